@@ -1,0 +1,1 @@
+"""Beat detection, signal quality and rhythm."""

@@ -1,0 +1,50 @@
+"""Faults that show in the raw samples: missing, flat and clipped."""
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.dsp.jit import kernel
+from streamecg.dsp.missing import usable
+
+# Each frame's share of missing samples, seconds without change, and recent share of time
+# spent pinned to a rail.
+CONDITION = np.dtype([("missing", "f8"), ("still", "f8"), ("pinned", "f8")])
+CONDITION_STATE = np.dtype(
+    [(name, "f8") for name in ("last", "still", "pinned", "top", "bottom", "started")]
+)
+
+
+@kernel
+def survey(
+    raw: Array, start: int, first_frame: int, step: float, reach: int, hop: int, fs: float,
+    states: Array, out: Array,
+) -> None:  # fmt: skip
+    """Fills (leads, frames) from the samples that each frame added. ``raw[0]`` is ``start``."""
+    for lead in range(len(states)):
+        state = states[lead]
+        for i in range(out.shape[1]):
+            frame = first_frame + i
+            low = int((frame - 1) * hop * step) + reach if frame else 0
+            high = min(int(frame * hop * step) + reach, start + len(raw))
+            missing = pinned = 0
+            for n in range(low - start, high - start):
+                value = raw[n, lead]
+                if not usable(value):
+                    missing += 1
+                    continue
+                if not state.started:
+                    state.started, state.top, state.bottom = 1.0, value, value
+                if value == state.last:
+                    state.still += 1
+                    margin = 0.01 * (state.top - state.bottom)
+                    pinned += value > state.top - margin or value < state.bottom + margin
+                else:
+                    state.still, state.last = 0.0, value
+                state.top, state.bottom = max(state.top, value), min(state.bottom, value)
+            closing = 0.001 * (state.top - state.bottom)
+            state.top, state.bottom = state.top - closing, state.bottom + closing
+            count = max(high - low, 1)
+            state.pinned += 0.015 * (pinned / count - state.pinned) + 1e-30
+            result = out[lead, i]
+            result.missing, result.still = missing / count, state.still / fs
+            result.pinned = state.pinned

@@ -1,0 +1,133 @@
+"""Rates each lead, follows the best one, and passes on its beats."""
+
+import numpy as np
+
+from streamecg.beats.front_end import FRAME_RATE, HOP, RATE
+from streamecg.beats.lead_scan import REFRACTORY
+from streamecg.core.stage import Array
+from streamecg.dsp.jit import kernel
+
+REASONS = ("", "clipped", "starting", "missing", "flat", "noisy", "no beats")
+GOOD, CLIPPED, STARTING, MISSING, FLAT, NOISY, NO_BEATS = range(7)
+SILENCE_SECONDS = 3.0
+_USABLE = 0.2
+_RECENT = 8
+_OLDEST = 1.8 * RATE
+
+# One row for each beat (`peak` is a number) and each change of lead or reason (`peak` is NaN).
+REPORT = np.dtype(
+    [
+        ("frame", "i8"),
+        ("lead", "i8"),
+        ("reason", "i8"),
+        ("peak", "f8"),
+        ("quality", "f8"),
+        ("likeness", "f8"),
+        ("joined", "i8"),
+    ]
+)
+LEAD_STATE = np.dtype(
+    [
+        ("quality", "f8"),
+        ("smooth", "f8"),
+        ("merit", "f8"),
+        ("reason", "i8"),
+        ("beats", "i8"),
+        ("last_beat", "i8"),
+        ("last_break", "i8"),
+        ("last_missing", "i8"),
+        ("recent", "f8", (_RECENT, 3)),
+    ],
+    align=True,
+)
+CHOICE_STATE = np.dtype([("lead", "i8"), ("reason", "i8"), ("from_lead", "i8"), ("last", "f8")])
+
+
+def initial_states(leads: int) -> tuple[Array, Array]:
+    states, choice = np.zeros(leads, LEAD_STATE), np.zeros(1, CHOICE_STATE)
+    states["reason"] = choice["reason"] = STARTING
+    states["last_missing"] = states["last_break"] = -1000
+    choice["last"] = -1000
+    return states, choice
+
+
+@kernel
+def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array, lead: int) -> None:
+    scan, condition, state = scans[lead, i], conditions[lead, i], states[lead]
+    state.smooth += max(0.05, 1 / (now + 1)) * (scan.quality - state.smooth) + 1e-30
+    if condition.missing:
+        state.last_break = now
+    if condition.missing and not scan.quality:
+        state.last_missing = now
+    flat = condition.still > 1.0 and (condition.still > 2.0 or scan.beating < 0.5)
+    if scan.peak == scan.peak and not flat:
+        recent = state.recent[state.beats % _RECENT]
+        recent[0], recent[1], recent[2] = scan.peak, scan.confidence, scan.likeness
+        state.beats += 1
+        state.last_beat = now
+    quality, reason = state.smooth, GOOD
+    if condition.pinned > 0.015:
+        quality, reason = quality * max(0.75 - 2 * condition.pinned, 0.0), CLIPPED
+    if now - state.last_missing < 20:
+        reason = MISSING
+    elif flat:
+        reason = FLAT
+    elif state.reason >= STARTING and state.reason <= FLAT and state.last_beat <= state.last_break:
+        # After a start or a fault, nothing is good until a beat is seen.
+        waited = now - max(state.last_break, 0) > SILENCE_SECONDS * FRAME_RATE
+        reason = NO_BEATS if waited else state.reason
+    elif now - state.last_beat > SILENCE_SECONDS * FRAME_RATE:
+        reason = NO_BEATS
+    elif quality < (_USABLE + 0.1 if state.reason == NOISY else _USABLE):
+        reason = NOISY
+    if flat or now - state.last_missing < 20:
+        state.last_break = now if flat else state.last_missing
+    elif reason == NO_BEATS and now - state.last_beat > 2 * SILENCE_SECONDS * FRAME_RATE:
+        state.last_break = now - 40
+    state.reason = reason
+    state.quality = quality if reason in (GOOD, CLIPPED, NOISY) else 0.0
+    state.merit += max(0.03, 1 / (now + 1)) * (state.quality - state.merit) + 1e-30
+
+
+@kernel
+def choose(
+    scans: Array, conditions: Array, first: int, states: Array, choices: Array, out: Array
+) -> int:
+    """Writes ``REPORT`` rows and returns their number."""
+    choice = choices[0]
+    rows = 0
+    for i in range(scans.shape[1]):
+        now, best = first + i, 0
+        for lead in range(len(states)):
+            _rate_lead(scans, conditions, i, now, states, lead)
+            if states[lead].merit + states[lead].quality > states[best].merit + states[best].quality:
+                best = lead
+        current, rival = states[choice.lead], states[best]
+        failed = current.quality < 0.3 and rival.quality > current.quality + 0.35
+        # A lead that fell silent while another went on beating has failed too.
+        silent = rival.last_beat - current.last_beat > 1.2 * FRAME_RATE and rival.quality > 0.8
+        worse = rival.merit > current.merit + 0.25 and rival.quality > current.quality
+        moved = best != choice.lead and now > FRAME_RATE and (failed or silent or worse)
+        if moved:
+            choice.lead = best
+        state = states[choice.lead]
+        for k in range(max(state.beats - _RECENT, 0), state.beats + 1):
+            is_beat = k < state.beats
+            if is_beat and not (moved or state.last_beat == now):
+                continue
+            peak = state.recent[k % _RECENT, 0] if is_beat else np.nan
+            if is_beat and (peak - choice.last < 0.9 * REFRACTORY * HOP or now * HOP - peak > _OLDEST):
+                continue
+            if not is_beat and not moved and state.reason == choice.reason:
+                continue
+            row = out[rows]
+            rows += 1
+            row.frame, row.lead, row.reason, row.peak = now, choice.lead, state.reason, peak
+            row.quality, row.likeness, row.joined = state.quality, 0.0, 0
+            choice.reason = state.reason if not is_beat else choice.reason
+            if is_beat:
+                row.quality = min(state.quality, state.recent[k % _RECENT, 1])
+                row.likeness = state.recent[k % _RECENT, 2]
+                row.joined = choice.from_lead == choice.lead and choice.last > state.last_break * HOP
+                choice.last, choice.from_lead = peak, choice.lead
+    return rows

@@ -1,0 +1,124 @@
+"""Runs the network along each lead, and settles each frame as soon as the network is sure."""
+
+import numpy as np
+
+from streamecg.beats import fiducial, network
+from streamecg.beats.front_end import AGE, FRAME_SIZE, HOP, LEVEL_STATE, WINDOW, make_frames
+from streamecg.beats.network import BEAT, BEATING, LAGS, OFFSET, QUALITY, Weights
+from streamecg.core.stage import Array
+from streamecg.dsp.jit import kernel
+from streamecg.dsp.windows import SlidingWindows
+
+_RING = 32
+_HISTORY = HOP * _RING + WINDOW
+# For each head: above this a frame is a beat, and below this it is not.
+_SURE = (0.9, 0.8, 0.5)
+_SURELY_NOT = (0.02, 0.08, 0.5)
+# In frames: how far a beat's mark spreads, and the least time between beats (200 ms).
+_SPREAD = 3
+REFRACTORY = 8
+
+# What is known of a lead after each frame. `peak` is NaN unless a beat was settled just then;
+# it counts samples at the network's rate.
+SCAN = np.dtype(
+    [(name, "f8") for name in ("quality", "beating", "peak", "confidence", "likeness")]
+)
+_STATE = np.dtype(
+    [
+        ("cursor", "i8"),
+        ("born", "i8"),
+        ("last", "f8"),
+        ("levels", "i8", _RING),
+        ("verdicts", "f4", (_RING, network.OUTPUTS)),
+        ("hidden", "f4", (_RING, network.HIDDEN)),
+        ("cell", "f4", network.HIDDEN),
+    ],
+    align=True,
+)
+
+
+class LeadScan:
+    """Takes (samples, leads) at the network's rate; returns (leads, frames) of ``SCAN``."""
+
+    def __init__(self, leads: int) -> None:
+        self._weights = tuple(network.load_weights())
+        self._windows = SlidingWindows(_HISTORY, 0, HOP)
+        self._states = np.zeros(leads, _STATE)
+        self._states["last"] = -np.inf
+        self._levels = np.zeros(leads, LEVEL_STATE)
+        self._shapes = np.zeros(leads, fiducial.SHAPE_STATE)
+        self.frames = 0
+
+    def process(self, samples: Array) -> Array:
+        held, count = self._windows.push(samples)
+        out = np.empty((len(self._states), count), SCAN)
+        if count:
+            signals = np.ascontiguousarray(held.T)
+            _scan(signals, self.frames, self._weights, self._states, self._levels, self._shapes, out)
+            self.frames += count
+        return out
+
+
+@kernel
+def _scan(
+    signals: Array, first: int, arrays: tuple[Array, Array, Array, Array, Array, Array, Array],
+    states: Array, levels: Array, shapes: Array, out: Array,
+) -> None:  # fmt: skip
+    weights = Weights(*arrays)
+    frames = np.empty((out.shape[1], FRAME_SIZE), np.float32)
+    scratch = np.empty(network.SCRATCH, np.float32)
+    origin = first * HOP - _HISTORY
+    for lead in range(len(states)):
+        state, signal = states[lead], signals[lead]
+        hidden, cell, verdicts, judged = state.hidden, state.cell, state.verdicts, state.levels
+        make_frames(signal[_HISTORY + 1 - WINDOW :], levels, lead, frames)
+        for i in range(len(frames)):
+            now, result = first + i, out[lead, i]
+            result.peak = np.nan
+            result.quality = result.beating = 0.0
+            alive = frames[i, AGE] >= 0
+            if alive:
+                before = hidden[(now - 1) % _RING]
+                network.advance(weights, frames[i], before, hidden[now % _RING], cell, scratch)
+            newest = now - LAGS[0] if alive else now - LAGS[0] - 1
+            if alive and newest >= state.born:
+                verdict = verdicts[newest % _RING]
+                network.judge(weights, hidden, newest, 0, scratch, verdict)
+                judged[newest % _RING] = 0
+                result.quality, result.beating = verdict[QUALITY], verdict[BEATING]
+            while state.cursor <= newest:
+                cursor, best = state.cursor, state.cursor
+                for frame in range(cursor, min(cursor + _SPREAD, newest) + 1):
+                    at = frame % _RING
+                    level = judged[at] + 1
+                    while alive and level < len(LAGS) and now >= frame + LAGS[level]:
+                        network.judge(weights, hidden, frame, level, scratch, verdicts[at])
+                        judged[at] = level
+                        level += 1
+                    if verdicts[at, BEAT] > verdicts[best % _RING, BEAT]:
+                        best = frame
+                    if frame == cursor and verdicts[at, BEAT] < _SURELY_NOT[judged[at]]:
+                        break
+                chance, level = verdicts[best % _RING, BEAT], judged[best % _RING]
+                centre = (best + min(max(verdicts[best % _RING, OFFSET], -2.0), 2.0)) * HOP
+                if chance < _SURELY_NOT[level] or centre - state.last < REFRACTORY * HOP:
+                    state.cursor += 1
+                elif chance >= _SURE[level]:
+                    if alive and now * HOP < centre + fiducial.AFTER + 1.5:
+                        break
+                    limit = (now if alive else now - 1) * HOP - origin
+                    peak, fraction, likeness = fiducial.locate(
+                        signal, centre - origin, limit, shapes, lead
+                    )
+                    result.peak = (origin + peak) + fraction
+                    result.confidence, result.likeness = chance, likeness
+                    state.last, state.cursor = centre, best + 1
+                    break
+                elif alive and judged[cursor % _RING] < len(LAGS) - 1:
+                    break
+                else:
+                    state.cursor += 1
+            if not alive:
+                state.cursor = state.born = now + 1
+                hidden[now % _RING, :] = 0.0
+                cell[:] = 0.0

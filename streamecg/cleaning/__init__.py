@@ -1,0 +1,1 @@
+"""Stages that take samples and return cleaner samples."""

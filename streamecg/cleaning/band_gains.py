@@ -1,0 +1,198 @@
+"""Decides, frame by frame, how much of each band to keep.
+
+Near beats a small network decides, from the energies of the predicted beat and of the remainder.
+Elsewhere, and for EEG, a Wiener rule does, which takes only the white noise floor for noise.
+"""
+
+import math
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.cleaning.bands import BANDS
+from streamecg.core.stage import Array
+from streamecg.dsp.dense import accumulate
+from streamecg.dsp.jit import kernel, vector_kernel
+
+WEIGHTS_FILE = Path(__file__).parent.parent / "models" / "denoiser.npz"
+FRAME_RATE = 90
+CONTEXT = 10
+UNITS = 48
+# Rows of the planes that frames are measured on, and of the measurements.
+REST, PREDICTED, SPREAD, NEARNESS, TREND, MISSING = 0, BANDS, *range(2 * BANDS, 2 * BANDS + 4)
+PLANES = MISSING + 1
+_CROSS = PLANES
+MEASURES = PLANES + BANDS
+FEATURES = 8 * BANDS + 8
+# Per channel: frames seen, signal power, three levels of the trend, and two of each band.
+STATE_SIZE = 6 + 2 * BANDS
+
+
+@cache
+def load_weights() -> tuple[Array, ...]:
+    with np.load(WEIGHTS_FILE) as stored:
+        names = [f"{part}{layer}" for layer in range(3) for part in ("weights", "bias")]
+        return tuple(np.ascontiguousarray(stored[name]) for name in names)
+
+
+@kernel
+def measure(planes: Array, hop: int, out: Array) -> None:
+    """(planes, channels, samples) to (frames, channels, measures): mean energies and levels."""
+    for frame in range(len(out)):
+        for c in range(out.shape[1]):
+            for p in range(MEASURES):
+                total = 0.0
+                for n in range(frame * hop, (frame + 1) * hop):
+                    if p < SPREAD:
+                        total += planes[p, c, n] ** 2
+                    elif p < PLANES:
+                        total += planes[p, c, n]
+                    else:
+                        total += planes[p - _CROSS, c, n] * planes[p - _CROSS + PREDICTED, c, n]
+                out[frame, c, p] = total / hop
+
+
+@kernel
+def _log(ratio: float) -> float:
+    """Near enough a logarithm over the range that matters, and several times quicker."""
+    return 3 * (math.sqrt(math.sqrt(math.sqrt(min(ratio, 1e3) + 1e-7))) - 0.6)
+
+
+@kernel
+def describe(measures: Array, rate: float, states: Array, out: Array) -> None:
+    """Features (frames, channels, FEATURES), free of the unit; frame ``i`` is ``i + CONTEXT``."""
+    for c in range(out.shape[1]):
+        state = states[c]
+        for i in range(len(out)):
+            now, ahead = measures[i + CONTEXT, c], measures[i + 2 * CONTEXT, c]
+            present = not ahead[MISSING]
+            if present:
+                power = 0.0
+                for b in range(BANDS):
+                    power += max(ahead[REST + b] + ahead[PREDICTED + b] + 2 * ahead[_CROSS + b], 0)
+                state[0] += 1
+                if state[0] * 2 > rate:  # an artefact may raise the level only slowly
+                    power = min(power, 60 * state[1] + 1e-6 * power)
+                state[1] += max(1 / state[0], 0.25 / rate) * (power - state[1]) + 1e-200
+                if state[0] == 1:
+                    state[2] = state[3] = ahead[TREND]
+                swing = ahead[TREND] - state[2]
+                state[2] += 3 / rate * swing
+                state[3] += 3 / rate * (state[2] - state[3])
+                bend = _log((swing - (state[2] - state[3])) ** 2 / (state[1] + 1e-200))
+                state[4] += max(1 / state[0], 2 / rate) * (bend - state[4])
+                state[5] += max(1 / state[0], 0.25 / rate) * (bend - state[5])
+            else:
+                state[2] = state[3] = ahead[TREND]
+            unit = 1 / (state[1] + 1e-200)
+            for b in range(BANDS):
+                near = wide = predicted = cross = own = 0.0
+                for k in range(-CONTEXT, CONTEXT + 1):
+                    other = measures[i + CONTEXT + k, c]
+                    wide += other[REST + b]
+                    if abs(k) <= 4:
+                        near += other[REST + b] * (5 - abs(k))
+                        own += other[PREDICTED + b] * (5 - abs(k))
+                        cross += other[_CROSS + b] * (5 - abs(k))
+                    if abs(k) <= 1:
+                        predicted += other[PREDICTED + b] * (2 - abs(k))
+                short = measures[i + CONTEXT - 1, c, b] + measures[i + CONTEXT + 1, c, b]
+                if present:
+                    level = _log(ahead[REST + b] * unit)
+                    for row, pace in ((6 + b, 3.0), (6 + BANDS + b, 0.3)):
+                        state[row] += max(1 / state[0], pace / rate) * (level - state[row])
+                at = 8 * b
+                out[i, c, at] = _log((short + 2 * now[REST + b]) / 4 * unit)
+                out[i, c, at + 1] = _log(near / 25 * unit)
+                out[i, c, at + 2] = _log(wide / (2 * CONTEXT + 1) * unit)
+                out[i, c, at + 3] = state[6 + b]
+                out[i, c, at + 4] = state[6 + BANDS + b]
+                out[i, c, at + 5] = _log(predicted / 4 * unit)
+                out[i, c, at + 6] = _log(own / 25 * unit)
+                out[i, c, at + 7] = cross / math.sqrt(near * own + 1e-6 * near * near + 1e-300)
+            at = 8 * BANDS
+            out[i, c, at] = 2 * math.sqrt(min(now[SPREAD], 1.0)) - 1
+            out[i, c, at + 1] = min(now[NEARNESS], 1.0)
+            out[i, c, at + 2] = 2 * max(now[NEARNESS] - 1, 0.0)
+            out[i, c, at + 3] = 2 * max(measures[i + CONTEXT - 5, c, NEARNESS] - 1, 0.0)
+            out[i, c, at + 4] = 2 * max(ahead[NEARNESS] - 1, 0.0)
+            bend = measures[i, c, TREND] + ahead[TREND] - 2 * now[TREND]
+            out[i, c, at + 5] = _log(100 * bend * bend * unit)
+            out[i, c, at + 6], out[i, c, at + 7] = state[4], state[5]
+
+
+@vector_kernel
+def network_gains(
+    features: Array, weights: tuple[Array, Array, Array, Array, Array, Array], out: Array
+) -> None:
+    """(frames, channels, FEATURES) to (frames, channels, 2 * BANDS), from 0 to 1."""
+    first, second = np.empty(UNITS, np.float32), np.empty(UNITS, np.float32)
+    last = np.empty(len(weights[5]), np.float32)
+    for i in range(len(out)):
+        for c in range(out.shape[1]):
+            for j in range(UNITS):
+                first[j], second[j] = weights[1][j], weights[3][j]
+            accumulate(first, features[i, c], weights[0], 0)
+            for j in range(UNITS):
+                first[j] = max(first[j], np.float32(0))
+            accumulate(second, first, weights[2], 0)
+            for j in range(UNITS):
+                second[j] = max(second[j], np.float32(0))
+            for j in range(len(last)):
+                last[j] = weights[5][j]
+            accumulate(last, second, weights[4], 0)
+            for j in range(2 * BANDS):
+                out[i, c, j] = min(max(last[j], 0.0), 1.0)
+
+
+@kernel
+def wiener_gains(measures: Array, shares: Array, top: int, states: Array, out: Array) -> None:
+    """Moves ``out`` to the Wiener gains where no beat is near. ``top`` is the highest band that
+    exists at this rate; ``states`` is each channel's noise floor and signal power."""
+    for c in range(out.shape[1]):
+        for i in range(len(out)):
+            floor, power, beatless = np.inf, 0.0, 0.0
+            for b in range(top, BANDS):
+                wide = 0.0
+                for k in range(2 * CONTEXT + 1):
+                    wide += measures[i + k, c, REST + b] / (2 * CONTEXT + 1)
+                power += wide
+                if b <= top + 1:
+                    floor = min(floor, wide / shares[b])
+            for k in range(2 * CONTEXT + 1):
+                beatless += measures[i + k, c, NEARNESS] < 0.5
+            beatless /= 2 * CONTEXT + 1
+            if not states[c, 1]:
+                states[c, 0], states[c, 1] = floor, power
+            states[c, 0] += 0.1 * (min(floor, 4 * states[c, 0] + 0.01 * floor) - states[c, 0])
+            states[c, 1] += 0.01 * (min(power, 30 * states[c, 1]) - states[c, 1]) + 1e-200
+            if not beatless:
+                continue
+            # Step aside when the noise is more than about 14 dB under the signal.
+            share = (states[c, 0] / (0.04 * states[c, 1])) ** 4
+            noise = states[c, 0] * share / (1 + share)
+            for b in range(BANDS):
+                reach = min(1 + 2 * max(b - 1, 0), CONTEXT)
+                energy = 1e-300
+                for k in range(-reach, reach + 1):
+                    energy += measures[i + CONTEXT + k, c, REST + b] / (2 * reach + 1)
+                caution = (3.0, 2.5, 1.8, 1.3, 1.0, 1.0, 1.0)[b]
+                gain = max(1 - caution * noise * shares[b] / energy, 0.0)
+                for row in (REST + b, PREDICTED + b):
+                    out[i, c, row] += beatless * (gain - out[i, c, row])
+
+
+@kernel
+def removed(planes: Array, gains: Array, hop: int, out: Array) -> None:
+    """What the gains take away, (samples, channels). ``gains`` has one frame more at each end."""
+    for c in range(out.shape[1]):
+        for frame in range(len(gains) - 2):
+            for k in range(hop):
+                n, place = frame * hop + k, (k + 0.5) / hop - 0.5
+                other = frame if place < 0 else frame + 2
+                total = 0.0
+                for p in range(2 * BANDS):
+                    gain = gains[frame + 1, c, p]
+                    total += (1 - gain - abs(place) * (gains[other, c, p] - gain)) * planes[p, c, n]
+                out[n, c] = total

@@ -1,0 +1,215 @@
+"""Predicts each beat from the earlier beats that resemble it."""
+
+import math
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.dsp.jit import kernel, vector_kernel
+
+HISTORY_SECONDS = 75.0
+MOST_BEATS = 96
+# Around the R peak, in seconds: what a prediction covers, and what must have arrived to make it.
+BEFORE, AFTER, SEEN = 0.3, 1.1, 0.45
+_QRS_START, _QRS_END = -0.06, 0.08
+# Columns of the table of beats.
+POSITION, START, END, INTERVAL, UNEVENNESS = range(5)
+# Planes of a prediction.
+VALUE, SPREAD, NEARNESS = range(3)
+_TOLERANCE = 0.8
+
+
+@vector_kernel
+def _distance(now: Array, coarse: Array, start: int, low: int, high: int, stride: int) -> float:
+    """Variance of the difference between two beats over a zone; NaN if a sample is missing."""
+    total = squares = 0.0
+    for i in range(low, high):
+        difference = now[i] - coarse[np.uint64(start + i * stride)]
+        total += difference
+        squares += difference * difference
+    count = max(high - low, 1)
+    return squares / count - (total / count) ** 2
+
+
+@kernel
+def _weigh(
+    now: Array, smooth: Array, origin: int, beats: Array, fs: float, stride: int, reach: int,
+    weights: Array,
+) -> None:  # fmt: skip
+    """Weights (zones, earlier beats) for the P wave, the QRS complex and the T wave."""
+    current, count = beats[-1], len(beats) - 1
+    before = round(BEFORE * fs)
+    edges = np.empty(4, np.int64)
+    edges[0] = (before - int(current[POSITION] - current[START])) // stride
+    edges[1] = int(before + _QRS_START * fs) // stride
+    edges[2] = int(before + _QRS_END * fs) // stride
+    edges[3] = min(int(before + current[END] - current[POSITION]) // stride, len(now))
+    distances = np.full((3, count), np.inf)
+    least = np.full(3, np.inf)
+    for j in range(count):
+        start = math.floor(beats[j, POSITION] - current[POSITION] % 1 + 0.5) - before - origin
+        if start < 1 or start + len(now) * stride >= reach:
+            continue
+        for zone in range(3):
+            distance = _distance(now, smooth, start, edges[zone], edges[zone + 1], stride)
+            if distance == distance:
+                distances[zone, j] = max(distance, 0.0) + 1e-60
+    for zone in (1, 0, 2):
+        for j in range(count):
+            if zone == 1 or distances[1, j] < 2 * least[1]:
+                least[zone] = min(least[zone], distances[zone, j])
+    # A QRS complex differs by more than the noise when it is only a little out of line.
+    floor = max(least[1], 0.5 * (least[0] + least[2]))
+    weights[:] = 0.0
+    for j in range(count):
+        if not math.isfinite(distances[0, j] + distances[1, j] + distances[2, j] + floor):
+            continue
+        shared = (distances[1, j] - least[1]) / floor + (count - j) / 200
+        pace = math.log(beats[j, INTERVAL] / current[INTERVAL]) / 0.2
+        # Sinus beats must not lend their P waves to fibrillation.
+        rhythm = (beats[j, UNEVENNESS] - current[UNEVENNESS]) / 0.1
+        for zone in range(3):
+            cost = shared
+            if zone != 1:
+                cost += max(distances[zone, j] / least[zone] - 1, 0.0) * _TOLERANCE
+                cost += min(pace**2, 4.0) * 0.5 + (min(rhythm**2, 4.0) if zone == 0 else 0.0)
+            weights[zone, j] = math.exp(-min(cost, 50.0))
+    for zone in range(3):
+        most = 1e-300
+        for j in range(count):
+            most = max(most, weights[zone, j])
+        for j in range(count):
+            weights[zone, j] = weights[zone, j] / most if weights[zone, j] > 0.02 * most else 0.0
+
+
+@vector_kernel
+def _average(
+    history: Array, origin: int, reach: int, beats: Array, fraction: float, weights: Array,
+    fs: float, zones: tuple[int, int], sums: Array,
+) -> None:  # fmt: skip
+    """Fills ``sums`` with the weighted values, the weights and their squares at each sample."""
+    sums[:] = 0.0
+    before = round(BEFORE * fs)
+    edges = (0, int(before + _QRS_START * fs), int(before + _QRS_END * fs), sums.shape[1])
+    for j in range(len(beats) - 1):
+        place = beats[j, POSITION] - fraction
+        start, part = math.floor(place) - before - origin, place % 1
+        # Cubic interpolation; a straight line would blunt the QRS complex.
+        a, d = -0.5 * part * (1 - part) ** 2, -0.5 * part * part * (1 - part)
+        b, c = 1 - part - 2 * a + d, part - 2 * d + a
+        # Only the stretch that belongs to that beat: its neighbours are not copied.
+        first = max(int(beats[j, START]) - origin - start, 1 - start)
+        end = min(int(beats[j, END]) - origin, reach - 2) - start
+        for zone in range(zones[0], zones[1]):
+            weight = weights[zone, j]
+            if weight:
+                for i in range(max(edges[zone], first), min(edges[zone + 1], end)):
+                    to = np.uint64(i)
+                    value = a * history[np.uint64(start + i - 1)] + b * history[np.uint64(start + i)]
+                    value += c * history[np.uint64(start + i + 1)]
+                    value += d * history[np.uint64(start + i + 2)]
+                    known = value == value
+                    sums[0, to] += weight * value if known else 0.0
+                    sums[1, to] += weight if known else 0.0
+                    sums[2, to] += weight * weight if known else 0.0
+
+
+@vector_kernel
+def _fit(now: Array, template: Array, low: int, high: int) -> tuple[float, float, float]:
+    """Over a zone: covariance of beat and prediction, the latter's variance, and the noise."""
+    a = b = cross = own = whole = 0.0
+    for i in range(low, high):
+        x, t = now[i] - now[low], template[i]
+        a, b, cross, own = a + x, b + t, cross + x * t, own + t * t
+        whole += x * x
+    count = max(high - low, 1)
+    cross, own = cross - a * b / count, own - b * b / count
+    noise = max(whole - a * a / count - cross * cross / (own + 1e-300), 0.0) / count
+    return (cross, own, noise) if cross == cross else (0.0, 0.0, 0.0)
+
+
+@kernel
+def smooth_into(samples: Array, width: int, out: Array) -> None:
+    """Means of ``width`` samples, one starting at each sample."""
+    for i in range(len(out)):
+        total = 0.0
+        for k in range(width):
+            total += samples[i + k]
+        out[i] = total / width
+
+
+@kernel
+def _misalignment(now: Array, sums: Array, low: int, high: int, span: int) -> tuple[float, float]:
+    """How many samples later than its prediction a QRS complex is, times the evidence; and that."""
+    template = np.empty(high - low)
+    for i in range(low, high):
+        template[i - low] = sums[0, i] / (sums[1, i] + 1e-9)
+    mean = 0.0
+    for i in range(low, high):
+        mean += (now[i] - template[i - low]) / (high - low)
+    cross = steepness = noise = 0.0
+    for i in range(span, high - low - span):
+        slope = (template[i + span] - template[i - span]) / (2 * span)
+        miss = now[low + i] - template[i] - mean
+        cross, steepness, noise = cross - miss * slope, steepness + slope**2, noise + miss**2
+    return (cross / noise, steepness / noise) if noise > 0 else (0.0, 0.0)
+
+
+@kernel
+def predict(
+    now: Array, history: Array, smooth: Array, origin: int, reach: int, beats: Array, fs: float,
+    stride: int, p_fits: Array, skip: int, out: Array,
+) -> None:  # fmt: skip
+    """Writes the last beat of ``beats`` into ``out``, (planes, channels, samples), from ``skip``.
+
+    ``now`` and ``out`` start BEFORE seconds ahead of it. ``history`` holds ``reach`` samples from
+    ``origin`` on, and ``smooth`` their means over ``stride``.
+    """
+    before, size = round(BEFORE * fs), out.shape[2]
+    first = before - int(beats[-1, POSITION] - beats[-1, START])
+    qrs_start, qrs_end = int(before + _QRS_START * fs), int(before + _QRS_END * fs)
+    coarse = np.empty(now.shape[1] // stride)
+    weights, sums = np.empty((len(now), 3, len(beats) - 1)), np.empty((3, size))
+    anchor, fraction = math.floor(beats[-1, POSITION]), beats[-1, POSITION] % 1
+    for c in range(len(now)):
+        for i in range(len(coarse)):
+            smooth_into(now[c, i * stride :], stride, coarse[i : i + 1])
+        level = coarse[qrs_start // stride]
+        for i in range(len(coarse)):
+            coarse[i] -= level
+        _weigh(coarse, smooth[c], origin, beats, fs, stride, reach - stride, weights[c])
+    # In noise the whole complex places a beat better than its peak does.
+    for _ in range(2):
+        late, evidence = 0.0, 1e-12
+        for c in range(min(len(now), 4)):
+            _average(history[c], origin, reach, beats, fraction, weights[c], fs, (1, 2), sums)
+            shift, weight = _misalignment(now[c], sums, qrs_start, qrs_end, max(stride // 2, 1))
+            late, evidence = late + shift, evidence + weight
+        fraction += min(max(late / evidence, -0.008 * fs), 0.008 * fs)
+    beats[-1, POSITION] = anchor + fraction
+    for c in range(len(now)):
+        _average(history[c], origin, reach, beats, fraction, weights[c], fs, (0, 3), sums)
+        template, last = sums[0], out[VALUE, c, max(first, skip)]
+        for i in range(first, size):
+            template[i] = last = (template[i] + 0.01 * last) / (sums[1, i] + 0.01)
+        cross, own, noise = _fit(now[c], template, qrs_start, qrs_end)
+        scale = min(max(cross / (own + 1e-300), 0.0), 1.4)
+        # A change of size is believed as far as it stands out from the noise.
+        plausible = 0.005 + 0.3 * (scale - 1) ** 2
+        scale = 1 + (scale - 1) * plausible / (plausible + min(noise / (own + 1e-300), 0.02))
+        cross, own, _ = _fit(now[c], template, first, qrs_start)
+        p_fits[c, 0] += 0.35 * (cross - p_fits[c, 0])
+        p_fits[c, 1] += 0.35 * (own - p_fits[c, 1])
+        p_scale = min(max(p_fits[c, 0] / (0.6 * p_fits[c, 1] + 1e-300), 0.0), 1.0)
+        resting = template[qrs_start]
+        for i in range(max(first, skip), size):
+            time = (i - before) / fs
+            own_size = math.exp(-((time / 0.07) ** 4)) if abs(time) < 0.2 else 0.0
+            gain = min(scale / 0.7, 1.0) * (p_scale if i < qrs_start else 1.0)
+            gain += own_size * (scale - gain)
+            fade = min((i - max(first, skip) + 1) / (0.03 * fs), (size - i) / (0.1 * fs), 1.0)
+            value = resting + gain * (template[i] - resting)
+            spread = (sums[2, i] + 1e-4) / (sums[1, i] + 0.01) ** 2
+            out[VALUE, c, i] += fade * (value - out[VALUE, c, i])
+            out[SPREAD, c, i] += fade * (spread - out[SPREAD, c, i])
+            out[NEARNESS, c, i] = 1 + 1 / (1 + (time / (0.06 if time < 0 else 0.15)) ** 2)

@@ -1,0 +1,105 @@
+"""Keeps the beats and samples that predictions are made from, and schedules each prediction."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from streamecg.cleaning import beat_average as average
+from streamecg.core.stage import Array
+from streamecg.dsp.windows import Backlog
+
+_NO_PREDICTION = np.array([0.0, 1.0, 0.0])[:, None, None]
+
+
+class BeatModel:
+    """Gives (planes, channels, samples) of ``beat_average``, ``lag`` samples behind the input.
+
+    Each beat is predicted at a fixed point of the stream, from what was known at that point, so
+    block sizes do not matter. A block may be at most ``LONGEST_BLOCK`` seconds long.
+    """
+
+    LONGEST_BLOCK = 10.0
+
+    def __init__(self, fs: float, channels: int, *, lag: int, history_lag: int) -> None:
+        self.fs, self.channels = float(fs), channels
+        self._lag, self._history_lag = lag, history_lag
+        self._stride = max(round(fs / 120), 1)
+        self._input = Backlog(channels)
+        # Detrended samples and their running means, with room to spare so that moves are rare.
+        room = round((average.HISTORY_SECONDS + 4 * self.LONGEST_BLOCK) * fs)
+        self._history = np.full((2, channels, room), np.nan, np.float32)
+        self._origin = self._filled = self._released = 0
+        self._beats = np.empty((0, 5))
+        self._waiting: list[tuple[float, int]] = []
+        self._planes = np.empty((3, channels, 0))
+        self._p_fits = np.zeros((channels, 2))
+
+    def process(self, block: Array, detrended: Array, beats: Iterable[tuple[float, int]]) -> Array:
+        """``detrended`` continues the input without its baseline, ``history_lag`` behind."""
+        self._input.append(block)
+        self._remember(detrended)
+        self._waiting.extend(beats)
+        now = self._input.end
+        missing = now + round(average.AFTER * self.fs) + 2 - self._released - self._planes.shape[2]
+        blank = np.broadcast_to(_NO_PREDICTION, (3, self.channels, max(missing, 0)))
+        self._planes = np.concatenate((self._planes, blank), axis=2)
+        while self._waiting:
+            position, known_at = self._waiting[0]
+            due = max(known_at, int(position) + round(average.SEEN * self.fs))
+            if due > now:
+                break
+            del self._waiting[0]
+            self._predict(position, due)
+        count = max(now - self._lag - self._released, 0)
+        ready, self._planes = self._planes[:, :, :count], self._planes[:, :, count:]
+        self._released += count
+        self._input.drop_before(now - round(3 * self.fs))
+        return ready
+
+    def _remember(self, detrended: Array) -> None:
+        count = len(detrended)
+        if self._filled + count > self._history.shape[2]:
+            kept = round((average.HISTORY_SECONDS + 2) * self.fs)
+            self._history[:, :, :kept] = self._history[:, :, self._filled - kept : self._filled]
+            self._origin += self._filled - kept
+            self._filled = kept
+        first = max(self._filled - self._stride + 1, 0)
+        self._history[0, :, self._filled : self._filled + count] = detrended.T
+        self._filled += count
+        end = max(self._filled - self._stride + 1, 0)
+        for samples, means in zip(*self._history):
+            average.smooth_into(samples[first:], self._stride, means[first:end])
+
+    def _boundary(self, earlier: float, later: float) -> float:
+        return later - min(average.BEFORE * self.fs - 1, 0.4 * (later - earlier))
+
+    def _predict(self, position: float, due: int) -> None:
+        fs, beats = self.fs, self._beats
+        row = [position, self._boundary(-np.inf, position), position + average.AFTER * fs, fs, 0.0]
+        if len(beats):
+            previous = beats[-1]
+            interval = min(position - previous[average.POSITION], 2 * fs)
+            row[average.START] = self._boundary(previous[average.POSITION], position)
+            previous[average.END] = min(previous[average.END], row[average.START])
+            change = min(abs(interval / previous[average.INTERVAL] - 1), 0.3)
+            row[average.INTERVAL] = interval
+            row[average.UNEVENNESS] = 0.6 * previous[average.UNEVENNESS] + 0.4 * change
+        if self._waiting and self._waiting[0][1] <= due:
+            row[average.END] = min(row[average.END], self._boundary(position, self._waiting[0][0]))
+        recent = beats[:, average.POSITION] > position - (average.HISTORY_SECONDS - 3) * fs
+        self._beats = np.concatenate((beats[recent][-average.MOST_BEATS :], [row]))
+        first = int(position) - round(average.BEFORE * fs)
+        size = round((average.BEFORE + average.AFTER) * fs)
+        skip = max(due - self._lag - first, -first, 0)
+        if skip >= size:
+            return
+        now = self._input.between(first, int(position) + round(average.SEEN * fs))
+        planes = self._planes[:, :, first + skip - self._released : first + size - self._released]
+        out = np.zeros((3, self.channels, size))
+        out[:, :, skip:] = planes
+        reach = min(due - self._history_lag - self._origin, self._filled)
+        average.predict(
+            np.ascontiguousarray(now.T), *self._history, self._origin, reach, self._beats, fs,
+            self._stride, self._p_fits, skip, out,
+        )  # fmt: skip
+        planes[:] = out[:, :, skip:]

@@ -1,0 +1,134 @@
+"""``--denoise auto``: removes white and muscle noise of changing strength.
+
+Each beat is predicted from earlier beats like it. The prediction and the remainder are split
+into bands, and each band is turned down where it holds noise. With every gain at 1 the output is
+the input, which is how the stage steps aside.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.dsp.missing import bridge
+from streamecg.cleaning import band_gains as gains
+from streamecg.cleaning.bands import BANDS, BandSplitter
+from streamecg.cleaning.beat_model import BeatModel
+from streamecg.cleaning.trend import Trend
+from streamecg.core.stage import Array, as_block
+from streamecg.dsp.missing import mark_missing
+from streamecg.dsp.windows import Backlog, SlidingWindows
+
+LOOK_AHEAD = 1.49
+Beats = Sequence[tuple[float, int]]
+
+
+class Analysis(NamedTuple):
+    """Planes of the samples that are newly ready, and the frames that are."""
+
+    planes: Array
+    measures: Array
+    features: Array
+
+
+class Analyser:
+    """Everything up to the gains; training runs this part alone."""
+
+    def __init__(self, fs: float, channels: int) -> None:
+        self.fs, self.channels = fs, channels
+        self.hop = max(round(fs / gains.FRAME_RATE), 1)
+        self.splitter = BandSplitter(fs)
+        self._trend = Trend(fs, channels)
+        trend_lag = round(self._trend.delay * fs)
+        framing = (gains.CONTEXT + 2) * self.hop
+        self.lag = max(int(LOOK_AHEAD * fs), trend_lag + framing)
+        model_lag = self.lag - framing - self.splitter.lag
+        self._model = BeatModel(fs, channels, lag=model_lag, history_lag=trend_lag)
+        self._held = np.full((2, channels), np.nan)
+        self._for_trend, self._for_model = Backlog(channels), Backlog(channels)
+        self._bands, self._levels = Backlog(2 * BANDS, channels), Backlog(2, channels)
+        self._trends = Backlog(2, channels)
+        self._frames = SlidingWindows(gains.CONTEXT, gains.CONTEXT)
+        self._states = np.zeros((channels, gains.STATE_SIZE))
+
+    def process(self, block: Array, beats: Beats) -> Analysis:
+        trend = self._trend.process(block)
+        self._for_trend.append(block)
+        detrended = self._for_trend.take(len(trend)) - trend
+        self._trends.append(np.stack((trend, np.isnan(detrended)), axis=1))
+        # Filters need something in the gaps; nothing from there is ever given out.
+        filled = np.empty_like(block)
+        bridge(block, 1 << 62, self._held, filled)
+        self._for_model.append(filled)
+        predicted, *levels = self._model.process(block, detrended, beats).transpose(0, 2, 1)
+        self._levels.append(np.stack(levels, axis=1))
+        rest = self._for_model.take(len(predicted)) - predicted
+        bands = self.splitter.process(np.hstack((rest, predicted)))
+        count = bands.shape[2]
+        bands = bands.reshape(BANDS, 2, self.channels, count).transpose(3, 1, 0, 2)
+        self._bands.append(bands.reshape(count, 2 * BANDS, self.channels))
+        count = min(len(self._bands.rows), len(self._trends.rows)) // self.hop * self.hop
+        planes = np.empty((gains.PLANES, self.channels, count))
+        parts = [backlog.take(count) for backlog in (self._bands, self._levels, self._trends)]
+        np.concatenate([part.transpose(1, 2, 0) for part in parts], out=planes)
+        planes[BANDS - 1] -= planes[gains.TREND]
+        np.copyto(planes[:BANDS], 0, where=np.isnan(planes[BANDS - 1]) | (planes[-1] > 0))
+        measures = np.empty((count // self.hop, self.channels, gains.MEASURES))
+        gains.measure(planes, self.hop, measures)
+        measures, count = self._frames.push(measures)
+        features = np.empty((count, self.channels, gains.FEATURES), np.float32)
+        gains.describe(measures, self.fs / self.hop, self._states, features)
+        return Analysis(planes, measures, features)
+
+
+class Denoiser:
+    """``process`` also takes the beats found in its block, as (position, samples needed).
+
+    With ``detrend`` the baseline goes too, as ``PhaseTrueBaseline`` would take it, and within
+    the same look-ahead.
+    """
+
+    def __init__(self, fs: float, channels: int, *, detrend: bool = False) -> None:
+        self.fs, self.channels, self._detrend = float(fs), channels, detrend
+        self.reset()
+        self.delay = self._analyser.lag / fs
+        self._shares = self._analyser.splitter.white_shares()
+        self._top = int(np.argmax(self._shares > 0.05))
+
+    def reset(self) -> None:
+        self._analyser = Analyser(self.fs, self.channels)
+        self._input = Backlog(self.channels)
+        self._planes = np.empty((gains.PLANES, self.channels, 0))
+        self._gains = SlidingWindows(1, 1)
+        self._floors = np.zeros((self.channels, 2))
+
+    def process(self, samples: Array, beats: Beats = ()) -> Array:
+        block = mark_missing(as_block(samples, self.channels))
+        size = int(BeatModel.LONGEST_BLOCK * self.fs)
+        return np.concatenate(
+            [
+                self._denoise(block[first : first + size], () if first else beats)
+                for first in range(0, max(len(block), 1), size)
+            ]
+        )
+
+    def flush(self, beats: Beats = ()) -> Array:
+        count = len(self._input.rows)
+        return self.process(np.full((self._analyser.lag, self.channels), np.nan), beats)[:count]
+
+    def _denoise(self, block: Array, beats: Beats) -> Array:
+        self._input.append(block)
+        planes, measures, features = self._analyser.process(block, beats)
+        self._planes = np.concatenate((self._planes, planes), axis=2)
+        kept = np.empty((len(features), self.channels, 2 * BANDS))
+        gains.network_gains(features, gains.load_weights(), kept)
+        gains.wiener_gains(measures, self._shares, self._top, self._floors, kept)
+        kept, frames = self._gains.push(kept)
+        count = frames * self._analyser.hop
+        noise = np.empty((count, self.channels))
+        if count:
+            gains.removed(self._planes, kept, self._analyser.hop, noise)
+        if self._detrend:
+            noise += self._planes[gains.TREND, :, :count].T
+        self._planes = self._planes[:, :, count:]
+        return self._input.take(count) - noise

@@ -1,0 +1,331 @@
+"""Mains hum removal: a canceller whose reference is a sine and a cosine for each harmonic.
+
+The hum of the next 40 ms frame is predicted from the frames before it, so there is no look-ahead
+and no filter to ring. Each weight and its rate of change follow a Kalman filter that trusts a
+frame less the more is left in it, so a QRS complex does not kick them.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from streamecg.core.errors import SettingsError
+from streamecg.core.stage import Array, CausalStage, as_block
+from streamecg.dsp import biquad
+from streamecg.dsp.jit import kernel, vector_kernel
+from streamecg.dsp.missing import usable
+
+_FRAME_SECONDS = 0.04
+_HARMONICS = 12
+_MAINS = (50.0, 60.0)
+_PROBE_FRAMES = 3
+_MOST_DRIFT = 0.035
+# A harmonic that would fold below this lands in the ECG's own band and is left alone.
+_LOWEST_FOLD = 32.0
+_AGILITY = 0.012
+_LOOSE = 0.008
+
+_SHARED = np.dtype(
+    [
+        ("filled", "i8"),
+        ("frames", "i8"),
+        ("family", "i8"),
+        ("harmonics", "i8"),
+        ("unheard", "i8"),
+        ("frequency", "f8"),
+        ("phase", "f8"),
+        ("probe_phase", "c16", 2),
+        ("response", "c16", _HARMONICS),
+    ],
+    align=True,
+)
+_CHANNEL = np.dtype(
+    [
+        ("running", "?"),
+        ("whole", "?"),
+        ("offset", "f8"),
+        ("first", "f8"),
+        ("second", "f8"),
+        ("floor", "f8"),
+        ("trust", "f8"),
+        ("heard", "c16", 2),
+        ("last_heard", "c16", 2),
+        ("coherence", "c16", 2),
+        ("loudness", "f8", 2),
+    ],
+    align=True,
+)
+_TRACK = np.dtype(
+    [
+        ("weight", "c16"),
+        ("slope", "c16"),
+        ("miss", "c16"),
+        ("miss_trust", "f8"),
+        ("sure", "f8"),
+        ("p00", "f8"),
+        ("p01", "f8"),
+        ("p11", "f8"),
+    ],
+    align=True,
+)
+
+
+class HumCanceller(CausalStage):
+    """Finds 50 or 60 Hz hum, unless ``mains`` names one, and subtracts it with its harmonics.
+
+    Until hum is found, samples pass unchanged.
+    """
+
+    def __init__(self, fs: float, channels: int, *, mains: float | None = None) -> None:
+        if mains is not None and mains not in _MAINS:
+            raise SettingsError(f"mains is {mains:g} Hz; use 50, 60 or auto.")
+        self.fs, self.channels = float(fs), channels
+        self._frame = round(_FRAME_SECONDS * fs)
+        self._high_pass = biquad.butterworth(30.0, fs, high=True)
+        self._allowed = np.array([mains in (None, family) for family in _MAINS])
+        self._probes = np.exp(-2j * np.pi / fs * np.outer(_MAINS, np.arange(self._frame + 1)))
+        self.reset()
+
+    def reset(self) -> None:
+        self._shared = np.zeros(1, _SHARED)
+        self._shared["family"] = -1
+        self._shared["probe_phase"] = 1
+        self._channels = np.zeros(self.channels, _CHANNEL)
+        self._tracks = np.zeros((self.channels, _HARMONICS), _TRACK)
+        self._waves = np.zeros((2, _HARMONICS, self._frame))
+        self._frames = np.zeros((2, self.channels, self._frame))
+
+    @property
+    def frequency(self) -> float | None:
+        """The hum being removed, in Hz."""
+        return float(self._shared["frequency"][0]) if self._shared["family"][0] >= 0 else None
+
+    def process(self, samples: Array) -> Array:
+        block = as_block(samples, self.channels)
+        out = np.empty_like(block)
+        _cancel(
+            block, out, self.fs, self._high_pass, self._allowed, self._probes,
+            self._shared, self._channels, self._tracks, self._waves, self._frames,
+        )  # fmt: skip
+        return out
+
+
+@kernel
+def _cancel(
+    block: Array, out: Array, fs: float, high_pass: Array, allowed: Array, probes: Array,
+    shared_array: Array, channels: Array, tracks: Array, waves: Array, frames: Array,
+) -> None:  # fmt: skip
+    shared = shared_array[0]
+    hum, left = frames[0], frames[1]
+    size = hum.shape[1]
+    done = 0
+    while done < len(block):
+        count = min(size - shared.filled, len(block) - done)
+        for c in range(len(channels)):
+            channel = channels[c]
+            first, second = channel.first, channel.second
+            for i in range(count):
+                value = block[done + i, c] - hum[c, shared.filled + i]
+                if not usable(value):
+                    out[done + i, c] = np.nan
+                    channel.running = channel.whole = False
+                    continue
+                out[done + i, c] = value
+                if not channel.running:
+                    channel.running, channel.offset, first, second = True, value, 0.0, 0.0
+                left[c, shared.filled + i], first, second = biquad.step(
+                    high_pass, value - channel.offset, first, second
+                )
+            # A flat input would let the state decay into slow subnormal numbers.
+            tiny = abs(first) < 1e-60
+            channel.first, channel.second = first, second
+            if tiny and shared.filled + count == size:
+                channel.first = channel.second = 0.0
+        done += count
+        shared.filled += count
+        if shared.filled == size:
+            shared.filled = 0
+            _learn(left, fs, probes, shared_array, channels, tracks, waves)
+            if shared.frames % _PROBE_FRAMES == 0:
+                _listen(fs, size, allowed, shared_array, channels, tracks)
+            _predict(hum, fs, high_pass, shared_array, tracks, waves)
+
+
+@kernel
+def _power(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@vector_kernel
+def _learn(
+    left: Array, fs: float, probes: Array, shared_array: Array, channels: Array, tracks: Array,
+    waves: Array,
+) -> None:  # fmt: skip
+    """Moves the weights by what the last frame left over, and the frequency by their turning."""
+    shared = shared_array[0]
+    size = left.shape[1]
+    dt = size / fs
+    turning = evidence = 0.0
+    agile = abs(shared.frequency - fs / 2) > 3  # at half the sampling rate a slope is ambiguous
+    for c in range(len(channels)):
+        channel = channels[c]
+        power = 0.0
+        for i in range(size):
+            power += left[c, i] * left[c, i]
+        power /= size
+        heard = channel.whole and power > 1e-80
+        channel.whole = channel.running
+        if heard:
+            if channel.floor == 0:
+                channel.floor = power
+            channel.floor += 0.3 * (min(power, 1.5 * channel.floor) - channel.floor)
+            power = max(power, channel.floor)
+            channel.trust += 1 / power
+            for family in range(2):
+                if family != shared.family:
+                    total = 0j
+                    for i in range(size):
+                        total += left[c, i] * probes[family, i]
+                    channel.heard[family] += total * shared.probe_phase[family] * (2 / size / power)
+        pace = 0j
+        for h in range(shared.harmonics):
+            track = tracks[c, h]
+            if heard and shared.response[h] != 0:
+                real = imaginary = 0.0
+                for i in range(size):
+                    real += left[c, i] * waves[0, h, i]
+                    imaginary -= left[c, i] * waves[1, h, i]
+                miss = complex(real, imaginary) * shared.response[h] * (2 / size)
+                miss -= (1 - track.sure) * track.weight
+                noise = 0.3 * power * _power(shared.response[h])
+                # Misses that keep one direction mean that the hum has changed: open up.
+                track.miss += 0.12 * (miss / noise - track.miss)
+                track.miss_trust += 0.12 * (1 / noise - track.miss_trust)
+                surprise = (_power(track.miss) - 0.45 * track.miss_trust) / track.miss_trust**2
+                track.p00 += 0.3 * max(surprise, 0.0) + 1e-6 * noise
+                if h or not agile:
+                    track.p00 = min(track.p00, 0.5 * noise)
+                share = 1 / (track.p00 + noise)
+                track.weight += track.p00 * share * miss
+                track.slope += track.p01 * share * miss
+                track.p11 -= track.p01 * track.p01 * share
+                track.p01 *= noise * share
+                track.p00 *= noise * share
+            strength = _power(track.weight)
+            if h == 0 and strength > 12 * track.p00:
+                turning += (track.slope * track.weight.conjugate()).imag / track.p00
+                evidence += strength / track.p00
+                pace = track.slope * track.weight.conjugate() * (1 / strength)
+            if h or not agile:
+                # Harmonics swell and turn with the fundamental, so they need no slope of their own.
+                track.slope = track.weight * complex(pace.real, (h + 1) * pace.imag) if h else 0j
+                track.weight += track.slope * dt
+                track.p00 += _LOOSE * strength * dt
+                continue
+            fade = 0.999 if heard else 0.9
+            track.weight += track.slope * dt
+            track.slope *= fade
+            track.p00 += dt * (2 * track.p01 + dt * track.p11)
+            track.p01 = fade * (track.p01 + dt * track.p11)
+            track.p11 = fade * fade * track.p11 + _AGILITY * strength * dt
+    for family in range(2):
+        phase = shared.probe_phase[family] * probes[family, size]
+        shared.probe_phase[family] = phase * (1.5 - 0.5 * _power(phase))
+    shared.frames += 1
+    shared.phase = (shared.phase + 2 * math.pi * shared.frequency * dt) % (2 * math.pi)
+    shared.unheard = 0 if evidence > 0 else shared.unheard + 1
+    if evidence > 0:
+        nominal = _MAINS[shared.family]
+        wanted = shared.frequency + 0.1 * turning / evidence / (2 * math.pi)
+        wanted = min(max(wanted, nominal * (1 - _MOST_DRIFT)), nominal * (1 + _MOST_DRIFT))
+        shift = 2 * math.pi * (wanted - shared.frequency)
+        shared.frequency = wanted
+        for c in range(len(channels)):
+            for h in range(shared.harmonics):
+                tracks[c, h].slope -= 1j * shift * (h + 1) * tracks[c, h].weight
+
+
+@kernel
+def _listen(
+    fs: float, size: int, allowed: Array, shared_array: Array, channels: Array, tracks: Array
+) -> None:
+    """Locks on to a mains family whose phase turns steadily, and lets go of one that is gone."""
+    shared = shared_array[0]
+    if shared.unheard * _FRAME_SECONDS > 8:
+        shared.family, shared.harmonics = -1, 0
+    best, chosen, frequency, current = 0.0, -1, 0.0, 0.0
+    for c in range(len(channels)):
+        channel = channels[c]
+        trust = channel.trust + 1e-300
+        if shared.family >= 0:
+            current = max(current, _power(tracks[c, 0].weight))
+        for family in range(2):
+            tone = channel.heard[family] * (1 / trust)
+            power = _power(tone)
+            # Full length only if the tone is a fair share of what lies above 30 Hz.
+            arrow = tone * (1 / math.sqrt(max(power, 0.3 * _PROBE_FRAMES / trust)))
+            turn = arrow * channel.last_heard[family].conjugate()
+            channel.coherence[family] += 0.12 * (turn - channel.coherence[family]) + 1e-30
+            channel.loudness[family] += 0.12 * ((power + 1e-100) ** 0.25 - channel.loudness[family])
+            channel.last_heard[family], channel.heard[family] = arrow, 0
+            steady = allowed[family] and _power(channel.coherence[family]) > 0.56
+            if steady and channel.loudness[family] ** 4 > best:
+                offset = cmath.phase(channel.coherence[family]) * fs / size / _PROBE_FRAMES
+                offset /= 2 * math.pi
+                if abs(offset) < _MOST_DRIFT * _MAINS[family]:
+                    best, chosen = channel.loudness[family] ** 4, family
+                    frequency = _MAINS[family] + offset
+        channel.trust = 0.0
+    if chosen >= 0 and chosen != shared.family and best > 2 * current:
+        shared.family, shared.frequency, shared.unheard = chosen, frequency, 0
+        shared.harmonics = min(max(int(fs / 2 / frequency), 3), _HARMONICS)
+        for c in range(len(channels)):
+            loud = channels[c].loudness[chosen] ** 4
+            for h in range(_HARMONICS):
+                track = tracks[c, h]
+                track.weight = track.slope = track.miss = 0j
+                track.miss_trust = track.p01 = 0.0
+                track.p00 = (4 * loud if h == 0 else 0.05 * loud) + 1e-200
+                track.p11 = loud if h == 0 and abs(frequency - fs / 2) > 3 else 0.0
+            channels[c].coherence[:] = 0
+
+
+@vector_kernel
+def _predict(
+    hum: Array, fs: float, high_pass: Array, shared_array: Array, tracks: Array, waves: Array
+) -> None:
+    shared = shared_array[0]
+    size = hum.shape[1]
+    hum[:] = 0.0
+    if shared.harmonics == 0:
+        return
+    turn = cmath.rect(1.0, 2 * math.pi * shared.frequency / fs)
+    wave = cmath.rect(1.0, shared.phase)
+    for i in range(size):
+        waves[0, 0, i], waves[1, 0, i] = wave.real, wave.imag
+        wave *= turn
+    harmonic_turn = 1 + 0j
+    for h in range(shared.harmonics):
+        harmonic_turn *= turn
+        if h:
+            for i in range(size):
+                cosine, sine = waves[0, h - 1, i], waves[1, h - 1, i]
+                waves[0, h, i] = cosine * waves[0, 0, i] - sine * waves[1, 0, i]
+                waves[1, h, i] = cosine * waves[1, 0, i] + sine * waves[0, 0, i]
+        if abs(((h + 1) * _MAINS[shared.family] + fs / 2) % fs - fs / 2) < _LOWEST_FOLD:
+            shared.response[h] = 0
+            continue
+        shared.response[h] = 1 / biquad.gain(high_pass, harmonic_turn)
+        for c in range(len(hum)):
+            track = tracks[c, h]
+            strength = _power(track.weight)
+            # A weight that is not clearly there is left out.
+            sure = strength * strength / (strength * strength + 36 * track.p00**2 + 1e-300)
+            track.sure = sure
+            slope = track.slope * (sure / fs)
+            weight = track.weight * sure - slope * (0.5 * (size - 1))
+            for i in range(size):
+                hum[c, i] += (weight.real + slope.real * i) * waves[0, h, i] - (
+                    weight.imag + slope.imag * i
+                ) * waves[1, h, i]

@@ -1,0 +1,87 @@
+"""Streaming change of sampling rate by any ratio."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.dsp.jit import vector_kernel
+from streamecg.dsp.missing import usable
+
+
+class Resampler:
+    """Windowed-sinc interpolation. Output ``k`` is the signal at ``k / rate`` seconds.
+
+    ``reach`` is the half-width of the filter in seconds, and ``cutoff`` its -6 dB point. An
+    output whose filter covers a missing sample is NaN.
+    """
+
+    def __init__(
+        self, fs: float, rate: float, channels: int, *, cutoff: float, reach: float, beta: float = 5
+    ) -> None:
+        self.channels = channels
+        self._step = fs / rate
+        self._half = max(round(reach * fs), 2)
+        self.delay = self._half / fs
+        self._table = _filter_table(fs, min(cutoff, fs / 2), self._half, beta)
+        self.reset()
+
+    def reset(self) -> None:
+        self._held = np.empty((self.channels, 0))
+        self._start = 1 - self._half
+        self._made = 0
+
+    def process(self, samples: Array) -> Array:
+        if not self._held.size:
+            self._held = np.repeat(samples[:1].T, self._half - 1, axis=1)
+        held = np.empty((self.channels, self._held.shape[1] + len(samples)))
+        np.concatenate((self._held, samples.T), axis=1, out=held)
+        ready = self.outputs_after(self._start + held.shape[1])
+        out = np.empty((ready - self._made, self.channels))
+        _interpolate(held, self._start, self._made, self._step, self._table, out)
+        self._made = ready
+        unneeded = min(int(ready * self._step) + 1 - self._half - self._start, held.shape[1] - 1)
+        self._held = held[:, max(unneeded, 0) :]
+        self._start += max(unneeded, 0)
+        return out
+
+    def flush(self) -> Array:
+        return self.process(np.repeat(self._held[:, -1:].T, self._half, axis=0))
+
+    def inputs_needed(self, output: int) -> int:
+        """How many input samples must have arrived before this output can be made."""
+        return int(output * self._step) + self._half + 1
+
+    def outputs_after(self, inputs: int) -> int:
+        count = max(math.ceil((inputs - self._half) / self._step) - 1, 0)
+        while self.inputs_needed(count) <= inputs:
+            count += 1
+        return count
+
+
+@lru_cache(maxsize=64)
+def _filter_table(fs: float, cutoff: float, half: int, beta: float) -> Array:
+    """One row of taps for each fraction of a sample; each sums to 1, so offsets pass exactly."""
+    phases = max(round(100_000 / fs), 8)
+    distance = np.arange(1 - half, half + 1) - np.linspace(0, 1, phases + 1)[:, None]
+    window = np.i0(beta * np.sqrt(np.maximum(1 - (distance / half) ** 2, 0))) - 1
+    taps = np.sinc(2 * cutoff / fs * distance) * window
+    return taps / taps.sum(axis=1, keepdims=True)
+
+
+@vector_kernel
+def _interpolate(
+    held: Array, start: int, first: int, step: float, table: Array, out: Array
+) -> None:
+    width = table.shape[1]
+    for k in range(len(out)):
+        position = (first + k) * step
+        whole = int(position)
+        phase = int((position - whole) * (len(table) - 1) + 0.5)
+        at = whole + 1 - width // 2 - start
+        for c in range(out.shape[1]):
+            total = 0.0
+            for i in range(width):
+                total += table[phase, i] * held[c, np.uint64(at + i)]
+            out[k, c] = total if usable(total) else np.nan

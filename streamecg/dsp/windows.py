@@ -1,0 +1,72 @@
+"""Buffers that turn blocks of any size into sliding windows and delayed samples."""
+
+import numpy as np
+
+from streamecg.core.stage import Array
+
+
+class Backlog:
+    """The recent rows of a stream, addressed by their index in the whole stream."""
+
+    def __init__(self, *row_shape: int, dtype: type = np.float64, start: int = 0) -> None:
+        self.rows: Array = np.empty((0, *row_shape), dtype)
+        self.start = start
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.rows)
+
+    def append(self, rows: Array) -> None:
+        self.rows = np.concatenate((self.rows, rows), dtype=self.rows.dtype)
+
+    def drop_before(self, index: int) -> None:
+        count = min(max(index - self.start, 0), len(self.rows))
+        self.rows = self.rows[count:]
+        self.start += count
+
+    def take(self, count: int) -> Array:
+        """Removes and returns the oldest rows."""
+        rows = self.rows[:count]
+        self.drop_before(self.start + count)
+        return rows
+
+    def between(self, first: int, end: int) -> Array:
+        """Rows ``first`` to ``end``, with NaN for those not held."""
+        if first >= self.start and end <= self.end:
+            return self.rows[first - self.start : end - self.start]
+        rows = np.full((end - first, *self.rows.shape[1:]), np.nan)
+        low, high = max(first, self.start), min(end, self.end)
+        if low < high:
+            rows[low - first : high - first] = self.rows[low - self.start : high - self.start]
+        return rows
+
+
+class SlidingWindows:
+    """Window ``k`` spans ``before`` rows before row ``k * hop`` and ``after`` rows after it.
+
+    Past the ends of the stream, the first and the last row are repeated.
+    """
+
+    def __init__(self, before: int, after: int, hop: int = 1) -> None:
+        self.before, self.after, self.hop = before, after, hop
+        self.reset()
+
+    def reset(self) -> None:
+        self._rows: Array | None = None
+        self._skip = 0
+
+    def push(self, rows: Array, *, last: bool = False) -> tuple[Array, int]:
+        """Returns rows in which window ``i`` starts at ``i * hop``, and the number of windows."""
+        if self._rows is None:
+            if not len(rows):
+                return rows, 0
+            self._rows = np.repeat(rows[:1], self.before, axis=0)
+        held = np.concatenate((self._rows, rows))
+        if last and len(held):
+            held = np.concatenate((held, np.repeat(held[-1:], self.after, axis=0)))
+        skipped = min(self._skip, len(held))
+        held, self._skip = held[skipped:], self._skip - skipped
+        count = max((len(held) - self.before - self.after - 1) // self.hop + 1, 0)
+        self._rows = held[count * self.hop :]
+        self._skip += max(count * self.hop - len(held), 0)
+        return held, count

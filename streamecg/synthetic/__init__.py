@@ -1,0 +1,1 @@
+"""Synthetic signals with known truth, and noise models."""

@@ -1,0 +1,126 @@
+"""Trains the denoiser's gain network and writes streamecg/models/denoiser.npz. Needs PyTorch.
+
+python tools/train_denoiser.py [--examples N] [--steps N]
+"""
+
+import argparse
+
+import datasets
+import numpy as np
+import torch
+from cleaning_cases import TUNING_RECORDS, at_rate
+from scipy import signal as sps
+from torch import nn
+
+from streamecg.beats.detector import BeatDetector, Detection
+from streamecg.cleaning import band_gains
+from streamecg.cleaning.bands import BANDS
+from streamecg.cleaning.denoiser import Analyser
+from streamecg.synthetic.ecg import synthetic_ecg
+
+RECORDS = [f"mitdb/{n}" for n in (*TUNING_RECORDS, 118, 207, 102, 217)]
+RECORDS += [f"svdb/{n}" for n in datasets.SVDB_TRAIN[:6]]
+SECONDS, KEPT_FRAMES = 60, 1500
+
+
+def clean_ecg(rng, records, fs):
+    if rng.random() < 0.15:
+        # Sinus rhythm that turns into fibrillation, so that a stale P wave costs something.
+        shape = {"heart_rate": rng.uniform(40, 130), "variety": 0.7, "seed": rng.integers(1 << 30),
+                 "ventricular": 0.03, "dropped": 0.03}  # fmt: skip
+        first = synthetic_ecg(SECONDS * 2 / 3, fs, **shape).signal
+        then = synthetic_ecg(SECONDS / 3, fs, fibrillation=rng.random() < 0.7, **shape).signal
+        x = np.vstack((first, then))[:, 0]
+    else:
+        x, original = records[rng.integers(len(records))]
+        first = rng.integers(len(x) - round(SECONDS * original))
+        x = at_rate(x[first : first + round(SECONDS * original), int(rng.random() < 0.3)], original, fs)
+    return sps.filtfilt(*sps.butter(2, 0.5, "high", fs=fs), x)
+
+
+def noise_for(rng, clean, recorded, fs):
+    def part(kind):
+        if kind == "white":
+            swell = np.sin(2 * np.pi * np.arange(len(clean)) / fs / rng.uniform(2, 15))
+            noise = rng.standard_normal(len(clean)) * (1 + rng.uniform(0, 0.85) * swell)
+        elif kind == "bursts":
+            on = np.repeat(rng.random(SECONDS * 10) < 0.15, fs // 10 + 1)[: len(clean)]
+            noise = sps.sosfilt(sps.butter(1, 20, "high", fs=fs, output="sos"),
+                                rng.standard_normal(len(clean))) * on  # fmt: skip
+        else:
+            # The evaluation adds the first 2 minutes of these, so they are skipped.
+            first = rng.integers(150 * 360, len(recorded[kind]) - (SECONDS + 1) * 360)
+            piece = recorded[kind][first : first + (SECONDS + 1) * 360, rng.integers(2)]
+            noise = at_rate(piece - piece.mean(), 360, fs)[: len(clean)]
+        return noise * clean.std() / noise.std() * 10 ** (-rng.triangular(-6, 0, 24) / 20)
+
+    kinds = ["white", "ma", "bw", "em", "bursts"]
+    count = rng.choice(3, p=[0.17, 0.65, 0.18])
+    return sum(part(k) for k in rng.choice(kinds, count, p=[0.36, 0.3, 0.22, 0.04, 0.08])), count
+
+
+def example(rng, records, recorded):
+    """Features, the bands at one sample of each frame, and what should be taken from them."""
+    fs = int(rng.choice([128, 200, 250, 360, 500, 1000], p=[0.1, 0.1, 0.25, 0.35, 0.1, 0.1]))
+    clean = clean_ecg(rng, records, fs)
+    noise, count = noise_for(rng, clean, recorded, fs)
+    noisy = (clean + noise)[:, None]
+    beats = [b[:2] for b in BeatDetector(fs).process(noisy) if isinstance(b, Detection)]
+    analyser = Analyser(fs, 1)
+    parts = [analyser.process(noisy[i : i + 10 * fs], () if i else beats)
+             for i in range(0, len(noisy), 10 * fs)]  # fmt: skip
+    planes = np.concatenate([part.planes for part in parts], axis=2)[:, 0]
+    features = np.concatenate([part.features for part in parts])[:, 0]
+    frames = rng.integers(0 if rng.random() < 0.2 else len(features) // 2, len(features), KEPT_FRAMES)
+    samples = frames * analyser.hop + rng.integers(analyser.hop, size=KEPT_FRAMES)
+    unwanted = noisy[samples, 0] - clean[samples]
+    if count:
+        unwanted -= planes[band_gains.TREND, samples]
+    bands = planes[: 2 * BANDS, samples].T
+    return features[frames], (bands / clean.std()).astype("f4"), (unwanted / clean.std()).astype("f4")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--examples", type=int, default=2500)
+    parser.add_argument("--steps", type=int, default=14_000)
+    args = parser.parse_args()
+    rng = np.random.default_rng(0)
+    torch.manual_seed(0)
+    torch.set_num_threads(1)
+    records = [datasets.signal(name) for name in RECORDS]
+    recorded = {name: datasets.signal(f"nstdb/{name}")[0] for name in ("ma", "bw", "em")}
+    examples = [example(rng, records, recorded) for _ in range(args.examples)]
+    features, bands, unwanted = (torch.from_numpy(np.stack(part)) for part in zip(*examples))
+    units = band_gains.UNITS
+    layers = [nn.Linear(band_gains.FEATURES, units), nn.Linear(units, units), nn.Linear(units, 16)]
+    model = nn.Sequential(layers[0], nn.ReLU(), layers[1], nn.ReLU(), layers[2])
+    nn.init.constant_(layers[2].bias, 0.7)
+    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.01)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, total_steps=args.steps)
+    errors = torch.ones(len(features))
+    for step in range(args.steps):
+        rows, columns = torch.randint(len(features), (64, 1)), torch.randint(KEPT_FRAMES, (64, 64))
+        raw = model(features[rows, columns])[..., : 2 * BANDS]
+        gains = raw.clamp(0, 1) + 0.02 * (raw - raw.detach())  # a clamped gain can still come back
+        if step % 200 == 0:
+            with torch.no_grad():
+                every = model(features[:, :300])[..., : 2 * BANDS].clamp(0, 1)
+                errors = ((((1 - every) * bands[:, :300]).sum(-1) - unwanted[:, :300]) ** 2).mean(1)
+        miss = ((1 - gains) * bands[rows, columns]).sum(-1) - unwanted[rows, columns]
+        # Dividing by each example's own error makes this the gradient of the mean score in dB.
+        loss = (miss**2 / (errors[rows] + 1e-3)).mean()
+        optimiser.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(model.parameters(), 1.0)
+        optimiser.step()
+        schedule.step()
+        if step % 2000 == 0:
+            print(f"step {step}: {-10 * torch.log10(errors + 1e-3).mean():.2f} dB", flush=True)
+    arrays = {f"weights{i}": layer.weight.detach().numpy().T for i, layer in enumerate(layers)}
+    arrays |= {f"bias{i}": layer.bias.detach().numpy() for i, layer in enumerate(layers)}
+    np.savez(band_gains.WEIGHTS_FILE, format_version=1, trained_on=RECORDS, **arrays)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,128 @@
+"""Trains the beat network and writes streamecg/models/detector.npz. Needs PyTorch.
+
+python tools/train_detector.py [--steps N] [--out FILE]
+"""
+
+import argparse
+from pathlib import Path
+
+import datasets
+import numpy as np
+import torch
+from detector_examples import Examples
+from torch import nn
+from torch.nn import functional as fn
+
+from streamecg.beats import front_end, network
+
+BATCH, FRAMES = 16, 640
+
+
+class Network(nn.Module):
+    """The model that streamecg.beats.network runs."""
+
+    def __init__(self):
+        super().__init__()
+        self.filters = nn.Linear(front_end.WINDOW, network.FILTERS, bias=False)
+        self.memory = nn.LSTM(network.INPUTS, network.HIDDEN, batch_first=True)
+        self.heads = nn.ModuleList(
+            nn.Sequential(
+                nn.Linear(network.HIDDEN * (level + 1), network.HEAD),
+                nn.ReLU(),
+                nn.Linear(network.HEAD, network.OUTPUTS),
+            )
+            for level in range(len(network.LAGS))
+        )
+        with torch.no_grad():
+            # Start from wavelets of many widths near the newest samples, and a long memory.
+            age = torch.arange(front_end.WINDOW - 1, -1, -1.0)
+            for row, weights in enumerate(self.filters.weight):
+                width = 0.9 * 1.3 ** (row % 7)
+                u = (age - 1.5 * width - row // 7 * 1.3) / width
+                shape = (u if row % 2 else 1 - u * u) * torch.exp(-u * u / 2)
+                weights.mul_(0.2).add_(2 * shape / shape.norm())
+            memory = torch.log(torch.logspace(0, 1.8, network.HIDDEN))
+            self.memory.bias_hh_l0[: 2 * network.HIDDEN] = torch.cat([-0.5 * memory, memory])
+
+    def forward(self, frames):
+        waves = self.filters(frames[..., : front_end.WINDOW])
+        waves = waves * torch.rsqrt(1 + waves.abs())
+        polarity = frames[..., front_end.POLARITY, None]
+        inputs = [waves[..., : network.EVEN].abs(), waves[..., network.EVEN :] * polarity,
+                  polarity.abs(), frames[..., front_end.DROP :]]  # fmt: skip
+        hidden, _ = self.memory(torch.cat(inputs, -1))
+        count = frames.shape[1] - network.LAGS[-1]
+        later = [hidden[:, lag : lag + count] for lag in network.LAGS]
+        return [head(torch.cat(later[: i + 1], -1)) for i, head in enumerate(self.heads)]
+
+
+def loss_of(outputs, targets):
+    is_beat, offset, quality, beating = targets[:, : outputs[0].shape[1]].unbind(-1)
+    # Annotators differ by a frame or so on where a beat is, so its edges count for little.
+    weight = torch.where((offset.abs() > 1) & (offset.abs() < 2.9), 0.25, 1.0)
+    entropy = fn.binary_cross_entropy_with_logits
+    total = 0.04 * (entropy(outputs[0][..., 2], quality) + entropy(outputs[0][..., 3], beating))
+    for out in outputs:
+        total += entropy(out[..., 0], is_beat, weight)
+        total += 0.1 * (is_beat * fn.smooth_l1_loss(out[..., 1], offset, reduction="none")).mean()
+    return total
+
+
+def save(model, file):
+    state = {name: value.numpy() for name, value in model.state_dict().items()}
+    first = np.zeros((len(network.LAGS), network.HIDDEN * len(network.LAGS), network.HEAD), "f4")
+    for level in range(len(network.LAGS)):
+        first[level, : network.HIDDEN * (level + 1)] = state[f"heads.{level}.0.weight"].T
+
+    def stacked(name):
+        return np.stack([state[f"heads.{level}.{name}"] for level in range(len(network.LAGS))])
+
+    np.savez(
+        file,
+        format_version=1,
+        trained_on=datasets.DETECTOR_TRAINING,
+        filters=state["filters.weight"].T,
+        gates=np.hstack([state["memory.weight_ih_l0"], state["memory.weight_hh_l0"]]).T,
+        gate_bias=state["memory.bias_ih_l0"] + state["memory.bias_hh_l0"],
+        head=first,
+        head_bias=stacked("0.bias"),
+        out=stacked("2.weight"),
+        out_bias=stacked("2.bias"),
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--steps", type=int, default=30_000)
+    parser.add_argument("--out", type=Path, default=network.WEIGHTS_FILE)
+    args = parser.parse_args()
+    torch.manual_seed(0)
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    examples, model = Examples(0), Network()
+    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.02, betas=(0.9, 0.98))
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimiser, 6e-3, total_steps=args.steps, pct_start=0.03, cycle_momentum=False
+    )
+    # Making an example costs as much as learning from it, so each is used about twice.
+    pool = [examples.one(FRAMES) for _ in range(2000)]
+    losses = []
+    for step in range(1, args.steps + 1):
+        for slot in range(step * BATCH // 2, (step + 1) * BATCH // 2):
+            pool[slot % len(pool)] = examples.one(FRAMES)
+        batch = [pool[i] for i in examples.rng.integers(len(pool), size=BATCH)]
+        frames, targets = (torch.from_numpy(np.stack(part)) for part in zip(*batch))
+        loss = loss_of(model(frames), targets)
+        optimiser.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(model.parameters(), 0.3)
+        optimiser.step()
+        schedule.step()
+        losses.append(loss.item())
+        if step % 250 == 0 or step == args.steps:
+            print(f"step {step}: loss {np.mean(losses[-250:]):.4f}", flush=True)
+            save(model, args.out)
+
+
+if __name__ == "__main__":
+    main()
