@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.dsp.jit import kernel
+from streamecg.dsp.fir import correlate
 from streamecg.dsp.windows import SlidingWindows
 
 EDGES = (70.0, 40.0, 23.0, 13.0, 6.5, 2.8)
@@ -40,7 +40,7 @@ class BandSplitter:
         both = np.zeros((2, channels, count))
         if count:
             both[0] = held[self._fast.before : self._fast.before + count].T
-            _convolve(np.ascontiguousarray(held.T), self._first, 1, 0, both[1])
+            correlate(np.ascontiguousarray(held.T), self._first, 1, 0, both[1])
         held, count = self._slow.push(both.transpose(2, 0, 1))
         out = np.zeros((BANDS, channels, count))
         if count:
@@ -49,7 +49,7 @@ class BandSplitter:
             smooth = np.ascontiguousarray(held[:, 1].T)
             for band, (taps, half) in enumerate(zip(self._taps, self._halves), 2):
                 start = reach - half * self._stride
-                _convolve(smooth, taps[: 2 * half + 1], self._stride, start, out[band])
+                correlate(smooth, taps[: 2 * half + 1], self._stride, start, out[band])
             for band in range(BANDS - 1):
                 out[band] -= out[band + 1]
         return out
@@ -61,14 +61,3 @@ def _low_pass(edge: float, fs: float, periods: float) -> Array:
     half = round(periods * fs / edge)
     taps = np.sinc(2 * edge / fs * np.arange(-half, half + 1)) * np.hanning(2 * half + 3)[1:-1]
     return taps / taps.sum()
-
-
-@kernel
-def _convolve(signals: Array, taps: Array, stride: int, start: int, out: Array) -> None:
-    """Adds tap after tap to a stretch of outputs: it vectorises, and keeps the order of sums."""
-    for c in range(len(signals)):
-        for low in range(0, out.shape[1], 512):
-            for k in range(len(taps)):
-                tap, shift = taps[k], np.uint64(start + k * stride)
-                for n in range(np.uint64(low), np.uint64(min(low + 512, out.shape[1]))):
-                    out[c, n] += tap * signals[c, n + shift]

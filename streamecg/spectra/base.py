@@ -1,0 +1,77 @@
+"""What every spectrum shares: a low analysis rate, sliding windows and a time for each column."""
+
+import numpy as np
+
+from streamecg.core.errors import require_range
+from streamecg.core.stage import Array, as_block
+from streamecg.dsp.missing import mark_missing
+from streamecg.dsp.resample import Resampler
+from streamecg.dsp.windows import SlidingWindows
+
+_BATCH = 256
+
+
+class Spectrum:
+    """A stage from one lead to (columns, freqs). Column ``k`` is centred at ``k / column_rate`` s.
+
+    A subclass calls ``_frame`` with the extent of its window and defines ``_columns``. A column
+    whose window holds a missing sample is NaN.
+    """
+
+    channels = 1
+    dtype: type = np.float32
+    freqs: Array
+
+    def __init__(
+        self, fs: float, max_frequency: float, column_rate: float, oversampling: float = 2.5
+    ) -> None:
+        require_range("The highest frequency", max_frequency, 5, 1000, "Hz")
+        require_range("The column rate", column_rate, 1, 1000, "a second")
+        self.rate = min(float(fs), oversampling * max_frequency)
+        self.top = min(max_frequency, fs / 2)
+        self.hop = max(round(self.rate / column_rate), 1)
+        self.column_rate = self.rate / self.hop
+        self._resampler = None
+        if self.rate < fs:
+            reach = 2 / (self.rate - 2 * self.top)
+            self._resampler = Resampler(
+                fs, self.rate, self.channels, cutoff=self.rate / 2, reach=reach
+            )
+
+    def _frame(self, before: int, after: int) -> None:
+        self._windows = SlidingWindows(before, after, self.hop)
+        self.delay = after / self.rate + (self._resampler.delay if self._resampler else 0)
+
+    def _bins(self, spacing: float) -> Array:
+        return np.arange(int(self.top / spacing + 1e-9) + 1) * spacing
+
+    def _prepare(self, samples: Array, last: bool) -> Array:
+        """What the windows slide over, from (samples, channels) at the analysis rate."""
+        return samples[:, 0]
+
+    def _columns(self, held: Array, out: Array) -> None:
+        """Fills ``out``; the window of column ``i`` starts at ``held[i * hop]``."""
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        self._windows.reset()
+        if self._resampler:
+            self._resampler.reset()
+
+    def process(self, samples: Array) -> Array:
+        block = as_block(samples, self.channels)
+        slow = self._resampler.process(block) if self._resampler else mark_missing(block)
+        return self._slide(slow, last=False)
+
+    def flush(self) -> Array:
+        slow = self._resampler.flush() if self._resampler else np.empty((0, self.channels))
+        return self._slide(slow, last=True)
+
+    def _slide(self, slow: Array, last: bool) -> Array:
+        held, count = self._windows.push(self._prepare(slow, last), last=last)
+        out = np.empty((count, len(self.freqs)), self.dtype)
+        span = self._windows.before + self._windows.after + 1
+        for first in range(0, count, _BATCH):  # batches that stay in the processor's cache
+            end = min(first + _BATCH, count)
+            self._columns(held[first * self.hop : (end - 1) * self.hop + span], out[first:end])
+        return out

@@ -1,0 +1,72 @@
+"""Wavelet coherence and phase between two signals."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamecg.core.errors import SettingsError
+from streamecg.core.results import Columns
+from streamecg.core.stage import Array
+from streamecg.spectra.base import Spectrum
+from streamecg.spectra.scalogram import Scalogram
+
+_CYCLES = 2.0
+
+
+class WaveletCoherence(Spectrum):
+    """Takes two channels. ``abs(value)`` is their squared coherence, from 0 to 1, and
+    ``angle(value)`` is how far the first leads the second.
+
+    Cross and own power are averaged over a few cycles and over neighbouring rows.
+    """
+
+    channels = 2
+    dtype = np.complex64
+
+    def __init__(
+        self, fs: float, *, min_frequency: float = 2.0, max_frequency: float = 60.0
+    ) -> None:
+        self._transforms = [
+            Scalogram(fs, wavelet="cmor", min_frequency=min_frequency, max_frequency=max_frequency)
+            for _ in range(2)
+        ]
+        first = self._transforms[0]
+        self.freqs, self.rate, self.column_rate = first.freqs, first.column_rate, first.column_rate
+        self.hop, self._resampler = 1, None
+        half = round(1.5 * _CYCLES / min_frequency * self.rate)
+        cycles = np.arange(-half, half + 1)[:, None] / self.rate * np.minimum(self.freqs, 12)
+        self._weights = np.exp(-((cycles / _CYCLES) ** 2)).astype(np.float32)
+        self._frame(half, half)
+        self.delay += first.delay
+
+    def reset(self) -> None:
+        super().reset()
+        for transform in self._transforms:
+            transform.reset()
+
+    def _prepare(self, samples: Array, last: bool) -> Array:
+        a, b = (
+            transform.flush() if last else transform.process(signal)
+            for transform, signal in zip(self._transforms, samples.T)
+        )
+        cross = a * b.conj()
+        return np.stack((cross.real, cross.imag, np.abs(a) ** 2, np.abs(b) ** 2), axis=1)
+
+    def _columns(self, held: Array, out: Array) -> None:
+        windows = np.lib.stride_tricks.sliding_window_view(held, len(self._weights), axis=0)
+        smooth = np.einsum("cpfk,kf->cpf", windows, self._weights).astype(np.float64)
+        padded = np.pad(smooth, ((0, 0), (0, 0), (2, 2)), mode="edge")
+        real, imaginary, a, b = sum(padded[..., k : k + len(self.freqs)] for k in range(5)).swapaxes(0, 1)
+        cross = real + 1j * imaginary
+        with np.errstate(divide="ignore", invalid="ignore"):
+            out[:] = cross * np.abs(cross) / (a * b)
+
+
+def wavelet_coherence(a: ArrayLike, b: ArrayLike, fs: float, **options: float) -> Columns:
+    """``WaveletCoherence`` over two whole signals."""
+    if np.shape(a) != np.shape(b) or np.ndim(a) != 1:
+        raise SettingsError(
+            f"The signals have shapes {np.shape(a)} and {np.shape(b)}; pass two of one length."
+        )
+    stage = WaveletCoherence(fs, **options)
+    values = np.concatenate((stage.process(np.column_stack((a, b))), stage.flush()))
+    return Columns(values, np.arange(len(values)) / stage.column_rate, stage.freqs)
