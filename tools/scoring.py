@@ -2,20 +2,7 @@
 
 import numpy as np
 
-
-def match(truth, found, tolerance):
-    """Pairs of indices, nearest pairs first, each beat used once."""
-    truth, found = np.asarray(truth, float), np.asarray(found, float)
-    low = np.searchsorted(found, truth - tolerance, "left")
-    high = np.searchsorted(found, truth + tolerance, "right")
-    near = [(abs(truth[i] - found[j]), i, j) for i in range(len(truth))
-            for j in range(low[i], high[i])]  # fmt: skip
-    pairs, used = {}, set()
-    for _, i, j in sorted(near):
-        if i not in pairs and j not in used:
-            pairs[i] = j
-            used.add(j)
-    return np.array(sorted(pairs.items()), int).reshape(-1, 2)
+from streamecg.beats.matching import match
 
 
 def counts(truth, found, tolerance):

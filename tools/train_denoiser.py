@@ -83,7 +83,7 @@ def example(rng, records, recorded):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--examples", type=int, default=2500)
-    parser.add_argument("--steps", type=int, default=14_000)
+    parser.add_argument("--steps", type=int, default=24_000)
     args = parser.parse_args()
     rng = np.random.default_rng(0)
     torch.manual_seed(0)
@@ -94,22 +94,20 @@ def main():
     features, bands, unwanted = (torch.from_numpy(np.stack(part)) for part in zip(*examples))
     units = band_gains.UNITS
     layers = [nn.Linear(band_gains.FEATURES, units), nn.Linear(units, units), nn.Linear(units, 16)]
-    model = nn.Sequential(layers[0], nn.ReLU(), layers[1], nn.ReLU(), layers[2])
-    nn.init.constant_(layers[2].bias, 0.7)
+    model = nn.Sequential(layers[0], nn.ReLU(), layers[1], nn.ReLU(), layers[2], nn.Sigmoid())
     optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.01)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, total_steps=args.steps)
     errors = torch.ones(len(features))
     for step in range(args.steps):
         rows, columns = torch.randint(len(features), (64, 1)), torch.randint(KEPT_FRAMES, (64, 64))
-        raw = model(features[rows, columns])[..., : 2 * BANDS]
-        gains = raw.clamp(0, 1) + 0.02 * (raw - raw.detach())  # a clamped gain can still come back
-        if step % 200 == 0:
+        gains = model(features[rows, columns])[..., : 2 * BANDS]
+        if step % 500 == 0:
             with torch.no_grad():
-                every = model(features[:, :300])[..., : 2 * BANDS].clamp(0, 1)
+                every = model(features[:, :300])[..., : 2 * BANDS]
                 errors = ((((1 - every) * bands[:, :300]).sum(-1) - unwanted[:, :300]) ** 2).mean(1)
         miss = ((1 - gains) * bands[rows, columns]).sum(-1) - unwanted[rows, columns]
-        # Dividing by each example's own error makes this the gradient of the mean score in dB.
-        loss = (miss**2 / (errors[rows] + 1e-3)).mean()
+        # The mean score in dB; each example's running error steadies its few samples.
+        loss = torch.log((miss**2).mean(1) + 3 * errors[rows[:, 0]] + 1e-3).mean()
         optimiser.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1.0)

@@ -12,7 +12,7 @@ import numpy as np
 
 from streamecg.cleaning.bands import BANDS
 from streamecg.core.stage import Array
-from streamecg.dsp.dense import accumulate
+from streamecg.dsp.dense import accumulate, tanh
 from streamecg.dsp.jit import kernel, vector_kernel
 
 WEIGHTS_FILE = Path(__file__).parent.parent / "models" / "denoiser.npz"
@@ -143,7 +143,7 @@ def network_gains(
                 last[j] = weights[5][j]
             accumulate(last, second, weights[4], 0)
             for j in range(2 * BANDS):
-                out[i, c, j] = min(max(last[j], 0.0), 1.0)
+                out[i, c, j] = 0.5 + 0.5 * tanh(np.float32(0.5) * last[j])
 
 
 @kernel

@@ -13,6 +13,7 @@ from streamecg.dsp.least_squares import solve_normal_equations
 METHODS = ("nlms", "lms", "rls")
 MOST_WEIGHTS = 256
 _SOLVES_A_SECOND = 25
+_EVEN = np.empty(0)
 # Rows of the per-channel levels, and of the tap lines.
 _SLOW, _QUICK = 0, 1
 _COUNT, _HEAD, _POWER, _MISSING = range(4)
@@ -62,11 +63,12 @@ class Canceller:
         self.weights = np.zeros((self.channels, size))
         self._moments = np.zeros((size + self.channels, size))
 
-    def process(self, samples: Array) -> Array:
+    def process(self, samples: Array, emphasis: Array = _EVEN) -> Array:
+        """``emphasis`` weights each sample in the least squares of RLS."""
         block = as_block(samples, self.channels + self.references)
         out = np.empty((len(block), self.channels))
         stable = _cancel(
-            block, out, METHODS.index(self.method), self._step, self._memory, self._interval,
+            block, emphasis, out, METHODS.index(self.method), self._step, self._memory, self._interval,
             self._rates, self._levels, self._lines, self._state, self.weights, self._moments,
         )  # fmt: skip
         if not stable and self.method == "lms":
@@ -82,7 +84,7 @@ class Canceller:
 
 @vector_kernel
 def _cancel(
-    block: Array, out: Array, method: int, step: float, memory: float, interval: int,
+    block: Array, emphasis: Array, out: Array, method: int, step: float, memory: float, interval: int,
     rates: Array, levels: Array, lines: Array, state: Array, weights: Array, moments: Array,
 ) -> bool:  # fmt: skip
     channels, size = weights.shape
@@ -106,7 +108,7 @@ def _cancel(
                     levels[row, channels + r], missing = np.nan, size
         at = np.uint64(head)
         count += 1
-        gain = 2 * step
+        gain = 2 * step if method < 2 else emphasis[n] if len(emphasis) else 1.0
         if method == 0:
             norm = 0.0
             for i in range(np.uint64(size)):
@@ -118,7 +120,7 @@ def _cancel(
         if method == 2 and not missing:
             for j in range(size):
                 for i in range(np.uint64(size)):
-                    moments[j, i] += lines[_QUICK, head + j] * lines[_QUICK, at + i]
+                    moments[j, i] += gain * lines[_QUICK, head + j] * lines[_QUICK, at + i]
         for c in range(channels):
             y, level = block[n, c], levels[_QUICK, c]
             if not usable(y):
@@ -128,7 +130,7 @@ def _cancel(
                     for i in range(np.uint64(size)):
                         guess += weights[c, i] * lines[_QUICK, at + i]
                     for i in range(np.uint64(size)):
-                        moments[size + c, i] += guess * lines[_QUICK, at + i]
+                        moments[size + c, i] += gain * guess * lines[_QUICK, at + i]
                 continue
             level = level if level == level else y if rates[_QUICK] else 0.0
             levels[_QUICK, c] = level + rates[_QUICK] * (y - level)
@@ -143,7 +145,7 @@ def _cancel(
             stable &= usable(noise)
             if method == 2:
                 for i in range(np.uint64(size)):
-                    moments[size + c, i] += (y - level) * lines[_QUICK, at + i]
+                    moments[size + c, i] += gain * (y - level) * lines[_QUICK, at + i]
             else:
                 push = gain * (y - level - quick_noise)
                 for i in range(np.uint64(size)):
