@@ -1,1 +1,36 @@
-"""Real-time ECG."""
+"""Real-time ECG and EEG cleaning, beats and spectra. A research tool, not a medical device.
+
+The names below are the public API. They load on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from streamecg.core.version import VERSION as __version__
+
+_PUBLIC = {
+    "pipeline.pipeline": ("Pipeline", "process"),
+    "settings": ("Settings",),
+    "core.errors": ("SettingsError", "StreamEcgError"),
+    "core.results": ("Beat", "Columns", "Event", "Output", "Vitals"),
+    "core.signal": ("SignalInfo",),
+    "core.stage": ("Stage",),
+    "files.reading": ("read",),
+    "labels.garch": ("fit_garch",),
+    "spectra.bessel": ("instantaneous_frequency",),
+    "spectra.coherence": ("wavelet_coherence",),
+    "spectra.cyclic": ("cyclic_spectral_density",),
+    "synthetic.ecg": ("synthetic_ecg",),
+}
+_MODULES = {name: module for module, names in _PUBLIC.items() for name in names}
+__all__ = ["__version__", *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'streamecg' has no attribute {name!r}")
+    return getattr(import_module(f"streamecg.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

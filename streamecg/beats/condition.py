@@ -6,11 +6,14 @@ from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import usable
 
-# Each frame's share of missing samples, seconds without change, and recent share of time
-# spent pinned to a rail.
-CONDITION = np.dtype([("missing", "f8"), ("still", "f8"), ("pinned", "f8")])
+# Each frame's share of missing samples, seconds without change, recent share of time spent
+# pinned to a rail, and whether the channel is made of straight lines, as counters and triggers are.
+CONDITION = np.dtype([(name, "f8") for name in ("missing", "still", "pinned", "digital")])
 CONDITION_STATE = np.dtype(
-    [(name, "f8") for name in ("last", "still", "pinned", "top", "bottom", "started")]
+    [
+        (name, "f8")
+        for name in ("last", "slope", "still", "pinned", "top", "bottom", "started", "bends", "ramp")
+    ]
 )
 
 
@@ -26,7 +29,7 @@ def survey(
             frame = first_frame + i
             low = int((frame - 1) * hop * step) + reach if frame else 0
             high = min(int(frame * hop * step) + reach, start + len(raw))
-            missing = pinned = 0
+            missing = pinned = bends = ramp = 0
             for n in range(low - start, high - start):
                 value = raw[n, lead]
                 if not usable(value):
@@ -34,6 +37,10 @@ def survey(
                     continue
                 if not state.started:
                     state.started, state.top, state.bottom = 1.0, value, value
+                slope = value - state.last
+                bends += slope != state.slope
+                ramp += slope == state.slope != 0
+                state.slope = slope
                 if value == state.last:
                     state.still += 1
                     margin = 0.01 * (state.top - state.bottom)
@@ -47,4 +54,7 @@ def survey(
             state.pinned += 0.015 * (pinned / count - state.pinned) + 1e-30
             result = out[lead, i]
             result.missing, result.still = missing / count, state.still / fs
-            result.pinned = state.pinned
+            pace = max(0.04, 1 / (frame + 1))
+            state.bends += pace * (bends * fs / count - state.bends) + 1e-30
+            state.ramp += pace * (ramp / count - state.ramp) + 1e-30
+            result.pinned, result.digital = state.pinned, state.bends < 12 or state.ramp > 0.7

@@ -59,8 +59,9 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
         state.last_break = now
     if condition.missing and not scan.quality:
         state.last_missing = now
-    flat = condition.still > 1.0 and (condition.still > 2.0 or scan.beating < 0.5)
-    if scan.peak == scan.peak and not flat:
+    flat = condition.still > 2.0 or (condition.still > 1.0 and scan.beating < 0.5)
+    flat = flat or (condition.digital > 0 and state.reason >= STARTING and now > FRAME_RATE)
+    if scan.peak == scan.peak and not flat and not condition.digital:
         recent = state.recent[state.beats % _RECENT]
         recent[0], recent[1], recent[2] = scan.peak, scan.confidence, scan.likeness
         state.beats += 1

@@ -84,12 +84,15 @@ class Analyser:
 class Denoiser:
     """``process`` also takes the beats found in its block, as (position, samples needed).
 
-    With ``detrend`` the baseline goes too, as ``PhaseTrueBaseline`` would take it, and within
-    the same look-ahead.
+    With a ``baseline`` cutoff the baseline goes too, as ``PhaseTrueBaseline`` would take it, and
+    within the same look-ahead.
     """
 
-    def __init__(self, fs: float, channels: int, *, detrend: bool = False) -> None:
-        self.fs, self.channels, self._detrend = float(fs), channels, detrend
+    needs_beats = True
+
+    def __init__(self, fs: float, channels: int, *, baseline: float | None = None) -> None:
+        self.fs, self.channels = float(fs), channels
+        self._trend = Trend(fs, channels, cutoff=baseline) if baseline else None
         self.reset()
         self.delay = self._analyser.lag / fs
         self._shares = self._analyser.splitter.white_shares()
@@ -97,7 +100,9 @@ class Denoiser:
 
     def reset(self) -> None:
         self._analyser = Analyser(self.fs, self.channels)
-        self._input = Backlog(self.channels)
+        if self._trend:
+            self._trend.reset()
+        self._input, self._baseline = Backlog(self.channels), Backlog(self.channels)
         self._planes = np.empty((gains.PLANES, self.channels, 0))
         self._gains = SlidingWindows(1, 1)
         self._floors = np.zeros((self.channels, 2))
@@ -128,7 +133,8 @@ class Denoiser:
         noise = np.empty((count, self.channels))
         if count:
             gains.removed(self._planes, kept, self._analyser.hop, noise)
-        if self._detrend:
-            noise += self._planes[gains.TREND, :, :count].T
+        if self._trend:
+            self._baseline.append(self._trend.process(block))
+            noise += self._baseline.take(count)
         self._planes = self._planes[:, :, count:]
         return self._input.take(count) - noise

@@ -4,8 +4,11 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
+from typing import Any
+
 import numpy as np
 
+from streamecg.cleaning.canceller import Canceller
 from streamecg.core.stage import Array, as_block
 from streamecg.dsp.missing import mark_missing
 from streamecg.dsp.windows import Backlog
@@ -22,6 +25,8 @@ class MaternalCanceller:
     Her heart's axis turns as she breathes, so each lead's complex is fitted from the templates
     of several leads. ``process`` also takes her beats, as (position, samples needed).
     """
+
+    needs_beats = True
 
     def __init__(self, fs: float, channels: int) -> None:
         self.fs, self.channels = fs, channels
@@ -128,3 +133,37 @@ class MaternalCanceller:
         basis = level(np.hstack((shapes, 0.004 * self.fs * np.gradient(shapes[:, :2], axis=0))))
         gains = np.linalg.solve(basis.T @ basis + 0.003 * np.eye(basis.shape[1]), basis.T @ miss)
         return moved - template + basis @ gains, late
+
+
+class FetusCanceller:
+    """Jani and Islam's direction: chest leads cleaned with abdominal references.
+
+    The mother is first taken out of the references, or the canceller would remove her too.
+    Its input is laid out like ``Canceller``'s.
+    """
+
+    needs_beats = True
+
+    def __init__(self, fs: float, channels: int, references: int, **options: Any) -> None:
+        self.channels = channels
+        self._maternal = MaternalCanceller(fs, references)
+        # Her own complexes are the noise here, and only a long memory averages them out.
+        self._canceller = Canceller(fs, channels, references, memory=60.0, **options)
+        self.delay = self._maternal.delay
+        self.reset()
+
+    def reset(self) -> None:
+        self._maternal.reset()
+        self._canceller.reset()
+        self._chest = Backlog(self.channels)
+
+    def process(self, samples: Array, beats: Sequence[tuple[float, int]] = ()) -> Array:
+        block = as_block(samples, self.channels + self._maternal.channels)
+        self._chest.append(block[:, : self.channels])
+        return self._cancel(self._maternal.process(block[:, self.channels :], beats))
+
+    def flush(self) -> Array:
+        return self._cancel(self._maternal.flush())
+
+    def _cancel(self, fetus: Array) -> Array:
+        return self._canceller.process(np.hstack((self._chest.take(len(fetus)), fetus)))

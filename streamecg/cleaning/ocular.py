@@ -7,7 +7,7 @@ import numpy as np
 from streamecg.cleaning.canceller import Canceller
 from streamecg.core.stage import Array, CausalStage, as_block
 from streamecg.dsp.jit import kernel
-from streamecg.dsp.missing import mark_missing, usable
+from streamecg.dsp.missing import usable
 
 
 class OcularCanceller(CausalStage):
@@ -37,32 +37,31 @@ class OcularCanceller(CausalStage):
 
     def reset(self) -> None:
         self._canceller.reset()
-        self._state = np.zeros((self._canceller.references, 5))
+        self._state = np.zeros((self._canceller.references, 6))
 
     def process(self, samples: Array) -> Array:
         block = as_block(samples, self.channels + self._canceller.references)
         activity = np.zeros(len(block))
-        _activity(block, self.fs, self._state, activity)
-        cancelled = self._canceller.process(block, activity)
-        if not self._gated:
-            return cancelled
-        eeg = mark_missing(block[:, : self.channels])
-        squared = activity[:, None] * activity[:, None]
-        return eeg + squared / (squared + 36) * (cancelled - eeg)
+        gated = block.copy()
+        _activity(block, self.fs, self._state, activity, gated)
+        return self._canceller.process(gated if self._gated else block, activity)
 
 
 @kernel
-def _activity(block: Array, fs: float, states: Array, out: Array) -> None:
-    """The references' power just now, as a multiple of its usual level."""
+def _activity(block: Array, fs: float, states: Array, out: Array, gated: Array) -> None:
+    """The references' power just now, as a multiple of its usual level; and in ``gated``, how far
+    each stands from where it rested, while that power is high."""
     slow, quick = -math.expm1(-2 * math.pi / fs), -math.expm1(-36 / fs)
     for r in range(len(states)):
-        count, level, usual, power, running = states[r]
+        count, level, usual, power, running, rest = states[r]
+        column = block.shape[1] - len(states) + r
         for n in range(len(block)):
-            x = block[n, block.shape[1] - len(states) + r]
+            x = block[n, column]
             if not usable(x):
                 running = 0.0
                 continue
-            level, running = level if running else x, 1.0
+            if not running:
+                level, rest, running = x, x, 1.0
             size = abs(x - level)
             level += slow * (x - level)
             count += 1
@@ -70,5 +69,8 @@ def _activity(block: Array, fs: float, states: Array, out: Array) -> None:
             usual += (heard - usual) / min(count, 10 * fs) + 1e-100
             power += quick * (min((size / (1.3 * usual)) ** 2, 200.0) - power) + 1e-30
             out[n] += power / len(states)
+            gate = power * power / (power * power + 16)
+            gated[n, column] = gate * (x - rest)
+            rest += slow * (1 - gate) * (x - rest)
         states[r, 0], states[r, 1], states[r, 2], states[r, 3] = count, level, usual, power
-        states[r, 4] = running
+        states[r, 4], states[r, 5] = running, rest

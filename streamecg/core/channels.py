@@ -1,0 +1,99 @@
+"""What each channel is, going by its label, type and unit."""
+
+import re
+from collections.abc import Iterable
+from enum import Enum
+
+from streamecg.core.errors import SettingsError
+from streamecg.core.signal import SignalInfo
+
+
+class Role(Enum):
+    ECG = "ECG"
+    ABDOMEN = "abdominal ECG"
+    EEG = "EEG"
+    EOG = "EOG"
+    UNKNOWN = "signal"
+    AUXILIARY = "not ECG or EEG"
+
+
+def _words(*patterns: str) -> re.Pattern[str]:
+    return re.compile(f"(?<![a-z])(?:{'|'.join(patterns)})(?![a-z])")
+
+
+_BOOKKEEPING = _words(
+    "n?seq(uence)?", "count(er)?", "index", "idx", "packet", "pkt", "time ?(stamps?)?",
+    "trig(ger)?s?", "stim?", "status", "markers?", "events?", "annotations?", "battery", "not used",
+    "digital", "sync", "quality", "hr", "rr", "bpm", "heart ?rate", "impedance", "lead ?off",
+)  # fmt: skip
+_OTHER_SENSORS = _words(
+    "acc(el(erometer|eration)?)?[xyz]?", "gyro?(scope)?[xyz]?", "mag(netometer)?[xyz]?", "ppg",
+    "pleth", "resp(iration)?", "abp", "art", "pap", "cvp", "bp", "s[ap]o2?", "eda", "gsr", "emg",
+    "temp(erature)?", "pzt", "bvp", "aux", "analog channel", "airflow", "^[xyz]$",
+)  # fmt: skip
+_OTHER_UNITS = {"mmhg", "g", "mg", "m/s^2", "m/s2", "m/s²", "deg/s", "ohm", "%", "bpm", "s", "ms"}
+_EOG = _words("[vhlr]?eog[lrvh]?", "loc", "roc")
+_ABDOMEN = _words("aecg", "abd(omen|ominal)?")
+_ECG = _words(
+    "e[ck]g", "^(lead ?)?(ml)?i{1,3}$", "^av[rlf]$", r"^v\d?$", "^v[xyz]$", r"^mcl\d?$", "chest",
+    "thora(x|cic)",
+)  # fmt: skip
+_EEG = _words(r"eeg", r"^(fp|af|f|ft|fc|t|c|tp|cp|p|po|o)(z|\d{1,2})(?!\d)")
+_FOREHEAD = _words(r"fp[z12]", r"af[3478]")
+CHEST = _words("chest", "thora(x|cic)")
+
+
+def normalised(label: str) -> str:
+    return re.sub(r"[_\s.]+", " ", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", label).lower()).strip()
+
+
+def role_of(label: str, kind: str = "", unit: str = "") -> Role:
+    label, kind = normalised(label), normalised(kind)
+    if _BOOKKEEPING.search(label) or unit.lower() in _OTHER_UNITS:
+        return Role.AUXILIARY
+    for text in (label, kind):
+        for pattern, role in (
+            (_EOG, Role.EOG),
+            (_ABDOMEN, Role.ABDOMEN),
+            (_OTHER_SENSORS, Role.AUXILIARY),
+            (_ECG, Role.ECG),
+            (_EEG, Role.EEG),
+            (_BOOKKEEPING, Role.AUXILIARY),
+        ):
+            if pattern.search(text):
+                # "Resp chest" is a belt, but "ECG aux" is an ECG.
+                is_ecg = role is Role.AUXILIARY and re.search("e[ck]g", text)
+                return Role.ECG if is_ecg else role
+    return Role.UNKNOWN
+
+
+def roles(info: SignalInfo) -> list[Role]:
+    found = [role_of(*channel) for channel in zip(info.labels, info.types, info.units)]
+    if "nseq" in map(normalised, info.labels):  # BITalino's digital pins, not electrode sites
+        pins = {"I1", "I2", "O1", "O2"}
+        return [Role.AUXILIARY if label in pins else r for label, r in zip(info.labels, found)]
+    return [Role.AUXILIARY if kind == "digital" else r for kind, r in zip(info.types, found)]
+
+
+def forehead(info: SignalInfo) -> list[int]:
+    """Up to two channels nearest the eyes."""
+    found = [c for c, label in enumerate(info.labels) if _FOREHEAD.search(normalised(label))]
+    return sorted(found, key=lambda c: "fp" not in info.labels[c].lower())[:2]
+
+
+def find_channels(info: SignalInfo, names: Iterable[str], option: str) -> list[int]:
+    """Each name is a label, in any case, or else an index from 0."""
+    found = []
+    for name in names:
+        matches = [c for c, label in enumerate(info.labels) if label == name]
+        matches += [c for c, label in enumerate(info.labels) if label.lower() == name.lower()]
+        if name.isdecimal() and int(name) < info.channels:
+            matches.append(int(name))
+        if not matches:
+            known = ", ".join(f"{c} {label}" for c, label in enumerate(info.labels[:40]))
+            raise SettingsError(
+                f"--{option}: {info.name or 'the signal'} has no channel {name!r}. "
+                f"Use an index or a label from: {known}."
+            )
+        found.append(matches[0])
+    return list(dict.fromkeys(found))

@@ -1,0 +1,71 @@
+"""The description of a sampled signal, whether it comes from a stream, a file or an array."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from streamecg.core.errors import StreamEcgError
+
+LOWEST_RATE, HIGHEST_RATE = 100.0, 8000.0
+MOST_CHANNELS = 1024
+_VOLTS = {"v": 1000.0, "mv": 1.0, "uv": 1e-3, "nv": 1e-6, "0": 1000.0, "-3": 1.0, "-6": 1e-3}
+
+
+@dataclass(frozen=True)
+class SignalInfo:
+    """``kind`` is what the source calls itself, such as ECG; ``types`` is the same by channel.
+
+    Empty ``units`` and ``types`` mean unknown.
+    """
+
+    fs: float
+    labels: tuple[str, ...] = ("ECG",)
+    units: tuple[str, ...] = ()
+    name: str = ""
+    kind: str = ""
+    types: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        labels = [plain_text(label) or f"ch{i}" for i, label in enumerate(self.labels)]
+        object.__setattr__(self, "labels", tuple(labels))
+        for name in ("units", "types"):
+            given: Sequence[str] = getattr(self, name)
+            padded = [*map(plain_text, given), *[""] * len(labels)][: len(labels)]
+            object.__setattr__(self, name, tuple(padded))
+
+    @property
+    def channels(self) -> int:
+        return len(self.labels)
+
+    def pick(self, columns: Sequence[int]) -> "SignalInfo":
+        labels, units, types = (
+            tuple(values[c] for c in columns) for values in (self.labels, self.units, self.types)
+        )
+        return SignalInfo(self.fs, labels, units, self.name, self.kind, types)
+
+    def check_limits(self) -> None:
+        source = self.name or "The signal"
+        # A device's true rate may be a little under its nominal one.
+        if not (math.isfinite(self.fs) and 0.97 * LOWEST_RATE <= self.fs <= 1.03 * HIGHEST_RATE):
+            raise StreamEcgError(
+                f"{source} is sampled at {self.fs:g} Hz; streamecg needs {LOWEST_RATE:g} to "
+                f"{HIGHEST_RATE:g} Hz. Change the device's rate, or give a file's true one with --fs."
+            )
+        if not 1 <= self.channels <= MOST_CHANNELS:
+            raise StreamEcgError(
+                f"{source} has {self.channels} channels; use a source with 1 to {MOST_CHANNELS}."
+            )
+
+
+def plain_text(text: str) -> str:
+    """Text from outside, without control characters, which terminals and XML would act on."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+", " ", text).strip()
+
+
+def millivolts_per(unit: str) -> float | None:
+    """The size of a unit as devices spell it, or None if it is no voltage."""
+    short = unit.strip().lower().replace("µ", "u").replace("μ", "u").replace(" ", "")
+    for long, letter in (("micro", "u"), ("milli", "m"), ("nano", "n"), ("volts", "v"), ("volt", "v")):
+        short = short.replace(long, letter)
+    return _VOLTS.get(short)

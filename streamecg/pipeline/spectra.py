@@ -1,0 +1,61 @@
+"""Feeds the chosen lead to those spectra that someone wants."""
+
+from collections import deque
+from collections.abc import Collection
+
+import numpy as np
+
+from streamecg.core.results import Columns
+from streamecg.core.stage import Array
+from streamecg.dsp.windows import Backlog
+from streamecg.pipeline.cleaner import columns_of
+from streamecg.pipeline.plan import Plan
+from streamecg.spectra import SPECTRA
+
+
+class SpectrumBank:
+    def __init__(self, fs: float, plan: Plan) -> None:
+        self._fs, self._channels = fs, plan.channels
+        self._column = plan.channels.index(plan.shown)
+        self._position = 0
+        self.stages = {name: SPECTRA[name].build(fs, plan.settings) for name in plan.settings.spectrum}
+        # For each running spectrum: the sample that it began at, and the columns made since.
+        self._running = dict.fromkeys(self.stages, (0, 0))
+        compares = any(stage.channels == 2 for stage in self.stages.values())
+        self._raw = Backlog(len(plan.channels)) if compares else None
+
+    def watch(self, names: Collection[str]) -> None:
+        """Stops the others. A spectrum that is started again begins afresh."""
+        for name, stage in self.stages.items():
+            if name not in names:
+                self._running.pop(name, None)
+            elif name not in self._running:
+                stage.reset()
+                self._running[name] = (self._position, 0)
+
+    def process(
+        self, clean: Array, raw: Array, lead_changes: deque[tuple[int, int]], last: bool
+    ) -> dict[str, Columns]:
+        sources = [clean]
+        if self._raw:
+            self._raw.append(raw[:, columns_of(self._channels)])
+            sources.append(self._raw.take(len(clean)))
+        columns = np.full(len(clean), self._column)
+        while lead_changes and lead_changes[0][0] <= self._position + len(clean):
+            at, lead = lead_changes.popleft()
+            if lead in self._channels:
+                self._column = self._channels.index(lead)
+                columns[max(at - self._position, 0) :] = self._column
+        self._position += len(clean)
+        if not self._running:
+            return {}
+        leads = np.column_stack([source[np.arange(len(clean)), columns] for source in sources[::-1]])
+        made = {}
+        for name, (start, count) in self._running.items():
+            stage = self.stages[name]
+            values = stage.process(leads[:, -stage.channels :])
+            values = np.concatenate((values, stage.flush())) if last else values
+            times = start / self._fs + np.arange(count, count + len(values)) / stage.column_rate
+            self._running[name] = (start, count + len(values))
+            made[name] = Columns(values, times, stage.freqs)
+        return made

@@ -1,0 +1,139 @@
+"""Every option of the pipeline, declared once for Python, the command line, TOML and the window."""
+
+import difflib
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from streamecg.core.errors import SettingsError
+from streamecg.spectra import SPECTRA
+
+
+@dataclass(frozen=True)
+class Form:
+    """The values that an option takes. ``parse`` accepts text too, and raises ValueError."""
+
+    metavar: str
+    expected: str
+    parse: Callable[[Any], Any]
+    choices: tuple[str, ...] = ()
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    return (f"{value:g}" if isinstance(value, float) else str(value)).strip().lower()
+
+
+def _choice(*words: str) -> Form:
+    return Form("|".join(words), " or ".join(words), lambda v: words[words.index(_word(v))], words)
+
+
+def _number(low: float, high: float, metavar: str, *words: str, whole: bool = False) -> Form:
+    def parse(value: Any) -> float | str:
+        if _word(value) in words:
+            return _word(value)
+        number = math.nan if isinstance(value, bool) else float(value)
+        if not low <= number <= high or (whole and number % 1):
+            raise ValueError
+        return int(number) if whole else number
+
+    kind = "a whole number" if whole else "a number"
+    expected = " or ".join([f"{kind} from {low:g} to {high:g}", *words])
+    return Form("|".join([metavar, *words]), expected, parse)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    if isinstance(value, Mapping | bool | float):
+        raise ValueError
+    parts = value.split(",") if isinstance(value, str) else value if hasattr(value, "__iter__") else [value]
+    return tuple(name for part in parts if (name := str(part).strip()))
+
+
+def _spectra(value: Any) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(name.lower() for name in _names(value)))
+    if names != ("none",) and not set(names) <= set(SPECTRA):
+        raise ValueError
+    return () if names == ("none",) else names
+
+
+def _band(value: Any) -> tuple[float, float] | str:
+    if _word(value) == "off":
+        return "off"
+    low, high = map(float, re.split(r"[,\-]", value) if isinstance(value, str) else value)
+    if not 0 < low < high < math.inf:
+        raise ValueError
+    return low, high
+
+
+def _text(value: Any) -> str:
+    if not str(value) or isinstance(value, Mapping | list | bool):
+        raise ValueError
+    return str(value)
+
+
+_CHANNELS = Form("A,B,…", "labels or indices", _names)
+_NAME = Form("NAME", "a name", _text)
+
+
+def _option(default: Any, form: Form, help: str) -> Any:
+    return field(default=default, metadata={"form": form, "help": help})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Each field is the command-line option of the same name, and takes the same text as well as
+    numbers and lists. ``auto`` leaves the choice to the preset."""
+
+    preset: str = _option("auto", _choice("auto", "ecg", "eeg", "fetal"), "Kind of signal; auto is ecg unless the source says otherwise.")
+    mode: str = _option("live", _choice("live", "precise"), "live uses no future sample; precise looks up to 1.5 s ahead.")
+    channels: Any = _option((), _CHANNELS, "Channels to clean, by label or index from 0.")
+    lead: Any = _option((), _CHANNELS, "Where beats and spectra come from; of several, the best is used.")
+    reference: Any = _option((), _CHANNELS, "Noise references for the canceller, or none.")
+    mains: Any = _option("auto", _choice("auto", "50", "60", "off"), "Hum removal.")
+    baseline: Any = _option("auto", _number(0.01, 5, "HZ", "auto", "off"), "Baseline removal; 0.5 for ECG, 0.05 keeps the ST segment.")
+    denoise: str = _option("auto", _choice("auto", "ehos", "off"), "Broadband denoising, in precise mode.")
+    spectrum: Any = _option((), Form("es,bessel,…|none", f"some of {', '.join(SPECTRA)}, or none", _spectra), f"Spectra: {', '.join(SPECTRA)}.")
+    labels: Any = _option("on", _choice("on", "off"), "Beat classification.")
+    model: str = _option("default", _NAME, "Beat classifier: default, paper, or a file from 'streamecg train'.")
+    canceller: str = _option("auto", _choice("auto", "nlms", "lms", "rls"), "Adaptive filter; auto is nlms for ECG and rls otherwise.")
+    taps: int = _option(4, _number(1, 256, "N", whole=True), "Canceller weights for each reference.")
+    step: Any = _option("auto", _number(1e-15, 1e15, "MU", "auto"), "Fixed step for lms or nlms.")
+    keep: str = _option("fetus", _choice("fetus", "mother"), "Whose ECG the fetal preset keeps.")
+    band_pass: Any = _option("off", Form("LOW,HIGH|off", "two rising frequencies or off", _band), "Band-pass before the canceller, in Hz.")
+    moving_average: Any = _option("off", _number(0.001, 0.2, "S", "off"), "Moving average after the canceller, in seconds.")
+    hrv_window: float = _option(60.0, _number(10, 3600, "S"), "Seconds over which variability is measured.")
+    max_frequency: float = _option(60.0, _number(10, 500, "HZ"), "Top of the spectra.")
+    es_window: float = _option(0.5, _number(0.1, 10, "S"), "Window of es and ehos.")
+    es_order: int = _option(3, _number(1, 16, "N", whole=True), "Polynomials of es and ehos; 1 is the periodogram.")
+    ehos_slice: float = _option(10.0, _number(0, 500, "HZ"), "Second frequency of the ehos slice.")
+    bessel_window: float = _option(0.42, _number(0.1, 4, "S"), "Span of lags of bessel and wvd.")
+    bessel_alpha: float = _option(0.5, _number(0.01, 4, "X"), "Width of the Bessel kernel.")
+    wavelet: str = _option("auto", _NAME, "Wavelet of cwt: mexh (ECG), meyer (EEG), morl, sym4, sym8, db8, …")
+    csd_window: float = _option(1.7, _number(0.5, 10, "S"), "Window of csd.")
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, form = getattr(self, option.name), option.metadata["form"]
+            try:
+                object.__setattr__(self, option.name, form.parse(value))
+            except (ValueError, TypeError, OverflowError):
+                name = option.name.replace("_", "-")
+                raise SettingsError(f"{name} is {value!r}; use {form.expected}.") from None
+
+    def changed(self, changes: Mapping[str, Any]) -> "Settings":
+        """A copy with these options, whose names may be spelt with dashes."""
+        values = self.as_dict()
+        for spelt, value in changes.items():
+            name = spelt.strip().lower().replace("-", "_")
+            if name not in values:
+                close = difflib.get_close_matches(name, values, 1)
+                hint = f"did you mean {close[0]}?" if close else f"use {', '.join(values)}."
+                raise SettingsError(f"There is no setting {spelt!r}; {hint}")
+            values[name] = value
+        return Settings(**values)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {option.name: getattr(self, option.name) for option in fields(self)}
