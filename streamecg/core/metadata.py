@@ -1,0 +1,92 @@
+"""The XML that describes a stream, which LSL and XDF share."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from xml.etree import ElementTree as Xml
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.signal import SignalInfo, plain_text
+
+OWN_PREFIX = "streamecg:"
+
+
+@dataclass(frozen=True)
+class StreamHeader:
+    """``info.fs`` is 0 for an irregular stream. ``facts`` go under ``desc/streamecg``."""
+
+    info: SignalInfo
+    format: str
+    source_id: str
+    facts: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def speed(self) -> float:
+        """How many seconds of signal pass in a second of stamps."""
+        try:
+            speed = float(self.facts.get("speed", 1))
+        except ValueError:
+            return 1.0
+        return speed if 0 < speed < math.inf else 1.0
+
+    @property
+    def is_signal(self) -> bool:
+        return self.info.fs > 0 and self.format != "string"
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is the output of a pipeline."""
+        return self.source_id.startswith(OWN_PREFIX)
+
+    def description(self) -> Xml.Element:
+        desc = Xml.Element("desc")
+        channels = Xml.SubElement(desc, "channels")
+        for label, unit, kind in zip(self.info.labels, self.info.units, self.info.types):
+            _fill(Xml.SubElement(channels, "channel"), {"label": label, "unit": unit, "type": kind})
+        _fill(Xml.SubElement(desc, "streamecg"), self.facts)
+        return desc
+
+    def to_xml(self) -> bytes:
+        root = Xml.Element("info")
+        info = self.info
+        _fill(
+            root,
+            {
+                "name": info.name,
+                "type": info.kind,
+                "channel_count": str(info.channels),
+                "nominal_srate": repr(float(info.fs)),
+                "channel_format": self.format,
+                "source_id": self.source_id,
+            },
+        )
+        root.append(self.description())
+        return b'<?xml version="1.0"?>' + Xml.tostring(root, encoding="unicode").encode()
+
+
+def _fill(parent: Xml.Element, values: Mapping[str, str]) -> None:
+    for name, value in values.items():
+        Xml.SubElement(parent, name).text = plain_text(value)
+
+
+def parse_header(xml: str) -> StreamHeader:
+    try:
+        root = Xml.fromstring(xml.translate(dict.fromkeys([*range(9), 11, 12, *range(14, 32)], " ")))
+        count, fs = int(root.findtext("channel_count", "")), float(root.findtext("nominal_srate", ""))
+        if not 0 <= count < 1 << 20:
+            raise ValueError(f"{count} channels")
+    except (Xml.ParseError, ValueError) as error:
+        raise StreamEcgError(
+            f"A stream's description is damaged ({error}); check the program that made it."
+        ) from None
+    channels = (root.findall("desc/channels/*") or root.findall("desc/channel"))[:count]
+
+    def each(*tags: str) -> tuple[str, ...]:
+        found = [next(filter(None, map(channel.findtext, tags)), "") for channel in channels]
+        return (*found, *[""] * (count - len(found)))
+
+    # OpenSignals names the port in `label` and what is plugged into it in `sensor`.
+    name, kind = root.findtext("name", ""), root.findtext("type", "")
+    info = SignalInfo(fs, each("label", "name"), each("unit", "units"), name, kind, each("sensor", "type"))
+    facts = {fact.tag: fact.text or "" for fact in root.findall("desc/streamecg/*")}
+    return StreamHeader(info, root.findtext("channel_format", ""), root.findtext("source_id", ""), facts)

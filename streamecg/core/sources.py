@@ -1,0 +1,23 @@
+"""Which of several streams a user probably means."""
+
+import re
+from collections.abc import Sequence
+
+from streamecg.core.channels import Role, role_of
+from streamecg.core.metadata import StreamHeader
+from streamecg.core.signal import HIGHEST_RATE, LOWEST_RATE
+
+_NOT_BIOPOTENTIAL = re.compile("audio|gaze|mocap|video|nirs|eye|pupil|position|fft|band")
+
+
+def plausible(headers: Sequence[StreamHeader]) -> list[StreamHeader]:
+    """The streams that could be an ECG or an EEG."""
+    return [
+        header
+        for header in headers
+        if header.is_signal
+        and not header.is_ours
+        and 0.97 * LOWEST_RATE <= header.info.fs <= 1.03 * HIGHEST_RATE
+        and role_of(header.info.kind) is not Role.AUXILIARY
+        and not _NOT_BIOPOTENTIAL.search(header.info.kind.lower())
+    ]

@@ -1,0 +1,242 @@
+"""A gap-aware clock: even stamps from uneven ones, and the gaps that are really there.
+
+A straight line is fitted to the stamps that end each burst, since those are nearest the truth. A
+long step between stamps is only a suspect: the samples after it are held until the source either
+catches up with the line, which is jitter, or stays behind it, which is a gap.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.core.stage import Array
+
+_REFIT_SECONDS = 0.4
+_ANCHORS = 480
+_HOLD_SECONDS, _HOLD_FEEDS = 0.25, 3
+_EXACT_JITTER = 5e-6
+# A busy sender can fall this far behind for good without having lost a sample.
+_LEAST_LIVE_GAP = 0.03
+_CLOCK_STEP = 600.0
+_RATE_TOLERANCE = 0.04
+_COMMON_RATES = (100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000, 2048,
+                 4000, 4096, 5000, 8000)  # fmt: skip
+
+
+class Piece(NamedTuple):
+    """Samples with even stamps, and how many samples were lost just before them."""
+
+    samples: Array
+    stamps: Array
+    lost: int
+
+
+class Timeline:
+    """``rate`` is the expected number of samples in a second of stamps.
+
+    Call ``feed`` with each chunk and ``refit`` after it, once the pieces are dealt with.
+    """
+
+    def __init__(self, rate: float, *, live: bool = True) -> None:
+        self.nominal = rate
+        self._least_gap = _LEAST_LIVE_GAP if live else 0.6 / rate
+        self._period = self._slope_error = 1 / rate
+        self._origin = self._last_raw = self._last_out = self._fitted_at = math.nan
+        self._count = 0
+        self._shift = self._jitter = 0.0
+        self._usual_step, self._burst = 1 / rate, 1
+        self._exact = False
+        self._recent: list[tuple[int, Array]] = []
+        self._anchors = np.empty((0, 2))
+        self._held: tuple[Array, Array] | None = None
+        self._held_feeds = 0
+        self._arrived = self._silence = 0.0
+
+    @property
+    def rate(self) -> float:
+        return 1 / self._period
+
+    @property
+    def burst_seconds(self) -> float:
+        return self._usual_step
+
+    def true_rate(self) -> float | None:
+        """The rate that the stamps show, if it clearly is not the nominal one."""
+        miss = abs(self._period * self.nominal - 1)
+        if self._span() < 1.2 or miss < _RATE_TOLERANCE or miss < 6 * self._slope_error * self.nominal:
+            return None
+        if self._slope_error > 0.01 * self._period and self._span() < 5:
+            return None
+        return neat_rate(self.rate, 0.02)
+
+    def feed(self, samples: Array, stamps: Array, arrival: float | None = None) -> list[Piece]:
+        if self._held is None:
+            self._held_feeds = 0
+            self._silence = math.inf if arrival is None else arrival - self._arrived
+        else:
+            samples, stamps = (np.concatenate(pair) for pair in zip(self._held, (samples, stamps)))
+            self._held_feeds += 1
+        self._arrived = arrival or 0.0
+        return self._place(samples, stamps, patient=True)
+
+    def release(self) -> list[Piece]:
+        """Gives up waiting. A lone sample with a wild stamp is a closing sender's junk."""
+        held, self._held = self._held, None
+        if held is None or (len(held[1]) == 1 and self._count):
+            return []
+        return self._place(*held, patient=False)
+
+    def refit(self) -> None:
+        if not self._recent or abs(self._last_raw - self._fitted_at) < _REFIT_SECONDS:
+            return
+        index = np.concatenate([first + np.arange(len(stamps)) for first, stamps in self._recent])
+        stamps = np.concatenate([stamps for _, stamps in self._recent])
+        steps, unbroken = np.diff(stamps), np.diff(index) == 1
+        ends = np.flatnonzero(steps > 0.5 * self._period)
+        if not len(ends):
+            self._recent = self._recent[-1000:]
+            return
+        # The last burst may be unfinished, so it waits for the next fit.
+        self._recent = [(int(index[ends[-1] + 1]), stamps[ends[-1] + 1 :])]
+        self._fitted_at = self._last_raw
+        self._burst = int(np.median(np.diff(ends, prepend=-1)))
+        if unbroken.any():
+            longest = min(float(steps[unbroken].max()), 2 * self._burst * self._period + self._usual_step)
+            self._usual_step += 0.2 * (longest - self._usual_step)
+        chosen = ends[:: -max(len(ends) // 4, 1)][::-1]
+        fresh = np.column_stack((index[chosen], stamps[chosen]))
+        self._anchors = np.concatenate((self._anchors, fresh))[-_ANCHORS:]
+        self._fit_line()
+
+    def _span(self) -> float:
+        return float(np.ptp(self._anchors[:, 1])) if len(self._anchors) > 2 else 0.0
+
+    def _fit_line(self) -> None:
+        index, stamps = self._anchors.T
+        centre = index.mean()
+        x, half = index - centre, len(index) // 2
+        y = stamps - stamps[-1] - x / self.nominal
+        slope = 0.0
+        if len(x) > 2:
+            slope = float(np.median((y[half : 2 * half] - y[:half]) / (x[half : 2 * half] - x[:half])))
+            miss = np.abs(y - slope * x - np.median(y - slope * x))
+            self._jitter = 1.5 * float(np.quantile(miss, 0.6))
+            self._exact = self._span() > 1 and float(np.quantile(miss, 0.9)) < _EXACT_JITTER
+            kept = miss <= 4 * self._jitter + 1e-9
+            x, y = x[kept], y[kept]
+            spread = float(np.sum((x - x.mean()) ** 2)) + 1e-9
+            doubt = max(self._jitter, 0.1 * (self._burst - 1) / self.nominal / len(x))
+            self._slope_error = doubt / math.sqrt(spread)
+            slope = float((x - x.mean()) @ y) / spread
+            # Until the stamps say otherwise, the declared rate is the better guess.
+            plausible = (0.005 / self.nominal) ** 2 + slope**2
+            slope *= plausible / (plausible + self._slope_error**2)
+        self._period = min(max(1 / self.nominal + slope, 1e-3 / self.nominal), 1e3 / self.nominal)
+        self._origin = stamps[-1] + float(np.mean(y - slope * x)) - centre * self._period
+
+    def _tolerance(self) -> float:
+        if self._exact:
+            return 0.6 * self._period * self._burst
+        return max(self._least_gap, 5 * self._jitter, 0.6 * self._period * self._burst)
+
+    def _place(self, samples: Array, raw: Array, patient: bool) -> list[Piece]:
+        self._held = None
+        pieces, lost, cleared = [], 0, 0
+        if self._origin != self._origin:
+            if not self._start(raw, patient):
+                self._held = samples, raw
+                return []
+            cleared = 1
+        while len(raw):
+            stamps = raw + self._shift if self._shift else raw
+            suspect = self._first_suspect(stamps, cleared)
+            if suspect == len(raw):
+                return [*pieces, self._accept(samples, stamps, lost)]
+            if suspect:
+                pieces.append(self._accept(samples[:suspect], stamps[:suspect], lost))
+                samples, raw, stamps = samples[suspect:], raw[suspect:], stamps[suspect:]
+            verdict = self._judge(stamps, patient)
+            if verdict is None:
+                self._held = samples, raw
+                break
+            lost, cleared = verdict, 1
+        return pieces
+
+    def _start(self, stamps: Array, patient: bool) -> bool:
+        steps = np.diff(stamps)
+        ends = np.flatnonzero(steps > 0.5 * self._period)
+        if patient and not len(ends) and len(stamps) < 3 * self.nominal:
+            return False
+        end = int(ends[0]) if len(ends) else len(stamps) - 1
+        self._burst = end + 1
+        self._usual_step = self._burst * self._period
+        self._origin = float(stamps[end]) - end * self._period
+        self._last_out = self._origin - self._period
+        self._fitted_at = float(stamps[0])
+        return True
+
+    def _first_suspect(self, stamps: Array, cleared: int) -> int:
+        longest = self._usual_step + self._tolerance()
+        if not cleared and not -1 < stamps[0] - self._last_raw < longest:
+            return 0
+        steps = stamps[1:] - stamps[:-1]
+        ordinary = (steps < longest) & (steps > -1)
+        first = int(ordinary.argmin()) if len(steps) else 0
+        return len(stamps) if not len(steps) or ordinary[first] else first + 1
+
+    def _judge(self, stamps: Array, patient: bool) -> int | None:
+        """The samples lost before ``stamps``, or None if it is too early to say."""
+        steps = np.diff(stamps, append=np.inf)
+        ends = np.flatnonzero(~(steps <= 0.5 * self._period))
+        behind = stamps[ends] - self._origin - (self._count + ends) * self._period
+        behind = np.nan_to_num(behind, nan=np.inf)
+        tolerance = self._tolerance()
+        if (np.abs(behind) < tolerance).any():
+            return 0
+        waited = self._held_feeds >= _HOLD_FEEDS and len(ends) > 2
+        waited = waited and len(stamps) * self._period > _HOLD_SECONDS
+        if patient and not waited and not (self._exact and len(stamps) > 1):
+            return None
+        step = float(stamps[0] - self._last_raw)
+        if self._span() < 3 and step > 0 and np.sum(np.abs(steps[:-1] - step) < 0.5 * step) >= 2:
+            self._usual_step = step  # it is how this source always sends
+            return 0
+        lag = float(behind.min() if behind[0] > 0 else np.median(behind))
+        if not math.isfinite(lag):
+            return 0
+        if lag < -1 or lag > self._silence + _CLOCK_STEP:  # the source's clock was set
+            self._shift -= lag
+            return 0
+        if lag < tolerance or not step > self._period:
+            return 0
+        lost = round(min(lag, float(behind[0])) / self._period)
+        whole = round(lost / self._burst) * self._burst  # a radio loses whole packets
+        return whole if abs(whole - lost) < 0.3 * self._burst else lost
+
+    def _accept(self, samples: Array, stamps: Array, lost: int) -> Piece:
+        self._count += lost
+        self._last_out += lost * self._period
+        count = len(stamps)
+        late = self._origin + (self._count - 1) * self._period - self._last_out
+        if late > 0.25 or (self._exact and abs(late) < 0.25 * self._period):
+            self._last_out, late = self._last_out + late, 0.0
+        # Steer gently towards the line, so that intervals between beats stay true.
+        limit = 0.003 if abs(late) < 0.15 else 0.3
+        period = self._period * (1 + min(max(late / max(3, count * self._period), -limit), limit))
+        even = np.arange(1, count + 1) * period + self._last_out
+        self._last_out += count * period
+        last = float(stamps[-1])
+        if math.isfinite(last):
+            self._recent.append((self._count, stamps))
+            self._last_raw = last
+        self._count += count
+        return Piece(samples, even, lost)
+
+
+def neat_rate(rate: float, tolerance: float) -> float:
+    """The usual or whole rate that this one is within a relative ``tolerance`` of, if any."""
+    for neat in (min(_COMMON_RATES, key=lambda common: abs(common / rate - 1)), round(rate)):
+        if abs(neat / rate - 1) <= tolerance:
+            return float(neat)
+    return float(f"{rate:.6g}")

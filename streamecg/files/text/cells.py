@@ -1,0 +1,62 @@
+"""Splits a line into cells, and reads a cell as a number or a time of day."""
+
+import csv
+import math
+import re
+from dataclasses import dataclass
+
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "?", "."}
+_SPACES = " \xa0\u202f\u2009\u200b\ufeff\0\x1a"
+_CLOCK = re.compile(
+    r"\[?(?:[\w./, -]{6,22}?[T _])?(?:(\d{1,3}):)?(\d{1,3}):(\d\d)(?:[.,:](\d+))?"
+    r"\s*([AP]M)?\s*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?(?: \d\d/\d\d/\d{4})?\]?",
+    re.IGNORECASE,
+)
+_GROUPED = {
+    decimal: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group}{_SPACES}'’]\d{{3}})+(?:[{decimal}]\d*)?")
+    for decimal, group in (".,", ",.")
+}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """``separator`` is None for runs of white space."""
+
+    separator: str | None
+    decimal: str
+
+    def split(self, line: str) -> list[str]:
+        if '"' in line:
+            line = line if self.separator else " ".join(line.split())
+            try:
+                cells = next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
+            except csv.Error:
+                cells = [line]
+        else:
+            cells = line.split(self.separator)
+        return [cell.strip(_SPACES + "\t\n\f'\"") for cell in cells]
+
+    def number(self, cell: str) -> float | None:
+        """NaN for a cell that says it is missing, and None for one that is no number."""
+        if "_" not in cell and (self.decimal == "." or "." not in cell):
+            try:
+                return float(cell.replace(self.decimal, "."))
+            except ValueError:
+                pass
+        if cell.lower() in _MISSING:
+            return math.nan
+        plain = cell.replace("−", "-").replace("–", "-").removeprefix("=").strip('"')
+        if _GROUPED[self.decimal].fullmatch(plain):
+            plain = re.sub(rf"[^\d+\-{self.decimal}]", "", plain)
+        return self.number(plain) if plain != cell else None
+
+
+def clock_seconds(cell: str) -> float | None:
+    """Seconds since midnight. The date is skipped, so its spelling cannot mislead."""
+    found = _CLOCK.fullmatch(cell) if ":" in cell else None
+    if not found:
+        return None
+    hours, minutes, seconds, fraction, half = found.groups()
+    hour = int(hours or 0)
+    hour = hour % 12 + 12 * (half.upper() == "PM") if half else hour
+    return hour * 3600 + int(minutes) * 60 + float(f"{seconds}.{fraction or 0}")
