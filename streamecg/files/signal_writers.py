@@ -124,9 +124,4 @@ def write_arrays(base: Path, spool: Spool, info: SignalInfo) -> list[str]:
     return []
 
 
-WRITERS = {
-    "edf": (write_edf, (".edf",)),
-    "wfdb": (write_wfdb, (".hea", ".dat")),
-    "csv": (write_csv, (".csv",)),
-    "npz": (write_arrays, (".npz",)),
-}
+WRITERS = {"edf": write_edf, "wfdb": write_wfdb, "csv": write_csv, "npz": write_arrays}

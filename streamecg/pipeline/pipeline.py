@@ -16,6 +16,7 @@ from streamecg.pipeline.heart import FetalHeart, Heart
 from streamecg.pipeline.plan import make_plan
 from streamecg.pipeline.spectra import SpectrumBank
 from streamecg.settings import Settings
+from streamecg.spectra import SPECTRUM_SETTINGS
 
 
 class Pipeline:
@@ -79,6 +80,15 @@ class Pipeline:
         """Ends the stream and returns all that was held back."""
         self.clean(np.empty((0, self.info.channels)), last=True)
         return self.analyse()
+
+    def adopt_spectra(self, other: "Pipeline") -> bool:
+        """Takes over the other's spectra, if nothing else differs, so that beats run on unbroken."""
+        ours, theirs = self.settings.as_dict(), other.settings.as_dict()
+        if any(ours[name] != theirs[name] for name in ours if name not in SPECTRUM_SETTINGS):
+            return False
+        other.spectra.continue_from(self.spectra)
+        self.plan, self.settings, self.spectra = other.plan, other.settings, other.spectra
+        return True
 
     # The live loop calls the three steps of `process` itself, and publishes after each.
 

@@ -23,6 +23,13 @@ class SpectrumBank:
         self._running = dict.fromkeys(self.stages, (0, 0))
         compares = any(stage.channels == 2 for stage in self.stages.values())
         self._raw = Backlog(len(plan.channels)) if compares else None
+        self._received = 0
+
+    def continue_from(self, other: "SpectrumBank") -> None:
+        self._column, self._position, self._received = other._column, other._position, other._received
+        self._running = dict.fromkeys(self.stages, (self._position, 0))
+        if self._raw:
+            self._raw.append(np.full((self._received - self._position, len(self._channels)), np.nan))
 
     def watch(self, names: Collection[str]) -> None:
         """Stops the others. A spectrum that is started again begins afresh."""
@@ -37,6 +44,7 @@ class SpectrumBank:
         self, clean: Array, raw: Array, lead_changes: deque[tuple[int, int]], last: bool
     ) -> dict[str, Columns]:
         sources = [clean]
+        self._received += len(raw)
         if self._raw:
             self._raw.append(raw[:, columns_of(self._channels)])
             sources.append(self._raw.take(len(clean)))

@@ -34,3 +34,4 @@ SPECTRA = {
     "csd": SpectrumKind("cyclic.CyclicSpectrum", "Cyclic spectrum", 2, {"window": "csd_window"}),
     "coherence": SpectrumKind("coherence.WaveletCoherence", "Raw to cleaned coherence", 0, {}),
 }
+SPECTRUM_SETTINGS = {"spectrum", "max_frequency"}.union(*(k.options.values() for k in SPECTRA.values()))

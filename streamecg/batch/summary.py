@@ -1,0 +1,83 @@
+"""The figures in ``STEM-summary.json``."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from streamecg.core.results import Beat, Output
+from streamecg.core.version import VERSION
+from streamecg.files.signal_writers import FORMAT_VERSION
+from streamecg.pipeline.pipeline import Pipeline
+
+
+def _known(value: float) -> float | None:
+    return round(value, 3) if math.isfinite(value) else None
+
+
+class _Tally:
+    def __init__(self) -> None:
+        self.count = self._intervals = 0
+        self._seconds, self._lowest, self._highest = 0.0, math.inf, -math.inf
+
+    def add(self, beats: Sequence[Beat]) -> None:
+        rated = [beat for beat in beats if beat.hr == beat.hr]
+        self.count += len(beats)
+        self._intervals += len(rated)
+        self._seconds += sum([beat.rr for beat in rated])
+        rates = [beat.hr for beat in rated]
+        self._lowest, self._highest = min([self._lowest, *rates]), max([self._highest, *rates])
+
+    def heart_rate(self) -> dict[str, float | None]:
+        mean = 60 * self._intervals / self._seconds if self._intervals else math.nan
+        return {"mean": _known(mean), "min": _known(self._lowest), "max": _known(self._highest)}
+
+
+class Summary:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._beats, self._fetal = _Tally(), _Tally()
+        self._classes: Counter[str] = Counter()
+        self._leads: Counter[int] = Counter()
+        self._unusable: list[dict[str, Any]] = []
+
+    def add(self, out: Output) -> None:
+        self._beats.add(out.labelled)
+        self._fetal.add(out.fetal_beats)
+        self._classes.update([beat.label for beat in out.labelled if beat.label])
+        self._leads.update([beat.lead for beat in out.labelled])
+        for event in out.events:
+            if event.kind != "lead":
+                self._close_stretch(event.time)
+            if event.kind == "signal lost":
+                self._unusable.append({"start": _known(event.time), "end": None, "reason": event.detail})
+
+    def _close_stretch(self, time: float) -> None:
+        if self._unusable and self._unusable[-1]["end"] is None:
+            self._unusable[-1]["end"] = _known(time)
+
+    def result(self, source: str, samples: int, notes: Sequence[str]) -> dict[str, Any]:
+        pipeline, info = self._pipeline, self._pipeline.info
+        self._close_stretch(samples / info.fs)
+        spread = pipeline.heart.overall_variability if pipeline.heart else (math.nan,) * 3
+        result = {
+            "format_version": FORMAT_VERSION,
+            "version": VERSION,
+            "source": source,
+            "fs": info.fs,
+            "samples": samples,
+            "duration": _known(samples / info.fs),
+            "channels": pipeline.clean_info.labels,
+            "settings": pipeline.settings.as_dict(),
+            "hum": pipeline.cleaner.hum and _known(pipeline.cleaner.hum.frequency or math.nan),
+            "beats": self._beats.count,
+            "beats_by_class": dict(sorted(self._classes.items())),
+            "beats_by_lead": {info.labels[lead]: count for lead, count in self._leads.items()},
+            "heart_rate": self._beats.heart_rate(),
+            "variability": dict(zip(("rmssd", "sdnn", "pnn50"), map(_known, spread))),
+            "unusable": self._unusable,
+            "notes": list(notes),
+        }
+        if pipeline.fetus:
+            result |= {"fetal_beats": self._fetal.count, "fetal_heart_rate": self._fetal.heart_rate()}
+        return result

@@ -1,0 +1,43 @@
+import os
+import threading
+from contextlib import suppress
+from typing import Any
+
+import click
+
+from streamecg.cli import options, run
+
+
+@click.command("demo")
+@click.option("--file", metavar="FILE", help="Play this recording instead, with no added noise.")
+@options.reading
+@options.monitoring
+@options.local
+@options.pipeline
+def command(
+    file: str | None, fs: float | None, decimal: str | None, stream: str | None, **given: Any
+) -> None:
+    """Replay a bundled record with added noise into the window, on this machine only."""
+    settings = options.settings_from(given, **run.LIVE_DEFAULTS)
+    with suppress(KeyboardInterrupt):
+        from streamecg.files.reading import locate, open_recording
+        from streamecg.files.recording import ReadOptions
+        from streamecg.lsl.library import stay_local
+        from streamecg.replay.demo import demo_source
+        from streamecg.replay.player import Playback, Player
+
+        stay_local()
+        if file:
+            recording, noises = open_recording(locate(file), ReadOptions(fs, decimal, stream)), ()
+        else:
+            recording, noises = demo_source(settings.preset)  # type: ignore[assignment]
+        name = recording.info.name if file or recording.format == "synthetic" else "demo"
+        own_id = f"demo:{os.getpid()}"  # another demo may be running under the same name
+        player = Player(recording, Playback(name, loop=True, wait=True, noises=noises, source_id=own_id))
+        thread = threading.Thread(target=player.play, name="player", daemon=True)
+        thread.start()
+        try:
+            run.monitor(own_id, settings, **given)
+        finally:
+            player.stopping.set()
+            thread.join()

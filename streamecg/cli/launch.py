@@ -1,0 +1,24 @@
+"""``streamecg`` with no command: choose a source in a window, then run the command for it."""
+
+import os
+import subprocess
+import sys
+
+import click
+
+
+
+def launch(context: click.Context) -> None:
+    from streamecg.display.link import choose_source, has_screen
+
+    if not has_screen():
+        click.echo(context.get_help())
+        click.echo("\nThere is no screen for the window; try 'streamecg demo' or 'streamecg run'.", err=True)
+        return
+    arguments = choose_source()
+    if arguments:
+        # A new process, because LSL reads its configuration once and the demo needs its own.
+        command = [sys.executable, "-m", "streamecg", *arguments]
+        if os.name == "posix":
+            os.execv(sys.executable, command)
+        sys.exit(subprocess.call(command))

@@ -1,0 +1,47 @@
+"""The ``streamecg`` command. Commands import what is heavy only when they run."""
+
+import os
+import signal
+import sys
+
+import click
+
+from streamecg.cli import demo, info, launch, listing, process, replay, run, train
+from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.core.version import VERSION
+
+
+@click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(VERSION, prog_name="streamecg")
+@click.option("--local", is_flag=True, help="Keep LSL traffic on this machine.")
+@click.pass_context
+def streamecg(context: click.Context, local: bool) -> None:
+    """Real-time ECG and EEG cleaning, beats and spectra over Lab Streaming Layer.
+
+    With no command, opens a window to choose a stream, a file or the demo.
+    A research tool, not a medical device.
+    """
+    if local:
+        from streamecg.lsl.library import stay_local
+
+        stay_local()
+    if context.invoked_subcommand is None:
+        launch.launch(context)
+
+
+for module in (demo, info, listing, process, replay, run, train):
+    streamecg.add_command(module.command)
+
+
+def main() -> None:
+    # Our matrices are tiny, and a pool of idle BLAS threads only costs time and memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        streamecg(prog_name="streamecg")
+    except StreamEcgError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, SettingsError) else 1)
+    except OSError as error:
+        click.echo(f"Error: {error}. Check the path, its permissions and the free space.", err=True)
+        sys.exit(1)

@@ -1,0 +1,76 @@
+"""Who is told what a session does: the terminal, and perhaps a window."""
+
+import shutil
+import sys
+import time
+from typing import Protocol
+
+from streamecg.core.messages import Command, Message, Notice, Status
+from streamecg.core.results import Vitals
+
+
+class View(Protocol):
+    @property
+    def draws(self) -> bool:
+        """Whether it wants samples and spectra."""
+
+    def send(self, message: Message) -> None:
+        """Must never wait."""
+
+    def commands(self) -> list[Command]: ...
+
+    def close(self) -> None: ...
+
+
+def _rate(vitals: Vitals) -> str:
+    return f"{vitals.heart_rate:.0f}" if vitals.heart_rate == vitals.heart_rate else "--"
+
+
+def status_line(status: Status) -> str:
+    vitals = status.vitals
+    if status.trouble:
+        return f"{status.source}: {status.trouble}".removeprefix(": ")
+    parts = [f"{status.source}:"]
+    if vitals.reason != "no ECG":
+        parts += [f"HR {_rate(vitals)} bpm", f"quality {vitals.quality:.2f} {vitals.reason}".strip()]
+    if status.fetal:
+        parts.append(f"fetal {_rate(status.fetal)} bpm")
+    parts += [f"{status.rate:.1f} Hz", f"delay {1000 * status.delay:.0f} ms", f"lost {status.lost}"]
+    if status.hum:
+        parts.append(f"hum {status.hum:.1f} Hz")
+    return "  ".join([*parts, "recording" if status.recording else ""]).rstrip()
+
+
+class TerminalView:
+    """Prints notices, and a status line: rewritten in place on a terminal, else every few seconds."""
+
+    draws = False
+
+    def __init__(self) -> None:
+        self._in_place = sys.stderr.isatty()
+        self._due = time.monotonic() + 1
+        self._printed = 0
+
+    def send(self, message: Message) -> None:
+        if isinstance(message, Notice):
+            self._write(message.text, "\n")
+        elif isinstance(message, Status) and time.monotonic() >= self._due:
+            self._printed += 1
+            if self._in_place:
+                self._due = time.monotonic() + 0.25
+                self._write(status_line(message)[: shutil.get_terminal_size().columns - 1], "")
+            elif not message.trouble:  # a log needs a line a minute, once it has shown life
+                self._due = time.monotonic() + (2 if self._printed < 100 else 60)
+                self._write(status_line(message), "\n")
+
+    def commands(self) -> list[Command]:
+        return []
+
+    def close(self) -> None:
+        self._write("", "")
+
+    def _write(self, text: str, end: str) -> None:
+        try:
+            print("\r\x1b[K" * self._in_place + text, end=end, file=sys.stderr, flush=True)
+        except OSError:  # a closed pipe is no reason to stop monitoring
+            self._in_place = False

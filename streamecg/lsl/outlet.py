@@ -1,0 +1,52 @@
+"""Publishes a stream."""
+
+from collections.abc import Sequence
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.metadata import StreamHeader
+from streamecg.core.stage import Array
+from streamecg.lsl.library import pylsl
+
+# An outlet sends nothing more once it is destroyed, so the last samples need this long.
+LINGER_SECONDS = 0.5
+# What a stalled consumer may make us hold.
+_BUFFERED_VALUES = 4_000_000
+
+
+class Outlet:
+    def __init__(self, header: StreamHeader) -> None:
+        lsl, info = pylsl(), header.info
+        self.header = header
+        stream = lsl.StreamInfo(
+            info.name, info.kind, info.channels, info.fs, header.format, header.source_id
+        )
+        _copy(header.description(), stream.desc())
+        seconds = min(max(int(_BUFFERED_VALUES / ((info.fs or 100) * (info.channels + 8))), 5), 360)
+        try:
+            self._outlet = lsl.StreamOutlet(stream, max_buffered=seconds)
+        except RuntimeError:
+            raise StreamEcgError(
+                f"LSL could not open the outlet {info.name}; close other outlets, or check that "
+                "the network's loopback interface is up."
+            ) from None
+
+    def push(self, rows: Array | Sequence[Sequence[Any]], stamps: Sequence[float]) -> None:
+        if len(stamps) == 1:
+            self._outlet.push_chunk(rows, stamps[0])
+        elif stamps:
+            self._outlet.push_chunk(rows, stamps)
+
+    def has_consumers(self) -> bool:
+        return bool(self._outlet.have_consumers())
+
+
+def _copy(source: Element, target: Any) -> None:
+    for child in source:
+        if len(child):
+            _copy(child, target.append_child(child.tag))
+        elif child.text:
+            target.append_child_value(child.tag, child.text)
+        else:
+            target.append_child(child.tag)
