@@ -17,7 +17,7 @@ _PUBLIC = {
     "core.stage": ("Stage",),
     "files.reading": ("read",),
     "labels.garch": ("fit_garch",),
-    "spectra.bessel": ("instantaneous_frequency",),
+    "spectra.moments": ("instantaneous_frequency",),
     "spectra.coherence": ("wavelet_coherence",),
     "spectra.cyclic": ("cyclic_spectral_density",),
     "synthetic.ecg": ("synthetic_ecg",),

@@ -14,6 +14,7 @@ STRETCHES = np.exp(np.linspace(np.log(0.62), np.log(1.45), 24))
 class Examples:
     def __init__(self, seed):
         self.rng = np.random.default_rng(seed)
+        self.motion = 0.0
         self.real = [self._load(name) for name in datasets.DETECTOR_TRAINING]
         self.synthetic = [self._invent(index) for index in range(500)]
         # Only the second noise channel: the first is what the evaluations add.
@@ -112,7 +113,9 @@ class Examples:
         """One kind of noise, where ``size`` is the steepness of the QRS complex."""
         rng = self.rng
         kind = rng.random()
-        if kind < 0.45:
+        if rng.random() < self.motion:
+            noise = self._electrode_motion(count)
+        elif kind < 0.45:
             speed = rng.uniform(0.7, 1.4)
             piece = self._cut(self.recorded[rng.integers(4)], int(count * speed) + 2)
             noise = np.interp(np.arange(count) * speed, np.arange(len(piece)), piece - piece.mean())
@@ -136,6 +139,24 @@ class Examples:
                 gate[self._episode(count, 0.05, rng.choice([0.5, 8]))] = 1.3
             noise = noise * sps.lfilter([0.1], [1, -0.9], gate)
         return noise * size * np.exp(rng.uniform(np.log(0.02), np.log(0.42)))
+
+    def _electrode_motion(self, count):
+        """A train of lopsided bumps, which is the noise that looks most like ventricular beats."""
+        rng = self.rng
+        noise = np.zeros(count + 2 * FS)
+        gap, rise, fall = rng.uniform(0.3, 1.3), rng.uniform(0.008, 0.05), rng.uniform(0.04, 0.3)
+        one_sided, at = rng.uniform(0.5, 1), 0
+        time = np.arange(FS) / FS
+        while at < count + FS:
+            up, down = np.array([rise, fall]) * np.exp(rng.normal(0, 0.4, 2))
+            bump = np.exp(-((np.maximum(time - 3 * up, 0) / down) ** rng.uniform(1, 2)))
+            bump *= 1 / (1 + np.exp(np.clip((3 * up - time) / (0.4 * up), -50, 50)))
+            sign = 1 if rng.random() < one_sided else -1
+            noise[at : at + FS] += sign * np.exp(rng.normal(0, 0.5)) * bump * (1 - time)
+            at += int(FS * gap * rng.gamma(3) / 3) + 10
+        rough = self._cut(self.recorded[0], count)
+        rough = (rough - rough.mean()) / rough.std() * noise.std() * rng.uniform(0, 0.7)
+        return noise[FS:-FS][:: rng.choice([1, 1, 1, -1])] + rough
 
     def _transients(self, count):
         rng = self.rng

@@ -1,6 +1,9 @@
 """Trains the beat network and writes streamecg/models/detector.npz. Needs PyTorch.
 
-python tools/train_detector.py [--steps N] [--out FILE]
+python tools/train_detector.py [--resume] [--out FILE]
+
+A second, gentler phase adds simulated electrode motion; --resume runs only that one, from the
+shipped weights.
 """
 
 import argparse
@@ -91,23 +94,31 @@ def save(model, file):
     )
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=30_000)
-    parser.add_argument("--out", type=Path, default=network.WEIGHTS_FILE)
-    args = parser.parse_args()
-    torch.manual_seed(0)
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    examples, model = Examples(0), Network()
+def load(model, file):
+    stored = np.load(file)
+    state = {
+        "filters.weight": stored["filters"].T,
+        "memory.weight_ih_l0": stored["gates"][: network.INPUTS].T,
+        "memory.weight_hh_l0": stored["gates"][network.INPUTS :].T,
+        "memory.bias_ih_l0": stored["gate_bias"] / 2,
+        "memory.bias_hh_l0": stored["gate_bias"] / 2,
+    }
+    for level in range(len(network.LAGS)):
+        state[f"heads.{level}.0.weight"] = stored["head"][level, : network.HIDDEN * (level + 1)].T
+        for part, name in (("0.bias", "head_bias"), ("2.weight", "out"), ("2.bias", "out_bias")):
+            state[f"heads.{level}.{part}"] = stored[name][level]
+    model.load_state_dict({name: torch.from_numpy(value.copy()) for name, value in state.items()})
+
+
+def fit(model, examples, steps, pace):
     optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.02, betas=(0.9, 0.98))
     schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, 6e-3, total_steps=args.steps, pct_start=0.03, cycle_momentum=False
+        optimiser, pace, total_steps=steps, pct_start=0.03, cycle_momentum=False
     )
     # Making an example costs as much as learning from it, so each is used about twice.
     pool = [examples.one(FRAMES) for _ in range(2000)]
     losses = []
-    for step in range(1, args.steps + 1):
+    for step in range(1, steps + 1):
         for slot in range(step * BATCH // 2, (step + 1) * BATCH // 2):
             pool[slot % len(pool)] = examples.one(FRAMES)
         batch = [pool[i] for i in examples.rng.integers(len(pool), size=BATCH)]
@@ -119,9 +130,27 @@ def main():
         optimiser.step()
         schedule.step()
         losses.append(loss.item())
-        if step % 250 == 0 or step == args.steps:
-            print(f"step {step}: loss {np.mean(losses[-250:]):.4f}", flush=True)
-            save(model, args.out)
+        if step % 1000 == 0:
+            print(f"step {step}: loss {np.mean(losses[-1000:]):.4f}", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--resume", action="store_true")
+    parser.add_argument("--out", type=Path, default=network.WEIGHTS_FILE)
+    args = parser.parse_args()
+    torch.manual_seed(0)
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    model = Network()
+    if args.resume:
+        load(model, network.WEIGHTS_FILE)
+    else:
+        fit(model, Examples(0), 30_000, 6e-3)
+    examples = Examples(1)
+    examples.motion = 0.3
+    fit(model, examples, 16_000, 2.5e-3)
+    save(model, args.out)
 
 
 if __name__ == "__main__":

@@ -46,6 +46,16 @@ def _highest_peak(signal: Array, low: int, high: int, sign: float) -> int:
 
 
 @kernel
+def is_unfinished(signal: Array, centre: float, newest: int) -> bool:
+    """Whether the complex's largest swing is too recent to be placed yet."""
+    low = int(centre + 0.5) - SEARCH
+    level, largest = 0.5 * (signal[low - 4] + signal[low - 7]), low
+    for i in range(low, min(low + 2 * SEARCH, newest) + 1):
+        largest = i if abs(signal[i] - level) > abs(signal[largest] - level) else largest
+    return max(largest, centre) + AFTER > newest
+
+
+@kernel
 def locate(
     signal: Array, centre: float, newest: int, states: Array, lead: int
 ) -> tuple[int, float, float]:
@@ -95,6 +105,12 @@ def locate(
     for i in range(_SIZE):
         value = (signal[peak - BEFORE + i] - mean) / norm
         state.shapes[slot, i] += pace * (value - state.shapes[slot, i])
+    shape = state.shapes[slot]
+    swing = 0.0
+    for i in range(_SIZE):
+        swing = max(swing, abs(shape[i] - shape[0]))
+    if abs(shape[BEFORE] - shape[0]) < 0.35 * swing:  # marked on a minor wave: start afresh
+        state.counts[slot] = 0.0
     left, right = signal[peak - 1] - signal[peak], signal[peak + 1] - signal[peak]
     shift = 0.5 * (left - right) / (left + right) if sign * (left + right) < 0 else 0.0
     return peak, min(max(shift, -0.5), 0.5), likeness

@@ -104,9 +104,9 @@ def _scan(
                 if chance < _SURELY_NOT[level] or centre - state.last < REFRACTORY * HOP:
                     state.cursor += 1
                 elif chance >= _SURE[level]:
-                    if alive and now * HOP < centre + fiducial.AFTER + 1.5:
-                        break
                     limit = (now if alive else now - 1) * HOP - origin
+                    if alive and fiducial.is_unfinished(signal, centre - origin, limit):
+                        break
                     peak, fraction, likeness = fiducial.locate(
                         signal, centre - origin, limit, shapes, lead
                     )

@@ -13,12 +13,14 @@ from streamecg.core.stage import Array
 
 
 class Layout(NamedTuple):
-    """``settings`` are as asked for, and ``resolved`` has each ``auto`` filled in."""
+    """``channels``, ``references`` and ``lead`` are columns of the source; ``settings`` are as asked for."""
 
     info: SignalInfo
     channels: list[int]
     settings: dict[str, Any]
-    resolved: dict[str, Any]
+    references: list[int]
+    lead: int
+    column_rates: dict[str, float]
     outlets: list[str]
 
 

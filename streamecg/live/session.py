@@ -130,8 +130,10 @@ class Session:
         headers = outlet_headers(self._source, pipeline)
         self.publisher.arrange(headers)
         names = [header.info.name for header in headers.values()]
-        asked, resolved = self._settings.as_dict(), pipeline.settings.as_dict()
-        self._tell(Layout(pipeline.info, pipeline.plan.channels, asked, resolved, names))
+        plan, asked = pipeline.plan, self._settings.as_dict()
+        rates = {name: stage.column_rate for name, stage in pipeline.spectra.stages.items()}
+        references = plan.references + plan.eyes
+        self._tell(Layout(pipeline.info, plan.channels, asked, references, plan.shown, rates, names))
         self._watch(pipeline)
 
     def _finish(self) -> None:

@@ -148,7 +148,7 @@ def join(outputs: Sequence[Output]) -> Output:
     for name in ("beats", "labelled", "fetal_beats", "events"):
         setattr(whole, name, [item for out in outputs for item in getattr(out, name)])
     for name, (_, _, freqs) in outputs[-1].spectra.items():
-        values, times, _ = zip(*(out.spectra[name] for out in outputs))
+        values, times, _ = zip(*(out.spectra[name] for out in outputs if name in out.spectra))
         whole.spectra[name] = Columns(np.concatenate(values), np.concatenate(times), freqs)
     return whole
 

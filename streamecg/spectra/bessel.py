@@ -80,17 +80,6 @@ class WignerVille(BesselDistribution):
         super().__init__(fs, smoothing=0.0, **options)
 
 
-def instantaneous_frequency(values: Array, freqs: Array) -> Array:
-    """The first moment of each column of a Bessel or Wigner-Ville distribution, in Hz.
-
-    NaN where the signal is too weak for the moment to lie on the axis.
-    """
-    with np.errstate(divide="ignore", invalid="ignore"):
-        power = values.sum(axis=-1)
-        moment = values @ freqs / power
-    return np.where((power > 0) & (moment >= freqs[0]) & (moment <= freqs[-1]), moment, np.nan)
-
-
 @vector_kernel
 def _smoothed_products(z: Array, hop: int, weights: Array, out: Array) -> None:
     """The conjugate of ``R(n, m)``. Each ``z(t+m) z*(t−m)`` is made once and shared by columns."""

@@ -1,0 +1,54 @@
+"""The window's process. Messages come pickled on standard input, and answers go out the same way."""
+
+import os
+import pickle
+import sys
+import threading
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+import pyqtgraph as pg
+
+from streamecg.core.messages import Command, Message
+
+
+def main() -> None:
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # stray prints must not reach the pipe
+    inbox: deque[Message] = deque()
+
+    def answer(value: Any) -> None:
+        with suppress(OSError):
+            pickle.dump(value, answers)
+            answers.flush()
+
+    def listen() -> None:
+        with suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                inbox.append(pickle.load(sys.stdin.buffer))
+        os._exit(0)  # our parent has gone
+
+    threading.Thread(target=listen, daemon=True).start()
+    application = pg.mkQApp("streamecg")
+    if sys.argv[1] == "launcher":
+        from streamecg.display.launcher import Launcher
+
+        launcher = Launcher()
+        launcher.show()
+        application.exec()
+        answer(launcher.arguments)
+    else:
+        from streamecg.display.window import MonitorWindow
+
+        if hasattr(os, "nice"):
+            os.nice(10)  # on a busy machine, samples come before pictures
+        window = MonitorWindow(inbox, answer)
+        window.show()
+        application.exec()
+        answer(Command("quit"))
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,119 @@
+"""The last minutes of everything that the window was sent."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from streamecg.core.messages import Layout, Samples
+from streamecg.core.results import Beat, Columns
+from streamecg.core.stage import Array
+
+SECONDS = 330
+# Wide, fast streams are kept as the lowest and highest of each few samples, to stay under this.
+_MOST_VALUES = 40_000_000
+
+
+class Ring:
+    """Rows by their index in the stream. What was never written, or is too old, reads as NaN."""
+
+    def __init__(self, size: int, width: int, dtype: type = np.float32) -> None:
+        self._rows: Array = np.empty((size, width), dtype)
+        self._first: int | None = None
+        self.end = 0
+
+    @property
+    def start(self) -> int:
+        return max(self._first or 0, self.end - len(self._rows))
+
+    def write(self, start: int, rows: Array) -> None:
+        if self._first is None or start - self.end > len(self._rows):
+            self._first = self.end = start
+        size = len(self._rows)
+        self._rows[np.arange(self.end, start) % size] = np.nan
+        self._rows[np.arange(start, start + len(rows)) % size] = rows
+        self.end = max(self.end, start + len(rows))
+
+    def read(self, first: int, end: int, columns: slice = slice(None)) -> Array:
+        source = self._rows[:, columns]
+        out = np.full((max(end - first, 0), source.shape[1]), np.nan, source.dtype)
+        at, high = max(first, self.start), min(end, self.end)
+        while at < high:
+            place = at % len(source)
+            count = min(high - at, len(source) - place)
+            out[at - first : at - first + count] = source[place : place + count]
+            at += count
+        return out
+
+
+class Signal:
+    """A ring of samples at ``rate``, which is below the stream's only when that is very large."""
+
+    def __init__(self, fs: float, channels: int) -> None:
+        self._step = math.ceil(SECONDS * fs * channels / _MOST_VALUES)
+        self.rate = fs / self._step
+        self.ring = Ring(round(SECONDS * self.rate), channels)
+        self._rest, self._next = np.empty((0, channels)), 0
+
+    def write(self, start: int, rows: Array) -> None:
+        with np.errstate(over="ignore"):
+            rows = np.where(np.abs(rows) < 1e15, rows, np.nan)
+        if self._step == 1:
+            self.ring.write(start, rows)
+            return
+        group = 2 * self._step
+        if start == self._next:
+            start, rows = start - len(self._rest), np.concatenate((self._rest, rows))
+        self._next = start + len(rows)
+        start, rows = start + -start % group, rows[-start % group :]
+        whole = len(rows) // group * group
+        groups, self._rest = rows[:whole].reshape(-1, group, rows.shape[1]), rows[whole:]
+        if whole:
+            extremes = np.stack((groups.min(axis=1), groups.max(axis=1)), axis=1)
+            self.ring.write(start // self._step, extremes.reshape(-1, rows.shape[1]))
+
+
+class Picture:
+    """A spectrum's columns, each in the slot nearest its time."""
+
+    def __init__(self, first: Columns, rate: float) -> None:
+        self.freqs, self.rate = first.freqs, rate
+        self.ring = Ring(round(SECONDS * rate), len(first.freqs), first.values.dtype.type)
+
+
+class History:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.info = layout.info.pick(layout.channels)
+        self.raw, self.clean = (Signal(self.info.fs, self.info.channels) for _ in range(2))
+        self.pictures: dict[str, Picture] = {}
+        self.beats: deque[Beat] = deque(maxlen=5 * SECONDS)
+        self.fetal_beats: deque[Beat] = deque(maxlen=5 * SECONDS)
+
+    @property
+    def newest(self) -> float:
+        return self.clean.ring.end / self.clean.rate
+
+    @property
+    def oldest(self) -> float:
+        return self.clean.ring.start / self.clean.rate
+
+    def add(self, samples: Samples) -> None:
+        out = samples.output
+        self.raw.write(samples.raw_start, samples.raw)
+        if len(out.clean):
+            self.clean.write(samples.clean_start, out.clean)
+        self.beats.extend(out.beats)
+        self.fetal_beats.extend(out.fetal_beats)
+        for labelled in out.labelled:
+            for back in range(1, min(len(self.beats), 40) + 1):
+                if self.beats[-back].time == labelled.time:
+                    self.beats[-back] = labelled
+                    break
+        for name, columns in out.spectra.items():
+            rate = self.layout.column_rates.get(name)
+            if rate and len(columns.times):
+                picture = self.pictures.get(name)
+                if not picture or picture.rate != rate or not np.array_equal(picture.freqs, columns.freqs):
+                    picture = self.pictures[name] = Picture(columns, rate)
+                picture.ring.write(math.floor(columns.times[0] * rate + 0.499), columns.values)

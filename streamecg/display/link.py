@@ -1,0 +1,107 @@
+"""Starts the window's process and talks to it. Nothing here imports Qt."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import threading
+from collections import deque
+from contextlib import suppress
+from typing import IO
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.messages import Command, Message, Samples, Status
+
+# About 20 s of messages. Beyond that a frozen window loses samples, and nobody else does.
+_MOST_WAITING = 700
+_MOST_BYTES = 64 << 20
+_REMEDY = (
+    "On Debian or Ubuntu, run: sudo apt install libgl1 libglib2.0-0 libfontconfig1 libdbus-1-3 "
+    "libxkbcommon-x11-0 libxcb-icccm4 libxcb-image0 libxcb-keysyms1 libxcb-randr0 "
+    "libxcb-render-util0 libxcb-shape0 libxcb-xinerama0 libxcb-cursor0 libegl1. Check that PyQt5 "
+    "or PySide6 is installed and that DISPLAY is right, or use --headless."
+)
+
+
+def has_screen() -> bool:
+    named = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")))
+    return named or sys.platform in ("win32", "darwin")
+
+
+def _start(what: str, log: IO[bytes]) -> subprocess.Popen[bytes]:
+    # A session of its own keeps Ctrl-C away from it; it ends when its input does.
+    return subprocess.Popen(
+        [sys.executable, "-m", "streamecg.display", what],
+        stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, start_new_session=True,
+    )  # fmt: skip
+
+
+def _failure(log: IO[bytes]) -> StreamEcgError:
+    log.seek(0)
+    lines = [line for line in log.read().decode(errors="replace").splitlines() if line.strip()]
+    cause = next((line for line in lines if line.startswith("qt.qpa")), lines[-1] if lines else "it crashed")
+    return StreamEcgError(f"The window could not open: {cause[:300]}\n{_REMEDY}")
+
+
+def choose_source() -> list[str] | None:
+    """Shows the start window; returns the arguments of the command that the user chose."""
+    with tempfile.TemporaryFile() as log, _start("launcher", log) as process:
+        assert process.stdout
+        try:
+            return list(pickle.load(process.stdout)) or None
+        except EOFError:
+            raise _failure(log) from None
+
+
+class WindowLink:
+    """A view in another process. If the window fails, monitoring goes on without it."""
+
+    def __init__(self) -> None:
+        self.draws = True
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = _start("monitor", self._log)
+        self._outbox: deque[Message | None] = deque()
+        self._inbox: deque[Command] = deque()
+        self._ready = threading.Semaphore(0)
+        self._closing = False
+        self._threads = [threading.Thread(target=job, daemon=True) for job in (self._write, self._read)]
+        for thread in self._threads:
+            thread.start()
+
+    def send(self, message: Message) -> None:
+        size = 2 * message.raw.nbytes if isinstance(message, Samples) else 0
+        room = min(_MOST_WAITING, _MOST_BYTES // (size + 1))
+        room = room if isinstance(message, Samples | Status) else 2 * _MOST_WAITING
+        if self.draws and len(self._outbox) <= room:
+            self._outbox.append(message)
+            self._ready.release()
+
+    def commands(self) -> list[Command]:
+        return [self._inbox.popleft() for _ in range(len(self._inbox))]
+
+    def close(self) -> None:
+        self._closing = True
+        self._process.kill()  # it holds nothing worth saving, and may be frozen
+        self._process.wait()
+        self._outbox.appendleft(None)
+        self._ready.release()
+        for thread in self._threads:
+            thread.join()
+        self._log.close()
+
+    def _write(self) -> None:
+        assert self._process.stdin
+        with suppress(OSError), self._process.stdin as pipe:
+            while self._ready.acquire() and (message := self._outbox.popleft()) is not None:
+                pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
+                pipe.flush()
+
+    def _read(self) -> None:
+        assert self._process.stdout
+        with suppress(EOFError, pickle.UnpicklingError), self._process.stdout as pipe:
+            while True:
+                self._inbox.append(pickle.load(pipe))
+        self.draws = False
+        if self._process.wait() and not self._closing and Command("quit") not in self._inbox:
+            print(f"\n{_failure(self._log)}\nMonitoring goes on without it.", file=sys.stderr)

@@ -1,0 +1,48 @@
+"""Colours, after Okabe and Ito's palette for colour-blind readers. Nothing is told by colour alone."""
+
+from typing import NamedTuple
+
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+
+class Theme(NamedTuple):
+    paper: str
+    panel: str
+    text: str
+    faint: str
+    grid: str
+    trace: str
+    raw: str
+    accent: str
+    alarm: str
+
+
+DARK = Theme("#0b0f14", "#171d25", "#e8edf2", "#93a0ae", "#27313d", "#56d4b4", "#6b7683", "#e69f00", "#d55e00")
+LIGHT = Theme("#ffffff", "#eef1f4", "#14181d", "#55606c", "#f0cfc8", "#00507d", "#b0b7bf", "#a35b00", "#c24e00")
+
+
+def apply_theme(theme: Theme) -> None:
+    application = QtWidgets.QApplication.instance()
+    application.setStyle("Fusion")
+    palette = QtGui.QPalette(QtGui.QColor(theme.panel), QtGui.QColor(theme.panel))
+    role = QtGui.QPalette.ColorRole
+    for colour, roles in (
+        (theme.text, (role.WindowText, role.Text, role.ButtonText)),
+        (theme.paper, (role.Base, role.HighlightedText)),
+        (theme.trace, (role.Highlight,)),
+    ):
+        for one in roles:
+            palette.setColor(one, QtGui.QColor(colour))
+            palette.setColor(QtGui.QPalette.ColorGroup.Disabled, one, QtGui.QColor(theme.raw))
+    application.setPalette(palette)
+
+
+def plain_label(text: str = "", size: int = 0) -> QtWidgets.QLabel:
+    """Names from a stream or a file must never be read as rich text."""
+    label = QtWidgets.QLabel(text)
+    label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+    if size:
+        font = label.font()
+        font.setPixelSize(size)
+        label.setFont(font)
+    return label

@@ -1,0 +1,93 @@
+"""The numbers that are read at a glance, and the rate's trend."""
+
+from typing import Any
+
+import numpy as np
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from streamecg.core.messages import Status
+from streamecg.display.history import History
+from streamecg.display.theme import plain_label
+from streamecg.display.traces import draw_line
+from streamecg.display.viewport import Viewport
+
+_TREND_SECONDS = 300
+_ALIGN = QtCore.Qt.AlignmentFlag
+
+
+def _whole(value: float, unit: str = "") -> str:
+    return f"{value:.0f}{unit}" if value == value else "--"
+
+
+class RateTrend(QtWidgets.QWidget):
+    def __init__(self, view: Viewport) -> None:
+        super().__init__()
+        self.view = view
+        self.history: History | None = None
+        self.setFixedHeight(84)
+
+    def paintEvent(self, event: Any) -> None:
+        painter, theme, history = QtGui.QPainter(self), self.view.theme, self.history
+        painter.fillRect(self.rect(), QtGui.QColor(theme.paper))
+        painter.setPen(QtGui.QColor(theme.faint))
+        series = [
+            np.array([(beat.time, beat.hr) for beat in beats]).reshape(-1, 2)
+            for beats in ((history.beats, history.fetal_beats) if history else ())
+        ]
+        rates = np.concatenate([part[:, 1] for part in series] or [[]])
+        if history and np.isfinite(rates).any():
+            low, high = 10 * (np.nanmin(rates) // 10), 10 * (np.nanmax(rates) // 10 + 1)
+            span = min(max(history.newest - history.oldest, 30), _TREND_SECONDS)
+            inner = self.rect().adjusted(3, 1, -3, -1)
+            painter.drawText(inner, _ALIGN.AlignTop, f"{high:.0f}")
+            painter.drawText(inner, _ALIGN.AlignBottom, f"{low:.0f}")
+            painter.drawText(inner, _ALIGN.AlignBottom | _ALIGN.AlignRight, f"last {span:.0f} s")
+            painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
+            painter.setClipRect(30, 0, self.width(), self.height())
+            for part, colour in zip(series, (theme.trace, theme.accent)):
+                painter.setPen(QtGui.QColor(colour))
+                x = self.width() - (history.newest - part[:, 0]) / span * (self.width() - 30)
+                draw_line(painter, x, 4 + (high - part[:, 1]) / (high - low) * (self.height() - 20))
+        painter.end()
+
+
+class VitalsPanel(QtWidgets.QWidget):
+    def __init__(self, view: Viewport) -> None:
+        super().__init__()
+        self._view = view
+        self._title, self._fetal_title = plain_label(), plain_label("FETAL HEART RATE, bpm")
+        self.rate, self.fetal_rate = plain_label("--", 76), plain_label("--", 76)
+        self.quality, self.variability = plain_label(size=15), plain_label()
+        self._bar = QtWidgets.QProgressBar()
+        self._bar.setTextVisible(False)
+        self._bar.setFixedHeight(7)
+        self.trend = RateTrend(view)
+        layout = QtWidgets.QVBoxLayout(self)
+        layout.setSpacing(3)
+        for widget in (self._title, self.rate, self._fetal_title, self.fetal_rate, self.quality,
+                       self._bar, self.variability, self.trend):  # fmt: skip
+            layout.addWidget(widget)
+        for label in (self.rate, self.fetal_rate):
+            label.setFixedHeight(76)
+
+
+    def show_status(self, status: Status) -> None:
+        vitals, theme = status.vitals, self._view.theme
+        self.setHidden(vitals.reason == "no ECG")
+        self._title.setText("MOTHER'S HEART RATE, bpm" if status.fetal else "HEART RATE, bpm")
+        self.rate.setText(_whole(vitals.heart_rate))
+        self.fetal_rate.setText(_whole(status.fetal.heart_rate) if status.fetal else "")
+        for widget in (self._fetal_title, self.fetal_rate):
+            widget.setHidden(status.fetal is None)
+        reason = vitals.reason or ("good" if vitals.quality > 0.7 else "some noise")
+        self.quality.setText(f"Quality {vitals.quality:.2f}: {reason}")
+        self._bar.setValue(round(100 * vitals.quality))
+        self.variability.setText(
+            f"RMSSD {_whole(vitals.rmssd, ' ms')}    SDNN {_whole(vitals.sdnn, ' ms')}\n"
+            f"pNN50 {_whole(vitals.pnn50, '%')}"
+        )
+        for label, colour in ((self.rate, theme.trace), (self.fetal_rate, theme.accent),
+                              (self.quality, theme.alarm if vitals.reason else theme.text)):  # fmt: skip
+            if label.styleSheet() != f"color: {colour}":
+                label.setStyleSheet(f"color: {colour}")
+        self.trend.update()
