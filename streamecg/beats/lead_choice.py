@@ -54,7 +54,7 @@ def initial_states(leads: int) -> tuple[Array, Array]:
 @kernel
 def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array, lead: int) -> None:
     scan, condition, state = scans[lead, i], conditions[lead, i], states[lead]
-    state.smooth += max(0.05, 1 / (now + 1)) * (scan.quality - state.smooth) + 1e-30
+    state.smooth += max(0.05, 3 / (now + 3)) * (scan.quality - state.smooth) + 1e-30
     if condition.missing:
         state.last_break = now
     if condition.missing and not scan.quality:
@@ -80,7 +80,7 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
     elif now - state.last_beat > SILENCE_SECONDS * FRAME_RATE:
         reason = NO_BEATS
     elif quality < (_USABLE + 0.1 if state.reason == NOISY else _USABLE):
-        reason = NOISY
+        reason = NOISY if now > SILENCE_SECONDS * FRAME_RATE else STARTING
     if flat or now - state.last_missing < 20:
         state.last_break = now if flat else state.last_missing
     elif reason == NO_BEATS and now - state.last_beat > 2 * SILENCE_SECONDS * FRAME_RATE:

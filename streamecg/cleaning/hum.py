@@ -266,8 +266,10 @@ def _listen(
             # Full length only if the tone is a fair share of what lies above 30 Hz.
             arrow = tone * (1 / math.sqrt(max(power, 0.3 * _PROBE_FRAMES / trust)))
             turn = arrow * channel.last_heard[family].conjugate()
-            channel.coherence[family] += 0.12 * (turn - channel.coherence[family]) + 1e-30
-            channel.loudness[family] += 0.12 * ((power + 1e-100) ** 0.25 - channel.loudness[family])
+            # Nearly pure hum is believed sooner, since it hides the first beats.
+            pace = 0.12 + 0.2 * min(power * trust / (2 * _PROBE_FRAMES), 1.0) ** 2
+            channel.coherence[family] += pace * (turn - channel.coherence[family]) + 1e-30
+            channel.loudness[family] += pace * ((power + 1e-100) ** 0.25 - channel.loudness[family])
             channel.last_heard[family], channel.heard[family] = arrow, 0
             steady = allowed[family] and _power(channel.coherence[family]) > 0.56
             if steady and channel.loudness[family] ** 4 > best:

@@ -16,7 +16,7 @@ from streamecg.spectra import SPECTRA
 from streamecg.spectra.moments import instantaneous_frequency
 
 _MARGIN = 4
-_RANGE_DB = 45
+_RANGE_DB = 35
 _ALIGN = QtCore.Qt.AlignmentFlag
 
 
@@ -100,6 +100,7 @@ class SpectrumPanel(QtWidgets.QWidget):
             QtCore.QRectF(left, area.top(), len(values) * width, area.height()), self._image(indices.T[::-1])
         )
         if self.show_line:
+            values = sum(np.roll(values, shift, axis=0) for shift in range(-2, 3)) / 5
             frequency = instantaneous_frequency(values, picture.freqs)
             # In a weak stretch the moment only jumps about.
             frequency[~(values.max(axis=1) > 10 ** ((self.top - 25) / 10))] = np.nan

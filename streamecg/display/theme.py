@@ -17,8 +17,8 @@ class Theme(NamedTuple):
     alarm: str
 
 
-DARK = Theme("#0b0f14", "#171d25", "#e8edf2", "#93a0ae", "#27313d", "#56d4b4", "#6b7683", "#e69f00", "#d55e00")
-LIGHT = Theme("#ffffff", "#eef1f4", "#14181d", "#55606c", "#f0cfc8", "#00507d", "#b0b7bf", "#a35b00", "#c24e00")
+DARK = Theme("#0b0f14", "#171d25", "#e8edf2", "#93a0ae", "#27313d", "#56d4b4", "#454f5b", "#e69f00", "#d55e00")
+LIGHT = Theme("#ffffff", "#eef1f4", "#14181d", "#55606c", "#f0cfc8", "#00507d", "#c2c7cd", "#a35b00", "#c24e00")
 
 
 def apply_theme(theme: Theme) -> None:
@@ -33,7 +33,7 @@ def apply_theme(theme: Theme) -> None:
     ):
         for one in roles:
             palette.setColor(one, QtGui.QColor(colour))
-            palette.setColor(QtGui.QPalette.ColorGroup.Disabled, one, QtGui.QColor(theme.raw))
+            palette.setColor(QtGui.QPalette.ColorGroup.Disabled, one, QtGui.QColor("#7d8690"))
     application.setPalette(palette)
 
 

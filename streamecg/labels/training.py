@@ -1,7 +1,7 @@
 """Trains a beat classifier from annotated ECG. Needs scikit-learn."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -28,13 +28,17 @@ class Recipe:
     cyclic: int
     cost: float
     width: float
+    emphasis: dict[str, float] = field(default_factory=dict)
 
 
 RECIPES = {
     "default": Recipe(
         {"N": "NLRBej", "S": "AaJSn", "V": "VEr", "F": "F"},
         {"N": 700, "S": 200, "V": 250, "F": 40},
-        patient=True, cyclic=8, cost=2.0, width=0.4,
+        patient=True, cyclic=8, cost=2.0, width=0.15,
+        # Features that tell patients apart count for less than those relative to the patient.
+        emphasis=dict.fromkeys(("rate", "width", "slow", "p_steady", "kin"), 0.5)
+        | dict.fromkeys(("qrs_like", "qrs_miss", "wider", "slower"), 1.5),
     ),
     "paper": Recipe(
         {name: name for name in "NLRVA"},
@@ -88,6 +92,7 @@ def train(records: Sequence[Examples], recipe: Recipe) -> Model:
         used[own:] = select_features(x[:, own:], y, recipe.cyclic)
     x = x[:, used]
     mean, scale = x.mean(axis=0), (x.std(axis=0) + 1e-9) * np.sqrt(used.sum() / recipe.width)
+    scale /= [recipe.emphasis.get(name, 1.0) for name in np.array(NAMES)[used]]
     svm = SVC(C=recipe.cost, gamma=1.0, cache_size=1000).fit((x - mean) / scale, y)
     owner = np.repeat(np.arange(len(svm.classes_)), svm.n_support_)
     dual = np.array(
