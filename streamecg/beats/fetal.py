@@ -100,9 +100,9 @@ class FetalDetector:
             at = first + peak + 0.5 * (left - right) / (left + right - 2 * top)
             hidden = len(mother) > 0 and np.abs(mother - peak).min() < 0.06 * RATE
             around = min(heights[max(i - 2, 0) : i + 1].mean(), heights[i : i + 3].mean())
-            seen = (top > 1.0 or hidden) and around > 1.6
+            joined = i > 0 and bool(abs(first + train.peaks[i - 1] - self._last) < 0.05 * RATE)
+            seen = (top > 1.0 or hidden) and around > 1.6 if joined else min(top, around) > 2.2
             if seen and max(self._last + SHORTEST * RATE, end - _OLDEST) < at < settled:
-                joined = i > 0 and abs(first + train.peaks[i - 1] - self._last) < 0.05 * RATE
                 found.append(Detection(float(at * step), known_at, 0, self.quality, 1.0, joined))
                 self._last = at
         return found

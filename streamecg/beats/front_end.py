@@ -1,11 +1,10 @@
 """What the beat network sees: short windows of one lead, free of unit, offset and polarity."""
 
-import math
-
 import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel, vector_kernel
+from streamecg.dsp.missing import usable
 from streamecg.dsp.resample import Resampler
 
 RATE = 120.0
@@ -62,7 +61,7 @@ def make_frames(signal: Array, states: Array, lead: int, frames: Array) -> None:
         for j in range(WINDOW):
             mean += x[j]
         mean /= WINDOW
-        if not math.isfinite(mean):
+        if not usable(mean):
             state.age = 0
             frames[i, :] = 0.0
             frames[i, AGE] = -1.0

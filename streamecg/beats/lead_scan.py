@@ -17,6 +17,7 @@ _SURELY_NOT = (0.02, 0.08, 0.5)
 # In frames: how far a beat's mark spreads, and the least time between beats (200 ms).
 _SPREAD = 3
 REFRACTORY = 8
+_UNSCALED = 80
 
 # What is known of a lead after each frame. `peak` is NaN unless a beat was settled just then;
 # it counts samples at the network's rate.
@@ -57,6 +58,18 @@ class LeadScan:
             _scan(signals, self.frames, self._weights, self._states, self._levels, self._shapes, out)
             self.frames += count
         return out
+
+
+@kernel
+def _is_dwarfed(signal: Array, centre: int, newest: int) -> bool:
+    own = later = 0.0
+    for i in range(centre - 6, newest + 1):
+        slope = abs(signal[i] - signal[i - 3])
+        if i < centre + 8:
+            own = max(own, slope)
+        elif slope > later:
+            later = slope
+    return own < 0.2 * later
 
 
 @kernel
@@ -104,6 +117,13 @@ def _scan(
                 if chance < _SURELY_NOT[level] or centre - state.last < REFRACTORY * HOP:
                     state.cursor += 1
                 elif chance >= _SURE[level]:
+                    # Until a complex has set the scale, a P or T wave can pass for one.
+                    if state.last < state.born * HOP and best - state.born < _UNSCALED:
+                        if alive and now < best + LAGS[-1]:
+                            break
+                        if _is_dwarfed(signal, int(centre) - origin, now * HOP - origin):
+                            state.cursor = best + 1
+                            continue
                     limit = (now if alive else now - 1) * HOP - origin
                     if alive and fiducial.is_unfinished(signal, centre - origin, limit):
                         break

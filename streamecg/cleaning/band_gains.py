@@ -166,11 +166,11 @@ def wiener_gains(measures: Array, shares: Array, top: int, states: Array, out: A
             if not states[c, 1]:
                 states[c, 0], states[c, 1] = floor, power
             states[c, 0] += 0.1 * (min(floor, 4 * states[c, 0] + 0.01 * floor) - states[c, 0])
-            states[c, 1] += 0.01 * (min(power, 30 * states[c, 1]) - states[c, 1]) + 1e-200
+            states[c, 1] += 0.01 * (min(power, 30 * states[c, 1] + 1e-3 * power) - states[c, 1]) + 1e-200
             if not beatless:
                 continue
             # Step aside when the noise is more than about 14 dB under the signal.
-            share = (states[c, 0] / (0.04 * states[c, 1])) ** 4
+            share = min(states[c, 0] / (0.04 * states[c, 1]), 1e3) ** 4
             noise = states[c, 0] * share / (1 + share)
             for b in range(BANDS):
                 reach = min(1 + 2 * max(b - 1, 0), CONTEXT)

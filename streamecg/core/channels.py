@@ -69,7 +69,7 @@ def role_of(label: str, kind: str = "", unit: str = "") -> Role:
 
 def roles(info: SignalInfo) -> list[Role]:
     found = [role_of(*channel) for channel in zip(info.labels, info.types, info.units)]
-    if "nseq" in map(normalised, info.labels):  # BITalino's digital pins, not electrode sites
+    if "nseq" in map(str.lower, info.labels):  # BITalino's digital pins, not electrode sites
         pins = {"I1", "I2", "O1", "O2"}
         return [Role.AUXILIARY if label in pins else r for label, r in zip(info.labels, found)]
     return [Role.AUXILIARY if kind == "digital" else r for kind, r in zip(info.types, found)]

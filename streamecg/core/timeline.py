@@ -66,9 +66,8 @@ class Timeline:
         miss = abs(self._period * self.nominal - 1)
         if self._span() < 1.2 or miss < _RATE_TOLERANCE or miss < 6 * self._slope_error * self.nominal:
             return None
-        if self._slope_error > 0.01 * self._period and self._span() < 5:
-            return None
-        return neat_rate(self.rate, 0.02)
+        doubt = self._slope_error / self._period
+        return neat_rate(self.rate, 0.02 + 2 * doubt) if doubt < 0.03 else None
 
     def feed(self, samples: Array, stamps: Array, arrival: float | None = None) -> list[Piece]:
         if self._held is None:
@@ -222,7 +221,8 @@ class Timeline:
         if late > 0.25 or (self._exact and abs(late) < 0.25 * self._period):
             self._last_out, late = self._last_out + late, 0.0
         # Steer gently towards the line, so that intervals between beats stay true.
-        limit = 0.003 if abs(late) < 0.15 else 0.3
+        explained = 0.01 + 3 * self._jitter + 0.15 * (self._burst - 1) * self._period
+        limit = 0.003 if abs(late) < explained else 0.3
         period = self._period * (1 + min(max(late / max(3, count * self._period), -limit), limit))
         even = np.arange(1, count + 1) * period + self._last_out
         self._last_out += count * period

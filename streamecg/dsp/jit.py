@@ -18,9 +18,13 @@ def _compile(function: F, **options: Any) -> F:
 
 
 def kernel(function: F) -> F:
-    return _compile(function)
+    # Said outright, or a kernel would inherit the flags of whichever caller compiled it first.
+    return _compile(function, fastmath=False)
 
 
 def vector_kernel(function: F) -> F:
-    """Lets sums be reordered so that they vectorise. Unlike ``fastmath=True``, NaN survives."""
+    """Lets sums be reordered so that they vectorise. Unlike ``fastmath=True``, NaN survives.
+
+    ``math.isfinite`` does not, as it is computed from ``x - x``; use ``missing.usable``.
+    """
     return _compile(function, fastmath={"reassoc", "contract", "nsz"})

@@ -1,0 +1,39 @@
+import atexit
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+
+# Before pylsl loads: LSL stays on loopback, in a session that no other program shares.
+_folder = Path(tempfile.mkdtemp(prefix="streamecg-tests-"))
+atexit.register(shutil.rmtree, _folder, ignore_errors=True)
+(_folder / "lsl_api.cfg").write_text(
+    "[ports]\nIPv6 = disable\nPortRange = 64\n"
+    "[multicast]\nResolveScope = machine\nMachineAddresses = {127.0.0.1}\n"
+    "ListenAddress = 127.0.0.1\nInterfaces = {127.0.0.1}\n"
+    f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = tests{os.getpid()}\n[log]\nlevel = -3\n"
+)
+os.environ["LSLAPICFG"] = str(_folder / "lsl_api.cfg")
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ["STREAMECG_CACHE"] = str(_folder / "cache")
+os.environ["STREAMECG_PHYSIONET_URL"] = "http://127.0.0.1:1"
+os.environ["no_proxy"] = "127.0.0.1"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not os.environ.get("STREAMECG_DATA"):
+        pytest.skip("STREAMECG_DATA is not set")
+    return Path(os.environ["STREAMECG_DATA"])
+
+
+@pytest.fixture(scope="session")
+def record():
+    """The bundled real ECG, as (samples, 1) at 360 Hz."""
+    from streamecg import read
+    from streamecg.replay.demo import bundled_record
+
+    return read(bundled_record())[0]

@@ -1,0 +1,50 @@
+import subprocess
+import sys
+import time
+
+import numpy as np
+from click.testing import CliRunner
+
+from streamecg.cli.main import streamecg as command_line
+
+COMMAND = [sys.executable, "-m", "streamecg"]
+
+
+def whole(stage, samples):
+    return np.concatenate((stage.process(samples), stage.flush()))
+
+
+def ragged(samples, seed=0, longest=300):
+    """Cuts into blocks of many sizes, empty and one-sample ones among them."""
+    rng, first = np.random.default_rng(seed), 0
+    while first < len(samples):
+        size = rng.choice([0, 1, rng.integers(2, 20), rng.integers(2, longest)])
+        yield samples[first : first + size]
+        first += size
+
+
+def decibels(signal, error):
+    return 10 * np.log10(np.sum(signal**2) / np.sum(error**2))
+
+
+def tone(frequency, seconds, fs):
+    return np.sin(2 * np.pi * frequency * np.arange(round(seconds * fs)) / fs)
+
+
+def run(*arguments, **options):
+    """The command in a process of its own."""
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+
+
+def invoke(*arguments):
+    """The command in this process, which is quicker. Its errors are raised."""
+    return CliRunner().invoke(command_line, list(map(str, arguments)), catch_exceptions=False)
+
+
+def until(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return result

@@ -1,0 +1,168 @@
+import numpy as np
+import pytest
+from helpers import decibels, tone, whole
+from scipy import signal as sps
+
+import streamecg
+from streamecg import StreamEcgError, synthetic_ecg
+from streamecg.cleaning.bands import EDGES, BandSplitter
+from streamecg.cleaning.baseline import BaselineTracker, HighPass
+from streamecg.cleaning.canceller import Canceller
+from streamecg.cleaning.ehos import EhosDenoiser
+from streamecg.cleaning.hum import HumCanceller
+from streamecg.cleaning.smoothing import BandPass
+from streamecg.cleaning.trend import Trend
+from streamecg.dsp.polynomials import evolutionary_window
+from streamecg.dsp.resample import Resampler
+
+RNG = np.random.default_rng(0)
+REFERENCES = RNG.standard_normal((2000, 2))
+PRIMARY = sps.lfilter([0.5, -0.3], 1, REFERENCES[:, 0]) + REFERENCES[:, 1] + 0.1 * RNG.standard_normal(2000)
+REGRESSORS = np.hstack([np.vstack((np.zeros((k, 2)), REFERENCES))[:2000] for k in range(3)])
+
+
+def cancel(**options):
+    stage = Canceller(250, 1, 2, taps=3, high_pass=0, **options)
+    return stage, stage.process(np.column_stack((PRIMARY, REFERENCES)))[:, 0]
+
+
+@pytest.mark.parametrize("method", ["lms", "nlms"])
+def test_lms_matches_its_formula(method):
+    weights, errors = np.zeros(6), []
+    for y, x in zip(PRIMARY, REGRESSORS):
+        errors.append(y - weights @ x)
+        weights += 0.02 * errors[-1] * x * (2 if method == "lms" else 1 / (x @ x))
+    np.testing.assert_allclose(cancel(method=method, step=0.02)[1], errors, atol=1e-10)
+
+
+def test_rls_is_the_weighted_least_squares_solution():
+    stage, _ = cancel(method="rls", memory=2.0)
+    root = np.exp(-((1999 - np.arange(2000)) // 10 * 10) / 500) ** 0.5
+    expected = np.linalg.lstsq(REGRESSORS * root[:, None], PRIMARY * root)[0]
+    np.testing.assert_allclose(stage.weights[0], expected, atol=1e-5)
+
+
+def test_plain_lms_says_when_it_diverges():
+    with pytest.raises(StreamEcgError, match="smaller --step"):
+        cancel(method="lms", step=5.0)
+
+
+@pytest.mark.parametrize("method", ["nlms", "rls"])
+def test_references_on_an_offset_are_cancelled(record, method):
+    noise = sps.lfilter([1], [1, -0.8], RNG.standard_normal(len(record)))
+    x = np.column_stack((record[:, 0] + sps.lfilter([0.4, 0.2], 1, noise), 1000 * noise + 3e5))
+    x[0, 1] = 3e5
+    out = streamecg.process(x, 360, mode="live", reference=1, canceller=method, baseline="off", mains="off", labels="off")
+    assert decibels(x[7200:, :1] - record[7200:], out.clean[7200:] - record[7200:]) > 20
+
+
+@pytest.mark.parametrize(("fs", "mains"), [(130, 59.3), (250, 50.3), (360, 60.0), (1000, 49.6), (8000, 60.1)])
+def test_hum_is_found_and_followed(fs, mains):
+    ecg = synthetic_ecg(14, fs).signal[:, 0]
+    time = np.arange(len(ecg)) / fs
+    ecg += 0.005 * RNG.standard_normal(len(ecg))
+    phase = 2 * np.pi * mains * time + np.sin(0.3 * time)
+    hum = 0.4 * np.sin(phase) + sum(0.1 * np.sin(h * phase) for h in (2, 3) if h * mains < fs / 2 - 5)
+    stage = HumCanceller(fs, 1)
+    out = stage.process(ecg + hum + 300)[:, 0] - 300
+    assert stage.frequency == pytest.approx(mains, abs=0.1)
+    assert decibels(hum[4 * fs :], (out - ecg)[4 * fs :]) > 30
+
+
+def test_a_signal_without_hum_is_left_exactly_alone():
+    x = synthetic_ecg(60, 500, leads=12).signal + 0.02 * RNG.standard_normal((30000, 12))
+    stage = HumCanceller(500, 12)
+    assert np.array_equal(stage.process(x), x)
+    assert stage.frequency is None
+
+
+def test_hum_that_stops_or_changes_family_is_let_go():
+    ecg = synthetic_ecg(60, 500).signal[:, 0] + 0.005 * RNG.standard_normal(30000)
+    hum = np.r_[tone(50, 15, 500), tone(60, 15, 500), np.zeros(15000)]
+    left = HumCanceller(500, 1).process(ecg + hum)[:, 0] - ecg
+    assert np.abs(left[10000:15000]).max() < 0.03
+    assert np.abs(left[16500:]).max() < 0.03
+
+
+def test_hum_removal_does_not_ring_after_a_complex():
+    ecg = synthetic_ecg(20, 500, width=0.6)
+    x = ecg.signal[:, 0] + 0.003 * RNG.standard_normal(10000)
+    left = HumCanceller(500, 1).process(x + 0.3 * tone(50, 20, 500))[:, 0] - x
+    assert np.abs(left[2500:]).max() < 0.01
+
+
+def test_filters_match_their_formulas(record):
+    x = record[:3000]
+    pace = 1 - np.exp(-2 * np.pi * 0.05 / 360)
+    np.testing.assert_allclose(whole(HighPass(360, 1), x), sps.lfilter([1, -1], [1, pace - 1], x - x[0], axis=0), atol=1e-9)
+    sections = np.vstack([sps.butter(2, f, kind, fs=360, output="sos") for f, kind in ((1, "high"), (30, "low"))])
+    np.testing.assert_allclose(whole(BandPass(360, 1, low=1, high=30), x), sps.sosfilt(sections, x - x[0], axis=0), atol=1e-9)
+    level, slope, spread, expected = x[0, 0], 0.0, 0.0, []
+    for value in x[:, 0]:
+        expected.append(error := value - level)
+        spread += 1.5 / 360 * (abs(error) - spread)
+        heard = error / (1 + 0.085 * (error / spread) ** 2) if spread else 0
+        slope += (28 * heard - 1.3 * slope) / 360
+        level += (4.5 * heard + 0.5 * slope) / 360
+    np.testing.assert_allclose(whole(BaselineTracker(360, 1), x)[:, 0], expected, atol=1e-9)
+
+
+def test_the_trend_is_a_centred_low_pass():
+    ramp = np.arange(5000.0)[:, None]
+    np.testing.assert_allclose(whole(Trend(500, 1), ramp)[700:-700], ramp[700:-700], atol=1e-6)
+    slow, fast = tone(0.1, 20, 500), tone(1.5, 20, 500)
+    assert np.abs(whole(Trend(500, 1), slow + fast)[700:-700, 0] - slow[700:-700]).max() < 0.04
+
+
+@pytest.mark.parametrize(("fs", "rate"), [(100, 120), (360, 150), (8000, 120)])
+def test_resampling_keeps_time_and_size(fs, rate):
+    out = whole(Resampler(fs, rate, 1, cutoff=45, reach=0.1), tone(17, 4, fs)[:, None])[:, 0]
+    np.testing.assert_allclose(out[20:-20], tone(17, 4, rate)[20:-20], atol=3e-3)
+
+
+@pytest.mark.parametrize("fs", [128, 1000])
+def test_bands_add_up_and_hold_their_own_tones(fs):
+    x = tone(np.sqrt(EDGES[2] * EDGES[3]), 4, fs)
+    bands = BandSplitter(fs).process(x[:, None])[:, 0]
+    np.testing.assert_allclose(bands.sum(axis=0), x[: bands.shape[1]], atol=1e-12)
+    assert bands.var(axis=1).argmax() == 3
+
+
+def test_equation_14(record):
+    x, w = record[:500, 0], evolutionary_window(23, 3)
+    expected = [np.cbrt(np.sum((w * x[n - 11 : n + 12]) ** 3) / np.sum(w**3)) for n in range(11, 489)]
+    np.testing.assert_allclose(whole(EhosDenoiser(360, 1), x)[11:489, 0], expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("mode", ["live", "precise"])
+def test_a_baseline_of_0_05_keeps_the_st_segment(mode):
+    x = np.zeros(10000)
+    x[5000:5050] = 3
+    after = streamecg.process(x, 500, mode=mode, baseline=0.05).clean[5060:6000, 0]
+    assert np.abs(after).max() < 0.1
+    assert np.abs(np.diff(after[::10]) * 50).max() < 0.3
+
+
+@pytest.mark.parametrize(("options", "ahead"), [({"mode": "live"}, 0), ({}, 540), ({"denoise": "ehos"}, 540)])
+def test_the_future_does_not_change_the_past(record, options, ahead):
+    x = record[:12000, 0] + 0.3 * tone(50, 100, 360)[:12000] + 0.2 * RNG.standard_normal(12000)
+    changed = np.r_[x[:9000], 5 * RNG.standard_normal(3000)]
+    one, other = (streamecg.process(s, 360, labels="off", **options).clean for s in (x, changed))
+    assert np.array_equal(one[: 9000 - ahead], other[: 9000 - ahead])
+    assert not np.array_equal(one[:9001], other[:9001])
+
+
+@pytest.mark.parametrize(("fs", "gain"), [(128, 9), (360, 13), (2000, 16)])
+def test_the_denoiser_removes_noise_and_steps_aside(fs, gain):
+    clean = sps.filtfilt(*sps.butter(2, 0.5, "high", fs=fs), synthetic_ecg(50, fs, seed=3).signal[:, 0])
+    noise = RNG.standard_normal(len(clean)) * clean.std() * (np.arange(len(clean)) < 35 * fs)
+    error = streamecg.process(clean + noise, fs, baseline="off", labels="off").clean[:, 0] - clean
+    assert decibels(clean[20 * fs : 33 * fs], error[20 * fs : 33 * fs]) > gain
+    assert decibels(clean[42 * fs :], error[42 * fs :]) > 28
+
+
+def test_the_denoiser_works_without_beats():
+    alpha = tone(10, 30, 500) * (1 + 0.5 * tone(0.3, 30, 500))
+    noisy = alpha + alpha.std() * RNG.standard_normal(len(alpha))
+    out = streamecg.process(noisy, 500, preset="eeg", baseline="off").clean[:, 0]
+    assert decibels(alpha, out - alpha) > 8

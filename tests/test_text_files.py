@@ -1,0 +1,121 @@
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from streamecg import SettingsError, StreamEcgError, read, synthetic_ecg
+
+VALUES = np.round(synthetic_ecg(4, 250).signal[:, 0] * 1000 + 0.123, 3)
+
+
+def rows(pattern, *, comma=False):
+    lines = (pattern.format(v=v, i=i, s=i / 250, ms=4 * i, us=4000 * i + 77) for i, v in enumerate(VALUES))
+    text = "\n".join(lines) + "\n"
+    return text.replace(".", ",") if comma else text
+
+
+def clock(start, template):
+    stamps = np.datetime64(start) + np.arange(len(VALUES)) * np.timedelta64(4, "ms")
+    return "".join(template.format(t=str(t), c=str(t)[11:], v=v) for t, v in zip(stamps, VALUES))
+
+
+FORMS = {
+    "plain": ("time,ecg\n" + rows("{s},{v}"), "ecg", ""),
+    "no header": (rows("{s:.4f}   {v}"), "ch0", ""),
+    "units in brackets": ("t [ms]\tECG [uV]\n" + rows("{ms}\t{v}\t"), "ECG", "uV"),
+    "unit suffixes": ("time_us,ecg_mV\n" + rows("{us},{v}"), "ecg", "mV"),
+    "unit row": ("'Elapsed time','II'\n'seconds','mV'\n" + rows("{s},{v}"), "II", "mV"),
+    "unit from its size": ("timestamp,ecg\n" + rows("{us},{v}"), "ecg", ""),
+    "german": ("Messung 1\n\nZeit (s);EKG (µV)\n" + rows("{s};{v}", comma=True), "EKG", "µV"),
+    "quoted commas": ('"Zeit","EKG"\n' + rows('"{s}"|"{v}"', comma=True).replace("|", ","), "EKG", ""),
+    "watch": ("Name,A\nHeart Rate,72\nSample Rate,250 hertz\n\nLead,Lead I\nUnit,µV\n\n" + rows("{v}"), "Lead I", "µV"),
+    "german watch": ("Messrate,250 Hertz\n\nAbleitung,Ableitung I\nEinheit,µV\n\n" + rows("{v:.3f}", comma=True), "Ableitung I", "µV"),
+    "comments": ("# Sampling Rate (Hz):= 250.00\n# notch 50 Hz\n# Labels:= ECG\n" + rows("{v}"), None, ""),
+    "interval": ("Interval=\t0.004 s\nChannel\n" + rows("{v}"), "Channel", ""),
+    "kilohertz": ("fs: 0.25 kHz\nECG\n" + rows("{v}"), "ECG", ""),
+    "counter": ("% Sample Rate = 250 Hz\nSample, ECG\n" + rows("{i}, {v}"), "ECG", ""),
+    "sep line": ("sep=;\nTime;ECG;Note\n" + rows("{s};{v};ok") + "\nEnd of export\n", "ECG", ""),
+    "iso over midnight": ("when,ecg\n" + clock("2024-12-31T23:59:58.000", "{t}Z,{v}\n"), "ecg", ""),
+    "local date": ("Date;ECG\n" + clock("2024-01-02T10:00:00.000", "02.01.2024 {c};{v}\n"), "ECG", ""),
+    "unicode minus": ("time|ecg\n" + rows("{s}|{v}").replace("-", "−"), "ecg", ""),
+}  # fmt: skip
+
+
+def save(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "ecg.csv").write_bytes(text.encode(encoding))
+    return tmp_path / "ecg.csv"
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms_that_people_save(tmp_path, form):
+    text, label, unit = FORMS[form]
+    samples, info = read(save(tmp_path, text))
+    np.testing.assert_array_equal(samples, VALUES[:, None])
+    assert (info.fs, info.units) == (250, (unit,))
+    assert label is None or info.labels == (label,)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_encodings_and_line_endings(tmp_path, encoding, newline):
+    samples, info = read(save(tmp_path, FORMS["german"][0].replace("\n", newline), encoding))
+    assert np.array_equal(samples[:, 0], VALUES)
+    assert info.units == ("µV",)
+
+
+@pytest.mark.parametrize("separator", [" ", ",", ", ", ";"])
+def test_a_signal_on_one_line_needs_its_rate(tmp_path, separator):
+    path = save(tmp_path, separator.join(map(str, VALUES)))
+    with pytest.raises(SettingsError, match="--fs"):
+        read(path)
+    assert np.array_equal(read(path, fs=250)[0][:, 0], VALUES)
+
+
+def test_what_is_ambiguous_is_asked_for(tmp_path):
+    with pytest.raises(SettingsError, match="--fs"):
+        read(save(tmp_path, "time,ecg\n" + rows("{i},{v}")))
+    with pytest.raises(SettingsError, match=r"says 500 Hz.*shows 250 Hz"):
+        read(save(tmp_path, "rate: 500 Hz\ntime (s),ecg\n" + rows("{s},{v}")))
+    path = save(tmp_path, "512,300\n498,310\n" * 50)
+    with pytest.raises(SettingsError, match="--decimal"):
+        read(path, fs=250)
+    assert read(path, fs=250, decimal="comma")[0][0].tolist() == [512.3]
+    assert read(path, fs=250, decimal="point")[0][0].tolist() == [512, 300]
+
+
+def test_missing_cells_and_missing_rows_stay_missing(tmp_path):
+    lines = rows("{s},{v}").splitlines()
+    lines[3], lines[100], lines[101] = "0.012,NA", "0.4,", "0.404,#N/A"
+    del lines[600:650]
+    samples, info = read(save(tmp_path, "time,ecg\n" + "\n".join(lines)))
+    expected = VALUES.copy()
+    expected[[3, 100, 101, *range(600, 650)]] = np.nan
+    np.testing.assert_array_equal(samples[:, 0], expected)
+    assert info.fs == 250
+
+
+@pytest.mark.parametrize("line", [2, 500])
+@pytest.mark.parametrize(("bad", "message"), [("1.0,oops", "'oops' is not a number"), ("1,2,3", "3 columns")])
+def test_a_bad_row_is_named(tmp_path, line, bad, message):
+    lines = rows("{s},{v}").splitlines()
+    lines[line] = bad
+    with pytest.raises(StreamEcgError, match=f"line {line + 2}: .*{message}"):
+        read(save(tmp_path, "time,ecg\n" + "\n".join(lines)))
+
+
+@settings(max_examples=200, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+@given(
+    form=st.sampled_from(sorted(FORMS)),
+    length=st.integers(0, 1500),
+    edits=st.lists(st.tuples(st.integers(0, 1500), st.text('0123456789,.;:-eE"\t\n #naif\0µ', max_size=6)), max_size=5),
+)
+def test_damaged_text_is_read_or_refused_but_never_crashes(tmp_path, form, length, edits):
+    text = FORMS[form][0][:length]
+    for at, insert in edits:
+        text = text[:at] + insert + text[at + 1 :]
+    with suppress(StreamEcgError):
+        samples, info = read(save(tmp_path, text))
+        assert samples.shape[1] == info.channels
+        assert 0 < info.fs < np.inf
