@@ -13,6 +13,7 @@ atexit.register(shutil.rmtree, _folder, ignore_errors=True)
     "[ports]\nIPv6 = disable\nPortRange = 64\n"
     "[multicast]\nResolveScope = machine\nMachineAddresses = {127.0.0.1}\n"
     "ListenAddress = 127.0.0.1\nInterfaces = {127.0.0.1}\n"
+    "[tuning]\nMulticastMinRTT = 0.02\nUnicastMinRTT = 0.1\nContinuousResolveInterval = 0.1\n"
     f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = tests{os.getpid()}\n[log]\nlevel = -3\n"
 )
 os.environ["LSLAPICFG"] = str(_folder / "lsl_api.cfg")

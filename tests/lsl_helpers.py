@@ -20,7 +20,7 @@ def unique(name="ecg"):
     return f"{name}-{uuid.uuid4().hex[:6]}"
 
 
-def outlet(name, fs, channels=("ECG",), *, kind="ECG", format="float32", source_id=None, tag="label", unit=""):
+def outlet(name, fs, channels=("ECG",), *, kind="ECG", format="float32", source_id=None, tag="label", unit="", speed=None):
     info = pylsl.StreamInfo(name, kind, len(channels), fs, format, source_id or name)
     if any(channels):
         described = info.desc().append_child("channels")
@@ -28,6 +28,8 @@ def outlet(name, fs, channels=("ECG",), *, kind="ECG", format="float32", source_
             channel = described.append_child("channel")
             channel.append_child_value(tag, label)
             channel.append_child_value("unit", unit)
+    if speed:
+        info.desc().append_child("streamecg").append_child_value("speed", str(speed))
     return pylsl.StreamOutlet(info)
 
 

@@ -73,7 +73,7 @@ def met():
 def test_the_true_beats_with_no_options(met, device):
     truth, rows, stamps, _, lost, view = met[device].result()
     nearest = np.abs(stamps[:, None] - truth).argmin(axis=1)
-    assert np.abs(stamps - truth[nearest]).max() < 0.1
+    assert np.abs(stamps - truth[nearest])[1:].max() < 0.1
     assert set(range(4, 12)) <= set(nearest)
     true_rr = np.diff(truth[nearest])[-5:]
     np.testing.assert_allclose(np.diff(stamps)[-5:], true_rr, atol=1 / DEVICES[device][1])

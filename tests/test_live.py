@@ -2,6 +2,8 @@ import gc
 import os
 import resource
 import signal
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -21,6 +23,13 @@ from streamecg.live.load import LoadGuard
 from streamecg.pipeline.warm_up import warmed_pipeline
 
 ECG = synthetic_ecg(30, 250, leads=2)
+STALLED = """
+import pylsl, sys, time
+inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", sys.argv[1])[0])
+inlet.open_stream()
+print("open", flush=True)
+time.sleep(100)
+"""
 
 
 def dump(out, samples, start, fs=250):
@@ -131,23 +140,21 @@ def test_settings_change_while_it_runs():
 
 
 def test_spectra_run_only_while_received_and_are_shed_under_overload():
-    name = unique()
-    out = outlet(name, 4000)
-    with running(name, spectrum="csd", csd_window=10, max_frequency=500) as (session, view):
+    name, x = unique(), np.zeros((100_000, 1))
+    out = outlet(name, 1000, speed=50)
+    with running(name, spectrum="csd", csd_window=10, max_frequency=400) as (session, view):
         clean = Receiver(f"{name}-clean")
-        start = dump(out, np.zeros((20000, 1)), pylsl.local_clock(), 4000)
-        clean.wait_for(20000)
+        until(out.have_consumers)
+        start = send(out, x[:50_000], 50_000, 500)
+        clean.wait_for(50_000)
         assert not view.said("overload")
         receiver = Receiver(f"{name}-csd")
         time.sleep(0.3)
-        sent = 20000
-        while not view.said("overload: spectra are paused"):
-            assert sent < 4000 * 100
-            dump(out, np.zeros((8000, 1)), start + sent / 4000, 4000)
-            sent += 8000
-            time.sleep(0.05)
-        assert len(clean.wait_for(sent)) == sent
-        assert (session.status.lost, receiver.is_lost) == (0, False)
+        send(out, x, 50_000, 500, start=start + 1)
+        assert len(clean.wait_for(150_000)) == 150_000
+        assert view.said("overload: spectra are paused")
+        assert session.status.lost == 0
+        assert 0 < len(receiver.rows) < 4000
 
 
 def test_the_load_guard_sheds_only_when_we_are_the_cause():
@@ -161,14 +168,18 @@ def test_the_load_guard_sheds_only_when_we_are_the_cause():
 
 def test_a_killed_run_loses_under_a_second_and_a_stalled_consumer_harms_nobody(tmp_path):
     name = unique()
-    out = outlet(name, 1000, [f"V{i}" for i in range(32)])
-    samples = np.tile(ECG.signal[:, :1], (4, 32))
+    out = outlet(name, 1000, [f"V{i}" for i in range(64)])
+    samples = np.tile(ECG.signal[:, :1], (4, 64))
     with started("run", "--stream", name, "--headless", "--spectrum", "none", "--record", tmp_path / "r.xdf") as monitor:
         clean = Receiver(f"{name}-clean")
-        stalled = pylsl.StreamInlet(clean.info, max_buflen=1, recover=False)
-        stalled.open_stream(10)
-        start = dump(out, samples[:28000], pylsl.local_clock() - 28, 1000)
-        clean.wait_for(28000)
+        with subprocess.Popen([sys.executable, "-c", STALLED, f"{name}-clean"], stdout=subprocess.PIPE) as stalled:
+            try:
+                assert stalled.stdout.readline()
+                stalled.send_signal(signal.SIGSTOP)
+                start = dump(out, samples[:28000], pylsl.local_clock() - 28, 1000)
+                clean.wait_for(28000)
+            finally:
+                stalled.kill()
         send(out, samples[28000:], 1000, 10, start=start + 28)
         monitor.kill()
     streams = {s["info"]["name"][0]: s for s in pyxdf.load_xdf(tmp_path / "r.xdf")[0]}

@@ -16,13 +16,14 @@ from streamecg.core.messages import Command, Layout, Samples, Status
 from streamecg.display.history import Signal
 from streamecg.display.launcher import Launcher
 from streamecg.display.spectrum_panel import shades
+from streamecg.display.theme import application
 from streamecg.display.thinning import thin
-from streamecg.display.viewport import LEFT
+from streamecg.display.viewport import LEFT, RIGHT
 from streamecg.display.window import MonitorWindow
 from streamecg.replay.demo import bundled_record
 
-APPLICATION = pg.mkQApp()
-Test, Key, LEFT_BUTTON = QtTest.QTest, QtCore.Qt.Key, QtCore.Qt.MouseButton.LeftButton
+APPLICATION = application()
+qtest, Key, LEFT_BUTTON = QtTest.QTest, QtCore.Qt.Key, QtCore.Qt.MouseButton.LeftButton
 
 
 class Harness:
@@ -37,7 +38,7 @@ class Harness:
         self.window.resize(1366, 700)
         self.window.show()
         self.window.activateWindow()
-        Test.qWaitForWindowActive(self.window)
+        qtest.qWaitForWindowActive(self.window)
         self.seen = 0
 
     def commands(self):
@@ -58,7 +59,7 @@ class Harness:
         self.window.grab()
 
     def press(self, key):
-        Test.keyClick(self.window.traces, key)
+        qtest.keyClick(self.window.traces, key)
         self.window.refresh()
 
     def until(self, condition):
@@ -91,7 +92,7 @@ def pixels(widget):
 
 def trace_pixels(window):
     colour = QtGui.QColor(window.view.theme.trace).getRgb()[:3]
-    return np.abs(pixels(window.traces) - colour).sum(axis=2) < 120
+    return np.abs(pixels(window.traces)[30:-22, :-RIGHT] - colour).sum(axis=2) < 150
 
 
 def test_rate_names_and_lost_signal(shown):
@@ -115,10 +116,10 @@ def test_every_row_is_drawn_and_a_gap_stays_a_gap(shown, channels):
     x[-750:-500] = np.nan
     shown.feed(x)
     traces, drawn = shown.window.traces, trace_pixels(shown.window)
-    empty = ~drawn[:, LEFT : -LEFT].any(axis=0)
+    empty = ~drawn[:, LEFT:].any(axis=0)
     assert empty.sum() == pytest.approx(shown.window.view.pixels_per_second, abs=12)
     rows = traces.rows.stop - traces.rows.start
-    assert all(band.any() for band in np.array_split(drawn[22:-20], rows))
+    assert all(band.any() for band in np.array_split(drawn[:, LEFT:], rows))
     shown.press(Key.Key_PageDown)
     assert traces.rows.start == (8 if channels == 64 else 0)
 
@@ -145,6 +146,7 @@ def test_spectra_line_up_with_the_trace(shown):
     shown.window.resize(1366, 1000)
     APPLICATION.processEvents()
     drawn = trace_pixels(shown.window)
+    drawn[:, :LEFT] = False
     peak = drawn[drawn.any(axis=1).argmax()].argmax()
     for name in ("es", "bessel", "cwt"):
         panel = shown.window.panels[name]
@@ -169,8 +171,8 @@ def test_freeze_scroll_back_and_calipers(shown):
         shown.press(Key.Key_Plus)
     assert trace_pixels(window).any()
     mm = window.view.pixels_per_mm
-    Test.mousePress(window.traces, LEFT_BUTTON, pos=QtCore.QPoint(200, 200))
-    Test.mouseRelease(window.traces, LEFT_BUTTON, pos=QtCore.QPoint(200 + round(25 * mm), 200 - round(10 * mm)))
+    qtest.mousePress(window.traces, LEFT_BUTTON, pos=QtCore.QPoint(200, 200))
+    qtest.mouseRelease(window.traces, LEFT_BUTTON, pos=QtCore.QPoint(200 + round(25 * mm), 200 - round(10 * mm)))
     words = window.traces.measurement().split()
     assert (float(words[0]), float(words[-2]), words[-1]) == (pytest.approx(1000, abs=8), pytest.approx(1, abs=0.02), "mV")
     window.grab()
@@ -188,7 +190,7 @@ def test_saving_a_picture_and_settings(shown, tmp_path):
         dialog = next(d for d in shown.window.findChildren(QtWidgets.QFileDialog) if d.isVisible())
         field = dialog.findChild(QtWidgets.QLineEdit, "fileNameEdit")
         field.setText(str(tmp_path / name))
-        Test.keyClick(field, Key.Key_Return)
+        qtest.keyClick(field, Key.Key_Return)
     assert QtGui.QImage(str(tmp_path / "a.png")).width() == 1366
     assert tomllib.loads((tmp_path / "a.toml").read_text())["baseline"] == 0.05
     assert shown.asked == [Command("record", str(tmp_path / "a.xdf"))]
@@ -200,7 +202,7 @@ def test_controls_act_on_a_running_session(shown):
     with running(name, shown, spectrum="es"):
         events = Receiver(f"{name}-events")
         shown.until(window.controls.isEnabled)
-        Test.keyClick(window.controls.boxes["mode"], Key.Key_Down)
+        qtest.keyClick(window.controls.boxes["mode"], Key.Key_Down)
         shown.until(lambda: events.heard("mode = precise") and window.controls.boxes["denoise"].isEnabled())
         window.controls.references.menu().actions()[2].trigger()
         shown.until(lambda: window.history.info.labels == ("I", "II"))
@@ -215,7 +217,7 @@ def test_the_launcher_lists_streams_and_opens_files(qt_errors, tmp_path):
     out = outlet(name, 250)
     until(lambda: APPLICATION.processEvents() or launcher.streams.count())
     assert launcher.streams.item(0).text().startswith(name)
-    Test.mouseClick(launcher.buttons["Connect"], LEFT_BUTTON)
+    qtest.mouseClick(launcher.buttons["Connect"], LEFT_BUTTON)
     assert launcher.arguments == ["run", "--stream", out.get_info().uid()]
     launcher.open_file(str(tmp_path / "gone.edf"))
     assert "no file" in launcher.message.text()

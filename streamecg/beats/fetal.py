@@ -94,14 +94,14 @@ class FetalDetector:
         self._template = train.template
         heights = np.minimum(train.evidence[train.peaks], 4.5)
         self.quality = float(min(0.3 + (_strength(train, mother) - _CONVINCING) / 2, 1))
-        found = []
+        found, usual = [], max(0.5 * np.median(heights), 1.6)
         for i, peak in enumerate(train.peaks):
             left, top, right = train.evidence[peak - 1 : peak + 2]
             at = first + peak + 0.5 * (left - right) / (left + right - 2 * top)
             hidden = len(mother) > 0 and np.abs(mother - peak).min() < 0.06 * RATE
             around = min(heights[max(i - 2, 0) : i + 1].mean(), heights[i : i + 3].mean())
             joined = i > 0 and bool(abs(first + train.peaks[i - 1] - self._last) < 0.05 * RATE)
-            seen = (top > 1.0 or hidden) and around > 1.6 if joined else min(top, around) > 2.2
+            seen = (top > 1.0 or hidden) and around > usual if joined else min(top, around) > 2.2
             if seen and max(self._last + SHORTEST * RATE, end - _OLDEST) < at < settled:
                 found.append(Detection(float(at * step), known_at, 0, self.quality, 1.0, joined))
                 self._last = at

@@ -12,8 +12,9 @@ from streamecg.dsp.windows import SlidingWindows
 _RING = 32
 _HISTORY = HOP * _RING + WINDOW
 # For each head: above this a frame is a beat, and below this it is not.
-_SURE = (0.9, 0.8, 0.5)
-_SURELY_NOT = (0.02, 0.08, 0.5)
+# The last head asks for more than an even chance: a false beat is worse than a missed one.
+_SURE = (0.9, 0.8, 0.6)
+_SURELY_NOT = (0.02, 0.08, 0.6)
 # In frames: how far a beat's mark spreads, and the least time between beats (200 ms).
 _SPREAD = 3
 REFRACTORY = 8

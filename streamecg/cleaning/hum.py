@@ -49,6 +49,7 @@ _CHANNEL = np.dtype(
         ("second", "f8"),
         ("floor", "f8"),
         ("trust", "f8"),
+        ("powers", "f8", 4),
         ("heard", "c16", 2),
         ("last_heard", "c16", 2),
         ("coherence", "c16", 2),
@@ -61,7 +62,6 @@ _TRACK = np.dtype(
         ("weight", "c16"),
         ("slope", "c16"),
         ("miss", "c16"),
-        ("miss_trust", "f8"),
         ("sure", "f8"),
         ("p00", "f8"),
         ("p01", "f8"),
@@ -182,12 +182,15 @@ def _learn(
             channel.floor += 0.3 * (min(power, 1.5 * channel.floor) - channel.floor)
             power = max(power, channel.floor)
             channel.trust += 1 / power
+            channel.powers[shared.frames % 4] = power
             for family in range(2):
                 if family != shared.family:
                     total = 0j
                     for i in range(size):
                         total += left[c, i] * probes[family, i]
                     channel.heard[family] += total * shared.probe_phase[family] * (2 / size / power)
+        # The least of four frames, which no QRS complex can raise.
+        lasting = min(channel.powers[0], channel.powers[1], channel.powers[2], channel.powers[3])
         pace = 0j
         for h in range(shared.harmonics):
             track = tracks[c, h]
@@ -200,10 +203,9 @@ def _learn(
                 miss -= (1 - track.sure) * track.weight
                 noise = 0.3 * power * _power(shared.response[h])
                 # Misses that keep one direction mean that the hum has changed: open up.
-                track.miss += 0.12 * (miss / noise - track.miss)
-                track.miss_trust += 0.12 * (1 / noise - track.miss_trust)
-                surprise = (_power(track.miss) - 0.45 * track.miss_trust) / track.miss_trust**2
-                track.p00 += 0.3 * max(surprise, 0.0) + 1e-6 * noise
+                track.miss += 0.15 * (miss * (1 / math.sqrt(noise)) - track.miss)
+                surprise = max(_power(track.miss) - 0.6, 0.0) * lasting / power
+                track.p00 += (0.3 * surprise + 1e-6) * noise
                 if h or not agile:
                     track.p00 = min(track.p00, 0.5 * noise)
                 share = 1 / (track.p00 + noise)
@@ -287,7 +289,7 @@ def _listen(
             for h in range(_HARMONICS):
                 track = tracks[c, h]
                 track.weight = track.slope = track.miss = 0j
-                track.miss_trust = track.p01 = 0.0
+                track.p01 = 0.0
                 track.p00 = (4 * loud if h == 0 else 0.05 * loud) + 1e-200
                 track.p11 = loud if h == 0 and abs(frequency - fs / 2) > 3 else 0.0
             channels[c].coherence[:] = 0

@@ -222,8 +222,9 @@ class Timeline:
             self._last_out, late = self._last_out + late, 0.0
         # Steer gently towards the line, so that intervals between beats stay true.
         explained = 0.01 + 3 * self._jitter + 0.15 * (self._burst - 1) * self._period
-        limit = 0.003 if abs(late) < explained else 0.3
-        period = self._period * (1 + min(max(late / max(3, count * self._period), -limit), limit))
+        limit, seconds = (0.003, 3.0) if abs(late) < explained else (0.5, 0.2)
+        pull = late / max(seconds, count * self._period)
+        period = self._period * (1 + min(max(pull, -limit), limit))
         even = np.arange(1, count + 1) * period + self._last_out
         self._last_out += count * period
         last = float(stamps[-1])

@@ -8,9 +8,8 @@ from collections import deque
 from contextlib import suppress
 from typing import Any
 
-import pyqtgraph as pg
-
 from streamecg.core.messages import Command, Message
+from streamecg.display import theme
 
 
 def main() -> None:
@@ -30,7 +29,7 @@ def main() -> None:
         os._exit(0)  # our parent has gone
 
     threading.Thread(target=listen, daemon=True).start()
-    application = pg.mkQApp("streamecg")
+    application = theme.application()
     if sys.argv[1] == "launcher":
         from streamecg.display.launcher import Launcher
 

@@ -5,6 +5,9 @@ from typing import NamedTuple
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 
+_kept: list[QtWidgets.QApplication] = []
+
+
 class Theme(NamedTuple):
     paper: str
     panel: str
@@ -21,9 +24,20 @@ DARK = Theme("#0b0f14", "#171d25", "#e8edf2", "#93a0ae", "#27313d", "#56d4b4", "
 LIGHT = Theme("#ffffff", "#eef1f4", "#14181d", "#55606c", "#f0cfc8", "#00507d", "#c2c7cd", "#a35b00", "#c24e00")
 
 
+def application() -> QtWidgets.QApplication:
+    """Scales by whole factors only; a fractional one blurs the grid and slows every frame."""
+    if not QtWidgets.QApplication.instance():
+        if QtCore.qVersion().startswith("5"):
+            QtWidgets.QApplication.setAttribute(QtCore.Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
+        QtWidgets.QApplication.setHighDpiScaleFactorRoundingPolicy(
+            QtCore.Qt.HighDpiScaleFactorRoundingPolicy.RoundPreferFloor
+        )
+        _kept.append(QtWidgets.QApplication(["streamecg"]))
+    return QtWidgets.QApplication.instance()
+
+
 def apply_theme(theme: Theme) -> None:
-    application = QtWidgets.QApplication.instance()
-    application.setStyle("Fusion")
+    application().setStyle("Fusion")
     palette = QtGui.QPalette(QtGui.QColor(theme.panel), QtGui.QColor(theme.panel))
     role = QtGui.QPalette.ColorRole
     for colour, roles in (
@@ -34,7 +48,7 @@ def apply_theme(theme: Theme) -> None:
         for one in roles:
             palette.setColor(one, QtGui.QColor(colour))
             palette.setColor(QtGui.QPalette.ColorGroup.Disabled, one, QtGui.QColor("#7d8690"))
-    application.setPalette(palette)
+    application().setPalette(palette)
 
 
 def plain_label(text: str = "", size: int = 0) -> QtWidgets.QLabel:

@@ -106,6 +106,8 @@ class Traces(QtWidgets.QWidget):
             best = min(0.6 + 0.1 * len(spans), 1.3) * row_height / float(np.quantile(spans, 0.75)) / unit
             if not 0.33 < self.scale / unit / best < 1.2:
                 self.scale = round_down(best) * unit
+        elif not self.scale > 0:  # a flat line has no size, but must be seen
+            self.scale = 10 * view.pixels_per_mm * (self._millivolts or 1e-6)
         for centres, (low, high) in zip(self._centres, ranges):
             middle = (low + high) / 2
             astray = ~(np.abs(middle - centres[rows]) * self.scale * self._factors[rows] < 0.2 * row_height)

@@ -66,8 +66,20 @@ def _try(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[float, Layout]
         opens = NUMBER in kinds or CLOCK in kinds or bool(re.match(r"\W*nan", line, re.I))
         run = run + 1 if _fits(kinds, usual) and (run or opens) else 0
         if run >= min(8, len(lines) // 2 + 1):
-            return score, Layout(dialect, lines[position - run + 1][0], usual)
+            first = position - run + 1
+            near = range(max(first - 10, 0), first)
+            first = next((i for i in near if _is_data(lines[i : i + 2], dialect, usual)), first)
+            return score, Layout(dialect, lines[first][0], usual)
     return None
+
+
+def _is_data(lines: list[tuple[int, str]], dialect: Dialect, usual: str) -> bool:
+    """Whether a line just above the table belongs to it, so that an early bad row is reported
+    and not taken, with the rows before it, for a heading."""
+    own, following = (_kinds(line, dialect) for _, line in lines)
+    starts_with_fraction = own[0] == NUMBER and dialect.decimal in dialect.split(lines[0][1])[0]
+    in_pairs = _fits(own, usual) and NUMBER in own and (len(usual) > 1 or _fits(following, usual))
+    return in_pairs or (starts_with_fraction and len(own) == len(usual) > 1)
 
 
 def find_layout(name: str, head: list[str], decimal: str | None) -> Layout:
@@ -75,7 +87,9 @@ def find_layout(name: str, head: list[str], decimal: str | None) -> Layout:
     tried = [
         found
         for dialect in (_DIALECTS if lines else ())
-        if decimal in (None, dialect.decimal) and (found := _try(lines, dialect))
+        if decimal in (None, dialect.decimal)
+        and (dialect.separator != dialect.decimal or '"' in lines[len(lines) // 2][1])
+        and (found := _try(lines, dialect))
     ]
     if not tried:
         raise StreamEcgError(
@@ -84,6 +98,7 @@ def find_layout(name: str, head: list[str], decimal: str | None) -> Layout:
         )
     best = max(score for score, _ in tried)
     rivals = [layout for score, layout in tried if score > best - 1e-6]
+    rivals.sort(key=lambda layout: -layout.kinds.count(NUMBER))  # 512 300 is two numbers
     data = [line for index, line in lines if index >= rivals[0].first][:400]
     if decimal is None and all(re.fullmatch(r"\s*[-+−]?\d+(,\d+)?\s*", line) for line in data):
         pairs = [line.strip().split(",") for line in data]
