@@ -16,7 +16,7 @@ LAYERS = [
     {"display"},
     {"cli"},
 ]
-ONLY_IN = {"pylsl": {"lsl"}, "pyqtgraph": {"display"}, "wfdb": {"files"}, "edfio": {"files"}, "click": {"cli"}}
+ONLY_IN = {"llvmlite": {"dsp"}, "pylsl": {"lsl"}, "pyqtgraph": {"display"}, "wfdb": {"files"}, "edfio": {"files"}, "click": {"cli"}}
 
 
 def imports():

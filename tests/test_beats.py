@@ -25,22 +25,24 @@ def times(x, fs=360, **options):
 
 
 def test_the_network_matches_its_formula():
-    w, frames = network.load_weights(), RNG.normal(0, 0.5, (25, front_end.FRAME_SIZE)).astype("f4")
+    stored = np.load(network.WEIGHTS_FILE)
+    w = network.Weights(*(stored[name] for name in network.Weights._fields))
+    packed, frames = network.load_weights(), RNG.normal(0, 0.5, (25, front_end.FRAME_SIZE)).astype("f4")
     hidden, cell = np.zeros((32, network.HIDDEN), "f4"), np.zeros(network.HIDDEN, "f4")
     scratch, out = np.empty(network.SCRATCH, "f4"), np.empty(4, "f4")
     h, c, states = np.zeros(network.HIDDEN), np.zeros(network.HIDDEN), []
     for t, frame in enumerate(frames):
-        network.advance(w, frame, hidden[t - 1], hidden[t], cell, scratch)
+        network.advance(packed, frame, hidden[t - 1], hidden[t], cell, scratch)
         waves = frame[:32] @ w.filters
         waves /= np.sqrt(1 + abs(waves))
         inputs = np.r_[abs(waves[:16]), waves[16:] * frame[32], abs(frame[32]), frame[33:], h]
         i, f, g, o = np.split(inputs @ w.gates + w.gate_bias, 4)
         c = expit(f) * c + expit(i) * np.tanh(g)
         states.append(h := expit(o) * np.tanh(c))
-    network.judge(w, hidden, 0, 2, scratch, out)
+    network.judge(packed, hidden, 0, 2, scratch, out)
     units = np.maximum(np.r_[states[3], states[8], states[24]] @ w.head[2] + w.head_bias[2], 0)
     expected = w.out[2] @ units + w.out_bias[2]
-    np.testing.assert_allclose(out, np.where([1, 0, 1, 1], expit(expected), expected), atol=5e-3)
+    np.testing.assert_allclose(out, np.where([1, 0, 1, 1], expit(expected), expected), atol=0.03)
 
 
 @pytest.mark.parametrize("fs", [100, 130, 360, 1000, 8000])

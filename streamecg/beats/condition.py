@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.dsp.jit import kernel
+from streamecg.dsp.jit import inner_kernel
 from streamecg.dsp.missing import usable
 
 # Each frame's share of missing samples, seconds without change, recent share of time spent
@@ -17,7 +17,7 @@ CONDITION_STATE = np.dtype(
 )
 
 
-@kernel
+@inner_kernel
 def survey(
     raw: Array, start: int, first_frame: int, step: float, reach: int, hop: int, fs: float,
     states: Array, out: Array,

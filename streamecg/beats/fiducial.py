@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.dsp.jit import kernel, vector_kernel
+from streamecg.dsp.jit import inner_kernel
 
 # In samples at the detector's 120 Hz.
 BEFORE, AFTER, SEARCH = 11, 5, 7
@@ -19,7 +19,7 @@ SHAPE_STATE = np.dtype(
 )
 
 
-@vector_kernel
+@inner_kernel
 def _likeness(signal: Array, at: int, shape: Array) -> tuple[float, float, float]:
     """Correlation with a zero-mean shape, and the mean and norm of the signal there."""
     mean = 0.0
@@ -35,7 +35,7 @@ def _likeness(signal: Array, at: int, shape: Array) -> tuple[float, float, float
     return cross / math.sqrt(energy * own + 1e-300), mean, math.sqrt(energy + 1e-300)
 
 
-@kernel
+@inner_kernel
 def _highest_peak(signal: Array, low: int, high: int, sign: float) -> int:
     best = -1
     for i in range(low, high + 1):
@@ -45,7 +45,7 @@ def _highest_peak(signal: Array, low: int, high: int, sign: float) -> int:
     return best
 
 
-@kernel
+@inner_kernel
 def is_unfinished(signal: Array, centre: float, newest: int) -> bool:
     """Whether the complex's largest swing is too recent to be placed yet."""
     low = int(centre + 0.5) - SEARCH
@@ -55,7 +55,7 @@ def is_unfinished(signal: Array, centre: float, newest: int) -> bool:
     return max(largest, centre) + AFTER > newest
 
 
-@kernel
+@inner_kernel
 def locate(
     signal: Array, centre: float, newest: int, states: Array, lead: int
 ) -> tuple[int, float, float]:
@@ -96,7 +96,7 @@ def locate(
         slot = rarest
         state.counts[slot], state.signs[slot] = 0.0, sign
     _, mean, norm = _likeness(signal, peak, state.shapes[slot])
-    if not math.isfinite(norm):
+    if not norm < np.inf:
         return peak, 0.0, 0.0
     for s in range(_SHAPES):
         state.counts[s] *= 0.97

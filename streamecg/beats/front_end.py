@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.dsp.jit import kernel, vector_kernel
+from streamecg.dsp.jit import inner_kernel
 from streamecg.dsp.missing import usable
 from streamecg.dsp.resample import Resampler
 
@@ -37,7 +37,7 @@ def make_resampler(fs: float, leads: int) -> Resampler:
     return Resampler(fs, RATE, leads, cutoff=42.0, reach=0.025, beta=3.0)
 
 
-@kernel
+@inner_kernel
 def _ranked(values: Array, rank: int) -> float:
     first = second = third = 0.0
     for value in values:
@@ -47,7 +47,7 @@ def _ranked(values: Array, rank: int) -> float:
     return first if rank == 1 else second if rank == 2 else third
 
 
-@vector_kernel
+@inner_kernel
 def make_frames(signal: Array, states: Array, lead: int, frames: Array) -> None:
     """Fills ``frames``; frame ``i`` ends at ``signal[i * HOP + WINDOW - 1]``.
 

@@ -5,7 +5,7 @@ import numpy as np
 from streamecg.beats.front_end import FRAME_RATE, HOP, RATE
 from streamecg.beats.lead_scan import REFRACTORY
 from streamecg.core.stage import Array
-from streamecg.dsp.jit import kernel
+from streamecg.dsp.jit import inner_kernel
 
 REASONS = ("", "clipped", "starting", "missing", "flat", "noisy", "no beats")
 GOOD, CLIPPED, STARTING, MISSING, FLAT, NOISY, NO_BEATS = range(7)
@@ -51,7 +51,7 @@ def initial_states(leads: int) -> tuple[Array, Array]:
     return states, choice
 
 
-@kernel
+@inner_kernel
 def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array, lead: int) -> None:
     scan, condition, state = scans[lead, i], conditions[lead, i], states[lead]
     state.smooth += max(0.05, 3 / (now + 3)) * (scan.quality - state.smooth) + 1e-30
@@ -90,7 +90,7 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
     state.merit += max(0.03, 1 / (now + 1)) * (state.quality - state.merit) + 1e-30
 
 
-@kernel
+@inner_kernel
 def choose(
     scans: Array, conditions: Array, first: int, states: Array, choices: Array, out: Array
 ) -> int:

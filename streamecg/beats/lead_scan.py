@@ -6,7 +6,7 @@ from streamecg.beats import fiducial, network
 from streamecg.beats.front_end import AGE, FRAME_SIZE, HOP, LEVEL_STATE, WINDOW, make_frames
 from streamecg.beats.network import BEAT, BEATING, LAGS, OFFSET, QUALITY, Weights
 from streamecg.core.stage import Array
-from streamecg.dsp.jit import kernel
+from streamecg.dsp.jit import inner_kernel
 from streamecg.dsp.windows import SlidingWindows
 
 _RING = 32
@@ -32,8 +32,6 @@ _STATE = np.dtype(
         ("last", "f8"),
         ("levels", "i8", _RING),
         ("verdicts", "f4", (_RING, network.OUTPUTS)),
-        ("hidden", "f4", (_RING, network.HIDDEN)),
-        ("cell", "f4", network.HIDDEN),
     ],
     align=True,
 )
@@ -47,6 +45,8 @@ class LeadScan:
         self._windows = SlidingWindows(_HISTORY, 0, HOP)
         self._states = np.zeros(leads, _STATE)
         self._states["last"] = -np.inf
+        # A ring of hidden states, and after it the cell state.
+        self._memory = np.zeros((leads, _RING + 1, network.HIDDEN), np.float32)
         self._levels = np.zeros(leads, LEVEL_STATE)
         self._shapes = np.zeros(leads, fiducial.SHAPE_STATE)
         self.frames = 0
@@ -56,12 +56,16 @@ class LeadScan:
         out = np.empty((len(self._states), count), SCAN)
         if count:
             signals = np.ascontiguousarray(held.T)
-            _scan(signals, self.frames, self._weights, self._states, self._levels, self._shapes, out)
+            frames, scratch = np.empty((count, FRAME_SIZE), "f4"), np.empty(network.SCRATCH, "f4")
+            _scan(
+                signals, self.frames, self._weights, self._states, self._memory, self._levels,
+                self._shapes, frames, scratch, out,
+            )  # fmt: skip
             self.frames += count
         return out
 
 
-@kernel
+@inner_kernel
 def _is_dwarfed(signal: Array, centre: int, newest: int) -> bool:
     own = later = 0.0
     for i in range(centre - 6, newest + 1):
@@ -73,18 +77,18 @@ def _is_dwarfed(signal: Array, centre: int, newest: int) -> bool:
     return own < 0.2 * later
 
 
-@kernel
+@inner_kernel
 def _scan(
     signals: Array, first: int, arrays: tuple[Array, Array, Array, Array, Array, Array, Array],
-    states: Array, levels: Array, shapes: Array, out: Array,
+    states: Array, memory: Array, levels: Array, shapes: Array, frames: Array, scratch: Array,
+    out: Array,
 ) -> None:  # fmt: skip
     weights = Weights(*arrays)
-    frames = np.empty((out.shape[1], FRAME_SIZE), np.float32)
-    scratch = np.empty(network.SCRATCH, np.float32)
     origin = first * HOP - _HISTORY
     for lead in range(len(states)):
         state, signal = states[lead], signals[lead]
-        hidden, cell, verdicts, judged = state.hidden, state.cell, state.verdicts, state.levels
+        hidden, cell = memory[lead][:_RING], memory[lead, _RING]
+        verdicts, judged = state.verdicts, state.levels
         make_frames(signal[_HISTORY + 1 - WINDOW :], levels, lead, frames)
         for i in range(len(frames)):
             now, result = first + i, out[lead, i]

@@ -13,8 +13,9 @@ import numpy as np
 
 from streamecg.beats.front_end import DROP, POLARITY, WINDOW
 from streamecg.core.stage import Array
-from streamecg.dsp.dense import accumulate, tanh
-from streamecg.dsp.jit import vector_kernel
+from streamecg.dsp.dense import tanh
+from streamecg.dsp.jit import inner_kernel
+from streamecg.dsp.packed import add_product, pack
 
 WEIGHTS_FILE = Path(__file__).parent.parent / "models" / "detector.npz"
 FILTERS = 32
@@ -45,10 +46,12 @@ class Weights(NamedTuple):
 @cache
 def load_weights() -> Weights:
     with np.load(WEIGHTS_FILE) as stored:
-        return Weights(*(np.ascontiguousarray(stored[name]) for name in Weights._fields))
+        plain = Weights(*(np.ascontiguousarray(stored[name]) for name in Weights._fields))
+    heads = np.stack([pack(head) for head in plain.head])
+    return plain._replace(filters=pack(plain.filters), gates=pack(plain.gates), head=heads)
 
 
-@vector_kernel
+@inner_kernel
 def advance(
     weights: Weights, frame: Array, before: Array, hidden: Array, cell: Array, scratch: Array
 ) -> None:
@@ -57,10 +60,11 @@ def advance(
     waves = inputs[:FILTERS]
     for j in range(FILTERS):
         waves[j] = _ZERO
-    accumulate(waves, frame[:WINDOW], weights.filters, 0)
+    add_product(waves, frame[:WINDOW], weights.filters, 0)
+    polarity = frame[POLARITY]
     for j in range(FILTERS):
         wave = waves[j] / np.float32(math.sqrt(_ONE + abs(waves[j])))
-        waves[j] = abs(wave) if j < EVEN else wave * frame[POLARITY]
+        waves[j] = abs(wave) if j < EVEN else wave * polarity
     inputs[FILTERS] = abs(frame[POLARITY])
     for j in range(3):
         inputs[FILTERS + 1 + j] = frame[DROP + j]
@@ -68,17 +72,17 @@ def advance(
         inputs[INPUTS + j] = before[j]
     for j in range(len(gates)):
         gates[j] = weights.gate_bias[j]
-    accumulate(gates, inputs, weights.gates, 0)
+    add_product(gates, inputs, weights.gates, 0)
     for j in range(len(gates)):
-        gates[j] = tanh(gates[j] if 2 * HIDDEN <= j < 3 * HIDDEN else _HALF * gates[j])
-    for j in range(len(cell)):
+        gates[j] = tanh(gates[j] * (_ONE if 2 * HIDDEN <= j < 3 * HIDDEN else _HALF))
+    for j in range(HIDDEN):
         enter, keep = _HALF + _HALF * gates[j], _HALF + _HALF * gates[HIDDEN + j]
         cell[j] = keep * cell[j] + enter * gates[2 * HIDDEN + j]
-    for j in range(len(cell)):
+    for j in range(HIDDEN):
         hidden[j] = (_HALF + _HALF * gates[3 * HIDDEN + j]) * tanh(cell[j])
 
 
-@vector_kernel
+@inner_kernel
 def judge(
     weights: Weights, history: Array, frame: int, level: int, scratch: Array, out: Array
 ) -> None:
@@ -88,7 +92,7 @@ def judge(
         units[j] = weights.head_bias[level, j]
     for tap in range(level + 1):
         hidden = history[(frame + LAGS[tap]) % len(history)]
-        accumulate(units, hidden, weights.head[level], tap * HIDDEN)
+        add_product(units, hidden, weights.head[level], tap * HIDDEN)
     for k in range(OUTPUTS):
         total = weights.out_bias[level, k]
         for j in range(HEAD):

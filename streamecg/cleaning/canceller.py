@@ -16,7 +16,7 @@ _SOLVES_A_SECOND = 25
 _EVEN = np.empty(0)
 # Rows of the per-channel levels, and of the tap lines.
 _SLOW, _QUICK = 0, 1
-_COUNT, _HEAD, _POWER, _MISSING = range(4)
+_COUNT, _HEAD, _POWER, _MISSING, _NORM = range(5)
 
 
 class Canceller:
@@ -59,7 +59,7 @@ class Canceller:
         size = self._taps * self.references
         self._levels = np.full((2, self.channels + self.references), np.nan)
         self._lines = np.zeros((2, 2 * size))
-        self._state = np.zeros(4)
+        self._state = np.zeros(5)
         self.weights = np.zeros((self.channels, size))
         self._moments = np.zeros((size + self.channels, size))
 
@@ -90,13 +90,15 @@ def _cancel(
     channels, size = weights.shape
     references = block.shape[1] - channels
     count, head, power, missing = state[_COUNT], int(state[_HEAD]), state[_POWER], state[_MISSING]
-    stable = True
+    norm, stable = state[_NORM], True
+    forgetting = 1 / memory
     for n in range(len(block)):
         # Each tap line is stored twice over, so that the newest `size` values are contiguous.
         head = (head if head else size) - references
         missing = max(missing - references, 0.0)
         for r in range(references):
             x = block[n, channels + r]
+            norm -= lines[_QUICK, head + r] ** 2
             for row in range(2):
                 level = levels[row, channels + r]
                 if usable(x):
@@ -106,16 +108,19 @@ def _cancel(
                 else:
                     lines[row, head + r] = lines[row, head + r + size] = 0.0
                     levels[row, channels + r], missing = np.nan, size
+            norm += lines[_QUICK, head + r] ** 2
         at = np.uint64(head)
         count += 1
         gain = 2 * step if method < 2 else emphasis[n] if len(emphasis) else 1.0
         if method == 0:
-            norm = 0.0
-            for i in range(np.uint64(size)):
-                norm += lines[_QUICK, at + i] * lines[_QUICK, at + i]
-            power += (norm - power) / min(count, memory)
+            if head == 0 or not norm > 1e-6 * power:  # summed afresh, so that no rounding lasts
+                norm = 0.0
+                for i in range(np.uint64(size)):
+                    norm += lines[_QUICK, at + i] * lines[_QUICK, at + i]
+            share = 1 / count if count < memory else forgetting
+            power += share * (norm - power)
             # Large steps at first, for a quick start; the mean power guards quiet stretches.
-            pace = step if step else min(3 * size / min(count, 3 * memory), 0.5)
+            pace = step if step else min(size * max(3 / count, forgetting), 0.5)
             gain = pace / ((norm if step else max(norm, power)) + 1e-60)
         if method == 2 and not missing:
             for j in range(size):
@@ -159,4 +164,5 @@ def _cancel(
                 for i in range(size):
                     moments[j, i] *= fade
     state[_COUNT], state[_HEAD], state[_POWER], state[_MISSING] = count, head, power, missing
+    state[_NORM] = norm
     return stable

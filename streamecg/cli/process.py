@@ -1,3 +1,4 @@
+import gc
 import sys
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ def command(files: tuple[str, ...], out: Path, jobs: int, scheduler: str | None,
     from streamecg.files.recording import ReadOptions
 
     report_compiling()
+    gc.freeze()  # numba's many objects would be scanned again every few thousand beats
     errors: list[StreamEcgError] = []
     found: dict[Path, Path] = {}
     for name in files:

@@ -64,7 +64,7 @@ class Timeline:
     def true_rate(self) -> float | None:
         """The rate that the stamps show, if it clearly is not the nominal one."""
         miss = abs(self._period * self.nominal - 1)
-        if self._span() < 1.2 or miss < _RATE_TOLERANCE or miss < 6 * self._slope_error * self.nominal:
+        if miss < _RATE_TOLERANCE or self._span() < 1.2 or miss < 6 * self._slope_error * self.nominal:
             return None
         doubt = self._slope_error / self._period
         return neat_rate(self.rate, 0.02 + 2 * doubt) if doubt < 0.03 else None

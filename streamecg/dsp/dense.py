@@ -3,10 +3,10 @@
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.dsp.jit import vector_kernel
+from streamecg.dsp.jit import inner_kernel
 
 
-@vector_kernel
+@inner_kernel
 def tanh(x: np.float32) -> np.float32:
     """A Padé form, within 1e-4; unlike the library's, it vectorises."""
     x = min(max(x, np.float32(-4.97)), np.float32(4.97))
@@ -18,7 +18,7 @@ def tanh(x: np.float32) -> np.float32:
     return x * above / below
 
 
-@vector_kernel
+@inner_kernel
 def accumulate(total: Array, x: Array, matrix: Array, first_row: int) -> None:
     """``total += x @ matrix[first_row:]``, four rows at a time to spare loads and stores."""
     for i in range(0, len(x), 4):

@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -32,14 +33,20 @@ def _eight_characters(value: float, rounding: Callable[[float], int]) -> str:
     raise StreamEcgError(f"EDF cannot hold the value {value:g}; use --format npz.")
 
 
+@cache
+def _exact_sizes(fs: float) -> list[int]:
+    """Record sizes whose duration fits 8 characters best."""
+    errors = {
+        size: max(abs(float(_eight_characters(size / fs, round)) * fs / size - 1), 1e-12)
+        for size in range(1, 2 * math.ceil(fs) + 1)
+    }
+    least = min(errors.values())
+    return [size for size, error in errors.items() if error == least]
+
+
 def _record_size(fs: float, length: int) -> int:
-    """Samples a record: its duration must fit 8 characters, and should divide the length."""
-
-    def fault(size: int) -> tuple[float, int, float]:
-        error = abs(float(_eight_characters(size / fs, round)) * fs / size - 1)
-        return max(error, 1e-12), -length % size, abs(size - fs)
-
-    return min(range(1, 2 * math.ceil(fs) + 1), key=fault)
+    """Samples a record: the least padding first, then the nearest to a second."""
+    return min(_exact_sizes(fs), key=lambda size: (-length % size, abs(size - fs)))
 
 
 def write_edf(base: Path, spool: Spool, info: SignalInfo) -> list[str]:

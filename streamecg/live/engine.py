@@ -16,7 +16,7 @@ _LONGEST_FILL = 3.5
 # Longer than any stage's delay.
 _STAMPED_SECONDS = 40
 # Beats are looked for, and spectra made, once this much signal has gathered.
-_BEAT_SECONDS, _ANALYSIS_SECONDS = 0.01, 0.04
+_BEAT_SECONDS, _ANALYSIS_SECONDS = 0.02, 0.06
 
 
 class Engine:
@@ -56,8 +56,14 @@ class Engine:
             self._clean(samples[first : first + 8192], stamps[first : first + 8192], real=True)
         self.last_stamp = float(stamps[-1])
 
+    @property
+    def unsearched(self) -> float:
+        """Seconds of signal that wait for ``catch_up``; 0 while too few to be worth it."""
+        seconds = (self.seen - self._searched) / self._fs
+        return seconds if seconds >= _BEAT_SECONDS else 0.0
+
     def catch_up(self, *, everything: bool = False) -> None:
-        if everything or self.seen - self._searched >= _BEAT_SECONDS * self._fs:
+        if everything or self.unsearched:
             self._searched = self.seen
             found = self.pipeline.find_beats()
             if found.beats or found.events:

@@ -1,5 +1,6 @@
 """The loop from a source to the outlets, through every stall, loss and change of settings."""
 
+import gc
 import math
 import threading
 import time
@@ -30,6 +31,7 @@ from streamecg.settings import Settings
 
 _TICK_SECONDS = 0.1
 _STALL_SECONDS = 1.5
+_LULL_SECONDS, _MOST_DEFERRED = 0.001, 0.045
 # Faster than this is a sender that replays without saying so, not a device.
 _FASTEST_CORRECTED = 2.2
 
@@ -69,7 +71,7 @@ class Session:
                     deadline = now + duration
                 if now >= deadline:
                     break
-                if now >= tick:
+                if now >= tick and (now > tick + _TICK_SECONDS or now > self._arrived + _LULL_SECONDS):
                     tick = now + _TICK_SECONDS
                     self._tick(now)
         finally:
@@ -110,6 +112,8 @@ class Session:
         self._timeline = Timeline(inlet.rate)
         self._start(warmed_pipeline(info, self._settings))
         self.status.source = info.name
+        if not self.has_connected:
+            gc.freeze()  # scanning numba's many objects would hold up samples for tens of ms
         self.status.trouble = self.status.trouble if self.has_connected else "waiting for samples"
 
     def _start(self, pipeline: Pipeline) -> None:
@@ -143,12 +147,20 @@ class Session:
             self._engine = None
 
     def _pump(self, inlet: Inlet) -> None:
-        samples, stamps = inlet.pull(0.05)
-        if not len(stamps):
-            return
-        self._arrived = began = self._clock()
-        self._take(self._timeline.feed(samples, stamps, began))
-        self._timeline.refit()
+        """Slower work waits for a lull, so that the threads which deliver a push get the CPU."""
+        engine = self._engine
+        assert engine
+        samples, stamps = inlet.pull(_LULL_SECONDS if engine.unsearched else 0.05)
+        began = self._clock()
+        if len(stamps):
+            self._arrived = began
+            self._take(self._timeline.feed(samples, stamps, began))
+        if not len(stamps) or engine.unsearched > _MOST_DEFERRED:
+            self._timeline.refit()
+            pace = engine.pipeline.info.fs * self._source.speed / self._timeline.rate
+            engine.pace = pace if pace > 1 / _FASTEST_CORRECTED else 1.0
+            engine.catch_up()
+            self._check_rate(engine.pipeline.info, self._source)
         self._load.count(self._clock() - began, len(stamps) / inlet.rate)
 
     def _take(self, pieces: list[Piece]) -> None:
@@ -173,7 +185,6 @@ class Session:
                 self._event("signal back", "", float(pieces[0].stamps[0]))
             self.status.trouble = ""
             self._search.stop()
-        engine.catch_up()
 
     def _disconnect(self, reason: str) -> None:
         assert self._inlet
@@ -224,9 +235,6 @@ class Session:
                 self._event("overload", "spectra are paused to keep up")
             else:
                 self._event("overload over", "spectra are back")
-        self._check_rate(self._engine.pipeline.info, self._source)
-        pace = self._engine.pipeline.info.fs * self._source.speed / self._timeline.rate
-        self._engine.pace = pace if pace > 1 / _FASTEST_CORRECTED else 1.0
         self._watch(self._engine.pipeline)
 
     def _check_rate(self, info: SignalInfo, source: StreamHeader) -> None:

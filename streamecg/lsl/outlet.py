@@ -18,7 +18,7 @@ _BUFFERED_VALUES = 4_000_000
 class Outlet:
     def __init__(self, header: StreamHeader) -> None:
         lsl, info = pylsl(), header.info
-        self.header = header
+        self.header, self._period = header, 1 / info.fs if info.fs else 0.0
         stream = lsl.StreamInfo(
             info.name, info.kind, info.channels, info.fs, header.format, header.source_id
         )
@@ -33,10 +33,11 @@ class Outlet:
             ) from None
 
     def push(self, rows: Array | Sequence[Sequence[Any]], stamps: Sequence[float]) -> None:
-        if len(stamps) == 1:
-            self._outlet.push_chunk(rows, stamps[0])
-        elif stamps:
-            self._outlet.push_chunk(rows, stamps)
+        if not stamps:
+            return
+        # One stamp is quicker, and enough when liblsl would derive the same others from it.
+        derived = abs(stamps[-1] - stamps[0] - (len(stamps) - 1) * self._period) < 1e-7
+        self._outlet.push_chunk(rows, stamps[-1] if derived else stamps)
 
     def has_consumers(self) -> bool:
         return bool(self._outlet.have_consumers())

@@ -1,0 +1,67 @@
+"""Draws the pictures in docs/ from the bundled record and MIT-BIH, and measures cross-terms.
+
+python tools/make_figures.py
+"""
+
+from pathlib import Path
+
+import cleaning_cases as cases
+import datasets
+import numpy as np
+from matplotlib.figure import Figure
+from scoring import print_table
+
+import streamecg
+
+FOLDER = Path(__file__).parent.parent / "docs" / "images"
+
+
+def denoising():
+    figure = Figure(figsize=(12, 5), layout="constrained")
+    part = slice(80 * 360, 85 * 360)
+    time = np.arange(part.start, part.stop) / 360
+    records = {103: "normal rhythm", 210: "atrial fibrillation"}
+    for (before, after), (record, title) in zip(figure.subplots(2, 2, sharey="col").T, records.items()):
+        clean = cases.reference(record, 360)
+        noisy = clean + cases.noise("white", record, 360)
+        before.plot(time, noisy[part], color="#777777", linewidth=0.6)
+        before.set(title=f"MIT-BIH {record}, {title}, white noise at 0 dB", ylabel="mV")
+        after.plot(time, clean[part], color="#e69f00", linewidth=1.2, label="original")
+        after.plot(time, streamecg.process(noisy, 360).clean[part], color="#0072b2", linewidth=0.9, label="--mode precise")
+        after.set(xlabel="s", ylabel="mV")
+        after.legend(loc="lower right", ncols=2)
+    figure.savefig(FOLDER / "denoising.png", dpi=85)
+
+
+def cross_terms():
+    figure, rows = Figure(figsize=(12, 6), layout="constrained"), []
+    records = {103: "normal", 233: "ventricular ectopy"}
+    for axes, (record, title) in zip(figure.subplots(3, 2, sharex=True).T, records.items()):
+        x = cases.reference(record, 360)
+        # Lags of 1.2 s reach from one beat to the next, which is what makes cross-terms between them.
+        out = streamecg.process(x, 360, spectrum="bessel,wvd", bessel_window=1.2, denoise="off")
+        beats = datasets.annotations(f"mitdb/{record}")[0] / 360
+        beats = beats[(beats > 2) & (beats < 118)]
+        axes[0].plot(np.arange(1440) / 360 + 20, x[7200:8640], linewidth=0.8)
+        axes[0].set(title=f"MIT-BIH {record}, {title}", ylabel="mV")
+        shares = []
+        for panel, name, label in zip(axes[1:], ("wvd", "bessel"), ("Wigner-Ville", "Bessel")):
+            values, times, freqs = out.spectra[name]
+            energy = np.sum(values[:, (freqs >= 10) & (freqs <= 40)] ** 2, axis=1)
+            middles = (beats[1:] + beats[:-1]) / 2
+            between, on = (energy[np.abs(times[:, None] - at).min(axis=1) <= 0.04].mean() for at in (middles, beats))
+            shares.append(f"{10 * np.log10(between / on):.1f}")
+            shown = values[1000:1200, freqs <= 40].T
+            top = np.abs(shown).max() * 0.2
+            panel.imshow(shown, origin="lower", aspect="auto", extent=(20, 24, 0, 40), cmap="RdBu_r", vmin=-top, vmax=top)
+            panel.set_ylabel(f"{label}, Hz")
+        axes[2].set_xlabel("s")
+        rows.append([f"{record}, {title}", *shares])
+    figure.savefig(FOLDER / "cross-terms.png", dpi=85)
+    print_table(["MIT-BIH record", "Wigner-Ville, dB", "Bessel, dB"], rows)
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    denoising()
+    cross_terms()
