@@ -97,11 +97,13 @@ def test_filters_match_their_formulas(record):
     np.testing.assert_allclose(whole(HighPass(360, 1), x), sps.lfilter([1, -1], [1, pace - 1], x - x[0], axis=0), atol=1e-9)
     sections = np.vstack([sps.butter(2, f, kind, fs=360, output="sos") for f, kind in ((1, "high"), (30, "low"))])
     np.testing.assert_allclose(whole(BandPass(360, 1, low=1, high=30), x), sps.sosfilt(sections, x - x[0], axis=0), atol=1e-9)
-    level, slope, spread, expected = x[0, 0], 0.0, 0.0, []
+    level, slope, spread, mean, expected = x[0, 0], 0.0, 0.0, 0.0, []
     for value in x[:, 0]:
-        expected.append(error := value - level)
+        error = value - level
+        expected.append(error - mean)
         spread += 1.5 / 360 * (abs(error) - spread)
         heard = error / (1 + 0.085 * (error / spread) ** 2) if spread else 0
+        mean += 0.2 / 360 * (error - heard - mean)
         slope += (28 * heard - 1.3 * slope) / 360
         level += (4.5 * heard + 0.5 * slope) / 360
     np.testing.assert_allclose(whole(BaselineTracker(360, 1), x)[:, 0], expected, atol=1e-9)

@@ -78,6 +78,15 @@ def table():
     print_table(["Noise", "Options", "360 Hz", "250 Hz", "Worst record", "Peers at 360 Hz"], rows)
 
 
+def equation_14_with_best_gain():
+    results = []
+    for record in cases.TEST_RECORDS:
+        clean = cases.reference(record, 360)
+        out = ours(denoise="ehos", **FLAT)(clean + cases.noise("white", record, 360), 360)
+        results.append(cases.score(out * (out @ clean) / (out @ out), clean, 360))
+    print(f"Equation 14, scaled afterwards by the best gain: {np.mean(results):.1f} dB\n")
+
+
 def with_noise(clean, snr, seed=0):
     return clean + np.random.default_rng(seed).standard_normal(len(clean)) * clean.std() * 10 ** (-snr / 20)
 
@@ -173,4 +182,5 @@ def harm():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     table()
+    equation_14_with_best_gain()
     harm()

@@ -35,6 +35,8 @@ def clean_ecg(rng, records, fs):
         x, original = records[rng.integers(len(records))]
         first = rng.integers(len(x) - round(SECONDS * original))
         x = at_rate(x[first : first + round(SECONDS * original), int(rng.random() < 0.3)], original, fs)
+    if fs > 125 and rng.random() < 0.8:  # or the records' own hum would be learnt as a sign of cleanness
+        x = sps.filtfilt(*sps.iirnotch(60, 30, fs), x)
     return sps.filtfilt(*sps.butter(2, 0.5, "high", fs=fs), x)
 
 
@@ -71,7 +73,8 @@ def example(rng, records, recorded):
              for i in range(0, len(noisy), 10 * fs)]  # fmt: skip
     planes = np.concatenate([part.planes for part in parts], axis=2)[:, 0]
     features = np.concatenate([part.features for part in parts])[:, 0]
-    frames = rng.integers(0 if rng.random() < 0.2 else len(features) // 2, len(features), KEPT_FRAMES)
+    span = (0, len(features) // 6) if rng.random() < 0.15 else (len(features) // 3, len(features))
+    frames = rng.integers(*span, KEPT_FRAMES)
     samples = frames * analyser.hop + rng.integers(analyser.hop, size=KEPT_FRAMES)
     unwanted = noisy[samples, 0] - clean[samples]
     if count:

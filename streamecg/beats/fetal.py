@@ -201,10 +201,12 @@ def _strength(train: _Train, mother: Array) -> float:
 
 
 def _locked(peaks: Array, mother: Array) -> bool:
-    """Whether most of the mother's beats have a peak of the train at one fixed distance."""
+    """Whether the train runs at the mother's rate, or at a fixed distance from most of her beats."""
     mother = mother[(mother > peaks[0] - 0.1 * RATE) & (mother < peaks[-1] + 0.1 * RATE)]
     if len(mother) < 3:
         return False
+    if abs(np.median(np.diff(peaks)) / np.median(np.diff(mother)) - 1) < 0.08:
+        return True
     lags = (peaks[:, None] - mother).ravel()
     lags = lags[np.abs(lags) < 0.45 * RATE]
     together = (np.abs(lags[:, None] - lags) < 0.028 * RATE).sum(axis=1)

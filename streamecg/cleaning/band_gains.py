@@ -19,6 +19,9 @@ WEIGHTS_FILE = Path(__file__).parent.parent / "models" / "denoiser.npz"
 FRAME_RATE = 90
 CONTEXT = 10
 UNITS = 48
+_NEAR_COMPLEX = 1.25
+# With this share of noise (22 dB under the signal) or less, a signal counts as clean.
+_CLEAN = 0.006
 # Rows of the planes that frames are measured on, and of the measurements.
 REST, PREDICTED, SPREAD, NEARNESS, TREND, MISSING = 0, BANDS, *range(2 * BANDS, 2 * BANDS + 4)
 PLANES = MISSING + 1
@@ -181,6 +184,38 @@ def wiener_gains(measures: Array, shares: Array, top: int, states: Array, out: A
                 gain = max(1 - caution * noise * shares[b] / energy, 0.0)
                 for row in (REST + b, PREDICTED + b):
                     out[i, c, row] += beatless * (gain - out[i, c, row])
+
+
+@kernel
+def restrain(measures: Array, states: Array, out: Array) -> None:
+    """Raises ``out`` where the noise between beats cannot account for what would be taken.
+
+    This, and not the network's judgement, is what protects a first or odd complex and a pacing
+    spike, and what makes the stage step aside. ``states`` is each band's noise, then the power.
+    """
+    for c in range(out.shape[1]):
+        state = states[c]
+        for i in range(len(out)):
+            now, ahead = measures[i + CONTEXT, c], measures[i + 2 * CONTEXT, c]
+            quiet = max(ahead[NEARNESS], now[NEARNESS]) < _NEAR_COMPLEX and not ahead[MISSING]
+            noise = power = 0.0
+            for b in range(BANDS):
+                if quiet:
+                    pace = 0.1 if b < BANDS - 2 else 0.04
+                    state[b] += pace * (ahead[REST + b] - state[b]) + 1e-200
+                noise += state[b]
+                power += max(ahead[REST + b] + ahead[PREDICTED + b] + 2 * ahead[_CROSS + b], 0)
+            state[BANDS] += 0.005 * (min(power, 100 * state[BANDS] + 0.1 * power) - state[BANDS])
+            share = min(noise / (_CLEAN * state[BANDS] + 1e-200), 1e3) ** 3
+            share /= 1 + share
+            for p in range(2 * BANDS):
+                taken = 1 - out[i, c, p]
+                if now[NEARNESS] > _NEAR_COMPLEX:
+                    energy = 1e-300
+                    for k in range(-1, 2):
+                        energy += measures[i + CONTEXT + k, c, p] / 3
+                    taken = min(taken, 10 * state[p % BANDS] / energy)
+                out[i, c, p] = 1 - share * taken
 
 
 @kernel

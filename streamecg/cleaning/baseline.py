@@ -39,7 +39,7 @@ class BaselineTracker(CausalStage):
         self.reset()
 
     def reset(self) -> None:
-        self._state = np.full((3, self.channels), np.nan)
+        self._state = np.full((4, self.channels), np.nan)
 
     def process(self, samples: Array) -> Array:
         block = as_block(samples, self.channels)
@@ -67,8 +67,12 @@ def _track(block: Array, pace: float, state: Array, out: Array) -> None:
             level = state[0, c] if running else x
             slope = state[1, c] if running else 0.0
             spread = state[2, c] if running else 0.0
-            error = out[n, c] = x - level
+            mean = state[3, c] if running else 0.0
+            error = x - level
+            out[n, c] = error - mean
             spread += 3 * pace * (abs(error) - spread)
             heard = error * spread * spread / (spread * spread + 0.085 * error * error + 1e-250)
             slope += pace * (56 * heard - 2.6 * slope)
+            # What was not listened to has a mean too; it goes slowly, as from any high-pass.
+            state[3, c] = mean + 0.4 * pace * (error - heard - mean)
             state[0, c], state[1, c], state[2, c] = level + pace * (9 * heard + slope), slope, spread

@@ -106,6 +106,7 @@ class Denoiser:
         self._planes = np.empty((gains.PLANES, self.channels, 0))
         self._gains = SlidingWindows(1, 1)
         self._floors = np.zeros((self.channels, 2))
+        self._backgrounds = np.zeros((self.channels, BANDS + 1))
 
     def process(self, samples: Array, beats: Beats = ()) -> Array:
         block = mark_missing(as_block(samples, self.channels))
@@ -128,6 +129,7 @@ class Denoiser:
         kept = np.empty((len(features), self.channels, 2 * BANDS))
         gains.network_gains(features, gains.load_weights(), kept)
         gains.wiener_gains(measures, self._shares, self._top, self._floors, kept)
+        gains.restrain(measures, self._backgrounds, kept)
         kept, frames = self._gains.push(kept)
         count = frames * self._analyser.hop
         noise = np.empty((count, self.channels))

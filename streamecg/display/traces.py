@@ -167,7 +167,8 @@ class Traces(QtWidgets.QWidget):
         grid, faint = QtGui.QColor(view.theme.grid), QtGui.QColor(view.theme.faint)
         box = 0.5 / self._millivolts if self._millivolts else math.nan
         if self.scale > 0:
-            if not 8 <= box * self.scale <= area.height() / 3:  # EEG, or no known unit
+            row = area.height() / (self.rows.stop - self.rows.start)
+            if not 8 <= box * self.scale <= max(min(row, area.height() / 3), 45):  # EEG, or no known unit
                 box = round_down(45 / self.scale * (self._millivolts or 1)) / (self._millivolts or 1)
             for y in np.arange(area.top(), area.bottom(), box * self.scale):
                 painter.fillRect(area.left(), int(y), area.width(), 1, grid)
@@ -210,9 +211,11 @@ class Traces(QtWidgets.QWidget):
                     colour = QtGui.QColor(theme.accent if odd else theme.text)
                     at = round(LEFT + x + column - first)
                     painter.setPen(colour)
-                    painter.fillRect(at, _TOP - 4, 1, 8, colour)
-                    text = "f" if is_fetal else beat.label
-                    painter.drawText(at - 10, 0, 21, _TOP - 4, _ALIGN.AlignCenter, text)
+                    if is_fetal:  # under the mother's row, or the two would collide
+                        painter.drawText(at - 10, _TOP - 4, 21, 16, _ALIGN.AlignCenter, "▾")
+                    else:
+                        painter.fillRect(at, _TOP - 4, 1, 8, colour)
+                        painter.drawText(at - 10, 0, 21, _TOP - 4, _ALIGN.AlignCenter, beat.label)
 
     def _draw_calipers(self, painter: QtGui.QPainter, area: QtCore.QRect, first: int) -> None:
         if not self.calipers:

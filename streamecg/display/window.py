@@ -268,7 +268,7 @@ class MonitorWindow(QtWidgets.QMainWindow):
                 f"lost {status.lost}",
                 f"hum {status.hum:.1f} Hz" if status.hum else "no hum",
                 "OVERLOAD: spectra paused" * status.shedding,
-                f"outlets: {', '.join(layout.outlets)}",
+                "outlets: " + ", ".join(layout.outlets).replace(f", {layout.info.name}-", ", -"),
             ]
         self.facts.setText("   |   ".join(filter(None, facts)))
 
