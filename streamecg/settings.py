@@ -48,7 +48,13 @@ def _number(low: float, high: float, metavar: str, *words: str, whole: bool = Fa
 def _names(value: Any) -> tuple[str, ...]:
     if isinstance(value, Mapping | bool | float):
         raise ValueError
-    parts = value.split(",") if isinstance(value, str) else value if hasattr(value, "__iter__") else [value]
+    parts = (
+        value.split(",")
+        if isinstance(value, str)
+        else value
+        if hasattr(value, "__iter__")
+        else [value]
+    )
     return tuple(name for part in parts if (name := str(part).strip()))
 
 
@@ -87,31 +93,71 @@ class Settings:
     """Each field is the command-line option of the same name, and takes the same text as well as
     numbers and lists. ``auto`` leaves the choice to the preset."""
 
-    preset: str = _option("auto", _choice("auto", "ecg", "eeg", "fetal"), "Kind of signal; auto is ecg unless the source says otherwise.")
-    mode: str = _option("live", _choice("live", "precise"), "live uses no future sample; precise looks up to 1.5 s ahead.")
+    preset: str = _option(
+        "auto",
+        _choice("auto", "ecg", "eeg", "fetal"),
+        "Kind of signal; auto is ecg unless the source says otherwise.",
+    )
+    mode: str = _option(
+        "live",
+        _choice("live", "precise"),
+        "live uses no future sample; precise looks up to 1.5 s ahead.",
+    )
     channels: Any = _option((), _CHANNELS, "Channels to clean, by label or index from 0.")
-    lead: Any = _option((), _CHANNELS, "Where beats and spectra come from; of several, the best is used.")
+    lead: Any = _option(
+        (), _CHANNELS, "Where beats and spectra come from; of several, the best is used."
+    )
     reference: Any = _option((), _CHANNELS, "Noise references for the canceller, or none.")
     mains: Any = _option("auto", _choice("auto", "50", "60", "off"), "Hum removal.")
-    baseline: Any = _option("auto", _number(0.01, 5, "HZ", "auto", "off"), "Baseline removal; 0.5 for ECG, 0.05 keeps the ST segment.")
-    denoise: str = _option("auto", _choice("auto", "ehos", "off"), "Broadband denoising, in precise mode.")
-    spectrum: Any = _option((), Form("es,bessel,…|none", f"some of {', '.join(SPECTRA)}, or none", _spectra), f"Spectra: {', '.join(SPECTRA)}.")
+    baseline: Any = _option(
+        "auto",
+        _number(0.01, 5, "HZ", "auto", "off"),
+        "Baseline removal; 0.5 for ECG, 0.05 keeps the ST segment.",
+    )
+    denoise: str = _option(
+        "auto", _choice("auto", "ehos", "off"), "Broadband denoising, in precise mode."
+    )
+    spectrum: Any = _option(
+        (),
+        Form("es,bessel,…|none", f"some of {', '.join(SPECTRA)}, or none", _spectra),
+        f"Spectra: {', '.join(SPECTRA)}.",
+    )
     labels: Any = _option("on", _choice("on", "off"), "Beat classification.")
-    model: str = _option("default", _NAME, "Beat classifier: default, paper, or a file from 'streamecg train'.")
-    canceller: str = _option("auto", _choice("auto", "nlms", "lms", "rls"), "Adaptive filter; auto is nlms for ECG and rls otherwise.")
-    taps: int = _option(4, _number(1, 256, "N", whole=True), "Canceller weights for each reference.")
+    model: str = _option(
+        "default", _NAME, "Beat classifier: default, paper, or a file from 'streamecg train'."
+    )
+    canceller: str = _option(
+        "auto",
+        _choice("auto", "nlms", "lms", "rls"),
+        "Adaptive filter; auto is nlms for ECG and rls otherwise.",
+    )
+    taps: int = _option(
+        4, _number(1, 256, "N", whole=True), "Canceller weights for each reference."
+    )
     step: Any = _option("auto", _number(1e-15, 1e15, "MU", "auto"), "Fixed step for lms or nlms.")
     keep: str = _option("fetus", _choice("fetus", "mother"), "Whose ECG the fetal preset keeps.")
-    band_pass: Any = _option("off", Form("LOW,HIGH|off", "two rising frequencies or off", _band), "Band-pass before the canceller, in Hz.")
-    moving_average: Any = _option("off", _number(0.001, 0.2, "S", "off"), "Moving average after the canceller, in seconds.")
-    hrv_window: float = _option(60.0, _number(10, 3600, "S"), "Seconds over which variability is measured.")
+    band_pass: Any = _option(
+        "off",
+        Form("LOW,HIGH|off", "two rising frequencies or off", _band),
+        "Band-pass before the canceller, in Hz.",
+    )
+    moving_average: Any = _option(
+        "off", _number(0.001, 0.2, "S", "off"), "Moving average after the canceller, in seconds."
+    )
+    hrv_window: float = _option(
+        60.0, _number(10, 3600, "S"), "Seconds over which variability is measured."
+    )
     max_frequency: float = _option(60.0, _number(10, 500, "HZ"), "Top of the spectra.")
     es_window: float = _option(0.5, _number(0.1, 10, "S"), "Window of es and ehos.")
-    es_order: int = _option(3, _number(1, 16, "N", whole=True), "Polynomials of es and ehos; 1 is the periodogram.")
+    es_order: int = _option(
+        3, _number(1, 16, "N", whole=True), "Polynomials of es and ehos; 1 is the periodogram."
+    )
     ehos_slice: float = _option(10.0, _number(0, 500, "HZ"), "Second frequency of the ehos slice.")
     bessel_window: float = _option(0.42, _number(0.1, 4, "S"), "Span of lags of bessel and wvd.")
     bessel_alpha: float = _option(0.5, _number(0.01, 4, "X"), "Width of the Bessel kernel.")
-    wavelet: str = _option("auto", _NAME, "Wavelet of cwt: mexh (ECG), meyer (EEG), morl, sym4, sym8, db8, …")
+    wavelet: str = _option(
+        "auto", _NAME, "Wavelet of cwt: mexh (ECG), meyer (EEG), morl, sym4, sym8, db8, …"
+    )
     csd_window: float = _option(1.7, _number(0.5, 10, "S"), "Window of csd.")
 
     def __post_init__(self) -> None:

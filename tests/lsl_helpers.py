@@ -8,8 +8,8 @@ from contextlib import contextmanager
 
 import numpy as np
 import pylsl
-from helpers import COMMAND, until
 
+from helpers import COMMAND, until
 from streamecg import Settings
 from streamecg.core.messages import Notice
 from streamecg.live.session import Session
@@ -20,7 +20,18 @@ def unique(name="ecg"):
     return f"{name}-{uuid.uuid4().hex[:6]}"
 
 
-def outlet(name, fs, channels=("ECG",), *, kind="ECG", format="float32", source_id=None, tag="label", unit="", speed=None):
+def outlet(
+    name,
+    fs,
+    channels=("ECG",),
+    *,
+    kind="ECG",
+    format="float32",
+    source_id=None,
+    tag="label",
+    unit="",
+    speed=None,
+):
     info = pylsl.StreamInfo(name, kind, len(channels), fs, format, source_id or name)
     if any(channels):
         described = info.desc().append_child("channels")
@@ -41,7 +52,9 @@ def send(out, samples, fs, chunk, *, start=None, stamp=None, paced=True):
         true = start + np.arange(first, first + len(part)) / fs
         if paced:
             time.sleep(max(true[-1] - pylsl.local_clock(), 0))
-        out.push_chunk(part, (stamp(true) if stamp else true).tolist() if len(part) > 1 else float(true[0]))
+        out.push_chunk(
+            part, (stamp(true) if stamp else true).tolist() if len(part) > 1 else float(true[0])
+        )
     return start
 
 
@@ -114,7 +127,9 @@ def running(name, *views, **settings):
 
 @contextmanager
 def started(*arguments, **options):
-    process = subprocess.Popen([*COMMAND, *map(str, arguments)], stderr=subprocess.PIPE, text=True, **options)
+    process = subprocess.Popen(
+        [*COMMAND, *map(str, arguments)], stderr=subprocess.PIPE, text=True, **options
+    )
     try:
         yield process
     finally:

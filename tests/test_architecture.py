@@ -16,7 +16,14 @@ LAYERS = [
     {"display"},
     {"cli"},
 ]
-ONLY_IN = {"llvmlite": {"dsp"}, "pylsl": {"lsl"}, "pyqtgraph": {"display"}, "wfdb": {"files"}, "edfio": {"files"}, "click": {"cli"}}
+ONLY_IN = {
+    "llvmlite": {"dsp"},
+    "pylsl": {"lsl"},
+    "pyqtgraph": {"display"},
+    "wfdb": {"files"},
+    "edfio": {"files"},
+    "click": {"cli"},
+}
 
 
 def imports():
@@ -24,7 +31,11 @@ def imports():
         part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom) and not part.startswith("__"):
-                names = [node.module] if isinstance(node, ast.ImportFrom) else [a.name for a in node.names]
+                names = (
+                    [node.module]
+                    if isinstance(node, ast.ImportFrom)
+                    else [a.name for a in node.names]
+                )
                 yield from ((part, name.split(".")) for name in names)
 
 

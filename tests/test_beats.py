@@ -2,11 +2,11 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import ragged, tone
 from scipy import signal as sps
 from scipy.special import expit
 
 import streamecg
+from helpers import ragged, tone
 from streamecg import Pipeline, SignalInfo, synthetic_ecg
 from streamecg.beats import front_end, network
 from streamecg.beats.matching import match
@@ -27,7 +27,10 @@ def times(x, fs=360, **options):
 def test_the_network_matches_its_formula():
     stored = np.load(network.WEIGHTS_FILE)
     w = network.Weights(*(stored[name] for name in network.Weights._fields))
-    packed, frames = network.load_weights(), RNG.normal(0, 0.5, (25, front_end.FRAME_SIZE)).astype("f4")
+    packed, frames = (
+        network.load_weights(),
+        RNG.normal(0, 0.5, (25, front_end.FRAME_SIZE)).astype("f4"),
+    )
     hidden, cell = np.zeros((32, network.HIDDEN), "f4"), np.zeros(network.HIDDEN, "f4")
     scratch, out = np.empty(network.SCRATCH, "f4"), np.empty(4, "f4")
     h, c, states = np.zeros(network.HIDDEN), np.zeros(network.HIDDEN), []
@@ -58,7 +61,9 @@ def test_beats_are_found_soon_and_placed_finer_than_a_sample(fs, rate):
     assert beats[-1].hr == pytest.approx(rate, rel=0.04)
 
 
-@pytest.mark.parametrize("change", [np.negative, lambda x: x + 300, lambda x: x / 20, lambda x: x * 1e6])
+@pytest.mark.parametrize(
+    "change", [np.negative, lambda x: x + 300, lambda x: x / 20, lambda x: x * 1e6]
+)
 def test_polarity_offset_and_unit_change_nothing(record, change):
     np.testing.assert_allclose(times(change(record)), times(record), atol=1e-4)
 
@@ -90,7 +95,9 @@ def test_no_beats_without_a_heart_and_back_within_5_s(record, kind):
     outputs = [pipeline.process(x[: 24 * 360])]
     assert np.isnan(pipeline.vitals.heart_rate)
     assert pipeline.vitals.quality < 0.2
-    assert pipeline.vitals.reason == {"nan": "missing", "rail": "flat", "flat": "flat"}.get(kind, "no beats")
+    assert pipeline.vitals.reason == {"nan": "missing", "rail": "flat", "flat": "flat"}.get(
+        kind, "no beats"
+    )
     out = join([*outputs, pipeline.process(x[24 * 360 :]), pipeline.flush()])
     found = np.array([beat.time for beat in out.beats])
     assert not np.any((found > 20.1) & (found < 39.9))
@@ -101,7 +108,10 @@ def test_no_beats_without_a_heart_and_back_within_5_s(record, kind):
 
 @pytest.mark.parametrize("kind", ["hum", "hum60", "noise", "asystole", "counter", "trigger"])
 def test_no_beats_from_the_start(kind):
-    others = {"counter": lambda x: np.arange(7200.0) % 256, "trigger": lambda x: (np.arange(7200) % 300 < 9) * 5.0}
+    others = {
+        "counter": lambda x: np.arange(7200.0) % 256,
+        "trigger": lambda x: (np.arange(7200) % 300 < 9) * 5.0,
+    }
     assert len(times((STRETCHES | others)[kind](np.zeros(7200)))) == 0
 
 
@@ -126,7 +136,9 @@ def test_no_interval_spans_even_one_missing_sample():
 
 def test_clipping_is_named():
     pipeline = Pipeline(SignalInfo(360), labels="off")
-    pipeline.process(np.minimum(synthetic_ecg(20).signal + 0.004 * RNG.standard_normal((7200, 1)), 0.35))
+    pipeline.process(
+        np.minimum(synthetic_ecg(20).signal + 0.004 * RNG.standard_normal((7200, 1)), 0.35)
+    )
     assert pipeline.vitals.reason == "clipped"
     assert pipeline.vitals.quality < 0.75
 
@@ -159,9 +171,15 @@ def test_variability_matches_its_formulas():
     for time, interval in zip(ends, rr):
         variability.add(time, interval, True)
     steps = np.diff(1000 * rr[1:])
-    expected = np.sqrt(np.mean(steps**2)), np.std(1000 * rr[1:], ddof=1), 100 * np.mean(abs(steps) > 50)
+    expected = (
+        np.sqrt(np.mean(steps**2)),
+        np.std(1000 * rr[1:], ddof=1),
+        100 * np.mean(abs(steps) > 50),
+    )
     np.testing.assert_allclose(variability.overall.spread(), expected, rtol=1e-4)
-    assert variability.sliding.spread().sdnn == pytest.approx(np.std(1000 * rr[ends >= ends[-1] - 60], ddof=1), rel=1e-4)
+    assert variability.sliding.spread().sdnn == pytest.approx(
+        np.std(1000 * rr[ends >= ends[-1] - 60], ddof=1), rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("labels", ["on", "off"])
@@ -176,10 +194,16 @@ def test_ectopic_beats_stay_out_of_variability(labels):
 
 @pytest.mark.parametrize("options", [{"mode": "live"}, {"mode": "precise"}, {"preset": "fetal"}])
 def test_a_whole_pipeline_ignores_blocks_and_pickles(record, options):
-    x = np.hstack((record[:16000], np.roll(record[:16000], 2))) + 0.05 * RNG.standard_normal((16000, 2))
+    x = np.hstack((record[:16000], np.roll(record[:16000], 2))) + 0.05 * RNG.standard_normal(
+        (16000, 2)
+    )
     x[5000:7000, 0] = np.nan
     x[9000:9003] = np.nan
-    x += sps.resample(synthetic_ecg(16000 / 360, heart_rate=140, width=0.5, leads=2).signal, 16000) * 0.3 * ("preset" in options)
+    x += (
+        sps.resample(synthetic_ecg(16000 / 360, heart_rate=140, width=0.5, leads=2).signal, 16000)
+        * 0.3
+        * ("preset" in options)
+    )
     pipeline = Pipeline(SignalInfo(360, ("a", "b")), spectrum="es", **options)
     expected = join([pipeline.process(x), pipeline.flush()])
     pipeline.reset()

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from helpers import decibels, tone, whole
 from scipy import signal as sps
 
 import streamecg
+from helpers import decibels, tone, whole
 from streamecg import StreamEcgError, synthetic_ecg
 from streamecg.cleaning.bands import EDGES, BandSplitter
 from streamecg.cleaning.baseline import BaselineTracker, HighPass
@@ -17,7 +17,11 @@ from streamecg.dsp.resample import Resampler
 
 RNG = np.random.default_rng(0)
 REFERENCES = RNG.standard_normal((2000, 2))
-PRIMARY = sps.lfilter([0.5, -0.3], 1, REFERENCES[:, 0]) + REFERENCES[:, 1] + 0.1 * RNG.standard_normal(2000)
+PRIMARY = (
+    sps.lfilter([0.5, -0.3], 1, REFERENCES[:, 0])
+    + REFERENCES[:, 1]
+    + 0.1 * RNG.standard_normal(2000)
+)
 REGRESSORS = np.hstack([np.vstack((np.zeros((k, 2)), REFERENCES))[:2000] for k in range(3)])
 
 
@@ -52,17 +56,30 @@ def test_references_on_an_offset_are_cancelled(record, method):
     noise = sps.lfilter([1], [1, -0.8], RNG.standard_normal(len(record)))
     x = np.column_stack((record[:, 0] + sps.lfilter([0.4, 0.2], 1, noise), 1000 * noise + 3e5))
     x[0, 1] = 3e5
-    out = streamecg.process(x, 360, mode="live", reference=1, canceller=method, baseline="off", mains="off", labels="off")
+    out = streamecg.process(
+        x,
+        360,
+        mode="live",
+        reference=1,
+        canceller=method,
+        baseline="off",
+        mains="off",
+        labels="off",
+    )
     assert decibels(x[7200:, :1] - record[7200:], out.clean[7200:] - record[7200:]) > 20
 
 
-@pytest.mark.parametrize(("fs", "mains"), [(130, 59.3), (250, 50.3), (360, 60.0), (1000, 49.6), (8000, 60.1)])
+@pytest.mark.parametrize(
+    ("fs", "mains"), [(130, 59.3), (250, 50.3), (360, 60.0), (1000, 49.6), (8000, 60.1)]
+)
 def test_hum_is_found_and_followed(fs, mains):
     ecg = synthetic_ecg(14, fs).signal[:, 0]
     time = np.arange(len(ecg)) / fs
     ecg += 0.005 * RNG.standard_normal(len(ecg))
     phase = 2 * np.pi * mains * time + np.sin(0.3 * time)
-    hum = 0.4 * np.sin(phase) + sum(0.1 * np.sin(h * phase) for h in (2, 3) if h * mains < fs / 2 - 5)
+    hum = 0.4 * np.sin(phase) + sum(
+        0.1 * np.sin(h * phase) for h in (2, 3) if h * mains < fs / 2 - 5
+    )
     stage = HumCanceller(fs, 1)
     out = stage.process(ecg + hum + 300)[:, 0] - 300
     assert stage.frequency == pytest.approx(mains, abs=0.1)
@@ -94,9 +111,17 @@ def test_hum_removal_does_not_ring_after_a_complex():
 def test_filters_match_their_formulas(record):
     x = record[:3000]
     pace = 1 - np.exp(-2 * np.pi * 0.05 / 360)
-    np.testing.assert_allclose(whole(HighPass(360, 1), x), sps.lfilter([1, -1], [1, pace - 1], x - x[0], axis=0), atol=1e-9)
-    sections = np.vstack([sps.butter(2, f, kind, fs=360, output="sos") for f, kind in ((1, "high"), (30, "low"))])
-    np.testing.assert_allclose(whole(BandPass(360, 1, low=1, high=30), x), sps.sosfilt(sections, x - x[0], axis=0), atol=1e-9)
+    np.testing.assert_allclose(
+        whole(HighPass(360, 1), x), sps.lfilter([1, -1], [1, pace - 1], x - x[0], axis=0), atol=1e-9
+    )
+    sections = np.vstack(
+        [sps.butter(2, f, kind, fs=360, output="sos") for f, kind in ((1, "high"), (30, "low"))]
+    )
+    np.testing.assert_allclose(
+        whole(BandPass(360, 1, low=1, high=30), x),
+        sps.sosfilt(sections, x - x[0], axis=0),
+        atol=1e-9,
+    )
     level, slope, spread, mean, expected = x[0, 0], 0.0, 0.0, 0.0, []
     for value in x[:, 0]:
         error = value - level
@@ -132,7 +157,9 @@ def test_bands_add_up_and_hold_their_own_tones(fs):
 
 def test_equation_14(record):
     x, w = record[:500, 0], evolutionary_window(23, 3)
-    expected = [np.cbrt(np.sum((w * x[n - 11 : n + 12]) ** 3) / np.sum(w**3)) for n in range(11, 489)]
+    expected = [
+        np.cbrt(np.sum((w * x[n - 11 : n + 12]) ** 3) / np.sum(w**3)) for n in range(11, 489)
+    ]
     np.testing.assert_allclose(whole(EhosDenoiser(360, 1), x)[11:489, 0], expected, atol=1e-9)
 
 
@@ -145,7 +172,9 @@ def test_a_baseline_of_0_05_keeps_the_st_segment(mode):
     assert np.abs(np.diff(after[::10]) * 50).max() < 0.3
 
 
-@pytest.mark.parametrize(("options", "ahead"), [({"mode": "live"}, 0), ({}, 540), ({"denoise": "ehos"}, 540)])
+@pytest.mark.parametrize(
+    ("options", "ahead"), [({"mode": "live"}, 0), ({}, 540), ({"denoise": "ehos"}, 540)]
+)
 def test_the_future_does_not_change_the_past(record, options, ahead):
     x = record[:12000, 0] + 0.3 * tone(50, 100, 360)[:12000] + 0.2 * RNG.standard_normal(12000)
     changed = np.r_[x[:9000], 5 * RNG.standard_normal(3000)]
@@ -156,7 +185,9 @@ def test_the_future_does_not_change_the_past(record, options, ahead):
 
 @pytest.mark.parametrize(("fs", "gain"), [(128, 9), (360, 13), (2000, 16)])
 def test_the_denoiser_removes_noise_and_steps_aside(fs, gain):
-    clean = sps.filtfilt(*sps.butter(2, 0.5, "high", fs=fs), synthetic_ecg(50, fs, seed=3).signal[:, 0])
+    clean = sps.filtfilt(
+        *sps.butter(2, 0.5, "high", fs=fs), synthetic_ecg(50, fs, seed=3).signal[:, 0]
+    )
     noise = RNG.standard_normal(len(clean)) * clean.std() * (np.arange(len(clean)) < 35 * fs)
     error = streamecg.process(clean + noise, fs, baseline="off", labels="off").clean[:, 0] - clean
     assert decibels(clean[20 * fs : 33 * fs], error[20 * fs : 33 * fs]) > gain
@@ -168,3 +199,13 @@ def test_the_denoiser_works_without_beats():
     noisy = alpha + alpha.std() * RNG.standard_normal(len(alpha))
     out = streamecg.process(noisy, 500, preset="eeg", baseline="off").clean[:, 0]
     assert decibels(alpha, out - alpha) > 8
+
+
+def test_the_denoiser_keeps_a_first_odd_complex_and_pacing_spikes():
+    ecg = synthetic_ecg(10, 500, width=0.5)
+    x = 0.3 * ecg.signal[:, 0] + 0.004 * RNG.standard_normal(5000)
+    x[np.round(ecg.beats[::2] * 500).astype(int) - 30] -= 0.4
+    kept, plain = (
+        streamecg.process(x, 500, denoise=d, labels="off").clean for d in ("auto", "off")
+    )
+    assert np.abs(kept - plain).max() < 0.04

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import ragged, whole
 
+from helpers import ragged, whole
 from streamecg import Settings, synthetic_ecg
 from streamecg.cleaning.baseline import BaselineTracker, HighPass
 from streamecg.cleaning.canceller import Canceller
@@ -35,7 +35,9 @@ CLEANERS = {
     "band-pass": partial(BandPass, channels=2, low=1, high=30),
     "average": partial(moving_average, channels=2, seconds=0.02, centred=True),
 }
-STAGES = CLEANERS | {name: partial(kind.build, settings=Settings(wavelet="mexh")) for name, kind in SPECTRA.items()}
+STAGES = CLEANERS | {
+    name: partial(kind.build, settings=Settings(wavelet="mexh")) for name, kind in SPECTRA.items()
+}
 every_stage = pytest.mark.parametrize("name", STAGES)
 
 

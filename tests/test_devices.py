@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pylsl
 import pytest
+
 from helpers import until
 from lsl_helpers import Receiver, outlet, running, send, unique
-
 from streamecg import Settings, SignalInfo, synthetic_ecg
 from streamecg.pipeline.warm_up import warmed_pipeline
 
@@ -38,15 +38,36 @@ def backwards(true):
 
 # Declared rate, true rate, chunk, channels from the ECG in µV, stamps, and the outlet's looks.
 DEVICES = {
-    "polar": (130, 128.6, 73, alone, burst, {"channels": ["ECG"], "tag": "name", "unit": "microvolts", "source_id": "myuid"}),
-    "bitalino": (1000, 1000, 50, with_counter, None, {"channels": ["nSeq", "ECGBIT0"], "kind": "20:16:07:18:17:85", "format": "int16"}),
+    "polar": (
+        130,
+        128.6,
+        73,
+        alone,
+        burst,
+        {"channels": ["ECG"], "tag": "name", "unit": "microvolts", "source_id": "myuid"},
+    ),
+    "bitalino": (
+        1000,
+        1000,
+        50,
+        with_counter,
+        None,
+        {"channels": ["nSeq", "ECGBIT0"], "kind": "20:16:07:18:17:85", "format": "int16"},
+    ),
     "obci": (250, 125, 5, unlabelled, backwards, {"channels": [""] * 4, "kind": "EEG"}),
     "muse": (256, 256, 12, alone, lambda true: true + 1.8e9, {"channels": ["ECG"], "kind": "EEG"}),
-    "mne": (500, 500, 10, lambda ecg: ecg / 1e6, None, {"channels": ["II"], "kind": "", "format": "double64", "unit": "0"}),
+    "mne": (
+        500,
+        500,
+        10,
+        lambda ecg: ecg / 1e6,
+        None,
+        {"channels": ["II"], "kind": "", "format": "double64", "unit": "0"},
+    ),
     "int8": (250, 250, 5, lambda ecg: np.round(ecg / 12), None, {"format": "int8"}),
     "int32": (250, 250, 1, lambda ecg: np.round(ecg + 2**30), None, {"format": "int32"}),
     "int64": (250, 250, 5, np.round, None, {"format": "int64"}),
-}  # fmt: skip
+}
 
 
 def meet(device):
@@ -84,7 +105,11 @@ def test_the_true_beats_with_no_options(met, device):
 
 
 def test_labels_and_units_are_carried_through(met):
-    for device, label, unit in (("polar", "ECG", "microvolts"), ("bitalino", "ECGBIT0", ""), ("mne", "II", "0")):
+    for device, label, unit in (
+        ("polar", "ECG", "microvolts"),
+        ("bitalino", "ECGBIT0", ""),
+        ("mne", "II", "0"),
+    ):
         info = met[device].result()[3].info
         assert (info.get_channel_labels(), info.get_channel_units() or [""]) == ([label], [unit])
 
@@ -95,7 +120,14 @@ def test_a_closing_senders_junk_is_no_beat():
     with running(name) as (_, view):
         beats = Receiver(f"{name}-beats")
         until(out.have_consumers)
-        start = send(out, np.vstack((ecg.signal, [[9e9]])), 250, 25, start=pylsl.local_clock() - 11, paced=False)
+        start = send(
+            out,
+            np.vstack((ecg.signal, [[9e9]])),
+            250,
+            25,
+            start=pylsl.local_clock() - 11,
+            paced=False,
+        )
         beats.wait_for(len(ecg.beats))
         del out
         until(lambda: view.said("the source has gone"))

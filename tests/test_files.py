@@ -18,7 +18,9 @@ ECG = synthetic_ecg(700, 250, leads=2).signal
 
 
 def write_wfdb(folder, name="rec", signal=ECG):
-    wfdb.wrsamp(name, 250, ["mV", "mV"], ["I", "II"], signal, fmt=["16", "16"], write_dir=str(folder))
+    wfdb.wrsamp(
+        name, 250, ["mV", "mV"], ["I", "II"], signal, fmt=["16", "16"], write_dir=str(folder)
+    )
     return folder / f"{name}.hea"
 
 
@@ -26,7 +28,9 @@ def write_xdf(path, names=("dev",), missing=slice(0)):
     writer = XdfWriter(path, overwrite=True)
     kept = np.delete(np.arange(5000), missing)
     for name in names:
-        stream = writer.stream(StreamHeader(SignalInfo(250, ("I", "<II> & µ"), name=name), "float32", name))
+        stream = writer.stream(
+            StreamHeader(SignalInfo(250, ("I", "<II> & µ"), name=name), "float32", name)
+        )
         for part in np.array_split(kept, 50):
             writer.write(stream, ECG[part], 50 + part / 250)
     writer.close()
@@ -41,9 +45,15 @@ def test_wfdb_by_any_name_and_across_pieces(tmp_path, name):
     assert (info.fs, info.labels, info.units) == (250, ("I", "II"), ("mV", "mV"))
 
 
-@pytest.mark.parametrize(("kind", "signal", "step"), [(edfio.Edf, edfio.EdfSignal, 1e-4), (edfio.Bdf, edfio.BdfSignal, 1e-6)])
+@pytest.mark.parametrize(
+    ("kind", "signal", "step"),
+    [(edfio.Edf, edfio.EdfSignal, 1e-4), (edfio.Bdf, edfio.BdfSignal, 1e-6)],
+)
 def test_edf_and_bdf_with_several_rates_and_annotations(tmp_path, kind, signal, step):
-    signals = [signal(ECG[:, 0], 250, label="ECG", physical_dimension="mV"), signal(np.arange(7000.0), 10, label="Resp")]
+    signals = [
+        signal(ECG[:, 0], 250, label="ECG", physical_dimension="mV"),
+        signal(np.arange(7000.0), 10, label="Resp"),
+    ]
     kind(signals, annotations=[edfio.EdfAnnotation(650.5, None, "café")]).write(tmp_path / "a.edf")
     samples, info = read(tmp_path / "a.edf")
     np.testing.assert_allclose(samples[:, 0], ECG[:, 0], atol=step)
@@ -53,10 +63,16 @@ def test_edf_and_bdf_with_several_rates_and_annotations(tmp_path, kind, signal, 
 
 
 def test_a_discontinuous_edf_keeps_its_gap(tmp_path):
-    edf = edfio.Edf([edfio.EdfSignal(ECG[:750, 0], 250)], annotations=[edfio.EdfAnnotation(0, None, "x")])
-    (tmp_path / "d.edf").write_bytes(edf.to_bytes().replace(b"EDF+C", b"EDF+D").replace(b"+2\x14\x14", b"+5\x14\x14"))
+    edf = edfio.Edf(
+        [edfio.EdfSignal(ECG[:750, 0], 250)], annotations=[edfio.EdfAnnotation(0, None, "x")]
+    )
+    (tmp_path / "d.edf").write_bytes(
+        edf.to_bytes().replace(b"EDF+C", b"EDF+D").replace(b"+2\x14\x14", b"+5\x14\x14")
+    )
     samples = read(tmp_path / "d.edf")[0][:, 0]
-    np.testing.assert_allclose(samples, np.r_[ECG[:500, 0], [np.nan] * 750, ECG[500:750, 0]], atol=1e-4)
+    np.testing.assert_allclose(
+        samples, np.r_[ECG[:500, 0], [np.nan] * 750, ECG[500:750, 0]], atol=1e-4
+    )
 
 
 def test_xdf_keeps_gaps_and_agrees_with_pyxdf(tmp_path):
@@ -64,7 +80,9 @@ def test_xdf_keeps_gaps_and_agrees_with_pyxdf(tmp_path):
     samples, info = read(path)
     (stream,), _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
     assert np.isnan(samples[3000:3010]).all()
-    np.testing.assert_array_equal(np.delete(samples, slice(3000, 3010), axis=0), stream["time_series"])
+    np.testing.assert_array_equal(
+        np.delete(samples, slice(3000, 3010), axis=0), stream["time_series"]
+    )
     assert info.labels == ("I", "<II> & µ")
 
 
@@ -101,7 +119,9 @@ def test_truncated_and_wrong_files_are_named(tmp_path):
     for name, (content, _) in files.items():
         (tmp_path / name).write_bytes(content)
     expected = {name: message for name, (_, message) in files.items()}
-    for name, message in (expected | {"rec": "shorter than its header", "lone": "lone.dat", "gone": "no file"}).items():
+    for name, message in (
+        expected | {"rec": "shorter than its header", "lone": "lone.dat", "gone": "no file"}
+    ).items():
         with pytest.raises(StreamEcgError, match=message):
             read(tmp_path / name)
 
@@ -128,12 +148,25 @@ def test_physionet_downloads_once(tmp_path, monkeypatch):
 
 
 def test_settings_survive_toml(tmp_path):
-    settings = Settings(mode="precise", lead="II", mains=50, baseline=0.05, spectrum="cwt", band_pass="1,40", labels=False)
+    settings = Settings(
+        mode="precise",
+        lead="II",
+        mains=50,
+        baseline=0.05,
+        spectrum="cwt",
+        band_pass="1,40",
+        labels=False,
+    )
     save_settings(tmp_path / "s.toml", settings)
     assert load_settings(tmp_path / "s.toml", Settings()) == settings
     (tmp_path / "s.toml").write_bytes('es-window = 1\r\nlead = "µ"\r\n'.encode("utf-16"))
     assert load_settings(tmp_path / "s.toml", Settings()) == Settings(es_window=1, lead="µ")
-    for text, message in (("mode = live", "not valid TOML"), ("mod = 1", "mode"), ("version = 2", "Upgrade"), ("taps = 1.5", "whole")):
+    for text, message in (
+        ("mode = live", "not valid TOML"),
+        ("mod = 1", "mode"),
+        ("version = 2", "Upgrade"),
+        ("taps = 1.5", "whole"),
+    ):
         (tmp_path / "s.toml").write_text(text)
         with pytest.raises(SettingsError, match=message):
             load_settings(tmp_path / "s.toml", Settings())

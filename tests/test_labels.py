@@ -3,10 +3,10 @@ from itertools import product
 import numpy as np
 import pytest
 import wfdb
-from helpers import invoke
 from scipy import signal as sps
 
 import streamecg
+from helpers import invoke
 from streamecg import Pipeline, SettingsError, SignalInfo, fit_garch, synthetic_ecg
 from streamecg.labels.features import NAMES
 from streamecg.labels.model import SHIPPED, load_model
@@ -56,10 +56,16 @@ def test_a_stored_model_decides_as_scikit_learn_does(tmp_path, classes):
     from sklearn.svm import SVC
 
     index = np.arange(40 * len(classes)) % len(classes)
-    x, y = RNG.standard_normal((len(index), len(NAMES))) + 0.3 * index[:, None], np.array(list(classes))[index]
+    x, y = (
+        RNG.standard_normal((len(index), len(NAMES))) + 0.3 * index[:, None],
+        np.array(list(classes))[index],
+    )
     train([Examples("made", x, y)], RECIPES["default"]).save(tmp_path / "m.npz")
     model = load_model(str(tmp_path / "m.npz"))
-    columns, new = [NAMES.index(name) for name in model.features], RNG.standard_normal((200, len(NAMES))) + 0.3
+    columns, new = (
+        [NAMES.index(name) for name in model.features],
+        RNG.standard_normal((200, len(NAMES))) + 0.3,
+    )
     svm = SVC(C=RECIPES["default"].cost, gamma=1).fit((x[:, columns] - model.mean) / model.scale, y)
     expected = svm.predict((new[:, columns] - model.mean) / model.scale)
     assert np.mean([model.classify(row) for row in new] == expected) >= 0.99
@@ -79,7 +85,12 @@ def test_a_wrong_or_newer_model_is_refused(tmp_path):
     (tmp_path / "text.npz").write_text("no")
     np.savez(tmp_path / "newer.npz", format_version=99)
     np.savez(tmp_path / "pickled.npz", format_version=1, classes=np.array([{}]))
-    for name, message in (("text", "not a streamecg"), ("newer", "upgrade"), ("pickled", "not a"), ("gone", "Cannot open")):
+    for name, message in (
+        ("text", "not a streamecg"),
+        ("newer", "upgrade"),
+        ("pickled", "not a"),
+        ("gone", "Cannot open"),
+    ):
         with pytest.raises(SettingsError, match=message):
             load_model(str(tmp_path / f"{name}.npz"))
 
@@ -87,7 +98,9 @@ def test_a_wrong_or_newer_model_is_refused(tmp_path):
 @pytest.mark.parametrize(("fs", "gain"), [(128, -1000), (360, 1)])
 def test_ectopic_beats_are_labelled(fs, gain):
     ecg = synthetic_ecg(120, fs, ventricular=0.08, atrial=0.08, seed=2)
-    out = streamecg.process(gain * (ecg.signal + 0.01 * RNG.standard_normal(ecg.signal.shape)), fs, mode="live")
+    out = streamecg.process(
+        gain * (ecg.signal + 0.01 * RNG.standard_normal(ecg.signal.shape)), fs, mode="live"
+    )
     given, truth = np.array([beat.label for beat in out.labelled])[10:], np.array(ecg.labels)[10:]
     for name in "NSV":
         assert np.mean(given[truth == name] == name) > (0.7 if name == "S" else 0.9)
@@ -120,7 +133,13 @@ def test_a_label_follows_within_a_beat_or_2_s_and_poor_signal_gives_q():
 def test_users_can_train_a_model(tmp_path):
     ecg = synthetic_ecg(200, 250, ventricular=0.2)
     wfdb.wrsamp("own", 250, ["mV"], ["II"], ecg.signal, fmt=["16"], write_dir=str(tmp_path))
-    wfdb.wrann("own", "atr", np.round(ecg.beats * 250).astype(int), list(ecg.labels), write_dir=str(tmp_path))
+    wfdb.wrann(
+        "own",
+        "atr",
+        np.round(ecg.beats * 250).astype(int),
+        list(ecg.labels),
+        write_dir=str(tmp_path),
+    )
     assert "classes N, V" in invoke("train", tmp_path / "own", "--out", tmp_path / "own.npz").output
     new = synthetic_ecg(60, 250, ventricular=0.2, seed=5)
     out = streamecg.process(new.signal, 250, mode="live", model=tmp_path / "own.npz")

@@ -11,16 +11,16 @@ import psutil
 import pylsl
 import pytest
 import pyxdf
-from helpers import invoke, run, until
-from lsl_helpers import Receiver, outlet, running, send, started, unique
 from numba.core import event
-from test_files import write_wfdb
 
 import streamecg
+from helpers import invoke, run, until
+from lsl_helpers import Receiver, outlet, running, send, started, unique
 from streamecg import Settings, SignalInfo, read, synthetic_ecg
 from streamecg.core.messages import Command
 from streamecg.live.load import LoadGuard
 from streamecg.pipeline.warm_up import warmed_pipeline
+from test_files import write_wfdb
 
 ECG = synthetic_ecg(30, 250, leads=2)
 STALLED = """
@@ -43,9 +43,13 @@ def test_replay_run_and_a_plain_receiver_get_every_sample(tmp_path, record):
     invoke("process", source, "--out", tmp_path, "--mode", "live", "--format", "npz")
     with (
         started("replay", source, "--name", name, "--speed", 10, "--wait") as replay,
-        started("run", "--stream", name, "--headless", "--wait", "--record", tmp_path / "r.xdf") as monitor,
+        started(
+            "run", "--stream", name, "--headless", "--wait", "--record", tmp_path / "r.xdf"
+        ) as monitor,
     ):
-        beats, es, bessel, clean = (Receiver(f"{name}-{part}") for part in ("beats", "es", "bessel", "clean"))
+        beats, es, bessel, clean = (
+            Receiver(f"{name}-{part}") for part in ("beats", "es", "bessel", "clean")
+        )
         rows = clean.wait_for(10000)
         assert replay.wait(30) == 0
         beat_rows, columns = beats.rows, (es.rows, bessel.rows)
@@ -54,10 +58,15 @@ def test_replay_run_and_a_plain_receiver_get_every_sample(tmp_path, record):
         assert "mode live" in monitor.stderr.read()
     np.testing.assert_array_equal(rows, np.load(tmp_path / "rec-clean.npz")["clean"])
     np.testing.assert_allclose(np.diff(clean.stamps), 1 / 2500, atol=1e-6)
-    assert (clean.info.get_channel_labels(), clean.info.get_channel_units()) == (["I", "II"], ["mV", "mV"])
+    assert (clean.info.get_channel_labels(), clean.info.get_channel_units()) == (
+        ["I", "II"],
+        ["mV", "mV"],
+    )
     expected = streamecg.process(*read(source), mode="live").beats
     np.testing.assert_allclose(beat_rows[:40, :2], [(b.rr, b.hr) for b in expected[:40]], rtol=1e-4)
-    np.testing.assert_allclose((beats.stamps[:40] - clean.stamps[0]) * 10, [b.time for b in expected[:40]], atol=1e-3)
+    np.testing.assert_allclose(
+        (beats.stamps[:40] - clean.stamps[0]) * 10, [b.time for b in expected[:40]], atol=1e-3
+    )
     assert es.info.get_channel_labels()[:3] == ["0", "0.5", "1"]
     assert min(map(len, columns)) > 1000
     streams = {s["info"]["name"][0]: s for s in pyxdf.load_xdf(tmp_path / "r.xdf")[0]}
@@ -78,7 +87,9 @@ def test_a_gap_is_reported_and_nothing_is_made_up(mode):
         until(lambda: events.heard("gap: 1500 samples lost") and len(beats.rows) > 25)
         assert session.status.lost == 1500
     assert np.isfinite(rows).all()
-    np.testing.assert_allclose(clean.stamps[:5500], start + np.r_[:2500, 4000:7000] / 250, atol=1e-4)
+    np.testing.assert_allclose(
+        clean.stamps[:5500], start + np.r_[:2500, 4000:7000] / 250, atol=1e-4
+    )
     assert np.nanmax(beats.rows[:, 0]) < 1
     assert np.abs(beats.stamps[:, None] - start - ECG.beats).min(axis=1).max() < 0.01
 
@@ -106,6 +117,7 @@ def test_stall_death_and_return():
         until(lambda: len(clean.rows) and clean.is_lost)
         assert Receiver(f"{name}-clean").info.nominal_srate() == 500
         assert not events.is_lost
+        until(out.have_consumers)
 
 
 def test_100_reconnections_leak_nothing():
@@ -117,7 +129,9 @@ def test_100_reconnections_leak_nothing():
             until(lambda: not session.status.trouble)
             if cycle in (4, 104):
                 gc.collect()
-                usage.append((process.num_threads(), process.num_fds(), process.memory_info().rss / 1e6))
+                usage.append(
+                    (process.num_threads(), process.num_fds(), process.memory_info().rss / 1e6)
+                )
             del out
             until(lambda: session.status.trouble)
     assert (np.subtract(usage[1], usage[0]) <= (2, 4, 15)).all(), usage
@@ -130,7 +144,10 @@ def test_settings_change_while_it_runs():
         clean, events = Receiver(f"{name}-clean"), Receiver(f"{name}-events")
         dump(out, ECG.signal[:2500] + 5, start)
         clean.wait_for(2500)
-        view.waiting += [Command("settings", {"lead": "V9"}), Command("settings", {"baseline": 0.5, "spectrum": "cwt"})]
+        view.waiting += [
+            Command("settings", {"lead": "V9"}),
+            Command("settings", {"baseline": 0.5, "spectrum": "cwt"}),
+        ]
         until(lambda: events.heard("settings: baseline = 0.5, spectrum = cwt"))
         assert view.said("no channel 'V9'")
         assert Receiver(f"{name}-cwt").info.channel_count() == 48
@@ -163,16 +180,24 @@ def test_the_load_guard_sheds_only_when_we_are_the_cause():
     assert not guard.review(0, waiting=5)
     guard.count(3, 1)
     assert guard.review(1, waiting=5)
-    assert (guard.review(2, waiting=0), guard.review(7, waiting=0), guard.shedding) == (False, True, False)
+    assert (guard.review(2, waiting=0), guard.review(7, waiting=0), guard.shedding) == (
+        False,
+        True,
+        False,
+    )
 
 
 def test_a_killed_run_loses_under_a_second_and_a_stalled_consumer_harms_nobody(tmp_path):
     name = unique()
     out = outlet(name, 1000, [f"V{i}" for i in range(64)])
     samples = np.tile(ECG.signal[:, :1], (4, 64))
-    with started("run", "--stream", name, "--headless", "--spectrum", "none", "--record", tmp_path / "r.xdf") as monitor:
+    with started(
+        "run", "--stream", name, "--headless", "--spectrum", "none", "--record", tmp_path / "r.xdf"
+    ) as monitor:
         clean = Receiver(f"{name}-clean")
-        with subprocess.Popen([sys.executable, "-c", STALLED, f"{name}-clean"], stdout=subprocess.PIPE) as stalled:
+        with subprocess.Popen(
+            [sys.executable, "-c", STALLED, f"{name}-clean"], stdout=subprocess.PIPE
+        ) as stalled:
             try:
                 assert stalled.stdout.readline()
                 stalled.send_signal(signal.SIGSTOP)
@@ -207,21 +232,43 @@ def test_a_full_disk_is_reported_and_monitoring_goes_on(tmp_path):
 
 def test_choosing_among_streams():
     names = [unique(), unique()]
-    outlets = [outlet(names[0], 250), outlet(unique("acc"), 200, kind="ACC"), outlet(unique("marks"), 0, format="string")]
+    outlets = [
+        outlet(names[0], 250),
+        outlet(unique("acc"), 200, kind="ACC"),
+        outlet(unique("marks"), 0, format="string"),
+    ]
     with running(None, labels="off") as (session, _):
         until(lambda: session.has_connected)
         assert session.status.source == names[0]
         outlets.append(outlet(names[1], 500))
         result = run("run", "--headless")
     assert result.returncode == 2
-    assert [name in result.stderr for name in (*names, "acc", "-clean")] == [True, True, False, False]
+    assert [name in result.stderr for name in (*names, "acc", "-clean")] == [
+        True,
+        True,
+        False,
+        False,
+    ]
     assert all(name in invoke("list").output for name in names[:1])
 
 
 @pytest.mark.parametrize("preset", ["ecg", "fetal", "eeg"])
 def test_the_demo_runs_with_no_screen(preset, tmp_path):
-    environment = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")}
-    result = run("demo", "--preset", preset, "--duration", 3.2, "--record", tmp_path / "d.xdf", env=environment)
+    environment = {
+        k: v
+        for k, v in os.environ.items()
+        if k not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    }
+    result = run(
+        "demo",
+        "--preset",
+        preset,
+        "--duration",
+        3.2,
+        "--record",
+        tmp_path / "d.xdf",
+        env=environment,
+    )
     assert result.returncode == 0, result.stderr
     assert "no screen" in result.stderr
     assert f"preset {preset}" in result.stderr
@@ -232,7 +279,9 @@ def test_the_demo_runs_with_no_screen(preset, tmp_path):
 
 @pytest.mark.parametrize("options", [{}, {"mode": "precise", "reference": 2}, {"preset": "fetal"}])
 def test_nothing_compiles_after_warming_up(options):
-    pipeline = warmed_pipeline(SignalInfo(250, ("a", "b", "c")), Settings(spectrum="es,bessel,cwt", **options))
+    pipeline = warmed_pipeline(
+        SignalInfo(250, ("a", "b", "c")), Settings(spectrum="es,bessel,cwt", **options)
+    )
     x = np.hstack((ECG.signal, ECG.signal[::-1, :1])).astype("f4")
     with event.install_recorder("numba:compile") as compiled:
         for block in np.split(x, np.cumsum([1, 0, 2, 500, 7, *[10] * 300])):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from helpers import decibels
 
 import streamecg
+from helpers import decibels
 from streamecg import Pipeline, Settings, SettingsError, SignalInfo, StreamEcgError, synthetic_ecg
 from streamecg.beats.matching import match
 from streamecg.pipeline.plan import make_plan
@@ -49,7 +49,9 @@ def test_wrong_options_are_named(options, message):
         Pipeline(SignalInfo(250, ("I", "II")), **options)
 
 
-@pytest.mark.parametrize("info", [SignalInfo(50), SignalInfo(44100), SignalInfo(250, ("x",) * 2000)])
+@pytest.mark.parametrize(
+    "info", [SignalInfo(50), SignalInfo(44100), SignalInfo(250, ("x",) * 2000)]
+)
 def test_input_past_the_limits_is_refused(info):
     with pytest.raises(StreamEcgError, match=r"100 to 8000|1 to 1024"):
         Pipeline(info)
@@ -67,7 +69,9 @@ def test_fetal_beats_are_found_and_the_mother_is_cancelled():
 
 @pytest.mark.parametrize("rate", [70, 125])
 def test_the_mother_is_never_passed_off_as_the_fetus(rate):
-    x = synthetic_ecg(40, 500, heart_rate=rate, leads=4).signal + 0.01 * RNG.standard_normal((20000, 4))
+    x = synthetic_ecg(40, 500, heart_rate=rate, leads=4).signal + 0.01 * RNG.standard_normal(
+        (20000, 4)
+    )
     pipeline = Pipeline(SignalInfo(500, ("",) * 4), preset="fetal")
     assert pipeline.process(x).fetal_beats == []
     assert np.isnan(pipeline.fetal_vitals.heart_rate)
@@ -89,12 +93,16 @@ def test_chest_references_in_both_directions():
     info, options = SignalInfo(500, ("Abdomen", "Chest")), {"preset": "fetal", "baseline": "off"}
     out = streamecg.process(x, info, **options)
     assert np.std((out.clean - 20 * fetus.signal)[5000:]) < 0.15 * mother.std()
-    assert len(match(fetus.beats, [beat.time for beat in out.fetal_beats], 0.05)) > 0.95 * len(fetus.beats)
+    assert len(match(fetus.beats, [beat.time for beat in out.fetal_beats], 0.05)) > 0.95 * len(
+        fetus.beats
+    )
     x[:, 1:] += 100 * fetus.signal
     out = streamecg.process(x, info, keep="mother", **options)
     left = (out.clean - 5 * mother)[10000:]
     assert decibels(100 * (fetus.signal[10000:] - fetus.signal.mean()), left - left.mean()) > 5
-    smooth = streamecg.process(x, info, keep="mother", band_pass="1,40", moving_average=0.01, **options)
+    smooth = streamecg.process(
+        x, info, keep="mother", band_pass="1,40", moving_average=0.01, **options
+    )
     assert np.corrcoef(np.roll(smooth.clean, -2)[10000:, 0], mother[10000:, 0])[0, 1] > 0.85
 
 
@@ -103,7 +111,9 @@ def test_blinks_are_removed_and_alpha_is_kept(columns, least):
     scene = eeg_scene(60)
     info = scene.info.pick(range(columns))
     out = streamecg.process(scene.signal[:, :columns], info, mode="live")
-    brain = streamecg.process(scene.wanted[:, :8], scene.info.pick(range(8)), mode="live", reference="none").clean
+    brain = streamecg.process(
+        scene.wanted[:, :8], scene.info.pick(range(8)), mode="live", reference="none"
+    ).clean
     before = streamecg.process(scene.signal[:, :columns], info, mode="live", reference="none").clean
     blinks = (np.round(scene.times[3:] * 250).astype(int)[:, None] + np.arange(-25, 25)).ravel()
     assert decibels((before - brain)[blinks, :4], (out.clean - brain)[blinks, :4]) > least
@@ -115,7 +125,13 @@ def test_blinks_are_removed_and_alpha_is_kept(columns, least):
 def test_an_ecg_channel_is_a_reference_for_eeg_and_gives_the_beats():
     scene, ecg = eeg_scene(60), synthetic_ecg(60, 250)
     x = np.hstack((scene.wanted[:, 4:8] + 40 * ecg.signal, 1000 * ecg.signal))
-    out = streamecg.process(x, SignalInfo(250, ("C3", "C4", "O1", "O2", "ECG")), reference="ECG", mode="live", baseline="off")
+    out = streamecg.process(
+        x,
+        SignalInfo(250, ("C3", "C4", "O1", "O2", "ECG")),
+        reference="ECG",
+        mode="live",
+        baseline="off",
+    )
     left = (out.clean - scene.wanted[:, 4:8])[5000:]
     assert np.std(left) < 0.3 * np.std(40 * ecg.signal)
     assert len(out.beats) == len(ecg.beats)

@@ -3,15 +3,15 @@ import threading
 import numpy as np
 import pylsl
 import pytest
+
 from helpers import decibels
 from lsl_helpers import Receiver, unique
-from test_files import write_wfdb
-
 from streamecg import SettingsError, SignalInfo, synthetic_ecg
 from streamecg.files.recording import Recording
 from streamecg.replay.noise import NoiseMixer, parse_noises
 from streamecg.replay.player import Playback, Player
 from streamecg.synthetic.noise import MODELS
+from test_files import write_wfdb
 
 ECG = synthetic_ecg(60, 250)
 CENTRED = ECG.signal - ECG.signal.mean()
@@ -19,19 +19,30 @@ CENTRED = ECG.signal - ECG.signal.mean()
 
 def recording(count=15000):
     marks = [(float(time), "N") for time in ECG.beats if time * 250 < count]
-    return Recording("test", SignalInfo(250, ("II",), ("mV",)), count, lambda: iter([ECG.signal[:count]]), lambda: marks)
+    return Recording(
+        "test",
+        SignalInfo(250, ("II",), ("mV",)),
+        count,
+        lambda: iter([ECG.signal[:count]]),
+        lambda: marks,
+    )
 
 
 def noise(text, snr=None, seed=0, pieces=1):
     mixer = NoiseMixer(recording(), parse_noises([text], snr), seed)
-    return np.concatenate([mixer.add(part) for part in np.array_split(ECG.signal, pieces)]) - ECG.signal
+    return (
+        np.concatenate([mixer.add(part) for part in np.array_split(ECG.signal, pieces)])
+        - ECG.signal
+    )
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_each_noise_has_the_ratio_asked_for_and_is_seeded(model):
     assert decibels(CENTRED, noise(f"{model}:6")) == pytest.approx(6, abs=0.3)
     assert np.array_equal(noise(model), noise(model, pieces=37))
-    assert np.array_equal(noise(model), noise(model, seed=1)) == (model in ("mains", "mains60", "wander"))
+    assert np.array_equal(noise(model), noise(model, seed=1)) == (
+        model in ("mains", "mains60", "wander")
+    )
 
 
 @pytest.mark.parametrize(("model", "share"), [("mains", 0.5), ("movement", 5), ("surgery", 2)])
@@ -52,7 +63,9 @@ def play(count, expected, *, markers=False, **options):
     thread = threading.Thread(target=player.play)
     thread.start()
     try:
-        receivers = [Receiver(name + suffix) for suffix in (("-annotations", "") if markers else ("",))]
+        receivers = [
+            Receiver(name + suffix) for suffix in (("-annotations", "") if markers else ("",))
+        ]
         receivers[-1].wait_for(expected)
         assert pylsl.local_clock() >= receivers[-1].stamps[-1]  # never ahead of the clock
         return [(receiver.rows, receiver.stamps) for receiver in receivers]
@@ -65,13 +78,17 @@ def test_samples_and_annotations_loop_at_the_chosen_speed():
     (marks, marked), (rows, stamps) = play(1000, 2100, markers=True, speed=10, loop=True)
     np.testing.assert_array_equal(rows[:2000], np.tile(ECG.signal[:1000], (2, 1)))
     np.testing.assert_allclose(np.diff(stamps), 1 / 2500, atol=1e-8)
-    np.testing.assert_allclose((marked[:10] - stamps[0]) * 10, np.r_[ECG.beats[:5], ECG.beats[:5] + 4], atol=1e-6)
+    np.testing.assert_allclose(
+        (marked[:10] - stamps[0]) * 10, np.r_[ECG.beats[:5], ECG.beats[:5] + 4], atol=1e-6
+    )
     assert set(marks[:, 0]) == {"N"}
 
 
 def test_faults_are_acted_out():
     ((rows, stamps),) = play(1500, 1250, speed=10, chunk=25, dropout=(2, 0.5), drift=1000)
-    np.testing.assert_array_equal(rows, np.delete(ECG.signal[:1500], np.r_[500:625, 1000:1125], axis=0))
+    np.testing.assert_array_equal(
+        rows, np.delete(ECG.signal[:1500], np.r_[500:625, 1000:1125], axis=0)
+    )
     assert np.median(np.diff(stamps)) == pytest.approx(1 / 2500 / 1.001)
     ((_, stamps),) = play(730, 730, speed=10, burst=73, jitter=0.01)
     assert np.ptp(stamps.reshape(10, 73), axis=1).max() < 1e-4

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import pywt
-from helpers import tone, whole
 from scipy import signal as sps
 
 import streamecg
+from helpers import tone, whole
 from streamecg import SettingsError, cyclic_spectral_density, instantaneous_frequency
 from streamecg.spectra.bessel import BesselDistribution, WignerVille
 from streamecg.spectra.cyclic import CyclicSpectrum
@@ -29,12 +29,16 @@ def transfer(x, centre, freqs, size=75, order=3):
 def test_the_evolutionary_spectrum_matches_its_formula():
     stage = EvolutionarySpectrum(150, window=0.5, order=3)
     h, w = transfer(NOISE, 300, stage.freqs)
-    np.testing.assert_allclose(whole(stage, NOISE[:600])[100], 2 * abs(h) ** 2 / 150 / np.sum(w**2), atol=1e-6)
+    np.testing.assert_allclose(
+        whole(stage, NOISE[:600])[100], 2 * abs(h) ** 2 / 150 / np.sum(w**2), atol=1e-6
+    )
 
 
 def test_the_bispectrum_slice_matches_its_formula():
     stage = EvolutionaryBispectrum(150, at=25, window=0.5, order=3)
-    first, second, third = (transfer(NOISE, 300, f)[0] for f in (stage.freqs, [25], -stage.freqs - 25))
+    first, second, third = (
+        transfer(NOISE, 300, f)[0] for f in (stage.freqs, [25], -stage.freqs - 25)
+    )
     np.testing.assert_allclose(whole(stage, NOISE[:600])[100], first * second * third, atol=1e-7)
 
 
@@ -56,9 +60,13 @@ def test_bessel_and_wigner_ville_match_their_formula(alpha):
     n, expected = 600, 0
     for m in range(-31, 32):
         p = np.arange(-15, 16) if alpha and m else np.array([0])
-        k = np.cos(np.pi * p / 32) ** 2 * np.sqrt(np.maximum(1 - (p / (2 * (alpha or 1) * (m or 1))) ** 2, 0))
+        k = np.cos(np.pi * p / 32) ** 2 * np.sqrt(
+            np.maximum(1 - (p / (2 * (alpha or 1) * (m or 1))) ** 2, 0)
+        )
         r = np.sum(k / k.sum() * z[n + p + m] * z[n + p - m].conj())
-        expected = expected + np.cos(np.pi * m / 64) ** 2 * r * np.exp(-4j * np.pi * stage.freqs * m / 150)
+        expected = expected + np.cos(np.pi * m / 64) ** 2 * r * np.exp(
+            -4j * np.pi * stage.freqs * m / 150
+        )
     expected = expected.real * 2 / 150
     np.testing.assert_allclose(whole(stage, x)[200], expected, atol=0.01 * expected.max())
 
@@ -81,15 +89,25 @@ def test_bessel_follows_a_sweep(fs):
 
 def test_bessel_has_smaller_cross_terms_than_wigner_ville():
     x = tone(10, 6, 360) + tone(40, 6, 360)
-    bessel, wigner = (np.abs(whole(kind(360), x))[50:-50].mean(axis=0) for kind in (BesselDistribution, WignerVille))
+    bessel, wigner = (
+        np.abs(whole(kind(360), x))[50:-50].mean(axis=0)
+        for kind in (BesselDistribution, WignerVille)
+    )
     assert bessel[50] / bessel[20] < 0.25 * wigner[50] / wigner[20]
 
 
-@pytest.mark.parametrize("wavelet", ["mexh", "morl", "gaus1", "gaus4", "cmor1.5-1.0", "cgau2", "shan1.5-1.0"])
+@pytest.mark.parametrize(
+    "wavelet", ["mexh", "morl", "gaus1", "gaus4", "cmor1.5-1.0", "cgau2", "shan1.5-1.0"]
+)
 def test_the_scalogram_matches_pywavelets(record, wavelet):
-    x, stage = record[:7200, 0], Scalogram(360, wavelet=wavelet, min_frequency=6 if "shan" in wavelet else 2)
+    x, stage = (
+        record[:7200, 0],
+        Scalogram(360, wavelet=wavelet, min_frequency=6 if "shan" in wavelet else 2),
+    )
     expected = pywt.cwt(x, stage.scales, wavelet, method="fft")[0].T[:: stage.hop][300:-300]
-    np.testing.assert_allclose(whole(stage, x)[300:-300], expected, atol=0.003 * np.abs(expected).max())
+    np.testing.assert_allclose(
+        whole(stage, x)[300:-300], expected, atol=0.003 * np.abs(expected).max()
+    )
 
 
 @pytest.mark.parametrize("wavelet", ["dmey", "sym4", "sym8", "db8", "coif3"])
@@ -135,11 +153,23 @@ def test_the_cyclic_density_matches_its_definition_on_a_modulated_tone():
     taper, padded = np.hamming(32), np.r_[x, np.zeros(32)]
 
     def demodulate(f):
-        return np.array([np.sum(taper * padded[r : r + 32] * np.exp(-2j * np.pi * f * np.arange(r, r + 32) / 256))
-                         for r in range(0, 1024, 8)])  # fmt: skip
+        return np.array(
+            [
+                np.sum(
+                    taper
+                    * padded[r : r + 32]
+                    * np.exp(-2j * np.pi * f * np.arange(r, r + 32) / 256)
+                )
+                for r in range(0, 1024, 8)
+            ]
+        )
 
     for f, alpha in ((64, 0), (72, 16), (56, 16), (64, 32), (0, 128)):
-        expected = np.mean(demodulate(f + alpha / 2) * demodulate(f - alpha / 2).conj()) / np.sum(taper**2) / 256
+        expected = (
+            np.mean(demodulate(f + alpha / 2) * demodulate(f - alpha / 2).conj())
+            / np.sum(taper**2)
+            / 256
+        )
         assert values[freqs == f, cycles == alpha][0] == pytest.approx(expected, rel=1e-6)
     profile = np.abs(values).max(axis=0)
     assert profile[cycles == 16] > 30 * profile[cycles == 11]

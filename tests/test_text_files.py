@@ -11,7 +11,10 @@ VALUES = np.round(synthetic_ecg(4, 250).signal[:, 0] * 1000 + 0.123, 3)
 
 
 def rows(pattern, *, comma=False):
-    lines = (pattern.format(v=v, i=i, s=i / 250, ms=4 * i, us=4000 * i + 77) for i, v in enumerate(VALUES))
+    lines = (
+        pattern.format(v=v, i=i, s=i / 250, ms=4 * i, us=4000 * i + 77)
+        for i, v in enumerate(VALUES)
+    )
     text = "\n".join(lines) + "\n"
     return text.replace(".", ",") if comma else text
 
@@ -29,18 +32,41 @@ FORMS = {
     "unit row": ("'Elapsed time','II'\n'seconds','mV'\n" + rows("{s},{v}"), "II", "mV"),
     "unit from its size": ("timestamp,ecg\n" + rows("{us},{v}"), "ecg", ""),
     "german": ("Messung 1\n\nZeit (s);EKG (µV)\n" + rows("{s};{v}", comma=True), "EKG", "µV"),
-    "quoted commas": ('"Zeit","EKG"\n' + rows('"{s}"|"{v}"', comma=True).replace("|", ","), "EKG", ""),
-    "watch": ("Name,A\nHeart Rate,72\nSample Rate,250 hertz\n\nLead,Lead I\nUnit,µV\n\n" + rows("{v}"), "Lead I", "µV"),
-    "german watch": ("Messrate,250 Hertz\n\nAbleitung,Ableitung I\nEinheit,µV\n\n" + rows("{v:.3f}", comma=True), "Ableitung I", "µV"),
-    "comments": ("# Sampling Rate (Hz):= 250.00\n# notch 50 Hz\n# Labels:= ECG\n" + rows("{v}"), None, ""),
+    "quoted commas": (
+        '"Zeit","EKG"\n' + rows('"{s}"|"{v}"', comma=True).replace("|", ","),
+        "EKG",
+        "",
+    ),
+    "watch": (
+        "Name,A\nHeart Rate,72\nSample Rate,250 hertz\n\nLead,Lead I\nUnit,µV\n\n" + rows("{v}"),
+        "Lead I",
+        "µV",
+    ),
+    "german watch": (
+        "Messrate,250 Hertz\n\nAbleitung,Ableitung I\nEinheit,µV\n\n" + rows("{v:.3f}", comma=True),
+        "Ableitung I",
+        "µV",
+    ),
+    "comments": (
+        "# Sampling Rate (Hz):= 250.00\n# notch 50 Hz\n# Labels:= ECG\n" + rows("{v}"),
+        None,
+        "",
+    ),
     "interval": ("Interval=\t0.004 s\nChannel\n" + rows("{v}"), "Channel", ""),
     "kilohertz": ("fs: 0.25 kHz\nECG\n" + rows("{v}"), "ECG", ""),
     "counter": ("% Sample Rate = 250 Hz\nSample, ECG\n" + rows("{i}, {v}"), "ECG", ""),
     "sep line": ("sep=;\nTime;ECG;Note\n" + rows("{s};{v};ok") + "\nEnd of export\n", "ECG", ""),
     "iso over midnight": ("when,ecg\n" + clock("2024-12-31T23:59:58.000", "{t}Z,{v}\n"), "ecg", ""),
-    "local date": ("Date;ECG\n" + clock("2024-01-02T10:00:00.000", "02.01.2024 {c};{v}\n"), "ECG", ""),
+    "local date": (
+        "Date;ECG\n" + clock("2024-01-02T10:00:00.000", "02.01.2024 {c};{v}\n"),
+        "ECG",
+        "",
+    ),
+    "dashes for units": ("time,ecg\n-,-\n" + rows("{s},{v}"), "ecg", ""),
+    "trailing separator": ("Sample Rate,250\nLead,II\nUnit,µV\n" + rows("{v},"), "II", "µV"),
+    "two integers": ("time ecg\n" + rows("{ms} {v}"), "ecg", ""),
     "unicode minus": ("time|ecg\n" + rows("{s}|{v}").replace("-", "−"), "ecg", ""),
-}  # fmt: skip
+}
 
 
 def save(tmp_path, text, encoding="utf-8"):
@@ -57,7 +83,9 @@ def test_forms_that_people_save(tmp_path, form):
     assert label is None or info.labels == (label,)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_encodings_and_line_endings(tmp_path, encoding, newline):
     samples, info = read(save(tmp_path, FORMS["german"][0].replace("\n", newline), encoding))
@@ -96,8 +124,10 @@ def test_missing_cells_and_missing_rows_stay_missing(tmp_path):
     assert info.fs == 250
 
 
-@pytest.mark.parametrize("line", [2, 500])
-@pytest.mark.parametrize(("bad", "message"), [("1.0,oops", "'oops' is not a number"), ("1,2,3", "3 columns")])
+@pytest.mark.parametrize("line", [0, 2, 500])
+@pytest.mark.parametrize(
+    ("bad", "message"), [("1.0,oops", "'oops' is not a number"), ("1,2,3", "3 columns")]
+)
 def test_a_bad_row_is_named(tmp_path, line, bad, message):
     lines = rows("{s},{v}").splitlines()
     lines[line] = bad
@@ -105,11 +135,20 @@ def test_a_bad_row_is_named(tmp_path, line, bad, message):
         read(save(tmp_path, "time,ecg\n" + "\n".join(lines)))
 
 
-@settings(max_examples=200, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+@settings(
+    max_examples=200,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
 @given(
     form=st.sampled_from(sorted(FORMS)),
     length=st.integers(0, 1500),
-    edits=st.lists(st.tuples(st.integers(0, 1500), st.text('0123456789,.;:-eE"\t\n #naif\0µ', max_size=6)), max_size=5),
+    edits=st.lists(
+        st.tuples(st.integers(0, 1500), st.text('0123456789,.;:-eE"\t\n #naif\0µ', max_size=6)),
+        max_size=5,
+    ),
 )
 def test_damaged_text_is_read_or_refused_but_never_crashes(tmp_path, form, length, edits):
     text = FORMS[form][0][:length]

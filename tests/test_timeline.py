@@ -24,7 +24,11 @@ def source(rate, size, seconds, *, jitter=0.0, burst=False, skip=(), split=False
         stamps = stamps + jitter * RNG.random()
         cut = RNG.integers(1, size) if split else size
         if number not in skip:
-            yield from ((index[part], stamps[part]) for part in (slice(cut), slice(cut, None)) if len(index[part]))
+            yield from (
+                (index[part], stamps[part])
+                for part in (slice(cut), slice(cut, None))
+                if len(index[part])
+            )
 
 
 def test_even_stamps_pass_unchanged_and_one_lost_sample_is_seen():
@@ -36,7 +40,9 @@ def test_even_stamps_pass_unchanged_and_one_lost_sample_is_seen():
 @pytest.mark.parametrize("rate", [128.2, 130, 131])
 @pytest.mark.parametrize("split", [False, True])
 def test_bursts_from_a_strap_give_intervals_within_a_sample(rate, split):
-    index, stamps, gaps, timeline = play(130, source(rate, 73, 120, jitter=0.06, burst=True, skip=(100,), split=split))
+    index, stamps, gaps, timeline = play(
+        130, source(rate, 73, 120, jitter=0.06, burst=True, skip=(100,), split=split)
+    )
     assert gaps == [(7373, 73)]
     error = (stamps[130:] - stamps[:-130]) - (index[130:] - index[:-130]) / rate
     assert np.abs(error[700:]).max() < 1 / 130

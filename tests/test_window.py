@@ -7,10 +7,10 @@ import numpy as np
 import psutil
 import pyqtgraph as pg
 import pytest
-from helpers import until
-from lsl_helpers import Receiver, outlet, running, send, started, unique
 from pyqtgraph.Qt import QtCore, QtGui, QtTest, QtWidgets
 
+from helpers import until
+from lsl_helpers import Receiver, outlet, running, send, started, unique
 from streamecg import Pipeline, Settings, SignalInfo, read, synthetic_ecg
 from streamecg.core.messages import Command, Layout, Samples, Status
 from streamecg.display.history import Signal
@@ -46,9 +46,21 @@ class Harness:
 
     def start(self, labels=("II",), **options):
         settings = Settings(labels="off", **options)
-        self.pipeline = Pipeline(SignalInfo(250, labels, ("mV",) * len(labels), "<b>dev</b>"), settings)
+        self.pipeline = Pipeline(
+            SignalInfo(250, labels, ("mV",) * len(labels), "<b>dev</b>"), settings
+        )
         rates = {name: stage.column_rate for name, stage in self.pipeline.spectra.stages.items()}
-        self.send(Layout(self.pipeline.info, self.pipeline.plan.channels, settings.as_dict(), [], 0, rates, ["dev-clean"]))
+        self.send(
+            Layout(
+                self.pipeline.info,
+                self.pipeline.plan.channels,
+                settings.as_dict(),
+                [],
+                0,
+                rates,
+                ["dev-clean"],
+            )
+        )
 
     def feed(self, samples):
         self.send(Samples(self.seen, samples, self.seen, self.pipeline.process(samples)))
@@ -102,7 +114,9 @@ def test_rate_names_and_lost_signal(shown):
     assert window.windowTitle().startswith("streamecg")
     assert int(window.vitals.rate.text()) == pytest.approx(72, abs=2)
     assert window.facts.textFormat() == QtCore.Qt.TextFormat.PlainText
-    assert all(part in window.facts.text() for part in ("<b>dev</b>", "250.0 Hz", "lost 0", "dev-clean"))
+    assert all(
+        part in window.facts.text() for part in ("<b>dev</b>", "250.0 Hz", "lost 0", "dev-clean")
+    )
     shown.feed(np.zeros((1000, 1)))
     assert (window.vitals.rate.text(), window.traces.banner) == ("--", "SIGNAL LOST: flat")
     alarm = QtGui.QColor(window.view.theme.alarm).getRgb()[:3]
@@ -153,7 +167,14 @@ def test_spectra_line_up_with_the_trace(shown):
         panel.show_line = False
         green = pixels(panel)[22:-5, LEFT:-LEFT, 1].mean(axis=0)
         assert LEFT + np.flatnonzero(green > 0.9 * green.max()).mean() == pytest.approx(peak, abs=4)
-    assert shades(np.array([np.nan, -1, 0, 1e-9, 1, np.inf]), 2, 0).tolist() == [0, 1, 1, 1, 255, 255]
+    assert shades(np.array([np.nan, -1, 0, 1e-9, 1, np.inf]), 2, 0).tolist() == [
+        0,
+        1,
+        1,
+        1,
+        255,
+        255,
+    ]
 
 
 def test_freeze_scroll_back_and_calipers(shown):
@@ -172,9 +193,15 @@ def test_freeze_scroll_back_and_calipers(shown):
     assert trace_pixels(window).any()
     mm = window.view.pixels_per_mm
     qtest.mousePress(window.traces, LEFT_BUTTON, pos=QtCore.QPoint(200, 200))
-    qtest.mouseRelease(window.traces, LEFT_BUTTON, pos=QtCore.QPoint(200 + round(25 * mm), 200 - round(10 * mm)))
+    qtest.mouseRelease(
+        window.traces, LEFT_BUTTON, pos=QtCore.QPoint(200 + round(25 * mm), 200 - round(10 * mm))
+    )
     words = window.traces.measurement().split()
-    assert (float(words[0]), float(words[-2]), words[-1]) == (pytest.approx(1000, abs=8), pytest.approx(1, abs=0.02), "mV")
+    assert (float(words[0]), float(words[-2]), words[-1]) == (
+        pytest.approx(1000, abs=8),
+        pytest.approx(1, abs=0.02),
+        "mV",
+    )
     window.grab()
     for key in (Key.Key_End, Key.Key_T, Key.Key_W):
         shown.press(key)
@@ -185,7 +212,11 @@ def test_freeze_scroll_back_and_calipers(shown):
 def test_saving_a_picture_and_settings(shown, tmp_path):
     shown.start(baseline=0.05)
     shown.feed(synthetic_ecg(5, 250).signal)
-    for action, name in (("Save picture", "a.png"), ("Save settings", "a.toml"), ("Record", "a.xdf")):
+    for action, name in (
+        ("Save picture", "a.png"),
+        ("Save settings", "a.toml"),
+        ("Record", "a.xdf"),
+    ):
         shown.window.actions_by_name[action].trigger()
         dialog = next(d for d in shown.window.findChildren(QtWidgets.QFileDialog) if d.isVisible())
         field = dialog.findChild(QtWidgets.QLineEdit, "fileNameEdit")
@@ -203,7 +234,9 @@ def test_controls_act_on_a_running_session(shown):
         events = Receiver(f"{name}-events")
         shown.until(window.controls.isEnabled)
         qtest.keyClick(window.controls.boxes["mode"], Key.Key_Down)
-        shown.until(lambda: events.heard("mode = precise") and window.controls.boxes["denoise"].isEnabled())
+        shown.until(
+            lambda: events.heard("mode = precise") and window.controls.boxes["denoise"].isEnabled()
+        )
         window.controls.references.menu().actions()[2].trigger()
         shown.until(lambda: window.history.info.labels == ("I", "II"))
         window.controls.spectra.menu().actions()[4].trigger()
@@ -230,7 +263,9 @@ def test_the_launcher_lists_streams_and_opens_files(qt_errors, tmp_path):
 def test_a_frozen_window_holds_up_nothing_and_none_is_left_behind(tmp_path, ending):
     name, x = unique(), np.tile(synthetic_ecg(20, 1000).signal, (1, 12))
     out = outlet(name, 1000, [f"V{i}" for i in range(12)])
-    with started("run", "--stream", name, "--record", tmp_path / "r.xdf", env=os.environ) as monitor:
+    with started(
+        "run", "--stream", name, "--record", tmp_path / "r.xdf", env=os.environ
+    ) as monitor:
         clean = Receiver(f"{name}-clean")
         (window,) = psutil.Process(monitor.pid).children()
         window.send_signal(signal.SIGSTOP)

@@ -5,9 +5,9 @@ import timeit
 import numpy as np
 import padasip
 from scipy import fft
-from scoring import print_table
 
 import streamecg
+from scoring import print_table
 from streamecg.beats.detector import BeatDetector, Detection
 from streamecg.cleaning.baseline import BaselineTracker
 from streamecg.cleaning.canceller import Canceller
@@ -45,19 +45,31 @@ def bessel():
 
     def batched():
         t, m = np.arange(63, len(z) - 63)[:, None], np.arange(64)
-        products = np.lib.stride_tricks.sliding_window_view(z[t + m] * z[t - m].conj(), len(kernel), 0)
+        products = np.lib.stride_tricks.sliding_window_view(
+            z[t + m] * z[t - m].conj(), len(kernel), 0
+        )
         return fft.hfft(np.einsum("cmp,pm->cm", products[::3], kernel), 256)
 
     stage._columns(parts, out)
     np.testing.assert_allclose(out, batched(), atol=1e-4)
     ours = best(lambda: stage._columns(parts, out), 200)
-    return "Bessel column, 64 lags, 256 bins", "batched numpy", ours / count, best(batched, 30) / count
+    return (
+        "Bessel column, 64 lags, 256 bins",
+        "batched numpy",
+        ours / count,
+        best(batched, 30) / count,
+    )
 
 
 def evolutionary():
     stage, x = EvolutionarySpectrum(150), RNG.standard_normal(30_000)
     frames = RNG.standard_normal((256, stage.size)).astype("f4")
-    return "ES column", "its FFT alone", best(lambda: stage.process(x), 30) / 10_000, best(lambda: fft.rfft(frames), 300) / 256
+    return (
+        "ES column",
+        "its FFT alone",
+        best(lambda: stage.process(x), 30) / 10_000,
+        best(lambda: fft.rfft(frames), 300) / 256,
+    )
 
 
 def kernels():
@@ -71,10 +83,22 @@ def kernels():
     humming = x + 0.3 * np.sin(2 * np.pi * 50 / 360 * np.arange(len(x)))[:, None]
     beats = [beat for beat in BeatDetector(360).process(x) if isinstance(beat, Detection)]
     rows = [
-        ("Hum, a sample", f"{best(lambda: HumCanceller(360, 1).process(humming)) / len(x) * 1e9:.0f} ns"),
-        ("Baseline, a sample", f"{best(lambda: BaselineTracker(360, 1).process(x)) / len(x) * 1e9:.0f} ns"),
-        ("Detector, a second of one lead", f"{best(lambda: BeatDetector(360).process(x)) / 300 * 1e6:.0f} µs"),
-        ("Label, a beat", f"{best(lambda: Labeller(360, 1).process(x, beats), 3) / len(beats) * 1e3:.2f} ms"),
+        (
+            "Hum, a sample",
+            f"{best(lambda: HumCanceller(360, 1).process(humming)) / len(x) * 1e9:.0f} ns",
+        ),
+        (
+            "Baseline, a sample",
+            f"{best(lambda: BaselineTracker(360, 1).process(x)) / len(x) * 1e9:.0f} ns",
+        ),
+        (
+            "Detector, a second of one lead",
+            f"{best(lambda: BeatDetector(360).process(x)) / 300 * 1e6:.0f} µs",
+        ),
+        (
+            "Label, a beat",
+            f"{best(lambda: Labeller(360, 1).process(x, beats), 3) / len(beats) * 1e3:.2f} ms",
+        ),
     ]
     print_table(["Stage", "Time"], rows)
 
@@ -82,7 +106,9 @@ def kernels():
 def scaling():
     def cost(channels, fs, seconds):
         x = np.tile(streamecg.synthetic_ecg(seconds, fs).signal, (1, channels))
-        x += 0.1 * np.sin(2 * np.pi * 50 / fs * np.arange(len(x)))[:, None] + 0.01 * RNG.standard_normal(x.shape)
+        x += 0.1 * np.sin(2 * np.pi * 50 / fs * np.arange(len(x)))[
+            :, None
+        ] + 0.01 * RNG.standard_normal(x.shape)
         info = streamecg.SignalInfo(fs, ("",) * channels)
 
         def work():
@@ -93,6 +119,12 @@ def scaling():
         return best(work, 3)
 
     usual = cost(12, 500, 60)
-    rows = [(name, f"{cost(*size) / usual:.1f}") for name, size in
-            (("120 channels", (120, 500, 60)), ("5 kHz", (12, 5000, 60)), ("10 minutes", (12, 500, 600)))]  # fmt: skip
+    rows = [
+        (name, f"{cost(*size) / usual:.1f}")
+        for name, size in (
+            ("120 channels", (120, 500, 60)),
+            ("5 kHz", (12, 5000, 60)),
+            ("10 minutes", (12, 500, 600)),
+        )
+    ]
     print_table(["Ten times 12 channels, 500 Hz, 1 minute", "Times the cost"], rows)

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from scoring import print_table
 
+from scoring import print_table
 from streamecg import synthetic_ecg
 from streamecg.lsl.library import pylsl
 
@@ -103,7 +103,10 @@ def latency(seconds=10, rounds=3):
 
 
 def largest():
-    rows = [(kind, *(f"{v:.0f}" for v in measure(kind, 10, 256, 2000)[1:])) for kind in ("relay", "headless")]
+    rows = [
+        (kind, *(f"{v:.0f}" for v in measure(kind, 10, 256, 2000)[1:]))
+        for kind in ("relay", "headless")
+    ]
     print_table(["256 channels, 2 kHz", "CPU, %", "Memory, MB"], rows)
 
 
@@ -113,7 +116,9 @@ def streams(count=10):
     with ExitStack() as stack:
         children, inlets = [], []
         for name, outlet, _ in sources:
-            children.append(stack.enter_context(process([*STREAMECG, "run", "--stream", name, "--headless"])))
+            children.append(
+                stack.enter_context(process([*STREAMECG, "run", "--stream", name, "--headless"]))
+            )
             inlets.append(connect(f"{name}-clean"))
             outlet.wait_for_consumers(60)
         for thread in (thread for child in children for thread in child.threads()):
@@ -140,7 +145,11 @@ def start():
 
     def first_output(named):
         name, outlet, x = make_source(12, 1000)
-        finder, inlet, began = pylsl().ContinuousResolver("name", f"{name}-clean"), None, time.perf_counter()
+        finder, inlet, began = (
+            pylsl().ContinuousResolver("name", f"{name}-clean"),
+            None,
+            time.perf_counter(),
+        )
         with process([*STREAMECG, "run", "--headless", *(["--stream", name] if named else [])]):
             while not (inlet and inlet.pull_chunk()[1]):
                 inlet = inlet or next(map(pylsl().StreamInlet, finder.results()), None)
@@ -151,7 +160,10 @@ def start():
     rows = [
         ("Python alone", min(timed([sys.executable, "-c", ""]) for _ in range(5))),
         ("`--help`", min(timed([*STREAMECG, "--help"]) for _ in range(5))),
-        ("First cleaned sample, with `--stream`", np.median([first_output(True) for _ in range(3)])),
+        (
+            "First cleaned sample, with `--stream`",
+            np.median([first_output(True) for _ in range(3)]),
+        ),
         ("First cleaned sample, without", np.median([first_output(False) for _ in range(3)])),
     ]
     print_table(["Start", "Seconds"], [(name, f"{seconds:.2f}") for name, seconds in rows])
@@ -163,6 +175,12 @@ def soak(minutes=20):
         for block, (_, error) in enumerate(run(60 * minutes), 1):
             errors.append(abs(error))
             if block % (1500 * minutes) == 0:
-                rows.append((block // 6000, f"{child.memory_info().rss / 1e6:.1f}", f"{max(errors) * 1e6:.1f}"))
+                rows.append(
+                    (
+                        block // 6000,
+                        f"{child.memory_info().rss / 1e6:.1f}",
+                        f"{max(errors) * 1e6:.1f}",
+                    )
+                )
                 errors = []
     print_table(["Minutes of LSL", "Memory, MB", "Largest stamp error, µs"], rows)

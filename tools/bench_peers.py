@@ -10,7 +10,9 @@ def relay(name):
 
     inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", name)[0])
     info = inlet.info()
-    copy = pylsl.StreamInfo(f"{name}-clean", "ECG", info.channel_count(), info.nominal_srate(), "float32", "relay")
+    copy = pylsl.StreamInfo(
+        f"{name}-clean", "ECG", info.channel_count(), info.nominal_srate(), "float32", "relay"
+    )
     outlet = pylsl.StreamOutlet(copy)
     while True:
         samples, stamps = inlet.pull_chunk(1.0, min_samples=1, as_numpy=True)
@@ -25,7 +27,9 @@ def mne_lsl(name):
     stream = StreamLSL(2, name=name).connect(acquisition_delay=None, timeout=10)
     stream.filter(0.5, None, picks="all").notch_filter(50, picks="all")
     rate = stream.info["sfreq"]
-    outlet = StreamOutlet(StreamInfo(f"{name}-clean", "ECG", len(stream.ch_names), rate, "float32", "mne"))
+    outlet = StreamOutlet(
+        StreamInfo(f"{name}-clean", "ECG", len(stream.ch_names), rate, "float32", "mne")
+    )
     while True:
         stream.acquire()
         if stream.n_new_samples:

@@ -1,12 +1,13 @@
 """The window's frame time beside bare pyqtgraph, with 12 leads at 1 kHz and two spectra."""
 
+import itertools
 import time
 from collections import deque
 
 import numpy as np
 import pyqtgraph as pg
-from scoring import print_table
 
+from scoring import print_table
 from streamecg import Pipeline, Settings, SignalInfo, synthetic_ecg
 from streamecg.core.messages import Layout, Samples, Status
 from streamecg.display.theme import application
@@ -35,8 +36,22 @@ def window():
     settings = Settings(spectrum="es,bessel")
     pipeline = Pipeline(SignalInfo(1000, tuple(f"V{c}" for c in range(12)), ("mV",) * 12), settings)
     edges = [0, *range(20_000, 20_001 + 30 * FRAMES, 30)]
-    messages = [Samples(a, x[a:b], a, pipeline.process(x[a:b])) for a, b in zip(edges, edges[1:])]
-    inbox = deque([Layout(pipeline.info, list(range(12)), settings.as_dict(), [], 0, {"es": 50, "bessel": 50}, [])])
+    messages = [
+        Samples(a, x[a:b], a, pipeline.process(x[a:b])) for a, b in itertools.pairwise(edges)
+    ]
+    inbox = deque(
+        [
+            Layout(
+                pipeline.info,
+                list(range(12)),
+                settings.as_dict(),
+                [],
+                0,
+                {"es": 50, "bessel": 50},
+                [],
+            )
+        ]
+    )
     monitor = MonitorWindow(inbox, lambda _: None)
 
     def ours(frame):

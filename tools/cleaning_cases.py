@@ -3,9 +3,10 @@
 from fractions import Fraction
 from functools import cache
 
-import datasets
 import numpy as np
 from scipy import signal as sps
+
+import datasets
 
 TEST_RECORDS = [100, 103, 105, 106, 119, 201, 203, 210, 213, 219, 221, 231]
 # Defaults are chosen on these, with another stretch of the noise records.

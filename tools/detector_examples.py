@@ -1,9 +1,9 @@
 """Random training examples for the beat network: real and synthetic ECG, spoilt in many ways."""
 
-import datasets
 import numpy as np
 from scipy import signal as sps
 
+import datasets
 from streamecg.beats import front_end
 from streamecg.synthetic.ecg import synthetic_ecg
 
@@ -106,7 +106,9 @@ class Examples:
             return np.interp(np.arange(count) / FS * per_second, np.arange(len(knots)), knots)
 
         phase = np.cumsum(rng.uniform(3.5, 8) * (1 + 0.15 * wobble(4))) * 2 * np.pi / FS
-        wave = np.sin(phase) + rng.uniform(0, 0.4) * np.sin(2 * phase + wobble(1) + rng.random() * 6)
+        wave = np.sin(phase) + rng.uniform(0, 0.4) * np.sin(
+            2 * phase + wobble(1) + rng.random() * 6
+        )
         return wave * np.exp(0.35 * wobble(2))
 
     def _noise(self, count, size):

@@ -5,13 +5,13 @@ python tools/evaluate_beats.py
 
 import warnings
 
-import datasets
 import neurokit2
 import numpy as np
 import sleepecg
-from scoring import counts, f1, outside, print_table
 
+import datasets
 import streamecg
+from scoring import counts, f1, outside, print_table
 
 TOLERANCES = (0.15, 0.05)
 
@@ -32,7 +32,9 @@ def score(name):
     truth, _, flutter = datasets.annotations(name)
     found, delays = detect(x[:, 0], fs)
     truth = truth[outside(truth, flutter)]
-    table = [[counts(truth, f[outside(f, flutter)], t * fs) for t in TOLERANCES] for f in found.values()]
+    table = [
+        [counts(truth, f[outside(f, flutter)], t * fs) for t in TOLERANCES] for f in found.values()
+    ]
     return np.array(table), delays
 
 
@@ -63,7 +65,9 @@ def main():
     sets = {name: datasets.records(name) for name in ("mitdb", "svdb", "cpsc2021")}
     for name in ("mitdb", "svdb"):
         sets[f"{name}, unseen"] = [n for n in sets[name] if n not in datasets.DETECTOR_TRAINING]
-    sets |= {f"nstdb {int(db)} dB": [f"nstdb/{n}e{db}" for n in (118, 119)] for db in ("12", "06", "00")}
+    sets |= {
+        f"nstdb {int(db)} dB": [f"nstdb/{n}e{db}" for n in (118, 119)] for db in ("12", "06", "00")
+    }
     results = {name: score(name) for name in sorted(set().union(*sets.values()))}
     rows = []
     for title, names in sets.items():
@@ -71,10 +75,20 @@ def main():
         delays = np.percentile(np.concatenate([results[name][1] for name in names]), [50, 95, 100])
         scores = (f"{f1(wide):.2f} ({f1(narrow):.2f})" for wide, narrow in total)
         rows.append([title, len(names), *scores, ", ".join(f"{1000 * d:.0f}" for d in delays)])
-    print_table(["Set", "Records", "streamecg", "SleepECG", "NeuroKit2", "Delay, ms: median, 95%, most"], rows)
-    worst = sorted((n for n in results if "nstdb" not in n), key=lambda n: f1(results[n][0][0, 0]))[:6]
-    rows = [[name, *results[name][0][0, 0], *(f"{f1(part[0]):.2f}" for part in results[name][0])] for name in worst]
-    print_table(["Worst records", "Found", "False", "Missed", "streamecg", "SleepECG", "NeuroKit2"], rows)
+    print_table(
+        ["Set", "Records", "streamecg", "SleepECG", "NeuroKit2", "Delay, ms: median, 95%, most"],
+        rows,
+    )
+    worst = sorted((n for n in results if "nstdb" not in n), key=lambda n: f1(results[n][0][0, 0]))[
+        :6
+    ]
+    rows = [
+        [name, *results[name][0][0, 0], *(f"{f1(part[0]):.2f}" for part in results[name][0])]
+        for name in worst
+    ]
+    print_table(
+        ["Worst records", "Found", "False", "Missed", "streamecg", "SleepECG", "NeuroKit2"], rows
+    )
     print(f"cpsc2021 with both leads to choose from: {with_every_lead(sets['cpsc2021']):.2f}")
     fibrillation()
 

@@ -5,16 +5,15 @@ python tools/evaluate_cleaning.py
 
 import warnings
 
-import cleaning_cases as cases
-import datasets
-import neurokit2
 import numpy as np
 import pywt
 import wfdb
 from scipy import signal as sps
-from scoring import print_table
 
+import cleaning_cases as cases
+import datasets
 import streamecg
+from scoring import print_table
 
 
 def ours(**options):
@@ -25,24 +24,30 @@ def notch(apply):
     def clean(x, fs, mains):
         for frequency in (h * mains for h in (1, 2, 3)):
             folded = abs((frequency + fs / 2) % fs - fs / 2)
-            x = apply(*sps.iirnotch(min(folded, 0.499 * fs), folded / 3, fs), x)
+            x = apply(*sps.iirnotch(min(folded, 0.499 * fs), folded / 7, fs), x)
         return x
 
     return clean
 
 
 def butterworth(apply, band):
-    return lambda x, fs, _: apply(*sps.butter(2, band, "band" if np.ndim(band) else "high", fs=fs), x)
+    return lambda x, fs, _: apply(
+        *sps.butter(2, band, "band" if np.ndim(band) else "high", fs=fs), x
+    )
 
 
 def shrinkage(x, fs, _):
     """Undecimated wavelets, with a hard threshold from the local level of the finest band."""
     bands = pywt.swt(np.pad(x, (0, -len(x) % 16), "edge"), "sym4", 4, trim_approx=True)
     level = np.sqrt(np.convolve(bands[-1] ** 2, np.ones(fs) / fs, "same"))
-    return pywt.iswt([bands[0], *(b * (np.abs(b) > 3 * level) for b in bands[1:])], "sym4")[: len(x)]
+    return pywt.iswt([bands[0], *(b * (np.abs(b) > 3 * level) for b in bands[1:])], "sym4")[
+        : len(x)
+    ]
 
 
 def neurokit(x, fs, _):
+    import neurokit2
+
     return neurokit2.ecg_clean(x, fs)
 
 
@@ -53,10 +58,20 @@ ROWS = [
     ("hum", 50, LIVE | FLAT, NOTCHES),
     ("hum", 60, LIVE | FLAT, NOTCHES),
     ("wander", None, LIVE, {"causal Butterworth": butterworth(sps.lfilter, 0.5)}),
-    ("wander", None, PRECISE, {"offline Butterworth": butterworth(sps.filtfilt, 0.5), "NeuroKit2": neurokit}),
+    (
+        "wander",
+        None,
+        PRECISE,
+        {"offline Butterworth": butterworth(sps.filtfilt, 0.5), "NeuroKit2": neurokit},
+    ),
     ("white", None, PRECISE | FLAT, {"wavelet shrinkage": shrinkage, "NeuroKit2": neurokit}),
     ("white", None, PRECISE | FLAT | {"denoise": "ehos"}, {}),
-    ("muscle", None, PRECISE, {"offline 0.5 to 40 Hz": butterworth(sps.filtfilt, (0.5, 40)), "NeuroKit2": neurokit}),
+    (
+        "muscle",
+        None,
+        PRECISE,
+        {"offline 0.5 to 40 Hz": butterworth(sps.filtfilt, (0.5, 40)), "NeuroKit2": neurokit},
+    ),
     ("untouched", None, LIVE | FLAT, {"causal notch": NOTCHES["causal notch"]}),
     ("untouched", None, PRECISE | FLAT, {}),
 ]
@@ -64,17 +79,23 @@ ROWS = [
 
 def scores(method, case, fs, mains):
     pairs = [(cases.reference(r, fs), cases.noise(case, r, fs, mains)) for r in cases.TEST_RECORDS]
-    return [cases.score(method(clean + noise, fs, mains or 50), clean, fs) for clean, noise in pairs]
+    return [
+        cases.score(method(clean + noise, fs, mains or 50), clean, fs) for clean, noise in pairs
+    ]
 
 
 def table():
     rows = []
     for case, mains, options, peers in ROWS:
         own = [scores(ours(**options), case, fs, mains) for fs in (360, 250)]
-        others = "; ".join(f"{name} {np.mean(scores(peer, case, 360, mains)):.1f}" for name, peer in peers.items())
+        others = "; ".join(
+            f"{name} {np.mean(scores(peer, case, 360, mains)):.1f}" for name, peer in peers.items()
+        )
         flags = " ".join(f"--{name} {value}" for name, value in options.items())
         title = f"{case}, {mains} Hz" if mains else case
-        rows.append([title, f"`{flags}`", *(f"{np.mean(s):.1f}" for s in own), f"{min(own[0]):.1f}", others])
+        rows.append(
+            [title, f"`{flags}`", *(f"{np.mean(s):.1f}" for s in own), f"{min(own[0]):.1f}", others]
+        )
     print_table(["Noise", "Options", "360 Hz", "250 Hz", "Worst record", "Peers at 360 Hz"], rows)
 
 
@@ -88,7 +109,9 @@ def equation_14_with_best_gain():
 
 
 def with_noise(clean, snr, seed=0):
-    return clean + np.random.default_rng(seed).standard_normal(len(clean)) * clean.std() * 10 ** (-snr / 20)
+    return clean + np.random.default_rng(seed).standard_normal(len(clean)) * clean.std() * 10 ** (
+        -snr / 20
+    )
 
 
 def detrended(name, first, end):
@@ -113,10 +136,14 @@ def ventricular(snr):
         times = beats[symbols == "V"] / 360
         for time in times[(np.diff(times, prepend=0) > 75) & (times < 1790)]:
             clean, _, _ = detrended(f"mitdb/{record}", time - 60, time + 5)
-            true, got = (around(x, [60 * 360], -0.1, 0.35)[0] for x in (clean, ours()(with_noise(clean, snr), 360)))
+            true, got = (
+                around(x, [60 * 360], -0.1, 0.35)[0]
+                for x in (clean, ours()(with_noise(clean, snr), 360))
+            )
             likeness.append(np.corrcoef(true, got)[0, 1])
             sizes.append(np.ptp(got) / np.ptp(true))
-    return f"{np.median(likeness):.3f} (least {min(likeness):.2f}), size {100 * np.median(sizes):.0f}% (n = {len(sizes)})"
+    size = f"size {100 * np.median(sizes):.0f}% (n = {len(sizes)})"
+    return f"{np.median(likeness):.3f} (least {min(likeness):.2f}), {size}"
 
 
 def painted_p(snr):
@@ -127,7 +154,9 @@ def painted_p(snr):
     clean, shares = np.r_[sinus, later], []
     for seed in range(5):
         error = ours()(with_noise(clean, snr, seed), 360) - clean
-        shares.append(around(error, later_beats + len(sinus), -0.25, -0.08) @ shape / (shape @ shape))
+        shares.append(
+            around(error, later_beats + len(sinus), -0.25, -0.08) @ shape / (shape @ shape)
+        )
     shares = np.mean(shares, axis=0)
     return f"{100 * shares[:10].mean():.0f}% in the first 10 beats, {100 * shares[10:].mean():.0f}% after"
 
@@ -153,15 +182,26 @@ def st_and_r(**options):
         clean = streamecg.process(record.p_signal, 500, labels="off", **options).clean
         for c, lead in enumerate(record.sig_name):
             marks = wfdb.rdann(str(datasets.path(name)), lead)
-            at = [i for i in range(1, len(marks.symbol) - 1) if "".join(marks.symbol[i - 1 : i + 2]) == "(N)"]
+            at = [
+                i
+                for i in range(1, len(marks.symbol) - 1)
+                if "".join(marks.symbol[i - 1 : i + 2]) == "(N)"
+            ]
             measured = []
             for onset, end in ((marks.sample[i - 1], marks.sample[i + 1]) for i in at):
                 both = np.stack((record.p_signal[:, c], clean[:, c]))
                 both = both - both[:, onset - 10 : onset].mean(axis=1, keepdims=True)
                 peak = onset + np.abs(both[0, onset:end]).argmax()
-                measured.append((100 * (both[1, peak] / both[0, peak] - 1), 1000 * np.diff(both[:, end + 25 : end + 35].mean(axis=1))[0]))
+                measured.append(
+                    (
+                        100 * (both[1, peak] / both[0, peak] - 1),
+                        1000 * np.diff(both[:, end + 25 : end + 35].mean(axis=1))[0],
+                    )
+                )
             changes.append(np.abs(np.mean(measured, axis=0)))
-    return [f"{m:.1f}, {p:.1f}, {w:.1f}" for m, p, w in np.percentile(changes, [50, 95, 100], axis=0).T]
+    return [
+        f"{m:.1f}, {p:.1f}, {w:.1f}" for m, p, w in np.percentile(changes, [50, 95, 100], axis=0).T
+    ]
 
 
 def harm():
@@ -174,7 +214,11 @@ def harm():
         )
     ]
     print_table(["`precise`, with white noise at", "12 dB", "0 dB"], rows)
-    modes = {"`precise`": PRECISE, "`live`": LIVE, "`live --baseline 0.05`": LIVE | {"baseline": 0.05}}
+    modes = {
+        "`precise`": PRECISE,
+        "`live`": LIVE,
+        "`live --baseline 0.05`": LIVE | {"baseline": 0.05},
+    }
     header = ["ludb, 120 leads: median, 95%, most", "R height change, %", "ST level change, µV"]
     print_table(header, [[title, *st_and_r(**options)] for title, options in modes.items()])
 

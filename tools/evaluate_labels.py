@@ -9,16 +9,16 @@ import argparse
 from collections import Counter
 from dataclasses import replace
 
-import datasets
 import numpy as np
-from scoring import f1, outside, print_table
-from train_labels import training_examples
 
+import datasets
 import streamecg
+from scoring import f1, outside, print_table
 from streamecg.batch.examples import examples_in
 from streamecg.beats.matching import match
 from streamecg.labels.model import load_model
 from streamecg.labels.training import RECIPES, Examples, train
+from train_labels import training_examples
 
 SETS = {
     "DS2": [f"mitdb/{n}" for n in datasets.DS2],
@@ -27,7 +27,9 @@ SETS = {
 
 
 def class_of(symbol, recipe):
-    return next((name for name, symbols in RECIPES[recipe].classes.items() if symbol in symbols), "Q")
+    return next(
+        (name for name, symbols in RECIPES[recipe].classes.items() if symbol in symbols), "Q"
+    )
 
 
 def confusion(name):
@@ -35,13 +37,19 @@ def confusion(name):
     x, fs = datasets.signal(name)
     samples, symbols, flutter = datasets.annotations(name)
     beats = streamecg.process(x[:, 0], fs, mode="live").labelled
-    beats = [beat for beat, keep in zip(beats, outside(np.array([b.sample for b in beats]), flutter)) if keep]
+    beats = [
+        beat
+        for beat, keep in zip(beats, outside(np.array([b.sample for b in beats]), flutter))
+        if keep
+    ]
     given = dict(match(samples, [beat.sample for beat in beats], 0.15 * fs).tolist())
     counts = Counter(
         (class_of(symbol, "default"), beats[given[i]].label if i in given else "-")
         for i, symbol in enumerate(symbols)
     )
-    return counts + Counter(("-", beats[j].label) for j in set(range(len(beats))) - set(given.values()))
+    return counts + Counter(
+        ("-", beats[j].label) for j in set(range(len(beats))) - set(given.values())
+    )
 
 
 def errors(counts, name):
@@ -56,10 +64,17 @@ def print_confusion(title, counts, classes):
     rows = []
     for name in (c for c in (*classes, "Q", "-") if any(truth == c for truth, _ in counts)):
         hits, false, missed = errors(counts, name)
-        scores = (100 * hits / max(hits + missed, 1), 100 * hits / max(hits + false, 1), f1((hits, false, missed)))
+        scores = (
+            100 * hits / max(hits + missed, 1),
+            100 * hits / max(hits + false, 1),
+            f1((hits, false, missed)),
+        )
         figures = [f"{s:.1f}" if name in classes else "" for s in scores]
         rows.append([name.replace("-", "no beat"), *(counts[name, c] for c in columns), *figures])
-    print_table([title, *(c.replace("-", "missed") for c in columns), "Sensitivity", "Precision", "F1"], rows)
+    print_table(
+        [title, *(c.replace("-", "missed") for c in columns), "Sensitivity", "Precision", "F1"],
+        rows,
+    )
 
 
 def classified(model, records, recipe):
@@ -73,15 +88,25 @@ def classified(model, records, recipe):
 
 def studies():
     training = training_examples()
-    tests = {key: [examples_in(str(datasets.path(n)), "0")[0] for n in names] for key, names in SETS.items()}
-    print_confusion("Paper's chain, DS2", classified(load_model("paper"), tests["DS2"], "paper"), "NLRVA")
+    tests = {
+        key: [examples_in(str(datasets.path(n)), "0")[0] for n in names]
+        for key, names in SETS.items()
+    }
+    print_confusion(
+        "Paper's chain, DS2", classified(load_model("paper"), tests["DS2"], "paper"), "NLRVA"
+    )
     # Every other beat of the same records for training, the rest for testing, in equal numbers.
     halves = [
-        [Examples(r.name, r.features[start::2], r.symbols[start::2]) for r in training["paper"] + tests["DS2"]]
+        [
+            Examples(r.name, r.features[start::2], r.symbols[start::2])
+            for r in training["paper"] + tests["DS2"]
+        ]
         for start in (0, 1)
     ]
     counts = classified(train(halves[0], RECIPES["paper"]), halves[1], "paper")
-    recall = np.mean([hits / (hits + missed) for hits, _, missed in (errors(counts, c) for c in "NLRVA")])
+    recall = np.mean(
+        [hits / (hits + missed) for hits, _, missed in (errors(counts, c) for c in "NLRVA")]
+    )
     print(f"Paper's chain, patients shared: mean sensitivity of five classes {100 * recall:.1f}%\n")
     rows = []
     for title, change in (("both (shipped)", {}), ("patient-relative only", {"cyclic": 0}),
@@ -101,7 +126,9 @@ def main():
         print_confusion(title, sum(tables.values(), Counter()), "NSVF")
         for label in "VS":
             worst = sorted(tables, key=lambda name: -sum(errors(tables[name], label)[1:]))[:3]
-            listed = ("{} ({} false, {} missed)".format(n, *errors(tables[n], label)[1:]) for n in worst)
+            listed = (
+                "{} ({} false, {} missed)".format(n, *errors(tables[n], label)[1:]) for n in worst
+            )
             print(f"Most {label} errors:", ", ".join(listed), "\n")
     if args.studies:
         studies()

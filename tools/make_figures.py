@@ -5,13 +5,13 @@ python tools/make_figures.py
 
 from pathlib import Path
 
-import cleaning_cases as cases
-import datasets
 import numpy as np
 from matplotlib.figure import Figure
-from scoring import print_table
 
+import cleaning_cases as cases
+import datasets
 import streamecg
+from scoring import print_table
 
 FOLDER = Path(__file__).parent.parent / "docs" / "images"
 
@@ -21,13 +21,21 @@ def denoising():
     part = slice(80 * 360, 85 * 360)
     time = np.arange(part.start, part.stop) / 360
     records = {103: "normal rhythm", 210: "atrial fibrillation"}
-    for (before, after), (record, title) in zip(figure.subplots(2, 2, sharey="col").T, records.items()):
+    for (before, after), (record, title) in zip(
+        figure.subplots(2, 2, sharey="col").T, records.items()
+    ):
         clean = cases.reference(record, 360)
         noisy = clean + cases.noise("white", record, 360)
         before.plot(time, noisy[part], color="#777777", linewidth=0.6)
         before.set(title=f"MIT-BIH {record}, {title}, white noise at 0 dB", ylabel="mV")
         after.plot(time, clean[part], color="#e69f00", linewidth=1.2, label="original")
-        after.plot(time, streamecg.process(noisy, 360).clean[part], color="#0072b2", linewidth=0.9, label="--mode precise")
+        after.plot(
+            time,
+            streamecg.process(noisy, 360).clean[part],
+            color="#0072b2",
+            linewidth=0.9,
+            label="--mode precise",
+        )
         after.set(xlabel="s", ylabel="mV")
         after.legend(loc="lower right", ncols=2)
     figure.savefig(FOLDER / "denoising.png", dpi=85)
@@ -49,11 +57,22 @@ def cross_terms():
             values, times, freqs = out.spectra[name]
             energy = np.sum(values[:, (freqs >= 10) & (freqs <= 40)] ** 2, axis=1)
             middles = (beats[1:] + beats[:-1]) / 2
-            between, on = (energy[np.abs(times[:, None] - at).min(axis=1) <= 0.04].mean() for at in (middles, beats))
+            between, on = (
+                energy[np.abs(times[:, None] - at).min(axis=1) <= 0.04].mean()
+                for at in (middles, beats)
+            )
             shares.append(f"{10 * np.log10(between / on):.1f}")
             shown = values[1000:1200, freqs <= 40].T
             top = np.abs(shown).max() * 0.2
-            panel.imshow(shown, origin="lower", aspect="auto", extent=(20, 24, 0, 40), cmap="RdBu_r", vmin=-top, vmax=top)
+            panel.imshow(
+                shown,
+                origin="lower",
+                aspect="auto",
+                extent=(20, 24, 0, 40),
+                cmap="RdBu_r",
+                vmin=-top,
+                vmax=top,
+            )
             panel.set_ylabel(f"{label}, Hz")
         axes[2].set_xlabel("s")
         rows.append([f"{record}, {title}", *shares])

@@ -5,13 +5,13 @@ python tools/train_denoiser.py [--examples N] [--steps N]
 
 import argparse
 
-import datasets
 import numpy as np
 import torch
-from cleaning_cases import TUNING_RECORDS, at_rate
 from scipy import signal as sps
 from torch import nn
 
+import datasets
+from cleaning_cases import TUNING_RECORDS, at_rate
 from streamecg.beats.detector import BeatDetector, Detection
 from streamecg.cleaning import band_gains
 from streamecg.cleaning.bands import BANDS
@@ -34,8 +34,12 @@ def clean_ecg(rng, records, fs):
     else:
         x, original = records[rng.integers(len(records))]
         first = rng.integers(len(x) - round(SECONDS * original))
-        x = at_rate(x[first : first + round(SECONDS * original), int(rng.random() < 0.3)], original, fs)
-    if fs > 125 and rng.random() < 0.8:  # or the records' own hum would be learnt as a sign of cleanness
+        x = at_rate(
+            x[first : first + round(SECONDS * original), int(rng.random() < 0.3)], original, fs
+        )
+    if (
+        fs > 125 and rng.random() < 0.8
+    ):  # or the records' own hum would be learnt as a sign of cleanness
         x = sps.filtfilt(*sps.iirnotch(60, 30, fs), x)
     return sps.filtfilt(*sps.butter(2, 0.5, "high", fs=fs), x)
 
@@ -80,7 +84,11 @@ def example(rng, records, recorded):
     if count:
         unwanted -= planes[band_gains.TREND, samples]
     bands = planes[: 2 * BANDS, samples].T
-    return features[frames], (bands / clean.std()).astype("f4"), (unwanted / clean.std()).astype("f4")
+    return (
+        features[frames],
+        (bands / clean.std()).astype("f4"),
+        (unwanted / clean.std()).astype("f4"),
+    )
 
 
 def main():

@@ -9,13 +9,13 @@ shipped weights.
 import argparse
 from pathlib import Path
 
-import datasets
 import numpy as np
 import torch
-from detector_examples import Examples
 from torch import nn
 from torch.nn import functional as fn
 
+import datasets
+from detector_examples import Examples
 from streamecg.beats import front_end, network
 
 BATCH, FRAMES = 16, 640

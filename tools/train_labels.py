@@ -4,7 +4,6 @@ python tools/train_labels.py
 """
 
 import datasets
-
 from streamecg.batch.examples import examples_in
 from streamecg.labels.model import SHIPPED
 from streamecg.labels.training import RECIPES, train

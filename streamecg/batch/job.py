@@ -60,7 +60,9 @@ def run_job(job: Job, progress: Progress | None = None) -> dict[str, Any]:
         results = Path(temporary, "results")
         results.mkdir()
         summary = _write_results(job, recording, pipeline, results, progress)
-        names = sorted((path.name for path in results.iterdir()), key=lambda name: name.endswith(".json"))
+        names = sorted(
+            (path.name for path in results.iterdir()), key=lambda name: name.endswith(".json")
+        )
         _refuse_to_overwrite(job, names)
         for name in names:
             (results / name).replace(job.out / name)
@@ -72,7 +74,9 @@ def _write_results(
 ) -> dict[str, Any]:
     info, stages = pipeline.clean_info, pipeline.spectra.stages
     clean = Spool(folder.parent / "clean", info.channels)
-    spectra = {name: Spool(folder.parent / name, len(s.freqs), s.dtype) for name, s in stages.items()}
+    spectra = {
+        name: Spool(folder.parent / name, len(s.freqs), s.dtype) for name, s in stages.items()
+    }
     beat_files = {"labelled": BeatFiles(folder / f"{job.stem}-beats", info.fs)}
     if pipeline.fetus:
         beat_files["fetal_beats"] = BeatFiles(folder / f"{job.stem}-fetal-beats", info.fs)
@@ -98,8 +102,14 @@ def _write_results(
         files.close()
     warnings = WRITERS[job.format](folder / f"{job.stem}-clean", clean, info)
     for name, spool in spectra.items():
-        axes = {"times": np.arange(spool.rows) / stages[name].column_rate, "freqs": stages[name].freqs}
-        write_npz(folder / f"{job.stem}-{name}.npz", {"values": spool, **axes, "format_version": FORMAT_VERSION})
+        axes = {
+            "times": np.arange(spool.rows) / stages[name].column_rate,
+            "freqs": stages[name].freqs,
+        }
+        write_npz(
+            folder / f"{job.stem}-{name}.npz",
+            {"values": spool, **axes, "format_version": FORMAT_VERSION},
+        )
     if overview:
         overview.save(folder / f"{job.stem}-overview.png")
     result = summary.result(job.path.name, clean.rows, [*recording.notes, *warnings])

@@ -31,13 +31,18 @@ class Overview:
     def add(self, block: Array, out: Output) -> None:
         plan = self._pipeline.plan
         column = plan.channels.index(plan.shown)
-        for kept, signal in ((self._raw, block[:, plan.shown]), (self._clean, out.clean[:, column])):
+        for kept, signal in (
+            (self._raw, block[:, plan.shown]),
+            (self._clean, out.clean[:, column]),
+        ):
             kept.append(signal[: max(self._end - kept.end, 0)])
         shown = out.fetal_beats if self._pipeline.fetus else out.labelled
         self._marks += [(b.time, b.label) for b in shown if self._first <= b.sample < self._end]
         for rates, beats in zip(self._rates, (out.beats, out.fetal_beats)):
             for beat in beats:
-                rates[min(int(beat.time / self._duration * self._points), self._points - 1)] = beat.hr
+                rates[min(int(beat.time / self._duration * self._points), self._points - 1)] = (
+                    beat.hr
+                )
 
     def save(self, path: Path) -> None:
         from matplotlib.figure import Figure
@@ -48,18 +53,30 @@ class Overview:
         title = f"{info.name}, {info.labels[shown]}. Research use only; not a medical device."
         figure.suptitle(title, parse_math=False)
         time = np.arange(self._first, self._end) / self._fs
-        for axes, kept, name, colour in ((before, self._raw, "Raw", _GREY), (after, self._clean, "Cleaned", _BLUE)):
+        for axes, kept, name, colour in (
+            (before, self._raw, "Raw", _GREY),
+            (after, self._clean, "Cleaned", _BLUE),
+        ):
             axes.plot(time, kept.rows[self._first :], color=colour, linewidth=0.8)
             axes.set_ylabel(f"{name} ({info.units[shown] or 'no unit'})", parse_math=False)
             axes.grid(alpha=0.3)
         for at, label in self._marks:
-            after.text(at, 1.0, label or "▾", transform=after.get_xaxis_transform(), ha="center", va="bottom")
+            after.text(
+                at,
+                1.0,
+                label or "▾",
+                transform=after.get_xaxis_transform(),
+                ha="center",
+                va="bottom",
+            )
         stage = EvolutionarySpectrum(self._fs)
         values = np.concatenate((stage.process(self._clean.rows[self._first :]), stage.flush()))
         level = 10 * np.log10(np.maximum(values.T, 1e-30))
         top = np.percentile(np.nan_to_num(level, nan=-300), 99.5)
         extent = (time[0], self._end / self._fs, 0, stage.freqs[-1])
-        image = spectrum.imshow(level, origin="lower", aspect="auto", extent=extent, vmin=top - 45, vmax=top)
+        image = spectrum.imshow(
+            level, origin="lower", aspect="auto", extent=extent, vmin=top - 45, vmax=top
+        )
         figure.colorbar(image, ax=spectrum, label="dB", pad=0.01)
         spectrum.set(ylabel="Evolutionary spectrum (Hz)", xlabel="Time (s)")
         for axes in (before, after):
@@ -67,7 +84,15 @@ class Overview:
         minutes = (np.arange(self._points) + 0.5) * self._duration / self._points / 60
         for rates, name, colour in zip(self._rates, ("heart", "fetal heart"), (_BLUE, _ORANGE)):
             if np.isfinite(rates).any():
-                rate.plot(minutes, rates[: self._points], ".-", color=colour, markersize=2, linewidth=0.8, label=name)
+                rate.plot(
+                    minutes,
+                    rates[: self._points],
+                    ".-",
+                    color=colour,
+                    markersize=2,
+                    linewidth=0.8,
+                    label=name,
+                )
                 rate.legend(loc="upper right")
         rate.set(ylabel="Rate (bpm)", xlabel="Time (min)", xlim=(0, self._duration / 60))
         rate.grid(alpha=0.3)

@@ -81,7 +81,9 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Result]:
         ) from None
     with client:
         futures = {client.submit(attempt, job, pure=False): job for job in jobs}
-        for future in _bar(iterable=distributed.as_completed(futures), total=len(jobs), unit=" files"):
+        for future in _bar(
+            iterable=distributed.as_completed(futures), total=len(jobs), unit=" files"
+        ):
             try:
                 yield future.result()
             except Exception as error:

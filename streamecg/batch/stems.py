@@ -19,7 +19,9 @@ def unique_stems(paths: Sequence[Path], *, for_wfdb: bool) -> list[str]:
         if namesakes[stem.lower()] == 1:
             continue
         beside = sum(other.with_suffix("") == path.with_suffix("") for other in paths) > 1
-        base = safe(f"{stem}_{path.suffix[1:]}" if beside else f"{path.absolute().parent.name}_{stem}")
+        base = safe(
+            f"{stem}_{path.suffix[1:]}" if beside else f"{path.absolute().parent.name}_{stem}"
+        )
         stems[index], number = base, 1
         while stems[index].lower() in taken:
             number += 1

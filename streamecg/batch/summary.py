@@ -50,7 +50,9 @@ class Summary:
             if event.kind != "lead":
                 self._close_stretch(event.time)
             if event.kind == "signal lost":
-                self._unusable.append({"start": _known(event.time), "end": None, "reason": event.detail})
+                self._unusable.append(
+                    {"start": _known(event.time), "end": None, "reason": event.detail}
+                )
 
     def _close_stretch(self, time: float) -> None:
         if self._unusable and self._unusable[-1]["end"] is None:
@@ -69,7 +71,7 @@ class Summary:
             "duration": _known(samples / info.fs),
             "channels": pipeline.clean_info.labels,
             "settings": pipeline.settings.as_dict(),
-            "hum": pipeline.cleaner.hum and _known(pipeline.cleaner.hum.frequency or math.nan),
+            "hum": _known(pipeline.cleaner.hum or math.nan),
             "beats": self._beats.count,
             "beats_by_class": dict(sorted(self._classes.items())),
             "beats_by_lead": {info.labels[lead]: count for lead, count in self._leads.items()},
@@ -79,5 +81,8 @@ class Summary:
             "notes": list(notes),
         }
         if pipeline.fetus:
-            result |= {"fetal_beats": self._fetal.count, "fetal_heart_rate": self._fetal.heart_rate()}
+            result |= {
+                "fetal_beats": self._fetal.count,
+                "fetal_heart_rate": self._fetal.heart_rate(),
+            }
         return result

@@ -12,7 +12,17 @@ CONDITION = np.dtype([(name, "f8") for name in ("missing", "still", "pinned", "d
 CONDITION_STATE = np.dtype(
     [
         (name, "f8")
-        for name in ("last", "slope", "still", "pinned", "top", "bottom", "started", "bends", "ramp")
+        for name in (
+            "last",
+            "slope",
+            "still",
+            "pinned",
+            "top",
+            "bottom",
+            "started",
+            "bends",
+            "ramp",
+        )
     ]
 )
 

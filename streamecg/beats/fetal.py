@@ -120,7 +120,9 @@ class FetalDetector:
         trains = [] if self._template is None else [_match(x, whitened, self._template)]
         for energy in sources:
             energy = np.convolve(energy, np.hanning(9), "same")
-            peaks, _ = best_train(1.3 * np.sqrt(np.maximum(energy, 0) / (energy.mean() + 1e-300)), RATE)
+            peaks, _ = best_train(
+                1.3 * np.sqrt(np.maximum(energy, 0) / (energy.mean() + 1e-300)), RATE
+            )
             trains.append(_match(x, whitened, _template_of(x, peaks, align=True)))
         needed = _CONVINCING if turn - self._convinced < 20 else _CONVINCING + _FIRST_PROOF
         for train in sorted(trains, key=lambda train: -train.merit)[:4]:

@@ -101,7 +101,10 @@ def choose(
         now, best = first + i, 0
         for lead in range(len(states)):
             _rate_lead(scans, conditions, i, now, states, lead)
-            if states[lead].merit + states[lead].quality > states[best].merit + states[best].quality:
+            if (
+                states[lead].merit + states[lead].quality
+                > states[best].merit + states[best].quality
+            ):
                 best = lead
         current, rival = states[choice.lead], states[best]
         failed = current.quality < 0.3 and rival.quality > current.quality + 0.35
@@ -117,7 +120,9 @@ def choose(
             if is_beat and not (moved or state.last_beat == now):
                 continue
             peak = state.recent[k % _RECENT, 0] if is_beat else np.nan
-            if is_beat and (peak - choice.last < 0.9 * REFRACTORY * HOP or now * HOP - peak > _OLDEST):
+            if is_beat and (
+                peak - choice.last < 0.9 * REFRACTORY * HOP or now * HOP - peak > _OLDEST
+            ):
                 continue
             if not is_beat and not moved and state.reason == choice.reason:
                 continue
@@ -129,6 +134,8 @@ def choose(
             if is_beat:
                 row.quality = min(state.quality, state.recent[k % _RECENT, 1])
                 row.likeness = state.recent[k % _RECENT, 2]
-                row.joined = choice.from_lead == choice.lead and choice.last > state.last_break * HOP
+                row.joined = (
+                    choice.from_lead == choice.lead and choice.last > state.last_break * HOP
+                )
                 choice.last, choice.from_lead = peak, choice.lead
     return rows

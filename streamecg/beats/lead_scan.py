@@ -22,9 +22,7 @@ _UNSCALED = 80
 
 # What is known of a lead after each frame. `peak` is NaN unless a beat was settled just then;
 # it counts samples at the network's rate.
-SCAN = np.dtype(
-    [(name, "f8") for name in ("quality", "beating", "peak", "confidence", "likeness")]
-)
+SCAN = np.dtype([(name, "f8") for name in ("quality", "beating", "peak", "confidence", "likeness")])
 _STATE = np.dtype(
     [
         ("cursor", "i8"),
@@ -79,7 +77,7 @@ def _is_dwarfed(signal: Array, centre: int, newest: int) -> bool:
 
 @inner_kernel
 def _scan(
-    signals: Array, first: int, arrays: tuple[Array, Array, Array, Array, Array, Array, Array],
+    signals: Array, first: int, arrays: tuple[Array, ...],
     states: Array, memory: Array, levels: Array, shapes: Array, frames: Array, scratch: Array,
     out: Array,
 ) -> None:  # fmt: skip

@@ -20,6 +20,7 @@ FRAME_RATE = 90
 CONTEXT = 10
 UNITS = 48
 _NEAR_COMPLEX = 1.25
+_QUICK_BANDS = 4
 # With this share of noise (22 dB under the signal) or less, a signal counts as clean.
 _CLEAN = 0.006
 # Rows of the planes that frames are measured on, and of the measurements.
@@ -126,9 +127,7 @@ def describe(measures: Array, rate: float, states: Array, out: Array) -> None:
 
 
 @vector_kernel
-def network_gains(
-    features: Array, weights: tuple[Array, Array, Array, Array, Array, Array], out: Array
-) -> None:
+def network_gains(features: Array, weights: tuple[Array, ...], out: Array) -> None:
     """(frames, channels, FEATURES) to (frames, channels, 2 * BANDS), from 0 to 1."""
     first, second = np.empty(UNITS, np.float32), np.empty(UNITS, np.float32)
     last = np.empty(len(weights[5]), np.float32)
@@ -169,7 +168,9 @@ def wiener_gains(measures: Array, shares: Array, top: int, states: Array, out: A
             if not states[c, 1]:
                 states[c, 0], states[c, 1] = floor, power
             states[c, 0] += 0.1 * (min(floor, 4 * states[c, 0] + 0.01 * floor) - states[c, 0])
-            states[c, 1] += 0.01 * (min(power, 30 * states[c, 1] + 1e-3 * power) - states[c, 1]) + 1e-200
+            states[c, 1] += (
+                0.01 * (min(power, 30 * states[c, 1] + 1e-3 * power) - states[c, 1]) + 1e-200
+            )
             if not beatless:
                 continue
             # Step aside when the noise is more than about 14 dB under the signal.
@@ -198,17 +199,20 @@ def restrain(measures: Array, states: Array, out: Array) -> None:
         for i in range(len(out)):
             now, ahead = measures[i + CONTEXT, c], measures[i + 2 * CONTEXT, c]
             quiet = max(ahead[NEARNESS], now[NEARNESS]) < _NEAR_COMPLEX and not ahead[MISSING]
-            noise = power = 0.0
+            noise = quick_noise = power = 0.0
             for b in range(BANDS):
                 if quiet:
                     pace = 0.1 if b < BANDS - 2 else 0.04
                     state[b] += pace * (ahead[REST + b] - state[b]) + 1e-200
                 noise += state[b]
+                quick_noise += state[b] * (b < _QUICK_BANDS)
                 power += max(ahead[REST + b] + ahead[PREDICTED + b] + 2 * ahead[_CROSS + b], 0)
             state[BANDS] += 0.005 * (min(power, 100 * state[BANDS] + 0.1 * power) - state[BANDS])
-            share = min(noise / (_CLEAN * state[BANDS] + 1e-200), 1e3) ** 3
-            share /= 1 + share
             for p in range(2 * BANDS):
+                # Wander, or a T wave not yet predicted, is no reason to touch a complex's detail.
+                heard = quick_noise if p % BANDS < _QUICK_BANDS else noise
+                share = min(heard / (_CLEAN * state[BANDS] + 1e-200), 1e3) ** 3
+                share /= 1 + share
                 taken = 1 - out[i, c, p]
                 if now[NEARNESS] > _NEAR_COMPLEX:
                     energy = 1e-300

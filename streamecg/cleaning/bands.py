@@ -17,7 +17,9 @@ class BandSplitter:
         # The first filter runs at the full rate. What it leaves is slow enough to stride over.
         self._stride = max(int(fs / 170), 1)
         self._first = _low_pass(EDGES[0], fs, 1.3)
-        filters = [_low_pass(edge, fs / self._stride, min(0.6 + edge / 15, 1.3)) for edge in EDGES[1:]]
+        filters = [
+            _low_pass(edge, fs / self._stride, min(0.6 + edge / 15, 1.3)) for edge in EDGES[1:]
+        ]
         self._halves = np.array([len(taps) // 2 for taps in filters])
         self._taps = np.array([np.pad(taps, (0, len(filters[-1]) - len(taps))) for taps in filters])
         self._fast = SlidingWindows(len(self._first) // 2, len(self._first) // 2)

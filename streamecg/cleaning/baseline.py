@@ -75,4 +75,8 @@ def _track(block: Array, pace: float, state: Array, out: Array) -> None:
             slope += pace * (56 * heard - 2.6 * slope)
             # What was not listened to has a mean too; it goes slowly, as from any high-pass.
             state[3, c] = mean + 0.4 * pace * (error - heard - mean)
-            state[0, c], state[1, c], state[2, c] = level + pace * (9 * heard + slope), slope, spread
+            state[0, c], state[1, c], state[2, c] = (
+                level + pace * (9 * heard + slope),
+                slope,
+                spread,
+            )

@@ -105,7 +105,9 @@ def _average(
             if weight:
                 for i in range(max(edges[zone], first), min(edges[zone + 1], end)):
                     to = np.uint64(i)
-                    value = a * history[np.uint64(start + i - 1)] + b * history[np.uint64(start + i)]
+                    value = (
+                        a * history[np.uint64(start + i - 1)] + b * history[np.uint64(start + i)]
+                    )
                     value += c * history[np.uint64(start + i + 1)]
                     value += d * history[np.uint64(start + i + 2)]
                     known = value == value

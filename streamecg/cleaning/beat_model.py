@@ -98,8 +98,9 @@ class BeatModel:
         out = np.zeros((3, self.channels, size))
         out[:, :, skip:] = planes
         reach = min(due - self._history_lag - self._origin, self._filled)
+        history, means = self._history
         average.predict(
-            np.ascontiguousarray(now.T), *self._history, self._origin, reach, self._beats, fs,
+            np.ascontiguousarray(now.T), history, means, self._origin, reach, self._beats, fs,
             self._stride, self._p_fits, skip, out,
         )  # fmt: skip
         planes[:] = out[:, :, skip:]

@@ -7,8 +7,8 @@ import numpy as np
 from streamecg.core.errors import SettingsError, StreamEcgError, require_range
 from streamecg.core.stage import Array, as_block
 from streamecg.dsp.jit import vector_kernel
-from streamecg.dsp.missing import usable
 from streamecg.dsp.least_squares import solve_normal_equations
+from streamecg.dsp.missing import usable
 
 METHODS = ("nlms", "lms", "rls")
 MOST_WEIGHTS = 256

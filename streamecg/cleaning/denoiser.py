@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.dsp.missing import bridge
 from streamecg.cleaning import band_gains as gains
 from streamecg.cleaning.bands import BANDS, BandSplitter
 from streamecg.cleaning.beat_model import BeatModel
 from streamecg.cleaning.trend import Trend
 from streamecg.core.stage import Array, as_block
-from streamecg.dsp.missing import mark_missing
+from streamecg.dsp.missing import bridge, mark_missing
 from streamecg.dsp.windows import Backlog, SlidingWindows
 
 LOOK_AHEAD = 1.49

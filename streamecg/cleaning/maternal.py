@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-
 from typing import Any
 
 import numpy as np
@@ -37,7 +36,9 @@ class MaternalCanceller:
         offsets = np.arange(-self._before, self._after)
         self._inner = np.clip((self._qrs - np.abs(offsets)) / (0.015 * fs), 0, 1)[:, None]
         self._complex = slice(self._before - self._qrs, self._before + self._qrs + 1)
-        self._edges = np.clip(np.minimum(offsets - offsets[0], offsets[-1] - offsets) / (0.05 * fs), 0, 1)
+        self._edges = np.clip(
+            np.minimum(offsets - offsets[0], offsets[-1] - offsets) / (0.05 * fs), 0, 1
+        )
         self.reset()
 
     def reset(self) -> None:
@@ -95,7 +96,9 @@ class MaternalCanceller:
         seen = self._input.between(first + self._complex.start, first + self._complex.stop)
         if template is None:  # her first beat has only itself to go by
             estimate = np.zeros((len(self._inner), self.channels))
-            estimate[self._complex] = np.nan_to_num(seen - np.linspace(seen[0], seen[-1], len(seen)))
+            estimate[self._complex] = np.nan_to_num(
+                seen - np.linspace(seen[0], seen[-1], len(seen))
+            )
         else:
             template -= np.linspace(template[0], template[-1], len(template))
             template -= position % 1 * np.gradient(template, axis=0)

@@ -33,7 +33,9 @@ def command(
             recording, noises = demo_source(settings.preset)  # type: ignore[assignment]
         name = recording.info.name if file or recording.format == "synthetic" else "demo"
         own_id = f"demo:{os.getpid()}"  # another demo may be running under the same name
-        player = Player(recording, Playback(name, loop=True, wait=True, noises=noises, source_id=own_id))
+        player = Player(
+            recording, Playback(name, loop=True, wait=True, noises=noises, source_id=own_id)
+        )
         thread = threading.Thread(target=player.play, name="player", daemon=True)
         thread.start()
         try:

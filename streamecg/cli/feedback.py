@@ -24,7 +24,12 @@ def report_compiling() -> None:
                 name = function.__module__.removeprefix("streamecg.")
                 text = f"Compiling, on the first run only: kernel {self.count} ({name})"
                 if sys.stderr.isatty():
-                    print(f"\r\x1b[K{text}", end="" if self.depth else "\r", file=sys.stderr, flush=True)
+                    print(
+                        f"\r\x1b[K{text}",
+                        end="" if self.depth else "\r",
+                        file=sys.stderr,
+                        flush=True,
+                    )
                 elif not self.depth or self.count == 1:
                     print(text, file=sys.stderr, flush=True)
 

@@ -30,7 +30,14 @@ def command(file: str, fs: float | None, decimal: str | None, stream: str | None
         f"({recording.length / info.fs:.1f} s), {len(recording.annotations())} annotations"
     )
     rows = [
-        (str(c), info.labels[c], info.units[c], role.value, f"{low[c]:.6g} to {high[c]:.6g}", str(missing[c]))
+        (
+            str(c),
+            info.labels[c],
+            info.units[c],
+            role.value,
+            f"{low[c]:.6g} to {high[c]:.6g}",
+            str(missing[c]),
+        )
         for c, role in enumerate(roles(info))
     ]
     echo_table([("INDEX", "LABEL", "UNIT", "TAKEN FOR", "RANGE", "MISSING"), *rows])

@@ -7,13 +7,15 @@ import sys
 import click
 
 
-
 def launch(context: click.Context) -> None:
     from streamecg.display.link import choose_source, has_screen
 
     if not has_screen():
         click.echo(context.get_help())
-        click.echo("\nThere is no screen for the window; try 'streamecg demo' or 'streamecg run'.", err=True)
+        click.echo(
+            "\nThere is no screen for the window; try 'streamecg demo' or 'streamecg run'.",
+            err=True,
+        )
         return
     arguments = choose_source()
     if arguments:

@@ -22,7 +22,9 @@ def command() -> None:
         for info in [stream.header.info]
     ]  # fmt: skip
     if not rows:
-        click.echo("No LSL streams are visible. Start the device's LSL program, or 'streamecg replay FILE'.")
+        click.echo(
+            "No LSL streams are visible. Start the device's LSL program, or 'streamecg replay FILE'."
+        )
         return
     header = ("NAME", "TYPE", "CHANNELS", "RATE", "FORMAT", "HOST", "ID")
     echo_table([header, *([plain_text(str(cell)) for cell in row] for row in rows)])

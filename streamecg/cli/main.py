@@ -1,5 +1,6 @@
 """The ``streamecg`` command. Commands import what is heavy only when they run."""
 
+import io
 import os
 import signal
 import sys
@@ -36,6 +37,8 @@ for module in (demo, info, listing, process, replay, run, train):
 def main() -> None:
     # Our matrices are tiny, and a pool of idle BLAS threads only costs time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal has a µ
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         streamecg(prog_name="streamecg")

@@ -46,19 +46,36 @@ local = click.option(
     help="Keep LSL traffic on this machine.",
 )  # fmt: skip
 reading = _all(
-    click.option("--fs", type=Number(0, 1e6, min_open=True), metavar="HZ", help="Sampling rate, where the file gives none."),
-    click.option("--decimal", type=click.Choice(["point", "comma"]), help="Decimal mark of a text file."),
+    click.option(
+        "--fs",
+        type=Number(0, 1e6, min_open=True),
+        metavar="HZ",
+        help="Sampling rate, where the file gives none.",
+    ),
+    click.option(
+        "--decimal", type=click.Choice(["point", "comma"]), help="Decimal mark of a text file."
+    ),
     click.option("--stream", metavar="NAME", help="Which stream of an XDF file."),
 )
 monitoring = _all(
     click.option("--headless", is_flag=True, help="A status line in place of the window."),
     click.option("--duration", type=POSITIVE, metavar="S", help="Stop after this long."),
-    click.option("--record", type=click.Path(dir_okay=False, path_type=Path), metavar="F.xdf", help="Record raw and cleaned signals, beats and events."),
+    click.option(
+        "--record",
+        type=click.Path(dir_okay=False, path_type=Path),
+        metavar="F.xdf",
+        help="Record raw and cleaned signals, beats and events.",
+    ),
     click.option("--overwrite", is_flag=True, help="Replace an existing recording."),
     click.option("--wait", is_flag=True, help="Start when the cleaned signal has a consumer."),
 )
 pipeline = _all(
-    click.option("--config", type=click.Path(path_type=Path), metavar="F.toml", help="Read the options below from a file."),
+    click.option(
+        "--config",
+        type=click.Path(path_type=Path),
+        metavar="F.toml",
+        help="Read the options below from a file.",
+    ),
     *(
         click.option(
             f"--{option.name.replace('_', '-')}",

@@ -11,15 +11,35 @@ from streamecg.core.errors import SettingsError, StreamEcgError
 
 @click.command("process")
 @click.argument("files", nargs=-1, required=True, metavar="FILE…")
-@click.option("--out", required=True, type=click.Path(file_okay=False, path_type=Path), metavar="DIR", help="Folder for the results.")
-@click.option("--format", type=click.Choice(["edf", "wfdb", "csv", "npz"]), default="edf", show_default=True, help="Of the cleaned signal.")
-@click.option("--jobs", type=click.IntRange(1, 512), default=1, metavar="N", help="Files at a time, in local processes.")
+@click.option(
+    "--out",
+    required=True,
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Folder for the results.",
+)
+@click.option(
+    "--format",
+    type=click.Choice(["edf", "wfdb", "csv", "npz"]),
+    default="edf",
+    show_default=True,
+    help="Of the cleaned signal.",
+)
+@click.option(
+    "--jobs",
+    type=click.IntRange(1, 512),
+    default=1,
+    metavar="N",
+    help="Files at a time, in local processes.",
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Hand the files to this Dask scheduler.")
 @click.option("--plot", is_flag=True, help="Write an overview picture for each file.")
 @click.option("--overwrite", is_flag=True, help="Replace existing results.")
 @options.reading
 @options.pipeline
-def command(files: tuple[str, ...], out: Path, jobs: int, scheduler: str | None, **given: Any) -> None:
+def command(
+    files: tuple[str, ...], out: Path, jobs: int, scheduler: str | None, **given: Any
+) -> None:
     """Run the same engine over files, at full speed."""
     settings = options.settings_from(given, mode="precise")
     from streamecg.batch import runners
@@ -45,7 +65,14 @@ def command(files: tuple[str, ...], out: Path, jobs: int, scheduler: str | None,
     if scheduler and Path(settings.model).is_file():
         settings = settings.changed({"model": Path(settings.model).absolute()})
     work = [
-        Job(path, stem, out.absolute() if scheduler else out, settings=settings, reading=reading, **given)
+        Job(
+            path,
+            stem,
+            out.absolute() if scheduler else out,
+            settings=settings,
+            reading=reading,
+            **given,
+        )
         for path, stem in zip(paths, unique_stems(paths, for_wfdb=given["format"] == "wfdb"))
     ]
     if scheduler:

@@ -19,23 +19,58 @@ def _every_for(context: click.Context, option: click.Parameter, text: str | None
 @click.command("replay")
 @click.argument("file")
 @click.option("--name", help="The stream's name; by default the file's stem.")
-@click.option("--speed", type=options.Number(0.01, 1000), default=1.0, metavar="X", help="Times real time.")
-@click.option("--chunk", type=click.IntRange(1, 1 << 16), metavar="N", help="Samples a push; 10 ms by default.")
+@click.option(
+    "--speed", type=options.Number(0.01, 1000), default=1.0, metavar="X", help="Times real time."
+)
+@click.option(
+    "--chunk",
+    type=click.IntRange(1, 1 << 16),
+    metavar="N",
+    help="Samples a push; 10 ms by default.",
+)
 @click.option("--loop", is_flag=True, help="Start again at the end.")
 @click.option("--wait", is_flag=True, help="Start at the first consumer.")
-@click.option("--duration", type=options.Number(0, 1e9, min_open=True), metavar="S", help="Stop after this long.")
+@click.option(
+    "--duration",
+    type=options.Number(0, 1e9, min_open=True),
+    metavar="S",
+    help="Stop after this long.",
+)
 @click.option(
     "--noise", multiple=True, metavar="SOURCE[:DB],…",
     help="mains, mains60, wander, white, laplace, uniform, bernoulli, muscle, contact, movement, "
     "surgery, or a recording; each with its own signal-to-noise ratio if given.",
 )  # fmt: skip
-@click.option("--snr", type=float, metavar="DB", help="Signal-to-noise ratio of the other noises together.")
+@click.option(
+    "--snr", type=float, metavar="DB", help="Signal-to-noise ratio of the other noises together."
+)
 @click.option("--seed", type=click.IntRange(0), default=0, help="For noise and jitter.")
-@click.option("--burst", type=click.IntRange(1, 1 << 16), metavar="N", help="Send N samples at once, with nearly equal stamps.")
-@click.option("--jitter", type=options.Number(0, 10), default=0.0, metavar="S", help="Send and stamp each chunk up to this late.")
-@click.option("--drift", type=options.Number(-9e5, 1e6), default=0.0, metavar="PPM", help="Run the sample clock this much fast.")
-@click.option("--dropout", callback=_every_for, metavar="EVERY:FOR", help="Lose samples, in seconds.")
-@click.option("--disconnect", callback=_every_for, metavar="EVERY:FOR", help="Close the outlet, in seconds.")
+@click.option(
+    "--burst",
+    type=click.IntRange(1, 1 << 16),
+    metavar="N",
+    help="Send N samples at once, with nearly equal stamps.",
+)
+@click.option(
+    "--jitter",
+    type=options.Number(0, 10),
+    default=0.0,
+    metavar="S",
+    help="Send and stamp each chunk up to this late.",
+)
+@click.option(
+    "--drift",
+    type=options.Number(-9e5, 1e6),
+    default=0.0,
+    metavar="PPM",
+    help="Run the sample clock this much fast.",
+)
+@click.option(
+    "--dropout", callback=_every_for, metavar="EVERY:FOR", help="Lose samples, in seconds."
+)
+@click.option(
+    "--disconnect", callback=_every_for, metavar="EVERY:FOR", help="Close the outlet, in seconds."
+)
 @options.reading
 @options.local
 def command(
@@ -65,5 +100,7 @@ def command(
         stop_on_signals(player.stopping)
         state = "Waiting for a consumer of" if playback["wait"] else "Playing"
         seconds = recording.length / info.fs
-        click.echo(f"{state} {name}: {info.channels} ch, {info.fs:g} Hz, {seconds:.0f} s.", err=True)
+        click.echo(
+            f"{state} {name}: {info.channels} ch, {info.fs:g} Hz, {seconds:.0f} s.", err=True
+        )
         player.play()

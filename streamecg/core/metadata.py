@@ -71,8 +71,13 @@ def _fill(parent: Xml.Element, values: Mapping[str, str]) -> None:
 
 def parse_header(xml: str) -> StreamHeader:
     try:
-        root = Xml.fromstring(xml.translate(dict.fromkeys([*range(9), 11, 12, *range(14, 32)], " ")))
-        count, fs = int(root.findtext("channel_count", "")), float(root.findtext("nominal_srate", ""))
+        root = Xml.fromstring(
+            xml.translate(dict.fromkeys([*range(9), 11, 12, *range(14, 32)], " "))
+        )
+        count, fs = (
+            int(root.findtext("channel_count", "")),
+            float(root.findtext("nominal_srate", "")),
+        )
         if not 0 <= count < 1 << 20:
             raise ValueError(f"{count} channels")
     except (Xml.ParseError, ValueError) as error:
@@ -87,6 +92,10 @@ def parse_header(xml: str) -> StreamHeader:
 
     # OpenSignals names the port in `label` and what is plugged into it in `sensor`.
     name, kind = root.findtext("name", ""), root.findtext("type", "")
-    info = SignalInfo(fs, each("label", "name"), each("unit", "units"), name, kind, each("sensor", "type"))
+    info = SignalInfo(
+        fs, each("label", "name"), each("unit", "units"), name, kind, each("sensor", "type")
+    )
     facts = {fact.tag: fact.text or "" for fact in root.findall("desc/streamecg/*")}
-    return StreamHeader(info, root.findtext("channel_format", ""), root.findtext("source_id", ""), facts)
+    return StreamHeader(
+        info, root.findtext("channel_format", ""), root.findtext("source_id", ""), facts
+    )

@@ -66,6 +66,12 @@ def plain_text(text: str) -> str:
 def millivolts_per(unit: str) -> float | None:
     """The size of a unit as devices spell it, or None if it is no voltage."""
     short = unit.strip().lower().replace("µ", "u").replace("μ", "u").replace(" ", "")
-    for long, letter in (("micro", "u"), ("milli", "m"), ("nano", "n"), ("volts", "v"), ("volt", "v")):
+    for long, letter in (
+        ("micro", "u"),
+        ("milli", "m"),
+        ("nano", "n"),
+        ("volts", "v"),
+        ("volt", "v"),
+    ):
         short = short.replace(long, letter)
     return _VOLTS.get(short)

@@ -64,7 +64,11 @@ class Timeline:
     def true_rate(self) -> float | None:
         """The rate that the stamps show, if it clearly is not the nominal one."""
         miss = abs(self._period * self.nominal - 1)
-        if miss < _RATE_TOLERANCE or self._span() < 1.2 or miss < 6 * self._slope_error * self.nominal:
+        if (
+            miss < _RATE_TOLERANCE
+            or self._span() < 1.2
+            or miss < 6 * self._slope_error * self.nominal
+        ):
             return None
         doubt = self._slope_error / self._period
         return neat_rate(self.rate, 0.02 + 2 * doubt) if doubt < 0.03 else None
@@ -101,7 +105,9 @@ class Timeline:
         self._fitted_at = self._last_raw
         self._burst = int(np.median(np.diff(ends, prepend=-1)))
         if unbroken.any():
-            longest = min(float(steps[unbroken].max()), 2 * self._burst * self._period + self._usual_step)
+            longest = min(
+                float(steps[unbroken].max()), 2 * self._burst * self._period + self._usual_step
+            )
             self._usual_step += 0.2 * (longest - self._usual_step)
         chosen = ends[:: -max(len(ends) // 4, 1)][::-1]
         fresh = np.column_stack((index[chosen], stamps[chosen]))
@@ -118,7 +124,9 @@ class Timeline:
         y = stamps - stamps[-1] - x / self.nominal
         slope = 0.0
         if len(x) > 2:
-            slope = float(np.median((y[half : 2 * half] - y[:half]) / (x[half : 2 * half] - x[:half])))
+            slope = float(
+                np.median((y[half : 2 * half] - y[:half]) / (x[half : 2 * half] - x[:half]))
+            )
             miss = np.abs(y - slope * x - np.median(y - slope * x))
             self._jitter = 1.5 * float(np.quantile(miss, 0.6))
             self._exact = self._span() > 1 and float(np.quantile(miss, 0.9)) < _EXACT_JITTER
@@ -141,7 +149,8 @@ class Timeline:
 
     def _place(self, samples: Array, raw: Array, patient: bool) -> list[Piece]:
         self._held = None
-        pieces, lost, cleared = [], 0, 0
+        pieces: list[Piece] = []
+        lost = cleared = 0
         if self._origin != self._origin:
             if not self._start(raw, patient):
                 self._held = samples, raw

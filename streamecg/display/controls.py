@@ -44,7 +44,9 @@ class Controls(QtWidgets.QWidget):
         for name in ("lead", "mode", "mains", "baseline", "denoise"):
             self._add_box(name)
         self.references, self.spectra = self._add_menu("References"), self._add_menu("Spectra")
-        for name in dict.fromkeys(["max_frequency", *(n for k in SPECTRA.values() for n in k.options.values())]):
+        for name in dict.fromkeys(
+            ["max_frequency", *(n for k in SPECTRA.values() for n in k.options.values())]
+        ):
             self._add_box(name)
         self.setEnabled(False)
 
@@ -61,7 +63,9 @@ class Controls(QtWidgets.QWidget):
     def _add_menu(self, title: str) -> QtWidgets.QPushButton:
         button = QtWidgets.QPushButton()
         button.setMenu(QtWidgets.QMenu(button))
-        button.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed)
+        button.setSizePolicy(
+            QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed
+        )
         self._form.addRow(title, button)
         return button
 
@@ -71,7 +75,11 @@ class Controls(QtWidgets.QWidget):
         self._change({name: box.currentData() if name == "lead" else box.currentText()})
 
     def _fill_menu(
-        self, button: QtWidgets.QPushButton, setting: str, entries: Sequence[tuple[str, str]], chosen: Sequence[str]
+        self,
+        button: QtWidgets.QPushButton,
+        setting: str,
+        entries: Sequence[tuple[str, str]],
+        chosen: Sequence[str],
     ) -> None:
         button.menu().clear()
         button.setText(", ".join(chosen).replace("&", "&&") or "none")
@@ -80,7 +88,9 @@ class Controls(QtWidgets.QWidget):
             action.setCheckable(True)
             action.setChecked(key in chosen)
             toggled = [k for k, _ in entries if (k in chosen) != (k == key)]
-            action.triggered.connect(lambda _=False, names=toggled: self._change({setting: names or ["none"]}))
+            action.triggered.connect(
+                lambda _=False, names=toggled: self._change({setting: names or ["none"]})
+            )
 
     def show_layout(self, layout: Layout) -> None:
         self.setEnabled(True)
@@ -99,7 +109,11 @@ class Controls(QtWidgets.QWidget):
         self._fill_menu(self.references, "reference", [(label, label) for label in labels], used)
         shown = settings["spectrum"]
         self._fill_menu(self.spectra, "spectrum", [(n, k.title) for n, k in SPECTRA.items()], shown)
-        wanted = {name for spectrum in shown for name in ("max_frequency", *SPECTRA[spectrum].options.values())}
+        wanted = {
+            name
+            for spectrum in shown
+            for name in ("max_frequency", *SPECTRA[spectrum].options.values())
+        }
         for name in list(self.boxes)[5:]:
             for widget in (self.boxes[name], self._form.labelForField(self.boxes[name])):
                 widget.setHidden(name not in wanted)

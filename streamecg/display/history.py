@@ -114,6 +114,10 @@ class History:
             rate = self.layout.column_rates.get(name)
             if rate and len(columns.times):
                 picture = self.pictures.get(name)
-                if not picture or picture.rate != rate or not np.array_equal(picture.freqs, columns.freqs):
+                if (
+                    not picture
+                    or picture.rate != rate
+                    or not np.array_equal(picture.freqs, columns.freqs)
+                ):
                     picture = self.pictures[name] = Picture(columns, rate)
                 picture.ring.write(math.floor(columns.times[0] * rate + 0.499), columns.values)

@@ -70,7 +70,9 @@ class Launcher(QtWidgets.QWidget):
 
     def _browse(self) -> None:
         kinds = "Recordings (*.hea *.edf *.bdf *.xdf *.csv *.tsv *.txt *.dat);;All files (*)"
-        path, _ = QtWidgets.QFileDialog.getOpenFileName(self, "streamecg: open a recording", "", kinds)
+        path, _ = QtWidgets.QFileDialog.getOpenFileName(
+            self, "streamecg: open a recording", "", kinds
+        )
         if path:
             self.open_file(path)
 
@@ -81,7 +83,9 @@ class Launcher(QtWidgets.QWidget):
         except (StreamEcgError, OSError) as error:
             self.message.setText(str(error))
             if isinstance(error, SettingsError) and "--fs" in str(error) and fs is None:
-                fs, given = QtWidgets.QInputDialog.getDouble(self, "streamecg", "Sampling rate, Hz:", 250, 100, 8000)
+                fs, given = QtWidgets.QInputDialog.getDouble(
+                    self, "streamecg", "Sampling rate, Hz:", 250, 100, 8000
+                )
                 if given:
                     self.open_file(path, fs)
             return

@@ -40,7 +40,9 @@ def _start(what: str, log: IO[bytes]) -> subprocess.Popen[bytes]:
 def _failure(log: IO[bytes]) -> StreamEcgError:
     log.seek(0)
     lines = [line for line in log.read().decode(errors="replace").splitlines() if line.strip()]
-    cause = next((line for line in lines if line.startswith("qt.qpa")), lines[-1] if lines else "it crashed")
+    cause = next(
+        (line for line in lines if line.startswith("qt.qpa")), lines[-1] if lines else "it crashed"
+    )
     return StreamEcgError(f"The window could not open: {cause[:300]}\n{_REMEDY}")
 
 
@@ -65,7 +67,9 @@ class WindowLink:
         self._inbox: deque[Command] = deque()
         self._ready = threading.Semaphore(0)
         self._closing = False
-        self._threads = [threading.Thread(target=job, daemon=True) for job in (self._write, self._read)]
+        self._threads = [
+            threading.Thread(target=job, daemon=True) for job in (self._write, self._read)
+        ]
         for thread in self._threads:
             thread.start()
 

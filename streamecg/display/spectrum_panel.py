@@ -42,7 +42,10 @@ class SpectrumPanel(QtWidgets.QWidget):
         self.top = math.nan
         self._levelled = 0.0
         self._colours = [
-            [QtGui.qRgb(*map(int, rgb)) for rgb in pg.colormap.get(map_name).getLookupTable(nPts=255, alpha=False)]
+            [
+                QtGui.qRgb(*map(int, rgb))
+                for rgb in pg.colormap.get(map_name).getLookupTable(nPts=255, alpha=False)
+            ]
             for map_name in ("viridis", "CET-CBC1")
         ]
         self.setMinimumHeight(64)
@@ -61,13 +64,17 @@ class SpectrumPanel(QtWidgets.QWidget):
     def _image(self, indices: Array) -> QtGui.QImage:
         self._pixels = np.ascontiguousarray(indices)
         image = pg.functions.ndarray_to_qimage(self._pixels, QtGui.QImage.Format.Format_Indexed8)
-        image.setColorTable([QtGui.QColor(self.view.theme.paper).rgb(), *self._colours[self.show_phase]])
+        image.setColorTable(
+            [QtGui.QColor(self.view.theme.paper).rgb(), *self._colours[self.show_phase]]
+        )
         return image.convertToFormat(QtGui.QImage.Format.Format_RGB32)
 
     def paintEvent(self, event: Any) -> None:
         painter, view = QtGui.QPainter(self), self.view
         painter.fillRect(self.rect(), QtGui.QColor(view.theme.paper))
-        area = QtCore.QRect(LEFT, _MARGIN, max(self.width() - LEFT - RIGHT, 50), self.height() - 2 * _MARGIN)
+        area = QtCore.QRect(
+            LEFT, _MARGIN, max(self.width() - LEFT - RIGHT, 50), self.height() - 2 * _MARGIN
+        )
         picture = self.history.pictures.get(self.name)
         if picture:
             if self._kind.power and time.monotonic() - self._levelled > 1:
@@ -78,15 +85,27 @@ class SpectrumPanel(QtWidgets.QWidget):
                 self._draw(painter, picture, area, first, end, x)
             painter.setClipping(False)
             self._draw_axes(painter, picture.freqs, area)
-        title = self._kind.title + ", phase" * self.show_phase + ", with instantaneous frequency" * self.show_line
-        box = QtCore.QRect(LEFT, area.top(), painter.fontMetrics().horizontalAdvance(title) + 10, 18)
+        title = (
+            self._kind.title
+            + ", phase" * self.show_phase
+            + ", with instantaneous frequency" * self.show_line
+        )
+        box = QtCore.QRect(
+            LEFT, area.top(), painter.fontMetrics().horizontalAdvance(title) + 10, 18
+        )
         painter.fillRect(box, QtGui.QColor(0, 0, 0, 150))
         painter.setPen(QtGui.QColor("white"))
         painter.drawText(box, _ALIGN.AlignCenter, title)
         painter.end()
 
     def _draw(
-        self, painter: QtGui.QPainter, picture: Picture, area: QtCore.QRect, first: int, end: int, x: int
+        self,
+        painter: QtGui.QPainter,
+        picture: Picture,
+        area: QtCore.QRect,
+        first: int,
+        end: int,
+        x: int,
     ) -> None:
         width = self.view.pixels_per_second / picture.rate
         low, high = math.floor(first / width), math.ceil(end / width) + 1
@@ -97,10 +116,11 @@ class SpectrumPanel(QtWidgets.QWidget):
             indices = shades(values, self._kind.power, self.top)
         left = LEFT + x + (low - 0.5) * width - first
         painter.drawImage(
-            QtCore.QRectF(left, area.top(), len(values) * width, area.height()), self._image(indices.T[::-1])
+            QtCore.QRectF(left, area.top(), len(values) * width, area.height()),
+            self._image(indices.T[::-1]),
         )
         if self.show_line:
-            values = sum(np.roll(values, shift, axis=0) for shift in range(-2, 3)) / 5
+            values = np.mean([np.roll(values, shift, axis=0) for shift in range(-2, 3)], axis=0)
             frequency = instantaneous_frequency(values, picture.freqs)
             # In a weak stretch the moment only jumps about.
             frequency[~(values.max(axis=1) > 10 ** ((self.top - 25) / 10))] = np.nan
@@ -111,17 +131,26 @@ class SpectrumPanel(QtWidgets.QWidget):
     def _draw_axes(self, painter: QtGui.QPainter, freqs: Array, area: QtCore.QRect) -> None:
         painter.setPen(QtGui.QColor(self.view.theme.faint))
         step = 10 ** math.floor(math.log10(freqs[-1] / 1.5)) * 2
-        ticks = np.arange(0, freqs[-1] + 0.01, step) if freqs[0] == 0 else (2, 5, 10, 20, 50, 100, 200)
+        ticks = (
+            np.arange(0, freqs[-1] + 0.01, step) if freqs[0] == 0 else (2, 5, 10, 20, 50, 100, 200)
+        )
         last = math.inf
         for tick in (tick for tick in ticks if freqs[0] <= tick <= freqs[-1]):
-            y = round(area.bottom() - (np.interp(tick, freqs, range(len(freqs))) + 0.5) / len(freqs) * area.height())
+            y = round(
+                area.bottom()
+                - (np.interp(tick, freqs, range(len(freqs))) + 0.5) / len(freqs) * area.height()
+            )
             painter.drawLine(LEFT - 4, y, LEFT - 1, y)
             y = min(max(y, 7), self.height() - 7)
             if last - y > 13:
-                painter.drawText(0, y - 8, LEFT - 7, 16, _ALIGN.AlignRight | _ALIGN.AlignVCenter, f"{tick:g} Hz")
+                painter.drawText(
+                    0, y - 8, LEFT - 7, 16, _ALIGN.AlignRight | _ALIGN.AlignVCenter, f"{tick:g} Hz"
+                )
                 last = y
         bar = QtCore.QRectF(area.right() + 6, area.top(), 8, area.height())
-        painter.drawImage(bar, self._image(np.arange(255, 0, -1, dtype=np.uint8)[:, None].repeat(4, 1)))
+        painter.drawImage(
+            bar, self._image(np.arange(255, 0, -1, dtype=np.uint8)[:, None].repeat(4, 1))
+        )
         ends = ("180°", "−180°") if self.show_phase else ("1", "0")
         if self._kind.power and self.top == self.top:
             ends = (f"{self.top:.0f} dB", f"{self.top - _RANGE_DB:.0f} dB")

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-
 _kept: list[QtWidgets.QApplication] = []
 
 
@@ -20,15 +19,37 @@ class Theme(NamedTuple):
     alarm: str
 
 
-DARK = Theme("#0b0f14", "#171d25", "#e8edf2", "#93a0ae", "#27313d", "#56d4b4", "#454f5b", "#e69f00", "#d55e00")
-LIGHT = Theme("#ffffff", "#eef1f4", "#14181d", "#55606c", "#f0cfc8", "#00507d", "#c2c7cd", "#a35b00", "#c24e00")
+DARK = Theme(
+    "#0b0f14",
+    "#171d25",
+    "#e8edf2",
+    "#93a0ae",
+    "#27313d",
+    "#56d4b4",
+    "#454f5b",
+    "#e69f00",
+    "#d55e00",
+)
+LIGHT = Theme(
+    "#ffffff",
+    "#eef1f4",
+    "#14181d",
+    "#55606c",
+    "#f0cfc8",
+    "#00507d",
+    "#c2c7cd",
+    "#a35b00",
+    "#c24e00",
+)
 
 
 def application() -> QtWidgets.QApplication:
     """Scales by whole factors only; a fractional one blurs the grid and slows every frame."""
     if not QtWidgets.QApplication.instance():
         if QtCore.qVersion().startswith("5"):
-            QtWidgets.QApplication.setAttribute(QtCore.Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
+            QtWidgets.QApplication.setAttribute(
+                QtCore.Qt.ApplicationAttribute.AA_EnableHighDpiScaling
+            )
         QtWidgets.QApplication.setHighDpiScaleFactorRoundingPolicy(
             QtCore.Qt.HighDpiScaleFactorRoundingPolicy.RoundPreferFloor
         )

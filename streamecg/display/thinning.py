@@ -8,7 +8,9 @@ from streamecg.display.history import Signal
 _STEPS = np.array([1, 2, 5, 10])
 
 
-def thin(signal: Signal, first: int, end: int, per_second: float, channels: slice) -> tuple[Array, Array]:
+def thin(
+    signal: Signal, first: int, end: int, per_second: float, channels: slice
+) -> tuple[Array, Array]:
     """Points (x, values) for pixel columns ``first`` to ``end``, with x from 0.
 
     Where samples outnumber columns, each column gives its lowest and its highest, so no peak is
@@ -20,7 +22,9 @@ def thin(signal: Signal, first: int, end: int, per_second: float, channels: slic
     if per_column < 2 or not len(rows):
         return np.arange(edges[0], edges[-1]) / per_column - first, rows
     # Short columns repeat their last sample, so that all can be reduced at once.
-    index = np.minimum(edges[:-1] + np.arange(int(per_column) + 1)[:, None], edges[1:] - 1) - edges[0]
+    index = (
+        np.minimum(edges[:-1] + np.arange(int(per_column) + 1)[:, None], edges[1:] - 1) - edges[0]
+    )
     grouped = rows[index]
     low, high = grouped.min(axis=0), grouped.max(axis=0)
     rising = grouped[-1] >= grouped[0]

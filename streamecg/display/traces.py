@@ -96,27 +96,39 @@ class Traces(QtWidgets.QWidget):
         if end - first < 5:
             return
         pieces = int(min(max(seconds / 1.5, 1), 5))
-        ranges = [typical_range(thin(s, first, end, 25, rows)[1], pieces) for s in (history.clean, history.raw)]
+        ranges = [
+            typical_range(thin(s, first, end, 25, rows)[1], pieces)
+            for s in (history.clean, history.raw)
+        ]
         spans = (ranges[0][1] - ranges[0][0]) * self._factors[rows]
         spans = spans[spans > 0]
         if view.gain and self._millivolts:
             self.scale = view.gain * view.pixels_per_mm * self._millivolts
         elif len(spans):
             unit = view.pixels_per_mm * (self._millivolts or 1)
-            best = min(0.6 + 0.1 * len(spans), 1.3) * row_height / float(np.quantile(spans, 0.75)) / unit
+            best = (
+                min(0.6 + 0.1 * len(spans), 1.3)
+                * row_height
+                / float(np.quantile(spans, 0.75))
+                / unit
+            )
             if not 0.33 < self.scale / unit / best < 1.2:
                 self.scale = round_down(best) * unit
         elif not self.scale > 0:  # a flat line has no size, but must be seen
             self.scale = 10 * view.pixels_per_mm * (self._millivolts or 1e-6)
         for centres, (low, high) in zip(self._centres, ranges):
             middle = (low + high) / 2
-            astray = ~(np.abs(middle - centres[rows]) * self.scale * self._factors[rows] < 0.2 * row_height)
+            astray = ~(
+                np.abs(middle - centres[rows]) * self.scale * self._factors[rows] < 0.2 * row_height
+            )
             centres[rows] = np.where(astray & np.isfinite(middle), middle, centres[rows])
 
     def paintEvent(self, event: Any) -> None:
         painter, view, history = QtGui.QPainter(self), self.view, self.history
         painter.fillRect(self.rect(), QtGui.QColor(view.theme.paper))
-        area = QtCore.QRect(LEFT, _TOP, max(self.width() - LEFT - RIGHT, 50), self.height() - _TOP - _BOTTOM)
+        area = QtCore.QRect(
+            LEFT, _TOP, max(self.width() - LEFT - RIGHT, 50), self.height() - _TOP - _BOTTOM
+        )
         if history:
             rows = self.rows
             height = area.height() / (rows.stop - rows.start)
@@ -147,7 +159,14 @@ class Traces(QtWidgets.QWidget):
         painter.end()
 
     def _draw(
-        self, painter: QtGui.QPainter, signal: Signal, layer: int, first: int, end: int, x: int, middles: Array
+        self,
+        painter: QtGui.QPainter,
+        signal: Signal,
+        layer: int,
+        first: int,
+        end: int,
+        x: int,
+        middles: Array,
     ) -> None:
         rows, theme = self.rows, self.view.theme
         columns, values = thin(signal, first, end, self.view.pixels_per_second, rows)
@@ -162,14 +181,20 @@ class Traces(QtWidgets.QWidget):
                 draw_line(painter, columns + LEFT + x + 0.5, y + 0.5)
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, False)
 
-    def _draw_paper(self, painter: QtGui.QPainter, area: QtCore.QRect, stretches: list[tuple[int, int, int]]) -> None:
+    def _draw_paper(
+        self, painter: QtGui.QPainter, area: QtCore.QRect, stretches: list[tuple[int, int, int]]
+    ) -> None:
         view, per_second = self.view, self.view.pixels_per_second
         grid, faint = QtGui.QColor(view.theme.grid), QtGui.QColor(view.theme.faint)
         box = 0.5 / self._millivolts if self._millivolts else math.nan
         if self.scale > 0:
             row = area.height() / (self.rows.stop - self.rows.start)
-            if not 8 <= box * self.scale <= max(min(row, area.height() / 3), 45):  # EEG, or no known unit
-                box = round_down(45 / self.scale * (self._millivolts or 1)) / (self._millivolts or 1)
+            if (
+                not 8 <= box * self.scale <= max(min(row, area.height() / 3), 45)
+            ):  # EEG, or no known unit
+                box = round_down(45 / self.scale * (self._millivolts or 1)) / (
+                    self._millivolts or 1
+                )
             for y in np.arange(area.top(), area.bottom(), box * self.scale):
                 painter.fillRect(area.left(), int(y), area.width(), 1, grid)
         painter.setPen(faint)
@@ -180,7 +205,9 @@ class Traces(QtWidgets.QWidget):
                 painter.fillRect(at, area.top(), 2 if tick % 5 == 0 else 1, area.height(), grid)
                 if tick % every == 0 and tick >= 0:
                     text = f"{tick // 300}:{tick // 5 % 60:02}"
-                    painter.drawText(at - 40, area.bottom() + 2, 80, _BOTTOM - 2, _ALIGN.AlignCenter, text)
+                    painter.drawText(
+                        at - 40, area.bottom() + 2, 80, _BOTTOM - 2, _ALIGN.AlignCenter, text
+                    )
         if self.scale > 0:
             legend = f"box\n0.2 s\n{self._amount(box).replace(' units', chr(10) + 'units')}"
             painter.drawText(area.right() + 7, area.top(), RIGHT, 80, _ALIGN.AlignLeft, legend)
@@ -189,17 +216,27 @@ class Traces(QtWidgets.QWidget):
         rows = self.rows
         for row, middle in enumerate(middles, rows.start):
             is_lead = row == self.lead and history.info.channels > 1
-            painter.setPen(QtGui.QColor(self.view.theme.accent if is_lead else self.view.theme.text))
-            name = painter.fontMetrics().elidedText(
-                "▸" * is_lead + history.info.labels[row], QtCore.Qt.TextElideMode.ElideMiddle, LEFT - 5
+            painter.setPen(
+                QtGui.QColor(self.view.theme.accent if is_lead else self.view.theme.text)
             )
-            painter.drawText(0, int(middle) - 10, LEFT - 4, 20, _ALIGN.AlignRight | _ALIGN.AlignVCenter, name)
+            name = painter.fontMetrics().elidedText(
+                "▸" * is_lead + history.info.labels[row],
+                QtCore.Qt.TextElideMode.ElideMiddle,
+                LEFT - 5,
+            )
+            painter.drawText(
+                0, int(middle) - 10, LEFT - 4, 20, _ALIGN.AlignRight | _ALIGN.AlignVCenter, name
+            )
         if not self.only_lead and rows.stop - rows.start < history.info.channels:
             painter.setPen(QtGui.QColor(self.view.theme.faint))
             text = f"{rows.start + 1}–{rows.stop}\nof {history.info.channels}\nPgUp\nPgDn"
-            painter.drawText(self.width() - RIGHT + 6, self.height() - 90, RIGHT, 80, _ALIGN.AlignLeft, text)
+            painter.drawText(
+                self.width() - RIGHT + 6, self.height() - 90, RIGHT, 80, _ALIGN.AlignLeft, text
+            )
 
-    def _draw_marks(self, painter: QtGui.QPainter, history: History, first: int, end: int, x: int) -> None:
+    def _draw_marks(
+        self, painter: QtGui.QPainter, history: History, first: int, end: int, x: int
+    ) -> None:
         theme, per_second = self.view.theme, self.view.pixels_per_second
         for beats, is_fetal in ((history.beats, False), (history.fetal_beats, True)):
             for beat in reversed(beats):
@@ -228,7 +265,9 @@ class Traces(QtWidgets.QWidget):
             painter.drawLine(min(xs) - 12, int(y), max(xs) + 12, int(y))
         text = self.measurement()
         width = painter.fontMetrics().horizontalAdvance(text) + 16
-        box = QtCore.QRect(max(min(max(xs) + 16, area.right() - width), 0), area.top() + 6, width, 24)
+        box = QtCore.QRect(
+            max(min(max(xs) + 16, area.right() - width), 0), area.top() + 6, width, 24
+        )
         painter.fillRect(box, QtGui.QColor(theme.panel))
         painter.drawText(box, _ALIGN.AlignCenter, text)
 
@@ -259,7 +298,11 @@ class Traces(QtWidgets.QWidget):
 
     def wheelEvent(self, event: Any) -> None:
         turn = event.angleDelta()
-        hidden = self.history and not self.only_lead and self.rows != slice(0, self.history.info.channels)
+        hidden = (
+            self.history
+            and not self.only_lead
+            and self.rows != slice(0, self.history.info.channels)
+        )
         if hidden and turn.y():
             self.turn_rows(-2 if turn.y() > 0 else 2)
         else:

@@ -34,7 +34,7 @@ class RateTrend(QtWidgets.QWidget):
             np.array([(beat.time, beat.hr) for beat in beats]).reshape(-1, 2)
             for beats in ((history.beats, history.fetal_beats) if history else ())
         ]
-        rates = np.concatenate([part[:, 1] for part in series] or [[]])
+        rates = np.concatenate([part[:, 1] for part in series] or [np.empty(0)])
         if history and np.isfinite(rates).any():
             low, high = 10 * (np.nanmin(rates) // 10), 10 * (np.nanmax(rates) // 10 + 1)
             span = min(max(history.newest - history.oldest, 30), _TREND_SECONDS)
@@ -69,7 +69,6 @@ class VitalsPanel(QtWidgets.QWidget):
             layout.addWidget(widget)
         for label in (self.rate, self.fetal_rate):
             label.setFixedHeight(76)
-
 
     def show_status(self, status: Status) -> None:
         vitals, theme = status.vitals, self._view.theme

@@ -24,7 +24,9 @@ _SPEEDS = (5, 12.5, 25, 50, 100, 200)
 _GAINS = (None, 2.5, 5, 10, 20, 50, 100, 200)
 # Status comes ten times a second; this long without it, the numbers can no longer be trusted.
 _SILENCE_SECONDS = 3.0
-_HINT = "Drag on a trace to measure. Arrow keys scroll back. Research use only; not a medical device."
+_HINT = (
+    "Drag on a trace to measure. Arrow keys scroll back. Research use only; not a medical device."
+)
 
 
 class MonitorWindow(QtWidgets.QMainWindow):
@@ -77,7 +79,9 @@ class MonitorWindow(QtWidgets.QMainWindow):
         grid.setRowStretch(1, 1)
         self.setCentralWidget(centre)
         for label in (self.notice, self.facts):
-            label.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed)
+            label.setSizePolicy(
+                QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed
+            )
         self.notice.setIndent(4)
         self.statusBar().addWidget(self.facts, 1)
 
@@ -178,7 +182,9 @@ class MonitorWindow(QtWidgets.QMainWindow):
             try:
                 save(Path(path))
             except OSError as error:
-                self._notify(Notice(f"Cannot save {path}: {error.strerror}. Choose another place.", True))
+                self._notify(
+                    Notice(f"Cannot save {path}: {error.strerror}. Choose another place.", True)
+                )
 
         dialog.fileSelected.connect(chosen)
         dialog.open()
@@ -206,7 +212,9 @@ class MonitorWindow(QtWidgets.QMainWindow):
             elif isinstance(message, Status):
                 status, self._heard = message, now
         if now - self._heard > _SILENCE_SECONDS and not self.status.trouble:
-            status = Status(self.status.source, "processing is busy", recording=self.status.recording)
+            status = Status(
+                self.status.source, "processing is busy", recording=self.status.recording
+            )
         if status:
             self._show_status(status)
         if now - self._noticed > 20:
@@ -220,8 +228,9 @@ class MonitorWindow(QtWidgets.QMainWindow):
             self.scrollbar.setRange(int(10 * self.history.oldest), int(10 * self.history.newest))
             self.scrollbar.setValue(int(10 * self.view.end))
         self._drawn = now
-        for widget in (self.traces, *self.panels.values()):
-            widget.update()
+        self.traces.update()
+        for panel in self.panels.values():
+            panel.update()
 
     def _arrange(self, layout: Layout) -> None:
         old = self.history
@@ -237,16 +246,23 @@ class MonitorWindow(QtWidgets.QMainWindow):
             return
         for panel in self.panels.values():
             panel.setParent(None)
-        self.panels = {name: SpectrumPanel(self.view, self.history, name) for name in layout.settings["spectrum"]}
+        self.panels = {
+            name: SpectrumPanel(self.view, self.history, name)
+            for name in layout.settings["spectrum"]
+        }
         for panel in self.panels.values():
             self._stack.addWidget(panel)
-        self._stack.setSizes([2500 if len(layout.channels) < 5 else 5000] + [1000] * len(self.panels))
+        self._stack.setSizes(
+            [2500 if len(layout.channels) < 5 else 5000] + [1000] * len(self.panels)
+        )
 
     def _notify(self, notice: Notice) -> None:
         self._noticed = time.monotonic()
         self.notice.setText(notice.text.split("\n")[0])
         theme = self.view.theme
-        self.notice.setStyleSheet(f"background: {theme.alarm}; color: white" if notice.is_error else "")
+        self.notice.setStyleSheet(
+            f"background: {theme.alarm}; color: white" if notice.is_error else ""
+        )
 
     def _show_status(self, status: Status) -> None:
         self.status = status
@@ -254,14 +270,20 @@ class MonitorWindow(QtWidgets.QMainWindow):
         reason = status.vitals.reason
         if status.trouble:
             waiting = status.trouble.startswith(("waiting", "starting"))
-            self.traces.banner = f"{status.trouble.capitalize()}…" if waiting else f"SIGNAL LOST: {status.trouble}"
+            self.traces.banner = (
+                f"{status.trouble.capitalize()}…" if waiting else f"SIGNAL LOST: {status.trouble}"
+            )
         else:
-            self.traces.banner = f"SIGNAL LOST: {reason}" if reason in ("flat", "missing", "no beats") else ""
+            self.traces.banner = (
+                f"SIGNAL LOST: {reason}" if reason in ("flat", "missing", "no beats") else ""
+            )
         self.actions_by_name["Record"].setText("■ Stop recording" if status.recording else "Record")
         facts = [status.source]
         if self.history:
             layout = self.history.layout
-            self.traces.lead = layout.channels.index(status.lead) if status.lead in layout.channels else None
+            self.traces.lead = (
+                layout.channels.index(status.lead) if status.lead in layout.channels else None
+            )
             facts += [
                 f"{status.rate:.1f} Hz" * (status.rate > 0),
                 f"delay {1000 * status.delay:.1f} ms" * (not status.trouble),

@@ -32,8 +32,13 @@ def _add_block(typing: Any, total: Any, x: Any, words: Any) -> Any:
         return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        total, x, words = (context.make_array(t)(context, builder, v) for t, v in zip(signature.args, values))
-        floats, integers = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
+        total, x, words = (
+            context.make_array(t)(context, builder, v) for t, v in zip(signature.args, values)
+        )
+        floats, integers = (
+            ir.VectorType(ir.FloatType(), LANES),
+            ir.VectorType(ir.IntType(32), LANES),
+        )
         target = builder.bitcast(total.data, floats.as_pointer())
         starts = builder.load(target, align=4), floats([0.0] * LANES)
         sums = [cgutils.alloca_once_value(builder, start) for start in starts]
@@ -41,10 +46,15 @@ def _add_block(typing: Any, total: Any, x: Any, words: Any) -> Any:
         with cgutils.for_range(builder, builder.lshr(x.nitems, index(1))) as loop:
             place = builder.gep(builder.bitcast(words.data, integers.as_pointer()), [loop.index])
             word = builder.load(place, align=4)
-            rows = builder.and_(word, integers([-65536] * LANES)), builder.shl(word, integers([16] * LANES))
+            rows = (
+                builder.and_(word, integers([-65536] * LANES)),
+                builder.shl(word, integers([16] * LANES)),
+            )
             for odd, (row, kept) in enumerate(zip(rows, sums)):
                 at = builder.add(builder.shl(loop.index, index(1)), index(odd))
-                first = builder.insert_element(floats(None), builder.load(builder.gep(x.data, [at])), index(0))
+                first = builder.insert_element(
+                    floats(None), builder.load(builder.gep(x.data, [at])), index(0)
+                )
                 factor = builder.shuffle_vector(first, first, integers([0] * LANES))
                 product = builder.fmul(factor, builder.bitcast(row, floats), flags=("contract",))
                 builder.store(builder.fadd(builder.load(kept), product, flags=("contract",)), kept)
@@ -57,4 +67,4 @@ def _add_block(typing: Any, total: Any, x: Any, words: Any) -> Any:
 def add_product(total: Array, x: Array, packed: Array, first_row: int) -> None:
     """``total += x @ matrix[first_row : first_row + len(x)]``; both numbers must be even."""
     for block in range(len(packed)):
-        _add_block(total[block * LANES :], x, packed[block][first_row // 2 :])
+        _add_block(total[block * LANES :], x, packed[block][first_row // 2 :])  # type: ignore[call-arg]

@@ -24,11 +24,11 @@ def encoding_of(path: Path) -> str:
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if start[offset::2].count(0) > 0.4 * len(start) and not start[1 - offset :: 2].count(0):
             return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return "cp1252"  # digits are the same in every code page; only labels can come out wrong
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    undecoded = text.count("\ufffd")
+    decoded = len(text) - len(text.encode("ascii", "ignore")) - undecoded
+    # Digits are the same in every code page, so only a label can come out wrong.
+    return "cp1252" if undecoded > decoded else "utf-8"
 
 
 def open_text_file(path: Path, expected: str) -> TextIO:

@@ -70,7 +70,9 @@ class _Edf:
         digital = raw[:, -1].astype(np.int8).astype(np.int32)
         for byte in range(self.width - 2, -1, -1):
             digital = digital << 8 | raw[:, byte]
-        gain = (signal.physical_max - signal.physical_min) / (signal.digital_max - signal.digital_min)
+        gain = (signal.physical_max - signal.physical_min) / (
+            signal.digital_max - signal.digital_min
+        )
         values = (digital - signal.digital_min) * gain + signal.physical_min
         if EDF_MISSING_NOTE in signal.prefiltering:
             values[digital == signal.digital_min] = np.nan
@@ -93,7 +95,10 @@ def open_edf(path: Path) -> Recording:
         if not signals or not seconds > 0:
             raise StreamEcgError(f"{path} holds annotations only; name the file with the signals.")
         for signal in signals:
-            if signal.digital_max == signal.digital_min or signal.physical_max == signal.physical_min:
+            if (
+                signal.digital_max == signal.digital_min
+                or signal.physical_max == signal.physical_min
+            ):
                 raise ValueError(f"{signal.label} has no range")
     except (ValueError, IndexError, ZeroDivisionError) as error:
         raise StreamEcgError(
@@ -110,7 +115,9 @@ def open_edf(path: Path) -> Recording:
         notes.append(f"The recording has {len(places)} gaps, which are kept as missing samples.")
     if len(set(counts)) > 1:
         notes.append(f"Channels at other rates are interpolated to {fs:g} Hz.")
-    stated = re.search(rf"streamecg.*{EDF_LENGTH_NOTE}(\d+)", edf.header.local_recording_identification)
+    stated = re.search(
+        rf"streamecg.*{EDF_LENGTH_NOTE}(\d+)", edf.header.local_recording_identification
+    )
     stored = min(int(stated[1]), edf.records * rate) if stated else edf.records * rate
 
     def stored_blocks() -> Iterator[Array]:

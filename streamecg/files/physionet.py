@@ -40,13 +40,17 @@ def fetch(record: str) -> Path:
 
 def _download_record(url: str, folder: Path, record: str, *, segment: bool = False) -> None:
     text = _download(url, folder, f"{record}.hea").read_text("latin-1")
-    names = [line.split()[0] for line in text.splitlines() if line.strip() and line.strip()[0] != "#"]
+    names = [
+        line.split()[0] for line in text.splitlines() if line.strip() and line.strip()[0] != "#"
+    ]
     for name in dict.fromkeys(names[1:]):
         if name == "~":
             continue
         if not _PLAIN_NAME.fullmatch(name):
             (folder / f"{record}.hea").unlink()
-            raise StreamEcgError(f"{url}/{record}.hea is not a WFDB header; check the record's name.")
+            raise StreamEcgError(
+                f"{url}/{record}.hea is not a WFDB header; check the record's name."
+            )
         if "/" in names[0] and not segment:
             _download_record(url, folder, name, segment=True)
         else:
@@ -59,7 +63,10 @@ def _download(url: str, folder: Path, name: str, *, optional: bool = False) -> P
         return target
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        with urllib.request.urlopen(f"{url}/{name}", timeout=30) as reply, partial.open("wb") as file:
+        with (
+            urllib.request.urlopen(f"{url}/{name}", timeout=30) as reply,
+            partial.open("wb") as file,
+        ):
             size = int(reply.headers.get("Content-Length", 0)) or None
             with tqdm.wrapattr(reply, "read", total=size, desc=name, leave=False) as counted:
                 shutil.copyfileobj(counted, file)

@@ -50,7 +50,8 @@ def open_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recordin
 
         recording = open_xdf(path, options.stream)
     elif start.startswith(b"\xffBIOSEMI") or (
-        start.startswith(b"0       ") and (suffix == ".edf" or re.match(rb"\d\d.\d\d.", start[168:]))
+        start.startswith(b"0       ")
+        and (suffix == ".edf" or re.match(rb"\d\d.\d\d.", start[168:]))
     ):
         from streamecg.files.edf_reader import open_edf
 

@@ -47,7 +47,9 @@ def common_rate(labels: Sequence[str], units: Sequence[str], counts: Sequence[in
     return max(wanted or counts)
 
 
-def at_common_rate(signals: Sequence[Array], counts: Sequence[int], frames: int, rate: int) -> Array:
+def at_common_rate(
+    signals: Sequence[Array], counts: Sequence[int], frames: int, rate: int
+) -> Array:
     """Interpolates ``frames`` frames to ``rate`` samples each; signals may run one frame on."""
     out = np.empty((frames * rate, len(signals)))
     for column, (signal, count) in enumerate(zip(signals, counts)):
@@ -85,7 +87,9 @@ class Gaps:
     def _note(self, pieces: Iterable[tuple[Array, Array, int]]) -> None:
         for raw, _, lost in pieces:
             if lost:
-                self.places.append((self.rows, min(lost, round(_LONGEST_GAP * self._timeline.rate))))
+                self.places.append(
+                    (self.rows, min(lost, round(_LONGEST_GAP * self._timeline.rate)))
+                )
             if lost or not self._spans or not 0 <= raw[0] - self._spans[-1][1] + 1 < 3:
                 self._spans.append([float(raw[0]), 0.0, -1])
             self._spans[-1][1:] = float(raw[-1]), self._spans[-1][2] + len(raw)
@@ -95,7 +99,9 @@ class Gaps:
     def rate(self) -> float:
         """Samples a second, over the stretches between gaps."""
         seconds = sum(last - first for first, last, _ in self._spans)
-        return sum(span[2] for span in self._spans) / seconds if seconds > 0 else self._timeline.rate
+        return (
+            sum(span[2] for span in self._spans) / seconds if seconds > 0 else self._timeline.rate
+        )
 
     @property
     def lost(self) -> int:

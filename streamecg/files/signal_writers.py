@@ -22,7 +22,11 @@ EDF_LENGTH_NOTE = "samples="
 
 def _ascii(text: str) -> str:
     plain = unicodedata.normalize("NFKD", text.replace("µ", "u").replace("μ", "u"))
-    return "".join(c for c in plain if not unicodedata.combining(c)).encode("ascii", "replace").decode()
+    return (
+        "".join(c for c in plain if not unicodedata.combining(c))
+        .encode("ascii", "replace")
+        .decode()
+    )
 
 
 def _eight_characters(value: float, rounding: Callable[[float], int]) -> str:
@@ -60,7 +64,13 @@ def write_edf(base: Path, spool: Spool, info: SignalInfo) -> list[str]:
     count = info.channels
     fields: list[tuple[int, list[object]]] = [
         (8, [0]),
-        (80, ["X X X X", f"Startdate X X X streamecg v{FORMAT_VERSION} {EDF_LENGTH_NOTE}{spool.rows}"]),
+        (
+            80,
+            [
+                "X X X X",
+                f"Startdate X X X streamecg v{FORMAT_VERSION} {EDF_LENGTH_NOTE}{spool.rows}",
+            ],
+        ),
         (8, ["01.01.85", "00.00.00", 256 * (count + 1)]),
         (44, [""]),
         (8, [-(-spool.rows // size), _eight_characters(size / info.fs, round)]),
@@ -86,7 +96,9 @@ def write_edf(base: Path, spool: Spool, info: SignalInfo) -> list[str]:
     typical = np.median(spreads, axis=0)
     coarse = [label for label, spread in zip(info.labels, typical) if 0 < spread < 10]
     if coarse:
-        return [f"Large artefacts leave EDF's 16 bits coarse for {coarse[0]}; --format npz is exact."]
+        return [
+            f"Large artefacts leave EDF's 16 bits coarse for {coarse[0]}; --format npz is exact."
+        ]
     return []
 
 
@@ -96,7 +108,9 @@ def write_wfdb(base: Path, spool: Spool, info: SignalInfo) -> list[str]:
     first, checksums = None, np.zeros(info.channels, np.int64)
     with Path(f"{base}.dat").open("wb") as file:
         for piece in spool.pieces():
-            codes = np.fmax(np.rint(piece * gains), -(2**31)).astype("<i4")  # the lowest is "invalid"
+            codes = np.fmax(np.rint(piece * gains), -(2**31)).astype(
+                "<i4"
+            )  # the lowest is "invalid"
             first = codes[0] if first is None else first
             checksums = (checksums + codes.sum(axis=0, dtype=np.int64)) % 65536
             file.write(codes.data)
@@ -105,13 +119,17 @@ def write_wfdb(base: Path, spool: Spool, info: SignalInfo) -> list[str]:
         gain = np.format_float_positional(gains[c], trim="-")
         unit = re.sub(r"[^\w%/^-]", "_", _ascii(unit)) or "NU"
         start = 0 if first is None else first[c]
-        lines.append(f"{base.name}.dat 32 {gain}(0)/{unit} 32 0 {start} {checksums[c]} 0 {_ascii(label)}")
+        lines.append(
+            f"{base.name}.dat 32 {gain}(0)/{unit} 32 0 {start} {checksums[c]} 0 {_ascii(label)}"
+        )
     Path(f"{base}.hea").write_text("\n".join([*lines, f"# streamecg format {FORMAT_VERSION}\n"]))
     return []
 
 
 def write_csv(base: Path, spool: Spool, info: SignalInfo) -> list[str]:
-    titles = [f"{label} ({unit})" if unit else label for label, unit in zip(info.labels, info.units)]
+    titles = [
+        f"{label} ({unit})" if unit else label for label, unit in zip(info.labels, info.units)
+    ]
     # A spreadsheet would run a cell that starts like a formula.
     titles = [f"'{title}" if title[0] in "=+-@" else title for title in titles]
     row = "%.6f" + ",%.9g" * info.channels + "\n"

@@ -70,7 +70,9 @@ def open_wfdb(header: Path) -> Recording:
                     raise StreamEcgError(
                         f"Cannot read {name}.{extension} ({error}); replace or remove it."
                     ) from None
-                texts = [note.strip("\0 ") or mark for mark, note in zip(found.symbol, found.aux_note)]
+                texts = [
+                    note.strip("\0 ") or mark for mark, note in zip(found.symbol, found.aux_note)
+                ]
                 texts = [m if m not in '+"~' else t for m, t in zip(found.symbol, texts)]
                 return list(zip((found.sample / (found.fs or described.fs)).tolist(), texts))
         return []

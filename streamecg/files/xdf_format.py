@@ -16,7 +16,9 @@ VALUE_TYPES = {
 
 def stamped_rows(format: str, channels: int) -> np.dtype:
     """The layout of samples that each carry a stamp."""
-    return np.dtype([("size", "u1"), ("stamp", "<f8"), ("values", VALUE_TYPES[format], (channels,))])
+    return np.dtype(
+        [("size", "u1"), ("stamp", "<f8"), ("values", VALUE_TYPES[format], (channels,))]
+    )
 
 
 def pack_length(value: int) -> bytes:

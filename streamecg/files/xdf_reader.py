@@ -72,7 +72,9 @@ def _choose(path: Path, headers: dict[int, StreamHeader], name: str | None) -> i
     """Streams are named as they are; a second one of the same name is ``NAME#2``."""
     names: dict[str, int] = {}
     for stream, header in headers.items():
-        twins = sum(other.info.name == header.info.name for k, other in headers.items() if k < stream)
+        twins = sum(
+            other.info.name == header.info.name for k, other in headers.items() if k < stream
+        )
         if header.is_signal:
             names[header.info.name + (f"#{twins + 1}" if twins else "")] = stream
     if not names:

@@ -1,5 +1,6 @@
 """Mihandoost and Amirani's features: a GARCH fit to each region of a beat's cyclic spectrum."""
 
+import itertools
 from functools import cache
 
 import numpy as np
@@ -24,7 +25,7 @@ def _regions() -> tuple[Array, Array]:
     f, alpha = np.meshgrid(freqs, cycles, indexing="ij")
     parts = [
         np.flatnonzero((alpha >= low) & (alpha < high) & side)
-        for low, high in zip(_CYCLE_EDGES, _CYCLE_EDGES[1:])
+        for low, high in itertools.pairwise(_CYCLE_EDGES)
         for side in (f < _SPLIT, (f >= _SPLIT) & (f < 46))
     ]
     return np.concatenate(parts), np.cumsum([0, *map(len, parts)])

@@ -21,7 +21,9 @@ class Labeller:
         self._model = load_model(model)
         self._features = FeatureStream(fs, leads, cyclic=self._model.needs_cyclic)
 
-    def process(self, samples: Array, beats: Sequence[Detection], *, last: bool = False) -> list[str]:
+    def process(
+        self, samples: Array, beats: Sequence[Detection], *, last: bool = False
+    ) -> list[str]:
         described = self._features.process(samples, beats)
         if last:
             described += self._features.flush([])

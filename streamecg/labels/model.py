@@ -71,7 +71,9 @@ def load_model(name: str) -> Model:
     try:
         with open(SHIPPED.get(name, name), "rb") as file, np.load(file) as stored:
             if stored["format_version"] > FORMAT_VERSION:
-                raise SettingsError(f"The model {name} is from a newer streamecg; upgrade to use it.")
+                raise SettingsError(
+                    f"The model {name} is from a newer streamecg; upgrade to use it."
+                )
             model = Model(*(stored[field.name] for field in fields(Model)))
         model.classify(np.zeros(len(NAMES)))
     except SettingsError:

@@ -94,8 +94,14 @@ class PatientFeatures:
         votes = alike @ (np.exp(5 * np.minimum(earliness, 0.05)) * np.exp(-2 * widths))
         normal = np.flatnonzero(alike[votes.argmax()]) if votes.any() else order
         timely = normal[earliness[normal] >= _middle(earliness[normal])]
-        own_p, own_qrs, own_t = p[timely].mean(axis=0), qrs[normal].mean(axis=0), t[normal].mean(axis=0)
-        misses = [np.sum((z - own) ** 2, axis=1) for z, own in ((p, own_p), (qrs, own_qrs), (t, own_t))]
+        own_p, own_qrs, own_t = (
+            p[timely].mean(axis=0),
+            qrs[normal].mean(axis=0),
+            t[normal].mean(axis=0),
+        )
+        misses = [
+            np.sum((z - own) ** 2, axis=1) for z, own in ((p, own_p), (qrs, own_qrs), (t, own_t))
+        ]
         p_odd, qrs_odd, t_odd = (_log_ratio(m[slot], _middle(m[normal]), 6) for m in misses)
         own_width, own_slow = _widths(own_qrs)
         is_normal = np.zeros(count, bool)
@@ -105,7 +111,9 @@ class PatientFeatures:
         changes = np.abs(np.diff(np.log(history[1:26]))) if count > 3 else np.full(1, 0.05)
         last, earlier = history[min(1, count - 1)], history[min(2, count - 1)]
         kin = np.maximum(likeness - 0.9, 0) + 1e-9
-        p_kin = np.exp(-np.sum((p - p[slot]) ** 2, axis=1) / (_middle(misses[0], 0.3) + 1e-300)) * kin
+        p_kin = (
+            np.exp(-np.sum((p - p[slot]) ** 2, axis=1) / (_middle(misses[0], 0.3) + 1e-300)) * kin
+        )
         p_kin[slot] *= 0.1
         p_power = float(own_p @ own_p) + 1e-300
         return np.array(
@@ -123,7 +131,9 @@ class PatientFeatures:
                 math.log(_middle(changes) + 0.01),
                 math.log(_middle(changes, 0.2) + 0.005),
                 _unlike(_likeness(qrs[slot], own_qrs)),
-                _log_ratio(misses[1][slot] + 0.01 * float(own_qrs @ own_qrs), float(own_qrs @ own_qrs), 5),
+                _log_ratio(
+                    misses[1][slot] + 0.01 * float(own_qrs @ own_qrs), float(own_qrs @ own_qrs), 5
+                ),
                 qrs_odd,
                 _unlike(_likeness(t[slot], own_t)),
                 t_odd,

@@ -40,5 +40,7 @@ def select_features(features: Array, classes: Array, count: int) -> Array:
     low, high = -1.0, float(single.max() + pair.sum())
     for _ in range(40):
         price = (low + high) / 2
-        low, high = (price, high) if best_subset(single, pair, price).sum() >= count else (low, price)
+        low, high = (
+            (price, high) if best_subset(single, pair, price).sum() >= count else (low, price)
+        )
     return best_subset(single, pair, low)

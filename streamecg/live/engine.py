@@ -93,7 +93,11 @@ class Engine:
                 self.last_pushed = stamps[-1]
         at = self.seen % len(self._stamps)
         fits = at + len(stamps) <= len(self._stamps)
-        places = slice(at, at + len(stamps)) if fits else np.arange(at, at + len(stamps)) % len(self._stamps)
+        places = (
+            slice(at, at + len(stamps))
+            if fits
+            else np.arange(at, at + len(stamps)) % len(self._stamps)
+        )
         self._stamps[places], self._real[places] = stamps, real
         self.seen += len(stamps)
         if not is_prompt:
@@ -145,8 +149,14 @@ class Engine:
         def moved(beats: list[Beat]) -> list[Beat]:
             return [beat._replace(time=beat.time + shift, hr=beat.hr / self.pace) for beat in beats]
 
-        spectra = {name: part._replace(times=part.times + shift) for name, part in out.spectra.items()}
-        output = Output(out.clean, moved(out.beats), moved(out.labelled), moved(out.fetal_beats), [], spectra)
+        spectra = {
+            name: part._replace(times=part.times + shift) for name, part in out.spectra.items()
+        }
+        output = Output(
+            out.clean, moved(out.beats), moved(out.labelled), moved(out.fetal_beats), [], spectra
+        )
         raw = np.concatenate(self._raw)[:, self.pipeline.plan.channels]
         self._shown += len(out.clean)
-        return Samples(self.start + self._analysed, raw, self.start + self._shown - len(out.clean), output)
+        return Samples(
+            self.start + self._analysed, raw, self.start + self._shown - len(out.clean), output
+        )

@@ -25,9 +25,13 @@ class Recorder:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._writer = XdfWriter(path, overwrite=overwrite or path.is_char_device())
         except FileExistsError:
-            raise StreamEcgError(f"{path} exists; choose another name, or add --overwrite.") from None
+            raise StreamEcgError(
+                f"{path} exists; choose another name, or add --overwrite."
+            ) from None
         except OSError as error:
-            raise StreamEcgError(f"Cannot record to {path}: {error.strerror}. Choose another place.") from None
+            raise StreamEcgError(
+                f"Cannot record to {path}: {error.strerror}. Choose another place."
+            ) from None
         self._waiting: deque[tuple[StreamHeader, Any, Sequence[float]]] = deque()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)

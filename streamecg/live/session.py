@@ -71,7 +71,9 @@ class Session:
                     deadline = now + duration
                 if now >= deadline:
                     break
-                if now >= tick and (now > tick + _TICK_SECONDS or now > self._arrived + _LULL_SECONDS):
+                if now >= tick and (
+                    now > tick + _TICK_SECONDS or now > self._arrived + _LULL_SECONDS
+                ):
                     tick = now + _TICK_SECONDS
                     self._tick(now)
         finally:
@@ -83,7 +85,9 @@ class Session:
             old.close()
             if old.error:
                 self._event("recording stopped", f"{old.error}; {old.path} keeps what came before")
-                self._tell(Notice("Free some disk space, or record elsewhere. Monitoring goes on.", True))
+                self._tell(
+                    Notice("Free some disk space, or record elsewhere. Monitoring goes on.", True)
+                )
             else:
                 self._tell(Notice(f"Recorded {old.path}."))
         if path:
@@ -122,7 +126,9 @@ class Session:
         self._publish_layout(pipeline)
         info, settings = pipeline.info, pipeline.settings
         names = ", ".join(outlet.header.info.name for outlet in self.publisher.outlets.values())
-        cleaned = ", ".join(pipeline.clean_info.labels[:12]) + "…" * (pipeline.clean_info.channels > 12)
+        cleaned = ", ".join(pipeline.clean_info.labels[:12]) + "…" * (
+            pipeline.clean_info.channels > 12
+        )
         self._tell(
             Notice(
                 f"{info.name}: {info.fs:g} Hz, cleaning {cleaned}; preset {settings.preset}, "
@@ -137,7 +143,9 @@ class Session:
         plan, asked = pipeline.plan, self._settings.as_dict()
         rates = {name: stage.column_rate for name, stage in pipeline.spectra.stages.items()}
         references = plan.references + plan.eyes
-        self._tell(Layout(pipeline.info, plan.channels, asked, references, plan.shown, rates, names))
+        self._tell(
+            Layout(pipeline.info, plan.channels, asked, references, plan.shown, rates, names)
+        )
         self._watch(pipeline)
 
     def _finish(self) -> None:
@@ -209,7 +217,9 @@ class Session:
             self.record(None)
         if not self._said_waiting and not self.has_connected and self._search.is_overdue:
             self._said_waiting = True
-            wanted = f"the stream {self._search.name!r}" if self._search.name else "an ECG or EEG stream"
+            wanted = (
+                f"the stream {self._search.name!r}" if self._search.name else "an ECG or EEG stream"
+            )
             visible = ", ".join(self._search.visible()) or "none"
             self._tell(Notice(f"Waiting for {wanted}; start the device. Visible now: {visible}."))
         if self._inlet and self._is_open:
@@ -292,7 +302,7 @@ class Session:
             status.vitals = vitals._replace(heart_rate=vitals.heart_rate / pace)
             status.fetal = fetal and fetal._replace(heart_rate=fetal.heart_rate / pace)
             status.rate = self._timeline.rate / self._source.speed
-            status.hum = pipeline.cleaner.hum and pipeline.cleaner.hum.frequency
+            status.hum = pipeline.cleaner.hum
             status.lead = pipeline.heart.lead if pipeline.heart else pipeline.plan.shown
         if status.trouble:
             status.vitals = Vitals(reason="missing")
@@ -302,7 +312,9 @@ class Session:
     def _event(self, kind: str, detail: str, stamp: float = math.nan) -> None:
         event = Event(math.nan, kind, detail)
         if "events" in self.publisher.outlets:
-            self.publisher.push("events", [[str(event)]], [stamp if stamp == stamp else self._clock()])
+            self.publisher.push(
+                "events", [[str(event)]], [stamp if stamp == stamp else self._clock()]
+            )
         self._announce(event)
 
     def _announce(self, event: Event) -> None:

@@ -32,7 +32,10 @@ def status_line(status: Status) -> str:
         return f"{status.source}: {status.trouble}".removeprefix(": ")
     parts = [f"{status.source}:"]
     if vitals.reason != "no ECG":
-        parts += [f"HR {_rate(vitals)} bpm", f"quality {vitals.quality:.2f} {vitals.reason}".strip()]
+        parts += [
+            f"HR {_rate(vitals)} bpm",
+            f"quality {vitals.quality:.2f} {vitals.reason}".strip(),
+        ]
     if status.fetal:
         parts.append(f"fetal {_rate(status.fetal)} bpm")
     parts += [f"{status.rate:.1f} Hz", f"delay {1000 * status.delay:.0f} ms", f"lost {status.lost}"]

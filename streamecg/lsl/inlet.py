@@ -60,7 +60,9 @@ class Inlet:
 
     def pull(self, timeout: float) -> tuple[Array, Array]:
         try:
-            samples, stamps = self._inlet.pull_chunk(timeout, self._most, min_samples=1, as_numpy=True)
+            samples, stamps = self._inlet.pull_chunk(
+                timeout, self._most, min_samples=1, as_numpy=True
+            )
         except self._faults:
             raise SourceLost from None
         if self._foreign is None and len(stamps):

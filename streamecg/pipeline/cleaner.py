@@ -47,12 +47,12 @@ class Cleaner:
 
         self._used, self._leads = columns_of(used), within(plan.leads)
         self._leads_uncancelled = settings.preset != "ecg"
-        self.hum = None
+        self._hum = None
         self._first: list[Stage] = []
         if settings.mains != "off":
             mains = None if settings.mains == "auto" else float(settings.mains)
-            self.hum = HumCanceller(fs, len(used), mains=mains)
-            self._first.append(self.hum)
+            self._hum = HumCanceller(fs, len(used), mains=mains)
+            self._first.append(self._hum)
         if settings.band_pass != "off":
             low, high = settings.band_pass
             self._first.append(BandPass(fs, len(used), low=low, high=high))
@@ -62,7 +62,7 @@ class Cleaner:
         self._finished = within(plan.channels)
         self._cancellers: list[tuple[Stage, slice | Array]] = []
         step = None if settings.step == "auto" else settings.step
-        adapt = {"method": settings.canceller, "taps": settings.taps, "step": step}
+        adapt: dict[str, Any] = {"method": settings.canceller, "taps": settings.taps, "step": step}
         if settings.preset == "fetal" and settings.keep == "mother":
             self._finished = within(plan.channels + plan.references)
             self._last.append(FetusCanceller(fs, count, len(plan.references), **adapt))
@@ -74,10 +74,17 @@ class Cleaner:
             ocular = OcularCanceller(fs, count, len(plan.eyes), gated=gated, **adapt)
             self._cancellers.append((ocular, within(plan.channels + plan.eyes)))
         self._last += [*_finishing_stages(fs, plan), *extra]
-        wants_beats = settings.preset != "eeg" and (count <= _MOST_AVERAGED or settings.preset == "fetal")
+        wants_beats = settings.preset != "eeg" and (
+            count <= _MOST_AVERAGED or settings.preset == "fetal"
+        )
         self._given_beats = [wants_beats and getattr(s, "needs_beats", False) for s in self._last]
         self.needs_beats = any(self._given_beats)
         self.delay = sum(stage.delay for stage in self._last)
+
+    @property
+    def hum(self) -> float | None:
+        """The frequency of the hum being removed."""
+        return self._hum.frequency if self._hum else None
 
     def condition(self, block: Array) -> tuple[Array, Array]:
         """The input for ``finish``, and the leads for the beat detector."""

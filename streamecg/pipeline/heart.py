@@ -1,6 +1,5 @@
 """Turns detections into beats, labels, events and vital signs."""
 
-import math
 from collections import deque
 from collections.abc import Sequence
 
@@ -117,7 +116,9 @@ class Heart:
         samples = np.concatenate(self._for_labeller)
         for label in self._labeller.process(samples, self._detections, last=last):
             beat = self._unlabelled.popleft()._replace(label=label)
-            self._normal.add(beat.time, beat.rr, label in NORMAL and beat.quality > _TRUSTED_QUALITY)
+            self._normal.add(
+                beat.time, beat.rr, label in NORMAL and beat.quality > _TRUSTED_QUALITY
+            )
             out.labelled.append(beat)
         self._for_labeller, self._detections = [], []
 

@@ -32,7 +32,9 @@ class Plan:
 
 def choose_preset(info: SignalInfo) -> str:
     found = roles(info)
-    if Role.ABDOMEN in found and ("ecg" in "".join(info.labels).lower() or found.count(Role.ABDOMEN) > 1):
+    if Role.ABDOMEN in found and (
+        "ecg" in "".join(info.labels).lower() or found.count(Role.ABDOMEN) > 1
+    ):
         return "fetal"
     if found.count(Role.EEG) > max(found.count(Role.ECG), 1) or set(found) == {Role.EEG}:
         return "eeg"

@@ -18,7 +18,9 @@ class SpectrumBank:
         self._fs, self._channels = fs, plan.channels
         self._column = plan.channels.index(plan.shown)
         self._position = 0
-        self.stages = {name: SPECTRA[name].build(fs, plan.settings) for name in plan.settings.spectrum}
+        self.stages = {
+            name: SPECTRA[name].build(fs, plan.settings) for name in plan.settings.spectrum
+        }
         # For each running spectrum: the sample that it began at, and the columns made since.
         self._running = dict.fromkeys(self.stages, (0, 0))
         compares = any(stage.channels == 2 for stage in self.stages.values())
@@ -26,10 +28,16 @@ class SpectrumBank:
         self._received = 0
 
     def continue_from(self, other: "SpectrumBank") -> None:
-        self._column, self._position, self._received = other._column, other._position, other._received
+        self._column, self._position, self._received = (
+            other._column,
+            other._position,
+            other._received,
+        )
         self._running = dict.fromkeys(self.stages, (self._position, 0))
         if self._raw:
-            self._raw.append(np.full((self._received - self._position, len(self._channels)), np.nan))
+            self._raw.append(
+                np.full((self._received - self._position, len(self._channels)), np.nan)
+            )
 
     def watch(self, names: Collection[str]) -> None:
         """Stops the others. A spectrum that is started again begins afresh."""
@@ -57,7 +65,9 @@ class SpectrumBank:
         self._position += len(clean)
         if not self._running:
             return {}
-        leads = np.column_stack([source[np.arange(len(clean)), columns] for source in sources[::-1]])
+        leads = np.column_stack(
+            [source[np.arange(len(clean)), columns] for source in sources[::-1]]
+        )
         made = {}
         for name, (start, count) in self._running.items():
             stage = self.stages[name]

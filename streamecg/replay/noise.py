@@ -31,14 +31,16 @@ class Noise(NamedTuple):
 def parse_noises(texts: Sequence[str], snr: float | None) -> list[Noise]:
     """From ``SOURCE[:DB],…``. Those with no ratio of their own share ``snr`` equally."""
     noises = []
-    for text in filter(None, (part.strip() for text in texts for part in text.split(","))):
+    for text in filter(None, map(str.strip, ",".join(texts).split(","))):
         source, _, level = text.rpartition(":")
         try:
             noise = Noise(source, float(level)) if source else Noise(text, None)
         except ValueError:
             noise = Noise(text, None)
         noises.append(noise._replace(source=_ALIASES.get(noise.source, noise.source)))
-    if any(ratio is not None and not -100 <= ratio <= 200 for ratio in (snr, *(n.snr for n in noises))):
+    if any(
+        ratio is not None and not -100 <= ratio <= 200 for ratio in (snr, *(n.snr for n in noises))
+    ):
         raise SettingsError("A signal-to-noise ratio is out of range; use -100 to 200 dB.")
     if snr is not None and not noises:
         raise SettingsError("--snr needs something to add; name it with --noise.")
@@ -55,7 +57,9 @@ def _recorded(name: str, fs: float, channels: int) -> Iterator[Array]:
     except StreamEcgError as error:
         if name.startswith("physionet:"):
             raise
-        raise SettingsError(f"--noise takes a recording or one of {', '.join(MODELS)}. {error}") from None
+        raise SettingsError(
+            f"--noise takes a recording or one of {', '.join(MODELS)}. {error}"
+        ) from None
     from scipy.signal import resample_poly
 
     samples, info = read(path)
@@ -70,7 +74,9 @@ def _recorded(name: str, fs: float, channels: int) -> Iterator[Array]:
 
 def _first_minute(blocks: Iterator[Array], fs: float) -> Array:
     parts: list[Array] = []
-    while sum(map(len, parts)) < _MEASURED_SECONDS * fs and (part := next(blocks, None)) is not None:
+    while (
+        sum(map(len, parts)) < _MEASURED_SECONDS * fs and (part := next(blocks, None)) is not None
+    ):
         parts.append(part)
     return np.concatenate(parts)
 
@@ -78,17 +84,23 @@ def _first_minute(blocks: Iterator[Array], fs: float) -> Array:
 class NoiseMixer:
     def __init__(self, recording: Recording, noises: Sequence[Noise], seed: int) -> None:
         fs = recording.info.fs
-        self._columns = [c for c, role in enumerate(roles(recording.info)) if role is not Role.AUXILIARY]
+        self._columns = [
+            c for c, role in enumerate(roles(recording.info)) if role is not Role.AUXILIARY
+        ]
         self._sources: list[tuple[Iterator[Array], Array]] = []
         self._parts = [Backlog(len(self._columns)) for _ in noises]
         if not noises:
             return
-        signal = _first_minute(recording.blocks(), fs)[: round(_MEASURED_SECONDS * fs), self._columns]
+        signal = _first_minute(recording.blocks(), fs)[
+            : round(_MEASURED_SECONDS * fs), self._columns
+        ]
         # Measured within each 2 s, so that the recording's own wander does not count as signal.
         spans = np.ma.masked_invalid(signal)
         pieces = np.array_split(spans, max(round(len(signal) / (2 * fs)), 1))
         power = np.ma.stack([piece.var(axis=0) for piece in pieces]).mean(axis=0).filled(0)
-        size = np.ma.median(np.ma.stack([piece.ptp(axis=0) for piece in pieces]), axis=0).filled(0)
+        size = np.ma.median(
+            np.ma.stack([np.ma.ptp(piece, axis=0) for piece in pieces]), axis=0
+        ).filled(0)
         for index, (source, snr) in enumerate(noises):
             if source in MODELS:
                 blocks = segments(source, fs, len(self._columns), (seed, index))

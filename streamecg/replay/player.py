@@ -58,7 +58,9 @@ class Player:
         facts = {"speed": repr(playback.speed), "recording": info.name}
         facts["noise"] = ",".join(noise.source for noise in playback.noises)
         source_id = playback.source_id or f"replay:{name}"
-        self._header = StreamHeader(replace(info, name=name, kind=kind), "double64", source_id, facts)
+        self._header = StreamHeader(
+            replace(info, name=name, kind=kind), "double64", source_id, facts
+        )
         self._outlet: Outlet | None = Outlet(self._header)
         self._markers = None
         if self._annotations:
@@ -97,7 +99,11 @@ class Player:
     def _chunks(self, size: int) -> Iterator[Array]:
         waiting = Backlog(self._recording.info.channels)
         duration = self._playback.duration
-        end = math.inf if duration is None else round(duration * self._playback.speed * self._recording.info.fs)
+        end = (
+            math.inf
+            if duration is None
+            else round(duration * self._playback.speed * self._recording.info.fs)
+        )
         while waiting.end < end:
             for block in self._recording.blocks():
                 waiting.append(self._mixer.add(block[: int(min(len(block), end - waiting.end))]))
@@ -120,4 +126,6 @@ class Player:
                 for index in (first, min(first + count, (lap + 1) * length))
             )
             for seconds, text in self._annotations[low:high]:
-                self._markers.push([[plain_text(text)]], [start + (lap * length + seconds * fs) / rate])
+                self._markers.push(
+                    [[plain_text(text)]], [start + (lap * length + seconds * fs) / rate]
+                )

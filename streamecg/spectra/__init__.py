@@ -27,11 +27,17 @@ _ES = {"window": "es_window", "order": "es_order"}
 _LAGS = {"window": "bessel_window"}
 SPECTRA = {
     "es": SpectrumKind("evolutionary.EvolutionarySpectrum", "Evolutionary spectrum", 2, _ES),
-    "bessel": SpectrumKind("bessel.BesselDistribution", "Bessel", 2, _LAGS | {"alpha": "bessel_alpha"}),
+    "bessel": SpectrumKind(
+        "bessel.BesselDistribution", "Bessel", 2, _LAGS | {"alpha": "bessel_alpha"}
+    ),
     "wvd": SpectrumKind("bessel.WignerVille", "Wigner-Ville", 2, _LAGS),
-    "ehos": SpectrumKind("evolutionary.EvolutionaryBispectrum", "Bispectrum slice", 3, _ES | {"at": "ehos_slice"}),
+    "ehos": SpectrumKind(
+        "evolutionary.EvolutionaryBispectrum", "Bispectrum slice", 3, _ES | {"at": "ehos_slice"}
+    ),
     "cwt": SpectrumKind("scalogram.Scalogram", "Scalogram", 1, {"wavelet": "wavelet"}),
     "csd": SpectrumKind("cyclic.CyclicSpectrum", "Cyclic spectrum", 2, {"window": "csd_window"}),
     "coherence": SpectrumKind("coherence.WaveletCoherence", "Raw to cleaned coherence", 0, {}),
 }
-SPECTRUM_SETTINGS = {"spectrum", "max_frequency"}.union(*(k.options.values() for k in SPECTRA.values()))
+SPECTRUM_SETTINGS = {"spectrum", "max_frequency"}.union(
+    *(k.options.values() for k in SPECTRA.values())
+)

@@ -69,7 +69,7 @@ class Spectrum:
 
     def _slide(self, slow: Array, last: bool) -> Array:
         held, count = self._windows.push(self._prepare(slow, last), last=last)
-        out = np.empty((count, len(self.freqs)), self.dtype)
+        out: Array = np.empty((count, len(self.freqs)), self.dtype)
         span = self._windows.before + self._windows.after + 1
         for first in range(0, count, _BATCH):  # batches that stay in the processor's cache
             end = min(first + _BATCH, count)

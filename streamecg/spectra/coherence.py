@@ -1,6 +1,7 @@
 """Wavelet coherence and phase between two signals."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from streamecg.core.errors import SettingsError
@@ -52,10 +53,10 @@ class WaveletCoherence(Spectrum):
         return np.stack((cross.real, cross.imag, np.abs(a) ** 2, np.abs(b) ** 2), axis=1)
 
     def _columns(self, held: Array, out: Array) -> None:
-        windows = np.lib.stride_tricks.sliding_window_view(held, len(self._weights), axis=0)
+        windows = sliding_window_view(held, len(self._weights), axis=0)
         smooth = np.einsum("cpfk,kf->cpf", windows, self._weights).astype(np.float64)
         padded = np.pad(smooth, ((0, 0), (0, 0), (2, 2)), mode="edge")
-        real, imaginary, a, b = sum(padded[..., k : k + len(self.freqs)] for k in range(5)).swapaxes(0, 1)
+        real, imaginary, a, b = sliding_window_view(padded, 5, axis=2).sum(axis=3).swapaxes(0, 1)
         cross = real + 1j * imaginary
         with np.errstate(divide="ignore", invalid="ignore"):
             out[:] = cross * np.abs(cross) / (a * b)

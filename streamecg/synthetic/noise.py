@@ -19,7 +19,9 @@ _ECG_DEVIATION = 0.12
 def _hum(time: Array, frequency: float, channels: int) -> Array:
     phase = 2 * np.pi * frequency * time + 2 * np.sin(2 * np.pi * time / 40) + np.arange(channels)
     nyquist = 0.5 / (time[1, 0] - time[0, 0])
-    sizes = [(h, size) for h, size in ((1, 1.0), (2, 0.3), (3, 0.2)) if h == 1 or h * frequency < nyquist]
+    sizes = [
+        (h, size) for h, size in ((1, 1.0), (2, 0.3), (3, 0.2)) if h == 1 or h * frequency < nyquist
+    ]
     return np.sum([size * np.sin(h * phase) for h, size in sizes], axis=0)
 
 
@@ -51,7 +53,9 @@ def _onsets(time: Array, rng: np.random.Generator, count: int, room: float) -> I
 
 
 def _muscle(time: Array, rng: np.random.Generator, channels: int) -> Array:
-    active = np.any([(since >= 0) & (since < 0.05) for since in _onsets(time, rng, 20, 0.05)], axis=0)
+    active = np.any(
+        [(since >= 0) & (since < 0.05) for since in _onsets(time, rng, 20, 0.05)], axis=0
+    )
     return 0.1 * active * rng.standard_normal((len(time), channels))
 
 

@@ -29,7 +29,9 @@ class Dialect:
         if '"' in line:
             line = line if self.separator else " ".join(line.split())
             try:
-                cells = next(csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True))
+                cells = next(
+                    csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True)
+                )
             except csv.Error:
                 cells = [line]
         else:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from streamecg.core.channels import Role, role_of
 from streamecg.core.signal import millivolts_per
-from streamecg.files.text.layout import EMPTY, Layout
+from streamecg.files.text.layout import EMPTY, NUMBER, Layout
 
 _RATE_NAME = (
     r"sampl\w*[ _-]?(?:rate|freq\w*)|s?rate|\bfs\b|\bsfreq|frequency|abtast\w+|messrate"
@@ -19,7 +19,9 @@ _HERTZ = re.compile(rf"(){_NUMBER}\s*(k?)(?:hz|hertz|sps|samples?/s)", re.I)
 _INTERVAL = re.compile(
     rf"(?:interval|period|delta[ _]?[tx]|\bdt\b)([^\d\n]{{0,16}}?){_NUMBER}[\s,;]*([a-zµμ]*)", re.I
 )
-_NOT_SAMPLING = re.compile(r"(?i)heart|pulse|puls|filter|notch|pass|mains|power ?line|baud|cut|resp|frame")
+_NOT_SAMPLING = re.compile(
+    r"(?i)heart|pulse|puls|filter|notch|pass|mains|power ?line|baud|cut|resp|frame"
+)
 _SECONDS = (
     (r"n(ano)?[ -]?s(ec\w*|ek\w*)?|nanos", 1e-9),
     (r"([uµμ]|mi[ck]ro)[ -]?s(ec\w*|ek\w*)?|micros", 1e-6),
@@ -53,7 +55,8 @@ def _is_unit(text: str) -> bool:
 def _is_unit_row(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     names_a_signal = any(role_of(cell) in (Role.ECG, Role.EEG) and cell != "V" for cell in filled)
-    return 2 * sum(map(_is_unit, filled)) >= max(len(filled), 1) and not names_a_signal
+    units = sum(cell == "-" or _is_unit(cell) for cell in filled)
+    return 2 * units >= max(len(filled), 1) and not names_a_signal
 
 
 def _split_unit(label: str) -> tuple[str, str]:
@@ -105,23 +108,25 @@ def read_headings(above: list[str], layout: Layout) -> Headings:
         cells += [""] * (width - len(cells))
         bare = [cell.strip("()[] ") for cell in cells]
         lines.pop()
+        if width == 2 and re.fullmatch(
+            r"(?i)units?|einheit|unité|sampl\w* ?(rate|freq\w*)", cells[0]
+        ):
+            lines.append(text)  # a setting and its value, not two labels
+            break
         if not any(stated_units) and _is_unit_row(bare):
-            stated_units = bare
+            stated_units = [cell.strip("-") for cell in bare]
         elif set(cells) <= {"CAL", "RAW", "UNCAL", ""}:  # Shimmer's row of calibration states
             continue
-        elif width == 2 and re.match(r"(?i)unit|lead$|sampl\w* ?(rate|freq)", cells[0]):
-            lines.append(text)
-            break
         else:
             found.labels, found.units = map(list, zip(*map(_split_unit, cells)))
             break
     found.units = [stated or own for stated, own in zip(stated_units, found.units)]
     found.rate = stated_rate(lines)
-    _apply_preamble(lines, found)
+    _apply_preamble(lines, found, max(layout.kinds.rfind(NUMBER), 0))
     return found
 
 
-def _apply_preamble(lines: list[str], found: Headings) -> None:
+def _apply_preamble(lines: list[str], found: Headings, signal: int) -> None:
     for line in lines:
         with suppress(ValueError, LookupError, TypeError, AttributeError, StopIteration):
             device = next(iter(json.loads(line.lstrip("# ")).values()))  # OpenSignals
@@ -134,4 +139,4 @@ def _apply_preamble(lines: list[str], found: Headings) -> None:
         if millivolts_per(setting[2]) and _is_unit(setting[2]):
             found.units = [unit or setting[2] for unit in found.units]
         elif setting[1].lower() in ("lead", "ableitung", "dérivation", "label", "labels"):
-            found.labels[-1] = found.labels[-1] or setting[2]
+            found.labels[signal] = found.labels[signal] or setting[2]

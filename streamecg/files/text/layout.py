@@ -1,5 +1,6 @@
 """Works out a table's separator, decimal mark and first row from the start of the file."""
 
+import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -10,9 +11,7 @@ from streamecg.files.text.cells import Dialect, clock_seconds
 NUMBER, CLOCK, WORDS, EMPTY = "n", "c", "w", "-"
 COMMENT_MARKS = ("#", "%", "//")
 _DIALECTS = [
-    Dialect(separator, decimal)
-    for separator in ("\t", ";", "|", ",", None)
-    for decimal in ".,"
+    Dialect(separator, decimal) for separator in ("\t", ";", "|", ",", None) for decimal in ".,"
 ]
 
 
@@ -27,7 +26,9 @@ class Layout:
 
 def is_blank(line: str) -> bool:
     text = line.strip()
-    return not text.strip(',;|\t"\0\x1a \ufeff') or (text.startswith(COMMENT_MARKS) and text[:2] != "#N")
+    return not text.strip(',;|\t"\0\x1a \ufeff') or (
+        text.startswith(COMMENT_MARKS) and text[:2] != "#N"
+    )
 
 
 def _kinds(line: str, dialect: Dialect) -> str:
@@ -51,7 +52,8 @@ def _try(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[float, Layout]
     width = Counter(map(len, probe)).most_common(1)[0][0]
     rows = [kinds for kinds in probe if len(kinds) == width]
     usual = "".join(
-        Counter([k for k in column if k != EMPTY] or EMPTY).most_common(1)[0][0] for column in zip(*rows)
+        Counter([k for k in column if k != EMPTY] or EMPTY).most_common(1)[0][0]
+        for column in zip(*rows)
     )
     if NUMBER not in usual:
         return None
@@ -77,9 +79,10 @@ def _is_data(lines: list[tuple[int, str]], dialect: Dialect, usual: str) -> bool
     """Whether a line just above the table belongs to it, so that an early bad row is reported
     and not taken, with the rows before it, for a heading."""
     own, following = (_kinds(line, dialect) for _, line in lines)
-    starts_with_fraction = own[0] == NUMBER and dialect.decimal in dialect.split(lines[0][1])[0]
     in_pairs = _fits(own, usual) and NUMBER in own and (len(usual) > 1 or _fits(following, usual))
-    return in_pairs or (starts_with_fraction and len(own) == len(usual) > 1)
+    return in_pairs or (
+        own[0] in (NUMBER, CLOCK) and min(len(own), len(usual)) > 1 and own.count(WORDS) < 2
+    )
 
 
 def find_layout(name: str, head: list[str], decimal: str | None) -> Layout:
@@ -120,7 +123,7 @@ def _comma_or_columns(name: str, pairs: list[list[str]], above: list[str]) -> st
     if any(len(pair) == 1 or pair[0] == "-0" or re.match(r"0\d", pair[1]) for pair in pairs):
         return ","
     firsts = [int(pair[0].replace("−", "-")) for pair in pairs]
-    if all(a < b for a, b in zip(firsts, firsts[1:])):
+    if all(a < b for a, b in itertools.pairwise(firsts)):
         return "."
     if above and not re.search(r"(?i)unit|einheit|unité|rate", above[-1]):
         return "." if "," in above[-1] else ","

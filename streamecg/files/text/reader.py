@@ -53,13 +53,16 @@ def open_text(path: Path, options: ReadOptions) -> Recording:
         and (kind == NUMBER or (kind == EMPTY and role_of(headings.labels[c]) is Role.ECG))
     ]
     if not columns:
-        raise StreamEcgError(f"{path} holds times but no signal; export it again with the signal.")
+        raise StreamEcgError(
+            f"{path} has no column of plain numbers beside its times, as in "
+            f"{head[layout.first][:80]!r}; export the signal with values such as -1.25."
+        )
 
     gaps, length = Gaps(time.rate if time else 1), 0
     for table in rows:
         length += len(table)
         if time:
-            gaps.scan((table[:, time.index] - np.nanmin(preview[:, time.index])) * time.seconds)
+            gaps.scan((table[:, time.column] - np.nanmin(preview[:, time.column])) * time.seconds)
     gaps.finish()
     fs, source = _rate(path, options, headings, time, gaps)
     places = gaps.places if time and abs(gaps.rate / fs - 1) < 0.04 else []
@@ -122,5 +125,5 @@ def _rate(
     if time:
         # The last stamp may be rounded by about a sample.
         fs = neat_rate(gaps.rate, max(1e-4, 0.6 / max(gaps.rows, 1)))
-        return fs, f"column {time.index + 1}, in units of {time.seconds:g} s"
+        return fs, f"column {time.column + 1}, in units of {time.seconds:g} s"
     raise SettingsError(f"{path} does not give its sampling rate; give it with --fs HZ.")

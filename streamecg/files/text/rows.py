@@ -54,7 +54,9 @@ class Rows:
             if len(table):
                 yield self._past_midnight(table)
         if self._unread:
-            self.notes = [f"From line {self._unread[0][0]} on, the file is not data and is left out."]
+            self.notes = [
+                f"From line {self._unread[0][0]} on, the file is not data and is left out."
+            ]
 
     def _quickly(self, lines: list[str]) -> Array | None:
         dialect, kinds = self._layout.dialect, self._layout.kinds
@@ -74,7 +76,9 @@ class Rows:
                 self._unread.append((number, row))
             if self._unread and (not isinstance(row, str) or len(self._unread) > _LONGEST_FOOTER):
                 number, fault = self._unread[0]
-                raise StreamEcgError(f"{self._path}, line {number}: {fault}. Mend or remove that line.")
+                raise StreamEcgError(
+                    f"{self._path}, line {number}: {fault}. Mend or remove that line."
+                )
             if not isinstance(row, str):
                 rows.append(row)
         return np.array(rows, float).reshape(-1, len(self._layout.kinds))
@@ -85,7 +89,9 @@ class Rows:
         cells = dialect.split(line)
         needed = max(kinds.rfind(NUMBER), kinds.rfind(CLOCK)) + 1
         if len(cells) < needed or any(cells[len(kinds) :]):
-            return f"{line.strip()[:40]!r} has {len(cells)} columns where the table has {len(kinds)}"
+            return (
+                f"{line.strip()[:40]!r} has {len(cells)} columns where the table has {len(kinds)}"
+            )
         row = [math.nan] * len(kinds)
         for c, (cell, kind) in enumerate(zip(cells, kinds)):
             if kind in (NUMBER, CLOCK, EMPTY) and cell:

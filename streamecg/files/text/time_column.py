@@ -18,7 +18,7 @@ _UNITS = (1.0, 1e-3, 1e-6, 1e-9, 86400.0)
 class TimeColumn(NamedTuple):
     """``seconds`` is the length of one unit; ``rate`` is a first estimate."""
 
-    index: int
+    column: int
     seconds: float
     rate: float
 
@@ -28,7 +28,11 @@ def typical_step(values: Array) -> float:
     values = values[np.isfinite(values)]
     if len(values) < 2:
         return 0.0
-    lag = max(len(values) // 8, 1) if np.mean(np.diff(values) > 0) < 0.9 else min(len(values) // 2, 40)
+    lag = (
+        max(len(values) // 8, 1)
+        if np.mean(np.diff(values) > 0) < 0.9
+        else min(len(values) // 2, 40)
+    )
     return float(np.median(values[lag:] - values[:-lag])) / lag
 
 
@@ -48,9 +52,15 @@ def find_time_columns(
         if not (named or (kind == NUMBER and even and len(kinds) > 1)):
             continue
         columns.append(c)
-        if not unit and rising and not np.all(np.abs(steps - 1) < 1e-9):  # steps of 1 may be a count
-            fitting = (u for u in _UNITS if 0.97 * LOWEST_RATE <= 1 / (step * u) <= 1.03 * HIGHEST_RATE)
-            counts = bool(re.search("sample|index|count|seq", label)) or (not named and np.median(steps) == 1)
+        if (
+            not unit and rising and not np.all(np.abs(steps - 1) < 1e-9)
+        ):  # steps of 1 may be a count
+            fitting = (
+                u for u in _UNITS if 0.97 * LOWEST_RATE <= 1 / (step * u) <= 1.03 * HIGHEST_RATE
+            )
+            counts = bool(re.search("sample|index|count|seq", label)) or (
+                not named and np.median(steps) == 1
+            )
             unit = None if counts else next(fitting, None)
         if unit and step > 0 and (rising or named):
             roughness = float(np.mean(np.minimum(np.abs(steps / step - 1), 1)))
