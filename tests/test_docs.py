@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from lsl_helpers import Receiver, running, started, unique
 
+from lsl_helpers import Receiver, running, started, unique
 from streamecg.cli.main import streamecg
 from streamecg.replay.demo import bundled_record
 
@@ -28,7 +28,9 @@ def test_the_examples_run():
         stack.enter_context(running(name))
         Receiver(f"{name}-clean").wait_for(1)
         children = [
-            stack.enter_context(subprocess.Popen([sys.executable, script, name], stdout=subprocess.PIPE, text=True))
+            stack.enter_context(
+                subprocess.Popen([sys.executable, script, name], stdout=subprocess.PIPE, text=True)
+            )
             for script in scripts
         ]
         for child in children:
@@ -48,8 +50,12 @@ def test_the_python_on_the_api_page_runs(monkeypatch):
 
 def test_every_option_is_documented():
     page = (ROOT / "docs/commands.md").read_text()
-    flags = {flag for command in streamecg.commands.values() for p in command.params for flag in p.opts}
-    assert not {flag for flag in flags if flag.startswith("--") and not re.search(rf"{flag}\b(?!-)", page)}
+    flags = {
+        flag for command in streamecg.commands.values() for p in command.params for flag in p.opts
+    }
+    assert not {
+        flag for flag in flags if flag.startswith("--") and not re.search(rf"{flag}\b(?!-)", page)
+    }
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -4,7 +4,7 @@ import numpy as np
 import pylsl
 import pytest
 
-from helpers import decibels
+from helpers import decibels, until
 from lsl_helpers import Receiver, unique
 from streamecg import SettingsError, SignalInfo, synthetic_ecg
 from streamecg.files.recording import Recording
@@ -93,3 +93,20 @@ def test_faults_are_acted_out():
     ((_, stamps),) = play(730, 730, speed=10, burst=73, jitter=0.01)
     assert np.ptp(stamps.reshape(10, 73), axis=1).max() < 1e-4
     assert 0.001 < np.ptp(np.diff(stamps[::73])) < 0.02
+
+
+def test_a_disconnect_closes_the_outlet_and_opens_another():
+    name = unique()
+    player = Player(recording(), Playback(name, wait=True, disconnect=(1.5, 0.3)))
+    thread = threading.Thread(target=player.play)
+    thread.start()
+    try:
+        first = Receiver(name)
+        until(lambda: len(first.rows) and first.is_lost)
+        second = Receiver(name)
+        second.wait_for(1)
+        assert second.info.uid() != first.info.uid()
+        assert second.stamps[0] - first.stamps[-1] > 0.29
+    finally:
+        player.stopping.set()
+        thread.join()

@@ -199,7 +199,9 @@ def st_and_r(**options):
                     )
                 )
             changes.append(np.abs(np.mean(measured, axis=0)))
-    figures = zip(np.percentile(changes, [50, 95, 100], axis=0).T, np.sum(np.array(changes) > (5, 25), axis=0))
+    figures = zip(
+        np.percentile(changes, [50, 95, 100], axis=0).T, np.sum(np.array(changes) > (5, 25), axis=0)
+    )
     return [f"{m:.1f}, {p:.1f}, {w:.1f} ({over} over)" for (m, p, w), over in figures]
 
 

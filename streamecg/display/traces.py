@@ -14,7 +14,7 @@ from streamecg.display.history import History, Signal
 from streamecg.display.thinning import round_down, thin, typical_range
 from streamecg.display.viewport import LEFT, RIGHT, Viewport
 
-_TOP, _BOTTOM, _LEAST_ROW = 22, 20, 24
+_TOP, _BOTTOM, _LEAST_ROW = 22, 20, 16
 _ALIGN = QtCore.Qt.AlignmentFlag
 _RESCALE_SECONDS = 0.5
 
@@ -109,7 +109,7 @@ class Traces(QtWidgets.QWidget):
             best = (
                 min(0.6 + 0.1 * len(spans), 1.3)
                 * row_height
-                / float(np.quantile(spans, 0.75))
+                / float(np.quantile(spans, 0.75 if len(spans) > 4 else 1))
                 / unit
             )
             if not 0.33 < self.scale / unit / best < 1.2:

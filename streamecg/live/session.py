@@ -22,6 +22,7 @@ from streamecg.live.publisher import Publisher
 from streamecg.live.recorder import Recorder
 from streamecg.live.source import SourceSearch
 from streamecg.live.views import View
+from streamecg.lsl.discovery import RESOLVE_SECONDS
 from streamecg.lsl.inlet import Inlet, SourceLost
 from streamecg.lsl.library import pylsl
 from streamecg.lsl.outlet import LINGER_SECONDS
@@ -57,17 +58,19 @@ class Session:
         self.has_connected = False
 
     def run(self, duration: float | None = None) -> None:
-        """``duration`` counts from the first connection, or from now if none comes."""
-        deadline, tick = self._clock() + (duration or math.inf), 0.0
+        """``duration`` counts from the first connection; it also limits the wait for one."""
+        duration = duration or math.inf
+        deadline, tick = self._clock() + max(duration, 2 * RESOLVE_SECONDS), 0.0
         try:
             while not self.stopping.is_set():
-                was_connected = self.has_connected
+                was_found, was_connected = self._inlet is not None, self.has_connected
                 try:
                     self._step()
                 except SourceLost:
                     self._disconnect("the source has gone")
                 now = self._clock()
-                if duration and self.has_connected and not was_connected:
+                # Finding the source may have meant compiling, which is not counted.
+                if not was_connected and (self.has_connected or (self._inlet and not was_found)):
                     deadline = now + duration
                 if now >= deadline:
                     break
@@ -114,6 +117,9 @@ class Session:
         self._inlet, self._source = inlet, inlet.header
         info = inlet.header.info
         self._timeline = Timeline(inlet.rate)
+        if not self.has_connected:
+            self.status.trouble = "starting (the first run compiles for about a minute)"
+            self._report()
         self._start(warmed_pipeline(info, self._settings))
         self.status.source = info.name
         if not self.has_connected:
