@@ -82,6 +82,7 @@ STRETCHES = {
     "hum": lambda x: tone(50, 20, 360),
     "hum60": lambda x: 0.1 * tone(60.1, 20, 360),
     "noise": lambda x: 0.3 * RNG.standard_normal(len(x)),
+    "rumble": lambda x: np.convolve(RNG.standard_normal(len(x)), np.full(10, 0.15), "same"),
     "asystole": lambda x: 0.01 * RNG.standard_normal(len(x)) + 0.2 * tone(0.3, 20, 360),
 }
 
@@ -95,9 +96,14 @@ def test_no_beats_without_a_heart_and_back_within_5_s(record, kind):
     outputs = [pipeline.process(x[: 24 * 360])]
     assert np.isnan(pipeline.vitals.heart_rate)
     assert pipeline.vitals.quality < 0.2
-    assert pipeline.vitals.reason == {"nan": "missing", "rail": "flat", "flat": "flat"}.get(
-        kind, "no beats"
-    )
+    reasons = {
+        "nan": "missing",
+        "rail": "flat",
+        "flat": "flat",
+        "noise": "noisy",
+        "rumble": "noisy",
+    }
+    assert pipeline.vitals.reason == reasons.get(kind, "no beats")
     out = join([*outputs, pipeline.process(x[24 * 360 :]), pipeline.flush()])
     found = np.array([beat.time for beat in out.beats])
     assert not np.any((found > 20.1) & (found < 39.9))
@@ -106,7 +112,9 @@ def test_no_beats_without_a_heart_and_back_within_5_s(record, kind):
     assert [event.kind for event in out.events][-1] == "signal back"
 
 
-@pytest.mark.parametrize("kind", ["hum", "hum60", "noise", "asystole", "counter", "trigger"])
+@pytest.mark.parametrize(
+    "kind", ["hum", "hum60", "noise", "rumble", "asystole", "counter", "trigger"]
+)
 def test_no_beats_from_the_start(kind):
     others = {
         "counter": lambda x: np.arange(7200.0) % 256,

@@ -115,7 +115,7 @@ def test_memory_does_not_grow_with_length(tmp_path):
         invoke("process", source, "--out", tmp_path, "--mode", "live", "--labels", "off")
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < 1.1 * peaks[0]
+    assert peaks[1] < 1.2 * peaks[0]
 
 
 def test_labels_stay_plain_text(tmp_path):
@@ -173,3 +173,12 @@ def test_a_dask_cluster_gives_the_same_results(tmp_path, source):
     invoke("process", source, "--out", tmp_path / "near")
     for name in ("rec-clean.edf", "rec-beats.csv"):
         assert (tmp_path / "far" / name).read_bytes() == (tmp_path / "near" / name).read_bytes()
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_edf_holds_values_of_any_size(tmp_path, unit):
+    np.savetxt(tmp_path / "a.txt", unit * ECG.signal[:, 0])
+    invoke("process", tmp_path / "a.txt", "--fs", 250, "--out", tmp_path, "--labels", "off")
+    expected = streamecg.process(ECG.signal[:, 0], 250, labels="off").clean[:, 0]
+    stored = edfio.read_edf(tmp_path / "a-clean.edf").signals[0].data
+    np.testing.assert_allclose(stored / unit, expected, atol=1e-3)

@@ -60,6 +60,26 @@ def fibrillation():
           f"with a quality above 0.7 in {sum(quality > 0.7 for quality in rated)} s.")  # fmt: skip
 
 
+def without_a_heart():
+    eeg, info = streamecg.read(datasets.path("eeg/eeglab-tutorial.edf"))
+    white = np.random.default_rng(0).standard_normal(250 * 1200)
+    signals = {
+        "EEG": (eeg[:, ::4].T.ravel(), info.fs),
+        "white noise": (white, 250),
+        "noise below 20 Hz": (np.convolve(white, np.ones(7), "same"), 250),
+        **{f"nstdb/{n}": (datasets.signal(f"nstdb/{n}")[0][:, 0], 360) for n in ("ma", "em")},
+    }
+    rows = [
+        [
+            name,
+            f"{len(x) / fs / 60:.0f}",
+            len(streamecg.process(x, fs, mode="live", labels="off").beats),
+        ]
+        for name, (x, fs) in signals.items()
+    ]
+    print_table(["Given as an ECG", "Minutes", "Beats"], rows)
+
+
 def main():
     warnings.simplefilter("ignore")
     sets = {name: datasets.records(name) for name in ("mitdb", "svdb", "cpsc2021")}
@@ -91,6 +111,7 @@ def main():
     )
     print(f"cpsc2021 with both leads to choose from: {with_every_lead(sets['cpsc2021']):.2f}")
     fibrillation()
+    without_a_heart()
 
 
 if __name__ == "__main__":

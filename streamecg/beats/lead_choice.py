@@ -10,7 +10,10 @@ from streamecg.dsp.jit import inner_kernel
 REASONS = ("", "clipped", "starting", "missing", "flat", "noisy", "no beats")
 GOOD, CLIPPED, STARTING, MISSING, FLAT, NOISY, NO_BEATS = range(7)
 SILENCE_SECONDS = 3.0
-_USABLE = 0.2
+_USABLE, _CLEAR = 0.2, 0.7
+_CREDENCE_FADE = 1 - 1 / (4 * FRAME_RATE)
+# With no beats, a lead whose slope is this share of its recent complexes' is noisy, not silent.
+_RESTLESS = 0.04
 _RECENT = 8
 _OLDEST = 1.8 * RATE
 
@@ -31,11 +34,14 @@ LEAD_STATE = np.dtype(
         ("quality", "f8"),
         ("smooth", "f8"),
         ("merit", "f8"),
+        ("activity", "f8"),
+        ("credence", "f8"),
         ("reason", "i8"),
         ("beats", "i8"),
         ("last_beat", "i8"),
         ("last_break", "i8"),
         ("last_missing", "i8"),
+        ("last_fault", "i8"),
         ("recent", "f8", (_RECENT, 3)),
     ],
     align=True,
@@ -61,30 +67,39 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
         state.last_missing = now
     flat = condition.still > 2.0 or (condition.still > 1.0 and scan.beating < 0.5)
     flat = flat or (condition.digital > 0 and state.reason >= STARTING and now > FRAME_RATE)
-    if scan.peak == scan.peak and not flat and not condition.digital:
+    state.activity += 0.03 * (scan.activity - state.activity) + 1e-30
+    state.credence *= _CREDENCE_FADE if state.credence > 1e-9 else 0.0
+    is_beat = scan.peak == scan.peak and not flat and not condition.digital
+    if is_beat:
+        state.credence = min(state.credence + max(scan.confidence - 0.85, 0.0) / 0.15, 3.0)
+        # Noise alone gives a likely beat now and then, but not several sure ones together.
+        if state.smooth < _CLEAR and state.credence < 1:
+            is_beat, state.last_break = False, now
+    if is_beat:
         recent = state.recent[state.beats % _RECENT]
         recent[0], recent[1], recent[2] = scan.peak, scan.confidence, scan.likeness
         state.beats += 1
         state.last_beat = now
     quality, reason = state.smooth, GOOD
+    beatless = NOISY if state.activity > _RESTLESS and state.reason != NO_BEATS else NO_BEATS
     if condition.pinned > 0.015:
         quality, reason = quality * max(0.75 - 2 * condition.pinned, 0.0), CLIPPED
     if now - state.last_missing < 20:
         reason = MISSING
     elif flat:
         reason = FLAT
-    elif state.reason >= STARTING and state.reason <= FLAT and state.last_beat <= state.last_break:
+    elif state.reason >= STARTING and state.reason <= FLAT and state.last_beat <= state.last_fault:
         # After a start or a fault, nothing is good until a beat is seen.
-        waited = now - max(state.last_break, 0) > SILENCE_SECONDS * FRAME_RATE
-        reason = NO_BEATS if waited else state.reason
+        waited = now - state.last_fault > SILENCE_SECONDS * FRAME_RATE
+        quality, reason = 0.0, beatless if waited else state.reason
     elif now - state.last_beat > SILENCE_SECONDS * FRAME_RATE:
-        reason = NO_BEATS
+        quality, reason = 0.0, beatless
     elif quality < (_USABLE + 0.1 if state.reason == NOISY else _USABLE):
         reason = NOISY if now > SILENCE_SECONDS * FRAME_RATE else STARTING
     if flat or now - state.last_missing < 20:
-        state.last_break = now if flat else state.last_missing
-    elif reason == NO_BEATS and now - state.last_beat > 2 * SILENCE_SECONDS * FRAME_RATE:
-        state.last_break = now - 40
+        state.last_break = state.last_fault = now if flat else state.last_missing
+    elif now - state.last_beat > 2 * SILENCE_SECONDS * FRAME_RATE:
+        state.last_break = max(state.last_break, now - 40)
     state.reason = reason
     state.quality = quality if reason in (GOOD, CLIPPED, NOISY) else 0.0
     state.merit += max(0.03, 1 / (now + 1)) * (state.quality - state.merit) + 1e-30

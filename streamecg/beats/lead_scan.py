@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamecg.beats import fiducial, network
-from streamecg.beats.front_end import AGE, FRAME_SIZE, HOP, LEVEL_STATE, WINDOW, make_frames
+from streamecg.beats.front_end import AGE, DROP, FRAME_SIZE, HOP, LEVEL_STATE, WINDOW, make_frames
 from streamecg.beats.network import BEAT, BEATING, LAGS, OFFSET, QUALITY, Weights
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import inner_kernel
@@ -22,7 +22,9 @@ _UNSCALED = 80
 
 # What is known of a lead after each frame. `peak` is NaN unless a beat was settled just then;
 # it counts samples at the network's rate.
-SCAN = np.dtype([(name, "f8") for name in ("quality", "beating", "peak", "confidence", "likeness")])
+SCAN = np.dtype(
+    [(name, "f8") for name in ("quality", "beating", "activity", "peak", "confidence", "likeness")]
+)
 _STATE = np.dtype(
     [
         ("cursor", "i8"),
@@ -93,6 +95,8 @@ def _scan(
             result.peak = np.nan
             result.quality = result.beating = 0.0
             alive = frames[i, AGE] >= 0
+            slope, drop = frames[i, WINDOW - 1] - frames[i, WINDOW - 4], frames[i, DROP]
+            result.activity = min(abs(slope) * (1 + drop) / (1.001 - drop), 1.0)
             if alive:
                 before = hidden[(now - 1) % _RING]
                 network.advance(weights, frames[i], before, hidden[now % _RING], cell, scratch)

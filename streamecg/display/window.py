@@ -268,15 +268,14 @@ class MonitorWindow(QtWidgets.QMainWindow):
         self.status = status
         self.vitals.show_status(status)
         reason = status.vitals.reason
+        lost = not status.vitals.quality and reason not in ("", "starting", "no ECG")
         if status.trouble:
             waiting = status.trouble.startswith(("waiting", "starting"))
             self.traces.banner = (
                 f"{status.trouble.capitalize()}…" if waiting else f"SIGNAL LOST: {status.trouble}"
             )
         else:
-            self.traces.banner = (
-                f"SIGNAL LOST: {reason}" if reason in ("flat", "missing", "no beats") else ""
-            )
+            self.traces.banner = f"SIGNAL LOST: {reason}" if lost else ""
         self.actions_by_name["Record"].setText("■ Stop recording" if status.recording else "Record")
         facts = [status.source]
         if self.history:

@@ -6,11 +6,11 @@ import re
 import unicodedata
 from collections.abc import Callable
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo
 from streamecg.files.spool import Spool, write_npz
 
@@ -30,11 +30,11 @@ def _ascii(text: str) -> str:
 
 
 def _eight_characters(value: float, rounding: Callable[[float], int]) -> str:
-    for decimals in range(7, -1, -1):
-        text = f"{rounding(value * 10**decimals) / 10**decimals:.{decimals}f}"
-        if len(text) <= 8:
-            return text
-    raise StreamEcgError(f"EDF cannot hold the value {value:g}; use --format npz.")
+    """In plain decimals where they can hold the value, since not every reader takes exponents."""
+    plain = (f"{rounding(value * 10**n) / 10**n:.{n}f}" for n in range(7, -1, -1))
+    scaled = (f"{rounding(value / 10.0**n)}E{n}" for n in range(-20, 20))
+    texts = chain(scaled) if 0 < abs(value) < 1e-5 else chain(plain, scaled)
+    return next(text for text in texts if len(text) <= 8)
 
 
 @cache

@@ -112,7 +112,7 @@ class PatientFeatures:
         last, earlier = history[min(1, count - 1)], history[min(2, count - 1)]
         kin = np.maximum(likeness - 0.9, 0) + 1e-9
         p_kin = (
-            np.exp(-np.sum((p - p[slot]) ** 2, axis=1) / (_middle(misses[0], 0.3) + 1e-300)) * kin
+            np.exp(-np.sum((p - p[slot]) ** 2, axis=1) / (_middle(misses[0], 0.3) + 1e-100)) * kin
         )
         p_kin[slot] *= 0.1
         p_power = float(own_p @ own_p) + 1e-300

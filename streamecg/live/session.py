@@ -118,7 +118,7 @@ class Session:
         info = inlet.header.info
         self._timeline = Timeline(inlet.rate)
         if not self.has_connected:
-            self.status.trouble = "starting (the first run compiles for about a minute)"
+            self.status.trouble = "starting (the first run has to compile)"
             self._report()
         self._start(warmed_pipeline(info, self._settings))
         self.status.source = info.name

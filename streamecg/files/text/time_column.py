@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.core.channels import normalised
+from streamecg.core.channels import Role, normalised, role_of
 from streamecg.core.signal import HIGHEST_RATE, LOWEST_RATE
 from streamecg.core.stage import Array
 from streamecg.files.text.headings import Headings, seconds_per
@@ -49,7 +49,9 @@ def find_time_columns(
         rising = step > 0 and np.mean(steps >= 0) > 0.97 and len(steps) > 2
         even = rising and np.mean(np.abs(steps / step - 1) < 0.9) > 0.9
         named = kind == CLOCK or bool(_TIME.search(label)) or bool(unit)
-        if not (named or (kind == NUMBER and even and len(kinds) > 1)):
+        if not (
+            named or (kind == NUMBER and even and len(kinds) > 1 and role_of(label) is not Role.ECG)
+        ):
             continue
         columns.append(c)
         if (
