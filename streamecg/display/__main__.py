@@ -41,7 +41,7 @@ def main() -> None:
         from streamecg.display.window import MonitorWindow
 
         if hasattr(os, "nice"):
-            os.nice(5)  # on a busy machine, samples come before pictures
+            os.nice(10)  # on a busy machine, samples come before pictures
         window = MonitorWindow(inbox, answer)
         window.show()
         application.exec()

@@ -30,10 +30,11 @@ def has_screen() -> bool:
 
 
 def _start(what: str, log: IO[bytes]) -> subprocess.Popen[bytes]:
-    # A session of its own keeps Ctrl-C away from it; it ends when its input does.
+    # A process group of its own keeps Ctrl-C away from it; it ends when its input does. A session
+    # of its own would too, but Linux would then disregard its lower priority.
     return subprocess.Popen(
         [sys.executable, "-m", "streamecg.display", what],
-        stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, start_new_session=True,
+        stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, process_group=0,
     )  # fmt: skip
 
 

@@ -9,6 +9,7 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.core.stage import Array
+from streamecg.display.courtesy import give_way
 from streamecg.display.history import History, Picture
 from streamecg.display.traces import draw_line
 from streamecg.display.viewport import LEFT, RIGHT, Viewport
@@ -62,6 +63,7 @@ class SpectrumPanel(QtWidgets.QWidget):
                 self.top = 5.0 * round(wanted / 5)
 
     def _image(self, indices: Array) -> QtGui.QImage:
+        give_way()
         self._pixels = np.ascontiguousarray(indices)
         image = pg.functions.ndarray_to_qimage(self._pixels, QtGui.QImage.Format.Format_Indexed8)
         image.setColorTable(
@@ -109,6 +111,7 @@ class SpectrumPanel(QtWidgets.QWidget):
     ) -> None:
         width = self.view.pixels_per_second / picture.rate
         low, high = math.floor(first / width), math.ceil(end / width) + 1
+        give_way()
         values = picture.ring.read(low, high)
         if self.show_phase:
             indices = shades(np.angle(values) / (2 * np.pi) + 0.5, 0, 0)

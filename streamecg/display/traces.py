@@ -10,6 +10,7 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.core.signal import millivolts_per
 from streamecg.core.stage import Array
+from streamecg.display.courtesy import give_way
 from streamecg.display.history import History, Signal
 from streamecg.display.thinning import round_down, thin, typical_range
 from streamecg.display.viewport import LEFT, RIGHT, Viewport
@@ -21,6 +22,7 @@ _RESCALE_SECONDS = 0.5
 
 def draw_line(painter: QtGui.QPainter, x: Array, y: Array) -> None:
     """A polyline that breaks at NaN."""
+    give_way()
     known = np.isfinite(y)
     edges = np.flatnonzero(np.diff(known, prepend=False, append=False))
     for first, end in zip(edges[::2], edges[1::2]):
@@ -138,6 +140,7 @@ class Traces(QtWidgets.QWidget):
             middles = _TOP + height * (np.arange(rows.stop - rows.start) + 0.5)
             stretches = view.stretches(area.width())
             self._draw_paper(painter, area, stretches)
+            give_way()
             self._draw_names(painter, history, middles)
             for first, end, x in stretches:
                 self._draw_marks(painter, history, first, end, x)
@@ -170,6 +173,7 @@ class Traces(QtWidgets.QWidget):
     ) -> None:
         rows, theme = self.rows, self.view.theme
         columns, values = thin(signal, first, end, self.view.pixels_per_second, rows)
+        give_way()
         heights = (values - self._centres[layer, rows]) * (self.scale * self._factors[rows])
         ys = np.clip(middles - heights, -10, self.height() + 10).T
         painter.setPen(QtGui.QPen(QtGui.QColor(theme.raw if layer else theme.trace), 0))
