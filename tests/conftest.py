@@ -1,7 +1,9 @@
 import atexit
+import importlib
 import os
 import shutil
 import tempfile
+import warnings
 from pathlib import Path
 
 import pytest
@@ -22,6 +24,20 @@ os.environ["STREAMECG_CACHE"] = str(_folder / "cache")
 os.environ["STREAMECG_PHYSIONET_URL"] = "http://127.0.0.1:1"
 os.environ["no_proxy"] = "127.0.0.1"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_ignore_collect(collection_path):
+    """Without Qt's system libraries the window cannot be tested; CI must have them."""
+    if collection_path.name != "test_window.py" or os.environ.get("CI"):
+        return None
+    try:
+        importlib.import_module("pyqtgraph")
+    except ImportError as error:
+        warnings.warn(
+            f"The window's tests are left out, as Qt does not load: {error}", stacklevel=1
+        )
+        return True
+    return None
 
 
 @pytest.fixture(scope="session")

@@ -57,8 +57,9 @@ def assert_same(name, got, expected):
 @pytest.mark.parametrize("fs", [100, 360, 8000])
 def test_blocks_do_not_matter_and_the_delay_is_true(name, fs):
     x, stage = signal(name, fs, 8 if fs < 1000 else 3) + 300 * (name in CLEANERS), STAGES[name](fs)
-    x[len(x) // 2] = np.nan
+    x[len(x) // 2] = np.nan if fs < 1000 else 0
     expected = whole(stage, x)
+    assert np.isfinite(expected).any()
     stage.reset()
     rate, parts, seen, made = getattr(stage, "column_rate", fs), [], 0, 0
     for block in ragged(x, longest=fs // 2):

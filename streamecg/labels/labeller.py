@@ -8,7 +8,6 @@ from streamecg.labels.features import LONGEST_WAIT, FeatureStream
 from streamecg.labels.model import load_model
 
 UNKNOWN = "Q"
-NORMAL = frozenset("NLR")
 _LEAST_QUALITY = 0.4
 
 

@@ -16,6 +16,7 @@ from streamecg.pipeline.plan import Plan
 
 # What a beat needs to count as normal before its label is known.
 _TRUSTED_QUALITY, _TRUSTED_LIKENESS = 0.5, 0.8
+_NORMAL_LABELS = frozenset("NLR")
 _FETAL_SILENCE = 3.0
 
 
@@ -111,13 +112,11 @@ class Heart:
     def label(self, out: Output, last: bool) -> None:
         if self._labeller is None or not self._for_labeller:
             return
-        from streamecg.labels.labeller import NORMAL
-
         samples = np.concatenate(self._for_labeller)
         for label in self._labeller.process(samples, self._detections, last=last):
             beat = self._unlabelled.popleft()._replace(label=label)
             self._normal.add(
-                beat.time, beat.rr, label in NORMAL and beat.quality > _TRUSTED_QUALITY
+                beat.time, beat.rr, label in _NORMAL_LABELS and beat.quality > _TRUSTED_QUALITY
             )
             out.labelled.append(beat)
         self._for_labeller, self._detections = [], []
