@@ -57,6 +57,6 @@ def monitor(
         session.run(duration)
     if not session.has_connected and not session.stopping.is_set():
         raise StreamEcgError(
-            f"Nothing came from {stream or 'any stream'} within {duration:g} s; start the device, "
+            f"Nothing came from {stream or 'any stream'} in time; start the device, "
             "and see 'streamecg list'."
         )
