@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import wfdb
 
+from streamecg.beats.matching import BEAT_SYMBOLS
+
 DS1 = [101, 106, 108, 109, 112, 114, 115, 116, 118, 119, 122, 124, 201, 203, 205, 207, 208, 209,
        215, 220, 223, 230]  # fmt: skip
 DS2 = [100, 103, 105, 111, 113, 117, 121, 123, 200, 202, 210, 212, 213, 214, 219, 221, 222, 228,
@@ -23,7 +25,6 @@ DETECTOR_TRAINING = [
     "mitdb/102",
     "mitdb/217",
 ]
-BEAT_SYMBOLS = set("NLRBAaJSVrFejnE/fQ?")
 
 
 def path(name):

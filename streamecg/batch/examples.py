@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from streamecg.beats.matching import BEAT_SYMBOLS
 from streamecg.core.errors import StreamEcgError
 from streamecg.files.reading import locate, open_recording
 from streamecg.labels.training import Examples, collect
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
-
-_BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
 
 
 def examples_in(name: str, lead: str | None = None) -> list[Examples]:
@@ -16,7 +15,7 @@ def examples_in(name: str, lead: str | None = None) -> list[Examples]:
     path = locate(name)
     recording = open_recording(path)
     plan = make_plan(recording.info, Settings(preset="ecg", lead=lead or ()))
-    beats = [(time, text) for time, text in recording.annotations() if text in _BEAT_SYMBOLS]
+    beats = [(time, text) for time, text in recording.annotations() if text in BEAT_SYMBOLS]
     if not beats:
         raise StreamEcgError(f"{name} has no beat annotations; put its .atr file beside it.")
     times, symbols = map(np.array, zip(*beats))

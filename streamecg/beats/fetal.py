@@ -75,8 +75,7 @@ class FetalDetector:
         self._signal.drop_before(self._next - _STEP - _SPAN)
         return found
 
-    def flush(self, mother: Sequence[tuple[float, int]] = ()) -> list[Detection]:
-        self._mother.extend(mother)
+    def flush(self) -> list[Detection]:
         end = self._signal.end
         return self._search(end, end) if end >= _FIRST else []
 

@@ -5,6 +5,9 @@ from numpy.typing import ArrayLike
 
 from streamecg.core.stage import Array
 
+# The WFDB annotation symbols that mark a beat.
+BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
+
 
 def match(annotated: ArrayLike, detected: ArrayLike, tolerance: float) -> Array:
     """Pairs of indices into two rising series: nearest pairs first, each beat used once."""

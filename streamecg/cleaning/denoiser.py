@@ -117,9 +117,9 @@ class Denoiser:
             ]
         )
 
-    def flush(self, beats: Beats = ()) -> Array:
+    def flush(self) -> Array:
         count = len(self._input.rows)
-        return self.process(np.full((self._analyser.lag, self.channels), np.nan), beats)[:count]
+        return self.process(np.full((self._analyser.lag, self.channels), np.nan))[:count]
 
     def _denoise(self, block: Array, beats: Beats) -> Array:
         self._input.append(block)

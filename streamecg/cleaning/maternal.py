@@ -67,8 +67,8 @@ class MaternalCanceller:
         self._input.drop_before(now - round(5 * self.fs))
         return out
 
-    def flush(self, beats: Sequence[tuple[float, int]] = ()) -> Array:
-        return self.process(np.full((self._lag, self.channels), np.nan), beats)
+    def flush(self) -> Array:
+        return self.process(np.full((self._lag, self.channels), np.nan))
 
     def _cut(self, position: float) -> Array:
         whole, part = int(position), position % 1

@@ -1,6 +1,5 @@
 """The description of a sampled signal, whether it comes from a stream, a file or an array."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -46,8 +45,7 @@ class SignalInfo:
 
     def check_limits(self) -> None:
         source = self.name or "The signal"
-        # A device's true rate may be a little under its nominal one.
-        if not (math.isfinite(self.fs) and 0.97 * LOWEST_RATE <= self.fs <= 1.03 * HIGHEST_RATE):
+        if not is_supported_rate(self.fs):
             raise StreamEcgError(
                 f"{source} is sampled at {self.fs:g} Hz; streamecg needs {LOWEST_RATE:g} to "
                 f"{HIGHEST_RATE:g} Hz. Change the device's rate, or give a file's true one with --fs."
@@ -56,6 +54,11 @@ class SignalInfo:
             raise StreamEcgError(
                 f"{source} has {self.channels} channels; use a source with 1 to {MOST_CHANNELS}."
             )
+
+
+def is_supported_rate(fs: float) -> bool:
+    """With room to spare, as a device's true rate may be a little off its nominal one."""
+    return 0.97 * LOWEST_RATE <= fs <= 1.03 * HIGHEST_RATE
 
 
 def plain_text(text: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from streamecg.core.channels import Role, role_of
 from streamecg.core.metadata import StreamHeader
-from streamecg.core.signal import HIGHEST_RATE, LOWEST_RATE
+from streamecg.core.signal import is_supported_rate
 
 _NOT_BIOPOTENTIAL = re.compile("audio|gaze|mocap|video|nirs|eye|pupil|position|fft|band")
 
@@ -17,7 +17,7 @@ def plausible(headers: Sequence[StreamHeader]) -> list[StreamHeader]:
         for header in headers
         if header.is_signal
         and not header.is_ours
-        and 0.97 * LOWEST_RATE <= header.info.fs <= 1.03 * HIGHEST_RATE
+        and is_supported_rate(header.info.fs)
         and role_of(header.info.kind) is not Role.AUXILIARY
         and not _NOT_BIOPOTENTIAL.search(header.info.kind.lower())
     ]

@@ -33,7 +33,7 @@ def _eight_characters(value: float, rounding: Callable[[float], int]) -> str:
     """In plain decimals where they can hold the value, since not every reader takes exponents."""
     plain = (f"{rounding(value * 10**n) / 10**n:.{n}f}" for n in range(7, -1, -1))
     scaled = (f"{rounding(value / 10.0**n)}E{n}" for n in range(-20, 20))
-    texts = chain(scaled) if 0 < abs(value) < 1e-5 else chain(plain, scaled)
+    texts = scaled if 0 < abs(value) < 1e-5 else chain(plain, scaled)
     return next(text for text in texts if len(text) <= 8)
 
 
@@ -108,9 +108,8 @@ def write_wfdb(base: Path, spool: Spool, info: SignalInfo) -> list[str]:
     first, checksums = None, np.zeros(info.channels, np.int64)
     with Path(f"{base}.dat").open("wb") as file:
         for piece in spool.pieces():
-            codes = np.fmax(np.rint(piece * gains), -(2**31)).astype(
-                "<i4"
-            )  # the lowest is "invalid"
+            # NaN becomes the lowest code, which WFDB reads as missing.
+            codes = np.fmax(np.rint(piece * gains), -(2**31)).astype("<i4")
             first = codes[0] if first is None else first
             checksums = (checksums + codes.sum(axis=0, dtype=np.int64)) % 65536
             file.write(codes.data)

@@ -124,7 +124,7 @@ class Session:
         self.status.source = info.name
         if not self.has_connected:
             gc.freeze()  # scanning numba's many objects would hold up samples for tens of ms
-        self.status.trouble = self.status.trouble if self.has_connected else "waiting for samples"
+            self.status.trouble = "waiting for samples"
 
     def _start(self, pipeline: Pipeline) -> None:
         show = self._tell if any(view.draws for view in self._views) else None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.core.channels import Role, normalised, role_of
-from streamecg.core.signal import HIGHEST_RATE, LOWEST_RATE
+from streamecg.core.signal import is_supported_rate
 from streamecg.core.stage import Array
 from streamecg.files.text.headings import Headings, seconds_per
 from streamecg.files.text.layout import CLOCK, NUMBER
@@ -57,9 +57,7 @@ def find_time_columns(
         if (
             not unit and rising and not np.all(np.abs(steps - 1) < 1e-9)
         ):  # steps of 1 may be a count
-            fitting = (
-                u for u in _UNITS if 0.97 * LOWEST_RATE <= 1 / (step * u) <= 1.03 * HIGHEST_RATE
-            )
+            fitting = (u for u in _UNITS if is_supported_rate(1 / (step * u)))
             counts = bool(re.search("sample|index|count|seq", label)) or (
                 not named and np.median(steps) == 1
             )
