@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import wfdb
 
-import datasets
-import evaluate_cleaning as cleaning
 import streamecg
-from scoring import counts, f1
+from tools import datasets
+from tools.evaluations import cleaning
+from tools.scoring import counts, f1
 
 pytestmark = pytest.mark.usefixtures("data")
 TEXT = {

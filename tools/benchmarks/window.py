@@ -7,11 +7,11 @@ from collections import deque
 import numpy as np
 import pyqtgraph as pg
 
-from scoring import print_table
 from streamecg import Pipeline, Settings, SignalInfo, synthetic_ecg
 from streamecg.core.messages import Layout, Samples, Status
 from streamecg.display.theme import application
 from streamecg.display.window import MonitorWindow
+from tools.scoring import print_table
 
 FRAMES, SIZE = 200, (1920, 1000)
 

@@ -1,6 +1,6 @@
 """Scores beat detection on lead 0 beside SleepECG and NeuroKit2, which see each record whole.
 
-python tools/evaluate_beats.py
+python -m tools.evaluations.beats
 """
 
 import warnings
@@ -9,9 +9,9 @@ import neurokit2
 import numpy as np
 import sleepecg
 
-import datasets
 import streamecg
-from scoring import counts, f1, outside, print_table
+from tools import datasets
+from tools.scoring import counts, f1, outside, print_table
 
 TOLERANCES = (0.15, 0.05)
 

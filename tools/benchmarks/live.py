@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from scoring import print_table
 from streamecg import synthetic_ecg
 from streamecg.lsl.library import pylsl
+from tools.scoring import print_table
 
 STREAMECG = [sys.executable, "-m", "streamecg"]
-PEERS = [sys.executable, str(Path(__file__).with_name("bench_peers.py"))]
+PEERS = [sys.executable, "-P", str(Path(__file__).with_name("peers.py"))]
 
 
 @contextmanager

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import signal as sps
 
-import datasets
 from streamecg.beats import front_end
 from streamecg.synthetic.ecg import synthetic_ecg
+from tools import datasets
 
 FS = 360
 STRETCHES = np.exp(np.linspace(np.log(0.62), np.log(1.45), 24))

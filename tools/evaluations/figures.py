@@ -1,6 +1,6 @@
 """Draws the pictures in docs/ from the bundled record and MIT-BIH, and measures cross-terms.
 
-python tools/make_figures.py
+python -m tools.evaluations.figures
 """
 
 from pathlib import Path
@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-import cleaning_cases as cases
-import datasets
 import streamecg
-from scoring import print_table
+from tools import datasets
+from tools.evaluations import cleaning_cases as cases
+from tools.scoring import print_table
 
-FOLDER = Path(__file__).parent.parent / "docs" / "images"
+FOLDER = Path(__file__).parents[2] / "docs" / "images"
 
 
 def denoising():

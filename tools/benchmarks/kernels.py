@@ -7,7 +7,6 @@ import padasip
 from scipy import fft
 
 import streamecg
-from scoring import print_table
 from streamecg.beats.detector import BeatDetector, Detection
 from streamecg.cleaning.baseline import BaselineTracker
 from streamecg.cleaning.canceller import Canceller
@@ -16,6 +15,7 @@ from streamecg.labels.labeller import Labeller
 from streamecg.replay.demo import bundled_record
 from streamecg.spectra.bessel import BesselDistribution
 from streamecg.spectra.evolutionary import EvolutionarySpectrum
+from tools.scoring import print_table
 
 RNG = np.random.default_rng(0)
 

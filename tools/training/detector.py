@@ -1,6 +1,6 @@
 """Trains the beat network and writes streamecg/models/detector.npz. Needs PyTorch.
 
-python tools/train_detector.py [--resume] [--out FILE]
+python -m tools.training.detector [--resume] [--out FILE]
 
 A second, gentler phase adds simulated electrode motion; --resume runs only that one, from the
 shipped weights.
@@ -14,9 +14,9 @@ import torch
 from torch import nn
 from torch.nn import functional as fn
 
-import datasets
-from detector_examples import Examples
 from streamecg.beats import front_end, network
+from tools import datasets
+from tools.training.detector_examples import Examples
 
 BATCH, FRAMES = 16, 640
 

@@ -1,6 +1,6 @@
 """Scores beat labels, from our own detections, on patients that no model was trained on.
 
-python tools/evaluate_labels.py [--studies]
+python -m tools.evaluations.labels [--studies]
 
 --studies also retrains, to show what the cyclic features add and what sharing patients gives.
 """
@@ -11,14 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
-import datasets
 import streamecg
-from scoring import f1, outside, print_table
 from streamecg.batch.examples import examples_in
 from streamecg.beats.matching import match
 from streamecg.labels.model import load_model
 from streamecg.labels.training import RECIPES, Examples, train
-from train_labels import training_examples
+from tools import datasets
+from tools.scoring import f1, outside, print_table
+from tools.training.labels import training_examples
 
 SETS = {
     "DS2": [f"mitdb/{n}" for n in datasets.DS2],

@@ -1,6 +1,6 @@
 """Scores cleaning beside its peers, and measures the harm that it does.
 
-python tools/evaluate_cleaning.py
+python -m tools.evaluations.cleaning
 """
 
 import warnings
@@ -10,10 +10,10 @@ import pywt
 import wfdb
 from scipy import signal as sps
 
-import cleaning_cases as cases
-import datasets
 import streamecg
-from scoring import print_table
+from tools import datasets
+from tools.evaluations import cleaning_cases as cases
+from tools.scoring import print_table
 
 
 def ours(**options):

@@ -1,12 +1,12 @@
 """Trains both shipped beat classifiers, as 'streamecg train' would.
 
-python tools/train_labels.py
+python -m tools.training.labels
 """
 
-import datasets
 from streamecg.batch.examples import examples_in
 from streamecg.labels.model import SHIPPED
 from streamecg.labels.training import RECIPES, train
+from tools import datasets
 
 
 def training_examples():

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-import datasets
-from bench_live import PEERS, STREAMECG
-from scoring import print_table
 from streamecg import Pipeline, SignalInfo, synthetic_ecg
 from streamecg.core.timeline import Timeline
+from tools import datasets
+from tools.benchmarks.live import PEERS, STREAMECG
+from tools.scoring import print_table
 
 
 def run(command):

@@ -1,6 +1,6 @@
 """Trains the denoiser's gain network and writes streamecg/models/denoiser.npz. Needs PyTorch.
 
-python tools/train_denoiser.py [--examples N] [--steps N]
+python -m tools.training.denoiser [--examples N] [--steps N]
 """
 
 import argparse
@@ -10,13 +10,13 @@ import torch
 from scipy import signal as sps
 from torch import nn
 
-import datasets
-from cleaning_cases import TUNING_RECORDS, at_rate
 from streamecg.beats.detector import BeatDetector, Detection
 from streamecg.cleaning import band_gains
 from streamecg.cleaning.bands import BANDS
 from streamecg.cleaning.denoiser import Analyser
 from streamecg.synthetic.ecg import synthetic_ecg
+from tools import datasets
+from tools.evaluations.cleaning_cases import TUNING_RECORDS, at_rate
 
 RECORDS = [f"mitdb/{n}" for n in (*TUNING_RECORDS, 118, 207, 102, 217)]
 RECORDS += [f"svdb/{n}" for n in datasets.SVDB_TRAIN[:6]]

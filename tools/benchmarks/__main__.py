@@ -1,6 +1,6 @@
 """Measures speed beside peers and floors, in one run. LSL stays on this machine.
 
-python tools/benchmark.py [PART ...]
+python -m tools.benchmarks [PART ...]
 
 With no part, all but the slow 'day' and 'soak'. Without DISPLAY, the window is drawn off screen.
 """
@@ -12,16 +12,16 @@ from importlib import import_module
 from streamecg.lsl.library import stay_local
 
 PARTS = {
-    "kernels": "bench_kernels",
-    "scaling": "bench_kernels",
-    "latency": "bench_live",
-    "largest": "bench_live",
-    "streams": "bench_live",
-    "start": "bench_live",
-    "files": "bench_files",
-    "window": "bench_window",
-    "day": "bench_files",
-    "soak": "bench_live",
+    "kernels": "kernels",
+    "scaling": "kernels",
+    "latency": "live",
+    "largest": "live",
+    "streams": "live",
+    "start": "live",
+    "files": "files",
+    "window": "window",
+    "day": "files",
+    "soak": "live",
 }
 
 if __name__ == "__main__":
@@ -33,4 +33,4 @@ if __name__ == "__main__":
     if not os.environ.get("DISPLAY"):
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     for part in chosen:
-        getattr(import_module(PARTS[part]), part)()
+        getattr(import_module(f"tools.benchmarks.{PARTS[part]}"), part)()

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import signal as sps
 
-import datasets
+from tools import datasets
 
 TEST_RECORDS = [100, 103, 105, 106, 119, 201, 203, 210, 213, 219, 221, 231]
 # Defaults are chosen on these, with another stretch of the noise records.

@@ -15,5 +15,5 @@ if __name__ == "__main__":
             "MIT-BIH Arrhythmia Database, record 208, 5 minutes from 19:34.5",
             "Moody and Mark; PhysioNet; Open Data Commons Attribution License v1.0",
         ],
-        write_dir=str(Path(__file__).parent.parent / "replay_data"),
+        write_dir=str(Path(__file__).parents[2] / "replay_data"),
     )  # fmt: skip

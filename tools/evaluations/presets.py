@@ -1,16 +1,16 @@
 """Scores the fetal and the EEG preset.
 
-python tools/evaluate_presets.py
+python -m tools.evaluations.presets
 """
 
 import numpy as np
 import wfdb
 from scipy import signal as sps
 
-import datasets
 import streamecg
-from scoring import counts, f1, print_table
 from streamecg.files.reading import open_recording
+from tools import datasets
+from tools.scoring import counts, f1, print_table
 
 
 def fetal_times(x, info, **options):

@@ -1,0 +1,1 @@
+"""Makes the files that ship with a release, or that pin one."""
