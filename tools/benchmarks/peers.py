@@ -1,4 +1,4 @@
-"""The peers that run as processes of their own: python bench_peers.py PEER ARGUMENTS."""
+"""The peers that run as processes of their own: python -m tools.benchmarks.peers PEER ARGUMENTS."""
 
 import sys
 import time

@@ -1,0 +1,97 @@
+"""Stores a release's interface, and the files that it makes from a synthetic signal.
+
+python -m tools.releases.pin tests/released/VERSION
+
+Run it with the release installed. tests/test_released.py holds every later version to the result.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import wfdb
+
+import streamecg
+from streamecg.files.config import save_settings
+from streamecg.lsl.library import stay_local
+from streamecg.synthetic.scenes import fetal_scene
+
+FS = 250
+COMMAND = [sys.executable, "-m", "streamecg"]
+
+
+def write_record(path, signal, labels, unit):
+    count = len(labels)
+    wfdb.wrsamp(
+        path.name,
+        FS,
+        [unit] * count,
+        labels,
+        signal,
+        fmt=["16"] * count,
+        write_dir=str(path.parent),
+    )
+
+
+def call(*arguments):
+    subprocess.run([*COMMAND, *map(str, arguments)], check=True)
+
+
+def make_results(folder):
+    for format in ("edf", "wfdb", "csv", "npz"):
+        call("process", folder / "ecg", "--out", folder / format, "--format", format)
+    spectra = ("--spectrum", "es", "--max-frequency", 10)
+    call("process", folder / "fetal", "--out", folder / "fetal-results", *spectra)
+
+
+def make_recording(folder):
+    replay = [*COMMAND, "replay", folder / "ecg", "--wait"]
+    with subprocess.Popen(replay):
+        record = ("--record", folder / "recording.xdf")
+        call("run", "--stream", "ecg", "--headless", "--duration", 15, *record)
+
+
+def make_model(folder):
+    ecg = streamecg.synthetic_ecg(100, FS, ventricular=0.2, atrial=0.1, seed=1)
+    with tempfile.TemporaryDirectory() as temporary:
+        record = Path(temporary, "synthetic", "training")
+        record.parent.mkdir()
+        write_record(record, ecg.signal, ["II"], "mV")
+        samples = np.round(ecg.beats * FS).astype(int)
+        wfdb.wrann(record.name, "atr", samples, list(ecg.labels), write_dir=str(record.parent))
+        call("train", record, "--out", folder / "model.npz")
+
+
+def main(folder):
+    stay_local()
+    from tools.releases import interface
+
+    folder.mkdir(parents=True)
+    ecg = streamecg.synthetic_ecg(12, FS, leads=2, ventricular=0.15, seed=0)
+    write_record(folder / "ecg", ecg.signal, ["I", "II"], "mV")
+    scene = fetal_scene(12, FS)
+    write_record(folder / "fetal", scene.signal, list(scene.info.labels), "uV")
+    make_results(folder)
+    make_recording(folder)
+    make_model(folder)
+    settings = streamecg.Settings(
+        mode="precise", lead="II", mains=50, baseline=0.05, spectrum="es,cwt", model="model.npz"
+    )
+    save_settings(folder / "settings.toml", settings)
+    labelled = streamecg.process(
+        *streamecg.read(folder / "ecg"), model=folder / "model.npz"
+    ).labelled
+    described = {
+        "python": interface.python_names(),
+        "flags": interface.flags(),
+        "outlets": interface.outlets("pinned-source"),
+        "model_labels": "".join(beat.label for beat in labelled),
+    }
+    (folder / "interface.json").write_text(json.dumps(described, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
