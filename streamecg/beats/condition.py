@@ -64,7 +64,7 @@ def survey(
             state.pinned += 0.015 * (pinned / count - state.pinned) + 1e-30
             result = out[lead, i]
             result.missing, result.still = missing / count, state.still / fs
-            pace = max(0.04, 1 / (frame + 1))
-            state.bends += pace * (bends * fs / count - state.bends) + 1e-30
-            state.ramp += pace * (ramp / count - state.ramp) + 1e-30
+            smoothing = max(0.04, 1 / (frame + 1))
+            state.bends += smoothing * (bends * fs / count - state.bends) + 1e-30
+            state.ramp += smoothing * (ramp / count - state.ramp) + 1e-30
             result.pinned, result.digital = state.pinned, state.bends < 12 or state.ramp > 0.7

@@ -10,7 +10,7 @@ from streamecg.beats.front_end import HOP, RATE, make_resampler
 from streamecg.beats.lead_scan import LeadScan
 from streamecg.beats.network import LAGS
 from streamecg.core.stage import Array, as_block
-from streamecg.dsp.missing import bridge
+from streamecg.dsp.missing import GapBridge
 from streamecg.dsp.windows import Backlog
 
 _BRIDGE_SECONDS = 0.02
@@ -53,7 +53,7 @@ class BeatDetector:
         self._resampler = make_resampler(self.fs, self.channels)
         self._scan = LeadScan(self.channels)
         self._raw = Backlog(self.channels)
-        self._held = np.full((2, self.channels), np.nan)
+        self._bridge = GapBridge(self.channels, math.ceil(_BRIDGE_SECONDS * self.fs))
         self._conditions = np.zeros(self.channels, condition.CONDITION_STATE)
         self._leads, self._choice = lead_choice.initial_states(self.channels)
 
@@ -65,9 +65,7 @@ class BeatDetector:
         """``raw`` is the same leads before any cleaning, where flat and clipped stretches show."""
         block = as_block(samples, self.channels)
         self._raw.append(block if raw is None else raw)
-        bridged = np.empty_like(block)
-        bridge(block, math.ceil(_BRIDGE_SECONDS * self.fs), self._held, bridged)
-        return self._detect(self._resampler.process(bridged))
+        return self._detect(self._resampler.process(self._bridge.process(block)))
 
     def flush(self) -> list[Detection | LeadStatus]:
         tail = self._resampler.flush()

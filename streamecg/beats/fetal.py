@@ -16,7 +16,7 @@ from streamecg.beats.detector import Detection
 from streamecg.beats.fetal_track import SHORTEST, best_train
 from streamecg.core.stage import Array, as_block
 from streamecg.dsp.fir import Fir
-from streamecg.dsp.missing import bridge
+from streamecg.dsp.missing import GapBridge
 from streamecg.dsp.resample import Resampler
 from streamecg.dsp.windows import Backlog
 
@@ -53,7 +53,7 @@ class FetalDetector:
         sharpen = -np.hanning(17) / 8
         sharpen[8] += 1
         self._high_pass = Fir(RATE, self.channels, sharpen, ahead=8)
-        self._held = np.full((2, self.channels), np.nan)
+        self._bridge = GapBridge(self.channels, round(0.02 * self.fs))
         self._signal = Backlog(self.channels)
         self._mother: deque[tuple[float, int]] = deque()
         self._template: Array | None = None
@@ -65,8 +65,7 @@ class FetalDetector:
         block = as_block(samples, self.channels)
         self._seen += len(block)
         self._mother.extend(mother)
-        bridged = np.empty_like(block)
-        bridge(block, round(0.02 * self.fs), self._held, bridged)
+        bridged = self._bridge.process(block)
         self._signal.append(self._high_pass.process(self._resampler.process(bridged)))
         found = []
         while self._next <= self._signal.end:

@@ -101,10 +101,10 @@ def locate(
     for s in range(_SHAPES):
         state.counts[s] *= 0.97
     state.counts[slot] += 1
-    pace = max(1 / state.counts[slot], 0.1)
+    smoothing = max(1 / state.counts[slot], 0.1)
     for i in range(_SIZE):
         value = (signal[peak - BEFORE + i] - mean) / norm
-        state.shapes[slot, i] += pace * (value - state.shapes[slot, i])
+        state.shapes[slot, i] += smoothing * (value - state.shapes[slot, i])
     shape = state.shapes[slot]
     swing = 0.0
     for i in range(_SIZE):

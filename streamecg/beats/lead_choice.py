@@ -11,9 +11,9 @@ REASONS = ("", "clipped", "starting", "missing", "flat", "noisy", "no beats")
 GOOD, CLIPPED, STARTING, MISSING, FLAT, NOISY, NO_BEATS = range(7)
 SILENCE_SECONDS = 3.0
 _USABLE, _CLEAR = 0.2, 0.7
-_CREDENCE_FADE = 1 - 1 / (4 * FRAME_RATE)
+_SURE_BEATS_DECAY = 1 - 1 / (4 * FRAME_RATE)
 # With no beats, a lead whose slope is this share of its recent complexes' is noisy, not silent.
-_RESTLESS = 0.04
+_NOISY_SLOPE = 0.04
 _RECENT = 8
 _OLDEST = 1.8 * RATE
 
@@ -32,17 +32,19 @@ REPORT = np.dtype(
 LEAD_STATE = np.dtype(
     [
         ("quality", "f8"),
-        ("smooth", "f8"),
-        ("merit", "f8"),
+        ("network_quality", "f8"),
+        ("mean_quality", "f8"),
         ("activity", "f8"),
-        ("credence", "f8"),
+        ("sure_beats", "f8"),  # a fading count of the beats that the network was sure of
         ("reason", "i8"),
         ("beats", "i8"),
         ("last_beat", "i8"),
         ("last_break", "i8"),
         ("last_missing", "i8"),
         ("last_fault", "i8"),
-        ("recent", "f8", (_RECENT, 3)),
+        ("recent_peaks", "f8", _RECENT),
+        ("recent_confidence", "f8", _RECENT),
+        ("recent_likeness", "f8", _RECENT),
     ],
     align=True,
 )
@@ -59,8 +61,11 @@ def initial_states(leads: int) -> tuple[Array, Array]:
 
 @inner_kernel
 def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array, lead: int) -> None:
+    """Updates a lead's quality, fault and recent beats from column ``i``, which is frame ``now``."""
     scan, condition, state = scans[lead, i], conditions[lead, i], states[lead]
-    state.smooth += max(0.05, 3 / (now + 3)) * (scan.quality - state.smooth) + 1e-30
+    state.network_quality += (
+        max(0.05, 3 / (now + 3)) * (scan.quality - state.network_quality) + 1e-30
+    )
     if condition.missing:
         state.last_break = now
     if condition.missing and not scan.quality:
@@ -68,20 +73,21 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
     flat = condition.still > 2.0 or (condition.still > 1.0 and scan.beating < 0.5)
     flat = flat or (condition.digital > 0 and state.reason >= STARTING and now > FRAME_RATE)
     state.activity += 0.03 * (scan.activity - state.activity) + 1e-30
-    state.credence *= _CREDENCE_FADE if state.credence > 1e-9 else 0.0
+    state.sure_beats *= _SURE_BEATS_DECAY if state.sure_beats > 1e-9 else 0.0
     is_beat = scan.peak == scan.peak and not flat and not condition.digital
     if is_beat:
-        state.credence = min(state.credence + max(scan.confidence - 0.85, 0.0) / 0.15, 3.0)
+        state.sure_beats = min(state.sure_beats + max(scan.confidence - 0.85, 0.0) / 0.15, 3.0)
         # Noise alone gives a likely beat now and then, but not several sure ones together.
-        if state.smooth < _CLEAR and state.credence < 1:
+        if state.network_quality < _CLEAR and state.sure_beats < 1:
             is_beat, state.last_break = False, now
     if is_beat:
-        recent = state.recent[state.beats % _RECENT]
-        recent[0], recent[1], recent[2] = scan.peak, scan.confidence, scan.likeness
+        slot = state.beats % _RECENT
+        state.recent_peaks[slot], state.recent_likeness[slot] = scan.peak, scan.likeness
+        state.recent_confidence[slot] = scan.confidence
         state.beats += 1
         state.last_beat = now
-    quality, reason = state.smooth, GOOD
-    beatless = NOISY if state.activity > _RESTLESS and state.reason != NO_BEATS else NO_BEATS
+    quality, reason = state.network_quality, GOOD
+    beatless = NOISY if state.activity > _NOISY_SLOPE and state.reason != NO_BEATS else NO_BEATS
     if condition.pinned > 0.015:
         quality, reason = quality * max(0.75 - 2 * condition.pinned, 0.0), CLIPPED
     if now - state.last_missing < 20:
@@ -102,14 +108,17 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
         state.last_break = max(state.last_break, now - 40)
     state.reason = reason
     state.quality = quality if reason in (GOOD, CLIPPED, NOISY) else 0.0
-    state.merit += max(0.03, 1 / (now + 1)) * (state.quality - state.merit) + 1e-30
+    state.mean_quality += max(0.03, 1 / (now + 1)) * (state.quality - state.mean_quality) + 1e-30
 
 
 @inner_kernel
 def choose(
     scans: Array, conditions: Array, first: int, states: Array, choices: Array, out: Array
 ) -> int:
-    """Writes ``REPORT`` rows and returns their number."""
+    """Follows the best lead through (leads, frames) of scans and conditions, from frame ``first``.
+
+    Writes a ``REPORT`` row to ``out`` for each beat and change of state; returns their number.
+    """
     choice = choices[0]
     rows = 0
     for i in range(scans.shape[1]):
@@ -117,15 +126,15 @@ def choose(
         for lead in range(len(states)):
             _rate_lead(scans, conditions, i, now, states, lead)
             if (
-                states[lead].merit + states[lead].quality
-                > states[best].merit + states[best].quality
+                states[lead].mean_quality + states[lead].quality
+                > states[best].mean_quality + states[best].quality
             ):
                 best = lead
         current, rival = states[choice.lead], states[best]
         failed = current.quality < 0.3 and rival.quality > current.quality + 0.35
         # A lead that fell silent while another went on beating has failed too.
         silent = rival.last_beat - current.last_beat > 1.2 * FRAME_RATE and rival.quality > 0.8
-        worse = rival.merit > current.merit + 0.25 and rival.quality > current.quality
+        worse = rival.mean_quality > current.mean_quality + 0.25 and rival.quality > current.quality
         moved = best != choice.lead and now > FRAME_RATE and (failed or silent or worse)
         if moved:
             choice.lead = best
@@ -134,7 +143,7 @@ def choose(
             is_beat = k < state.beats
             if is_beat and not (moved or state.last_beat == now):
                 continue
-            peak = state.recent[k % _RECENT, 0] if is_beat else np.nan
+            peak = state.recent_peaks[k % _RECENT] if is_beat else np.nan
             if is_beat and (
                 peak - choice.last < 0.9 * REFRACTORY * HOP or now * HOP - peak > _OLDEST
             ):
@@ -147,8 +156,8 @@ def choose(
             row.quality, row.likeness, row.joined = state.quality, 0.0, 0
             choice.reason = state.reason if not is_beat else choice.reason
             if is_beat:
-                row.quality = min(state.quality, state.recent[k % _RECENT, 1])
-                row.likeness = state.recent[k % _RECENT, 2]
+                row.quality = min(state.quality, state.recent_confidence[k % _RECENT])
+                row.likeness = state.recent_likeness[k % _RECENT]
                 row.joined = (
                     choice.from_lead == choice.lead and choice.last > state.last_break * HOP
                 )

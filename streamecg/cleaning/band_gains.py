@@ -29,8 +29,21 @@ PLANES = MISSING + 1
 _CROSS = PLANES
 MEASURES = PLANES + BANDS
 FEATURES = 8 * BANDS + 8
-# Per channel: frames seen, signal power, three levels of the trend, and two of each band.
-STATE_SIZE = 6 + 2 * BANDS
+# Running values of one channel. "fast" and "slow" are means over about 0.4 s and 4 s.
+FEATURE_STATE = np.dtype(
+    [
+        ("frames", "f8"),
+        ("signal_power", "f8"),
+        ("smoothed_trend", "f8"),
+        ("twice_smoothed_trend", "f8"),
+        ("fast_curvature", "f8"),
+        ("slow_curvature", "f8"),
+        ("fast_band_levels", "f8", BANDS),
+        ("slow_band_levels", "f8", BANDS),
+    ]
+)
+WIENER_STATE = np.dtype([("noise_floor", "f8"), ("signal_power", "f8")])
+RESTRAINT_STATE = np.dtype([("band_noise", "f8", BANDS), ("signal_power", "f8")])
 
 
 @cache
@@ -64,32 +77,49 @@ def _log(ratio: float) -> float:
 
 
 @kernel
+def _follow_levels(frame: Array, rate: float, states: Array, channel: int) -> None:
+    """Updates a channel's ``FEATURE_STATE`` with the measures of its newest frame."""
+    state = states[channel]
+    if frame[MISSING]:
+        state.smoothed_trend = state.twice_smoothed_trend = frame[TREND]
+        return
+    power = 0.0
+    for b in range(BANDS):
+        power += max(frame[REST + b] + frame[PREDICTED + b] + 2 * frame[_CROSS + b], 0)
+    state.frames += 1
+    start_up = 1 / state.frames  # a plain mean, until there are frames enough to forget
+    if state.frames * 2 > rate:  # an artefact may raise the level only slowly
+        power = min(power, 60 * state.signal_power + 1e-6 * power)
+    state.signal_power += max(start_up, 0.25 / rate) * (power - state.signal_power) + 1e-200
+    if state.frames == 1:
+        state.smoothed_trend = state.twice_smoothed_trend = frame[TREND]
+    slope = frame[TREND] - state.smoothed_trend
+    state.smoothed_trend += 3 / rate * slope
+    state.twice_smoothed_trend += 3 / rate * (state.smoothed_trend - state.twice_smoothed_trend)
+    earlier_slope = state.smoothed_trend - state.twice_smoothed_trend
+    curvature = _log((slope - earlier_slope) ** 2 / (state.signal_power + 1e-200))
+    state.fast_curvature += max(start_up, 2 / rate) * (curvature - state.fast_curvature)
+    state.slow_curvature += max(start_up, 0.25 / rate) * (curvature - state.slow_curvature)
+    unit = 1 / (state.signal_power + 1e-200)
+    fast, slow = state.fast_band_levels, state.slow_band_levels
+    for b in range(BANDS):
+        level = _log(frame[REST + b] * unit)
+        fast[b] += max(start_up, 3.0 / rate) * (level - fast[b])
+        slow[b] += max(start_up, 0.3 / rate) * (level - slow[b])
+
+
+@kernel
 def describe(measures: Array, rate: float, states: Array, out: Array) -> None:
-    """Features (frames, channels, FEATURES), free of the unit; frame ``i`` is ``i + CONTEXT``."""
+    """Fills ``out``, (frames, channels, FEATURES), with the network's inputs, free of the unit.
+
+    ``measures`` has CONTEXT more frames at each end, and ``rate`` is frames a second.
+    """
     for c in range(out.shape[1]):
         state = states[c]
         for i in range(len(out)):
             now, ahead = measures[i + CONTEXT, c], measures[i + 2 * CONTEXT, c]
-            present = not ahead[MISSING]
-            if present:
-                power = 0.0
-                for b in range(BANDS):
-                    power += max(ahead[REST + b] + ahead[PREDICTED + b] + 2 * ahead[_CROSS + b], 0)
-                state[0] += 1
-                if state[0] * 2 > rate:  # an artefact may raise the level only slowly
-                    power = min(power, 60 * state[1] + 1e-6 * power)
-                state[1] += max(1 / state[0], 0.25 / rate) * (power - state[1]) + 1e-200
-                if state[0] == 1:
-                    state[2] = state[3] = ahead[TREND]
-                swing = ahead[TREND] - state[2]
-                state[2] += 3 / rate * swing
-                state[3] += 3 / rate * (state[2] - state[3])
-                bend = _log((swing - (state[2] - state[3])) ** 2 / (state[1] + 1e-200))
-                state[4] += max(1 / state[0], 2 / rate) * (bend - state[4])
-                state[5] += max(1 / state[0], 0.25 / rate) * (bend - state[5])
-            else:
-                state[2] = state[3] = ahead[TREND]
-            unit = 1 / (state[1] + 1e-200)
+            _follow_levels(ahead, rate, states, c)
+            unit = 1 / (state.signal_power + 1e-200)
             for b in range(BANDS):
                 near = wide = predicted = cross = own = 0.0
                 for k in range(-CONTEXT, CONTEXT + 1):
@@ -102,16 +132,12 @@ def describe(measures: Array, rate: float, states: Array, out: Array) -> None:
                     if abs(k) <= 1:
                         predicted += other[PREDICTED + b] * (2 - abs(k))
                 short = measures[i + CONTEXT - 1, c, b] + measures[i + CONTEXT + 1, c, b]
-                if present:
-                    level = _log(ahead[REST + b] * unit)
-                    for row, pace in ((6 + b, 3.0), (6 + BANDS + b, 0.3)):
-                        state[row] += max(1 / state[0], pace / rate) * (level - state[row])
                 at = 8 * b
                 out[i, c, at] = _log((short + 2 * now[REST + b]) / 4 * unit)
                 out[i, c, at + 1] = _log(near / 25 * unit)
                 out[i, c, at + 2] = _log(wide / (2 * CONTEXT + 1) * unit)
-                out[i, c, at + 3] = state[6 + b]
-                out[i, c, at + 4] = state[6 + BANDS + b]
+                out[i, c, at + 3] = state.fast_band_levels[b]
+                out[i, c, at + 4] = state.slow_band_levels[b]
                 out[i, c, at + 5] = _log(predicted / 4 * unit)
                 out[i, c, at + 6] = _log(own / 25 * unit)
                 out[i, c, at + 7] = cross / math.sqrt(near * own + 1e-6 * near * near + 1e-300)
@@ -121,9 +147,9 @@ def describe(measures: Array, rate: float, states: Array, out: Array) -> None:
             out[i, c, at + 2] = 2 * max(now[NEARNESS] - 1, 0.0)
             out[i, c, at + 3] = 2 * max(measures[i + CONTEXT - 5, c, NEARNESS] - 1, 0.0)
             out[i, c, at + 4] = 2 * max(ahead[NEARNESS] - 1, 0.0)
-            bend = measures[i, c, TREND] + ahead[TREND] - 2 * now[TREND]
-            out[i, c, at + 5] = _log(100 * bend * bend * unit)
-            out[i, c, at + 6], out[i, c, at + 7] = state[4], state[5]
+            curvature = measures[i, c, TREND] + ahead[TREND] - 2 * now[TREND]
+            out[i, c, at + 5] = _log(100 * curvature * curvature * unit)
+            out[i, c, at + 6], out[i, c, at + 7] = state.fast_curvature, state.slow_curvature
 
 
 @vector_kernel
@@ -151,8 +177,9 @@ def network_gains(features: Array, weights: tuple[Array, ...], out: Array) -> No
 @kernel
 def wiener_gains(measures: Array, shares: Array, top: int, states: Array, out: Array) -> None:
     """Moves ``out`` to the Wiener gains where no beat is near. ``top`` is the highest band that
-    exists at this rate; ``states`` is each channel's noise floor and signal power."""
+    exists at this rate; ``shares`` is each band's share of white noise."""
     for c in range(out.shape[1]):
+        state = states[c]
         for i in range(len(out)):
             floor, power, beatless = np.inf, 0.0, 0.0
             for b in range(top, BANDS):
@@ -165,24 +192,27 @@ def wiener_gains(measures: Array, shares: Array, top: int, states: Array, out: A
             for k in range(2 * CONTEXT + 1):
                 beatless += measures[i + k, c, NEARNESS] < 0.5
             beatless /= 2 * CONTEXT + 1
-            if not states[c, 1]:
-                states[c, 0], states[c, 1] = floor, power
-            states[c, 0] += 0.1 * (min(floor, 4 * states[c, 0] + 0.01 * floor) - states[c, 0])
-            states[c, 1] += (
-                0.01 * (min(power, 30 * states[c, 1] + 1e-3 * power) - states[c, 1]) + 1e-200
+            if not state.signal_power:
+                state.noise_floor, state.signal_power = floor, power
+            state.noise_floor += 0.1 * (
+                min(floor, 4 * state.noise_floor + 0.01 * floor) - state.noise_floor
+            )
+            state.signal_power += (
+                0.01 * (min(power, 30 * state.signal_power + 1e-3 * power) - state.signal_power)
+                + 1e-200
             )
             if not beatless:
                 continue
             # Step aside when the noise is more than about 14 dB under the signal.
-            share = min(states[c, 0] / (0.04 * states[c, 1]), 1e3) ** 4
-            noise = states[c, 0] * share / (1 + share)
+            share = min(state.noise_floor / (0.04 * state.signal_power), 1e3) ** 4
+            noise = state.noise_floor * share / (1 + share)
             for b in range(BANDS):
                 reach = min(1 + 2 * max(b - 1, 0), CONTEXT)
                 energy = 1e-300
                 for k in range(-reach, reach + 1):
                     energy += measures[i + CONTEXT + k, c, REST + b] / (2 * reach + 1)
-                caution = (3.0, 2.5, 1.8, 1.3, 1.0, 1.0, 1.0)[b]
-                gain = max(1 - caution * noise * shares[b] / energy, 0.0)
+                oversubtraction = (3.0, 2.5, 1.8, 1.3, 1.0, 1.0, 1.0)[b]
+                gain = max(1 - oversubtraction * noise * shares[b] / energy, 0.0)
                 for row in (REST + b, PREDICTED + b):
                     out[i, c, row] += beatless * (gain - out[i, c, row])
 
@@ -192,7 +222,7 @@ def restrain(measures: Array, states: Array, out: Array) -> None:
     """Raises ``out`` where the noise between beats cannot account for what would be taken.
 
     This, and not the network's judgement, is what protects a first or odd complex and a pacing
-    spike, and what makes the stage step aside. ``states`` is each band's noise, then the power.
+    spike, and what makes the stage step aside.
     """
     for c in range(out.shape[1]):
         state = states[c]
@@ -202,23 +232,27 @@ def restrain(measures: Array, states: Array, out: Array) -> None:
             noise = quick_noise = power = 0.0
             for b in range(BANDS):
                 if quiet:
-                    pace = 0.1 if b < BANDS - 2 else 0.04
-                    state[b] += pace * (ahead[REST + b] - state[b]) + 1e-200
-                noise += state[b]
-                quick_noise += state[b] * (b < _QUICK_BANDS)
+                    smoothing = 0.1 if b < BANDS - 2 else 0.04
+                    state.band_noise[b] += (
+                        smoothing * (ahead[REST + b] - state.band_noise[b]) + 1e-200
+                    )
+                noise += state.band_noise[b]
+                quick_noise += state.band_noise[b] * (b < _QUICK_BANDS)
                 power += max(ahead[REST + b] + ahead[PREDICTED + b] + 2 * ahead[_CROSS + b], 0)
-            state[BANDS] += 0.005 * (min(power, 100 * state[BANDS] + 0.1 * power) - state[BANDS])
+            state.signal_power += 0.005 * (
+                min(power, 100 * state.signal_power + 0.1 * power) - state.signal_power
+            )
             for p in range(2 * BANDS):
                 # Wander, or a T wave not yet predicted, is no reason to touch a complex's detail.
-                heard = quick_noise if p % BANDS < _QUICK_BANDS else noise
-                share = min(heard / (_CLEAN * state[BANDS] + 1e-200), 1e3) ** 3
+                relevant_noise = quick_noise if p % BANDS < _QUICK_BANDS else noise
+                share = min(relevant_noise / (_CLEAN * state.signal_power + 1e-200), 1e3) ** 3
                 share /= 1 + share
                 taken = 1 - out[i, c, p]
                 if now[NEARNESS] > _NEAR_COMPLEX:
                     energy = 1e-300
                     for k in range(-1, 2):
                         energy += measures[i + CONTEXT + k, c, p] / 3
-                    taken = min(taken, 10 * state[p % BANDS] / energy)
+                    taken = min(taken, 10 * state.band_noise[p % BANDS] / energy)
                 out[i, c, p] = 1 - share * taken
 
 

@@ -65,14 +65,14 @@ def _weigh(
         if not math.isfinite(distances[0, j] + distances[1, j] + distances[2, j] + floor):
             continue
         shared = (distances[1, j] - least[1]) / floor + (count - j) / 200
-        pace = math.log(beats[j, INTERVAL] / current[INTERVAL]) / 0.2
+        rr_change = math.log(beats[j, INTERVAL] / current[INTERVAL]) / 0.2
         # Sinus beats must not lend their P waves to fibrillation.
         rhythm = (beats[j, UNEVENNESS] - current[UNEVENNESS]) / 0.1
         for zone in range(3):
             cost = shared
             if zone != 1:
                 cost += max(distances[zone, j] / least[zone] - 1, 0.0) * _TOLERANCE
-                cost += min(pace**2, 4.0) * 0.5 + (min(rhythm**2, 4.0) if zone == 0 else 0.0)
+                cost += min(rr_change**2, 4.0) * 0.5 + (min(rhythm**2, 4.0) if zone == 0 else 0.0)
             weights[zone, j] = math.exp(-min(cost, 50.0))
     for zone in range(3):
         most = 1e-300

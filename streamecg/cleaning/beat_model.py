@@ -11,6 +11,18 @@ from streamecg.dsp.windows import Backlog
 _NO_PREDICTION = np.array([0.0, 1.0, 0.0])[:, None, None]
 
 
+class NoBeatModel:
+    """Stands in for ``BeatModel`` where there are no beats: it predicts nothing, just as late."""
+
+    def __init__(self, channels: int, *, lag: int) -> None:
+        self._channels, self._withheld = channels, lag
+
+    def process(self, block: Array, detrended: Array, beats: Iterable[tuple[float, int]]) -> Array:
+        count = max(len(block) - self._withheld, 0)
+        self._withheld = max(self._withheld - len(block), 0)
+        return np.broadcast_to(_NO_PREDICTION, (3, self._channels, count))
+
+
 class BeatModel:
     """Gives (planes, channels, samples) of ``beat_average``, ``lag`` samples behind the input.
 

@@ -1,4 +1,7 @@
-"""The adaptive noise canceller of Jani and Islam: subtracts what the references explain."""
+"""The adaptive noise canceller of Jani and Islam: subtracts what the references explain.
+
+It departs from the paper in normalising the step, and in learning only from above 1 Hz.
+"""
 
 import math
 
@@ -16,7 +19,10 @@ _SOLVES_A_SECOND = 25
 _EVEN = np.empty(0)
 # Rows of the per-channel levels, and of the tap lines.
 _SLOW, _QUICK = 0, 1
-_COUNT, _HEAD, _POWER, _MISSING, _NORM = range(5)
+_NLMS, _LMS, _RLS = range(len(METHODS))
+# Samples seen, the newest place in the tap lines, their mean and their present energy, and how
+# many of their values stand for missing samples.
+_STATE = np.dtype([(name, "f8") for name in ("count", "head", "power", "norm", "missing")])
 
 
 class Canceller:
@@ -59,7 +65,7 @@ class Canceller:
         size = self._taps * self.references
         self._levels = np.full((2, self.channels + self.references), np.nan)
         self._lines = np.zeros((2, 2 * size))
-        self._state = np.zeros(5)
+        self._state = np.zeros(1, _STATE)
         self.weights = np.zeros((self.channels, size))
         self._moments = np.zeros((size + self.channels, size))
 
@@ -85,12 +91,14 @@ class Canceller:
 @vector_kernel
 def _cancel(
     block: Array, emphasis: Array, out: Array, method: int, step: float, memory: float, interval: int,
-    rates: Array, levels: Array, lines: Array, state: Array, weights: Array, moments: Array,
+    rates: Array, levels: Array, lines: Array, states: Array, weights: Array, moments: Array,
 ) -> bool:  # fmt: skip
+    """Fills ``out`` with the primaries less the predicted noise; False if the weights diverged."""
     channels, size = weights.shape
     references = block.shape[1] - channels
-    count, head, power, missing = state[_COUNT], int(state[_HEAD]), state[_POWER], state[_MISSING]
-    norm, stable = state[_NORM], True
+    state = states[0]
+    count, head, power, missing = state.count, int(state.head), state.power, state.missing
+    norm, stable = state.norm, True
     forgetting = 1 / memory
     for n in range(len(block)):
         # Each tap line is stored twice over, so that the newest `size` values are contiguous.
@@ -111,8 +119,8 @@ def _cancel(
             norm += lines[_QUICK, head + r] ** 2
         at = np.uint64(head)
         count += 1
-        gain = 2 * step if method < 2 else emphasis[n] if len(emphasis) else 1.0
-        if method == 0:
+        gain = 2 * step if method != _RLS else emphasis[n] if len(emphasis) else 1.0
+        if method == _NLMS:
             if head == 0 or not norm > 1e-6 * power:  # summed afresh, so that no rounding lasts
                 norm = 0.0
                 for i in range(np.uint64(size)):
@@ -120,9 +128,9 @@ def _cancel(
             share = 1 / count if count < memory else forgetting
             power += share * (norm - power)
             # Large steps at first, for a quick start; the mean power guards quiet stretches.
-            pace = step if step else min(size * max(3 / count, forgetting), 0.5)
-            gain = pace / ((norm if step else max(norm, power)) + 1e-60)
-        if method == 2 and not missing:
+            step_size = step if step else min(size * max(3 / count, forgetting), 0.5)
+            gain = step_size / ((norm if step else max(norm, power)) + 1e-60)
+        if method == _RLS and not missing:
             for j in range(size):
                 for i in range(np.uint64(size)):
                     moments[j, i] += gain * lines[_QUICK, head + j] * lines[_QUICK, at + i]
@@ -130,7 +138,7 @@ def _cancel(
             y, level = block[n, c], levels[_QUICK, c]
             if not usable(y):
                 out[n, c] = levels[_QUICK, c] = np.nan
-                if method == 2 and not missing:  # stand in the prediction, which teaches nothing
+                if method == _RLS and not missing:  # stand in the prediction, which teaches nothing
                     guess = 0.0
                     for i in range(np.uint64(size)):
                         guess += weights[c, i] * lines[_QUICK, at + i]
@@ -148,14 +156,14 @@ def _cancel(
                 quick_noise += weights[c, i] * lines[_QUICK, at + i]
             out[n, c] = y - noise
             stable &= usable(noise)
-            if method == 2:
+            if method == _RLS:
                 for i in range(np.uint64(size)):
                     moments[size + c, i] += gain * (y - level) * lines[_QUICK, at + i]
             else:
-                push = gain * (y - level - quick_noise)
+                update = gain * (y - level - quick_noise)
                 for i in range(np.uint64(size)):
-                    weights[c, i] += push * lines[_QUICK, at + i]
-        if method == 2 and int(count) % interval == 0:
+                    weights[c, i] += update * lines[_QUICK, at + i]
+        if method == _RLS and int(count) % interval == 0:
             # Solving afresh, unlike updating an inverse, cannot drift or wind up over days.
             if count >= 4 * size:
                 solve_normal_equations(moments, 1e-6, weights)
@@ -163,6 +171,6 @@ def _cancel(
             for j in range(len(moments)):
                 for i in range(size):
                     moments[j, i] *= fade
-    state[_COUNT], state[_HEAD], state[_POWER], state[_MISSING] = count, head, power, missing
-    state[_NORM] = norm
+    state.count, state.head, state.power, state.missing = count, head, power, missing
+    state.norm = norm
     return stable

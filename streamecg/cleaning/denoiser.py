@@ -12,13 +12,15 @@ import numpy as np
 
 from streamecg.cleaning import band_gains as gains
 from streamecg.cleaning.bands import BANDS, BandSplitter
-from streamecg.cleaning.beat_model import BeatModel
+from streamecg.cleaning.beat_model import BeatModel, NoBeatModel
 from streamecg.cleaning.trend import Trend
 from streamecg.core.stage import Array, as_block
-from streamecg.dsp.missing import bridge, mark_missing
+from streamecg.dsp.missing import GapBridge, mark_missing
 from streamecg.dsp.windows import Backlog, SlidingWindows
 
 LOOK_AHEAD = 1.49
+# Each value of a block becomes about a hundred on its way, so blocks are cut to this many.
+_BLOCK_VALUES = 1 << 17
 Beats = Sequence[tuple[float, int]]
 
 
@@ -33,7 +35,7 @@ class Analysis(NamedTuple):
 class Analyser:
     """Everything up to the gains; training runs this part alone."""
 
-    def __init__(self, fs: float, channels: int) -> None:
+    def __init__(self, fs: float, channels: int, *, uses_beats: bool = True) -> None:
         self.fs, self.channels = fs, channels
         self.hop = max(round(fs / gains.FRAME_RATE), 1)
         self.splitter = BandSplitter(fs)
@@ -42,13 +44,17 @@ class Analyser:
         framing = (gains.CONTEXT + 2) * self.hop
         self.lag = max(int(LOOK_AHEAD * fs), trend_lag + framing)
         model_lag = self.lag - framing - self.splitter.lag
-        self._model = BeatModel(fs, channels, lag=model_lag, history_lag=trend_lag)
-        self._held = np.full((2, channels), np.nan)
+        self._model: BeatModel | NoBeatModel = (
+            BeatModel(fs, channels, lag=model_lag, history_lag=trend_lag)
+            if uses_beats
+            else NoBeatModel(channels, lag=model_lag)
+        )
+        self._bridge = GapBridge(channels, 1 << 62)
         self._for_trend, self._for_model = Backlog(channels), Backlog(channels)
         self._bands, self._levels = Backlog(2 * BANDS, channels), Backlog(2, channels)
         self._trends = Backlog(2, channels)
         self._frames = SlidingWindows(gains.CONTEXT, gains.CONTEXT)
-        self._states = np.zeros((channels, gains.STATE_SIZE))
+        self._states = np.zeros(channels, gains.FEATURE_STATE)
 
     def process(self, block: Array, beats: Beats) -> Analysis:
         trend = self._trend.process(block)
@@ -56,9 +62,7 @@ class Analyser:
         detrended = self._for_trend.take(len(trend)) - trend
         self._trends.append(np.stack((trend, np.isnan(detrended)), axis=1))
         # Filters need something in the gaps; nothing from there is ever given out.
-        filled = np.empty_like(block)
-        bridge(block, 1 << 62, self._held, filled)
-        self._for_model.append(filled)
+        self._for_model.append(self._bridge.process(block))
         predicted, *levels = self._model.process(block, detrended, beats).transpose(0, 2, 1)
         self._levels.append(np.stack(levels, axis=1))
         rest = self._for_model.take(len(predicted)) - predicted
@@ -84,13 +88,13 @@ class Denoiser:
     """``process`` also takes the beats found in its block, as (position, samples needed).
 
     With a ``baseline`` cutoff the baseline goes too, as ``PhaseTrueBaseline`` would take it, and
-    within the same look-ahead.
+    within the same look-ahead. Without ``uses_beats`` it keeps no history of beats.
     """
 
-    needs_beats = True
-
-    def __init__(self, fs: float, channels: int, *, baseline: float | None = None) -> None:
-        self.fs, self.channels = float(fs), channels
+    def __init__(
+        self, fs: float, channels: int, *, baseline: float | None = None, uses_beats: bool = True
+    ) -> None:
+        self.fs, self.channels, self.needs_beats = float(fs), channels, uses_beats
         self._trend = Trend(fs, channels, cutoff=baseline) if baseline else None
         self.reset()
         self.delay = self._analyser.lag / fs
@@ -98,18 +102,18 @@ class Denoiser:
         self._top = int(np.argmax(self._shares > 0.05))
 
     def reset(self) -> None:
-        self._analyser = Analyser(self.fs, self.channels)
+        self._analyser = Analyser(self.fs, self.channels, uses_beats=self.needs_beats)
         if self._trend:
             self._trend.reset()
         self._input, self._baseline = Backlog(self.channels), Backlog(self.channels)
         self._planes = np.empty((gains.PLANES, self.channels, 0))
         self._gains = SlidingWindows(1, 1)
-        self._floors = np.zeros((self.channels, 2))
-        self._backgrounds = np.zeros((self.channels, BANDS + 1))
+        self._floors = np.zeros(self.channels, gains.WIENER_STATE)
+        self._backgrounds = np.zeros(self.channels, gains.RESTRAINT_STATE)
 
     def process(self, samples: Array, beats: Beats = ()) -> Array:
         block = mark_missing(as_block(samples, self.channels))
-        size = int(BeatModel.LONGEST_BLOCK * self.fs)
+        size = min(int(BeatModel.LONGEST_BLOCK * self.fs), _BLOCK_VALUES // self.channels)
         return np.concatenate(
             [
                 self._denoise(block[first : first + size], () if first else beats)

@@ -32,7 +32,7 @@ _SHARED = np.dtype(
         ("frames", "i8"),
         ("family", "i8"),
         ("harmonics", "i8"),
-        ("unheard", "i8"),
+        ("frames_without_hum", "i8"),
         ("frequency", "f8"),
         ("phase", "f8"),
         ("probe_phase", "c16", 2),
@@ -48,12 +48,12 @@ _CHANNEL = np.dtype(
         ("first", "f8"),
         ("second", "f8"),
         ("floor", "f8"),
-        ("trust", "f8"),
+        ("precision", "f8"),
         ("powers", "f8", 4),
-        ("heard", "c16", 2),
-        ("last_heard", "c16", 2),
+        ("probe_sum", "c16", 2),
+        ("last_phasor", "c16", 2),
         ("coherence", "c16", 2),
-        ("loudness", "f8", 2),
+        ("root_amplitude", "f8", 2),
     ],
     align=True,
 )
@@ -63,7 +63,7 @@ _TRACK = np.dtype(
         ("slope", "c16"),
         ("miss", "c16"),
         ("sure", "f8"),
-        ("p00", "f8"),
+        ("p00", "f8"),  # the Kalman covariance of weight (0) and slope (1)
         ("p01", "f8"),
         ("p11", "f8"),
     ],
@@ -148,7 +148,7 @@ def _cancel(
             shared.filled = 0
             _learn(left, fs, probes, shared_array, channels, tracks, waves)
             if shared.frames % _PROBE_FRAMES == 0:
-                _listen(fs, size, allowed, shared_array, channels, tracks)
+                _detect_mains(fs, size, allowed, shared_array, channels, tracks)
             _predict(hum, fs, high_pass, shared_array, tracks, waves)
 
 
@@ -174,27 +174,29 @@ def _learn(
         for i in range(size):
             power += left[c, i] * left[c, i]
         power /= size
-        heard = channel.whole and power > 1e-80
+        measured = channel.whole and power > 1e-80
         channel.whole = channel.running
-        if heard:
+        if measured:
             if channel.floor == 0:
                 channel.floor = power
             channel.floor += 0.3 * (min(power, 1.5 * channel.floor) - channel.floor)
             power = max(power, channel.floor)
-            channel.trust += 1 / power
+            channel.precision += 1 / power
             channel.powers[shared.frames % 4] = power
             for family in range(2):
                 if family != shared.family:
                     total = 0j
                     for i in range(size):
                         total += left[c, i] * probes[family, i]
-                    channel.heard[family] += total * shared.probe_phase[family] * (2 / size / power)
+                    channel.probe_sum[family] += (
+                        total * shared.probe_phase[family] * (2 / size / power)
+                    )
         # The least of four frames, which no QRS complex can raise.
         lasting = min(channel.powers[0], channel.powers[1], channel.powers[2], channel.powers[3])
-        pace = 0j
+        relative_slope = 0j
         for h in range(shared.harmonics):
             track = tracks[c, h]
-            if heard and shared.response[h] != 0:
+            if measured and shared.response[h] != 0:
                 real = imaginary = 0.0
                 for i in range(size):
                     real += left[c, i] * waves[0, h, i]
@@ -218,14 +220,18 @@ def _learn(
             if h == 0 and strength > 12 * track.p00:
                 turning += (track.slope * track.weight.conjugate()).imag / track.p00
                 evidence += strength / track.p00
-                pace = track.slope * track.weight.conjugate() * (1 / strength)
+                relative_slope = track.slope * track.weight.conjugate() * (1 / strength)
             if h or not agile:
                 # Harmonics swell and turn with the fundamental, so they need no slope of their own.
-                track.slope = track.weight * complex(pace.real, (h + 1) * pace.imag) if h else 0j
+                track.slope = (
+                    track.weight * complex(relative_slope.real, (h + 1) * relative_slope.imag)
+                    if h
+                    else 0j
+                )
                 track.weight += track.slope * dt
                 track.p00 += _LOOSE * strength * dt
                 continue
-            fade = 0.999 if heard else 0.9
+            fade = 0.999 if measured else 0.9
             track.weight += track.slope * dt
             track.slope *= fade
             track.p00 += dt * (2 * track.p01 + dt * track.p11)
@@ -236,7 +242,7 @@ def _learn(
         shared.probe_phase[family] = phase * (1.5 - 0.5 * _power(phase))
     shared.frames += 1
     shared.phase = (shared.phase + 2 * math.pi * shared.frequency * dt) % (2 * math.pi)
-    shared.unheard = 0 if evidence > 0 else shared.unheard + 1
+    shared.frames_without_hum = 0 if evidence > 0 else shared.frames_without_hum + 1
     if evidence > 0:
         nominal = _MAINS[shared.family]
         wanted = shared.frequency + 0.1 * turning / evidence / (2 * math.pi)
@@ -249,43 +255,45 @@ def _learn(
 
 
 @kernel
-def _listen(
+def _detect_mains(
     fs: float, size: int, allowed: Array, shared_array: Array, channels: Array, tracks: Array
 ) -> None:
     """Locks on to a mains family whose phase turns steadily, and lets go of one that is gone."""
     shared = shared_array[0]
-    if shared.unheard * _FRAME_SECONDS > 8:
+    if shared.frames_without_hum * _FRAME_SECONDS > 8:
         shared.family, shared.harmonics = -1, 0
     best, chosen, frequency, current = 0.0, -1, 0.0, 0.0
     for c in range(len(channels)):
         channel = channels[c]
-        trust = channel.trust + 1e-300
+        precision = channel.precision + 1e-300
         if shared.family >= 0:
             current = max(current, _power(tracks[c, 0].weight))
         for family in range(2):
-            tone = channel.heard[family] * (1 / trust)
+            tone = channel.probe_sum[family] * (1 / precision)
             power = _power(tone)
             # Full length only if the tone is a fair share of what lies above 30 Hz.
-            arrow = tone * (1 / math.sqrt(max(power, 0.3 * _PROBE_FRAMES / trust)))
-            turn = arrow * channel.last_heard[family].conjugate()
+            phasor = tone * (1 / math.sqrt(max(power, 0.3 * _PROBE_FRAMES / precision)))
+            turn = phasor * channel.last_phasor[family].conjugate()
             # Nearly pure hum is believed sooner, since it hides the first beats.
-            pace = 0.12 + 0.2 * min(power * trust / (2 * _PROBE_FRAMES), 1.0) ** 2
-            channel.coherence[family] += pace * (turn - channel.coherence[family]) + 1e-30
-            channel.loudness[family] += pace * ((power + 1e-100) ** 0.25 - channel.loudness[family])
-            channel.last_heard[family], channel.heard[family] = arrow, 0
+            smoothing = 0.12 + 0.2 * min(power * precision / (2 * _PROBE_FRAMES), 1.0) ** 2
+            channel.coherence[family] += smoothing * (turn - channel.coherence[family]) + 1e-30
+            channel.root_amplitude[family] += smoothing * (
+                (power + 1e-100) ** 0.25 - channel.root_amplitude[family]
+            )
+            channel.last_phasor[family], channel.probe_sum[family] = phasor, 0
             steady = allowed[family] and _power(channel.coherence[family]) > 0.56
-            if steady and channel.loudness[family] ** 4 > best:
+            if steady and channel.root_amplitude[family] ** 4 > best:
                 offset = cmath.phase(channel.coherence[family]) * fs / size / _PROBE_FRAMES
                 offset /= 2 * math.pi
                 if abs(offset) < _MOST_DRIFT * _MAINS[family]:
-                    best, chosen = channel.loudness[family] ** 4, family
+                    best, chosen = channel.root_amplitude[family] ** 4, family
                     frequency = _MAINS[family] + offset
-        channel.trust = 0.0
+        channel.precision = 0.0
     if chosen >= 0 and chosen != shared.family and best > 2 * current:
-        shared.family, shared.frequency, shared.unheard = chosen, frequency, 0
+        shared.family, shared.frequency, shared.frames_without_hum = chosen, frequency, 0
         shared.harmonics = min(max(int(fs / 2 / frequency), 3), _HARMONICS)
         for c in range(len(channels)):
-            loud = channels[c].loudness[chosen] ** 4
+            loud = channels[c].root_amplitude[chosen] ** 4
             for h in range(_HARMONICS):
                 track = tracks[c, h]
                 track.weight = track.slope = track.miss = 0j
@@ -299,6 +307,7 @@ def _listen(
 def _predict(
     hum: Array, fs: float, high_pass: Array, shared_array: Array, tracks: Array, waves: Array
 ) -> None:
+    """Fills ``hum``, (channels, samples), with the hum expected in the next frame."""
     shared = shared_array[0]
     size = hum.shape[1]
     hum[:] = 0.0

@@ -9,6 +9,12 @@ from streamecg.core.stage import Array, CausalStage, as_block
 from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import usable
 
+# For each reference: samples seen, its slow level, its usual distance from that, its present
+# power, whether the last sample was there, and its level when the eyes last rested.
+_STATE = np.dtype(
+    [(name, "f8") for name in ("count", "level", "usual", "power", "running", "rest")]
+)
+
 
 class OcularCanceller(CausalStage):
     """A canceller that learns most while the eyes move. Its input is laid out like ``Canceller``'s.
@@ -37,7 +43,7 @@ class OcularCanceller(CausalStage):
 
     def reset(self) -> None:
         self._canceller.reset()
-        self._state = np.zeros((self._canceller.references, 6))
+        self._state = np.zeros(self._canceller.references, _STATE)
 
     def process(self, samples: Array) -> Array:
         block = as_block(samples, self.channels + self._canceller.references)
@@ -53,7 +59,9 @@ def _activity(block: Array, fs: float, states: Array, out: Array, gated: Array) 
     each stands from where it rested, while that power is high."""
     slow, quick = -math.expm1(-2 * math.pi / fs), -math.expm1(-36 / fs)
     for r in range(len(states)):
-        count, level, usual, power, running, rest = states[r]
+        state = states[r]
+        count, level, usual, power = state.count, state.level, state.usual, state.power
+        running, rest = state.running, state.rest
         column = block.shape[1] - len(states) + r
         for n in range(len(block)):
             x = block[n, column]
@@ -65,12 +73,12 @@ def _activity(block: Array, fs: float, states: Array, out: Array, gated: Array) 
             size = abs(x - level)
             level += slow * (x - level)
             count += 1
-            heard = size if count < fs else min(size, 3 * usual + 1e-3 * size)
-            usual += (heard - usual) / min(count, 10 * fs) + 1e-100
+            clipped = size if count < fs else min(size, 3 * usual + 1e-3 * size)
+            usual += (clipped - usual) / min(count, 10 * fs) + 1e-100
             power += quick * (min((size / (1.3 * usual)) ** 2, 200.0) - power) + 1e-30
             out[n] += power / len(states)
             gate = power * power / (power * power + 16)
             gated[n, column] = gate * (x - rest)
             rest += slow * (1 - gate) * (x - rest)
-        states[r, 0], states[r, 1], states[r, 2], states[r, 3] = count, level, usual, power
-        states[r, 4], states[r, 5] = running, rest
+        state.count, state.level, state.usual, state.power = count, level, usual, power
+        state.running, state.rest = running, rest

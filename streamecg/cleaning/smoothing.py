@@ -19,18 +19,20 @@ class BandPass(CausalStage):
                 f"The band-pass is {low:g} to {high:g} Hz; use rising edges below {fs / 2:g} Hz."
             )
         self.channels = channels
-        self._sections = np.array(
-            [biquad.butterworth(low, fs, high=True), biquad.butterworth(high, fs, high=False)]
-        )
+        self._high = biquad.butterworth(low, fs, high=True)
+        self._low = biquad.butterworth(high, fs, high=False)
         self.reset()
 
     def reset(self) -> None:
-        self._state = np.full((self.channels, 5), np.nan)
+        self._offsets = np.full(self.channels, np.nan)
+        self._high_delays, self._low_delays = np.zeros((2, self.channels, 2))
 
     def process(self, samples: Array) -> Array:
         block = as_block(samples, self.channels)
         out = np.empty_like(block)
-        _band_pass(block, self._sections[0], self._sections[1], self._state, out)
+        _band_pass(
+            block, self._high, self._low, self._offsets, self._high_delays, self._low_delays, out
+        )
         return out
 
 
@@ -41,13 +43,17 @@ def moving_average(fs: float, channels: int, *, seconds: float, centred: bool) -
 
 
 @kernel
-def _band_pass(block: Array, high_pass: Array, low_pass: Array, state: Array, out: Array) -> None:
-    for c in range(len(state)):
-        offset, a, b, d, e = state[c]
+def _band_pass(
+    block: Array, high_pass: Array, low_pass: Array, offsets: Array, high_delays: Array,
+    low_delays: Array, out: Array,
+) -> None:  # fmt: skip
+    """Each channel starts from its first value, so that an offset causes no transient."""
+    for c in range(len(offsets)):
+        offset, (high1, high2), (low1, low2) = offsets[c], high_delays[c], low_delays[c]
         for n in range(len(block)):
             x = block[n, c] if usable(block[n, c]) else np.nan
-            if not abs(x - offset) + abs(a) + abs(d) > 1e-100:
-                offset, a, b, d, e = x, 0.0, 0.0, 0.0, 0.0
-            y, a, b = biquad.step(high_pass, x - offset, a, b)
-            out[n, c], d, e = biquad.step(low_pass, y, d, e)
-        state[c, 0], state[c, 1], state[c, 2], state[c, 3], state[c, 4] = offset, a, b, d, e
+            if not abs(x - offset) + abs(high1) + abs(low1) > 1e-100:
+                offset, high1, high2, low1, low2 = x, 0.0, 0.0, 0.0, 0.0
+            y, high1, high2 = biquad.step(high_pass, x - offset, high1, high2)
+            out[n, c], low1, low2 = biquad.step(low_pass, y, low1, low2)
+        offsets[c], high_delays[c], low_delays[c] = offset, (high1, high2), (low1, low2)

@@ -9,6 +9,8 @@ from streamecg.dsp.windows import Backlog
 
 _REACH_SECONDS = 1.25
 _COARSE_RATE = 50
+# The sum and count of the group being filled, and the trend at the last three groups.
+_STATE = np.dtype([(name, "f8") for name in ("total", "count", "oldest", "before", "after")])
 
 
 class Trend:
@@ -31,7 +33,7 @@ class Trend:
 
     def reset(self) -> None:
         self._means = np.zeros((self.channels, 2, 2 * len(self._taps)))
-        self._state = np.zeros((self.channels, 5))
+        self._state = np.zeros(self.channels, _STATE)
         self._seen = 0
 
     def process(self, samples: Array) -> Array:
@@ -73,11 +75,13 @@ class PhaseTrueBaseline:
 
 @kernel
 def _smooth(
-    block: Array, seen: int, group: int, taps: Array, means: Array, state: Array, out: Array
+    block: Array, seen: int, group: int, taps: Array, means: Array, states: Array, out: Array
 ) -> None:
     size = len(taps)
     for c in range(block.shape[1]):
-        total, count, oldest, before, after = state[c]
+        state = states[c]
+        total, count = state.total, state.count
+        oldest, before, after = state.oldest, state.before, state.after
         filled, head = seen % group, seen // group % size
         for n in range(len(block)):
             # Interpolate between the centres of three groups; the sample is in the middle one.
@@ -98,9 +102,8 @@ def _smooth(
                 after = _weighted_mean(means[c], head, taps, group)
                 total = count = 0.0
                 filled = 0
-        state[c, 0], state[c, 1], state[c, 2], state[c, 3], state[c, 4] = (
-            total, count, oldest, before, after,
-        )  # fmt: skip
+        state.total, state.count = total, count
+        state.oldest, state.before, state.after = oldest, before, after
 
 
 @vector_kernel

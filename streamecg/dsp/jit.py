@@ -1,9 +1,12 @@
 """How kernels are compiled."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import config, njit
+
+from streamecg.dsp.kernel_cache import folder_for
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -12,13 +15,17 @@ _REORDER = {"reassoc", "contract", "nsz"}
 
 
 def _compile(function: F, **options: Any) -> F:
+    folder = folder_for(Path(function.__code__.co_filename))
+    # numba reads this setting as it wraps a function; other packages' kernels must not see ours.
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
     try:
-        return cast(F, njit(cache=True, **_OPTIONS, **options)(function))
-    except RuntimeError:  # no writable cache folder anywhere: compile at each start
-        return cast(F, njit(**_OPTIONS, **options)(function))
+        return cast(F, njit(cache=folder is not None, **_OPTIONS, **options)(function))
+    finally:
+        config.CACHE_DIR = usual  # type: ignore[attr-defined]
 
 
 def kernel(function: F) -> F:
+    """Compiles a function on its first call, with strict floating-point arithmetic."""
     # Said outright, or a kernel would inherit the flags of whichever caller compiled it first.
     return _compile(function, fastmath=False)
 

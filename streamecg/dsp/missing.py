@@ -20,18 +20,32 @@ def mark_missing(block: Array) -> Array:
     return np.where(np.abs(block) < _LARGEST, block, np.nan)
 
 
-@kernel
-def bridge(samples: Array, longest: int, held: Array, out: Array) -> None:
-    """Repeats the last value over the first ``longest`` samples of each gap.
+class GapBridge:
+    """Repeats each channel's last value over the first ``longest`` samples of a gap."""
 
-    ``held`` is each channel's last value above the length of its current gap.
-    """
+    def __init__(self, channels: int, longest: int) -> None:
+        self._longest = longest
+        self._last_values, self._gap_lengths = (
+            np.full(channels, np.nan),
+            np.zeros(channels, np.int64),
+        )
+
+    def process(self, samples: Array) -> Array:
+        out = np.empty_like(samples)
+        _bridge(samples, self._longest, self._last_values, self._gap_lengths, out)
+        return out
+
+
+@kernel
+def _bridge(
+    samples: Array, longest: int, last_values: Array, gap_lengths: Array, out: Array
+) -> None:
     for c in range(samples.shape[1]):
-        last, gap = held[0, c], held[1, c]
+        last, gap = last_values[c], gap_lengths[c]
         for n in range(len(samples)):
             if usable(samples[n, c]):
-                last, gap = samples[n, c], 0.0
+                last, gap = samples[n, c], 0
             else:
                 gap += 1
             out[n, c] = last if gap <= longest else np.nan
-        held[0, c], held[1, c] = last, gap
+        last_values[c], gap_lengths[c] = last, gap

@@ -1,21 +1,20 @@
 """Vector-matrix products for weights that are read again for every frame.
 
 Such a product waits on the cache, not on arithmetic. So two rows share each 32-bit word, as
-bfloat16, and 32 columns at a time are summed in registers, which LLVM does not do unasked.
+bfloat16, and the columns are stored in blocks of 32.
 """
 
-from typing import Any
+import warnings
+from collections.abc import Callable
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import inner_kernel
 
 LANES = 32
+_HIGH_HALF = np.uint32(0xFFFF0000)
+Product = Callable[[Array, Array, Array], None]
 
 
 def pack(matrix: Array) -> Array:
@@ -25,46 +24,41 @@ def pack(matrix: Array) -> Array:
     return np.ascontiguousarray(words.reshape(len(words), -1, LANES).swapaxes(0, 1))
 
 
-@intrinsic
-def _add_block(typing: Any, total: Any, x: Any, words: Any) -> Any:
-    """``total[:32] += x @ unpacked(words)``, for contiguous arrays."""
-    if {total.layout, x.layout, words.layout} != {"C"}:
-        return None
+@inner_kernel
+def add_block_plain(total: Array, x: Array, words: Array) -> None:
+    """``total[:32] += x @ unpacked(words)``, for one block of a packed matrix."""
+    for pair in range(len(x) // 2):
+        for lane in range(LANES):
+            even_row = np.uint32(words[pair, lane] & _HIGH_HALF).view(np.float32)
+            odd_row = np.uint32(words[pair, lane] << 16).view(np.float32)
+            total[lane] += x[2 * pair] * even_row + x[2 * pair + 1] * odd_row
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        total, x, words = (
-            context.make_array(t)(context, builder, v) for t, v in zip(signature.args, values)
-        )
-        floats, integers = (
-            ir.VectorType(ir.FloatType(), LANES),
-            ir.VectorType(ir.IntType(32), LANES),
-        )
-        target = builder.bitcast(total.data, floats.as_pointer())
-        starts = builder.load(target, align=4), floats([0.0] * LANES)
-        sums = [cgutils.alloca_once_value(builder, start) for start in starts]
-        index = x.nitems.type
-        with cgutils.for_range(builder, builder.lshr(x.nitems, index(1))) as loop:
-            place = builder.gep(builder.bitcast(words.data, integers.as_pointer()), [loop.index])
-            word = builder.load(place, align=4)
-            rows = (
-                builder.and_(word, integers([-65536] * LANES)),
-                builder.shl(word, integers([16] * LANES)),
-            )
-            for odd, (row, kept) in enumerate(zip(rows, sums)):
-                at = builder.add(builder.shl(loop.index, index(1)), index(odd))
-                first = builder.insert_element(
-                    floats(None), builder.load(builder.gep(x.data, [at])), index(0)
-                )
-                factor = builder.shuffle_vector(first, first, integers([0] * LANES))
-                product = builder.fmul(factor, builder.bitcast(row, floats), flags=("contract",))
-                builder.store(builder.fadd(builder.load(kept), product, flags=("contract",)), kept)
-        builder.store(builder.fadd(*map(builder.load, sums)), target, align=4)
 
-    return types.void(total, x, words), generate
+def choose_block_kernel() -> Product:
+    """The LLVM kernel, if it builds with this numba and agrees with the plain formula."""
+    try:
+        from streamecg.dsp.packed_llvm import add_block, call_add_block
+
+        matrix = np.arange(4 * LANES, dtype=np.float32).reshape(4, LANES)
+        x, total = np.array([1, -2, 3, 5], np.float32), np.ones(LANES, np.float32)
+        call_add_block(total, x, pack(matrix)[0])
+        if not np.array_equal(total, 1 + x @ matrix):
+            raise ArithmeticError("it gives wrong sums")
+    except Exception as error:  # changed internals may raise anything
+        warnings.warn(
+            f"streamecg's fastest kernel does not work with this numba ({type(error).__name__}), "
+            "so beats are found more slowly. Upgrade streamecg.",
+            stacklevel=1,
+        )
+        return add_block_plain
+    return add_block  # type: ignore[return-value]
+
+
+_add_block = choose_block_kernel()
 
 
 @inner_kernel
 def add_product(total: Array, x: Array, packed: Array, first_row: int) -> None:
     """``total += x @ matrix[first_row : first_row + len(x)]``; both numbers must be even."""
     for block in range(len(packed)):
-        _add_block(total[block * LANES :], x, packed[block][first_row // 2 :])  # type: ignore[call-arg]
+        _add_block(total[block * LANES :], x, packed[block][first_row // 2 :])

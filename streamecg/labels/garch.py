@@ -88,14 +88,14 @@ def fit_each(values: Array, edges: Array, iterations: int, tolerance: float, out
                 if theta[i] <= (1e-6 if i == 0 else 0.0) and moments[3, i] < 0:
                     moments[i, i] = 1e30
             solve_normal_equations(moments, 1e-9, step)
-            gain, pace = 0.0, 1.0
-            while pace > 0.01 and gain <= 0:
+            gain, step_length = 0.0, 1.0
+            while step_length > 0.01 and gain <= 0:
                 for i in range(3):
-                    trial[i] = max(theta[i] + pace * step[0, i], 1e-6 if i == 0 else 0.0)
+                    trial[i] = max(theta[i] + step_length * step[0, i], 1e-6 if i == 0 else 0.0)
                 shrink = _PERSISTENCE / max(trial[1] + trial[2], _PERSISTENCE)
                 trial[1], trial[2] = trial[1] * shrink, trial[2] * shrink
                 gain = cost - _cost(squares, start, trial, scratch)
-                pace /= 3
+                step_length /= 3
             if not gain > 0:
                 break
             cost -= gain

@@ -7,6 +7,8 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.labels.cyclic_features import BEFORE, LENGTH, RATE
 
+# Stored models refer to features by these names, so they cannot change. "kin" means the beats of
+# a similar shape.
 NAMES = [
     "rate", "early", "early_for_normal", "early_for_long", "early_for_last", "pause",
     "pause_for_early", "last_early", "earlier_early", "surprise", "uneven", "predictable",
@@ -110,11 +112,12 @@ class PatientFeatures:
         expected = _middle(steady) if len(steady) else usual
         changes = np.abs(np.diff(np.log(history[1:26]))) if count > 3 else np.full(1, 0.05)
         last, earlier = history[min(1, count - 1)], history[min(2, count - 1)]
-        kin = np.maximum(likeness - 0.9, 0) + 1e-9
-        p_kin = (
-            np.exp(-np.sum((p - p[slot]) ** 2, axis=1) / (_middle(misses[0], 0.3) + 1e-100)) * kin
+        similarity = np.maximum(likeness - 0.9, 0) + 1e-9
+        p_similarity = (
+            np.exp(-np.sum((p - p[slot]) ** 2, axis=1) / (_middle(misses[0], 0.3) + 1e-100))
+            * similarity
         )
-        p_kin[slot] *= 0.1
+        p_similarity[slot] *= 0.1
         p_power = float(own_p @ own_p) + 1e-300
         return np.array(
             [
@@ -144,13 +147,13 @@ class PatientFeatures:
                 slow - own_slow,
                 _unlike(likeness[order[min(1, count - 1)]]),
                 math.sqrt(alike[slot].mean()),
-                float(kin @ earliness / kin.sum()),
-                _log_ratio(float(kin @ afters), float(kin @ intervals)),
+                float(similarity @ earliness / similarity.sum()),
+                _log_ratio(float(similarity @ afters), float(similarity @ intervals)),
                 _likeness(p[slot], own_p),
                 math.asinh(min(max(float(p[slot] @ own_p) / p_power, -3), 3)),
                 p_odd,
                 _log_ratio(_middle(misses[0][timely]), p_power, 3),
-                float(p_kin @ earliness / (p_kin.sum() + 1e-300)),
+                float(p_similarity @ earliness / (p_similarity.sum() + 1e-300)),
                 _log_ratio(float(history[:4].mean()), _middle(history, 0.7)),
             ]
         )

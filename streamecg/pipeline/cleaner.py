@@ -121,7 +121,14 @@ def _finishing_stages(fs: float, plan: Plan) -> list[Any]:
         tracked = settings.preset == "ecg" and cutoff >= _LOWEST_PHASE_TRUE
         stages.append((BaselineTracker if tracked else HighPass)(fs, count, cutoff=cutoff))
     if denoise == "auto":
-        stages.append(Denoiser(fs, count, baseline=phase_true))
+        stages.append(
+            Denoiser(
+                fs,
+                count,
+                baseline=phase_true,
+                uses_beats=settings.preset != "eeg" and count <= _MOST_AVERAGED,
+            )
+        )
     elif phase_true:
         stages.append(PhaseTrueBaseline(fs, count, cutoff=phase_true))
     if denoise == "ehos":
