@@ -15,6 +15,7 @@ _PUBLIC = {
     "core.results": ("Beat", "Columns", "Event", "Output", "Vitals"),
     "core.signal": ("SignalInfo",),
     "core.stage": ("Stage",),
+    "core.tracks": ("Rows",),
     "files.reading": ("read",),
     "labels.garch": ("fit_garch",),
     "spectra.moments": ("instantaneous_frequency",),

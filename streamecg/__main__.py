@@ -1,4 +1,7 @@
-from streamecg.cli.main import main
+from streamecg.core.child_process import keep_current_folder_out
 
 if __name__ == "__main__":
+    keep_current_folder_out()
+    from streamecg.cli.main import main
+
     main()

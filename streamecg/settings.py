@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from streamecg.core.errors import SettingsError
+from streamecg.measures import MEASURES
 from streamecg.spectra import SPECTRA
 
 
@@ -58,11 +59,18 @@ def _names(value: Any) -> tuple[str, ...]:
     return tuple(name for part in parts if (name := str(part).strip()))
 
 
-def _spectra(value: Any) -> tuple[str, ...]:
-    names = tuple(dict.fromkeys(name.lower() for name in _names(value)))
-    if names != ("none",) and not set(names) <= set(SPECTRA):
-        raise ValueError
-    return () if names == ("none",) else names
+def _some_of(registry: Mapping[str, Any], metavar: str, *words: str) -> Form:
+    """Names from a registry, or ``none``, or one of ``words``."""
+
+    def parse(value: Any) -> tuple[str, ...] | str:
+        names = tuple(dict.fromkeys(name.lower() for name in _names(value)))
+        if len(names) == 1 and names[0] in words:
+            return names[0]
+        if names != ("none",) and not set(names) <= set(registry):
+            raise ValueError
+        return () if names == ("none",) else names
+
+    return Form(metavar, " or ".join([f"some of {', '.join(registry)},", *words, "none"]), parse)
 
 
 def _band(value: Any) -> tuple[float, float] | str:
@@ -119,8 +127,13 @@ class Settings:
     )
     spectrum: Any = _option(
         (),
-        Form("es,bessel,…|none", f"some of {', '.join(SPECTRA)}, or none", _spectra),
+        _some_of(SPECTRA, "es,bessel,…|none"),
         f"Spectra: {', '.join(SPECTRA)}.",
+    )
+    measure: Any = _option(
+        "auto",
+        _some_of(MEASURES, "A,B,…|none", "auto"),
+        f"Measures: {', '.join(MEASURES)}; auto is those that suit the signal.",
     )
     labels: Any = _option("on", _choice("on", "off"), "Beat classification.")
     model: str = _option(

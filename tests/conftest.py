@@ -2,6 +2,7 @@ import atexit
 import importlib
 import os
 import shutil
+import signal
 import tempfile
 import warnings
 from pathlib import Path
@@ -12,7 +13,7 @@ import pytest
 _folder = Path(tempfile.mkdtemp(prefix="streamecg-tests-"))
 atexit.register(shutil.rmtree, _folder, ignore_errors=True)
 (_folder / "lsl_api.cfg").write_text(
-    "[ports]\nIPv6 = disable\nPortRange = 64\n"
+    "[ports]\nIPv6 = disable\nPortRange = 200\n"
     "[multicast]\nResolveScope = machine\nMachineAddresses = {127.0.0.1}\n"
     "ListenAddress = 127.0.0.1\nInterfaces = {127.0.0.1}\n"
     "[tuning]\nMulticastMinRTT = 0.02\nUnicastMinRTT = 0.1\nContinuousResolveInterval = 0.1\n"
@@ -24,6 +25,8 @@ os.environ["STREAMECG_CACHE"] = str(_folder / "cache")
 os.environ["STREAMECG_PHYSIONET_URL"] = "http://127.0.0.1:1"
 os.environ["no_proxy"] = "127.0.0.1"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A shell starts a background job with Ctrl-C ignored, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_ignore_collect(collection_path):
@@ -54,3 +57,13 @@ def record():
     from streamecg.replay.demo import bundled_record
 
     return read(bundled_record())[0]
+
+
+@pytest.fixture
+def toys(monkeypatch):
+    """A toy measure, sink and format in the registries."""
+    from toys.with_toys import LINES
+
+    monkeypatch.syspath_prepend(Path(__file__).with_name("toys"))
+    for registry, name, entry in LINES:
+        monkeypatch.setitem(registry, name, entry)

@@ -42,7 +42,11 @@ def invoke(*arguments):
     return CliRunner().invoke(command_line, list(map(str, arguments)), catch_exceptions=False)
 
 
-def until(condition, seconds=30):
+def size_of(path):
+    return path.stat().st_size if path.exists() else 0
+
+
+def until(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "waited in vain"

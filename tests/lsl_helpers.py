@@ -1,5 +1,6 @@
 """Plain pylsl senders and receivers, and a session on a thread."""
 
+import signal
 import subprocess
 import threading
 import time
@@ -8,9 +9,10 @@ from contextlib import contextmanager
 
 import numpy as np
 import pylsl
+import pyxdf
 
 from helpers import COMMAND, until
-from streamecg import Settings
+from streamecg import Settings, synthetic_ecg
 from streamecg.core.messages import Notice
 from streamecg.live.session import Session
 from streamecg.live.source import SourceSearch
@@ -32,7 +34,9 @@ def outlet(
     unit="",
     speed=None,
 ):
-    info = pylsl.StreamInfo(name, kind, len(channels), fs, format, source_id or name)
+    info = pylsl.StreamInfo(
+        name, kind, len(channels), fs, format, name if source_id is None else source_id
+    )
     if any(channels):
         described = info.desc().append_child("channels")
         for label in channels:
@@ -59,10 +63,14 @@ def send(out, samples, fs, chunk, *, start=None, stamp=None, paced=True):
 
 
 class Receiver:
-    def __init__(self, name):
+    """``wanted`` is a name or a source id."""
+
+    def __init__(self, wanted, *, recover=False):
         resolver = pylsl.ContinuousResolver()
-        found = until(lambda: [s for s in resolver.results() if s.name() == name], 200)
-        self._inlet = pylsl.StreamInlet(found[0], recover=False)
+        found = until(
+            lambda: [s for s in resolver.results() if wanted in (s.name(), s.source_id())], 200
+        )
+        self._inlet = pylsl.StreamInlet(found[0], recover=recover)
         self.info = self._inlet.info(10)
         self._inlet.open_stream(10)
         self._rows, self._stamps, self.is_lost = [], [], False
@@ -112,9 +120,9 @@ class Recorded:
 
 
 @contextmanager
-def running(name, *views, **settings):
+def running(name, *views, prefix=None, **settings):
     view = Recorded()
-    session = Session(SourceSearch(name), Settings(**settings), [view, *views])
+    session = Session(SourceSearch(name, prefix), Settings(**settings), [view, *views])
     thread = threading.Thread(target=session.run)
     thread.start()
     try:
@@ -136,3 +144,102 @@ def started(*arguments, **options):
         process.kill()
         process.wait()
         process.stderr.close()
+
+
+class Run:
+    """``streamecg run`` in a process of its own, with what it prints."""
+
+    def __init__(self, *arguments, command=COMMAND, **options):
+        quick = ["run", "--headless", "--spectrum", "none"]
+        self.process = subprocess.Popen(
+            [*command, *quick, *map(str, arguments)], stderr=subprocess.PIPE, text=True, **options
+        )
+        self.lines = []
+        self._reader = threading.Thread(
+            target=lambda: [*map(self.lines.append, self.process.stderr)]
+        )
+        self._reader.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+        self._reader.join()
+        self.process.stderr.close()
+        print(self.text)
+
+    @property
+    def text(self):
+        return "".join(self.lines)
+
+    @property
+    def lost(self):
+        return sum(int(line.split()[1]) for line in self.lines if line.startswith("gap:"))
+
+    def wait_for(self, text, times=1):
+        until(lambda: self.text.count(text) >= times or self.process.poll() is not None, 200)
+        assert self.text.count(text) >= times
+
+    def stop(self):
+        """Returns the exit status."""
+        self.process.send_signal(signal.SIGINT)
+        return self.wait()
+
+    def wait(self):
+        status = self.process.wait(200)
+        self._reader.join()
+        return status
+
+
+class Strap:
+    """A sender on a thread. Its first channel is an ECG; the second has its ``mark`` and the third
+    counts, so that each sample can be traced. Stamps are exact, and run on while it is away."""
+
+    def __init__(self, name, source_id, mark, *, heart_rate=72, fs=250):
+        self.name, self.source_id, self.mark, self._heart_rate = name, source_id, mark, heart_rate
+        self.sent, self.is_paused, self._is_over = 0, False, False
+        self._lock = threading.Lock()
+        self.open(fs)
+        self._thread = threading.Thread(target=self._send)
+        self._thread.start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._is_over = True
+        self._thread.join()
+        self.close()
+
+    def open(self, fs=250):
+        with self._lock:
+            self._ecg = synthetic_ecg(60, fs, heart_rate=self._heart_rate).signal[:, 0]
+            self._fs, self._start, self._index = fs, pylsl.local_clock(), 0
+            self.outlet = outlet(
+                self.name, fs, ("ECG", "marker", "counter"), source_id=self.source_id
+            )
+
+    def close(self):
+        with self._lock:
+            self.outlet = None
+
+    def _send(self):
+        while not self._is_over:
+            time.sleep(0.02)
+            with self._lock:
+                index = np.arange(self._index, int((pylsl.local_clock() - self._start) * self._fs))
+                self._index += len(index)
+                if self.outlet and not self.is_paused and len(index):
+                    counts = self.sent + np.arange(len(index))
+                    rows = np.column_stack(
+                        (self._ecg[index % len(self._ecg)], 0 * index + self.mark, counts)
+                    )
+                    self.outlet.push_chunk(rows, self._start + index[-1] / self._fs)
+                    self.sent += len(index)
+
+
+def recorded(path, name):
+    """The streams of that name in an XDF file, as pyxdf reads them by default."""
+    return [stream for stream in pyxdf.load_xdf(path)[0] if stream["info"]["name"] == [name]]

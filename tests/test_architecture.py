@@ -9,9 +9,11 @@ LAYERS = [
     {"dsp", "models"},
     {"cleaning", "beats", "spectra", "synthetic"},
     {"labels"},
+    {"measures"},
     {"settings"},
     {"pipeline"},
     {"lsl", "files"},
+    {"sinks"},
     {"replay", "live", "batch"},
     {"display"},
     {"cli"},
@@ -50,13 +52,13 @@ def test_libraries_stay_at_their_edges():
     used = {(part, name[0]) for part, name in imports()}
     assert not {(part, name) for part, name in used if part not in ONLY_IN.get(name, {part})}
     assert not {name for _, name in used} & {"PyQt5", "PySide6"}
-    pure = set().union(*LAYERS[:6])
+    pure = set().union(*LAYERS[:7])
     assert not {(p, n) for p, n in used if p in pure and n in ("time", "threading", "socket")}
 
 
 def test_the_public_names_are_these():
     assert sorted(streamecg.__all__) == [
-        "Beat", "Columns", "Event", "Output", "Pipeline", "Settings", "SettingsError", "SignalInfo",
+        "Beat", "Columns", "Event", "Output", "Pipeline", "Rows", "Settings", "SettingsError", "SignalInfo",
         "Stage", "StreamEcgError", "Vitals", "__version__", "cyclic_spectral_density", "fit_garch",
         "instantaneous_frequency", "process", "read", "synthetic_ecg", "wavelet_coherence",
     ]  # fmt: skip

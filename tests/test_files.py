@@ -147,6 +147,45 @@ def test_physionet_downloads_once(tmp_path, monkeypatch):
         read("physionet:../../etc")
 
 
+@pytest.mark.parametrize(
+    ("spoilt", "status", "body", "message"),
+    [
+        ("rec.hea", 200, b"<!DOCTYPE html><html>Log in</html>", "gave a web page"),
+        ("rec.dat", 200, b"\n<html>Log in</html>", "gave a web page"),
+        ("rec.atr", 200, b"<html>Not found</html>", "gave a web page"),
+        ("rec.hea", 200, b"Please log in.", "no WFDB header"),
+        ("rec.dat", 403, b"", r"restricted \(403\). Log in"),
+    ],
+)
+def test_a_bad_download_is_named_and_not_cached(
+    tmp_path, monkeypatch, spoilt, status, body, message
+):
+    write_wfdb(tmp_path, signal=ECG[:1000])
+    faults = {spoilt: (status, body)}
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            path = tmp_path / self.path.rpartition("/")[2]
+            usual = (200, path.read_bytes()) if path.exists() else (404, b"")
+            code, content = faults.get(path.name, usual)
+            self.send_response(code)
+            self.end_headers()
+            self.wfile.write(content)
+
+    monkeypatch.setenv("STREAMECG_CACHE", str(tmp_path / "cache"))
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        monkeypatch.setenv("STREAMECG_PHYSIONET_URL", f"http://127.0.0.1:{server.server_port}")
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        with pytest.raises(StreamEcgError, match=message):
+            read("physionet:db/rec")
+        assert not list(tmp_path.glob(f"cache/**/{spoilt}"))
+        faults.clear()
+        assert len(read("physionet:db/rec")[0]) == 1000
+        (tmp_path / "cache/db/1.0.0/rec.dat").write_text("<html>cached by an earlier version")
+        assert len(read("physionet:db/rec")[0]) == 1000
+        server.shutdown()
+
+
 def test_settings_survive_toml(tmp_path):
     settings = Settings(
         mode="precise",

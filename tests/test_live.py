@@ -1,10 +1,12 @@
 import gc
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -14,9 +16,10 @@ import pyxdf
 from numba.core import event
 
 import streamecg
-from helpers import invoke, run, until
-from lsl_helpers import Receiver, outlet, running, send, started, unique
+from helpers import invoke, run, size_of, until
+from lsl_helpers import Receiver, Strap, outlet, running, send, started, unique
 from streamecg import Settings, SignalInfo, read, synthetic_ecg
+from streamecg.core.folders import user_cache
 from streamecg.core.messages import Command
 from streamecg.live.load import LoadGuard
 from streamecg.pipeline.warm_up import warmed_pipeline
@@ -29,6 +32,28 @@ inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", sys.argv[1])[0])
 inlet.open_stream()
 print("open", flush=True)
 time.sleep(100)
+"""
+# Counts the blocks of samples that reach a view while numba is compiling.
+CHANGE = """
+import sys
+from numba.core import event
+from helpers import until
+from lsl_helpers import Recorded, running
+from streamecg.core.messages import Command, Samples
+
+class Counting(Recorded, event.Listener):
+    draws, depth, blocks = True, 0, 0
+    def on_start(self, _): self.depth += 1
+    def on_end(self, _): self.depth -= 1
+    def send(self, message): self.blocks += isinstance(message, Samples) and self.depth > 0
+
+counting = Counting()
+with running(sys.argv[1], counting) as (session, view):
+    until(lambda: session.status.vitals.heart_rate > 0, 200)
+    event.register("numba:compile", counting)
+    view.waiting.append(Command("settings", {"spectrum": "bessel"}))
+    until(lambda: view.said("settings: spectrum = bessel"), 200)
+    print(counting.blocks, session.status.lost)
 """
 
 
@@ -156,6 +181,26 @@ def test_settings_change_while_it_runs():
     assert rows[:2500].mean() > 5 > 0.2 > abs(rows[2500:].mean())
 
 
+def test_the_old_stages_run_while_new_ones_compile(tmp_path):
+    warmed_pipeline(SignalInfo(250), Settings())
+    cache = os.environ.get("NUMBA_CACHE_DIR") or user_cache() / "kernels"
+    shutil.copytree(
+        cache, tmp_path / "kernels", ignore=shutil.ignore_patterns("bessel-*", "*.tmp*")
+    )
+    name = unique()
+    with Strap(name, name, 1):
+        result = subprocess.run(
+            [sys.executable, "-c", CHANGE, name],
+            capture_output=True,
+            text=True,
+            timeout=280,
+            cwd=Path(__file__).parent,
+            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")},
+        )
+    while_compiling, lost = map(int, result.stdout.split())
+    assert (while_compiling > 2, lost) == (True, 0)
+
+
 def test_spectra_run_only_while_received_and_are_shed_under_overload():
     name, x = unique(), np.zeros((100_000, 1))
     out = outlet(name, 1000, speed=50)
@@ -218,14 +263,15 @@ def test_a_full_disk_is_reported_and_monitoring_goes_on(tmp_path):
     with started("run", "--stream", name, "--headless", "--record", tmp_path / "r.xdf") as monitor:
         clean, events = Receiver(f"{name}-clean"), Receiver(f"{name}-events")
         dump(out, ECG.signal[:1000], start)
-        until(lambda: (tmp_path / "r.xdf").stat().st_size > 34000)
+        until(lambda: size_of(tmp_path / "r.xdf") > 34000)
         psutil.Process(monitor.pid).rlimit(resource.RLIMIT_FSIZE, (50000, 50000))
         dump(out, ECG.signal[1000:5000], start + 4)
         until(lambda: events.heard("recording stopped"))
         dump(out, ECG.signal[5000:], start + 20)
         clean.wait_for(7500)
         monitor.terminate()
-        assert monitor.wait(30) == 0
+        assert monitor.wait(30) == 1
+        assert "Recorded" not in monitor.stderr.read()
     assert len(read(tmp_path / "r.xdf")[0]) >= 1000
     assert len(pyxdf.load_xdf(tmp_path / "r.xdf")[0]) >= 2
 

@@ -1,6 +1,9 @@
+import pickle
+
 import numpy as np
 import pytest
 
+from streamecg.core.repeats import Repeat, RepeatFilter
 from streamecg.core.timeline import Timeline
 
 RNG = np.random.default_rng(0)
@@ -87,3 +90,86 @@ def test_a_wrong_rate_is_noticed_within_2_s(size):
     index, stamps, gaps, _ = play(250, backdated(30))
     assert gaps == []
     np.testing.assert_allclose(stamps[-1000:], 1000 + index[-1000:] / 125, atol=0.06)
+
+
+def lossy(size, share, jitter, seed):
+    rng = np.random.default_rng(seed)
+    skip = set(np.flatnonzero(rng.random(15000 // size) < share))
+    return list(source(500, size, 30, jitter=jitter, skip=skip))
+
+
+@pytest.mark.parametrize("size", [2, 5, 20])
+@pytest.mark.parametrize(("share", "jitter"), [(0.45, 0.0005), (0.45, 0.006), (0.1, 0.0005)])
+def test_random_packet_loss_is_counted_and_is_no_wrong_rate(size, share, jitter):
+    index, _, gaps, timeline = play(500, lossy(size, share, jitter, seed=size))
+    assert (timeline.is_lossy, timeline.true_rate()) == (True, None)
+    counted = sum(lost for _, lost in gaps) + timeline.unplaced
+    assert counted == pytest.approx(np.ptp(index) + 1 - len(index), rel=0.06)
+
+
+@pytest.mark.parametrize("rate", [125, 200, 247])
+@pytest.mark.parametrize(("size", "jitter"), [(1, 0.0005), (5, 0.008), (12, 0.03)])
+def test_a_slow_source_is_not_taken_for_a_lossy_one(rate, size, jitter):
+    chunks = [(i, s[-1] - (i[-1] - i) / 250) for i, s in source(rate, size, 20, jitter=jitter)]
+    _, _, gaps, timeline = play(250, chunks)
+    assert (gaps, timeline.unplaced, timeline.is_lossy) == ([], 0, False)
+
+
+@pytest.mark.parametrize("stuck", [1010.0, 1500.0, np.nan])
+def test_stamps_that_stop_hold_nothing_back_and_leave_no_growing_state(stuck):
+    sizes = []
+    for seconds in (40, 160):
+        chunks = [(i, np.where(i < 2500, s, stuck)) for i, s in source(250, 10, seconds)]
+        timeline, passed = Timeline(250), 0
+        for index, stamps in chunks:
+            passed += sum(
+                len(piece.stamps) for piece in timeline.feed(index, stamps, index[-1] / 250)
+            )
+            timeline.refit()
+        assert passed > 250 * (seconds - 4)
+        sizes.append(len(pickle.dumps(timeline)))
+    assert timeline.is_frozen
+    assert sizes[1] < 1.3 * sizes[0]
+
+
+def without_repeats(rate, values, chunks):
+    timeline = Timeline(rate)
+    repeats, kept, found = RepeatFilter(timeline), [], []
+    for index, stamps in chunks:
+        for part in repeats.process(values[index], stamps):
+            if isinstance(part, Repeat):
+                timeline.take_back(part.passed)
+                found.append(part)
+            else:
+                timeline.feed(*part, index[-1] / rate)
+                kept.append(part.samples)
+        timeline.refit()
+    return np.concatenate(kept), found
+
+
+@pytest.mark.parametrize(("size", "burst"), [(73, True), (73, False), (12, False)])
+@pytest.mark.parametrize("delivery", ["alone", "with its neighbours", "in two parts"])
+def test_a_repeated_burst_is_taken_out(size, burst, delivery):
+    values = RNG.standard_normal((8000, 1))
+    chunks = list(source(130, size, 40, jitter=0.02, burst=burst))
+    index, stamps = chunks[40]
+    again = [(index, stamps + 0.002)]
+    if delivery == "in two parts":
+        again = [(index[part], stamps[part] + 0.002) for part in (slice(3), slice(3, None))]
+    chunks[41:41] = again
+    if delivery == "with its neighbours":
+        chunks[40:43] = [tuple(map(np.concatenate, zip(*chunks[40:43])))]
+    kept, (repeat,) = without_repeats(130, values, chunks)
+    assert repeat == Repeat(size, 3 if burst and delivery == "in two parts" else 0)
+    kept = np.delete(kept, range(41 * size, 41 * size + repeat.passed), axis=0)
+    np.testing.assert_array_equal(kept, values[: len(kept)])
+
+
+@pytest.mark.parametrize(
+    "values", [np.sin(np.arange(25) / 25 * 2 * np.pi), np.zeros(25), RNG.integers(3, size=9000)]
+)
+def test_a_tone_or_a_coarse_signal_with_uneven_stamps_is_no_repeat(values):
+    values = np.resize(values, (9000, 1))
+    chunks = list(source(250, 25, 30, jitter=0.09, burst=True))
+    kept, found = without_repeats(250, values, chunks)
+    assert (len(kept), found) == (7500, [])

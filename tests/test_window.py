@@ -9,7 +9,7 @@ import pyqtgraph as pg
 import pytest
 from pyqtgraph.Qt import QtCore, QtGui, QtTest, QtWidgets
 
-from helpers import until
+from helpers import run, size_of, until
 from lsl_helpers import Receiver, outlet, running, send, started, unique
 from streamecg import Pipeline, Settings, SignalInfo, read, synthetic_ecg
 from streamecg.core.messages import Command, Layout, Samples, Status
@@ -245,6 +245,61 @@ def test_controls_act_on_a_running_session(shown):
         shown.until(lambda: "cwt" in window.history.pictures and window.history.newest > 8)
 
 
+def test_a_measure_and_the_participants_name_are_in_the_window(shown, toys):
+    name, window = unique(), shown.window
+    out = outlet(name, 250)
+    with running(name, shown, prefix=f"{name}-Ann"):
+        until(out.have_consumers)
+        send(out, synthetic_ecg(10, 250, heart_rate=60).signal, 250, 50, paced=False)
+        shown.until(
+            lambda: "count\xa010" in getattr(window.measures.labels.get("cadence"), "text", str)()
+        )
+        assert window.measures.labels["cadence"].isVisible()
+        assert window.windowTitle() == f"streamecg: {name}-Ann"
+        shown.until(lambda: f"{name}-Ann, from {name}" in window.facts.text())
+
+
+def test_the_launcher_tells_namesakes_apart_and_chooses_neither(qt_errors):
+    name = unique()
+    outlets = {id: outlet(name, 250, source_id=id) for id in (f"{name}-a", f"{name}-b")}
+    with running(f"{name}-b", prefix="Bob") as (session, _):
+        until(lambda: session.has_connected)
+        launcher = Launcher()
+
+        def texts():
+            APPLICATION.processEvents()
+            return [launcher.streams.item(row).text() for row in range(launcher.streams.count())]
+
+        until(lambda: len(texts()) == 2 and "Bob" in texts()[1])
+    assert [text.partition("), ")[2] for text in texts()] == [
+        f"id {name}-a",
+        f"id {name}-b, already run as Bob",
+    ]
+    launcher.streams.setCurrentRow(0)
+    launcher.name.setText("Ann")
+    qtest.mouseClick(launcher.buttons["Connect"], LEFT_BUTTON)
+    assert launcher.arguments == [
+        "run",
+        "--stream",
+        outlets.pop(f"{name}-a").get_info().uid(),
+        "--name=Ann",
+    ]
+    until(lambda: len(texts()) == 1)
+    assert not launcher.buttons["Connect"].isEnabled()
+    launcher.deleteLater()
+
+
+def test_nothing_is_imported_from_the_current_folder(tmp_path):
+    for module in ("random", "pickle", "click", "numpy"):
+        (tmp_path / f"{module}.py").write_text("open('imported', 'w'); raise SystemExit(9)")
+    result = run("demo", "--duration", 2, cwd=tmp_path)
+    assert (result.returncode, "could not open" in result.stderr) == (0, False)
+    assert run(
+        "process", bundled_record(), "random.py", "--jobs", 2, "--out", ".", cwd=tmp_path
+    ).stdout
+    assert not (tmp_path / "imported").exists()
+
+
 def test_the_launcher_lists_streams_and_opens_files(qt_errors, tmp_path):
     name, launcher = unique(), Launcher()
     out = outlet(name, 250)
@@ -272,7 +327,7 @@ def test_a_frozen_window_holds_up_nothing_and_none_is_left_behind(tmp_path, endi
         until(out.have_consumers)
         send(out, x, 1000, 100, paced=False)
         clean.wait_for(len(x))
-        until(lambda: (tmp_path / "r.xdf").stat().st_size > 2 * len(x) * 57)
+        until(lambda: size_of(tmp_path / "r.xdf") > 2 * len(x) * 57)
         getattr(monitor, ending)()
         if ending == "kill":
             window.send_signal(signal.SIGCONT)

@@ -36,7 +36,7 @@ class Overview:
             (self._clean, out.clean[:, column]),
         ):
             kept.append(signal[: max(self._end - kept.end, 0)])
-        shown = out.fetal_beats if self._pipeline.fetus else out.labelled
+        shown = out.fetal_beats if self._pipeline.fetal_vitals else out.labelled
         self._marks += [(b.time, b.label) for b in shown if self._first <= b.sample < self._end]
         for rates, beats in zip(self._rates, (out.beats, out.fetal_beats)):
             for beat in beats:

@@ -1,37 +1,24 @@
 """Runs jobs here, in local processes or on a Dask cluster. A failed job stops no other."""
 
-import multiprocessing
-import signal
 import sys
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from typing import Any
 
 from tqdm import tqdm
 
-from streamecg.batch.job import Job, Progress, run_job
+from streamecg.batch.job import Job, Result, attempt
+from streamecg.batch.workers import run_in_workers
 from streamecg.core.errors import StreamEcgError
 
-Result = tuple[Job, dict[str, Any] | StreamEcgError]
-
-
-def attempt(job: Job, progress: Progress | None = None) -> Result:
-    try:
-        return job, run_job(job, progress)
-    except StreamEcgError as error:
-        return job, error
-    except OSError as error:
-        where = error.filename or job.out
-        return job, StreamEcgError(f"{where}: {error.strerror}. Check permissions and free space.")
-    except Exception as error:
-        return job, StreamEcgError(f"Unexpected {error!r}; please report it, with the file.")
+_NO_WORKERS = "The scheduler has no workers. Waiting for one; start it with 'dask worker {}'."
 
 
 def _bar(**options: Any) -> Any:
     """At once on a terminal; in a log, only for long work and seldom."""
-    pace = {} if sys.stderr.isatty() else {"delay": 3, "mininterval": 3}
-    return tqdm(leave=False, **options, **pace)
+    seldom = {} if sys.stderr.isatty() else {"delay": 3, "mininterval": 3}
+    return tqdm(leave=False, **options, **seldom)
 
 
 def run_here(jobs: Sequence[Job]) -> Iterator[Result]:
@@ -46,29 +33,28 @@ def run_here(jobs: Sequence[Job]) -> Iterator[Result]:
         yield result
 
 
-def _prepare_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that partial results are removed
-
-
 def run_in_processes(jobs: Sequence[Job], count: int) -> Iterator[Result]:
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _prepare_worker)
-    futures = {pool.submit(attempt, job): job for job in jobs}
-    try:
-        for future in _bar(iterable=as_completed(futures), total=len(jobs), unit=" files"):
-            try:
-                yield future.result()
-            except BrokenProcessPool:
-                yield futures[future], StreamEcgError("A worker was killed; try fewer --jobs.")
-    finally:
-        unfinished = not all(future.done() for future in futures)
-        workers = multiprocessing.active_children()
-        pool.shutdown(wait=not unfinished, cancel_futures=True)
-        for worker in workers if unfinished else ():
-            worker.terminate()
+    with closing(run_in_workers(jobs, count)) as results:
+        yield from _bar(iterable=results, total=len(jobs), unit=" files")
 
 
-def run_on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Result]:
+def _as_finished(client: Any, futures: list[Any], say_idle: Callable[[], None]) -> Iterator[Any]:
+    had_workers = True
+    while futures:
+        has_workers = bool(client.nthreads())
+        if had_workers and not has_workers:
+            say_idle()
+        had_workers = has_workers
+        time.sleep(0.2)
+        done = {future for future in futures if future.done()}
+        futures = [future for future in futures if future not in done]
+        yield from done
+
+
+def run_on_cluster(
+    jobs: Sequence[Job], address: str, say: Callable[[str], None]
+) -> Iterator[Result]:
+    """``say`` is told whenever the scheduler is left with no workers."""
     try:
         import distributed
     except ImportError:
@@ -81,9 +67,8 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Result]:
         ) from None
     with client:
         futures = {client.submit(attempt, job, pure=False): job for job in jobs}
-        for future in _bar(
-            iterable=distributed.as_completed(futures), total=len(jobs), unit=" files"
-        ):
+        finished = _as_finished(client, list(futures), lambda: say(_NO_WORKERS.format(address)))
+        for future in _bar(iterable=finished, total=len(jobs), unit=" files"):
             try:
                 yield future.result()
             except Exception as error:

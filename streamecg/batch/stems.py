@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from streamecg.batch.result_names import owners
+
 
 def unique_stems(paths: Sequence[Path], *, for_wfdb: bool) -> list[str]:
     """Namesakes are told apart by their extension, their folder, or else a number."""
@@ -27,4 +29,13 @@ def unique_stems(paths: Sequence[Path], *, for_wfdb: bool) -> list[str]:
             number += 1
             stems[index] = f"{base}_{number}"
         taken.add(stems[index].lower())
+    return _without_shared_results(stems)
+
+
+def _without_shared_results(stems: list[str]) -> list[str]:
+    """The fetal beats of ``a`` would have the name of the beats of ``a-fetal``."""
+    taken = {stem.lower() for stem in stems}
+    for index, stem in enumerate(stems):
+        while taken & set(owners(f"{stems[index].lower()}-beats.csv")) - {stem.lower()}:
+            stems[index] += "_"
     return stems

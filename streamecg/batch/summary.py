@@ -61,7 +61,7 @@ class Summary:
     def result(self, source: str, samples: int, notes: Sequence[str]) -> dict[str, Any]:
         pipeline, info = self._pipeline, self._pipeline.info
         self._close_stretch(samples / info.fs)
-        spread = pipeline.heart.overall_variability if pipeline.heart else (math.nan,) * 3
+        spread = pipeline.heart.variability.overall.spread() if pipeline.heart else (math.nan,) * 3
         result = {
             "format_version": FORMAT_VERSION,
             "version": VERSION,
@@ -71,7 +71,7 @@ class Summary:
             "duration": _known(samples / info.fs),
             "channels": pipeline.clean_info.labels,
             "settings": pipeline.settings.as_dict(),
-            "hum": _known(pipeline.cleaner.hum or math.nan),
+            "hum": _known(pipeline.conditioner.hum or math.nan),
             "beats": self._beats.count,
             "beats_by_class": dict(sorted(self._classes.items())),
             "beats_by_lead": {info.labels[lead]: count for lead, count in self._leads.items()},
@@ -80,7 +80,7 @@ class Summary:
             "unusable": self._unusable,
             "notes": list(notes),
         }
-        if pipeline.fetus:
+        if pipeline.fetal_vitals:
             result |= {
                 "fetal_beats": self._fetal.count,
                 "fetal_heart_rate": self._fetal.heart_rate(),

@@ -39,7 +39,7 @@ def command(
         thread = threading.Thread(target=player.play, name="player", daemon=True)
         thread.start()
         try:
-            run.monitor(own_id, settings, **given)
+            run.monitor(own_id, settings, inputs=recording.files, **given)
         finally:
             player.stopping.set()
             thread.join()

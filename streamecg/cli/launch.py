@@ -6,6 +6,8 @@ import sys
 
 import click
 
+from streamecg.core.child_process import module_command
+
 
 def launch(context: click.Context) -> None:
     from streamecg.display.link import choose_source, has_screen
@@ -20,7 +22,7 @@ def launch(context: click.Context) -> None:
     arguments = choose_source()
     if arguments:
         # A new process, because LSL reads its configuration once and the demo needs its own.
-        command = [sys.executable, "-m", "streamecg", *arguments]
+        command = [*module_command("streamecg"), *arguments]
         if os.name == "posix":
             os.execv(sys.executable, command)
         sys.exit(subprocess.call(command))

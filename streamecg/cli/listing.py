@@ -11,20 +11,23 @@ def command() -> None:
     """Show the visible LSL streams."""
     from streamecg.cli.table import echo_table
     from streamecg.core.signal import plain_text
-    from streamecg.lsl.discovery import RESOLVE_SECONDS, Finder
+    from streamecg.lsl.discovery import RESOLVE_SECONDS, Finder, runs_by_source
 
     finder = Finder()
     time.sleep(RESOLVE_SECONDS)
-    rows = [
-        (info.name, info.kind, info.channels, f"{info.fs:g} Hz" if info.fs else "irregular",
-         stream.header.format, stream.host, stream.header.source_id)
-        for stream in finder.streams()
-        for info in [stream.header.info]
-    ]  # fmt: skip
-    if not rows:
+    streams = finder.streams()
+    if not streams:
         click.echo(
             "No LSL streams are visible. Start the device's LSL program, or 'streamecg replay FILE'."
         )
         return
-    header = ("NAME", "TYPE", "CHANNELS", "RATE", "FORMAT", "HOST", "ID")
-    echo_table([header, *([plain_text(str(cell)) for cell in row] for row in rows)])
+    runs = runs_by_source(streams)
+    rows = [("NAME", "TYPE", "CHANNELS", "RATE", "FORMAT", "HOST", "ID", "RUN AS")]
+    for stream in streams:
+        info = stream.header.info
+        rate = f"{info.fs:g} Hz" if info.fs else "irregular"
+        rows.append(
+            (info.name, info.kind, str(info.channels), rate, stream.header.format, stream.host,
+             stream.distinct_id(streams), ", ".join(runs.get(stream.uid, ())))
+        )  # fmt: skip
+    echo_table([[plain_text(cell) for cell in row[: None if runs else -1]] for row in rows])

@@ -8,6 +8,7 @@ import sys
 import click
 
 from streamecg.cli import demo, info, launch, listing, process, replay, run, train
+from streamecg.core.child_process import keep_current_folder_out
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.version import VERSION
 
@@ -35,6 +36,7 @@ for module in (demo, info, listing, process, replay, run, train):
 
 
 def main() -> None:
+    keep_current_folder_out()
     # Our matrices are tiny, and a pool of idle BLAS threads only costs time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -9,9 +9,10 @@ from typing import Any
 import click
 
 from streamecg.settings import Settings
+from streamecg.sinks import sink_forms
 
 Decorator = Callable[[Any], Any]
-_LISTS = ("channels", "lead", "reference", "spectrum")
+_LISTS = ("channels", "lead", "reference", "spectrum", "measure")
 
 
 class Number(click.FloatRange):
@@ -65,6 +66,9 @@ monitoring = _all(
         type=click.Path(dir_okay=False, path_type=Path),
         metavar="F.xdf",
         help="Record raw and cleaned signals, beats and events.",
+    ),
+    click.option(
+        "--send", multiple=True, metavar="TARGET", help=f"A further sink: {sink_forms()}."
     ),
     click.option("--overwrite", is_flag=True, help="Replace an existing recording."),
     click.option("--wait", is_flag=True, help="Start when the cleaned signal has a consumer."),

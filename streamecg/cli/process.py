@@ -7,6 +7,7 @@ import click
 
 from streamecg.cli import options
 from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.files.formats import FORMATS
 
 
 @click.command("process")
@@ -20,7 +21,7 @@ from streamecg.core.errors import SettingsError, StreamEcgError
 )
 @click.option(
     "--format",
-    type=click.Choice(["edf", "wfdb", "csv", "npz"]),
+    type=click.Choice([name for name, format in FORMATS.items() if format.writer]),
     default="edf",
     show_default=True,
     help="Of the cleaned signal.",
@@ -44,9 +45,11 @@ def command(
     settings = options.settings_from(given, mode="precise")
     from streamecg.batch import runners
     from streamecg.batch.job import Job
+    from streamecg.batch.result_names import endings
     from streamecg.batch.stems import unique_stems
     from streamecg.cli.feedback import report_compiling
-    from streamecg.files.reading import locate
+    from streamecg.files.protection import identify
+    from streamecg.files.reading import files_of, locate
     from streamecg.files.recording import ReadOptions
 
     report_compiling()
@@ -64,6 +67,12 @@ def command(
     reading = ReadOptions(given.pop("fs"), given.pop("decimal"), given.pop("stream"))
     if scheduler and Path(settings.model).is_file():
         settings = settings.changed({"model": Path(settings.model).absolute()})
+    inputs = identify([Path(settings.model), *(file for path in paths for file in files_of(path))])
+
+    def inputs_at_risk(stem: str) -> tuple[Path, ...]:
+        targets = identify(out.absolute() / (stem + ending) for ending in endings())
+        return tuple(target for file_id, target in targets.items() if file_id in inputs)
+
     work = [
         Job(
             path,
@@ -71,12 +80,13 @@ def command(
             out.absolute() if scheduler else out,
             settings=settings,
             reading=reading,
+            inputs=inputs_at_risk(stem),
             **given,
         )
         for path, stem in zip(paths, unique_stems(paths, for_wfdb=given["format"] == "wfdb"))
     ]
     if scheduler:
-        results = runners.run_on_cluster(work, scheduler)
+        results = runners.run_on_cluster(work, scheduler, lambda text: click.echo(text, err=True))
     elif min(jobs, len(work)) > 1:
         results = runners.run_in_processes(work, min(jobs, len(work)))
     else:

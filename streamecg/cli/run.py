@@ -1,18 +1,37 @@
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from streamecg.cli import options
 from streamecg.core.errors import StreamEcgError
+from streamecg.files.protection import refuse_to_replace_inputs
 from streamecg.settings import Settings
+from streamecg.sinks import make_sink
+
+if TYPE_CHECKING:
+    from streamecg.sinks.base import Sink
 
 LIVE_DEFAULTS = {"mode": "live", "spectrum": "es,bessel"}
 
 
+def _plain_name(context: click.Context, option: click.Parameter, name: str | None) -> str | None:
+    # liblsl cannot search for a name with an apostrophe, so no receiver would find it.
+    if name is not None and (not name.strip() or not name.isprintable() or "'" in name):
+        raise click.BadParameter("give a name with no apostrophe, such as alice or P07.")
+    return name and name.strip()
+
+
 @click.command("run")
-@click.option("--stream", metavar="NAME", help="The source; by default the only plausible one.")
+@click.option(
+    "--stream", metavar="NAME", help="The source's name or id; by default the only plausible one."
+)
+@click.option(
+    "--name", metavar="NAME", callback=_plain_name,
+    help="Names the outlets and the window, in place of the source's name.",
+)  # fmt: skip
 @options.monitoring
 @options.local
 @options.pipeline
@@ -23,6 +42,16 @@ def command(stream: str | None, **given: Any) -> None:
         monitor(stream, settings, **given)
 
 
+def prepared_sinks(targets: Sequence[str], overwrite: bool, inputs: Sequence[Path]) -> list["Sink"]:
+    """Checked at once, so that a wrong one is an error before anything starts."""
+    sinks = [make_sink(target, overwrite=overwrite) for target in targets]
+    for sink in sinks:
+        if sink.path:
+            refuse_to_replace_inputs([sink.path], inputs)
+        sink.prepare()
+    return sinks
+
+
 def monitor(
     stream: str | None,
     settings: Settings,
@@ -30,19 +59,26 @@ def monitor(
     headless: bool,
     duration: float | None,
     record: Path | None,
+    send: Sequence[str],
     overwrite: bool,
     wait: bool,
+    name: str | None = None,
+    inputs: Sequence[Path] = (),
 ) -> None:
+    """Runs a session until it is stopped. No sink may replace one of ``inputs``."""
     from streamecg.cli.feedback import report_compiling, stop_on_signals
     from streamecg.display.link import WindowLink, has_screen
     from streamecg.live.source import SourceSearch
     from streamecg.live.views import TerminalView, View
 
-    search = SourceSearch(stream)
-    search.start()  # the network answers, and the window opens, while the stages load
+    search = SourceSearch(stream, name)
     views: list[View] = [TerminalView()]
     with ExitStack() as cleanup:
+        search.start()  # the network answers, and the window opens, while the stages load
+        cleanup.callback(search.stop)
         cleanup.callback(views[0].close)
+        targets = [*([f"xdf:{record}"] if record else []), *send]
+        sinks = prepared_sinks(targets, overwrite, [*inputs, Path(settings.model)])
         if not headless and not has_screen():
             click.echo("There is no screen, so a status line takes the window's place.", err=True)
         elif not headless:
@@ -53,8 +89,11 @@ def monitor(
         report_compiling()
         session = Session(search, settings, views, wait=wait)
         stop_on_signals(session.stopping)
-        session.record(record, overwrite=overwrite)
+        for sink in sinks:
+            session.publisher.add(sink)
         session.run(duration)
+    if session.publisher.failures:
+        raise StreamEcgError(" ".join(session.publisher.failures))
     if not session.has_connected and not session.stopping.is_set():
         raise StreamEcgError(
             f"Nothing came from {stream or 'any stream'} in time; start the device, "

@@ -5,15 +5,38 @@ Sample indices and times run on across reconnections and changes of settings.
 
 import math
 from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any, NamedTuple
 
 from streamecg.core.results import Output, Vitals
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
+from streamecg.core.tracks import Track
+
+
+class Connection(Enum):
+    """How things stand with the source. The value is how it is put to the user."""
+
+    STARTING = "starting"
+    SEARCHING = "waiting for a stream"
+    COMPILING = "starting (the first run has to compile)"
+    CONNECTED = "waiting for samples"
+    RECEIVING = ""
+    STALLED = "the source has stalled"
+    GONE = "the source has gone"
+    RESTARTED = "the source was restarted"
+    UNUSABLE = "the source came back in a form that cannot be used"
+    BUSY = "processing is busy"
+
+    @property
+    def is_starting(self) -> bool:
+        cls = Connection
+        return self in (cls.STARTING, cls.SEARCHING, cls.COMPILING, cls.CONNECTED)
 
 
 class Layout(NamedTuple):
-    """``channels``, ``references`` and ``lead`` are columns of the source; ``settings`` are as asked for."""
+    """``channels``, ``references`` and ``lead`` are columns of the source; ``settings`` are as asked
+    for. ``title`` tells this run from others."""
 
     info: SignalInfo
     channels: list[int]
@@ -22,23 +45,31 @@ class Layout(NamedTuple):
     lead: int
     column_rates: dict[str, float]
     outlets: list[str]
+    title: str = ""
+    measures: tuple[Track, ...] = ()
 
 
 @dataclass
 class Status:
-    """``trouble`` is empty while samples flow. ``delay`` is from a sample's stamp to its push."""
+    """``delay`` is from a sample's stamp to its push."""
 
     source: str = ""
-    trouble: str = ""
+    connection: Connection = Connection.RECEIVING
     rate: float = math.nan
     delay: float = math.nan
     lost: int = 0
     hum: float | None = None
     lead: int | None = None
+    losing_packets: bool = False
     shedding: bool = False
     recording: str = ""
     vitals: Vitals = field(default_factory=Vitals)
     fetal: Vitals | None = None
+
+    @property
+    def trouble(self) -> str:
+        """Empty while samples flow."""
+        return self.connection.value
 
 
 class Samples(NamedTuple):

@@ -30,6 +30,11 @@ class StreamHeader:
         return speed if 0 < speed < math.inf else 1.0
 
     @property
+    def layout(self) -> tuple[SignalInfo, str, float]:
+        """What a receiver must know to read the samples rightly."""
+        return self.info, self.format, self.speed
+
+    @property
     def is_signal(self) -> bool:
         return self.info.fs > 0 and self.format != "string"
 
@@ -43,7 +48,11 @@ class StreamHeader:
         channels = Xml.SubElement(desc, "channels")
         for label, unit, kind in zip(self.info.labels, self.info.units, self.info.types):
             _fill(Xml.SubElement(channels, "channel"), {"label": label, "unit": unit, "type": kind})
-        _fill(Xml.SubElement(desc, "streamecg"), self.facts)
+        if self.info.fs:
+            # Our stamps are even already. Without this, pyxdf would smooth them across each gap.
+            _fill(Xml.SubElement(desc, "synchronization"), {"can_drop_samples": "true"})
+        if any(self.facts.values()):
+            _fill(Xml.SubElement(desc, "streamecg"), self.facts)
         return desc
 
     def to_xml(self) -> bytes:
@@ -52,8 +61,8 @@ class StreamHeader:
         _fill(
             root,
             {
-                "name": info.name,
-                "type": info.kind,
+                "name": info.name or "unnamed",
+                "type": info.kind or "Signal",
                 "channel_count": str(info.channels),
                 "nominal_srate": repr(float(info.fs)),
                 "channel_format": self.format,
@@ -65,8 +74,10 @@ class StreamHeader:
 
 
 def _fill(parent: Xml.Element, values: Mapping[str, str]) -> None:
+    """Leaves out what is empty, since some readers fail on an empty element."""
     for name, value in values.items():
-        Xml.SubElement(parent, name).text = plain_text(value)
+        if text := plain_text(value):
+            Xml.SubElement(parent, name).text = text
 
 
 def parse_header(xml: str) -> StreamHeader:

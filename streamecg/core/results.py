@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from streamecg.core.stage import Array
+from streamecg.core.tracks import Rows
 
 
 class Beat(NamedTuple):
@@ -60,7 +61,8 @@ class Output:
     """What became ready in one call.
 
     ``clean`` continues the cleaned signal. Each beat appears once in ``beats``, as soon as it is
-    found, and once more in ``labelled`` when its class is known.
+    found, and once more in ``labelled`` when its class is known. ``tracks`` has the new rows of
+    each measure, by name.
     """
 
     clean: Array
@@ -69,3 +71,4 @@ class Output:
     fetal_beats: list[Beat] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     spectra: dict[str, Columns] = field(default_factory=dict)
+    tracks: dict[str, Rows] = field(default_factory=dict)

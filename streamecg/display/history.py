@@ -8,6 +8,7 @@ import numpy as np
 from streamecg.core.messages import Layout, Samples
 from streamecg.core.results import Beat, Columns
 from streamecg.core.stage import Array
+from streamecg.core.tracks import Rows
 
 SECONDS = 330
 # Wide, fast streams are kept as the lowest and highest of each few samples, to stay under this.
@@ -88,7 +89,9 @@ class History:
         self.raw, self.clean = (Signal(self.info.fs, self.info.channels) for _ in range(2))
         self.pictures: dict[str, Picture] = {}
         self.beats: deque[Beat] = deque(maxlen=5 * SECONDS)
-        self.fetal_beats: deque[Beat] = deque(maxlen=5 * SECONDS)
+        # The beats of a second heart, and the newest rows of each measure.
+        self.other_beats: deque[Beat] = deque(maxlen=5 * SECONDS)
+        self.newest_rows: dict[str, Rows] = {}
 
     @property
     def newest(self) -> float:
@@ -104,7 +107,10 @@ class History:
         if len(out.clean):
             self.clean.write(samples.clean_start, out.clean)
         self.beats.extend(out.beats)
-        self.fetal_beats.extend(out.fetal_beats)
+        for name, rows in out.tracks.items():
+            if len(rows):
+                self.newest_rows[name] = rows
+                self.other_beats.extend(rows.beats)
         for labelled in out.labelled:
             for back in range(1, min(len(self.beats), 40) + 1):
                 if self.beats[-back].time == labelled.time:

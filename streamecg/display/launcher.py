@@ -1,12 +1,15 @@
 """The start window: choose a stream, a file or a demo."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
+
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.display.theme import DARK, apply_theme, plain_label
+from streamecg.files.formats import FORMATS
 from streamecg.files.reading import locate, open_recording
 from streamecg.files.recording import ReadOptions
-from streamecg.lsl.discovery import Finder, Found
+from streamecg.lsl.discovery import Finder, Found, runs_by_source
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
 
@@ -21,7 +24,16 @@ class Launcher(QtWidgets.QWidget):
         self.resize(680, 400)
         self.arguments: list[str] = []
         self._found: list[Found] = []
+        self._listed: list[str] = []
+        self._has_listed = False
+        # Asking the runs whose signal they have can take a second, so it has a thread.
+        self._asker = ThreadPoolExecutor(1)
+        self._runs: Future[dict[str, list[str]]] | None = None
         self.streams, self.message = QtWidgets.QListWidget(), plain_label()
+        self.name = QtWidgets.QLineEdit()
+        self.name.setPlaceholderText(
+            "Participant's name or code, for the outlets and the window (optional)"
+        )
         self.message.setWordWrap(True)
         self.streams.itemActivated.connect(self._connect)
         self.buttons = {}
@@ -37,10 +49,14 @@ class Launcher(QtWidgets.QWidget):
             self.buttons[name].clicked.connect(lambda _=False, slot=slot: slot())
             row.addWidget(self.buttons[name])
         self.buttons["Connect"].setEnabled(False)
+        self.streams.currentRowChanged.connect(
+            lambda row: self.buttons["Connect"].setEnabled(row >= 0)
+        )
         layout = QtWidgets.QVBoxLayout(self)
         layout.addWidget(plain_label("streamecg", 28))
         layout.addWidget(plain_label("A research tool, not a medical device. Live streams:"))
         layout.addWidget(self.streams)
+        layout.addWidget(self.name)
         layout.addWidget(self.message)
         layout.addLayout(row)
         try:
@@ -54,22 +70,46 @@ class Launcher(QtWidgets.QWidget):
         self._timer.start(300)
 
     def _list(self) -> None:
-        found = [s for s in self._finder.streams() if s.header.is_signal and not s.header.is_ours]
-        uids = [stream.uid for stream in found]
-        if uids == [stream.uid for stream in self._found]:
-            return
-        chosen = self._found[self.streams.currentRow()].uid if self._found else ""
-        self._found = found
+        streams = self._finder.streams()
+        if [stream.uid for stream in streams] != self._listed:
+            self._listed = [stream.uid for stream in streams]
+            self._runs = self._asker.submit(runs_by_source, streams)
+            self._show(streams, {})
+        elif self._runs and self._runs.done():
+            self._show(streams, self._runs.result())
+            self._runs = None
+
+    def _show(self, streams: list[Found], runs: dict[str, list[str]]) -> None:
+        row = self.streams.currentRow()
+        chosen = self._found[row].uid if self._found and row >= 0 else None
+        self._found = [s for s in streams if s.header.is_signal and not s.header.is_ours]
         self.streams.clear()
-        self.streams.addItems([stream.describe() for stream in found])
-        self.streams.setCurrentRow(uids.index(chosen) if chosen in uids else 0)
-        self.buttons["Connect"].setEnabled(bool(found))
+        for stream in self._found:
+            has_namesake = sum(other.name == stream.name for other in self._found) > 1
+            text = stream.describe() + f", id {stream.distinct_id(streams)}" * has_namesake
+            run_as = ", ".join(runs.get(stream.uid, ()))
+            self.streams.addItem(f"{text}, already run as {run_as}" if run_as else text)
+        # If the chosen one has gone, the choice must not pass to another person's.
+        uids = [stream.uid for stream in self._found]
+        is_untouched = len(uids) == 1 and not self._has_listed
+        self._has_listed = self._has_listed or bool(uids)
+        self.streams.setCurrentRow(
+            uids.index(chosen) if chosen in uids else 0 if is_untouched else -1
+        )
 
     def _connect(self) -> None:
-        self._finish("run", "--stream", self._found[self.streams.currentRow()].uid)
+        name = self.name.text().strip()
+        if "'" in name:
+            self.message.setText("LSL cannot find a name with an apostrophe; leave it out.")
+            return
+        uid = self._found[self.streams.currentRow()].uid
+        self._finish("run", "--stream", uid, *([f"--name={name}"] if name else []))
 
     def _browse(self) -> None:
-        kinds = "Recordings (*.hea *.edf *.bdf *.xdf *.csv *.tsv *.txt *.dat);;All files (*)"
+        patterns = " ".join(
+            f"*{suffix}" for format in FORMATS.values() for suffix in format.suffixes
+        )
+        kinds = f"Recordings ({patterns});;All files (*)"
         path, _ = QtWidgets.QFileDialog.getOpenFileName(
             self, "streamecg: open a recording", "", kinds
         )

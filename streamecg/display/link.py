@@ -10,6 +10,7 @@ from collections import deque
 from contextlib import suppress
 from typing import IO
 
+from streamecg.core.child_process import module_command
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.messages import Command, Message, Samples, Status
 
@@ -33,7 +34,7 @@ def _start(what: str, log: IO[bytes]) -> subprocess.Popen[bytes]:
     # A process group of its own keeps Ctrl-C away from it; it ends when its input does. A session
     # of its own would too, but Linux would then disregard its lower priority.
     return subprocess.Popen(
-        [sys.executable, "-m", "streamecg.display", what],
+        [*module_command("streamecg.display"), what],
         stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, process_group=0,
     )  # fmt: skip
 

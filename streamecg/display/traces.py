@@ -242,7 +242,7 @@ class Traces(QtWidgets.QWidget):
         self, painter: QtGui.QPainter, history: History, first: int, end: int, x: int
     ) -> None:
         theme, per_second = self.view.theme, self.view.pixels_per_second
-        for beats, is_fetal in ((history.beats, False), (history.fetal_beats, True)):
+        for beats, is_fetal in ((history.beats, False), (history.other_beats, True)):
             for beat in reversed(beats):
                 column = beat.time * per_second
                 if column < first:

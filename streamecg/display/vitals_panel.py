@@ -32,7 +32,7 @@ class RateTrend(QtWidgets.QWidget):
         painter.setPen(QtGui.QColor(theme.faint))
         series = [
             np.array([(beat.time, beat.hr) for beat in beats]).reshape(-1, 2)
-            for beats in ((history.beats, history.fetal_beats) if history else ())
+            for beats in ((history.beats, history.other_beats) if history else ())
         ]
         rates = np.concatenate([part[:, 1] for part in series] or [np.empty(0)])
         if history and np.isfinite(rates).any():

@@ -1,5 +1,6 @@
 """The monitor: lays out the panels, and passes messages in and commands out."""
 
+import re
 import time
 from collections import deque
 from collections.abc import Callable
@@ -8,9 +9,10 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from streamecg.core.messages import Command, Layout, Message, Notice, Samples, Status
+from streamecg.core.messages import Command, Connection, Layout, Message, Notice, Samples, Status
 from streamecg.display.controls import Controls
 from streamecg.display.history import History
+from streamecg.display.measures_panel import MeasuresPanel
 from streamecg.display.spectrum_panel import SpectrumPanel
 from streamecg.display.theme import DARK, LIGHT, apply_theme, plain_label
 from streamecg.display.traces import Traces
@@ -36,10 +38,11 @@ class MonitorWindow(QtWidgets.QMainWindow):
         self.view = Viewport(pixels_per_mm=self.logicalDpiX() / 25.4)
         apply_theme(self.view.theme)
         self.history: History | None = None
-        self.status = Status(trouble="starting")
+        self.status = Status(connection=Connection.STARTING)
         self.panels: dict[str, SpectrumPanel] = {}
-        self._heard = self._drawn = self._noticed = time.monotonic()
+        self._status_time = self._frame_time = self._notice_time = time.monotonic()
         self.traces, self.vitals = Traces(self.view), VitalsPanel(self.view)
+        self.measures = MeasuresPanel()
         self.traces.scrolled.connect(self.scroll_by)
         self.traces.measuring.connect(lambda: self.actions_by_name["Freeze"].setChecked(True))
         self.controls = Controls(lambda changes: command(Command("settings", changes)))
@@ -66,17 +69,19 @@ class MonitorWindow(QtWidgets.QMainWindow):
         settings.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
         settings.setFixedWidth(250)
         self.vitals.setFixedWidth(250)
+        self.measures.setFixedWidth(250)
         self.notice, self.facts = plain_label(_HINT), plain_label()
         centre = QtWidgets.QWidget()
         grid = QtWidgets.QGridLayout(centre)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setSpacing(2)
-        grid.addWidget(self._stack, 0, 0, 2, 1)
-        grid.addWidget(self.scrollbar, 2, 0)
+        grid.addWidget(self._stack, 0, 0, 3, 1)
+        grid.addWidget(self.scrollbar, 3, 0)
         grid.addWidget(self.vitals, 0, 1)
-        grid.addWidget(settings, 1, 1, 2, 1)
-        grid.addWidget(self.notice, 3, 0, 1, 2)
-        grid.setRowStretch(1, 1)
+        grid.addWidget(self.measures, 1, 1)
+        grid.addWidget(settings, 2, 1, 2, 1)
+        grid.addWidget(self.notice, 4, 0, 1, 2)
+        grid.setRowStretch(2, 1)
         self.setCentralWidget(centre)
         for label in (self.notice, self.facts):
             label.setSizePolicy(
@@ -171,8 +176,13 @@ class MonitorWindow(QtWidgets.QMainWindow):
         else:
             self._ask("recording", ".xdf", lambda path: self._command(Command("record", str(path))))
 
+    def _file_stem(self) -> str:
+        """So that two participants' files are not offered the same name."""
+        title = self.history.layout.title if self.history else ""
+        return re.sub(r"\W+", "-", title).strip("-") or "streamecg"
+
     def _ask(self, what: str, suffix: str, save: Callable[[Path], None]) -> None:
-        name = time.strftime(f"streamecg-%Y%m%d-%H%M%S{suffix}")
+        name = f"{self._file_stem()}-{time.strftime('%Y%m%d-%H%M%S')}{suffix}"
         dialog = QtWidgets.QFileDialog(self, f"streamecg: save {what}", name, f"*{suffix}")
         dialog.setAcceptMode(QtWidgets.QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix(suffix[1:])
@@ -210,24 +220,22 @@ class MonitorWindow(QtWidgets.QMainWindow):
             elif isinstance(message, Notice):
                 self._notify(message)
             elif isinstance(message, Status):
-                status, self._heard = message, now
-        if now - self._heard > _SILENCE_SECONDS and not self.status.trouble:
-            status = Status(
-                self.status.source, "processing is busy", recording=self.status.recording
-            )
+                status, self._status_time = message, now
+        if now - self._status_time > _SILENCE_SECONDS and not self.status.trouble:
+            status = Status(self.status.source, Connection.BUSY, recording=self.status.recording)
         if status:
             self._show_status(status)
-        if now - self._noticed > 20:
+        if now - self._notice_time > 20:
             self._notify(Notice(_HINT))
         if self.history and not self.view.frozen:
             # Runs at an even pace just behind the newest sample, so that bursts scroll smoothly.
             behind = self.history.newest - self.view.end
-            step = (now - self._drawn) * (0.85 + 1.5 * behind)
+            step = (now - self._frame_time) * (0.85 + 1.5 * behind)
             self.view.end += behind if not 0 <= behind < 3 else min(step, behind)
         if self.history and not self.scrollbar.isSliderDown() and (self.view.frozen or status):
             self.scrollbar.setRange(int(10 * self.history.oldest), int(10 * self.history.newest))
             self.scrollbar.setValue(int(10 * self.view.end))
-        self._drawn = now
+        self._frame_time = now
         self.traces.update()
         for panel in self.panels.values():
             panel.update()
@@ -240,7 +248,8 @@ class MonitorWindow(QtWidgets.QMainWindow):
             self.actions_by_name["Raw"].setChecked(len(layout.channels) <= 2)
         assert self.history
         self.history.layout = layout
-        self.setWindowTitle(f"streamecg: {layout.info.name}")
+        self.setWindowTitle(f"streamecg: {layout.title or layout.info.name}")
+        self.measures.show_tracks(layout.measures)
         self.controls.show_layout(layout)
         if self.history is old and tuple(self.panels) == layout.settings["spectrum"]:
             return
@@ -257,7 +266,7 @@ class MonitorWindow(QtWidgets.QMainWindow):
         )
 
     def _notify(self, notice: Notice) -> None:
-        self._noticed = time.monotonic()
+        self._notice_time = time.monotonic()
         self.notice.setText(notice.text.split("\n")[0])
         theme = self.view.theme
         self.notice.setStyleSheet(
@@ -270,7 +279,7 @@ class MonitorWindow(QtWidgets.QMainWindow):
         reason = status.vitals.reason
         lost = not status.vitals.quality and reason not in ("", "starting", "no ECG")
         if status.trouble:
-            waiting = status.trouble.startswith(("waiting", "starting"))
+            waiting = status.connection.is_starting
             self.traces.banner = (
                 f"{status.trouble.capitalize()}…" if waiting else f"SIGNAL LOST: {status.trouble}"
             )
@@ -280,6 +289,10 @@ class MonitorWindow(QtWidgets.QMainWindow):
         facts = [status.source]
         if self.history:
             layout = self.history.layout
+            self.measures.show_rows(
+                {} if status.trouble else self.history.newest_rows, self.history.newest
+            )
+            prefix = layout.outlets[0].removesuffix("clean") if layout.outlets else ""
             self.traces.lead = (
                 layout.channels.index(status.lead) if status.lead in layout.channels else None
             )
@@ -287,9 +300,10 @@ class MonitorWindow(QtWidgets.QMainWindow):
                 f"{status.rate:.1f} Hz" * (status.rate > 0),
                 f"delay {1000 * status.delay:.1f} ms" * (not status.trouble),
                 f"lost {status.lost}",
+                "LOSING PACKETS" * status.losing_packets,
                 f"hum {status.hum:.1f} Hz" if status.hum else "no hum",
                 "OVERLOAD: spectra paused" * status.shedding,
-                "outlets: " + ", ".join(layout.outlets).replace(f", {layout.info.name}-", ", -"),
+                "outlets: " + ", ".join(layout.outlets).replace(f", {prefix}", ", -"),
             ]
         self.facts.setText("   |   ".join(filter(None, facts)))
 

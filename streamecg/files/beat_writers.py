@@ -1,10 +1,9 @@
 """Writes beats as they come, as CSV and as WFDB annotations."""
 
 import struct
-from collections.abc import Sequence
 from pathlib import Path
 
-from streamecg.core.results import Beat
+from streamecg.core.tracks import Rows
 
 _CODES = {"N": 1, "L": 2, "R": 3, "V": 5, "F": 6, "A": 8, "S": 9, "Q": 13}
 _NOTE, _SKIP, _AUX = 22, 59, 63
@@ -21,8 +20,8 @@ class BeatFiles:
         self._marks.write_bytes(start + note + b"\0" * (len(note) % 2))
         self._last = 0
 
-    def append(self, beats: Sequence[Beat]) -> None:
-        words = []
+    def append(self, rows: Rows) -> None:
+        beats, words = rows.beats, []
         for beat in beats:
             step, self._last = beat.sample - self._last, beat.sample
             if step > 1023:

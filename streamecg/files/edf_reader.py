@@ -13,6 +13,7 @@ from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.files.recording import (
     PIECE_VALUES,
+    ReadOptions,
     Recording,
     at_common_rate,
     common_rate,
@@ -85,7 +86,7 @@ class _Edf:
                 yield _ANNOTATION.findall(b"\0".join(record[s].tobytes() for s in self.text_spans))
 
 
-def open_edf(path: Path) -> Recording:
+def open_edf(path: Path, options: ReadOptions) -> Recording:
     try:
         edf = _Edf(path)
         signals = edf.header.signals

@@ -1,19 +1,24 @@
 """Downloads ``physionet:DATABASE/RECORD`` into a cache."""
 
-import http.client
 import os
 import re
-import shutil
-import urllib.error
-import urllib.request
+import sys
 from pathlib import Path
-
-from tqdm import tqdm
+from typing import Any
 
 from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.core.folders import user_cache
+from streamecg.files.wfdb_files import listed_names
 
 _SERVER = "https://physionet.org/files"
 _PLAIN_NAME = re.compile(r"\w[\w.+-]*")
+_WEB_PAGE = re.compile(rb"(\xef\xbb\xbf)?\s*<(!doctype|!--|html|head|body|meta|script|\?xml)", re.I)
+_RECORD_LINE = re.compile(rb"^[ \t]*[\w-]+(/\d+)?[ \t]+\d+\b", re.MULTILINE)
+_BY_HAND = "download the record yourself and name its file"
+
+
+class _Missing(StreamEcgError):
+    pass
 
 
 def fetch(record: str) -> Path:
@@ -23,67 +28,91 @@ def fetch(record: str) -> Path:
         raise SettingsError(f"physionet:{record} names no record; write it as physionet:mitdb/100.")
     if not re.fullmatch(r"\d+\.\d+(\.\d+)?", parts[1]):
         parts.insert(1, "1.0.0")
-    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    folder = Path(os.environ.get("STREAMECG_CACHE") or Path(home, "streamecg"), *parts[:-1])
+    folder = Path(os.environ.get("STREAMECG_CACHE") or user_cache(), *parts[:-1])
     url = "/".join([os.environ.get("STREAMECG_PHYSIONET_URL", _SERVER).rstrip("/"), *parts[:-1]])
-    if parts[-1].lower().endswith(".edf"):
-        return _download(url, folder, parts[-1])
-    done = folder / f"{parts[-1]}.complete"
-    if not done.exists():
-        _download_record(url, folder, parts[-1])
-        for annotator in ("atr", "fqrs", "qrs"):
-            if _download(url, folder, f"{parts[-1]}.{annotator}", optional=True).exists():
-                break
-        done.touch()
-    return folder / f"{parts[-1]}.hea"
+    name = parts[-1]
+    if name.lower().endswith(".edf"):
+        return _download(url, folder, name)
+    _download_record(url, folder, name)
+    _download_annotations(url, folder, name)
+    return folder / f"{name}.hea"
 
 
-def _download_record(url: str, folder: Path, record: str, *, segment: bool = False) -> None:
-    text = _download(url, folder, f"{record}.hea").read_text("latin-1")
-    names = [
-        line.split()[0] for line in text.splitlines() if line.strip() and line.strip()[0] != "#"
-    ]
-    for name in dict.fromkeys(names[1:]):
-        if name == "~":
-            continue
-        if not _PLAIN_NAME.fullmatch(name):
-            (folder / f"{record}.hea").unlink()
-            raise StreamEcgError(
-                f"{url}/{record}.hea is not a WFDB header; check the record's name."
-            )
-        if "/" in names[0] and not segment:
-            _download_record(url, folder, name, segment=True)
+def _download_record(url: str, folder: Path, record: str, *, is_segment: bool = False) -> None:
+    header = _download(url, folder, f"{record}.hea")
+    names, has_segments = listed_names(header.read_text("latin-1"))
+    if not all(map(_PLAIN_NAME.fullmatch, names)):
+        header.unlink()
+        raise StreamEcgError(f"{url}/{record}.hea is not a WFDB header; check the record's name.")
+    for name in names:
+        if has_segments and not is_segment:
+            _download_record(url, folder, name, is_segment=True)
         else:
             _download(url, folder, name)
 
 
-def _download(url: str, folder: Path, name: str, *, optional: bool = False) -> Path:
-    target, partial = folder / name, folder / f"{name}.{os.getpid()}.partial"
-    if target.exists():
+def _download_annotations(url: str, folder: Path, record: str) -> None:
+    """The first kind that the record has. A mark saves asking again for one that has none."""
+    asked = folder / f"{record}.complete"
+    for annotator in ("atr", "fqrs", "qrs"):
+        if asked.exists() and not (folder / f"{record}.{annotator}").exists():
+            continue
+        try:
+            _download(url, folder, f"{record}.{annotator}")
+            break
+        except _Missing:
+            continue
+    asked.touch()
+
+
+def _download(url: str, folder: Path, name: str) -> Path:
+    target = folder / name
+    if target.exists() and not _fault(target, name):
         return target
-    folder.mkdir(parents=True, exist_ok=True)
+    import pooch
+
+    target.unlink(missing_ok=True)  # an earlier version cached whatever came
+    pooch.get_logger().setLevel("WARNING")
+    return Path(pooch.retrieve(f"{url}/{name}", None, name, folder, downloader=_checked_download))
+
+
+def _checked_download(url: str, partial: str, _: Any) -> None:
+    """pooch moves the file into the cache only if this returns."""
+    import pooch
+
     try:
-        with (
-            urllib.request.urlopen(f"{url}/{name}", timeout=30) as reply,
-            partial.open("wb") as file,
-        ):
-            size = int(reply.headers.get("Content-Length", 0)) or None
-            with tqdm.wrapattr(reply, "read", total=size, desc=name, leave=False) as counted:
-                shutil.copyfileobj(counted, file)
-            if size and file.tell() != size:
-                raise ConnectionError("the transfer broke off")
-        partial.replace(target)
-    except (OSError, http.client.HTTPException) as error:
-        if not (isinstance(error, urllib.error.HTTPError) and error.code == 404):
-            raise StreamEcgError(
-                f"Cannot download {url}/{name} ({error}). Check the connection and try again, or "
-                "download the record yourself and name its file."
+        pooch.HTTPDownloader(progressbar=sys.stderr.isatty(), timeout=30)(url, partial, None)
+    except OSError as error:
+        status = getattr(getattr(error, "response", None), "status_code", None)
+        if status == 404:
+            raise _Missing(
+                f"There is no {url}. Check the record's name, and give the database's version if "
+                "it is not 1.0.0, as in physionet:ludb/1.0.1/data/1."
             ) from None
-        if not optional:
+        if status in (401, 403):
             raise StreamEcgError(
-                f"There is no {url}/{name}. Check the record's name, and give the database's "
-                "version if it is not 1.0.0, as in physionet:ludb/1.0.1/data/1."
+                f"Access to {url} is restricted ({status}). Log in to PhysioNet and accept the "
+                f"database's terms, then {_BY_HAND}."
             ) from None
-    finally:
-        partial.unlink(missing_ok=True)
-    return target
+        cause = f"the server answers {status}" if status else type(error).__name__
+        raise StreamEcgError(
+            f"Cannot download {url} ({cause}). Check the connection and try again, or {_BY_HAND}."
+        ) from None
+    if fault := _fault(Path(partial), url):
+        raise StreamEcgError(
+            f"{url} gave {fault}, so it was not kept. If the network has a login page, log in and "
+            f"try again; or {_BY_HAND}."
+        )
+
+
+def _fault(path: Path, name: str) -> str:
+    """What is wrong with a downloaded file of this name, if anything."""
+    with path.open("rb") as file:
+        start = file.read(1 << 16)
+    if _WEB_PAGE.match(start):
+        return "a web page"
+    if name.endswith(".hea") and not _RECORD_LINE.search(start):
+        return "no WFDB header"
+    if name.lower().endswith(".edf") and not start.startswith(b"0 "):
+        return "no EDF file"
+    return "" if start else "an empty file"

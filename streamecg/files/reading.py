@@ -1,7 +1,6 @@
 """Opens a recording of any supported kind, going by its content."""
 
 import os
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,9 +9,8 @@ import numpy as np
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
+from streamecg.files.formats import FORMATS, Format
 from streamecg.files.recording import ReadOptions, Recording
-
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 def locate(name: str) -> Path:
@@ -30,41 +28,41 @@ def locate(name: str) -> Path:
         raise StreamEcgError(f"{name} is a folder; name the recordings in it, as in {path}/*.hea.")
     if not path.is_file():
         raise StreamEcgError(f"There is no file {name}; check the name and the folder.")
-    own_format = path.suffix.lower() in (*_TEXT_SUFFIXES, ".edf", ".bdf", ".xdf")
+    own_format = any(path.suffix.lower() in format.suffixes for format in FORMATS.values())
     header = path.with_suffix(".hea")
     return header if not own_format and header.is_file() else path
 
 
-def open_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recording:  # noqa: B008
+def files_of(path: Path) -> list[Path]:
+    """The file and those that are read with it, found without reading a sample."""
+    if path.suffix.lower() != ".hea":
+        return [path]
+    from streamecg.files.wfdb_files import record_files
+
+    return record_files(path)
+
+
+def format_of(path: Path) -> Format:
+    """By the first bytes, or else by the suffix. What nothing claims is tried as text."""
     with path.open("rb") as file:
         start = file.read(256)
-    suffix = path.suffix.lower()
     if not start:
         raise StreamEcgError(f"{path} is empty; copy or export it again.")
-    if suffix == ".hea":
-        from streamecg.files.wfdb_reader import open_wfdb
-
-        recording = open_wfdb(path)
-    elif start.startswith(b"XDF:"):
-        from streamecg.files.xdf_reader import open_xdf
-
-        recording = open_xdf(path, options.stream)
-    elif start.startswith(b"\xffBIOSEMI") or (
-        start.startswith(b"0       ")
-        and (suffix == ".edf" or re.match(rb"\d\d.\d\d.", start[168:]))
-    ):
-        from streamecg.files.edf_reader import open_edf
-
-        recording = open_edf(path)
-    elif suffix in (".edf", ".bdf", ".xdf"):
+    readable = [format for format in FORMATS.values() if format.reader]
+    if recognised := [format for format in readable if format.starts(start)]:
+        return recognised[0]
+    named = next((f for f in readable if path.suffix.lower() in f.suffixes), FORMATS["csv"])
+    if named.signature:
         raise StreamEcgError(
-            f"{path} does not start as {suffix[1:].upper()} files do; export it again, or give it "
+            f"{path} does not start as {named.title} files do; export it again, or give it "
             "the extension of what it is."
         )
-    else:
-        from streamecg.files.text.reader import open_text
+    return named
 
-        recording = open_text(path, options)
+
+def open_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recording:  # noqa: B008
+    recording = format_of(path).open(path, options)
+    recording.files = files_of(path)
     if options.fs and options.fs != recording.info.fs:
         recording.notes.append(f"--fs {options.fs:g} replaces the file's {recording.info.fs:g} Hz.")
         recording.info = replace(recording.info, fs=options.fs)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -27,7 +28,8 @@ class ReadOptions:
 @dataclass
 class Recording:
     """``blocks`` yields (samples, channels) in physical units, with NaN where samples are
-    missing. ``annotations`` gives (seconds, text). ``notes`` say what was assumed or left out."""
+    missing. ``annotations`` gives (seconds, text). ``notes`` say what was assumed or left out.
+    ``files`` are those that it is read from."""
 
     format: str
     info: SignalInfo
@@ -35,6 +37,7 @@ class Recording:
     blocks: Callable[[], Iterator[Array]]
     annotations: Callable[[], list[tuple[float, str]]] = list
     notes: list[str] = field(default_factory=list)
+    files: list[Path] = field(default_factory=list)
 
 
 def common_rate(labels: Sequence[str], units: Sequence[str], counts: Sequence[int]) -> int:

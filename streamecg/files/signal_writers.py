@@ -146,6 +146,3 @@ def write_arrays(base: Path, spool: Spool, info: SignalInfo) -> list[str]:
     arrays = {"clean": spool, "fs": info.fs, "labels": info.labels, "units": info.units}
     write_npz(Path(f"{base}.npz"), arrays | {"format_version": FORMAT_VERSION})
     return []
-
-
-WRITERS = {"edf": write_edf, "wfdb": write_wfdb, "csv": write_csv, "npz": write_arrays}

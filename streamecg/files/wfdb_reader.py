@@ -9,9 +9,14 @@ import wfdb
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
-from streamecg.files.recording import PIECE_VALUES, Recording, at_common_rate, common_rate
-
-_ANNOTATORS = ("atr", "fqrs", "qrs", "ecg", "ann")
+from streamecg.files.recording import (
+    PIECE_VALUES,
+    ReadOptions,
+    Recording,
+    at_common_rate,
+    common_rate,
+)
+from streamecg.files.wfdb_files import ANNOTATORS
 
 
 def _read(header: Path, **span: int) -> Any:
@@ -31,7 +36,7 @@ def _read(header: Path, **span: int) -> Any:
         ) from None
 
 
-def open_wfdb(header: Path) -> Recording:
+def open_wfdb(header: Path, options: ReadOptions) -> Recording:
     name = str(header.with_suffix("").absolute())
     try:
         described = wfdb.rdheader(name)
@@ -62,7 +67,7 @@ def open_wfdb(header: Path) -> Recording:
             yield at_common_rate(record.e_p_signal, counts, count, rate)
 
     def annotations() -> list[tuple[float, str]]:
-        for extension in _ANNOTATORS:
+        for extension in ANNOTATORS:
             if header.with_suffix(f".{extension}").is_file():
                 try:
                     found = wfdb.rdann(name, extension)

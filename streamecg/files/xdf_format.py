@@ -7,6 +7,8 @@ from typing import BinaryIO
 import numpy as np
 
 MAGIC = b"XDF:"
+# The body of a boundary chunk, which lets a reader find its way again after damage.
+BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, FOOTER = range(1, 7)
 VALUE_TYPES = {
     "int8": "<i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32": "<f4",

@@ -15,7 +15,7 @@ from streamecg.core.sources import plausible
 from streamecg.core.stage import Array
 from streamecg.core.timeline import neat_rate
 from streamecg.files import xdf_format as xdf
-from streamecg.files.recording import PIECE_VALUES, Gaps, Recording, with_gaps
+from streamecg.files.recording import PIECE_VALUES, Gaps, ReadOptions, Recording, with_gaps
 
 
 def _chunks(path: Path) -> Iterator[tuple[int, int, bytes]]:
@@ -88,9 +88,9 @@ def _choose(path: Path, headers: dict[int, StreamHeader], name: str | None) -> i
     raise SettingsError(f"{path} holds the signals {listed}; choose one with --stream NAME.")
 
 
-def open_xdf(path: Path, name: str | None) -> Recording:
+def open_xdf(path: Path, options: ReadOptions) -> Recording:
     try:
-        return _open(path, name)
+        return _open(path, options.stream)
     except StreamEcgError:
         raise
     except (ValueError, IndexError, KeyError, struct.error) as error:

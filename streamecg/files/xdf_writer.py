@@ -1,9 +1,9 @@
 """Writes XDF so that the file is readable at every moment."""
 
-import os
 import struct
+import time
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,68 +12,83 @@ from streamecg.core.metadata import StreamHeader
 from streamecg.core.stage import Array
 from streamecg.core.version import VERSION
 from streamecg.files import xdf_format as xdf
+from streamecg.files.growing_file import GrowingFile
+
+_BOUNDARY_SECONDS = 10.0
+
+
+@dataclass
+class _Stream:
+    header: StreamHeader
+    first: float = 0.0
+    last: float = 0.0
+    count: int = 0
 
 
 class XdfWriter:
     """Chunks are gathered and go out whole in one ``commit``; a failed one is taken back."""
 
     def __init__(self, path: Path, *, overwrite: bool) -> None:
-        self._file = path.open("wb" if overwrite else "xb", buffering=0)
-        self._headers: list[StreamHeader] = []
-        self._extents: list[list[float]] = []
-        self._size = 0
-        info = f"<info><version>1.0</version><streamecg>{VERSION}</streamecg></info>"
-        self._pending = [xdf.MAGIC, xdf.pack_chunk(xdf.FILE_HEADER, info.encode())]
+        self.file = GrowingFile(path, overwrite=overwrite)
+        self._streams: list[_Stream] = []
+        self._pending: list[bytes] = []
+        self._started, self._boundary_due = time.time(), -np.inf
+
+    def date_from(self, unix_time: float) -> None:
+        """Sets the file's date, which is that of its first sample, before the first ``commit``."""
+        self._started = unix_time
 
     def stream(self, header: StreamHeader) -> int:
-        """The stream with this header, begun if it is new."""
-        if header not in self._headers:
-            self._headers.append(header)
-            self._extents.append([0.0, 0.0, 0])
-            self._add(xdf.STREAM_HEADER, len(self._headers), header.to_xml())
-        return self._headers.index(header) + 1
+        """The number of the stream with this name and layout, begun if it is new."""
+        for number, stream in enumerate(self._streams, 1):
+            if stream.header.layout == header.layout:
+                return number
+        self._streams.append(_Stream(header))
+        self._add(xdf.STREAM_HEADER, len(self._streams), header.to_xml())
+        return len(self._streams)
 
-    def write(self, stream: int, values: Array | Sequence[Sequence[str]], stamps: Array) -> None:
-        header, extent = self._headers[stream - 1], self._extents[stream - 1]
-        if header.format == "string":
+    def write(self, number: int, values: Array | Sequence[Sequence[str]], stamps: Array) -> None:
+        stream = self._streams[number - 1]
+        if stream.header.format == "string":
             texts = (row[0].encode() for row in values)
             body = b"".join(
                 struct.pack("<Bd", 8, stamp) + xdf.pack_length(len(text)) + text
                 for stamp, text in zip(stamps, texts)
             )
         else:
-            rows = np.empty(len(stamps), xdf.stamped_rows(header.format, header.info.channels))
+            layout = xdf.stamped_rows(stream.header.format, stream.header.info.channels)
+            rows = np.empty(len(stamps), layout)
             rows["size"], rows["stamp"], rows["values"] = 8, stamps, values
             body = rows.tobytes()
-        if not extent[2]:
-            extent[0] = float(stamps[0])
+        if not stream.count:
+            stream.first = float(stamps[0])
             # Stamps are in this machine's clock already, but readers expect to be told so.
-            self._add(xdf.CLOCK_OFFSET, stream, struct.pack("<dd", stamps[0], 0.0))
-        extent[1:] = float(stamps[-1]), extent[2] + len(stamps)
-        self._add(xdf.SAMPLES, stream, xdf.pack_length(len(stamps)) + body)
+            self._add(xdf.CLOCK_OFFSET, number, struct.pack("<dd", stamps[0], 0.0))
+        stream.last, stream.count = float(stamps[-1]), stream.count + len(stamps)
+        self._add(xdf.SAMPLES, number, xdf.pack_length(len(stamps)) + body)
+        if stream.last >= self._boundary_due:
+            self._boundary_due = stream.last + _BOUNDARY_SECONDS
+            self._pending.append(xdf.pack_chunk(xdf.BOUNDARY, xdf.BOUNDARY_MARK))
 
     def commit(self) -> None:
-        data, self._pending = b"".join(self._pending), []
-        try:
-            done = 0
-            while done < len(data):
-                done += self._file.write(data[done:])
-        except OSError:
-            with suppress(OSError):
-                os.ftruncate(self._file.fileno(), self._size)
-            self._file.close()
-            raise
-        self._size += len(data)
+        chunks, self._pending = self._pending, []
+        if chunks:
+            self.file.append(b"".join(chunks if self.file.size else [self._file_header(), *chunks]))
 
     def close(self) -> None:
-        for stream, (first, last, count) in enumerate(self._extents, 1):
+        for number, stream in enumerate(self._streams, 1):
             footer = (
-                f"<info><first_timestamp>{first!r}</first_timestamp><last_timestamp>{last!r}"
-                f"</last_timestamp><sample_count>{count}</sample_count></info>"
+                f"<info><first_timestamp>{stream.first!r}</first_timestamp><last_timestamp>"
+                f"{stream.last!r}</last_timestamp><sample_count>{stream.count}</sample_count></info>"
             )
-            self._add(xdf.FOOTER, stream, footer.encode())
+            self._add(xdf.FOOTER, number, footer.encode())
         self.commit()
-        self._file.close()
+        self.file.close()
 
-    def _add(self, tag: int, stream: int, body: bytes) -> None:
-        self._pending.append(xdf.pack_chunk(tag, struct.pack("<I", stream) + body))
+    def _file_header(self) -> bytes:
+        date = time.strftime("%Y-%m-%dT%H:%M:%S%z", time.localtime(self._started))
+        info = f"<version>1.0</version><datetime>{date}</datetime><streamecg>{VERSION}</streamecg>"
+        return xdf.MAGIC + xdf.pack_chunk(xdf.FILE_HEADER, f"<info>{info}</info>".encode())
+
+    def _add(self, tag: int, number: int, body: bytes) -> None:
+        self._pending.append(xdf.pack_chunk(tag, struct.pack("<I", number) + body))

@@ -61,8 +61,10 @@ class Model:
 
     def save(self, path: Path) -> None:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        with path.open("wb") as file:
+        partial = path.with_name(f".{path.name}.partial")  # an old model stays until this is whole
+        with partial.open("wb") as file:
             np.savez_compressed(file, format_version=FORMAT_VERSION, **arrays)
+        partial.replace(path)
 
 
 def load_model(name: str) -> Model:

@@ -1,1 +1,1 @@
-"""The running loop from an inlet to the outlets."""
+"""The running loop from an inlet to the sinks."""

@@ -1,71 +1,194 @@
-"""Finds the source, and finds it again when it has gone."""
+"""Finds the source, watches its namesakes, and finds it again when it has gone."""
 
-import socket
+import math
+import threading
+from collections import deque
 
-from streamecg.lsl.discovery import RESOLVE_SECONDS, Finder, Found, choose
+from streamecg.core.metadata import OWN_PREFIX
+from streamecg.live.identity import Identity
+from streamecg.lsl.discovery import RESOLVE_SECONDS, Answer, Finder, Found, matching, the_only
 from streamecg.lsl.inlet import Inlet, SourceLost
+from streamecg.lsl.library import pylsl
+
+# Outlets that came up together are all listed this long after the first of them.
+_SETTLE_SECONDS = 0.7
+# A search takes up ports that outlets need, so while samples flow there is only a glance this often.
+_GLANCE_SECONDS = 4.0
+_PAUSE_SECONDS = 0.02
 
 
 class SourceSearch:
-    """Searches only between ``start`` and ``stop``, since searching keeps the network busy."""
+    """Works on a thread of its own, since asking an outlet can take seconds.
 
-    def __init__(self, name: str | None) -> None:
-        self.name = name
+    ``wanted`` is a name or an id; with none, the only plausible stream is taken. ``prefix`` is
+    that of our outlets, if not the source's name. The session sets ``last_sample``, the time of
+    the last arrival, and the source's ``clock_offset``. It reads ``notices``, and ``run_outlets``,
+    which has the ids of all runs' outlets by uid.
+    """
+
+    def __init__(self, wanted: str | None, prefix: str | None = None) -> None:
+        self.wanted, self.prefix, self._now = wanted, prefix, pylsl().local_clock
+        self.identity: Identity | None = None
+        self.last_sample = self.clock_offset = 0.0
+        self.notices: deque[str] = deque()
+        self.run_outlets: dict[str, str] = {}
         self._finder: Finder | None = None
-        self._first_seen: float | None = None
-        self._gone: dict[str, float] = {}
-        self._found: Found | None = None
-        self._known: set[str] = set()
+        self._offer: Inlet | Exception | None = None
+        self._is_gone = self._is_stalled = self._said_waiting = False
+        self._glance_due = -math.inf
+        self._first_seen: dict[str, float] = {}
+        self._opened_at: dict[str, float] = {}
+        self._passed_over: set[str] = set()
+        self._mentioned: set[str] = set()
+        self._wake, self._stopping = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._run, name="search", daemon=True)
 
-    @property
-    def is_local(self) -> bool:
-        return self._found is not None and self._found.host == socket.gethostname()
-
-    @property
-    def is_overdue(self) -> bool:
-        return self._finder is not None and self._finder.age > RESOLVE_SECONDS
-
-    def visible(self) -> list[str]:
-        streams = self._finder.streams() if self._finder else []
-        return [stream.header.info.name for stream in streams if not stream.header.is_ours]
-
-    def start(self, lost: str | None = None) -> None:
-        if self._finder is None:
-            self._finder, self._first_seen = Finder(), None
-            self._gone = {lost: 0.0} if lost else {}
+    def start(self) -> None:
+        if self._thread.ident is None:
+            self._thread.start()
 
     def stop(self) -> None:
+        self._stopping.set()
+        self._wake.set()
+        if self._thread.is_alive():
+            self._thread.join()
+        self.note_stall(False)
+
+    def take(self) -> Inlet | None:
+        """The source's new outlet, once there is one. Raises what the search ran into."""
+        offer = self._offer
+        if isinstance(offer, Exception):
+            raise offer
+        if offer and self.identity:
+            self.identity.current, self.last_sample = offer.found, self._now()
+            self._is_gone = self._is_stalled = False
+            self._offer = None
+        return offer
+
+    def note_stall(self, is_stalled: bool) -> None:
+        """While the outlet is silent a successor is sought; once it sends again, none is wanted."""
+        self._is_stalled, offer = is_stalled, self._offer
+        if is_stalled:
+            self._wake.set()
+        elif isinstance(offer, Inlet):
+            self._offer = None
+            offer.close()
+
+    def note_loss(self, *, for_good: bool = False) -> None:
+        """The connection has ended. With ``for_good``, that outlet is not offered again."""
+        if for_good and self.identity:
+            self._passed_over.add(self.identity.current.uid)
+        self._is_gone = True
+        self._wake.set()
+
+    @property
+    def _is_seeking(self) -> bool:
+        return self._offer is None and (self.identity is None or self._is_gone or self._is_stalled)
+
+    def _run(self) -> None:
+        try:
+            while not self._stopping.is_set():
+                self._wake.clear()
+                if self._is_seeking or self._now() >= self._glance_due:
+                    self._look()
+                else:
+                    self._finder = None
+                self._wake.wait(_PAUSE_SECONDS if self._finder else self._glance_due - self._now())
+        except Exception as error:  # it is the session's to raise
+            self._offer = error
         self._finder = None
 
-    def poll(self, current: str | None = None) -> Inlet | None:
-        """An inlet, once there is a stream other than the one with the uid ``current``."""
-        self.start()
-        assert self._finder
-        age = self._finder.age
-        # A dead outlet stays listed for a while; one that was only out of reach gets tried again.
-        streams = [
-            stream
-            for stream in self._finder.streams()
-            if stream.uid != current and age - self._gone.get(stream.uid, -9) > 3
-        ]
-        if self._found:  # the same device as before, if it can be told from its namesakes
-            own = (self._found.host, self._found.header.source_id)
-            named = [s for s in streams if s.header.info.name == self._found.header.info.name]
-            same = [s for s in named if (s.host, s.header.source_id) == own]
-            strangers = [s for s in named if s.host == own[0] and s.uid not in self._known]
-            found = next(iter(same or strangers), None)
+    def _look(self) -> None:
+        name = self.identity.current.name if self.identity else None
+        finder = self._finder = self._finder or Finder(name, f"{OWN_PREFIX}{self.prefix or name}-")
+        streams, is_complete = finder.streams(), finder.age > _SETTLE_SECONDS
+        earlier = {} if is_complete else self._first_seen
+        self._first_seen = earlier | {
+            s.uid: self._first_seen.get(s.uid, self._now()) for s in streams
+        }
+        if is_complete:
+            self.run_outlets = {s.uid: s.source_id for s in streams if s.header.is_ours}
+            self._glance_due = self._now() + _GLANCE_SECONDS
+        if self.identity is None:
+            self._choose(streams, finder.age)
         else:
-            self._known = {stream.uid for stream in streams}
-            found = choose(streams, self.name)
-            if found and self.name is None:  # wait for the others, in case there are several
-                self._first_seen = age if self._first_seen is None else self._first_seen
-                found = found if age > max(RESOLVE_SECONDS * 0.6, self._first_seen + 0.6) else None
-        if found is None:
-            return None
+            newcomers = self._sort_namesakes(self.identity, streams)
+            if self._is_seeking:
+                self._seek_again(self.identity, streams, newcomers)
+
+    def _choose(self, streams: list[Found], waited: float) -> None:
+        matches = matching(streams, self.wanted)
+        if not matches and waited > RESOLVE_SECONDS and not self._said_waiting:
+            self._said_waiting = True
+            wanted = f"the stream {self.wanted!r}" if self.wanted else "an ECG or EEG stream"
+            visible = ", ".join(s.name for s in streams if not s.header.is_ours) or "none"
+            self.notices.append(f"Waiting for {wanted}; start the device. Visible now: {visible}.")
+        if any(map(self._has_settled, matches)) and (found := the_only(matches, streams)):
+            identity, self.last_sample = Identity(found, self.wanted), self._now()
+            self._sort_namesakes(identity, streams)
+            self._propose(identity, found)
+
+    def _sort_namesakes(self, identity: Identity, streams: list[Found]) -> list[Found]:
+        """Those that were up before the last sample are strangers; returns the others."""
+        newcomers = []
+        for stream in streams:
+            is_known = stream.uid in (identity.current.uid, *identity.strangers, *self._passed_over)
+            if is_known or stream.name != identity.current.name or not stream.header.is_signal:
+                continue
+            if not self._was_up_before_last_sample(stream):
+                newcomers.append(stream)
+            elif stream.ask() is not Answer.GONE:
+                identity.add_stranger(stream)
+        return newcomers
+
+    def _was_up_before_last_sample(self, stream: Found) -> bool:
+        if self._first_seen[stream.uid] < self.last_sample:
+            return True
+        # A sender may open its new outlet a moment before it has done with the old.
+        limit = self.last_sample - _SETTLE_SECONDS
+        if stream.created + self.clock_offset > limit:
+            return False
+        # Its clock may not be the old outlet's, as after a reboot, so it is asked.
+        if stream.uid not in self._opened_at:
+            self._opened_at[stream.uid] = stream.opened_at() or math.inf
+        return self._opened_at[stream.uid] < limit
+
+    def _seek_again(self, identity: Identity, streams: list[Found], newcomers: list[Found]) -> None:
+        own = identity.current
+        is_usable = own.uid not in self._passed_over
+        is_listed = any(stream.uid == own.uid for stream in streams)
+        if self._is_gone and is_usable and is_listed and own.ask() is Answer.ALIVE:
+            self._propose(identity, own)  # only the connection broke
+            return
+        # An outlet with our id needs no wait to see who else has come.
+        ready = [s for s in newcomers if self._has_settled(s) or s.source_id == own.source_id != ""]
+        if ready:
+            answer = Answer.GONE if self._is_gone and is_usable else own.ask()
+            found = identity.successor(newcomers, answer, self._now() - self.last_sample)
+            if found and found in ready:
+                self._propose(identity, found)
+                return
+        if self._is_gone:
+            self._mention(
+                [s for s in streams if s.uid in identity.strangers or s in ready], streams
+            )
+
+    def _mention(self, others: list[Found], streams: list[Found]) -> None:
+        for stream in others:
+            if stream.uid not in self._mentioned and self._has_settled(stream):
+                self._mentioned.add(stream.uid)
+                self.notices.append(
+                    f"Another {stream.name} is up, but it may be someone else's, so it is left "
+                    f"alone. To use it, start again with --stream {stream.distinct_id(streams)}."
+                )
+
+    def _has_settled(self, stream: Found) -> bool:
+        return self._now() - self._first_seen[stream.uid] > _SETTLE_SECONDS
+
+    def _propose(self, identity: Identity, found: Found) -> None:
         try:
             inlet = Inlet(found)
         except SourceLost:
-            self._gone[found.uid] = age
-            return None
-        self._found, self.name = found, found.header.info.name
-        return inlet
+            return
+        self._finder, self._glance_due = None, self._now() + _GLANCE_SECONDS
+        self.identity, self._offer = identity, inlet

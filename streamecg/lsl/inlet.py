@@ -1,80 +1,81 @@
-"""Pulls samples, stamped in this machine's clock."""
+"""Pulls samples from one outlet, and from no other."""
 
-import threading
-from contextlib import suppress
+import ctypes
+import socket
 
-from streamecg.core.metadata import parse_header
+import numpy as np
+
+from streamecg.core.metadata import StreamHeader
 from streamecg.core.stage import Array
-from streamecg.lsl.discovery import Found, xml_of
+from streamecg.lsl.clock import SourceClock
+from streamecg.lsl.discovery import Found
 from streamecg.lsl.library import pylsl
 
 _CONNECT_SECONDS = 3.0
-_BUFFERED_VALUES = 30_000_000
-# Stamps further than this from our clock are in another one, such as Unix time.
-_FOREIGN_SECONDS = 86_400.0
+_BUFFERED_VALUES, _BUFFERED_SAMPLES = 30_000_000, 3_000_000
 
 
 class SourceLost(Exception):
-    pass
+    """The outlet has closed or cannot be reached."""
 
 
 class Inlet:
-    """No sample flows until ``open``, so that kernels and outlets can be made ready first."""
+    """No sample flows until ``open``, so that kernels and outlets can be made ready first.
+
+    ``rate`` is the samples that are due in a second, which a fast replay raises.
+    """
 
     def __init__(self, found: Found) -> None:
-        lsl = pylsl()
-        self.uid, self._clock = found.uid, lsl.local_clock
-        self._faults = (lsl.util.LostError, lsl.util.TimeoutError)
-        info = found.header.info
-        seconds = min(max(int(_BUFFERED_VALUES / max(info.fs * info.channels, 1)), 10), 360)
+        header = found.full_header(_CONNECT_SECONDS)
+        if not isinstance(header, StreamHeader):
+            raise SourceLost
+        self.found, self.header, info = found, header, header.info
+        self.rate = info.fs * header.speed
+        self.block_size = min(max(round(self.rate / 4), 256), 8192)
+        self.is_lost = False
+        room = min(_BUFFERED_VALUES / max(info.channels, 1), _BUFFERED_SAMPLES) / max(info.fs, 1)
+        seconds = max(int(min(room, 360 * max(header.speed, 1))), 10)
         # liblsl's own recovery would join any stream with this id, at any rate, and not tell.
-        self._inlet = lsl.StreamInlet(found.handle, max_buflen=seconds, recover=False)
-        try:
-            self.header = parse_header(xml_of(self._inlet.info(_CONNECT_SECONDS)))
-        except self._faults:
-            raise SourceLost from None
-        self.rate = self.header.info.fs * self.header.speed
-        self._most = min(max(round(self.rate / 4), 256), 8192)
-        self.offset = 0.0
-        self._foreign: float | None = None
-        self._measured, self._closed = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._follow_clock, name="clock", daemon=True)
-        self._thread.start()
+        self._inlet = pylsl().StreamInlet(found.handle, max_buflen=seconds, recover=False)
+        self.clock = SourceClock(self._inlet, same_host=found.host == socket.gethostname())
 
-    def _follow_clock(self) -> None:
-        while not self._closed.is_set():
-            with suppress(*self._faults):
-                offset = self._inlet.time_correction(0.1)
-                # On one machine the true offset is zero, and the measured one only noise.
-                self.offset = offset if abs(offset) > 1e-3 else 0.0
-                self._measured.set()
-            self._closed.wait(5 if self._measured.is_set() else 0.02)
+    @property
+    def available(self) -> int:
+        """Samples that have arrived. Once the source ``is_lost``, liblsl gives none of them out."""
+        return int(self._inlet.samples_available())
 
-    def open(self, *, same_host: bool) -> None:
-        if not same_host:
-            self._measured.wait(_CONNECT_SECONDS)
+    def open(self) -> None:
         try:
             self._inlet.open_stream(_CONNECT_SECONDS)
-        except self._faults:
+        except (pylsl().util.LostError, pylsl().util.TimeoutError):
             raise SourceLost from None
 
     def pull(self, timeout: float) -> tuple[Array, Array]:
-        try:
-            samples, stamps = self._inlet.pull_chunk(
-                timeout, self._most, min_samples=1, as_numpy=True
-            )
-        except self._faults:
-            raise SourceLost from None
-        if self._foreign is None and len(stamps):
-            apart = self._clock() - (stamps[-1] + self.offset)
-            self._foreign = apart + self.offset if abs(apart) > _FOREIGN_SECONDS else 0.0
-        shift = self._foreign or self.offset
-        return samples, stamps + shift if shift else stamps
-
-    def waiting_seconds(self) -> float:
-        return float(self._inlet.samples_available() / self.rate)
+        """Up to ``block_size`` samples and their own stamps; waits only for the first."""
+        samples = np.empty((self.block_size, self._inlet.channel_count), self._inlet.np_dtype)
+        stamps = np.zeros(self.block_size)
+        count = self._pull_into(samples[:1], stamps[:1], timeout)
+        if count:
+            count += self._pull_into(samples[1:], stamps[1:], 0.0)
+        return samples[:count], stamps[:count]
 
     def close(self) -> None:
-        self._closed.set()
-        self._thread.join()
+        self.clock.close()
         del self._inlet
+
+    def _pull_into(self, samples: Array, stamps: Array, timeout: float) -> int:
+        # Not pull_chunk, which throws away what it has read if the source closes meanwhile.
+        error = ctypes.c_int()
+        values = self._inlet.do_pull_chunk(
+            self._inlet.obj,
+            ctypes.c_void_p(samples.ctypes.data),
+            ctypes.c_void_p(stamps.ctypes.data),
+            ctypes.c_size_t(samples.size),
+            ctypes.c_size_t(len(stamps)),
+            ctypes.c_double(timeout),
+            ctypes.byref(error),
+        )
+        if error.value:
+            self.is_lost = True
+            return int(np.count_nonzero(stamps))
+        return int(values) // samples.shape[1]

@@ -16,14 +16,17 @@ _BUFFERED_VALUES = 4_000_000
 
 
 class Outlet:
-    def __init__(self, header: StreamHeader) -> None:
+    """Each consumer that lags is kept at least ``buffered`` samples."""
+
+    def __init__(self, header: StreamHeader, *, buffered: int = 0) -> None:
         lsl, info = pylsl(), header.info
         self.header, self._period = header, 1 / info.fs if info.fs else 0.0
         stream = lsl.StreamInfo(
             info.name, info.kind, info.channels, info.fs, header.format, header.source_id
         )
         _copy(header.description(), stream.desc())
-        seconds = min(max(int(_BUFFERED_VALUES / ((info.fs or 100) * (info.channels + 8))), 5), 360)
+        room = max(_BUFFERED_VALUES / (info.channels + 8), buffered) / (info.fs or 100)
+        seconds = max(int(min(room, 360 * max(header.speed, 1))), 5)
         try:
             self._outlet = lsl.StreamOutlet(stream, max_buffered=seconds)
         except RuntimeError:
@@ -31,6 +34,7 @@ class Outlet:
                 f"LSL could not open the outlet {info.name}; close other outlets, or check that "
                 "the network's loopback interface is up."
             ) from None
+        self.uid: str = self._outlet.get_info().uid()
 
     def push(self, rows: Array | Sequence[Sequence[Any]], stamps: Sequence[float]) -> None:
         if not stamps:
@@ -47,7 +51,5 @@ def _copy(source: Element, target: Any) -> None:
     for child in source:
         if len(child):
             _copy(child, target.append_child(child.tag))
-        elif child.text:
-            target.append_child_value(child.tag, child.text)
         else:
-            target.append_child(child.tag)
+            target.append_child_value(child.tag, child.text)

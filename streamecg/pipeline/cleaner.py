@@ -1,6 +1,6 @@
-"""The path from input to cleaned signal."""
+"""The path from input to cleaned signal, in two halves with the beat search between them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,13 +16,10 @@ from streamecg.cleaning.smoothing import BandPass, moving_average
 from streamecg.cleaning.trend import PhaseTrueBaseline
 from streamecg.core.stage import Array, Stage
 from streamecg.dsp.missing import mark_missing
-from streamecg.pipeline.plan import Plan
+from streamecg.pipeline.plan import Baseline, Plan
+from streamecg.settings import Settings
 
-Beats = Sequence[tuple[float, int]]
-# Below this cutoff, no filter that looks only 1.5 s ahead can be phase-true.
-_LOWEST_PHASE_TRUE = 0.3
-# Beat averaging keeps two minutes of every channel.
-_MOST_AVERAGED = 32
+_LONGEST_LOOK_AHEAD = 1.5
 
 
 def columns_of(indices: Sequence[int]) -> slice | Array:
@@ -32,111 +29,112 @@ def columns_of(indices: Sequence[int]) -> slice | Array:
     return np.array(indices, int)
 
 
-class Cleaner:
-    """``condition`` removes hum and what the references explain, with no delay; beats are found
-    in its result. ``finish`` does the rest, which may look ahead and may use those beats."""
+class Conditioner:
+    """Removes hum and what the references explain, with no delay."""
 
-    def __init__(self, fs: float, plan: Plan, extra: Sequence[Stage]) -> None:
-        settings = plan.settings
-        primaries = list(dict.fromkeys(plan.channels + plan.leads))
-        primaries = [c for c in primaries if c not in plan.references]
-        used = list(dict.fromkeys(primaries + plan.references + plan.eyes))
-
-        def within(channels: Sequence[int]) -> slice | Array:
-            return columns_of([used.index(c) for c in channels])
-
-        self._used, self._leads = columns_of(used), within(plan.leads)
-        self._leads_uncancelled = settings.preset != "ecg"
-        self._hum = None
-        self._first: list[Stage] = []
-        if settings.mains != "off":
-            mains = None if settings.mains == "auto" else float(settings.mains)
-            self._hum = HumCanceller(fs, len(used), mains=mains)
-            self._first.append(self._hum)
-        if settings.band_pass != "off":
-            low, high = settings.band_pass
-            self._first.append(BandPass(fs, len(used), low=low, high=high))
-
-        count = len(plan.channels)
-        self._last: list[Any] = []
-        self._finished = within(plan.channels)
-        self._cancellers: list[tuple[Stage, slice | Array]] = []
-        step = None if settings.step == "auto" else settings.step
-        adapt: dict[str, Any] = {"method": settings.canceller, "taps": settings.taps, "step": step}
-        if settings.preset == "fetal" and settings.keep == "mother":
-            self._finished = within(plan.channels + plan.references)
-            self._last.append(FetusCanceller(fs, count, len(plan.references), **adapt))
-        elif plan.references:
-            canceller = Canceller(fs, len(primaries), len(plan.references), **adapt)
-            self._cancellers.append((canceller, within(primaries + plan.references)))
-        if plan.eyes:
-            gated = bool(set(plan.eyes) & set(plan.channels))
-            ocular = OcularCanceller(fs, count, len(plan.eyes), gated=gated, **adapt)
-            self._cancellers.append((ocular, within(plan.channels + plan.eyes)))
-        self._last += [*_finishing_stages(fs, plan), *extra]
-        wants_beats = settings.preset != "eeg" and (
-            count <= _MOST_AVERAGED or settings.preset == "fetal"
-        )
-        self._given_beats = [wants_beats and getattr(s, "needs_beats", False) for s in self._last]
-        self.needs_beats = any(self._given_beats)
-        self.delay = sum(stage.delay for stage in self._last)
+    def __init__(self, fs: float, plan: Plan) -> None:
+        # The used channels are gathered with the primaries first, as the cancellers expect.
+        primaries = [
+            c for c in dict.fromkeys(plan.channels + plan.leads) if c not in plan.references
+        ]
+        self._used = list(dict.fromkeys(primaries + plan.references + plan.eyes))
+        self._input_columns, self._lead_columns = columns_of(self._used), self._within(plan.leads)
+        self._output_columns = self._within(plan.channels + plan.references * plan.removes_fetus)
+        self._cancels_leads = plan.cancels_leads
+        self._filters = _filters(fs, len(self._used), plan.settings)
+        self._cancellers = self._make_cancellers(fs, plan, primaries)
 
     @property
     def hum(self) -> float | None:
         """The frequency of the hum being removed."""
-        return self._hum.frequency if self._hum else None
+        return next((s.frequency for s in self._filters if isinstance(s, HumCanceller)), None)
 
-    def condition(self, block: Array) -> tuple[Array, Array]:
-        """The input for ``finish``, and the leads for the beat detector."""
-        signal = block[:, self._used]
-        for stage in self._first:
+    def process(self, block: Array) -> tuple[Array, Array]:
+        """From the whole input to the ``Finisher``'s input, and the leads for the beat search."""
+        signal = block[:, self._input_columns]
+        for stage in self._filters:
             signal = stage.process(signal)
-        if not self._first:
-            signal = mark_missing(signal)
-        leads = signal
+        filtered = signal = signal if self._filters else mark_missing(signal)
         for canceller, columns in self._cancellers:
             cancelled = canceller.process(signal[:, columns])
             signal = np.hstack((cancelled, signal[:, cancelled.shape[1] :]))
-        leads = leads if self._leads_uncancelled else signal
-        return signal[:, self._finished], leads[:, self._leads]
+        leads = signal if self._cancels_leads else filtered
+        return signal[:, self._output_columns], leads[:, self._lead_columns]
 
-    def finish(self, signal: Array, beats: Beats, *, last: bool = False) -> Array:
-        for stage, given_beats in zip(self._last, self._given_beats):
-            process: Callable[..., Array] = stage.process
-            signal = process(signal, beats) if given_beats else process(signal)
+    def _within(self, channels: Sequence[int]) -> slice | Array:
+        return columns_of([self._used.index(c) for c in channels])
+
+    def _make_cancellers(
+        self, fs: float, plan: Plan, primaries: list[int]
+    ) -> list[tuple[Stage, slice | Array]]:
+        """Each with the columns that it takes."""
+        cancellers: list[tuple[Stage, slice | Array]] = []
+        options = _canceller_options(plan.settings)
+        if plan.references and not plan.removes_fetus:
+            canceller = Canceller(fs, len(primaries), len(plan.references), **options)
+            cancellers.append((canceller, self._within(primaries + plan.references)))
+        if plan.eyes:
+            gated = bool(set(plan.eyes) & set(plan.channels))
+            ocular = OcularCanceller(fs, len(plan.channels), len(plan.eyes), gated=gated, **options)
+            cancellers.append((ocular, self._within(plan.channels + plan.eyes)))
+        return cancellers
+
+
+class Finisher:
+    """Removes the baseline and broadband noise. It may look ahead, and may use the beats."""
+
+    def __init__(self, fs: float, plan: Plan, extra: Sequence[Stage]) -> None:
+        self._stages = [*_finishing_stages(fs, plan), *extra]
+        self._takes_beats = [getattr(stage, "needs_beats", False) for stage in self._stages]
+        self.needs_beats = any(self._takes_beats)
+        self.delay: float = sum(stage.delay for stage in self._stages)
+
+    def process(self, signal: Array, beats: Sequence[tuple[float, int]], last: bool) -> Array:
+        """``beats`` are those found in this block, as (position, samples needed)."""
+        for stage, takes_beats in zip(self._stages, self._takes_beats):
+            signal = stage.process(signal, beats) if takes_beats else stage.process(signal)
             if last:
                 signal = np.concatenate((signal, stage.flush()))
         return signal
 
 
+def _filters(fs: float, channels: int, settings: Settings) -> list[Stage]:
+    filters: list[Stage] = []
+    if settings.mains != "off":
+        mains = None if settings.mains == "auto" else float(settings.mains)
+        filters.append(HumCanceller(fs, channels, mains=mains))
+    if settings.band_pass != "off":
+        low, high = settings.band_pass
+        filters.append(BandPass(fs, channels, low=low, high=high))
+    return filters
+
+
+def _canceller_options(settings: Settings) -> dict[str, Any]:
+    step = None if settings.step == "auto" else settings.step
+    return {"method": settings.canceller, "taps": settings.taps, "step": step}
+
+
 def _finishing_stages(fs: float, plan: Plan) -> list[Any]:
     settings, count = plan.settings, len(plan.channels)
-    # Cancelling the mother takes the look-ahead that precise mode would spend.
-    precise = settings.mode == "precise" and settings.preset != "fetal"
-    denoise = settings.denoise if precise else "off"
-    cutoff = None if settings.baseline == "off" else settings.baseline
-    phase_true = cutoff if cutoff and precise and cutoff >= _LOWEST_PHASE_TRUE else None
     stages: list[Any] = []
-    if cutoff and not phase_true:
-        tracked = settings.preset == "ecg" and cutoff >= _LOWEST_PHASE_TRUE
-        stages.append((BaselineTracker if tracked else HighPass)(fs, count, cutoff=cutoff))
-    if denoise == "auto":
-        stages.append(
-            Denoiser(
-                fs,
-                count,
-                baseline=phase_true,
-                uses_beats=settings.preset != "eeg" and count <= _MOST_AVERAGED,
-            )
-        )
+    if plan.removes_fetus:
+        options = _canceller_options(settings)
+        stages.append(FetusCanceller(fs, count, len(plan.references), **options))
+    if plan.baseline is Baseline.TRACKER:
+        stages.append(BaselineTracker(fs, count, cutoff=settings.baseline))
+    elif plan.baseline is Baseline.HIGH_PASS:
+        stages.append(HighPass(fs, count, cutoff=settings.baseline))
+    phase_true = settings.baseline if plan.baseline is Baseline.PHASE_TRUE else None
+    if plan.denoise == "auto":  # it removes the baseline within its own look-ahead
+        stages.append(Denoiser(fs, count, baseline=phase_true, uses_beats=plan.averages_beats))
     elif phase_true:
         stages.append(PhaseTrueBaseline(fs, count, cutoff=phase_true))
-    if denoise == "ehos":
+    if plan.denoise == "ehos":
         stages.append(EhosDenoiser(fs, count))
-    if settings.preset == "fetal" and not plan.references:
+    if plan.removes_mother:
         stages.append(MaternalCanceller(fs, count))
     if settings.moving_average != "off":
-        room = 1.5 - sum(stage.delay for stage in stages)
+        room = _LONGEST_LOOK_AHEAD - sum(stage.delay for stage in stages)
         centred = settings.mode == "precise" and settings.moving_average / 2 + 1 / fs <= room
         stages.append(moving_average(fs, count, seconds=settings.moving_average, centred=centred))
     return stages

@@ -8,15 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamecg.core.errors import SettingsError
-from streamecg.core.results import Columns, Output, Vitals
+from streamecg.core.results import Beat, Columns, Output, Vitals
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array, Stage, as_block
-from streamecg.pipeline.cleaner import Cleaner, columns_of
-from streamecg.pipeline.heart import FetalHeart, Heart
+from streamecg.core.tracks import join_rows
+from streamecg.measures import MEASURES
+from streamecg.measures.base import Context, Update
+from streamecg.pipeline.cleaner import Conditioner, Finisher, columns_of
+from streamecg.pipeline.heart import Heart
 from streamecg.pipeline.plan import make_plan
 from streamecg.pipeline.spectra import SpectrumBank
 from streamecg.settings import Settings
 from streamecg.spectra import SPECTRUM_SETTINGS
+
+# Two public names are older than measures, and stand for this one.
+_FETAL_BEATS = "fetal-beats"
 
 
 class Pipeline:
@@ -49,16 +55,16 @@ class Pipeline:
         plan, fs = self.plan, self.info.fs
         for stage in self._extra:
             stage.reset()
-        self.cleaner = Cleaner(fs, plan, self._extra)
-        self.delay: float = self.cleaner.delay
+        self.conditioner, self._finisher = Conditioner(fs, plan), Finisher(fs, plan, self._extra)
+        self.delay = self._finisher.delay
         self.heart = Heart(self.info, plan) if plan.leads else None
-        self.fetus = None
-        if plan.settings.preset == "fetal" and plan.settings.keep == "fetus":
-            self.fetus = FetalHeart(fs, plan, self.delay)
+        context = Context(self.clean_info, plan.channels, self.delay, plan.settings)
+        self.measures = {name: MEASURES[name].build(context) for name in plan.measures}
         self.spectra = SpectrumBank(fs, plan)
         self._nothing = np.empty((0, len(plan.channels)))
         self._found = Output(self._nothing)
-        self._mother: list[tuple[float, int]] = []
+        self._unmeasured: list[Beat] = []
+        self._unmeasured_labels: list[Beat] = []
         self._unsearched: list[tuple[Array, Array]] = []
         self._unanalysed: list[tuple[Array, Array]] = []
         self._ended = False
@@ -69,7 +75,7 @@ class Pipeline:
 
     @property
     def fetal_vitals(self) -> Vitals | None:
-        return self.fetus.vitals if self.fetus else None
+        return getattr(self.measures.get(_FETAL_BEATS), "vitals", None)
 
     def process(self, samples: ArrayLike) -> Output:
         """Takes (samples, channels), or (samples,) for one channel; returns what became ready."""
@@ -93,35 +99,46 @@ class Pipeline:
     # The live loop calls the three steps of `process` itself, and publishes after each.
 
     def clean(self, samples: ArrayLike, *, last: bool = False) -> Array:
+        """The cleaned samples that are ready. The rest of the work waits for the next two steps."""
         if self._ended:
             raise SettingsError("The pipeline was flushed; call reset() before using it again.")
         block = as_block(samples, self.info.channels)
         self._ended = last
-        signal, leads = self.cleaner.condition(block)
+        signal, leads = self.conditioner.process(block)
         self._unsearched.append((leads, block))
-        beats = self._search() if self.cleaner.needs_beats else []
-        clean = self.cleaner.finish(signal, beats, last=last)
+        beats = self._search() if self._finisher.needs_beats else []
+        clean = self._finisher.process(signal, beats, last)
         self._unanalysed.append((clean, block))
         return clean
 
     def find_beats(self) -> Output:
-        """Beats and events, which ``analyse`` then leaves out."""
+        """The beats and events in what was cleaned, which ``analyse`` then leaves out."""
         self._search()
         found, self._found = self._found, Output(self._nothing)
+        self._unmeasured += found.beats
+        self._unmeasured_labels += found.labelled
         return found
 
     def analyse(self) -> Output:
+        """Everything that is ready and has not been given out yet."""
         out = self.find_beats()
         if self.heart:
-            self.heart.label(out, self._ended)
+            labelled = self.heart.take_labelled(self._ended)
+            out.labelled += labelled
+            self._unmeasured_labels += labelled
         if self._unanalysed:
             out.clean, raw = _joined(self._unanalysed)
-            if self.fetus:
-                out.fetal_beats = self.fetus.detect(out.clean, self._mother, self._ended)
-                self._mother = []
-            changes = self.heart.lead_changes if self.heart else deque()
+            self._measure(out)
+            changes = self.heart.lead_state.changes if self.heart else deque()
             out.spectra = self.spectra.process(out.clean, raw, changes, self._ended)
         return out
+
+    def _measure(self, out: Output) -> None:
+        update = Update(out.clean, self._unmeasured, self._unmeasured_labels, self._ended)
+        self._unmeasured, self._unmeasured_labels = [], []
+        out.tracks = {name: measure.process(update) for name, measure in self.measures.items()}
+        if _FETAL_BEATS in out.tracks:
+            out.fetal_beats = list(out.tracks[_FETAL_BEATS].beats)
 
     def _search(self) -> list[tuple[float, int]]:
         if not self._unsearched:
@@ -129,10 +146,7 @@ class Pipeline:
         leads, raw = _joined(self._unsearched)
         if self.heart is None:
             return []
-        beats = self.heart.detect(leads, raw[:, self._lead_columns], self._found, self._ended)
-        if self.fetus:
-            self._mother += beats
-        return beats
+        return self.heart.detect(leads, raw[:, self._lead_columns], self._found, self._ended)
 
 
 def _joined(pairs: list[tuple[Array, Array]]) -> tuple[Array, Array]:
@@ -150,6 +164,8 @@ def join(outputs: Sequence[Output]) -> Output:
     for name, (_, _, freqs) in outputs[-1].spectra.items():
         values, times, _ = zip(*(out.spectra[name] for out in outputs if name in out.spectra))
         whole.spectra[name] = Columns(np.concatenate(values), np.concatenate(times), freqs)
+    for name in outputs[-1].tracks:
+        whole.tracks[name] = join_rows([out.tracks[name] for out in outputs if name in out.tracks])
     return whole
 
 

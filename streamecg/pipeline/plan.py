@@ -1,33 +1,55 @@
-"""Settles every ``auto``: the preset, its defaults, and what each channel is used for."""
+"""Settles every ``auto``, and turns the preset into plain fields that the wiring follows."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
-from streamecg.core.channels import CHEST, Role, find_channels, forehead, normalised, roles
+from streamecg.core.channels import Role, roles
 from streamecg.core.errors import SettingsError
 from streamecg.core.signal import SignalInfo
+from streamecg.measures import MEASURES
+from streamecg.pipeline.channel_use import assign_channels
 from streamecg.settings import Settings
 
-MOST_LEADS = 12
 _PRESETS = {
     "ecg": {"baseline": 0.5, "canceller": "nlms", "wavelet": "mexh"},
     "eeg": {"baseline": 0.5, "canceller": "rls", "wavelet": "meyer"},
     "fetal": {"baseline": 1.0, "canceller": "rls", "wavelet": "mexh"},
 }
-_USUALLY_CLEAREST = ("ii", "mlii", "lead ii")
+# Below this cutoff, no filter that looks only 1.5 s ahead can be phase-true.
+_LOWEST_PHASE_TRUE = 0.3
+# Beat averaging keeps two minutes of every channel.
+_MOST_AVERAGED = 32
+_REMEDIES = {
+    "heart": "an ECG channel; name it with --lead",
+    "fetus": "--preset fetal with --keep fetus",
+}
+
+
+class Baseline(Enum):
+    KEPT = auto()
+    HIGH_PASS = auto()
+    TRACKER = auto()
+    PHASE_TRUE = auto()
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Channels are columns of the input. ``leads`` are searched for beats, best first;
-    ``shown`` gives the spectra until a lead is chosen. ``references`` and ``eyes`` feed one
-    canceller each."""
+    """Channels are columns of the input."""
 
     settings: Settings
-    channels: list[int]
-    leads: list[int]
-    references: list[int]
-    eyes: list[int]
-    shown: int
+    channels: list[int]  # are cleaned
+    leads: list[int]  # are searched for beats, best first
+    references: list[int]  # feed the canceller
+    eyes: list[int]  # feed the ocular canceller
+    shown: int  # gives the spectra until a lead is chosen
+    baseline: Baseline
+    denoise: str
+    averages_beats: bool  # the denoiser may predict each beat from earlier ones
+    cancels_leads: bool  # beats are sought after the canceller, not before it
+    blurs_leads: bool  # fetal complexes are hidden from the beat search
+    removes_mother: bool  # with her own beats as the reference
+    removes_fetus: bool
+    measures: tuple[str, ...]
 
 
 def choose_preset(info: SignalInfo) -> str:
@@ -48,54 +70,43 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
     preset = choose_preset(info) if settings.preset == "auto" else settings.preset
     defaults = {k: v for k, v in _PRESETS[preset].items() if getattr(settings, k) == "auto"}
     settings = settings.changed(defaults | {"preset": preset})
-    found = roles(info)
+    use = assign_channels(info, settings)
+    is_fetal = preset == "fetal"
+    # Cancelling the mother takes the look-ahead that precise mode would spend.
+    looks_ahead = settings.mode == "precise" and not is_fetal
+    present = {
+        "signal": True,
+        "heart": bool(use.leads),
+        "fetus": is_fetal and settings.keep == "fetus",
+    }
+    return Plan(
+        settings,
+        *use,
+        baseline=_baseline(settings, looks_ahead),
+        denoise=settings.denoise if looks_ahead else "off",
+        averages_beats=preset == "ecg" and len(use.channels) <= _MOST_AVERAGED,
+        cancels_leads=preset == "ecg",
+        blurs_leads=is_fetal,
+        removes_mother=is_fetal and not use.references,
+        removes_fetus=is_fetal and settings.keep == "mother",
+        measures=_measures(settings, present),
+    )
 
-    def having(*wanted: Role) -> list[int]:
-        return [c for c, role in enumerate(found) if role in wanted]
 
-    refused = settings.reference == ("none",)
-    references = [] if refused else find_channels(info, settings.reference, "reference")
-    channels = find_channels(info, settings.channels, "channels")
-    leads = find_channels(info, settings.lead, "lead")
-    if both := set(references) & set(channels):
-        raise SettingsError(
-            f"{info.labels[both.pop()]} is both cleaned and a reference, so it would cancel "
-            "itself; take it out of --channels or --reference."
-        )
-    eyes: list[int] = []
-    if preset == "eeg":
-        usual = having(Role.EEG, Role.UNKNOWN)
-        eyes = [c for c in references if found[c] is not Role.ECG]
-        references = [c for c in references if c not in eyes]
-        if not eyes and not refused:
-            eyes = [c for c in having(Role.EOG) if c not in channels] or forehead(info)
-        usual = [c for c in usual if c not in eyes or found[c] is Role.EEG]
-    elif preset == "fetal":
-        chest = [c for c in having(Role.ECG) if CHEST.search(normalised(info.labels[c]))]
-        usual = having(Role.ABDOMEN) or having(Role.ECG, Role.UNKNOWN)
-        if settings.keep == "mother":
-            usual, chest = chest or having(Role.ECG, Role.UNKNOWN), having(Role.ABDOMEN)
-        if not references and not refused:
-            references = [c for c in chest if c not in channels]
-        if settings.keep == "mother" and not references:
-            raise SettingsError("--keep mother needs abdominal leads; name them with --reference.")
-    else:
-        usual = having(Role.ECG, Role.ABDOMEN, Role.UNKNOWN) or having(Role.EEG)
-        usual = sorted({*usual, *leads})
-    channels = channels or [c for c in usual if c not in references]
-    if not channels:
-        raise SettingsError(
-            f"No channel of {info.name or 'the signal'} looks like {preset.upper()} "
-            f"({', '.join(info.labels[:20])}); name one with --channels."
-        )
-    shown = next((c for c in leads if c in channels), channels[0])
-    if preset == "eeg":
-        leads = [c for c in leads if found[c] is Role.ECG] or having(Role.ECG)
-    elif not leads:
-        from_chest = preset == "fetal" and settings.keep == "fetus" and references
-        leads = references if from_chest else [c for c in channels if found[c] is Role.ECG]
-        leads = sorted(
-            leads or channels, key=lambda c: normalised(info.labels[c]) not in _USUALLY_CLEAREST
-        )
-        shown = leads[0] if leads[0] in channels else shown
-    return Plan(settings, channels, leads[:MOST_LEADS], references, eyes, shown)
+def _baseline(settings: Settings, looks_ahead: bool) -> Baseline:
+    if settings.baseline == "off":
+        return Baseline.KEPT
+    if settings.baseline < _LOWEST_PHASE_TRUE:
+        return Baseline.HIGH_PASS
+    if looks_ahead:
+        return Baseline.PHASE_TRUE
+    return Baseline.TRACKER if settings.preset == "ecg" else Baseline.HIGH_PASS
+
+
+def _measures(settings: Settings, present: dict[str, bool]) -> tuple[str, ...]:
+    if settings.measure == "auto":
+        return tuple(n for n, kind in MEASURES.items() if kind.by_default and present[kind.needs])
+    for name in settings.measure:
+        if not present[MEASURES[name].needs]:
+            raise SettingsError(f"--measure {name} needs {_REMEDIES[MEASURES[name].needs]}.")
+    return settings.measure

@@ -7,13 +7,17 @@ from streamecg.pipeline.pipeline import Pipeline
 from streamecg.settings import Settings
 from streamecg.synthetic.ecg import synthetic_ecg
 
+_SECONDS = 2.5
+_BLOCK_VALUES = 1 << 18
+
 
 def warmed_pipeline(info: SignalInfo, settings: Settings) -> Pipeline:
+    """A new pipeline, after a synthetic ECG has gone through each of its stages."""
     pipeline = Pipeline(info, settings)
-    ecg = synthetic_ecg(5.5 if pipeline.fetus else 2.5, info.fs).signal
-    samples = np.repeat(ecg * 1e-3, info.channels, axis=1)
-    for block in (samples[:1], samples[1:]):
-        pipeline.process(block)
+    slowest = max((measure.track.delay for measure in pipeline.measures.values()), default=0)
+    ecg = 1e-3 * synthetic_ecg(max(_SECONDS, slowest + 1.5), info.fs).signal
+    for block in np.split(ecg, range(1, len(ecg), _BLOCK_VALUES // info.channels)):
+        pipeline.process(np.repeat(block, info.channels, axis=1))
     pipeline.flush()
     pipeline.reset()
     return pipeline

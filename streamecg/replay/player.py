@@ -19,6 +19,9 @@ from streamecg.pipeline.plan import choose_preset
 from streamecg.replay.noise import Noise, NoiseMixer
 
 _CHUNK_SECONDS = 0.01
+_BUFFERED_VALUES = 40_000_000
+# Values a second that liblsl surely gets across, even on a busy machine.
+_SLOWEST_TRANSFER = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -61,12 +64,17 @@ class Player:
         self._header = StreamHeader(
             replace(info, name=name, kind=kind), "double64", source_id, facts
         )
-        self._outlet: Outlet | None = Outlet(self._header)
+        self._outlet: Outlet | None = self._open()
         self._markers = None
         if self._annotations:
             markers = SignalInfo(0, ("annotation",), name=f"{name}-annotations", kind="Markers")
             self._markers = Outlet(StreamHeader(markers, "string", f"{source_id}-annotations"))
         self.stopping = threading.Event()
+
+    def _open(self) -> Outlet:
+        """A fast replay may get far ahead of the network, and must not drop samples then."""
+        most = min(self._recording.length, _BUFFERED_VALUES // (self._header.info.channels + 8))
+        return Outlet(self._header, buffered=most if self._playback.speed > 1 else 0)
 
     def play(self) -> None:
         playback, fs, clock = self._playback, self._recording.info.fs, pylsl().local_clock
@@ -89,11 +97,14 @@ class Player:
             if _during(playback.disconnect, sent / fs):
                 self._outlet = None
             elif not _during(playback.dropout, sent / fs):
-                self._outlet = self._outlet or Outlet(self._header)
+                self._outlet = self._outlet or self._open()
                 self._outlet.push(chunk, (stamps + late).tolist())
             self._mark(sent, len(chunk), start, rate)
             sent += len(chunk)
-        self.stopping.wait(2 * LINGER_SECONDS)
+        # liblsl does not say what is still unsent, and drops it when the outlet closes.
+        values = sent * (self._header.info.channels + 8)
+        unsent = min(values - (clock() - start) * _SLOWEST_TRANSFER, _BUFFERED_VALUES)
+        self.stopping.wait(2 * LINGER_SECONDS + (unsent / _SLOWEST_TRANSFER if unsent > 0 else 0))
         self._outlet = self._markers = None
 
     def _chunks(self, size: int) -> Iterator[Array]:

@@ -1,7 +1,8 @@
 """Time-frequency stages. Adding one takes a module and a line in ``SPECTRA``."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+from streamecg.core.plugins import load
 
 if TYPE_CHECKING:
     from streamecg.spectra.base import Spectrum
@@ -17,26 +18,24 @@ class SpectrumKind(NamedTuple):
     options: dict[str, str]
 
     def build(self, fs: float, settings: Any) -> "Spectrum":
-        module, name = self.path.split(".")
         chosen = {key: getattr(settings, setting) for key, setting in self.options.items()}
-        stage = getattr(import_module(f"{__name__}.{module}"), name)
-        return stage(fs, max_frequency=settings.max_frequency, **chosen)
+        return load(self.path, __name__)(fs, max_frequency=settings.max_frequency, **chosen)
 
 
 _ES = {"window": "es_window", "order": "es_order"}
 _LAGS = {"window": "bessel_window"}
 SPECTRA = {
-    "es": SpectrumKind("evolutionary.EvolutionarySpectrum", "Evolutionary spectrum", 2, _ES),
+    "es": SpectrumKind(".evolutionary:EvolutionarySpectrum", "Evolutionary spectrum", 2, _ES),
     "bessel": SpectrumKind(
-        "bessel.BesselDistribution", "Bessel", 2, _LAGS | {"alpha": "bessel_alpha"}
+        ".bessel:BesselDistribution", "Bessel", 2, _LAGS | {"alpha": "bessel_alpha"}
     ),
-    "wvd": SpectrumKind("bessel.WignerVille", "Wigner-Ville", 2, _LAGS),
+    "wvd": SpectrumKind(".bessel:WignerVille", "Wigner-Ville", 2, _LAGS),
     "ehos": SpectrumKind(
-        "evolutionary.EvolutionaryBispectrum", "Bispectrum slice", 3, _ES | {"at": "ehos_slice"}
+        ".evolutionary:EvolutionaryBispectrum", "Bispectrum slice", 3, _ES | {"at": "ehos_slice"}
     ),
-    "cwt": SpectrumKind("scalogram.Scalogram", "Scalogram", 1, {"wavelet": "wavelet"}),
-    "csd": SpectrumKind("cyclic.CyclicSpectrum", "Cyclic spectrum", 2, {"window": "csd_window"}),
-    "coherence": SpectrumKind("coherence.WaveletCoherence", "Raw to cleaned coherence", 0, {}),
+    "cwt": SpectrumKind(".scalogram:Scalogram", "Scalogram", 1, {"wavelet": "wavelet"}),
+    "csd": SpectrumKind(".cyclic:CyclicSpectrum", "Cyclic spectrum", 2, {"window": "csd_window"}),
+    "coherence": SpectrumKind(".coherence:WaveletCoherence", "Raw to cleaned coherence", 0, {}),
 }
 SPECTRUM_SETTINGS = {"spectrum", "max_frequency"}.union(
     *(k.options.values() for k in SPECTRA.values())

@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.files.formats import readable_titles
 from streamecg.files.text.cells import Dialect, clock_seconds
 
 NUMBER, CLOCK, WORDS, EMPTY = "n", "c", "w", "-"
@@ -96,8 +97,7 @@ def find_layout(name: str, head: list[str], decimal: str | None) -> Layout:
     ]
     if not tried:
         raise StreamEcgError(
-            f"{name} holds no table of numbers. Give a WFDB, EDF, BDF or XDF recording, or text "
-            "with one sample a row."
+            f"{name} holds no table of numbers. Give a {readable_titles()} file; text needs one sample a row."
         )
     best = max(score for score, _ in tried)
     rivals = [layout for score, layout in tried if score > best - 1e-6]

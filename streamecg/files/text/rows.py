@@ -10,17 +10,17 @@ import numpy as np
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
 from streamecg.files.decoding import open_text_file
+from streamecg.files.formats import readable_titles
 from streamecg.files.text.cells import clock_seconds
 from streamecg.files.text.layout import CLOCK, EMPTY, NUMBER, Layout, is_blank
 
 LONGEST_LINE = 1 << 24
 _PIECE_CHARACTERS = 1 << 19
 _LONGEST_FOOTER = 20
-_EXPECTED = "Give a WFDB header, or an EDF, BDF, XDF or text file; save a spreadsheet as CSV."
 
 
 def read_lines(path: Path) -> Iterator[list[str]]:
-    with open_text_file(path, _EXPECTED) as file:
+    with open_text_file(path, f"Give a {readable_titles()} file.") as file:
         rest = ""
         while text := file.read(_PIECE_CHARACTERS):
             *lines, rest = (rest + text).split("\n")

@@ -1,0 +1,88 @@
+"""Runs a recording through a pipeline, and writes every result into a folder."""
+
+import json
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamecg.batch.result_names import SUMMARY
+from streamecg.batch.summary import Summary
+from streamecg.core.results import Output
+from streamecg.core.stage import Array
+from streamecg.core.tracks import beat_rows
+from streamecg.files.formats import Format
+from streamecg.files.recording import Recording
+from streamecg.files.signal_writers import FORMAT_VERSION
+from streamecg.files.spool import Spool, write_npz
+from streamecg.files.track_writers import writer_for
+from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.tracks import BEATS
+
+Progress = Callable[[int, int], None]
+_BLOCK_SECONDS = 400
+
+
+class Results:
+    """Files are named ``base-…``. Spools go beside the folder that ``base`` is in."""
+
+    def __init__(self, recording: Recording, pipeline: Pipeline, base: Path, *, plot: bool) -> None:
+        self._recording, self._pipeline, self._base = recording, pipeline, base
+        scratch, info = base.parent.parent, pipeline.clean_info
+        self._clean = Spool(scratch / "clean", info.channels)
+        self._spectra = {
+            name: Spool(scratch / name, len(stage.freqs), stage.dtype)
+            for name, stage in pipeline.spectra.stages.items()
+        }
+        tracks = [BEATS, *(measure.track for measure in pipeline.measures.values())]
+        self._writers = {t.name: writer_for(t, self._named(f"-{t.name}"), info.fs) for t in tracks}
+        self._summary, self._overview = Summary(pipeline), None
+        if plot:
+            from streamecg.batch.overview import Overview
+
+            self._overview = Overview(pipeline, recording.length)
+
+    def gather(self, progress: Progress | None) -> int:
+        """Processes the whole recording; returns the number of samples."""
+        for block, out in self._outputs():
+            self._clean.append(out.clean)
+            for name, spool in self._spectra.items():
+                spool.append(out.spectra[name].values)
+            for rows in (beat_rows(BEATS, out.labelled), *out.tracks.values()):
+                self._writers[rows.track.name].append(rows)
+            self._summary.add(out)
+            if self._overview:
+                self._overview.add(block, out)
+            if progress:
+                progress(self._clean.rows, self._recording.length)
+        return self._clean.rows
+
+    def write(self, format: Format, source: str) -> dict[str, Any]:
+        """Finishes every file; returns the summary."""
+        for writer in self._writers.values():
+            writer.close()
+        warnings = format.write(self._named("-clean"), self._clean, self._pipeline.clean_info)
+        for name, spool in self._spectra.items():
+            stage = self._pipeline.spectra.stages[name]
+            arrays = {"values": spool, "times": np.arange(spool.rows) / stage.column_rate}
+            arrays |= {"freqs": stage.freqs, "format_version": FORMAT_VERSION}
+            write_npz(self._named(f"-{name}.npz"), arrays)
+        if self._overview:
+            self._overview.save(self._named("-overview.png"))
+        summary = self._summary.result(
+            source, self._clean.rows, [*self._recording.notes, *warnings]
+        )
+        self._named(SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
+        return summary
+
+    def _named(self, ending: str) -> Path:
+        return Path(f"{self._base}{ending}")
+
+    def _outputs(self) -> Iterator[tuple[Array, Output]]:
+        step = round(_BLOCK_SECONDS * self._pipeline.info.fs)
+        for block in self._recording.blocks():
+            for first in range(0, len(block), step):
+                part = block[first : first + step]
+                yield part, self._pipeline.process(part)
+        yield np.empty((0, self._pipeline.info.channels)), self._pipeline.flush()

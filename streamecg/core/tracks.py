@@ -1,0 +1,96 @@
+"""The one form in which results travel from stages to outlets, recordings, files and the window."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from streamecg.core.stage import Array
+
+if TYPE_CHECKING:
+    from streamecg.core.results import Beat
+
+
+class Content(Enum):
+    """What a track's rows are. It decides how they are drawn and stored; the value is the LSL type."""
+
+    SIGNAL = "Signal"
+    BEATS = "Beats"
+    EVENTS = "Markers"
+    SPECTRUM = "Spectrum"
+    VALUES = "Measure"
+
+
+@dataclass(frozen=True)
+class Track:
+    """Describes a series of rows.
+
+    ``fields`` name the columns and ``units`` go with them. ``rate`` is rows a second, or 0 where
+    they come irregularly, as one a beat does. A row is ready at most ``delay`` seconds after its
+    time.
+    """
+
+    name: str
+    fields: tuple[str, ...]
+    units: tuple[str, ...] = ()
+    rate: float = 0.0
+    delay: float = 0.0
+    content: Content = Content.VALUES
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Part of a track: ``values`` is (rows, fields), and ``times`` are seconds of signal.
+
+    ``rows["rr"]`` is the column of that field. A track of beats has each whole in ``beats`` too.
+    """
+
+    track: Track
+    times: Array
+    values: Array
+    beats: Sequence["Beat"] = ()
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        return self.track.fields
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return self.track.units
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, field: str) -> Array:
+        if field not in self.fields:
+            raise KeyError(f"{self.track.name} has no field {field!r}; use one of {self.fields}.")
+        return self.values[:, self.fields.index(field)]
+
+
+def rows_from(track: Track, times: Sequence[float], values: Sequence[Sequence[float]]) -> Rows:
+    """Rows from plain lists, which may be empty."""
+    return Rows(
+        track, np.array(times, float), np.array(values, float).reshape(-1, len(track.fields))
+    )
+
+
+def beat_track(name: str, delay: float) -> Track:
+    fields, units = ("rr", "hr", "quality", "rmssd"), ("s", "bpm", "", "ms")
+    return Track(name, fields, units, delay=delay, content=Content.BEATS)
+
+
+def beat_rows(track: Track, beats: Sequence["Beat"]) -> Rows:
+    values = np.array([(beat.rr, beat.hr, beat.quality, beat.rmssd) for beat in beats])
+    return Rows(track, np.array([beat.time for beat in beats]), values.reshape(-1, 4), beats)
+
+
+def join_rows(parts: Sequence[Rows]) -> Rows:
+    """Successive parts of one track, as one."""
+    return Rows(
+        parts[0].track,
+        np.concatenate([part.times for part in parts]),
+        np.concatenate([part.values for part in parts]),
+        [beat for part in parts for beat in part.beats],
+    )

@@ -1,0 +1,26 @@
+"""Keeps outputs from replacing inputs, whatever ``--overwrite`` says."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from streamecg.core.errors import StreamEcgError
+
+FileId = tuple[int, int]
+
+
+def identify(paths: Iterable[Path]) -> dict[FileId, Path]:
+    """Those that exist, by device and inode, so that links and other spellings are the same file."""
+    return {
+        (stat.st_dev, stat.st_ino): path
+        for path in paths
+        if path.is_file() and (stat := path.stat())
+    }
+
+
+def refuse_to_replace_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    known = identify(inputs)
+    for file_id, output in identify(outputs).items():
+        if file_id in known:
+            raise StreamEcgError(
+                f"{output} is an input, and is never replaced; write somewhere else."
+            )

@@ -1,0 +1,90 @@
+"""One connection to a source: from its inlet to samples with even stamps in our clock."""
+
+from collections.abc import Iterable
+from time import sleep
+
+from streamecg.core.repeats import Chunk, Repeat, RepeatFilter
+from streamecg.core.timeline import Piece, Timeline
+from streamecg.live.true_rate import TrueRate
+from streamecg.live.waiting_line import Arrival, WaitingLine
+from streamecg.lsl.inlet import Inlet
+from streamecg.lsl.library import pylsl
+
+_STALL_SECONDS = 1.5
+# A fast replay may outrun us for good, but it ends. A device is never kept waiting on disk.
+_REPLAY_DISK_BYTES = 8 << 30
+
+
+class Feed:
+    """Takes samples from liblsl as soon as they come, however far behind processing is, because
+    liblsl withholds what it still has when the source closes. ``arrived`` is when the last came."""
+
+    def __init__(self, inlet: Inlet) -> None:
+        self.inlet, self._now = inlet, pylsl().local_clock
+        self.timeline = Timeline(inlet.rate)
+        self.true_rate = TrueRate(inlet.header, self.timeline)
+        self._repeats = RepeatFilter(self.timeline)
+        self._line = WaitingLine(_REPLAY_DISK_BYTES if inlet.header.speed > 1 else 0)
+        self.is_open, self.arrived = False, self._now()
+
+    @property
+    def is_over(self) -> bool:
+        return self.inlet.is_lost and not self._line.samples
+
+    @property
+    def unprocessed(self) -> int:
+        return self._line.samples + self.inlet.available
+
+    @property
+    def is_stalled(self) -> bool:
+        patience = max(_STALL_SECONDS, 3 * self.timeline.burst_seconds)
+        return self._now() - self.arrived > patience and not self.unprocessed
+
+    def open(self) -> None:
+        self.inlet.open()
+        self.is_open, self.arrived = True, self._now()
+
+    def receive(self, timeout: float) -> list[Piece | Repeat] | None:
+        """What the next block holds, or None if none came within ``timeout`` seconds."""
+        self._pull(0.0 if self._line.samples else timeout)
+        if not self._line.samples:
+            return None
+        _, stamps, time = self._line.first
+        offset = self.inlet.clock.offset(stamps[-1], time, self._now())
+        if offset is None:
+            sleep(timeout)
+            return None
+        samples, stamps, time = self._line.pop(self.inlet.block_size)
+        return self._place(
+            self._repeats.process(samples, stamps + offset if offset else stamps), time
+        )
+
+    def release(self) -> list[Piece | Repeat]:
+        """The samples that were held until later ones would explain their stamps."""
+        return [*self._place(self._repeats.release(), self.arrived), *self.timeline.release()]
+
+    def close(self) -> None:
+        self.inlet.close()
+        self._line.close()
+
+    def _pull(self, timeout: float) -> None:
+        while not self.inlet.is_lost and not self._line.is_full:
+            samples, stamps = self.inlet.pull(timeout)
+            if len(stamps):
+                self.arrived = self._now()
+                # Behind others it may wait long, and a view would keep its whole buffer alive.
+                kept = (samples.copy(), stamps.copy()) if self._line.samples else (samples, stamps)
+                self._line.append(Arrival(*kept, self.arrived))
+            if len(stamps) < self.inlet.block_size:
+                return
+            timeout = 0.0
+
+    def _place(self, parts: Iterable[Chunk | Repeat], arrival: float) -> list[Piece | Repeat]:
+        placed: list[Piece | Repeat] = []
+        for part in parts:
+            if isinstance(part, Repeat):
+                self.timeline.take_back(part.passed)
+                placed.append(part)
+            else:
+                placed += self.timeline.feed(*part, arrival)
+        return placed

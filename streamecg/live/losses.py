@@ -1,0 +1,66 @@
+"""Counts the samples that a run did not get, and tells of them."""
+
+import math
+
+from streamecg.core.timeline import Piece
+from streamecg.live.reporter import Reporter
+
+# While packets are lost all the time, their gaps are told together, this often.
+_SUMMARY_SECONDS = 10.0
+
+
+class Losses:
+    """Keeps ``status.lost``: gaps within a connection, the time between two connections, and
+    samples that arrived but could not be used."""
+
+    def __init__(self, reporter: Reporter) -> None:
+        self._reporter, self._status = reporter, reporter.status
+        self._last_stamp = self._told_at = math.nan
+        self._rate_before_break: float | None = None
+        self._counted_since_last = self._untold = 0
+
+    def note_piece(self, piece: Piece, rate: float, fs: float) -> None:
+        """``rate`` is samples in a second of stamps, and ``fs`` in a second of signal."""
+        lost = piece.lost
+        if self._rate_before_break is not None:
+            away = (piece.stamps[0] - self._last_stamp) * max(rate, self._rate_before_break)
+            lost = round(away) - 1 if 0 < away < math.inf else 0
+            self._rate_before_break = None
+        if lost > self._counted_since_last:
+            self._status.lost += lost - self._counted_since_last
+            self._untold += lost - self._counted_since_last
+        if self._untold and not (
+            self._status.losing_packets and self._last_stamp < self._told_at + _SUMMARY_SECONDS
+        ):
+            self.tell(fs)
+        self._last_stamp, self._counted_since_last = piece.stamps[-1], 0
+
+    def note_unused(self, count: int, fs: float) -> None:
+        """Samples after the last piece. The gap before the next one will hold them too."""
+        self._counted_since_last += count
+        self.note_unplaced(count, fs)
+
+    def note_unplaced(self, count: int, fs: float) -> None:
+        self._status.lost += count
+        self._untold += count
+        self.tell(fs)
+
+    def note_break(self, rate: float) -> None:
+        """The connection has ended, so the next piece comes from another."""
+        self._rate_before_break = max(rate, self._rate_before_break or 0)
+
+    def note_link(self, is_lossy: bool) -> None:
+        if is_lossy == self._status.losing_packets:
+            return
+        self._status.losing_packets = is_lossy
+        if is_lossy:
+            detail = "samples are being lost, so intervals are unknown; check the device's link"
+            self._reporter.event("packet loss", detail, is_error=True)
+        else:
+            self._reporter.event("packet loss over")
+
+    def tell(self, fs: float) -> None:
+        if self._untold:
+            detail = f"{self._untold} samples lost ({self._untold / fs:.3f} s)"
+            self._reporter.event("gap", detail, self._last_stamp)
+            self._untold, self._told_at = 0, self._last_stamp

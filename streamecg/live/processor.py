@@ -1,0 +1,201 @@
+"""Keeps the right pipeline running, and the outlets laid out for it, as things change."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.messages import Layout
+from streamecg.live.engine import Engine
+from streamecg.live.load import LoadGuard
+from streamecg.live.publisher import Publisher
+from streamecg.live.rebuild import Rebuild
+from streamecg.live.reporter import Reporter
+from streamecg.live.streams import Origin, streams_of
+from streamecg.live.true_rate import TrueRate
+from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.tracks import EVENTS
+from streamecg.pipeline.warm_up import warmed_pipeline
+from streamecg.settings import Settings
+
+
+class Processor:
+    """``name`` stands in for the source's in the outlets and the window's title."""
+
+    def __init__(
+        self, settings: Settings, name: str | None, publisher: Publisher, reporter: Reporter
+    ) -> None:
+        self._settings, self._name, self._publisher, self._reporter = (
+            settings,
+            name,
+            publisher,
+            reporter,
+        )
+        self.engine: Engine | None = None
+        self.load = LoadGuard()
+        self._rebuild: Rebuild | None = None
+        self._requests: list[Mapping[str, Any]] = []
+        self._next_index = 0
+
+    def prepare(self, origin: Origin) -> Pipeline:
+        """A pipeline for this source, ready to run. Raises if the settings do not suit it."""
+        return warmed_pipeline(origin.header.info, self._settings)
+
+    def begin(
+        self,
+        pipeline: Pipeline,
+        origin: Origin,
+        true_rate: TrueRate,
+        run_outlets: Mapping[str, str],
+    ) -> None:
+        """Starts on a new connection. ``run_outlets`` has the ids of all runs' outlets, by uid."""
+        self._origin, self._true_rate = origin, true_rate
+        outlets = self._publisher.outlets
+        if origin.has_namesakes and not self._name and not outlets.by_track:
+            outlets.tag = origin.id
+        outlets.avoid(run_outlets, f"{self._prefix}-{EVENTS.name}", origin.id)
+        self._start(pipeline)
+
+    def end(self) -> None:
+        """The connection is over."""
+        if self.engine:
+            second = round(self.engine.pipeline.info.fs)
+            self._finish()
+            self._next_index += second  # views show the break as a gap
+
+    def follow_rate(self) -> None:
+        """Runs the stages anew if the source turns out to send at another rate."""
+        assert self.engine
+        if change := self._true_rate.review():
+            self._reporter.event("wrong rate", change.detail)
+            info = self.engine.pipeline.info
+            if change.fs != info.fs:
+                self._finish()
+                self._start(Pipeline(replace(info, fs=change.fs), self._settings))
+
+    def follow_others(self, origin: Origin, run_outlets: Mapping[str, str]) -> None:
+        """Shows that a namesake has appeared, and gives up ids that another run has too."""
+        before, self._origin = self._origin, origin
+        events_name = f"{self._prefix}-{EVENTS.name}"
+        if self._publisher.outlets.avoid(run_outlets, events_name, origin.id) or origin != before:
+            self._lay_out()
+
+    def request(self, changes: Mapping[str, Any]) -> None:
+        """Asks for other settings. The present stages run until ``apply_requests`` has new ones."""
+        self._requests.append(changes)
+
+    def apply_requests(self) -> None:
+        try:
+            if self._rebuild and (pipeline := self._rebuild.result()):
+                self._switch(self._rebuild, pipeline)
+            if self._requests and not self._rebuild:
+                changes = self._requests.pop(0)
+                settings = self._settings.changed(changes)
+                if self.engine:
+                    self._rebuild = Rebuild(self.engine.pipeline.info, settings, list(changes))
+                else:
+                    self._accept(settings, changes)
+        except StreamEcgError as error:
+            self._rebuild = None
+            self._reporter.say(str(error), is_error=True)
+            self._lay_out()  # the window's controls go back to what holds
+
+    def watch_spectra(self, now: float, waiting: float) -> None:
+        """Runs the spectra that someone wants, unless ``waiting`` seconds of samples show overload."""
+        if self.load.review(now, waiting):
+            self._reporter.status.shedding = self.load.shedding
+            if self.load.shedding:
+                self._reporter.event("overload", "spectra are paused to keep up")
+            else:
+                self._reporter.event("overload over", "spectra are back")
+        self._choose_spectra()
+
+    def update_status(self) -> None:
+        if self.engine:
+            pipeline, status = self.engine.pipeline, self._reporter.status
+            fetal = pipeline.fetal_vitals
+            status.source = (
+                f"{self._name}, from {self._origin.title}" if self._name else self._origin.title
+            )
+            status.vitals = self._true_rate.vitals(pipeline.vitals)
+            status.fetal = fetal and self._true_rate.vitals(fetal)
+            status.rate, status.hum = self._true_rate.measured, pipeline.conditioner.hum
+            status.lead = pipeline.heart.lead_state.lead if pipeline.heart else pipeline.plan.shown
+
+    @property
+    def _prefix(self) -> str:
+        return self._name or self._origin.header.info.name
+
+    def _switch(self, rebuild: Rebuild, pipeline: Pipeline) -> None:
+        self._rebuild = None
+        if not self.engine or self.engine.pipeline.info != rebuild.info:  # the source has changed
+            self._requests.insert(
+                0, {name: getattr(rebuild.settings, name) for name in rebuild.changed}
+            )
+            return
+        self._accept(rebuild.settings, rebuild.changed)
+        if self.engine.adopt_spectra(pipeline):
+            self._lay_out()
+        else:
+            self._finish()
+            self._start(pipeline)
+
+    def _accept(self, settings: Settings, changed: Collection[str]) -> None:
+        self._settings = settings
+        detail = ", ".join(f"{name} = {_plain(getattr(settings, name))}" for name in changed)
+        self._reporter.event("settings", detail)
+
+    def _start(self, pipeline: Pipeline) -> None:
+        self.engine = Engine(
+            pipeline, self._true_rate, self._publisher, self._reporter, self._next_index
+        )
+        outlets = self._lay_out()
+        settings, labels = pipeline.settings, pipeline.clean_info.labels
+        cleaned = ", ".join(labels[:12]) + "…" * (len(labels) > 12)
+        self._reporter.say(
+            f"{self._origin.title}: {pipeline.info.fs:g} Hz, cleaning {cleaned}; preset "
+            f"{settings.preset}, mode {settings.mode}, look-ahead {pipeline.delay:.2f} s.\n"
+            f"Outlets: {', '.join(outlets)}"
+        )
+        self.update_status()
+
+    def _finish(self) -> None:
+        assert self.engine
+        self.engine.finish()
+        self._next_index, self.engine = self.engine.end, None
+
+    def _lay_out(self) -> list[str]:
+        """Arranges the outlets and the views for the present pipeline; returns the outlets' names."""
+        if self.engine is None:
+            return []
+        pipeline, plan = self.engine.pipeline, self.engine.pipeline.plan
+        self._publisher.arrange(streams_of(pipeline, self._origin, self._prefix))
+        outlets = [outlet.header.info.name for outlet in self._publisher.outlets.by_track.values()]
+        layout = Layout(
+            pipeline.info,
+            plan.channels,
+            self._settings.as_dict(),
+            plan.references + plan.eyes,
+            plan.shown,
+            {name: stage.column_rate for name, stage in pipeline.spectra.stages.items()},
+            outlets,
+            self._name or self._origin.title,
+            tuple(measure.track for measure in pipeline.measures.values()),
+        )
+        self._reporter.send(layout)
+        self._choose_spectra()
+        return outlets
+
+    def _choose_spectra(self) -> None:
+        if self.engine:
+            spectra = self.engine.pipeline.spectra
+            wanted = (
+                list(spectra.stages)
+                if self._reporter.is_drawn
+                else self._publisher.outlets.received()
+            )
+            spectra.watch(() if self.load.shedding else wanted)
+
+
+def _plain(value: Any) -> str:
+    return (",".join(map(str, value)) or "none") if isinstance(value, tuple) else str(value)

@@ -1,0 +1,65 @@
+"""Tells the views what a run does, and its receivers what they should know."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from streamecg.core.messages import Connection, Message, Notice, Status
+from streamecg.core.results import Event, Vitals
+from streamecg.live.publisher import Publisher
+from streamecg.live.views import View
+from streamecg.lsl.library import pylsl
+from streamecg.pipeline.tracks import EVENTS
+
+
+class Reporter:
+    def __init__(self, views: Sequence[View], publisher: Publisher, status: Status) -> None:
+        self._views, self._publisher, self.status = views, publisher, status
+
+    @property
+    def is_drawn(self) -> bool:
+        return any(view.draws for view in self._views)
+
+    def send(self, message: Message) -> None:
+        for view in self._views:
+            view.send(message)
+
+    def say(self, text: str, *, is_error: bool = False) -> None:
+        self.send(Notice(text, is_error))
+
+    def event(
+        self, kind: str, detail: str = "", stamp: float = math.nan, *, is_error: bool = False
+    ) -> None:
+        """Goes to the events track as well, stamped now unless ``stamp`` is given."""
+        text = str(Event(math.nan, kind, detail))
+        if EVENTS.name in self._publisher.streams:
+            stamp = pylsl().local_clock() if math.isnan(stamp) else stamp
+            self._publisher.push(EVENTS.name, np.array([[text]], object), [stamp])
+        self.say(text, is_error=is_error)
+
+    def connection(self, state: Connection, stamp: float = math.nan) -> None:
+        """Moves to this state, with an event if the signal is lost or back."""
+        before, self.status.connection = self.status.connection, state
+        if state is before or state.is_starting:
+            return
+        if state is not Connection.RECEIVING:
+            self.event("signal lost", f"{state.value}; waiting for it")
+        elif not before.is_starting:
+            self.event("signal back", stamp=stamp)
+
+    def tell_of_sinks(self) -> None:
+        for kind, detail, is_error in self._publisher.news():
+            if kind:
+                self.event(kind, detail, is_error=is_error)
+            else:
+                self.say(detail)
+        self.status.recording = self._publisher.recording
+
+    def send_status(self) -> None:
+        status = self.status
+        if status.connection is not Connection.RECEIVING:
+            status.vitals = Vitals(reason="missing")
+            status.fetal = status.fetal and status.vitals
+        self.send(replace(status))

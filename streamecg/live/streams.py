@@ -1,0 +1,55 @@
+"""The names, layouts and metadata under which a run publishes its tracks."""
+
+import json
+from dataclasses import replace
+from typing import NamedTuple
+
+from streamecg.core.metadata import OWN_PREFIX, StreamHeader
+from streamecg.core.signal import SignalInfo
+from streamecg.core.tracks import Content, Track
+from streamecg.core.version import VERSION
+from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.tracks import tracks_of
+from streamecg.sinks.base import SOURCE, Stream
+
+_TOO_WIDE_FOR_FLOAT32 = ("double64", "int32", "int64")
+
+
+class Origin(NamedTuple):
+    """Whose signal it is. ``id`` tells the source from its namesakes, if it ``has_namesakes``."""
+
+    header: StreamHeader
+    host: str
+    id: str
+    has_namesakes: bool
+
+    @property
+    def title(self) -> str:
+        name = self.header.info.name
+        return f"{name} (id {self.id})" if self.has_namesakes else name
+
+
+def streams_of(pipeline: Pipeline, origin: Origin, prefix: str) -> dict[str, Stream]:
+    """By track: each of the pipeline's as ``PREFIX-TRACK``, and the input under its own name."""
+    source, streams = origin.header, {}
+    facts = {
+        "version": VERSION,
+        "source": source.info.name,
+        "source_id": origin.id,
+        "source_host": origin.host,
+        "speed": f"{source.speed:g}",
+        "settings": json.dumps(pipeline.settings.as_dict()),
+    }
+    for track in tracks_of(pipeline).values():
+        name = f"{prefix}-{track.name}"
+        info = SignalInfo(track.rate, track.fields, track.units, name, track.content.value)
+        format = "string" if track.content is Content.EVENTS else "float32"
+        if track.content is Content.SIGNAL:
+            info = replace(pipeline.clean_info, name=name)
+            format = "double64" if source.format in _TOO_WIDE_FOR_FLOAT32 else format
+        header = StreamHeader(
+            info, format, OWN_PREFIX + name, facts | {"delay": f"{track.delay:.4f}"}
+        )
+        streams[track.name] = Stream(track, header)
+    raw = Track(SOURCE, source.info.labels, source.info.units, pipeline.info.fs, 0, Content.SIGNAL)
+    return streams | {SOURCE: Stream(raw, source)}

@@ -1,0 +1,43 @@
+"""Everything that a pipeline gives out, as tracks. Nothing after this names a particular one."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from streamecg.core.results import Output
+from streamecg.core.tracks import Content, Rows, Track, beat_rows, beat_track
+from streamecg.pipeline.pipeline import Pipeline
+
+CLEAN = "clean"
+EVENTS = Track("events", ("event",), delay=2.0, content=Content.EVENTS)
+BEATS = beat_track("beats", delay=2.0)
+
+
+def tracks_of(pipeline: Pipeline) -> dict[str, Track]:
+    info, delay = pipeline.clean_info, pipeline.delay
+    tracks = [Track(CLEAN, info.labels, info.units, info.fs, delay, Content.SIGNAL), EVENTS]
+    tracks += [BEATS] if pipeline.heart else []
+    tracks += [measure.track for measure in pipeline.measures.values()]
+    for name, stage in pipeline.spectra.stages.items():
+        labels = tuple(f"{frequency:.5g}" for frequency in stage.freqs)
+        tracks.append(
+            Track(name, labels, (), stage.column_rate, delay + stage.delay, Content.SPECTRUM)
+        )
+    return {track.name: track for track in tracks}
+
+
+def rows_of(out: Output, tracks: Mapping[str, Track]) -> Iterator[Rows]:
+    """The new rows of each track but the cleaned signal, which does not wait for the rest."""
+    if out.beats:
+        yield beat_rows(BEATS, out.beats)
+    texts = [(beat.time, beat.label) for beat in out.labelled if beat.label]
+    texts += [(event.time, str(event)) for event in out.events]
+    if texts:
+        times, values = zip(*texts)
+        yield Rows(EVENTS, np.array(times), np.array(values, object)[:, None])
+    yield from filter(len, out.tracks.values())
+    for name, (columns, centres, _) in out.spectra.items():
+        if len(centres):
+            yield Rows(
+                tracks[name], centres, np.abs(columns) if columns.dtype.kind == "c" else columns
+            )

@@ -1,0 +1,22 @@
+"""The streamecg command, with one more line in each registry."""
+
+from streamecg.files.formats import FORMATS, Format
+from streamecg.measures import MEASURES, MeasureKind
+from streamecg.sinks import SINKS, SinkKind
+
+LINES = [
+    (MEASURES, "cadence", MeasureKind("toy_measure:Cadence")),
+    (SINKS, "log", SinkKind("toy_sink:Log", "FILE")),
+    (
+        FORMATS,
+        "toy",
+        Format("Toy", (".toy",), b"TOY-FILE", "toy_format:read", "toy_format:write", (".toy",)),
+    ),
+]
+
+if __name__ == "__main__":
+    for registry, name, entry in LINES:
+        registry[name] = entry
+    from streamecg.cli.main import main
+
+    main()
