@@ -72,7 +72,7 @@ def test_a_stored_model_decides_as_scikit_learn_does(tmp_path, classes):
 
 
 def test_shipped_models_are_small_plain_and_clear_of_test_patients():
-    import datasets
+    from tools import datasets
 
     for name, classes in (("default", "FNSV"), ("paper", "ALNRV")):
         assert SHIPPED[name].stat().st_size < 2e6

@@ -46,6 +46,11 @@ def test_runs_that_are_given_the_same_name_do_not_share_ids():
         until(lambda: len(ids_of(f"{shared}-clean")) == 2)
 
 
+def counted_back(true):
+    """As liblsl stamps a chunk that was declared to be twice as fast."""
+    return true[-1] + (true - true[-1]) / 2
+
+
 def test_a_new_layout_has_a_new_id():
     name = unique()
     out = outlet(name, 250)
@@ -53,11 +58,11 @@ def test_a_new_layout_has_a_new_id():
         clean, beats = Receiver(f"{name}-clean", recover=True), Receiver(f"{name}-beats")
         until(out.have_consumers)
         ecg = synthetic_ecg(12, 125).signal
-        start = send(out, ecg[:500], 125, 5, stamp=lambda true: true[-1] + (true - true[-1]) / 2)
+        start = send(out, ecg[:500], 125, 5, stamp=counted_back)
         monitor.wait_for("using 125 Hz")
         (new_id,) = ids_of(f"{name}-clean")
         corrected, before = Receiver(new_id), len(clean.rows)
-        send(out, ecg[500:1000], 125, 5, start=pylsl.local_clock())
+        send(out, ecg[500:1000], 125, 5, stamp=counted_back)
         corrected.wait_for(400)
         time.sleep(0.2)
         assert new_id.startswith(f"streamecg:{name}-clean#")

@@ -92,6 +92,12 @@ def test_a_wrong_rate_is_noticed_within_2_s(size):
     np.testing.assert_allclose(stamps[-1000:], 1000 + index[-1000:] / 125, atol=0.06)
 
 
+def test_a_dropout_of_a_slow_source_is_no_packet_loss():
+    chunks = source(125, 5, 12, jitter=0.002, skip=range(100, 140))
+    _, _, gaps, timeline = play(250, [(i, s[-1] - (i[-1] - i) / 250) for i, s in chunks])
+    assert (len(gaps), timeline.is_lossy, timeline.true_rate()) == (1, False, 125)
+
+
 def lossy(size, share, jitter, seed):
     rng = np.random.default_rng(seed)
     skip = set(np.flatnonzero(rng.random(15000 // size) < share))
@@ -144,7 +150,7 @@ def without_repeats(rate, values, chunks):
                 timeline.feed(*part, index[-1] / rate)
                 kept.append(part.samples)
         timeline.refit()
-    return np.concatenate(kept), found
+    return np.concatenate([*kept, *(part.samples for part in repeats.release())]), found
 
 
 @pytest.mark.parametrize(("size", "burst"), [(73, True), (73, False), (12, False)])
@@ -166,7 +172,12 @@ def test_a_repeated_burst_is_taken_out(size, burst, delivery):
 
 
 @pytest.mark.parametrize(
-    "values", [np.sin(np.arange(25) / 25 * 2 * np.pi), np.zeros(25), RNG.integers(3, size=9000)]
+    "values",
+    [
+        np.sin(np.arange(25) / 25 * 2 * np.pi),
+        np.zeros(25),
+        np.random.default_rng(1).integers(3, size=9000),
+    ],
 )
 def test_a_tone_or_a_coarse_signal_with_uneven_stamps_is_no_repeat(values):
     values = np.resize(values, (9000, 1))

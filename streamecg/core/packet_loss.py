@@ -94,7 +94,8 @@ class LossWatch:
         if len(sizes) < _FEWEST_UNEVEN_STEPS:
             return Link.DOUBTFUL
         # Jitter hides the steps. It does not build up, though, as random losses do.
-        far = np.median(np.abs(wander[_HORIZON_STEPS:] - wander[:-_HORIZON_STEPS]))
+        moves = wander[_HORIZON_STEPS:] - wander[:-_HORIZON_STEPS]
+        far = np.median(np.abs(moves - np.median(moves)))
         near = np.mean(np.abs(np.diff(wander)))
         is_heavy = behind * duration > 0.15 * (stamps[-1] - stamps[0])
         if not is_heavy or far < max(1.1 * near, 0.5 * _HARMLESS_SECONDS):

@@ -94,6 +94,8 @@ class Timeline:
         return neat_rate(self.rate, 0.02 + 2 * doubt) if doubt < 0.03 else None
 
     def feed(self, samples: Array, stamps: Array, arrival: float | None = None) -> list[Piece]:
+        if not math.isfinite(stamps[-1]):  # no stamp is as good as one that has stopped
+            stamps = np.where(np.isfinite(stamps), stamps, self._last_raw - self._shift)
         if self._held is None:
             self._held_feeds = 0
             self._silence = math.inf if arrival is None else arrival - self._arrived

@@ -42,7 +42,8 @@ class Inlet:
     @property
     def available(self) -> int:
         """Samples that have arrived. Once the source ``is_lost``, liblsl gives none of them out."""
-        return int(self._inlet.samples_available())
+        # On a loss it queues one empty sample, to wake whoever is waiting.
+        return max(int(self._inlet.samples_available()) - self.is_lost, 0)
 
     def open(self) -> None:
         try:

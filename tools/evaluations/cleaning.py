@@ -177,7 +177,7 @@ def st_and_r(**options):
     Both are taken against the 20 ms before the annotated QRS onset; ST at 60 ms after its end.
     """
     changes = []
-    for name in datasets.records("ludb"):
+    for name in (f"ludb/{number}" for number in range(1, 11)):
         record = wfdb.rdrecord(str(datasets.path(name)))
         clean = streamecg.process(record.p_signal, 500, labels="off", **options).clean
         for c, lead in enumerate(record.sig_name):
