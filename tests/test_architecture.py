@@ -1,4 +1,7 @@
 import ast
+import re
+import sys
+import tomllib
 from pathlib import Path
 
 import streamecg
@@ -23,7 +26,7 @@ ONLY_IN = {
     "pylsl": {"lsl"},
     "pyqtgraph": {"display"},
     "wfdb": {"files"},
-    "edfio": {"files"},
+    **{name: {"files"} for name in ("bioread", "h5py", "mne", "openpyxl", "pooch", "pymatreader")},
     "click": {"cli"},
 }
 
@@ -54,6 +57,14 @@ def test_libraries_stay_at_their_edges():
     assert not {name for _, name in used} & {"PyQt5", "PySide6"}
     pure = set().union(*LAYERS[:7])
     assert not {(p, n) for p, n in used if p in pure and n in ("time", "threading", "socket")}
+
+
+def test_the_dependencies_are_what_the_package_imports():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    declared = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"] if ";" not in line}
+    used = {name[0] for _, name in imports()} - set(sys.stdlib_module_names) - {"streamecg"}
+    in_extras, spelt = {"distributed", "sklearn"}, {"pywt": "PyWavelets", "tomli_w": "tomli-w"}
+    assert {spelt.get(name, name) for name in used - in_extras} == declared
 
 
 def test_the_public_names_are_these():

@@ -12,7 +12,8 @@ from streamecg import Settings, SettingsError, SignalInfo, StreamEcgError, read,
 from streamecg.core.metadata import StreamHeader
 from streamecg.files.config import load_settings, save_settings
 from streamecg.files.reading import open_recording
-from streamecg.files.xdf_writer import XdfWriter
+from streamecg.files.recording import Marker
+from streamecg.files.xdf.writer import XdfWriter
 
 ECG = synthetic_ecg(700, 250, leads=2).signal
 
@@ -59,7 +60,7 @@ def test_edf_and_bdf_with_several_rates_and_annotations(tmp_path, kind, signal, 
     np.testing.assert_allclose(samples[:, 0], ECG[:, 0], atol=step)
     np.testing.assert_allclose(samples[:-25, 1], np.arange(len(ECG) - 25) / 25, atol=0.1)
     assert (info.fs, info.labels) == (250, ("ECG", "Resp"))
-    assert open_recording(tmp_path / "a.edf").annotations() == [(650.5, "café")]
+    assert open_recording(tmp_path / "a.edf").annotations() == [Marker(650.5, "café")]
 
 
 def test_a_discontinuous_edf_keeps_its_gap(tmp_path):
@@ -106,15 +107,15 @@ def test_truncated_and_wrong_files_are_named(tmp_path):
     (tmp_path / "rec.dat").write_bytes((tmp_path / "rec.dat").read_bytes()[:5000])
     edf = edfio.Edf([edfio.EdfSignal(ECG[:, 0], 250)]).to_bytes()
     files = {
-        "cut.edf": (edf[:9000], "truncated"),
+        "cut.edf": (edf[:700], "no whole data record"),
         "header.edf": (edf[:300], "truncated EDF header"),
         "text.edf": (b"1,2\n3,4\n", "does not start as EDF"),
         "empty.csv": (b"", "is empty"),
-        "picture.csv": (b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "binary file"),
+        "picture.csv": (bytes(range(256)), "binary file"),
         "words.txt": (b"Dear reader,\nhello.\n", "no table of numbers"),
         "junk.xdf": (b"XDF:\x07abcdefghijk", "damaged XDF"),
         "junk.hea": (b"hello", "not a usable WFDB header"),
-        "wide.csv": (b"1.5," * 20000 + b"\n" + b"1.5," * 20000 + b"\n", "1024 columns"),
+        "wide.csv": ((b"1.5,x," * 20000 + b"\n") * 2, "1024 columns"),
     }
     for name, (content, _) in files.items():
         (tmp_path / name).write_bytes(content)

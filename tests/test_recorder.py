@@ -15,8 +15,8 @@ from helpers import run, size_of, until
 from lsl_helpers import Receiver, Run, outlet, recorded, send, unique
 from streamecg import StreamEcgError, read, synthetic_ecg
 from streamecg.core.tracks import Track
-from streamecg.files import xdf_format as xdf
 from streamecg.files.growing_file import GrowingFile
+from streamecg.files.xdf import chunks as xdf
 from streamecg.sinks.base import Sink, Stream
 from streamecg.sinks.queued import QueuedSink
 from test_files import write_xdf

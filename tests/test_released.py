@@ -96,7 +96,9 @@ def test_result_files_keep_their_names_and_layouts(tmp_path, folder, arguments):
         assert_same_layout(tmp_path / old.name, old)
 
 
-@pytest.mark.parametrize("name", ["edf/ecg-clean.edf", "wfdb/ecg-clean.hea", "csv/ecg-clean.csv"])
+@pytest.mark.parametrize(
+    "name", ["edf/ecg-clean.edf", "wfdb/ecg-clean.hea", "csv/ecg-clean.csv", "npz/ecg-clean.npz"]
+)
 def test_stored_results_open_whole(name):
     samples, info = streamecg.read(V1 / name)
     np.testing.assert_allclose(samples, np.load(V1 / "npz/ecg-clean.npz")["clean"], atol=1e-4)

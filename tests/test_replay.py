@@ -7,7 +7,7 @@ import pytest
 from helpers import decibels, until
 from lsl_helpers import Receiver, unique
 from streamecg import SettingsError, SignalInfo, synthetic_ecg
-from streamecg.files.recording import Recording
+from streamecg.files.recording import Marker, Recording
 from streamecg.replay.noise import NoiseMixer, parse_noises
 from streamecg.replay.player import Playback, Player
 from streamecg.synthetic.noise import MODELS
@@ -18,7 +18,7 @@ CENTRED = ECG.signal - ECG.signal.mean()
 
 
 def recording(count=15000):
-    marks = [(float(time), "N") for time in ECG.beats if time * 250 < count]
+    marks = [Marker(float(time), "N") for time in ECG.beats if time * 250 < count]
     return Recording(
         "test",
         SignalInfo(250, ("II",), ("mV",)),

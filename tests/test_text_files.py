@@ -49,7 +49,7 @@ FORMS = {
     ),
     "comments": (
         "# Sampling Rate (Hz):= 250.00\n# notch 50 Hz\n# Labels:= ECG\n" + rows("{v}"),
-        None,
+        "ECG",
         "",
     ),
     "interval": ("Interval=\t0.004 s\nChannel\n" + rows("{v}"), "Channel", ""),
@@ -80,7 +80,7 @@ def test_forms_that_people_save(tmp_path, form):
     samples, info = read(save(tmp_path, text))
     np.testing.assert_array_equal(samples, VALUES[:, None])
     assert (info.fs, info.units) == (250, (unit,))
-    assert label is None or info.labels == (label,)
+    assert info.labels == (label,)
 
 
 @pytest.mark.parametrize(

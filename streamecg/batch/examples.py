@@ -15,7 +15,7 @@ def examples_in(name: str, lead: str | None = None) -> list[Examples]:
     path = locate(name)
     recording = open_recording(path)
     plan = make_plan(recording.info, Settings(preset="ecg", lead=lead or ()))
-    beats = [(time, text) for time, text in recording.annotations() if text in BEAT_SYMBOLS]
+    beats = [(m.time, m.text) for m in recording.annotations() if m.text in BEAT_SYMBOLS]
     if not beats:
         raise StreamEcgError(f"{name} has no beat annotations; put its .atr file beside it.")
     times, symbols = map(np.array, zip(*beats))

@@ -12,8 +12,8 @@ from streamecg.batch.results import Progress, Results
 from streamecg.core.errors import StreamEcgError
 from streamecg.files.formats import FORMATS
 from streamecg.files.protection import refuse_to_replace_inputs
-from streamecg.files.reading import open_recording
 from streamecg.files.recording import ReadOptions
+from streamecg.files.slowing import open_for_processing
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.settings import Settings
 
@@ -62,9 +62,9 @@ def attempt(job: Job, progress: Progress | None = None) -> Result:
 def run_job(job: Job, progress: Progress | None = None) -> dict[str, Any]:
     """Returns the summary. Results are moved into place only when all are whole."""
     _check_targets(
-        job, [job.stem + SUMMARY, *(f"{job.stem}-clean{s}" for s in FORMATS[job.format].written)]
+        job, [job.stem + SUMMARY, *(job.stem + ending for ending in FORMATS[job.format].written)]
     )
-    recording = open_recording(job.path, job.reading)
+    recording = open_for_processing(job.path, job.reading)
     pipeline = Pipeline(recording.info, job.settings)
     folder = job.scratch / "results"
     try:

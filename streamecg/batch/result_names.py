@@ -12,9 +12,10 @@ SUMMARY = "-summary.json"
 def endings() -> list[str]:
     """All that may follow a stem, under any options."""
     return [
-        *(f"-clean{suffix}" for format in FORMATS.values() for suffix in format.written),
+        *(ending for format in FORMATS.values() for ending in format.written),
         *(f"-{track}{suffix}" for track in ("beats", *MEASURES) for suffix in (".csv", ".qrs")),
         *(f"-{spectrum}.npz" for spectrum in SPECTRA),
+        "-markers.csv",
         "-overview.png",
         SUMMARY,
     ]

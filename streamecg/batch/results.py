@@ -9,13 +9,15 @@ import numpy as np
 
 from streamecg.batch.result_names import SUMMARY
 from streamecg.batch.summary import Summary
+from streamecg.core.errors import StreamEcgError
 from streamecg.core.results import Output
 from streamecg.core.stage import Array
-from streamecg.core.tracks import beat_rows
+from streamecg.core.tracks import Rows, beat_rows
+from streamecg.files.clean_signal import BEAT_PREFIX, FORMAT_VERSION, CleanSignal
 from streamecg.files.formats import Format
-from streamecg.files.recording import Recording
-from streamecg.files.signal_writers import FORMAT_VERSION
+from streamecg.files.recording import Marker, Recording
 from streamecg.files.spool import Spool, write_npz
+from streamecg.files.text.writer import write_markers
 from streamecg.files.track_writers import writer_for
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.tracks import BEATS
@@ -37,6 +39,7 @@ class Results:
         }
         tracks = [BEATS, *(measure.track for measure in pipeline.measures.values())]
         self._writers = {t.name: writer_for(t, self._named(f"-{t.name}"), info.fs) for t in tracks}
+        self._beats: list[Marker] = []
         self._summary, self._overview = Summary(pipeline), None
         if plot:
             from streamecg.batch.overview import Overview
@@ -51,6 +54,7 @@ class Results:
                 spool.append(out.spectra[name].values)
             for rows in (beat_rows(BEATS, out.labelled), *out.tracks.values()):
                 self._writers[rows.track.name].append(rows)
+                self._beats += _beat_markers(rows)
             self._summary.add(out)
             if self._overview:
                 self._overview.add(block, out)
@@ -62,7 +66,13 @@ class Results:
         """Finishes every file; returns the summary."""
         for writer in self._writers.values():
             writer.close()
-        warnings = format.write(self._named("-clean"), self._clean, self._pipeline.clean_info)
+        markers, notes = self._markers()
+        if markers:
+            write_markers(self._named("-markers.csv"), markers)
+        start, info = self._recording.start, self._pipeline.clean_info
+        notes += format.write(
+            self._base, CleanSignal(self._clean, info, start, markers, sorted(self._beats))
+        )
         for name, spool in self._spectra.items():
             stage = self._pipeline.spectra.stages[name]
             arrays = {"values": spool, "times": np.arange(spool.rows) / stage.column_rate}
@@ -71,10 +81,17 @@ class Results:
         if self._overview:
             self._overview.save(self._named("-overview.png"))
         summary = self._summary.result(
-            source, self._clean.rows, [*self._recording.notes, *warnings]
+            source, self._clean.rows, start, [*self._recording.notes, *notes]
         )
         self._named(SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
         return summary
+
+    def _markers(self) -> tuple[list[Marker], list[str]]:
+        """The input's markers, but for other people's beat labels; or a note on why there are none."""
+        try:
+            return [marker for marker in self._recording.annotations() if not marker.is_beat], []
+        except StreamEcgError as error:
+            return [], [f"The markers are left out. {error}"]
 
     def _named(self, ending: str) -> Path:
         return Path(f"{self._base}{ending}")
@@ -86,3 +103,11 @@ class Results:
                 part = block[first : first + step]
                 yield part, self._pipeline.process(part)
         yield np.empty((0, self._pipeline.info.channels)), self._pipeline.flush()
+
+
+def _beat_markers(rows: Rows) -> list[Marker]:
+    """Such as beat/N; and beat/fetal for the track fetal-beats, which has no labels."""
+    kind = "unlabelled" if rows.track is BEATS else rows.track.name.removesuffix("-beats")
+    return [
+        Marker(beat.time, BEAT_PREFIX + (beat.label or kind), is_beat=True) for beat in rows.beats
+    ]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from streamecg.batch.result_names import owners
+from streamecg.files.unpacked import inner_name
 
 
 def unique_stems(paths: Sequence[Path], *, for_wfdb: bool) -> list[str]:
@@ -14,7 +15,7 @@ def unique_stems(paths: Sequence[Path], *, for_wfdb: bool) -> list[str]:
     def safe(text: str) -> str:
         return re.sub(r"[^A-Za-z0-9_-]" if for_wfdb else r'[\x00-\x1f<>:"/\\|?*]', "_", text)
 
-    stems = [safe(path.stem) for path in paths]
+    stems = [safe(_stem(path)) for path in paths]
     namesakes = Counter(stem.lower() for stem in stems)
     taken = {stem.lower() for stem in stems if namesakes[stem.lower()] == 1}
     for index, (path, stem) in enumerate(zip(paths, stems)):
@@ -30,6 +31,12 @@ def unique_stems(paths: Sequence[Path], *, for_wfdb: bool) -> list[str]:
             stems[index] = f"{base}_{number}"
         taken.add(stems[index].lower())
     return _without_shared_results(stems)
+
+
+def _stem(path: Path) -> str:
+    """Of what is inside, for a gzipped file; and without BIDS's own ending, which ours replaces."""
+    stem = Path(inner_name(path)).stem
+    return stem.removesuffix("_physio") if path.suffix == ".gz" else stem
 
 
 def _without_shared_results(stems: list[str]) -> list[str]:

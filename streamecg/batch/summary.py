@@ -3,11 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
+from streamecg.batch.no_beats import why_no_beats
 from streamecg.core.results import Beat, Output
 from streamecg.core.version import VERSION
-from streamecg.files.signal_writers import FORMAT_VERSION
+from streamecg.files.clean_signal import FORMAT_VERSION
 from streamecg.pipeline.pipeline import Pipeline
 
 
@@ -38,14 +40,14 @@ class Summary:
         self._pipeline = pipeline
         self._beats, self._fetal = _Tally(), _Tally()
         self._classes: Counter[str] = Counter()
-        self._leads: Counter[int] = Counter()
+        self._leads: Counter[str] = Counter()
         self._unusable: list[dict[str, Any]] = []
 
     def add(self, out: Output) -> None:
         self._beats.add(out.labelled)
         self._fetal.add(out.fetal_beats)
         self._classes.update([beat.label for beat in out.labelled if beat.label])
-        self._leads.update([beat.lead for beat in out.labelled])
+        self._leads.update([self._pipeline.info.labels[beat.lead] for beat in out.labelled])
         for event in out.events:
             if event.kind != "lead":
                 self._close_stretch(event.time)
@@ -54,11 +56,21 @@ class Summary:
                     {"start": _known(event.time), "end": None, "reason": event.detail}
                 )
 
+    def _no_beats(self, seconds: float) -> str:
+        faults: Counter[str] = Counter()
+        for stretch in self._unusable:
+            faults[stretch["reason"]] += stretch["end"] - stretch["start"]
+        return why_no_beats(
+            self._pipeline, seconds, max(faults, key=faults.__getitem__, default="")
+        )
+
     def _close_stretch(self, time: float) -> None:
         if self._unusable and self._unusable[-1]["end"] is None:
             self._unusable[-1]["end"] = _known(time)
 
-    def result(self, source: str, samples: int, notes: Sequence[str]) -> dict[str, Any]:
+    def result(
+        self, source: str, samples: int, start: datetime | None, notes: Sequence[str]
+    ) -> dict[str, Any]:
         pipeline, info = self._pipeline, self._pipeline.info
         self._close_stretch(samples / info.fs)
         spread = pipeline.heart.variability.overall.spread() if pipeline.heart else (math.nan,) * 3
@@ -66,6 +78,7 @@ class Summary:
             "format_version": FORMAT_VERSION,
             "version": VERSION,
             "source": source,
+            "start": start and start.isoformat(),
             "fs": info.fs,
             "samples": samples,
             "duration": _known(samples / info.fs),
@@ -74,11 +87,11 @@ class Summary:
             "hum": _known(pipeline.conditioner.hum or math.nan),
             "beats": self._beats.count,
             "beats_by_class": dict(sorted(self._classes.items())),
-            "beats_by_lead": {info.labels[lead]: count for lead, count in self._leads.items()},
+            "beats_by_lead": dict(self._leads),
             "heart_rate": self._beats.heart_rate(),
             "variability": dict(zip(("rmssd", "sdnn", "pnn50"), map(_known, spread))),
             "unusable": self._unusable,
-            "notes": list(notes),
+            "notes": [*notes, *([] if self._beats.count else [self._no_beats(samples / info.fs)])],
         }
         if pipeline.fetal_vitals:
             result |= {

@@ -14,21 +14,19 @@ from streamecg.cli import options, run
 @options.monitoring
 @options.local
 @options.pipeline
-def command(
-    file: str | None, fs: float | None, decimal: str | None, stream: str | None, **given: Any
-) -> None:
+def command(file: str | None, **given: Any) -> None:
     """Replay a bundled record with added noise into the window, on this machine only."""
     settings = options.settings_from(given, **run.LIVE_DEFAULTS)
     with suppress(KeyboardInterrupt):
-        from streamecg.files.reading import locate, open_recording
-        from streamecg.files.recording import ReadOptions
+        from streamecg.files.slowing import open_for_processing
         from streamecg.lsl.library import stay_local
         from streamecg.replay.demo import demo_source
         from streamecg.replay.player import Playback, Player
 
         stay_local()
+        reading = options.reading_from(given)
         if file:
-            recording, noises = open_recording(locate(file), ReadOptions(fs, decimal, stream)), ()
+            recording, noises = open_for_processing(file, reading), ()
         else:
             recording, noises = demo_source(settings.preset)  # type: ignore[assignment]
         name = recording.info.name if file or recording.format == "synthetic" else "demo"

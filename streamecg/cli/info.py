@@ -1,3 +1,5 @@
+from typing import Any
+
 import click
 
 from streamecg.cli import options
@@ -6,19 +8,18 @@ from streamecg.cli import options
 @click.command("info")
 @click.argument("file")
 @options.reading
-def command(file: str, fs: float | None, decimal: str | None, stream: str | None) -> None:
+def command(file: str, **given: Any) -> None:
     """Show what is understood of a file."""
     import numpy as np
 
     from streamecg.cli.table import echo_table
     from streamecg.core.channels import roles
     from streamecg.core.errors import StreamEcgError
-    from streamecg.files.reading import locate, open_recording
-    from streamecg.files.recording import ReadOptions
+    from streamecg.files.slowing import open_for_processing
     from streamecg.pipeline.plan import make_plan
     from streamecg.settings import Settings
 
-    recording = open_recording(locate(file), ReadOptions(fs, decimal, stream))
+    recording = open_for_processing(file, options.reading_from(given))
     info = recording.info
     low, high = np.full((2, info.channels), np.nan)
     missing = np.zeros(info.channels, int)
@@ -29,6 +30,8 @@ def command(file: str, fs: float | None, decimal: str | None, stream: str | None
         f"{recording.format}: {info.fs:g} Hz, {recording.length} samples "
         f"({recording.length / info.fs:.1f} s), {len(recording.annotations())} annotations"
     )
+    if recording.start:
+        click.echo(f"It starts at {recording.start.isoformat(sep=' ')}.")
     rows = [
         (
             str(c),

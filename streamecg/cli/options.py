@@ -4,12 +4,15 @@ import math
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from streamecg.settings import Settings
 from streamecg.sinks import sink_forms
+
+if TYPE_CHECKING:
+    from streamecg.files.recording import ReadOptions
 
 Decorator = Callable[[Any], Any]
 _LISTS = ("channels", "lead", "reference", "spectrum", "measure")
@@ -56,7 +59,10 @@ reading = _all(
     click.option(
         "--decimal", type=click.Choice(["point", "comma"]), help="Decimal mark of a text file."
     ),
-    click.option("--stream", metavar="NAME", help="Which stream of an XDF file."),
+    click.option("--stream", metavar="NAME", help="Which stream, array, sheet or block of a file."),
+    click.option(
+        "--skip-bad-rows", is_flag=True, help="Take text rows that cannot be read as missing."
+    ),
 )
 monitoring = _all(
     click.option("--headless", is_flag=True, help="A status line in place of the window."),
@@ -90,6 +96,13 @@ pipeline = _all(
         for option in fields(Settings)
     ),
 )
+
+
+def reading_from(given: dict[str, Any]) -> "ReadOptions":
+    """Takes the options of ``reading`` out of ``given``."""
+    from streamecg.files.recording import ReadOptions
+
+    return ReadOptions(**{option.name: given.pop(option.name) for option in fields(ReadOptions)})
 
 
 def settings_from(given: dict[str, Any], **defaults: Any) -> Settings:

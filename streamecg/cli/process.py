@@ -48,9 +48,9 @@ def command(
     from streamecg.batch.result_names import endings
     from streamecg.batch.stems import unique_stems
     from streamecg.cli.feedback import report_compiling
+    from streamecg.files.companions import files_of
     from streamecg.files.protection import identify
-    from streamecg.files.reading import files_of, locate
-    from streamecg.files.recording import ReadOptions
+    from streamecg.files.reading import locate
 
     report_compiling()
     gc.freeze()  # numba's many objects would be scanned again every few thousand beats
@@ -64,7 +64,7 @@ def command(
             errors.append(error)
             click.echo(f"Error: {error}", err=True)
     paths = list(found.values())
-    reading = ReadOptions(given.pop("fs"), given.pop("decimal"), given.pop("stream"))
+    reading = options.reading_from(given)
     if scheduler and Path(settings.model).is_file():
         settings = settings.changed({"model": Path(settings.model).absolute()})
     inputs = identify([Path(settings.model), *(file for path in paths for file in files_of(path))])

@@ -78,22 +78,18 @@ def command(
     name: str | None,
     noise: tuple[str, ...],
     snr: float | None,
-    fs: float | None,
-    decimal: str | None,
-    stream: str | None,
     **playback: Any,
 ) -> None:
     """Play a recording as a device would. FILE may be physionet:mitdb/100."""
     with suppress(KeyboardInterrupt):
         from streamecg.cli.feedback import stop_on_signals
         from streamecg.core.signal import plain_text
-        from streamecg.files.reading import locate, open_recording
-        from streamecg.files.recording import ReadOptions
+        from streamecg.files.slowing import open_for_processing
         from streamecg.replay.noise import parse_noises
         from streamecg.replay.player import Playback, Player
 
         noises = tuple(parse_noises(noise, snr))
-        recording = open_recording(locate(file), ReadOptions(fs, decimal, stream))
+        recording = open_for_processing(file, options.reading_from(playback))
         info = recording.info
         name = plain_text(name or info.name) or "replay"
         player = Player(recording, Playback(name, noises=noises, **playback))
@@ -103,4 +99,6 @@ def command(
         click.echo(
             f"{state} {name}: {info.channels} ch, {info.fs:g} Hz, {seconds:.0f} s.", err=True
         )
+        for note in recording.notes:
+            click.echo(note, err=True)
         player.play()

@@ -28,10 +28,25 @@ _BOOKKEEPING = _words(
 )  # fmt: skip
 _OTHER_SENSORS = _words(
     "acc(el(erometer|eration)?)?[xyz]?", "gyro?(scope)?[xyz]?", "mag(netometer)?[xyz]?", "ppg",
-    "pleth", "resp(iration)?", "abp", "art", "pap", "cvp", "bp", "s[ap]o2?", "eda", "gsr", "emg",
+    "pleth", "resp(iration|iratory)?", "rsp", "breath(ing)?", "abp", "art", "pap", "cvp", "bp",
+    "s[ap]o2?", "eda", "gsr", "emg",
     "temp(erature)?", "pzt", "bvp", "aux", "analog channel", "airflow", "^[xyz]$",
 )  # fmt: skip
-_OTHER_UNITS = {"mmhg", "g", "mg", "m/s^2", "m/s2", "m/s²", "deg/s", "ohm", "%", "bpm", "s", "ms"}
+_OTHER_UNITS = {
+    "mmhg",
+    "g",
+    "mg",
+    "m/s^2",
+    "m/s2",
+    "m/s²",
+    "deg/s",
+    "ohm",
+    "%",
+    "bpm",
+    "s",
+    "ms",
+    "microsiemens",
+}
 _EOG = _words("[vhlr]?eog[lrvh]?", "loc", "roc")
 _ABDOMEN = _words("aecg", "abd(omen|ominal)?")
 _ECG = _words(

@@ -27,7 +27,7 @@ class StreamHeader:
             speed = float(self.facts.get("speed", 1))
         except ValueError:
             return 1.0
-        return speed if 0 < speed < math.inf else 1.0
+        return speed if 1e-3 < speed < 1e4 else 1.0
 
     @property
     def layout(self) -> tuple[SignalInfo, str, float]:
@@ -89,9 +89,11 @@ def parse_header(xml: str) -> StreamHeader:
             int(root.findtext("channel_count", "")),
             float(root.findtext("nominal_srate", "")),
         )
-        if not 0 <= count < 1 << 20:
+        if not 0 <= count <= 1 << 16:
             raise ValueError(f"{count} channels")
-    except (Xml.ParseError, ValueError) as error:
+        if not 0 <= fs < math.inf:
+            raise ValueError(f"a rate of {fs} Hz")
+    except (Xml.ParseError, ValueError, LookupError) as error:
         raise StreamEcgError(
             f"A stream's description is damaged ({error}); check the program that made it."
         ) from None

@@ -8,7 +8,17 @@ from streamecg.core.errors import StreamEcgError
 
 LOWEST_RATE, HIGHEST_RATE = 100.0, 8000.0
 MOST_CHANNELS = 1024
-_VOLTS = {"v": 1000.0, "mv": 1.0, "uv": 1e-3, "nv": 1e-6, "0": 1000.0, "-3": 1.0, "-6": 1e-3}
+# MNE-LSL writes a unit as its power of ten.
+_VOLTS = {
+    "v": 1000.0,
+    "mv": 1.0,
+    "uv": 1e-3,
+    "nv": 1e-6,
+    "0": 1000.0,
+    "-3": 1.0,
+    "-6": 1e-3,
+    "-9": 1e-6,
+}
 
 
 @dataclass(frozen=True)
@@ -66,15 +76,33 @@ def plain_text(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+", " ", text).strip()
 
 
+def decoded(raw: bytes) -> str:
+    """Text whose encoding a file does not give. The usual trouble is the µ of µV."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.replace(b"\x83\xca", b"\xb5").decode(
+            "cp1252", "replace"
+        )  # Shift-JIS has its own µ
+
+
 def millivolts_per(unit: str) -> float | None:
     """The size of a unit as devices spell it, or None if it is no voltage."""
-    short = unit.strip().lower().replace("µ", "u").replace("μ", "u").replace(" ", "")
-    for long, letter in (
-        ("micro", "u"),
-        ("milli", "m"),
-        ("nano", "n"),
-        ("volts", "v"),
-        ("volt", "v"),
+    short = re.sub(r"[\s_.()\[\]]", "", unit.lower())
+    for spellings, letter in (
+        ("mi[ck]ro-?|â?µ|μ|î¼|\ufffd|\\?", "u"),
+        ("milli-?", "m"),
+        ("nano-?", "n"),
+        ("volts?", "v"),
     ):
-        short = short.replace(long, letter)
+        short = re.sub(spellings, letter, short)
     return _VOLTS.get(short)
+
+
+def standard_unit(unit: str) -> tuple[str, float]:
+    """A voltage as uV, mV or V, the only spellings that every program knows, and the factor that
+    converts to it. Any other unit stays as it is."""
+    size = millivolts_per(unit)
+    if size is None:
+        return unit, 1.0
+    return {1000.0: ("V", 1.0), 1.0: ("mV", 1.0), 1e-3: ("uV", 1.0)}.get(size, ("uV", size * 1000))

@@ -7,8 +7,8 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.display.theme import DARK, apply_theme, plain_label
 from streamecg.files.formats import FORMATS
-from streamecg.files.reading import locate, open_recording
 from streamecg.files.recording import ReadOptions
+from streamecg.files.slowing import open_for_processing
 from streamecg.lsl.discovery import Finder, Found, runs_by_source
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
@@ -109,7 +109,7 @@ class Launcher(QtWidgets.QWidget):
         patterns = " ".join(
             f"*{suffix}" for format in FORMATS.values() for suffix in format.suffixes
         )
-        kinds = f"Recordings ({patterns});;All files (*)"
+        kinds = f"Recordings ({patterns} *.gz *.dat);;All files (*)"
         path, _ = QtWidgets.QFileDialog.getOpenFileName(
             self, "streamecg: open a recording", "", kinds
         )
@@ -119,12 +119,12 @@ class Launcher(QtWidgets.QWidget):
     def open_file(self, path: str, fs: float | None = None) -> None:
         """Checks the file here, where its faults can be shown, and asks for a missing rate."""
         try:
-            make_plan(open_recording(locate(path), ReadOptions(fs)).info, Settings())
+            make_plan(open_for_processing(path, ReadOptions(fs)).info, Settings())
         except (StreamEcgError, OSError) as error:
             self.message.setText(str(error))
             if isinstance(error, SettingsError) and "--fs" in str(error) and fs is None:
                 fs, given = QtWidgets.QInputDialog.getDouble(
-                    self, "streamecg", "Sampling rate, Hz:", 250, 100, 8000
+                    self, "streamecg", "Sampling rate, Hz:", 250, 100, 1e6
                 )
                 if given:
                     self.open_file(path, fs)

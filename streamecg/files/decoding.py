@@ -37,6 +37,8 @@ def open_text_file(path: Path, expected: str) -> TextIO:
     start = file.read(4096).rstrip("\0\x1a")
     if sum(c < " " and c not in "\t\n\f" for c in start) > 0.01 * len(start):
         file.close()
+        if path.suffix.lower() in (".dat", ".eeg", ".fdt"):
+            expected = "If it has a header file (.hea, .vhdr or .set), copy that beside it."
         raise StreamEcgError(f"{path} is a binary file of an unknown kind. {expected}")
     file.seek(0)
     return file

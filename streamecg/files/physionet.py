@@ -8,7 +8,7 @@ from typing import Any
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.folders import user_cache
-from streamecg.files.wfdb_files import listed_names
+from streamecg.files.wfdb.header import listed_names
 
 _SERVER = "https://physionet.org/files"
 _PLAIN_NAME = re.compile(r"\w[\w.+-]*")

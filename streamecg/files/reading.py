@@ -9,12 +9,17 @@ import numpy as np
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
-from streamecg.files.formats import FORMATS, Format
-from streamecg.files.recording import ReadOptions, Recording
+from streamecg.files.checks import check_fits_in_memory, check_rate
+from streamecg.files.companions import describing_file, files_of
+from streamecg.files.formats import FORMATS
+from streamecg.files.other_formats import refuse_if_known
+from streamecg.files.recording import Marker, ReadOptions, Recording
+from streamecg.files.triggers import trigger_markers
+from streamecg.files.unpacked import GZIP, through_gunzip
 
 
 def locate(name: str) -> Path:
-    """The file that a name stands for: for a WFDB record, its header."""
+    """The file that a name stands for: for a recording in several files, its header."""
     if name.startswith("physionet:"):
         from streamecg.files.physionet import fetch
 
@@ -25,48 +30,66 @@ def locate(name: str) -> Path:
     if not path.is_file() and Path(f"{path}.hea").is_file():
         return Path(f"{path}.hea")
     if path.is_dir():
+        refuse_if_known(path, b"", by_suffix=True)
         raise StreamEcgError(f"{name} is a folder; name the recordings in it, as in {path}/*.hea.")
     if not path.is_file():
         raise StreamEcgError(f"There is no file {name}; check the name and the folder.")
-    own_format = any(path.suffix.lower() in format.suffixes for format in FORMATS.values())
     header = path.with_suffix(".hea")
-    return header if not own_format and header.is_file() else path
-
-
-def files_of(path: Path) -> list[Path]:
-    """The file and those that are read with it, found without reading a sample."""
-    if path.suffix.lower() != ".hea":
-        return [path]
-    from streamecg.files.wfdb_files import record_files
-
-    return record_files(path)
-
-
-def format_of(path: Path) -> Format:
-    """By the first bytes, or else by the suffix. What nothing claims is tried as text."""
-    with path.open("rb") as file:
-        start = file.read(256)
-    if not start:
-        raise StreamEcgError(f"{path} is empty; copy or export it again.")
-    readable = [format for format in FORMATS.values() if format.reader]
-    if recognised := [format for format in readable if format.starts(start)]:
-        return recognised[0]
-    named = next((f for f in readable if path.suffix.lower() in f.suffixes), FORMATS["csv"])
-    if named.signature:
-        raise StreamEcgError(
-            f"{path} does not start as {named.title} files do; export it again, or give it "
-            "the extension of what it is."
-        )
-    return named
+    stands_alone = any(format.claims(path) for format in FORMATS.values())
+    if header.is_file() and (not stands_alone or path in files_of(header)):
+        return header
+    return describing_file(path) or path
 
 
 def open_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recording:  # noqa: B008
-    recording = format_of(path).open(path, options)
-    recording.files = files_of(path)
-    if options.fs and options.fs != recording.info.fs:
-        recording.notes.append(f"--fs {options.fs:g} replaces the file's {recording.info.fs:g} Hz.")
-        recording.info = replace(recording.info, fs=options.fs)
-    return recording
+    """The recording at its own rate, or at the one that ``options`` gives in place of that."""
+    recording = _open(path, options)
+    check_rate(path, recording.info.fs)
+    if not recording.length:
+        raise StreamEcgError(f"{path} holds no samples; export it again.")
+    stated, fs = recording.info.fs, options.fs or recording.info.fs
+    if fs != stated:
+        recording.notes.append(f"--fs {fs:g} replaces the file's {stated:g} Hz.")
+    info, blocks, own_markers = recording.info, recording.blocks, recording.annotations
+
+    def annotations() -> list[Marker]:
+        markers = own_markers()
+        places = {round(marker.time * stated) for marker in markers}
+        markers = markers + [
+            m for m in trigger_markers(info, blocks) if round(m.time * stated) not in places
+        ]
+        ratio = stated / fs  # markers stay on their samples
+        return sorted(m._replace(time=m.time * ratio, duration=m.duration * ratio) for m in markers)
+
+    return replace(
+        recording, info=replace(info, fs=fs), annotations=annotations, files=files_of(path)
+    )
+
+
+def _open(path: Path, options: ReadOptions, *, is_unpacked: bool = False) -> Recording:
+    """By the first bytes, or else by the suffix. What nothing claims is tried as text."""
+    with path.open("rb") as file:
+        start = file.read(512)
+    if not start:
+        raise StreamEcgError(f"{path} is empty; copy or export it again.")
+    readable = [format for format in FORMATS.values() if format.reader]
+    named = [format for format in readable if format.claims(path)]
+    if start.startswith(GZIP) and not is_unpacked and FORMATS["bids"] not in named:
+        return through_gunzip(path, lambda copy: _open(copy, options, is_unpacked=True))
+    for format in [*named, *(format for format in readable if not format.needs_suffix)]:
+        if format.starts(start):
+            return format.open(path, options)
+    refuse_if_known(path, start, by_suffix=False)
+    if named and named[0].signature:
+        raise StreamEcgError(
+            f"{path} does not start as {named[0].title} files do; export it again, or give it "
+            "the extension of what it is."
+        )
+    try:
+        return (named[0] if named else FORMATS["csv"]).open(path, options)
+    except StreamEcgError:
+        refuse_if_known(path, start, by_suffix=True)
+        raise
 
 
 def read(
@@ -75,7 +98,11 @@ def read(
     fs: float | None = None,
     decimal: str | None = None,
     stream: str | None = None,
+    skip_bad_rows: bool = False,
 ) -> tuple[Array, SignalInfo]:
     """A whole recording as (samples, channels), and its description."""
-    recording = open_recording(locate(os.fspath(name)), ReadOptions(fs, decimal, stream))
+    path = locate(os.fspath(name))
+    recording = open_recording(path, ReadOptions(fs, decimal, stream, skip_bad_rows))
+    size = 2 * 8 * recording.length * recording.info.channels
+    check_fits_in_memory(path, size, "'streamecg process' reads it in pieces")
     return np.concatenate(list(recording.blocks())), recording.info

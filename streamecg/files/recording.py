@@ -1,19 +1,20 @@
-"""What every reader gives: a description, and samples in pieces."""
+"""What every reader gives: a description, markers, and samples in pieces."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from streamecg.core.channels import Role, role_of
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
-from streamecg.core.timeline import Timeline
 
 # Values in one piece. It bounds memory, whatever the recording's length.
 PIECE_VALUES = 1 << 18
-_LONGEST_GAP = 3600.0
+Rate = TypeVar("Rate", int, float)
 
 
 @dataclass(frozen=True)
@@ -23,25 +24,46 @@ class ReadOptions:
     fs: float | None = None
     decimal: str | None = None
     stream: str | None = None
+    skip_bad_rows: bool = False
+
+
+class Marker(NamedTuple):
+    """``time`` is in seconds of signal. ``is_beat`` sets someone's beat labels apart from events."""
+
+    time: float
+    text: str
+    duration: float = 0.0
+    is_beat: bool = False
 
 
 @dataclass
 class Recording:
-    """``blocks`` yields (samples, channels) in physical units, with NaN where samples are
-    missing. ``annotations`` gives (seconds, text). ``notes`` say what was assumed or left out.
-    ``files`` are those that it is read from."""
+    """``blocks`` yields (samples, channels) in physical units, with NaN where samples are missing.
+
+    ``notes`` say what was assumed or left out. ``start`` is the time of the first sample, with a
+    zone only if the file gives one. ``files`` are those that it is read from.
+    """
 
     format: str
     info: SignalInfo
     length: int
     blocks: Callable[[], Iterator[Array]]
-    annotations: Callable[[], list[tuple[float, str]]] = list
+    annotations: Callable[[], list[Marker]] = list
     notes: list[str] = field(default_factory=list)
+    start: datetime | None = None
     files: list[Path] = field(default_factory=list)
 
 
-def common_rate(labels: Sequence[str], units: Sequence[str], counts: Sequence[int]) -> int:
-    """Of each channel's samples a frame, the most among ECG and EEG channels."""
+def pieces_of(samples: Array) -> Iterator[Array]:
+    """(samples, channels) of any numeric type, as float64 pieces."""
+    step = max(PIECE_VALUES // samples.shape[1], 1)
+    return (
+        np.array(samples[first : first + step], float) for first in range(0, len(samples), step)
+    )
+
+
+def common_rate(labels: Sequence[str], units: Sequence[str], counts: Sequence[Rate]) -> Rate:
+    """Of each channel's rate, or samples a frame, the highest among ECG and EEG channels."""
     wanted = [
         count
         for label, unit, count in zip(labels, units, counts)
@@ -64,68 +86,19 @@ def at_common_rate(
     return out
 
 
-class Gaps:
-    """Finds the gaps in a file's time stamps on a first pass, and leaves them open on the second."""
-
-    def __init__(self, rate: float) -> None:
-        self._timeline = Timeline(rate, live=False)
-        self._step = max(round(rate / 2), 1)
-        self.places: list[tuple[int, int]] = []
-        self.rows = 0
-        self._spans: list[list[float]] = []
-
-    def scan(self, stamps: Array) -> None:
-        first = 0
-        while first < len(stamps):
-            # Small steps while the clock settles, as a live stream would come.
-            size = self._step * (1 if self.rows < 40 * self._step else 8)
-            chunk = stamps[first : first + size]
-            self._note(self._timeline.feed(chunk, chunk))
-            self._timeline.refit()
-            first += size
-
-    def finish(self) -> None:
-        self._note(self._timeline.release())
-
-    def _note(self, pieces: Iterable[tuple[Array, Array, int]]) -> None:
-        for raw, _, lost in pieces:
-            if lost:
-                self.places.append(
-                    (self.rows, min(lost, round(_LONGEST_GAP * self._timeline.rate)))
+def joined_channels(
+    signals: Sequence[Array], rates: Sequence[float], fs: float, length: int
+) -> Iterator[Array]:
+    """Whole channels, each at its own rate, as pieces at ``fs``. Past its end a channel is missing."""
+    step = max(PIECE_VALUES // len(signals), 1)
+    for first in range(0, length, step):
+        index = np.arange(first, min(first + step, length))
+        out = np.full((len(index), len(signals)), np.nan)
+        for column, (signal, rate) in enumerate(zip(signals, rates)):
+            places = (index * (rate / fs))[index * (rate / fs) < len(signal)]
+            if len(places):
+                low, high = int(places[0]), min(int(places[-1]) + 2, len(signal))
+                out[: len(places), column] = np.interp(
+                    places, np.arange(low, high), signal[low:high]
                 )
-            if lost or not self._spans or not 0 <= raw[0] - self._spans[-1][1] + 1 < 3:
-                self._spans.append([float(raw[0]), 0.0, -1])
-            self._spans[-1][1:] = float(raw[-1]), self._spans[-1][2] + len(raw)
-            self.rows += len(raw)
-
-    @property
-    def rate(self) -> float:
-        """Samples a second, over the stretches between gaps."""
-        seconds = sum(last - first for first, last, _ in self._spans)
-        return (
-            sum(span[2] for span in self._spans) / seconds if seconds > 0 else self._timeline.rate
-        )
-
-    @property
-    def lost(self) -> int:
-        return sum(count for _, count in self.places)
-
-    def note(self) -> list[str]:
-        if not self.places:
-            return []
-        return [f"The time stamps show {len(self.places)} gaps, of {self.lost} samples in all."]
-
-
-def with_gaps(blocks: Iterable[Array], places: Sequence[tuple[int, int]]) -> Iterator[Array]:
-    """Puts ``count`` rows of NaN before each ``row`` of ``places``."""
-    start, waiting = 0, list(reversed(places))
-    for block in blocks:
-        while waiting and waiting[-1][0] < start + len(block):
-            row, count = waiting.pop()
-            yield block[: row - start]
-            block, start = block[row - start :], row
-            size = max(PIECE_VALUES // block.shape[1], 1)
-            for done in range(0, count, size):
-                yield np.full((min(size, count - done), block.shape[1]), np.nan)
-        yield block
-        start += len(block)
+        yield out

@@ -29,15 +29,14 @@ class Spool:
             while len(piece := np.fromfile(file, self.dtype, count * self.width)):
                 yield piece.reshape(-1, self.width)
 
-    def ranges(self) -> tuple[Array, Array]:
-        """Each column's lowest and highest value; they always differ."""
-        low, high = np.full((2, self.width), np.nan)
+    def largest(self) -> Array:
+        """Each column's largest magnitude, or 1 if it has none."""
+        largest = np.zeros(self.width)
         for piece in self.pieces():
-            columns = np.ascontiguousarray(piece.T)
-            low = np.fmin(low, np.fmin.reduce(columns, axis=1))
-            high = np.fmax(high, np.fmax.reduce(columns, axis=1))
-        low, high = np.nan_to_num(low), np.nan_to_num(high)
-        return np.where(low < high, low, low - 1), np.where(low < high, high, high + 1)
+            largest = np.fmax(
+                largest, np.fmax.reduce(np.abs(np.ascontiguousarray(piece.T)), axis=1)
+            )
+        return np.where(largest > 0, largest, 1)
 
 
 def write_npz(path: Path, arrays: Mapping[str, Any]) -> None:

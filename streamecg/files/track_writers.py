@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from streamecg.core.tracks import Content, Rows, Track
-from streamecg.files.beat_writers import BeatFiles
+from streamecg.files.wfdb.annotations import AnnotationFile
 
 
 class TrackWriter(Protocol):
@@ -29,6 +29,23 @@ class TableFile:
 
     def close(self) -> None:
         """Each ``append`` leaves the file whole."""
+
+
+class BeatFiles:
+    """``base.csv``, and the same beats as WFDB annotations in ``base.qrs``."""
+
+    def __init__(self, base: Path, fs: float) -> None:
+        self._table, self._marks = Path(f"{base}.csv"), AnnotationFile(Path(f"{base}.qrs"), fs)
+        self._table.write_text("sample,time,rr,hr,quality,delay,label\n")
+
+    def append(self, rows: Rows) -> None:
+        self._marks.append((beat.sample, beat.label, "") for beat in rows.beats)
+        with self._table.open("a") as file:
+            row = "%d,%.5f,%.5f,%.2f,%.3f,%.4f,%s\n"
+            file.write("".join([row % (*beat[:5], beat.delay, beat.label) for beat in rows.beats]))
+
+    def close(self) -> None:
+        self._marks.close()
 
 
 def writer_for(track: Track, base: Path, fs: float) -> TrackWriter:

@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from streamecg.core.channels import CHEST, Role, find_channels, forehead, normalised, roles
+from streamecg.core.channels import CHEST, Role, find_channels, forehead, normalised, role_of, roles
 from streamecg.core.errors import SettingsError
 from streamecg.core.signal import SignalInfo
 from streamecg.settings import Settings
 
 MOST_LEADS = 12
+_FEW_CHANNELS = 8
 _USUALLY_CLEAREST = ("ii", "mlii", "lead ii")
 
 
@@ -67,6 +68,9 @@ def assign_channels(info: SignalInfo, settings: Settings) -> ChannelUse:
     shown = next((c for c in leads if c in channels), channels[0])
     if preset == "eeg":
         leads = [c for c in leads if found[c] is Role.ECG] or having(Role.ECG)
+        # Many programs call every channel EEG. Where there are few, and none has a name, one may be a heart.
+        is_unnamed = all(role_of(info.labels[c]) is Role.UNKNOWN for c in channels)
+        leads = leads or (channels if is_unnamed and len(channels) <= _FEW_CHANNELS else [])
     elif not leads:
         from_chest = preset == "fetal" and settings.keep == "fetus" and references
         leads = references if from_chest else [c for c in channels if found[c] is Role.ECG]

@@ -1,7 +1,10 @@
 """One engine for live streams, files and arrays."""
 
+import math
+import warnings
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from streamecg.core.errors import SettingsError
 from streamecg.core.results import Beat, Columns, Output, Vitals
-from streamecg.core.signal import SignalInfo
+from streamecg.core.signal import HIGHEST_RATE, SignalInfo, is_supported_rate
 from streamecg.core.stage import Array, Stage, as_block
 from streamecg.core.tracks import join_rows
+from streamecg.dsp.decimate import decimate, decimated_rate
 from streamecg.measures import MEASURES
 from streamecg.measures.base import Context, Update
 from streamecg.pipeline.cleaner import Conditioner, Finisher, columns_of
@@ -172,11 +176,18 @@ def join(outputs: Sequence[Output]) -> Output:
 def process(samples: ArrayLike, info: SignalInfo | float, **options: Any) -> Output:
     """Runs a whole array through a ``Pipeline``. ``info`` may be just the sampling rate.
 
-    Like the command of the same name, it works in precise mode unless told otherwise.
+    Like the command of the same name, it works in precise mode unless told otherwise, and
+    resamples a signal that is faster than 8 kHz.
     """
     if not isinstance(info, SignalInfo):
         shape = np.shape(samples)
         info = SignalInfo(float(info), ("",) * (shape[1] if len(shape) > 1 else 1))
+    if info.fs > HIGHEST_RATE and not is_supported_rate(info.fs) and math.isfinite(info.fs):
+        fast, info = info.fs, replace(info, fs=decimated_rate(info.fs))
+        warnings.warn(f"The signal's {fast:g} Hz is resampled to {info.fs:g} Hz.", stacklevel=2)
+        samples = np.concatenate(
+            [*decimate([as_block(samples, info.channels)], fast, info.channels)]
+        )
     options.setdefault("settings", Settings(mode="precise"))
     pipeline = Pipeline(info, **options)
     return join([pipeline.process(samples), pipeline.flush()])

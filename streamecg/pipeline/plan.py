@@ -49,6 +49,7 @@ class Plan:
     blurs_leads: bool  # fetal complexes are hidden from the beat search
     removes_mother: bool  # with her own beats as the reference
     removes_fetus: bool
+    heart_is_unsure: bool  # the leads are searched though nothing says that one is an ECG
     measures: tuple[str, ...]
 
 
@@ -89,6 +90,7 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         blurs_leads=is_fetal,
         removes_mother=is_fetal and not use.references,
         removes_fetus=is_fetal and settings.keep == "mother",
+        heart_is_unsure=preset == "eeg" and Role.ECG not in roles(info),
         measures=_measures(settings, present),
     )
 

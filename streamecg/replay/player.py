@@ -55,7 +55,7 @@ class Player:
     def __init__(self, recording: Recording, playback: Playback) -> None:
         self._recording, self._playback = recording, playback
         self._mixer = NoiseMixer(recording, playback.noises, playback.seed)
-        self._annotations = sorted(recording.annotations())
+        self._annotations = sorted((m.time, m.text) for m in recording.annotations())
         info, name = recording.info, playback.name
         kind = info.kind or ("EEG" if choose_preset(info) == "eeg" else "ECG")
         facts = {"speed": repr(playback.speed), "recording": info.name}

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Content, Track
-from streamecg.files.xdf_writer import XdfWriter
+from streamecg.files.xdf.writer import XdfWriter
 from streamecg.lsl.library import pylsl
 from streamecg.sinks.base import SOURCE, Sink, Stream
 

@@ -12,7 +12,7 @@ def read(path, options):
     return Recording("toy", SignalInfo(fs, name=path.stem), len(samples), lambda: iter(blocks))
 
 
-def write(base, spool, info):
-    values = np.concatenate([[info.fs], *(piece[:, 0] for piece in spool.pieces())])
-    Path(f"{base}.toy").write_bytes(b"TOY-FILE" + values.tobytes())
+def write(stem, clean):
+    values = np.concatenate([[clean.info.fs], *(piece[:, 0] for piece in clean.spool.pieces())])
+    Path(f"{stem}-clean.toy").write_bytes(b"TOY-FILE" + values.tobytes())
     return []

@@ -10,7 +10,9 @@ LINES = [
     (
         FORMATS,
         "toy",
-        Format("Toy", (".toy",), b"TOY-FILE", "toy_format:read", "toy_format:write", (".toy",)),
+        Format(
+            "Toy", (".toy",), b"TOY-FILE", "toy_format:read", "toy_format:write", ("-clean.toy",)
+        ),
     ),
 ]
 

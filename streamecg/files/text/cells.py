@@ -6,6 +6,10 @@ import re
 from dataclasses import dataclass
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "?", "."}
+# What a board prints in place of a sample while an electrode is off.
+LEAD_OFF = re.compile(r"(?i)!+|leads?[ _-]?off!*")
+# The Arduino serial monitor puts the time before each line like this.
+_ARROW = " -> "
 _SPACES = " \xa0\u202f\u2009\u200b\ufeff\0\x1a"
 _CLOCK = re.compile(
     r"\[?(?:[\w./, -]{6,22}?[T _])?(?:(\d{1,3}):)?(\d{1,3}):(\d\d)(?:[.,:](\d+))?"
@@ -26,6 +30,11 @@ class Dialect:
     decimal: str
 
     def split(self, line: str) -> list[str]:
+        if _ARROW in line:
+            time, _, rest = line.partition(_ARROW)
+            return [time.strip(), *self.split(rest.replace(_ARROW, " "))]
+        if not self.separator and LEAD_OFF.fullmatch(line.strip()):
+            return ["!"]
         if '"' in line:
             line = line if self.separator else " ".join(line.split())
             try:
@@ -45,9 +54,9 @@ class Dialect:
                 return float(cell.replace(self.decimal, "."))
             except ValueError:
                 pass
-        if cell.lower() in _MISSING:
+        if cell.lower() in _MISSING or LEAD_OFF.fullmatch(cell):
             return math.nan
-        plain = cell.replace("−", "-").replace("–", "-").removeprefix("=").strip('"')
+        plain = cell.replace("−", "-").replace("–", "-").lstrip("=").strip('"')
         if _GROUPED[self.decimal].fullmatch(plain):
             plain = re.sub(rf"[^\d+\-{self.decimal}]", "", plain)
         return self.number(plain) if plain != cell else None

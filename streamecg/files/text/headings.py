@@ -4,9 +4,11 @@ import json
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 
 from streamecg.core.channels import Role, role_of
 from streamecg.core.signal import millivolts_per
+from streamecg.files.text.dates import date_in
 from streamecg.files.text.layout import EMPTY, NUMBER, Layout
 
 _RATE_NAME = (
@@ -22,13 +24,14 @@ _INTERVAL = re.compile(
 _NOT_SAMPLING = re.compile(
     r"(?i)heart|pulse|puls|filter|notch|pass|mains|power ?line|baud|cut|resp|frame"
 )
+_LONGEST_HEADING = 1 << 15
 _SECONDS = (
     (r"n(ano)?[ -]?s(ec\w*|ek\w*)?|nanos", 1e-9),
     (r"([uµμ]|mi[ck]ro)[ -]?s(ec\w*|ek\w*)?|micros", 1e-6),
     (r"m(illi)?[ -]?s(ec\w*|ek\w*)?|millis", 1e-3),
     (r"s|secs?|seconde?s?|sek\w*|segundos?", 1.0),
     (r"min\w*", 60.0),
-    (r"h|hours?", 3600.0),
+    (r"h|hrs?|hours?", 3600.0),
 )
 
 
@@ -38,6 +41,7 @@ class Headings:
     units: list[str]
     types: list[str]
     rate: float | None
+    start: datetime | None = None
 
 
 def seconds_per(unit: str) -> float | None:
@@ -59,7 +63,10 @@ def _is_unit_row(cells: list[str]) -> bool:
     return 2 * units >= max(len(filled), 1) and not names_a_signal
 
 
-def _split_unit(label: str) -> tuple[str, str]:
+def split_unit(label: str) -> tuple[str, str]:
+    """A column's title as its label and its unit."""
+    if len(label) > 200:
+        return label, ""
     found = re.fullmatch(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]+?)\s*[)\]]", label)
     found = found or re.fullmatch(r"(.+?)(?: in |\s*[_/ ]\s*)([^_/ ]+)", label)
     if found and _is_unit(found[2]) and found[1].lower() != "lead":
@@ -81,7 +88,7 @@ def stated_rate(lines: list[str]) -> float | None:
                 value, hint = _number(found[2]), found[1].strip("()[]:=,;\t \"'")
                 if pattern is _INTERVAL:
                     unit = seconds_per(found[3]) or seconds_per(hint)
-                    if unit and value:
+                    if unit and 0 < value * unit < 1e9:
                         return float(f"{1 / (value * unit):.6g}")
                 elif value and (pattern is not _HERTZ or value >= 100 or found[3]):
                     return value * (1000 if found[3] or "khz" in hint.lower() else 1)
@@ -90,7 +97,7 @@ def stated_rate(lines: list[str]) -> float | None:
 
 def read_headings(above: list[str], layout: Layout) -> Headings:
     width, needed = len(layout.kinds), len(layout.kinds.rstrip(EMPTY))
-    lines = [line.strip("\n") for line in above if line.strip(' ,;\t\n"')]
+    lines = [line.strip("\n")[:_LONGEST_HEADING] for line in above if line.strip(' ,;\t\n"')]
     lines = [line for line in lines if not re.match(r'"?sep=|[\s\-=|+]+$', line)]
     found = Headings([""] * width, [""] * width, [""] * width, None)
     stated_units = [""] * width
@@ -102,7 +109,9 @@ def read_headings(above: list[str], layout: Layout) -> Headings:
             cells = cells if len(cells) == width else re.split(r"\s{2,}|\t", text.strip())
         while len(cells) > width and not cells[-1]:
             cells.pop()
-        is_setting = width == 1 and (re.search(r"[:=,;\t]", text) or stated_rate([text]))
+        is_setting = ":=" in text or (
+            width == 1 and (re.search(r"[:=,;\t]", text) or stated_rate([text]))
+        )
         if not needed <= len(cells) <= width or is_setting:
             break
         cells += [""] * (width - len(cells))
@@ -118,7 +127,7 @@ def read_headings(above: list[str], layout: Layout) -> Headings:
         elif set(cells) <= {"CAL", "RAW", "UNCAL", ""}:  # Shimmer's row of calibration states
             continue
         else:
-            found.labels, found.units = map(list, zip(*map(_split_unit, cells)))
+            found.labels, found.units = map(list, zip(*map(split_unit, cells)))
             break
     found.units = [stated or own for stated, own in zip(stated_units, found.units)]
     found.rate = stated_rate(lines)
@@ -133,10 +142,21 @@ def _apply_preamble(lines: list[str], found: Headings, signal: int) -> None:
             sensors = dict(zip(device["label"], device["sensor"]))
             for c, name in enumerate(device["column"][: len(found.labels)]):
                 found.labels[c], found.types[c] = str(name), str(sensors.get(name, "digital"))
-        setting = re.fullmatch(r'[#%/\s"]*(\w+)"?\s*[:=,;\t]\s*"?(.+?)[\s",;]*', line)
+            found.start = date_in(f"{device['date']} {device['time']}")
+        if not re.search("(?i)birth|geburt|naissance|export|print|\\bend|stop", line):
+            found.start = found.start or date_in(line)
+        setting = re.fullmatch(
+            r'[#%/\s"]*(\w+)"?\s*(?::=|[:=,;\t])\s*"?(.+)', line.rstrip(' \t",;')
+        )
         if not setting:
             continue
         if millivolts_per(setting[2]) and _is_unit(setting[2]):
             found.units = [unit or setting[2] for unit in found.units]
         elif setting[1].lower() in ("lead", "ableitung", "dérivation", "label", "labels"):
+            names = re.split(r"\s*[\t,;]\s*", setting[2])
+            names = (
+                setting[2].split() if len(setting[2].split()) == len(found.labels) > 1 else names
+            )
+            if len(names) == len(found.labels) and not any(found.labels):
+                found.labels = names
             found.labels[signal] = found.labels[signal] or setting[2]

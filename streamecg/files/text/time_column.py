@@ -41,12 +41,13 @@ def find_time_columns(
 ) -> tuple[list[int], TimeColumn | None]:
     """Every column that holds time, and the one that gives the rate best."""
     columns, usable = [], []
+    table = np.where(np.abs(table) < 1e20, table, np.nan)
     for c, kind in enumerate(kinds):
         label, values = normalised(headings.labels[c]), table[:, c]
         unit = 1.0 if kind == CLOCK else seconds_per(headings.units[c]) or seconds_per(label)
         steps = np.diff(values[np.isfinite(values)])
         step = typical_step(values)
-        rising = step > 0 and np.mean(steps >= 0) > 0.97 and len(steps) > 2
+        rising = step > 1e-20 and np.mean(steps >= 0) > 0.97 and len(steps) > 2
         even = rising and np.mean(np.abs(steps / step - 1) < 0.9) > 0.9
         named = kind == CLOCK or bool(_TIME.search(label)) or bool(unit)
         if not (
@@ -62,7 +63,7 @@ def find_time_columns(
                 not named and np.median(steps) == 1
             )
             unit = None if counts else next(fitting, None)
-        if unit and step > 0 and (rising or named):
+        if unit and 1e-6 < step * unit < 1e3 and (rising or named):
             roughness = float(np.mean(np.minimum(np.abs(steps / step - 1), 1)))
             usable.append((roughness, TimeColumn(c, unit, 1 / (step * unit))))
     return columns, min(usable)[1] if usable else None

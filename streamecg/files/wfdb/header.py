@@ -1,6 +1,8 @@
-"""Which files a WFDB record consists of, going by its header alone."""
+"""What is read from a WFDB header without the wfdb package: its files, and text that is not ASCII."""
 
 from pathlib import Path
+
+from streamecg.core.signal import decoded
 
 ANNOTATORS = ("atr", "fqrs", "qrs", "ecg", "ann")
 
@@ -10,6 +12,13 @@ def listed_names(header_text: str) -> tuple[list[str], bool]:
     lines = [line.split() for line in header_text.splitlines()]
     record, *names = [words[0] for words in lines if words and words[0][0] != "#"] or [""]
     return [name for name in dict.fromkeys(names) if name != "~"], "/" in record
+
+
+def labels_and_units(header: Path) -> list[tuple[str, str]]:
+    """Of each signal, or empty where not given. wfdb drops all but ASCII, and so reads µV as V."""
+    lines = [line.split(None, 8) for line in decoded(header.read_bytes()).splitlines()]
+    signals = [[*words, *[""] * 9] for words in lines if words and words[0][0] != "#"][1:]
+    return [(words[8].strip(), words[2].partition("/")[2]) for words in signals]
 
 
 def record_files(header: Path, *, is_segment: bool = False) -> list[Path]:

@@ -11,8 +11,8 @@ import numpy as np
 from streamecg.core.metadata import StreamHeader
 from streamecg.core.stage import Array
 from streamecg.core.version import VERSION
-from streamecg.files import xdf_format as xdf
 from streamecg.files.growing_file import GrowingFile
+from streamecg.files.xdf import chunks as xdf
 
 _BOUNDARY_SECONDS = 10.0
 

@@ -1,0 +1,74 @@
+"""Refusals that several readers share."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from streamecg.core.errors import SettingsError, StreamEcgError
+
+_LOWEST_RATE, _HIGHEST_RATE = 1e-3, 1e6
+# Signals shrink to a fifth or so when packed. Only nothing, over and over, shrinks this far.
+_MOST_SHRINKAGE, _HARMLESS_BYTES = 200, 32 << 20
+
+
+def check_rate(path: Path, fs: float) -> float:
+    if not _LOWEST_RATE <= fs <= _HIGHEST_RATE:
+        raise StreamEcgError(
+            f"{path} gives a sampling rate of {fs:g} Hz, so it is damaged; export it again."
+        )
+    return fs
+
+
+def missing_rate(path: Path) -> SettingsError:
+    return SettingsError(f"{path} does not give its sampling rate; give it with --fs HZ.")
+
+
+def check_unpacked_size(path: Path, size: int) -> None:
+    if size > max(_MOST_SHRINKAGE * path.stat().st_size, _HARMLESS_BYTES):
+        raise StreamEcgError(
+            f"{path} unpacks to over {_MOST_SHRINKAGE} times its size, as no recording does. If you "
+            "trust it, unpack it yourself and name the result."
+        )
+
+
+def check_fits_in_memory(path: Path, size: int, remedy: str) -> None:
+    memory = (
+        os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if hasattr(os, "sysconf")
+        else math.inf
+    )
+    if size > 0.7 * memory:
+        raise StreamEcgError(f"{path} would take {size / 1e9:.0f} GB of memory; {remedy}.")
+
+
+def choose(path: Path, what: str, candidates: Mapping[str, str], wanted: str | None) -> str:
+    """The one that ``--stream`` names, or the only one. ``candidates`` has a description of each."""
+    if wanted is not None and wanted in candidates:
+        return wanted
+    if wanted is None and len(candidates) == 1:
+        return next(iter(candidates))
+    listed = ", ".join(f"{name!r} ({about})" for name, about in list(candidates.items())[:30])
+    raise SettingsError(f"{path} holds the {what} {listed}; choose one with --stream NAME.")
+
+
+@contextmanager
+def library_faults(path: Path, title: str) -> Iterator[None]:
+    """Turns whatever another library raises about a file into one clear error."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (StreamEcgError, PermissionError):
+        raise
+    except FileNotFoundError as error:
+        needed = Path(error.filename).name if error.filename else f"another file ({error})"
+        raise StreamEcgError(
+            f"{path} needs {needed}, which is not there; copy the recording's other files beside it."
+        ) from None
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+        raise StreamEcgError(
+            f"{path} cannot be read as {title} ({cause}); copy it again, or export it as EDF or text."
+        ) from None

@@ -1,0 +1,1 @@
+"""EDF, EDF+ and BDF, read and written a piece at a time, which their libraries cannot do."""

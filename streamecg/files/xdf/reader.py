@@ -1,0 +1,100 @@
+"""Turns one signal of an XDF file, and the file's marker streams, into a recording."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.core.channels import Role, role_of
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.metadata import StreamHeader
+from streamecg.core.signal import is_supported_rate
+from streamecg.core.sources import plausible
+from streamecg.core.timeline import neat_rate
+from streamecg.files.checks import check_rate, choose
+from streamecg.files.gaps import Gaps
+from streamecg.files.recording import Marker, ReadOptions, Recording
+from streamecg.files.stamps import StampScan
+from streamecg.files.xdf.streams import XdfStreams
+
+_MARKERS = re.compile("(?i)mark|event|trig|stim")
+# A smaller error of rate changes no heart rate, and stamps are only this good in seconds.
+_HARMLESS_ERROR, _STAMP_ERROR = 1e-3, 0.05
+
+
+def open_xdf(path: Path, options: ReadOptions) -> Recording:
+    streams = XdfStreams(path)
+    chosen = _choose(path, streams, options.stream)
+    header = streams.headers[chosen]
+    scan, rows = StampScan(check_rate(path, header.info.fs) * header.speed), 0
+    for stamps, _ in streams.samples(chosen):
+        rows += len(stamps)
+        scan.scan(stamps)
+    scan.finish()
+    fs, notes = _true_rate(header.info.fs, scan.rate / header.speed, rows)
+    gaps = Gaps(scan.places, fs, (rows, header.info.channels))
+
+    def annotations() -> list[Marker]:
+        return [
+            Marker(
+                gaps.time_of(sample),
+                " ".join(v if isinstance(v, str) else f"{v:.15g}" for v in row),
+            )
+            for number, other in streams.headers.items()
+            if _holds_markers(other)
+            for stamps, values in streams.samples(number)
+            for sample, row in zip(scan.samples_at(stamps).tolist(), values)
+            if np.isfinite(sample)
+        ]
+
+    return Recording(
+        "XDF",
+        replace(header.info, fs=fs),
+        rows + gaps.missing,
+        lambda: gaps.opened(values for _, values in streams.samples(chosen)),
+        annotations,
+        [*streams.faults[:5], *notes, *gaps.notes()],
+        streams.start,
+    )
+
+
+def _choose(path: Path, streams: XdfStreams, wanted: str | None) -> int:
+    """Streams are named as they are; a second one of the same name is ``NAME#2``."""
+    numbers: dict[str, int] = {}
+    seen: list[str] = []
+    for number, header in streams.headers.items():
+        seen.append(name := header.info.name)
+        if header.is_signal:
+            numbers[name + (f"#{seen.count(name)}" if seen.count(name) > 1 else "")] = number
+    if not numbers and streams.faults:
+        raise StreamEcgError(
+            f"{path} is a damaged XDF file with no signal left in it. {streams.faults[0]}"
+        )
+    if not numbers:
+        raise StreamEcgError(f"{path} holds no sampled signal; choose another recording.")
+    likely = [name for name, number in numbers.items() if plausible([streams.headers[number]])]
+    wanted = likely[0] if wanted is None and len(likely) == 1 else wanted
+    about = {name: f"{streams.headers[number].info.fs:g} Hz" for name, number in numbers.items()}
+    return numbers[choose(path, "signals", about, wanted)]
+
+
+def _true_rate(declared: float, stamped: float, rows: int) -> tuple[float, list[str]]:
+    doubt = max(_HARMLESS_ERROR, _STAMP_ERROR * declared / max(rows, 1))
+    if not abs(stamped / declared - 1) > doubt or rows < 3 * declared:
+        return declared, []
+    note = f"The stream declares {declared:g} Hz, but its stamps show {stamped:.5g} Hz"
+    if not is_supported_rate(stamped):
+        return declared, [
+            f"{note}, which cannot be processed; rates and intervals are off by that much."
+        ]
+    return neat_rate(stamped, min(doubt, 0.005) / 2), [f"{note}, which is used."]
+
+
+def _holds_markers(header: StreamHeader) -> bool:
+    info = header.info
+    if header.is_ours or header.is_signal:
+        return False
+    # Irregular numbers may as well be a strap's heart rates.
+    is_code = header.format.startswith("int") and role_of(info.name, info.kind) is Role.UNKNOWN
+    return header.format == "string" or is_code or bool(_MARKERS.search(f"{info.kind} {info.name}"))
