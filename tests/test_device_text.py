@@ -16,6 +16,7 @@ from file_makers import (
     processed,
 )
 from streamecg import SettingsError, StreamEcgError, read
+from streamecg.core.signal import millivolts_per
 
 
 @pytest.fixture
@@ -204,3 +205,33 @@ def test_gzipped_text_is_read_and_a_bomb_is_not(tmp_path):
     (tmp_path / "words.csv.gz").write_bytes(gzip.compress(b"Dear reader"))
     with pytest.raises(StreamEcgError, match=r"words.csv.gz holds no table"):
         read(tmp_path / "words.csv.gz")
+
+
+@pytest.mark.parametrize("error", ["#VALUE!", "#DIV/0!", "#NAME?", "#N/A", "#WERT!"])
+@pytest.mark.parametrize("row", [0, 700])
+@pytest.mark.parametrize("timed", [True, False])
+def test_a_spreadsheets_error_is_no_comment(saved, error, row, timed):
+    rows = [[f"{n / 250}"] * timed + [f"{value}"] for n, value in enumerate(MILLIVOLTS)]
+    rows[row][0] = error
+    text = "\n".join(["time (s)," * timed + "ECG (mV)", *map(",".join, rows)])
+    samples, info = read(saved(text), fs=None if timed else 250)
+    expected = np.where((np.arange(len(rows)) == row) & (not timed), np.nan, MILLIVOLTS)
+    np.testing.assert_array_equal(samples[:, 0], expected)
+    assert (info.fs, info.labels) == (250, ("ECG",))
+
+
+def test_titles_with_wide_brackets_and_markers_with_control_codes(saved):
+    rows = [
+        f"{4 * n},{value},{'go' * (n == 250)}{chr(7) * (n == 250)}"
+        for n, value in enumerate(MILLIVOLTS)
+    ]
+    recording, _ = opened(saved("\n".join(["time（ms）,ECG（ΜV）,marker", *rows])))
+    info = recording.info
+    assert (info.fs, info.labels, millivolts_per(info.units[0])) == (250, ("ECG",), 1e-3)
+    assert markers_of(recording) == [(1, "go")]
+
+
+def test_a_guessed_encoding_is_noted(tmp_path):
+    (tmp_path / "a.csv").write_text("\n".join(["ЭКГ", *map(str, MILLIVOLTS)]), "cp1251")
+    recording, _ = opened(tmp_path / "a.csv", fs=250)
+    assert any("encoding is a guess" in note for note in recording.notes)

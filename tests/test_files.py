@@ -205,6 +205,7 @@ def test_settings_survive_toml(tmp_path):
         ("mode = live", "not valid TOML"),
         ("mod = 1", "mode"),
         ("version = 2", "Upgrade"),
+        ('version = "1"', "no quotes"),
         ("taps = 1.5", "whole"),
     ):
         (tmp_path / "s.toml").write_text(text)

@@ -216,9 +216,8 @@ def test_wav(tmp_path, kind):
 @pytest.mark.parametrize(("fs", "resampled"), [(10_000, 2000), (44_100, 2100)])
 def test_a_fast_recording_is_resampled_with_a_note(tmp_path, fs, resampled):
     ecg = synthetic_ecg(5, fs)
-    wavfile.write(
-        tmp_path / "a.wav", fs, ecg.signal[:, 0] + tone(resampled - 17, 5, fs)
-    )  # it would fold to 17 Hz
+    folds_to_17_hz = tone(resampled - 17, 5, fs)
+    wavfile.write(tmp_path / "a.wav", fs, ecg.signal[:, 0] + folds_to_17_hz)
     summary = processed(
         tmp_path / "a.wav", "--format", "npz", "--mode", "live", "--baseline", "off"
     )

@@ -147,7 +147,7 @@ def markers(stamps, **options):
     )
 
 
-def assert_markers_are_where_pyxdf_has_them(path):
+def assert_markers_are_where_pyxdf_has_them(path, samples_apart=1):
     recording, samples = opened(path)
     streams = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
     signal, marks = sorted(
@@ -160,7 +160,7 @@ def assert_markers_are_where_pyxdf_has_them(path):
     )
     expected = np.interp(marks["time_stamps"], signal["time_stamps"], stored)
     ours = np.array([marker.time for marker in recording.annotations()]) * recording.info.fs
-    np.testing.assert_allclose(ours[within], expected[within], atol=1)
+    np.testing.assert_allclose(ours[within], expected[within], atol=samples_apart)
     return recording
 
 
@@ -189,7 +189,8 @@ def test_an_xdf_whose_marker_clock_drifts(tmp_path):
 
 
 def test_the_example_with_clock_resets(data):
-    assert_markers_are_where_pyxdf_has_them(data / "formats/xdf/clock_resets.xdf")
+    # Its stamps jitter by two samples, which we smooth and this use of pyxdf does not.
+    assert_markers_are_where_pyxdf_has_them(data / "formats/xdf/clock_resets.xdf", 2.5)
 
 
 @pytest.mark.parametrize("burst", [1, 73])

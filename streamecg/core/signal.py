@@ -73,7 +73,9 @@ def is_supported_rate(fs: float) -> bool:
 
 def plain_text(text: str) -> str:
     """Text from outside, without control characters, which terminals and XML would act on."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+", " ", text).strip()
+    return re.sub(
+        r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]+", " ", text
+    ).strip()
 
 
 def decoded(raw: bytes) -> str:
@@ -81,9 +83,8 @@ def decoded(raw: bytes) -> str:
     try:
         return raw.decode()
     except UnicodeDecodeError:
-        return raw.replace(b"\x83\xca", b"\xb5").decode(
-            "cp1252", "replace"
-        )  # Shift-JIS has its own µ
+        # Shift-JIS has its own µ.
+        return raw.replace(b"\x83\xca", b"\xb5").decode("cp1252", "replace")
 
 
 def millivolts_per(unit: str) -> float | None:

@@ -15,6 +15,10 @@ def load_settings(path: Path, defaults: Settings) -> Settings:
         with open_text_file(path, "Give --config a TOML file.") as file:
             values = tomllib.loads(file.read(1 << 20).replace("\xa0", " ").rstrip("\x1a"))
         version = values.pop("version", FORMAT_VERSION)
+        if isinstance(version, str):
+            raise SettingsError(
+                f"version is the text {version!r}; write version = 1, with no quotes."
+            )
         if version != FORMAT_VERSION:
             raise SettingsError(f"version is {version!r}; this streamecg reads 1. Upgrade it.")
         if "\ufffd" in repr(values):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.core.signal import SignalInfo
+from streamecg.core.signal import SignalInfo, plain_text
 from streamecg.core.stage import Array
 from streamecg.files.checks import check_fits_in_memory, check_rate
 from streamecg.files.companions import describing_file, files_of
@@ -59,7 +59,10 @@ def open_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recordin
             m for m in trigger_markers(info, blocks) if round(m.time * stated) not in places
         ]
         ratio = stated / fs  # markers stay on their samples
-        return sorted(m._replace(time=m.time * ratio, duration=m.duration * ratio) for m in markers)
+        return sorted(
+            Marker(m.time * ratio, plain_text(m.text), m.duration * ratio, m.is_beat)
+            for m in markers
+        )
 
     return replace(
         recording, info=replace(info, fs=fs), annotations=annotations, files=files_of(path)

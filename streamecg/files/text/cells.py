@@ -5,9 +5,11 @@ import math
 import re
 from dataclasses import dataclass
 
-_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "?", "."}
+_MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "--", "?", "."}
 # What a board prints in place of a sample while an electrode is off.
 LEAD_OFF = re.compile(r"(?i)!+|leads?[ _-]?off!*")
+# A formula that failed, such as #DIV/0!, #NAME? or #WERT!, or a value that is not there.
+SPREADSHEET_ERROR = re.compile(r"#(?:N/?[AVD]\b|[^\W\d_][\w/]{1,11}[!?])")
 # The Arduino serial monitor puts the time before each line like this.
 _ARROW = " -> "
 _SPACES = " \xa0\u202f\u2009\u200b\ufeff\0\x1a"
@@ -54,7 +56,11 @@ class Dialect:
                 return float(cell.replace(self.decimal, "."))
             except ValueError:
                 pass
-        if cell.lower() in _MISSING or LEAD_OFF.fullmatch(cell):
+        if (
+            cell.lower() in _MISSING
+            or LEAD_OFF.fullmatch(cell)
+            or SPREADSHEET_ERROR.fullmatch(cell)
+        ):
             return math.nan
         plain = cell.replace("−", "-").replace("–", "-").lstrip("=").strip('"')
         if _GROUPED[self.decimal].fullmatch(plain):

@@ -24,6 +24,7 @@ _INTERVAL = re.compile(
 _NOT_SAMPLING = re.compile(
     r"(?i)heart|pulse|puls|filter|notch|pass|mains|power ?line|baud|cut|resp|frame"
 )
+_WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _LONGEST_HEADING = 1 << 15
 _SECONDS = (
     (r"n(ano)?[ -]?s(ec\w*|ek\w*)?|nanos", 1e-9),
@@ -67,6 +68,7 @@ def split_unit(label: str) -> tuple[str, str]:
     """A column's title as its label and its unit."""
     if len(label) > 200:
         return label, ""
+    label = label.translate(_WIDE_BRACKETS)
     found = re.fullmatch(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]+?)\s*[)\]]", label)
     found = found or re.fullmatch(r"(.+?)(?: in |\s*[_/ ]\s*)([^_/ ]+)", label)
     if found and _is_unit(found[2]) and found[1].lower() != "lead":

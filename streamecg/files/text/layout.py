@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from streamecg.core.channels import Role, role_of
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.files.formats import readable_titles
-from streamecg.files.text.cells import LEAD_OFF, Dialect, clock_seconds
+from streamecg.files.text.cells import LEAD_OFF, SPREADSHEET_ERROR, Dialect, clock_seconds
 
 NUMBER, CLOCK, WORDS, EMPTY = "n", "c", "w", "-"
 COMMENT_MARKS = ("#", "%", "//")
@@ -33,7 +33,7 @@ class Layout:
 def is_blank(line: str) -> bool:
     text = line.strip()
     return not text.strip(',;|\t"\0\x1a \ufeff') or (
-        text.startswith(COMMENT_MARKS) and text[:2] != "#N"
+        text.startswith(COMMENT_MARKS) and not SPREADSHEET_ERROR.match(text)
     )
 
 
@@ -88,7 +88,11 @@ def _try(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[float, Layout]
         opens = (
             NUMBER in kinds
             or CLOCK in kinds
-            or bool(re.match(r"\W*nan", line, re.I) or is_lead_off(line))
+            or bool(
+                re.match(r"\W*nan", line, re.I)
+                or SPREADSHEET_ERROR.match(line)
+                or is_lead_off(line)
+            )
         )
         run = (
             run + 1

@@ -85,6 +85,10 @@ def _plain_table(
         f"{_SEPARATORS.get(dialect.separator, repr(dialect.separator))}, "
         f"decimal mark {dialect.decimal!r}, data from line {layout.first + 1}."
     )
+    if encoding_of(path) == "cp1252" or any("\ufffd" in line for line in head):
+        notes.append(
+            "The encoding is a guess. If labels or markers look wrong, save a copy as UTF-8."
+        )
     if any(dialect.number(label) is not None for label in headings.labels if label):
         notes.append(
             f"The line above the data is taken for a heading: {', '.join(headings.labels[:8])}."
