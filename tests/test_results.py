@@ -230,7 +230,7 @@ def test_the_overview_shows_the_lead_that_gave_the_beats_where_it_has_some():
             "--lead (there is also Pleth)",
         ),
         ({"x": np.c_[MILLIVOLTS, MILLIVOLTS], "labels": ["Fz", "Cz"]}, (), "--preset ecg"),
-        ({"x": MILLIVOLTS[130:230]}, ("--fs", 1000), "lasts only 0.1 s"),
+        ({"x": np.zeros(200)}, ("--fs", 1000), "lasts only 0.2 s"),
     ],
 )
 def test_an_input_with_no_beats_gets_a_cause_and_an_option(tmp_path, arrays, options, hint):
