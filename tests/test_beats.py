@@ -9,8 +9,8 @@ import streamecg
 from helpers import ragged, tone
 from streamecg import Pipeline, SignalInfo, synthetic_ecg
 from streamecg.beats import front_end, network
+from streamecg.beats.intervals import Variability
 from streamecg.beats.matching import match
-from streamecg.beats.rhythm import Variability
 from streamecg.pipeline.pipeline import join
 
 RNG = np.random.default_rng(0)
@@ -32,7 +32,7 @@ def test_the_network_matches_its_formula():
         RNG.normal(0, 0.5, (25, front_end.FRAME_SIZE)).astype("f4"),
     )
     hidden, cell = np.zeros((32, network.HIDDEN), "f4"), np.zeros(network.HIDDEN, "f4")
-    scratch, out = np.empty(network.SCRATCH, "f4"), np.empty(4, "f4")
+    scratch, out = np.empty(network.SCRATCH, "f4"), np.empty(network.OUTPUTS, "f4")
     h, c, states = np.zeros(network.HIDDEN), np.zeros(network.HIDDEN), []
     for t, frame in enumerate(frames):
         network.advance(packed, frame, hidden[t - 1], hidden[t], cell, scratch)
@@ -45,7 +45,7 @@ def test_the_network_matches_its_formula():
     network.judge(packed, hidden, 0, 2, scratch, out)
     units = np.maximum(np.r_[states[3], states[8], states[24]] @ w.head[2] + w.head_bias[2], 0)
     expected = w.out[2] @ units + w.out_bias[2]
-    np.testing.assert_allclose(out, np.where([1, 0, 1, 1], expit(expected), expected), atol=0.03)
+    np.testing.assert_allclose(out, np.where([1, 0, 1, 1, 1], expit(expected), expected), atol=0.03)
 
 
 @pytest.mark.parametrize("fs", [100, 130, 360, 1000, 8000])

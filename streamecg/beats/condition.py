@@ -19,6 +19,7 @@ CONDITION_STATE = np.dtype(
             "pinned",
             "top",
             "bottom",
+            "middle",
             "started",
             "bends",
             "ramp",
@@ -46,20 +47,22 @@ def survey(
                     missing += 1
                     continue
                 if not state.started:
-                    state.started, state.top, state.bottom = 1.0, value, value
+                    state.started, state.top, state.bottom, state.middle = 1.0, value, value, value
                 slope = value - state.last
                 bends += slope != state.slope
                 ramp += slope == state.slope != 0
                 state.slope = slope
                 if value == state.last:
                     state.still += 1
-                    margin = 0.01 * (state.top - state.bottom)
-                    pinned += value > state.top - margin or value < state.bottom + margin
+                    # Each rail is judged from the middle, so a spike one way cannot move the other.
+                    rail = state.top if value > state.middle else state.bottom
+                    pinned += abs(rail - value) < 0.02 * abs(rail - state.middle)
                 else:
                     state.still, state.last = 0.0, value
                 state.top, state.bottom = max(state.top, value), min(state.bottom, value)
-            closing = 0.001 * (state.top - state.bottom)
-            state.top, state.bottom = state.top - closing, state.bottom + closing
+            state.middle += 0.025 * (state.last - state.middle)
+            state.top -= 0.002 * (state.top - state.middle)
+            state.bottom -= 0.002 * (state.bottom - state.middle)
             count = max(high - low, 1)
             state.pinned += 0.015 * (pinned / count - state.pinned) + 1e-30
             result = out[lead, i]

@@ -14,6 +14,7 @@ from streamecg.dsp.missing import GapBridge
 from streamecg.dsp.windows import Backlog
 
 _BRIDGE_SECONDS = 0.02
+_FRAMES_A_CHANCE = 20
 
 
 class Detection(NamedTuple):
@@ -40,6 +41,16 @@ class LeadStatus(NamedTuple):
     usable: bool
 
 
+class Fibrillation(NamedTuple):
+    """The chance of ventricular flutter or fibrillation at ``known_at``; NaN with no signal."""
+
+    known_at: int
+    chance: float
+
+
+Finding = Detection | LeadStatus | Fibrillation
+
+
 class BeatDetector:
     """Finds R peaks in the best of its leads, which it prefers in the order given."""
 
@@ -61,20 +72,20 @@ class BeatDetector:
     def quality(self) -> float:
         return float(self._leads["quality"][self._choice["lead"][0]])
 
-    def process(self, samples: Array, raw: Array | None = None) -> list[Detection | LeadStatus]:
+    def process(self, samples: Array, raw: Array | None = None) -> list[Finding]:
         """``raw`` is the same leads before any cleaning, where flat and clipped stretches show."""
         block = as_block(samples, self.channels)
         self._raw.append(block if raw is None else raw)
         return self._detect(self._resampler.process(self._bridge.process(block)))
 
-    def flush(self) -> list[Detection | LeadStatus]:
+    def flush(self) -> list[Finding]:
         tail = self._resampler.flush()
         padding = np.repeat(tail[-1:], (LAGS[-1] + 4) * HOP, axis=0)
         last = self._raw.end - 0.03 * self.fs  # a peak needs its falling side to be believed
         found = self._detect(np.concatenate((tail, padding)))
         return [item for item in found if isinstance(item, Detection) and item.position < last]
 
-    def _detect(self, slow: Array) -> list[Detection | LeadStatus]:
+    def _detect(self, slow: Array) -> list[Finding]:
         first = self._scan.frames
         scans = self._scan.process(slow)
         if not scans.shape[1]:
@@ -87,8 +98,11 @@ class BeatDetector:
         )  # fmt: skip
         self._raw.drop_before(needed((self._scan.frames - 1) * HOP))
         reports = np.empty(2 * scans.shape[1] + 16, lead_choice.REPORT)
-        count = lead_choice.choose(scans, conditions, first, self._leads, self._choice, reports)
-        found: list[Detection | LeadStatus] = []
+        chances = np.empty(scans.shape[1])
+        count = lead_choice.choose(
+            scans, conditions, first, self._leads, self._choice, reports, chances
+        )
+        found: list[Finding] = []
         end = self._raw.end
         for frame, lead, reason, peak, quality, likeness, joined in reports[:count].tolist():
             known_at = min(needed(frame * HOP), end)
@@ -97,4 +111,6 @@ class BeatDetector:
                 found.append(LeadStatus(known_at, lead, lead_choice.REASONS[reason], usable))
             elif peak >= 0:
                 found.append(Detection(peak * step, known_at, lead, quality, likeness, joined > 0))
+        for i in range(-first % _FRAMES_A_CHANCE, len(chances), _FRAMES_A_CHANCE):
+            found.append(Fibrillation(min(needed((first + i) * HOP), end), float(chances[i])))
         return found

@@ -18,6 +18,8 @@ FRAME_SIZE = WINDOW + 4
 _SPAN_FRAMES = 10
 _SPANS = 16
 _LIMIT = 8.0
+# Unbroken noise has ended once slopes have stayed under this share of it for so many frames.
+_HUSH, _HUSHED_FRAMES = 1 / 32, 5
 
 LEVEL_STATE = np.dtype(
     [
@@ -28,6 +30,7 @@ LEVEL_STATE = np.dtype(
         ("slow", "f8"),
         ("skew", "f8"),
         ("size", "f8"),
+        ("hushed", "i8"),
     ],
     align=True,
 )
@@ -48,11 +51,26 @@ def _ranked(values: Array, rank: int) -> float:
 
 
 @inner_kernel
+def _noise_has_ended(x: Array, states: Array, lead: int) -> bool:
+    """Whether the scale was set by noise with no lull in it, which is now over."""
+    state, slope = states[lead], 0.0
+    for j in range(WINDOW - HOP, WINDOW):
+        slope = max(slope, abs(x[j] - x[j - 3]))
+    state.hushed = state.hushed + 1 if slope < _HUSH * state.typical else 0
+    if state.hushed != _HUSHED_FRAMES:
+        return False
+    spans, loud = min(state.age // _SPAN_FRAMES, _SPANS), 0
+    for peak in state.peaks:
+        loud += peak > 0.2 * state.typical
+    return spans >= _SPANS // 2 and loud >= spans - 1
+
+
+@inner_kernel
 def make_frames(signal: Array, states: Array, lead: int, frames: Array) -> None:
     """Fills ``frames``; frame ``i`` ends at ``signal[i * HOP + WINDOW - 1]``.
 
     The scale is the third steepest slope of the last 4 s, so one spike cannot set it. A frame
-    that covers a missing sample gets a negative age, and the level is learnt anew after it.
+    that covers a missing sample, or ends a din, gets a negative age, and the level is learnt anew.
     """
     state = states[lead]
     for i in range(len(frames)):
@@ -61,7 +79,7 @@ def make_frames(signal: Array, states: Array, lead: int, frames: Array) -> None:
         for j in range(WINDOW):
             mean += x[j]
         mean /= WINDOW
-        if not usable(mean):
+        if not usable(mean) or (state.age and _noise_has_ended(x, states, lead)):
             state.age = 0
             frames[i, :] = 0.0
             frames[i, AGE] = -1.0

@@ -10,10 +10,14 @@ from streamecg.dsp.jit import inner_kernel
 REASONS = ("", "clipped", "starting", "missing", "flat", "noisy", "no beats")
 GOOD, CLIPPED, STARTING, MISSING, FLAT, NOISY, NO_BEATS = range(7)
 SILENCE_SECONDS = 3.0
-_USABLE, _CLEAR = 0.2, 0.7
+USABLE, _CLEAR = 0.2, 0.7
 _SURE_BEATS_DECAY = 1 - 1 / (4 * FRAME_RATE)
 # With no beats, a lead whose slope is this share of its recent complexes' is noisy, not silent.
 _NOISY_SLOPE = 0.04
+# With even this chance of ventricular fibrillation, a lead is not called noisy.
+_SUSPECTED = 0.04
+# Above this chance, what looks like a beat is taken for a wave of fibrillation.
+_FIBRILLATING = 0.7
 _RECENT = 8
 _OLDEST = 1.8 * RATE
 
@@ -35,6 +39,8 @@ LEAD_STATE = np.dtype(
         ("network_quality", "f8"),
         ("mean_quality", "f8"),
         ("activity", "f8"),
+        ("fibrillation", "f8"),  # the chance of ventricular flutter or fibrillation
+        ("suspicion", "f8"),  # the same, but quick to rise and slow to fall
         ("sure_beats", "f8"),  # a fading count of the beats that the network was sure of
         ("reason", "i8"),
         ("beats", "i8"),
@@ -74,9 +80,14 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
     flat = flat or (condition.digital > 0 and state.reason >= STARTING and now > FRAME_RATE)
     state.activity += 0.03 * (scan.activity - state.activity) + 1e-30
     state.sure_beats *= _SURE_BEATS_DECAY if state.sure_beats > 1e-9 else 0.0
+    state.fibrillation += 0.0125 * (scan.fibrillating - state.fibrillation) + 1e-30
+    doubt = scan.fibrillating - state.suspicion
+    state.suspicion += (0.05 if doubt > 0 else 0.005) * doubt + 1e-30
     is_beat = scan.peak == scan.peak and not flat and not condition.digital
+    if is_beat and min(state.fibrillation, scan.fibrillating) > _FIBRILLATING:
+        is_beat, state.last_break = False, now
     if is_beat:
-        state.sure_beats = min(state.sure_beats + max(scan.confidence - 0.85, 0.0) / 0.15, 3.0)
+        state.sure_beats = min(state.sure_beats + max(scan.confidence - 0.82, 0.0) / 0.16, 3.0)
         # Noise alone gives a likely beat now and then, but not several sure ones together.
         if state.network_quality < _CLEAR and state.sure_beats < 1:
             is_beat, state.last_break = False, now
@@ -100,8 +111,10 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
         quality, reason = 0.0, beatless if waited else state.reason
     elif now - state.last_beat > SILENCE_SECONDS * FRAME_RATE:
         quality, reason = 0.0, beatless
-    elif quality < (_USABLE + 0.1 if state.reason == NOISY else _USABLE):
+    elif quality < (USABLE + 0.1 if state.reason >= NOISY else USABLE):
         reason = NOISY if now > SILENCE_SECONDS * FRAME_RATE else STARTING
+    if reason == NOISY and state.suspicion > _SUSPECTED:
+        reason = NO_BEATS
     if flat or now - state.last_missing < 20:
         state.last_break = state.last_fault = now if flat else state.last_missing
     elif now - state.last_beat > 2 * SILENCE_SECONDS * FRAME_RATE:
@@ -112,12 +125,26 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
 
 
 @inner_kernel
+def _fibrillation(states: Array, chosen: int) -> float:
+    """A lead with good beats rules it out. Otherwise any lead with a signal may show it."""
+    if states[chosen].reason <= CLIPPED:
+        return states[chosen].fibrillation
+    chance = -1.0
+    for state in states:
+        if state.reason >= NOISY:
+            chance = max(chance, state.fibrillation)
+    return chance if chance >= 0 else np.nan
+
+
+@inner_kernel
 def choose(
-    scans: Array, conditions: Array, first: int, states: Array, choices: Array, out: Array
-) -> int:
+    scans: Array, conditions: Array, first: int, states: Array, choices: Array, out: Array,
+    fibrillation: Array,
+) -> int:  # fmt: skip
     """Follows the best lead through (leads, frames) of scans and conditions, from frame ``first``.
 
     Writes a ``REPORT`` row to ``out`` for each beat and change of state; returns their number.
+    ``fibrillation`` gets each frame's chance of ventricular flutter or fibrillation.
     """
     choice = choices[0]
     rows = 0
@@ -139,6 +166,7 @@ def choose(
         if moved:
             choice.lead = best
         state = states[choice.lead]
+        fibrillation[i] = _fibrillation(states, choice.lead)
         for k in range(max(state.beats - _RECENT, 0), state.beats + 1):
             is_beat = k < state.beats
             if is_beat and not (moved or state.last_beat == now):

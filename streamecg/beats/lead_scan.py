@@ -4,7 +4,7 @@ import numpy as np
 
 from streamecg.beats import fiducial, network
 from streamecg.beats.front_end import AGE, DROP, FRAME_SIZE, HOP, LEVEL_STATE, WINDOW, make_frames
-from streamecg.beats.network import BEAT, BEATING, LAGS, OFFSET, QUALITY, Weights
+from streamecg.beats.network import BEAT, BEATING, FIBRILLATING, LAGS, OFFSET, QUALITY, Weights
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import inner_kernel
 from streamecg.dsp.windows import SlidingWindows
@@ -12,9 +12,8 @@ from streamecg.dsp.windows import SlidingWindows
 _RING = 32
 _HISTORY = HOP * _RING + WINDOW
 # For each head: above this a frame is a beat, and below this it is not.
-# The last head asks for more than an even chance: a false beat is worse than a missed one.
-_SURE = (0.9, 0.8, 0.6)
-_SURELY_NOT = (0.02, 0.08, 0.6)
+_SURE = (0.9, 0.8, 0.5)
+_SURELY_NOT = (0.02, 0.08, 0.5)
 # In frames: how far a beat's mark spreads, and the least time between beats (200 ms).
 _SPREAD = 3
 REFRACTORY = 8
@@ -23,7 +22,18 @@ _UNSCALED = 80
 # What is known of a lead after each frame. `peak` is NaN unless a beat was settled just then;
 # it counts samples at the network's rate.
 SCAN = np.dtype(
-    [(name, "f8") for name in ("quality", "beating", "activity", "peak", "confidence", "likeness")]
+    [
+        (name, "f8")
+        for name in (
+            "quality",
+            "beating",
+            "fibrillating",
+            "activity",
+            "peak",
+            "confidence",
+            "likeness",
+        )
+    ]
 )
 _STATE = np.dtype(
     [
@@ -67,6 +77,7 @@ class LeadScan:
 
 @inner_kernel
 def _is_dwarfed(signal: Array, centre: int, newest: int) -> bool:
+    """Until a complex has set the scale, a P or T wave can pass for one."""
     own = later = 0.0
     for i in range(centre - 6, newest + 1):
         slope = abs(signal[i] - signal[i - 3])
@@ -75,6 +86,18 @@ def _is_dwarfed(signal: Array, centre: int, newest: int) -> bool:
         elif slope > later:
             later = slope
     return own < 0.2 * later
+
+
+@inner_kernel
+def _is_bare(signal: Array, centre: int, newest: int) -> bool:
+    """A pulse with no T wave after it is a knock on an electrode, unless more follow."""
+    level, swing, later = signal[newest], 0.0, 0.0
+    for i in range(centre - 6, newest):
+        if i < centre + 12:
+            swing = max(swing, abs(signal[i] - level))
+        else:
+            later = max(later, abs(signal[i] - level))
+    return later < 0.015 * swing
 
 
 @inner_kernel
@@ -93,7 +116,7 @@ def _scan(
         for i in range(len(frames)):
             now, result = first + i, out[lead, i]
             result.peak = np.nan
-            result.quality = result.beating = 0.0
+            result.quality = result.beating = result.fibrillating = 0.0
             alive = frames[i, AGE] >= 0
             slope, drop = frames[i, WINDOW - 1] - frames[i, WINDOW - 4], frames[i, DROP]
             result.activity = min(abs(slope) * (1 + drop) / (1.001 - drop), 1.0)
@@ -106,6 +129,7 @@ def _scan(
                 network.judge(weights, hidden, newest, 0, scratch, verdict)
                 judged[newest % _RING] = 0
                 result.quality, result.beating = verdict[QUALITY], verdict[BEATING]
+                result.fibrillating = verdict[FIBRILLATING]
             while state.cursor <= newest:
                 cursor, best = state.cursor, state.cursor
                 for frame in range(cursor, min(cursor + _SPREAD, newest) + 1):
@@ -124,12 +148,15 @@ def _scan(
                 if chance < _SURELY_NOT[level] or centre - state.last < REFRACTORY * HOP:
                     state.cursor += 1
                 elif chance >= _SURE[level]:
-                    # Until a complex has set the scale, a P or T wave can pass for one.
-                    if state.last < state.born * HOP and best - state.born < _UNSCALED:
+                    if state.last < state.born * HOP:  # the first beat must show more
                         if alive and now < best + LAGS[-1]:
                             break
-                        if _is_dwarfed(signal, int(centre) - origin, now * HOP - origin):
+                        at, seen = int(centre) - origin, now * HOP - origin
+                        if best - state.born < _UNSCALED and _is_dwarfed(signal, at, seen):
                             state.cursor = best + 1
+                            continue
+                        if alive and _is_bare(signal, at, seen):
+                            state.last, state.cursor = centre, best + 1
                             continue
                     limit = (now if alive else now - 1) * HOP - origin
                     if alive and fiducial.is_unfinished(signal, centre - origin, limit):

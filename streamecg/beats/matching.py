@@ -7,6 +7,7 @@ from streamecg.core.stage import Array
 
 # The WFDB annotation symbols that mark a beat.
 BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
+AAMI_CLASSES = {"N": "NLRBej", "S": "AaJSn", "V": "VEr", "F": "F"}
 
 
 def match(annotated: ArrayLike, detected: ArrayLike, tolerance: float) -> Array:

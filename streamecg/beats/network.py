@@ -13,6 +13,7 @@ import numpy as np
 
 from streamecg.beats.front_end import DROP, POLARITY, WINDOW
 from streamecg.core.stage import Array
+from streamecg.dsp import lstm
 from streamecg.dsp.dense import tanh
 from streamecg.dsp.jit import inner_kernel
 from streamecg.dsp.packed import add_product, pack
@@ -26,8 +27,8 @@ INPUTS = FILTERS + 4
 HIDDEN = 56
 HEAD = 32
 LAGS = (3, 8, 24)
-BEAT, OFFSET, QUALITY, BEATING = range(4)
-OUTPUTS = 4
+BEAT, OFFSET, QUALITY, BEATING, FIBRILLATING = range(5)
+OUTPUTS = 5
 SCRATCH = INPUTS + 5 * HIDDEN
 
 _ONE, _HALF, _ZERO = np.float32(1), np.float32(0.5), np.float32(0)
@@ -70,16 +71,8 @@ def advance(
         inputs[FILTERS + 1 + j] = frame[DROP + j]
     for j in range(HIDDEN):
         inputs[INPUTS + j] = before[j]
-    for j in range(len(gates)):
-        gates[j] = weights.gate_bias[j]
-    add_product(gates, inputs, weights.gates, 0)
-    for j in range(len(gates)):
-        gates[j] = tanh(gates[j] * (_ONE if 2 * HIDDEN <= j < 3 * HIDDEN else _HALF))
-    for j in range(HIDDEN):
-        enter, keep = _HALF + _HALF * gates[j], _HALF + _HALF * gates[HIDDEN + j]
-        cell[j] = keep * cell[j] + enter * gates[2 * HIDDEN + j]
-    for j in range(HIDDEN):
-        hidden[j] = (_HALF + _HALF * gates[3 * HIDDEN + j]) * tanh(cell[j])
+    lstm.dense(inputs, weights.gates, weights.gate_bias, gates)
+    lstm.update(gates, cell, hidden)
 
 
 @inner_kernel

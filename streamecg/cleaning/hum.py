@@ -25,6 +25,8 @@ _MOST_DRIFT = 0.035
 _LOWEST_FOLD = 32.0
 _AGILITY = 0.012
 _LOOSE = 0.008
+# Hum is gone if subtracting it makes a frame this many times rougher.
+_VANISHED = 30.0
 
 _SHARED = np.dtype(
     [
@@ -48,6 +50,10 @@ _CHANNEL = np.dtype(
         ("first", "f8"),
         ("second", "f8"),
         ("floor", "f8"),
+        ("last_input", "f8"),
+        ("last_output", "f8"),
+        ("input_roughness", "f8"),  # the sum of squared steps in this frame
+        ("output_roughness", "f8"),
         ("precision", "f8"),
         ("powers", "f8", 4),
         ("probe_sum", "c16", 2),
@@ -134,6 +140,10 @@ def _cancel(
                 out[done + i, c] = value
                 if not channel.running:
                     channel.running, channel.offset, first, second = True, value, 0.0, 0.0
+                    channel.last_input, channel.last_output = block[done + i, c], value
+                channel.input_roughness += (block[done + i, c] - channel.last_input) ** 2
+                channel.output_roughness += (value - channel.last_output) ** 2
+                channel.last_input, channel.last_output = block[done + i, c], value
                 left[c, shared.filled + i], first, second = biquad.step(
                     high_pass, value - channel.offset, first, second
                 )
@@ -146,6 +156,7 @@ def _cancel(
         shared.filled += count
         if shared.filled == size:
             shared.filled = 0
+            _drop_vanished_hum(channels, tracks)
             _learn(left, fs, probes, shared_array, channels, tracks, waves)
             if shared.frames % _PROBE_FRAMES == 0:
                 _detect_mains(fs, size, allowed, shared_array, channels, tracks)
@@ -155,6 +166,18 @@ def _cancel(
 @kernel
 def _power(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
+
+
+@vector_kernel
+def _drop_vanished_hum(channels: Array, tracks: Array) -> None:
+    """When an electrode makes contact, hum ends at once, and its prediction must not ring on."""
+    for c in range(len(channels)):
+        channel = channels[c]
+        if channel.output_roughness > _VANISHED * channel.input_roughness:
+            for track in tracks[c]:
+                track.weight = track.slope = track.miss = 0j
+            channel.whole = False  # so that nothing is learnt from this frame
+        channel.output_roughness = channel.input_roughness = 0.0
 
 
 @vector_kernel

@@ -8,6 +8,7 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import vector_kernel
 from streamecg.dsp.missing import usable
+from streamecg.dsp.windows import Backlog
 
 
 class Resampler:
@@ -58,6 +59,53 @@ class Resampler:
         while self.inputs_needed(count) <= inputs:
             count += 1
         return count
+
+
+class Excerpts:
+    """Keeps the last ``seconds`` of a stream, and gives pieces of it at ``rate``, from any moment on."""
+
+    def __init__(
+        self, fs: float, rate: float, channels: int, *, cutoff: float, seconds: float
+    ) -> None:
+        self._fs, self._step, self._kept = fs, fs / rate, round(seconds * fs)
+        self._half = max(round(1.3 * fs / min(cutoff, fs / 2)), 4)
+        self._table = _filter_table(fs, min(cutoff, fs / 2), self._half, 5)
+        self._samples = Backlog(channels)
+
+    @property
+    def end(self) -> float:
+        """The latest time that a piece can reach."""
+        return (self._samples.end - self._half - 1) / self._fs
+
+    def append(self, samples: Array) -> None:
+        self._samples.append(samples)
+
+    def forget(self) -> None:
+        self._samples.drop_before(self._samples.end - self._kept)
+
+    def piece(self, channel: int, time: float, count: int) -> Array:
+        """With NaN where the stream has none."""
+        out, held = np.empty(count), self._samples
+        _cut(held.rows, channel, time * self._fs, held.start, self._step, self._table, out)
+        return out
+
+
+@vector_kernel
+def _cut(
+    rows: Array, channel: int, first: float, start: int, step: float, table: Array, out: Array
+) -> None:
+    width = table.shape[1]
+    low = math.floor(first) + 1 - width // 2 - start
+    lead = np.full(int(len(out) * step) + width + 2, np.nan)
+    for i in range(max(-low, 0), min(len(lead), len(rows) - low)):
+        lead[i] = rows[low + i, channel]
+    for k in range(len(out)):
+        position = first % 1 + k * step
+        taps, near = table[int(position % 1 * (len(table) - 1) + 0.5)], lead[int(position) :]
+        total = 0.0
+        for i in range(width):
+            total += taps[i] * near[i]
+        out[k] = total if usable(total) else np.nan
 
 
 @lru_cache(maxsize=64)

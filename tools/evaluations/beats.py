@@ -14,10 +14,11 @@ from tools import datasets
 from tools.scoring import counts, f1, outside, print_table
 
 TOLERANCES = (0.15, 0.05)
+BEATS_ONLY = {"mode": "live", "labels": "off", "measure": "none"}
 
 
 def detect(x, fs):
-    beats = streamecg.process(x, fs, mode="live", labels="off").beats
+    beats = streamecg.process(x, fs, **BEATS_ONLY).beats
     cleaned = neurokit2.ecg_clean(x, fs)
     found = {
         "streamecg": np.array([beat.time * fs for beat in beats]),
@@ -42,22 +43,43 @@ def with_every_lead(names):
     total = 0
     for name in names:
         x, fs = datasets.signal(name)
-        beats = streamecg.process(x, fs, mode="live", labels="off").beats
+        beats = streamecg.process(x, fs, **BEATS_ONLY).beats
         total += counts(datasets.annotations(name)[0], [beat.sample for beat in beats], 0.15 * fs)
     return f1(total)
 
 
-def fibrillation():
-    """How the seconds of ventricular fibrillation read, from 5 s after its onset."""
-    x, fs = datasets.signal("cudb/cu01")
-    ((onset, end),) = datasets.annotations("cudb/cu01")[2]
-    pipeline, vitals = streamecg.Pipeline(streamecg.SignalInfo(fs), labels="off"), []
-    for first in range(0, min(end, len(x)), int(fs)):
-        pipeline.process(x[first : first + int(fs), 0])
-        vitals += [pipeline.vitals] * bool(first > onset + 5 * fs)
-    rated = [v.quality for v in vitals if v.heart_rate == v.heart_rate]
-    print(f"cudb/cu01, {len(vitals)} s of fibrillation: a rate is shown in {len(rated)} s, "
-          f"with a quality above 0.7 in {sum(quality > 0.7 for quality in rated)} s.")  # fmt: skip
+def animals():
+    rows = []
+    for species in ("dog", "rabbit", "mouse"):
+        totals = np.zeros((2, 3))
+        for name in (n for n in datasets.records("physiozoo") if species in n.lower()):
+            (x, fs), truth = datasets.signal(name), datasets.annotations(name, "qrs")[0]
+            for total, given in zip(totals, (species, "human")):
+                beats = streamecg.process(x, fs, species=given, **BEATS_ONLY).beats
+                total += counts(truth, [beat.sample for beat in beats], 0.03 * fs)
+        rows.append([species, *(f"{f1(total):.2f}" for total in totals)])
+    print_table(["physiozoo, within 30 ms", "With `--species`", "Without"], rows)
+
+
+def hard_strips():
+    """Strips of 10 s from unseen patients, either lead, from a cold start, in recorded noise at 3 dB."""
+    rng, totals = np.random.default_rng(0), np.zeros((3, 3))
+    noises = [datasets.signal(f"nstdb/{name}")[0][:, 0] for name in ("em", "ma")]
+    for name in datasets.records("mitdb", datasets.TEST):
+        x, truth = datasets.signal(name)[0], datasets.annotations(name)[0]
+        for index, first in enumerate(rng.integers(len(x) - 3600, size=16)):
+            strip, noise = (
+                x[first : first + 3600, index // 8],
+                np.roll(noises[index % 2], first)[:3600],
+            )
+            strip = strip + noise * strip.std() / noise.std() * 10 ** (-3 / 20)
+            for total, found in zip(totals, detect(strip, 360.0)[0].values()):
+                inner = (at[(at > 180) & (at < 3420)] for at in (truth - first, np.asarray(found)))
+                total += counts(*inner, 0.075 * 360)
+    print_table(
+        ["Hard strips, within 75 ms", "streamecg", "SleepECG", "NeuroKit2"],
+        [["F1", *(f"{f1(total):.1f}" for total in totals)]],
+    )
 
 
 def without_a_heart():
@@ -68,12 +90,22 @@ def without_a_heart():
         "white noise": (white, 250),
         "noise below 20 Hz": (np.convolve(white, np.ones(7), "same"), 250),
         **{f"nstdb/{n}": (datasets.signal(f"nstdb/{n}")[0][:, 0], 360) for n in ("ma", "em")},
+        "breathing (bidmc)": (
+            np.concatenate([datasets.signal(n, 60)[0][:, 1] for n in datasets.records("bidmc")]),
+            125,
+        ),
+        "exhaled gas (capnobase)": (
+            np.concatenate(
+                [datasets.signal(n, 60)[0][:, 1] for n in datasets.records("capnobase")]
+            ),
+            300,
+        ),
     }
     rows = [
         [
             name,
             f"{len(x) / fs / 60:.0f}",
-            len(streamecg.process(x, fs, mode="live", labels="off").beats),
+            len(streamecg.process(x, fs, **BEATS_ONLY).beats),
         ]
         for name, (x, fs) in signals.items()
     ]
@@ -110,7 +142,8 @@ def main():
         ["Worst records", "Found", "False", "Missed", "streamecg", "SleepECG", "NeuroKit2"], rows
     )
     print(f"cpsc2021 with both leads to choose from: {with_every_lead(sets['cpsc2021']):.2f}")
-    fibrillation()
+    hard_strips()
+    animals()
     without_a_heart()
 
 

@@ -1,9 +1,9 @@
 """Trains the beat network and writes streamecg/models/detector.npz. Needs PyTorch.
 
-python -m tools.training.detector [--resume] [--out FILE]
+python -m tools.training.detector [--resume STEPS] [--validating] [--out FILE]
 
-A second, gentler phase adds simulated electrode motion; --resume runs only that one, from the
-shipped weights.
+A second phase is gentler; --resume runs only that one, from the shipped weights. --validating keeps
+the validation records out.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from torch.nn import functional as fn
 from streamecg.beats import front_end, network
 from tools import datasets
 from tools.training.detector_examples import Examples
+from tools.training.detector_sources import load_sources
 
 BATCH, FRAMES = 16, 640
 
@@ -59,19 +60,40 @@ class Network(nn.Module):
         return [head(torch.cat(later[: i + 1], -1)) for i, head in enumerate(self.heads)]
 
 
-def loss_of(outputs, targets):
-    is_beat, offset, quality, beating = targets[:, : outputs[0].shape[1]].unbind(-1)
+def beat_loss(outputs, offset, known):
+    """Each example's, against beats at ``offset`` frames from each frame."""
+    is_beat = (2.25 - offset.abs()).clamp(0, 1)
     # Annotators differ by a frame or so on where a beat is, so its edges count for little.
-    weight = torch.where((offset.abs() > 1) & (offset.abs() < 2.9), 0.25, 1.0)
-    entropy = fn.binary_cross_entropy_with_logits
-    total = 0.04 * (entropy(outputs[0][..., 2], quality) + entropy(outputs[0][..., 3], beating))
+    weight = known * torch.where((offset.abs() > 1) & (offset.abs() < 2.9), 0.25, 1.0)
+    total = 0
     for out in outputs:
-        total += entropy(out[..., 0], is_beat, weight)
-        total += 0.1 * (is_beat * fn.smooth_l1_loss(out[..., 1], offset, reduction="none")).mean()
-    return total
+        total += fn.binary_cross_entropy_with_logits(
+            out[..., network.BEAT], is_beat, weight, reduction="none"
+        )
+        total += (
+            0.1
+            * known
+            * is_beat
+            * fn.smooth_l1_loss(out[..., network.OFFSET], offset, reduction="none")
+        )
+    return total.mean(dim=1)
 
 
-def save(model, file):
+def loss_of(outputs, targets):
+    offset, opposite, quality, beating, fibrillating, known = targets[
+        :, : outputs[0].shape[1]
+    ].unbind(-1)
+    # Where either extreme may be marked, the network chooses, but must keep to its choice.
+    total = torch.minimum(
+        beat_loss(outputs, offset, known), beat_loss(outputs, opposite, known)
+    ).mean()
+    entropy, first = fn.binary_cross_entropy_with_logits, outputs[0]
+    total += 0.04 * entropy(first[..., network.QUALITY], quality, known)
+    total += 0.04 * entropy(first[..., network.BEATING], beating, known)
+    return total + 0.15 * entropy(first[..., network.FIBRILLATING], fibrillating)
+
+
+def save(model, trained_on, file):
     state = {name: value.numpy() for name, value in model.state_dict().items()}
     first = np.zeros((len(network.LAGS), network.HIDDEN * len(network.LAGS), network.HEAD), "f4")
     for level in range(len(network.LAGS)):
@@ -83,7 +105,7 @@ def save(model, file):
     np.savez(
         file,
         format_version=1,
-        trained_on=datasets.DETECTOR_TRAINING,
+        trained_on=trained_on,
         filters=state["filters.weight"].T,
         gates=np.hstack([state["memory.weight_ih_l0"], state["memory.weight_hh_l0"]]).T,
         gate_bias=state["memory.bias_ih_l0"] + state["memory.bias_hh_l0"],
@@ -115,11 +137,11 @@ def fit(model, examples, steps, pace):
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimiser, pace, total_steps=steps, pct_start=0.03, cycle_momentum=False
     )
-    # Making an example costs as much as learning from it, so each is used about twice.
-    pool = [examples.one(FRAMES) for _ in range(2000)]
+    # Making an example costs as much as learning from it, so each is used about four times.
+    pool = [examples.one(FRAMES) for _ in range(3000)]
     losses = []
     for step in range(1, steps + 1):
-        for slot in range(step * BATCH // 2, (step + 1) * BATCH // 2):
+        for slot in range(step * BATCH // 4, (step + 1) * BATCH // 4):
             pool[slot % len(pool)] = examples.one(FRAMES)
         batch = [pool[i] for i in examples.rng.integers(len(pool), size=BATCH)]
         frames, targets = (torch.from_numpy(np.stack(part)) for part in zip(*batch))
@@ -136,21 +158,21 @@ def fit(model, examples, steps, pace):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--resume", action="store_true")
+    parser.add_argument("--resume", type=int, metavar="STEPS")
+    parser.add_argument("--validating", action="store_true")
     parser.add_argument("--out", type=Path, default=network.WEIGHTS_FILE)
     args = parser.parse_args()
     torch.manual_seed(0)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
+    sources = load_sources([datasets.TRAINING] + [datasets.VALIDATION] * (not args.validating))
     model = Network()
     if args.resume:
         load(model, network.WEIGHTS_FILE)
     else:
-        fit(model, Examples(0), 30_000, 6e-3)
-    examples = Examples(1)
-    examples.motion = 0.3
-    fit(model, examples, 16_000, 2.5e-3)
-    save(model, args.out)
+        fit(model, Examples(sources, 0), 30_000, 6e-3)
+    fit(model, Examples(sources, args.resume or 1), args.resume or 30_000, 2.5e-3)
+    save(model, sorted({source.name for kind in sources.values() for source in kind}), args.out)
 
 
 if __name__ == "__main__":

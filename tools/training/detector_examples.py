@@ -1,85 +1,107 @@
 """Random training examples for the beat network: real and synthetic ECG, spoilt in many ways."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import signal as sps
 
 from streamecg.beats import front_end
 from streamecg.synthetic.ecg import synthetic_ecg
-from tools import datasets
+from tools.training.detector_sources import plain
+from tools.training.noises import FS, Noises
+from tools.training.tachycardia import tachycardia, ventricular_shapes
 
-FS = 360
 STRETCHES = np.exp(np.linspace(np.log(0.62), np.log(1.45), 24))
+# Rate tells ventricular rhythms apart, so these are hardly stretched.
+_SLIGHT_STRETCHES = STRETCHES[10:17]
+_SHARES = {"ectopic": 0.28, "holter": 0.24, "synthetic": 0.06, "resting": 0.08, "handheld": 0.12,
+           "bedside": 0.06, "malignant": 0.12, "tachycardia": 0.04}  # fmt: skip
+
+
+@dataclass
+class Scene:
+    """One lead, with the fields of a ``Source``. ``alive`` is where a heart beats."""
+
+    signal: np.ndarray
+    beats: np.ndarray
+    opposite: np.ndarray
+    known: np.ndarray
+    fibrillating: np.ndarray
+    alive: np.ndarray
+
+    def replace(self, span, signal, beats=(), opposite=(), *, fibrillating=False):
+        """Fades to ``signal`` during ``span``, where only the beats given are then kept."""
+        inside = np.zeros(len(self.signal), bool)
+        inside[span] = True
+        blend = sps.lfilter([0.1], [1, -0.9], inside * 1.0, zi=[0.9 * inside[0]])[0]
+        self.signal = self.signal * (1 - blend) + signal * blend
+        self.beats, self.opposite = (
+            np.sort(np.r_[old[~inside[old.astype(int)]], [at for at in new if inside[int(at)]]])
+            for old, new in ((self.beats, beats), (self.opposite, opposite))
+        )
+        self.known[span], self.fibrillating[span], self.alive[span] = (
+            True,
+            fibrillating,
+            len(beats) > 0,
+        )
 
 
 class Examples:
-    def __init__(self, seed):
-        self.rng = np.random.default_rng(seed)
-        self.motion = 0.0
-        self.real = [self._load(name) for name in datasets.DETECTOR_TRAINING]
-        self.synthetic = [self._invent(index) for index in range(500)]
-        # Only the second noise channel: the first is what the evaluations add.
-        self.recorded = [datasets.signal(f"nstdb/{n}")[0][:, 1] for n in ("em", "em", "ma", "bw")]
-        self.coloured = [self._colour() for _ in range(60)]
-        # Ectopic beats are rare and hard, so half of the real examples are centred on one.
-        self.odd = [(i, at) for i, (_, beats, _, odd) in enumerate(self.real)
-                    for at in self.rng.permutation(beats[odd])[:150]]  # fmt: skip
-
-    def _load(self, name):
-        x, fs = datasets.signal(name)
-        beats, symbols, flutter = datasets.annotations(name)
-        x = sps.resample_poly(np.nan_to_num(x), FS, int(fs), axis=0, padtype="line")
-        return x, beats * FS / fs, flutter, ~np.isin(symbols, list("NLR/"))
+    def __init__(self, sources, seed):
+        self.rng = rng = np.random.default_rng(seed)
+        self.noises = Noises(rng, [sps.detrend(source.signal[:, 0]) for source in sources["noise"]])
+        self.sources = sources | {"synthetic": [self._invent(index) for index in range(300)]}
+        # Ectopic beats and fibrillation are rare and hard, so many examples are centred on them.
+        self.ectopic, self.fibrillating = [], []
+        for source in sources["holter"]:
+            odd = source.beats[~np.isin(source.symbols, list("NLR/"))]
+            self.ectopic += [(source, at) for at in rng.permutation(odd)[:150]]
+        for source in sources["malignant"]:
+            seconds = np.flatnonzero(source.fibrillating)[::FS]
+            self.fibrillating += [(source, at) for at in rng.permutation(seconds)[:150]]
+        self.shapes = [shape for s in sources["holter"]
+                       for shape in ventricular_shapes(s.signal, s.beats[s.symbols == "V"], rng)]  # fmt: skip
 
     def _invent(self, seed):
         rng = self.rng
         rate = np.exp(rng.uniform(np.log(30), np.log(210)))
+        if rng.random() < 0.12:  # a bench generator's bare pulses
+            beats, signal = np.arange(FS, 69 * FS, 60 * FS / rate).round(), np.zeros(70 * FS)
+            signal[beats.astype(int)] = 1
+            pulse = np.bartlett(rng.integers(8, 22) * 2 + 1) ** rng.uniform(1, 2)
+            return plain("synthetic", np.convolve(signal, pulse, "same")[:, None], beats)
         ecg = synthetic_ecg(
             70, FS, heart_rate=rate, variety=rng.uniform(0.2, 1), seed=seed,
             width=rng.uniform(0.7, 1.7 if rate < 110 else 1.0), fibrillation=rng.random() < 0.25,
             ventricular=rng.choice([0, 0.05, 0.3]), atrial=rng.choice([0, 0.15]),
             dropped=rng.choice([0, 0, 0.1]),
         )  # fmt: skip
-        return ecg.signal, ecg.beats * FS, [], None
+        return plain("synthetic", ecg.signal, ecg.beats * FS)
 
-    def _colour(self):
+    def _scene(self, kind, count):
         rng = self.rng
-        low = np.exp(rng.uniform(np.log(0.3), np.log(25)))
-        band = [low, min(low * np.exp(rng.uniform(1, 4.5)), 170)]
-        white = rng.standard_normal(FS * 200)
-        if rng.random() < 0.3:
-            white *= rng.random(len(white)) < rng.choice([0.01, 0.05, 0.3])
-        return sps.sosfilt(sps.butter(rng.integers(1, 3), band, "band", fs=FS, output="sos"), white)
-
-    def _cut(self, source, count):
-        first = self.rng.integers(len(source) - count)
-        return source[first : first + count]
-
-    def _episode(self, count, shortest, longest):
-        length = int(self.rng.uniform(shortest, longest) * FS)
-        first = self.rng.integers(-length // 2, count)
-        return slice(max(first, 0), max(first + length, 1))
-
-    def _ecg(self, count):
-        rng = self.rng
-        draw = rng.random()
-        if draw < 0.4:
-            index, at = self.odd[rng.integers(len(self.odd))]
-            x, beats, flutter, _ = self.real[index]
-            first = int(np.clip(at - rng.uniform(0.2, 0.9) * count, 0, len(x) - count))
+        if kind == "ectopic" or (kind == "malignant" and rng.random() < 0.7):
+            places = self.ectopic if kind == "ectopic" else self.fibrillating
+            source, at = places[rng.integers(len(places))]
+            first = int(np.clip(at - rng.uniform(0.2, 0.9) * count, 0, len(source.signal) - count))
         else:
-            pool = self.real if draw < 0.85 else self.synthetic
-            x, beats, flutter, _ = pool[rng.integers(len(pool))]
-            first = rng.integers(len(x) - count)
-        x = x[first : first + count]
-        lead = x[:, 0].copy()
-        if x.shape[1] > 1 and rng.random() < 0.55:
+            source = self.sources[kind][rng.integers(len(self.sources[kind]))]
+            first = rng.integers(len(source.signal) - count)
+        span = slice(first, first + count)
+        x = source.signal[span].astype(float)
+        lead = x[:, 0]
+        if x.shape[1] > 1 and rng.random() < 0.55 and kind != "bedside":
             angle = rng.uniform(0, np.pi) if rng.random() < 0.6 else np.pi / 2
             lead = x @ [np.cos(angle), np.sin(angle)]
-        alive = np.ones(count, bool)
-        for start, end in flutter:
-            alive[max(start - first, 0) : max(end - first, 0)] = False
-        beats = beats[(beats >= first) & (beats < first + count - 1)] - first
-        return lead - np.median(lead), beats, alive
+        beats, opposite = (
+            marks[(marks >= first) & (marks < first + count - 1)] - first
+            for marks in (
+                source.beats,
+                source.beats if source.opposite is None else source.opposite,
+            )
+        )
+        known, fibrillating = source.known[span].copy(), source.fibrillating[span].copy()
+        return Scene(lead - np.median(lead), beats, opposite, known, fibrillating, ~fibrillating)
 
     def _reshape(self, x, beats):
         """Taller or flatter P and T waves, smaller single beats, and a duller or sharper QRS."""
@@ -98,119 +120,67 @@ class Examples:
             x = sps.lfilter([1, -1], [1, -pole], x)
         return x
 
-    def _fibrillation(self, count):
-        rng = self.rng
-
-        def wobble(per_second):
-            knots = rng.standard_normal(int(count / FS * per_second) + 2)
-            return np.interp(np.arange(count) / FS * per_second, np.arange(len(knots)), knots)
-
-        phase = np.cumsum(rng.uniform(3.5, 8) * (1 + 0.15 * wobble(4))) * 2 * np.pi / FS
-        wave = np.sin(phase) + rng.uniform(0, 0.4) * np.sin(
-            2 * phase + wobble(1) + rng.random() * 6
-        )
-        return wave * np.exp(0.35 * wobble(2))
-
-    def _noise(self, count, size):
-        """One kind of noise, where ``size`` is the steepness of the QRS complex."""
-        rng = self.rng
-        kind = rng.random()
-        if rng.random() < self.motion:
-            noise = self._electrode_motion(count)
-        elif kind < 0.45:
-            speed = rng.uniform(0.7, 1.4)
-            piece = self._cut(self.recorded[rng.integers(4)], int(count * speed) + 2)
-            noise = np.interp(np.arange(count) * speed, np.arange(len(piece)), piece - piece.mean())
-            noise = noise[:: rng.choice([1, 1, -1])]
-        elif kind < 0.65:
-            noise = self._cut(self.coloured[rng.integers(60)], count)
-        elif kind < 0.77:
-            noise = rng.standard_normal(count)
-        elif kind < 0.84:
-            hum = np.sin(2 * np.pi * (rng.choice([50, 60]) + rng.normal(0, 0.3)) / FS
-                         * np.arange(count))  # fmt: skip
-            gate = np.full(count, float(rng.random() < 0.6))
-            gate[self._episode(count, 0.5, 6)] = 1
-            return hum * gate * size * np.exp(rng.uniform(-3, 1.5))
-        else:
-            return self._transients(count) * size
-        noise = noise / (np.std(noise[9:] - noise[:-9]) + 1e-12) * rng.choice([-1, 1])
-        if rng.random() < 0.45:
-            gate = np.zeros(count)
-            for _ in range(rng.integers(1, 5)):
-                gate[self._episode(count, 0.05, rng.choice([0.5, 8]))] = 1.3
-            noise = noise * sps.lfilter([0.1], [1, -0.9], gate)
-        return noise * size * np.exp(rng.uniform(np.log(0.02), np.log(0.42)))
-
-    def _electrode_motion(self, count):
-        """A train of lopsided bumps, which is the noise that looks most like ventricular beats."""
-        rng = self.rng
-        noise = np.zeros(count + 2 * FS)
-        gap, rise, fall = rng.uniform(0.3, 1.3), rng.uniform(0.008, 0.05), rng.uniform(0.04, 0.3)
-        one_sided, at = rng.uniform(0.5, 1), 0
-        time = np.arange(FS) / FS
-        while at < count + FS:
-            up, down = np.array([rise, fall]) * np.exp(rng.normal(0, 0.4, 2))
-            bump = np.exp(-((np.maximum(time - 3 * up, 0) / down) ** rng.uniform(1, 2)))
-            bump *= 1 / (1 + np.exp(np.clip((3 * up - time) / (0.4 * up), -50, 50)))
-            sign = 1 if rng.random() < one_sided else -1
-            noise[at : at + FS] += sign * np.exp(rng.normal(0, 0.5)) * bump * (1 - time)
-            at += int(FS * gap * rng.gamma(3) / 3) + 10
-        rough = self._cut(self.recorded[0], count)
-        rough = (rough - rough.mean()) / rough.std() * noise.std() * rng.uniform(0, 0.7)
-        return noise[FS:-FS][:: rng.choice([1, 1, 1, -1])] + rough
-
-    def _transients(self, count):
-        rng = self.rng
-        noise = np.zeros(count)
-        kind = rng.integers(4)
-        for at in rng.integers(0, count - 1, rng.integers(1, 9)):
-            height = rng.choice([-1, 1]) * np.exp(rng.uniform(-1.5, 2))
-            if kind == 0:  # an electrode pops and recovers
-                shape = np.exp(-np.arange(count - at) / (FS * np.exp(rng.uniform(-2.5, 1))))
-            elif kind == 1:  # movement
-                shape = np.hanning(int(rng.uniform(0.2, 0.7) * FS)) * 2
-            elif kind == 2:  # a bad sample, or a pacing spike
-                shape = np.ones(rng.integers(1, 3)) * rng.choice([1, 1, 30, 1000])
-            else:
-                shape = np.ones(int(rng.uniform(0.15, 2) * FS)) * rng.choice([1, 1, 300])
-            noise[at : at + len(shape)] += height * shape[: count - at]
-        return noise
+    def _change_rhythm(self, scene, size, fate):
+        """Tachycardia, fibrillation, another signal or nothing takes the heart's place for a time."""
+        rng, noises, count = self.rng, self.noises, len(scene.signal)
+        span = slice(0, count) if rng.random() < 0.35 else noises.episode(count, 2, 14)
+        if fate == "tachycardia":
+            run = tachycardia(count, self.shapes, noises)
+            span = noises.episode(count, 1.2, 4) if rng.random() < 0.3 else span
+            height = size * np.exp(rng.uniform(-0.3, 1.4)) * rng.choice([-1, 1])
+            scene.replace(span, height * run.signal, run.beats, run.opposite)
+        elif fate == "fibrillation":
+            wave = noises.fibrillation(count) * size * rng.uniform(0.15, 1.2)
+            scene.replace(span, wave, fibrillating=True)
+        elif fate == "impostor":
+            span = slice(0, count if rng.random() < 0.7 else rng.integers(count))
+            scene.replace(span, noises.impostor(count) * size * np.exp(rng.uniform(0, 3.5)))
+        elif fate == "nothing":
+            scene.replace(span, rng.choice([0, 0, 0, 5]) * size)
+        return span
 
     def one(self, frames):
-        """Network input, and per frame: beat, its offset, quality and whether a heart beats."""
-        rng = self.rng
-        fs = FS / rng.choice(STRETCHES) if rng.random() < 0.7 else FS
+        """Network input, and the targets of each frame."""
+        rng, noises = self.rng, self.noises
+        kind = rng.choice(list(_SHARES), p=list(_SHARES.values()))
+        fates = ["as it is", "gain", "tachycardia", "fibrillation", "impostor", "nothing"]
+        is_ventricular = kind in ("malignant", "tachycardia")
+        fate = (
+            "as it is"
+            if is_ventricular
+            else rng.choice(fates, p=[0.6, 0.08, 0.11, 0.02, 0.06, 0.13])
+        )
+        keeps_rate = is_ventricular or fate in ("tachycardia", "fibrillation", "impostor")
+        stretches = _SLIGHT_STRETCHES if keeps_rate else STRETCHES
+        if kind in ("resting", "handheld"):  # too short to be sped up most
+            stretches = stretches[stretches > 0.7]
+        fs = FS / rng.choice(stretches) if rng.random() < 0.7 else FS
         count = int((frames / front_end.FRAME_RATE + 0.2) * fs)
-        x, beats, alive = self._ecg(count)
-        x = self._reshape(x, beats)
-        slope = np.abs(np.r_[np.zeros(9), x[9:] - x[:-9]])
-        sizes = [slope[max(int(b) - 15, 0) : int(b) + 24].max() for b in beats]
-        size = np.median(sizes) if sizes else slope.max()
-        gain, noise = np.ones(count), np.zeros(count)
-        fate = rng.random()
-        stopped = slice(0, count) if rng.random() < 0.35 else self._episode(count, 2, 14)
-        if fate < 0.17:
-            gain[stopped], alive[stopped] = 0, False
-            x = x * sps.lfilter([0.1], [1, -0.9], gain)
-            if fate < 0.05:
-                noise += self._fibrillation(count) * (1 - gain) * size * rng.uniform(0.15, 1.2)
-        elif fate < 0.27:
-            gain[self._episode(count, 3, 20)] = np.exp(rng.uniform(-2.1, 1.6))
-            x = x * sps.lfilter([0.05], [1, -0.95], gain - 1) + x
-        for _ in range(rng.choice([0, 1, 2], p=[0.33, 0.5, 0.17])):
-            noise += self._noise(count, size) * np.where(gain > 0, np.minimum(gain, 1), 1)
-        noise += rng.standard_normal(count) * size * np.exp(rng.uniform(-8, -3.5))
-        x = x + noise
-        if 0.05 <= fate < 0.075:
-            x[stopped] = rng.choice([0, x[stopped][0], 5 * size])
-        elif rng.random() < 0.04:
-            x = np.clip(x, *np.quantile(x, [rng.uniform(0, 0.02), 1 - rng.uniform(0, 0.02)]))
+        scene = self._scene(kind, count)
+        if not is_ventricular:
+            scene.signal = self._reshape(scene.signal, scene.beats)
+        slope = np.abs(np.r_[np.zeros(9), scene.signal[9:] - scene.signal[:-9]])
+        sizes = [slope[max(int(b) - 15, 0) : int(b) + 24].max() for b in scene.beats]
+        size = (np.median(sizes) if sizes else np.quantile(slope, 0.99)) + 1e-6
+        span = self._change_rhythm(scene, size, fate)
+        gain = np.ones(count)
+        if fate == "gain":
+            gain[noises.episode(count, 3, 20)] = np.exp(rng.uniform(-2.1, 1.6))
+            scene.signal = scene.signal * (1 + sps.lfilter([0.05], [1, -0.95], gain - 1))
+        noise = rng.standard_normal(count) * size * np.exp(rng.uniform(-8, -3.5))
+        for _ in range(
+            rng.choice([0, 1, 2], p=[0.6, 0.35, 0.05] if keeps_rate else [0.26, 0.56, 0.18])
+        ):
+            noise += noises.noise(count, size) * np.minimum(gain, 1)
+        x = scene.signal + noise
+        if fate == "nothing" and rng.random() < 0.2:
+            x[span] = rng.choice([0, x[span][0], 5 * size])
+        elif rng.random() < (0.2 if fate == "tachycardia" else 0.04):
+            x = np.clip(x, *np.quantile(x, [rng.uniform(0, 0.04), 1 - rng.uniform(0, 0.04)]))
         if rng.random() < 0.08:
             step = size * rng.uniform(0.01, 0.08)
             x = np.round(x / step) * step
-        beats = beats[alive[beats.astype(int)]]
-        return self._frames(x, fs, frames), self._targets(beats, noise / size, alive, fs, frames)
+        return self._frames(x, fs, frames), self._targets(scene, noise / size, fs, frames)
 
     def _frames(self, x, fs, count):
         slow = front_end.make_resampler(fs, 1).process(x[:, None])[:, 0]
@@ -219,17 +189,30 @@ class Examples:
         front_end.make_frames(padded, np.zeros(1, front_end.LEVEL_STATE), 0, frames)
         return frames
 
-    def _targets(self, beats, noise, alive, fs, count):
-        places = np.r_[-1e6, beats / fs * front_end.FRAME_RATE, 1e6]
+    def _targets(self, scene, noise, fs, count):
+        """For each frame: the offset of the nearest beat, and of the nearest opposite mark; the
+        quality; whether a heart beats; whether it fibrillates; and whether beats are known."""
         frame = np.arange(count)
-        after = np.searchsorted(places, frame)
-        ahead, behind = places[after] - frame, places[after - 1] - frame
-        offset = np.where(ahead < -behind, ahead, behind)
         sample = (frame / front_end.FRAME_RATE * fs).astype(int)
+
+        def nearest(marks):
+            places = np.r_[-1e6, marks / fs * front_end.FRAME_RATE, 1e6]
+            after = np.searchsorted(places, frame)
+            ahead, behind = places[after] - frame, places[after - 1] - frame
+            return np.clip(np.where(ahead < -behind, ahead, behind), -3, 3), behind
+
+        (offset, behind), (opposite, _) = nearest(scene.beats), nearest(scene.opposite)
         smooth = np.convolve(noise, np.ones(5) / 5, "same")
         power = np.minimum(np.r_[np.zeros(9), smooth[9:] - smooth[:-9]] ** 2, 0.5)
         recent = sps.lfilter([1 / FS], [1, 1 / FS - 1], power)[sample]
-        beating = alive[sample] | (behind > -30)
+        beating = scene.alive[sample] | (behind > -30)
         quality = beating / (1 + (recent / 0.2**2) ** 1.5)
-        is_beat = np.clip(2.25 - np.abs(offset), 0, 1)
-        return np.stack([is_beat, np.clip(offset, -3, 3), quality, beating], 1).astype(np.float32)
+        targets = (
+            offset,
+            opposite,
+            quality,
+            beating,
+            scene.fibrillating[sample],
+            scene.known[sample],
+        )
+        return np.stack(targets, 1).astype(np.float32)

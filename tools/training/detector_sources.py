@@ -1,0 +1,127 @@
+"""The recordings that the beat network learns from, at 360 Hz, with what is known of each."""
+
+from typing import NamedTuple
+
+import numpy as np
+import sleepecg
+from scipy import signal as sps
+
+import streamecg
+from streamecg.beats.matching import match
+from tools import datasets
+from tools.training.noises import FS
+
+_SHORTEST = 24 * FS
+_LUDB_LEADS = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
+
+
+class Source(NamedTuple):
+    """``signal`` is (samples, leads). For each sample, ``known`` says whether its beats are known,
+    and ``fibrillating`` whether it is in ventricular flutter or fibrillation.
+
+    ``opposite`` marks the same beats at their other extreme, where either would be right.
+    """
+
+    name: str
+    signal: np.ndarray
+    beats: np.ndarray
+    known: np.ndarray
+    fibrillating: np.ndarray
+    symbols: np.ndarray | None = None
+    opposite: np.ndarray | None = None
+
+
+def plain(name, signal, beats, **more):
+    everywhere = np.ones(len(signal), bool)
+    return Source(name, signal.astype("f4"), beats, everywhere, ~everywhere, **more)
+
+
+def resampled(name):
+    x, fs = datasets.signal(name)
+    x = np.where(np.isnan(x), np.nanmedian(x, axis=0), x)
+    return sps.resample_poly(x, FS, int(fs), axis=0, padtype="line").astype("f4"), FS / fs
+
+
+def annotated(name):
+    x, factor = resampled(name)
+    beats, symbols, _ = datasets.annotations(name)
+    episodes, stored = datasets.rhythms(name), np.arange(len(x)) / factor
+    fibrillating = datasets.within(stored, episodes, datasets.FIBRILLATION + datasets.FLUTTER)
+    if name.startswith("vfdb"):  # it has no beat annotations
+        known = datasets.within(stored, episodes, datasets.FIBRILLATION)
+    else:  # mitdb's episodes are of flutter, whose waves may be counted or not
+        known = ~fibrillating | name.startswith("cudb")
+    return Source(name, x, beats * factor, known, fibrillating, symbols)
+
+
+def twelve_leads(name):
+    """Each pair of leads of a ludb record, repeated until it is long enough."""
+    x, factor = resampled(name)
+    for first in range(0, 12, 2):
+        beats = datasets.annotations(name, _LUDB_LEADS[first])[0] * factor
+        if len(beats) > 3:
+            start, end = (int(at) - FS // 4 for at in beats[[0, -1]])
+            piece = x[max(start, 0) : end, first : first + 2]
+            piece = piece - np.linspace(piece[0], piece[-1], len(piece))
+            copies = np.arange(_SHORTEST // len(piece) + 1)
+            marks = (beats[:-1] - max(start, 0) + len(piece) * copies[:, None]).ravel()
+            yield plain(name, np.tile(piece, (len(copies), 1)), marks)
+
+
+def model_labelled(name):
+    """Beats count as known where the shipped detector and SleepECG agree."""
+    x = resampled(name)[0][: 240 * FS]
+    found = streamecg.process(x[:, 0], FS, mode="live", labels="off", measure="none").beats
+    ours = np.array([beat.time * FS for beat in found])
+    if len(ours) < len(x) / FS / 4:
+        return Source(name, x, ours, *np.zeros((2, len(x)), bool))
+    theirs = sleepecg.detect_heartbeats(x[:, 0].astype(float), FS)
+    pairs = match(ours, theirs, 0.1 * FS)
+    source = plain(name, x, ours)
+    for at in np.r_[np.delete(ours, pairs[:, 0]), np.delete(theirs, pairs[:, 1])].astype(int):
+        source.known[max(at - FS // 3, 0) : at + FS // 3] = False
+    return source
+
+
+def steady_tachycardia(source):
+    """The stretches of a vfdb record's tachycardia that repeat closely enough to be marked by rule."""
+    x, factor = source.signal, FS / 250
+    for first, last, rhythm in datasets.rhythms(source.name):
+        starts = range(
+            int(first * factor), min(int(last * factor), len(x)) - _SHORTEST, _SHORTEST // 3
+        )
+        for start in starts[:30] if rhythm == "VT" else ():
+            for lead in x[start : start + _SHORTEST].T:
+                wave = sps.sosfiltfilt(sps.butter(2, (1, 12), "band", fs=FS, output="sos"), lead)
+                echo = sps.correlate(wave, wave)[len(wave) - 1 :]
+                period = FS // 4 + echo[FS // 4 : 2 * FS // 3].argmax()
+                if echo[period] > 0.72 * echo[0]:
+                    tops, bottoms = (
+                        sps.find_peaks(sign * wave, distance=0.75 * period)[0] for sign in (1, -1)
+                    )
+                    yield plain(source.name, lead[:, None], tops, opposite=bottoms)
+
+
+def load_sources(parts):
+    """By kind, from the records in these parts of each set."""
+    malignant = [
+        annotated(n) for folder in ("cudb", "vfdb") for n in datasets.records(folder, *parts)
+    ]
+    strips = [model_labelled(name) for name in datasets.records("cinc2017", *parts)]
+    strips = [source for source in strips if len(source.signal) > _SHORTEST]
+    bedside = [model_labelled(n) for n in datasets.records("cinc2015", *parts) if n[9] != "f"]
+    bedside += [model_labelled(name) for name in datasets.records("qtdb", *parts)]
+    classes = datasets.handheld_classes()
+    return {
+        "holter": [annotated(n) for n in datasets.DETECTOR_TRAINING],
+        "malignant": malignant,
+        "tachycardia": [
+            run for s in malignant if s.name.startswith("vfdb") for run in steady_tachycardia(s)
+        ],
+        "resting": [
+            pair for name in datasets.records("ludb", *parts) for pair in twelve_leads(name)
+        ],
+        "handheld": [s for s in strips if s.known.mean() > 0.75],
+        "bedside": [s for s in bedside if s.known.mean() > 0.75],
+        "noise": [s for s in strips if classes[s.name] == "~" and not s.known.any()],
+    }
