@@ -1,17 +1,24 @@
+from collections import Counter
 from itertools import product
 
 import numpy as np
 import pytest
 import wfdb
 from scipy import signal as sps
+from scipy.special import expit
 
 import streamecg
 from helpers import invoke
+from plain_features import PlainFeatures
 from streamecg import Pipeline, SettingsError, SignalInfo, fit_garch, synthetic_ecg
+from streamecg.beats.network import WEIGHTS_FILE
+from streamecg.labels import detail_features, network, patient_features
 from streamecg.labels.features import NAMES
-from streamecg.labels.model import SHIPPED, load_model
+from streamecg.labels.labeller import chances_of, decide
+from streamecg.labels.model import PAPER_FILE, load_model
+from streamecg.labels.recent_beats import P_END, QRS_END, T_END
 from streamecg.labels.selection import best_subset, select_features
-from streamecg.labels.training import RECIPES, Examples, train
+from streamecg.labels.training import RECIPES, Examples, cut_beats, train
 
 RNG = np.random.default_rng(0)
 
@@ -71,14 +78,105 @@ def test_a_stored_model_decides_as_scikit_learn_does(tmp_path, classes):
     assert np.mean([model.classify(row) for row in new] == expected) >= 0.99
 
 
-def test_shipped_models_are_small_plain_and_clear_of_test_patients():
+@pytest.mark.parametrize(
+    "path", sorted(PAPER_FILE.parent.glob("*.npz")), ids=lambda path: path.stem
+)
+def test_shipped_models_are_small_plain_and_clear_of_test_patients(path):
     from tools import datasets
 
-    for name, classes in (("default", "FNSV"), ("paper", "ALNRV")):
-        assert SHIPPED[name].stat().st_size < 2e6
-        model = load_model(name)
-        assert "".join(model.classes) == classes
-        assert set(model.trained_on) <= set(datasets.LABEL_TRAINING)
+    assert path.stat().st_size < 2e6
+    with np.load(path) as stored:
+        parts = Counter(datasets.part_of(name) for name in stored["trained_on"])
+    assert parts[datasets.TRAINING] > 10
+    assert datasets.TEST not in parts
+
+
+def test_the_test_sets_are_what_the_docs_say():
+    from tools import datasets
+
+    named = [
+        "svdb/803",
+        "nstdb/118e06",
+        "ludb/15",
+        "cinc2017/A00005",
+        "troika/data_01",
+        "capnobase/0009",
+    ]
+    assert {datasets.part_of(n) for n in [*named, *(f"mitdb/{n}" for n in datasets.DS2)]} == {
+        datasets.TEST
+    }
+    assert not {"mitdb/118", "mitdb/119"} & set(np.load(WEIGHTS_FILE)["trained_on"])
+
+
+def test_patient_features_match_their_formulas(record):
+    ours, plain = patient_features.PatientFeatures(), PlainFeatures()
+    for cut in cut_beats(record[:54000, 0], 360):
+        arguments = cut.segment, cut.before, cut.after
+        np.testing.assert_allclose(
+            ours.describe(*arguments)[:32], plain.describe(*arguments), atol=1e-8
+        )
+
+
+def test_detail_features_match_their_formulas():
+    segment, (waves, last, normal) = RNG.standard_normal(128), RNG.standard_normal((3, T_END))
+    out = np.zeros(1, [(name, float) for name in detail_features.NAMES])
+    detail_features.describe(segment, waves, last, normal, np.empty(96), out)
+    (p, qrs, t), (last_p, _, last_t), (own_p, own_qrs, own_t) = (
+        np.split(w, [P_END, QRS_END]) for w in (waves, last, normal)
+    )
+    slope, bend, own_slope, own_bend = (
+        np.convolve(x, k, "valid") for x in (qrs, own_qrs) for k in ([1, 0, -1], [1, 0, -2, 0, 1])
+    )
+    hiss = np.concatenate(
+        [np.convolve(x, [1, 0, -2, 0, 1], "valid") for x in (segment[:32], segment[84:116])]
+    )
+    norm, level = np.linalg.norm, segment[36:42].mean()
+
+    def matched(a, b, reach):
+        cross = np.correlate(np.pad(a, reach), b).max()
+        return np.log(1.02 - cross / norm(a) / norm(b)), cross / (b @ b)
+
+    expected = [
+        *matched(bend, own_bend, 2), *matched(slope, own_slope, 10),
+        *(np.log(norm(a) / norm(b)) for a, b in ((bend, own_bend), (hiss, own_bend), (t, qrs), (t, own_t))),
+        np.arcsinh(20 * (segment[80:100].mean() - level) * np.sign(segment[48:62].mean() - level) / norm(qrs)),
+        np.log(norm(own_p) / norm(own_qrs)),
+        *(a @ b / norm(a) / norm(b) for a, b in ((p, last_p), (t, last_t))),
+    ]  # fmt: skip
+    np.testing.assert_allclose(out.view(float), expected)
+
+
+def test_the_recurrent_network_matches_its_formula():
+    w = network.load_weights(network.TIMING_FILE)
+    ours, (h, c) = network.Recurrent(w), np.zeros((2, len(w.gate_bias) // 4))
+    for x in RNG.standard_normal((20, len(w.mean))):
+        units = np.maximum((x - w.mean) / w.scale @ w.dense + w.dense_bias, 0)
+        i, f, g, o = np.split(np.r_[units, h] @ w.gates + w.gate_bias, 4)
+        c = expit(f) * c + expit(i) * np.tanh(g)
+        h = expit(o) * np.tanh(c)
+        np.testing.assert_allclose(ours.step(x), np.r_[units, h] @ w.out + w.out_bias, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("chances", "af", "label"),
+    [
+        ([1, 1, 97, 0, 1], -3, "V"),
+        ([35, 1, 45, 4, 15], -3, "Q"),
+        ([10, 87, 1, 1, 1], -3, "S"),
+        ([10, 87, 1, 1, 1], 3, "N"),
+    ],
+)
+def test_a_doubtful_beat_is_q_and_none_is_s_in_fibrillation(chances, af, label):
+    assert decide(chances_of(np.r_[np.log(np.add(chances, 1e-9)), af])) == label
+
+
+def test_the_papers_chain_finds_ventricular_beats(record):
+    default, paper = (
+        streamecg.process(record[:36000], 360, mode="live", model=m).labelled
+        for m in ("default", "paper")
+    )
+    assert np.mean([b.label == "V" for a, b in zip(default, paper) if a.label == "V"]) > 0.8
+    assert {beat.label for beat in paper} <= set("NLRVAQ")
 
 
 def test_a_wrong_or_newer_model_is_refused(tmp_path):

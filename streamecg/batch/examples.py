@@ -5,12 +5,12 @@ import numpy as np
 from streamecg.beats.matching import BEAT_SYMBOLS
 from streamecg.core.errors import StreamEcgError
 from streamecg.files.reading import locate, open_recording
-from streamecg.labels.training import Examples, collect
+from streamecg.labels.training import Examples, Recipe, collect
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
 
 
-def examples_in(name: str, lead: str | None = None) -> list[Examples]:
+def examples_in(name: str, recipe: Recipe, lead: str | None = None) -> list[Examples]:
     """One set for each lead named, or for the first two."""
     path = locate(name)
     recording = open_recording(path)
@@ -22,4 +22,4 @@ def examples_in(name: str, lead: str | None = None) -> list[Examples]:
     signal, fs = np.concatenate(list(recording.blocks())), recording.info.fs
     title = f"{path.absolute().parent.name}/{path.stem}"
     leads = plan.leads if lead else sorted(plan.leads)[:2]
-    return [collect(title, signal[:, c], fs, times * fs, symbols) for c in leads]
+    return [collect(title, signal[:, c], fs, times * fs, symbols, recipe) for c in leads]

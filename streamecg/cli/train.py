@@ -42,7 +42,7 @@ def command(
     examples = [
         part
         for name in tqdm(files, unit=" records", disable=None)
-        for part in examples_in(name, lead)
+        for part in examples_in(name, RECIPES[recipe], lead)
     ]
     model = train(examples, RECIPES[recipe])
     model.save(out)

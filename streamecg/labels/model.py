@@ -11,14 +11,10 @@ import numpy as np
 from streamecg.core.errors import SettingsError
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import vector_kernel
-from streamecg.labels import cyclic_features
 from streamecg.labels.features import NAMES
 
 FORMAT_VERSION = 1
-SHIPPED = {
-    name: Path(__file__).parent.parent / "models" / f"labels-{name}.npz"
-    for name in ("default", "paper")
-}
+PAPER_FILE = Path(__file__).parent.parent / "models" / "labels-paper.npz"
 
 
 @dataclass(frozen=True)
@@ -37,10 +33,6 @@ class Model:
     dual: Array
     intercept: Array
     trained_on: Array
-
-    @property
-    def needs_cyclic(self) -> bool:
-        return bool(np.isin(self.features, cyclic_features.NAMES).any())
 
     @cached_property
     def _columns(self) -> Array:
@@ -68,10 +60,10 @@ class Model:
 
 
 def load_model(name: str) -> Model:
-    """``name`` is ``default``, ``paper`` or the path of a file from ``streamecg train``."""
+    """``name`` is ``paper`` or the path of a file from ``streamecg train``."""
     remedy = "Use default, paper or a file made by 'streamecg train'."
     try:
-        with open(SHIPPED.get(name, name), "rb") as file, np.load(file) as stored:
+        with open(PAPER_FILE if name == "paper" else name, "rb") as file, np.load(file) as stored:
             if stored["format_version"] > FORMAT_VERSION:
                 raise SettingsError(
                     f"The model {name} is from a newer streamecg; upgrade to use it."

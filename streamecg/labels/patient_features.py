@@ -5,7 +5,30 @@ import math
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.labels.cyclic_features import BEFORE, LENGTH, RATE
+from streamecg.dsp.jit import inner_kernel
+from streamecg.labels import detail_features
+from streamecg.labels.arithmetic import (
+    TINY,
+    dot,
+    likeness,
+    log_ratio,
+    mean,
+    ranked,
+    ranked_among,
+    squared_distance,
+    unlike,
+)
+from streamecg.labels.recent_beats import (
+    KEPT,
+    P_END,
+    QRS_END,
+    TO_WAVES,
+    Recent,
+    add_beat,
+    find_normal,
+    no_beats_yet,
+    widths,
+)
 
 # Stored models refer to features by these names, so they cannot change. "kin" means the beats of
 # a similar shape.
@@ -15,145 +38,128 @@ NAMES = [
     "qrs_like", "qrs_miss", "qrs_unusual", "t_like", "t_unusual", "size", "width", "wider",
     "slow", "slower", "like_last", "kin", "kin_early", "kin_pause", "p_like", "p_size",
     "p_unusual", "p_steady", "p_kin_early", "run_early",
+    "normal_share", "newness", "qrs_steady", *detail_features.NAMES,
 ]  # fmt: skip
-_KEPT = 96
-
-
-def _zone(start: float, end: float) -> slice:
-    return slice(BEFORE + round(start * RATE), BEFORE + round(end * RATE))
-
-
-_P, _QRS, _T = _zone(-0.26, -0.06), _zone(-0.08, 0.1), _zone(0.1, 0.36)
-
-
-def _projection(zone: slice, order: int, smooth: int) -> Array:
-    """Cuts out a zone, smooths it and takes away its trend."""
-    size = zone.stop - zone.start
-    trend = np.linalg.qr(np.vander(np.linspace(-1, 1, size), order))[0]
-    near = np.maximum(smooth - np.abs(np.arange(LENGTH)[:, None] - np.arange(LENGTH)[zone]), 0)
-    return near / near.sum(axis=0) @ (np.eye(size) - trend @ trend.T)
-
-
-_PROJECTIONS = _projection(_P, 2, 3), _projection(_QRS, 1, 1), _projection(_T, 1, 4)
-
-
-def _middle(values: Array, share: float = 0.5) -> float:
-    return float(np.sort(values)[int(share * len(values))])
-
-
-def _log_ratio(a: float, b: float, limit: float = 1.0) -> float:
-    return min(max(math.log((a + 1e-150) / (b + 1e-150)), -limit), limit)
-
-
-def _likeness(a: Array, b: Array) -> float:
-    return float(a @ b) / math.sqrt(float(a @ a) * float(b @ b) + 1e-300)
-
-
-def _unlike(likeness: float) -> float:
-    """Spreads out the correlations near 1, where the differences are."""
-    return math.log(1.02 - likeness)
-
-
-def _widths(qrs: Array) -> tuple[float, float]:
-    """The complex's extent in time, and its size over its steepness."""
-    slope = qrs[2:] - qrs[:-2]
-    energy = slope * slope
-    total = float(energy.sum()) + 1e-300
-    size = float(np.abs(slope).sum())
-    return math.log(size * size / total + 1), _log_ratio(float(qrs @ qrs), total, 5) / 2
+_FEATURES = np.dtype([(name, "f8") for name in NAMES])
 
 
 class PatientFeatures:
     def __init__(self) -> None:
-        self._zones = [np.zeros((_KEPT, part.shape[1])) for part in _PROJECTIONS]
-        self._alike = np.zeros((_KEPT, _KEPT))
-        # The interval before each beat and after it, how early it was, its width and its norm.
-        self._facts = np.zeros((5, _KEPT))
-        self._count = 0
+        self._recent, self._count = tuple(no_beats_yet()), 0
 
     def describe(self, segment: Array, before: float, after: float) -> Array:
-        """``before`` and ``after`` are the intervals around the beat in seconds, or NaN."""
-        slot, count = self._count % _KEPT, min(self._count + 1, _KEPT)
-        self._count += 1
-        order = (slot - np.arange(count)) % _KEPT  # newest first
-        intervals, afters, earliness, widths, norms = self._facts[:, :count]
-        fallback = _middle(intervals[order[1:9]]) if count > 1 else after if after == after else 0.8
-        before, after = (fallback if rr != rr else min(rr, 2.5) for rr in (before, after))
-        for zone, projection in zip(self._zones, _PROJECTIONS):
-            zone[slot] = segment @ projection
-        p, qrs, t = (zone[:count] for zone in self._zones)
-        width, slow = _widths(qrs[slot])
-        intervals[slot], afters[slot], widths[slot] = before, after, width
-        norms[slot] = math.sqrt(float(qrs[slot] @ qrs[slot])) + 1e-150
-        history = intervals[order]
-        usual = float(history[:16].mean())
-        earliness[slot] = _log_ratio(before, usual)
-        likeness = qrs @ qrs[slot] / (norms * norms[slot])
-        self._alike[slot, :count] = self._alike[:count, slot] = likeness > 0.92
+        """The values of ``NAMES``. ``before`` and ``after`` are the intervals around the beat in
+        seconds, or NaN."""
+        self._count = min(self._count + 1, KEPT)
+        out = np.empty(1, _FEATURES)
+        _describe(self._recent, self._count, segment, segment @ TO_WAVES, before, after, out)
+        return out.view(float)
 
-        # The patient's own normal beat: common, on time and narrow.
-        alike = self._alike[:count, :count]
-        votes = alike @ (np.exp(5 * np.minimum(earliness, 0.05)) * np.exp(-2 * widths))
-        normal = np.flatnonzero(alike[votes.argmax()]) if votes.any() else order
-        timely = normal[earliness[normal] >= _middle(earliness[normal])]
-        own_p, own_qrs, own_t = (
-            p[timely].mean(axis=0),
-            qrs[normal].mean(axis=0),
-            t[normal].mean(axis=0),
+
+@inner_kernel
+def _describe(
+    arrays: tuple[Array, ...], count: int, segment: Array, waves: Array, before: float, after: float,
+    out: Array,
+) -> None:  # fmt: skip
+    recent = Recent(*arrays)
+    add_beat(recent, count, waves, before, after)
+    find_normal(recent, count)
+    _timing(recent, count, out)
+    _shape(recent, count, out)
+    _kin(recent, count, out)
+    detail_features.describe(
+        segment, waves, recent.waves[min(1, count - 1)], recent.normal, recent.scratch, out
+    )
+
+
+@inner_kernel
+def _expected_interval(recent: Recent, count: int) -> float:
+    """The median of up to eight intervals between normal beats, before the newest of those."""
+    found = 0
+    for i in range(count - 1):
+        if recent.is_normal[i] and recent.is_normal[i + 1] and found < 9:
+            recent.scratch[found] = recent.before[i]
+            found += 1
+    return (
+        ranked(recent.scratch[1:found], 0.5) if found > 1 else mean(recent.before[: min(count, 16)])
+    )
+
+
+@inner_kernel
+def _timing(recent: Recent, count: int, out: Array) -> None:
+    features, history = out[0], recent.before[:count]
+    before, after, expected = history[0], recent.after[0], _expected_interval(recent, count)
+    last, earlier = history[min(1, count - 1)], history[min(2, count - 1)]
+    changes = recent.scratch[: min(count, 26) - 2 if count > 3 else 1]
+    for i in range(len(changes)):
+        changes[i] = abs(math.log(history[i + 2] / history[i + 1])) if count > 3 else 0.05
+    features.rate = math.log(mean(history[:16]))
+    features.early = recent.earliness[0]
+    features.early_for_normal = log_ratio(before, expected, 1.0)
+    features.early_for_long = log_ratio(before, ranked(history, 0.85), 1.0)
+    features.early_for_last = log_ratio(before, last, 1.0)
+    features.pause = log_ratio(after, expected, 1.0)
+    features.pause_for_early = log_ratio(after, before, 1.0)
+    features.last_early = log_ratio(last, expected, 1.0)
+    features.earlier_early = log_ratio(earlier, expected, 1.0)
+    features.surprise = math.asinh(features.early_for_normal / (ranked(changes, 0.3) + 0.01))
+    features.uneven = math.log(ranked(changes, 0.5) + 0.01)
+    features.predictable = math.log(ranked(changes, 0.2) + 0.005)
+    features.run_early = log_ratio(mean(history[:4]), ranked(history, 0.7), 1.0)
+    features.newness = 1 / math.sqrt(count)
+
+
+@inner_kernel
+def _against_normal(recent: Recent, values: Array, limit: float) -> float:
+    return log_ratio(values[0], ranked_among(values, recent.is_normal, recent.scratch), limit)
+
+
+@inner_kernel
+def _shape(recent: Recent, count: int, out: Array) -> None:
+    features, waves, normal = out[0], recent.waves[0], recent.normal
+    p, qrs, own_p, own_qrs = (
+        waves[:P_END],
+        waves[P_END:QRS_END],
+        normal[:P_END],
+        normal[P_END:QRS_END],
+    )
+    p_power, qrs_power = dot(own_p, own_p) + TINY, dot(own_qrs, own_qrs)
+    own_width, own_slow = widths(own_qrs)
+    features.qrs_like = unlike(likeness(qrs, own_qrs))
+    features.qrs_miss = log_ratio(recent.qrs_miss[0] + 0.01 * qrs_power, qrs_power, 5.0)
+    features.qrs_unusual = _against_normal(recent, recent.qrs_miss[:count], 6.0)
+    features.qrs_steady = log_ratio(ranked(recent.qrs_miss[: min(count, 8)], 0.5), qrs_power, 7.0)
+    features.t_like = unlike(likeness(waves[QRS_END:], normal[QRS_END:]))
+    features.t_unusual = _against_normal(recent, recent.t_miss[:count], 6.0)
+    features.size = _against_normal(recent, recent.norm[:count], 1.0)
+    features.width, features.slow = widths(qrs)
+    features.wider, features.slower = features.width - own_width, features.slow - own_slow
+    features.like_last = unlike(recent.likeness[min(1, count - 1)])
+    features.p_like = likeness(p, own_p)
+    features.p_size = math.asinh(min(max(dot(p, own_p) / p_power, -3), 3))
+    features.p_unusual = _against_normal(recent, recent.p_miss[:count], 6.0)
+    features.p_steady = log_ratio(
+        ranked_among(recent.p_miss[:count], recent.is_timely, recent.scratch), p_power, 3.0
+    )
+
+
+@inner_kernel
+def _kin(recent: Recent, count: int, out: Array) -> None:
+    """How common this shape is, and how beats of it, and of its P wave, are usually timed."""
+    features, p = out[0], recent.waves[0][:P_END]
+    usual_miss = ranked(recent.p_miss[:count], 0.3) + 1e-100
+    normal = kin = weight = earliness = before = after = p_weight = p_earliness = 0.0
+    for i in range(count):
+        normal, kin = normal + recent.is_normal[i], kin + recent.alike[0, i]
+        similarity = max(recent.likeness[i] - 0.9, 0.0) + 1e-9
+        weight += similarity
+        earliness += similarity * recent.earliness[i]
+        before, after = before + similarity * recent.before[i], after + similarity * recent.after[i]
+        similarity *= (
+            math.exp(-squared_distance(recent.waves[i][:P_END], p) / usual_miss) if i else 0.1
         )
-        misses = [
-            np.sum((z - own) ** 2, axis=1) for z, own in ((p, own_p), (qrs, own_qrs), (t, own_t))
-        ]
-        p_odd, qrs_odd, t_odd = (_log_ratio(m[slot], _middle(m[normal]), 6) for m in misses)
-        own_width, own_slow = _widths(own_qrs)
-        is_normal = np.zeros(count, bool)
-        is_normal[normal] = True
-        steady = history[:-1][is_normal[order[:-1]] & is_normal[order[1:]]][1:9]
-        expected = _middle(steady) if len(steady) else usual
-        changes = np.abs(np.diff(np.log(history[1:26]))) if count > 3 else np.full(1, 0.05)
-        last, earlier = history[min(1, count - 1)], history[min(2, count - 1)]
-        similarity = np.maximum(likeness - 0.9, 0) + 1e-9
-        p_similarity = (
-            np.exp(-np.sum((p - p[slot]) ** 2, axis=1) / (_middle(misses[0], 0.3) + 1e-100))
-            * similarity
-        )
-        p_similarity[slot] *= 0.1
-        p_power = float(own_p @ own_p) + 1e-300
-        return np.array(
-            [
-                math.log(usual),
-                earliness[slot],
-                _log_ratio(before, expected),
-                _log_ratio(before, _middle(history, 0.85)),
-                _log_ratio(before, last),
-                _log_ratio(after, expected),
-                _log_ratio(after, before),
-                _log_ratio(last, expected),
-                _log_ratio(earlier, expected),
-                math.asinh(_log_ratio(before, expected) / (_middle(changes, 0.3) + 0.01)),
-                math.log(_middle(changes) + 0.01),
-                math.log(_middle(changes, 0.2) + 0.005),
-                _unlike(_likeness(qrs[slot], own_qrs)),
-                _log_ratio(
-                    misses[1][slot] + 0.01 * float(own_qrs @ own_qrs), float(own_qrs @ own_qrs), 5
-                ),
-                qrs_odd,
-                _unlike(_likeness(t[slot], own_t)),
-                t_odd,
-                _log_ratio(norms[slot], _middle(norms[normal])),
-                width,
-                width - own_width,
-                slow,
-                slow - own_slow,
-                _unlike(likeness[order[min(1, count - 1)]]),
-                math.sqrt(alike[slot].mean()),
-                float(similarity @ earliness / similarity.sum()),
-                _log_ratio(float(similarity @ afters), float(similarity @ intervals)),
-                _likeness(p[slot], own_p),
-                math.asinh(min(max(float(p[slot] @ own_p) / p_power, -3), 3)),
-                p_odd,
-                _log_ratio(_middle(misses[0][timely]), p_power, 3),
-                float(p_similarity @ earliness / (p_similarity.sum() + 1e-300)),
-                _log_ratio(float(history[:4].mean()), _middle(history, 0.7)),
-            ]
-        )
+        p_weight += similarity
+        p_earliness += similarity * recent.earliness[i]
+    features.normal_share, features.kin = normal / count, math.sqrt(kin / count)
+    features.kin_early, features.kin_pause = earliness / weight, log_ratio(after, before, 1.0)
+    features.p_kin_early = p_earliness / (p_weight + TINY)

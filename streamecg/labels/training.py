@@ -7,43 +7,48 @@ from itertools import combinations
 import numpy as np
 
 from streamecg.beats.detector import BeatDetector, Detection
-from streamecg.beats.matching import match
+from streamecg.beats.matching import AAMI_CLASSES, match
 from streamecg.cleaning.hum import HumCanceller
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
-from streamecg.labels import cyclic_features, patient_features
-from streamecg.labels.features import NAMES, FeatureStream
+from streamecg.labels import network, patient_features
+from streamecg.labels.cyclic_features import CHAINS
+from streamecg.labels.features import NAMES, Describer
 from streamecg.labels.model import Model
+from streamecg.labels.segments import BeatCutter, Cut
 from streamecg.labels.selection import select_features
 
 
 @dataclass(frozen=True)
 class Recipe:
     """``classes`` maps each class to its annotation symbols. ``most`` caps the beats taken from
-    one record, for each class, so that no patient dominates."""
+    one record, for each class, so that no patient dominates. With ``selected``, only about that many
+    of the ``features`` are kept. With ``balances``, a rare class counts as much as a common one."""
 
     classes: dict[str, str]
     most: dict[str, int]
-    patient: bool
-    cyclic: int
+    features: list[str]
     cost: float
     width: float
+    selected: int = 0
+    balances: bool = False
     emphasis: dict[str, float] = field(default_factory=dict)
 
 
 RECIPES = {
     "default": Recipe(
-        {"N": "NLRBej", "S": "AaJSn", "V": "VEr", "F": "F"},
+        AAMI_CLASSES,
         {"N": 700, "S": 200, "V": 250, "F": 40},
-        patient=True, cyclic=8, cost=2.0, width=0.15,
-        # Features that tell patients apart count for less than those relative to the patient.
-        emphasis=dict.fromkeys(("rate", "width", "slow", "p_steady", "kin"), 0.5)
-        | dict.fromkeys(("qrs_like", "qrs_miss", "wider", "slower"), 1.5),
+        [*patient_features.NAMES, *network.NAMES],
+        cost=2.0, width=0.15,
+        # The shipped network has seen more rates and noise than any user's records hold.
+        emphasis=dict.fromkeys(network.NAMES, 3.0),
     ),
     "paper": Recipe(
         {name: name for name in "NLRVA"},
-        {"N": 100, "L": 600, "R": 600, "V": 200, "A": 300},
-        patient=False, cyclic=24, cost=10.0, width=1.0,
+        {"N": 220, "L": 300, "R": 300, "V": 200, "A": 400},
+        [name for chain in CHAINS[1:] for name in chain.names],
+        cost=5.0, width=1.0, selected=120, balances=True,
     ),
 }  # fmt: skip
 
@@ -57,17 +62,24 @@ class Examples:
     symbols: Array
 
 
-def collect(name: str, lead: Array, fs: float, samples: Array, symbols: Array) -> Examples:
-    """Describes the annotated beats that our own detector finds, just as a pipeline would."""
-    raw = lead.reshape(-1, 1)
-    signal = HumCanceller(fs, 1).process(raw)
-    detector, stream = BeatDetector(fs), FeatureStream(fs, 1)
+def cut_beats(lead: Array, fs: float) -> list[Cut]:
+    """The beats that our own detector finds in one lead, just as a pipeline would."""
+    raw = np.array(lead, float).reshape(-1, 1)
+    signal, detector = HumCanceller(fs, 1).process(raw), BeatDetector(fs)
     found = detector.process(signal, raw) + detector.flush()
-    described = stream.process(signal, [beat for beat in found if isinstance(beat, Detection)])
-    described = [item for item in described + stream.flush([]) if item.features is not None]
-    pairs = match(samples, [item.beat.position for item in described], 0.15 * fs)
-    features = np.array([described[j].features for j in pairs[:, 1]]).reshape(-1, len(NAMES))
-    return Examples(name, features, symbols[pairs[:, 0]])
+    beats = [beat for beat in found if isinstance(beat, Detection)]
+    return BeatCutter(fs, 1).process(signal, beats, last=True)
+
+
+def collect(
+    name: str, lead: Array, fs: float, samples: Array, symbols: Array, recipe: Recipe
+) -> Examples:
+    """Describes those of the annotated beats that are found."""
+    cuts = [cut for cut in cut_beats(lead, fs) if cut.segment is not None]
+    describer = Describer(1, recipe.features)
+    features = np.array([describer.describe(cut) for cut in cuts]).reshape(-1, len(NAMES))
+    pairs = match(samples, [cut.beat.position for cut in cuts], 0.15 * fs)
+    return Examples(name, features[pairs[:, 1]], symbols[pairs[:, 0]])
 
 
 def train(records: Sequence[Examples], recipe: Recipe) -> Model:
@@ -86,14 +98,16 @@ def train(records: Sequence[Examples], recipe: Recipe) -> Model:
     x, y = np.concatenate(rows), np.array(classes)
     if len(set(classes)) < 2:
         raise StreamEcgError("The records hold fewer than two classes of beat; add more records.")
-    own = len(patient_features.NAMES)
-    used = np.r_[np.full(own, recipe.patient), np.zeros(len(cyclic_features.NAMES), bool)]
-    if recipe.cyclic:
-        used[own:] = select_features(x[:, own:], y, recipe.cyclic)
+    used = np.isin(NAMES, recipe.features)
+    if recipe.selected:
+        used[used] = select_features(x[:, used], y, recipe.selected)
     x = x[:, used]
     mean, scale = x.mean(axis=0), (x.std(axis=0) + 1e-9) * np.sqrt(used.sum() / recipe.width)
     scale /= [recipe.emphasis.get(name, 1.0) for name in np.array(NAMES)[used]]
-    svm = SVC(C=recipe.cost, gamma=1.0, cache_size=1000).fit((x - mean) / scale, y)
+    weights = "balanced" if recipe.balances else None
+    svm = SVC(C=recipe.cost, gamma=1.0, class_weight=weights, cache_size=1000).fit(
+        (x - mean) / scale, y
+    )
     owner = np.repeat(np.arange(len(svm.classes_)), svm.n_support_)
     dual = np.array(
         [

@@ -2,23 +2,21 @@
 
 python -m tools.evaluations.labels [--studies]
 
---studies also retrains, to show what the cyclic features add and what sharing patients gives.
+--studies also scores the paper's chain, on new patients and retrained with patients shared.
 """
 
 import argparse
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 
 import streamecg
-from streamecg.batch.examples import examples_in
 from streamecg.beats.matching import match
 from streamecg.labels.model import load_model
 from streamecg.labels.training import RECIPES, Examples, train
 from tools import datasets
 from tools.scoring import f1, outside, print_table
-from tools.training.labels import training_examples
+from tools.training.labels import paper_examples
 
 SETS = {
     "DS2": [f"mitdb/{n}" for n in datasets.DS2],
@@ -86,41 +84,59 @@ def classified(model, records, recipe):
     )
 
 
-def studies():
-    training = training_examples()
-    tests = {
-        key: [examples_in(str(datasets.path(n)), "0")[0] for n in names]
-        for key, names in SETS.items()
-    }
-    print_confusion(
-        "Paper's chain, DS2", classified(load_model("paper"), tests["DS2"], "paper"), "NLRVA"
-    )
-    # Every other beat of the same records for training, the rest for testing, in equal numbers.
+def shared_patients(records, recipe):
+    """Mean sensitivity, with every other beat of each record for training and the rest for testing."""
     halves = [
-        [
-            Examples(r.name, r.features[start::2], r.symbols[start::2])
-            for r in training["paper"] + tests["DS2"]
-        ]
-        for start in (0, 1)
+        [Examples(r.name, r.features[first::2], r.symbols[first::2]) for r in records]
+        for first in (0, 1)
     ]
-    counts = classified(train(halves[0], RECIPES["paper"]), halves[1], "paper")
-    recall = np.mean(
-        [hits / (hits + missed) for hits, _, missed in (errors(counts, c) for c in "NLRVA")]
+    counts = classified(train(halves[0], recipe), halves[1], "paper")
+    return [
+        100 * hits / (hits + missed) for hits, _, missed in (errors(counts, c) for c in "NLRVA")
+    ]
+
+
+def studies():
+    known, new = paper_examples(datasets.DS1), paper_examples(datasets.DS2)
+    print_confusion("Paper's chain, DS2", classified(load_model("paper"), new, "paper"), "NLRVA")
+    recalls = shared_patients(known + new, RECIPES["paper"])
+    print(
+        f"Paper's chain, patients shared: mean sensitivity {np.mean(recalls):.1f}%, from",
+        np.round(recalls, 1),
     )
-    print(f"Paper's chain, patients shared: mean sensitivity of five classes {100 * recall:.1f}%\n")
+
+
+def healthy():
+    """People whose beats should all be N, give or take a true extra beat."""
+    handheld = [
+        n
+        for n in datasets.records("cinc2017", datasets.TEST)
+        if datasets.handheld_classes()[n] == "N"
+    ]
+    own = ("acq/physio-5.0.1-c.acq", "opensignals/*.h5", "text/arduino_ehealth_ecg.csv")
+    sets = {
+        "troika, running": [datasets.path(name) for name in datasets.records("troika")],
+        "cinc2017, normal": [datasets.path(name) for name in handheld],
+        "people's own files": [
+            path for name in own for path in datasets.path("formats").glob(name)
+        ],
+    }
     rows = []
-    for title, change in (("both (shipped)", {}), ("patient-relative only", {"cyclic": 0}),
-                          ("cyclic only", {"patient": False, "cyclic": 24})):  # fmt: skip
-        model = train(training["default"], replace(RECIPES["default"], **change))
-        tables = [classified(model, records, "default") for records in tests.values()]
-        rows.append([title, *(f"{f1(errors(table, c)):.1f}" for table in tables for c in "VS")])
-    print_table(["Features", "DS2 V", "DS2 S", "svdb V", "svdb S"], rows)
+    for title, paths in sets.items():
+        outputs = (streamecg.process(*streamecg.read(path), mode="live") for path in paths)
+        labels = Counter(beat.label for out in outputs for beat in out.labelled)
+        shares = (
+            100 * sum(labels[c] for c in group) / labels.total() for group in ("N", "SVF", "Q")
+        )
+        rows.append([title, labels.total(), *(f"{share:.1f}" for share in shares)])
+    print_table(["Healthy people", "Beats", "N, %", "S, V or F, %", "Q, %"], rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", action="store_true")
     args = parser.parse_args()
+    healthy()
     for title, names in SETS.items():
         tables = {name: confusion(name) for name in names}
         print_confusion(title, sum(tables.values(), Counter()), "NSVF")

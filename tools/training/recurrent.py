@@ -1,0 +1,87 @@
+"""The model that streamecg.labels.network runs, and how to fit and store one."""
+
+import numpy as np
+import torch
+from torch import nn
+
+
+class Recurrent(nn.Module):
+    """``sample`` is (rows, inputs), and sets how the input is standardised."""
+
+    def __init__(self, sample, units, hidden, outputs, dropout=0.0):
+        super().__init__()
+        self.mean, self.scale = sample.mean(dim=0), sample.std(dim=0) + 1e-3
+        self.dense = nn.Linear(sample.shape[1], units)
+        self.memory = nn.LSTM(units, hidden, batch_first=True)
+        self.out = nn.Linear(units + hidden, outputs)
+        self.dropout = dropout
+        with torch.no_grad():  # start with memories of many lengths
+            span = torch.log(torch.logspace(0, 1.6, hidden))
+            self.memory.bias_hh_l0[: 2 * hidden] = torch.cat([-span, span])
+
+    def forward(self, inputs):
+        inputs = (inputs - self.mean) / self.scale
+        if self.training and self.dropout:
+            # An offset that lasts a whole sequence keeps the network from telling patients apart.
+            inputs = inputs + self.dropout * torch.randn_like(inputs[:, :1])
+        units = self._thinned(torch.relu(self.dense(inputs)))
+        return self.out(torch.cat([units, self._thinned(self.memory(units)[0])], -1))
+
+    def _thinned(self, values):
+        return values * nn.functional.dropout(
+            torch.ones_like(values[:, :1]), self.dropout / 2, self.training
+        )
+
+    def save(self, file, trained_on):
+        state = {name: value.numpy() for name, value in self.state_dict().items()}
+        np.savez(
+            file,
+            format_version=1,
+            trained_on=sorted(trained_on),
+            mean=self.mean.numpy(),
+            scale=self.scale.numpy(),
+            dense=state["dense.weight"].T,
+            dense_bias=state["dense.bias"],
+            gates=np.hstack([state["memory.weight_ih_l0"], state["memory.weight_hh_l0"]]).T,
+            gate_bias=state["memory.bias_ih_l0"] + state["memory.bias_hh_l0"],
+            out=state["out.weight"].T,
+            out_bias=state["out.bias"],
+        )
+
+
+def loss_of(outputs, allowed, weight, fibrillation, fibrillation_weight):
+    """``allowed`` marks, for each beat, the classes that it may be of."""
+    chances = outputs[..., :-1].log_softmax(-1)
+    classes = -(chances - 30 * (1 - allowed)).logsumexp(-1)
+    rhythm = nn.functional.binary_cross_entropy_with_logits(
+        outputs[..., -1], fibrillation, fibrillation_weight
+    )
+    return (classes * weight).mean() + rhythm
+
+
+def fit(model, batches, steps, pace, decay):
+    """``batches`` makes the next inputs and the other arguments of ``loss_of``."""
+    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=decay, betas=(0.9, 0.98))
+    schedule = torch.optim.lr_scheduler.OneCycleLR(
+        optimiser, pace, total_steps=steps, pct_start=0.05, cycle_momentum=False
+    )
+    losses = []
+    model.train()
+    for step in range(1, steps + 1):
+        inputs, *targets = (torch.as_tensor(part, dtype=torch.float32) for part in batches())
+        loss = loss_of(model(inputs), *targets)
+        optimiser.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(model.parameters(), 0.5)
+        optimiser.step()
+        schedule.step()
+        losses.append(loss.item())
+        if step % 1000 == 0:
+            print(f"step {step}: loss {np.mean(losses[-1000:]):.4f}", flush=True)
+    model.eval()
+
+
+def use_one_core():
+    torch.manual_seed(0)
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
