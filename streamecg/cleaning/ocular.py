@@ -1,6 +1,8 @@
 """Takes blinks and eye movements out of EEG."""
 
 import math
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,17 +12,27 @@ from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import usable
 
 # For each reference: samples seen, its slow level, its usual distance from that, its present
-# power, whether the last sample was there, and its level when the eyes last rested.
+# power, whether the last sample was there, its level when the eyes last rested, and how far its
+# power usually rises when other references show that the eyes move.
 _STATE = np.dtype(
-    [(name, "f8") for name in ("count", "level", "usual", "power", "running", "rest")]
+    [(name, "f8") for name in ("count", "level", "usual", "power", "running", "rest", "left")]
+)
+# For each channel: its own slow level; the predicted artefact's, and that while the eyes rest; and
+# while they rest, the running covariance of channel and prediction, and the latter's variance.
+_SHARE_STATE = np.dtype(
+    [(name, "f8") for name in ("level", "noise_level", "rest", "covariance", "variance", "running")]
 )
 
 
 class OcularCanceller(CausalStage):
     """A canceller that learns most while the eyes move. Its input is laid out like ``Canceller``'s.
 
-    Eye channels pick up the brain too, and weights learnt between blinks would cancel that. With
-    ``gated``, for references on the forehead, nothing is subtracted between blinks either.
+    Eye channels pick up the brain too, and weights learnt between blinks would cancel that. So
+    between blinks, the references are subtracted only from channels that they are seen to explain;
+    with ``gated``, for references on the forehead, from none.
+
+    Two eye channels cannot tell a blink from both kinds of eye movement. What they leave of it is
+    taken from the channels listed in ``forehead``, while the eyes move.
     """
 
     def __init__(
@@ -30,33 +42,86 @@ class OcularCanceller(CausalStage):
         references: int,
         *,
         gated: bool = False,
+        forehead: Sequence[int] = (),
         method: str = "rls",
         taps: int = 3,
         memory: float = 120.0,
         step: float | None = None,
     ) -> None:
         self.fs, self.channels, self._gated = float(fs), channels, gated
-        self._canceller = Canceller(
-            fs, channels, references, method=method, taps=taps, memory=memory, step=step
-        )
+        self._forehead = list(forehead)
+        make = partial(Canceller, fs, channels, method=method, taps=taps, memory=memory, step=step)
+        self._canceller, self._second = make(references), make(len(forehead)) if forehead else None
         self.reset()
 
     def reset(self) -> None:
-        self._canceller.reset()
+        for canceller in filter(None, (self._canceller, self._second)):
+            canceller.reset()
         self._state = np.zeros(self._canceller.references, _STATE)
+        self._forehead_state = np.zeros(len(self._forehead), _STATE)
+        self._shares = np.zeros(self.channels, _SHARE_STATE)
 
     def process(self, samples: Array) -> Array:
         block = as_block(samples, self.channels + self._canceller.references)
-        activity = np.zeros(len(block))
-        gated = block.copy()
-        _activity(block, self.fs, self._state, activity, gated)
-        return self._canceller.process(gated if self._gated else block, activity)
+        activity, gated = self._watch(block, self._state, np.zeros(len(block)))
+        if self._gated:
+            return self._canceller.process(gated, activity)
+        out = self._canceller.process(block, activity)
+        _spare_background(block, activity, self.fs, self._shares, out)
+        if self._second is None:
+            return out
+        both = np.hstack((out, out[:, self._forehead]))
+        own_activity, gated = self._watch(both, self._forehead_state, activity)
+        return self._second.process(gated, own_activity)
+
+    def _watch(self, block: Array, states: Array, eyes: Array) -> tuple[Array, Array]:
+        activity, gated = np.zeros(len(block)), block.copy()
+        _activity(block, eyes, self.fs, states, activity, gated)
+        return activity, gated
 
 
 @kernel
-def _activity(block: Array, fs: float, states: Array, out: Array, gated: Array) -> None:
+def _gate(activity: float) -> float:
+    return activity * activity / (activity * activity + 16)
+
+
+@kernel
+def _spare_background(block: Array, activity: Array, fs: float, states: Array, out: Array) -> None:
+    """Gives back to ``out`` what was subtracted while the eyes rested, unless it explains the channel."""
+    slow = -math.expm1(-2 * math.pi / fs)
+    for c in range(len(states)):
+        state = states[c]
+        for n in range(len(block)):
+            signal, noise, gate = block[n, c], block[n, c] - out[n, c], _gate(activity[n])
+            if not usable(noise):
+                state.running = 0.0
+                continue
+            if not state.running:
+                state.level, state.noise_level, state.rest, state.running = (
+                    signal,
+                    noise,
+                    noise,
+                    1.0,
+                )
+            state.level += slow * (signal - state.level)
+            state.noise_level += slow * (noise - state.noise_level)
+            swing, learning = noise - state.noise_level, (1 - gate) ** 8 / (5 * fs)
+            state.covariance += (
+                learning * (swing * (signal - state.level) - state.covariance) + 1e-200
+            )
+            state.variance += learning * (swing * swing - state.variance) + 1e-200
+            share = min(max(5 * state.covariance / state.variance - 2.5, 0.0), 1.0)
+            state.rest += 0.5 * slow * (1 - 0.7 * gate) * (noise - state.rest)
+            out[n, c] += (1 - gate) * (1 - share) * (noise - state.rest)
+
+
+@kernel
+def _activity(
+    block: Array, eyes: Array, fs: float, states: Array, out: Array, gated: Array
+) -> None:
     """The references' power just now, as a multiple of its usual level; and in ``gated``, how far
-    each stands from where it rested, while that power is high."""
+    each stands from where it rested, while that power is high. ``eyes`` is the activity of
+    other references; where that is not 0, both must be high, and this one must usually rise with it."""
     slow, quick = -math.expm1(-2 * math.pi / fs), -math.expm1(-36 / fs)
     for r in range(len(states)):
         state = states[r]
@@ -76,8 +141,12 @@ def _activity(block: Array, fs: float, states: Array, out: Array, gated: Array) 
             clipped = size if count < fs else min(size, 3 * usual + 1e-3 * size)
             usual += (clipped - usual) / min(count, 10 * fs) + 1e-100
             power += quick * (min((size / (1.3 * usual)) ** 2, 200.0) - power) + 1e-30
-            out[n] += power / len(states)
-            gate = power * power / (power * power + 16)
+            borne_out = power
+            if eyes[n]:
+                state.left += _gate(eyes[n] / 3) / fs * (power - 1 - state.left)
+                borne_out = min(power, eyes[n]) ** 3 / 70 * min(max(state.left / 2 - 0.5, 0.0), 1.5)
+            out[n] += borne_out / len(states)
+            gate = _gate(borne_out)
             gated[n, column] = gate * (x - rest)
             rest += slow * (1 - gate) * (x - rest)
         state.count, state.level, state.usual, state.power = count, level, usual, power

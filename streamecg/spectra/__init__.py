@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streamecg.core.plugins import load
+from streamecg.core.species import SPEEDS
 
 if TYPE_CHECKING:
     from streamecg.spectra.base import Spectrum
@@ -19,10 +20,16 @@ class SpectrumKind(NamedTuple):
 
     def build(self, fs: float, settings: Any) -> "Spectrum":
         chosen = {key: getattr(settings, setting) for key, setting in self.options.items()}
-        return load(self.path, __name__)(fs, max_frequency=settings.max_frequency, **chosen)
+        chosen["max_frequency"] = settings.max_frequency
+        stage, speed = load(self.path, __name__), SPEEDS[settings.species]
+        if speed == 1:
+            return stage(fs, **chosen)
+        from streamecg.spectra.quickened import Quickened
+
+        return Quickened(stage, fs, chosen, speed, is_density=self.power == 2)
 
 
-_ES = {"window": "es_window", "order": "es_order"}
+_ES = {"window": "es_window", "order": "es_order", "taper": "es_taper"}
 _LAGS = {"window": "bessel_window"}
 SPECTRA = {
     "es": SpectrumKind(".evolutionary:EvolutionarySpectrum", "Evolutionary spectrum", 2, _ES),

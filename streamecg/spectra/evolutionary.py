@@ -14,6 +14,7 @@ class EvolutionarySpectrum(Spectrum):
     """``|H(n, ω)|²`` at the centre of the window, as a one-sided density in unit²/Hz.
 
     ``order`` is the number of polynomials: more follow faster changes, and 1 is the periodogram.
+    With ``taper`` on, the window falls to nothing at its ends.
     """
 
     def __init__(
@@ -22,13 +23,16 @@ class EvolutionarySpectrum(Spectrum):
         *,
         window: float = 0.5,
         order: int = 3,
+        taper: str = "off",
         max_frequency: float = 60.0,
         column_rate: float = 50.0,
         resolution: float = 0.5,
     ) -> None:
         super().__init__(fs, max_frequency, column_rate)
         require_range("The spectrum's window", window, 0.05, 10, "s")
-        self.weights = evolutionary_window(round(window * self.rate) | 1, order)
+        self.weights = evolutionary_window(
+            round(window * self.rate) | 1, order, tapered=taper == "on"
+        )
         self.size = fft.next_fast_len(max(round(self.rate / resolution), len(self.weights)), True)
         self.freqs = self._bins(self.rate / self.size)
         self._density = 2 / (self.rate * float(np.sum(self.weights**2)))

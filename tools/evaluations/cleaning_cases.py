@@ -45,7 +45,9 @@ def noise(case, record, fs, mains=50):
         added *= 1 + 0.7 * np.sin(2 * np.pi * t / 7)
     else:
         first = 0 if record in TEST_RECORDS else (2 + TUNING_RECORDS.index(record) % 8) * len(t)
-        added = _recorded({"wander": "bw", "muscle": "ma"}[case], fs)[first : first + len(t)]
+        added = _recorded({"wander": "bw", "muscle": "ma", "motion": "em"}[case], fs)[
+            first : first + len(t)
+        ]
         added = added - added.mean()
     return added * np.sqrt(np.mean(clean**2) / np.mean(added**2))
 

@@ -93,8 +93,12 @@ def eeg():
     def clean(signal, described, **options):
         return streamecg.process(signal, described, preset="eeg", mode="live", **options).clean
 
-    def blink(signal):
-        return np.ptp(signal[blinks[:, None] + np.arange(-25, 26), 0].mean(axis=0))
+    def blink(signal):  # the first has yet to be learnt
+        return np.ptp(signal[blinks[1:, None] + np.arange(-25, 26), 0].mean(axis=0))
+
+    def background(signal):  # at FPz, from 2 to 30 Hz, where the eyes rest
+        band = sps.filtfilt(*sps.butter(2, (2, 30), "band", fs=128), signal[:, 0])
+        return np.mean(band[np.convolve(np.abs(vertical) > 30, np.ones(129), "same") == 0] ** 2)
 
     def alpha(signal):  # O1, Oz and O2, from 8 to 13 Hz
         return sps.welch(signal[:, -3:], 128, nperseg=256, axis=0)[1][16:27].sum()
@@ -108,12 +112,19 @@ def eeg():
         [
             k,
             f"{100 * blink(v) / blink(before):.0f}%",
+            f"{100 * (background(v) / background(before) - 1):+.1f}%",
             f"{100 * (alpha(v) / alpha(before) - 1):+.1f}%",
         ]
         for k, v in cleaned.items()
     ]
     print_table(
-        ["References", f"Left of {len(blinks)} blinks at FPz", "Occipital alpha power"], rows
+        [
+            "References",
+            f"Left of {len(blinks) - 1} blinks at FPz",
+            "Power at FPz between them",
+            "Occipital alpha power",
+        ],
+        rows,
     )
 
     # EEG from the longest stretch with no blink, and EOG from the stretch with the most.

@@ -62,7 +62,7 @@ def noise_for(rng, clean, recorded, fs):
 
     kinds = ["white", "ma", "bw", "em", "bursts"]
     count = rng.choice(3, p=[0.17, 0.65, 0.18])
-    return sum(part(k) for k in rng.choice(kinds, count, p=[0.36, 0.3, 0.22, 0.04, 0.08])), count
+    return sum(part(k) for k in rng.choice(kinds, count, p=[0.29, 0.24, 0.16, 0.26, 0.05])), count
 
 
 def example(rng, records, recorded):
@@ -93,7 +93,7 @@ def example(rng, records, recorded):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--examples", type=int, default=2500)
+    parser.add_argument("--examples", type=int, default=3000)
     parser.add_argument("--steps", type=int, default=24_000)
     args = parser.parse_args()
     rng = np.random.default_rng(0)

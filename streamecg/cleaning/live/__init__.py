@@ -1,0 +1,1 @@
+"""The denoiser that uses no future sample."""

@@ -1,0 +1,256 @@
+"""Splits each sample into parts that the network may take away, and describes each frame to it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.cleaning.live import phase
+from streamecg.cleaning.live.templates import COUNT, SHAPES, Templates
+from streamecg.core.stage import Array
+from streamecg.dsp.jit import inner_kernel
+from streamecg.dsp.missing import usable
+from streamecg.dsp.windows import Schedule
+
+_HIGHEST_FRAME_RATE = 200
+# A beat is used this many seconds after it was found, so that cleaning need not wait for the search.
+BEAT_LAG = 0.25
+_EDGES = (60.0, 27.0, 12.0, 5.0, 2.2, 0.9, 0.3)
+BANDS = len(_EDGES) + 1
+# A sample's parts: the bands of what was not predicted, and of what was; the template's drift; the
+# usual size of what is not predicted; and the offset, which no gain applies to.
+REST, PREDICTED, DRIFT, SIZE, OFFSET = 0, BANDS, 2 * BANDS, 2 * BANDS + 1, 2 * BANDS + 2
+PARTS = OFFSET + 1
+FEATURES = 40
+# The last feature falls from 1 to 0 between these many seconds after the last beat.
+TRUST, _SILENCE = FEATURES - 1, (3.0, 3.5)
+_AGILITIES = (0.03, 0.12, 0.4, 0.95)
+_OFFSET_CUTOFF = 0.02
+_HISTORY = 1024
+
+_STATE = np.dtype(
+    [
+        ("samples", "f8"),  # since the start, or since a long gap
+        ("missing", "f8"),  # samples in a row
+        ("frames", "f8"),
+        ("offset", "f8"),
+        ("total", "f8"),  # of the frame being filled, without the offset
+        ("raw_total", "f8"),
+        ("roughness", "f8"),  # of that frame, in its highest band
+        ("smoothed", "f8", (2, len(_EDGES))),
+        ("estimates", "f8", phase.ESTIMATES),
+        ("noise", "f8"),  # the deviation of the surprises
+        ("rest_size", "f8"),
+        ("beat_power", "f8"),
+        ("band_sizes", "f8", BANDS),
+        ("followers", "f8", len(_AGILITIES)),  # of the slow noise, one for each agility
+        ("follower_errors", "f8", len(_AGILITIES)),
+    ],
+    align=True,
+)
+
+
+class Analysis(NamedTuple):
+    """``parts`` is (samples, channels, PARTS) and ``features`` is (frames, channels, FEATURES).
+
+    ``first`` is the stream's index of the first sample. A frame ends with each ``hop``-th one.
+    """
+
+    first: int
+    parts: Array
+    features: Array
+
+
+class Analyser:
+    """Everything up to the network; training runs this part alone."""
+
+    def __init__(self, fs: float, channels: int) -> None:
+        self._fs, self.hop = fs, math.ceil(fs / _HIGHEST_FRAME_RATE)
+        self.beat_lag = int(BEAT_LAG * fs)
+        self._templates = Templates(fs / self.hop, channels)
+        places = self._templates.hazards.shape[1]
+        self._zones = phase.zones_of(places, fs / self.hop)
+        self._smoothing = -np.expm1(-2 * np.pi * np.array(_EDGES) / fs)
+        self._states = np.zeros(channels, _STATE)
+        # Two sets, which frames take in turn.
+        self._beliefs = np.zeros((channels, 2, SHAPES, 2, places))
+        self._beliefs[:, :, :, phase.CHANCE] = 1 / (SHAPES * places)
+        self._history = np.full((channels, _HISTORY), np.nan)
+        self._beats: Schedule[float] = Schedule(_HISTORY)
+        self._last_beat = -math.inf
+
+    def process(self, block: Array, beats: Sequence[tuple[float, int]]) -> Iterator[Analysis]:
+        """``beats`` are (position, samples needed), each given within ``beat_lag`` of the latter."""
+        for position, known_at in beats:
+            self._beats.add(known_at + self.beat_lag, position)
+        for positions, first, piece in self._beats.pieces(block):
+            for position in positions:
+                frame, self._last_beat = (position - (self.hop - 1) / 2) / self.hop, position
+                self._templates.learn(frame, self._history, first // self.hop)
+            yield self._analyse(piece, first)
+
+    def _analyse(self, block: Array, first: int) -> Analysis:
+        parts = np.empty((*block.shape, PARTS))
+        frames = (first + len(block)) // self.hop - first // self.hop
+        features, known = np.empty((frames, block.shape[1], FEATURES), np.float32), self._templates
+        _analyse(
+            block, first, self.hop, self._fs, self._last_beat, self._smoothing, self._zones,
+            known.beats, known.shares, known.hazards, known.entries,
+            self._states, self._beliefs, self._history, parts, features,
+        )  # fmt: skip
+        return Analysis(first, parts, features)
+
+
+@inner_kernel
+def _soften(ratio: float) -> float:
+    return min(max(ratio / math.sqrt(1 + abs(ratio)), -12.0), 12.0)
+
+
+@inner_kernel
+def _log(ratio: float) -> float:
+    return 0.5 * math.log(min(ratio, 1e3) + 1e-3)
+
+
+@inner_kernel
+def _agility(states: Array, c: int) -> float:
+    """That of the followers which have predicted the noise best of late."""
+    errors, least = states[c].follower_errors, np.inf
+    for error in errors:
+        least = min(least, error)
+    total = weights = 0.0
+    for j in range(len(errors)):
+        weight = ((least + 1e-100) / (errors[j] + 1e-100)) ** 16
+        total, weights = total + weight * _AGILITIES[j], weights + weight
+    return total / weights
+
+
+@inner_kernel
+def _follow_noise(states: Array, c: int, value: float, rate: float) -> None:
+    state = states[c]
+    rest, start_up = value - state.estimates[phase.NOW], 1 / state.frames
+    for j in range(len(_AGILITIES)):
+        error = rest - state.followers[j]
+        state.followers[j] += _AGILITIES[j] * error + 1e-200
+        change = abs(error) - state.follower_errors[j]
+        state.follower_errors[j] += max(start_up, 1.5 / rate) * change + 1e-200
+    change = 1.25 * state.estimates[phase.SURPRISE] - state.noise
+    state.noise += max(start_up, 4 / rate) * change + 1e-200
+
+
+@inner_kernel
+def _split(states: Array, c: int, row: int, value: float, smoothing: Array, out: Array) -> None:
+    """Fills ``out`` with bands that add up to ``value``, the highest first."""
+    smoothed = states[c].smoothed[row]
+    for b in range(len(smoothing)):
+        smoothed[b] += smoothing[b] * (value - smoothed[b]) + 1e-200
+        out[b], value = value - smoothed[b], smoothed[b]
+    out[len(smoothing)] = value
+
+
+@inner_kernel
+def _describe(
+    states: Array, c: int, parts: Array, hop: int, rate: float, agility: float, beats_seen: float,
+    silence: float, out: Array,
+) -> None:  # fmt: skip
+    """Updates the running sizes from a frame's last sample, and fills ``out`` with its features."""
+    state = states[c]
+    estimates, start_up, rest = state.estimates, 1 / state.frames, 0.0
+    for b in range(BANDS - 1):
+        rest += parts[REST + b]
+    state.rest_size += max(start_up, 1 / rate) * (abs(rest) - state.rest_size) + 1e-100
+    state.beat_power += max(start_up, 0.4 / rate) * (estimates[phase.SQUARE] - state.beat_power)
+    state.beat_power += 1e-200
+    by_rest = 1 / state.rest_size
+    by_beat = 1 / math.sqrt(state.beat_power + 0.1 * state.rest_size**2)
+    for b in range(BANDS):
+        out[b] = _soften(2 * parts[REST + b] * by_rest)
+        out[BANDS + b] = _soften(2 * parts[PREDICTED + b] * by_beat)
+        change = abs(parts[REST + b]) - state.band_sizes[b]
+        state.band_sizes[b] += max(start_up, 0.5 / rate) * change + 1e-200
+        out[2 * BANDS + b] = math.sqrt(min(9 * state.band_sizes[b] * by_rest, 50.0)) - 1.5
+    for zone in range(phase.ESTIMATES - phase.ZONES):
+        out[3 * BANDS + zone] = 2 * estimates[phase.ZONES + zone]
+    doubt = math.sqrt(max(estimates[phase.SQUARE] - estimates[phase.NOW] ** 2, 0.0))
+    out[28] = _soften(2 * doubt * by_rest)
+    out[29] = _soften(estimates[phase.SURPRISE] / (state.noise + 1e-100))
+    out[30] = _soften(3 * estimates[phase.DRIFTED] * by_rest)
+    out[31] = 2 * estimates[phase.RARER]
+    out[32] = _soften(state.roughness / hop * by_rest)
+    out[33] = _log(state.beat_power * by_rest * by_rest) - 1
+    out[34] = _log(2 * state.noise * by_rest)
+    out[35] = 2 * agility - 1
+    out[36] = 3 / (beats_seen + 2)
+    out[37] = (rate - 160) / 40
+    out[38] = min(silence, _SILENCE[1]) - 1
+    out[TRUST] = min(max((_SILENCE[1] - silence) / (_SILENCE[1] - _SILENCE[0]), 0.0), 1.0)
+
+
+@inner_kernel
+def _predicted(estimates: Array, place: float) -> float:
+    """The template ``place`` frames after the middle of the newest frame."""
+    now, following, after = estimates[phase.NOW], estimates[phase.NEXT], estimates[phase.AFTER_NEXT]
+    return now + place * (following - now + 0.5 * (place - 1) * (after - 2 * following + now))
+
+
+@inner_kernel
+def _take(states: Array, c: int, sample: float, fs: float) -> float:
+    """Adds a sample to the frame, and returns it without the offset. In a gap, a guess stands in."""
+    state = states[c]
+    guess = state.estimates[phase.NOW] + state.smoothed[0, 2]
+    if not usable(sample):
+        state.missing, state.raw_total = state.missing + 1, np.nan
+        state.total += guess
+        return guess
+    if not state.samples or state.missing > 0.05 * fs:
+        state.offset, state.samples = sample - guess, 0.0
+    state.missing, state.samples = 0.0, state.samples + 1
+    state.raw_total += sample
+    state.total += sample - state.offset
+    return sample - state.offset
+
+
+@inner_kernel
+def _follow_offset(states: Array, c: int, rest: float, fs: float) -> None:
+    """Slowly, as a high-pass would, but faster when the signal has been thrown far off."""
+    state = states[c]
+    thrown = state.smoothed[0, 4] ** 2 / (4 * state.beat_power + state.rest_size**2 + 1e-200)
+    cutoff = _OFFSET_CUTOFF * (1 + min(thrown * thrown, 50.0))
+    state.offset += max(1 / (state.samples + 0.2 * fs), 2 * math.pi * cutoff / fs) * rest
+
+
+@inner_kernel
+def _analyse(
+    block: Array, first: int, hop: int, fs: float, last_beat: float, smoothing: Array, zones: Array,
+    beats: Array, shares: Array, hazards: Array, entries: Array,
+    states: Array, beliefs: Array, history: Array, parts: Array, features: Array,
+) -> None:  # fmt: skip
+    rate = fs / hop
+    for c in range(len(states)):
+        state, agility = states[c], 0.0
+        for n in range(len(block)):
+            value, out = _take(states, c, block[n, c], fs), parts[n, c]
+            frames, since_frame = divmod(first + n + 1, hop)
+            if not since_frame:
+                state.frames += 1
+                old, new = beliefs[c, frames % 2], beliefs[c, 1 - frames % 2]
+                mean, agility = state.total / hop, _agility(states, c)
+                phase.advance(old, new, hazards, entries, shares[c])
+                phase.observe(
+                    new, beats[c], shares[c], zones, mean, state.noise, agility, state.estimates
+                )
+                _follow_noise(states, c, mean, rate)
+                history[c, (frames - 1) % _HISTORY] = state.raw_total / hop
+            predicted = _predicted(state.estimates, (since_frame + (hop - 1) / 2) / hop)
+            _split(states, c, 0, value - predicted, smoothing, out[REST:])
+            _split(states, c, 1, predicted, smoothing, out[PREDICTED:])
+            state.roughness += abs(out[REST])
+            if not since_frame:
+                seen = beats[c, int(shares[c, 1] > shares[c, 0]), COUNT, entries[1]]
+                silence = (first + n - last_beat) / fs
+                row = features[frames - 1 - first // hop, c]
+                _describe(states, c, out, hop, rate, agility, seen, silence, row)
+                state.total = state.raw_total = state.roughness = 0.0
+            out[DRIFT], out[SIZE] = state.estimates[phase.DRIFTED], state.rest_size
+            out[OFFSET] = state.offset
+            _follow_offset(states, c, value - predicted, fs)

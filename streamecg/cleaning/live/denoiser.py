@@ -1,0 +1,123 @@
+"""``--denoise on`` in live mode: takes out white, muscle and electrode-motion noise, and wander.
+
+Each sample is split into parts, by band and by whether the person's earlier beats predict them. A
+small recurrent network says how much of each part to take away. With every gain at 0, the output
+is the input without its offset.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.cleaning.live.analysis import (
+    BANDS,
+    FEATURES,
+    OFFSET,
+    PREDICTED,
+    REST,
+    TRUST,
+    Analyser,
+)
+from streamecg.core.stage import Array, CausalStage, as_block
+from streamecg.dsp import lstm
+from streamecg.dsp.jit import inner_kernel
+from streamecg.dsp.missing import usable
+from streamecg.dsp.packed import pack
+
+WEIGHTS_FILE = Path(__file__).parents[2] / "models" / "live-denoiser.npz"
+UNITS, HIDDEN, HEAD, OUTPUTS = 32, 48, 32, 32
+# The network's output after the gains: the log-odds that there is any noise to take out.
+GATE = OFFSET
+# With no beats to go by, the gains are these, which make a plain high-pass.
+BEATLESS = np.zeros(OFFSET, np.float32)
+BEATLESS[[REST + BANDS - 1, PREDICTED + BANDS - 1]] = 1.0
+BEATLESS[[REST + BANDS - 2, PREDICTED + BANDS - 2]] = 0.5
+_INPUTS = FEATURES + UNITS + HIDDEN
+
+_STATE = np.dtype(
+    [
+        ("inputs", "f4", _INPUTS),  # the features, the first layer's units, the hidden state
+        ("gates", "f4", 4 * HIDDEN),
+        ("cell", "f4", HIDDEN),
+        ("head", "f4", HEAD),
+        ("gains", "f4", OUTPUTS),
+    ],
+    align=True,
+)
+
+
+@cache
+def load_weights() -> tuple[Array, ...]:
+    """The packed weights and the bias of each layer, in turn."""
+    with np.load(WEIGHTS_FILE) as stored:
+        layers = ("units", "gates", "head", "out")
+        return tuple(a for n in layers for a in (pack(stored[n]), stored[f"{n}_bias"]))
+
+
+class LiveDenoiser(CausalStage):
+    """``process`` also takes beats, as (position, samples needed), at most ``beat_lag`` samples late.
+
+    It removes the baseline too. With ``keeps_offset``, what is slower than about 0.02 Hz stays.
+    """
+
+    needs_beats = True
+
+    def __init__(self, fs: float, channels: int, *, keeps_offset: bool = False) -> None:
+        self._fs, self.channels, self._keeps_offset = float(fs), channels, keeps_offset
+        self.reset()
+        self.beat_lag = self._analyser.beat_lag
+
+    def reset(self) -> None:
+        self._analyser = Analyser(self._fs, self.channels)
+        self._states = np.zeros(self.channels, _STATE)
+
+    def process(self, samples: Array, beats: Sequence[tuple[float, int]] = ()) -> Array:
+        block = as_block(samples, self.channels)
+        out, done, hop = np.empty_like(block), 0, self._analyser.hop
+        for first, parts, features in self._analyser.process(block, beats):
+            _subtract(
+                block[done:], first, hop, parts, features, load_weights(), self._keeps_offset,
+                self._states, out[done:],
+            )  # fmt: skip
+            done += len(parts)
+        return out
+
+
+@inner_kernel
+def _judge(features: Array, weights: tuple[Array, ...], states: Array, c: int) -> None:
+    """One step of the network, which leaves the frame's gains in the channel's state."""
+    state = states[c]
+    inputs, gains = state.inputs, state.gains
+    units, hidden = inputs[FEATURES : FEATURES + UNITS], inputs[FEATURES + UNITS :]
+    for j in range(FEATURES):
+        inputs[j] = features[j]
+    lstm.dense(features, weights[0], weights[1], units)
+    lstm.rectify(units)
+    lstm.dense(inputs, weights[2], weights[3], state.gates)
+    lstm.update(state.gates, state.cell, hidden)
+    lstm.dense(inputs[FEATURES:], weights[4], weights[5], state.head)
+    lstm.rectify(state.head)
+    lstm.dense(state.head, weights[6], weights[7], gains)
+    gate = 1 / (1 + math.exp(-gains[GATE]))
+    for j in range(OFFSET):
+        gains[j] = BEATLESS[j] + features[TRUST] * (gate * gains[j] - BEATLESS[j])
+
+
+@inner_kernel
+def _subtract(
+    block: Array, first: int, hop: int, parts: Array, features: Array, weights: tuple[Array, ...],
+    keeps_offset: bool, states: Array, out: Array,
+) -> None:  # fmt: skip
+    for c in range(len(states)):
+        frame, gains = 0, states[c].gains
+        for n in range(len(parts)):
+            if (first + n + 1) % hop == 0:
+                _judge(features[frame, c], weights, states, c)
+                frame += 1
+            noise = 0.0 if keeps_offset else parts[n, c, OFFSET]
+            for j in range(OFFSET):
+                noise += gains[j] * parts[n, c, j]
+            out[n, c] = block[n, c] - noise if usable(block[n, c]) else np.nan

@@ -1,0 +1,160 @@
+"""Learns each channel's two commonest beats, and when the next beat is to be expected."""
+
+import math
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.dsp.jit import kernel
+
+SHAPES = 2
+# Seconds of a template before and after its R peak, and of the complex on either side of that.
+BEFORE, AFTER, COMPLEX = 0.26, 1.0, 0.08
+# Rows of a template: the mean beat; how the last few differ from it; the variance to be expected
+# of a beat around it; and the number of beats behind each value.
+MEAN, DRIFT, MISMATCH, COUNT = range(4)
+# The fewest beats that a mean forgets over, and the same for the drift.
+_MEAN_BEATS, _DRIFT_BEATS = 30, 4
+_ALIKE = 0.72
+_EARLY_BEATS_A_SECOND = 0.5
+
+
+class Templates:
+    """All times are in frames, of which there are ``rate`` a second.
+
+    ``beats`` is (channels, SHAPES, rows, places), and ``shares`` is how often each shape comes.
+    ``hazards`` gives for each place the chance that a beat begins in the next frame: one that is on
+    time, at the place ``entries[0]``, and one that is early, at ``entries[1]``.
+    """
+
+    def __init__(self, rate: float, channels: int) -> None:
+        self._rate, self._peak = rate, round(BEFORE * rate)
+        places = self._peak + round(AFTER * rate)
+        # The two places past the end let a prediction look two frames on.
+        self.beats = np.zeros((channels, SHAPES, 4, places + 2))
+        self.shares = np.zeros((channels, SHAPES))
+        self.hazards = np.zeros((2, places))
+        self.entries = np.array([0, self._peak - round(COMPLEX * rate)])
+        self._previous, self._interval, self._spread = -math.inf, 0.8 * rate, 0.15 * rate
+        _expect(self._interval, self._spread, rate, self._peak, self.hazards, self.entries)
+
+    def learn(self, position: float, history: Array, frames: int) -> None:
+        """Takes in the beat before the one at ``position``, whose end is now known.
+
+        ``history`` is a ring, (channels, frames), that holds the last of ``frames`` so far.
+        """
+        previous, self._previous = self._previous, position
+        interval = position - previous
+        if not 0.15 * self._rate < interval < 2.5 * self._rate:
+            return
+        self._spread += 0.2 * (abs(interval - self._interval) - self._spread)
+        self._interval += 0.4 * (interval - self._interval)
+        _expect(self._interval, self._spread, self._rate, self._peak, self.hazards, self.entries)
+        _learn(history, frames, previous, interval, self._rate, self._peak, self.beats, self.shares)
+
+
+@kernel
+def _expect(
+    interval: float, spread: float, rate: float, peak: int, hazards: Array, entries: Array
+) -> None:
+    """Intervals are taken as logistic about the usual one, but for a tenth that end in a pause."""
+    entries[0] = min(max(peak - int(0.35 * interval), 0), entries[1])
+    width = 0.7 * spread + 0.008 * rate
+    for place in range(hazards.shape[1]):
+        length = place + 1 - entries[0]
+        ended = 0.5 + 0.5 * math.tanh(0.5 * (length - interval) / width)
+        paused = 0.1 * math.exp(-max(length - interval, 0.0) / rate)
+        density = 0.9 * ended * (1 - ended) / width + ended * paused / rate
+        is_possible = place > peak + 0.1 * rate
+        hazards[0, place] = is_possible * min(density / (0.9 * (1 - ended) + paused), 0.5)
+        hazards[1, place] = is_possible * _EARLY_BEATS_A_SECOND / rate
+    hazards[0, -1] = 3 / rate
+
+
+@kernel
+def _cut(ring: Array, frames: int, start: float, width: int, out: Array) -> None:
+    """The frames from ``start`` on, less their running mean over ``width``, which is one cycle."""
+    size, whole, part = len(ring), math.floor(start), start % 1
+    # Cubic interpolation; a straight line would blunt the complex.
+    a, d = -0.5 * part * (1 - part) ** 2, -0.5 * part * part * (1 - part)
+    b, c = 1 - part - 2 * a + d, part - 2 * d + a
+    low, total = min(max(whole - width // 2, 0), frames - width), 0.0
+    for k in range(low, low + width):
+        total += ring[k % size]
+    for i in range(len(out)):
+        at = whole + i
+        if low < min(at - width // 2, frames - width):
+            total += ring[(low + width) % size] - ring[low % size]
+            low += 1
+        value = a * ring[(at - 1) % size] + b * ring[at % size]
+        out[i] = value + c * ring[(at + 1) % size] + d * ring[(at + 2) % size] - total / width
+
+
+@kernel
+def _likeness(beat: Array, mean: Array, peak: int, rate: float) -> float:
+    """Agreement of two complexes' slopes in shape and size, up to 1. Slow noise hardly moves it."""
+    reach, step = int(COMPLEX * rate), int(0.012 * rate + 0.5)
+    cross = power = 0.0
+    for i in range(peak - reach, peak + reach - step):
+        ours = beat[i + step] + beat[i + step + 1] - beat[i - step] - beat[i - step - 1]
+        theirs = mean[i + step] + mean[i + step + 1] - mean[i - step] - mean[i - step - 1]
+        cross, power = cross + 2 * ours * theirs, power + ours * ours + theirs * theirs
+    return cross / (power + 1e-300)
+
+
+@kernel
+def _update(beat: Array, rate: float, template: Array) -> None:
+    mean, drift, mismatch, count = (
+        template[MEAN],
+        template[DRIFT],
+        template[MISMATCH],
+        template[COUNT],
+    )
+    reach = int(0.025 * rate)
+    for i in range(len(beat)):
+        count[i] = min(count[i] + 1, _MEAN_BEATS)
+        mean[i] += (beat[i] - mean[i]) / count[i]
+    for i in range(len(beat)):
+        difference = 0.0
+        for j in range(max(i - reach, 0), min(i + reach + 1, len(beat))):
+            difference += (beat[j] - mean[j]) / (2 * reach + 1)
+        drift[i] += (difference - drift[i]) / _DRIFT_BEATS
+    for i in range(len(beat), len(mean)):  # what no recent beat has reached levels out
+        count[i] *= 0.8
+        drift[i] *= 0.8
+        if count[i] < 1:
+            mean[i] = mean[i - 1]
+    for i in range(1, len(mean) - 1):
+        mismatch[i] = (0.2 * (mean[i + 1] - mean[i - 1])) ** 2 + (0.07 * mean[i]) ** 2
+
+
+@kernel
+def _learn(
+    history: Array, frames: int, position: float, interval: float, rate: float, peak: int,
+    beats: Array, shares: Array,
+) -> None:  # fmt: skip
+    length = peak + int(max(interval - min(peak, 0.35 * interval), 0.13 * rate))
+    beat = np.empty(min(length, beats.shape[3]))
+    width = int(min(max(interval, 0.3 * rate), 1.5 * rate))
+    if position - peak - width // 2 < frames - history.shape[1] or position < peak + 1:
+        return
+    for c in range(len(history)):
+        _cut(history[c], frames, position - peak, width, beat)
+        if math.isnan(beat.sum()):
+            continue
+        usual = int(shares[c, 1] > shares[c, 0])
+        fits = _likeness(beat, beats[c, usual, MEAN], peak, rate)
+        other_fits = _likeness(beat, beats[c, 1 - usual, MEAN], peak, rate)
+        is_usual = fits > _ALIKE and fits > other_fits - 0.1
+        shape = usual if is_usual or not shares[c, usual] else 1 - usual
+        for k in range(SHAPES):
+            shares[c, k] = 0.95 * shares[c, k] + 1e-30
+        if shape != usual and other_fits < _ALIKE:
+            if shares[c, shape] > 0.06:  # a third shape wears the second away before it replaces it
+                shares[c, shape] *= 0.7
+                continue
+            beats[c, shape, COUNT] = 0.0
+            beats[c, shape, DRIFT] = 0.0
+            shares[c, shape] = 0.0
+        shares[c, shape] += 0.05
+        _update(beat, rate, beats[c, shape])

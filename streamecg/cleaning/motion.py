@@ -1,0 +1,71 @@
+"""Cancels the electrode motion that an accelerometer, or another sensor, explains."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from streamecg.cleaning.baseline import HighPass
+from streamecg.cleaning.canceller import Canceller
+from streamecg.core.stage import Array, CausalStage, as_block
+from streamecg.dsp.jit import kernel
+from streamecg.dsp.missing import usable
+
+# Slower changes of a reference are posture, which moves gravity from one axis to another.
+_LOWEST = 0.3
+# The prediction is subtracted from where it saves the first share of the power, and fully from the second.
+_USEFUL = (0.1, 0.25)
+_JUDGED_SECONDS = 4.0
+# Slow levels of the signal before and after cancelling, the power of each, and the present gain.
+_STATE = np.dtype(
+    [(name, "f8") for name in ("level", "left_level", "power", "left_power", "gain", "running")]
+)
+
+
+class MotionCanceller(CausalStage):
+    """A ``Canceller`` that leaves a channel exactly as it is, unless its prediction is doing good.
+
+    A runner's steps can fall in time with the heart, and then explain a little of any ECG.
+    """
+
+    def __init__(self, fs: float, channels: int, references: int, **options: Any) -> None:
+        self._fs, self.channels = float(fs), channels
+        self._canceller = Canceller(fs, channels, references, **options)
+        self._high_pass = HighPass(fs, references, cutoff=_LOWEST)
+        self.reset()
+
+    def reset(self) -> None:
+        self._canceller.reset()
+        self._high_pass.reset()
+        self._states = np.zeros(self.channels, _STATE)
+
+    def process(self, samples: Array) -> Array:
+        block = as_block(samples, self.channels + self._canceller.references).copy()
+        block[:, self.channels :] = self._high_pass.process(block[:, self.channels :])
+        out = self._canceller.process(block)
+        _keep_if_useful(block, self._fs, self._states, out)
+        return out
+
+
+@kernel
+def _keep_if_useful(block: Array, fs: float, states: Array, out: Array) -> None:
+    slow, judging = -math.expm1(-math.pi / fs), 1 / (_JUDGED_SECONDS * fs)
+    for c in range(len(states)):
+        state = states[c]
+        for n in range(len(block)):
+            signal, left = block[n, c], out[n, c]
+            if not usable(left):
+                state.running = 0.0
+                continue
+            if not state.running:
+                state.level, state.left_level, state.running = signal, left, 1.0
+            state.level += slow * (signal - state.level)
+            state.left_level += slow * (left - state.left_level)
+            state.power += judging * ((signal - state.level) ** 2 - state.power) + 1e-200
+            state.left_power += (
+                judging * ((left - state.left_level) ** 2 - state.left_power) + 1e-200
+            )
+            saved = 1 - state.left_power / state.power
+            wanted = min(max((saved - _USEFUL[0]) / (_USEFUL[1] - _USEFUL[0]), 0.0), 1.0)
+            state.gain += min(max(wanted - state.gain, -2 / fs), 1 / fs)
+            out[n, c] = signal - state.gain * (signal - left)
