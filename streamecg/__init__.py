@@ -12,7 +12,7 @@ _PUBLIC = {
     "pipeline.pipeline": ("Pipeline", "process"),
     "settings": ("Settings",),
     "core.errors": ("SettingsError", "StreamEcgError"),
-    "core.results": ("Beat", "Columns", "Event", "Output", "Vitals"),
+    "core.results": ("Beat", "Columns", "Event", "Interval", "Output", "Vitals"),
     "core.signal": ("SignalInfo",),
     "core.stage": ("Stage",),
     "core.tracks": ("Rows",),
@@ -21,6 +21,7 @@ _PUBLIC = {
     "spectra.moments": ("instantaneous_frequency",),
     "spectra.coherence": ("wavelet_coherence",),
     "spectra.cyclic": ("cyclic_spectral_density",),
+    "variability.measures": ("hrv",),
     "synthetic.ecg": ("synthetic_ecg",),
 }
 _MODULES = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -4,10 +4,11 @@ import difflib
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any
 
 from streamecg.core.errors import SettingsError
+from streamecg.core.species import SPEEDS
 from streamecg.measures import MEASURES
 from streamecg.spectra import SPECTRA
 
@@ -60,13 +61,13 @@ def _names(value: Any) -> tuple[str, ...]:
 
 
 def _some_of(registry: Mapping[str, Any], metavar: str, *words: str) -> Form:
-    """Names from a registry, or ``none``, or one of ``words``."""
+    """Names from a registry or from ``words``, or ``none``."""
 
     def parse(value: Any) -> tuple[str, ...] | str:
         names = tuple(dict.fromkeys(name.lower() for name in _names(value)))
         if len(names) == 1 and names[0] in words:
             return names[0]
-        if names != ("none",) and not set(names) <= set(registry):
+        if names != ("none",) and not set(names) <= {*registry, *words}:
             raise ValueError
         return () if names == ("none",) else names
 
@@ -96,6 +97,28 @@ def _option(default: Any, form: Form, help: str) -> Any:
     return field(default=default, metadata={"form": form, "help": help})
 
 
+class _Usual(float):
+    """A value that nobody chose, and which therefore follows the species."""
+
+
+def _paced(default: float, low: float, high: float, unit: str, help: str) -> Any:
+    """An option in ``HZ`` or ``S``, whose default and limits are given for a human."""
+    metadata = {"form": _number(low, high, unit), "help": help, "human": (default, low, high)}
+    return field(default=_Usual(default), metadata=metadata)
+
+
+def _for_species(option: Field[Any], value: Any, species: str) -> tuple[Any, Form]:
+    """The option's value, and the form that it must have."""
+    form = option.metadata["form"]
+    if "human" not in option.metadata:
+        return value, form
+    factor = SPEEDS[species] if form.metavar == "HZ" else 1 / SPEEDS[species]
+    default, low, high = (float(f"{factor * own:.3g}") for own in option.metadata["human"])
+    if isinstance(value, _Usual):
+        return default, replace(form, parse=_Usual)
+    return value, _number(low, high, form.metavar)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """Each field is the command-line option of the same name, and takes the same text as well as
@@ -105,6 +128,9 @@ class Settings:
         "auto",
         _choice("auto", "ecg", "eeg", "fetal"),
         "Kind of signal; auto is ecg unless the source says otherwise.",
+    )
+    species: str = _option(
+        "human", _choice(*SPEEDS), "Scales every time, band and limit to that heart."
     )
     mode: str = _option(
         "live",
@@ -119,11 +145,13 @@ class Settings:
     mains: Any = _option("auto", _choice("auto", "50", "60", "off"), "Hum removal.")
     baseline: Any = _option(
         "auto",
-        _number(0.01, 5, "HZ", "auto", "off"),
+        _number(0.01, 20, "HZ", "auto", "off"),
         "Baseline removal; 0.5 for ECG, 0.05 keeps the ST segment.",
     )
     denoise: str = _option(
-        "auto", _choice("auto", "ehos", "off"), "Broadband denoising, in precise mode."
+        "auto",
+        _choice("auto", "on", "ehos", "off"),
+        "Broadband denoising; auto is on in precise mode and off in live.",
     )
     spectrum: Any = _option(
         (),
@@ -160,22 +188,23 @@ class Settings:
     hrv_window: float = _option(
         60.0, _number(10, 3600, "S"), "Seconds over which variability is measured."
     )
-    max_frequency: float = _option(60.0, _number(10, 500, "HZ"), "Top of the spectra.")
-    es_window: float = _option(0.5, _number(0.1, 10, "S"), "Window of es and ehos.")
+    max_frequency: float = _paced(60.0, 10, 500, "HZ", "Top of the spectra.")
+    es_window: float = _paced(0.5, 0.1, 10, "S", "Window of es and ehos.")
     es_order: int = _option(
         3, _number(1, 16, "N", whole=True), "Polynomials of es and ehos; 1 is the periodogram."
     )
-    ehos_slice: float = _option(10.0, _number(0, 500, "HZ"), "Second frequency of the ehos slice.")
-    bessel_window: float = _option(0.42, _number(0.1, 4, "S"), "Span of lags of bessel and wvd.")
+    es_taper: Any = _option("off", _choice("on", "off"), "Tapers that window, against ghost lines.")
+    ehos_slice: float = _paced(10.0, 0, 500, "HZ", "Second frequency of the ehos slice.")
+    bessel_window: float = _paced(0.42, 0.1, 4, "S", "Span of lags of bessel and wvd.")
     bessel_alpha: float = _option(0.5, _number(0.01, 4, "X"), "Width of the Bessel kernel.")
     wavelet: str = _option(
         "auto", _NAME, "Wavelet of cwt: mexh (ECG), meyer (EEG), morl, sym4, sym8, db8, …"
     )
-    csd_window: float = _option(1.7, _number(0.5, 10, "S"), "Window of csd.")
+    csd_window: float = _paced(1.7, 0.5, 10, "S", "Window of csd.")
 
     def __post_init__(self) -> None:
         for option in fields(self):
-            value, form = getattr(self, option.name), option.metadata["form"]
+            value, form = _for_species(option, getattr(self, option.name), self.species)
             try:
                 object.__setattr__(self, option.name, form.parse(value))
             except (ValueError, TypeError, OverflowError):

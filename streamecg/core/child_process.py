@@ -1,10 +1,16 @@
 """Starts Python so that it imports nothing from the folder that the user happens to be in."""
 
 import os
+import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 _ROOT = Path(__file__).resolve().parents[2]
+# Options of Popen that keep the terminal's Ctrl-C away from a child.
+OWN_GROUP: dict[str, Any] = {"process_group": 0}
+if sys.platform == "win32":
+    OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 
 
 def keep_current_folder_out() -> None:

@@ -6,7 +6,7 @@ Sample indices and times run on across reconnections and changes of settings.
 import math
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from streamecg.core.results import Output, Vitals
 from streamecg.core.signal import SignalInfo
@@ -47,6 +47,21 @@ class Layout(NamedTuple):
     outlets: list[str]
     title: str = ""
     measures: tuple[Track, ...] = ()
+    preset: str = "ecg"
+
+
+class PulseTiming(NamedTuple):
+    """How many pulses were fired and skipped, and the median and 90th percentile of how late the
+    last hundred were, in ms."""
+
+    fired: int
+    skipped: int
+    median: float
+    usual_most: float
+
+    def __str__(self) -> str:
+        late = f", late by {self.median:.1f} ms (90%: {self.usual_most:.1f})" * bool(self.fired)
+        return f"pulses {self.fired}{late}, skipped {self.skipped}"
 
 
 @dataclass
@@ -63,8 +78,10 @@ class Status:
     losing_packets: bool = False
     shedding: bool = False
     recording: str = ""
+    recorded_seconds: float = 0.0
     vitals: Vitals = field(default_factory=Vitals)
     fetal: Vitals | None = None
+    pulses: PulseTiming | None = None
 
     @property
     def trouble(self) -> str:
@@ -73,12 +90,25 @@ class Status:
 
 
 class Samples(NamedTuple):
-    """``raw`` has the cleaned channels only. Each array starts at the index before it."""
+    """``raw`` has the cleaned channels only. Each array starts at the index before it.
+
+    ``interval_spectrum`` is the sliding window's frequencies and density, when they are new.
+    """
 
     raw_start: int
     raw: Array
     clean_start: int
     output: Output
+    interval_spectrum: tuple[Array, Array] | None = None
+
+
+class Mark(NamedTuple):
+    """A moment to point out on the traces: or a stretch, if it has a ``duration``."""
+
+    kind: Literal["marker", "pulse", "outage", "unusable", "excluded"]
+    time: float
+    text: str
+    duration: float = 0.0
 
 
 class Notice(NamedTuple):
@@ -87,10 +117,10 @@ class Notice(NamedTuple):
 
 
 class Command(NamedTuple):
-    """``name`` is settings (with a mapping), record (with a path or None) or quit."""
+    """``name`` is settings (with a mapping), record (with a path or None), marker (with its text) or quit."""
 
     name: str
     value: Any = None
 
 
-Message = Layout | Status | Samples | Notice
+Message = Layout | Status | Samples | Mark | Notice

@@ -1,14 +1,19 @@
 """The XML that describes a stream, which LSL and XDF share."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from xml.etree import ElementTree as Xml
 
+from streamecg.core.channels import Role, role_of
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo, plain_text
 
 OWN_PREFIX = "streamecg:"
+# The facts of a recorded stream that the user took in as markers.
+MARKER_FACTS = {"role": "markers"}
+_MARKER_WORDS = re.compile("(?i)mark|event|trig|stim")
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,21 @@ class StreamHeader:
         """Whether it is the output of a pipeline."""
         return self.source_id.startswith(OWN_PREFIX)
 
+    @property
+    def holds_markers(self) -> bool:
+        info = self.info
+        if self.facts.get("role") == MARKER_FACTS["role"]:
+            return True
+        if self.is_ours or self.is_signal:
+            return False
+        # Irregular numbers may as well be a strap's heart rates.
+        is_code = self.format.startswith("int") and role_of(info.name, info.kind) is Role.UNKNOWN
+        return (
+            self.format == "string"
+            or is_code
+            or bool(_MARKER_WORDS.search(f"{info.kind} {info.name}"))
+        )
+
     def description(self) -> Xml.Element:
         desc = Xml.Element("desc")
         channels = Xml.SubElement(desc, "channels")
@@ -71,6 +91,10 @@ class StreamHeader:
         )
         root.append(self.description())
         return b'<?xml version="1.0"?>' + Xml.tostring(root, encoding="unicode").encode()
+
+
+def marker_text(row: Iterable[str | float]) -> str:
+    return " ".join(value if isinstance(value, str) else f"{value:.15g}" for value in row)
 
 
 def _fill(parent: Xml.Element, values: Mapping[str, str]) -> None:

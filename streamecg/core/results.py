@@ -26,6 +26,20 @@ class Beat(NamedTuple):
     label: str = ""
 
 
+class Interval(NamedTuple):
+    """The ``rr`` seconds that end with the beat at ``time``, and whether variability uses them.
+
+    Across a gap or a change of lead, ``is_measured`` is false, and ``rr`` is only the time that passed.
+    ``ends_normally`` says whether the beat at ``time`` is surely a normal one.
+    """
+
+    time: float
+    rr: float
+    used: bool
+    is_measured: bool = True
+    ends_normally: bool = True
+
+
 class Event(NamedTuple):
     """A change worth telling. ``kind`` is for programs and ``detail`` for people."""
 
@@ -62,7 +76,7 @@ class Output:
 
     ``clean`` continues the cleaned signal. Each beat appears once in ``beats``, as soon as it is
     found, and once more in ``labelled`` when its class is known. ``tracks`` has the new rows of
-    each measure, by name.
+    each measure, by name. ``intervals`` come with the labels.
     """
 
     clean: Array
@@ -72,3 +86,4 @@ class Output:
     events: list[Event] = field(default_factory=list)
     spectra: dict[str, Columns] = field(default_factory=dict)
     tracks: dict[str, Rows] = field(default_factory=dict)
+    intervals: list[Interval] = field(default_factory=list)

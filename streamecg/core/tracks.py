@@ -10,7 +10,7 @@ import numpy as np
 from streamecg.core.stage import Array
 
 if TYPE_CHECKING:
-    from streamecg.core.results import Beat
+    from streamecg.core.results import Beat, Event
 
 
 class Content(Enum):
@@ -21,6 +21,7 @@ class Content(Enum):
     EVENTS = "Markers"
     SPECTRUM = "Spectrum"
     VALUES = "Measure"
+    PULSES = "Pulses"
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,14 @@ class Rows:
     """Part of a track: ``values`` is (rows, fields), and ``times`` are seconds of signal.
 
     ``rows["rr"]`` is the column of that field. A track of beats has each whole in ``beats`` too.
+    ``events`` are those that these rows gave rise to.
     """
 
     track: Track
     times: Array
     values: Array
     beats: Sequence["Beat"] = ()
+    events: Sequence["Event"] = ()
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -93,4 +96,5 @@ def join_rows(parts: Sequence[Rows]) -> Rows:
         np.concatenate([part.times for part in parts]),
         np.concatenate([part.values for part in parts]),
         [beat for part in parts for beat in part.beats],
+        [event for part in parts for event in part.events],
     )

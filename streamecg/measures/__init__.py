@@ -9,11 +9,17 @@ if TYPE_CHECKING:
 
 
 class MeasureKind(NamedTuple):
-    """``needs`` is what the signal must hold. Without ``by_default`` it runs only when named."""
+    """``needs`` is what the signal must hold. Without ``by_default`` it runs only when named.
+
+    A ``prompt`` one runs straight after each block is cleaned. With ``needs_labels``, beats are
+    classified for it even if no labels are wanted.
+    """
 
     path: str
     needs: Literal["heart", "fetus", "signal"] = "heart"
     by_default: bool = True
+    prompt: bool = False
+    needs_labels: bool = False
 
     def build(self, context: "Context") -> "Measure":
         return load(self.path, __name__)(context)
@@ -21,4 +27,9 @@ class MeasureKind(NamedTuple):
 
 MEASURES = {
     "fetal-beats": MeasureKind(".fetal_beats:FetalBeats", needs="fetus"),
+    "hrv": MeasureKind(".hrv:Hrv", needs_labels=True),
+    "breathing": MeasureKind(".breathing:Breathing"),
+    "rhythm": MeasureKind(".rhythm:Rhythm", needs_labels=True),
+    "waves": MeasureKind(".waves:Waves"),
+    "trigger": MeasureKind(".trigger:Trigger", by_default=False, prompt=True),
 }

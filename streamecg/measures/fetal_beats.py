@@ -23,7 +23,7 @@ class FetalBeats:
         last = self._series.last
         if last is None or self._seen / self._fs - last.time > _SILENCE_SECONDS:
             return Vitals(reason="no beats")
-        return Vitals(last.hr, last.quality, "", *self._series.variability.sliding.spread())
+        return Vitals(last.hr, last.quality, "", *self._series.variability.spread())
 
     def process(self, update: Update) -> Rows:
         self._seen += len(update.clean)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamecg.beats.detector import BeatDetector, Detection, LeadStatus
+from streamecg.beats.detector import BeatDetector, Finding
 from streamecg.cleaning.smoothing import moving_average
 from streamecg.core.stage import Array
 
@@ -23,7 +23,7 @@ class BeatSearch:
     def quality(self) -> float:
         return self._detector.quality
 
-    def process(self, leads: Array, raw: Array, last: bool) -> list[Detection | LeadStatus]:
+    def process(self, leads: Array, raw: Array, last: bool) -> list[Finding]:
         """Takes (samples, leads) after and before hum removal; returns what became known."""
         self._seen += len(leads)
         if self._blur:

@@ -1,6 +1,8 @@
 """The path from input to cleaned signal, in two halves with the beat search between them."""
 
+import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,15 @@ from streamecg.cleaning.canceller import Canceller
 from streamecg.cleaning.denoiser import Denoiser
 from streamecg.cleaning.ehos import EhosDenoiser
 from streamecg.cleaning.hum import HumCanceller
+from streamecg.cleaning.live.wiener import CausalWiener
 from streamecg.cleaning.maternal import FetusCanceller, MaternalCanceller
+from streamecg.cleaning.motion import MotionCanceller
 from streamecg.cleaning.ocular import OcularCanceller
 from streamecg.cleaning.smoothing import BandPass, moving_average
 from streamecg.cleaning.trend import PhaseTrueBaseline
 from streamecg.core.stage import Array, Stage
 from streamecg.dsp.missing import mark_missing
-from streamecg.pipeline.plan import Baseline, Plan
+from streamecg.pipeline.plan import Baseline, Denoising, Plan
 from streamecg.settings import Settings
 
 _LONGEST_LOOK_AHEAD = 1.5
@@ -71,11 +75,15 @@ class Conditioner:
         cancellers: list[tuple[Stage, slice | Array]] = []
         options = _canceller_options(plan.settings)
         if plan.references and not plan.removes_fetus:
-            canceller = Canceller(fs, len(primaries), len(plan.references), **options)
+            kind = MotionCanceller if plan.references_are_sensors else Canceller
+            canceller = kind(fs, len(primaries), len(plan.references), **options)
             cancellers.append((canceller, self._within(primaries + plan.references)))
         if plan.eyes:
             gated = bool(set(plan.eyes) & set(plan.channels))
-            ocular = OcularCanceller(fs, len(plan.channels), len(plan.eyes), gated=gated, **options)
+            forehead = [] if gated else [plan.channels.index(c) for c in plan.forehead]
+            ocular = OcularCanceller(
+                fs, len(plan.channels), len(plan.eyes), gated=gated, forehead=forehead, **options
+            )
             cancellers.append((ocular, self._within(plan.channels + plan.eyes)))
         return cancellers
 
@@ -84,13 +92,20 @@ class Finisher:
     """Removes the baseline and broadband noise. It may look ahead, and may use the beats."""
 
     def __init__(self, fs: float, plan: Plan, extra: Sequence[Stage]) -> None:
-        self._stages = [*_finishing_stages(fs, plan), *extra]
+        # These stages are told of a slower rate, so that a faster heart looks human to them.
+        speed = plan.signal_speed
+        own = _finishing_stages(fs / speed, plan)
+        self._stages: list[Any] = [*own, *extra]
         self._takes_beats = [getattr(stage, "needs_beats", False) for stage in self._stages]
-        self.needs_beats = any(self._takes_beats)
-        self.delay: float = sum(stage.delay for stage in self._stages)
+        # The samples by which the beat search may trail the cleaning.
+        self.beat_lag = min(
+            (getattr(stage, "beat_lag", 0) for stage in compress(self._stages, self._takes_beats)),
+            default=math.inf,
+        )
+        self.delay: float = sum(s.delay for s in own) / speed + sum(s.delay for s in extra)
 
     def process(self, signal: Array, beats: Sequence[tuple[float, int]], last: bool) -> Array:
-        """``beats`` are those found in this block, as (position, samples needed)."""
+        """``beats`` are those found since the last call, as (position, samples needed)."""
         for stage, takes_beats in zip(self._stages, self._takes_beats):
             signal = stage.process(signal, beats) if takes_beats else stage.process(signal)
             if last:
@@ -117,24 +132,33 @@ def _canceller_options(settings: Settings) -> dict[str, Any]:
 def _finishing_stages(fs: float, plan: Plan) -> list[Any]:
     settings, count = plan.settings, len(plan.channels)
     stages: list[Any] = []
+    speed = plan.signal_speed
+    cutoff = 0.0 if plan.baseline is Baseline.KEPT else settings.baseline / speed
     if plan.removes_fetus:
         options = _canceller_options(settings)
         stages.append(FetusCanceller(fs, count, len(plan.references), **options))
+    if plan.denoising is Denoising.LIVE:
+        from streamecg.cleaning.live.denoiser import LiveDenoiser
+
+        stages.append(LiveDenoiser(fs, count, keeps_offset=plan.baseline is Baseline.KEPT))
     if plan.baseline is Baseline.TRACKER:
-        stages.append(BaselineTracker(fs, count, cutoff=settings.baseline))
+        stages.append(BaselineTracker(fs, count, cutoff=cutoff))
     elif plan.baseline is Baseline.HIGH_PASS:
-        stages.append(HighPass(fs, count, cutoff=settings.baseline))
-    phase_true = settings.baseline if plan.baseline is Baseline.PHASE_TRUE else None
-    if plan.denoise == "auto":  # it removes the baseline within its own look-ahead
+        stages.append(HighPass(fs, count, cutoff=cutoff))
+    phase_true = cutoff if plan.baseline is Baseline.PHASE_TRUE else None
+    if plan.denoising is Denoising.PRECISE:  # it removes the baseline within its own look-ahead
         stages.append(Denoiser(fs, count, baseline=phase_true, uses_beats=plan.averages_beats))
     elif phase_true:
         stages.append(PhaseTrueBaseline(fs, count, cutoff=phase_true))
-    if plan.denoise == "ehos":
+    if plan.denoising is Denoising.LIVE_WIENER:
+        stages.append(CausalWiener(fs, count))
+    if plan.denoising is Denoising.EHOS:
         stages.append(EhosDenoiser(fs, count))
     if plan.removes_mother:
         stages.append(MaternalCanceller(fs, count))
     if settings.moving_average != "off":
-        room = _LONGEST_LOOK_AHEAD - sum(stage.delay for stage in stages)
-        centred = settings.mode == "precise" and settings.moving_average / 2 + 1 / fs <= room
-        stages.append(moving_average(fs, count, seconds=settings.moving_average, centred=centred))
+        seconds = settings.moving_average * speed
+        room = _LONGEST_LOOK_AHEAD * speed - sum(stage.delay for stage in stages)
+        centred = settings.mode == "precise" and seconds / 2 + 1 / fs <= room
+        stages.append(moving_average(fs, count, seconds=seconds, centred=centred))
     return stages

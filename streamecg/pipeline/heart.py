@@ -1,32 +1,54 @@
 """Joins the beat search, the lead's state and the labels into beats, events and vital signs."""
 
 import math
+from typing import TypeVar
 
-from streamecg.beats.detector import LeadStatus
+from streamecg.beats.detector import Fibrillation, LeadStatus
+from streamecg.beats.given import GivenBeats
+from streamecg.beats.lead_choice import USABLE
 from streamecg.beats.series import BeatSeries
-from streamecg.core.results import Beat, Output, Vitals
+from streamecg.core.results import Interval, Output, Vitals
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
+from streamecg.measures import MEASURES
+from streamecg.measures.base import Sign
 from streamecg.pipeline.beat_search import BeatSearch
+from streamecg.pipeline.given_search import GivenSearch
 from streamecg.pipeline.heart_proof import HeartProof
 from streamecg.pipeline.lead_state import LeadState
 from streamecg.pipeline.plan import Plan
+from streamecg.pipeline.species_hint import SpeciesHint
+
+Timed = TypeVar("Timed", Interval, Sign)
 
 
 class Heart:
     """The participant's heart; with the fetal preset, the mother's."""
 
-    def __init__(self, info: SignalInfo, plan: Plan) -> None:
-        self._search = BeatSearch(info.fs, len(plan.leads), blurred=plan.blurs_leads)
-        self._series = BeatSeries(info.fs, plan.settings.hrv_window)
+    def __init__(self, info: SignalInfo, plan: Plan, given: GivenBeats | None = None) -> None:
+        settings, speed = plan.settings, plan.heart_speed
+        # The search is told of a slower rate, so that a faster heart looks human to it.
+        self._search = BeatSearch(info.fs / speed, len(plan.leads), blurred=plan.blurs_leads)
+        self._fs, self._series = info.fs, BeatSeries(info.fs, settings.hrv_window, speed)
         self.lead_state = LeadState(info, plan.leads)
         self._proof = HeartProof() if plan.heart_is_unsure else None
-        self._labels = None
-        if plan.settings.labels == "on":
+        self._hint = (
+            SpeciesHint(info.fs)
+            if settings.species == "human" and settings.preset == "ecg"
+            else None
+        )
+        self._given = GivenSearch(given, info.fs) if given else None
+        self._signs: list[Sign] = []
+        self._gives_labels, self._labels = settings.labels == "on", None
+        if (
+            given
+            or self._gives_labels
+            or any(MEASURES[name].needs_labels for name in plan.measures)
+        ):
             from streamecg.pipeline.label_queue import LabelQueue
 
-            self._labels = LabelQueue(info.fs, len(plan.leads), plan.settings)
-        self.variability = (self._labels or self._series).variability
+            self._labels = LabelQueue(info.fs, plan)
+        self._variability = (self._labels or self._series).variability
 
     @property
     def vitals(self) -> Vitals:
@@ -35,32 +57,72 @@ class Heart:
         last, status, quality = self._series.last, self.lead_state.status, self._search.quality
         if not status.usable or last is None or math.isnan(last.hr):
             return Vitals(quality=quality, reason=status.reason)
-        return Vitals(last.hr, quality, status.reason, *self.variability.sliding.spread())
+        return Vitals(last.hr, quality, status.reason, *self._variability.spread())
+
+    def recent_intervals(self) -> list[Interval]:
+        """Those in the sliding window."""
+        return self._variability.intervals()
+
+    def inherit(self, intervals: list[Interval]) -> None:
+        """Starts the sliding window with intervals from before the stream."""
+        for variability in {self._variability, self._series.variability}:
+            for interval in intervals:
+                variability.add(interval)
 
     def detect(self, leads: Array, raw: Array, out: Output, last: bool) -> list[tuple[float, int]]:
         """Adds beats and events to ``out``. Returns each beat's (position, samples needed)."""
         state, detections, found = self.lead_state, [], Output(out.clean)
-        for item in self._search.process(leads, raw, last):
+        findings, given_labels = self._search.process(leads, raw, last), list[str]()
+        if self._given:
+            findings, given_labels = self._given.replace(findings, len(leads), last)
+        for item in findings:
             if isinstance(item, LeadStatus):
                 found.events += state.update(item)
+            elif isinstance(item, Fibrillation):
+                self._signs.append(Sign("vf", item.known_at / self._fs, item.chance))
             else:
-                gives_rate = state.status.reason != "noisy"
+                is_poor = state.status.reason == "no beats" and item.quality < USABLE
+                gives_rate = state.status.reason != "noisy" and not is_poor
                 detections.append(item)
                 found.beats.append(
-                    self._series.add(item, state.leads[item.lead], gives_rate=gives_rate)
+                    self._series.add(
+                        item, state.leads[item.lead], gives_rate=gives_rate or bool(self._given)
+                    )
                 )
+                found.intervals += [] if self._labels else self._series.last_intervals
+        if given_labels:
+            found.beats = [
+                beat._replace(label=label) for beat, label in zip(found.beats, given_labels)
+            ]
         if self._labels:
             self._labels.add(leads, detections, found.beats)
-        else:
+        if not self._gives_labels:
             found.labelled = found.beats
+        if self._hint:
+            found.events += self._hint.process(leads)
         if self._proof:
             self._proof.filter(found)
         out.beats += found.beats
         out.labelled += found.labelled
         out.events += found.events
+        out.intervals += self._proven(found.intervals)
         return [(item.position, item.known_at) for item in detections]
 
-    def take_labelled(self, last: bool) -> list[Beat]:
-        """The beats whose labels have become known."""
-        labelled = self._labels.take(last) if self._labels else []
-        return self._proof.filter_labelled(labelled) if self._proof else labelled
+    def add_labelled(self, out: Output, last: bool) -> None:
+        """Adds to ``out`` the beats whose labels have become known, and their intervals."""
+        if not self._labels:
+            return
+        beats, intervals, signs = self._labels.take(last)
+        self._signs += signs
+        out.intervals += self._proven(intervals)
+        if self._gives_labels:
+            out.labelled += self._proof.filter_labelled(beats) if self._proof else beats
+
+    def take_signs(self) -> list[Sign]:
+        """The signs of each rhythm since the last call."""
+        signs, self._signs = self._signs, []
+        return self._proven(signs)
+
+    def _proven(self, items: list[Timed]) -> list[Timed]:
+        """What may not be a heart gives none."""
+        return [item for item in items if self._proof.covers(item.time)] if self._proof else items

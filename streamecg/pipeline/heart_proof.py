@@ -30,6 +30,10 @@ class HeartProof:
         ]
         found.labelled = self.filter_labelled(found.labelled)
 
+    def covers(self, time: float) -> bool:
+        """Whether a heart had been proved by this time."""
+        return self.since is not None and time > self._held[-1].time + self._held[-1].delay
+
     def filter_labelled(self, labelled: list[Beat]) -> list[Beat]:
         waiting = self._held_labelled + labelled
         self._held_labelled = waiting[-_BEATS:] if self.since is None else []

@@ -1,26 +1,38 @@
 """Holds beats until their classes are known."""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from streamecg.beats.detector import Detection
-from streamecg.beats.rhythm import Variability
+from streamecg.beats.intervals import IntervalRule, Variability
 from streamecg.beats.series import TRUSTED_QUALITY
-from streamecg.core.results import Beat
+from streamecg.core.results import Beat, Interval
 from streamecg.core.stage import Array
 from streamecg.labels.labeller import Labeller
-from streamecg.settings import Settings
+from streamecg.measures.base import Sign
+from streamecg.pipeline.plan import Plan
 
 _NORMAL_LABELS = frozenset("NLR")
 
 
-class LabelQueue:
-    """``variability`` is that of the beats which were labelled normal."""
+class Labelled(NamedTuple):
+    """Beats with their labels, their intervals, and what they say of atrial fibrillation."""
 
-    def __init__(self, fs: float, leads: int, settings: Settings) -> None:
-        self._labeller = Labeller(fs, leads, model=settings.model)
-        self.variability = Variability(settings.hrv_window)
+    beats: list[Beat]
+    intervals: list[Interval]
+    signs: list[Sign]
+
+
+class LabelQueue:
+    """A beat that comes with a label keeps it. ``variability`` is that of the normal beats."""
+
+    def __init__(self, fs: float, plan: Plan) -> None:
+        model = plan.settings.model if plan.settings.labels == "on" else "default"
+        self._labeller = Labeller(fs / plan.heart_speed, len(plan.leads), model=model)
+        self.variability = Variability(plan.settings.hrv_window, plan.heart_speed)
+        self._rule = IntervalRule(judges_timing=False)
         self._unlabelled: deque[Beat] = deque()
         self._blocks: list[Array] = []
         self._detections: list[Detection] = []
@@ -30,14 +42,21 @@ class LabelQueue:
         self._detections += detections
         self._unlabelled += beats
 
-    def take(self, last: bool) -> list[Beat]:
-        """The beats whose labels are now known."""
+    def take(self, last: bool) -> Labelled:
+        """What has become known of the waiting beats."""
+        known = Labelled([], [], [])
         if not self._blocks:
-            return []
-        labels = self._labeller.process(np.concatenate(self._blocks), self._detections, last=last)
+            return known
+        verdicts = self._labeller.process(np.concatenate(self._blocks), self._detections, last=last)
         self._blocks, self._detections = [], []
-        labelled = [self._unlabelled.popleft()._replace(label=label) for label in labels]
-        for beat in labelled:
-            is_normal = beat.label in _NORMAL_LABELS and beat.quality > TRUSTED_QUALITY
-            self.variability.add(beat.time, beat.rr, is_normal)
-        return labelled
+        for label, fibrillation, is_sure in verdicts:
+            beat = self._unlabelled.popleft()
+            is_normal = (beat.label or label) in _NORMAL_LABELS and beat.quality > TRUSTED_QUALITY
+            known.beats.append(beat if beat.label else beat._replace(label=label))
+            known.signs.append(Sign("af", beat.time, fibrillation))
+            known.intervals.extend(
+                self._rule.add(beat.time, beat.rr, is_normal and (is_sure or bool(beat.label)))
+            )
+        for interval in known.intervals:
+            self.variability.add(interval)
+        return known

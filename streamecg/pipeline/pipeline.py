@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamecg.beats.given import GivenBeats
 from streamecg.core.errors import SettingsError
-from streamecg.core.results import Beat, Columns, Output, Vitals
+from streamecg.core.results import Columns, Interval, Output, Vitals
 from streamecg.core.signal import HIGHEST_RATE, SignalInfo, is_supported_rate
 from streamecg.core.stage import Array, Stage, as_block
-from streamecg.core.tracks import join_rows
+from streamecg.core.tracks import Rows, join_rows
 from streamecg.dsp.decimate import decimate, decimated_rate
-from streamecg.measures import MEASURES
-from streamecg.measures.base import Context, Update
 from streamecg.pipeline.cleaner import Conditioner, Finisher, columns_of
 from streamecg.pipeline.heart import Heart
+from streamecg.pipeline.measuring import Measuring
 from streamecg.pipeline.plan import make_plan
 from streamecg.pipeline.spectra import SpectrumBank
 from streamecg.settings import Settings
@@ -48,6 +48,7 @@ class Pipeline:
         **options: Any,
     ) -> None:
         self.info, self._extra = info, stages
+        self._given: GivenBeats | None = None
         self.plan = make_plan(info, (settings or Settings()).changed(options))
         self.settings = self.plan.settings
         self.clean_info = info.pick(self.plan.channels)
@@ -61,17 +62,16 @@ class Pipeline:
             stage.reset()
         self.conditioner, self._finisher = Conditioner(fs, plan), Finisher(fs, plan, self._extra)
         self.delay = self._finisher.delay
-        self.heart = Heart(self.info, plan) if plan.leads else None
-        context = Context(self.clean_info, plan.channels, self.delay, plan.settings)
-        self.measures = {name: MEASURES[name].build(context) for name in plan.measures}
+        self.heart = Heart(self.info, plan, self._given) if plan.leads else None
+        self._measuring = Measuring(self.info, plan, self.delay)
+        self.measures = self._measuring.measures
         self.spectra = SpectrumBank(fs, plan)
         self._nothing = np.empty((0, len(plan.channels)))
         self._found = Output(self._nothing)
-        self._unmeasured: list[Beat] = []
-        self._unmeasured_labels: list[Beat] = []
         self._unsearched: list[tuple[Array, Array]] = []
         self._unanalysed: list[tuple[Array, Array]] = []
-        self._ended = False
+        self._unused_beats: list[tuple[float, int]] = []
+        self._seen, self._searched, self._ended = 0, 0, False
 
     @property
     def vitals(self) -> Vitals:
@@ -91,6 +91,22 @@ class Pipeline:
         self.clean(np.empty((0, self.info.channels)), last=True)
         return self.analyse()
 
+    def use_beats(self, given: GivenBeats) -> None:
+        """Starts again, with these beats in place of detected ones."""
+        if not self.plan.leads:
+            raise SettingsError("--beats needs an ECG channel; name it with --lead.")
+        self._given = given
+        self.reset()
+
+    def inherit_intervals(self, earlier: "Pipeline") -> None:
+        """Carries on the variability of a pipeline whose stream this one continues."""
+        if self.heart and earlier.heart and self.settings.species == earlier.settings.species:
+            end = earlier._seen / earlier.info.fs
+            intervals = [i._replace(time=i.time - end) for i in earlier.heart.recent_intervals()]
+            intervals.append(Interval(0.0, 0.0, used=False, is_measured=False))
+            self.heart.inherit(intervals)
+            self._measuring.patient.add_found(Output(self._nothing, intervals=intervals))
+
     def adopt_spectra(self, other: "Pipeline") -> bool:
         """Takes over the other's spectra, if nothing else differs, so that beats run on unbroken."""
         ours, theirs = self.settings.as_dict(), other.settings.as_dict()
@@ -100,36 +116,49 @@ class Pipeline:
         self.plan, self.settings, self.spectra = other.plan, other.settings, other.spectra
         return True
 
-    # The live loop calls the three steps of `process` itself, and publishes after each.
+    # The live loop calls the four steps of `process` itself, and publishes after each.
 
     def clean(self, samples: ArrayLike, *, last: bool = False) -> Array:
-        """The cleaned samples that are ready. The rest of the work waits for the next two steps."""
+        """The cleaned samples that are ready. The rest of the work waits for the other steps."""
         if self._ended:
             raise SettingsError("The pipeline was flushed; call reset() before using it again.")
         block = as_block(samples, self.info.channels)
-        self._ended = last
+        self._seen, self._ended = self._seen + len(block), last
         signal, leads = self.conditioner.process(block)
         self._unsearched.append((leads, block))
-        beats = self._search() if self._finisher.needs_beats else []
+        self._measuring.prompt.add_leads(leads)
+        self._measuring.patient.add_leads(leads)
+        if last or self._seen - self._searched > self._finisher.beat_lag:
+            self._search()
+        beats, self._unused_beats = self._unused_beats, []
         clean = self._finisher.process(signal, beats, last)
         self._unanalysed.append((clean, block))
         return clean
+
+    def measure_promptly(self) -> dict[str, Rows]:
+        """The new rows of the measures that cannot wait, which ``analyse`` then leaves out."""
+        if not self._measuring.prompt.measures:
+            return {}
+        if self._seen - self._searched > self._measuring.beat_lag:
+            self._search()
+        return self._measuring.prompt.run(self._nothing, [], self._seen / self.info.fs, self._ended)
 
     def find_beats(self) -> Output:
         """The beats and events in what was cleaned, which ``analyse`` then leaves out."""
         self._search()
         found, self._found = self._found, Output(self._nothing)
-        self._unmeasured += found.beats
-        self._unmeasured_labels += found.labelled
+        self._measuring.patient.add_found(found)
         return found
 
     def analyse(self) -> Output:
         """Everything that is ready and has not been given out yet."""
         out = self.find_beats()
         if self.heart:
-            labelled = self.heart.take_labelled(self._ended)
-            out.labelled += labelled
-            self._unmeasured_labels += labelled
+            late = Output(self._nothing)
+            self.heart.add_labelled(late, self._ended)
+            self._measuring.patient.add_found(late)
+            out.labelled += late.labelled
+            out.intervals += late.intervals
         if self._unanalysed:
             out.clean, raw = _joined(self._unanalysed)
             self._measure(out)
@@ -138,19 +167,22 @@ class Pipeline:
         return out
 
     def _measure(self, out: Output) -> None:
-        update = Update(out.clean, self._unmeasured, self._unmeasured_labels, self._ended)
-        self._unmeasured, self._unmeasured_labels = [], []
-        out.tracks = {name: measure.process(update) for name, measure in self.measures.items()}
+        signs, elapsed = self.heart.take_signs() if self.heart else [], self._seen / self.info.fs
+        out.tracks = self._measuring.patient.run(out.clean, signs, elapsed, self._ended)
+        out.tracks |= self.measure_promptly()
+        out.events += [event for rows in out.tracks.values() for event in rows.events]
         if _FETAL_BEATS in out.tracks:
             out.fetal_beats = list(out.tracks[_FETAL_BEATS].beats)
 
-    def _search(self) -> list[tuple[float, int]]:
+    def _search(self) -> None:
         if not self._unsearched:
-            return []
-        leads, raw = _joined(self._unsearched)
-        if self.heart is None:
-            return []
-        return self.heart.detect(leads, raw[:, self._lead_columns], self._found, self._ended)
+            return
+        (leads, raw), self._searched = _joined(self._unsearched), self._seen
+        if self.heart:
+            earlier, raw = len(self._found.beats), raw[:, self._lead_columns]
+            self._unused_beats += self.heart.detect(leads, raw, self._found, self._ended)
+            if len(self._found.beats) > earlier:
+                self._measuring.prompt.add_found(Output(self._nothing, self._found.beats[earlier:]))
 
 
 def _joined(pairs: list[tuple[Array, Array]]) -> tuple[Array, Array]:
@@ -163,8 +195,9 @@ def _joined(pairs: list[tuple[Array, Array]]) -> tuple[Array, Array]:
 def join(outputs: Sequence[Output]) -> Output:
     """Successive outputs of a pipeline, as one."""
     whole = Output(np.concatenate([out.clean for out in outputs]))
-    for name in ("beats", "labelled", "fetal_beats", "events"):
+    for name in ("beats", "labelled", "fetal_beats", "events", "intervals"):
         setattr(whole, name, [item for out in outputs for item in getattr(out, name)])
+    whole.events.sort(key=lambda event: event.time)  # a measure's come later than the others
     for name, (_, _, freqs) in outputs[-1].spectra.items():
         values, times, _ = zip(*(out.spectra[name] for out in outputs if name in out.spectra))
         whole.spectra[name] = Columns(np.concatenate(values), np.concatenate(times), freqs)

@@ -2,23 +2,28 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import Any
 
-from streamecg.core.channels import Role, roles
+from streamecg.core.channels import Role, forehead, roles
 from streamecg.core.errors import SettingsError
 from streamecg.core.signal import SignalInfo
+from streamecg.core.species import SPEEDS
 from streamecg.measures import MEASURES
 from streamecg.pipeline.channel_use import assign_channels
 from streamecg.settings import Settings
 
-_PRESETS = {
+_PRESETS: dict[str, dict[str, Any]] = {
     "ecg": {"baseline": 0.5, "canceller": "nlms", "wavelet": "mexh"},
     "eeg": {"baseline": 0.5, "canceller": "rls", "wavelet": "meyer"},
     "fetal": {"baseline": 1.0, "canceller": "rls", "wavelet": "mexh"},
 }
 # Below this cutoff, no filter that looks only 1.5 s ahead can be phase-true.
 _LOWEST_PHASE_TRUE = 0.3
+_HIGHEST_BASELINE = 5.0
 # Beat averaging keeps two minutes of every channel.
 _MOST_AVERAGED = 32
+# A rate of this many hertz for each time that a heart is faster puts about six samples in a complex.
+_LOWEST_SCALED_RATE = 70
 _REMEDIES = {
     "heart": "an ECG channel; name it with --lead",
     "fetus": "--preset fetal with --keep fetus",
@@ -30,6 +35,15 @@ class Baseline(Enum):
     HIGH_PASS = auto()
     TRACKER = auto()
     PHASE_TRUE = auto()
+    DENOISER = auto()  # the live denoiser removes it
+
+
+class Denoising(Enum):
+    OFF = auto()
+    PRECISE = auto()
+    EHOS = auto()
+    LIVE = auto()
+    LIVE_WIENER = auto()
 
 
 @dataclass(frozen=True)
@@ -43,7 +57,9 @@ class Plan:
     eyes: list[int]  # feed the ocular canceller
     shown: int  # gives the spectra until a lead is chosen
     baseline: Baseline
-    denoise: str
+    denoising: Denoising
+    forehead: list[int]  # of the cleaned channels, those nearest the eyes
+    references_are_sensors: bool  # such as an accelerometer, which may explain nothing
     averages_beats: bool  # the denoiser may predict each beat from earlier ones
     cancels_leads: bool  # beats are sought after the canceller, not before it
     blurs_leads: bool  # fetal complexes are hidden from the beat search
@@ -51,6 +67,8 @@ class Plan:
     removes_fetus: bool
     heart_is_unsure: bool  # the leads are searched though nothing says that one is an ECG
     measures: tuple[str, ...]
+    heart_speed: float  # how many times faster than a human's the heart is
+    signal_speed: float  # the same for the cleaned channels, which may be EEG
 
 
 def choose_preset(info: SignalInfo) -> str:
@@ -70,11 +88,18 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
     info.check_limits()
     preset = choose_preset(info) if settings.preset == "auto" else settings.preset
     defaults = {k: v for k, v in _PRESETS[preset].items() if getattr(settings, k) == "auto"}
+    _check_species(info, settings.species, preset)
+    heart_speed = SPEEDS[settings.species]
+    signal_speed = heart_speed if preset == "ecg" else 1.0
+    if "baseline" in defaults:
+        defaults["baseline"] *= signal_speed
     settings = settings.changed(defaults | {"preset": preset})
     use = assign_channels(info, settings)
     is_fetal = preset == "fetal"
     # Cancelling the mother takes the look-ahead that precise mode would spend.
     looks_ahead = settings.mode == "precise" and not is_fetal
+    found, averages_beats = roles(info), preset == "ecg" and len(use.channels) <= _MOST_AVERAGED
+    denoising = Denoising.OFF if is_fetal else _denoising(settings, averages_beats)
     present = {
         "signal": True,
         "heart": bool(use.leads),
@@ -83,22 +108,57 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
     return Plan(
         settings,
         *use,
-        baseline=_baseline(settings, looks_ahead),
-        denoise=settings.denoise if looks_ahead else "off",
-        averages_beats=preset == "ecg" and len(use.channels) <= _MOST_AVERAGED,
+        baseline=_baseline(settings, looks_ahead, denoising, signal_speed),
+        denoising=denoising,
+        forehead=[c for c in forehead(info) if c in use.channels],
+        references_are_sensors=preset == "ecg"
+        and any(found[c] is Role.AUXILIARY for c in use.references),
+        averages_beats=averages_beats,
         cancels_leads=preset == "ecg",
         blurs_leads=is_fetal,
         removes_mother=is_fetal and not use.references,
         removes_fetus=is_fetal and settings.keep == "mother",
-        heart_is_unsure=preset == "eeg" and Role.ECG not in roles(info),
+        heart_is_unsure=preset == "eeg" and Role.ECG not in found,
         measures=_measures(settings, present),
+        heart_speed=heart_speed,
+        signal_speed=signal_speed,
     )
 
 
-def _baseline(settings: Settings, looks_ahead: bool) -> Baseline:
+def _check_species(info: SignalInfo, species: str, preset: str) -> None:
+    if species != "human" and preset == "fetal":
+        raise SettingsError(
+            "The fetal preset is for humans; leave out --species, or give --preset ecg."
+        )
+    if info.fs < (needed := _LOWEST_SCALED_RATE * SPEEDS[species]):
+        raise SettingsError(
+            f"A {species}'s QRS complex is too short for {info.fs:g} Hz; record at {needed:.0f} Hz or more."
+        )
+
+
+def _denoising(settings: Settings, averages_beats: bool) -> Denoising:
+    if settings.mode == "precise":
+        return {"off": Denoising.OFF, "ehos": Denoising.EHOS}.get(
+            settings.denoise, Denoising.PRECISE
+        )
+    if settings.denoise != "on":
+        return Denoising.OFF
+    return Denoising.LIVE if averages_beats else Denoising.LIVE_WIENER
+
+
+def _baseline(
+    settings: Settings, looks_ahead: bool, denoising: Denoising, speed: float
+) -> Baseline:
     if settings.baseline == "off":
         return Baseline.KEPT
-    if settings.baseline < _LOWEST_PHASE_TRUE:
+    if settings.baseline > _HIGHEST_BASELINE * speed:
+        raise SettingsError(
+            f"baseline is {settings.baseline:g}; use at most {_HIGHEST_BASELINE * speed:g} Hz, or "
+            "give --species."
+        )
+    if denoising is Denoising.LIVE and settings.baseline <= _PRESETS["ecg"]["baseline"] * speed:
+        return Baseline.DENOISER
+    if settings.baseline < _LOWEST_PHASE_TRUE * speed:
         return Baseline.HIGH_PASS
     if looks_ahead:
         return Baseline.PHASE_TRUE
@@ -106,9 +166,10 @@ def _baseline(settings: Settings, looks_ahead: bool) -> Baseline:
 
 
 def _measures(settings: Settings, present: dict[str, bool]) -> tuple[str, ...]:
-    if settings.measure == "auto":
-        return tuple(n for n, kind in MEASURES.items() if kind.by_default and present[kind.needs])
-    for name in settings.measure:
+    wanted = ("auto",) if settings.measure == "auto" else settings.measure
+    usual = [name for name, kind in MEASURES.items() if kind.by_default and present[kind.needs]]
+    names = [name for word in wanted for name in (usual if word == "auto" else [word])]
+    for name in names:
         if not present[MEASURES[name].needs]:
             raise SettingsError(f"--measure {name} needs {_REMEDIES[MEASURES[name].needs]}.")
-    return settings.measure
+    return tuple(dict.fromkeys(names))

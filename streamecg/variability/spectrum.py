@@ -1,0 +1,96 @@
+"""The spectrum of the intervals: a cubic spline at 4 Hz, then Welch's method."""
+
+import math
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.dsp.jit import kernel, vector_kernel
+
+RATE = 4.0
+# The middles of bins that are BIN wide, from 0 to 0.4 Hz, so that each band's edge is a bin's edge.
+BIN = 1 / 600
+FREQS = (np.arange(240) + 0.5) * BIN
+_LONGEST_SEGMENT = 300.0
+# A segment counts if used intervals fill this share of it.
+_COVERED = 0.8
+
+
+@kernel
+def spline(times: Array, values: Array, first: float, out: Array) -> None:
+    """The natural cubic spline through the points, at RATE from the time ``first``.
+
+    It bridges a gap of over 3 s with a straight line, as it could swing far out there.
+    """
+    count = len(times)
+    bends, factors = np.zeros(count), np.zeros(count)
+    for i in range(1, count - 1):
+        before, after = times[i] - times[i - 1], times[i + 1] - times[i]
+        turn = 6 * ((values[i + 1] - values[i]) / after - (values[i] - values[i - 1]) / before)
+        pivot = 2 * (before + after) - before * factors[i - 1]
+        factors[i], bends[i] = after / pivot, (turn - before * bends[i - 1]) / pivot
+    for i in range(count - 2, 0, -1):
+        bends[i] -= factors[i] * bends[i + 1]
+    i = 0
+    for k in range(len(out)):
+        time = first + k / RATE
+        while i < count - 2 and times[i + 1] < time:
+            i += 1
+        width = times[i + 1] - times[i]
+        late = (time - times[i]) / width
+        out[k] = values[i] + late * (values[i + 1] - values[i])
+        if width < 3:
+            curve = (2 - late) * bends[i] + (1 + late) * bends[i + 1]
+            out[k] -= width * width / 6 * late * (1 - late) * curve
+
+
+_TWICE_COSINES = 2 * np.cos(2 * np.pi * FREQS / RATE)
+
+
+@vector_kernel
+def _add_periodogram(series: Array, density: Array) -> None:
+    """Of the series without its straight line, under a Hann window, by Goertzel's recurrence."""
+    count, mean, slope, weights = len(series), 0.0, 0.0, 0.0
+    for n in range(count):
+        mean += series[n] / count
+        slope += series[n] * (n - (count - 1) / 2) * 12 / (count**3 - count)
+    newer, older = np.zeros(len(FREQS)), np.zeros(len(FREQS))
+    for n in range(count):
+        weight = math.sin(math.pi * n / count) ** 2
+        value, weights = (
+            weight * (series[n] - mean - slope * (n - (count - 1) / 2)),
+            weights + weight**2,
+        )
+        for k in range(len(FREQS)):
+            newer[k], older[k] = value + _TWICE_COSINES[k] * newer[k] - older[k], newer[k]
+    for k in range(len(FREQS)):
+        power = newer[k] ** 2 + older[k] ** 2 - _TWICE_COSINES[k] * newer[k] * older[k]
+        density[k] += 2 * power / (RATE * weights)
+
+
+@kernel
+def welch(times: Array, lengths: Array, density: Array) -> None:
+    """Fills ``density`` at FREQS, in ms²/Hz, from used intervals in ms and the times of their ends.
+
+    Segments are up to 300 s long, and overlap by half or more. With none whole enough, it is NaN.
+    """
+    span, done = times[-1] - times[0], 0
+    length = min(span, _LONGEST_SEGMENT)
+    segments, series = math.ceil(2 * span / length - 1 - 1e-9), np.empty(int(length * RATE) + 1)
+    low = high = 0
+    density[:] = 0.0
+    for segment in range(segments):
+        first = times[0] + (span - length) * segment / max(segments - 1, 1)
+        while times[low + 1] <= first:
+            low += 1
+        while high < len(times) - 1 and times[high] < first + length:
+            high += 1
+        covered = 0.0
+        for i in range(low + 1, high + 1):
+            covered += lengths[i] / 1000
+        if covered >= _COVERED * length:
+            spline(times[low : high + 1], lengths[low : high + 1], first, series)
+            _add_periodogram(series, density)
+            done += 1
+    for k in range(len(density)):
+        density[k] = density[k] / done if done else np.nan

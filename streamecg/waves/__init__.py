@@ -1,0 +1,1 @@
+"""Finds the boundaries of the P wave, the QRS complex and the T wave."""

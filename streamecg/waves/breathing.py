@@ -1,0 +1,198 @@
+"""Breathing, from how it changes the QRS complex, the baseline and the intervals."""
+
+import math
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.dsp.jit import kernel, vector_kernel
+
+# The piece around each R peak: its rate, its samples, and the seconds before the peak.
+RATE, LENGTH, BEFORE, CUTOFF = 250, 60, 0.12, 45.0
+_REST, _COMPLEX = (4, 12), (15, 48)
+# A beat's row: its time; the steepest rise and fall; the swing, area and balance of the complex;
+# the level before it; and the interval. The wave is made of those before the interval.
+TIME, INTERVAL, COLUMNS = 0, 7, 8
+WINDOW_SECONDS = 32.0
+# Breaths a minute.
+RATES = np.arange(4, 60.1, 0.5)
+_TURNS = 2 * np.pi * RATES / 60
+# Drift makes slow rates look stronger than they are, so those under 16 a minute are turned down.
+_TILT = np.minimum(RATES, 16) / 16
+_ALIKE, _FEWEST_BEATS = 0.85, 10
+
+
+@vector_kernel
+def describe(piece: Array, usual: Array, row: Array) -> bool:
+    """Fills in a beat's shape, and moves the ``usual`` one towards it. False if it is another shape."""
+    mean = rest = area = cross = own = other = 0.0
+    for i in range(LENGTH):
+        mean += piece[i] / LENGTH
+    if mean != mean:
+        return False
+    for i in range(LENGTH):
+        value = piece[i] - mean
+        cross, own, other = cross + value * usual[i], own + value * value, other + usual[i] ** 2
+    is_alike = cross > _ALIKE * math.sqrt(own * other)
+    for i in range(LENGTH):
+        usual[i] += (0.1 if is_alike else 0.04) * (
+            (piece[i] - mean) / math.sqrt(own + 1e-300) - usual[i]
+        )
+    for i in range(*_REST):
+        rest += piece[i] / (_REST[1] - _REST[0])
+    rise, fall, top, bottom = -np.inf, np.inf, -np.inf, np.inf
+    for i in range(*_COMPLEX):
+        slope = piece[i] - piece[i - 2]
+        rise, fall, area = max(rise, slope), min(fall, slope), area + piece[i] - rest
+        top, bottom = max(top, piece[i]), min(bottom, piece[i])
+    row[1], row[2], row[3], row[4] = rise, fall, top - bottom, area
+    row[5], row[6] = top + bottom - 2 * rest, rest
+    return is_alike
+
+
+@kernel
+def _median(values: Array) -> float:
+    for value in values:
+        under = over = 0
+        for other in values:
+            under, over = under + (other < value), over + (other > value)
+        if max(under, over) <= len(values) // 2:
+            return value
+    return np.nan
+
+
+@vector_kernel
+def _standardise(times: Array, values: Array) -> float:
+    """Clips outliers, takes out a cubic, and scales to a deviation of 1. Returns the former deviation."""
+    count, middle, work = len(values), _median(values), np.empty((5, len(values)))
+    for i in range(count):
+        work[4, i] = abs(values[i] - middle)
+    limit = 4.5 * _median(work[4])
+    for i in range(count):
+        values[i] = min(max(values[i] - middle, -limit), limit)
+    for degree in range(4):
+        power = work[degree]
+        for i in range(count):
+            power[i] = work[degree - 1, i] * (times[i] - times[count // 2]) if degree else 1.0
+        for lower in range(degree):
+            _remove(work[lower], power)
+        _remove(power, values)
+    squares = 1e-300
+    for i in range(count):
+        squares += values[i] ** 2 / count
+    for i in range(count):
+        values[i] /= math.sqrt(squares)
+    return math.sqrt(squares)
+
+
+@vector_kernel
+def _remove(direction: Array, values: Array) -> None:
+    cross = own = 0.0
+    for i in range(len(values)):
+        cross, own = cross + direction[i] * values[i], own + direction[i] ** 2
+    for i in range(len(values)):
+        values[i] -= cross / own * direction[i]
+
+
+@kernel
+def _share_near(spectrum: Array, at: int, reach: int) -> float:
+    total = 0.0
+    for k in range(max(at - reach, 0), min(at + reach + 1, len(spectrum))):
+        total += spectrum[k]
+    return total
+
+
+@vector_kernel
+def _spectra(times: Array, series: Array, now: float, highest: float) -> Array:
+    """Of each row of ``series``, taken at the beats' own times; each sums to 1."""
+    real, imaginary = np.zeros((len(series), len(RATES))), np.zeros((len(series), len(RATES)))
+    cosines, sines = np.empty(len(RATES)), np.empty(len(RATES))
+    for i in range(len(times)):
+        age = now - times[i]
+        wave = complex(math.cos(_TURNS[0] * age), math.sin(_TURNS[0] * age))
+        step = _TURNS[1] - _TURNS[0]
+        turn = complex(math.cos(step * age), math.sin(step * age))
+        for k in range(len(RATES)):
+            cosines[k], sines[k], wave = wave.real, wave.imag, wave * turn
+        for j in range(len(series)):
+            value = series[j, i] * min(1.0, age / 5 + 0.1, (WINDOW_SECONDS - age) / 5)
+            for k in range(len(RATES)):
+                real[j, k] += value * cosines[k]
+                imaginary[j, k] += value * sines[k]
+    for j in range(len(series)):
+        total = 1e-300
+        for k in range(len(RATES)):
+            real[j, k] = (real[j, k] ** 2 + imaginary[j, k] ** 2) * _TILT[k] * (RATES[k] <= highest)
+            total += real[j, k]
+        for k in range(len(RATES)):
+            real[j, k] /= total
+    return real
+
+
+@kernel
+def _follow_wave(series: Array, clearness: Array, scales: Array, mix: Array) -> None:
+    """One step towards the main component of the shapes. ``mix`` has its direction, then the weight
+    of each column in its own unit."""
+    direction, weights, norm = mix[0], mix[1], 1e-300
+    pulled = np.zeros(len(direction))
+    for i in range(series.shape[1]):
+        wave = 0.0
+        for j in range(len(direction)):
+            wave += direction[j] * clearness[j] * series[j, i]
+        for j in range(len(direction)):
+            pulled[j] += wave * clearness[j] * series[j, i] / series.shape[1]
+    for j in range(len(direction)):
+        norm += pulled[j] ** 2
+    total = 1e-300
+    for j in range(len(direction)):
+        direction[j] = pulled[j] / math.sqrt(norm) + 1e-6
+        total += abs(direction[j]) * clearness[j]
+    for j in range(len(direction)):
+        weights[j] = direction[j] * clearness[j] / total / scales[j] if scales[j] > 1e-100 else 0.0
+
+
+@kernel
+def estimate(beats: Array, now: float, fused: Array, mix: Array) -> tuple[float, float]:
+    """The rate, and the share of the spectrum near it, from the rows of the last WINDOW_SECONDS.
+
+    The spectra are summed by how clear a peak each has, into the running mean ``fused``.
+    """
+    if len(beats) < _FEWEST_BEATS:
+        fused[:] = 0.0
+        return np.nan, 0.0
+    columns, scales, clearness = (
+        np.empty((COLUMNS, len(beats))),
+        np.empty(COLUMNS),
+        np.zeros(COLUMNS),
+    )
+    for i in range(len(beats)):
+        for j in range(COLUMNS):
+            columns[j, i] = beats[i, j]
+    times, series, heart_rate = columns[TIME], columns[1:], 60 / _median(columns[INTERVAL])
+    for j in range(len(series)):
+        scales[j] = _standardise(times, series[j])
+    spectra, total = _spectra(times, series, now, heart_rate / 2), 1e-300
+    for j in range(len(series)):
+        for k in range(len(RATES)):
+            clearness[j] = max(clearness[j], _share_near(spectra[j], k, 3))
+        total += clearness[j]
+    _follow_wave(series, clearness, scales, mix)
+    whole = 1e-300
+    for k in range(len(RATES)):
+        fused[k] *= 0.8
+        for j in range(len(series)):
+            fused[k] += 0.2 * clearness[j] / total * spectra[j, k]
+        whole += fused[k]
+    best, most = 0, 0.0
+    for k in range(len(RATES)):
+        # A breath is no sine wave, so a peak at twice the rate speaks for it.
+        own, double = _share_near(fused, k, 1), _share_near(fused, 2 * k + 8, 1)
+        if own + min(own, double) > most:
+            best, most = k, own + min(own, double)
+    centre = 0.0
+    for k in range(max(best - 2, 0), min(best + 3, len(RATES))):
+        centre += fused[k] * RATES[k] / (_share_near(fused, best, 2) + 1e-300)
+    # A slow heart spreads noise over fewer rates, so a peak means less.
+    return centre, min(
+        _share_near(fused, best, 4) / whole * math.sqrt(min(heart_rate, 120) / 81), 1.0
+    )
