@@ -5,11 +5,11 @@ import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from streamecg.batch.result_names import SUMMARY, belongs_to_another, earlier_results
-from streamecg.batch.results import Progress, Results
+from streamecg.batch.results import Outcome, Progress, Results
 from streamecg.core.errors import StreamEcgError
+from streamecg.files.corrections import load_corrections
 from streamecg.files.formats import FORMATS
 from streamecg.files.protection import refuse_to_replace_inputs
 from streamecg.files.recording import ReadOptions
@@ -30,6 +30,8 @@ class Job:
     reading: ReadOptions
     plot: bool
     overwrite: bool
+    epoch: float | None = None
+    beats: Path | None = None
     inputs: tuple[Path, ...] = ()
     token: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
 
@@ -43,11 +45,11 @@ class Job:
         shutil.rmtree(self.scratch, ignore_errors=True)
 
 
-Result = tuple[Job, dict[str, Any] | StreamEcgError]
+Result = tuple[Job, Outcome | StreamEcgError]
 
 
 def attempt(job: Job, progress: Progress | None = None) -> Result:
-    """The job with its summary, or with the error that it ran into."""
+    """The job with its outcome, or with the error that it ran into."""
     try:
         return job, run_job(job, progress)
     except StreamEcgError as error:
@@ -59,24 +61,27 @@ def attempt(job: Job, progress: Progress | None = None) -> Result:
         return job, StreamEcgError(f"Unexpected {error!r}; please report it, with the file.")
 
 
-def run_job(job: Job, progress: Progress | None = None) -> dict[str, Any]:
-    """Returns the summary. Results are moved into place only when all are whole."""
+def run_job(job: Job, progress: Progress | None = None) -> Outcome:
+    """Results are moved into place only when all are whole."""
     _check_targets(
         job, [job.stem + SUMMARY, *(job.stem + ending for ending in FORMATS[job.format].written)]
     )
     recording = open_for_processing(job.path, job.reading)
     pipeline = Pipeline(recording.info, job.settings)
+    if job.beats:
+        pipeline.use_beats(load_corrections(job.beats, recording))
+        recording.notes.append(f"The beats are those of {job.beats.name}.")
     folder = job.scratch / "results"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         results = Results(recording, pipeline, folder / job.stem, plot=job.plot)
         if not results.gather(progress):
             raise StreamEcgError(f"{job.path} holds no samples; export it again.")
-        summary = results.write(FORMATS[job.format], job.path.name)
+        outcome = results.write(FORMATS[job.format], job.path.name, job.epoch)
         _move_into_place(job, folder)
     finally:
         job.tidy()
-    return summary
+    return outcome
 
 
 def _check_targets(job: Job, names: Sequence[str]) -> None:

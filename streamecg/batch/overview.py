@@ -1,87 +1,88 @@
-"""The picture of ``process --plot``."""
+"""The one-page report of ``process --plot``."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from streamecg.batch import report_panels as panels
 from streamecg.batch.strips import StripChoice
 from streamecg.core.results import Output
 from streamecg.core.stage import Array
+from streamecg.files.recording import Marker
 from streamecg.pipeline.pipeline import Pipeline
-from streamecg.spectra.evolutionary import EvolutionarySpectrum
 
-_RATE_POINTS = 4000
-_BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#777777"
+_TREND_POINTS = 4000
+_A4_INCHES = (11.0, 15.5)
+_WITH_A_HEART = [["rate"] * 3, ["breathing"] * 3, ["intervals", "poincare", "beat"]]
+_OF_ANY_SIGNAL = [["raw"] * 3, ["clean"] * 3, ["spectrum"] * 3]
 
 
 class Overview:
-    """Keeps one strip and a thinned rate trend, however long the recording is."""
+    """Keeps one strip, thinned trends and each beat's boundaries."""
 
     def __init__(self, pipeline: Pipeline, length: int) -> None:
         self._pipeline, self._fs = pipeline, pipeline.info.fs
         self._strips, self._duration = StripChoice(pipeline, length), length / self._fs
-        self._rates = np.full((2, _RATE_POINTS), np.nan)
-        self._points = int(min(_RATE_POINTS, self._duration / 2 + 1))
+        points = int(min(_TREND_POINTS, self._duration / 2 + 1))
+        # The heart's rate, the fetus's, and the breathing rate.
+        self._trends = np.full((3, points), np.nan)
+        self._boundaries = [np.empty((0, 7))]
 
     def add(self, block: Array, out: Output) -> None:
         self._strips.add(block, out)
-        for rates, beats in zip(self._rates, (out.beats, out.fetal_beats)):
-            for beat in beats:
-                rates[min(int(beat.time / self._duration * self._points), self._points - 1)] = (
-                    beat.hr
-                )
+        for trend, beats in zip(self._trends, (out.beats, out.fetal_beats)):
+            self._follow(trend, [beat.time for beat in beats], [beat.hr for beat in beats])
+        if rows := out.tracks.get("breathing"):
+            self._follow(self._trends[2], rows.times, rows["rate"])
+        if rows := out.tracks.get("waves"):
+            self._boundaries.append(np.column_stack((rows.times, rows.values[:, :6])))
 
-    def save(self, path: Path) -> None:
+    def _follow(self, trend: Array, times: Any, values: Any) -> None:
+        places = np.array(times) / self._duration * len(trend)
+        trend[np.minimum(places.astype(int), len(trend) - 1)] = values
+
+    def save(
+        self,
+        path: Path,
+        summary: dict[str, Any],
+        intervals: tuple[Array, Array, Array],
+        markers: Sequence[Marker],
+    ) -> None:
         from matplotlib.figure import Figure
 
-        info, strip = self._pipeline.info, self._strips.best()
-        shown, end = strip.channel, strip.first + len(strip.raw)
-        figure = Figure(figsize=(13, 9), layout="constrained")
-        before, after, spectrum, rate = figure.subplots(4, 1)
-        title = f"{info.name}, {info.labels[shown]}. Research use only; not a medical device."
-        figure.suptitle(title, parse_math=False)
-        time = np.arange(strip.first, end) / self._fs
-        for axes, kept, name, colour in (
-            (before, strip.raw, "Raw", _GREY),
-            (after, strip.clean, "Cleaned", _BLUE),
-        ):
-            axes.plot(time, kept, color=colour, linewidth=0.8)
-            axes.set_ylabel(f"{name} ({info.units[shown] or 'no unit'})", parse_math=False)
-            axes.grid(alpha=0.3)
-        for at, label in ((beat.time, beat.label) for beat in strip.beats):
-            after.text(
-                at,
-                1.0,
-                label or "▾",
-                transform=after.get_xaxis_transform(),
-                ha="center",
-                va="bottom",
-            )
-        stage = EvolutionarySpectrum(self._fs)
-        values = np.concatenate((stage.process(strip.clean), stage.flush()))
-        level = 10 * np.log10(np.maximum(values.T, 1e-30))
-        top = np.percentile(np.nan_to_num(level, nan=-300), 99.5)
-        extent = (time[0], end / self._fs, 0, stage.freqs[-1])
-        image = spectrum.imshow(
-            level, origin="lower", aspect="auto", extent=extent, vmin=top - 45, vmax=top
+        info, strip, speed = (
+            self._pipeline.info,
+            self._strips.best(),
+            self._pipeline.plan.heart_speed,
         )
-        figure.colorbar(image, ax=spectrum, label="dB", pad=0.01)
-        spectrum.set(ylabel="Evolutionary spectrum (Hz)", xlabel="Time (s)")
-        for axes in (before, after):
-            axes.set_xlim(*extent[:2])
-        minutes = (np.arange(self._points) + 0.5) * self._duration / self._points / 60
-        for rates, name, colour in zip(self._rates, ("heart", "fetal heart"), (_BLUE, _ORANGE)):
-            if np.isfinite(rates).any():
-                rate.plot(
-                    minutes,
-                    rates[: self._points],
-                    ".-",
-                    color=colour,
-                    markersize=2,
-                    linewidth=0.8,
-                    label=name,
-                )
-                rate.legend(loc="upper right")
-        rate.set(ylabel="Rate (bpm)", xlabel="Time (min)", xlim=(0, self._duration / 60))
-        rate.grid(alpha=0.3)
+        rows: Any = _WITH_A_HEART + _OF_ANY_SIGNAL if summary["beats"] else _OF_ANY_SIGNAL
+        figure = Figure(
+            figsize=(_A4_INCHES[0], _A4_INCHES[1] * (len(rows) + 1) / 7), layout="constrained"
+        )
+        heights = [{"rate": 1.4, "breathing": 0.7, "intervals": 1.7}.get(row[0], 1) for row in rows]
+        axes = figure.subplot_mosaic(rows, height_ratios=heights)
+        figure.suptitle(
+            panels.heading(info.name, info.labels[strip.channel], summary), parse_math=False
+        )
+        unit = info.units[strip.channel] or "no unit"
+        panels.draw_strip(axes["raw"], axes["clean"], strip, self._fs, unit)
+        panels.draw_signal_spectrum(axes["spectrum"], strip, self._fs, self._pipeline.settings)
+        if summary["beats"]:
+            minutes = (
+                (np.arange(self._trends.shape[1]) + 0.5)
+                * self._duration
+                / self._trends.shape[1]
+                / 60
+            )
+            panels.draw_rates(axes["rate"], minutes, self._trends[:2], markers, summary)
+            panels.draw_breathing(axes["breathing"], minutes, self._trends[2], summary)
+            panels.draw_interval_spectrum(
+                axes["intervals"], intervals, speed, summary["variability"]
+            )
+            panels.draw_poincare(axes["poincare"], intervals, summary["variability"])
+            panels.draw_mean_beat(
+                axes["beat"], strip, np.concatenate(self._boundaries), self._fs, speed, unit
+            )
         figure.savefig(path, dpi=100)

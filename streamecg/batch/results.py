@@ -1,12 +1,22 @@
 """Runs a recording through a pipeline, and writes every result into a folder."""
 
 import json
+import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamecg.batch.epochs import (
+    COLUMNS,
+    EpochMeasures,
+    Row,
+    epochs_of,
+    variability_between,
+    write_table,
+)
+from streamecg.batch.intervals import IntervalFiles
 from streamecg.batch.result_names import SUMMARY
 from streamecg.batch.summary import Summary
 from streamecg.core.errors import StreamEcgError
@@ -26,6 +36,11 @@ Progress = Callable[[int, int], None]
 _BLOCK_SECONDS = 400
 
 
+class Outcome(NamedTuple):
+    summary: dict[str, Any]
+    epochs: list[Row]
+
+
 class Results:
     """Files are named ``base-…``. Spools go beside the folder that ``base`` is in."""
 
@@ -40,6 +55,10 @@ class Results:
         tracks = [BEATS, *(measure.track for measure in pipeline.measures.values())]
         self._writers = {t.name: writer_for(t, self._named(f"-{t.name}"), info.fs) for t in tracks}
         self._beats: list[Marker] = []
+        self._intervals = IntervalFiles(
+            self._named("-intervals.csv"), self._named("-rr.txt"), scratch / "intervals"
+        )
+        self._epochs = EpochMeasures(scratch)
         self._summary, self._overview = Summary(pipeline), None
         if plot:
             from streamecg.batch.overview import Overview
@@ -55,6 +74,8 @@ class Results:
             for rows in (beat_rows(BEATS, out.labelled), *out.tracks.values()):
                 self._writers[rows.track.name].append(rows)
                 self._beats += _beat_markers(rows)
+            self._intervals.append(out.intervals)
+            self._epochs.add([beat.time for beat in out.labelled], out.tracks)
             self._summary.add(out)
             if self._overview:
                 self._overview.add(block, out)
@@ -62,8 +83,8 @@ class Results:
                 progress(self._clean.rows, self._recording.length)
         return self._clean.rows
 
-    def write(self, format: Format, source: str) -> dict[str, Any]:
-        """Finishes every file; returns the summary."""
+    def write(self, format: Format, source: str, epoch: float | None) -> Outcome:
+        """Finishes every file. ``epoch`` is the seconds of each epoch, if markers do not set them."""
         for writer in self._writers.values():
             writer.close()
         markers, notes = self._markers()
@@ -78,13 +99,19 @@ class Results:
             arrays = {"values": spool, "times": np.arange(spool.rows) / stage.column_rate}
             arrays |= {"freqs": stage.freqs, "format_version": FORMAT_VERSION}
             write_npz(self._named(f"-{name}.npz"), arrays)
-        if self._overview:
-            self._overview.save(self._named("-overview.png"))
-        summary = self._summary.result(
-            source, self._clean.rows, start, [*self._recording.notes, *notes]
+        intervals, speed = self._intervals.whole(), self._pipeline.plan.heart_speed
+        epochs = self._epochs.rows(
+            epochs_of(markers, self._clean.rows / info.fs, epoch), intervals, speed
         )
+        write_table(self._named("-epochs.csv"), COLUMNS, epochs)
+        whole = variability_between(intervals, 0, math.inf, speed)
+        summary = self._summary.result(
+            source, self._clean.rows, start, [*self._recording.notes, *notes], whole
+        )
+        if self._overview:
+            self._overview.save(self._named("-overview.png"), summary, intervals, markers)
         self._named(SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
-        return summary
+        return Outcome(summary, epochs)
 
     def _markers(self) -> tuple[list[Marker], list[str]]:
         """The input's markers, but for other people's beat labels; or a note on why there are none."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -41,7 +41,8 @@ class Summary:
         self._beats, self._fetal = _Tally(), _Tally()
         self._classes: Counter[str] = Counter()
         self._leads: Counter[str] = Counter()
-        self._unusable: list[dict[str, Any]] = []
+        self.unusable: list[dict[str, Any]] = []
+        self._hints: list[str] = []
 
     def add(self, out: Output) -> None:
         self._beats.add(out.labelled)
@@ -49,31 +50,38 @@ class Summary:
         self._classes.update([beat.label for beat in out.labelled if beat.label])
         self._leads.update([self._pipeline.info.labels[beat.lead] for beat in out.labelled])
         for event in out.events:
-            if event.kind != "lead":
+            if event.kind in ("signal lost", "signal back"):
                 self._close_stretch(event.time)
+            if event.kind == "hint":
+                self._hints.append(f"{event.detail.capitalize()}.")
             if event.kind == "signal lost":
-                self._unusable.append(
+                self.unusable.append(
                     {"start": _known(event.time), "end": None, "reason": event.detail}
                 )
 
     def _no_beats(self, seconds: float) -> str:
         faults: Counter[str] = Counter()
-        for stretch in self._unusable:
+        for stretch in self.unusable:
             faults[stretch["reason"]] += stretch["end"] - stretch["start"]
         return why_no_beats(
             self._pipeline, seconds, max(faults, key=faults.__getitem__, default="")
         )
 
     def _close_stretch(self, time: float) -> None:
-        if self._unusable and self._unusable[-1]["end"] is None:
-            self._unusable[-1]["end"] = _known(time)
+        if self.unusable and self.unusable[-1]["end"] is None:
+            self.unusable[-1]["end"] = _known(time)
 
     def result(
-        self, source: str, samples: int, start: datetime | None, notes: Sequence[str]
+        self,
+        source: str,
+        samples: int,
+        start: datetime | None,
+        notes: Sequence[str],
+        variability: Mapping[str, float],
     ) -> dict[str, Any]:
         pipeline, info = self._pipeline, self._pipeline.info
         self._close_stretch(samples / info.fs)
-        spread = pipeline.heart.variability.overall.spread() if pipeline.heart else (math.nan,) * 3
+        advice = self._hints or ([] if self._beats.count else [self._no_beats(samples / info.fs)])
         result = {
             "format_version": FORMAT_VERSION,
             "version": VERSION,
@@ -89,9 +97,9 @@ class Summary:
             "beats_by_class": dict(sorted(self._classes.items())),
             "beats_by_lead": dict(self._leads),
             "heart_rate": self._beats.heart_rate(),
-            "variability": dict(zip(("rmssd", "sdnn", "pnn50"), map(_known, spread))),
-            "unusable": self._unusable,
-            "notes": [*notes, *([] if self._beats.count else [self._no_beats(samples / info.fs)])],
+            "variability": {name: _known(value) for name, value in variability.items()},
+            "unusable": self.unusable,
+            "notes": [*notes, *advice],
         }
         if pipeline.fetal_vitals:
             result |= {

@@ -1,17 +1,26 @@
 import gc
 import sys
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from streamecg.cli import options
 from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.files.companions import files_of
 from streamecg.files.formats import FORMATS
+from streamecg.files.protection import identify, refuse_to_replace_inputs
+from streamecg.settings import Settings
+
+if TYPE_CHECKING:
+    from streamecg.batch.job import Job, Result
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 @click.command("process")
-@click.argument("files", nargs=-1, required=True, metavar="FILE…")
+@click.argument("files", nargs=-1, required=True, metavar="FILE|FOLDER…")
 @click.option(
     "--out",
     required=True,
@@ -34,72 +43,119 @@ from streamecg.files.formats import FORMATS
     help="Files at a time, in local processes.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Hand the files to this Dask scheduler.")
-@click.option("--plot", is_flag=True, help="Write an overview picture for each file.")
+@click.option("--plot", is_flag=True, help="Write a one-page report for each file.")
+@click.option("--table", type=_FILE, metavar="F.csv", help="One row for each file and epoch.")
+@click.option(
+    "--epoch",
+    type=options.Number(1, 1e7),
+    metavar="S",
+    help="Epochs of this length, in place of markers.",
+)
+@click.option(
+    "--beats", type=_FILE, metavar="F.csv", help="Corrected beats, in place of detected ones."
+)
 @click.option("--overwrite", is_flag=True, help="Replace existing results.")
 @options.reading
 @options.pipeline
 def command(
-    files: tuple[str, ...], out: Path, jobs: int, scheduler: str | None, **given: Any
+    files: tuple[str, ...], jobs: int, scheduler: str | None, table: Path | None, **given: Any
 ) -> None:
-    """Run the same engine over files, at full speed."""
+    """Run the same engine over files or folders, at full speed."""
     settings = options.settings_from(given, mode="precise")
-    from streamecg.batch import runners
-    from streamecg.batch.job import Job
-    from streamecg.batch.result_names import endings
-    from streamecg.batch.stems import unique_stems
+    from streamecg.batch.inputs import gather
     from streamecg.cli.feedback import report_compiling
-    from streamecg.files.companions import files_of
-    from streamecg.files.protection import identify
-    from streamecg.files.reading import locate
 
     report_compiling()
+    titles, errors = gather(files)
+    for error in errors:
+        click.echo(f"Error: {error}", err=True)
+    if given["beats"] and len(titles) > 1:
+        raise SettingsError("--beats belongs to one recording; process each file with its own.")
+    work = _jobs_for(list(titles), settings, given, is_remote=bool(scheduler))
+    if table:
+        _check_table(table, work, given["overwrite"])
     gc.freeze()  # numba's many objects would be scanned again every few thousand beats
-    errors: list[StreamEcgError] = []
-    found: dict[Path, Path] = {}
-    for name in files:
-        try:
-            path = locate(name)
-            found.setdefault(path.resolve(), path.absolute() if scheduler else path)
-        except StreamEcgError as error:
-            errors.append(error)
-            click.echo(f"Error: {error}", err=True)
-    paths = list(found.values())
-    reading = options.reading_from(given)
-    if scheduler and Path(settings.model).is_file():
-        settings = settings.changed({"model": Path(settings.model).absolute()})
-    inputs = identify([Path(settings.model), *(file for path in paths for file in files_of(path))])
-
-    def inputs_at_risk(stem: str) -> tuple[Path, ...]:
-        targets = identify(out.absolute() / (stem + ending) for ending in endings())
-        return tuple(target for file_id, target in targets.items() if file_id in inputs)
-
-    work = [
-        Job(
-            path,
-            stem,
-            out.absolute() if scheduler else out,
-            settings=settings,
-            reading=reading,
-            inputs=inputs_at_risk(stem),
-            **given,
-        )
-        for path, stem in zip(paths, unique_stems(paths, for_wfdb=given["format"] == "wfdb"))
-    ]
-    if scheduler:
-        results = runners.run_on_cluster(work, scheduler, lambda text: click.echo(text, err=True))
-    elif min(jobs, len(work)) > 1:
-        results = runners.run_in_processes(work, min(jobs, len(work)))
-    else:
-        results = runners.run_here(work)
-    for job, result in results:
+    epochs = {}
+    for job, result in _run(work, jobs, scheduler):
         if isinstance(result, StreamEcgError):
             errors.append(result)
             named = "" if str(job.path) in str(result) else f"{job.path}: "
             click.echo(f"Error: {named}{result}", err=True)
         else:
-            click.echo(f"{job.path} -> {job.out / job.stem}-*: {_outcome(result)}")
+            epochs[job.stem] = result.epochs if table else []
+            click.echo(f"{job.path} -> {job.out / job.stem}-*: {_outcome(result.summary)}")
+    if table and epochs:
+        rows = [
+            {"file": title} | row
+            for job, title in zip(work, titles.values())
+            for row in epochs.get(job.stem, ())
+        ]
+        _write_table(table, rows, len(errors))
     if errors:
         sys.exit(2 if all(isinstance(error, SettingsError) for error in errors) else 1)
+
+
+def _jobs_for(
+    paths: list[Path], settings: Settings, given: dict[str, Any], *, is_remote: bool
+) -> list["Job"]:
+    from streamecg.batch.job import Job
+    from streamecg.batch.result_names import endings
+    from streamecg.batch.stems import unique_stems
+
+    reading, model = options.reading_from(given), Path(settings.model)
+    if is_remote:  # a worker has another current folder
+        paths = [path.absolute() for path in paths]
+        given = given | {name: given[name].absolute() for name in ("out", "beats") if given[name]}
+        settings = settings.changed({"model": model.absolute()} if model.is_file() else {})
+    parts = [file for path in paths for file in files_of(path)]
+    inputs = identify([model, *filter(None, [given["beats"]]), *parts])
+
+    def inputs_at_risk(stem: str) -> tuple[Path, ...]:
+        targets = identify(given["out"].absolute() / (stem + ending) for ending in endings())
+        return tuple(target for file_id, target in targets.items() if file_id in inputs)
+
+    return [
+        Job(path, stem, settings=settings, reading=reading, inputs=inputs_at_risk(stem), **given)
+        for path, stem in zip(paths, unique_stems(paths, for_wfdb=given["format"] == "wfdb"))
+    ]
+
+
+def _run(work: list["Job"], jobs: int, scheduler: str | None) -> Iterator["Result"]:
+    from streamecg.batch import runners
+
+    if scheduler:
+        return runners.run_on_cluster(work, scheduler, lambda text: click.echo(text, err=True))
+    if min(jobs, len(work)) > 1:
+        return runners.run_in_processes(work, min(jobs, len(work)))
+    return runners.run_here(work)
+
+
+def _check_table(table: Path, work: list["Job"], overwrite: bool) -> None:
+    """Before the work, so that none is wasted."""
+    from streamecg.batch.result_names import owners
+
+    inputs = [file for job in work for file in (*files_of(job.path), *filter(None, [job.beats]))]
+    refuse_to_replace_inputs([table], inputs)
+    if any(
+        job.stem in owners(table.name) and job.out.resolve() == table.resolve().parent
+        for job in work
+    ):
+        raise SettingsError(f"{table} is the name of another result; choose another --table.")
+    if table.exists() and not overwrite:
+        raise StreamEcgError(f"{table} exists; add --overwrite, or choose another --table.")
+    table.parent.mkdir(parents=True, exist_ok=True)
+
+
+def _write_table(table: Path, rows: list[dict[str, Any]], failures: int) -> None:
+    from streamecg.batch.epochs import COLUMNS, write_table
+
+    partial = table.with_name(f".{table.name}.partial")
+    write_table(partial, ["file", *COLUMNS], rows)
+    partial.replace(table)
+    click.echo(
+        f"{table}: {len(rows)} rows"
+        + f"; {failures} inputs failed, and are not in it" * bool(failures)
+    )
 
 
 def _outcome(summary: dict[str, Any]) -> str:

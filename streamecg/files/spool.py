@@ -15,7 +15,7 @@ class Spool:
     def __init__(self, path: Path, width: int, dtype: Any = np.float64) -> None:
         self._path, self.width, self.dtype = path, width, np.dtype(dtype)
         self.rows = 0
-        path.touch()
+        path.write_bytes(b"")
 
     def append(self, rows: Array) -> None:
         with self._path.open("ab") as file:
@@ -28,6 +28,9 @@ class Spool:
         with self._path.open("rb") as file:
             while len(piece := np.fromfile(file, self.dtype, count * self.width)):
                 yield piece.reshape(-1, self.width)
+
+    def whole(self) -> Array:
+        return np.fromfile(self._path, self.dtype).reshape(-1, self.width)
 
     def largest(self) -> Array:
         """Each column's largest magnitude, or 1 if it has none."""

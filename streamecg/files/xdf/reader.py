@@ -1,14 +1,12 @@
 """Turns one signal of an XDF file, and the file's marker streams, into a recording."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from streamecg.core.channels import Role, role_of
 from streamecg.core.errors import StreamEcgError
-from streamecg.core.metadata import StreamHeader
+from streamecg.core.metadata import marker_text
 from streamecg.core.signal import is_supported_rate
 from streamecg.core.sources import plausible
 from streamecg.core.timeline import neat_rate
@@ -18,7 +16,6 @@ from streamecg.files.recording import Marker, ReadOptions, Recording
 from streamecg.files.stamps import StampScan
 from streamecg.files.xdf.streams import XdfStreams
 
-_MARKERS = re.compile("(?i)mark|event|trig|stim")
 # A smaller error of rate changes no heart rate, and stamps are only this good in seconds.
 _HARMLESS_ERROR, _STAMP_ERROR = 1e-3, 0.05
 
@@ -37,12 +34,9 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
 
     def annotations() -> list[Marker]:
         return [
-            Marker(
-                gaps.time_of(sample),
-                " ".join(v if isinstance(v, str) else f"{v:.15g}" for v in row),
-            )
+            Marker(gaps.time_of(sample), marker_text(row))
             for number, other in streams.headers.items()
-            if _holds_markers(other)
+            if other.holds_markers
             for stamps, values in streams.samples(number)
             for sample, row in zip(scan.samples_at(stamps).tolist(), values)
             if np.isfinite(sample)
@@ -89,12 +83,3 @@ def _true_rate(declared: float, stamped: float, rows: int) -> tuple[float, list[
             f"{note}, which cannot be processed; rates and intervals are off by that much."
         ]
     return neat_rate(stamped, min(doubt, 0.005) / 2), [f"{note}, which is used."]
-
-
-def _holds_markers(header: StreamHeader) -> bool:
-    info = header.info
-    if header.is_ours or header.is_signal:
-        return False
-    # Irregular numbers may as well be a strap's heart rates.
-    is_code = header.format.startswith("int") and role_of(info.name, info.kind) is Role.UNKNOWN
-    return header.format == "string" or is_code or bool(_MARKERS.search(f"{info.kind} {info.name}"))

@@ -25,6 +25,10 @@ class _Stream:
     count: int = 0
 
 
+def _packed_text(text: str) -> bytes:
+    return xdf.pack_length(len(encoded := text.encode())) + encoded
+
+
 class XdfWriter:
     """Chunks are gathered and go out whole in one ``commit``; a failed one is taken back."""
 
@@ -50,10 +54,9 @@ class XdfWriter:
     def write(self, number: int, values: Array | Sequence[Sequence[str]], stamps: Array) -> None:
         stream = self._streams[number - 1]
         if stream.header.format == "string":
-            texts = (row[0].encode() for row in values)
             body = b"".join(
-                struct.pack("<Bd", 8, stamp) + xdf.pack_length(len(text)) + text
-                for stamp, text in zip(stamps, texts)
+                struct.pack("<Bd", 8, stamp) + b"".join(map(_packed_text, row))
+                for stamp, row in zip(stamps, values)
             )
         else:
             layout = xdf.stamped_rows(stream.header.format, stream.header.info.channels)

@@ -1,0 +1,71 @@
+"""Turns the files and folders of a call into recordings."""
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from streamecg.batch.result_names import SUMMARY, owners
+from streamecg.core.errors import StreamEcgError
+from streamecg.files.corrections import ENDING
+from streamecg.files.folders import recordings_in
+from streamecg.files.formats import readable_titles
+from streamecg.files.other_formats import refuse_if_known
+from streamecg.files.reading import locate
+
+# Files that lie among recordings, and are none.
+_NOT_RECORDINGS = ("_events.tsv", "_channels.tsv", "_scans.tsv", "participants.tsv", ENDING)
+_TABLE_START = b"file,marker,start,end,"
+
+
+def gather(names: Sequence[str]) -> tuple[dict[Path, str], list[StreamEcgError]]:
+    """Each recording once, with what a table calls it; and what was wrong with the other names."""
+    found: dict[Path, tuple[Path, str]] = {}
+    errors = []
+    for name in names:
+        try:
+            for path, title in _named_by(name):
+                found.setdefault(path.resolve(), (path, title))
+        except StreamEcgError as error:
+            errors.append(error)
+    return dict(found.values()), errors
+
+
+def is_our_table(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_TABLE_START)) == _TABLE_START
+
+
+def _named_by(name: str) -> list[tuple[Path, str]]:
+    folder = Path(name).expanduser()
+    if (
+        not folder.is_dir()
+        or (folder / f"{folder.name}.hea").is_file()
+        or Path(f"{folder}.hea").is_file()
+    ):
+        return [(locate(name), name)]
+    refuse_if_known(folder, b"", by_suffix=True)
+    paths = [path for path in recordings_in(folder) if not _is_beside_the_point(path)]
+    if not paths:
+        raise StreamEcgError(
+            f"{name} holds no recording that is known by its extension ({readable_titles()}); name "
+            "the files themselves."
+        )
+    return [(path, path.relative_to(folder).as_posix()) for path in paths]
+
+
+def _is_beside_the_point(path: Path) -> bool:
+    """Whether it is one of our own results, or a note that goes with recordings."""
+    for stem in owners(path.name):
+        with suppress(OSError, ValueError, TypeError):
+            if "format_version" in json.loads(path.with_name(stem + SUMMARY).read_text("utf-8")):
+                return True
+    is_note = path.stem.lower() in (
+        "readme",
+        "license",
+        "licence",
+        "changes",
+        "notes",
+        "sha256sums",
+    )
+    return is_note or path.name.endswith(_NOT_RECORDINGS) or is_our_table(path)
