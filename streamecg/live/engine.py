@@ -1,7 +1,10 @@
 """Drives one pipeline: the cleaned signal goes out at once, and the rest when there is time."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from streamecg.core.messages import Mark
 from streamecg.core.results import Output
 from streamecg.core.stage import Array
 from streamecg.core.timeline import Piece
@@ -15,14 +18,21 @@ from streamecg.pipeline.tracks import CLEAN, rows_of, tracks_of
 
 # A longer gap is passed to the stages as this long, by when every one of them has noticed.
 _LONGEST_FILL = 3.5
+_MARKED_SECONDS = 0.2
 _LONGEST_BLOCK = 8192
 # Beats are looked for, and spectra made, once this much signal has gathered.
 _BEAT_SECONDS, _ANALYSIS_SECONDS = 0.02, 0.06
 
 
+class Place(NamedTuple):
+    """Where the next sample would lie on the views' time axis, and the stamp of the last one."""
+
+    seconds: float = 0.0
+    stamp: float = np.nan
+
+
 class Engine:
-    """``start`` is the index that views know the first sample by, and ``last_pushed`` is the stamp
-    of the newest cleaned sample."""
+    """It goes on ``after`` another one. ``last_pushed`` is the stamp of the newest cleaned sample."""
 
     def __init__(
         self,
@@ -30,22 +40,28 @@ class Engine:
         true_rate: TrueRate,
         publisher: Publisher,
         reporter: Reporter,
-        start: int,
+        after: Place,
     ) -> None:
-        self.pipeline, self._true_rate, self._start = pipeline, true_rate, start
+        self.pipeline, self._true_rate, self._start = (
+            pipeline,
+            true_rate,
+            round(after.seconds * pipeline.info.fs),
+        )
         self._publisher, self._reporter, self._fs = publisher, reporter, pipeline.info.fs
         self._tracks = tracks_of(pipeline)
         self._log = StampLog(self._fs, _LONGEST_BLOCK)
-        self._view = (
-            ViewFeed(self._fs, pipeline.plan.channels, start) if reporter.is_drawn else None
-        )
+        self._view = ViewFeed(pipeline, self._start) if reporter.is_drawn else None
         self._cleaned = self._searched = self._analysed = 0
-        self._last_stamp = self.last_pushed = np.nan
+        self._last_stamp, self.last_pushed = after.stamp, np.nan
 
     @property
-    def end(self) -> int:
-        """The index that views would know the next sample by."""
-        return self._start + self._log.count
+    def end(self) -> Place:
+        return Place((self._start + self._log.count) / self._fs, self._last_stamp)
+
+    @property
+    def seconds(self) -> float:
+        """Of signal so far."""
+        return self._log.count / self._fs
 
     @property
     def unsearched(self) -> float:
@@ -53,12 +69,22 @@ class Engine:
         seconds = (self._log.count - self._searched) / self._fs
         return seconds if seconds >= _BEAT_SECONDS else 0.0
 
+    def view_time(self, stamp: float) -> float:
+        """Where a moment near the newest sample lies on the views' time axis."""
+        return (
+            self.end.seconds
+            + ((stamp - self._last_stamp) * self._true_rate.per_second - 1) / self._fs
+        )
+
     def feed(self, piece: Piece) -> None:
         """Cleans and publishes; ``catch_up`` does the slower work."""
         samples, stamps, lost = piece
+        if (
+            not self._log.count and self._last_stamp < stamps[0]
+        ):  # since another engine's last sample
+            lost = max(round((stamps[0] - self._last_stamp) * self._true_rate.per_second) - 1, 0)
         if lost:
-            count = min(lost, round(_LONGEST_FILL * self._fs))
-            self._fill(count, (stamps[0] - self._last_stamp) / (lost + 1))
+            self._pass_gap(lost, float(stamps[0]))
         for first in range(0, len(stamps), _LONGEST_BLOCK):
             if first:
                 self.catch_up()
@@ -97,6 +123,21 @@ class Engine:
             )
             self.catch_up(everything=True)
 
+    def _pass_gap(self, lost: int, next_stamp: float) -> None:
+        began, count = (
+            self.end.seconds,
+            min(lost, round(_LONGEST_FILL * self._fs)) * bool(self._log.count),
+        )
+        self._fill(count, (next_stamp - self._last_stamp) / (lost + 1))
+        if self._view and lost > count:
+            self.catch_up(everything=True)
+            self._view.skip(lost - count)
+        self._start += lost - count
+        if lost > _MARKED_SECONDS * self._fs:
+            self._reporter.send(
+                Mark("outage", began, f"no signal for {lost / self._fs:.1f} s", lost / self._fs)
+            )
+
     def _fill(self, count: int, step: float) -> None:
         """Gives the stages ``count`` missing samples, ``step`` seconds apart; none is published."""
         if self._log.count:
@@ -114,6 +155,8 @@ class Engine:
             earlier_stamps, is_real = self._log.of_samples(self._cleaned, len(clean))
             self._push_clean(clean[is_real], earlier_stamps[is_real])
         self._cleaned += len(clean)
+        if prompt := {name: r for name, r in self.pipeline.measure_promptly().items() if len(r)}:
+            self._publish(Output(clean[:0], tracks=prompt))
         if self._view:
             self._view.add_input(samples)
 

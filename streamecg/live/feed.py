@@ -1,5 +1,6 @@
 """One connection to a source: from its inlet to samples with even stamps in our clock."""
 
+from collections import deque
 from collections.abc import Iterable
 from time import sleep
 
@@ -10,7 +11,7 @@ from streamecg.live.waiting_line import Arrival, WaitingLine
 from streamecg.lsl.inlet import Inlet
 from streamecg.lsl.library import pylsl
 
-_STALL_SECONDS = 1.5
+_STALL_SECONDS, _SAME_CHUNK_SECONDS = 1.5, 0.002
 # A fast replay may outrun us for good, but it ends. A device is never kept waiting on disk.
 _REPLAY_DISK_BYTES = 8 << 30
 
@@ -25,6 +26,7 @@ class Feed:
         self.true_rate = TrueRate(inlet.header, self.timeline)
         self._repeats = RepeatFilter(self.timeline)
         self._line = WaitingLine(_REPLAY_DISK_BYTES if inlet.header.speed > 1 else 0)
+        self._waits: deque[float] = deque(maxlen=15)
         self.is_open, self.arrived = False, self._now()
 
     @property
@@ -39,6 +41,12 @@ class Feed:
     def is_stalled(self) -> bool:
         patience = max(_STALL_SECONDS, 3 * self.timeline.burst_seconds)
         return self._now() - self.arrived > patience and not self.unprocessed
+
+    @property
+    def chunk_seconds(self) -> float:
+        """How long the source usually gathers samples before it sends them."""
+        waits = sorted(self._waits)
+        return waits[len(waits) // 2] if len(waits) > 1 else 0.0
 
     def open(self) -> None:
         self.inlet.open()
@@ -71,7 +79,9 @@ class Feed:
         while not self.inlet.is_lost and not self._line.is_full:
             samples, stamps = self.inlet.pull(timeout)
             if len(stamps):
-                self.arrived = self._now()
+                earlier, self.arrived = self.arrived, self._now()
+                if self.arrived - earlier > _SAME_CHUNK_SECONDS:
+                    self._waits.append(self.arrived - earlier)
                 # Behind others it may wait long, and a view would keep its whole buffer alive.
                 kept = (samples.copy(), stamps.copy()) if self._line.samples else (samples, stamps)
                 self._line.append(Arrival(*kept, self.arrived))

@@ -1,12 +1,12 @@
 """Keeps the right pipeline running, and the outlets laid out for it, as things change."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.messages import Layout
-from streamecg.live.engine import Engine
+from streamecg.live.engine import Engine, Place
 from streamecg.live.load import LoadGuard
 from streamecg.live.publisher import Publisher
 from streamecg.live.rebuild import Rebuild
@@ -20,10 +20,16 @@ from streamecg.settings import Settings
 
 
 class Processor:
-    """``name`` stands in for the source's in the outlets and the window's title."""
+    """``name`` stands in for the source's in the outlets and the window's title. ``offsets`` are
+    those of the pulses, if there are any."""
 
     def __init__(
-        self, settings: Settings, name: str | None, publisher: Publisher, reporter: Reporter
+        self,
+        settings: Settings,
+        name: str | None,
+        publisher: Publisher,
+        reporter: Reporter,
+        offsets: Sequence[float] = (),
     ) -> None:
         self._settings, self._name, self._publisher, self._reporter = (
             settings,
@@ -31,11 +37,12 @@ class Processor:
             publisher,
             reporter,
         )
+        self._offsets = offsets
         self.engine: Engine | None = None
         self.load = LoadGuard()
         self._rebuild: Rebuild | None = None
         self._requests: list[Mapping[str, Any]] = []
-        self._next_index = 0
+        self._place = Place()
 
     def prepare(self, origin: Origin) -> Pipeline:
         """A pipeline for this source, ready to run. Raises if the settings do not suit it."""
@@ -59,9 +66,7 @@ class Processor:
     def end(self) -> None:
         """The connection is over."""
         if self.engine:
-            second = round(self.engine.pipeline.info.fs)
             self._finish()
-            self._next_index += second  # views show the break as a gap
 
     def follow_rate(self) -> None:
         """Runs the stages anew if the source turns out to send at another rate."""
@@ -137,7 +142,9 @@ class Processor:
         if self.engine.adopt_spectra(pipeline):
             self._lay_out()
         else:
+            earlier = self.engine.pipeline
             self._finish()
+            pipeline.inherit_intervals(earlier)
             self._start(pipeline)
 
     def _accept(self, settings: Settings, changed: Collection[str]) -> None:
@@ -147,7 +154,7 @@ class Processor:
 
     def _start(self, pipeline: Pipeline) -> None:
         self.engine = Engine(
-            pipeline, self._true_rate, self._publisher, self._reporter, self._next_index
+            pipeline, self._true_rate, self._publisher, self._reporter, self._place
         )
         outlets = self._lay_out()
         settings, labels = pipeline.settings, pipeline.clean_info.labels
@@ -162,14 +169,14 @@ class Processor:
     def _finish(self) -> None:
         assert self.engine
         self.engine.finish()
-        self._next_index, self.engine = self.engine.end, None
+        self._place, self.engine = self.engine.end, None
 
     def _lay_out(self) -> list[str]:
         """Arranges the outlets and the views for the present pipeline; returns the outlets' names."""
         if self.engine is None:
             return []
         pipeline, plan = self.engine.pipeline, self.engine.pipeline.plan
-        self._publisher.arrange(streams_of(pipeline, self._origin, self._prefix))
+        self._publisher.arrange(streams_of(pipeline, self._origin, self._prefix, self._offsets))
         outlets = [outlet.header.info.name for outlet in self._publisher.outlets.by_track.values()]
         layout = Layout(
             pipeline.info,
@@ -181,6 +188,7 @@ class Processor:
             outlets,
             self._name or self._origin.title,
             tuple(measure.track for measure in pipeline.measures.values()),
+            plan.settings.preset,
         )
         self._reporter.send(layout)
         self._choose_spectra()

@@ -1,7 +1,8 @@
 """Hands rows to the outlets and the other sinks, which outlive any one connection to the source."""
 
+import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from streamecg.core.stage import Array
 from streamecg.lsl.outlet import LINGER_SECONDS
@@ -11,31 +12,44 @@ from streamecg.sinks.queued import News, QueuedSink
 
 
 class Publisher:
-    """``failures`` tells of each sink that has lost rows."""
+    """``failures`` tells of each sink that has lost rows. ``listeners`` hear of a track's rows at once."""
 
     def __init__(self) -> None:
         self.outlets = Outlets()
         self.streams: dict[str, Stream] = {}
         self.queues: list[QueuedSink] = []
         self.failures: list[str] = []
+        self.listeners: dict[str, Callable[[Array, Sequence[float]], None]] = {}
+        self._lock = threading.Lock()
 
     @property
-    def recording(self) -> str:
-        """The file that is being recorded, if any."""
-        return next((str(q.sink.path) for q in self.queues if q.sink.path and not q.is_ending), "")
+    def recording(self) -> Sink | None:
+        return next((q.sink for q in self.queues if q.sink.path and not q.is_ending), None)
 
     def arrange(self, streams: Mapping[str, Stream]) -> None:
-        self.outlets.arrange({name: s.header for name, s in streams.items() if name != SOURCE})
-        self.streams = dict(streams)
-        for name, outlet in self.outlets.by_track.items():
-            self.streams[name] = streams[name]._replace(header=outlet.header)
+        with self._lock:
+            self.outlets.arrange({name: s.header for name, s in streams.items() if name != SOURCE})
+            self.streams = dict(streams)
+            for name, outlet in self.outlets.by_track.items():
+                self.streams[name] = streams[name]._replace(header=outlet.header)
 
     def push(self, track: str, rows: Array, stamps: Sequence[float]) -> None:
-        """``rows`` is (stamps, fields). It never waits."""
-        if track != SOURCE:
-            self.outlets.push(track, rows, stamps)
-        for queue in self.queues if stamps else ():
-            queue.add(self.streams[track], rows, stamps)
+        """``rows`` is (stamps, fields). It never waits, and any thread may call it."""
+        if not stamps:
+            return
+        with self._lock:
+            if track != SOURCE:
+                self.outlets.push(track, rows, stamps)
+            for queue in self.queues:
+                queue.add(self.streams[track], rows, stamps)
+        if track in self.listeners:
+            self.listeners[track](rows, stamps)
+
+    def store(self, stream: Stream, rows: Array, stamps: Sequence[float]) -> None:
+        """Gives the sinks rows of a stream that is not ours to publish."""
+        with self._lock:
+            for queue in self.queues:
+                queue.add(stream, rows, stamps)
 
     def add(self, sink: Sink) -> None:
         self.queues.append(QueuedSink(sink))

@@ -55,11 +55,16 @@ class Reporter:
                 self.event(kind, detail, is_error=is_error)
             else:
                 self.say(detail)
-        self.status.recording = self._publisher.recording
+        sink = self._publisher.recording
+        self.status.recording, self.status.recorded_seconds = (
+            (str(sink.path), sink.seconds) if sink else ("", 0.0)
+        )
 
     def send_status(self) -> None:
         status = self.status
         if status.connection is not Connection.RECEIVING:
-            status.vitals = Vitals(reason="missing")
+            status.vitals = Vitals(
+                reason="starting" if status.connection.is_starting else "missing"
+            )
             status.fetal = status.fetal and status.vitals
         self.send(replace(status))

@@ -6,8 +6,11 @@ import time
 from collections.abc import Sequence
 
 from streamecg.core.messages import Command, Connection, Status
+from streamecg.live.experiment import Experiment
+from streamecg.live.markers import own_marker
 from streamecg.live.processor import Processor
 from streamecg.live.publisher import Publisher
+from streamecg.live.pulses import TRIGGER
 from streamecg.live.reporter import Reporter
 from streamecg.live.source import SourceSearch
 from streamecg.live.source_link import LULL_SECONDS, SourceLink
@@ -22,17 +25,31 @@ _TICK_SECONDS, _PAUSE_SECONDS = 0.1, 0.01
 
 
 class Session:
-    """With ``wait``, no sample is pulled until someone receives the cleaned signal."""
+    """With ``wait``, no sample is pulled until someone receives the cleaned signal. ``markers`` are
+    the marker streams to take in, and ``offsets`` are those of the pulses, in ms."""
 
     def __init__(
-        self, search: SourceSearch, settings: Settings, views: Sequence[View], *, wait: bool = False
+        self,
+        search: SourceSearch,
+        settings: Settings,
+        views: Sequence[View],
+        *,
+        wait: bool = False,
+        markers: Sequence[str] = (),
+        offsets: Sequence[float] = (),
     ) -> None:
         self._search, self._views, self._wait, self._now = search, views, wait, pylsl().local_clock
         self.stopping = threading.Event()
         self.publisher = Publisher()
         self.status = Status(search.prefix or search.wanted or "", Connection.SEARCHING)
         self._reporter = Reporter(views, self.publisher, self.status)
-        self._processor = Processor(settings, search.prefix, self.publisher, self._reporter)
+        if offsets:
+            asked = ["auto"] if settings.measure == "auto" else list(settings.measure)
+            settings = settings.changed({"measure": [*asked, TRIGGER]})
+        self._processor = Processor(
+            settings, search.prefix, self.publisher, self._reporter, offsets
+        )
+        self._experiment = Experiment(markers, offsets, self.publisher, self._reporter)
         self._link = SourceLink(search, self._processor, self.publisher, self._reporter)
         self.has_connected = False
 
@@ -42,7 +59,10 @@ class Session:
         self._deadline, tick = self._now() + max(self._duration, 2 * RESOLVE_SECONDS), 0.0
         try:
             self._search.start()
+            self._experiment.start()
             while not self.stopping.is_set() and (now := self._now()) < self._deadline:
+                if self._search.is_held:  # a device has its own limit on how long it may take
+                    self._deadline = now + max(self._duration, 2 * RESOLVE_SECONDS)
                 feed = self._link.feed
                 is_lull = feed is None or now > feed.arrived + LULL_SECONDS
                 if now >= tick and (is_lull or now > tick + _TICK_SECONDS):
@@ -72,13 +92,17 @@ class Session:
         for view in self._views:
             for command in view.commands():
                 self._obey(command)
-        while self._search.notices:
-            self._reporter.say(self._search.notices.popleft())
+        self._pass_on_notices()
         self._processor.apply_requests()
         self._link.supervise()
+        self._experiment.tick(self._processor.engine, self._link.feed)
         self._reporter.tell_of_sinks()
         self._processor.update_status()
         self._reporter.send_status()
+
+    def _pass_on_notices(self) -> None:
+        while self._search.notices:
+            self._reporter.say(self._search.notices.popleft())
 
     def _obey(self, command: Command) -> None:
         if command.name == "settings":
@@ -87,13 +111,21 @@ class Session:
             self.publisher.stop_recording()
             if command.value:  # the window has asked before it names a file that exists
                 self.publisher.add(make_sink(f"xdf:{command.value}", overwrite=True))
+        elif command.name == "marker":
+            if CLEAN in self.publisher.streams:
+                self._experiment.add(
+                    own_marker(self.publisher.streams[CLEAN].prefix, command.value)
+                )
+                self._reporter.event("marker", command.value)
         else:
             self.stopping.set()
 
     def _close(self) -> None:
         try:
+            self._pass_on_notices()
             self._link.close()
         finally:
+            self._experiment.stop()
             for queue in self.publisher.queues:
                 queue.end()
             while self.publisher.queues:

@@ -34,7 +34,8 @@ class SourceSearch:
         self.run_outlets: dict[str, str] = {}
         self._finder: Finder | None = None
         self._offer: Inlet | Exception | None = None
-        self._is_gone = self._is_stalled = self._said_waiting = False
+        self._failure: Exception | None = None
+        self._is_gone = self._is_stalled = self._said_waiting = self.is_held = False
         self._glance_due = -math.inf
         self._first_seen: dict[str, float] = {}
         self._opened_at: dict[str, float] = {}
@@ -54,9 +55,20 @@ class SourceSearch:
             self._thread.join()
         self.note_stall(False)
 
+    def hold(self) -> None:
+        """Chooses nothing until ``release`` says what."""
+        self.is_held = True
+
+    def release(self, wanted: str) -> None:
+        self.wanted, self.is_held = wanted, False
+
+    def fail(self, error: Exception) -> None:
+        """Has ``take`` raise it."""
+        self._failure = error
+
     def take(self) -> Inlet | None:
         """The source's new outlet, once there is one. Raises what the search ran into."""
-        offer = self._offer
+        offer = self._failure or self._offer
         if isinstance(offer, Exception):
             raise offer
         if offer and self.identity:
@@ -117,6 +129,9 @@ class SourceSearch:
                 self._seek_again(self.identity, streams, newcomers)
 
     def _choose(self, streams: list[Found], waited: float) -> None:
+        if self.is_held:
+            self._said_waiting = True  # the device says what it is waiting for
+            return
         matches = matching(streams, self.wanted)
         if not matches and waited > RESOLVE_SECONDS and not self._said_waiting:
             self._said_waiting = True

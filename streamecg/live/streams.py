@@ -1,6 +1,7 @@
 """The names, layouts and metadata under which a run publishes its tracks."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from streamecg.core.metadata import OWN_PREFIX, StreamHeader
 from streamecg.core.signal import SignalInfo
 from streamecg.core.tracks import Content, Track
 from streamecg.core.version import VERSION
+from streamecg.live.pulses import PULSES
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.tracks import tracks_of
 from streamecg.sinks.base import SOURCE, Stream
@@ -29,8 +31,13 @@ class Origin(NamedTuple):
         return f"{name} (id {self.id})" if self.has_namesakes else name
 
 
-def streams_of(pipeline: Pipeline, origin: Origin, prefix: str) -> dict[str, Stream]:
-    """By track: each of the pipeline's as ``PREFIX-TRACK``, and the input under its own name."""
+def streams_of(
+    pipeline: Pipeline, origin: Origin, prefix: str, offsets: Sequence[float] = ()
+) -> dict[str, Stream]:
+    """By track: each of the pipeline's as ``PREFIX-TRACK``, and the input under its own name.
+
+    With ``offsets``, there are pulses too.
+    """
     source, streams = origin.header, {}
     facts = {
         "version": VERSION,
@@ -40,7 +47,9 @@ def streams_of(pipeline: Pipeline, origin: Origin, prefix: str) -> dict[str, Str
         "speed": f"{source.speed:g}",
         "settings": json.dumps(pipeline.settings.as_dict()),
     }
-    for track in tracks_of(pipeline).values():
+    if offsets:
+        facts["offsets"] = ",".join(map(str, offsets))
+    for track in [*tracks_of(pipeline).values(), *[PULSES] * bool(offsets)]:
         name = f"{prefix}-{track.name}"
         info = SignalInfo(track.rate, track.fields, track.units, name, track.content.value)
         format = "string" if track.content is Content.EVENTS else "float32"
@@ -50,6 +59,6 @@ def streams_of(pipeline: Pipeline, origin: Origin, prefix: str) -> dict[str, Str
         header = StreamHeader(
             info, format, OWN_PREFIX + name, facts | {"delay": f"{track.delay:.4f}"}
         )
-        streams[track.name] = Stream(track, header)
+        streams[track.name] = Stream(track, header, prefix)
     raw = Track(SOURCE, source.info.labels, source.info.units, pipeline.info.fs, 0, Content.SIGNAL)
     return streams | {SOURCE: Stream(raw, source)}

@@ -33,6 +33,11 @@ class TrueRate:
         self.fs, self.stretch = source.info.fs, 1.0
 
     @property
+    def per_second(self) -> float:
+        """Samples in a second of stamps."""
+        return self._timeline.rate
+
+    @property
     def measured(self) -> float:
         """Samples in a second of signal, going by the stamps."""
         return self._timeline.rate / self._source.speed

@@ -2,21 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from streamecg.core.messages import Samples
-from streamecg.core.results import Beat, Output
+from streamecg.core.results import Beat, Interval, Output
 from streamecg.core.stage import Array
-from streamecg.pipeline.pipeline import join
+from streamecg.pipeline.pipeline import Pipeline, join
+
+Timed = TypeVar("Timed", Beat, Interval)
 
 
 class ViewFeed:
-    """``start`` is the index that views know the pipeline's first sample by, and ``channels`` are
-    the columns of the input that they show."""
+    """``start`` is the index that views know the pipeline's first sample by."""
 
-    def __init__(self, fs: float, channels: Sequence[int], start: int) -> None:
-        self._channels, self._shift = channels, start / fs
+    def __init__(self, pipeline: Pipeline, start: int) -> None:
+        self._pipeline, self._shift = pipeline, start / pipeline.info.fs
         self._raw_index = self._clean_index = start
         self._raw: list[Array] = []
         self._outputs: list[Output] = []
@@ -27,24 +29,44 @@ class ViewFeed:
     def add_output(self, out: Output) -> None:
         self._outputs.append(out)
 
+    def skip(self, count: int) -> None:
+        """Leaves room for samples that the pipeline was never given."""
+        self._raw_index += count
+        self._clean_index += count
+        self._shift += count / self._pipeline.info.fs
+
     def take(self) -> Samples | None:
         """All that was added since the last call, on the views' time axis."""
         if not self._raw:
             return None
-        raw, out = np.concatenate(self._raw)[:, self._channels], join(self._outputs)
+        raw, out = np.concatenate(self._raw)[:, self._pipeline.plan.channels], join(self._outputs)
         self._raw, self._outputs = [], []
         spectra = {name: c._replace(times=c.times + self._shift) for name, c in out.spectra.items()}
         tracks = {
             name: replace(rows, times=rows.times + self._shift, beats=self._moved(rows.beats))
             for name, rows in out.tracks.items()
+            if len(rows)
         }
-        moved = Output(
-            out.clean, self._moved(out.beats), self._moved(out.labelled), [], [], spectra, tracks
+        beats, labelled, intervals = (
+            self._moved(out.beats),
+            self._moved(out.labelled),
+            self._moved(out.intervals),
         )
-        message = Samples(self._raw_index, raw, self._clean_index, moved)
+        moved = Output(out.clean, beats, labelled, [], [], spectra, tracks, intervals)
+        spectrum = (
+            self._interval_spectrum() if intervals and "hrv" in self._pipeline.measures else None
+        )
+        message = Samples(self._raw_index, raw, self._clean_index, moved, spectrum)
         self._raw_index += len(raw)
         self._clean_index += len(out.clean)
         return message
 
-    def _moved(self, beats: Sequence[Beat]) -> list[Beat]:
-        return [beat._replace(time=beat.time + self._shift) for beat in beats]
+    def _moved(self, items: Sequence[Timed]) -> list[Timed]:
+        return [item._replace(time=item.time + self._shift) for item in items]
+
+    def _interval_spectrum(self) -> tuple[Array, Array]:
+        from streamecg.variability.measures import spectrum_of
+
+        assert self._pipeline.heart
+        times, lengths, used, *_ = map(np.array, zip(*self._pipeline.heart.recent_intervals()))
+        return spectrum_of(times, lengths, used, self._pipeline.plan.heart_speed)

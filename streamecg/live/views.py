@@ -41,6 +41,8 @@ def status_line(status: Status) -> str:
     parts += [f"{status.rate:.1f} Hz", f"delay {1000 * status.delay:.0f} ms", f"lost {status.lost}"]
     if status.losing_packets:
         parts.append("LOSING PACKETS")
+    if status.pulses:
+        parts.insert(3, str(status.pulses))
     if status.hum:
         parts.append(f"hum {status.hum:.1f} Hz")
     return "  ".join([*parts, "recording" if status.recording else ""]).rstrip()

@@ -20,6 +20,8 @@ class SinkKind(NamedTuple):
 
 
 SINKS = {
+    "osc": SinkKind(".osc:OscSink", "HOST:PORT"),
+    "serial": SinkKind(".trigger_box:TriggerBoxSink", "PORT[@BAUD]"),
     "xdf": SinkKind(".xdf:XdfSink", "F.xdf"),
 }
 

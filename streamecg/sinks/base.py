@@ -13,10 +13,11 @@ SOURCE = "source"
 
 
 class Stream(NamedTuple):
-    """A track as one run publishes it."""
+    """A track as one run publishes it. ``prefix`` is the run's name; an input that is only stored has none."""
 
     track: Track
     header: StreamHeader
+    prefix: str = ""
 
 
 class Sink:
@@ -28,6 +29,10 @@ class Sink:
     interval = 0.0
     # The file that it writes, if it is a recording.
     path: Path | None = None
+    # Why rows are not arriving just now, for a sink that goes on trying.
+    trouble = ""
+    # Whether it has nothing to send without --at.
+    needs_pulses = False
 
     def __init__(self, address: str, *, overwrite: bool = False) -> None:
         self.address, self.overwrite = address, overwrite
@@ -36,6 +41,11 @@ class Sink:
     def title(self) -> str:
         """What events call it."""
         return f"sending to {self.address}"
+
+    @property
+    def seconds(self) -> float:
+        """Of signal in the file, if it is a recording."""
+        return 0.0
 
     @property
     def progress(self) -> int:

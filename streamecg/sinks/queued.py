@@ -34,7 +34,7 @@ class QueuedSink:
         self._queue: deque[tuple[Stream, Array, Sequence[float], int]] = deque()
         # Each counter has one writing thread, so that none needs a lock.
         self._bytes_added = self._bytes_done = self._dropped = 0
-        self._fault = self._farewell = ""
+        self._fault = self._farewell = self._said_trouble = ""
         self._moved, self._moved_at = (0, 0), time.monotonic()
         self._said_stalled = self._said_dropping = self.is_over = False
         self._wake = threading.Event()
@@ -70,6 +70,11 @@ class QueuedSink:
             held = f"{self.sink.address} takes nothing; rows are held in memory"
             news.append(
                 News(f"{title} stalled", held, True) if is_stalled else News(f"{title} resumed", "")
+            )
+        if (trouble := self.sink.trouble) != self._said_trouble:
+            self._said_trouble = trouble
+            news.append(
+                News(f"{title} failing", trouble, True) if trouble else News(f"{title} resumed", "")
             )
         if self._dropped and not self._said_dropping:
             self._said_dropping = True

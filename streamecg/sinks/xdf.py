@@ -27,6 +27,10 @@ class XdfSink(Sink):
         self._seconds_taken = self._seconds_kept = 0.0
 
     @property
+    def seconds(self) -> float:
+        return self._seconds_kept
+
+    @property
     def progress(self) -> int:
         return self._writer.file.size if self._writer else 0
 

@@ -1,0 +1,80 @@
+"""Cuts a board's bytes into lines, and reads each as numbers, a lead-off mark or text."""
+
+import math
+import re
+from typing import NamedTuple
+
+_LONGEST_LINE, _MOST_COLUMNS = 1024, 64
+_NUMBER = r"[-+]?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:[eE][-+]?\d{1,2})?"
+# Arduino prints nan, inf and ovf for floats that it cannot; sketches print ! while a lead is off.
+_CELL = re.compile(
+    rf">?(?:([^\W\d][\w()/.-]{{0,31}}) ?[:=] ?)?({_NUMBER}|!|nan|-?inf|ovf)(?:[,;\s]+|$)", re.I
+)
+_LEAD_OFF = re.compile(r"!+|leads?[ _-]?off\W*", re.I)
+_STATED_RATE = re.compile(
+    r"(?:fs|rate)\W{0,4}(\d{2,4}(?:\.\d+)?)\b|\b(\d{2,4}(?:\.\d+)?) ?(?:hz|sps)", re.I
+)
+_PRINTABLE = bytes([9, 10, 13, *range(32, 127)])
+
+
+class Line(NamedTuple):
+    """``end`` counts the bytes up to its end. A lead-off mark has one NaN; text has no values."""
+
+    end: int
+    values: tuple[float, ...]
+    labels: tuple[str, ...]
+    text: str
+
+    @property
+    def is_lead_off(self) -> bool:
+        return len(self.values) == 1 and math.isnan(self.values[0])
+
+
+def looks_like_text(data: bytes) -> bool:
+    """At a wrong baud rate, few bytes are printable."""
+    return len(data.translate(None, _PRINTABLE)) <= 0.1 * len(data) and bool(
+        re.search(b"[\r\n]", data)
+    )
+
+
+def stated_rate(text: str) -> float | None:
+    """The sampling rate in a greeting such as "fs=250" or "ECG at 250 Hz"."""
+    found = _STATED_RATE.search(text)
+    is_about_something_else = re.search(r"baud|notch|mains|filter|pass|heart", text, re.I)
+    return float(found[1] or found[2]) if found and not is_about_something_else else None
+
+
+def parse_line(text: str, end: int) -> Line:
+    if _LEAD_OFF.fullmatch(text):
+        return Line(end, (math.nan,), ("",), text)
+    values, labels, at = list[float](), list[str](), 0
+    while at < len(text) and len(values) < _MOST_COLUMNS and (cell := _CELL.match(text, at)):
+        values.append(float(cell[2]) if cell[2][-1] in "0123456789." else math.nan)
+        labels.append(cell[1] or "")
+        at = cell.end()
+    return (
+        Line(end, tuple(values), tuple(labels), text)
+        if at == len(text)
+        else Line(end, (), (), text)
+    )
+
+
+class LineReader:
+    """The first line may be cut, so its numbers are not believed. An endless one is dropped."""
+
+    def __init__(self) -> None:
+        self._rest, self._count, self._is_whole = b"", 0, False
+
+    def feed(self, data: bytes) -> list[Line]:
+        end, self._count = self._count - len(self._rest), self._count + len(data)
+        *whole, self._rest = (self._rest + data).replace(b"\r", b"\n").split(b"\n")
+        lines = []
+        for raw in whole:
+            end += len(raw) + 1
+            if raw.strip() and len(raw) <= _LONGEST_LINE:
+                line = parse_line(raw.decode("utf-8", "replace").strip(), end)
+                lines.append(line if self._is_whole else line._replace(values=(), labels=()))
+            self._is_whole = True
+        if len(self._rest) > _LONGEST_LINE:
+            self._rest, self._is_whole = b"", False
+        return lines

@@ -1,0 +1,73 @@
+"""Publishes a device as a raw LSL stream, through every loss and return."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+
+from streamecg.core.metadata import StreamHeader
+from streamecg.devices.base import Block, Description, Device, DeviceError
+from streamecg.lsl.outlet import LINGER_SECONDS, Outlet
+
+_RETRY_SECONDS = 0.5
+
+
+class Bridge:
+    """The outlet stays up while the device is away, so a gap shows in the stamps.
+
+    ``name`` takes the place of the device's own. ``on_open`` is given each new outlet's header.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        name: str | None = None,
+        on_open: Callable[[StreamHeader], None] | None = None,
+    ) -> None:
+        self._device, self._host, self._name, self._on_open = device, device.host, name, on_open
+        self._outlet: Outlet | None = None
+        self._last_stamp, self._trouble = 0.0, ""
+
+    def run(self) -> None:
+        """Until the host is stopping. Before the first connection, any fault is raised."""
+        while not self._host.stopping.is_set():
+            try:
+                with closing(self._device.connect()) as connection:
+                    for item in connection:
+                        if isinstance(item, Description):
+                            self._open(item)
+                        else:
+                            self._push(item)
+            except DeviceError as error:
+                if self._outlet is None:
+                    raise
+                if str(error) != self._trouble:
+                    self._trouble = str(error)
+                    self._host.say(f"{error} Waiting for it to come back.")
+                self._host.stopping.wait(_RETRY_SECONDS)
+        if self._outlet and self._outlet.has_consumers():
+            time.sleep(LINGER_SECONDS)
+        self._outlet = None
+
+    def _open(self, description: Description) -> None:
+        info = replace(description.info, name=self._name or description.info.name)
+        header = StreamHeader(info, "float32", description.id)
+        if self._outlet and self._outlet.header == header:
+            return
+        self._outlet = None
+        self._outlet = Outlet(header)
+        self._host.say(
+            f"Publishing {info.name}: {', '.join(info.labels)} at {info.fs:g} Hz, id {description.id}."
+        )
+        if self._on_open:
+            self._on_open(header)
+
+    def _push(self, block: Block) -> None:
+        assert self._outlet
+        if self._trouble:
+            self._trouble = ""
+            self._host.say(
+                f"The device is back, after a gap of {block.stamps[0] - self._last_stamp:.1f} s."
+            )
+        self._outlet.push(block.samples.astype("f4"), block.stamps.tolist())
+        self._last_stamp = block.stamps[-1]

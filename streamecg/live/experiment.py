@@ -1,0 +1,69 @@
+"""What ties a run to an experiment: markers coming in, and pulses going out."""
+
+from collections.abc import Sequence
+
+from streamecg.core.messages import Mark
+from streamecg.core.metadata import marker_text
+from streamecg.core.signal import plain_text
+from streamecg.live.engine import Engine
+from streamecg.live.feed import Feed
+from streamecg.live.markers import Markers, MarkerWatch
+from streamecg.live.publisher import Publisher
+from streamecg.live.pulses import PulseClock
+from streamecg.live.reporter import Reporter
+
+# The length of the source's bursts is known after this many seconds of signal.
+_BURSTS_KNOWN = 1.5
+
+
+class Experiment:
+    def __init__(
+        self,
+        markers: Sequence[str],
+        offsets: Sequence[float],
+        publisher: Publisher,
+        reporter: Reporter,
+    ) -> None:
+        self._publisher, self._reporter = publisher, reporter
+        self._watch = MarkerWatch(markers)
+        self._pulses = PulseClock(offsets, publisher) if offsets else None
+
+    def start(self) -> None:
+        self._watch.start()
+        if self._pulses:
+            self._pulses.start()
+
+    def add(self, markers: Markers) -> None:
+        self._watch.arrived.append(markers)
+
+    def tick(self, engine: Engine | None, feed: Feed | None) -> None:
+        """Passes on what has come in and gone out since the last call."""
+        watch, reporter = self._watch, self._reporter
+        watch.is_recording = bool(self._publisher.recording)
+        while watch.notices:
+            reporter.say(watch.notices.popleft())
+        while watch.arrived:
+            markers = watch.arrived.popleft()
+            self._publisher.store(*markers)
+            for row, stamp in zip(markers.rows, markers.stamps):
+                if engine and engine.seconds:
+                    reporter.send(
+                        Mark("marker", engine.view_time(stamp), plain_text(marker_text(row)))
+                    )
+        if self._pulses and engine and feed:
+            self._tell_of_pulses(self._pulses, engine, feed)
+
+    def stop(self) -> None:
+        self._watch.stop()
+        self.tick(None, None)
+        if self._pulses:
+            self._pulses.stop()
+            self._reporter.say(f"In all: {self._pulses.timing}.")
+
+    def _tell_of_pulses(self, pulses: PulseClock, engine: Engine, feed: Feed) -> None:
+        self._reporter.status.pulses = pulses.timing
+        while pulses.fired:
+            stamp, offset = pulses.fired.popleft()
+            self._reporter.send(Mark("pulse", engine.view_time(stamp), f"{offset:+g}"))
+        if engine.seconds > _BURSTS_KNOWN and (warning := pulses.warning(feed.chunk_seconds)):
+            self._reporter.event("long bursts", warning, is_error=True)

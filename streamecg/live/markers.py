@@ -1,0 +1,151 @@
+"""Takes in the marker streams that were asked for, and points out those that were not."""
+
+import math
+import queue
+import threading
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.core.metadata import MARKER_FACTS, OWN_PREFIX, StreamHeader
+from streamecg.core.signal import SignalInfo
+from streamecg.core.stage import Array
+from streamecg.core.tracks import Content, Track
+from streamecg.lsl.discovery import RESOLVE_SECONDS, Answer, Finder, Found
+from streamecg.lsl.inlet import SourceLost
+from streamecg.lsl.library import pylsl
+from streamecg.lsl.marker_inlet import MarkerInlet
+from streamecg.sinks.base import Stream
+
+_PAUSE_SECONDS, _GLANCE_SECONDS, _SETTLE_SECONDS = 0.02, 5.0, 0.4
+
+
+class Markers(NamedTuple):
+    stream: Stream
+    rows: Array
+    stamps: list[float]
+
+
+def _stream(header: StreamHeader) -> Stream:
+    return Stream(Track(header.info.name, header.info.labels, content=Content.EVENTS), header)
+
+
+def own_marker(prefix: str, text: str) -> Markers:
+    """One that the user sets now. It is recorded as ``PREFIX-markers``."""
+    info = SignalInfo(0.0, ("marker",), name=f"{prefix}-markers", kind=Content.EVENTS.value)
+    header = StreamHeader(info, "string", OWN_PREFIX + info.name, MARKER_FACTS)
+    return Markers(_stream(header), np.array([[text]], object), [pylsl().local_clock()])
+
+
+class MarkerWatch:
+    """``wanted`` are names or ids. One thread finds their streams, which can take seconds, and
+    another pulls them.
+
+    The session sets ``is_recording``, and takes from ``arrived`` and ``notices``.
+    """
+
+    def __init__(self, wanted: Sequence[str]) -> None:
+        self._wanted, self._now = wanted, pylsl().local_clock
+        self.is_recording = False
+        self.arrived: deque[Markers] = deque()
+        self.notices: deque[str] = deque()
+        self._connected: dict[str, str] = {}
+        self._new: queue.SimpleQueue[tuple[str, MarkerInlet]] = queue.SimpleQueue()
+        self._first_seen: dict[str, float] = {}
+        self._strangers: set[str] = set()
+        self._said: set[str] = set()
+        self._stopping = threading.Event()
+        jobs = (self._search, self._pull) if wanted else (self._search,)
+        self._threads = [threading.Thread(target=job, name="markers", daemon=True) for job in jobs]
+
+    def start(self) -> None:
+        for thread in self._threads:
+            thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        for thread in filter(threading.Thread.is_alive, self._threads):
+            thread.join()
+
+    def _search(self) -> None:
+        """A search takes up ports, so with nothing missing there is only a glance now and then."""
+        finder, glance_due = None, -math.inf
+        while not self._stopping.wait(_PAUSE_SECONDS if finder else 0.2):
+            missing = [name for name in self._wanted if name not in self._connected]
+            if not missing and not (self.is_recording and self._now() > glance_due):
+                finder = None
+                continue
+            finder = finder or Finder()
+            streams = finder.streams()
+            self._first_seen = {s.uid: self._first_seen.get(s.uid, self._now()) for s in streams}
+            for name in missing:
+                self._connect(name, streams, finder.age)
+            if finder.age > 1:
+                glance_due = self._now() + _GLANCE_SECONDS
+                self._point_out(streams)
+
+    def _connect(self, name: str, streams: list[Found], waited: float) -> None:
+        matches = [s for s in streams if _is_meant(s, name) and s.uid not in self._strangers]
+        if len(matches) > 1:
+            matches = [stream for stream in matches if stream.ask() is not Answer.GONE]
+        if len(matches) > 1:
+            ids = ", ".join(stream.distinct_id(streams) for stream in matches)
+            self._say(
+                f"Several marker streams are called {name}, so none is taken; give one of {ids}."
+            )
+        elif not matches and waited > RESOLVE_SECONDS:
+            self._say(f"Waiting for the marker stream {name!r}; start the experiment.")
+        elif (
+            matches and waited > _SETTLE_SECONDS and matches[0].uid not in self._connected.values()
+        ):
+            with suppress(SourceLost):
+                inlet = MarkerInlet(matches[0])
+                self._connected[name] = matches[0].uid
+                self._new.put((name, inlet))
+                self.notices.append(f"Taking markers from {matches[0].name}.")
+
+    def _point_out(self, streams: list[Found]) -> None:
+        for stream in streams:
+            for name, uid in list(self._connected.items()):
+                # One that is up beside ours belongs to another experiment.
+                is_beside = (
+                    uid != stream.uid and uid in self._first_seen and _is_meant(stream, name)
+                )
+                if is_beside and self._now() - self._first_seen[stream.uid] > 3:
+                    self._strangers.add(stream.uid)
+            is_taken = any(_is_meant(stream, name) for name in self._wanted)
+            if self.is_recording and stream.header.holds_markers and not is_taken:
+                self._say(
+                    f"The marker stream {stream.name} is not being recorded; to record it, add "
+                    f"--markers {stream.name}."
+                )
+
+    def _say(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            self.notices.append(text)
+
+    def _pull(self) -> None:
+        inlets: dict[str, tuple[MarkerInlet, Stream]] = {}
+        is_last = False
+        while not is_last:
+            is_last = self._stopping.wait(_PAUSE_SECONDS / 4)
+            while not self._new.empty():
+                name, inlet = self._new.get()
+                inlets[name] = inlet, _stream(inlet.header)
+            for name, (inlet, stream) in list(inlets.items()):
+                rows, stamps = inlet.pull()
+                if stamps:
+                    self.arrived.append(Markers(stream, rows, stamps))
+                if inlet.is_over or is_last:
+                    inlet.close()
+                    del inlets[name], self._connected[name]
+                if inlet.is_over:
+                    self.notices.append(f"The marker stream {name} has gone; waiting for it.")
+
+
+def _is_meant(stream: Found, name: str) -> bool:
+    return stream.has_name(name) or stream.has_uid(name) or stream.source_id == name

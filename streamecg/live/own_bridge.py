@@ -1,0 +1,35 @@
+"""The bridge that ``run --device`` starts and ends itself."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from streamecg.devices import make_device
+from streamecg.devices.base import Host
+from streamecg.live.bridge import Bridge
+from streamecg.live.source import SourceSearch
+from streamecg.lsl.library import pylsl
+
+
+@contextmanager
+def bridging(device: str, fs: float | None, search: SourceSearch) -> Iterator[None]:
+    """The search is told which outlet to take once there is one, and passes on what goes wrong."""
+    host = Host(pylsl().local_clock, search.notices.append, threading.Event(), fs)
+    bridge = Bridge(
+        make_device(device, host), on_open=lambda header: search.release(header.source_id)
+    )
+
+    def run() -> None:
+        try:
+            bridge.run()
+        except Exception as error:  # it is the session's to raise
+            search.fail(error)
+
+    search.hold()
+    thread = threading.Thread(target=run, name="bridge")
+    thread.start()
+    try:
+        yield
+    finally:
+        host.stopping.set()
+        thread.join()
