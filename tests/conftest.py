@@ -21,6 +21,8 @@ atexit.register(shutil.rmtree, _folder, ignore_errors=True)
 )
 os.environ["LSLAPICFG"] = str(_folder / "lsl_api.cfg")
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ["XDG_CONFIG_HOME"] = str(_folder / "config")
+os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = f"unix:path={_folder}/no-bus"  # nor any real Bluetooth
 os.environ["STREAMECG_CACHE"] = str(_folder / "cache")
 os.environ["STREAMECG_PHYSIONET_URL"] = "http://127.0.0.1:1"
 os.environ["no_proxy"] = "127.0.0.1"

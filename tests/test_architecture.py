@@ -11,13 +11,14 @@ LAYERS = [
     {"core"},
     {"dsp", "models"},
     {"cleaning", "beats", "spectra", "synthetic"},
-    {"labels"},
+    {"labels", "variability", "waves"},
     {"measures"},
     {"settings"},
     {"pipeline"},
-    {"lsl", "files"},
+    {"lsl", "files", "devices"},
     {"sinks"},
     {"replay", "live", "batch"},
+    {"review"},
     {"display"},
     {"cli"},
 ]
@@ -28,6 +29,8 @@ ONLY_IN = {
     "wfdb": {"files"},
     **{name: {"files"} for name in ("bioread", "h5py", "mne", "openpyxl", "pooch", "pymatreader")},
     "click": {"cli"},
+    "bleak": {"devices"},
+    "brainflow": {"devices"},
 }
 
 
@@ -63,14 +66,23 @@ def test_the_dependencies_are_what_the_package_imports():
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
     declared = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"] if ";" not in line}
     used = {name[0] for _, name in imports()} - set(sys.stdlib_module_names) - {"streamecg"}
-    in_extras, spelt = {"distributed", "sklearn"}, {"pywt": "PyWavelets", "tomli_w": "tomli-w"}
+    in_extras, spelt = (
+        {"brainflow", "distributed", "sklearn"},
+        {
+            "pywt": "PyWavelets",
+            "tomli_w": "tomli-w",
+            "serial": "pyserial",
+            "pythonosc": "python-osc",
+        },
+    )
     assert {spelt.get(name, name) for name in used - in_extras} == declared
 
 
 def test_the_public_names_are_these():
     assert sorted(streamecg.__all__) == [
-        "Beat", "Columns", "Event", "Output", "Pipeline", "Rows", "Settings", "SettingsError", "SignalInfo",
+        "Beat", "Columns", "Event", "Interval", "Output", "Pipeline", "Rows", "Settings", "SettingsError", "SignalInfo",
         "Stage", "StreamEcgError", "Vitals", "__version__", "cyclic_spectral_density", "fit_garch",
+        "hrv",
         "instantaneous_frequency", "process", "read", "synthetic_ecg", "wavelet_coherence",
     ]  # fmt: skip
     assert all(getattr(streamecg, name) for name in streamecg.__all__)

@@ -251,9 +251,11 @@ def test_a_killed_run_loses_under_a_second_and_a_stalled_consumer_harms_nobody(t
             finally:
                 stalled.kill()
         send(out, samples[28000:], 1000, 10, start=start + 28)
+        clean.wait_for(30000)
+        time.sleep(1)
         monitor.kill()
     streams = {s["info"]["name"][0]: s for s in pyxdf.load_xdf(tmp_path / "r.xdf")[0]}
-    assert len(streams[name]["time_stamps"]) > 29000
+    assert len(streams[name]["time_stamps"]) == 30000
     assert len(read(tmp_path / "r.xdf")[0]) > 29000
 
 

@@ -7,6 +7,8 @@ import click
 
 from streamecg.cli import options, run
 
+_SHOWN_OFF = {"denoise": "on", "es_taper": "on"}
+
 
 @click.command("demo")
 @click.option("--file", metavar="FILE", help="Play this recording instead, with no added noise.")
@@ -16,7 +18,7 @@ from streamecg.cli import options, run
 @options.pipeline
 def command(file: str | None, **given: Any) -> None:
     """Replay a bundled record with added noise into the window, on this machine only."""
-    settings = options.settings_from(given, **run.LIVE_DEFAULTS)
+    settings = options.settings_from(given, **run.LIVE_DEFAULTS, **({} if file else _SHOWN_OFF))
     with suppress(KeyboardInterrupt):
         from streamecg.files.slowing import open_for_processing
         from streamecg.lsl.library import stay_local

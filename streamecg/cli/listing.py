@@ -6,9 +6,31 @@ from streamecg.cli import options
 
 
 @click.command("list")
+@click.option("--devices", is_flag=True, help="Show serial ports and Bluetooth straps instead.")
 @options.local
-def command() -> None:
+def command(devices: bool) -> None:
     """Show the visible LSL streams."""
+    if devices:
+        _list_devices()
+    else:
+        _list_streams()
+
+
+def _list_devices() -> None:
+    from streamecg.cli.table import echo_table
+    from streamecg.devices import find_devices
+
+    found = list(find_devices())
+    rows = [list(item) for item in found if not isinstance(item, Exception)]
+    if rows:
+        echo_table([["DEVICE", "WHAT IT IS"], *rows])
+    else:
+        click.echo("No serial port or strap is there. Plug the board in, or put the strap on.")
+    for error in (item for item in found if isinstance(item, Exception)):
+        click.echo(error, err=True)
+
+
+def _list_streams() -> None:
     from streamecg.cli.table import echo_table
     from streamecg.core.signal import plain_text
     from streamecg.lsl.discovery import RESOLVE_SECONDS, Finder, runs_by_source

@@ -7,7 +7,7 @@ import sys
 
 import click
 
-from streamecg.cli import demo, info, launch, listing, process, replay, run, train
+from streamecg.cli import bridge, demo, info, launch, listing, process, replay, run, train, view
 from streamecg.core.child_process import keep_current_folder_out
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.version import VERSION
@@ -31,7 +31,7 @@ def streamecg(context: click.Context, local: bool) -> None:
         launch.launch(context)
 
 
-for module in (demo, info, listing, process, replay, run, train):
+for module in (bridge, demo, info, listing, process, replay, run, train, view):
     streamecg.add_command(module.command)
 
 

@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from streamecg.files.recording import ReadOptions
 
 Decorator = Callable[[Any], Any]
+_FURTHEST_PULSE, _MOST_PULSES = 2000, 16
 _LISTS = ("channels", "lead", "reference", "spectrum", "measure")
 
 
@@ -45,6 +46,19 @@ def _stay_local(context: click.Context, option: click.Parameter, wanted: bool) -
         stay_local()
 
 
+def plain_name(context: click.Context, option: click.Parameter, name: str | None) -> str | None:
+    # liblsl cannot search for a name with an apostrophe, so no receiver would find it.
+    if name is not None and (not name.strip() or not name.isprintable() or "'" in name):
+        raise click.BadParameter("give a name with no apostrophe, such as alice or P07.")
+    return name and name.strip()
+
+
+device_rate = click.option(
+    "--fs",
+    type=Number(1, 1e5),
+    metavar="HZ",
+    help="The device's sampling rate, in place of the measured one.",
+)
 local = click.option(
     "--local", is_flag=True, expose_value=False, callback=_stay_local,
     help="Keep LSL traffic on this machine.",
@@ -64,7 +78,42 @@ reading = _all(
         "--skip-bad-rows", is_flag=True, help="Take text rows that cannot be read as missing."
     ),
 )
+
+
+def _offsets(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> list[float]:
+    try:
+        offsets = [float(part) for text in texts for part in text.split(",")]
+    except ValueError:
+        offsets = [math.nan]
+    if not all(abs(offset) <= _FURTHEST_PULSE for offset in offsets) or len(offsets) > _MOST_PULSES:
+        raise click.BadParameter(
+            f"give up to {_MOST_PULSES} numbers of ms from -{_FURTHEST_PULSE} to {_FURTHEST_PULSE}, "
+            "such as 50,300."
+        )
+    return list(dict.fromkeys(offsets))
+
+
+def _names(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> list[str]:
+    return list(
+        dict.fromkeys(name.strip() for text in texts for name in text.split(",") if name.strip())
+    )
+
+
 monitoring = _all(
+    click.option(
+        "--markers",
+        multiple=True,
+        metavar="NAME,…",
+        callback=_names,
+        help="Draw and record these marker streams.",
+    ),
+    click.option(
+        "--at",
+        multiple=True,
+        metavar="MS,…",
+        callback=_offsets,
+        help="Fire a pulse this long after each R peak; if negative, before the next.",
+    ),
     click.option("--headless", is_flag=True, help="A status line in place of the window."),
     click.option("--duration", type=POSITIVE, metavar="S", help="Stop after this long."),
     click.option(

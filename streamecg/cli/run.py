@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamecg.cli import options
-from streamecg.core.errors import StreamEcgError
+from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.devices import device_forms
 from streamecg.files.protection import refuse_to_replace_inputs
 from streamecg.settings import Settings
 from streamecg.sinks import make_sink
@@ -17,27 +18,28 @@ if TYPE_CHECKING:
 LIVE_DEFAULTS = {"mode": "live", "spectrum": "es,bessel"}
 
 
-def _plain_name(context: click.Context, option: click.Parameter, name: str | None) -> str | None:
-    # liblsl cannot search for a name with an apostrophe, so no receiver would find it.
-    if name is not None and (not name.strip() or not name.isprintable() or "'" in name):
-        raise click.BadParameter("give a name with no apostrophe, such as alice or P07.")
-    return name and name.strip()
-
-
 @click.command("run")
 @click.option(
     "--stream", metavar="NAME", help="The source's name or id; by default the only plausible one."
 )
 @click.option(
-    "--name", metavar="NAME", callback=_plain_name,
+    "--name", metavar="NAME", callback=options.plain_name,
     help="Names the outlets and the window, in place of the source's name.",
 )  # fmt: skip
+@click.option(
+    "--device", metavar="DEVICE", help=f"Take the signal from hardware: {device_forms()}."
+)
+@options.device_rate
 @options.monitoring
 @options.local
 @options.pipeline
 def command(stream: str | None, **given: Any) -> None:
     """Process a live stream."""
     settings = options.settings_from(given, **LIVE_DEFAULTS)
+    if stream and given["device"]:
+        raise SettingsError("Give --stream or --device, but not both.")
+    if given["fs"] and not given["device"]:
+        raise SettingsError("--fs goes with --device; a stream's true rate is measured.")
     with suppress(KeyboardInterrupt):
         monitor(stream, settings, **given)
 
@@ -62,7 +64,11 @@ def monitor(
     send: Sequence[str],
     overwrite: bool,
     wait: bool,
+    markers: Sequence[str],
+    at: Sequence[float],
     name: str | None = None,
+    device: str | None = None,
+    fs: float | None = None,
     inputs: Sequence[Path] = (),
 ) -> None:
     """Runs a session until it is stopped. No sink may replace one of ``inputs``."""
@@ -74,11 +80,17 @@ def monitor(
     search = SourceSearch(stream, name)
     views: list[View] = [TerminalView()]
     with ExitStack() as cleanup:
+        if device:
+            from streamecg.live.own_bridge import bridging
+
+            cleanup.enter_context(bridging(device, fs, search))
         search.start()  # the network answers, and the window opens, while the stages load
         cleanup.callback(search.stop)
         cleanup.callback(views[0].close)
         targets = [*([f"xdf:{record}"] if record else []), *send]
         sinks = prepared_sinks(targets, overwrite, [*inputs, Path(settings.model)])
+        if not at and any(sink.needs_pulses for sink in sinks):
+            raise SettingsError("A trigger box is sent only pulses; add --at MS, such as --at 50.")
         if not headless and not has_screen():
             click.echo("There is no screen, so a status line takes the window's place.", err=True)
         elif not headless:
@@ -87,7 +99,7 @@ def monitor(
         from streamecg.live.session import Session
 
         report_compiling()
-        session = Session(search, settings, views, wait=wait)
+        session = Session(search, settings, views, wait=wait, markers=markers, offsets=at)
         stop_on_signals(session.stopping)
         for sink in sinks:
             session.publisher.add(sink)
@@ -96,6 +108,6 @@ def monitor(
         raise StreamEcgError(" ".join(session.publisher.failures))
     if not session.has_connected and not session.stopping.is_set():
         raise StreamEcgError(
-            f"Nothing came from {stream or 'any stream'} in time; start the device, "
+            f"Nothing came from {stream or device or 'any stream'} in time; start the device, "
             "and see 'streamecg list'."
         )

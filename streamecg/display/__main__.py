@@ -4,18 +4,19 @@ import os
 import pickle
 import sys
 import threading
+import time
 from collections import deque
 from contextlib import suppress
 from typing import Any
 
-from streamecg.core.messages import Command, Message
+from streamecg.core.messages import Command
 from streamecg.display import theme
 
 
 def main() -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # stray prints must not reach the pipe
-    inbox: deque[Message] = deque()
+    inbox: deque[Any] = deque()
 
     def answer(value: Any) -> None:
         with suppress(OSError):
@@ -37,6 +38,12 @@ def main() -> None:
         launcher.show()
         application.exec()
         answer(launcher.arguments)
+    elif sys.argv[1] == "review":
+        from streamecg.display.review_start import run_review
+
+        while not inbox:
+            time.sleep(0.005)
+        answer(run_review(*inbox.popleft()))
     else:
         from streamecg.display.window import MonitorWindow
 

@@ -4,16 +4,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any
 
-from pyqtgraph.Qt import QtWidgets
+from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.core.messages import Layout
+from streamecg.display.boxes import Box
 from streamecg.settings import Settings
 from streamecg.spectra import SPECTRA
 
 _OPTIONS = {option.name: option.metadata for option in fields(Settings)}
+_OF_SPECTRA = list(
+    dict.fromkeys(["max_frequency", *(n for k in SPECTRA.values() for n in k.options.values())])
+)
 _TITLES = {
     "lead": "Lead", "mode": "Mode", "mains": "Hum", "baseline": "Baseline, Hz", "denoise": "Denoiser",
-    "max_frequency": "Top, Hz", "es_window": "ES window, s", "es_order": "ES order",
+    "max_frequency": "Top, Hz", "es_window": "ES window, s", "es_order": "ES order", "es_taper": "ES taper",
     "ehos_slice": "Slice, Hz", "bessel_window": "Lag span, s", "bessel_alpha": "Bessel α",
     "wavelet": "Wavelet", "csd_window": "CSD window, s",
 }  # fmt: skip
@@ -35,44 +39,60 @@ def _text(value: Any) -> str:
 
 
 class Controls(QtWidgets.QWidget):
+    """``more`` unfolds the settings that few people need."""
+
     def __init__(self, change: Callable[[dict[str, Any]], None]) -> None:
         super().__init__()
         self._change = change
-        self._form = QtWidgets.QFormLayout(self)
-        self._form.setVerticalSpacing(3)
-        self.boxes: dict[str, QtWidgets.QComboBox] = {}
-        for name in ("lead", "mode", "mains", "baseline", "denoise"):
-            self._add_box(name)
-        self.references, self.spectra = self._add_menu("References"), self._add_menu("Spectra")
-        for name in dict.fromkeys(
-            ["max_frequency", *(n for k in SPECTRA.values() for n in k.options.values())]
-        ):
-            self._add_box(name)
+        usual, self._folded = QtWidgets.QWidget(), QtWidgets.QWidget()
+        self._usual_form, self._form = (
+            QtWidgets.QFormLayout(part) for part in (usual, self._folded)
+        )
+        self.more = QtWidgets.QCheckBox("More settings")
+        self.more.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
+        self.more.toggled.connect(self._folded.setVisible)
+        self._folded.hide()
+        column = QtWidgets.QVBoxLayout(self)
+        column.setSpacing(3)
+        for widget in (usual, self.more, self._folded):
+            column.addWidget(widget)
+        column.addStretch()
+        for form in (self._usual_form, self._form):
+            form.setVerticalSpacing(3)
+            form.setContentsMargins(0, 0, 0, 0)
+        self.boxes: dict[str, Box] = {}
+        for name in ("lead", "mode", "denoise"):
+            self._add_box(self._usual_form, name)
+        self.spectra = self._add_menu(self._usual_form, "Spectra")
+        for name in ("mains", "baseline"):
+            self._add_box(self._form, name)
+        self.references = self._add_menu(self._form, "References")
+        for name in _OF_SPECTRA:
+            self._add_box(self._form, name)
         self.setEnabled(False)
 
-    def _add_box(self, name: str) -> None:
-        box = self.boxes[name] = QtWidgets.QComboBox()
+    def _add_box(self, form: QtWidgets.QFormLayout, name: str) -> None:
         choices = _OPTIONS[name]["form"].choices
+        box = self.boxes[name] = Box(is_editable=not choices and name != "lead")
         box.addItems(choices or _SUGGESTIONS.get(name, ()))
         box.setToolTip(_OPTIONS[name]["help"])
         box.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed)
-        box.setEditable(not choices and name != "lead")
-        box.activated.connect(lambda _: self._chosen(name))
-        self._form.addRow(_TITLES.get(name, name), box)
+        box.chosen.connect(
+            lambda text: self._change(
+                {name: box.itemData(box.findText(text)) if name == "lead" else text}
+            )
+        )
+        form.addRow(_TITLES.get(name, name), box)
 
-    def _add_menu(self, title: str) -> QtWidgets.QPushButton:
+    def _add_menu(self, form: QtWidgets.QFormLayout, title: str) -> QtWidgets.QPushButton:
         button = QtWidgets.QPushButton()
         button.setMenu(QtWidgets.QMenu(button))
+        button.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         button.setSizePolicy(
             QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed
         )
-        self._form.addRow(title, button)
+        form.addRow(title, button)
         return button
-
-    def _chosen(self, name: str) -> None:
-        box = self.boxes[name]
-        box.clearFocus()  # so that single-key shortcuts work again
-        self._change({name: box.currentData() if name == "lead" else box.currentText()})
 
     def _fill_menu(
         self,
@@ -101,10 +121,8 @@ class Controls(QtWidgets.QWidget):
         for channel in layout.channels:
             lead.addItem(labels[channel], [labels[channel]])
         for name, box in self.boxes.items():
-            box.setCurrentText(_text(settings[name]))
-        if settings["lead"]:
-            lead.setCurrentText(labels[layout.lead])
-        self.boxes["denoise"].setEnabled(settings["mode"] == "precise")
+            box.confirm(_text(settings[name]))
+        lead.confirm(labels[layout.lead] if settings["lead"] else "auto")
         used = [labels[c] for c in layout.references]
         self._fill_menu(self.references, "reference", [(label, label) for label in labels], used)
         shown = settings["spectrum"]
@@ -114,6 +132,6 @@ class Controls(QtWidgets.QWidget):
             for spectrum in shown
             for name in ("max_frequency", *SPECTRA[spectrum].options.values())
         }
-        for name in list(self.boxes)[5:]:
+        for name in _OF_SPECTRA:
             for widget in (self.boxes[name], self._form.labelForField(self.boxes[name])):
                 widget.setHidden(name not in wanted)

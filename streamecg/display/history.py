@@ -2,13 +2,16 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
-from streamecg.core.messages import Layout, Samples
-from streamecg.core.results import Beat, Columns
+from streamecg.core.messages import Layout, Mark, Samples
+from streamecg.core.results import Beat, Columns, Interval
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows
+from streamecg.display.shown import ShownBeat
 
 SECONDS = 330
 # Wide, fast streams are kept as the lowest and highest of each few samples, to stay under this.
@@ -77,9 +80,9 @@ class Signal:
 class Picture:
     """A spectrum's columns, each in the slot nearest its time."""
 
-    def __init__(self, first: Columns, rate: float) -> None:
+    def __init__(self, first: Columns, rate: float, size: int = 0) -> None:
         self.freqs, self.rate = first.freqs, rate
-        self.ring = Ring(round(SECONDS * rate), len(first.freqs), first.values.dtype.type)
+        self.ring = Ring(size or round(SECONDS * rate), len(first.freqs), first.values.dtype.type)
 
 
 class History:
@@ -92,6 +95,44 @@ class History:
         # The beats of a second heart, and the newest rows of each measure.
         self.other_beats: deque[Beat] = deque(maxlen=5 * SECONDS)
         self.newest_rows: dict[str, Rows] = {}
+        self.intervals: deque[Interval] = deque(maxlen=5 * SECONDS)
+        self.interval_spectrum: tuple[Array, Array] | None = None
+        self.marks: deque[Mark] = deque(maxlen=20 * SECONDS)
+        self._tracks: dict[str, Array] = {}
+
+    def take_over(self, old: "History") -> None:
+        """Keeps all of an earlier history that the channels have in common with it."""
+        self.beats, self.other_beats, self.marks = old.beats, old.other_beats, old.marks
+        self.intervals, self.pictures, self._tracks = old.intervals, old.pictures, old._tracks
+        if self.raw.rate != old.raw.rate:
+            return
+        columns = [
+            old.info.labels.index(name) if name in old.info.labels else -1
+            for name in self.info.labels
+        ]
+        for ours, theirs in ((self.raw.ring, old.raw.ring), (self.clean.ring, old.clean.ring)):
+            rows = theirs.read(theirs.start, theirs.end)[:, columns]
+            ours.write(theirs.start, np.where(np.array(columns) < 0, np.nan, rows))
+
+    def picture(self, name: str, start: float, end: float) -> Picture | None:
+        return self.pictures.get(name)
+
+    def beats_between(self, start: float, end: float) -> Iterator[ShownBeat]:
+        for beats, is_fetal in ((self.beats, False), (self.other_beats, True)):
+            for beat in takewhile(lambda beat: beat.time >= start, reversed(beats)):
+                if beat.time < end:
+                    yield ShownBeat(beat.time, beat.label, is_fetal=is_fetal)
+
+    def marks_between(self, start: float, end: float) -> list[Mark]:
+        # Marks come a little out of order.
+        near = takewhile(lambda mark: mark.time + mark.duration > start - 5, reversed(self.marks))
+        return [mark for mark in near if mark.time < end and mark.time + mark.duration >= start][
+            ::-1
+        ]
+
+    def rows_between(self, track: str, start: float, end: float) -> Array:
+        rows = self._tracks.get(track, np.empty((0, 1)))
+        return rows[slice(*np.searchsorted(rows[:, 0], (start, end)))]
 
     @property
     def newest(self) -> float:
@@ -111,6 +152,13 @@ class History:
             if len(rows):
                 self.newest_rows[name] = rows
                 self.other_beats.extend(rows.beats)
+                new, kept = (
+                    np.column_stack((rows.times, rows.values)),
+                    self.rows_between(name, self.oldest, math.inf),
+                )
+                self._tracks[name] = np.concatenate((kept, new)) if len(kept) else new
+        self.intervals.extend(out.intervals)
+        self.interval_spectrum = samples.interval_spectrum or self.interval_spectrum
         for labelled in out.labelled:
             for back in range(1, min(len(self.beats), 40) + 1):
                 if self.beats[-back].time == labelled.time:

@@ -1,10 +1,14 @@
-"""The start window: choose a stream, a file or a demo."""
+"""The start window: choose a stream, a device, a file or a demo."""
 
+import threading
+from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.devices import find_devices
+from streamecg.devices.base import Sighting
 from streamecg.display.theme import DARK, apply_theme, plain_label
 from streamecg.files.formats import FORMATS
 from streamecg.files.recording import ReadOptions
@@ -21,15 +25,26 @@ class Launcher(QtWidgets.QWidget):
         super().__init__()
         apply_theme(DARK)
         self.setWindowTitle("streamecg")
-        self.resize(680, 400)
+        self.resize(760, 520)
         self.arguments: list[str] = []
         self._found: list[Found] = []
+        self._devices: list[Sighting] = []
         self._listed: list[str] = []
         self._has_listed = False
         # Asking the runs whose signal they have can take a second, so it has a thread.
         self._asker = ThreadPoolExecutor(1)
         self._runs: Future[dict[str, list[str]]] | None = None
         self.streams, self.message = QtWidgets.QListWidget(), plain_label()
+        self.devices, self.device_note = (
+            QtWidgets.QListWidget(),
+            plain_label("Looking for boards and straps…"),
+        )
+        self.devices.setMaximumHeight(90)
+        self.devices.itemActivated.connect(self._connect)
+        self.device_note.setWordWrap(True)
+        self._sightings: deque[list[Sighting | StreamEcgError]] = deque(maxlen=1)
+        self._is_closed = threading.Event()
+        threading.Thread(target=self._look_for_devices, daemon=True).start()
         self.name = QtWidgets.QLineEdit()
         self.name.setPlaceholderText(
             "Participant's name or code, for the outlets and the window (optional)"
@@ -40,7 +55,8 @@ class Launcher(QtWidgets.QWidget):
         row = QtWidgets.QHBoxLayout()
         for name, slot in (
             ("Connect", self._connect),
-            ("Open file…", self._browse),
+            ("Open file…", lambda: self._browse("view")),
+            ("Play file…", lambda: self._browse("demo")),
             ("Demo", lambda: self._finish("demo")),
             ("Fetal demo", lambda: self._finish("demo", "--preset", "fetal")),
             ("EEG demo", lambda: self._finish("demo", "--preset", "eeg")),
@@ -49,13 +65,14 @@ class Launcher(QtWidgets.QWidget):
             self.buttons[name].clicked.connect(lambda _=False, slot=slot: slot())
             row.addWidget(self.buttons[name])
         self.buttons["Connect"].setEnabled(False)
-        self.streams.currentRowChanged.connect(
-            lambda row: self.buttons["Connect"].setEnabled(row >= 0)
-        )
+        self.streams.currentRowChanged.connect(lambda row: self._choose(row, self.devices))
+        self.devices.currentRowChanged.connect(lambda row: self._choose(row, self.streams))
         layout = QtWidgets.QVBoxLayout(self)
         layout.addWidget(plain_label("streamecg", 28))
         layout.addWidget(plain_label("A research tool, not a medical device. Live streams:"))
         layout.addWidget(self.streams)
+        layout.addWidget(self.device_note)
+        layout.addWidget(self.devices)
         layout.addWidget(self.name)
         layout.addWidget(self.message)
         layout.addLayout(row)
@@ -69,7 +86,37 @@ class Launcher(QtWidgets.QWidget):
         self._timer.timeout.connect(self._list)
         self._timer.start(300)
 
+    def closeEvent(self, event: object) -> None:
+        self._is_closed.set()
+
+    def _choose(self, row: int, other: QtWidgets.QListWidget) -> None:
+        if row >= 0:
+            other.setCurrentRow(-1)
+        self.buttons["Connect"].setEnabled(
+            max(self.streams.currentRow(), self.devices.currentRow()) >= 0
+        )
+
+    def _look_for_devices(self) -> None:
+        while not self._is_closed.is_set():
+            self._sightings.append(list(find_devices()))
+            self._is_closed.wait(2)
+
+    def _show_devices(self, found: list[Sighting | StreamEcgError]) -> None:
+        troubles = [str(item) for item in found if isinstance(item, StreamEcgError)]
+        self.device_note.setText(" ".join([*troubles, "Serial ports and straps:"]))
+        sightings = [item for item in found if isinstance(item, Sighting)]
+        if sightings != self._devices:
+            row = self.devices.currentRow()
+            chosen, self._devices = self._devices[row] if row >= 0 else None, sightings
+            self.devices.clear()
+            self.devices.addItems(
+                [f"{sighting.name} ({sighting.detail})" for sighting in sightings]
+            )
+            self.devices.setCurrentRow(sightings.index(chosen) if chosen in sightings else -1)
+
     def _list(self) -> None:
+        if self._sightings:
+            self._show_devices(self._sightings.pop())
         streams = self._finder.streams()
         if [stream.uid for stream in streams] != self._listed:
             self._listed = [stream.uid for stream in streams]
@@ -91,7 +138,7 @@ class Launcher(QtWidgets.QWidget):
             self.streams.addItem(f"{text}, already run as {run_as}" if run_as else text)
         # If the chosen one has gone, the choice must not pass to another person's.
         uids = [stream.uid for stream in self._found]
-        is_untouched = len(uids) == 1 and not self._has_listed
+        is_untouched = len(uids) == 1 and not self._has_listed and self.devices.currentRow() < 0
         self._has_listed = self._has_listed or bool(uids)
         self.streams.setCurrentRow(
             uids.index(chosen) if chosen in uids else 0 if is_untouched else -1
@@ -102,10 +149,13 @@ class Launcher(QtWidgets.QWidget):
         if "'" in name:
             self.message.setText("LSL cannot find a name with an apostrophe; leave it out.")
             return
-        uid = self._found[self.streams.currentRow()].uid
-        self._finish("run", "--stream", uid, *([f"--name={name}"] if name else []))
+        if self.devices.currentRow() >= 0:
+            source = "--device", self._devices[self.devices.currentRow()].name
+        else:
+            source = "--stream", self._found[self.streams.currentRow()].uid
+        self._finish("run", *source, *([f"--name={name}"] if name else []))
 
-    def _browse(self) -> None:
+    def _browse(self, command: str) -> None:
         patterns = " ".join(
             f"*{suffix}" for format in FORMATS.values() for suffix in format.suffixes
         )
@@ -114,9 +164,9 @@ class Launcher(QtWidgets.QWidget):
             self, "streamecg: open a recording", "", kinds
         )
         if path:
-            self.open_file(path)
+            self.open_file(path, command=command)
 
-    def open_file(self, path: str, fs: float | None = None) -> None:
+    def open_file(self, path: str, fs: float | None = None, *, command: str = "view") -> None:
         """Checks the file here, where its faults can be shown, and asks for a missing rate."""
         try:
             make_plan(open_for_processing(path, ReadOptions(fs)).info, Settings())
@@ -127,9 +177,11 @@ class Launcher(QtWidgets.QWidget):
                     self, "streamecg", "Sampling rate, Hz:", 250, 100, 1e6
                 )
                 if given:
-                    self.open_file(path, fs)
+                    self.open_file(path, fs, command=command)
             return
-        self._finish("demo", "--file", path, *(("--fs", str(fs)) if fs else ()))
+        self._finish(
+            command, *["--file"] * (command == "demo"), path, *(("--fs", str(fs)) if fs else ())
+        )
 
     def _finish(self, *arguments: str) -> None:
         self.arguments = list(arguments)

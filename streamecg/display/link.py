@@ -8,9 +8,10 @@ import tempfile
 import threading
 from collections import deque
 from contextlib import suppress
+from pathlib import Path
 from typing import IO
 
-from streamecg.core.child_process import module_command
+from streamecg.core.child_process import OWN_GROUP, module_command
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.messages import Command, Message, Samples, Status
 
@@ -35,7 +36,7 @@ def _start(what: str, log: IO[bytes]) -> subprocess.Popen[bytes]:
     # of its own would too, but Linux would then disregard its lower priority.
     return subprocess.Popen(
         [*module_command("streamecg.display"), what],
-        stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, process_group=0,
+        stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, **OWN_GROUP,
     )  # fmt: skip
 
 
@@ -56,6 +57,26 @@ def choose_source() -> list[str] | None:
             return list(pickle.load(process.stdout)) or None
         except EOFError:
             raise _failure(log) from None
+
+
+def review(file: str, reading: object, settings: object, out: Path | None) -> str:
+    """Shows the review window until it is closed; returns what to tell the user."""
+    with (
+        tempfile.TemporaryDirectory(prefix="streamecg-", ignore_cleanup_errors=True) as scratch,
+        tempfile.TemporaryFile() as log,
+        _start("review", log) as process,
+    ):
+        assert process.stdin
+        assert process.stdout
+        try:
+            pickle.dump((file, reading, settings, out, Path(scratch)), process.stdin)
+            process.stdin.flush()
+            answer = pickle.load(process.stdout)
+        except (EOFError, BrokenPipeError):
+            raise _failure(log) from None
+    if isinstance(answer, Exception):
+        raise answer
+    return str(answer)
 
 
 class WindowLink:

@@ -1,14 +1,45 @@
 """The newest row of each measure, as numbers."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 
 from pyqtgraph.Qt import QtWidgets
 
 from streamecg.core.tracks import Content, Rows, Track
-from streamecg.display.theme import plain_label
+from streamecg.display.theme import plain_label, whole
 
 # A row this much older than it may be is no longer shown.
 _STALE_SECONDS = 3.0
+Row = Mapping[str, float]
+
+
+def _rhythm(row: Row) -> str:
+    if row["vf"] > 0.5 or row["af"] > 0.5:
+        return (
+            "Rhythm: like ventricular fibrillation"
+            if row["vf"] > 0.5
+            else "Rhythm: like atrial fibrillation"
+        )
+    return "Rhythm: no sign of fibrillation" if row["af"] == row["af"] else "Rhythm: --"
+
+
+# These have a line of their own wording; any other measure shows all of its fields.
+_WORDINGS: dict[str, Callable[[Row], str]] = {
+    "hrv": lambda row: f"LF {whole(row['lf'])}    HF {whole(row['hf'])} ms²",
+    "breathing": lambda row: f"Breathing {whole(row['rate'])} a minute",
+    "rhythm": _rhythm,
+    "waves": lambda row: f"QTc {whole(row['qtc'], ' ms')}",
+    "trigger": lambda row: f"Trigger {whole(1000 * row['delay'], ' ms')} after the peak",
+}
+
+
+def _all_fields(track: Track, row: Row) -> str:
+    units = [*track.units, *[""] * len(track.fields)]
+    cells = [
+        f"{field}\xa0{value:.3g}\xa0{unit}".strip() if value == value else f"{field}\xa0--"
+        for (field, value), unit in zip(row.items(), units)
+    ]
+    return f"{track.name.upper()}:  {'   '.join(cells)}"
 
 
 class MeasuresPanel(QtWidgets.QWidget):
@@ -18,6 +49,7 @@ class MeasuresPanel(QtWidgets.QWidget):
         super().__init__()
         self._layout = QtWidgets.QVBoxLayout(self)
         self._layout.setContentsMargins(9, 0, 9, 0)
+        self._layout.setSpacing(1)
         self._tracks: list[Track] = []
         self.labels: dict[str, QtWidgets.QLabel] = {}
 
@@ -26,8 +58,8 @@ class MeasuresPanel(QtWidgets.QWidget):
             label.setParent(None)
         self._tracks = [track for track in tracks if track.content is Content.VALUES]
         self.labels = {track.name: plain_label() for track in self._tracks}
-        for label in self.labels.values():
-            label.setWordWrap(True)
+        for name, label in self.labels.items():
+            label.setWordWrap(name not in _WORDINGS)
             self._layout.addWidget(label)
         self.show_rows({}, 0.0)
 
@@ -35,10 +67,8 @@ class MeasuresPanel(QtWidgets.QWidget):
         for track in self._tracks:
             rows = newest.get(track.name)
             is_fresh = rows is not None and now - rows.times[-1] < track.delay + _STALE_SECONDS
-            values = rows.values[-1] if rows and is_fresh else [float("nan")] * len(track.fields)
-            units = [*track.units, *[""] * len(track.fields)]
-            cells = [
-                f"{field}\xa0{value:.3g}\xa0{unit}".strip() if value == value else f"{field}\xa0--"
-                for field, value, unit in zip(track.fields, values, units)
-            ]
-            self.labels[track.name].setText(f"{track.name.upper()}:  {'   '.join(cells)}")
+            values = (
+                rows.values[-1].tolist() if rows and is_fresh else [math.nan] * len(track.fields)
+            )
+            row, wording = dict(zip(track.fields, values)), _WORDINGS.get(track.name)
+            self.labels[track.name].setText(wording(row) if wording else _all_fields(track, row))

@@ -10,13 +10,13 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.core.stage import Array
 from streamecg.display.courtesy import give_way
-from streamecg.display.history import History, Picture
+from streamecg.display.shown import Shown, Spectral
 from streamecg.display.traces import draw_line
-from streamecg.display.viewport import LEFT, RIGHT, Viewport
+from streamecg.display.viewport import RIGHT, Viewport
 from streamecg.spectra import SPECTRA
 from streamecg.spectra.moments import instantaneous_frequency
 
-_MARGIN = 4
+_MARGIN, _TITLE = 4, 17
 _RANGE_DB = 35
 _ALIGN = QtCore.Qt.AlignmentFlag
 
@@ -34,7 +34,7 @@ def shades(values: Array, power: int, top: float) -> Array:
 
 
 class SpectrumPanel(QtWidgets.QWidget):
-    def __init__(self, view: Viewport, history: History, name: str) -> None:
+    def __init__(self, view: Viewport, history: Shown, name: str) -> None:
         super().__init__()
         self.view, self.history, self.name = view, history, name
         self._kind = SPECTRA[name]
@@ -49,10 +49,10 @@ class SpectrumPanel(QtWidgets.QWidget):
             ]
             for map_name in ("viridis", "CET-CBC1")
         ]
-        self.setMinimumHeight(64)
+        self.setMinimumHeight(76)
         self.setAttribute(QtCore.Qt.WidgetAttribute.WA_OpaquePaintEvent)
 
-    def _level(self, picture: Picture) -> None:
+    def _level(self, picture: Spectral) -> None:
         """Follows the typical peak of the last 10 s, in steps of 5 dB."""
         end = min(picture.ring.end, round(self.view.end * picture.rate))
         peaks = np.abs(picture.ring.read(end - round(10 * picture.rate), end)).max(axis=1)
@@ -75,15 +75,16 @@ class SpectrumPanel(QtWidgets.QWidget):
         painter, view = QtGui.QPainter(self), self.view
         painter.fillRect(self.rect(), QtGui.QColor(view.theme.paper))
         area = QtCore.QRect(
-            LEFT, _MARGIN, max(self.width() - LEFT - RIGHT, 50), self.height() - 2 * _MARGIN
+            view.left, _TITLE, view.paper_width(self.width()), self.height() - _TITLE - _MARGIN
         )
-        picture = self.history.pictures.get(self.name)
+        start = view.end - max(area.width() / view.pixels_per_second, 10)
+        picture = self.history.picture(self.name, start, view.end)
         if picture:
             if self._kind.power and time.monotonic() - self._levelled > 1:
                 self._levelled = time.monotonic()
                 self._level(picture)
             for first, end, x in view.stretches(area.width()):
-                painter.setClipRect(LEFT + x, area.top(), end - first, area.height())
+                painter.setClipRect(self.view.left + x, area.top(), end - first, area.height())
                 self._draw(painter, picture, area, first, end, x)
             painter.setClipping(False)
             self._draw_axes(painter, picture.freqs, area)
@@ -92,18 +93,14 @@ class SpectrumPanel(QtWidgets.QWidget):
             + ", phase" * self.show_phase
             + ", with instantaneous frequency" * self.show_line
         )
-        box = QtCore.QRect(
-            LEFT, area.top(), painter.fontMetrics().horizontalAdvance(title) + 10, 18
-        )
-        painter.fillRect(box, QtGui.QColor(0, 0, 0, 150))
-        painter.setPen(QtGui.QColor("white"))
-        painter.drawText(box, _ALIGN.AlignCenter, title)
+        painter.setPen(QtGui.QColor(view.theme.faint))
+        painter.drawText(view.left, 0, area.width(), _TITLE, _ALIGN.AlignVCenter, title)
         painter.end()
 
     def _draw(
         self,
         painter: QtGui.QPainter,
-        picture: Picture,
+        picture: Spectral,
         area: QtCore.QRect,
         first: int,
         end: int,
@@ -117,7 +114,7 @@ class SpectrumPanel(QtWidgets.QWidget):
             indices = shades(np.angle(values) / (2 * np.pi) + 0.5, 0, 0)
         else:
             indices = shades(values, self._kind.power, self.top)
-        left = LEFT + x + (low - 0.5) * width - first
+        left = self.view.left + x + (low - 0.5) * width - first
         painter.drawImage(
             QtCore.QRectF(left, area.top(), len(values) * width, area.height()),
             self._image(indices.T[::-1]),
@@ -143,11 +140,16 @@ class SpectrumPanel(QtWidgets.QWidget):
                 area.bottom()
                 - (np.interp(tick, freqs, range(len(freqs))) + 0.5) / len(freqs) * area.height()
             )
-            painter.drawLine(LEFT - 4, y, LEFT - 1, y)
+            painter.drawLine(self.view.left - 4, y, self.view.left - 1, y)
             y = min(max(y, 7), self.height() - 7)
             if last - y > 13:
                 painter.drawText(
-                    0, y - 8, LEFT - 7, 16, _ALIGN.AlignRight | _ALIGN.AlignVCenter, f"{tick:g} Hz"
+                    0,
+                    y - 8,
+                    self.view.left - 7,
+                    16,
+                    _ALIGN.AlignRight | _ALIGN.AlignVCenter,
+                    f"{tick:g} Hz",
                 )
                 last = y
         bar = QtCore.QRectF(area.right() + 6, area.top(), 8, area.height())

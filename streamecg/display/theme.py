@@ -17,6 +17,7 @@ class Theme(NamedTuple):
     raw: str
     accent: str
     alarm: str
+    marker: str
 
 
 DARK = Theme(
@@ -29,6 +30,7 @@ DARK = Theme(
     "#454f5b",
     "#e69f00",
     "#d55e00",
+    "#56b4e9",
 )
 LIGHT = Theme(
     "#ffffff",
@@ -40,6 +42,7 @@ LIGHT = Theme(
     "#c2c7cd",
     "#a35b00",
     "#c24e00",
+    "#007a5a",
 )
 
 
@@ -81,3 +84,14 @@ def plain_label(text: str = "", size: int = 0) -> QtWidgets.QLabel:
         font.setPixelSize(size)
         label.setFont(font)
     return label
+
+
+def set_style(widget: QtWidgets.QWidget, style: str) -> None:
+    """Only if it differs, since setting one is slow."""
+    if widget.styleSheet() != style:
+        widget.setStyleSheet(style)
+
+
+def whole(value: float, unit: str = "", digits: int = 0) -> str:
+    """A number to show, or dashes if it is unknown."""
+    return f"{value:.{digits}f}{unit}" if value == value else "--"

@@ -3,13 +3,13 @@
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.display.history import Signal
+from streamecg.display.shown import Sampled
 
 _STEPS = np.array([1, 2, 5, 10])
 
 
 def thin(
-    signal: Signal, first: int, end: int, per_second: float, channels: slice
+    signal: Sampled, first: int, end: int, per_second: float, channels: slice
 ) -> tuple[Array, Array]:
     """Points (x, values) for pixel columns ``first`` to ``end``, with x from 0.
 

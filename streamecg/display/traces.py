@@ -10,12 +10,13 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.core.signal import millivolts_per
 from streamecg.core.stage import Array
+from streamecg.display.annotations import LABEL_ROW, TEXT_ROW, draw_annotations
 from streamecg.display.courtesy import give_way
-from streamecg.display.history import History, Signal
+from streamecg.display.shown import Sampled, Shown
 from streamecg.display.thinning import round_down, thin, typical_range
-from streamecg.display.viewport import LEFT, RIGHT, Viewport
+from streamecg.display.viewport import LEFT, RIGHT, Viewport, clock_text
 
-_TOP, _BOTTOM, _LEAST_ROW = 22, 20, 16
+TOP, _BOTTOM, _LEAST_ROW, _WIDEST_NAME = TEXT_ROW + LABEL_ROW, 22, 16, 190
 _ALIGN = QtCore.Qt.AlignmentFlag
 _RESCALE_SECONDS = 0.5
 
@@ -41,11 +42,10 @@ class Traces(QtWidgets.QWidget):
     def __init__(self, view: Viewport) -> None:
         super().__init__()
         self.view = view
-        self.history: History | None = None
+        self.history: Shown | None = None
         self.lead: int | None = None
         self.only_lead = False
         self.first_row = 0
-        self.banner = ""
         self.calipers: list[tuple[float, float]] = []
         self.scale = math.nan  # pixels for one unit
         self._centres = np.zeros((2, 0))
@@ -53,14 +53,23 @@ class Traces(QtWidgets.QWidget):
         self.setMinimumHeight(140)
         self.setAttribute(QtCore.Qt.WidgetAttribute.WA_OpaquePaintEvent)
 
-    def show_history(self, history: History) -> None:
+    def show_history(self, history: Shown) -> None:
         self.history, self.scale, self.first_row, self.calipers = history, math.nan, 0, []
         self._centres = np.full((2, history.info.channels), np.nan)
         # Rows share one scale in the first channel's unit.
         sizes = [millivolts_per(unit) for unit in history.info.units]
         self._factors = np.array([size / sizes[0] if size and sizes[0] else 1.0 for size in sizes])
         self._millivolts = sizes[0]
+        widest = max(
+            self.fontMetrics().horizontalAdvance(f"▸{label}") for label in history.info.labels
+        )
+        self.view.left = max(min(widest + 10, _WIDEST_NAME), LEFT)
         self.rescale()
+
+    @property
+    def seconds(self) -> float:
+        """That fit across."""
+        return self.view.paper_width(self.width()) / self.view.pixels_per_second
 
     def rescale(self) -> None:
         self._rescaled = 0.0
@@ -71,7 +80,7 @@ class Traces(QtWidgets.QWidget):
         count = self.history.info.channels
         if self.only_lead:
             return slice(self.lead or 0, (self.lead or 0) + 1)
-        fitting = max((self.height() - _TOP - _BOTTOM) // _LEAST_ROW, 1)
+        fitting = max((self.height() - TOP - _BOTTOM) // _LEAST_ROW, 1)
         first = max(min(self.first_row, count - fitting), 0)
         return slice(first, min(first + fitting, count))
 
@@ -90,7 +99,7 @@ class Traces(QtWidgets.QWidget):
         millivolts = units * self._millivolts
         return f"{millivolts:.3g} mV" if abs(millivolts) >= 0.1 else f"{1000 * millivolts:.3g} µV"
 
-    def _fit(self, history: History, row_height: float, width: int) -> None:
+    def _fit(self, history: Shown, row_height: float, width: int) -> None:
         """Moves the scale and each row's centre, but only when they are clearly wrong."""
         view, rows = self.view, self.rows
         seconds = min(max(width / view.pixels_per_second, 8), view.end - history.oldest)
@@ -129,7 +138,7 @@ class Traces(QtWidgets.QWidget):
         painter, view, history = QtGui.QPainter(self), self.view, self.history
         painter.fillRect(self.rect(), QtGui.QColor(view.theme.paper))
         area = QtCore.QRect(
-            LEFT, _TOP, max(self.width() - LEFT - RIGHT, 50), self.height() - _TOP - _BOTTOM
+            view.left, TOP, view.paper_width(self.width()), self.height() - TOP - _BOTTOM
         )
         if history:
             rows = self.rows
@@ -137,34 +146,25 @@ class Traces(QtWidgets.QWidget):
             if time.monotonic() - self._rescaled > _RESCALE_SECONDS and not self.calipers:
                 self._rescaled = time.monotonic()
                 self._fit(history, height, area.width())
-            middles = _TOP + height * (np.arange(rows.stop - rows.start) + 0.5)
+            middles = TOP + height * (np.arange(rows.stop - rows.start) + 0.5)
             stretches = view.stretches(area.width())
             self._draw_paper(painter, area, stretches)
             give_way()
             self._draw_names(painter, history, middles)
             for first, end, x in stretches:
-                self._draw_marks(painter, history, first, end, x)
+                draw_annotations(painter, view, history, area, (first, end, x))
                 painter.setClipRect(area)
                 if view.overlay:
                     self._draw(painter, history.raw, 1, first, end, x, middles)
                 self._draw(painter, history.clean, 0, first, end, x, middles)
                 painter.setClipping(False)
             self._draw_calipers(painter, area, stretches[0][0])
-        if self.banner:
-            box = QtCore.QRect(0, area.center().y() - 28, self.width(), 56)
-            painter.fillRect(box, QtGui.QColor(view.theme.alarm))
-            font = painter.font()
-            font.setPixelSize(24)
-            font.setBold(True)
-            painter.setFont(font)
-            painter.setPen(QtGui.QColor("white"))
-            painter.drawText(box, _ALIGN.AlignCenter, self.banner)
         painter.end()
 
     def _draw(
         self,
         painter: QtGui.QPainter,
-        signal: Signal,
+        signal: Sampled,
         layer: int,
         first: int,
         end: int,
@@ -180,9 +180,9 @@ class Traces(QtWidgets.QWidget):
         # Smooth lines cost too much when there are many.
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, not layer and len(ys) <= 4)
         for y in ys:
-            draw_line(painter, columns + LEFT + x, y)
+            draw_line(painter, columns + self.view.left + x, y)
             if not layer and len(ys) <= 4:
-                draw_line(painter, columns + LEFT + x + 0.5, y + 0.5)
+                draw_line(painter, columns + self.view.left + x + 0.5, y + 0.5)
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, False)
 
     def _draw_paper(
@@ -205,18 +205,18 @@ class Traces(QtWidgets.QWidget):
         every = 5 * max(round(round_down(150 / per_second)), 1)
         for first, end, x in stretches:
             for tick in range(math.ceil(first / per_second * 5), math.ceil(end / per_second * 5)):
-                at = LEFT + x + round(tick * per_second / 5) - first
+                at = self.view.left + x + round(tick * per_second / 5) - first
                 painter.fillRect(at, area.top(), 2 if tick % 5 == 0 else 1, area.height(), grid)
                 if tick % every == 0 and tick >= 0:
-                    text = f"{tick // 300}:{tick // 5 % 60:02}"
+                    text = clock_text(tick // 5)
                     painter.drawText(
-                        at - 40, area.bottom() + 2, 80, _BOTTOM - 2, _ALIGN.AlignCenter, text
+                        at - 40, area.bottom() + 6, 80, _BOTTOM - 6, _ALIGN.AlignCenter, text
                     )
         if self.scale > 0:
             legend = f"box\n0.2 s\n{self._amount(box).replace(' units', chr(10) + 'units')}"
             painter.drawText(area.right() + 7, area.top(), RIGHT, 80, _ALIGN.AlignLeft, legend)
 
-    def _draw_names(self, painter: QtGui.QPainter, history: History, middles: Array) -> None:
+    def _draw_names(self, painter: QtGui.QPainter, history: Shown, middles: Array) -> None:
         rows = self.rows
         for row, middle in enumerate(middles, rows.start):
             is_lead = row == self.lead and history.info.channels > 1
@@ -226,10 +226,15 @@ class Traces(QtWidgets.QWidget):
             name = painter.fontMetrics().elidedText(
                 "▸" * is_lead + history.info.labels[row],
                 QtCore.Qt.TextElideMode.ElideMiddle,
-                LEFT - 5,
+                self.view.left - 5,
             )
             painter.drawText(
-                0, int(middle) - 10, LEFT - 4, 20, _ALIGN.AlignRight | _ALIGN.AlignVCenter, name
+                0,
+                int(middle) - 10,
+                self.view.left - 4,
+                20,
+                _ALIGN.AlignRight | _ALIGN.AlignVCenter,
+                name,
             )
         if not self.only_lead and rows.stop - rows.start < history.info.channels:
             painter.setPen(QtGui.QColor(self.view.theme.faint))
@@ -238,47 +243,28 @@ class Traces(QtWidgets.QWidget):
                 self.width() - RIGHT + 6, self.height() - 90, RIGHT, 80, _ALIGN.AlignLeft, text
             )
 
-    def _draw_marks(
-        self, painter: QtGui.QPainter, history: History, first: int, end: int, x: int
-    ) -> None:
-        theme, per_second = self.view.theme, self.view.pixels_per_second
-        for beats, is_fetal in ((history.beats, False), (history.other_beats, True)):
-            for beat in reversed(beats):
-                column = beat.time * per_second
-                if column < first:
-                    break
-                if column < end:
-                    odd = is_fetal or beat.label not in ("", "N")
-                    colour = QtGui.QColor(theme.accent if odd else theme.text)
-                    at = round(LEFT + x + column - first)
-                    painter.setPen(colour)
-                    if is_fetal:  # under the mother's row, or the two would collide
-                        painter.drawText(at - 10, _TOP - 4, 21, 16, _ALIGN.AlignCenter, "▾")
-                    else:
-                        painter.fillRect(at, _TOP - 4, 1, 8, colour)
-                        painter.drawText(at - 10, 0, 21, _TOP - 4, _ALIGN.AlignCenter, beat.label)
-
     def _draw_calipers(self, painter: QtGui.QPainter, area: QtCore.QRect, first: int) -> None:
         if not self.calipers:
             return
         theme = self.view.theme
-        xs = [round(LEFT + at * self.view.pixels_per_second - first) for at, _ in self.calipers]
+        xs = [
+            round(self.view.left + at * self.view.pixels_per_second - first)
+            for at, _ in self.calipers
+        ]
         painter.setPen(QtGui.QPen(QtGui.QColor(theme.accent), 1, QtCore.Qt.PenStyle.DashLine))
         for x, (_, y) in zip(xs, self.calipers):
             painter.drawLine(x, area.top(), x, area.bottom())
             painter.drawLine(min(xs) - 12, int(y), max(xs) + 12, int(y))
         text = self.measurement()
         width = painter.fontMetrics().horizontalAdvance(text) + 16
-        box = QtCore.QRect(
-            max(min(max(xs) + 16, area.right() - width), 0), area.top() + 6, width, 24
-        )
+        box = QtCore.QRect(max(min(max(xs) + 16, area.right() - width), 0), 0, width, TEXT_ROW)
         painter.fillRect(box, QtGui.QColor(theme.panel))
         painter.drawText(box, _ALIGN.AlignCenter, text)
 
     def _point(self, event: Any) -> tuple[float, float]:
-        first = self.view.stretches(self.width() - LEFT - RIGHT)[0][0]
+        first = self.view.stretches(self.view.paper_width(self.width()))[0][0]
         place = event.position() if hasattr(event, "position") else event.localPos()
-        return (place.x() - LEFT + first) / self.view.pixels_per_second, place.y()
+        return (place.x() - self.view.left + first) / self.view.pixels_per_second, place.y()
 
     def mousePressEvent(self, event: Any) -> None:
         self.calipers = []

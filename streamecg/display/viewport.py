@@ -9,6 +9,12 @@ LEFT, RIGHT = 78, 66
 _ERASED_SECONDS_SHARE = 0.02
 
 
+def clock_text(seconds: float) -> str:
+    """Such as 3:07, or 1:03:07."""
+    hours, minutes, rest = int(seconds) // 3600, int(seconds) // 60 % 60, int(seconds) % 60
+    return f"{hours}:{minutes:02}:{rest:02}" if hours else f"{minutes}:{rest:02}"
+
+
 @dataclass
 class Viewport:
     """``speed`` is in mm/s and ``gain`` in mm/mV, or None to fit. ``end`` is the newest time shown."""
@@ -21,10 +27,14 @@ class Viewport:
     frozen: bool = False
     end: float = 0.0
     pixels_per_mm: float = 4.0
+    left: int = LEFT  # the margin for the channels' names
 
     @property
     def pixels_per_second(self) -> float:
         return self.speed * self.pixels_per_mm
+
+    def paper_width(self, widget_width: int) -> int:
+        return max(widget_width - self.left - RIGHT, 50)
 
     def stretches(self, width: int) -> list[tuple[int, int, int]]:
         """What fills the width, as (first, end, x): columns are counted from time zero, so a

@@ -7,7 +7,7 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.core.messages import Status
 from streamecg.display.history import History
-from streamecg.display.theme import plain_label
+from streamecg.display.theme import plain_label, set_style, whole
 from streamecg.display.traces import draw_line
 from streamecg.display.viewport import Viewport
 
@@ -15,16 +15,12 @@ _TREND_SECONDS = 300
 _ALIGN = QtCore.Qt.AlignmentFlag
 
 
-def _whole(value: float, unit: str = "") -> str:
-    return f"{value:.0f}{unit}" if value == value else "--"
-
-
 class RateTrend(QtWidgets.QWidget):
     def __init__(self, view: Viewport) -> None:
         super().__init__()
         self.view = view
         self.history: History | None = None
-        self.setFixedHeight(84)
+        self.setFixedHeight(60)
 
     def paintEvent(self, event: Any) -> None:
         painter, theme, history = QtGui.QPainter(self), self.view.theme, self.history
@@ -56,7 +52,7 @@ class VitalsPanel(QtWidgets.QWidget):
         super().__init__()
         self._view = view
         self._title, self._fetal_title = plain_label(), plain_label("FETAL HEART RATE, bpm")
-        self.rate, self.fetal_rate = plain_label("--", 76), plain_label("--", 76)
+        self.rate, self.fetal_rate = plain_label("--", 64), plain_label("--", 64)
         self.quality, self.variability = plain_label(size=15), plain_label()
         self._bar = QtWidgets.QProgressBar()
         self._bar.setTextVisible(False)
@@ -64,29 +60,33 @@ class VitalsPanel(QtWidgets.QWidget):
         self.trend = RateTrend(view)
         layout = QtWidgets.QVBoxLayout(self)
         layout.setSpacing(3)
+        layout.setContentsMargins(9, 6, 9, 0)
         for widget in (self._title, self.rate, self._fetal_title, self.fetal_rate, self.quality,
                        self._bar, self.variability, self.trend):  # fmt: skip
             layout.addWidget(widget)
         for label in (self.rate, self.fetal_rate):
-            label.setFixedHeight(76)
+            label.setFixedHeight(62)
 
     def show_status(self, status: Status) -> None:
         vitals, theme = status.vitals, self._view.theme
         self.setHidden(vitals.reason == "no ECG")
         self._title.setText("MOTHER'S HEART RATE, bpm" if status.fetal else "HEART RATE, bpm")
-        self.rate.setText(_whole(vitals.heart_rate))
-        self.fetal_rate.setText(_whole(status.fetal.heart_rate) if status.fetal else "")
+        self.rate.setText(whole(vitals.heart_rate))
+        self.fetal_rate.setText(whole(status.fetal.heart_rate) if status.fetal else "")
         for widget in (self._fetal_title, self.fetal_rate):
             widget.setHidden(status.fetal is None)
         reason = vitals.reason or ("good" if vitals.quality > 0.7 else "some noise")
-        self.quality.setText(f"Quality {vitals.quality:.2f}: {reason}")
-        self._bar.setValue(round(100 * vitals.quality))
-        self.variability.setText(
-            f"RMSSD {_whole(vitals.rmssd, ' ms')}    SDNN {_whole(vitals.sdnn, ' ms')}\n"
-            f"pNN50 {_whole(vitals.pnn50, '%')}"
+        self.quality.setText(
+            "Starting…" if reason == "starting" else f"Quality {vitals.quality:.2f}: {reason}"
         )
+        self._bar.setValue(round(100 * vitals.quality))
+        whose = "Mother's " if status.fetal else ""
+        self.variability.setText(
+            f"{whose}RMSSD {whole(vitals.rmssd, ' ms')}\n"
+            f"SDNN {whole(vitals.sdnn, ' ms')}    pNN50 {whole(vitals.pnn50, '%')}"
+        )
+        is_fault = vitals.reason not in ("", "starting")
         for label, colour in ((self.rate, theme.trace), (self.fetal_rate, theme.accent),
-                              (self.quality, theme.alarm if vitals.reason else theme.text)):  # fmt: skip
-            if label.styleSheet() != f"color: {colour}":
-                label.setStyleSheet(f"color: {colour}")
+                              (self.quality, theme.alarm if is_fault else theme.text)):  # fmt: skip
+            set_style(label, f"color: {colour}")
         self.trend.update()

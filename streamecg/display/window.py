@@ -1,213 +1,131 @@
-"""The monitor: lays out the panels, and passes messages in and commands out."""
+"""The monitor: passes messages in and commands out."""
 
-import re
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+import numpy as np
+from pyqtgraph.Qt import QtCore, QtWidgets
 
-from streamecg.core.messages import Command, Connection, Layout, Message, Notice, Samples, Status
+from streamecg.core.messages import (
+    Command,
+    Connection,
+    Layout,
+    Mark,
+    Message,
+    Notice,
+    Samples,
+    Status,
+)
+from streamecg.core.results import Vitals
+from streamecg.display.biofeedback import Biofeedback
 from streamecg.display.controls import Controls
 from streamecg.display.history import History
 from streamecg.display.measures_panel import MeasuresPanel
-from streamecg.display.spectrum_panel import SpectrumPanel
-from streamecg.display.theme import DARK, LIGHT, apply_theme, plain_label
-from streamecg.display.traces import Traces
-from streamecg.display.viewport import LEFT, RIGHT, Viewport
+from streamecg.display.paper_window import PaperWindow
+from streamecg.display.small_plots import Subject
+from streamecg.display.viewport import clock_text
 from streamecg.display.vitals_panel import VitalsPanel
 from streamecg.files.config import save_settings
 from streamecg.settings import Settings
 
 FRAME_MILLISECONDS = 28
-_SPEEDS = (5, 12.5, 25, 50, 100, 200)
-_GAINS = (None, 2.5, 5, 10, 20, 50, 100, 200)
 # Status comes ten times a second; this long without it, the numbers can no longer be trusted.
 _SILENCE_SECONDS = 3.0
-_HINT = (
-    "Drag on a trace to measure. Arrow keys scroll back. Research use only; not a medical device."
-)
+_PLOT_SECONDS = 0.5
 
 
-class MonitorWindow(QtWidgets.QMainWindow):
+class MonitorWindow(PaperWindow):
+    hint = "Drag on a trace to measure. Arrow keys scroll back. Research use only; not a medical device."
+
     def __init__(self, inbox: deque[Message], command: Callable[[Command], None]) -> None:
         super().__init__()
-        self._inbox, self._command = inbox, command
-        self.view = Viewport(pixels_per_mm=self.logicalDpiX() / 25.4)
-        apply_theme(self.view.theme)
+        self._inbox, self._command, self._own_markers = inbox, command, 0
         self.history: History | None = None
         self.status = Status(connection=Connection.STARTING)
-        self.panels: dict[str, SpectrumPanel] = {}
-        self._status_time = self._frame_time = self._notice_time = time.monotonic()
-        self.traces, self.vitals = Traces(self.view), VitalsPanel(self.view)
-        self.measures = MeasuresPanel()
-        self.traces.scrolled.connect(self.scroll_by)
-        self.traces.measuring.connect(lambda: self.actions_by_name["Freeze"].setChecked(True))
+        self._status_time = self._frame_time = time.monotonic()
+        self._plotted = -np.inf
+        self.vitals, self.measures, self.biofeedback = (
+            VitalsPanel(self.view),
+            MeasuresPanel(),
+            Biofeedback(self.view),
+        )
         self.controls = Controls(lambda changes: command(Command("settings", changes)))
-        self._lay_out()
+        self.traces.measuring.connect(lambda: self.actions_by_name["Freeze"].setChecked(True))
+        self.scrollbar = QtWidgets.QScrollBar(QtCore.Qt.Orientation.Horizontal)
+        self.scrollbar.setEnabled(False)
+        self.scrollbar.sliderMoved.connect(lambda value: self.scroll_by(value / 10 - self.view.end))
+        self.main_column.addWidget(self.biofeedback, 1)
+        self.main_column.addWidget(self.scrollbar)
+        self.biofeedback.hide()
+        for widget in (self.vitals, self.measures, self.plots, self.controls):
+            self.side_column.addWidget(widget, int(widget is self.plots))
         self._add_actions()
-        self.setWindowTitle("streamecg")
-        self.resize(self.screen().availableGeometry().size() * 0.94)
+        self.remember(
+            "monitor",
+            {
+                "sweep": self.actions_by_name["Sweep"],
+                "more": self.controls.more,
+                "pace": self.biofeedback.pace,
+            },
+        )
         self._show_status(self.status)
         self._timer = QtCore.QTimer(self)
         self._timer.setTimerType(QtCore.Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(FRAME_MILLISECONDS)
 
-    def _lay_out(self) -> None:
-        self._stack = QtWidgets.QSplitter(QtCore.Qt.Orientation.Vertical)
-        self._stack.addWidget(self.traces)
-        self._stack.setChildrenCollapsible(False)
-        self.scrollbar = QtWidgets.QScrollBar(QtCore.Qt.Orientation.Horizontal)
-        self.scrollbar.setEnabled(False)
-        self.scrollbar.sliderMoved.connect(lambda value: self.scroll_by(value / 10 - self.view.end))
-        settings = QtWidgets.QScrollArea()
-        settings.setWidget(self.controls)
-        settings.setWidgetResizable(True)
-        settings.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
-        settings.setFixedWidth(250)
-        self.vitals.setFixedWidth(250)
-        self.measures.setFixedWidth(250)
-        self.notice, self.facts = plain_label(_HINT), plain_label()
-        centre = QtWidgets.QWidget()
-        grid = QtWidgets.QGridLayout(centre)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.setSpacing(2)
-        grid.addWidget(self._stack, 0, 0, 3, 1)
-        grid.addWidget(self.scrollbar, 3, 0)
-        grid.addWidget(self.vitals, 0, 1)
-        grid.addWidget(self.measures, 1, 1)
-        grid.addWidget(settings, 2, 1, 2, 1)
-        grid.addWidget(self.notice, 4, 0, 1, 2)
-        grid.setRowStretch(2, 1)
-        self.setCentralWidget(centre)
-        for label in (self.notice, self.facts):
-            label.setSizePolicy(
-                QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed
-            )
-        self.notice.setIndent(4)
-        self.statusBar().addWidget(self.facts, 1)
-
     def _add_actions(self) -> None:
-        bar, view = self.addToolBar("View"), self.view
-        bar.setMovable(False)
-        bar.toggleViewAction().setVisible(False)
-        self.speed, self.gain = QtWidgets.QComboBox(), QtWidgets.QComboBox()
-        self.speed.addItems([f"{speed:g} mm/s" for speed in _SPEEDS])
-        self.speed.setCurrentIndex(_SPEEDS.index(25))
-        self.gain.addItems([f"{gain:g} mm/mV" if gain else "Fit gain" for gain in _GAINS])
-        self.speed.currentIndexChanged.connect(lambda i: self._set(view, "speed", _SPEEDS[i]))
-        self.gain.currentIndexChanged.connect(lambda i: self._set(view, "gain", _GAINS[i]))
-        for box, keys in ((self.speed, "[ and ]"), (self.gain, "- and +")):
-            box.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
-            box.setToolTip(f"Keys: {keys}")
-            bar.addWidget(box)
-        toggles: list[tuple[str, str, Callable[..., Any]]] = [
-            ("Freeze", "Space", self._freeze),
-            ("Sweep", "W", lambda on: self._set(view, "sweep", on)),
-            ("Raw", "O", lambda on: self._set(view, "overlay", on)),
-            ("Lead only", "1", lambda on: self._set(self.traces, "only_lead", on)),
-            ("Light", "T", self._light),
-        ]
-        buttons: list[tuple[str, str, Callable[..., Any]]] = [
-            ("Record", "R", self._record),
-            ("Save picture", "P", lambda: self._ask("picture", ".png", self.save_picture)),
-            ("Save settings", "Ctrl+S", lambda: self._ask("settings", ".toml", self.save_settings)),
-        ]
-        self.actions_by_name = {}
-        for index, (name, key, slot) in enumerate(toggles + buttons):
-            if index in (0, len(toggles)):
-                bar.addSeparator()
-            action = self.actions_by_name[name] = bar.addAction(name)
-            action.setShortcut(key)
-            action.setToolTip(f"{name} ({key})")
-            action.setCheckable(index < len(toggles))
-            if action.isCheckable():
-                action.toggled.connect(slot)
-            else:
-                action.triggered.connect(lambda _=False, slot=slot: slot())
-        self.actions_by_name["Raw"].setChecked(view.overlay)
-        keys_only: dict[str, Callable[[], Any]] = {
-            "Left": lambda: self.scroll_by(-1),
-            "Right": lambda: self.scroll_by(1),
-            "Shift+Left": lambda: self.scroll_by(-10),
-            "Shift+Right": lambda: self.scroll_by(10),
-            "Home": lambda: self.scroll_by(-1e9),
-            "End": lambda: self.actions_by_name["Freeze"].setChecked(False),
-            "PgUp": lambda: self.traces.turn_rows(-8),
-            "PgDown": lambda: self.traces.turn_rows(8),
-            "[": lambda: _step(self.speed, -1),
-            "]": lambda: _step(self.speed, 1),
-            "-": lambda: _step(self.gain, -1),
-            "+": lambda: _step(self.gain, 1),
-            "=": lambda: _step(self.gain, 1),
-            "Ctrl+Q": self.close,
-        }
-        for key, run in keys_only.items():
-            QtGui.QShortcut(QtGui.QKeySequence(key), self).activated.connect(run)
-        self.traces.setFocusPolicy(QtCore.Qt.FocusPolicy.StrongFocus)
-        self.traces.setFocus()
+        self.add_toggle("Freeze", "Space", self._freeze)
+        self.add_toggle("Sweep", "W", lambda on: self.change(self.view, "sweep", on))
+        self.add_toggle("Biofeedback", "B", self._show_biofeedback)
+        self.bar.addSeparator()
+        self.add_action("Record", "R", self._record)
+        self.add_action("Marker", "M", self._add_marker)
+        self.add_action(
+            "Save settings",
+            "Ctrl+S",
+            lambda: self.ask_for_file("settings", ".toml", self.save_settings),
+        )
+        self.add_keys({"End": lambda: self.actions_by_name["Freeze"].setChecked(False)})
 
-    def _set(self, target: object, name: str, value: object) -> None:
-        setattr(target, name, value)
-        self.traces.calipers = []
-        self.traces.rescale()
+    def _freeze(self, is_frozen: bool) -> None:
+        self.change(self.view, "frozen", is_frozen)
+        self.scrollbar.setEnabled(is_frozen)
 
-    def _freeze(self, frozen: bool) -> None:
-        self._set(self.view, "frozen", frozen)
-        self.scrollbar.setEnabled(frozen)
-
-    def _light(self, light: bool) -> None:
-        self.view.theme = LIGHT if light else DARK
-        apply_theme(self.view.theme)
+    def _show_biofeedback(self, is_shown: bool) -> None:
+        self.actions_by_name["Freeze"].setChecked(False)
+        self.biofeedback.setVisible(is_shown)
+        for widget in (self.stack, self.scrollbar):
+            widget.setHidden(is_shown)
 
     def scroll_by(self, seconds: float) -> None:
         if self.history:
             self.actions_by_name["Freeze"].setChecked(True)
-            span = (self.traces.width() - LEFT - RIGHT) / self.view.pixels_per_second
-            earliest = min(self.history.oldest + span, self.history.newest)
+            earliest = min(self.history.oldest + self.traces.seconds, self.history.newest)
             self.view.end = min(max(self.view.end + seconds, earliest), self.history.newest)
 
     def _record(self) -> None:
         if self.status.recording:
             self._command(Command("record", None))
         else:
-            self._ask("recording", ".xdf", lambda path: self._command(Command("record", str(path))))
+            self.ask_for_file(
+                "recording", ".xdf", lambda path: self._command(Command("record", str(path)))
+            )
 
-    def _file_stem(self) -> str:
-        """So that two participants' files are not offered the same name."""
-        title = self.history.layout.title if self.history else ""
-        return re.sub(r"\W+", "-", title).strip("-") or "streamecg"
-
-    def _ask(self, what: str, suffix: str, save: Callable[[Path], None]) -> None:
-        name = f"{self._file_stem()}-{time.strftime('%Y%m%d-%H%M%S')}{suffix}"
-        dialog = QtWidgets.QFileDialog(self, f"streamecg: save {what}", name, f"*{suffix}")
-        dialog.setAcceptMode(QtWidgets.QFileDialog.AcceptMode.AcceptSave)
-        dialog.setDefaultSuffix(suffix[1:])
-        dialog.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
-
-        def chosen(path: str) -> None:
-            try:
-                save(Path(path))
-            except OSError as error:
-                self._notify(
-                    Notice(f"Cannot save {path}: {error.strerror}. Choose another place.", True)
-                )
-
-        dialog.fileSelected.connect(chosen)
-        dialog.open()
-
-    def save_picture(self, path: Path) -> None:
-        if not self.grab().save(str(path)):
-            raise OSError(0, "it cannot be written")
-        self._notify(Notice(f"Saved {path}."))
+    def _add_marker(self) -> None:
+        self._own_markers += 1
+        self._command(Command("marker", f"mark {self._own_markers}"))
 
     def save_settings(self, path: Path) -> None:
         if self.history:
             save_settings(path, Settings(**self.history.layout.settings))
-            self._notify(Notice(f"Saved {path}; use it with --config."))
+            self.notify(Notice(f"Saved {path}; use it with --config."))
+
+    def question_before_closing(self) -> str:
+        return f"Quit, and end the recording {self.status.recording}?" * bool(self.status.recording)
 
     def refresh(self) -> None:
         now, status = time.monotonic(), None
@@ -215,98 +133,111 @@ class MonitorWindow(QtWidgets.QMainWindow):
             message = self._inbox.popleft()
             if isinstance(message, Samples) and self.history:
                 self.history.add(message)
+            elif isinstance(message, Mark) and self.history:
+                self.history.marks.append(message)
             elif isinstance(message, Layout):
                 self._arrange(message)
             elif isinstance(message, Notice):
-                self._notify(message)
+                self.notify(message)
             elif isinstance(message, Status):
                 status, self._status_time = message, now
         if now - self._status_time > _SILENCE_SECONDS and not self.status.trouble:
-            status = Status(self.status.source, Connection.BUSY, recording=self.status.recording)
+            status = replace(
+                self.status, connection=Connection.BUSY, vitals=Vitals(reason="missing"), fetal=None
+            )
         if status:
             self._show_status(status)
-        if now - self._notice_time > 20:
-            self._notify(Notice(_HINT))
-        if self.history and not self.view.frozen:
+        if self.history:
+            self._follow(self.history, now)
+        self._frame_time = now
+        self.redraw()
+        self.biofeedback.update()
+
+    def _follow(self, history: History, now: float) -> None:
+        behind = history.newest - self.view.end
+        if not self.view.frozen:
             # Runs at an even pace just behind the newest sample, so that bursts scroll smoothly.
-            behind = self.history.newest - self.view.end
             step = (now - self._frame_time) * (0.85 + 1.5 * behind)
             self.view.end += behind if not 0 <= behind < 3 else min(step, behind)
-        if self.history and not self.scrollbar.isSliderDown() and (self.view.frozen or status):
-            self.scrollbar.setRange(int(10 * self.history.oldest), int(10 * self.history.newest))
+        self.strip.show_frozen(
+            f"FROZEN, {clock_text(max(behind, 0))} ago. Space goes live" * self.view.frozen
+        )
+        is_due = abs(history.newest - self._plotted) > _PLOT_SECONDS
+        if not self.scrollbar.isSliderDown() and (self.view.frozen or is_due):
+            self.scrollbar.setRange(int(10 * history.oldest), int(10 * history.newest))
             self.scrollbar.setValue(int(10 * self.view.end))
-        self._frame_time = now
-        self.traces.update()
-        for panel in self.panels.values():
-            panel.update()
+        if is_due:
+            self._plotted, start = (
+                history.newest,
+                history.newest - history.layout.settings["hrv_window"],
+            )
+            times, lengths, used = (
+                np.array([i[:3] for i in history.intervals if i.time > start]).reshape(-1, 3).T
+            )
+            self.plots.show_subject(
+                Subject(
+                    history,
+                    self.traces.lead or 0,
+                    start,
+                    history.newest,
+                    (times, lengths, used > 0),
+                    history.interval_spectrum,
+                )
+            )
 
     def _arrange(self, layout: Layout) -> None:
         old = self.history
-        if old is None or old.info != layout.info.pick(layout.channels):
-            self.history = self.vitals.trend.history = History(layout)
-            self.traces.show_history(self.history)
-            self.actions_by_name["Raw"].setChecked(len(layout.channels) <= 2)
-        assert self.history
-        self.history.layout = layout
-        self.setWindowTitle(f"streamecg: {layout.title or layout.info.name}")
+        history = old if old and old.info == layout.info.pick(layout.channels) else History(layout)
+        if old and history is not old:
+            history.take_over(old)
+        self.history = self.vitals.trend.history = self.biofeedback.history = history
+        history.layout = layout
+        self.show_signal(history, layout.title or layout.info.name, is_eeg=layout.preset == "eeg")
+        self.show_spectra(history, layout.settings["spectrum"])
         self.measures.show_tracks(layout.measures)
         self.controls.show_layout(layout)
-        if self.history is old and tuple(self.panels) == layout.settings["spectrum"]:
-            return
-        for panel in self.panels.values():
-            panel.setParent(None)
-        self.panels = {
-            name: SpectrumPanel(self.view, self.history, name)
-            for name in layout.settings["spectrum"]
-        }
-        for panel in self.panels.values():
-            self._stack.addWidget(panel)
-        self._stack.setSizes(
-            [2500 if len(layout.channels) < 5 else 5000] + [1000] * len(self.panels)
-        )
-
-    def _notify(self, notice: Notice) -> None:
-        self._notice_time = time.monotonic()
-        self.notice.setText(notice.text.split("\n")[0])
-        theme = self.view.theme
-        self.notice.setStyleSheet(
-            f"background: {theme.alarm}; color: white" if notice.is_error else ""
-        )
 
     def _show_status(self, status: Status) -> None:
-        self.status = status
+        self.status, reason = status, status.vitals.reason
         self.vitals.show_status(status)
-        reason = status.vitals.reason
-        lost = not status.vitals.quality and reason not in ("", "starting", "no ECG")
-        if status.trouble:
-            waiting = status.connection.is_starting
-            self.traces.banner = (
-                f"{status.trouble.capitalize()}…" if waiting else f"SIGNAL LOST: {status.trouble}"
-            )
+        for widget in (self.measures, self.plots):
+            widget.setHidden(reason == "no ECG" and not self.measures.labels)
+        self.biofeedback.is_live = not status.trouble and not reason
+        if status.connection.is_starting:
+            self.strip.show_state(f"{status.trouble.capitalize()}…")
+        elif status.trouble or (
+            not status.vitals.quality and reason not in ("", "starting", "no ECG")
+        ):
+            self.strip.show_state(f"SIGNAL LOST: {status.trouble or reason}", is_fault=True)
         else:
-            self.traces.banner = f"SIGNAL LOST: {reason}" if lost else ""
-        self.actions_by_name["Record"].setText("■ Stop recording" if status.recording else "Record")
+            self.strip.show_state("")
+        name = Path(status.recording).name
+        self.strip.show_recording(
+            f"● Recording {name}  {clock_text(status.recorded_seconds)}" * bool(name)
+        )
+        self.actions_by_name["Record"].setText("Stop recording" if name else "Record")
         facts = [status.source]
         if self.history:
             layout = self.history.layout
             self.measures.show_rows(
                 {} if status.trouble else self.history.newest_rows, self.history.newest
             )
-            prefix = layout.outlets[0].removesuffix("clean") if layout.outlets else ""
             self.traces.lead = (
                 layout.channels.index(status.lead) if status.lead in layout.channels else None
             )
-            facts += [
-                f"{status.rate:.1f} Hz" * (status.rate > 0),
-                f"delay {1000 * status.delay:.1f} ms" * (not status.trouble),
-                f"lost {status.lost}",
-                "LOSING PACKETS" * status.losing_packets,
-                f"hum {status.hum:.1f} Hz" if status.hum else "no hum",
-                "OVERLOAD: spectra paused" * status.shedding,
-                "outlets: " + ", ".join(layout.outlets).replace(f", {prefix}", ", -"),
-            ]
+            facts += _facts(status, layout)
         self.facts.setText("   |   ".join(filter(None, facts)))
 
 
-def _step(box: QtWidgets.QComboBox, by: int) -> None:
-    box.setCurrentIndex(min(max(box.currentIndex() + by, 0), box.count() - 1))
+def _facts(status: Status, layout: Layout) -> list[str]:
+    prefix = layout.outlets[0].removesuffix("clean") if layout.outlets else ""
+    return [
+        f"{status.rate:.1f} Hz" * (status.rate > 0),
+        f"delay {1000 * status.delay:.1f} ms" * (not status.trouble),
+        f"lost {status.lost}",
+        "LOSING PACKETS" * status.losing_packets,
+        str(status.pulses or ""),
+        f"hum {status.hum:.1f} Hz" if status.hum else "no hum",
+        "OVERLOAD: spectra paused" * status.shedding,
+        "outlets: " + ", ".join(layout.outlets).replace(f", {prefix}", ", -"),
+    ]

@@ -1,0 +1,46 @@
+import threading
+from contextlib import suppress
+
+import click
+
+from streamecg.cli import options
+from streamecg.devices import device_forms, make_device
+
+
+@click.command("bridge", epilog=f"DEVICE is one of {device_forms()}.")
+@click.argument("device")
+@click.option(
+    "--name",
+    metavar="NAME",
+    callback=options.plain_name,
+    help="The stream's name; by default the device's.",
+)
+@options.device_rate
+@click.option(
+    "--duration",
+    type=options.Number(0, 1e6, min_open=True),
+    metavar="S",
+    help="Stop this long after connecting.",
+)
+@options.local
+def command(device: str, name: str | None, fs: float | None, duration: float | None) -> None:
+    """Publish a device as a raw LSL stream."""
+    with suppress(KeyboardInterrupt):
+        from streamecg.cli.feedback import stop_on_signals
+        from streamecg.devices.base import Host
+        from streamecg.live.bridge import Bridge
+        from streamecg.lsl.library import pylsl
+
+        host = Host(
+            pylsl().local_clock, lambda text: click.echo(text, err=True), threading.Event(), fs
+        )
+
+        def start_timer(_: object) -> None:
+            if duration:
+                timer = threading.Timer(duration, host.stopping.set)
+                timer.daemon = True
+                timer.start()
+
+        bridge = Bridge(make_device(device, host), name, start_timer)
+        stop_on_signals(host.stopping)
+        bridge.run()

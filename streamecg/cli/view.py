@@ -1,0 +1,29 @@
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streamecg.cli import options
+from streamecg.core.errors import StreamEcgError
+
+
+@click.command("view")
+@click.argument("file")
+@click.option(
+    "--out", type=click.Path(file_okay=False, path_type=Path), metavar="DIR",
+    help="Folder for the corrections; by default the recording's.",
+)  # fmt: skip
+@options.reading
+@options.pipeline
+def command(file: str, out: Path | None, **given: Any) -> None:
+    """Review a whole recording, and correct its beats."""
+    from streamecg.display.link import has_screen, review
+
+    settings = options.settings_from(given, mode="precise", spectrum="es", es_taper="on")
+    if not has_screen():
+        raise StreamEcgError(
+            "There is no screen for the window; 'streamecg process --plot' needs none."
+        )
+    with suppress(KeyboardInterrupt):
+        click.echo(review(file, options.reading_from(given), settings, out), err=True)

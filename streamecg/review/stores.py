@@ -1,0 +1,54 @@
+"""Rows that one thread adds while another reads them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamecg.core.stage import Array
+
+
+class RowsOnDisk:
+    """Samples as float32. What is not there yet is read from ``stand_in``, or else as NaN."""
+
+    start = 0
+
+    def __init__(self, path: Path, width: int, stand_in: "RowsOnDisk | None" = None) -> None:
+        self._path, self._width, self._stand_in = path, width, stand_in
+        self.end = 0
+        path.write_bytes(b"")
+
+    def append(self, rows: Array) -> None:
+        with self._path.open("ab") as file:
+            file.write(
+                np.where(np.abs(rows) < 1e15, rows, np.nan).astype(np.float32, order="C").data
+            )
+        self.end += len(rows)
+
+    def read(self, first: int, end: int, columns: slice = slice(None)) -> Array:
+        low, high = max(first, 0), min(end, self.end)
+        if self._stand_in and high < end:
+            out = self._stand_in.read(first, end, columns)
+        else:
+            out = np.full((max(end - first, 0), self._width), np.nan, np.float32)[:, columns]
+        if low < high:
+            rows = np.fromfile(
+                self._path, np.float32, (high - low) * self._width, offset=4 * low * self._width
+            )
+            out[low - first : high - first] = rows.reshape(-1, self._width)[:, columns]
+        return out
+
+
+class GrowingRows:
+    """``rows`` is always whole, as it is replaced only once the new ones are in place."""
+
+    def __init__(self, *shape: int, dtype: Any = np.float64) -> None:
+        self._room: Array = np.empty((64, *shape), dtype)
+        self.rows = self._room[:0]
+
+    def append(self, rows: Array) -> None:
+        count = len(self.rows) + len(rows)
+        if count > len(self._room):
+            self._room = np.resize(self._room, (count * 3 // 2, *self._room.shape[1:]))
+        self._room[len(self.rows) : count] = rows
+        self.rows = self._room[:count]
