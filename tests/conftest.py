@@ -33,7 +33,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def pytest_ignore_collect(collection_path):
     """Without Qt's system libraries the window cannot be tested; CI must have them."""
-    if collection_path.name != "test_window.py" or os.environ.get("CI"):
+    if collection_path.name not in ("test_window.py", "test_review.py") or os.environ.get("CI"):
         return None
     try:
         importlib.import_module("pyqtgraph")
@@ -59,6 +59,17 @@ def record():
     from streamecg.replay.demo import bundled_record
 
     return read(bundled_record())[0]
+
+
+@pytest.fixture
+def qt_errors(monkeypatch, tmp_path_factory):
+    """Qt swallows what slots and paint handlers raise. Each test also starts with no remembered layout."""
+    errors = []
+    monkeypatch.setattr("sys.excepthook", lambda *error: errors.append(error[1]))
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("config")))
+    yield
+    if errors:
+        raise errors[0]
 
 
 @pytest.fixture

@@ -80,9 +80,9 @@ def test_the_dependencies_are_what_the_package_imports():
 
 def test_the_public_names_are_these():
     assert sorted(streamecg.__all__) == [
-        "Beat", "Columns", "Event", "Interval", "Output", "Pipeline", "Rows", "Settings", "SettingsError", "SignalInfo",
-        "Stage", "StreamEcgError", "Vitals", "__version__", "cyclic_spectral_density", "fit_garch",
-        "hrv",
+        "Beat", "Columns", "Event", "Interval", "Output", "Pipeline", "Rows", "Settings", "SettingsError",
+        "SignalInfo", "Stage", "StreamEcgError", "Vitals", "__version__", "cyclic_spectral_density",
+        "fit_garch",        "hrv",
         "instantaneous_frequency", "process", "read", "synthetic_ecg", "wavelet_coherence",
     ]  # fmt: skip
     assert all(getattr(streamecg, name) for name in streamecg.__all__)

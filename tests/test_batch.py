@@ -133,6 +133,9 @@ def test_no_stale_result_stays_and_nothing_else_goes(tmp_path):
     invoke("process", source, "--out", out, "--overwrite", "--measure", "none")
     assert names(out) == {
         "a-notes.txt",
+        "a-intervals.csv",
+        "a-rr.txt",
+        "a-epochs.csv",
         "a-clean.edf",
         "a-beats.csv",
         "a-beats.qrs",

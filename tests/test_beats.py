@@ -177,17 +177,11 @@ def test_variability_matches_its_formulas():
     rr = 0.8 + 0.04 * RNG.standard_normal(300).clip(-2, 2)
     variability, ends = Variability(60), np.cumsum(rr)
     for time, interval in zip(ends, rr):
-        variability.add(time, interval, True)
-    steps = np.diff(1000 * rr[1:])
-    expected = (
-        np.sqrt(np.mean(steps**2)),
-        np.std(1000 * rr[1:], ddof=1),
-        100 * np.mean(abs(steps) > 50),
-    )
-    np.testing.assert_allclose(variability.overall.spread(), expected, rtol=1e-4)
-    assert variability.sliding.spread().sdnn == pytest.approx(
-        np.std(1000 * rr[ends >= ends[-1] - 60], ddof=1), rel=1e-4
-    )
+        variability.add(streamecg.Interval(time, interval, used=True))
+    recent = 1000 * rr[ends > ends[-1] - 60]
+    steps = np.diff(recent)
+    expected = np.sqrt(np.mean(steps**2)), np.std(recent, ddof=1), 100 * np.mean(abs(steps) > 50)
+    np.testing.assert_allclose(variability.spread(), expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("labels", ["on", "off"])

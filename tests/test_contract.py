@@ -13,7 +13,10 @@ from streamecg.cleaning.canceller import Canceller
 from streamecg.cleaning.denoiser import Denoiser
 from streamecg.cleaning.ehos import EhosDenoiser
 from streamecg.cleaning.hum import HumCanceller
+from streamecg.cleaning.live.denoiser import LiveDenoiser
+from streamecg.cleaning.live.wiener import CausalWiener
 from streamecg.cleaning.maternal import FetusCanceller, MaternalCanceller
+from streamecg.cleaning.motion import MotionCanceller
 from streamecg.cleaning.ocular import OcularCanceller
 from streamecg.cleaning.smoothing import BandPass, moving_average
 from streamecg.cleaning.trend import PhaseTrueBaseline
@@ -28,6 +31,10 @@ CLEANERS = {
     "rls": partial(Canceller, channels=1, references=1, method="rls"),
     "ocular": partial(OcularCanceller, channels=1, references=1),
     "gated": partial(OcularCanceller, channels=1, references=1, gated=True),
+    "motion": partial(MotionCanceller, channels=1, references=1),
+    "forehead": partial(OcularCanceller, channels=1, references=1, forehead=[0]),
+    "live denoiser": partial(LiveDenoiser, channels=2),
+    "causal Wiener": partial(CausalWiener, channels=2),
     "maternal": partial(MaternalCanceller, channels=2),
     "fetus": partial(FetusCanceller, channels=1, references=1),
     "denoiser": partial(Denoiser, channels=2, baseline=0.5),

@@ -72,9 +72,10 @@ def test_a_measure_is_an_outlet_is_recorded_and_reaches_a_sink(tmp_path):
 
 @pytest.mark.parametrize("name", MEASURES)
 def test_each_measure_keeps_the_contract(name):
-    x, info = synthetic_ecg(40, 250).signal, SignalInfo(250)
+    x, info = synthetic_ecg(64, 250).signal, SignalInfo(250)
     if MEASURES[name].needs == "fetus":
         x, info, *_ = fetal_scene(40, 250)
+    x *= 1 + 0.1 * np.sin(np.arange(len(x)) / 160)[:, None]  # breathing
     x[5000:5010] = np.nan
     whole = streamecg.process(x, info, mode="live", measure=name).tracks[name]
     assert np.isfinite(whole.values[-len(whole) // 4 :]).all(axis=1).any()

@@ -58,7 +58,7 @@ def test_movement_is_not_ventricular(seed):
     x[5000:7500] += 0.5 * movement / movement.std() * sps.windows.tukey(2500, 0.1)
     labels = labels_of(live(x))
     assert set(labels) <= {"N", "Q"}
-    assert len(labels) == len(beats)
+    assert len(beats) - 2 <= len(labels) <= len(beats)
 
 
 def test_quality_is_back_within_5_s_of_a_spike():

@@ -37,7 +37,7 @@ def test_channels_and_preset_are_worked_out(labels, kind, preset, cleaned):
         ({"lead": "V9"}, "no channel 'V9'.*0 I, 1 II"),
         ({"channels": 0, "reference": "i"}, "cancel itself"),
         ({"mode": "fast"}, "use live or precise"),
-        ({"baseline": "nan"}, "from 0.01 to 5"),
+        ({"baseline": "nan"}, "from 0.01 to 20"),
         ({"spectrum": "es,fft"}, "some of es"),
         ({"basline": 1}, "did you mean baseline"),
         ({"band_pass": "1,200"}, "below 125"),

@@ -5,106 +5,46 @@ from collections import deque
 
 import numpy as np
 import psutil
-import pyqtgraph as pg
+import pylsl
 import pytest
-from pyqtgraph.Qt import QtCore, QtGui, QtTest, QtWidgets
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from hearts import steady, with_intervals
 from helpers import run, size_of, until
 from lsl_helpers import Receiver, outlet, running, send, started, unique
-from streamecg import Pipeline, Settings, SignalInfo, read, synthetic_ecg
-from streamecg.core.messages import Command, Layout, Samples, Status
+from simulated_strap import Strap, install
+from streamecg import read, synthetic_ecg
+from streamecg.core.messages import Command, Connection, Status
 from streamecg.display.history import Signal
 from streamecg.display.launcher import Launcher
+from streamecg.display.small_plots import PLOTS
 from streamecg.display.spectrum_panel import shades
-from streamecg.display.theme import application
 from streamecg.display.thinning import thin
-from streamecg.display.viewport import LEFT, RIGHT
+from streamecg.display.viewport import LEFT
 from streamecg.display.window import MonitorWindow
+from streamecg.files.reading import open_recording
 from streamecg.replay.demo import bundled_record
+from window_helpers import (
+    APPLICATION,
+    LEFT_BUTTON,
+    Harness,
+    Key,
+    choose,
+    dispose,
+    pixels,
+    qtest,
+    trace_pixels,
+)
 
-APPLICATION = application()
-qtest, Key, LEFT_BUTTON = QtTest.QTest, QtCore.Qt.Key, QtCore.Qt.MouseButton.LeftButton
-
-
-class Harness:
-    """A window, and the view through which a pipeline or a session reaches it."""
-
-    draws = True
-
-    def __init__(self):
-        self.inbox, self.asked = deque(), []
-        self.send = self.inbox.append
-        self.window = MonitorWindow(self.inbox, self.asked.append)
-        self.window.resize(1366, 700)
-        self.window.show()
-        self.window.activateWindow()
-        qtest.qWaitForWindowActive(self.window)
-        self.seen = 0
-
-    def commands(self):
-        return [self.asked.pop(0) for _ in range(len(self.asked))]
-
-    def start(self, labels=("II",), **options):
-        settings = Settings(labels="off", **options)
-        self.pipeline = Pipeline(
-            SignalInfo(250, labels, ("mV",) * len(labels), "<b>dev</b>"), settings
-        )
-        rates = {name: stage.column_rate for name, stage in self.pipeline.spectra.stages.items()}
-        self.send(
-            Layout(
-                self.pipeline.info,
-                self.pipeline.plan.channels,
-                settings.as_dict(),
-                [],
-                0,
-                rates,
-                ["dev-clean"],
-            )
-        )
-
-    def feed(self, samples):
-        self.send(Samples(self.seen, samples, self.seen, self.pipeline.process(samples)))
-        self.send(Status("<b>dev</b>", rate=250, delay=0.001, vitals=self.pipeline.vitals, lead=0))
-        self.seen += len(samples)
-        self.window.refresh()
-        self.window.traces.rescale()
-        self.window.grab()
-
-    def press(self, key):
-        qtest.keyClick(self.window.traces, key)
-        self.window.refresh()
-
-    def until(self, condition):
-        return until(lambda: APPLICATION.processEvents() or condition())
+pytestmark = pytest.mark.usefixtures("qt_errors")
 
 
 @pytest.fixture
-def shown(qt_errors):
+def shown():
     harness = Harness()
     yield harness
-    harness.window.close()
-    harness.window.deleteLater()
-    APPLICATION.sendPostedEvents(None, QtCore.QEvent.Type.DeferredDelete)
-
-
-@pytest.fixture
-def qt_errors(monkeypatch):
-    """Qt swallows what slots and paint handlers raise."""
-    errors = []
-    monkeypatch.setattr("sys.excepthook", lambda *error: errors.append(error[1]))
-    yield
-    if errors:
-        raise errors[0]
-
-
-def pixels(widget):
-    image = widget.grab().toImage().convertToFormat(QtGui.QImage.Format.Format_RGB32)
-    return pg.functions.ndarray_from_qimage(image)[..., 2::-1].astype(int)
-
-
-def trace_pixels(window):
-    colour = QtGui.QColor(window.view.theme.trace).getRgb()[:3]
-    return np.abs(pixels(window.traces)[30:-22, :-RIGHT] - colour).sum(axis=2) < 150
+    harness.window.status = Status()
+    dispose(harness.window)
 
 
 def test_rate_names_and_lost_signal(shown):
@@ -118,9 +58,111 @@ def test_rate_names_and_lost_signal(shown):
         part in window.facts.text() for part in ("<b>dev</b>", "250.0 Hz", "lost 0", "dev-clean")
     )
     shown.feed(np.zeros((1000, 1)))
-    assert (window.vitals.rate.text(), window.traces.banner) == ("--", "SIGNAL LOST: flat")
-    alarm = QtGui.QColor(window.view.theme.alarm).getRgb()[:3]
-    assert (pixels(window.traces) == alarm).all(axis=2).sum() > 40 * window.traces.width()
+    assert (window.vitals.rate.text(), window.strip.state.text()) == ("--", "SIGNAL LOST: flat")
+    assert has_alarm(window.strip) and not has_alarm(window.traces)
+
+
+def has_alarm(widget):
+    return (
+        (pixels(widget) == QtGui.QColor(widget.window().view.theme.alarm).getRgb()[:3])
+        .all(axis=2)
+        .any()
+    )
+
+
+@pytest.mark.parametrize("state", [state for state in Connection if state.is_starting])
+def test_starting_up_looks_like_no_fault(shown, state):
+    shown.send(Status(connection=state))
+    shown.window.refresh()
+    assert shown.window.strip.state.text().endswith("…") and not has_alarm(shown.window)
+
+
+def test_a_box_changes_only_by_what_is_entered_and_gives_the_keys_back(shown):
+    shown.start(spectrum="es")
+    shown.feed(synthetic_ecg(5, 250).signal)
+    window, boxes = shown.window, shown.window.controls.boxes
+    assert not boxes["es_window"].isVisible()
+    window.controls.more.setChecked(True)
+    for box in (*boxes.values(), window.speed):
+        before, point = box.currentText(), QtCore.QPointF(5, 5)
+        turn = QtGui.QWheelEvent(
+            point, point, QtCore.QPoint(), QtCore.QPoint(0, -120), QtCore.Qt.MouseButton.NoButton,
+            QtCore.Qt.KeyboardModifier.NoModifier, QtCore.Qt.ScrollPhase.NoScrollPhase, False,
+        )  # fmt: skip
+        APPLICATION.sendEvent(box, turn)
+        assert box.currentText() == before
+    for name, typed, last_key in (
+        ("max_frequency", "10", Key.Key_Return),
+        ("es_window", "0.2", Key.Key_Enter),
+        ("baseline", "7", Key.Key_Escape),
+    ):
+        box, before, count = boxes[name], boxes[name].currentText(), boxes[name].count()
+        box.setFocus()
+        box.lineEdit().selectAll()
+        qtest.keyClicks(box, typed)
+        qtest.keyClick(box, last_key)
+        assert (box.currentText(), box.count()) == (before, count)  # until the session agrees
+    assert shown.asked == [
+        Command("settings", {"max_frequency": "10"}),
+        Command("settings", {"es_window": "0.2"}),
+    ]
+    qtest.keyClick(APPLICATION.focusWidget(), Key.Key_Space)
+    window.refresh()
+    assert window.view.frozen and window.strip.frozen.text().startswith("FROZEN")
+
+
+def test_a_recording_is_shown_and_quitting_asks_first(shown):
+    window = shown.window
+    shown.send(Status(recording="data/ann.xdf", recorded_seconds=3725))
+    window.refresh()
+    assert window.strip.recording.text() == "● Recording ann.xdf  1:02:05"
+    buttons = QtWidgets.QMessageBox.StandardButton
+    for answer in (buttons.No, buttons.Yes):
+        QtCore.QTimer.singleShot(
+            0, lambda answer=answer: APPLICATION.activeModalWidget().button(answer).click()
+        )
+        assert window.close() == (answer == buttons.Yes)
+
+
+def test_the_layout_is_remembered(shown):
+    for key in (Key.Key_H, Key.Key_C, Key.Key_BracketRight):
+        shown.press(key)
+    shown.window.close()
+    window = MonitorWindow(deque(), print)
+    assert (window.side.isHidden(), window.plots.choice.currentText(), window.view.speed) == (
+        True,
+        "Poincaré plot",
+        50,
+    )
+    dispose(window)
+
+
+def test_each_small_plot_and_the_biofeedback_view_show_the_heart(shown):
+    shown.start(labels_on=True)
+    x = with_intervals(0.9 + 0.08 * np.sin(2 * np.pi * 0.09 * np.arange(80)))[0]
+    shown.feed((x * (1 + 0.1 * np.sin(2 * np.pi * np.arange(len(x)) / 2500)))[:, None])
+    window, colour = shown.window, QtGui.QColor(shown.window.view.theme.trace).getRgb()[:3]
+    assert window.measures.labels["breathing"].text() == "Breathing 6 a minute"
+    assert window.measures.labels["rhythm"].text() == "No sign of fibrillation"
+    for _ in PLOTS:
+        assert (np.abs(pixels(window.plots.canvas) - colour).sum(axis=2) < 120).sum() > 60
+        shown.press(Key.Key_C)
+    shown.press(Key.Key_B)
+    assert window.biofeedback.isVisible() and not window.traces.isVisible()
+    assert window.biofeedback.coherence > 2
+    fullness = window.biofeedback.fullness
+    shown.until(lambda: window.biofeedback.fullness > fullness + 0.01)
+
+
+def test_long_names_are_whole_and_eeg_has_its_own_gains(shown):
+    shown.start(("EEG Fp1-reference", "EEG Cz"))
+    shown.feed(synthetic_ecg(5, 250, leads=2).signal)
+    window = shown.window
+    assert (
+        window.view.left > window.traces.fontMetrics().horizontalAdvance("▸EEG Fp1-reference") + 4
+    )
+    window.gain.setCurrentText("10 µV/mm")
+    assert window.view.gain == 100
 
 
 @pytest.mark.parametrize("channels", [1, 12, 64])
@@ -233,9 +275,12 @@ def test_controls_act_on_a_running_session(shown):
     with running(name, shown, spectrum="es"):
         events = Receiver(f"{name}-events")
         shown.until(window.controls.isEnabled)
-        qtest.keyClick(window.controls.boxes["mode"], Key.Key_Down)
+        choose(window.controls.boxes["mode"], "precise")
         shown.until(
-            lambda: events.heard("mode = precise") and window.controls.boxes["denoise"].isEnabled()
+            lambda: (
+                events.heard("mode = precise")
+                and window.controls.boxes["mode"].currentText() == "precise"
+            )
         )
         window.controls.references.menu().actions()[2].trigger()
         shown.until(lambda: window.history.info.labels == ("I", "II"))
@@ -243,6 +288,48 @@ def test_controls_act_on_a_running_session(shown):
         shown.until(lambda: list(window.panels) == ["es", "cwt"])
         send(out, synthetic_ecg(10, 250, leads=3).signal, 250, 50, paced=False)
         shown.until(lambda: "cwt" in window.history.pictures and window.history.newest > 8)
+
+
+def test_variability_and_the_past_outlast_a_change_and_an_outage_has_its_length(shown, tmp_path):
+    name, window, x = (
+        unique(),
+        shown.window,
+        np.repeat(with_intervals(steady(75, 60))[0][:, None], 2, axis=1),
+    )
+    out = outlet(name, 250, ("I", "II"))
+    with running(name, shown):
+        until(out.have_consumers)
+        start = send(out, x[:7500], 250, 50, start=pylsl.local_clock() - 60)
+        shown.until(
+            lambda: (
+                window.history and window.history.newest == 30 and window.status.vitals.rmssd > 0
+            )
+        )
+        rmssd = window.status.vitals.rmssd
+        shown.asked += [
+            Command("settings", {"denoise": "on", "channels": "II"}),
+            Command("record", str(tmp_path / "r.xdf")),
+        ]
+        shown.until(lambda: window.history.info.labels == ("II",))
+        send(out, x[7500:8250], 250, 50, start=start + 30)
+        shown.until(lambda: window.history.newest == 33 and window.status.vitals.heart_rate > 0)
+        assert window.status.vitals.rmssd == pytest.approx(rmssd, rel=0.1)
+        assert np.isfinite(window.history.clean.ring.read(0, 8250)).all()
+        send(out, x[8250:11_750], 250, 50, start=start + 46)
+        shown.until(lambda: window.history.newest > 59.9)
+        shown.press(Key.Key_M)
+        shown.until(lambda: len(window.history.marks) == 2)
+    outage, marker = window.history.marks
+    assert (outage.time, outage.duration, outage.text) == (
+        33,
+        pytest.approx(13, abs=0.01),
+        "no signal for 13.0 s",
+    )
+    assert (
+        np.isnan(window.history.clean.ring.read(8250, 11_500)).all() and window.history.newest == 60
+    )
+    assert (marker.text, marker.time > 60) == ("mark 1", True)
+    assert [m.text for m in open_recording(tmp_path / "r.xdf").annotations()] == ["mark 1"]
 
 
 def test_a_measure_and_the_participants_name_are_in_the_window(shown, toys):
@@ -259,7 +346,7 @@ def test_a_measure_and_the_participants_name_are_in_the_window(shown, toys):
         shown.until(lambda: f"{name}-Ann, from {name}" in window.facts.text())
 
 
-def test_the_launcher_tells_namesakes_apart_and_chooses_neither(qt_errors):
+def test_the_launcher_tells_namesakes_apart_and_chooses_neither():
     name = unique()
     outlets = {id: outlet(name, 250, source_id=id) for id in (f"{name}-a", f"{name}-b")}
     with running(f"{name}-b", prefix="Bob") as (session, _):
@@ -289,6 +376,22 @@ def test_the_launcher_tells_namesakes_apart_and_chooses_neither(qt_errors):
     launcher.deleteLater()
 
 
+def test_the_launcher_offers_a_strap(monkeypatch):
+    install(monkeypatch, [Strap("AA11BB01", np.zeros(9))])
+    monkeypatch.setattr("streamecg.devices.polar.SCAN_SECONDS", 0.1)
+    launcher = Launcher()
+    until(
+        lambda: (
+            APPLICATION.processEvents()
+            or launcher.devices.findItems("polar:", QtCore.Qt.MatchFlag.MatchStartsWith)
+        )
+    )
+    launcher.devices.setCurrentRow(launcher.devices.count() - 1)
+    qtest.mouseClick(launcher.buttons["Connect"], LEFT_BUTTON)
+    assert launcher.arguments == ["run", "--device", "polar:AA11BB01"]
+    launcher.deleteLater()
+
+
 def test_nothing_is_imported_from_the_current_folder(tmp_path):
     for module in ("random", "pickle", "click", "numpy"):
         (tmp_path / f"{module}.py").write_text("open('imported', 'w'); raise SystemExit(9)")
@@ -300,7 +403,7 @@ def test_nothing_is_imported_from_the_current_folder(tmp_path):
     assert not (tmp_path / "imported").exists()
 
 
-def test_the_launcher_lists_streams_and_opens_files(qt_errors, tmp_path):
+def test_the_launcher_lists_streams_and_opens_files(tmp_path):
     name, launcher = unique(), Launcher()
     out = outlet(name, 250)
     until(lambda: APPLICATION.processEvents() or launcher.streams.count())
@@ -310,7 +413,7 @@ def test_the_launcher_lists_streams_and_opens_files(qt_errors, tmp_path):
     launcher.open_file(str(tmp_path / "gone.edf"))
     assert "no file" in launcher.message.text()
     launcher.open_file(str(bundled_record()))
-    assert launcher.arguments == ["demo", "--file", str(bundled_record())]
+    assert launcher.arguments == ["view", str(bundled_record())]
     launcher.deleteLater()
 
 

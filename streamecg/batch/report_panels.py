@@ -120,7 +120,8 @@ def draw_mean_beat(
     axes: Any, strip: Strip, boundaries: Array, fs: float, speed: float, unit: str
 ) -> None:
     """``boundaries`` has a row for each beat: its time, then its six boundaries."""
-    offsets = np.arange(-round(0.35 * fs / speed), round(0.6 * fs / speed))
+    cycle = min([0.95 / speed, *(60 / beat.hr for beat in strip.beats[-1:] if beat.hr > 0)])
+    offsets = np.arange(-round(0.38 * cycle * fs), round(0.66 * cycle * fs))
     times = [beat.time for beat in strip.beats if beat.label in ("N", "L", "R", "")]
     places = np.array(times)[:, None] * fs - strip.first + offsets
     beats = np.interp(places, np.arange(len(strip.clean)), strip.clean, np.nan, np.nan)

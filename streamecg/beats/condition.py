@@ -60,7 +60,9 @@ def survey(
                 else:
                     state.still, state.last = 0.0, value
                 state.top, state.bottom = max(state.top, value), min(state.bottom, value)
-            state.middle += 0.025 * (state.last - state.middle)
+            nearer = min(state.top - state.middle, state.middle - state.bottom)
+            stride = 3 * nearer if nearer > 0 else np.inf  # nor can it carry the middle off
+            state.middle += 0.025 * min(max(state.last - state.middle, -stride), stride)
             state.top -= 0.002 * (state.top - state.middle)
             state.bottom -= 0.002 * (state.bottom - state.middle)
             count = max(high - low, 1)

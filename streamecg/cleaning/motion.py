@@ -16,9 +16,13 @@ _LOWEST = 0.3
 # The prediction is subtracted from where it saves the first share of the power, and fully from the second.
 _USEFUL = (0.1, 0.25)
 _JUDGED_SECONDS = 4.0
-# Slow levels of the signal before and after cancelling, the power of each, and the present gain.
+# Slow levels of the signal before and after cancelling, the power of each, the present gain, and the
+# samples so far; the first seconds are too few to judge by.
 _STATE = np.dtype(
-    [(name, "f8") for name in ("level", "left_level", "power", "left_power", "gain", "running")]
+    [
+        (name, "f8")
+        for name in ("level", "left_level", "power", "left_power", "gain", "running", "count")
+    ]
 )
 
 
@@ -65,7 +69,8 @@ def _keep_if_useful(block: Array, fs: float, states: Array, out: Array) -> None:
             state.left_power += (
                 judging * ((left - state.left_level) ** 2 - state.left_power) + 1e-200
             )
-            saved = 1 - state.left_power / state.power
+            state.count += 1
+            saved = (1 - state.left_power / state.power) * (state.count * judging > 1)
             wanted = min(max((saved - _USEFUL[0]) / (_USEFUL[1] - _USEFUL[0]), 0.0), 1.0)
             state.gain += min(max(wanted - state.gain, -2 / fs), 1 / fs)
             out[n, c] = signal - state.gain * (signal - left)

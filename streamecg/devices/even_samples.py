@@ -30,7 +30,7 @@ class EvenSamples:
             math.nan,
             self._missing,
         )
-        self._was_off, self._next = False, 0
+        self._was_off, self._next = False, 1
 
     def feed(self, lines: Sequence[Line], arrival: float) -> Block | None:
         fs, times, rows = self._layout.fs, [], []

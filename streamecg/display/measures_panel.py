@@ -15,12 +15,8 @@ Row = Mapping[str, float]
 
 def _rhythm(row: Row) -> str:
     if row["vf"] > 0.5 or row["af"] > 0.5:
-        return (
-            "Rhythm: like ventricular fibrillation"
-            if row["vf"] > 0.5
-            else "Rhythm: like atrial fibrillation"
-        )
-    return "Rhythm: no sign of fibrillation" if row["af"] == row["af"] else "Rhythm: --"
+        return f"Like {'ventricular' if row['vf'] > 0.5 else 'atrial'} fibrillation"
+    return "No sign of fibrillation" if row["af"] == row["af"] else "Rhythm: --"
 
 
 # These have a line of their own wording; any other measure shows all of its fields.
@@ -58,8 +54,8 @@ class MeasuresPanel(QtWidgets.QWidget):
             label.setParent(None)
         self._tracks = [track for track in tracks if track.content is Content.VALUES]
         self.labels = {track.name: plain_label() for track in self._tracks}
-        for name, label in self.labels.items():
-            label.setWordWrap(name not in _WORDINGS)
+        for label in self.labels.values():
+            label.setWordWrap(True)
             self._layout.addWidget(label)
         self.show_rows({}, 0.0)
 

@@ -27,7 +27,7 @@ _ECG_GAINS = {"Fit gain": None} | {
 _EEG_GAINS = {"Fit gain": None} | {
     f"{size:g} µV/mm": 1000 / size for size in (50, 30, 20, 10, 7, 5, 2, 1)
 }
-_SIDE_WIDTH, _NOTICE_SECONDS = 256, 20
+_SIDE_WIDTH, _SIDE_DIGITS, _NOTICE_SECONDS = 256, 29, 20
 
 
 class PaperWindow(QtWidgets.QMainWindow):
@@ -72,7 +72,7 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.side.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
         self.side.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.side.setHorizontalScrollBarPolicy(QtCore.Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.side.setFixedWidth(_SIDE_WIDTH)
+        self.side.setFixedWidth(max(self.fontMetrics().horizontalAdvance("0" * _SIDE_DIGITS), _SIDE_WIDTH))
         self.notice, self.facts, centre = plain_label(self.hint), plain_label(), QtWidgets.QWidget()
         centre.setFocusPolicy(QtCore.Qt.FocusPolicy.StrongFocus)
         grid = QtWidgets.QGridLayout(centre)

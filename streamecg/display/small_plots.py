@@ -107,7 +107,7 @@ def _poincare(axes: Axes, subject: Subject) -> bool:
             1000 * lengths[used], 50 if lengths[pairs[0]] > 0.3 else 10
         )
         texts = f"{low:g}", f"{high:g}"
-        axes.set_up("Each interval and the next, ms", limits, limits, texts, texts)
+        axes.set_up("Interval and the next, ms", limits, limits, texts, texts)
         axes.line(np.array(limits), np.array(limits), axes.theme.grid)
         axes.dots(1000 * lengths[pairs], 1000 * lengths[pairs + 1], axes.theme.trace)
     return len(pairs) > 1
@@ -120,7 +120,7 @@ def _spectrum(axes: Axes, subject: Subject) -> bool:
     top = freqs[-1] + freqs[0]
     slow, middle = (edge * top for edge in _BAND_EDGES)
     axes.set_up(
-        "Power of the intervals: LF, HF",
+        "Power, with LF and HF",
         (0, top),
         (0, 1.1 * density[freqs > slow].max()),
         ("0", f"{top:.2g} Hz"),
@@ -153,7 +153,7 @@ def _mean_beat(axes: Axes, subject: Subject) -> bool:
     mean, ms = np.mean(pieces, axis=0), 1000 * np.arange(-before, after) / rate
     p_on, p_off, qrs_on, qrs_off, _, t_off = _usual_boundaries(shown, times)
     caption = (
-        f"PR {whole(qrs_on - p_on)}   QRS {whole(qrs_off - qrs_on)}   QT {whole(t_off - qrs_on)} ms"
+        f"PR {whole(qrs_on - p_on)}  QRS {whole(qrs_off - qrs_on)}  QT {whole(t_off - qrs_on)} ms"
     )
     axes.set_up(
         caption, (ms[0], ms[-1]), (mean.min(), mean.max()), (f"{ms[0]:.0f}", f"{ms[-1]:.0f} ms")
@@ -233,7 +233,7 @@ class _Canvas(QtWidgets.QWidget):
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
         axes = Axes(painter, self._view, self.rect())
         if not (self.subject and PLOTS[self._choice.currentText()](axes, self.subject)):
-            axes.say("Too few normal beats")
+            axes.say("Too few normal beats in a row")
         painter.end()
 
 

@@ -80,7 +80,7 @@ class SpectrumPanel(QtWidgets.QWidget):
         start = view.end - max(area.width() / view.pixels_per_second, 10)
         picture = self.history.picture(self.name, start, view.end)
         if picture:
-            if self._kind.power and time.monotonic() - self._levelled > 1:
+            if self._kind.power and (math.isnan(self.top) or time.monotonic() - self._levelled > 1):
                 self._levelled = time.monotonic()
                 self._level(picture)
             for first, end, x in view.stretches(area.width()):

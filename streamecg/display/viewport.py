@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from streamecg.display.theme import DARK, Theme
 
-LEFT, RIGHT = 78, 66
+LEFT, RIGHT = 78, 74
 _ERASED_SECONDS_SHARE = 0.02
 
 

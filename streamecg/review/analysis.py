@@ -1,6 +1,7 @@
 """Reads and analyses a recording on a thread, and keeps what a window needs of it."""
 
 import threading
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,7 @@ class Analysis:
         self.markers: list[Marker] = []
         self.unusable: list[dict[str, Any]] = []
         self.lead, self.trouble, self.is_done = self.plan.shown, "", False
+        self._leads: Counter[int] = Counter()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="analysis", daemon=True)
 
@@ -142,5 +144,6 @@ class Analysis:
         self.fetal_times.append(np.array([beat.time for beat in out.fetal_beats]))
         for name, rows in out.tracks.items():
             self.tracks[name][1].append(np.column_stack((rows.times, rows.values)))
-        self.lead = out.labelled[-1].lead if out.labelled else self.lead
+        self._leads.update(beat.lead for beat in out.labelled)
+        self.lead = max(self._leads, key=self._leads.__getitem__, default=self.lead)
         self.clean.append(out.clean)

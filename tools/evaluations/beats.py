@@ -17,9 +17,9 @@ TOLERANCES = (0.15, 0.05)
 BEATS_ONLY = {"mode": "live", "labels": "off", "measure": "none"}
 
 
-def detect(x, fs):
+def detect(x, fs, mains=60):
     beats = streamecg.process(x, fs, **BEATS_ONLY).beats
-    cleaned = neurokit2.ecg_clean(x, fs)
+    cleaned = neurokit2.ecg_clean(x, fs, powerline=mains)
     found = {
         "streamecg": np.array([beat.time * fs for beat in beats]),
         "SleepECG": sleepecg.detect_heartbeats(x, fs),
@@ -31,7 +31,7 @@ def detect(x, fs):
 def score(name):
     x, fs = datasets.signal(name)
     truth, _, flutter = datasets.annotations(name)
-    found, delays = detect(x[:, 0], fs)
+    found, delays = detect(x[:, 0], fs, 50 if name.startswith("cpsc") else 60)
     truth = truth[outside(truth, flutter)]
     table = [
         [counts(truth, f[outside(f, flutter)], t * fs) for t in TOLERANCES] for f in found.values()

@@ -1,4 +1,4 @@
-"""Scores cleaning beside its peers, and measures the harm that it does.
+"""Scores cleaning beside its peers.
 
 python -m tools.evaluations.cleaning
 """
@@ -7,7 +7,6 @@ import warnings
 
 import numpy as np
 import pywt
-import wfdb
 from scipy import signal as sps
 
 import streamecg
@@ -15,16 +14,27 @@ from tools import datasets
 from tools.evaluations import cleaning_cases as cases
 from tools.scoring import print_table
 
+LIVE, PRECISE, FLAT = {"mode": "live"}, {"mode": "precise"}, {"baseline": "off"}
+DENOISED = LIVE | {"denoise": "on"}
+NOISES = {
+    "white": "white",
+    "muscle": "muscle",
+    "motion": "electrode motion",
+    "wander": "wander",
+    "untouched": "none",
+}
+
 
 def ours(**options):
-    return lambda x, fs, mains=None: streamecg.process(x, fs, labels="off", **options).clean[:, 0]
+    quiet = {"labels": "off", "measure": "none"}
+    return lambda x, fs, mains=None: streamecg.process(x, fs, **quiet, **options).clean[:, 0]
 
 
-def notch(apply):
+def notch(apply, quality):
     def clean(x, fs, mains):
         for frequency in (h * mains for h in (1, 2, 3)):
             folded = abs((frequency + fs / 2) % fs - fs / 2)
-            x = apply(*sps.iirnotch(min(folded, 0.499 * fs), folded / 7, fs), x)
+            x = apply(*sps.iirnotch(min(folded, 0.499 * fs), quality, fs), x)
         return x
 
     return clean
@@ -48,184 +58,125 @@ def shrinkage(x, fs, _):
 def neurokit(x, fs, _):
     import neurokit2
 
-    return neurokit2.ecg_clean(x, fs)
+    return neurokit2.ecg_clean(x, fs, powerline=60)
 
 
-LIVE, PRECISE = {"mode": "live"}, {"mode": "precise"}
-FLAT = {"baseline": "off"}
-NOTCHES = {"causal notch": notch(sps.lfilter), "offline notch": notch(sps.filtfilt)}
-ROWS = [
-    ("hum", 50, LIVE | FLAT, NOTCHES),
-    ("hum", 60, LIVE | FLAT, NOTCHES),
-    ("wander", None, LIVE, {"causal Butterworth": butterworth(sps.lfilter, 0.5)}),
-    (
-        "wander",
-        None,
-        PRECISE,
-        {"offline Butterworth": butterworth(sps.filtfilt, 0.5), "NeuroKit2": neurokit},
-    ),
-    ("white", None, PRECISE | FLAT, {"wavelet shrinkage": shrinkage, "NeuroKit2": neurokit}),
-    ("white", None, PRECISE | FLAT | {"denoise": "ehos"}, {}),
-    (
-        "muscle",
-        None,
-        PRECISE,
-        {"offline 0.5 to 40 Hz": butterworth(sps.filtfilt, (0.5, 40)), "NeuroKit2": neurokit},
-    ),
-    ("untouched", None, LIVE | FLAT, {"causal notch": NOTCHES["causal notch"]}),
-    ("untouched", None, PRECISE | FLAT, {}),
-]
-
-
-def scores(method, case, fs, mains):
+def scores(method, case, fs, mains=60):
     pairs = [(cases.reference(r, fs), cases.noise(case, r, fs, mains)) for r in cases.TEST_RECORDS]
-    return [
-        cases.score(method(clean + noise, fs, mains or 50), clean, fs) for clean, noise in pairs
-    ]
+    return [cases.score(method(clean + noise, fs, mains), clean, fs) for clean, noise in pairs]
 
 
-def table():
+def mean(method, case, fs=360, mains=60):
+    return np.mean(scores(method, case, fs, mains))
+
+
+def best_of(methods, case, mains=60):
+    figures = {name: mean(method, case, mains=mains) for name, method in methods.items()}
+    best = max(figures, key=figures.get)
+    return f"{figures[best]:.1f} ({best})"
+
+
+def own_options(case, options):
+    """Where nothing slow is added, removing the baseline could only count as error."""
+    return options | FLAT if case in ("white", "untouched") and options != DENOISED else options
+
+
+def noises():
+    filters = {"0.5 Hz high-pass": 0.5, "0.5 to 40 Hz": (0.5, 40), "1 to 30 Hz": (1, 30)}
+    causal, offline = (
+        {name: butterworth(apply, band) for name, band in filters.items()}
+        for apply in (sps.lfilter, sps.filtfilt)
+    )
     rows = []
-    for case, mains, options, peers in ROWS:
-        own = [scores(ours(**options), case, fs, mains) for fs in (360, 250)]
-        others = "; ".join(
-            f"{name} {np.mean(scores(peer, case, 360, mains)):.1f}" for name, peer in peers.items()
+    for case, title in NOISES.items():
+        plain, denoised, precise = (
+            ours(**own_options(case, options)) for options in (LIVE, DENOISED, PRECISE)
         )
-        flags = " ".join(f"--{name} {value}" for name, value in options.items())
-        title = f"{case}, {mains} Hz" if mains else case
-        rows.append(
-            [title, f"`{flags}`", *(f"{np.mean(s):.1f}" for s in own), f"{min(own[0]):.1f}", others]
-        )
-    print_table(["Noise", "Options", "360 Hz", "250 Hz", "Worst record", "Peers at 360 Hz"], rows)
+        own = [
+            f"{np.mean(s := scores(method, case, 360)):.1f} ({min(s):.1f}); {mean(method, case, 250):.1f}"
+            for method in (denoised, precise)
+        ]
+        peers = offline | {"wavelet shrinkage": shrinkage, "NeuroKit2": neurokit}
+        others = ("", "") if case == "untouched" else (best_of(causal, case), best_of(peers, case))
+        rows.append([title, f"{mean(plain, case):.1f}", own[0], others[0], own[1], others[1]])
+    print_table(
+        [
+            "Noise",
+            "`live`",
+            "`live --denoise on`",
+            "Best causal filter",
+            "`precise`",
+            "Best offline peer",
+        ],
+        rows,
+    )
 
 
-def equation_14_with_best_gain():
-    results = []
+def hum():
+    rows, method = [], ours(**LIVE, **FLAT)
+    notches = [
+        {f"Q = {q}": notch(apply, q) for q in (7, 15, 30)} for apply in (sps.lfilter, sps.filtfilt)
+    ]
+    for title, case, mains in (
+        ("50 Hz", "hum", 50),
+        ("60 Hz", "hum", 60),
+        ("none", "untouched", 60),
+    ):
+        own = scores(method, case, 360, mains)
+        figures = f"{np.mean(own):.1f} ({min(own):.1f}); {mean(method, case, 250, mains):.1f}"
+        rows.append([title, figures, *(best_of(choices, case, mains) for choices in notches)])
+    print_table(["Hum", "`live --baseline off`", "Best causal notch", "Best offline notch"], rows)
+
+
+def equation_14():
+    plain, scaled = [], []
     for record in cases.TEST_RECORDS:
         clean = cases.reference(record, 360)
         out = ours(denoise="ehos", **FLAT)(clean + cases.noise("white", record, 360), 360)
-        results.append(cases.score(out * (out @ clean) / (out @ out), clean, 360))
-    print(f"Equation 14, scaled afterwards by the best gain: {np.mean(results):.1f} dB\n")
-
-
-def with_noise(clean, snr, seed=0):
-    return clean + np.random.default_rng(seed).standard_normal(len(clean)) * clean.std() * 10 ** (
-        -snr / 20
+        plain.append(cases.score(out, clean, 360))
+        scaled.append(cases.score(out * (out @ clean) / (out @ out), clean, 360))
+    print(
+        f"Equation 14 on white noise: {np.mean(plain):.1f} dB; {np.mean(scaled):.1f} with the best gain.\n"
     )
 
 
-def detrended(name, first, end):
-    x, fs = datasets.signal(name)
-    beats, symbols, _ = datasets.annotations(name)
-    low, high = round(first * fs), round(end * fs)
-    inside = (beats > low + fs) & (beats < high - fs)
-    clean = sps.filtfilt(*sps.butter(2, 0.5, "high", fs=fs), x[low:high, 0])
-    return clean, beats[inside] - low, symbols[inside]
-
-
-def around(x, beats, start, end):
-    windows = x[np.asarray(beats)[:, None] + np.arange(round(start * 360), round(end * 360))]
-    return sps.detrend(windows, type="constant")
-
-
-def ventricular(snr):
-    """Correlation and size of ventricular beats that have no other in the 75 s before them."""
-    likeness, sizes = [], []
-    for record in (100, 105, 121, 123, 202, 210, 219, 231, 234):
-        beats, symbols, _ = datasets.annotations(f"mitdb/{record}")
-        times = beats[symbols == "V"] / 360
-        for time in times[(np.diff(times, prepend=0) > 75) & (times < 1790)]:
-            clean, _, _ = detrended(f"mitdb/{record}", time - 60, time + 5)
-            true, got = (
-                around(x, [60 * 360], -0.1, 0.35)[0]
-                for x in (clean, ours()(with_noise(clean, snr), 360))
-            )
-            likeness.append(np.corrcoef(true, got)[0, 1])
-            sizes.append(np.ptp(got) / np.ptp(true))
-    size = f"size {100 * np.median(sizes):.0f}% (n = {len(sizes)})"
-    return f"{np.median(likeness):.3f} (least {min(likeness):.2f}), {size}"
-
-
-def painted_p(snr):
-    """Record 202 is in sinus rhythm at first and in fibrillation later; the two are spliced."""
-    sinus, beats, _ = detrended("mitdb/202", 0, 90)
-    later, later_beats, _ = detrended("mitdb/202", 1300, 1360)
-    shape = sps.detrend(around(sinus, beats, -0.25, -0.08).mean(axis=0))
-    clean, shares = np.r_[sinus, later], []
-    for seed in range(5):
-        error = ours()(with_noise(clean, snr, seed), 360) - clean
-        shares.append(
-            around(error, later_beats + len(sinus), -0.25, -0.08) @ shape / (shape @ shape)
+def accelerometer():
+    """No clean signal is known, so what counts is how far each beat lies from the mean of its neighbours."""
+    rows = []
+    for name in datasets.records("troika"):
+        x, info = streamecg.read(datasets.path(name))
+        outputs = [
+            streamecg.process(x, info, mode="live", measure="none", reference=r)
+            for r in ("none", "1,2,3")
+        ]
+        places = np.array([beat.sample for beat in outputs[0].beats[2:-2]])[:, None] + np.arange(
+            -12, 30
         )
-    shares = np.mean(shares, axis=0)
-    return f"{100 * shares[:10].mean():.0f}% in the first 10 beats, {100 * shares[10:].mean():.0f}% after"
-
-
-def dropped(snr):
-    """Every 12th beat of record 103 is replaced by a straight line."""
-    clean, beats, _ = detrended("mitdb/103", 0, 180)
-    size, gone = np.median(np.ptp(around(clean, beats, -0.06, 0.06), axis=1)), beats[40::12]
-    for beat in gone:
-        clean[beat - 90 : beat + 170] = np.linspace(clean[beat - 90], clean[beat + 170], 260)
-    left = np.ptp(around(ours()(with_noise(clean, snr), 360), gone, -0.06, 0.06), axis=1) / size
-    return f"{100 * np.median(left):.1f}% (most {100 * left.max():.0f}%)"
-
-
-def st_and_r(**options):
-    """For each lead of each record: the mean change of R height (%) and of ST level (µV).
-
-    Both are taken against the 20 ms before the annotated QRS onset; ST at 60 ms after its end.
-    """
-    changes = []
-    for name in (f"ludb/{number}" for number in range(1, 11)):
-        record = wfdb.rdrecord(str(datasets.path(name)))
-        clean = streamecg.process(record.p_signal, 500, labels="off", **options).clean
-        for c, lead in enumerate(record.sig_name):
-            marks = wfdb.rdann(str(datasets.path(name)), lead)
-            at = [
-                i
-                for i in range(1, len(marks.symbol) - 1)
-                if "".join(marks.symbol[i - 1 : i + 2]) == "(N)"
+        scatter = [np.diff(out.clean[places, 0], 2, axis=0).var() for out in outputs]
+        changed = np.abs(outputs[1].clean - outputs[0].clean) > 0.01 * outputs[0].clean.std()
+        rows.append(
+            [
+                name,
+                f"{100 * changed.mean():.0f}",
+                f"{10 * np.log10(scatter[1] / scatter[0]):+.2f}",
+                *(len(o.beats) for o in outputs),
             ]
-            measured = []
-            for onset, end in ((marks.sample[i - 1], marks.sample[i + 1]) for i in at):
-                both = np.stack((record.p_signal[:, c], clean[:, c]))
-                both = both - both[:, onset - 10 : onset].mean(axis=1, keepdims=True)
-                peak = onset + np.abs(both[0, onset:end]).argmax()
-                measured.append(
-                    (
-                        100 * (both[1, peak] / both[0, peak] - 1),
-                        1000 * np.diff(both[:, end + 25 : end + 35].mean(axis=1))[0],
-                    )
-                )
-            changes.append(np.abs(np.mean(measured, axis=0)))
-    figures = zip(
-        np.percentile(changes, [50, 95, 100], axis=0).T, np.sum(np.array(changes) > (5, 25), axis=0)
-    )
-    return [f"{m:.1f}, {p:.1f}, {w:.1f} ({over} over)" for (m, p, w), over in figures]
-
-
-def harm():
-    rows = [
-        [title, *(measure(snr) for snr in (12, 0))]
-        for title, measure in (
-            ("Isolated ventricular beat: correlation with its true shape", ventricular),
-            ("Share of the sinus P wave added to fibrillation", painted_p),
-            ("Size of what is left where a beat was dropped", dropped),
         )
-    ]
-    print_table(["`precise`, with white noise at", "12 dB", "0 dB"], rows)
-    modes = {
-        "`precise`": PRECISE,
-        "`live`": LIVE,
-        "`live --baseline 0.05`": LIVE | {"baseline": 0.05},
-    }
-    header = ["ludb, 120 leads: median, 95%, most", "R height change, %", "ST level change, µV"]
-    print_table(header, [[title, *st_and_r(**options)] for title, options in modes.items()])
+    print_table(
+        [
+            "With the wrist's accelerometer",
+            "Samples changed, %",
+            "Scatter of beats, dB",
+            "Beats without",
+            "Beats with",
+        ],
+        rows,
+    )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    table()
-    equation_14_with_best_gain()
-    harm()
+    noises()
+    hum()
+    equation_14()
+    accelerometer()

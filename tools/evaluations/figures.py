@@ -11,34 +11,34 @@ from matplotlib.figure import Figure
 import streamecg
 from tools import datasets
 from tools.evaluations import cleaning_cases as cases
+from tools.evaluations.cleaning import DENOISED, NOISES, PRECISE, ours
 from tools.scoring import print_table
 
 FOLDER = Path(__file__).parents[2] / "docs" / "images"
 
 
 def denoising():
-    figure = Figure(figsize=(12, 5), layout="constrained")
-    part = slice(80 * 360, 85 * 360)
-    time = np.arange(part.start, part.stop) / 360
-    records = {103: "normal rhythm", 210: "atrial fibrillation"}
-    for (before, after), (record, title) in zip(
-        figure.subplots(2, 2, sharey="col").T, records.items()
+    figure = Figure(figsize=(13, 8), layout="constrained")
+    part, clean = slice(80 * 360, 84 * 360), cases.reference(103, 360)
+    time, grid = (
+        np.arange(part.start, part.stop) / 360,
+        figure.subplots(4, 3, sharex=True, sharey="row"),
+    )
+    for row, (case, title) in zip(grid, NOISES.items()):
+        noisy = clean + cases.noise(case, 103, 360)
+        for axes, signal in zip(
+            row, (noisy, ours(**DENOISED)(noisy, 360), ours(**PRECISE)(noisy, 360))
+        ):
+            axes.plot(time, clean[part], color="#e69f00", linewidth=1.4, label="original")
+            axes.plot(time, signal[part], color="#0072b2", linewidth=0.7)
+        row[0].set_ylabel(f"{title}, mV")
+    for top, bottom, title in zip(
+        grid[0], grid[-1], ("raw, at 0 dB", "live --denoise on", "precise")
     ):
-        clean = cases.reference(record, 360)
-        noisy = clean + cases.noise("white", record, 360)
-        before.plot(time, noisy[part], color="#777777", linewidth=0.6)
-        before.set(title=f"MIT-BIH {record}, {title}, white noise at 0 dB", ylabel="mV")
-        after.plot(time, clean[part], color="#e69f00", linewidth=1.2, label="original")
-        after.plot(
-            time,
-            streamecg.process(noisy, 360).clean[part],
-            color="#0072b2",
-            linewidth=0.9,
-            label="--mode precise",
-        )
-        after.set(xlabel="s", ylabel="mV")
-        after.legend(loc="lower right", ncols=2)
-    figure.savefig(FOLDER / "denoising.png", dpi=85)
+        top.set_title(title)
+        bottom.set_xlabel("s")
+    grid[0, 2].legend(loc="upper right")
+    figure.savefig(FOLDER / "denoising.png", dpi=80)
 
 
 def cross_terms():

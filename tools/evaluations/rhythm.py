@@ -14,6 +14,8 @@ from tools.scoring import f1, print_table
 
 # The seconds after a change of rhythm that are left out of the ventricular figures.
 _SETTLING = 8
+# Its 11 minutes of annotated tachycardia have no countable complexes.
+_LOOKS_LIKE_FIBRILLATION = "vfdb/614"
 _VENTRICULAR = datasets.FIBRILLATION + datasets.FLUTTER
 
 
@@ -39,7 +41,7 @@ def sensitivity_and_specificity(truth, chances):
 
 
 def malignant(part):
-    columns = []
+    columns = {}
     for name in datasets.records("cudb", part) + datasets.records("vfdb", part):
         chances, vitals, _ = by_the_second(name)
         samples, episodes = 250 * np.arange(len(chances)), datasets.rhythms(name)
@@ -49,18 +51,24 @@ def malignant(part):
         ]
         tachycardia = datasets.within(samples, episodes, ["VT"]) & name.startswith("vfdb")
         rated, noisy = zip(*((v.heart_rate == v.heart_rate, v.reason == "noisy") for v in vitals))
-        columns.append((truth, chances[:, 1], since_change == 0, tachycardia, rated, noisy))
+        columns[name] = truth, chances[:, 1], since_change == 0, tachycardia, rated, noisy
         if tachycardia.any():
             print(
                 f"{name}: a rate in {np.sum(tachycardia & rated)} of {tachycardia.sum()} s of tachycardia"
             )
+    yield ventricular("vf: cudb, vfdb", columns.values())
+    if columns.pop(_LOOKS_LIKE_FIBRILLATION, None):
+        yield ventricular(f"vf: without {_LOOKS_LIKE_FIBRILLATION}", columns.values())
+
+
+def ventricular(title, columns):
     truth, chances, settled, tachycardia, rated, noisy = map(np.concatenate, zip(*columns))
     print(
-        f"A rate is shown in {100 * rated[tachycardia].mean():.0f}% of vfdb's ventricular tachycardia. Of "
+        f"{title}. A rate is shown in {100 * rated[tachycardia].mean():.0f}% of vfdb's tachycardia. Of "
         f"flutter and fibrillation, {100 * rated[truth & settled].mean():.1f}% shows a rate and "
         f"{100 * noisy[truth].mean():.1f}% is called noisy.\n"
     )
-    return ["vf: cudb, vfdb", *sensitivity_and_specificity(truth[settled], chances[settled])]
+    return [title, *sensitivity_and_specificity(truth[settled], chances[settled])]
 
 
 def atrial(title, names):
@@ -141,7 +149,7 @@ def main():
     parser.add_argument("--validation", action="store_true")
     part = datasets.VALIDATION if parser.parse_args().validation else datasets.TEST
     warnings.simplefilter("ignore")
-    rows = [malignant(part), atrial("mitdb", datasets.records("mitdb", part))]
+    rows = [*malignant(part), atrial("mitdb", datasets.records("mitdb", part))]
     if part == datasets.TEST:
         rows.append(atrial("cpsc2021", datasets.records("cpsc2021")))
         standard_waveforms()

@@ -17,6 +17,7 @@ from streamecg.cleaning.denoiser import Analyser
 from streamecg.synthetic.ecg import synthetic_ecg
 from tools import datasets
 from tools.evaluations.cleaning_cases import TUNING_RECORDS, at_rate
+from tools.training.noises import Noises
 
 RECORDS = [f"mitdb/{n}" for n in (*TUNING_RECORDS, 118, 207, 102, 217)]
 RECORDS += [f"svdb/{n}" for n in datasets.SVDB_TRAIN[:6]]
@@ -53,6 +54,8 @@ def noise_for(rng, clean, recorded, fs):
             on = np.repeat(rng.random(SECONDS * 10) < 0.15, fs // 10 + 1)[: len(clean)]
             noise = sps.sosfilt(sps.butter(1, 20, "high", fs=fs, output="sos"),
                                 rng.standard_normal(len(clean))) * on  # fmt: skip
+        elif kind == "sway":
+            noise = at_rate(recorded[kind].sway((SECONDS + 1) * 360), 360, fs)[: len(clean)]
         else:
             # The evaluation adds the first 2 minutes of these, so they are skipped.
             first = rng.integers(150 * 360, len(recorded[kind]) - (SECONDS + 1) * 360)
@@ -60,9 +63,11 @@ def noise_for(rng, clean, recorded, fs):
             noise = at_rate(piece - piece.mean(), 360, fs)[: len(clean)]
         return noise * clean.std() / noise.std() * 10 ** (-rng.triangular(-6, 0, 24) / 20)
 
-    kinds = ["white", "ma", "bw", "em", "bursts"]
+    kinds = ["white", "ma", "bw", "em", "bursts", "sway"]
     count = rng.choice(3, p=[0.17, 0.65, 0.18])
-    return sum(part(k) for k in rng.choice(kinds, count, p=[0.29, 0.24, 0.16, 0.26, 0.05])), count
+    return sum(
+        part(k) for k in rng.choice(kinds, count, p=[0.27, 0.23, 0.14, 0.22, 0.04, 0.1])
+    ), count
 
 
 def example(rng, records, recorded):
@@ -101,6 +106,7 @@ def main():
     torch.set_num_threads(1)
     records = [datasets.signal(name) for name in RECORDS]
     recorded = {name: datasets.signal(f"nstdb/{name}")[0] for name in ("ma", "bw", "em")}
+    recorded["sway"] = Noises(rng)
     examples = [example(rng, records, recorded) for _ in range(args.examples)]
     features, bands, unwanted = (torch.from_numpy(np.stack(part)) for part in zip(*examples))
     units = band_gains.UNITS

@@ -12,7 +12,7 @@ from streamecg.cleaning.live import analysis, denoiser
 from tools.training.noisy_ecg import NoisyEcg, load_sources
 from tools.training.recurrent import use_one_core
 
-SECONDS, POOL, BATCH, FRAMES, STEPS = 36, 1500, 48, 128, 14_000
+SECONDS, POOL, BATCH, FRAMES, STEPS = 36, 1500, 48, 128, 16_000
 # Errors under this share of the signal's power, -35 dB, count for little.
 _FLOOR = 3e-4
 
@@ -40,7 +40,8 @@ class Network(nn.Module):
         out = self.out(torch.relu(self.head(torch.cat([units, hidden], -1))))
         gains = out[..., : analysis.OFFSET] * torch.sigmoid(out[..., denoiser.GATE, None])
         beatless = torch.from_numpy(denoiser.BEATLESS)
-        return beatless + features[..., analysis.TRUST, None] * (gains - beatless), state
+        trust = 1 - torch.from_numpy(denoiser.FADES) * (1 - features[..., analysis.TRUST, None])
+        return beatless + trust * (gains - beatless), state
 
     def save(self, file, trained_on):
         state = {name: value.numpy() for name, value in self.state_dict().items()}
@@ -91,7 +92,7 @@ def fit(model, source, steps, pace=5e-3):
         features, parts, unwanted = batch.split([analysis.FEATURES, analysis.OFFSET, 1], -1)
         gains, state = model(features, tuple(part.detach() * ~is_new[:, None] for part in state))
         misses = (gains * parts).sum(-1) - unwanted[..., 0]
-        errors = (features[..., analysis.TRUST] * misses**2).mean(0)
+        errors = ((0.3 + 0.7 * features[..., analysis.TRUST]) * misses**2).mean(0)
         # The mean score in dB; each example's running error steadies its few samples.
         usual = torch.where(is_new, errors, 0.8 * usual + 0.2 * errors).detach()
         loss = torch.log(errors + 2 * usual + 3 * _FLOOR).mean()

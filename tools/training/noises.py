@@ -168,6 +168,25 @@ class Noises:
         rough = (rough - rough.mean()) / rough.std() * noise.std() * rng.uniform(0, 0.7)
         return noise[FS:-FS][:: rng.choice([1, 1, 1, -1])] + rough
 
+    def sway(self, count):
+        """Smooth movement: noise in a slow band, or the rhythm of steps."""
+        rng = self.rng
+        if rng.random() < 0.3:
+            phase = 2 * np.pi * self._cycles(count, 15, 200)[0]
+            wave = sum(
+                rng.random() * 0.5**n * np.sin((n + 1) * phase + 7 * rng.random()) for n in range(3)
+            )
+            return wave * np.exp(0.2 * self.wobble(count, 0.5))
+        low = np.exp(rng.uniform(np.log(0.1), np.log(2.5)))
+        band = sps.butter(
+            rng.integers(2, 5),
+            (low, min(low * rng.uniform(2.5, 15), 15)),
+            "band",
+            fs=FS,
+            output="sos",
+        )
+        return sps.sosfilt(band, rng.standard_normal(count))
+
     def transients(self, count):
         rng = self.rng
         noise = np.zeros(count)

@@ -18,8 +18,8 @@ _SOURCE_SHARES = {
     "malignant": 0.04,
     "synthetic": 0.1,
 }
-_NOISE_SHARES = {"white": 0.25, "ma": 0.18, "bw": 0.15, "em": 0.24, "bumps": 0.05, "coloured": 0.06,
-                 "bursts": 0.04, "transients": 0.03}  # fmt: skip
+_NOISE_SHARES = {"white": 0.22, "ma": 0.16, "bw": 0.12, "em": 0.18, "sway": 0.17, "bumps": 0.05,
+                 "coloured": 0.06, "bursts": 0.04, "transients": 0.03}  # fmt: skip
 # The evaluations add the first 2 minutes of the noise records, and measure harm on these.
 _FIRST_NOISE = 150 * FS
 _TESTED = [f"mitdb/{n}" for n in TEST_RECORDS] + [f"ludb/{n}" for n in range(1, 11)]
@@ -41,9 +41,9 @@ def load_sources():
 
 
 class NoisyEcg:
-    def __init__(self, sources, seed, noise_shares=_NOISE_SHARES):
+    def __init__(self, sources, seed):
         self.sources, self.rng = sources, np.random.default_rng(seed)
-        self.noises, self.noise_shares = Noises(self.rng), noise_shares
+        self.noises = Noises(self.rng)
         self.recorded = {
             n: datasets.signal(f"nstdb/{n}")[0][_FIRST_NOISE:] for n in ("ma", "bw", "em")
         }
@@ -68,7 +68,7 @@ class NoisyEcg:
         clean = sps.filtfilt(*sps.butter(2, 0.5, "high", fs=fs), clean)
         noise = np.zeros(len(clean))
         for _ in range(rng.choice(4, p=[0.15, 0.62, 0.18, 0.05])):
-            noise += self._noise(self._choose(self.noise_shares), seconds, fs)
+            noise += self._noise(self._choose(_NOISE_SHARES), seconds, fs)
         return rng.choice([-1, 1, 1]) * clean / clean.std(), noise, fs
 
     def _choose(self, shares):
@@ -170,6 +170,8 @@ class NoisyEcg:
             return (self.recorded[kind][first : first + count] @ mix)[:: rng.choice([1, 1, 1, -1])]
         if kind == "bumps":
             return noises.electrode_motion(count, self.recorded["em"][:, 1])
+        if kind == "sway":
+            return noises.sway(count)
         if kind == "transients":
             return np.clip(noises.transients(count), -8, 8)
         return noises.coloured[rng.integers(len(noises.coloured))][:count]

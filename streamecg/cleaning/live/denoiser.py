@@ -31,7 +31,10 @@ WEIGHTS_FILE = Path(__file__).parents[2] / "models" / "live-denoiser.npz"
 UNITS, HIDDEN, HEAD, OUTPUTS = 32, 48, 32, 32
 # The network's output after the gains: the log-odds that there is any noise to take out.
 GATE = OFFSET
-# With no beats to go by, the gains are these, which make a plain high-pass.
+# With no beats to go by, slow noise cannot be told from fibrillation. So the gains under 12 Hz then
+# fade to these, which make a plain high-pass.
+FADES = np.ones(OFFSET, np.float32)
+FADES[[first + band for first in (REST, PREDICTED) for band in range(3)]] = 0.0
 BEATLESS = np.zeros(OFFSET, np.float32)
 BEATLESS[[REST + BANDS - 1, PREDICTED + BANDS - 1]] = 1.0
 BEATLESS[[REST + BANDS - 2, PREDICTED + BANDS - 2]] = 0.5
@@ -103,7 +106,8 @@ def _judge(features: Array, weights: tuple[Array, ...], states: Array, c: int) -
     lstm.dense(state.head, weights[6], weights[7], gains)
     gate = 1 / (1 + math.exp(-gains[GATE]))
     for j in range(OFFSET):
-        gains[j] = BEATLESS[j] + features[TRUST] * (gate * gains[j] - BEATLESS[j])
+        trust = 1 - FADES[j] * (1 - features[TRUST])
+        gains[j] = BEATLESS[j] + trust * (gate * gains[j] - BEATLESS[j])
 
 
 @inner_kernel

@@ -1,0 +1,221 @@
+"""Scores wave boundaries, breathing and variability, beside NeuroKit2.
+
+python -m tools.evaluations.measures [waves] [breathing] [variability]
+"""
+
+import re
+import sys
+import warnings
+from collections import defaultdict
+
+import neurokit2
+import numpy as np
+import wfdb
+from scipy import signal as sps
+
+import streamecg
+from streamecg.beats.matching import match
+from tools import datasets
+from tools.scoring import counts, f1, print_table
+
+_BOUNDARIES = {"P onset": 0, "P end": 1, "QRS onset": 2, "QRS end": 3, "T end": 5}
+_WAVES = {"P": (0, 1), "QRS": (2, 3), "T": (4, 5)}
+_NEUROKIT_KEYS = ("P_Onsets", "P_Offsets", "R_Onsets", "R_Offsets", "T_Peaks", "T_Offsets")
+
+
+def our_boundaries(x, fs):
+    rows = streamecg.process(x, fs, mode="live", labels="off", measure="waves").tracks["waves"]
+    return rows.times[:, None] + rows.values[:, :6] / 1000
+
+
+def neurokit_boundaries(method):
+    def find(x, fs):
+        cleaned = neurokit2.ecg_clean(x, fs)
+        try:
+            marks = neurokit2.ecg_delineate(
+                cleaned, neurokit2.ecg_peaks(cleaned, fs)[1], fs, method
+            )[1]
+            return (
+                np.column_stack([np.array(marks[f"ECG_{key}"], float) for key in _NEUROKIT_KEYS])
+                / fs
+            )
+        except (ValueError, IndexError, ZeroDivisionError):  # too few beats for it
+            return np.empty((0, 6))
+
+    return find
+
+
+def wave_scores(method, fs=500):
+    errors, totals = defaultdict(list), defaultdict(int)
+    for name in datasets.records("ludb", datasets.TEST):
+        record = wfdb.rdrecord(str(datasets.path(name)))
+        for lead in ("i", "ii", "v1", "v5"):
+            truth = datasets.boundaries(name, lead)[:, 1:] / 500
+            x = sps.resample_poly(
+                record.p_signal[:, record.sig_name.index(lead)], fs, 500, padtype="line"
+            )
+            found = method(x, fs)
+            for title, column in _BOUNDARIES.items():
+                true, ours = (np.sort(t[np.isfinite(t[:, column]), column]) for t in (truth, found))
+                pairs = match(true, ours, 0.15)
+                errors[title] += list(1000 * (ours[pairs[:, 1]] - true[pairs[:, 0]]))
+            for title, columns in _WAVES.items() if len(truth) else ():
+                true, ours = (
+                    np.sort(m[np.isfinite(m)])
+                    for m in (t[:, columns].mean(axis=1) for t in (truth, found))
+                )
+                totals[title] += counts(
+                    true, ours[(ours > np.nanmin(truth)) & (ours < np.nanmax(truth))], 0.15
+                )
+    return [
+        *(f"{np.sqrt(np.mean(np.square(e))):.1f}" for e in errors.values()),
+        *(f"{f1(t):.1f}" for t in totals.values()),
+    ]
+
+
+def waves():
+    rows = [
+        ["streamecg", *wave_scores(our_boundaries)],
+        ["streamecg at 125 Hz", *wave_scores(our_boundaries, 125)],
+    ]
+    rows += [
+        [f"NeuroKit2, {method}", *wave_scores(neurokit_boundaries(method))]
+        for method in ("dwt", "prominence")
+    ]
+    print_table(["ludb", *_BOUNDARIES, *(f"F1 of {name}" for name in _WAVES)], rows)
+
+
+def breathing_errors(name):
+    """Ours and NeuroKit2's, every 8 s from 40 s on, against the breaths of the last 32 s."""
+    (x, fs), path = datasets.signal(name), str(datasets.path(name))
+    breaths = wfdb.rdann(path, "breath").sample / fs
+    spoilt = (
+        np.array(re.findall(r"(\d+)-(\d+)", " ".join(wfdb.rdheader(path).comments)), float).reshape(
+            -1, 2
+        )
+        / fs
+    )
+    ours = streamecg.process(x[:, 0], fs, mode="live", labels="off", measure="breathing").tracks[
+        "breathing"
+    ]
+    peaks = neurokit2.ecg_peaks(neurokit2.ecg_clean(x[:, 0], fs), fs)[1]["ECG_R_Peaks"]
+    wave = neurokit2.ecg_rsp(neurokit2.signal_rate(peaks, fs, len(x)), fs)
+    theirs = neurokit2.rsp_rate(wave, sampling_rate=int(fs))
+    for end in range(40, int(len(x) / fs) - 1, 8):
+        recent = breaths[(breaths > end - 32) & (breaths <= end)]
+        if len(recent) > 2 and not np.any((spoilt[:, 0] < end) & (spoilt[:, 1] > end - 32)):
+            rates = ours["rate"][4 * end], theirs[int((end - 32) * fs) : int(end * fs)].mean()
+            yield np.abs(np.array(rates) - 60 / np.diff(recent).mean())
+
+
+def breathing():
+    rows = []
+    for folder in ("capnobase", "bidmc"):
+        each = [
+            np.array(list(breathing_errors(name))).reshape(-1, 2)
+            for name in datasets.records(folder)
+        ]
+        for title, part in ((folder, each), ("its half that chose no threshold", each[1::2])):
+            ours, theirs = np.concatenate(part).T
+            rows.append(
+                [
+                    title,
+                    f"{np.nanmean(ours):.2f}",
+                    f"{100 * np.isfinite(ours).mean():.0f}",
+                    f"{np.nanmean(theirs):.2f}",
+                ]
+            )
+    print_table(
+        ["Breathing rate", "Mean error a minute", "Given, % of the time", "NeuroKit2's error"], rows
+    )
+
+
+def true_rmssd(x, fs, samples, symbols):
+    """Annotations are too coarse, so each normal beat is first moved to the best fit of the mean complex."""
+    y = sps.sosfiltfilt(sps.butter(2, (3, 40), "band", fs=fs, output="sos"), x)
+    reach, search = round(0.06 * fs), round(0.04 * fs)
+    is_normal = np.isin(symbols, list("NLR")) & (samples > fs) & (samples < len(x) - fs)
+    marks, times = samples[is_normal], np.full(len(samples), np.nan)
+    for _ in range(2):
+        mean = y[marks[:, None] + np.arange(-reach, reach + 1)].mean(axis=0)
+        fits = np.correlate(y, mean, "same")
+        marks = (
+            marks + fits[marks[:, None] + np.arange(-search, search + 1)].argmax(axis=1) - search
+        )
+    left, middle, right = fits[marks - 1], fits[marks], fits[marks + 1]
+    times[is_normal] = (
+        marks + np.clip(0.5 * (left - right) / (left - 2 * middle + right), -0.5, 0.5)
+    ) / fs
+    return 1000 * np.sqrt(np.nanmean(np.diff(times, 2) ** 2))
+
+
+def rmssd_errors(name):
+    (x, fs), (samples, symbols, _) = datasets.signal(name), datasets.annotations(name)
+    _, lengths, used, *_ = zip(
+        *streamecg.process(x[:, 0], fs, mode="live", measure="none").intervals
+    )
+    peaks = neurokit2.ecg_peaks(
+        neurokit2.ecg_clean(x[:, 0], fs, powerline=60), fs, correct_artifacts=True
+    )[1]
+    theirs = 1000 * np.sqrt(np.mean(np.diff(peaks["ECG_R_Peaks"] / fs, 2) ** 2))
+    found = np.array([streamecg.hrv(lengths, used)["rmssd"], theirs])
+    return 100 * np.abs(found / true_rmssd(x[:, 0], fs, samples, symbols) - 1)
+
+
+def same_intervals():
+    """The largest difference from NeuroKit2, over capnobase, of each measure that it defines as we do."""
+    theirs = {
+        "rmssd": "RMSSD",
+        "sdnn": "SDNN",
+        "pnn50": "pNN50",
+        "sd1": "SD1",
+        "sd2": "SD2",
+        "dfa1": "DFA",
+    }
+    differences = []
+    for name in datasets.records("capnobase"):
+        peaks = datasets.annotations(name)[0]
+        ours, intervals = streamecg.hrv(np.diff(peaks) / 300), np.diff(peaks) / 0.3
+        figures = neurokit2.hrv_time(peaks, 300).iloc[0].to_dict()
+        figures |= neurokit2.hrv_nonlinear(peaks, 300).iloc[0].to_dict()
+        figures["HRV_DFA"] = neurokit2.fractal_dfa(
+            intervals, scale=np.arange(4, 17), overlap=False
+        )[0]
+        differences.append(
+            [
+                abs(ours[a] - figures[f"HRV_{b}"]) / max(abs(figures[f"HRV_{b}"]), 1e-9)
+                for a, b in theirs.items()
+            ]
+        )
+    print_table(
+        ["On the same intervals", *theirs],
+        [["Largest difference, %", *(f"{100 * d:.2f}" for d in np.max(differences, axis=0))]],
+    )
+
+
+def variability():
+    rows = []
+    for title, names in (
+        ("DS2", [f"mitdb/{n}" for n in datasets.DS2]),
+        ("capnobase", datasets.records("capnobase")),
+    ):
+        errors = np.array([rmssd_errors(name) for name in names])
+        given = errors[np.isfinite(errors[:, 0])]
+        figures = ("{:.1f}, {:.1f}".format(*np.percentile(column, [50, 90])) for column in given.T)
+        rows.append([title, f"{len(given)} of {len(names)}", *figures])
+    print_table(
+        [
+            "Error of RMSSD, %: median, 90th percentile",
+            "Records with one",
+            "streamecg",
+            "NeuroKit2, corrected",
+        ],
+        rows,
+    )
+    same_intervals()
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for part in sys.argv[1:] or ("waves", "breathing", "variability"):
+        {"waves": waves, "breathing": breathing, "variability": variability}[part]()
