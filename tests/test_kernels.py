@@ -1,5 +1,6 @@
 """How kernels are built and kept."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import streamecg
+from helpers import run
 from streamecg.dsp import kernel_cache, packed
 from streamecg.dsp.packed_llvm import call_add_block
 
@@ -69,3 +71,29 @@ def test_a_cache_is_dropped_when_a_kernel_that_it_calls_changes(tmp_path, monkey
         folders.append(kernel_cache.folder_for(tmp_path / "caller.py"))
     assert folders[0] == folders[1] != folders[2]
     assert not folders[0].exists()
+
+
+def test_a_first_run_compiles_in_helpers_and_counts_to_its_total(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    np.savez(
+        tmp_path / "a.npz",
+        x=np.random.default_rng(0).standard_normal((500, 1)),
+        fs=250,
+        labels=["Cz"],
+    )
+    call = (
+        "process",
+        tmp_path / "a.npz",
+        "--out",
+        tmp_path,
+        "--overwrite",
+        "--mode",
+        "live",
+        "--mains",
+        "off",
+        "--spectrum",
+        "es",
+    )
+    assert re.findall(r"(\d) of (\d) parts", run(*call).stderr) == [(done, "3") for done in "0123"]
+    assert list((tmp_path / "cache").glob("evolutionary-*/**/*.nbi"))
+    assert "Compiling" not in run(*call).stderr

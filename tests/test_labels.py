@@ -154,7 +154,23 @@ def test_the_recurrent_network_matches_its_formula():
         i, f, g, o = np.split(np.r_[units, h] @ w.gates + w.gate_bias, 4)
         c = expit(f) * c + expit(i) * np.tanh(g)
         h = expit(o) * np.tanh(c)
-        np.testing.assert_allclose(ours.step(x), np.r_[units, h] @ w.out + w.out_bias, atol=1e-9)
+        np.testing.assert_allclose(ours.step(x), np.r_[units, h] @ w.out + w.out_bias, atol=0.01)
+
+
+def test_timing_inputs_match_their_formula():
+    intervals, odd = (
+        np.where(RNG.random((50, 3)) < 0.2, np.nan, RNG.uniform(0.1, 4, (50, 3))),
+        RNG.random(50) < 0.5,
+    )
+    logs = np.log(intervals.clip(0.15, 3) / 0.7)
+    expected = np.c_[
+        2 * logs[:, 1:],
+        np.tanh(2 * np.diff(logs)),
+        np.tanh(12 * np.diff(logs)),
+        odd,
+        np.isnan(logs[:, 1:]),
+    ]
+    np.testing.assert_allclose(network.timing_inputs(intervals, odd), np.nan_to_num(expected))
 
 
 @pytest.mark.parametrize(

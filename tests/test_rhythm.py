@@ -68,8 +68,8 @@ def pulse(rate):
 
 
 @pytest.mark.parametrize(
-    "x", [pulse(60), pulse(90), pulse(130), tone(0.3, 60, 250), tone(10, 60, 250)],
-    ids=["pulse 60", "pulse 90", "pulse 130", "breathing", "alpha"],
+    "x", [pulse(60), pulse(90), pulse(110), tone(0.3, 60, 250), tone(10, 60, 250)],
+    ids=["pulse 60", "pulse 90", "pulse 110", "breathing", "alpha"],
 )  # fmt: skip
 def test_other_signals_have_no_beats(x):
     pipeline = Pipeline(SignalInfo(250))

@@ -175,6 +175,14 @@ def test_the_cyclic_density_matches_its_definition_on_a_modulated_tone():
     assert profile[cycles == 16] > 30 * profile[cycles == 11]
 
 
+def test_the_cyclic_spectrum_is_the_densitys_largest_magnitude():
+    stage, segment = CyclicSpectrum(150), NOISE[172:428]
+    plane = cyclic_spectral_density(segment - segment.mean(), 150, window=16).values
+    np.testing.assert_allclose(
+        whole(stage, NOISE[:600])[100], abs(plane).max(axis=0)[: len(stage.freqs)], rtol=1e-4
+    )
+
+
 def test_the_cyclic_spectrum_peaks_at_the_modulation():
     stage = CyclicSpectrum(500)
     profile = whole(stage, NOISE[:10000] * (1 + tone(7, 20, 500))).mean(axis=0)

@@ -1,6 +1,7 @@
 """One file in, its result files out, and nothing else touched."""
 
 import shutil
+import sys
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,12 +10,14 @@ from pathlib import Path
 from streamecg.batch.result_names import SUMMARY, belongs_to_another, earlier_results
 from streamecg.batch.results import Outcome, Progress, Results
 from streamecg.core.errors import StreamEcgError
+from streamecg.core.messages import compiling_text
 from streamecg.files.corrections import load_corrections
 from streamecg.files.formats import FORMATS
 from streamecg.files.protection import refuse_to_replace_inputs
 from streamecg.files.recording import ReadOptions
 from streamecg.files.slowing import open_for_processing
 from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.precompile import precompile
 from streamecg.settings import Settings
 
 
@@ -68,6 +71,8 @@ def run_job(job: Job, progress: Progress | None = None) -> Outcome:
     )
     recording = open_for_processing(job.path, job.reading)
     pipeline = Pipeline(recording.info, job.settings)
+    if progress:  # workers compile side by side anyway
+        precompile(recording.info, pipeline.plan, _tell_of_compiling)
     if job.beats:
         pipeline.use_beats(load_corrections(job.beats, recording))
         recording.notes.append(f"The beats are those of {job.beats.name}.")
@@ -82,6 +87,14 @@ def run_job(job: Job, progress: Progress | None = None) -> Outcome:
     finally:
         job.tidy()
     return outcome
+
+
+def _tell_of_compiling(done: int, total: int) -> None:
+    print(
+        "\r" * sys.stderr.isatty() + compiling_text(done, total).ljust(60),
+        file=sys.stderr,
+        flush=True,
+    )
 
 
 def _check_targets(job: Job, names: Sequence[str]) -> None:

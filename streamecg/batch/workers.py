@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Generator, Sequence
@@ -11,6 +12,9 @@ from multiprocessing.connection import Connection, wait
 
 from streamecg.batch.job import Job, Result, attempt
 from streamecg.core.errors import StreamEcgError
+
+# Windows cannot wait on more handles at once.
+_MOST_ON_WINDOWS = 60
 
 
 def _serve(pipe: Connection) -> None:
@@ -69,6 +73,7 @@ class _Worker:
 def run_in_workers(jobs: Sequence[Job], count: int) -> Generator[Result, None, None]:
     """Yields results as they come. Leaving early ends every worker at once."""
     waiting, workers = deque(jobs), list[_Worker]()
+    count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
     try:
         while waiting or workers:
             while waiting and len(workers) < count:

@@ -87,7 +87,7 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
     if is_beat and min(state.fibrillation, scan.fibrillating) > _FIBRILLATING:
         is_beat, state.last_break = False, now
     if is_beat:
-        state.sure_beats = min(state.sure_beats + max(scan.confidence - 0.82, 0.0) / 0.16, 3.0)
+        state.sure_beats = min(state.sure_beats + max(scan.confidence - 0.83, 0.0) / 0.16, 3.0)
         # Noise alone gives a likely beat now and then, but not several sure ones together.
         if state.network_quality < _CLEAR and state.sure_beats < 1:
             is_beat, state.last_break = False, now

@@ -1,5 +1,6 @@
 """The ``streamecg`` command. Commands import what is heavy only when they run."""
 
+import gc
 import io
 import os
 import signal
@@ -37,6 +38,8 @@ for module in (bridge, demo, info, listing, process, replay, run, train, view):
 
 def main() -> None:
     keep_current_folder_out()
+    # Importing numba makes so many objects that collecting at the usual pace takes a fifth of a start.
+    gc.set_threshold(20_000)
     # Our matrices are tiny, and a pool of idle BLAS threads only costs time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -63,9 +63,7 @@ def command(
     """Run the same engine over files or folders, at full speed."""
     settings = options.settings_from(given, mode="precise")
     from streamecg.batch.inputs import gather
-    from streamecg.cli.feedback import report_compiling
 
-    report_compiling()
     titles, errors = gather(files)
     for error in errors:
         click.echo(f"Error: {error}", err=True)
@@ -74,7 +72,6 @@ def command(
     work = _jobs_for(list(titles), settings, given, is_remote=bool(scheduler))
     if table:
         _check_table(table, work, given["overwrite"])
-    gc.freeze()  # numba's many objects would be scanned again every few thousand beats
     epochs = {}
     for job, result in _run(work, jobs, scheduler):
         if isinstance(result, StreamEcgError):
@@ -91,6 +88,7 @@ def command(
             for row in epochs.get(job.stem, ())
         ]
         _write_table(table, rows, len(errors))
+    gc.freeze()  # or all of numba's objects would be scanned once more at the exit
     if errors:
         sys.exit(2 if all(isinstance(error, SettingsError) for error in errors) else 1)
 

@@ -72,7 +72,7 @@ def monitor(
     inputs: Sequence[Path] = (),
 ) -> None:
     """Runs a session until it is stopped. No sink may replace one of ``inputs``."""
-    from streamecg.cli.feedback import report_compiling, stop_on_signals
+    from streamecg.cli.feedback import stop_on_signals
     from streamecg.display.link import WindowLink, has_screen
     from streamecg.live.source import SourceSearch
     from streamecg.live.views import TerminalView, View
@@ -98,7 +98,6 @@ def monitor(
             cleanup.callback(views[1].close)
         from streamecg.live.session import Session
 
-        report_compiling()
         session = Session(search, settings, views, wait=wait, markers=markers, offsets=at)
         stop_on_signals(session.stopping)
         for sink in sinks:

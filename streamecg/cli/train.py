@@ -31,14 +31,12 @@ def command(
     from tqdm import tqdm
 
     from streamecg.batch.examples import examples_in
-    from streamecg.cli.feedback import report_compiling
     from streamecg.files.companions import files_of
     from streamecg.files.protection import refuse_to_replace_inputs
     from streamecg.files.reading import locate
     from streamecg.labels.training import RECIPES, train
 
     refuse_to_replace_inputs([out], [file for name in files for file in files_of(locate(name))])
-    report_compiling()
     examples = [
         part
         for name in tqdm(files, unit=" records", disable=None)

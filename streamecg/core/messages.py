@@ -19,7 +19,7 @@ class Connection(Enum):
 
     STARTING = "starting"
     SEARCHING = "waiting for a stream"
-    COMPILING = "starting (the first run has to compile)"
+    COMPILING = "preparing the stages"
     CONNECTED = "waiting for samples"
     RECEIVING = ""
     STALLED = "the source has stalled"
@@ -32,6 +32,10 @@ class Connection(Enum):
     def is_starting(self) -> bool:
         cls = Connection
         return self in (cls.STARTING, cls.SEARCHING, cls.COMPILING, cls.CONNECTED)
+
+
+def compiling_text(done: int, total: int) -> str:
+    return f"Compiling, on the first run only: {done} of {total} parts done"
 
 
 class Layout(NamedTuple):
@@ -66,7 +70,8 @@ class PulseTiming(NamedTuple):
 
 @dataclass
 class Status:
-    """``delay`` is from a sample's stamp to its push."""
+    """``delay`` is from a sample's stamp to its push. ``compiled`` is the parts done and their total,
+    while some are being compiled."""
 
     source: str = ""
     connection: Connection = Connection.RECEIVING
@@ -82,6 +87,7 @@ class Status:
     vitals: Vitals = field(default_factory=Vitals)
     fetal: Vitals | None = None
     pulses: PulseTiming | None = None
+    compiled: tuple[int, int] | None = None
 
     @property
     def trouble(self) -> str:

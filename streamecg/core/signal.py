@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from streamecg.core.errors import StreamEcgError
 
@@ -71,6 +72,7 @@ def is_supported_rate(fs: float) -> bool:
     return 0.97 * LOWEST_RATE <= fs <= 1.03 * HIGHEST_RATE
 
 
+@lru_cache(maxsize=256)  # a recording repeats a few labels very often
 def plain_text(text: str) -> str:
     """Text from outside, without control characters, which terminals and XML would act on."""
     return re.sub(

@@ -75,10 +75,11 @@ class PolarStrap(Device):
         thread = threading.Thread(target=link.run, name="bluetooth")
         thread.start()
         try:
-            while (item := link.items.get()) is not None:
-                if isinstance(item, Exception):
-                    raise item
-                yield item
+            while thread.is_alive() or not link.items.empty():
+                with suppress(queue.Empty):  # Windows would not let Ctrl-C into an endless wait
+                    if isinstance(item := link.items.get(timeout=0.1), Exception):
+                        raise item
+                    yield item
         finally:
             link.is_over = True
             thread.join()
@@ -88,11 +89,11 @@ class PolarStrap(Device):
 
 
 class _Link:
-    """One connection, on a thread with its own event loop. ``items`` ends with None or an error."""
+    """One connection, on a thread with its own event loop. ``items`` may end with an error."""
 
     def __init__(self, device: PolarStrap) -> None:
         self._device, self._host, self.is_over = device, device.host, False
-        self.items: queue.SimpleQueue[Description | Block | Exception | None] = queue.SimpleQueue()
+        self.items: queue.SimpleQueue[Description | Block | Exception] = queue.SimpleQueue()
         self._times, self._replies = FrameTimes(), dict[int, int]()
         self._description: Description | None = None
         self._heard, self._faults = 0.0, set[str]()
@@ -104,7 +105,6 @@ class _Link:
     def run(self) -> None:
         try:
             asyncio.run(self._serve())
-            self.items.put(None)
         except Exception as error:  # it is the bridge's to raise
             self.items.put(error)
 
@@ -230,7 +230,7 @@ class _Link:
                     f"A frame from the strap is {fault}; such frames are left out, as gaps."
                 )
             return
-        if parsed:
+        if parsed and self._description:
             if not self._heard:
                 self.items.put(self._description)
             self._heard = arrival

@@ -72,7 +72,9 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.side.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
         self.side.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.side.setHorizontalScrollBarPolicy(QtCore.Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.side.setFixedWidth(max(self.fontMetrics().horizontalAdvance("0" * _SIDE_DIGITS), _SIDE_WIDTH))
+        self.side.setFixedWidth(
+            max(self.fontMetrics().horizontalAdvance("0" * _SIDE_DIGITS), _SIDE_WIDTH)
+        )
         self.notice, self.facts, centre = plain_label(self.hint), plain_label(), QtWidgets.QWidget()
         centre.setFocusPolicy(QtCore.Qt.FocusPolicy.StrongFocus)
         grid = QtWidgets.QGridLayout(centre)

@@ -18,6 +18,7 @@ from streamecg.core.messages import (
     Notice,
     Samples,
     Status,
+    compiling_text,
 )
 from streamecg.core.results import Vitals
 from streamecg.display.biofeedback import Biofeedback
@@ -203,14 +204,15 @@ class MonitorWindow(PaperWindow):
         for widget in (self.measures, self.plots):
             widget.setHidden(reason == "no ECG" and not self.measures.labels)
         self.biofeedback.is_live = not status.trouble and not reason
+        compiling = compiling_text(*status.compiled) if status.compiled else ""
         if status.connection.is_starting:
-            self.strip.show_state(f"{status.trouble.capitalize()}…")
+            self.strip.show_state(f"{compiling or status.trouble.capitalize()}…")
         elif status.trouble or (
             not status.vitals.quality and reason not in ("", "starting", "no ECG")
         ):
             self.strip.show_state(f"SIGNAL LOST: {status.trouble or reason}", is_fault=True)
         else:
-            self.strip.show_state("")
+            self.strip.show_state(compiling)
         name = Path(status.recording).name
         self.strip.show_recording(
             f"● Recording {name}  {clock_text(status.recorded_seconds)}" * bool(name)

@@ -1,10 +1,12 @@
 """How kernels are compiled."""
 
+import threading
 from collections.abc import Callable
+from functools import cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import config, njit
+from numba import config, njit, typeof
 
 from streamecg.dsp.kernel_cache import folder_for
 
@@ -12,16 +14,43 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _REORDER = {"reassoc", "contract", "nsz"}
+_SETTING_CACHE = threading.Lock()
+
+
+class _Kernel:
+    """Nothing is made until it is called. Called from another kernel, it is compiled into that one,
+    and needs neither a cache of its own nor the wrapper for Python, which is slow to compile."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self._options = function, _OPTIONS | options
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._for_python(*arguments)
+
+    @cached_property
+    def _for_python(self) -> Any:
+        folder = folder_for(Path(self._function.__code__.co_filename))
+        # numba reads this setting as it wraps a function; other packages' kernels must not see ours.
+        with _SETTING_CACHE:
+            usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+            try:
+                return njit(cache=folder is not None, **self._options)(self._function)
+            finally:
+                config.CACHE_DIR = usual  # type: ignore[attr-defined]
+
+    @cached_property
+    def _for_kernels(self) -> Any:
+        options: dict[str, Any] = self._options | {"no_cpython_wrapper": True}
+        return njit(**options)(self._function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return typeof(self._for_kernels)
 
 
 def _compile(function: F, **options: Any) -> F:
-    folder = folder_for(Path(function.__code__.co_filename))
-    # numba reads this setting as it wraps a function; other packages' kernels must not see ours.
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
-    try:
-        return cast(F, njit(cache=folder is not None, **_OPTIONS, **options)(function))
-    finally:
-        config.CACHE_DIR = usual  # type: ignore[attr-defined]
+    return cast(F, _Kernel(function, options))
 
 
 def kernel(function: F) -> F:

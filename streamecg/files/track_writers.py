@@ -24,8 +24,11 @@ class TableFile:
 
     def append(self, rows: Rows) -> None:
         with self._path.open("a") as file:
-            formats = ["%.5f", *["%.7g"] * len(rows.fields)]
-            np.savetxt(file, np.column_stack((rows.times, rows.values)), formats, ",")
+            row, table = (
+                "%.5f" + ",%.7g" * len(rows.fields) + "\n",
+                np.column_stack((rows.times, rows.values)),
+            )
+            file.write(row * len(table) % tuple(table.ravel().tolist()))
 
     def close(self) -> None:
         """Each ``append`` leaves the file whole."""

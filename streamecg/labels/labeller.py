@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from streamecg.beats.detector import Detection
 from streamecg.core.stage import Array
 from streamecg.labels.features import VERDICTS, Describer
@@ -37,8 +35,9 @@ class Verdict(NamedTuple):
 
 def chances_of(verdicts: Array) -> dict[str, float]:
     """From the network's log-odds of each class and of atrial fibrillation."""
-    chances = np.exp(verdicts[:-1] - verdicts[:-1].max())
-    chance = dict(zip(CLASSES, (chances / chances.sum()).tolist()))
+    odds = [math.exp(min(max(verdict, -100), 100)) for verdict in verdicts[:-1].tolist()]
+    total = sum(odds)
+    chance = {name: value / total for name, value in zip(CLASSES, odds)}
     if verdicts[-1] > 0:  # every beat is early or late, and none is premature
         chance["N"], chance["S"] = chance["N"] + chance["S"], 0.0
     return chance

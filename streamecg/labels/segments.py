@@ -87,6 +87,11 @@ class BeatCutter:
     def _samples(self, lead: int, place: float) -> Array:
         """The long segment whose short part begins at ``place``. Past the ends of the stream, the
         first and last samples stand in."""
-        index = math.floor(place) - self._signal.start + np.arange(LENGTH - LONG_LENGTH, LENGTH + 1)
-        rows = self._signal.rows[np.minimum(np.maximum(index, 0), len(self._signal.rows) - 1), lead]
+        first, held = (
+            math.floor(place) - self._signal.start + LENGTH - LONG_LENGTH,
+            self._signal.rows,
+        )
+        rows = held[max(first, 0) : first + LONG_LENGTH + 1, lead]
+        if len(rows) <= LONG_LENGTH:
+            rows = held[np.clip(first + np.arange(LONG_LENGTH + 1), 0, len(held) - 1), lead]
         return rows[:-1] + place % 1 * (rows[1:] - rows[:-1])

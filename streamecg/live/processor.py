@@ -14,9 +14,13 @@ from streamecg.live.reporter import Reporter
 from streamecg.live.streams import Origin, streams_of
 from streamecg.live.true_rate import TrueRate
 from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.plan import make_plan
+from streamecg.pipeline.precompile import missing_parts
 from streamecg.pipeline.tracks import EVENTS
 from streamecg.pipeline.warm_up import warmed_pipeline
 from streamecg.settings import Settings
+
+_BARE = {"labels": "off", "measure": "none", "spectrum": "none"}
 
 
 class Processor:
@@ -39,14 +43,24 @@ class Processor:
         )
         self._offsets = offsets
         self.engine: Engine | None = None
-        self.load = LoadGuard()
+        self.load, self.may_start_early = LoadGuard(), False
         self._rebuild: Rebuild | None = None
         self._requests: list[Mapping[str, Any]] = []
         self._place = Place()
 
     def prepare(self, origin: Origin) -> Pipeline:
-        """A pipeline for this source, ready to run. Raises if the settings do not suit it."""
-        return warmed_pipeline(origin.header.info, self._settings)
+        """A pipeline for this source, ready to run. Raises if the settings do not suit it.
+
+        With ``may_start_early``, the first has only what shows the signal, while the rest compiles.
+        """
+        info, settings = origin.header.info, self._settings
+        if self.may_start_early and not all(
+            part.first for part in missing_parts(info, make_plan(info, settings))
+        ):
+            settings = settings.changed(_BARE)
+            self._requests.insert(0, {})
+        self.may_start_early = False
+        return warmed_pipeline(info, settings, self._reporter.compiling)
 
     def begin(
         self,
@@ -97,7 +111,9 @@ class Processor:
                 changes = self._requests.pop(0)
                 settings = self._settings.changed(changes)
                 if self.engine:
-                    self._rebuild = Rebuild(self.engine.pipeline.info, settings, list(changes))
+                    self._rebuild = Rebuild(
+                        self.engine.pipeline.info, settings, list(changes), self._note_compiling
+                    )
                 else:
                     self._accept(settings, changes)
         except StreamEcgError as error:
@@ -150,7 +166,11 @@ class Processor:
     def _accept(self, settings: Settings, changed: Collection[str]) -> None:
         self._settings = settings
         detail = ", ".join(f"{name} = {_plain(getattr(settings, name))}" for name in changed)
-        self._reporter.event("settings", detail)
+        if detail:
+            self._reporter.event("settings", detail)
+
+    def _note_compiling(self, done: int, total: int) -> None:
+        self._reporter.status.compiled = (done, total) if done < total else None
 
     def _start(self, pipeline: Pipeline) -> None:
         self.engine = Engine(

@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 from streamecg.core.signal import SignalInfo
 from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.precompile import Report
 from streamecg.pipeline.warm_up import warmed_pipeline
 from streamecg.settings import Settings
 
@@ -16,8 +17,10 @@ _SWITCH_SECONDS = 2e-4
 class Rebuild:
     """``changed`` names the settings that differ from those in use."""
 
-    def __init__(self, info: SignalInfo, settings: Settings, changed: Collection[str]) -> None:
-        self.info, self.settings, self.changed = info, settings, changed
+    def __init__(
+        self, info: SignalInfo, settings: Settings, changed: Collection[str], report: Report
+    ) -> None:
+        self.info, self.settings, self.changed, self._report = info, settings, changed, report
         self._outcome: Pipeline | Exception | None = None
         threading.Thread(target=self._build, name="rebuild", daemon=True).start()
 
@@ -31,7 +34,7 @@ class Rebuild:
         usual = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_SECONDS)
         try:
-            outcome: Pipeline | Exception = warmed_pipeline(self.info, self.settings)
+            outcome: Pipeline | Exception = warmed_pipeline(self.info, self.settings, self._report)
         except Exception as error:  # it is the session's to raise
             outcome = error
         sys.setswitchinterval(usual)

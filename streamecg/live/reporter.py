@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamecg.core.messages import Connection, Message, Notice, Status
+from streamecg.core.messages import Connection, Message, Notice, Status, compiling_text
 from streamecg.core.results import Event, Vitals
 from streamecg.live.publisher import Publisher
 from streamecg.live.views import View
@@ -48,6 +48,11 @@ class Reporter:
             self.event("signal lost", f"{state.value}; waiting for it")
         elif not before.is_starting:
             self.event("signal back", stamp=stamp)
+
+    def compiling(self, done: int, total: int) -> None:
+        self.status.compiled = (done, total) if done < total else None
+        self.say(compiling_text(done, total))
+        self.send_status()
 
     def tell_of_sinks(self) -> None:
         for kind, detail, is_error in self._publisher.news():

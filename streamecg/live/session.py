@@ -58,6 +58,9 @@ class Session:
         self._duration = duration or math.inf
         self._deadline, tick = self._now() + max(self._duration, 2 * RESOLVE_SECONDS), 0.0
         try:
+            # Only a person looking on can do without the labels and measures of the first seconds.
+            is_watched_only = not (self._wait or self.publisher.queues or self.publisher.listeners)
+            self._processor.may_start_early = self._reporter.is_drawn and is_watched_only
             self._search.start()
             self._experiment.start()
             while not self.stopping.is_set() and (now := self._now()) < self._deadline:

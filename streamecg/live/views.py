@@ -56,7 +56,7 @@ class TerminalView:
     def __init__(self) -> None:
         self._in_place = sys.stderr.isatty()
         self._due = time.monotonic() + 1
-        self._printed = 0
+        self._printed = self._width = 0
 
     def send(self, message: Message) -> None:
         if isinstance(message, Notice):
@@ -78,6 +78,9 @@ class TerminalView:
 
     def _write(self, text: str, end: str) -> None:
         try:
-            print("\r\x1b[K" * self._in_place + text, end=end, file=sys.stderr, flush=True)
+            # Spaces wipe the last status, since old Windows consoles know no escape codes.
+            wipe = f"\r{' ' * self._width}\r" * self._in_place
+            self._width = 0 if end else len(text)
+            print(wipe + text, end=end, file=sys.stderr, flush=True)
         except OSError:  # a closed pipe is no reason to stop monitoring
             self._in_place = False

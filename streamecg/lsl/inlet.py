@@ -9,7 +9,7 @@ from streamecg.core.metadata import StreamHeader
 from streamecg.core.stage import Array
 from streamecg.lsl.clock import SourceClock
 from streamecg.lsl.discovery import Found
-from streamecg.lsl.library import pylsl
+from streamecg.lsl.library import make_inlet, pylsl
 
 _CONNECT_SECONDS = 3.0
 _BUFFERED_VALUES, _BUFFERED_SAMPLES = 30_000_000, 3_000_000
@@ -35,8 +35,7 @@ class Inlet:
         self.is_lost = False
         room = min(_BUFFERED_VALUES / max(info.channels, 1), _BUFFERED_SAMPLES) / max(info.fs, 1)
         seconds = max(int(min(room, 360 * max(header.speed, 1))), 10)
-        # liblsl's own recovery would join any stream with this id, at any rate, and not tell.
-        self._inlet = pylsl().StreamInlet(found.handle, max_buflen=seconds, recover=False)
+        self._inlet = make_inlet(found.handle, max_buflen=seconds)
         self.clock = SourceClock(self._inlet, same_host=found.host == socket.gethostname())
 
     @property

@@ -1,6 +1,12 @@
 """Loads pylsl, and keeps LSL on this machine when asked."""
 
+import atexit
+import ctypes
 import os
+import shutil
+import sys
+import tempfile
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,13 +16,32 @@ from streamecg.core.errors import StreamEcgError
 
 # liblsl falls back to multicast if it cannot parse this file, so it must hold no comments.
 LOCAL_CONFIG = Path(__file__).with_name("local.cfg")
+# Whether pylsl can pull them on this system.
+HAS_64_BIT_INTEGERS = sys.platform != "win32" and sys.maxsize > 2**32
 
 
 def stay_local() -> None:
     """Must come before the first use of LSL, which reads its configuration once."""
     if not LOCAL_CONFIG.is_file():
         raise StreamEcgError(f"{LOCAL_CONFIG} is missing; install streamecg again.")
-    os.environ["LSLAPICFG"] = str(LOCAL_CONFIG)
+    os.environ["LSLAPICFG"] = str(_readable_by_liblsl(LOCAL_CONFIG))
+
+
+def _readable_by_liblsl(config: Path) -> Path:
+    """On Windows liblsl cannot open a path that is not ASCII, and would then use the network."""
+    if str(config).isascii() or sys.platform != "win32":
+        return config
+    for folder in filter(
+        None, (tempfile.gettempdir(), os.environ.get("PUBLIC"), os.environ.get("PROGRAMDATA"))
+    ):
+        with suppress(OSError):
+            if folder.isascii():
+                own = tempfile.mkdtemp(prefix="streamecg-", dir=folder)
+                atexit.register(shutil.rmtree, own, ignore_errors=True)
+                return Path(shutil.copy(config, Path(own, "local.cfg")))
+    raise StreamEcgError(
+        "--local needs a folder whose path is plain ASCII; set TEMP to one, such as C:\\Temp."
+    )
 
 
 def _library_in(package: str, folder: str) -> Path | None:
@@ -40,3 +65,14 @@ def pylsl() -> Any:
             "without it."
         ) from None
     return module
+
+
+def make_inlet(handle: Any, **options: Any) -> Any:
+    """liblsl's own recovery is off: it would join any stream with this id, at any rate, and not tell."""
+    lsl = pylsl()
+    inlet = lsl.StreamInlet(handle, recover=False, **options)
+    if inlet.channel_format == lsl.cf_int64 and not HAS_64_BIT_INTEGERS:  # liblsl can convert them
+        inlet.do_pull_chunk = lsl.lib.fmt2pull_chunk[lsl.cf_double64]
+        inlet.do_pull_sample = lsl.lib.fmt2pull_sample[lsl.cf_double64]
+        inlet.np_dtype, inlet.sample = float, (ctypes.c_double * inlet.channel_count)()
+    return inlet

@@ -11,7 +11,7 @@ from streamecg.core.stage import Array
 from streamecg.lsl.clock import SourceClock
 from streamecg.lsl.discovery import Found
 from streamecg.lsl.inlet import SourceLost
-from streamecg.lsl.library import pylsl
+from streamecg.lsl.library import make_inlet, pylsl
 
 _CONNECT_SECONDS = 3.0
 
@@ -26,7 +26,7 @@ class MarkerInlet:
             raise SourceLost
         self.found, self._is_sampled, self.is_lost = found, header.is_signal, False
         self.header = replace(header, info=replace(header.info, fs=0.0), facts=MARKER_FACTS)
-        self._inlet = lsl.StreamInlet(found.handle, recover=False)
+        self._inlet = make_inlet(found.handle)
         try:
             self._inlet.open_stream(_CONNECT_SECONDS)
         except (lsl.util.LostError, lsl.util.TimeoutError):

@@ -18,8 +18,8 @@ def spike_rate(lead: Array, fs: float) -> float:
     """How many times a minute sharp spikes come, or NaN unless they come evenly."""
     lag = max(round(0.003 * fs), 1)
     slope = np.abs(lead[lag:] - lead[:-lag])
-    usual, steep = np.quantile(slope, [0.5, 0.99])
-    if not steep > _SHARPNESS * usual:
+    usual, steep = np.sort(slope)[[len(slope) // 2, len(slope) * 99 // 100]]
+    if not steep > _SHARPNESS * usual or np.isnan(lead).any():
         return np.nan
     high = np.flatnonzero(slope > 0.6 * steep)
     intervals = np.diff(high[1:][np.diff(high) > 0.04 * fs])

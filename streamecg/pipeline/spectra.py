@@ -56,7 +56,7 @@ class SpectrumBank:
         if self._raw:
             self._raw.append(raw[:, columns_of(self._channels)])
             sources.append(self._raw.take(len(clean)))
-        columns = np.full(len(clean), self._column)
+        columns = np.full(len(clean) if self._running else 0, self._column)
         while lead_changes and lead_changes[0][0] <= self._position + len(clean):
             at, lead = lead_changes.popleft()
             if lead in self._channels:

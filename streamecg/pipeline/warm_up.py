@@ -4,16 +4,18 @@ import numpy as np
 
 from streamecg.core.signal import SignalInfo
 from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.precompile import Report, precompile
 from streamecg.settings import Settings
 from streamecg.synthetic.ecg import synthetic_ecg
 
-_SECONDS = 2.5
+_SECONDS = 3.5
 _BLOCK_VALUES = 1 << 18
 
 
-def warmed_pipeline(info: SignalInfo, settings: Settings) -> Pipeline:
+def warmed_pipeline(info: SignalInfo, settings: Settings, report: Report) -> Pipeline:
     """A new pipeline, after a synthetic ECG has gone through each of its stages."""
     pipeline = Pipeline(info, settings)
+    precompile(info, pipeline.plan, report)
     slowest = max((measure.track.delay for measure in pipeline.measures.values()), default=0)
     ecg = 1e-3 * synthetic_ecg(max(_SECONDS, slowest + 1.5), info.fs).signal
     for block in np.split(ecg, range(1, len(ecg), _BLOCK_VALUES // info.channels)):

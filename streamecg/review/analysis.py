@@ -10,6 +10,7 @@ import numpy as np
 
 from streamecg.beats.given import BEAT
 from streamecg.core.errors import StreamEcgError
+from streamecg.core.messages import compiling_text
 from streamecg.core.results import Output
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Track
@@ -43,7 +44,7 @@ class Analysis:
         self.tracks: dict[str, tuple[Track, GrowingRows]] = {}
         self.markers: list[Marker] = []
         self.unusable: list[dict[str, Any]] = []
-        self.lead, self.trouble, self.is_done = self.plan.shown, "", False
+        self.lead, self.trouble, self.is_done, self._compiling = self.plan.shown, "", False, ""
         self._leads: Counter[int] = Counter()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="analysis", daemon=True)
@@ -61,7 +62,7 @@ class Analysis:
             return f"Analysing: {100 * self.clean.end // self.recording.length}%"
         if self.raw.end < self.recording.length:
             return f"Reading: {100 * self.raw.end // self.recording.length}%"
-        return "Starting the analysis (the first run has to compile)"
+        return self._compiling or "Starting the analysis"
 
     def start(self) -> None:
         self._thread.start()
@@ -102,10 +103,16 @@ class Analysis:
     def _analyse(self) -> None:
         from streamecg.batch.summary import Summary
         from streamecg.pipeline.pipeline import Pipeline
+        from streamecg.pipeline.precompile import precompile
         from streamecg.review.spans import span_measures
         from streamecg.spectra import SPECTRA
 
         settings, fs = self.plan.settings, self.info.fs
+        precompile(
+            self.recording.info,
+            self.plan,
+            lambda *count: setattr(self, "_compiling", compiling_text(*count)),
+        )
         # The window calls these itself, and must not be the one to compile them.
         for name in settings.spectrum:
             stage = SPECTRA[name].build(fs, settings)

@@ -1,16 +1,18 @@
 """The cyclic spectral density, by the FFT accumulation method."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from streamecg.core.errors import SettingsError, require_range
 from streamecg.core.stage import Array
+from streamecg.dsp.jit import inner_kernel, vector_kernel
 from streamecg.spectra.base import Spectrum
+
+_SIDE_BY_SIDE = 32
 
 
 class CyclicDensity(NamedTuple):
@@ -57,6 +59,8 @@ def cyclic_spectral_density(signal: ArrayLike, fs: float, *, window: int = 32) -
     ``window`` is the short FFT's length in samples. It sets the frequency spacing; the signal's
     length sets the cycle frequency spacing.
     """
+    from scipy import fft  # the labeller imports this module, and most often has no use for it
+
     x = np.asarray(signal, np.float64)
     plan = _plan(x.shape[-1], window)
     padded = np.concatenate((x, np.zeros((*x.shape[:-1], 1))), axis=-1)
@@ -89,9 +93,87 @@ class CyclicSpectrum(Spectrum):
         self._length = max(round(window * self.rate / self._SHORT), 2) * self._SHORT
         self.freqs = self._bins(self.rate / self._length)
         self._frame(self._length // 2, self._length // 2 - 1)
+        self._make_matrices()
+
+    def _make_matrices(self) -> None:
+        """Each transform as a real matrix, with only the bins that are kept."""
+        plan, short = _plan(self._length, self._SHORT), np.arange(self._SHORT)
+        count = len(plan.kept)
+        waves = np.hamming(self._SHORT) * np.exp(-2j * np.pi * np.outer(short, short) / self._SHORT)
+        waves = plan.demodulate[:, :, None] * waves
+        self._short_waves = np.concatenate((waves.real, waves.imag), axis=1).astype(np.float32)
+        fine = (
+            np.exp(-2j * np.pi * np.outer(plan.kept, np.arange(4 * count)) / (4 * count))
+            / self.rate
+        )
+        self._fine_waves = np.block([[fine.real, -fine.imag], [fine.imag, fine.real]]).astype(
+            np.float32
+        )
+        is_needed = (plan.upper - plan.lower) * count - count // 2 < len(self.freqs)
+        self._pairs = np.column_stack((plan.upper, plan.lower))[is_needed]
 
     def _columns(self, held: Array, out: Array) -> None:
-        segments = sliding_window_view(held, self._length)[:: self.hop]
-        segments = segments - segments.mean(axis=1, keepdims=True)
-        plane = cyclic_spectral_density(segments, self.rate, window=self._SHORT).values
-        out[:] = np.abs(plane[..., : out.shape[1]]).max(axis=1)
+        """What ``cyclic_spectral_density`` gives, for a few segments side by side."""
+        for first in range(0, len(out), _SIDE_BY_SIDE):
+            part = out[first : first + _SIDE_BY_SIDE]
+            frames = np.empty((len(self._short_waves), self._SHORT, len(part)), np.float32)
+            _cut_frames(held[first * self.hop :], self.hop, frames)
+            products = np.empty((2, len(frames), len(self._pairs), len(part)), np.float32)
+            _multiply(self._short_waves @ frames, self._pairs, products)
+            fine = self._fine_waves @ products.reshape(2 * len(frames), -1)
+            _largest(fine.reshape(2, -1, *products.shape[2:]), self._pairs, part)
+
+
+@vector_kernel
+def _cut_frames(held: Array, hop: int, frames: Array) -> None:
+    """Fills (frames, samples, segments) from segments without their means, and zeros past their ends."""
+    count, window, side_by_side = frames.shape
+    length = count * window // 4
+    centred = np.zeros((length + window, side_by_side), np.float32)
+    for n in range(side_by_side):
+        segment, total = held[n * hop :], 0.0
+        for i in range(length):
+            total += segment[i]
+        for i in range(length):
+            centred[i, n] = segment[i] - total / length
+    for t in range(count):
+        for i in range(window):
+            source, target = centred[t * (window // 4) + i], frames[t, i]
+            for n in range(side_by_side):
+                target[n] = source[n]
+
+
+@inner_kernel
+def _multiply(short: Array, pairs: Array, out: Array) -> None:
+    """Each pair's upper bin times the conjugate of its lower. Real parts come before imaginary ones."""
+    bins = short.shape[1] // 2
+    for p in range(len(pairs)):
+        upper, lower = pairs[p, 0], pairs[p, 1] % bins
+        for t in range(len(short)):
+            a, b, c, d = (
+                short[t, upper],
+                short[t, bins + upper],
+                short[t, lower],
+                short[t, bins + lower],
+            )
+            real, imaginary = out[0, t, p], out[1, t, p]
+            for n in range(len(a)):
+                real[n] = a[n] * c[n] + b[n] * d[n]
+            for n in range(len(a)):
+                imaginary[n] = b[n] * c[n] - a[n] * d[n]
+
+
+@vector_kernel
+def _largest(fine: Array, pairs: Array, out: Array) -> None:
+    count, squares = fine.shape[1], np.zeros((out.shape[1], len(out)))
+    for k in range(count):
+        for p in range(len(pairs)):
+            cycle = (pairs[p, 0] - pairs[p, 1]) * count + k - count // 2
+            if 0 <= cycle < len(squares):
+                real, imaginary, most = fine[0, k, p], fine[1, k, p], squares[cycle]
+                for n in range(len(most)):
+                    square = np.float64(real[n]) ** 2 + np.float64(imaginary[n]) ** 2
+                    most[n] = most[n] if most[n] > square else square  # so that NaN is kept
+    for n in range(len(out)):
+        for cycle in range(len(squares)):
+            out[n, cycle] = math.sqrt(squares[cycle, n])

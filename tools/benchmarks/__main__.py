@@ -2,34 +2,39 @@
 
 python -m tools.benchmarks [PART ...]
 
-With no part, all but the slow 'day' and 'soak'. Without DISPLAY, the window is drawn off screen.
+With no part, all of them, which takes about 40 minutes. Without DISPLAY, the window is drawn off screen.
 """
 
 import os
 import sys
+import tempfile
 from importlib import import_module
 
 from streamecg.lsl.library import stay_local
 
 PARTS = {
-    "kernels": "kernels",
-    "scaling": "kernels",
     "latency": "live",
     "largest": "live",
-    "streams": "live",
-    "start": "live",
-    "files": "files",
+    "pulses": "pulses",
     "window": "window",
+    "view": "view",
+    "start": "start",
+    "kernels": "kernels",
+    "scaling": "kernels",
+    "files": "files",
+    "streams": "live",
+    "ports": "ports",
     "day": "files",
     "soak": "live",
 }
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or list(PARTS)[:-2]
+    chosen = sys.argv[1:] or list(PARTS)
     if not set(chosen) <= set(PARTS):
         sys.exit(f"{__doc__}\nThe parts are {', '.join(PARTS)}.")
     stay_local()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ["XDG_CONFIG_HOME"] = tempfile.mkdtemp()  # or a remembered layout would count
     if not os.environ.get("DISPLAY"):
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     for part in chosen:

@@ -1,71 +1,76 @@
-"""Speed over many files, and memory and clock error over a day of signal."""
+"""Speed over files, and memory and clock error over a day of signal."""
 
-import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import psutil
+import wfdb
 
 from streamecg import Pipeline, SignalInfo, synthetic_ecg
 from streamecg.core.timeline import Timeline
 from tools import datasets
-from tools.benchmarks.live import PEERS, STREAMECG
+from tools.benchmarks.processes import PEERS, STREAMECG, quickest, timed
 from tools.scoring import print_table
 
+_BEATS_ONLY = ["--mode", "live", "--labels", "off", "--measure", "none"]
 
-def run(command):
-    """Seconds taken, and the peak of memory in MB."""
-    began, peak = time.perf_counter(), 0
-    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
-        while child.poll() is None:
-            peak = max(peak, child.memory_info().rss)
-            time.sleep(0.02)
-    assert child.returncode == 0
-    return time.perf_counter() - began, peak / 1e6
+
+def _compare(title, commands, rounds):
+    seconds = quickest(commands.values(), rounds)
+    rows = [(name, f"{s:.1f}", f"{s / seconds[0]:.2f}") for name, s in zip(commands, seconds)]
+    print_table([title, "Seconds", "Ratio"], rows)
 
 
 def files():
     records = [str(datasets.path(name)) for name in datasets.records("mitdb")]
     with tempfile.TemporaryDirectory() as out:
-        ours = [
-            *STREAMECG,
-            "process",
-            *records,
-            "--out",
-            out,
-            "--overwrite",
-            "--channels",
-            "0",
-            "--mode",
-            "live",
-            "--labels",
-            "off",
-        ]
+        ours = [*STREAMECG, "process", "--out", out, "--overwrite", "--channels", "0"]
+        many = [*ours, *records, *_BEATS_ONLY]
         commands = {
-            "wfdb and NeuroKit2": [*PEERS, "neurokit", *records],
-            "`--jobs 1`": ours,
-            "`--jobs 2`": [*ours, "--jobs", "2"],
+            "wfdb, `ecg_clean` and `ecg_peaks`": [*PEERS, "neurokit", *records],
+            "`--jobs 1`": many,
+            "`--jobs 2`": [*many, "--jobs", "2"],
         }
-        seconds = np.min(
-            [[run(command)[0] for command in commands.values()] for _ in range(3)], axis=0
+        _compare(f"{len(records)} records, one lead, beats only", commands, 2)
+        hour = np.tile(datasets.signal("mitdb/100", 1800)[0][:, :1], (2, 1))
+        wfdb.wrsamp("hour", 360, ["mV"], ["MLII"], hour, fmt=["16"], write_dir=out)
+        commands = {
+            "NeuroKit2's `ecg_process`": [*PEERS, "neurokit_whole", f"{out}/hour"],
+            "`process`": [*ours, f"{out}/hour"],
+        }
+        _compare("An hour of one lead, with the defaults", commands, 1)
+        one = [*ours, records[0], *_BEATS_ONLY, "--spectrum"]
+        _compare(
+            "30 minutes",
+            {f"`--spectrum {names}`": [*one, names] for names in ("es,bessel", "csd")},
+            2,
         )
-    rows = [(name, f"{s:.1f}", f"{s / seconds[0]:.2f}") for name, s in zip(commands, seconds)]
-    print_table([f"{len(records)} records, one lead", "Seconds", "Ratio"], rows)
+
+
+def write_day(folder, half_hours=48):
+    """Returns the record's name."""
+    half_hour = np.round(1000 * synthetic_ecg(1800, 250).signal).astype("<i2").tobytes()
+    Path(folder, "a.dat").write_bytes(half_hour * half_hours)
+    Path(folder, "a.hea").write_text(
+        f"a 1 250 {450_000 * half_hours}\na.dat 16 1000/mV 16 0 0 0 0 II\n"
+    )
+    return f"{folder}/a"
 
 
 def day():
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        half_hour = np.round(1000 * synthetic_ecg(1800, 250).signal).astype("<i2").tobytes()
-        for name, repeats in (("30 minutes", 1), ("24 hours", 48)):
-            Path(folder, "a.dat").write_bytes(half_hour * repeats)
-            Path(folder, "a.hea").write_text(
-                f"a 1 250 {450_000 * repeats}\na.dat 16 1000/mV 16 0 0 0 0 II\n"
-            )
-            seconds, peak = run(
-                [*STREAMECG, "process", f"{folder}/a", "--out", folder, "--overwrite"]
+        for name, half_hours in (("30 minutes", 1), ("24 hours", 48)):
+            seconds, peak = timed(
+                [
+                    *STREAMECG,
+                    "process",
+                    write_day(folder, half_hours),
+                    "--out",
+                    folder,
+                    "--overwrite",
+                ]
             )
             rows.append((name, f"{seconds:.0f}", f"{peak:.0f}"))
     print_table(["`process`, defaults, 250 Hz", "Seconds", "Peak memory, MB"], rows)

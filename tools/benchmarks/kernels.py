@@ -11,6 +11,7 @@ from streamecg.beats.detector import BeatDetector, Detection
 from streamecg.cleaning.baseline import BaselineTracker
 from streamecg.cleaning.canceller import Canceller
 from streamecg.cleaning.hum import HumCanceller
+from streamecg.cleaning.live.denoiser import LiveDenoiser
 from streamecg.labels.labeller import Labeller
 from streamecg.replay.demo import bundled_record
 from streamecg.spectra.bessel import BesselDistribution
@@ -82,6 +83,7 @@ def kernels():
     x = streamecg.read(bundled_record())[0]
     humming = x + 0.3 * np.sin(2 * np.pi * 50 / 360 * np.arange(len(x)))[:, None]
     beats = [beat for beat in BeatDetector(360).process(x) if isinstance(beat, Detection)]
+    places = [beat[:2] for beat in beats]
     rows = [
         (
             "Hum, a sample",
@@ -94,6 +96,10 @@ def kernels():
         (
             "Detector, a second of one lead",
             f"{best(lambda: BeatDetector(360).process(x)) / 300 * 1e6:.0f} µs",
+        ),
+        (
+            "Live denoiser, a second of one lead",
+            f"{best(lambda: LiveDenoiser(360, 1).process(x, places), 3) / 300 * 1e6:.0f} µs",
         ),
         (
             "Label, a beat",

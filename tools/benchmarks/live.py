@@ -1,186 +1,151 @@
-"""Delay, load and start-up of whole processes, through real LSL."""
+"""Delay and load of whole processes, through real LSL."""
 
 import os
-import subprocess
-import sys
 import time
-import uuid
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
 
-from streamecg import synthetic_ecg
 from streamecg.lsl.library import pylsl
+from tools.benchmarks.processes import PEERS, STREAMECG, connect, make_source, process
 from tools.scoring import print_table
 
-STREAMECG = [sys.executable, "-m", "streamecg"]
-PEERS = [sys.executable, "-P", str(Path(__file__).with_name("peers.py"))]
+_RUN = [*STREAMECG, "run", "--stream"]
+_RELAY = [*PEERS, "relay", "{}"]
+_HEADLESS = [*_RUN, "{}", "--headless"]
+_SETTLING_BLOCKS = 300
+
+
+class Chain(NamedTuple):
+    """A source, the process that takes it, and a receiver of what that sends on."""
+
+    child: psutil.Process
+    outlet: object
+    inlet: object
+    signal: np.ndarray
 
 
 @contextmanager
-def process(command):
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
-        try:
-            yield psutil.Process(child.pid)
-        finally:
-            child.terminate()
-
-
-def make_source(channels, fs):
-    """An outlet, and 10 s of ECG with hum for it."""
-    name, lsl = f"bench-{uuid.uuid4().hex[:6]}", pylsl()
-    x = np.tile(synthetic_ecg(10, fs, leads=12).signal, (1, channels // 12 + 1))[:, :channels]
-    x += 0.1 * np.sin(2 * np.pi * 50 / fs * np.arange(len(x)))[:, None]
-    x += 0.01 * np.random.default_rng(0).standard_normal(x.shape)
-    info = lsl.StreamInfo(name, "ECG", channels, fs, "float32", name)
-    info.set_channel_labels([f"ECG{c}" for c in range(channels)])
-    return name, lsl.StreamOutlet(info), x.astype("f4")
-
-
-def connect(name):
-    inlet = pylsl().StreamInlet(pylsl().resolve_byprop("name", name, timeout=120)[0])
-    inlet.open_stream(10)
-    return inlet
-
-
-def exchange(outlet, inlet, x, fs, seconds, start):
-    """Pushes 10 ms blocks on time; yields the wait for each, and its last stamp's error."""
-    clock, size = pylsl().local_clock, fs // 100
-    for block in range(round(seconds * 100)):
-        due = start + (block + 1) / 100
-        time.sleep(max(due - clock(), 0))
-        sent = clock()
-        outlet.push_chunk(x[block * size % len(x) :][:size], due)
-        stamps = inlet.pull_chunk(5, size, as_numpy=True)[1]
-        assert len(stamps) == size, "samples were lost"
-        yield clock() - sent, stamps[-1] - due
-
-
-@contextmanager
-def chain(kind, channels=12, fs=1000):
-    name, outlet, x = make_source(channels, fs)
+def chains(commands, channels=12, fs=1000):
+    """In each command, {} stands for its own source's name."""
     with ExitStack() as stack:
-        if kind in ("relay", "mne_lsl"):
-            child = stack.enter_context(process([*PEERS, kind, name]))
-        else:
-            flags = ["--headless"] if kind == "headless" else []
-            child = stack.enter_context(process([*STREAMECG, "run", "--stream", name, *flags]))
-            stack.enter_context(process([*PEERS, "drain", f"{name}-es", f"{name}-bessel"]))
-        inlet = connect(f"{name}-clean")
-        outlet.wait_for_consumers(60)
+        made = []
+        for command in commands:
+            name, outlet, x = make_source(channels, fs)
+            child = stack.enter_context(process([word.format(name) for word in command]))
+            made.append(Chain(child, outlet, connect(f"{name}-clean"), x))
+            outlet.wait_for_consumers(60)
+            if "run" in command and "none" not in command:
+                stack.enter_context(process([*PEERS, "drain", f"{name}-es", f"{name}-bessel"]))
         time.sleep(2)
-        yield child, lambda seconds: exchange(outlet, inlet, x, fs, seconds, pylsl().local_clock())
+        yield made
 
 
-def measure(kind, seconds, channels=12, fs=1000):
-    """Waits in ms, CPU in percent of a core, and memory in MB."""
-    with chain(kind, channels, fs) as (child, run):
+def exchange(made, fs, seconds):
+    """Gives the chains a 10 ms block in turn; yields each one's wait, and its last stamp's error."""
+    clock, size, start = pylsl().local_clock, fs // 100, pylsl().local_clock()
+    for block in range(round(seconds * 100)):
+        results = []
+        for turn, (_, outlet, inlet, x) in enumerate(made):
+            due = start + (block + 1 + turn / len(made)) / 100
+            time.sleep(max(due - clock(), 0))
+            sent = clock()
+            outlet.push_chunk(x[block * size % len(x) :][:size], due)
+            stamps = inlet.pull_chunk(20, size, as_numpy=True)[1]
+            assert len(stamps) == size, "samples were lost"
+            results.append((clock() - sent, stamps[-1] - due))
+        yield results
+
+
+def beside_the_relay(command, seconds, channels=12, fs=1000):
+    """For the relay and the command: the median and p99 in ms, CPU in % of a core, and MB."""
+    with chains([_RELAY, command], channels, fs) as made:
         waits = []
-        for block, (wait, _) in enumerate(run(seconds + 3)):
-            waits.append(1000 * wait)
-            if block == 300:
-                child.cpu_percent()
-        return waits[300:], child.cpu_percent(), child.memory_info().rss / 1e6
+        for block, results in enumerate(exchange(made, fs, seconds + 3)):
+            waits.append([1000 * wait for wait, _ in results])
+            if block == _SETTLING_BLOCKS:
+                loads = [chain.child.cpu_percent() for chain in made]
+        loads = [(chain.child.cpu_percent(), chain.child.memory_info().rss / 1e6) for chain in made]
+    return np.column_stack((np.percentile(waits[_SETTLING_BLOCKS:], [50, 99], axis=0).T, loads))
 
 
-def latency(seconds=10, rounds=3):
-    titles = {"relay": "pylsl relay", "mne_lsl": "MNE-LSL, two filters", "headless": "streamecg"}
-    if os.environ.get("DISPLAY"):
-        titles["window"] = "streamecg, window open"
-    runs = {kind: [] for kind in titles}
-    for _ in range(rounds):  # in turns, so that all meet the same moods of the machine
-        for kind in titles:
-            runs[kind].append(measure(kind, seconds))
-    figures = {k: np.percentile(np.concatenate([r[0] for r in runs[k]]), [50, 99]) for k in runs}
-    rows = [
-        (title, *(f"{ms:.2f} ({ms / floor:.2f}×)" for ms, floor in zip(figures[kind], figures["relay"])),
-         f"{np.mean([r[1] for r in runs[kind]]):.1f}", f"{max(r[2] for r in runs[kind]):.0f}")
-        for kind, title in titles.items()
-    ]  # fmt: skip
+def latency(seconds=12):
+    commands = {
+        "MNE-LSL's inlet, two filters": [*PEERS, "mne_lsl", "{}"],
+        "streamecg": _HEADLESS,
+        "`--denoise on`": [*_HEADLESS, "--denoise", "on"],
+        "`--at 50`": [*_HEADLESS, "--at", "50"],
+        "`--spectrum none`": [*_HEADLESS, "--spectrum", "none"],
+        "with the window": [*_RUN, "{}"],
+    }
+    rows = []
+    for title, command in commands.items():
+        relay, own = beside_the_relay(command, seconds)
+        cells = (
+            f"{value:.{digits}f} ({value / floor:.2f}×)"
+            for value, floor, digits in zip(own, relay, (2, 2, 1))
+        )
+        rows.append([title, *cells, f"{own[3]:.0f}"])
     print_table(["12 channels, 1 kHz", "Median, ms", "p99, ms", "CPU, %", "Memory, MB"], rows)
 
 
 def largest():
+    figures = beside_the_relay(_HEADLESS, 6, 256, 2000)
     rows = [
-        (kind, *(f"{v:.0f}" for v in measure(kind, 10, 256, 2000)[1:]))
-        for kind in ("relay", "headless")
+        (name, *(f"{v:.0f}" for v in row[2:]))
+        for name, row in zip(("pylsl relay", "streamecg"), figures)
     ]
     print_table(["256 channels, 2 kHz", "CPU, %", "Memory, MB"], rows)
 
 
-def streams(count=10):
-    """Several runs pinned to one core, each with its cleaned signal received."""
-    sources = [make_source(12, 1000) for _ in range(count)]
+def _keeps_up(sources, inlets, children, seconds=8):
+    """The load in % of a core, and the longest that any stream was behind at the end, in ms."""
+    start, newest = pylsl().local_clock(), np.zeros(len(inlets))
+    for block in range(100 * seconds):
+        time.sleep(max(start + block / 100 - pylsl().local_clock(), 0))
+        for number, ((_, outlet, x), inlet) in enumerate(zip(sources, inlets)):
+            outlet.push_chunk(x[block * 10 % len(x) :][:10], start + block / 100)
+            if (block + number) % 5 == 4:
+                newest[number] = max(
+                    [newest[number], *inlet.pull_chunk(max_samples=4096, as_numpy=True)[1][-1:]]
+                )
+        if block in (_SETTLING_BLOCKS, 100 * seconds - 1):
+            load = sum(child.cpu_percent() for child in children)
+    return load, 1000 * (pylsl().local_clock() - newest.min())
+
+
+def streams():
+    """Ever more runs on one core, each with its cleaned signal received, until one falls behind."""
+    sources, children, inlets, rows = [], [], [], []
     with ExitStack() as stack:
-        children, inlets = [], []
-        for name, outlet, _ in sources:
-            children.append(
-                stack.enter_context(process([*STREAMECG, "run", "--stream", name, "--headless"]))
-            )
-            inlets.append(connect(f"{name}-clean"))
-            outlet.wait_for_consumers(60)
-        for thread in (thread for child in children for thread in child.threads()):
-            os.sched_setaffinity(thread.id, {0})
-        start, received = pylsl().local_clock(), 0
-        for block in range(1500):
-            time.sleep(max(start + block / 100 - pylsl().local_clock(), 0))
-            for (_, outlet, x), inlet in zip(sources, inlets):
-                outlet.push_chunk(x[block * 10 % len(x) :][:10], start + block / 100)
-                received += len(inlet.pull_chunk(as_numpy=True)[1])
-            if block in (300, 1499):
-                load = sum(child.cpu_percent() for child in children)
-        time.sleep(0.1)
-        received += sum(len(inlet.pull_chunk(as_numpy=True)[1]) for inlet in inlets)
-    print(f"{count} twelve-lead streams on one core: {load:.0f}% of it; "
-          f"{15000 * count - received} samples not through 0.1 s after the last.\n")  # fmt: skip
-
-
-def start():
-    def timed(command):
-        began = time.perf_counter()
-        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
-        return time.perf_counter() - began
-
-    def first_output(named):
-        name, outlet, x = make_source(12, 1000)
-        finder, inlet, began = (
-            pylsl().ContinuousResolver("name", f"{name}-clean"),
-            None,
-            time.perf_counter(),
-        )
-        with process([*STREAMECG, "run", "--headless", *(["--stream", name] if named else [])]):
-            while not (inlet and inlet.pull_chunk()[1]):
-                inlet = inlet or next(map(pylsl().StreamInlet, finder.results()), None)
-                outlet.push_chunk(x[:10])
-                time.sleep(0.01)
-            return time.perf_counter() - began
-
-    rows = [
-        ("Python alone", min(timed([sys.executable, "-c", ""]) for _ in range(5))),
-        ("`--help`", min(timed([*STREAMECG, "--help"]) for _ in range(5))),
-        (
-            "First cleaned sample, with `--stream`",
-            np.median([first_output(True) for _ in range(3)]),
-        ),
-        ("First cleaned sample, without", np.median([first_output(False) for _ in range(3)])),
-    ]
-    print_table(["Start", "Seconds"], [(name, f"{seconds:.2f}") for name, seconds in rows])
+        while not rows or (rows[-1][2] < 250 and len(children) < 30):
+            new = [make_source(12, 1000) for _ in range(2 if rows else 8)]
+            children += [
+                stack.enter_context(process([*_RUN, name, "--headless"])) for name, _, _ in new
+            ]
+            sources += new
+            inlets += [connect(f"{name}-clean") for name, _, _ in new]
+            assert all(outlet.wait_for_consumers(60) for _, outlet, _ in new)
+            for thread in (thread for child in children for thread in child.threads()):
+                os.sched_setaffinity(thread.id, {0})
+            rows.append((len(children), *map(round, _keeps_up(sources, inlets, children))))
+    print_table(["Twelve-lead streams on one core", "CPU, %", "Furthest behind, ms"], rows)
 
 
 def soak(minutes=20):
-    rows, errors = [], []
-    with chain("headless") as (child, run):
-        for block, (_, error) in enumerate(run(60 * minutes), 1):
-            errors.append(abs(error))
+    rows, worst = [], 0.0
+    with chains([_HEADLESS]) as made:
+        for block, ((_, error),) in enumerate(exchange(made, 1000, 60 * minutes), 1):
+            worst = max(worst, abs(error))
             if block % (1500 * minutes) == 0:
                 rows.append(
                     (
                         block // 6000,
-                        f"{child.memory_info().rss / 1e6:.1f}",
-                        f"{max(errors) * 1e6:.1f}",
+                        f"{made[0].child.memory_info().rss / 1e6:.1f}",
+                        f"{worst * 1e6:.1f}",
                     )
                 )
-                errors = []
+                worst = 0.0
     print_table(["Minutes of LSL", "Memory, MB", "Largest stamp error, µs"], rows)

@@ -21,21 +21,27 @@ def relay(name):
 
 
 def mne_lsl(name):
-    from mne_lsl.lsl import StreamInfo, StreamOutlet
-    from mne_lsl.stream import StreamLSL
+    """StreamLSL polls, so its inlet is used directly, blocking, with the filters that it would run."""
+    import numpy as np
+    from mne_lsl.lsl import StreamInfo, StreamInlet, StreamOutlet, resolve_streams
+    from scipy import signal as sps
 
-    stream = StreamLSL(2, name=name).connect(acquisition_delay=None, timeout=10)
-    stream.filter(0.5, None, picks="all").notch_filter(50, picks="all")
-    rate = stream.info["sfreq"]
-    outlet = StreamOutlet(
-        StreamInfo(f"{name}-clean", "ECG", len(stream.ch_names), rate, "float32", "mne")
+    inlet = StreamInlet(resolve_streams(10, name=name)[0])
+    inlet.open_stream(10)
+    rate, channels = inlet.sfreq, inlet.n_channels
+    outlet = StreamOutlet(StreamInfo(f"{name}-clean", "ECG", channels, rate, "float32", "mne"))
+    sections = np.vstack(
+        (sps.butter(4, 0.5, "high", fs=rate, output="sos"), sps.tf2sos(*sps.iirnotch(50, 30, rate)))
     )
+    state = np.zeros((len(sections), 2, channels))
     while True:
-        stream.acquire()
-        if stream.n_new_samples:
-            samples, _ = stream.get_data(stream.n_new_samples / rate)
-            outlet.push_chunk(samples.T.copy())
-        time.sleep(0.0005)
+        first, stamp = inlet.pull_sample(1.0)
+        if stamp is not None:
+            rest, stamps = inlet.pull_chunk(0.0)
+            samples, state = sps.sosfilt(sections, np.vstack((first, rest)), axis=0, zi=state)
+            outlet.push_chunk(
+                samples.astype("f4", order="C"), float(stamps[-1]) if len(stamps) else stamp
+            )
 
 
 def drain(*names):
@@ -54,7 +60,16 @@ def neurokit(*records):
 
     for name in records:
         record = wfdb.rdrecord(name, channels=[0])
-        neurokit2.ecg_peaks(neurokit2.ecg_clean(record.p_signal[:, 0], record.fs), record.fs)
+        cleaned = neurokit2.ecg_clean(record.p_signal[:, 0], record.fs, powerline=60)
+        neurokit2.ecg_peaks(cleaned, record.fs)
+
+
+def neurokit_whole(name):
+    import neurokit2
+    import wfdb
+
+    record = wfdb.rdrecord(name, channels=[0])
+    neurokit2.ecg_process(record.p_signal[:, 0], record.fs)
 
 
 if __name__ == "__main__":

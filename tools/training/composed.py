@@ -100,7 +100,7 @@ class Composer:
         run = self.intervals.one(count)
         run.classes[run.classes == UNKNOWN] = "N"
         changes = [with_tachycardia, with_atrial_runs, with_late_atrial_beats, None]
-        if change := changes[rng.choice(4, p=[0.24, 0.07, 0.07, 0.62])]:
+        if change := changes[rng.choice(4, p=[0.3, 0.07, 0.05, 0.58])]:
             run = change(run, rng)
         person = self.people[rng.integers(len(self.people))]
         foci = [self._focus(person) for _ in range(rng.integers(1, 3))]

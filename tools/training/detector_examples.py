@@ -148,7 +148,7 @@ class Examples:
         fate = (
             "as it is"
             if is_ventricular
-            else rng.choice(fates, p=[0.6, 0.08, 0.11, 0.02, 0.06, 0.13])
+            else rng.choice(fates, p=[0.61, 0.08, 0.08, 0.02, 0.07, 0.14])
         )
         keeps_rate = is_ventricular or fate in ("tachycardia", "fibrillation", "impostor")
         stretches = _SLIGHT_STRETCHES if keeps_rate else STRETCHES

@@ -42,7 +42,7 @@ def described(signal, fs):
     )
     intervals = np.c_[np.r_[np.nan, facts[:-1, 3]], facts[:, 3:]]
     follows_odd = np.r_[False, features[:-1, network.QRS_LIKE] > network.ODD_SHAPE]
-    timing = network.timing_inputs(intervals, follows_odd[:, None])
+    timing = network.timing_inputs(intervals, follows_odd)
     return facts[:, 0], np.c_[features, facts[:, 1:3], timing].astype("f4")
 
 

@@ -48,7 +48,7 @@ class Noises:
 
     def impostor(self, count):
         """Another signal that a user may take for an ECG, with a swing of about 1."""
-        makers = (self._pulse, self._pulse, self._breathing, self._brain, self._hum, self._thumps)
+        makers = (*[self._pulse] * 4, self._breathing, self._brain, self._hum, self._thumps)
         signal = makers[self.rng.integers(len(makers))](count)
         return signal / (np.ptp(signal) + 1e-12)
 
@@ -61,10 +61,14 @@ class Noises:
     def _pulse(self, count):
         """A pulse or pressure wave: a quick rise, a slow fall, and a reflected wave on that."""
         rng = self.rng
-        cycle, rate = self._cycles(count, 42, 175)
+        cycle, rate = self._cycles(count, rng.choice([42, 100]), 180)
         rise = min(rng.uniform(0.09, 0.22) * rate, 0.42)
         fall = np.exp(-rng.uniform(0.3, 3.5) * (cycle - rise)) * (1 - cycle) / (1 - rise)
         wave = np.where(cycle < rise, 0.5 - 0.5 * np.cos(np.pi * cycle / rise), fall)
+        if rng.random() < 0.5:  # or a narrower one, as from stiff or constricted vessels
+            rise, order = rng.uniform(0.15, 0.35), rng.uniform(1.5, 4)
+            wave = (cycle / rise) ** order * np.exp(order * (1 - cycle / rise))
+            wave -= cycle * np.exp(order * (1 - 1 / rise)) / rise**order
         echo = min(rise + rng.uniform(0.15, 0.32) * rate, 0.75)
         wave += rng.uniform(0, 0.3) * np.exp(-0.5 * ((cycle - echo) / 0.07) ** 2)
         wave = sps.sosfilt(sps.butter(2, rng.uniform(4, 16), fs=FS, output="sos"), wave - wave[0])

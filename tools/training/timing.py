@@ -43,7 +43,7 @@ def example(source):
         classes == "V", rng.uniform(0.5, 1.3), rng.choice([0, 0.01, 0.15])
     )
     earlier, follows_odd = np.r_[np.nan, before[:-1]], np.r_[False, odd[:-1]]
-    inputs = timing_inputs(np.stack([earlier, before, after], 1), follows_odd[:, None])
+    inputs = timing_inputs(np.stack([earlier, before, after], 1), follows_odd)
     allowed = (classes[:, None] == list(TIMING_CLASSES)) | (classes == UNKNOWN)[:, None]
     return (
         inputs,

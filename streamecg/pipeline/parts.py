@@ -1,0 +1,126 @@
+"""A pipeline's parts, each of which can be run alone to compile its kernels."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.beats.detector import BeatDetector, Detection
+from streamecg.beats.series import BeatSeries
+from streamecg.core.signal import SignalInfo
+from streamecg.core.stage import Array
+from streamecg.measures import MEASURES
+from streamecg.measures.base import Context, Update
+from streamecg.pipeline.cleaner import Conditioner, Finisher
+from streamecg.pipeline.plan import Denoising, Plan
+from streamecg.spectra import SPECTRA
+from streamecg.synthetic.ecg import synthetic_ecg
+
+_PACKAGE = Path(__file__).parent.parent
+_SECONDS = 5
+
+
+class Part(NamedTuple):
+    """``source`` is the module that imports its kernels, and ``variant`` tells apart the ways in which
+    that is used. ``cost`` is its compile time, roughly. A ``first`` part is needed to show a signal."""
+
+    title: str
+    source: Path
+    variant: str
+    cost: float
+    run: Callable[[], object]
+    first: bool = False
+
+
+def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
+    settings, cleaner = plan.settings, _PACKAGE / "pipeline/cleaner.py"
+    cancellers = f"{settings.mains != 'off'} {bool(plan.references)} {bool(plan.eyes)}"
+    finishing = f"{settings.preset} {plan.baseline.name} {plan.denoising.name}"
+    parts = [
+        Part("hum removal", cleaner, cancellers, 5, partial(_condition, info, plan), first=True),
+        Part(
+            "cleaning",
+            cleaner,
+            finishing,
+            1 if plan.denoising is Denoising.OFF else 11,
+            partial(_finish, info, plan),
+            first=True,
+        ),
+    ]
+    if plan.leads:
+        parts.append(Part("beats", _PACKAGE / "beats/detector.py", "", 10, _detect, first=True))
+        if settings.labels == "on" or any(MEASURES[name].needs_labels for name in plan.measures):
+            parts.append(Part("labels", _PACKAGE / "labels/labeller.py", "", 9, _label))
+    for name in plan.measures:
+        parts.append(
+            Part(
+                name,
+                _source("measures", MEASURES[name].path),
+                name,
+                4,
+                partial(_measure, name, info, plan),
+            )
+        )
+    for name in settings.spectrum:
+        parts.append(
+            Part(
+                f"spectrum {name}",
+                _source("spectra", SPECTRA[name].path),
+                name,
+                1,
+                partial(_spectrum, name, info, plan),
+            )
+        )
+    return [part for part in parts if part.source.is_file()]
+
+
+def _source(package: str, path: str) -> Path:
+    return _PACKAGE / package / f"{path.partition(':')[0].lstrip('.')}.py"
+
+
+def _heart(fs: float, channels: int) -> tuple[Array, list[Detection]]:
+    """Beats are given, so that no part but the detector has to compile it."""
+    ecg = synthetic_ecg(_SECONDS, fs)
+    beats = [
+        Detection(time * fs, round((time + 0.1) * fs), 0, 1.0, 1.0, True) for time in ecg.beats
+    ]
+    return np.repeat(ecg.signal, channels, axis=1), beats
+
+
+def _condition(info: SignalInfo, plan: Plan) -> None:
+    Conditioner(info.fs, plan).process(np.zeros((100, info.channels)))
+
+
+def _finish(info: SignalInfo, plan: Plan) -> None:
+    signal, beats = _heart(info.fs, len(plan.channels) + len(plan.references) * plan.removes_fetus)
+    Finisher(info.fs, plan, ()).process(signal, [beat[:2] for beat in beats], True)
+
+
+def _detect() -> None:
+    BeatDetector(250).process(_heart(250, 1)[0])
+
+
+def _label() -> None:
+    from streamecg.labels.labeller import Labeller
+
+    Labeller(250, 1).process(*_heart(250, 1))
+
+
+def _measure(name: str, info: SignalInfo, plan: Plan) -> None:
+    (signal, found), series = _heart(info.fs, 1), BeatSeries(info.fs, _SECONDS)
+    beats, intervals = [], []
+    for beat in found:
+        beats.append(series.add(beat, 0))
+        intervals += series.last_intervals
+    measure = MEASURES[name].build(
+        Context(SignalInfo(info.fs), [0], 0.0, plan.settings, [0], "", 1.0)
+    )
+    measure.process(Update(signal, signal, beats, beats, intervals, [], _SECONDS, True))
+
+
+def _spectrum(name: str, info: SignalInfo, plan: Plan) -> None:
+    stage = SPECTRA[name].build(info.fs, plan.settings)
+    stage.process(_heart(info.fs, stage.channels)[0])
+    stage.flush()

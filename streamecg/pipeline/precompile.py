@@ -1,0 +1,97 @@
+"""Compiles the kernels that a pipeline lacks, in several processes at once, and tells how far it is.
+
+It only fills the cache. Whatever it misses is compiled when it is first called.
+"""
+
+import gc
+import hashlib
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import numba
+
+from streamecg.core.child_process import module_command
+from streamecg.core.signal import SignalInfo
+from streamecg.dsp.kernel_cache import folder_for
+from streamecg.pipeline.parts import Part, parts_of
+from streamecg.pipeline.plan import Plan
+
+# Each helper needs about 250 MB.
+_MOST_HELPERS = 4
+# It is given the parts that are done, and their total.
+Report = Callable[[int, int], None]
+
+
+def missing_parts(info: SignalInfo, plan: Plan) -> list[Part]:
+    return [
+        part for part in parts_of(info, plan) if not ((note := _note_of(part)) and note.exists())
+    ]
+
+
+def precompile(info: SignalInfo, plan: Plan, report: Report) -> None:
+    parts = sorted(missing_parts(info, plan), key=lambda part: -part.cost)
+    if not parts:
+        return
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    count = min(cores, len(parts), _MOST_HELPERS) if _note_of(parts[0]) else 1
+    report(0, len(parts))
+    for done, _ in enumerate(_in_helpers(parts, count) if count > 1 else _compile(parts), 1):
+        report(done, len(parts))
+
+
+def _note_of(part: Part) -> Path | None:
+    """The file that says that a part is in the cache; None if there can be no cache."""
+    folder, key = (
+        folder_for(part.source),
+        f"{part.title} {part.variant} {numba.__version__} {sys.version}",
+    )
+    return folder and folder / f"{hashlib.sha256(key.encode()).hexdigest()[:12]}.done"
+
+
+def _compile(parts: Sequence[Part]) -> Iterator[Part]:
+    for part in parts:
+        part.run()
+        with suppress(OSError):
+            if note := _note_of(part):
+                note.touch()
+        yield part
+
+
+def _in_helpers(parts: Sequence[Part], count: int) -> Iterator[bytes]:
+    shares: list[list[Part]] = [[] for _ in range(count)]
+    for part in parts:
+        min(shares, key=lambda share: sum(other.cost for other in share)).append(part)
+    reading, writing = os.pipe()
+    with open(reading, "rb") as lines, ExitStack() as helpers:
+        with open(writing, "wb") as pipe:
+            for share in shares:
+                helper = subprocess.Popen(
+                    module_command(__name__),
+                    stdin=subprocess.PIPE,
+                    stdout=pipe,
+                    stderr=subprocess.DEVNULL,
+                )
+                helpers.callback(helper.wait)
+                helpers.callback(helper.kill)
+                assert helper.stdin
+                with suppress(OSError), helper.stdin as orders:
+                    pickle.dump(share, orders)
+        yield from lines
+
+
+def _help() -> None:
+    gc.disable()  # the compiler makes millions of objects, and this process is soon over
+    for _ in _compile(pickle.load(sys.stdin.buffer)):
+        print(flush=True)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _help()
