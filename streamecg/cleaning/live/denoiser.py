@@ -38,6 +38,9 @@ FADES[[first + band for first in (REST, PREDICTED) for band in range(3)]] = 0.0
 BEATLESS = np.zeros(OFFSET, np.float32)
 BEATLESS[[REST + BANDS - 1, PREDICTED + BANDS - 1]] = 1.0
 BEATLESS[[REST + BANDS - 2, PREDICTED + BANDS - 2]] = 0.5
+# The first complexes are not yet predicted, and would be taken for noise. So the gains above 2 Hz
+# come in over this many seconds.
+_START_UP, _QUICK_BANDS = 6.0, 5
 _INPUTS = FEATURES + UNITS + HIDDEN
 
 _STATE = np.dtype(
@@ -80,17 +83,18 @@ class LiveDenoiser(CausalStage):
     def process(self, samples: Array, beats: Sequence[tuple[float, int]] = ()) -> Array:
         block = as_block(samples, self.channels)
         out, done, hop = np.empty_like(block), 0, self._analyser.hop
+        start_up = _START_UP * self._fs
         for first, parts, features in self._analyser.process(block, beats):
             _subtract(
-                block[done:], first, hop, parts, features, load_weights(), self._keeps_offset,
-                self._states, out[done:],
+                block[done:], first, hop, start_up, parts, features, load_weights(),
+                self._keeps_offset, self._states, out[done:],
             )  # fmt: skip
             done += len(parts)
         return out
 
 
 @inner_kernel
-def _judge(features: Array, weights: tuple[Array, ...], states: Array, c: int) -> None:
+def _judge(features: Array, weights: tuple[Array, ...], ease: float, states: Array, c: int) -> None:
     """One step of the network, which leaves the frame's gains in the channel's state."""
     state = states[c]
     inputs, gains = state.inputs, state.gains
@@ -108,18 +112,22 @@ def _judge(features: Array, weights: tuple[Array, ...], states: Array, c: int) -
     for j in range(OFFSET):
         trust = 1 - FADES[j] * (1 - features[TRUST])
         gains[j] = BEATLESS[j] + trust * (gate * gains[j] - BEATLESS[j])
+    for band in range(_QUICK_BANDS):
+        gains[REST + band] *= ease
+        gains[PREDICTED + band] *= ease
 
 
 @inner_kernel
 def _subtract(
-    block: Array, first: int, hop: int, parts: Array, features: Array, weights: tuple[Array, ...],
-    keeps_offset: bool, states: Array, out: Array,
+    block: Array, first: int, hop: int, start_up: float, parts: Array, features: Array,
+    weights: tuple[Array, ...], keeps_offset: bool, states: Array, out: Array,
 ) -> None:  # fmt: skip
     for c in range(len(states)):
         frame, gains = 0, states[c].gains
         for n in range(len(parts)):
             if (first + n + 1) % hop == 0:
-                _judge(features[frame, c], weights, states, c)
+                ease = min((first + n) / start_up, 1.0) ** 2
+                _judge(features[frame, c], weights, ease, states, c)
                 frame += 1
             noise = 0.0 if keeps_offset else parts[n, c, OFFSET]
             for j in range(OFFSET):
