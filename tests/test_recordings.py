@@ -1,12 +1,14 @@
 """Results pinned on public recordings, found through STREAMECG_DATA."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 import wfdb
 
 import streamecg
 from tools import datasets
-from tools.evaluations import cleaning
+from tools.evaluations import cleaning, harm, labels, measures, rhythm, trigger
 from tools.scoring import counts, f1
 
 pytestmark = pytest.mark.usefixtures("data")
@@ -81,11 +83,82 @@ def test_ventricular_fibrillation_is_no_good_rhythm():
 
 
 @pytest.mark.parametrize(
-    ("row", "least"), [(0, 33), (2, 11), (3, 17.5), (4, 13), (6, 9.5), (7, 30), (8, 30)]
+    ("options", "noise", "least"),
+    [
+        (cleaning.LIVE | cleaning.FLAT, "hum", 35.9),
+        (cleaning.LIVE | cleaning.FLAT, "untouched", 40.3),
+        (cleaning.LIVE, "wander", 11.2),
+        (cleaning.DENOISED, "white", 10.6),
+        (cleaning.DENOISED, "muscle", 11.7),
+        (cleaning.DENOISED, "motion", 12.1),
+        (cleaning.DENOISED, "wander", 17.0),
+        (cleaning.DENOISED, "untouched", 31.5),
+        (cleaning.PRECISE | cleaning.FLAT, "white", 14.5),
+        (cleaning.PRECISE | cleaning.FLAT, "untouched", 37.0),
+        (cleaning.PRECISE, "muscle", 14.9),
+        (cleaning.PRECISE, "motion", 12.0),
+        (cleaning.PRECISE, "wander", 19.6),
+    ],
 )
-def test_cleaning(row, least):
-    case, mains, options, _ = cleaning.ROWS[row]
-    assert np.mean(cleaning.scores(cleaning.ours(**options), case, 250, mains)) > least
+def test_cleaning(options, noise, least):
+    assert cleaning.mean(cleaning.ours(**options), noise, 250, mains=50) > least
+
+
+@pytest.mark.parametrize(
+    ("options", "most"),
+    [(cleaning.PRECISE, 1.5), (cleaning.DENOISED, 4.5)],
+    ids=["precise", "live"],
+)
+def test_r_height_is_kept(options, most):
+    assert float(harm.st_and_r(**options)[0].split(", ")[1]) < most  # the 95th percentile
+
+
+def test_labels_of_unseen_patients():
+    table = sum((labels.confusion(f"mitdb/{n}") for n in (100, 200, 221, 232, 233)), Counter())
+    assert f1(labels.errors(table, "V")) > 98
+    assert f1(labels.errors(table, "S")) > 94
+
+
+@pytest.mark.parametrize("name", ["troika/data_03", "troika/data_09"])
+def test_a_runners_beats_are_normal(data, name):
+    out = streamecg.process(*streamecg.read(data / name), mode="live")
+    assert np.mean([beat.label == "N" for beat in out.labelled]) > 0.99
+
+
+def test_the_standards_ventricular_tachycardia_is_counted():
+    x, fs = datasets.signal("aami-ec13/aami4b_d")
+    rates = [b.hr for b in streamecg.process(x, fs, mode="live").beats if 40 < b.time < 90]
+    assert len(rates) > 150
+    assert rates == pytest.approx([195] * len(rates), abs=8)
+
+
+def test_atrial_fibrillation_is_told_from_sinus_rhythm():
+    _, sensitivity, specificity, *_ = rhythm.atrial("", ["mitdb/202", "mitdb/210", "mitdb/233"])
+    assert float(sensitivity) > 96
+    assert float(specificity) > 95
+
+
+@pytest.mark.parametrize(("is_noisy", "least_hit"), [(False, 0.997), (True, 0.985)])
+def test_the_trigger(is_noisy, least_hit):
+    (beats, hits, triggers, true), delays, _ = trigger.score("mitdb/103", trigger.ours, is_noisy)
+    assert hits > least_hit * beats
+    assert true > 0.997 * triggers
+    assert np.percentile(delays, 95) < 0.01
+
+
+def test_wave_boundaries():
+    figures = np.array(measures.wave_scores(measures.our_boundaries), float)
+    assert np.all(figures[:5] < [15, 14.5, 8, 10, 20])
+    assert np.all(figures[5:] > 98.7)
+
+
+def test_breathing_rate():
+    names = datasets.records("capnobase")[1::4]
+    errors = [
+        e for name in names for e in measures.breathing_errors(name, [measures.our_breathing])
+    ]
+    assert np.nanmean(errors) < 0.4
+    assert np.isfinite(errors).mean() > 0.88
 
 
 def test_fetal_beats(data):

@@ -1,6 +1,7 @@
 """Decides, frame by frame, how much of each band to keep.
 
 Near beats a small network decides, from the energies of the predicted beat and of the remainder.
+A second, bolder one takes over while slow noise lasts, as from electrode motion.
 Elsewhere, and for EEG, a Wiener rule does, which takes only the white noise floor for noise.
 """
 
@@ -16,6 +17,7 @@ from streamecg.dsp.dense import accumulate, tanh
 from streamecg.dsp.jit import kernel, vector_kernel
 
 WEIGHTS_FILE = Path(__file__).parent.parent / "models" / "denoiser.npz"
+MOTION_WEIGHTS_FILE = WEIGHTS_FILE.with_name("denoiser-motion.npz")
 FRAME_RATE = 90
 CONTEXT = 10
 UNITS = 48
@@ -23,6 +25,9 @@ _NEAR_COMPLEX = 1.25
 _QUICK_BANDS = 4
 # With this share of noise (22 dB under the signal) or less, a signal counts as clean.
 _CLEAN = 0.006
+# The feature that shows electrode motion: the slow level of the second lowest band. The motion network
+# takes over between these values of it, and not before the beats are learnt, between these frames.
+_MOTION, _MOTION_LEVELS, _MOTION_FRAMES = 8 * (BANDS - 2) + 4, (-0.35, -0.2), (450, 1350)
 # Rows of the planes that frames are measured on, and of the measurements.
 REST, PREDICTED, SPREAD, NEARNESS, TREND, MISSING = 0, BANDS, *range(2 * BANDS, 2 * BANDS + 4)
 PLANES = MISSING + 1
@@ -47,8 +52,8 @@ RESTRAINT_STATE = np.dtype([("band_noise", "f8", BANDS), ("signal_power", "f8")]
 
 
 @cache
-def load_weights() -> tuple[Array, ...]:
-    with np.load(WEIGHTS_FILE) as stored:
+def load_weights(path: Path = WEIGHTS_FILE) -> tuple[Array, ...]:
+    with np.load(path) as stored:
         names = [f"{part}{layer}" for layer in range(3) for part in ("weights", "bias")]
         return tuple(np.ascontiguousarray(stored[name]) for name in names)
 
@@ -153,12 +158,15 @@ def describe(measures: Array, rate: float, states: Array, out: Array) -> None:
 
 
 @vector_kernel
-def network_gains(features: Array, weights: tuple[Array, ...], out: Array) -> None:
-    """(frames, channels, FEATURES) to (frames, channels, 2 * BANDS), from 0 to 1."""
+def _add_network_gains(
+    features: Array, weights: tuple[Array, ...], shares: Array, out: Array
+) -> None:
     first, second = np.empty(UNITS, np.float32), np.empty(UNITS, np.float32)
     last = np.empty(len(weights[5]), np.float32)
     for i in range(len(out)):
         for c in range(out.shape[1]):
+            if not shares[i, c]:
+                continue
             for j in range(UNITS):
                 first[j], second[j] = weights[1][j], weights[3][j]
             accumulate(first, features[i, c], weights[0], 0)
@@ -171,7 +179,17 @@ def network_gains(features: Array, weights: tuple[Array, ...], out: Array) -> No
                 last[j] = weights[5][j]
             accumulate(last, second, weights[4], 0)
             for j in range(2 * BANDS):
-                out[i, c, j] = 0.5 + 0.5 * tanh(np.float32(0.5) * last[j])
+                out[i, c, j] += shares[i, c] * (0.5 + 0.5 * tanh(np.float32(0.5) * last[j]))
+
+
+def network_gains(features: Array, first_frame: int) -> Array:
+    """(frames, channels, FEATURES) to (frames, channels, 2 * BANDS), from 0 to 1."""
+    learnt = np.interp(first_frame + np.arange(len(features)), _MOTION_FRAMES, (0, 1))
+    motion = learnt[:, None] * np.interp(features[..., _MOTION], _MOTION_LEVELS, (0, 1))
+    gains = np.zeros((*features.shape[:2], 2 * BANDS))
+    _add_network_gains(features, load_weights(), 1 - motion, gains)
+    _add_network_gains(features, load_weights(MOTION_WEIGHTS_FILE), motion, gains)
+    return gains
 
 
 @kernel

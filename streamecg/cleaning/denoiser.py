@@ -108,6 +108,7 @@ class Denoiser:
         self._input, self._baseline = Backlog(self.channels), Backlog(self.channels)
         self._planes = np.empty((gains.PLANES, self.channels, 0))
         self._gains = SlidingWindows(1, 1)
+        self._frames = 0
         self._floors = np.zeros(self.channels, gains.WIENER_STATE)
         self._backgrounds = np.zeros(self.channels, gains.RESTRAINT_STATE)
 
@@ -129,8 +130,8 @@ class Denoiser:
         self._input.append(block)
         planes, measures, features = self._analyser.process(block, beats)
         self._planes = np.concatenate((self._planes, planes), axis=2)
-        kept = np.empty((len(features), self.channels, 2 * BANDS))
-        gains.network_gains(features, gains.load_weights(), kept)
+        kept = gains.network_gains(features, self._frames)
+        self._frames += len(features)
         gains.wiener_gains(measures, self._shares, self._top, self._floors, kept)
         gains.restrain(measures, self._backgrounds, kept)
         kept, frames = self._gains.push(kept)

@@ -8,7 +8,6 @@ import sys
 import warnings
 from collections import defaultdict
 
-import neurokit2
 import numpy as np
 import wfdb
 from scipy import signal as sps
@@ -29,6 +28,8 @@ def our_boundaries(x, fs):
 
 
 def neurokit_boundaries(method):
+    import neurokit2
+
     def find(x, fs):
         cleaned = neurokit2.ecg_clean(x, fs)
         try:
@@ -85,8 +86,22 @@ def waves():
     print_table(["ludb", *_BOUNDARIES, *(f"F1 of {name}" for name in _WAVES)], rows)
 
 
-def breathing_errors(name):
-    """Ours and NeuroKit2's, every 8 s from 40 s on, against the breaths of the last 32 s."""
+def our_breathing(x, fs):
+    out = streamecg.process(x, fs, mode="live", labels="off", measure="breathing")
+    return lambda end: out.tracks["breathing"]["rate"][4 * end]
+
+
+def neurokit_breathing(x, fs):
+    import neurokit2
+
+    peaks = neurokit2.ecg_peaks(neurokit2.ecg_clean(x, fs), fs)[1]["ECG_R_Peaks"]
+    wave = neurokit2.ecg_rsp(neurokit2.signal_rate(peaks, fs, len(x)), fs)
+    rates = neurokit2.rsp_rate(wave, sampling_rate=int(fs))
+    return lambda end: rates[int((end - 32) * fs) : int(end * fs)].mean()
+
+
+def breathing_errors(name, methods=(our_breathing, neurokit_breathing)):
+    """Every 8 s from 40 s on, against the breaths of the last 32 s."""
     (x, fs), path = datasets.signal(name), str(datasets.path(name))
     breaths = wfdb.rdann(path, "breath").sample / fs
     spoilt = (
@@ -95,16 +110,11 @@ def breathing_errors(name):
         )
         / fs
     )
-    ours = streamecg.process(x[:, 0], fs, mode="live", labels="off", measure="breathing").tracks[
-        "breathing"
-    ]
-    peaks = neurokit2.ecg_peaks(neurokit2.ecg_clean(x[:, 0], fs), fs)[1]["ECG_R_Peaks"]
-    wave = neurokit2.ecg_rsp(neurokit2.signal_rate(peaks, fs, len(x)), fs)
-    theirs = neurokit2.rsp_rate(wave, sampling_rate=int(fs))
+    estimates = [method(x[:, 0], fs) for method in methods]
     for end in range(40, int(len(x) / fs) - 1, 8):
         recent = breaths[(breaths > end - 32) & (breaths <= end)]
         if len(recent) > 2 and not np.any((spoilt[:, 0] < end) & (spoilt[:, 1] > end - 32)):
-            rates = ours["rate"][4 * end], theirs[int((end - 32) * fs) : int(end * fs)].mean()
+            rates = [rate_at(end) for rate_at in estimates]
             yield np.abs(np.array(rates) - 60 / np.diff(recent).mean())
 
 
@@ -146,10 +156,15 @@ def true_rmssd(x, fs, samples, symbols):
     times[is_normal] = (
         marks + np.clip(0.5 * (left - right) / (left - 2 * middle + right), -0.5, 0.5)
     ) / fs
-    return 1000 * np.sqrt(np.nanmean(np.diff(times, 2) ** 2))
+    intervals = np.diff(times)
+    if set(symbols) == {"N"}:  # capnobase leaves beats in artefacts unmarked
+        intervals[intervals > 1.8 * np.nanmedian(intervals)] = np.nan
+    return 1000 * np.sqrt(np.nanmean(np.diff(intervals) ** 2))
 
 
 def rmssd_errors(name):
+    import neurokit2
+
     (x, fs), (samples, symbols, _) = datasets.signal(name), datasets.annotations(name)
     _, lengths, used, *_ = zip(
         *streamecg.process(x[:, 0], fs, mode="live", measure="none").intervals
@@ -164,6 +179,8 @@ def rmssd_errors(name):
 
 def same_intervals():
     """The largest difference from NeuroKit2, over capnobase, of each measure that it defines as we do."""
+    import neurokit2
+
     theirs = {
         "rmssd": "RMSSD",
         "sdnn": "SDNN",
@@ -174,10 +191,13 @@ def same_intervals():
     }
     differences = []
     for name in datasets.records("capnobase"):
-        peaks = datasets.annotations(name)[0]
-        ours, intervals = streamecg.hrv(np.diff(peaks) / 300), np.diff(peaks) / 0.3
-        figures = neurokit2.hrv_time(peaks, 300).iloc[0].to_dict()
-        figures |= neurokit2.hrv_nonlinear(peaks, 300).iloc[0].to_dict()
+        # Whole samples would give steps of exactly 50 ms and flat boxes, which each treats its own way.
+        x, fs = datasets.signal(name)
+        beats = streamecg.process(x[:, 0], fs, mode="live", labels="off", measure="none").beats
+        peaks = np.array([round(1e6 * beat.time) for beat in beats])
+        ours, intervals = streamecg.hrv(np.diff(peaks) / 1e6), np.diff(peaks) / 1e3
+        figures = neurokit2.hrv_time(peaks, 1e6).iloc[0].to_dict()
+        figures |= neurokit2.hrv_nonlinear(peaks, 1e6).iloc[0].to_dict()
         figures["HRV_DFA"] = neurokit2.fractal_dfa(
             intervals, scale=np.arange(4, 17), overlap=False
         )[0]

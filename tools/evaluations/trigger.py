@@ -71,12 +71,21 @@ def peaks_in(x, fs, samples):
     )
 
 
+def unmarked(times, peaks):
+    """Which times lie inside 3 s or more without a mark; capnobase marks no beat in its artefacts."""
+    edges = np.r_[-np.inf, peaks, np.inf]
+    after = np.searchsorted(edges, times)
+    since, until = times - edges[after - 1], edges[after] - times
+    return (since + until > 3) & (np.minimum(since, until) > _WITHIN)
+
+
 def score(name, method, is_noisy):
     """Beats of the usual shape, hits, triggers and true triggers; delays; and errors of the next R."""
     (x, fs), (samples, symbols, _) = datasets.signal(name), datasets.annotations(name)
     peaks, is_usual = peaks_in(x[:, 0], fs, samples), ~np.isin(symbols, list("VEFQa"))
     known, predicted = method(in_noise(x[:, 0], fs, len(samples) * 97) if is_noisy else x[:, 0], fs)
-    known, predicted = known[known > _START], predicted[known > _START]
+    scored = (known > _START) & ~unmarked(known, peaks)
+    known, predicted = known[scored], predicted[scored]
     pairs = match(peaks, known, _WITHIN)
     hits = pairs[is_usual[pairs[:, 0]]]
     counts = np.sum(is_usual & (peaks > _START)), len(hits), len(known), len(pairs)

@@ -1,6 +1,8 @@
-"""Trains the denoiser's gain network and writes streamecg/models/denoiser.npz. Needs PyTorch.
+"""Trains a gain network of the denoiser, and writes it to streamecg/models. Needs PyTorch.
 
-python -m tools.training.denoiser [--examples N] [--steps N]
+python -m tools.training.denoiser [--motion] [--examples N] [--steps N]
+
+--motion trains the one for electrode motion, on far more of that noise.
 """
 
 import argparse
@@ -22,6 +24,9 @@ from tools.training.noises import Noises
 RECORDS = [f"mitdb/{n}" for n in (*TUNING_RECORDS, 118, 207, 102, 217)]
 RECORDS += [f"svdb/{n}" for n in datasets.SVDB_TRAIN[:6]]
 SECONDS, KEPT_FRAMES = 60, 1500
+# How often each kind of noise is drawn.
+USUAL = {"white": 0.36, "ma": 0.3, "bw": 0.22, "em": 0.04, "bursts": 0.08}
+MOVING = {"white": 0.27, "ma": 0.23, "bw": 0.14, "em": 0.22, "bursts": 0.04, "sway": 0.1}
 
 
 def clean_ecg(rng, records, fs):
@@ -45,7 +50,7 @@ def clean_ecg(rng, records, fs):
     return sps.filtfilt(*sps.butter(2, 0.5, "high", fs=fs), x)
 
 
-def noise_for(rng, clean, recorded, fs):
+def noise_for(rng, clean, recorded, kinds, fs):
     def part(kind):
         if kind == "white":
             swell = np.sin(2 * np.pi * np.arange(len(clean)) / fs / rng.uniform(2, 15))
@@ -63,18 +68,15 @@ def noise_for(rng, clean, recorded, fs):
             noise = at_rate(piece - piece.mean(), 360, fs)[: len(clean)]
         return noise * clean.std() / noise.std() * 10 ** (-rng.triangular(-6, 0, 24) / 20)
 
-    kinds = ["white", "ma", "bw", "em", "bursts", "sway"]
     count = rng.choice(3, p=[0.17, 0.65, 0.18])
-    return sum(
-        part(k) for k in rng.choice(kinds, count, p=[0.27, 0.23, 0.14, 0.22, 0.04, 0.1])
-    ), count
+    return sum(part(k) for k in rng.choice(list(kinds), count, p=list(kinds.values()))), count
 
 
-def example(rng, records, recorded):
+def example(rng, records, recorded, kinds):
     """Features, the bands at one sample of each frame, and what should be taken from them."""
     fs = int(rng.choice([128, 200, 250, 360, 500, 1000], p=[0.1, 0.1, 0.25, 0.35, 0.1, 0.1]))
     clean = clean_ecg(rng, records, fs)
-    noise, count = noise_for(rng, clean, recorded, fs)
+    noise, count = noise_for(rng, clean, recorded, kinds, fs)
     noisy = (clean + noise)[:, None]
     beats = [b[:2] for b in BeatDetector(fs).process(noisy) if isinstance(b, Detection)]
     analyser = Analyser(fs, 1)
@@ -98,6 +100,7 @@ def example(rng, records, recorded):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--motion", action="store_true")
     parser.add_argument("--examples", type=int, default=3000)
     parser.add_argument("--steps", type=int, default=24_000)
     args = parser.parse_args()
@@ -107,7 +110,8 @@ def main():
     records = [datasets.signal(name) for name in RECORDS]
     recorded = {name: datasets.signal(f"nstdb/{name}")[0] for name in ("ma", "bw", "em")}
     recorded["sway"] = Noises(rng)
-    examples = [example(rng, records, recorded) for _ in range(args.examples)]
+    kinds = MOVING if args.motion else USUAL
+    examples = [example(rng, records, recorded, kinds) for _ in range(args.examples)]
     features, bands, unwanted = (torch.from_numpy(np.stack(part)) for part in zip(*examples))
     units = band_gains.UNITS
     layers = [nn.Linear(band_gains.FEATURES, units), nn.Linear(units, units), nn.Linear(units, 16)]
@@ -134,7 +138,8 @@ def main():
             print(f"step {step}: {-10 * torch.log10(errors + 1e-3).mean():.2f} dB", flush=True)
     arrays = {f"weights{i}": layer.weight.detach().numpy().T for i, layer in enumerate(layers)}
     arrays |= {f"bias{i}": layer.bias.detach().numpy() for i, layer in enumerate(layers)}
-    np.savez(band_gains.WEIGHTS_FILE, format_version=1, trained_on=RECORDS, **arrays)
+    path = band_gains.MOTION_WEIGHTS_FILE if args.motion else band_gains.WEIGHTS_FILE
+    np.savez(path, format_version=1, trained_on=RECORDS, **arrays)
 
 
 if __name__ == "__main__":
