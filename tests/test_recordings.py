@@ -132,6 +132,14 @@ def test_the_standards_ventricular_tachycardia_is_counted():
     assert rates == pytest.approx([195] * len(rates), abs=8)
 
 
+@pytest.mark.parametrize("species", ["dog", "rabbit", "mouse"])
+def test_animal_beats(species):
+    name = next(name for name in datasets.records("physiozoo") if species in name.lower())
+    (x, fs), truth = datasets.signal(name), datasets.annotations(name, "qrs")[0]
+    beats = streamecg.process(x, fs, species=species, mode="live", measure="none").beats
+    assert f1(counts(truth, [beat.sample for beat in beats], 0.03 * fs)) > 99
+
+
 def test_atrial_fibrillation_is_told_from_sinus_rhythm():
     _, sensitivity, specificity, *_ = rhythm.atrial("", ["mitdb/202", "mitdb/210", "mitdb/233"])
     assert float(sensitivity) > 96
