@@ -7,11 +7,12 @@ from pathlib import Path
 import pytest
 
 from lsl_helpers import Receiver, running, started, unique
+from streamecg import process, synthetic_ecg
 from streamecg.cli.main import streamecg
 from streamecg.replay.demo import bundled_record
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_examples_run():
@@ -60,5 +61,16 @@ def test_every_option_is_documented():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
-    assert not [target for target in targets if not (page.parent / target).exists()]
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+
+
+def test_every_field_of_a_measure_is_defined():
+    tracks = process(synthetic_ecg(5, 250).signal, 250, measure="auto,trigger").tracks
+    for page in ("measures.md", "outlets-and-files.md"):
+        text = (ROOT / "docs" / page).read_text()
+        assert not [f for rows in tracks.values() for f in rows.fields if f"`{f}`" not in text]

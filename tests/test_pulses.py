@@ -1,57 +1,24 @@
 """Pulses on the clock, and the sinks that they go to. How late they come is a benchmark's matter."""
 
 import os
-import socket
 import subprocess
 import sys
-import threading
 import time
-import tty
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pylsl
 import pytest
-from pythonosc.osc_message import OscMessage
 
 from hearts import steady, with_intervals
 from helpers import invoke, until
 from lsl_helpers import Receiver, Run, outlet, recorded, send, unique
+from receivers import osc_receiver, trigger_box
 from streamecg import SettingsError
 
 ECG, BEATS = with_intervals(steady(120, 26))
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
-
-
-@contextmanager
-def osc_receiver(port=0):
-    messages, receiver = [], socket.socket(type=socket.SOCK_DGRAM)
-    receiver.bind(("127.0.0.1", port))
-    receiver.settimeout(0.1)
-
-    def listen():
-        while receiver.fileno() >= 0:
-            with suppress(OSError):
-                message = OscMessage(receiver.recv(4096))
-                messages.append((message.address, message.params))
-
-    threading.Thread(target=listen, daemon=True).start()
-    with receiver:
-        yield receiver.getsockname()[1], messages
-
-
-@contextmanager
-def trigger_box():
-    ours, theirs = os.openpty()
-    tty.setraw(theirs)
-    os.set_blocking(ours, False)
-    try:
-        yield os.ttyname(theirs), ours
-    finally:
-        for end in (ours, theirs):
-            with suppress(OSError):
-                os.close(end)
 
 
 def test_pulses_reach_the_outlet_the_recording_osc_a_trigger_box_and_the_examples(tmp_path):

@@ -1,0 +1,123 @@
+"""Follows each how-to page, with its commands as they are written but for times and addresses."""
+
+import os
+import re
+import select
+import shlex
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+from helpers import COMMAND, until
+from lsl_helpers import Receiver, recorded
+from receivers import osc_receiver, trigger_box
+
+ROOT = Path(__file__).parent.parent
+
+
+class Page:
+    """``commands`` are its lines of shell, in order. All of them must be run."""
+
+    def __init__(self, name, folder, stack):
+        self.text = (ROOT / "docs/how-to" / f"{name}.md").read_text()
+        self.commands = "".join(re.findall(r"```sh\n(.*?)```", self.text, re.S)).splitlines()
+        self._stack = stack
+        for linked in ("docs", "replay_data"):
+            (folder / linked).symlink_to(ROOT / linked)
+
+    def start(self, changes=None):
+        program, *arguments = shlex.split(self.commands.pop(0))
+        command = {"streamecg": COMMAND, "python": [sys.executable]}[program]
+        command = [*command, *((changes or {}).get(word, word) for word in arguments)]
+        process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        self._stack.enter_context(process)
+        self._stack.callback(process.kill)
+        return process
+
+    def run(self, changes=None):
+        return finish(self.start(changes))
+
+
+def finish(process):
+    printed = process.communicate(timeout=200)[0]
+    assert process.returncode == 0
+    return printed
+
+
+def interrupt(process):
+    process.send_signal(signal.SIGINT)
+    finish(process)
+
+
+@pytest.fixture
+def page(request, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    with ExitStack() as stack:
+        yield (followed := Page(request.node.name.removeprefix("test_"), tmp_path, stack))
+    assert not followed.commands
+
+
+def test_monitor(page):
+    page.start()
+    Receiver("strap")
+    assert "strap" in page.run()
+    monitor = page.start()
+    Receiver("strap-beats").wait_for(2)
+    interrupt(monitor)
+
+
+def test_record(page):
+    page.start()
+    experiment = page.start({"60": "4"})
+    page.run({"120": "10"})
+    assert finish(experiment) == "rest\ntask\n"
+    page.run()
+    exec(re.search(r"```python\n(.*?)```", page.text, re.S)[1], names := {})
+    assert list(names["table"]["marker"]) == ["rest", "task"]
+    assert {"task", "beat/N"} <= set(names["names"])
+    for file in re.findall(r"`(results/.*?)`", page.text):
+        assert Path(file).stat().st_size
+
+
+def test_stimuli(page):
+    page.start()
+    tones, player, phases, trials = (page.start() for _ in range(4))
+    with osc_receiver() as (port, messages), trigger_box() as (box, box_end):
+        ours = {
+            "serial:/dev/ttyUSB0": f"serial:{box}",
+            "osc:127.0.0.1:9000": f"osc:127.0.0.1:{port}",
+        }
+        boxed = page.start(ours)
+        assert finish(player).count("tone at R +50 ms") == 5
+        assert finish(trials).split()[1:] == ["systole", "diastole"] * 2
+        until(lambda: any(address == "/streamecg/box/pulse" for address, _ in messages))
+        until(lambda: select.select([box_end], [], [], 0)[0])
+        assert os.read(box_end, 1) in (b"\1", b"\2")
+        for monitor in (tones, phases, boxed):
+            interrupt(monitor)
+    assert len(recorded("tones.xdf", "strap-pulses")[0]["time_stamps"]) >= 5
+
+
+def test_pipe(page):
+    page.start()
+    monitor = page.start()
+    Receiver("strap-clean").wait_for(1)
+    assert re.search(r"\d+ samples", page.run())
+    interrupt(monitor)
+
+
+def test_review(page):
+    """The window's own tests make corrections in it; here the saved file stands in for those."""
+    viewer = page.start()
+    with pytest.raises(subprocess.TimeoutExpired):
+        viewer.wait(4)
+    interrupt(viewer)
+    corrections = Path(re.search(r"`(results/.*?)`", page.text)[1])
+    corrections.parent.mkdir(exist_ok=True)
+    corrections.write_text("time,label\n" + "".join(f"{second},N\n" for second in range(1, 299)))
+    assert "298 beats at 60 bpm" in page.run()
