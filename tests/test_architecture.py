@@ -59,7 +59,8 @@ def test_libraries_stay_at_their_edges():
     assert not {(part, name) for part, name in used if part not in ONLY_IN.get(name, {part})}
     assert not {name for _, name in used} & {"PyQt5", "PySide6"}
     pure = set().union(*LAYERS[:7])
-    assert not {(p, n) for p, n in used if p in pure and n in ("time", "threading", "socket")}
+    impure = {(p, n) for p, n in used if p in pure and n in ("time", "threading", "socket")}
+    assert impure == {("dsp", "threading")}  # the lock under which kernels are compiled
 
 
 def test_the_dependencies_are_what_the_package_imports():

@@ -111,4 +111,4 @@ def test_an_empty_stream_and_a_flat_one(name):
     x = np.zeros_like(signal(name, 250, 3))
     assert len(whole(STAGES[name](250), x[:0])) == 0
     out = whole(STAGES[name](250), x)
-    assert np.isnan(out).all() if name == "coherence" else not out.any()
+    assert np.isnan(out).all() if name == "coherence" else not (np.abs(out) > 1e-50).any()

@@ -85,7 +85,7 @@ def meet(device):
 
 @pytest.fixture(scope="module")
 def met():
-    warmed_pipeline(SignalInfo(250), Settings())
+    warmed_pipeline(SignalInfo(250), Settings(), print)
     with ThreadPoolExecutor(len(DEVICES)) as pool:
         return dict(zip(DEVICES, [pool.submit(meet, device) for device in DEVICES]))
 

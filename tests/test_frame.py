@@ -91,5 +91,5 @@ def test_each_measure_keeps_the_contract(name):
         np.c_[cut.times, cut.values], np.c_[whole.times, whole.values], atol=1e-5
     )
     pipeline.process(np.tile(x, (4, 1)))
-    pipeline.process(x[:100])
+    pipeline.process(x[:1000])
     assert len(pickle.dumps(pipeline.measures[name])) < 1.2 * size + 4000

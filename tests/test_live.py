@@ -95,7 +95,8 @@ def test_replay_run_and_a_plain_receiver_get_every_sample(tmp_path, record):
     assert es.info.get_channel_labels()[:3] == ["0", "0.5", "1"]
     assert min(map(len, columns)) > 1000
     streams = {s["info"]["name"][0]: s for s in pyxdf.load_xdf(tmp_path / "r.xdf")[0]}
-    assert set(streams) == {name + suffix for suffix in ("", "-clean", "-beats", "-events")}
+    tracks = ("clean", "beats", "events", "hrv", "breathing", "rhythm", "waves")
+    assert set(streams) == {name, *(f"{name}-{track}" for track in tracks)}
     np.testing.assert_array_equal(streams[f"{name}-clean"]["time_series"], rows)
     np.testing.assert_array_equal(read(tmp_path / "r.xdf")[0], read(source)[0])
 
@@ -182,7 +183,7 @@ def test_settings_change_while_it_runs():
 
 
 def test_the_old_stages_run_while_new_ones_compile(tmp_path):
-    warmed_pipeline(SignalInfo(250), Settings())
+    warmed_pipeline(SignalInfo(250), Settings(), print)
     cache = os.environ.get("NUMBA_CACHE_DIR") or user_cache() / "kernels"
     shutil.copytree(
         cache, tmp_path / "kernels", ignore=shutil.ignore_patterns("bessel-*", "*.tmp*")
@@ -325,10 +326,17 @@ def test_the_demo_runs_with_no_screen(preset, tmp_path):
     assert len(samples) > 2.5 * info.fs
 
 
-@pytest.mark.parametrize("options", [{}, {"mode": "precise", "reference": 2}, {"preset": "fetal"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"denoise": "on", "measure": "auto,trigger"},
+        {"mode": "precise", "reference": 2},
+        {"preset": "fetal"},
+    ],
+)
 def test_nothing_compiles_after_warming_up(options):
     pipeline = warmed_pipeline(
-        SignalInfo(250, ("a", "b", "c")), Settings(spectrum="es,bessel,cwt", **options)
+        SignalInfo(250, ("a", "b", "c")), Settings(spectrum="es,bessel,cwt", **options), print
     )
     x = np.hstack((ECG.signal, ECG.signal[::-1, :1])).astype("f4")
     with event.install_recorder("numba:compile") as compiled:

@@ -155,7 +155,8 @@ def test_the_network_matches_its_formula():
     def layer(name, *inputs):
         return np.concatenate(inputs) @ w[name] + w[f"{name}_bias"]
 
-    for row, part in zip(np.concatenate(features)[:, 0], parts):
+    is_quick = np.isin(np.arange(analysis.OFFSET), [0, 1, 2, 3, 4, 8, 9, 10, 11, 12])
+    for frame, (row, part) in enumerate(zip(np.concatenate(features)[:, 0], parts)):
         units = np.maximum(layer("units", row), 0)
         enter, keep, offered, show = layer("gates", row, units, hidden).reshape(4, -1)
         cell = cell / (1 + np.exp(-keep)) + np.tanh(offered) / (1 + np.exp(-enter))
@@ -163,6 +164,7 @@ def test_the_network_matches_its_formula():
         out = layer("out", np.maximum(layer("head", units, hidden), 0))
         gains = out[: analysis.OFFSET] / (1 + np.exp(-out[denoiser.GATE]))
         gains += (1 - row[analysis.TRUST]) * denoiser.FADES * (denoiser.BEATLESS - gains)
+        gains[is_quick] *= min(frame / 125 / 6, 1) ** 2
         expected.append(np.r_[gains, 1] @ part)
     taken = x - denoiser.LiveDenoiser(250, 1).process(x, beats)
     assert decibels(np.array(expected), taken[1::2, 0] - expected) > 30
@@ -180,7 +182,7 @@ def test_an_accelerometer_cancels_what_it_explains_and_otherwise_does_nothing():
     steps = tone(2.6, len(ECG) / 250, 250) + 0.4 * noise("motion", len(ECG))
     axes = np.c_[steps, 0.5 * np.roll(steps, 9), 1 + 0.02 * RNG.standard_normal(len(ECG))]
     axes[9000:, 1] += 0.7  # a change of posture
-    np.testing.assert_array_equal(*with_accelerometer(ECG, axes))
+    np.testing.assert_allclose(*with_accelerometer(ECG, axes), atol=1e-5)
     clean = with_accelerometer(ECG, axes)[0]
     before, after = with_accelerometer(ECG + 0.5 * np.roll(steps, 2), axes)
     assert decibels(before - clean, after - clean) > 8

@@ -137,7 +137,7 @@ def test_animal_beats(species):
     name = next(name for name in datasets.records("physiozoo") if species in name.lower())
     (x, fs), truth = datasets.signal(name), datasets.annotations(name, "qrs")[0]
     beats = streamecg.process(x, fs, species=species, mode="live", measure="none").beats
-    assert f1(counts(truth, [beat.sample for beat in beats], 0.03 * fs)) > 99
+    assert f1(counts(truth, [beat.sample for beat in beats], 0.03 * fs)) > 99.5
 
 
 def test_atrial_fibrillation_is_told_from_sinus_rhythm():

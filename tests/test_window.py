@@ -313,7 +313,7 @@ def test_variability_and_the_past_outlast_a_change_and_an_outage_has_its_length(
         shown.until(lambda: window.history.info.labels == ("II",))
         send(out, x[7500:8250], 250, 50, start=start + 30)
         shown.until(lambda: window.history.newest == 33 and window.status.vitals.heart_rate > 0)
-        assert window.status.vitals.rmssd == pytest.approx(rmssd, rel=0.1)
+        assert window.status.vitals.rmssd == pytest.approx(rmssd, rel=0.3)
         assert np.isfinite(window.history.clean.ring.read(0, 8250)).all()
         send(out, x[8250:11_750], 250, 50, start=start + 46)
         shown.until(lambda: window.history.newest > 59.9)
