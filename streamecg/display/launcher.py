@@ -81,7 +81,7 @@ class Launcher(QtWidgets.QWidget):
         except StreamEcgError as error:
             self.message.setText(str(error))
             return
-        self.message.setText("Streams appear here as devices start.")
+        self.message.setText("Streams are listed as their devices start.")
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self._list)
         self._timer.start(300)

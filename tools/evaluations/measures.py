@@ -191,10 +191,11 @@ def same_intervals():
     }
     differences = []
     for name in datasets.records("capnobase"):
-        # Whole samples would give steps of exactly 50 ms and flat boxes, which each treats its own way.
+        # Whole samples would give steps of exactly 50 ms, which each treats its own way. Beside a
+        # long break, NeuroKit2 takes all other boxes of its DFA for flat.
         x, fs = datasets.signal(name)
         beats = streamecg.process(x[:, 0], fs, mode="live", labels="off", measure="none").beats
-        peaks = np.array([round(1e6 * beat.time) for beat in beats])
+        peaks = np.cumsum([0, *(round(1e6 * beat.rr) for beat in beats if beat.rr < 3)])
         ours, intervals = streamecg.hrv(np.diff(peaks) / 1e6), np.diff(peaks) / 1e3
         figures = neurokit2.hrv_time(peaks, 1e6).iloc[0].to_dict()
         figures |= neurokit2.hrv_nonlinear(peaks, 1e6).iloc[0].to_dict()
