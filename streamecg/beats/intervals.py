@@ -11,7 +11,7 @@ _RATE_SECONDS = 8.0
 # A measure needs this many differences of used intervals, and this share of the intervals used.
 FEWEST_STEPS, LEAST_USED = 5, 0.4
 # As ratios to both the last interval and the median of nine.
-_EARLY, _IMPLAUSIBLE = 0.8, 1.6
+_EARLY, _IMPLAUSIBLE = 0.8, 1.75
 
 
 class HeartRate:
