@@ -15,6 +15,8 @@ from streamecg.core.packet_loss import Link, LossWatch
 from streamecg.core.stage import Array
 
 _REFIT_SECONDS = 0.4
+# Up to this many samples, a plain loop beats numpy, whose code has left the cache between live blocks.
+_SHORT_BLOCK = 40
 _ANCHORS = 480
 _HOLD_SECONDS, _HOLD_FEEDS = 0.25, 3
 _EXACT_JITTER = 5e-6
@@ -72,7 +74,7 @@ class Timeline:
     def surplus(self, stamps: Array) -> float:
         """How many samples too many will have come, once those with these stamps have."""
         count = self._count + len(stamps) + (len(self._held[1]) if self._held else 0)
-        return count - 1 - float(stamps[-1] + self._shift - self._origin) / self._period
+        return count - 1 - (float(stamps[-1]) + self._shift - self._origin) / self._period
 
     def take_back(self, count: int) -> None:
         """The last ``count`` samples turn out to have taken no time."""
@@ -254,12 +256,17 @@ class Timeline:
 
     def _first_suspect(self, stamps: Array, cleared: int) -> int:
         longest = self._usual_step + self._tolerance()
-        if not cleared and not -1 < stamps[0] - self._last_raw < longest:
+        if not cleared and not -1 < float(stamps[0]) - self._last_raw < longest:
             return 0
+        if len(stamps) <= _SHORT_BLOCK:
+            for index, (before, stamp) in enumerate(pairwise(stamps.tolist()), 1):
+                if not -1 < stamp - before < longest:
+                    return index
+            return len(stamps)
         steps = stamps[1:] - stamps[:-1]
         ordinary = (steps < longest) & (steps > -1)
-        first = int(ordinary.argmin()) if len(steps) else 0
-        return len(stamps) if not len(steps) or ordinary[first] else first + 1
+        first = int(ordinary.argmin())
+        return len(stamps) if ordinary[first] else first + 1
 
     def _judge(self, stamps: Array, patient: bool) -> int | None:
         """The samples lost before ``stamps``, or None if it is too early to say."""
@@ -307,7 +314,11 @@ class Timeline:
         limit, seconds = (0.003, 3.0) if abs(late) < explained else (0.5, 0.2)
         pull = late / max(seconds, count * self._period)
         period = self._period * (1 + min(max(pull, -limit), limit))
-        even = np.arange(1, count + 1) * period + self._last_out
+        start = self._last_out
+        if count <= _SHORT_BLOCK:
+            even = np.array([step * period + start for step in range(1, count + 1)])
+        else:
+            even = np.arange(1, count + 1) * period + start
         self._last_out += count * period
         last = float(stamps[-1])
         if math.isfinite(last):

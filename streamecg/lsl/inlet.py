@@ -2,6 +2,8 @@
 
 import ctypes
 import socket
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -54,19 +56,28 @@ class Inlet:
         """Up to ``block_size`` samples and their own stamps; waits only for the first."""
         samples = np.empty((self.block_size, self._inlet.channel_count), self._inlet.np_dtype)
         stamps = np.zeros(self.block_size)
-        count = self._pull_into(samples[:1], stamps[:1], timeout)
-        if count:
-            count += self._pull_into(samples[1:], stamps[1:], 0.0)
+        # Both calls are made ready before the wait, so that no sample waits for that.
+        error = ctypes.c_int()
+        first = self._call_for(samples[:1], stamps[:1], timeout, error)
+        rest = self._call_for(samples[1:], stamps[1:], 0.0, error)
+        values = first()
+        if values and not error.value:
+            values += rest()
+        self.is_lost |= bool(error.value)
+        count = int(np.count_nonzero(stamps)) if error.value else values // samples.shape[1]
         return samples[:count], stamps[:count]
 
     def close(self) -> None:
         self.clock.close()
         del self._inlet
 
-    def _pull_into(self, samples: Array, stamps: Array, timeout: float) -> int:
+    def _call_for(
+        self, samples: Array, stamps: Array, timeout: float, error: ctypes.c_int
+    ) -> Callable[[], int]:
+        """It fills the two arrays, and returns the number of values."""
         # Not pull_chunk, which throws away what it has read if the source closes meanwhile.
-        error = ctypes.c_int()
-        values = self._inlet.do_pull_chunk(
+        return partial(
+            self._inlet.do_pull_chunk,
             self._inlet.obj,
             ctypes.c_void_p(samples.ctypes.data),
             ctypes.c_void_p(stamps.ctypes.data),
@@ -75,7 +86,3 @@ class Inlet:
             ctypes.c_double(timeout),
             ctypes.byref(error),
         )
-        if error.value:
-            self.is_lost = True
-            return int(np.count_nonzero(stamps))
-        return int(values) // samples.shape[1]
