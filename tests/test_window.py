@@ -316,7 +316,7 @@ def test_variability_and_the_past_outlast_a_change_and_an_outage_has_its_length(
         assert window.status.vitals.rmssd == pytest.approx(rmssd, rel=0.3)
         assert np.isfinite(window.history.clean.ring.read(0, 8250)).all()
         send(out, x[8250:11_750], 250, 50, start=start + 46)
-        shown.until(lambda: window.history.newest > 59.9)
+        shown.until(lambda: window.history.newest == 60)
         shown.press(Key.Key_M)
         shown.until(lambda: len(window.history.marks) == 2)
     outage, marker = window.history.marks

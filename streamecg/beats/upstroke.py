@@ -40,10 +40,6 @@ class UpstrokeMatcher:
         self._lead = 0
         self.forget()
 
-    @property
-    def is_ready(self) -> bool:
-        return len(self._template) > 0
-
     def forget(self) -> None:
         self._template, self._peak_age = np.empty(0), 0.0
         self._beats: list[Array] = []
