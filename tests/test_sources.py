@@ -4,10 +4,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import psutil
+import pylsl
 import pytest
 
 from helpers import run, until
 from lsl_helpers import Receiver, Run, Strap, outlet, recorded, unique
+from streamecg.lsl.discovery import xml_of
 
 
 def marks_in(path, name):
@@ -183,3 +186,12 @@ def test_two_namesakes_through_random_stalls_restarts_and_rate_changes(tmp_path)
                 sum(count for at, count in gaps if abs(at - stamps[hole]) < 1e-3) >= missing[hole]
             )
         assert missing.sum() <= monitor.lost <= (stamps[-1] - stamps[0]) * 500 - len(counts)
+
+
+def test_reading_a_description_again_and_again_leaks_nothing():
+    info, process = pylsl.StreamInfo("a" * 20_000), psutil.Process()
+    assert xml_of(info) == info.as_xml()
+    before = process.memory_info().rss
+    for _ in range(10_000):
+        xml_of(info)
+    assert process.memory_info().rss - before < 20e6

@@ -1,5 +1,6 @@
 """Finds streams. Everything is resolved and filtered here, as LSL's queries are not escaped."""
 
+import ctypes
 import re
 import time
 from collections.abc import Iterable, Sequence
@@ -121,10 +122,17 @@ class Finder:
 
 
 def xml_of(info: Any) -> str:
+    """Not ``as_xml``, which never frees liblsl's copy, and a run asks every few seconds for days."""
+    library = pylsl().lib.lib
+    get_xml = library["lsl_get_xml"]  # a function object of our own, so that pylsl's keeps its type
+    get_xml.restype = ctypes.c_void_p
+    text = ctypes.c_void_p(get_xml(info.obj))
+    raw = ctypes.string_at(text)
+    library["lsl_destroy_string"](text)
     try:
-        return str(info.as_xml())
-    except UnicodeDecodeError as error:  # a sender that wrote µV in its own code page
-        return bytes(error.object).decode("latin-1")
+        return raw.decode()
+    except UnicodeDecodeError:  # a sender that wrote µV in its own code page
+        return raw.decode("latin-1")
 
 
 def candidates(streams: Sequence[Found]) -> list[Found]:
