@@ -126,7 +126,13 @@ def streams():
                 stack.enter_context(process([*_RUN, name, "--headless"])) for name, _, _ in new
             ]
             sources += new
-            inlets += [connect(f"{name}-clean") for name, _, _ in new]
+            try:
+                inlets += [connect(f"{name}-clean", timeout=30) for name, _, _ in new]
+            except IndexError:
+                print(
+                    f"Of {len(children)} runs, not all can be found within LSL's range of ports.\n"
+                )
+                break
             assert all(outlet.wait_for_consumers(60) for _, outlet, _ in new)
             for thread in (thread for child in children for thread in child.threads()):
                 os.sched_setaffinity(thread.id, {0})
