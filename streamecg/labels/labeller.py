@@ -20,8 +20,8 @@ _CLEAR_QUALITY = 0.85
 # In poor signal, only a complex as like the usual one as this is still believed to be normal.
 _SURE_LIKENESS = 0.9
 _SURELY_NORMAL = 0.85
-# An S beat has an interval beside its own that is this many times as long, or continues a short run.
-_ABRUPT, _LONGEST_RUN = 1.04, 24
+# The last normal interval is this many times an S beat's, or the second for one that continues a run.
+_ABRUPT, _ABRUPT_RUN, _LONGEST_RUN = 1.04, 1.12, 24
 
 
 class Verdict(NamedTuple):
@@ -59,7 +59,7 @@ class Labeller:
     def __init__(self, fs: float, leads: int, *, model: str = "default") -> None:
         self._model = None if model == "default" else load_model(model)
         self._cutter = BeatCutter(fs, leads)
-        self._last_interval, self._run = math.nan, 0
+        self._normal_interval, self._run = math.nan, 0
         self._describer = Describer(leads, list(self._model.features) if self._model else ())
 
     def process(
@@ -68,10 +68,10 @@ class Labeller:
         return [self._judge(cut) for cut in self._cutter.process(samples, beats, last=last)]
 
     def _may_be_premature(self, cut: Cut) -> bool:
-        """Atrial beats start and stop at once. A heart that speeds up by degrees has none."""
-        shortest = _ABRUPT * cut.before
-        is_steady = self._last_interval < shortest and cut.after < shortest
-        return not is_steady or 0 < self._run < _LONGEST_RUN
+        """Atrial beats start at once. A heart that speeds up by degrees has none."""
+        shortening = _ABRUPT_RUN if self._run else _ABRUPT
+        is_steady = self._normal_interval < shortening * cut.before
+        return not is_steady and self._run < _LONGEST_RUN
 
     def _judge(self, cut: Cut) -> Verdict:
         features = self._describer.describe(cut)
@@ -83,6 +83,8 @@ class Labeller:
         label = self._model.classify(features) if self._model else decide(chance, cut.beat.quality)
         if label == "S" and not self._model and not self._may_be_premature(cut):
             label = "N"
-        self._last_interval, self._run = cut.before, self._run + 1 if label == "S" else 0
+        self._run = self._run + 1 if label == "S" else 0
+        if label == "N":
+            self._normal_interval = cut.before
         is_sure = self._model is not None or chance["N"] > _SURELY_NORMAL
         return Verdict(label, 0.5 + 0.5 * math.tanh(0.5 * verdicts[-1]), is_sure)

@@ -54,6 +54,41 @@ def with_tachycardia(run, rng):
     return run
 
 
+def with_atrial_tachycardia(run, rng):
+    """The same sudden, quick run as ``with_tachycardia`` gives, but with the usual complexes."""
+    first = rng.integers(15, len(run.intervals) - 10)
+    span = slice(first, first + rng.choice([3, 5, 8, 12, 25, 50]))
+    period = min(rng.uniform(0.29, 0.55), 0.75 * np.median(run.intervals[:first]))
+    jitter = rng.uniform(0.005, 0.05) * rng.standard_normal(len(run.intervals[span]))
+    run.intervals[span] = max(period, 0.28) * np.exp(jitter)
+    run.intervals[span.stop : span.stop + 1] *= rng.uniform(1, 1.7)
+    run.classes[span], run.fibrillation[span] = "S", np.nan
+    return run
+
+
+def with_untimely_ventricular_beats(run, rng):
+    """Ventricular beats whose timing says little: hardly early, late, or with no pause after them."""
+    earliness, pause = rng.uniform(-0.15, 0.35), rng.uniform(-0.1, 1)
+    for at in np.flatnonzero(rng.random(len(run.intervals) - 1) < rng.uniform(0.05, 0.5)):
+        if at > 3 and run.classes[at - 1] == "N":
+            run.classes[at] = "V"
+            run.intervals[at] = max(run.intervals[at] * (1 - earliness + rng.normal(0, 0.03)), 0.28)
+            run.intervals[at + 1] *= 1 + pause * earliness
+    return run
+
+
+def with_fusion_beats(run, rng):
+    """A ventricular focus that fires as the sinus beat arrives, so that the two meet."""
+    for at in np.flatnonzero(rng.random(len(run.intervals) - 1) < rng.uniform(0.05, 0.4)):
+        if at > 3 and run.classes[at - 1] == run.classes[at] == "N":
+            is_fused = rng.random() < 0.6
+            earliness = rng.uniform(0, 0.06) if is_fused else rng.uniform(0.04, 0.2)
+            run.classes[at] = "F" if is_fused else "V"
+            run.intervals[at + 1] += earliness * run.intervals[at]
+            run.intervals[at] *= 1 - earliness
+    return run
+
+
 def with_atrial_runs(run, rng):
     """A slow sinus rhythm, broken again and again by short runs from an atrial focus."""
     count, sinus = len(run.intervals), rng.uniform(0.9, 2.1)
@@ -83,6 +118,18 @@ def with_late_atrial_beats(run, rng):
     return run
 
 
+# How often a run of real intervals is changed in each way.
+_CHANGES = {
+    with_tachycardia: 0.24,
+    with_atrial_tachycardia: 0.08,
+    with_untimely_ventricular_beats: 0.08,
+    with_atrial_runs: 0.07,
+    with_late_atrial_beats: 0.05,
+    with_fusion_beats: 0.05,
+    None: 0.43,
+}
+
+
 class Composer:
     def __init__(self, people, holter, intervals, noises):
         self.people, self.intervals, self.noises, self.rng = people, intervals, noises, noises.rng
@@ -99,11 +146,15 @@ class Composer:
         rng = self.rng
         run = self.intervals.one(count)
         run.classes[run.classes == UNKNOWN] = "N"
-        changes = [with_tachycardia, with_atrial_runs, with_late_atrial_beats, None]
-        if change := changes[rng.choice(4, p=[0.3, 0.07, 0.05, 0.58])]:
+        if change := rng.choice(list(_CHANGES), p=list(_CHANGES.values())):
             run = change(run, rng)
         person = self.people[rng.integers(len(self.people))]
-        foci = [self._focus(person) for _ in range(rng.integers(1, 3))]
+        # Where timing cannot tell a ventricular beat from another, its shape must.
+        is_plain = change in (with_tachycardia, with_untimely_ventricular_beats, with_fusion_beats)
+        foci = [
+            self._focus() if is_plain or rng.random() < 0.65 else self._lookalike(person)
+            for _ in range(rng.integers(1, 3))
+        ]
         marks = (np.cumsum(np.minimum(run.intervals, 2.8)) * FS).astype(int) + _BEFORE
         signal = np.zeros(marks[-1] + 2 * _AFTER)
         paces = sps.lfilter([0.2], [1, -0.8], run.intervals, zi=[0.8 * run.intervals[0]])[0]
@@ -118,6 +169,8 @@ class Composer:
                     beat - person.beats.mean(axis=0)
                 )
                 pace = (paces[i] + run.intervals[i]) / 1.3
+            elif name == "F":
+                beat += rng.uniform(0.25, 0.6) * (foci[0] - beat * (_TIME > -_QRS))
             elif is_fibrillation or name == "S":
                 usual_p = person.beats.mean(axis=0) * np.clip((-_TIME - _QRS) / 8, 0, 1)
                 beat += -usual_p + (0 if is_fibrillation else ectopic_p) * np.roll(usual_p, 7)
@@ -127,14 +180,19 @@ class Composer:
         signal += ripple * np.interp(np.arange(len(signal)), marks, run.fibrillation == 1)
         return signal, marks, run
 
-    def _focus(self, person):
+    def _lookalike(self, person):
+        """In one lead, a ventricular complex can look much like the others. The ventricles recover in
+        another order too, so the T wave differs even then."""
         rng = self.rng
-        if rng.random() < 0.2:  # in one lead, a ventricular beat can look much like the others
-            own = np.interp(
-                _TIME * np.exp(rng.uniform(-0.3, 0.05)), _TIME, person.beats.mean(axis=0), 0, 0
-            )
-            own *= np.clip((_TIME + _QRS + 8) / 8, 0, 1) * np.exp(rng.normal(0, 0.3))
-            return own + rng.uniform(0.1, 0.35) * self._focus(person)
+        time = _TIME * np.exp(rng.uniform(-0.3, 0.1))
+        own = np.interp(time, _TIME, person.beats.mean(axis=0), 0, 0)
+        own *= np.clip((_TIME + _QRS + 8) / 8, 0, 1) * np.exp(rng.normal(0, 0.3))
+        t_wave = np.clip((_TIME - _QRS) / 20, 0, 1)
+        share = rng.uniform(0.1, 0.35) + rng.uniform(0, 0.7) * t_wave
+        return own * (1 - rng.random() * t_wave) + share * self._focus()
+
+    def _focus(self):
+        rng = self.rng
         shape = self.ventricular[rng.integers(len(self.ventricular))]
         time = (np.arange(len(shape)) - 54) * np.exp(rng.uniform(-0.15, 0.3))
         return (

@@ -47,9 +47,8 @@ def described(signal, fs):
 
 
 def _allowing(choices):
-    return np.array([[name in choice for name in network.CLASSES] for choice in choices]).reshape(
-        -1, len(network.CLASSES)
-    )
+    rows = [[name in choice for name in network.CLASSES] for choice in choices]
+    return np.array(rows, bool).reshape(-1, len(network.CLASSES))
 
 
 def without_long_runs(allowed):
@@ -96,15 +95,30 @@ def spoilt(signal, marks, noises):
     return signal
 
 
+def truth_of(source):
+    """For each annotated beat, its class and whether the atria fibrillate (NaN if not known)."""
+    classes = [datasets.CLASS_OF.get(symbol, network.CLASSES) for symbol in source.symbols]
+    stored, episodes = datasets.annotations(source.name)[0], datasets.rhythms(source.name)
+    fibrillation = datasets.within(stored, episodes, ["AFIB"]) * 1.0
+    is_unknown = datasets.within(stored, episodes, ["AFL"]) | source.name.startswith("svdb")
+    return np.array(classes), np.where(is_unknown, np.nan, fibrillation)
+
+
+def _piece_around(beat):
+    return slice(max(beat - 100, 0), max(beat + 40, 140))
+
+
+def _turned(source, span, angle):
+    """The lead at ``angle`` to the first during these beats, and their samples in it."""
+    start = max(int(source.beats[span][0]) - FS // 3, 0)
+    leads = source.signal[start : int(source.beats[span][-1]) + FS // 3]
+    return leads[:, 0] * np.cos(angle) + leads[:, -1] * np.sin(angle), source.beats[span] - start
+
+
 def holter_sequences(name, noises):
     """Each lead as it is, and pieces of it mixed, stretched and spoilt."""
     rng, source = noises.rng, annotated(name)
-    classes = np.array(
-        [datasets.CLASS_OF.get(symbol, network.CLASSES) for symbol in source.symbols]
-    )
-    stored, episodes = datasets.annotations(name)[0], datasets.rhythms(name)
-    fibrillation = datasets.within(stored, episodes, ["AFIB"]) * 1.0
-    fibrillation[datasets.within(stored, episodes, ["AFL"]) | name.startswith("svdb")] = np.nan
+    classes, fibrillation = truth_of(source)
     for c, lead in enumerate(source.signal.T):
         yield with_truth(
             name,
@@ -117,14 +131,8 @@ def holter_sequences(name, noises):
         )
     ectopic = np.flatnonzero(classes != "N")
     for _ in range(2 + min(len(ectopic) // 10, 10)):
-        last = rng.choice(ectopic) + 40 if len(ectopic) else rng.integers(len(classes))
-        span = slice(max(last - 140, 0), max(last, 140))
-        start, angle = max(int(source.beats[span][0]) - FS // 3, 0), rng.normal(0, 0.7)
-        leads = source.signal[start : int(source.beats[span][-1]) + FS // 3]
-        marks, lead = (
-            source.beats[span] - start,
-            leads[:, 0] * np.cos(angle) + leads[:, -1] * np.sin(angle),
-        )
+        span = _piece_around(rng.choice(ectopic) if len(ectopic) else rng.integers(len(classes)))
+        lead, marks = _turned(source, span, rng.normal(0, 0.7))
         fs = FS * np.exp(rng.uniform(-0.15, 0.22))
         yield with_truth(
             name,
@@ -135,6 +143,21 @@ def holter_sequences(name, noises):
             classes[span],
             fibrillation[span],
         )
+
+
+def turned_sequences(name, rng):
+    """Clean pieces around ventricular beats, seen from any direction in the plane of the two leads.
+
+    From some directions the complex looks normal, and only its timing and T wave tell.
+    """
+    source = annotated(name)
+    classes, fibrillation = truth_of(source)
+    ventricular = np.flatnonzero(classes == "V")
+    for _ in range(min(len(ventricular) // 3, 24) if source.signal.shape[1] > 1 else 0):
+        span = _piece_around(rng.choice(ventricular))
+        lead, marks = _turned(source, span, rng.uniform(0, 2 * np.pi))
+        fs = FS * np.exp(rng.uniform(-0.1, 0.3))
+        yield with_truth(name, "turned", lead, fs, marks, classes[span], fibrillation[span])
 
 
 def handheld_sequence(name):
@@ -179,6 +202,7 @@ def recorded_sequences(parts, noises):
     for name in datasets.LABEL_TRAINING + datasets.records("stdb"):
         if datasets.part_of(name) in parts:
             yield from holter_sequences(name, noises)
+            yield from turned_sequences(name, noises.rng)
     yield from map(handheld_sequence, datasets.records("cinc2017", *parts))
     for name in datasets.records("cinc2015", *parts):
         yield from bedside_sequences(name)
@@ -186,5 +210,5 @@ def recorded_sequences(parts, noises):
 
 def all_sequences(parts, days):
     noises = Noises(np.random.default_rng(0))
-    sequences = [*recorded_sequences(parts, noises), *composed_sequences(parts, days, noises, 2400)]
+    sequences = [*recorded_sequences(parts, noises), *composed_sequences(parts, days, noises, 4000)]
     return [sequence for sequence in sequences if len(sequence.inputs)]

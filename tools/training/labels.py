@@ -13,10 +13,11 @@ from streamecg.labels.model import PAPER_FILE
 from streamecg.labels.training import RECIPES, train
 from tools import datasets
 
-BATCH, BEATS, STEPS = 64, 64, 5000
+BATCH, BEATS, STEPS = 64, 64, 6000
 # How much of each batch each kind of sequence gives. cinc2017 has twice the natural share of AF.
-SHARES = {"first lead": 0.24, "second lead": 0.08, "spoilt": 0.12, "composed": 0.3, "bedside": 0.03,
-          "handheld N": 0.115, "handheld O": 0.075, "handheld A": 0.025, "handheld ~": 0.015}  # fmt: skip
+SHARES = {"first lead": 0.22, "second lead": 0.06, "turned": 0.1, "spoilt": 0.1, "composed": 0.28,
+          "bedside": 0.03, "handheld N": 0.115, "handheld O": 0.075, "handheld A": 0.025,
+          "handheld ~": 0.015}  # fmt: skip
 _TIMING_INPUTS = 9
 
 
