@@ -23,6 +23,21 @@ def test_ventricular_tachycardia_is_counted_and_labelled(rate, size):
     assert np.nanmean(out.tracks["rhythm"]["vf"][40:]) < 0.5
 
 
+def test_tachycardia_from_the_first_sample_is_counted_if_no_pulse_wave_is_so_fast():
+    rates = [beat.hr for beat in live(tachycardia(200, 30)).beats]
+    assert len(rates) > 90
+    assert rates[5:] == pytest.approx([200] * len(rates[5:]), abs=8)
+
+
+@pytest.mark.parametrize("rate", [150, 180])
+def test_a_sudden_run_of_the_usual_complexes_is_not_ventricular(rate):
+    x, beats = with_intervals(np.r_[steady(70, 30), steady(rate, 40), steady(70, 10)])
+    labels = labels_of(live(x))
+    assert len(labels) == len(beats)
+    assert "SSSS" in labels
+    assert "V" not in labels
+
+
 def test_ventricular_fibrillation_has_no_rate_and_is_never_noisy():
     out = live(np.r_[SINUS, fibrillation(30), SINUS])
     rhythm = out.tracks["rhythm"]
@@ -67,12 +82,17 @@ def pulse(rate):
     return wave * (1 + 0.1 * tone(0.25, 60, 250))
 
 
-@pytest.mark.parametrize(
-    "x", [pulse(60), pulse(90), pulse(110), tone(0.3, 60, 250), tone(10, 60, 250)],
-    ids=["pulse 60", "pulse 90", "pulse 110", "breathing", "alpha"],
-)  # fmt: skip
-def test_other_signals_have_no_beats(x):
-    pipeline = Pipeline(SignalInfo(250))
+OTHER_SIGNALS = {
+    **{f"pulse {rate}": pulse(rate) for rate in (60, 90, 110, 120, 130, 140, 160, 180)},
+    "inverted pulse": -pulse(130),
+    "breathing": tone(0.3, 60, 250),
+    "alpha": tone(10, 60, 250),
+}
+
+
+@pytest.mark.parametrize("name", OTHER_SIGNALS)
+def test_other_signals_have_no_beats(name):
+    pipeline, x = Pipeline(SignalInfo(250)), OTHER_SIGNALS[name]
     assert (
         pipeline.process(x + 0.003 * np.random.default_rng(0).standard_normal(len(x))).beats == []
     )

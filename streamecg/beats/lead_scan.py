@@ -5,6 +5,7 @@ import numpy as np
 from streamecg.beats import fiducial, network
 from streamecg.beats.front_end import AGE, DROP, FRAME_SIZE, HOP, LEVEL_STATE, WINDOW, make_frames
 from streamecg.beats.network import BEAT, BEATING, FIBRILLATING, LAGS, OFFSET, QUALITY, Weights
+from streamecg.beats.pulse_guard import GUARD_STATE, may_be_pulse
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import inner_kernel
 from streamecg.dsp.windows import SlidingWindows
@@ -59,6 +60,7 @@ class LeadScan:
         self._memory = np.zeros((leads, _RING + 1, network.HIDDEN), np.float32)
         self._levels = np.zeros(leads, LEVEL_STATE)
         self._shapes = np.zeros(leads, fiducial.SHAPE_STATE)
+        self._guards = np.zeros(leads, GUARD_STATE)
         self.frames = 0
 
     def process(self, samples: Array) -> Array:
@@ -69,7 +71,7 @@ class LeadScan:
             frames, scratch = np.empty((count, FRAME_SIZE), "f4"), np.empty(network.SCRATCH, "f4")
             _scan(
                 signals, self.frames, self._weights, self._states, self._memory, self._levels,
-                self._shapes, frames, scratch, out,
+                self._shapes, self._guards, frames, scratch, out,
             )  # fmt: skip
             self.frames += count
         return out
@@ -103,8 +105,8 @@ def _is_bare(signal: Array, centre: int, newest: int) -> bool:
 @inner_kernel
 def _scan(
     signals: Array, first: int, arrays: tuple[Array, ...],
-    states: Array, memory: Array, levels: Array, shapes: Array, frames: Array, scratch: Array,
-    out: Array,
+    states: Array, memory: Array, levels: Array, shapes: Array, guards: Array, frames: Array,
+    scratch: Array, out: Array,
 ) -> None:  # fmt: skip
     weights = Weights(*arrays)
     origin = first * HOP - _HISTORY
@@ -164,8 +166,9 @@ def _scan(
                     peak, fraction, likeness = fiducial.locate(
                         signal, centre - origin, limit, shapes, lead
                     )
-                    result.peak = (origin + peak) + fraction
-                    result.confidence, result.likeness = chance, likeness
+                    if not may_be_pulse(signal, peak, centre - state.last, guards, lead):
+                        result.peak = (origin + peak) + fraction
+                        result.confidence, result.likeness = chance, likeness
                     state.last, state.cursor = centre, best + 1
                     break
                 elif alive and judged[cursor % _RING] < len(LAGS) - 1:
