@@ -25,7 +25,8 @@ _MOST_DRIFT = 0.035
 _LOWEST_FOLD = 32.0
 _AGILITY = 0.012
 _LOOSE = 0.008
-# Hum is gone if subtracting it makes a frame this many times rougher.
+# When an electrode makes contact, hum ends at once, and its prediction must not ring on. It is gone
+# if subtracting it makes half a frame, which holds a whole cycle, this many times rougher.
 _VANISHED = 30.0
 
 _SHARED = np.dtype(
@@ -52,8 +53,8 @@ _CHANNEL = np.dtype(
         ("floor", "f8"),
         ("last_input", "f8"),
         ("last_output", "f8"),
-        ("input_roughness", "f8"),  # the sum of squared steps in this frame
-        ("output_roughness", "f8"),
+        ("harm", "f8"),  # squared steps of the output, less _VANISHED times those of the input
+        ("harmed_samples", "i8"),
         ("precision", "f8"),
         ("powers", "f8", 4),
         ("probe_sum", "c16", 2),
@@ -141,8 +142,12 @@ def _cancel(
                 if not channel.running:
                     channel.running, channel.offset, first, second = True, value, 0.0, 0.0
                     channel.last_input, channel.last_output = block[done + i, c], value
-                channel.input_roughness += (block[done + i, c] - channel.last_input) ** 2
-                channel.output_roughness += (value - channel.last_output) ** 2
+                harm = channel.harm + (value - channel.last_output) ** 2
+                harm -= _VANISHED * (block[done + i, c] - channel.last_input) ** 2
+                channel.harm = max(harm, 0.0)
+                channel.harmed_samples = (channel.harmed_samples + 1) * (harm > 0)
+                if 2 * channel.harmed_samples >= size:
+                    _forget_hum(channels, tracks, hum, c)
                 channel.last_input, channel.last_output = block[done + i, c], value
                 left[c, shared.filled + i], first, second = biquad.step(
                     high_pass, value - channel.offset, first, second
@@ -156,7 +161,6 @@ def _cancel(
         shared.filled += count
         if shared.filled == size:
             shared.filled = 0
-            _drop_vanished_hum(channels, tracks)
             _learn(left, fs, probes, shared_array, channels, tracks, waves)
             if shared.frames % _PROBE_FRAMES == 0:
                 _detect_mains(fs, size, allowed, shared_array, channels, tracks)
@@ -168,16 +172,14 @@ def _power(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@vector_kernel
-def _drop_vanished_hum(channels: Array, tracks: Array) -> None:
-    """When an electrode makes contact, hum ends at once, and its prediction must not ring on."""
-    for c in range(len(channels)):
-        channel = channels[c]
-        if channel.output_roughness > _VANISHED * channel.input_roughness:
-            for track in tracks[c]:
-                track.weight = track.slope = track.miss = 0j
-            channel.whole = False  # so that nothing is learnt from this frame
-        channel.output_roughness = channel.input_roughness = 0.0
+@kernel
+def _forget_hum(channels: Array, tracks: Array, hum: Array, c: int) -> None:
+    for track in tracks[c]:
+        track.weight = track.slope = track.miss = 0j
+    hum[c] = 0.0
+    channel = channels[c]
+    channel.harm, channel.harmed_samples = 0.0, 0
+    channel.running = channel.whole = False  # so that nothing is learnt from this frame
 
 
 @vector_kernel
