@@ -437,3 +437,21 @@ def test_a_frozen_window_holds_up_nothing_and_none_is_left_behind(tmp_path, endi
         monitor.wait(30)
         until(lambda: not window.is_running() or window.status() == psutil.STATUS_ZOMBIE)
     assert len(read(tmp_path / "r.xdf")[0]) == len(x)
+
+
+def test_a_change_of_theme_reaches_every_label_at_once(shown):
+    shown.start()
+    shown.feed(synthetic_ecg(10, 250).signal)
+    window = shown.window
+    for is_light in (True, False):
+        window.actions_by_name["Light"].setChecked(is_light)
+        theme = window.view.theme
+        for label, colour in (
+            (window.vitals.rate, theme.trace),
+            (window.vitals.quality, theme.text),
+            (window.strip.legend, theme.faint),
+        ):
+            assert colour in label.styleSheet()
+        # A switch that is on is filled with the traces' colour.
+        switch = window.bar.widgetForAction(window.actions_by_name["Panel"])
+        assert "#{:02x}{:02x}{:02x}".format(*pixels(switch)[3, 6]) == theme.trace

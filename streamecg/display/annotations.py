@@ -38,7 +38,7 @@ def draw_annotations(
         left, right = column(mark.time), column(mark.time + mark.duration)
         if mark.kind == "pulse":
             painter.setPen(QtGui.QColor(view.theme.marker))
-            painter.drawText(left - 10, area.bottom() - 6, 21, 16, _ALIGN.AlignCenter, "▲")
+            painter.drawText(left - 10, area.bottom() - 13, 21, 16, _ALIGN.AlignCenter, "▲")
             continue
         _draw_stretch(
             painter, view, mark, QtCore.QRect(left, area.top(), max(right - left, 1), area.height())

@@ -99,4 +99,4 @@ class Biofeedback(QtWidgets.QWidget):
             (f"{_SECONDS} s ago", "now"),
             (f"{low:g}", f"{high:g}"),
         )
-        axes.line(np.array([interval.time for interval in recent]), rates, axes.theme.trace)
+        axes.line(np.array([interval.time for interval in recent]), rates, axes.theme.trace, 3)

@@ -15,7 +15,7 @@ from streamecg.display.shown import Shown
 from streamecg.display.small_plots import SmallPlots
 from streamecg.display.spectrum_panel import SpectrumPanel
 from streamecg.display.status_strip import StatusStrip
-from streamecg.display.theme import DARK, LIGHT, apply_theme, plain_label, set_style
+from streamecg.display.theme import DARK, LIGHT, apply_theme, plain_label, set_style, switch_style
 from streamecg.display.traces import Traces
 from streamecg.display.viewport import Viewport
 
@@ -157,6 +157,7 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.remembered = Remembered(
             name, self, {"speed": self.speed, "plot": self.plots.choice, **toggles, **more}
         )
+        self.restyle()
         timer = QtCore.QTimer(self)
         timer.timeout.connect(self._tidy)
         timer.start(1000)
@@ -180,6 +181,15 @@ class PaperWindow(QtWidgets.QMainWindow):
     def _light(self, is_light: bool) -> None:
         self.view.theme = LIGHT if is_light else DARK
         apply_theme(self.view.theme)
+        self.restyle()
+
+    def restyle(self) -> None:
+        """Gives the theme's colours to all that does not take them from the palette."""
+        for switch in (
+            *self.bar.findChildren(QtWidgets.QToolButton),
+            *self.findChildren(QtWidgets.QCheckBox),
+        ):
+            switch.setStyleSheet(switch_style(self.view.theme) if switch.isCheckable() else "")
 
     def show_signal(self, shown: Shown, title: str, *, is_eeg: bool) -> None:
         self.setWindowTitle(f"streamecg: {title}")

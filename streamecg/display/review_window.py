@@ -112,6 +112,11 @@ class ReviewWindow(PaperWindow):
         self.bar.addWidget(button)
         return menu
 
+    def restyle(self) -> None:
+        super().restyle()
+        self._show_state()
+        self.overview.outdate()
+
     def follow_analysis(self) -> None:
         analysis = self.recording.analysis
         if analysis.is_done and not self.recording.editor:

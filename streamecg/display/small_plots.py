@@ -36,7 +36,7 @@ class Axes:
 
     def __init__(self, painter: QtGui.QPainter, view: Viewport, box: QtCore.QRect) -> None:
         self.painter, self.theme, self._whole = painter, view.theme, box
-        self._box = box.adjusted(36, 20, -6, -17)
+        self._box = box.adjusted(36, 20, -6, -painter.fontMetrics().height() - 1)
 
     def set_up(
         self,
@@ -48,7 +48,9 @@ class Axes:
     ) -> None:
         self._xs, self._ys, box = xs, ys, self._box
         self.say(caption, _ALIGN.AlignTop | _ALIGN.AlignHCenter)
-        below = QtCore.QRect(box.left(), box.bottom() + 1, box.width(), 16)
+        below = QtCore.QRect(
+            box.left(), box.bottom() + 1, box.width(), self._whole.bottom() - box.bottom()
+        )
         beside = QtCore.QRect(box.left() - 36, box.top() - 4, 33, box.height() + 8)
         right = _ALIGN.AlignRight
         for text, place, side in zip(
@@ -62,8 +64,8 @@ class Axes:
         self.painter.setPen(QtGui.QColor(self.theme.faint))
         self.painter.drawText(self._whole, side, text)
 
-    def line(self, x: Array, y: Array, colour: str) -> None:
-        self.painter.setPen(QtGui.QColor(colour))
+    def line(self, x: Array, y: Array, colour: str, width: int = 1) -> None:
+        self.painter.setPen(QtGui.QPen(QtGui.QColor(colour), width))
         draw_line(self.painter, self._x(x), self._y(y))
 
     def dots(self, x: Array, y: Array, colour: str) -> None:
@@ -247,7 +249,8 @@ class SmallPlots(QtWidgets.QWidget):
         column.setContentsMargins(9, 0, 9, 0)
         column.setSpacing(3)
         column.addWidget(self.choice)
-        column.addWidget(self.canvas)
+        column.addWidget(self.canvas, 1)
+        column.addStretch()
 
     def show_subject(self, subject: Subject) -> None:
         self.canvas.subject = subject

@@ -40,6 +40,9 @@ class StatusStrip(QtWidgets.QWidget):
         )
         set_style(self.legend, f"color: {theme.faint}")
 
+    def show_legend(self, is_shown: bool) -> None:
+        self.legend.setText(_LEGEND if is_shown else "")
+
     def show_frozen(self, text: str) -> None:
         theme = self._view.theme
         _show(

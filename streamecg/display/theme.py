@@ -75,6 +75,15 @@ def apply_theme(theme: Theme) -> None:
     application().setPalette(palette)
 
 
+def switch_style(theme: Theme) -> str:
+    """Fusion hardly shows, on a dark panel, which switches are on, or where an empty box is."""
+    return (
+        f"QToolButton:checked {{ background: {theme.trace}; color: {theme.paper}; border: none; "
+        "border-radius: 3px; padding: 3px }"
+        f"QCheckBox::indicator:unchecked {{ border: 1px solid {theme.faint}; width: 12px; height: 12px }}"
+    )
+
+
 def plain_label(text: str = "", size: int = 0) -> QtWidgets.QLabel:
     """Names from a stream or a file must never be read as rich text."""
     label = QtWidgets.QLabel(text)

@@ -20,7 +20,7 @@ class RateTrend(QtWidgets.QWidget):
         super().__init__()
         self.view = view
         self.history: History | None = None
-        self.setFixedHeight(60)
+        self.setFixedHeight(66)
 
     def paintEvent(self, event: Any) -> None:
         painter, theme, history = QtGui.QPainter(self), self.view.theme, self.history
@@ -36,14 +36,16 @@ class RateTrend(QtWidgets.QWidget):
             span = min(max(history.newest - history.oldest, 30), _TREND_SECONDS)
             inner = self.rect().adjusted(3, 1, -3, -1)
             painter.drawText(inner, _ALIGN.AlignTop, f"{high:.0f}")
-            painter.drawText(inner, _ALIGN.AlignBottom, f"{low:.0f}")
+            # The caption has a line of its own, under the curve.
+            floor = self.height() - painter.fontMetrics().height()
+            painter.drawText(3, floor + 4, f"{low:.0f}")
             painter.drawText(inner, _ALIGN.AlignBottom | _ALIGN.AlignRight, f"last {span:.0f} s")
             painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
             painter.setClipRect(30, 0, self.width(), self.height())
             for part, colour in zip(series, (theme.trace, theme.accent)):
                 painter.setPen(QtGui.QColor(colour))
                 x = self.width() - (history.newest - part[:, 0]) / span * (self.width() - 30)
-                draw_line(painter, x, 4 + (high - part[:, 1]) / (high - low) * (self.height() - 20))
+                draw_line(painter, x, 4 + (high - part[:, 1]) / (high - low) * (floor - 4))
         painter.end()
 
 

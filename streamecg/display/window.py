@@ -36,10 +36,13 @@ FRAME_MILLISECONDS = 28
 # Status comes ten times a second; this long without it, the numbers can no longer be trusted.
 _SILENCE_SECONDS = 3.0
 _PLOT_SECONDS = 0.5
+_CAUTION = "Research use only; not a medical device."
+_TRACE_HINT = f"Drag on a trace to measure. Arrow keys scroll back. {_CAUTION}"
+_PACER_HINT = f"Breathe with the circle. Coherence needs a minute of normal beats. {_CAUTION}"
 
 
 class MonitorWindow(PaperWindow):
-    hint = "Drag on a trace to measure. Arrow keys scroll back. Research use only; not a medical device."
+    hint = _TRACE_HINT
 
     def __init__(self, inbox: deque[Message], command: Callable[[Command], None]) -> None:
         super().__init__()
@@ -72,7 +75,6 @@ class MonitorWindow(PaperWindow):
                 "pace": self.biofeedback.pace,
             },
         )
-        self._show_status(self.status)
         self._timer = QtCore.QTimer(self)
         self._timer.setTimerType(QtCore.Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.refresh)
@@ -92,6 +94,10 @@ class MonitorWindow(PaperWindow):
         )
         self.add_keys({"End": lambda: self.actions_by_name["Freeze"].setChecked(False)})
 
+    def restyle(self) -> None:
+        super().restyle()
+        self._show_status(self.status)
+
     def _freeze(self, is_frozen: bool) -> None:
         self.change(self.view, "frozen", is_frozen)
         self.scrollbar.setEnabled(is_frozen)
@@ -101,6 +107,9 @@ class MonitorWindow(PaperWindow):
         self.biofeedback.setVisible(is_shown)
         for widget in (self.stack, self.scrollbar):
             widget.setHidden(is_shown)
+        self.strip.show_legend(not is_shown)
+        self.hint = _PACER_HINT if is_shown else _TRACE_HINT
+        self.notify(Notice(self.hint))
 
     def scroll_by(self, seconds: float) -> None:
         if self.history:
