@@ -3,6 +3,7 @@
 import csv
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import starmap
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -90,9 +91,9 @@ class EpochMeasures:
             for epoch in epochs
         ]
         for name, spool in self._tracks.items():
-            times, *columns = spool.whole().T.copy()
-            for row, epoch in zip(rows, epochs):
-                span = slice(*np.searchsorted(times, epoch[1:]))
+            times, *columns = spool.whole().T
+            spans = np.searchsorted(times, [epoch[1:] for epoch in epochs])
+            for row, span in zip(rows, starmap(slice, spans)):
                 row |= {
                     title: _median(c[span]) for title, c in zip(MEDIANS[name].values(), columns)
                 }

@@ -22,8 +22,9 @@ from streamecg.batch.summary import Summary
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.results import Output
 from streamecg.core.stage import Array
-from streamecg.core.tracks import Rows, beat_rows
-from streamecg.files.clean_signal import BEAT_PREFIX, FORMAT_VERSION, CleanSignal
+from streamecg.core.tracks import beat_rows
+from streamecg.files.beat_marks import BeatMarks
+from streamecg.files.clean_signal import FORMAT_VERSION, CleanSignal
 from streamecg.files.formats import Format
 from streamecg.files.recording import Marker, Recording
 from streamecg.files.spool import Spool, write_npz
@@ -54,7 +55,7 @@ class Results:
         }
         tracks = [BEATS, *(measure.track for measure in pipeline.measures.values())]
         self._writers = {t.name: writer_for(t, self._named(f"-{t.name}"), info.fs) for t in tracks}
-        self._beats: list[Marker] = []
+        self._beats = BeatMarks(scratch / "beat-marks")
         self._intervals = IntervalFiles(
             self._named("-intervals.csv"), self._named("-rr.txt"), scratch / "intervals"
         )
@@ -73,7 +74,8 @@ class Results:
                 spool.append(out.spectra[name].values)
             for rows in (beat_rows(BEATS, out.labelled), *out.tracks.values()):
                 self._writers[rows.track.name].append(rows)
-                self._beats += _beat_markers(rows)
+                if rows.beats:
+                    self._beats.append(rows)
             self._intervals.append(out.intervals)
             self._epochs.add([beat.time for beat in out.labelled], out.tracks)
             self._summary.add(out)
@@ -92,7 +94,7 @@ class Results:
             write_markers(self._named("-markers.csv"), markers)
         start, info = self._recording.start, self._pipeline.clean_info
         notes += format.write(
-            self._base, CleanSignal(self._clean, info, start, markers, sorted(self._beats))
+            self._base, CleanSignal(self._clean, info, start, markers, self._beats)
         )
         for name, spool in self._spectra.items():
             stage = self._pipeline.spectra.stages[name]
@@ -130,11 +132,3 @@ class Results:
                 part = block[first : first + step]
                 yield part, self._pipeline.process(part)
         yield np.empty((0, self._pipeline.info.channels)), self._pipeline.flush()
-
-
-def _beat_markers(rows: Rows) -> list[Marker]:
-    """Such as beat/N; and beat/fetal for the track fetal-beats, which has no labels."""
-    kind = "unlabelled" if rows.track is BEATS else rows.track.name.removesuffix("-beats")
-    return [
-        Marker(beat.time, BEAT_PREFIX + (beat.label or kind), is_beat=True) for beat in rows.beats
-    ]

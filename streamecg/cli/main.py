@@ -1,6 +1,5 @@
 """The ``streamecg`` command. Commands import what is heavy only when they run."""
 
-import gc
 import io
 import os
 import signal
@@ -9,6 +8,7 @@ import sys
 import click
 
 from streamecg.cli import bridge, demo, info, launch, listing, process, replay, run, train, view
+from streamecg.core import collector
 from streamecg.core.child_process import keep_current_folder_out
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.version import VERSION
@@ -38,8 +38,7 @@ for module in (bridge, demo, info, listing, process, replay, run, train, view):
 
 def main() -> None:
     keep_current_folder_out()
-    # Importing numba makes so many objects that collecting at the usual pace takes a fifth of a start.
-    gc.set_threshold(20_000)
+    collector.starting()
     # Our matrices are tiny, and a pool of idle BLAS threads only costs time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

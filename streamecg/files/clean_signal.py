@@ -6,23 +6,22 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from streamecg.core.signal import SignalInfo
+from streamecg.files.beat_marks import BeatMarks
 from streamecg.files.recording import Marker
 from streamecg.files.spool import Spool
 
 FORMAT_VERSION = 1
-# The text of our own beats among markers: this, and the label. MNE takes the slash for a level.
-BEAT_PREFIX = "beat/"
 
 
 @dataclass(frozen=True)
 class CleanSignal:
-    """``markers`` are the input's, and ``beats`` are ours; each is in order of time."""
+    """``markers`` are the input's, in order of time, and ``beats`` are ours."""
 
     spool: Spool
     info: SignalInfo
-    start: datetime | None = None
-    markers: Sequence[Marker] = ()
-    beats: Sequence[Marker] = ()
+    start: datetime | None
+    markers: Sequence[Marker]
+    beats: BeatMarks
 
     @property
     def start_without_zone(self) -> datetime | None:

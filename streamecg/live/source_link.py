@@ -1,8 +1,8 @@
 """Carries samples from the source to the engine, through every stall, loss and return."""
 
-import gc
 from collections.abc import Iterable
 
+from streamecg.core import collector
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.messages import Connection
 from streamecg.core.repeats import Repeat
@@ -123,7 +123,7 @@ class SourceLink:
         self._processor.begin(pipeline, origin, feed.true_rate, self._search.run_outlets)
         self.feed, self._warned = feed, set()
         if is_first:
-            gc.freeze()  # scanning numba's many objects would hold up samples for tens of ms
+            collector.started()
             self._reporter.connection(Connection.CONNECTED)
         elif self._last_id and self._last_id[0] != found.uid and self._last_id[1] != origin.id:
             detail = f"{found.name} is back with the id {origin.id}; it was {self._last_id[1]}"

@@ -21,9 +21,7 @@ def choose_ranges(clean: CleanSignal) -> tuple[Array, Array, Array]:
     ]
     lows, highs = np.concatenate(extremes, axis=1)
     # Where the electrodes were off for most of the time, the beats show which size is the signal's.
-    has_beat = np.isin(
-        np.arange(len(lows)), [beat.time * clean.info.fs // size for beat in clean.beats]
-    )
+    has_beat = np.isin(np.arange(len(lows)), clean.beats.times() * clean.info.fs // size)
     low, high, swing = np.array([_range(*pair, has_beat) for pair in zip(lows.T, highs.T)]).T
     return low, high, swing
 

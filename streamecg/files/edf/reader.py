@@ -11,8 +11,8 @@ import numpy as np
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo, decoded
 from streamecg.core.stage import Array
+from streamecg.files.beat_marks import BEAT_PREFIX
 from streamecg.files.checks import check_rate
-from streamecg.files.clean_signal import BEAT_PREFIX
 from streamecg.files.edf.header import LENGTH_NOTE, Header, Signal, number, read_header
 from streamecg.files.gaps import BREAK_SECONDS, Gaps
 from streamecg.files.recording import (

@@ -1,16 +1,18 @@
 """Writes the cleaned signal as EDF+, with its start, markers and beats."""
 
+import heapq
 import math
-from collections import deque
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from streamecg.core.signal import plain_text, standard_unit
 from streamecg.core.stage import Array
+from streamecg.files.beat_marks import BeatMarks
 from streamecg.files.clean_signal import FORMAT_VERSION, CleanSignal, as_ascii
 from streamecg.files.edf import header
 from streamecg.files.edf.layout import eight_characters, record_size
@@ -31,14 +33,15 @@ def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
     start = start if start and 1985 <= start.year < 2085 else None
     # The header has whole seconds; the rest is added to every annotation's time.
     offset = Decimal(start.microsecond if start else 0) / 10**6
-    within = [m for m in (*clean.markers, *clean.beats) if 0 <= m.time * info.fs <= length]
-    texts = deque(
-        _encoded(marker, offset) for marker in sorted({*within, *flawed}) if plain_text(marker.text)
+    marks = sorted(
+        marker
+        for marker in {*clean.markers, *flawed}
+        if 0 <= marker.time * info.fs <= length and plain_text(marker.text)
     )
-    longest = max(map(len, texts), default=0)
+    longest, total = _text_sizes(marks, clean.beats, length / info.fs + 1)
     size = record_size(info.fs, length, info.channels, _CLOCK_BYTES + longest)
     records, seconds = -(-length // size), eight_characters(size / info.fs, round)
-    text_bytes = (_CLOCK_BYTES + longest + sum(map(len, texts)) // records + 2) // 2 * 2
+    text_bytes = (_CLOCK_BYTES + longest + total // records + 2) // 2 * 2
     # Room under the lowest value, so that only missing samples get the lowest code.
     lows = [
         eight_characters(v, math.floor) for v in (lowest - (highest - lowest) / 30_000) * factors
@@ -59,14 +62,18 @@ def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
     )
     low = np.array(lows, float) / factors
     step = (np.array(highs, float) / factors - low) / 65535
-    annotations = _annotation_records(texts, text_bytes, offset, Decimal(seconds))
+    annotations = _annotation_records(
+        _texts(marks, clean.beats, float(offset)), text_bytes, offset, Decimal(seconds)
+    )
     with Path(f"{stem}-clean.edf").open("wb") as file:
         file.write(_header(start, length, records, seconds, signals))
         for piece in clean.spool.pieces(size):
             codes = np.fmax(np.clip(np.rint((piece - low) / step), 1, 65535), 0).astype("<u2")
             codes = np.pad(codes ^ 0x8000, ((0, -len(piece) % size), (0, 0)), mode="edge")
-            for record in codes.reshape(-1, size, info.channels).transpose(0, 2, 1):
-                file.write(record.tobytes() + next(annotations))
+            by_channel = codes.reshape(-1, size, info.channels).transpose(0, 2, 1).copy()
+            signal = by_channel.reshape(len(by_channel), -1).view("u1")
+            text = np.frombuffer(b"".join(islice(annotations, len(signal))), "u1")
+            file.write(np.hstack((signal, text.reshape(len(signal), -1))).data)
     return _notes(clean, flawed, swing / step)
 
 
@@ -97,20 +104,35 @@ def _header(
     return "".join(f"{as_ascii(str(value)):{width}.{width}}" for value, width in cells).encode()
 
 
-def _encoded(marker: Marker, offset: Decimal) -> bytes:
+def _encoded(marker: Marker, offset: float) -> bytes:
     duration = f"\x15{marker.duration:.5f}" if marker.duration > 0 else ""
     text = plain_text(marker.text)[:_LONGEST_TEXT]
-    return f"+{marker.time + float(offset):.5f}{duration}\x14{text}\x14\0".encode()
+    return f"+{marker.time + offset:.5f}{duration}\x14{text}\x14\0".encode()
+
+
+def _text_sizes(marks: Sequence[Marker], beats: BeatMarks, latest: float) -> tuple[int, int]:
+    """The bytes of the longest annotation and of all of them, were each as late as can be."""
+    sizes = [len(_encoded(marker._replace(time=latest), 0)) for marker in marks]
+    beat_size = max((len(_encoded(Marker(latest, text), 0)) for text in beats.texts), default=0)
+    return max([beat_size, *sizes]), sum(sizes) + beat_size * len(beats)
+
+
+def _texts(marks: Sequence[Marker], beats: BeatMarks, offset: float) -> Iterator[bytes]:
+    """In order of time."""
+    own = ((time, f"+{time + offset:.5f}\x14{text}\x14\0".encode()) for time, text in beats)
+    others = [(marker.time, _encoded(marker, offset)) for marker in marks]
+    return (text for _, text in heapq.merge(own, others))
 
 
 def _annotation_records(
-    texts: deque[bytes], size: int, offset: Decimal, seconds: Decimal
+    texts: Iterator[bytes], size: int, offset: Decimal, seconds: Decimal
 ) -> Iterator[bytes]:
     """Each record's own time, and then as many of ``texts`` as fit."""
+    text = next(texts, None)
     while True:
         record = f"+{offset:f}\x14\x14\0".encode()
-        while texts and len(record) + len(texts[0]) <= size:
-            record += texts.popleft()
+        while text and len(record) + len(text) <= size:
+            record, text = record + text, next(texts, None)
         yield record.ljust(size, b"\0")
         offset += seconds
 
