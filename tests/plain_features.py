@@ -86,11 +86,9 @@ class PlainFeatures:
         votes = alike @ (np.exp(5 * np.minimum(earliness, 0.05)) * np.exp(-2 * widths))
         normal = np.flatnonzero(alike[votes.argmax()]) if votes.any() else order
         timely = normal[earliness[normal] >= _middle(earliness[normal])]
-        own_p, own_qrs, own_t = (
-            p[timely].mean(axis=0),
-            qrs[normal].mean(axis=0),
-            t[normal].mean(axis=0),
-        )
+        own_p = p[timely].mean(axis=0)
+        own_qrs = qrs[normal].mean(axis=0)
+        own_t = t[normal].mean(axis=0)
         misses = [
             np.sum((z - own) ** 2, axis=1) for z, own in ((p, own_p), (qrs, own_qrs), (t, own_t))
         ]

@@ -52,10 +52,8 @@ class Board:
             time.sleep(0.016)
             while now < time.monotonic() - self.began:
                 line = self._line(now, self._signal[round(now * 1000) % len(self._signal)])
-                waiting, now = (
-                    waiting + line,
-                    now + (1 / self._fs if self._fs else 10 * len(line) / self._baud),
-                )
+                waiting = waiting + line
+                now = now + (1 / self._fs if self._fs else 10 * len(line) / self._baud)
             is_understood = termios.tcgetattr(self._theirs)[4] == getattr(termios, f"B{self._baud}")
             with suppress(BlockingIOError):
                 os.write(self._ours, waiting if is_understood else rng.bytes(len(waiting)))

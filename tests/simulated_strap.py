@@ -81,12 +81,10 @@ class Client(BaseBleakClient):
 
     def __init__(self, device, **options):
         super().__init__(device, **options)
-        self.strap, self.listeners, self._is_connected, self._sender = (
-            device.details,
-            {},
-            False,
-            None,
-        )
+        self.strap = device.details
+        self.listeners = {}
+        self._is_connected = False
+        self._sender = None
 
     @property
     def is_connected(self):

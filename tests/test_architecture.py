@@ -67,15 +67,13 @@ def test_the_dependencies_are_what_the_package_imports():
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
     declared = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"] if ";" not in line}
     used = {name[0] for _, name in imports()} - set(sys.stdlib_module_names) - {"streamecg"}
-    in_extras, spelt = (
-        {"brainflow", "distributed", "sklearn"},
-        {
-            "pywt": "PyWavelets",
-            "tomli_w": "tomli-w",
-            "serial": "pyserial",
-            "pythonosc": "python-osc",
-        },
-    )
+    in_extras = {"brainflow", "distributed", "sklearn"}
+    spelt = {
+        "pywt": "PyWavelets",
+        "tomli_w": "tomli-w",
+        "serial": "pyserial",
+        "pythonosc": "python-osc",
+    }
     assert {spelt.get(name, name) for name in used - in_extras} == declared
 
 

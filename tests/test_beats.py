@@ -27,10 +27,8 @@ def times(x, fs=360, **options):
 def test_the_network_matches_its_formula():
     stored = np.load(network.WEIGHTS_FILE)
     w = network.Weights(*(stored[name] for name in network.Weights._fields))
-    packed, frames = (
-        network.load_weights(),
-        RNG.normal(0, 0.5, (25, front_end.FRAME_SIZE)).astype("f4"),
-    )
+    packed = network.load_weights()
+    frames = RNG.normal(0, 0.5, (25, front_end.FRAME_SIZE)).astype("f4")
     hidden, cell = np.zeros((32, network.HIDDEN), "f4"), np.zeros(network.HIDDEN, "f4")
     scratch, out = np.empty(network.SCRATCH, "f4"), np.empty(network.OUTPUTS, "f4")
     h, c, states = np.zeros(network.HIDDEN), np.zeros(network.HIDDEN), []

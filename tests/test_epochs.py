@@ -38,10 +38,8 @@ def save(path, x=ECG):
 def test_two_conditions_marked_over_lsl_give_their_known_numbers(tmp_path):
     name, experiment, codes, stray = unique(), unique("task"), unique("codes"), unique("stray")
     out, words = outlet(name, 250), outlet(experiment, 0, kind="Markers", format="string")
-    numbers, unasked = (
-        outlet(codes, 100, ("",), kind="Misc"),
-        outlet(stray, 0, kind="Markers", format="string"),
-    )
+    numbers = outlet(codes, 100, ("",), kind="Misc")
+    unasked = outlet(stray, 0, kind="Markers", format="string")
     with Run(
         "--stream", name, "--markers", f"{experiment},{codes}", "--record", tmp_path / "p1.xdf"
     ) as monitor:

@@ -102,10 +102,8 @@ def damaged(data, rng, keeps_length):
     for _ in range(rng.integers(1, 5)):
         near_the_start = rng.random() < 0.6
         at = rng.integers(min(len(data), 1100) if near_the_start else len(data))
-        kind, number = (
-            rng.random(),
-            re.compile(rb"-?[\d.]+ {0,7}" if keeps_length else rb"[\d.]+").search(data, at),
-        )
+        kind = rng.random()
+        number = re.compile(rb"-?[\d.]+ {0,7}" if keeps_length else rb"[\d.]+").search(data, at)
         if kind < 0.5 and number:
             new = NUMBERS[rng.integers(len(NUMBERS))]
             new = new.ljust(len(number[0]))[: len(number[0])] if keeps_length else new

@@ -63,16 +63,12 @@ def test_a_stored_model_decides_as_scikit_learn_does(tmp_path, classes):
     from sklearn.svm import SVC
 
     index = np.arange(40 * len(classes)) % len(classes)
-    x, y = (
-        RNG.standard_normal((len(index), len(NAMES))) + 0.3 * index[:, None],
-        np.array(list(classes))[index],
-    )
+    x = RNG.standard_normal((len(index), len(NAMES))) + 0.3 * index[:, None]
+    y = np.array(list(classes))[index]
     train([Examples("made", x, y)], RECIPES["default"]).save(tmp_path / "m.npz")
     model = load_model(str(tmp_path / "m.npz"))
-    columns, new = (
-        [NAMES.index(name) for name in model.features],
-        RNG.standard_normal((200, len(NAMES))) + 0.3,
-    )
+    columns = [NAMES.index(name) for name in model.features]
+    new = RNG.standard_normal((200, len(NAMES))) + 0.3
     svm = SVC(C=RECIPES["default"].cost, gamma=1).fit((x[:, columns] - model.mean) / model.scale, y)
     expected = svm.predict((new[:, columns] - model.mean) / model.scale)
     assert np.mean([model.classify(row) for row in new] == expected) >= 0.99
@@ -158,10 +154,8 @@ def test_the_recurrent_network_matches_its_formula():
 
 
 def test_timing_inputs_match_their_formula():
-    intervals, odd = (
-        np.where(RNG.random((50, 3)) < 0.2, np.nan, RNG.uniform(0.1, 4, (50, 3))),
-        RNG.random(50) < 0.5,
-    )
+    intervals = np.where(RNG.random((50, 3)) < 0.2, np.nan, RNG.uniform(0.1, 4, (50, 3)))
+    odd = RNG.random(50) < 0.5
     logs = np.log(intervals.clip(0.15, 3) / 0.7)
     expected = np.c_[
         2 * logs[:, 1:],

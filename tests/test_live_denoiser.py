@@ -111,10 +111,8 @@ def test_the_offset_stays_only_with_the_baseline_off():
 
 def test_eeg_loses_white_noise_and_nothing_else():
     brain = 20 * tone(10, 40, 250) + 3 * sps.lfilter([1], [1, -0.95], noise("white", 10_000))
-    added, options = (
-        12 * RNG.standard_normal(10_000),
-        {"preset": "eeg", "baseline": "off", "mains": "off"},
-    )
+    added = 12 * RNG.standard_normal(10_000)
+    options = {"preset": "eeg", "baseline": "off", "mains": "off"}
     assert decibels(added[2500:], (denoised(brain + added, **options) - brain)[2500:]) > 3
     assert decibels(brain, denoised(brain, **options) - brain) > 25
 
@@ -133,10 +131,8 @@ def test_a_step_of_the_phase_filter_matches_its_formula():
     for entry, hazards, weights in zip(known.entries, known.hazards, (share, share**0.5)):
         chances[:, entry] += np.sum(old[:, 0] * hazards) * weights
     np.testing.assert_allclose(new[:, 0], chances)
-    mean, scale = (
-        beats[:, templates.MEAN, :places],
-        np.sqrt(0.25 + beats[:, templates.MISMATCH, :places]),
-    )
+    mean = beats[:, templates.MEAN, :places]
+    scale = np.sqrt(0.25 + beats[:, templates.MISMATCH, :places])
     posterior = chances * stats.t.pdf(0.3, 7, mean + new[:, 1], scale)
     phase.observe(new, beats, shares, phase.zones_of(places, 125), 0.3, 0.5, 0.1, estimates)
     np.testing.assert_allclose(new[:, 0], posterior / posterior.sum(), rtol=1e-6)
@@ -144,10 +140,8 @@ def test_a_step_of_the_phase_filter_matches_its_formula():
 
 
 def test_the_network_matches_its_formula():
-    x, beats = (
-        (ECG + 0.1 * noise("white", len(ECG)))[:2500, None],
-        [(b * 250, int(b * 250) + 25) for b in BEATS[:11]],
-    )
+    x = (ECG + 0.1 * noise("white", len(ECG)))[:2500, None]
+    beats = [(b * 250, int(b * 250) + 25) for b in BEATS[:11]]
     _, parts, features = zip(*analysis.Analyser(250, 1).process(x, beats))
     parts, w = np.concatenate(parts)[1::2, 0], np.load(denoiser.WEIGHTS_FILE)
     hidden, cell, expected = np.zeros(denoiser.HIDDEN), np.zeros(denoiser.HIDDEN), []

@@ -117,10 +117,8 @@ def test_a_trigger_box_that_takes_nothing_is_reported():
     from streamecg.sinks.base import Stream
 
     with trigger_box() as (box, _):
-        sink, filler = (
-            make_sink(f"serial:{box}"),
-            os.open(box, os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY),
-        )
+        sink = make_sink(f"serial:{box}")
+        filler = os.open(box, os.O_WRONLY | os.O_NONBLOCK | os.O_NOCTTY)
         sink.prepare()
         for _ in range(3):
             with suppress(BlockingIOError):

@@ -17,10 +17,8 @@ from streamecg.files.recording import ReadOptions
 from window_helpers import APPLICATION, LEFT_BUTTON, Key, activate, dispose, qtest, trace_pixels
 
 pytestmark = pytest.mark.usefixtures("qt_errors")
-CONTROL, SHIFT = (
-    QtCore.Qt.KeyboardModifier.ControlModifier,
-    QtCore.Qt.KeyboardModifier.ShiftModifier,
-)
+CONTROL = QtCore.Qt.KeyboardModifier.ControlModifier
+SHIFT = QtCore.Qt.KeyboardModifier.ShiftModifier
 ECG, BEATS = with_intervals(steady(70, 100))
 
 
@@ -123,10 +121,8 @@ def test_deleting_adding_and_excluding(tmp_path):
 
 def test_the_overview_and_the_keys_go_to_each_kind_of_place(tmp_path):
     ecg = synthetic_ecg(300, 250, ventricular=0.01, seed=1)
-    x, odd = (
-        ecg.signal.copy(),
-        [at for at, label in zip(ecg.beats, ecg.labels) if label == "V" and at < 200],
-    )
+    x = ecg.signal.copy()
+    odd = [at for at, label in zip(ecg.beats, ecg.labels) if label == "V" and at < 200]
     x[50_000:52_000] = np.nan
     with Reviewer(
         tmp_path,

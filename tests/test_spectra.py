@@ -100,10 +100,8 @@ def test_bessel_has_smaller_cross_terms_than_wigner_ville():
     "wavelet", ["mexh", "morl", "gaus1", "gaus4", "cmor1.5-1.0", "cgau2", "shan1.5-1.0"]
 )
 def test_the_scalogram_matches_pywavelets(record, wavelet):
-    x, stage = (
-        record[:7200, 0],
-        Scalogram(360, wavelet=wavelet, min_frequency=6 if "shan" in wavelet else 2),
-    )
+    x = record[:7200, 0]
+    stage = Scalogram(360, wavelet=wavelet, min_frequency=6 if "shan" in wavelet else 2)
     expected = pywt.cwt(x, stage.scales, wavelet, method="fft")[0].T[:: stage.hop][300:-300]
     np.testing.assert_allclose(
         whole(stage, x)[300:-300], expected, atol=0.003 * np.abs(expected).max()

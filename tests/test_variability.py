@@ -28,11 +28,9 @@ def swinging(seconds, *waves, mean=0.8):
 def test_time_and_nonlinear_measures_match_their_formulas():
     used, ms = RNG.random(1000) > 0.1, 1000 * WANDERING
     pairs = used[1:] & used[:-1]
-    steps, sums, profile = (
-        np.diff(ms)[pairs],
-        (ms[1:] + ms[:-1])[pairs],
-        np.cumsum(ms[used] - ms[used].mean()),
-    )
+    steps = np.diff(ms)[pairs]
+    sums = (ms[1:] + ms[:-1])[pairs]
+    profile = np.cumsum(ms[used] - ms[used].mean())
     sizes = np.arange(4, 17)
     left = [sps.detrend(profile[: len(profile) // n * n].reshape(-1, n)).std() for n in sizes]
     expected = {

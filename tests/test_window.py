@@ -291,11 +291,9 @@ def test_controls_act_on_a_running_session(shown):
 
 
 def test_variability_and_the_past_outlast_a_change_and_an_outage_has_its_length(shown, tmp_path):
-    name, window, x = (
-        unique(),
-        shown.window,
-        np.repeat(with_intervals(steady(75, 60))[0][:, None], 2, axis=1),
-    )
+    name = unique()
+    window = shown.window
+    x = np.repeat(with_intervals(steady(75, 60))[0][:, None], 2, axis=1)
     out = outlet(name, 250, ("I", "II"))
     with running(name, shown):
         until(out.have_consumers)

@@ -60,10 +60,8 @@ class Harness:
         )
         self._feed = ViewFeed(pipeline, 0)
         rates = {name: stage.column_rate for name, stage in pipeline.spectra.stages.items()}
-        tracks, preset = (
-            tuple(m.track for m in pipeline.measures.values()),
-            pipeline.settings.preset,
-        )
+        tracks = tuple(m.track for m in pipeline.measures.values())
+        preset = pipeline.settings.preset
         self.send(
             Layout(
                 pipeline.info,

@@ -19,7 +19,8 @@ def examples_in(name: str, recipe: Recipe, lead: str | None = None) -> list[Exam
     if not beats:
         raise StreamEcgError(f"{name} has no beat annotations; put its .atr file beside it.")
     times, symbols = map(np.array, zip(*beats))
-    signal, fs = np.concatenate(list(recording.blocks())), recording.info.fs
+    signal = np.concatenate(list(recording.blocks()))
+    fs = recording.info.fs
     title = f"{path.absolute().parent.name}/{path.stem}"
     leads = plan.leads if lead else sorted(plan.leads)[:2]
     return [collect(title, signal[:, c], fs, times * fs, symbols, recipe) for c in leads]

@@ -14,7 +14,9 @@ class IntervalFiles:
     """``table`` has all of them. ``listing``, for Kubios, has those that were measured, in ms."""
 
     def __init__(self, table: Path, listing: Path, scratch: Path) -> None:
-        self._table, self._listing, self._spool = table, listing, Spool(scratch, 3)
+        self._table = table
+        self._listing = listing
+        self._spool = Spool(scratch, 3)
         table.write_text("time,rr,used\n")
         listing.write_text("")
 

@@ -24,7 +24,8 @@ class Overview:
 
     def __init__(self, pipeline: Pipeline, length: int) -> None:
         self._pipeline, self._fs = pipeline, pipeline.info.fs
-        self._strips, self._duration = StripChoice(pipeline, length), length / self._fs
+        self._strips = StripChoice(pipeline, length)
+        self._duration = length / self._fs
         points = int(min(_TREND_POINTS, self._duration / 2 + 1))
         # The heart's rate, the fetus's, and the breathing rate.
         self._trends = np.full((3, points), np.nan)
@@ -52,11 +53,9 @@ class Overview:
     ) -> None:
         from matplotlib.figure import Figure
 
-        info, strip, speed = (
-            self._pipeline.info,
-            self._strips.best(),
-            self._pipeline.plan.heart_speed,
-        )
+        info = self._pipeline.info
+        strip = self._strips.best()
+        speed = self._pipeline.plan.heart_speed
         rows: Any = _WITH_A_HEART + _OF_ANY_SIGNAL if summary["beats"] else _OF_ANY_SIGNAL
         figure = Figure(
             figsize=(_A4_INCHES[0], _A4_INCHES[1] * (len(rows) + 1) / 7), layout="constrained"

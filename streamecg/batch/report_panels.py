@@ -28,10 +28,8 @@ def _say(axes: Any, text: str) -> None:
 
 
 def heading(name: str, lead: str, summary: Mapping[str, Any]) -> str:
-    figures, lines = (
-        summary["variability"],
-        [f"{name}, {lead}. Research use only; not a medical device."],
-    )
+    figures = summary["variability"]
+    lines = [f"{name}, {lead}. Research use only; not a medical device."]
     if summary["beats"]:
         lines.append(
             f"{summary['beats']} beats at {_figure(summary['heart_rate']['mean'])} a minute; RMSSD "

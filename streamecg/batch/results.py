@@ -101,7 +101,8 @@ class Results:
             arrays = {"values": spool, "times": np.arange(spool.rows) / stage.column_rate}
             arrays |= {"freqs": stage.freqs, "format_version": FORMAT_VERSION}
             write_npz(self._named(f"-{name}.npz"), arrays)
-        intervals, speed = self._intervals.whole(), self._pipeline.plan.heart_speed
+        intervals = self._intervals.whole()
+        speed = self._pipeline.plan.heart_speed
         epochs = self._epochs.rows(
             epochs_of(markers, self._clean.rows / info.fs, epoch), intervals, speed
         )

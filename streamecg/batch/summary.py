@@ -28,7 +28,8 @@ class _Tally:
         self._intervals += len(rated)
         self._seconds += sum([beat.rr for beat in rated])
         rates = [beat.hr for beat in rated]
-        self._lowest, self._highest = min([self._lowest, *rates]), max([self._highest, *rates])
+        self._lowest = min([self._lowest, *rates])
+        self._highest = max([self._highest, *rates])
 
     def heart_rate(self) -> dict[str, float | None]:
         mean = 60 * self._intervals / self._seconds if self._intervals else math.nan

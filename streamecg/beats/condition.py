@@ -59,7 +59,8 @@ def survey(
                     pinned += abs(rail - value) < 0.02 * abs(rail - state.middle)
                 else:
                     state.still, state.last = 0.0, value
-                state.top, state.bottom = max(state.top, value), min(state.bottom, value)
+                state.top = max(state.top, value)
+                state.bottom = min(state.bottom, value)
             nearer = min(state.top - state.middle, state.middle - state.bottom)
             stride = 3 * nearer if nearer > 0 else np.inf  # nor can it carry the middle off
             state.middle += 0.025 * min(max(state.last - state.middle, -stride), stride)

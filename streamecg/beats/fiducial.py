@@ -64,7 +64,8 @@ def locate(
     No sample after ``newest`` is read.
     """
     state = states[lead]
-    low, high = int(centre + 0.5) - SEARCH, min(int(centre + 0.5) + SEARCH, newest - AFTER)
+    low = int(centre + 0.5) - SEARCH
+    high = min(int(centre + 0.5) + SEARCH, newest - AFTER)
     commonest = rarest = 0
     best, aligned, slot, likeness = 0.0, low, -1, -1.0
     for s in range(_SHAPES):

@@ -89,7 +89,8 @@ class Variability:
         ) = 0
 
     def add(self, interval: Interval) -> None:
-        kept, length = self._kept, round(interval.rr * 1e6) * interval.used
+        kept = self._kept
+        length = round(interval.rr * 1e6) * interval.used
         self._sum(length, kept[-1][1] if kept else 0, 1)
         kept.append((interval.time, length))
         while kept[0][0] <= interval.time - self._window:

@@ -100,7 +100,8 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
     quality, reason = state.network_quality, GOOD
     beatless = NOISY if state.activity > _NOISY_SLOPE and state.reason != NO_BEATS else NO_BEATS
     if condition.pinned > 0.015:
-        quality, reason = quality * max(0.75 - 2 * condition.pinned, 0.0), CLIPPED
+        quality = quality * max(0.75 - 2 * condition.pinned, 0.0)
+        reason = CLIPPED
     if now - state.last_missing < 20:
         reason = MISSING
     elif flat:
@@ -108,7 +109,8 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
     elif state.reason >= STARTING and state.reason <= FLAT and state.last_beat <= state.last_fault:
         # After a start or a fault, nothing is good until a beat is seen.
         waited = now - state.last_fault > SILENCE_SECONDS * FRAME_RATE
-        quality, reason = 0.0, beatless if waited else state.reason
+        quality = 0.0
+        reason = beatless if waited else state.reason
     elif now - state.last_beat > SILENCE_SECONDS * FRAME_RATE:
         quality, reason = 0.0, beatless
     elif quality < (USABLE + 0.1 if state.reason >= NOISY else USABLE):

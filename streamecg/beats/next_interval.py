@@ -34,7 +34,8 @@ class IntervalPredictor:
         self._past[1:], self._past[0] = self._past[:-1], interval
         self._level += 0.1 * (interval - self._level)
         # Until there is evidence, the weights lean to 0.6 of the last swing.
-        moments, prior = self._moments.copy(), 0.04 * self._moments.trace() + 5e-4
+        moments = self._moments.copy()
+        prior = 0.04 * self._moments.trace() + 5e-4
         moments[:_ORDER] += prior * np.eye(_ORDER)
         moments[_ORDER, 0] += 0.6 * prior
         solve_normal_equations(moments, 0.0, self._weights)

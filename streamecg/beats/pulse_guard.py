@@ -24,7 +24,8 @@ GUARD_STATE = np.dtype([(name, "f8") for name in ("beats", "bend", "interval", "
 def _bend(signal: Array, peak: int) -> float:
     top = bottom = signal[peak]
     for i in range(peak - _BEFORE, peak + AFTER + 1):
-        top, bottom = max(top, signal[i]), min(bottom, signal[i])
+        top = max(top, signal[i])
+        bottom = min(bottom, signal[i])
     bend = 0.0
     for i in range(peak - _BEFORE + _STEP, peak + AFTER - _STEP + 1):
         bend = max(bend, abs(signal[i - _STEP] - 2 * signal[i] + signal[i + _STEP]))

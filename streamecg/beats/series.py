@@ -12,7 +12,9 @@ class BeatSeries:
     """``window`` is the seconds over which variability is measured."""
 
     def __init__(self, fs: float, window: float, speed: float = 1.0) -> None:
-        self._fs, self._rate, self.variability = fs, HeartRate(speed), Variability(window, speed)
+        self._fs = fs
+        self._rate = HeartRate(speed)
+        self.variability = Variability(window, speed)
         self._rule = IntervalRule(judges_timing=True)
         self.last: Beat | None = None
         self.last_intervals: list[Interval] = []

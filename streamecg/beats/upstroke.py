@@ -33,7 +33,8 @@ class UpstrokeMatcher:
 
     def __init__(self, fs: float, leads: int) -> None:
         self._fs, self._hop = fs, math.ceil(fs / _HIGHEST_RATE)
-        self._step, self._length = max(round(_STEP * fs), 1), round(_SPAN * fs / self._hop)
+        self._step = max(round(_STEP * fs), 1)
+        self._length = round(_SPAN * fs / self._hop)
         self._history = np.full((leads, round(_HISTORY_SECONDS * fs)), np.nan)
         self._state = np.zeros(1, _STATE)
         self._state["last_match"] = -np.inf
@@ -72,12 +73,14 @@ class UpstrokeMatcher:
         if len(chosen) < _FEWEST_BEATS:
             self._template = np.empty(0)
             return
-        beat, marked = np.median(chosen, axis=0), len(beats[0]) - 1 - reach
+        beat = np.median(chosen, axis=0)
+        marked = len(beats[0]) - 1 - reach
         # The detector marks the peak of a smoothed wave, which a notched one's may lie beside.
         near = beat[marked - reach // 2 : marked + reach // 2 + 1] - np.median(beat)
         end = marked - reach // 2 + int(np.argmax(near * np.sign(near[reach // 2])))
         end += round(_PAST_PEAK * self._fs)
-        self._template, self._peak_age = np.empty(self._length), end - marked
+        self._template = np.empty(self._length)
+        self._peak_age = end - marked
         _slopes(beat, end, self._hop, self._step, self._template)
         windows, likeness = np.empty(self._length), []
         for one in chosen:
@@ -105,7 +108,8 @@ def _slopes(ring: Array, newest: int, hop: int, step: int, out: Array) -> None:
     """Smoothed slopes, ``hop`` apart, of which the last ends with the sample ``newest``."""
     size, width = len(ring), max(2 * step // 3, 1)
     for i in range(len(out)):
-        at, total = (newest - (len(out) - 1 - i) * hop) % size, 0.0
+        at = (newest - (len(out) - 1 - i) * hop) % size
+        total = 0.0
         for k in range(width):  # a negative index wraps round
             total += ring[at - k] - ring[at - k - step]
         out[i] = total
@@ -117,11 +121,9 @@ def _compare(slopes: Array, template: Array) -> tuple[float, float]:
     total = template_total = cross = own = other = 0.0
     for i in range(len(template)):
         total, template_total = total + slopes[i], template_total + template[i]
-        cross, own, other = (
-            cross + slopes[i] * template[i],
-            own + slopes[i] ** 2,
-            other + template[i] ** 2,
-        )
+        cross = cross + slopes[i] * template[i]
+        own = own + slopes[i] ** 2
+        other = other + template[i] ** 2
     # Half of a steady slope is taken for wander; the other half helps to tell up from down.
     share = 0.75 / len(template)
     cross, own = cross - share * total * template_total, own - share * total * total
@@ -134,7 +136,9 @@ def _match(
     block: Array, first: int, lead: int, hop: int, step: int, template: Array, interval: float,
     strictness: float, fs: float, history: Array, states: Array, out: Array,
 ) -> int:  # fmt: skip
-    state, slopes, count = states[0], np.empty(len(template)), 0
+    state = states[0]
+    slopes = np.empty(len(template))
+    count = 0
     likeness = state.likeness
     for i in range(len(block)):
         now = first + i
@@ -152,7 +156,8 @@ def _match(
         earliness = min(max((_EARLY[0] - since / interval) / (_EARLY[0] - _EARLY[1]), 0.0), 1.0)
         doubt = max(strictness, _EARLY_DOUBT * earliness)
         is_sized = _SIZES[0] + 0.3 * doubt < size < _SIZES[1] - doubt
-        likeness[0], likeness[1] = best, newest if is_sized else 0.0
+        likeness[0] = best
+        likeness[1] = newest if is_sized else 0.0
         needed = min(max(state.usual_likeness - _MARGIN, _LIMITS[0]), _LIMITS[1])
         needed += doubt * max(state.usual_likeness - needed, 0.0)
         if best > needed and newest < best:

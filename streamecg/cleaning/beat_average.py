@@ -172,7 +172,8 @@ def predict(
     qrs_start, qrs_end = int(before + _QRS_START * fs), int(before + _QRS_END * fs)
     coarse = np.empty(now.shape[1] // stride)
     weights, sums = np.empty((len(now), 3, len(beats) - 1)), np.empty((3, size))
-    anchor, fraction = math.floor(beats[-1, POSITION]), beats[-1, POSITION] % 1
+    anchor = math.floor(beats[-1, POSITION])
+    fraction = beats[-1, POSITION] % 1
     for c in range(len(now)):
         for i in range(len(coarse)):
             smooth_into(now[c, i * stride :], stride, coarse[i : i + 1])

@@ -97,7 +97,10 @@ def _cancel(
     channels, size = weights.shape
     references = block.shape[1] - channels
     state = states[0]
-    count, head, power, missing = state.count, int(state.head), state.power, state.missing
+    count = state.count
+    head = int(state.head)
+    power = state.power
+    missing = state.missing
     norm, stable = state.norm, True
     forgetting = 1 / memory
     for n in range(len(block)):

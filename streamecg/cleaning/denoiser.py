@@ -94,7 +94,9 @@ class Denoiser:
     def __init__(
         self, fs: float, channels: int, *, baseline: float | None = None, uses_beats: bool = True
     ) -> None:
-        self.fs, self.channels, self.needs_beats = float(fs), channels, uses_beats
+        self.fs = float(fs)
+        self.channels = channels
+        self.needs_beats = uses_beats
         self._trend = Trend(fs, channels, cutoff=baseline) if baseline else None
         self.reset()
         self.delay = self._analyser.lag / fs

@@ -53,7 +53,8 @@ class MotionCanceller(CausalStage):
 
 @kernel
 def _keep_if_useful(block: Array, fs: float, states: Array, out: Array) -> None:
-    slow, judging = -math.expm1(-math.pi / fs), 1 / (_JUDGED_SECONDS * fs)
+    slow = -math.expm1(-math.pi / fs)
+    judging = 1 / (_JUDGED_SECONDS * fs)
     for c in range(len(states)):
         state = states[c]
         for n in range(len(block)):

@@ -48,10 +48,13 @@ class OcularCanceller(CausalStage):
         memory: float = 120.0,
         step: float | None = None,
     ) -> None:
-        self.fs, self.channels, self._gated = float(fs), channels, gated
+        self.fs = float(fs)
+        self.channels = channels
+        self._gated = gated
         self._forehead = list(forehead)
         make = partial(Canceller, fs, channels, method=method, taps=taps, memory=memory, step=step)
-        self._canceller, self._second = make(references), make(len(forehead)) if forehead else None
+        self._canceller = make(references)
+        self._second = make(len(forehead)) if forehead else None
         self.reset()
 
     def reset(self) -> None:
@@ -92,17 +95,17 @@ def _spare_background(block: Array, activity: Array, fs: float, states: Array, o
     for c in range(len(states)):
         state = states[c]
         for n in range(len(block)):
-            signal, noise, gate = block[n, c], block[n, c] - out[n, c], _gate(activity[n])
+            signal = block[n, c]
+            noise = block[n, c] - out[n, c]
+            gate = _gate(activity[n])
             if not usable(noise):
                 state.running = 0.0
                 continue
             if not state.running:
-                state.level, state.noise_level, state.rest, state.running = (
-                    signal,
-                    noise,
-                    noise,
-                    1.0,
-                )
+                state.level = signal
+                state.noise_level = noise
+                state.rest = noise
+                state.running = 1.0
             state.level += slow * (signal - state.level)
             state.noise_level += slow * (noise - state.noise_level)
             swing, learning = noise - state.noise_level, (1 - gate) ** 8 / (5 * fs)

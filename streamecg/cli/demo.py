@@ -28,7 +28,8 @@ def command(file: str | None, **given: Any) -> None:
         stay_local()
         reading = options.reading_from(given)
         if file:
-            recording, noises = open_for_processing(file, reading), ()
+            recording = open_for_processing(file, reading)
+            noises = ()
         else:
             recording, noises = demo_source(settings.preset)  # type: ignore[assignment]
         name = recording.info.name if file or recording.format == "synthetic" else "demo"

@@ -24,7 +24,8 @@ def command(file: str, **given: Any) -> None:
     low, high = np.full((2, info.channels), np.nan)
     missing = np.zeros(info.channels, int)
     for block in filter(len, recording.blocks()):
-        low, high = np.fmin(low, np.fmin.reduce(block)), np.fmax(high, np.fmax.reduce(block))
+        low = np.fmin(low, np.fmin.reduce(block))
+        high = np.fmax(high, np.fmax.reduce(block))
         missing += np.isnan(block).sum(axis=0)
     click.echo(
         f"{recording.format}: {info.fs:g} Hz, {recording.length} samples "

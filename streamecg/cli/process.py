@@ -100,7 +100,8 @@ def _jobs_for(
     from streamecg.batch.result_names import endings
     from streamecg.batch.stems import unique_stems
 
-    reading, model = options.reading_from(given), Path(settings.model)
+    reading = options.reading_from(given)
+    model = Path(settings.model)
     if is_remote:  # a worker has another current folder
         paths = [path.absolute() for path in paths]
         given = given | {name: given[name].absolute() for name in ("out", "beats") if given[name]}

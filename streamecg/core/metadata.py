@@ -109,10 +109,8 @@ def parse_header(xml: str) -> StreamHeader:
         root = Xml.fromstring(
             xml.translate(dict.fromkeys([*range(9), 11, 12, *range(14, 32)], " "))
         )
-        count, fs = (
-            int(root.findtext("channel_count", "")),
-            float(root.findtext("nominal_srate", "")),
-        )
+        count = int(root.findtext("channel_count", ""))
+        fs = float(root.findtext("nominal_srate", ""))
         if not 0 <= count <= 1 << 16:
             raise ValueError(f"{count} channels")
         if not 0 <= fs < math.inf:

@@ -75,7 +75,8 @@ class LossWatch:
         duration = self.packet * self._period
         packets_behind = np.diff(lag) / duration
         is_step = packets_behind > 0.6
-        sizes, behind = packets_behind[is_step], packets_behind.sum()
+        sizes = packets_behind[is_step]
+        behind = packets_behind.sum()
         if len(sizes) < 2 or not 0.7 * behind < sizes.sum() < 2 * behind:
             return Link.SOUND
         at, lag = ends[1:][is_step], lag[1:][is_step]

@@ -86,7 +86,8 @@ class RepeatFilter:
             if (needed := needed + len(chunk)) > 8 * rise + self._timeline.burst:
                 break
         rows = np.concatenate([*reversed(earlier), samples])
-        keys, offset = np.nan_to_num(rows.astype(float)).sum(axis=1), len(rows) - len(samples)
+        keys = np.nan_to_num(rows.astype(float)).sum(axis=1)
+        offset = len(rows) - len(samples)
         steps_back = np.flatnonzero(np.diff(stamps, prepend=self._last_stamp) < 0)
         starts = {
             *range(0, len(samples), max(self._timeline.burst, _SHORTEST)),

@@ -161,7 +161,8 @@ class Timeline:
         if self.is_lossy and not was_lossy:
             self.unplaced += self._watch.uncounted
             self.nominal = self._declared
-            self._period, self._anchors = 1 / self.nominal, np.empty((0, 2))
+            self._period = 1 / self.nominal
+            self._anchors = np.empty((0, 2))
             self._origin = self._last_raw - (self._count - 1) * self._period
             self._exact, self._jitter = False, 0.0
             self._usual_step = self._watch.packet * self._period

@@ -53,7 +53,8 @@ def learn_layout(
     chosen = [i for i in range(first, len(lines)) if len(lines[i].values) == width]
     if len(chosen) < 60:
         return None
-    rows, times = np.array([lines[i].values for i in chosen]), np.array(arrivals)[chosen]
+    rows = np.array([lines[i].values for i in chosen])
+    times = np.array(arrivals)[chosen]
     column = next((c for c in range(width) if width > 1 and _counts_up(rows[:, c])), None)
     if times[-1] - times[0] < (2.5 if column is None and not fs else 1.2):
         return None
@@ -68,7 +69,8 @@ def learn_layout(
     if stated and pace is Pace.LINES:
         tick = 1 / stated if abs(stated / measured - 1) < 0.03 or fs else tick
     if stated:
-        rate, how = stated, "given" if fs else "stated by the board"
+        rate = stated
+        how = "given" if fs else "stated by the board"
     return BoardLayout(width, signals, labels, units, column, pace, tick, rate, how)
 
 

@@ -70,7 +70,8 @@ class BrainFlowBoard(Device):
         elif re.fullmatch(r"([0-9a-f]{2}:){5}[0-9a-f]{2}", self._port, re.I):
             parameters.mac_address = self._port
         elif network := re.fullmatch(r"(\d+\.\d+\.\d+\.\d+)(?::(\d+))?", self._port):
-            parameters.ip_address, parameters.ip_port = network[1], int(network[2] or 6677)
+            parameters.ip_address = network[1]
+            parameters.ip_port = int(network[2] or 6677)
         else:
             parameters.serial_port = self._port
 
@@ -118,18 +119,22 @@ class BrainFlowBoard(Device):
             if is_headset
             else [f"ch{n + 1}" for n in range(len(rows))]
         )
-        fs, units = float(self.host.fs or layout["sampling_rate"]), ("uV",) * len(rows)
+        fs = float(self.host.fs or layout["sampling_rate"])
+        units = ("uV",) * len(rows)
         return SignalInfo(
             fs, tuple(labels[: len(rows)]), units, layout["name"], "EEG" if is_headset else "ExG"
         )
 
     def _blocks(self, board: Any, layout: dict[str, Any], rows: list[int]) -> Connection:
-        clock, counter, heard = DeviceClock(), _SampleCounter(), self.host.now()
+        clock = DeviceClock()
+        counter = _SampleCounter()
+        heard = self.host.now()
         fs = self.host.fs or layout["sampling_rate"]
         while not self.host.stopping.wait(_PAUSE_SECONDS):
             data, now = board.get_board_data(), self.host.now()
             if data.shape[1]:
-                times, heard = counter.indices(data[layout["package_num_channel"]]) / fs, now
+                times = counter.indices(data[layout["package_num_channel"]]) / fs
+                heard = now
                 clock.observe(times[-1], now)
                 yield Block(np.ascontiguousarray(data[rows].T), clock.stamps(times))
             elif now - heard > _SILENCE_SECONDS:

@@ -24,12 +24,10 @@ class EvenSamples:
         self._layout, self._clock = layout, DeviceClock()
         self._missing = [math.nan] * len(layout.signals)
         # The last line: its time in the board's seconds, its ticks, its arrival and its values.
-        self._time, self._ticks, self._arrival, self._values = (
-            0.0,
-            math.nan,
-            math.nan,
-            self._missing,
-        )
+        self._time = 0.0
+        self._ticks = math.nan
+        self._arrival = math.nan
+        self._values = self._missing
         self._was_off, self._next = False, 1
 
     def feed(self, lines: Sequence[Line], arrival: float) -> Block | None:
@@ -39,7 +37,8 @@ class EvenSamples:
             self._advance(line, arrival)
             width = self._time - earlier_time
             if width * fs > _LONGEST_STEP and not self._was_off:
-                self._next, earlier = math.ceil(self._time * fs - 1e-6), self._values
+                self._next = math.ceil(self._time * fs - 1e-6)
+                earlier = self._values
             while (time := self._next / fs) <= self._time + 1e-6 / fs:
                 late = (time - earlier_time) / width if width else 1.0
                 is_on_it = late > 1 - 1e-4
@@ -56,10 +55,8 @@ class EvenSamples:
         return Block(np.array(rows), self._clock.stamps(np.array(times)))
 
     def _advance(self, line: Line, arrival: float) -> None:
-        layout, is_row = (
-            self._layout,
-            len(line.values) == self._layout.width and not line.is_lead_off,
-        )
+        layout = self._layout
+        is_row = len(line.values) == self._layout.width and not line.is_lead_off
         waited = arrival - self._arrival if self._arrival == self._arrival else 0.0
         ticks = line.end if layout.pace is Pace.BYTES else math.nan
         if layout.pace is Pace.COLUMN and is_row and layout.time_column is not None:

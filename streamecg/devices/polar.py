@@ -94,7 +94,8 @@ class _Link:
     def __init__(self, device: PolarStrap) -> None:
         self._device, self._host, self.is_over = device, device.host, False
         self.items: queue.SimpleQueue[Description | Block | Exception] = queue.SimpleQueue()
-        self._times, self._replies = FrameTimes(), dict[int, int]()
+        self._times = FrameTimes()
+        self._replies = dict[int, int]()
         self._description: Description | None = None
         self._heard, self._faults = 0.0, set[str]()
 
@@ -112,7 +113,8 @@ class _Link:
         strap = await self._choose()
         if strap is None:
             return
-        name, client = plain_text(strap.name), bleak.BleakClient(strap)
+        name = plain_text(strap.name)
+        client = bleak.BleakClient(strap)
         try:
             await self._unless_stopped(client.connect())
             if self._is_stopping:

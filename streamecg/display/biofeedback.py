@@ -20,7 +20,9 @@ _ALIGN = QtCore.Qt.AlignmentFlag
 class Biofeedback(QtWidgets.QWidget):
     def __init__(self, view: Viewport) -> None:
         super().__init__()
-        self._view, self._phase, self._moved = view, 0.0, time.monotonic()
+        self._view = view
+        self._phase = 0.0
+        self._moved = time.monotonic()
         self.history: History | None = None
         self.is_live = False
         self.pace = ViewBox([f"{pace:g} breaths a minute" for pace in _PACES])
@@ -38,7 +40,9 @@ class Biofeedback(QtWidgets.QWidget):
         return float(rows["coherence"][-1]) if rows else math.nan
 
     def paintEvent(self, event: Any) -> None:
-        now, painter, theme = time.monotonic(), QtGui.QPainter(self), self._view.theme
+        now = time.monotonic()
+        painter = QtGui.QPainter(self)
+        theme = self._view.theme
         self._phase = (
             self._phase + (now - self._moved) * _PACES[self.pace.currentIndex()] / 60
         ) % 1
@@ -66,11 +70,9 @@ class Biofeedback(QtWidgets.QWidget):
         painter.end()
 
     def _draw_pacer(self, painter: QtGui.QPainter, box: QtCore.QRect) -> None:
-        theme, largest, centre = (
-            self._view.theme,
-            0.38 * min(box.width(), box.height()),
-            QtCore.QPointF(box.center()),
-        )
+        theme = self._view.theme
+        largest = 0.38 * min(box.width(), box.height())
+        centre = QtCore.QPointF(box.center())
         painter.drawText(
             box.adjusted(0, 0, 0, -20),
             _ALIGN.AlignBottom | _ALIGN.AlignHCenter,
@@ -83,7 +85,8 @@ class Biofeedback(QtWidgets.QWidget):
         painter.drawEllipse(centre, radius, radius)
 
     def _draw_rate(self, painter: QtGui.QPainter, box: QtCore.QRect) -> None:
-        axes, end = Axes(painter, self._view, box), self.history.newest if self.history else 0.0
+        axes = Axes(painter, self._view, box)
+        end = self.history.newest if self.history else 0.0
         recent = [
             i for i in (self.history.intervals if self.history else ()) if i.time > end - _SECONDS
         ]

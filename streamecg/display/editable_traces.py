@@ -32,13 +32,12 @@ class EditableTraces(Traces):
         return round(self.view.left + time * self.view.pixels_per_second - first)
 
     def mousePressEvent(self, event: Any) -> None:
-        (time, y), reach = self._point(event), _REACH_PIXELS / self.view.pixels_per_second
+        (time, y) = self._point(event)
+        reach = _REACH_PIXELS / self.view.pixels_per_second
         beats = self.history.beats_between(time - reach, time + reach) if self.history else ()
         times = [beat.time for beat in beats if not beat.is_fetal]
-        self.chosen, self._pressed_at = (
-            min(times, key=lambda at: abs(at - time), default=None),
-            time,
-        )
+        self.chosen = min(times, key=lambda at: abs(at - time), default=None)
+        self._pressed_at = time
         if self.chosen is not None and y < TOP + 6:
             self._dragged_to, self.calipers = self.chosen, []
         else:
@@ -69,7 +68,8 @@ class EditableTraces(Traces):
     def paintEvent(self, event: Any) -> None:
         super().paintEvent(event)
         if self.chosen is not None:
-            at, painter = self.column_of(self._dragged_to or self.chosen), QtGui.QPainter(self)
+            at = self.column_of(self._dragged_to or self.chosen)
+            painter = QtGui.QPainter(self)
             painter.setClipRect(
                 self.view.left - 12, 0, self.view.paper_width(self.width()) + 24, self.height()
             )

@@ -67,11 +67,13 @@ class Signal:
             return
         group = 2 * self._step
         if start == self._next:
-            start, rows = start - len(self._rest), np.concatenate((self._rest, rows))
+            start = start - len(self._rest)
+            rows = np.concatenate((self._rest, rows))
         self._next = start + len(rows)
         start, rows = start + -start % group, rows[-start % group :]
         whole = len(rows) // group * group
-        groups, self._rest = rows[:whole].reshape(-1, group, rows.shape[1]), rows[whole:]
+        groups = rows[:whole].reshape(-1, group, rows.shape[1])
+        self._rest = rows[whole:]
         if whole:
             extremes = np.stack((groups.min(axis=1), groups.max(axis=1)), axis=1)
             self.ring.write(start // self._step, extremes.reshape(-1, rows.shape[1]))
@@ -152,10 +154,8 @@ class History:
             if len(rows):
                 self.newest_rows[name] = rows
                 self.other_beats.extend(rows.beats)
-                new, kept = (
-                    np.column_stack((rows.times, rows.values)),
-                    self.rows_between(name, self.oldest, math.inf),
-                )
+                new = np.column_stack((rows.times, rows.values))
+                kept = self.rows_between(name, self.oldest, math.inf)
                 self._tracks[name] = np.concatenate((kept, new)) if len(kept) else new
         self.intervals.extend(out.intervals)
         self.interval_spectrum = samples.interval_spectrum or self.interval_spectrum

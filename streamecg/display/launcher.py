@@ -34,11 +34,10 @@ class Launcher(QtWidgets.QWidget):
         # Asking the runs whose signal they have can take a second, so it has a thread.
         self._asker = ThreadPoolExecutor(1)
         self._runs: Future[dict[str, list[str]]] | None = None
-        self.streams, self.message = QtWidgets.QListWidget(), plain_label()
-        self.devices, self.device_note = (
-            QtWidgets.QListWidget(),
-            plain_label("Looking for boards and straps…"),
-        )
+        self.streams = QtWidgets.QListWidget()
+        self.message = plain_label()
+        self.devices = QtWidgets.QListWidget()
+        self.device_note = plain_label("Looking for boards and straps…")
         self.devices.setMaximumHeight(90)
         self.devices.itemActivated.connect(self._connect)
         self.device_note.setWordWrap(True)
@@ -107,7 +106,8 @@ class Launcher(QtWidgets.QWidget):
         sightings = [item for item in found if isinstance(item, Sighting)]
         if sightings != self._devices:
             row = self.devices.currentRow()
-            chosen, self._devices = self._devices[row] if row >= 0 else None, sightings
+            chosen = self._devices[row] if row >= 0 else None
+            self._devices = sightings
             self.devices.clear()
             self.devices.addItems(
                 [f"{sighting.name} ({sighting.detail})" for sighting in sightings]

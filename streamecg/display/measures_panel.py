@@ -66,5 +66,6 @@ class MeasuresPanel(QtWidgets.QWidget):
             values = (
                 rows.values[-1].tolist() if rows and is_fresh else [math.nan] * len(track.fields)
             )
-            row, wording = dict(zip(track.fields, values)), _WORDINGS.get(track.name)
+            row = dict(zip(track.fields, values))
+            wording = _WORDINGS.get(track.name)
             self.labels[track.name].setText(wording(row) if wording else _all_fields(track, row))

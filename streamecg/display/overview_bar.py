@@ -63,7 +63,8 @@ class OverviewBar(QtWidgets.QWidget):
             self.clicked.emit(self._time_at(event.pos().x()))
 
     def paintEvent(self, event: Any) -> None:
-        look, theme = (self.size(), self._view.theme, self._view.left), self._view.theme
+        look = (self.size(), self._view.theme, self._view.left)
+        theme = self._view.theme
         if self._picture is None or self._picture[0] != look:
             self._picture = look, self._render()
         painter = QtGui.QPainter(self)
@@ -71,10 +72,8 @@ class OverviewBar(QtWidgets.QWidget):
         for span, name in ((self.span, theme.accent), (self.seen, theme.text)):
             if span:
                 left, right = (self.column_of(max(time, 0)) for time in span)
-                box, colour = (
-                    QtCore.QRectF(left, 0, max(right - left, 2), self.height() - _AXIS),
-                    QtGui.QColor(name),
-                )
+                box = QtCore.QRectF(left, 0, max(right - left, 2), self.height() - _AXIS)
+                colour = QtGui.QColor(name)
                 painter.setPen(colour)
                 painter.drawRect(box)
                 colour.setAlpha(45)
@@ -82,7 +81,8 @@ class OverviewBar(QtWidgets.QWidget):
         painter.end()
 
     def _render(self) -> QtGui.QPixmap:
-        picture, theme = QtGui.QPixmap(self.size() * self.devicePixelRatio()), self._view.theme
+        picture = QtGui.QPixmap(self.size() * self.devicePixelRatio())
+        theme = self._view.theme
         picture.setDevicePixelRatio(self.devicePixelRatio())
         picture.fill(QtGui.QColor(theme.paper))
         painter = QtGui.QPainter(picture)
@@ -118,7 +118,8 @@ class OverviewBar(QtWidgets.QWidget):
 
     def _means(self, times: Array, values: Array) -> tuple[Array, Array]:
         """The middle of each pixel column, or of each 3 s, and the mean of the known values in it."""
-        duration, known = self._recording.newest, np.isfinite(values)
+        duration = self._recording.newest
+        known = np.isfinite(values)
         count = int(min(self._view.paper_width(self.width()), duration / 3 + 1))
         places = np.minimum(times[known] / duration * count, count - 1).astype(int)
         with np.errstate(invalid="ignore"):

@@ -39,16 +39,15 @@ class PaperWindow(QtWidgets.QMainWindow):
         super().__init__()
         self.view = Viewport(pixels_per_mm=self.logicalDpiX() / 25.4)
         apply_theme(self.view.theme)
-        self.traces, self.strip, self.plots = (
-            make_traces(self.view),
-            StatusStrip(self.view),
-            SmallPlots(self.view),
-        )
+        self.traces = make_traces(self.view)
+        self.strip = StatusStrip(self.view)
+        self.plots = SmallPlots(self.view)
         self.traces.scrolled.connect(self.scroll_by)
         self.panels: dict[str, SpectrumPanel] = {}
         self.actions_by_name: dict[str, Any] = {}
         self._gains: Mapping[str, float | None] = _ECG_GAINS
-        self._notice_time, self._file_stem = time.monotonic(), "streamecg"
+        self._notice_time = time.monotonic()
+        self._file_stem = "streamecg"
         self._lay_out()
         self._add_view_actions()
         self.setWindowTitle("streamecg")
@@ -61,7 +60,8 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.stack = QtWidgets.QSplitter(QtCore.Qt.Orientation.Vertical)
         self.stack.addWidget(self.traces)
         self.stack.setChildrenCollapsible(False)
-        self.main_column, inner = QtWidgets.QVBoxLayout(), QtWidgets.QWidget()
+        self.main_column = QtWidgets.QVBoxLayout()
+        inner = QtWidgets.QWidget()
         self.main_column.addWidget(self.strip)
         self.main_column.addWidget(self.stack, 1)
         self.side_column = QtWidgets.QVBoxLayout(inner)
@@ -75,7 +75,9 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.side.setFixedWidth(
             max(self.fontMetrics().horizontalAdvance("0" * _SIDE_DIGITS), _SIDE_WIDTH)
         )
-        self.notice, self.facts, centre = plain_label(self.hint), plain_label(), QtWidgets.QWidget()
+        self.notice = plain_label(self.hint)
+        self.facts = plain_label()
+        centre = QtWidgets.QWidget()
         centre.setFocusPolicy(QtCore.Qt.FocusPolicy.StrongFocus)
         grid = QtWidgets.QGridLayout(centre)
         grid.setContentsMargins(0, 0, 0, 0)

@@ -27,7 +27,9 @@ class Remembered:
     """
 
     def __init__(self, name: str, window: QtWidgets.QWidget, controls: dict[str, Any]) -> None:
-        self._path, self._window, self._controls = _file(name), window, controls
+        self._path = _file(name)
+        self._window = window
+        self._controls = controls
         with suppress(OSError, ValueError, TypeError, KeyError, AttributeError):
             self._restore(json.loads(self._path.read_text("utf-8")))
         self._saved = self._state()

@@ -38,11 +38,10 @@ class ReviewWindow(PaperWindow):
 
     def __init__(self, analysis: Analysis, corrections: Path) -> None:
         super().__init__(EditableTraces)
-        self.recording, self.corrections = WholeRecording(analysis), corrections
-        self.overview, self.span_panel = (
-            OverviewBar(self.view, self.recording),
-            SpanPanel(self.recording, self.plots),
-        )
+        self.recording = WholeRecording(analysis)
+        self.corrections = corrections
+        self.overview = OverviewBar(self.view, self.recording)
+        self.span_panel = SpanPanel(self.recording, self.plots)
         self._unsaved, self._shown_progress, self._last_place = "", (-1, -1), np.nan
         if corrections.exists():
             self._begin_editing(load_corrections(corrections, analysis.recording))
@@ -105,7 +104,8 @@ class ReviewWindow(PaperWindow):
         })  # fmt: skip
 
     def _add_menu(self, title: str) -> QtWidgets.QMenu:
-        button, menu = QtWidgets.QToolButton(), QtWidgets.QMenu(self)
+        button = QtWidgets.QToolButton()
+        menu = QtWidgets.QMenu(self)
         button.setText(f"{title}  ")
         button.setMenu(menu)
         button.setPopupMode(QtWidgets.QToolButton.ToolButtonPopupMode.InstantPopup)
@@ -168,10 +168,8 @@ class ReviewWindow(PaperWindow):
             for at in (self.traces.chosen, self._last_place)
             if at is not None and start <= at <= end
         ]
-        times, origin = (
-            self._times_of(place),
-            near[0] if near else start - 1e-3 if direction > 0 else end,
-        )
+        times = self._times_of(place)
+        origin = near[0] if near else start - 1e-3 if direction > 0 else end
         beyond = (
             times[times > origin + 1e-6] if direction > 0 else times[times < origin - 1e-6][::-1]
         )

@@ -140,11 +140,9 @@ def _mean_beat(axes: Axes, subject: Subject) -> bool:
         -_MOST_BEATS:
     ]
     cycle = min(float(np.median(lengths[used])), 0.95) if used.any() else 0.95
-    before, after, channel = (
-        round(0.38 * cycle * rate),
-        round(0.66 * cycle * rate),
-        slice(subject.channel, subject.channel + 1),
-    )
+    before = round(0.38 * cycle * rate)
+    after = round(0.66 * cycle * rate)
+    channel = slice(subject.channel, subject.channel + 1)
     pieces = [
         shown.clean.ring.read(round(t * rate) - before, round(t * rate) + after, channel)[:, 0]
         for t in times
@@ -152,7 +150,8 @@ def _mean_beat(axes: Axes, subject: Subject) -> bool:
     pieces = [piece for piece in pieces if np.isfinite(piece).all()]
     if not pieces:
         return False
-    mean, ms = np.mean(pieces, axis=0), 1000 * np.arange(-before, after) / rate
+    mean = np.mean(pieces, axis=0)
+    ms = 1000 * np.arange(-before, after) / rate
     p_on, p_off, qrs_on, qrs_off, _, t_off = _usual_boundaries(shown, times)
     caption = (
         f"PR {whole(qrs_on - p_on)}  QRS {whole(qrs_off - qrs_on)}  QT {whole(t_off - qrs_on)} ms"

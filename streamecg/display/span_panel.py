@@ -21,7 +21,8 @@ class SpanPanel(QtWidgets.QWidget):
         super().__init__()
         self._recording, self._plots = recording, plots
         self._shown: tuple[object, ...] = ()
-        self.title, self.values = plain_label(size=14), {name: plain_label("--") for name in _ROWS}
+        self.title = plain_label(size=14)
+        self.values = {name: plain_label("--") for name in _ROWS}
         form = QtWidgets.QFormLayout(self)
         form.setVerticalSpacing(3)
         form.addRow(self.title)

@@ -107,7 +107,8 @@ class SpectrumPanel(QtWidgets.QWidget):
         x: int,
     ) -> None:
         width = self.view.pixels_per_second / picture.rate
-        low, high = math.floor(first / width), math.ceil(end / width) + 1
+        low = math.floor(first / width)
+        high = math.ceil(end / width) + 1
         give_way()
         values = picture.ring.read(low, high)
         if self.show_phase:

@@ -135,7 +135,9 @@ class Traces(QtWidgets.QWidget):
             centres[rows] = np.where(astray & np.isfinite(middle), middle, centres[rows])
 
     def paintEvent(self, event: Any) -> None:
-        painter, view, history = QtGui.QPainter(self), self.view, self.history
+        painter = QtGui.QPainter(self)
+        view = self.view
+        history = self.history
         painter.fillRect(self.rect(), QtGui.QColor(view.theme.paper))
         area = QtCore.QRect(
             view.left, TOP, view.paper_width(self.width()), self.height() - TOP - _BOTTOM

@@ -23,7 +23,9 @@ class RateTrend(QtWidgets.QWidget):
         self.setFixedHeight(66)
 
     def paintEvent(self, event: Any) -> None:
-        painter, theme, history = QtGui.QPainter(self), self.view.theme, self.history
+        painter = QtGui.QPainter(self)
+        theme = self.view.theme
+        history = self.history
         painter.fillRect(self.rect(), QtGui.QColor(theme.paper))
         painter.setPen(QtGui.QColor(theme.faint))
         series = [

@@ -50,19 +50,17 @@ class WholeRecording:
 
     def picture(self, name: str, start: float, end: float) -> Picture | None:
         analysis, fs = self.analysis, self.info.fs
-        start, end, cleaned = max(start, 0), min(end, self.newest), analysis.clean.end / fs
+        start = max(start, 0)
+        end = min(end, self.newest)
+        cleaned = analysis.clean.end / fs
         if end > cleaned and not analysis.is_done:
             return None
         low, high, picture = self._pictures.get(name, (np.inf, 0.0, None))
         if start < low or end > high:
-            first, last = (
-                round(max(start - 2 * _SPARE_SECONDS, 0) * fs),
-                round(min(end + 2 * _SPARE_SECONDS, cleaned) * fs),
-            )
-            stage, column = (
-                SPECTRA[name].build(fs, analysis.plan.settings),
-                slice(self.channel, self.channel + 1),
-            )
+            first = round(max(start - 2 * _SPARE_SECONDS, 0) * fs)
+            last = round(min(end + 2 * _SPARE_SECONDS, cleaned) * fs)
+            stage = SPECTRA[name].build(fs, analysis.plan.settings)
+            column = slice(self.channel, self.channel + 1)
             signals = [rows.read(first, last, column) for rows in (analysis.raw, analysis.clean)]
             values = np.concatenate(
                 (stage.process(np.hstack(signals[-stage.channels :])), stage.flush())

@@ -51,11 +51,9 @@ class MonitorWindow(PaperWindow):
         self.status = Status(connection=Connection.STARTING)
         self._status_time = self._frame_time = time.monotonic()
         self._plotted = -np.inf
-        self.vitals, self.measures, self.biofeedback = (
-            VitalsPanel(self.view),
-            MeasuresPanel(),
-            Biofeedback(self.view),
-        )
+        self.vitals = VitalsPanel(self.view)
+        self.measures = MeasuresPanel()
+        self.biofeedback = Biofeedback(self.view)
         self.controls = Controls(lambda changes: command(Command("settings", changes)))
         self.traces.measuring.connect(lambda: self.actions_by_name["Freeze"].setChecked(True))
         self.scrollbar = QtWidgets.QScrollBar(QtCore.Qt.Orientation.Horizontal)
@@ -177,10 +175,8 @@ class MonitorWindow(PaperWindow):
             self.scrollbar.setRange(int(10 * history.oldest), int(10 * history.newest))
             self.scrollbar.setValue(int(10 * self.view.end))
         if is_due:
-            self._plotted, start = (
-                history.newest,
-                history.newest - history.layout.settings["hrv_window"],
-            )
+            self._plotted = history.newest
+            start = history.newest - history.layout.settings["hrv_window"]
             times, lengths, used = (
                 np.array([i[:3] for i in history.intervals if i.time > start]).reshape(-1, 3).T
             )

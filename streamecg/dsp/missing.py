@@ -25,10 +25,8 @@ class GapBridge:
 
     def __init__(self, channels: int, longest: int) -> None:
         self._longest = longest
-        self._last_values, self._gap_lengths = (
-            np.full(channels, np.nan),
-            np.zeros(channels, np.int64),
-        )
+        self._last_values = np.full(channels, np.nan)
+        self._gap_lengths = np.zeros(channels, np.int64)
 
     def process(self, samples: Array) -> Array:
         out = np.empty_like(samples)

@@ -40,7 +40,8 @@ def choose_block_kernel() -> Product:
         from streamecg.dsp.packed_llvm import add_block, call_add_block
 
         matrix = np.arange(4 * LANES, dtype=np.float32).reshape(4, LANES)
-        x, total = np.array([1, -2, 3, 5], np.float32), np.ones(LANES, np.float32)
+        x = np.array([1, -2, 3, 5], np.float32)
+        total = np.ones(LANES, np.float32)
         call_add_block(total, x, pack(matrix)[0])
         if not np.array_equal(total, 1 + x @ matrix):
             raise ArithmeticError("it gives wrong sums")

@@ -26,10 +26,8 @@ def add_block(typing: Any, total: Any, x: Any, words: Any) -> Any:
         total, x, words = (
             context.make_array(t)(context, builder, v) for t, v in zip(signature.args, values)
         )
-        floats, integers = (
-            ir.VectorType(ir.FloatType(), LANES),
-            ir.VectorType(ir.IntType(32), LANES),
-        )
+        floats = ir.VectorType(ir.FloatType(), LANES)
+        integers = ir.VectorType(ir.IntType(32), LANES)
         target = builder.bitcast(total.data, floats.as_pointer())
         starts = builder.load(target, align=4), floats([0.0] * LANES)
         sums = [cgutils.alloca_once_value(builder, start) for start in starts]

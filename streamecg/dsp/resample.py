@@ -67,7 +67,9 @@ class Excerpts:
     def __init__(
         self, fs: float, rate: float, channels: int, *, cutoff: float, seconds: float
     ) -> None:
-        self._fs, self._step, self._kept = fs, fs / rate, round(seconds * fs)
+        self._fs = fs
+        self._step = fs / rate
+        self._kept = round(seconds * fs)
         self._half = max(round(1.3 * fs / min(cutoff, fs / 2)), 4)
         self._table = _filter_table(fs, min(cutoff, fs / 2), self._half, 5)
         self._samples = Backlog(channels)

@@ -59,7 +59,8 @@ class NamedArrays:
         units = (
             self._texts(_UNITS, name, width) or self._texts(_UNITS, name, 1) * width or [""] * width
         )
-        rate, blocks = self._rate(name), lambda: pieces_of(samples)
+        rate = self._rate(name)
+        blocks = lambda: pieces_of(samples)
         times = next((n for n in self._nearest(name) if self._is_time(n, len(samples))), None)
         if times and not rate:
             column = _upright(self._arrays[times])
@@ -123,7 +124,8 @@ class NamedArrays:
         """None if there is none, or if there are several and none is plainly the signal's."""
         rates: dict[str, float] = {}
         for other in self._nearest(name):
-            array, words = self._arrays[other], normalised(_leaf(other))
+            array = self._arrays[other]
+            words = normalised(_leaf(other))
             if (
                 array.dtype.kind not in "iuf"
                 or not 0 < array.size < _SHORTEST

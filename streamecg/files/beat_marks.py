@@ -29,7 +29,8 @@ class BeatMarks:
         return self._spool.rows
 
     def append(self, rows: Rows) -> None:
-        kind, numbers = rows.track.name.removesuffix("beats").rstrip("-"), self._numbers
+        kind = rows.track.name.removesuffix("beats").rstrip("-")
+        numbers = self._numbers
         names = [beat.label or kind or "unlabelled" for beat in rows.beats]
         marked = [numbers.setdefault(name, len(numbers)) for name in names]
         self._spool.append(np.column_stack((rows.times, marked)))

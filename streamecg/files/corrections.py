@@ -98,7 +98,8 @@ def _stretch(row: dict[str, str]) -> tuple[float, float]:
 
 
 def _beat(row: dict[str, str], duration: float) -> tuple[float, str, bool, bool, bool]:
-    time, label = float(row["time"]), row.get("label", "").strip().upper()
+    time = float(row["time"])
+    label = row.get("label", "").strip().upper()
     if not 0 <= time <= duration:
         raise ValueError(f"{row['time']} is not within the recording's {duration:.0f} s")
     if label not in [*LABELS, *_SYNONYMS]:

@@ -67,7 +67,8 @@ class Gaps:
 
     def opened(self, blocks: Iterable[Array]) -> Iterator[Array]:
         """The stored rows, with NaN in the gaps."""
-        start, waiting = 0, list(zip(self._rows, self._kept))[::-1]
+        start = 0
+        waiting = list(zip(self._rows, self._kept))[::-1]
         for block in blocks:
             while waiting and waiting[-1][0] < start + len(block):
                 row, count = waiting.pop()

@@ -45,7 +45,8 @@ def _opensignals(path: Path, device: Any) -> Recording:
     ]
     labels += [data.name.rpartition("/")[2] for data in digital]
     types = [*(_text(data.attrs.get("sensor", "")) for data in analog), *["digital"] * len(digital)]
-    names, length = [data.name for data in analog + digital], min(map(len, analog + digital))
+    names = [data.name for data in analog + digital]
+    length = min(map(len, analog + digital))
 
     def blocks() -> Iterator[Array]:
         step = PIECE_VALUES // len(names)

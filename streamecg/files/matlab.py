@@ -54,10 +54,8 @@ def _labchart_block(path: Path, arrays: dict[str, Any], options: ReadOptions) ->
     fs = common_rate(labels, units, own_rates)
     length = len(signals[own_rates.index(fs)])
     # A comment is (channel, block, tick, kind, number of its text).
-    comments, texts = (
-        np.reshape(arrays.get("com", ()), (-1, 5)),
-        np.ravel(arrays.get("comtext", ())),
-    )
+    comments = np.reshape(arrays.get("com", ()), (-1, 5))
+    texts = np.ravel(arrays.get("comtext", ()))
     markers = [
         Marker(float(tick / np.ravel(arrays["tickrate"])[block]), str(texts[int(text) - 1]).strip())
         for _, in_block, tick, _, text in comments

@@ -34,7 +34,9 @@ def _open(path: Path, title: str, reader: Any, usual_unit: str, **options: Any) 
     with library_faults(path, title):
         raw = reader(path, verbose="error", **options)
         raw.get_data(start=raw.n_times - 1, verbose="error")  # is all of it there?
-    fs, length, found = float(raw.info["sfreq"]), int(raw.n_times), raw.annotations
+    fs = float(raw.info["sfreq"])
+    length = int(raw.n_times)
+    found = raw.annotations
     units = [_unit(raw, channel, usual_unit) for channel in raw.info["chs"]]
     # MNE gives volts; they go back into the unit of the file.
     factors = np.array([1000 / (millivolts_per(unit) or 1000) for unit in units])

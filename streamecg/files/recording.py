@@ -97,7 +97,8 @@ def joined_channels(
         for column, (signal, rate) in enumerate(zip(signals, rates)):
             places = (index * (rate / fs))[index * (rate / fs) < len(signal)]
             if len(places):
-                low, high = int(places[0]), min(int(places[-1]) + 2, len(signal))
+                low = int(places[0])
+                high = min(int(places[-1]) + 2, len(signal))
                 out[: len(places), column] = np.interp(
                     places, np.arange(low, high), signal[low:high]
                 )

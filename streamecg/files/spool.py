@@ -13,7 +13,9 @@ from streamecg.files.recording import PIECE_VALUES
 
 class Spool:
     def __init__(self, path: Path, width: int, dtype: Any = np.float64) -> None:
-        self._path, self.width, self.dtype = path, width, np.dtype(dtype)
+        self._path = path
+        self.width = width
+        self.dtype = np.dtype(dtype)
         self.rows = 0
         path.write_bytes(b"")
 

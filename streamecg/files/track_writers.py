@@ -24,10 +24,8 @@ class TableFile:
 
     def append(self, rows: Rows) -> None:
         with self._path.open("a") as file:
-            row, table = (
-                "%.5f" + ",%.7g" * len(rows.fields) + "\n",
-                np.column_stack((rows.times, rows.values)),
-            )
+            row = "%.5f" + ",%.7g" * len(rows.fields) + "\n"
+            table = np.column_stack((rows.times, rows.values))
             file.write(row * len(table) % tuple(table.ravel().tolist()))
 
     def close(self) -> None:
@@ -38,7 +36,8 @@ class BeatFiles:
     """``base.csv``, and the same beats as WFDB annotations in ``base.qrs``."""
 
     def __init__(self, base: Path, fs: float) -> None:
-        self._table, self._marks = Path(f"{base}.csv"), AnnotationFile(Path(f"{base}.qrs"), fs)
+        self._table = Path(f"{base}.csv")
+        self._marks = AnnotationFile(Path(f"{base}.qrs"), fs)
         self._table.write_text("sample,time,rr,hr,quality,delay,label\n")
 
     def append(self, rows: Rows) -> None:

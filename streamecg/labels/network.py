@@ -51,7 +51,8 @@ def load_weights(path: Path) -> Weights:
 
 class Recurrent:
     def __init__(self, weights: Weights) -> None:
-        self._weights, size = tuple(weights), len(weights.gate_bias) // 4
+        self._weights = tuple(weights)
+        size = len(weights.gate_bias) // 4
         # The dense layer's units and the hidden state, end to end.
         self._both = np.zeros(len(weights.gates), np.float32)
         self._cell, self._gates = np.zeros(size, np.float32), np.zeros(4 * size, np.float32)

@@ -88,7 +88,9 @@ def _expected_interval(recent: Recent, count: int) -> float:
 @inner_kernel
 def _timing(recent: Recent, count: int, out: Array) -> None:
     features, history = out[0], recent.before[:count]
-    before, after, expected = history[0], recent.after[0], _expected_interval(recent, count)
+    before = history[0]
+    after = recent.after[0]
+    expected = _expected_interval(recent, count)
     last, earlier = history[min(1, count - 1)], history[min(2, count - 1)]
     changes = recent.scratch[: min(count, 26) - 2 if count > 3 else 1]
     for i in range(len(changes)):
@@ -117,13 +119,12 @@ def _against_normal(recent: Recent, values: Array, limit: float) -> float:
 @inner_kernel
 def _shape(recent: Recent, count: int, out: Array) -> None:
     features, waves, normal = out[0], recent.waves[0], recent.normal
-    p, qrs, own_p, own_qrs = (
-        waves[:P_END],
-        waves[P_END:QRS_END],
-        normal[:P_END],
-        normal[P_END:QRS_END],
-    )
-    p_power, qrs_power = dot(own_p, own_p) + TINY, dot(own_qrs, own_qrs)
+    p = waves[:P_END]
+    qrs = waves[P_END:QRS_END]
+    own_p = normal[:P_END]
+    own_qrs = normal[P_END:QRS_END]
+    p_power = dot(own_p, own_p) + TINY
+    qrs_power = dot(own_qrs, own_qrs)
     own_width, own_slow = widths(own_qrs)
     features.qrs_like = unlike(likeness(qrs, own_qrs))
     features.qrs_miss = log_ratio(recent.qrs_miss[0] + 0.01 * qrs_power, qrs_power, 5.0)
@@ -160,6 +161,8 @@ def _kin(recent: Recent, count: int, out: Array) -> None:
         )
         p_weight += similarity
         p_earliness += similarity * recent.earliness[i]
-    features.normal_share, features.kin = normal / count, math.sqrt(kin / count)
-    features.kin_early, features.kin_pause = earliness / weight, log_ratio(after, before, 1.0)
+    features.normal_share = normal / count
+    features.kin = math.sqrt(kin / count)
+    features.kin_early = earliness / weight
+    features.kin_pause = log_ratio(after, before, 1.0)
     features.p_kin_early = p_earliness / (p_weight + TINY)

@@ -106,7 +106,8 @@ def add_beat(recent: Recent, count: int, waves: Array, before: float, after: flo
     recent.after[0] = min(after, _LONGEST_INTERVAL) if after == after else guess
     recent.earliness[0] = log_ratio(recent.before[0], mean(recent.before[: min(count, 16)]), 1.0)
     qrs = waves[P_END:QRS_END]
-    recent.width[0], recent.norm[0] = widths(qrs)[0], math.sqrt(dot(qrs, qrs)) + 1e-150
+    recent.width[0] = widths(qrs)[0]
+    recent.norm[0] = math.sqrt(dot(qrs, qrs)) + 1e-150
     for i in range(count):
         recent.likeness[i] = dot(recent.waves[i][P_END:QRS_END], qrs) / (
             recent.norm[i] * recent.norm[0]

@@ -87,10 +87,8 @@ class BeatCutter:
     def _samples(self, lead: int, place: float) -> Array:
         """The long segment whose short part begins at ``place``. Past the ends of the stream, the
         first and last samples stand in."""
-        first, held = (
-            math.floor(place) - self._signal.start + LENGTH - LONG_LENGTH,
-            self._signal.rows,
-        )
+        first = math.floor(place) - self._signal.start + LENGTH - LONG_LENGTH
+        held = self._signal.rows
         rows = held[max(first, 0) : first + LONG_LENGTH + 1, lead]
         if len(rows) <= LONG_LENGTH:
             rows = held[np.clip(first + np.arange(LONG_LENGTH + 1), 0, len(held) - 1), lead]

@@ -65,7 +65,8 @@ class Examples:
 def cut_beats(lead: Array, fs: float) -> list[Cut]:
     """The beats that our own detector finds in one lead, just as a pipeline would."""
     raw = np.array(lead, float).reshape(-1, 1)
-    signal, detector = HumCanceller(fs, 1).process(raw), BeatDetector(fs)
+    signal = HumCanceller(fs, 1).process(raw)
+    detector = BeatDetector(fs)
     found = detector.process(signal, raw) + detector.flush()
     beats = [beat for beat in found if isinstance(beat, Detection)]
     return BeatCutter(fs, 1).process(signal, beats, last=True)
@@ -102,7 +103,8 @@ def train(records: Sequence[Examples], recipe: Recipe) -> Model:
     if recipe.selected:
         used[used] = select_features(x[:, used], y, recipe.selected)
     x = x[:, used]
-    mean, scale = x.mean(axis=0), (x.std(axis=0) + 1e-9) * np.sqrt(used.sum() / recipe.width)
+    mean = x.mean(axis=0)
+    scale = (x.std(axis=0) + 1e-9) * np.sqrt(used.sum() / recipe.width)
     scale /= [recipe.emphasis.get(name, 1.0) for name in np.array(NAMES)[used]]
     weights = "balanced" if recipe.balances else None
     svm = SVC(C=recipe.cost, gamma=1.0, class_weight=weights, cache_size=1000).fit(

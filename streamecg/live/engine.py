@@ -42,11 +42,9 @@ class Engine:
         reporter: Reporter,
         after: Place,
     ) -> None:
-        self.pipeline, self._true_rate, self._start = (
-            pipeline,
-            true_rate,
-            round(after.seconds * pipeline.info.fs),
-        )
+        self.pipeline = pipeline
+        self._true_rate = true_rate
+        self._start = round(after.seconds * pipeline.info.fs)
         self._publisher, self._reporter, self._fs = publisher, reporter, pipeline.info.fs
         self._tracks = tracks_of(pipeline)
         self._log = StampLog(self._fs, _LONGEST_BLOCK)
@@ -124,10 +122,8 @@ class Engine:
             self.catch_up(everything=True)
 
     def _pass_gap(self, lost: int, next_stamp: float) -> None:
-        began, count = (
-            self.end.seconds,
-            min(lost, round(_LONGEST_FILL * self._fs)) * bool(self._log.count),
-        )
+        began = self.end.seconds
+        count = min(lost, round(_LONGEST_FILL * self._fs)) * bool(self._log.count)
         self._fill(count, (next_stamp - self._last_stamp) / (lost + 1))
         if self._view and lost > count:
             self.catch_up(everything=True)

@@ -35,12 +35,10 @@ class Processor:
         reporter: Reporter,
         offsets: Sequence[float] = (),
     ) -> None:
-        self._settings, self._name, self._publisher, self._reporter = (
-            settings,
-            name,
-            publisher,
-            reporter,
-        )
+        self._settings = settings
+        self._name = name
+        self._publisher = publisher
+        self._reporter = reporter
         self._offsets = offsets
         self.engine: Engine | None = None
         self.load, self.may_start_early = LoadGuard(), False

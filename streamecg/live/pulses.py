@@ -38,7 +38,9 @@ class PulseClock:
     """
 
     def __init__(self, offsets: Sequence[float], publisher: Publisher) -> None:
-        self.offsets, self._publisher, self._now = tuple(offsets), publisher, pylsl().local_clock
+        self.offsets = tuple(offsets)
+        self._publisher = publisher
+        self._now = pylsl().local_clock
         self.fired: deque[tuple[float, float]] = deque(maxlen=100)
         self._waiting: list[Pulse] = []
         self._lateness: deque[float] = deque(maxlen=100)

@@ -38,7 +38,10 @@ class Session:
         markers: Sequence[str] = (),
         offsets: Sequence[float] = (),
     ) -> None:
-        self._search, self._views, self._wait, self._now = search, views, wait, pylsl().local_clock
+        self._search = search
+        self._views = views
+        self._wait = wait
+        self._now = pylsl().local_clock
         self.stopping = threading.Event()
         self.publisher = Publisher()
         self.status = Status(search.prefix or search.wanted or "", Connection.SEARCHING)
@@ -56,7 +59,8 @@ class Session:
     def run(self, duration: float | None = None) -> None:
         """``duration`` counts from the first connection; it also limits the wait for one."""
         self._duration = duration or math.inf
-        self._deadline, tick = self._now() + max(self._duration, 2 * RESOLVE_SECONDS), 0.0
+        self._deadline = self._now() + max(self._duration, 2 * RESOLVE_SECONDS)
+        tick = 0.0
         try:
             # Only a person looking on can do without the labels and measures of the first seconds.
             is_watched_only = not (self._wait or self.publisher.queues or self.publisher.listeners)

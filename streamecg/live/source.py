@@ -27,7 +27,9 @@ class SourceSearch:
     """
 
     def __init__(self, wanted: str | None, prefix: str | None = None) -> None:
-        self.wanted, self.prefix, self._now = wanted, prefix, pylsl().local_clock
+        self.wanted = wanted
+        self.prefix = prefix
+        self._now = pylsl().local_clock
         self.identity: Identity | None = None
         self.last_sample = self.clock_offset = 0.0
         self.notices: deque[str] = deque()
@@ -113,7 +115,8 @@ class SourceSearch:
     def _look(self) -> None:
         name = self.identity.current.name if self.identity else None
         finder = self._finder = self._finder or Finder(name, f"{OWN_PREFIX}{self.prefix or name}-")
-        streams, is_complete = finder.streams(), finder.age > _SETTLE_SECONDS
+        streams = finder.streams()
+        is_complete = finder.age > _SETTLE_SECONDS
         earlier = {} if is_complete else self._first_seen
         self._first_seen = earlier | {
             s.uid: self._first_seen.get(s.uid, self._now()) for s in streams
@@ -139,7 +142,8 @@ class SourceSearch:
             visible = ", ".join(s.name for s in streams if not s.header.is_ours) or "none"
             self.notices.append(f"Waiting for {wanted}; start the device. Visible now: {visible}.")
         if any(map(self._has_settled, matches)) and (found := the_only(matches, streams)):
-            identity, self.last_sample = Identity(found, self.wanted), self._now()
+            identity = Identity(found, self.wanted)
+            self.last_sample = self._now()
             self._sort_namesakes(identity, streams)
             self._propose(identity, found)
 

@@ -31,7 +31,9 @@ class SourceLink:
         self, search: SourceSearch, processor: Processor, publisher: Publisher, reporter: Reporter
     ) -> None:
         self._search, self._processor, self._publisher = search, processor, publisher
-        self._reporter, self._status, self._now = reporter, reporter.status, pylsl().local_clock
+        self._reporter = reporter
+        self._status = reporter.status
+        self._now = pylsl().local_clock
         self._losses = Losses(reporter)
         self.feed: Feed | None = None
         self._last_id: tuple[str, str] | None = None
@@ -70,7 +72,8 @@ class SourceLink:
         assert feed
         assert engine
         parts = feed.receive(LULL_SECONDS if engine.unsearched else _IDLE_SECONDS)
-        began, count = self._now(), self._deliver(feed, parts or ())
+        began = self._now()
+        count = self._deliver(feed, parts or ())
         if parts is None or engine.unsearched > _MOST_DEFERRED:
             feed.timeline.refit()
             self._processor.follow_rate()
@@ -119,7 +122,8 @@ class SourceLink:
         else:
             feed.open()  # the kernels are there, and each moment of waiting loses samples
         pipeline = self._processor.prepare(self._origin(feed.inlet))
-        origin, found = self._origin(feed.inlet), feed.inlet.found
+        origin = self._origin(feed.inlet)
+        found = feed.inlet.found
         self._processor.begin(pipeline, origin, feed.true_rate, self._search.run_outlets)
         self.feed, self._warned = feed, set()
         if is_first:

@@ -16,11 +16,14 @@ class StampLog:
 
     def __init__(self, fs: float, longest_block: int) -> None:
         size = round(_SECONDS * fs) + longest_block
-        self._fs, self._stamps, self._real = fs, np.zeros(size), np.zeros(size, bool)
+        self._fs = fs
+        self._stamps = np.zeros(size)
+        self._real = np.zeros(size, bool)
         self.count = 0
 
     def append(self, stamps: Array, *, real: bool) -> None:
-        at, size = self.count % len(self._stamps), len(self._stamps)
+        at = self.count % len(self._stamps)
+        size = len(self._stamps)
         end = at + len(stamps)
         places = slice(at, end) if end <= size else np.arange(at, end) % size
         self._stamps[places], self._real[places] = stamps, real

@@ -39,7 +39,8 @@ class ViewFeed:
         """All that was added since the last call, on the views' time axis."""
         if not self._raw:
             return None
-        raw, out = np.concatenate(self._raw)[:, self._pipeline.plan.channels], join(self._outputs)
+        raw = np.concatenate(self._raw)[:, self._pipeline.plan.channels]
+        out = join(self._outputs)
         self._raw, self._outputs = [], []
         spectra = {name: c._replace(times=c.times + self._shift) for name, c in out.spectra.items()}
         tracks = {
@@ -47,11 +48,9 @@ class ViewFeed:
             for name, rows in out.tracks.items()
             if len(rows)
         }
-        beats, labelled, intervals = (
-            self._moved(out.beats),
-            self._moved(out.labelled),
-            self._moved(out.intervals),
-        )
+        beats = self._moved(out.beats)
+        labelled = self._moved(out.labelled)
+        intervals = self._moved(out.intervals)
         moved = Output(out.clean, beats, labelled, [], [], spectra, tracks, intervals)
         spectrum = (
             self._interval_spectrum() if intervals and "hrv" in self._pipeline.measures else None

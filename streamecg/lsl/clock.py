@@ -37,7 +37,8 @@ class SourceClock:
             elif not (self._same_host and abs(apart) < _FRESH_SECONDS):
                 if now - arrival < _PATIENCE_SECONDS:
                     return None
-                self._fixed, self.is_guessed = apart if apart == apart else 0.0, True
+                self._fixed = apart if apart == apart else 0.0
+                self.is_guessed = True
             self._is_settled = True
         return (self.measured or 0.0) if self._fixed is None else self._fixed
 

@@ -74,5 +74,6 @@ def make_inlet(handle: Any, **options: Any) -> Any:
     if inlet.channel_format == lsl.cf_int64 and not HAS_64_BIT_INTEGERS:  # liblsl can convert them
         inlet.do_pull_chunk = lsl.lib.fmt2pull_chunk[lsl.cf_double64]
         inlet.do_pull_sample = lsl.lib.fmt2pull_sample[lsl.cf_double64]
-        inlet.np_dtype, inlet.sample = float, (ctypes.c_double * inlet.channel_count)()
+        inlet.np_dtype = float
+        inlet.sample = (ctypes.c_double * inlet.channel_count)()
     return inlet

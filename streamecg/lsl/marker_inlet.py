@@ -21,7 +21,8 @@ class MarkerInlet:
     channel, that is each change to other than zero."""
 
     def __init__(self, found: Found) -> None:
-        header, lsl = found.full_header(_CONNECT_SECONDS), pylsl()
+        header = found.full_header(_CONNECT_SECONDS)
+        lsl = pylsl()
         if not isinstance(header, StreamHeader):
             raise SourceLost
         self.found, self._is_sampled, self.is_lost = found, header.is_signal, False
@@ -66,8 +67,6 @@ class MarkerInlet:
             return None
         except UnicodeDecodeError as error:  # a sender's own code page; its stamp is lost with it
             text = bytes(error.object).decode("latin-1")
-            row, stamp = (
-                [text] * self.header.info.channels,
-                pylsl().local_clock() - (self._clock.measured or 0.0),
-            )
+            row = [text] * self.header.info.channels
+            stamp = pylsl().local_clock() - (self._clock.measured or 0.0)
         return None if row is None or stamp is None else (row, stamp)

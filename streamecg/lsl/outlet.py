@@ -20,7 +20,8 @@ class Outlet:
 
     def __init__(self, header: StreamHeader, *, buffered: int = 0) -> None:
         lsl, info = pylsl(), header.info
-        self.header, self._period = header, 1 / info.fs if info.fs else 0.0
+        self.header = header
+        self._period = 1 / info.fs if info.fs else 0.0
         stream = lsl.StreamInfo(
             info.name, info.kind, info.channels, info.fs, header.format, header.source_id
         )

@@ -24,7 +24,8 @@ class Breathing:
     """A faster heart is measured as if it were played slower, and has that many more rows."""
 
     def __init__(self, context: Context) -> None:
-        self._speed, self._leads = context.speed, list(context.leads)
+        self._speed = context.speed
+        self._leads = list(context.leads)
         self.track = Track(
             "breathing",
             ("wave", "rate", "quality"),
@@ -42,7 +43,8 @@ class Breathing:
 
     def _start_afresh(self) -> None:
         self._usual, self._fused = np.zeros(breathing.LENGTH), np.zeros(len(breathing.RATES))
-        self._beats, self._levels = np.empty((0, COLUMNS)), np.zeros(INTERVAL - 1)
+        self._beats = np.empty((0, COLUMNS))
+        self._levels = np.zeros(INTERVAL - 1)
         self._mix = np.array([np.ones(INTERVAL - 1), np.zeros(INTERVAL - 1)])
         self._points: deque[tuple[float, float]] = deque(maxlen=12)
         self._rate, self._quality = math.nan, 0.0

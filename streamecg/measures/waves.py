@@ -21,7 +21,8 @@ class Waves:
     """A faster heart is measured as if it were played slower."""
 
     def __init__(self, context: Context) -> None:
-        self._speed, self._leads = context.speed, list(context.leads)
+        self._speed = context.speed
+        self._leads = list(context.leads)
         fields = (*BOUNDARIES, "pr", "qrs", "qt", "qtc", "st")
         self.track = Track("waves", fields, (*["ms"] * 10, context.lead_unit), delay=2.0)
         self._excerpts = Excerpts(
@@ -36,7 +37,9 @@ class Waves:
     def process(self, update: Update) -> Rows:
         self._excerpts.append(update.leads)
         self._waiting.extend(update.beats)
-        times, values, end = [], [], math.inf if update.last else self._excerpts.end - _AFTER
+        times = []
+        values = []
+        end = math.inf if update.last else self._excerpts.end - _AFTER
         while self._waiting and self._waiting[0].time * self._speed <= end:
             beat = self._waiting.popleft()
             times.append(beat.time)
@@ -45,11 +48,9 @@ class Waves:
         return rows_from(self.track, times, values)
 
     def _measure(self, beat: Beat) -> list[float]:
-        lead, time, rr = (
-            self._leads.index(beat.lead),
-            beat.time * self._speed,
-            beat.rr * self._speed,
-        )
+        lead = self._leads.index(beat.lead)
+        time = beat.time * self._speed
+        rr = beat.rr * self._speed
         window = self._excerpts.piece(lead, time - _BEFORE, windows.LENGTH)
         frames = self._windows[lead].frames(window, rr) if beat.quality >= _LEAST_QUALITY else None
         if frames is None:

@@ -51,7 +51,8 @@ def assign_channels(info: SignalInfo, settings: Settings) -> ChannelUse:
         chest = [c for c in having(Role.ECG) if CHEST.search(normalised(info.labels[c]))]
         usual = having(Role.ABDOMEN) or having(Role.ECG, Role.UNKNOWN)
         if settings.keep == "mother":
-            usual, chest = chest or having(Role.ECG, Role.UNKNOWN), having(Role.ABDOMEN)
+            usual = chest or having(Role.ECG, Role.UNKNOWN)
+            chest = having(Role.ABDOMEN)
         if not references and not refused:
             references = [c for c in chest if c not in channels]
         if settings.keep == "mother" and not references:

@@ -29,7 +29,8 @@ class Heart:
         settings, speed = plan.settings, plan.heart_speed
         # The search is told of a slower rate, so that a faster heart looks human to it.
         self._search = BeatSearch(info.fs / speed, len(plan.leads), blurred=plan.blurs_leads)
-        self._fs, self._series = info.fs, BeatSeries(info.fs, settings.hrv_window, speed)
+        self._fs = info.fs
+        self._series = BeatSeries(info.fs, settings.hrv_window, speed)
         self.lead_state = LeadState(info, plan.leads)
         self._proof = HeartProof() if plan.heart_is_unsure else None
         self._hint = (
@@ -71,8 +72,11 @@ class Heart:
 
     def detect(self, leads: Array, raw: Array, out: Output, last: bool) -> list[tuple[float, int]]:
         """Adds beats and events to ``out``. Returns each beat's (position, samples needed)."""
-        state, detections, found = self.lead_state, [], Output(out.clean)
-        findings, given_labels = self._search.process(leads, raw, last), list[str]()
+        state = self.lead_state
+        detections = []
+        found = Output(out.clean)
+        findings = self._search.process(leads, raw, last)
+        given_labels = list[str]()
         if self._given:
             findings, given_labels = self._given.replace(findings, len(leads), last)
         for item in findings:

@@ -17,7 +17,8 @@ class MeasureGroup:
     """Measures that run together, and what has gathered for them since they last did."""
 
     def __init__(self, measures: dict[str, Measure], leads: int) -> None:
-        self.measures, self._no_leads = measures, np.empty((0, leads))
+        self.measures = measures
+        self._no_leads = np.empty((0, leads))
         self._leads: list[Array] = []
         self._found = Output(self._no_leads)
 

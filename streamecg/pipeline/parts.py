@@ -109,7 +109,8 @@ def _label() -> None:
 
 
 def _measure(name: str, info: SignalInfo, plan: Plan) -> None:
-    (signal, found), series = _heart(info.fs, 1), BeatSeries(info.fs, _SECONDS)
+    (signal, found) = _heart(info.fs, 1)
+    series = BeatSeries(info.fs, _SECONDS)
     beats, intervals = [], []
     for beat in found:
         beats.append(series.add(beat, 0))

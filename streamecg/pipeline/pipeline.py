@@ -60,7 +60,8 @@ class Pipeline:
         plan, fs = self.plan, self.info.fs
         for stage in self._extra:
             stage.reset()
-        self.conditioner, self._finisher = Conditioner(fs, plan), Finisher(fs, plan, self._extra)
+        self.conditioner = Conditioner(fs, plan)
+        self._finisher = Finisher(fs, plan, self._extra)
         self.delay = self._finisher.delay
         self.heart = Heart(self.info, plan, self._given) if plan.leads else None
         self._measuring = Measuring(self.info, plan, self.delay)
@@ -109,7 +110,8 @@ class Pipeline:
 
     def adopt_spectra(self, other: "Pipeline") -> bool:
         """Takes over the other's spectra, if nothing else differs, so that beats run on unbroken."""
-        ours, theirs = self.settings.as_dict(), other.settings.as_dict()
+        ours = self.settings.as_dict()
+        theirs = other.settings.as_dict()
         if any(ours[name] != theirs[name] for name in ours if name not in SPECTRUM_SETTINGS):
             return False
         other.spectra.continue_from(self.spectra)
@@ -167,7 +169,8 @@ class Pipeline:
         return out
 
     def _measure(self, out: Output) -> None:
-        signs, elapsed = self.heart.take_signs() if self.heart else [], self._seen / self.info.fs
+        signs = self.heart.take_signs() if self.heart else []
+        elapsed = self._seen / self.info.fs
         out.tracks = self._measuring.patient.run(out.clean, signs, elapsed, self._ended)
         out.tracks |= self.measure_promptly()
         out.events += [event for rows in out.tracks.values() for event in rows.events]
@@ -177,9 +180,11 @@ class Pipeline:
     def _search(self) -> None:
         if not self._unsearched:
             return
-        (leads, raw), self._searched = _joined(self._unsearched), self._seen
+        (leads, raw) = _joined(self._unsearched)
+        self._searched = self._seen
         if self.heart:
-            earlier, raw = len(self._found.beats), raw[:, self._lead_columns]
+            earlier = len(self._found.beats)
+            raw = raw[:, self._lead_columns]
             self._unused_beats += self.heart.detect(leads, raw, self._found, self._ended)
             if len(self._found.beats) > earlier:
                 self._measuring.prompt.add_found(Output(self._nothing, self._found.beats[earlier:]))
@@ -216,7 +221,8 @@ def process(samples: ArrayLike, info: SignalInfo | float, **options: Any) -> Out
         shape = np.shape(samples)
         info = SignalInfo(float(info), ("",) * (shape[1] if len(shape) > 1 else 1))
     if info.fs > HIGHEST_RATE and not is_supported_rate(info.fs) and math.isfinite(info.fs):
-        fast, info = info.fs, replace(info, fs=decimated_rate(info.fs))
+        fast = info.fs
+        info = replace(info, fs=decimated_rate(info.fs))
         warnings.warn(f"The signal's {fast:g} Hz is resampled to {info.fs:g} Hz.", stacklevel=2)
         samples = np.concatenate(
             [*decimate([as_block(samples, info.channels)], fast, info.channels)]

@@ -98,7 +98,8 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
     is_fetal = preset == "fetal"
     # Cancelling the mother takes the look-ahead that precise mode would spend.
     looks_ahead = settings.mode == "precise" and not is_fetal
-    found, averages_beats = roles(info), preset == "ecg" and len(use.channels) <= _MOST_AVERAGED
+    found = roles(info)
+    averages_beats = preset == "ecg" and len(use.channels) <= _MOST_AVERAGED
     denoising = Denoising.OFF if is_fetal else _denoising(settings, averages_beats)
     present = {
         "signal": True,

@@ -48,10 +48,8 @@ def precompile(info: SignalInfo, plan: Plan, report: Report) -> None:
 
 def _note_of(part: Part) -> Path | None:
     """The file that says that a part is in the cache; None if there can be no cache."""
-    folder, key = (
-        folder_for(part.source),
-        f"{part.title} {part.variant} {numba.__version__} {sys.version}",
-    )
+    folder = folder_for(part.source)
+    key = f"{part.title} {part.variant} {numba.__version__} {sys.version}"
     return folder and folder / f"{hashlib.sha256(key.encode()).hexdigest()[:12]}.done"
 
 

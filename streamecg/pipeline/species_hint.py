@@ -44,7 +44,8 @@ class SpeciesHint:
             self._held.append(leads[max(self._start - first, 0) : end - first, 0].copy())
             if self._seen < end:
                 break
-            rate, self._held = spike_rate(np.concatenate(self._held), self._fs), []
+            rate = spike_rate(np.concatenate(self._held), self._fs)
+            self._held = []
             species = next((name for top, name in _LIKELY if _FASTEST_HUMAN < rate < top), None)
             if species and self._was_fast:
                 self._is_over = True

@@ -28,11 +28,9 @@ class SpectrumBank:
         self._received = 0
 
     def continue_from(self, other: "SpectrumBank") -> None:
-        self._column, self._position, self._received = (
-            other._column,
-            other._position,
-            other._received,
-        )
+        self._column = other._column
+        self._position = other._position
+        self._received = other._received
         self._running = dict.fromkeys(self.stages, (self._position, 0))
         if self._raw:
             self._raw.append(

@@ -105,7 +105,8 @@ class NoiseMixer:
             if source in MODELS:
                 blocks = segments(source, fs, len(self._columns), (seed, index))
             else:
-                blocks, snr = _recorded(source, fs, len(self._columns)), snr or 0.0
+                blocks = _recorded(source, fs, len(self._columns))
+                snr = snr or 0.0
             start = _first_minute(blocks, fs)
             own = np.mean(start[: len(signal)] ** 2 if source not in MODELS else start**2, axis=0)
             gain = size if snr is None else np.sqrt(power / (own + 1e-300) / 10 ** (snr / 10))

@@ -32,15 +32,14 @@ class Analysis:
     """
 
     def __init__(self, recording: Recording, settings: Settings, scratch: Path) -> None:
-        self.recording, self.plan = recording, make_plan(recording.info, settings)
+        self.recording = recording
+        self.plan = make_plan(recording.info, settings)
         self.info = recording.info.pick(self.plan.channels)
         self.raw = RowsOnDisk(scratch / "raw", self.info.channels)
         self.clean = RowsOnDisk(scratch / "clean", self.info.channels, self.raw)
-        self.beats, self.qualities, self.fetal_times = (
-            GrowingRows(dtype=BEAT),
-            GrowingRows(2),
-            GrowingRows(),
-        )
+        self.beats = GrowingRows(dtype=BEAT)
+        self.qualities = GrowingRows(2)
+        self.fetal_times = GrowingRows()
         self.tracks: dict[str, tuple[Track, GrowingRows]] = {}
         self.markers: list[Marker] = []
         self.unusable: list[dict[str, Any]] = []

@@ -38,7 +38,8 @@ class Editor:
         index = int(np.searchsorted(beats["time"], time))
         self._check_room(time, beats[max(index - 1, 0) : index + 1])
         # The detector marks a break where it misses a beat, so the beat that fills it mends it.
-        following, times = beats[index : index + 1].copy(), beats["time"]
+        following = beats[index : index + 1].copy()
+        times = beats["time"]
         usual = (
             np.median(np.diff(times[max(index - 8, 0) : index + 8])) if len(times) > 1 else np.inf
         )
@@ -56,7 +57,8 @@ class Editor:
         return index
 
     def delete(self, index: int) -> None:
-        beat, following = self.given.beats[index], self.given.beats[index + 1 : index + 2].copy()
+        beat = self.given.beats[index]
+        following = self.given.beats[index + 1 : index + 2].copy()
         following["joined"] &= beat["joined"]
         self._make(_Change(index, 1 + len(following), following, self.given.excluded, beat["time"]))
 

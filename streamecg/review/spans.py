@@ -25,7 +25,9 @@ class Span(NamedTuple):
 def span_measures(beats: Array, start: float, end: float, speed: float) -> Span:
     """``beats`` are ``given.BEAT`` rows."""
     first, last = np.searchsorted(beats["time"], (start, end))
-    rule, found, earlier = IntervalRule(judges_timing=False), [], math.nan
+    rule = IntervalRule(judges_timing=False)
+    found = []
+    earlier = math.nan
     for time, label, joined, trusted, _ in beats[max(first - _EARLIER_BEATS, 0) : last].tolist():
         found += rule.add(time, time - earlier if joined else math.nan, trusted and label == "N")
         earlier = time

@@ -82,7 +82,8 @@ class QueuedSink:
         return news
 
     def _is_stalled(self) -> bool:
-        moved, now = (self._bytes_done, self.sink.progress), time.monotonic()
+        moved = (self._bytes_done, self.sink.progress)
+        now = time.monotonic()
         is_idle = self._bytes_done == self._bytes_added and not self.is_ending
         if moved != self._moved or is_idle:
             self._moved, self._moved_at = moved, now

@@ -21,7 +21,8 @@ class SpectrumKind(NamedTuple):
     def build(self, fs: float, settings: Any) -> "Spectrum":
         chosen = {key: getattr(settings, setting) for key, setting in self.options.items()}
         chosen["max_frequency"] = settings.max_frequency
-        stage, speed = load(self.path, __name__), SPEEDS[settings.species]
+        stage = load(self.path, __name__)
+        speed = SPEEDS[settings.species]
         if speed == 1:
             return stage(fs, **chosen)
         from streamecg.spectra.quickened import Quickened

@@ -97,7 +97,8 @@ class CyclicSpectrum(Spectrum):
 
     def _make_matrices(self) -> None:
         """Each transform as a real matrix, with only the bins that are kept."""
-        plan, short = _plan(self._length, self._SHORT), np.arange(self._SHORT)
+        plan = _plan(self._length, self._SHORT)
+        short = np.arange(self._SHORT)
         count = len(plan.kept)
         waves = np.hamming(self._SHORT) * np.exp(-2j * np.pi * np.outer(short, short) / self._SHORT)
         waves = plan.demodulate[:, :, None] * waves
@@ -150,12 +151,10 @@ def _multiply(short: Array, pairs: Array, out: Array) -> None:
     for p in range(len(pairs)):
         upper, lower = pairs[p, 0], pairs[p, 1] % bins
         for t in range(len(short)):
-            a, b, c, d = (
-                short[t, upper],
-                short[t, bins + upper],
-                short[t, lower],
-                short[t, bins + lower],
-            )
+            a = short[t, upper]
+            b = short[t, bins + upper]
+            c = short[t, lower]
+            d = short[t, bins + lower]
             real, imaginary = out[0, t, p], out[1, t, p]
             for n in range(len(a)):
                 real[n] = a[n] * c[n] + b[n] * d[n]
@@ -165,7 +164,8 @@ def _multiply(short: Array, pairs: Array, out: Array) -> None:
 
 @vector_kernel
 def _largest(fine: Array, pairs: Array, out: Array) -> None:
-    count, squares = fine.shape[1], np.zeros((out.shape[1], len(out)))
+    count = fine.shape[1]
+    squares = np.zeros((out.shape[1], len(out)))
     for k in range(count):
         for p in range(len(pairs)):
             cycle = (pairs[p, 0] - pairs[p, 1]) * count + k - count // 2

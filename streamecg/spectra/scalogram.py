@@ -49,7 +49,8 @@ class Scalogram(Spectrum):
         energy = np.cumsum(np.abs(filters) ** 2, axis=1)
         energy /= energy[:, -1:]
         spans = np.stack(((energy < tail).sum(axis=1), (energy < 1 - tail).sum(axis=1) + 1), 1)
-        first, end = min(spans.min(), half), max(spans.max(), half + 1)
+        first = min(spans.min(), half)
+        end = max(spans.max(), half + 1)
         self._spans = spans - first
         filters = filters[:, first:end]
         self.dtype = np.complex64 if np.iscomplexobj(filters) else np.float32

@@ -85,7 +85,8 @@ class _Shape:
         self.heights[:, 3::4] *= -1
 
     def add(self, signal: Array, fs: float, at: float, size: float) -> None:
-        first, end = max(int((at - 0.4) * fs), 0), min(int((at + 0.7) * fs), len(signal))
+        first = max(int((at - 0.4) * fs), 0)
+        end = min(int((at + 0.7) * fs), len(signal))
         time = np.arange(first, end)[:, None] / fs - at
         bumps = np.exp(-0.5 * ((time - self.waves[:, 0]) / self.waves[:, 1]) ** 2)
         signal[first:end] += size * bumps @ self.heights

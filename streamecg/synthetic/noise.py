@@ -93,7 +93,9 @@ MODELS: dict[str, Model] = {
 
 def segments(name: str, fs: float, channels: int, seed: tuple[int, ...]) -> Iterator[Array]:
     """Endless noise, in segments of 20 s."""
-    rng, size, first = np.random.default_rng(seed), round(SEGMENT_SECONDS * fs), 0
+    rng = np.random.default_rng(seed)
+    size = round(SEGMENT_SECONDS * fs)
+    first = 0
     while True:
         yield MODELS[name](np.arange(first, first + size)[:, None] / fs, rng, channels)
         first += size

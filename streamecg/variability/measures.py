@@ -104,22 +104,19 @@ def short_term_exponent(lengths: Array) -> float:
             level = tilt = squares = 0.0
             for i in range(size):
                 value = profile[box * size + i] - profile[box * size]
-                level, tilt, squares = (
-                    level + value,
-                    tilt + value * (i - (size - 1) / 2),
-                    squares + value**2,
-                )
+                level = level + value
+                tilt = tilt + value * (i - (size - 1) / 2)
+                squares = squares + value**2
             left += squares - level**2 / size - tilt**2 * 12 / (size**3 - size)
         if left < 1e-9:
             return np.nan
-        x, y = math.log(size), 0.5 * math.log(left / (boxes * size))
-        scales, sum_x, sum_y, sum_xx, sum_xy = (
-            scales + 1,
-            sum_x + x,
-            sum_y + y,
-            sum_xx + x * x,
-            sum_xy + x * y,
-        )
+        x = math.log(size)
+        y = 0.5 * math.log(left / (boxes * size))
+        scales = scales + 1
+        sum_x = sum_x + x
+        sum_y = sum_y + y
+        sum_xx = sum_xx + x * x
+        sum_xy = sum_xy + x * y
     return (sum_xy - sum_x * sum_y / scales) / (sum_xx - sum_x**2 / scales)
 
 
@@ -147,12 +144,11 @@ def _measure(
         row.hr = 60 * count / total
     if pairs < FEWEST_STEPS or count < LEAST_USED * len(rr):
         return
-    row.rmssd, row.pnn50 = math.sqrt(step_squares / pairs), 100 * large / pairs
+    row.rmssd = math.sqrt(step_squares / pairs)
+    row.pnn50 = 100 * large / pairs
     row.sdnn = math.sqrt(_variance(lengths[:count])) / speed
-    row.sd1, row.sd2 = (
-        math.sqrt(_variance(steps[:pairs]) / 2),
-        math.sqrt(_variance(sums[:pairs]) / 2),
-    )
+    row.sd1 = math.sqrt(_variance(steps[:pairs]) / 2)
+    row.sd2 = math.sqrt(_variance(sums[:pairs]) / 2)
     if count >= _DFA_BEATS and count >= _DFA_USED * len(rr):
         row.dfa1 = short_term_exponent(lengths[:count])
     span = ends[count - 1] - ends[0]
@@ -164,4 +160,5 @@ def _measure(
     if span >= _LOW_SECONDS:
         row.lf = _power(density, LOW_BAND) / speed**2
         if row.hf > 0:
-            row.lf_hf, row.coherence = row.lf / row.hf, _coherence(density)
+            row.lf_hf = row.lf / row.hf
+            row.coherence = _coherence(density)

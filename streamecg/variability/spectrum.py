@@ -57,10 +57,8 @@ def _add_periodogram(series: Array, density: Array) -> None:
     newer, older = np.zeros(len(FREQS)), np.zeros(len(FREQS))
     for n in range(count):
         weight = math.sin(math.pi * n / count) ** 2
-        value, weights = (
-            weight * (series[n] - mean - slope * (n - (count - 1) / 2)),
-            weights + weight**2,
-        )
+        value = weight * (series[n] - mean - slope * (n - (count - 1) / 2))
+        weights = weights + weight**2
         for k in range(len(FREQS)):
             newer[k], older[k] = value + _TWICE_COSINES[k] * newer[k] - older[k], newer[k]
     for k in range(len(FREQS)):
@@ -76,7 +74,8 @@ def welch(times: Array, lengths: Array, density: Array) -> None:
     """
     span, done = times[-1] - times[0], 0
     length = min(span, _LONGEST_SEGMENT)
-    segments, series = math.ceil(2 * span / length - 1 - 1e-9), np.empty(int(length * RATE) + 1)
+    segments = math.ceil(2 * span / length - 1 - 1e-9)
+    series = np.empty(int(length * RATE) + 1)
     low = high = 0
     density[:] = 0.0
     for segment in range(segments):

@@ -43,7 +43,9 @@ def describe(piece: Array, usual: Array, row: Array) -> bool:
     rise, fall, top, bottom = -np.inf, np.inf, -np.inf, np.inf
     for i in range(*_COMPLEX):
         slope = piece[i] - piece[i - 2]
-        rise, fall, area = max(rise, slope), min(fall, slope), area + piece[i] - rest
+        rise = max(rise, slope)
+        fall = min(fall, slope)
+        area = area + piece[i] - rest
         top, bottom = max(top, piece[i]), min(bottom, piece[i])
     row[1], row[2], row[3], row[4] = rise, fall, top - bottom, area
     row[5], row[6] = top + bottom - 2 * rest, rest
@@ -64,7 +66,9 @@ def _median(values: Array) -> float:
 @vector_kernel
 def _standardise(times: Array, values: Array) -> float:
     """Clips outliers, takes out a cubic, and scales to a deviation of 1. Returns the former deviation."""
-    count, middle, work = len(values), _median(values), np.empty((5, len(values)))
+    count = len(values)
+    middle = _median(values)
+    work = np.empty((5, len(values)))
     for i in range(count):
         work[4, i] = abs(values[i] - middle)
     limit = 4.5 * _median(work[4])
@@ -160,18 +164,19 @@ def estimate(beats: Array, now: float, fused: Array, mix: Array) -> tuple[float,
     if len(beats) < _FEWEST_BEATS:
         fused[:] = 0.0
         return np.nan, 0.0
-    columns, scales, clearness = (
-        np.empty((COLUMNS, len(beats))),
-        np.empty(COLUMNS),
-        np.zeros(COLUMNS),
-    )
+    columns = np.empty((COLUMNS, len(beats)))
+    scales = np.empty(COLUMNS)
+    clearness = np.zeros(COLUMNS)
     for i in range(len(beats)):
         for j in range(COLUMNS):
             columns[j, i] = beats[i, j]
-    times, series, heart_rate = columns[TIME], columns[1:], 60 / _median(columns[INTERVAL])
+    times = columns[TIME]
+    series = columns[1:]
+    heart_rate = 60 / _median(columns[INTERVAL])
     for j in range(len(series)):
         scales[j] = _standardise(times, series[j])
-    spectra, total = _spectra(times, series, now, heart_rate / 2), 1e-300
+    spectra = _spectra(times, series, now, heart_rate / 2)
+    total = 1e-300
     for j in range(len(series)):
         for k in range(len(RATES)):
             clearness[j] = max(clearness[j], _share_near(spectra[j], k, 3))

@@ -41,7 +41,9 @@ def find_boundaries(frames: Array) -> Array:
 @inner_kernel
 def _place(outputs: Array, boundary: int, earliest: float) -> tuple[float, float]:
     """Its time, and the share of votes there for the wave that it belongs to."""
-    best, top, vote = 0, -np.inf, PRESENT + int(boundary >= 2)
+    best = 0
+    top = -np.inf
+    vote = PRESENT + int(boundary >= 2)
     for moment in range(FRAMES * PLACES):
         odds = outputs[moment // PLACES, PLACES * boundary + moment % PLACES]
         if odds > top and TIMES[moment] > earliest:

@@ -76,17 +76,13 @@ def day():
     print_table(["`process`, defaults, 250 Hz", "Seconds", "Peak memory, MB"], rows)
 
     # A device that runs 50 ppm fast and stamps each second of samples up to 5 ms early or late.
-    rng, x, rows, worst = (
-        np.random.default_rng(0),
-        synthetic_ecg(60, 1000, leads=12).signal,
-        [],
-        0.0,
-    )
+    rng = np.random.default_rng(0)
+    x = synthetic_ecg(60, 1000, leads=12).signal
+    rows = []
+    worst = 0.0
     x += 0.01 * rng.standard_normal(x.shape)
-    pipeline, timeline = (
-        Pipeline(SignalInfo(1000, ("",) * 12), spectrum="es,bessel"),
-        Timeline(1000),
-    )
+    pipeline = Pipeline(SignalInfo(1000, ("",) * 12), spectrum="es,bessel")
+    timeline = Timeline(1000)
     for second in range(1, 86_401):
         true = 5000 + (1000 * second + np.arange(1000)) / 1000.05
         for piece in timeline.feed(

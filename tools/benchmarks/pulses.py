@@ -24,11 +24,9 @@ def arrivals(flags, x, fs):
     """When pulses came by OSC and by the port, in seconds of signal. Chunks are of 2 samples."""
     name, lsl, (port, box) = f"bench-{uuid.uuid4().hex[:6]}", pylsl(), os.openpty()
     tty.setraw(box)
-    outlet, by_osc, by_port = (
-        lsl.StreamOutlet(lsl.StreamInfo(name, "ECG", 1, fs, "float32", name)),
-        [],
-        [],
-    )
+    outlet = lsl.StreamOutlet(lsl.StreamInfo(name, "ECG", 1, fs, "float32", name))
+    by_osc = []
+    by_port = []
     with socket.socket(type=socket.SOCK_DGRAM) as receiver:
         receiver.bind(("127.0.0.1", 0))
         sinks = [
@@ -63,10 +61,8 @@ def pulses():
     x, fs = datasets.signal(_RECORD, _SECONDS)
     marks = datasets.annotations(_RECORD)[0]
     due = peaks_in(x[:, 0], fs, marks[marks < len(x) - fs / 4]) + _OFFSET / 1000
-    triggers, rows = (
-        len(streamecg.process(x[:, 0], fs, mode="live", measure="trigger").tracks["trigger"]),
-        [],
-    )
+    triggers = len(streamecg.process(x[:, 0], fs, mode="live", measure="trigger").tracks["trigger"])
+    rows = []
     for title, flags in (("headless", ["--headless"]), ("with the window", [])):
         for sink, times in zip(("OSC", "serial"), arrivals(flags, x[:, :1], fs)):
             misses = 1000 * np.abs(times[:, None] - due).min(axis=1)

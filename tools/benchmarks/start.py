@@ -16,11 +16,9 @@ from tools.scoring import print_table
 
 def first_output(*flags):
     name, outlet, x = make_source(12, 1000)
-    finder, inlet, began = (
-        pylsl().ContinuousResolver("name", f"{name}-clean"),
-        None,
-        time.perf_counter(),
-    )
+    finder = pylsl().ContinuousResolver("name", f"{name}-clean")
+    inlet = None
+    began = time.perf_counter()
     with process([*STREAMECG, "run", "--stream", name, *flags]):
         while not (inlet and inlet.pull_chunk()[1]):
             inlet = inlet or next(map(pylsl().StreamInlet, finder.results()), None)

@@ -68,10 +68,8 @@ def hard_strips():
     for name in datasets.records("mitdb", datasets.TEST):
         x, truth = datasets.signal(name)[0], datasets.annotations(name)[0]
         for index, first in enumerate(rng.integers(len(x) - 3600, size=16)):
-            strip, noise = (
-                x[first : first + 3600, index // 8],
-                np.roll(noises[index % 2], first)[:3600],
-            )
+            strip = x[first : first + 3600, index // 8]
+            noise = np.roll(noises[index % 2], first)[:3600]
             strip = strip + noise * strip.std() / noise.std() * 10 ** (-3 / 20)
             for total, found in zip(totals, detect(strip, 360.0)[0].values()):
                 inner = (at[(at > 180) & (at < 3420)] for at in (truth - first, np.asarray(found)))

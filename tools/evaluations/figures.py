@@ -20,10 +20,8 @@ FOLDER = Path(__file__).parents[2] / "docs" / "images"
 def denoising():
     figure = Figure(figsize=(13, 8), layout="constrained")
     part, clean = slice(80 * 360, 84 * 360), cases.reference(103, 360)
-    time, grid = (
-        np.arange(part.start, part.stop) / 360,
-        figure.subplots(4, 3, sharex=True, sharey="row"),
-    )
+    time = np.arange(part.start, part.stop) / 360
+    grid = figure.subplots(4, 3, sharex=True, sharey="row")
     for row, (case, title) in zip(grid, NOISES.items()):
         noisy = clean + cases.noise(case, 103, 360)
         for axes, signal in zip(

@@ -86,10 +86,8 @@ def handheld(part):
     for name in datasets.records("cinc2017", part):
         x, fs = datasets.signal(name)
         chances = streamecg.process(x, fs, mode="live").tracks["rhythm"]["af"]
-        said, is_af = (
-            np.nanmean(chances[len(chances) // 2 :]) > 0.5,
-            datasets.handheld_classes()[name] == "A",
-        )
+        said = np.nanmean(chances[len(chances) // 2 :]) > 0.5
+        is_af = datasets.handheld_classes()[name] == "A"
         total += [said and is_af, said and not is_af, is_af and not said]
     classes = np.array(
         [datasets.handheld_classes()[name] for name in datasets.records("cinc2017", part)]

@@ -89,10 +89,8 @@ def score(name, method, is_noisy):
     pairs = match(peaks, known, _WITHIN)
     hits = pairs[is_usual[pairs[:, 0]]]
     counts = np.sum(is_usual & (peaks > _START)), len(hits), len(known), len(pairs)
-    is_normal, intervals = (
-        np.isin(symbols, list("NLR")),
-        np.diff(peaks, prepend=np.nan, append=np.nan),
-    )
+    is_normal = np.isin(symbols, list("NLR"))
+    intervals = np.diff(peaks, prepend=np.nan, append=np.nan)
     beat, trigger = hits[np.r_[is_normal[1:] & is_normal[:-1], False][hits[:, 0]]].T
     misses = np.abs(intervals[beat + 1] - [predicted[trigger], intervals[beat]]).T
     return np.array(counts), known[hits[:, 1]] - peaks[hits[:, 0]], misses

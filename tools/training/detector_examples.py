@@ -39,11 +39,9 @@ class Scene:
             np.sort(np.r_[old[~inside[old.astype(int)]], [at for at in new if inside[int(at)]]])
             for old, new in ((self.beats, beats), (self.opposite, opposite))
         )
-        self.known[span], self.fibrillating[span], self.alive[span] = (
-            True,
-            fibrillating,
-            len(beats) > 0,
-        )
+        self.known[span] = True
+        self.fibrillating[span] = fibrillating
+        self.alive[span] = len(beats) > 0
 
 
 class Examples:

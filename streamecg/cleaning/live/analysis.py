@@ -66,7 +66,8 @@ class Analyser:
     """Everything up to the network; training runs this part alone."""
 
     def __init__(self, fs: float, channels: int) -> None:
-        self._fs, self.hop = fs, math.ceil(fs / _HIGHEST_FRAME_RATE)
+        self._fs = fs
+        self.hop = math.ceil(fs / _HIGHEST_FRAME_RATE)
         self.beat_lag = int(BEAT_LAG * fs)
         self._templates = Templates(fs / self.hop, channels)
         places = self._templates.hazards.shape[1]
@@ -93,7 +94,8 @@ class Analyser:
     def _analyse(self, block: Array, first: int) -> Analysis:
         parts = np.empty((*block.shape, PARTS))
         frames = (first + len(block)) // self.hop - first // self.hop
-        features, known = np.empty((frames, block.shape[1], FEATURES), np.float32), self._templates
+        features = np.empty((frames, block.shape[1], FEATURES), np.float32)
+        known = self._templates
         _analyse(
             block, first, self.hop, self._fs, self._last_beat, self._smoothing, self._zones,
             known.beats, known.shares, known.hazards, known.entries,
@@ -229,7 +231,8 @@ def _analyse(
     for c in range(len(states)):
         state, agility = states[c], 0.0
         for n in range(len(block)):
-            value, out = _take(states, c, block[n, c], fs), parts[n, c]
+            value = _take(states, c, block[n, c], fs)
+            out = parts[n, c]
             frames, since_frame = divmod(first + n + 1, hop)
             if not since_frame:
                 state.frames += 1

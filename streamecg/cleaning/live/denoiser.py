@@ -72,7 +72,9 @@ class LiveDenoiser(CausalStage):
     needs_beats = True
 
     def __init__(self, fs: float, channels: int, *, keeps_offset: bool = False) -> None:
-        self._fs, self.channels, self._keeps_offset = float(fs), channels, keeps_offset
+        self._fs = float(fs)
+        self.channels = channels
+        self._keeps_offset = keeps_offset
         self.reset()
         self.beat_lag = self._analyser.beat_lag
 
@@ -82,7 +84,9 @@ class LiveDenoiser(CausalStage):
 
     def process(self, samples: Array, beats: Sequence[tuple[float, int]] = ()) -> Array:
         block = as_block(samples, self.channels)
-        out, done, hop = np.empty_like(block), 0, self._analyser.hop
+        out = np.empty_like(block)
+        done = 0
+        hop = self._analyser.hop
         start_up = _START_UP * self._fs
         for first, parts, features in self._analyser.process(block, beats):
             _subtract(

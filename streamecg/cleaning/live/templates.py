@@ -74,11 +74,14 @@ def _expect(
 @kernel
 def _cut(ring: Array, frames: int, start: float, width: int, out: Array) -> None:
     """The frames from ``start`` on, less their running mean over ``width``, which is one cycle."""
-    size, whole, part = len(ring), math.floor(start), start % 1
+    size = len(ring)
+    whole = math.floor(start)
+    part = start % 1
     # Cubic interpolation; a straight line would blunt the complex.
     a, d = -0.5 * part * (1 - part) ** 2, -0.5 * part * part * (1 - part)
     b, c = 1 - part - 2 * a + d, part - 2 * d + a
-    low, total = min(max(whole - width // 2, 0), frames - width), 0.0
+    low = min(max(whole - width // 2, 0), frames - width)
+    total = 0.0
     for k in range(low, low + width):
         total += ring[k % size]
     for i in range(len(out)):
@@ -104,12 +107,10 @@ def _likeness(beat: Array, mean: Array, peak: int, rate: float) -> float:
 
 @kernel
 def _update(beat: Array, rate: float, template: Array) -> None:
-    mean, drift, mismatch, count = (
-        template[MEAN],
-        template[DRIFT],
-        template[MISMATCH],
-        template[COUNT],
-    )
+    mean = template[MEAN]
+    drift = template[DRIFT]
+    mismatch = template[MISMATCH]
+    count = template[COUNT]
     reach = int(0.025 * rate)
     for i in range(len(beat)):
         count[i] = min(count[i] + 1, _MEAN_BEATS)

@@ -86,7 +86,8 @@ def read_header(file: BinaryIO) -> Header:
     """Raises ValueError if the place of the samples cannot be known."""
     raw = file.read(256)
     (fields,) = _split(raw, FILE_FIELDS, 1)
-    count, width = number(fields["signals"]), 3 if raw[0] == 255 else 2
+    count = number(fields["signals"])
+    width = 3 if raw[0] == 255 else 2
     if not count >= 1 or count % 1:
         raise ValueError(f"it has {fields['signals']!r} signals")
     raw += file.read(256 * int(count))
@@ -108,7 +109,8 @@ def read_header(file: BinaryIO) -> Header:
             if high != low and high_code != low_code
             else math.nan
         )
-        span, end = slice(end, end + int(samples) * width), end + int(samples) * width
+        span = slice(end, end + int(samples) * width)
+        end = end + int(samples) * width
         marks_missing = MISSING_NOTE in own["prefiltering"]
         signals.append(
             Signal(
@@ -126,7 +128,8 @@ def _split(raw: bytes, widths: dict[str, int], count: int) -> list[dict[str, str
     at = 0
     for name, width in widths.items():
         for row in rows:
-            row[name], at = decoded(raw[at : at + width].partition(b"\0")[0]).strip(), at + width
+            row[name] = decoded(raw[at : at + width].partition(b"\0")[0]).strip()
+            at = at + width
     return rows
 
 

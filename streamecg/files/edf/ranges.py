@@ -35,10 +35,8 @@ def _range(lows: Array, highs: Array, has_beat: Array) -> tuple[float, float, fl
         )
         return level[0] - 1, level[1] + 1, np.nan
     usual = varies & has_beat if (varies & has_beat).any() else varies
-    swing, allowed = (
-        np.median((highs - lows)[usual]),
-        max(_MOST_CLIPPED * len(lows), min(_FEW, len(lows) // 3)),
-    )
+    swing = np.median((highs - lows)[usual])
+    allowed = max(_MOST_CLIPPED * len(lows), min(_FEW, len(lows) // 3))
     needs_clipping = np.nanmax(highs) - np.nanmin(lows) > 4 * _ROOM * swing
     for share in (0.5, 0.25, 0.1, 0.02) if needs_clipping else ():
         low = np.quantile(lows[usual], share) - _ROOM * swing

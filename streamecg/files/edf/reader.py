@@ -79,7 +79,8 @@ def open_edf(path: Path, options: ReadOptions) -> Recording:
         raise StreamEcgError(
             f"{path} has a damaged or truncated EDF header ({error}); copy or export it again."
         ) from None
-    records, seconds = _Records(path, header), number(header.fields["record_seconds"])
+    records = _Records(path, header)
+    seconds = number(header.fields["record_seconds"])
     signals = [s for s in header.signals if not s.is_text and s.count and math.isfinite(s.gain)]
     _check(path, header, signals, records)
     labels, units, counts = zip(*((s.label, s.unit, s.count) for s in signals))

@@ -40,7 +40,8 @@ def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
     )
     longest, total = _text_sizes(marks, clean.beats, length / info.fs + 1)
     size = record_size(info.fs, length, info.channels, _CLOCK_BYTES + longest)
-    records, seconds = -(-length // size), eight_characters(size / info.fs, round)
+    records = -(-length // size)
+    seconds = eight_characters(size / info.fs, round)
     text_bytes = (_CLOCK_BYTES + longest + total // records + 2) // 2 * 2
     # Room under the lowest value, so that only missing samples get the lowest code.
     lows = [
@@ -142,10 +143,8 @@ def _flawed_stretches(clean: CleanSignal, lowest: Array, highest: Array) -> list
     stretches: dict[str, list[list[int]]] = {"BAD_missing": [], "BAD_clipped": []}
     done, fs = 0, clean.info.fs
     for piece in clean.spool.pieces():
-        missing, clipped = (
-            np.isnan(piece).all(axis=1),
-            ((piece < lowest) | (piece > highest)).any(axis=1),
-        )
+        missing = np.isnan(piece).all(axis=1)
+        clipped = ((piece < lowest) | (piece > highest)).any(axis=1)
         for found, flags in zip(stretches.values(), (missing, clipped)):
             edges = done + np.flatnonzero(np.diff(flags, prepend=False, append=False))
             for first, end in edges.reshape(-1, 2).tolist():

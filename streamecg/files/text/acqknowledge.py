@@ -30,7 +30,8 @@ def acqknowledge_table(path: Path, head: list[str], options: ReadOptions) -> Tab
     )
     if at is None or not counted or len(head) < at + 2 * int(counted[1]) + 6:
         return None
-    channels, period = int(counted[1]), _PERIOD.fullmatch(lines[at])
+    channels = int(counted[1])
+    period = _PERIOD.fullmatch(lines[at])
     assert period
     names, first = lines[at + 2 :][: 2 * channels], at + 2 + 2 * channels
     separator = next((mark for mark in "\t;," if mark in head[first]), None)

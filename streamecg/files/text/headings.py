@@ -87,7 +87,8 @@ def stated_rate(lines: list[str]) -> float | None:
             for found in pattern.finditer(line):
                 if _NOT_SAMPLING.search(line[max(found.start() - 16, 0) : found.start(2)]):
                     continue
-                value, hint = _number(found[2]), found[1].strip("()[]:=,;\t \"'")
+                value = _number(found[2])
+                hint = found[1].strip("()[]:=,;\t \"'")
                 if pattern is _INTERVAL:
                     unit = seconds_per(found[3]) or seconds_per(hint)
                     if unit and 0 < value * unit < 1e9:

@@ -29,7 +29,8 @@ class _Block:
         self.titles = [title.strip() for title in facts.get("ChannelTitle=", [])]
         self.rate = stated_rate([" ".join(["Interval=", *facts.get("Interval=", [])])])
         ranges = [text.strip().rpartition(" ")[2] for text in facts.get("Range=", [])]
-        named, blank = facts.get("UnitName=", []), [""] * len(self.titles)
+        named = facts.get("UnitName=", [])
+        blank = [""] * len(self.titles)
         self.units = [
             unit.strip("* ") or of_range
             for unit, of_range, _ in zip(named + blank, ranges + blank, blank)
@@ -75,7 +76,9 @@ def labchart_table(path: Path, head: list[str], options: ReadOptions) -> Table |
                 else 0
             )
             pause = apart - (row - previous_row) / fs
-            seconds[row], previous, previous_row = pause if pause > 0 else BREAK_SECONDS, later, row
+            seconds[row] = pause if pause > 0 else BREAK_SECONDS
+            previous = later
+            previous_row = row
         return seconds
 
     def pieces() -> Iterator[Array]:

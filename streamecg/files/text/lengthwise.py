@@ -41,10 +41,8 @@ def lengthwise_table(
     headings = read_headings(lines[: long[0]], Layout(Dialect(",", "."), 0, NUMBER * len(rows)))
     for c, (title, _) in enumerate(rows):
         label, unit = split_unit(title)
-        headings.labels[c], headings.units[c] = (
-            label or headings.labels[c],
-            unit or headings.units[c],
-        )
+        headings.labels[c] = label or headings.labels[c]
+        headings.units[c] = unit or headings.units[c]
     return _table([values for _, values in rows], headings)
 
 

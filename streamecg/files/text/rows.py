@@ -80,7 +80,9 @@ class Rows:
         self, path: Path, layout: Layout, above: Collection[str] = (), comment_columns: Collection[int] = (),
         *, skip_bad: bool = False,
     ) -> None:  # fmt: skip
-        self._path, self._layout, self._above = path, layout, set(above)
+        self._path = path
+        self._layout = layout
+        self._above = set(above)
         self._comment_columns, self._skip_bad = comment_columns, skip_bad
         self._needed = (
             layout.needed or max(layout.kinds.rfind(NUMBER), layout.kinds.rfind(CLOCK)) + 1
@@ -191,6 +193,7 @@ class _WrappingClock:
             return times
         steps = np.diff(times[known], prepend=self._last)
         wraps = np.where(steps < -80_000, 86_400, np.where(np.abs(steps + 3600) < 2, 3600, 0))
-        self._last, added = times[known[-1]], self._added + np.cumsum(wraps)
+        self._last = times[known[-1]]
+        added = self._added + np.cumsum(wraps)
         times[known], self._added = times[known] + added, added[-1]
         return times

@@ -43,7 +43,8 @@ def find_time_columns(
     columns, usable = [], []
     table = np.where(np.abs(table) < 1e20, table, np.nan)
     for c, kind in enumerate(kinds):
-        label, values = normalised(headings.labels[c]), table[:, c]
+        label = normalised(headings.labels[c])
+        values = table[:, c]
         unit = 1.0 if kind == CLOCK else seconds_per(headings.units[c]) or seconds_per(label)
         steps = np.diff(values[np.isfinite(values)])
         step = typical_step(values)

@@ -13,7 +13,8 @@ from streamecg.files.wfdb.annotations import NOTE, AnnotationFile
 def write_wfdb(stem: Path, clean: CleanSignal) -> list[str]:
     info, name = clean.info, f"{stem.name}-clean"
     gains = 10.0 ** np.floor(np.log10(2e9 / clean.spool.largest()))
-    first, checksums = None, np.zeros(info.channels, np.int64)
+    first = None
+    checksums = np.zeros(info.channels, np.int64)
     with Path(f"{stem}-clean.dat").open("wb") as file:
         for piece in clean.spool.pieces():
             # NaN becomes the lowest code, which WFDB reads as missing.

@@ -38,7 +38,8 @@ class ClockOffsets:
             centre, offset, drift = self._lines[self._current]
             out[first:end] += offset + drift * (stamps[first:end] - centre)
             self._last = stamps[min(end, len(stamps) - 1)]
-            self._current, first = self._current + (end < len(stamps)), end
+            self._current = self._current + (end < len(stamps))
+            first = end
         return out
 
     def _count_in_span(self, stamps: Array) -> int:

@@ -24,7 +24,8 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
     streams = XdfStreams(path)
     chosen = _choose(path, streams, options.stream)
     header = streams.headers[chosen]
-    scan, rows = StampScan(check_rate(path, header.info.fs) * header.speed), 0
+    scan = StampScan(check_rate(path, header.info.fs) * header.speed)
+    rows = 0
     for stamps, _ in streams.samples(chosen):
         rows += len(stamps)
         scan.scan(stamps)

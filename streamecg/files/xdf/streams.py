@@ -46,7 +46,8 @@ class XdfStreams:
 
     def samples(self, stream: int) -> Iterator[tuple[Array, Array]]:
         """Stamps in the recorder's clock, and values, in pieces of a useful size."""
-        clock, parts = ClockOffsets(self._offsets[stream]), list[tuple[Array, Array]]()
+        clock = ClockOffsets(self._offsets[stream])
+        parts = list[tuple[Array, Array]]()
         last, size = 0.0, 0
         for tag, body in self._chunks():
             if tag == xdf.SAMPLES and int.from_bytes(body[:4], "little") == stream:
@@ -106,7 +107,8 @@ def _decode(body: bytes, header: StreamHeader, last: float) -> tuple[Array, Arra
         if is_text:
             for c in range(channels):
                 size, at = xdf.unpack_length(body, at)
-                values[i, c], at = decoded(body[at : at + size]), at + size
+                values[i, c] = decoded(body[at : at + size])
+                at = at + size
         else:
             values[i] = np.frombuffer(body, xdf.VALUE_TYPES[header.format], channels, at)
             at += layout["values"].itemsize

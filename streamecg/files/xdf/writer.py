@@ -67,7 +67,8 @@ class XdfWriter:
             stream.first = float(stamps[0])
             # Stamps are in this machine's clock already, but readers expect to be told so.
             self._add(xdf.CLOCK_OFFSET, number, struct.pack("<dd", stamps[0], 0.0))
-        stream.last, stream.count = float(stamps[-1]), stream.count + len(stamps)
+        stream.last = float(stamps[-1])
+        stream.count = stream.count + len(stamps)
         self._add(xdf.SAMPLES, number, xdf.pack_length(len(stamps)) + body)
         if stream.last >= self._boundary_due:
             self._boundary_due = stream.last + _BOUNDARY_SECONDS
