@@ -101,7 +101,7 @@ class _Usual(float):
     """A value that nobody chose, and which therefore follows the species."""
 
 
-def _paced(default: float, low: float, high: float, unit: str, help: str) -> Any:
+def _scaled(default: float, low: float, high: float, unit: str, help: str) -> Any:
     """An option in ``HZ`` or ``S``, whose default and limits are given for a human."""
     metadata = {"form": _number(low, high, unit), "help": help, "human": (default, low, high)}
     return field(default=_Usual(default), metadata=metadata)
@@ -188,19 +188,19 @@ class Settings:
     hrv_window: float = _option(
         60.0, _number(10, 3600, "S"), "Seconds over which variability is measured."
     )
-    max_frequency: float = _paced(60.0, 10, 500, "HZ", "Top of the spectra.")
-    es_window: float = _paced(0.5, 0.1, 10, "S", "Window of es and ehos.")
+    max_frequency: float = _scaled(60.0, 10, 500, "HZ", "Top of the spectra.")
+    es_window: float = _scaled(0.5, 0.1, 10, "S", "Window of es and ehos.")
     es_order: int = _option(
         3, _number(1, 16, "N", whole=True), "Polynomials of es and ehos; 1 is the periodogram."
     )
     es_taper: Any = _option("off", _choice("on", "off"), "Tapers that window, against ghost lines.")
-    ehos_slice: float = _paced(10.0, 0, 500, "HZ", "Second frequency of the ehos slice.")
-    bessel_window: float = _paced(0.42, 0.1, 4, "S", "Span of lags of bessel and wvd.")
+    ehos_slice: float = _scaled(10.0, 0, 500, "HZ", "Second frequency of the ehos slice.")
+    bessel_window: float = _scaled(0.42, 0.1, 4, "S", "Span of lags of bessel and wvd.")
     bessel_alpha: float = _option(0.5, _number(0.01, 4, "X"), "Width of the Bessel kernel.")
     wavelet: str = _option(
         "auto", _NAME, "Wavelet of cwt: mexh (ECG), meyer (EEG), morl, sym4, sym8, db8, …"
     )
-    csd_window: float = _paced(1.7, 0.5, 10, "S", "Window of csd.")
+    csd_window: float = _scaled(1.7, 0.5, 10, "S", "Window of csd.")
 
     def __post_init__(self) -> None:
         for option in fields(self):

@@ -12,7 +12,7 @@ from simulated_board import Board
 from streamecg.core.ports import why_not_open
 from streamecg.devices import make_device
 from streamecg.devices.base import DeviceError
-from streamecg.devices.board_layout import Pace, learn_layout
+from streamecg.devices.board_layout import Timebase, learn_layout
 from streamecg.devices.even_samples import EvenSamples
 from streamecg.devices.lines import LineReader, parse_line
 
@@ -101,20 +101,24 @@ def played(line, rate, seconds=20, fs=None):
 @pytest.mark.parametrize(
     ("line", "rate", "pace", "labels"),
     [
-        (lambda n: b"%d\n" % (n % 7 + 500), 251.5, Pace.LINES, ("ECG",)),
+        (lambda n: b"%d\n" % (n % 7 + 500), 251.5, Timebase.LINES, ("ECG",)),
         (
             lambda n: b"%d\t%d\t9\n" % ((n * 2 + 60_000) % 65_536, n % 7 + 500),
             500,
-            Pace.COLUMN,
+            Timebase.COLUMN,
             ("", ""),
         ),
-        (lambda n: b"n:%d,lead:%d\n" % (n % 256, n % 7 + 500), 200, Pace.COLUMN, ("lead",)),
+        (lambda n: b"n:%d,lead:%d\n" % (n % 256, n % 7 + 500), 200, Timebase.COLUMN, ("lead",)),
     ],
     ids=["steady", "millis that wrap", "a counter"],
 )
 def test_even_samples_pass_unchanged_at_their_true_times(line, rate, pace, labels):
     layout, samples, stamps = played(line, rate)
-    assert (layout.pace, layout.labels, layout.fs) == (pace, labels, pytest.approx(rate, rel=0.004))
+    assert (layout.timebase, layout.labels, layout.fs) == (
+        pace,
+        labels,
+        pytest.approx(rate, rel=0.004),
+    )
     assert set(np.diff(samples[:, 0])) == {1, -6}
     assert (
         np.ptp(stamps[round(5 * rate) :] - np.arange(len(stamps))[round(5 * rate) :] / rate) < 0.012

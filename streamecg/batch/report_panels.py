@@ -11,6 +11,7 @@ from streamecg.files.recording import Marker
 from streamecg.settings import Settings
 from streamecg.spectra import SPECTRA
 from streamecg.variability.measures import HIGH_BAND, LOW_BAND, spectrum_of
+from streamecg.waves.mean_beat import LONGEST_CYCLE, offsets_around_peak, usual_boundaries
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
 _MOST_NAMED_MARKERS, _MOST_POINTS = 24, 5000
@@ -118,8 +119,10 @@ def draw_mean_beat(
     axes: Any, strip: Strip, boundaries: Array, fs: float, speed: float, unit: str
 ) -> None:
     """``boundaries`` has a row for each beat: its time, then its six boundaries."""
-    cycle = min([0.95 / speed, *(60 / beat.hr for beat in strip.beats[-1:] if beat.hr > 0)])
-    offsets = np.arange(-round(0.38 * cycle * fs), round(0.66 * cycle * fs))
+    cycle = min(
+        [LONGEST_CYCLE / speed, *(60 / beat.hr for beat in strip.beats[-1:] if beat.hr > 0)]
+    )
+    offsets = offsets_around_peak(cycle, fs)
     times = [beat.time for beat in strip.beats if beat.label in ("N", "L", "R", "")]
     places = np.array(times)[:, None] * fs - strip.first + offsets
     beats = np.interp(places, np.arange(len(strip.clean)), strip.clean, np.nan, np.nan)
@@ -129,13 +132,7 @@ def draw_mean_beat(
         return
     axes.plot(1000 * offsets / fs, beats.T, color="#cccccc", linewidth=0.5)
     axes.plot(1000 * offsets / fs, beats.mean(axis=0), color=_BLUE)
-    marks = np.ma.masked_invalid(boundaries[np.isin(boundaries[:, 0], times), 1:])
-    usual = np.full(6, np.nan)
-    if len(marks):
-        usual = np.where(
-            2 * marks.count(axis=0) > len(marks), np.ma.median(marks, axis=0).data, np.nan
-        )
-    p_on, p_off, qrs_on, qrs_off, _, t_off = usual
+    p_on, p_off, qrs_on, qrs_off, _, t_off = usual_boundaries(boundaries, times)
     for start, end, colour in (
         (p_on, p_off, _GREEN),
         (qrs_on, qrs_off, _ORANGE),

@@ -25,9 +25,16 @@ _NEAR_COMPLEX = 1.25
 _QUICK_BANDS = 4
 # With this share of noise (22 dB under the signal) or less, a signal counts as clean.
 _CLEAN = 0.006
+# The features of each band: the remainder's energy over three spans and its two running levels, the
+# prediction's energy over two, and how far the two agree.
+_SHORT, _NEAR, _WIDE, _FAST_LEVEL, _SLOW_LEVEL = range(5)
+_SHORT_PREDICTED, _NEAR_PREDICTED, _AGREEMENT = range(5, 8)
+# The features that follow those of the bands. Curvature is that of the trend.
+_DOUBT, _HAS_BEAT, _IN_COMPLEX, _AFTER_COMPLEX, _BEFORE_COMPLEX = range(5)
+_CURVATURE, _FAST_CURVATURE, _SLOW_CURVATURE = range(5, 8)
 # The feature that shows electrode motion: the slow level of the second lowest band. The motion network
 # takes over between these values of it, and not before the beats are learnt, between these frames.
-_MOTION, _MOTION_LEVELS, _MOTION_FRAMES = 8 * (BANDS - 2) + 4, (-0.35, -0.2), (450, 1350)
+_MOTION, _MOTION_LEVELS, _MOTION_FRAMES = 8 * (BANDS - 2) + _SLOW_LEVEL, (-0.35, -0.2), (450, 1350)
 # Rows of the planes that frames are measured on, and of the measurements.
 REST, PREDICTED, SPREAD, NEARNESS, TREND, MISSING = 0, BANDS, *range(2 * BANDS, 2 * BANDS + 4)
 PLANES = MISSING + 1
@@ -138,46 +145,54 @@ def describe(measures: Array, rate: float, states: Array, out: Array) -> None:
                         predicted += other[PREDICTED + b] * (2 - abs(k))
                 short = measures[i + CONTEXT - 1, c, b] + measures[i + CONTEXT + 1, c, b]
                 at = 8 * b
-                out[i, c, at] = _log((short + 2 * now[REST + b]) / 4 * unit)
-                out[i, c, at + 1] = _log(near / 25 * unit)
-                out[i, c, at + 2] = _log(wide / (2 * CONTEXT + 1) * unit)
-                out[i, c, at + 3] = state.fast_band_levels[b]
-                out[i, c, at + 4] = state.slow_band_levels[b]
-                out[i, c, at + 5] = _log(predicted / 4 * unit)
-                out[i, c, at + 6] = _log(own / 25 * unit)
-                out[i, c, at + 7] = cross / math.sqrt(near * own + 1e-6 * near * near + 1e-300)
+                out[i, c, at + _SHORT] = _log((short + 2 * now[REST + b]) / 4 * unit)
+                out[i, c, at + _NEAR] = _log(near / 25 * unit)
+                out[i, c, at + _WIDE] = _log(wide / (2 * CONTEXT + 1) * unit)
+                out[i, c, at + _FAST_LEVEL] = state.fast_band_levels[b]
+                out[i, c, at + _SLOW_LEVEL] = state.slow_band_levels[b]
+                out[i, c, at + _SHORT_PREDICTED] = _log(predicted / 4 * unit)
+                out[i, c, at + _NEAR_PREDICTED] = _log(own / 25 * unit)
+                out[i, c, at + _AGREEMENT] = cross / math.sqrt(
+                    near * own + 1e-6 * near * near + 1e-300
+                )
             at = 8 * BANDS
-            out[i, c, at] = 2 * math.sqrt(min(now[SPREAD], 1.0)) - 1
-            out[i, c, at + 1] = min(now[NEARNESS], 1.0)
-            out[i, c, at + 2] = 2 * max(now[NEARNESS] - 1, 0.0)
-            out[i, c, at + 3] = 2 * max(measures[i + CONTEXT - 5, c, NEARNESS] - 1, 0.0)
-            out[i, c, at + 4] = 2 * max(ahead[NEARNESS] - 1, 0.0)
+            out[i, c, at + _DOUBT] = 2 * math.sqrt(min(now[SPREAD], 1.0)) - 1
+            out[i, c, at + _HAS_BEAT] = min(now[NEARNESS], 1.0)
+            out[i, c, at + _IN_COMPLEX] = 2 * max(now[NEARNESS] - 1, 0.0)
+            out[i, c, at + _AFTER_COMPLEX] = 2 * max(
+                measures[i + CONTEXT - 5, c, NEARNESS] - 1, 0.0
+            )
+            out[i, c, at + _BEFORE_COMPLEX] = 2 * max(ahead[NEARNESS] - 1, 0.0)
             curvature = measures[i, c, TREND] + ahead[TREND] - 2 * now[TREND]
-            out[i, c, at + 5] = _log(100 * curvature * curvature * unit)
-            out[i, c, at + 6], out[i, c, at + 7] = state.fast_curvature, state.slow_curvature
+            out[i, c, at + _CURVATURE] = _log(100 * curvature * curvature * unit)
+            out[i, c, at + _FAST_CURVATURE], out[i, c, at + _SLOW_CURVATURE] = (
+                state.fast_curvature,
+                state.slow_curvature,
+            )
 
 
 @vector_kernel
 def _add_network_gains(
     features: Array, weights: tuple[Array, ...], shares: Array, out: Array
 ) -> None:
+    to_first, first_bias, to_second, second_bias, to_last, last_bias = weights
     first, second = np.empty(UNITS, np.float32), np.empty(UNITS, np.float32)
-    last = np.empty(len(weights[5]), np.float32)
+    last = np.empty(len(last_bias), np.float32)
     for i in range(len(out)):
         for c in range(out.shape[1]):
             if not shares[i, c]:
                 continue
             for j in range(UNITS):
-                first[j], second[j] = weights[1][j], weights[3][j]
-            accumulate(first, features[i, c], weights[0], 0)
+                first[j], second[j] = first_bias[j], second_bias[j]
+            accumulate(first, features[i, c], to_first, 0)
             for j in range(UNITS):
                 first[j] = max(first[j], np.float32(0))
-            accumulate(second, first, weights[2], 0)
+            accumulate(second, first, to_second, 0)
             for j in range(UNITS):
                 second[j] = max(second[j], np.float32(0))
             for j in range(len(last)):
-                last[j] = weights[5][j]
-            accumulate(last, second, weights[4], 0)
+                last[j] = last_bias[j]
+            accumulate(last, second, to_last, 0)
             for j in range(2 * BANDS):
                 out[i, c, j] += shares[i, c] * (0.5 + 0.5 * tanh(np.float32(0.5) * last[j]))
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.cubic import cubic_weights
 from streamecg.dsp.jit import kernel, vector_kernel
 
 HISTORY_SECONDS = 75.0
@@ -94,9 +95,7 @@ def _average(
     for j in range(len(beats) - 1):
         place = beats[j, POSITION] - fraction
         start, part = math.floor(place) - before - origin, place % 1
-        # Cubic interpolation; a straight line would blunt the QRS complex.
-        a, d = -0.5 * part * (1 - part) ** 2, -0.5 * part * part * (1 - part)
-        b, c = 1 - part - 2 * a + d, part - 2 * d + a
+        a, b, c, d = cubic_weights(part)
         # Only the stretch that belongs to that beat: its neighbours are not copied.
         first = max(int(beats[j, START]) - origin - start, 1 - start)
         end = min(int(beats[j, END]) - origin, reach - 2) - start

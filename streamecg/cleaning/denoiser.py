@@ -14,8 +14,8 @@ from streamecg.cleaning import band_gains as gains
 from streamecg.cleaning.bands import BANDS, BandSplitter
 from streamecg.cleaning.beat_model import BeatModel, NoBeatModel
 from streamecg.cleaning.trend import Trend
-from streamecg.core.stage import Array, as_block
-from streamecg.dsp.missing import GapBridge, mark_missing
+from streamecg.core.stage import Array, as_block, mark_missing
+from streamecg.dsp.missing import GapBridge
 from streamecg.dsp.windows import Backlog, SlidingWindows
 
 LOOK_AHEAD = 1.49

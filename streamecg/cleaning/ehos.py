@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from streamecg.core.stage import Array, as_block
+from streamecg.core.stage import Array, as_block, mark_missing
 from streamecg.dsp.fir import Fir
-from streamecg.dsp.missing import mark_missing
 from streamecg.dsp.polynomials import evolutionary_window
 
 

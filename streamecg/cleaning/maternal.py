@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamecg.cleaning.canceller import Canceller
-from streamecg.core.stage import Array, as_block
-from streamecg.dsp.missing import mark_missing
+from streamecg.core.stage import Array, as_block, mark_missing
 from streamecg.dsp.windows import Backlog
 
 # In seconds around her R peak: the complex that is fitted, and the whole beat that is subtracted.

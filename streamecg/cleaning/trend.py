@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from streamecg.core.stage import Array, as_block
+from streamecg.core.stage import Array, as_block, mark_missing
 from streamecg.dsp.jit import kernel, vector_kernel
-from streamecg.dsp.missing import mark_missing, usable
+from streamecg.dsp.missing import usable
 from streamecg.dsp.windows import Backlog
 
 _REACH_SECONDS = 1.25

@@ -26,7 +26,7 @@ from streamecg.devices import device_forms, make_device
 def command(device: str, name: str | None, fs: float | None, duration: float | None) -> None:
     """Publish a device as a raw LSL stream."""
     with suppress(KeyboardInterrupt):
-        from streamecg.cli.feedback import stop_on_signals
+        from streamecg.cli.stopping import stop_on_signals
         from streamecg.devices.base import Host
         from streamecg.live.bridge import Bridge
         from streamecg.lsl.library import pylsl

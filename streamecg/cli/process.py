@@ -8,6 +8,7 @@ import click
 
 from streamecg.cli import options
 from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.core.replacing import replacing
 from streamecg.files.companions import files_of
 from streamecg.files.formats import FORMATS
 from streamecg.files.protection import identify, refuse_to_replace_inputs
@@ -148,12 +149,11 @@ def _check_table(table: Path, work: list["Job"], overwrite: bool) -> None:
 def _write_table(table: Path, rows: list[dict[str, Any]], failures: int) -> None:
     from streamecg.batch.epochs import COLUMNS, write_table
 
-    partial = table.with_name(f".{table.name}.partial")
-    write_table(partial, ["file", *COLUMNS], rows)
-    partial.replace(table)
+    with replacing(table) as partial:
+        write_table(partial, ["file", *COLUMNS], rows)
     click.echo(
         f"{table}: {len(rows)} rows"
-        + f"; {failures} inputs failed, and are not in it" * bool(failures)
+        + (f"; {failures} inputs failed, and are not in it" if failures else "")
     )
 
 

@@ -82,7 +82,7 @@ def command(
 ) -> None:
     """Play a recording as a device would. FILE may be physionet:mitdb/100."""
     with suppress(KeyboardInterrupt):
-        from streamecg.cli.feedback import stop_on_signals
+        from streamecg.cli.stopping import stop_on_signals
         from streamecg.core.signal import plain_text
         from streamecg.files.slowing import open_for_processing
         from streamecg.replay.noise import parse_noises

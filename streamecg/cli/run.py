@@ -72,7 +72,7 @@ def monitor(
     inputs: Sequence[Path] = (),
 ) -> None:
     """Runs a session until it is stopped. No sink may replace one of ``inputs``."""
-    from streamecg.cli.feedback import stop_on_signals
+    from streamecg.cli.stopping import stop_on_signals
     from streamecg.display.link import WindowLink, has_screen
     from streamecg.live.source import SourceSearch
     from streamecg.live.views import TerminalView, View

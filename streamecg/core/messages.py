@@ -64,7 +64,7 @@ class PulseTiming(NamedTuple):
     usual_most: float
 
     def __str__(self) -> str:
-        late = f", late by {self.median:.1f} ms (90%: {self.usual_most:.1f})" * bool(self.fired)
+        late = f", late by {self.median:.1f} ms (90%: {self.usual_most:.1f})" if self.fired else ""
         return f"pulses {self.fired}{late}, skipped {self.skipped}"
 
 

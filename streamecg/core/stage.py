@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from streamecg.core.errors import SettingsError
 
 Array = NDArray[Any]
+# Larger than any physical value in any unit, and small enough to cube in float64.
+LARGEST_VALUE = 1e15
 
 
 class Stage(Protocol):
@@ -51,3 +53,8 @@ def as_block(samples: ArrayLike, channels: int) -> Array:
             f"Got an array of shape {block.shape}; pass one of shape (samples, {channels})."
         )
     return block if block.flags.writeable else block.copy()
+
+
+def mark_missing(block: Array) -> Array:
+    """The block with NaN for infinity, and for the junk that some senders emit as they close."""
+    return np.where(np.abs(block) < LARGEST_VALUE, block, np.nan)

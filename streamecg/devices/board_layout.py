@@ -17,7 +17,7 @@ BAUD_RATES = (115_200, 9600, 57_600, 38_400, 19_200, 230_400, 250_000, 460_800, 
 _BITS_A_BYTE = 10
 
 
-class Pace(Enum):
+class Timebase(Enum):
     """What tells the time of a line."""
 
     COLUMN = auto()  # the board prints its time, or a count
@@ -27,14 +27,14 @@ class Pace(Enum):
 
 @dataclass(frozen=True)
 class BoardLayout:
-    """A tick of the ``pace`` lasts ``tick`` seconds. ``signals`` and ``time_column`` are columns."""
+    """A tick of the ``timebase`` lasts ``tick`` seconds. ``signals`` and ``time_column`` are columns."""
 
     width: int
     signals: tuple[int, ...]
     labels: tuple[str, ...]
     units: tuple[str, ...]
     time_column: int | None
-    pace: Pace
+    timebase: Timebase
     tick: float
     fs: float
     how: str
@@ -63,20 +63,20 @@ def learn_layout(
     measured = 1 / _seconds_a_tick(np.array(chosen, float), times)
     stated = next(filter(None, (stated_rate(line.text) for line in lines if not line.values)), None)
     stated = fs or (stated if stated and abs(stated / measured - 1) < 0.03 else None)
-    pace, tick, rate, how = _pace(
+    timebase, tick, rate, how = _timebase(
         rows, column, np.array([lines[i].end for i in chosen], float), times, measured
     )
-    if stated and pace is Pace.LINES:
+    if stated and timebase is Timebase.LINES:
         tick = 1 / stated if abs(stated / measured - 1) < 0.03 or fs else tick
     if stated:
         rate = stated
         how = "given" if fs else "stated by the board"
-    return BoardLayout(width, signals, labels, units, column, pace, tick, rate, how)
+    return BoardLayout(width, signals, labels, units, column, timebase, tick, rate, how)
 
 
-def _pace(
+def _timebase(
     rows: Array, column: int | None, ends: Array, times: Array, measured: float
-) -> tuple[Pace, float, float, str]:
+) -> tuple[Timebase, float, float, str]:
     if column is not None:
         steps = np.diff(rows[:, column])
         usual = np.median(steps)
@@ -85,24 +85,24 @@ def _pace(
         for unit in (1.0, 1e-3, 1e-6):
             if abs(tick / unit - 1) < 0.05:
                 return (
-                    Pace.COLUMN,
+                    Timebase.COLUMN,
                     unit,
                     neat_rate(1 / (unit * step), 0.002),
                     "from its time column",
                 )
         rate = neat_rate(measured, 0.003)
-        return Pace.COLUMN, 1 / (rate * step), rate, "measured"
+        return Timebase.COLUMN, 1 / (rate * step), rate, "measured"
     tick = _seconds_a_tick(ends, times)
     is_full = any(abs(_BITS_A_BYTE / tick / baud - 1) < 0.025 for baud in BAUD_RATES)
     if is_full and _scatter(ends, times) < 1.1 * _scatter(np.arange(len(times)), times):
         return (
-            Pace.BYTES,
+            Timebase.BYTES,
             tick,
             float(round(measured)),
             "set by the wire, as the board has no clock",
         )
     rate = neat_rate(measured, 0.003)
-    return Pace.LINES, 1 / rate, rate, "measured"
+    return Timebase.LINES, 1 / rate, rate, "measured"
 
 
 def _counts_up(column: Array) -> bool:

@@ -128,16 +128,16 @@ class BrainFlowBoard(Device):
     def _blocks(self, board: Any, layout: dict[str, Any], rows: list[int]) -> Connection:
         clock = DeviceClock()
         counter = _SampleCounter()
-        heard = self.host.now()
+        last_data = self.host.now()
         fs = self.host.fs or layout["sampling_rate"]
         while not self.host.stopping.wait(_PAUSE_SECONDS):
             data, now = board.get_board_data(), self.host.now()
             if data.shape[1]:
                 times = counter.indices(data[layout["package_num_channel"]]) / fs
-                heard = now
+                last_data = now
                 clock.observe(times[-1], now)
                 yield Block(np.ascontiguousarray(data[rows].T), clock.stamps(times))
-            elif now - heard > _SILENCE_SECONDS:
+            elif now - last_data > _SILENCE_SECONDS:
                 raise DeviceError(
                     f"{layout['name']} has fallen silent; check its battery and its distance."
                 )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamecg.devices.base import Block
-from streamecg.devices.board_layout import BoardLayout, Pace
+from streamecg.devices.board_layout import BoardLayout, Timebase
 from streamecg.devices.clock import DeviceClock
 from streamecg.devices.lines import Line
 
@@ -58,15 +58,15 @@ class EvenSamples:
         layout = self._layout
         is_row = len(line.values) == self._layout.width and not line.is_lead_off
         waited = arrival - self._arrival if self._arrival == self._arrival else 0.0
-        ticks = line.end if layout.pace is Pace.BYTES else math.nan
-        if layout.pace is Pace.COLUMN and is_row and layout.time_column is not None:
+        ticks = line.end if layout.timebase is Timebase.BYTES else math.nan
+        if layout.timebase is Timebase.COLUMN and is_row and layout.time_column is not None:
             ticks = line.values[layout.time_column]
         step = (ticks - self._ticks) * layout.tick
         if (
             not 0 <= step < waited + 1
         ):  # there is no count, or it has wrapped, or the line is damaged
             step = 1 / layout.fs
-        if layout.pace is not Pace.BYTES and line.is_lead_off:
+        if layout.timebase is not Timebase.BYTES and line.is_lead_off:
             step = min(waited, 1.0)  # such lines come at a pace of their own
         self._was_off = line.is_lead_off
         self._time, self._ticks, self._arrival = self._time + step, ticks, arrival

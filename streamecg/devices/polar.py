@@ -97,7 +97,7 @@ class _Link:
         self._times = FrameTimes()
         self._replies = dict[int, int]()
         self._description: Description | None = None
-        self._heard, self._faults = 0.0, set[str]()
+        self._last_frame, self._faults = 0.0, set[str]()
 
     @property
     def _is_stopping(self) -> bool:
@@ -161,7 +161,7 @@ class _Link:
         raise DeviceError(
             f"No Polar H10 {device.address}".strip()
             + " is in range. Wet the electrodes, put it on, and close "
-            "other programs that use it." + f" In range:{others}" * bool(others)
+            "other programs that use it." + (f" In range:{others}" if others else "")
         )
 
     async def _start(self, client: Any, name: str) -> None:
@@ -207,7 +207,9 @@ class _Link:
         began = self._host.now()
         while not self._is_stopping:
             deadline = (
-                self._heard + _NEXT_FRAME_SECONDS if self._heard else began + _FIRST_FRAME_SECONDS
+                self._last_frame + _NEXT_FRAME_SECONDS
+                if self._last_frame
+                else began + _FIRST_FRAME_SECONDS
             )
             if not client.is_connected:
                 raise DeviceError(f"{name} has gone out of range, or was taken off.")
@@ -233,7 +235,7 @@ class _Link:
                 )
             return
         if parsed and self._description:
-            if not self._heard:
+            if not self._last_frame:
                 self.items.put(self._description)
-            self._heard = arrival
+            self._last_frame = arrival
             self.items.put(self._times.block(*parsed, arrival))

@@ -74,7 +74,7 @@ class SerialBoard(Device):
                 labels=earlier.labels,
                 units=earlier.units,
                 fs=earlier.fs,
-                tick=earlier.tick if earlier.pace is layout.pace else layout.tick,
+                tick=earlier.tick if earlier.timebase is layout.timebase else layout.tick,
             )
         else:
             self.host.say(f"{port.name}: {port.baudrate} baud, {layout.fs:g} Hz ({layout.how}).")
@@ -86,13 +86,13 @@ class SerialBoard(Device):
             zip(lines[first:], arrivals[first:]), lambda pair: pair[1]
         ):
             yield from filter(None, [samples.feed([line for line, _ in bunch], arrival)])
-        heard = self.host.now()
+        last_data = self.host.now()
         while not self.host.stopping.is_set():
             data, now = _read(port), self.host.now()
             if block := samples.feed(reader.feed(data), now):
-                heard = now
+                last_data = now
                 yield block
-            elif now - heard > _SILENCE_SECONDS:
+            elif now - last_data > _SILENCE_SECONDS:
                 raise DeviceError(f"{port.name} has fallen silent; check the board.")
 
     def _learn(

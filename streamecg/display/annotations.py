@@ -78,5 +78,5 @@ def _draw_beat(painter: QtGui.QPainter, view: Viewport, beat: ShownBeat, at: int
         25,
         LABEL_ROW - 4,
         _ALIGN.AlignCenter,
-        beat.label + "*" * beat.is_corrected,
+        beat.label + ("*" if beat.is_corrected else ""),
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamecg.core.messages import Layout, Mark, Samples
 from streamecg.core.results import Beat, Columns, Interval
-from streamecg.core.stage import Array
+from streamecg.core.stage import Array, mark_missing
 from streamecg.core.tracks import Rows
 from streamecg.display.shown import ShownBeat
 
@@ -61,7 +61,7 @@ class Signal:
 
     def write(self, start: int, rows: Array) -> None:
         with np.errstate(over="ignore"):
-            rows = np.where(np.abs(rows) < 1e15, rows, np.nan)
+            rows = mark_missing(rows)
         if self._step == 1:
             self.ring.write(start, rows)
             return

@@ -133,7 +133,9 @@ class Launcher(QtWidgets.QWidget):
         self.streams.clear()
         for stream in self._found:
             has_namesake = sum(other.name == stream.name for other in self._found) > 1
-            text = stream.describe() + f", id {stream.distinct_id(streams)}" * has_namesake
+            text = stream.describe() + (
+                f", id {stream.distinct_id(streams)}" if has_namesake else ""
+            )
             run_as = ", ".join(runs.get(stream.uid, ()))
             self.streams.addItem(f"{text}, already run as {run_as}" if run_as else text)
         # If the chosen one has gone, the choice must not pass to another person's.
@@ -180,7 +182,10 @@ class Launcher(QtWidgets.QWidget):
                     self.open_file(path, fs, command=command)
             return
         self._finish(
-            command, *["--file"] * (command == "demo"), path, *(("--fs", str(fs)) if fs else ())
+            command,
+            *(["--file"] if command == "demo" else []),
+            path,
+            *(("--fs", str(fs)) if fs else ()),
         )
 
     def _finish(self, *arguments: str) -> None:

@@ -8,6 +8,8 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
+from streamecg.core.replacing import replacing
+
 _FORMAT_VERSION = 1
 
 
@@ -40,9 +42,8 @@ class Remembered:
             self._saved = state
             with suppress(OSError):
                 self._path.parent.mkdir(parents=True, exist_ok=True)
-                partial = self._path.with_suffix(f".{os.getpid()}")
-                partial.write_text(json.dumps(state, indent=2), "utf-8")
-                partial.replace(self._path)
+                with replacing(self._path) as partial:
+                    partial.write_text(json.dumps(state, indent=2), "utf-8")
 
     def _state(self) -> dict[str, Any]:
         values = {

@@ -137,7 +137,7 @@ class ReviewWindow(PaperWindow):
             f"{analysis.info.fs:g} Hz, {clock_text(analysis.duration)}",
             f"{len(given.beats)} beats",
         ]
-        facts += [f"corrections (*) are in {self.corrections}"] * self.corrections.exists()
+        facts += [f"corrections (*) are in {self.corrections}"] if self.corrections.exists() else []
         self.facts.setText("   |   ".join(facts + analysis.recording.notes))
 
     def resizeEvent(self, event: object) -> None:
@@ -228,7 +228,8 @@ class ReviewWindow(PaperWindow):
             self._save(self.recording.given)
         return (
             f"The corrections could not be saved in {self.corrections}. Quit, and lose them?"
-            * bool(self._unsaved)
+            if self._unsaved
+            else ""
         )
 
     def _edit(self, change: Callable[[Editor], None]) -> None:

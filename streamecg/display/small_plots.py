@@ -13,6 +13,7 @@ from streamecg.display.shown import Shown
 from streamecg.display.theme import whole
 from streamecg.display.traces import draw_line
 from streamecg.display.viewport import Viewport
+from streamecg.waves.mean_beat import LONGEST_CYCLE, offsets_around_peak, usual_boundaries
 
 _ALIGN = QtCore.Qt.AlignmentFlag
 _MOST_POINTS, _MOST_BEATS = 1500, 12
@@ -139,20 +140,18 @@ def _mean_beat(axes: Axes, subject: Subject) -> bool:
     times = sorted(beat.time for beat in beats if beat.label in ("N", "") and not beat.is_fetal)[
         -_MOST_BEATS:
     ]
-    cycle = min(float(np.median(lengths[used])), 0.95) if used.any() else 0.95
-    before = round(0.38 * cycle * rate)
-    after = round(0.66 * cycle * rate)
+    cycle = np.median(lengths[used]) if used.any() else LONGEST_CYCLE
+    offsets = offsets_around_peak(min(float(cycle), LONGEST_CYCLE), rate)
     channel = slice(subject.channel, subject.channel + 1)
-    pieces = [
-        shown.clean.ring.read(round(t * rate) - before, round(t * rate) + after, channel)[:, 0]
-        for t in times
-    ]
+    firsts = [round(time * rate) + offsets[0] for time in times]
+    pieces = [shown.clean.ring.read(at, at + len(offsets), channel)[:, 0] for at in firsts]
     pieces = [piece for piece in pieces if np.isfinite(piece).all()]
     if not pieces:
         return False
     mean = np.mean(pieces, axis=0)
-    ms = 1000 * np.arange(-before, after) / rate
-    p_on, p_off, qrs_on, qrs_off, _, t_off = _usual_boundaries(shown, times)
+    ms = 1000 * offsets / rate
+    waves = shown.rows_between("waves", times[0] - 1, times[-1] + 1)
+    p_on, p_off, qrs_on, qrs_off, _, t_off = usual_boundaries(waves, times)
     caption = (
         f"PR {whole(qrs_on - p_on)}  QRS {whole(qrs_off - qrs_on)}  QT {whole(t_off - qrs_on)} ms"
     )
@@ -167,17 +166,6 @@ def _mean_beat(axes: Axes, subject: Subject) -> bool:
         axes.band(start, end, colour)
     axes.line(ms, mean, axes.theme.trace)
     return True
-
-
-def _usual_boundaries(shown: Shown, times: list[float]) -> list[float]:
-    rows = shown.rows_between("waves", times[0] - 1e-3, times[-1] + 1e-3)
-    rows = rows[np.abs(rows[:, :1] - times).min(axis=1) < 1e-3]
-    known = (
-        [column[np.isfinite(column)] for column in rows.T[1:7]] if len(rows) else [np.empty(0)] * 6
-    )
-    return [
-        float(np.median(values)) if 2 * len(values) > len(rows) else math.nan for values in known
-    ]
 
 
 def _breathing(axes: Axes, subject: Subject) -> bool:

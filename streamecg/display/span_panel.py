@@ -33,15 +33,13 @@ class SpanPanel(QtWidgets.QWidget):
         recording, plan = self._recording, self._recording.analysis.plan
         start, end = span or (max(view_end - plan.settings.hrv_window, 0), view_end)
         whose = "Mother, " if plan.settings.preset == "fetal" else ""
-        self.title.setText(
-            f"{whose}{'Selected ' * bool(span)}{clock_text(start)} to {clock_text(end)}"
-        )
+        kind = "Selected " if span else ""
+        self.title.setText(f"{whose}{kind}{clock_text(start)} to {clock_text(end)}")
         beats, excluded = recording.given.beats, recording.given.excluded
         if not recording.analysis.clean.end or self._is_shown(start, end, beats):
             return
-        from streamecg.review.spans import (
-            span_measures,
-        )  # it loads numba, which the first picture does not need
+        # It loads numba, which the first picture does not need.
+        from streamecg.review.spans import span_measures
 
         measured = span_measures(
             recording.given.kept() if excluded else beats, start, end, plan.heart_speed

@@ -90,8 +90,8 @@ class SpectrumPanel(QtWidgets.QWidget):
             self._draw_axes(painter, picture.freqs, area)
         title = (
             self._kind.title
-            + ", phase" * self.show_phase
-            + ", with instantaneous frequency" * self.show_line
+            + (", phase" if self.show_phase else "")
+            + (", with instantaneous frequency" if self.show_line else "")
         )
         painter.setPen(QtGui.QColor(view.theme.faint))
         painter.drawText(view.left, 0, area.width(), _TITLE, _ALIGN.AlignVCenter, title)

@@ -226,7 +226,7 @@ class Traces(QtWidgets.QWidget):
                 QtGui.QColor(self.view.theme.accent if is_lead else self.view.theme.text)
             )
             name = painter.fontMetrics().elidedText(
-                "▸" * is_lead + history.info.labels[row],
+                ("▸" if is_lead else "") + history.info.labels[row],
                 QtCore.Qt.TextElideMode.ElideMiddle,
                 self.view.left - 5,
             )

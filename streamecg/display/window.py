@@ -133,7 +133,9 @@ class MonitorWindow(PaperWindow):
             self.notify(Notice(f"Saved {path}; use it with --config."))
 
     def question_before_closing(self) -> str:
-        return f"Quit, and end the recording {self.status.recording}?" * bool(self.status.recording)
+        return (
+            f"Quit, and end the recording {self.status.recording}?" if self.status.recording else ""
+        )
 
     def refresh(self) -> None:
         now, status = time.monotonic(), None
@@ -168,7 +170,7 @@ class MonitorWindow(PaperWindow):
             step = (now - self._frame_time) * (0.85 + 1.5 * behind)
             self.view.end += behind if not 0 <= behind < 3 else min(step, behind)
         self.strip.show_frozen(
-            f"FROZEN, {clock_text(max(behind, 0))} ago. Space goes live" * self.view.frozen
+            f"FROZEN, {clock_text(max(behind, 0))} ago. Space goes live" if self.view.frozen else ""
         )
         is_due = abs(history.newest - self._plotted) > _PLOT_SECONDS
         if not self.scrollbar.isSliderDown() and (self.view.frozen or is_due):
@@ -220,7 +222,7 @@ class MonitorWindow(PaperWindow):
             self.strip.show_state(compiling)
         name = Path(status.recording).name
         self.strip.show_recording(
-            f"● Recording {name}  {clock_text(status.recorded_seconds)}" * bool(name)
+            f"● Recording {name}  {clock_text(status.recorded_seconds)}" if name else ""
         )
         self.actions_by_name["Record"].setText("Stop recording" if name else "Record")
         facts = [status.source]
@@ -239,12 +241,12 @@ class MonitorWindow(PaperWindow):
 def _facts(status: Status, layout: Layout) -> list[str]:
     prefix = layout.outlets[0].removesuffix("clean") if layout.outlets else ""
     return [
-        f"{status.rate:.1f} Hz" * (status.rate > 0),
-        f"delay {1000 * status.delay:.1f} ms" * (not status.trouble),
+        f"{status.rate:.1f} Hz" if status.rate > 0 else "",
+        f"delay {1000 * status.delay:.1f} ms" if not status.trouble else "",
         f"lost {status.lost}",
-        "LOSING PACKETS" * status.losing_packets,
+        "LOSING PACKETS" if status.losing_packets else "",
         str(status.pulses or ""),
         f"hum {status.hum:.1f} Hz" if status.hum else "no hum",
-        "OVERLOAD: spectra paused" * status.shedding,
+        "OVERLOAD: spectra paused" if status.shedding else "",
         "outlets: " + ", ".join(layout.outlets).replace(f", {prefix}", ", -"),
     ]

@@ -2,22 +2,14 @@
 
 import numpy as np
 
-from streamecg.core.stage import Array
+from streamecg.core.stage import LARGEST_VALUE, Array
 from streamecg.dsp.jit import kernel
-
-# Larger than any physical value in any unit, and small enough to cube in float64.
-_LARGEST = 1e15
 
 
 @kernel
 def usable(value: float) -> bool:
     """False for NaN, infinity and the junk that some senders emit as they close."""
-    return abs(value) < _LARGEST
-
-
-def mark_missing(block: Array) -> Array:
-    """The block with NaN for every value that is not usable."""
-    return np.where(np.abs(block) < _LARGEST, block, np.nan)
+    return abs(value) < LARGEST_VALUE
 
 
 class GapBridge:

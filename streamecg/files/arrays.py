@@ -60,16 +60,19 @@ class NamedArrays:
             self._texts(_UNITS, name, width) or self._texts(_UNITS, name, 1) * width or [""] * width
         )
         rate = self._rate(name)
-        blocks = lambda: pieces_of(samples)
+        parts = [samples]
         times = next((n for n in self._nearest(name) if self._is_time(n, len(samples))), None)
         if times and not rate:
-            column = _upright(self._arrays[times])
+            parts.append(_upright(self._arrays[times]))
             labels, units = [*labels, "time"], [*units, ""]
-            blocks = lambda: pieces_of(np.hstack((samples, column)))  # noqa: E731
+
+        def blocks() -> Iterator[Array]:
+            return pieces_of(np.hstack(parts) if len(parts) > 1 else samples)
+
         headings = Headings(labels, units, [""] * len(labels), rate, self._start())
         recording = table_recording(self._path, Table(blocks, "n" * len(labels), headings), options)
         recording.format, recording.annotations = title, self._markers
-        recording.notes[:0] = [f"Read from the array {name!r}."] * bool(name)
+        recording.notes[:0] = [f"Read from the array {name!r}."] if name else []
         return recording
 
     def _signal_name(self, wanted: str | None) -> str:

@@ -18,7 +18,7 @@ from streamecg.files.recording import Marker, ReadOptions, Recording
 from streamecg.files.text.cells import Dialect
 from streamecg.files.text.layout import NUMBER, Layout
 from streamecg.files.text.reader import open_text
-from streamecg.files.text.rows import Rows, read_lines
+from streamecg.files.text.rows import TableRows, read_lines
 from streamecg.files.unpacked import GZIP, through_gunzip
 
 _TABS = Dialect("\t", ".")
@@ -73,7 +73,7 @@ def _recording(
             "the two belong together."
         )
     has_heading = tuple(first_cells) == labels  # against the standard, but common
-    rows = Rows(
+    rows = TableRows(
         table, Layout(_TABS, int(has_heading), NUMBER * len(labels)), skip_bad=options.skip_bad_rows
     )
     about = [own if isinstance(own := described.get(label), dict) else {} for label in labels]

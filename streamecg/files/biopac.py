@@ -34,10 +34,14 @@ def open_acq(path: Path, options: ReadOptions) -> Recording:
             first += len(block)
             yield block
 
-    notes = [f"Channels at other rates are interpolated to {fs:g} Hz."] * (len(set(rates)) > 1)
-    notes += [
-        f"{len(joins)} segments were appended; the first sample of each is taken as missing."
-    ] * bool(joins)
+    notes = (
+        [f"Channels at other rates are interpolated to {fs:g} Hz."] if len(set(rates)) > 1 else []
+    )
+    notes += (
+        [f"{len(joins)} segments were appended; the first sample of each is taken as missing."]
+        if joins
+        else []
+    )
     return Recording(
         "Biopac",
         SignalInfo(fs, labels, units, path.stem),

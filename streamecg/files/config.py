@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 
 from streamecg.core.errors import SettingsError
+from streamecg.core.replacing import replacing
 from streamecg.files.decoding import open_text_file
 from streamecg.settings import Settings
 
@@ -40,6 +41,7 @@ def load_settings(path: Path, defaults: Settings) -> Settings:
 def save_settings(path: Path, settings: Settings) -> None:
     import tomli_w
 
-    partial = path.with_name(f".{path.name}.partial")
-    partial.write_text(tomli_w.dumps({"version": FORMAT_VERSION, **settings.as_dict()}), "utf-8")
-    partial.replace(path)
+    with replacing(path) as partial:
+        partial.write_text(
+            tomli_w.dumps({"version": FORMAT_VERSION, **settings.as_dict()}), "utf-8"
+        )

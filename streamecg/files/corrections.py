@@ -10,6 +10,7 @@ import numpy as np
 
 from streamecg.beats.given import BEAT, LABELS, GivenBeats
 from streamecg.core.errors import StreamEcgError
+from streamecg.core.replacing import replacing
 from streamecg.files.recording import Recording
 
 FORMAT_VERSION, ENDING = 1, "-corrections.csv"
@@ -28,9 +29,8 @@ def as_default_label(label: str) -> str:
 
 def save_corrections(path: Path, given: GivenBeats, recording: Recording) -> None:
     """The old file stays until the new one is whole and on the disk."""
-    partial = path.with_name(f".{path.name}.partial")
     path.parent.mkdir(parents=True, exist_ok=True)
-    with partial.open("w", encoding="utf-8", newline="") as file:
+    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         file.write(_FIRST_LINE.format(FORMAT_VERSION, recording.length, recording.info.fs))
         file.write("\ntime,label,joined,trusted,corrected,end\n")
         file.writelines(f"{start:.6f},{_EXCLUDED},,,1,{end:.6f}\n" for start, end in given.excluded)
@@ -38,7 +38,6 @@ def save_corrections(path: Path, given: GivenBeats, recording: Recording) -> Non
         file.write("".join([row % beat for beat in given.beats.tolist()]))
         file.flush()
         os.fsync(file.fileno())
-    partial.replace(path)
 
 
 def load_corrections(path: Path, recording: Recording) -> GivenBeats:

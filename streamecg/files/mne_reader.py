@@ -65,7 +65,7 @@ def _open(path: Path, title: str, reader: Any, usual_unit: str, **options: Any) 
         f"The recording is joined in {len(breaks)} places; the sample at each is taken as missing."
     ]
     info = SignalInfo(fs, tuple(raw.ch_names), tuple(units), path.stem, types=types)
-    return Recording(title, info, length, blocks, lambda: markers, notes * bool(breaks), start)
+    return Recording(title, info, length, blocks, lambda: markers, notes if breaks else [], start)
 
 
 def _unit(raw: Any, channel: dict[str, Any], usual: str) -> str:

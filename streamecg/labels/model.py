@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.core.errors import SettingsError
+from streamecg.core.replacing import replacing
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import vector_kernel
 from streamecg.labels.features import NAMES
@@ -53,10 +54,8 @@ class Model:
 
     def save(self, path: Path) -> None:
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        partial = path.with_name(f".{path.name}.partial")  # an old model stays until this is whole
-        with partial.open("wb") as file:
+        with replacing(path) as partial, partial.open("wb") as file:
             np.savez_compressed(file, format_version=FORMAT_VERSION, **arrays)
-        partial.replace(path)
 
 
 def load_model(name: str) -> Model:

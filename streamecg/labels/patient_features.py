@@ -66,7 +66,7 @@ def _describe(
     find_normal(recent, count)
     _timing(recent, count, out)
     _shape(recent, count, out)
-    _kin(recent, count, out)
+    _similar_beats(recent, count, out)
     detail_features.describe(
         segment, waves, recent.waves[min(1, count - 1)], recent.normal, recent.scratch, out
     )
@@ -145,13 +145,13 @@ def _shape(recent: Recent, count: int, out: Array) -> None:
 
 
 @inner_kernel
-def _kin(recent: Recent, count: int, out: Array) -> None:
+def _similar_beats(recent: Recent, count: int, out: Array) -> None:
     """How common this shape is, and how beats of it, and of its P wave, are usually timed."""
     features, p = out[0], recent.waves[0][:P_END]
     usual_miss = ranked(recent.p_miss[:count], 0.3) + 1e-100
-    normal = kin = weight = earliness = before = after = p_weight = p_earliness = 0.0
+    normal = alike = weight = earliness = before = after = p_weight = p_earliness = 0.0
     for i in range(count):
-        normal, kin = normal + recent.is_normal[i], kin + recent.alike[0, i]
+        normal, alike = normal + recent.is_normal[i], alike + recent.alike[0, i]
         similarity = max(recent.likeness[i] - 0.9, 0.0) + 1e-9
         weight += similarity
         earliness += similarity * recent.earliness[i]
@@ -162,7 +162,7 @@ def _kin(recent: Recent, count: int, out: Array) -> None:
         p_weight += similarity
         p_earliness += similarity * recent.earliness[i]
     features.normal_share = normal / count
-    features.kin = math.sqrt(kin / count)
+    features.kin = math.sqrt(alike / count)
     features.kin_early = earliness / weight
     features.kin_pause = log_ratio(after, before, 1.0)
     features.p_kin_early = p_earliness / (p_weight + TINY)

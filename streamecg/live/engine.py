@@ -123,7 +123,7 @@ class Engine:
 
     def _pass_gap(self, lost: int, next_stamp: float) -> None:
         began = self.end.seconds
-        count = min(lost, round(_LONGEST_FILL * self._fs)) * bool(self._log.count)
+        count = min(lost, round(_LONGEST_FILL * self._fs)) if self._log.count else 0
         self._fill(count, (next_stamp - self._last_stamp) / (lost + 1))
         if self._view and lost > count:
             self.catch_up(everything=True)

@@ -176,7 +176,7 @@ class Processor:
         )
         outlets = self._lay_out()
         settings, labels = pipeline.settings, pipeline.clean_info.labels
-        cleaned = ", ".join(labels[:12]) + "…" * (len(labels) > 12)
+        cleaned = ", ".join(labels[:12]) + ("…" if len(labels) > 12 else "")
         self._reporter.say(
             f"{self._origin.title}: {pipeline.info.fs:g} Hz, cleaning {cleaned}; preset "
             f"{settings.preset}, mode {settings.mode}, look-ahead {pipeline.delay:.2f} s.\n"

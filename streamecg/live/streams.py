@@ -49,7 +49,7 @@ def streams_of(
     }
     if offsets:
         facts["offsets"] = ",".join(map(str, offsets))
-    for track in [*tracks_of(pipeline).values(), *[PULSES] * bool(offsets)]:
+    for track in [*tracks_of(pipeline).values(), *([PULSES] if offsets else [])]:
         name = f"{prefix}-{track.name}"
         info = SignalInfo(track.rate, track.fields, track.units, name, track.content.value)
         format = "string" if track.content is Content.EVENTS else "float32"

@@ -79,7 +79,7 @@ class TerminalView:
     def _write(self, text: str, end: str) -> None:
         try:
             # Spaces wipe the last status, since old Windows consoles know no escape codes.
-            wipe = f"\r{' ' * self._width}\r" * self._in_place
+            wipe = f"\r{' ' * self._width}\r" if self._in_place else ""
             self._width = 0 if end else len(text)
             print(wipe + text, end=end, file=sys.stderr, flush=True)
         except OSError:  # a closed pipe is no reason to stop monitoring

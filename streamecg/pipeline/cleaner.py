@@ -18,8 +18,7 @@ from streamecg.cleaning.motion import MotionCanceller
 from streamecg.cleaning.ocular import OcularCanceller
 from streamecg.cleaning.smoothing import BandPass, moving_average
 from streamecg.cleaning.trend import PhaseTrueBaseline
-from streamecg.core.stage import Array, Stage
-from streamecg.dsp.missing import mark_missing
+from streamecg.core.stage import Array, Stage, mark_missing
 from streamecg.pipeline.plan import Baseline, Denoising, Plan
 from streamecg.settings import Settings
 

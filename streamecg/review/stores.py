@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from streamecg.core.stage import Array
+from streamecg.core.stage import Array, mark_missing
 
 
 class RowsOnDisk:
@@ -20,9 +20,7 @@ class RowsOnDisk:
 
     def append(self, rows: Array) -> None:
         with self._path.open("ab") as file:
-            file.write(
-                np.where(np.abs(rows) < 1e15, rows, np.nan).astype(np.float32, order="C").data
-            )
+            file.write(mark_missing(rows).astype(np.float32, order="C").data)
         self.end += len(rows)
 
     def read(self, first: int, end: int, columns: slice = slice(None)) -> Array:

@@ -58,7 +58,9 @@ class XdfSink(Sink):
             return f"No sample came, so nothing was written to {self.path}."
         self._writer.close()
         self.path = self._writer.file.path
-        moved = f" Something else has taken {self.address}." * (self.path != Path(self.address))
+        moved = (
+            f" Something else has taken {self.address}." if self.path != Path(self.address) else ""
+        )
         return f"Recorded {self.path}.{moved}"
 
     def aftermath(self) -> str:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from streamecg.core.errors import require_range
-from streamecg.core.stage import Array, as_block
-from streamecg.dsp.missing import mark_missing
+from streamecg.core.stage import Array, as_block, mark_missing
 from streamecg.dsp.resample import Resampler
 from streamecg.dsp.windows import SlidingWindows
 

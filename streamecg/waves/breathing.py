@@ -12,7 +12,7 @@ RATE, LENGTH, BEFORE, CUTOFF = 250, 60, 0.12, 45.0
 _REST, _COMPLEX = (4, 12), (15, 48)
 # A beat's row: its time; the steepest rise and fall; the swing, area and balance of the complex;
 # the level before it; and the interval. The wave is made of those before the interval.
-TIME, INTERVAL, COLUMNS = 0, 7, 8
+TIME, _RISE, _FALL, _SWING, _AREA, _BALANCE, _LEVEL, INTERVAL, COLUMNS = range(9)
 WINDOW_SECONDS = 32.0
 # Breaths a minute.
 RATES = np.arange(4, 60.1, 0.5)
@@ -47,8 +47,8 @@ def describe(piece: Array, usual: Array, row: Array) -> bool:
         fall = min(fall, slope)
         area = area + piece[i] - rest
         top, bottom = max(top, piece[i]), min(bottom, piece[i])
-    row[1], row[2], row[3], row[4] = rise, fall, top - bottom, area
-    row[5], row[6] = top + bottom - 2 * rest, rest
+    row[_RISE], row[_FALL], row[_SWING], row[_AREA] = rise, fall, top - bottom, area
+    row[_BALANCE], row[_LEVEL] = top + bottom - 2 * rest, rest
     return is_alike
 
 

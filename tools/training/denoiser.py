@@ -19,6 +19,7 @@ from streamecg.cleaning.denoiser import Analyser
 from streamecg.synthetic.ecg import synthetic_ecg
 from tools import datasets
 from tools.evaluations.cleaning_cases import TUNING_RECORDS, at_rate
+from tools.training.descent import Descent, use_one_core
 from tools.training.noises import Noises
 
 RECORDS = [f"mitdb/{n}" for n in (*TUNING_RECORDS, 118, 207, 102, 217)]
@@ -105,8 +106,7 @@ def main():
     parser.add_argument("--steps", type=int, default=24_000)
     args = parser.parse_args()
     rng = np.random.default_rng(0)
-    torch.manual_seed(0)
-    torch.set_num_threads(1)
+    use_one_core()
     records = [datasets.signal(name) for name in RECORDS]
     recorded = {name: datasets.signal(f"nstdb/{name}")[0] for name in ("ma", "bw", "em")}
     recorded["sway"] = Noises(rng)
@@ -116,8 +116,9 @@ def main():
     units = band_gains.UNITS
     layers = [nn.Linear(band_gains.FEATURES, units), nn.Linear(units, units), nn.Linear(units, 16)]
     model = nn.Sequential(layers[0], nn.ReLU(), layers[1], nn.ReLU(), layers[2], nn.Sigmoid())
-    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.01)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 5e-3, total_steps=args.steps)
+    descent = Descent(
+        model, args.steps, 5e-3, decay=0.01, warm_up=0.3, longest_gradient=1.0, is_steady=False
+    )
     errors = torch.ones(len(features))
     for step in range(args.steps):
         rows, columns = torch.randint(len(features), (64, 1)), torch.randint(KEPT_FRAMES, (64, 64))
@@ -129,11 +130,7 @@ def main():
         miss = ((1 - gains) * bands[rows, columns]).sum(-1) - unwanted[rows, columns]
         # The mean score in dB; each example's running error steadies its few samples.
         loss = torch.log((miss**2).mean(1) + 3 * errors[rows[:, 0]] + 1e-3).mean()
-        optimiser.zero_grad()
-        loss.backward()
-        nn.utils.clip_grad_norm_(model.parameters(), 1.0)
-        optimiser.step()
-        schedule.step()
+        descent.step(loss)
         if step % 2000 == 0:
             print(f"step {step}: {-10 * torch.log10(errors + 1e-3).mean():.2f} dB", flush=True)
     arrays = {f"weights{i}": layer.weight.detach().numpy().T for i, layer in enumerate(layers)}

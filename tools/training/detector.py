@@ -16,6 +16,7 @@ from torch.nn import functional as fn
 
 from streamecg.beats import front_end, network
 from tools import datasets
+from tools.training.descent import Descent, use_one_core
 from tools.training.detector_examples import Examples
 from tools.training.detector_sources import load_sources
 
@@ -132,28 +133,19 @@ def load(model, file):
     model.load_state_dict({name: torch.from_numpy(value.copy()) for name, value in state.items()})
 
 
-def fit(model, examples, steps, pace):
-    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.02, betas=(0.9, 0.98))
-    schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, pace, total_steps=steps, pct_start=0.03, cycle_momentum=False
+def fit(model, examples, steps, rate):
+    descent = Descent(
+        model, steps, rate, decay=0.02, warm_up=0.03, longest_gradient=0.3, is_steady=True
     )
     # Making an example costs as much as learning from it, so each is used about four times.
     pool = [examples.one(FRAMES) for _ in range(3000)]
-    losses = []
     for step in range(1, steps + 1):
         for slot in range(step * BATCH // 4, (step + 1) * BATCH // 4):
             pool[slot % len(pool)] = examples.one(FRAMES)
         batch = [pool[i] for i in examples.rng.integers(len(pool), size=BATCH)]
         frames, targets = (torch.from_numpy(np.stack(part)) for part in zip(*batch))
         loss = loss_of(model(frames), targets)
-        optimiser.zero_grad()
-        loss.backward()
-        nn.utils.clip_grad_norm_(model.parameters(), 0.3)
-        optimiser.step()
-        schedule.step()
-        losses.append(loss.item())
-        if step % 1000 == 0:
-            print(f"step {step}: loss {np.mean(losses[-1000:]):.4f}", flush=True)
+        descent.step(loss)
 
 
 def main():
@@ -162,9 +154,7 @@ def main():
     parser.add_argument("--validating", action="store_true")
     parser.add_argument("--out", type=Path, default=network.WEIGHTS_FILE)
     args = parser.parse_args()
-    torch.manual_seed(0)
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
+    use_one_core()
     sources = load_sources([datasets.TRAINING] + [datasets.VALIDATION] * (not args.validating))
     model = Network()
     if args.resume:

@@ -70,9 +70,9 @@ class Batches:
 def train_network(sequences, steps=STEPS):
     import torch
 
-    from tools.training import recurrent
+    from tools.training import descent, recurrent
 
-    recurrent.use_one_core()
+    descent.use_one_core()
     sample = torch.from_numpy(np.concatenate([sequence.inputs[:200] for sequence in sequences]))
     model = recurrent.Recurrent(sample, 96, 32, len(network.NAMES), dropout=0.25)
     model.scale.clamp_(min=0.15)

@@ -9,8 +9,8 @@ from torch import nn
 
 from streamecg.beats.detector import BeatDetector, Detection
 from streamecg.cleaning.live import analysis, denoiser
+from tools.training.descent import Descent, use_one_core
 from tools.training.noisy_ecg import NoisyEcg, load_sources
-from tools.training.recurrent import use_one_core
 
 SECONDS, POOL, BATCH, FRAMES, STEPS = 36, 1500, 48, 128, 16_000
 # Errors under this share of the signal's power, -35 dB, count for little.
@@ -70,12 +70,11 @@ def example(source):
     return np.clip(rows, -1e3, 1e3).astype(np.float16)
 
 
-def fit(model, source, steps, pace=5e-3):
+def fit(model, source, steps, rate=5e-3):
     """Each of the batch's lanes runs through one example after another, and keeps its state."""
     rng, pool = source.rng, [example(source) for _ in range(POOL)]
-    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.01, betas=(0.9, 0.98))
-    schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, pace, total_steps=steps, pct_start=0.03, cycle_momentum=False
+    descent = Descent(
+        model, steps, rate, decay=0.01, warm_up=0.03, longest_gradient=0.5, is_steady=True
     )
     lanes, scores = [np.empty((0, 0))] * BATCH, []
     state, usual = torch.zeros(2, 1, BATCH, denoiser.HIDDEN), torch.ones(BATCH)
@@ -96,11 +95,7 @@ def fit(model, source, steps, pace=5e-3):
         # The mean score in dB; each example's running error steadies its few samples.
         usual = torch.where(is_new, errors, 0.8 * usual + 0.2 * errors).detach()
         loss = torch.log(errors + 2 * usual + 3 * _FLOOR).mean()
-        optimiser.zero_grad()
-        loss.backward()
-        nn.utils.clip_grad_norm_(model.parameters(), 0.5)
-        optimiser.step()
-        schedule.step()
+        descent.step(loss)
         scores.append(-10 * torch.log10(usual + _FLOOR).mean().item())
         if step % 1000 == 0:
             print(f"step {step}: {np.mean(scores[-1000:]):.2f} dB", flush=True)

@@ -4,6 +4,8 @@ import numpy as np
 import torch
 from torch import nn
 
+from tools.training.descent import Descent
+
 
 class Recurrent(nn.Module):
     """``sample`` is (rows, inputs), and sets how the input is standardised."""
@@ -59,29 +61,14 @@ def loss_of(outputs, allowed, weight, fibrillation, fibrillation_weight):
     return (classes * weight).mean() + rhythm
 
 
-def fit(model, batches, steps, pace, decay):
+def fit(model, batches, steps, rate, decay):
     """``batches`` makes the next inputs and the other arguments of ``loss_of``."""
-    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=decay, betas=(0.9, 0.98))
-    schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, pace, total_steps=steps, pct_start=0.05, cycle_momentum=False
+    descent = Descent(
+        model, steps, rate, decay=decay, warm_up=0.05, longest_gradient=0.5, is_steady=True
     )
-    losses = []
     model.train()
-    for step in range(1, steps + 1):
+    for _ in range(steps):
         inputs, *targets = (torch.as_tensor(part, dtype=torch.float32) for part in batches())
         loss = loss_of(model(inputs), *targets)
-        optimiser.zero_grad()
-        loss.backward()
-        nn.utils.clip_grad_norm_(model.parameters(), 0.5)
-        optimiser.step()
-        schedule.step()
-        losses.append(loss.item())
-        if step % 1000 == 0:
-            print(f"step {step}: loss {np.mean(losses[-1000:]):.4f}", flush=True)
+        descent.step(loss)
     model.eval()
-
-
-def use_one_core():
-    torch.manual_seed(0)
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)

@@ -9,7 +9,7 @@ import torch
 from streamecg.labels.network import TIMING_CLASSES, TIMING_FILE, timing_inputs
 from streamecg.labels.segments import LONGEST_WAIT
 from tools import datasets
-from tools.training import recurrent
+from tools.training import descent, recurrent
 from tools.training.intervals import UNKNOWN, Intervals, load_days
 
 BATCH, BEATS, STEPS = 48, 160, 7000
@@ -71,5 +71,5 @@ def train(days, steps=STEPS):
 
 
 if __name__ == "__main__":
-    recurrent.use_one_core()
+    descent.use_one_core()
     train(load_days([datasets.TRAINING, datasets.VALIDATION]))

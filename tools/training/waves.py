@@ -13,8 +13,8 @@ from streamecg.dsp.resample import Excerpts
 from streamecg.waves import network, windows
 from tools import datasets
 from tools.evaluations.cleaning_cases import at_rate
+from tools.training.descent import Descent, use_one_core
 from tools.training.noises import Noises
-from tools.training.recurrent import use_one_core
 
 BATCH, STEPS, COPIES = 64, 12_000, 9
 # The deviation of each boundary's target, in ms.
@@ -149,24 +149,16 @@ def train(parts, steps=STEPS):
         torch.from_numpy(np.stack(p)) for p in zip(*examples(parts, Noises(rng)))
     )
     model = Network()
-    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.15)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(
-        optimiser, 6e-3, total_steps=steps, pct_start=0.05
+    descent = Descent(
+        model, steps, 6e-3, decay=0.15, warm_up=0.05, longest_gradient=np.inf, is_steady=False
     )
-    losses = []
-    for step in range(1, steps + 1):
+    for _ in range(steps):
         rows = torch.randint(len(frames), (BATCH,))
         inputs = frames[rows].float()
         # A P or T wave may point either way, whichever way the complex does.
         inputs[: BATCH // 4, :, :-2] *= -1
         loss = loss_of(model(inputs), times[rows].float(), present[rows].float())
-        optimiser.zero_grad()
-        loss.backward()
-        optimiser.step()
-        schedule.step()
-        losses.append(loss.item())
-        if step % 1000 == 0:
-            print(f"step {step}: loss {np.mean(losses[-1000:]):.4f}", flush=True)
+        descent.step(loss)
     names = [n for folder in ("ludb", "qtdb", "cinc2017") for n in datasets.records(folder, *parts)]
     model.eval().save(network.WEIGHTS_FILE, names)
 

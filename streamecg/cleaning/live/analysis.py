@@ -23,6 +23,9 @@ BANDS = len(_EDGES) + 1
 REST, PREDICTED, DRIFT, SIZE, OFFSET = 0, BANDS, 2 * BANDS, 2 * BANDS + 1, 2 * BANDS + 2
 PARTS = OFFSET + 1
 FEATURES = 40
+# Three features for each band and one for each zone come first, and then these.
+_DOUBT, _SURPRISE, _DRIFTED, _RARER, _ROUGHNESS = range(28, 33)
+_BEAT_SIZE, _NOISE_SIZE, _AGILITY, _NEWNESS, _FRAME_RATE, _SINCE_BEAT = range(33, 39)
 # The last feature falls from 1 to 0 between these many seconds after the last beat.
 TRUST, _SILENCE = FEATURES - 1, (3.0, 3.5)
 _AGILITIES = (0.03, 0.12, 0.4, 0.95)
@@ -174,17 +177,17 @@ def _describe(
     for zone in range(phase.ESTIMATES - phase.ZONES):
         out[3 * BANDS + zone] = 2 * estimates[phase.ZONES + zone]
     doubt = math.sqrt(max(estimates[phase.SQUARE] - estimates[phase.NOW] ** 2, 0.0))
-    out[28] = _soften(2 * doubt * by_rest)
-    out[29] = _soften(estimates[phase.SURPRISE] / (state.noise + 1e-100))
-    out[30] = _soften(3 * estimates[phase.DRIFTED] * by_rest)
-    out[31] = 2 * estimates[phase.RARER]
-    out[32] = _soften(state.roughness / hop * by_rest)
-    out[33] = _log(state.beat_power * by_rest * by_rest) - 1
-    out[34] = _log(2 * state.noise * by_rest)
-    out[35] = 2 * agility - 1
-    out[36] = 3 / (beats_seen + 2)
-    out[37] = (rate - 160) / 40
-    out[38] = min(silence, _SILENCE[1]) - 1
+    out[_DOUBT] = _soften(2 * doubt * by_rest)
+    out[_SURPRISE] = _soften(estimates[phase.SURPRISE] / (state.noise + 1e-100))
+    out[_DRIFTED] = _soften(3 * estimates[phase.DRIFTED] * by_rest)
+    out[_RARER] = 2 * estimates[phase.RARER]
+    out[_ROUGHNESS] = _soften(state.roughness / hop * by_rest)
+    out[_BEAT_SIZE] = _log(state.beat_power * by_rest * by_rest) - 1
+    out[_NOISE_SIZE] = _log(2 * state.noise * by_rest)
+    out[_AGILITY] = 2 * agility - 1
+    out[_NEWNESS] = 3 / (beats_seen + 2)
+    out[_FRAME_RATE] = (rate - 160) / 40
+    out[_SINCE_BEAT] = min(silence, _SILENCE[1]) - 1
     out[TRUST] = min(max((_SILENCE[1] - silence) / (_SILENCE[1] - _SILENCE[0]), 0.0), 1.0)
 
 

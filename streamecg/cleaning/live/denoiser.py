@@ -100,18 +100,19 @@ class LiveDenoiser(CausalStage):
 @inner_kernel
 def _judge(features: Array, weights: tuple[Array, ...], ease: float, states: Array, c: int) -> None:
     """One step of the network, which leaves the frame's gains in the channel's state."""
+    first, first_bias, gates, gate_bias, head, head_bias, last, last_bias = weights
     state = states[c]
     inputs, gains = state.inputs, state.gains
     units, hidden = inputs[FEATURES : FEATURES + UNITS], inputs[FEATURES + UNITS :]
     for j in range(FEATURES):
         inputs[j] = features[j]
-    lstm.dense(features, weights[0], weights[1], units)
+    lstm.dense(features, first, first_bias, units)
     lstm.rectify(units)
-    lstm.dense(inputs, weights[2], weights[3], state.gates)
+    lstm.dense(inputs, gates, gate_bias, state.gates)
     lstm.update(state.gates, state.cell, hidden)
-    lstm.dense(inputs[FEATURES:], weights[4], weights[5], state.head)
+    lstm.dense(inputs[FEATURES:], head, head_bias, state.head)
     lstm.rectify(state.head)
-    lstm.dense(state.head, weights[6], weights[7], gains)
+    lstm.dense(state.head, last, last_bias, gains)
     gate = 1 / (1 + math.exp(-gains[GATE]))
     for j in range(OFFSET):
         trust = 1 - FADES[j] * (1 - features[TRUST])

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.cubic import cubic_weights
 from streamecg.dsp.jit import kernel
 
 SHAPES = 2
@@ -77,9 +78,7 @@ def _cut(ring: Array, frames: int, start: float, width: int, out: Array) -> None
     size = len(ring)
     whole = math.floor(start)
     part = start % 1
-    # Cubic interpolation; a straight line would blunt the complex.
-    a, d = -0.5 * part * (1 - part) ** 2, -0.5 * part * part * (1 - part)
-    b, c = 1 - part - 2 * a + d, part - 2 * d + a
+    a, b, c, d = cubic_weights(part)
     low = min(max(whole - width // 2, 0), frames - width)
     total = 0.0
     for k in range(low, low + width):

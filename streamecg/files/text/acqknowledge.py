@@ -14,7 +14,7 @@ from streamecg.files.text.cells import Dialect
 from streamecg.files.text.dates import date_in
 from streamecg.files.text.headings import Headings, seconds_per
 from streamecg.files.text.layout import NUMBER, WORDS, Layout
-from streamecg.files.text.rows import Rows, read_lines
+from streamecg.files.text.rows import TableRows, read_lines
 from streamecg.files.text.table import Table
 
 _PERIOD = re.compile(r"(\d[\d.,]{0,20}(?:e-?\d{1,2})?) ?(\w+)/sample")
@@ -55,7 +55,7 @@ def acqknowledge_table(path: Path, head: list[str], options: ReadOptions) -> Tab
     )
     # The time column is rounded to six digits, so the rate above is the better guide.
     kinds = WORDS * has_time + NUMBER * channels
-    rows = Rows(
+    rows = TableRows(
         path, Layout(dialect, first + has_counts, kinds, needed=1), skip_bad=options.skip_bad_rows
     )
     blank = [""] * has_time

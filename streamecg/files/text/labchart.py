@@ -15,7 +15,7 @@ from streamecg.files.recording import ReadOptions
 from streamecg.files.text.cells import Dialect, clock_seconds
 from streamecg.files.text.headings import Headings, stated_rate
 from streamecg.files.text.layout import NUMBER, WORDS, Layout
-from streamecg.files.text.rows import Findings, Rows
+from streamecg.files.text.rows import Findings, TableRows
 from streamecg.files.text.table import Table
 
 _EXCEL_EPOCH = datetime(1899, 12, 30)
@@ -58,7 +58,7 @@ def labchart_table(path: Path, head: list[str], options: ReadOptions) -> Table |
     fs, before = block.rate, len(cells) - len(block.titles)  # columns of time and date
     has_comma = any("," in line.partition("#")[0] for line in head[first : first + 200])
     kinds = WORDS * before + NUMBER * len(block.titles)
-    rows = Rows(
+    rows = TableRows(
         path,
         Layout(Dialect("\t", "," if has_comma else "."), first, kinds),
         skip_bad=options.skip_bad_rows,

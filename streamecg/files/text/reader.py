@@ -20,7 +20,7 @@ from streamecg.files.text.layout import (
     with_optional_columns,
 )
 from streamecg.files.text.lengthwise import lengthwise_table
-from streamecg.files.text.rows import Rows, read_lines
+from streamecg.files.text.rows import TableRows, read_lines
 from streamecg.files.text.table import Table, table_recording
 
 _HEAD_LINES, _HEAD_CHARACTERS = 3000, 1 << 22
@@ -79,7 +79,7 @@ def _plain_table(
         for c, kind in enumerate(layout.kinds)
         if kind not in (NUMBER, CLOCK) and _COMMENT_TITLE.search(headings.labels[c])
     ]
-    rows = Rows(path, layout, above, comment_columns, skip_bad=options.skip_bad_rows)
+    rows = TableRows(path, layout, above, comment_columns, skip_bad=options.skip_bad_rows)
     notes.append(
         f"Encoding {encoding_of(path)}, separated by "
         f"{_SEPARATORS.get(dialect.separator, repr(dialect.separator))}, "

@@ -68,7 +68,7 @@ class Findings:
         return notes
 
 
-class Rows:
+class TableRows:
     """Yields (rows, columns), with NaN in columns of words. ``findings`` are of the last whole pass.
 
     A row that cannot be read is an error, unless only such rows follow it, which are a footer, or

@@ -125,7 +125,7 @@ def open_wfdb(header: Path, options: ReadOptions) -> Recording:
         sum(frames for _, frames in parts) * rate,
         blocks,
         lambda: _annotations(header, described.fs),
-        [f"Channels at other rates are interpolated to {fs:g} Hz."] * (len(set(counts)) > 1),
+        [f"Channels at other rates are interpolated to {fs:g} Hz."] if len(set(counts)) > 1 else [],
         described.base_datetime,
     )
 

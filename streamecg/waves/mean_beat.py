@@ -1,0 +1,28 @@
+"""What the window and the report both need to draw a mean beat."""
+
+import math
+
+import numpy as np
+
+from streamecg.core.stage import Array
+
+# In seconds, for a human heart; a slower one shows no more of its cycle.
+LONGEST_CYCLE = 0.95
+
+
+def offsets_around_peak(cycle: float, fs: float) -> Array:
+    """The samples, counted from the R peak, that hold the P wave to the T wave of so long a cycle."""
+    return np.arange(-round(0.38 * cycle * fs), round(0.66 * cycle * fs))
+
+
+def usual_boundaries(rows: Array, times: list[float]) -> list[float]:
+    """The median of each boundary over the beats at ``times``, or NaN if most of them lack it.
+
+    ``rows`` are those of the waves track, each led by its time.
+    """
+    if not len(rows):
+        return [math.nan] * 6
+    rows = rows[slice(*np.searchsorted(rows[:, 0], (min(times) - 1e-3, max(times) + 1e-3)))]
+    rows = rows[np.abs(rows[:, :1] - times).min(axis=1) < 1e-3]
+    known = [column[np.isfinite(column)] for column in rows.T[1:7]]
+    return [float(np.median(some)) if 2 * len(some) > len(rows) else math.nan for some in known]
