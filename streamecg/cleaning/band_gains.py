@@ -14,13 +14,18 @@ import numpy as np
 from streamecg.cleaning.bands import BANDS
 from streamecg.core.stage import Array
 from streamecg.dsp.dense import accumulate, tanh
-from streamecg.dsp.jit import kernel, vector_kernel
+from streamecg.dsp.jit import inner_kernel, kernel, vector_kernel
 
 WEIGHTS_FILE = Path(__file__).parent.parent / "models" / "denoiser.npz"
 MOTION_WEIGHTS_FILE = WEIGHTS_FILE.with_name("denoiser-motion.npz")
 FRAME_RATE = 90
 CONTEXT = 10
 UNITS = 48
+# Energies are averaged under two triangles and a box, which reach this many frames to each side.
+_REACHES = (1, 4, CONTEXT)
+_DISTANCES = np.abs(np.arange(-CONTEXT, CONTEXT + 1))
+_WINDOWS = np.array([np.maximum(2 - _DISTANCES, 0), np.maximum(5 - _DISTANCES, 0), _DISTANCES >= 0])
+_WINDOWS = _WINDOWS / _WINDOWS.sum(axis=1, keepdims=True)
 _NEAR_COMPLEX = 1.25
 _QUICK_BANDS = 4
 # With this share of noise (22 dB under the signal) or less, a signal counts as clean.
@@ -120,41 +125,50 @@ def _follow_levels(frame: Array, rate: float, states: Array, channel: int) -> No
         slow[b] += max(start_up, 0.3 / rate) * (level - slow[b])
 
 
+@inner_kernel
+def _sum_around(frames: Array, channel: int, sums: Array) -> None:
+    """Each measure's mean over the three ``_WINDOWS`` around the middle frame."""
+    for span in range(3):
+        for m in range(MEASURES):
+            sums[span, m] = 0.0
+        for k in range(CONTEXT - _REACHES[span], CONTEXT + _REACHES[span] + 1):
+            weight = _WINDOWS[span, k]
+            for m in range(MEASURES):
+                sums[span, m] += weight * frames[k, channel, m]
+
+
 @kernel
 def describe(measures: Array, rate: float, states: Array, out: Array) -> None:
     """Fills ``out``, (frames, channels, FEATURES), with the network's inputs, free of the unit.
 
     ``measures`` has CONTEXT more frames at each end, and ``rate`` is frames a second.
     """
+    sums, logs = np.empty((3, MEASURES)), np.zeros(5 * BANDS + 1)
     for c in range(out.shape[1]):
         state = states[c]
         for i in range(len(out)):
             now, ahead = measures[i + CONTEXT, c], measures[i + 2 * CONTEXT, c]
             _follow_levels(ahead, rate, states, c)
             unit = 1 / (state.signal_power + 1e-200)
+            _sum_around(measures[i : i + 2 * CONTEXT + 1], c, sums)
             for b in range(BANDS):
-                near = wide = predicted = cross = own = 0.0
-                for k in range(-CONTEXT, CONTEXT + 1):
-                    other = measures[i + CONTEXT + k, c]
-                    wide += other[REST + b]
-                    if abs(k) <= 4:
-                        near += other[REST + b] * (5 - abs(k))
-                        own += other[PREDICTED + b] * (5 - abs(k))
-                        cross += other[_CROSS + b] * (5 - abs(k))
-                    if abs(k) <= 1:
-                        predicted += other[PREDICTED + b] * (2 - abs(k))
-                short = measures[i + CONTEXT - 1, c, b] + measures[i + CONTEXT + 1, c, b]
+                near, own, cross = sums[1, REST + b], sums[1, PREDICTED + b], sums[1, _CROSS + b]
                 at = 8 * b
-                out[i, c, at + _SHORT] = _log((short + 2 * now[REST + b]) / 4 * unit)
-                out[i, c, at + _NEAR] = _log(near / 25 * unit)
-                out[i, c, at + _WIDE] = _log(wide / (2 * CONTEXT + 1) * unit)
+                for span in range(3):
+                    logs[span * BANDS + b] = sums[span, REST + b] * unit
+                logs[3 * BANDS + b], logs[4 * BANDS + b] = sums[0, PREDICTED + b] * unit, own * unit
                 out[i, c, at + _FAST_LEVEL] = state.fast_band_levels[b]
                 out[i, c, at + _SLOW_LEVEL] = state.slow_band_levels[b]
-                out[i, c, at + _SHORT_PREDICTED] = _log(predicted / 4 * unit)
-                out[i, c, at + _NEAR_PREDICTED] = _log(own / 25 * unit)
                 out[i, c, at + _AGREEMENT] = cross / math.sqrt(
                     near * own + 1e-6 * near * near + 1e-300
                 )
+            for j in range(len(logs)):  # in a loop of their own, so that it vectorises
+                logs[j] = _log(logs[j])
+            for row, feature in enumerate(
+                (_SHORT, _NEAR, _WIDE, _SHORT_PREDICTED, _NEAR_PREDICTED)
+            ):
+                for b in range(BANDS):
+                    out[i, c, 8 * b + feature] = logs[row * BANDS + b]
             at = 8 * BANDS
             out[i, c, at + _DOUBT] = 2 * math.sqrt(min(now[SPREAD], 1.0)) - 1
             out[i, c, at + _HAS_BEAT] = min(now[NEARNESS], 1.0)

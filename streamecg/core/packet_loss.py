@@ -38,7 +38,7 @@ class LossWatch:
         self.link, self.packet, self.uncounted = Link.SOUND, 1, 0
 
     def add(self, stamps: Array, lost: int) -> None:
-        self._chunks.append(stamps.copy())  # a view would keep the inlet's buffer alive
+        self._chunks.append(stamps)
         self._known_losses.append(lost)
         self._count += len(stamps)
 

@@ -68,7 +68,7 @@ class RepeatFilter:
     def _accept(self, samples: Array, stamps: Array) -> list[Chunk | Repeat]:
         if not len(stamps):
             return []
-        self._history.append(samples.copy())  # a view would keep the inlet's buffer alive
+        self._history.append(samples)
         self._remembered += len(samples)
         self._last_stamp = stamps[-1]
         while self._remembered - len(self._history[0]) > _HISTORY_SECONDS * self._timeline.nominal:

@@ -20,8 +20,10 @@ from streamecg.pipeline.tracks import CLEAN, rows_of, tracks_of
 _LONGEST_FILL = 3.5
 _MARKED_SECONDS = 0.2
 _LONGEST_BLOCK = 8192
-# Beats are looked for, and spectra made, once this much signal has gathered.
-_BEAT_SECONDS, _ANALYSIS_SECONDS = 0.02, 0.06
+# Beats are looked for once this much signal has gathered, which is one frame of the detector.
+_BEAT_SECONDS = 0.025
+# The same for spectra and measures, with and without a window that must scroll smoothly.
+_DRAWN_SECONDS, _UNDRAWN_SECONDS = 0.05, 0.14
 
 
 class Place(NamedTuple):
@@ -95,12 +97,15 @@ class Engine:
         self._fill(1, 0.0)
 
     def catch_up(self, *, everything: bool = False) -> None:
+        gathering = _DRAWN_SECONDS if self._view else _UNDRAWN_SECONDS
+        is_due = everything or self._log.count - self._analysed >= gathering * self._fs
         if everything or self.unsearched:
             self._searched = self._log.count
             found = self.pipeline.find_beats()
             if found.beats or found.events:
                 self._publish(found)
-        if everything or self._log.count - self._analysed >= _ANALYSIS_SECONDS * self._fs:
+                is_due = True  # a beat settles the label of the one before it
+        if is_due:
             self._analysed = self._log.count
             self._publish(self.pipeline.analyse())
             if self._view and (message := self._view.take()):

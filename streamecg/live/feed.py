@@ -82,9 +82,7 @@ class Feed:
                 earlier, self.arrived = self.arrived, self._now()
                 if self.arrived - earlier > _SAME_CHUNK_SECONDS:
                     self._waits.append(self.arrived - earlier)
-                # Behind others it may wait long, and a view would keep its whole buffer alive.
-                kept = (samples.copy(), stamps.copy()) if self._line.samples else (samples, stamps)
-                self._line.append(Arrival(*kept, self.arrived))
+                self._line.append(Arrival(samples, stamps, self.arrived))
             if len(stamps) < self.inlet.block_size:
                 return
             timeout = 0.0

@@ -39,6 +39,12 @@ class Inlet:
         seconds = max(int(min(room, 360 * max(header.speed, 1))), 10)
         self._inlet = make_inlet(found.handle, max_buflen=seconds)
         self.clock = SourceClock(self._inlet, same_host=found.host == socket.gethostname())
+        self._samples = np.empty((self.block_size, self._inlet.channel_count), self._inlet.np_dtype)
+        self._stamps = np.zeros(self.block_size)
+        # Making a call's arguments costs more than the call, so it is done once.
+        self._error, self._timeout = ctypes.c_int(), ctypes.c_double()
+        self._pull_first = self._call_for(slice(1), self._timeout)
+        self._pull_rest = self._call_for(slice(1, None), ctypes.c_double(0))
 
     @property
     def available(self) -> int:
@@ -54,27 +60,24 @@ class Inlet:
 
     def pull(self, timeout: float) -> tuple[Array, Array]:
         """Up to ``block_size`` samples and their own stamps; waits only for the first."""
-        samples = np.empty((self.block_size, self._inlet.channel_count), self._inlet.np_dtype)
-        stamps = np.zeros(self.block_size)
-        # Both calls are made ready before the wait, so that no sample waits for that.
-        error = ctypes.c_int()
-        first = self._call_for(samples[:1], stamps[:1], timeout, error)
-        rest = self._call_for(samples[1:], stamps[1:], 0.0, error)
-        values = first()
-        if values and not error.value:
-            values += rest()
-        self.is_lost |= bool(error.value)
-        count = int(np.count_nonzero(stamps)) if error.value else values // samples.shape[1]
-        return samples[:count], stamps[:count]
+        self._timeout.value = timeout
+        values = self._pull_first()
+        if values and not self._error.value:
+            values += self._pull_rest()
+        count = values // self._samples.shape[1]
+        if self._error.value:  # liblsl then does not say how many it has written
+            self.is_lost, count = True, int(np.count_nonzero(self._stamps))
+        samples, stamps = self._samples[:count].copy(), self._stamps[:count].copy()
+        self._stamps[:count] = 0
+        return samples, stamps
 
     def close(self) -> None:
         self.clock.close()
-        del self._inlet
+        del self._inlet, self._pull_first, self._pull_rest
 
-    def _call_for(
-        self, samples: Array, stamps: Array, timeout: float, error: ctypes.c_int
-    ) -> Callable[[], int]:
-        """It fills the two arrays, and returns the number of values."""
+    def _call_for(self, rows: slice, timeout: ctypes.c_double) -> Callable[[], int]:
+        """It fills these rows of the buffers, and returns the number of values."""
+        samples, stamps = self._samples[rows], self._stamps[rows]
         # Not pull_chunk, which throws away what it has read if the source closes meanwhile.
         return partial(
             self._inlet.do_pull_chunk,
@@ -83,6 +86,6 @@ class Inlet:
             ctypes.c_void_p(stamps.ctypes.data),
             ctypes.c_size_t(samples.size),
             ctypes.c_size_t(len(stamps)),
-            ctypes.c_double(timeout),
-            ctypes.byref(error),
+            timeout,
+            ctypes.byref(self._error),
         )

@@ -48,7 +48,7 @@ class QueuedSink:
         if self._bytes_added - self._bytes_done + size > self._most_bytes:
             self._dropped += len(stamps)
             return
-        # A copy, because a view would keep the whole of the inlet's buffer alive.
+        # A copy, because a view would keep all of a larger block alive.
         self._queue.append((stream, rows.copy(), stamps, size))
         self._bytes_added += size
         if not self.sink.interval:
