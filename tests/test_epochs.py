@@ -84,9 +84,9 @@ def test_two_conditions_marked_over_lsl_give_their_known_numbers(tmp_path):
 
 
 def test_the_summary_can_be_recomputed_from_the_intervals(tmp_path, record):
-    x = record[:43_200].copy()
+    x = record[:32_400].copy()
     x[20_000:20_900] = np.nan
-    np.savez(tmp_path / "a.npz", ecg=np.r_[streamecg.synthetic_ecg(200, 360).signal, x], fs=360)
+    np.savez(tmp_path / "a.npz", ecg=np.r_[streamecg.synthetic_ecg(230, 360).signal, x], fs=360)
     invoke("process", tmp_path / "a.npz", "--out", tmp_path, "--epoch", 150)
     times, rr, used = np.loadtxt(tmp_path / "a-intervals.csv", delimiter=",", skiprows=1).T
     np.testing.assert_allclose(rr[1:], np.diff(times), atol=2e-5)
@@ -94,7 +94,9 @@ def test_the_summary_can_be_recomputed_from_the_intervals(tmp_path, record):
     assert summary["rmssd"] == round(
         1000 * np.sqrt(np.mean(np.diff(rr)[used[1:] * used[:-1] > 0] ** 2)), 3
     )
-    assert summary == pytest.approx(streamecg.hrv(rr, used), abs=0.02)
+    known = {name: value for name, value in streamecg.hrv(rr, used).items() if value == value}
+    assert known.keys() > {"sdnn", "lf", "hf"}
+    assert summary == pytest.approx(dict.fromkeys(summary) | known, abs=0.02)
     assert 5 < summary["excluded"] < 60
     listed = np.loadtxt(tmp_path / "a-rr.txt")
     assert len(rr) - 4 < len(listed) < len(rr) and set(listed) <= set(np.round(1000 * rr, 3))

@@ -54,7 +54,7 @@ def test_junk_before_the_electrodes_settle(kind):
 def test_hum_that_ends_at_once_does_not_ring_on_or_hide_the_first_beat(end):
     x, beats = with_intervals(steady(110, 30))
     x, beats = x[round((beats[0] - 0.26) * 250) :], beats - beats[0] + 0.26
-    hum = np.resize(junk("hum"), round(end * 250))
+    hum = 3 * np.resize(junk("hum"), round(end * 250))
     out = live(np.r_[hum, x], baseline="off")
     np.testing.assert_allclose([beat.time for beat in out.beats], end + beats, atol=0.02)
     np.testing.assert_allclose(out.clean[len(hum) + 7 :, 0], x[7:], atol=0.1)

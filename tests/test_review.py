@@ -158,12 +158,12 @@ def test_the_overview_and_the_keys_go_to_each_kind_of_place(tmp_path):
 
 def test_corrections_that_cannot_be_saved_are_said_and_kept(tmp_path):
     with Reviewer(tmp_path) as review:
-        (tmp_path / ".a-corrections.csv.partial").mkdir()
+        (tmp_path / "a-corrections.csv").mkdir()
         review.click(BEATS[9])
         review.press(Key.Key_S)
         assert review.window.strip.state.text().startswith("NOT SAVED")
         assert "lose them" in review.window.question_before_closing()
-        (tmp_path / ".a-corrections.csv.partial").rmdir()
+        (tmp_path / "a-corrections.csv").rmdir()
     assert review.corrected()["beats_by_class"]["S"] == 1
 
 

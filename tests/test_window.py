@@ -293,7 +293,8 @@ def test_controls_act_on_a_running_session(shown):
 def test_variability_and_the_past_outlast_a_change_and_an_outage_has_its_length(shown, tmp_path):
     name = unique()
     window = shown.window
-    x = np.repeat(with_intervals(steady(75, 60))[0][:, None], 2, axis=1)
+    lead, beats = with_intervals(steady(75, 60))
+    x = np.repeat(lead[:, None], 2, axis=1)
     out = outlet(name, 250, ("I", "II"))
     with running(name, shown):
         until(out.have_consumers)
@@ -303,7 +304,7 @@ def test_variability_and_the_past_outlast_a_change_and_an_outage_has_its_length(
                 window.history and window.history.newest == 30 and window.status.vitals.rmssd > 0
             )
         )
-        rmssd = window.status.vitals.rmssd
+        rmssd = 1000 * np.sqrt(np.mean(np.diff(beats[beats < 30], 2) ** 2))
         shown.asked += [
             Command("settings", {"denoise": "on", "channels": "II"}),
             Command("record", str(tmp_path / "r.xdf")),
@@ -311,7 +312,7 @@ def test_variability_and_the_past_outlast_a_change_and_an_outage_has_its_length(
         shown.until(lambda: window.history.info.labels == ("II",))
         send(out, x[7500:8250], 250, 50, start=start + 30)
         shown.until(lambda: window.history.newest == 33 and window.status.vitals.heart_rate > 0)
-        assert window.status.vitals.rmssd == pytest.approx(rmssd, rel=0.3)
+        assert window.status.vitals.rmssd == pytest.approx(rmssd, rel=0.1)
         assert np.isfinite(window.history.clean.ring.read(0, 8250)).all()
         send(out, x[8250:11_750], 250, 50, start=start + 46)
         shown.until(lambda: window.history.newest == 60)

@@ -166,7 +166,7 @@ def _scan(
                     peak, fraction, likeness = fiducial.locate(
                         signal, centre - origin, limit, shapes, lead
                     )
-                    if not may_be_pulse(signal, peak, centre - state.last, guards, lead):
+                    if not may_be_pulse(signal, peak, limit, centre - state.last, guards, lead):
                         result.peak = (origin + peak) + fraction
                         result.confidence, result.likeness = chance, likeness
                     state.last, state.cursor = centre, best + 1

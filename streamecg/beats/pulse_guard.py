@@ -15,9 +15,13 @@ from streamecg.dsp.jit import inner_kernel
 _SHORTEST, _LONGEST = 60 / 185 * RATE, 60 / 110 * RATE
 # A complex is sharp if it bends by this share of its swing, between samples _STEP apart.
 _SHARP, _STEP, _BEFORE = 0.45, 2, 24
-_PROOF = 4
+# A wide one still stands out: its steepest slope is this many times the mean of a whole cycle.
+_SPIKY = 4.2
+_SLOWEST_HEART, _PROOF = 2.5 * RATE, 4
 
-GUARD_STATE = np.dtype([(name, "f8") for name in ("beats", "bend", "interval", "evidence")])
+GUARD_STATE = np.dtype(
+    [(name, "f8") for name in ("beats", "bend", "spikiness", "interval", "evidence")]
+)
 
 
 @inner_kernel
@@ -33,15 +37,30 @@ def _bend(signal: Array, peak: int) -> float:
 
 
 @inner_kernel
-def may_be_pulse(signal: Array, peak: int, interval: float, states: Array, lead: int) -> bool:
+def _spikiness(signal: Array, newest: int) -> float:
+    steepest = total = 0.0
+    for i in range(newest - int(_LONGEST), newest):
+        slope = abs(signal[i + 1] - signal[i + 1 - _STEP])
+        if slope > 0:  # and not missing
+            steepest, total = max(steepest, slope), total + slope
+    return steepest * int(_LONGEST) / (total + 1e-300)
+
+
+@inner_kernel
+def may_be_pulse(
+    signal: Array, peak: int, newest: int, interval: float, states: Array, lead: int
+) -> bool:
     """Judges the beat at ``peak``, which came ``interval`` samples after the last."""
     state = states[lead]
     if state.evidence >= _PROOF:
         return False
     state.beats += 1
-    state.bend += max(1 / state.beats, 0.2) * (_bend(signal, peak) - state.bend)
-    if state.beats > 1:
-        state.interval += max(1 / (state.beats - 1), 0.2) * (min(interval, RATE) - state.interval)
-    is_ordinary = state.bend > _SHARP or state.interval > _LONGEST
+    smoothing = max(1 / state.beats, 0.2)
+    state.bend += smoothing * (_bend(signal, peak) - state.bend)
+    state.spikiness += smoothing * (_spikiness(signal, newest) - state.spikiness)
+    earlier, state.interval = state.interval, interval
+    # Two intervals must agree, as the network may take only some of a pulse wave's cycles.
+    is_slow = min(earlier, interval) > _LONGEST and max(earlier, interval) < _SLOWEST_HEART
+    is_ordinary = state.bend > _SHARP or state.spikiness > _SPIKY or is_slow
     state.evidence = state.evidence + 1 if is_ordinary else 0.0
-    return not (is_ordinary or 0 < state.interval < _SHORTEST)
+    return not is_ordinary and max(earlier, interval) >= _SHORTEST

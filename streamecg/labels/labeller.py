@@ -20,8 +20,10 @@ _CLEAR_QUALITY = 0.85
 # In poor signal, only a complex as like the usual one as this is still believed to be normal.
 _SURE_LIKENESS = 0.9
 _SURELY_NORMAL = 0.85
-# The last normal interval is this many times an S beat's, or the second for one that continues a run.
+# The expected interval is this many times an S beat's, or the second for one that continues a run.
 _ABRUPT, _ABRUPT_RUN, _LONGEST_RUN = 1.04, 1.12, 24
+# A heart that is speeding up is expected to go on, by up to this factor from beat to beat.
+_STEEPEST_TREND = 0.9
 
 
 class Verdict(NamedTuple):
@@ -59,7 +61,8 @@ class Labeller:
     def __init__(self, fs: float, leads: int, *, model: str = "default") -> None:
         self._model = None if model == "default" else load_model(model)
         self._cutter = BeatCutter(fs, leads)
-        self._normal_interval, self._run = math.nan, 0
+        self._normal_interval = self._expected = math.nan
+        self._run = 0
         self._describer = Describer(leads, list(self._model.features) if self._model else ())
 
     def process(
@@ -70,8 +73,12 @@ class Labeller:
     def _may_be_premature(self, cut: Cut) -> bool:
         """Atrial beats start at once. A heart that speeds up by degrees has none."""
         shortening = _ABRUPT_RUN if self._run else _ABRUPT
-        is_steady = self._normal_interval < shortening * cut.before
+        is_steady = self._expected < shortening * cut.before
         return not is_steady and self._run < _LONGEST_RUN
+
+    def _expect_after(self, interval: float) -> None:
+        trend, self._normal_interval = interval / self._normal_interval, interval
+        self._expected = interval * (max(trend, _STEEPEST_TREND) if trend < 1 else 1.0)
 
     def _judge(self, cut: Cut) -> Verdict:
         features = self._describer.describe(cut)
@@ -85,6 +92,6 @@ class Labeller:
             label = "N"
         self._run = self._run + 1 if label == "S" else 0
         if label == "N":
-            self._normal_interval = cut.before
+            self._expect_after(cut.before)
         is_sure = self._model is not None or chance["N"] > _SURELY_NORMAL
         return Verdict(label, 0.5 + 0.5 * math.tanh(0.5 * verdicts[-1]), is_sure)

@@ -5,8 +5,8 @@ import numpy as np
 from streamecg.core.results import Event
 from streamecg.core.stage import Array
 
-# A look at this many seconds is taken ever less often, within these pauses. A hint needs two in a row.
-_SECONDS, _PAUSES = 2.0, (10.0, 60.0)
+# A look at this many seconds is taken every so often, and later more seldom. A hint needs two in a row.
+_SECONDS, _EVERY, _LATER, _EVERY_LATER = 2.0, 10.0, 120.0, 60.0
 _LOWEST_RATE = 240
 _LIKELY = ((350, "rabbit"), (480, "rat"), (950, "mouse"))
 _FASTEST_HUMAN = 240
@@ -52,6 +52,6 @@ class SpeciesHint:
                 detail = f"about {rate:.0f} complexes a minute is too fast for a human; try --species {species}"
                 return [Event(end / self._fs, "hint", detail)]
             self._was_fast = species is not None
-            pause = min(max(self._start / self._fs / 4, _PAUSES[0]), _PAUSES[1])
+            pause = _EVERY if self._start < _LATER * self._fs else _EVERY_LATER
             self._start += self._length if species else round(pause * self._fs)
         return []

@@ -2,7 +2,7 @@
 
 python -m tools.benchmarks [PART ...]
 
-With no part, all of them, which takes about 40 minutes. Without DISPLAY, the window is drawn off screen.
+With no part, all of them, which takes about an hour. Without DISPLAY, the window is drawn off screen.
 """
 
 import os
@@ -22,7 +22,7 @@ PARTS = {
     "kernels": "kernels",
     "scaling": "kernels",
     "files": "files",
-    "streams": "live",
+    "streams": "many_streams",
     "ports": "ports",
     "day": "files",
     "soak": "live",

@@ -1,6 +1,5 @@
 """Delay and load of whole processes, through real LSL."""
 
-import os
 import time
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
@@ -98,46 +97,6 @@ def largest():
         for name, row in zip(("pylsl relay", "streamecg"), figures)
     ]
     print_table(["256 channels, 2 kHz", "CPU, %", "Memory, MB"], rows)
-
-
-def _keeps_up(sources, inlets, children, seconds=8):
-    """The load in % of a core, and the longest that any stream was behind at the end, in ms."""
-    start, newest = pylsl().local_clock(), np.zeros(len(inlets))
-    for block in range(100 * seconds):
-        time.sleep(max(start + block / 100 - pylsl().local_clock(), 0))
-        for number, ((_, outlet, x), inlet) in enumerate(zip(sources, inlets)):
-            outlet.push_chunk(x[block * 10 % len(x) :][:10], start + block / 100)
-            if (block + number) % 5 == 4:
-                newest[number] = max(
-                    [newest[number], *inlet.pull_chunk(max_samples=4096, as_numpy=True)[1][-1:]]
-                )
-        if block in (_SETTLING_BLOCKS, 100 * seconds - 1):
-            load = sum(child.cpu_percent() for child in children)
-    return load, 1000 * (pylsl().local_clock() - newest.min())
-
-
-def streams():
-    """Ever more runs on one core, each with its cleaned signal received, until one falls behind."""
-    sources, children, inlets, rows = [], [], [], []
-    with ExitStack() as stack:
-        while not rows or (rows[-1][2] < 250 and len(children) < 30):
-            new = [make_source(12, 1000) for _ in range(2 if rows else 8)]
-            children += [
-                stack.enter_context(process([*_RUN, name, "--headless"])) for name, _, _ in new
-            ]
-            sources += new
-            try:
-                inlets += [connect(f"{name}-clean", timeout=30) for name, _, _ in new]
-            except IndexError:
-                print(
-                    f"Of {len(children)} runs, not all can be found within LSL's range of ports.\n"
-                )
-                break
-            assert all(outlet.wait_for_consumers(60) for _, outlet, _ in new)
-            for thread in (thread for child in children for thread in child.threads()):
-                os.sched_setaffinity(thread.id, {0})
-            rows.append((len(children), *map(round, _keeps_up(sources, inlets, children))))
-    print_table(["Twelve-lead streams on one core", "CPU, %", "Furthest behind, ms"], rows)
 
 
 def soak(minutes=20):

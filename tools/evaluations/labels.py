@@ -57,6 +57,12 @@ def errors(counts, name):
     return hits, given - hits, annotated - hits
 
 
+def spread_over_patients(counts):
+    """The middle 90% of F1 when the patients are drawn again, with replacement."""
+    draws = np.random.default_rng(0).integers(len(counts), size=(2000, len(counts)))
+    return np.percentile([f1(total) for total in np.array(counts)[draws].sum(axis=1)], [5, 95])
+
+
 def print_confusion(title, counts, classes):
     columns = [c for c in (*classes, "Q", "-") if any(label == c for _, label in counts)]
     rows = []
@@ -141,6 +147,8 @@ def main():
         tables = {name: confusion(name) for name in names}
         print_confusion(title, sum(tables.values(), Counter()), "NSVF")
         for label in "VS":
+            low, high = spread_over_patients([errors(table, label) for table in tables.values()])
+            print(f"F1 of {label} with other such patients: {low:.0f} to {high:.0f}")
             worst = sorted(tables, key=lambda name: -sum(errors(tables[name], label)[1:]))[:3]
             listed = (
                 "{} ({} false, {} missed)".format(n, *errors(tables[n], label)[1:]) for n in worst
