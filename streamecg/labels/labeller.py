@@ -19,7 +19,8 @@ _NEEDED = {"V": 0.45, "S": 0.4, "N": 0.5, "F": 0.5}
 _CLEAR_QUALITY = 0.85
 # In poor signal, only a complex as like the usual one as this is still believed to be normal.
 _SURE_LIKENESS = 0.9
-_SURELY_NORMAL = 0.85
+# A stricter bar leaves out large but true steps, and so lowers the variability.
+_SURELY_NORMAL = 0.7
 # The expected interval is this many times an S beat's, or the second for one that continues a run.
 _ABRUPT, _ABRUPT_RUN, _LONGEST_RUN = 1.04, 1.12, 24
 # A heart that is speeding up is expected to go on, by up to this factor from beat to beat.
