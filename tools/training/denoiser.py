@@ -131,8 +131,6 @@ def main():
         # The mean score in dB; each example's running error steadies its few samples.
         loss = torch.log((miss**2).mean(1) + 3 * errors[rows[:, 0]] + 1e-3).mean()
         descent.step(loss)
-        if step % 2000 == 0:
-            print(f"step {step}: {-10 * torch.log10(errors + 1e-3).mean():.2f} dB", flush=True)
     arrays = {f"weights{i}": layer.weight.detach().numpy().T for i, layer in enumerate(layers)}
     arrays |= {f"bias{i}": layer.bias.detach().numpy() for i, layer in enumerate(layers)}
     path = band_gains.MOTION_WEIGHTS_FILE if args.motion else band_gains.WEIGHTS_FILE

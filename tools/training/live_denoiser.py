@@ -76,7 +76,7 @@ def fit(model, source, steps, rate=5e-3):
     descent = Descent(
         model, steps, rate, decay=0.01, warm_up=0.03, longest_gradient=0.5, is_steady=True
     )
-    lanes, scores = [np.empty((0, 0))] * BATCH, []
+    lanes = [np.empty((0, 0))] * BATCH
     state, usual = torch.zeros(2, 1, BATCH, denoiser.HIDDEN), torch.ones(BATCH)
     for step in range(1, steps + 1):
         if step % 6 == 0:
@@ -96,9 +96,6 @@ def fit(model, source, steps, rate=5e-3):
         usual = torch.where(is_new, errors, 0.8 * usual + 0.2 * errors).detach()
         loss = torch.log(errors + 2 * usual + 3 * _FLOOR).mean()
         descent.step(loss)
-        scores.append(-10 * torch.log10(usual + _FLOOR).mean().item())
-        if step % 1000 == 0:
-            print(f"step {step}: {np.mean(scores[-1000:]):.2f} dB", flush=True)
 
 
 def main():
