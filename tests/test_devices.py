@@ -104,6 +104,21 @@ def test_the_true_beats_with_no_options(met, device):
     assert view.said("declares 250 Hz but sends 125 Hz") == (device == "obci")
 
 
+def test_beats_from_before_a_wrong_rate_is_found_have_the_true_heart_rate():
+    name, ecg = unique("slow"), synthetic_ecg(8, 125)
+    out = outlet(name, 250)
+    with running(name) as (_, view):
+        beats = Receiver(f"{name}-beats")
+        until(out.have_consumers)
+        # The first chunk holds three beats, and shows the true rate too.
+        send(out, ecg.signal, 125, 300, start=pylsl.local_clock() - 8, stamp=np.copy)
+        beats.wait_for(6)
+        assert view.said("declares 250 Hz but sends 125 Hz")
+        rates = beats.rows[:, 1]
+    assert np.isfinite(rates[:3]).any()
+    assert 65 < np.nanmin(rates) < np.nanmax(rates) < 80
+
+
 def test_labels_and_units_are_carried_through(met):
     for device, label, unit in (
         ("polar", "ECG", "microvolts"),

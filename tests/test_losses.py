@@ -140,7 +140,8 @@ def test_packets_lost_at_random_with_arrival_stamps_give_no_false_interval():
         assert np.isnan(beats.rows[:, :2]).all()
         assert monitor.stop() == 0
     assert monitor.lost == pytest.approx(5 * (3000 - len(kept)), rel=0.02)
-    assert monitor.text.count("gap:") < 15
+    # Hundreds of gaps follow the warning, and they are told together.
+    assert 0 < monitor.text.partition("packet loss:")[2].count("gap:") < 8
     assert "wrong rate" not in monitor.text
 
 

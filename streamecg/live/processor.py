@@ -88,6 +88,7 @@ class Processor:
             info = self.engine.pipeline.info
             if change.fs != info.fs:
                 self._finish()
+                self._true_rate.fs = change.fs
                 self._start(Pipeline(replace(info, fs=change.fs), self._settings))
 
     def follow_others(self, origin: Origin, run_outlets: Mapping[str, str]) -> None:

@@ -30,7 +30,12 @@ class TrueRate:
 
     def __init__(self, source: StreamHeader, timeline: Timeline) -> None:
         self._source, self._timeline = source, timeline
-        self.fs, self.stretch = source.info.fs, 1.0
+        self.fs = source.info.fs
+
+    @property
+    def stretch(self) -> float:
+        stretch = self.fs / self.measured
+        return stretch if stretch > 1 / _FASTEST_CORRECTED else 1.0
 
     @property
     def per_second(self) -> float:
@@ -43,12 +48,24 @@ class TrueRate:
         return self._timeline.rate / self._source.speed
 
     def review(self) -> RateChange | None:
-        """Follows the timeline's latest fit."""
-        change = self._change()
-        self.fs = change.fs if change else self.fs
-        stretch = self.fs / self.measured
-        self.stretch = stretch if stretch > 1 / _FASTEST_CORRECTED else 1.0
-        return change
+        """Follows the timeline's latest fit. The caller sets ``fs`` once the old stages are done."""
+        name, declared = self._source.info.name, self._source.info.fs
+        if self._timeline.is_lossy and self.fs != declared:
+            return RateChange(
+                declared, f"{name} is losing packets, not slow; using {declared:g} Hz"
+            )
+        rate = self._timeline.true_rate()
+        if rate is None:
+            return None
+        self._timeline.nominal, fs = rate, rate / self._source.speed
+        found = f"{name} declares {declared:g} Hz but sends {fs:g} Hz"
+        if LOWEST_RATE <= fs <= min(HIGHEST_RATE, _FASTEST_CORRECTED * declared):
+            return RateChange(fs, f"{found}; using {fs:g} Hz")
+        if fs < self.fs:
+            return RateChange(
+                self.fs, f"{found}, which is too slow; only heart rates are corrected"
+            )
+        return RateChange(self.fs, f"{found}; taking it for a fast replay")
 
     def output(self, out: Output) -> Output:
         """With true intervals and rates. Times stay as they are, as they count samples."""
@@ -80,22 +97,3 @@ class TrueRate:
         powers[: len(rows.units)] = [_TIME_POWERS.get(unit, 0) for unit in rows.units]
         values = rows.values * self.stretch**powers
         return replace(rows, values=values, beats=[*map(self._beat, rows.beats)])
-
-    def _change(self) -> RateChange | None:
-        name, declared = self._source.info.name, self._source.info.fs
-        if self._timeline.is_lossy and self.fs != declared:
-            return RateChange(
-                declared, f"{name} is losing packets, not slow; using {declared:g} Hz"
-            )
-        rate = self._timeline.true_rate()
-        if rate is None:
-            return None
-        self._timeline.nominal, fs = rate, rate / self._source.speed
-        found = f"{name} declares {declared:g} Hz but sends {fs:g} Hz"
-        if LOWEST_RATE <= fs <= min(HIGHEST_RATE, _FASTEST_CORRECTED * declared):
-            return RateChange(fs, f"{found}; using {fs:g} Hz")
-        if fs < self.fs:
-            return RateChange(
-                self.fs, f"{found}, which is too slow; only heart rates are corrected"
-            )
-        return RateChange(self.fs, f"{found}; taking it for a fast replay")
