@@ -59,6 +59,19 @@ def test_kernels_are_cached_outside_the_package():
     assert list(kernel_cache.folder_for(package / "cleaning/hum.py").rglob("*.nbi"))
 
 
+def test_numba_is_loaded_without_blas_which_still_works_afterwards():
+    code = """
+import sys
+from streamecg.cli.quick_start import load_numba_without_blas
+load_numba_without_blas()
+import streamecg.dsp.packed
+print("scipy.linalg" in sys.modules)
+import numba, numpy
+print(numba.njit(lambda x: x @ x)(numpy.ones(3)))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n3.0\n"
+
+
 def test_a_cache_is_dropped_when_a_kernel_that_it_calls_changes(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(kernel_cache, "_PACKAGE", tmp_path)

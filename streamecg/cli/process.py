@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamecg.cli import options
+from streamecg.cli.quick_start import load_numba_without_blas
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.replacing import replacing
 from streamecg.files.companions import files_of
@@ -70,6 +71,7 @@ def command(
         click.echo(f"Error: {error}", err=True)
     if given["beats"] and len(titles) > 1:
         raise SettingsError("--beats belongs to one recording; process each file with its own.")
+    load_numba_without_blas()
     work = _jobs_for(list(titles), settings, given, is_remote=bool(scheduler))
     if table:
         _check_table(table, work, given["overwrite"])
