@@ -15,6 +15,7 @@ from lsl_helpers import Receiver, Run, outlet, recorded, send, unique
 from streamecg import SettingsError, StreamEcgError
 from streamecg.batch.epochs import Epoch, epochs_of
 from streamecg.files.recording import Marker
+from streamecg.replay.demo import bundled_record
 
 REST, TASK = 1 + 0.05 * np.sin(np.arange(70) * 1.3), 0.65 + 0.01 * np.sin(np.arange(100) * 1.3)
 ECG, BEATS = with_intervals([*REST, 0.92, 0.84, 0.77, 0.71, 0.67, *TASK])
@@ -153,6 +154,13 @@ def test_a_folder_gives_each_recording_once_and_never_its_own_results(tmp_path):
     assert (result.exit_code, "2 rows; 1 inputs failed" in result.output) == (1, True)
     (tmp_path / "empty").mkdir()
     assert "holds no recording" in invoke("process", tmp_path / "empty", "--out", tmp_path).output
+
+
+def test_a_table_names_a_record_by_its_header_when_a_pattern_gives_all_its_files(tmp_path):
+    header = bundled_record().with_suffix(".hea")
+    files = (header.with_suffix(".dat"), header)
+    invoke("process", *files, "--mode", "live", "--out", tmp_path, "--table", tmp_path / "t.csv")
+    assert [row["file"] for row in table(tmp_path / "t.csv")] == [str(header)]
 
 
 def test_a_table_replaces_neither_an_input_nor_a_result(tmp_path):

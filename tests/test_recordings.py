@@ -169,6 +169,10 @@ def test_breathing_rate():
     assert np.isfinite(errors).mean() > 0.88
 
 
+def test_a_runners_strides_are_seldom_given_as_breaths():
+    assert np.isfinite(measures.breathing_while_running("troika/data_01")).mean() < 0.1
+
+
 def test_fetal_beats(data):
     out = streamecg.process(*streamecg.read(data / "fetal/set-a/a01"))
     truth = wfdb.rdann(str(data / "fetal/set-a/a01"), "fqrs").sample

@@ -99,14 +99,14 @@ def test_an_excerpt_is_the_signal_at_its_own_moments(fs):
     assert np.isnan(excerpts.piece(0, 1.0, 100)).all()
 
 
-def breathing_of(rate, *, size=0.1, timing=0.0, heart_rate=80):
+def breathing_of(rate, *, size=0.1, timing=0.0, heart_rate=80, strides=0.0):
     x = with_intervals(
         steady(heart_rate, 2 * heart_rate)
         * (1 + timing * np.sin(2 * np.pi * np.arange(2 * heart_rate) * rate / heart_rate))
     )[0]
-    return live(x * (1 + size * np.sin(2 * np.pi * rate / 60 * np.arange(len(x)) / 250))).tracks[
-        "breathing"
-    ]
+    turns = 2 * np.pi * np.arange(len(x)) / 250 / 60
+    x = x * (1 + size * np.sin(rate * turns)) + strides * np.sin(165 * turns)
+    return live(x).tracks["breathing"]
 
 
 @pytest.mark.parametrize("rate", [6, 15, 28])
@@ -122,6 +122,12 @@ def test_breathing_shows_in_the_size_of_the_complexes(rate):
 def test_it_shows_in_their_timing_too_and_is_withheld_when_nothing_shows():
     assert np.nanmedian(breathing_of(12, size=0, timing=0.05)["rate"]) == pytest.approx(12, abs=0.7)
     assert np.isnan(breathing_of(12, size=0)["rate"]).mean() > 0.7
+
+
+def test_strides_are_not_given_as_breaths_but_a_fast_heart_alone_hides_nothing():
+    still = breathing_of(18, heart_rate=140)["rate"][160:]
+    np.testing.assert_allclose(still, 18, atol=0.7)
+    assert np.isnan(breathing_of(18, size=0, heart_rate=140, strides=0.1)["rate"]).all()
 
 
 def test_the_spectra_of_the_shapes_match_their_formula():

@@ -37,21 +37,24 @@ def is_our_table(path: Path) -> bool:
 
 
 def _named_by(name: str) -> list[tuple[Path, str]]:
-    folder = Path(name).expanduser()
+    given = Path(name).expanduser()
     if (
-        not folder.is_dir()
-        or (folder / f"{folder.name}.hea").is_file()
-        or Path(f"{folder}.hea").is_file()
+        not given.is_dir()
+        or (given / f"{given.name}.hea").is_file()
+        or Path(f"{given}.hea").is_file()
     ):
-        return [(locate(name), name)]
-    refuse_if_known(folder, b"", by_suffix=True)
-    paths = [path for path in recordings_in(folder) if not _is_beside_the_point(path)]
+        path = locate(name)
+        # A pattern such as a.* also names a recording's other files.
+        is_companion = given.is_file() and not given.samefile(path)
+        return [(path, str(path) if is_companion else name)]
+    refuse_if_known(given, b"", by_suffix=True)
+    paths = [path for path in recordings_in(given) if not _is_beside_the_point(path)]
     if not paths:
         raise StreamEcgError(
             f"{name} holds no recording that is known by its extension ({readable_titles()}); name "
             "the files themselves."
         )
-    return [(path, path.relative_to(folder).as_posix()) for path in paths]
+    return [(path, path.relative_to(given).as_posix()) for path in paths]
 
 
 def _is_beside_the_point(path: Path) -> bool:

@@ -9,10 +9,11 @@ from streamecg.dsp.jit import kernel, vector_kernel
 
 # The piece around each R peak: its rate, its samples, and the seconds before the peak.
 RATE, LENGTH, BEFORE, CUTOFF = 250, 60, 0.12, 45.0
-_REST, _COMPLEX = (4, 12), (15, 48)
+_REST, _COMPLEX, _AFTER = (4, 12), (15, 48), (52, 60)
 # A beat's row: its time; the steepest rise and fall; the swing, area and balance of the complex;
-# the level before it; and the interval. The wave is made of those before the interval.
-TIME, _RISE, _FALL, _SWING, _AREA, _BALANCE, _LEVEL, INTERVAL, COLUMNS = range(9)
+# the level before it; the interval; and the step in level across the complex. The wave is made of
+# those before the interval, and the rate of those before the step.
+TIME, _RISE, _FALL, _SWING, _AREA, _BALANCE, _LEVEL, INTERVAL, _STEP, COLUMNS = range(10)
 WINDOW_SECONDS = 32.0
 # Breaths a minute.
 RATES = np.arange(4, 60.1, 0.5)
@@ -20,12 +21,15 @@ _TURNS = 2 * np.pi * RATES / 60
 # Drift makes slow rates look stronger than they are, so those under 16 a minute are turned down.
 _TILT = np.minimum(RATES, 16) / 16
 _ALIKE, _FEWEST_BEATS = 0.85, 10
+# In running the heart is over this rate, and the step varies by over these shares of the complex's
+# swing and of the level's own variation.
+_RUNNING_RATE, _JOLT_OF_SWING, _JOLT_OF_LEVEL = 110, 0.02, 0.8
 
 
 @vector_kernel
 def describe(piece: Array, usual: Array, row: Array) -> bool:
     """Fills in a beat's shape, and moves the ``usual`` one towards it. False if it is another shape."""
-    mean = rest = area = cross = own = other = 0.0
+    mean = rest = after = area = cross = own = other = 0.0
     for i in range(LENGTH):
         mean += piece[i] / LENGTH
     if mean != mean:
@@ -40,6 +44,8 @@ def describe(piece: Array, usual: Array, row: Array) -> bool:
         )
     for i in range(*_REST):
         rest += piece[i] / (_REST[1] - _REST[0])
+    for i in range(*_AFTER):
+        after += piece[i] / (_AFTER[1] - _AFTER[0])
     rise, fall, top, bottom = -np.inf, np.inf, -np.inf, np.inf
     for i in range(*_COMPLEX):
         slope = piece[i] - piece[i - 2]
@@ -49,6 +55,7 @@ def describe(piece: Array, usual: Array, row: Array) -> bool:
         top, bottom = max(top, piece[i]), min(bottom, piece[i])
     row[_RISE], row[_FALL], row[_SWING], row[_AREA] = rise, fall, top - bottom, area
     row[_BALANCE], row[_LEVEL] = top + bottom - 2 * rest, rest
+    row[_STEP] = after - rest
     return is_alike
 
 
@@ -63,15 +70,32 @@ def _median(values: Array) -> float:
     return np.nan
 
 
+@kernel
+def _median_deviation(values: Array) -> float:
+    middle, deviations = _median(values), np.empty(len(values))
+    for i in range(len(values)):
+        deviations[i] = abs(values[i] - middle)
+    return _median(deviations)
+
+
+@kernel
+def _is_running(columns: Array, heart_rate: float) -> bool:
+    """Seen once a beat, strides look like breaths. Unlike those, they jolt the level within a beat."""
+    if heart_rate <= _RUNNING_RATE:
+        return False
+    return _median_deviation(columns[_STEP]) > max(
+        _JOLT_OF_SWING * _median(columns[_SWING]),
+        _JOLT_OF_LEVEL * _median_deviation(columns[_LEVEL]),
+    )
+
+
 @vector_kernel
 def _standardise(times: Array, values: Array) -> float:
     """Clips outliers, takes out a cubic, and scales to a deviation of 1. Returns the former deviation."""
     count = len(values)
     middle = _median(values)
-    work = np.empty((5, len(values)))
-    for i in range(count):
-        work[4, i] = abs(values[i] - middle)
-    limit = 4.5 * _median(work[4])
+    work = np.empty((4, len(values)))
+    limit = 4.5 * _median_deviation(values)
     for i in range(count):
         values[i] = min(max(values[i] - middle, -limit), limit)
     for degree in range(4):
@@ -171,8 +195,11 @@ def estimate(beats: Array, now: float, fused: Array, mix: Array) -> tuple[float,
         for j in range(COLUMNS):
             columns[j, i] = beats[i, j]
     times = columns[TIME]
-    series = columns[1:]
+    series = columns[1:_STEP]
     heart_rate = 60 / _median(columns[INTERVAL])
+    if _is_running(columns, heart_rate):
+        fused[:] = mix[1, :] = 0.0
+        return np.nan, 0.0
     for j in range(len(series)):
         scales[j] = _standardise(times, series[j])
     spectra = _spectra(times, series, now, heart_rate / 2)

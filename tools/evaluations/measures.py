@@ -118,6 +118,11 @@ def breathing_errors(name, methods=(our_breathing, neurokit_breathing)):
             yield np.abs(np.array(rates) - 60 / np.diff(recent).mean())
 
 
+def breathing_while_running(name):
+    x, fs = datasets.signal(name)
+    return [*map(our_breathing(x[:, 0], fs), range(60, 270))]
+
+
 def breathing():
     rows = []
     for folder in ("capnobase", "bidmc"):
@@ -138,6 +143,8 @@ def breathing():
     print_table(
         ["Breathing rate", "Mean error a minute", "Given, % of the time", "NeuroKit2's error"], rows
     )
+    given = np.concatenate([*map(breathing_while_running, datasets.records("troika"))])
+    print(f"Runners get a breathing rate for {100 * np.isfinite(given).mean():.0f}% of the time.\n")
 
 
 def true_rmssd(x, fs, samples, symbols):
