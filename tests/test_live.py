@@ -20,7 +20,7 @@ from helpers import invoke, run, size_of, until
 from lsl_helpers import Receiver, Strap, outlet, running, send, started, unique
 from streamecg import Settings, SignalInfo, read, synthetic_ecg
 from streamecg.core.folders import user_cache
-from streamecg.core.messages import Command
+from streamecg.core.messages import Command, Connection
 from streamecg.live.load import LoadGuard
 from streamecg.pipeline.warm_up import warmed_pipeline
 from test_files import write_wfdb
@@ -344,3 +344,20 @@ def test_nothing_compiles_after_warming_up(options):
             pipeline.process(block)
         pipeline.flush()
     assert compiled.buffer == []
+
+
+def test_the_label_before_a_pause_does_not_wait_for_the_next_analysis():
+    ecg = synthetic_ecg(12, 250)
+    beats = ecg.beats[ecg.beats < 8]
+    x = ecg.signal[: round((beats[-1] + 1.95) * 250)].copy()
+    quiet = round((beats[-1] + 0.5) * 250)
+    x[quiet:] = x[quiet] + 0.003 * np.random.default_rng(0).standard_normal((len(x) - quiet, 1))
+    name = unique()
+    out = outlet(name, 250)
+    with running(name) as (session, _):
+        events = Receiver(f"{name}-events")
+        until(out.have_consumers)
+        send(out, x, 250, 2, start=pylsl.local_clock() - 5)
+        until(lambda: np.count_nonzero(events.rows == "N") == len(beats))
+        # A stalled source has everything published.
+        assert session.status.connection is Connection.RECEIVING

@@ -8,6 +8,7 @@ from streamecg.core.messages import Mark
 from streamecg.core.results import Output
 from streamecg.core.stage import Array
 from streamecg.core.timeline import Piece
+from streamecg.labels.segments import LONGEST_WAIT
 from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
 from streamecg.live.stamp_log import StampLog
@@ -52,6 +53,7 @@ class Engine:
         self._log = StampLog(self._fs, _LONGEST_BLOCK)
         self._view = ViewFeed(pipeline, self._start) if reporter.is_drawn else None
         self._cleaned = self._searched = self._analysed = 0
+        self._label_due = np.inf
         self._last_stamp, self.last_pushed = after.stamp, np.nan
 
     @property
@@ -105,6 +107,8 @@ class Engine:
             if found.beats or found.events:
                 self._publish(found)
                 is_due = True  # a beat settles the label of the one before it
+        if self.seconds >= self._label_due:  # no next beat has come
+            is_due, self._label_due = True, np.inf
         if is_due:
             self._analysed = self._log.count
             self._publish(self.pipeline.analyse())
@@ -167,6 +171,8 @@ class Engine:
             self.last_pushed = stamps[-1]
 
     def _publish(self, out: Output) -> None:
+        if out.beats:
+            self._label_due = out.beats[-1].time + LONGEST_WAIT / self.pipeline.plan.heart_speed
         out = self._true_rate.output(out)
         for rows in rows_of(out, self._tracks):
             stamps, is_real = self._log.at_times(rows.times)

@@ -42,7 +42,12 @@ def main():
             time.sleep(1)
             rows.append((count, count * _OUTLETS, len(pylsl().resolve_streams(2))))
     print_table(
-        ["Runs, found through `KnownPeers`", "Outlets", "Visible with the default ports"], rows
+        [
+            "Runs, found through `KnownPeers`",
+            "Outlets, with the sources'",
+            "Visible with the default ports",
+        ],
+        rows,
     )
 
 
