@@ -26,11 +26,10 @@ def why_no_beats(pipeline: Pipeline, seconds: float, fault: str) -> str:
         )
     searched = ", ".join(info.labels[c] for c in plan.leads)
     others = [label for c, label in enumerate(info.labels) if c not in plan.leads]
-    remedies = (
-        [f"name the ECG with --lead (there is also {', '.join(others[:8])})"] if others else []
-    )
-    remedies += (
-        [f"give --fs if the rate is not {info.fs:g} Hz"] if fault not in ("flat", "missing") else []
-    )
+    remedies = []
+    if others:
+        remedies.append(f"name the ECG with --lead (there is also {', '.join(others[:8])})")
+    if fault not in ("flat", "missing"):
+        remedies.append(f"give --fs if the rate is not {info.fs:g} Hz")
     cause = _FAULTS.get(fault, "shows no QRS complexes")
     return f"No beats were found: {searched} {cause}. Look at it with --plot{', or '.join(['', *remedies])}."

@@ -100,7 +100,7 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
     quality, reason = state.network_quality, GOOD
     beatless = NOISY if state.activity > _NOISY_SLOPE and state.reason != NO_BEATS else NO_BEATS
     if condition.pinned > 0.015:
-        quality = quality * max(0.75 - 2 * condition.pinned, 0.0)
+        quality *= max(0.75 - 2 * condition.pinned, 0.0)
         reason = CLIPPED
     if now - state.last_missing < 20:
         reason = MISSING

@@ -121,9 +121,9 @@ def _compare(slopes: Array, template: Array) -> tuple[float, float]:
     total = template_total = cross = own = other = 0.0
     for i in range(len(template)):
         total, template_total = total + slopes[i], template_total + template[i]
-        cross = cross + slopes[i] * template[i]
-        own = own + slopes[i] ** 2
-        other = other + template[i] ** 2
+        cross += slopes[i] * template[i]
+        own += slopes[i] ** 2
+        other += template[i] ** 2
     # Half of a steady slope is taken for wander; the other half helps to tell up from down.
     share = 0.75 / len(template)
     cross, own = cross - share * total * template_total, own - share * total * total

@@ -179,10 +179,8 @@ def describe(measures: Array, rate: float, states: Array, out: Array) -> None:
             out[i, c, at + _BEFORE_COMPLEX] = 2 * max(ahead[NEARNESS] - 1, 0.0)
             curvature = measures[i, c, TREND] + ahead[TREND] - 2 * now[TREND]
             out[i, c, at + _CURVATURE] = _log(100 * curvature * curvature * unit)
-            out[i, c, at + _FAST_CURVATURE], out[i, c, at + _SLOW_CURVATURE] = (
-                state.fast_curvature,
-                state.slow_curvature,
-            )
+            out[i, c, at + _FAST_CURVATURE] = state.fast_curvature
+            out[i, c, at + _SLOW_CURVATURE] = state.slow_curvature
 
 
 @vector_kernel

@@ -32,7 +32,7 @@ class EditableTraces(Traces):
         return round(self.view.left + time * self.view.pixels_per_second - first)
 
     def mousePressEvent(self, event: Any) -> None:
-        (time, y) = self._point(event)
+        time, y = self._point(event)
         reach = _REACH_PIXELS / self.view.pixels_per_second
         beats = self.history.beats_between(time - reach, time + reach) if self.history else ()
         times = [beat.time for beat in beats if not beat.is_fetal]

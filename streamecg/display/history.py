@@ -67,7 +67,7 @@ class Signal:
             return
         group = 2 * self._step
         if start == self._next:
-            start = start - len(self._rest)
+            start -= len(self._rest)
             rows = np.concatenate((self._rest, rows))
         self._next = start + len(rows)
         start, rows = start + -start % group, rows[-start % group :]

@@ -137,7 +137,8 @@ class ReviewWindow(PaperWindow):
             f"{analysis.info.fs:g} Hz, {clock_text(analysis.duration)}",
             f"{len(given.beats)} beats",
         ]
-        facts += [f"corrections (*) are in {self.corrections}"] if self.corrections.exists() else []
+        if self.corrections.exists():
+            facts.append(f"corrections (*) are in {self.corrections}")
         self.facts.setText("   |   ".join(facts + analysis.recording.notes))
 
     def resizeEvent(self, event: object) -> None:

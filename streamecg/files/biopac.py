@@ -34,14 +34,13 @@ def open_acq(path: Path, options: ReadOptions) -> Recording:
             first += len(block)
             yield block
 
-    notes = (
-        [f"Channels at other rates are interpolated to {fs:g} Hz."] if len(set(rates)) > 1 else []
-    )
-    notes += (
-        [f"{len(joins)} segments were appended; the first sample of each is taken as missing."]
-        if joins
-        else []
-    )
+    notes = []
+    if len(set(rates)) > 1:
+        notes.append(f"Channels at other rates are interpolated to {fs:g} Hz.")
+    if joins:
+        notes.append(
+            f"{len(joins)} segments were appended; the first sample of each is taken as missing."
+        )
     return Recording(
         "Biopac",
         SignalInfo(fs, labels, units, path.stem),

@@ -88,5 +88,5 @@ class StampScan:
             self._anchors.append(
                 np.column_stack((stretch, self.rows + self._lost + chosen, raw[chosen]))
             )
-            self.rows = self.rows + len(raw)
+            self.rows += len(raw)
             self._last = float(np.median(raw[-3:]))

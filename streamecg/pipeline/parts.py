@@ -109,7 +109,7 @@ def _label() -> None:
 
 
 def _measure(name: str, info: SignalInfo, plan: Plan) -> None:
-    (signal, found) = _heart(info.fs, 1)
+    signal, found = _heart(info.fs, 1)
     series = BeatSeries(info.fs, _SECONDS)
     beats, intervals = [], []
     for beat in found:

@@ -180,7 +180,7 @@ class Pipeline:
     def _search(self) -> None:
         if not self._unsearched:
             return
-        (leads, raw) = _joined(self._unsearched)
+        leads, raw = _joined(self._unsearched)
         self._searched = self._seen
         if self.heart:
             earlier = len(self._found.beats)

@@ -104,19 +104,19 @@ def short_term_exponent(lengths: Array) -> float:
             level = tilt = squares = 0.0
             for i in range(size):
                 value = profile[box * size + i] - profile[box * size]
-                level = level + value
-                tilt = tilt + value * (i - (size - 1) / 2)
-                squares = squares + value**2
+                level += value
+                tilt += value * (i - (size - 1) / 2)
+                squares += value**2
             left += squares - level**2 / size - tilt**2 * 12 / (size**3 - size)
         if left < 1e-9:
             return np.nan
         x = math.log(size)
         y = 0.5 * math.log(left / (boxes * size))
-        scales = scales + 1
-        sum_x = sum_x + x
-        sum_y = sum_y + y
-        sum_xx = sum_xx + x * x
-        sum_xy = sum_xy + x * y
+        scales += 1
+        sum_x += x
+        sum_y += y
+        sum_xx += x * x
+        sum_xy += x * y
     return (sum_xy - sum_x * sum_y / scales) / (sum_xx - sum_x**2 / scales)
 
 

@@ -58,7 +58,7 @@ def _add_periodogram(series: Array, density: Array) -> None:
     for n in range(count):
         weight = math.sin(math.pi * n / count) ** 2
         value = weight * (series[n] - mean - slope * (n - (count - 1) / 2))
-        weights = weights + weight**2
+        weights += weight**2
         for k in range(len(FREQS)):
             newer[k], older[k] = value + _TWICE_COSINES[k] * newer[k] - older[k], newer[k]
     for k in range(len(FREQS)):

@@ -51,7 +51,7 @@ def describe(piece: Array, usual: Array, row: Array) -> bool:
         slope = piece[i] - piece[i - 2]
         rise = max(rise, slope)
         fall = min(fall, slope)
-        area = area + piece[i] - rest
+        area += piece[i] - rest
         top, bottom = max(top, piece[i]), min(bottom, piece[i])
     row[_RISE], row[_FALL], row[_SWING], row[_AREA] = rise, fall, top - bottom, area
     row[_BALANCE], row[_LEVEL] = top + bottom - 2 * rest, rest
@@ -71,8 +71,8 @@ def _median(values: Array) -> float:
 
 
 @kernel
-def _median_deviation(values: Array) -> float:
-    middle, deviations = _median(values), np.empty(len(values))
+def _median_deviation(values: Array, middle: float) -> float:
+    deviations = np.empty(len(values))
     for i in range(len(values)):
         deviations[i] = abs(values[i] - middle)
     return _median(deviations)
@@ -83,9 +83,10 @@ def _is_running(columns: Array, heart_rate: float) -> bool:
     """Seen once a beat, strides look like breaths. Unlike those, they jolt the level within a beat."""
     if heart_rate <= _RUNNING_RATE:
         return False
-    return _median_deviation(columns[_STEP]) > max(
+    steps, levels = columns[_STEP], columns[_LEVEL]
+    return _median_deviation(steps, _median(steps)) > max(
         _JOLT_OF_SWING * _median(columns[_SWING]),
-        _JOLT_OF_LEVEL * _median_deviation(columns[_LEVEL]),
+        _JOLT_OF_LEVEL * _median_deviation(levels, _median(levels)),
     )
 
 
@@ -95,7 +96,7 @@ def _standardise(times: Array, values: Array) -> float:
     count = len(values)
     middle = _median(values)
     work = np.empty((4, len(values)))
-    limit = 4.5 * _median_deviation(values)
+    limit = 4.5 * _median_deviation(values, middle)
     for i in range(count):
         values[i] = min(max(values[i] - middle, -limit), limit)
     for degree in range(4):

@@ -59,11 +59,11 @@ def _correlation(beat: Array, mean: Array) -> float:
     sum_a = sum_b = cross = own = other = 0.0
     for i in range(BEFORE - _COMPLEX, BEFORE + _COMPLEX):
         a, b = beat[i], mean[i]
-        sum_a = sum_a + a
-        sum_b = sum_b + b
-        cross = cross + a * b
-        own = own + a * a
-        other = other + b * b
+        sum_a += a
+        sum_b += b
+        cross += a * b
+        own += a * a
+        other += b * b
     count = 2 * _COMPLEX
     spread = (own - sum_a**2 / count) * (other - sum_b**2 / count)
     return (cross - sum_a * sum_b / count) / math.sqrt(spread) if spread > 0 else 0.0

@@ -62,7 +62,9 @@ def streams():
                 for thread in children[-1].threads():
                     os.sched_setaffinity(thread.id, {0})
             time.sleep(_SETTLING_SECONDS)
-            lab.ages, _ = [], [child.cpu_percent() for child in children]
+            lab.ages = []
+            for child in children:
+                child.cpu_percent()  # starts its count
             time.sleep(_SECONDS)
             load, ages = sum(child.cpu_percent() for child in children), sorted(lab.ages)
             rows.append((len(children), *map(round, (load, ages[len(ages) // 2], ages[-1]))))

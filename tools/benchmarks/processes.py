@@ -37,8 +37,8 @@ def make_source(channels, fs):
     return name, lsl.StreamOutlet(info), x.astype("f4")
 
 
-def connect(name, timeout=120):
-    inlet = pylsl().StreamInlet(pylsl().resolve_byprop("name", name, timeout=timeout)[0])
+def connect(name):
+    inlet = pylsl().StreamInlet(pylsl().resolve_byprop("name", name, timeout=120)[0])
     inlet.open_stream(10)
     return inlet
 

@@ -110,7 +110,7 @@ def read_header(file: BinaryIO) -> Header:
             else math.nan
         )
         span = slice(end, end + int(samples) * width)
-        end = end + int(samples) * width
+        end += int(samples) * width
         marks_missing = MISSING_NOTE in own["prefiltering"]
         signals.append(
             Signal(
@@ -129,7 +129,7 @@ def _split(raw: bytes, widths: dict[str, int], count: int) -> list[dict[str, str
     for name, width in widths.items():
         for row in rows:
             row[name] = decoded(raw[at : at + width].partition(b"\0")[0]).strip()
-            at = at + width
+            at += width
     return rows
 
 

@@ -105,22 +105,25 @@ def _header(
     return "".join(f"{as_ascii(str(value)):{width}.{width}}" for value, width in cells).encode()
 
 
+def _annotation(time: float, text: str, duration: str = "") -> bytes:
+    return f"+{time:.5f}{duration}\x14{text}\x14\0".encode()
+
+
 def _encoded(marker: Marker, offset: float) -> bytes:
     duration = f"\x15{marker.duration:.5f}" if marker.duration > 0 else ""
-    text = plain_text(marker.text)[:_LONGEST_TEXT]
-    return f"+{marker.time + offset:.5f}{duration}\x14{text}\x14\0".encode()
+    return _annotation(marker.time + offset, plain_text(marker.text)[:_LONGEST_TEXT], duration)
 
 
 def _text_sizes(marks: Sequence[Marker], beats: BeatMarks, latest: float) -> tuple[int, int]:
     """The bytes of the longest annotation and of all of them, were each as late as can be."""
     sizes = [len(_encoded(marker._replace(time=latest), 0)) for marker in marks]
-    beat_size = max((len(_encoded(Marker(latest, text), 0)) for text in beats.texts), default=0)
+    beat_size = max((len(_annotation(latest, text)) for text in beats.texts), default=0)
     return max([beat_size, *sizes]), sum(sizes) + beat_size * len(beats)
 
 
 def _texts(marks: Sequence[Marker], beats: BeatMarks, offset: float) -> Iterator[bytes]:
     """In order of time."""
-    own = ((time, f"+{time + offset:.5f}\x14{text}\x14\0".encode()) for time, text in beats)
+    own = ((time, _annotation(time + offset, text)) for time, text in beats)
     others = [(marker.time, _encoded(marker, offset)) for marker in marks]
     return (text for _, text in heapq.merge(own, others))
 

@@ -38,7 +38,7 @@ class ClockOffsets:
             centre, offset, drift = self._lines[self._current]
             out[first:end] += offset + drift * (stamps[first:end] - centre)
             self._last = stamps[min(end, len(stamps) - 1)]
-            self._current = self._current + (end < len(stamps))
+            self._current += end < len(stamps)
             first = end
         return out
 

@@ -108,7 +108,7 @@ def _decode(body: bytes, header: StreamHeader, last: float) -> tuple[Array, Arra
             for c in range(channels):
                 size, at = xdf.unpack_length(body, at)
                 values[i, c] = decoded(body[at : at + size])
-                at = at + size
+                at += size
         else:
             values[i] = np.frombuffer(body, xdf.VALUE_TYPES[header.format], channels, at)
             at += layout["values"].itemsize

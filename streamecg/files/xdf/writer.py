@@ -68,7 +68,7 @@ class XdfWriter:
             # Stamps are in this machine's clock already, but readers expect to be told so.
             self._add(xdf.CLOCK_OFFSET, number, struct.pack("<dd", stamps[0], 0.0))
         stream.last = float(stamps[-1])
-        stream.count = stream.count + len(stamps)
+        stream.count += len(stamps)
         self._add(xdf.SAMPLES, number, xdf.pack_length(len(stamps)) + body)
         if stream.last >= self._boundary_due:
             self._boundary_due = stream.last + _BOUNDARY_SECONDS
