@@ -5,6 +5,7 @@ import time
 import numpy as np
 from click.testing import CliRunner
 
+from streamecg import StreamEcgError, read
 from streamecg.cli.main import streamecg as command_line
 
 COMMAND = [sys.executable, "-m", "streamecg"]
@@ -42,8 +43,12 @@ def invoke(*arguments):
     return CliRunner().invoke(command_line, list(map(str, arguments)), catch_exceptions=False)
 
 
-def size_of(path):
-    return path.stat().st_size if path.exists() else 0
+def samples_in(path):
+    """How much of the source a recording that is being written holds. Its size does not tell."""
+    try:
+        return len(read(path)[0])
+    except StreamEcgError:
+        return 0
 
 
 def until(condition, seconds=60):

@@ -16,7 +16,7 @@ import pyxdf
 from numba.core import event
 
 import streamecg
-from helpers import invoke, run, size_of, until
+from helpers import invoke, run, samples_in, until
 from lsl_helpers import Receiver, Strap, outlet, running, send, started, unique
 from streamecg import Settings, SignalInfo, read, synthetic_ecg
 from streamecg.core.folders import user_cache
@@ -266,8 +266,9 @@ def test_a_full_disk_is_reported_and_monitoring_goes_on(tmp_path):
     with started("run", "--stream", name, "--headless", "--record", tmp_path / "r.xdf") as monitor:
         clean, events = Receiver(f"{name}-clean"), Receiver(f"{name}-events")
         dump(out, ECG.signal[:1000], start)
-        until(lambda: size_of(tmp_path / "r.xdf") > 34000)
-        psutil.Process(monitor.pid).rlimit(resource.RLIMIT_FSIZE, (50000, 50000))
+        until(lambda: samples_in(tmp_path / "r.xdf") == 1000)
+        room = (tmp_path / "r.xdf").stat().st_size + 10_000
+        psutil.Process(monitor.pid).rlimit(resource.RLIMIT_FSIZE, (room, room))
         dump(out, ECG.signal[1000:5000], start + 4)
         until(lambda: events.heard("recording stopped"))
         dump(out, ECG.signal[5000:], start + 20)

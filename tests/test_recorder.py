@@ -11,7 +11,7 @@ import pylsl
 import pytest
 import pyxdf
 
-from helpers import run, size_of, until
+from helpers import run, until
 from lsl_helpers import Receiver, Run, outlet, recorded, send, unique
 from streamecg import StreamEcgError, read, synthetic_ecg
 from streamecg.core.tracks import Track
@@ -130,7 +130,7 @@ def test_other_programs_read_a_recording_rightly(tmp_path):
     (date,) = pyxdf.load_xdf(path)[1]["info"]["datetime"]
     assert datetime.fromisoformat(date).astimezone(UTC).timestamp() == pytest.approx(began, abs=2)
     with path.open("rb") as file:
-        chunks = list(xdf.read_chunks(file, size_of(path)))
+        chunks = list(xdf.read_chunks(file, path.stat().st_size))
     assert (xdf.BOUNDARY, xdf.BOUNDARY_MARK) in chunks
     headers = [ElementTree.fromstring(body[4:]) for tag, body in chunks if tag == xdf.STREAM_HEADER]
     assert len(headers) == 8

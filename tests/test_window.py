@@ -10,7 +10,7 @@ import pytest
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from hearts import steady, with_intervals
-from helpers import run, size_of, until
+from helpers import run, samples_in, until
 from lsl_helpers import Receiver, outlet, running, send, started, unique
 from simulated_strap import Strap, install
 from streamecg import read, synthetic_ecg
@@ -429,7 +429,7 @@ def test_a_frozen_window_holds_up_nothing_and_none_is_left_behind(tmp_path, endi
         until(out.have_consumers)
         send(out, x, 1000, 100, paced=False)
         clean.wait_for(len(x))
-        until(lambda: size_of(tmp_path / "r.xdf") > 2 * len(x) * 57)
+        until(lambda: samples_in(tmp_path / "r.xdf") == len(x))
         getattr(monitor, ending)()
         if ending == "kill":
             window.send_signal(signal.SIGCONT)
