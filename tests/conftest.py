@@ -12,11 +12,16 @@ import pytest
 # Before pylsl loads: LSL stays on loopback, in a session that no other program shares.
 _folder = Path(tempfile.mkdtemp(prefix="streamecg-tests-"))
 atexit.register(shutil.rmtree, _folder, ignore_errors=True)
+# An outlet that finds no free port stays invisible, and each query holds one until its MaxRTT is
+# over. So queries are short, and each worker has its own ports.
+_PORTS = 200
+_first_port = 16572 + _PORTS * int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
 (_folder / "lsl_api.cfg").write_text(
-    "[ports]\nIPv6 = disable\nPortRange = 200\n"
+    f"[ports]\nIPv6 = disable\nBasePort = {_first_port}\nPortRange = {_PORTS}\n"
     "[multicast]\nResolveScope = machine\nMachineAddresses = {127.0.0.1}\n"
     "ListenAddress = 127.0.0.1\nInterfaces = {127.0.0.1}\n"
     "[tuning]\nMulticastMinRTT = 0.02\nUnicastMinRTT = 0.1\nContinuousResolveInterval = 0.1\n"
+    "MulticastMaxRTT = 1\nUnicastMaxRTT = 1\n"
     f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = tests{os.getpid()}\n[log]\nlevel = -3\n"
 )
 os.environ["LSLAPICFG"] = str(_folder / "lsl_api.cfg")

@@ -1,5 +1,6 @@
 """Plain pylsl senders and receivers, and a session on a thread."""
 
+import os
 import signal
 import subprocess
 import threading
@@ -143,6 +144,9 @@ def started(*arguments, **options):
     finally:
         process.kill()
         process.wait()
+        # For a failed test's report. A window that outlives its run may hold the pipe open.
+        os.set_blocking(process.stderr.fileno(), False)
+        print((process.stderr.buffer.read() or b"").decode(errors="replace"))
         process.stderr.close()
 
 
