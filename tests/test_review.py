@@ -214,6 +214,7 @@ def test_the_command_uses_no_lsl_says_what_is_wrong_and_leaves_nothing(tmp_path)
         )
         (window,) = psutil.Process(command.pid).children()
         assert not [part for part in window.memory_maps() if "liblsl" in part.path]
+        window.suspend()  # as slow to end as a window can be
         command.terminate()
         assert command.wait(30) == 0
     assert not list(scratch.glob("streamecg*")) and not window.is_running()

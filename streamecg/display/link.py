@@ -7,7 +7,8 @@ import sys
 import tempfile
 import threading
 from collections import deque
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -40,6 +41,17 @@ def _start(what: str, log: IO[bytes]) -> subprocess.Popen[bytes]:
     )  # fmt: skip
 
 
+@contextmanager
+def _asked(what: str, log: IO[bytes]) -> Iterator[subprocess.Popen[bytes]]:
+    """A window that gives one answer. It has ended when the block has, also after Ctrl-C."""
+    with _start(what, log) as process:
+        try:
+            yield process
+        finally:
+            process.kill()  # corrections are saved as they are made
+            process.wait()
+
+
 def _failure(log: IO[bytes]) -> StreamEcgError:
     log.seek(0)
     lines = [line for line in log.read().decode(errors="replace").splitlines() if line.strip()]
@@ -51,7 +63,7 @@ def _failure(log: IO[bytes]) -> StreamEcgError:
 
 def choose_source() -> list[str] | None:
     """Shows the start window; returns the arguments of the command that the user chose."""
-    with tempfile.TemporaryFile() as log, _start("launcher", log) as process:
+    with tempfile.TemporaryFile() as log, _asked("launcher", log) as process:
         assert process.stdout
         try:
             return list(pickle.load(process.stdout)) or None
@@ -64,7 +76,7 @@ def review(file: str, reading: object, settings: object, out: Path | None) -> st
     with (
         tempfile.TemporaryDirectory(prefix="streamecg-", ignore_cleanup_errors=True) as scratch,
         tempfile.TemporaryFile() as log,
-        _start("review", log) as process,
+        _asked("review", log) as process,
     ):
         assert process.stdin
         assert process.stdout
