@@ -158,6 +158,23 @@ def test_an_hour_of_noise_leaves_no_more_state_than_a_minute():
     assert beats <= 2
 
 
+@pytest.mark.parametrize(("other_rate", "leads"), [(70, {0, 1}), (115, {0})])
+def test_only_a_lead_of_the_same_heart_takes_over(other_rate, leads):
+    x = np.column_stack(
+        [synthetic_ecg(65, 250, heart_rate=rate).signal[:, 0] for rate in (70, other_rate)]
+    )
+    x[60 * 250 :, 0] = 0
+    assert {beat.lead for beat in analyse(x, 250).beats} == leads
+
+
+def test_a_lead_with_another_rhythm_is_taken_once_it_has_long_been_the_better():
+    x = np.column_stack(
+        [synthetic_ecg(60, 250, heart_rate=rate).signal[:, 0] for rate in (115, 70)]
+    )
+    x[30 * 250 :, 0] = 0
+    assert {beat.lead for beat in analyse(x, 250).beats if beat.time > 40} == {1}
+
+
 def test_a_good_lead_is_chosen_and_another_takes_over():
     ecg = synthetic_ecg(60, 250, leads=3)
     x = ecg.signal + 0.01 * RNG.standard_normal(ecg.signal.shape)

@@ -125,6 +125,11 @@ def test_a_runners_beats_are_normal(data, name):
     assert np.mean([beat.label == "N" for beat in out.labelled]) > 0.99
 
 
+def test_an_unnamed_accelerometer_does_not_take_over_from_a_runners_noisy_ecg():
+    x, fs = datasets.signal("troika/data_07")
+    assert {beat.lead for beat in streamecg.process(x, fs, mode="live").beats} == {0}
+
+
 def test_the_standards_ventricular_tachycardia_is_counted():
     x, fs = datasets.signal("aami-ec13/aami4b_d")
     rates = [b.hr for b in streamecg.process(x, fs, mode="live").beats if 40 < b.time < 90]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamecg.beats import same_heart
 from streamecg.beats.front_end import FRAME_RATE, HOP, RATE
 from streamecg.beats.lead_scan import REFRACTORY
 from streamecg.core.stage import Array
@@ -18,6 +19,7 @@ _NOISY_SLOPE = 0.04
 _SUSPECTED = 0.04
 # Above this chance, what looks like a beat is taken for a wave of fibrillation.
 _FIBRILLATING = 0.7
+_LASTING_FRAMES = 300 * int(FRAME_RATE)
 _RECENT = 8
 _OLDEST = 1.8 * RATE
 
@@ -38,6 +40,9 @@ LEAD_STATE = np.dtype(
         ("quality", "f8"),
         ("network_quality", "f8"),
         ("mean_quality", "f8"),
+        ("lasting_quality", "f8"),  # the mean over minutes
+        ("discord", "f8"),  # this and the offset are against the chosen lead; see `same_heart`
+        ("offset", "f8"),
         ("activity", "f8"),
         ("fibrillation", "f8"),  # the chance of ventricular flutter or fibrillation
         ("suspicion", "f8"),  # the same, but quick to rise and slow to fall
@@ -124,6 +129,8 @@ def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array,
     state.reason = reason
     state.quality = quality if reason in (GOOD, CLIPPED, NOISY) else 0.0
     state.mean_quality += max(0.03, 1 / (now + 1)) * (state.quality - state.mean_quality) + 1e-30
+    smoothing = 1 / min(now + 1, _LASTING_FRAMES)
+    state.lasting_quality += smoothing * (state.quality - state.lasting_quality) + 1e-30
 
 
 @inner_kernel
@@ -139,6 +146,18 @@ def _fibrillation(states: Array, chosen: int) -> float:
 
 
 @inner_kernel
+def _best_lead(states: Array, chosen: int, now: int) -> int:
+    best, highest = chosen, -1.0
+    for lead in range(len(states)):
+        if lead != chosen and states[chosen].last_beat == now:
+            same_heart.compare(states, chosen, lead)
+        merit = states[lead].mean_quality + states[lead].quality
+        if merit > highest and same_heart.may_take_over(states, chosen, lead):
+            best, highest = lead, merit
+    return best
+
+
+@inner_kernel
 def choose(
     scans: Array, conditions: Array, first: int, states: Array, choices: Array, out: Array,
     fibrillation: Array,
@@ -151,14 +170,10 @@ def choose(
     choice = choices[0]
     rows = 0
     for i in range(scans.shape[1]):
-        now, best = first + i, 0
+        now = first + i
         for lead in range(len(states)):
             _rate_lead(scans, conditions, i, now, states, lead)
-            if (
-                states[lead].mean_quality + states[lead].quality
-                > states[best].mean_quality + states[best].quality
-            ):
-                best = lead
+        best = _best_lead(states, choice.lead, now)
         current, rival = states[choice.lead], states[best]
         failed = current.quality < 0.3 and rival.quality > current.quality + 0.35
         # A lead that fell silent while another went on beating has failed too.
@@ -167,6 +182,7 @@ def choose(
         moved = best != choice.lead and now > FRAME_RATE and (failed or silent or worse)
         if moved:
             choice.lead = best
+            same_heart.note_change(states, best)
         state = states[choice.lead]
         fibrillation[i] = _fibrillation(states, choice.lead)
         for k in range(max(state.beats - _RECENT, 0), state.beats + 1):

@@ -98,6 +98,10 @@ def without_a_heart():
             ),
             300,
         ),
+        "a runner's wrist accelerometer (troika)": (
+            np.concatenate([datasets.signal(n)[0][:, 1] for n in datasets.records("troika")]),
+            125,
+        ),
     }
     rows = [
         [
