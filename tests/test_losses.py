@@ -6,6 +6,8 @@ import signal
 import subprocess
 import sys
 import time
+import weakref
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,9 @@ from helpers import until
 from lsl_helpers import Receiver, Run, outlet, recorded, send, started, unique
 from streamecg import read, synthetic_ecg
 from streamecg.live.waiting_line import Arrival, WaitingLine
+from streamecg.lsl import clock
+from streamecg.lsl.discovery import Finder
+from streamecg.lsl.library import make_inlet
 from test_files import write_wfdb
 
 AHEAD = ["unshare", "--time", "--fork", "--kill-child", "--monotonic", "300"]
@@ -43,6 +48,26 @@ def test_a_sender_with_our_host_name_and_another_clock(tmp_path):
     (clean,) = recorded(tmp_path / "r.xdf", f"{name}-clean")
     assert len(clean["time_stamps"]) == 1000
     assert began < clean["time_stamps"].min() < clean["time_stamps"].max() < pylsl.local_clock()
+
+
+def test_the_clock_is_measured_anew_through_inlets_that_do_not_last(monkeypatch):
+    name, inlets = unique(), []
+
+    def noting(*arguments, **options):
+        inlets.append(weakref.ref(inlet := make_inlet(*arguments, **options)))
+        return inlet
+
+    monkeypatch.setattr(clock, "make_inlet", noting)
+    monkeypatch.setattr(clock, "_INLET_SECONDS", 1.5)
+    monkeypatch.setattr(clock, "_READING_SECONDS", 0.1)
+    out, finder = outlet(name, 250), Finder(name)
+    with closing(clock.SourceClock(until(finder.streams)[0])) as source:
+        until(lambda: len(inlets) > 1)
+        source.measured = None
+        until(lambda: source.measured is not None)
+        assert inlets[0]() is None
+        assert not out.have_consumers()
+    assert not any(inlet() for inlet in inlets)
 
 
 def test_a_clock_that_cannot_be_measured_is_said_and_arrival_stands_in(tmp_path):

@@ -1,12 +1,17 @@
 """Moves a source's stamps into this machine's clock."""
 
+import socket
 import threading
+import time
 from contextlib import suppress
-from typing import Any
 
-from streamecg.lsl.library import pylsl
+from streamecg.lsl.discovery import Found
+from streamecg.lsl.library import make_inlet, pylsl
 
 _PATIENCE_SECONDS = 3.0
+_READING_SECONDS = 5.0
+# liblsl keeps some memory of each measurement, 11 MB a day, until its inlet is closed.
+_INLET_SECONDS = 600.0
 # Stamps further than this from the source's LSL clock are in another one, such as Unix time.
 _FOREIGN_SECONDS = 86_400.0
 # A stamp this near to its arrival is in our clock. A host name alone is no proof of that.
@@ -19,8 +24,8 @@ class SourceClock:
     ``is_guessed`` says that none could be had, so that arrival times had to stand in.
     """
 
-    def __init__(self, inlet: Any, *, same_host: bool) -> None:
-        self._inlet, self._same_host = inlet, same_host
+    def __init__(self, found: Found) -> None:
+        self._found, self._same_host = found, found.host == socket.gethostname()
         self.measured: float | None = None
         self._fixed: float | None = None
         self._is_settled = self.is_guessed = False
@@ -45,12 +50,17 @@ class SourceClock:
     def close(self) -> None:
         self._closed.set()
         self._thread.join()
-        del self._inlet
 
     def _measure(self) -> None:
         while not self._closed.is_set():
+            self._measure_with_new_inlet()
+
+    def _measure_with_new_inlet(self) -> None:
+        inlet = make_inlet(self._found.handle, max_buflen=1)
+        end, is_ready = time.monotonic() + _INLET_SECONDS, False
+        while not self._closed.is_set() and time.monotonic() < end:
             with suppress(pylsl().util.LostError, pylsl().util.TimeoutError):
-                offset = self._inlet.time_correction(0.1)
+                offset, is_ready = inlet.time_correction(0.1), True
                 # On one clock the true offset is zero, and the measured one only noise.
                 self.measured = offset if abs(offset) > (0.01 if self._same_host else 1e-3) else 0.0
-            self._closed.wait(0.02 if self.measured is None else 5)
+            self._closed.wait(_READING_SECONDS if is_ready else 0.02)

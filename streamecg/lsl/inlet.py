@@ -1,7 +1,6 @@
 """Pulls samples from one outlet, and from no other."""
 
 import ctypes
-import socket
 from collections.abc import Callable
 from functools import partial
 
@@ -38,7 +37,7 @@ class Inlet:
         room = min(_BUFFERED_VALUES / max(info.channels, 1), _BUFFERED_SAMPLES) / max(info.fs, 1)
         seconds = max(int(min(room, 360 * max(header.speed, 1))), 10)
         self._inlet = make_inlet(found.handle, max_buflen=seconds)
-        self.clock = SourceClock(self._inlet, same_host=found.host == socket.gethostname())
+        self.clock = SourceClock(found)
         self._samples = np.empty((self.block_size, self._inlet.channel_count), self._inlet.np_dtype)
         self._stamps = np.zeros(self.block_size)
         # Making a call's arguments costs more than the call, so it is done once.

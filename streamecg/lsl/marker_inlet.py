@@ -1,6 +1,5 @@
 """Pulls an experiment's markers, which may be text or numbers, and stamps them in our clock."""
 
-import socket
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +31,7 @@ class MarkerInlet:
             self._inlet.open_stream(_CONNECT_SECONDS)
         except (lsl.util.LostError, lsl.util.TimeoutError):
             raise SourceLost from None
-        self._clock = SourceClock(self._inlet, same_host=found.host == socket.gethostname())
+        self._clock = SourceClock(found)
         self._held: list[tuple[list[Any], float, float]] = []
         self._last: list[Any] = []
 
