@@ -184,7 +184,7 @@ class Run:
 
     def wait_for(self, text, times=1):
         until(lambda: self.text.count(text) >= times or self.process.poll() is not None, 200)
-        assert self.text.count(text) >= times
+        assert self.text.count(text) >= times, f"it ended with status {self.process.returncode}"
 
     def stop(self):
         """Returns the exit status."""
