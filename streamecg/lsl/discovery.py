@@ -12,7 +12,7 @@ from typing import Any
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.metadata import OWN_PREFIX, StreamHeader, parse_header
 from streamecg.core.sources import plausible
-from streamecg.lsl.library import pylsl
+from streamecg.lsl.library import make_inlet, pylsl
 
 # Every outlet answers within this long.
 RESOLVE_SECONDS = 2.0
@@ -70,7 +70,7 @@ class Found:
         """With the labels and facts, which only the outlet itself gives; or why there is none."""
         lsl = pylsl()
         try:
-            info = lsl.StreamInlet(self.handle, max_buflen=1, recover=False).info(timeout)
+            info = make_inlet(self.handle, max_buflen=1).info(timeout)
         except lsl.util.TimeoutError:
             return Answer.SILENT
         except lsl.util.LostError:
@@ -82,7 +82,7 @@ class Found:
         """When it was opened, in our clock, if that can be measured. This takes 0.6 s."""
         lsl = pylsl()
         with suppress(lsl.util.TimeoutError, lsl.util.LostError):
-            inlet = lsl.StreamInlet(self.handle, max_buflen=1, recover=False)
+            inlet = make_inlet(self.handle, max_buflen=1)
             return self.created + float(inlet.time_correction(2 * _ASK_SECONDS))
         return None
 
