@@ -6,6 +6,7 @@ With no part, all of them, which takes about an hour. Without DISPLAY, the windo
 """
 
 import os
+import subprocess
 import sys
 import tempfile
 from importlib import import_module
@@ -38,4 +39,7 @@ if __name__ == "__main__":
     if not os.environ.get("DISPLAY"):
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
     for part in chosen:
-        getattr(import_module(f"tools.benchmarks.{PARTS[part]}"), part)()
+        if len(chosen) > 1:  # in one process, what earlier parts hold would count as memory
+            subprocess.run([sys.executable, "-m", "tools.benchmarks", part], check=True)
+        else:
+            getattr(import_module(f"tools.benchmarks.{PARTS[part]}"), part)()
