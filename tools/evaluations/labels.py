@@ -18,10 +18,10 @@ from tools import datasets
 from tools.scoring import f1, outside, print_table
 from tools.training.labels import paper_examples
 
-SETS = {
-    "DS2": [f"mitdb/{n}" for n in datasets.DS2],
-    "svdb": [name for name in datasets.records("svdb") if name not in datasets.LABEL_TRAINING],
-}
+
+def unseen_sets():
+    svdb = [name for name in datasets.records("svdb") if name not in datasets.LABEL_TRAINING]
+    return {"DS2": [f"mitdb/{n}" for n in datasets.DS2], "svdb": svdb}
 
 
 def class_of(symbol, recipe):
@@ -143,7 +143,7 @@ def main():
     parser.add_argument("--studies", action="store_true")
     args = parser.parse_args()
     healthy()
-    for title, names in SETS.items():
+    for title, names in unseen_sets().items():
         tables = {name: confusion(name) for name in names}
         print_confusion(title, sum(tables.values(), Counter()), "NSVF")
         for label in "VS":
