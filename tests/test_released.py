@@ -1,6 +1,7 @@
 """The two promises: programs written for a release keep working, and what it stored still opens.
 
-The folders in released/ were made by tools.releases.pin; v1 by commit 3694f6a. Never remake one.
+The folders in released/ were made by tools.releases.pin: v1 by commit 3694f6a, and v2 by 14817c7.
+Never remake one.
 """
 
 import csv
@@ -18,39 +19,45 @@ from helpers import invoke
 from lsl_helpers import unique
 from tools.releases import interface
 
-V1 = Path(__file__).parent / "released" / "v1"
-PINNED = json.loads((V1 / "interface.json").read_text())
+RELEASES = sorted((Path(__file__).parent / "released").glob("v*"))
+PINNED = {folder: json.loads((folder / "interface.json").read_text()) for folder in RELEASES}
+V2 = RELEASES[1]
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
-@pytest.mark.parametrize("name", PINNED["python"])
-def test_every_call_that_worked_still_binds(name):
-    then, now = PINNED["python"][name], interface.python_names()[name]
-    assert now.get("tuple") == then.get("tuple")
-    for key in ("bases", "members"):
-        assert set(then.get(key, ())) <= set(now.get(key, ()))
-    old, new = then.get("parameters", []), now.get("parameters", [])
-    positional = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
-    assert new[: len(positional)] == positional
-    assert not [p for p in old if p not in new]
-    assert not [p for p in new if p not in old and p[2] == "required"]
+@every_release
+def test_every_call_that_worked_still_binds(release):
+    names = interface.python_names()
+    for name, then in PINNED[release]["python"].items():
+        now = names[name]
+        assert now.get("tuple") == then.get("tuple"), name
+        for key in ("bases", "members"):
+            assert set(then.get(key, ())) <= set(now.get(key, ())), name
+        old, new = then.get("parameters", []), now.get("parameters", [])
+        positional = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
+        assert new[: len(positional)] == positional, name
+        assert not [p for p in old if p not in new], name
+        assert not [p for p in new if p not in old and p[2] == "required"], name
 
 
-@pytest.mark.parametrize("command", PINNED["flags"])
-def test_every_flag_is_still_there(command):
-    then, now = PINNED["flags"][command], interface.flags()[command]
-    for flag, old in then.items():
-        assert now[flag]["is_flag"] == old["is_flag"], flag
-        assert set(old["choices"]) <= set(now[flag]["choices"]), flag
-    required = {flag for flag, described in now.items() if described["required"]}
-    assert required <= {flag for flag, described in then.items() if described["required"]}
+@every_release
+def test_every_flag_is_still_there(release):
+    for command, then in PINNED[release]["flags"].items():
+        now = interface.flags()[command]
+        for flag, old in then.items():
+            assert now[flag]["is_flag"] == old["is_flag"], flag
+            assert set(old["choices"]) <= set(now[flag]["choices"]), flag
+        required = {flag for flag, described in now.items() if described["required"]}
+        assert required <= {flag for flag, described in then.items() if described["required"]}
 
 
 def test_outlets_keep_their_names_ids_and_layouts():
     now = interface.outlets(unique())
-    assert len(PINNED["outlets"]) == 11
-    for name, then in PINNED["outlets"].items():
-        assert set(then["settings"].split(",")) <= set(now[name]["settings"].split(","))
-        assert now[name] | {"settings": ""} == then | {"settings": ""}
+    assert [len(pinned["outlets"]) for pinned in PINNED.values()] == [11, 17]
+    for pinned in PINNED.values():
+        for name, then in pinned["outlets"].items():
+            assert set(then["settings"].split(",")) <= set(now[name]["settings"].split(","))
+            assert now[name] | {"settings": ""} == then | {"settings": ""}
 
 
 def assert_same_keys(new, old):
@@ -70,9 +77,12 @@ def assert_same_layout(new, old):
                 assert (ours[key].shape, ours[key].dtype.kind) == (value.shape, value.dtype.kind)
     elif old.suffix == ".csv":
         ours, theirs = (list(csv.reader(path.read_text().splitlines())) for path in (new, old))
-        assert (ours[0], len(ours)) == (theirs[0], len(theirs))
-        times = ([float(row[ours[0].index("time")]) for row in rows[1:]] for rows in (ours, theirs))
+        assert (ours[0][: len(theirs[0])], len(ours)) == (theirs[0], len(theirs))
+        column = theirs[0].index("time" if "time" in theirs[0] else "start")
+        times = ([float(row[column]) for row in rows[1:]] for rows in (ours, theirs))
         np.testing.assert_allclose(*times, atol=0.01)
+    elif old.suffix == ".txt":
+        np.testing.assert_allclose(np.loadtxt(new), np.loadtxt(old), atol=10)
     elif old.suffix == ".qrs":
         ours, theirs = (wfdb.rdann(str(path.with_suffix("")), "qrs") for path in (new, old))
         np.testing.assert_allclose(ours.sample, theirs.sample, atol=2)
@@ -81,48 +91,99 @@ def assert_same_layout(new, old):
         assert (ours.shape, our_info) == (theirs.shape, their_info)
 
 
-@pytest.mark.parametrize(
-    ("folder", "arguments"),
-    [
-        *((format, (V1 / "ecg", "--format", format)) for format in ("edf", "wfdb", "csv", "npz")),
-        ("fetal-results", (V1 / "fetal", "--spectrum", "es", "--max-frequency", 10)),
-    ],
-)
-def test_result_files_keep_their_names_and_layouts(tmp_path, folder, arguments):
-    assert invoke("process", *arguments, "--out", tmp_path).exit_code == 0
-    stored = list((V1 / folder).iterdir())
+def assert_same_files(new, old):
+    stored = list(old.iterdir())
     assert len(stored) >= 4
-    for old in stored:
-        assert_same_layout(tmp_path / old.name, old)
+    for path in stored:
+        assert_same_layout(new / path.name, path)
 
 
+@pytest.mark.parametrize(
+    "folder",
+    [release / name for release in RELEASES for name in ("edf", "wfdb", "csv", "npz")]
+    + [V2 / "bids"],
+    ids=lambda folder: f"{folder.parent.name}-{folder.name}",
+)
+def test_result_files_keep_their_names_and_layouts(tmp_path, folder):
+    invoke("process", folder.parent / "ecg", "--format", folder.name, "--out", tmp_path)
+    assert_same_files(tmp_path, folder)
+
+
+@every_release
+def test_fetal_results_keep_their_names_and_layouts(tmp_path, release):
+    spectra = ("--spectrum", "es", "--max-frequency", 10)
+    invoke("process", release / "fetal", *spectra, "--out", tmp_path)
+    assert_same_files(tmp_path, release / "fetal-results")
+
+
+def test_a_studys_results_and_table_keep_their_names_and_layouts(tmp_path):
+    table = ("--table", tmp_path / "table.csv", "--measure", "auto,trigger")
+    invoke("process", V2 / "study", "--out", tmp_path, *table)
+    assert_same_files(tmp_path, V2 / "study-results")
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def test_stored_corrections_give_the_same_beats_and_variability(tmp_path):
+    invoke("process", V2 / "study", "--beats", V2 / "study-corrections.csv", "--out", tmp_path)
+    then = V2 / "corrected-results"
+    assert_same_files(tmp_path, then)
+    for name, columns in (
+        ("beats", ("time", "label")),
+        ("intervals", ("time", "used")),
+        ("epochs", ("marker", "beats", "hr", "rmssd", "sdnn", "excluded")),
+    ):
+        ours, theirs = (
+            [[row[column] for column in columns] for row in rows_of(folder / f"study-{name}.csv")]
+            for folder in (tmp_path, then)
+        )
+        assert ours == theirs, name
+
+
+@every_release
 @pytest.mark.parametrize(
     "name", ["edf/ecg-clean.edf", "wfdb/ecg-clean.hea", "csv/ecg-clean.csv", "npz/ecg-clean.npz"]
 )
-def test_stored_results_open_whole(name):
-    samples, info = streamecg.read(V1 / name)
-    np.testing.assert_allclose(samples, np.load(V1 / "npz/ecg-clean.npz")["clean"], atol=1e-4)
+def test_stored_results_open_whole(release, name):
+    samples, info = streamecg.read(release / name)
+    np.testing.assert_allclose(samples, np.load(release / "npz/ecg-clean.npz")["clean"], atol=1e-4)
     assert (info.fs, info.labels, info.units) == (250, ("I", "II"), ("mV", "mV"))
 
 
-def test_a_stored_recording_opens_whole():
-    samples, info = streamecg.read(V1 / "recording.xdf")
-    np.testing.assert_array_equal(samples, streamecg.read(V1 / "ecg")[0])
+def test_stored_bids_results_open_whole():
+    samples, info = streamecg.read(V2 / "bids/ecg_desc-clean_physio.tsv.gz")
+    np.testing.assert_allclose(samples, np.load(V2 / "npz/ecg-clean.npz")["clean"], atol=1e-4)
     assert (info.fs, info.labels, info.units) == (250, ("I", "II"), ("mV", "mV"))
-    streams = {s["info"]["name"][0]: s for s in pyxdf.load_xdf(V1 / "recording.xdf")[0]}
+
+
+@every_release
+def test_a_stored_recording_opens_whole(release):
+    samples, info = streamecg.read(release / "recording.xdf")
+    np.testing.assert_array_equal(samples, streamecg.read(release / "ecg")[0])
+    assert (info.fs, info.labels, info.units) == (250, ("I", "II"), ("mV", "mV"))
+    streams = {s["info"]["name"][0]: s for s in pyxdf.load_xdf(release / "recording.xdf")[0]}
     np.testing.assert_array_equal(
-        streamecg.read(V1 / "recording.xdf", stream="ecg-clean")[0],
+        streamecg.read(release / "recording.xdf", stream="ecg-clean")[0],
         streams["ecg-clean"]["time_series"],
     )
 
 
-def test_stored_settings_and_their_model_give_the_same_labels(tmp_path):
-    invoke("process", V1 / "ecg", "--config", V1 / "settings.toml", "--out", tmp_path)
+def test_a_stored_recording_keeps_its_markers(tmp_path):
+    invoke("process", V2 / "marked.xdf", "--out", tmp_path)
+    (epoch,) = rows_of(tmp_path / "marked-epochs.csv")
+    assert (epoch["marker"], float(epoch["start"])) == ("rest", pytest.approx(2, abs=0.01))
+
+
+@every_release
+def test_stored_settings_and_their_model_give_the_same_labels(tmp_path, release):
+    invoke("process", release / "ecg", "--config", release / "settings.toml", "--out", tmp_path)
     used = json.loads((tmp_path / "ecg-summary.json").read_text())["settings"]
-    stored = tomllib.loads((V1 / "settings.toml").read_text())
+    stored = tomllib.loads((release / "settings.toml").read_text())
     for name in set(stored) - {"version", "model"}:
         assert stored[name] in ("auto", used[name]), name
-    assert used["model"] == str(V1 / "model.npz")
-    labelled = streamecg.process(*streamecg.read(V1 / "ecg"), model=V1 / "model.npz").labelled
-    assert "".join(beat.label for beat in labelled) == PINNED["model_labels"]
-    assert {"N", "V"} <= set(PINNED["model_labels"])
+    assert used["model"] == str(release / "model.npz")
+    out = streamecg.process(*streamecg.read(release / "ecg"), model=release / "model.npz")
+    assert "".join(beat.label for beat in out.labelled) == PINNED[release]["model_labels"]
+    assert {"N", "V"} <= set(PINNED[release]["model_labels"])

@@ -15,6 +15,7 @@ from streamecg.cli.main import streamecg as command_line
 
 PIPELINE_MEMBERS = ("process", "flush", "reset", "delay", "vitals", "fetal_vitals", "info",
                     "clean_info", "settings")  # fmt: skip
+ROWS_MEMBERS = ("times", "values", "fields", "units", "__getitem__", "__len__")
 ALL_SPECTRA = "es,bessel,wvd,ehos,cwt,csd,coherence"
 
 
@@ -40,6 +41,8 @@ def python_names():
             described[name]["tuple"] = list(value._fields)
     pipeline = streamecg.Pipeline(streamecg.SignalInfo(250))
     described["Pipeline"]["members"] = [m for m in PIPELINE_MEMBERS if hasattr(pipeline, m)]
+    rows = pipeline.flush().tracks["hrv"]
+    described["Rows"]["members"] = [m for m in ROWS_MEMBERS if m in dir(rows)]
     described["synthetic_ecg"]["members"] = list(dataclasses.asdict(streamecg.synthetic_ecg(1)))
     return dict(sorted(described.items()))
 
@@ -66,7 +69,7 @@ def outlets(name):
     info.set_channel_labels(["Abdomen 1", "Abdomen 2"])
     info.set_channel_units(["uV", "uV"])
     source = pylsl.StreamOutlet(info)
-    arguments = ["run", "--headless", "--stream", name, "--spectrum", ALL_SPECTRA]
+    arguments = ["run", "--headless", "--stream", name, "--spectrum", ALL_SPECTRA, "--at", "50"]
     with subprocess.Popen([sys.executable, "-m", "streamecg", *arguments]) as run:
         try:
             while not source.have_consumers() and run.poll() is None:

@@ -9,14 +9,21 @@ import json
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 import wfdb
 
 import streamecg
+from streamecg.beats.given import GivenBeats
 from streamecg.files.config import save_settings
+from streamecg.files.corrections import save_corrections
+from streamecg.files.recording import ReadOptions
+from streamecg.files.slowing import open_for_processing
 from streamecg.lsl.library import stay_local
+from streamecg.review.analysis import Analysis
+from streamecg.review.editing import Editor
 from streamecg.synthetic.scenes import fetal_scene
 
 FS = 250
@@ -41,10 +48,47 @@ def call(*arguments):
 
 
 def make_results(folder):
-    for format in ("edf", "wfdb", "csv", "npz"):
+    for format in ("edf", "wfdb", "csv", "npz", "bids"):
         call("process", folder / "ecg", "--out", folder / format, "--format", format)
     spectra = ("--spectrum", "es", "--max-frequency", 10)
     call("process", folder / "fetal", "--out", folder / "fetal-results", *spectra)
+
+
+def make_study(folder):
+    """A record with markers, ectopic beats and a gap; its results, and those with corrections."""
+    signal = streamecg.synthetic_ecg(90, FS, ventricular=0.05, seed=2).signal
+    signal[70 * FS : 74 * FS] = np.nan
+    write_record(folder / "study", signal, ["II"], "mV")
+    samples, texts = np.array([2, 60]) * FS, ["rest", "task"]
+    wfdb.wrann("study", "atr", samples, ['"', '"'], aux_note=texts, write_dir=str(folder))
+    results = folder / "study-results"
+    table = ("--table", results / "table.csv", "--measure", "auto,trigger")
+    call("process", folder / "study", "--out", results, *table)
+    make_corrections(folder / "study", folder / "study-corrections.csv")
+    beats = ("--beats", folder / "study-corrections.csv")
+    call("process", folder / "study", "--out", folder / "corrected-results", *beats)
+
+
+def make_corrections(record, path):
+    """One edit of each kind, made and saved as the review window does."""
+    recording = open_for_processing(str(record), ReadOptions())
+    with tempfile.TemporaryDirectory() as scratch:
+        analysis = Analysis(recording, streamecg.Settings(mode="precise"), Path(scratch))
+        analysis.start()
+        while not analysis.is_done:
+            time.sleep(0.1)
+    editor = Editor(
+        GivenBeats(analysis.beats.rows),
+        lambda given: save_corrections(path, given, recording),
+        0.15,
+    )
+    times = editor.given.beats["time"].tolist()
+    editor.relabel(5, "S")
+    editor.move(10, times[10] + 0.02)
+    editor.delete(40)
+    editor.delete(20)
+    editor.add(times[20])
+    editor.exclude(45.0, 50.0)
 
 
 def make_recording(folder):
@@ -52,6 +96,9 @@ def make_recording(folder):
     with subprocess.Popen(replay):
         record = ("--record", folder / "recording.xdf")
         call("run", "--stream", "ecg", "--headless", "--duration", 15, *record)
+    with subprocess.Popen([*COMMAND, "replay", folder / "study", "--wait", "--duration", "8"]):
+        record = ("--record", folder / "marked.xdf", "--markers", "study-annotations", "--at", 50)
+        call("run", "--stream", "study", "--headless", "--duration", 10, *record)
 
 
 def make_model(folder):
@@ -75,6 +122,7 @@ def main(folder):
     scene = fetal_scene(12, FS)
     write_record(folder / "fetal", scene.signal, list(scene.info.labels), "uV")
     make_results(folder)
+    make_study(folder)
     make_recording(folder)
     make_model(folder)
     settings = streamecg.Settings(
