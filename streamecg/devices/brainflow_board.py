@@ -14,6 +14,7 @@ from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.devices.base import Block, Connection, Description, Device, DeviceError, Host
 from streamecg.devices.clock import DeviceClock
+from streamecg.devices.usb_port import UsbPort
 
 _PAUSE_SECONDS, _SILENCE_SECONDS = 0.005, 8.0
 _PLAYBACK = "playback_file"
@@ -56,6 +57,7 @@ class BrainFlowBoard(Device):
         super().__init__(address, host)
         name, _, self._port = address.partition(":")
         self._id = self._layout_id = _board_id(name)
+        self._usb_port: UsbPort | None = None
         self._parameters = parameters = _library().BrainFlowInputParams()
         if self._id == _board_id(_PLAYBACK):
             file, has_board, board = self._port.rpartition("@")
@@ -72,8 +74,8 @@ class BrainFlowBoard(Device):
         elif network := re.fullmatch(r"(\d+\.\d+\.\d+\.\d+)(?::(\d+))?", self._port):
             parameters.ip_address = network[1]
             parameters.ip_port = int(network[2] or 6677)
-        else:
-            parameters.serial_port = self._port
+        elif self._port:
+            self._usb_port = UsbPort(self._port)
 
     def connect(self) -> Connection:
         brainflow = _library()
@@ -98,6 +100,8 @@ class BrainFlowBoard(Device):
                 "port, as in brainflow:cyton:/dev/ttyUSB0."
             ) from None
         finally:
+            if self._usb_port:
+                self._usb_port.look_for_twins()
             with suppress(brainflow.BrainFlowError):
                 board.release_session()
 
@@ -105,7 +109,8 @@ class BrainFlowBoard(Device):
         """BrainFlow says only that it is unable to open one."""
         import serial
 
-        if name := self._parameters.serial_port:
+        if self._usb_port:
+            name = self._parameters.serial_port = self._usb_port.current_name()
             try:
                 serial.Serial(name, exclusive=True).close()
             except (OSError, ValueError) as error:

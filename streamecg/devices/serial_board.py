@@ -1,7 +1,6 @@
 """A board that prints its samples as lines of text, such as an Arduino with an AD8232."""
 
 import itertools
-import os
 from collections import deque
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +14,7 @@ from streamecg.devices.base import Connection, Description, Device, DeviceError,
 from streamecg.devices.board_layout import BAUD_RATES, BoardLayout, learn_layout
 from streamecg.devices.even_samples import EvenSamples
 from streamecg.devices.lines import Line, LineReader, looks_like_text
+from streamecg.devices.usb_port import UsbPort
 
 # A baud rate is judged on this many bytes, or on what came in this long after the first.
 _TRIAL_BYTES, _TRIAL_SECONDS = 200, 0.4
@@ -27,7 +27,7 @@ class SerialBoard(Device):
     def __init__(self, address: str, host: Host) -> None:
         super().__init__(address, host)
         self._name, self._baud = split_port(address)
-        self._serial_number = ""
+        self._port = UsbPort(self._name)
         self._layout: BoardLayout | None = None
 
     @staticmethod
@@ -37,7 +37,7 @@ class SerialBoard(Device):
         return [Sighting(f"serial:{port.device}", port.description) for port in sorted(ports)]
 
     def connect(self) -> Connection:
-        name = self._port_name()
+        name = self._port.current_name()
         try:
             port = serial.Serial(name, self._baud or BAUD_RATES[0], timeout=0.05, exclusive=True)
         except (OSError, ValueError) as error:
@@ -47,19 +47,8 @@ class SerialBoard(Device):
                 yield from self._stream(port)
             except OSError:
                 raise DeviceError(f"{name} has gone; plug it in again.") from None
-
-    def _port_name(self) -> str:
-        """A USB board is known by its serial number, as it may come back under another name."""
-        numbers = {
-            os.path.realpath(p.device): (p.serial_number, p.device) for p in list_ports.comports()
-        }
-        if not self._serial_number:
-            self._serial_number = numbers.get(os.path.realpath(self._name), ("",))[0] or ""
-            return self._name
-        for number, name in numbers.values():
-            if number == self._serial_number:
-                return name
-        raise DeviceError(f"The board {self._serial_number} is not plugged in.")
+            finally:
+                self._port.look_for_twins()
 
     def _stream(self, port: serial.Serial) -> Connection:
         reader = LineReader()
@@ -80,7 +69,7 @@ class SerialBoard(Device):
             self.host.say(f"{port.name}: {port.baudrate} baud, {layout.fs:g} Hz ({layout.how}).")
         self._layout, samples = layout, EvenSamples(layout)
         info = SignalInfo(layout.fs, layout.labels, layout.units, Path(self._name).name, "ECG")
-        yield Description(info, f"serial:{self._serial_number or self._name}")
+        yield Description(info, f"serial:{self._port.id}")
         first = next(i for i, line in enumerate(lines) if len(line.values) == layout.width)
         for arrival, bunch in itertools.groupby(
             zip(lines[first:], arrivals[first:]), lambda pair: pair[1]

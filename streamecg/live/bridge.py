@@ -15,14 +15,14 @@ _RETRY_SECONDS = 0.5
 class Bridge:
     """The outlet stays up while the device is away, so a gap shows in the stamps.
 
-    ``name`` takes the place of the device's own. ``on_open`` is given each new outlet's header.
+    ``name`` takes the place of the device's own. ``on_open`` is given each new outlet's uid.
     """
 
     def __init__(
         self,
         device: Device,
         name: str | None = None,
-        on_open: Callable[[StreamHeader], None] | None = None,
+        on_open: Callable[[str], None] | None = None,
     ) -> None:
         self._device, self._host, self._name, self._on_open = device, device.host, name, on_open
         self._outlet: Outlet | None = None
@@ -60,7 +60,7 @@ class Bridge:
             f"Publishing {info.name}: {', '.join(info.labels)} at {info.fs:g} Hz, id {description.id}."
         )
         if self._on_open:
-            self._on_open(header)
+            self._on_open(self._outlet.uid)
 
     def _push(self, block: Block) -> None:
         assert self._outlet

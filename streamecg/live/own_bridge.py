@@ -15,9 +15,7 @@ from streamecg.lsl.library import pylsl
 def bridging(device: str, fs: float | None, search: SourceSearch) -> Iterator[None]:
     """The search is told which outlet to take once there is one, and passes on what goes wrong."""
     host = Host(pylsl().local_clock, search.notices.append, threading.Event(), fs)
-    bridge = Bridge(
-        make_device(device, host), on_open=lambda header: search.release(header.source_id)
-    )
+    bridge = Bridge(make_device(device, host), on_open=search.follow_only)
 
     def run() -> None:
         try:

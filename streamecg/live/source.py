@@ -34,6 +34,7 @@ class SourceSearch:
         self.last_sample = self.clock_offset = 0.0
         self.notices: deque[str] = deque()
         self.run_outlets: dict[str, str] = {}
+        self._own_uid: str | None = None
         self._finder: Finder | None = None
         self._offer: Inlet | Exception | None = None
         self._failure: Exception | None = None
@@ -58,11 +59,13 @@ class SourceSearch:
         self.note_stall(False)
 
     def hold(self) -> None:
-        """Chooses nothing until ``release`` says what."""
+        """Chooses nothing until ``follow_only`` says what."""
         self.is_held = True
 
-    def release(self, wanted: str) -> None:
-        self.wanted, self.is_held = wanted, False
+    def follow_only(self, uid: str) -> None:
+        """Takes this outlet, our own bridge's, and no other. Its name and id may be another's too."""
+        self.wanted = self._own_uid = uid
+        self.is_held = False
 
     def fail(self, error: Exception) -> None:
         """Has ``take`` raise it."""
@@ -178,6 +181,11 @@ class SourceSearch:
         is_listed = any(stream.uid == own.uid for stream in streams)
         if self._is_gone and is_usable and is_listed and own.ask() is Answer.ALIVE:
             self._propose(identity, own)  # only the connection broke
+            return
+        if self._own_uid:
+            for stream in streams:
+                if stream.uid == self._own_uid != own.uid and stream.uid not in self._passed_over:
+                    self._propose(identity, stream)
             return
         # An outlet with our id needs no wait to see who else has come.
         ready = [s for s in newcomers if self._has_settled(s) or s.source_id == own.source_id != ""]
