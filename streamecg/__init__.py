@@ -12,17 +12,18 @@ _PUBLIC = {
     "pipeline.pipeline": ("Pipeline", "process"),
     "settings": ("Settings",),
     "core.errors": ("SettingsError", "StreamEcgError"),
-    "core.results": ("Beat", "Columns", "Event", "Interval", "Output", "Vitals"),
+    "core.results": ("Beat", "Columns", "Event", "Interval", "Vitals"),
+    "core.output": ("Output",),
     "core.signal": ("SignalInfo",),
     "core.stage": ("Stage",),
     "core.tracks": ("Rows",),
-    "files.reading": ("read",),
-    "labels.garch": ("fit_garch",),
+    "io.files.reading": ("read",),
+    "heart.labels.garch": ("fit_garch",),
     "spectra.moments": ("instantaneous_frequency",),
     "spectra.coherence": ("wavelet_coherence",),
     "spectra.cyclic": ("cyclic_spectral_density",),
-    "variability.measures": ("hrv",),
-    "synthetic.ecg": ("synthetic_ecg",),
+    "measures.variability.indices": ("hrv",),
+    "simulation.synthetic.ecg": ("synthetic_ecg",),
 }
 _MODULES = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = ["__version__", *_MODULES]

@@ -8,7 +8,7 @@ from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any
 
 from streamecg.core.errors import SettingsError
-from streamecg.core.species import SPEEDS
+from streamecg.core.species import TIME_SCALES
 from streamecg.measures import MEASURES
 from streamecg.spectra import SPECTRA
 
@@ -112,7 +112,7 @@ def _for_species(option: Field[Any], value: Any, species: str) -> tuple[Any, For
     form = option.metadata["form"]
     if "human" not in option.metadata:
         return value, form
-    factor = SPEEDS[species] if form.metavar == "HZ" else 1 / SPEEDS[species]
+    factor = TIME_SCALES[species] if form.metavar == "HZ" else 1 / TIME_SCALES[species]
     default, low, high = (float(f"{factor * own:.3g}") for own in option.metadata["human"])
     if isinstance(value, _Usual):
         return default, replace(form, parse=_Usual)
@@ -130,7 +130,7 @@ class Settings:
         "Kind of signal; auto is ecg unless the source says otherwise.",
     )
     species: str = _option(
-        "human", _choice(*SPEEDS), "Scales every time, band and limit to that heart."
+        "human", _choice(*TIME_SCALES), "Scales every time, band and limit to that heart."
     )
     mode: str = _option(
         "live",

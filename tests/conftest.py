@@ -61,7 +61,7 @@ def data():
 def record():
     """The bundled real ECG, as (samples, 1) at 360 Hz."""
     from streamecg import read
-    from streamecg.replay.demo import bundled_record
+    from streamecg.simulation.replay.demo import bundled_record
 
     return read(bundled_record())[0]
 
@@ -82,6 +82,6 @@ def toys(monkeypatch):
     """A toy measure, sink and format in the registries."""
     from toys.with_toys import LINES
 
-    monkeypatch.syspath_prepend(Path(__file__).with_name("toys"))
+    monkeypatch.syspath_prepend(Path(__file__).parent / "support" / "toys")
     for registry, name, entry in LINES:
         monkeypatch.setitem(registry, name, entry)

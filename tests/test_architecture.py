@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import re
 import sys
 import tomllib
@@ -9,58 +10,79 @@ import streamecg
 PACKAGE = Path(streamecg.__file__).parent
 LAYERS = [
     {"core"},
-    {"dsp", "models"},
-    {"cleaning", "beats", "spectra", "synthetic"},
-    {"labels", "variability", "waves"},
+    {"system"},
+    {"dsp"},
+    {"models", "timing"},
+    {"cleaning", "spectra", "simulation.synthetic"},
+    {"heart"},
     {"measures"},
     {"settings"},
     {"pipeline"},
-    {"lsl", "files", "devices"},
-    {"sinks"},
-    {"replay", "live", "batch"},
-    {"review"},
+    {"io"},
+    {"simulation.replay", "live", "study"},
     {"display"},
     {"cli"},
 ]
 ONLY_IN = {
-    "llvmlite": {"dsp"},
-    "pylsl": {"lsl"},
-    "pyqtgraph": {"display"},
-    "wfdb": {"files"},
-    **{name: {"files"} for name in ("bioread", "h5py", "mne", "openpyxl", "pooch", "pymatreader")},
-    "click": {"cli"},
-    "bleak": {"devices"},
-    "brainflow": {"devices"},
+    "llvmlite": "dsp",
+    "pylsl": "io.lsl",
+    "pyqtgraph": "display",
+    **dict.fromkeys(
+        ("bioread", "h5py", "mne", "openpyxl", "pooch", "pymatreader", "wfdb"), "io.files"
+    ),
+    "click": "cli",
+    "bleak": "io.devices",
+    "brainflow": "io.devices",
 }
 
 
 def imports():
+    """Each module's name within the package, with the name of each module that it imports."""
     for path in PACKAGE.rglob("*.py"):
-        part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        module = ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom) and not part.startswith("__"):
+            if isinstance(node, ast.Import | ast.ImportFrom) and not module.startswith("__"):
                 names = (
                     [node.module]
                     if isinstance(node, ast.ImportFrom)
                     else [a.name for a in node.names]
                 )
-                yield from ((part, name.split(".")) for name in names)
+                yield from ((module, name.split(".")) for name in names)
+
+
+def own_imports():
+    return {(module, ".".join(name[1:])) for module, name in imports() if name[0] == "streamecg"}
+
+
+def part_of(module):
+    return next(part for layer in LAYERS for part in layer if f"{module}.".startswith(f"{part}."))
 
 
 def test_imports_point_down():
     level = {part: index for index, layer in enumerate(LAYERS) for part in layer}
-    own = {(part, name[1]) for part, name in imports() if name[0] == "streamecg"}
+    own = {(part_of(module), part_of(imported)) for module, imported in own_imports()}
     assert own
     assert not {(a, b) for a, b in own if a != b and level[b] >= level[a]}
 
 
+def test_no_modules_import_each_other_in_a_circle():
+    order = graphlib.TopologicalSorter()
+    for module, imported in own_imports():
+        order.add(module, imported)
+    assert "core.output" in order.static_order()
+
+
 def test_libraries_stay_at_their_edges():
-    used = {(part, name[0]) for part, name in imports()}
-    assert not {(part, name) for part, name in used if part not in ONLY_IN.get(name, {part})}
+    used = {(module, name[0]) for module, name in imports()}
+    assert not {
+        (module, name) for module, name in used if not module.startswith(ONLY_IN.get(name, ""))
+    }
     assert not {name for _, name in used} & {"PyQt5", "PySide6"}
-    pure = set().union(*LAYERS[:7])
-    impure = {(p, n) for p, n in used if p in pure and n in ("time", "threading", "socket")}
-    assert impure == {("dsp", "threading")}  # the lock under which kernels are compiled
+    pure = set().union(*LAYERS[: LAYERS.index({"io"})])
+    clocked = {
+        (m, n) for m, n in used if n in ("time", "threading", "socket") and part_of(m) in pure
+    }
+    assert clocked == {("dsp.jit", "threading")}  # the lock under which kernels are compiled
 
 
 def test_the_dependencies_are_what_the_package_imports():

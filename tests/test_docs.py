@@ -9,7 +9,7 @@ import pytest
 from lsl_helpers import Receiver, running, started, unique
 from streamecg import process, synthetic_ecg
 from streamecg.cli.main import streamecg
-from streamecg.replay.demo import bundled_record
+from streamecg.simulation.replay.demo import bundled_record
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

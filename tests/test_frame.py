@@ -12,9 +12,9 @@ import streamecg
 from helpers import ragged, until
 from lsl_helpers import Receiver, Run, outlet, recorded, send, unique
 from streamecg import Pipeline, SettingsError, SignalInfo, synthetic_ecg
+from streamecg.core.output import join
 from streamecg.measures import MEASURES
-from streamecg.pipeline.pipeline import join
-from streamecg.synthetic.scenes import fetal_scene
+from streamecg.simulation.synthetic.scenes import fetal_scene
 from toys import with_toys
 
 COMMAND = [sys.executable, with_toys.__file__]

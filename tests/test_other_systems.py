@@ -8,9 +8,9 @@ import numpy as np
 
 from helpers import until
 from lsl_helpers import Receiver, outlet, running, send, unique
-from streamecg.core.messages import Notice, Status
+from streamecg.io.lsl import library
+from streamecg.live.messages import Notice, Status
 from streamecg.live.views import TerminalView
-from streamecg.lsl import library
 
 
 def test_64_bit_integers_are_pulled_as_doubles(monkeypatch):

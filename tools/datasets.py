@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import wfdb
 
-from streamecg.beats.matching import AAMI_CLASSES, BEAT_SYMBOLS
+from streamecg.heart.matching import AAMI_CLASSES, BEAT_SYMBOLS
 
 DS1 = [101, 106, 108, 109, 112, 114, 115, 116, 118, 119, 122, 124, 201, 203, 205, 207, 208, 209,
        215, 220, 223, 230]  # fmt: skip

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamecg.beats.matching import match
+from streamecg.heart.matching import match
 
 
 def counts(truth, found, tolerance):

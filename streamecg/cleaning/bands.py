@@ -3,8 +3,8 @@
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.buffers import SlidingWindows
 from streamecg.dsp.fir import correlate
-from streamecg.dsp.windows import SlidingWindows
 
 EDGES = (70.0, 40.0, 23.0, 13.0, 6.5, 2.8)
 BANDS = len(EDGES) + 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamecg.cleaning import beat_average as average
 from streamecg.core.stage import Array
-from streamecg.dsp.windows import Backlog
+from streamecg.dsp.ring_buffer import RingBuffer
 
 _NO_PREDICTION = np.array([0.0, 1.0, 0.0])[:, None, None]
 
@@ -36,7 +36,7 @@ class BeatModel:
         self.fs, self.channels = float(fs), channels
         self._lag, self._history_lag = lag, history_lag
         self._stride = max(round(fs / 120), 1)
-        self._input = Backlog(channels)
+        self._input = RingBuffer(channels)
         # Detrended samples and their running means, with room to spare so that moves are rare.
         room = round((average.HISTORY_SECONDS + 4 * self.LONGEST_BLOCK) * fs)
         self._history = np.full((2, channels, room), np.nan, np.float32)

@@ -15,8 +15,9 @@ from streamecg.cleaning.bands import BANDS, BandSplitter
 from streamecg.cleaning.beat_model import BeatModel, NoBeatModel
 from streamecg.cleaning.trend import Trend
 from streamecg.core.stage import Array, as_block, mark_missing
+from streamecg.dsp.buffers import SlidingWindows
 from streamecg.dsp.missing import GapBridge
-from streamecg.dsp.windows import Backlog, SlidingWindows
+from streamecg.dsp.ring_buffer import RingBuffer
 
 LOOK_AHEAD = 1.49
 # Each value of a block becomes about a hundred on its way, so blocks are cut to this many.
@@ -50,9 +51,9 @@ class Analyser:
             else NoBeatModel(channels, lag=model_lag)
         )
         self._bridge = GapBridge(channels, 1 << 62)
-        self._for_trend, self._for_model = Backlog(channels), Backlog(channels)
-        self._bands, self._levels = Backlog(2 * BANDS, channels), Backlog(2, channels)
-        self._trends = Backlog(2, channels)
+        self._for_trend, self._for_model = RingBuffer(channels), RingBuffer(channels)
+        self._bands, self._levels = RingBuffer(2 * BANDS, channels), RingBuffer(2, channels)
+        self._trends = RingBuffer(2, channels)
         self._frames = SlidingWindows(gains.CONTEXT, gains.CONTEXT)
         self._states = np.zeros(channels, gains.FEATURE_STATE)
 
@@ -72,7 +73,7 @@ class Analyser:
         self._bands.append(bands.reshape(count, 2 * BANDS, self.channels))
         count = min(len(self._bands.rows), len(self._trends.rows)) // self.hop * self.hop
         planes = np.empty((gains.PLANES, self.channels, count))
-        parts = [backlog.take(count) for backlog in (self._bands, self._levels, self._trends)]
+        parts = [buffer.take(count) for buffer in (self._bands, self._levels, self._trends)]
         np.concatenate([part.transpose(1, 2, 0) for part in parts], out=planes)
         planes[BANDS - 1] -= planes[gains.TREND]
         np.copyto(planes[:BANDS], 0, where=np.isnan(planes[BANDS - 1]) | (planes[-1] > 0))
@@ -107,7 +108,7 @@ class Denoiser:
         self._analyser = Analyser(self.fs, self.channels, uses_beats=self.needs_beats)
         if self._trend:
             self._trend.reset()
-        self._input, self._baseline = Backlog(self.channels), Backlog(self.channels)
+        self._input, self._baseline = RingBuffer(self.channels), RingBuffer(self.channels)
         self._planes = np.empty((gains.PLANES, self.channels, 0))
         self._gains = SlidingWindows(1, 1)
         self._frames = 0

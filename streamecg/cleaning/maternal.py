@@ -9,7 +9,7 @@ import numpy as np
 
 from streamecg.cleaning.canceller import Canceller
 from streamecg.core.stage import Array, as_block, mark_missing
-from streamecg.dsp.windows import Backlog
+from streamecg.dsp.ring_buffer import RingBuffer
 
 # In seconds around her R peak: the complex that is fitted, and the whole beat that is subtracted.
 _QRS, _BEFORE, _AFTER = 0.07, 0.25, 0.5
@@ -41,7 +41,7 @@ class MaternalCanceller:
         self.reset()
 
     def reset(self) -> None:
-        self._input, self._mother = Backlog(self.channels), Backlog(self.channels)
+        self._input, self._mother = RingBuffer(self.channels), RingBuffer(self.channels)
         self._waiting: deque[tuple[float, int]] = deque()
         self._unlearnt: deque[float] = deque()
         self._beats: deque[Array] = deque(maxlen=_MEMORY)
@@ -157,7 +157,7 @@ class FetusCanceller:
     def reset(self) -> None:
         self._maternal.reset()
         self._canceller.reset()
-        self._chest = Backlog(self.channels)
+        self._chest = RingBuffer(self.channels)
 
     def process(self, samples: Array, beats: Sequence[tuple[float, int]] = ()) -> Array:
         block = as_block(samples, self.channels + self._maternal.channels)

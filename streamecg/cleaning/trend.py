@@ -5,7 +5,7 @@ import numpy as np
 from streamecg.core.stage import Array, as_block, mark_missing
 from streamecg.dsp.jit import kernel, vector_kernel
 from streamecg.dsp.missing import usable
-from streamecg.dsp.windows import Backlog
+from streamecg.dsp.ring_buffer import RingBuffer
 
 _REACH_SECONDS = 1.25
 _COARSE_RATE = 50
@@ -59,7 +59,7 @@ class PhaseTrueBaseline:
 
     def reset(self) -> None:
         self._trend.reset()
-        self._waiting = Backlog(self.channels)
+        self._waiting = RingBuffer(self.channels)
 
     def process(self, samples: Array) -> Array:
         block = as_block(samples, self.channels)

@@ -4,7 +4,7 @@ from contextlib import suppress
 import click
 
 from streamecg.cli import options
-from streamecg.devices import device_forms, make_device
+from streamecg.io.devices import device_forms, make_device
 
 
 @click.command("bridge", epilog=f"DEVICE is one of {device_forms()}.")
@@ -27,9 +27,9 @@ def command(device: str, name: str | None, fs: float | None, duration: float | N
     """Publish a device as a raw LSL stream."""
     with suppress(KeyboardInterrupt):
         from streamecg.cli.stopping import stop_on_signals
-        from streamecg.devices.base import Host
+        from streamecg.io.devices.base import Host
+        from streamecg.io.lsl.library import pylsl
         from streamecg.live.bridge import Bridge
-        from streamecg.lsl.library import pylsl
 
         host = Host(
             pylsl().local_clock, lambda text: click.echo(text, err=True), threading.Event(), fs

@@ -20,10 +20,10 @@ def command(file: str | None, **given: Any) -> None:
     """Replay a bundled record with added noise into the window, on this machine only."""
     settings = options.settings_from(given, **run.LIVE_DEFAULTS, **({} if file else _SHOWN_OFF))
     with suppress(KeyboardInterrupt):
-        from streamecg.files.slowing import open_for_processing
-        from streamecg.lsl.library import stay_local
-        from streamecg.replay.demo import demo_source
-        from streamecg.replay.player import Playback, Player
+        from streamecg.io.files.decimation import open_for_processing
+        from streamecg.io.lsl.library import stay_local
+        from streamecg.simulation.replay.demo import demo_source
+        from streamecg.simulation.replay.player import Playback, Player
 
         stay_local()
         reading = options.reading_from(given)

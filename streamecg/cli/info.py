@@ -15,7 +15,7 @@ def command(file: str, **given: Any) -> None:
     from streamecg.cli.table import echo_table
     from streamecg.core.channels import roles
     from streamecg.core.errors import StreamEcgError
-    from streamecg.files.slowing import open_for_processing
+    from streamecg.io.files.decimation import open_for_processing
     from streamecg.pipeline.plan import make_plan
     from streamecg.settings import Settings
 

@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from streamecg.core.child_process import module_command
+from streamecg.system.child_process import module_command
 
 
 def launch(context: click.Context) -> None:

@@ -18,7 +18,7 @@ def command(devices: bool) -> None:
 
 def _list_devices() -> None:
     from streamecg.cli.table import echo_table
-    from streamecg.devices import find_devices
+    from streamecg.io.devices import find_devices
 
     found = list(find_devices())
     rows = [list(item) for item in found if not isinstance(item, Exception)]
@@ -33,7 +33,7 @@ def _list_devices() -> None:
 def _list_streams() -> None:
     from streamecg.cli.table import echo_table
     from streamecg.core.signal import plain_text
-    from streamecg.lsl.discovery import RESOLVE_SECONDS, Finder, runs_by_source
+    from streamecg.io.lsl.discovery import RESOLVE_SECONDS, Finder, runs_by_source
 
     finder = Finder()
     time.sleep(RESOLVE_SECONDS)

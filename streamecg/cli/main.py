@@ -8,10 +8,10 @@ import sys
 import click
 
 from streamecg.cli import bridge, demo, info, launch, listing, process, replay, run, train, view
-from streamecg.core import collector
-from streamecg.core.child_process import keep_current_folder_out
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.version import VERSION
+from streamecg.system import garbage_collector
+from streamecg.system.child_process import keep_current_folder_out
 
 
 @click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
@@ -25,7 +25,7 @@ def streamecg(context: click.Context, local: bool) -> None:
     A research tool, not a medical device.
     """
     if local:
-        from streamecg.lsl.library import stay_local
+        from streamecg.io.lsl.library import stay_local
 
         stay_local()
     if context.invoked_subcommand is None:
@@ -38,7 +38,7 @@ for module in (bridge, demo, info, listing, process, replay, run, train, view):
 
 def main() -> None:
     keep_current_folder_out()
-    collector.starting()
+    garbage_collector.starting()
     # Our matrices are tiny, and a pool of idle BLAS threads only costs time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from streamecg.io.sinks import sink_forms
 from streamecg.settings import Settings
-from streamecg.sinks import sink_forms
 
 if TYPE_CHECKING:
-    from streamecg.files.recording import ReadOptions
+    from streamecg.io.files.recording import ReadOptions
 
 Decorator = Callable[[Any], Any]
 _FURTHEST_PULSE, _MOST_PULSES = 2000, 16
@@ -41,7 +41,7 @@ def _all(*decorators: Decorator) -> Decorator:
 
 def _stay_local(context: click.Context, option: click.Parameter, wanted: bool) -> None:
     if wanted:
-        from streamecg.lsl.library import stay_local
+        from streamecg.io.lsl.library import stay_local
 
         stay_local()
 
@@ -149,7 +149,7 @@ pipeline = _all(
 
 def reading_from(given: dict[str, Any]) -> "ReadOptions":
     """Takes the options of ``reading`` out of ``given``."""
-    from streamecg.files.recording import ReadOptions
+    from streamecg.io.files.recording import ReadOptions
 
     return ReadOptions(**{option.name: given.pop(option.name) for option in fields(ReadOptions)})
 
@@ -158,7 +158,7 @@ def settings_from(given: dict[str, Any], **defaults: Any) -> Settings:
     """Takes the pipeline's options out of ``given``. They outrank the file, which outranks ``defaults``."""
     settings = Settings(**defaults)
     if config := given.pop("config"):
-        from streamecg.files.config import load_settings
+        from streamecg.io.files.config import load_settings
 
         settings = load_settings(config, settings)
     values = {option.name: given.pop(option.name) for option in fields(Settings)}

@@ -9,14 +9,14 @@ import click
 from streamecg.cli import options
 from streamecg.cli.quick_start import load_numba_without_blas
 from streamecg.core.errors import SettingsError, StreamEcgError
-from streamecg.core.replacing import replacing
-from streamecg.files.companions import files_of
-from streamecg.files.formats import FORMATS
-from streamecg.files.protection import identify, refuse_to_replace_inputs
+from streamecg.io.files.companions import files_of
+from streamecg.io.files.formats import FORMATS
+from streamecg.io.files.protection import identify, refuse_to_replace_inputs
 from streamecg.settings import Settings
+from streamecg.system.atomic_write import replacing
 
 if TYPE_CHECKING:
-    from streamecg.batch.job import Job, Result
+    from streamecg.study.jobs.job import Job, Result
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -64,7 +64,7 @@ def command(
 ) -> None:
     """Run the same engine over files or folders, at full speed."""
     settings = options.settings_from(given, mode="precise")
-    from streamecg.batch.inputs import gather
+    from streamecg.study.jobs.inputs import gather
 
     titles, errors = gather(files)
     for error in errors:
@@ -99,9 +99,9 @@ def command(
 def _jobs_for(
     paths: list[Path], settings: Settings, given: dict[str, Any], *, is_remote: bool
 ) -> list["Job"]:
-    from streamecg.batch.job import Job
-    from streamecg.batch.result_names import endings
-    from streamecg.batch.stems import unique_stems
+    from streamecg.study.jobs.job import Job
+    from streamecg.study.jobs.result_names import endings
+    from streamecg.study.jobs.stems import unique_stems
 
     reading = options.reading_from(given)
     model = Path(settings.model)
@@ -123,7 +123,7 @@ def _jobs_for(
 
 
 def _run(work: list["Job"], jobs: int, scheduler: str | None) -> Iterator["Result"]:
-    from streamecg.batch import runners
+    from streamecg.study.jobs import runners
 
     if scheduler:
         return runners.run_on_cluster(work, scheduler, lambda text: click.echo(text, err=True))
@@ -134,7 +134,7 @@ def _run(work: list["Job"], jobs: int, scheduler: str | None) -> Iterator["Resul
 
 def _check_table(table: Path, work: list["Job"], overwrite: bool) -> None:
     """Before the work, so that none is wasted."""
-    from streamecg.batch.result_names import owners
+    from streamecg.study.jobs.result_names import owners
 
     inputs = [file for job in work for file in (*files_of(job.path), *filter(None, [job.beats]))]
     refuse_to_replace_inputs([table], inputs)
@@ -149,7 +149,7 @@ def _check_table(table: Path, work: list["Job"], overwrite: bool) -> None:
 
 
 def _write_table(table: Path, rows: list[dict[str, Any]], failures: int) -> None:
-    from streamecg.batch.epochs import COLUMNS, write_table
+    from streamecg.study.epochs import COLUMNS, write_table
 
     with replacing(table) as partial:
         write_table(partial, ["file", *COLUMNS], rows)

@@ -84,9 +84,9 @@ def command(
     with suppress(KeyboardInterrupt):
         from streamecg.cli.stopping import stop_on_signals
         from streamecg.core.signal import plain_text
-        from streamecg.files.slowing import open_for_processing
-        from streamecg.replay.noise import parse_noises
-        from streamecg.replay.player import Playback, Player
+        from streamecg.io.files.decimation import open_for_processing
+        from streamecg.simulation.replay.noise_mixer import parse_noises
+        from streamecg.simulation.replay.player import Playback, Player
 
         noises = tuple(parse_noises(noise, snr))
         recording = open_for_processing(file, options.reading_from(playback))

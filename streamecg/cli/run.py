@@ -7,13 +7,13 @@ import click
 
 from streamecg.cli import options
 from streamecg.core.errors import SettingsError, StreamEcgError
-from streamecg.devices import device_forms
-from streamecg.files.protection import refuse_to_replace_inputs
+from streamecg.io.devices import device_forms
+from streamecg.io.files.protection import refuse_to_replace_inputs
+from streamecg.io.sinks import make_sink
 from streamecg.settings import Settings
-from streamecg.sinks import make_sink
 
 if TYPE_CHECKING:
-    from streamecg.sinks.base import Sink
+    from streamecg.io.sinks.base import Sink
 
 LIVE_DEFAULTS = {"mode": "live", "spectrum": "es,bessel"}
 

@@ -30,11 +30,11 @@ def command(
         raise StreamEcgError(f"{out} exists; choose another name, or add --overwrite.")
     from tqdm import tqdm
 
-    from streamecg.batch.examples import examples_in
-    from streamecg.files.companions import files_of
-    from streamecg.files.protection import refuse_to_replace_inputs
-    from streamecg.files.reading import locate
-    from streamecg.labels.training import RECIPES, train
+    from streamecg.heart.labels.training import RECIPES, train
+    from streamecg.io.files.companions import files_of
+    from streamecg.io.files.protection import refuse_to_replace_inputs
+    from streamecg.io.files.reading import locate
+    from streamecg.study.training_examples import examples_in
 
     refuse_to_replace_inputs([out], [file for name in files for file in files_of(locate(name))])
     examples = [

@@ -1,11 +1,9 @@
 """What a pipeline gives out. Times are seconds of signal since the first sample."""
 
 import math
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from streamecg.core.stage import Array
-from streamecg.core.tracks import Rows
 
 
 class Beat(NamedTuple):
@@ -68,22 +66,3 @@ class Vitals(NamedTuple):
     rmssd: float = math.nan
     sdnn: float = math.nan
     pnn50: float = math.nan
-
-
-@dataclass(slots=True)
-class Output:
-    """What became ready in one call.
-
-    ``clean`` continues the cleaned signal. Each beat appears once in ``beats``, as soon as it is
-    found, and once more in ``labelled`` when its class is known. ``tracks`` has the new rows of
-    each measure, by name. ``intervals`` come with the labels.
-    """
-
-    clean: Array
-    beats: list[Beat] = field(default_factory=list)
-    labelled: list[Beat] = field(default_factory=list)
-    fetal_beats: list[Beat] = field(default_factory=list)
-    events: list[Event] = field(default_factory=list)
-    spectra: dict[str, Columns] = field(default_factory=dict)
-    tracks: dict[str, Rows] = field(default_factory=dict)
-    intervals: list[Interval] = field(default_factory=list)

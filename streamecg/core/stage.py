@@ -10,6 +10,8 @@ from streamecg.core.errors import SettingsError
 Array = NDArray[Any]
 # Larger than any physical value in any unit, and small enough to cube in float64.
 LARGEST_VALUE = 1e15
+# Values in one piece of a long recording. It bounds memory, whatever the recording's length.
+PIECE_VALUES = 1 << 18
 
 
 class Stage(Protocol):

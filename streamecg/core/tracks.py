@@ -3,14 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from streamecg.core.results import Beat, Event
 from streamecg.core.stage import Array
-
-if TYPE_CHECKING:
-    from streamecg.core.results import Beat, Event
 
 
 class Content(Enum):
@@ -52,8 +49,8 @@ class Rows:
     track: Track
     times: Array
     values: Array
-    beats: Sequence["Beat"] = ()
-    events: Sequence["Event"] = ()
+    beats: Sequence[Beat] = ()
+    events: Sequence[Event] = ()
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -84,7 +81,7 @@ def beat_track(name: str, delay: float) -> Track:
     return Track(name, fields, units, delay=delay, content=Content.BEATS)
 
 
-def beat_rows(track: Track, beats: Sequence["Beat"]) -> Rows:
+def beat_rows(track: Track, beats: Sequence[Beat]) -> Rows:
     values = np.array([(beat.rr, beat.hr, beat.quality, beat.rmssd) for beat in beats])
     return Rows(track, np.array([beat.time for beat in beats]), values.reshape(-1, 4), beats)
 

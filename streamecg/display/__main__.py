@@ -9,8 +9,8 @@ from collections import deque
 from contextlib import suppress
 from typing import Any
 
-from streamecg.core.messages import Command
-from streamecg.display import theme
+from streamecg.display.common import theme
+from streamecg.live.messages import Command
 
 
 def main() -> None:
@@ -32,20 +32,20 @@ def main() -> None:
     threading.Thread(target=listen, daemon=True).start()
     application = theme.application()
     if sys.argv[1] == "launcher":
-        from streamecg.display.launcher import Launcher
+        from streamecg.display.start.window import Launcher
 
         launcher = Launcher()
         launcher.show()
         application.exec()
         answer(launcher.arguments)
     elif sys.argv[1] == "review":
-        from streamecg.display.review_start import run_review
+        from streamecg.display.review.opening import run_review
 
         while not inbox:
             time.sleep(0.005)
         answer(run_review(*inbox.popleft()))
     else:
-        from streamecg.display.window import MonitorWindow
+        from streamecg.display.live.window import MonitorWindow
 
         if hasattr(os, "nice"):
             os.nice(10)  # on a busy machine, samples come before pictures

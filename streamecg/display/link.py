@@ -12,9 +12,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from streamecg.core.child_process import OWN_GROUP, module_command
 from streamecg.core.errors import StreamEcgError
-from streamecg.core.messages import Command, Message, Samples, Status
+from streamecg.live.messages import Command, Message, Samples, Status
+from streamecg.system.child_process import OWN_GROUP, module_command
 
 # About 20 s of messages. Beyond that a frozen window loses samples, and nobody else does.
 _MOST_WAITING = 700

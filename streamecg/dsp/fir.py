@@ -3,8 +3,8 @@
 import numpy as np
 
 from streamecg.core.stage import Array, as_block, mark_missing
+from streamecg.dsp.buffers import SlidingWindows
 from streamecg.dsp.jit import kernel
-from streamecg.dsp.windows import SlidingWindows
 
 
 class Fir:

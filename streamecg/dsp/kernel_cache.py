@@ -12,7 +12,7 @@ import shutil
 from functools import cache
 from pathlib import Path
 
-from streamecg.core.folders import user_cache
+from streamecg.system.folders import user_cache
 
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^ *from streamecg\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)

@@ -8,7 +8,7 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import vector_kernel
 from streamecg.dsp.missing import usable
-from streamecg.dsp.windows import Backlog
+from streamecg.dsp.ring_buffer import RingBuffer
 
 
 class Resampler:
@@ -72,7 +72,7 @@ class Excerpts:
         self._kept = round(seconds * fs)
         self._half = max(round(1.3 * fs / min(cutoff, fs / 2)), 4)
         self._table = _filter_table(fs, min(cutoff, fs / 2), self._half, 5)
-        self._samples = Backlog(channels)
+        self._samples = RingBuffer(channels)
 
     @property
     def end(self) -> float:

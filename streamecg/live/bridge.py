@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 
-from streamecg.core.metadata import StreamHeader
-from streamecg.devices.base import Block, Description, Device, DeviceError
-from streamecg.lsl.outlet import LINGER_SECONDS, Outlet
+from streamecg.io.devices.base import Block, Description, Device, DeviceError
+from streamecg.io.lsl.outlet import LINGER_SECONDS, Outlet
+from streamecg.io.stream_header import StreamHeader
 
 _RETRY_SECONDS = 0.5
 

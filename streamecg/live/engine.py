@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.core.messages import Mark
-from streamecg.core.results import Output
+from streamecg.core.output import Output
 from streamecg.core.stage import Array
-from streamecg.core.timeline import Piece
-from streamecg.labels.segments import LONGEST_WAIT
+from streamecg.heart.labels.segments import LONGEST_WAIT
+from streamecg.live.messages import Mark
 from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
-from streamecg.live.stamp_log import StampLog
-from streamecg.live.true_rate import TrueRate
 from streamecg.live.view_feed import ViewFeed
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.tracks import CLEAN, rows_of, tracks_of
+from streamecg.timing.stamp_log import StampLog
+from streamecg.timing.timeline import Piece
+from streamecg.timing.true_rate import TrueRate
 
 # A longer gap is passed to the stages as this long, by when every one of them has noticed.
 _LONGEST_FILL = 3.5
@@ -172,7 +172,7 @@ class Engine:
 
     def _publish(self, out: Output) -> None:
         if out.beats:
-            self._label_due = out.beats[-1].time + LONGEST_WAIT / self.pipeline.plan.heart_speed
+            self._label_due = out.beats[-1].time + LONGEST_WAIT / self.pipeline.plan.heart_scale
         out = self._true_rate.output(out)
         for rows in rows_of(out, self._tracks):
             stamps, is_real = self._log.at_times(rows.times)

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from streamecg.core.messages import Mark
-from streamecg.core.metadata import marker_text
 from streamecg.core.signal import plain_text
+from streamecg.io.stream_header import marker_text
 from streamecg.live.engine import Engine
 from streamecg.live.feed import Feed
 from streamecg.live.markers import Markers, MarkerWatch
+from streamecg.live.messages import Mark
 from streamecg.live.publisher import Publisher
 from streamecg.live.pulses import PulseClock
 from streamecg.live.reporter import Reporter

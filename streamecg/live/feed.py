@@ -4,12 +4,12 @@ from collections import deque
 from collections.abc import Iterable
 from time import sleep
 
-from streamecg.core.repeats import Chunk, Repeat, RepeatFilter
-from streamecg.core.timeline import Piece, Timeline
-from streamecg.live.true_rate import TrueRate
+from streamecg.io.lsl.inlet import Inlet
+from streamecg.io.lsl.library import pylsl
 from streamecg.live.waiting_line import Arrival, WaitingLine
-from streamecg.lsl.inlet import Inlet
-from streamecg.lsl.library import pylsl
+from streamecg.timing.repeats import Chunk, Repeat, RepeatFilter
+from streamecg.timing.timeline import Piece, Timeline
+from streamecg.timing.true_rate import TrueRate
 
 _STALL_SECONDS, _SAME_CHUNK_SECONDS = 1.5, 0.002
 # A fast replay may outrun us for good, but it ends. A device is never kept waiting on disk.
@@ -23,7 +23,7 @@ class Feed:
     def __init__(self, inlet: Inlet) -> None:
         self.inlet, self._now = inlet, pylsl().local_clock
         self.timeline = Timeline(inlet.rate)
-        self.true_rate = TrueRate(inlet.header, self.timeline)
+        self.true_rate = TrueRate(inlet.header.info, inlet.header.speed, self.timeline)
         self._repeats = RepeatFilter(self.timeline)
         self._line = WaitingLine(_REPLAY_DISK_BYTES if inlet.header.speed > 1 else 0)
         self._waits: deque[float] = deque(maxlen=15)

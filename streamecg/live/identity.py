@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from streamecg.lsl.discovery import Answer, Found
+from streamecg.io.lsl.discovery import Answer, Found
 
 # A sender may leave its old outlet open when it makes a new one. A pause is shorter than this.
 _ABANDONED_SECONDS = 10.0

@@ -2,8 +2,8 @@
 
 import math
 
-from streamecg.core.timeline import Piece
 from streamecg.live.reporter import Reporter
+from streamecg.timing.timeline import Piece
 
 # While packets are lost all the time, their gaps are told together, this often.
 _SUMMARY_SECONDS = 10.0

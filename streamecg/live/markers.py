@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.core.metadata import MARKER_FACTS, OWN_PREFIX, StreamHeader
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Content, Track
-from streamecg.lsl.discovery import RESOLVE_SECONDS, Answer, Finder, Found
-from streamecg.lsl.inlet import SourceLost
-from streamecg.lsl.library import pylsl
-from streamecg.lsl.marker_inlet import MarkerInlet
-from streamecg.sinks.base import Stream
+from streamecg.io.lsl.discovery import RESOLVE_SECONDS, Answer, Finder, Found
+from streamecg.io.lsl.inlet import SourceLost
+from streamecg.io.lsl.library import pylsl
+from streamecg.io.lsl.marker_inlet import MarkerInlet
+from streamecg.io.sinks.base import Stream
+from streamecg.io.stream_header import MARKER_FACTS, OWN_PREFIX, StreamHeader
 
 _PAUSE_SECONDS, _GLANCE_SECONDS, _SETTLE_SECONDS = 0.02, 5.0, 0.4
 

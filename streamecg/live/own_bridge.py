@@ -4,11 +4,11 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from streamecg.devices import make_device
-from streamecg.devices.base import Host
+from streamecg.io.devices import make_device
+from streamecg.io.devices.base import Host
+from streamecg.io.lsl.library import pylsl
 from streamecg.live.bridge import Bridge
 from streamecg.live.source import SourceSearch
-from streamecg.lsl.library import pylsl
 
 
 @contextmanager

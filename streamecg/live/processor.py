@@ -5,20 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.core.messages import Layout
 from streamecg.live.engine import Engine, Place
 from streamecg.live.load import LoadGuard
+from streamecg.live.messages import Layout
 from streamecg.live.publisher import Publisher
 from streamecg.live.rebuild import Rebuild
 from streamecg.live.reporter import Reporter
 from streamecg.live.streams import Origin, streams_of
-from streamecg.live.true_rate import TrueRate
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.plan import make_plan
 from streamecg.pipeline.precompile import missing_parts
 from streamecg.pipeline.tracks import EVENTS
 from streamecg.pipeline.warm_up import warmed_pipeline
 from streamecg.settings import Settings
+from streamecg.timing.true_rate import TrueRate
 
 _BARE = {"labels": "off", "measure": "none", "spectrum": "none"}
 

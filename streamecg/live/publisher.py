@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 
 from streamecg.core.stage import Array
-from streamecg.lsl.outlet import LINGER_SECONDS
-from streamecg.sinks.base import SOURCE, Sink, Stream
-from streamecg.sinks.outlets import Outlets
-from streamecg.sinks.queued import News, QueuedSink
+from streamecg.io.lsl.outlet import LINGER_SECONDS
+from streamecg.io.sinks.base import SOURCE, Sink, Stream
+from streamecg.io.sinks.outlets import Outlets
+from streamecg.io.sinks.queued import News, QueuedSink
 
 
 class Publisher:

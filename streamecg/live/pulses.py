@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.core.messages import PulseTiming
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Content, Track
+from streamecg.io.lsl.library import pylsl
+from streamecg.live.messages import PulseTiming
 from streamecg.live.publisher import Publisher
-from streamecg.lsl.library import pylsl
 
 PULSES = Track("pulses", ("offset", "late"), ("ms", "ms"), content=Content.PULSES)
 # The track whose rows are the R peaks.

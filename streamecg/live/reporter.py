@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamecg.core.messages import Connection, Message, Notice, Status, compiling_text
 from streamecg.core.results import Event, Vitals
+from streamecg.io.lsl.library import pylsl
+from streamecg.live.messages import Connection, Message, Notice, Status
 from streamecg.live.publisher import Publisher
 from streamecg.live.views import View
-from streamecg.lsl.library import pylsl
 from streamecg.pipeline.tracks import EVENTS
+from streamecg.system.progress import compiling_text
 
 
 class Reporter:

@@ -5,9 +5,12 @@ import threading
 import time
 from collections.abc import Sequence
 
-from streamecg.core.messages import Command, Connection, Status
+from streamecg.io.lsl.discovery import RESOLVE_SECONDS
+from streamecg.io.lsl.library import pylsl
+from streamecg.io.sinks import make_sink
 from streamecg.live.experiment import Experiment
 from streamecg.live.markers import own_marker
+from streamecg.live.messages import Command, Connection, Status
 from streamecg.live.processor import Processor
 from streamecg.live.publisher import Publisher
 from streamecg.live.pulses import TRIGGER
@@ -15,11 +18,8 @@ from streamecg.live.reporter import Reporter
 from streamecg.live.source import SourceSearch
 from streamecg.live.source_link import LULL_SECONDS, SourceLink
 from streamecg.live.views import View
-from streamecg.lsl.discovery import RESOLVE_SECONDS
-from streamecg.lsl.library import pylsl
 from streamecg.pipeline.tracks import CLEAN
 from streamecg.settings import Settings
-from streamecg.sinks import make_sink
 
 _TICK_SECONDS, _PAUSE_SECONDS = 0.1, 0.01
 

@@ -4,11 +4,11 @@ import math
 import threading
 from collections import deque
 
-from streamecg.core.metadata import OWN_PREFIX
+from streamecg.io.lsl.discovery import RESOLVE_SECONDS, Answer, Finder, Found, matching, the_only
+from streamecg.io.lsl.inlet import Inlet, SourceLost
+from streamecg.io.lsl.library import pylsl
+from streamecg.io.stream_header import OWN_PREFIX
 from streamecg.live.identity import Identity
-from streamecg.lsl.discovery import RESOLVE_SECONDS, Answer, Finder, Found, matching, the_only
-from streamecg.lsl.inlet import Inlet, SourceLost
-from streamecg.lsl.library import pylsl
 
 # Outlets that came up together are all listed this long after the first of them.
 _SETTLE_SECONDS = 0.7

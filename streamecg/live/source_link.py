@@ -2,21 +2,21 @@
 
 from collections.abc import Iterable
 
-from streamecg.core import collector
 from streamecg.core.errors import StreamEcgError
-from streamecg.core.messages import Connection
-from streamecg.core.repeats import Repeat
-from streamecg.core.timeline import Piece
+from streamecg.io.lsl.inlet import Inlet, SourceLost
+from streamecg.io.lsl.library import pylsl
+from streamecg.io.sinks.base import SOURCE
 from streamecg.live.feed import Feed
 from streamecg.live.losses import Losses
+from streamecg.live.messages import Connection
 from streamecg.live.processor import Processor
 from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
 from streamecg.live.source import SourceSearch
 from streamecg.live.streams import Origin
-from streamecg.lsl.inlet import Inlet, SourceLost
-from streamecg.lsl.library import pylsl
-from streamecg.sinks.base import SOURCE
+from streamecg.system import garbage_collector
+from streamecg.timing.repeats import Repeat
+from streamecg.timing.timeline import Piece
 
 LULL_SECONDS = 0.001
 _IDLE_SECONDS, _MOST_DEFERRED = 0.05, 0.045
@@ -127,7 +127,7 @@ class SourceLink:
         self._processor.begin(pipeline, origin, feed.true_rate, self._search.run_outlets)
         self.feed, self._warned = feed, set()
         if is_first:
-            collector.started()
+            garbage_collector.started()
             self._reporter.connection(Connection.CONNECTED)
         elif self._last_id and self._last_id[0] != found.uid and self._last_id[1] != origin.id:
             detail = f"{found.name} is back with the id {origin.id}; it was {self._last_id[1]}"

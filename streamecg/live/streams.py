@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from streamecg.core.metadata import OWN_PREFIX, StreamHeader
 from streamecg.core.signal import SignalInfo
 from streamecg.core.tracks import Content, Track
 from streamecg.core.version import VERSION
+from streamecg.io.sinks.base import SOURCE, Stream
+from streamecg.io.stream_header import OWN_PREFIX, StreamHeader
 from streamecg.live.pulses import PULSES
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.tracks import tracks_of
-from streamecg.sinks.base import SOURCE, Stream
 
 _TOO_WIDE_FOR_FLOAT32 = ("double64", "int32", "int64")
 

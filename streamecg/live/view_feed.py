@@ -6,10 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from streamecg.core.messages import Samples
-from streamecg.core.results import Beat, Interval, Output
+from streamecg.core.output import Output, join
+from streamecg.core.results import Beat, Interval
 from streamecg.core.stage import Array
-from streamecg.pipeline.pipeline import Pipeline, join
+from streamecg.live.messages import Samples
+from streamecg.pipeline.pipeline import Pipeline
 
 Timed = TypeVar("Timed", Beat, Interval)
 
@@ -64,8 +65,8 @@ class ViewFeed:
         return [item._replace(time=item.time + self._shift) for item in items]
 
     def _interval_spectrum(self) -> tuple[Array, Array]:
-        from streamecg.variability.measures import spectrum_of
+        from streamecg.measures.variability.indices import spectrum_of
 
         assert self._pipeline.heart
         times, lengths, used, *_ = map(np.array, zip(*self._pipeline.heart.recent_intervals()))
-        return spectrum_of(times, lengths, used, self._pipeline.plan.heart_speed)
+        return spectrum_of(times, lengths, used, self._pipeline.plan.heart_scale)

@@ -5,8 +5,8 @@ import sys
 import time
 from typing import Protocol
 
-from streamecg.core.messages import Command, Message, Notice, Status
 from streamecg.core.results import Vitals
+from streamecg.live.messages import Command, Message, Notice, Status
 
 
 class View(Protocol):

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from streamecg.core.plugins import load
+from streamecg.system.lazy_import import load
 
 if TYPE_CHECKING:
     from streamecg.measures.base import Context, Measure
@@ -27,9 +27,9 @@ class MeasureKind(NamedTuple):
 
 MEASURES = {
     "fetal-beats": MeasureKind(".fetal_beats:FetalBeats", needs="fetus"),
-    "hrv": MeasureKind(".hrv:Hrv", needs_labels=True),
-    "breathing": MeasureKind(".breathing:Breathing"),
+    "hrv": MeasureKind(".variability.track:Hrv", needs_labels=True),
+    "breathing": MeasureKind(".breathing.track:Breathing"),
     "rhythm": MeasureKind(".rhythm:Rhythm", needs_labels=True),
-    "waves": MeasureKind(".waves:Waves"),
-    "trigger": MeasureKind(".trigger:Trigger", by_default=False, prompt=True),
+    "waves": MeasureKind(".waves.track:Waves"),
+    "trigger": MeasureKind(".trigger.track:Trigger", by_default=False, prompt=True),
 }

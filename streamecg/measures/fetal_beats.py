@@ -1,9 +1,9 @@
 """The beats of a fetus, in abdominal leads from which the mother has been taken out."""
 
-from streamecg.beats.fetal import FetalDetector
-from streamecg.beats.series import BeatSeries
 from streamecg.core.results import Vitals
 from streamecg.core.tracks import Rows, beat_rows, beat_track
+from streamecg.heart.fetal.detector import FetalDetector
+from streamecg.heart.series import BeatSeries
 from streamecg.measures.base import Context, Update
 
 _SILENCE_SECONDS = 3.0

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from streamecg.beats.detector import BeatDetector, Finding
 from streamecg.cleaning.smoothing import moving_average
 from streamecg.core.stage import Array
+from streamecg.heart.detection.detector import BeatDetector, Finding
 
 # A fetal complex is too narrow to pass this average, so it cannot be taken for the mother's.
 _BLUR_SECONDS = 0.025

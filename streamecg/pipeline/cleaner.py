@@ -92,7 +92,7 @@ class Finisher:
 
     def __init__(self, fs: float, plan: Plan, extra: Sequence[Stage]) -> None:
         # These stages are told of a slower rate, so that a faster heart looks human to them.
-        speed = plan.signal_speed
+        speed = plan.signal_scale
         own = _finishing_stages(fs / speed, plan)
         self._stages: list[Any] = [*own, *extra]
         self._takes_beats = [getattr(stage, "needs_beats", False) for stage in self._stages]
@@ -131,7 +131,7 @@ def _canceller_options(settings: Settings) -> dict[str, Any]:
 def _finishing_stages(fs: float, plan: Plan) -> list[Any]:
     settings, count = plan.settings, len(plan.channels)
     stages: list[Any] = []
-    speed = plan.signal_speed
+    speed = plan.signal_scale
     cutoff = 0.0 if plan.baseline is Baseline.KEPT else settings.baseline / speed
     if plan.removes_fetus:
         options = _canceller_options(settings)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from streamecg.beats.detector import Detection, Finding, LeadStatus
-from streamecg.beats.given import DOUBTFUL_QUALITY, GivenBeats
+from streamecg.heart.beat_table import DOUBTFUL_QUALITY, GivenBeats
+from streamecg.heart.detection.detector import Detection, Finding, LeadStatus
 
 _DELAY_SECONDS = 0.1
 

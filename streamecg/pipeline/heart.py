@@ -3,21 +3,22 @@
 import math
 from typing import TypeVar
 
-from streamecg.beats.detector import Fibrillation, LeadStatus
-from streamecg.beats.given import GivenBeats
-from streamecg.beats.lead_choice import USABLE
-from streamecg.beats.series import BeatSeries
-from streamecg.core.results import Interval, Output, Vitals
+from streamecg.core.output import Output
+from streamecg.core.results import Interval, Vitals
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
+from streamecg.heart.beat_table import GivenBeats
+from streamecg.heart.confirmation import HeartProof
+from streamecg.heart.detection.detector import Fibrillation, LeadStatus
+from streamecg.heart.detection.lead_choice import USABLE
+from streamecg.heart.series import BeatSeries
+from streamecg.heart.species_hint import SpeciesHint
 from streamecg.measures import MEASURES
 from streamecg.measures.base import Sign
 from streamecg.pipeline.beat_search import BeatSearch
 from streamecg.pipeline.given_search import GivenSearch
-from streamecg.pipeline.heart_proof import HeartProof
 from streamecg.pipeline.lead_state import LeadState
 from streamecg.pipeline.plan import Plan
-from streamecg.pipeline.species_hint import SpeciesHint
 
 Timed = TypeVar("Timed", Interval, Sign)
 
@@ -26,7 +27,7 @@ class Heart:
     """The participant's heart; with the fetal preset, the mother's."""
 
     def __init__(self, info: SignalInfo, plan: Plan, given: GivenBeats | None = None) -> None:
-        settings, speed = plan.settings, plan.heart_speed
+        settings, speed = plan.settings, plan.heart_scale
         # The search is told of a slower rate, so that a faster heart looks human to it.
         self._search = BeatSearch(info.fs / speed, len(plan.leads), blurred=plan.blurs_leads)
         self._fs = info.fs

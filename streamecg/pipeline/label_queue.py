@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.beats.detector import Detection
-from streamecg.beats.intervals import IntervalRule, Variability
-from streamecg.beats.series import TRUSTED_QUALITY
 from streamecg.core.results import Beat, Interval
 from streamecg.core.stage import Array
-from streamecg.labels.labeller import Labeller
+from streamecg.heart.detection.detector import Detection
+from streamecg.heart.intervals import IntervalRule, Variability
+from streamecg.heart.labels.labeller import Labeller
+from streamecg.heart.series import TRUSTED_QUALITY
 from streamecg.measures.base import Sign
 from streamecg.pipeline.plan import Plan
 
@@ -30,8 +30,8 @@ class LabelQueue:
 
     def __init__(self, fs: float, plan: Plan) -> None:
         model = plan.settings.model if plan.settings.labels == "on" else "default"
-        self._labeller = Labeller(fs / plan.heart_speed, len(plan.leads), model=model)
-        self.variability = Variability(plan.settings.hrv_window, plan.heart_speed)
+        self._labeller = Labeller(fs / plan.heart_scale, len(plan.leads), model=model)
+        self.variability = Variability(plan.settings.hrv_window, plan.heart_scale)
         self._rule = IntervalRule(judges_timing=False)
         self._unlabelled: deque[Beat] = deque()
         self._blocks: list[Array] = []

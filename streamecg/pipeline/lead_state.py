@@ -3,9 +3,9 @@
 from collections import deque
 from collections.abc import Sequence
 
-from streamecg.beats.detector import LeadStatus
 from streamecg.core.results import Event
 from streamecg.core.signal import SignalInfo
+from streamecg.heart.detection.detector import LeadStatus
 
 
 class LeadState:

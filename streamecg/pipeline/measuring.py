@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamecg.core.results import Output
+from streamecg.core.output import Output
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows
@@ -48,7 +48,7 @@ class Measuring:
     def __init__(self, info: SignalInfo, plan: Plan, clean_delay: float) -> None:
         context = Context(
             info.pick(plan.channels), plan.channels, clean_delay, plan.settings, plan.leads,
-            info.units[plan.leads[0]] if plan.leads else "", plan.heart_speed,
+            info.units[plan.leads[0]] if plan.leads else "", plan.heart_scale,
         )  # fmt: skip
         self.measures = {name: MEASURES[name].build(context) for name in plan.measures}
         self.prompt, self.patient = (
@@ -59,5 +59,5 @@ class Measuring:
             for prompt in (True, False)
         )
         self.beat_lag = (
-            int(BEAT_LAG * info.fs / plan.heart_speed) if self.prompt.measures else math.inf
+            int(BEAT_LAG * info.fs / plan.heart_scale) if self.prompt.measures else math.inf
         )

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.beats.detector import BeatDetector, Detection
-from streamecg.beats.series import BeatSeries
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
+from streamecg.heart.detection.detector import BeatDetector, Detection
+from streamecg.heart.series import BeatSeries
 from streamecg.measures import MEASURES
 from streamecg.measures.base import Context, Update
 from streamecg.pipeline.cleaner import Conditioner, Finisher
 from streamecg.pipeline.plan import Denoising, Plan
+from streamecg.simulation.synthetic.ecg import synthetic_ecg
 from streamecg.spectra import SPECTRA
-from streamecg.synthetic.ecg import synthetic_ecg
 
 _PACKAGE = Path(__file__).parent.parent
 _SECONDS = 5
@@ -50,9 +50,11 @@ def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
         ),
     ]
     if plan.leads:
-        parts.append(Part("beats", _PACKAGE / "beats/detector.py", "", 10, _detect, first=True))
+        parts.append(
+            Part("beats", _PACKAGE / "heart/detection/detector.py", "", 10, _detect, first=True)
+        )
         if settings.labels == "on" or any(MEASURES[name].needs_labels for name in plan.measures):
-            parts.append(Part("labels", _PACKAGE / "labels/labeller.py", "", 9, _label))
+            parts.append(Part("labels", _PACKAGE / "heart/labels/labeller.py", "", 9, _label))
     for name in plan.measures:
         parts.append(
             Part(
@@ -77,7 +79,7 @@ def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
 
 
 def _source(package: str, path: str) -> Path:
-    return _PACKAGE / package / f"{path.partition(':')[0].lstrip('.')}.py"
+    return _PACKAGE / package / f"{path.partition(':')[0].lstrip('.').replace('.', '/')}.py"
 
 
 def _heart(fs: float, channels: int) -> tuple[Array, list[Detection]]:
@@ -103,7 +105,7 @@ def _detect() -> None:
 
 
 def _label() -> None:
-    from streamecg.labels.labeller import Labeller
+    from streamecg.heart.labels.labeller import Labeller
 
     Labeller(250, 1).process(*_heart(250, 1))
 

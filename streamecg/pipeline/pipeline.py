@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamecg.beats.given import GivenBeats
 from streamecg.core.errors import SettingsError
-from streamecg.core.results import Columns, Interval, Output, Vitals
+from streamecg.core.output import Output, join
+from streamecg.core.results import Interval, Vitals
 from streamecg.core.signal import HIGHEST_RATE, SignalInfo, is_supported_rate
 from streamecg.core.stage import Array, Stage, as_block
-from streamecg.core.tracks import Rows, join_rows
+from streamecg.core.tracks import Rows
 from streamecg.dsp.decimate import decimate, decimated_rate
+from streamecg.heart.beat_table import GivenBeats
 from streamecg.pipeline.cleaner import Conditioner, Finisher, columns_of
 from streamecg.pipeline.heart import Heart
 from streamecg.pipeline.measuring import Measuring
@@ -195,20 +196,6 @@ def _joined(pairs: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     first, second = pairs[0] if len(pairs) == 1 else map(np.concatenate, zip(*pairs))
     pairs.clear()
     return first, second
-
-
-def join(outputs: Sequence[Output]) -> Output:
-    """Successive outputs of a pipeline, as one."""
-    whole = Output(np.concatenate([out.clean for out in outputs]))
-    for name in ("beats", "labelled", "fetal_beats", "events", "intervals"):
-        setattr(whole, name, [item for out in outputs for item in getattr(out, name)])
-    whole.events.sort(key=lambda event: event.time)  # a measure's come later than the others
-    for name, (_, _, freqs) in outputs[-1].spectra.items():
-        values, times, _ = zip(*(out.spectra[name] for out in outputs if name in out.spectra))
-        whole.spectra[name] = Columns(np.concatenate(values), np.concatenate(times), freqs)
-    for name in outputs[-1].tracks:
-        whole.tracks[name] = join_rows([out.tracks[name] for out in outputs if name in out.tracks])
-    return whole
 
 
 def process(samples: ArrayLike, info: SignalInfo | float, **options: Any) -> Output:

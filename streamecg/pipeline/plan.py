@@ -7,7 +7,7 @@ from typing import Any
 from streamecg.core.channels import Role, forehead, roles
 from streamecg.core.errors import SettingsError
 from streamecg.core.signal import SignalInfo
-from streamecg.core.species import SPEEDS
+from streamecg.core.species import TIME_SCALES
 from streamecg.measures import MEASURES
 from streamecg.pipeline.channel_use import assign_channels
 from streamecg.settings import Settings
@@ -67,8 +67,8 @@ class Plan:
     removes_fetus: bool
     heart_is_unsure: bool  # the leads are searched though nothing says that one is an ECG
     measures: tuple[str, ...]
-    heart_speed: float  # how many times faster than a human's the heart is
-    signal_speed: float  # the same for the cleaned channels, which may be EEG
+    heart_scale: float  # how many times faster than a human's the heart is
+    signal_scale: float  # the same for the cleaned channels, which may be EEG
 
 
 def choose_preset(info: SignalInfo) -> str:
@@ -89,10 +89,10 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
     preset = choose_preset(info) if settings.preset == "auto" else settings.preset
     defaults = {k: v for k, v in _PRESETS[preset].items() if getattr(settings, k) == "auto"}
     _check_species(info, settings.species, preset)
-    heart_speed = SPEEDS[settings.species]
-    signal_speed = heart_speed if preset == "ecg" else 1.0
+    heart_scale = TIME_SCALES[settings.species]
+    signal_scale = heart_scale if preset == "ecg" else 1.0
     if "baseline" in defaults:
-        defaults["baseline"] *= signal_speed
+        defaults["baseline"] *= signal_scale
     settings = settings.changed(defaults | {"preset": preset})
     use = assign_channels(info, settings)
     is_fetal = preset == "fetal"
@@ -109,7 +109,7 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
     return Plan(
         settings,
         *use,
-        baseline=_baseline(settings, looks_ahead, denoising, signal_speed),
+        baseline=_baseline(settings, looks_ahead, denoising, signal_scale),
         denoising=denoising,
         forehead=[c for c in forehead(info) if c in use.channels],
         references_are_sensors=preset == "ecg"
@@ -121,8 +121,8 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         removes_fetus=is_fetal and settings.keep == "mother",
         heart_is_unsure=preset == "eeg" and Role.ECG not in found,
         measures=_measures(settings, present),
-        heart_speed=heart_speed,
-        signal_speed=signal_speed,
+        heart_scale=heart_scale,
+        signal_scale=signal_scale,
     )
 
 
@@ -131,7 +131,7 @@ def _check_species(info: SignalInfo, species: str, preset: str) -> None:
         raise SettingsError(
             "The fetal preset is for humans; leave out --species, or give --preset ecg."
         )
-    if info.fs < (needed := _LOWEST_SCALED_RATE * SPEEDS[species]):
+    if info.fs < (needed := _LOWEST_SCALED_RATE * TIME_SCALES[species]):
         raise SettingsError(
             f"A {species}'s QRS complex is too short for {info.fs:g} Hz; record at {needed:.0f} Hz or more."
         )

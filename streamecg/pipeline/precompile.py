@@ -15,11 +15,11 @@ from pathlib import Path
 
 import numba
 
-from streamecg.core.child_process import module_command
 from streamecg.core.signal import SignalInfo
 from streamecg.dsp.kernel_cache import folder_for
 from streamecg.pipeline.parts import Part, parts_of
 from streamecg.pipeline.plan import Plan
+from streamecg.system.child_process import module_command
 
 # Each helper needs about 250 MB.
 _MOST_HELPERS = 4

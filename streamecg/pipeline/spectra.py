@@ -7,7 +7,7 @@ import numpy as np
 
 from streamecg.core.results import Columns
 from streamecg.core.stage import Array
-from streamecg.dsp.windows import Backlog
+from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.pipeline.cleaner import columns_of
 from streamecg.pipeline.plan import Plan
 from streamecg.spectra import SPECTRA
@@ -24,7 +24,7 @@ class SpectrumBank:
         # For each running spectrum: the sample that it began at, and the columns made since.
         self._running = dict.fromkeys(self.stages, (0, 0))
         compares = any(stage.channels == 2 for stage in self.stages.values())
-        self._raw = Backlog(len(plan.channels)) if compares else None
+        self._raw = RingBuffer(len(plan.channels)) if compares else None
         self._received = 0
 
     def continue_from(self, other: "SpectrumBank") -> None:

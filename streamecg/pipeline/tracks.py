@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from streamecg.core.results import Output
+from streamecg.core.output import Output
 from streamecg.core.tracks import Content, Rows, Track, beat_rows, beat_track
 from streamecg.pipeline.pipeline import Pipeline
 

@@ -6,7 +6,7 @@ from streamecg.core.signal import SignalInfo
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.precompile import Report, precompile
 from streamecg.settings import Settings
-from streamecg.synthetic.ecg import synthetic_ecg
+from streamecg.simulation.synthetic.ecg import synthetic_ecg
 
 _SECONDS = 3.5
 _BLOCK_VALUES = 1 << 18

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from streamecg.core.plugins import load
-from streamecg.core.species import SPEEDS
+from streamecg.core.species import TIME_SCALES
+from streamecg.system.lazy_import import load
 
 if TYPE_CHECKING:
     from streamecg.spectra.base import Spectrum
@@ -22,12 +22,12 @@ class SpectrumKind(NamedTuple):
         chosen = {key: getattr(settings, setting) for key, setting in self.options.items()}
         chosen["max_frequency"] = settings.max_frequency
         stage = load(self.path, __name__)
-        speed = SPEEDS[settings.species]
+        speed = TIME_SCALES[settings.species]
         if speed == 1:
             return stage(fs, **chosen)
-        from streamecg.spectra.quickened import Quickened
+        from streamecg.spectra.time_scaled import TimeScaledSpectrum
 
-        return Quickened(stage, fs, chosen, speed, is_density=self.power == 2)
+        return TimeScaledSpectrum(stage, fs, chosen, speed, is_density=self.power == 2)
 
 
 _ES = {"window": "es_window", "order": "es_order", "taper": "es_taper"}

@@ -4,8 +4,8 @@ import numpy as np
 
 from streamecg.core.errors import require_range
 from streamecg.core.stage import Array, as_block, mark_missing
+from streamecg.dsp.buffers import SlidingWindows
 from streamecg.dsp.resample import Resampler
-from streamecg.dsp.windows import SlidingWindows
 
 _BATCH = 256
 

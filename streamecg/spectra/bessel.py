@@ -5,9 +5,9 @@ from scipy import fft
 
 from streamecg.core.errors import require_range
 from streamecg.core.stage import Array
+from streamecg.dsp.buffers import SlidingWindows
 from streamecg.dsp.fir import correlate
 from streamecg.dsp.jit import vector_kernel
-from streamecg.dsp.windows import SlidingWindows
 from streamecg.spectra.base import Spectrum
 
 _HILBERT_SECONDS = 0.4

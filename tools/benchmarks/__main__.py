@@ -11,7 +11,7 @@ import sys
 import tempfile
 from importlib import import_module
 
-from streamecg.lsl.library import stay_local
+from streamecg.io.lsl.library import stay_local
 
 PARTS = {
     "latency": "live",

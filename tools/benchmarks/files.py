@@ -8,7 +8,7 @@ import psutil
 import wfdb
 
 from streamecg import Pipeline, SignalInfo, synthetic_ecg
-from streamecg.core.timeline import Timeline
+from streamecg.timing.timeline import Timeline
 from tools import datasets
 from tools.benchmarks.processes import PEERS, STREAMECG, quickest, timed
 from tools.scoring import print_table

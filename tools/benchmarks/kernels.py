@@ -7,13 +7,13 @@ import padasip
 from scipy import fft
 
 import streamecg
-from streamecg.beats.detector import BeatDetector, Detection
 from streamecg.cleaning.baseline import BaselineTracker
 from streamecg.cleaning.canceller import Canceller
 from streamecg.cleaning.hum import HumCanceller
 from streamecg.cleaning.live.denoiser import LiveDenoiser
-from streamecg.labels.labeller import Labeller
-from streamecg.replay.demo import bundled_record
+from streamecg.heart.detection.detector import BeatDetector, Detection
+from streamecg.heart.labels.labeller import Labeller
+from streamecg.simulation.replay.demo import bundled_record
 from streamecg.spectra.bessel import BesselDistribution
 from streamecg.spectra.evolutionary import EvolutionarySpectrum
 from tools.scoring import print_table

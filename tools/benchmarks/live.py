@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from streamecg.lsl.library import pylsl
+from streamecg.io.lsl.library import pylsl
 from tools.benchmarks.processes import PEERS, STREAMECG, connect, make_source, process
 from tools.scoring import print_table
 

@@ -5,7 +5,7 @@ import threading
 import time
 from contextlib import ExitStack, contextmanager
 
-from streamecg.lsl.library import pylsl
+from streamecg.io.lsl.library import pylsl
 from tools.benchmarks.processes import STREAMECG, connect, make_source, process
 from tools.scoring import print_table
 

@@ -12,7 +12,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from streamecg.lsl.library import LOCAL_CONFIG, pylsl
+from streamecg.io.lsl.library import LOCAL_CONFIG, pylsl
 from tools.benchmarks.processes import STREAMECG, make_source, process
 from tools.scoring import print_table
 

@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 from streamecg import synthetic_ecg
-from streamecg.lsl.library import pylsl
+from streamecg.io.lsl.library import pylsl
 
 STREAMECG = [sys.executable, "-m", "streamecg"]
 PEERS = [sys.executable, "-P", str(Path(__file__).with_name("peers.py"))]

@@ -11,7 +11,7 @@ import numpy as np
 from pythonosc.osc_message import OscMessage
 
 import streamecg
-from streamecg.lsl.library import pylsl
+from streamecg.io.lsl.library import pylsl
 from tools import datasets
 from tools.benchmarks.processes import STREAMECG, process
 from tools.evaluations.trigger import peaks_in

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from streamecg import synthetic_ecg
-from streamecg.lsl.library import pylsl
+from streamecg.io.lsl.library import pylsl
 from tools.benchmarks.processes import STREAMECG, make_source, process, quickest, timed
 from tools.scoring import print_table
 

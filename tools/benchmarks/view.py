@@ -21,9 +21,9 @@ def main(record, began):
     import psutil
 
     from streamecg import Settings
-    from streamecg.display.review_start import open_review
-    from streamecg.display.theme import application
-    from streamecg.files.recording import ReadOptions
+    from streamecg.display.common.theme import application
+    from streamecg.display.review.opening import open_review
+    from streamecg.io.files.recording import ReadOptions
     from tools.scoring import print_table
 
     qt, peak, settings = application(), 0, Settings(mode="precise", spectrum="es", es_taper="on")

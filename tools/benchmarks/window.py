@@ -8,9 +8,9 @@ import numpy as np
 import pyqtgraph as pg
 
 from streamecg import Pipeline, Settings, SignalInfo, synthetic_ecg
-from streamecg.core.messages import Layout, Samples, Status
-from streamecg.display.theme import application
-from streamecg.display.window import MonitorWindow
+from streamecg.display.common.theme import application
+from streamecg.display.live.window import MonitorWindow
+from streamecg.live.messages import Layout, Samples, Status
 from tools.scoring import print_table
 
 FRAMES, SIZE = 200, (1920, 1000)

@@ -11,9 +11,9 @@ from collections import Counter
 import numpy as np
 
 import streamecg
-from streamecg.beats.matching import match
-from streamecg.labels.model import load_model
-from streamecg.labels.training import RECIPES, Examples, train
+from streamecg.heart.labels.model import load_model
+from streamecg.heart.labels.training import RECIPES, Examples, train
+from streamecg.heart.matching import match
 from tools import datasets
 from tools.scoring import f1, outside, print_table
 from tools.training.labels import paper_examples

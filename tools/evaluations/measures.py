@@ -13,7 +13,7 @@ import wfdb
 from scipy import signal as sps
 
 import streamecg
-from streamecg.beats.matching import match
+from streamecg.heart.matching import match
 from tools import datasets
 from tools.scoring import counts, f1, print_table
 

@@ -8,7 +8,7 @@ import wfdb
 from scipy import signal as sps
 
 import streamecg
-from streamecg.files.reading import open_recording
+from streamecg.io.files.reading import open_recording
 from tools import datasets
 from tools.scoring import counts, f1, print_table
 

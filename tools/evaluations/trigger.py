@@ -11,7 +11,7 @@ import numpy as np
 from scipy import signal as sps
 
 import streamecg
-from streamecg.beats.matching import match
+from streamecg.heart.matching import match
 from tools import datasets
 from tools.evaluations.cleaning_cases import at_rate
 from tools.scoring import print_table

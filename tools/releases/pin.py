@@ -16,15 +16,15 @@ import numpy as np
 import wfdb
 
 import streamecg
-from streamecg.beats.given import GivenBeats
-from streamecg.files.config import save_settings
-from streamecg.files.corrections import save_corrections
-from streamecg.files.recording import ReadOptions
-from streamecg.files.slowing import open_for_processing
-from streamecg.lsl.library import stay_local
-from streamecg.review.analysis import Analysis
-from streamecg.review.editing import Editor
-from streamecg.synthetic.scenes import fetal_scene
+from streamecg.heart.beat_table import GivenBeats
+from streamecg.io.files.config import save_settings
+from streamecg.io.files.decimation import open_for_processing
+from streamecg.io.files.recording import ReadOptions
+from streamecg.io.lsl.library import stay_local
+from streamecg.simulation.synthetic.scenes import fetal_scene
+from streamecg.study.corrections import save_corrections
+from streamecg.study.review.analysis import Analysis
+from streamecg.study.review.editing import Editor
 
 FS = 250
 COMMAND = [sys.executable, "-m", "streamecg"]

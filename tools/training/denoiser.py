@@ -12,11 +12,11 @@ import torch
 from scipy import signal as sps
 from torch import nn
 
-from streamecg.beats.detector import BeatDetector, Detection
 from streamecg.cleaning import band_gains
 from streamecg.cleaning.bands import BANDS
 from streamecg.cleaning.denoiser import Analyser
-from streamecg.synthetic.ecg import synthetic_ecg
+from streamecg.heart.detection.detector import BeatDetector, Detection
+from streamecg.simulation.synthetic.ecg import synthetic_ecg
 from tools import datasets
 from tools.evaluations.cleaning_cases import TUNING_RECORDS, at_rate
 from tools.training.descent import Descent, use_one_core

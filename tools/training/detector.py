@@ -14,7 +14,7 @@ import torch
 from torch import nn
 from torch.nn import functional as fn
 
-from streamecg.beats import front_end, network
+from streamecg.heart.detection import front_end, network
 from tools import datasets
 from tools.training.descent import Descent, use_one_core
 from tools.training.detector_examples import Examples
@@ -24,7 +24,7 @@ BATCH, FRAMES = 16, 640
 
 
 class Network(nn.Module):
-    """The model that streamecg.beats.network runs."""
+    """The model that streamecg.heart.detection.network runs."""
 
     def __init__(self):
         super().__init__()

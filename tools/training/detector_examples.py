@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal as sps
 
-from streamecg.beats import front_end
-from streamecg.synthetic.ecg import synthetic_ecg
+from streamecg.heart.detection import front_end
+from streamecg.simulation.synthetic.ecg import synthetic_ecg
 from tools.training.detector_sources import plain
 from tools.training.noises import FS, Noises
 from tools.training.tachycardia import tachycardia, ventricular_shapes

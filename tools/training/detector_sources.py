@@ -7,7 +7,7 @@ import sleepecg
 from scipy import signal as sps
 
 import streamecg
-from streamecg.beats.matching import match
+from streamecg.heart.matching import match
 from tools import datasets
 from tools.training.noises import FS
 

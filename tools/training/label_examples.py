@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal as sps
 
-from streamecg.beats.matching import match
-from streamecg.labels import network
-from streamecg.labels.patient_features import PatientFeatures
-from streamecg.labels.training import cut_beats
+from streamecg.heart.labels import network
+from streamecg.heart.labels.patient_features import PatientFeatures
+from streamecg.heart.labels.training import cut_beats
+from streamecg.heart.matching import match
 from tools import datasets
 from tools.training.composed import Composer, person_from
 from tools.training.detector_sources import annotated, plain, resampled, twelve_leads

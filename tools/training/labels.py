@@ -7,10 +7,10 @@ Run tools.training.detector and tools.training.timing first if they have changed
 
 import numpy as np
 
-from streamecg.batch.examples import examples_in
-from streamecg.labels import network
-from streamecg.labels.model import PAPER_FILE
-from streamecg.labels.training import RECIPES, train
+from streamecg.heart.labels import network
+from streamecg.heart.labels.model import PAPER_FILE
+from streamecg.heart.labels.training import RECIPES, train
+from streamecg.study.training_examples import examples_in
 from tools import datasets
 
 BATCH, BEATS, STEPS = 64, 64, 6000

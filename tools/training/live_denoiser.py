@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from streamecg.beats.detector import BeatDetector, Detection
 from streamecg.cleaning.live import analysis, denoiser
+from streamecg.heart.detection.detector import BeatDetector, Detection
 from tools.training.descent import Descent, use_one_core
 from tools.training.noisy_ecg import NoisyEcg, load_sources
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal as sps
 
-from streamecg.synthetic.ecg import synthetic_ecg
+from streamecg.simulation.synthetic.ecg import synthetic_ecg
 from tools import datasets
 from tools.evaluations.cleaning_cases import TEST_RECORDS, at_rate
 from tools.training.detector_sources import annotated, model_labelled, plain, twelve_leads

@@ -1,4 +1,4 @@
-"""The model that streamecg.labels.network runs, and how to fit and store one."""
+"""The model that streamecg.heart.labels.network runs, and how to fit and store one."""
 
 import numpy as np
 import torch

@@ -6,8 +6,8 @@ python -m tools.training.timing
 import numpy as np
 import torch
 
-from streamecg.labels.network import TIMING_CLASSES, TIMING_FILE, timing_inputs
-from streamecg.labels.segments import LONGEST_WAIT
+from streamecg.heart.labels.network import TIMING_CLASSES, TIMING_FILE, timing_inputs
+from streamecg.heart.labels.segments import LONGEST_WAIT
 from tools import datasets
 from tools.training import descent, recurrent
 from tools.training.intervals import UNKNOWN, Intervals, load_days

@@ -8,9 +8,10 @@ import torch
 import wfdb
 from torch import nn
 
-from streamecg.beats.detector import BeatDetector, Detection
 from streamecg.dsp.resample import Excerpts
-from streamecg.waves import network, windows
+from streamecg.heart.detection.detector import BeatDetector, Detection
+from streamecg.measures.waves import features as windows
+from streamecg.measures.waves import network
 from tools import datasets
 from tools.evaluations.cleaning_cases import at_rate
 from tools.training.descent import Descent, use_one_core
@@ -22,7 +23,7 @@ _BLUR = torch.tensor([6.0, 6.0, 4.0, 4.0, 6.0, 8.0])
 
 
 class Network(nn.Module):
-    """The model that streamecg.waves.network runs."""
+    """The model that streamecg.measures.waves.network runs."""
 
     def __init__(self):
         super().__init__()

@@ -9,9 +9,9 @@ import numpy as np
 from streamecg.cleaning.live import phase
 from streamecg.cleaning.live.templates import COUNT, SHAPES, Templates
 from streamecg.core.stage import Array
+from streamecg.dsp.buffers import Schedule
 from streamecg.dsp.jit import inner_kernel
 from streamecg.dsp.missing import usable
-from streamecg.dsp.windows import Schedule
 
 _HIGHEST_FRAME_RATE = 200
 # A beat is used this many seconds after it was found, so that cleaning need not wait for the search.

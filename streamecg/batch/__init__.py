@@ -1,1 +1,0 @@
-"""Runs the pipeline over files."""

@@ -1,1 +1,0 @@
-"""Beat detection, signal quality and rhythm."""

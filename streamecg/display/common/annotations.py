@@ -1,0 +1,82 @@
+"""Beat labels, markers, pulses and stretches. They go in the margins or behind the traces."""
+
+import math
+
+from pyqtgraph.Qt import QtCore, QtGui
+
+from streamecg.display.common.shown import Shown, ShownBeat
+from streamecg.display.common.viewport import Viewport
+from streamecg.live.messages import Mark
+
+# The rows above the paper: one for markers' texts, and one for beats' labels.
+TEXT_ROW, LABEL_ROW = 17, 22
+LABEL_NAMES = {
+    "N": "normal",
+    "S": "supraventricular",
+    "V": "ventricular",
+    "F": "fusion",
+    "Q": "unsure",
+}
+_ALIGN = QtCore.Qt.AlignmentFlag
+
+
+def draw_annotations(
+    painter: QtGui.QPainter,
+    view: Viewport,
+    shown: Shown,
+    area: QtCore.QRect,
+    stretch: tuple[int, int, int],
+) -> None:
+    first, end, x = stretch
+    start_time, end_time = first / view.pixels_per_second, end / view.pixels_per_second
+
+    def column(time: float) -> int:
+        return round(area.left() + x + min(max(time * view.pixels_per_second, first), end) - first)
+
+    written_to = -math.inf
+    for mark in shown.marks_between(start_time, end_time):
+        left, right = column(mark.time), column(mark.time + mark.duration)
+        if mark.kind == "pulse":
+            painter.setPen(QtGui.QColor(view.theme.marker))
+            painter.drawText(left - 10, area.bottom() - 13, 21, 16, _ALIGN.AlignCenter, "▲")
+            continue
+        _draw_stretch(
+            painter, view, mark, QtCore.QRect(left, area.top(), max(right - left, 1), area.height())
+        )
+        if left > written_to:  # texts must not run into each other
+            text = painter.fontMetrics().elidedText(
+                mark.text, QtCore.Qt.TextElideMode.ElideRight, 240
+            )
+            painter.drawText(left + 3, 0, 250, TEXT_ROW, _ALIGN.AlignVCenter, text)
+            written_to = left + painter.fontMetrics().horizontalAdvance(text) + 6
+    for beat in shown.beats_between(start_time, end_time):
+        _draw_beat(painter, view, beat, column(beat.time), area.top())
+
+
+def _draw_stretch(painter: QtGui.QPainter, view: Viewport, mark: Mark, box: QtCore.QRect) -> None:
+    """Leaves the pen in the mark's colour."""
+    colour = QtGui.QColor(view.theme.marker if mark.kind == "marker" else view.theme.faint)
+    painter.setPen(colour)
+    painter.fillRect(box.left(), 2, 1, box.bottom() - 2, colour)
+    painter.fillRect(box.left(), TEXT_ROW - 1, box.width(), 2, colour)
+    if mark.kind != "marker":
+        colour.setAlpha(90)
+        painter.fillRect(box, QtGui.QBrush(colour, QtCore.Qt.BrushStyle.BDiagPattern))
+
+
+def _draw_beat(painter: QtGui.QPainter, view: Viewport, beat: ShownBeat, at: int, top: int) -> None:
+    is_odd = beat.is_fetal or beat.label not in ("", "N")
+    colour = QtGui.QColor(view.theme.accent if is_odd else view.theme.text)
+    painter.setPen(colour)
+    if beat.is_fetal:  # under the mother's row, or the two would collide
+        painter.drawText(at - 10, top - 4, 21, 16, _ALIGN.AlignCenter, "▾")
+        return
+    painter.fillRect(at, top - 4, 1, 8, colour)
+    painter.drawText(
+        at - 12,
+        TEXT_ROW,
+        25,
+        LABEL_ROW - 4,
+        _ALIGN.AlignCenter,
+        beat.label + ("*" if beat.is_corrected else ""),
+    )

@@ -1,0 +1,247 @@
+"""One small plot of the heart at a time, beside the traces."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from streamecg.core.stage import Array
+from streamecg.display.common.boxes import ViewBox
+from streamecg.display.common.shown import Shown
+from streamecg.display.common.theme import whole
+from streamecg.display.common.traces import draw_line
+from streamecg.display.common.viewport import Viewport
+from streamecg.measures.waves.mean_beat import LONGEST_CYCLE, offsets_around_peak, usual_boundaries
+
+_ALIGN = QtCore.Qt.AlignmentFlag
+_MOST_POINTS, _MOST_BEATS = 1500, 12
+# The lines between the low and the high band, as shares of the spectrum's width.
+_BAND_EDGES = (0.1, 0.375)
+
+
+class Subject(NamedTuple):
+    """What is plotted: a span of one channel, its intervals' times, lengths and use, and their spectrum."""
+
+    shown: Shown
+    channel: int
+    start: float
+    end: float
+    intervals: tuple[Array, Array, Array]
+    spectrum: tuple[Array, Array] | None
+
+
+class Axes:
+    """Maps values to a box, which leaves room for a caption and for the axes' ends."""
+
+    def __init__(self, painter: QtGui.QPainter, view: Viewport, box: QtCore.QRect) -> None:
+        self.painter, self.theme, self._whole = painter, view.theme, box
+        self._box = box.adjusted(36, 20, -6, -painter.fontMetrics().height() - 1)
+
+    def set_up(
+        self,
+        caption: str,
+        xs: tuple[float, float],
+        ys: tuple[float, float],
+        x_texts: tuple[str, str],
+        y_texts: tuple[str, str] = ("", ""),
+    ) -> None:
+        self._xs, self._ys, box = xs, ys, self._box
+        self.say(caption, _ALIGN.AlignTop | _ALIGN.AlignHCenter)
+        below = QtCore.QRect(
+            box.left(), box.bottom() + 1, box.width(), self._whole.bottom() - box.bottom()
+        )
+        beside = QtCore.QRect(box.left() - 36, box.top() - 4, 33, box.height() + 8)
+        right = _ALIGN.AlignRight
+        for text, place, side in zip(
+            (*x_texts, *y_texts), (below, below, beside, beside),
+            (_ALIGN.AlignLeft, right, _ALIGN.AlignBottom | right, _ALIGN.AlignTop | right),
+        ):  # fmt: skip
+            self.painter.drawText(place, side, text)
+        self.painter.setClipRect(box.adjusted(0, -2, 2, 2))
+
+    def say(self, text: str, side: Any = _ALIGN.AlignCenter) -> None:
+        self.painter.setPen(QtGui.QColor(self.theme.faint))
+        self.painter.drawText(self._whole, side, text)
+
+    def line(self, x: Array, y: Array, colour: str, width: int = 1) -> None:
+        self.painter.setPen(QtGui.QPen(QtGui.QColor(colour), width))
+        draw_line(self.painter, self._x(x), self._y(y))
+
+    def dots(self, x: Array, y: Array, colour: str) -> None:
+        brush = QtGui.QColor(colour)
+        for column, row in zip(self._x(x).tolist(), self._y(y).tolist()):
+            self.painter.fillRect(QtCore.QRectF(column - 1.5, row - 1.5, 3, 3), brush)
+
+    def band(self, start: float, end: float, colour: str) -> None:
+        if start < end:
+            tint = QtGui.QColor(colour)
+            tint.setAlpha(55)
+            left, right = self._x(np.array([start, end]))
+            self.painter.fillRect(
+                QtCore.QRectF(left, self._box.top(), right - left, self._box.height()), tint
+            )
+
+    def _x(self, x: Array) -> Array:
+        return (
+            self._box.left() + (x - self._xs[0]) / (self._xs[1] - self._xs[0]) * self._box.width()
+        )
+
+    def _y(self, y: Array) -> Array:
+        return (
+            self._box.bottom()
+            - (y - self._ys[0]) / (self._ys[1] - self._ys[0] + 1e-30) * self._box.height()
+        )
+
+
+def round_range(values: Array, step: float) -> tuple[float, float]:
+    return step * math.floor(np.nanmin(values) / step), step * math.floor(
+        np.nanmax(values) / step + 1
+    )
+
+
+def _poincare(axes: Axes, subject: Subject) -> bool:
+    _, lengths, used = subject.intervals
+    pairs = np.flatnonzero(used[1:] & used[:-1])
+    pairs = pairs[:: len(pairs) // _MOST_POINTS + 1]
+    if len(pairs) > 1:
+        low, high = limits = round_range(
+            1000 * lengths[used], 50 if lengths[pairs[0]] > 0.3 else 10
+        )
+        texts = f"{low:g}", f"{high:g}"
+        axes.set_up("Interval and the next, ms", limits, limits, texts, texts)
+        axes.line(np.array(limits), np.array(limits), axes.theme.grid)
+        axes.dots(1000 * lengths[pairs], 1000 * lengths[pairs + 1], axes.theme.trace)
+    return len(pairs) > 1
+
+
+def _spectrum(axes: Axes, subject: Subject) -> bool:
+    if subject.spectrum is None or not np.isfinite(subject.spectrum[1]).all():
+        return False
+    freqs, density = subject.spectrum
+    top = freqs[-1] + freqs[0]
+    slow, middle = (edge * top for edge in _BAND_EDGES)
+    axes.set_up(
+        "Power, with LF and HF",
+        (0, top),
+        (0, 1.1 * density[freqs > slow].max()),
+        ("0", f"{top:.2g} Hz"),
+    )
+    axes.band(slow, middle, axes.theme.accent)
+    axes.band(middle, top, axes.theme.marker)
+    axes.line(freqs, density, axes.theme.trace)
+    return True
+
+
+def _mean_beat(axes: Axes, subject: Subject) -> bool:
+    shown, rate, (_, lengths, used) = subject.shown, subject.shown.clean.rate, subject.intervals
+    beats = shown.beats_between(max(subject.start, subject.end - 15), subject.end)
+    times = sorted(beat.time for beat in beats if beat.label in ("N", "") and not beat.is_fetal)[
+        -_MOST_BEATS:
+    ]
+    cycle = np.median(lengths[used]) if used.any() else LONGEST_CYCLE
+    offsets = offsets_around_peak(min(float(cycle), LONGEST_CYCLE), rate)
+    channel = slice(subject.channel, subject.channel + 1)
+    firsts = [round(time * rate) + offsets[0] for time in times]
+    pieces = [shown.clean.ring.read(at, at + len(offsets), channel)[:, 0] for at in firsts]
+    pieces = [piece for piece in pieces if np.isfinite(piece).all()]
+    if not pieces:
+        return False
+    mean = np.mean(pieces, axis=0)
+    ms = 1000 * offsets / rate
+    waves = shown.rows_between("waves", times[0] - 1, times[-1] + 1)
+    p_on, p_off, qrs_on, qrs_off, _, t_off = usual_boundaries(waves, times)
+    caption = (
+        f"PR {whole(qrs_on - p_on)}  QRS {whole(qrs_off - qrs_on)}  QT {whole(t_off - qrs_on)} ms"
+    )
+    axes.set_up(
+        caption, (ms[0], ms[-1]), (mean.min(), mean.max()), (f"{ms[0]:.0f}", f"{ms[-1]:.0f} ms")
+    )
+    for start, end, colour in (
+        (p_on, p_off, axes.theme.marker),
+        (qrs_on, qrs_off, axes.theme.accent),
+        (qrs_off, t_off, axes.theme.faint),
+    ):
+        axes.band(start, end, colour)
+    axes.line(ms, mean, axes.theme.trace)
+    return True
+
+
+def _breathing(axes: Axes, subject: Subject) -> bool:
+    start = max(subject.start, subject.end - 40)
+    rows = subject.shown.rows_between("breathing", start, subject.end)
+    if not len(rows) or not np.isfinite(rows[:, 1]).any():
+        return False
+    axes.set_up(
+        "Breathing, from the ECG",
+        (start, subject.end),
+        (-2.5, 2.5),
+        ("", f"{subject.end - start:.0f} s"),
+    )
+    axes.line(rows[:, 0], rows[:, 1], axes.theme.trace)
+    return True
+
+
+def _rate(axes: Axes, subject: Subject) -> bool:
+    times, lengths, used = subject.intervals
+    if used.sum() < 2:
+        return False
+    step = len(times) // _MOST_POINTS + 1
+    rates = np.where(used, 60 / np.maximum(lengths, 1e-3), np.nan)
+    low, high = limits = round_range(rates, 10)
+    axes.set_up(
+        "Rate of each normal beat",
+        (subject.start, subject.end),
+        limits,
+        ("", f"{subject.end - subject.start:.0f} s"),
+        (f"{low:g}", f"{high:g}"),
+    )
+    axes.line(times[::step], rates[::step], axes.theme.trace)
+    return True
+
+
+# Each draws, and says whether there was anything to draw.
+PLOTS: dict[str, Callable[[Axes, Subject], bool]] = {
+    "Mean beat": _mean_beat, "Poincaré plot": _poincare, "Interval spectrum": _spectrum,
+    "Breathing": _breathing, "Beat-to-beat rate": _rate,
+}  # fmt: skip
+
+
+class _Canvas(QtWidgets.QWidget):
+    def __init__(self, view: Viewport, choice: ViewBox) -> None:
+        super().__init__()
+        self._view, self._choice = view, choice
+        self.subject: Subject | None = None
+        self.setMinimumHeight(120)
+        self.setMaximumHeight(230)
+
+    def paintEvent(self, event: Any) -> None:
+        painter = QtGui.QPainter(self)
+        painter.fillRect(self.rect(), QtGui.QColor(self._view.theme.paper))
+        painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
+        axes = Axes(painter, self._view, self.rect())
+        if not (self.subject and PLOTS[self._choice.currentText()](axes, self.subject)):
+            axes.say("Too few normal beats in a row")
+        painter.end()
+
+
+class SmallPlots(QtWidgets.QWidget):
+    def __init__(self, view: Viewport) -> None:
+        super().__init__()
+        self.choice = ViewBox(list(PLOTS), "Key: C")
+        self.canvas = _Canvas(view, self.choice)
+        self.choice.currentIndexChanged.connect(lambda _: self.canvas.update())
+        column = QtWidgets.QVBoxLayout(self)
+        column.setContentsMargins(9, 0, 9, 0)
+        column.setSpacing(3)
+        column.addWidget(self.choice)
+        column.addWidget(self.canvas, 1)
+        column.addStretch()
+
+    def show_subject(self, subject: Subject) -> None:
+        self.canvas.subject = subject
+        self.canvas.update()
+
+    def show_next(self) -> None:
+        self.choice.setCurrentIndex((self.choice.currentIndex() + 1) % self.choice.count())

@@ -1,0 +1,170 @@
+"""One spectrum as a picture, on the traces' time axis."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from streamecg.core.stage import Array
+from streamecg.display.common.cpu_yield import give_way
+from streamecg.display.common.shown import Shown, Spectral
+from streamecg.display.common.traces import draw_line
+from streamecg.display.common.viewport import RIGHT, Viewport
+from streamecg.spectra import SPECTRA
+from streamecg.spectra.moments import instantaneous_frequency
+
+_MARGIN, _TITLE = 4, 17
+_RANGE_DB = 35
+_ALIGN = QtCore.Qt.AlignmentFlag
+
+
+def shades(values: Array, power: int, top: float) -> Array:
+    """Colour indices: 0 for NaN, and 1 to 255 over the decibels below ``top``.
+
+    A signed power shows its positive part; a signed or complex amplitude, its magnitude.
+    """
+    size = values if power == 2 and values.dtype.kind == "f" else np.abs(values)
+    if power:
+        with np.errstate(divide="ignore"):
+            size = 1 + (20 / power * np.log10(np.maximum(size, 0)) - top) / _RANGE_DB
+    return np.nan_to_num(np.clip(size, 0, 1) * 254 + 1, nan=0).astype(np.uint8)
+
+
+class SpectrumPanel(QtWidgets.QWidget):
+    def __init__(self, view: Viewport, history: Shown, name: str) -> None:
+        super().__init__()
+        self.view, self.history, self.name = view, history, name
+        self._kind = SPECTRA[name]
+        self.show_line = name == "bessel"
+        self.show_phase = False
+        self.top = math.nan
+        self._levelled = 0.0
+        self._colours = [
+            [
+                QtGui.qRgb(*map(int, rgb))
+                for rgb in pg.colormap.get(map_name).getLookupTable(nPts=255, alpha=False)
+            ]
+            for map_name in ("viridis", "CET-CBC1")
+        ]
+        self.setMinimumHeight(76)
+        self.setAttribute(QtCore.Qt.WidgetAttribute.WA_OpaquePaintEvent)
+
+    def _level(self, picture: Spectral) -> None:
+        """Follows the typical peak of the last 10 s, in steps of 5 dB."""
+        end = min(picture.ring.end, round(self.view.end * picture.rate))
+        peaks = np.abs(picture.ring.read(end - round(10 * picture.rate), end)).max(axis=1)
+        peaks = peaks[(peaks > 0) & np.isfinite(peaks)]
+        if len(peaks):
+            wanted = 20 / self._kind.power * math.log10(float(np.quantile(peaks, 0.8))) + 3
+            if not abs(wanted - self.top) < 7:
+                self.top = 5.0 * round(wanted / 5)
+
+    def _image(self, indices: Array) -> QtGui.QImage:
+        give_way()
+        self._pixels = np.ascontiguousarray(indices)
+        image = pg.functions.ndarray_to_qimage(self._pixels, QtGui.QImage.Format.Format_Indexed8)
+        image.setColorTable(
+            [QtGui.QColor(self.view.theme.paper).rgb(), *self._colours[self.show_phase]]
+        )
+        return image.convertToFormat(QtGui.QImage.Format.Format_RGB32)
+
+    def paintEvent(self, event: Any) -> None:
+        painter, view = QtGui.QPainter(self), self.view
+        painter.fillRect(self.rect(), QtGui.QColor(view.theme.paper))
+        area = QtCore.QRect(
+            view.left, _TITLE, view.paper_width(self.width()), self.height() - _TITLE - _MARGIN
+        )
+        start = view.end - max(area.width() / view.pixels_per_second, 10)
+        picture = self.history.picture(self.name, start, view.end)
+        if picture:
+            if self._kind.power and (math.isnan(self.top) or time.monotonic() - self._levelled > 1):
+                self._levelled = time.monotonic()
+                self._level(picture)
+            for first, end, x in view.stretches(area.width()):
+                painter.setClipRect(self.view.left + x, area.top(), end - first, area.height())
+                self._draw(painter, picture, area, first, end, x)
+            painter.setClipping(False)
+            self._draw_axes(painter, picture.freqs, area)
+        title = (
+            self._kind.title
+            + (", phase" if self.show_phase else "")
+            + (", with instantaneous frequency" if self.show_line else "")
+        )
+        painter.setPen(QtGui.QColor(view.theme.faint))
+        painter.drawText(view.left, 0, area.width(), _TITLE, _ALIGN.AlignVCenter, title)
+        painter.end()
+
+    def _draw(
+        self,
+        painter: QtGui.QPainter,
+        picture: Spectral,
+        area: QtCore.QRect,
+        first: int,
+        end: int,
+        x: int,
+    ) -> None:
+        width = self.view.pixels_per_second / picture.rate
+        low = math.floor(first / width)
+        high = math.ceil(end / width) + 1
+        give_way()
+        values = picture.ring.read(low, high)
+        if self.show_phase:
+            indices = shades(np.angle(values) / (2 * np.pi) + 0.5, 0, 0)
+        else:
+            indices = shades(values, self._kind.power, self.top)
+        left = self.view.left + x + (low - 0.5) * width - first
+        painter.drawImage(
+            QtCore.QRectF(left, area.top(), len(values) * width, area.height()),
+            self._image(indices.T[::-1]),
+        )
+        if self.show_line:
+            values = np.mean([np.roll(values, shift, axis=0) for shift in range(-2, 3)], axis=0)
+            frequency = instantaneous_frequency(values, picture.freqs)
+            # In a weak stretch the moment only jumps about.
+            frequency[~(values.max(axis=1) > 10 ** ((self.top - 25) / 10))] = np.nan
+            painter.setPen(QtGui.QPen(QtGui.QColor("white"), 0))
+            ys = area.bottom() - frequency / picture.freqs[-1] * area.height()
+            draw_line(painter, left + (np.arange(len(values)) + 0.5) * width, ys)
+
+    def _draw_axes(self, painter: QtGui.QPainter, freqs: Array, area: QtCore.QRect) -> None:
+        painter.setPen(QtGui.QColor(self.view.theme.faint))
+        step = 10 ** math.floor(math.log10(freqs[-1] / 1.5)) * 2
+        ticks = (
+            np.arange(0, freqs[-1] + 0.01, step) if freqs[0] == 0 else (2, 5, 10, 20, 50, 100, 200)
+        )
+        last = math.inf
+        for tick in (tick for tick in ticks if freqs[0] <= tick <= freqs[-1]):
+            y = round(
+                area.bottom()
+                - (np.interp(tick, freqs, range(len(freqs))) + 0.5) / len(freqs) * area.height()
+            )
+            painter.drawLine(self.view.left - 4, y, self.view.left - 1, y)
+            y = min(max(y, 7), self.height() - 7)
+            if last - y > 13:
+                painter.drawText(
+                    0,
+                    y - 8,
+                    self.view.left - 7,
+                    16,
+                    _ALIGN.AlignRight | _ALIGN.AlignVCenter,
+                    f"{tick:g} Hz",
+                )
+                last = y
+        bar = QtCore.QRectF(area.right() + 6, area.top(), 8, area.height())
+        painter.drawImage(
+            bar, self._image(np.arange(255, 0, -1, dtype=np.uint8)[:, None].repeat(4, 1))
+        )
+        ends = ("180°", "−180°") if self.show_phase else ("1", "0")
+        if self._kind.power and self.top == self.top:
+            ends = (f"{self.top:.0f} dB", f"{self.top - _RANGE_DB:.0f} dB")
+        labels = QtCore.QRect(area.right() + 17, area.top(), RIGHT, area.height())
+        painter.drawText(labels, _ALIGN.AlignTop, ends[0])
+        painter.drawText(labels, _ALIGN.AlignBottom, ends[1])
+
+    def mousePressEvent(self, event: Any) -> None:
+        """A click shows the other face: the frequency line, or the phase of coherence."""
+        self.show_line = not self.show_line and self.name in ("bessel", "wvd")
+        self.show_phase = not self.show_phase and not self._kind.power

@@ -1,0 +1,301 @@
+"""The traces on ECG paper, with beat marks and calipers."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from streamecg.core.signal import millivolts_per
+from streamecg.core.stage import Array
+from streamecg.display.common.annotations import LABEL_ROW, TEXT_ROW, draw_annotations
+from streamecg.display.common.cpu_yield import give_way
+from streamecg.display.common.shown import Sampled, Shown
+from streamecg.display.common.thinning import round_down, thin, typical_range
+from streamecg.display.common.viewport import LEFT, RIGHT, Viewport, clock_text
+
+TOP, _BOTTOM, _LEAST_ROW, _WIDEST_NAME = TEXT_ROW + LABEL_ROW, 22, 16, 190
+_ALIGN = QtCore.Qt.AlignmentFlag
+_RESCALE_SECONDS = 0.5
+
+
+def draw_line(painter: QtGui.QPainter, x: Array, y: Array) -> None:
+    """A polyline that breaks at NaN."""
+    give_way()
+    known = np.isfinite(y)
+    edges = np.flatnonzero(np.diff(known, prepend=False, append=False))
+    for first, end in zip(edges[::2], edges[1::2]):
+        polygon = pg.functions.create_qpolygonf(int(end - first))
+        points = pg.functions.ndarray_from_qpolygonf(polygon)
+        points[:, 0], points[:, 1] = x[first:end], y[first:end]
+        painter.drawPolyline(polygon)
+
+
+class Traces(QtWidgets.QWidget):
+    """Drag to measure, and right-click to clear. Channels that do not fit are scrolled to."""
+
+    scrolled = QtCore.Signal(float)
+    measuring = QtCore.Signal()
+
+    def __init__(self, view: Viewport) -> None:
+        super().__init__()
+        self.view = view
+        self.history: Shown | None = None
+        self.lead: int | None = None
+        self.only_lead = False
+        self.first_row = 0
+        self.calipers: list[tuple[float, float]] = []
+        self.scale = math.nan  # pixels for one unit
+        self._centres = np.zeros((2, 0))
+        self._rescaled = 0.0
+        self.setMinimumHeight(140)
+        self.setAttribute(QtCore.Qt.WidgetAttribute.WA_OpaquePaintEvent)
+
+    def show_history(self, history: Shown) -> None:
+        self.history, self.scale, self.first_row, self.calipers = history, math.nan, 0, []
+        self._centres = np.full((2, history.info.channels), np.nan)
+        # Rows share one scale in the first channel's unit.
+        sizes = [millivolts_per(unit) for unit in history.info.units]
+        self._factors = np.array([size / sizes[0] if size and sizes[0] else 1.0 for size in sizes])
+        self._millivolts = sizes[0]
+        widest = max(
+            self.fontMetrics().horizontalAdvance(f"▸{label}") for label in history.info.labels
+        )
+        self.view.left = max(min(widest + 10, _WIDEST_NAME), LEFT)
+        self.rescale()
+
+    @property
+    def seconds(self) -> float:
+        """That fit across."""
+        return self.view.paper_width(self.width()) / self.view.pixels_per_second
+
+    def rescale(self) -> None:
+        self._rescaled = 0.0
+
+    @property
+    def rows(self) -> slice:
+        assert self.history
+        count = self.history.info.channels
+        if self.only_lead:
+            return slice(self.lead or 0, (self.lead or 0) + 1)
+        fitting = max((self.height() - TOP - _BOTTOM) // _LEAST_ROW, 1)
+        first = max(min(self.first_row, count - fitting), 0)
+        return slice(first, min(first + fitting, count))
+
+    def measurement(self) -> str:
+        if len(self.calipers) < 2:
+            return ""
+        (start, y0), (end, y1) = self.calipers
+        seconds = abs(end - start)
+        rate = f" ({60 / seconds:.0f} bpm)" if seconds > 0.1 else ""
+        return f"{1000 * seconds:.0f} ms{rate}   {self._amount((y0 - y1) / self.scale)}"
+
+    def _amount(self, units: float) -> str:
+        assert self.history
+        if self._millivolts is None:
+            return f"{units:.3g} {self.history.info.units[0] or 'units'}"
+        millivolts = units * self._millivolts
+        return f"{millivolts:.3g} mV" if abs(millivolts) >= 0.1 else f"{1000 * millivolts:.3g} µV"
+
+    def _fit(self, history: Shown, row_height: float, width: int) -> None:
+        """Moves the scale and each row's centre, but only when they are clearly wrong."""
+        view, rows = self.view, self.rows
+        seconds = min(max(width / view.pixels_per_second, 8), view.end - history.oldest)
+        first, end = round((view.end - seconds) * 25), round(view.end * 25)
+        if end - first < 5:
+            return
+        pieces = int(min(max(seconds / 1.5, 1), 5))
+        ranges = [
+            typical_range(thin(s, first, end, 25, rows)[1], pieces)
+            for s in (history.clean, history.raw)
+        ]
+        spans = (ranges[0][1] - ranges[0][0]) * self._factors[rows]
+        spans = spans[spans > 0]
+        if view.gain and self._millivolts:
+            self.scale = view.gain * view.pixels_per_mm * self._millivolts
+        elif len(spans):
+            unit = view.pixels_per_mm * (self._millivolts or 1)
+            best = (
+                min(0.6 + 0.1 * len(spans), 1.3)
+                * row_height
+                / float(np.quantile(spans, 0.75 if len(spans) > 4 else 1))
+                / unit
+            )
+            if not 0.33 < self.scale / unit / best < 1.2:
+                self.scale = round_down(best) * unit
+        elif not self.scale > 0:  # a flat line has no size, but must be seen
+            self.scale = 10 * view.pixels_per_mm * (self._millivolts or 1e-6)
+        for centres, (low, high) in zip(self._centres, ranges):
+            middle = (low + high) / 2
+            astray = ~(
+                np.abs(middle - centres[rows]) * self.scale * self._factors[rows] < 0.2 * row_height
+            )
+            centres[rows] = np.where(astray & np.isfinite(middle), middle, centres[rows])
+
+    def paintEvent(self, event: Any) -> None:
+        painter = QtGui.QPainter(self)
+        view = self.view
+        history = self.history
+        painter.fillRect(self.rect(), QtGui.QColor(view.theme.paper))
+        area = QtCore.QRect(
+            view.left, TOP, view.paper_width(self.width()), self.height() - TOP - _BOTTOM
+        )
+        if history:
+            rows = self.rows
+            height = area.height() / (rows.stop - rows.start)
+            if time.monotonic() - self._rescaled > _RESCALE_SECONDS and not self.calipers:
+                self._rescaled = time.monotonic()
+                self._fit(history, height, area.width())
+            middles = TOP + height * (np.arange(rows.stop - rows.start) + 0.5)
+            stretches = view.stretches(area.width())
+            self._draw_paper(painter, area, stretches)
+            give_way()
+            self._draw_names(painter, history, middles)
+            for first, end, x in stretches:
+                draw_annotations(painter, view, history, area, (first, end, x))
+                painter.setClipRect(area)
+                if view.overlay:
+                    self._draw(painter, history.raw, 1, first, end, x, middles)
+                self._draw(painter, history.clean, 0, first, end, x, middles)
+                painter.setClipping(False)
+            self._draw_calipers(painter, area, stretches[0][0])
+        painter.end()
+
+    def _draw(
+        self,
+        painter: QtGui.QPainter,
+        signal: Sampled,
+        layer: int,
+        first: int,
+        end: int,
+        x: int,
+        middles: Array,
+    ) -> None:
+        rows, theme = self.rows, self.view.theme
+        columns, values = thin(signal, first, end, self.view.pixels_per_second, rows)
+        give_way()
+        heights = (values - self._centres[layer, rows]) * (self.scale * self._factors[rows])
+        ys = np.clip(middles - heights, -10, self.height() + 10).T
+        painter.setPen(QtGui.QPen(QtGui.QColor(theme.raw if layer else theme.trace), 0))
+        # Smooth lines cost too much when there are many.
+        painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, not layer and len(ys) <= 4)
+        for y in ys:
+            draw_line(painter, columns + self.view.left + x, y)
+            if not layer and len(ys) <= 4:
+                draw_line(painter, columns + self.view.left + x + 0.5, y + 0.5)
+        painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, False)
+
+    def _draw_paper(
+        self, painter: QtGui.QPainter, area: QtCore.QRect, stretches: list[tuple[int, int, int]]
+    ) -> None:
+        view, per_second = self.view, self.view.pixels_per_second
+        grid, faint = QtGui.QColor(view.theme.grid), QtGui.QColor(view.theme.faint)
+        box = 0.5 / self._millivolts if self._millivolts else math.nan
+        if self.scale > 0:
+            row = area.height() / (self.rows.stop - self.rows.start)
+            if (
+                not 8 <= box * self.scale <= max(min(row, area.height() / 3), 45)
+            ):  # EEG, or no known unit
+                box = round_down(45 / self.scale * (self._millivolts or 1)) / (
+                    self._millivolts or 1
+                )
+            for y in np.arange(area.top(), area.bottom(), box * self.scale):
+                painter.fillRect(area.left(), int(y), area.width(), 1, grid)
+        painter.setPen(faint)
+        every = 5 * max(round(round_down(150 / per_second)), 1)
+        for first, end, x in stretches:
+            for tick in range(math.ceil(first / per_second * 5), math.ceil(end / per_second * 5)):
+                at = self.view.left + x + round(tick * per_second / 5) - first
+                painter.fillRect(at, area.top(), 2 if tick % 5 == 0 else 1, area.height(), grid)
+                if tick % every == 0 and tick >= 0:
+                    text = clock_text(tick // 5)
+                    painter.drawText(
+                        at - 40, area.bottom() + 6, 80, _BOTTOM - 6, _ALIGN.AlignCenter, text
+                    )
+        if self.scale > 0:
+            legend = f"box\n0.2 s\n{self._amount(box).replace(' units', chr(10) + 'units')}"
+            painter.drawText(area.right() + 7, area.top(), RIGHT, 80, _ALIGN.AlignLeft, legend)
+
+    def _draw_names(self, painter: QtGui.QPainter, history: Shown, middles: Array) -> None:
+        rows = self.rows
+        for row, middle in enumerate(middles, rows.start):
+            is_lead = row == self.lead and history.info.channels > 1
+            painter.setPen(
+                QtGui.QColor(self.view.theme.accent if is_lead else self.view.theme.text)
+            )
+            name = painter.fontMetrics().elidedText(
+                ("▸" if is_lead else "") + history.info.labels[row],
+                QtCore.Qt.TextElideMode.ElideMiddle,
+                self.view.left - 5,
+            )
+            painter.drawText(
+                0,
+                int(middle) - 10,
+                self.view.left - 4,
+                20,
+                _ALIGN.AlignRight | _ALIGN.AlignVCenter,
+                name,
+            )
+        if not self.only_lead and rows.stop - rows.start < history.info.channels:
+            painter.setPen(QtGui.QColor(self.view.theme.faint))
+            text = f"{rows.start + 1}–{rows.stop}\nof {history.info.channels}\nPgUp\nPgDn"
+            painter.drawText(
+                self.width() - RIGHT + 6, self.height() - 90, RIGHT, 80, _ALIGN.AlignLeft, text
+            )
+
+    def _draw_calipers(self, painter: QtGui.QPainter, area: QtCore.QRect, first: int) -> None:
+        if not self.calipers:
+            return
+        theme = self.view.theme
+        xs = [
+            round(self.view.left + at * self.view.pixels_per_second - first)
+            for at, _ in self.calipers
+        ]
+        painter.setPen(QtGui.QPen(QtGui.QColor(theme.accent), 1, QtCore.Qt.PenStyle.DashLine))
+        for x, (_, y) in zip(xs, self.calipers):
+            painter.drawLine(x, area.top(), x, area.bottom())
+            painter.drawLine(min(xs) - 12, int(y), max(xs) + 12, int(y))
+        text = self.measurement()
+        width = painter.fontMetrics().horizontalAdvance(text) + 16
+        box = QtCore.QRect(max(min(max(xs) + 16, area.right() - width), 0), 0, width, TEXT_ROW)
+        painter.fillRect(box, QtGui.QColor(theme.panel))
+        painter.drawText(box, _ALIGN.AlignCenter, text)
+
+    def _point(self, event: Any) -> tuple[float, float]:
+        first = self.view.stretches(self.view.paper_width(self.width()))[0][0]
+        place = event.position() if hasattr(event, "position") else event.localPos()
+        return (place.x() - self.view.left + first) / self.view.pixels_per_second, place.y()
+
+    def mousePressEvent(self, event: Any) -> None:
+        self.calipers = []
+        if event.button() == QtCore.Qt.MouseButton.LeftButton and self.scale > 0:
+            self.measuring.emit()
+            self.calipers = [self._point(event)] * 2
+
+    def mouseMoveEvent(self, event: Any) -> None:
+        if self.calipers:
+            self.calipers[1] = self._point(event)
+
+    def mouseReleaseEvent(self, event: Any) -> None:
+        self.mouseMoveEvent(event)
+        if self.calipers and self.calipers[0] == self.calipers[1]:
+            self.calipers = []
+
+    def turn_rows(self, steps: int) -> None:
+        if self.history:
+            self.first_row = max(self.rows.start + steps, 0)
+            self.rescale()
+
+    def wheelEvent(self, event: Any) -> None:
+        turn = event.angleDelta()
+        hidden = (
+            self.history
+            and not self.only_lead
+            and self.rows != slice(0, self.history.info.channels)
+        )
+        if hidden and turn.y():
+            self.turn_rows(-2 if turn.y() > 0 else 2)
+        else:
+            self.scrolled.emit(-(turn.x() or turn.y()) / 120)

@@ -1,0 +1,47 @@
+"""The time axis that traces and spectra share, and how they are to be drawn."""
+
+import math
+from dataclasses import dataclass
+
+from streamecg.display.common.theme import DARK, Theme
+
+LEFT, RIGHT = 78, 74
+_ERASED_SECONDS_SHARE = 0.02
+
+
+def clock_text(seconds: float) -> str:
+    """Such as 3:07, or 1:03:07."""
+    hours, minutes, rest = int(seconds) // 3600, int(seconds) // 60 % 60, int(seconds) % 60
+    return f"{hours}:{minutes:02}:{rest:02}" if hours else f"{minutes}:{rest:02}"
+
+
+@dataclass
+class Viewport:
+    """``speed`` is in mm/s and ``gain`` in mm/mV, or None to fit. ``end`` is the newest time shown."""
+
+    theme: Theme = DARK
+    speed: float = 25.0
+    gain: float | None = None
+    sweep: bool = False
+    overlay: bool = True
+    frozen: bool = False
+    end: float = 0.0
+    pixels_per_mm: float = 4.0
+    left: int = LEFT  # the margin for the channels' names
+
+    @property
+    def pixels_per_second(self) -> float:
+        return self.speed * self.pixels_per_mm
+
+    def paper_width(self, widget_width: int) -> int:
+        return max(widget_width - self.left - RIGHT, 50)
+
+    def stretches(self, width: int) -> list[tuple[int, int, int]]:
+        """What fills the width, as (first, end, x): columns are counted from time zero, so a
+        sample stays in one column as it scrolls, and peaks do not flicker."""
+        now = math.floor(self.end * self.pixels_per_second)
+        if self.frozen or not self.sweep:
+            return [(now - width, now, 0)]
+        cursor = now % width
+        old = min(cursor + round(_ERASED_SECONDS_SHARE * width), width)
+        return [(now - cursor, now, 0), (now - cursor - width + old, now - cursor, old)]

@@ -1,0 +1,105 @@
+"""A breathing pacer beside the heart rate, for slow-breathing exercises."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from streamecg.display.common.boxes import ViewBox
+from streamecg.display.common.small_plots import Axes, round_range
+from streamecg.display.common.theme import whole
+from streamecg.display.common.viewport import Viewport
+from streamecg.display.live.history import History
+
+_PACES, _SECONDS = (4.5, 5, 5.5, 6, 6.5, 7, 8, 10, 12), 60
+_ALIGN = QtCore.Qt.AlignmentFlag
+
+
+class Biofeedback(QtWidgets.QWidget):
+    def __init__(self, view: Viewport) -> None:
+        super().__init__()
+        self._view = view
+        self._phase = 0.0
+        self._moved = time.monotonic()
+        self.history: History | None = None
+        self.is_live = False
+        self.pace = ViewBox([f"{pace:g} breaths a minute" for pace in _PACES])
+        self.pace.setCurrentIndex(_PACES.index(6))
+        QtWidgets.QVBoxLayout(self).addWidget(self.pace, 0, _ALIGN.AlignLeft | _ALIGN.AlignTop)
+
+    @property
+    def fullness(self) -> float:
+        """Of the lungs that the pacer asks for, from 0 to 1."""
+        return 0.5 - 0.5 * math.cos(2 * math.pi * self._phase)
+
+    @property
+    def coherence(self) -> float:
+        rows = self.history.newest_rows.get("hrv") if self.history and self.is_live else None
+        return float(rows["coherence"][-1]) if rows else math.nan
+
+    def paintEvent(self, event: Any) -> None:
+        now = time.monotonic()
+        painter = QtGui.QPainter(self)
+        theme = self._view.theme
+        self._phase = (
+            self._phase + (now - self._moved) * _PACES[self.pace.currentIndex()] / 60
+        ) % 1
+        self._moved = now
+        painter.fillRect(self.rect(), QtGui.QColor(theme.paper))
+        painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
+        split = self.width() * 2 // 5
+        self._draw_rate(
+            painter, QtCore.QRect(split, 70, self.width() - split - 20, self.height() - 90)
+        )
+        painter.setClipping(False)
+        font = painter.font()
+        font.setPixelSize(26)
+        painter.setFont(font)
+        painter.setPen(QtGui.QColor(theme.text))
+        painter.drawText(
+            split,
+            10,
+            self.width() - split,
+            50,
+            _ALIGN.AlignCenter,
+            f"Coherence {whole(self.coherence, digits=1)}",
+        )
+        self._draw_pacer(painter, QtCore.QRect(0, 0, split, self.height()))
+        painter.end()
+
+    def _draw_pacer(self, painter: QtGui.QPainter, box: QtCore.QRect) -> None:
+        theme = self._view.theme
+        largest = 0.38 * min(box.width(), box.height())
+        centre = QtCore.QPointF(box.center())
+        painter.drawText(
+            box.adjusted(0, 0, 0, -20),
+            _ALIGN.AlignBottom | _ALIGN.AlignHCenter,
+            "Breathe in" if self._phase < 0.5 else "Breathe out",
+        )
+        painter.setPen(QtGui.QColor(theme.faint))
+        painter.drawEllipse(centre, largest, largest)
+        painter.setBrush(QtGui.QColor(theme.marker))
+        radius = largest * (0.25 + 0.75 * self.fullness)
+        painter.drawEllipse(centre, radius, radius)
+
+    def _draw_rate(self, painter: QtGui.QPainter, box: QtCore.QRect) -> None:
+        axes = Axes(painter, self._view, box)
+        end = self.history.newest if self.history else 0.0
+        recent = [
+            i for i in (self.history.intervals if self.history else ()) if i.time > end - _SECONDS
+        ]
+        rates = np.array([60 / interval.rr if interval.used else math.nan for interval in recent])
+        if np.isfinite(rates).sum() < 2:
+            axes.say("Waiting for normal beats")
+            return
+        low, high = limits = round_range(rates, 5)
+        axes.set_up(
+            "Heart rate, beat by beat",
+            (end - _SECONDS, end),
+            limits,
+            (f"{_SECONDS} s ago", "now"),
+            (f"{low:g}", f"{high:g}"),
+        )
+        axes.line(np.array([interval.time for interval in recent]), rates, axes.theme.trace, 3)

@@ -1,0 +1,137 @@
+"""Settings that act while the pipeline runs. What they show is what the session last confirmed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from typing import Any
+
+from pyqtgraph.Qt import QtCore, QtWidgets
+
+from streamecg.display.common.boxes import Box
+from streamecg.live.messages import Layout
+from streamecg.settings import Settings
+from streamecg.spectra import SPECTRA
+
+_OPTIONS = {option.name: option.metadata for option in fields(Settings)}
+_OF_SPECTRA = list(
+    dict.fromkeys(["max_frequency", *(n for k in SPECTRA.values() for n in k.options.values())])
+)
+_TITLES = {
+    "lead": "Lead", "mode": "Mode", "mains": "Hum", "baseline": "Baseline, Hz", "denoise": "Denoiser",
+    "max_frequency": "Top, Hz", "es_window": "ES window, s", "es_order": "ES order", "es_taper": "ES taper",
+    "ehos_slice": "Slice, Hz", "bessel_window": "Lag span, s", "bessel_alpha": "Bessel α",
+    "wavelet": "Wavelet", "csd_window": "CSD window, s",
+}  # fmt: skip
+_SUGGESTIONS = {
+    "baseline": ("auto", "off", "0.05", "0.5", "1"),
+    "max_frequency": ("30", "60", "100"),
+    "es_window": ("0.25", "0.5", "1", "2"),
+    "es_order": ("1", "3", "5"),
+    "ehos_slice": ("1", "5", "10", "20"),
+    "bessel_window": ("0.2", "0.42", "1"),
+    "bessel_alpha": ("0.25", "0.5", "1"),
+    "wavelet": ("auto", "mexh", "morl", "meyer", "sym4", "sym8", "db8", "coif3", "gaus1", "cmor"),
+    "csd_window": ("1", "1.7", "4"),
+}
+
+
+def _text(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+class Controls(QtWidgets.QWidget):
+    """``more`` unfolds the settings that few people need."""
+
+    def __init__(self, change: Callable[[dict[str, Any]], None]) -> None:
+        super().__init__()
+        self._change = change
+        usual, self._folded = QtWidgets.QWidget(), QtWidgets.QWidget()
+        self._usual_form, self._form = (
+            QtWidgets.QFormLayout(part) for part in (usual, self._folded)
+        )
+        self.more = QtWidgets.QCheckBox("More settings")
+        self.more.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
+        self.more.toggled.connect(self._folded.setVisible)
+        self._folded.hide()
+        column = QtWidgets.QVBoxLayout(self)
+        column.setSpacing(3)
+        for widget in (usual, self.more, self._folded):
+            column.addWidget(widget)
+        column.addStretch()
+        for form in (self._usual_form, self._form):
+            form.setVerticalSpacing(3)
+            form.setContentsMargins(0, 0, 0, 0)
+        self.boxes: dict[str, Box] = {}
+        for name in ("lead", "mode", "denoise"):
+            self._add_box(self._usual_form, name)
+        self.spectra = self._add_menu(self._usual_form, "Spectra")
+        for name in ("mains", "baseline"):
+            self._add_box(self._form, name)
+        self.references = self._add_menu(self._form, "References")
+        for name in _OF_SPECTRA:
+            self._add_box(self._form, name)
+        self.setEnabled(False)
+
+    def _add_box(self, form: QtWidgets.QFormLayout, name: str) -> None:
+        choices = _OPTIONS[name]["form"].choices
+        box = self.boxes[name] = Box(is_editable=not choices and name != "lead")
+        box.addItems(choices or _SUGGESTIONS.get(name, ()))
+        box.setToolTip(_OPTIONS[name]["help"])
+        box.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed)
+        box.chosen.connect(
+            lambda text: self._change(
+                {name: box.itemData(box.findText(text)) if name == "lead" else text}
+            )
+        )
+        form.addRow(_TITLES.get(name, name), box)
+
+    def _add_menu(self, form: QtWidgets.QFormLayout, title: str) -> QtWidgets.QPushButton:
+        button = QtWidgets.QPushButton()
+        button.setMenu(QtWidgets.QMenu(button))
+        button.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
+        button.setSizePolicy(
+            QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed
+        )
+        form.addRow(title, button)
+        return button
+
+    def _fill_menu(
+        self,
+        button: QtWidgets.QPushButton,
+        setting: str,
+        entries: Sequence[tuple[str, str]],
+        chosen: Sequence[str],
+    ) -> None:
+        button.menu().clear()
+        button.setText(", ".join(chosen).replace("&", "&&") or "none")
+        for key, title in entries:
+            action = button.menu().addAction(title.replace("&", "&&"))
+            action.setCheckable(True)
+            action.setChecked(key in chosen)
+            toggled = [k for k, _ in entries if (k in chosen) != (k == key)]
+            action.triggered.connect(
+                lambda _=False, names=toggled: self._change({setting: names or ["none"]})
+            )
+
+    def show_layout(self, layout: Layout) -> None:
+        self.setEnabled(True)
+        settings, labels = layout.settings, layout.info.labels
+        lead = self.boxes["lead"]
+        lead.clear()
+        lead.addItem("auto", [])
+        for channel in layout.channels:
+            lead.addItem(labels[channel], [labels[channel]])
+        for name, box in self.boxes.items():
+            box.confirm(_text(settings[name]))
+        lead.confirm(labels[layout.lead] if settings["lead"] else "auto")
+        used = [labels[c] for c in layout.references]
+        self._fill_menu(self.references, "reference", [(label, label) for label in labels], used)
+        shown = settings["spectrum"]
+        self._fill_menu(self.spectra, "spectrum", [(n, k.title) for n, k in SPECTRA.items()], shown)
+        wanted = {
+            name
+            for spectrum in shown
+            for name in ("max_frequency", *SPECTRA[spectrum].options.values())
+        }
+        for name in _OF_SPECTRA:
+            for widget in (self.boxes[name], self._form.labelForField(self.boxes[name])):
+                widget.setHidden(name not in wanted)

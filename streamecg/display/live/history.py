@@ -1,0 +1,177 @@
+"""The last minutes of everything that the window was sent."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from itertools import takewhile
+
+import numpy as np
+
+from streamecg.core.results import Beat, Columns, Interval
+from streamecg.core.stage import Array, mark_missing
+from streamecg.core.tracks import Rows
+from streamecg.display.common.shown import ShownBeat
+from streamecg.live.messages import Layout, Mark, Samples
+
+SECONDS = 330
+# Wide, fast streams are kept as the lowest and highest of each few samples, to stay under this.
+_MOST_VALUES = 40_000_000
+
+
+class Ring:
+    """Rows by their index in the stream. What was never written, or is too old, reads as NaN."""
+
+    def __init__(self, size: int, width: int, dtype: type = np.float32) -> None:
+        self._rows: Array = np.empty((size, width), dtype)
+        self._first: int | None = None
+        self.end = 0
+
+    @property
+    def start(self) -> int:
+        return max(self._first or 0, self.end - len(self._rows))
+
+    def write(self, start: int, rows: Array) -> None:
+        if self._first is None or start - self.end > len(self._rows):
+            self._first = self.end = start
+        size = len(self._rows)
+        self._rows[np.arange(self.end, start) % size] = np.nan
+        self._rows[np.arange(start, start + len(rows)) % size] = rows
+        self.end = max(self.end, start + len(rows))
+
+    def read(self, first: int, end: int, columns: slice = slice(None)) -> Array:
+        source = self._rows[:, columns]
+        out = np.full((max(end - first, 0), source.shape[1]), np.nan, source.dtype)
+        at, high = max(first, self.start), min(end, self.end)
+        while at < high:
+            place = at % len(source)
+            count = min(high - at, len(source) - place)
+            out[at - first : at - first + count] = source[place : place + count]
+            at += count
+        return out
+
+
+class Signal:
+    """A ring of samples at ``rate``, which is below the stream's only when that is very large."""
+
+    def __init__(self, fs: float, channels: int) -> None:
+        self._step = math.ceil(SECONDS * fs * channels / _MOST_VALUES)
+        self.rate = fs / self._step
+        self.ring = Ring(round(SECONDS * self.rate), channels)
+        self._rest, self._next = np.empty((0, channels)), 0
+
+    def write(self, start: int, rows: Array) -> None:
+        with np.errstate(over="ignore"):
+            rows = mark_missing(rows)
+        if self._step == 1:
+            self.ring.write(start, rows)
+            return
+        group = 2 * self._step
+        if start == self._next:
+            start -= len(self._rest)
+            rows = np.concatenate((self._rest, rows))
+        self._next = start + len(rows)
+        start, rows = start + -start % group, rows[-start % group :]
+        whole = len(rows) // group * group
+        groups = rows[:whole].reshape(-1, group, rows.shape[1])
+        self._rest = rows[whole:]
+        if whole:
+            extremes = np.stack((groups.min(axis=1), groups.max(axis=1)), axis=1)
+            self.ring.write(start // self._step, extremes.reshape(-1, rows.shape[1]))
+
+
+class Picture:
+    """A spectrum's columns, each in the slot nearest its time."""
+
+    def __init__(self, first: Columns, rate: float, size: int = 0) -> None:
+        self.freqs, self.rate = first.freqs, rate
+        self.ring = Ring(size or round(SECONDS * rate), len(first.freqs), first.values.dtype.type)
+
+
+class History:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.info = layout.info.pick(layout.channels)
+        self.raw, self.clean = (Signal(self.info.fs, self.info.channels) for _ in range(2))
+        self.pictures: dict[str, Picture] = {}
+        self.beats: deque[Beat] = deque(maxlen=5 * SECONDS)
+        # The beats of a second heart, and the newest rows of each measure.
+        self.other_beats: deque[Beat] = deque(maxlen=5 * SECONDS)
+        self.newest_rows: dict[str, Rows] = {}
+        self.intervals: deque[Interval] = deque(maxlen=5 * SECONDS)
+        self.interval_spectrum: tuple[Array, Array] | None = None
+        self.marks: deque[Mark] = deque(maxlen=20 * SECONDS)
+        self._tracks: dict[str, Array] = {}
+
+    def take_over(self, old: "History") -> None:
+        """Keeps all of an earlier history that the channels have in common with it."""
+        self.beats, self.other_beats, self.marks = old.beats, old.other_beats, old.marks
+        self.intervals, self.pictures, self._tracks = old.intervals, old.pictures, old._tracks
+        if self.raw.rate != old.raw.rate:
+            return
+        columns = [
+            old.info.labels.index(name) if name in old.info.labels else -1
+            for name in self.info.labels
+        ]
+        for ours, theirs in ((self.raw.ring, old.raw.ring), (self.clean.ring, old.clean.ring)):
+            rows = theirs.read(theirs.start, theirs.end)[:, columns]
+            ours.write(theirs.start, np.where(np.array(columns) < 0, np.nan, rows))
+
+    def picture(self, name: str, start: float, end: float) -> Picture | None:
+        return self.pictures.get(name)
+
+    def beats_between(self, start: float, end: float) -> Iterator[ShownBeat]:
+        for beats, is_fetal in ((self.beats, False), (self.other_beats, True)):
+            for beat in takewhile(lambda beat: beat.time >= start, reversed(beats)):
+                if beat.time < end:
+                    yield ShownBeat(beat.time, beat.label, is_fetal=is_fetal)
+
+    def marks_between(self, start: float, end: float) -> list[Mark]:
+        # Marks come a little out of order.
+        near = takewhile(lambda mark: mark.time + mark.duration > start - 5, reversed(self.marks))
+        return [mark for mark in near if mark.time < end and mark.time + mark.duration >= start][
+            ::-1
+        ]
+
+    def rows_between(self, track: str, start: float, end: float) -> Array:
+        rows = self._tracks.get(track, np.empty((0, 1)))
+        return rows[slice(*np.searchsorted(rows[:, 0], (start, end)))]
+
+    @property
+    def newest(self) -> float:
+        return self.clean.ring.end / self.clean.rate
+
+    @property
+    def oldest(self) -> float:
+        return self.clean.ring.start / self.clean.rate
+
+    def add(self, samples: Samples) -> None:
+        out = samples.output
+        self.raw.write(samples.raw_start, samples.raw)
+        if len(out.clean):
+            self.clean.write(samples.clean_start, out.clean)
+        self.beats.extend(out.beats)
+        for name, rows in out.tracks.items():
+            if len(rows):
+                self.newest_rows[name] = rows
+                self.other_beats.extend(rows.beats)
+                new = np.column_stack((rows.times, rows.values))
+                kept = self.rows_between(name, self.oldest, math.inf)
+                self._tracks[name] = np.concatenate((kept, new)) if len(kept) else new
+        self.intervals.extend(out.intervals)
+        self.interval_spectrum = samples.interval_spectrum or self.interval_spectrum
+        for labelled in out.labelled:
+            for back in range(1, min(len(self.beats), 40) + 1):
+                if self.beats[-back].time == labelled.time:
+                    self.beats[-back] = labelled
+                    break
+        for name, columns in out.spectra.items():
+            rate = self.layout.column_rates.get(name)
+            if rate and len(columns.times):
+                picture = self.pictures.get(name)
+                if (
+                    not picture
+                    or picture.rate != rate
+                    or not np.array_equal(picture.freqs, columns.freqs)
+                ):
+                    picture = self.pictures[name] = Picture(columns, rate)
+                picture.ring.write(math.floor(columns.times[0] * rate + 0.499), columns.values)

@@ -1,0 +1,71 @@
+"""The newest row of each measure, as numbers."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from pyqtgraph.Qt import QtWidgets
+
+from streamecg.core.tracks import Content, Rows, Track
+from streamecg.display.common.theme import plain_label, whole
+
+# A row this much older than it may be is no longer shown.
+_STALE_SECONDS = 3.0
+Row = Mapping[str, float]
+
+
+def _rhythm(row: Row) -> str:
+    if row["vf"] > 0.5 or row["af"] > 0.5:
+        return f"Like {'ventricular' if row['vf'] > 0.5 else 'atrial'} fibrillation"
+    return "No sign of fibrillation" if row["af"] == row["af"] else "Rhythm: --"
+
+
+# These have a line of their own wording; any other measure shows all of its fields.
+_WORDINGS: dict[str, Callable[[Row], str]] = {
+    "hrv": lambda row: f"LF {whole(row['lf'])}    HF {whole(row['hf'])} ms²",
+    "breathing": lambda row: f"Breathing {whole(row['rate'])} a minute",
+    "rhythm": _rhythm,
+    "waves": lambda row: f"QTc {whole(row['qtc'], ' ms')}",
+    "trigger": lambda row: f"Trigger {whole(1000 * row['delay'], ' ms')} after the peak",
+}
+
+
+def _all_fields(track: Track, row: Row) -> str:
+    units = [*track.units, *[""] * len(track.fields)]
+    cells = [
+        f"{field}\xa0{value:.3g}\xa0{unit}".strip() if value == value else f"{field}\xa0--"
+        for (field, value), unit in zip(row.items(), units)
+    ]
+    return f"{track.name.upper()}:  {'   '.join(cells)}"
+
+
+class MeasuresPanel(QtWidgets.QWidget):
+    """Tracks of beats are left out, as they are marked on the trace."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._layout = QtWidgets.QVBoxLayout(self)
+        self._layout.setContentsMargins(9, 0, 9, 0)
+        self._layout.setSpacing(1)
+        self._tracks: list[Track] = []
+        self.labels: dict[str, QtWidgets.QLabel] = {}
+
+    def show_tracks(self, tracks: Sequence[Track]) -> None:
+        for label in self.labels.values():
+            label.setParent(None)
+        self._tracks = [track for track in tracks if track.content is Content.VALUES]
+        self.labels = {track.name: plain_label() for track in self._tracks}
+        for label in self.labels.values():
+            label.setWordWrap(True)
+            self._layout.addWidget(label)
+        self.show_rows({}, 0.0)
+
+    def show_rows(self, newest: Mapping[str, Rows], now: float) -> None:
+        for track in self._tracks:
+            rows = newest.get(track.name)
+            is_fresh = rows is not None and now - rows.times[-1] < track.delay + _STALE_SECONDS
+            values = (
+                rows.values[-1].tolist() if rows and is_fresh else [math.nan] * len(track.fields)
+            )
+            row = dict(zip(track.fields, values))
+            wording = _WORDINGS.get(track.name)
+            self.labels[track.name].setText(wording(row) if wording else _all_fields(track, row))

@@ -1,0 +1,1 @@
+"""The window of ``streamecg view``."""

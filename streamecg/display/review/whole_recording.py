@@ -1,0 +1,133 @@
+"""A recording under review, as the traces and spectra see it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.results import Columns
+from streamecg.core.stage import Array
+from streamecg.display.common.shown import ShownBeat, Store
+from streamecg.display.live.history import Picture
+from streamecg.heart.beat_table import GivenBeats
+from streamecg.live.messages import Mark
+from streamecg.spectra import SPECTRA
+from streamecg.study.review.analysis import Analysis
+from streamecg.study.review.editing import Editor
+
+# A spectrum is computed this many seconds beyond each end of what is seen.
+_SPARE_SECONDS = 6.0
+
+
+class _Signal(NamedTuple):
+    rate: float
+    ring: Store
+
+
+class WholeRecording:
+    """Spectra are computed for the part that is seen. Beats are the ``editor``'s, once there is one."""
+
+    oldest = 0.0
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.info, self.newest = analysis, analysis.info, analysis.duration
+        self.raw, self.clean = (
+            _Signal(self.info.fs, rows) for rows in (analysis.raw, analysis.clean)
+        )
+        self.editor: Editor | None = None
+        self._pictures: dict[str, tuple[float, float, Picture]] = {}
+
+    @property
+    def given(self) -> GivenBeats:
+        return self.editor.given if self.editor else GivenBeats(self.analysis.beats.rows)
+
+    @property
+    def channel(self) -> int:
+        """The row of the lead."""
+        channels = self.analysis.plan.channels
+        return channels.index(self.analysis.lead) if self.analysis.lead in channels else 0
+
+    def picture(self, name: str, start: float, end: float) -> Picture | None:
+        analysis, fs = self.analysis, self.info.fs
+        start = max(start, 0)
+        end = min(end, self.newest)
+        cleaned = analysis.clean.end / fs
+        if end > cleaned and not analysis.is_done:
+            return None
+        low, high, picture = self._pictures.get(name, (np.inf, 0.0, None))
+        if start < low or end > high:
+            first = round(max(start - 2 * _SPARE_SECONDS, 0) * fs)
+            last = round(min(end + 2 * _SPARE_SECONDS, cleaned) * fs)
+            stage = SPECTRA[name].build(fs, analysis.plan.settings)
+            column = slice(self.channel, self.channel + 1)
+            signals = [rows.read(first, last, column) for rows in (analysis.raw, analysis.clean)]
+            values = np.concatenate(
+                (stage.process(np.hstack(signals[-stage.channels :])), stage.flush())
+            )
+            picture = Picture(
+                Columns(values, np.empty(0), stage.freqs), stage.column_rate, len(values) + 1
+            )
+            picture.ring.write(round(first / fs * stage.column_rate), values)
+            self._pictures[name] = (
+                start - _SPARE_SECONDS,
+                min(end + _SPARE_SECONDS, cleaned),
+                picture,
+            )
+        return picture
+
+    def beats_between(self, start: float, end: float) -> Iterator[ShownBeat]:
+        beats, fetal = self.given.beats, self.analysis.fetal_times.rows
+        for time, label, _, _, corrected in beats[
+            slice(*np.searchsorted(beats["time"], (start, end)))
+        ].tolist():
+            yield ShownBeat(time, label, corrected)
+        for time in fetal[slice(*np.searchsorted(fetal, (start, end)))].tolist():
+            yield ShownBeat(time, "", is_fetal=True)
+
+    def peak_near(self, time: float, reach: float) -> float:
+        """The time of the lead's largest swing within ``reach`` seconds, finer than a sample."""
+        fs = self.info.fs
+        first = round((time - reach) * fs)
+        near = self.clean.ring.read(
+            first, round((time + reach) * fs) + 1, slice(self.channel, self.channel + 1)
+        )[:, 0]
+        if not np.isfinite(near).all():
+            raise StreamEcgError("There is no signal there.")
+        swings = np.abs(near - np.median(near))
+        top = int(swings[1:-1].argmax()) + 1
+        left, middle, right = swings[top - 1 : top + 2].tolist()
+        shift = (
+            0.5 * (left - right) / (left - 2 * middle + right) if middle > max(left, right) else 0.0
+        )
+        return (first + top + shift) / fs
+
+    def marks(self) -> list[Mark]:
+        """All of them, in order."""
+        analysed = self.analysis.clean.end / self.info.fs
+        marks = [Mark("marker", m.time, m.text, m.duration) for m in self.analysis.markers]
+        marks += [
+            Mark("excluded", start, "excluded", end - start) for start, end in self.given.excluded
+        ]
+        for stretch in list(self.analysis.unusable):
+            end = analysed if stretch["end"] is None else stretch["end"]
+            marks.append(
+                Mark(
+                    "unusable",
+                    stretch["start"],
+                    f"unusable: {stretch['reason']}",
+                    end - stretch["start"],
+                )
+            )
+        return sorted(marks, key=lambda mark: mark.time)
+
+    def marks_between(self, start: float, end: float) -> list[Mark]:
+        return [
+            mark for mark in self.marks() if mark.time < end and mark.time + mark.duration >= start
+        ]
+
+    def rows_between(self, track: str, start: float, end: float) -> Array:
+        if track not in self.analysis.tracks:
+            return np.empty((0, 1))
+        rows = self.analysis.tracks[track][1].rows
+        return rows[slice(*np.searchsorted(rows[:, 0], (start, end)))]

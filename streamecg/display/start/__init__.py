@@ -1,0 +1,1 @@
+"""The window that opens when no command is given."""

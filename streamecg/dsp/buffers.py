@@ -1,0 +1,65 @@
+"""Buffers that turn blocks of any size into sliding windows and delayed samples."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from streamecg.core.stage import Array
+
+Item = TypeVar("Item")
+
+
+class Schedule(Generic[Item]):
+    """Cuts blocks at the samples where items fall due, so that block sizes cannot change when they act."""
+
+    def __init__(self, longest_piece: int) -> None:
+        self._longest, self.seen = longest_piece, 0
+        self._waiting: deque[tuple[int, Item]] = deque()
+
+    def add(self, due: int, item: Item) -> None:
+        self._waiting.append((due, item))
+
+    def pieces(self, block: Array) -> Iterator[tuple[list[Item], int, Array]]:
+        """Each with the items that are due before it, and its first sample's index in the stream."""
+        waiting = self._waiting
+        while len(block):
+            items = []
+            while waiting and waiting[0][0] <= self.seen:
+                items.append(waiting.popleft()[1])
+            count = min(waiting[0][0] - self.seen if waiting else len(block), self._longest)
+            piece, block, first = block[:count], block[count:], self.seen
+            self.seen += len(piece)
+            yield items, first, piece
+
+
+class SlidingWindows:
+    """Window ``k`` spans ``before`` rows before row ``k * hop`` and ``after`` rows after it.
+
+    Past the ends of the stream, the first and the last row are repeated.
+    """
+
+    def __init__(self, before: int, after: int, hop: int = 1) -> None:
+        self.before, self.after, self.hop = before, after, hop
+        self.reset()
+
+    def reset(self) -> None:
+        self._rows: Array | None = None
+        self._skip = 0
+
+    def push(self, rows: Array, *, last: bool = False) -> tuple[Array, int]:
+        """Returns rows in which window ``i`` starts at ``i * hop``, and the number of windows."""
+        if self._rows is None:
+            if not len(rows):
+                return rows, 0
+            self._rows = np.repeat(rows[:1], self.before, axis=0)
+        held = np.concatenate((self._rows, rows))
+        if last and len(held):
+            held = np.concatenate((held, np.repeat(held[-1:], self.after, axis=0)))
+        skipped = min(self._skip, len(held))
+        held, self._skip = held[skipped:], self._skip - skipped
+        count = max((len(held) - self.before - self.after - 1) // self.hop + 1, 0)
+        self._rows = held[count * self.hop :]
+        self._skip += max(count * self.hop - len(held), 0)
+        return held, count

@@ -1,0 +1,78 @@
+"""The one buffer for the recent rows of a stream."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamecg.core.stage import Array
+
+# Spare room is this share of the rows held, and at least this many, so that rows are seldom moved.
+_SPARE_SHARE, _FEWEST_SPARE = 0.25, 64
+
+
+class RingBuffer:
+    """The recent rows of a stream, addressed by their index in the whole stream.
+
+    It holds the rows from ``start`` to ``end``. Old ones go with ``drop_before`` or ``take``, or
+    by themselves once there are more than ``capacity``. Rather than wrap round, it moves to new
+    storage when its room is used up. So what it holds is contiguous, and a view of it stays valid.
+    """
+
+    def __init__(
+        self,
+        *row_shape: int,
+        dtype: DTypeLike = np.float64,
+        start: int = 0,
+        capacity: int | None = None,
+    ) -> None:
+        self.start = self.end = start
+        self._capacity = capacity
+        self._storage: Array = np.empty((0, *row_shape), dtype)
+        self._origin = start  # the stream's index of the storage's first row
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_storage": self.rows, "_origin": self.start}
+
+    @property
+    def rows(self) -> Array:
+        """A view of all that it holds."""
+        return self._storage[self.start - self._origin : self.end - self._origin]
+
+    def append(self, rows: Array) -> None:
+        at, count = self.end - self._origin, len(rows)
+        if at + count > len(self._storage):
+            at = self._make_room(count)
+        self._storage[at : at + count] = rows
+        self.end += count
+        if self._capacity is not None and self.end - self.start > self._capacity:
+            self.start = self.end - self._capacity
+
+    def drop_before(self, index: int) -> None:
+        if index > self.start:
+            self.start = min(index, self.end)
+
+    def take(self, count: int) -> Array:
+        """Removes and returns the oldest rows."""
+        rows = self.rows[:count]
+        self.start += len(rows)
+        return rows
+
+    def between(self, first: int, end: int) -> Array:
+        """Rows ``first`` to ``end``: a view if all are held, and else a copy with NaN for the others."""
+        if first >= self.start and end <= self.end:
+            return self._storage[first - self._origin : end - self._origin]
+        rows = np.full((end - first, *self._storage.shape[1:]), np.nan, self._storage.dtype)
+        low, high = max(first, self.start), min(end, self.end)
+        if low < high:
+            rows[low - first : high - first] = self.between(low, high)
+        return rows
+
+    def _make_room(self, count: int) -> int:
+        """Returns the place of the next row in the new storage."""
+        held = self.rows
+        room = len(held) + count + max(int(_SPARE_SHARE * len(held)), _FEWEST_SPARE)
+        storage = np.empty((room, *held.shape[1:]), held.dtype)
+        storage[: len(held)] = held
+        self._storage, self._origin = storage, self.start
+        return len(held)

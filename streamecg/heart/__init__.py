@@ -1,0 +1,1 @@
+"""From a lead to the beat table."""

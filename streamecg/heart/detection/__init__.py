@@ -1,0 +1,1 @@
+"""Finds R peaks, rates each lead, and follows the best."""

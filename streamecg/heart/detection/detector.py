@@ -1,0 +1,117 @@
+"""The streaming beat detector."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.core.stage import Array, as_block
+from streamecg.dsp.missing import GapBridge
+from streamecg.dsp.ring_buffer import RingBuffer
+from streamecg.heart.detection import lead_choice
+from streamecg.heart.detection import signal_faults as condition
+from streamecg.heart.detection.front_end import HOP, RATE, make_resampler
+from streamecg.heart.detection.lead_scan import LeadScan
+from streamecg.heart.detection.network import LAGS
+
+_BRIDGE_SECONDS = 0.02
+_FRAMES_A_CHANCE = 20
+
+
+class Detection(NamedTuple):
+    """An R peak at ``position``, known once ``known_at`` samples had arrived.
+
+    ``joined`` says that nothing came between it and the previous one: no gap, fault or change of
+    lead. ``likeness`` is its correlation with the lead's commonest shape.
+    """
+
+    position: float
+    known_at: int
+    lead: int
+    quality: float
+    likeness: float
+    joined: bool
+
+
+class LeadStatus(NamedTuple):
+    """From ``known_at`` on, beats come from ``lead``, which has the fault ``reason``, if any."""
+
+    known_at: int
+    lead: int
+    reason: str
+    usable: bool
+
+
+class Fibrillation(NamedTuple):
+    """The chance of ventricular flutter or fibrillation at ``known_at``; NaN with no signal."""
+
+    known_at: int
+    chance: float
+
+
+Finding = Detection | LeadStatus | Fibrillation
+
+
+class BeatDetector:
+    """Finds R peaks in the best of its leads, which it prefers in the order given."""
+
+    delay = 2.0
+
+    def __init__(self, fs: float, leads: int = 1) -> None:
+        self.fs, self.channels = float(fs), leads
+        self.reset()
+
+    def reset(self) -> None:
+        self._resampler = make_resampler(self.fs, self.channels)
+        self._scan = LeadScan(self.channels)
+        self._raw = RingBuffer(self.channels)
+        self._bridge = GapBridge(self.channels, math.ceil(_BRIDGE_SECONDS * self.fs))
+        self._conditions = np.zeros(self.channels, condition.CONDITION_STATE)
+        self._leads, self._choice = lead_choice.initial_states(self.channels)
+
+    @property
+    def quality(self) -> float:
+        return float(self._leads["quality"][self._choice["lead"][0]])
+
+    def process(self, samples: Array, raw: Array | None = None) -> list[Finding]:
+        """``raw`` is the same leads before any cleaning, where flat and clipped stretches show."""
+        block = as_block(samples, self.channels)
+        self._raw.append(block if raw is None else raw)
+        return self._detect(self._resampler.process(self._bridge.process(block)))
+
+    def flush(self) -> list[Finding]:
+        tail = self._resampler.flush()
+        padding = np.repeat(tail[-1:], (LAGS[-1] + 4) * HOP, axis=0)
+        last = self._raw.end - 0.03 * self.fs  # a peak needs its falling side to be believed
+        found = self._detect(np.concatenate((tail, padding)))
+        return [item for item in found if isinstance(item, Detection) and item.position < last]
+
+    def _detect(self, slow: Array) -> list[Finding]:
+        first = self._scan.frames
+        scans = self._scan.process(slow)
+        if not scans.shape[1]:
+            return []
+        step, needed = self.fs / RATE, self._resampler.inputs_needed
+        conditions = np.empty(scans.shape, condition.CONDITION)
+        condition.survey(
+            self._raw.rows, self._raw.start, first, step, needed(0), HOP, self.fs,
+            self._conditions, conditions,
+        )  # fmt: skip
+        self._raw.drop_before(needed((self._scan.frames - 1) * HOP))
+        reports = np.empty(2 * scans.shape[1] + 16, lead_choice.REPORT)
+        chances = np.empty(scans.shape[1])
+        count = lead_choice.choose(
+            scans, conditions, first, self._leads, self._choice, reports, chances
+        )
+        found: list[Finding] = []
+        end = self._raw.end
+        for frame, lead, reason, peak, quality, likeness, joined in reports[:count].tolist():
+            known_at = min(needed(frame * HOP), end)
+            if math.isnan(peak):
+                usable = reason <= lead_choice.CLIPPED
+                found.append(LeadStatus(known_at, lead, lead_choice.REASONS[reason], usable))
+            elif peak >= 0:
+                found.append(Detection(peak * step, known_at, lead, quality, likeness, joined > 0))
+        for i in range(-first % _FRAMES_A_CHANCE, len(chances), _FRAMES_A_CHANCE):
+            found.append(Fibrillation(min(needed((first + i) * HOP), end), float(chances[i])))
+        return found

@@ -1,0 +1,1 @@
+"""Finds a fetus's beats in abdominal leads."""

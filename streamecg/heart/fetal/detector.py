@@ -1,0 +1,213 @@
+"""Finds fetal beats in abdominal leads from which the mother has been taken out.
+
+Twice a second, the last 10 s are searched for a steady train of peaks. Each lead proposes a
+train, each train gives a template across all leads, and the template's matched filter, whitened
+against the noise of the moment, refines the train. The best one that is not locked to the
+mother's beats wins.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.core.stage import Array, as_block
+from streamecg.dsp.fir import Fir
+from streamecg.dsp.missing import GapBridge
+from streamecg.dsp.resample import Resampler
+from streamecg.dsp.ring_buffer import RingBuffer
+from streamecg.heart.detection.detector import Detection
+from streamecg.heart.fetal.peak_train import SHORTEST, best_train
+
+RATE = 250
+_PIECE = 25
+_STEP, _FIRST, _SPAN = 5 * _PIECE, 40 * _PIECE, 100 * _PIECE
+_HALF = 8
+_SETTLED = round(0.55 * RATE)
+_OLDEST = 4 * RATE
+# A strength, in deviations of the noise, that noise alone does not reach.
+_CONVINCING = 2.2
+# More is asked of a train when none was seen in the last 10 s.
+_FIRST_PROOF = 0.7
+
+
+class _Train(NamedTuple):
+    merit: float
+    peaks: Array
+    evidence: Array
+    template: Array
+
+
+class FetalDetector:
+    """``process`` also takes the mother's beats, as (position, samples needed)."""
+
+    delay = _OLDEST / RATE
+
+    def __init__(self, fs: float, channels: int) -> None:
+        self.fs, self.channels = fs, channels
+        self.reset()
+
+    def reset(self) -> None:
+        self._resampler = Resampler(self.fs, RATE, self.channels, cutoff=70, reach=0.02, beta=3)
+        sharpen = -np.hanning(17) / 8
+        sharpen[8] += 1
+        self._high_pass = Fir(RATE, self.channels, sharpen, ahead=8)
+        self._bridge = GapBridge(self.channels, round(0.02 * self.fs))
+        self._signal = RingBuffer(self.channels)
+        self._mother: deque[tuple[float, int]] = deque()
+        self._template: Array | None = None
+        self._next, self._last, self._seen = _FIRST, -np.inf, 0
+        self._convinced = -np.inf
+        self.quality = 0.0
+
+    def process(self, samples: Array, mother: Sequence[tuple[float, int]] = ()) -> list[Detection]:
+        block = as_block(samples, self.channels)
+        self._seen += len(block)
+        self._mother.extend(mother)
+        bridged = self._bridge.process(block)
+        self._signal.append(self._high_pass.process(self._resampler.process(bridged)))
+        found = []
+        while self._next <= self._signal.end:
+            found += self._search(self._next, self._next - _SETTLED)
+            self._next += _STEP
+        self._signal.drop_before(self._next - _STEP - _SPAN)
+        return found
+
+    def flush(self) -> list[Detection]:
+        end = self._signal.end
+        return self._search(end, end) if end >= _FIRST else []
+
+    def _search(self, end: int, settled: int) -> list[Detection]:
+        first = end - min(end // _PIECE * _PIECE, _SPAN)
+        step = self.fs / RATE
+        known_at = min(self._resampler.inputs_needed(end + 7), self._seen)
+        while self._mother and self._mother[0][0] < (first - RATE) * step:
+            self._mother.popleft()
+        mother = np.array([at / step - first for at, known in self._mother if known <= known_at])
+        train = self._best(self._signal.between(first, end), mother, end // _STEP)
+        self.quality = 0.0
+        if train is None:
+            return []
+        self._template = train.template
+        heights = np.minimum(train.evidence[train.peaks], 4.5)
+        self.quality = float(min(0.3 + (_strength(train, mother) - _CONVINCING) / 2, 1))
+        found, usual = [], max(0.5 * np.median(heights), 1.6)
+        for i, peak in enumerate(train.peaks):
+            left, top, right = train.evidence[peak - 1 : peak + 2]
+            at = first + peak + 0.5 * (left - right) / (left + right - 2 * top)
+            hidden = len(mother) > 0 and np.abs(mother - peak).min() < 0.06 * RATE
+            around = min(heights[max(i - 2, 0) : i + 1].mean(), heights[i : i + 3].mean())
+            joined = i > 0 and bool(abs(first + train.peaks[i - 1] - self._last) < 0.05 * RATE)
+            seen = (top > 1.0 or hidden) and around > usual if joined else min(top, around) > 2.2
+            if seen and max(self._last + SHORTEST * RATE, end - _OLDEST) < at < settled:
+                found.append(Detection(float(at * step), known_at, 0, self.quality, 1.0, joined))
+                self._last = at
+        return found
+
+    def _best(self, signal: Array, mother: Array, turn: int) -> _Train | None:
+        x = np.nan_to_num(signal)
+        x = x / (np.sqrt(np.mean(x * x, axis=0)) + 1e-300)
+        if not x.any():
+            return None
+        x *= _trust(x, mother)[:, None]
+        whitened, power = _whiten(x)
+        sources = [*(x * x / power).T, np.sum(x * whitened, axis=1), *(whitened**2 * power).T]
+        if self._template is not None and self.quality > 0.6:
+            sources = [sources[turn % len(sources)]]
+        trains = [] if self._template is None else [_match(x, whitened, self._template)]
+        for energy in sources:
+            energy = np.convolve(energy, np.hanning(9), "same")
+            peaks, _ = best_train(
+                1.3 * np.sqrt(np.maximum(energy, 0) / (energy.mean() + 1e-300)), RATE
+            )
+            trains.append(_match(x, whitened, _template_of(x, peaks, align=True)))
+        needed = _CONVINCING if turn - self._convinced < 20 else _CONVINCING + _FIRST_PROOF
+        for train in sorted(trains, key=lambda train: -train.merit)[:4]:
+            train = _match(x, whitened, train.template)
+            if _strength(train, mother) > needed and not _locked(train.peaks, mother):
+                self._convinced = turn
+                return train
+        return None
+
+
+def _trust(x: Array, mother: Array) -> Array:
+    """Turns down what is left of the mother's complexes to the level of the rest."""
+    offsets = np.arange(-15, 16)
+    places = np.round(mother).astype(int)[:, None] + offsets
+    places = places[(places[:, 0] >= 0) & (places[:, -1] < len(x))]
+    trust = np.ones(len(x))
+    if len(places):
+        energy = np.sum(x * x, axis=1)
+        left = np.convolve(np.median(energy[places], axis=0), np.ones(5) / 5, "same")
+        trust[places] = np.sqrt(np.minimum(1.5 * np.median(energy) / (left + 1e-300), 1))
+    return trust
+
+
+def _whiten(x: Array) -> tuple[Array, Array]:
+    """``C⁻¹x`` and the diagonal of ``C``, the covariance of the second around each sample."""
+    pieces = x.reshape(-1, _PIECE, x.shape[1])
+    index = np.arange(len(pieces))
+    near = np.maximum(1 - np.abs(index[:, None] - index) / 6, 0) + 0.002
+    covariance = np.tensordot(
+        near / near.sum(axis=1, keepdims=True), pieces.swapaxes(1, 2) @ pieces / _PIECE, 1
+    )
+    power = np.einsum("kii->ki", covariance) + 1e-6
+    covariance = covariance + (0.01 * power)[:, :, None] * np.eye(x.shape[1])
+    whitened = (pieces @ np.linalg.inv(covariance)).reshape(x.shape)
+    return whitened, np.repeat(power, _PIECE, axis=0)
+
+
+def _template_of(x: Array, peaks: Array, *, align: bool = False) -> Array:
+    peaks = peaks[(peaks >= _HALF + 3) & (peaks < len(x) - _HALF - 3)]
+    if not len(peaks):
+        return np.zeros((2 * _HALF + 1, x.shape[1]))
+    offsets = np.arange(-_HALF, _HALF + 1)
+    template = np.median(x[peaks[:, None] + offsets], axis=0)
+    if align:  # peaks of energy miss the wave by a sample or two
+        moved = x[peaks[:, None, None] + np.arange(-3, 4)[:, None] + offsets]
+        shifts = np.tensordot(moved, template, 2).argmax(axis=1)
+        template = np.median(moved[np.arange(len(peaks)), shifts], axis=0)
+    return template * np.hanning(2 * _HALF + 5)[2:-2, None]
+
+
+def _match(x: Array, whitened: Array, template: Array) -> _Train:
+    z = sum(np.correlate(lead, shape, "same") for lead, shape in zip(whitened.T, template.T))
+    # The noise level leaves out the beats themselves, which a mean of squares would not.
+    spread = np.convolve(np.abs(z).reshape(-1, _PIECE).mean(axis=1), np.hanning(17), "same")
+    spread /= np.convolve(np.ones(len(spread)), np.hanning(17), "same")
+    evidence = z / (1.25 * np.repeat(spread + 0.05 * spread.mean(), _PIECE) + 1e-300)
+    peaks, merit = best_train(evidence, RATE)
+    template = _template_of(x, peaks)
+    energy = np.sum(template**2, axis=1)
+    shift = _HALF - int(energy.argmax())
+    if energy.max() > 1.5 * energy[_HALF - 1 : _HALF + 2].max():  # keep the mark on the main wave
+        template = np.roll(template, shift, axis=0)
+    return _Train(merit, peaks, evidence, template)
+
+
+def _strength(train: _Train, mother: Array) -> float:
+    """The typical height of the peaks that lie clear of the mother's complexes.
+
+    Peaks of noise can be high or evenly spaced, but not both, so uneven spacing counts against it.
+    """
+    clear = np.abs(train.peaks[:, None] - mother).min(axis=1, initial=np.inf) > 0.08 * RATE
+    if clear.sum() < max(0.4 * len(clear), 5):
+        return 0.0
+    intervals = np.diff(train.peaks)
+    unsteady = np.median(np.abs(np.diff(intervals))) / np.median(intervals)
+    heights = np.minimum(train.evidence[train.peaks[clear]], 4.5)
+    return float(np.median(heights) - 15 * unsteady - 1.5 / np.sqrt(len(heights)))
+
+
+def _locked(peaks: Array, mother: Array) -> bool:
+    """Whether the train runs at the mother's rate, or at a fixed distance from most of her beats."""
+    mother = mother[(mother > peaks[0] - 0.1 * RATE) & (mother < peaks[-1] + 0.1 * RATE)]
+    if len(mother) < 3:
+        return False
+    if abs(np.median(np.diff(peaks)) / np.median(np.diff(mother)) - 1) < 0.08:
+        return True
+    lags = (peaks[:, None] - mother).ravel()
+    lags = lags[np.abs(lags) < 0.45 * RATE]
+    together = (np.abs(lags[:, None] - lags) < 0.028 * RATE).sum(axis=1)
+    return together.max(initial=0) >= max(0.7 * len(mother), 3)

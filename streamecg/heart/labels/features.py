@@ -1,0 +1,48 @@
+"""Describes each beat by every feature that a model may ask for."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.heart.labels import network, patient_features
+from streamecg.heart.labels.cyclic_features import CHAINS
+from streamecg.heart.labels.segments import Cut
+
+NAMES = [
+    *patient_features.NAMES,
+    *network.NAMES,
+    *(name for chain in CHAINS for name in chain.names),
+]
+
+
+def columns_of(names: list[str]) -> slice:
+    first = NAMES.index(names[0])
+    return slice(first, first + len(names))
+
+
+_PATIENT, VERDICTS = columns_of(patient_features.NAMES), columns_of(network.NAMES)
+
+
+class Describer:
+    """Cyclic features take most of the time, so they are left at zero unless ``wanted`` names one."""
+
+    def __init__(self, leads: int, wanted: Collection[str]) -> None:
+        self._patients = [patient_features.PatientFeatures() for _ in range(leads)]
+        self._networks = network.BeatNetworks()
+        self._chains = [
+            (chain, columns_of(chain.names)) for chain in CHAINS if set(chain.names) & set(wanted)
+        ]
+
+    def describe(self, cut: Cut) -> Array | None:
+        """The values of ``NAMES``, or None if part of the beat is missing."""
+        if cut.segment is None:
+            return None
+        features = np.zeros(len(NAMES))
+        features[_PATIENT] = self._patients[cut.beat.lead].describe(
+            cut.segment, cut.before, cut.after
+        )
+        features[VERDICTS] = self._networks.step(cut, features[_PATIENT])
+        for chain, columns in self._chains:
+            features[columns] = chain.features(cut)
+        return features

@@ -1,0 +1,98 @@
+"""Gives each detected beat its class, and the chance that the atria are fibrillating."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from streamecg.core.stage import Array
+from streamecg.heart.detection.detector import Detection
+from streamecg.heart.labels.features import VERDICTS, Describer
+from streamecg.heart.labels.model import load_model
+from streamecg.heart.labels.network import CLASSES
+from streamecg.heart.labels.segments import LONGEST_WAIT, BeatCutter, Cut
+
+UNKNOWN = "Q"
+_LEAST_QUALITY = 0.4
+# The chance that each class needs. A beat that has none of them is unknown.
+_NEEDED = {"V": 0.45, "S": 0.4, "N": 0.5, "F": 0.5}
+# Under this quality an ectopic class needs more, and at the least quality it needs certainty.
+_CLEAR_QUALITY = 0.85
+# In poor signal, only a complex as like the usual one as this is still believed to be normal.
+_SURE_LIKENESS = 0.9
+# A stricter bar leaves out large but true steps, and so lowers the variability.
+_SURELY_NORMAL = 0.7
+# The expected interval is this many times an S beat's, or the second for one that continues a run.
+_ABRUPT, _ABRUPT_RUN, _LONGEST_RUN = 1.04, 1.12, 24
+# A heart that is speeding up is expected to go on, by up to this factor from beat to beat.
+_STEEPEST_TREND = 0.9
+
+
+class Verdict(NamedTuple):
+    """``fibrillation`` is NaN where the beat says nothing about it. ``is_sure`` is false for a normal
+    beat that came near to being called something else."""
+
+    label: str
+    fibrillation: float
+    is_sure: bool = True
+
+
+def chances_of(verdicts: Array) -> dict[str, float]:
+    """From the network's log-odds of each class and of atrial fibrillation."""
+    odds = [math.exp(min(max(verdict, -100), 100)) for verdict in verdicts[:-1].tolist()]
+    total = sum(odds)
+    chance = {name: value / total for name, value in zip(CLASSES, odds)}
+    if verdicts[-1] > 0:  # every beat is early or late, and none is premature
+        chance["N"], chance["S"] = chance["N"] + chance["S"], 0.0
+    return chance
+
+
+def decide(chance: dict[str, float], quality: float = 1.0) -> str:
+    doubt = max(_CLEAR_QUALITY - quality, 0.0) / (_CLEAR_QUALITY - _LEAST_QUALITY)
+    for name, needed in _NEEDED.items():
+        if chance[name] > (needed if name == "N" else needed + doubt * (1 - needed)):
+            return name
+    return UNKNOWN
+
+
+class Labeller:
+    """Returns one verdict for each beat that it is given, in order."""
+
+    delay = LONGEST_WAIT
+
+    def __init__(self, fs: float, leads: int, *, model: str = "default") -> None:
+        self._model = None if model == "default" else load_model(model)
+        self._cutter = BeatCutter(fs, leads)
+        self._normal_interval = self._expected = math.nan
+        self._run = 0
+        self._describer = Describer(leads, list(self._model.features) if self._model else ())
+
+    def process(
+        self, samples: Array, beats: Sequence[Detection], *, last: bool = False
+    ) -> list[Verdict]:
+        return [self._judge(cut) for cut in self._cutter.process(samples, beats, last=last)]
+
+    def _may_be_premature(self, cut: Cut) -> bool:
+        """Atrial beats start at once. A heart that speeds up by degrees has none."""
+        shortening = _ABRUPT_RUN if self._run else _ABRUPT
+        is_steady = self._expected < shortening * cut.before
+        return not is_steady and self._run < _LONGEST_RUN
+
+    def _expect_after(self, interval: float) -> None:
+        trend, self._normal_interval = interval / self._normal_interval, interval
+        self._expected = interval * (max(trend, _STEEPEST_TREND) if trend < 1 else 1.0)
+
+    def _judge(self, cut: Cut) -> Verdict:
+        features = self._describer.describe(cut)
+        is_poor = cut.beat.quality < _LEAST_QUALITY
+        if features is None or (is_poor and (self._model or cut.beat.likeness < _SURE_LIKENESS)):
+            return Verdict(UNKNOWN, math.nan)
+        verdicts = features[VERDICTS]
+        chance = chances_of(verdicts)
+        label = self._model.classify(features) if self._model else decide(chance, cut.beat.quality)
+        if label == "S" and not self._model and not self._may_be_premature(cut):
+            label = "N"
+        self._run = self._run + 1 if label == "S" else 0
+        if label == "N":
+            self._expect_after(cut.before)
+        is_sure = self._model is not None or chance["N"] > _SURELY_NORMAL
+        return Verdict(label, 0.5 + 0.5 * math.tanh(0.5 * verdicts[-1]), is_sure)

@@ -1,0 +1,1 @@
+"""The edges: files, LSL streams, devices and sinks."""

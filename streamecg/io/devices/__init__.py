@@ -1,0 +1,48 @@
+"""Hardware that has no LSL program. A device takes a module and a line in ``DEVICES``.
+
+That gives it a scheme for ``bridge`` and ``--device``, and a place in the list and the launcher.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.system.lazy_import import load
+
+if TYPE_CHECKING:
+    from streamecg.io.devices.base import Device, Host, Sighting
+
+
+class DeviceKind(NamedTuple):
+    """``form`` shows the user how to name one."""
+
+    path: str
+    form: str
+
+
+DEVICES = {
+    "serial": DeviceKind(".serial_board:SerialBoard", "serial:PORT[@BAUD]"),
+    "polar": DeviceKind(".polar:PolarStrap", "polar[:ID]"),
+    "brainflow": DeviceKind(".brainflow_board:BrainFlowBoard", "brainflow:BOARD[:PORT]"),
+}
+
+
+def device_forms() -> str:
+    return ", ".join(kind.form for kind in DEVICES.values())
+
+
+def make_device(name: str, host: "Host") -> "Device":
+    """It touches no hardware yet."""
+    scheme, _, address = name.partition(":")
+    if scheme.lower() not in DEVICES:
+        raise SettingsError(f"There is no device {name!r}; use {device_forms()}.")
+    return load(DEVICES[scheme.lower()].path, __name__)(address, host)
+
+
+def find_devices() -> Iterator["Sighting | StreamEcgError"]:
+    """What is plugged in or in range, and why any kind could not be looked for. It takes seconds."""
+    for kind in DEVICES.values():
+        try:
+            yield from load(kind.path, __name__).find()
+        except StreamEcgError as error:
+            yield error

@@ -1,0 +1,140 @@
+"""BIDS physiology files: a table with no heading, the JSON that describes it, and its events."""
+
+import csv
+import gzip
+import json
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.signal import SignalInfo, plain_text, standard_unit
+from streamecg.core.version import VERSION
+from streamecg.io.files.checks import library_faults
+from streamecg.io.files.clean_signal import FORMAT_VERSION, CleanSignal
+from streamecg.io.files.recording import Marker, ReadOptions, Recording
+from streamecg.io.files.text.cells import Dialect
+from streamecg.io.files.text.layout import NUMBER, Layout
+from streamecg.io.files.text.reader import open_text
+from streamecg.io.files.text.rows import TableRows, read_lines
+from streamecg.io.files.unpacked import GZIP, through_gunzip
+
+_TABS = Dialect("\t", ".")
+
+
+def open_bids(path: Path, options: ReadOptions) -> Recording:
+    stem = path.name[: path.name.lower().rindex("_physio.tsv")]
+    with library_faults(path, "BIDS, with its JSON"):
+        described: dict[str, Any] = {}
+        for sidecar in _applying(path, stem, "physio.json"):
+            described |= json.loads(sidecar.read_text("utf-8-sig"))
+
+    def open_table(table: Path) -> Recording:
+        if not {"Columns", "SamplingFrequency"} <= set(described):
+            recording = open_text(table, options)
+            recording.notes.append(f"There is no {stem}_physio.json with the rate and the columns.")
+            return recording
+        with library_faults(path, "BIDS, with its JSON"):
+            return replace(
+                _recording(table, stem, described, options),
+                annotations=lambda: _events(path, stem, described),
+            )
+
+    with path.open("rb") as file:
+        is_packed = file.read(2) == GZIP
+    return through_gunzip(path, open_table) if is_packed else open_table(path)
+
+
+def _applying(path: Path, stem: str, ending: str) -> list[Path]:
+    """The files that apply to this one by the inheritance principle, the most general first."""
+    entities, found = set(stem.split("_")), list[Path]()
+    for folder in path.absolute().parents[:4]:
+        here = [
+            p
+            for p in folder.glob(f"*{ending}")
+            if set(p.name.removesuffix(ending).split("_")) - {""} <= entities
+        ]
+        found[:0] = sorted(here, key=lambda other: len(other.name))
+        if (folder / "dataset_description.json").exists():
+            return found
+    return [other for other in found if other.parent == path.absolute().parent]
+
+
+def _recording(
+    table: Path, stem: str, described: dict[str, Any], options: ReadOptions
+) -> Recording:
+    labels = tuple(map(str, described["Columns"]))
+    first_cells = _TABS.split(next(read_lines(table))[0])
+    if len(first_cells) != len(labels):
+        raise StreamEcgError(
+            f"{table} has {len(first_cells)} columns, but its JSON names {len(labels)}; check that "
+            "the two belong together."
+        )
+    has_heading = tuple(first_cells) == labels  # against the standard, but common
+    rows = TableRows(
+        table, Layout(_TABS, int(has_heading), NUMBER * len(labels)), skip_bad=options.skip_bad_rows
+    )
+    about = [own if isinstance(own := described.get(label), dict) else {} for label in labels]
+    units = tuple(str(own.get("Units", "")).replace("n/a", "") for own in about)
+    info = SignalInfo(float(described["SamplingFrequency"]), labels, units, stem)
+    recording = Recording(
+        "BIDS", info, sum(map(len, rows)), lambda: iter(rows), notes=rows.findings.notes()
+    )
+    with suppress(KeyError, ValueError, TypeError):
+        recording.start = datetime.fromisoformat(described["AcquisitionDateTime"])
+    return recording
+
+
+def _events(path: Path, stem: str, described: dict[str, Any]) -> list[Marker]:
+    """Onsets count from the start of the task, at which the recording is ``-StartTime`` old."""
+    markers = []
+    for events in _applying(path, stem, "events.tsv")[-1:]:
+        with (
+            library_faults(events, "BIDS events"),
+            events.open(encoding="utf-8-sig", newline="") as file,
+        ):
+            for row in csv.DictReader(file, dialect="excel-tab"):
+                known = {name: cell for name, cell in row.items() if cell not in ("n/a", "", None)}
+                if "onset" in known:
+                    time = float(known["onset"]) - float(described.get("StartTime", 0))
+                    text = known.get("trial_type") or known.get("value") or "event"
+                    markers.append(Marker(time, text, float(known.get("duration", 0))))
+    return markers
+
+
+def write_bids(stem: Path, clean: CleanSignal) -> list[str]:
+    info, base = clean.info, f"{stem}_desc-clean"
+    units, factors = zip(*map(standard_unit, info.units))
+    row = "\t".join(["%.9g"] * info.channels) + "\n"
+    with gzip.GzipFile(f"{base}_physio.tsv.gz", "wb", compresslevel=3, mtime=0) as packed:
+        for piece in clean.spool.pieces():
+            text = row * len(piece) % tuple((piece * factors).ravel().tolist())
+            packed.write(text.replace("nan", "n/a").encode())
+    # Columns must differ in name.
+    columns = [
+        f"{label}_{c}" if info.labels.count(label) > 1 else label
+        for c, label in enumerate(info.labels)
+    ]
+    described: dict[str, Any] = {
+        column: {"Units": unit or "n/a"} for column, unit in zip(columns, units)
+    }
+    described |= {
+        "SamplingFrequency": info.fs,
+        "StartTime": 0,
+        "Columns": columns,
+        "GeneratedBy": [{"Name": "streamecg", "Version": VERSION, "FormatVersion": FORMAT_VERSION}],
+    }
+    if clean.start:
+        described["AcquisitionDateTime"] = clean.start.isoformat()
+    Path(f"{base}_physio.json").write_text(json.dumps(described, indent=2) + "\n")
+    if clean.markers:
+        with Path(f"{base}_events.tsv").open("w", encoding="utf-8", newline="") as file:
+            table = csv.writer(file, "excel-tab", lineterminator="\n")
+            table.writerow(["onset", "duration", "trial_type"])
+            table.writerows(
+                (f"{m.time:.5f}", f"{m.duration:.5f}", plain_text(m.text) or "n/a")
+                for m in clean.markers
+            )
+    return []

@@ -1,0 +1,45 @@
+"""What a writer is given, and what writers share."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from streamecg.core.signal import SignalInfo
+from streamecg.io.files.beat_marks import BeatMarks
+from streamecg.io.files.recording import Marker
+from streamecg.io.files.spool import Spool
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class CleanSignal:
+    """``markers`` are the input's, in order of time, and ``beats`` are ours."""
+
+    spool: Spool
+    info: SignalInfo
+    start: datetime | None
+    markers: Sequence[Marker]
+    beats: BeatMarks
+
+    @property
+    def start_without_zone(self) -> datetime | None:
+        """For formats that have no zones: in UTC if the zone is known, as MNE takes it to be."""
+        if self.start and self.start.tzinfo:
+            return self.start.astimezone(UTC).replace(tzinfo=None)
+        return self.start
+
+
+def as_ascii(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text.replace("µ", "u").replace("μ", "u"))
+    return (
+        "".join(c for c in plain if not unicodedata.combining(c))
+        .encode("ascii", "replace")
+        .decode()
+    )
+
+
+def as_inert_cell(text: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

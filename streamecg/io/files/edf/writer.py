@@ -1,0 +1,181 @@
+"""Writes the cleaned signal as EDF+, with its start, markers and beats."""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.core.signal import plain_text, standard_unit
+from streamecg.core.stage import Array
+from streamecg.io.files.beat_marks import BeatMarks
+from streamecg.io.files.clean_signal import FORMAT_VERSION, CleanSignal, as_ascii
+from streamecg.io.files.edf import header
+from streamecg.io.files.edf.layout import eight_characters, record_size
+from streamecg.io.files.edf.ranges import choose_ranges
+from streamecg.io.files.recording import Marker
+
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_LONGEST_TEXT, _CLOCK_BYTES = 120, 24
+_FEWEST_LEVELS = 200
+
+
+def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
+    info, length = clean.info, clean.spool.rows
+    units, factors = zip(*map(standard_unit, info.units))
+    lowest, highest, swing = choose_ranges(clean)
+    flawed = _flawed_stretches(clean, lowest, highest)
+    start = clean.start_without_zone
+    start = start if start and 1985 <= start.year < 2085 else None
+    # The header has whole seconds; the rest is added to every annotation's time.
+    offset = Decimal(start.microsecond if start else 0) / 10**6
+    marks = sorted(
+        marker
+        for marker in {*clean.markers, *flawed}
+        if 0 <= marker.time * info.fs <= length and plain_text(marker.text)
+    )
+    longest, total = _text_sizes(marks, clean.beats, length / info.fs + 1)
+    size = record_size(info.fs, length, info.channels, _CLOCK_BYTES + longest)
+    records = -(-length // size)
+    seconds = eight_characters(size / info.fs, round)
+    text_bytes = (_CLOCK_BYTES + longest + total // records + 2) // 2 * 2
+    # Room under the lowest value, so that only missing samples get the lowest code.
+    lows = [
+        eight_characters(v, math.floor) for v in (lowest - (highest - lowest) / 30_000) * factors
+    ]
+    highs = [eight_characters(v, math.ceil) for v in highest * factors]
+    signals = [
+        {"label": label, "unit": unit, "physical_min": low, "physical_max": high, "count": size,
+         "prefiltering": header.MISSING_NOTE}
+        for label, unit, low, high in zip(info.labels, units, lows, highs)
+    ]  # fmt: skip
+    signals.append(
+        {
+            "label": header.ANNOTATIONS_LABEL,
+            "physical_min": -1,
+            "physical_max": 1,
+            "count": text_bytes // 2,
+        }
+    )
+    low = np.array(lows, float) / factors
+    step = (np.array(highs, float) / factors - low) / 65535
+    annotations = _annotation_records(
+        _texts(marks, clean.beats, float(offset)), text_bytes, offset, Decimal(seconds)
+    )
+    with Path(f"{stem}-clean.edf").open("wb") as file:
+        file.write(_header(start, length, records, seconds, signals))
+        for piece in clean.spool.pieces(size):
+            codes = np.fmax(np.clip(np.rint((piece - low) / step), 1, 65535), 0).astype("<u2")
+            codes = np.pad(codes ^ 0x8000, ((0, -len(piece) % size), (0, 0)), mode="edge")
+            by_channel = codes.reshape(-1, size, info.channels).transpose(0, 2, 1).copy()
+            signal = by_channel.reshape(len(by_channel), -1).view("u1")
+            text = np.frombuffer(b"".join(islice(annotations, len(signal))), "u1")
+            file.write(np.hstack((signal, text.reshape(len(signal), -1))).data)
+    return _notes(clean, flawed, swing / step)
+
+
+def _header(
+    start: datetime | None,
+    length: int,
+    records: int,
+    seconds: str,
+    signals: Sequence[dict[str, object]],
+) -> bytes:
+    date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}" if start else "X"
+    fields = {
+        "version": 0,
+        "patient": "X X X X",
+        "recording": f"Startdate {date} X X streamecg v{FORMAT_VERSION} {header.LENGTH_NOTE}{length}",
+        "date": f"{start:%d.%m.%y}" if start else "01.01.85",
+        "time": f"{start:%H.%M.%S}" if start else "00.00.00",
+        "header_bytes": 256 * (len(signals) + 1),
+        "kind": "EDF+C",
+        "records": records,
+        "record_seconds": seconds,
+        "signals": len(signals),
+    }
+    shared = {"digital_min": -32768, "digital_max": 32767}
+    cells = [(fields[name], width) for name, width in header.FILE_FIELDS.items()]
+    for name, width in header.SIGNAL_FIELDS.items():
+        cells += [((signal | shared).get(name, ""), width) for signal in signals]
+    return "".join(f"{as_ascii(str(value)):{width}.{width}}" for value, width in cells).encode()
+
+
+def _annotation(time: float, text: str, duration: str = "") -> bytes:
+    return f"+{time:.5f}{duration}\x14{text}\x14\0".encode()
+
+
+def _encoded(marker: Marker, offset: float) -> bytes:
+    duration = f"\x15{marker.duration:.5f}" if marker.duration > 0 else ""
+    return _annotation(marker.time + offset, plain_text(marker.text)[:_LONGEST_TEXT], duration)
+
+
+def _text_sizes(marks: Sequence[Marker], beats: BeatMarks, latest: float) -> tuple[int, int]:
+    """The bytes of the longest annotation and of all of them, were each as late as can be."""
+    sizes = [len(_encoded(marker._replace(time=latest), 0)) for marker in marks]
+    beat_size = max((len(_annotation(latest, text)) for text in beats.texts), default=0)
+    return max([beat_size, *sizes]), sum(sizes) + beat_size * len(beats)
+
+
+def _texts(marks: Sequence[Marker], beats: BeatMarks, offset: float) -> Iterator[bytes]:
+    """In order of time."""
+    own = ((time, _annotation(time + offset, text)) for time, text in beats)
+    others = [(marker.time, _encoded(marker, offset)) for marker in marks]
+    return (text for _, text in heapq.merge(own, others))
+
+
+def _annotation_records(
+    texts: Iterator[bytes], size: int, offset: Decimal, seconds: Decimal
+) -> Iterator[bytes]:
+    """Each record's own time, and then as many of ``texts`` as fit."""
+    text = next(texts, None)
+    while True:
+        record = f"+{offset:f}\x14\x14\0".encode()
+        while text and len(record) + len(text) <= size:
+            record, text = record + text, next(texts, None)
+        yield record.ljust(size, b"\0")
+        offset += seconds
+
+
+def _flawed_stretches(clean: CleanSignal, lowest: Array, highest: Array) -> list[Marker]:
+    """Where the file's values are not the signal's. MNE leaves out what starts with BAD."""
+    stretches: dict[str, list[list[int]]] = {"BAD_missing": [], "BAD_clipped": []}
+    done, fs = 0, clean.info.fs
+    for piece in clean.spool.pieces():
+        missing = np.isnan(piece).all(axis=1)
+        clipped = ((piece < lowest) | (piece > highest)).any(axis=1)
+        for found, flags in zip(stretches.values(), (missing, clipped)):
+            edges = done + np.flatnonzero(np.diff(flags, prepend=False, append=False))
+            for first, end in edges.reshape(-1, 2).tolist():
+                if found and first - found[-1][1] < 0.5 * fs:
+                    found[-1][1] = end
+                else:
+                    found.append([first, end])
+        done += len(piece)
+    return [
+        Marker(a / fs, text, (b - a) / fs) for text, found in stretches.items() for a, b in found
+    ]
+
+
+def _notes(clean: CleanSignal, flawed: list[Marker], levels: Array) -> list[str]:
+    notes = []
+    if seconds := sum(marker.duration for marker in flawed if marker.text == "BAD_clipped"):
+        notes.append(
+            f"To keep the EDF's resolution, {seconds:.2g} s of artefact is clipped and marked "
+            "BAD_clipped; --format npz is exact."
+        )
+    if coarse := [
+        label for label, count in zip(clean.info.labels, levels) if count < _FEWEST_LEVELS
+    ]:
+        notes.append(
+            f"Large swings leave EDF's 16 bits coarse for {coarse[0]}; --format npz is exact."
+        )
+    if not any(clean.info.units):
+        notes.append(
+            "The input gives no unit, so the EDF has none; MNE will take its values for volts."
+        )
+    return notes

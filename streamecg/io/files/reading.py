@@ -1,0 +1,111 @@
+"""Opens a recording of any supported kind, going by its content."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.signal import SignalInfo, plain_text
+from streamecg.core.stage import Array
+from streamecg.io.files.checks import check_fits_in_memory, check_rate
+from streamecg.io.files.companions import describing_file, files_of
+from streamecg.io.files.formats import FORMATS
+from streamecg.io.files.other_formats import refuse_if_known
+from streamecg.io.files.recording import Marker, ReadOptions, Recording
+from streamecg.io.files.triggers import trigger_markers
+from streamecg.io.files.unpacked import GZIP, through_gunzip
+
+
+def locate(name: str) -> Path:
+    """The file that a name stands for: for a recording in several files, its header."""
+    if name.startswith("physionet:"):
+        from streamecg.io.files.physionet import fetch
+
+        return fetch(name.removeprefix("physionet:"))
+    path = Path(name).expanduser()
+    if path.is_dir() and (path / f"{path.name}.hea").is_file():
+        return path / f"{path.name}.hea"
+    if not path.is_file() and Path(f"{path}.hea").is_file():
+        return Path(f"{path}.hea")
+    if path.is_dir():
+        refuse_if_known(path, b"", by_suffix=True)
+        raise StreamEcgError(f"{name} is a folder; name the recordings in it, as in {path}/*.hea.")
+    if not path.is_file():
+        raise StreamEcgError(f"There is no file {name}; check the name and the folder.")
+    header = path.with_suffix(".hea")
+    stands_alone = any(format.claims(path) for format in FORMATS.values())
+    if header.is_file() and (not stands_alone or path in files_of(header)):
+        return header
+    return describing_file(path) or path
+
+
+def open_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recording:  # noqa: B008
+    """The recording at its own rate, or at the one that ``options`` gives in place of that."""
+    recording = _open(path, options)
+    check_rate(path, recording.info.fs)
+    if not recording.length:
+        raise StreamEcgError(f"{path} holds no samples; export it again.")
+    stated, fs = recording.info.fs, options.fs or recording.info.fs
+    if fs != stated:
+        recording.notes.append(f"--fs {fs:g} replaces the file's {stated:g} Hz.")
+    info, blocks, own_markers = recording.info, recording.blocks, recording.annotations
+
+    def annotations() -> list[Marker]:
+        markers = own_markers()
+        places = {round(marker.time * stated) for marker in markers}
+        markers = markers + [
+            m for m in trigger_markers(info, blocks) if round(m.time * stated) not in places
+        ]
+        ratio = stated / fs  # markers stay on their samples
+        return sorted(
+            Marker(m.time * ratio, plain_text(m.text), m.duration * ratio, m.is_beat)
+            for m in markers
+        )
+
+    return replace(
+        recording, info=replace(info, fs=fs), annotations=annotations, files=files_of(path)
+    )
+
+
+def _open(path: Path, options: ReadOptions, *, is_unpacked: bool = False) -> Recording:
+    """By the first bytes, or else by the suffix. What nothing claims is tried as text."""
+    with path.open("rb") as file:
+        start = file.read(512)
+    if not start:
+        raise StreamEcgError(f"{path} is empty; copy or export it again.")
+    readable = [format for format in FORMATS.values() if format.reader]
+    named = [format for format in readable if format.claims(path)]
+    if start.startswith(GZIP) and not is_unpacked and FORMATS["bids"] not in named:
+        return through_gunzip(path, lambda copy: _open(copy, options, is_unpacked=True))
+    for format in [*named, *(format for format in readable if not format.needs_suffix)]:
+        if format.starts(start):
+            return format.open(path, options)
+    refuse_if_known(path, start, by_suffix=False)
+    if named and named[0].signature:
+        raise StreamEcgError(
+            f"{path} does not start as {named[0].title} files do; export it again, or give it "
+            "the extension of what it is."
+        )
+    try:
+        return (named[0] if named else FORMATS["csv"]).open(path, options)
+    except StreamEcgError:
+        refuse_if_known(path, start, by_suffix=True)
+        raise
+
+
+def read(
+    name: str | os.PathLike[str],
+    *,
+    fs: float | None = None,
+    decimal: str | None = None,
+    stream: str | None = None,
+    skip_bad_rows: bool = False,
+) -> tuple[Array, SignalInfo]:
+    """A whole recording as (samples, channels), and its description."""
+    path = locate(os.fspath(name))
+    recording = open_recording(path, ReadOptions(fs, decimal, stream, skip_bad_rows))
+    size = 2 * 8 * recording.length * recording.info.channels
+    check_fits_in_memory(path, size, "'streamecg process' reads it in pieces")
+    return np.concatenate(list(recording.blocks())), recording.info

@@ -1,0 +1,103 @@
+"""What every reader gives: a description, markers, and samples in pieces."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from streamecg.core.channels import Role, role_of
+from streamecg.core.signal import SignalInfo
+from streamecg.core.stage import PIECE_VALUES, Array
+
+Rate = TypeVar("Rate", int, float)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a user can say about a file that does not say it itself."""
+
+    fs: float | None = None
+    decimal: str | None = None
+    stream: str | None = None
+    skip_bad_rows: bool = False
+
+
+class Marker(NamedTuple):
+    """``time`` is in seconds of signal. ``is_beat`` sets someone's beat labels apart from events."""
+
+    time: float
+    text: str
+    duration: float = 0.0
+    is_beat: bool = False
+
+
+@dataclass
+class Recording:
+    """``blocks`` yields (samples, channels) in physical units, with NaN where samples are missing.
+
+    ``notes`` say what was assumed or left out. ``start`` is the time of the first sample, with a
+    zone only if the file gives one. ``files`` are those that it is read from.
+    """
+
+    format: str
+    info: SignalInfo
+    length: int
+    blocks: Callable[[], Iterator[Array]]
+    annotations: Callable[[], list[Marker]] = list
+    notes: list[str] = field(default_factory=list)
+    start: datetime | None = None
+    files: list[Path] = field(default_factory=list)
+
+
+def pieces_of(samples: Array) -> Iterator[Array]:
+    """(samples, channels) of any numeric type, as float64 pieces."""
+    step = max(PIECE_VALUES // samples.shape[1], 1)
+    return (
+        np.array(samples[first : first + step], float) for first in range(0, len(samples), step)
+    )
+
+
+def common_rate(labels: Sequence[str], units: Sequence[str], counts: Sequence[Rate]) -> Rate:
+    """Of each channel's rate, or samples a frame, the highest among ECG and EEG channels."""
+    wanted = [
+        count
+        for label, unit, count in zip(labels, units, counts)
+        if role_of(label, unit=unit) is not Role.AUXILIARY
+    ]
+    return max(wanted or counts)
+
+
+def at_common_rate(
+    signals: Sequence[Array], counts: Sequence[int], frames: int, rate: int
+) -> Array:
+    """Interpolates ``frames`` frames to ``rate`` samples each; signals may run one frame on."""
+    out = np.empty((frames * rate, len(signals)))
+    for column, (signal, count) in enumerate(zip(signals, counts)):
+        if count == rate:
+            out[:, column] = signal[: len(out)]
+        else:
+            places = np.arange(len(out)) * count / rate
+            out[:, column] = np.interp(places, np.arange(len(signal)), signal)
+    return out
+
+
+def joined_channels(
+    signals: Sequence[Array], rates: Sequence[float], fs: float, length: int
+) -> Iterator[Array]:
+    """Whole channels, each at its own rate, as pieces at ``fs``. Past its end a channel is missing."""
+    step = max(PIECE_VALUES // len(signals), 1)
+    for first in range(0, length, step):
+        index = np.arange(first, min(first + step, length))
+        out = np.full((len(index), len(signals)), np.nan)
+        for column, (signal, rate) in enumerate(zip(signals, rates)):
+            places = (index * (rate / fs))[index * (rate / fs) < len(signal)]
+            if len(places):
+                low = int(places[0])
+                high = min(int(places[-1]) + 2, len(signal))
+                out[: len(places), column] = np.interp(
+                    places, np.arange(low, high), signal[low:high]
+                )
+        yield out

@@ -1,0 +1,165 @@
+"""Reads labels, units and the sampling rate from the lines above a table."""
+
+import json
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+
+from streamecg.core.channels import Role, role_of
+from streamecg.core.signal import millivolts_per
+from streamecg.io.files.text.dates import date_in
+from streamecg.io.files.text.layout import EMPTY, NUMBER, Layout
+
+_RATE_NAME = (
+    r"sampl\w*[ _-]?(?:rate|freq\w*)|s?rate|\bfs\b|\bsfreq|frequency|abtast\w+|messrate"
+    r"|[ée]chantillonnage|muestreo|campionamento|amostragem|samplefrequentie"
+)
+_NUMBER = r"(\d{1,2}[ ,.'\xa0]000(?!\d|\s*k)|\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
+_RATE = re.compile(rf"(?:{_RATE_NAME})([^\d\n]{{0,24}}?){_NUMBER}[\s,;\"]*(k?)", re.I)
+_HERTZ = re.compile(rf"(){_NUMBER}\s*(k?)(?:hz|hertz|sps|samples?/s)", re.I)
+_INTERVAL = re.compile(
+    rf"(?:interval|period|delta[ _]?[tx]|\bdt\b)([^\d\n]{{0,16}}?){_NUMBER}[\s,;]*([a-zµμ]*)", re.I
+)
+_NOT_SAMPLING = re.compile(
+    r"(?i)heart|pulse|puls|filter|notch|pass|mains|power ?line|baud|cut|resp|frame"
+)
+_WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
+_LONGEST_HEADING = 1 << 15
+_SECONDS = (
+    (r"n(ano)?[ -]?s(ec\w*|ek\w*)?|nanos", 1e-9),
+    (r"([uµμ]|mi[ck]ro)[ -]?s(ec\w*|ek\w*)?|micros", 1e-6),
+    (r"m(illi)?[ -]?s(ec\w*|ek\w*)?|millis", 1e-3),
+    (r"s|secs?|seconde?s?|sek\w*|segundos?", 1.0),
+    (r"min\w*", 60.0),
+    (r"h|hrs?|hours?", 3600.0),
+)
+
+
+@dataclass
+class Headings:
+    labels: list[str]
+    units: list[str]
+    types: list[str]
+    rate: float | None
+    start: datetime | None = None
+
+
+def seconds_per(unit: str) -> float | None:
+    return next((size for names, size in _SECONDS if re.fullmatch(names, unit.lower())), None)
+
+
+def _is_unit(text: str) -> bool:
+    return bool(
+        seconds_per(text)
+        or (millivolts_per(text) and not re.fullmatch(r"-?\d", text))
+        or re.fullmatch(r"(?i)(hh:)?mm:ss.*|no_units|counts?|adc|adu|a\.?u\.?|g|mmhg|%", text)
+    )
+
+
+def _is_unit_row(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    names_a_signal = any(role_of(cell) in (Role.ECG, Role.EEG) and cell != "V" for cell in filled)
+    units = sum(cell == "-" or _is_unit(cell) for cell in filled)
+    return 2 * units >= max(len(filled), 1) and not names_a_signal
+
+
+def split_unit(label: str) -> tuple[str, str]:
+    """A column's title as its label and its unit."""
+    if len(label) > 200:
+        return label, ""
+    label = label.translate(_WIDE_BRACKETS)
+    found = re.fullmatch(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]+?)\s*[)\]]", label)
+    found = found or re.fullmatch(r"(.+?)(?: in |\s*[_/ ]\s*)([^_/ ]+)", label)
+    if found and _is_unit(found[2]) and found[1].lower() != "lead":
+        return found[1], found[2]
+    return ("", label) if _is_unit(label) and label.upper() != "V" else (label, "")
+
+
+def _number(text: str) -> float:
+    grouped = re.fullmatch(r"[1-9]\d?\D000", text)
+    return float(re.sub(r"\D", "", text) if grouped else text.replace(",", "."))
+
+
+def stated_rate(lines: list[str]) -> float | None:
+    for pattern in (_RATE, _INTERVAL, _HERTZ):
+        for line in lines:
+            for found in pattern.finditer(line):
+                if _NOT_SAMPLING.search(line[max(found.start() - 16, 0) : found.start(2)]):
+                    continue
+                value = _number(found[2])
+                hint = found[1].strip("()[]:=,;\t \"'")
+                if pattern is _INTERVAL:
+                    unit = seconds_per(found[3]) or seconds_per(hint)
+                    if unit and 0 < value * unit < 1e9:
+                        return float(f"{1 / (value * unit):.6g}")
+                elif value and (pattern is not _HERTZ or value >= 100 or found[3]):
+                    return value * (1000 if found[3] or "khz" in hint.lower() else 1)
+    return None
+
+
+def read_headings(above: list[str], layout: Layout) -> Headings:
+    width, needed = len(layout.kinds), len(layout.kinds.rstrip(EMPTY))
+    lines = [line.strip("\n")[:_LONGEST_HEADING] for line in above if line.strip(' ,;\t\n"')]
+    lines = [line for line in lines if not re.match(r'"?sep=|[\s\-=|+]+$', line)]
+    found = Headings([""] * width, [""] * width, [""] * width, None)
+    stated_units = [""] * width
+    while lines:
+        text = lines[-1].lstrip("#%/ ")
+        cells = layout.dialect.split(text)
+        if layout.dialect.separator is None and len(cells) != width:
+            cells = re.findall(r"[^\s(\[]+(?:\s*[(\[].*?[)\]])?", text)
+            cells = cells if len(cells) == width else re.split(r"\s{2,}|\t", text.strip())
+        while len(cells) > width and not cells[-1]:
+            cells.pop()
+        is_setting = ":=" in text or (
+            width == 1 and (re.search(r"[:=,;\t]", text) or stated_rate([text]))
+        )
+        if not needed <= len(cells) <= width or is_setting:
+            break
+        cells += [""] * (width - len(cells))
+        bare = [cell.strip("()[] ") for cell in cells]
+        lines.pop()
+        if width == 2 and re.fullmatch(
+            r"(?i)units?|einheit|unité|sampl\w* ?(rate|freq\w*)", cells[0]
+        ):
+            lines.append(text)  # a setting and its value, not two labels
+            break
+        if not any(stated_units) and _is_unit_row(bare):
+            stated_units = [cell.strip("-") for cell in bare]
+        elif set(cells) <= {"CAL", "RAW", "UNCAL", ""}:  # Shimmer's row of calibration states
+            continue
+        else:
+            found.labels, found.units = map(list, zip(*map(split_unit, cells)))
+            break
+    found.units = [stated or own for stated, own in zip(stated_units, found.units)]
+    found.rate = stated_rate(lines)
+    _apply_preamble(lines, found, max(layout.kinds.rfind(NUMBER), 0))
+    return found
+
+
+def _apply_preamble(lines: list[str], found: Headings, signal: int) -> None:
+    for line in lines:
+        with suppress(ValueError, LookupError, TypeError, AttributeError, StopIteration):
+            device = next(iter(json.loads(line.lstrip("# ")).values()))  # OpenSignals
+            sensors = dict(zip(device["label"], device["sensor"]))
+            for c, name in enumerate(device["column"][: len(found.labels)]):
+                found.labels[c], found.types[c] = str(name), str(sensors.get(name, "digital"))
+            found.start = date_in(f"{device['date']} {device['time']}")
+        if not re.search("(?i)birth|geburt|naissance|export|print|\\bend|stop", line):
+            found.start = found.start or date_in(line)
+        setting = re.fullmatch(
+            r'[#%/\s"]*(\w+)"?\s*(?::=|[:=,;\t])\s*"?(.+)', line.rstrip(' \t",;')
+        )
+        if not setting:
+            continue
+        if millivolts_per(setting[2]) and _is_unit(setting[2]):
+            found.units = [unit or setting[2] for unit in found.units]
+        elif setting[1].lower() in ("lead", "ableitung", "dérivation", "label", "labels"):
+            names = re.split(r"\s*[\t,;]\s*", setting[2])
+            names = (
+                setting[2].split() if len(setting[2].split()) == len(found.labels) > 1 else names
+            )
+            if len(names) == len(found.labels) and not any(found.labels):
+                found.labels = names
+            found.labels[signal] = found.labels[signal] or setting[2]

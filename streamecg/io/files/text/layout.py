@@ -1,0 +1,209 @@
+"""Works out a table's separator, decimal mark and first row from the start of the file."""
+
+import itertools
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from streamecg.core.channels import Role, role_of
+from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.io.files.formats import readable_titles
+from streamecg.io.files.text.cells import LEAD_OFF, SPREADSHEET_ERROR, Dialect, clock_seconds
+
+NUMBER, CLOCK, WORDS, EMPTY = "n", "c", "w", "-"
+COMMENT_MARKS = ("#", "%", "//")
+_DIALECTS = [
+    Dialect(separator, decimal) for separator in ("\t", ";", "|", ",", None) for decimal in ".,"
+]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``kinds`` has a letter for each column; ``first`` is the index of the first line of data.
+
+    A row may end early once it has ``needed`` cells; 0 means up to the last number or time.
+    """
+
+    dialect: Dialect
+    first: int
+    kinds: str
+    needed: int = 0
+
+
+def is_blank(line: str) -> bool:
+    text = line.strip()
+    return not text.strip(',;|\t"\0\x1a \ufeff') or (
+        text.startswith(COMMENT_MARKS) and not SPREADSHEET_ERROR.match(text)
+    )
+
+
+def is_lead_off(line: str) -> bool:
+    return bool(LEAD_OFF.fullmatch(line.rpartition("->")[2].strip()))
+
+
+def _shared_width(lines: list[str], dialect: Dialect) -> int | None:
+    """Where many rows have more cells than many others, the number that both have."""
+    widths = Counter(len(dialect.split(line)) for line in lines)
+    usual = [width for width, count in widths.items() if count > max(len(lines) // 10, 5)]
+    return min(usual) if len(usual) > 1 and min(usual) > 1 else None
+
+
+def _kinds(line: str, dialect: Dialect) -> str:
+    def kind(cell: str) -> str:
+        value = dialect.number(cell)
+        if value is None:
+            return WORDS if clock_seconds(cell) is None else CLOCK
+        return NUMBER if value == value else EMPTY
+
+    return "".join(map(kind, dialect.split(line)))
+
+
+def _fits(kinds: str, usual: str) -> bool:
+    return all(k in (u, EMPTY) or u in (WORDS, EMPTY) for k, u in zip(kinds, usual)) and (
+        usual.count(NUMBER) <= len(kinds) and len(kinds.rstrip(EMPTY)) <= len(usual)
+    )
+
+
+def _try(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[float, Layout] | None:
+    telling = [line for _, line in lines if not is_lead_off(line)] or [""]
+    probe = [
+        _kinds(line, dialect) for line in telling[len(telling) // 3 :][:: len(telling) // 90 + 1]
+    ]
+    width = Counter(map(len, probe)).most_common(1)[0][0]
+    rows = [kinds for kinds in probe if len(kinds) == width]
+    usual = "".join(
+        Counter([k for k in column if k != EMPTY] or EMPTY).most_common(1)[0][0]
+        for column in zip(*rows)
+    )
+    if NUMBER not in usual:
+        return None
+    fitting = [kinds for kinds in probe if _fits(kinds, usual)]
+    read = sum(k in (NUMBER, CLOCK) for kinds in fitting for k in kinds)
+    unread = sum(kinds.count(WORDS) for kinds in probe)
+    score = len(fitting) / len(probe) + read / (read + unread + 1e-9)
+    # Data begins where rows fit and go on fitting; a number in the preamble does not.
+    run, shared = 0, _shared_width(telling[-100:], dialect)
+    for position, (_, line) in enumerate(lines):
+        kinds = _kinds(line, dialect)
+        opens = (
+            NUMBER in kinds
+            or CLOCK in kinds
+            or bool(
+                re.match(r"\W*nan", line, re.I)
+                or SPREADSHEET_ERROR.match(line)
+                or is_lead_off(line)
+            )
+        )
+        run = (
+            run + 1
+            if (_fits(kinds[:shared], usual[:shared]) or is_lead_off(line)) and (run or opens)
+            else 0
+        )
+        if run >= min(8, len(lines) // 2 + 1):
+            first = position - run + 1
+            near = range(max(first - 10, 0), first)
+            first = next((i for i in near if _is_data(lines[i : i + 2], dialect, usual)), first)
+            if first > 0 and _has_bad_time(lines[max(first - 2, 0) : first], dialect, usual):
+                first -= 1
+            return score, Layout(dialect, lines[first][0], usual)
+    return None
+
+
+def _is_data(lines: list[tuple[int, str]], dialect: Dialect, usual: str) -> bool:
+    """Whether a line just above the table belongs to it, so that an early bad row is reported
+    and not taken, with the rows before it, for a heading."""
+    own, following = (_kinds(line, dialect) for _, line in lines)
+    in_pairs = _fits(own, usual) and NUMBER in own and (len(usual) > 1 or _fits(following, usual))
+    return in_pairs or (
+        own[0] in (NUMBER, CLOCK) and min(len(own), len(usual)) > 1 and own.count(WORDS) < 2
+    )
+
+
+def _has_bad_time(lines: list[tuple[int, str]], dialect: Dialect, usual: str) -> bool:
+    """Whether the line just above the table is a row of it with a first cell that cannot be read.
+
+    It could also be a heading with numbers for names, or a setting such as the rate.
+    """
+    *heading, own = (_kinds(line, dialect) for _, line in lines)
+    if (
+        len(usual) < 2
+        or usual[0] == WORDS
+        or NUMBER not in own
+        or not _fits(usual[0] + own[1:], usual)
+    ):
+        return False
+    cells = dialect.split(lines[-1][1])
+    has_fraction = any((dialect.number(cell) or 0) % 1 for cell in cells[1:])
+    is_setting = re.search(r"(?i)rate|freq|\bfs\b|interval|gain|scale|version", cells[0])
+    return not is_setting and (
+        has_fraction
+        or heading == [WORDS * len(own)]
+        or (not re.search(r"[^\W\d]{3}", cells[0]) and bool(re.search(r"\d", cells[0])))
+    )
+
+
+def find_layout(name: str, head: list[str], decimal: str | None) -> Layout:
+    lines = [(index, line) for index, line in enumerate(head) if not is_blank(line)]
+    tried = [
+        found
+        for dialect in (_DIALECTS if lines else ())
+        if decimal in (None, dialect.decimal)
+        and (dialect.separator != dialect.decimal or '"' in lines[len(lines) // 2][1])
+        and (found := _try(lines, dialect))
+    ]
+    if not tried:
+        raise StreamEcgError(
+            f"{name} holds no table of numbers. Export the recording as {readable_titles()}."
+        )
+    best = max(score for score, _ in tried)
+    rivals = [layout for score, layout in tried if score > best - 1e-6]
+    rivals.sort(key=lambda layout: -layout.kinds.count(NUMBER))  # 512 300 is two numbers
+    data = [line for index, line in lines if index >= rivals[0].first][:400]
+    if decimal is None and all(re.fullmatch(r"\s*[-+−]?\d+(,\d+)?\s*", line) for line in data):
+        pairs = [line.strip().split(",") for line in data]
+        if any(len(pair) == 2 for pair in pairs):
+            above = [line for index, line in lines if index < rivals[0].first]
+            return find_layout(name, head, _comma_or_columns(name, pairs, above))
+    quoted_groups = rivals[0].dialect.decimal == "." and any(
+        "," in cell and rivals[0].dialect.number(cell) is not None
+        for line in data
+        for cell in rivals[0].dialect.split(line)
+    )
+    twin = Dialect(rivals[0].dialect.separator, ",")
+    # 1,234 reads both ways, but devices write decimals and do not group digits.
+    return next((r for r in rivals if quoted_groups and r.dialect == twin), rivals[0])
+
+
+def with_optional_columns(layout: Layout, head: list[str]) -> Layout:
+    """Where a heading names rates or markers that only some rows have, rows may end early."""
+    above = [line for line in head[: layout.first] if line.strip()]
+    titles = (
+        layout.dialect.split(above[-1].lstrip("#%/ ")) if above and layout.dialect.separator else []
+    )
+    while titles and not titles[-1]:
+        titles.pop()
+    roles = [role_of(title) for title in titles]
+    if len(titles) < len(layout.kinds.rstrip(EMPTY)) or Role.ECG not in roles[: len(layout.kinds)]:
+        return layout
+    signals = [c for c, role in enumerate(roles[: len(layout.kinds)]) if role is not Role.AUXILIARY]
+    is_setting = len(layout.kinds) == 1 and roles[1:2] != [Role.AUXILIARY]
+    if is_setting or NUMBER in _kinds(above[-1], layout.dialect):
+        return layout
+    last_clock = layout.kinds.rfind(CLOCK)
+    needed = max(last_clock, *(c for c in signals if layout.kinds[c] == NUMBER), -1) + 1
+    return replace(layout, kinds=layout.kinds.ljust(len(titles), EMPTY), needed=needed)
+
+
+def _comma_or_columns(name: str, pairs: list[list[str]], above: list[str]) -> str:
+    """The decimal mark of rows such as 12,5, which may be one number or two."""
+    if any(len(pair) == 1 or pair[0] == "-0" or re.match(r"0\d", pair[1]) for pair in pairs):
+        return ","
+    firsts = [int(pair[0].replace("−", "-")) for pair in pairs]
+    if all(a < b for a, b in itertools.pairwise(firsts)):
+        return "."
+    if above and not re.search(r"(?i)unit|einheit|unité|rate", above[-1]):
+        return "." if "," in above[-1] else ","
+    raise SettingsError(
+        f"{name}: {','.join(pairs[0])} may be one number or two columns; say which with "
+        "--decimal comma or --decimal point."
+    )

@@ -1,0 +1,96 @@
+"""Turns a text file into a recording."""
+
+import re
+from itertools import chain
+from pathlib import Path
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.signal import MOST_CHANNELS
+from streamecg.io.files.decoding import encoding_of
+from streamecg.io.files.recording import ReadOptions, Recording
+from streamecg.io.files.text.acqknowledge import acqknowledge_table
+from streamecg.io.files.text.dates import date_in
+from streamecg.io.files.text.headings import read_headings
+from streamecg.io.files.text.labchart import labchart_table
+from streamecg.io.files.text.layout import (
+    CLOCK,
+    NUMBER,
+    find_layout,
+    is_lead_off,
+    with_optional_columns,
+)
+from streamecg.io.files.text.lengthwise import lengthwise_table
+from streamecg.io.files.text.rows import TableRows, read_lines
+from streamecg.io.files.text.table import Table, table_recording
+
+_HEAD_LINES, _HEAD_CHARACTERS = 3000, 1 << 22
+_DECIMALS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
+_SEPARATORS = {None: "spaces", "\t": "tabs"}
+_COMMENT_TITLE = re.compile(
+    r"(?i)mark|event|comment|annot|note|trig|stim|condition|kommentar|ereignis"
+)
+
+
+def open_text(path: Path, options: ReadOptions) -> Recording:
+    head, is_whole = _head(path)
+    decimal, notes = _DECIMALS[options.decimal], list[str]()
+    table = (
+        acqknowledge_table(path, head, options)
+        or labchart_table(path, head, options)
+        or (lengthwise_table(path, head, decimal, options) if is_whole else None)
+        or _plain_table(path, head, decimal, options, notes)
+    )
+    recording = table_recording(path, table, options)
+    recording.notes[:0] = notes
+    return recording
+
+
+def _head(path: Path) -> tuple[list[str], bool]:
+    """The first lines, and whether they are all."""
+    head, size, telling = [], 0, 0
+    for line in chain.from_iterable(read_lines(path)):
+        head.append(line)
+        size, telling = size + len(line), telling + (not is_lead_off(line))
+        if (
+            telling >= _HEAD_LINES
+            or len(head) > 30 * _HEAD_LINES
+            or (size > _HEAD_CHARACTERS and len(head) > 40)
+        ):
+            return head, False
+    return head, True
+
+
+def _plain_table(
+    path: Path, head: list[str], decimal: str | None, options: ReadOptions, notes: list[str]
+) -> Table:
+    """A sample on each row. How it was understood is added to ``notes``."""
+    if any(len(line) > 64 * MOST_CHANNELS for line in head):
+        raise StreamEcgError(
+            f"{path} has rows of over {64 * MOST_CHANNELS:,} characters that are not one signal each; "
+            f"export it with one sample a row, in at most {MOST_CHANNELS} columns."
+        )
+    layout = with_optional_columns(find_layout(str(path), head, decimal), head)
+    above, dialect = head[: layout.first], layout.dialect
+    headings = read_headings(above, layout)
+    if CLOCK in layout.kinds:
+        headings.start = date_in(head[layout.first]) or headings.start
+    comment_columns = [
+        c
+        for c, kind in enumerate(layout.kinds)
+        if kind not in (NUMBER, CLOCK) and _COMMENT_TITLE.search(headings.labels[c])
+    ]
+    rows = TableRows(path, layout, above, comment_columns, skip_bad=options.skip_bad_rows)
+    notes.append(
+        f"Encoding {encoding_of(path)}, separated by "
+        f"{_SEPARATORS.get(dialect.separator, repr(dialect.separator))}, "
+        f"decimal mark {dialect.decimal!r}, data from line {layout.first + 1}."
+    )
+    if encoding_of(path) == "cp1252" or any("\ufffd" in line for line in head):
+        notes.append(
+            "The encoding is a guess. If labels or markers look wrong, save a copy as UTF-8."
+        )
+    if any(dialect.number(label) is not None for label in headings.labels if label):
+        notes.append(
+            f"The line above the data is taken for a heading: {', '.join(headings.labels[:8])}."
+        )
+    return Table(lambda: iter(rows), layout.kinds, headings, lambda: rows.findings)

@@ -1,0 +1,113 @@
+"""Turns a table of numbers into a recording: finds its time column, its rate and its gaps."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.core.channels import Role, role_of
+from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.core.signal import SignalInfo
+from streamecg.core.stage import Array
+from streamecg.io.files.checks import check_rate, missing_rate
+from streamecg.io.files.recording import Marker, ReadOptions, Recording
+from streamecg.io.files.text.dates import unix_date
+from streamecg.io.files.text.headings import Headings
+from streamecg.io.files.text.layout import EMPTY, NUMBER
+from streamecg.io.files.text.rows import Findings
+from streamecg.io.files.text.time_column import TimeColumn, find_time_columns
+from streamecg.timing.gaps import BREAK_SECONDS, Gaps
+from streamecg.timing.stamp_scan import StampScan
+from streamecg.timing.timeline import neat_rate
+
+
+@dataclass
+class Table:
+    """``pieces`` yields (rows, columns), and ``kinds`` has a letter for each column.
+
+    ``findings`` may be called after a whole pass. ``breaks`` turns those into the seconds that are
+    missing before a row, where the format itself says so; the time column is then not used.
+    """
+
+    pieces: Callable[[], Iterator[Array]]
+    kinds: str
+    headings: Headings
+    findings: Callable[[], Findings] = Findings
+    breaks: Callable[[Findings], dict[int, float]] | None = None
+
+
+def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording:
+    headings = table.headings
+    preview = next(table.pieces(), np.empty((0, len(table.kinds))))[:20_000]
+    if not len(preview):
+        raise StreamEcgError(f"{path} holds no samples; export it again.")
+    time_columns, time = find_time_columns(preview, table.kinds, headings)
+    time = None if table.breaks else time
+    columns = [
+        c
+        for c, kind in enumerate(table.kinds)
+        if c not in time_columns
+        and (kind == NUMBER or (kind == EMPTY and role_of(headings.labels[c]) is Role.ECG))
+    ]
+    if not columns:
+        raise StreamEcgError(
+            f"{path} has no column of plain numbers beside its times; export the signal with "
+            "values such as -1.25."
+        )
+    origin = float(np.nanmin(preview[:, time.column])) if time else 0.0
+    scan, length = StampScan(time.rate if time else 1), 0
+    for piece in table.pieces():
+        length += len(piece)
+        if time:
+            scan.scan((piece[:, time.column] - origin) * time.seconds)
+    scan.finish()
+    found = table.findings()
+    fs, source = _rate(path, options, headings, time, scan)
+    breaks = table.breaks(found) if table.breaks else dict.fromkeys(found.headings, BREAK_SECONDS)
+    places = {
+        row: max(round(seconds * fs), 1) for row, seconds in breaks.items() if 0 < row < length
+    }
+    if (
+        time and abs(scan.rate / fs - 1) < 0.04
+    ):  # a heading that comes again is a break only if time says so
+        places = dict(scan.places)
+    gaps = Gaps(sorted(places.items()), fs, (length, len(columns)))
+    labels, units = (tuple(part[c] for c in columns) for part in (headings.labels, headings.units))
+    types = tuple(headings.types[c] or _type_of(preview[:, c], headings.labels[c]) for c in columns)
+    return Recording(
+        "text",
+        SignalInfo(fs, labels, units, path.stem, types=types if set(types) != {"digital"} else ()),
+        length + gaps.missing,
+        lambda: gaps.opened(piece[:, columns] for piece in table.pieces()),
+        lambda: [Marker(gaps.time_of_row(row), text) for row, text in found.comments],
+        [f"The rate is from {source}.", *found.notes(), *gaps.notes()],
+        headings.start or (unix_date(origin * time.seconds) if time else None),
+    )
+
+
+def _type_of(values: Array, label: str) -> str:
+    """Marks an unnamed column that counts or switches, so that it is not taken for a signal."""
+    counts = len(values) > 2 and np.mean(np.diff(values) == 1) > 0.7
+    digital = counts or len(np.unique(values)) <= 2
+    return "digital" if digital and role_of(label) is Role.UNKNOWN else ""
+
+
+def _rate(
+    path: Path, options: ReadOptions, headings: Headings, time: TimeColumn | None, scan: StampScan
+) -> tuple[float, str]:
+    """The rate, and where it was found."""
+    if options.fs:
+        return options.fs, "--fs"
+    if headings.rate and time and abs(scan.rate / headings.rate - 1) > 0.1:
+        raise SettingsError(
+            f"{path} says {headings.rate:g} Hz, but its time column shows {scan.rate:.4g} Hz; "
+            "give the true rate with --fs."
+        )
+    if headings.rate:
+        return check_rate(path, headings.rate), "the file's own description"
+    if time:
+        # The last stamp may be rounded by about a sample.
+        fs = neat_rate(check_rate(path, scan.rate), max(1e-4, 0.6 / max(scan.rows, 1)))
+        return check_rate(path, fs), f"column {time.column + 1}, in units of {time.seconds:g} s"
+    raise missing_rate(path)

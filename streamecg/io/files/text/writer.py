@@ -1,0 +1,36 @@
+"""Writes the cleaned signal and the markers as CSV."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.core.signal import standard_unit
+from streamecg.io.files.clean_signal import CleanSignal, as_inert_cell
+from streamecg.io.files.recording import Marker
+
+
+def write_csv(stem: Path, clean: CleanSignal) -> list[str]:
+    info = clean.info
+    # A bare power of ten would not be read as a unit.
+    units = [standard_unit(unit)[0] if unit in ("0", "-3", "-6") else unit for unit in info.units]
+    titles = [f"{label} ({unit})" if unit else label for label, unit in zip(info.labels, units)]
+    row = "%.6f" + ",%.9g" * info.channels + "\n"
+    with Path(f"{stem}-clean.csv").open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerow(["time", *map(as_inert_cell, titles)])
+        done = 0
+        for piece in clean.spool.pieces():
+            table = np.column_stack((np.arange(done, done + len(piece)) / info.fs, piece))
+            file.write(row * len(table) % tuple(table.ravel().tolist()))
+            done += len(piece)
+    return []
+
+
+def write_markers(path: Path, markers: Sequence[Marker]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(["time", "duration", "marker"])
+        table.writerows(
+            (f"{m.time:.5f}", f"{m.duration:.5f}", as_inert_cell(m.text)) for m in markers
+        )

@@ -1,0 +1,45 @@
+"""Markers that a recording holds as steps in a trigger channel."""
+
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from streamecg.core.channels import normalised
+from streamecg.core.signal import SignalInfo
+from streamecg.core.stage import Array
+from streamecg.io.files.recording import Marker
+
+_TRIGGER = re.compile(r"(trig(ger)?s?|stim?|status|markers?|events?|digital)(?![a-z])")
+# A channel that changes more often than this is a signal or a counter.
+_MOST_A_SECOND = 10
+_BIOSEMI_CODE_BITS = 0xFFFF
+
+
+def trigger_markers(info: SignalInfo, blocks: Callable[[], Iterator[Array]]) -> list[Marker]:
+    """One for each step to a whole value other than 0. With several channels, it names its own."""
+    names = [f"{normalised(label)} {kind}" for label, kind in zip(info.labels, info.types)]
+    found: dict[int, list[tuple[int, int]]] = {
+        c: [] for c, name in enumerate(names) if _TRIGGER.match(name) or name.endswith(" stim")
+    }
+    last: dict[int, float] = {}
+    seen = 0
+    for block in filter(len, blocks()) if found else ():
+        for c, steps in list(found.items()):
+            values = np.nan_to_num(block[:, c], posinf=0, neginf=0)
+            if info.labels[c] == "Status":  # BioSemi keeps the amplifier's state in the upper bits
+                values = np.round(values) % (_BIOSEMI_CODE_BITS + 1)
+            changed = np.diff(values, prepend=last.get(c, values[0])) != 0
+            at = np.flatnonzero(changed & (values != 0))
+            steps += zip((seen + at).tolist(), map(round, values[at].tolist()))
+            last[c] = values[-1]
+            is_whole = np.abs(values - np.round(values)).max() < 0.01
+            if not is_whole or len(steps) > _MOST_A_SECOND * ((seen + len(block)) / info.fs + 10):
+                del found[c]
+        seen += len(block)
+    used = {c: steps for c, steps in found.items() if steps}
+    return [
+        Marker(sample / info.fs, f"{info.labels[c]} {code}" if len(used) > 1 else str(code))
+        for c, steps in used.items()
+        for sample, code in steps
+    ]

@@ -1,0 +1,86 @@
+"""Turns one signal of an XDF file, and the file's marker streams, into a recording."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.signal import is_supported_rate
+from streamecg.io.files.checks import check_rate, choose
+from streamecg.io.files.recording import Marker, ReadOptions, Recording
+from streamecg.io.files.xdf.streams import XdfStreams
+from streamecg.io.stream_choice import plausible
+from streamecg.io.stream_header import marker_text
+from streamecg.timing.gaps import Gaps
+from streamecg.timing.stamp_scan import StampScan
+from streamecg.timing.timeline import neat_rate
+
+# A smaller error of rate changes no heart rate, and stamps are only this good in seconds.
+_HARMLESS_ERROR, _STAMP_ERROR = 1e-3, 0.05
+
+
+def open_xdf(path: Path, options: ReadOptions) -> Recording:
+    streams = XdfStreams(path)
+    chosen = _choose(path, streams, options.stream)
+    header = streams.headers[chosen]
+    scan = StampScan(check_rate(path, header.info.fs) * header.speed)
+    rows = 0
+    for stamps, _ in streams.samples(chosen):
+        rows += len(stamps)
+        scan.scan(stamps)
+    scan.finish()
+    fs, notes = _true_rate(header.info.fs, scan.rate / header.speed, rows)
+    gaps = Gaps(scan.places, fs, (rows, header.info.channels))
+
+    def annotations() -> list[Marker]:
+        return [
+            Marker(gaps.time_of(sample), marker_text(row))
+            for number, other in streams.headers.items()
+            if other.holds_markers
+            for stamps, values in streams.samples(number)
+            for sample, row in zip(scan.samples_at(stamps).tolist(), values)
+            if np.isfinite(sample)
+        ]
+
+    return Recording(
+        "XDF",
+        replace(header.info, fs=fs),
+        rows + gaps.missing,
+        lambda: gaps.opened(values for _, values in streams.samples(chosen)),
+        annotations,
+        [*streams.faults[:5], *notes, *gaps.notes()],
+        streams.start,
+    )
+
+
+def _choose(path: Path, streams: XdfStreams, wanted: str | None) -> int:
+    """Streams are named as they are; a second one of the same name is ``NAME#2``."""
+    numbers: dict[str, int] = {}
+    seen: list[str] = []
+    for number, header in streams.headers.items():
+        seen.append(name := header.info.name)
+        if header.is_signal:
+            numbers[name + (f"#{seen.count(name)}" if seen.count(name) > 1 else "")] = number
+    if not numbers and streams.faults:
+        raise StreamEcgError(
+            f"{path} is a damaged XDF file with no signal left in it. {streams.faults[0]}"
+        )
+    if not numbers:
+        raise StreamEcgError(f"{path} holds no sampled signal; choose another recording.")
+    likely = [name for name, number in numbers.items() if plausible([streams.headers[number]])]
+    wanted = likely[0] if wanted is None and len(likely) == 1 else wanted
+    about = {name: f"{streams.headers[number].info.fs:g} Hz" for name, number in numbers.items()}
+    return numbers[choose(path, "signals", about, wanted)]
+
+
+def _true_rate(declared: float, stamped: float, rows: int) -> tuple[float, list[str]]:
+    doubt = max(_HARMLESS_ERROR, _STAMP_ERROR * declared / max(rows, 1))
+    if not abs(stamped / declared - 1) > doubt or rows < 3 * declared:
+        return declared, []
+    note = f"The stream declares {declared:g} Hz, but its stamps show {stamped:.5g} Hz"
+    if not is_supported_rate(stamped):
+        return declared, [
+            f"{note}, which cannot be processed; rates and intervals are off by that much."
+        ]
+    return neat_rate(stamped, min(doubt, 0.005) / 2), [f"{note}, which is used."]

@@ -1,0 +1,114 @@
+"""The streams of an XDF file, and their samples."""
+
+import struct
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.signal import decoded
+from streamecg.core.stage import PIECE_VALUES, Array
+from streamecg.io.files.xdf import chunks as xdf
+from streamecg.io.stream_header import StreamHeader, parse_header
+from streamecg.timing.recorded_offsets import ClockOffsets
+
+
+class XdfStreams:
+    """``headers`` has the streams that hold samples, by number; ``faults`` tells of damage."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.start: datetime | None = None
+        self.faults: list[str] = []
+        self._offsets: dict[int, list[tuple[float, float]]] = defaultdict(list)
+        headers, filled = {}, set()
+        for tag, body in self._chunks(self.faults):
+            stream = int.from_bytes(body[:4], "little")
+            if tag == xdf.FILE_HEADER:
+                self.start = _date_in(decoded(body))
+            elif tag == xdf.STREAM_HEADER:
+                try:
+                    headers[stream] = parse_header(decoded(body[4:]))
+                except StreamEcgError as error:
+                    self.faults.append(f"Stream {stream} is left out. {error}")
+            elif tag == xdf.CLOCK_OFFSET and len(body) == 20:
+                self._offsets[stream].append(struct.unpack("<dd", body[4:]))
+            elif tag == xdf.SAMPLES and any(body[5 : 5 + body[4:5].ljust(1)[0]]):
+                filled.add(stream)
+        self.headers = {
+            n: header for n, header in headers.items() if n in filled and header.info.channels
+        }
+
+    def samples(self, stream: int) -> Iterator[tuple[Array, Array]]:
+        """Stamps in the recorder's clock, and values, in pieces of a useful size."""
+        clock = ClockOffsets(self._offsets[stream])
+        parts = list[tuple[Array, Array]]()
+        last, size = 0.0, 0
+        for tag, body in self._chunks():
+            if tag == xdf.SAMPLES and int.from_bytes(body[:4], "little") == stream:
+                parts.append(self._decoded(body[4:], self.headers[stream], last))
+                last = parts[-1][0][-1] if len(parts[-1][0]) else last
+                size += parts[-1][1].size
+            if size > PIECE_VALUES:
+                yield _joined(parts, clock)
+                parts, size = [], 0
+        if size:
+            yield _joined(parts, clock)
+
+    def _chunks(self, faults: list[str] | None = None) -> Iterator[tuple[int, bytes]]:
+        with self._path.open("rb") as file:
+            yield from xdf.read_chunks(file, self._path.stat().st_size, faults)
+
+    def _decoded(self, body: bytes, header: StreamHeader, last: float) -> tuple[Array, Array]:
+        try:
+            with np.errstate(invalid="ignore"):
+                return _decode(body, header, last)
+        except (ValueError, LookupError, struct.error) as error:
+            raise StreamEcgError(
+                f"{self._path} is a damaged XDF file ({error}); copy it again."
+            ) from None
+
+
+def _joined(parts: list[tuple[Array, Array]], clock: ClockOffsets) -> tuple[Array, Array]:
+    stamps, values = map(np.concatenate, zip(*parts))
+    return clock.corrected(np.where(np.abs(stamps) < 1e11, stamps, np.nan)), values
+
+
+def _date_in(xml: str) -> datetime | None:
+    with suppress(ValueError):
+        return datetime.fromisoformat(xml.partition("<datetime>")[2].partition("<")[0].strip())
+    return None
+
+
+def _decode(body: bytes, header: StreamHeader, last: float) -> tuple[Array, Array]:
+    """A chunk's stamps and values. A sample with no stamp follows ``last`` by the period."""
+    count, at = xdf.unpack_length(body, 0)
+    channels, is_text = header.info.channels, header.format == "string"
+    if count * (channels + 1) > len(body):
+        raise ValueError("a chunk holds fewer samples than it says")
+    if not is_text:
+        layout = xdf.stamped_rows(header.format, channels)
+        if len(body) - at == count * layout.itemsize:
+            rows = np.frombuffer(body, layout, count, at)
+            if (rows["size"] == 8).all():
+                return rows["stamp"].copy(), rows["values"].astype(np.float64)
+    stamps, values = np.empty(count), np.empty((count, channels), object if is_text else float)
+    for i in range(count):
+        if body[at]:
+            last = struct.unpack_from("<d", body, at + 1)[0]
+        elif header.info.fs:
+            last += 1 / header.info.fs
+        stamps[i], at = last, at + 1 + body[at]
+        if is_text:
+            for c in range(channels):
+                size, at = xdf.unpack_length(body, at)
+                values[i, c] = decoded(body[at : at + size])
+                at += size
+        else:
+            values[i] = np.frombuffer(body, xdf.VALUE_TYPES[header.format], channels, at)
+            at += layout["values"].itemsize
+    return stamps, values

@@ -1,0 +1,98 @@
+"""Writes XDF so that the file is readable at every moment."""
+
+import struct
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.core.version import VERSION
+from streamecg.io.files.growing_file import GrowingFile
+from streamecg.io.files.xdf import chunks as xdf
+from streamecg.io.stream_header import StreamHeader
+
+_BOUNDARY_SECONDS = 10.0
+
+
+@dataclass
+class _Stream:
+    header: StreamHeader
+    first: float = 0.0
+    last: float = 0.0
+    count: int = 0
+
+
+def _packed_text(text: str) -> bytes:
+    return xdf.pack_length(len(encoded := text.encode())) + encoded
+
+
+class XdfWriter:
+    """Chunks are gathered and go out whole in one ``commit``; a failed one is taken back."""
+
+    def __init__(self, path: Path, *, overwrite: bool) -> None:
+        self.file = GrowingFile(path, overwrite=overwrite)
+        self._streams: list[_Stream] = []
+        self._pending: list[bytes] = []
+        self._started, self._boundary_due = time.time(), -np.inf
+
+    def date_from(self, unix_time: float) -> None:
+        """Sets the file's date, which is that of its first sample, before the first ``commit``."""
+        self._started = unix_time
+
+    def stream(self, header: StreamHeader) -> int:
+        """The number of the stream with this name and layout, begun if it is new."""
+        for number, stream in enumerate(self._streams, 1):
+            if stream.header.layout == header.layout:
+                return number
+        self._streams.append(_Stream(header))
+        self._add(xdf.STREAM_HEADER, len(self._streams), header.to_xml())
+        return len(self._streams)
+
+    def write(self, number: int, values: Array | Sequence[Sequence[str]], stamps: Array) -> None:
+        stream = self._streams[number - 1]
+        if stream.header.format == "string":
+            body = b"".join(
+                struct.pack("<Bd", 8, stamp) + b"".join(map(_packed_text, row))
+                for stamp, row in zip(stamps, values)
+            )
+        else:
+            layout = xdf.stamped_rows(stream.header.format, stream.header.info.channels)
+            rows = np.empty(len(stamps), layout)
+            rows["size"], rows["stamp"], rows["values"] = 8, stamps, values
+            body = rows.tobytes()
+        if not stream.count:
+            stream.first = float(stamps[0])
+            # Stamps are in this machine's clock already, but readers expect to be told so.
+            self._add(xdf.CLOCK_OFFSET, number, struct.pack("<dd", stamps[0], 0.0))
+        stream.last = float(stamps[-1])
+        stream.count += len(stamps)
+        self._add(xdf.SAMPLES, number, xdf.pack_length(len(stamps)) + body)
+        if stream.last >= self._boundary_due:
+            self._boundary_due = stream.last + _BOUNDARY_SECONDS
+            self._pending.append(xdf.pack_chunk(xdf.BOUNDARY, xdf.BOUNDARY_MARK))
+
+    def commit(self) -> None:
+        chunks, self._pending = self._pending, []
+        if chunks:
+            self.file.append(b"".join(chunks if self.file.size else [self._file_header(), *chunks]))
+
+    def close(self) -> None:
+        for number, stream in enumerate(self._streams, 1):
+            footer = (
+                f"<info><first_timestamp>{stream.first!r}</first_timestamp><last_timestamp>"
+                f"{stream.last!r}</last_timestamp><sample_count>{stream.count}</sample_count></info>"
+            )
+            self._add(xdf.FOOTER, number, footer.encode())
+        self.commit()
+        self.file.close()
+
+    def _file_header(self) -> bytes:
+        date = time.strftime("%Y-%m-%dT%H:%M:%S%z", time.localtime(self._started))
+        info = f"<version>1.0</version><datetime>{date}</datetime><streamecg>{VERSION}</streamecg>"
+        return xdf.MAGIC + xdf.pack_chunk(xdf.FILE_HEADER, f"<info>{info}</info>".encode())
+
+    def _add(self, tag: int, number: int, body: bytes) -> None:
+        self._pending.append(xdf.pack_chunk(tag, struct.pack("<I", number) + body))

@@ -1,0 +1,188 @@
+"""Finds streams. Everything is resolved and filtered here, as LSL's queries are not escaped."""
+
+import ctypes
+import re
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.io.lsl.library import make_inlet, pylsl
+from streamecg.io.stream_choice import plausible
+from streamecg.io.stream_header import OWN_PREFIX, StreamHeader, parse_header
+
+# Every outlet answers within this long.
+RESOLVE_SECONDS = 2.0
+_ASK_SECONDS = 1.0
+
+
+class Answer(Enum):
+    """What an outlet does when it is asked directly. A paused or unreachable one is silent."""
+
+    ALIVE = auto()
+    SILENT = auto()
+    GONE = auto()
+
+
+@dataclass(frozen=True)
+class Found:
+    """One outlet. ``uid`` is new each time it is opened; the source id in ``header`` may last."""
+
+    header: StreamHeader
+    host: str
+    uid: str
+    created: float
+    handle: Any
+
+    @property
+    def name(self) -> str:
+        return self.header.info.name
+
+    @property
+    def source_id(self) -> str:
+        return self.header.source_id
+
+    @property
+    def short_uid(self) -> str:
+        return self.uid[:8]
+
+    def describe(self) -> str:
+        info = self.header.info
+        rate = f"{info.fs:g} Hz" if info.fs else "irregular"
+        return f"{info.name} ({info.kind or 'no type'}, {info.channels} ch, {rate}, on {self.host})"
+
+    def has_name(self, text: str) -> bool:
+        return text in (self.name, f"{self.name}@{self.host}")
+
+    def has_uid(self, text: str) -> bool:
+        return text in (self.uid, self.short_uid)
+
+    def distinct_id(self, others: Iterable["Found"]) -> str:
+        """What ``--stream`` takes to choose this one: its source id, unless that is no help."""
+        rivals = [other for other in others if other.uid != self.uid]
+        is_shared = any(self.source_id in (other.source_id, other.name) for other in rivals)
+        return self.short_uid if is_shared or not self.source_id else self.source_id
+
+    def full_header(self, timeout: float = _ASK_SECONDS) -> StreamHeader | Answer:
+        """With the labels and facts, which only the outlet itself gives; or why there is none."""
+        lsl = pylsl()
+        try:
+            info = make_inlet(self.handle, max_buflen=1).info(timeout)
+        except lsl.util.TimeoutError:
+            return Answer.SILENT
+        except lsl.util.LostError:
+            return Answer.GONE
+        # A dead outlet's port may have gone to another.
+        return parse_header(xml_of(info)) if info.uid() == self.uid else Answer.GONE
+
+    def opened_at(self) -> float | None:
+        """When it was opened, in our clock, if that can be measured. This takes 0.6 s."""
+        lsl = pylsl()
+        with suppress(lsl.util.TimeoutError, lsl.util.LostError):
+            inlet = make_inlet(self.handle, max_buflen=1)
+            return self.created + float(inlet.time_correction(2 * _ASK_SECONDS))
+        return None
+
+    def ask(self) -> Answer:
+        header = self.full_header()
+        return header if isinstance(header, Answer) else Answer.ALIVE
+
+
+class Finder:
+    """Keeps asking the network for as long as it exists. A closed outlet stays listed for 2.5 s.
+
+    With ``name``, only streams of that name and those whose id starts with ``id_prefix`` answer.
+    """
+
+    def __init__(self, name: str | None = None, id_prefix: str = OWN_PREFIX) -> None:
+        query = None
+        if name and re.fullmatch(r"[ -&(-~]+", name + id_prefix):  # what LSL can put in quotes
+            query = f"(name='{name}' or starts-with(source_id,'{id_prefix}'))"
+        self._resolver = pylsl().ContinuousResolver(pred=query, forget_after=2.5)
+        self._started = time.monotonic()
+        self._listed: dict[str, Found] = {}
+
+    @property
+    def age(self) -> float:
+        return time.monotonic() - self._started
+
+    def streams(self) -> list[Found]:
+        """By name, and the oldest first."""
+        known, self._listed = self._listed, {}
+        for info in self._resolver.results():
+            uid = info.uid()
+            with suppress(StreamEcgError):
+                self._listed[uid] = known.get(uid) or Found(
+                    parse_header(xml_of(info)), info.hostname(), uid, info.created_at(), info
+                )
+        return sorted(self._listed.values(), key=lambda stream: (stream.name, stream.created))
+
+
+def xml_of(info: Any) -> str:
+    """Not ``as_xml``, which never frees liblsl's copy, and a run asks every few seconds for days."""
+    library = pylsl().lib.lib
+    get_xml = library["lsl_get_xml"]  # a function object of our own, so that pylsl's keeps its type
+    get_xml.restype = ctypes.c_void_p
+    text = ctypes.c_void_p(get_xml(info.obj))
+    raw = ctypes.string_at(text)
+    library["lsl_destroy_string"](text)
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:  # a sender that wrote µV in its own code page
+        return raw.decode("latin-1")
+
+
+def candidates(streams: Sequence[Found]) -> list[Found]:
+    likely = plausible([stream.header for stream in streams])
+    return [stream for stream in streams if stream.header in likely]
+
+
+def matching(streams: Sequence[Found], wanted: str | None) -> list[Found]:
+    """The signals with that name or id; with none given, those that could be an ECG or an EEG."""
+    if wanted is None:
+        return candidates(streams)
+    matches = [
+        s for s in streams if s.has_name(wanted) or s.has_uid(wanted) or s.source_id == wanted
+    ]
+    matches = matches or [stream for stream in streams if stream.name.lower() == wanted.lower()]
+    if matches and not any(stream.header.is_signal for stream in matches):
+        raise SettingsError(
+            f"{matches[0].describe()} carries markers or irregular samples; "
+            "choose a sampled signal from 'streamecg list'."
+        )
+    return [stream for stream in matches if stream.header.is_signal]
+
+
+def the_only(matches: Sequence[Found], streams: Sequence[Found]) -> Found | None:
+    """The one match that is still there, if any. Several are an error that lists them."""
+    if len(matches) > 1:  # an outlet that was restarted is listed beside its old self for a moment
+        matches = [stream for stream in matches if stream.ask() is not Answer.GONE]
+    if len(matches) > 1:
+        listed = "".join(f"\n  {s.describe()}, id {s.distinct_id(streams)}" for s in matches)
+        raise SettingsError(
+            f"Several streams could be meant; choose one with --stream NAME, NAME@HOST or ID:{listed}"
+        )
+    return next(iter(matches), None)
+
+
+def runs_by_source(streams: Sequence[Found]) -> dict[str, list[str]]:
+    """For each source's uid, the names under which runs are publishing it."""
+    runs: dict[str, list[str]] = {}
+    for stream in streams:
+        if stream.header.is_ours and stream.name.endswith("-clean"):
+            header = stream.full_header()
+            if isinstance(header, StreamHeader):
+                for source in streams:
+                    if is_source_of(source, header):
+                        runs.setdefault(source.uid, []).append(stream.name.removesuffix("-clean"))
+    return runs
+
+
+def is_source_of(source: Found, outlet: StreamHeader) -> bool:
+    facts = outlet.facts
+    is_named = (facts.get("source"), facts.get("source_host")) == (source.name, source.host)
+    known_as = facts.get("source_id", "")
+    return is_named and (known_as == source.source_id or source.has_uid(known_as))

@@ -1,0 +1,90 @@
+"""Pulls samples from one outlet, and from no other."""
+
+import ctypes
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.io.lsl.clock import SourceClock
+from streamecg.io.lsl.discovery import Found
+from streamecg.io.lsl.library import make_inlet, pylsl
+from streamecg.io.stream_header import StreamHeader
+
+_CONNECT_SECONDS = 3.0
+_BUFFERED_VALUES, _BUFFERED_SAMPLES = 30_000_000, 3_000_000
+
+
+class SourceLost(Exception):
+    """The outlet has closed or cannot be reached."""
+
+
+class Inlet:
+    """No sample flows until ``open``, so that kernels and outlets can be made ready first.
+
+    ``rate`` is the samples that are due in a second, which a fast replay raises.
+    """
+
+    def __init__(self, found: Found) -> None:
+        header = found.full_header(_CONNECT_SECONDS)
+        if not isinstance(header, StreamHeader):
+            raise SourceLost
+        self.found, self.header, info = found, header, header.info
+        self.rate = info.fs * header.speed
+        self.block_size = min(max(round(self.rate / 4), 256), 8192)
+        self.is_lost = False
+        room = min(_BUFFERED_VALUES / max(info.channels, 1), _BUFFERED_SAMPLES) / max(info.fs, 1)
+        seconds = max(int(min(room, 360 * max(header.speed, 1))), 10)
+        self._inlet = make_inlet(found.handle, max_buflen=seconds)
+        self.clock = SourceClock(found)
+        self._samples = np.empty((self.block_size, self._inlet.channel_count), self._inlet.np_dtype)
+        self._stamps = np.zeros(self.block_size)
+        # Making a call's arguments costs more than the call, so it is done once.
+        self._error, self._timeout = ctypes.c_int(), ctypes.c_double()
+        self._pull_first = self._call_for(slice(1), self._timeout)
+        self._pull_rest = self._call_for(slice(1, None), ctypes.c_double(0))
+
+    @property
+    def available(self) -> int:
+        """Samples that have arrived. Once the source ``is_lost``, liblsl gives none of them out."""
+        # On a loss it queues one empty sample, to wake whoever is waiting.
+        return max(int(self._inlet.samples_available()) - self.is_lost, 0)
+
+    def open(self) -> None:
+        try:
+            self._inlet.open_stream(_CONNECT_SECONDS)
+        except (pylsl().util.LostError, pylsl().util.TimeoutError):
+            raise SourceLost from None
+
+    def pull(self, timeout: float) -> tuple[Array, Array]:
+        """Up to ``block_size`` samples and their own stamps; waits only for the first."""
+        self._timeout.value = timeout
+        values = self._pull_first()
+        if values and not self._error.value:
+            values += self._pull_rest()
+        count = values // self._samples.shape[1]
+        if self._error.value:  # liblsl then does not say how many it has written
+            self.is_lost, count = True, int(np.count_nonzero(self._stamps))
+        samples, stamps = self._samples[:count].copy(), self._stamps[:count].copy()
+        self._stamps[:count] = 0
+        return samples, stamps
+
+    def close(self) -> None:
+        self.clock.close()
+        del self._inlet, self._pull_first, self._pull_rest
+
+    def _call_for(self, rows: slice, timeout: ctypes.c_double) -> Callable[[], int]:
+        """It fills these rows of the buffers, and returns the number of values."""
+        samples, stamps = self._samples[rows], self._stamps[rows]
+        # Not pull_chunk, which throws away what it has read if the source closes meanwhile.
+        return partial(
+            self._inlet.do_pull_chunk,
+            self._inlet.obj,
+            ctypes.c_void_p(samples.ctypes.data),
+            ctypes.c_void_p(stamps.ctypes.data),
+            ctypes.c_size_t(samples.size),
+            ctypes.c_size_t(len(stamps)),
+            timeout,
+            ctypes.byref(self._error),
+        )

@@ -1,0 +1,56 @@
+"""Publishes a stream."""
+
+from collections.abc import Sequence
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.stage import Array
+from streamecg.io.lsl.library import pylsl
+from streamecg.io.stream_header import StreamHeader
+
+# An outlet sends nothing more once it is destroyed, so the last samples need this long.
+LINGER_SECONDS = 0.5
+# What a stalled consumer may make us hold.
+_BUFFERED_VALUES = 4_000_000
+
+
+class Outlet:
+    """Each consumer that lags is kept at least ``buffered`` samples."""
+
+    def __init__(self, header: StreamHeader, *, buffered: int = 0) -> None:
+        lsl, info = pylsl(), header.info
+        self.header = header
+        self._period = 1 / info.fs if info.fs else 0.0
+        stream = lsl.StreamInfo(
+            info.name, info.kind, info.channels, info.fs, header.format, header.source_id
+        )
+        _copy(header.description(), stream.desc())
+        room = max(_BUFFERED_VALUES / (info.channels + 8), buffered) / (info.fs or 100)
+        seconds = max(int(min(room, 360 * max(header.speed, 1))), 5)
+        try:
+            self._outlet = lsl.StreamOutlet(stream, max_buffered=seconds)
+        except RuntimeError:
+            raise StreamEcgError(
+                f"LSL could not open the outlet {info.name}; close other outlets, or check that "
+                "the network's loopback interface is up."
+            ) from None
+        self.uid: str = self._outlet.get_info().uid()
+
+    def push(self, rows: Array | Sequence[Sequence[Any]], stamps: Sequence[float]) -> None:
+        if not stamps:
+            return
+        # One stamp is quicker, and enough when liblsl would derive the same others from it.
+        derived = abs(stamps[-1] - stamps[0] - (len(stamps) - 1) * self._period) < 1e-7
+        self._outlet.push_chunk(rows, stamps[-1] if derived else stamps)
+
+    def has_consumers(self) -> bool:
+        return bool(self._outlet.have_consumers())
+
+
+def _copy(source: Element, target: Any) -> None:
+    for child in source:
+        if len(child):
+            _copy(child, target.append_child(child.tag))
+        else:
+            target.append_child_value(child.tag, child.text)

@@ -1,0 +1,129 @@
+"""What a running session tells a view, and what a view may ask of it.
+
+Sample indices and times run on across reconnections and changes of settings.
+"""
+
+import math
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any, Literal, NamedTuple
+
+from streamecg.core.output import Output
+from streamecg.core.results import Vitals
+from streamecg.core.signal import SignalInfo
+from streamecg.core.stage import Array
+from streamecg.core.tracks import Track
+
+
+class Connection(Enum):
+    """How things stand with the source. The value is how it is put to the user."""
+
+    STARTING = "starting"
+    SEARCHING = "waiting for a stream"
+    COMPILING = "preparing the stages"
+    CONNECTED = "waiting for samples"
+    RECEIVING = ""
+    STALLED = "the source has stalled"
+    GONE = "the source has gone"
+    RESTARTED = "the source was restarted"
+    UNUSABLE = "the source came back in a form that cannot be used"
+    BUSY = "processing is busy"
+
+    @property
+    def is_starting(self) -> bool:
+        cls = Connection
+        return self in (cls.STARTING, cls.SEARCHING, cls.COMPILING, cls.CONNECTED)
+
+
+class Layout(NamedTuple):
+    """``channels``, ``references`` and ``lead`` are columns of the source; ``settings`` are as asked
+    for. ``title`` tells this run from others."""
+
+    info: SignalInfo
+    channels: list[int]
+    settings: dict[str, Any]
+    references: list[int]
+    lead: int
+    column_rates: dict[str, float]
+    outlets: list[str]
+    title: str = ""
+    measures: tuple[Track, ...] = ()
+    preset: str = "ecg"
+
+
+class PulseTiming(NamedTuple):
+    """How many pulses were fired and skipped, and the median and 90th percentile of how late the
+    last hundred were, in ms."""
+
+    fired: int
+    skipped: int
+    median: float
+    usual_most: float
+
+    def __str__(self) -> str:
+        late = f", late by {self.median:.1f} ms (90%: {self.usual_most:.1f})" if self.fired else ""
+        return f"pulses {self.fired}{late}, skipped {self.skipped}"
+
+
+@dataclass
+class Status:
+    """``delay`` is from a sample's stamp to its push. ``compiled`` is the parts done and their total,
+    while some are being compiled."""
+
+    source: str = ""
+    connection: Connection = Connection.RECEIVING
+    rate: float = math.nan
+    delay: float = math.nan
+    lost: int = 0
+    hum: float | None = None
+    lead: int | None = None
+    losing_packets: bool = False
+    shedding: bool = False
+    recording: str = ""
+    recorded_seconds: float = 0.0
+    vitals: Vitals = field(default_factory=Vitals)
+    fetal: Vitals | None = None
+    pulses: PulseTiming | None = None
+    compiled: tuple[int, int] | None = None
+
+    @property
+    def trouble(self) -> str:
+        """Empty while samples flow."""
+        return self.connection.value
+
+
+class Samples(NamedTuple):
+    """``raw`` has the cleaned channels only. Each array starts at the index before it.
+
+    ``interval_spectrum`` is the sliding window's frequencies and density, when they are new.
+    """
+
+    raw_start: int
+    raw: Array
+    clean_start: int
+    output: Output
+    interval_spectrum: tuple[Array, Array] | None = None
+
+
+class Mark(NamedTuple):
+    """A moment to point out on the traces: or a stretch, if it has a ``duration``."""
+
+    kind: Literal["marker", "pulse", "outage", "unusable", "excluded"]
+    time: float
+    text: str
+    duration: float = 0.0
+
+
+class Notice(NamedTuple):
+    text: str
+    is_error: bool = False
+
+
+class Command(NamedTuple):
+    """``name`` is settings (with a mapping), record (with a path or None), marker (with its text) or quit."""
+
+    name: str
+    value: Any = None
+
+
+Message = Layout | Status | Samples | Mark | Notice

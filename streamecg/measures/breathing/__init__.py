@@ -1,0 +1,1 @@
+"""Breathing, derived from the ECG."""

@@ -1,0 +1,1 @@
+"""R peaks that are recognised as they happen."""

@@ -1,0 +1,93 @@
+"""Each R peak, known at the peak itself, and the interval that is expected after it."""
+
+import math
+from collections import deque
+
+from streamecg.core.results import Beat
+from streamecg.core.tracks import Rows, Track, rows_from
+from streamecg.dsp.buffers import Schedule
+from streamecg.measures.base import BEAT_LAG, Context, Update
+from streamecg.measures.trigger.next_interval import IntervalPredictor
+from streamecg.measures.trigger.upstroke import UpstrokeMatcher
+
+# Seconds, as a human heart would have them: after a trigger, until the detector must have confirmed
+# it; between the two marks of one beat; and without a confirmed beat, until the trigger is silent.
+_CONFIRMED_WITHIN, _SAME_BEAT, _SILENCE = 1.0, 0.1, 4.0
+# The quality of the confirmed beats, as a running mean, under which the signal is too poor.
+_LEAST_QUALITY = 0.25
+_SLOWEST = 2.5
+
+
+class Trigger:
+    """It trusts itself only as long as the detector keeps confirming it."""
+
+    track = Track("trigger", ("delay", "next_rr"), ("s", "s"), delay=0.05)
+
+    def __init__(self, context: Context) -> None:
+        self._fs, self._human_fs = context.info.fs, context.info.fs / context.speed
+        self._leads = list(context.leads)
+        self._matcher = UpstrokeMatcher(self._human_fs, len(self._leads))
+        self._predictor = IntervalPredictor()
+        self._beats: Schedule[Beat] = Schedule(1 << 30)
+        # The state is reviewed at fixed samples, so that block sizes do not matter.
+        self._review = max(round(0.1 * self._human_fs), 1)
+        self._unconfirmed: deque[float] = deque()
+        self._last_trigger = self._last_beat = -math.inf
+        self._quality, self._misfires, self._strictness = 1.0, 0.0, 1.0
+        self._interval = self._human_fs
+
+    def process(self, update: Update) -> Rows:
+        for beat in update.beats:
+            known_at = round((beat.time + beat.delay) * self._fs)
+            self._beats.add(known_at + int(BEAT_LAG * self._human_fs), beat)
+        times, values = [], []
+        for beats, first, piece in self._beats.pieces(update.leads):
+            for beat in beats:
+                self._confirm(beat, first)
+            while len(piece):
+                if first % self._review == 0:
+                    self._judge_trust(first)
+                count = self._review - first % self._review
+                matches = self._matcher.process(
+                    piece[:count], first, self._interval, self._strictness
+                )
+                for position, needed in matches:
+                    times.append(position / self._fs)
+                    values.append(
+                        ((needed - 1 - position) / self._fs, self._next_interval(position))
+                    )
+                piece, first = piece[count:], first + count
+        return rows_from(self.track, times, values)
+
+    def _confirm(self, beat: Beat, seen: int) -> None:
+        position = self._last_beat = beat.time * self._fs
+        self._quality += 0.3 * (beat.quality - self._quality)
+        for trigger in list(self._unconfirmed):
+            if abs(trigger - position) < _SAME_BEAT * self._human_fs:
+                self._unconfirmed.remove(trigger)
+        self._misfires *= 0.7
+        if beat.hr == beat.hr:
+            self._interval = 60 / beat.hr * self._fs
+        if beat.quality > _LEAST_QUALITY:
+            interval = beat.rr * self._fs if beat.rr == beat.rr else self._interval
+            self._matcher.learn(self._leads.index(beat.lead), position, interval, seen)
+
+    def _judge_trust(self, seen: int) -> None:
+        while (
+            self._unconfirmed and seen - self._unconfirmed[0] > _CONFIRMED_WITHIN * self._human_fs
+        ):
+            self._unconfirmed.popleft()
+            self._misfires += 1
+        is_silent = seen - self._last_beat > _SILENCE * self._human_fs
+        self._strictness = (
+            1.0 if is_silent or self._quality < _LEAST_QUALITY else 0.6 * self._misfires
+        )
+
+    def _next_interval(self, position: float) -> float:
+        """Notes a trigger, and returns the seconds that are expected until the next."""
+        interval, self._last_trigger = position - self._last_trigger, position
+        self._unconfirmed.append(position)
+        if interval < _SLOWEST * self._human_fs:
+            self._predictor.add(interval / self._fs)
+        expected = self._predictor.expected
+        return expected if expected == expected else self._interval / self._fs

@@ -1,0 +1,1 @@
+"""Signals with a known truth, and hardware that is not there."""

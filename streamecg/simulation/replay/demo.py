@@ -1,0 +1,26 @@
+"""What ``streamecg demo`` plays."""
+
+from pathlib import Path
+
+from streamecg.io.files.reading import open_recording
+from streamecg.io.files.recording import Recording
+from streamecg.simulation.replay.noise_mixer import Noise
+from streamecg.simulation.synthetic.scenes import eeg_scene, fetal_scene
+
+_PACKAGE = Path(__file__).parents[2]
+_RECORD = "mitdb208-excerpt.hea"
+
+
+def bundled_record() -> Path:
+    """Inside the package once installed, and beside it in a checkout."""
+    installed = _PACKAGE / "replay_data" / _RECORD
+    return installed if installed.is_file() else _PACKAGE.parent / "replay_data" / _RECORD
+
+
+def demo_source(preset: str) -> tuple[Recording, tuple[Noise, ...]]:
+    if preset not in ("fetal", "eeg"):
+        noises = (Noise("mains", 3.0), Noise("wander", 3.0), Noise("white", 27.0))
+        return open_recording(bundled_record()), noises
+    scene = fetal_scene() if preset == "fetal" else eeg_scene()
+    recording = Recording("synthetic", scene.info, len(scene.signal), lambda: iter([scene.signal]))
+    return recording, (Noise("mains", 12.0),)

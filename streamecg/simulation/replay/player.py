@@ -1,0 +1,142 @@
+"""Plays a recording through LSL as a device would, faults included."""
+
+import math
+import threading
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from streamecg.core.signal import SignalInfo, plain_text
+from streamecg.core.stage import Array
+from streamecg.dsp.ring_buffer import RingBuffer
+from streamecg.io.files.recording import Recording
+from streamecg.io.lsl.library import pylsl
+from streamecg.io.lsl.outlet import LINGER_SECONDS, Outlet
+from streamecg.io.stream_header import StreamHeader
+from streamecg.pipeline.plan import choose_preset
+from streamecg.simulation.replay.noise_mixer import Noise, NoiseMixer
+
+_CHUNK_SECONDS = 0.01
+_BUFFERED_VALUES = 40_000_000
+# Values a second that liblsl surely gets across, even on a busy machine.
+_SLOWEST_TRANSFER = 2_000_000
+
+
+@dataclass(frozen=True)
+class Playback:
+    """``dropout`` and ``disconnect`` are (every, for) in seconds of signal; ``drift`` is in parts
+    per million. With ``burst``, chunks have that size and are stamped as they are sent."""
+
+    name: str
+    speed: float = 1.0
+    chunk: int | None = None
+    loop: bool = False
+    wait: bool = False
+    duration: float | None = None
+    noises: tuple[Noise, ...] = ()
+    seed: int = 0
+    burst: int | None = None
+    jitter: float = 0.0
+    drift: float = 0.0
+    dropout: tuple[float, float] | None = None
+    disconnect: tuple[float, float] | None = None
+    source_id: str = ""
+
+
+def _during(fault: tuple[float, float] | None, seconds: float) -> bool:
+    return fault is not None and seconds >= fault[0] and seconds % fault[0] < fault[1]
+
+
+class Player:
+    """The outlets exist from the moment it is made."""
+
+    def __init__(self, recording: Recording, playback: Playback) -> None:
+        self._recording, self._playback = recording, playback
+        self._mixer = NoiseMixer(recording, playback.noises, playback.seed)
+        self._annotations = sorted((m.time, m.text) for m in recording.annotations())
+        info, name = recording.info, playback.name
+        kind = info.kind or ("EEG" if choose_preset(info) == "eeg" else "ECG")
+        facts = {"speed": repr(playback.speed), "recording": info.name}
+        facts["noise"] = ",".join(noise.source for noise in playback.noises)
+        source_id = playback.source_id or f"replay:{name}"
+        self._header = StreamHeader(
+            replace(info, name=name, kind=kind), "double64", source_id, facts
+        )
+        self._outlet: Outlet | None = self._open()
+        self._markers = None
+        if self._annotations:
+            markers = SignalInfo(0, ("annotation",), name=f"{name}-annotations", kind="Markers")
+            self._markers = Outlet(StreamHeader(markers, "string", f"{source_id}-annotations"))
+        self.stopping = threading.Event()
+
+    def _open(self) -> Outlet:
+        """A fast replay may get far ahead of the network, and must not drop samples then."""
+        most = min(self._recording.length, _BUFFERED_VALUES // (self._header.info.channels + 8))
+        return Outlet(self._header, buffered=most if self._playback.speed > 1 else 0)
+
+    def play(self) -> None:
+        playback, fs, clock = self._playback, self._recording.info.fs, pylsl().local_clock
+        while playback.wait and self._outlet and not self._outlet.has_consumers():
+            if self.stopping.wait(0.005):
+                break
+        rate = fs * playback.speed * (1 + playback.drift / 1e6)
+        size = playback.burst or playback.chunk or max(round(_CHUNK_SECONDS * rate), 1)
+        rng = np.random.default_rng(playback.seed)
+        start, sent = math.nan, 0
+        for chunk in self._chunks(size):
+            start = start if sent else clock()
+            stamps = start + np.arange(sent, sent + len(chunk)) / rate
+            late = rng.uniform(0, playback.jitter)
+            # Against a deadline, so that the errors of each sleep do not add up.
+            if self.stopping.wait(max(stamps[-1] + late - clock(), 0)):
+                break
+            if playback.burst:
+                stamps = stamps[-1] + 1e-6 * np.arange(len(chunk))
+            if _during(playback.disconnect, sent / fs):
+                self._outlet = None
+            elif not _during(playback.dropout, sent / fs):
+                self._outlet = self._outlet or self._open()
+                self._outlet.push(chunk, (stamps + late).tolist())
+            self._mark(sent, len(chunk), start, rate)
+            sent += len(chunk)
+        # liblsl does not say what is still unsent, and drops it when the outlet closes.
+        values = sent * (self._header.info.channels + 8)
+        unsent = min(values - (clock() - start) * _SLOWEST_TRANSFER, _BUFFERED_VALUES)
+        self.stopping.wait(2 * LINGER_SECONDS + (unsent / _SLOWEST_TRANSFER if unsent > 0 else 0))
+        self._outlet = self._markers = None
+
+    def _chunks(self, size: int) -> Iterator[Array]:
+        waiting = RingBuffer(self._recording.info.channels)
+        duration = self._playback.duration
+        end = (
+            math.inf
+            if duration is None
+            else round(duration * self._playback.speed * self._recording.info.fs)
+        )
+        while waiting.end < end:
+            for block in self._recording.blocks():
+                waiting.append(self._mixer.add(block[: int(min(len(block), end - waiting.end))]))
+                while len(waiting.rows) >= size:
+                    yield waiting.take(size)
+                if waiting.end >= end:
+                    break
+            if not self._playback.loop:
+                break
+        if len(waiting.rows):
+            yield waiting.rows
+
+    def _mark(self, first: int, count: int, start: float, rate: float) -> None:
+        if not self._markers:
+            return
+        fs, length = self._recording.info.fs, self._recording.length
+        for lap in range(first // length, (first + count - 1) // length + 1):
+            low, high = (
+                bisect_left(self._annotations, ((index - lap * length - 0.5) / fs,))
+                for index in (first, min(first + count, (lap + 1) * length))
+            )
+            for seconds, text in self._annotations[low:high]:
+                self._markers.push(
+                    [[plain_text(text)]], [start + (lap * length + seconds * fs) / rate]
+                )

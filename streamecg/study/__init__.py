@@ -1,0 +1,1 @@
+"""Whole recordings: their results, epochs, corrections and report."""

@@ -1,0 +1,108 @@
+"""Reads and writes corrected beats. Any CSV with a ``time`` column can be read as such."""
+
+import csv
+import math
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.heart.beat_table import BEAT, LABELS, GivenBeats
+from streamecg.io.files.recording import Recording
+from streamecg.system.atomic_write import replacing
+
+FORMAT_VERSION, ENDING = 1, "-corrections.csv"
+_FIRST_LINE = "# streamecg corrections, version {}; for {} samples at {:.6g} Hz"
+_FIRST_LINE_PATTERN = r"# streamecg corrections, version (\d+); for (\d+) samples at ([\d.e+]+) Hz"
+_EXCLUDED = "excluded"
+# The paper's classes, as the default ones.
+_SYNONYMS = {"": "N", "L": "N", "R": "N", "A": "S"}
+_CLOSEST_SECONDS = 0.02
+
+
+def as_default_label(label: str) -> str:
+    label = _SYNONYMS.get(label, label)
+    return label if label in LABELS else "Q"
+
+
+def save_corrections(path: Path, given: GivenBeats, recording: Recording) -> None:
+    """The old file stays until the new one is whole and on the disk."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        file.write(_FIRST_LINE.format(FORMAT_VERSION, recording.length, recording.info.fs))
+        file.write("\ntime,label,joined,trusted,corrected,end\n")
+        file.writelines(f"{start:.6f},{_EXCLUDED},,,1,{end:.6f}\n" for start, end in given.excluded)
+        row = "%.7f,%s,%d,%d,%d,\n"
+        file.write("".join([row % beat for beat in given.beats.tolist()]))
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def load_corrections(path: Path, recording: Recording) -> GivenBeats:
+    try:
+        lines = path.read_text("utf-8-sig").splitlines()
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", None) or "it is not UTF-8 text"
+        raise StreamEcgError(f"Cannot read the beats in {path}: {cause}. Check the name.") from None
+    skipped = _check_origin(path, lines[0] if lines else "", recording)
+    table = csv.DictReader(lines[skipped:], restval="")
+    if "time" not in (table.fieldnames or ()):
+        raise StreamEcgError(
+            f"{path} has no column called time; give a file saved by 'streamecg view', or a "
+            "STEM-beats.csv with commas between its columns."
+        )
+    beats, excluded, duration = [], [], recording.length / recording.info.fs
+    for row in table:
+        try:
+            if row.get("label") == _EXCLUDED:
+                excluded.append(_stretch(row))
+            elif any(row.values()):
+                beats.append(_beat(row, duration))
+        except (ValueError, KeyError) as error:
+            raise StreamEcgError(
+                f"{path}, line {table.line_num + skipped}: {error}. Correct that line, or delete it."
+            ) from None
+    ordered = np.array(sorted(beats), BEAT)
+    if len(twice := np.flatnonzero(np.diff(ordered["time"]) < _CLOSEST_SECONDS)):
+        raise StreamEcgError(
+            f"{path} has two beats at {ordered['time'][twice[0]]:.2f} s; delete one."
+        )
+    return GivenBeats(ordered, tuple(excluded))
+
+
+def _check_origin(path: Path, first_line: str, recording: Recording) -> int:
+    """Returns the number of lines before the table."""
+    stated = re.match(_FIRST_LINE_PATTERN, first_line.lstrip('"'))
+    if not stated:
+        return 0
+    if int(stated[1]) > FORMAT_VERSION:
+        raise StreamEcgError(f"{path} is from a newer streamecg; upgrade to use it.")
+    if int(stated[2]) != recording.length or not math.isclose(
+        float(stated[3]), recording.info.fs, rel_tol=1e-4
+    ):
+        raise StreamEcgError(
+            f"{path} is for a recording of {stated[2]} samples at {stated[3]} Hz, and this one has "
+            f"{recording.length} at {recording.info.fs:g} Hz; give the corrections that belong to it."
+        )
+    return 1
+
+
+def _stretch(row: dict[str, str]) -> tuple[float, float]:
+    start, end = float(row["time"]), float(row["end"])
+    if not start < end:
+        raise ValueError("an excluded stretch must end after it starts")
+    return start, end
+
+
+def _beat(row: dict[str, str], duration: float) -> tuple[float, str, bool, bool, bool]:
+    time = float(row["time"])
+    label = row.get("label", "").strip().upper()
+    if not 0 <= time <= duration:
+        raise ValueError(f"{row['time']} is not within the recording's {duration:.0f} s")
+    if label not in [*LABELS, *_SYNONYMS]:
+        raise ValueError(f"the label {label!r} is not one of {', '.join(LABELS)}")
+    is_joined = row.get("joined") != "0" and row.get("rr", "").lower() != "nan"
+    is_trusted = row.get("trusted") != "0" and float(row.get("quality") or 1) > 0.5
+    return time, as_default_label(label), is_joined, is_trusted, row.get("corrected") == "1"

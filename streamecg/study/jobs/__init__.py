@@ -1,0 +1,1 @@
+"""Turns a call of ``process`` into jobs, and runs them."""

@@ -1,0 +1,74 @@
+"""Turns the files and folders of a call into recordings."""
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.io.files.folders import recordings_in
+from streamecg.io.files.formats import readable_titles
+from streamecg.io.files.other_formats import refuse_if_known
+from streamecg.io.files.reading import locate
+from streamecg.study.corrections import ENDING
+from streamecg.study.jobs.result_names import SUMMARY, owners
+
+# Files that lie among recordings, and are none.
+_NOT_RECORDINGS = ("_events.tsv", "_channels.tsv", "_scans.tsv", "participants.tsv", ENDING)
+_TABLE_START = b"file,marker,start,end,"
+
+
+def gather(names: Sequence[str]) -> tuple[dict[Path, str], list[StreamEcgError]]:
+    """Each recording once, with what a table calls it; and what was wrong with the other names."""
+    found: dict[Path, tuple[Path, str]] = {}
+    errors = []
+    for name in names:
+        try:
+            for path, title in _named_by(name):
+                found.setdefault(path.resolve(), (path, title))
+        except StreamEcgError as error:
+            errors.append(error)
+    return dict(found.values()), errors
+
+
+def is_our_table(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(_TABLE_START)) == _TABLE_START
+
+
+def _named_by(name: str) -> list[tuple[Path, str]]:
+    given = Path(name).expanduser()
+    if (
+        not given.is_dir()
+        or (given / f"{given.name}.hea").is_file()
+        or Path(f"{given}.hea").is_file()
+    ):
+        path = locate(name)
+        # A pattern such as a.* also names a recording's other files.
+        is_companion = given.is_file() and not given.samefile(path)
+        return [(path, str(path) if is_companion else name)]
+    refuse_if_known(given, b"", by_suffix=True)
+    paths = [path for path in recordings_in(given) if not _is_beside_the_point(path)]
+    if not paths:
+        raise StreamEcgError(
+            f"{name} holds no recording that is known by its extension ({readable_titles()}); name "
+            "the files themselves."
+        )
+    return [(path, path.relative_to(given).as_posix()) for path in paths]
+
+
+def _is_beside_the_point(path: Path) -> bool:
+    """Whether it is one of our own results, or a note that goes with recordings."""
+    for stem in owners(path.name):
+        with suppress(OSError, ValueError, TypeError):
+            if "format_version" in json.loads(path.with_name(stem + SUMMARY).read_text("utf-8")):
+                return True
+    is_note = path.stem.lower() in (
+        "readme",
+        "license",
+        "licence",
+        "changes",
+        "notes",
+        "sha256sums",
+    )
+    return is_note or path.name.endswith(_NOT_RECORDINGS) or is_our_table(path)

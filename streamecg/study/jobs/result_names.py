@@ -1,0 +1,43 @@
+"""The names of result files, and which of those in a folder belong to a stem."""
+
+from pathlib import Path
+
+from streamecg.io.files.formats import FORMATS
+from streamecg.measures import MEASURES
+from streamecg.spectra import SPECTRA
+
+SUMMARY = "-summary.json"
+
+
+def endings() -> list[str]:
+    """All that may follow a stem, under any options."""
+    return [
+        *(ending for format in FORMATS.values() for ending in format.written),
+        *(f"-{track}{suffix}" for track in ("beats", *MEASURES) for suffix in (".csv", ".qrs")),
+        *(f"-{spectrum}.npz" for spectrum in SPECTRA),
+        "-intervals.csv",
+        "-rr.txt",
+        "-epochs.csv",
+        "-markers.csv",
+        "-overview.png",
+        SUMMARY,
+    ]
+
+
+def owners(name: str) -> list[str]:
+    """The stems that could have a result of this name: ``a-fetal-beats.csv`` has two."""
+    return [name.removesuffix(ending) for ending in endings() if name.endswith(ending)]
+
+
+def belongs_to_another(path: Path, stem: str) -> bool:
+    """Whether another input's results are in the folder, and this file is named like one of them."""
+    others = [owner for owner in owners(path.name) if len(owner) > len(stem)]
+    return any(path.with_name(other + SUMMARY).exists() for other in others)
+
+
+def earlier_results(folder: Path, stem: str) -> list[Path]:
+    """What an earlier run left for this stem. Its summary is the sign that there was one."""
+    if not (folder / (stem + SUMMARY)).exists():
+        return []
+    paths = [folder / (stem + ending) for ending in endings()]
+    return [path for path in paths if path.exists() and not belongs_to_another(path, stem)]

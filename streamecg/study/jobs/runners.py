@@ -1,0 +1,76 @@
+"""Runs jobs here, in local processes or on a Dask cluster. A failed job stops no other."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from typing import Any
+
+from tqdm import tqdm
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.study.jobs.job import Job, Result, attempt
+from streamecg.study.jobs.workers import run_in_workers
+
+_NO_WORKERS = "The scheduler has no workers. Waiting for one; start it with 'dask worker {}'."
+
+
+def _bar(**options: Any) -> Any:
+    """At once on a terminal; in a log, only for long work and seldom."""
+    seldom = {} if sys.stderr.isatty() else {"delay": 3, "mininterval": 3}
+    return tqdm(leave=False, **options, **seldom)
+
+
+def run_here(jobs: Sequence[Job]) -> Iterator[Result]:
+    for job in jobs:
+        with _bar(desc=job.stem, unit=" samples", unit_scale=True) as bar:
+
+            def progress(done: int, total: int, bar: Any = bar) -> None:
+                bar.total = total
+                bar.update(done - bar.n)
+
+            result = attempt(job, progress)
+        yield result
+
+
+def run_in_processes(jobs: Sequence[Job], count: int) -> Iterator[Result]:
+    with closing(run_in_workers(jobs, count)) as results:
+        yield from _bar(iterable=results, total=len(jobs), unit=" files")
+
+
+def _as_finished(client: Any, futures: list[Any], say_idle: Callable[[], None]) -> Iterator[Any]:
+    had_workers = True
+    while futures:
+        has_workers = bool(client.nthreads())
+        if had_workers and not has_workers:
+            say_idle()
+        had_workers = has_workers
+        time.sleep(0.2)
+        done = {future for future in futures if future.done()}
+        futures = [future for future in futures if future not in done]
+        yield from done
+
+
+def run_on_cluster(
+    jobs: Sequence[Job], address: str, say: Callable[[str], None]
+) -> Iterator[Result]:
+    """``say`` is told whenever the scheduler is left with no workers."""
+    try:
+        import distributed
+    except ImportError:
+        raise StreamEcgError("--scheduler needs Dask: pip install 'dask[distributed]'") from None
+    try:
+        client = distributed.Client(address, timeout=10)
+    except (OSError, ValueError):
+        raise StreamEcgError(
+            f"No Dask scheduler answers at {address}; start one with 'dask scheduler', or check the address."
+        ) from None
+    with client:
+        futures = {client.submit(attempt, job, pure=False): job for job in jobs}
+        finished = _as_finished(client, list(futures), lambda: say(_NO_WORKERS.format(address)))
+        for future in _bar(iterable=finished, total=len(jobs), unit=" files"):
+            try:
+                yield future.result()
+            except Exception as error:
+                remedy = "check that each worker has this streamecg and sees the same folders"
+                yield futures[future], StreamEcgError(f"A worker failed ({error!r}); {remedy}.")

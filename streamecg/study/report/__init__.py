@@ -1,0 +1,1 @@
+"""The one-page report of ``process --plot``."""

@@ -1,0 +1,155 @@
+"""Reads and analyses a recording on a thread, and keeps what a window needs of it."""
+
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.output import Output
+from streamecg.core.stage import Array
+from streamecg.core.tracks import Track
+from streamecg.heart.beat_table import BEAT
+from streamecg.io.files.recording import Marker, Recording
+from streamecg.pipeline.plan import make_plan
+from streamecg.settings import Settings
+from streamecg.study.corrections import as_default_label
+from streamecg.study.review.stores import GrowingRows, RowsOnDisk
+from streamecg.system.progress import compiling_text
+
+# Short, so that the window gets the interpreter often.
+_BLOCK_SECONDS = 60
+
+
+class Analysis:
+    """The samples come first, so that all of the recording can be seen while it is analysed.
+
+    ``tracks`` have the time and then the fields. ``qualities`` has each beat's time and quality.
+    ``unusable`` is as in the summary. ``trouble`` is why the work ended early, if it did.
+    """
+
+    def __init__(self, recording: Recording, settings: Settings, scratch: Path) -> None:
+        self.recording = recording
+        self.plan = make_plan(recording.info, settings)
+        self.info = recording.info.pick(self.plan.channels)
+        self.raw = RowsOnDisk(scratch / "raw", self.info.channels)
+        self.clean = RowsOnDisk(scratch / "clean", self.info.channels, self.raw)
+        self.beats = GrowingRows(dtype=BEAT)
+        self.qualities = GrowingRows(2)
+        self.fetal_times = GrowingRows()
+        self.tracks: dict[str, tuple[Track, GrowingRows]] = {}
+        self.markers: list[Marker] = []
+        self.unusable: list[dict[str, Any]] = []
+        self.lead, self.trouble, self.is_done, self._compiling = self.plan.shown, "", False, ""
+        self._leads: Counter[int] = Counter()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="analysis", daemon=True)
+
+    @property
+    def duration(self) -> float:
+        return self.recording.length / self.info.fs
+
+    @property
+    def progress(self) -> str:
+        """What it is doing, for the user."""
+        if self.is_done or self.trouble:
+            return ""
+        if self.clean.end:
+            return f"Analysing: {100 * self.clean.end // self.recording.length}%"
+        if self.raw.end < self.recording.length:
+            return f"Reading: {100 * self.raw.end // self.recording.length}%"
+        return self._compiling or "Starting the analysis"
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._thread.join()
+
+    def _blocks(self) -> Iterator[Array]:
+        step = round(_BLOCK_SECONDS * self.info.fs)
+        for block in self.recording.blocks():
+            for first in range(0, len(block), step):
+                if self._stopping.is_set():
+                    return
+                yield block[first : first + step]
+
+    def _run(self) -> None:
+        try:
+            for block in self._blocks():
+                self.raw.append(block[:, self.plan.channels])
+            self._read_markers()
+            self._analyse()
+        except StreamEcgError as error:
+            self.trouble = str(error)
+        except OSError as error:
+            self.trouble = (
+                f"The analysis stopped: {error.strerror}. Free some space for temporary files."
+            )
+        except Exception as error:
+            self.trouble = f"Unexpected {error!r}; please report it, with the file."
+
+    def _read_markers(self) -> None:
+        try:
+            self.markers = [marker for marker in self.recording.annotations() if not marker.is_beat]
+        except StreamEcgError as error:
+            self.recording.notes.append(f"The markers are left out. {error}")
+
+    def _analyse(self) -> None:
+        from streamecg.pipeline.pipeline import Pipeline
+        from streamecg.pipeline.precompile import precompile
+        from streamecg.spectra import SPECTRA
+        from streamecg.study.review.spans import span_measures
+        from streamecg.study.summary import Summary
+
+        settings, fs = self.plan.settings, self.info.fs
+        precompile(
+            self.recording.info,
+            self.plan,
+            lambda *count: setattr(self, "_compiling", compiling_text(*count)),
+        )
+        # The window calls these itself, and must not be the one to compile them.
+        for name in settings.spectrum:
+            stage = SPECTRA[name].build(fs, settings)
+            stage.process(np.zeros((round(fs * (stage.delay + 1)), stage.channels)))
+        span_measures(np.empty(0, BEAT), 0, 1, 1.0)
+        measures = [name for name in self.plan.measures if name != "hrv"] or ["none"]
+        pipeline = Pipeline(
+            self.recording.info, settings, spectrum="none", measure=measures, labels="on"
+        )
+        summary = Summary(pipeline)
+        self.unusable = summary.unusable
+        self.tracks = {
+            n: (m.track, GrowingRows(1 + len(m.track.fields))) for n, m in pipeline.measures.items()
+        }
+        for block in self._blocks():
+            self._keep(out := pipeline.process(block))
+            summary.add(out)
+        self._keep(out := pipeline.flush())
+        summary.add(out)
+        self.is_done = not self._stopping.is_set()
+
+    def _keep(self, out: Output) -> None:
+        doubtful = {interval.time for interval in out.intervals if not interval.ends_normally}
+        beats = [
+            (
+                b.time,
+                as_default_label(b.label),
+                b.rr == b.rr,
+                b.time not in doubtful and b.quality > 0.5,
+                False,
+            )
+            for b in out.labelled
+        ]
+        self.beats.append(np.array(beats, BEAT))
+        self.qualities.append(np.array([(b.time, b.quality) for b in out.labelled]).reshape(-1, 2))
+        self.fetal_times.append(np.array([beat.time for beat in out.fetal_beats]))
+        for name, rows in out.tracks.items():
+            self.tracks[name][1].append(np.column_stack((rows.times, rows.values)))
+        self._leads.update(beat.lead for beat in out.labelled)
+        self.lead = max(self._leads, key=self._leads.__getitem__, default=self.lead)
+        self.clean.append(out.clean)

@@ -1,0 +1,123 @@
+"""Corrections to a recording's beats. Each can be undone, and each is saved at once."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.stage import Array
+from streamecg.heart.beat_table import BEAT, GivenBeats
+
+Stretches = tuple[tuple[float, float], ...]
+
+
+class _Change(NamedTuple):
+    """``replaced`` beats from the index ``first`` give way to ``rows``. ``time`` is where it happens."""
+
+    first: int
+    replaced: int
+    rows: Array
+    excluded: Stretches
+    time: float
+
+
+class Editor:
+    """``save`` is given each new state. Beats are no nearer to each other than ``closest`` seconds."""
+
+    def __init__(
+        self, given: GivenBeats, save: Callable[[GivenBeats], None], closest: float
+    ) -> None:
+        self.given, self._save, self._closest = given, save, closest
+        self._undoing: list[_Change] = []
+        self._redoing: list[_Change] = []
+
+    def add(self, time: float) -> int:
+        """Returns the new beat's index."""
+        beats = self.given.beats
+        index = int(np.searchsorted(beats["time"], time))
+        self._check_room(time, beats[max(index - 1, 0) : index + 1])
+        # The detector marks a break where it misses a beat, so the beat that fills it mends it.
+        following = beats[index : index + 1].copy()
+        times = beats["time"]
+        usual = (
+            np.median(np.diff(times[max(index - 8, 0) : index + 8])) if len(times) > 1 else np.inf
+        )
+        following["joined"] |= following["time"] - time < 1.6 * usual
+        is_joined = index > 0 and time - times[index - 1] < 1.6 * usual
+        new = np.array(
+            [(time, "N", is_joined or bool(beats["joined"][index : index + 1].any()), True, True)],
+            BEAT,
+        )
+        self._make(
+            _Change(
+                index, len(following), np.concatenate((new, following)), self.given.excluded, time
+            )
+        )
+        return index
+
+    def delete(self, index: int) -> None:
+        beat = self.given.beats[index]
+        following = self.given.beats[index + 1 : index + 2].copy()
+        following["joined"] &= beat["joined"]
+        self._make(_Change(index, 1 + len(following), following, self.given.excluded, beat["time"]))
+
+    def move(self, index: int, time: float) -> None:
+        beats = self.given.beats
+        before, after = beats[max(index - 1, 0) : index], beats[index + 1 : index + 2]
+        if (before["time"] > time).any() or (after["time"] < time).any():
+            raise StreamEcgError("A beat cannot pass its neighbour; delete it, and add one there.")
+        self._check_room(time, np.concatenate((before, after)))
+        self._set(index, time=time)
+
+    def relabel(self, index: int, label: str) -> None:
+        self._set(index, label=label, trusted=True)
+
+    def exclude(self, start: float, end: float) -> None:
+        """Or takes back the exclusions that this stretch touches, if it lies within one."""
+        touched = [span for span in self.given.excluded if span[0] < end and start < span[1]]
+        others = [span for span in self.given.excluded if span not in touched]
+        if not any(low <= start and end <= high for low, high in touched):
+            others.append(
+                (min([start, *(s[0] for s in touched)]), max([end, *(s[1] for s in touched)]))
+            )
+        self._make(_Change(0, 0, np.empty(0, BEAT), tuple(sorted(others)), start))
+
+    def undo(self) -> float | None:
+        """Returns the time of what was undone, if anything was."""
+        return self._step(self._undoing, self._redoing)
+
+    def redo(self) -> float | None:
+        return self._step(self._redoing, self._undoing)
+
+    def _check_room(self, time: float, neighbours: Array) -> None:
+        if (np.abs(neighbours["time"] - time) < self._closest).any():
+            raise StreamEcgError(
+                f"There is a beat within {1000 * self._closest:.0f} ms; move that one instead."
+            )
+
+    def _set(self, index: int, **fields: object) -> None:
+        row = self.given.beats[index : index + 1].copy()
+        for name, value in (fields | {"corrected": True}).items():
+            row[name] = value
+        self._make(_Change(index, 1, row, self.given.excluded, row["time"][0]))
+
+    def _make(self, change: _Change) -> None:
+        self._redoing.clear()
+        self._step([change], self._undoing)
+
+    def _step(self, source: list[_Change], target: list[_Change]) -> float | None:
+        if not source:
+            return None
+        first, count, rows, excluded, time = source.pop()
+        beats = self.given.beats
+        target.append(
+            _Change(
+                first, len(rows), beats[first : first + count].copy(), self.given.excluded, time
+            )
+        )
+        self.given = GivenBeats(
+            np.concatenate((beats[:first], rows, beats[first + count :])), excluded
+        )
+        self._save(self.given)
+        return float(time)

@@ -1,0 +1,111 @@
+"""The figures in ``STEM-summary.json``."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from streamecg.core.output import Output
+from streamecg.core.results import Beat
+from streamecg.core.version import VERSION
+from streamecg.io.files.clean_signal import FORMAT_VERSION
+from streamecg.pipeline.pipeline import Pipeline
+from streamecg.study.no_beats import why_no_beats
+
+
+def _known(value: float) -> float | None:
+    return round(value, 3) if math.isfinite(value) else None
+
+
+class _Tally:
+    def __init__(self) -> None:
+        self.count = self._intervals = 0
+        self._seconds, self._lowest, self._highest = 0.0, math.inf, -math.inf
+
+    def add(self, beats: Sequence[Beat]) -> None:
+        rated = [beat for beat in beats if beat.hr == beat.hr]
+        self.count += len(beats)
+        self._intervals += len(rated)
+        self._seconds += sum([beat.rr for beat in rated])
+        rates = [beat.hr for beat in rated]
+        self._lowest = min([self._lowest, *rates])
+        self._highest = max([self._highest, *rates])
+
+    def heart_rate(self) -> dict[str, float | None]:
+        mean = 60 * self._intervals / self._seconds if self._intervals else math.nan
+        return {"mean": _known(mean), "min": _known(self._lowest), "max": _known(self._highest)}
+
+
+class Summary:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._beats, self._fetal = _Tally(), _Tally()
+        self._classes: Counter[str] = Counter()
+        self._leads: Counter[str] = Counter()
+        self.unusable: list[dict[str, Any]] = []
+        self._hints: list[str] = []
+
+    def add(self, out: Output) -> None:
+        self._beats.add(out.labelled)
+        self._fetal.add(out.fetal_beats)
+        self._classes.update([beat.label for beat in out.labelled if beat.label])
+        self._leads.update([self._pipeline.info.labels[beat.lead] for beat in out.labelled])
+        for event in out.events:
+            if event.kind in ("signal lost", "signal back"):
+                self._close_stretch(event.time)
+            if event.kind == "hint":
+                self._hints.append(f"{event.detail.capitalize()}.")
+            if event.kind == "signal lost":
+                self.unusable.append(
+                    {"start": _known(event.time), "end": None, "reason": event.detail}
+                )
+
+    def _no_beats(self, seconds: float) -> str:
+        faults: Counter[str] = Counter()
+        for stretch in self.unusable:
+            faults[stretch["reason"]] += stretch["end"] - stretch["start"]
+        return why_no_beats(
+            self._pipeline, seconds, max(faults, key=faults.__getitem__, default="")
+        )
+
+    def _close_stretch(self, time: float) -> None:
+        if self.unusable and self.unusable[-1]["end"] is None:
+            self.unusable[-1]["end"] = _known(time)
+
+    def result(
+        self,
+        source: str,
+        samples: int,
+        start: datetime | None,
+        notes: Sequence[str],
+        variability: Mapping[str, float],
+    ) -> dict[str, Any]:
+        pipeline, info = self._pipeline, self._pipeline.info
+        self._close_stretch(samples / info.fs)
+        advice = self._hints or ([] if self._beats.count else [self._no_beats(samples / info.fs)])
+        result = {
+            "format_version": FORMAT_VERSION,
+            "version": VERSION,
+            "source": source,
+            "start": start and start.isoformat(),
+            "fs": info.fs,
+            "samples": samples,
+            "duration": _known(samples / info.fs),
+            "channels": pipeline.clean_info.labels,
+            "settings": pipeline.settings.as_dict(),
+            "hum": _known(pipeline.conditioner.hum or math.nan),
+            "beats": self._beats.count,
+            "beats_by_class": dict(sorted(self._classes.items())),
+            "beats_by_lead": dict(self._leads),
+            "heart_rate": self._beats.heart_rate(),
+            "variability": {name: _known(value) for name, value in variability.items()},
+            "unusable": self.unusable,
+            "notes": [*notes, *advice],
+        }
+        if pipeline.fetal_vitals:
+            result |= {
+                "fetal_beats": self._fetal.count,
+                "fetal_heart_rate": self._fetal.heart_rate(),
+            }
+        return result

@@ -1,0 +1,119 @@
+"""Takes out a burst of samples that the source sent twice.
+
+A repeat needs two signs, since a test tone repeats itself too: the same values again, and more
+samples than the clock allows.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.timing.timeline import Timeline
+
+_HISTORY_SECONDS = 3.0
+# Fewer samples, or fewer different values among them, could be the same by chance.
+_SHORTEST, _FEWEST_VALUES = 8, 6
+_MOST_LAGS = 8
+
+
+class Chunk(NamedTuple):
+    samples: Array
+    stamps: Array
+
+
+class Repeat(NamedTuple):
+    """``length`` samples came again; the first ``passed`` of them before that could be seen."""
+
+    length: int
+    passed: int
+
+
+class RepeatFilter:
+    """Stands before ``timeline``, whose line says how many samples are due."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
+        self._history: deque[Array] = deque()
+        self._remembered = 0
+        self._held: Chunk | None = None
+        self._surplus, self._last_stamp = 0.0, -np.inf
+
+    def process(self, samples: Array, stamps: Array) -> list[Chunk | Repeat]:
+        """The chunk without repeats. What may be the start of one is held until the next chunk."""
+        if self._held:
+            samples, stamps = (np.concatenate(pair) for pair in zip(self._held, (samples, stamps)))
+            self._held = None
+        surplus = self._timeline.surplus(stamps)
+        rise = surplus - max(self._surplus, 0.0)
+        is_early = rise > max(0.25 * self._timeline.burst, 3) and self._history
+        found = self._find(samples, stamps, rise) if is_early else None
+        if found is None:
+            self._surplus = surplus if surplus == surplus else 0.0
+            return self._accept(samples, stamps)
+        first, count, is_whole = found
+        start = max(first, 0)
+        before = self._accept(samples[:start], stamps[:start])
+        if not is_whole:
+            self._held = Chunk(samples[start:], stamps[start:])
+            return before
+        end, self._surplus = first + count, surplus - count
+        return [*before, Repeat(count, start - first), *self._accept(samples[end:], stamps[end:])]
+
+    def release(self) -> list[Chunk | Repeat]:
+        held, self._held = self._held, None
+        return self._accept(*held) if held else []
+
+    def _accept(self, samples: Array, stamps: Array) -> list[Chunk | Repeat]:
+        if not len(stamps):
+            return []
+        self._history.append(samples)
+        self._remembered += len(samples)
+        self._last_stamp = stamps[-1]
+        while self._remembered - len(self._history[0]) > _HISTORY_SECONDS * self._timeline.nominal:
+            self._remembered -= len(self._history.popleft())
+        return [Chunk(samples, stamps)]
+
+    def _find(self, samples: Array, stamps: Array, rise: float) -> tuple[int, int, bool] | None:
+        """A repeat's first row in this chunk (negative if earlier), its length, and whether all
+        of it has come. ``rise`` is by how many samples the source has just got ahead."""
+        if rise > self._remembered + len(samples) + self._timeline.burst:
+            return None
+        earlier, needed = [], 0
+        for chunk in reversed(self._history):
+            earlier.append(chunk)
+            if (needed := needed + len(chunk)) > 8 * rise + self._timeline.burst:
+                break
+        rows = np.concatenate([*reversed(earlier), samples])
+        keys = np.nan_to_num(rows.astype(float)).sum(axis=1)
+        offset = len(rows) - len(samples)
+        steps_back = np.flatnonzero(np.diff(stamps, prepend=self._last_stamp) < 0)
+        starts = {
+            *range(0, len(samples), max(self._timeline.burst, _SHORTEST)),
+            *steps_back.tolist(),
+        }
+        for probe in sorted(starts):
+            lags = offset + probe - np.flatnonzero(keys[: offset + probe] == keys[offset + probe])
+            lags = lags[lags >= _SHORTEST]
+            for lag in lags[np.argsort(np.abs(lags - rise))][:_MOST_LAGS].tolist():
+                first, end = _matching_run(keys, offset + probe, lag)
+                length = end - first
+                if length > 4 * rise:
+                    continue
+                is_varied = len(np.unique(keys[first:end])) >= _FEWEST_VALUES
+                if length >= lag and is_varied:
+                    # A value before the repeat may match by chance, so count from its end.
+                    count = length // lag * lag
+                    return end - count - offset, count, True
+                if end == len(keys) and (is_varied or probe in steps_back) and length < lag:
+                    return first - offset, length, False
+        return None
+
+
+def _matching_run(keys: Array, index: int, lag: int) -> tuple[int, int]:
+    """The first and the end of the rows around ``index`` that equal those ``lag`` rows before."""
+    differing = lag + np.flatnonzero(keys[lag:] != keys[:-lag])
+    place = np.searchsorted(differing, index)
+    first = int(differing[place - 1]) + 1 if place else lag
+    return first, int(differing[place]) if place < len(differing) else len(keys)

@@ -1,0 +1,92 @@
+"""Reads a file's time stamps for its gaps, its true rate, and the sample at any given time."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.timing.gaps import BREAK_SECONDS
+from streamecg.timing.timeline import Piece, Timeline
+
+# No recording is this long, so a stamp beyond it is damage.
+_LATEST = 1e11
+
+
+class StampScan:
+    """``rate`` is a first guess at the samples in a second of stamps.
+
+    After ``finish``, ``places`` has each gap as (row, samples lost before it).
+    """
+
+    def __init__(self, rate: float) -> None:
+        self._timeline = Timeline(rate, live=False)
+        self._step = max(round(rate / 2), 50)
+        self.places: list[tuple[int, int]] = []
+        self.rows = self._lost = self._stretch = 0
+        self._last = np.nan
+        # Trusted stamps, as rows of (unbroken stretch, sample counted with the gaps, stamp).
+        self._anchors = [np.empty((0, 3))]
+
+    def scan(self, stamps: Array) -> None:
+        stamps, first = self._mended(stamps), 0
+        while first < len(stamps):
+            # Small steps while the clock settles, as a live stream would come.
+            size = self._step * (1 if self.rows < 40 * self._step else 8)
+            chunk = stamps[first : first + size]
+            self._note(self._timeline.feed(chunk, chunk))
+            self._timeline.refit()
+            first += size
+
+    def finish(self) -> None:
+        self._note(self._timeline.release())
+
+    @property
+    def rate(self) -> float:
+        """Samples in a second of stamps, over the stretches between gaps."""
+        anchors = np.concatenate(self._anchors)
+        samples = seconds = 0.0
+        for part in np.split(anchors, np.flatnonzero(np.diff(anchors[:, 0])) + 1):
+            # The first anchors against the last: as exact as the two ends, but safe from one wild stamp.
+            ends = min(len(part) // 2, max(len(part) // 8, 1))
+            if ends:
+                spans = part[-ends:, 1:] - part[:ends, 1:]
+                middle = spans[np.argsort(spans[:, 1] / spans[:, 0])[ends // 2]]
+                samples, seconds = samples + middle[0], seconds + middle[1]
+        return samples / seconds if seconds > 0 else self._timeline.rate
+
+    def samples_at(self, stamps: Array) -> Array:
+        """The samples, counted with the gaps, that were taken at these times."""
+        anchors = np.concatenate(self._anchors)
+        _, samples, times = (anchors if len(anchors) else np.zeros((1, 3))).T
+        times = np.maximum.accumulate(times)
+        beyond = np.minimum(stamps - times[0], 0) + np.maximum(stamps - times[-1], 0)
+        return np.interp(stamps, times, samples) + beyond * self.rate
+
+    def _mended(self, stamps: Array) -> Array:
+        """A row with no usable stamp is taken to be on time."""
+        known = np.flatnonzero(np.abs(stamps) < _LATEST)
+        if len(known) == len(stamps):
+            return stamps
+        line = np.arange(len(stamps)) / self._timeline.rate
+        if not len(known):
+            return line + np.nan_to_num(self._last) + 1 / self._timeline.rate
+        return line + np.interp(np.arange(len(stamps)), known, (stamps - line)[known])
+
+    def _note(self, pieces: Iterable[Piece]) -> None:
+        for raw, _, lost in pieces:
+            # Time that starts again is a new take, which no interval may span.
+            if not lost and max(raw[: len(raw) // 2 + 1][-3:]) < self._last - 1:
+                lost = max(round(BREAK_SECONDS * self._timeline.nominal), 1)
+            if lost:
+                self.places.append((self.rows, lost))
+                self._lost, self._stretch = self._lost + lost, self._stretch + 1
+            # Of a burst, only the last stamp is near the truth.
+            ends = np.flatnonzero(np.diff(raw) > 0.5 / self._timeline.rate)
+            ends = np.arange(len(raw)) if len(ends) == len(raw) - 1 > 0 else ends
+            chosen = np.union1d(ends[:: max(len(ends) * self._step // len(raw), 1)], ends[-1:])
+            stretch = np.full(len(chosen), self._stretch)
+            self._anchors.append(
+                np.column_stack((stretch, self.rows + self._lost + chosen, raw[chosen]))
+            )
+            self.rows += len(raw)
+            self._last = float(np.median(raw[-3:]))

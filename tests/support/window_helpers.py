@@ -1,0 +1,104 @@
+"""Drives real Qt windows, off screen."""
+
+from collections import deque
+
+import numpy as np
+import pyqtgraph as pg
+from pyqtgraph.Qt import QtCore, QtGui, QtTest
+
+from helpers import until
+from streamecg import Pipeline, Settings, SignalInfo
+from streamecg.display.common.theme import application
+from streamecg.display.common.traces import TOP
+from streamecg.display.common.viewport import RIGHT
+from streamecg.display.live.window import MonitorWindow
+from streamecg.live.messages import Layout, Status
+from streamecg.live.view_feed import ViewFeed
+
+APPLICATION = application()
+qtest, Key, LEFT_BUTTON = QtTest.QTest, QtCore.Qt.Key, QtCore.Qt.MouseButton.LeftButton
+
+
+def activate(window):
+    window.resize(1366, 700)
+    window.show()
+    window.activateWindow()
+    qtest.qWaitForWindowActive(window)
+    APPLICATION.processEvents()
+
+
+def dispose(window):
+    window.close()
+    window.deleteLater()
+    APPLICATION.sendPostedEvents(None, QtCore.QEvent.Type.DeferredDelete)
+
+
+def choose(box, text):
+    """As a click in its list does."""
+    box.setCurrentText(text)
+    box.activated.emit(box.currentIndex())
+
+
+class Harness:
+    """A monitor, and the view through which a pipeline or a session reaches it."""
+
+    draws = True
+
+    def __init__(self):
+        self.inbox, self.asked = deque(), []
+        self.send = self.inbox.append
+        self.window = MonitorWindow(self.inbox, lambda command: self.asked.append(command))
+        activate(self.window)
+
+    def commands(self):
+        return [self.asked.pop(0) for _ in range(len(self.asked))]
+
+    def start(self, labels=("II",), *, labels_on=False, **options):
+        settings = Settings(labels=labels_on, **options)
+        self.pipeline = pipeline = Pipeline(
+            SignalInfo(250, labels, ("mV",) * len(labels), "<b>dev</b>"), settings
+        )
+        self._feed = ViewFeed(pipeline, 0)
+        rates = {name: stage.column_rate for name, stage in pipeline.spectra.stages.items()}
+        tracks = tuple(m.track for m in pipeline.measures.values())
+        preset = pipeline.settings.preset
+        self.send(
+            Layout(
+                pipeline.info,
+                pipeline.plan.channels,
+                settings.as_dict(),
+                [],
+                0,
+                rates,
+                ["dev-clean"],
+                "",
+                tracks,
+                preset,
+            )
+        )
+
+    def feed(self, samples):
+        self._feed.add_input(samples)
+        self._feed.add_output(self.pipeline.process(samples))
+        self.send(self._feed.take())
+        self.send(Status("<b>dev</b>", rate=250, delay=0.001, vitals=self.pipeline.vitals, lead=0))
+        self.window.refresh()
+        self.window.traces.rescale()
+        self.window.grab()
+
+    def press(self, key):
+        qtest.keyClick(self.window.centralWidget(), key)
+        self.window.refresh()
+
+    def until(self, condition):
+        return until(lambda: APPLICATION.processEvents() or condition())
+
+
+def pixels(widget):
+    image = widget.grab().toImage().convertToFormat(QtGui.QImage.Format.Format_RGB32)
+    return pg.functions.ndarray_from_qimage(image)[..., 2::-1].astype(int)
+
+
+def trace_pixels(window):
+    colour = QtGui.QColor(window.view.theme.trace).getRgb()[:3]
+    return np.abs(pixels(window.traces)[TOP + 8 : -24, :-RIGHT] - colour).sum(axis=2) < 150
