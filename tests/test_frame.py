@@ -85,11 +85,11 @@ def test_each_measure_keeps_the_contract(name):
         outputs.append(pipeline.process(block))
         assert all(seen / 250 - outputs[-1].tracks[name].times <= whole.track.delay)
         seen += len(block)
-    size = len(pickle.dumps(pipeline.measures[name]))
+    size = len(pickle.dumps(pipeline.steps.measures[name]))
     cut = join([*outputs, pickle.loads(pickle.dumps(pipeline)).flush()]).tracks[name]
     np.testing.assert_allclose(
         np.c_[cut.times, cut.values], np.c_[whole.times, whole.values], atol=1e-5
     )
     pipeline.process(np.tile(x, (4, 1)))
     pipeline.process(x[:1000])
-    assert len(pickle.dumps(pipeline.measures[name])) < 1.2 * size + 4000
+    assert len(pickle.dumps(pipeline.steps.measures[name])) < 1.2 * size + 4000

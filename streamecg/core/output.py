@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from streamecg.core.beat_row import JudgedBeat
 from streamecg.core.results import Beat, Columns, Event, Interval
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows, join_rows
@@ -16,7 +17,8 @@ class Output:
 
     ``clean`` continues the cleaned signal. Each beat appears once in ``beats``, as soon as it is
     found, and once more in ``labelled`` when its class is known. ``tracks`` has the new rows of
-    each measure, by name. ``intervals`` come with the labels.
+    each measure, by name. ``intervals`` come with the labels, and so do the rows of
+    ``beat_table``, which is not public.
     """
 
     clean: Array
@@ -27,12 +29,13 @@ class Output:
     spectra: dict[str, Columns] = field(default_factory=dict)
     tracks: dict[str, Rows] = field(default_factory=dict)
     intervals: list[Interval] = field(default_factory=list)
+    beat_table: list[JudgedBeat] = field(default_factory=list, repr=False)
 
 
 def join(outputs: Sequence[Output]) -> Output:
     """Successive outputs of a pipeline, as one."""
     whole = Output(np.concatenate([out.clean for out in outputs]))
-    for name in ("beats", "labelled", "fetal_beats", "events", "intervals"):
+    for name in ("beats", "labelled", "fetal_beats", "events", "intervals", "beat_table"):
         setattr(whole, name, [item for out in outputs for item in getattr(out, name)])
     whole.events.sort(key=lambda event: event.time)  # a measure's come later than the others
     for name, (_, _, freqs) in outputs[-1].spectra.items():

@@ -27,7 +27,9 @@ class Track:
 
     ``fields`` name the columns and ``units`` go with them. ``rate`` is rows a second, or 0 where
     they come irregularly, as one a beat does. A row is ready at most ``delay`` seconds after its
-    time.
+    time, and describes the signal from ``span[0]`` to ``span[1]`` seconds after that time.
+
+    A field's unit says how it depends on time. ``time_powers`` names the fields whose unit does not.
     """
 
     name: str
@@ -36,6 +38,8 @@ class Track:
     rate: float = 0.0
     delay: float = 0.0
     content: Content = Content.VALUES
+    span: tuple[float, float] = (0.0, 0.0)
+    time_powers: tuple[tuple[str, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,8 @@ class Rows:
     """Part of a track: ``values`` is (rows, fields), and ``times`` are seconds of signal.
 
     ``rows["rr"]`` is the column of that field. A track of beats has each whole in ``beats`` too.
-    ``events`` are those that these rows gave rise to.
+    ``events`` are those that these rows gave rise to. ``per_beat`` is what a measure
+    took from each beat, from which it can be made again for any span.
     """
 
     track: Track
@@ -51,6 +56,7 @@ class Rows:
     values: Array
     beats: Sequence[Beat] = ()
     events: Sequence[Event] = ()
+    per_beat: "Rows | None" = None
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -76,9 +82,10 @@ def rows_from(track: Track, times: Sequence[float], values: Sequence[Sequence[fl
     )
 
 
-def beat_track(name: str, delay: float) -> Track:
+def beat_track(name: str, delay: float, hrv_window: float) -> Track:
+    """``rmssd`` reaches back furthest, over ``hrv_window`` seconds."""
     fields, units = ("rr", "hr", "quality", "rmssd"), ("s", "bpm", "", "ms")
-    return Track(name, fields, units, delay=delay, content=Content.BEATS)
+    return Track(name, fields, units, delay=delay, content=Content.BEATS, span=(-hrv_window, 0.0))
 
 
 def beat_rows(track: Track, beats: Sequence[Beat]) -> Rows:
@@ -88,10 +95,12 @@ def beat_rows(track: Track, beats: Sequence[Beat]) -> Rows:
 
 def join_rows(parts: Sequence[Rows]) -> Rows:
     """Successive parts of one track, as one."""
+    per_beat = [part.per_beat for part in parts if part.per_beat is not None]
     return Rows(
         parts[0].track,
         np.concatenate([part.times for part in parts]),
         np.concatenate([part.values for part in parts]),
         [beat for part in parts for beat in part.beats],
         [event for part in parts for event in part.events],
+        join_rows(per_beat) if per_beat else None,
     )

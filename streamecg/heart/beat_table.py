@@ -1,34 +1,77 @@
-"""Beats that someone has checked, which take the place of those that the detector finds."""
+"""The beats of a whole recording, as review edits them and a file of corrections holds them."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from streamecg.core.beat_row import BeatRow, JudgedBeat, Reason
 from streamecg.core.stage import Array
+from streamecg.heart.intervals import IntervalJudge, is_measured
 
 LABELS = "NSVFQ"
-# The quality of a beat that keeps its label, but is too doubtful for variability.
-DOUBTFUL_QUALITY = 0.45
-# `joined` is false after a gap, and `trusted` for a beat that variability must leave out.
-# `corrected` sets a person's work apart from the model's.
-BEAT = np.dtype(
-    [("time", "f8"), ("label", "U1"), ("joined", "?"), ("trusted", "?"), ("corrected", "?")]
-)
+# A beat counts only in signal of more than this quality.
+TRUSTED_QUALITY = 0.5
+# A ``BeatRow`` as an array holds it.
+ROW = np.dtype(list(zip(BeatRow._fields, ("f8", "U1", "i2", "f8", "u1", "u1", "?"))))
+# The paper's classes, as the default ones.
+SYNONYMS = {"L": "N", "R": "N", "A": "S"}
+# Rows before a span that are judged with it: far more than the rule looks back over.
+_EARLIER_ROWS = 100
+
+
+def table_label(label: str) -> str:
+    """Any model's class as one of ``LABELS``; none stays none."""
+    label = SYNONYMS.get(label, label)
+    return label if label in LABELS else "Q"
+
+
+def as_rows(array: Array) -> list[BeatRow]:
+    return [
+        BeatRow(time, label, lead, quality, Reason(break_before), Reason(doubt), corrected)
+        for time, label, lead, quality, break_before, doubt, corrected in array.tolist()
+    ]
 
 
 @dataclass(frozen=True)
-class GivenBeats:
-    """``beats`` are ``BEAT`` rows in order of time. ``excluded`` are (start, end) in seconds."""
+class BeatTable:
+    """``rows`` is an array of ``ROW`` in order of time. ``excluded`` are (start, end) in seconds."""
 
-    beats: Array
+    rows: Array
     excluded: tuple[tuple[float, float], ...] = ()
 
-    def kept(self, first: int = 0, end: int | None = None) -> Array:
-        """Of these rows, those outside the excluded stretches. No interval spans one of those."""
-        beats = self.beats[first:end].copy()
-        is_kept = np.ones(len(beats), bool)
+    def kept(self) -> Array:
+        """The rows outside the excluded stretches. No interval spans one of those."""
+        if not self.excluded:
+            return self.rows
+        rows, is_kept = self.rows.copy(), np.ones(len(self.rows), bool)
         for span in self.excluded:
-            low, high = np.searchsorted(beats["time"], span)
+            low, high = np.searchsorted(rows["time"], span)
             is_kept[low:high] = False
-            beats["joined"][high : high + 1] &= not 0 < high < len(beats)
-        return beats[is_kept]
+            rows["break_before"][high : high + 1] = Reason.EXCLUDED
+        return rows[is_kept]
+
+    def judged(self, start: float, end: float, time_scale: float) -> list[JudgedBeat]:
+        """The kept beats between two times, each with the verdict on its interval."""
+        rows = self.kept()
+        first, last = np.searchsorted(rows["time"], (start, end))
+        earlier = min(first, _EARLIER_ROWS)
+        return IntervalJudge(time_scale).judge(as_rows(rows[first - earlier : last]))[earlier:]
+
+    def measured_intervals(self, time_scale: float) -> tuple[Array, Array]:
+        """Each kept beat's time, and the interval before it or NaN, whether that counts or not."""
+        rows = self.kept()
+        rr = np.diff(rows["time"], prepend=np.nan)
+        return rows["time"], np.where(is_measured(rows["break_before"], rr, time_scale), rr, np.nan)
+
+
+class GivenBeats(NamedTuple):
+    """A table from a file, to take the place of the beats that are detected.
+
+    With ``marks_gaps``, the file says where the breaks are; otherwise the signal must. ``delays``
+    has the detector's delay by each beat's time, if the file is one of our own results.
+    """
+
+    table: BeatTable
+    marks_gaps: bool
+    delays: dict[float, float]

@@ -1,41 +1,48 @@
 """Keeps quiet about a heart until it is clear that there is one."""
 
-from streamecg.core.output import Output
-from streamecg.core.results import Beat
+import math
 
+from streamecg.core.results import Beat
+from streamecg.heart.update import HeartUpdate
+
+# EEG gives a beat now and then, but not this many in a row, this near together, of this quality.
 _BEATS, _SECONDS, _QUALITY = 3, 5.0, 0.7
 
 
-class HeartProof:
-    """Holds beats back until three clear ones have come in a row; EEG gives one now and then."""
+class HeartConfirmation:
+    """Holds beats back until three clear ones have come in a row, and then lets those out."""
 
     def __init__(self) -> None:
-        self.since: float | None = None
-        self._held: list[Beat] = []
-        self._held_labelled: list[Beat] = []
+        self._clear_beats: list[Beat] = []
+        self._held = HeartUpdate()
+        self._first_beat = self._confirmed_at = math.inf
 
-    def filter(self, found: Output) -> None:
-        """Takes out of ``found`` what may not be said yet, and puts back what now may."""
-        beats = []
-        for beat in found.beats:
-            if self.since is not None:
-                beats.append(beat)
-                continue
-            recent = [held for held in self._held if beat.time - held.time < _SECONDS]
-            self._held = [*recent, beat] if beat.quality > _QUALITY else []
-            if len(self._held) == _BEATS:
-                self.since, beats = self._held[0].time, list(self._held)
-        found.beats = beats
-        found.events = [
-            e for e in found.events if self.since is not None and e.time > self._held[-1].time
-        ]
-        found.labelled = self.filter_labelled(found.labelled)
+    @property
+    def is_confirmed(self) -> bool:
+        return self._first_beat < math.inf
 
-    def covers(self, time: float) -> bool:
-        """Whether a heart had been proved by this time."""
-        return self.since is not None and time > self._held[-1].time + self._held[-1].delay
+    def filter(self, update: HeartUpdate) -> HeartUpdate:
+        """Without what may not be said yet, and with what now may."""
+        beats = [released for beat in update.beats for released in self._release(beat)]
+        held = self._held
+        labelled, table = held.labelled + update.labelled, held.beat_table + update.beat_table
+        kept = slice(0) if self.is_confirmed else slice(-_BEATS, None)
+        held.labelled, held.beat_table = labelled[kept], table[kept]
+        return HeartUpdate(
+            beats,
+            [beat for beat in labelled if beat.time >= self._first_beat],
+            [event for event in update.events if event.time > self._confirmed_at],
+            [interval for interval in update.intervals if interval.time > self._confirmed_at],
+            [beat for beat in table if beat.row.time >= self._first_beat],
+            [rhythm for rhythm in update.rhythms if rhythm.time > self._confirmed_at],
+        )
 
-    def filter_labelled(self, labelled: list[Beat]) -> list[Beat]:
-        waiting = self._held_labelled + labelled
-        self._held_labelled = waiting[-_BEATS:] if self.since is None else []
-        return [beat for beat in waiting if self.since is not None and beat.time >= self.since]
+    def _release(self, beat: Beat) -> list[Beat]:
+        if self.is_confirmed:
+            return [beat]
+        recent = [earlier for earlier in self._clear_beats if beat.time - earlier.time < _SECONDS]
+        self._clear_beats = [*recent, beat] if beat.quality > _QUALITY else []
+        if len(self._clear_beats) < _BEATS:
+            return []
+        self._first_beat, self._confirmed_at = self._clear_beats[0].time, beat.time + beat.delay
+        return self._clear_beats

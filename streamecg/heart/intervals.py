@@ -1,123 +1,61 @@
-"""Heart rate and its variability, from a sequence of beats."""
+"""The one rule for which intervals count, in live runs, files, review and the API."""
 
 import math
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
-from streamecg.core.results import Interval
+from streamecg.core.beat_row import BeatRow, JudgedBeat, Reason
 
-_RATE_BEATS = 8
-_RATE_SECONDS = 8.0
-# A measure needs this many differences of used intervals, and this share of the intervals used.
-FEWEST_STEPS, LEAST_USED = 5, 0.4
-# As ratios to both the last interval and the median of nine.
+# In seconds, for a human heart. A longer pause cannot be told from a lead that gave no signal.
+LONGEST_INTERVAL = 3.0
+# An interval is compared with the one before it, and with the median of this many.
+_COMPARED = 9
+# As ratios to both: an unlabelled beat is early, and a beat must have been missed or invented.
 _EARLY, _IMPLAUSIBLE = 0.8, 1.75
+_LABEL_FAULTS = {"S": Reason.ECTOPIC, "V": Reason.ECTOPIC, "F": Reason.ECTOPIC}
 
 
-class HeartRate:
-    """60 over the mean of the last 8 unbroken intervals, or of those in the last 8 s over ``speed``."""
-
-    def __init__(self, speed: float = 1.0) -> None:
-        self._span = _RATE_SECONDS / speed
-        self._times: deque[float] = deque(maxlen=_RATE_BEATS + 1)
-
-    def add(self, time: float, joined: bool) -> tuple[float, float]:
-        """The interval before this beat, and the rate."""
-        times = self._times
-        if not joined:
-            times.clear()
-        times.append(time)
-        while len(times) > 2 and time - times[0] > self._span:
-            times.popleft()
-        if len(times) < 2:
-            return math.nan, math.nan
-        return time - times[-2], 60 * (len(times) - 1) / (time - times[0])
+def is_measured(break_before: Any, rr: Any, time_scale: float) -> Any:
+    """Whether the time since the last row is one between two heartbeats. It also takes arrays."""
+    return (break_before == Reason.NONE) & (rr * time_scale <= LONGEST_INTERVAL)
 
 
-class IntervalRule:
-    """Decides which intervals variability uses: those between two normal beats, unless one is so
-    long or short that a beat must have been missed or invented.
+class IntervalJudge:
+    """Takes a beat table's rows in order. An interval counts if it was measured, lies between two
+    normal beats, and has a plausible length.
 
-    With ``judges_timing``, for beats that have no labels, one that comes early is not normal either.
+    ``time_scale`` is the species', for rows that are in true seconds and not in stage time.
     """
 
-    def __init__(self, *, judges_timing: bool) -> None:
-        self._judges_timing = judges_timing
-        self._recent: deque[float] = deque(maxlen=9)
-        self._was_normal, self._last_time = False, math.nan
+    def __init__(self, time_scale: float = 1.0) -> None:
+        self._time_scale = time_scale
+        self._recent: deque[float] = deque(maxlen=_COMPARED)
+        self._last_time, self._last_fault = math.nan, Reason.NONE
 
-    def add(self, time: float, rr: float, is_normal: bool) -> list[Interval]:
-        """The interval that this beat ends; none for the first. ``rr`` is NaN after a break."""
-        used, recent = False, self._recent
-        if rr == rr:
-            recent.append(rr)
-            usual = sorted(recent)[len(recent) // 2]
-            last = recent[-2] if len(recent) > 1 else rr
-            if self._judges_timing and rr < _EARLY * min(usual, last):
-                is_normal = False
-            is_plausible = min(usual, last) / _IMPLAUSIBLE < rr < _IMPLAUSIBLE * max(usual, last)
-            used = is_normal and self._was_normal and is_plausible
-        passed, self._last_time, self._was_normal = time - self._last_time, time, is_normal
-        return (
-            [Interval(time, round(passed, 6), used, rr == rr, is_normal)]
-            if passed == passed
-            else []
-        )
+    def judge(self, rows: Iterable[BeatRow]) -> list[JudgedBeat]:
+        return [*map(self._judge, rows)]
 
+    def _judge(self, row: BeatRow) -> JudgedBeat:
+        rr = row.time - self._last_time
+        fault = _LABEL_FAULTS.get(row.label) or row.doubt
+        if row.label == "Q" and not fault:
+            fault = Reason.SHAPE
+        if is_measured(row.break_before, rr, self._time_scale):
+            shortest, longest = self._expected_range(rr)
+            if not row.label and rr < _EARLY * shortest:
+                fault = Reason.ECTOPIC
+            is_plausible = shortest / _IMPLAUSIBLE < rr < _IMPLAUSIBLE * longest
+            reason = fault or self._last_fault or (Reason.NONE if is_plausible else Reason.RHYTHM)
+        else:
+            reason = row.break_before or Reason.GAP
+        self._last_time, self._last_fault = row.time, fault
+        # To the microsecond, so that an interval is the same from a file's times as it was live.
+        return JudgedBeat(row, round(rr, 6), reason, not fault)
 
-class Spread(NamedTuple):
-    """RMSSD and SDNN in ms, and pNN50 in percent."""
-
-    rmssd: float
-    sdnn: float
-    pnn50: float
-
-
-class Variability:
-    """The time-domain measures of the intervals that end in the last ``window`` seconds.
-
-    They are summed as whole microseconds, so the sums do not drift over days. For a heart ``speed``
-    times as fast as a human's, the 50 ms of pNN50 are that much shorter.
-    """
-
-    def __init__(self, window: float, speed: float = 1.0) -> None:
-        self._window, self._large_step = window, 50_000 / speed
-        # Each interval's time, and its length if it is used, or else 0.
-        self._kept: deque[tuple[float, int]] = deque()
-        self._count = self._total = self._squares = self._steps = self._step_squares = (
-            self._large
-        ) = 0
-
-    def add(self, interval: Interval) -> None:
-        kept = self._kept
-        length = round(interval.rr * 1e6) * interval.used
-        self._sum(length, kept[-1][1] if kept else 0, 1)
-        kept.append((interval.time, length))
-        while kept[0][0] <= interval.time - self._window:
-            self._sum(kept.popleft()[1], kept[0][1], -1)
-
-    def intervals(self) -> list[Interval]:
-        """Those in the window; the lengths of the unused ones are not kept."""
-        return [Interval(time, length / 1e6, length > 0) for time, length in self._kept]
-
-    def rmssd(self) -> float:
-        if self._steps < FEWEST_STEPS or self._count < LEAST_USED * len(self._kept):
-            return math.nan
-        return math.sqrt(self._step_squares / self._steps) / 1000
-
-    def spread(self) -> Spread:
-        rmssd, count = self.rmssd(), self._count
-        if math.isnan(rmssd):
-            return Spread(math.nan, math.nan, math.nan)
-        variance = (count * self._squares - self._total**2) / (count * (count - 1))
-        return Spread(rmssd, math.sqrt(variance) / 1000, 100 * self._large / self._steps)
-
-    def _sum(self, length: int, neighbour: int, sign: int) -> None:
-        if length:
-            self._count += sign
-            self._total += sign * length
-            self._squares += sign * length * length
-        if length and neighbour:
-            self._steps += sign
-            self._step_squares += sign * (length - neighbour) ** 2
-            self._large += sign * (abs(length - neighbour) > self._large_step)
+    def _expected_range(self, rr: float) -> tuple[float, float]:
+        """Notes an interval. Returns the one before it and the recent median, the lesser first."""
+        last = self._recent[-1] if self._recent else rr
+        self._recent.append(rr)
+        median = sorted(self._recent)[len(self._recent) // 2]
+        return (last, median) if last < median else (median, last)

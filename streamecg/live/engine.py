@@ -1,12 +1,14 @@
-"""Drives one pipeline: the cleaned signal goes out at once, and the rest when there is time."""
+"""Drives one pipeline from a live source: gives its results their stamps, and publishes them."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from streamecg.core.output import Output
-from streamecg.core.stage import Array
-from streamecg.heart.labels.segments import LONGEST_WAIT
+from streamecg.core.results import Interval
+from streamecg.core.stage import Array, as_block
 from streamecg.live.messages import Mark
 from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
@@ -17,25 +19,32 @@ from streamecg.timing.stamp_log import StampLog
 from streamecg.timing.timeline import Piece
 from streamecg.timing.true_rate import TrueRate
 
-# A longer gap is passed to the stages as this long, by when every one of them has noticed.
-_LONGEST_FILL = 3.5
+# By this long into a gap, every stage has noticed it.
+_NOTICED_SECONDS = 3.5
+# A gap of more than this is marked on the traces.
 _MARKED_SECONDS = 0.2
 _LONGEST_BLOCK = 8192
-# Beats are looked for once this much signal has gathered, which is one frame of the detector.
-_BEAT_SECONDS = 0.025
-# The same for spectra and measures, with and without a window that must scroll smoothly.
+# Seconds of signal in a batch of slower work, with and without a window that must scroll smoothly.
 _DRAWN_SECONDS, _UNDRAWN_SECONDS = 0.05, 0.14
 
 
-class Place(NamedTuple):
-    """Where the next sample would lie on the views' time axis, and the stamp of the last one."""
+class Handover(NamedTuple):
+    """What an engine leaves to the next one.
+
+    ``seconds`` is where its next sample would lie on the views' time axis, and ``stamp`` is that
+    of its last one. ``intervals`` are its recent ones, in stage time counted back from its end.
+    """
 
     seconds: float = 0.0
-    stamp: float = np.nan
+    stamp: float = math.nan
+    intervals: Sequence[Interval] = ()
 
 
 class Engine:
-    """It goes on ``after`` another one. ``last_pushed`` is the stamp of the newest cleaned sample."""
+    """It goes on ``after`` another one. ``last_pushed`` is the stamp of the newest cleaned sample.
+
+    While it ``withholds``, only the cleaned signal is published, as no other result can be trusted.
+    """
 
     def __init__(
         self,
@@ -43,49 +52,42 @@ class Engine:
         true_rate: TrueRate,
         publisher: Publisher,
         reporter: Reporter,
-        after: Place,
+        after: Handover,
     ) -> None:
-        self.pipeline = pipeline
-        self._true_rate = true_rate
-        self._start = round(after.seconds * pipeline.info.fs)
-        self._publisher, self._reporter, self._fs = publisher, reporter, pipeline.info.fs
+        self.pipeline, self._scheduler, self._fs = pipeline, pipeline.scheduler, pipeline.info.fs
+        self._time_base, self._true_rate = pipeline.steps.time_base, true_rate
+        self._publisher, self._reporter = publisher, reporter
+        self._start, self._inherited = round(after.seconds * self._fs), after.intervals
         self._tracks = tracks_of(pipeline)
         self._log = StampLog(self._fs, _LONGEST_BLOCK)
         self._view = ViewFeed(pipeline, self._start) if reporter.is_drawn else None
-        self._cleaned = self._searched = self._analysed = 0
-        self._label_due = np.inf
-        self._last_stamp, self.last_pushed = after.stamp, np.nan
-
-    @property
-    def end(self) -> Place:
-        return Place((self._start + self._log.count) / self._fs, self._last_stamp)
+        self._cleaned = 0
+        self._last_stamp, self.last_pushed = after.stamp, math.nan
+        self.withholds = False
 
     @property
     def seconds(self) -> float:
         """Of signal so far."""
-        return self._log.count / self._fs
+        return self._scheduler.seen / self._fs
 
     @property
     def unsearched(self) -> float:
-        """Seconds of signal that wait for ``catch_up``; 0 while too few to be worth it."""
-        seconds = (self._log.count - self._searched) / self._fs
-        return seconds if seconds >= _BEAT_SECONDS else 0.0
+        """Seconds of signal that wait for ``catch_up``."""
+        return self._scheduler.unsearched
 
     def view_time(self, stamp: float) -> float:
         """Where a moment near the newest sample lies on the views' time axis."""
         return (
-            self.end.seconds
+            self._view_end
             + ((stamp - self._last_stamp) * self._true_rate.per_second - 1) / self._fs
         )
 
     def feed(self, piece: Piece) -> None:
         """Cleans and publishes; ``catch_up`` does the slower work."""
         samples, stamps, lost = piece
-        if (
-            not self._log.count and self._last_stamp < stamps[0]
-        ):  # since another engine's last sample
-            lost = max(round((stamps[0] - self._last_stamp) * self._true_rate.per_second) - 1, 0)
-        if lost:
+        if not self._scheduler.seen:
+            self._begin(float(stamps[0]))
+        elif lost:
             self._pass_gap(lost, float(stamps[0]))
         for first in range(0, len(stamps), _LONGEST_BLOCK):
             if first:
@@ -96,62 +98,92 @@ class Engine:
 
     def interrupt(self) -> None:
         """Lets no interval span this point."""
-        self._fill(1, 0.0)
+        if self._scheduler.seen:
+            self._fill(np.array([self._last_stamp]))
 
-    def catch_up(self, *, everything: bool = False) -> None:
-        gathering = _DRAWN_SECONDS if self._view else _UNDRAWN_SECONDS
-        is_due = everything or self._log.count - self._analysed >= gathering * self._fs
-        if everything or self.unsearched:
-            self._searched = self._log.count
-            found = self.pipeline.find_beats()
-            if found.beats or found.events:
-                self._publish(found)
-                is_due = True  # a beat settles the label of the one before it
-        if self.seconds >= self._label_due:  # no next beat has come
-            is_due, self._label_due = True, np.inf
-        if is_due:
-            self._analysed = self._log.count
-            self._publish(self.pipeline.analyse())
-            if self._view and (message := self._view.take()):
-                self._reporter.send(message)
+    def catch_up(self) -> None:
+        """Does the work that is due."""
+        self._time_base.stretch = self._true_rate.stretch
+        for out in self._scheduler.catch_up(_DRAWN_SECONDS if self._view else _UNDRAWN_SECONDS):
+            self._publish(out)
+
+    def run_all(self) -> None:
+        """Does all the work that can be done."""
+        self._time_base.stretch = self._true_rate.stretch
+        self._publish(self._scheduler.run_all())
 
     def adopt_spectra(self, other: Pipeline) -> bool:
         """Takes over the other's spectra, if nothing else differs."""
-        self.catch_up(everything=True)
+        self.run_all()
         is_adopted = self.pipeline.adopt_spectra(other)
         self._tracks = tracks_of(self.pipeline)
         return is_adopted
 
-    def finish(self) -> None:
+    def finish(self) -> Handover:
         """Publishes all that the stages were holding back."""
-        if self._log.count:
-            self._clean(
-                np.empty((0, self.pipeline.info.channels)), np.empty(0), real=False, last=True
-            )
-            self.catch_up(everything=True)
+        if not self._scheduler.seen:
+            return Handover(self._view_end, self._last_stamp, self._inherited)
+        self._clean(np.empty((0, self.pipeline.info.channels)), np.empty(0), real=False, last=True)
+        self.run_all()
+        heart, end = self.pipeline.steps.heart, self._time_base.to_stage(self.seconds)
+        recent = (
+            zip(*map(np.ndarray.tolist, heart.window.held)) if heart and not self.withholds else ()
+        )
+        intervals = [Interval(time - end, rr, used) for time, rr, used in recent]
+        return Handover(self._view_end, self._last_stamp, intervals)
+
+    @property
+    def _view_end(self) -> float:
+        return (self._start + self._scheduler.seen) / self._fs
+
+    def _begin(self, stamp: float) -> None:
+        """Leaves room for the time since the last engine's end, by which its intervals are older too."""
+        away = (stamp - self._last_stamp) * self._true_rate.per_second
+        lost = max(round(away) - 1, 0) if math.isfinite(away) else 0
+        if self._inherited:
+            age = self._time_base.to_stage(lost / self._fs)
+            aged = [interval._replace(time=interval.time - age) for interval in self._inherited]
+            # The last one stands for the break, so that no step spans it.
+            self._scheduler.inherit([*aged, Interval(0.0, 0.0, used=False, is_measured=False)])
+        self._mark_outage(lost)
+        self._skip(lost)
 
     def _pass_gap(self, lost: int, next_stamp: float) -> None:
-        began = self.end.seconds
-        count = min(lost, round(_LONGEST_FILL * self._fs)) if self._log.count else 0
-        self._fill(count, (next_stamp - self._last_stamp) / (lost + 1))
-        if self._view and lost > count:
-            self.catch_up(everything=True)
-            self._view.skip(lost - count)
-        self._start += lost - count
-        if lost > _MARKED_SECONDS * self._fs:
+        """The stages get a gap at its true length, but for what lies beyond every track's span."""
+        self._mark_outage(lost)
+        reach = max(track.delay - track.span[0] for track in self._tracks.values())
+        count = min(lost, math.ceil(max(reach, _NOTICED_SECONDS) * self._fs))
+        stamps = self._last_stamp + (next_stamp - self._last_stamp) / (lost + 1) * np.arange(
+            1, count + 1
+        )
+        for first in range(0, count, _LONGEST_BLOCK):
+            self._fill(stamps[first : first + _LONGEST_BLOCK])
+            if count > _LONGEST_BLOCK or lost > count:
+                self.run_all()
+        self._skip(lost - count)
+
+    def _mark_outage(self, lost: int) -> None:
+        if (seconds := lost / self._fs) > _MARKED_SECONDS:
             self._reporter.send(
-                Mark("outage", began, f"no signal for {lost / self._fs:.1f} s", lost / self._fs)
+                Mark("outage", self._view_end, f"no signal for {seconds:.1f} s", seconds)
             )
 
-    def _fill(self, count: int, step: float) -> None:
-        """Gives the stages ``count`` missing samples, ``step`` seconds apart; none is published."""
-        if self._log.count:
-            missing = np.full((count, self.pipeline.info.channels), np.nan)
-            self._clean(missing, self._last_stamp + step * np.arange(1, count + 1), real=False)
+    def _skip(self, count: int) -> None:
+        """Moves the views' time axis on by samples that the pipeline is not given."""
+        self._start += count
+        if self._view:
+            self._view.skip(count)
+
+    def _fill(self, stamps: Array) -> None:
+        """Gives the stages missing samples, which are not published."""
+        self._clean(np.full((len(stamps), self.pipeline.info.channels), np.nan), stamps, real=False)
 
     def _clean(self, samples: Array, stamps: Array, *, real: bool, last: bool = False) -> None:
-        clean = self.pipeline.clean(samples, last=last)
-        if len(clean) == len(stamps) and self._cleaned == self._log.count:  # no look-ahead
+        is_level = self._cleaned == self._scheduler.seen
+        clean = self._scheduler.clean(as_block(samples, self.pipeline.info.channels), last=last)
+        if is_level and len(clean) == len(
+            stamps
+        ):  # no look-ahead, so the push need wait for nothing
             if real:
                 self._push_clean(clean, stamps)
             self._log.append(stamps, real=real)
@@ -160,10 +192,10 @@ class Engine:
             earlier_stamps, is_real = self._log.of_samples(self._cleaned, len(clean))
             self._push_clean(clean[is_real], earlier_stamps[is_real])
         self._cleaned += len(clean)
-        if prompt := {name: r for name, r in self.pipeline.measure_promptly().items() if len(r)}:
-            self._publish(Output(clean[:0], tracks=prompt))
         if self._view:
             self._view.add_input(samples)
+        if prompt := self._scheduler.run_prompt():
+            self._publish(prompt)
 
     def _push_clean(self, clean: Array, stamps: Array) -> None:
         if len(stamps):
@@ -171,9 +203,8 @@ class Engine:
             self.last_pushed = stamps[-1]
 
     def _publish(self, out: Output) -> None:
-        if out.beats:
-            self._label_due = out.beats[-1].time + LONGEST_WAIT / self.pipeline.plan.heart_scale
-        out = self._true_rate.output(out)
+        if self.withholds:
+            out = Output(out.clean)
         for rows in rows_of(out, self._tracks):
             stamps, is_real = self._log.at_times(rows.times)
             kept = is_real if rows.track.rate else slice(None)
@@ -182,3 +213,5 @@ class Engine:
             self._reporter.say(str(event))
         if self._view:
             self._view.add_output(out)
+            if self._scheduler.is_analysed and (message := self._view.take()):
+                self._reporter.send(message)

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.live.engine import Engine, Place
+from streamecg.core.results import Vitals
+from streamecg.live.engine import Engine, Handover
 from streamecg.live.load import LoadGuard
 from streamecg.live.messages import Layout
 from streamecg.live.publisher import Publisher
@@ -15,7 +16,7 @@ from streamecg.live.streams import Origin, streams_of
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.plan import make_plan
 from streamecg.pipeline.precompile import missing_parts
-from streamecg.pipeline.tracks import EVENTS
+from streamecg.pipeline.tracks import EVENTS, measure_tracks
 from streamecg.pipeline.warm_up import warmed_pipeline
 from streamecg.settings import Settings
 from streamecg.timing.true_rate import TrueRate
@@ -44,7 +45,7 @@ class Processor:
         self.load, self.may_start_early = LoadGuard(), False
         self._rebuild: Rebuild | None = None
         self._requests: list[Mapping[str, Any]] = []
-        self._place = Place()
+        self._handover = Handover()
 
     def prepare(self, origin: Origin) -> Pipeline:
         """A pipeline for this source, ready to run. Raises if the settings do not suit it.
@@ -81,15 +82,28 @@ class Processor:
             self._finish()
 
     def follow_rate(self) -> None:
-        """Runs the stages anew if the source turns out to send at another rate."""
+        """Runs the stages anew if the source turns out to send at another rate.
+
+        At one that they cannot work at, the signal is still cleaned and recorded, but nothing more.
+        """
         assert self.engine
-        if change := self._true_rate.review():
-            self._reporter.event("wrong rate", change.detail)
-            info = self.engine.pipeline.info
-            if change.fs != info.fs:
-                self._finish()
-                self._true_rate.fs = change.fs
-                self._start(Pipeline(replace(info, fs=change.fs), self._settings))
+        change = self._true_rate.review()
+        if not change:
+            return
+        info = self.engine.pipeline.info
+        try:
+            pipeline = Pipeline(replace(info, fs=change.fs), self._settings)
+        except StreamEcgError as error:
+            self.engine.withholds = True
+            detail = f"{change.detail}. {error} Until then, no beats or measures are given"
+            self._reporter.event("wrong rate", detail, is_error=True)
+            return
+        self._reporter.event("wrong rate", f"{change.detail}; using {change.fs:g} Hz")
+        if change.fs != info.fs or self.engine.withholds:
+            self._finish()
+            self._true_rate.fs = change.fs
+            self._forget_intervals()
+            self._start(pipeline)
 
     def follow_others(self, origin: Origin, run_outlets: Mapping[str, str]) -> None:
         """Shows that a namesake has appeared, and gives up ids that another run has too."""
@@ -133,20 +147,23 @@ class Processor:
     def update_status(self) -> None:
         if self.engine:
             pipeline, status = self.engine.pipeline, self._reporter.status
-            fetal = pipeline.fetal_vitals
             status.source = (
                 f"{self._name}, from {self._origin.title}" if self._name else self._origin.title
             )
-            status.vitals = self._true_rate.vitals(pipeline.vitals)
-            status.fetal = fetal and self._true_rate.vitals(fetal)
-            status.rate, status.hum = self._true_rate.measured, pipeline.conditioner.hum
-            status.lead = pipeline.heart.lead_state.lead if pipeline.heart else pipeline.plan.shown
+            status.vitals, status.fetal = pipeline.vitals, pipeline.fetal_vitals
+            if self.engine.withholds:
+                status.vitals = Vitals(reason="wrong rate")
+                status.fetal = status.fetal and status.vitals
+            heart = pipeline.steps.heart
+            status.rate, status.hum = self._true_rate.measured, pipeline.steps.conditioner.hum
+            status.lead = heart.search.lead if heart else pipeline.plan.shown
 
     @property
     def _prefix(self) -> str:
         return self._name or self._origin.header.info.name
 
     def _switch(self, rebuild: Rebuild, pipeline: Pipeline) -> None:
+        """Goes on with the pipeline that was built for new settings."""
         self._rebuild = None
         if not self.engine or self.engine.pipeline.info != rebuild.info:  # the source has changed
             self._requests.insert(
@@ -156,11 +173,17 @@ class Processor:
         self._accept(rebuild.settings, rebuild.changed)
         if self.engine.adopt_spectra(pipeline):
             self._lay_out()
-        else:
-            earlier = self.engine.pipeline
-            self._finish()
-            pipeline.inherit_intervals(earlier)
-            self._start(pipeline)
+            return
+        withholds = self.engine.withholds
+        self._finish()
+        if "species" in rebuild.changed:
+            self._forget_intervals()
+        self._start(pipeline)
+        self.engine.withholds = withholds
+
+    def _forget_intervals(self) -> None:
+        """Those that were measured in another time base must not be carried on."""
+        self._handover = self._handover._replace(intervals=())
 
     def _accept(self, settings: Settings, changed: Collection[str]) -> None:
         self._settings = settings
@@ -173,7 +196,7 @@ class Processor:
 
     def _start(self, pipeline: Pipeline) -> None:
         self.engine = Engine(
-            pipeline, self._true_rate, self._publisher, self._reporter, self._place
+            pipeline, self._true_rate, self._publisher, self._reporter, self._handover
         )
         outlets = self._lay_out()
         settings, labels = pipeline.settings, pipeline.clean_info.labels
@@ -187,8 +210,7 @@ class Processor:
 
     def _finish(self) -> None:
         assert self.engine
-        self.engine.finish()
-        self._place, self.engine = self.engine.end, None
+        self._handover, self.engine = self.engine.finish(), None
 
     def _lay_out(self) -> list[str]:
         """Arranges the outlets and the views for the present pipeline; returns the outlets' names."""
@@ -203,10 +225,10 @@ class Processor:
             self._settings.as_dict(),
             plan.references + plan.eyes,
             plan.shown,
-            {name: stage.column_rate for name, stage in pipeline.spectra.stages.items()},
+            {name: stage.column_rate for name, stage in pipeline.steps.spectra.stages.items()},
             outlets,
             self._name or self._origin.title,
-            tuple(measure.track for measure in pipeline.measures.values()),
+            tuple(measure_tracks(pipeline)),
             plan.settings.preset,
         )
         self._reporter.send(layout)
@@ -215,7 +237,7 @@ class Processor:
 
     def _choose_spectra(self) -> None:
         if self.engine:
-            spectra = self.engine.pipeline.spectra
+            spectra = self.engine.pipeline.steps.spectra
             wanted = (
                 list(spectra.stages)
                 if self._reporter.is_drawn

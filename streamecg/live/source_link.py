@@ -97,7 +97,7 @@ class SourceLink:
             return
         self._deliver(feed, feed.release())
         if self._status.connection is Connection.RECEIVING and self._processor.engine:
-            self._processor.engine.catch_up(everything=True)
+            self._processor.engine.run_all()
             self._reporter.connection(Connection.STALLED)
         self.connect()
 

@@ -57,7 +57,10 @@ def streams_of(
             info = replace(pipeline.clean_info, name=name)
             format = "double64" if source.format in _TOO_WIDE_FOR_FLOAT32 else format
         header = StreamHeader(
-            info, format, OWN_PREFIX + name, facts | {"delay": f"{track.delay:.4f}"}
+            info,
+            format,
+            OWN_PREFIX + name,
+            facts | {"delay": f"{track.delay:.4f}", "span": "{:g},{:g}".format(*track.span)},
         )
         streams[track.name] = Stream(track, header, prefix)
     raw = Track(SOURCE, source.info.labels, source.info.units, pipeline.info.fs, 0, Content.SIGNAL)

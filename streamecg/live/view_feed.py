@@ -54,7 +54,9 @@ class ViewFeed:
         intervals = self._moved(out.intervals)
         moved = Output(out.clean, beats, labelled, [], [], spectra, tracks, intervals)
         spectrum = (
-            self._interval_spectrum() if intervals and "hrv" in self._pipeline.measures else None
+            self._interval_spectrum()
+            if intervals and "hrv" in self._pipeline.plan.measures
+            else None
         )
         message = Samples(self._raw_index, raw, self._clean_index, moved, spectrum)
         self._raw_index += len(raw)
@@ -65,8 +67,9 @@ class ViewFeed:
         return [item._replace(time=item.time + self._shift) for item in items]
 
     def _interval_spectrum(self) -> tuple[Array, Array]:
+        """Of the intervals in the sliding window."""
         from streamecg.measures.variability.indices import spectrum_of
 
-        assert self._pipeline.heart
-        times, lengths, used, *_ = map(np.array, zip(*self._pipeline.heart.recent_intervals()))
-        return spectrum_of(times, lengths, used, self._pipeline.plan.heart_scale)
+        steps = self._pipeline.steps
+        assert steps.heart
+        return spectrum_of(steps.heart.window.held, steps.time_base)

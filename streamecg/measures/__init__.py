@@ -9,7 +9,9 @@ if TYPE_CHECKING:
 
 
 class MeasureKind(NamedTuple):
-    """``needs`` is what the signal must hold. Without ``by_default`` it runs only when named.
+    """Where a measure's class is, and when it runs.
+
+    ``needs`` is what the signal must hold. Without ``by_default`` it runs only when named.
 
     A ``prompt`` one runs straight after each block is cleaned. With ``needs_labels``, beats are
     classified for it even if no labels are wanted.
@@ -25,8 +27,10 @@ class MeasureKind(NamedTuple):
         return load(self.path, __name__)(context)
 
 
+# `Output.fetal_beats` and `Pipeline.fetal_vitals` stand for this measure.
+FETAL_BEATS = "fetal-beats"
 MEASURES = {
-    "fetal-beats": MeasureKind(".fetal_beats:FetalBeats", needs="fetus"),
+    FETAL_BEATS: MeasureKind(".fetal_beats:FetalBeats", needs="fetus"),
     "hrv": MeasureKind(".variability.track:Hrv", needs_labels=True),
     "breathing": MeasureKind(".breathing.track:Breathing"),
     "rhythm": MeasureKind(".rhythm:Rhythm", needs_labels=True),

@@ -1,37 +1,41 @@
-"""What a measure is given, and what it must offer."""
+"""What a measure is given, and what it must offer.
+
+All of it is in stage time, in which every heart is a human one. The pipeline converts a measure's
+rows to true seconds by their units, so a measure need know of no species and no wrong rate.
+"""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from streamecg.core.results import Beat, Interval
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows, Track
+from streamecg.heart.update import RhythmProbability
 
-# In seconds, for a human heart.
+# The seconds by which a prompt measure may get a beat later than it was found.
 BEAT_LAG = 0.25
+# The seconds after which a beat has its label, with a margin.
+LABEL_DELAY = 2.0
 
 
 class Context(NamedTuple):
     """``info`` describes the cleaned channels, which are the columns ``channels`` of the input and
     trail it by ``clean_delay`` seconds. ``leads`` are the columns that beats are sought in, and
-    ``lead_unit`` is the first one's unit. The heart is ``speed`` times as fast as a human's."""
+    ``lead_unit`` is the first one's unit. ``true_second`` is how long a second on the clock is."""
 
     info: SignalInfo
     channels: Sequence[int]
     clean_delay: float
-    settings: Any
     leads: Sequence[int]
     lead_unit: str
-    speed: float
+    hrv_window: float
+    true_second: float
 
-
-class Sign(NamedTuple):
-    """The chance that a stage gave to a rhythm, ``af`` or ``vf``, at a time; NaN if it cannot tell."""
-
-    rhythm: str
-    time: float
-    chance: float
+    @property
+    def label_delay(self) -> float:
+        """The delay of a track that waits for labels. It is the same on the clock for every species."""
+        return LABEL_DELAY * self.true_second
 
 
 class Update(NamedTuple):
@@ -39,8 +43,8 @@ class Update(NamedTuple):
 
     ``clean`` is (samples, channels), and ``leads`` is (samples, leads) with only hum and references
     taken out. Each beat is in ``beats`` when it is found, and in ``labelled`` and ``intervals`` when
-    its class is known. ``elapsed`` is the seconds of input so far; every label and sign that is 2 s
-    older than that has been given.
+    its class is known. ``elapsed`` is the seconds of input so far; every label and rhythm that is
+    ``LABEL_DELAY`` older than that has been given.
     """
 
     clean: Array
@@ -48,7 +52,7 @@ class Update(NamedTuple):
     beats: Sequence[Beat]
     labelled: Sequence[Beat]
     intervals: Sequence[Interval]
-    signs: Sequence[Sign]
+    rhythms: Sequence[RhythmProbability]
     elapsed: float
     last: bool
 
@@ -63,3 +67,19 @@ class Measure(Protocol):
     track: Track
 
     def process(self, update: Update) -> Rows: ...
+
+
+class RowClock:
+    """Says when the rows of a track with a regular rate are due."""
+
+    def __init__(self, track: Track) -> None:
+        self._rate, self._delay, self._done = track.rate, track.delay, 0
+
+    def due(self, update: Update) -> list[float]:
+        """The times of the rows that this update completes."""
+        end, times = update.elapsed - (0 if update.last else self._delay), []
+        # The margin keeps a row that falls on the very end from depending on rounding.
+        while (time := self._done / self._rate) < end - 1e-9:
+            times.append(time)
+            self._done += 1
+        return times

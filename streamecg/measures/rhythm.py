@@ -1,4 +1,4 @@
-"""The chances of atrial and of ventricular fibrillation, once a second. They are research labels."""
+"""The probabilities of atrial and of ventricular fibrillation, once a second. They are research labels."""
 
 import math
 from collections import deque
@@ -6,34 +6,40 @@ from dataclasses import replace
 
 from streamecg.core.results import Event
 from streamecg.core.tracks import Rows, Track, rows_from
-from streamecg.measures.base import Context, Sign, Update
+from streamecg.heart.update import RhythmProbability
+from streamecg.measures.base import Context, RowClock, Update
 
 _TITLES = {"af": "atrial fibrillation", "vf": "ventricular flutter or fibrillation"}
 # How far past its own time a row may look. A beat is judged only once the next has come.
 _LOOK_AHEAD = {"af": 0.0, "vf": 1.9}
 _STALE_SECONDS = 5.0
-# A rhythm begins, or is over, after this many rows in a row beyond these chances.
+# About how long the networks take to follow a change of rhythm.
+_MEMORY_SECONDS = 30.0
+# A rhythm begins, or is over, after this many rows in a row beyond these probabilities.
 _BEGINS, _ENDS, _ROWS = 0.7, 0.3, {"af": 5, "vf": 2}
+# With `vf` over this there are no true beats, so nothing shows the atria.
+_HIDES_ATRIA = 0.5
 
 
-class _Follower:
-    """One rhythm's chance, and whether it has been announced."""
+class _RhythmTracker:
+    """One rhythm's newest probability, and whether the rhythm has been announced."""
 
     def __init__(self, rhythm: str) -> None:
         self._rhythm = rhythm
-        self.waiting: deque[Sign] = deque()
-        self._newest = Sign(rhythm, -math.inf, math.nan)
+        self.waiting: deque[RhythmProbability] = deque()
+        self._newest = RhythmProbability(rhythm, -math.inf, math.nan)
         self._is_on, self._rows_against = False, 0
 
-    def chance_at(self, time: float) -> float:
+    def probability_at(self, time: float) -> float:
         time += _LOOK_AHEAD[self._rhythm]
         while self.waiting and self.waiting[0].time <= time:
-            if not math.isnan((sign := self.waiting.popleft()).chance):
-                self._newest = sign
-        return self._newest.chance if time - self._newest.time < _STALE_SECONDS else math.nan
+            if not math.isnan((probability := self.waiting.popleft()).value):
+                self._newest = probability
+        return self._newest.value if time - self._newest.time < _STALE_SECONDS else math.nan
 
-    def changes(self, time: float, chance: float) -> list[Event]:
-        is_against = chance < _ENDS if self._is_on else chance > _BEGINS
+    def changes(self, time: float, probability: float) -> list[Event]:
+        """The event, if this row begins or ends the rhythm."""
+        is_against = probability < _ENDS if self._is_on else probability > _BEGINS
         self._rows_against = self._rows_against + 1 if is_against else 0
         if self._rows_against < _ROWS[self._rhythm]:
             return []
@@ -42,25 +48,27 @@ class _Follower:
 
 
 class Rhythm:
-    track = Track("rhythm", tuple(_TITLES), ("", ""), rate=1.0, delay=2.0)
+    """Puts the probabilities that the detector and the classifier give on a regular track."""
 
     def __init__(self, context: Context) -> None:
-        self._followers = {rhythm: _Follower(rhythm) for rhythm in _TITLES}
-        self._next_time = 0.0
+        self.track = Track(
+            "rhythm",
+            tuple(_TITLES),
+            ("", ""),
+            rate=1 / context.true_second,
+            delay=context.label_delay,
+            span=(-_MEMORY_SECONDS, _LOOK_AHEAD["vf"]),
+        )
+        self._clock = RowClock(self.track)
+        self._trackers = {rhythm: _RhythmTracker(rhythm) for rhythm in _TITLES}
 
     def process(self, update: Update) -> Rows:
-        for sign in update.signs:
-            self._followers[sign.rhythm].waiting.append(sign)
-        times, values, events = [], [], list[Event]()
-        while self._next_time < update.elapsed - (0 if update.last else self.track.delay):
-            time, self._next_time = self._next_time, self._next_time + 1
-            af, vf = (follower.chance_at(time) for follower in self._followers.values())
-            chances = (
-                math.nan if vf > 0.5 else af,
-                vf,
-            )  # with no true beats, nothing shows the atria
-            for follower, chance in zip(self._followers.values(), chances):
-                events += follower.changes(time, chance)
-            times.append(time)
-            values.append(chances)
+        for probability in update.rhythms:
+            self._trackers[probability.rhythm].waiting.append(probability)
+        times, values, events = self._clock.due(update), [], list[Event]()
+        for time in times:
+            af, vf = (tracker.probability_at(time) for tracker in self._trackers.values())
+            values.append((math.nan if vf > _HIDES_ATRIA else af, vf))
+            for tracker, value in zip(self._trackers.values(), values[-1]):
+                events += tracker.changes(time, value)
         return replace(rows_from(self.track, times, values), events=events)

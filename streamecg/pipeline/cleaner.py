@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from streamecg.cleaning.trend import PhaseTrueBaseline
 from streamecg.core.stage import Array, Stage, mark_missing
 from streamecg.pipeline.plan import Baseline, Denoising, Plan
 from streamecg.settings import Settings
+from streamecg.timing.time_base import TimeBase
 
 _LONGEST_LOOK_AHEAD = 1.5
 
@@ -30,6 +31,14 @@ def columns_of(indices: Sequence[int]) -> slice | Array:
     if indices and list(indices) == list(range(indices[0], indices[-1] + 1)):
         return slice(indices[0], indices[-1] + 1)
     return np.array(indices, int)
+
+
+class Conditioned(NamedTuple):
+    """A block of input: as it came, for the ``Finisher``, and for the beat search."""
+
+    raw: Array
+    signal: Array
+    leads: Array
 
 
 class Conditioner:
@@ -52,8 +61,7 @@ class Conditioner:
         """The frequency of the hum being removed."""
         return next((s.frequency for s in self._filters if isinstance(s, HumCanceller)), None)
 
-    def process(self, block: Array) -> tuple[Array, Array]:
-        """From the whole input to the ``Finisher``'s input, and the leads for the beat search."""
+    def process(self, block: Array) -> Conditioned:
         signal = block[:, self._input_columns]
         for stage in self._filters:
             signal = stage.process(signal)
@@ -62,7 +70,7 @@ class Conditioner:
             cancelled = canceller.process(signal[:, columns])
             signal = np.hstack((cancelled, signal[:, cancelled.shape[1] :]))
         leads = signal if self._cancels_leads else filtered
-        return signal[:, self._output_columns], leads[:, self._lead_columns]
+        return Conditioned(block, signal[:, self._output_columns], leads[:, self._lead_columns])
 
     def _within(self, channels: Sequence[int]) -> slice | Array:
         return columns_of([self._used.index(c) for c in channels])
@@ -91,9 +99,8 @@ class Finisher:
     """Removes the baseline and broadband noise. It may look ahead, and may use the beats."""
 
     def __init__(self, fs: float, plan: Plan, extra: Sequence[Stage]) -> None:
-        # These stages are told of a slower rate, so that a faster heart looks human to them.
-        speed = plan.signal_scale
-        own = _finishing_stages(fs / speed, plan)
+        time_base = TimeBase(plan.signal_scale)
+        own = _finishing_stages(fs, plan, time_base)
         self._stages: list[Any] = [*own, *extra]
         self._takes_beats = [getattr(stage, "needs_beats", False) for stage in self._stages]
         # The samples by which the beat search may trail the cleaning.
@@ -101,7 +108,9 @@ class Finisher:
             (getattr(stage, "beat_lag", 0) for stage in compress(self._stages, self._takes_beats)),
             default=math.inf,
         )
-        self.delay: float = sum(s.delay for s in own) / speed + sum(s.delay for s in extra)
+        self.delay: float = sum(s.delay for s in own) / time_base.scale + sum(
+            s.delay for s in extra
+        )
 
     def process(self, signal: Array, beats: Sequence[tuple[float, int]], last: bool) -> Array:
         """``beats`` are those found since the last call, as (position, samples needed)."""
@@ -128,11 +137,11 @@ def _canceller_options(settings: Settings) -> dict[str, Any]:
     return {"method": settings.canceller, "taps": settings.taps, "step": step}
 
 
-def _finishing_stages(fs: float, plan: Plan) -> list[Any]:
-    settings, count = plan.settings, len(plan.channels)
+def _finishing_stages(true_fs: float, plan: Plan, time_base: TimeBase) -> list[Any]:
+    """In the order in which they run. They work in stage time."""
+    settings, count, fs = plan.settings, len(plan.channels), time_base.stage_rate(true_fs)
     stages: list[Any] = []
-    speed = plan.signal_scale
-    cutoff = 0.0 if plan.baseline is Baseline.KEPT else settings.baseline / speed
+    cutoff = 0.0 if plan.baseline is Baseline.KEPT else time_base.stage_rate(settings.baseline)
     if plan.removes_fetus:
         options = _canceller_options(settings)
         stages.append(FetusCanceller(fs, count, len(plan.references), **options))
@@ -156,8 +165,8 @@ def _finishing_stages(fs: float, plan: Plan) -> list[Any]:
     if plan.removes_mother:
         stages.append(MaternalCanceller(fs, count))
     if settings.moving_average != "off":
-        seconds = settings.moving_average * speed
-        room = _LONGEST_LOOK_AHEAD * speed - sum(stage.delay for stage in stages)
+        seconds = time_base.to_stage(settings.moving_average)
+        room = time_base.to_stage(_LONGEST_LOOK_AHEAD) - sum(stage.delay for stage in stages)
         centred = settings.mode == "precise" and seconds / 2 + 1 / fs <= room
         stages.append(moving_average(fs, count, seconds=seconds, centred=centred))
     return stages

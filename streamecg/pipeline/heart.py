@@ -1,133 +1,104 @@
-"""Joins the beat search, the lead's state and the labels into beats, events and vital signs."""
+"""The two steps from the leads to the beat table: finding beats, and labelling them."""
 
 import math
-from typing import TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from streamecg.core.output import Output
-from streamecg.core.results import Interval, Vitals
+from streamecg.core.beat_row import intervals_of
+from streamecg.core.results import Beat, Interval, Vitals
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.heart.beat_table import GivenBeats
-from streamecg.heart.confirmation import HeartProof
-from streamecg.heart.detection.detector import Fibrillation, LeadStatus
-from streamecg.heart.detection.lead_choice import USABLE
-from streamecg.heart.series import BeatSeries
+from streamecg.heart.candidates import Candidate
+from streamecg.heart.confirmation import HeartConfirmation
+from streamecg.heart.given_search import GivenSearch
+from streamecg.heart.intervals import IntervalJudge
+from streamecg.heart.search import BeatSearch, LeadChange
 from streamecg.heart.species_hint import SpeciesHint
-from streamecg.measures import MEASURES
-from streamecg.measures.base import Sign
-from streamecg.pipeline.beat_search import BeatSearch
-from streamecg.pipeline.given_search import GivenSearch
-from streamecg.pipeline.lead_state import LeadState
+from streamecg.heart.update import HeartUpdate
+from streamecg.measures.beat_series import BeatSeries
+from streamecg.measures.variability.window import IntervalWindow
 from streamecg.pipeline.plan import Plan
+from streamecg.timing.time_base import TimeBase
 
-Timed = TypeVar("Timed", Interval, Sign)
+
+class FoundBeats(NamedTuple):
+    """``update`` can be given out at once, and ``unlabelled`` waits for ``Heart.label``."""
+
+    update: HeartUpdate
+    unlabelled: list[tuple[Candidate, Beat]]
+    lead_changes: list[LeadChange]
 
 
 class Heart:
-    """The participant's heart; with the fetal preset, the mother's."""
+    """The participant's heart; with the fetal preset, the mother's. It works in stage time.
 
-    def __init__(self, info: SignalInfo, plan: Plan, given: GivenBeats | None = None) -> None:
-        settings, speed = plan.settings, plan.heart_scale
-        # The search is told of a slower rate, so that a faster heart looks human to it.
-        self._search = BeatSearch(info.fs / speed, len(plan.leads), blurred=plan.blurs_leads)
-        self._fs = info.fs
-        self._series = BeatSeries(info.fs, settings.hrv_window, speed)
-        self.lead_state = LeadState(info, plan.leads)
-        self._proof = HeartProof() if plan.heart_is_unsure else None
-        self._hint = (
-            SpeciesHint(info.fs)
-            if settings.species == "human" and settings.preset == "ecg"
-            else None
+    ``window`` has the table's recent intervals.
+    """
+
+    def __init__(
+        self, info: SignalInfo, plan: Plan, time_base: TimeBase, given: GivenBeats | None
+    ) -> None:
+        settings, fs = plan.settings, time_base.stage_rate(info.fs)
+        leads = {channel: info.labels[channel] for channel in plan.leads}
+        self.search = (
+            GivenSearch(fs, leads, given, time_base, blurred=plan.blurs_leads)
+            if given
+            else BeatSearch(fs, leads, blurred=plan.blurs_leads)
         )
-        self._given = GivenSearch(given, info.fs) if given else None
-        self._signs: list[Sign] = []
-        self._gives_labels, self._labels = settings.labels == "on", None
-        if (
-            given
-            or self._gives_labels
-            or any(MEASURES[name].needs_labels for name in plan.measures)
-        ):
-            from streamecg.pipeline.label_queue import LabelQueue
+        self._hint = SpeciesHint(fs) if plan.hints_at_species else None
+        self._confirmation = HeartConfirmation() if plan.heart_is_unsure else None
+        hrv_window = time_base.to_stage(settings.hrv_window)
+        self._series, self.window = BeatSeries(fs, hrv_window), IntervalWindow(hrv_window)
+        self._judge = IntervalJudge()
+        self._shows_labels, self._labels = settings.labels == "on", None
+        if plan.classifier:
+            from streamecg.heart.labels.queue import LabelQueue
 
-            self._labels = LabelQueue(info.fs, plan)
-        self._variability = (self._labels or self._series).variability
+            self._labels = LabelQueue(fs, len(leads), plan.classifier)
 
     @property
     def vitals(self) -> Vitals:
-        if self._proof and self._proof.since is None:
+        if self._confirmation and not self._confirmation.is_confirmed:
             return Vitals(reason="no ECG")
-        last, status, quality = self._series.last, self.lead_state.status, self._search.quality
+        last, status, quality = self._series.last, self.search.status, self.search.quality
         if not status.usable or last is None or math.isnan(last.hr):
             return Vitals(quality=quality, reason=status.reason)
-        return Vitals(last.hr, quality, status.reason, *self._variability.spread())
+        (spread,) = self.window.time_domain([last.time])
+        return Vitals(last.hr, quality, status.reason, spread.rmssd, spread.sdnn, spread.pnn50)
 
-    def recent_intervals(self) -> list[Interval]:
-        """Those in the sliding window."""
-        return self._variability.intervals()
+    def inherit(self, intervals: Sequence[Interval]) -> None:
+        """Starts the sliding windows with intervals from before the stream."""
+        self.window.add(intervals)
+        self._series.window.add(intervals)
 
-    def inherit(self, intervals: list[Interval]) -> None:
-        """Starts the sliding window with intervals from before the stream."""
-        for variability in {self._variability, self._series.variability}:
-            for interval in intervals:
-                variability.add(interval)
-
-    def detect(self, leads: Array, raw: Array, out: Output, last: bool) -> list[tuple[float, int]]:
-        """Adds beats and events to ``out``. Returns each beat's (position, samples needed)."""
-        state = self.lead_state
-        detections = []
-        found = Output(out.clean)
-        findings = self._search.process(leads, raw, last)
-        given_labels = list[str]()
-        if self._given:
-            findings, given_labels = self._given.replace(findings, len(leads), last)
-        for item in findings:
-            if isinstance(item, LeadStatus):
-                found.events += state.update(item)
-            elif isinstance(item, Fibrillation):
-                self._signs.append(Sign("vf", item.known_at / self._fs, item.chance))
-            else:
-                is_poor = state.status.reason == "no beats" and item.quality < USABLE
-                gives_rate = state.status.reason != "noisy" and not is_poor
-                detections.append(item)
-                found.beats.append(
-                    self._series.add(
-                        item, state.leads[item.lead], gives_rate=gives_rate or bool(self._given)
-                    )
-                )
-                found.intervals += [] if self._labels else self._series.last_intervals
-        if given_labels:
-            found.beats = [
-                beat._replace(label=label) for beat, label in zip(found.beats, given_labels)
-            ]
-        if self._labels:
-            self._labels.add(leads, detections, found.beats)
-        if not self._gives_labels:
-            found.labelled = found.beats
+    def find_beats(self, leads: Array, raw: Array, last: bool) -> FoundBeats:
+        """Takes (samples, leads) after and before hum removal."""
+        found = self.search.process(leads, raw, last)
+        beats = self._series.add(found.candidates)
+        update = HeartUpdate(
+            beats, [] if self._shows_labels else beats, found.events, rhythms=found.rhythms
+        )
         if self._hint:
-            found.events += self._hint.process(leads)
-        if self._proof:
-            self._proof.filter(found)
-        out.beats += found.beats
-        out.labelled += found.labelled
-        out.events += found.events
-        out.intervals += self._proven(found.intervals)
-        return [(item.position, item.known_at) for item in detections]
+            update.events += self._hint.process(leads)
+        return FoundBeats(
+            self._confirmed(update), [*zip(found.candidates, beats)], found.lead_changes
+        )
 
-    def add_labelled(self, out: Output, last: bool) -> None:
-        """Adds to ``out`` the beats whose labels have become known, and their intervals."""
-        if not self._labels:
-            return
-        beats, intervals, signs = self._labels.take(last)
-        self._signs += signs
-        out.intervals += self._proven(intervals)
-        if self._gives_labels:
-            out.labelled += self._proof.filter_labelled(beats) if self._proof else beats
+    def label(
+        self, leads: Array, unlabelled: Sequence[tuple[Candidate, Beat]], last: bool
+    ) -> HeartUpdate:
+        """Takes the same leads, and the beats found in them. Returns the table's new rows."""
+        update, rows = HeartUpdate(), [candidate.row for candidate, _ in unlabelled]
+        if self._labels:
+            labelled, rows, update.rhythms = self._labels.process(leads, unlabelled, last)
+            update.labelled = labelled if self._shows_labels else []
+        if rows:
+            update.beat_table = self._judge.judge(rows)
+            update.intervals = intervals_of(update.beat_table)
+            self.window.add(update.intervals)
+            self.window.forget_before(rows[-1].time)
+        return self._confirmed(update)
 
-    def take_signs(self) -> list[Sign]:
-        """The signs of each rhythm since the last call."""
-        signs, self._signs = self._signs, []
-        return self._proven(signs)
-
-    def _proven(self, items: list[Timed]) -> list[Timed]:
-        """What may not be a heart gives none."""
-        return [item for item in items if self._proof.covers(item.time)] if self._proof else items
+    def _confirmed(self, update: HeartUpdate) -> HeartUpdate:
+        return self._confirmation.filter(update) if self._confirmation else update

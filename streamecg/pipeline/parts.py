@@ -7,12 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamecg.core.beat_row import intervals_of
+from streamecg.core.results import Beat, Interval
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
+from streamecg.heart.candidates import Candidate, unlabelled_row
 from streamecg.heart.detection.detector import BeatDetector, Detection
-from streamecg.heart.series import BeatSeries
+from streamecg.heart.intervals import IntervalJudge
 from streamecg.measures import MEASURES
 from streamecg.measures.base import Context, Update
+from streamecg.measures.beat_series import BeatSeries
 from streamecg.pipeline.cleaner import Conditioner, Finisher
 from streamecg.pipeline.plan import Denoising, Plan
 from streamecg.simulation.synthetic.ecg import synthetic_ecg
@@ -35,6 +39,7 @@ class Part(NamedTuple):
 
 
 def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
+    """Those that a pipeline with this plan has."""
     settings, cleaner = plan.settings, _PACKAGE / "pipeline/cleaner.py"
     cancellers = f"{settings.mains != 'off'} {bool(plan.references)} {bool(plan.eyes)}"
     finishing = f"{settings.preset} {plan.baseline.name} {plan.denoising.name}"
@@ -53,7 +58,7 @@ def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
         parts.append(
             Part("beats", _PACKAGE / "heart/detection/detector.py", "", 10, _detect, first=True)
         )
-        if settings.labels == "on" or any(MEASURES[name].needs_labels for name in plan.measures):
+        if plan.classifier:
             parts.append(Part("labels", _PACKAGE / "heart/labels/labeller.py", "", 9, _label))
     for name in plan.measures:
         parts.append(
@@ -101,7 +106,15 @@ def _finish(info: SignalInfo, plan: Plan) -> None:
 
 
 def _detect() -> None:
-    BeatDetector(250).process(_heart(250, 1)[0])
+    signal, found = _heart(250, 1)
+    BeatDetector(250).process(signal)
+    _beats(250, found)
+
+
+def _beats(fs: float, found: list[Detection]) -> tuple[list[Beat], list[Interval]]:
+    rows = [unlabelled_row(detection, fs, 0, 0) for detection in found]
+    beats = BeatSeries(fs, _SECONDS).add([*map(Candidate, found, rows)])
+    return beats, intervals_of(IntervalJudge().judge(rows))
 
 
 def _label() -> None:
@@ -112,14 +125,8 @@ def _label() -> None:
 
 def _measure(name: str, info: SignalInfo, plan: Plan) -> None:
     signal, found = _heart(info.fs, 1)
-    series = BeatSeries(info.fs, _SECONDS)
-    beats, intervals = [], []
-    for beat in found:
-        beats.append(series.add(beat, 0))
-        intervals += series.last_intervals
-    measure = MEASURES[name].build(
-        Context(SignalInfo(info.fs), [0], 0.0, plan.settings, [0], "", 1.0)
-    )
+    beats, intervals = _beats(info.fs, found)
+    measure = MEASURES[name].build(Context(SignalInfo(info.fs), [0], 0.0, [0], "", _SECONDS, 1.0))
     measure.process(Update(signal, signal, beats, beats, intervals, [], _SECONDS, True))
 
 

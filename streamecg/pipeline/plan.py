@@ -31,6 +31,8 @@ _REMEDIES = {
 
 
 class Baseline(Enum):
+    """The stage that removes the baseline."""
+
     KEPT = auto()
     HIGH_PASS = auto()
     TRACKER = auto()
@@ -39,6 +41,8 @@ class Baseline(Enum):
 
 
 class Denoising(Enum):
+    """The stage that removes broadband noise."""
+
     OFF = auto()
     PRECISE = auto()
     EHOS = auto()
@@ -48,7 +52,7 @@ class Denoising(Enum):
 
 @dataclass(frozen=True)
 class Plan:
-    """Channels are columns of the input."""
+    """What a pipeline is to do with one signal. Channels are columns of the input."""
 
     settings: Settings
     channels: list[int]  # are cleaned
@@ -66,12 +70,15 @@ class Plan:
     removes_mother: bool  # with her own beats as the reference
     removes_fetus: bool
     heart_is_unsure: bool  # the leads are searched though nothing says that one is an ECG
+    hints_at_species: bool  # a heart that is too fast for a human is pointed out
     measures: tuple[str, ...]
+    classifier: str | None  # the model that labels the beats, for the user or for a measure
     heart_scale: float  # how many times faster than a human's the heart is
     signal_scale: float  # the same for the cleaned channels, which may be EEG
 
 
 def choose_preset(info: SignalInfo) -> str:
+    """What ``auto`` means for a signal, going by its labels, type and name."""
     found = roles(info)
     if Role.ABDOMEN in found and (
         "ecg" in "".join(info.labels).lower() or found.count(Role.ABDOMEN) > 1
@@ -85,6 +92,7 @@ def choose_preset(info: SignalInfo) -> str:
 
 
 def make_plan(info: SignalInfo, settings: Settings) -> Plan:
+    """Raises if the settings do not suit the signal."""
     info.check_limits()
     preset = choose_preset(info) if settings.preset == "auto" else settings.preset
     defaults = {k: v for k, v in _PRESETS[preset].items() if getattr(settings, k) == "auto"}
@@ -106,6 +114,7 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         "heart": bool(use.leads),
         "fetus": is_fetal and settings.keep == "fetus",
     }
+    measures = _measures(settings, present)
     return Plan(
         settings,
         *use,
@@ -120,7 +129,9 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         removes_mother=is_fetal and not use.references,
         removes_fetus=is_fetal and settings.keep == "mother",
         heart_is_unsure=preset == "eeg" and Role.ECG not in found,
-        measures=_measures(settings, present),
+        hints_at_species=preset == "ecg" and settings.species == "human",
+        measures=measures,
+        classifier=_classifier(settings, measures),
         heart_scale=heart_scale,
         signal_scale=signal_scale,
     )
@@ -148,18 +159,18 @@ def _denoising(settings: Settings, averages_beats: bool) -> Denoising:
 
 
 def _baseline(
-    settings: Settings, looks_ahead: bool, denoising: Denoising, speed: float
+    settings: Settings, looks_ahead: bool, denoising: Denoising, scale: float
 ) -> Baseline:
     if settings.baseline == "off":
         return Baseline.KEPT
-    if settings.baseline > _HIGHEST_BASELINE * speed:
+    if settings.baseline > _HIGHEST_BASELINE * scale:
         raise SettingsError(
-            f"baseline is {settings.baseline:g}; use at most {_HIGHEST_BASELINE * speed:g} Hz, or "
+            f"baseline is {settings.baseline:g}; use at most {_HIGHEST_BASELINE * scale:g} Hz, or "
             "give --species."
         )
-    if denoising is Denoising.LIVE and settings.baseline <= _PRESETS["ecg"]["baseline"] * speed:
+    if denoising is Denoising.LIVE and settings.baseline <= _PRESETS["ecg"]["baseline"] * scale:
         return Baseline.DENOISER
-    if settings.baseline < _LOWEST_PHASE_TRUE * speed:
+    if settings.baseline < _LOWEST_PHASE_TRUE * scale:
         return Baseline.HIGH_PASS
     if looks_ahead:
         return Baseline.PHASE_TRUE
@@ -174,3 +185,9 @@ def _measures(settings: Settings, present: dict[str, bool]) -> tuple[str, ...]:
         if not present[MEASURES[name].needs]:
             raise SettingsError(f"--measure {name} needs {_REMEDIES[MEASURES[name].needs]}.")
     return tuple(dict.fromkeys(names))
+
+
+def _classifier(settings: Settings, measures: tuple[str, ...]) -> str | None:
+    if settings.labels == "on":
+        return settings.model
+    return "default" if any(MEASURES[name].needs_labels for name in measures) else None

@@ -1,19 +1,22 @@
 """Feeds the chosen lead to those spectra that someone wants."""
 
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from streamecg.core.results import Columns
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
+from streamecg.heart.search import LeadChange
 from streamecg.pipeline.cleaner import columns_of
 from streamecg.pipeline.plan import Plan
 from streamecg.spectra import SPECTRA
 
 
 class SpectrumBank:
+    """The spectra of one stream, by name in ``stages``. They work in true seconds."""
+
     def __init__(self, fs: float, plan: Plan) -> None:
         self._fs, self._channels = fs, plan.channels
         self._column = plan.channels.index(plan.shown)
@@ -26,9 +29,11 @@ class SpectrumBank:
         compares = any(stage.channels == 2 for stage in self.stages.values())
         self._raw = RingBuffer(len(plan.channels)) if compares else None
         self._received = 0
+        self._lead_changes: deque[LeadChange] = deque()
 
     def continue_from(self, other: "SpectrumBank") -> None:
-        self._column = other._column
+        """Takes up the stream where another bank has left it."""
+        self._column, self._lead_changes = other._column, other._lead_changes
         self._position = other._position
         self._received = other._received
         self._running = dict.fromkeys(self.stages, (self._position, 0))
@@ -47,16 +52,18 @@ class SpectrumBank:
                 self._running[name] = (self._position, 0)
 
     def process(
-        self, clean: Array, raw: Array, lead_changes: deque[tuple[int, int]], last: bool
+        self, clean: Array, raw: Array, lead_changes: Sequence[LeadChange], last: bool
     ) -> dict[str, Columns]:
+        """The new columns of each running spectrum. ``raw`` is the whole input, and may be ahead."""
+        self._lead_changes += lead_changes
         sources = [clean]
         self._received += len(raw)
         if self._raw:
             self._raw.append(raw[:, columns_of(self._channels)])
             sources.append(self._raw.take(len(clean)))
         columns = np.full(len(clean) if self._running else 0, self._column)
-        while lead_changes and lead_changes[0][0] <= self._position + len(clean):
-            at, lead = lead_changes.popleft()
+        while self._lead_changes and self._lead_changes[0].sample <= self._position + len(clean):
+            at, lead = self._lead_changes.popleft()
             if lead in self._channels:
                 self._column = self._channels.index(lead)
                 columns[max(at - self._position, 0) :] = self._column

@@ -8,8 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
+from streamecg.core.beat_row import BeatRow, Reason
 from streamecg.core.errors import StreamEcgError
-from streamecg.heart.beat_table import BEAT, LABELS, GivenBeats
+from streamecg.heart.beat_table import (
+    LABELS,
+    ROW,
+    SYNONYMS,
+    TRUSTED_QUALITY,
+    BeatTable,
+    GivenBeats,
+    table_label,
+)
 from streamecg.io.files.recording import Recording
 from streamecg.system.atomic_write import replacing
 
@@ -17,30 +26,28 @@ FORMAT_VERSION, ENDING = 1, "-corrections.csv"
 _FIRST_LINE = "# streamecg corrections, version {}; for {} samples at {:.6g} Hz"
 _FIRST_LINE_PATTERN = r"# streamecg corrections, version (\d+); for (\d+) samples at ([\d.e+]+) Hz"
 _EXCLUDED = "excluded"
-# The paper's classes, as the default ones.
-_SYNONYMS = {"": "N", "L": "N", "R": "N", "A": "S"}
+# The quality that a beat is given if the file has none, and says that it is not trusted.
+_DOUBTFUL_QUALITY = 0.45
 _CLOSEST_SECONDS = 0.02
 
 
-def as_default_label(label: str) -> str:
-    label = _SYNONYMS.get(label, label)
-    return label if label in LABELS else "Q"
-
-
-def save_corrections(path: Path, given: GivenBeats, recording: Recording) -> None:
+def save_corrections(path: Path, table: BeatTable, recording: Recording) -> None:
     """The old file stays until the new one is whole and on the disk."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         file.write(_FIRST_LINE.format(FORMAT_VERSION, recording.length, recording.info.fs))
         file.write("\ntime,label,joined,trusted,corrected,end\n")
-        file.writelines(f"{start:.6f},{_EXCLUDED},,,1,{end:.6f}\n" for start, end in given.excluded)
-        row = "%.7f,%s,%d,%d,%d,\n"
-        file.write("".join([row % beat for beat in given.beats.tolist()]))
+        file.writelines(f"{start:.6f},{_EXCLUDED},,,1,{end:.6f}\n" for start, end in table.excluded)
+        file.writelines(
+            f"{time:.7f},{label},{not break_before:d},{not doubt:d},{corrected:d},\n"
+            for time, label, _, _, break_before, doubt, corrected in table.rows.tolist()
+        )
         file.flush()
         os.fsync(file.fileno())
 
 
 def load_corrections(path: Path, recording: Recording) -> GivenBeats:
+    """Raises if the file is damaged, or belongs to another recording."""
     try:
         lines = path.read_text("utf-8-sig").splitlines()
     except (OSError, UnicodeError) as error:
@@ -53,6 +60,7 @@ def load_corrections(path: Path, recording: Recording) -> GivenBeats:
             f"{path} has no column called time; give a file saved by 'streamecg view', or a "
             "STEM-beats.csv with commas between its columns."
         )
+    delays: dict[float, float] = {}
     beats, excluded, duration = [], [], recording.length / recording.info.fs
     for row in table:
         try:
@@ -60,16 +68,20 @@ def load_corrections(path: Path, recording: Recording) -> GivenBeats:
                 excluded.append(_stretch(row))
             elif any(row.values()):
                 beats.append(_beat(row, duration))
+                if row.get("delay"):
+                    delays[beats[-1].time] = float(row["delay"])
         except (ValueError, KeyError) as error:
             raise StreamEcgError(
                 f"{path}, line {table.line_num + skipped}: {error}. Correct that line, or delete it."
             ) from None
-    ordered = np.array(sorted(beats), BEAT)
+    ordered = np.array(sorted(beats), ROW)
     if len(twice := np.flatnonzero(np.diff(ordered["time"]) < _CLOSEST_SECONDS)):
         raise StreamEcgError(
             f"{path} has two beats at {ordered['time'][twice[0]]:.2f} s; delete one."
         )
-    return GivenBeats(ordered, tuple(excluded))
+    return GivenBeats(
+        BeatTable(ordered, tuple(excluded)), "joined" in (table.fieldnames or ()), delays
+    )
 
 
 def _check_origin(path: Path, first_line: str, recording: Recording) -> int:
@@ -96,13 +108,23 @@ def _stretch(row: dict[str, str]) -> tuple[float, float]:
     return start, end
 
 
-def _beat(row: dict[str, str], duration: float) -> tuple[float, str, bool, bool, bool]:
+def _beat(row: dict[str, str], duration: float) -> BeatRow:
     time = float(row["time"])
     label = row.get("label", "").strip().upper()
     if not 0 <= time <= duration:
         raise ValueError(f"{row['time']} is not within the recording's {duration:.0f} s")
-    if label not in [*LABELS, *_SYNONYMS]:
+    if label not in ["", *LABELS, *SYNONYMS]:
         raise ValueError(f"the label {label!r} is not one of {', '.join(LABELS)}")
     is_joined = row.get("joined") != "0" and row.get("rr", "").lower() != "nan"
-    is_trusted = row.get("trusted") != "0" and float(row.get("quality") or 1) > 0.5
-    return time, as_default_label(label), is_joined, is_trusted, row.get("corrected") == "1"
+    is_trusted = row.get("trusted") != "0"
+    quality = float(row.get("quality") or (1 if is_trusted else _DOUBTFUL_QUALITY))
+    doubt = Reason.NONE if quality > TRUSTED_QUALITY else Reason.NOISE
+    return BeatRow(
+        time,
+        # In our own results, a beat has no label if none was asked for; the model still judges it.
+        table_label(label) or ("" if row.get("delay") else "N"),
+        quality=quality,
+        break_before=Reason.NONE if is_joined else Reason.GAP,
+        doubt=doubt if is_trusted else Reason.UNTRUSTED,
+        corrected=row.get("corrected") == "1",
+    )

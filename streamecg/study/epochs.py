@@ -3,7 +3,6 @@
 import csv
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import starmap
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,25 +13,24 @@ from streamecg.core.tracks import Rows
 from streamecg.io.files.clean_signal import as_inert_cell
 from streamecg.io.files.recording import Marker
 from streamecg.io.files.spool import Spool
+from streamecg.measures.breathing import beat_shape
+from streamecg.measures.breathing.rate import rates_within
 from streamecg.measures.variability.indices import UNITS, measure_span
+from streamecg.study.table_files import TableFiles
+from streamecg.timing.time_base import TimeBase
 
-# The fields of other tracks whose medians are given, and the columns that they get.
-MEDIANS = {
-    "breathing": {"rate": "breathing_rate"},
-    "waves": {field: field for field in ("pr", "qrs", "qt", "qtc", "st")},
-}
-COLUMNS = [
-    "marker",
-    "start",
-    "end",
-    "beats",
-    *UNITS,
-    *(c for m in MEDIANS.values() for c in m.values()),
-]
+# The fields of the waves track whose medians are given.
+_WAVE_FIELDS = ("pr", "qrs", "qt", "qtc", "st")
+COLUMNS = ["marker", "start", "end", "beats", *UNITS, "breathing_rate", *_WAVE_FIELDS]
+# A median needs this share of its values known, since a few stray ones describe nothing.
+_LEAST_KNOWN = 0.25
+
 Row = dict[str, Any]
 
 
 class Epoch(NamedTuple):
+    """A span of a recording, in seconds, and the text of the marker that began it."""
+
     marker: str
     start: float
     end: float
@@ -52,58 +50,48 @@ def epochs_of(markers: Sequence[Marker], duration: float, length: float | None) 
     return epochs or [Epoch("", 0.0, duration)]
 
 
-def variability_between(
-    intervals: tuple[Array, Array, Array], start: float, end: float, speed: float
-) -> dict[str, float]:
-    """Of the intervals that lie wholly between the two times."""
-    times, lengths, used = intervals
-    first, last = np.searchsorted(times, (start, end))
-    first += first < last and times[first] - lengths[first] < start - 1e-5
-    span = slice(first, last)
-    return dict(zip(UNITS, measure_span(times[span], lengths[span], used[span], speed).tolist()))
-
-
 class EpochMeasures:
-    """Keeps on disk what the rows are made from."""
+    """Each epoch is measured from its own beats alone. What that takes is kept on disk until then."""
 
-    def __init__(self, scratch: Path) -> None:
-        self._beats = Spool(scratch / "beat-times", 1)
-        self._tracks = {
-            name: Spool(scratch / f"of-{name}", 1 + len(f)) for name, f in MEDIANS.items()
-        }
+    def __init__(self, scratch: Path, time_base: TimeBase) -> None:
+        self._time_base = time_base
+        self._waves = Spool(scratch / "of-waves", 1 + len(_WAVE_FIELDS))
+        self._breathing = Spool(scratch / "of-breathing", beat_shape.COLUMNS)
 
-    def add(self, beat_times: Sequence[float], tracks: Mapping[str, Rows]) -> None:
-        self._beats.append(np.array(beat_times))
-        for name in MEDIANS.keys() & tracks.keys():
-            rows = tracks[name]
-            self._tracks[name].append(
-                np.column_stack([rows.times, *(rows[f] for f in MEDIANS[name])])
+    def add(self, tracks: Mapping[str, Rows]) -> None:
+        if waves := tracks.get("waves"):
+            self._waves.append(
+                np.column_stack([waves.times, *(waves[field] for field in _WAVE_FIELDS)])
             )
+        if "breathing" in tracks and (shapes := tracks["breathing"].per_beat):
+            self._breathing.append(np.column_stack((shapes.times, shapes.values)))
 
-    def rows(
-        self, epochs: Sequence[Epoch], intervals: tuple[Array, Array, Array], speed: float
-    ) -> list[Row]:
-        beats = self._beats.whole()[:, 0]
-        rows: list[Row] = [
+    def rows(self, epochs: Sequence[Epoch], table: TableFiles) -> list[Row]:
+        intervals, (beats, is_normal) = table.intervals(), table.beats()
+        waves, shapes = self._waves.whole(), self._breathing.whole()
+        waves = waves[np.isin(waves[:, 0], beats[is_normal])]
+        return [
             epoch._asdict()
-            | {"beats": int(np.diff(np.searchsorted(beats, epoch[1:]))[0])}
-            | variability_between(intervals, epoch.start, epoch.end, speed)
+            | {"beats": len(beats[_within(beats, epoch)])}
+            | measure_span(intervals.within(epoch.start, epoch.end), self._time_base)
+            | {"breathing_rate": self._breathing_rate(shapes[_within(shapes[:, 0], epoch)], epoch)}
+            | dict(zip(_WAVE_FIELDS, map(_median, waves[_within(waves[:, 0], epoch), 1:].T)))
             for epoch in epochs
         ]
-        for name, spool in self._tracks.items():
-            times, *columns = spool.whole().T
-            spans = np.searchsorted(times, [epoch[1:] for epoch in epochs])
-            for row, span in zip(rows, starmap(slice, spans)):
-                row |= {
-                    title: _median(c[span]) for title, c in zip(MEDIANS[name].values(), columns)
-                }
-        return rows
+
+    def _breathing_rate(self, shapes: Array, epoch: Epoch) -> float:
+        if not len(shapes):
+            return math.nan
+        return _median(rates_within(shapes, epoch.start, epoch.end, self._time_base))
+
+
+def _within(times: Array, epoch: Epoch) -> slice:
+    return slice(*np.searchsorted(times, (epoch.start, epoch.end)))
 
 
 def _median(values: Array) -> float:
-    """NaN unless a quarter of them are known, since a few stray ones describe nothing."""
     known = values[np.isfinite(values)]
-    return float(np.median(known)) if len(known) and 4 * len(known) >= len(values) else math.nan
+    return float(np.median(known)) if len(known) >= max(_LEAST_KNOWN * len(values), 1) else math.nan
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:

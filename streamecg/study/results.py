@@ -1,7 +1,6 @@
 """Runs a recording through a pipeline, and writes every result into a folder."""
 
 import json
-import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,25 +18,27 @@ from streamecg.io.files.recording import Marker, Recording
 from streamecg.io.files.spool import Spool, write_npz
 from streamecg.io.files.text.writer import write_markers
 from streamecg.io.files.track_writers import writer_for
+from streamecg.measures.variability.indices import measure_span
 from streamecg.pipeline.pipeline import Pipeline
-from streamecg.pipeline.tracks import BEATS
+from streamecg.pipeline.tracks import beats_track, measure_tracks
 from streamecg.study.epochs import (
     COLUMNS,
     EpochMeasures,
     Row,
     epochs_of,
-    variability_between,
     write_table,
 )
-from streamecg.study.intervals import IntervalFiles
 from streamecg.study.jobs.result_names import SUMMARY
 from streamecg.study.summary import Summary
+from streamecg.study.table_files import TableFiles
 
 Progress = Callable[[int, int], None]
 _BLOCK_SECONDS = 400
 
 
 class Outcome(NamedTuple):
+    """What a command tells of one recording, and puts in the group table."""
+
     summary: dict[str, Any]
     epochs: list[Row]
 
@@ -51,15 +52,16 @@ class Results:
         self._clean = Spool(scratch / "clean", info.channels)
         self._spectra = {
             name: Spool(scratch / name, len(stage.freqs), stage.dtype)
-            for name, stage in pipeline.spectra.stages.items()
+            for name, stage in pipeline.steps.spectra.stages.items()
         }
-        tracks = [BEATS, *(measure.track for measure in pipeline.measures.values())]
+        self._beats_track = beats_track(pipeline.settings)
+        tracks = [self._beats_track, *measure_tracks(pipeline)]
         self._writers = {t.name: writer_for(t, self._named(f"-{t.name}"), info.fs) for t in tracks}
         self._beats = BeatMarks(scratch / "beat-marks")
-        self._intervals = IntervalFiles(
+        self._table = TableFiles(
             self._named("-intervals.csv"), self._named("-rr.txt"), scratch / "intervals"
         )
-        self._epochs = EpochMeasures(scratch)
+        self._epochs = EpochMeasures(scratch, pipeline.steps.time_base)
         self._summary, self._overview = Summary(pipeline), None
         if plot:
             from streamecg.study.report.page import Overview
@@ -72,12 +74,12 @@ class Results:
             self._clean.append(out.clean)
             for name, spool in self._spectra.items():
                 spool.append(out.spectra[name].values)
-            for rows in (beat_rows(BEATS, out.labelled), *out.tracks.values()):
+            for rows in (beat_rows(self._beats_track, out.labelled), *out.tracks.values()):
                 self._writers[rows.track.name].append(rows)
                 if rows.beats:
                     self._beats.append(rows)
-            self._intervals.append(out.intervals)
-            self._epochs.add([beat.time for beat in out.labelled], out.tracks)
+            self._table.append(out.beat_table)
+            self._epochs.add(out.tracks)
             self._summary.add(out)
             if self._overview:
                 self._overview.add(block, out)
@@ -97,17 +99,16 @@ class Results:
             self._base, CleanSignal(self._clean, info, start, markers, self._beats)
         )
         for name, spool in self._spectra.items():
-            stage = self._pipeline.spectra.stages[name]
+            stage = self._pipeline.steps.spectra.stages[name]
             arrays = {"values": spool, "times": np.arange(spool.rows) / stage.column_rate}
             arrays |= {"freqs": stage.freqs, "format_version": FORMAT_VERSION}
             write_npz(self._named(f"-{name}.npz"), arrays)
-        intervals = self._intervals.whole()
-        speed = self._pipeline.plan.heart_scale
         epochs = self._epochs.rows(
-            epochs_of(markers, self._clean.rows / info.fs, epoch), intervals, speed
+            epochs_of(markers, self._clean.rows / info.fs, epoch), self._table
         )
         write_table(self._named("-epochs.csv"), COLUMNS, epochs)
-        whole = variability_between(intervals, 0, math.inf, speed)
+        intervals = self._table.intervals()
+        whole = measure_span(intervals, self._pipeline.steps.time_base)
         summary = self._summary.result(
             source, self._clean.rows, start, [*self._recording.notes, *notes], whole
         )

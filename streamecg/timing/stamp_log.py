@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.ring_buffer import RingBuffer
 
 # Longer than any stage's delay.
 _SECONDS = 40
@@ -15,30 +16,28 @@ class StampLog:
     """
 
     def __init__(self, fs: float, longest_block: int) -> None:
-        size = round(_SECONDS * fs) + longest_block
+        capacity = round(_SECONDS * fs) + longest_block
         self._fs = fs
-        self._stamps = np.zeros(size)
-        self._real = np.zeros(size, bool)
-        self.count = 0
+        self._stamps = RingBuffer(capacity=capacity)
+        self._real = RingBuffer(dtype=bool, capacity=capacity)
+
+    @property
+    def count(self) -> int:
+        return self._stamps.end
 
     def append(self, stamps: Array, *, real: bool) -> None:
-        at = self.count % len(self._stamps)
-        size = len(self._stamps)
-        end = at + len(stamps)
-        places = slice(at, end) if end <= size else np.arange(at, end) % size
-        self._stamps[places], self._real[places] = stamps, real
-        self.count += len(stamps)
+        self._stamps.append(stamps)
+        self._real.append(np.full(len(stamps), real))
 
     def of_samples(self, first: int, count: int) -> tuple[Array, Array]:
         """The stamps of these samples, and whether each is real."""
-        places = np.arange(first, first + count) % len(self._stamps)
-        return self._stamps[places], self._real[places]
+        return self._stamps.between(first, first + count), self._real.between(first, first + count)
 
     def at_times(self, times: Array) -> tuple[Array, Array]:
         """The stamps at these seconds of signal, and whether a real sample is there."""
-        position = np.minimum(times * self._fs, self.count - 1)
-        whole = position.astype(int)
-        here = whole % len(self._stamps)
-        after = np.minimum(whole + 1, self.count - 1) % len(self._stamps)
-        step = (self._stamps[after] - self._stamps[here]) * (self._real[after] == self._real[here])
-        return self._stamps[here] + (position - whole) * step, self._real[here]
+        stamps, real = self._stamps.rows, self._real.rows
+        position = np.minimum(np.maximum(times * self._fs - self._stamps.start, 0), len(stamps) - 1)
+        here = position.astype(int)
+        after = np.minimum(here + 1, len(stamps) - 1)
+        step = (stamps[after] - stamps[here]) * (real[after] == real[here])
+        return stamps[here] + (position - here) * step, real[here]

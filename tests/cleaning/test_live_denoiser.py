@@ -63,9 +63,9 @@ def test_the_future_does_not_change_the_past_and_nor_do_blocks():
     for number, block in enumerate(
         ragged(x, longest=100)
     ):  # as the live loop does, it searches seldom
-        parts.append(pipeline.clean(block)[:, 0])
+        parts.append(pipeline.scheduler.clean(block[:, None])[:, 0])
         if number % 40 == 0:
-            pipeline.analyse()
+            pipeline.scheduler.run_all()
     np.testing.assert_array_equal(np.concatenate(parts), expected)
 
 

@@ -42,7 +42,7 @@ class Reviewer:
 
     @property
     def beats(self):
-        return self.window.recording.given.beats
+        return self.window.recording.table.rows
 
     def press(self, key, *modifier):
         qtest.keyClick(self.window.centralWidget(), key, *modifier)
@@ -113,10 +113,12 @@ def test_deleting_adding_and_excluding(tmp_path):
         review.drag(window.traces, review.point(BEATS[28] + 0.4), review.point(BEATS[32] + 0.4))
         review.press(Key.Key_X)
         assert review.corrected()["beats"] == 97
-        used = np.loadtxt(tmp_path / "out/a-intervals.csv", delimiter=",", skiprows=1)
+        used = np.loadtxt(
+            tmp_path / "out/a-intervals.csv", delimiter=",", skiprows=1, usecols=(0, 1, 2)
+        )
         assert used[used[:, 2] == 0, 0] == pytest.approx([BEATS[33]], abs=0.003)
         review.press(Key.Key_X)
-        assert window.recording.given.excluded == ()
+        assert window.recording.table.excluded == ()
 
 
 def test_the_overview_and_the_keys_go_to_each_kind_of_place(tmp_path):

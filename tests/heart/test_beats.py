@@ -10,8 +10,8 @@ from helpers import ragged, tone
 from streamecg import Pipeline, SignalInfo, synthetic_ecg
 from streamecg.core.output import join
 from streamecg.heart.detection import front_end, network
-from streamecg.heart.intervals import Variability
 from streamecg.heart.matching import match
+from streamecg.measures.variability.window import IntervalWindow
 
 RNG = np.random.default_rng(0)
 
@@ -190,13 +190,12 @@ def test_a_good_lead_is_chosen_and_another_takes_over():
 
 def test_variability_matches_its_formulas():
     rr = 0.8 + 0.04 * RNG.standard_normal(300).clip(-2, 2)
-    variability, ends = Variability(60), np.cumsum(rr)
-    for time, interval in zip(ends, rr):
-        variability.add(streamecg.Interval(time, interval, used=True))
+    window, ends = IntervalWindow(60), np.cumsum(rr)
+    window.add([streamecg.Interval(time, interval, used=True) for time, interval in zip(ends, rr)])
     recent = 1000 * rr[ends > ends[-1] - 60]
     steps = np.diff(recent)
     expected = np.sqrt(np.mean(steps**2)), np.std(recent, ddof=1), 100 * np.mean(abs(steps) > 50)
-    np.testing.assert_allclose(variability.spread(), expected, rtol=1e-4)
+    np.testing.assert_allclose(window.time_domain(ends[-1:])[0][:3], expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("labels", ["on", "off"])

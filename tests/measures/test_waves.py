@@ -8,7 +8,7 @@ import streamecg
 from hearts import live, steady, with_intervals
 from streamecg import synthetic_ecg
 from streamecg.dsp.resample import Excerpts
-from streamecg.measures.breathing import estimate as breathing
+from streamecg.measures.breathing import spectrum as breathing
 from streamecg.measures.waves import features as windows
 from streamecg.measures.waves import network
 

@@ -14,6 +14,7 @@ from streamecg.display.common.viewport import RIGHT
 from streamecg.display.live.window import MonitorWindow
 from streamecg.live.messages import Layout, Status
 from streamecg.live.view_feed import ViewFeed
+from streamecg.pipeline.tracks import measure_tracks
 
 APPLICATION = application()
 qtest, Key, LEFT_BUTTON = QtTest.QTest, QtCore.Qt.Key, QtCore.Qt.MouseButton.LeftButton
@@ -59,8 +60,8 @@ class Harness:
             SignalInfo(250, labels, ("mV",) * len(labels), "<b>dev</b>"), settings
         )
         self._feed = ViewFeed(pipeline, 0)
-        rates = {name: stage.column_rate for name, stage in pipeline.spectra.stages.items()}
-        tracks = tuple(m.track for m in pipeline.measures.values())
+        rates = {name: stage.column_rate for name, stage in pipeline.steps.spectra.stages.items()}
+        tracks = tuple(measure_tracks(pipeline))
         preset = pipeline.settings.preset
         self.send(
             Layout(

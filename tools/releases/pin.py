@@ -16,7 +16,7 @@ import numpy as np
 import wfdb
 
 import streamecg
-from streamecg.heart.beat_table import GivenBeats
+from streamecg.heart.beat_table import BeatTable
 from streamecg.io.files.config import save_settings
 from streamecg.io.files.decimation import open_for_processing
 from streamecg.io.files.recording import ReadOptions
@@ -78,11 +78,11 @@ def make_corrections(record, path):
         while not analysis.is_done:
             time.sleep(0.1)
     editor = Editor(
-        GivenBeats(analysis.beats.rows),
-        lambda given: save_corrections(path, given, recording),
+        BeatTable(analysis.beats.rows),
+        lambda table: save_corrections(path, table, recording),
         0.15,
     )
-    times = editor.given.beats["time"].tolist()
+    times = editor.table.rows["time"].tolist()
     editor.relabel(5, "S")
     editor.move(10, times[10] + 0.02)
     editor.delete(40)

@@ -127,10 +127,8 @@ class OverviewBar(QtWidgets.QWidget):
         return self.column_of((np.arange(count) + 0.5) / count * duration), means
 
     def _draw_rate(self, painter: QtGui.QPainter) -> None:
-        beats = self._recording.given.kept()
-        x, lengths = self._means(
-            beats["time"], np.where(beats["joined"], np.diff(beats["time"], prepend=np.nan), np.nan)
-        )
+        scale = self._recording.analysis.time_base.scale
+        x, lengths = self._means(*self._recording.table.measured_intervals(scale))
         if np.isfinite(lengths).any():
             low, high = round_range(60 / lengths, 10)
             beside = QtCore.QRect(self.width() - RIGHT + 6, 0, RIGHT, _RATE_HEIGHT)
@@ -142,7 +140,7 @@ class OverviewBar(QtWidgets.QWidget):
             painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, False)
 
     def _draw_bands(self, painter: QtGui.QPainter) -> None:
-        recording, theme, beats = self._recording, self._view.theme, self._recording.given.beats
+        recording, theme, beats = self._recording, self._view.theme, self._recording.table.rows
 
         def fill(band: str, left: float, width: float, share: float, colour: str) -> None:
             bottom = _RATE_HEIGHT + (_BANDS.index(band) + 1) * _BAND - 1
@@ -161,8 +159,8 @@ class OverviewBar(QtWidgets.QWidget):
             self.column_of(beats["time"][np.isin(beats["label"], list("SVF"))]).astype(int)
         ):
             fill("ectopic", at, 1, 1, theme.accent)
-        times, qualities = recording.analysis.qualities.rows.T
-        bars("quality", times, qualities, theme.raw)
+        detected = recording.analysis.beats.rows
+        bars("quality", detected["time"], detected["quality"], theme.raw)
         rhythm = recording.rows_between("rhythm", 0, np.inf)
         for chances, colour in zip(rhythm.T[1:], (theme.accent, theme.alarm)):
             bars("rhythm", rhythm[:, 0], (chances > 0.5) * 1.0, colour)

@@ -2,10 +2,12 @@
 
 from pyqtgraph.Qt import QtWidgets
 
+from streamecg.core.beat_row import intervals_of
 from streamecg.display.common.small_plots import SmallPlots, Subject
 from streamecg.display.common.theme import plain_label, whole
 from streamecg.display.common.viewport import clock_text
 from streamecg.display.review.whole_recording import WholeRecording
+from streamecg.heart.beat_table import BeatTable
 
 # Each measure's title, unit and digits.
 _ROWS = {
@@ -35,22 +37,25 @@ class SpanPanel(QtWidgets.QWidget):
         whose = "Mother, " if plan.settings.preset == "fetal" else ""
         kind = "Selected " if span else ""
         self.title.setText(f"{whose}{kind}{clock_text(start)} to {clock_text(end)}")
-        beats, excluded = recording.given.beats, recording.given.excluded
-        if not recording.analysis.clean.end or self._is_shown(start, end, beats):
+        table, time_base = recording.table, recording.analysis.time_base
+        if not recording.analysis.clean.end or self._is_shown(start, end, table):
             return
-        # It loads numba, which the first picture does not need.
-        from streamecg.study.review.spans import span_measures
+        # These load numba, which the first picture does not need.
+        from streamecg.measures.variability.indices import measure_span, spectrum_of
+        from streamecg.measures.variability.window import Intervals
 
-        measured = span_measures(
-            recording.given.kept() if excluded else beats, start, end, plan.heart_scale
+        intervals = Intervals.of(intervals_of(table.judged(start, end, time_base.scale))).within(
+            start, end
         )
+        measures = measure_span(intervals, time_base)
         for name, (_, unit, digits) in _ROWS.items():
-            self.values[name].setText(whole(measured.measures[name], unit, digits))
+            self.values[name].setText(whole(measures[name], unit, digits))
+        spectrum = spectrum_of(intervals.in_stage_time(time_base), time_base)
         self._plots.show_subject(
-            Subject(recording, recording.channel, start, end, measured.intervals, measured.spectrum)
+            Subject(recording, recording.channel, start, end, intervals, spectrum)
         )
 
-    def _is_shown(self, start: float, end: float, beats: object) -> bool:
+    def _is_shown(self, start: float, end: float, table: BeatTable) -> bool:
         """A long span takes a moment, so it is measured again only when something has changed."""
-        earlier, self._shown = self._shown, (start, end, beats)
-        return earlier[:2] == (start, end) and earlier[2] is beats
+        earlier, self._shown = self._shown, (start, end, table)
+        return earlier[:2] == (start, end) and earlier[2] is table

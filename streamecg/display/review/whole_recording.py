@@ -10,7 +10,7 @@ from streamecg.core.results import Columns
 from streamecg.core.stage import Array
 from streamecg.display.common.shown import ShownBeat, Store
 from streamecg.display.live.history import Picture
-from streamecg.heart.beat_table import GivenBeats
+from streamecg.heart.beat_table import BeatTable
 from streamecg.live.messages import Mark
 from streamecg.spectra import SPECTRA
 from streamecg.study.review.analysis import Analysis
@@ -39,8 +39,8 @@ class WholeRecording:
         self._pictures: dict[str, tuple[float, float, Picture]] = {}
 
     @property
-    def given(self) -> GivenBeats:
-        return self.editor.given if self.editor else GivenBeats(self.analysis.beats.rows)
+    def table(self) -> BeatTable:
+        return self.editor.table if self.editor else BeatTable(self.analysis.beats.rows)
 
     @property
     def channel(self) -> int:
@@ -77,8 +77,8 @@ class WholeRecording:
         return picture
 
     def beats_between(self, start: float, end: float) -> Iterator[ShownBeat]:
-        beats, fetal = self.given.beats, self.analysis.fetal_times.rows
-        for time, label, _, _, corrected in beats[
+        beats, fetal = self.table.rows, self.analysis.fetal_times.rows
+        for time, label, *_, corrected in beats[
             slice(*np.searchsorted(beats["time"], (start, end)))
         ].tolist():
             yield ShownBeat(time, label, corrected)
@@ -107,7 +107,7 @@ class WholeRecording:
         analysed = self.analysis.clean.end / self.info.fs
         marks = [Mark("marker", m.time, m.text, m.duration) for m in self.analysis.markers]
         marks += [
-            Mark("excluded", start, "excluded", end - start) for start, end in self.given.excluded
+            Mark("excluded", start, "excluded", end - start) for start, end in self.table.excluded
         ]
         for stretch in list(self.analysis.unusable):
             end = analysed if stretch["end"] is None else stretch["end"]

@@ -16,7 +16,7 @@ from streamecg.display.review.editable_traces import EditableTraces
 from streamecg.display.review.overview_bar import OverviewBar
 from streamecg.display.review.span_panel import SpanPanel
 from streamecg.display.review.whole_recording import WholeRecording
-from streamecg.heart.beat_table import GivenBeats
+from streamecg.heart.beat_table import BeatTable
 from streamecg.live.messages import Notice
 from streamecg.study.corrections import load_corrections, save_corrections
 from streamecg.study.review.analysis import Analysis
@@ -44,7 +44,7 @@ class ReviewWindow(PaperWindow):
         self.span_panel = SpanPanel(self.recording, self.plots)
         self._unsaved, self._shown_progress, self._last_place = "", (-1, -1), np.nan
         if corrections.exists():
-            self._begin_editing(load_corrections(corrections, analysis.recording))
+            self._begin_editing(load_corrections(corrections, analysis.recording).table)
         self.view.frozen = True
         self.main_column.insertWidget(0, self.overview)
         for widget in (self.span_panel, self.plots):
@@ -120,7 +120,7 @@ class ReviewWindow(PaperWindow):
     def follow_analysis(self) -> None:
         analysis = self.recording.analysis
         if analysis.is_done and not self.recording.editor:
-            self._begin_editing(self.recording.given)
+            self._begin_editing(self.recording.table)
         self._show_state()
         if (
             progress := (analysis.raw.end, analysis.clean.end + analysis.is_done)
@@ -130,12 +130,12 @@ class ReviewWindow(PaperWindow):
             self.scroll_by(0)
 
     def _show_state(self) -> None:
-        analysis, given = self.recording.analysis, self.recording.given
+        analysis, table = self.recording.analysis, self.recording.table
         trouble = self._unsaved or analysis.trouble
         self.strip.show_state(trouble or analysis.progress, is_fault=bool(trouble))
         facts = [
             f"{analysis.info.fs:g} Hz, {clock_text(analysis.duration)}",
-            f"{len(given.beats)} beats",
+            f"{len(table.rows)} beats",
         ]
         if self.corrections.exists():
             facts.append(f"corrections (*) are in {self.corrections}")
@@ -186,9 +186,9 @@ class ReviewWindow(PaperWindow):
             return np.array(
                 [mark.time for mark in self.recording.marks() if place.startswith(mark.kind)]
             )
-        beats = self.recording.given.kept()
+        beats = self.recording.table.kept()
         is_ectopic = np.isin(beats["label"], list("SVF"))
-        is_doubtful = (beats["label"] == "Q") | (~beats["trusted"] & ~is_ectopic)
+        is_doubtful = (beats["label"] == "Q") | ((beats["doubt"] > 0) & ~is_ectopic)
         return beats["time"][
             {"ectopic beat": is_ectopic, "doubtful beat": is_doubtful}.get(place, ...)
         ]
@@ -206,14 +206,14 @@ class ReviewWindow(PaperWindow):
         self.overview.update()
         self.span_panel.show_span(self.overview.span, self.overview.seen[1])
 
-    def _begin_editing(self, given: GivenBeats) -> None:
+    def _begin_editing(self, table: BeatTable) -> None:
         self.recording.editor = Editor(
-            given, self._save, _CLOSEST / self.recording.analysis.plan.heart_scale
+            table, self._save, _CLOSEST / self.recording.analysis.plan.heart_scale
         )
 
-    def _save(self, given: GivenBeats) -> None:
+    def _save(self, table: BeatTable) -> None:
         try:
-            save_corrections(self.corrections, given, self.recording.analysis.recording)
+            save_corrections(self.corrections, table, self.recording.analysis.recording)
             self._unsaved = ""
         except OSError as error:
             self._unsaved = f"NOT SAVED: {error.strerror}"
@@ -226,7 +226,7 @@ class ReviewWindow(PaperWindow):
 
     def question_before_closing(self) -> str:
         if self._unsaved:
-            self._save(self.recording.given)
+            self._save(self.recording.table)
         return (
             f"The corrections could not be saved in {self.corrections}. Quit, and lose them?"
             if self._unsaved
@@ -247,7 +247,7 @@ class ReviewWindow(PaperWindow):
     def _edit_chosen(self, change: Callable[[Editor, int], None]) -> None:
         def on_chosen(editor: Editor) -> None:
             (start, end), chosen = self.overview.seen, self.traces.chosen
-            found = np.flatnonzero(editor.given.beats["time"] == chosen)
+            found = np.flatnonzero(editor.table.rows["time"] == chosen)
             if chosen is None or not len(found) or not start <= chosen <= end:
                 raise StreamEcgError("Click a beat first.")
             change(editor, int(found[0]))
@@ -268,14 +268,14 @@ class ReviewWindow(PaperWindow):
 
     def _nudge(self, samples: int, editor: Editor, index: int) -> None:
         self._move(
-            editor.given.beats["time"][index] + samples / self.recording.info.fs, editor, index
+            editor.table.rows["time"][index] + samples / self.recording.info.fs, editor, index
         )
 
     def _relabel(self, label: str, editor: Editor, index: int) -> None:
         editor.relabel(index, label)
 
     def _delete(self, editor: Editor, index: int) -> None:
-        self._last_place, self.traces.chosen = editor.given.beats["time"][index], None
+        self._last_place, self.traces.chosen = editor.table.rows["time"][index], None
         editor.delete(index)
 
     def _exclude(self, editor: Editor) -> None:

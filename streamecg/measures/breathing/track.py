@@ -2,116 +2,127 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
 from streamecg.core.results import Beat
+from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows, Track, rows_from
 from streamecg.dsp.resample import Excerpts
-from streamecg.measures.base import Context, Update
-from streamecg.measures.breathing import estimate as breathing
-from streamecg.measures.breathing.estimate import COLUMNS, INTERVAL, TIME, WINDOW_SECONDS
+from streamecg.measures.base import Context, RowClock, Update
+from streamecg.measures.breathing import beat_shape
+from streamecg.measures.breathing.beat_shape import COLUMNS, FIELDS, INTERVAL, LEAD, TIME
+from streamecg.measures.breathing.rate import MEMORY_SECONDS, RateTracker
+from streamecg.measures.breathing.spectrum import WINDOW_SECONDS
 
-# All times are as a human heart would have them.
-_LOOK_AHEAD, _ESTIMATE_SECONDS, _LEAST_SECONDS, _SILENCE_SECONDS = 1.9, 2.0, 20.0, 4.0
-_LEVEL_SECONDS = 5.0
-# Under this quality the rate is withheld.
-_DOUBTFUL = 0.225
+# Seconds: how far a row looks ahead, between two estimates of the rate, without a beat until the
+# wave ends, over which the wave's level is followed, and of signal that is kept.
+_LOOK_AHEAD, _ESTIMATE_SECONDS, _SILENCE_SECONDS, _LEVEL_SECONDS, _KEPT_SECONDS = (
+    1.9,
+    2.0,
+    4.0,
+    5.0,
+    3.5,
+)
 _LEAST_BEAT_QUALITY = 0.3
+_LARGEST_WAVE = 4
+# The wave at a beat is kept for this many, which is more than the look-ahead can hold.
+_POINTS = 12
+PER_BEAT = Track("breathing-beats", FIELDS[1:], tuple("s" * (f == "interval") for f in FIELDS[1:]))
 
 
 class Breathing:
-    """A faster heart is measured as if it were played slower, and has that many more rows."""
+    """The wave is that of the row's own moment. The rate is that of its whole span."""
+
+    track = Track(
+        "breathing",
+        ("wave", "rate", "quality"),
+        ("", "/min", ""),
+        rate=4.0,
+        delay=2.0,
+        span=(-WINDOW_SECONDS - MEMORY_SECONDS, _LOOK_AHEAD),
+    )
 
     def __init__(self, context: Context) -> None:
-        self._speed = context.speed
         self._leads = list(context.leads)
-        self.track = Track(
-            "breathing",
-            ("wave", "rate", "quality"),
-            ("", "/min", ""),
-            4 * self._speed,
-            2 / self._speed,
-        )
         self._excerpts = Excerpts(
-            context.info.fs / self._speed, breathing.RATE, len(self._leads),
-            cutoff=breathing.CUTOFF, seconds=3.5,
-        )  # fmt: skip
+            context.info.fs,
+            beat_shape.RATE,
+            len(self._leads),
+            cutoff=beat_shape.CUTOFF,
+            seconds=_KEPT_SECONDS,
+        )
+        self._clock = RowClock(self.track)
         self._waiting: deque[Beat] = deque()
-        self._rows_done, self._lead = 0, -1
+        self._lead = -1
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        self._usual, self._fused = np.zeros(breathing.LENGTH), np.zeros(len(breathing.RATES))
+        self._usual_shape = np.zeros(beat_shape.LENGTH)
+        self._tracker = RateTracker(_ESTIMATE_SECONDS)
         self._beats = np.empty((0, COLUMNS))
         self._levels = np.zeros(INTERVAL - 1)
-        self._mix = np.array([np.ones(INTERVAL - 1), np.zeros(INTERVAL - 1)])
-        self._points: deque[tuple[float, float]] = deque(maxlen=12)
+        self._points: deque[tuple[float, float]] = deque(maxlen=_POINTS)
         self._rate, self._quality = math.nan, 0.0
 
     def process(self, update: Update) -> Rows:
         self._excerpts.append(update.leads)
         self._waiting.extend(update.beats)
-        times, values, speed = [], [], self._speed
-        while (now := self._rows_done / 4) < update.elapsed * speed - (0 if update.last else 2):
-            while self._waiting and self._known_at(self._waiting[0]) <= now + _LOOK_AHEAD:
-                self._add(self._waiting.popleft())
+        times, values, new_beats = self._clock.due(update), [], list[Array]()
+        for now in times:
+            while self._waiting and _known_at(self._waiting[0]) <= now + _LOOK_AHEAD:
+                new_beats += self._add(self._waiting.popleft())
             if now % _ESTIMATE_SECONDS == 0:
-                self._estimate(now + _LOOK_AHEAD)
-            times.append(now / speed)
-            values.append(self._row(now))
-            self._rows_done += 1
+                end = now + _LOOK_AHEAD
+                self._beats = self._beats[self._beats[:, TIME] > end - WINDOW_SECONDS]
+                self._rate, self._quality = self._tracker.estimate(self._beats, end)
+            wave = self._wave_at(now)
+            values.append(
+                (wave, self._rate, self._quality) if wave == wave else (wave, math.nan, 0.0)
+            )
         self._excerpts.forget()
-        return rows_from(self.track, times, values)
+        rows = rows_from(self.track, times, values)
+        if not new_beats:
+            return rows
+        table = np.array(new_beats)
+        return replace(rows, per_beat=Rows(PER_BEAT, table[:, TIME], table[:, 1:]))
 
-    def _known_at(self, beat: Beat) -> float:
-        return beat.time * self._speed + max(beat.delay * self._speed, breathing.BEFORE)
-
-    def _add(self, beat: Beat) -> None:
+    def _add(self, beat: Beat) -> list[Array]:
+        """Takes in a beat. Returns its row, unless it is of another shape or in poor signal."""
         if beat.lead != self._lead:
             self._lead = beat.lead
             self._start_afresh()
-        row, time = np.empty(COLUMNS), beat.time * self._speed
-        piece = self._excerpts.piece(
-            self._leads.index(beat.lead), time - breathing.BEFORE, breathing.LENGTH
-        )
-        is_usual = breathing.describe(piece, self._usual, row)
+        row, lead = np.empty(COLUMNS), self._leads.index(beat.lead)
+        piece = self._excerpts.piece(lead, beat.time - beat_shape.BEFORE, beat_shape.LENGTH)
+        is_usual = beat_shape.describe(piece, self._usual_shape, row)
         if not is_usual or math.isnan(beat.rr) or beat.quality < _LEAST_BEAT_QUALITY:
-            return
-        row[TIME], row[INTERVAL] = time, beat.rr * self._speed
-        passed = time - self._points[-1][0] if self._points else math.inf
-        swings = row[1:INTERVAL] - self._levels
+            return []
+        row[TIME], row[INTERVAL], row[LEAD] = beat.time, beat.rr, beat.lead
+        passed = beat.time - self._points[-1][0] if self._points else math.inf
+        swings, weights = row[1:INTERVAL] - self._levels, self._tracker.mix[1]
         self._levels += swings * min(passed / _LEVEL_SECONDS, 1)
-        wave = (
-            float(swings @ self._mix[1])
-            if self._mix[1].any() and passed < _SILENCE_SECONDS
-            else math.nan
-        )
-        self._points.append((time, min(max(wave, -4), 4)))
+        wave = float(swings @ weights) if weights.any() and passed < _SILENCE_SECONDS else math.nan
+        self._points.append((beat.time, min(max(wave, -_LARGEST_WAVE), _LARGEST_WAVE)))
         self._beats = np.concatenate((self._beats, row[None]))
+        return [row]
 
-    def _estimate(self, now: float) -> None:
-        self._beats = beats = self._beats[self._beats[:, TIME] > now - WINDOW_SECONDS]
-        self._rate, self._quality = breathing.estimate(beats, now, self._fused, self._mix)
-        if not len(beats) or beats[-1, TIME] - beats[0, TIME] < _LEAST_SECONDS:
-            self._rate, self._quality = math.nan, 0.0
-
-    def _row(self, now: float) -> tuple[float, float, float]:
-        wave, later = math.nan, None
+    def _wave_at(self, now: float) -> float:
+        """On the straight line between the beats on either side."""
+        later = None
         for time, value in reversed(self._points):
             if time <= now:
-                if now - time < _SILENCE_SECONDS:
-                    wave = (
-                        value + (later[1] - value) * (now - time) / (later[0] - time)
-                        if later
-                        else value
-                    )
-                break
+                if now - time >= _SILENCE_SECONDS:
+                    break
+                return (
+                    value + (later[1] - value) * (now - time) / (later[0] - time)
+                    if later
+                    else value
+                )
             later = time, value
-        if math.isnan(wave):
-            return math.nan, math.nan, 0.0
-        return (
-            wave,
-            self._rate * self._speed if self._quality > _DOUBTFUL else math.nan,
-            self._quality,
-        )
+        return math.nan
+
+
+def _known_at(beat: Beat) -> float:
+    """When both the beat and the signal after it had come."""
+    return beat.time + max(beat.delay, beat_shape.BEFORE)

@@ -10,36 +10,43 @@ from streamecg.measures.base import BEAT_LAG, Context, Update
 from streamecg.measures.trigger.next_interval import IntervalPredictor
 from streamecg.measures.trigger.upstroke import UpstrokeMatcher
 
-# Seconds, as a human heart would have them: after a trigger, until the detector must have confirmed
-# it; between the two marks of one beat; and without a confirmed beat, until the trigger is silent.
+# Seconds: after a trigger, until the detector must have confirmed it; between the two marks of one
+# beat; and without a confirmed beat, until the trigger is silent.
 _CONFIRMED_WITHIN, _SAME_BEAT, _SILENCE = 1.0, 0.1, 4.0
 # The quality of the confirmed beats, as a running mean, under which the signal is too poor.
 _LEAST_QUALITY = 0.25
-_SLOWEST = 2.5
+# How much of the newest beat's quality goes into that mean.
+_QUALITY_SMOOTHING = 0.3
+# A trigger that is not confirmed adds this to the strictness; each beat leaves this share of it.
+_MISFIRE_STRICTNESS, _MISFIRE_DECAY = 0.6, 0.7
+# Seconds: the longest interval that the next is predicted from, the longest that a row takes, and
+# how often the trust is reviewed.
+_SLOWEST, _DELAY, _REVIEW = 2.5, 0.05, 0.1
 
 
 class Trigger:
     """It trusts itself only as long as the detector keeps confirming it."""
 
-    track = Track("trigger", ("delay", "next_rr"), ("s", "s"), delay=0.05)
-
     def __init__(self, context: Context) -> None:
-        self._fs, self._human_fs = context.info.fs, context.info.fs / context.speed
+        self.track = Track(
+            "trigger", ("delay", "next_rr"), ("s", "s"), delay=_DELAY * context.true_second
+        )
+        self._fs = context.info.fs
         self._leads = list(context.leads)
-        self._matcher = UpstrokeMatcher(self._human_fs, len(self._leads))
+        self._matcher = UpstrokeMatcher(self._fs, len(self._leads))
         self._predictor = IntervalPredictor()
         self._beats: Schedule[Beat] = Schedule(1 << 30)
         # The state is reviewed at fixed samples, so that block sizes do not matter.
-        self._review = max(round(0.1 * self._human_fs), 1)
+        self._review = max(round(_REVIEW * self._fs), 1)
         self._unconfirmed: deque[float] = deque()
         self._last_trigger = self._last_beat = -math.inf
         self._quality, self._misfires, self._strictness = 1.0, 0.0, 1.0
-        self._interval = self._human_fs
+        self._interval = self._fs
 
     def process(self, update: Update) -> Rows:
         for beat in update.beats:
             known_at = round((beat.time + beat.delay) * self._fs)
-            self._beats.add(known_at + int(BEAT_LAG * self._human_fs), beat)
+            self._beats.add(known_at + int(BEAT_LAG * self._fs), beat)
         times, values = [], []
         for beats, first, piece in self._beats.pieces(update.leads):
             for beat in beats:
@@ -60,12 +67,13 @@ class Trigger:
         return rows_from(self.track, times, values)
 
     def _confirm(self, beat: Beat, seen: int) -> None:
+        """Takes in a beat of the detector's, which confirms a trigger and teaches the template."""
         position = self._last_beat = beat.time * self._fs
-        self._quality += 0.3 * (beat.quality - self._quality)
+        self._quality += _QUALITY_SMOOTHING * (beat.quality - self._quality)
         for trigger in list(self._unconfirmed):
-            if abs(trigger - position) < _SAME_BEAT * self._human_fs:
+            if abs(trigger - position) < _SAME_BEAT * self._fs:
                 self._unconfirmed.remove(trigger)
-        self._misfires *= 0.7
+        self._misfires *= _MISFIRE_DECAY
         if beat.hr == beat.hr:
             self._interval = 60 / beat.hr * self._fs
         if beat.quality > _LEAST_QUALITY:
@@ -73,21 +81,22 @@ class Trigger:
             self._matcher.learn(self._leads.index(beat.lead), position, interval, seen)
 
     def _judge_trust(self, seen: int) -> None:
-        while (
-            self._unconfirmed and seen - self._unconfirmed[0] > _CONFIRMED_WITHIN * self._human_fs
-        ):
+        """Makes the matcher stricter after misfires, and silent in poor signal."""
+        while self._unconfirmed and seen - self._unconfirmed[0] > _CONFIRMED_WITHIN * self._fs:
             self._unconfirmed.popleft()
             self._misfires += 1
-        is_silent = seen - self._last_beat > _SILENCE * self._human_fs
+        is_silent = seen - self._last_beat > _SILENCE * self._fs
         self._strictness = (
-            1.0 if is_silent or self._quality < _LEAST_QUALITY else 0.6 * self._misfires
+            1.0
+            if is_silent or self._quality < _LEAST_QUALITY
+            else _MISFIRE_STRICTNESS * self._misfires
         )
 
     def _next_interval(self, position: float) -> float:
         """Notes a trigger, and returns the seconds that are expected until the next."""
         interval, self._last_trigger = position - self._last_trigger, position
         self._unconfirmed.append(position)
-        if interval < _SLOWEST * self._human_fs:
+        if interval < _SLOWEST * self._fs:
             self._predictor.add(interval / self._fs)
         expected = self._predictor.expected
         return expected if expected == expected else self._interval / self._fs

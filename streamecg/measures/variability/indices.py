@@ -8,14 +8,19 @@ from numpy.typing import ArrayLike
 from streamecg.core.errors import SettingsError
 from streamecg.core.species import TIME_SCALES
 from streamecg.core.stage import Array
+from streamecg.core.tracks import Track
 from streamecg.dsp.jit import kernel, vector_kernel
-from streamecg.heart.intervals import FEWEST_STEPS, LEAST_USED
 from streamecg.measures.variability.spectrum import BIN, FREQS, welch
+from streamecg.measures.variability.time_domain import time_domain
+from streamecg.measures.variability.window import Intervals
+from streamecg.timing.time_base import TimeBase
 
 UNITS = {
     "hr": "bpm", "rmssd": "ms", "sdnn": "ms", "pnn50": "%", "lf": "ms²", "hf": "ms²", "lf_hf": "",
     "rsa": "ln ms²", "sd1": "ms", "sd2": "ms", "dfa1": "", "coherence": "", "excluded": "%",
 }  # fmt: skip
+_FIELDS = Track("hrv", tuple(UNITS), tuple(UNITS.values()))
+_SPECTRUM = Track("spectrum", ("frequency", "density"), ("Hz", "ms²/Hz"))
 _ROW = np.dtype([(name, "f8") for name in UNITS])
 LOW_BAND, HIGH_BAND, _BREATHING_BAND = (0.04, 0.15), (0.15, 0.4), (0.12, 0.4)
 _PEAK_BAND, _PEAK_BINS = (0.04, 0.26), 9
@@ -24,18 +29,28 @@ _LOW_SECONDS, _HIGH_SECONDS = 50.0, 25.0
 _DFA_SCALES, _DFA_BEATS, _DFA_USED = (4, 16), 48, 0.8
 
 
-def measure_span(times: Array, rr: Array, used: Array, speed: float = 1.0) -> Array:
-    """The values of ``UNITS``, from the end time and the seconds of each successive interval."""
+def measure_window(intervals: Intervals) -> Array:
+    """The values of ``UNITS``. Both they and the intervals are in stage time."""
     out = np.full(len(UNITS), np.nan)
-    _measure(times, rr, used, speed, np.empty(len(FREQS)), out.view(_ROW))
+    _measure(*intervals, np.empty(len(FREQS)), out.view(_ROW))
     return out
 
 
-def spectrum_of(times: Array, rr: Array, used: Array, speed: float = 1.0) -> tuple[Array, Array]:
-    """Frequencies, and the density in ms²/Hz that the band powers are sums of."""
+def measure_span(intervals: Intervals, time_base: TimeBase) -> dict[str, float]:
+    """The fields of the ``hrv`` track. Both they and the intervals are in true seconds."""
+    values = measure_window(intervals.in_stage_time(time_base))
+    return dict(zip(UNITS, time_base.values(_FIELDS, values).tolist()))
+
+
+def spectrum_of(intervals: Intervals, time_base: TimeBase) -> tuple[Array, Array]:
+    """True frequencies, and the density in ms²/Hz that the band powers are sums of.
+
+    The intervals are in stage time.
+    """
     density = np.full(len(FREQS), np.nan)
-    _measure(times, rr, used, speed, density, np.empty(1, _ROW))
-    return FREQS * speed, density / speed**3
+    _measure(*intervals, density, np.empty(1, _ROW))
+    freqs, density = time_base.values(_SPECTRUM, np.column_stack((FREQS, density))).T
+    return freqs, density
 
 
 def hrv(
@@ -59,18 +74,8 @@ def hrv(
             "Intervals must be positive, and in seconds; divide milliseconds by 1000."
         )
     rr[~is_known] = np.median(rr[is_known]) if is_known.any() else 1.0
-    values = measure_span(np.cumsum(rr), rr, chosen & is_known, TIME_SCALES[species])
-    return dict(zip(UNITS, values.tolist()))
-
-
-@vector_kernel
-def _variance(values: Array) -> float:
-    mean = squares = 0.0
-    for value in values:
-        mean += value / len(values)
-    for value in values:
-        squares += (value - mean) ** 2
-    return squares / (len(values) - 1)
+    series = Intervals(np.cumsum(rr), rr, chosen & is_known)
+    return measure_span(series, TimeBase(TIME_SCALES[species]))
 
 
 @kernel
@@ -121,44 +126,31 @@ def short_term_exponent(lengths: Array) -> float:
 
 
 @kernel
-def _measure(
-    times: Array, rr: Array, used: Array, speed: float, density: Array, rows: Array
-) -> None:
-    """A faster heart is measured as if it were played ``speed`` times slower."""
-    row, work = rows[0], np.empty((4, len(rr)))
-    ends, lengths, steps, sums = work[0], work[1], work[2], work[3]
-    count = pairs = large = 0
-    total = step_squares = 0.0
+def _measure(times: Array, rr: Array, used: Array, density: Array, rows: Array) -> None:
+    """Fills in those fields of the one row, and the ``density``, that the intervals suffice for."""
+    row, ends, lengths = rows[0], np.empty(len(rr)), np.empty(len(rr))
+    count, total = 0, 0.0
     for i in range(len(rr)):
         if used[i]:
-            ends[count], lengths[count] = times[i] * speed, 1000 * rr[i] * speed
+            ends[count], lengths[count] = times[i], 1000 * rr[i]
             count, total = count + 1, total + rr[i]
-        if i and used[i] and used[i - 1]:
-            steps[pairs], sums[pairs] = 1000 * (rr[i] - rr[i - 1]), 1000 * (rr[i] + rr[i - 1])
-            step_squares += steps[pairs] ** 2
-            large += abs(steps[pairs]) > 50 / speed + 1e-6
-            pairs += 1
     if len(rr):
         row.excluded = 100 * (1 - count / len(rr))
     if count > 1:
         row.hr = 60 * count / total
-    if pairs < FEWEST_STEPS or count < LEAST_USED * len(rr):
+    row.rmssd, row.sdnn, row.pnn50, row.sd1, row.sd2 = time_domain(rr, used)
+    if math.isnan(row.rmssd):
         return
-    row.rmssd = math.sqrt(step_squares / pairs)
-    row.pnn50 = 100 * large / pairs
-    row.sdnn = math.sqrt(_variance(lengths[:count])) / speed
-    row.sd1 = math.sqrt(_variance(steps[:pairs]) / 2)
-    row.sd2 = math.sqrt(_variance(sums[:pairs]) / 2)
     if count >= _DFA_BEATS and count >= _DFA_USED * len(rr):
         row.dfa1 = short_term_exponent(lengths[:count])
     span = ends[count - 1] - ends[0]
     if span >= _HIGH_SECONDS:
         welch(ends[:count], lengths[:count], density)
-        row.hf = _power(density, HIGH_BAND) / speed**2
-        breathing = _power(density, _BREATHING_BAND) / speed**2
+        row.hf = _power(density, HIGH_BAND)
+        breathing = _power(density, _BREATHING_BAND)
         row.rsa = math.log(breathing) if breathing > 0 else np.nan
     if span >= _LOW_SECONDS:
-        row.lf = _power(density, LOW_BAND) / speed**2
+        row.lf = _power(density, LOW_BAND)
         if row.hf > 0:
             row.lf_hf = row.lf / row.hf
             row.coherence = _coherence(density)

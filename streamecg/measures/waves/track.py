@@ -8,28 +8,37 @@ from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows, Track, rows_from
 from streamecg.dsp.resample import Excerpts
 from streamecg.measures.base import Context, Update
-from streamecg.measures.waves import features as windows
+from streamecg.measures.waves import features
 from streamecg.measures.waves.network import BOUNDARIES, find_boundaries
 
 _LEAST_QUALITY = 0.4
-_BEFORE, _AFTER = windows.BEFORE / windows.RATE, (windows.LENGTH - windows.BEFORE) / windows.RATE
+_BEFORE, _AFTER = (
+    features.BEFORE / features.RATE,
+    (features.LENGTH - features.BEFORE) / features.RATE,
+)
 # In ms: the ST level is the mean over _LEVEL around _ST after the complex, against that before it.
 _ST, _LEVEL = 60, 20
 
 
 class Waves:
-    """A faster heart is measured as if it were played slower."""
+    """A row for each beat, from the lead in which it was found."""
 
     def __init__(self, context: Context) -> None:
-        self._speed = context.speed
         self._leads = list(context.leads)
         fields = (*BOUNDARIES, "pr", "qrs", "qt", "qtc", "st")
-        self.track = Track("waves", fields, (*["ms"] * 10, context.lead_unit), delay=2.0)
+        self.track = Track(
+            "waves",
+            fields,
+            (*["ms"] * 10, context.lead_unit),
+            delay=context.label_delay,
+            span=(-_BEFORE, _AFTER),
+            time_powers=(("qtc", 2 / 3),),  # ms over the cube root of seconds
+        )
         self._excerpts = Excerpts(
-            context.info.fs / context.speed, windows.RATE, len(self._leads),
-            cutoff=windows.CUTOFF, seconds=2.5 + _BEFORE,
+            context.info.fs, features.RATE, len(self._leads),
+            cutoff=features.CUTOFF, seconds=2.5 + _BEFORE,
         )  # fmt: skip
-        self._windows = [windows.BeatWindows() for _ in self._leads]
+        self._windows = [features.BeatWindows() for _ in self._leads]
         self._waiting: deque[Beat] = deque()
         # The time and level just before the last complex, which give the baseline's slope.
         self._last_rest = math.nan, math.nan
@@ -40,7 +49,7 @@ class Waves:
         times = []
         values = []
         end = math.inf if update.last else self._excerpts.end - _AFTER
-        while self._waiting and self._waiting[0].time * self._speed <= end:
+        while self._waiting and self._waiting[0].time <= end:
             beat = self._waiting.popleft()
             times.append(beat.time)
             values.append(self._measure(beat))
@@ -49,9 +58,8 @@ class Waves:
 
     def _measure(self, beat: Beat) -> list[float]:
         lead = self._leads.index(beat.lead)
-        time = beat.time * self._speed
-        rr = beat.rr * self._speed
-        window = self._excerpts.piece(lead, time - _BEFORE, windows.LENGTH)
+        time, rr = beat.time, beat.rr
+        window = self._excerpts.piece(lead, time - _BEFORE, features.LENGTH)
         frames = self._windows[lead].frames(window, rr) if beat.quality >= _LEAST_QUALITY else None
         if frames is None:
             self._last_rest = math.nan, math.nan
@@ -64,13 +72,11 @@ class Waves:
                 marks[wave] = math.nan, math.nan
         p_on, _, qrs_on, qrs_off, _, t_off = marks
         qt = t_off - qrs_on
-        lengths = (*marks, qrs_on - p_on, qrs_off - qrs_on, qt, qt / rr ** (1 / 3))
-        return [
-            *(ms / self._speed for ms in lengths),
-            self._st_level(window, time, rr, qrs_on, qrs_off),
-        ]
+        st = self._st_level(window, time, rr, qrs_on, qrs_off)
+        return [*marks, qrs_on - p_on, qrs_off - qrs_on, qt, qt / rr ** (1 / 3), st]
 
     def _st_level(self, window: Array, time: float, rr: float, onset: float, end: float) -> float:
+        """The level after the complex against that before it, less the baseline's drift between the two."""
         rest_at, st_at = onset - _LEVEL / 2, end + _ST
         rest, st = _level(window, rest_at), _level(window, st_at)
         (last_time, last_rest), self._last_rest = self._last_rest, (time, rest)
@@ -79,10 +85,11 @@ class Waves:
 
 
 def _sample(ms: float) -> int:
-    return min(max(round(ms * windows.RATE / 1000) + windows.BEFORE, 0), windows.LENGTH - 1)
+    """The place in a beat's window that lies this long after the R peak."""
+    return min(max(round(ms * features.RATE / 1000) + features.BEFORE, 0), features.LENGTH - 1)
 
 
 def _level(window: Array, ms: float) -> float:
-    reach = _LEVEL * windows.RATE // 2000
+    reach = _LEVEL * features.RATE // 2000
     values = window[max(_sample(ms) - reach, 0) : _sample(ms) + reach + 1].tolist()
     return sum(values) / len(values)

@@ -9,6 +9,7 @@ import numpy as np
 from streamecg.core.output import Output
 from streamecg.core.stage import Array
 from streamecg.io.files.recording import Marker
+from streamecg.measures.variability.window import Intervals
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.study.report import panels
 from streamecg.study.report.strips import StripChoice
@@ -36,7 +37,9 @@ class Overview:
         for trend, beats in zip(self._trends, (out.beats, out.fetal_beats)):
             self._follow(trend, [beat.time for beat in beats], [beat.hr for beat in beats])
         if rows := out.tracks.get("breathing"):
-            self._follow(self._trends[2], rows.times, rows["rate"])
+            # A rate is drawn in the middle of its span, in step with the markers.
+            middles = np.maximum(rows.times + np.mean(rows.track.span), rows.times / 2)
+            self._follow(self._trends[2], middles, rows["rate"])
         if rows := out.tracks.get("waves"):
             self._boundaries.append(np.column_stack((rows.times, rows.values[:, :6])))
 
@@ -48,14 +51,14 @@ class Overview:
         self,
         path: Path,
         summary: dict[str, Any],
-        intervals: tuple[Array, Array, Array],
+        intervals: Intervals,
         markers: Sequence[Marker],
     ) -> None:
         from matplotlib.figure import Figure
 
         info = self._pipeline.info
         strip = self._strips.best()
-        speed = self._pipeline.plan.heart_scale
+        time_base = self._pipeline.steps.time_base
         rows: Any = _WITH_A_HEART + _OF_ANY_SIGNAL if summary["beats"] else _OF_ANY_SIGNAL
         figure = Figure(
             figsize=(_A4_INCHES[0], _A4_INCHES[1] * (len(rows) + 1) / 7), layout="constrained"
@@ -78,10 +81,10 @@ class Overview:
             panels.draw_rates(axes["rate"], minutes, self._trends[:2], markers, summary)
             panels.draw_breathing(axes["breathing"], minutes, self._trends[2], summary)
             panels.draw_interval_spectrum(
-                axes["intervals"], intervals, speed, summary["variability"]
+                axes["intervals"], intervals, time_base, summary["variability"]
             )
             panels.draw_poincare(axes["poincare"], intervals, summary["variability"])
             panels.draw_mean_beat(
-                axes["beat"], strip, np.concatenate(self._boundaries), self._fs, speed, unit
+                axes["beat"], strip, np.concatenate(self._boundaries), self._fs, time_base, unit
             )
         figure.savefig(path, dpi=100)

@@ -8,14 +8,15 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.io.files.recording import Marker
 from streamecg.measures.variability.indices import HIGH_BAND, LOW_BAND, spectrum_of
+from streamecg.measures.variability.window import Intervals
 from streamecg.measures.waves.mean_beat import LONGEST_CYCLE, offsets_around_peak, usual_boundaries
 from streamecg.settings import Settings
 from streamecg.spectra import SPECTRA
 from streamecg.study.report.strips import Strip
+from streamecg.timing.time_base import TimeBase
 
 _BLUE, _ORANGE, _GREEN, _GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
 _MOST_NAMED_MARKERS, _MOST_POINTS = 24, 5000
-Intervals = tuple[Array, Array, Array]
 Figures = Mapping[str, float | None]
 
 
@@ -79,23 +80,26 @@ def draw_breathing(axes: Any, minutes: Array, rates: Array, summary: Mapping[str
         _say(axes, "No breathing rate: not measured, too short, or too doubtful")
 
 
-def draw_interval_spectrum(axes: Any, intervals: Intervals, speed: float, figures: Figures) -> None:
-    freqs, density = spectrum_of(*intervals, speed)
+def draw_interval_spectrum(
+    axes: Any, intervals: Intervals, time_base: TimeBase, figures: Figures
+) -> None:
+    freqs, density = spectrum_of(intervals.in_stage_time(time_base), time_base)
+    scale = time_base.scale
     axes.plot(freqs, density, color=_GREY, linewidth=0.8)
     for (low, high), colour in ((LOW_BAND, _ORANGE), (HIGH_BAND, _BLUE)):
         axes.fill_between(
             freqs,
             density,
-            where=(freqs > low * speed) & (freqs < high * speed),
+            where=(freqs > low * scale) & (freqs < high * scale),
             color=colour,
             alpha=0.6,
         )
-    axes.set(xlabel="Hz", ylabel="ms²/Hz", xlim=(0, HIGH_BAND[1] * speed))
+    axes.set(xlabel="Hz", ylabel="ms²/Hz", xlim=(0, HIGH_BAND[1] * scale))
     axes.set_title(
         f"Interval spectrum\nLF {_figure(figures['lf'])}, HF {_figure(figures['hf'])} ms²", size=10
     )
     if np.isfinite(density).all():  # the slowest waves would dwarf the two bands
-        axes.set_ylim(0, 1.3 * density[freqs > LOW_BAND[0] * speed].max() + 1e-9)
+        axes.set_ylim(0, 1.3 * density[freqs > LOW_BAND[0] * scale].max() + 1e-9)
     else:
         _say(axes, "Too short or too broken")
 
@@ -116,11 +120,14 @@ def draw_poincare(axes: Any, intervals: Intervals, figures: Figures) -> None:
 
 
 def draw_mean_beat(
-    axes: Any, strip: Strip, boundaries: Array, fs: float, speed: float, unit: str
+    axes: Any, strip: Strip, boundaries: Array, fs: float, time_base: TimeBase, unit: str
 ) -> None:
     """``boundaries`` has a row for each beat: its time, then its six boundaries."""
     cycle = min(
-        [LONGEST_CYCLE / speed, *(60 / beat.hr for beat in strip.beats[-1:] if beat.hr > 0)]
+        [
+            LONGEST_CYCLE / time_base.scale,
+            *(60 / beat.hr for beat in strip.beats[-1:] if beat.hr > 0),
+        ]
     )
     offsets = offsets_around_peak(cycle, fs)
     times = [beat.time for beat in strip.beats if beat.label in ("N", "L", "R", "")]

@@ -12,13 +12,14 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.core.output import Output
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Track
-from streamecg.heart.beat_table import BEAT
+from streamecg.dsp.ring_buffer import RingBuffer
+from streamecg.heart.beat_table import ROW
 from streamecg.io.files.recording import Marker, Recording
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
-from streamecg.study.corrections import as_default_label
-from streamecg.study.review.stores import GrowingRows, RowsOnDisk
+from streamecg.study.review.stores import RowsOnDisk
 from streamecg.system.progress import compiling_text
+from streamecg.timing.time_base import TimeBase
 
 # Short, so that the window gets the interpreter often.
 _BLOCK_SECONDS = 60
@@ -27,20 +28,20 @@ _BLOCK_SECONDS = 60
 class Analysis:
     """The samples come first, so that all of the recording can be seen while it is analysed.
 
-    ``tracks`` have the time and then the fields. ``qualities`` has each beat's time and quality.
+    ``tracks`` have the time and then the fields. ``beats`` has the table's rows.
     ``unusable`` is as in the summary. ``trouble`` is why the work ended early, if it did.
     """
 
     def __init__(self, recording: Recording, settings: Settings, scratch: Path) -> None:
         self.recording = recording
         self.plan = make_plan(recording.info, settings)
+        self.time_base = TimeBase(self.plan.heart_scale)
         self.info = recording.info.pick(self.plan.channels)
         self.raw = RowsOnDisk(scratch / "raw", self.info.channels)
         self.clean = RowsOnDisk(scratch / "clean", self.info.channels, self.raw)
-        self.beats = GrowingRows(dtype=BEAT)
-        self.qualities = GrowingRows(2)
-        self.fetal_times = GrowingRows()
-        self.tracks: dict[str, tuple[Track, GrowingRows]] = {}
+        self.beats = RingBuffer(dtype=ROW)
+        self.fetal_times = RingBuffer()
+        self.tracks: dict[str, tuple[Track, RingBuffer]] = {}
         self.markers: list[Marker] = []
         self.unusable: list[dict[str, Any]] = []
         self.lead, self.trouble, self.is_done, self._compiling = self.plan.shown, "", False, ""
@@ -100,10 +101,11 @@ class Analysis:
             self.recording.notes.append(f"The markers are left out. {error}")
 
     def _analyse(self) -> None:
+        from streamecg.measures.variability.indices import hrv
         from streamecg.pipeline.pipeline import Pipeline
         from streamecg.pipeline.precompile import precompile
+        from streamecg.pipeline.tracks import measure_tracks
         from streamecg.spectra import SPECTRA
-        from streamecg.study.review.spans import span_measures
         from streamecg.study.summary import Summary
 
         settings, fs = self.plan.settings, self.info.fs
@@ -116,16 +118,14 @@ class Analysis:
         for name in settings.spectrum:
             stage = SPECTRA[name].build(fs, settings)
             stage.process(np.zeros((round(fs * (stage.delay + 1)), stage.channels)))
-        span_measures(np.empty(0, BEAT), 0, 1, 1.0)
+        hrv([])
         measures = [name for name in self.plan.measures if name != "hrv"] or ["none"]
         pipeline = Pipeline(
             self.recording.info, settings, spectrum="none", measure=measures, labels="on"
         )
         summary = Summary(pipeline)
         self.unusable = summary.unusable
-        self.tracks = {
-            n: (m.track, GrowingRows(1 + len(m.track.fields))) for n, m in pipeline.measures.items()
-        }
+        self.tracks = {t.name: (t, RingBuffer(1 + len(t.fields))) for t in measure_tracks(pipeline)}
         for block in self._blocks():
             self._keep(out := pipeline.process(block))
             summary.add(out)
@@ -134,19 +134,7 @@ class Analysis:
         self.is_done = not self._stopping.is_set()
 
     def _keep(self, out: Output) -> None:
-        doubtful = {interval.time for interval in out.intervals if not interval.ends_normally}
-        beats = [
-            (
-                b.time,
-                as_default_label(b.label),
-                b.rr == b.rr,
-                b.time not in doubtful and b.quality > 0.5,
-                False,
-            )
-            for b in out.labelled
-        ]
-        self.beats.append(np.array(beats, BEAT))
-        self.qualities.append(np.array([(b.time, b.quality) for b in out.labelled]).reshape(-1, 2))
+        self.beats.append(np.array([beat.row for beat in out.beat_table], ROW))
         self.fetal_times.append(np.array([beat.time for beat in out.fetal_beats]))
         for name, rows in out.tracks.items():
             self.tracks[name][1].append(np.column_stack((rows.times, rows.values)))

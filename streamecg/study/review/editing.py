@@ -5,9 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamecg.core.beat_row import BeatRow, Reason
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
-from streamecg.heart.beat_table import BEAT, GivenBeats
+from streamecg.heart.beat_table import ROW, BeatTable
+
+# An added beat is joined to a neighbour within this many usual intervals, going by this many beats.
+_LONGEST_JOINED, _NEAR_BEATS = 1.6, 8
 
 Stretches = tuple[tuple[float, float], ...]
 
@@ -23,47 +27,42 @@ class _Change(NamedTuple):
 
 
 class Editor:
-    """``save`` is given each new state. Beats are no nearer to each other than ``closest`` seconds."""
+    """Edits a beat table, and gives ``save`` each new state.
 
-    def __init__(
-        self, given: GivenBeats, save: Callable[[GivenBeats], None], closest: float
-    ) -> None:
-        self.given, self._save, self._closest = given, save, closest
+    Beats are no nearer to each other than ``closest`` seconds.
+    """
+
+    def __init__(self, table: BeatTable, save: Callable[[BeatTable], None], closest: float) -> None:
+        self.table, self._save, self._closest = table, save, closest
         self._undoing: list[_Change] = []
         self._redoing: list[_Change] = []
 
     def add(self, time: float) -> int:
         """Returns the new beat's index."""
-        beats = self.given.beats
+        beats = self.table.rows
         index = int(np.searchsorted(beats["time"], time))
         self._check_room(time, beats[max(index - 1, 0) : index + 1])
+        times, following = beats["time"], beats[index : index + 1].copy()
+        near = times[max(index - _NEAR_BEATS, 0) : index + _NEAR_BEATS]
+        longest = _LONGEST_JOINED * np.median(np.diff(near)) if len(near) > 1 else np.inf
         # The detector marks a break where it misses a beat, so the beat that fills it mends it.
-        following = beats[index : index + 1].copy()
-        times = beats["time"]
-        usual = (
-            np.median(np.diff(times[max(index - 8, 0) : index + 8])) if len(times) > 1 else np.inf
-        )
-        following["joined"] |= following["time"] - time < 1.6 * usual
-        is_joined = index > 0 and time - times[index - 1] < 1.6 * usual
-        new = np.array(
-            [(time, "N", is_joined or bool(beats["joined"][index : index + 1].any()), True, True)],
-            BEAT,
-        )
-        self._make(
-            _Change(
-                index, len(following), np.concatenate((new, following)), self.given.excluded, time
-            )
-        )
+        is_joined = index > 0 and time - times[index - 1] < longest
+        is_joined |= bool((following["break_before"] == Reason.NONE).any())
+        following["break_before"][following["time"] - time < longest] = Reason.NONE
+        new = BeatRow(time, break_before=Reason.NONE if is_joined else Reason.GAP, corrected=True)
+        rows = np.concatenate((np.array([new], ROW), following))
+        self._make(_Change(index, len(following), rows, self.table.excluded, time))
         return index
 
     def delete(self, index: int) -> None:
-        beat = self.given.beats[index]
-        following = self.given.beats[index + 1 : index + 2].copy()
-        following["joined"] &= beat["joined"]
-        self._make(_Change(index, 1 + len(following), following, self.given.excluded, beat["time"]))
+        beat = self.table.rows[index]
+        following = self.table.rows[index + 1 : index + 2].copy()
+        if beat["break_before"]:
+            following["break_before"] = beat["break_before"]
+        self._make(_Change(index, 1 + len(following), following, self.table.excluded, beat["time"]))
 
     def move(self, index: int, time: float) -> None:
-        beats = self.given.beats
+        beats = self.table.rows
         before, after = beats[max(index - 1, 0) : index], beats[index + 1 : index + 2]
         if (before["time"] > time).any() or (after["time"] < time).any():
             raise StreamEcgError("A beat cannot pass its neighbour; delete it, and add one there.")
@@ -71,17 +70,17 @@ class Editor:
         self._set(index, time=time)
 
     def relabel(self, index: int, label: str) -> None:
-        self._set(index, label=label, trusted=True)
+        self._set(index, label=label, doubt=Reason.NONE)
 
     def exclude(self, start: float, end: float) -> None:
         """Or takes back the exclusions that this stretch touches, if it lies within one."""
-        touched = [span for span in self.given.excluded if span[0] < end and start < span[1]]
-        others = [span for span in self.given.excluded if span not in touched]
+        touched = [span for span in self.table.excluded if span[0] < end and start < span[1]]
+        others = [span for span in self.table.excluded if span not in touched]
         if not any(low <= start and end <= high for low, high in touched):
             others.append(
                 (min([start, *(s[0] for s in touched)]), max([end, *(s[1] for s in touched)]))
             )
-        self._make(_Change(0, 0, np.empty(0, BEAT), tuple(sorted(others)), start))
+        self._make(_Change(0, 0, np.empty(0, ROW), tuple(sorted(others)), start))
 
     def undo(self) -> float | None:
         """Returns the time of what was undone, if anything was."""
@@ -97,27 +96,28 @@ class Editor:
             )
 
     def _set(self, index: int, **fields: object) -> None:
-        row = self.given.beats[index : index + 1].copy()
+        row = self.table.rows[index : index + 1].copy()
         for name, value in (fields | {"corrected": True}).items():
             row[name] = value
-        self._make(_Change(index, 1, row, self.given.excluded, row["time"][0]))
+        self._make(_Change(index, 1, row, self.table.excluded, row["time"][0]))
 
     def _make(self, change: _Change) -> None:
         self._redoing.clear()
         self._step([change], self._undoing)
 
     def _step(self, source: list[_Change], target: list[_Change]) -> float | None:
+        """Makes the last change of ``source``, and puts its reverse on ``target``."""
         if not source:
             return None
         first, count, rows, excluded, time = source.pop()
-        beats = self.given.beats
+        beats = self.table.rows
         target.append(
             _Change(
-                first, len(rows), beats[first : first + count].copy(), self.given.excluded, time
+                first, len(rows), beats[first : first + count].copy(), self.table.excluded, time
             )
         )
-        self.given = GivenBeats(
+        self.table = BeatTable(
             np.concatenate((beats[:first], rows, beats[first + count :])), excluded
         )
-        self._save(self.given)
+        self._save(self.table)
         return float(time)

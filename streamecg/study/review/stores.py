@@ -1,7 +1,6 @@
 """Rows that one thread adds while another reads them."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -35,18 +34,3 @@ class RowsOnDisk:
             )
             out[low - first : high - first] = rows.reshape(-1, self._width)[:, columns]
         return out
-
-
-class GrowingRows:
-    """``rows`` is always whole, as it is replaced only once the new ones are in place."""
-
-    def __init__(self, *shape: int, dtype: Any = np.float64) -> None:
-        self._room: Array = np.empty((64, *shape), dtype)
-        self.rows = self._room[:0]
-
-    def append(self, rows: Array) -> None:
-        count = len(self.rows) + len(rows)
-        if count > len(self._room):
-            self._room = np.resize(self._room, (count * 3 // 2, *self._room.shape[1:]))
-        self._room[len(self.rows) : count] = rows
-        self.rows = self._room[:count]

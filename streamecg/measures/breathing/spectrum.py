@@ -1,4 +1,4 @@
-"""Breathing, from how it changes the QRS complex, the baseline and the intervals."""
+"""The breathing rate, as the peak that the spectra of the beats' shapes and intervals share."""
 
 import math
 
@@ -6,57 +6,26 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel, vector_kernel
+from streamecg.measures.breathing.beat_shape import COLUMNS, INTERVAL, LEVEL, STEP, SWING, TIME
 
-# The piece around each R peak: its rate, its samples, and the seconds before the peak.
-RATE, LENGTH, BEFORE, CUTOFF = 250, 60, 0.12, 45.0
-_REST, _COMPLEX, _AFTER = (4, 12), (15, 48), (52, 60)
-# A beat's row: its time; the steepest rise and fall; the swing, area and balance of the complex;
-# the level before it; the interval; and the step in level across the complex. The wave is made of
-# those before the interval, and the rate of those before the step.
-TIME, _RISE, _FALL, _SWING, _AREA, _BALANCE, _LEVEL, INTERVAL, _STEP, COLUMNS = range(10)
 WINDOW_SECONDS = 32.0
 # Breaths a minute.
 RATES = np.arange(4, 60.1, 0.5)
 _TURNS = 2 * np.pi * RATES / 60
 # Drift makes slow rates look stronger than they are, so those under 16 a minute are turned down.
 _TILT = np.minimum(RATES, 16) / 16
-_ALIKE, _FEWEST_BEATS = 0.85, 10
+_FEWEST_BEATS = 10
+# The window fades in and out over this many seconds, but the newest beat keeps this weight.
+_TAPER_SECONDS, _NEWEST_WEIGHT = 5, 0.1
+# Values are clipped at this many median deviations.
+_OUTLIER = 4.5
+# Quality is as it is at this heart rate, and counts no more for hearts above the second.
+_USUAL_HEART_RATE, _FAST_HEART_RATE = 81, 120
+# Twice the rate of bin k is that of bin 2k plus this.
+_DOUBLE_OFFSET = round(RATES[0] / (RATES[1] - RATES[0]))
 # In running the heart is over this rate, and the step varies by over these shares of the complex's
 # swing and of the level's own variation.
 _RUNNING_RATE, _JOLT_OF_SWING, _JOLT_OF_LEVEL = 110, 0.02, 0.8
-
-
-@vector_kernel
-def describe(piece: Array, usual: Array, row: Array) -> bool:
-    """Fills in a beat's shape, and moves the ``usual`` one towards it. False if it is another shape."""
-    mean = rest = after = area = cross = own = other = 0.0
-    for i in range(LENGTH):
-        mean += piece[i] / LENGTH
-    if mean != mean:
-        return False
-    for i in range(LENGTH):
-        value = piece[i] - mean
-        cross, own, other = cross + value * usual[i], own + value * value, other + usual[i] ** 2
-    is_alike = cross > _ALIKE * math.sqrt(own * other)
-    for i in range(LENGTH):
-        usual[i] += (0.1 if is_alike else 0.04) * (
-            (piece[i] - mean) / math.sqrt(own + 1e-300) - usual[i]
-        )
-    for i in range(*_REST):
-        rest += piece[i] / (_REST[1] - _REST[0])
-    for i in range(*_AFTER):
-        after += piece[i] / (_AFTER[1] - _AFTER[0])
-    rise, fall, top, bottom = -np.inf, np.inf, -np.inf, np.inf
-    for i in range(*_COMPLEX):
-        slope = piece[i] - piece[i - 2]
-        rise = max(rise, slope)
-        fall = min(fall, slope)
-        area += piece[i] - rest
-        top, bottom = max(top, piece[i]), min(bottom, piece[i])
-    row[_RISE], row[_FALL], row[_SWING], row[_AREA] = rise, fall, top - bottom, area
-    row[_BALANCE], row[_LEVEL] = top + bottom - 2 * rest, rest
-    row[_STEP] = after - rest
-    return is_alike
 
 
 @kernel
@@ -83,9 +52,9 @@ def _is_running(columns: Array, heart_rate: float) -> bool:
     """Seen once a beat, strides look like breaths. Unlike those, they jolt the level within a beat."""
     if heart_rate <= _RUNNING_RATE:
         return False
-    steps, levels = columns[_STEP], columns[_LEVEL]
+    steps, levels = columns[STEP], columns[LEVEL]
     return _median_deviation(steps, _median(steps)) > max(
-        _JOLT_OF_SWING * _median(columns[_SWING]),
+        _JOLT_OF_SWING * _median(columns[SWING]),
         _JOLT_OF_LEVEL * _median_deviation(levels, _median(levels)),
     )
 
@@ -96,7 +65,7 @@ def _standardise(times: Array, values: Array) -> float:
     count = len(values)
     middle = _median(values)
     work = np.empty((4, len(values)))
-    limit = 4.5 * _median_deviation(values, middle)
+    limit = _OUTLIER * _median_deviation(values, middle)
     for i in range(count):
         values[i] = min(max(values[i] - middle, -limit), limit)
     for degree in range(4):
@@ -116,6 +85,7 @@ def _standardise(times: Array, values: Array) -> float:
 
 @vector_kernel
 def _remove(direction: Array, values: Array) -> None:
+    """Subtracts the values' projection on ``direction``."""
     cross = own = 0.0
     for i in range(len(values)):
         cross, own = cross + direction[i] * values[i], own + direction[i] ** 2
@@ -125,6 +95,7 @@ def _remove(direction: Array, values: Array) -> None:
 
 @kernel
 def _share_near(spectrum: Array, at: int, reach: int) -> float:
+    """The sum of the bins within ``reach`` of the bin ``at``."""
     total = 0.0
     for k in range(max(at - reach, 0), min(at + reach + 1, len(spectrum))):
         total += spectrum[k]
@@ -144,7 +115,9 @@ def _spectra(times: Array, series: Array, now: float, highest: float) -> Array:
         for k in range(len(RATES)):
             cosines[k], sines[k], wave = wave.real, wave.imag, wave * turn
         for j in range(len(series)):
-            value = series[j, i] * min(1.0, age / 5 + 0.1, (WINDOW_SECONDS - age) / 5)
+            value = series[j, i] * min(
+                1.0, age / _TAPER_SECONDS + _NEWEST_WEIGHT, (WINDOW_SECONDS - age) / _TAPER_SECONDS
+            )
             for k in range(len(RATES)):
                 real[j, k] += value * cosines[k]
                 imaginary[j, k] += value * sines[k]
@@ -181,10 +154,13 @@ def _follow_wave(series: Array, clearness: Array, scales: Array, mix: Array) -> 
 
 
 @kernel
-def estimate(beats: Array, now: float, fused: Array, mix: Array) -> tuple[float, float]:
+def estimate(
+    beats: Array, now: float, memory: float, fused: Array, mix: Array
+) -> tuple[float, float]:
     """The rate, and the share of the spectrum near it, from the rows of the last WINDOW_SECONDS.
 
-    The spectra are summed by how clear a peak each has, into the running mean ``fused``.
+    The spectra are summed by how clear a peak each has, into the running mean ``fused``, of
+    which the share ``memory`` is kept.
     """
     if len(beats) < _FEWEST_BEATS:
         fused[:] = 0.0
@@ -196,7 +172,7 @@ def estimate(beats: Array, now: float, fused: Array, mix: Array) -> tuple[float,
         for j in range(COLUMNS):
             columns[j, i] = beats[i, j]
     times = columns[TIME]
-    series = columns[1:_STEP]
+    series = columns[1:STEP]
     heart_rate = 60 / _median(columns[INTERVAL])
     if _is_running(columns, heart_rate):
         fused[:] = mix[1, :] = 0.0
@@ -212,14 +188,14 @@ def estimate(beats: Array, now: float, fused: Array, mix: Array) -> tuple[float,
     _follow_wave(series, clearness, scales, mix)
     whole = 1e-300
     for k in range(len(RATES)):
-        fused[k] *= 0.8
+        fused[k] *= memory
         for j in range(len(series)):
-            fused[k] += 0.2 * clearness[j] / total * spectra[j, k]
+            fused[k] += (1 - memory) * clearness[j] / total * spectra[j, k]
         whole += fused[k]
     best, most = 0, 0.0
     for k in range(len(RATES)):
         # A breath is no sine wave, so a peak at twice the rate speaks for it.
-        own, double = _share_near(fused, k, 1), _share_near(fused, 2 * k + 8, 1)
+        own, double = _share_near(fused, k, 1), _share_near(fused, 2 * k + _DOUBLE_OFFSET, 1)
         if own + min(own, double) > most:
             best, most = k, own + min(own, double)
     centre = 0.0
@@ -227,5 +203,8 @@ def estimate(beats: Array, now: float, fused: Array, mix: Array) -> tuple[float,
         centre += fused[k] * RATES[k] / (_share_near(fused, best, 2) + 1e-300)
     # A slow heart spreads noise over fewer rates, so a peak means less.
     return centre, min(
-        _share_near(fused, best, 4) / whole * math.sqrt(min(heart_rate, 120) / 81), 1.0
+        _share_near(fused, best, 4)
+        / whole
+        * math.sqrt(min(heart_rate, _FAST_HEART_RATE) / _USUAL_HEART_RATE),
+        1.0,
     )

@@ -1,0 +1,72 @@
+"""A row of the beat table, and the verdict on the interval that it ends."""
+
+from collections.abc import Iterable
+from enum import IntEnum
+from typing import NamedTuple
+
+from streamecg.core.results import Interval
+
+
+class Reason(IntEnum):
+    """Why an interval does not count."""
+
+    NONE = 0
+    # With these three, it was not even measured.
+    GAP = 1  # the signal was missing, faulty or without beats for a while
+    LEAD = 2  # its two beats come from different leads
+    EXCLUDED = 3  # the user excluded a stretch within it
+    # These are faults of a beat at either end.
+    ECTOPIC = 4  # labelled S, V or F, or early and unlabelled
+    NOISE = 5  # in poor signal
+    SHAPE = 6  # not surely of the normal shape
+    UNTRUSTED = 7  # a file of corrections says so
+    # So long or short that a beat must have been missed or invented.
+    RHYTHM = 8
+
+    @property
+    def word(self) -> str:
+        """As result files give it."""
+        return self.name.lower() if self else ""
+
+
+class BeatRow(NamedTuple):
+    """What is known of one beat. ``label`` is one of NSVFQ, or empty before it is classified.
+
+    ``lead`` is the input channel, and ``quality`` the detector's confidence, from 0 to 1.
+    ``break_before`` is what parts it from the beat before, and ``doubt`` what is wrong with the
+    beat itself, its label aside. ``corrected`` sets the user's work apart from the model's.
+    """
+
+    time: float
+    label: str = "N"
+    lead: int = 0
+    quality: float = 1.0
+    break_before: Reason = Reason.NONE
+    doubt: Reason = Reason.NONE
+    corrected: bool = False
+
+
+class JudgedBeat(NamedTuple):
+    """A row with the ``rr`` seconds since the row before, which are NaN for the first.
+
+    ``reason`` is why that interval does not count, and ``is_normal`` is about the beat alone.
+    """
+
+    row: BeatRow
+    rr: float
+    reason: Reason
+    is_normal: bool
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether ``rr`` is a time between two successive heartbeats, whether it counts or not."""
+        return not Reason.GAP <= self.reason <= Reason.EXCLUDED
+
+
+def intervals_of(beats: Iterable[JudgedBeat]) -> list[Interval]:
+    """In the form that the public interface gives them."""
+    return [
+        Interval(beat.row.time, beat.rr, not beat.reason, beat.is_measured, beat.is_normal)
+        for beat in beats
+        if beat.rr == beat.rr
+    ]

@@ -1,0 +1,48 @@
+"""A beat on its way into the table: first without its label, and then with it."""
+
+from typing import NamedTuple
+
+from streamecg.core.beat_row import BeatRow, Reason
+from streamecg.heart.beat_table import TRUSTED_QUALITY, table_label
+from streamecg.heart.detection.detector import Detection
+
+# Until its label is known, a beat must correlate this well with the commonest shape.
+_TRUSTED_CORRELATION = 0.8
+
+
+class Candidate(NamedTuple):
+    """A detection, and the row that it has so far.
+
+    Without ``gives_rate``, the heart rate starts afresh here. A row that ``is_final`` came from the
+    user, and the classifier does not change it.
+    """
+
+    detection: Detection
+    row: BeatRow
+    gives_rate: bool = True
+    is_final: bool = False
+
+    def labelled(self, label: str, is_sure: bool) -> BeatRow:
+        """The row, given the classifier's verdict. A label that it has already is kept."""
+        row, label = self.row, table_label(label)
+        if self.is_final:
+            return row
+        if row.quality <= TRUSTED_QUALITY:
+            doubt = Reason.NOISE
+        elif label == "N" and row.label in ("", label) and not is_sure:
+            doubt = Reason.SHAPE
+        else:
+            doubt = Reason.NONE
+        return BeatRow(row.time, row.label or label, row.lead, row.quality, row.break_before, doubt)
+
+
+def unlabelled_row(detection: Detection, fs: float, lead: int, previous_lead: int) -> BeatRow:
+    """The row of a beat that was just detected in the input channel ``lead``."""
+    break_before = doubt = Reason.NONE
+    if not detection.joined:
+        break_before = Reason.GAP if lead == previous_lead else Reason.LEAD
+    if detection.quality <= TRUSTED_QUALITY:
+        doubt = Reason.NOISE
+    elif detection.likeness <= _TRUSTED_CORRELATION:
+        doubt = Reason.SHAPE
+    return BeatRow(detection.position / fs, "", lead, detection.quality, break_before, doubt)

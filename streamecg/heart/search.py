@@ -1,0 +1,102 @@
+"""Runs the beat detector, and turns what it finds into candidates and events."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.cleaning.smoothing import moving_average
+from streamecg.core.results import Event
+from streamecg.core.stage import Array
+from streamecg.heart.candidates import Candidate, unlabelled_row
+from streamecg.heart.detection.detector import BeatDetector, Detection, Finding, LeadStatus
+from streamecg.heart.detection.lead_choice import USABLE
+from streamecg.heart.update import RhythmProbability
+
+# A fetal complex is too narrow to pass this average, so it cannot be taken for the mother's.
+_BLUR_SECONDS = 0.025
+
+
+class LeadChange(NamedTuple):
+    """From this sample on, beats come from this input channel."""
+
+    sample: int
+    lead: int
+
+
+class Findings(NamedTuple):
+    """What a block of the leads showed."""
+
+    candidates: list[Candidate]
+    events: list[Event]
+    rhythms: list[RhythmProbability]
+    lead_changes: list[LeadChange]
+
+
+class BeatSearch:
+    """``leads`` are the labels of the searched input channels, by channel, and the best first.
+
+    With ``blurred``, a fetus's complexes are hidden from the detector.
+    """
+
+    def __init__(self, fs: float, leads: dict[int, str], *, blurred: bool) -> None:
+        self._fs, self._labels, self._channels = fs, leads, list(leads)
+        self._detector = BeatDetector(fs, len(leads))
+        self._blur = (
+            moving_average(fs, len(leads), seconds=_BLUR_SECONDS, centred=True) if blurred else None
+        )
+        self._blur_lag = round(self._blur.delay * fs) if self._blur else 0
+        self.status = LeadStatus(0, 0, "starting", False)
+        self._seen, self._last_beats_lead = 0, self.lead
+
+    @property
+    def lead(self) -> int:
+        """The input channel that gives the beats now."""
+        return self._channels[self.status.lead]
+
+    @property
+    def quality(self) -> float:
+        return self._detector.quality
+
+    def process(self, leads: Array, raw: Array, last: bool) -> Findings:
+        """Takes (samples, leads) after and before hum removal."""
+        found = Findings([], [], [], [])
+        for item in self._detect(leads, raw, last):
+            if isinstance(item, Detection):
+                found.candidates.append(self._candidate(item))
+            elif isinstance(item, LeadStatus):
+                self._change_status(item, found)
+            else:
+                found.rhythms.append(RhythmProbability("vf", item.known_at / self._fs, item.chance))
+        return found
+
+    def _detect(self, leads: Array, raw: Array, last: bool) -> list[Finding]:
+        self._seen += len(leads)
+        if self._blur:
+            leads = self._blur.process(leads)
+            leads = np.concatenate((leads, self._blur.flush())) if last else leads
+        found = self._detector.process(leads, raw)
+        if last:
+            return [item._replace(known_at=self._seen) for item in found + self._detector.flush()]
+        if self._blur_lag:
+            return [
+                i._replace(known_at=min(i.known_at + self._blur_lag, self._seen)) for i in found
+            ]
+        return found
+
+    def _candidate(self, detection: Detection) -> Candidate:
+        lead, fault = self._channels[detection.lead], self.status.reason
+        row = unlabelled_row(detection, self._fs, lead, self._last_beats_lead)
+        self._last_beats_lead = lead
+        is_poor = fault == "noisy" or (fault == "no beats" and detection.quality < USABLE)
+        return Candidate(detection, row, gives_rate=not is_poor)
+
+    def _change_status(self, status: LeadStatus, found: Findings) -> None:
+        before, self.status = self.status, status
+        time = status.known_at / self._fs
+        if status.lead != before.lead:
+            found.lead_changes.append(LeadChange(status.known_at, self.lead))
+            found.events.append(Event(time, "lead", self._labels[self.lead]))
+        if not status.usable and status.reason not in (before.reason, "starting"):
+            found.events.append(Event(time, "signal lost", status.reason))
+        elif status.usable and not before.usable and before.reason != "starting":
+            found.events.append(Event(time, "signal back"))

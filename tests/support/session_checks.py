@@ -1,0 +1,149 @@
+"""Holds results against a simulated session's truth, each for the span that it describes.
+
+Each function gives, by field, the (lowest, highest) value that is near enough.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from streamecg import hrv
+
+# The power of time in each field, and its relative and absolute tolerance for a human heart. These
+# allow for the few intervals after a gap that the truth has and the detector cannot.
+HRV = {
+    "hr": (-1, 0.009, 0), "rmssd": (1, 0.08, 0), "sdnn": (1, 0.08, 0), "pnn50": (0, 0, 10),
+    "lf": (2, 0.3, 20), "hf": (2, 0.3, 20), "lf_hf": (0, 0.5, 0.1), "rsa": (0, 0, 0.3),
+    "sd1": (1, 0.08, 0), "sd2": (1, 0.08, 0), "dfa1": (0, 0, 0.2), "coherence": (0, 0.5, 0.2),
+    "excluded": (0, 0, 8),
+}  # fmt: skip
+WAVE_MS, ST_MV, BREATHS_A_MINUTE, BEAT_SECONDS = 25, 0.06, 2, 0.006
+
+
+def near(value, relative=0.0, absolute=0.0):
+    """Around a value, or around the range of several."""
+    low, high = np.nanmin(value), np.nanmax(value)
+    return low - relative * abs(low) - absolute, high + relative * abs(high) + absolute
+
+
+def variability(truth, start, end, *, wholly=False):
+    """Of the intervals that end in the span, or that lie ``wholly`` in it."""
+    times, rr, _, used = truth.intervals()
+    scale, inside = truth.scale, ((times - rr if wholly else times) > start) & (times <= end)
+    # A detector needs a moment to start, and an interval on the span's edge may fall either way.
+    settled = np.all(
+        [np.abs(times - resumed) > 3 / scale for _, resumed in [(0, 0), *truth.gaps]], axis=0
+    )
+    later = inside & (times > min(start + 1 / scale, end))
+    versions = [
+        hrv(rr[chosen] * scale, counted[chosen])
+        for chosen in (inside, later, inside & (times > 8 / scale))
+        for counted in (used, used & settled)
+    ]
+    ranges = {}
+    for field, (power, relative, absolute) in HRV.items():
+        values = np.array([version[field] for version in versions])
+        if np.isfinite(values).any():
+            low, high = near(values, relative, absolute)
+            shift = -2 * np.log(scale) if field == "rsa" else 0
+            ranges[field] = low / scale**power + shift, high / scale**power + shift
+    return ranges
+
+
+def breathing_rate(truth, start, end):
+    rates = truth.breathing_rate[(truth.grid >= start) & (truth.grid <= end)]
+    return near(rates, absolute=BREATHS_A_MINUTE * truth.scale)
+
+
+def waves(truth, chosen, summary=lambda values: values):
+    """Of the chosen beats."""
+    tolerances = defaultdict(
+        lambda: WAVE_MS / truth.scale, st=ST_MV, qtc=1.3 * WAVE_MS / truth.scale ** (2 / 3)
+    )
+    return {
+        field: near(summary(values[chosen]), absolute=tolerances[field])
+        for field, values in truth.waves.items()
+        if np.isfinite(values[chosen]).any()
+    }
+
+
+def beat_at(truth, time):
+    """The index of the true beat, which there must be."""
+    index = np.abs(truth.beats - time).argmin()
+    assert abs(truth.beats[index] - time) < 0.03 / truth.scale, f"no beat at {time:.3f} s"
+    return index
+
+
+def beat_row(truth, time, span):
+    times, rr, is_unbroken, _ = truth.intervals()
+    ranges, own = {"quality": (0, 1)}, truth.beats[beat_at(truth, time)]
+    unbroken = np.flatnonzero(
+        (times <= own) & (np.cumsum(~is_unbroken) == np.sum(~is_unbroken[times <= own]))
+    )
+    unbroken = unbroken[is_unbroken[unbroken]]
+    if len(unbroken):
+        ranges["rr"] = near(rr[unbroken[-1]], 0.003, BEAT_SECONDS / truth.scale)
+        last = rr[unbroken[::-1][:8]]
+        rates = 60 * np.arange(1, len(last) + 1) / np.cumsum(last)
+        # The rate starts afresh with the detector; once it has settled, it is that of 7 or 8 intervals.
+        ranges["hr"] = near(rates[6:] if len(unbroken) > 20 else rates, 0.008)
+    if rmssd := variability(truth, own + span[0], own).get("rmssd"):
+        ranges["rmssd"] = rmssd
+    return ranges
+
+
+def track_row(truth, name, time, span):
+    start, end = time + span[0], time + span[1]
+    if name == "beats":
+        return beat_row(truth, time, span)
+    if name == "hrv":
+        return variability(truth, start, end)
+    if name == "breathing":
+        return {"rate": breathing_rate(truth, start, end), "quality": (0, 1), "wave": (-4, 4)}
+    if name == "rhythm":
+        return {"af": (0, 0.5), "vf": (0, 0.5)}
+    index = beat_at(truth, time)
+    if name == "trigger":
+        rr = np.diff(truth.beats[max(index - 8, 0) : index + 3])
+        return {"delay": (0, 0.03 / truth.scale), "next_rr": near(rr, 0.05)}
+    assert name == "waves", f"the simulated session has no truth for the track {name}"
+    # The simulated ventricular beats have no stated boundaries.
+    return (
+        waves(truth, [index])
+        if truth.is_normal[index]
+        else dict.fromkeys(truth.waves, (-np.inf, np.inf))
+    )
+
+
+def epoch_row(truth, start, end):
+    inside = truth.is_seen & (truth.beats >= start) & (truth.beats < end)
+    return (
+        variability(truth, start, end, wholly=True)
+        | waves(truth, inside & truth.is_normal, np.nanmedian)
+        | {
+            "breathing_rate": breathing_rate(truth, start, end),
+            "beats": (inside.sum() - 4, inside.sum() + 1),
+        }
+    )
+
+
+class Tally:
+    """Collects the values that are wrong, and how often each field is given."""
+
+    def __init__(self):
+        self.wrong, self._given = [], defaultdict(list)
+
+    def check(self, name, time, row, ranges):
+        """A field that has no range has no true value, so it must be NaN."""
+        for field, value in row.items():
+            low, high = ranges.get(field, (np.nan, np.nan))
+            if field in ranges:
+                self._given[f"{name}.{field}"].append(value == value)
+            if value == value and not low <= value <= high:
+                self.wrong.append(
+                    f"{name}.{field} at {time:.2f} s is {value:.4g}, not {low:.4g} to {high:.4g}"
+                )
+
+    def given(self):
+        """By field, the share of its true values that were given."""
+        return {field: np.mean(known) for field, known in self._given.items()}
