@@ -71,9 +71,9 @@ class Engine:
         return self._scheduler.seen / self._fs
 
     @property
-    def unsearched(self) -> float:
+    def waiting(self) -> float:
         """Seconds of signal that wait for ``catch_up``."""
-        return self._scheduler.unsearched
+        return self._scheduler.waiting
 
     def view_time(self, stamp: float) -> float:
         """Where a moment near the newest sample lies on the views' time axis."""

@@ -71,10 +71,10 @@ class SourceLink:
         feed, engine = self.feed, self._processor.engine
         assert feed
         assert engine
-        parts = feed.receive(LULL_SECONDS if engine.unsearched else _IDLE_SECONDS)
+        parts = feed.receive(LULL_SECONDS if engine.waiting else _IDLE_SECONDS)
         began = self._now()
         count = self._deliver(feed, parts or ())
-        if parts is None or engine.unsearched > _MOST_DEFERRED:
+        if parts is None or engine.waiting > _MOST_DEFERRED:
             feed.timeline.refit()
             self._processor.follow_rate()
             (self._processor.engine or engine).catch_up()

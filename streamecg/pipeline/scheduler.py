@@ -54,14 +54,14 @@ class Scheduler:
         self._to_give_out: list[HeartUpdate] = []
         self._blocks_to_analyse: list[tuple[Conditioned, Array]] = []
         self._beats_to_analyse: list[FoundBeats] = []
-        # Samples that have come, that have been searched, and that have been analysed.
-        self.seen = self._searched = self._analysed = 0
+        # Samples that have come, been searched, had their beats given out, and been analysed.
+        self.seen = self._searched = self._given_out = self._analysed = 0
         self._label_due, self.has_ended = math.inf, False
 
     @property
-    def unsearched(self) -> float:
+    def waiting(self) -> float:
         """Seconds of signal that wait for ``catch_up``; 0 while too few to be worth it."""
-        seconds = (self.seen - self._searched) / self._fs
+        seconds = (self.seen - self._given_out) / self._fs
         return seconds if seconds >= _SEARCH_SECONDS else 0.0
 
     @property
@@ -105,9 +105,8 @@ class Scheduler:
         is_due = (
             self.seen - self._analysed >= batch_seconds * self._fs or self.seen >= self._label_due
         )
-        if self.unsearched:
-            self._search()
-            found = merged(_drain(self._to_give_out))
+        if self.waiting:
+            found = self._new_beats()
             if found.beats or found.events:
                 yield self._output(self._no_signal, found, {})
                 is_due = True  # a beat settles the label of the one before it
@@ -116,12 +115,10 @@ class Scheduler:
 
     def run_all(self) -> Output:
         """Everything that is ready and has not been given out yet."""
-        self._search()
-        self._analysed = self.seen
+        fresh, self._analysed = self._new_beats(), self.seen
         self._label_due = math.inf if self.seen >= self._label_due else self._label_due
-        fresh = _drain(self._to_give_out)
         if not self._blocks_to_analyse:
-            return self._output(self._no_signal, merged(fresh), {})
+            return self._output(self._no_signal, fresh, {})
         blocks, found = _drain(self._blocks_to_analyse), _drain(self._beats_to_analyse)
         clean = _joined([clean for _, clean in blocks])
         leads = _joined([conditioned.leads for conditioned, _ in blocks])
@@ -130,11 +127,17 @@ class Scheduler:
         tracks = self._measure(self._deferred, clean, leads, known)
         if self._prompt:
             tracks |= self._measure_promptly()
-        out = self._output(clean, merged([*fresh, labelled]), tracks)
+        out = self._output(clean, merged([fresh, labelled]), tracks)
         raw = _joined([conditioned.raw for conditioned, _ in blocks])
         changes = [change for part in found for change in part.lead_changes]
         out.spectra = self._steps.spectra.process(clean, raw, changes, self.has_ended)
         return out
+
+    def _new_beats(self) -> HeartUpdate:
+        """The beats and events in all that has come, but for those that were given out before."""
+        self._search()
+        self._given_out = self.seen
+        return merged(_drain(self._to_give_out))
 
     def _search(self) -> None:
         blocks, self._searched = _drain(self._to_search), self.seen

@@ -29,6 +29,14 @@ def test_an_animal_is_a_human_played_faster(species, mode):
     assert animal.beats[-1].rmssd == pytest.approx(human.beats[-1].rmssd / speed, rel=0.02)
 
 
+@pytest.mark.parametrize("species", ANIMALS)
+def test_qtc_follows_its_formula_in_true_seconds(species):
+    out = live(ECG.signal, 200 * TIME_SCALES[species], species=species, mains="off")
+    waves, rr = out.tracks["waves"], np.array([beat.rr for beat in out.beats])
+    assert np.isfinite(waves["qtc"]).mean() > 0.9
+    np.testing.assert_allclose(waves["qtc"], waves["qt"] / np.cbrt(rr))
+
+
 def test_the_look_ahead_and_pnn50_scale():
     x = with_intervals(0.8 * np.exp(0.08 * np.sin(np.arange(50))))[0]
     human, mouse = (

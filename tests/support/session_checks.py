@@ -39,6 +39,7 @@ def variability(truth, start, end, *, wholly=False):
         hrv(rr[chosen] * scale, counted[chosen])
         for chosen in (inside, later, inside & (times > 8 / scale))
         for counted in (used, used & settled)
+        if counted[chosen].sum() > 1
     ]
     ranges = {}
     for field, (power, relative, absolute) in HRV.items():

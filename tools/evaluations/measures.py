@@ -3,16 +3,21 @@
 python -m tools.evaluations.measures [waves] [breathing] [variability]
 """
 
+import itertools
 import re
 import sys
+import tempfile
 import warnings
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 import wfdb
+from click.testing import CliRunner
 from scipy import signal as sps
 
 import streamecg
+from streamecg.cli.main import streamecg as command_line
 from streamecg.heart.matching import match
 from tools import datasets
 from tools.scoring import counts, f1, print_table
@@ -100,22 +105,65 @@ def neurokit_breathing(x, fs):
     return lambda end: rates[int((end - 32) * fs) : int(end * fs)].mean()
 
 
+def true_breathing(name):
+    """A function that gives the annotated rate between two times; NaN where the reference is spoilt."""
+    path = str(datasets.path(name))
+    header = wfdb.rdheader(path)
+    breaths = wfdb.rdann(path, "breath").sample / header.fs
+    spoilt = (
+        np.array(re.findall(r"(\d+)-(\d+)", " ".join(header.comments)), float).reshape(-1, 2)
+        / header.fs
+    )
+
+    def rate_between(start, end):
+        recent = breaths[(breaths > start) & (breaths <= end)]
+        is_known = len(recent) > 2 and not np.any((spoilt[:, 0] < end) & (spoilt[:, 1] > start))
+        return 60 / np.diff(recent).mean() if is_known else np.nan
+
+    return rate_between
+
+
 def breathing_errors(name, methods=(our_breathing, neurokit_breathing)):
     """Every 8 s from 40 s on, against the breaths of the last 32 s."""
-    (x, fs), path = datasets.signal(name), str(datasets.path(name))
-    breaths = wfdb.rdann(path, "breath").sample / fs
-    spoilt = (
-        np.array(re.findall(r"(\d+)-(\d+)", " ".join(wfdb.rdheader(path).comments)), float).reshape(
-            -1, 2
-        )
-        / fs
-    )
+    (x, fs), truth = datasets.signal(name), true_breathing(name)
     estimates = [method(x[:, 0], fs) for method in methods]
     for end in range(40, int(len(x) / fs) - 1, 8):
-        recent = breaths[(breaths > end - 32) & (breaths <= end)]
-        if len(recent) > 2 and not np.any((spoilt[:, 0] < end) & (spoilt[:, 1] > end - 32)):
-            rates = [rate_at(end) for rate_at in estimates]
-            yield np.abs(np.array(rates) - 60 / np.diff(recent).mean())
+        if np.isfinite(true := truth(end - 32, end)):
+            yield np.abs(np.array([rate_at(end) for rate_at in estimates]) - true)
+
+
+def epoch_breathing_errors(name, seconds):
+    """Of the ``breathing_rate`` that ``process --epoch`` gives, against each epoch's own breaths."""
+    truth = true_breathing(name)
+    with tempfile.TemporaryDirectory() as folder:
+        flags = [
+            "--out",
+            folder,
+            "--epoch",
+            str(seconds),
+            "--mode",
+            "live",
+            "--measure",
+            "breathing",
+        ]
+        CliRunner().invoke(
+            command_line, ["process", str(datasets.path(name)), *flags], catch_exceptions=False
+        )
+        epochs = np.genfromtxt(next(Path(folder).glob("*-epochs.csv")), delimiter=",", names=True)
+    true = np.array([*map(truth, epochs["start"], epochs["end"])])
+    return np.abs(epochs["breathing_rate"] - true)[np.isfinite(true)]
+
+
+def epoch_breathing():
+    rows = []
+    for folder, seconds in itertools.product(("capnobase", "bidmc"), (30, 120)):
+        errors = np.concatenate(
+            [epoch_breathing_errors(name, seconds) for name in datasets.records(folder)]
+        )
+        given = errors[np.isfinite(errors)]
+        shares = (f"{100 * share:.0f}" for share in (np.mean(given < 2), len(given) / len(errors)))
+        rows.append([f"{folder}, {seconds} s", f"{given.mean():.2f}", *shares])
+    print_table(["Epochs", "Mean error a minute", "Within 2 a minute, %", "Given, %"], rows)
 
 
 def breathing_while_running(name):
@@ -143,6 +191,7 @@ def breathing():
     print_table(
         ["Breathing rate", "Mean error a minute", "Given, % of the time", "NeuroKit2's error"], rows
     )
+    epoch_breathing()
     given = np.concatenate([*map(breathing_while_running, datasets.records("troika"))])
     print(f"Runners get a breathing rate for {100 * np.isfinite(given).mean():.0f}% of the time.\n")
 

@@ -13,7 +13,9 @@ from streamecg.timing.time_base import TimeBase
 
 # Earlier windows' spectra fade to this share every second, so to a third in about 10 s.
 _FADING, MEMORY_SECONDS = math.sqrt(0.8), 10.0
-# The rate is withheld if the beats span fewer seconds, or the quality is no more than this.
+# With no beat for this long, nothing is known of the breath.
+SILENCE_SECONDS = 4.0
+# The rate is withheld if the beats cover fewer seconds, or the quality is no more than this.
 _LEAST_SECONDS, _LEAST_QUALITY = 20.0, 0.225
 # Seconds between the windows of a span.
 _SPAN_STEP = 8.0
@@ -31,7 +33,8 @@ class RateTracker:
     def estimate(self, beats: Array, now: float) -> tuple[float, float]:
         """The rate or NaN, and its quality, from the rows of the window that ends ``now``."""
         rate, quality = spectrum.estimate(beats, now, self._memory, self._fused, self.mix)
-        if not len(beats) or beats[-1, TIME] - beats[0, TIME] < _LEAST_SECONDS:
+        steps = beats[1:, TIME] - beats[:-1, TIME]
+        if steps[steps < SILENCE_SECONDS].sum() < _LEAST_SECONDS:
             return math.nan, 0.0
         return rate if quality > _LEAST_QUALITY else math.nan, quality
 

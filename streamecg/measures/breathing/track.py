@@ -13,18 +13,13 @@ from streamecg.dsp.resample import Excerpts
 from streamecg.measures.base import Context, RowClock, Update
 from streamecg.measures.breathing import beat_shape
 from streamecg.measures.breathing.beat_shape import COLUMNS, FIELDS, INTERVAL, LEAD, TIME
-from streamecg.measures.breathing.rate import MEMORY_SECONDS, RateTracker
+from streamecg.measures.breathing.rate import MEMORY_SECONDS, SILENCE_SECONDS, RateTracker
 from streamecg.measures.breathing.spectrum import WINDOW_SECONDS
 
-# Seconds: how far a row looks ahead, between two estimates of the rate, without a beat until the
-# wave ends, over which the wave's level is followed, and of signal that is kept.
-_LOOK_AHEAD, _ESTIMATE_SECONDS, _SILENCE_SECONDS, _LEVEL_SECONDS, _KEPT_SECONDS = (
-    1.9,
-    2.0,
-    4.0,
-    5.0,
-    3.5,
-)
+# Seconds: how far a row looks ahead, and between two estimates of the rate.
+_LOOK_AHEAD, _ESTIMATE_SECONDS = 1.9, 2.0
+# Seconds: over which the wave's level is followed, and of signal that is kept.
+_LEVEL_SECONDS, _KEPT_SECONDS = 5.0, 3.5
 _LEAST_BEAT_QUALITY = 0.3
 _LARGEST_WAVE = 4
 # The wave at a beat is kept for this many, which is more than the look-ahead can hold.
@@ -102,7 +97,7 @@ class Breathing:
         passed = beat.time - self._points[-1][0] if self._points else math.inf
         swings, weights = row[1:INTERVAL] - self._levels, self._tracker.mix[1]
         self._levels += swings * min(passed / _LEVEL_SECONDS, 1)
-        wave = float(swings @ weights) if weights.any() and passed < _SILENCE_SECONDS else math.nan
+        wave = float(swings @ weights) if weights.any() and passed < SILENCE_SECONDS else math.nan
         self._points.append((beat.time, min(max(wave, -_LARGEST_WAVE), _LARGEST_WAVE)))
         self._beats = np.concatenate((self._beats, row[None]))
         return [row]
@@ -112,7 +107,7 @@ class Breathing:
         later = None
         for time, value in reversed(self._points):
             if time <= now:
-                if now - time >= _SILENCE_SECONDS:
+                if now - time >= SILENCE_SECONDS:
                     break
                 return (
                     value + (later[1] - value) * (now - time) / (later[0] - time)

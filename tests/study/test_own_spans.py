@@ -1,0 +1,107 @@
+"""An epoch's numbers come from its own normal beats, and given beats change only what was edited."""
+
+import csv
+
+import numpy as np
+import pytest
+
+from hearts import steady, with_intervals
+from helpers import invoke
+from streamecg import synthetic_ecg
+from streamecg.simulation.replay.demo import bundled_record
+
+
+def table(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def column(rows, name):
+    return np.array([float(row[name]) for row in rows])
+
+
+def processed(source, folder, *flags):
+    """The rows of each result table, by its ending."""
+    result = invoke("process", source, "--out", folder, "--overwrite", *flags)
+    assert result.exit_code == 0, result.output
+    return {path.stem.rpartition("-")[2]: table(path) for path in folder.glob("*.csv")}
+
+
+def saved(folder, x, fs=250):
+    np.savez(folder / "a.npz", ecg=x, fs=fs)
+    return folder / "a.npz"
+
+
+def breathing_in_blocks(rates):
+    x, beats = with_intervals(steady(75, 38 * len(rates)))
+    x = x[: 30 * 250 * len(rates)]
+    breath = np.sin(2 * np.pi * np.cumsum(np.repeat(rates, 30 * 250)) / 250 / 60)
+    return x * (1 + 0.1 * breath), beats[beats < 30 * len(rates)]
+
+
+@pytest.mark.parametrize(("species", "scale"), [("human", 1), ("rabbit", 2.5)])
+def test_each_epoch_has_the_breathing_rate_of_its_own_signal(tmp_path, species, scale):
+    source = saved(tmp_path, breathing_in_blocks([10, 20, 10, 20])[0], 250 * scale)
+    epochs = processed(source, tmp_path / "out", "--epoch", 30 / scale, "--species", species)[
+        "epochs"
+    ]
+    np.testing.assert_allclose(column(epochs, "breathing_rate") / scale, [10, 20, 10, 20], atol=1)
+
+
+def test_an_exclusion_leaves_the_other_epochs_untouched(tmp_path):
+    x, beats = breathing_in_blocks([28, 12, 28, 12])
+    source, edits = saved(tmp_path, x), tmp_path / "edits.csv"
+    results = []
+    for exclusion in ("", "35,excluded,55\n"):
+        edits.write_text("time,label,end\n" + exclusion + "".join(f"{at},N,\n" for at in beats))
+        results.append(
+            processed(source, tmp_path / "out", "--epoch", 30, "--beats", edits)["epochs"]
+        )
+    whole, excluded = results
+    for name in set(whole[0]) - {"marker"}:
+        ours, theirs = (column(rows, name)[[0, 2, 3]] for rows in (excluded, whole))
+        np.testing.assert_allclose(ours, theirs, rtol=1e-3, err_msg=name)
+    assert np.isnan(column(excluded, "breathing_rate")[1])
+
+
+def test_an_epochs_waves_are_those_of_its_normal_beats(tmp_path):
+    def epoch(ventricular):
+        ecg = synthetic_ecg(60, 250, ventricular=ventricular, seed=3)
+        return processed(saved(tmp_path, ecg.signal), tmp_path / "out")["epochs"]
+
+    normal, mixed = epoch(0), epoch(0.5)
+    for name, within in (("qrs", 2), ("qt", 6), ("st", 0.01)):
+        assert column(mixed, name) == pytest.approx(column(normal, name), abs=within)
+
+
+@pytest.mark.parametrize(
+    "flags", [(), ("--labels", "off"), ("--model", "paper"), ("--species", "dog")]
+)
+def test_unedited_beats_give_the_very_same_results(tmp_path, flags):
+    detected = processed(bundled_record(), tmp_path / "detected", *flags)
+    beats = tmp_path / "detected" / "mitdb208-excerpt-beats.csv"
+    assert processed(bundled_record(), tmp_path / "given", "--beats", beats, *flags) == detected
+    assert {row["reason"] for row in detected["intervals"]} >= {"", "gap", "ectopic"}
+
+
+@pytest.mark.parametrize("seconds", [0.3, 120])
+@pytest.mark.parametrize("filling", [np.nan, 0.0])
+def test_a_gap_stays_a_gap_when_only_times_are_given(tmp_path, seconds, filling):
+    x, beats = with_intervals(steady(71, 40))
+    pause = np.full(round(seconds * 250), filling)
+    times = np.r_[beats, beats + (len(x) + len(pause)) / 250]
+    (tmp_path / "times.csv").write_text("time\n" + "".join(f"{at}\n" for at in times))
+    source = saved(tmp_path, np.r_[x, pause, x])
+    results = processed(source, tmp_path / "out", "--beats", tmp_path / "times.csv")
+    is_gap = seconds > 3 or np.isnan(filling)  # a moment of flat signal may be a true pause
+    assert [row["reason"] for row in results["intervals"]].count("gap") == is_gap
+    if is_gap:
+        assert np.nanmax(np.abs(column(results["beats"], "hr") - 71)) < 2
+        assert np.loadtxt(tmp_path / "out/a-rr.txt").max() < 900
+
+
+def test_the_demos_dropout_is_no_slow_heart(tmp_path):
+    beats = processed(bundled_record(), tmp_path)["beats"]
+    after = column(beats, "time") > 3 * 60 + 33
+    assert np.isnan(column(beats, "hr")[after][0])
+    assert np.nanmin(column(beats, "hr")[after]) > 85
