@@ -8,6 +8,7 @@ import numpy as np
 
 from streamecg.core.stage import PIECE_VALUES, Array
 
+# A longer gap is cut to this many seconds, since it is filled with missing samples.
 _LONGEST_GAP = 3600.0
 # A few rows must not stand for weeks of nothing: past this total, every gap is cut to a moment.
 _MOST_SECONDS, _MOST_VALUES, _MOMENT_SECONDS = 24 * 3600.0, 1 << 28, 5.0
@@ -16,8 +17,9 @@ BREAK_SECONDS = 1.0
 
 
 class Gaps:
-    """``places`` are (row, count): that many samples are missing before that stored row, in order.
+    """The gaps of a recording, and how they move its times.
 
+    ``places`` are (row, count): that many samples are missing before that stored row, in order.
     ``shape`` is the stored (rows, channels).
     """
 
@@ -37,6 +39,7 @@ class Gaps:
         self._true_starts = [row + lost for row, lost in zip(self._rows, self._true_before)]
 
     def notes(self) -> list[str]:
+        """What the user is told about them."""
         notes = []
         if self._true:
             gaps = f"{len(self._true)} gap{'s' * (len(self._true) > 1)}"

@@ -12,26 +12,34 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.timing.timeline import Timeline
 
+# No source sends a longer burst than this.
 _HISTORY_SECONDS = 3.0
 # Fewer samples, or fewer different values among them, could be the same by chance.
 _SHORTEST, _FEWEST_VALUES = 8, 6
+# Only this many of the likeliest distances to an earlier copy are tried, which bounds the cost.
 _MOST_LAGS = 8
+# A repeat is sought when the source gets ahead by this share of a burst, and this many samples.
+_EARLY_BURSTS, _EARLY_SAMPLES = 0.25, 3
+# A repeat is at most this many times as long as the source got ahead; a longer match is a tone.
+_LONGEST_RISES = 4
 
 
 class Chunk(NamedTuple):
+    """Samples with the source's own stamps."""
+
     samples: Array
     stamps: Array
 
 
 class Repeat(NamedTuple):
-    """``length`` samples came again; the first ``passed`` of them before that could be seen."""
+    """A burst of ``length`` samples that came twice. The first ``passed`` were already passed on."""
 
     length: int
     passed: int
 
 
 class RepeatFilter:
-    """Stands before ``timeline``, whose line says how many samples are due."""
+    """Takes repeats out of chunks on their way to ``timeline``, which says how many are due."""
 
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
@@ -47,7 +55,9 @@ class RepeatFilter:
             self._held = None
         surplus = self._timeline.surplus(stamps)
         rise = surplus - max(self._surplus, 0.0)
-        is_early = rise > max(0.25 * self._timeline.burst, 3) and self._history
+        is_early = (
+            rise > max(_EARLY_BURSTS * self._timeline.burst, _EARLY_SAMPLES) and self._history
+        )
         found = self._find(samples, stamps, rise) if is_early else None
         if found is None:
             self._surplus = surplus if surplus == surplus else 0.0
@@ -62,6 +72,7 @@ class RepeatFilter:
         return [*before, Repeat(count, start - first), *self._accept(samples[end:], stamps[end:])]
 
     def release(self) -> list[Chunk | Repeat]:
+        """The samples that are held, without waiting for more."""
         held, self._held = self._held, None
         return self._accept(*held) if held else []
 
@@ -83,7 +94,7 @@ class RepeatFilter:
         earlier, needed = [], 0
         for chunk in reversed(self._history):
             earlier.append(chunk)
-            if (needed := needed + len(chunk)) > 8 * rise + self._timeline.burst:
+            if (needed := needed + len(chunk)) > 2 * _LONGEST_RISES * rise + self._timeline.burst:
                 break
         rows = np.concatenate([*reversed(earlier), samples])
         keys = np.nan_to_num(rows.astype(float)).sum(axis=1)
@@ -99,7 +110,7 @@ class RepeatFilter:
             for lag in lags[np.argsort(np.abs(lags - rise))][:_MOST_LAGS].tolist():
                 first, end = _matching_run(keys, offset + probe, lag)
                 length = end - first
-                if length > 4 * rise:
+                if length > _LONGEST_RISES * rise:
                     continue
                 is_varied = len(np.unique(keys[first:end])) >= _FEWEST_VALUES
                 if length >= lag and is_varied:

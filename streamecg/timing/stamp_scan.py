@@ -6,21 +6,28 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.timing.gaps import BREAK_SECONDS
+from streamecg.timing.stamps import LARGEST_STAMP, burst_ends
 from streamecg.timing.timeline import Piece, Timeline
 
-# No recording is this long, so a stamp beyond it is damage.
-_LATEST = 1e11
+# Stamps are fed in steps of this many seconds, and at least this many rows, as a stream would come.
+_STEP_SECONDS, _FEWEST_ROWS = 0.5, 50
+# After this many steps the line has settled, and this many at once are quicker.
+_SETTLING_STEPS, _STEPS_AT_ONCE = 40, 8
+# The rate is measured between this share of the anchors at each end of a stretch.
+_END_SHARE = 1 / 8
+# Time that goes back by this many seconds has started again.
+_RESTART_SECONDS = 1.0
 
 
 class StampScan:
-    """``rate`` is a first guess at the samples in a second of stamps.
+    """Runs a file's stamps through a timeline. ``rate`` is a first guess at their rate.
 
     After ``finish``, ``places`` has each gap as (row, samples lost before it).
     """
 
     def __init__(self, rate: float) -> None:
         self._timeline = Timeline(rate, live=False)
-        self._step = max(round(rate / 2), 50)
+        self._step = max(round(rate * _STEP_SECONDS), _FEWEST_ROWS)
         self.places: list[tuple[int, int]] = []
         self.rows = self._lost = self._stretch = 0
         self._last = np.nan
@@ -28,10 +35,10 @@ class StampScan:
         self._anchors = [np.empty((0, 3))]
 
     def scan(self, stamps: Array) -> None:
+        """Takes the next stamps of the file."""
         stamps, first = self._mended(stamps), 0
         while first < len(stamps):
-            # Small steps while the clock settles, as a live stream would come.
-            size = self._step * (1 if self.rows < 40 * self._step else 8)
+            size = self._step * (1 if self.rows < _SETTLING_STEPS * self._step else _STEPS_AT_ONCE)
             chunk = stamps[first : first + size]
             self._note(self._timeline.feed(chunk, chunk))
             self._timeline.refit()
@@ -47,7 +54,7 @@ class StampScan:
         samples = seconds = 0.0
         for part in np.split(anchors, np.flatnonzero(np.diff(anchors[:, 0])) + 1):
             # The first anchors against the last: as exact as the two ends, but safe from one wild stamp.
-            ends = min(len(part) // 2, max(len(part) // 8, 1))
+            ends = min(len(part) // 2, max(int(len(part) * _END_SHARE), 1))
             if ends:
                 spans = part[-ends:, 1:] - part[:ends, 1:]
                 middle = spans[np.argsort(spans[:, 1] / spans[:, 0])[ends // 2]]
@@ -64,7 +71,7 @@ class StampScan:
 
     def _mended(self, stamps: Array) -> Array:
         """A row with no usable stamp is taken to be on time."""
-        known = np.flatnonzero(np.abs(stamps) < _LATEST)
+        known = np.flatnonzero(np.abs(stamps) < LARGEST_STAMP)
         if len(known) == len(stamps):
             return stamps
         line = np.arange(len(stamps)) / self._timeline.rate
@@ -73,15 +80,15 @@ class StampScan:
         return line + np.interp(np.arange(len(stamps)), known, (stamps - line)[known])
 
     def _note(self, pieces: Iterable[Piece]) -> None:
+        """Records the gaps and anchors of pieces, whose samples are the file's own stamps."""
         for raw, _, lost in pieces:
             # Time that starts again is a new take, which no interval may span.
-            if not lost and max(raw[: len(raw) // 2 + 1][-3:]) < self._last - 1:
+            if not lost and max(raw[: len(raw) // 2 + 1][-3:]) < self._last - _RESTART_SECONDS:
                 lost = max(round(BREAK_SECONDS * self._timeline.nominal), 1)
             if lost:
                 self.places.append((self.rows, lost))
                 self._lost, self._stretch = self._lost + lost, self._stretch + 1
-            # Of a burst, only the last stamp is near the truth.
-            ends = np.flatnonzero(np.diff(raw) > 0.5 / self._timeline.rate)
+            ends = burst_ends(raw, 1 / self._timeline.rate)
             ends = np.arange(len(raw)) if len(ends) == len(raw) - 1 > 0 else ends
             chosen = np.union1d(ends[:: max(len(ends) * self._step // len(raw), 1)], ends[-1:])
             stretch = np.full(len(chosen), self._stretch)

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.io.devices.lines import Line, stated_rate
-from streamecg.timing.timeline import neat_rate
+from streamecg.timing.stamps import neat_rate
 
 BAUD_RATES = (115_200, 9600, 57_600, 38_400, 19_200, 230_400, 250_000, 460_800, 500_000, 921_600,
               1_000_000, 2_000_000, 74_880, 4800)  # fmt: skip

@@ -19,7 +19,7 @@ from streamecg.io.files.text.rows import Findings
 from streamecg.io.files.text.time_column import TimeColumn, find_time_columns
 from streamecg.timing.gaps import BREAK_SECONDS, Gaps
 from streamecg.timing.stamp_scan import StampScan
-from streamecg.timing.timeline import neat_rate
+from streamecg.timing.stamps import neat_rate
 
 
 @dataclass

@@ -14,7 +14,7 @@ from streamecg.io.stream_choice import plausible
 from streamecg.io.stream_header import marker_text
 from streamecg.timing.gaps import Gaps
 from streamecg.timing.stamp_scan import StampScan
-from streamecg.timing.timeline import neat_rate
+from streamecg.timing.stamps import neat_rate
 
 # A smaller error of rate changes no heart rate, and stamps are only this good in seconds.
 _HARMLESS_ERROR, _STAMP_ERROR = 1e-3, 0.05

@@ -15,6 +15,7 @@ from streamecg.core.stage import PIECE_VALUES, Array
 from streamecg.io.files.xdf import chunks as xdf
 from streamecg.io.stream_header import StreamHeader, parse_header
 from streamecg.timing.recorded_offsets import ClockOffsets
+from streamecg.timing.stamps import LARGEST_STAMP
 
 
 class XdfStreams:
@@ -75,7 +76,7 @@ class XdfStreams:
 
 def _joined(parts: list[tuple[Array, Array]], clock: ClockOffsets) -> tuple[Array, Array]:
     stamps, values = map(np.concatenate, zip(*parts))
-    return clock.corrected(np.where(np.abs(stamps) < 1e11, stamps, np.nan)), values
+    return clock.corrected(np.where(np.abs(stamps) < LARGEST_STAMP, stamps, np.nan)), values
 
 
 def _date_in(xml: str) -> datetime | None:

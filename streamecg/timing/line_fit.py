@@ -1,0 +1,142 @@
+"""A robust straight line through a source's stamps, against its count of samples."""
+
+import math
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.timing.stamps import burst_ends, median_slope, neat_rate
+
+# The line goes through this many burst ends: a few from each fit, so most of the last minute.
+_ANCHORS, _ANCHORS_PER_FIT = 480, 4
+# The share by which the usual step moves at each fit, so that one late burst changes it little.
+_STEP_SMOOTHING = 0.2
+# Jitter is a multiple of a low quantile of the residuals, which late bursts do not reach.
+_JITTER_QUANTILE, _JITTER_SCALE = 0.6, 1.5
+_OUTLIER_JITTERS = 4
+# Stamps that keep this near the line for this long were computed from a count, not read off a clock.
+_EXACT_RESIDUAL, _EXACT_QUANTILE, _EXACT_SECONDS = 5e-6, 0.9, 1.0
+# However well a few bursts line up, their stamps may be off by this share of a burst.
+_BURST_ERROR = 0.1
+# The relative error that a device's rate is expected to have before any stamp is seen.
+_USUAL_RATE_ERROR = 0.005
+# Wild stamps cannot take the period further than this factor from the nominal one.
+_PERIOD_RANGE = 1e3
+# The nominal rate is wrong if it is off by this share and this many standard errors, for this long.
+_WRONG_SHARE, _WRONG_ERRORS, _WRONG_SECONDS = 0.04, 6, 1.2
+# The true rate is given once its relative error is this small, as a neat one if that is this near.
+_KNOWN_ERROR, _NEAT_SHARE = 0.03, 0.02
+
+
+class LineFit:
+    """Sample ``i`` is due at ``origin + i * period``, going by the stamps that end each burst.
+
+    ``nominal`` is the expected rate, and ``count`` the samples so far, with the lost ones.
+    ``jitter`` is the stamps' spread about the line, and ``is_exact`` says that there is none.
+    ``burst`` is the samples that are sent together, and ``usual_step`` the seconds between bursts.
+    """
+
+    def __init__(self, rate: float) -> None:
+        self.nominal = rate
+        self.period = self.usual_step = self._period_error = 1 / rate
+        self.origin = self.last_stamp = math.nan
+        self.count, self.burst = 0, 1
+        self.jitter, self.is_exact = 0.0, False
+        # Stamps since the last fit, as (count at the first of them, stamps).
+        self._unfitted: list[tuple[int, Array]] = []
+        # The points that the line goes through, as rows of (count, stamp).
+        self._anchors = np.empty((0, 2))
+
+    @property
+    def seconds(self) -> float:
+        """The length of time that the fit rests on."""
+        return float(np.ptp(self._anchors[:, 1])) if len(self._anchors) > 2 else 0.0
+
+    def start(self, burst: Array) -> None:
+        """Draws the first line, at the nominal rate, from the stamps of the first burst."""
+        self.burst = len(burst)
+        self.usual_step = self.burst * self.period
+        self.origin = float(burst[-1]) - (self.burst - 1) * self.period
+
+    def restart(self, rate: float, burst: int) -> None:
+        """Forgets the fit, and draws a line at this rate through the last stamp."""
+        self.nominal, self.period = rate, 1 / rate
+        self.origin = self.last_stamp - (self.count - 1) * self.period
+        self.usual_step = burst * self.period
+        self.jitter, self.is_exact = 0.0, False
+        self._anchors = np.empty((0, 2))
+
+    def add(self, stamps: Array) -> bool:
+        """Counts samples in, and keeps their stamps for the next fit. False if those are unusable."""
+        last = float(stamps[-1])
+        is_usable = math.isfinite(last)
+        if is_usable:
+            self._unfitted.append((self.count, stamps))
+            self.last_stamp = last
+        self.count += len(stamps)
+        return is_usable
+
+    def drop_unfitted(self) -> None:
+        """Leaves the stamps since the last fit out of the next."""
+        self._unfitted = []
+
+    def refit(self) -> bool:
+        """Fits the line again. False if no burst has ended since the last fit."""
+        if not self._unfitted:
+            return False
+        counts = np.concatenate([first + np.arange(len(part)) for first, part in self._unfitted])
+        stamps = np.concatenate([part for _, part in self._unfitted])
+        ends = burst_ends(stamps, self.period)
+        if not len(ends):
+            return False
+        self._unfitted = [(int(counts[ends[-1] + 1]), stamps[ends[-1] + 1 :])]
+        self.burst = int(np.median(np.diff(ends, prepend=-1)))
+        steps = np.diff(stamps)[np.diff(counts) == 1]
+        if len(steps):
+            longest = min(float(steps.max()), 2 * self.burst * self.period + self.usual_step)
+            self.usual_step += _STEP_SMOOTHING * (longest - self.usual_step)
+        chosen = ends[:: -max(len(ends) // _ANCHORS_PER_FIT, 1)][::-1]
+        fresh = np.column_stack((counts[chosen], stamps[chosen]))
+        self._anchors = np.concatenate((self._anchors, fresh))[-_ANCHORS:]
+        self._fit_anchors()
+        return True
+
+    def true_rate(self) -> float | None:
+        """The rate that the stamps show, if it clearly is not the nominal one."""
+        miss = abs(self.period * self.nominal - 1)
+        least = max(_WRONG_SHARE, _WRONG_ERRORS * self._period_error * self.nominal)
+        if miss < least or self.seconds < _WRONG_SECONDS:
+            return None
+        error = self._period_error / self.period
+        return neat_rate(1 / self.period, _NEAT_SHARE + 2 * error) if error < _KNOWN_ERROR else None
+
+    def _fit_anchors(self) -> None:
+        """Least squares without the outliers, on what the nominal rate leaves unexplained."""
+        counts, stamps = self._anchors.T
+        centre = counts.mean()
+        x = counts - centre
+        y = stamps - stamps[-1] - x / self.nominal
+        slope = 0.0
+        if len(x) > 2:
+            kept = self._inliers(x, y)
+            x, y = x[kept], y[kept]
+            spread = float(np.sum((x - x.mean()) ** 2)) + 1e-9
+            noise = max(self.jitter, _BURST_ERROR * (self.burst - 1) / self.nominal / len(x))
+            self._period_error = noise / math.sqrt(spread)
+            slope = float((x - x.mean()) @ y) / spread
+            # Until the stamps say otherwise, the nominal rate is the better guess.
+            plausible = (_USUAL_RATE_ERROR / self.nominal) ** 2 + slope**2
+            slope *= plausible / (plausible + self._period_error**2)
+        shortest, longest = 1 / _PERIOD_RANGE / self.nominal, _PERIOD_RANGE / self.nominal
+        self.period = min(max(1 / self.nominal + slope, shortest), longest)
+        self.origin = float(stamps[-1] + np.mean(y - slope * x) - centre * self.period)
+
+    def _inliers(self, x: Array, y: Array) -> Array:
+        """Measures the jitter about a median line, and says which points are near that line."""
+        paired = len(x) // 2 * 2
+        level = y - median_slope(x[:paired], y[:paired]) * x
+        residuals = np.abs(level - np.median(level))
+        usual, high = np.quantile(residuals, (_JITTER_QUANTILE, _EXACT_QUANTILE)).tolist()
+        self.jitter = _JITTER_SCALE * usual
+        self.is_exact = self.seconds > _EXACT_SECONDS and high < _EXACT_RESIDUAL
+        return residuals <= _OUTLIER_JITTERS * self.jitter + 1e-9

@@ -1,0 +1,38 @@
+"""Arithmetic on time stamps that streams, devices and files share."""
+
+import numpy as np
+
+from streamecg.core.stage import Array
+
+# No clock reads this many seconds, so a stamp beyond it is damage.
+LARGEST_STAMP = 1e11
+# Stamps less than this many sample periods apart were sent in one burst.
+BURST_STEP = 0.5
+_COMMON_RATES = (100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000, 2048,
+                 4000, 4096, 5000, 8000)  # fmt: skip
+
+
+def burst_ends(stamps: Array, period: float) -> Array:
+    """The index of the last sample of each burst, except the final one, which may be unfinished.
+
+    Of a burst's stamps, only the last is near the time at which its sample was taken.
+    """
+    return np.flatnonzero(np.diff(stamps) > BURST_STEP * period)
+
+
+def median_slope(x: Array, y: Array) -> float:
+    """A slope that outliers cannot move, or 0 if ``x`` does not rise.
+
+    Each point of the first half is paired with one of the last half, and the median is taken.
+    """
+    half = len(x) // 2
+    run, rise = (values[len(x) - half :] - values[:half] for values in (x, y))
+    return float(np.median(rise[run > 0] / run[run > 0])) if (run > 0).any() else 0.0
+
+
+def neat_rate(rate: float, tolerance: float) -> float:
+    """The common or whole rate within a relative ``tolerance`` of this one, or else this one."""
+    for neat in (min(_COMMON_RATES, key=lambda common: abs(common / rate - 1)), round(rate)):
+        if abs(neat / rate - 1) <= tolerance:
+            return float(neat)
+    return float(f"{rate:.6g}")
