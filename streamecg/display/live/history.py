@@ -7,9 +7,10 @@ from itertools import takewhile
 
 import numpy as np
 
-from streamecg.core.results import Beat, Columns, Interval
+from streamecg.core.results import Beat, Interval
 from streamecg.core.stage import Array, mark_missing
 from streamecg.core.tracks import Rows
+from streamecg.display.common.recent_rows import Picture, RecentRows
 from streamecg.display.common.shown import ShownBeat
 from streamecg.live.messages import Layout, Mark, Samples
 
@@ -18,45 +19,13 @@ SECONDS = 330
 _MOST_VALUES = 40_000_000
 
 
-class Ring:
-    """Rows by their index in the stream. What was never written, or is too old, reads as NaN."""
-
-    def __init__(self, size: int, width: int, dtype: type = np.float32) -> None:
-        self._rows: Array = np.empty((size, width), dtype)
-        self._first: int | None = None
-        self.end = 0
-
-    @property
-    def start(self) -> int:
-        return max(self._first or 0, self.end - len(self._rows))
-
-    def write(self, start: int, rows: Array) -> None:
-        if self._first is None or start - self.end > len(self._rows):
-            self._first = self.end = start
-        size = len(self._rows)
-        self._rows[np.arange(self.end, start) % size] = np.nan
-        self._rows[np.arange(start, start + len(rows)) % size] = rows
-        self.end = max(self.end, start + len(rows))
-
-    def read(self, first: int, end: int, columns: slice = slice(None)) -> Array:
-        source = self._rows[:, columns]
-        out = np.full((max(end - first, 0), source.shape[1]), np.nan, source.dtype)
-        at, high = max(first, self.start), min(end, self.end)
-        while at < high:
-            place = at % len(source)
-            count = min(high - at, len(source) - place)
-            out[at - first : at - first + count] = source[place : place + count]
-            at += count
-        return out
-
-
 class Signal:
     """A ring of samples at ``rate``, which is below the stream's only when that is very large."""
 
     def __init__(self, fs: float, channels: int) -> None:
         self._step = math.ceil(SECONDS * fs * channels / _MOST_VALUES)
         self.rate = fs / self._step
-        self.ring = Ring(round(SECONDS * self.rate), channels)
+        self.ring = RecentRows(round(SECONDS * self.rate), channels)
         self._rest, self._next = np.empty((0, channels)), 0
 
     def write(self, start: int, rows: Array) -> None:
@@ -77,14 +46,6 @@ class Signal:
         if whole:
             extremes = np.stack((groups.min(axis=1), groups.max(axis=1)), axis=1)
             self.ring.write(start // self._step, extremes.reshape(-1, rows.shape[1]))
-
-
-class Picture:
-    """A spectrum's columns, each in the slot nearest its time."""
-
-    def __init__(self, first: Columns, rate: float, size: int = 0) -> None:
-        self.freqs, self.rate = first.freqs, rate
-        self.ring = Ring(size or round(SECONDS * rate), len(first.freqs), first.values.dtype.type)
 
 
 class History:
@@ -173,5 +134,5 @@ class History:
                     or picture.rate != rate
                     or not np.array_equal(picture.freqs, columns.freqs)
                 ):
-                    picture = self.pictures[name] = Picture(columns, rate)
+                    picture = self.pictures[name] = Picture(columns, rate, round(SECONDS * rate))
                 picture.ring.write(math.floor(columns.times[0] * rate + 0.499), columns.values)

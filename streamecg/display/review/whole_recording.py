@@ -8,8 +8,8 @@ import numpy as np
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.results import Columns
 from streamecg.core.stage import Array
+from streamecg.display.common.recent_rows import Picture
 from streamecg.display.common.shown import ShownBeat, Store
-from streamecg.display.live.history import Picture
 from streamecg.heart.beat_table import GivenBeats
 from streamecg.live.messages import Mark
 from streamecg.spectra import SPECTRA
