@@ -27,20 +27,20 @@ def command(device: str, name: str | None, fs: float | None, duration: float | N
     """Publish a device as a raw LSL stream."""
     with suppress(KeyboardInterrupt):
         from streamecg.cli.stopping import stop_on_signals
-        from streamecg.io.devices.base import Host
+        from streamecg.io.devices.base import DeviceContext
         from streamecg.io.lsl.library import pylsl
         from streamecg.live.bridge import Bridge
 
-        host = Host(
+        context = DeviceContext(
             pylsl().local_clock, lambda text: click.echo(text, err=True), threading.Event(), fs
         )
 
         def start_timer(_: object) -> None:
             if duration:
-                timer = threading.Timer(duration, host.stopping.set)
+                timer = threading.Timer(duration, context.stopping.set)
                 timer.daemon = True
                 timer.start()
 
-        bridge = Bridge(make_device(device, host), name, start_timer)
-        stop_on_signals(host.stopping)
+        bridge = Bridge(make_device(device, context), name, start_timer)
+        stop_on_signals(context.stopping)
         bridge.run()

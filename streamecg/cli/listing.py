@@ -33,11 +33,11 @@ def _list_devices() -> None:
 def _list_streams() -> None:
     from streamecg.cli.table import echo_table
     from streamecg.core.signal import plain_text
-    from streamecg.io.lsl.discovery import RESOLVE_SECONDS, Finder, runs_by_source
+    from streamecg.io.lsl.discovery import RESOLVE_SECONDS, Resolver, runs_by_source
 
-    finder = Finder()
+    resolver = Resolver()
     time.sleep(RESOLVE_SECONDS)
-    streams = finder.streams()
+    streams = resolver.streams()
     if not streams:
         click.echo(
             "No LSL streams are visible. Start the device's LSL program, or 'streamecg replay FILE'."

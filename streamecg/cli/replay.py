@@ -20,7 +20,12 @@ def _every_for(context: click.Context, option: click.Parameter, text: str | None
 @click.argument("file")
 @click.option("--name", help="The stream's name; by default the file's stem.")
 @click.option(
-    "--speed", type=options.Number(0.01, 1000), default=1.0, metavar="X", help="Times real time."
+    "--speed",
+    "replay_speed",
+    type=options.Number(0.01, 1000),
+    default=1.0,
+    metavar="X",
+    help="Times real time.",
 )
 @click.option(
     "--chunk",

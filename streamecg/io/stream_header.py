@@ -14,6 +14,8 @@ OWN_PREFIX = "streamecg:"
 # The facts of a recorded stream that the user took in as markers.
 MARKER_FACTS = {"role": "markers"}
 _MARKER_WORDS = re.compile("(?i)mark|event|trig|stim")
+# A header that states a replay speed or a number of channels beyond these is damaged.
+_SLOWEST_REPLAY, _FASTEST_REPLAY, _MOST_CHANNELS = 1e-3, 1e4, 1 << 16
 
 
 @dataclass(frozen=True)
@@ -26,18 +28,18 @@ class StreamHeader:
     facts: Mapping[str, str] = field(default_factory=dict)
 
     @property
-    def speed(self) -> float:
+    def replay_speed(self) -> float:
         """How many seconds of signal pass in a second of stamps."""
         try:
-            speed = float(self.facts.get("speed", 1))
+            factor = float(self.facts.get("speed", 1))
         except ValueError:
             return 1.0
-        return speed if 1e-3 < speed < 1e4 else 1.0
+        return factor if _SLOWEST_REPLAY < factor < _FASTEST_REPLAY else 1.0
 
     @property
     def layout(self) -> tuple[SignalInfo, str, float]:
         """What a receiver must know to read the samples rightly."""
-        return self.info, self.format, self.speed
+        return self.info, self.format, self.replay_speed
 
     @property
     def is_signal(self) -> bool:
@@ -111,7 +113,7 @@ def parse_header(xml: str) -> StreamHeader:
         )
         count = int(root.findtext("channel_count", ""))
         fs = float(root.findtext("nominal_srate", ""))
-        if not 0 <= count <= 1 << 16:
+        if not 0 <= count <= _MOST_CHANNELS:
             raise ValueError(f"{count} channels")
         if not 0 <= fs < math.inf:
             raise ValueError(f"a rate of {fs} Hz")

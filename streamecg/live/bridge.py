@@ -24,13 +24,18 @@ class Bridge:
         name: str | None = None,
         on_open: Callable[[str], None] | None = None,
     ) -> None:
-        self._device, self._host, self._name, self._on_open = device, device.host, name, on_open
+        self._device, self._context, self._name, self._on_open = (
+            device,
+            device.context,
+            name,
+            on_open,
+        )
         self._outlet: Outlet | None = None
         self._last_stamp, self._trouble = 0.0, ""
 
     def run(self) -> None:
-        """Until the host is stopping. Before the first connection, any fault is raised."""
-        while not self._host.stopping.is_set():
+        """Until it is told to stop. Before the first connection, any fault is raised."""
+        while not self._context.stopping.is_set():
             try:
                 with closing(self._device.connect()) as connection:
                     for item in connection:
@@ -43,8 +48,8 @@ class Bridge:
                     raise
                 if str(error) != self._trouble:
                     self._trouble = str(error)
-                    self._host.say(f"{error} Waiting for it to come back.")
-                self._host.stopping.wait(_RETRY_SECONDS)
+                    self._context.say(f"{error} Waiting for it to come back.")
+                self._context.stopping.wait(_RETRY_SECONDS)
         if self._outlet and self._outlet.has_consumers():
             time.sleep(LINGER_SECONDS)
         self._outlet = None
@@ -56,7 +61,7 @@ class Bridge:
             return
         self._outlet = None
         self._outlet = Outlet(header)
-        self._host.say(
+        self._context.say(
             f"Publishing {info.name}: {', '.join(info.labels)} at {info.fs:g} Hz, id {description.id}."
         )
         if self._on_open:
@@ -66,7 +71,7 @@ class Bridge:
         assert self._outlet
         if self._trouble:
             self._trouble = ""
-            self._host.say(
+            self._context.say(
                 f"The device is back, after a gap of {block.stamps[0] - self._last_stamp:.1f} s."
             )
         self._outlet.push(block.samples.astype("f4"), block.stamps.tolist())

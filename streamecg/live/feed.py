@@ -6,7 +6,7 @@ from time import sleep
 
 from streamecg.io.lsl.inlet import Inlet
 from streamecg.io.lsl.library import pylsl
-from streamecg.live.waiting_line import Arrival, WaitingLine
+from streamecg.live.backlog import Arrival, Backlog
 from streamecg.timing.repeats import Chunk, Repeat, RepeatFilter
 from streamecg.timing.timeline import Piece, Timeline
 from streamecg.timing.true_rate import TrueRate
@@ -23,24 +23,24 @@ class Feed:
     def __init__(self, inlet: Inlet) -> None:
         self.inlet, self._now = inlet, pylsl().local_clock
         self.timeline = Timeline(inlet.rate)
-        self.true_rate = TrueRate(inlet.header.info, inlet.header.speed, self.timeline)
+        self.true_rate = TrueRate(inlet.header.info, inlet.header.replay_speed, self.timeline)
         self._repeats = RepeatFilter(self.timeline)
-        self._line = WaitingLine(_REPLAY_DISK_BYTES if inlet.header.speed > 1 else 0)
+        self._backlog = Backlog(_REPLAY_DISK_BYTES if inlet.header.replay_speed > 1 else 0)
         self._waits: deque[float] = deque(maxlen=15)
         self.is_open, self.arrived = False, self._now()
 
     @property
     def is_over(self) -> bool:
-        return self.inlet.is_lost and not self._line.samples
+        return self.inlet.is_lost and not self._backlog.samples
 
     @property
     def unprocessed(self) -> int:
-        return self._line.samples + self.inlet.available
+        return self._backlog.samples + self.inlet.available
 
     @property
     def is_stalled(self) -> bool:
-        patience = max(_STALL_SECONDS, 3 * self.timeline.burst_seconds)
-        return self._now() - self.arrived > patience and not self.unprocessed
+        timeout = max(_STALL_SECONDS, 3 * self.timeline.burst_seconds)
+        return self._now() - self.arrived > timeout and not self.unprocessed
 
     @property
     def chunk_seconds(self) -> float:
@@ -54,15 +54,15 @@ class Feed:
 
     def receive(self, timeout: float) -> list[Piece | Repeat] | None:
         """What the next block holds, or None if none came within ``timeout`` seconds."""
-        self._pull(0.0 if self._line.samples else timeout)
-        if not self._line.samples:
+        self._pull(0.0 if self._backlog.samples else timeout)
+        if not self._backlog.samples:
             return None
-        _, stamps, time = self._line.first
+        _, stamps, time = self._backlog.first
         offset = self.inlet.clock.offset(stamps[-1], time, self._now())
         if offset is None:
             sleep(timeout)
             return None
-        samples, stamps, time = self._line.pop(self.inlet.block_size)
+        samples, stamps, time = self._backlog.pop(self.inlet.block_size)
         return self._place(
             self._repeats.process(samples, stamps + offset if offset else stamps), time
         )
@@ -73,16 +73,16 @@ class Feed:
 
     def close(self) -> None:
         self.inlet.close()
-        self._line.close()
+        self._backlog.close()
 
     def _pull(self, timeout: float) -> None:
-        while not self.inlet.is_lost and not self._line.is_full:
+        while not self.inlet.is_lost and not self._backlog.is_full:
             samples, stamps = self.inlet.pull(timeout)
             if len(stamps):
                 earlier, self.arrived = self.arrived, self._now()
                 if self.arrived - earlier > _SAME_CHUNK_SECONDS:
                     self._waits.append(self.arrived - earlier)
-                self._line.append(Arrival(samples, stamps, self.arrived))
+                self._backlog.append(Arrival(samples, stamps, self.arrived))
             if len(stamps) < self.inlet.block_size:
                 return
             timeout = 0.0

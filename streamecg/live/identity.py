@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from streamecg.io.lsl.discovery import Answer, Found
+from streamecg.io.lsl.discovery import Liveness, ResolvedStream
 
 # A sender may leave its old outlet open when it makes a new one. A pause is shorter than this.
 _ABANDONED_SECONDS = 10.0
@@ -16,11 +16,11 @@ class Identity:
     how the user named the source.
     """
 
-    def __init__(self, found: Found, wanted: str | None) -> None:
+    def __init__(self, found: ResolvedStream, wanted: str | None) -> None:
         self.current = found
         self._chosen_by_id = wanted == found.source_id
         self._chosen_by_uid = wanted is not None and found.has_uid(wanted)
-        self.strangers: dict[str, Found] = {}
+        self.strangers: dict[str, ResolvedStream] = {}
         self._other_ids: set[str] = set()
         self._most_strangers: Counter[str | None] = Counter()
 
@@ -34,8 +34,10 @@ class Identity:
         has_twin = self._most_strangers[self.current.source_id]
         return self.current.distinct_id([]) if not has_twin else self.current.short_uid
 
-    def add_stranger(self, stream: Found) -> None:
-        self.strangers = {uid: s for uid, s in self.strangers.items() if s.ask() is not Answer.GONE}
+    def add_stranger(self, stream: ResolvedStream) -> None:
+        self.strangers = {
+            uid: s for uid, s in self.strangers.items() if s.probe() is not Liveness.GONE
+        }
         self.strangers[stream.uid] = stream
         self._other_ids |= {stream.source_id} - {"", self.current.source_id}
         for source_id in (None, stream.source_id):
@@ -43,28 +45,34 @@ class Identity:
                 self._most_strangers[source_id], len(self._strangers_with(source_id))
             )
 
-    def successor(self, newcomers: Sequence[Found], answer: Answer, silence: float) -> Found | None:
+    def successor(
+        self, newcomers: Sequence[ResolvedStream], liveness: Liveness, silence: float
+    ) -> ResolvedStream | None:
         """Of the namesakes that have appeared since the last sample, the one that is this source.
 
-        ``answer`` is the current outlet's, and ``silence`` the seconds since its last sample.
+        ``liveness`` is the current outlet's, and ``silence`` the seconds since its last sample.
         """
         own = self.current
         near = [s for s in newcomers if s.host == own.host and s.source_id not in self._other_ids]
         if same_id := [stream for stream in near if stream.source_id == own.source_id != ""]:
-            is_free = answer is Answer.GONE or silence > _ABANDONED_SECONDS
+            is_free = liveness is Liveness.GONE or silence > _ABANDONED_SECONDS
             return self._unmistakable(same_id, own.source_id) if is_free else None
         keeps_its_id = own.source_id and (
             self._chosen_by_id or (self._chosen_by_uid and self.has_namesakes)
         )
         return (
-            self._unmistakable(near, None) if answer is Answer.GONE and not keeps_its_id else None
+            self._unmistakable(near, None)
+            if liveness is Liveness.GONE and not keeps_its_id
+            else None
         )
 
-    def _strangers_with(self, source_id: str | None) -> list[Found]:
+    def _strangers_with(self, source_id: str | None) -> list[ResolvedStream]:
         return [s for s in self.strangers.values() if source_id in (None, s.source_id)]
 
-    def _unmistakable(self, streams: Sequence[Found], source_id: str | None) -> Found | None:
+    def _unmistakable(
+        self, streams: Sequence[ResolvedStream], source_id: str | None
+    ) -> ResolvedStream | None:
         """The only one of ``streams``, unless it could be a stranger that was restarted."""
-        present = sum(s.ask() is Answer.ALIVE for s in self._strangers_with(source_id))
-        alive = [stream for stream in streams if stream.ask() is Answer.ALIVE]
+        present = sum(s.probe() is Liveness.ALIVE for s in self._strangers_with(source_id))
+        alive = [stream for stream in streams if stream.probe() is Liveness.ALIVE]
         return alive[0] if len(alive) == 1 and present >= self._most_strangers[source_id] else None

@@ -13,14 +13,14 @@ import numpy as np
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Content, Track
-from streamecg.io.lsl.discovery import RESOLVE_SECONDS, Answer, Finder, Found
+from streamecg.io.lsl.discovery import RESOLVE_SECONDS, Liveness, ResolvedStream, Resolver
 from streamecg.io.lsl.inlet import SourceLost
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.marker_inlet import MarkerInlet
 from streamecg.io.sinks.base import Stream
 from streamecg.io.stream_header import MARKER_FACTS, OWN_PREFIX, StreamHeader
 
-_PAUSE_SECONDS, _GLANCE_SECONDS, _SETTLE_SECONDS = 0.02, 5.0, 0.4
+_PAUSE_SECONDS, _POLL_SECONDS, _SETTLE_SECONDS = 0.02, 5.0, 0.4
 
 
 class Markers(NamedTuple):
@@ -71,26 +71,26 @@ class MarkerWatch:
             thread.join()
 
     def _search(self) -> None:
-        """A search takes up ports, so with nothing missing there is only a glance now and then."""
-        finder, glance_due = None, -math.inf
-        while not self._stopping.wait(_PAUSE_SECONDS if finder else 0.2):
+        """A search takes up ports, so with nothing missing it runs only now and then."""
+        resolver, poll_due = None, -math.inf
+        while not self._stopping.wait(_PAUSE_SECONDS if resolver else 0.2):
             missing = [name for name in self._wanted if name not in self._connected]
-            if not missing and not (self.is_recording and self._now() > glance_due):
-                finder = None
+            if not missing and not (self.is_recording and self._now() > poll_due):
+                resolver = None
                 continue
-            finder = finder or Finder()
-            streams = finder.streams()
+            resolver = resolver or Resolver()
+            streams = resolver.streams()
             self._first_seen = {s.uid: self._first_seen.get(s.uid, self._now()) for s in streams}
             for name in missing:
-                self._connect(name, streams, finder.age)
-            if finder.age > 1:
-                glance_due = self._now() + _GLANCE_SECONDS
+                self._connect(name, streams, resolver.age)
+            if resolver.age > 1:
+                poll_due = self._now() + _POLL_SECONDS
                 self._point_out(streams)
 
-    def _connect(self, name: str, streams: list[Found], waited: float) -> None:
+    def _connect(self, name: str, streams: list[ResolvedStream], waited: float) -> None:
         matches = [s for s in streams if _is_meant(s, name) and s.uid not in self._strangers]
         if len(matches) > 1:
-            matches = [stream for stream in matches if stream.ask() is not Answer.GONE]
+            matches = [stream for stream in matches if stream.probe() is not Liveness.GONE]
         if len(matches) > 1:
             ids = ", ".join(stream.distinct_id(streams) for stream in matches)
             self._say(
@@ -107,7 +107,7 @@ class MarkerWatch:
                 self._new.put((name, inlet))
                 self.notices.append(f"Taking markers from {matches[0].name}.")
 
-    def _point_out(self, streams: list[Found]) -> None:
+    def _point_out(self, streams: list[ResolvedStream]) -> None:
         for stream in streams:
             for name, uid in list(self._connected.items()):
                 # One that is up beside ours belongs to another experiment.
@@ -147,5 +147,5 @@ class MarkerWatch:
                     self.notices.append(f"The marker stream {name} has gone; waiting for it.")
 
 
-def _is_meant(stream: Found, name: str) -> bool:
+def _is_meant(stream: ResolvedStream, name: str) -> bool:
     return stream.has_name(name) or stream.has_uid(name) or stream.source_id == name

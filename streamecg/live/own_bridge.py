@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from streamecg.io.devices import make_device
-from streamecg.io.devices.base import Host
+from streamecg.io.devices.base import DeviceContext
 from streamecg.io.lsl.library import pylsl
 from streamecg.live.bridge import Bridge
 from streamecg.live.source import SourceSearch
@@ -14,8 +14,8 @@ from streamecg.live.source import SourceSearch
 @contextmanager
 def bridging(device: str, fs: float | None, search: SourceSearch) -> Iterator[None]:
     """The search is told which outlet to take once there is one, and passes on what goes wrong."""
-    host = Host(pylsl().local_clock, search.notices.append, threading.Event(), fs)
-    bridge = Bridge(make_device(device, host), on_open=search.follow_only)
+    context = DeviceContext(pylsl().local_clock, search.notices.append, threading.Event(), fs)
+    bridge = Bridge(make_device(device, context), on_open=search.follow_only)
 
     def run() -> None:
         try:
@@ -29,5 +29,5 @@ def bridging(device: str, fs: float | None, search: SourceSearch) -> Iterator[No
     try:
         yield
     finally:
-        host.stopping.set()
+        context.stopping.set()
         thread.join()

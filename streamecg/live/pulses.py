@@ -84,7 +84,7 @@ class PulseClock:
         )
 
     def _plan(self, rows: Array, stamps: Sequence[float]) -> None:
-        speed = self._publisher.streams[TRIGGER].header.speed
+        replay_speed = self._publisher.streams[TRIGGER].header.replay_speed
         with self._changed:
             for (_, next_rr), peak in zip(rows.tolist(), stamps):
                 # This beat has come before the pulses that were meant to precede it.
@@ -93,7 +93,7 @@ class PulseClock:
                 self._waiting = sorted(kept)
                 for offset in self.offsets:
                     seconds = offset / 1000 + (next_rr if offset < 0 else 0.0)
-                    heapq.heappush(self._waiting, Pulse(peak + seconds / speed, offset))
+                    heapq.heappush(self._waiting, Pulse(peak + seconds / replay_speed, offset))
             self._changed.notify()
 
     def _run(self) -> None:

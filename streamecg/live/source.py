@@ -4,7 +4,14 @@ import math
 import threading
 from collections import deque
 
-from streamecg.io.lsl.discovery import RESOLVE_SECONDS, Answer, Finder, Found, matching, the_only
+from streamecg.io.lsl.discovery import (
+    RESOLVE_SECONDS,
+    Liveness,
+    ResolvedStream,
+    Resolver,
+    matching,
+    the_only,
+)
 from streamecg.io.lsl.inlet import Inlet, SourceLost
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.stream_header import OWN_PREFIX
@@ -12,8 +19,8 @@ from streamecg.live.identity import Identity
 
 # Outlets that came up together are all listed this long after the first of them.
 _SETTLE_SECONDS = 0.7
-# A search takes up ports that outlets need, so while samples flow there is only a glance this often.
-_GLANCE_SECONDS = 4.0
+# A search takes up ports that outlets need, so while samples flow it runs only this often.
+_POLL_SECONDS = 4.0
 _PAUSE_SECONDS = 0.02
 
 
@@ -35,11 +42,11 @@ class SourceSearch:
         self.notices: deque[str] = deque()
         self.run_outlets: dict[str, str] = {}
         self._own_uid: str | None = None
-        self._finder: Finder | None = None
+        self._resolver: Resolver | None = None
         self._offer: Inlet | Exception | None = None
         self._failure: Exception | None = None
         self._is_gone = self._is_stalled = self._said_waiting = self.is_held = False
-        self._glance_due = -math.inf
+        self._poll_due = -math.inf
         self._first_seen: dict[str, float] = {}
         self._opened_at: dict[str, float] = {}
         self._passed_over: set[str] = set()
@@ -106,35 +113,37 @@ class SourceSearch:
         try:
             while not self._stopping.is_set():
                 self._wake.clear()
-                if self._is_seeking or self._now() >= self._glance_due:
+                if self._is_seeking or self._now() >= self._poll_due:
                     self._look()
                 else:
-                    self._finder = None
-                self._wake.wait(_PAUSE_SECONDS if self._finder else self._glance_due - self._now())
+                    self._resolver = None
+                self._wake.wait(_PAUSE_SECONDS if self._resolver else self._poll_due - self._now())
         except Exception as error:  # it is the session's to raise
             self._offer = error
-        self._finder = None
+        self._resolver = None
 
     def _look(self) -> None:
         name = self.identity.current.name if self.identity else None
-        finder = self._finder = self._finder or Finder(name, f"{OWN_PREFIX}{self.prefix or name}-")
-        streams = finder.streams()
-        is_complete = finder.age > _SETTLE_SECONDS
+        resolver = self._resolver = self._resolver or Resolver(
+            name, f"{OWN_PREFIX}{self.prefix or name}-"
+        )
+        streams = resolver.streams()
+        is_complete = resolver.age > _SETTLE_SECONDS
         earlier = {} if is_complete else self._first_seen
         self._first_seen = earlier | {
             s.uid: self._first_seen.get(s.uid, self._now()) for s in streams
         }
         if is_complete:
             self.run_outlets = {s.uid: s.source_id for s in streams if s.header.is_ours}
-            self._glance_due = self._now() + _GLANCE_SECONDS
+            self._poll_due = self._now() + _POLL_SECONDS
         if self.identity is None:
-            self._choose(streams, finder.age)
+            self._choose(streams, resolver.age)
         else:
             newcomers = self._sort_namesakes(self.identity, streams)
             if self._is_seeking:
                 self._seek_again(self.identity, streams, newcomers)
 
-    def _choose(self, streams: list[Found], waited: float) -> None:
+    def _choose(self, streams: list[ResolvedStream], waited: float) -> None:
         if self.is_held:
             self._said_waiting = True  # the device says what it is waiting for
             return
@@ -150,7 +159,9 @@ class SourceSearch:
             self._sort_namesakes(identity, streams)
             self._propose(identity, found)
 
-    def _sort_namesakes(self, identity: Identity, streams: list[Found]) -> list[Found]:
+    def _sort_namesakes(
+        self, identity: Identity, streams: list[ResolvedStream]
+    ) -> list[ResolvedStream]:
         """Those that were up before the last sample are strangers; returns the others."""
         newcomers = []
         for stream in streams:
@@ -159,11 +170,11 @@ class SourceSearch:
                 continue
             if not self._was_up_before_last_sample(stream):
                 newcomers.append(stream)
-            elif stream.ask() is not Answer.GONE:
+            elif stream.probe() is not Liveness.GONE:
                 identity.add_stranger(stream)
         return newcomers
 
-    def _was_up_before_last_sample(self, stream: Found) -> bool:
+    def _was_up_before_last_sample(self, stream: ResolvedStream) -> bool:
         if self._first_seen[stream.uid] < self.last_sample:
             return True
         # A sender may open its new outlet a moment before it has done with the old.
@@ -175,11 +186,13 @@ class SourceSearch:
             self._opened_at[stream.uid] = stream.opened_at() or math.inf
         return self._opened_at[stream.uid] < limit
 
-    def _seek_again(self, identity: Identity, streams: list[Found], newcomers: list[Found]) -> None:
+    def _seek_again(
+        self, identity: Identity, streams: list[ResolvedStream], newcomers: list[ResolvedStream]
+    ) -> None:
         own = identity.current
         is_usable = own.uid not in self._passed_over
         is_listed = any(stream.uid == own.uid for stream in streams)
-        if self._is_gone and is_usable and is_listed and own.ask() is Answer.ALIVE:
+        if self._is_gone and is_usable and is_listed and own.probe() is Liveness.ALIVE:
             self._propose(identity, own)  # only the connection broke
             return
         if self._own_uid:
@@ -190,8 +203,8 @@ class SourceSearch:
         # An outlet with our id needs no wait to see who else has come.
         ready = [s for s in newcomers if self._has_settled(s) or s.source_id == own.source_id != ""]
         if ready:
-            answer = Answer.GONE if self._is_gone and is_usable else own.ask()
-            found = identity.successor(newcomers, answer, self._now() - self.last_sample)
+            liveness = Liveness.GONE if self._is_gone and is_usable else own.probe()
+            found = identity.successor(newcomers, liveness, self._now() - self.last_sample)
             if found and found in ready:
                 self._propose(identity, found)
                 return
@@ -200,7 +213,7 @@ class SourceSearch:
                 [s for s in streams if s.uid in identity.strangers or s in ready], streams
             )
 
-    def _mention(self, others: list[Found], streams: list[Found]) -> None:
+    def _mention(self, others: list[ResolvedStream], streams: list[ResolvedStream]) -> None:
         for stream in others:
             if stream.uid not in self._mentioned and self._has_settled(stream):
                 self._mentioned.add(stream.uid)
@@ -209,13 +222,13 @@ class SourceSearch:
                     f"alone. To use it, start again with --stream {stream.distinct_id(streams)}."
                 )
 
-    def _has_settled(self, stream: Found) -> bool:
+    def _has_settled(self, stream: ResolvedStream) -> bool:
         return self._now() - self._first_seen[stream.uid] > _SETTLE_SECONDS
 
-    def _propose(self, identity: Identity, found: Found) -> None:
+    def _propose(self, identity: Identity, found: ResolvedStream) -> None:
         try:
             inlet = Inlet(found)
         except SourceLost:
             return
-        self._finder, self._glance_due = None, self._now() + _GLANCE_SECONDS
+        self._resolver, self._poll_due = None, self._now() + _POLL_SECONDS
         self.identity, self._offer = identity, inlet

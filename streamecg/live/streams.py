@@ -44,7 +44,7 @@ def streams_of(
         "source": source.info.name,
         "source_id": origin.id,
         "source_host": origin.host,
-        "speed": f"{source.speed:g}",
+        "speed": f"{source.replay_speed:g}",
         "settings": json.dumps(pipeline.settings.as_dict()),
     }
     if offsets:

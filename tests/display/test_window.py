@@ -83,7 +83,7 @@ def test_a_box_changes_only_by_what_is_entered_and_gives_the_keys_back(shown):
     window, boxes = shown.window, shown.window.controls.boxes
     assert not boxes["es_window"].isVisible()
     window.controls.more.setChecked(True)
-    for box in (*boxes.values(), window.speed):
+    for box in (*boxes.values(), window.paper_speed):
         before, point = box.currentText(), QtCore.QPointF(5, 5)
         turn = QtGui.QWheelEvent(
             point, point, QtCore.QPoint(), QtCore.QPoint(0, -120), QtCore.Qt.MouseButton.NoButton,
@@ -129,7 +129,7 @@ def test_the_layout_is_remembered(shown):
         shown.press(key)
     shown.window.close()
     window = MonitorWindow(deque(), print)
-    assert (window.side.isHidden(), window.plots.choice.currentText(), window.view.speed) == (
+    assert (window.side.isHidden(), window.plots.choice.currentText(), window.view.paper_speed) == (
         True,
         "Poincaré plot",
         50,

@@ -20,9 +20,9 @@ from helpers import until
 from lsl_helpers import Receiver, Run, outlet, recorded, send, started, unique
 from streamecg import read, synthetic_ecg
 from streamecg.io.lsl import clock
-from streamecg.io.lsl.discovery import Finder
+from streamecg.io.lsl.discovery import Resolver
 from streamecg.io.lsl.library import make_inlet
-from streamecg.live.waiting_line import Arrival, WaitingLine
+from streamecg.live.backlog import Arrival, Backlog
 
 AHEAD = ["unshare", "--time", "--fork", "--kill-child", "--monotonic", "300"]
 SENDER = """
@@ -60,8 +60,8 @@ def test_the_clock_is_measured_anew_through_inlets_that_do_not_last(monkeypatch)
     monkeypatch.setattr(clock, "make_inlet", noting)
     monkeypatch.setattr(clock, "_INLET_SECONDS", 1.5)
     monkeypatch.setattr(clock, "_READING_SECONDS", 0.1)
-    out, finder = outlet(name, 250), Finder(name)
-    with closing(clock.SourceClock(until(finder.streams)[0])) as source:
+    out, resolver = outlet(name, 250), Resolver(name)
+    with closing(clock.SourceClock(until(resolver.streams)[0])) as source:
         until(lambda: len(inlets) > 1)
         source.measured = None
         until(lambda: source.measured is not None)
@@ -114,8 +114,8 @@ def test_the_fastest_replay_loses_nothing(tmp_path):
     np.testing.assert_array_equal(read(path)[0], read(source)[0])
 
 
-def test_a_waiting_line_keeps_its_order_on_disk():
-    line, taken = WaitingLine(disk_bytes=1 << 20, memory_bytes=1000), []
+def test_a_backlog_keeps_its_order_on_disk():
+    line, taken = Backlog(disk_bytes=1 << 20, memory_bytes=1000), []
     for first in range(0, 3000, 10):
         values = np.arange(first, first + 10.0)
         line.append(Arrival(values[:, None], values, first))

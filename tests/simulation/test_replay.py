@@ -75,7 +75,7 @@ def play(count, expected, *, markers=False, **options):
 
 
 def test_samples_and_annotations_loop_at_the_chosen_speed():
-    (marks, marked), (rows, stamps) = play(1000, 2100, markers=True, speed=10, loop=True)
+    (marks, marked), (rows, stamps) = play(1000, 2100, markers=True, replay_speed=10, loop=True)
     np.testing.assert_array_equal(rows[:2000], np.tile(ECG.signal[:1000], (2, 1)))
     np.testing.assert_allclose(np.diff(stamps), 1 / 2500, atol=1e-8)
     np.testing.assert_allclose(
@@ -85,12 +85,12 @@ def test_samples_and_annotations_loop_at_the_chosen_speed():
 
 
 def test_faults_are_acted_out():
-    ((rows, stamps),) = play(1500, 1250, speed=10, chunk=25, dropout=(2, 0.5), drift=1000)
+    ((rows, stamps),) = play(1500, 1250, replay_speed=10, chunk=25, dropout=(2, 0.5), drift=1000)
     np.testing.assert_array_equal(
         rows, np.delete(ECG.signal[:1500], np.r_[500:625, 1000:1125], axis=0)
     )
     assert np.median(np.diff(stamps)) == pytest.approx(1 / 2500 / 1.001)
-    ((_, stamps),) = play(730, 730, speed=10, burst=73, jitter=0.01)
+    ((_, stamps),) = play(730, 730, replay_speed=10, burst=73, jitter=0.01)
     assert np.ptp(stamps.reshape(10, 73), axis=1).max() < 1e-4
     assert 0.001 < np.ptp(np.diff(stamps[::73])) < 0.02
 

@@ -9,7 +9,7 @@ from scipy import signal as sps
 
 import streamecg
 from streamecg.io.devices import make_device
-from streamecg.io.devices.base import Host
+from streamecg.io.devices.base import DeviceContext
 from streamecg.live.bridge import Bridge
 
 
@@ -32,7 +32,9 @@ def assert_true_intervals(record, beats, within, *, speed=1.0, least=8):
 
 
 def host(fs=None, said=None):
-    return Host(pylsl.local_clock, ([] if said is None else said).append, threading.Event(), fs)
+    return DeviceContext(
+        pylsl.local_clock, ([] if said is None else said).append, threading.Event(), fs
+    )
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import Any
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.display.common.boxes import ViewBox
-from streamecg.display.common.remembered import Remembered
+from streamecg.display.common.saved_layout import SavedLayout
 from streamecg.display.common.shown import Shown
 from streamecg.display.common.small_plots import SmallPlots
 from streamecg.display.common.spectrum_panel import SpectrumPanel
@@ -26,7 +26,7 @@ from streamecg.display.common.traces import Traces
 from streamecg.display.common.viewport import Viewport
 from streamecg.live.messages import Notice
 
-_SPEEDS = (5, 12.5, 25, 50, 100, 200)
+_PAPER_SPEEDS = (5, 12.5, 25, 50, 100, 200)
 # Each gain in mm/mV, by what it is called.
 _ECG_GAINS = {"Fit gain": None} | {
     f"{gain:g} mm/mV": gain for gain in (2.5, 5, 10, 20, 50, 100, 200)
@@ -105,14 +105,16 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.bar, view = self.addToolBar("View"), self.view
         self.bar.setMovable(False)
         self.bar.toggleViewAction().setVisible(False)
-        self.speed = ViewBox([f"{speed:g} mm/s" for speed in _SPEEDS], "Keys: [ and ]")
+        self.paper_speed = ViewBox([f"{value:g} mm/s" for value in _PAPER_SPEEDS], "Keys: [ and ]")
         self.gain = ViewBox(list(self._gains), "Keys: - and +")
-        self.speed.setCurrentIndex(_SPEEDS.index(25))
-        self.speed.currentIndexChanged.connect(lambda i: self.change(view, "speed", _SPEEDS[i]))
+        self.paper_speed.setCurrentIndex(_PAPER_SPEEDS.index(25))
+        self.paper_speed.currentIndexChanged.connect(
+            lambda i: self.change(view, "paper_speed", _PAPER_SPEEDS[i])
+        )
         self.gain.currentTextChanged.connect(
             lambda text: self.change(view, "gain", self._gains.get(text))
         )
-        self.bar.addWidget(self.speed)
+        self.bar.addWidget(self.paper_speed)
         self.bar.addWidget(self.gain)
         self.add_toggle("Raw", "O", lambda on: self.change(view, "overlay", on), is_on=view.overlay)
         self.add_toggle("Lead only", "1", lambda on: self.change(self.traces, "only_lead", on))
@@ -127,13 +129,13 @@ class PaperWindow(QtWidgets.QMainWindow):
             "Shift+Left": lambda: self.scroll_by(-10), "Shift+Right": lambda: self.scroll_by(10),
             "Home": lambda: self.scroll_by(-1e9),
             "PgUp": lambda: self.traces.turn_rows(-8), "PgDown": lambda: self.traces.turn_rows(8),
-            "[": lambda: self.speed.step(-1), "]": lambda: self.speed.step(1),
+            "[": lambda: self.paper_speed.step(-1), "]": lambda: self.paper_speed.step(1),
             "-": lambda: self.gain.step(-1), "+": lambda: self.gain.step(1), "=": lambda: self.gain.step(1),
             "C": self.plots.show_next, "Ctrl+Q": self.close,
         })  # fmt: skip
 
     def add_action(self, name: str, key: str, run: Callable[[], Any], menu: Any = None) -> None:
-        self._action(name, key, menu).triggered.connect(lambda _=False: self._obey(run))
+        self._action(name, key, menu).triggered.connect(lambda _=False: self._run_and_redraw(run))
 
     def add_toggle(
         self, name: str, key: str, run: Callable[[bool], Any], *, is_on: bool = False
@@ -141,15 +143,15 @@ class PaperWindow(QtWidgets.QMainWindow):
         action = self._action(name, key, None)
         action.setCheckable(True)
         action.setChecked(is_on)
-        action.toggled.connect(lambda is_on: self._obey(run, is_on))
+        action.toggled.connect(lambda is_on: self._run_and_redraw(run, is_on))
 
     def add_keys(self, keys: Mapping[str, Callable[[], Any]]) -> None:
         for key, run in keys.items():
             QtGui.QShortcut(QtGui.QKeySequence(key), self).activated.connect(
-                lambda run=run: self._obey(run)
+                lambda run=run: self._run_and_redraw(run)
             )
 
-    def _obey(self, run: Callable[..., Any], *arguments: object) -> None:
+    def _run_and_redraw(self, run: Callable[..., Any], *arguments: object) -> None:
         run(*arguments)
         self.redraw()
 
@@ -163,8 +165,8 @@ class PaperWindow(QtWidgets.QMainWindow):
     def remember(self, name: str, more: Mapping[str, Any]) -> None:
         """Restores the last layout, and keeps this one."""
         toggles = {key: self.actions_by_name[key] for key in ("Light", "Panel")}
-        self.remembered = Remembered(
-            name, self, {"speed": self.speed, "plot": self.plots.choice, **toggles, **more}
+        self.saved_layout = SavedLayout(
+            name, self, {"speed": self.paper_speed, "plot": self.plots.choice, **toggles, **more}
         )
         self.restyle()
         timer = QtCore.QTimer(self)
@@ -172,7 +174,7 @@ class PaperWindow(QtWidgets.QMainWindow):
         timer.start(1000)
 
     def _tidy(self) -> None:
-        self.remembered.save()
+        self.saved_layout.save()
         if time.monotonic() - self._notice_time > _NOTICE_SECONDS:
             self.notify(Notice(self.hint))
 
@@ -261,7 +263,7 @@ class PaperWindow(QtWidgets.QMainWindow):
         return ""
 
     def closeEvent(self, event: Any) -> None:
-        self.remembered.save()
+        self.saved_layout.save()
         if question := self.question_before_closing():
             buttons = QtWidgets.QMessageBox.StandardButton
             box = QtWidgets.QMessageBox(

@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.core.stage import Array
-from streamecg.display.common.cpu_yield import give_way
+from streamecg.display.common.cpu_yield import yield_cpu
 from streamecg.display.common.shown import Shown, Spectral
 from streamecg.display.common.traces import draw_line
 from streamecg.display.common.viewport import RIGHT, Viewport
@@ -63,7 +63,7 @@ class SpectrumPanel(QtWidgets.QWidget):
                 self.top = 5.0 * round(wanted / 5)
 
     def _image(self, indices: Array) -> QtGui.QImage:
-        give_way()
+        yield_cpu()
         self._pixels = np.ascontiguousarray(indices)
         image = pg.functions.ndarray_to_qimage(self._pixels, QtGui.QImage.Format.Format_Indexed8)
         image.setColorTable(
@@ -109,7 +109,7 @@ class SpectrumPanel(QtWidgets.QWidget):
         width = self.view.pixels_per_second / picture.rate
         low = math.floor(first / width)
         high = math.ceil(end / width) + 1
-        give_way()
+        yield_cpu()
         values = picture.ring.read(low, high)
         if self.show_phase:
             indices = shades(np.angle(values) / (2 * np.pi) + 0.5, 0, 0)

@@ -11,7 +11,7 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 from streamecg.core.signal import millivolts_per
 from streamecg.core.stage import Array
 from streamecg.display.common.annotations import LABEL_ROW, TEXT_ROW, draw_annotations
-from streamecg.display.common.cpu_yield import give_way
+from streamecg.display.common.cpu_yield import yield_cpu
 from streamecg.display.common.shown import Sampled, Shown
 from streamecg.display.common.thinning import round_down, thin, typical_range
 from streamecg.display.common.viewport import LEFT, RIGHT, Viewport, clock_text
@@ -23,7 +23,7 @@ _RESCALE_SECONDS = 0.5
 
 def draw_line(painter: QtGui.QPainter, x: Array, y: Array) -> None:
     """A polyline that breaks at NaN."""
-    give_way()
+    yield_cpu()
     known = np.isfinite(y)
     edges = np.flatnonzero(np.diff(known, prepend=False, append=False))
     for first, end in zip(edges[::2], edges[1::2]):
@@ -151,7 +151,7 @@ class Traces(QtWidgets.QWidget):
             middles = TOP + height * (np.arange(rows.stop - rows.start) + 0.5)
             stretches = view.stretches(area.width())
             self._draw_paper(painter, area, stretches)
-            give_way()
+            yield_cpu()
             self._draw_names(painter, history, middles)
             for first, end, x in stretches:
                 draw_annotations(painter, view, history, area, (first, end, x))
@@ -175,7 +175,7 @@ class Traces(QtWidgets.QWidget):
     ) -> None:
         rows, theme = self.rows, self.view.theme
         columns, values = thin(signal, first, end, self.view.pixels_per_second, rows)
-        give_way()
+        yield_cpu()
         heights = (values - self._centres[layer, rows]) * (self.scale * self._factors[rows])
         ys = np.clip(middles - heights, -10, self.height() + 10).T
         painter.setPen(QtGui.QPen(QtGui.QColor(theme.raw if layer else theme.trace), 0))

@@ -17,10 +17,10 @@ def clock_text(seconds: float) -> str:
 
 @dataclass
 class Viewport:
-    """``speed`` is in mm/s and ``gain`` in mm/mV, or None to fit. ``end`` is the newest time shown."""
+    """``paper_speed`` is in mm/s and ``gain`` in mm/mV, or None to fit. ``end`` is the newest time shown."""
 
     theme: Theme = DARK
-    speed: float = 25.0
+    paper_speed: float = 25.0
     gain: float | None = None
     sweep: bool = False
     overlay: bool = True
@@ -31,7 +31,7 @@ class Viewport:
 
     @property
     def pixels_per_second(self) -> float:
-        return self.speed * self.pixels_per_mm
+        return self.paper_speed * self.pixels_per_mm
 
     def paper_width(self, widget_width: int) -> int:
         return max(widget_width - self.left - RIGHT, 50)

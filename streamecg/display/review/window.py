@@ -146,7 +146,7 @@ class ReviewWindow(PaperWindow):
 
     def change(self, target: object, name: str, value: object) -> None:
         super().change(target, name, value)
-        if name == "speed":
+        if name == "paper_speed":
             self.scroll_by(0)
 
     def scroll_by(self, seconds: float) -> None:

@@ -9,11 +9,11 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.display.common.theme import DARK, apply_theme, plain_label
 from streamecg.io.devices import find_devices
-from streamecg.io.devices.base import Sighting
+from streamecg.io.devices.base import DiscoveredDevice
 from streamecg.io.files.decimation import open_for_processing
 from streamecg.io.files.formats import FORMATS
 from streamecg.io.files.recording import ReadOptions
-from streamecg.io.lsl.discovery import Finder, Found, runs_by_source
+from streamecg.io.lsl.discovery import ResolvedStream, Resolver, runs_by_source
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
 
@@ -27,12 +27,12 @@ class Launcher(QtWidgets.QWidget):
         self.setWindowTitle("streamecg")
         self.resize(760, 520)
         self.arguments: list[str] = []
-        self._found: list[Found] = []
-        self._devices: list[Sighting] = []
+        self._found: list[ResolvedStream] = []
+        self._devices: list[DiscoveredDevice] = []
         self._listed: list[str] = []
         self._has_listed = False
         # Asking the runs whose signal they have can take a second, so it has a thread.
-        self._asker = ThreadPoolExecutor(1)
+        self._executor = ThreadPoolExecutor(1)
         self._runs: Future[dict[str, list[str]]] | None = None
         self.streams = QtWidgets.QListWidget()
         self.message = plain_label()
@@ -41,7 +41,7 @@ class Launcher(QtWidgets.QWidget):
         self.devices.setMaximumHeight(90)
         self.devices.itemActivated.connect(self._connect)
         self.device_note.setWordWrap(True)
-        self._sightings: deque[list[Sighting | StreamEcgError]] = deque(maxlen=1)
+        self._discovered: deque[list[DiscoveredDevice | StreamEcgError]] = deque(maxlen=1)
         self._is_closed = threading.Event()
         threading.Thread(target=self._look_for_devices, daemon=True).start()
         self.name = QtWidgets.QLineEdit()
@@ -76,7 +76,7 @@ class Launcher(QtWidgets.QWidget):
         layout.addWidget(self.message)
         layout.addLayout(row)
         try:
-            self._finder = Finder()
+            self._resolver = Resolver()
         except StreamEcgError as error:
             self.message.setText(str(error))
             return
@@ -97,36 +97,34 @@ class Launcher(QtWidgets.QWidget):
 
     def _look_for_devices(self) -> None:
         while not self._is_closed.is_set():
-            self._sightings.append(list(find_devices()))
+            self._discovered.append(list(find_devices()))
             self._is_closed.wait(2)
 
-    def _show_devices(self, found: list[Sighting | StreamEcgError]) -> None:
+    def _show_devices(self, found: list[DiscoveredDevice | StreamEcgError]) -> None:
         troubles = [str(item) for item in found if isinstance(item, StreamEcgError)]
         self.device_note.setText(" ".join([*troubles, "Serial ports and straps:"]))
-        sightings = [item for item in found if isinstance(item, Sighting)]
-        if sightings != self._devices:
+        devices = [item for item in found if isinstance(item, DiscoveredDevice)]
+        if devices != self._devices:
             row = self.devices.currentRow()
             chosen = self._devices[row] if row >= 0 else None
-            self._devices = sightings
+            self._devices = devices
             self.devices.clear()
-            self.devices.addItems(
-                [f"{sighting.name} ({sighting.detail})" for sighting in sightings]
-            )
-            self.devices.setCurrentRow(sightings.index(chosen) if chosen in sightings else -1)
+            self.devices.addItems([f"{device.name} ({device.detail})" for device in devices])
+            self.devices.setCurrentRow(devices.index(chosen) if chosen in devices else -1)
 
     def _list(self) -> None:
-        if self._sightings:
-            self._show_devices(self._sightings.pop())
-        streams = self._finder.streams()
+        if self._discovered:
+            self._show_devices(self._discovered.pop())
+        streams = self._resolver.streams()
         if [stream.uid for stream in streams] != self._listed:
             self._listed = [stream.uid for stream in streams]
-            self._runs = self._asker.submit(runs_by_source, streams)
+            self._runs = self._executor.submit(runs_by_source, streams)
             self._show(streams, {})
         elif self._runs and self._runs.done():
             self._show(streams, self._runs.result())
             self._runs = None
 
-    def _show(self, streams: list[Found], runs: dict[str, list[str]]) -> None:
+    def _show(self, streams: list[ResolvedStream], runs: dict[str, list[str]]) -> None:
         row = self.streams.currentRow()
         chosen = self._found[row].uid if self._found and row >= 0 else None
         self._found = [s for s in streams if s.header.is_signal and not s.header.is_ours]

@@ -10,7 +10,7 @@ from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.system.lazy_import import load
 
 if TYPE_CHECKING:
-    from streamecg.io.devices.base import Device, Host, Sighting
+    from streamecg.io.devices.base import Device, DeviceContext, DiscoveredDevice
 
 
 class DeviceKind(NamedTuple):
@@ -31,15 +31,15 @@ def device_forms() -> str:
     return ", ".join(kind.form for kind in DEVICES.values())
 
 
-def make_device(name: str, host: "Host") -> "Device":
+def make_device(name: str, context: "DeviceContext") -> "Device":
     """It touches no hardware yet."""
     scheme, _, address = name.partition(":")
     if scheme.lower() not in DEVICES:
         raise SettingsError(f"There is no device {name!r}; use {device_forms()}.")
-    return load(DEVICES[scheme.lower()].path, __name__)(address, host)
+    return load(DEVICES[scheme.lower()].path, __name__)(address, context)
 
 
-def find_devices() -> Iterator["Sighting | StreamEcgError"]:
+def find_devices() -> Iterator["DiscoveredDevice | StreamEcgError"]:
     """What is plugged in or in range, and why any kind could not be looked for. It takes seconds."""
     for kind in DEVICES.values():
         try:

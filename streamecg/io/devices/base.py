@@ -13,7 +13,7 @@ class DeviceError(StreamEcgError):
     """The device cannot be reached. Once it has been, the bridge waits for it to come back."""
 
 
-class Host(NamedTuple):
+class DeviceContext(NamedTuple):
     """``now`` is the LSL clock, ``say`` tells the user, and ``fs`` is a rate that the user gave."""
 
     now: Callable[[], float]
@@ -36,7 +36,7 @@ class Block(NamedTuple):
     stamps: Array
 
 
-class Sighting(NamedTuple):
+class DiscoveredDevice(NamedTuple):
     """``name`` is what ``bridge`` takes."""
 
     name: str
@@ -47,15 +47,15 @@ Connection = Generator[Description | Block, None, None]
 
 
 class Device:
-    def __init__(self, address: str, host: Host) -> None:
-        self.address, self.host = address, host
+    def __init__(self, address: str, context: DeviceContext) -> None:
+        self.address, self.context = address, context
 
     @staticmethod
-    def find() -> list[Sighting]:
+    def find() -> list[DiscoveredDevice]:
         return []
 
     def connect(self) -> Connection:
-        """Yields a description and then blocks, until the host is stopping or a ``DeviceError``.
+        """Yields a description and then blocks, until it is told to stop or a ``DeviceError``.
 
         Each later call must reach the same device, and no other.
         """

@@ -11,7 +11,14 @@ import numpy as np
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
-from streamecg.io.devices.base import Block, Connection, Description, Device, DeviceError, Host
+from streamecg.io.devices.base import (
+    Block,
+    Connection,
+    Description,
+    Device,
+    DeviceContext,
+    DeviceError,
+)
 from streamecg.io.devices.usb_port import UsbPort
 from streamecg.io.serial_ports import why_not_open
 from streamecg.timing.device_clock import DeviceClock
@@ -53,8 +60,8 @@ def _board_id(name: str) -> int:
 class BrainFlowBoard(Device):
     """PORT is a serial port, or a Bluetooth or IP address. For ``playback`` it is ``FILE@BOARD``."""
 
-    def __init__(self, address: str, host: Host) -> None:
-        super().__init__(address, host)
+    def __init__(self, address: str, context: DeviceContext) -> None:
+        super().__init__(address, context)
         name, _, self._port = address.partition(":")
         self._id = self._layout_id = _board_id(name)
         self._usb_port: UsbPort | None = None
@@ -124,7 +131,7 @@ class BrainFlowBoard(Device):
             if is_headset
             else [f"ch{n + 1}" for n in range(len(rows))]
         )
-        fs = float(self.host.fs or layout["sampling_rate"])
+        fs = float(self.context.fs or layout["sampling_rate"])
         units = ("uV",) * len(rows)
         return SignalInfo(
             fs, tuple(labels[: len(rows)]), units, layout["name"], "EEG" if is_headset else "ExG"
@@ -133,10 +140,10 @@ class BrainFlowBoard(Device):
     def _blocks(self, board: Any, layout: dict[str, Any], rows: list[int]) -> Connection:
         clock = DeviceClock()
         counter = _SampleCounter()
-        last_data = self.host.now()
-        fs = self.host.fs or layout["sampling_rate"]
-        while not self.host.stopping.wait(_PAUSE_SECONDS):
-            data, now = board.get_board_data(), self.host.now()
+        last_data = self.context.now()
+        fs = self.context.fs or layout["sampling_rate"]
+        while not self.context.stopping.wait(_PAUSE_SECONDS):
+            data, now = board.get_board_data(), self.context.now()
             if data.shape[1]:
                 times = counter.indices(data[layout["package_num_channel"]]) / fs
                 last_data = now

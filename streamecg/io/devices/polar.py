@@ -16,9 +16,9 @@ from streamecg.io.devices.base import (
     Connection,
     Description,
     Device,
+    DeviceContext,
     DeviceError,
-    Host,
-    Sighting,
+    DiscoveredDevice,
 )
 from streamecg.io.devices.polar_frames import RATE, FrameTimes, UnknownFrame, parse_frame
 
@@ -58,15 +58,15 @@ async def _scan(is_done: Any) -> list[Any]:
 class PolarStrap(Device):
     """``address`` is the strap's id or its Bluetooth address. Once one has answered, it is that one's."""
 
-    def __init__(self, address: str, host: Host) -> None:
-        super().__init__(address, host)
-        if host.fs:
+    def __init__(self, address: str, context: DeviceContext) -> None:
+        super().__init__(address, context)
+        if context.fs:
             raise SettingsError("A Polar strap has its own clock; leave out --fs.")
 
     @staticmethod
-    def find() -> list[Sighting]:
+    def find() -> list[DiscoveredDevice]:
         return [
-            Sighting(f"polar:{_id_of(s)}", plain_text(s.name))
+            DiscoveredDevice(f"polar:{_id_of(s)}", plain_text(s.name))
             for s in asyncio.run(_scan(lambda _: False))
         ]
 
@@ -84,7 +84,7 @@ class PolarStrap(Device):
             link.is_over = True
             thread.join()
 
-    def is_meant(self, strap: Any) -> bool:
+    def matches(self, strap: Any) -> bool:
         return self.address.lower() in (_id_of(strap).lower(), strap.address.lower())
 
 
@@ -92,7 +92,7 @@ class _Link:
     """One connection, on a thread with its own event loop. ``items`` may end with an error."""
 
     def __init__(self, device: PolarStrap) -> None:
-        self._device, self._host, self.is_over = device, device.host, False
+        self._device, self._context, self.is_over = device, device.context, False
         self.items: queue.SimpleQueue[Description | Block | Exception] = queue.SimpleQueue()
         self._times = FrameTimes()
         self._replies = dict[int, int]()
@@ -101,7 +101,7 @@ class _Link:
 
     @property
     def _is_stopping(self) -> bool:
-        return self.is_over or self._host.stopping.is_set()
+        return self.is_over or self._context.stopping.is_set()
 
     def run(self) -> None:
         try:
@@ -149,12 +149,12 @@ class _Link:
 
     async def _choose(self) -> Any:
         device = self._device
-        straps = await _scan(lambda seen: self._is_stopping or any(map(device.is_meant, seen)))
-        meant = [strap for strap in straps if not device.address or device.is_meant(strap)]
+        straps = await _scan(lambda seen: self._is_stopping or any(map(device.matches, seen)))
+        matching = [strap for strap in straps if not device.address or device.matches(strap)]
         others = "".join(f"\n  polar:{_id_of(strap)}" for strap in straps)
-        if self._is_stopping or len(meant) == 1:
-            return None if self._is_stopping else meant[0]
-        if meant:
+        if self._is_stopping or len(matching) == 1:
+            return None if self._is_stopping else matching[0]
+        if matching:
             raise SettingsError(
                 f"Several straps are in range; choose one by the id printed on it:{others}"
             )
@@ -170,7 +170,7 @@ class _Link:
         except _FAULTS:
             status = None
         if status not in (_SUCCESS, _BAD_MTU) and client.is_connected:
-            self._host.say(f"Pairing with {name}; accept if you are asked.")
+            self._context.say(f"Pairing with {name}; accept if you are asked.")
             with suppress(NotImplementedError):  # macOS pairs by itself
                 await client.pair()
             status = await self._request_ecg(client)
@@ -182,7 +182,7 @@ class _Link:
             raise DeviceError(
                 f"{name} refuses to send its ECG (status {status}); take it off its strap for a minute."
             )
-        self._host.say(f"Waiting for the ECG of {name}, which can take 30 s to start.")
+        self._context.say(f"Waiting for the ECG of {name}, which can take 30 s to start.")
 
     async def _request_ecg(self, client: Any) -> int:
         for characteristic, listener in ((CONTROL, self._on_reply), (DATA, self._on_frame)):
@@ -204,7 +204,7 @@ class _Link:
         return self._replies[command[0]]
 
     async def _receive(self, client: Any, name: str) -> None:
-        began = self._host.now()
+        began = self._context.now()
         while not self._is_stopping:
             deadline = (
                 self._last_frame + _NEXT_FRAME_SECONDS
@@ -213,7 +213,7 @@ class _Link:
             )
             if not client.is_connected:
                 raise DeviceError(f"{name} has gone out of range, or was taken off.")
-            if self._host.now() > deadline:
+            if self._context.now() > deadline:
                 raise DeviceError(
                     f"{name} sends no ECG; wet the electrodes, and check its battery."
                 )
@@ -224,13 +224,13 @@ class _Link:
             self._replies[reply[1]] = reply[3]
 
     def _on_frame(self, _: Any, frame: bytearray) -> None:
-        arrival = self._host.now()
+        arrival = self._context.now()
         try:
             parsed = parse_frame(bytes(frame))
         except UnknownFrame as fault:
             if str(fault) not in self._faults:
                 self._faults.add(str(fault))
-                self._host.say(
+                self._context.say(
                     f"A frame from the strap is {fault}; such frames are left out, as gaps."
                 )
             return

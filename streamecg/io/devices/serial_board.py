@@ -9,7 +9,14 @@ import serial
 from serial.tools import list_ports
 
 from streamecg.core.signal import SignalInfo
-from streamecg.io.devices.base import Connection, Description, Device, DeviceError, Host, Sighting
+from streamecg.io.devices.base import (
+    Connection,
+    Description,
+    Device,
+    DeviceContext,
+    DeviceError,
+    DiscoveredDevice,
+)
 from streamecg.io.devices.board_layout import BAUD_RATES, BoardLayout, learn_layout
 from streamecg.io.devices.even_samples import EvenSamples
 from streamecg.io.devices.lines import Line, LineReader, looks_like_text
@@ -24,17 +31,19 @@ _MOST_LINES = 40_000
 
 
 class SerialBoard(Device):
-    def __init__(self, address: str, host: Host) -> None:
-        super().__init__(address, host)
+    def __init__(self, address: str, context: DeviceContext) -> None:
+        super().__init__(address, context)
         self._name, self._baud = split_port(address)
         self._port = UsbPort(self._name)
         self._layout: BoardLayout | None = None
 
     @staticmethod
-    def find() -> list[Sighting]:
+    def find() -> list[DiscoveredDevice]:
         # Linux lists every port that a main board could have.
         ports = [port for port in list_ports.comports() if port.vid or port.description != "n/a"]
-        return [Sighting(f"serial:{port.device}", port.description) for port in sorted(ports)]
+        return [
+            DiscoveredDevice(f"serial:{port.device}", port.description) for port in sorted(ports)
+        ]
 
     def connect(self) -> Connection:
         name = self._port.current_name()
@@ -66,7 +75,7 @@ class SerialBoard(Device):
                 tick=earlier.tick if earlier.timebase is layout.timebase else layout.tick,
             )
         else:
-            self.host.say(f"{port.name}: {port.baudrate} baud, {layout.fs:g} Hz ({layout.how}).")
+            self.context.say(f"{port.name}: {port.baudrate} baud, {layout.fs:g} Hz ({layout.how}).")
         self._layout, samples = layout, EvenSamples(layout)
         info = SignalInfo(layout.fs, layout.labels, layout.units, Path(self._name).name, "ECG")
         yield Description(info, f"serial:{self._port.id}")
@@ -75,9 +84,9 @@ class SerialBoard(Device):
             zip(lines[first:], arrivals[first:]), lambda pair: pair[1]
         ):
             yield from filter(None, [samples.feed([line for line, _ in bunch], arrival)])
-        last_data = self.host.now()
-        while not self.host.stopping.is_set():
-            data, now = _read(port), self.host.now()
+        last_data = self.context.now()
+        while not self.context.stopping.is_set():
+            data, now = _read(port), self.context.now()
             if block := samples.feed(reader.feed(data), now):
                 last_data = now
                 yield block
@@ -87,27 +96,27 @@ class SerialBoard(Device):
     def _learn(
         self, port: serial.Serial, reader: LineReader
     ) -> tuple[list[Line], list[float], BoardLayout | None]:
-        """The first lines, their arrivals, and their layout; or none if the host is stopping."""
+        """The first lines, their arrivals, and their layout; or none if it is told to stop."""
         lines: deque[Line] = deque(maxlen=_MOST_LINES)
         arrivals: deque[float] = deque(maxlen=_MOST_LINES)
         waiting = self._find_baud(port)
-        began = tried = self.host.now()
+        began = tried = self.context.now()
         has_said = False
-        while not self.host.stopping.is_set():
-            data, now = waiting.popleft() if waiting else (_read(port), self.host.now())
+        while not self.context.stopping.is_set():
+            data, now = waiting.popleft() if waiting else (_read(port), self.context.now())
             for line in reader.feed(data):
                 lines.append(line)
                 arrivals.append(now)
                 if line.is_lead_off:
                     began = now
                     if not has_said:
-                        self.host.say(
+                        self.context.say(
                             f"{port.name} says that a lead is off; attach the electrodes."
                         )
                     has_said = True
             if now - tried > 0.25:
                 tried = now
-                if layout := learn_layout(list(lines), list(arrivals), self.host.fs):
+                if layout := learn_layout(list(lines), list(arrivals), self.context.fs):
                     return list(lines), list(arrivals), layout
             if now - began > _LEARNING_SECONDS:
                 example = f" Its last line is {lines[-1].text[:60]!r}." if lines else ""
@@ -128,7 +137,9 @@ class SerialBoard(Device):
             except ValueError:  # the adapter does not have that rate
                 continue
             trial = self._listen(port)
-            if self.host.stopping.is_set() or looks_like_text(b"".join(data for data, _ in trial)):
+            if self.context.stopping.is_set() or looks_like_text(
+                b"".join(data for data, _ in trial)
+            ):
                 return trial
         tried = (
             f"{self._baud} baud; give its true rate, or none"
@@ -141,14 +152,16 @@ class SerialBoard(Device):
 
     def _listen(self, port: serial.Serial) -> deque[tuple[bytes, float]]:
         trial: deque[tuple[bytes, float]] = deque()
-        deadline, count = self.host.now() + _SILENCE_SECONDS, 0
+        deadline, count = self.context.now() + _SILENCE_SECONDS, 0
         while (
-            count < _TRIAL_BYTES and self.host.now() < deadline and not self.host.stopping.is_set()
+            count < _TRIAL_BYTES
+            and self.context.now() < deadline
+            and not self.context.stopping.is_set()
         ):
             if data := _read(port):
-                trial.append((data, self.host.now()))
+                trial.append((data, self.context.now()))
                 deadline, count = trial[0][1] + _TRIAL_SECONDS, count + len(data)
-        if not trial and not self.host.stopping.is_set():
+        if not trial and not self.context.stopping.is_set():
             raise DeviceError(
                 f"{port.name} sends nothing; check that it is the right port, and that a sketch is loaded."
             )

@@ -12,10 +12,10 @@ from streamecg.core.stage import Array
 from streamecg.io.files.checks import check_fits_in_memory, check_rate
 from streamecg.io.files.companions import describing_file, files_of
 from streamecg.io.files.formats import FORMATS
-from streamecg.io.files.other_formats import refuse_if_known
 from streamecg.io.files.recording import Marker, ReadOptions, Recording
 from streamecg.io.files.triggers import trigger_markers
 from streamecg.io.files.unpacked import GZIP, through_gunzip
+from streamecg.io.files.unsupported_formats import refuse_if_known
 
 
 def locate(name: str) -> Path:

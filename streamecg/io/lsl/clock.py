@@ -5,10 +5,10 @@ import threading
 import time
 from contextlib import suppress
 
-from streamecg.io.lsl.discovery import Found
+from streamecg.io.lsl.discovery import ResolvedStream
 from streamecg.io.lsl.library import make_inlet, pylsl
 
-_PATIENCE_SECONDS = 3.0
+_TIMEOUT_SECONDS = 3.0
 _READING_SECONDS = 5.0
 # liblsl keeps some memory of each measurement, 11 MB a day, until its inlet is closed.
 _INLET_SECONDS = 600.0
@@ -24,7 +24,7 @@ class SourceClock:
     ``is_guessed`` says that none could be had, so that arrival times had to stand in.
     """
 
-    def __init__(self, found: Found) -> None:
+    def __init__(self, found: ResolvedStream) -> None:
         self._found, self._same_host = found, found.host == socket.gethostname()
         self.measured: float | None = None
         self._fixed: float | None = None
@@ -40,7 +40,7 @@ class SourceClock:
             if self.measured is not None:
                 self._fixed = apart if abs(apart - self.measured) > _FOREIGN_SECONDS else None
             elif not (self._same_host and abs(apart) < _FRESH_SECONDS):
-                if now - arrival < _PATIENCE_SECONDS:
+                if now - arrival < _TIMEOUT_SECONDS:
                     return None
                 self._fixed = apart if apart == apart else 0.0
                 self.is_guessed = True

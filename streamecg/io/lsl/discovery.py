@@ -19,7 +19,7 @@ RESOLVE_SECONDS = 2.0
 _ASK_SECONDS = 1.0
 
 
-class Answer(Enum):
+class Liveness(Enum):
     """What an outlet does when it is asked directly. A paused or unreachable one is silent."""
 
     ALIVE = auto()
@@ -28,7 +28,7 @@ class Answer(Enum):
 
 
 @dataclass(frozen=True)
-class Found:
+class ResolvedStream:
     """One outlet. ``uid`` is new each time it is opened; the source id in ``header`` may last."""
 
     header: StreamHeader
@@ -60,23 +60,23 @@ class Found:
     def has_uid(self, text: str) -> bool:
         return text in (self.uid, self.short_uid)
 
-    def distinct_id(self, others: Iterable["Found"]) -> str:
+    def distinct_id(self, others: Iterable["ResolvedStream"]) -> str:
         """What ``--stream`` takes to choose this one: its source id, unless that is no help."""
         rivals = [other for other in others if other.uid != self.uid]
         is_shared = any(self.source_id in (other.source_id, other.name) for other in rivals)
         return self.short_uid if is_shared or not self.source_id else self.source_id
 
-    def full_header(self, timeout: float = _ASK_SECONDS) -> StreamHeader | Answer:
+    def full_header(self, timeout: float = _ASK_SECONDS) -> StreamHeader | Liveness:
         """With the labels and facts, which only the outlet itself gives; or why there is none."""
         lsl = pylsl()
         try:
             info = make_inlet(self.handle, max_buflen=1).info(timeout)
         except lsl.util.TimeoutError:
-            return Answer.SILENT
+            return Liveness.SILENT
         except lsl.util.LostError:
-            return Answer.GONE
+            return Liveness.GONE
         # A dead outlet's port may have gone to another.
-        return parse_header(xml_of(info)) if info.uid() == self.uid else Answer.GONE
+        return parse_header(xml_of(info)) if info.uid() == self.uid else Liveness.GONE
 
     def opened_at(self) -> float | None:
         """When it was opened, in our clock, if that can be measured. This takes 0.6 s."""
@@ -86,12 +86,12 @@ class Found:
             return self.created + float(inlet.time_correction(2 * _ASK_SECONDS))
         return None
 
-    def ask(self) -> Answer:
+    def probe(self) -> Liveness:
         header = self.full_header()
-        return header if isinstance(header, Answer) else Answer.ALIVE
+        return header if isinstance(header, Liveness) else Liveness.ALIVE
 
 
-class Finder:
+class Resolver:
     """Keeps asking the network for as long as it exists. A closed outlet stays listed for 2.5 s.
 
     With ``name``, only streams of that name and those whose id starts with ``id_prefix`` answer.
@@ -103,19 +103,19 @@ class Finder:
             query = f"(name='{name}' or starts-with(source_id,'{id_prefix}'))"
         self._resolver = pylsl().ContinuousResolver(pred=query, forget_after=2.5)
         self._started = time.monotonic()
-        self._listed: dict[str, Found] = {}
+        self._listed: dict[str, ResolvedStream] = {}
 
     @property
     def age(self) -> float:
         return time.monotonic() - self._started
 
-    def streams(self) -> list[Found]:
+    def streams(self) -> list[ResolvedStream]:
         """By name, and the oldest first."""
         known, self._listed = self._listed, {}
         for info in self._resolver.results():
             uid = info.uid()
             with suppress(StreamEcgError):
-                self._listed[uid] = known.get(uid) or Found(
+                self._listed[uid] = known.get(uid) or ResolvedStream(
                     parse_header(xml_of(info)), info.hostname(), uid, info.created_at(), info
                 )
         return sorted(self._listed.values(), key=lambda stream: (stream.name, stream.created))
@@ -135,12 +135,12 @@ def xml_of(info: Any) -> str:
         return raw.decode("latin-1")
 
 
-def candidates(streams: Sequence[Found]) -> list[Found]:
+def candidates(streams: Sequence[ResolvedStream]) -> list[ResolvedStream]:
     likely = plausible([stream.header for stream in streams])
     return [stream for stream in streams if stream.header in likely]
 
 
-def matching(streams: Sequence[Found], wanted: str | None) -> list[Found]:
+def matching(streams: Sequence[ResolvedStream], wanted: str | None) -> list[ResolvedStream]:
     """The signals with that name or id; with none given, those that could be an ECG or an EEG."""
     if wanted is None:
         return candidates(streams)
@@ -156,10 +156,12 @@ def matching(streams: Sequence[Found], wanted: str | None) -> list[Found]:
     return [stream for stream in matches if stream.header.is_signal]
 
 
-def the_only(matches: Sequence[Found], streams: Sequence[Found]) -> Found | None:
+def the_only(
+    matches: Sequence[ResolvedStream], streams: Sequence[ResolvedStream]
+) -> ResolvedStream | None:
     """The one match that is still there, if any. Several are an error that lists them."""
     if len(matches) > 1:  # an outlet that was restarted is listed beside its old self for a moment
-        matches = [stream for stream in matches if stream.ask() is not Answer.GONE]
+        matches = [stream for stream in matches if stream.probe() is not Liveness.GONE]
     if len(matches) > 1:
         listed = "".join(f"\n  {s.describe()}, id {s.distinct_id(streams)}" for s in matches)
         raise SettingsError(
@@ -168,7 +170,7 @@ def the_only(matches: Sequence[Found], streams: Sequence[Found]) -> Found | None
     return next(iter(matches), None)
 
 
-def runs_by_source(streams: Sequence[Found]) -> dict[str, list[str]]:
+def runs_by_source(streams: Sequence[ResolvedStream]) -> dict[str, list[str]]:
     """For each source's uid, the names under which runs are publishing it."""
     runs: dict[str, list[str]] = {}
     for stream in streams:
@@ -181,7 +183,7 @@ def runs_by_source(streams: Sequence[Found]) -> dict[str, list[str]]:
     return runs
 
 
-def is_source_of(source: Found, outlet: StreamHeader) -> bool:
+def is_source_of(source: ResolvedStream, outlet: StreamHeader) -> bool:
     facts = outlet.facts
     is_named = (facts.get("source"), facts.get("source_host")) == (source.name, source.host)
     known_as = facts.get("source_id", "")

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.io.lsl.clock import SourceClock
-from streamecg.io.lsl.discovery import Found
+from streamecg.io.lsl.discovery import ResolvedStream
 from streamecg.io.lsl.library import make_inlet, pylsl
 from streamecg.io.stream_header import StreamHeader
 
@@ -26,16 +26,16 @@ class Inlet:
     ``rate`` is the samples that are due in a second, which a fast replay raises.
     """
 
-    def __init__(self, found: Found) -> None:
+    def __init__(self, found: ResolvedStream) -> None:
         header = found.full_header(_CONNECT_SECONDS)
         if not isinstance(header, StreamHeader):
             raise SourceLost
         self.found, self.header, info = found, header, header.info
-        self.rate = info.fs * header.speed
+        self.rate = info.fs * header.replay_speed
         self.block_size = min(max(round(self.rate / 4), 256), 8192)
         self.is_lost = False
         room = min(_BUFFERED_VALUES / max(info.channels, 1), _BUFFERED_SAMPLES) / max(info.fs, 1)
-        seconds = max(int(min(room, 360 * max(header.speed, 1))), 10)
+        seconds = max(int(min(room, 360 * max(header.replay_speed, 1))), 10)
         self._inlet = make_inlet(found.handle, max_buflen=seconds)
         self.clock = SourceClock(found)
         self._samples = np.empty((self.block_size, self._inlet.channel_count), self._inlet.np_dtype)

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.io.lsl.clock import SourceClock
-from streamecg.io.lsl.discovery import Found
+from streamecg.io.lsl.discovery import ResolvedStream
 from streamecg.io.lsl.inlet import SourceLost
 from streamecg.io.lsl.library import make_inlet, pylsl
 from streamecg.io.stream_header import MARKER_FACTS, StreamHeader
@@ -19,7 +19,7 @@ class MarkerInlet:
     """``header`` describes what ``pull`` gives. Of a stream at a steady rate, such as a trigger
     channel, that is each change to other than zero."""
 
-    def __init__(self, found: Found) -> None:
+    def __init__(self, found: ResolvedStream) -> None:
         header = found.full_header(_CONNECT_SECONDS)
         lsl = pylsl()
         if not isinstance(header, StreamHeader):

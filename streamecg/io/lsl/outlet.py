@@ -27,7 +27,7 @@ class Outlet:
         )
         _copy(header.description(), stream.desc())
         room = max(_BUFFERED_VALUES / (info.channels + 8), buffered) / (info.fs or 100)
-        seconds = max(int(min(room, 360 * max(header.speed, 1))), 5)
+        seconds = max(int(min(room, 360 * max(header.replay_speed, 1))), 5)
         try:
             self._outlet = lsl.StreamOutlet(stream, max_buffered=seconds)
         except RuntimeError:

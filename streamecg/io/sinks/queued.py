@@ -34,7 +34,7 @@ class QueuedSink:
         self._queue: deque[tuple[Stream, Array, Sequence[float], int]] = deque()
         # Each counter has one writing thread, so that none needs a lock.
         self._bytes_added = self._bytes_done = self._dropped = 0
-        self._fault = self._farewell = self._said_trouble = ""
+        self._fault = self._closing_note = self._said_trouble = ""
         self._moved, self._moved_at = (0, 0), time.monotonic()
         self._said_stalled = self._said_dropping = self.is_over = False
         self._wake = threading.Event()
@@ -96,7 +96,7 @@ class QueuedSink:
         elif self._dropped and not self._fault:
             self._fault = f"it was too slow, and {self._dropped} rows were dropped"
         if not self._fault:
-            return [News("", self._farewell)] if self._farewell else []
+            return [News("", self._closing_note)] if self._closing_note else []
         detail = f"{self._fault.rstrip('.')}. {self.sink.aftermath()}"
         self.failure = f"{self.sink.title.capitalize()} failed: {detail}"
         return [News(f"{self.sink.title} stopped", detail, True)]
@@ -110,7 +110,7 @@ class QueuedSink:
                 self._wake.clear()
                 is_last = self.is_ending
                 self._write_queue()
-            self._farewell = self.sink.close()
+            self._closing_note = self.sink.close()
         except OSError as error:
             self._fault = error.strerror or str(error)
         except Exception as error:  # whatever it is, the rows were not delivered

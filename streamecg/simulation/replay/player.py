@@ -30,7 +30,7 @@ class Playback:
     per million. With ``burst``, chunks have that size and are stamped as they are sent."""
 
     name: str
-    speed: float = 1.0
+    replay_speed: float = 1.0
     chunk: int | None = None
     loop: bool = False
     wait: bool = False
@@ -58,7 +58,7 @@ class Player:
         self._annotations = sorted((m.time, m.text) for m in recording.annotations())
         info, name = recording.info, playback.name
         kind = info.kind or ("EEG" if choose_preset(info) == "eeg" else "ECG")
-        facts = {"speed": repr(playback.speed), "recording": info.name}
+        facts = {"speed": repr(playback.replay_speed), "recording": info.name}
         facts["noise"] = ",".join(noise.source for noise in playback.noises)
         source_id = playback.source_id or f"replay:{name}"
         self._header = StreamHeader(
@@ -74,14 +74,14 @@ class Player:
     def _open(self) -> Outlet:
         """A fast replay may get far ahead of the network, and must not drop samples then."""
         most = min(self._recording.length, _BUFFERED_VALUES // (self._header.info.channels + 8))
-        return Outlet(self._header, buffered=most if self._playback.speed > 1 else 0)
+        return Outlet(self._header, buffered=most if self._playback.replay_speed > 1 else 0)
 
     def play(self) -> None:
         playback, fs, clock = self._playback, self._recording.info.fs, pylsl().local_clock
         while playback.wait and self._outlet and not self._outlet.has_consumers():
             if self.stopping.wait(0.005):
                 break
-        rate = fs * playback.speed * (1 + playback.drift / 1e6)
+        rate = fs * playback.replay_speed * (1 + playback.drift / 1e6)
         size = playback.burst or playback.chunk or max(round(_CHUNK_SECONDS * rate), 1)
         rng = np.random.default_rng(playback.seed)
         start, sent = math.nan, 0
@@ -113,7 +113,7 @@ class Player:
         end = (
             math.inf
             if duration is None
-            else round(duration * self._playback.speed * self._recording.info.fs)
+            else round(duration * self._playback.replay_speed * self._recording.info.fs)
         )
         while waiting.end < end:
             for block in self._recording.blocks():

@@ -8,8 +8,8 @@ from pathlib import Path
 from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.folders import recordings_in
 from streamecg.io.files.formats import readable_titles
-from streamecg.io.files.other_formats import refuse_if_known
 from streamecg.io.files.reading import locate
+from streamecg.io.files.unsupported_formats import refuse_if_known
 from streamecg.study.corrections import ENDING
 from streamecg.study.jobs.result_names import SUMMARY, owners
 

@@ -65,9 +65,10 @@ def _fits(kinds: str, usual: str) -> bool:
 
 
 def _try(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[float, Layout] | None:
-    telling = [line for _, line in lines if not is_lead_off(line)] or [""]
+    informative = [line for _, line in lines if not is_lead_off(line)] or [""]
     probe = [
-        _kinds(line, dialect) for line in telling[len(telling) // 3 :][:: len(telling) // 90 + 1]
+        _kinds(line, dialect)
+        for line in informative[len(informative) // 3 :][:: len(informative) // 90 + 1]
     ]
     width = Counter(map(len, probe)).most_common(1)[0][0]
     rows = [kinds for kinds in probe if len(kinds) == width]
@@ -82,7 +83,7 @@ def _try(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[float, Layout]
     unread = sum(kinds.count(WORDS) for kinds in probe)
     score = len(fitting) / len(probe) + read / (read + unread + 1e-9)
     # Data begins where rows fit and go on fitting; a number in the preamble does not.
-    run, shared = 0, _shared_width(telling[-100:], dialect)
+    run, shared = 0, _shared_width(informative[-100:], dialect)
     for position, (_, line) in enumerate(lines):
         kinds = _kinds(line, dialect)
         opens = (
@@ -156,22 +157,22 @@ def find_layout(name: str, head: list[str], decimal: str | None) -> Layout:
             f"{name} holds no table of numbers. Export the recording as {readable_titles()}."
         )
     best = max(score for score, _ in tried)
-    rivals = [layout for score, layout in tried if score > best - 1e-6]
-    rivals.sort(key=lambda layout: -layout.kinds.count(NUMBER))  # 512 300 is two numbers
-    data = [line for index, line in lines if index >= rivals[0].first][:400]
+    best_layouts = [layout for score, layout in tried if score > best - 1e-6]
+    best_layouts.sort(key=lambda layout: -layout.kinds.count(NUMBER))  # 512 300 is two numbers
+    data = [line for index, line in lines if index >= best_layouts[0].first][:400]
     if decimal is None and all(re.fullmatch(r"\s*[-+−]?\d+(,\d+)?\s*", line) for line in data):
         pairs = [line.strip().split(",") for line in data]
         if any(len(pair) == 2 for pair in pairs):
-            above = [line for index, line in lines if index < rivals[0].first]
+            above = [line for index, line in lines if index < best_layouts[0].first]
             return find_layout(name, head, _comma_or_columns(name, pairs, above))
-    quoted_groups = rivals[0].dialect.decimal == "." and any(
-        "," in cell and rivals[0].dialect.number(cell) is not None
+    quoted_groups = best_layouts[0].dialect.decimal == "." and any(
+        "," in cell and best_layouts[0].dialect.number(cell) is not None
         for line in data
-        for cell in rivals[0].dialect.split(line)
+        for cell in best_layouts[0].dialect.split(line)
     )
-    twin = Dialect(rivals[0].dialect.separator, ",")
+    twin = Dialect(best_layouts[0].dialect.separator, ",")
     # 1,234 reads both ways, but devices write decimals and do not group digits.
-    return next((r for r in rivals if quoted_groups and r.dialect == twin), rivals[0])
+    return next((r for r in best_layouts if quoted_groups and r.dialect == twin), best_layouts[0])
 
 
 def with_optional_columns(layout: Layout, head: list[str]) -> Layout:

@@ -47,12 +47,12 @@ def open_text(path: Path, options: ReadOptions) -> Recording:
 
 def _head(path: Path) -> tuple[list[str], bool]:
     """The first lines, and whether they are all."""
-    head, size, telling = [], 0, 0
+    head, size, informative = [], 0, 0
     for line in chain.from_iterable(read_lines(path)):
         head.append(line)
-        size, telling = size + len(line), telling + (not is_lead_off(line))
+        size, informative = size + len(line), informative + (not is_lead_off(line))
         if (
-            telling >= _HEAD_LINES
+            informative >= _HEAD_LINES
             or len(head) > 30 * _HEAD_LINES
             or (size > _HEAD_CHARACTERS and len(head) > 40)
         ):

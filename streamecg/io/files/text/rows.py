@@ -94,9 +94,11 @@ class TableRows:
         clocks = {c: _WrappingClock() for c, kind in enumerate(self._layout.kinds) if kind == CLOCK}
         for lines in read_lines(self._path):
             skip = max(self._layout.first - number, 0)
-            table = None if found.unread else self._quickly(lines[skip:])
+            table = None if found.unread else self._parse_with_numpy(lines[skip:])
             table = (
-                self._carefully(lines[skip:], number + skip + 1, found) if table is None else table
+                self._parse_line_by_line(lines[skip:], number + skip + 1, found)
+                if table is None
+                else table
             )
             number, found.rows = number + len(lines), found.rows + len(table)
             for c, clock in clocks.items() if len(table) else ():
@@ -105,7 +107,7 @@ class TableRows:
                 yield table
         self.findings = found
 
-    def _quickly(self, lines: list[str]) -> Array | None:
+    def _parse_with_numpy(self, lines: list[str]) -> Array | None:
         dialect, kinds = self._layout.dialect, self._layout.kinds
         width = len(kinds.rstrip(EMPTY))
         if (
@@ -126,7 +128,7 @@ class TableRows:
                 return np.pad(table, ((0, 0), (0, len(kinds) - width)), constant_values=np.nan)
         return None
 
-    def _carefully(self, lines: list[str], first: int, found: Findings) -> Array:
+    def _parse_line_by_line(self, lines: list[str], first: int, found: Findings) -> Array:
         rows: list[list[float]] = []
         for number, line in enumerate(lines, first):
             if is_blank(line):

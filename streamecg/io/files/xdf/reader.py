@@ -24,13 +24,13 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
     streams = XdfStreams(path)
     chosen = _choose(path, streams, options.stream)
     header = streams.headers[chosen]
-    scan = StampScan(check_rate(path, header.info.fs) * header.speed)
+    scan = StampScan(check_rate(path, header.info.fs) * header.replay_speed)
     rows = 0
     for stamps, _ in streams.samples(chosen):
         rows += len(stamps)
         scan.scan(stamps)
     scan.finish()
-    fs, notes = _true_rate(header.info.fs, scan.rate / header.speed, rows)
+    fs, notes = _true_rate(header.info.fs, scan.rate / header.replay_speed, rows)
     gaps = Gaps(scan.places, fs, (rows, header.info.channels))
 
     def annotations() -> list[Marker]:

@@ -20,7 +20,7 @@ class Arrival(NamedTuple):
     time: float
 
 
-class WaitingLine:
+class Backlog:
     """First in, first out. Up to ``disk_bytes`` that do not fit in memory go to a temporary file."""
 
     def __init__(self, disk_bytes: int = 0, memory_bytes: int = _MEMORY_BYTES) -> None:

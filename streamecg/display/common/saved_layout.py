@@ -22,7 +22,7 @@ def _file(name: str) -> Path:
     return Path(folder, "streamecg", f"{name}-window.json")
 
 
-class Remembered:
+class SavedLayout:
     """``controls`` are boxes, or things that can be checked, by name.
 
     A layout is a convenience, so one that cannot be read or saved is passed over.
