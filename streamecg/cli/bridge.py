@@ -1,3 +1,5 @@
+"""``streamecg bridge``: publishes a device as a raw LSL stream."""
+
 import threading
 from contextlib import suppress
 

@@ -1,3 +1,5 @@
+"""``streamecg demo``: replays a record and monitors it, in one process."""
+
 import os
 import threading
 from contextlib import suppress
@@ -7,7 +9,8 @@ import click
 
 from streamecg.cli import options, run
 
-_SHOWN_OFF = {"denoise": "on", "es_taper": "on"}
+# Settings that the bundled record is shown with, beyond those of a live run.
+_DEMO_DEFAULTS = {"denoise": "on", "es_taper": "on"}
 
 
 @click.command("demo")
@@ -18,7 +21,7 @@ _SHOWN_OFF = {"denoise": "on", "es_taper": "on"}
 @options.pipeline
 def command(file: str | None, **given: Any) -> None:
     """Replay a bundled record with added noise into the window, on this machine only."""
-    settings = options.settings_from(given, **run.LIVE_DEFAULTS, **({} if file else _SHOWN_OFF))
+    settings = options.settings_from(given, **run.LIVE_DEFAULTS, **({} if file else _DEMO_DEFAULTS))
     with suppress(KeyboardInterrupt):
         from streamecg.io.files.decimation import open_for_processing
         from streamecg.io.lsl.library import stay_local

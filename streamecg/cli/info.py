@@ -1,3 +1,5 @@
+"""``streamecg info``: shows what is understood of a file."""
+
 from typing import Any
 
 import click

@@ -10,6 +10,7 @@ from streamecg.system.child_process import module_command
 
 
 def launch(context: click.Context) -> None:
+    """Shows the start window and runs what is chosen; with no screen, prints the help."""
     from streamecg.display.link import choose_source, has_screen
 
     if not has_screen():

@@ -1,3 +1,5 @@
+"""``streamecg list``: shows the streams or devices that are there."""
+
 import time
 
 import click

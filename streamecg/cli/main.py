@@ -37,6 +37,7 @@ for module in (bridge, demo, info, listing, process, replay, run, train, view):
 
 
 def main() -> None:
+    """Runs the command line, and turns our errors into a message and an exit status."""
     keep_current_folder_out()
     garbage_collector.starting()
     # Our matrices are tiny, and a pool of idle BLAS threads only costs time and memory.

@@ -15,12 +15,14 @@ if TYPE_CHECKING:
     from streamecg.io.files.recording import ReadOptions
 
 Decorator = Callable[[Any], Any]
+# The limits of --at: ms from the R peak, and offsets.
 _FURTHEST_PULSE, _MOST_PULSES = 2000, 16
+# The settings whose flag may be repeated.
 _LISTS = ("channels", "lead", "reference", "spectrum", "measure")
 
 
 class Number(click.FloatRange):
-    """Unlike its base, refuses NaN."""
+    """A range of floats that also refuses NaN."""
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
         number = super().convert(value, param, ctx)
@@ -31,6 +33,8 @@ POSITIVE = Number(0, min_open=True)
 
 
 def _all(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator."""
+
     def apply(command: Any) -> Any:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -47,6 +51,7 @@ def _stay_local(context: click.Context, option: click.Parameter, wanted: bool) -
 
 
 def plain_name(context: click.Context, option: click.Parameter, name: str | None) -> str | None:
+    """Checks a name for a stream."""
     # liblsl cannot search for a name with an apostrophe, so no receiver would find it.
     if name is not None and (not name.strip() or not name.isprintable() or "'" in name):
         raise click.BadParameter("give a name with no apostrophe, such as alice or P07.")

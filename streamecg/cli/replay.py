@@ -1,3 +1,5 @@
+"""``streamecg replay``: plays a recording as a device would."""
+
 from contextlib import suppress
 from typing import Any
 
@@ -7,6 +9,7 @@ from streamecg.cli import options
 
 
 def _every_for(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    """Parses ``EVERY:FOR``."""
     if text is None:
         return None
     with suppress(ValueError):

@@ -1,3 +1,5 @@
+"""``streamecg run``: processes a live stream."""
+
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -45,7 +47,7 @@ def command(stream: str | None, **given: Any) -> None:
 
 
 def prepared_sinks(targets: Sequence[str], overwrite: bool, inputs: Sequence[Path]) -> list["Sink"]:
-    """Checked at once, so that a wrong one is an error before anything starts."""
+    """The sinks, made ready now so that a wrong one is an error before anything starts."""
     sinks = [make_sink(target, overwrite=overwrite) for target in targets]
     for sink in sinks:
         if sink.path:

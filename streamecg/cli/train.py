@@ -1,3 +1,5 @@
+"""``streamecg train``: trains a beat classifier."""
+
 from pathlib import Path
 
 import click

@@ -1,3 +1,5 @@
+"""``streamecg view``: opens a recording in the review window."""
+
 from contextlib import suppress
 from pathlib import Path
 from typing import Any

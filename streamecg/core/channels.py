@@ -9,6 +9,8 @@ from streamecg.core.signal import SignalInfo
 
 
 class Role(Enum):
+    """What a channel holds. Each value is the wording that the user sees."""
+
     ECG = "ECG"
     ABDOMEN = "abdominal ECG"
     EEG = "EEG"
@@ -18,6 +20,7 @@ class Role(Enum):
 
 
 def _words(*patterns: str) -> re.Pattern[str]:
+    """A pattern that finds any of these as a whole word."""
     return re.compile(f"(?<![a-z])(?:{'|'.join(patterns)})(?![a-z])")
 
 
@@ -33,20 +36,9 @@ _OTHER_SENSORS = _words(
     "temp(erature)?", "pzt", "bvp", "aux", "analog channel", "airflow", "^[xyz]$",
 )  # fmt: skip
 _OTHER_UNITS = {
-    "mmhg",
-    "g",
-    "mg",
-    "m/s^2",
-    "m/s2",
-    "m/s²",
-    "deg/s",
-    "ohm",
-    "%",
-    "bpm",
-    "s",
-    "ms",
+    "mmhg", "g", "mg", "m/s^2", "m/s2", "m/s²", "deg/s", "ohm", "%", "bpm", "s", "ms",
     "microsiemens",
-}
+}  # fmt: skip
 _EOG = _words("[vhlr]?eog[lrvh]?", "loc", "roc")
 _ABDOMEN = _words("aecg", "abd(omen|ominal)?")
 _ECG = _words(
@@ -59,10 +51,12 @@ CHEST = _words("chest", "thora(x|cic)")
 
 
 def normalised(label: str) -> str:
+    """A label in lower case, with single spaces between its words."""
     return re.sub(r"[_\s.]+", " ", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", label).lower()).strip()
 
 
 def role_of(label: str, kind: str = "", unit: str = "") -> Role:
+    """The role of one channel, from its label, or else from its type."""
     label, kind = normalised(label), normalised(kind)
     if _BOOKKEEPING.search(label) or unit.lower() in _OTHER_UNITS:
         return Role.AUXILIARY
@@ -83,6 +77,7 @@ def role_of(label: str, kind: str = "", unit: str = "") -> Role:
 
 
 def roles(info: SignalInfo) -> list[Role]:
+    """The role of each channel."""
     found = [role_of(*channel) for channel in zip(info.labels, info.types, info.units)]
     if "nseq" in map(str.lower, info.labels):  # BITalino's digital pins, not electrode sites
         pins = {"I1", "I2", "O1", "O2"}
@@ -97,7 +92,7 @@ def forehead(info: SignalInfo) -> list[int]:
 
 
 def find_channels(info: SignalInfo, names: Iterable[str], option: str) -> list[int]:
-    """Each name is a label, in any case, or else an index from 0."""
+    """The channels that ``--option`` names, each by its label in any case or its index from 0."""
     found = []
     for name in names:
         matches = [c for c, label in enumerate(info.labels) if label == name]

@@ -9,8 +9,10 @@ from streamecg.core.errors import StreamEcgError
 
 LOWEST_RATE, HIGHEST_RATE = 100.0, 8000.0
 MOST_CHANNELS = 1024
-# MNE-LSL writes a unit as its power of ten.
-_VOLTS = {
+# A device's true rate may be off its nominal one by this share.
+_RATE_MARGIN = 0.03
+# The size of each unit. MNE-LSL writes one as its power of ten.
+_MILLIVOLTS = {
     "v": 1000.0,
     "mv": 1.0,
     "uv": 1e-3,
@@ -24,9 +26,10 @@ _VOLTS = {
 
 @dataclass(frozen=True)
 class SignalInfo:
-    """``kind`` is what the source calls itself, such as ECG; ``types`` is the same by channel.
+    """A signal's sampling rate in Hz, and the label and unit of each channel.
 
-    Empty ``units`` and ``types`` mean unknown.
+    ``kind`` is what the source calls itself, such as ECG; ``types`` is the same by channel. Empty
+    ``units`` and ``types`` mean unknown.
     """
 
     fs: float
@@ -49,12 +52,14 @@ class SignalInfo:
         return len(self.labels)
 
     def pick(self, columns: Sequence[int]) -> "SignalInfo":
+        """The description of these channels alone."""
         labels, units, types = (
             tuple(values[c] for c in columns) for values in (self.labels, self.units, self.types)
         )
         return SignalInfo(self.fs, labels, units, self.name, self.kind, types)
 
     def check_limits(self) -> None:
+        """Raises ``StreamEcgError`` if the rate or the number of channels is not supported."""
         source = self.name or "The signal"
         if not is_supported_rate(self.fs):
             raise StreamEcgError(
@@ -68,8 +73,8 @@ class SignalInfo:
 
 
 def is_supported_rate(fs: float) -> bool:
-    """With room to spare, as a device's true rate may be a little off its nominal one."""
-    return 0.97 * LOWEST_RATE <= fs <= 1.03 * HIGHEST_RATE
+    """Whether the stages work at this rate."""
+    return (1 - _RATE_MARGIN) * LOWEST_RATE <= fs <= (1 + _RATE_MARGIN) * HIGHEST_RATE
 
 
 @lru_cache(maxsize=256)  # a recording repeats a few labels very often
@@ -90,7 +95,7 @@ def decoded(raw: bytes) -> str:
 
 
 def millivolts_per(unit: str) -> float | None:
-    """The size of a unit as devices spell it, or None if it is no voltage."""
+    """The size in mV of a unit as devices spell it, or None if it is no voltage."""
     short = re.sub(r"[\s_.()\[\]]", "", unit.lower())
     for spellings, letter in (
         ("mi[ck]ro-?|â?µ|μ|î¼|\ufffd|\\?", "u"),
@@ -99,7 +104,7 @@ def millivolts_per(unit: str) -> float | None:
         ("volts?", "v"),
     ):
         short = re.sub(spellings, letter, short)
-    return _VOLTS.get(short)
+    return _MILLIVOLTS.get(short)
 
 
 def standard_unit(unit: str) -> tuple[str, float]:

@@ -5,11 +5,15 @@ import sys
 
 from streamecg.core.errors import SettingsError
 
+# The range of rates that serial adapters have.
+_LOWEST_BAUD, _HIGHEST_BAUD = 50, 12_000_000
+
 
 def split_port(address: str) -> tuple[str, int | None]:
-    """``PORT`` or ``PORT@BAUD``."""
+    """The port and the baud rate, if given, of ``PORT`` or ``PORT@BAUD``."""
     port, has_baud, baud = address.partition("@")
-    if not port or (has_baud and not (baud.isdecimal() and 50 <= int(baud) <= 12_000_000)):
+    is_rate = baud.isdecimal() and _LOWEST_BAUD <= int(baud) <= _HIGHEST_BAUD
+    if not port or (has_baud and not is_rate):
         raise SettingsError(
             f"'serial:{address}' is not a port; use serial:PORT or serial:PORT@BAUD, such as "
             "serial:/dev/ttyUSB0@115200 or serial:COM3."

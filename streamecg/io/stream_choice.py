@@ -1,7 +1,6 @@
 """Which of several streams a user probably means."""
 
 import re
-from collections.abc import Sequence
 
 from streamecg.core.channels import Role, role_of
 from streamecg.core.signal import is_supported_rate
@@ -10,14 +9,12 @@ from streamecg.io.stream_header import StreamHeader
 _NOT_BIOPOTENTIAL = re.compile("audio|gaze|mocap|video|nirs|eye|pupil|position|fft|band")
 
 
-def plausible(headers: Sequence[StreamHeader]) -> list[StreamHeader]:
-    """The streams that could be an ECG or an EEG."""
-    return [
-        header
-        for header in headers
-        if header.is_signal
+def is_plausible(header: StreamHeader) -> bool:
+    """Whether a stream could be an ECG or an EEG."""
+    return (
+        header.is_signal
         and not header.is_ours
         and is_supported_rate(header.info.fs)
         and role_of(header.info.kind) is not Role.AUXILIARY
         and not _NOT_BIOPOTENTIAL.search(header.info.kind.lower())
-    ]
+    )

@@ -20,7 +20,10 @@ _SLOWEST_REPLAY, _FASTEST_REPLAY, _MOST_CHANNELS = 1e-3, 1e4, 1 << 16
 
 @dataclass(frozen=True)
 class StreamHeader:
-    """``info.fs`` is 0 for an irregular stream. ``facts`` go under ``desc/streamecg``."""
+    """What a stream says of itself.
+
+    ``info.fs`` is 0 for an irregular stream. ``facts`` go under ``desc/streamecg``.
+    """
 
     info: SignalInfo
     format: str
@@ -43,6 +46,7 @@ class StreamHeader:
 
     @property
     def is_signal(self) -> bool:
+        """Whether it holds numbers at a steady rate."""
         return self.info.fs > 0 and self.format != "string"
 
     @property
@@ -52,6 +56,7 @@ class StreamHeader:
 
     @property
     def holds_markers(self) -> bool:
+        """Whether it looks like an experiment's markers."""
         info = self.info
         if self.facts.get("role") == MARKER_FACTS["role"]:
             return True
@@ -66,6 +71,7 @@ class StreamHeader:
         )
 
     def description(self) -> Xml.Element:
+        """The ``desc`` element, with the channels and the facts."""
         desc = Xml.Element("desc")
         channels = Xml.SubElement(desc, "channels")
         for label, unit, kind in zip(self.info.labels, self.info.units, self.info.types):
@@ -96,17 +102,19 @@ class StreamHeader:
 
 
 def marker_text(row: Iterable[str | float]) -> str:
+    """A marker's values as one text."""
     return " ".join(value if isinstance(value, str) else f"{value:.15g}" for value in row)
 
 
 def _fill(parent: Xml.Element, values: Mapping[str, str]) -> None:
-    """Leaves out what is empty, since some readers fail on an empty element."""
+    """Adds an element for each value but the empty ones, on which some readers fail."""
     for name, value in values.items():
         if text := plain_text(value):
             Xml.SubElement(parent, name).text = text
 
 
 def parse_header(xml: str) -> StreamHeader:
+    """Reads a stream's XML, in any of the forms that senders use for their channels."""
     try:
         root = Xml.fromstring(
             xml.translate(dict.fromkeys([*range(9), 11, 12, *range(14, 32)], " "))

@@ -9,11 +9,12 @@ import numpy as np
 
 from streamecg.core.stage import Array
 
+# Minutes of any usual stream.
 _MEMORY_BYTES = 64 << 20
 
 
 class Arrival(NamedTuple):
-    """``stamps`` are the source's own, and ``time`` is when they were pulled, in our clock."""
+    """One pulled chunk. ``stamps`` are the source's own, and ``time`` is when it came, in our clock."""
 
     samples: Array
     stamps: Array
@@ -21,7 +22,7 @@ class Arrival(NamedTuple):
 
 
 class Backlog:
-    """First in, first out. Up to ``disk_bytes`` that do not fit in memory go to a temporary file."""
+    """A queue of arrivals. Up to ``disk_bytes`` that do not fit in memory go to a temporary file."""
 
     def __init__(self, disk_bytes: int = 0, memory_bytes: int = _MEMORY_BYTES) -> None:
         self._memory_bytes, self._disk_bytes = memory_bytes, disk_bytes
@@ -39,6 +40,7 @@ class Backlog:
 
     @property
     def first(self) -> Arrival:
+        """The oldest arrival, which stays in the queue."""
         if not self._arrivals:
             assert self._file
             self._file.seek(self._read_at)

@@ -9,11 +9,12 @@ from streamecg.io.devices.base import Block, Description, Device, DeviceError
 from streamecg.io.lsl.outlet import LINGER_SECONDS, Outlet
 from streamecg.io.stream_header import StreamHeader
 
+# A device that has gone is tried again this often.
 _RETRY_SECONDS = 0.5
 
 
 class Bridge:
-    """The outlet stays up while the device is away, so a gap shows in the stamps.
+    """Carries a device's samples to an outlet, which stays up while the device is away.
 
     ``name`` takes the place of the device's own. ``on_open`` is given each new outlet's uid.
     """
@@ -34,7 +35,7 @@ class Bridge:
         self._last_stamp, self._trouble = 0.0, ""
 
     def run(self) -> None:
-        """Until it is told to stop. Before the first connection, any fault is raised."""
+        """Runs until it is told to stop. Before the first connection, any fault is raised."""
         while not self._context.stopping.is_set():
             try:
                 with closing(self._device.connect()) as connection:

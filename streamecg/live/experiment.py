@@ -17,6 +17,11 @@ _BURSTS_KNOWN = 1.5
 
 
 class Experiment:
+    """Passes markers to the sinks and views, and reports on the pulses.
+
+    ``markers`` names the marker streams, and ``offsets`` are those of the pulses, in ms.
+    """
+
     def __init__(
         self,
         markers: Sequence[str],
@@ -34,6 +39,7 @@ class Experiment:
             self._pulses.start()
 
     def add(self, markers: Markers) -> None:
+        """Takes markers that did not come from a stream."""
         self._watch.arrived.append(markers)
 
     def tick(self, engine: Engine | None, feed: Feed | None) -> None:
@@ -51,7 +57,7 @@ class Experiment:
                         Mark("marker", engine.view_time(stamp), plain_text(marker_text(row)))
                     )
         if self._pulses and engine and feed:
-            self._tell_of_pulses(self._pulses, engine, feed)
+            self._report_pulses(self._pulses, engine, feed)
 
     def stop(self) -> None:
         self._watch.stop()
@@ -60,7 +66,7 @@ class Experiment:
             self._pulses.stop()
             self._reporter.say(f"In all: {self._pulses.timing}.")
 
-    def _tell_of_pulses(self, pulses: PulseClock, engine: Engine, feed: Feed) -> None:
+    def _report_pulses(self, pulses: PulseClock, engine: Engine, feed: Feed) -> None:
         self._reporter.status.pulses = pulses.timing
         while pulses.fired:
             stamp, offset = pulses.fired.popleft()

@@ -11,14 +11,20 @@ from streamecg.timing.repeats import Chunk, Repeat, RepeatFilter
 from streamecg.timing.timeline import Piece, Timeline
 from streamecg.timing.true_rate import TrueRate
 
-_STALL_SECONDS, _SAME_CHUNK_SECONDS = 1.5, 0.002
+# A source has stalled once it is silent for this many seconds, and this many of its bursts.
+_STALL_SECONDS, _STALL_BURSTS = 1.5, 3
+# Pulls this close together are parts of one chunk. The usual wait is the median of this many.
+_SAME_CHUNK_SECONDS, _WAITS = 0.002, 15
 # A fast replay may outrun us for good, but it ends. A device is never kept waiting on disk.
 _REPLAY_DISK_BYTES = 8 << 30
 
 
 class Feed:
-    """Takes samples from liblsl as soon as they come, however far behind processing is, because
-    liblsl withholds what it still has when the source closes. ``arrived`` is when the last came."""
+    """Pulls an inlet's samples into a backlog, and turns them into pieces.
+
+    It pulls as soon as they come, however far behind processing is, because liblsl withholds what
+    it still has when the source closes. ``arrived`` is when the last came.
+    """
 
     def __init__(self, inlet: Inlet) -> None:
         self.inlet, self._now = inlet, pylsl().local_clock
@@ -26,20 +32,22 @@ class Feed:
         self.true_rate = TrueRate(inlet.header.info, inlet.header.replay_speed, self.timeline)
         self._repeats = RepeatFilter(self.timeline)
         self._backlog = Backlog(_REPLAY_DISK_BYTES if inlet.header.replay_speed > 1 else 0)
-        self._waits: deque[float] = deque(maxlen=15)
+        self._waits: deque[float] = deque(maxlen=_WAITS)
         self.is_open, self.arrived = False, self._now()
 
     @property
     def is_over(self) -> bool:
+        """Whether the source has closed and all its samples are taken."""
         return self.inlet.is_lost and not self._backlog.samples
 
     @property
     def unprocessed(self) -> int:
+        """The samples that have arrived and are not yet taken."""
         return self._backlog.samples + self.inlet.available
 
     @property
     def is_stalled(self) -> bool:
-        timeout = max(_STALL_SECONDS, 3 * self.timeline.burst_seconds)
+        timeout = max(_STALL_SECONDS, _STALL_BURSTS * self.timeline.burst_seconds)
         return self._now() - self.arrived > timeout and not self.unprocessed
 
     @property
@@ -88,6 +96,7 @@ class Feed:
             timeout = 0.0
 
     def _place(self, parts: Iterable[Chunk | Repeat], arrival: float) -> list[Piece | Repeat]:
+        """Passes chunks through the timeline, and keeps repeats in their place among the pieces."""
         placed: list[Piece | Repeat] = []
         for part in parts:
             if isinstance(part, Repeat):

@@ -10,10 +10,11 @@ _ABANDONED_SECONDS = 10.0
 
 
 class Identity:
-    """Two outlets that are up while one of them sends are two sources, whatever they are called.
+    """Tells the source's outlet from its namesakes, the other outlets of the same name.
 
-    So such a namesake is a stranger for good, and so is a later outlet with its id. ``wanted`` is
-    how the user named the source.
+    Two outlets that are up while one of them sends are two sources. Such a namesake is a stranger:
+    it is never taken for our source, and nor is a later outlet with its id. ``wanted`` is how the
+    user named the source.
     """
 
     def __init__(self, found: ResolvedStream, wanted: str | None) -> None:
@@ -26,6 +27,7 @@ class Identity:
 
     @property
     def has_namesakes(self) -> bool:
+        """Whether any other source of this name has been seen."""
         return bool(self._most_strangers)
 
     @property
@@ -35,6 +37,7 @@ class Identity:
         return self.current.distinct_id([]) if not has_twin else self.current.short_uid
 
     def add_stranger(self, stream: ResolvedStream) -> None:
+        """Notes an outlet of this name that belongs to another source."""
         self.strangers = {
             uid: s for uid, s in self.strangers.items() if s.probe() is not Liveness.GONE
         }

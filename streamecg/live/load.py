@@ -1,12 +1,18 @@
 """Notices when processing falls behind the source."""
 
-_BEHIND_SECONDS = 0.5
-_BUSY_SHARE = 0.7
+# An overload is this much signal waiting, while processing takes this share of real time.
+_BEHIND_SECONDS, _BUSY_SHARE = 0.5, 0.7
+# Each review keeps this share of the totals, so that they describe the last second or so.
+_DECAY = 0.8
+# Seconds for which work stays paused, the first time and at most.
 _FIRST_REST, _LONGEST_REST = 5.0, 120.0
 
 
 class LoadGuard:
-    """Sheds when samples queue up and we are the cause. Each relapse doubles the rest."""
+    """Decides when to shed optional work: when samples queue up and processing is the cause.
+
+    Each overload that soon follows another doubles the pause.
+    """
 
     def __init__(self) -> None:
         self.shedding = False
@@ -19,9 +25,9 @@ class LoadGuard:
         self._signal += signal
 
     def review(self, now: float, waiting: float) -> bool:
-        """Whether ``shedding`` has just changed."""
+        """Whether ``shedding`` has just changed. ``waiting`` is the seconds of signal in the queue."""
         overloaded = waiting > _BEHIND_SECONDS and self._busy > _BUSY_SHARE * self._signal
-        self._busy, self._signal = 0.8 * self._busy, 0.8 * self._signal
+        self._busy, self._signal = _DECAY * self._busy, _DECAY * self._signal
         calm = waiting < _BEHIND_SECONDS and now - self._changed > self._rest
         if not (calm if self.shedding else overloaded):
             return False

@@ -20,7 +20,10 @@ class Losses:
         self._counted_since_last = self._untold = 0
 
     def note_piece(self, piece: Piece, rate: float, fs: float) -> None:
-        """``rate`` is samples in a second of stamps, and ``fs`` in a second of signal."""
+        """Counts the gap before a piece.
+
+        ``rate`` is samples in a second of stamps, and ``fs`` in a second of signal.
+        """
         lost = piece.lost
         if self._rate_before_break is not None:
             away = (piece.stamps[0] - self._last_stamp) * max(rate, self._rate_before_break)
@@ -36,11 +39,12 @@ class Losses:
         self._last_stamp, self._counted_since_last = piece.stamps[-1], 0
 
     def note_unused(self, count: int, fs: float) -> None:
-        """Samples after the last piece. The gap before the next one will hold them too."""
+        """Counts samples after the last piece, which the gap before the next one will hold too."""
         self._counted_since_last += count
         self.note_unplaced(count, fs)
 
     def note_unplaced(self, count: int, fs: float) -> None:
+        """Counts lost samples whose place is not known."""
         self._status.lost += count
         self._untold += count
         self.tell(fs)
@@ -50,6 +54,7 @@ class Losses:
         self._rate_before_break = max(rate, self._rate_before_break or 0)
 
     def note_link(self, is_lossy: bool) -> None:
+        """Reports when steady packet loss begins or ends."""
         if is_lossy == self._status.losing_packets:
             return
         self._status.losing_packets = is_lossy
@@ -60,6 +65,7 @@ class Losses:
             self._reporter.event("packet loss over")
 
     def tell(self, fs: float) -> None:
+        """Sends one event for the losses that are not yet reported."""
         if self._untold:
             detail = f"{self._untold} samples lost ({self._untold / fs:.3f} s)"
             self._reporter.event("gap", detail, self._last_stamp)

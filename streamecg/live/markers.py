@@ -13,17 +13,26 @@ import numpy as np
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Content, Track
-from streamecg.io.lsl.discovery import RESOLVE_SECONDS, Liveness, ResolvedStream, Resolver
+from streamecg.io.lsl.discovery import RESOLVE_SECONDS, ResolvedStream, Resolver, without_stale
 from streamecg.io.lsl.inlet import SourceLost
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.marker_inlet import MarkerInlet
 from streamecg.io.sinks.base import Stream
 from streamecg.io.stream_header import MARKER_FACTS, OWN_PREFIX, StreamHeader
 
-_PAUSE_SECONDS, _POLL_SECONDS, _SETTLE_SECONDS = 0.02, 5.0, 0.4
+# The pause between two looks during a search, and between two checks of whether one is needed.
+_PAUSE_SECONDS, _IDLE_SECONDS = 0.02, 0.2
+# With no stream missing, a search of this length runs this often, to point out unrecorded ones.
+_SEARCH_SECONDS, _POLL_SECONDS = 1.0, 5.0
+# A match is taken only after this long, so that a second one of the same name is seen.
+_SETTLE_SECONDS = 0.4
+# A stream that has been up beside ours for this long is no restart of it.
+_BESIDE_SECONDS = 3.0
 
 
 class Markers(NamedTuple):
+    """Rows of one marker stream, with their stamps in our clock."""
+
     stream: Stream
     rows: Array
     stamps: list[float]
@@ -34,17 +43,17 @@ def _stream(header: StreamHeader) -> Stream:
 
 
 def own_marker(prefix: str, text: str) -> Markers:
-    """One that the user sets now. It is recorded as ``PREFIX-markers``."""
+    """A marker that the user sets now. It is recorded as ``PREFIX-markers``."""
     info = SignalInfo(0.0, ("marker",), name=f"{prefix}-markers", kind=Content.EVENTS.value)
     header = StreamHeader(info, "string", OWN_PREFIX + info.name, MARKER_FACTS)
     return Markers(_stream(header), np.array([[text]], object), [pylsl().local_clock()])
 
 
 class MarkerWatch:
-    """``wanted`` are names or ids. One thread finds their streams, which can take seconds, and
-    another pulls them.
+    """Follows the marker streams with the names or ids in ``wanted``.
 
-    The session sets ``is_recording``, and takes from ``arrived`` and ``notices``.
+    One thread finds them, which can take seconds, and another pulls them. The session sets
+    ``is_recording``, and takes from ``arrived`` and ``notices``.
     """
 
     def __init__(self, wanted: Sequence[str]) -> None:
@@ -73,7 +82,7 @@ class MarkerWatch:
     def _search(self) -> None:
         """A search takes up ports, so with nothing missing it runs only now and then."""
         resolver, poll_due = None, -math.inf
-        while not self._stopping.wait(_PAUSE_SECONDS if resolver else 0.2):
+        while not self._stopping.wait(_PAUSE_SECONDS if resolver else _IDLE_SECONDS):
             missing = [name for name in self._wanted if name not in self._connected]
             if not missing and not (self.is_recording and self._now() > poll_due):
                 resolver = None
@@ -83,21 +92,21 @@ class MarkerWatch:
             self._first_seen = {s.uid: self._first_seen.get(s.uid, self._now()) for s in streams}
             for name in missing:
                 self._connect(name, streams, resolver.age)
-            if resolver.age > 1:
+            if resolver.age > _SEARCH_SECONDS:
                 poll_due = self._now() + _POLL_SECONDS
                 self._point_out(streams)
 
     def _connect(self, name: str, streams: list[ResolvedStream], waited: float) -> None:
-        matches = [s for s in streams if _is_meant(s, name) and s.uid not in self._strangers]
-        if len(matches) > 1:
-            matches = [stream for stream in matches if stream.probe() is not Liveness.GONE]
+        matches = without_stale(
+            [s for s in streams if s.is_called(name) and s.uid not in self._strangers]
+        )
         if len(matches) > 1:
             ids = ", ".join(stream.distinct_id(streams) for stream in matches)
-            self._say(
+            self._say_once(
                 f"Several marker streams are called {name}, so none is taken; give one of {ids}."
             )
         elif not matches and waited > RESOLVE_SECONDS:
-            self._say(f"Waiting for the marker stream {name!r}; start the experiment.")
+            self._say_once(f"Waiting for the marker stream {name!r}; start the experiment.")
         elif (
             matches and waited > _SETTLE_SECONDS and matches[0].uid not in self._connected.values()
         ):
@@ -108,22 +117,21 @@ class MarkerWatch:
                 self.notices.append(f"Taking markers from {matches[0].name}.")
 
     def _point_out(self, streams: list[ResolvedStream]) -> None:
+        """Notes other experiments' streams, and tells of marker streams that are not recorded."""
         for stream in streams:
             for name, uid in list(self._connected.items()):
                 # One that is up beside ours belongs to another experiment.
-                is_beside = (
-                    uid != stream.uid and uid in self._first_seen and _is_meant(stream, name)
-                )
-                if is_beside and self._now() - self._first_seen[stream.uid] > 3:
+                is_beside = uid != stream.uid and uid in self._first_seen and stream.is_called(name)
+                if is_beside and self._now() - self._first_seen[stream.uid] > _BESIDE_SECONDS:
                     self._strangers.add(stream.uid)
-            is_taken = any(_is_meant(stream, name) for name in self._wanted)
+            is_taken = any(stream.is_called(name) for name in self._wanted)
             if self.is_recording and stream.header.holds_markers and not is_taken:
-                self._say(
+                self._say_once(
                     f"The marker stream {stream.name} is not being recorded; to record it, add "
                     f"--markers {stream.name}."
                 )
 
-    def _say(self, text: str) -> None:
+    def _say_once(self, text: str) -> None:
         if text not in self._said:
             self._said.add(text)
             self.notices.append(text)
@@ -145,7 +153,3 @@ class MarkerWatch:
                     del inlets[name], self._connected[name]
                 if inlet.is_over:
                     self.notices.append(f"The marker stream {name} has gone; waiting for it.")
-
-
-def _is_meant(stream: ResolvedStream, name: str) -> bool:
-    return stream.has_name(name) or stream.has_uid(name) or stream.source_id == name

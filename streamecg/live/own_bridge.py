@@ -13,7 +13,7 @@ from streamecg.live.source import SourceSearch
 
 @contextmanager
 def bridging(device: str, fs: float | None, search: SourceSearch) -> Iterator[None]:
-    """The search is told which outlet to take once there is one, and passes on what goes wrong."""
+    """Runs a device's bridge on a thread. ``search`` is given its outlet, and any fault."""
     context = DeviceContext(pylsl().local_clock, search.notices.append, threading.Event(), fs)
     bridge = Bridge(make_device(device, context), on_open=search.follow_only)
 

@@ -12,7 +12,11 @@ from streamecg.io.sinks.queued import News, QueuedSink
 
 
 class Publisher:
-    """``failures`` tells of each sink that has lost rows. ``listeners`` hear of a track's rows at once."""
+    """The outlets and the queued sinks of a run.
+
+    ``failures`` tells of each sink that has lost rows. ``listeners`` hear of a track's rows at
+    once.
+    """
 
     def __init__(self) -> None:
         self.outlets = Outlets()
@@ -24,9 +28,11 @@ class Publisher:
 
     @property
     def recording(self) -> Sink | None:
+        """The sink that is writing a file, if any."""
         return next((q.sink for q in self.queues if q.sink.path and not q.is_ending), None)
 
     def arrange(self, streams: Mapping[str, Stream]) -> None:
+        """Publishes these streams from now on, keeping the outlets that still fit."""
         with self._lock:
             self.outlets.arrange({name: s.header for name, s in streams.items() if name != SOURCE})
             self.streams = dict(streams)
@@ -34,7 +40,7 @@ class Publisher:
                 self.streams[name] = streams[name]._replace(header=outlet.header)
 
     def push(self, track: str, rows: Array, stamps: Sequence[float]) -> None:
-        """``rows`` is (stamps, fields). It never waits, and any thread may call it."""
+        """Sends (stamps, fields) rows to every sink. It never waits, and any thread may call it."""
         if not stamps:
             return
         with self._lock:
@@ -67,6 +73,7 @@ class Publisher:
         return news
 
     def close_outlets(self) -> None:
+        """Closes them, once their receivers have had time for the last samples."""
         if self.outlets.received():
             time.sleep(LINGER_SECONDS)
         self.arrange({})

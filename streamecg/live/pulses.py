@@ -19,21 +19,29 @@ from streamecg.live.publisher import Publisher
 PULSES = Track("pulses", ("offset", "late"), ("ms", "ms"), content=Content.PULSES)
 # The track whose rows are the R peaks.
 TRIGGER = "trigger"
+# A pulse that would be later than this is skipped, as it would mark the wrong moment.
 LATEST_SECONDS = 0.005
 # About what the trigger needs of the signal after the peak, and what the work on it takes.
 _TRIGGER_SECONDS = 0.008
 # Only short sleeps are exact on every system, so a long wait ends this early.
 _COARSE_SECONDS, _FINE_SECONDS = 0.025, 0.002
+# By default, a busy thread keeps the interpreter from a waking one for 5 ms.
+_SWITCH_SECONDS = 0.0003
+# Lateness is reported over this many of the last pulses.
+_RECENT_PULSES = 100
 
 
 class Pulse(NamedTuple):
+    """A pulse to come: when it is due in our clock, and its offset in ms."""
+
     due: float
     offset: float
 
 
 class PulseClock:
-    """``offsets`` are in ms after each R peak, or if negative, before the one that is predicted next.
+    """Plans pulses from the trigger's rows, and fires them on a thread.
 
+    ``offsets`` are in ms after each R peak, or if negative, before the one that is predicted next.
     ``fired`` has the stamp and offset of each pulse, until someone takes them.
     """
 
@@ -41,9 +49,9 @@ class PulseClock:
         self.offsets = tuple(offsets)
         self._publisher = publisher
         self._now = pylsl().local_clock
-        self.fired: deque[tuple[float, float]] = deque(maxlen=100)
+        self.fired: deque[tuple[float, float]] = deque(maxlen=_RECENT_PULSES)
         self._waiting: list[Pulse] = []
-        self._lateness: deque[float] = deque(maxlen=100)
+        self._lateness: deque[float] = deque(maxlen=_RECENT_PULSES)
         self._count = self._skipped = 0
         self._has_warned = self._is_over = False
         self._changed = threading.Condition()
@@ -52,6 +60,7 @@ class PulseClock:
 
     @property
     def timing(self) -> PulseTiming:
+        """How many were fired and skipped, and how late the recent ones were."""
         with self._changed:
             late = sorted(self._lateness) or [np.nan]
             return PulseTiming(
@@ -59,8 +68,7 @@ class PulseClock:
             )
 
     def start(self) -> None:
-        # By default, a busy thread keeps the interpreter from a waking one for 5 ms.
-        sys.setswitchinterval(0.0003)
+        sys.setswitchinterval(_SWITCH_SECONDS)
         self._thread.start()
 
     def stop(self) -> None:
@@ -71,7 +79,7 @@ class PulseClock:
             self._thread.join()
 
     def warning(self, burst_seconds: float) -> str:
-        """Once, if the source's bursts are too long for some of the offsets."""
+        """A warning, given once, if the source's bursts are too long for some of the offsets."""
         least = 1000 * (burst_seconds + _TRIGGER_SECONDS - LATEST_SECONDS)
         early = [f"{offset:g}" for offset in self.offsets if 0 <= offset < least]
         if self._has_warned or not early:

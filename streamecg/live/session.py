@@ -21,12 +21,16 @@ from streamecg.live.views import View
 from streamecg.pipeline.tracks import CLEAN
 from streamecg.settings import Settings
 
+# How often commands and status are dealt with, and how long the loop sleeps with nothing to do.
 _TICK_SECONDS, _PAUSE_SECONDS = 0.1, 0.01
 
 
 class Session:
-    """With ``wait``, no sample is pulled until someone receives the cleaned signal. ``markers`` are
-    the marker streams to take in, and ``offsets`` are those of the pulses, in ms."""
+    """One live run, from the search for its source to the closing of its sinks.
+
+    With ``wait``, no sample is pulled until someone receives the cleaned signal. ``markers`` are
+    the marker streams to take in, and ``offsets`` are those of the pulses, in ms.
+    """
 
     def __init__(
         self,
@@ -57,7 +61,9 @@ class Session:
         self.has_connected = False
 
     def run(self, duration: float | None = None) -> None:
-        """``duration`` counts from the first connection; it also limits the wait for one."""
+        """Runs until stopped, or for ``duration`` from the first connection, which is also the
+        longest wait for one.
+        """
         self._duration = duration or math.inf
         self._deadline = self._now() + max(self._duration, 2 * RESOLVE_SECONDS)
         tick = 0.0
@@ -80,6 +86,7 @@ class Session:
             self._close()
 
     def _step(self) -> None:
+        """Processes one block, or else takes one step towards a connection."""
         feed = self._link.feed
         if feed and feed.is_open:
             self.has_connected = True
@@ -90,15 +97,14 @@ class Session:
         elif feed or not self._link.connect():
             self.stopping.wait(_PAUSE_SECONDS)
             return
-        if (
-            not self.has_connected
-        ):  # finding the source may have meant compiling, which is not counted
+        if not self.has_connected:  # time spent on compiling is not counted
             self._deadline = self._now() + self._duration
 
     def _tick(self) -> None:
+        """The work that is done several times a second."""
         for view in self._views:
             for command in view.commands():
-                self._obey(command)
+                self._run_command(command)
         self._pass_on_notices()
         self._processor.apply_requests()
         self._link.supervise()
@@ -111,7 +117,7 @@ class Session:
         while self._search.notices:
             self._reporter.say(self._search.notices.popleft())
 
-    def _obey(self, command: Command) -> None:
+    def _run_command(self, command: Command) -> None:
         if command.name == "settings":
             self._processor.request(command.value)
         elif command.name == "record":

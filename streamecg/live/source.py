@@ -21,16 +21,17 @@ from streamecg.live.identity import Identity
 _SETTLE_SECONDS = 0.7
 # A search takes up ports that outlets need, so while samples flow it runs only this often.
 _POLL_SECONDS = 4.0
+# Between two looks at the list during a search.
 _PAUSE_SECONDS = 0.02
 
 
 class SourceSearch:
-    """Works on a thread of its own, since asking an outlet can take seconds.
+    """Offers an inlet for the source, from a thread of its own, since probing can take seconds.
 
-    ``wanted`` is a name or an id; with none, the only plausible stream is taken. ``prefix`` is
-    that of our outlets, if not the source's name. The session sets ``last_sample``, the time of
-    the last arrival, and the source's ``clock_offset``. It reads ``notices``, and ``run_outlets``,
-    which has the ids of all runs' outlets by uid.
+    ``wanted`` is a name or an id; with none, the only plausible stream is taken. ``prefix`` is that
+    of our outlets, if not the source's name. The session sets ``last_sample``, the time of the last
+    arrival, and the source's ``clock_offset``. It reads ``notices``, and ``run_outlets``, which has
+    the ids of all runs' outlets by uid.
     """
 
     def __init__(self, wanted: str | None, prefix: str | None = None) -> None:
@@ -75,7 +76,7 @@ class SourceSearch:
         self.is_held = False
 
     def fail(self, error: Exception) -> None:
-        """Has ``take`` raise it."""
+        """Makes ``take`` raise this error."""
         self._failure = error
 
     def take(self) -> Inlet | None:
@@ -144,6 +145,7 @@ class SourceSearch:
                 self._seek_again(self.identity, streams, newcomers)
 
     def _choose(self, streams: list[ResolvedStream], waited: float) -> None:
+        """Makes the first choice of a source."""
         if self.is_held:
             self._said_waiting = True  # the device says what it is waiting for
             return
@@ -189,6 +191,7 @@ class SourceSearch:
     def _seek_again(
         self, identity: Identity, streams: list[ResolvedStream], newcomers: list[ResolvedStream]
     ) -> None:
+        """Offers the same source again, on its old outlet or a new one, if it is there."""
         own = identity.current
         is_usable = own.uid not in self._passed_over
         is_listed = any(stream.uid == own.uid for stream in streams)
@@ -214,6 +217,7 @@ class SourceSearch:
             )
 
     def _mention(self, others: list[ResolvedStream], streams: list[ResolvedStream]) -> None:
+        """Tells the user, once each, of namesakes that are not taken."""
         for stream in others:
             if stream.uid not in self._mentioned and self._has_settled(stream):
                 self._mentioned.add(stream.uid)
@@ -226,6 +230,7 @@ class SourceSearch:
         return self._now() - self._first_seen[stream.uid] > _SETTLE_SECONDS
 
     def _propose(self, identity: Identity, found: ResolvedStream) -> None:
+        """Connects to the stream, and leaves the inlet for ``take``."""
         try:
             inlet = Inlet(found)
         except SourceLost:

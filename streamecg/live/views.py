@@ -8,16 +8,23 @@ from typing import Protocol
 from streamecg.core.results import Vitals
 from streamecg.live.messages import Command, Message, Notice, Status
 
+# The seconds between status lines on a terminal, and in a log for its first lines and after them.
+_TERMINAL_SECONDS, _EARLY_LOG_SECONDS, _LOG_SECONDS = 0.25, 2, 60
+_EARLY_LOG_LINES = 100
+
 
 class View(Protocol):
+    """Shows a session's messages, and may send it commands."""
+
     @property
     def draws(self) -> bool:
         """Whether it wants samples and spectra."""
 
     def send(self, message: Message) -> None:
-        """Must never wait."""
+        """Takes a message. It must never wait."""
 
-    def commands(self) -> list[Command]: ...
+    def commands(self) -> list[Command]:
+        """The commands given since the last call."""
 
     def close(self) -> None: ...
 
@@ -27,6 +34,7 @@ def _rate(vitals: Vitals) -> str:
 
 
 def status_line(status: Status) -> str:
+    """The status as one line for a terminal."""
     vitals = status.vitals
     if status.trouble:
         return f"{status.source}: {status.trouble}".removeprefix(": ")
@@ -64,10 +72,11 @@ class TerminalView:
         elif isinstance(message, Status) and time.monotonic() >= self._due:
             self._printed += 1
             if self._in_place:
-                self._due = time.monotonic() + 0.25
+                self._due = time.monotonic() + _TERMINAL_SECONDS
                 self._write(status_line(message)[: shutil.get_terminal_size().columns - 1], "")
-            elif not message.trouble:  # a log needs a line a minute, once it has shown life
-                self._due = time.monotonic() + (2 if self._printed < 100 else 60)
+            elif not message.trouble:
+                is_early = self._printed < _EARLY_LOG_LINES
+                self._due = time.monotonic() + (_EARLY_LOG_SECONDS if is_early else _LOG_SECONDS)
                 self._write(status_line(message), "\n")
 
     def commands(self) -> list[Command]:

@@ -14,7 +14,7 @@ if sys.platform == "win32":
 
 
 def keep_current_folder_out() -> None:
-    """For this process, if ``python -m`` put the folder on its path, and for all that it starts."""
+    """Takes the current folder off the import path, for this process and all that it starts."""
     os.environ["PYTHONSAFEPATH"] = "1"
     if not sys.flags.safe_path and Path(sys.path[0]).resolve() == Path.cwd() != _ROOT:
         del sys.path[0]

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class DeviceKind(NamedTuple):
-    """``form`` shows the user how to name one."""
+    """An entry of ``DEVICES``: where its class is, and the ``form`` in which a user names one."""
 
     path: str
     form: str
@@ -32,7 +32,7 @@ def device_forms() -> str:
 
 
 def make_device(name: str, context: "DeviceContext") -> "Device":
-    """It touches no hardware yet."""
+    """The device for ``SCHEME[:ADDRESS]``. It touches no hardware yet."""
     scheme, _, address = name.partition(":")
     if scheme.lower() not in DEVICES:
         raise SettingsError(f"There is no device {name!r}; use {device_forms()}.")

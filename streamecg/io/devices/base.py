@@ -14,7 +14,10 @@ class DeviceError(StreamEcgError):
 
 
 class DeviceContext(NamedTuple):
-    """``now`` is the LSL clock, ``say`` tells the user, and ``fs`` is a rate that the user gave."""
+    """What a device is given by the program that runs it.
+
+    ``now`` is the LSL clock, ``say`` tells the user, and ``fs`` is a rate that the user gave.
+    """
 
     now: Callable[[], float]
     say: Callable[[str], None]
@@ -23,7 +26,7 @@ class DeviceContext(NamedTuple):
 
 
 class Description(NamedTuple):
-    """``id`` is the device's own, and the same each time it is connected."""
+    """A connected device's signal, and its ``id``, which is the same at each connection."""
 
     info: SignalInfo
     id: str
@@ -37,7 +40,7 @@ class Block(NamedTuple):
 
 
 class DiscoveredDevice(NamedTuple):
-    """``name`` is what ``bridge`` takes."""
+    """A device that is plugged in or in range. ``name`` is what ``bridge`` takes."""
 
     name: str
     detail: str
@@ -47,11 +50,14 @@ Connection = Generator[Description | Block, None, None]
 
 
 class Device:
+    """The base of every device. Only ``connect`` must be defined."""
+
     def __init__(self, address: str, context: DeviceContext) -> None:
         self.address, self.context = address, context
 
     @staticmethod
     def find() -> list[DiscoveredDevice]:
+        """The devices of this kind that are there now."""
         return []
 
     def connect(self) -> Connection:

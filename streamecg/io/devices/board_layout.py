@@ -14,7 +14,20 @@ from streamecg.timing.stamps import neat_rate
 
 BAUD_RATES = (115_200, 9600, 57_600, 38_400, 19_200, 230_400, 250_000, 460_800, 500_000, 921_600,
               1_000_000, 2_000_000, 74_880, 4800)  # fmt: skip
+# With its start and stop bits.
 _BITS_A_BYTE = 10
+# A layout needs this many rows, over this many seconds; or more if only arrivals show the rate.
+_FEWEST_ROWS, _LEAST_SECONDS, _LEAST_UNAIDED_SECONDS = 60, 1.2, 2.5
+# How near a measurement must be to a stated rate, a unit of time or a baud rate to be taken for it.
+_STATED_TOLERANCE, _UNIT_TOLERANCE, _BAUD_TOLERANCE = 0.03, 0.05, 0.025
+# How far a rate is rounded, if it comes from a time column and if it comes from arrivals.
+_COLUMN_ROUNDING, _MEASURED_ROUNDING = 0.002, 0.003
+# Bytes are the timebase unless arrivals scatter this much more against them than against lines.
+_SCATTER_RATIO = 1.1
+# In a counter, these shares of the steps are at least even, at least rising, and at most wraps.
+_EVEN_SHARE, _RISING_SHARE, _WRAP_SHARE = 0.95, 0.1, 0.01
+# Each round of the fit keeps this share of the arrivals, the earliest, while there are this many.
+_FIT_ROUNDS, _EARLY_SHARE, _FEWEST_TO_TRIM = 3, 0.7, 12
 
 
 class Timebase(Enum):
@@ -27,7 +40,11 @@ class Timebase(Enum):
 
 @dataclass(frozen=True)
 class BoardLayout:
-    """A tick of the ``timebase`` lasts ``tick`` seconds. ``signals`` and ``time_column`` are columns."""
+    """What a board's lines hold, and how they are timed.
+
+    ``signals`` and ``time_column`` are columns. A tick of the ``timebase`` lasts ``tick`` seconds,
+    and ``how`` tells the user where ``fs`` comes from.
+    """
 
     width: int
     signals: tuple[int, ...]
@@ -43,65 +60,58 @@ class BoardLayout:
 def learn_layout(
     lines: Sequence[Line], arrivals: Sequence[float], fs: float | None
 ) -> BoardLayout | None:
-    """None unless enough of the lines are rows of numbers. ``fs`` overrides the rate."""
+    """The layout, or None until enough lines are rows of numbers. ``fs`` overrides the rate."""
     widths = Counter(len(line.values) for line in lines if line.values and not line.is_lead_off)
-    if widths.total() < 60:
+    if widths.total() < _FEWEST_ROWS:
         return None
     width = widths.most_common(1)[0][0]
     # Lines come faster or slower while a lead is off, so only the last unbroken run shows the rate.
     first = max((i + 1 for i, line in enumerate(lines) if line.is_lead_off), default=0)
     chosen = [i for i in range(first, len(lines)) if len(lines[i].values) == width]
-    if len(chosen) < 60:
+    if len(chosen) < _FEWEST_ROWS:
         return None
     rows = np.array([lines[i].values for i in chosen])
     times = np.array(arrivals)[chosen]
     column = next((c for c in range(width) if width > 1 and _counts_up(rows[:, c])), None)
-    if times[-1] - times[0] < (2.5 if column is None and not fs else 1.2):
+    if times[-1] - times[0] < (
+        _LEAST_UNAIDED_SECONDS if column is None and not fs else _LEAST_SECONDS
+    ):
         return None
     signals = tuple(c for c in range(width) if c != column)
     labels, units = _names(lines, lines[chosen[-1]], signals)
     measured = 1 / _seconds_a_tick(np.array(chosen, float), times)
     stated = next(filter(None, (stated_rate(line.text) for line in lines if not line.values)), None)
-    stated = fs or (stated if stated and abs(stated / measured - 1) < 0.03 else None)
+    stated = fs or (stated if stated and abs(stated / measured - 1) < _STATED_TOLERANCE else None)
     timebase, tick, rate, how = _timebase(
         rows, column, np.array([lines[i].end for i in chosen], float), times, measured
     )
-    if stated and timebase is Timebase.LINES:
-        tick = 1 / stated if abs(stated / measured - 1) < 0.03 or fs else tick
     if stated:
-        rate = stated
-        how = "given" if fs else "stated by the board"
+        rate, how = stated, "given" if fs else "stated by the board"
+        tick = 1 / stated if timebase is Timebase.LINES else tick
     return BoardLayout(width, signals, labels, units, column, timebase, tick, rate, how)
 
 
 def _timebase(
     rows: Array, column: int | None, ends: Array, times: Array, measured: float
 ) -> tuple[Timebase, float, float, str]:
+    """The timebase, the seconds in its tick, the sampling rate, and where that comes from."""
     if column is not None:
         steps = np.diff(rows[:, column])
         usual = np.median(steps)
         step = float(steps[np.abs(steps - usual) <= max(0.5 * usual, 1)].mean())
         tick = 1 / (measured * step)
         for unit in (1.0, 1e-3, 1e-6):
-            if abs(tick / unit - 1) < 0.05:
-                return (
-                    Timebase.COLUMN,
-                    unit,
-                    neat_rate(1 / (unit * step), 0.002),
-                    "from its time column",
-                )
-        rate = neat_rate(measured, 0.003)
+            if abs(tick / unit - 1) < _UNIT_TOLERANCE:
+                rate = neat_rate(1 / (unit * step), _COLUMN_ROUNDING)
+                return Timebase.COLUMN, unit, rate, "from its time column"
+        rate = neat_rate(measured, _MEASURED_ROUNDING)
         return Timebase.COLUMN, 1 / (rate * step), rate, "measured"
     tick = _seconds_a_tick(ends, times)
-    is_full = any(abs(_BITS_A_BYTE / tick / baud - 1) < 0.025 for baud in BAUD_RATES)
-    if is_full and _scatter(ends, times) < 1.1 * _scatter(np.arange(len(times)), times):
-        return (
-            Timebase.BYTES,
-            tick,
-            float(round(measured)),
-            "set by the wire, as the board has no clock",
-        )
-    rate = neat_rate(measured, 0.003)
+    is_full = any(abs(_BITS_A_BYTE / tick / baud - 1) < _BAUD_TOLERANCE for baud in BAUD_RATES)
+    if is_full and _scatter(ends, times) < _SCATTER_RATIO * _scatter(np.arange(len(times)), times):
+        how = "set by the wire, as the board has no clock"
+        return Timebase.BYTES, tick, float(round(measured)), how
+    rate = neat_rate(measured, _MEASURED_ROUNDING)
     return Timebase.LINES, 1 / rate, rate, "measured"
 
 
@@ -109,32 +119,34 @@ def _counts_up(column: Array) -> bool:
     """Whether it rises evenly, but for a wrap now and then."""
     steps = np.diff(column)
     mean = steps[steps >= 0].mean() if (steps >= 0).any() else 0.0
-    return bool(mean > 0 and np.mean((steps >= 0) & (np.abs(steps - mean) <= max(0.5 * mean, 1))) > 0.95
-                and np.mean(steps > 0) > 0.1 and np.mean(steps < 0) < 0.01)  # fmt: skip
+    is_even = np.mean((steps >= 0) & (np.abs(steps - mean) <= max(mean / 2, 1))) > _EVEN_SHARE
+    return bool(is_even and np.mean(steps > 0) > _RISING_SHARE and np.mean(steps < 0) < _WRAP_SHARE)
 
 
 def _seconds_a_tick(ticks: Array, times: Array) -> float:
-    """By the last line of each bunch, and then by those of them that came earliest."""
+    """The slope of arrival times against ticks, from the last line of the earliest bursts."""
     is_last = np.diff(times, append=np.inf) > 0
     ticks, times = ticks[is_last], times[is_last] - times[0]
-    for _ in range(3):
+    for _ in range(_FIT_ROUNDS):
         if len(ticks) < 2:
             return np.inf
         slope, level = np.polyfit(ticks, times, 1)
         lags = times - slope * ticks - level
-        is_early = lags <= np.quantile(lags, 0.7) if len(ticks) > 12 else np.ones(len(ticks), bool)
-        ticks, times = ticks[is_early], times[is_early]
+        if len(ticks) > _FEWEST_TO_TRIM:
+            is_early = lags <= np.quantile(lags, _EARLY_SHARE)
+            ticks, times = ticks[is_early], times[is_early]
     return float(slope)
 
 
 def _scatter(ticks: Array, times: Array) -> float:
+    """The deviation of arrival times from a straight line against ticks."""
     return float(np.std(times - np.polyval(np.polyfit(ticks, times - times[0], 1), ticks)))
 
 
 def _names(
     lines: Sequence[Line], row: Line, signals: Sequence[int]
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """From each value's own label, or else from a heading with as many names as there are columns."""
+    """Labels and units, from each value's own label or else from a heading that fits the columns."""
     names = list(row.labels)
     for line in lines if not any(names) else ():
         cells = re.split(

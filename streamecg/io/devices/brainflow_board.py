@@ -23,8 +23,13 @@ from streamecg.io.devices.usb_port import UsbPort
 from streamecg.io.serial_ports import why_not_open
 from streamecg.timing.device_clock import DeviceClock
 
+# How often the board is read, and how long it may send nothing before it counts as gone.
 _PAUSE_SECONDS, _SILENCE_SECONDS = 0.005, 8.0
 _PLAYBACK = "playback_file"
+# The port that a board on the network is given if the user names none.
+_IP_PORT = 6677
+# Sample numbers wrap at this. They are trusted after a run without a skip that includes a wrap.
+_NUMBERS, _TRUSTED_RUN = 256, 300
 
 
 def _library() -> Any:
@@ -37,7 +42,7 @@ def _library() -> Any:
 
 
 def _board_id(name: str) -> int:
-    """Of a name such as cyton, or of BrainFlow's number for it."""
+    """BrainFlow's number for a board that is given by a name such as cyton, or by that number."""
     ids = {b.name.lower().removesuffix("_board"): b.value for b in _library().BoardIds}
     # The streaming board is no hardware, and listens to the network.
     ids = {key: value for key, value in ids.items() if key not in ("no", "streaming")}
@@ -58,7 +63,10 @@ def _board_id(name: str) -> int:
 
 
 class BrainFlowBoard(Device):
-    """PORT is a serial port, or a Bluetooth or IP address. For ``playback`` it is ``FILE@BOARD``."""
+    """A board at ``BOARD[:PORT]``.
+
+    PORT is a serial port, or a Bluetooth or IP address. For ``playback`` it is ``FILE@BOARD``.
+    """
 
     def __init__(self, address: str, context: DeviceContext) -> None:
         super().__init__(address, context)
@@ -80,7 +88,7 @@ class BrainFlowBoard(Device):
             parameters.mac_address = self._port
         elif network := re.fullmatch(r"(\d+\.\d+\.\d+\.\d+)(?::(\d+))?", self._port):
             parameters.ip_address = network[1]
-            parameters.ip_port = int(network[2] or 6677)
+            parameters.ip_port = int(network[2] or _IP_PORT)
         elif self._port:
             self._usb_port = UsbPort(self._port)
 
@@ -113,7 +121,7 @@ class BrainFlowBoard(Device):
                 board.release_session()
 
     def _check_port(self) -> None:
-        """BrainFlow says only that it is unable to open one."""
+        """Tries the serial port first, since BrainFlow does not say why one cannot be opened."""
         import serial
 
         if self._usb_port:
@@ -162,9 +170,10 @@ class _SampleCounter:
         self._index, self._last, self._even_run, self._is_numbered = 0, np.nan, 0, False
 
     def indices(self, numbers: Array) -> Array:
-        steps = np.diff(numbers, prepend=self._last) % 256
+        """Each sample's place in the stream, from the numbers that the board gave them."""
+        steps = np.diff(numbers, prepend=self._last) % _NUMBERS
         self._even_run = self._even_run + len(steps) if (steps == 1).all() else 0
-        self._is_numbered |= self._even_run > 300
+        self._is_numbered |= self._even_run > _TRUSTED_RUN
         indices = self._index + np.cumsum(
             np.maximum(steps, 1) if self._is_numbered else np.ones(len(steps))
         )

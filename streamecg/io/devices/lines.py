@@ -4,7 +4,10 @@ import math
 import re
 from typing import NamedTuple
 
+# No sketch prints more than this on a line.
 _LONGEST_LINE, _MOST_COLUMNS = 1024, 64
+# Text may have this share of other bytes, such as a µ or the noise of a reset.
+_UNPRINTABLE_SHARE = 0.1
 _NUMBER = r"[-+]?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:[eE][-+]?\d{1,2})?"
 # Arduino prints nan, inf and ovf for floats that it cannot; sketches print ! while a lead is off.
 _CELL = re.compile(
@@ -18,7 +21,10 @@ _PRINTABLE = bytes([9, 10, 13, *range(32, 127)])
 
 
 class Line(NamedTuple):
-    """``end`` counts the bytes up to its end. A lead-off mark has one NaN; text has no values."""
+    """A line from a board. ``end`` counts the bytes up to its end.
+
+    A lead-off mark has one NaN for its values, and text has none.
+    """
 
     end: int
     values: tuple[float, ...]
@@ -31,10 +37,9 @@ class Line(NamedTuple):
 
 
 def looks_like_text(data: bytes) -> bool:
-    """At a wrong baud rate, few bytes are printable."""
-    return len(data.translate(None, _PRINTABLE)) <= 0.1 * len(data) and bool(
-        re.search(b"[\r\n]", data)
-    )
+    """Whether these are lines of text. At a wrong baud rate, few bytes are printable."""
+    unprintable = len(data.translate(None, _PRINTABLE))
+    return unprintable <= _UNPRINTABLE_SHARE * len(data) and bool(re.search(b"[\r\n]", data))
 
 
 def stated_rate(text: str) -> float | None:
@@ -45,6 +50,7 @@ def stated_rate(text: str) -> float | None:
 
 
 def parse_line(text: str, end: int) -> Line:
+    """A line's numbers and their labels; or none, unless the whole line is numbers."""
     if _LEAD_OFF.fullmatch(text):
         return Line(end, (math.nan,), ("",), text)
     values, labels, at = list[float](), list[str](), 0
@@ -60,7 +66,9 @@ def parse_line(text: str, end: int) -> Line:
 
 
 class LineReader:
-    """The first line may be cut, so its numbers are not believed. An endless one is dropped."""
+    """Cuts bytes into lines. The first may be partial, so it counts as text; an endless one is
+    dropped.
+    """
 
     def __init__(self) -> None:
         self._rest, self._count, self._is_whole = b"", 0, False

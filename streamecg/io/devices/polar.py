@@ -25,14 +25,19 @@ from streamecg.io.devices.polar_frames import RATE, FrameTimes, UnknownFrame, pa
 SERVICE, CONTROL, DATA = (f"fb005c8{n}-02e7-f387-1cad-8acd2d8df0c8" for n in range(3))
 # ECG at 130 Hz and 14 bits.
 START, STOP = bytes.fromhex("02 00 00 01 82 00 01 01 0e 00"), bytes.fromhex("03 00")
+# The first byte of a reply, and the statuses that it may carry.
 _REPLY, _SUCCESS, _RUNNING, _BAD_MTU = 0xF0, 0, 6, 10
-SCAN_SECONDS, _REPLY_SECONDS, _FIRST_FRAME_SECONDS, _NEXT_FRAME_SECONDS = 4.0, 10.0, 60.0, 10.0
+# Every strap in range advertises within this long.
+SCAN_SECONDS = 4.0
+# Time limits. The first frame can take half a minute, and closing must not hold up an exit.
+_REPLY_SECONDS, _FIRST_FRAME_SECONDS, _NEXT_FRAME_SECONDS = 10.0, 60.0, 10.0
+_STOP_SECONDS, _DISCONNECT_SECONDS = 3, 5
 _NO_BLUETOOTH = "Bluetooth cannot be used ({}). Plug in an adapter, turn it on, and allow its use."
 _FAULTS = (BleakError, OSError, TimeoutError, EOFError)
 
 
 def _id_of(strap: Any) -> str:
-    """The one printed on it, which ends its name."""
+    """The id that is printed on a strap, which ends its name."""
     words = plain_text(strap.name or "").split()
     return words[-1] if len(words) > 2 else strap.address
 
@@ -56,7 +61,7 @@ async def _scan(is_done: Any) -> list[Any]:
 
 
 class PolarStrap(Device):
-    """``address`` is the strap's id or its Bluetooth address. Once one has answered, it is that one's."""
+    """A strap, by its id or Bluetooth address. Once one has answered, only that one is taken."""
 
     def __init__(self, address: str, context: DeviceContext) -> None:
         super().__init__(address, context)
@@ -85,6 +90,7 @@ class PolarStrap(Device):
             thread.join()
 
     def matches(self, strap: Any) -> bool:
+        """Whether a scanned strap is the one that was asked for."""
         return self.address.lower() in (_id_of(strap).lower(), strap.address.lower())
 
 
@@ -135,11 +141,13 @@ class _Link:
             # A strap that is not told to stop runs its battery flat.
             if self._description and client.is_connected:
                 with suppress(*_FAULTS):
-                    await asyncio.wait_for(client.write_gatt_char(CONTROL, STOP, response=True), 3)
+                    stop = client.write_gatt_char(CONTROL, STOP, response=True)
+                    await asyncio.wait_for(stop, _STOP_SECONDS)
             with suppress(*_FAULTS):
-                await asyncio.wait_for(client.disconnect(), 5)
+                await asyncio.wait_for(client.disconnect(), _DISCONNECT_SECONDS)
 
     async def _unless_stopped(self, work: Any) -> None:
+        """Awaits the work, but cancels it when told to stop."""
         task = asyncio.ensure_future(work)
         while not task.done() and not self._is_stopping:
             await asyncio.wait([task], timeout=0.1)
@@ -148,6 +156,7 @@ class _Link:
             await task
 
     async def _choose(self) -> Any:
+        """The one strap that matches, or None if told to stop."""
         device = self._device
         straps = await _scan(lambda seen: self._is_stopping or any(map(device.matches, seen)))
         matching = [strap for strap in straps if not device.address or device.matches(strap)]
@@ -165,6 +174,7 @@ class _Link:
         )
 
     async def _start(self, client: Any, name: str) -> None:
+        """Starts the ECG, pairing first if the strap refuses."""
         try:
             status = await self._request_ecg(client)
         except _FAULTS:
@@ -196,6 +206,7 @@ class _Link:
         return status
 
     async def _ask(self, client: Any, command: bytes) -> int:
+        """Sends a command, and returns the status of its reply."""
         self._replies.pop(command[0], None)
         await client.write_gatt_char(CONTROL, command, response=True)
         async with asyncio.timeout(_REPLY_SECONDS):
@@ -204,6 +215,7 @@ class _Link:
         return self._replies[command[0]]
 
     async def _receive(self, client: Any, name: str) -> None:
+        """Watches the connection while frames come in through ``_on_frame``."""
         began = self._context.now()
         while not self._is_stopping:
             deadline = (

@@ -8,7 +8,14 @@ from streamecg.timing.device_clock import DeviceClock
 
 RATE = 130.0
 _ECG, _HEADER_BYTES, _COMPRESSED = 0, 10, 0x80
+# A frame whose stamp gives a rate this near to the nominal one follows the last without a break.
 _RATE_TOLERANCE = 0.04
+# The period is a mean over about this many frames.
+_MEAN_FRAMES = 20
+# A stamp that gains this many seconds on the arrivals has jumped.
+_MOST_GAIN = 1.0
+# Frames come late and never early, so a wait is rounded down by this share of a frame.
+_LATE_SHARE = 0.2
 
 
 class UnknownFrame(ValueError):
@@ -36,15 +43,17 @@ class FrameTimes:
         self._time, self._frames = 0.0, 0
 
     def block(self, stamp: float, values: Array, arrival: float) -> Block:
+        """A frame's samples with our stamps. ``stamp`` is the strap's own for the last of them."""
         count = len(values)
         if self._last:
             step, waited = stamp - self._last[0], arrival - self._last[1]
             if abs(step * RATE / count - 1) < _RATE_TOLERANCE:
                 self._frames += 1
-                self._period += (step / count - self._period) / min(self._frames, 20)
-            elif not count * self._period < step < waited + 1:
+                self._period += (step / count - self._period) / min(self._frames, _MEAN_FRAMES)
+            elif not count * self._period < step < waited + _MOST_GAIN:
                 # Only arrivals can say whether frames were lost while the clock jumped.
-                step = max(round(waited / (count * self._period) - 0.2), 1) * count * self._period
+                frames = max(round(waited / (count * self._period) - _LATE_SHARE), 1)
+                step = frames * count * self._period
             self._time += step
         self._last = stamp, arrival
         self._clock.observe(self._time, arrival)

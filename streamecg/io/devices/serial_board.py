@@ -27,10 +27,15 @@ from streamecg.io.serial_ports import split_port, why_not_open
 _TRIAL_BYTES, _TRIAL_SECONDS = 200, 0.4
 # Opening the port resets many boards, which are then silent for a while.
 _SILENCE_SECONDS, _LEARNING_SECONDS = 10.0, 15.0
-_MOST_LINES = 40_000
+# While the layout is learnt, this many lines are kept, and they are looked at this often.
+_MOST_LINES, _RETRY_SECONDS = 40_000, 0.25
+# A board that returns with a rate this near to its old one is running the same sketch.
+_SAME_RATE = 0.1
 
 
 class SerialBoard(Device):
+    """A board at ``PORT[@BAUD]``. Its baud rate, columns and sampling rate are found by listening."""
+
     def __init__(self, address: str, context: DeviceContext) -> None:
         super().__init__(address, context)
         self._name, self._baud = split_port(address)
@@ -65,7 +70,8 @@ class SerialBoard(Device):
         if layout is None:
             return
         earlier = self._layout
-        if earlier and earlier.width == layout.width and abs(earlier.fs / layout.fs - 1) < 0.1:
+        is_same_rate = earlier and abs(earlier.fs / layout.fs - 1) < _SAME_RATE
+        if earlier and is_same_rate and earlier.width == layout.width:
             # The same layout keeps the outlet and its receivers, even if the heading was missed.
             layout = replace(
                 layout,
@@ -114,7 +120,7 @@ class SerialBoard(Device):
                             f"{port.name} says that a lead is off; attach the electrodes."
                         )
                     has_said = True
-            if now - tried > 0.25:
+            if now - tried > _RETRY_SECONDS:
                 tried = now
                 if layout := learn_layout(list(lines), list(arrivals), self.context.fs):
                     return list(lines), list(arrivals), layout
@@ -151,6 +157,7 @@ class SerialBoard(Device):
         )
 
     def _listen(self, port: serial.Serial) -> deque[tuple[bytes, float]]:
+        """The first bytes at the present baud rate, with their arrivals."""
         trial: deque[tuple[bytes, float]] = deque()
         deadline, count = self.context.now() + _SILENCE_SECONDS, 0
         while (
@@ -169,6 +176,6 @@ class SerialBoard(Device):
 
 
 def _read(port: serial.Serial) -> bytes:
-    """Waits only for the first byte."""
+    """All the bytes that have come. It waits only for the first."""
     first = port.read(1)
     return first + port.read(port.in_waiting) if first else b""

@@ -13,10 +13,11 @@ _SHORTEST_UNIQUE_NUMBER = 10
 
 
 class UsbPort:
-    """A port's name can pass to another board, so a USB board is known by its socket and serial number.
+    """A board's serial port, under whatever name it has now.
 
-    It may change sockets only if its number is long, and no other board was ever seen to have it.
-    A port that is not on USB is known by its name.
+    A name can pass to another board, so a USB board is known by its socket and serial number. It
+    may change sockets only if its number is long, and no other board was ever seen to have it. A
+    port that is not on USB is known by its name.
     """
 
     def __init__(self, name: str) -> None:
@@ -32,7 +33,7 @@ class UsbPort:
             self._note_board(ports)
             return self._name
         board = self._board
-        alike = [port for port in ports if _make(port) == _make(board)]
+        alike = [port for port in ports if _usb_id(port) == _usb_id(board)]
         for port in alike:
             if _socket(port) == _socket(board):
                 return port.device
@@ -48,10 +49,12 @@ class UsbPort:
         return alike[0].device
 
     def look_for_twins(self) -> None:
-        """To be called as the connection ends, when any like board in another socket is a twin."""
+        """Notes any board in another socket with the same serial number. Call it as a connection
+        ends.
+        """
         if board := self._board:
             self._has_twin |= any(
-                _make(port) == _make(board) and _socket(port) != _socket(board)
+                _usb_id(port) == _usb_id(board) and _socket(port) != _socket(board)
                 for port in list_ports.comports()
             )
 
@@ -63,15 +66,15 @@ class UsbPort:
 
 
 def _is_named(port: ListPortInfo, name: str) -> bool:
-    """Also by a link, as in /dev/serial/by-id. Resolving a COM port's name would open it."""
+    """Whether the port has this name, or a link of this name. Resolving a COM name would open it."""
     path = os.path.realpath(name) if os.path.islink(name) else name
     return port.device.lower() in (name.lower(), path.lower())
 
 
-def _make(port: ListPortInfo) -> tuple[int | None, int | None, str | None]:
+def _usb_id(port: ListPortInfo) -> tuple[int | None, int | None, str | None]:
     return port.vid, port.pid, port.serial_number
 
 
 def _socket(port: ListPortInfo) -> str:
-    """Some Windows drivers give no location, but there a socket keeps its COM name."""
+    """Where it is plugged in. Some Windows drivers do not say, but there a socket keeps its name."""
     return port.location or port.device

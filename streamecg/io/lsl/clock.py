@@ -8,7 +8,9 @@ from contextlib import suppress
 from streamecg.io.lsl.discovery import ResolvedStream
 from streamecg.io.lsl.library import make_inlet, pylsl
 
+# Samples wait this long for a first offset; after that their arrival times stand in.
 _TIMEOUT_SECONDS = 3.0
+# Clocks drift slowly, so the offset is read this often.
 _READING_SECONDS = 5.0
 # liblsl keeps some memory of each measurement, 11 MB a day, until its inlet is closed.
 _INLET_SECONDS = 600.0
@@ -16,6 +18,8 @@ _INLET_SECONDS = 600.0
 _FOREIGN_SECONDS = 86_400.0
 # A stamp this near to its arrival is in our clock. A host name alone is no proof of that.
 _FRESH_SECONDS = 0.25
+# A smaller offset is only noise in the measurement, from our own host name or from another.
+_OWN_HOST_NOISE, _OTHER_HOST_NOISE = 0.01, 1e-3
 
 
 class SourceClock:
@@ -61,6 +65,6 @@ class SourceClock:
         while not self._closed.is_set() and time.monotonic() < end:
             with suppress(pylsl().util.LostError, pylsl().util.TimeoutError):
                 offset, is_ready = inlet.time_correction(0.1), True
-                # On one clock the true offset is zero, and the measured one only noise.
-                self.measured = offset if abs(offset) > (0.01 if self._same_host else 1e-3) else 0.0
+                noise = _OWN_HOST_NOISE if self._same_host else _OTHER_HOST_NOISE
+                self.measured = offset if abs(offset) > noise else 0.0
             self._closed.wait(_READING_SECONDS if is_ready else 0.02)

@@ -11,12 +11,15 @@ from typing import Any
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.io.lsl.library import make_inlet, pylsl
-from streamecg.io.stream_choice import plausible
+from streamecg.io.stream_choice import is_plausible
 from streamecg.io.stream_header import OWN_PREFIX, StreamHeader, parse_header
 
 # Every outlet answers within this long.
 RESOLVE_SECONDS = 2.0
-_ASK_SECONDS = 1.0
+# An outlet that does not answer a direct request within this long is silent.
+_PROBE_SECONDS = 1.0
+# An outlet stays listed for this long after its last answer, as one answer may be missed.
+_FORGET_SECONDS = 2.5
 
 
 class Liveness(Enum):
@@ -50,15 +53,17 @@ class ResolvedStream:
         return self.uid[:8]
 
     def describe(self) -> str:
+        """One line for the user."""
         info = self.header.info
         rate = f"{info.fs:g} Hz" if info.fs else "irregular"
         return f"{info.name} ({info.kind or 'no type'}, {info.channels} ch, {rate}, on {self.host})"
 
-    def has_name(self, text: str) -> bool:
-        return text in (self.name, f"{self.name}@{self.host}")
-
     def has_uid(self, text: str) -> bool:
         return text in (self.uid, self.short_uid)
+
+    def is_called(self, text: str) -> bool:
+        """Whether the text is its name, its uid or its source id."""
+        return text in (self.name, f"{self.name}@{self.host}", self.source_id) or self.has_uid(text)
 
     def distinct_id(self, others: Iterable["ResolvedStream"]) -> str:
         """What ``--stream`` takes to choose this one: its source id, unless that is no help."""
@@ -66,8 +71,8 @@ class ResolvedStream:
         is_shared = any(self.source_id in (other.source_id, other.name) for other in rivals)
         return self.short_uid if is_shared or not self.source_id else self.source_id
 
-    def full_header(self, timeout: float = _ASK_SECONDS) -> StreamHeader | Liveness:
-        """With the labels and facts, which only the outlet itself gives; or why there is none."""
+    def full_header(self, timeout: float = _PROBE_SECONDS) -> StreamHeader | Liveness:
+        """The header with its labels and facts, which only the outlet gives; or why there is none."""
         lsl = pylsl()
         try:
             info = make_inlet(self.handle, max_buflen=1).info(timeout)
@@ -83,16 +88,17 @@ class ResolvedStream:
         lsl = pylsl()
         with suppress(lsl.util.TimeoutError, lsl.util.LostError):
             inlet = make_inlet(self.handle, max_buflen=1)
-            return self.created + float(inlet.time_correction(2 * _ASK_SECONDS))
+            return self.created + float(inlet.time_correction(2 * _PROBE_SECONDS))
         return None
 
     def probe(self) -> Liveness:
+        """Asks the outlet itself whether it is there."""
         header = self.full_header()
         return header if isinstance(header, Liveness) else Liveness.ALIVE
 
 
 class Resolver:
-    """Keeps asking the network for as long as it exists. A closed outlet stays listed for 2.5 s.
+    """Lists the streams on the network, and keeps asking for as long as it exists.
 
     With ``name``, only streams of that name and those whose id starts with ``id_prefix`` answer.
     """
@@ -101,16 +107,17 @@ class Resolver:
         query = None
         if name and re.fullmatch(r"[ -&(-~]+", name + id_prefix):  # what LSL can put in quotes
             query = f"(name='{name}' or starts-with(source_id,'{id_prefix}'))"
-        self._resolver = pylsl().ContinuousResolver(pred=query, forget_after=2.5)
+        self._resolver = pylsl().ContinuousResolver(pred=query, forget_after=_FORGET_SECONDS)
         self._started = time.monotonic()
         self._listed: dict[str, ResolvedStream] = {}
 
     @property
     def age(self) -> float:
+        """The seconds for which it has been asking."""
         return time.monotonic() - self._started
 
     def streams(self) -> list[ResolvedStream]:
-        """By name, and the oldest first."""
+        """The streams that answer, by name and then by age."""
         known, self._listed = self._listed, {}
         for info in self._resolver.results():
             uid = info.uid()
@@ -122,7 +129,7 @@ class Resolver:
 
 
 def xml_of(info: Any) -> str:
-    """Not ``as_xml``, which never frees liblsl's copy, and a run asks every few seconds for days."""
+    """A stream's XML. pylsl's ``as_xml`` leaks liblsl's copy, which adds up over days."""
     library = pylsl().lib.lib
     get_xml = library["lsl_get_xml"]  # a function object of our own, so that pylsl's keeps its type
     get_xml.restype = ctypes.c_void_p
@@ -135,18 +142,16 @@ def xml_of(info: Any) -> str:
         return raw.decode("latin-1")
 
 
-def candidates(streams: Sequence[ResolvedStream]) -> list[ResolvedStream]:
-    likely = plausible([stream.header for stream in streams])
-    return [stream for stream in streams if stream.header in likely]
+def without_stale(matches: Sequence[ResolvedStream]) -> list[ResolvedStream]:
+    """Of several matches, those still there. A restarted outlet is briefly listed twice."""
+    return [s for s in matches if len(matches) == 1 or s.probe() is not Liveness.GONE]
 
 
 def matching(streams: Sequence[ResolvedStream], wanted: str | None) -> list[ResolvedStream]:
     """The signals with that name or id; with none given, those that could be an ECG or an EEG."""
     if wanted is None:
-        return candidates(streams)
-    matches = [
-        s for s in streams if s.has_name(wanted) or s.has_uid(wanted) or s.source_id == wanted
-    ]
+        return [stream for stream in streams if is_plausible(stream.header)]
+    matches = [s for s in streams if s.is_called(wanted)]
     matches = matches or [stream for stream in streams if stream.name.lower() == wanted.lower()]
     if matches and not any(stream.header.is_signal for stream in matches):
         raise SettingsError(
@@ -160,8 +165,7 @@ def the_only(
     matches: Sequence[ResolvedStream], streams: Sequence[ResolvedStream]
 ) -> ResolvedStream | None:
     """The one match that is still there, if any. Several are an error that lists them."""
-    if len(matches) > 1:  # an outlet that was restarted is listed beside its old self for a moment
-        matches = [stream for stream in matches if stream.probe() is not Liveness.GONE]
+    matches = without_stale(matches)
     if len(matches) > 1:
         listed = "".join(f"\n  {s.describe()}, id {s.distinct_id(streams)}" for s in matches)
         raise SettingsError(
@@ -184,6 +188,7 @@ def runs_by_source(streams: Sequence[ResolvedStream]) -> dict[str, list[str]]:
 
 
 def is_source_of(source: ResolvedStream, outlet: StreamHeader) -> bool:
+    """Whether a run's outlet names this stream as its source."""
     facts = outlet.facts
     is_named = (facts.get("source"), facts.get("source_host")) == (source.name, source.host)
     known_as = facts.get("source_id", "")

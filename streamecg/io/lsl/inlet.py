@@ -3,39 +3,61 @@
 import ctypes
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.io.lsl.clock import SourceClock
 from streamecg.io.lsl.discovery import ResolvedStream
-from streamecg.io.lsl.library import make_inlet, pylsl
+from streamecg.io.lsl.library import buffer_seconds, make_inlet, pylsl
 from streamecg.io.stream_header import StreamHeader
 
+# An outlet that takes longer than this to answer counts as lost.
 _CONNECT_SECONDS = 3.0
-_BUFFERED_VALUES, _BUFFERED_SAMPLES = 30_000_000, 3_000_000
+# liblsl's buffer is kept to a few hundred MB, but holds at least this many seconds.
+_BUFFERED_VALUES, _BUFFERED_SAMPLES, _LEAST_SECONDS = 30_000_000, 3_000_000, 10
+# One pull takes up to this many seconds of signal, within these numbers of samples.
+_BLOCK_SECONDS, _SMALLEST_BLOCK, _LARGEST_BLOCK = 0.25, 256, 8192
 
 
 class SourceLost(Exception):
     """The outlet has closed or cannot be reached."""
 
 
-class Inlet:
-    """No sample flows until ``open``, so that kernels and outlets can be made ready first.
+def fetch_header(found: ResolvedStream) -> StreamHeader:
+    """The stream's full header. Raises ``SourceLost``."""
+    header = found.full_header(_CONNECT_SECONDS)
+    if not isinstance(header, StreamHeader):
+        raise SourceLost
+    return header
 
-    ``rate`` is the samples that are due in a second, which a fast replay raises.
+
+def open_stream(inlet: Any) -> None:
+    """Starts the flow of samples into a pylsl inlet. Raises ``SourceLost``."""
+    try:
+        inlet.open_stream(_CONNECT_SECONDS)
+    except (pylsl().util.LostError, pylsl().util.TimeoutError):
+        raise SourceLost from None
+
+
+class Inlet:
+    """A connection to a sampled stream.
+
+    No sample flows until ``open``, so that kernels and outlets can be made ready first. ``rate`` is
+    the samples that are due in a second, which a fast replay raises.
     """
 
     def __init__(self, found: ResolvedStream) -> None:
-        header = found.full_header(_CONNECT_SECONDS)
-        if not isinstance(header, StreamHeader):
-            raise SourceLost
+        header = fetch_header(found)
         self.found, self.header, info = found, header, header.info
         self.rate = info.fs * header.replay_speed
-        self.block_size = min(max(round(self.rate / 4), 256), 8192)
+        self.block_size = min(
+            max(round(self.rate * _BLOCK_SECONDS), _SMALLEST_BLOCK), _LARGEST_BLOCK
+        )
         self.is_lost = False
         room = min(_BUFFERED_VALUES / max(info.channels, 1), _BUFFERED_SAMPLES) / max(info.fs, 1)
-        seconds = max(int(min(room, 360 * max(header.replay_speed, 1))), 10)
+        seconds = buffer_seconds(room, header.replay_speed, _LEAST_SECONDS)
         self._inlet = make_inlet(found.handle, max_buflen=seconds)
         self.clock = SourceClock(found)
         self._samples = np.empty((self.block_size, self._inlet.channel_count), self._inlet.np_dtype)
@@ -52,10 +74,7 @@ class Inlet:
         return max(int(self._inlet.samples_available()) - self.is_lost, 0)
 
     def open(self) -> None:
-        try:
-            self._inlet.open_stream(_CONNECT_SECONDS)
-        except (pylsl().util.LostError, pylsl().util.TimeoutError):
-            raise SourceLost from None
+        open_stream(self._inlet)
 
     def pull(self, timeout: float) -> tuple[Array, Array]:
         """Up to ``block_size`` samples and their own stamps; waits only for the first."""
@@ -75,7 +94,7 @@ class Inlet:
         del self._inlet, self._pull_first, self._pull_rest
 
     def _call_for(self, rows: slice, timeout: ctypes.c_double) -> Callable[[], int]:
-        """It fills these rows of the buffers, and returns the number of values."""
+        """A call that fills these rows of the buffers, and returns the number of values."""
         samples, stamps = self._samples[rows], self._stamps[rows]
         # Not pull_chunk, which throws away what it has read if the source closes meanwhile.
         return partial(

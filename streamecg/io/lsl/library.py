@@ -18,17 +18,19 @@ from streamecg.core.errors import StreamEcgError
 LOCAL_CONFIG = Path(__file__).with_name("local.cfg")
 # Whether pylsl can pull them on this system.
 HAS_64_BIT_INTEGERS = sys.platform != "win32" and sys.maxsize > 2**32
+# liblsl's own default for the seconds that a buffer holds.
+_BUFFER_SECONDS = 360
 
 
 def stay_local() -> None:
-    """Must come before the first use of LSL, which reads its configuration once."""
+    """Keeps LSL on this machine. It must come before LSL is used, which reads its settings once."""
     if not LOCAL_CONFIG.is_file():
         raise StreamEcgError(f"{LOCAL_CONFIG} is missing; install streamecg again.")
     os.environ["LSLAPICFG"] = str(_readable_by_liblsl(LOCAL_CONFIG))
 
 
 def _readable_by_liblsl(config: Path) -> Path:
-    """On Windows liblsl cannot open a path that is not ASCII, and would then use the network."""
+    """The file or a copy of it. On Windows liblsl ignores a path that is not ASCII."""
     if str(config).isascii() or sys.platform != "win32":
         return config
     for folder in filter(
@@ -52,6 +54,7 @@ def _library_in(package: str, folder: str) -> Path | None:
 
 @cache
 def pylsl() -> Any:
+    """The pylsl module, loaded on first use so that file commands work without liblsl."""
     if "PYLSL_LIB" not in os.environ and not _library_in("pylsl", "lib"):
         borrowed = _library_in("mne_lsl", "lsl/lib")  # ARM Linux: pylsl's wheel has none
         if borrowed:
@@ -67,8 +70,13 @@ def pylsl() -> Any:
     return module
 
 
+def buffer_seconds(room: float, replay_speed: float, least: int) -> int:
+    """The length to give a buffer that has memory for ``room`` seconds of signal."""
+    return max(int(min(room, _BUFFER_SECONDS * max(replay_speed, 1))), least)
+
+
 def make_inlet(handle: Any, **options: Any) -> Any:
-    """liblsl's own recovery is off: it would join any stream with this id, at any rate, and not tell."""
+    """A pylsl inlet without recovery, which would silently join any stream of this id, at any rate."""
     lsl = pylsl()
     inlet = lsl.StreamInlet(handle, recover=False, **options)
     if inlet.channel_format == lsl.cf_int64 and not HAS_64_BIT_INTEGERS:  # liblsl can convert them

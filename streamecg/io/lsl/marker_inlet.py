@@ -8,29 +8,24 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.io.lsl.clock import SourceClock
 from streamecg.io.lsl.discovery import ResolvedStream
-from streamecg.io.lsl.inlet import SourceLost
+from streamecg.io.lsl.inlet import fetch_header, open_stream
 from streamecg.io.lsl.library import make_inlet, pylsl
-from streamecg.io.stream_header import MARKER_FACTS, StreamHeader
-
-_CONNECT_SECONDS = 3.0
+from streamecg.io.stream_header import MARKER_FACTS
 
 
 class MarkerInlet:
-    """``header`` describes what ``pull`` gives. Of a stream at a steady rate, such as a trigger
-    channel, that is each change to other than zero."""
+    """A connection to a marker stream. ``header`` describes what ``pull`` gives.
+
+    Of a stream at a steady rate, such as a trigger channel, each change to other than zero is a
+    marker.
+    """
 
     def __init__(self, found: ResolvedStream) -> None:
-        header = found.full_header(_CONNECT_SECONDS)
-        lsl = pylsl()
-        if not isinstance(header, StreamHeader):
-            raise SourceLost
-        self.found, self._is_sampled, self.is_lost = found, header.is_signal, False
+        header = fetch_header(found)
+        self._is_sampled, self.is_lost = header.is_signal, False
         self.header = replace(header, info=replace(header.info, fs=0.0), facts=MARKER_FACTS)
         self._inlet = make_inlet(found.handle)
-        try:
-            self._inlet.open_stream(_CONNECT_SECONDS)
-        except (lsl.util.LostError, lsl.util.TimeoutError):
-            raise SourceLost from None
+        open_stream(self._inlet)
         self._clock = SourceClock(found)
         self._held: list[tuple[list[Any], float, float]] = []
         self._last: list[Any] = []
@@ -52,6 +47,7 @@ class MarkerInlet:
 
     @property
     def is_over(self) -> bool:
+        """Whether the stream has closed and all its markers are taken."""
         return self.is_lost and not self._held
 
     def close(self) -> None:

@@ -6,17 +6,21 @@ from xml.etree.ElementTree import Element
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
-from streamecg.io.lsl.library import pylsl
+from streamecg.io.lsl.library import buffer_seconds, pylsl
 from streamecg.io.stream_header import StreamHeader
 
 # An outlet sends nothing more once it is destroyed, so the last samples need this long.
 LINGER_SECONDS = 0.5
-# What a stalled consumer may make us hold.
-_BUFFERED_VALUES = 4_000_000
+# What a stalled consumer may make us hold, though never less than this many seconds.
+_BUFFERED_VALUES, _LEAST_SECONDS = 4_000_000, 5
+# liblsl spends about as much memory on each sample as on this many further values.
+SAMPLE_OVERHEAD = 8
+# The rate by which liblsl sizes the buffer of an irregular stream.
+_IRREGULAR_RATE = 100
 
 
 class Outlet:
-    """Each consumer that lags is kept at least ``buffered`` samples."""
+    """An LSL outlet, which keeps at least ``buffered`` samples for each consumer that lags."""
 
     def __init__(self, header: StreamHeader, *, buffered: int = 0) -> None:
         lsl, info = pylsl(), header.info
@@ -25,9 +29,10 @@ class Outlet:
         stream = lsl.StreamInfo(
             info.name, info.kind, info.channels, info.fs, header.format, header.source_id
         )
-        _copy(header.description(), stream.desc())
-        room = max(_BUFFERED_VALUES / (info.channels + 8), buffered) / (info.fs or 100)
-        seconds = max(int(min(room, 360 * max(header.replay_speed, 1))), 5)
+        _copy_xml(header.description(), stream.desc())
+        samples = max(_BUFFERED_VALUES / (info.channels + SAMPLE_OVERHEAD), buffered)
+        room = samples / (info.fs or _IRREGULAR_RATE)
+        seconds = buffer_seconds(room, header.replay_speed, _LEAST_SECONDS)
         try:
             self._outlet = lsl.StreamOutlet(stream, max_buffered=seconds)
         except RuntimeError:
@@ -48,9 +53,9 @@ class Outlet:
         return bool(self._outlet.have_consumers())
 
 
-def _copy(source: Element, target: Any) -> None:
+def _copy_xml(source: Element, target: Any) -> None:
     for child in source:
         if len(child):
-            _copy(child, target.append_child(child.tag))
+            _copy_xml(child, target.append_child(child.tag))
         else:
             target.append_child_value(child.tag, child.text)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class SinkKind(NamedTuple):
-    """``address`` shows the user what follows the scheme."""
+    """An entry of ``SINKS``: where its class is, and the form of the ``address`` after its scheme."""
 
     path: str
     address: str

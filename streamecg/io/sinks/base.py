@@ -21,8 +21,10 @@ class Stream(NamedTuple):
 
 
 class Sink:
-    """Only ``write`` must be defined. All but ``wants`` run on a thread of the sink's own, so they
-    may wait. A fault is an OSError or a StreamEcgError, and ends the sink.
+    """The base of every sink. Only ``write`` must be defined.
+
+    All but ``wants`` run on a thread of the sink's own, so they may wait. A fault is an OSError or
+    a StreamEcgError, and ends the sink.
     """
 
     # Seconds for which rows gather between two calls of `flush`; 0 passes each on at once.
@@ -44,22 +46,23 @@ class Sink:
 
     @property
     def seconds(self) -> float:
-        """Of signal in the file, if it is a recording."""
+        """The length of signal in the file, if it is a recording."""
         return 0.0
 
     @property
     def progress(self) -> int:
-        """Rises while a long ``flush`` is getting somewhere."""
+        """A number that rises during a long ``flush``, to show that it has not stalled."""
         return 0
 
     def wants(self, track: Track) -> bool:
+        """Whether it is to be given this track's rows."""
         return track.content not in (Content.SIGNAL, Content.SPECTRUM)
 
     def prepare(self) -> None:
         """Checks the address and connects, before any row comes."""
 
     def write(self, stream: Stream, rows: Array, stamps: Sequence[float]) -> None:
-        """``rows`` is (stamps, fields), and ``stamps`` are in this machine's LSL clock."""
+        """Takes (stamps, fields) rows, whose ``stamps`` are in this machine's LSL clock."""
         raise NotImplementedError
 
     def flush(self) -> None:

@@ -17,7 +17,7 @@ _QUIET_SECONDS = 3.0
 
 
 class OscSink(Sink):
-    """A row goes to ``/streamecg/NAME/TRACK``, with its fields as the arguments."""
+    """Sends each row to ``/streamecg/NAME/TRACK``, with its fields as the arguments."""
 
     title = "OSC"
 

@@ -14,8 +14,11 @@ from streamecg.io.stream_header import OWN_PREFIX, StreamHeader
 
 
 class Outlets:
-    """An id is ``streamecg:NAME``, with ``@TAG`` where that would not tell two sources apart, and
-    with ``#LAYOUT`` for each layout of a track after its first."""
+    """The outlet of each track.
+
+    An id is ``streamecg:NAME``, with ``@TAG`` where that would not tell two sources apart, and with
+    ``#LAYOUT`` for each layout of a track after its first.
+    """
 
     def __init__(self) -> None:
         self.by_track: dict[str, Outlet] = {}
@@ -48,6 +51,7 @@ class Outlets:
         self.by_track[track].push(rows.tolist() if rows.dtype.kind == "O" else rows, stamps)
 
     def received(self) -> list[str]:
+        """The tracks that have a receiver."""
         return [track for track, outlet in self.by_track.items() if outlet.has_consumers()]
 
     def _base_id(self, name: str) -> str:

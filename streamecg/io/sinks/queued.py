@@ -12,8 +12,11 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
 from streamecg.io.sinks.base import Sink, Stream
 
+# Beyond this much in the queue, rows are dropped.
 _MOST_BYTES = 256 << 20
+# What Python spends on each entry and stamp, beside the rows.
 _ENTRY_BYTES, _STAMP_BYTES = 300, 32
+# A sink that takes nothing for this long has stalled.
 _STALL_SECONDS = 5.0
 
 
@@ -26,7 +29,7 @@ class News(NamedTuple):
 
 
 class QueuedSink:
-    """``failure`` is empty unless rows were lost; then it says why, and what was kept."""
+    """A sink behind its queue. If rows were lost, ``failure`` says why, and what was kept."""
 
     def __init__(self, sink: Sink, most_bytes: int = _MOST_BYTES) -> None:
         self.sink, self._most_bytes = sink, most_bytes
@@ -42,6 +45,7 @@ class QueuedSink:
         self._thread.start()
 
     def add(self, stream: Stream, rows: Array, stamps: Sequence[float]) -> None:
+        """Queues rows, or drops them if the queue is full. It never waits."""
         if self.is_ending or self._fault or not self.sink.wants(stream.track):
             return
         size = rows.nbytes + _STAMP_BYTES * len(stamps) + _ENTRY_BYTES
@@ -90,6 +94,7 @@ class QueuedSink:
         return now - self._moved_at > _STALL_SECONDS
 
     def _last_news(self) -> list[News]:
+        """Marks the sink as over, and says how it ended."""
         self.is_over = True
         if self._thread.is_alive():
             self._fault = f"nothing could be written for {_STALL_SECONDS:g} s"

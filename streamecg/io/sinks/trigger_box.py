@@ -12,14 +12,17 @@ from streamecg.io.lsl.library import pylsl
 from streamecg.io.serial_ports import split_port, why_not_open
 from streamecg.io.sinks.base import Sink, Stream
 
+# The usual rate of such boxes, and a pulse that is long enough for an amplifier to sample.
 _BAUD, _HIGH_SECONDS = 115_200, 0.01
 # A pulse that has waited this long, behind another or for the port, would mark the wrong moment.
 _STALE_SECONDS = 0.015
 
 
 class TriggerBoxSink(Sink):
-    """The byte is the pulse's place among the offsets, from 1. A port that has gone is tried again
-    at each pulse."""
+    """Sends each pulse as its place among the offsets, from 1.
+
+    A port that has gone is tried again at each pulse.
+    """
 
     title = "trigger box"
     needs_pulses = True
@@ -49,7 +52,7 @@ class TriggerBoxSink(Sink):
             self._unsent += not (is_fresh and self._send(offsets.index(offset) + 1))
 
     def close(self) -> str:
-        self._let_go()
+        self._close_port()
         return f"{self._unsent} pulses did not reach {self._name}." if self._unsent else ""
 
     def _send(self, code: int) -> bool:
@@ -64,12 +67,12 @@ class TriggerBoxSink(Sink):
             self.trouble = (
                 f"{self._name} {'takes nothing' if is_slow else 'has gone'}; check its cable"
             )
-            self._let_go()
+            self._close_port()
             return False
         self.trouble = ""
         return True
 
-    def _let_go(self) -> None:
+    def _close_port(self) -> None:
         port, self._port = self._port, None
         if port:
             # What the port still holds would go out whenever it recovers.

@@ -14,7 +14,7 @@ from streamecg.io.sinks.base import SOURCE, Sink, Stream
 
 
 class XdfSink(Sink):
-    """The file is made, or an old one replaced, only when there are samples to put in it."""
+    """Records to a file, which is made or replaced only when there are samples to put in it."""
 
     interval = 0.25
     title = "recording"

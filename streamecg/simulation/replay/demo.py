@@ -12,12 +12,13 @@ _RECORD = "mitdb208-excerpt.hea"
 
 
 def bundled_record() -> Path:
-    """Inside the package once installed, and beside it in a checkout."""
+    """The demo's record, which is inside the package once installed and beside it in a checkout."""
     installed = _PACKAGE / "replay_data" / _RECORD
     return installed if installed.is_file() else _PACKAGE.parent / "replay_data" / _RECORD
 
 
 def demo_source(preset: str) -> tuple[Recording, tuple[Noise, ...]]:
+    """The recording for a preset, and the noises to add to it."""
     if preset not in ("fetal", "eeg"):
         noises = (Noise("mains", 3.0), Noise("wander", 3.0), Noise("white", 27.0))
         return open_recording(bundled_record()), noises

@@ -13,23 +13,26 @@ from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.io.files.reading import locate, read
 from streamecg.io.files.recording import Recording
-from streamecg.simulation.synthetic.noise import MODELS, segments
+from streamecg.simulation.synthetic.noise import MODELS, SEGMENT_SECONDS, segments
 
 # Signal and noise are both measured over their first minute.
 _MEASURED_SECONDS = 60
+# The signal is measured in spans of this length, so that its own wander does not count.
+_SPAN_SECONDS = 2
+_LOWEST_SNR, _HIGHEST_SNR = -100, 200
 _ALIASES = {"hum": "mains", "hum60": "mains60", "emg": "muscle", "motion": "movement",
             "electrosurgery": "surgery", "baseline": "wander", "bernoulli-gaussian": "bernoulli"}  # fmt: skip
 
 
 class Noise(NamedTuple):
-    """``source`` is a model or a recording. With no ``snr`` in dB, a model has its own size."""
+    """A noise to add: a model or a recording. With no ``snr`` in dB, a model has its own size."""
 
     source: str
     snr: float | None
 
 
 def parse_noises(texts: Sequence[str], snr: float | None) -> list[Noise]:
-    """From ``SOURCE[:DB],…``. Those with no ratio of their own share ``snr`` equally."""
+    """The noises in ``SOURCE[:DB],…``. Those with no ratio of their own share ``snr`` equally."""
     noises = []
     for text in filter(None, map(str.strip, ",".join(texts).split(","))):
         source, _, level = text.rpartition(":")
@@ -38,10 +41,11 @@ def parse_noises(texts: Sequence[str], snr: float | None) -> list[Noise]:
         except ValueError:
             noise = Noise(text, None)
         noises.append(noise._replace(source=_ALIASES.get(noise.source, noise.source)))
-    if any(
-        ratio is not None and not -100 <= ratio <= 200 for ratio in (snr, *(n.snr for n in noises))
-    ):
-        raise SettingsError("A signal-to-noise ratio is out of range; use -100 to 200 dB.")
+    ratios = [ratio for ratio in (snr, *(noise.snr for noise in noises)) if ratio is not None]
+    if not all(_LOWEST_SNR <= ratio <= _HIGHEST_SNR for ratio in ratios):
+        raise SettingsError(
+            f"A signal-to-noise ratio is out of range; use {_LOWEST_SNR} to {_HIGHEST_SNR} dB."
+        )
     if snr is not None and not noises:
         raise SettingsError("--snr needs something to add; name it with --noise.")
     sharing = sum(noise.snr is None for noise in noises)
@@ -52,6 +56,7 @@ def parse_noises(texts: Sequence[str], snr: float | None) -> list[Noise]:
 
 
 def _recorded(name: str, fs: float, channels: int) -> Iterator[Array]:
+    """A recording as endless noise at this rate."""
     try:
         path = locate(name)
     except StreamEcgError as error:
@@ -66,7 +71,7 @@ def _recorded(name: str, fs: float, channels: int) -> Iterator[Array]:
     samples = np.nan_to_num(samples - np.nanmean(samples, axis=0))
     if info.fs != fs:
         samples = resample_poly(samples, round(fs), round(info.fs), axis=0)
-    pieces = np.array_split(samples, math.ceil(len(samples) / (20 * fs)))
+    pieces = np.array_split(samples, math.ceil(len(samples) / (SEGMENT_SECONDS * fs)))
     # Mirrored at its end, so that it repeats without a step.
     there_and_back = cycle([*pieces, *(piece[::-1] for piece in reversed(pieces))])
     return (piece[:, np.arange(channels) % info.channels] for piece in there_and_back)
@@ -82,6 +87,8 @@ def _first_minute(blocks: Iterator[Array], fs: float) -> Array:
 
 
 class NoiseMixer:
+    """Adds noises to the ECG and EEG channels of a recording, block by block."""
+
     def __init__(self, recording: Recording, noises: Sequence[Noise], seed: int) -> None:
         fs = recording.info.fs
         self._columns = [
@@ -94,9 +101,8 @@ class NoiseMixer:
         signal = _first_minute(recording.blocks(), fs)[
             : round(_MEASURED_SECONDS * fs), self._columns
         ]
-        # Measured within each 2 s, so that the recording's own wander does not count as signal.
         spans = np.ma.masked_invalid(signal)
-        pieces = np.array_split(spans, max(round(len(signal) / (2 * fs)), 1))
+        pieces = np.array_split(spans, max(round(len(signal) / (_SPAN_SECONDS * fs)), 1))
         power = np.ma.stack([piece.var(axis=0) for piece in pieces]).mean(axis=0).filled(0)
         size = np.ma.median(
             np.ma.stack([np.ma.ptp(piece, axis=0) for piece in pieces]), axis=0
@@ -113,6 +119,7 @@ class NoiseMixer:
             self._sources.append((chain([start], blocks), gain))
 
     def add(self, block: Array) -> Array:
+        """The next block of the recording, with the noises added."""
         noisy = block.copy()
         for (blocks, gain), ready in zip(self._sources, self._parts):
             while len(ready.rows) < len(block):

@@ -13,12 +13,14 @@ from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.io.files.recording import Recording
 from streamecg.io.lsl.library import pylsl
-from streamecg.io.lsl.outlet import LINGER_SECONDS, Outlet
+from streamecg.io.lsl.outlet import LINGER_SECONDS, SAMPLE_OVERHEAD, Outlet
 from streamecg.io.stream_header import StreamHeader
 from streamecg.pipeline.plan import choose_preset
 from streamecg.simulation.replay.noise_mixer import Noise, NoiseMixer
 
+# About what an amplifier sends at once.
 _CHUNK_SECONDS = 0.01
+# The most that a fast replay keeps for a slow consumer.
 _BUFFERED_VALUES = 40_000_000
 # Values a second that liblsl surely gets across, even on a busy machine.
 _SLOWEST_TRANSFER = 2_000_000
@@ -26,8 +28,11 @@ _SLOWEST_TRANSFER = 2_000_000
 
 @dataclass(frozen=True)
 class Playback:
-    """``dropout`` and ``disconnect`` are (every, for) in seconds of signal; ``drift`` is in parts
-    per million. With ``burst``, chunks have that size and are stamped as they are sent."""
+    """How a recording is played, and with which faults.
+
+    ``dropout`` and ``disconnect`` are (every, for) in seconds of signal; ``drift`` is in parts per
+    million. With ``burst``, chunks have that size and are stamped as they are sent.
+    """
 
     name: str
     replay_speed: float = 1.0
@@ -46,11 +51,12 @@ class Playback:
 
 
 def _during(fault: tuple[float, float] | None, seconds: float) -> bool:
+    """Whether a fault that recurs as (every, for) is on at this time."""
     return fault is not None and seconds >= fault[0] and seconds % fault[0] < fault[1]
 
 
 class Player:
-    """The outlets exist from the moment it is made."""
+    """Publishes a recording and its annotations. The outlets exist from the moment it is made."""
 
     def __init__(self, recording: Recording, playback: Playback) -> None:
         self._recording, self._playback = recording, playback
@@ -72,11 +78,15 @@ class Player:
         self.stopping = threading.Event()
 
     def _open(self) -> Outlet:
-        """A fast replay may get far ahead of the network, and must not drop samples then."""
-        most = min(self._recording.length, _BUFFERED_VALUES // (self._header.info.channels + 8))
+        """A new outlet, with room for a fast replay to get far ahead of the network."""
+        most = min(
+            self._recording.length,
+            _BUFFERED_VALUES // (self._header.info.channels + SAMPLE_OVERHEAD),
+        )
         return Outlet(self._header, buffered=most if self._playback.replay_speed > 1 else 0)
 
     def play(self) -> None:
+        """Sends the recording at its pace, until it ends or ``stopping`` is set."""
         playback, fs, clock = self._playback, self._recording.info.fs, pylsl().local_clock
         while playback.wait and self._outlet and not self._outlet.has_consumers():
             if self.stopping.wait(0.005):
@@ -102,12 +112,13 @@ class Player:
             self._mark(sent, len(chunk), start, rate)
             sent += len(chunk)
         # liblsl does not say what is still unsent, and drops it when the outlet closes.
-        values = sent * (self._header.info.channels + 8)
+        values = sent * (self._header.info.channels + SAMPLE_OVERHEAD)
         unsent = min(values - (clock() - start) * _SLOWEST_TRANSFER, _BUFFERED_VALUES)
         self.stopping.wait(2 * LINGER_SECONDS + (unsent / _SLOWEST_TRANSFER if unsent > 0 else 0))
         self._outlet = self._markers = None
 
     def _chunks(self, size: int) -> Iterator[Array]:
+        """The noisy recording in chunks of ``size``, looped and cut to the duration."""
         waiting = RingBuffer(self._recording.info.channels)
         duration = self._playback.duration
         end = (
@@ -128,6 +139,7 @@ class Player:
             yield waiting.rows
 
     def _mark(self, first: int, count: int, start: float, rate: float) -> None:
+        """Sends the annotations of the ``count`` samples from ``first``."""
         if not self._markers:
             return
         fs, length = self._recording.info.fs, self._recording.length

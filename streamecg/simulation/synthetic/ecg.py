@@ -16,7 +16,10 @@ _VENTRICULAR = np.array([[-0.05, 0.018, 0.2], [0.0, 0.026, -1.4], [0.24, 0.06, 0
 
 @dataclass(frozen=True)
 class SyntheticEcg:
-    """``signal`` is (samples, leads) in mV; ``beats`` are the times of the R peaks in seconds."""
+    """An ECG with its true beats.
+
+    ``signal`` is (samples, leads) in mV; ``beats`` are the times of the R peaks in seconds.
+    """
 
     signal: Array
     fs: float
@@ -72,6 +75,8 @@ def synthetic_ecg(
 
 
 class _Shape:
+    """One kind of beat: its Gaussian waves, and their heights in each lead."""
+
     def __init__(
         self, waves: Array, leads: int, variety: float, width: float, rng: np.random.Generator
     ) -> None:
@@ -85,6 +90,7 @@ class _Shape:
         self.heights[:, 3::4] *= -1
 
     def add(self, signal: Array, fs: float, at: float, size: float) -> None:
+        """Adds a beat to ``signal``, with its R peak at ``at`` seconds."""
         first = max(int((at - 0.4) * fs), 0)
         end = min(int((at + 0.7) * fs), len(signal))
         time = np.arange(first, end)[:, None] / fs - at

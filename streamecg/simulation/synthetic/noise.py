@@ -17,6 +17,7 @@ _ECG_DEVIATION = 0.12
 
 
 def _hum(time: Array, frequency: float, channels: int) -> Array:
+    """Mains with its second and third harmonics, and a slowly drifting phase."""
     phase = 2 * np.pi * frequency * time + 2 * np.sin(2 * np.pi * time / 40) + np.arange(channels)
     nyquist = 0.5 / (time[1, 0] - time[0, 0])
     sizes = [
@@ -30,12 +31,14 @@ def _mains(time: Array, rng: np.random.Generator, channels: int, frequency: floa
 
 
 def _wander(time: Array, rng: np.random.Generator, channels: int) -> Array:
+    """Baseline wander, as slow tones up to the rate of breathing."""
     tones = ((0.05, 0.2), (0.15, 0.12), (0.25, 0.1), (0.35, 0.04))
     shift = 1.7 * np.arange(1, channels + 1)
     return np.sum([size * np.sin(2 * np.pi * f * time + shift / f) for f, size in tones], axis=0)
 
 
 def _white(time: Array, rng: np.random.Generator, channels: int, law: str) -> Array:
+    """White noise of the given distribution, whose level swells and fades."""
     shape = (len(time), channels)
     draws = {
         "gaussian": lambda: rng.standard_normal(shape),
@@ -53,6 +56,7 @@ def _onsets(time: Array, rng: np.random.Generator, count: int, room: float) -> I
 
 
 def _muscle(time: Array, rng: np.random.Generator, channels: int) -> Array:
+    """Muscle noise, in bursts of 50 ms."""
     active = np.any(
         [(since >= 0) & (since < 0.05) for since in _onsets(time, rng, 20, 0.05)], axis=0
     )
@@ -60,18 +64,21 @@ def _muscle(time: Array, rng: np.random.Generator, channels: int) -> Array:
 
 
 def _contact(time: Array, rng: np.random.Generator, channels: int) -> Array:
+    """An electrode that loses contact: a decaying step with hum on it."""
     (since,) = _onsets(time, rng, 1, 6)
     step = (since >= 0) * np.exp(-np.abs(since))
     return step * rng.choice([-1, 1], channels) * (1 + 0.3 * _hum(time, 50, channels))
 
 
 def _movement(time: Array, rng: np.random.Generator, channels: int) -> Array:
+    """One large swing of the baseline."""
     (since,) = _onsets(time, rng, 1, 0.5)
     cycle = np.clip(since / rng.uniform(0.1, 0.5), 0, 1)
     return 2.5 * np.sin(2 * np.pi * cycle) * rng.choice([-1, 1], channels)
 
 
 def _surgery(time: Array, rng: np.random.Generator, channels: int) -> Array:
+    """Seconds of an electrosurgical carrier."""
     (since,) = _onsets(time, rng, 1, 10)
     active = (since >= 0) & (since < rng.uniform(1, 10))
     carrier = rng.uniform(1e5, 1e6) * (since + 1e-4 * np.sin(7 * since))  # far above fs: it aliases

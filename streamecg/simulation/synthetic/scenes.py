@@ -17,8 +17,11 @@ _MONTAGE = {
 
 
 class Scene(NamedTuple):
-    """``wanted`` is the part of ``signal`` that cleaning should keep; ``times`` are the fetal
-    beats or the blinks."""
+    """A synthetic signal with its truth.
+
+    ``wanted`` is the part of ``signal`` that cleaning should keep; ``times`` are the fetal beats or
+    the blinks.
+    """
 
     signal: Array
     info: SignalInfo

@@ -10,7 +10,7 @@ from streamecg.core.signal import is_supported_rate
 from streamecg.io.files.checks import check_rate, choose
 from streamecg.io.files.recording import Marker, ReadOptions, Recording
 from streamecg.io.files.xdf.streams import XdfStreams
-from streamecg.io.stream_choice import plausible
+from streamecg.io.stream_choice import is_plausible
 from streamecg.io.stream_header import marker_text
 from streamecg.timing.gaps import Gaps
 from streamecg.timing.stamp_scan import StampScan
@@ -68,7 +68,7 @@ def _choose(path: Path, streams: XdfStreams, wanted: str | None) -> int:
         )
     if not numbers:
         raise StreamEcgError(f"{path} holds no sampled signal; choose another recording.")
-    likely = [name for name, number in numbers.items() if plausible([streams.headers[number]])]
+    likely = [name for name, number in numbers.items() if is_plausible(streams.headers[number])]
     wanted = likely[0] if wanted is None and len(likely) == 1 else wanted
     about = {name: f"{streams.headers[number].info.fs:g} Hz" for name, number in numbers.items()}
     return numbers[choose(path, "signals", about, wanted)]
