@@ -18,7 +18,10 @@ from streamecg.io.files.recording import Marker, ReadOptions, Recording, pieces_
 from streamecg.io.files.text.headings import Headings, seconds_per
 from streamecg.io.files.text.table import Table, table_recording
 
+# A shorter array is a setting, not a signal.
 _SHORTEST = 100
+# An array is time if this many of its first values never fall, and rise in this share of steps.
+_TIME_PREVIEW, _RISING_SHARE = 5000, 0.5
 _RATE = re.compile(
     r"\b(f ?s(amp\w*)?|s ?r(ate)?|s ?freq|samp\w* ?(rate|freq\w*)|rate|freq(uency)?)( hz)?\b"
 )
@@ -44,12 +47,13 @@ def flattened(value: Any, name: str = "") -> Iterator[tuple[str, Array]]:
 
 
 class NamedArrays:
-    """``arrays`` may be mapped from the file, or be HDF5 data sets."""
+    """A file's arrays by their dotted names. They may be mapped from it, or be HDF5 data sets."""
 
     def __init__(self, path: Path, arrays: Mapping[str, Any]) -> None:
         self._path, self._arrays = path, arrays
 
     def recording(self, title: str, options: ReadOptions) -> Recording:
+        """The signal among them, as a recording in the format called ``title``."""
         name = self._signal_name(options.stream)
         samples = _upright(self._arrays[name])
         width = samples.shape[1]
@@ -107,8 +111,8 @@ class NamedArrays:
             or not array.size == length == max(array.shape, default=0) >= _SHORTEST
         ):
             return False
-        steps = np.diff(_upright(array)[:5000, 0].astype(float))
-        return bool(np.all(steps >= 0) and np.mean(steps > 0) > 0.5)
+        steps = np.diff(_upright(array)[:_TIME_PREVIEW, 0].astype(float))
+        return bool(np.all(steps >= 0) and np.mean(steps > 0) > _RISING_SHARE)
 
     def _nearest(self, name: str) -> list[str]:
         """The arrays in the signal's own structure, and then those in each one around it."""
@@ -124,7 +128,7 @@ class NamedArrays:
         ]
 
     def _rate(self, name: str) -> float | None:
-        """None if there is none, or if there are several and none is plainly the signal's."""
+        """The signal's rate; None if there is none, or several of which none is plainly its own."""
         rates: dict[str, float] = {}
         for other in self._nearest(name):
             array = self._arrays[other]
@@ -151,6 +155,7 @@ class NamedArrays:
         return values.pop() if len(values) == 1 else None
 
     def _texts(self, pattern: re.Pattern[str], name: str, count: int) -> list[str]:
+        """The nearest array of ``count`` texts whose name fits the pattern."""
         for other in self._nearest(name):
             array = self._arrays[other]
             if (
@@ -167,7 +172,7 @@ class NamedArrays:
         return None
 
     def _markers(self) -> list[Marker]:
-        """As our own results hold them."""
+        """The markers, as our own results hold them."""
         columns = (
             np.ravel(self._arrays.get(f"marker_{part}", ())).tolist()
             for part in ("times", "texts", "durations")
@@ -186,7 +191,7 @@ def _could_be_signal(array: Any) -> bool:
 
 
 def _upright(array: Any) -> Array:
-    """As (samples, channels): the longer side is time."""
+    """An array as (samples, channels): the longer side is time."""
     array = np.squeeze(array)
     return (
         array[:, None] if array.ndim == 1 else array.T if array.shape[0] < array.shape[1] else array

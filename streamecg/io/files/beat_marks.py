@@ -11,11 +11,12 @@ from streamecg.io.files.spool import Spool
 
 # MNE takes the slash for a level.
 BEAT_PREFIX = "beat/"
+# Marks are turned into Python objects this many at a time, to bound memory.
 _AT_ONCE = 4096
 
 
 class BeatMarks:
-    """Each has a time and a text, such as beat/N; or beat/fetal for the track fetal-beats."""
+    """Beats as times with a text, such as beat/N; or beat/fetal for the track fetal-beats."""
 
     def __init__(self, scratch: Path) -> None:
         self._spool = Spool(scratch, 2)
@@ -39,7 +40,7 @@ class BeatMarks:
         return self._spool.whole()[:, 0]
 
     def __iter__(self) -> Iterator[tuple[float, str]]:
-        """In order of time."""
+        """Each time and text, in order of time."""
         marks, texts = self._spool.whole(), self.texts
         order = np.argsort(marks[:, 0], kind="stable")
         for first in range(0, len(order), _AT_ONCE):

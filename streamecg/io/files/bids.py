@@ -88,7 +88,9 @@ def _recording(
 
 
 def _events(path: Path, stem: str, described: dict[str, Any]) -> list[Marker]:
-    """Onsets count from the start of the task, at which the recording is ``-StartTime`` old."""
+    """The task's events. Their onsets count from its start, when the recording is ``-StartTime``
+    old.
+    """
     markers = []
     for events in _applying(path, stem, "events.tsv")[-1:]:
         with (

@@ -1,21 +1,20 @@
 """Biopac AcqKnowledge files, through bioread."""
 
 import logging
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import bioread
-import numpy as np
 
 from streamecg.core.signal import SignalInfo
-from streamecg.core.stage import Array
 from streamecg.io.files.checks import library_faults
 from streamecg.io.files.recording import (
     Marker,
     ReadOptions,
     Recording,
+    broken_at,
     common_rate,
+    interpolation_notes,
     joined_channels,
 )
 
@@ -33,16 +32,7 @@ def open_acq(path: Path, options: ReadOptions) -> Recording:
     segments = [m for m in stored.event_markers or () if m.type_code == "apnd"]
     joins = {round(marker.time * fs) for marker, kind in markers if kind == "apnd"} - {0}
 
-    def blocks() -> Iterator[Array]:
-        first = 0
-        for block in joined_channels([channel.data for channel in channels], rates, fs, length):
-            block[[at - first for at in joins if first <= at < first + len(block)]] = np.nan
-            first += len(block)
-            yield block
-
-    notes = []
-    if len(set(rates)) > 1:
-        notes.append(f"Channels at other rates are interpolated to {fs:g} Hz.")
+    signals, notes = [channel.data for channel in channels], interpolation_notes(rates, fs)
     if joins:
         notes.append(
             f"{len(joins)} segments were appended; the first sample of each is taken as missing."
@@ -51,7 +41,7 @@ def open_acq(path: Path, options: ReadOptions) -> Recording:
         "Biopac",
         SignalInfo(fs, labels, units, path.stem),
         length,
-        blocks,
+        lambda: broken_at(joined_channels(signals, rates, fs, length), joins),
         lambda: [marker for marker, _ in markers],
         notes,
         segments[0].date_created_utc if segments else None,
@@ -59,8 +49,11 @@ def open_acq(path: Path, options: ReadOptions) -> Recording:
 
 
 def _markers(stored: Any) -> list[tuple[Marker, str]]:
-    """Each with its type. Once the start of a recording is cut away, AcqKnowledge 5 counts from
-    below zero, where its first segment's marker then lies."""
+    """Each marker with its type.
+
+    Once the start of a recording is cut away, AcqKnowledge 5 counts from below zero, where its
+    first segment's marker then lies.
+    """
     found = stored.event_markers or []
     samples = [(marker.sample_index + 2**31) % 2**32 - 2**31 for marker in found]
     origin = min([0, *(at for at, marker in zip(samples, found) if marker.type_code == "apnd")])

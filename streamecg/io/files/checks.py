@@ -3,18 +3,23 @@
 import math
 import os
 import warnings
+import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 
+# A rate outside these is damage, not a choice.
 _LOWEST_RATE, _HIGHEST_RATE = 1e-3, 1e6
 # Signals shrink to a fifth or so when packed. Only nothing, over and over, shrinks this far.
 _MOST_SHRINKAGE, _HARMLESS_BYTES = 200, 32 << 20
+# One file may take this share of the machine's memory.
+_MEMORY_SHARE = 0.7
 
 
 def check_rate(path: Path, fs: float) -> float:
+    """The rate that a file gives, unless no recording could have it."""
     if not _LOWEST_RATE <= fs <= _HIGHEST_RATE:
         raise StreamEcgError(
             f"{path} gives a sampling rate of {fs:g} Hz, so it is damaged; export it again."
@@ -22,16 +27,21 @@ def check_rate(path: Path, fs: float) -> float:
     return fs
 
 
-def missing_rate(path: Path) -> SettingsError:
-    return SettingsError(f"{path} does not give its sampling rate; give it with --fs HZ.")
-
-
 def check_unpacked_size(path: Path, size: int) -> None:
+    """Refuses a file that unpacks to far more than any recording would."""
     if size > max(_MOST_SHRINKAGE * path.stat().st_size, _HARMLESS_BYTES):
         raise StreamEcgError(
             f"{path} unpacks to over {_MOST_SHRINKAGE} times its size, as no recording does. If you "
             "trust it, unpack it yourself and name the result."
         )
+
+
+def check_zip_size(path: Path) -> int:
+    """The bytes that a zip archive unpacks to, unless they are too many for its size."""
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    check_unpacked_size(path, size)
+    return size
 
 
 def check_fits_in_memory(path: Path, size: int, remedy: str) -> None:
@@ -40,7 +50,7 @@ def check_fits_in_memory(path: Path, size: int, remedy: str) -> None:
         if hasattr(os, "sysconf")
         else math.inf
     )
-    if size > 0.7 * memory:
+    if size > _MEMORY_SHARE * memory:
         raise StreamEcgError(f"{path} would take {size / 1e9:.0f} GB of memory; {remedy}.")
 
 

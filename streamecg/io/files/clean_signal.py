@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class CleanSignal:
-    """``markers`` are the input's, in order of time, and ``beats`` are ours."""
+    """A cleaned signal to be written. ``markers`` are the input's, in order, and ``beats`` are ours."""
 
     spool: Spool
     info: SignalInfo
@@ -25,13 +25,16 @@ class CleanSignal:
 
     @property
     def start_without_zone(self) -> datetime | None:
-        """For formats that have no zones: in UTC if the zone is known, as MNE takes it to be."""
+        """The start for formats that have no zones: in UTC if the zone is known, as MNE takes it to
+        be.
+        """
         if self.start and self.start.tzinfo:
             return self.start.astimezone(UTC).replace(tzinfo=None)
         return self.start
 
 
 def as_ascii(text: str) -> str:
+    """Text without its accents, with u for µ, and with ? for whatever else ASCII lacks."""
     plain = unicodedata.normalize("NFKD", text.replace("µ", "u").replace("μ", "u"))
     return (
         "".join(c for c in plain if not unicodedata.combining(c))
@@ -41,5 +44,5 @@ def as_ascii(text: str) -> str:
 
 
 def as_inert_cell(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """Text that a spreadsheet will not run as a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

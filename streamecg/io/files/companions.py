@@ -13,6 +13,7 @@ _DESCRIBED_BY = {
 
 
 def describing_file(path: Path) -> Path | None:
+    """The header beside a file that holds only part of a recording, if there is one."""
     for ending, other in _DESCRIBED_BY.items():
         sibling = path.with_name(path.name[: -len(ending)] + other)
         if path.name.lower().endswith(ending) and sibling.is_file():

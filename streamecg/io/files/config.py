@@ -12,6 +12,7 @@ FORMAT_VERSION = 1
 
 
 def load_settings(path: Path, defaults: Settings) -> Settings:
+    """``defaults`` with a file's values. A model that lies beside the file is found there."""
     try:
         with open_text_file(path, "Give --config a TOML file.") as file:
             values = tomllib.loads(file.read(1 << 20).replace("\xa0", " ").rstrip("\x1a"))

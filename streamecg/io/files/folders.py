@@ -8,7 +8,7 @@ from streamecg.io.files.unpacked import inner_name
 
 
 def recordings_in(folder: Path) -> list[Path]:
-    """Each once, by the file that describes it; those in subfolders too, but nothing hidden."""
+    """Each recording once, by the file that describes it; in subfolders too, but nothing hidden."""
     found = [
         path
         for path in sorted(folder.rglob("*"))

@@ -15,8 +15,10 @@ if TYPE_CHECKING:
 
 
 class Format(NamedTuple):
-    """``signature`` is a pattern for a file's first bytes; with none, the suffix alone decides.
-    With ``needs_suffix``, other kinds of file start like that too.
+    """An entry of ``FORMATS``: how its files are recognised, read and written.
+
+    ``signature`` is a pattern for a file's first bytes; with none, the suffix alone decides. With
+    ``needs_suffix``, other kinds of file start like that too.
 
     ``reader`` takes a path and ``ReadOptions``, and returns a ``Recording``. ``writer`` takes the
     results' stem as a path, and a ``CleanSignal``; it makes files with the endings ``written`` and
@@ -32,9 +34,11 @@ class Format(NamedTuple):
     needs_suffix: bool = False
 
     def claims(self, path: Path) -> bool:
+        """Whether the name ends in one of its suffixes."""
         return path.name.lower().endswith(self.suffixes)
 
     def starts(self, first_bytes: bytes) -> bool:
+        """Whether a file's first bytes have its signature."""
         return self.signature is not None and bool(re.match(self.signature, first_bytes, re.DOTALL))
 
     def open(self, path: Path, options: "ReadOptions") -> "Recording":
@@ -70,5 +74,6 @@ FORMATS = {
 
 
 def readable_titles() -> str:
+    """The formats that can be read, as a phrase for a message."""
     *others, last = dict.fromkeys(format.title for format in FORMATS.values() if format.reader)
     return f"{', '.join(others)} or {last}"

@@ -16,10 +16,10 @@ _WRITE_BYTES = 1 << 16
 
 
 class GrowingFile:
-    """Nothing is made or replaced until the first ``append`` has succeeded.
+    """A file that is appended to. Nothing is made or replaced until the first ``append`` succeeds.
 
-    ``overwrite`` covers only the file that is there now. If another has taken its place by then,
-    as a second run's would, ``path`` changes to a free name beside it.
+    ``overwrite`` covers only the file that is there now. If another has taken its place by then, as
+    a second run's would, ``path`` changes to a free name beside it.
     """
 
     def __init__(self, path: Path, *, overwrite: bool) -> None:
@@ -65,6 +65,7 @@ class GrowingFile:
                     shutil.copyfileobj(file, copy)
 
     def _check(self, overwrite: bool) -> None:
+        """Fails now if the file could not be written later."""
         if self._replaceable and not overwrite:
             raise StreamEcgError(f"{self.path} exists; choose another name, or add --overwrite.")
         if self._replaceable:
@@ -92,6 +93,7 @@ class GrowingFile:
         _lock(self._file)
 
     def _claim_free_name(self) -> Path:
+        """Makes an empty file at ``path``, or at the first numbered name that is free."""
         wanted = self.path
         for number in count(2):
             with suppress(FileExistsError):
@@ -108,11 +110,12 @@ class GrowingFile:
 
 
 def _version_of(path: Path) -> tuple[int, int] | None:
+    """What tells a file from another that takes its name; None if there is none."""
     return (path.stat().st_ino, path.stat().st_mtime_ns) if path.exists() else None
 
 
 def _lock(file: FileIO) -> bool:
-    """False if another process holds it. Windows refuses to replace an open file by itself."""
+    """Locks a file; False if another process holds it. Windows protects an open file by itself."""
     if sys.platform != "win32":
         import fcntl
 

@@ -9,10 +9,10 @@ import h5py
 import numpy as np
 
 from streamecg.core.signal import SignalInfo, decoded
-from streamecg.core.stage import PIECE_VALUES, Array
+from streamecg.core.stage import Array
 from streamecg.io.files.arrays import NamedArrays
 from streamecg.io.files.checks import check_fits_in_memory, choose, library_faults
-from streamecg.io.files.recording import ReadOptions, Recording
+from streamecg.io.files.recording import ReadOptions, Recording, piece_ranges
 from streamecg.io.files.text.dates import date_in
 
 
@@ -34,7 +34,7 @@ def _text(value: Any) -> str:
 
 
 def _opensignals(path: Path, device: Any) -> Recording:
-    """Values stay in the converter's counts, as in OpenSignals' own text files."""
+    """One device's recording. Values stay in the converter's counts, as in OpenSignals' text files."""
     numbers = sorted(
         int(found[1]) for name in device["raw"] if (found := re.fullmatch(r"channel_(\d+)", name))
     )
@@ -49,12 +49,9 @@ def _opensignals(path: Path, device: Any) -> Recording:
     length = min(map(len, analog + digital))
 
     def blocks() -> Iterator[Array]:
-        step = PIECE_VALUES // len(names)
         with library_faults(path, "HDF5"), h5py.File(path) as file:
-            for first in range(0, length, step):
-                columns = [
-                    np.ravel(file[name][first : min(first + step, length)]) for name in names
-                ]
+            for first, end in piece_ranges(length, len(names)):
+                columns = [np.ravel(file[name][first:end]) for name in names]
                 yield np.column_stack(columns).astype(float)
 
     facts = {name: _text(value) for name, value in device.attrs.items()}
@@ -71,7 +68,7 @@ def _opensignals(path: Path, device: Any) -> Recording:
 
 
 def _all_arrays(path: Path, file: Any) -> dict[str, Array]:
-    """A data set's attributes go beside it, where a signal's rate is looked for."""
+    """Every data set by its dotted name, with its attributes beside it, where a rate is looked for."""
     items, arrays = [("", file)], {}
     file.visititems(lambda name, item: items.append((name.replace("/", "."), item)))
     size = sum(item.nbytes for _, item in items if isinstance(item, h5py.Dataset))

@@ -31,11 +31,11 @@ def open_mat(path: Path, options: ReadOptions) -> Recording:
 
 
 def _labchart_block(path: Path, arrays: dict[str, Any], options: ReadOptions) -> Recording:
-    """LabChart exports every channel of every block end to end in ``data``."""
+    """One block of a LabChart export, which has every channel of every block end to end in ``data``."""
     titles = [title.strip() for title in np.ravel(arrays["titles"]).tolist()]
 
     def table(name: str, default: float) -> Any:
-        """(channels, blocks)."""
+        """A variable as (channels, blocks)."""
         values = arrays.get(name, np.full_like(arrays["datastart"], default, float))
         return np.reshape(values, (len(titles), -1))
 

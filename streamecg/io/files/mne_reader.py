@@ -9,12 +9,14 @@ import mne
 import numpy as np
 
 from streamecg.core.signal import SignalInfo, millivolts_per
-from streamecg.core.stage import PIECE_VALUES, Array
+from streamecg.core.stage import Array
 from streamecg.io.files.checks import library_faults
-from streamecg.io.files.recording import Marker, ReadOptions, Recording
+from streamecg.io.files.recording import Marker, ReadOptions, Recording, broken_at, piece_ranges
 
 # Markers that say that the recording was paused, cut or joined there.
 _BREAKS = ("New Segment", "boundary", "EDGE boundary", "BAD_ACQ_SKIP")
+# A marker of one sample is a moment, and has no duration.
+_MOMENT_SAMPLES = 1.5
 _TYPES = {"eeg": "EEG", "ecg": "ECG", "eog": "EOG", "stim": "stim", "misc": "", "bio": ""}
 
 
@@ -31,6 +33,9 @@ def open_fif(path: Path, options: ReadOptions) -> Recording:
 
 
 def _open(path: Path, title: str, reader: Any, usual_unit: str, **options: Any) -> Recording:
+    """Opens a file with one of MNE's readers. Voltages with no stated unit are given in
+    ``usual_unit``.
+    """
     with library_faults(path, title):
         raw = reader(path, verbose="error", **options)
         raw.get_data(start=raw.n_times - 1, verbose="error")  # is all of it there?
@@ -40,32 +45,31 @@ def _open(path: Path, title: str, reader: Any, usual_unit: str, **options: Any) 
     units = [_unit(raw, channel, usual_unit) for channel in raw.info["chs"]]
     # MNE gives volts; they go back into the unit of the file.
     factors = np.array([1000 / (millivolts_per(unit) or 1000) for unit in units])
+    durations = found.duration * (found.duration * fs > _MOMENT_SAMPLES)
     markers = [
-        Marker(float(onset - raw.first_time), str(text), float(duration) * (duration * fs > 1.5))
-        for onset, text, duration in zip(found.onset, found.description, found.duration)
+        Marker(float(onset - raw.first_time), str(text), float(duration))
+        for onset, text, duration in zip(found.onset, found.description, durations)
     ]
     breaks = [
         round(m.time * fs) for m in markers if m.text.startswith(_BREAKS) and m.time * fs >= 1
     ]
 
     def blocks() -> Iterator[Array]:
-        step = max(PIECE_VALUES // len(units), 1)
-        for first in range(0, length, step):
+        for first, end in piece_ranges(length, len(units)):
             with library_faults(path, title):
-                block = (
-                    raw.get_data(start=first, stop=min(first + step, length), verbose="error").T
-                    * factors
-                )
-            block[[at - first for at in breaks if first <= at < first + len(block)]] = np.nan
+                block = raw.get_data(start=first, stop=end, verbose="error").T * factors
             yield block
 
     types = tuple(_TYPES.get(kind, "aux") for kind in raw.get_channel_types())
     start = raw.info["meas_date"] and raw.info["meas_date"] + timedelta(seconds=raw.first_time)
-    notes = [
+    note = (
         f"The recording is joined in {len(breaks)} places; the sample at each is taken as missing."
-    ]
+    )
+    notes = [note] if breaks else []
     info = SignalInfo(fs, tuple(raw.ch_names), tuple(units), path.stem, types=types)
-    return Recording(title, info, length, blocks, lambda: markers, notes if breaks else [], start)
+    return Recording(
+        title, info, length, lambda: broken_at(blocks(), breaks), lambda: markers, notes, start
+    )
 
 
 def _unit(raw: Any, channel: dict[str, Any], usual: str) -> str:

@@ -1,13 +1,12 @@
 """NumPy's .npy and .npz files. Nothing in them is ever unpickled."""
 
-import zipfile
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from streamecg.io.files.arrays import NamedArrays
-from streamecg.io.files.checks import check_fits_in_memory, check_unpacked_size, library_faults
+from streamecg.io.files.checks import check_fits_in_memory, check_zip_size, library_faults
 from streamecg.io.files.clean_signal import FORMAT_VERSION, CleanSignal
 from streamecg.io.files.recording import ReadOptions, Recording
 from streamecg.io.files.spool import write_npz
@@ -25,9 +24,7 @@ def open_npy(path: Path, options: ReadOptions) -> Recording:
 def open_npz(path: Path, options: ReadOptions) -> Recording:
     arrays = {}
     with library_faults(path, "a NumPy archive"):
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        check_unpacked_size(path, size)
+        size = check_zip_size(path)
         check_fits_in_memory(path, size, "save the signal as .npy, which is read in pieces")
         with np.load(path) as stored:
             for name in stored.files:

@@ -18,7 +18,7 @@ _BY_HAND = "download the record yourself and name its file"
 
 
 class _Missing(StreamEcgError):
-    pass
+    """The server has no such file."""
 
 
 def fetch(record: str) -> Path:
@@ -52,7 +52,7 @@ def _download_record(url: str, folder: Path, record: str, *, is_segment: bool = 
 
 
 def _download_annotations(url: str, folder: Path, record: str) -> None:
-    """The first kind that the record has. A mark saves asking again for one that has none."""
+    """Fetches the first kind that the record has. A mark saves asking again for one that has none."""
     asked = folder / f"{record}.complete"
     for annotator in ("atr", "fqrs", "qrs"):
         if asked.exists() and not (folder / f"{record}.{annotator}").exists():
@@ -66,6 +66,7 @@ def _download_annotations(url: str, folder: Path, record: str) -> None:
 
 
 def _download(url: str, folder: Path, name: str) -> Path:
+    """The cached file, fetched first if it is not there or is faulty."""
     target = folder / name
     if target.exists() and not _fault(target, name):
         return target
@@ -77,7 +78,7 @@ def _download(url: str, folder: Path, name: str) -> Path:
 
 
 def _checked_download(url: str, partial: str, _: Any) -> None:
-    """pooch moves the file into the cache only if this returns."""
+    """A downloader for pooch, which moves the file into the cache only if this returns."""
     import pooch
 
     try:

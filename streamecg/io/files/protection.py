@@ -9,7 +9,9 @@ FileId = tuple[int, int]
 
 
 def identify(paths: Iterable[Path]) -> dict[FileId, Path]:
-    """Those that exist, by device and inode, so that links and other spellings are the same file."""
+    """The files that exist, by device and inode, so that links and other spellings are the same
+    file.
+    """
     return {
         (stat.st_dev, stat.st_ino): path
         for path in paths

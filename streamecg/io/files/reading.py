@@ -70,7 +70,9 @@ def open_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recordin
 
 
 def _open(path: Path, options: ReadOptions, *, is_unpacked: bool = False) -> Recording:
-    """By the first bytes, or else by the suffix. What nothing claims is tried as text."""
+    """Opens a file by its first bytes, or else by its suffix. What no format claims is tried as
+    text.
+    """
     with path.open("rb") as file:
         start = file.read(512)
     if not start:

@@ -1,6 +1,6 @@
 """What every reader gives: a description, markers, and samples in pieces."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -26,7 +26,7 @@ class ReadOptions:
 
 
 class Marker(NamedTuple):
-    """``time`` is in seconds of signal. ``is_beat`` sets someone's beat labels apart from events."""
+    """An annotation at ``time`` seconds of signal. ``is_beat`` sets beat labels apart from events."""
 
     time: float
     text: str
@@ -36,8 +36,9 @@ class Marker(NamedTuple):
 
 @dataclass
 class Recording:
-    """``blocks`` yields (samples, channels) in physical units, with NaN where samples are missing.
+    """An opened file, whose samples and markers are read on demand.
 
+    ``blocks`` yields (samples, channels) in physical units, with NaN where samples are missing.
     ``notes`` say what was assumed or left out. ``start`` is the time of the first sample, with a
     zone only if the file gives one. ``files`` are those that it is read from.
     """
@@ -52,12 +53,30 @@ class Recording:
     files: list[Path] = field(default_factory=list)
 
 
+def piece_ranges(length: int, width: int) -> Iterator[tuple[int, int]]:
+    """The first and end row of each piece in which a table of this size is read."""
+    step = max(PIECE_VALUES // width, 1)
+    return ((first, min(first + step, length)) for first in range(0, length, step))
+
+
 def pieces_of(samples: Array) -> Iterator[Array]:
     """(samples, channels) of any numeric type, as float64 pieces."""
-    step = max(PIECE_VALUES // samples.shape[1], 1)
-    return (
-        np.array(samples[first : first + step], float) for first in range(0, len(samples), step)
-    )
+    return (np.array(samples[first:end], float) for first, end in piece_ranges(*samples.shape))
+
+
+def broken_at(blocks: Iterable[Array], rows: Collection[int]) -> Iterator[Array]:
+    """The blocks with these rows missing, so that no interval spans a join in the recording."""
+    first = 0
+    for block in blocks:
+        block[[row - first for row in rows if first <= row < first + len(block)]] = np.nan
+        first += len(block)
+        yield block
+
+
+def interpolation_notes(rates: Iterable[float], fs: float) -> list[str]:
+    """What the user is told if the channels' rates differ."""
+    note = f"Channels at other rates are interpolated to {fs:g} Hz."
+    return [note] if len(set(rates)) > 1 else []
 
 
 def common_rate(labels: Sequence[str], units: Sequence[str], counts: Sequence[Rate]) -> Rate:
@@ -88,9 +107,8 @@ def joined_channels(
     signals: Sequence[Array], rates: Sequence[float], fs: float, length: int
 ) -> Iterator[Array]:
     """Whole channels, each at its own rate, as pieces at ``fs``. Past its end a channel is missing."""
-    step = max(PIECE_VALUES // len(signals), 1)
-    for first in range(0, length, step):
-        index = np.arange(first, min(first + step, length))
+    for first, end in piece_ranges(length, len(signals)):
+        index = np.arange(first, end)
         out = np.full((len(index), len(signals)), np.nan)
         for column, (signal, rate) in enumerate(zip(signals, rates)):
             places = (index * (rate / fs))[index * (rate / fs) < len(signal)]

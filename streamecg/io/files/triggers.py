@@ -11,13 +11,15 @@ from streamecg.core.stage import Array
 from streamecg.io.files.recording import Marker
 
 _TRIGGER = re.compile(r"(trig(ger)?s?|stim?|status|markers?|events?|digital)(?![a-z])")
-# A channel that changes more often than this is a signal or a counter.
-_MOST_A_SECOND = 10
+# A channel that changes more often than this, with these seconds of grace, is a signal or a counter.
+_MOST_A_SECOND, _GRACE_SECONDS = 10, 10
+# Scaling in a file leaves codes this far from whole numbers.
+_WHOLE_WITHIN = 0.01
 _BIOSEMI_CODE_BITS = 0xFFFF
 
 
 def trigger_markers(info: SignalInfo, blocks: Callable[[], Iterator[Array]]) -> list[Marker]:
-    """One for each step to a whole value other than 0. With several channels, it names its own."""
+    """A marker for each step to a whole value other than 0; with several channels, it names its own."""
     names = [f"{normalised(label)} {kind}" for label, kind in zip(info.labels, info.types)]
     found: dict[int, list[tuple[int, int]]] = {
         c: [] for c, name in enumerate(names) if _TRIGGER.match(name) or name.endswith(" stim")
@@ -33,8 +35,9 @@ def trigger_markers(info: SignalInfo, blocks: Callable[[], Iterator[Array]]) -> 
             at = np.flatnonzero(changed & (values != 0))
             steps += zip((seen + at).tolist(), map(round, values[at].tolist()))
             last[c] = values[-1]
-            is_whole = np.abs(values - np.round(values)).max() < 0.01
-            if not is_whole or len(steps) > _MOST_A_SECOND * ((seen + len(block)) / info.fs + 10):
+            is_whole = np.abs(values - np.round(values)).max() < _WHOLE_WITHIN
+            seconds = (seen + len(block)) / info.fs + _GRACE_SECONDS
+            if not is_whole or len(steps) > _MOST_A_SECOND * seconds:
                 del found[c]
         seen += len(block)
     used = {c: steps for c, steps in found.items() if steps}

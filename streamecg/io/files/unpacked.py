@@ -24,7 +24,10 @@ def inner_name(path: Path) -> str:
 def through_copy(
     path: Path, name: str, make: Callable[[Path], list[str]], open_copy: Callable[[Path], Recording]
 ) -> Recording:
-    """``make`` writes a copy called ``name`` and returns its notes. Errors still name ``path``."""
+    """Opens a temporary copy called ``name``, though errors still name ``path``.
+
+    ``make`` writes the copy and returns its notes.
+    """
     folder = tempfile.TemporaryDirectory(prefix="streamecg-")
     copy = Path(folder.name, name)
     try:
@@ -43,6 +46,8 @@ def through_copy(
 
 
 def through_gunzip(path: Path, open_copy: Callable[[Path], Recording]) -> Recording:
+    """Opens an unpacked copy of a gzip file."""
+
     def unpack(copy: Path) -> list[str]:
         with gzip.open(path) as packed, copy.open("wb") as plain:
             try:

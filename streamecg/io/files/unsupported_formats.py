@@ -8,6 +8,8 @@ from streamecg.core.errors import StreamEcgError
 
 
 class UnsupportedFormat(NamedTuple):
+    """How such a file is recognised, and what the user can do with it."""
+
     title: str
     suffixes: str
     signature: bytes | None
@@ -61,7 +63,11 @@ _UNSUPPORTED = (
 
 
 def refuse_if_known(path: Path, first_bytes: bytes, *, by_suffix: bool) -> None:
-    """A suffix is weak evidence, so it counts only once the file has failed to read as text."""
+    """Raises an error with the remedy if the file is in one of these formats.
+
+    A suffix is weak evidence, so it counts only ``by_suffix``, once the file has failed to read as
+    text.
+    """
     known = [
         format
         for format in _UNSUPPORTED

@@ -1,7 +1,6 @@
 """Excel workbooks: a sheet is copied out as text, and read as that."""
 
 import csv
-import zipfile
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import datetime, time, timedelta
@@ -12,20 +11,21 @@ from typing import Any
 import openpyxl
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.io.files.checks import check_unpacked_size, choose, library_faults
+from streamecg.io.files.checks import check_zip_size, choose, library_faults
 from streamecg.io.files.recording import ReadOptions, Recording
 from streamecg.io.files.text.reader import open_text
 from streamecg.io.files.unpacked import through_copy
 
 # A sheet with fewer cells than this near its top holds notes, not a signal.
 _FEWEST_CELLS, _TOP_ROWS = 100, 400
+# Room for every channel and a few more columns. A sheet may claim thousands that are empty.
+_MOST_COLUMNS = 1100
 
 
 def open_xlsx(path: Path, options: ReadOptions) -> Recording:
     def copy_sheet(copy: Path) -> list[str]:
         with library_faults(path, "an Excel workbook"):
-            with zipfile.ZipFile(path) as archive:
-                check_unpacked_size(path, sum(member.file_size for member in archive.infolist()))
+            check_zip_size(path)
             with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
                 name = _choose_sheet(path, book, options.stream)
                 with copy.open("w", encoding="utf-8", newline="") as file:
@@ -42,7 +42,7 @@ def open_xlsx(path: Path, options: ReadOptions) -> Recording:
 
 
 def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
-    width = min(sheet.max_column or 0, 1100) or None
+    width = min(sheet.max_column or 0, _MOST_COLUMNS) or None
     sheet.reset_dimensions()  # some programs state fewer rows than there are
     return sheet.iter_rows(max_col=width if width != 1 else None, values_only=True)
 

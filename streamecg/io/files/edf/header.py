@@ -25,9 +25,10 @@ SIGNAL_FIELDS = {
 
 @dataclass(frozen=True)
 class Signal:
-    """``count`` is its samples in a record, and ``span`` their bytes there.
+    """What the header says of one signal.
 
-    A value is ``(code - lowest_code) * gain + lowest``; ``gain`` is NaN if the header gives none.
+    ``count`` is its samples in a record, and ``span`` their bytes there. A value is ``(code -
+    lowest_code) * gain + lowest``; ``gain`` is NaN if the header gives none.
     """
 
     label: str
@@ -46,7 +47,7 @@ class Signal:
 
 @dataclass(frozen=True)
 class Header:
-    """``width`` is the bytes of a sample. ``oddities`` says how it departs from the standard."""
+    """A whole header. ``width`` is the bytes of a sample, and ``oddities`` its departures from EDF."""
 
     fields: dict[str, str]
     signals: list[Signal]
@@ -63,7 +64,9 @@ class Header:
 
     @property
     def start(self) -> datetime | None:
-        """None where the file was made anonymous, or the date is no date."""
+        """The time of the first record; None where the file was made anonymous, or the date is no
+        date.
+        """
         with suppress(ValueError):
             day, month, year = map(int, re.findall(r"\d+", self.fields["date"]))
             hour, minute, second = map(int, re.findall(r"\d+", self.fields["time"]))
@@ -75,6 +78,7 @@ class Header:
 
 
 def number(text: str) -> float:
+    """A field's value, or NaN if it is no usable number."""
     try:
         value = float(text.replace(",", "."))
     except ValueError:
@@ -83,7 +87,7 @@ def number(text: str) -> float:
 
 
 def read_header(file: BinaryIO) -> Header:
-    """Raises ValueError if the place of the samples cannot be known."""
+    """Reads from the start of the file. Raises ValueError if the samples cannot be located."""
     raw = file.read(256)
     (fields,) = _split(raw, FILE_FIELDS, 1)
     count = number(fields["signals"])
@@ -123,7 +127,7 @@ def read_header(file: BinaryIO) -> Header:
 
 
 def _split(raw: bytes, widths: dict[str, int], count: int) -> list[dict[str, str]]:
-    """Each field stands ``count`` times before the next begins."""
+    """The fields of ``count`` items. In the file, each field stands ``count`` times before the next."""
     rows: list[dict[str, str]] = [{} for _ in range(count)]
     at = 0
     for name, width in widths.items():

@@ -5,13 +5,16 @@ from collections.abc import Callable
 from functools import cache
 from itertools import chain
 
+# What the header's eight digits can count, and a record that readers still accept.
 _MOST_RECORDS, _MOST_RECORD_BYTES = 99_999_999, 8 << 20
 # Short records can avoid padding, but each has room for annotations. This much of it is let pass.
 _SPARE_BYTES, _SHORTEST_USUAL_SECONDS = 1 << 20, 0.25
 
 
 def eight_characters(value: float, rounding: Callable[[float], int]) -> str:
-    """In plain decimals where they can hold the value, since not every reader takes exponents."""
+    """A number for a header field, in plain decimals if possible, as not every reader takes
+    exponents.
+    """
     plain = (f"{rounding(value * 10**n) / 10**n:.{n}f}" for n in range(7, -1, -1))
     scaled = (f"{rounding(value / 10.0**n)}E{n}" for n in range(-20, 20))
     texts = scaled if 0 < abs(value) < 1e-5 else chain(plain, scaled)

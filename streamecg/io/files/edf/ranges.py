@@ -5,6 +5,7 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.io.files.clean_signal import CleanSignal
 
+# Long enough to hold a beat.
 _STRETCH_SECONDS = 2.0
 # Room on each side, in usual swings of the signal. A swing then has about 2,000 levels.
 _ROOM = 16
@@ -27,6 +28,7 @@ def choose_ranges(clean: CleanSignal) -> tuple[Array, Array, Array]:
 
 
 def _range(lows: Array, highs: Array, has_beat: Array) -> tuple[float, float, float]:
+    """One channel's lowest and highest value and usual swing, from the extremes of its stretches."""
     varies = highs > lows
     if not varies.any():
         level = (

@@ -14,10 +14,18 @@ from streamecg.core.stage import PIECE_VALUES, Array
 from streamecg.io.files.beat_marks import BEAT_PREFIX
 from streamecg.io.files.checks import check_rate
 from streamecg.io.files.edf.header import LENGTH_NOTE, Header, Signal, number, read_header
-from streamecg.io.files.recording import Marker, ReadOptions, Recording, at_common_rate, common_rate
+from streamecg.io.files.recording import (
+    Marker,
+    ReadOptions,
+    Recording,
+    at_common_rate,
+    common_rate,
+    interpolation_notes,
+)
 from streamecg.timing.gaps import BREAK_SECONDS, Gaps
 
 _ANNOTATION = re.compile(rb"([+-]\d{1,10}(?:\.\d{0,20})?)(?:\x15([\d.]{0,30}))?\x14([^\x00]*)")
+# A record is read whole, so a larger one would take over half a GB.
 _MOST_RECORD_VALUES = 1 << 26
 
 
@@ -42,6 +50,7 @@ class _Records:
                 yield min(step, self.count - first), np.frombuffer(data, np.uint8).reshape(-1, size)
 
     def physical(self, data: Array, signal: Signal) -> Array:
+        """One signal of these records, in its unit."""
         width = self._header.width
         raw = data[:, signal.span].reshape(-1, width)
         codes = raw[:, -1].astype(np.int8).astype(np.int32)
@@ -138,6 +147,7 @@ def _check(path: Path, header: Header, signals: list[Signal], records: _Records)
 
 
 def _gap_places(records: _Records, seconds: float, rate: int) -> list[tuple[int, int]]:
+    """The gaps of a discontinuous file, as (row, samples missing before it)."""
     onsets = np.array([float(found[0][0]) if found else np.nan for found in records.texts()])
     late = np.nan_to_num(np.round((np.diff(onsets) / seconds - 1) * rate))
     # Time that runs backwards is a break of unknown length.
@@ -161,5 +171,4 @@ def _notes(header: Header, signals: list[Signal], records: _Records, fs: float) 
         )
     if unusable := [s.label for s in header.signals if not s.is_text and s not in signals]:
         yield f"Left out, as the header gives no range or no samples: {', '.join(unusable)}."
-    if len({signal.count for signal in signals}) > 1:
-        yield f"Channels at other rates are interpolated to {fs:g} Hz."
+    yield from interpolation_notes((signal.count for signal in signals), fs)

@@ -20,8 +20,12 @@ from streamecg.io.files.edf.ranges import choose_ranges
 from streamecg.io.files.recording import Marker
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+# The characters kept of a marker, and the bytes that a record's own time may take.
 _LONGEST_TEXT, _CLOCK_BYTES = 120, 24
+# With fewer levels than this in a usual swing, the user is warned.
 _FEWEST_LEVELS = 200
+# Flawed stretches that are nearer than this many seconds get one marker.
+_MERGE_SECONDS = 0.5
 
 
 def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
@@ -122,7 +126,7 @@ def _text_sizes(marks: Sequence[Marker], beats: BeatMarks, latest: float) -> tup
 
 
 def _texts(marks: Sequence[Marker], beats: BeatMarks, offset: float) -> Iterator[bytes]:
-    """In order of time."""
+    """The annotations of markers and beats, encoded and in order of time."""
     own = ((time, _annotation(time + offset, text)) for time, text in beats)
     others = [(marker.time, _encoded(marker, offset)) for marker in marks]
     return (text for _, text in heapq.merge(own, others))
@@ -151,7 +155,7 @@ def _flawed_stretches(clean: CleanSignal, lowest: Array, highest: Array) -> list
         for found, flags in zip(stretches.values(), (missing, clipped)):
             edges = done + np.flatnonzero(np.diff(flags, prepend=False, append=False))
             for first, end in edges.reshape(-1, 2).tolist():
-                if found and first - found[-1][1] < 0.5 * fs:
+                if found and first - found[-1][1] < _MERGE_SECONDS * fs:
                     found[-1][1] = end
                 else:
                     found.append([first, end])

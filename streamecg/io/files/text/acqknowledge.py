@@ -18,11 +18,16 @@ from streamecg.io.files.text.rows import TableRows, read_lines
 from streamecg.io.files.text.table import Table
 
 _PERIOD = re.compile(r"(\d[\d.,]{0,20}(?:e-?\d{1,2})?) ?(\w+)/sample")
+# The period is among the first few lines, and the heading of 999 channels within the first many.
+_PERIOD_LINES, _HEADING_LINES = 6, 2200
+# The decimal mark is judged from this many rows.
+_PREVIEW_ROWS = 50
 
 
 def acqknowledge_table(path: Path, head: list[str], options: ReadOptions) -> Table | None:
-    lines = [line.strip(' \t,;"') for line in head[:2200]]
-    at = next((i for i, line in enumerate(lines[:6]) if _PERIOD.fullmatch(line)), None)
+    """The file's table, or None if its first lines, ``head``, are not AcqKnowledge's."""
+    lines = [line.strip(' \t,;"') for line in head[:_HEADING_LINES]]
+    at = next((i for i, line in enumerate(lines[:_PERIOD_LINES]) if _PERIOD.fullmatch(line)), None)
     counted = (
         re.fullmatch(r"([1-9]\d{0,2}) channels?", lines[at + 1])
         if at is not None and lines[at + 1 :]
@@ -35,7 +40,9 @@ def acqknowledge_table(path: Path, head: list[str], options: ReadOptions) -> Tab
     assert period
     names, first = lines[at + 2 :][: 2 * channels], at + 2 + 2 * channels
     separator = next((mark for mark in "\t;," if mark in head[first]), None)
-    has_comma = separator != "," and any("," in line for line in head[first : first + 50])
+    has_comma = separator != "," and any(
+        "," in line for line in head[first : first + _PREVIEW_ROWS]
+    )
     dialect = Dialect(separator, "," if has_comma else ".")
     titles = [cell for cell in dialect.split(head[first]) if cell]
     seconds = (dialect.number(period[1].replace(".", dialect.decimal)) or 0) * (
@@ -77,7 +84,7 @@ def _rows_after(path: Path, line: int) -> int:
 
 
 def _spread_slower_channels(table: Table, counts: list[int]) -> None:
-    """A slower channel has blank cells, between its samples or after them, unless they are repeated."""
+    """Interpolates each slower channel, which has blank cells between its samples or after them."""
     columns = list(np.concatenate(list(table.pieces())).T)
     length = len(columns[0])
     for c, count in enumerate(counts):

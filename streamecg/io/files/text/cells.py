@@ -26,7 +26,7 @@ _GROUPED = {
 
 @dataclass(frozen=True)
 class Dialect:
-    """``separator`` is None for runs of white space."""
+    """A table's separator, which is None for runs of white space, and its decimal mark."""
 
     separator: str | None
     decimal: str
@@ -50,7 +50,7 @@ class Dialect:
         return [cell.strip(_SPACES + "\t\n\f'\"") for cell in cells]
 
     def number(self, cell: str) -> float | None:
-        """NaN for a cell that says it is missing, and None for one that is no number."""
+        """A cell's value: NaN if it says that it is missing, and None if it is no number."""
         if "_" not in cell and (self.decimal == "." or "." not in cell):
             try:
                 return float(cell.replace(self.decimal, "."))

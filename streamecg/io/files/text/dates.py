@@ -14,6 +14,7 @@ _UNIX_TIMES = (1e9, 2.5e9)
 
 
 def date_in(text: str) -> datetime | None:
+    """The first date with a time of day in the text, if there is one."""
     if not (found := _DATE_AND_TIME.search(text)):
         return None
     year, month, day = (int(found[long] or found[long[0]]) for long in ("year", "month", "day"))
@@ -30,6 +31,7 @@ def date_in(text: str) -> datetime | None:
 
 
 def unix_date(seconds: float) -> datetime | None:
+    """The date of a stamp, if that looks like Unix time."""
     return (
         datetime.fromtimestamp(seconds, UTC) if _UNIX_TIMES[0] < seconds < _UNIX_TIMES[1] else None
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from streamecg.core.channels import Role, role_of
-from streamecg.core.signal import millivolts_per
+from streamecg.core.signal import LOWEST_RATE, millivolts_per
 from streamecg.io.files.text.dates import date_in
 from streamecg.io.files.text.layout import EMPTY, NUMBER, Layout
 
@@ -25,7 +25,10 @@ _NOT_SAMPLING = re.compile(
     r"(?i)heart|pulse|puls|filter|notch|pass|mains|power ?line|baud|cut|resp|frame"
 )
 _WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
-_LONGEST_HEADING = 1 << 15
+# Longer lines and titles are not searched in full, which bounds the time that patterns take.
+_LONGEST_HEADING, _LONGEST_TITLE = 1 << 15, 200
+# A word such as "notch" within this many characters before a rate says that it is another's.
+_CONTEXT_CHARACTERS = 16
 _SECONDS = (
     (r"n(ano)?[ -]?s(ec\w*|ek\w*)?|nanos", 1e-9),
     (r"([uµμ]|mi[ck]ro)[ -]?s(ec\w*|ek\w*)?|micros", 1e-6),
@@ -38,6 +41,8 @@ _SECONDS = (
 
 @dataclass
 class Headings:
+    """Each column's label, unit and type, and the rate and start if the file gives them."""
+
     labels: list[str]
     units: list[str]
     types: list[str]
@@ -46,6 +51,7 @@ class Headings:
 
 
 def seconds_per(unit: str) -> float | None:
+    """The length of a unit of time, or None if it is none."""
     return next((size for names, size in _SECONDS if re.fullmatch(names, unit.lower())), None)
 
 
@@ -66,7 +72,7 @@ def _is_unit_row(cells: list[str]) -> bool:
 
 def split_unit(label: str) -> tuple[str, str]:
     """A column's title as its label and its unit."""
-    if len(label) > 200:
+    if len(label) > _LONGEST_TITLE:
         return label, ""
     label = label.translate(_WIDE_BRACKETS)
     found = re.fullmatch(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]+?)\s*[)\]]", label)
@@ -82,10 +88,12 @@ def _number(text: str) -> float:
 
 
 def stated_rate(lines: list[str]) -> float | None:
+    """The sampling rate that these lines give, as a rate or as an interval."""
     for pattern in (_RATE, _INTERVAL, _HERTZ):
         for line in lines:
             for found in pattern.finditer(line):
-                if _NOT_SAMPLING.search(line[max(found.start() - 16, 0) : found.start(2)]):
+                before = line[max(found.start() - _CONTEXT_CHARACTERS, 0) : found.start(2)]
+                if _NOT_SAMPLING.search(before):
                     continue
                 value = _number(found[2])
                 hint = found[1].strip("()[]:=,;\t \"'")
@@ -93,12 +101,13 @@ def stated_rate(lines: list[str]) -> float | None:
                     unit = seconds_per(found[3]) or seconds_per(hint)
                     if unit and 0 < value * unit < 1e9:
                         return float(f"{1 / (value * unit):.6g}")
-                elif value and (pattern is not _HERTZ or value >= 100 or found[3]):
+                elif value and (pattern is not _HERTZ or value >= LOWEST_RATE or found[3]):
                     return value * (1000 if found[3] or "khz" in hint.lower() else 1)
     return None
 
 
 def read_headings(above: list[str], layout: Layout) -> Headings:
+    """Reads the lines above a table from the last up: units, then labels, then the preamble."""
     width, needed = len(layout.kinds), len(layout.kinds.rstrip(EMPTY))
     lines = [line.strip("\n")[:_LONGEST_HEADING] for line in above if line.strip(' ,;\t\n"')]
     lines = [line for line in lines if not re.match(r'"?sep=|[\s\-=|+]+$', line)]
@@ -139,6 +148,7 @@ def read_headings(above: list[str], layout: Layout) -> Headings:
 
 
 def _apply_preamble(lines: list[str], found: Headings, signal: int) -> None:
+    """Fills in what settings above the table say. A lone label goes to the column ``signal``."""
     for line in lines:
         with suppress(ValueError, LookupError, TypeError, AttributeError, StopIteration):
             device = next(iter(json.loads(line.lstrip("# ")).values()))  # OpenSignals

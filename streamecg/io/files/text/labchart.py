@@ -19,6 +19,8 @@ from streamecg.io.files.text.table import Table
 from streamecg.timing.gaps import BREAK_SECONDS
 
 _EXCEL_EPOCH = datetime(1899, 12, 30)
+# The decimal mark is judged from this many rows.
+_PREVIEW_ROWS = 200
 
 
 class _Block:
@@ -48,6 +50,7 @@ class _Block:
 
 
 def labchart_table(path: Path, head: list[str], options: ReadOptions) -> Table | None:
+    """The file's table, or None if its first lines, ``head``, are not LabChart's."""
     first = next(
         (i for i, line in enumerate(head) if line.strip() and not re.match(r"[A-Za-z]+=", line)), 0
     )
@@ -56,7 +59,7 @@ def labchart_table(path: Path, head: list[str], options: ReadOptions) -> Table |
     if not block.titles or not block.rate or len(cells) < len(block.titles):
         return None
     fs, before = block.rate, len(cells) - len(block.titles)  # columns of time and date
-    has_comma = any("," in line.partition("#")[0] for line in head[first : first + 200])
+    has_comma = any("," in line.partition("#")[0] for line in head[first : first + _PREVIEW_ROWS])
     kinds = WORDS * before + NUMBER * len(block.titles)
     rows = TableRows(
         path,

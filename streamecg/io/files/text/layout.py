@@ -15,13 +15,18 @@ COMMENT_MARKS = ("#", "%", "//")
 _DIALECTS = [
     Dialect(separator, decimal) for separator in ("\t", ";", "|", ",", None) for decimal in ".,"
 ]
+# A dialect is scored on about this many lines, and later checks look at up to this many.
+_PROBE_LINES, _CHECKED_LINES = 90, 400
+# Data starts with this many fitting rows in a row, or with a bad row at most this far above them.
+_FITTING_RUN, _LOOK_BACK = 8, 10
 
 
 @dataclass(frozen=True)
 class Layout:
-    """``kinds`` has a letter for each column; ``first`` is the index of the first line of data.
+    """How a table is laid out in a text file.
 
-    A row may end early once it has ``needed`` cells; 0 means up to the last number or time.
+    ``kinds`` has a letter for each column; ``first`` is the index of the first line of data. A row
+    may end early once it has ``needed`` cells; 0 means up to the last number or time.
     """
 
     dialect: Dialect
@@ -31,6 +36,7 @@ class Layout:
 
 
 def is_blank(line: str) -> bool:
+    """Whether a line has only separators, or is a comment."""
     text = line.strip()
     return not text.strip(',;|\t"\0\x1a \ufeff') or (
         text.startswith(COMMENT_MARKS) and not SPREADSHEET_ERROR.match(text)
@@ -49,6 +55,8 @@ def _shared_width(lines: list[str], dialect: Dialect) -> int | None:
 
 
 def _kinds(line: str, dialect: Dialect) -> str:
+    """The letter for each cell of a line."""
+
     def kind(cell: str) -> str:
         value = dialect.number(cell)
         if value is None:
@@ -59,16 +67,18 @@ def _kinds(line: str, dialect: Dialect) -> str:
 
 
 def _fits(kinds: str, usual: str) -> bool:
+    """Whether a row of these kinds belongs to a table whose rows are usually those."""
     return all(k in (u, EMPTY) or u in (WORDS, EMPTY) for k, u in zip(kinds, usual)) and (
         usual.count(NUMBER) <= len(kinds) and len(kinds.rstrip(EMPTY)) <= len(usual)
     )
 
 
-def _try(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[float, Layout] | None:
+def _score_dialect(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[float, Layout] | None:
+    """How well the numbered lines read in this dialect, and their layout; None if they are no table."""
     informative = [line for _, line in lines if not is_lead_off(line)] or [""]
     probe = [
         _kinds(line, dialect)
-        for line in informative[len(informative) // 3 :][:: len(informative) // 90 + 1]
+        for line in informative[len(informative) // 3 :][:: len(informative) // _PROBE_LINES + 1]
     ]
     width = Counter(map(len, probe)).most_common(1)[0][0]
     rows = [kinds for kinds in probe if len(kinds) == width]
@@ -100,9 +110,9 @@ def _try(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[float, Layout]
             if (_fits(kinds[:shared], usual[:shared]) or is_lead_off(line)) and (run or opens)
             else 0
         )
-        if run >= min(8, len(lines) // 2 + 1):
+        if run >= min(_FITTING_RUN, len(lines) // 2 + 1):
             first = position - run + 1
-            near = range(max(first - 10, 0), first)
+            near = range(max(first - _LOOK_BACK, 0), first)
             first = next((i for i in near if _is_data(lines[i : i + 2], dialect, usual)), first)
             if first > 0 and _has_bad_time(lines[max(first - 2, 0) : first], dialect, usual):
                 first -= 1
@@ -144,13 +154,16 @@ def _has_bad_time(lines: list[tuple[int, str]], dialect: Dialect, usual: str) ->
 
 
 def find_layout(name: str, head: list[str], decimal: str | None) -> Layout:
+    """The layout that reads the first lines best. ``decimal`` is the mark that the user gave, if
+    any.
+    """
     lines = [(index, line) for index, line in enumerate(head) if not is_blank(line)]
     tried = [
         found
         for dialect in (_DIALECTS if lines else ())
         if decimal in (None, dialect.decimal)
         and (dialect.separator != dialect.decimal or '"' in lines[len(lines) // 2][1])
-        and (found := _try(lines, dialect))
+        and (found := _score_dialect(lines, dialect))
     ]
     if not tried:
         raise StreamEcgError(
@@ -159,7 +172,7 @@ def find_layout(name: str, head: list[str], decimal: str | None) -> Layout:
     best = max(score for score, _ in tried)
     best_layouts = [layout for score, layout in tried if score > best - 1e-6]
     best_layouts.sort(key=lambda layout: -layout.kinds.count(NUMBER))  # 512 300 is two numbers
-    data = [line for index, line in lines if index >= best_layouts[0].first][:400]
+    data = [line for index, line in lines if index >= best_layouts[0].first][:_CHECKED_LINES]
     if decimal is None and all(re.fullmatch(r"\s*[-+−]?\d+(,\d+)?\s*", line) for line in data):
         pairs = [line.strip().split(",") for line in data]
         if any(len(pair) == 2 for pair in pairs):
@@ -176,7 +189,7 @@ def find_layout(name: str, head: list[str], decimal: str | None) -> Layout:
 
 
 def with_optional_columns(layout: Layout, head: list[str]) -> Layout:
-    """Where a heading names rates or markers that only some rows have, rows may end early."""
+    """The layout with the columns that a heading names but only some rows have, such as markers."""
     above = [line for line in head[: layout.first] if line.strip()]
     titles = (
         layout.dialect.split(above[-1].lstrip("#%/ ")) if above and layout.dialect.separator else []

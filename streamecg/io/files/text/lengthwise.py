@@ -15,14 +15,17 @@ from streamecg.io.files.text.headings import Headings, read_headings, split_unit
 from streamecg.io.files.text.layout import NUMBER, Layout, is_blank
 from streamecg.io.files.text.table import Table
 
+# A line with fewer characters or samples than these is not a whole signal.
 _SHORTEST_LINE, _FEWEST_SAMPLES = 400, 100
+# An ordinary table of many channels is not this many times as wide as it is high.
+_WIDEST_TABLE = 20
 _LIST = re.compile(r'"?\[([^\[\]]{400,})\]"?')
 
 
 def lengthwise_table(
     path: Path, lines: list[str], decimal: str | None, options: ReadOptions
 ) -> Table | None:
-    """``lines`` are the whole file. None if it is an ordinary table."""
+    """The table in ``lines``, which are the whole file; None if time runs down it as usual."""
     filled = [index for index, line in enumerate(lines) if not is_blank(line)]
     long = [index for index in filled if len(lines[index]) >= _SHORTEST_LINE]
     if not long or long != filled[-len(long) :]:
@@ -34,8 +37,7 @@ def lengthwise_table(
     rows = []
     for index in long:
         row = _labelled_values(lines[index], decimal)
-        # A table of many channels is not this wide for its height.
-        if row is None or len(row[1]) <= min(MOST_CHANNELS, 20 * len(long)):
+        if row is None or len(row[1]) <= min(MOST_CHANNELS, _WIDEST_TABLE * len(long)):
             return None
         rows.append(row)
     headings = read_headings(lines[: long[0]], Layout(Dialect(",", "."), 0, NUMBER * len(rows)))
@@ -55,6 +57,7 @@ def _table(signals: list[Array], headings: Headings) -> Table:
 
 
 def _labelled_values(line: str, decimal: str | None) -> tuple[str, Array] | None:
+    """A line's label, if it starts with one, and its values; None if it is not a signal."""
     line = line.strip().strip("[]").rstrip(",; \t")
     for separator in ("\t", ";", None, ","):
         for mark in decimal or ".,":

@@ -23,7 +23,11 @@ from streamecg.io.files.text.lengthwise import lengthwise_table
 from streamecg.io.files.text.rows import TableRows, read_lines
 from streamecg.io.files.text.table import Table, table_recording
 
-_HEAD_LINES, _HEAD_CHARACTERS = 3000, 1 << 22
+# The layout is found from this many lines, not counting lead-off marks, and this many in all.
+_HEAD_LINES, _MOST_HEAD_LINES = 3000, 90_000
+# Of very long lines it takes only this many characters, but at least this many lines.
+_HEAD_CHARACTERS, _FEWEST_HEAD_LINES = 1 << 22, 40
+_LONGEST_ROW = 64 * MOST_CHANNELS
 _DECIMALS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
 _SEPARATORS = {None: "spaces", "\t": "tabs"}
 _COMMENT_TITLE = re.compile(
@@ -53,8 +57,8 @@ def _head(path: Path) -> tuple[list[str], bool]:
         size, informative = size + len(line), informative + (not is_lead_off(line))
         if (
             informative >= _HEAD_LINES
-            or len(head) > 30 * _HEAD_LINES
-            or (size > _HEAD_CHARACTERS and len(head) > 40)
+            or len(head) > _MOST_HEAD_LINES
+            or (size > _HEAD_CHARACTERS and len(head) > _FEWEST_HEAD_LINES)
         ):
             return head, False
     return head, True
@@ -63,10 +67,10 @@ def _head(path: Path) -> tuple[list[str], bool]:
 def _plain_table(
     path: Path, head: list[str], decimal: str | None, options: ReadOptions, notes: list[str]
 ) -> Table:
-    """A sample on each row. How it was understood is added to ``notes``."""
-    if any(len(line) > 64 * MOST_CHANNELS for line in head):
+    """A table with a sample on each row. How it was understood is added to ``notes``."""
+    if any(len(line) > _LONGEST_ROW for line in head):
         raise StreamEcgError(
-            f"{path} has rows of over {64 * MOST_CHANNELS:,} characters that are not one signal each; "
+            f"{path} has rows of over {_LONGEST_ROW:,} characters that are not one signal each; "
             f"export it with one sample a row, in at most {MOST_CHANNELS} columns."
         )
     layout = with_optional_columns(find_layout(str(path), head, decimal), head)

@@ -16,15 +16,20 @@ from streamecg.io.files.formats import readable_titles
 from streamecg.io.files.text.cells import LEAD_OFF, clock_seconds
 from streamecg.io.files.text.layout import CLOCK, EMPTY, NUMBER, Layout, is_blank
 
+# Limits that bound memory, in characters.
 LONGEST_LINE = 1 << 24
 _PIECE_CHARACTERS = 1 << 19
+# More unreadable lines than this at the end are bad rows, not a footer.
 _LONGEST_FOOTER = 20
+# A time of day that falls by this many seconds has passed midnight; within these of an hour, the hour.
+_MIDNIGHT_FALL, _HOUR_WITHIN = 80_000, 2
 # LabChart's marks of a comment, on all channels or on one, and its lines that start a block.
 _COMMENT = re.compile(r"[\t ]#(?:\*|\d+) ")
 _SETTING = re.compile(r"[A-Za-z]+=(\t|\s*$)")
 
 
 def read_lines(path: Path) -> Iterator[list[str]]:
+    """A text file's lines, many at a time."""
     with open_text_file(path, f"Export the recording as {readable_titles()}.") as file:
         rest = ""
         while text := file.read(_PIECE_CHARACTERS):
@@ -108,6 +113,7 @@ class TableRows:
         self.findings = found
 
     def _parse_with_numpy(self, lines: list[str]) -> Array | None:
+        """The fast path, for lines of plain numbers; None if they are anything else."""
         dialect, kinds = self._layout.dialect, self._layout.kinds
         width = len(kinds.rstrip(EMPTY))
         if (
@@ -129,6 +135,7 @@ class TableRows:
         return None
 
     def _parse_line_by_line(self, lines: list[str], first: int, found: Findings) -> Array:
+        """The rows of any lines, whose numbers start at ``first``. All else goes into ``found``."""
         rows: list[list[float]] = []
         for number, line in enumerate(lines, first):
             if is_blank(line):
@@ -158,6 +165,7 @@ class TableRows:
         return np.array(rows, float).reshape(-1, len(self._layout.kinds))
 
     def _changed_texts(self, cells: list[str], found: Findings) -> list[str]:
+        """The comments that begin on this row."""
         texts = {c: cells[c] if c < len(cells) else "" for c in self._comment_columns}
         changed = [text for c, text in texts.items() if text != found.last_texts.get(c, "")]
         found.last_texts = texts
@@ -194,7 +202,8 @@ class _WrappingClock:
         if not len(known):
             return times
         steps = np.diff(times[known], prepend=self._last)
-        wraps = np.where(steps < -80_000, 86_400, np.where(np.abs(steps + 3600) < 2, 3600, 0))
+        hours = np.where(np.abs(steps + 3600) < _HOUR_WITHIN, 3600, 0)
+        wraps = np.where(steps < -_MIDNIGHT_FALL, 86_400, hours)
         self._last = times[known[-1]]
         added = self._added + np.cumsum(wraps)
         times[known], self._added = times[known] + added, added[-1]

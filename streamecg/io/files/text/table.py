@@ -10,7 +10,7 @@ from streamecg.core.channels import Role, role_of
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
-from streamecg.io.files.checks import check_rate, missing_rate
+from streamecg.io.files.checks import check_rate
 from streamecg.io.files.recording import Marker, ReadOptions, Recording
 from streamecg.io.files.text.dates import unix_date
 from streamecg.io.files.text.headings import Headings
@@ -21,13 +21,23 @@ from streamecg.timing.gaps import BREAK_SECONDS, Gaps
 from streamecg.timing.stamp_scan import StampScan
 from streamecg.timing.stamps import neat_rate
 
+# What each column holds is judged from this many rows.
+_PREVIEW_ROWS = 20_000
+# A time column gives the gaps if it is this near the rate, and contradicts it if it is this far.
+_AGREEING, _CONTRADICTING = 0.04, 0.1
+# A rate from a time column is rounded by this share, or by these samples: the last stamp is rounded.
+_ROUNDING_SHARE, _ROUNDING_SAMPLES = 1e-4, 0.6
+# A column that rises by 1 in this share of its rows is a counter.
+_COUNTING_SHARE = 0.7
+
 
 @dataclass
 class Table:
-    """``pieces`` yields (rows, columns), and ``kinds`` has a letter for each column.
+    """A table of numbers, from text or from arrays.
 
-    ``findings`` may be called after a whole pass. ``breaks`` turns those into the seconds that are
-    missing before a row, where the format itself says so; the time column is then not used.
+    ``pieces`` yields (rows, columns), and ``kinds`` has a letter for each column. ``findings`` may
+    be called after a whole pass. ``breaks`` turns those into the seconds that are missing before a
+    row, where the format itself says so; the time column is then not used.
     """
 
     pieces: Callable[[], Iterator[Array]]
@@ -39,7 +49,7 @@ class Table:
 
 def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording:
     headings = table.headings
-    preview = next(table.pieces(), np.empty((0, len(table.kinds))))[:20_000]
+    preview = next(table.pieces(), np.empty((0, len(table.kinds))))[:_PREVIEW_ROWS]
     if not len(preview):
         raise StreamEcgError(f"{path} holds no samples; export it again.")
     time_columns, time = find_time_columns(preview, table.kinds, headings)
@@ -68,9 +78,8 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
     places = {
         row: max(round(seconds * fs), 1) for row, seconds in breaks.items() if 0 < row < length
     }
-    if (
-        time and abs(scan.rate / fs - 1) < 0.04
-    ):  # a heading that comes again is a break only if time says so
+    # A heading that comes again is a break only if the time column says so.
+    if time and abs(scan.rate / fs - 1) < _AGREEING:
         places = dict(scan.places)
     gaps = Gaps(sorted(places.items()), fs, (length, len(columns)))
     labels, units = (tuple(part[c] for c in columns) for part in (headings.labels, headings.units))
@@ -88,7 +97,7 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
 
 def _type_of(values: Array, label: str) -> str:
     """Marks an unnamed column that counts or switches, so that it is not taken for a signal."""
-    counts = len(values) > 2 and np.mean(np.diff(values) == 1) > 0.7
+    counts = len(values) > 2 and np.mean(np.diff(values) == 1) > _COUNTING_SHARE
     digital = counts or len(np.unique(values)) <= 2
     return "digital" if digital and role_of(label) is Role.UNKNOWN else ""
 
@@ -99,7 +108,7 @@ def _rate(
     """The rate, and where it was found."""
     if options.fs:
         return options.fs, "--fs"
-    if headings.rate and time and abs(scan.rate / headings.rate - 1) > 0.1:
+    if headings.rate and time and abs(scan.rate / headings.rate - 1) > _CONTRADICTING:
         raise SettingsError(
             f"{path} says {headings.rate:g} Hz, but its time column shows {scan.rate:.4g} Hz; "
             "give the true rate with --fs."
@@ -107,7 +116,7 @@ def _rate(
     if headings.rate:
         return check_rate(path, headings.rate), "the file's own description"
     if time:
-        # The last stamp may be rounded by about a sample.
-        fs = neat_rate(check_rate(path, scan.rate), max(1e-4, 0.6 / max(scan.rows, 1)))
+        rounding = max(_ROUNDING_SHARE, _ROUNDING_SAMPLES / max(scan.rows, 1))
+        fs = neat_rate(check_rate(path, scan.rate), rounding)
         return check_rate(path, fs), f"column {time.column + 1}, in units of {time.seconds:g} s"
-    raise missing_rate(path)
+    raise SettingsError(f"{path} does not give its sampling rate; give it with --fs HZ.")

@@ -12,11 +12,18 @@ from streamecg.io.files.text.headings import Headings, seconds_per
 from streamecg.io.files.text.layout import CLOCK, NUMBER
 
 _TIME = re.compile(r"time|zeit|temps\b|tiempo|tempo\b|tijd|elapsed|epoch|^ts?$|^stamp|^date|^datum")
+# The seconds in each unit that an unlabelled column may have.
 _UNITS = (1.0, 1e-3, 1e-6, 1e-9, 86400.0)
+# Times that rise in fewer than this share of rows come in bursts. Others are measured over these rows.
+_SMOOTH_SHARE, _SMOOTH_ROWS = 0.9, 40
+# Time does not fall in this share of rows. With no name, this share of its steps is also this near usual.
+_RISING_SHARE, _EVEN_SHARE, _EVEN_WITHIN = 0.97, 0.9, 0.9
+# No recording has a step of fewer or more seconds than these.
+_SHORTEST_STEP, _LONGEST_STEP = 1e-6, 1e3
 
 
 class TimeColumn(NamedTuple):
-    """``seconds`` is the length of one unit; ``rate`` is a first estimate."""
+    """A column of times. ``seconds`` is the length of its unit, and ``rate`` a first estimate."""
 
     column: int
     seconds: float
@@ -28,11 +35,8 @@ def typical_step(values: Array) -> float:
     values = values[np.isfinite(values)]
     if len(values) < 2:
         return 0.0
-    lag = (
-        max(len(values) // 8, 1)
-        if np.mean(np.diff(values) > 0) < 0.9
-        else min(len(values) // 2, 40)
-    )
+    has_bursts = np.mean(np.diff(values) > 0) < _SMOOTH_SHARE
+    lag = max(len(values) // 8, 1) if has_bursts else min(len(values) // 2, _SMOOTH_ROWS)
     return float(np.median(values[lag:] - values[:-lag])) / lag
 
 
@@ -48,23 +52,21 @@ def find_time_columns(
         unit = 1.0 if kind == CLOCK else seconds_per(headings.units[c]) or seconds_per(label)
         steps = np.diff(values[np.isfinite(values)])
         step = typical_step(values)
-        rising = step > 1e-20 and np.mean(steps >= 0) > 0.97 and len(steps) > 2
-        even = rising and np.mean(np.abs(steps / step - 1) < 0.9) > 0.9
+        rising = step > 1e-20 and np.mean(steps >= 0) > _RISING_SHARE and len(steps) > 2
+        even = rising and np.mean(np.abs(steps / step - 1) < _EVEN_WITHIN) > _EVEN_SHARE
         named = kind == CLOCK or bool(_TIME.search(label)) or bool(unit)
         if not (
             named or (kind == NUMBER and even and len(kinds) > 1 and role_of(label) is not Role.ECG)
         ):
             continue
         columns.append(c)
-        if (
-            not unit and rising and not np.all(np.abs(steps - 1) < 1e-9)
-        ):  # steps of 1 may be a count
+        if not unit and rising and not np.all(np.abs(steps - 1) < 1e-9):  # 1s may be a count
             fitting = (u for u in _UNITS if is_supported_rate(1 / (step * u)))
             counts = bool(re.search("sample|index|count|seq", label)) or (
                 not named and np.median(steps) == 1
             )
             unit = None if counts else next(fitting, None)
-        if unit and 1e-6 < step * unit < 1e3 and (rising or named):
+        if unit and _SHORTEST_STEP < step * unit < _LONGEST_STEP and (rising or named):
             roughness = float(np.mean(np.minimum(np.abs(steps / step - 1), 1)))
             usable.append((roughness, TimeColumn(c, unit, 1 / (step * unit))))
     return columns, min(usable)[1] if usable else None

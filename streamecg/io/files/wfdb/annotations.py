@@ -7,17 +7,20 @@ from pathlib import Path
 NOTE = '"'
 _CODES = {"N": 1, "L": 2, "R": 3, "V": 5, "F": 6, "A": 8, "S": 9, "Q": 13, NOTE: 22}
 _SKIP, _AUX = 59, 63
+# What the format's ten bits of time and one byte of length can hold.
 _LONGEST_STEP, _LONGEST_TEXT = 1023, 255
 
 
 class AnnotationFile:
+    """An annotation file in the MIT format, which is complete after ``close``."""
+
     def __init__(self, path: Path, fs: float) -> None:
         self._path, self._last = path, 0
         path.write_bytes(b"")
         self.append([(0, NOTE, f"## time resolution: {fs:.12g}")])
 
     def append(self, annotations: Iterable[tuple[int, str, str]]) -> None:
-        """Each is (sample, symbol, text), in order. An unknown symbol is N, as is the custom."""
+        """Adds (sample, symbol, text) rows, in order. An unknown symbol is N, as is the custom."""
         parts = []
         for sample, symbol, text in annotations:
             step, self._last = sample - self._last, sample
@@ -41,5 +44,5 @@ class AnnotationFile:
 
 
 def _encoded(text: str) -> bytes:
-    """The wfdb package reads Latin-1, so UTF-8 is only for what that cannot hold."""
+    """Latin-1, which the wfdb package reads, or UTF-8 for what that cannot hold."""
     return text.encode("latin-1" if max(text, default="") <= "\xff" else "utf-8")

@@ -15,7 +15,7 @@ def listed_names(header_text: str) -> tuple[list[str], bool]:
 
 
 def labels_and_units(header: Path) -> list[tuple[str, str]]:
-    """Of each signal, or empty where not given. wfdb drops all but ASCII, and so reads µV as V."""
+    """Each signal's label and unit, or empty texts. wfdb drops all but ASCII, and so reads µV as V."""
     lines = [line.split(None, 8) for line in decoded(header.read_bytes()).splitlines()]
     signals = [[*words, *[""] * 9] for words in lines if words and words[0][0] != "#"][1:]
     return [(words[8].strip(), words[2].partition("/")[2]) for words in signals]

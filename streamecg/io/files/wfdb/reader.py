@@ -9,21 +9,22 @@ import wfdb
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo, decoded, millivolts_per
-from streamecg.core.stage import PIECE_VALUES, Array
+from streamecg.core.stage import Array
 from streamecg.heart.matching import BEAT_SYMBOLS
-from streamecg.io.files.recording import Marker, ReadOptions, Recording, at_common_rate, common_rate
+from streamecg.io.files.recording import (
+    Marker,
+    ReadOptions,
+    Recording,
+    at_common_rate,
+    common_rate,
+    interpolation_notes,
+    piece_ranges,
+)
 from streamecg.io.files.wfdb.header import ANNOTATORS, labels_and_units
 
 
 def _record_name(header: Path) -> str:
     return str(header.with_suffix("").absolute())
-
-
-def _missing_file(header: Path, error: FileNotFoundError) -> StreamEcgError:
-    return StreamEcgError(
-        f"{header} needs {Path(error.filename or '').name}, which is not there; "
-        "copy the record's other files beside it."
-    )
 
 
 def _describe(header: Path) -> Any:
@@ -67,14 +68,13 @@ class _Segment:
             self._read(sampfrom=max(self.frames - 16, 0), sampto=self.frames)  # is all of it there?
 
     def blocks(self, rate: int) -> Iterator[Array]:
-        """With ``rate`` samples for each frame."""
-        step = self.frames if self._whole else max(PIECE_VALUES // (rate * len(self.labels)), 1)
-        for first in range(0, self.frames, step):
-            count = min(step, self.frames - first)
-            record = self._whole or self._read(
-                sampfrom=first, sampto=min(first + count + 1, self.frames)
-            )
-            yield at_common_rate(record.e_p_signal, self.counts, count, rate)
+        """Its samples in pieces, with ``rate`` of them for each frame."""
+        if self._whole:
+            yield at_common_rate(self._whole.e_p_signal, self.counts, self.frames, rate)
+            return
+        for first, end in piece_ranges(self.frames, rate * len(self.labels)):
+            record = self._read(sampfrom=first, sampto=min(end + 1, self.frames))
+            yield at_common_rate(record.e_p_signal, self.counts, end - first, rate)
 
     def _read(self, **span: int) -> Any:
         try:
@@ -93,7 +93,10 @@ def open_wfdb(header: Path, options: ReadOptions) -> Recording:
         described = _describe(header)
         parts = _parts(header, described)
     except FileNotFoundError as error:
-        raise _missing_file(header, error) from None
+        raise StreamEcgError(
+            f"{header} needs {Path(error.filename or '').name}, which is not there; "
+            "copy the record's other files beside it."
+        ) from None
     segments = [segment for segment, _ in parts if segment]
     if not segments:
         raise StreamEcgError(f"{header} has only empty segments; copy or download it again.")
@@ -107,9 +110,9 @@ def open_wfdb(header: Path, options: ReadOptions) -> Recording:
                 yield from (
                     _in_layout(block, segment, labels, units) for block in segment.blocks(rate)
                 )
-            step = max(PIECE_VALUES // len(labels), 1)
-            for first in range(0, 0 if segment else frames * rate, step):
-                yield np.full((min(step, frames * rate - first), len(labels)), np.nan)
+            elif not segment:
+                for first, end in piece_ranges(frames * rate, len(labels)):
+                    yield np.full((end - first, len(labels)), np.nan)
 
     fs = float(described.fs * rate)
     return Recording(
@@ -118,7 +121,7 @@ def open_wfdb(header: Path, options: ReadOptions) -> Recording:
         sum(frames for _, frames in parts) * rate,
         blocks,
         lambda: _annotations(header, described.fs),
-        [f"Channels at other rates are interpolated to {fs:g} Hz."] if len(set(counts)) > 1 else [],
+        interpolation_notes(counts, fs),
         described.base_datetime,
     )
 
@@ -146,7 +149,7 @@ def _units(segments: list[_Segment]) -> list[str]:
 
 
 def _in_layout(block: Array, segment: _Segment, labels: list[str], units: list[str]) -> Array:
-    """A segment may have only some of the channels, in its own order and units."""
+    """A segment's block in the record's channels and units; it may have only some, in its own order."""
     if (segment.labels, segment.units) == (labels, units):
         return block
     out = np.full((len(block), len(labels)), np.nan)
@@ -159,6 +162,7 @@ def _in_layout(block: Array, segment: _Segment, labels: list[str], units: list[s
 
 
 def _annotations(header: Path, fs: float) -> list[Marker]:
+    """The markers of the first annotation file that the record has."""
     extension = next((e for e in ANNOTATORS if header.with_suffix(f".{e}").is_file()), None)
     if extension is None:
         return []

@@ -28,7 +28,7 @@ def pack_length(value: int) -> bytes:
 
 
 def unpack_length(data: bytes, at: int) -> tuple[int, int]:
-    """The value, and where the next field starts."""
+    """The variable-length integer at ``at``, and where the next field starts."""
     if data[at] not in (1, 4, 8):
         raise ValueError("a length has no valid size")
     end = at + 1 + data[at]

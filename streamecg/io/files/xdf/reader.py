@@ -18,6 +18,8 @@ from streamecg.timing.stamps import neat_rate
 
 # A smaller error of rate changes no heart rate, and stamps are only this good in seconds.
 _HARMLESS_ERROR, _STAMP_ERROR = 1e-3, 0.05
+# A shorter stream says too little of its rate. A rate is never rounded by more than half this share.
+_LEAST_SECONDS, _MOST_DOUBT = 3, 0.005
 
 
 def open_xdf(path: Path, options: ReadOptions) -> Recording:
@@ -55,7 +57,7 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
 
 
 def _choose(path: Path, streams: XdfStreams, wanted: str | None) -> int:
-    """Streams are named as they are; a second one of the same name is ``NAME#2``."""
+    """The number of the stream to read. A second one of the same name is called ``NAME#2``."""
     numbers: dict[str, int] = {}
     seen: list[str] = []
     for number, header in streams.headers.items():
@@ -75,12 +77,13 @@ def _choose(path: Path, streams: XdfStreams, wanted: str | None) -> int:
 
 
 def _true_rate(declared: float, stamped: float, rows: int) -> tuple[float, list[str]]:
+    """The declared rate, or the stamps' if that clearly differs; and what the user is told."""
     doubt = max(_HARMLESS_ERROR, _STAMP_ERROR * declared / max(rows, 1))
-    if not abs(stamped / declared - 1) > doubt or rows < 3 * declared:
+    if not abs(stamped / declared - 1) > doubt or rows < _LEAST_SECONDS * declared:
         return declared, []
     note = f"The stream declares {declared:g} Hz, but its stamps show {stamped:.5g} Hz"
     if not is_supported_rate(stamped):
         return declared, [
             f"{note}, which cannot be processed; rates and intervals are off by that much."
         ]
-    return neat_rate(stamped, min(doubt, 0.005) / 2), [f"{note}, which is used."]
+    return neat_rate(stamped, min(doubt, _MOST_DOUBT) / 2), [f"{note}, which is used."]

@@ -19,7 +19,9 @@ from streamecg.timing.stamps import LARGEST_STAMP
 
 
 class XdfStreams:
-    """``headers`` has the streams that hold samples, by number; ``faults`` tells of damage."""
+    """An opened XDF file. ``headers`` has the streams with samples, by number; ``faults`` tells of
+    damage.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path

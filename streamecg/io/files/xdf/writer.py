@@ -14,11 +14,14 @@ from streamecg.io.files.growing_file import GrowingFile
 from streamecg.io.files.xdf import chunks as xdf
 from streamecg.io.stream_header import StreamHeader
 
+# Damage costs a reader at most this much of the recording.
 _BOUNDARY_SECONDS = 10.0
 
 
 @dataclass
 class _Stream:
+    """A stream's header, and what its footer will say."""
+
     header: StreamHeader
     first: float = 0.0
     last: float = 0.0
@@ -30,7 +33,7 @@ def _packed_text(text: str) -> bytes:
 
 
 class XdfWriter:
-    """Chunks are gathered and go out whole in one ``commit``; a failed one is taken back."""
+    """Gathers chunks, and writes them whole at each ``commit``; a failed one is taken back."""
 
     def __init__(self, path: Path, *, overwrite: bool) -> None:
         self.file = GrowingFile(path, overwrite=overwrite)
@@ -52,6 +55,7 @@ class XdfWriter:
         return len(self._streams)
 
     def write(self, number: int, values: Array | Sequence[Sequence[str]], stamps: Array) -> None:
+        """Adds samples to a stream, for the next ``commit``."""
         stream = self._streams[number - 1]
         if stream.header.format == "string":
             body = b"".join(
