@@ -14,6 +14,7 @@ from streamecg.live.messages import Command
 
 
 def main() -> None:
+    """Runs the window that the first argument names, and exits the process."""
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # stray prints must not reach the pipe
     inbox: deque[Any] = deque()

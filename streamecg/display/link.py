@@ -28,6 +28,7 @@ _REMEDY = (
 
 
 def has_screen() -> bool:
+    """Whether a window could be shown."""
     named = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")))
     return named or sys.platform in ("win32", "darwin")
 
@@ -42,7 +43,7 @@ def _start(what: str, log: IO[bytes]) -> subprocess.Popen[bytes]:
 
 
 @contextmanager
-def _asked(what: str, log: IO[bytes]) -> Iterator[subprocess.Popen[bytes]]:
+def _dialog(what: str, log: IO[bytes]) -> Iterator[subprocess.Popen[bytes]]:
     """A window that gives one answer. It has ended when the block has, also after Ctrl-C."""
     with _start(what, log) as process:
         try:
@@ -53,6 +54,7 @@ def _asked(what: str, log: IO[bytes]) -> Iterator[subprocess.Popen[bytes]]:
 
 
 def _failure(log: IO[bytes]) -> StreamEcgError:
+    """The error for a window that ended early, with the likeliest cause from its log."""
     log.seek(0)
     lines = [line for line in log.read().decode(errors="replace").splitlines() if line.strip()]
     cause = next(
@@ -63,7 +65,7 @@ def _failure(log: IO[bytes]) -> StreamEcgError:
 
 def choose_source() -> list[str] | None:
     """Shows the start window; returns the arguments of the command that the user chose."""
-    with tempfile.TemporaryFile() as log, _asked("launcher", log) as process:
+    with tempfile.TemporaryFile() as log, _dialog("launcher", log) as process:
         assert process.stdout
         try:
             return list(pickle.load(process.stdout)) or None
@@ -76,7 +78,7 @@ def review(file: str, reading: object, settings: object, out: Path | None) -> st
     with (
         tempfile.TemporaryDirectory(prefix="streamecg-", ignore_cleanup_errors=True) as scratch,
         tempfile.TemporaryFile() as log,
-        _asked("review", log) as process,
+        _dialog("review", log) as process,
     ):
         assert process.stdin
         assert process.stdout
@@ -109,6 +111,7 @@ class WindowLink:
             thread.start()
 
     def send(self, message: Message) -> None:
+        """Queues a message, or drops it if the window is far behind. Samples and status are dropped first."""
         size = 2 * message.raw.nbytes if isinstance(message, Samples) else 0
         room = min(_MOST_WAITING, _MOST_BYTES // (size + 1))
         room = room if isinstance(message, Samples | Status) else 2 * _MOST_WAITING

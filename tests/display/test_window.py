@@ -14,6 +14,7 @@ from helpers import run, samples_in, until
 from lsl_helpers import Receiver, outlet, running, send, started, unique
 from simulated_strap import Strap, install
 from streamecg import read, synthetic_ecg
+from streamecg.display.common import recent_rows
 from streamecg.display.common.small_plots import PLOTS
 from streamecg.display.common.spectrum_panel import shades
 from streamecg.display.common.thinning import thin
@@ -178,6 +179,20 @@ def test_every_row_is_drawn_and_a_gap_stays_a_gap(shown, channels):
     assert all(band.any() for band in np.array_split(drawn[:, LEFT:], rows))
     shown.press(Key.Key_PageDown)
     assert traces.rows.start == (8 if channels == 64 else 0)
+
+
+def test_recent_rows_read_as_written_across_pages_gaps_and_overlaps(monkeypatch):
+    monkeypatch.setattr(recent_rows, "_PAGE_VALUES", 40)
+    rng, first = np.random.default_rng(0), 500
+    kept, whole = recent_rows.RecentRows(100, 2), np.full((20_000, 2), np.nan, "f4")
+    for _ in range(300):
+        rows = rng.random((rng.integers(1, 30), 2))
+        kept.write(first, rows)
+        whole[first : first + len(rows)] = rows
+        whole[: kept.end - 100] = np.nan
+        low, high = kept.end - 120, kept.end + 5
+        np.testing.assert_array_equal(kept.read(low, high, slice(1, 2)), whole[low:high, 1:])
+        first = max(kept.end + rng.choice([0, 0, 0, -20, 7, 150]), kept.start)
 
 
 def test_thinning_keeps_peaks_and_a_spike_does_not_set_the_scale(shown):

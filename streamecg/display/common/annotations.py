@@ -27,6 +27,7 @@ def draw_annotations(
     area: QtCore.QRect,
     stretch: tuple[int, int, int],
 ) -> None:
+    """Draws the marks and beats of one of the view's stretches."""
     first, end, x = stretch
     start_time, end_time = first / view.pixels_per_second, end / view.pixels_per_second
 
@@ -54,7 +55,7 @@ def draw_annotations(
 
 
 def _draw_stretch(painter: QtGui.QPainter, view: Viewport, mark: Mark, box: QtCore.QRect) -> None:
-    """Leaves the pen in the mark's colour."""
+    """Draws a mark's start and extent, and leaves the pen in its colour."""
     colour = QtGui.QColor(view.theme.marker if mark.kind == "marker" else view.theme.faint)
     painter.setPen(colour)
     painter.fillRect(box.left(), 2, 1, box.bottom() - 2, colour)

@@ -8,9 +8,10 @@ _FOCUS = QtCore.Qt.FocusPolicy
 
 
 class Box(QtWidgets.QComboBox):
-    """``chosen`` gives the text of a choice, or of what was typed and entered.
+    """A box for a setting that the session must confirm.
 
-    It then shows what it was last told to, as it does when typing is given up.
+    ``chosen`` gives the text of a choice, or of what was typed and entered. The box then shows the
+    last confirmed text again, as it does when typing is given up.
     """
 
     chosen = QtCore.Signal(str)
@@ -26,6 +27,7 @@ class Box(QtWidgets.QComboBox):
         self.activated.connect(lambda _: self._leave(self.currentText()))
 
     def confirm(self, text: str) -> None:
+        """Shows the value that is in force, unless the user is typing."""
         self._confirmed = text
         if not self.hasFocus():
             self.setCurrentText(text)
@@ -55,7 +57,7 @@ class Box(QtWidgets.QComboBox):
 
 
 class ViewBox(Box):
-    """For a choice that needs nobody's consent, and so holds at once."""
+    """A box for a choice of view, which holds at once."""
 
     def __init__(self, texts: list[str], tip: str = "") -> None:
         super().__init__()
@@ -65,4 +67,5 @@ class ViewBox(Box):
         self.activated.disconnect()
 
     def step(self, by: int) -> None:
+        """Moves through the choices, and stops at the ends."""
         self.setCurrentIndex(min(max(self.currentIndex() + by, 0), self.count() - 1))

@@ -18,6 +18,7 @@ from streamecg.display.common.theme import (
     DARK,
     LIGHT,
     apply_theme,
+    ignore_width,
     plain_label,
     set_style,
     switch_style,
@@ -34,11 +35,17 @@ _ECG_GAINS = {"Fit gain": None} | {
 _EEG_GAINS = {"Fit gain": None} | {
     f"{size:g} µV/mm": 1000 / size for size in (50, 30, 20, 10, 7, 5, 2, 1)
 }
-_SIDE_WIDTH, _SIDE_DIGITS, _NOTICE_SECONDS = 256, 29, 20
+# The side panel is at least this many pixels and this many digits wide.
+_SIDE_WIDTH, _SIDE_DIGITS = 256, 29
+# After this long, a notice gives way to the hint.
+_NOTICE_SECONDS = 20
 
 
 class PaperWindow(QtWidgets.QMainWindow):
-    """A subclass lays out its side panel, adds its actions, and then calls ``remember``."""
+    """The base of both windows.
+
+    A subclass lays out its side panel, adds its actions, and then calls ``remember``.
+    """
 
     hint = ""
 
@@ -95,9 +102,7 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.setCentralWidget(centre)
         centre.setFocus()
         for label in (self.notice, self.facts):
-            label.setSizePolicy(
-                QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed
-            )
+            ignore_width(label)
         self.notice.setIndent(4)
         self.statusBar().addWidget(self.facts, 1)
 
@@ -135,17 +140,20 @@ class PaperWindow(QtWidgets.QMainWindow):
         })  # fmt: skip
 
     def add_action(self, name: str, key: str, run: Callable[[], Any], menu: Any = None) -> None:
+        """Adds a button, or an entry of ``menu``, with a key."""
         self._action(name, key, menu).triggered.connect(lambda _=False: self._run_and_redraw(run))
 
     def add_toggle(
         self, name: str, key: str, run: Callable[[bool], Any], *, is_on: bool = False
     ) -> None:
+        """Adds a button that stays on or off, with a key."""
         action = self._action(name, key, None)
         action.setCheckable(True)
         action.setChecked(is_on)
         action.toggled.connect(lambda is_on: self._run_and_redraw(run, is_on))
 
     def add_keys(self, keys: Mapping[str, Callable[[], Any]]) -> None:
+        """Adds keys that have no button."""
         for key, run in keys.items():
             QtGui.QShortcut(QtGui.QKeySequence(key), self).activated.connect(
                 lambda run=run: self._run_and_redraw(run)
@@ -174,11 +182,13 @@ class PaperWindow(QtWidgets.QMainWindow):
         timer.start(1000)
 
     def _tidy(self) -> None:
+        """Saves the layout, and clears an old notice."""
         self.saved_layout.save()
         if time.monotonic() - self._notice_time > _NOTICE_SECONDS:
             self.notify(Notice(self.hint))
 
     def change(self, target: object, name: str, value: object) -> None:
+        """Sets an attribute that changes how the traces look, and draws them anew."""
         setattr(target, name, value)
         self.traces.calipers = []
         self.traces.rescale()
@@ -203,6 +213,7 @@ class PaperWindow(QtWidgets.QMainWindow):
             switch.setStyleSheet(switch_style(self.view.theme) if switch.isCheckable() else "")
 
     def show_signal(self, shown: Shown, title: str, *, is_eeg: bool) -> None:
+        """Shows this signal's traces, with the gains that suit it."""
         self.setWindowTitle(f"streamecg: {title}")
         # So that two participants' files are not offered the same name.
         self._file_stem = re.sub(r"\W+", "-", title).strip("-") or "streamecg"
@@ -216,6 +227,7 @@ class PaperWindow(QtWidgets.QMainWindow):
             self.gain.addItems(list(gains))
 
     def show_spectra(self, shown: Shown, names: Sequence[str]) -> None:
+        """Shows a panel for each of these spectra, and no others."""
         if list(self.panels) == list(names) and all(
             p.history is shown for p in self.panels.values()
         ):
@@ -228,6 +240,7 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.stack.setSizes([2500 if shown.info.channels < 5 else 5000] + [1000] * len(self.panels))
 
     def notify(self, notice: Notice) -> None:
+        """Shows the first line of a notice under the traces."""
         self._notice_time = time.monotonic()
         self.notice.setText(notice.text.split("\n")[0])
         set_style(
@@ -236,6 +249,7 @@ class PaperWindow(QtWidgets.QMainWindow):
         )
 
     def ask_for_file(self, what: str, suffix: str, save: Callable[[Path], None]) -> None:
+        """Opens a dialog without waiting, and calls ``save`` with the chosen path."""
         name = f"{self._file_stem}-{time.strftime('%Y%m%d-%H%M%S')}{suffix}"
         dialog = QtWidgets.QFileDialog(self, f"streamecg: save {what}", name, f"*{suffix}")
         dialog.setAcceptMode(QtWidgets.QFileDialog.AcceptMode.AcceptSave)
@@ -259,7 +273,7 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.notify(Notice(f"Saved {path}."))
 
     def question_before_closing(self) -> str:
-        """Empty if nothing would be lost."""
+        """What to ask the user before closing; empty if nothing would be lost."""
         return ""
 
     def closeEvent(self, event: Any) -> None:

@@ -23,7 +23,8 @@ def _file(name: str) -> Path:
 
 
 class SavedLayout:
-    """``controls`` are boxes, or things that can be checked, by name.
+    """Restores and saves a window's geometry and ``controls``: boxes, or things that can be
+    checked.
 
     A layout is a convenience, so one that cannot be read or saved is passed over.
     """
@@ -37,7 +38,7 @@ class SavedLayout:
         self._saved = self._state()
 
     def save(self) -> None:
-        """If anything has changed. The window's process may be ended at any time, so call it often."""
+        """Saves any change. The window's process may be ended at any time, so call it often."""
         if (state := self._state()) != self._saved:
             self._saved = state
             with suppress(OSError):

@@ -21,6 +21,8 @@ class Store(Protocol):
 
 
 class Sampled(Protocol):
+    """Rows at a steady ``rate``."""
+
     @property
     def rate(self) -> float: ...
 
@@ -29,11 +31,15 @@ class Sampled(Protocol):
 
 
 class Spectral(Sampled, Protocol):
+    """A spectrum's columns, with the frequency of each of their values."""
+
     @property
     def freqs(self) -> Array: ...
 
 
 class ShownBeat(NamedTuple):
+    """A beat as the traces mark it."""
+
     time: float
     label: str
     is_corrected: bool = False
@@ -41,6 +47,8 @@ class ShownBeat(NamedTuple):
 
 
 class Shown(Protocol):
+    """All that a window draws. ``oldest`` and ``newest`` are the ends of the signal, in seconds."""
+
     info: SignalInfo
 
     @property

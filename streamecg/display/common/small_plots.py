@@ -16,9 +16,12 @@ from streamecg.display.common.viewport import Viewport
 from streamecg.measures.waves.mean_beat import LONGEST_CYCLE, offsets_around_peak, usual_boundaries
 
 _ALIGN = QtCore.Qt.AlignmentFlag
+# More points than this are thinned, and the mean beat is of this many at most.
 _MOST_POINTS, _MOST_BEATS = 1500, 12
 # The lines between the low and the high band, as shares of the spectrum's width.
 _BAND_EDGES = (0.1, 0.375)
+# The mean beat and the breathing show only this many of the last seconds.
+_BEAT_SECONDS, _BREATHING_SECONDS = 15, 40
 
 
 class Subject(NamedTuple):
@@ -47,6 +50,7 @@ class Axes:
         x_texts: tuple[str, str],
         y_texts: tuple[str, str] = ("", ""),
     ) -> None:
+        """Sets the range of each axis, and draws the caption and the texts at their ends."""
         self._xs, self._ys, box = xs, ys, self._box
         self.say(caption, _ALIGN.AlignTop | _ALIGN.AlignHCenter)
         below = QtCore.QRect(
@@ -62,6 +66,7 @@ class Axes:
         self.painter.setClipRect(box.adjusted(0, -2, 2, 2))
 
     def say(self, text: str, side: Any = _ALIGN.AlignCenter) -> None:
+        """Writes faint text in the plot's box."""
         self.painter.setPen(QtGui.QColor(self.theme.faint))
         self.painter.drawText(self._whole, side, text)
 
@@ -75,6 +80,7 @@ class Axes:
             self.painter.fillRect(QtCore.QRectF(column - 1.5, row - 1.5, 3, 3), brush)
 
     def band(self, start: float, end: float, colour: str) -> None:
+        """Tints the plot between two values of x."""
         if start < end:
             tint = QtGui.QColor(colour)
             tint.setAlpha(55)
@@ -96,9 +102,9 @@ class Axes:
 
 
 def round_range(values: Array, step: float) -> tuple[float, float]:
-    return step * math.floor(np.nanmin(values) / step), step * math.floor(
-        np.nanmax(values) / step + 1
-    )
+    """The multiples of ``step`` that enclose the values."""
+    low, high = np.nanmin(values) / step, np.nanmax(values) / step
+    return step * math.floor(low), step * math.floor(high + 1)
 
 
 def _poincare(axes: Axes, subject: Subject) -> bool:
@@ -136,10 +142,9 @@ def _spectrum(axes: Axes, subject: Subject) -> bool:
 
 def _mean_beat(axes: Axes, subject: Subject) -> bool:
     shown, rate, (_, lengths, used) = subject.shown, subject.shown.clean.rate, subject.intervals
-    beats = shown.beats_between(max(subject.start, subject.end - 15), subject.end)
-    times = sorted(beat.time for beat in beats if beat.label in ("N", "") and not beat.is_fetal)[
-        -_MOST_BEATS:
-    ]
+    beats = shown.beats_between(max(subject.start, subject.end - _BEAT_SECONDS), subject.end)
+    normal = [beat.time for beat in beats if beat.label in ("N", "") and not beat.is_fetal]
+    times = sorted(normal)[-_MOST_BEATS:]
     cycle = np.median(lengths[used]) if used.any() else LONGEST_CYCLE
     offsets = offsets_around_peak(min(float(cycle), LONGEST_CYCLE), rate)
     channel = slice(subject.channel, subject.channel + 1)
@@ -169,7 +174,7 @@ def _mean_beat(axes: Axes, subject: Subject) -> bool:
 
 
 def _breathing(axes: Axes, subject: Subject) -> bool:
-    start = max(subject.start, subject.end - 40)
+    start = max(subject.start, subject.end - _BREATHING_SECONDS)
     rows = subject.shown.rows_between("breathing", start, subject.end)
     if not len(rows) or not np.isfinite(rows[:, 1]).any():
         return False
@@ -209,6 +214,8 @@ PLOTS: dict[str, Callable[[Axes, Subject], bool]] = {
 
 
 class _Canvas(QtWidgets.QWidget):
+    """Draws the chosen plot of its subject."""
+
     def __init__(self, view: Viewport, choice: ViewBox) -> None:
         super().__init__()
         self._view, self._choice = view, choice
@@ -227,6 +234,8 @@ class _Canvas(QtWidgets.QWidget):
 
 
 class SmallPlots(QtWidgets.QWidget):
+    """A choice of plots, above the one that is chosen."""
+
     def __init__(self, view: Viewport) -> None:
         super().__init__()
         self.choice = ViewBox(list(PLOTS), "Key: C")

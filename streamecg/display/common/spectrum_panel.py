@@ -17,7 +17,14 @@ from streamecg.spectra import SPECTRA
 from streamecg.spectra.moments import instantaneous_frequency
 
 _MARGIN, _TITLE = 4, 17
+# The colours span this much below the top level.
 _RANGE_DB = 35
+# The top level is a little over the typical peak of the last seconds.
+_LEVEL_SECONDS, _LEVEL_QUANTILE, _HEADROOM_DB = 10, 0.8, 3
+# It moves in steps, and only when it is this far off, so that the colours do not flicker.
+_STEP_DB, _HYSTERESIS_DB = 5.0, 7
+# This far below the top, the instantaneous frequency only jumps about, and is not drawn.
+_WEAK_DB = 25
 _ALIGN = QtCore.Qt.AlignmentFlag
 
 
@@ -34,6 +41,8 @@ def shades(values: Array, power: int, top: float) -> Array:
 
 
 class SpectrumPanel(QtWidgets.QWidget):
+    """Draws the spectrum called ``name``. ``top`` is the level of its brightest colour, in dB."""
+
     def __init__(self, view: Viewport, history: Shown, name: str) -> None:
         super().__init__()
         self.view, self.history, self.name = view, history, name
@@ -53,14 +62,17 @@ class SpectrumPanel(QtWidgets.QWidget):
         self.setAttribute(QtCore.Qt.WidgetAttribute.WA_OpaquePaintEvent)
 
     def _level(self, picture: Spectral) -> None:
-        """Follows the typical peak of the last 10 s, in steps of 5 dB."""
+        """Moves ``top`` to follow the spectrum."""
         end = min(picture.ring.end, round(self.view.end * picture.rate))
-        peaks = np.abs(picture.ring.read(end - round(10 * picture.rate), end)).max(axis=1)
+        peaks = np.abs(picture.ring.read(end - round(_LEVEL_SECONDS * picture.rate), end)).max(
+            axis=1
+        )
         peaks = peaks[(peaks > 0) & np.isfinite(peaks)]
         if len(peaks):
-            wanted = 20 / self._kind.power * math.log10(float(np.quantile(peaks, 0.8))) + 3
-            if not abs(wanted - self.top) < 7:
-                self.top = 5.0 * round(wanted / 5)
+            typical = float(np.quantile(peaks, _LEVEL_QUANTILE))
+            wanted = 20 / self._kind.power * math.log10(typical) + _HEADROOM_DB
+            if not abs(wanted - self.top) < _HYSTERESIS_DB:
+                self.top = _STEP_DB * round(wanted / _STEP_DB)
 
     def _image(self, indices: Array) -> QtGui.QImage:
         yield_cpu()
@@ -77,7 +89,7 @@ class SpectrumPanel(QtWidgets.QWidget):
         area = QtCore.QRect(
             view.left, _TITLE, view.paper_width(self.width()), self.height() - _TITLE - _MARGIN
         )
-        start = view.end - max(area.width() / view.pixels_per_second, 10)
+        start = view.end - max(area.width() / view.pixels_per_second, _LEVEL_SECONDS)
         picture = self.history.picture(self.name, start, view.end)
         if picture:
             if self._kind.power and (math.isnan(self.top) or time.monotonic() - self._levelled > 1):
@@ -106,6 +118,7 @@ class SpectrumPanel(QtWidgets.QWidget):
         end: int,
         x: int,
     ) -> None:
+        """Draws one of the view's stretches."""
         width = self.view.pixels_per_second / picture.rate
         low = math.floor(first / width)
         high = math.ceil(end / width) + 1
@@ -123,8 +136,7 @@ class SpectrumPanel(QtWidgets.QWidget):
         if self.show_line:
             values = np.mean([np.roll(values, shift, axis=0) for shift in range(-2, 3)], axis=0)
             frequency = instantaneous_frequency(values, picture.freqs)
-            # In a weak stretch the moment only jumps about.
-            frequency[~(values.max(axis=1) > 10 ** ((self.top - 25) / 10))] = np.nan
+            frequency[~(values.max(axis=1) > 10 ** ((self.top - _WEAK_DB) / 10))] = np.nan
             painter.setPen(QtGui.QPen(QtGui.QColor("white"), 0))
             ys = area.bottom() - frequency / picture.freqs[-1] * area.height()
             draw_line(painter, left + (np.arange(len(values)) + 0.5) * width, ys)
@@ -165,6 +177,6 @@ class SpectrumPanel(QtWidgets.QWidget):
         painter.drawText(labels, _ALIGN.AlignBottom, ends[1])
 
     def mousePressEvent(self, event: Any) -> None:
-        """A click shows the other face: the frequency line, or the phase of coherence."""
+        """A click turns the frequency line on or off, or the phase of coherence."""
         self.show_line = not self.show_line and self.name in ("bessel", "wvd")
         self.show_phase = not self.show_phase and not self._kind.power

@@ -10,7 +10,7 @@ _LEGEND = "    ".join(f"{label} {name}" for label, name in LABEL_NAMES.items())
 
 
 class StatusStrip(QtWidgets.QWidget):
-    """It always has its place, so nothing covers the signal or moves it."""
+    """A row of labels of fixed height, so that nothing covers the signal or moves it."""
 
     def __init__(self, view: Viewport) -> None:
         super().__init__()

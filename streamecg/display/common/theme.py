@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+# Qt's application must stay referenced, or Python would destroy it.
 _kept: list[QtWidgets.QApplication] = []
 
 
 class Theme(NamedTuple):
+    """The colour for each use."""
+
     paper: str
     panel: str
     text: str
@@ -47,7 +50,10 @@ LIGHT = Theme(
 
 
 def application() -> QtWidgets.QApplication:
-    """Scales by whole factors only; a fractional one blurs the grid and slows every frame."""
+    """Qt's application, made on first use.
+
+    It scales by whole factors only; a fractional one blurs the grid and slows every frame.
+    """
     if not QtWidgets.QApplication.instance():
         if QtCore.qVersion().startswith("5"):
             QtWidgets.QApplication.setAttribute(
@@ -76,7 +82,7 @@ def apply_theme(theme: Theme) -> None:
 
 
 def switch_style(theme: Theme) -> str:
-    """Fusion hardly shows, on a dark panel, which switches are on, or where an empty box is."""
+    """A style sheet that shows which switches are on, as Fusion hardly does on a dark panel."""
     return (
         f"QToolButton:checked {{ background: {theme.trace}; color: {theme.paper}; border: none; "
         "border-radius: 3px; padding: 3px }"
@@ -85,7 +91,7 @@ def switch_style(theme: Theme) -> str:
 
 
 def plain_label(text: str = "", size: int = 0) -> QtWidgets.QLabel:
-    """Names from a stream or a file must never be read as rich text."""
+    """A label that never reads its text as markup, since names come from streams and files."""
     label = QtWidgets.QLabel(text)
     label.setTextFormat(QtCore.Qt.TextFormat.PlainText)
     if size:
@@ -95,8 +101,13 @@ def plain_label(text: str = "", size: int = 0) -> QtWidgets.QLabel:
     return label
 
 
+def ignore_width(widget: QtWidgets.QWidget) -> None:
+    """Keeps a widget's text from widening the window."""
+    widget.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed)
+
+
 def set_style(widget: QtWidgets.QWidget, style: str) -> None:
-    """Only if it differs, since setting one is slow."""
+    """Sets a style sheet only if it differs, since that is slow."""
     if widget.styleSheet() != style:
         widget.setStyleSheet(style)
 

@@ -19,6 +19,16 @@ from streamecg.display.common.viewport import LEFT, RIGHT, Viewport, clock_text
 TOP, _BOTTOM, _LEAST_ROW, _WIDEST_NAME = TEXT_ROW + LABEL_ROW, 22, 16, 190
 _ALIGN = QtCore.Qt.AlignmentFlag
 _RESCALE_SECONDS = 0.5
+# The scale is fitted to at least this many seconds, thinned to this many columns a second.
+_FIT_SECONDS, _FIT_RATE = 8, 25
+# That time is cut into up to this many pieces, each long enough to hold a beat.
+_MOST_PIECES, _PIECE_SECONDS = 5, 1.5
+# A scale stays while it is within these shares of the best, and a centre within this share of a row.
+_SMALLEST_SCALE, _LARGEST_SCALE, _CENTRE_SLACK = 0.33, 1.2, 0.2
+# Smooth lines cost too much for more rows than this.
+_MOST_SMOOTH_ROWS = 4
+# A box of the grid is 0.5 mV if that is between these heights in pixels, or fits a row.
+_SMALLEST_BOX, _USUAL_BOX = 8, 45
 
 
 def draw_line(painter: QtGui.QPainter, x: Array, y: Array) -> None:
@@ -34,7 +44,9 @@ def draw_line(painter: QtGui.QPainter, x: Array, y: Array) -> None:
 
 
 class Traces(QtWidgets.QWidget):
-    """Drag to measure, and right-click to clear. Channels that do not fit are scrolled to."""
+    """A row for each channel. Drag to measure, and right-click to clear; hidden rows are scrolled
+    to.
+    """
 
     scrolled = QtCore.Signal(float)
     measuring = QtCore.Signal()
@@ -68,14 +80,16 @@ class Traces(QtWidgets.QWidget):
 
     @property
     def seconds(self) -> float:
-        """That fit across."""
+        """The length of signal that fits across."""
         return self.view.paper_width(self.width()) / self.view.pixels_per_second
 
     def rescale(self) -> None:
+        """Fits the scale again at the next frame."""
         self._rescaled = 0.0
 
     @property
     def rows(self) -> slice:
+        """The channels that are drawn."""
         assert self.history
         count = self.history.info.channels
         if self.only_lead:
@@ -85,6 +99,7 @@ class Traces(QtWidgets.QWidget):
         return slice(first, min(first + fitting, count))
 
     def measurement(self) -> str:
+        """The time and amplitude between the calipers, as text."""
         if len(self.calipers) < 2:
             return ""
         (start, y0), (end, y1) = self.calipers
@@ -93,6 +108,7 @@ class Traces(QtWidgets.QWidget):
         return f"{1000 * seconds:.0f} ms{rate}   {self._amount((y0 - y1) / self.scale)}"
 
     def _amount(self, units: float) -> str:
+        """An amplitude in the first channel's unit, as text."""
         assert self.history
         if self._millivolts is None:
             return f"{units:.3g} {self.history.info.units[0] or 'units'}"
@@ -102,13 +118,13 @@ class Traces(QtWidgets.QWidget):
     def _fit(self, history: Shown, row_height: float, width: int) -> None:
         """Moves the scale and each row's centre, but only when they are clearly wrong."""
         view, rows = self.view, self.rows
-        seconds = min(max(width / view.pixels_per_second, 8), view.end - history.oldest)
-        first, end = round((view.end - seconds) * 25), round(view.end * 25)
+        seconds = min(max(width / view.pixels_per_second, _FIT_SECONDS), view.end - history.oldest)
+        first, end = round((view.end - seconds) * _FIT_RATE), round(view.end * _FIT_RATE)
         if end - first < 5:
             return
-        pieces = int(min(max(seconds / 1.5, 1), 5))
+        pieces = int(min(max(seconds / _PIECE_SECONDS, 1), _MOST_PIECES))
         ranges = [
-            typical_range(thin(s, first, end, 25, rows)[1], pieces)
+            typical_range(thin(s, first, end, _FIT_RATE, rows)[1], pieces)
             for s in (history.clean, history.raw)
         ]
         spans = (ranges[0][1] - ranges[0][0]) * self._factors[rows]
@@ -117,21 +133,17 @@ class Traces(QtWidgets.QWidget):
             self.scale = view.gain * view.pixels_per_mm * self._millivolts
         elif len(spans):
             unit = view.pixels_per_mm * (self._millivolts or 1)
-            best = (
-                min(0.6 + 0.1 * len(spans), 1.3)
-                * row_height
-                / float(np.quantile(spans, 0.75 if len(spans) > 4 else 1))
-                / unit
-            )
-            if not 0.33 < self.scale / unit / best < 1.2:
+            # The more rows there are, the more each may fill, and the largest may overlap.
+            height = min(0.6 + 0.1 * len(spans), 1.3) * row_height
+            best = height / float(np.quantile(spans, 0.75 if len(spans) > 4 else 1)) / unit
+            if not _SMALLEST_SCALE < self.scale / unit / best < _LARGEST_SCALE:
                 self.scale = round_down(best) * unit
         elif not self.scale > 0:  # a flat line has no size, but must be seen
             self.scale = 10 * view.pixels_per_mm * (self._millivolts or 1e-6)
         for centres, (low, high) in zip(self._centres, ranges):
             middle = (low + high) / 2
-            astray = ~(
-                np.abs(middle - centres[rows]) * self.scale * self._factors[rows] < 0.2 * row_height
-            )
+            pixels_off = np.abs(middle - centres[rows]) * self.scale * self._factors[rows]
+            astray = ~(pixels_off < _CENTRE_SLACK * row_height)
             centres[rows] = np.where(astray & np.isfinite(middle), middle, centres[rows])
 
     def paintEvent(self, event: Any) -> None:
@@ -173,17 +185,18 @@ class Traces(QtWidgets.QWidget):
         x: int,
         middles: Array,
     ) -> None:
+        """Draws one stretch of the cleaned signal, which is layer 0, or of the raw one."""
         rows, theme = self.rows, self.view.theme
         columns, values = thin(signal, first, end, self.view.pixels_per_second, rows)
         yield_cpu()
         heights = (values - self._centres[layer, rows]) * (self.scale * self._factors[rows])
         ys = np.clip(middles - heights, -10, self.height() + 10).T
         painter.setPen(QtGui.QPen(QtGui.QColor(theme.raw if layer else theme.trace), 0))
-        # Smooth lines cost too much when there are many.
-        painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, not layer and len(ys) <= 4)
+        is_smooth = not layer and len(ys) <= _MOST_SMOOTH_ROWS
+        painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, is_smooth)
         for y in ys:
             draw_line(painter, columns + self.view.left + x, y)
-            if not layer and len(ys) <= 4:
+            if is_smooth:
                 draw_line(painter, columns + self.view.left + x + 0.5, y + 0.5)
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, False)
 
@@ -195,12 +208,10 @@ class Traces(QtWidgets.QWidget):
         box = 0.5 / self._millivolts if self._millivolts else math.nan
         if self.scale > 0:
             row = area.height() / (self.rows.stop - self.rows.start)
-            if (
-                not 8 <= box * self.scale <= max(min(row, area.height() / 3), 45)
-            ):  # EEG, or no known unit
-                box = round_down(45 / self.scale * (self._millivolts or 1)) / (
-                    self._millivolts or 1
-                )
+            largest = max(min(row, area.height() / 3), _USUAL_BOX)
+            if not _SMALLEST_BOX <= box * self.scale <= largest:  # EEG, or no known unit
+                unit = self._millivolts or 1
+                box = round_down(_USUAL_BOX / self.scale * unit) / unit
             for y in np.arange(area.top(), area.bottom(), box * self.scale):
                 painter.fillRect(area.left(), int(y), area.width(), 1, grid)
         painter.setPen(faint)
@@ -264,6 +275,7 @@ class Traces(QtWidgets.QWidget):
         painter.drawText(box, _ALIGN.AlignCenter, text)
 
     def _point(self, event: Any) -> tuple[float, float]:
+        """The time and the height in pixels of a mouse event."""
         first = self.view.stretches(self.view.paper_width(self.width()))[0][0]
         place = event.position() if hasattr(event, "position") else event.localPos()
         return (place.x() - self.view.left + first) / self.view.pixels_per_second, place.y()
@@ -284,6 +296,7 @@ class Traces(QtWidgets.QWidget):
             self.calipers = []
 
     def turn_rows(self, steps: int) -> None:
+        """Scrolls through the channels."""
         if self.history:
             self.first_row = max(self.rows.start + steps, 0)
             self.rescale()

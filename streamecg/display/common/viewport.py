@@ -5,19 +5,25 @@ from dataclasses import dataclass
 
 from streamecg.display.common.theme import DARK, Theme
 
+# The margins beside the paper, in pixels.
 LEFT, RIGHT = 78, 74
-_ERASED_SECONDS_SHARE = 0.02
+# The share of the width that is blank ahead of a sweep.
+_ERASED_SHARE = 0.02
 
 
 def clock_text(seconds: float) -> str:
-    """Such as 3:07, or 1:03:07."""
+    """Seconds as a clock shows them, such as 3:07 or 1:03:07."""
     hours, minutes, rest = int(seconds) // 3600, int(seconds) // 60 % 60, int(seconds) % 60
     return f"{hours}:{minutes:02}:{rest:02}" if hours else f"{minutes}:{rest:02}"
 
 
 @dataclass
 class Viewport:
-    """``paper_speed`` is in mm/s and ``gain`` in mm/mV, or None to fit. ``end`` is the newest time shown."""
+    """What is in view, and how it is drawn.
+
+    ``paper_speed`` is in mm/s and ``gain`` in mm/mV, or None to fit. ``end`` is the newest time
+    shown.
+    """
 
     theme: Theme = DARK
     paper_speed: float = 25.0
@@ -43,5 +49,5 @@ class Viewport:
         if self.frozen or not self.sweep:
             return [(now - width, now, 0)]
         cursor = now % width
-        old = min(cursor + round(_ERASED_SECONDS_SHARE * width), width)
+        old = min(cursor + round(_ERASED_SHARE * width), width)
         return [(now - cursor, now, 0), (now - cursor - width + old, now - cursor, old)]

@@ -13,11 +13,14 @@ from streamecg.display.common.theme import whole
 from streamecg.display.common.viewport import Viewport
 from streamecg.display.live.history import History
 
+# The paces in breaths a minute, and the length of the heart rate that is plotted.
 _PACES, _SECONDS = (4.5, 5, 5.5, 6, 6.5, 7, 8, 10, 12), 60
 _ALIGN = QtCore.Qt.AlignmentFlag
 
 
 class Biofeedback(QtWidgets.QWidget):
+    """A circle to breathe with, the heart rate beat by beat, and its coherence."""
+
     def __init__(self, view: Viewport) -> None:
         super().__init__()
         self._view = view
@@ -31,7 +34,7 @@ class Biofeedback(QtWidgets.QWidget):
 
     @property
     def fullness(self) -> float:
-        """Of the lungs that the pacer asks for, from 0 to 1."""
+        """How full the pacer asks the lungs to be, from 0 to 1."""
         return 0.5 - 0.5 * math.cos(2 * math.pi * self._phase)
 
     @property

@@ -7,6 +7,7 @@ from typing import Any
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.display.common.boxes import Box
+from streamecg.display.common.theme import ignore_width
 from streamecg.live.messages import Layout
 from streamecg.settings import Settings
 from streamecg.spectra import SPECTRA
@@ -39,7 +40,7 @@ def _text(value: Any) -> str:
 
 
 class Controls(QtWidgets.QWidget):
-    """``more`` unfolds the settings that few people need."""
+    """A box or menu for each setting, which calls ``change``. ``more`` unfolds the rarer ones."""
 
     def __init__(self, change: Callable[[dict[str, Any]], None]) -> None:
         super().__init__()
@@ -76,7 +77,7 @@ class Controls(QtWidgets.QWidget):
         box = self.boxes[name] = Box(is_editable=not choices and name != "lead")
         box.addItems(choices or _SUGGESTIONS.get(name, ()))
         box.setToolTip(_OPTIONS[name]["help"])
-        box.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed)
+        ignore_width(box)
         box.chosen.connect(
             lambda text: self._change(
                 {name: box.itemData(box.findText(text)) if name == "lead" else text}
@@ -88,9 +89,7 @@ class Controls(QtWidgets.QWidget):
         button = QtWidgets.QPushButton()
         button.setMenu(QtWidgets.QMenu(button))
         button.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
-        button.setSizePolicy(
-            QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed
-        )
+        ignore_width(button)
         form.addRow(title, button)
         return button
 
@@ -101,6 +100,9 @@ class Controls(QtWidgets.QWidget):
         entries: Sequence[tuple[str, str]],
         chosen: Sequence[str],
     ) -> None:
+        """Lists the (key, title) entries, each of which adds itself to the setting or takes itself
+        out.
+        """
         button.menu().clear()
         button.setText(", ".join(chosen).replace("&", "&&") or "none")
         for key, title in entries:
@@ -113,6 +115,7 @@ class Controls(QtWidgets.QWidget):
             )
 
     def show_layout(self, layout: Layout) -> None:
+        """Shows the settings that are in force, and only the options of the spectra that are on."""
         self.setEnabled(True)
         settings, labels = layout.settings, layout.info.labels
         lead = self.boxes["lead"]

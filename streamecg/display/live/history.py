@@ -14,9 +14,14 @@ from streamecg.display.common.recent_rows import Picture, RecentRows
 from streamecg.display.common.shown import ShownBeat
 from streamecg.live.messages import Layout, Mark, Samples
 
+# Enough for the five minutes of the trend and of the variability plots.
 SECONDS = 330
 # Wide, fast streams are kept as the lowest and highest of each few samples, to stay under this.
 _MOST_VALUES = 40_000_000
+# Room for a heart at 300 bpm, and for several pulses with each beat.
+_MOST_BEATS, _MOST_MARKS = 5 * SECONDS, 20 * SECONDS
+# Marks come out of order by up to this many seconds, and a label up to this many beats late.
+_MARK_DISORDER, _LABEL_LAG = 5, 40
 
 
 class Signal:
@@ -29,6 +34,7 @@ class Signal:
         self._rest, self._next = np.empty((0, channels)), 0
 
     def write(self, start: int, rows: Array) -> None:
+        """Puts samples at the stream's index ``start``."""
         with np.errstate(over="ignore"):
             rows = mark_missing(rows)
         if self._step == 1:
@@ -49,18 +55,20 @@ class Signal:
 
 
 class History:
+    """What the monitor draws from; it has the form of ``Shown``."""
+
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.info = layout.info.pick(layout.channels)
         self.raw, self.clean = (Signal(self.info.fs, self.info.channels) for _ in range(2))
         self.pictures: dict[str, Picture] = {}
-        self.beats: deque[Beat] = deque(maxlen=5 * SECONDS)
+        self.beats: deque[Beat] = deque(maxlen=_MOST_BEATS)
         # The beats of a second heart, and the newest rows of each measure.
-        self.other_beats: deque[Beat] = deque(maxlen=5 * SECONDS)
+        self.other_beats: deque[Beat] = deque(maxlen=_MOST_BEATS)
         self.newest_rows: dict[str, Rows] = {}
-        self.intervals: deque[Interval] = deque(maxlen=5 * SECONDS)
+        self.intervals: deque[Interval] = deque(maxlen=_MOST_BEATS)
         self.interval_spectrum: tuple[Array, Array] | None = None
-        self.marks: deque[Mark] = deque(maxlen=20 * SECONDS)
+        self.marks: deque[Mark] = deque(maxlen=_MOST_MARKS)
         self._tracks: dict[str, Array] = {}
 
     def take_over(self, old: "History") -> None:
@@ -87,11 +95,9 @@ class History:
                     yield ShownBeat(beat.time, beat.label, is_fetal=is_fetal)
 
     def marks_between(self, start: float, end: float) -> list[Mark]:
-        # Marks come a little out of order.
-        near = takewhile(lambda mark: mark.time + mark.duration > start - 5, reversed(self.marks))
-        return [mark for mark in near if mark.time < end and mark.time + mark.duration >= start][
-            ::-1
-        ]
+        earliest = start - _MARK_DISORDER
+        near = list(takewhile(lambda m: m.time + m.duration > earliest, reversed(self.marks)))
+        return [m for m in reversed(near) if m.time < end and m.time + m.duration >= start]
 
     def rows_between(self, track: str, start: float, end: float) -> Array:
         rows = self._tracks.get(track, np.empty((0, 1)))
@@ -106,6 +112,7 @@ class History:
         return self.clean.ring.start / self.clean.rate
 
     def add(self, samples: Samples) -> None:
+        """Takes in the signals, beats, tracks and spectra of one message."""
         out = samples.output
         self.raw.write(samples.raw_start, samples.raw)
         if len(out.clean):
@@ -121,7 +128,7 @@ class History:
         self.intervals.extend(out.intervals)
         self.interval_spectrum = samples.interval_spectrum or self.interval_spectrum
         for labelled in out.labelled:
-            for back in range(1, min(len(self.beats), 40) + 1):
+            for back in range(1, min(len(self.beats), _LABEL_LAG) + 1):
                 if self.beats[-back].time == labelled.time:
                     self.beats[-back] = labelled
                     break

@@ -10,12 +10,14 @@ from streamecg.display.common.theme import plain_label, whole
 
 # A row this much older than it may be is no longer shown.
 _STALE_SECONDS = 3.0
+# A rhythm is named once its score is over this.
+_LIKELY = 0.5
 Row = Mapping[str, float]
 
 
 def _rhythm(row: Row) -> str:
-    if row["vf"] > 0.5 or row["af"] > 0.5:
-        return f"Like {'ventricular' if row['vf'] > 0.5 else 'atrial'} fibrillation"
+    if row["vf"] > _LIKELY or row["af"] > _LIKELY:
+        return f"Like {'ventricular' if row['vf'] > _LIKELY else 'atrial'} fibrillation"
     return "No sign of fibrillation" if row["af"] == row["af"] else "Rhythm: --"
 
 
@@ -39,7 +41,7 @@ def _all_fields(track: Track, row: Row) -> str:
 
 
 class MeasuresPanel(QtWidgets.QWidget):
-    """Tracks of beats are left out, as they are marked on the trace."""
+    """A line for each measure. Tracks of beats are left out, as they are marked on the trace."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -11,11 +11,16 @@ from streamecg.display.common.viewport import Viewport
 from streamecg.display.live.history import History
 from streamecg.live.messages import Status
 
-_TREND_SECONDS = 300
+# The trend grows from the first length to the second.
+_SHORTEST_TREND, _TREND_SECONDS = 30, 300
+# Above this quality, the signal is called good.
+_GOOD_QUALITY = 0.7
 _ALIGN = QtCore.Qt.AlignmentFlag
 
 
 class RateTrend(QtWidgets.QWidget):
+    """A small plot of the heart rate over the last minutes."""
+
     def __init__(self, view: Viewport) -> None:
         super().__init__()
         self.view = view
@@ -35,7 +40,7 @@ class RateTrend(QtWidgets.QWidget):
         rates = np.concatenate([part[:, 1] for part in series] or [np.empty(0)])
         if history and np.isfinite(rates).any():
             low, high = 10 * (np.nanmin(rates) // 10), 10 * (np.nanmax(rates) // 10 + 1)
-            span = min(max(history.newest - history.oldest, 30), _TREND_SECONDS)
+            span = min(max(history.newest - history.oldest, _SHORTEST_TREND), _TREND_SECONDS)
             inner = self.rect().adjusted(3, 1, -3, -1)
             painter.drawText(inner, _ALIGN.AlignTop, f"{high:.0f}")
             # The caption has a line of its own, under the curve.
@@ -52,6 +57,8 @@ class RateTrend(QtWidgets.QWidget):
 
 
 class VitalsPanel(QtWidgets.QWidget):
+    """Heart rate, signal quality and variability, above the trend."""
+
     def __init__(self, view: Viewport) -> None:
         super().__init__()
         self._view = view
@@ -79,7 +86,7 @@ class VitalsPanel(QtWidgets.QWidget):
         self.fetal_rate.setText(whole(status.fetal.heart_rate) if status.fetal else "")
         for widget in (self._fetal_title, self.fetal_rate):
             widget.setHidden(status.fetal is None)
-        reason = vitals.reason or ("good" if vitals.quality > 0.7 else "some noise")
+        reason = vitals.reason or ("good" if vitals.quality > _GOOD_QUALITY else "some noise")
         self.quality.setText(
             "Starting…" if reason == "starting" else f"Quality {vitals.quality:.2f}: {reason}"
         )

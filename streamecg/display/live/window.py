@@ -35,13 +35,19 @@ from streamecg.system.progress import compiling_text
 FRAME_MILLISECONDS = 28
 # Status comes ten times a second; this long without it, the numbers can no longer be trusted.
 _SILENCE_SECONDS = 3.0
+# The small plots are drawn again after this much signal.
 _PLOT_SECONDS = 0.5
+# The view runs at this share of real time, plus this much for each second that it is behind. So it
+# keeps an even pace just behind the newest sample. From this far behind, it jumps.
+_BASE_PACE, _CATCH_UP, _JUMP_SECONDS = 0.85, 1.5, 3
 _CAUTION = "Research use only; not a medical device."
 _TRACE_HINT = f"Drag on a trace to measure. Arrow keys scroll back. {_CAUTION}"
 _PACER_HINT = f"Breathe with the circle. Coherence needs a minute of normal beats. {_CAUTION}"
 
 
 class MonitorWindow(PaperWindow):
+    """The live window. It takes messages from ``inbox``, and gives the user's wishes to ``command``."""
+
     hint = _TRACE_HINT
 
     def __init__(self, inbox: deque[Message], command: Callable[[Command], None]) -> None:
@@ -138,6 +144,7 @@ class MonitorWindow(PaperWindow):
         )
 
     def refresh(self) -> None:
+        """Takes in the waiting messages, and draws a frame."""
         now, status = time.monotonic(), None
         for _ in range(len(self._inbox)):
             message = self._inbox.popleft()
@@ -164,11 +171,11 @@ class MonitorWindow(PaperWindow):
         self.biofeedback.update()
 
     def _follow(self, history: History, now: float) -> None:
+        """Moves the view, the scroll bar and the small plots on with the signal."""
         behind = history.newest - self.view.end
         if not self.view.frozen:
-            # Runs at an even pace just behind the newest sample, so that bursts scroll smoothly.
-            step = (now - self._frame_time) * (0.85 + 1.5 * behind)
-            self.view.end += behind if not 0 <= behind < 3 else min(step, behind)
+            step = (now - self._frame_time) * (_BASE_PACE + _CATCH_UP * behind)
+            self.view.end += behind if not 0 <= behind < _JUMP_SECONDS else min(step, behind)
         self.strip.show_frozen(
             f"FROZEN, {clock_text(max(behind, 0))} ago. Space goes live" if self.view.frozen else ""
         )
@@ -194,6 +201,7 @@ class MonitorWindow(PaperWindow):
             )
 
     def _arrange(self, layout: Layout) -> None:
+        """Fits the window to a new layout, keeping what history still applies."""
         old = self.history
         history = old if old and old.info == layout.info.pick(layout.channels) else History(layout)
         if old and history is not old:
@@ -239,6 +247,7 @@ class MonitorWindow(PaperWindow):
 
 
 def _facts(status: Status, layout: Layout) -> list[str]:
+    """The items of the status bar; some may be empty."""
     prefix = layout.outlets[0].removesuffix("clean") if layout.outlets else ""
     return [
         f"{status.rate:.1f} Hz" if status.rate > 0 else "",

@@ -17,9 +17,12 @@ from streamecg.io.lsl.discovery import ResolvedStream, Resolver, runs_by_source
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
 
+# How often the list of streams is brought up to date, and the pause between searches for devices.
+_LIST_MILLISECONDS, _DEVICE_SECONDS = 300, 2
+
 
 class Launcher(QtWidgets.QWidget):
-    """Once closed, ``arguments`` is the command to run, or empty."""
+    """The start window. Once it is closed, ``arguments`` is the command to run, or empty."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -83,12 +86,13 @@ class Launcher(QtWidgets.QWidget):
         self.message.setText("Streams are listed as their devices start.")
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self._list)
-        self._timer.start(300)
+        self._timer.start(_LIST_MILLISECONDS)
 
     def closeEvent(self, event: object) -> None:
         self._is_closed.set()
 
     def _choose(self, row: int, other: QtWidgets.QListWidget) -> None:
+        """Keeps one choice between the two lists."""
         if row >= 0:
             other.setCurrentRow(-1)
         self.buttons["Connect"].setEnabled(
@@ -98,7 +102,7 @@ class Launcher(QtWidgets.QWidget):
     def _look_for_devices(self) -> None:
         while not self._is_closed.is_set():
             self._discovered.append(list(find_devices()))
-            self._is_closed.wait(2)
+            self._is_closed.wait(_DEVICE_SECONDS)
 
     def _show_devices(self, found: list[DiscoveredDevice | StreamEcgError]) -> None:
         troubles = [str(item) for item in found if isinstance(item, StreamEcgError)]
@@ -113,6 +117,7 @@ class Launcher(QtWidgets.QWidget):
             self.devices.setCurrentRow(devices.index(chosen) if chosen in devices else -1)
 
     def _list(self) -> None:
+        """Brings both lists up to date."""
         if self._discovered:
             self._show_devices(self._discovered.pop())
         streams = self._resolver.streams()
@@ -125,6 +130,7 @@ class Launcher(QtWidgets.QWidget):
             self._runs = None
 
     def _show(self, streams: list[ResolvedStream], runs: dict[str, list[str]]) -> None:
+        """Lists the streams, each with the runs that already have it."""
         row = self.streams.currentRow()
         chosen = self._found[row].uid if self._found and row >= 0 else None
         self._found = [s for s in streams if s.header.is_signal and not s.header.is_ours]
