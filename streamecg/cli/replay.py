@@ -1,3 +1,5 @@
+"""``streamecg replay``: plays a recording as a device would."""
+
 from contextlib import suppress
 from typing import Any
 
@@ -7,6 +9,7 @@ from streamecg.cli import options
 
 
 def _every_for(context: click.Context, option: click.Parameter, text: str | None) -> Any:
+    """Parses ``EVERY:FOR``."""
     if text is None:
         return None
     with suppress(ValueError):
@@ -20,7 +23,12 @@ def _every_for(context: click.Context, option: click.Parameter, text: str | None
 @click.argument("file")
 @click.option("--name", help="The stream's name; by default the file's stem.")
 @click.option(
-    "--speed", type=options.Number(0.01, 1000), default=1.0, metavar="X", help="Times real time."
+    "--speed",
+    "replay_speed",
+    type=options.Number(0.01, 1000),
+    default=1.0,
+    metavar="X",
+    help="Times real time.",
 )
 @click.option(
     "--chunk",

@@ -14,11 +14,16 @@ OWN_PREFIX = "streamecg:"
 # The facts of a recorded stream that the user took in as markers.
 MARKER_FACTS = {"role": "markers"}
 _MARKER_WORDS = re.compile("(?i)mark|event|trig|stim")
+# A header that states a replay speed or a number of channels beyond these is damaged.
+_SLOWEST_REPLAY, _FASTEST_REPLAY, _MOST_CHANNELS = 1e-3, 1e4, 1 << 16
 
 
 @dataclass(frozen=True)
 class StreamHeader:
-    """``info.fs`` is 0 for an irregular stream. ``facts`` go under ``desc/streamecg``."""
+    """What a stream says of itself.
+
+    ``info.fs`` is 0 for an irregular stream. ``facts`` go under ``desc/streamecg``.
+    """
 
     info: SignalInfo
     format: str
@@ -26,21 +31,22 @@ class StreamHeader:
     facts: Mapping[str, str] = field(default_factory=dict)
 
     @property
-    def speed(self) -> float:
+    def replay_speed(self) -> float:
         """How many seconds of signal pass in a second of stamps."""
         try:
-            speed = float(self.facts.get("speed", 1))
+            factor = float(self.facts.get("speed", 1))
         except ValueError:
             return 1.0
-        return speed if 1e-3 < speed < 1e4 else 1.0
+        return factor if _SLOWEST_REPLAY < factor < _FASTEST_REPLAY else 1.0
 
     @property
     def layout(self) -> tuple[SignalInfo, str, float]:
         """What a receiver must know to read the samples rightly."""
-        return self.info, self.format, self.speed
+        return self.info, self.format, self.replay_speed
 
     @property
     def is_signal(self) -> bool:
+        """Whether it holds numbers at a steady rate."""
         return self.info.fs > 0 and self.format != "string"
 
     @property
@@ -50,6 +56,7 @@ class StreamHeader:
 
     @property
     def holds_markers(self) -> bool:
+        """Whether it looks like an experiment's markers."""
         info = self.info
         if self.facts.get("role") == MARKER_FACTS["role"]:
             return True
@@ -64,6 +71,7 @@ class StreamHeader:
         )
 
     def description(self) -> Xml.Element:
+        """The ``desc`` element, with the channels and the facts."""
         desc = Xml.Element("desc")
         channels = Xml.SubElement(desc, "channels")
         for label, unit, kind in zip(self.info.labels, self.info.units, self.info.types):
@@ -94,24 +102,26 @@ class StreamHeader:
 
 
 def marker_text(row: Iterable[str | float]) -> str:
+    """A marker's values as one text."""
     return " ".join(value if isinstance(value, str) else f"{value:.15g}" for value in row)
 
 
 def _fill(parent: Xml.Element, values: Mapping[str, str]) -> None:
-    """Leaves out what is empty, since some readers fail on an empty element."""
+    """Adds an element for each value but the empty ones, on which some readers fail."""
     for name, value in values.items():
         if text := plain_text(value):
             Xml.SubElement(parent, name).text = text
 
 
 def parse_header(xml: str) -> StreamHeader:
+    """Reads a stream's XML, in any of the forms that senders use for their channels."""
     try:
         root = Xml.fromstring(
             xml.translate(dict.fromkeys([*range(9), 11, 12, *range(14, 32)], " "))
         )
         count = int(root.findtext("channel_count", ""))
         fs = float(root.findtext("nominal_srate", ""))
-        if not 0 <= count <= 1 << 16:
+        if not 0 <= count <= _MOST_CHANNELS:
             raise ValueError(f"{count} channels")
         if not 0 <= fs < math.inf:
             raise ValueError(f"a rate of {fs} Hz")

@@ -6,41 +6,49 @@ from time import sleep
 
 from streamecg.io.lsl.inlet import Inlet
 from streamecg.io.lsl.library import pylsl
-from streamecg.live.waiting_line import Arrival, WaitingLine
+from streamecg.live.backlog import Arrival, Backlog
 from streamecg.timing.repeats import Chunk, Repeat, RepeatFilter
 from streamecg.timing.timeline import Piece, Timeline
 from streamecg.timing.true_rate import TrueRate
 
-_STALL_SECONDS, _SAME_CHUNK_SECONDS = 1.5, 0.002
+# A source has stalled once it is silent for this many seconds, and this many of its bursts.
+_STALL_SECONDS, _STALL_BURSTS = 1.5, 3
+# Pulls this close together are parts of one chunk. The usual wait is the median of this many.
+_SAME_CHUNK_SECONDS, _WAITS = 0.002, 15
 # A fast replay may outrun us for good, but it ends. A device is never kept waiting on disk.
 _REPLAY_DISK_BYTES = 8 << 30
 
 
 class Feed:
-    """Takes samples from liblsl as soon as they come, however far behind processing is, because
-    liblsl withholds what it still has when the source closes. ``arrived`` is when the last came."""
+    """Pulls an inlet's samples into a backlog, and turns them into pieces.
+
+    It pulls as soon as they come, however far behind processing is, because liblsl withholds what
+    it still has when the source closes. ``arrived`` is when the last came.
+    """
 
     def __init__(self, inlet: Inlet) -> None:
         self.inlet, self._now = inlet, pylsl().local_clock
         self.timeline = Timeline(inlet.rate)
-        self.true_rate = TrueRate(inlet.header.info, inlet.header.speed, self.timeline)
+        self.true_rate = TrueRate(inlet.header.info, inlet.header.replay_speed, self.timeline)
         self._repeats = RepeatFilter(self.timeline)
-        self._line = WaitingLine(_REPLAY_DISK_BYTES if inlet.header.speed > 1 else 0)
-        self._waits: deque[float] = deque(maxlen=15)
+        self._backlog = Backlog(_REPLAY_DISK_BYTES if inlet.header.replay_speed > 1 else 0)
+        self._waits: deque[float] = deque(maxlen=_WAITS)
         self.is_open, self.arrived = False, self._now()
 
     @property
     def is_over(self) -> bool:
-        return self.inlet.is_lost and not self._line.samples
+        """Whether the source has closed and all its samples are taken."""
+        return self.inlet.is_lost and not self._backlog.samples
 
     @property
     def unprocessed(self) -> int:
-        return self._line.samples + self.inlet.available
+        """The samples that have arrived and are not yet taken."""
+        return self._backlog.samples + self.inlet.available
 
     @property
     def is_stalled(self) -> bool:
-        patience = max(_STALL_SECONDS, 3 * self.timeline.burst_seconds)
-        return self._now() - self.arrived > patience and not self.unprocessed
+        timeout = max(_STALL_SECONDS, _STALL_BURSTS * self.timeline.burst_seconds)
+        return self._now() - self.arrived > timeout and not self.unprocessed
 
     @property
     def chunk_seconds(self) -> float:
@@ -54,15 +62,15 @@ class Feed:
 
     def receive(self, timeout: float) -> list[Piece | Repeat] | None:
         """What the next block holds, or None if none came within ``timeout`` seconds."""
-        self._pull(0.0 if self._line.samples else timeout)
-        if not self._line.samples:
+        self._pull(0.0 if self._backlog.samples else timeout)
+        if not self._backlog.samples:
             return None
-        _, stamps, time = self._line.first
+        _, stamps, time = self._backlog.first
         offset = self.inlet.clock.offset(stamps[-1], time, self._now())
         if offset is None:
             sleep(timeout)
             return None
-        samples, stamps, time = self._line.pop(self.inlet.block_size)
+        samples, stamps, time = self._backlog.pop(self.inlet.block_size)
         return self._place(
             self._repeats.process(samples, stamps + offset if offset else stamps), time
         )
@@ -73,21 +81,22 @@ class Feed:
 
     def close(self) -> None:
         self.inlet.close()
-        self._line.close()
+        self._backlog.close()
 
     def _pull(self, timeout: float) -> None:
-        while not self.inlet.is_lost and not self._line.is_full:
+        while not self.inlet.is_lost and not self._backlog.is_full:
             samples, stamps = self.inlet.pull(timeout)
             if len(stamps):
                 earlier, self.arrived = self.arrived, self._now()
                 if self.arrived - earlier > _SAME_CHUNK_SECONDS:
                     self._waits.append(self.arrived - earlier)
-                self._line.append(Arrival(samples, stamps, self.arrived))
+                self._backlog.append(Arrival(samples, stamps, self.arrived))
             if len(stamps) < self.inlet.block_size:
                 return
             timeout = 0.0
 
     def _place(self, parts: Iterable[Chunk | Repeat], arrival: float) -> list[Piece | Repeat]:
+        """Passes chunks through the timeline, and keeps repeats in their place among the pieces."""
         placed: list[Piece | Repeat] = []
         for part in parts:
             if isinstance(part, Repeat):

@@ -39,7 +39,7 @@ import sys
 from numba.core import event
 from helpers import until
 from lsl_helpers import Recorded, running
-from streamecg.core.messages import Command, Samples
+from streamecg.live.messages import Command, Samples
 
 class Counting(Recorded, event.Listener):
     draws, depth, blocks = True, 0, 0

@@ -9,7 +9,7 @@ from typing import Any
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.display.common.boxes import ViewBox
-from streamecg.display.common.remembered import Remembered
+from streamecg.display.common.saved_layout import SavedLayout
 from streamecg.display.common.shown import Shown
 from streamecg.display.common.small_plots import SmallPlots
 from streamecg.display.common.spectrum_panel import SpectrumPanel
@@ -18,6 +18,7 @@ from streamecg.display.common.theme import (
     DARK,
     LIGHT,
     apply_theme,
+    ignore_width,
     plain_label,
     set_style,
     switch_style,
@@ -26,7 +27,7 @@ from streamecg.display.common.traces import Traces
 from streamecg.display.common.viewport import Viewport
 from streamecg.live.messages import Notice
 
-_SPEEDS = (5, 12.5, 25, 50, 100, 200)
+_PAPER_SPEEDS = (5, 12.5, 25, 50, 100, 200)
 # Each gain in mm/mV, by what it is called.
 _ECG_GAINS = {"Fit gain": None} | {
     f"{gain:g} mm/mV": gain for gain in (2.5, 5, 10, 20, 50, 100, 200)
@@ -34,11 +35,17 @@ _ECG_GAINS = {"Fit gain": None} | {
 _EEG_GAINS = {"Fit gain": None} | {
     f"{size:g} µV/mm": 1000 / size for size in (50, 30, 20, 10, 7, 5, 2, 1)
 }
-_SIDE_WIDTH, _SIDE_DIGITS, _NOTICE_SECONDS = 256, 29, 20
+# The side panel is at least this many pixels and this many digits wide.
+_SIDE_WIDTH, _SIDE_DIGITS = 256, 29
+# After this long, a notice gives way to the hint.
+_NOTICE_SECONDS = 20
 
 
 class PaperWindow(QtWidgets.QMainWindow):
-    """A subclass lays out its side panel, adds its actions, and then calls ``remember``."""
+    """The base of both windows.
+
+    A subclass lays out its side panel, adds its actions, and then calls ``remember``.
+    """
 
     hint = ""
 
@@ -95,9 +102,7 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.setCentralWidget(centre)
         centre.setFocus()
         for label in (self.notice, self.facts):
-            label.setSizePolicy(
-                QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Fixed
-            )
+            ignore_width(label)
         self.notice.setIndent(4)
         self.statusBar().addWidget(self.facts, 1)
 
@@ -105,14 +110,16 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.bar, view = self.addToolBar("View"), self.view
         self.bar.setMovable(False)
         self.bar.toggleViewAction().setVisible(False)
-        self.speed = ViewBox([f"{speed:g} mm/s" for speed in _SPEEDS], "Keys: [ and ]")
+        self.paper_speed = ViewBox([f"{value:g} mm/s" for value in _PAPER_SPEEDS], "Keys: [ and ]")
         self.gain = ViewBox(list(self._gains), "Keys: - and +")
-        self.speed.setCurrentIndex(_SPEEDS.index(25))
-        self.speed.currentIndexChanged.connect(lambda i: self.change(view, "speed", _SPEEDS[i]))
+        self.paper_speed.setCurrentIndex(_PAPER_SPEEDS.index(25))
+        self.paper_speed.currentIndexChanged.connect(
+            lambda i: self.change(view, "paper_speed", _PAPER_SPEEDS[i])
+        )
         self.gain.currentTextChanged.connect(
             lambda text: self.change(view, "gain", self._gains.get(text))
         )
-        self.bar.addWidget(self.speed)
+        self.bar.addWidget(self.paper_speed)
         self.bar.addWidget(self.gain)
         self.add_toggle("Raw", "O", lambda on: self.change(view, "overlay", on), is_on=view.overlay)
         self.add_toggle("Lead only", "1", lambda on: self.change(self.traces, "only_lead", on))
@@ -127,29 +134,32 @@ class PaperWindow(QtWidgets.QMainWindow):
             "Shift+Left": lambda: self.scroll_by(-10), "Shift+Right": lambda: self.scroll_by(10),
             "Home": lambda: self.scroll_by(-1e9),
             "PgUp": lambda: self.traces.turn_rows(-8), "PgDown": lambda: self.traces.turn_rows(8),
-            "[": lambda: self.speed.step(-1), "]": lambda: self.speed.step(1),
+            "[": lambda: self.paper_speed.step(-1), "]": lambda: self.paper_speed.step(1),
             "-": lambda: self.gain.step(-1), "+": lambda: self.gain.step(1), "=": lambda: self.gain.step(1),
             "C": self.plots.show_next, "Ctrl+Q": self.close,
         })  # fmt: skip
 
     def add_action(self, name: str, key: str, run: Callable[[], Any], menu: Any = None) -> None:
-        self._action(name, key, menu).triggered.connect(lambda _=False: self._obey(run))
+        """Adds a button, or an entry of ``menu``, with a key."""
+        self._action(name, key, menu).triggered.connect(lambda _=False: self._run_and_redraw(run))
 
     def add_toggle(
         self, name: str, key: str, run: Callable[[bool], Any], *, is_on: bool = False
     ) -> None:
+        """Adds a button that stays on or off, with a key."""
         action = self._action(name, key, None)
         action.setCheckable(True)
         action.setChecked(is_on)
-        action.toggled.connect(lambda is_on: self._obey(run, is_on))
+        action.toggled.connect(lambda is_on: self._run_and_redraw(run, is_on))
 
     def add_keys(self, keys: Mapping[str, Callable[[], Any]]) -> None:
+        """Adds keys that have no button."""
         for key, run in keys.items():
             QtGui.QShortcut(QtGui.QKeySequence(key), self).activated.connect(
-                lambda run=run: self._obey(run)
+                lambda run=run: self._run_and_redraw(run)
             )
 
-    def _obey(self, run: Callable[..., Any], *arguments: object) -> None:
+    def _run_and_redraw(self, run: Callable[..., Any], *arguments: object) -> None:
         run(*arguments)
         self.redraw()
 
@@ -163,8 +173,8 @@ class PaperWindow(QtWidgets.QMainWindow):
     def remember(self, name: str, more: Mapping[str, Any]) -> None:
         """Restores the last layout, and keeps this one."""
         toggles = {key: self.actions_by_name[key] for key in ("Light", "Panel")}
-        self.remembered = Remembered(
-            name, self, {"speed": self.speed, "plot": self.plots.choice, **toggles, **more}
+        self.saved_layout = SavedLayout(
+            name, self, {"speed": self.paper_speed, "plot": self.plots.choice, **toggles, **more}
         )
         self.restyle()
         timer = QtCore.QTimer(self)
@@ -172,11 +182,13 @@ class PaperWindow(QtWidgets.QMainWindow):
         timer.start(1000)
 
     def _tidy(self) -> None:
-        self.remembered.save()
+        """Saves the layout, and clears an old notice."""
+        self.saved_layout.save()
         if time.monotonic() - self._notice_time > _NOTICE_SECONDS:
             self.notify(Notice(self.hint))
 
     def change(self, target: object, name: str, value: object) -> None:
+        """Sets an attribute that changes how the traces look, and draws them anew."""
         setattr(target, name, value)
         self.traces.calipers = []
         self.traces.rescale()
@@ -201,6 +213,7 @@ class PaperWindow(QtWidgets.QMainWindow):
             switch.setStyleSheet(switch_style(self.view.theme) if switch.isCheckable() else "")
 
     def show_signal(self, shown: Shown, title: str, *, is_eeg: bool) -> None:
+        """Shows this signal's traces, with the gains that suit it."""
         self.setWindowTitle(f"streamecg: {title}")
         # So that two participants' files are not offered the same name.
         self._file_stem = re.sub(r"\W+", "-", title).strip("-") or "streamecg"
@@ -214,6 +227,7 @@ class PaperWindow(QtWidgets.QMainWindow):
             self.gain.addItems(list(gains))
 
     def show_spectra(self, shown: Shown, names: Sequence[str]) -> None:
+        """Shows a panel for each of these spectra, and no others."""
         if list(self.panels) == list(names) and all(
             p.history is shown for p in self.panels.values()
         ):
@@ -226,6 +240,7 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.stack.setSizes([2500 if shown.info.channels < 5 else 5000] + [1000] * len(self.panels))
 
     def notify(self, notice: Notice) -> None:
+        """Shows the first line of a notice under the traces."""
         self._notice_time = time.monotonic()
         self.notice.setText(notice.text.split("\n")[0])
         set_style(
@@ -234,6 +249,7 @@ class PaperWindow(QtWidgets.QMainWindow):
         )
 
     def ask_for_file(self, what: str, suffix: str, save: Callable[[Path], None]) -> None:
+        """Opens a dialog without waiting, and calls ``save`` with the chosen path."""
         name = f"{self._file_stem}-{time.strftime('%Y%m%d-%H%M%S')}{suffix}"
         dialog = QtWidgets.QFileDialog(self, f"streamecg: save {what}", name, f"*{suffix}")
         dialog.setAcceptMode(QtWidgets.QFileDialog.AcceptMode.AcceptSave)
@@ -257,11 +273,11 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.notify(Notice(f"Saved {path}."))
 
     def question_before_closing(self) -> str:
-        """Empty if nothing would be lost."""
+        """What to ask the user before closing; empty if nothing would be lost."""
         return ""
 
     def closeEvent(self, event: Any) -> None:
-        self.remembered.save()
+        self.saved_layout.save()
         if question := self.question_before_closing():
             buttons = QtWidgets.QMessageBox.StandardButton
             box = QtWidgets.QMessageBox(

@@ -5,22 +5,28 @@ from dataclasses import dataclass
 
 from streamecg.display.common.theme import DARK, Theme
 
+# The margins beside the paper, in pixels.
 LEFT, RIGHT = 78, 74
-_ERASED_SECONDS_SHARE = 0.02
+# The share of the width that is blank ahead of a sweep.
+_ERASED_SHARE = 0.02
 
 
 def clock_text(seconds: float) -> str:
-    """Such as 3:07, or 1:03:07."""
+    """Seconds as a clock shows them, such as 3:07 or 1:03:07."""
     hours, minutes, rest = int(seconds) // 3600, int(seconds) // 60 % 60, int(seconds) % 60
     return f"{hours}:{minutes:02}:{rest:02}" if hours else f"{minutes}:{rest:02}"
 
 
 @dataclass
 class Viewport:
-    """``speed`` is in mm/s and ``gain`` in mm/mV, or None to fit. ``end`` is the newest time shown."""
+    """What is in view, and how it is drawn.
+
+    ``paper_speed`` is in mm/s and ``gain`` in mm/mV, or None to fit. ``end`` is the newest time
+    shown.
+    """
 
     theme: Theme = DARK
-    speed: float = 25.0
+    paper_speed: float = 25.0
     gain: float | None = None
     sweep: bool = False
     overlay: bool = True
@@ -31,7 +37,7 @@ class Viewport:
 
     @property
     def pixels_per_second(self) -> float:
-        return self.speed * self.pixels_per_mm
+        return self.paper_speed * self.pixels_per_mm
 
     def paper_width(self, widget_width: int) -> int:
         return max(widget_width - self.left - RIGHT, 50)
@@ -43,5 +49,5 @@ class Viewport:
         if self.frozen or not self.sweep:
             return [(now - width, now, 0)]
         cursor = now % width
-        old = min(cursor + round(_ERASED_SECONDS_SHARE * width), width)
+        old = min(cursor + round(_ERASED_SHARE * width), width)
         return [(now - cursor, now, 0), (now - cursor - width + old, now - cursor, old)]

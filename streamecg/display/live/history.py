@@ -7,47 +7,21 @@ from itertools import takewhile
 
 import numpy as np
 
-from streamecg.core.results import Beat, Columns, Interval
+from streamecg.core.results import Beat, Interval
 from streamecg.core.stage import Array, mark_missing
 from streamecg.core.tracks import Rows
+from streamecg.display.common.recent_rows import Picture, RecentRows
 from streamecg.display.common.shown import ShownBeat
 from streamecg.live.messages import Layout, Mark, Samples
 
+# Enough for the five minutes of the trend and of the variability plots.
 SECONDS = 330
 # Wide, fast streams are kept as the lowest and highest of each few samples, to stay under this.
 _MOST_VALUES = 40_000_000
-
-
-class Ring:
-    """Rows by their index in the stream. What was never written, or is too old, reads as NaN."""
-
-    def __init__(self, size: int, width: int, dtype: type = np.float32) -> None:
-        self._rows: Array = np.empty((size, width), dtype)
-        self._first: int | None = None
-        self.end = 0
-
-    @property
-    def start(self) -> int:
-        return max(self._first or 0, self.end - len(self._rows))
-
-    def write(self, start: int, rows: Array) -> None:
-        if self._first is None or start - self.end > len(self._rows):
-            self._first = self.end = start
-        size = len(self._rows)
-        self._rows[np.arange(self.end, start) % size] = np.nan
-        self._rows[np.arange(start, start + len(rows)) % size] = rows
-        self.end = max(self.end, start + len(rows))
-
-    def read(self, first: int, end: int, columns: slice = slice(None)) -> Array:
-        source = self._rows[:, columns]
-        out = np.full((max(end - first, 0), source.shape[1]), np.nan, source.dtype)
-        at, high = max(first, self.start), min(end, self.end)
-        while at < high:
-            place = at % len(source)
-            count = min(high - at, len(source) - place)
-            out[at - first : at - first + count] = source[place : place + count]
-            at += count
-        return out
+# Room for a heart at 300 bpm, and for several pulses with each beat.
+_MOST_BEATS, _MOST_MARKS = 5 * SECONDS, 20 * SECONDS
+# Marks come out of order by up to this many seconds, and a label up to this many beats late.
+_MARK_DISORDER, _LABEL_LAG = 5, 40
 
 
 class Signal:
@@ -56,10 +30,11 @@ class Signal:
     def __init__(self, fs: float, channels: int) -> None:
         self._step = math.ceil(SECONDS * fs * channels / _MOST_VALUES)
         self.rate = fs / self._step
-        self.ring = Ring(round(SECONDS * self.rate), channels)
+        self.ring = RecentRows(round(SECONDS * self.rate), channels)
         self._rest, self._next = np.empty((0, channels)), 0
 
     def write(self, start: int, rows: Array) -> None:
+        """Puts samples at the stream's index ``start``."""
         with np.errstate(over="ignore"):
             rows = mark_missing(rows)
         if self._step == 1:
@@ -79,27 +54,21 @@ class Signal:
             self.ring.write(start // self._step, extremes.reshape(-1, rows.shape[1]))
 
 
-class Picture:
-    """A spectrum's columns, each in the slot nearest its time."""
-
-    def __init__(self, first: Columns, rate: float, size: int = 0) -> None:
-        self.freqs, self.rate = first.freqs, rate
-        self.ring = Ring(size or round(SECONDS * rate), len(first.freqs), first.values.dtype.type)
-
-
 class History:
+    """What the monitor draws from; it has the form of ``Shown``."""
+
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.info = layout.info.pick(layout.channels)
         self.raw, self.clean = (Signal(self.info.fs, self.info.channels) for _ in range(2))
         self.pictures: dict[str, Picture] = {}
-        self.beats: deque[Beat] = deque(maxlen=5 * SECONDS)
+        self.beats: deque[Beat] = deque(maxlen=_MOST_BEATS)
         # The beats of a second heart, and the newest rows of each measure.
-        self.other_beats: deque[Beat] = deque(maxlen=5 * SECONDS)
+        self.other_beats: deque[Beat] = deque(maxlen=_MOST_BEATS)
         self.newest_rows: dict[str, Rows] = {}
-        self.intervals: deque[Interval] = deque(maxlen=5 * SECONDS)
+        self.intervals: deque[Interval] = deque(maxlen=_MOST_BEATS)
         self.interval_spectrum: tuple[Array, Array] | None = None
-        self.marks: deque[Mark] = deque(maxlen=20 * SECONDS)
+        self.marks: deque[Mark] = deque(maxlen=_MOST_MARKS)
         self._tracks: dict[str, Array] = {}
 
     def take_over(self, old: "History") -> None:
@@ -126,11 +95,9 @@ class History:
                     yield ShownBeat(beat.time, beat.label, is_fetal=is_fetal)
 
     def marks_between(self, start: float, end: float) -> list[Mark]:
-        # Marks come a little out of order.
-        near = takewhile(lambda mark: mark.time + mark.duration > start - 5, reversed(self.marks))
-        return [mark for mark in near if mark.time < end and mark.time + mark.duration >= start][
-            ::-1
-        ]
+        earliest = start - _MARK_DISORDER
+        near = list(takewhile(lambda m: m.time + m.duration > earliest, reversed(self.marks)))
+        return [m for m in reversed(near) if m.time < end and m.time + m.duration >= start]
 
     def rows_between(self, track: str, start: float, end: float) -> Array:
         rows = self._tracks.get(track, np.empty((0, 1)))
@@ -145,6 +112,7 @@ class History:
         return self.clean.ring.start / self.clean.rate
 
     def add(self, samples: Samples) -> None:
+        """Takes in the signals, beats, tracks and spectra of one message."""
         out = samples.output
         self.raw.write(samples.raw_start, samples.raw)
         if len(out.clean):
@@ -160,7 +128,7 @@ class History:
         self.intervals.extend(out.intervals)
         self.interval_spectrum = samples.interval_spectrum or self.interval_spectrum
         for labelled in out.labelled:
-            for back in range(1, min(len(self.beats), 40) + 1):
+            for back in range(1, min(len(self.beats), _LABEL_LAG) + 1):
                 if self.beats[-back].time == labelled.time:
                     self.beats[-back] = labelled
                     break
@@ -173,5 +141,5 @@ class History:
                     or picture.rate != rate
                     or not np.array_equal(picture.freqs, columns.freqs)
                 ):
-                    picture = self.pictures[name] = Picture(columns, rate)
+                    picture = self.pictures[name] = Picture(columns, rate, round(SECONDS * rate))
                 picture.ring.write(math.floor(columns.times[0] * rate + 0.499), columns.values)

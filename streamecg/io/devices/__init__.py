@@ -10,11 +10,11 @@ from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.system.lazy_import import load
 
 if TYPE_CHECKING:
-    from streamecg.io.devices.base import Device, Host, Sighting
+    from streamecg.io.devices.base import Device, DeviceContext, DiscoveredDevice
 
 
 class DeviceKind(NamedTuple):
-    """``form`` shows the user how to name one."""
+    """An entry of ``DEVICES``: where its class is, and the ``form`` in which a user names one."""
 
     path: str
     form: str
@@ -31,15 +31,15 @@ def device_forms() -> str:
     return ", ".join(kind.form for kind in DEVICES.values())
 
 
-def make_device(name: str, host: "Host") -> "Device":
-    """It touches no hardware yet."""
+def make_device(name: str, context: "DeviceContext") -> "Device":
+    """The device for ``SCHEME[:ADDRESS]``. It touches no hardware yet."""
     scheme, _, address = name.partition(":")
     if scheme.lower() not in DEVICES:
         raise SettingsError(f"There is no device {name!r}; use {device_forms()}.")
-    return load(DEVICES[scheme.lower()].path, __name__)(address, host)
+    return load(DEVICES[scheme.lower()].path, __name__)(address, context)
 
 
-def find_devices() -> Iterator["Sighting | StreamEcgError"]:
+def find_devices() -> Iterator["DiscoveredDevice | StreamEcgError"]:
     """What is plugged in or in range, and why any kind could not be looked for. It takes seconds."""
     for kind in DEVICES.values():
         try:

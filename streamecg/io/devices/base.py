@@ -13,8 +13,11 @@ class DeviceError(StreamEcgError):
     """The device cannot be reached. Once it has been, the bridge waits for it to come back."""
 
 
-class Host(NamedTuple):
-    """``now`` is the LSL clock, ``say`` tells the user, and ``fs`` is a rate that the user gave."""
+class DeviceContext(NamedTuple):
+    """What a device is given by the program that runs it.
+
+    ``now`` is the LSL clock, ``say`` tells the user, and ``fs`` is a rate that the user gave.
+    """
 
     now: Callable[[], float]
     say: Callable[[str], None]
@@ -23,7 +26,7 @@ class Host(NamedTuple):
 
 
 class Description(NamedTuple):
-    """``id`` is the device's own, and the same each time it is connected."""
+    """A connected device's signal, and its ``id``, which is the same at each connection."""
 
     info: SignalInfo
     id: str
@@ -36,8 +39,8 @@ class Block(NamedTuple):
     stamps: Array
 
 
-class Sighting(NamedTuple):
-    """``name`` is what ``bridge`` takes."""
+class DiscoveredDevice(NamedTuple):
+    """A device that is plugged in or in range. ``name`` is what ``bridge`` takes."""
 
     name: str
     detail: str
@@ -47,15 +50,18 @@ Connection = Generator[Description | Block, None, None]
 
 
 class Device:
-    def __init__(self, address: str, host: Host) -> None:
-        self.address, self.host = address, host
+    """The base of every device. Only ``connect`` must be defined."""
+
+    def __init__(self, address: str, context: DeviceContext) -> None:
+        self.address, self.context = address, context
 
     @staticmethod
-    def find() -> list[Sighting]:
+    def find() -> list[DiscoveredDevice]:
+        """The devices of this kind that are there now."""
         return []
 
     def connect(self) -> Connection:
-        """Yields a description and then blocks, until the host is stopping or a ``DeviceError``.
+        """Yields a description and then blocks, until it is told to stop or a ``DeviceError``.
 
         Each later call must reach the same device, and no other.
         """

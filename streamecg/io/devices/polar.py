@@ -16,23 +16,28 @@ from streamecg.io.devices.base import (
     Connection,
     Description,
     Device,
+    DeviceContext,
     DeviceError,
-    Host,
-    Sighting,
+    DiscoveredDevice,
 )
 from streamecg.io.devices.polar_frames import RATE, FrameTimes, UnknownFrame, parse_frame
 
 SERVICE, CONTROL, DATA = (f"fb005c8{n}-02e7-f387-1cad-8acd2d8df0c8" for n in range(3))
 # ECG at 130 Hz and 14 bits.
 START, STOP = bytes.fromhex("02 00 00 01 82 00 01 01 0e 00"), bytes.fromhex("03 00")
+# The first byte of a reply, and the statuses that it may carry.
 _REPLY, _SUCCESS, _RUNNING, _BAD_MTU = 0xF0, 0, 6, 10
-SCAN_SECONDS, _REPLY_SECONDS, _FIRST_FRAME_SECONDS, _NEXT_FRAME_SECONDS = 4.0, 10.0, 60.0, 10.0
+# Every strap in range advertises within this long.
+SCAN_SECONDS = 4.0
+# Time limits. The first frame can take half a minute, and closing must not hold up an exit.
+_REPLY_SECONDS, _FIRST_FRAME_SECONDS, _NEXT_FRAME_SECONDS = 10.0, 60.0, 10.0
+_STOP_SECONDS, _DISCONNECT_SECONDS = 3, 5
 _NO_BLUETOOTH = "Bluetooth cannot be used ({}). Plug in an adapter, turn it on, and allow its use."
 _FAULTS = (BleakError, OSError, TimeoutError, EOFError)
 
 
 def _id_of(strap: Any) -> str:
-    """The one printed on it, which ends its name."""
+    """The id that is printed on a strap, which ends its name."""
     words = plain_text(strap.name or "").split()
     return words[-1] if len(words) > 2 else strap.address
 
@@ -56,17 +61,17 @@ async def _scan(is_done: Any) -> list[Any]:
 
 
 class PolarStrap(Device):
-    """``address`` is the strap's id or its Bluetooth address. Once one has answered, it is that one's."""
+    """A strap, by its id or Bluetooth address. Once one has answered, only that one is taken."""
 
-    def __init__(self, address: str, host: Host) -> None:
-        super().__init__(address, host)
-        if host.fs:
+    def __init__(self, address: str, context: DeviceContext) -> None:
+        super().__init__(address, context)
+        if context.fs:
             raise SettingsError("A Polar strap has its own clock; leave out --fs.")
 
     @staticmethod
-    def find() -> list[Sighting]:
+    def find() -> list[DiscoveredDevice]:
         return [
-            Sighting(f"polar:{_id_of(s)}", plain_text(s.name))
+            DiscoveredDevice(f"polar:{_id_of(s)}", plain_text(s.name))
             for s in asyncio.run(_scan(lambda _: False))
         ]
 
@@ -84,7 +89,8 @@ class PolarStrap(Device):
             link.is_over = True
             thread.join()
 
-    def is_meant(self, strap: Any) -> bool:
+    def matches(self, strap: Any) -> bool:
+        """Whether a scanned strap is the one that was asked for."""
         return self.address.lower() in (_id_of(strap).lower(), strap.address.lower())
 
 
@@ -92,7 +98,7 @@ class _Link:
     """One connection, on a thread with its own event loop. ``items`` may end with an error."""
 
     def __init__(self, device: PolarStrap) -> None:
-        self._device, self._host, self.is_over = device, device.host, False
+        self._device, self._context, self.is_over = device, device.context, False
         self.items: queue.SimpleQueue[Description | Block | Exception] = queue.SimpleQueue()
         self._times = FrameTimes()
         self._replies = dict[int, int]()
@@ -101,7 +107,7 @@ class _Link:
 
     @property
     def _is_stopping(self) -> bool:
-        return self.is_over or self._host.stopping.is_set()
+        return self.is_over or self._context.stopping.is_set()
 
     def run(self) -> None:
         try:
@@ -135,11 +141,13 @@ class _Link:
             # A strap that is not told to stop runs its battery flat.
             if self._description and client.is_connected:
                 with suppress(*_FAULTS):
-                    await asyncio.wait_for(client.write_gatt_char(CONTROL, STOP, response=True), 3)
+                    stop = client.write_gatt_char(CONTROL, STOP, response=True)
+                    await asyncio.wait_for(stop, _STOP_SECONDS)
             with suppress(*_FAULTS):
-                await asyncio.wait_for(client.disconnect(), 5)
+                await asyncio.wait_for(client.disconnect(), _DISCONNECT_SECONDS)
 
     async def _unless_stopped(self, work: Any) -> None:
+        """Awaits the work, but cancels it when told to stop."""
         task = asyncio.ensure_future(work)
         while not task.done() and not self._is_stopping:
             await asyncio.wait([task], timeout=0.1)
@@ -148,13 +156,14 @@ class _Link:
             await task
 
     async def _choose(self) -> Any:
+        """The one strap that matches, or None if told to stop."""
         device = self._device
-        straps = await _scan(lambda seen: self._is_stopping or any(map(device.is_meant, seen)))
-        meant = [strap for strap in straps if not device.address or device.is_meant(strap)]
+        straps = await _scan(lambda seen: self._is_stopping or any(map(device.matches, seen)))
+        matching = [strap for strap in straps if not device.address or device.matches(strap)]
         others = "".join(f"\n  polar:{_id_of(strap)}" for strap in straps)
-        if self._is_stopping or len(meant) == 1:
-            return None if self._is_stopping else meant[0]
-        if meant:
+        if self._is_stopping or len(matching) == 1:
+            return None if self._is_stopping else matching[0]
+        if matching:
             raise SettingsError(
                 f"Several straps are in range; choose one by the id printed on it:{others}"
             )
@@ -165,12 +174,13 @@ class _Link:
         )
 
     async def _start(self, client: Any, name: str) -> None:
+        """Starts the ECG, pairing first if the strap refuses."""
         try:
             status = await self._request_ecg(client)
         except _FAULTS:
             status = None
         if status not in (_SUCCESS, _BAD_MTU) and client.is_connected:
-            self._host.say(f"Pairing with {name}; accept if you are asked.")
+            self._context.say(f"Pairing with {name}; accept if you are asked.")
             with suppress(NotImplementedError):  # macOS pairs by itself
                 await client.pair()
             status = await self._request_ecg(client)
@@ -182,7 +192,7 @@ class _Link:
             raise DeviceError(
                 f"{name} refuses to send its ECG (status {status}); take it off its strap for a minute."
             )
-        self._host.say(f"Waiting for the ECG of {name}, which can take 30 s to start.")
+        self._context.say(f"Waiting for the ECG of {name}, which can take 30 s to start.")
 
     async def _request_ecg(self, client: Any) -> int:
         for characteristic, listener in ((CONTROL, self._on_reply), (DATA, self._on_frame)):
@@ -196,6 +206,7 @@ class _Link:
         return status
 
     async def _ask(self, client: Any, command: bytes) -> int:
+        """Sends a command, and returns the status of its reply."""
         self._replies.pop(command[0], None)
         await client.write_gatt_char(CONTROL, command, response=True)
         async with asyncio.timeout(_REPLY_SECONDS):
@@ -204,7 +215,8 @@ class _Link:
         return self._replies[command[0]]
 
     async def _receive(self, client: Any, name: str) -> None:
-        began = self._host.now()
+        """Watches the connection while frames come in through ``_on_frame``."""
+        began = self._context.now()
         while not self._is_stopping:
             deadline = (
                 self._last_frame + _NEXT_FRAME_SECONDS
@@ -213,7 +225,7 @@ class _Link:
             )
             if not client.is_connected:
                 raise DeviceError(f"{name} has gone out of range, or was taken off.")
-            if self._host.now() > deadline:
+            if self._context.now() > deadline:
                 raise DeviceError(
                     f"{name} sends no ECG; wet the electrodes, and check its battery."
                 )
@@ -224,13 +236,13 @@ class _Link:
             self._replies[reply[1]] = reply[3]
 
     def _on_frame(self, _: Any, frame: bytearray) -> None:
-        arrival = self._host.now()
+        arrival = self._context.now()
         try:
             parsed = parse_frame(bytes(frame))
         except UnknownFrame as fault:
             if str(fault) not in self._faults:
                 self._faults.add(str(fault))
-                self._host.say(
+                self._context.say(
                     f"A frame from the strap is {fault}; such frames are left out, as gaps."
                 )
             return

@@ -12,8 +12,11 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
 from streamecg.io.sinks.base import Sink, Stream
 
+# Beyond this much in the queue, rows are dropped.
 _MOST_BYTES = 256 << 20
+# What Python spends on each entry and stamp, beside the rows.
 _ENTRY_BYTES, _STAMP_BYTES = 300, 32
+# A sink that takes nothing for this long has stalled.
 _STALL_SECONDS = 5.0
 
 
@@ -26,7 +29,7 @@ class News(NamedTuple):
 
 
 class QueuedSink:
-    """``failure`` is empty unless rows were lost; then it says why, and what was kept."""
+    """A sink behind its queue. If rows were lost, ``failure`` says why, and what was kept."""
 
     def __init__(self, sink: Sink, most_bytes: int = _MOST_BYTES) -> None:
         self.sink, self._most_bytes = sink, most_bytes
@@ -34,7 +37,7 @@ class QueuedSink:
         self._queue: deque[tuple[Stream, Array, Sequence[float], int]] = deque()
         # Each counter has one writing thread, so that none needs a lock.
         self._bytes_added = self._bytes_done = self._dropped = 0
-        self._fault = self._farewell = self._said_trouble = ""
+        self._fault = self._closing_note = self._said_trouble = ""
         self._moved, self._moved_at = (0, 0), time.monotonic()
         self._said_stalled = self._said_dropping = self.is_over = False
         self._wake = threading.Event()
@@ -42,6 +45,7 @@ class QueuedSink:
         self._thread.start()
 
     def add(self, stream: Stream, rows: Array, stamps: Sequence[float]) -> None:
+        """Queues rows, or drops them if the queue is full. It never waits."""
         if self.is_ending or self._fault or not self.sink.wants(stream.track):
             return
         size = rows.nbytes + _STAMP_BYTES * len(stamps) + _ENTRY_BYTES
@@ -90,13 +94,14 @@ class QueuedSink:
         return now - self._moved_at > _STALL_SECONDS
 
     def _last_news(self) -> list[News]:
+        """Marks the sink as over, and says how it ended."""
         self.is_over = True
         if self._thread.is_alive():
             self._fault = f"nothing could be written for {_STALL_SECONDS:g} s"
         elif self._dropped and not self._fault:
             self._fault = f"it was too slow, and {self._dropped} rows were dropped"
         if not self._fault:
-            return [News("", self._farewell)] if self._farewell else []
+            return [News("", self._closing_note)] if self._closing_note else []
         detail = f"{self._fault.rstrip('.')}. {self.sink.aftermath()}"
         self.failure = f"{self.sink.title.capitalize()} failed: {detail}"
         return [News(f"{self.sink.title} stopped", detail, True)]
@@ -110,7 +115,7 @@ class QueuedSink:
                 self._wake.clear()
                 is_last = self.is_ending
                 self._write_queue()
-            self._farewell = self.sink.close()
+            self._closing_note = self.sink.close()
         except OSError as error:
             self._fault = error.strerror or str(error)
         except Exception as error:  # whatever it is, the rows were not delivered

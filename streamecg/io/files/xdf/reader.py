@@ -10,27 +10,29 @@ from streamecg.core.signal import is_supported_rate
 from streamecg.io.files.checks import check_rate, choose
 from streamecg.io.files.recording import Marker, ReadOptions, Recording
 from streamecg.io.files.xdf.streams import XdfStreams
-from streamecg.io.stream_choice import plausible
+from streamecg.io.stream_choice import is_plausible
 from streamecg.io.stream_header import marker_text
 from streamecg.timing.gaps import Gaps
 from streamecg.timing.stamp_scan import StampScan
-from streamecg.timing.timeline import neat_rate
+from streamecg.timing.stamps import neat_rate
 
 # A smaller error of rate changes no heart rate, and stamps are only this good in seconds.
 _HARMLESS_ERROR, _STAMP_ERROR = 1e-3, 0.05
+# A shorter stream says too little of its rate. A rate is never rounded by more than half this share.
+_LEAST_SECONDS, _MOST_DOUBT = 3, 0.005
 
 
 def open_xdf(path: Path, options: ReadOptions) -> Recording:
     streams = XdfStreams(path)
     chosen = _choose(path, streams, options.stream)
     header = streams.headers[chosen]
-    scan = StampScan(check_rate(path, header.info.fs) * header.speed)
+    scan = StampScan(check_rate(path, header.info.fs) * header.replay_speed)
     rows = 0
     for stamps, _ in streams.samples(chosen):
         rows += len(stamps)
         scan.scan(stamps)
     scan.finish()
-    fs, notes = _true_rate(header.info.fs, scan.rate / header.speed, rows)
+    fs, notes = _true_rate(header.info.fs, scan.rate / header.replay_speed, rows)
     gaps = Gaps(scan.places, fs, (rows, header.info.channels))
 
     def annotations() -> list[Marker]:
@@ -55,7 +57,7 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
 
 
 def _choose(path: Path, streams: XdfStreams, wanted: str | None) -> int:
-    """Streams are named as they are; a second one of the same name is ``NAME#2``."""
+    """The number of the stream to read. A second one of the same name is called ``NAME#2``."""
     numbers: dict[str, int] = {}
     seen: list[str] = []
     for number, header in streams.headers.items():
@@ -68,19 +70,20 @@ def _choose(path: Path, streams: XdfStreams, wanted: str | None) -> int:
         )
     if not numbers:
         raise StreamEcgError(f"{path} holds no sampled signal; choose another recording.")
-    likely = [name for name, number in numbers.items() if plausible([streams.headers[number]])]
+    likely = [name for name, number in numbers.items() if is_plausible(streams.headers[number])]
     wanted = likely[0] if wanted is None and len(likely) == 1 else wanted
     about = {name: f"{streams.headers[number].info.fs:g} Hz" for name, number in numbers.items()}
     return numbers[choose(path, "signals", about, wanted)]
 
 
 def _true_rate(declared: float, stamped: float, rows: int) -> tuple[float, list[str]]:
+    """The declared rate, or the stamps' if that clearly differs; and what the user is told."""
     doubt = max(_HARMLESS_ERROR, _STAMP_ERROR * declared / max(rows, 1))
-    if not abs(stamped / declared - 1) > doubt or rows < 3 * declared:
+    if not abs(stamped / declared - 1) > doubt or rows < _LEAST_SECONDS * declared:
         return declared, []
     note = f"The stream declares {declared:g} Hz, but its stamps show {stamped:.5g} Hz"
     if not is_supported_rate(stamped):
         return declared, [
             f"{note}, which cannot be processed; rates and intervals are off by that much."
         ]
-    return neat_rate(stamped, min(doubt, 0.005) / 2), [f"{note}, which is used."]
+    return neat_rate(stamped, min(doubt, _MOST_DOUBT) / 2), [f"{note}, which is used."]

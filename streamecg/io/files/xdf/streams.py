@@ -15,10 +15,13 @@ from streamecg.core.stage import PIECE_VALUES, Array
 from streamecg.io.files.xdf import chunks as xdf
 from streamecg.io.stream_header import StreamHeader, parse_header
 from streamecg.timing.recorded_offsets import ClockOffsets
+from streamecg.timing.stamps import LARGEST_STAMP
 
 
 class XdfStreams:
-    """``headers`` has the streams that hold samples, by number; ``faults`` tells of damage."""
+    """An opened XDF file. ``headers`` has the streams with samples, by number; ``faults`` tells of
+    damage.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -75,7 +78,7 @@ class XdfStreams:
 
 def _joined(parts: list[tuple[Array, Array]], clock: ClockOffsets) -> tuple[Array, Array]:
     stamps, values = map(np.concatenate, zip(*parts))
-    return clock.corrected(np.where(np.abs(stamps) < 1e11, stamps, np.nan)), values
+    return clock.corrected(np.where(np.abs(stamps) < LARGEST_STAMP, stamps, np.nan)), values
 
 
 def _date_in(xml: str) -> datetime | None:

@@ -22,8 +22,9 @@ def _file(name: str) -> Path:
     return Path(folder, "streamecg", f"{name}-window.json")
 
 
-class Remembered:
-    """``controls`` are boxes, or things that can be checked, by name.
+class SavedLayout:
+    """Restores and saves a window's geometry and ``controls``: boxes, or things that can be
+    checked.
 
     A layout is a convenience, so one that cannot be read or saved is passed over.
     """
@@ -37,7 +38,7 @@ class Remembered:
         self._saved = self._state()
 
     def save(self) -> None:
-        """If anything has changed. The window's process may be ended at any time, so call it often."""
+        """Saves any change. The window's process may be ended at any time, so call it often."""
         if (state := self._state()) != self._saved:
             self._saved = state
             with suppress(OSError):
