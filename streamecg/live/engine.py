@@ -23,6 +23,8 @@ from streamecg.timing.true_rate import TrueRate
 _NOTICED_SECONDS = 3.5
 # A gap of more than this is marked on the traces.
 _MARKED_SECONDS = 0.2
+# A fast replay sends much signal before its rate can be measured, so no more than this waits for that.
+_FIRST_WAIT_SECONDS = 3.0
 _LONGEST_BLOCK = 8192
 # Seconds of signal in a batch of slower work, with and without a window that must scroll smoothly.
 _DRAWN_SECONDS, _UNDRAWN_SECONDS = 0.05, 0.14
@@ -102,7 +104,9 @@ class Engine:
             self._fill(np.array([self._last_stamp]))
 
     def catch_up(self) -> None:
-        """Does the work that is due."""
+        """Does the work that is due. The first results wait until the true rate has been measured."""
+        if not self._true_rate.is_measured and self.seconds < _FIRST_WAIT_SECONDS:
+            return
         self._time_base.stretch = self._true_rate.stretch
         for out in self._scheduler.catch_up(_DRAWN_SECONDS if self._view else _UNDRAWN_SECONDS):
             self._publish(out)

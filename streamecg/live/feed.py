@@ -70,7 +70,9 @@ class Feed:
         if offset is None:
             sleep(timeout)
             return None
-        samples, stamps, time = self._backlog.pop(self.inlet.block_size)
+        # What waited for the clock offset is taken as it came, so that a wrong rate shows as early.
+        enough = self.inlet.block_size if self.timeline.is_fitted else 1
+        samples, stamps, time = self._backlog.pop(enough)
         return self._place(
             self._repeats.process(samples, stamps + offset if offset else stamps), time
         )

@@ -74,6 +74,11 @@ class Timeline:
         return self._line.usual_step
 
     @property
+    def is_fitted(self) -> bool:
+        """Whether the stamps have been looked at yet. Until then, ``rate`` is only the declared one."""
+        return self._fitted_count > 0
+
+    @property
     def is_lossy(self) -> bool:
         """Whether packets keep being lost."""
         return self._link.is_lossy

@@ -25,6 +25,10 @@ class TrueRate:
         self.fs = info.fs
 
     @property
+    def is_measured(self) -> bool:
+        return self._timeline.is_fitted
+
+    @property
     def stretch(self) -> float:
         stretch = self.fs / self.measured
         return stretch if stretch > 1 / _FASTEST_CORRECTED else 1.0

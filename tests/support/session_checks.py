@@ -17,6 +17,9 @@ HRV = {
     "sd1": (1, 0.08, 0), "sd2": (1, 0.08, 0), "dfa1": (0, 0, 0.2), "coherence": (0, 0.5, 0.2),
     "excluded": (0, 0, 8),
 }  # fmt: skip
+# A run begins again once it has found a wrong rate, which takes up to this many seconds of stamps.
+RATE_FOUND_SECONDS = 2.0
+FEW_INTERVALS = 10
 WAVE_MS, ST_MV, BREATHS_A_MINUTE, BEAT_SECONDS = 25, 0.06, 2, 0.006
 
 
@@ -29,25 +32,29 @@ def near(value, relative=0.0, absolute=0.0):
 def variability(truth, start, end, *, wholly=False):
     """Of the intervals that end in the span, or that lie ``wholly`` in it."""
     times, rr, _, used = truth.intervals()
-    scale, inside = truth.scale, ((times - rr if wholly else times) > start) & (times <= end)
+    second = 1 / truth.scale  # as a human heart has it
     # A detector needs a moment to start, and an interval on the span's edge may fall either way.
-    settled = np.all(
-        [np.abs(times - resumed) > 3 / scale for _, resumed in [(0, 0), *truth.gaps]], axis=0
-    )
-    later = inside & (times > min(start + 1 / scale, end))
-    versions = [
-        hrv(rr[chosen] * scale, counted[chosen])
-        for chosen in (inside, later, inside & (times > 8 / scale))
-        for counted in (used, used & settled)
-        if counted[chosen].sum() > 1
-    ]
+    starts = [0, *(end for _, end in truth.gaps)]
+    settled = np.all([np.abs(times - start) > 3 * second for start in starts], axis=0)
+    spans = [(start, end), (start + 1.5 * second, end), (start - 1.5 * second, end + second)]
+    versions = []
+    for first, last in [*spans, (max(start, RATE_FOUND_SECONDS * truth.device.replay_speed), end)]:
+        chosen = ((times - rr if wholly else times) > first) & (times <= last)
+        for counted in (used[chosen], (used & settled)[chosen]):
+            versions += [hrv(rr[chosen] / second, counted)] if counted.sum() > 1 else []
     ranges = {}
     for field, (power, relative, absolute) in HRV.items():
         values = np.array([version[field] for version in versions])
         if np.isfinite(values).any():
             low, high = near(values, relative, absolute)
-            shift = -2 * np.log(scale) if field == "rsa" else 0
-            ranges[field] = low / scale**power + shift, high / scale**power + shift
+            shift = 2 * np.log(second) if field == "rsa" else 0
+            ranges[field] = low * second**power + shift, high * second**power + shift
+    few = rr[used & (times > start) & (times <= end)]
+    if (
+        len(few) < FEW_INTERVALS and ((times > start) & (times <= end)).any()
+    ):  # each of them matters
+        ranges["excluded"] = 0, 100
+        ranges |= {"hr": near(60 / few, HRV["hr"][1])} if len(few) else {}
     return ranges
 
 
