@@ -24,7 +24,7 @@ LAYERS = [
     {"cli"},
 ]
 ONLY_IN = {
-    "llvmlite": "dsp",
+    "llvmlite": "models",
     "pylsl": "io.lsl",
     "pyqtgraph": "display",
     **dict.fromkeys(

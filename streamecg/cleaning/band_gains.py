@@ -6,18 +6,15 @@ Elsewhere, and for EEG, a Wiener rule does, which takes only the white noise flo
 """
 
 import math
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from streamecg.cleaning.bands import BANDS
 from streamecg.core.stage import Array
-from streamecg.dsp.dense import accumulate, tanh
 from streamecg.dsp.jit import inner_kernel, kernel, vector_kernel
+from streamecg.models.layers import dense, relu, sigmoid
+from streamecg.models.model_file import ModelFile, Weights, columns_of
 
-WEIGHTS_FILE = Path(__file__).parent.parent / "models" / "denoiser.npz"
-MOTION_WEIGHTS_FILE = WEIGHTS_FILE.with_name("denoiser-motion.npz")
 FRAME_RATE = 90
 CONTEXT = 10
 UNITS = 48
@@ -30,22 +27,32 @@ _NEAR_COMPLEX = 1.25
 _QUICK_BANDS = 4
 # With this share of noise (22 dB under the signal) or less, a signal counts as clean.
 _CLEAN = 0.006
-# The features of each band: the remainder's energy over three spans and its two running levels, the
+# The features of each band: the residual's energy over three spans and its two running levels, the
 # prediction's energy over two, and how far the two agree.
-_SHORT, _NEAR, _WIDE, _FAST_LEVEL, _SLOW_LEVEL = range(5)
-_SHORT_PREDICTED, _NEAR_PREDICTED, _AGREEMENT = range(5, 8)
-# The features that follow those of the bands. Curvature is that of the trend.
-_DOUBT, _HAS_BEAT, _IN_COMPLEX, _AFTER_COMPLEX, _BEFORE_COMPLEX = range(5)
-_CURVATURE, _FAST_CURVATURE, _SLOW_CURVATURE = range(5, 8)
+_BAND_NAMES = (
+    "short", "near", "wide", "fast_level", "slow_level", "short_predicted", "near_predicted",
+    "agreement",
+)  # fmt: skip
+# The features of the whole frame follow. Curvature is that of the trend.
+FEATURE_NAMES = [
+    *(f"{name}_{band}" for band in range(BANDS) for name in _BAND_NAMES),
+    "uncertainty", "has_beat", "in_complex", "after_complex", "before_complex",
+    "curvature", "fast_curvature", "slow_curvature",
+]  # fmt: skip
+FEATURES, _PER_BAND = len(FEATURE_NAMES), len(_BAND_NAMES)
+_BAND, _COLUMN = columns_of(_BAND_NAMES), columns_of(FEATURE_NAMES)
+_LOGGED = (_BAND.short, _BAND.near, _BAND.wide, _BAND.short_predicted, _BAND.near_predicted)
+LAYERS = ("first", "second", "out")
+MODEL = ModelFile("denoiser.npz", FEATURE_NAMES, LAYERS)
+MOTION_MODEL = ModelFile("denoiser-motion.npz", FEATURE_NAMES, LAYERS)
 # The feature that shows electrode motion: the slow level of the second lowest band. The motion network
 # takes over between these values of it, and not before the beats are learnt, between these frames.
-_MOTION, _MOTION_LEVELS, _MOTION_FRAMES = 8 * (BANDS - 2) + _SLOW_LEVEL, (-0.35, -0.2), (450, 1350)
+_MOTION, _MOTION_LEVELS, _MOTION_FRAMES = _COLUMN.slow_level_5, (-0.35, -0.2), (450, 1350)
 # Rows of the planes that frames are measured on, and of the measurements.
 REST, PREDICTED, SPREAD, NEARNESS, TREND, MISSING = 0, BANDS, *range(2 * BANDS, 2 * BANDS + 4)
 PLANES = MISSING + 1
 _CROSS = PLANES
 MEASURES = PLANES + BANDS
-FEATURES = 8 * BANDS + 8
 # Running values of one channel. "fast" and "slow" are means over about 0.4 s and 4 s.
 FEATURE_STATE = np.dtype(
     [
@@ -61,13 +68,6 @@ FEATURE_STATE = np.dtype(
 )
 WIENER_STATE = np.dtype([("noise_floor", "f8"), ("signal_power", "f8")])
 RESTRAINT_STATE = np.dtype([("band_noise", "f8", BANDS), ("signal_power", "f8")])
-
-
-@cache
-def load_weights(path: Path = WEIGHTS_FILE) -> tuple[Array, ...]:
-    with np.load(path) as stored:
-        names = [f"{part}{layer}" for layer in range(3) for part in ("weights", "bias")]
-        return tuple(np.ascontiguousarray(stored[name]) for name in names)
 
 
 @kernel
@@ -153,60 +153,49 @@ def describe(measures: Array, rate: float, states: Array, out: Array) -> None:
             _sum_around(measures[i : i + 2 * CONTEXT + 1], c, sums)
             for b in range(BANDS):
                 near, own, cross = sums[1, REST + b], sums[1, PREDICTED + b], sums[1, _CROSS + b]
-                at = 8 * b
+                at = _PER_BAND * b
                 for span in range(3):
                     logs[span * BANDS + b] = sums[span, REST + b] * unit
                 logs[3 * BANDS + b], logs[4 * BANDS + b] = sums[0, PREDICTED + b] * unit, own * unit
-                out[i, c, at + _FAST_LEVEL] = state.fast_band_levels[b]
-                out[i, c, at + _SLOW_LEVEL] = state.slow_band_levels[b]
-                out[i, c, at + _AGREEMENT] = cross / math.sqrt(
+                out[i, c, at + _BAND.fast_level] = state.fast_band_levels[b]
+                out[i, c, at + _BAND.slow_level] = state.slow_band_levels[b]
+                out[i, c, at + _BAND.agreement] = cross / math.sqrt(
                     near * own + 1e-6 * near * near + 1e-300
                 )
             for j in range(len(logs)):  # in a loop of their own, so that it vectorises
                 logs[j] = _log(logs[j])
-            for row, feature in enumerate(
-                (_SHORT, _NEAR, _WIDE, _SHORT_PREDICTED, _NEAR_PREDICTED)
-            ):
+            for row, feature in enumerate(_LOGGED):
                 for b in range(BANDS):
-                    out[i, c, 8 * b + feature] = logs[row * BANDS + b]
-            at = 8 * BANDS
-            out[i, c, at + _DOUBT] = 2 * math.sqrt(min(now[SPREAD], 1.0)) - 1
-            out[i, c, at + _HAS_BEAT] = min(now[NEARNESS], 1.0)
-            out[i, c, at + _IN_COMPLEX] = 2 * max(now[NEARNESS] - 1, 0.0)
-            out[i, c, at + _AFTER_COMPLEX] = 2 * max(
+                    out[i, c, _PER_BAND * b + feature] = logs[row * BANDS + b]
+            out[i, c, _COLUMN.uncertainty] = 2 * math.sqrt(min(now[SPREAD], 1.0)) - 1
+            out[i, c, _COLUMN.has_beat] = min(now[NEARNESS], 1.0)
+            out[i, c, _COLUMN.in_complex] = 2 * max(now[NEARNESS] - 1, 0.0)
+            out[i, c, _COLUMN.after_complex] = 2 * max(
                 measures[i + CONTEXT - 5, c, NEARNESS] - 1, 0.0
             )
-            out[i, c, at + _BEFORE_COMPLEX] = 2 * max(ahead[NEARNESS] - 1, 0.0)
+            out[i, c, _COLUMN.before_complex] = 2 * max(ahead[NEARNESS] - 1, 0.0)
             curvature = measures[i, c, TREND] + ahead[TREND] - 2 * now[TREND]
-            out[i, c, at + _CURVATURE] = _log(100 * curvature * curvature * unit)
-            out[i, c, at + _FAST_CURVATURE] = state.fast_curvature
-            out[i, c, at + _SLOW_CURVATURE] = state.slow_curvature
+            out[i, c, _COLUMN.curvature] = _log(100 * curvature * curvature * unit)
+            out[i, c, _COLUMN.fast_curvature] = state.fast_curvature
+            out[i, c, _COLUMN.slow_curvature] = state.slow_curvature
 
 
 @vector_kernel
-def _add_network_gains(
-    features: Array, weights: tuple[Array, ...], shares: Array, out: Array
-) -> None:
-    to_first, first_bias, to_second, second_bias, to_last, last_bias = weights
+def _add_network_gains(features: Array, weights: Weights, shares: Array, out: Array) -> None:
+    """Adds one network's gains to ``out``, weighted by each frame's share."""
+    to_first, to_second, to_last = weights
     first, second = np.empty(UNITS, np.float32), np.empty(UNITS, np.float32)
-    last = np.empty(len(last_bias), np.float32)
+    last = np.empty_like(to_last[1])
     for i in range(len(out)):
         for c in range(out.shape[1]):
-            if not shares[i, c]:
-                continue
-            for j in range(UNITS):
-                first[j], second[j] = first_bias[j], second_bias[j]
-            accumulate(first, features[i, c], to_first, 0)
-            for j in range(UNITS):
-                first[j] = max(first[j], np.float32(0))
-            accumulate(second, first, to_second, 0)
-            for j in range(UNITS):
-                second[j] = max(second[j], np.float32(0))
-            for j in range(len(last)):
-                last[j] = last_bias[j]
-            accumulate(last, second, to_last, 0)
-            for j in range(2 * BANDS):
-                out[i, c, j] += shares[i, c] * (0.5 + 0.5 * tanh(np.float32(0.5) * last[j]))
+            if shares[i, c]:
+                dense(features[i, c], to_first, first)
+                relu(first)
+                dense(first, to_second, second)
+                relu(second)
+                dense(second, to_last, last)
+                for j in range(2 * BANDS):
+                    out[i, c, j] += shares[i, c] * sigmoid(last[j])
 
 
 def network_gains(features: Array, first_frame: int) -> Array:
@@ -214,8 +203,8 @@ def network_gains(features: Array, first_frame: int) -> Array:
     learnt = np.interp(first_frame + np.arange(len(features)), _MOTION_FRAMES, (0, 1))
     motion = learnt[:, None] * np.interp(features[..., _MOTION], _MOTION_LEVELS, (0, 1))
     gains = np.zeros((*features.shape[:2], 2 * BANDS))
-    _add_network_gains(features, load_weights(), 1 - motion, gains)
-    _add_network_gains(features, load_weights(MOTION_WEIGHTS_FILE), motion, gains)
+    _add_network_gains(features, MODEL.weights, 1 - motion, gains)
+    _add_network_gains(features, MOTION_MODEL.weights, motion, gains)
     return gains
 
 
@@ -302,8 +291,11 @@ def restrain(measures: Array, states: Array, out: Array) -> None:
 
 
 @kernel
-def removed(planes: Array, gains: Array, hop: int, out: Array) -> None:
-    """What the gains take away, (samples, channels). ``gains`` has one frame more at each end."""
+def removed(planes: Array, first: int, gains: Array, hop: int, out: Array) -> None:
+    """Fills ``out``, (samples, channels), with what the gains take from ``planes[..., first:]``.
+
+    ``gains`` has one frame more at each end.
+    """
     for c in range(out.shape[1]):
         for frame in range(len(gains) - 2):
             for k in range(hop):
@@ -312,5 +304,6 @@ def removed(planes: Array, gains: Array, hop: int, out: Array) -> None:
                 total = 0.0
                 for p in range(2 * BANDS):
                     gain = gains[frame + 1, c, p]
-                    total += (1 - gain - abs(place) * (gains[other, c, p] - gain)) * planes[p, c, n]
+                    taken = 1 - gain - abs(place) * (gains[other, c, p] - gain)
+                    total += taken * planes[p, c, np.uint64(first + n)]
                 out[n, c] = total

@@ -24,7 +24,7 @@ class BandSplitter:
         self._taps = np.array([np.pad(taps, (0, len(filters[-1]) - len(taps))) for taps in filters])
         self._fast = SlidingWindows(len(self._first) // 2, len(self._first) // 2)
         reach = int(self._halves[-1]) * self._stride
-        self._slow = SlidingWindows(reach, reach)
+        self._slow = SlidingWindows(reach, reach, channel_major=True)
         self.lag = self._fast.after + reach
 
     def white_shares(self) -> Array:

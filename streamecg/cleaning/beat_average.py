@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.alignment import TINY, lateness, moments
 from streamecg.dsp.cubic import cubic_weights
 from streamecg.dsp.jit import kernel, vector_kernel
 
@@ -49,7 +50,7 @@ def _weigh(
     least = np.full(3, np.inf)
     for j in range(count):
         start = math.floor(beats[j, POSITION] - current[POSITION] % 1 + 0.5) - before - origin
-        if start < 1 or start + len(now) * stride >= reach:
+        if start < 1 - min(origin, 0) or start + len(now) * stride >= reach:
             continue
         for zone in range(3):
             distance = _distance(now, smooth, start, edges[zone], edges[zone + 1], stride)
@@ -76,7 +77,7 @@ def _weigh(
                 cost += min(rr_change**2, 4.0) * 0.5 + (min(rhythm**2, 4.0) if zone == 0 else 0.0)
             weights[zone, j] = math.exp(-min(cost, 50.0))
     for zone in range(3):
-        most = 1e-300
+        most = TINY
         for j in range(count):
             most = max(most, weights[zone, j])
         for j in range(count):
@@ -118,14 +119,8 @@ def _average(
 @vector_kernel
 def _fit(now: Array, template: Array, low: int, high: int) -> tuple[float, float, float]:
     """Over a zone: covariance of beat and prediction, the latter's variance, and the noise."""
-    a = b = cross = own = whole = 0.0
-    for i in range(low, high):
-        x, t = now[i] - now[low], template[i]
-        a, b, cross, own = a + x, b + t, cross + x * t, own + t * t
-        whole += x * x
-    count = max(high - low, 1)
-    cross, own = cross - a * b / count, own - b * b / count
-    noise = max(whole - a * a / count - cross * cross / (own + 1e-300), 0.0) / count
+    _, _, cross, whole, own = moments(now[low:high], template[low:high])
+    noise = max(whole - cross * cross / (own + TINY), 0.0) / max(high - low, 1)
     return (cross, own, noise) if cross == cross else (0.0, 0.0, 0.0)
 
 
@@ -141,19 +136,16 @@ def smooth_into(samples: Array, width: int, out: Array) -> None:
 
 @kernel
 def _misalignment(now: Array, sums: Array, low: int, high: int, span: int) -> tuple[float, float]:
-    """How many samples later than its prediction a QRS complex is, times the evidence; and that."""
-    template = np.empty(high - low)
-    for i in range(low, high):
-        template[i - low] = sums[0, i] / (sums[1, i] + 1e-9)
-    mean = 0.0
-    for i in range(low, high):
-        mean += (now[i] - template[i - low]) / (high - low)
-    cross = steepness = noise = 0.0
-    for i in range(span, high - low - span):
-        slope = (template[i + span] - template[i - span]) / (2 * span)
-        miss = now[low + i] - template[i] - mean
-        cross, steepness, noise = cross - miss * slope, steepness + slope**2, noise + miss**2
-    return (cross / noise, steepness / noise) if noise > 0 else (0.0, 0.0)
+    """The ``lateness`` of a QRS complex against its prediction, by slopes over ``2 * span``."""
+    size = high - low
+    template, residual, slope = np.empty(size), np.empty(size), np.empty(size)
+    for i in range(size):
+        template[i] = sums[0, low + i] / (sums[1, low + i] + 1e-9)
+    beat_mean, template_mean, _, _, _ = moments(now[low:high], template)
+    for i in range(span, size - span):
+        residual[i] = now[low + i] - template[i] - (beat_mean - template_mean)
+        slope[i] = (template[i + span] - template[i - span]) / (2 * span)
+    return lateness(residual[span:-span], slope[span:-span])
 
 
 @kernel
@@ -186,7 +178,7 @@ def predict(
         for c in range(min(len(now), 4)):
             _average(history[c], origin, reach, beats, fraction, weights[c], fs, (1, 2), sums)
             shift, weight = _misalignment(now[c], sums, qrs_start, qrs_end, max(stride // 2, 1))
-            late, evidence = late + shift, evidence + weight
+            late, evidence = late + weight * shift, evidence + weight
         fraction += min(max(late / evidence, -0.008 * fs), 0.008 * fs)
     beats[-1, POSITION] = anchor + fraction
     for c in range(len(now)):
@@ -195,14 +187,14 @@ def predict(
         for i in range(first, size):
             template[i] = last = (template[i] + 0.01 * last) / (sums[1, i] + 0.01)
         cross, own, noise = _fit(now[c], template, qrs_start, qrs_end)
-        scale = min(max(cross / (own + 1e-300), 0.0), 1.4)
+        scale = min(max(cross / (own + TINY), 0.0), 1.4)
         # A change of size is believed as far as it stands out from the noise.
         plausible = 0.005 + 0.3 * (scale - 1) ** 2
-        scale = 1 + (scale - 1) * plausible / (plausible + min(noise / (own + 1e-300), 0.02))
+        scale = 1 + (scale - 1) * plausible / (plausible + min(noise / (own + TINY), 0.02))
         cross, own, _ = _fit(now[c], template, first, qrs_start)
         p_fits[c, 0] += 0.35 * (cross - p_fits[c, 0])
         p_fits[c, 1] += 0.35 * (own - p_fits[c, 1])
-        p_scale = min(max(p_fits[c, 0] / (0.6 * p_fits[c, 1] + 1e-300), 0.0), 1.0)
+        p_scale = min(max(p_fits[c, 0] / (0.6 * p_fits[c, 1] + TINY), 0.0), 1.0)
         resting = template[qrs_start]
         for i in range(max(first, skip), size):
             time = (i - before) / fs

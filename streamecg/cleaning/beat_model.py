@@ -8,7 +8,7 @@ from streamecg.cleaning import beat_average as average
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
 
-_NO_PREDICTION = np.array([0.0, 1.0, 0.0])[:, None, None]
+_NO_PREDICTION = np.array([0.0, 1.0, 0.0])
 
 
 class NoBeatModel:
@@ -20,7 +20,7 @@ class NoBeatModel:
     def process(self, block: Array, detrended: Array, beats: Iterable[tuple[float, int]]) -> Array:
         count = max(len(block) - self._withheld, 0)
         self._withheld = max(self._withheld - len(block), 0)
-        return np.broadcast_to(_NO_PREDICTION, (3, self._channels, count))
+        return np.broadcast_to(_NO_PREDICTION, (count, self._channels, 3)).T
 
 
 class BeatModel:
@@ -37,13 +37,15 @@ class BeatModel:
         self._lag, self._history_lag = lag, history_lag
         self._stride = max(round(fs / 120), 1)
         self._input = RingBuffer(channels)
-        # Detrended samples and their running means, with room to spare so that moves are rare.
-        room = round((average.HISTORY_SECONDS + 4 * self.LONGEST_BLOCK) * fs)
-        self._history = np.full((2, channels, room), np.nan, np.float32)
-        self._origin = self._filled = self._released = 0
+        # Detrended samples, and their means over `stride`.
+        self._kept = round((average.HISTORY_SECONDS + 2) * fs)
+        self._history = RingBuffer(
+            channels, 2, dtype=np.float32, start=-self._kept, channel_major=True
+        )
+        self._history.append(np.full((self._kept, 1, 1), np.nan))
         self._beats = np.empty((0, 5))
         self._waiting: list[tuple[float, int]] = []
-        self._planes = np.empty((3, channels, 0))
+        self._planes = RingBuffer(channels, 3, channel_major=True)
         self._p_fits = np.zeros((channels, 2))
 
     def process(self, block: Array, detrended: Array, beats: Iterable[tuple[float, int]]) -> Array:
@@ -52,9 +54,8 @@ class BeatModel:
         self._remember(detrended)
         self._waiting.extend(beats)
         now = self._input.end
-        missing = now + round(average.AFTER * self.fs) + 2 - self._released - self._planes.shape[2]
-        blank = np.broadcast_to(_NO_PREDICTION, (3, self.channels, max(missing, 0)))
-        self._planes = np.concatenate((self._planes, blank), axis=2)
+        missing = now + round(average.AFTER * self.fs) + 2 - self._planes.end
+        self._planes.append(np.broadcast_to(_NO_PREDICTION, (missing, 1, 3)))
         while self._waiting:
             position, known_at = self._waiting[0]
             due = max(known_at, int(position) + round(average.SEEN * self.fs))
@@ -62,24 +63,17 @@ class BeatModel:
                 break
             del self._waiting[0]
             self._predict(position, due)
-        count = max(now - self._lag - self._released, 0)
-        ready, self._planes = self._planes[:, :, :count], self._planes[:, :, count:]
-        self._released += count
         self._input.drop_before(now - round(3 * self.fs))
-        return ready
+        return self._planes.take(max(now - self._lag - self._planes.start, 0)).T
 
     def _remember(self, detrended: Array) -> None:
-        count = len(detrended)
-        if self._filled + count > self._history.shape[2]:
-            kept = round((average.HISTORY_SECONDS + 2) * self.fs)
-            self._history[:, :, :kept] = self._history[:, :, self._filled - kept : self._filled]
-            self._origin += self._filled - kept
-            self._filled = kept
-        first = max(self._filled - self._stride + 1, 0)
-        self._history[0, :, self._filled : self._filled + count] = detrended.T
-        self._filled += count
-        end = max(self._filled - self._stride + 1, 0)
-        for samples, means in zip(*self._history):
+        history = self._history
+        history.drop_before(history.end - self._kept)
+        history.append(detrended[:, :, None])
+        both, origin = history.channels()
+        end = history.end - origin - self._stride + 1
+        first = end - len(detrended)
+        for samples, means in zip(*both):
             average.smooth_into(samples[first:], self._stride, means[first:end])
 
     def _boundary(self, earlier: float, later: float) -> float:
@@ -106,13 +100,13 @@ class BeatModel:
         if skip >= size:
             return
         now = self._input.between(first, int(position) + round(average.SEEN * fs))
-        planes = self._planes[:, :, first + skip - self._released : first + size - self._released]
+        planes = self._planes.between(first + skip, first + size).T
         out = np.zeros((3, self.channels, size))
         out[:, :, skip:] = planes
-        reach = min(due - self._history_lag - self._origin, self._filled)
-        history, means = self._history
+        (history, means), origin = self._history.channels()
+        reach = min(due - self._history_lag, self._history.end) - origin
         average.predict(
-            np.ascontiguousarray(now.T), history, means, self._origin, reach, self._beats, fs,
+            np.ascontiguousarray(now.T), history, means, origin, reach, self._beats, fs,
             self._stride, self._p_fits, skip, out,
         )  # fmt: skip
         planes[:] = out[:, :, skip:]

@@ -109,7 +109,7 @@ class Denoiser:
         if self._trend:
             self._trend.reset()
         self._input, self._baseline = RingBuffer(self.channels), RingBuffer(self.channels)
-        self._planes = np.empty((gains.PLANES, self.channels, 0))
+        self._planes = RingBuffer(self.channels, 2 * BANDS, channel_major=True)
         self._gains = SlidingWindows(1, 1)
         self._frames = 0
         self._floors = np.zeros(self.channels, gains.WIENER_STATE)
@@ -132,7 +132,7 @@ class Denoiser:
     def _denoise(self, block: Array, beats: Beats) -> Array:
         self._input.append(block)
         planes, measures, features = self._analyser.process(block, beats)
-        self._planes = np.concatenate((self._planes, planes), axis=2)
+        self._planes.append(planes[: 2 * BANDS].T)
         kept = gains.network_gains(features, self._frames)
         self._frames += len(features)
         gains.wiener_gains(measures, self._shares, self._top, self._floors, kept)
@@ -141,9 +141,10 @@ class Denoiser:
         count = frames * self._analyser.hop
         noise = np.empty((count, self.channels))
         if count:
-            gains.removed(self._planes, kept, self._analyser.hop, noise)
+            bands, origin = self._planes.channels()
+            gains.removed(bands, self._planes.start - origin, kept, self._analyser.hop, noise)
         if self._trend:
             self._baseline.append(self._trend.process(block))
             noise += self._baseline.take(count)
-        self._planes = self._planes[:, :, count:]
+        self._planes.take(count)
         return self._input.take(count) - noise

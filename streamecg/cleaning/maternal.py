@@ -9,6 +9,7 @@ import numpy as np
 
 from streamecg.cleaning.canceller import Canceller
 from streamecg.core.stage import Array, as_block, mark_missing
+from streamecg.dsp.alignment import TINY, lateness
 from streamecg.dsp.ring_buffer import RingBuffer
 
 # In seconds around her R peak: the complex that is fitted, and the whole beat that is subtracted.
@@ -124,14 +125,13 @@ class MaternalCanceller:
 
         miss = seen - template
         miss = level(np.where(np.isfinite(miss).all(axis=0), miss, 0))
-        slopes = np.gradient(template, axis=0)
-        late = -np.sum(miss * level(slopes)) / (np.sum(level(slopes) ** 2) + 1e-300)
+        late, _ = lateness(miss.ravel(), level(np.gradient(template, axis=0)).ravel())
         late = float(np.clip(late, -0.01 * self.fs, 0.01 * self.fs))
         index = np.arange(len(seen))
         moved = np.column_stack([np.interp(index - late, index, lead) for lead in template.T])
         miss -= level(moved - template)
         shapes, sizes, _ = np.linalg.svd(level(moved), full_matrices=False)
-        shapes = shapes[:, :3] * sizes[:3] / (sizes[0] + 1e-300)
+        shapes = shapes[:, :3] * sizes[:3] / (sizes[0] + TINY)
         basis = level(np.hstack((shapes, 0.004 * self.fs * np.gradient(shapes[:, :2], axis=0))))
         gains = np.linalg.solve(basis.T @ basis + 0.003 * np.eye(basis.shape[1]), basis.T @ miss)
         return moved - template + basis @ gains, late

@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.ring_buffer import RingBuffer
 
 Item = TypeVar("Item")
 
@@ -19,6 +20,7 @@ class Schedule(Generic[Item]):
         self._waiting: deque[tuple[int, Item]] = deque()
 
     def add(self, due: int, item: Item) -> None:
+        """Queues an item for the sample ``due``. Items act in the order that they are added."""
         self._waiting.append((due, item))
 
     def pieces(self, block: Array) -> Iterator[tuple[list[Item], int, Array]]:
@@ -40,26 +42,35 @@ class SlidingWindows:
     Past the ends of the stream, the first and the last row are repeated.
     """
 
-    def __init__(self, before: int, after: int, hop: int = 1) -> None:
+    def __init__(
+        self, before: int, after: int, hop: int = 1, *, channel_major: bool = False
+    ) -> None:
         self.before, self.after, self.hop = before, after, hop
+        self._channel_major = channel_major
         self.reset()
 
     def reset(self) -> None:
-        self._rows: Array | None = None
-        self._skip = 0
+        self._held: RingBuffer | None = None
+        self._next = -self.before  # the row at which the next window starts
 
     def push(self, rows: Array, *, last: bool = False) -> tuple[Array, int]:
         """Returns rows in which window ``i`` starts at ``i * hop``, and the number of windows."""
-        if self._rows is None:
+        held = self._held
+        if held is None:
             if not len(rows):
                 return rows, 0
-            self._rows = np.repeat(rows[:1], self.before, axis=0)
-        held = np.concatenate((self._rows, rows))
-        if last and len(held):
-            held = np.concatenate((held, np.repeat(held[-1:], self.after, axis=0)))
-        skipped = min(self._skip, len(held))
-        held, self._skip = held[skipped:], self._skip - skipped
-        count = max((len(held) - self.before - self.after - 1) // self.hop + 1, 0)
-        self._rows = held[count * self.hop :]
-        self._skip += max(count * self.hop - len(held), 0)
-        return held, count
+            held = self._held = RingBuffer(
+                *rows.shape[1:],
+                dtype=rows.dtype,
+                start=self._next,
+                channel_major=self._channel_major,
+            )
+            held.append(np.repeat(rows[:1], self.before, axis=0))
+        held.append(rows)
+        if last:
+            held.append(np.repeat(held.rows[-1:], self.after, axis=0))
+        rows = held.rows[self._next - held.start :]
+        count = max((len(rows) - self.before - self.after - 1) // self.hop + 1, 0)
+        self._next += count * self.hop
+        held.drop_before(self._next)
+        return rows, count

@@ -11,6 +11,8 @@ from numba import config, njit, typeof
 from streamecg.dsp.kernel_cache import folder_for
 
 F = TypeVar("F", bound=Callable[..., Any])
+# An element of a structured array. In a kernel its fields are attributes, and it is passed by reference.
+Record = Any
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _REORDER = {"reassoc", "contract", "nsz"}

@@ -29,32 +29,30 @@ class Resampler:
         self.reset()
 
     def reset(self) -> None:
-        self._held = np.empty((self.channels, 0))
-        self._start = 1 - self._half
+        self._held = RingBuffer(self.channels, start=1 - self._half, channel_major=True)
         self._made = 0
 
     def process(self, samples: Array) -> Array:
-        if not self._held.size:
-            self._held = np.repeat(samples[:1].T, self._half - 1, axis=1)
-        held = np.empty((self.channels, self._held.shape[1] + len(samples)))
-        np.concatenate((self._held, samples.T), axis=1, out=held)
-        ready = self.outputs_after(self._start + held.shape[1])
+        held = self._held
+        if held.end < 0:  # the first sample stands in for those before it
+            held.append(np.repeat(samples[:1], self._half - 1, axis=0))
+        held.append(samples)
+        ready = self.outputs_after(held.end)
         out = np.empty((ready - self._made, self.channels))
-        _interpolate(held, self._start, self._made, self._step, self._table, out)
+        _interpolate(*held.channels(), self._made, self._step, self._table, out)
         self._made = ready
-        unneeded = min(int(ready * self._step) + 1 - self._half - self._start, held.shape[1] - 1)
-        self._held = held[:, max(unneeded, 0) :]
-        self._start += max(unneeded, 0)
+        held.drop_before(min(int(ready * self._step) + 1 - self._half, held.end - 1))
         return out
 
     def flush(self) -> Array:
-        return self.process(np.repeat(self._held[:, -1:].T, self._half, axis=0))
+        return self.process(np.repeat(self._held.rows[-1:], self._half, axis=0))
 
     def inputs_needed(self, output: int) -> int:
         """How many input samples must have arrived before this output can be made."""
         return int(output * self._step) + self._half + 1
 
     def outputs_after(self, inputs: int) -> int:
+        """How many outputs can be made from this many input samples."""
         count = max(math.ceil((inputs - self._half) / self._step) - 1, 0)
         while self.inputs_needed(count) <= inputs:
             count += 1
@@ -83,10 +81,11 @@ class Excerpts:
         self._samples.append(samples)
 
     def forget(self) -> None:
+        """Drops all but the last ``seconds``."""
         self._samples.drop_before(self._samples.end - self._kept)
 
     def piece(self, channel: int, time: float, count: int) -> Array:
-        """With NaN where the stream has none."""
+        """``count`` samples from ``time`` on, with NaN where the stream has none."""
         out, held = np.empty(count), self._samples
         _cut(held.rows, channel, time * self._fs, held.start, self._step, self._table, out)
         return out
@@ -96,6 +95,7 @@ class Excerpts:
 def _cut(
     rows: Array, channel: int, first: float, start: int, step: float, table: Array, out: Array
 ) -> None:
+    """Fills ``out`` from the sample position ``first`` on. ``rows[0]`` is sample ``start``."""
     width = table.shape[1]
     low = math.floor(first) + 1 - width // 2 - start
     lead = np.full(int(len(out) * step) + width + 2, np.nan)
@@ -124,6 +124,7 @@ def _filter_table(fs: float, cutoff: float, half: int, beta: float) -> Array:
 def _interpolate(
     held: Array, start: int, first: int, step: float, table: Array, out: Array
 ) -> None:
+    """Fills ``out`` from output ``first`` on. ``held`` is (channels, samples) from ``start`` on."""
     width = table.shape[1]
     for k in range(len(out)):
         position = (first + k) * step

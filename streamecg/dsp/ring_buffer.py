@@ -1,6 +1,6 @@
 """The one buffer for the recent rows of a stream."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -17,6 +17,8 @@ class RingBuffer:
     It holds the rows from ``start`` to ``end``. Old ones go with ``drop_before`` or ``take``, or
     by themselves once there are more than ``capacity``. Rather than wrap round, it moves to new
     storage when its room is used up. So what it holds is contiguous, and a view of it stays valid.
+
+    With ``channel_major``, each channel is contiguous in time instead; see ``channels``.
     """
 
     def __init__(
@@ -25,21 +27,31 @@ class RingBuffer:
         dtype: DTypeLike = np.float64,
         start: int = 0,
         capacity: int | None = None,
+        channel_major: bool = False,
     ) -> None:
         self.start = self.end = start
         self._capacity = capacity
+        self._order: Literal["C", "F"] = "F" if channel_major else "C"
         self._storage: Array = np.empty((0, *row_shape), dtype)
         self._origin = start  # the stream's index of the storage's first row
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_storage": self.rows, "_origin": self.start}
+        return vars(self) | {"_storage": self.rows.copy(self._order), "_origin": self.start}
 
     @property
     def rows(self) -> Array:
         """A view of all that it holds."""
         return self._storage[self.start - self._origin : self.end - self._origin]
 
+    def channels(self) -> tuple[Array, int]:
+        """The whole storage with its axes reversed, and the stream's index of its first sample.
+
+        With ``channel_major`` it is contiguous, as a kernel wants. Nothing from ``end`` on is set.
+        """
+        return self._storage.T, self._origin
+
     def append(self, rows: Array) -> None:
+        """Copies the rows in after the newest."""
         at, count = self.end - self._origin, len(rows)
         if at + count > len(self._storage):
             at = self._make_room(count)
@@ -49,6 +61,7 @@ class RingBuffer:
             self.start = self.end - self._capacity
 
     def drop_before(self, index: int) -> None:
+        """Forgets the rows before this index of the stream."""
         if index > self.start:
             self.start = min(index, self.end)
 
@@ -72,7 +85,7 @@ class RingBuffer:
         """Returns the place of the next row in the new storage."""
         held = self.rows
         room = len(held) + count + max(int(_SPARE_SHARE * len(held)), _FEWEST_SPARE)
-        storage = np.empty((room, *held.shape[1:]), held.dtype)
+        storage = np.empty((room, *held.shape[1:]), held.dtype, self._order)
         storage[: len(held)] = held
         self._storage, self._origin = storage, self.start
         return len(held)

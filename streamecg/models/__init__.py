@@ -1,1 +1,1 @@
-"""Trained weights, as plain arrays."""
+"""The runtime of the small neural networks, and their trained weights as plain arrays."""

@@ -143,7 +143,7 @@ def test_the_network_matches_its_formula():
     x = (ECG + 0.1 * noise("white", len(ECG)))[:2500, None]
     beats = [(b * 250, int(b * 250) + 25) for b in BEATS[:11]]
     _, parts, features = zip(*analysis.Analyser(250, 1).process(x, beats))
-    parts, w = np.concatenate(parts)[1::2, 0], np.load(denoiser.WEIGHTS_FILE)
+    parts, w = np.concatenate(parts)[1::2, 0], np.load(denoiser.MODEL.path)
     hidden, cell, expected = np.zeros(denoiser.HIDDEN), np.zeros(denoiser.HIDDEN), []
 
     def layer(name, *inputs):

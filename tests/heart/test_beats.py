@@ -1,4 +1,5 @@
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -25,9 +26,7 @@ def times(x, fs=360, **options):
 
 
 def test_the_network_matches_its_formula():
-    stored = np.load(network.WEIGHTS_FILE)
-    w = network.Weights(*(stored[name] for name in network.Weights._fields))
-    packed = network.load_weights()
+    w, packed = SimpleNamespace(**np.load(network.MODEL.path)), network.MODEL.weights
     frames = RNG.normal(0, 0.5, (25, front_end.FRAME_SIZE)).astype("f4")
     hidden, cell = np.zeros((32, network.HIDDEN), "f4"), np.zeros(network.HIDDEN, "f4")
     scratch, out = np.empty(network.SCRATCH, "f4"), np.empty(network.OUTPUTS, "f4")
@@ -37,7 +36,7 @@ def test_the_network_matches_its_formula():
         waves = frame[:32] @ w.filters
         waves /= np.sqrt(1 + abs(waves))
         inputs = np.r_[abs(waves[:16]), waves[16:] * frame[32], abs(frame[32]), frame[33:], h]
-        i, f, g, o = np.split(inputs @ w.gates + w.gate_bias, 4)
+        i, f, g, o = np.split(inputs @ w.gates + w.gates_bias, 4)
         c = expit(f) * c + expit(i) * np.tanh(g)
         states.append(h := expit(o) * np.tanh(c))
     network.judge(packed, hidden, 0, 2, scratch, out)

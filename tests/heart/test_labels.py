@@ -1,5 +1,6 @@
 from collections import Counter
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ import streamecg
 from helpers import invoke
 from plain_features import PlainFeatures
 from streamecg import Pipeline, SettingsError, SignalInfo, fit_garch, synthetic_ecg
-from streamecg.heart.detection.network import WEIGHTS_FILE
+from streamecg.heart.detection.network import MODEL as DETECTOR
 from streamecg.heart.labels import detail_features, network, patient_features
 from streamecg.heart.labels.features import NAMES
 from streamecg.heart.labels.labeller import chances_of, decide
@@ -101,7 +102,7 @@ def test_the_test_sets_are_what_the_docs_say():
     assert {datasets.part_of(n) for n in [*named, *(f"mitdb/{n}" for n in datasets.DS2)]} == {
         datasets.TEST
     }
-    assert not {"mitdb/118", "mitdb/119"} & set(np.load(WEIGHTS_FILE)["trained_on"])
+    assert not {"mitdb/118", "mitdb/119"} & set(np.load(DETECTOR.path)["trained_on"])
 
 
 def test_patient_features_match_their_formulas(record):
@@ -143,11 +144,11 @@ def test_detail_features_match_their_formulas():
 
 
 def test_the_recurrent_network_matches_its_formula():
-    w = network.load_weights(network.TIMING_FILE)
-    ours, (h, c) = network.Recurrent(w), np.zeros((2, len(w.gate_bias) // 4))
+    w = SimpleNamespace(**np.load(network.TIMING_MODEL.path))
+    ours, (h, c) = network.Recurrent(network.TIMING_MODEL), np.zeros((2, len(w.gates_bias) // 4))
     for x in RNG.standard_normal((20, len(w.mean))):
         units = np.maximum((x - w.mean) / w.scale @ w.dense + w.dense_bias, 0)
-        i, f, g, o = np.split(np.r_[units, h] @ w.gates + w.gate_bias, 4)
+        i, f, g, o = np.split(np.r_[units, h] @ w.gates + w.gates_bias, 4)
         c = expit(f) * c + expit(i) * np.tanh(g)
         h = expit(o) * np.tanh(c)
         np.testing.assert_allclose(ours.step(x), np.r_[units, h] @ w.out + w.out_bias, atol=0.01)

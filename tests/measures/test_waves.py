@@ -69,7 +69,7 @@ def test_the_network_matches_its_formula():
     frames = windows.BeatWindows().frames(
         x[round(beats[2] * 250) - windows.BEFORE :][: windows.LENGTH], 0.86
     )
-    w = np.load(network.WEIGHTS_FILE)
+    w = np.load(network.MODEL.path)
     units = np.maximum(frames @ w["first"] + w["first_bias"], 0)
     for step, block, bias in zip(network.DILATIONS, w["blocks"], w["blocks_bias"]):
         padded = np.pad(units, ((step, step), (0, 0)))

@@ -131,10 +131,11 @@ def main():
         # The mean score in dB; each example's running error steadies its few samples.
         loss = torch.log((miss**2).mean(1) + 3 * errors[rows[:, 0]] + 1e-3).mean()
         descent.step(loss)
-    arrays = {f"weights{i}": layer.weight.detach().numpy().T for i, layer in enumerate(layers)}
-    arrays |= {f"bias{i}": layer.bias.detach().numpy() for i, layer in enumerate(layers)}
-    path = band_gains.MOTION_WEIGHTS_FILE if args.motion else band_gains.WEIGHTS_FILE
-    np.savez(path, format_version=1, trained_on=RECORDS, **arrays)
+    arrays = {}
+    for name, layer in zip(band_gains.LAYERS, layers):
+        arrays[name] = layer.weight.detach().numpy().T
+        arrays[f"{name}_bias"] = layer.bias.detach().numpy()
+    (band_gains.MOTION_MODEL if args.motion else band_gains.MODEL).save(arrays, RECORDS)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The gradient descent that all the networks are trained by."""
+"""The gradient descent that all the networks are trained by, and how their layers are stored."""
 
 import numpy as np
 import torch
@@ -8,6 +8,20 @@ def use_one_core():
     torch.manual_seed(0)
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
+
+
+def lstm_arrays(state):
+    """The layer that ``lstm_step`` takes, from the numpy state of a model whose LSTM is ``memory``."""
+    return {
+        "gates": np.hstack([state["memory.weight_ih_l0"], state["memory.weight_hh_l0"]]).T,
+        "gates_bias": state["memory.bias_ih_l0"] + state["memory.bias_hh_l0"],
+    }
+
+
+def dense_arrays(state, *names):
+    """The layers that ``dense`` takes, from the same state."""
+    weights = {name: state[f"{name}.weight"].T for name in names}
+    return weights | {f"{name}_bias": state[f"{name}.bias"] for name in names}
 
 
 class Descent:

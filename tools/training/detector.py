@@ -16,7 +16,7 @@ from torch.nn import functional as fn
 
 from streamecg.heart.detection import front_end, network
 from tools import datasets
-from tools.training.descent import Descent, use_one_core
+from tools.training.descent import Descent, lstm_arrays, use_one_core
 from tools.training.detector_examples import Examples
 from tools.training.detector_sources import load_sources
 
@@ -103,18 +103,15 @@ def save(model, trained_on, file):
     def stacked(name):
         return np.stack([state[f"heads.{level}.{name}"] for level in range(len(network.LAGS))])
 
-    np.savez(
-        file,
-        format_version=1,
-        trained_on=trained_on,
-        filters=state["filters.weight"].T,
-        gates=np.hstack([state["memory.weight_ih_l0"], state["memory.weight_hh_l0"]]).T,
-        gate_bias=state["memory.bias_ih_l0"] + state["memory.bias_hh_l0"],
-        head=first,
-        head_bias=stacked("0.bias"),
-        out=stacked("2.weight"),
-        out_bias=stacked("2.bias"),
-    )
+    arrays = {
+        "filters": state["filters.weight"].T,
+        **lstm_arrays(state),
+        "head": first,
+        "head_bias": stacked("0.bias"),
+        "out": stacked("2.weight"),
+        "out_bias": stacked("2.bias"),
+    }
+    network.MODEL.save(arrays, trained_on, file)
 
 
 def load(model, file):
@@ -123,8 +120,8 @@ def load(model, file):
         "filters.weight": stored["filters"].T,
         "memory.weight_ih_l0": stored["gates"][: network.INPUTS].T,
         "memory.weight_hh_l0": stored["gates"][network.INPUTS :].T,
-        "memory.bias_ih_l0": stored["gate_bias"] / 2,
-        "memory.bias_hh_l0": stored["gate_bias"] / 2,
+        "memory.bias_ih_l0": stored["gates_bias"] / 2,
+        "memory.bias_hh_l0": stored["gates_bias"] / 2,
     }
     for level in range(len(network.LAGS)):
         state[f"heads.{level}.0.weight"] = stored["head"][level, : network.HIDDEN * (level + 1)].T
@@ -152,17 +149,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--resume", type=int, metavar="STEPS")
     parser.add_argument("--validating", action="store_true")
-    parser.add_argument("--out", type=Path, default=network.WEIGHTS_FILE)
+    parser.add_argument("--out", type=Path, default=network.MODEL.path)
     args = parser.parse_args()
     use_one_core()
     sources = load_sources([datasets.TRAINING] + [datasets.VALIDATION] * (not args.validating))
     model = Network()
     if args.resume:
-        load(model, network.WEIGHTS_FILE)
+        load(model, network.MODEL.path)
     else:
         fit(model, Examples(sources, 0), 30_000, 6e-3)
     fit(model, Examples(sources, args.resume or 1), args.resume or 30_000, 2.5e-3)
-    save(model, sorted({source.name for kind in sources.values() for source in kind}), args.out)
+    save(model, {source.name for kind in sources.values() for source in kind}, args.out)
 
 
 if __name__ == "__main__":

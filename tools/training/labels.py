@@ -18,15 +18,13 @@ BATCH, BEATS, STEPS = 64, 64, 6000
 SHARES = {"first lead": 0.22, "second lead": 0.06, "turned": 0.1, "spoilt": 0.1, "composed": 0.28,
           "bedside": 0.03, "handheld N": 0.115, "handheld O": 0.075, "handheld A": 0.025,
           "handheld ~": 0.015}  # fmt: skip
-_TIMING_INPUTS = 9
 
 
 def with_timing_verdicts(sequences):
     """Adds the timing network's outputs to the inputs."""
-    weights = network.load_weights(network.TIMING_FILE)
     for sequence in sequences:
-        timing = network.Recurrent(weights)
-        verdicts = [timing.step(row) for row in sequence.inputs[:, -_TIMING_INPUTS:]]
+        timing = network.Recurrent(network.TIMING_MODEL)
+        verdicts = [timing.step(row) for row in sequence.inputs[:, -len(network.TIMING_INPUTS) :]]
         yield sequence._replace(inputs=np.c_[sequence.inputs, verdicts].astype("f4"))
 
 
@@ -93,7 +91,7 @@ def main():
     parts = [datasets.TRAINING, datasets.VALIDATION]
     days = load_days(parts)
     sequences = list(with_timing_verdicts(all_sequences(parts, days)))
-    train_network(sequences).save(network.BEATS_FILE, records_behind(sequences, parts, days))
+    train_network(sequences).save(network.BEATS_MODEL, records_behind(sequences, parts, days))
     train(paper_examples(datasets.DS1), RECIPES["paper"]).save(PAPER_FILE)
 
 

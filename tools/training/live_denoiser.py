@@ -9,7 +9,7 @@ from torch import nn
 
 from streamecg.cleaning.live import analysis, denoiser
 from streamecg.heart.detection.detector import BeatDetector, Detection
-from tools.training.descent import Descent, use_one_core
+from tools.training.descent import Descent, dense_arrays, lstm_arrays, use_one_core
 from tools.training.noisy_ecg import NoisyEcg, load_sources
 
 SECONDS, POOL, BATCH, FRAMES, STEPS = 36, 1500, 48, 128, 16_000
@@ -43,16 +43,10 @@ class Network(nn.Module):
         trust = 1 - torch.from_numpy(denoiser.FADES) * (1 - features[..., analysis.TRUST, None])
         return beatless + trust * (gains - beatless), state
 
-    def save(self, file, trained_on):
+    def save(self, trained_on):
         state = {name: value.numpy() for name, value in self.state_dict().items()}
-        state["gates.weight"] = np.hstack(
-            [state["memory.weight_ih_l0"], state["memory.weight_hh_l0"]]
-        )
-        state["gates.bias"] = state["memory.bias_ih_l0"] + state["memory.bias_hh_l0"]
-        layers = ("units", "gates", "head", "out")
-        arrays = {name: state[f"{name}.weight"].T for name in layers}
-        arrays |= {f"{name}_bias": state[f"{name}.bias"] for name in layers}
-        np.savez(file, format_version=1, trained_on=trained_on, **arrays)
+        arrays = dense_arrays(state, "units", "head", "out") | lstm_arrays(state)
+        denoiser.MODEL.save(arrays, trained_on)
 
 
 def example(source):
@@ -102,7 +96,7 @@ def main():
     use_one_core()
     model, source = Network(), NoisyEcg(load_sources(), 0)
     fit(model, source, STEPS)
-    model.save(denoiser.WEIGHTS_FILE, source.names)
+    model.save(source.names)
 
 
 if __name__ == "__main__":

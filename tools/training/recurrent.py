@@ -1,10 +1,9 @@
 """The model that streamecg.heart.labels.network runs, and how to fit and store one."""
 
-import numpy as np
 import torch
 from torch import nn
 
-from tools.training.descent import Descent
+from tools.training.descent import Descent, dense_arrays, lstm_arrays
 
 
 class Recurrent(nn.Module):
@@ -35,26 +34,16 @@ class Recurrent(nn.Module):
         )
 
     def save(self, file, trained_on):
+        """``file`` is the network's ``ModelFile``."""
         state = {name: value.numpy() for name, value in self.state_dict().items()}
-        np.savez(
-            file,
-            format_version=1,
-            trained_on=sorted(trained_on),
-            mean=self.mean.numpy(),
-            scale=self.scale.numpy(),
-            dense=state["dense.weight"].T,
-            dense_bias=state["dense.bias"],
-            gates=np.hstack([state["memory.weight_ih_l0"], state["memory.weight_hh_l0"]]).T,
-            gate_bias=state["memory.bias_ih_l0"] + state["memory.bias_hh_l0"],
-            out=state["out.weight"].T,
-            out_bias=state["out.bias"],
-        )
+        arrays = {"mean": self.mean.numpy(), "scale": self.scale.numpy()}
+        file.save(arrays | dense_arrays(state, "dense", "out") | lstm_arrays(state), trained_on)
 
 
 def loss_of(outputs, allowed, weight, fibrillation, fibrillation_weight):
     """``allowed`` marks, for each beat, the classes that it may be of."""
-    chances = outputs[..., :-1].log_softmax(-1)
-    classes = -(chances - 30 * (1 - allowed)).logsumexp(-1)
+    log_probabilities = outputs[..., :-1].log_softmax(-1)
+    classes = -(log_probabilities - 30 * (1 - allowed)).logsumexp(-1)
     rhythm = nn.functional.binary_cross_entropy_with_logits(
         outputs[..., -1], fibrillation, fibrillation_weight
     )

@@ -6,7 +6,7 @@ python -m tools.training.timing
 import numpy as np
 import torch
 
-from streamecg.heart.labels.network import TIMING_CLASSES, TIMING_FILE, timing_inputs
+from streamecg.heart.labels.network import TIMING_CLASSES, TIMING_MODEL, timing_inputs
 from streamecg.heart.labels.segments import LONGEST_WAIT
 from tools import datasets
 from tools.training import descent, recurrent
@@ -67,7 +67,7 @@ def train(days, steps=STEPS):
     model = recurrent.Recurrent(sample, 32, 64, len(TIMING_CLASSES) + 1)
     model.scale.clamp_(min=0.3)
     recurrent.fit(model, batches, steps, 6e-3, 0.03)
-    model.save(TIMING_FILE, days)
+    model.save(TIMING_MODEL, days)
 
 
 if __name__ == "__main__":

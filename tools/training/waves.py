@@ -46,7 +46,7 @@ class Network(nn.Module):
         return self.out(units)
 
     @torch.no_grad()
-    def save(self, file, trained_on):
+    def save(self, trained_on):
         gains = [norm.weight / (norm.running_var + norm.eps).sqrt() for _, norm in self.blocks]
         arrays = {
             "first": self.first.weight[..., 0].T,
@@ -64,7 +64,7 @@ class Network(nn.Module):
             "out_bias": self.out.bias,
         }
         arrays = {name: value.detach().contiguous().numpy() for name, value in arrays.items()}
-        np.savez(file, format_version=1, trained_on=sorted(trained_on), **arrays)
+        network.MODEL.save(arrays, trained_on)
 
 
 def loss_of(outputs, times, present):
@@ -72,11 +72,11 @@ def loss_of(outputs, times, present):
     odds = (
         outputs[:, : network.PRESENT].unflatten(1, (-1, network.PLACES)).transpose(2, 3).flatten(2)
     )
-    chances, moments = odds.log_softmax(-1), torch.tensor(network.TIMES, dtype=torch.float32)
+    logs, moments = odds.log_softmax(-1), torch.tensor(network.TIMES, dtype=torch.float32)
     misses = moments - times.nan_to_num()[..., None]
     wanted = (-0.5 * (misses / _BLUR[:, None]) ** 2).softmax(-1)
-    places = (-(wanted * chances).sum(-1) * times.isfinite()).mean()
-    where = chances.detach().exp().unflatten(2, (-1, network.PLACES)).sum(-1)[:, [0, 5]]
+    places = (-(wanted * logs).sum(-1) * times.isfinite()).mean()
+    where = logs.detach().exp().unflatten(2, (-1, network.PLACES)).sum(-1)[:, [0, 5]]
     votes = (where * outputs[:, network.PRESENT : network.PRESENT + 2]).sum(-1)
     return places + nn.functional.binary_cross_entropy_with_logits(
         votes, present.nan_to_num(), present.isfinite().float()
@@ -161,7 +161,7 @@ def train(parts, steps=STEPS):
         loss = loss_of(model(inputs), times[rows].float(), present[rows].float())
         descent.step(loss)
     names = [n for folder in ("ludb", "qtdb", "cinc2017") for n in datasets.records(folder, *parts)]
-    model.eval().save(network.WEIGHTS_FILE, names)
+    model.eval().save(names)
 
 
 if __name__ == "__main__":

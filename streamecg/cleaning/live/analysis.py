@@ -12,6 +12,8 @@ from streamecg.core.stage import Array
 from streamecg.dsp.buffers import Schedule
 from streamecg.dsp.jit import inner_kernel
 from streamecg.dsp.missing import usable
+from streamecg.dsp.ring_buffer import RingBuffer
+from streamecg.models.model_file import columns_of
 
 _HIGHEST_FRAME_RATE = 200
 # A beat is used this many seconds after it was found, so that cleaning need not wait for the search.
@@ -22,14 +24,19 @@ BANDS = len(_EDGES) + 1
 # usual size of what is not predicted; and the offset, which no gain applies to.
 REST, PREDICTED, DRIFT, SIZE, OFFSET = 0, BANDS, 2 * BANDS, 2 * BANDS + 1, 2 * BANDS + 2
 PARTS = OFFSET + 1
-FEATURES = 40
-# Three features for each band and one for each zone come first, and then these.
-_DOUBT, _SURPRISE, _DRIFTED, _RARER, _ROUGHNESS = range(28, 33)
-_BEAT_SIZE, _NOISE_SIZE, _AGILITY, _NEWNESS, _FRAME_RATE, _SINCE_BEAT = range(33, 39)
-# The last feature falls from 1 to 0 between these many seconds after the last beat.
-TRUST, _SILENCE = FEATURES - 1, (3.0, 3.5)
+FEATURE_NAMES = [
+    *(f"{kind}_{band}" for kind in ("residual", "predicted", "level") for band in range(BANDS)),
+    *(f"in_{zone}" for zone in phase.ZONE_NAMES),
+    "uncertainty", "innovation", "drift", "rarer_shape", "roughness", "beat_size", "noise_size",
+    "agility", "newness", "frame_rate", "since_beat", "trust",
+]  # fmt: skip
+FEATURES, _COLUMN = len(FEATURE_NAMES), columns_of(FEATURE_NAMES)
+# This feature falls from 1 to 0 between these many seconds after the last beat.
+TRUST, _SILENCE = _COLUMN.trust, (3.0, 3.5)
+# The gains of the followers that compete to predict the slow noise.
 _AGILITIES = (0.03, 0.12, 0.4, 0.95)
 _OFFSET_CUTOFF = 0.02
+# The frames that are kept to learn beats from: over 5 s.
 _HISTORY = 1024
 
 _STATE = np.dtype(
@@ -80,7 +87,8 @@ class Analyser:
         # Two sets, which frames take in turn.
         self._beliefs = np.zeros((channels, 2, SHAPES, 2, places))
         self._beliefs[:, :, :, phase.CHANCE] = 1 / (SHAPES * places)
-        self._history = np.full((channels, _HISTORY), np.nan)
+        self._history = RingBuffer(channels, start=-_HISTORY, capacity=_HISTORY)
+        self._history.append(np.full((_HISTORY, channels), np.nan))
         self._beats: Schedule[float] = Schedule(_HISTORY)
         self._last_beat = -math.inf
 
@@ -91,19 +99,20 @@ class Analyser:
         for positions, first, piece in self._beats.pieces(block):
             for position in positions:
                 frame, self._last_beat = (position - (self.hop - 1) / 2) / self.hop, position
-                self._templates.learn(frame, self._history, first // self.hop)
+                self._templates.learn(frame, self._history)
             yield self._analyse(piece, first)
 
     def _analyse(self, block: Array, first: int) -> Analysis:
         parts = np.empty((*block.shape, PARTS))
         frames = (first + len(block)) // self.hop - first // self.hop
         features = np.empty((frames, block.shape[1], FEATURES), np.float32)
-        known = self._templates
+        means, known = np.empty(features.shape[:2]), self._templates
         _analyse(
             block, first, self.hop, self._fs, self._last_beat, self._smoothing, self._zones,
             known.beats, known.shares, known.hazards, known.entries,
-            self._states, self._beliefs, self._history, parts, features,
+            self._states, self._beliefs, means, parts, features,
         )  # fmt: skip
+        self._history.append(means)
         return Analysis(first, parts, features)
 
 
@@ -169,25 +178,25 @@ def _describe(
     by_rest = 1 / state.rest_size
     by_beat = 1 / math.sqrt(state.beat_power + 0.1 * state.rest_size**2)
     for b in range(BANDS):
-        out[b] = _soften(2 * parts[REST + b] * by_rest)
-        out[BANDS + b] = _soften(2 * parts[PREDICTED + b] * by_beat)
+        out[_COLUMN.residual_0 + b] = _soften(2 * parts[REST + b] * by_rest)
+        out[_COLUMN.predicted_0 + b] = _soften(2 * parts[PREDICTED + b] * by_beat)
         change = abs(parts[REST + b]) - state.band_sizes[b]
         state.band_sizes[b] += max(start_up, 0.5 / rate) * change + 1e-200
-        out[2 * BANDS + b] = math.sqrt(min(9 * state.band_sizes[b] * by_rest, 50.0)) - 1.5
+        out[_COLUMN.level_0 + b] = math.sqrt(min(9 * state.band_sizes[b] * by_rest, 50.0)) - 1.5
     for zone in range(phase.ESTIMATES - phase.ZONES):
-        out[3 * BANDS + zone] = 2 * estimates[phase.ZONES + zone]
+        out[_COLUMN.in_p_wave + zone] = 2 * estimates[phase.ZONES + zone]
     doubt = math.sqrt(max(estimates[phase.SQUARE] - estimates[phase.NOW] ** 2, 0.0))
-    out[_DOUBT] = _soften(2 * doubt * by_rest)
-    out[_SURPRISE] = _soften(estimates[phase.SURPRISE] / (state.noise + 1e-100))
-    out[_DRIFTED] = _soften(3 * estimates[phase.DRIFTED] * by_rest)
-    out[_RARER] = 2 * estimates[phase.RARER]
-    out[_ROUGHNESS] = _soften(state.roughness / hop * by_rest)
-    out[_BEAT_SIZE] = _log(state.beat_power * by_rest * by_rest) - 1
-    out[_NOISE_SIZE] = _log(2 * state.noise * by_rest)
-    out[_AGILITY] = 2 * agility - 1
-    out[_NEWNESS] = 3 / (beats_seen + 2)
-    out[_FRAME_RATE] = (rate - 160) / 40
-    out[_SINCE_BEAT] = min(silence, _SILENCE[1]) - 1
+    out[_COLUMN.uncertainty] = _soften(2 * doubt * by_rest)
+    out[_COLUMN.innovation] = _soften(estimates[phase.SURPRISE] / (state.noise + 1e-100))
+    out[_COLUMN.drift] = _soften(3 * estimates[phase.DRIFTED] * by_rest)
+    out[_COLUMN.rarer_shape] = 2 * estimates[phase.RARER]
+    out[_COLUMN.roughness] = _soften(state.roughness / hop * by_rest)
+    out[_COLUMN.beat_size] = _log(state.beat_power * by_rest * by_rest) - 1
+    out[_COLUMN.noise_size] = _log(2 * state.noise * by_rest)
+    out[_COLUMN.agility] = 2 * agility - 1
+    out[_COLUMN.newness] = 3 / (beats_seen + 2)
+    out[_COLUMN.frame_rate] = (rate - 160) / 40
+    out[_COLUMN.since_beat] = min(silence, _SILENCE[1]) - 1
     out[TRUST] = min(max((_SILENCE[1] - silence) / (_SILENCE[1] - _SILENCE[0]), 0.0), 1.0)
 
 
@@ -228,8 +237,9 @@ def _follow_offset(states: Array, c: int, rest: float, fs: float) -> None:
 def _analyse(
     block: Array, first: int, hop: int, fs: float, last_beat: float, smoothing: Array, zones: Array,
     beats: Array, shares: Array, hazards: Array, entries: Array,
-    states: Array, beliefs: Array, history: Array, parts: Array, features: Array,
+    states: Array, beliefs: Array, means: Array, parts: Array, features: Array,
 ) -> None:  # fmt: skip
+    """Fills ``parts`` for each sample, and ``means`` and ``features`` for each frame that ends."""
     rate = fs / hop
     for c in range(len(states)):
         state, agility = states[c], 0.0
@@ -246,7 +256,6 @@ def _analyse(
                     new, beats[c], shares[c], zones, mean, state.noise, agility, state.estimates
                 )
                 _follow_noise(states, c, mean, rate)
-                history[c, (frames - 1) % _HISTORY] = state.raw_total / hop
             predicted = _predicted(state.estimates, (since_frame + (hop - 1) / 2) / hop)
             _split(states, c, 0, value - predicted, smoothing, out[REST:])
             _split(states, c, 1, predicted, smoothing, out[PREDICTED:])
@@ -254,8 +263,9 @@ def _analyse(
             if not since_frame:
                 seen = beats[c, int(shares[c, 1] > shares[c, 0]), COUNT, entries[1]]
                 silence = (first + n - last_beat) / fs
-                row = features[frames - 1 - first // hop, c]
-                _describe(states, c, out, hop, rate, agility, seen, silence, row)
+                row = frames - 1 - first // hop
+                means[row, c] = state.raw_total / hop
+                _describe(states, c, out, hop, rate, agility, seen, silence, features[row, c])
                 state.total = state.raw_total = state.roughness = 0.0
             out[DRIFT], out[SIZE] = state.estimates[phase.DRIFTED], state.rest_size
             out[OFFSET] = state.offset

@@ -7,13 +7,12 @@ is the input without its offset.
 
 import math
 from collections.abc import Sequence
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from streamecg.cleaning.live.analysis import (
     BANDS,
+    FEATURE_NAMES,
     FEATURES,
     OFFSET,
     PREDICTED,
@@ -22,12 +21,13 @@ from streamecg.cleaning.live.analysis import (
     Analyser,
 )
 from streamecg.core.stage import Array, CausalStage, as_block
-from streamecg.dsp import lstm
 from streamecg.dsp.jit import inner_kernel
 from streamecg.dsp.missing import usable
-from streamecg.dsp.packed import pack
+from streamecg.models.layers import dense, lstm_step, relu
+from streamecg.models.model_file import ModelFile, Weights
 
-WEIGHTS_FILE = Path(__file__).parents[2] / "models" / "live-denoiser.npz"
+_LAYERS = ("units", "gates", "head", "out")
+MODEL = ModelFile("live-denoiser.npz", FEATURE_NAMES, _LAYERS, packed=_LAYERS)
 UNITS, HIDDEN, HEAD, OUTPUTS = 32, 48, 32, 32
 # The network's output after the gains: the log-odds that there is any noise to take out.
 GATE = OFFSET
@@ -53,14 +53,6 @@ _STATE = np.dtype(
     ],
     align=True,
 )
-
-
-@cache
-def load_weights() -> tuple[Array, ...]:
-    """The packed weights and the bias of each layer, in turn."""
-    with np.load(WEIGHTS_FILE) as stored:
-        layers = ("units", "gates", "head", "out")
-        return tuple(a for n in layers for a in (pack(stored[n]), stored[f"{n}_bias"]))
 
 
 class LiveDenoiser(CausalStage):
@@ -90,7 +82,7 @@ class LiveDenoiser(CausalStage):
         start_up = _START_UP * self._fs
         for first, parts, features in self._analyser.process(block, beats):
             _subtract(
-                block[done:], first, hop, start_up, parts, features, load_weights(),
+                block[done:], first, hop, start_up, parts, features, MODEL.weights,
                 self._keeps_offset, self._states, out[done:],
             )  # fmt: skip
             done += len(parts)
@@ -98,22 +90,21 @@ class LiveDenoiser(CausalStage):
 
 
 @inner_kernel
-def _judge(features: Array, weights: tuple[Array, ...], ease: float, states: Array, c: int) -> None:
+def _judge(features: Array, weights: Weights, ease: float, states: Array, c: int) -> None:
     """One step of the network, which leaves the frame's gains in the channel's state."""
-    first, first_bias, gates, gate_bias, head, head_bias, last, last_bias = weights
+    first, memory, head, last = weights
     state = states[c]
     inputs, gains = state.inputs, state.gains
     units, hidden = inputs[FEATURES : FEATURES + UNITS], inputs[FEATURES + UNITS :]
     for j in range(FEATURES):
         inputs[j] = features[j]
-    lstm.dense(features, first, first_bias, units)
-    lstm.rectify(units)
-    lstm.dense(inputs, gates, gate_bias, state.gates)
-    lstm.update(state.gates, state.cell, hidden)
-    lstm.dense(inputs[FEATURES:], head, head_bias, state.head)
-    lstm.rectify(state.head)
-    lstm.dense(state.head, last, last_bias, gains)
-    gate = 1 / (1 + math.exp(-gains[GATE]))
+    dense(features, first, units)
+    relu(units)
+    lstm_step(inputs, memory, state.gates, state.cell, hidden)
+    dense(inputs[FEATURES:], head, state.head)
+    relu(state.head)
+    dense(state.head, last, gains)
+    gate = 1 / (1 + math.exp(-gains[GATE]))  # exact, as it scales all that is subtracted
     for j in range(OFFSET):
         trust = 1 - FADES[j] * (1 - features[TRUST])
         gains[j] = BEATLESS[j] + trust * (gate * gains[j] - BEATLESS[j])
@@ -125,8 +116,9 @@ def _judge(features: Array, weights: tuple[Array, ...], ease: float, states: Arr
 @inner_kernel
 def _subtract(
     block: Array, first: int, hop: int, start_up: float, parts: Array, features: Array,
-    weights: tuple[Array, ...], keeps_offset: bool, states: Array, out: Array,
+    weights: Weights, keeps_offset: bool, states: Array, out: Array,
 ) -> None:  # fmt: skip
+    """Takes each part times its gain from the samples, and renews the gains as each frame ends."""
     for c in range(len(states)):
         frame, gains = 0, states[c].gains
         for n in range(len(parts)):

@@ -16,6 +16,8 @@ CHANCE, LEVEL = range(2)
 # What a frame gives, as means over all places: the template now, one frame on and two on; its
 # square; its drift; the size of the surprise; the share of the rarer shape; and each zone.
 NOW, NEXT, AFTER_NEXT, SQUARE, DRIFTED, SURPRISE, RARER, ZONES = range(8)
+ZONE_NAMES = ("p_wave", "early_qrs", "late_qrs", "t_wave")
+# In seconds from the R peak.
 _ZONE_CENTRES, _ZONE_WIDTHS = (-0.15, -0.03, 0.03, 0.25), (0.07, 0.03, 0.04, 0.15)
 ESTIMATES = ZONES + len(_ZONE_CENTRES)
 

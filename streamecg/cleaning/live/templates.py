@@ -7,6 +7,7 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.dsp.cubic import cubic_weights
 from streamecg.dsp.jit import kernel
+from streamecg.dsp.ring_buffer import RingBuffer
 
 SHAPES = 2
 # Seconds of a template before and after its R peak, and of the complex on either side of that.
@@ -39,10 +40,10 @@ class Templates:
         self._previous, self._interval, self._spread = -math.inf, 0.8 * rate, 0.15 * rate
         _expect(self._interval, self._spread, rate, self._peak, self.hazards, self.entries)
 
-    def learn(self, position: float, history: Array, frames: int) -> None:
+    def learn(self, position: float, history: RingBuffer) -> None:
         """Takes in the beat before the one at ``position``, whose end is now known.
 
-        ``history`` is a ring, (channels, frames), that holds the last of ``frames`` so far.
+        ``history`` holds the means of the latest frames, with NaN before the stream began.
         """
         previous, self._previous = self._previous, position
         interval = position - previous
@@ -51,7 +52,10 @@ class Templates:
         self._spread += 0.2 * (abs(interval - self._interval) - self._spread)
         self._interval += 0.4 * (interval - self._interval)
         _expect(self._interval, self._spread, self._rate, self._peak, self.hazards, self.entries)
-        _learn(history, frames, previous, interval, self._rate, self._peak, self.beats, self.shares)
+        _learn(
+            history.rows, history.start, previous, interval, self._rate, self._peak, self.beats,
+            self.shares,
+        )  # fmt: skip
 
 
 @kernel
@@ -73,23 +77,22 @@ def _expect(
 
 
 @kernel
-def _cut(ring: Array, frames: int, start: float, width: int, out: Array) -> None:
-    """The frames from ``start`` on, less their running mean over ``width``, which is one cycle."""
-    size = len(ring)
-    whole = math.floor(start)
-    part = start % 1
-    a, b, c, d = cubic_weights(part)
-    low = min(max(whole - width // 2, 0), frames - width)
-    total = 0.0
-    for k in range(low, low + width):
-        total += ring[k % size]
+def _cut(frames: Array, origin: int, start: float, width: int, out: Array) -> None:
+    """The frames from ``start`` on, less their running mean over ``width``, which is one cycle.
+
+    ``origin`` is the stream's index of ``frames[0]``.
+    """
+    whole, latest = math.floor(start) - origin, len(frames) - width
+    a, b, c, d = cubic_weights(start % 1)
+    low = min(max(whole - width // 2, -origin), latest)
+    total = frames[low : low + width].sum()
     for i in range(len(out)):
         at = whole + i
-        if low < min(at - width // 2, frames - width):
-            total += ring[(low + width) % size] - ring[low % size]
+        if low < min(at - width // 2, latest):
+            total += frames[low + width] - frames[low]
             low += 1
-        value = a * ring[(at - 1) % size] + b * ring[at % size]
-        out[i] = value + c * ring[(at + 1) % size] + d * ring[(at + 2) % size] - total / width
+        value = a * frames[at - 1] + b * frames[at]
+        out[i] = value + c * frames[at + 1] + d * frames[at + 2] - total / width
 
 
 @kernel
@@ -130,16 +133,16 @@ def _update(beat: Array, rate: float, template: Array) -> None:
 
 @kernel
 def _learn(
-    history: Array, frames: int, position: float, interval: float, rate: float, peak: int,
+    history: Array, origin: int, position: float, interval: float, rate: float, peak: int,
     beats: Array, shares: Array,
 ) -> None:  # fmt: skip
     length = peak + int(max(interval - min(peak, 0.35 * interval), 0.13 * rate))
     beat = np.empty(min(length, beats.shape[3]))
     width = int(min(max(interval, 0.3 * rate), 1.5 * rate))
-    if position - peak - width // 2 < frames - history.shape[1] or position < peak + 1:
+    if position - peak - width // 2 < origin or position < peak + 1:
         return
-    for c in range(len(history)):
-        _cut(history[c], frames, position - peak, width, beat)
+    for c in range(len(beats)):
+        _cut(history[:, c], origin, position - peak, width, beat)
         if math.isnan(beat.sum()):
             continue
         usual = int(shares[c, 1] > shares[c, 0])

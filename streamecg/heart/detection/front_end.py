@@ -11,9 +11,11 @@ RATE = 120.0
 HOP = 3
 FRAME_RATE = RATE / HOP
 WINDOW = 32
-# A frame is WINDOW samples followed by these.
-POLARITY, DROP, JUMP, AGE = range(WINDOW, WINDOW + 4)
-FRAME_SIZE = WINDOW + 4
+# A frame is WINDOW samples, and then: which way up the lead is; the scale against its slow mean,
+# and against the last frame's; and a value that falls from 1 as the scale is learnt.
+FEATURE_NAMES = [*(f"sample_{i}" for i in range(WINDOW)), "polarity", "drop", "jump", "age"]
+POLARITY, DROP, JUMP, AGE = map(FEATURE_NAMES.index, ("polarity", "drop", "jump", "age"))
+FRAME_SIZE = len(FEATURE_NAMES)
 
 _SPAN_FRAMES = 10
 _SPANS = 16

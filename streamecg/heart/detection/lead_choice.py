@@ -3,25 +3,55 @@
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.dsp.jit import inner_kernel
+from streamecg.dsp.jit import Record, inner_kernel
+from streamecg.dsp.running_mean import smooth
 from streamecg.heart.detection import same_heart
 from streamecg.heart.detection.front_end import FRAME_RATE, HOP, RATE
 from streamecg.heart.detection.lead_scan import REFRACTORY
 
 REASONS = ("", "clipped", "starting", "missing", "flat", "noisy", "no beats")
 GOOD, CLIPPED, STARTING, MISSING, FLAT, NOISY, NO_BEATS = range(7)
-SILENCE_SECONDS = 3.0
-USABLE, _CLEAR = 0.2, 0.7
-_SURE_BEATS_DECAY = 1 - 1 / (4 * FRAME_RATE)
+
+# Quality under which a lead is noisy, and that which it needs to stop being so.
+USABLE, _RECOVERED = 0.2, 0.3
+# Under this quality a beat counts only after sure ones: noise gives a likely beat now and then, but
+# not several sure ones together.
+_CLEAR = 0.7
+# A beat counts as sure from this confidence, and as one whole sure beat at this much more.
+_SURE_FROM, _SURE_SPAN = 0.83, 0.16
+# The count of sure beats has this ceiling and fades over 4 s, so it is soon spent in noise.
+_MOST_SURE_BEATS, _SURE_BEATS_DECAY = 3.0, 1 - 1 / (4 * FRAME_RATE)
+# Seconds without change that make a lead flat; fewer will do if the network expects no beats.
+_FLAT_SECONDS, _FLAT_BEATLESS_SECONDS, _BEATING = 2.0, 1.0, 0.5
+# A lead is clipped when it spends this share of the time at a rail. Its quality is then scaled by
+# this factor, less this many times that share.
+_CLIPPED_SHARE, _CLIPPED_FACTOR, _CLIPPED_SLOPE = 0.015, 0.75, 2
 # With no beats, a lead whose slope is this share of its recent complexes' is noisy, not silent.
 _NOISY_SLOPE = 0.04
-# With even this chance of ventricular fibrillation, a lead is not called noisy.
-_SUSPECTED = 0.04
-# Above this chance, what looks like a beat is taken for a wave of fibrillation.
-_FIBRILLATING = 0.7
-_LASTING_FRAMES = 300 * int(FRAME_RATE)
-_RECENT = 8
-_OLDEST = 1.8 * RATE
+# With even this probability of ventricular fibrillation, a lead is not called noisy. Above the
+# second, what looks like a beat is taken for a wave of fibrillation.
+_SUSPECTED, _FIBRILLATING = 0.04, 0.7
+# In frames: the time with no beat that is a fault (3 s), and how long a gap is reported (0.5 s).
+_SILENCE, _MISSING_FRAMES = 3 * FRAME_RATE, 20
+# A long silence breaks the run of beats this many frames back, as a beat may still be unsettled.
+_UNSETTLED_FRAMES = 40
+
+# A frame's weight in each running mean. There are 40 frames a second.
+_QUALITY_WEIGHT, _MEAN_WEIGHT, _ACTIVITY_WEIGHT = 0.05, 0.03, 0.03
+_FIBRILLATION_WEIGHT, _SUSPICION_RISE, _SUSPICION_FALL = 0.0125, 0.05, 0.005
+_LASTING_WEIGHT = 1 / (300 * FRAME_RATE)
+
+# Another lead takes over if the chosen one is under this quality and it is better by this margin,
+_FAILED, _FAILED_MARGIN = 0.3, 0.35
+# or if it has gone on beating alone for this many frames, with this quality,
+_ALONE_FRAMES, _ALONE_QUALITY = 1.2 * FRAME_RATE, 0.8
+# or if its mean quality is better by this margin.
+_MEAN_MARGIN = 0.25
+# It then fills the break from this many recent beats, up to this many samples back.
+_RECENT, _OLDEST = 8, 1.8 * RATE
+# Marks fewer samples apart than this are one beat, seen in two leads.
+_SAME_BEAT = 0.9 * REFRACTORY * HOP
+_LONG_AGO = -1000
 
 # One row for each beat (`peak` is a number) and each change of lead or reason (`peak` is NaN).
 REPORT = np.dtype(
@@ -31,7 +61,7 @@ REPORT = np.dtype(
         ("reason", "i8"),
         ("peak", "f8"),
         ("quality", "f8"),
-        ("likeness", "f8"),
+        ("correlation", "f8"),
         ("joined", "i8"),
     ]
 )
@@ -44,117 +74,171 @@ LEAD_STATE = np.dtype(
         ("discord", "f8"),  # this and the offset are against the chosen lead; see `same_heart`
         ("offset", "f8"),
         ("activity", "f8"),
-        ("fibrillation", "f8"),  # the chance of ventricular flutter or fibrillation
+        ("fibrillation", "f8"),  # the probability of ventricular flutter or fibrillation
         ("suspicion", "f8"),  # the same, but quick to rise and slow to fall
         ("sure_beats", "f8"),  # a fading count of the beats that the network was sure of
         ("reason", "i8"),
         ("beats", "i8"),
-        ("last_beat", "i8"),
-        ("last_break", "i8"),
+        ("last_beat", "i8"),  # this and the next three are frames
+        ("last_break", "i8"),  # no interval spans it
         ("last_missing", "i8"),
         ("last_fault", "i8"),
         ("recent_peaks", "f8", _RECENT),
         ("recent_confidence", "f8", _RECENT),
-        ("recent_likeness", "f8", _RECENT),
+        ("recent_correlation", "f8", _RECENT),
     ],
     align=True,
 )
+# The chosen lead, its last reported reason, and the lead and the peak of the last reported beat.
 CHOICE_STATE = np.dtype([("lead", "i8"), ("reason", "i8"), ("from_lead", "i8"), ("last", "f8")])
 
 
 def initial_states(leads: int) -> tuple[Array, Array]:
+    """A ``LEAD_STATE`` for each lead, and one ``CHOICE_STATE``."""
     states, choice = np.zeros(leads, LEAD_STATE), np.zeros(1, CHOICE_STATE)
     states["reason"] = choice["reason"] = STARTING
-    states["last_missing"] = states["last_break"] = -1000
-    choice["last"] = -1000
+    states["last_missing"] = states["last_break"] = choice["last"] = _LONG_AGO
     return states, choice
 
 
 @inner_kernel
-def _rate_lead(scans: Array, conditions: Array, i: int, now: int, states: Array, lead: int) -> None:
-    """Updates a lead's quality, fault and recent beats from column ``i``, which is frame ``now``."""
-    scan, condition, state = scans[lead, i], conditions[lead, i], states[lead]
-    state.network_quality += (
-        max(0.05, 3 / (now + 3)) * (scan.quality - state.network_quality) + 1e-30
-    )
+def _update_means(scan: Record, now: int, state: Record) -> None:
+    """Smooths what the network says of each frame."""
+    weight = max(_QUALITY_WEIGHT, 3 / (now + 3))  # more at first, for a quick start
+    state.network_quality = smooth(state.network_quality, scan.quality, weight)
+    state.activity = smooth(state.activity, scan.activity, _ACTIVITY_WEIGHT)
+    state.fibrillation = smooth(state.fibrillation, scan.fibrillating, _FIBRILLATION_WEIGHT)
+    weight = _SUSPICION_RISE if scan.fibrillating > state.suspicion else _SUSPICION_FALL
+    state.suspicion = smooth(state.suspicion, scan.fibrillating, weight)
+    state.sure_beats *= _SURE_BEATS_DECAY if state.sure_beats > 1e-9 else 0.0
+
+
+@inner_kernel
+def _is_flat(scan: Record, condition: Record, now: int, state: Record) -> bool:
+    """Whether the lead stands still, or is a counter or trigger channel that has shown no beats."""
+    limit = _FLAT_BEATLESS_SECONDS if scan.beating < _BEATING else _FLAT_SECONDS
+    is_digital = condition.digital > 0 and state.reason >= STARTING and now > FRAME_RATE
+    return condition.still > limit or is_digital
+
+
+@inner_kernel
+def _note_beat(scan: Record, now: int, state: Record) -> None:
+    """Adds the scan's beat to the recent ones, or breaks the run if it may be fibrillation or noise."""
+    if min(state.fibrillation, scan.fibrillating) > _FIBRILLATING:
+        state.last_break = now
+        return
+    sureness = max(scan.confidence - _SURE_FROM, 0.0) / _SURE_SPAN
+    state.sure_beats = min(state.sure_beats + sureness, _MOST_SURE_BEATS)
+    if state.network_quality < _CLEAR and state.sure_beats < 1:
+        state.last_break = now
+        return
+    slot = state.beats % _RECENT
+    state.recent_peaks[slot], state.recent_correlation[slot] = scan.peak, scan.correlation
+    state.recent_confidence[slot] = scan.confidence
+    state.beats, state.last_beat = state.beats + 1, now
+
+
+@inner_kernel
+def _diagnose(condition: Record, now: int, state: Record) -> tuple[int, float]:
+    """The reason and the quality of a lead that is neither missing nor flat."""
+    beatless = NOISY if state.activity > _NOISY_SLOPE and state.reason != NO_BEATS else NO_BEATS
+    if STARTING <= state.reason <= FLAT and state.last_beat <= state.last_fault:
+        # After a start or a fault, nothing is good until a beat is seen.
+        return beatless if now - state.last_fault > _SILENCE else state.reason, 0.0
+    if now - state.last_beat > _SILENCE:
+        return beatless, 0.0
+    reason, quality = GOOD, state.network_quality
+    if condition.pinned > _CLIPPED_SHARE:
+        reason = CLIPPED
+        quality *= max(_CLIPPED_FACTOR - _CLIPPED_SLOPE * condition.pinned, 0.0)
+    if quality < (_RECOVERED if state.reason >= NOISY else USABLE):
+        reason = NOISY if now > _SILENCE else STARTING
+    return reason, quality
+
+
+@inner_kernel
+def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None:
+    """Updates a lead's recent beats, reason and quality with frame ``now``."""
+    _update_means(scan, now, state)
     if condition.missing:
         state.last_break = now
-    if condition.missing and not scan.quality:
-        state.last_missing = now
-    flat = condition.still > 2.0 or (condition.still > 1.0 and scan.beating < 0.5)
-    flat = flat or (condition.digital > 0 and state.reason >= STARTING and now > FRAME_RATE)
-    state.activity += 0.03 * (scan.activity - state.activity) + 1e-30
-    state.sure_beats *= _SURE_BEATS_DECAY if state.sure_beats > 1e-9 else 0.0
-    state.fibrillation += 0.0125 * (scan.fibrillating - state.fibrillation) + 1e-30
-    doubt = scan.fibrillating - state.suspicion
-    state.suspicion += (0.05 if doubt > 0 else 0.005) * doubt + 1e-30
-    is_beat = scan.peak == scan.peak and not flat and not condition.digital
-    if is_beat and min(state.fibrillation, scan.fibrillating) > _FIBRILLATING:
-        is_beat, state.last_break = False, now
-    if is_beat:
-        state.sure_beats = min(state.sure_beats + max(scan.confidence - 0.83, 0.0) / 0.16, 3.0)
-        # Noise alone gives a likely beat now and then, but not several sure ones together.
-        if state.network_quality < _CLEAR and state.sure_beats < 1:
-            is_beat, state.last_break = False, now
-    if is_beat:
-        slot = state.beats % _RECENT
-        state.recent_peaks[slot], state.recent_likeness[slot] = scan.peak, scan.likeness
-        state.recent_confidence[slot] = scan.confidence
-        state.beats += 1
-        state.last_beat = now
-    quality, reason = state.network_quality, GOOD
-    beatless = NOISY if state.activity > _NOISY_SLOPE and state.reason != NO_BEATS else NO_BEATS
-    if condition.pinned > 0.015:
-        quality *= max(0.75 - 2 * condition.pinned, 0.0)
-        reason = CLIPPED
-    if now - state.last_missing < 20:
-        reason = MISSING
-    elif flat:
-        reason = FLAT
-    elif state.reason >= STARTING and state.reason <= FLAT and state.last_beat <= state.last_fault:
-        # After a start or a fault, nothing is good until a beat is seen.
-        waited = now - state.last_fault > SILENCE_SECONDS * FRAME_RATE
-        quality = 0.0
-        reason = beatless if waited else state.reason
-    elif now - state.last_beat > SILENCE_SECONDS * FRAME_RATE:
-        quality, reason = 0.0, beatless
-    elif quality < (USABLE + 0.1 if state.reason >= NOISY else USABLE):
-        reason = NOISY if now > SILENCE_SECONDS * FRAME_RATE else STARTING
-    if reason == NOISY and state.suspicion > _SUSPECTED:
-        reason = NO_BEATS
-    if flat or now - state.last_missing < 20:
-        state.last_break = state.last_fault = now if flat else state.last_missing
-    elif now - state.last_beat > 2 * SILENCE_SECONDS * FRAME_RATE:
-        state.last_break = max(state.last_break, now - 40)
-    state.reason = reason
-    state.quality = quality if reason in (GOOD, CLIPPED, NOISY) else 0.0
-    state.mean_quality += max(0.03, 1 / (now + 1)) * (state.quality - state.mean_quality) + 1e-30
-    smoothing = 1 / min(now + 1, _LASTING_FRAMES)
-    state.lasting_quality += smoothing * (state.quality - state.lasting_quality) + 1e-30
+        if not scan.quality:  # the gap was too long to bridge
+            state.last_missing = now
+    is_flat = _is_flat(scan, condition, now, state)
+    is_missing = now - state.last_missing < _MISSING_FRAMES
+    if scan.peak == scan.peak and not is_flat and not condition.digital:
+        _note_beat(scan, now, state)
+    if is_missing or is_flat:
+        reason, quality = MISSING if is_missing else FLAT, 0.0
+        state.last_break = state.last_fault = now if is_flat else state.last_missing
+    else:
+        reason, quality = _diagnose(condition, now, state)
+        if now - state.last_beat > 2 * _SILENCE:
+            state.last_break = max(state.last_break, now - _UNSETTLED_FRAMES)
+    state.reason = NO_BEATS if reason == NOISY and state.suspicion > _SUSPECTED else reason
+    state.quality = quality if state.reason in (GOOD, CLIPPED, NOISY) else 0.0
+    start_up = 1 / (now + 1)  # a plain mean, until there are frames enough to forget
+    state.mean_quality = smooth(state.mean_quality, state.quality, max(_MEAN_WEIGHT, start_up))
+    weight = max(_LASTING_WEIGHT, start_up)
+    state.lasting_quality = smooth(state.lasting_quality, state.quality, weight)
 
 
 @inner_kernel
 def _fibrillation(states: Array, chosen: int) -> float:
-    """A lead with good beats rules it out. Otherwise any lead with a signal may show it."""
+    """The chosen lead's probability if it has good beats, else the highest of any with a signal."""
     if states[chosen].reason <= CLIPPED:
         return states[chosen].fibrillation
-    chance = -1.0
+    probability = -1.0
     for state in states:
         if state.reason >= NOISY:
-            chance = max(chance, state.fibrillation)
-    return chance if chance >= 0 else np.nan
+            probability = max(probability, state.fibrillation)
+    return probability if probability >= 0 else np.nan
 
 
 @inner_kernel
 def _best_lead(states: Array, chosen: int, now: int) -> int:
+    """The lead of highest quality among those that may take over from the chosen one."""
     best, highest = chosen, -1.0
     for lead in range(len(states)):
         if lead != chosen and states[chosen].last_beat == now:
             same_heart.compare(states, chosen, lead)
-        merit = states[lead].mean_quality + states[lead].quality
-        if merit > highest and same_heart.may_take_over(states, chosen, lead):
-            best, highest = lead, merit
+        score = states[lead].mean_quality + states[lead].quality
+        if score > highest and same_heart.may_take_over(states, chosen, lead):
+            best, highest = lead, score
     return best
+
+
+@inner_kernel
+def _should_switch(current: Record, rival: Record) -> bool:
+    """Whether the chosen lead has failed, fallen silent, or been clearly the worse of late."""
+    failed = current.quality < _FAILED and rival.quality > current.quality + _FAILED_MARGIN
+    silent = rival.last_beat - current.last_beat > _ALONE_FRAMES and rival.quality > _ALONE_QUALITY
+    worse = rival.mean_quality > current.mean_quality + _MEAN_MARGIN
+    return failed or silent or (worse and rival.quality > current.quality)
+
+
+@inner_kernel
+def _report_status(now: int, lead: int, state: Record, row: Record) -> None:
+    row.frame, row.lead, row.reason, row.quality = now, lead, state.reason, state.quality
+    row.peak, row.correlation, row.joined = np.nan, 0.0, 0
+
+
+@inner_kernel
+def _report_beats(now: int, state: Record, choice: Record, out: Array) -> int:
+    """Writes a row for each recent beat of the chosen lead that is new; returns their number."""
+    rows = 0
+    for beat in range(max(state.beats - _RECENT, 0), state.beats):
+        slot = beat % _RECENT
+        peak = state.recent_peaks[slot]
+        if peak - choice.last >= _SAME_BEAT and now * HOP - peak <= _OLDEST:
+            row = out[rows]
+            _report_status(now, choice.lead, state, row)
+            row.peak, row.correlation = peak, state.recent_correlation[slot]
+            row.quality = min(state.quality, state.recent_confidence[slot])
+            row.joined = choice.from_lead == choice.lead and choice.last > state.last_break * HOP
+            choice.last, choice.from_lead = peak, choice.lead
+            rows += 1
+    return rows
 
 
 @inner_kernel
@@ -165,47 +249,27 @@ def choose(
     """Follows the best lead through (leads, frames) of scans and conditions, from frame ``first``.
 
     Writes a ``REPORT`` row to ``out`` for each beat and change of state; returns their number.
-    ``fibrillation`` gets each frame's chance of ventricular flutter or fibrillation.
+    ``fibrillation`` gets each frame's probability of ventricular flutter or fibrillation.
     """
     choice = choices[0]
     rows = 0
     for i in range(scans.shape[1]):
         now = first + i
         for lead in range(len(states)):
-            _rate_lead(scans, conditions, i, now, states, lead)
+            _rate_lead(scans[lead, i], conditions[lead, i], now, states[lead])
         best = _best_lead(states, choice.lead, now)
-        current, rival = states[choice.lead], states[best]
-        failed = current.quality < 0.3 and rival.quality > current.quality + 0.35
-        # A lead that fell silent while another went on beating has failed too.
-        silent = rival.last_beat - current.last_beat > 1.2 * FRAME_RATE and rival.quality > 0.8
-        worse = rival.mean_quality > current.mean_quality + 0.25 and rival.quality > current.quality
-        moved = best != choice.lead and now > FRAME_RATE and (failed or silent or worse)
+        may_move = (
+            best != choice.lead and now > FRAME_RATE
+        )  # the first second is too short to judge by
+        moved = may_move and _should_switch(states[choice.lead], states[best])
         if moved:
             choice.lead = best
             same_heart.note_change(states, best)
         state = states[choice.lead]
         fibrillation[i] = _fibrillation(states, choice.lead)
-        for k in range(max(state.beats - _RECENT, 0), state.beats + 1):
-            is_beat = k < state.beats
-            if is_beat and not (moved or state.last_beat == now):
-                continue
-            peak = state.recent_peaks[k % _RECENT] if is_beat else np.nan
-            if is_beat and (
-                peak - choice.last < 0.9 * REFRACTORY * HOP or now * HOP - peak > _OLDEST
-            ):
-                continue
-            if not is_beat and not moved and state.reason == choice.reason:
-                continue
-            row = out[rows]
-            rows += 1
-            row.frame, row.lead, row.reason, row.peak = now, choice.lead, state.reason, peak
-            row.quality, row.likeness, row.joined = state.quality, 0.0, 0
-            choice.reason = state.reason if not is_beat else choice.reason
-            if is_beat:
-                row.quality = min(state.quality, state.recent_confidence[k % _RECENT])
-                row.likeness = state.recent_likeness[k % _RECENT]
-                row.joined = (
-                    choice.from_lead == choice.lead and choice.last > state.last_break * HOP
-                )
-                choice.last, choice.from_lead = peak, choice.lead
+        if moved or state.last_beat == now:
+            rows += _report_beats(now, state, choice, out[rows:])
+        if moved or state.reason != choice.reason:
+            _report_status(now, choice.lead, state, out[rows])
+            choice.reason, rows = state.reason, rows + 1
     return rows

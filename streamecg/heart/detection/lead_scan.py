@@ -4,7 +4,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.buffers import SlidingWindows
-from streamecg.dsp.jit import inner_kernel
+from streamecg.dsp.jit import Record, inner_kernel
 from streamecg.heart.detection import fiducial, network
 from streamecg.heart.detection.front_end import (
     AGE,
@@ -22,10 +22,11 @@ from streamecg.heart.detection.network import (
     LAGS,
     OFFSET,
     QUALITY,
-    Weights,
 )
 from streamecg.heart.detection.pulse_guard import GUARD_STATE, may_be_pulse
+from streamecg.models.model_file import Weights
 
+# The frames whose hidden states and verdicts are kept: more than the last head waits for.
 _RING = 32
 _HISTORY = HOP * _RING + WINDOW
 # For each head: above this a frame is a beat, and below this it is not.
@@ -34,30 +35,23 @@ _SURELY_NOT = (0.02, 0.08, 0.5)
 # In frames: how far a beat's mark spreads, and the least time between beats (200 ms).
 _SPREAD = 3
 REFRACTORY = 8
-_UNSCALED = 80
+# In frames: the furthest that a peak may lie from its frame, and how long the scale is unsure (2 s).
+_FURTHEST_OFFSET, _UNSCALED = 2.0, 80
+# A first beat is refused if its slope is under this share of a later one,
+_DWARFED = 0.2
+# or if all that follows it is under this share of its swing.
+_BARE = 0.015
 
 # What is known of a lead after each frame. `peak` is NaN unless a beat was settled just then;
 # it counts samples at the network's rate.
-SCAN = np.dtype(
-    [
-        (name, "f8")
-        for name in (
-            "quality",
-            "beating",
-            "fibrillating",
-            "activity",
-            "peak",
-            "confidence",
-            "likeness",
-        )
-    ]
-)
+_SCAN_FIELDS = "quality", "beating", "fibrillating", "activity", "peak", "confidence", "correlation"
+SCAN = np.dtype([(name, "f8") for name in _SCAN_FIELDS])
 _STATE = np.dtype(
     [
-        ("cursor", "i8"),
-        ("born", "i8"),
-        ("last", "f8"),
-        ("levels", "i8", _RING),
+        ("cursor", "i8"),  # the oldest frame that is not settled
+        ("born", "i8"),  # the first frame since the network last started
+        ("last", "f8"),  # the last beat, in samples
+        ("heads", "i8", _RING),  # the head that gave each verdict
         ("verdicts", "f4", (_RING, network.OUTPUTS)),
     ],
     align=True,
@@ -68,7 +62,7 @@ class LeadScan:
     """Takes (samples, leads) at the network's rate; returns (leads, frames) of ``SCAN``."""
 
     def __init__(self, leads: int) -> None:
-        self._weights = tuple(network.load_weights())
+        self._weights = network.MODEL.weights
         self._windows = SlidingWindows(_HISTORY, 0, HOP)
         self._states = np.zeros(leads, _STATE)
         self._states["last"] = -np.inf
@@ -103,7 +97,7 @@ def _is_dwarfed(signal: Array, centre: int, newest: int) -> bool:
             own = max(own, slope)
         elif slope > later:
             later = slope
-    return own < 0.2 * later
+    return own < _DWARFED * later
 
 
 @inner_kernel
@@ -115,82 +109,123 @@ def _is_bare(signal: Array, centre: int, newest: int) -> bool:
             swing = max(swing, abs(signal[i] - level))
         else:
             later = max(later, abs(signal[i] - level))
-    return later < 0.015 * swing
+    return later < _BARE * swing
+
+
+@inner_kernel
+def _likeliest_frame(
+    weights: Weights,
+    hidden: Array,
+    scratch: Array,
+    newest: int,
+    now: int,
+    alive: bool,
+    state: Record,
+) -> int:
+    """The frame near the cursor that is likeliest to hold a beat, by the latest heads that can run."""
+    verdicts, heads, best = state.verdicts, state.heads, state.cursor
+    for frame in range(state.cursor, min(state.cursor + _SPREAD, newest) + 1):
+        at = frame % _RING
+        while alive and heads[at] + 1 < len(LAGS) and now >= frame + LAGS[heads[at] + 1]:
+            heads[at] += 1
+            network.judge(weights, hidden, frame, heads[at], scratch, verdicts[at])
+        if verdicts[at, BEAT] > verdicts[best % _RING, BEAT]:
+            best = frame
+        if frame == state.cursor and verdicts[at, BEAT] < _SURELY_NOT[heads[at]]:
+            break
+    return best
+
+
+@inner_kernel
+def _take_beat(
+    signal: Array, origin: int, frame: int, centre: float, now: int, alive: bool, state: Record,
+    shapes: Record, guard: Record, result: Record,
+) -> bool:  # fmt: skip
+    """Places the beat that the network is sure of in ``frame``, unless it must wait or is refused.
+
+    Returns whether the search may go on to later frames now.
+    """
+    if state.last < state.born * HOP:  # the first beat has no other to be compared with
+        if alive and now < frame + LAGS[-1]:
+            return False
+        at, seen = int(centre) - origin, now * HOP - origin
+        if frame - state.born < _UNSCALED and _is_dwarfed(signal, at, seen):
+            state.cursor = frame + 1
+            return True
+        if alive and _is_bare(signal, at, seen):
+            state.last, state.cursor = centre, frame + 1
+            return True
+    newest = (now if alive else now - 1) * HOP - origin
+    if alive and fiducial.is_unfinished(signal, centre - origin, newest):
+        return False
+    peak, fraction, correlation = fiducial.locate(signal, centre - origin, newest, shapes)
+    if not may_be_pulse(signal, peak, newest, centre - state.last, guard):
+        result.peak, result.correlation = (origin + peak) + fraction, correlation
+        result.confidence = state.verdicts[frame % _RING, BEAT]
+    state.last, state.cursor = centre, frame + 1
+    return False
+
+
+@inner_kernel
+def _settle(
+    signal: Array, origin: int, weights: Weights, hidden: Array, scratch: Array, now: int,
+    alive: bool, state: Record, shapes: Record, guard: Record, result: Record,
+) -> None:  # fmt: skip
+    """Moves the cursor over the frames that can be decided, as far as one beat."""
+    newest = now - LAGS[0] if alive else now - LAGS[0] - 1
+    while state.cursor <= newest:
+        best = _likeliest_frame(weights, hidden, scratch, newest, now, alive, state)
+        verdict, head = state.verdicts[best % _RING], state.heads[best % _RING]
+        centre = (best + min(max(verdict[OFFSET], -_FURTHEST_OFFSET), _FURTHEST_OFFSET)) * HOP
+        if verdict[BEAT] < _SURELY_NOT[head] or centre - state.last < REFRACTORY * HOP:
+            state.cursor += 1
+        elif verdict[BEAT] >= _SURE[head]:
+            if not _take_beat(
+                signal, origin, best, centre, now, alive, state, shapes, guard, result
+            ):
+                return
+        elif alive and state.heads[state.cursor % _RING] < len(LAGS) - 1:
+            return  # a later head will decide
+        else:
+            state.cursor += 1
+
+
+@inner_kernel
+def _activity(frame: Array) -> float:
+    """The newest slope, as a share of the usual steepest one."""
+    slope, drop = frame[WINDOW - 1] - frame[WINDOW - 4], frame[DROP]
+    return min(abs(slope) * (1 + drop) / (1.001 - drop), 1.0)
 
 
 @inner_kernel
 def _scan(
-    signals: Array, first: int, arrays: tuple[Array, ...],
-    states: Array, memory: Array, levels: Array, shapes: Array, guards: Array, frames: Array,
-    scratch: Array, out: Array,
+    signals: Array, first: int, weights: Weights, states: Array, memory: Array, levels: Array,
+    shapes: Array, guards: Array, frames: Array, scratch: Array, out: Array,
 ) -> None:  # fmt: skip
-    weights = Weights(*arrays)
+    """Fills ``out`` from frame ``first`` on. After a missing sample the network starts afresh."""
     origin = first * HOP - _HISTORY
     for lead in range(len(states)):
         state, signal = states[lead], signals[lead]
         hidden, cell = memory[lead][:_RING], memory[lead, _RING]
-        verdicts, judged = state.verdicts, state.levels
         make_frames(signal[_HISTORY + 1 - WINDOW :], levels, lead, frames)
         for i in range(len(frames)):
-            now, result = first + i, out[lead, i]
-            result.peak = np.nan
+            now, result, alive = first + i, out[lead, i], frames[i, AGE] >= 0
+            result.peak, result.activity = np.nan, _activity(frames[i])
             result.quality = result.beating = result.fibrillating = 0.0
-            alive = frames[i, AGE] >= 0
-            slope, drop = frames[i, WINDOW - 1] - frames[i, WINDOW - 4], frames[i, DROP]
-            result.activity = min(abs(slope) * (1 + drop) / (1.001 - drop), 1.0)
             if alive:
                 before = hidden[(now - 1) % _RING]
                 network.advance(weights, frames[i], before, hidden[now % _RING], cell, scratch)
-            newest = now - LAGS[0] if alive else now - LAGS[0] - 1
+            newest = now - LAGS[0]
             if alive and newest >= state.born:
-                verdict = verdicts[newest % _RING]
-                network.judge(weights, hidden, newest, 0, scratch, verdict)
-                judged[newest % _RING] = 0
+                at = newest % _RING
+                verdict, state.heads[at] = state.verdicts[at], 0
+                network.judge(weights, hidden, newest, state.heads[at], scratch, verdict)
                 result.quality, result.beating = verdict[QUALITY], verdict[BEATING]
                 result.fibrillating = verdict[FIBRILLATING]
-            while state.cursor <= newest:
-                cursor, best = state.cursor, state.cursor
-                for frame in range(cursor, min(cursor + _SPREAD, newest) + 1):
-                    at = frame % _RING
-                    level = judged[at] + 1
-                    while alive and level < len(LAGS) and now >= frame + LAGS[level]:
-                        network.judge(weights, hidden, frame, level, scratch, verdicts[at])
-                        judged[at] = level
-                        level += 1
-                    if verdicts[at, BEAT] > verdicts[best % _RING, BEAT]:
-                        best = frame
-                    if frame == cursor and verdicts[at, BEAT] < _SURELY_NOT[judged[at]]:
-                        break
-                chance, level = verdicts[best % _RING, BEAT], judged[best % _RING]
-                centre = (best + min(max(verdicts[best % _RING, OFFSET], -2.0), 2.0)) * HOP
-                if chance < _SURELY_NOT[level] or centre - state.last < REFRACTORY * HOP:
-                    state.cursor += 1
-                elif chance >= _SURE[level]:
-                    if state.last < state.born * HOP:  # the first beat must show more
-                        if alive and now < best + LAGS[-1]:
-                            break
-                        at, seen = int(centre) - origin, now * HOP - origin
-                        if best - state.born < _UNSCALED and _is_dwarfed(signal, at, seen):
-                            state.cursor = best + 1
-                            continue
-                        if alive and _is_bare(signal, at, seen):
-                            state.last, state.cursor = centre, best + 1
-                            continue
-                    limit = (now if alive else now - 1) * HOP - origin
-                    if alive and fiducial.is_unfinished(signal, centre - origin, limit):
-                        break
-                    peak, fraction, likeness = fiducial.locate(
-                        signal, centre - origin, limit, shapes, lead
-                    )
-                    if not may_be_pulse(signal, peak, limit, centre - state.last, guards, lead):
-                        result.peak = (origin + peak) + fraction
-                        result.confidence, result.likeness = chance, likeness
-                    state.last, state.cursor = centre, best + 1
-                    break
-                elif alive and judged[cursor % _RING] < len(LAGS) - 1:
-                    break
-                else:
-                    state.cursor += 1
+            _settle(
+                signal, origin, weights, hidden, scratch, now, alive, state, shapes[lead],
+                guards[lead], result,
+            )  # fmt: skip
             if not alive:
                 state.cursor = state.born = now + 1
                 hidden[now % _RING, :] = 0.0

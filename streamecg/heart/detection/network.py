@@ -5,51 +5,29 @@ settled by the first; the later ones run only for the frames left in doubt.
 """
 
 import math
-from functools import cache
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.dsp import lstm
-from streamecg.dsp.dense import tanh
 from streamecg.dsp.jit import inner_kernel
-from streamecg.dsp.packed import add_product, pack
-from streamecg.heart.detection.front_end import DROP, POLARITY, WINDOW
+from streamecg.heart.detection.front_end import DROP, FEATURE_NAMES, POLARITY, WINDOW
+from streamecg.models.layers import add_product, dense, lstm_step, relu, sigmoid
+from streamecg.models.model_file import ModelFile, Weights
 
-WEIGHTS_FILE = Path(__file__).parents[2] / "models" / "detector.npz"
-FILTERS = 32
+_LAYERS = ("filters", "gates", "head", "out")
+MODEL = ModelFile("detector.npz", FEATURE_NAMES, _LAYERS, packed=_LAYERS[:3])
+FILTERS, HIDDEN, HEAD = 32, 56, 32
 # These filters are rectified. The others are multiplied by the lead's polarity, so that an
 # inverted lead gives exactly the same input.
 EVEN = 16
-INPUTS = FILTERS + 4
-HIDDEN = 56
-HEAD = 32
+INPUTS = FILTERS + len(FEATURE_NAMES) - WINDOW
+# The frames that each head waits for.
 LAGS = (3, 8, 24)
-BEAT, OFFSET, QUALITY, BEATING, FIBRILLATING = range(5)
+# A head's outputs. OFFSET is the peak's place in frames, and the others are from 0 to 1.
 OUTPUTS = 5
+BEAT, OFFSET, QUALITY, BEATING, FIBRILLATING = range(OUTPUTS)
 SCRATCH = INPUTS + 5 * HIDDEN
-
-_ONE, _HALF, _ZERO = np.float32(1), np.float32(0.5), np.float32(0)
-
-
-class Weights(NamedTuple):
-    filters: Array
-    gates: Array
-    gate_bias: Array
-    head: Array
-    head_bias: Array
-    out: Array
-    out_bias: Array
-
-
-@cache
-def load_weights() -> Weights:
-    with np.load(WEIGHTS_FILE) as stored:
-        plain = Weights(*(np.ascontiguousarray(stored[name]) for name in Weights._fields))
-    heads = np.stack([pack(head) for head in plain.head])
-    return plain._replace(filters=pack(plain.filters), gates=pack(plain.gates), head=heads)
+_NO_BIAS = np.zeros(FILTERS, np.float32)
 
 
 @inner_kernel
@@ -57,37 +35,34 @@ def advance(
     weights: Weights, frame: Array, before: Array, hidden: Array, cell: Array, scratch: Array
 ) -> None:
     """One LSTM step, from the hidden state ``before`` to ``hidden``."""
+    filters, memory, _, _ = weights
     inputs, gates = scratch[: INPUTS + HIDDEN], scratch[INPUTS + HIDDEN :]
-    waves = inputs[:FILTERS]
-    for j in range(FILTERS):
-        waves[j] = _ZERO
-    add_product(waves, frame[:WINDOW], weights.filters, 0)
+    dense(frame[:WINDOW], (filters, _NO_BIAS), inputs)
     polarity = frame[POLARITY]
     for j in range(FILTERS):
-        wave = waves[j] / np.float32(math.sqrt(_ONE + abs(waves[j])))
-        waves[j] = abs(wave) if j < EVEN else wave * polarity
-    inputs[FILTERS] = abs(frame[POLARITY])
-    for j in range(3):
+        wave = inputs[j] / np.float32(math.sqrt(np.float32(1) + abs(inputs[j])))
+        inputs[j] = abs(wave) if j < EVEN else wave * polarity
+    inputs[FILTERS] = abs(polarity)
+    for j in range(INPUTS - FILTERS - 1):
         inputs[FILTERS + 1 + j] = frame[DROP + j]
     for j in range(HIDDEN):
         inputs[INPUTS + j] = before[j]
-    lstm.dense(inputs, weights.gates, weights.gate_bias, gates)
-    lstm.update(gates, cell, hidden)
+    lstm_step(inputs, memory, gates, cell, hidden)
 
 
 @inner_kernel
 def judge(
-    weights: Weights, history: Array, frame: int, level: int, scratch: Array, out: Array
+    weights: Weights, history: Array, frame: int, head: int, scratch: Array, out: Array
 ) -> None:
     """Runs one head on a frame. ``history`` is a ring of hidden states, indexed by frame."""
+    _, _, (first, first_bias), (last, last_bias) = weights
     units = scratch[:HEAD]
-    for j in range(HEAD):
-        units[j] = weights.head_bias[level, j]
-    for tap in range(level + 1):
-        hidden = history[(frame + LAGS[tap]) % len(history)]
-        add_product(units, hidden, weights.head[level], tap * HIDDEN)
-    for k in range(OUTPUTS):
-        total = weights.out_bias[level, k]
+    dense(history[(frame + LAGS[0]) % len(history)], (first[head], first_bias[head]), units)
+    for tap in range(1, head + 1):
+        add_product(units, history[(frame + LAGS[tap]) % len(history)], first[head], tap * HIDDEN)
+    relu(units)
+    for k in range(OUTPUTS):  # too few outputs for `dense` to vectorise, so each has its own row
+        total = last_bias[head, k]
         for j in range(HEAD):
-            total += weights.out[level, k, j] * max(units[j], _ZERO)
-        out[k] = total if k == OFFSET else _HALF + _HALF * tanh(_HALF * total)
+            total += last[head, k, j] * units[j]
+        out[k] = total if k == OFFSET else sigmoid(total)

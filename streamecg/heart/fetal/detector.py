@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.core.stage import Array, as_block
+from streamecg.dsp.alignment import TINY, peak_offset
 from streamecg.dsp.fir import Fir
 from streamecg.dsp.missing import GapBridge
 from streamecg.dsp.resample import Resampler
@@ -95,7 +96,7 @@ class FetalDetector:
         found, usual = [], max(0.5 * np.median(heights), 1.6)
         for i, peak in enumerate(train.peaks):
             left, top, right = train.evidence[peak - 1 : peak + 2]
-            at = first + peak + 0.5 * (left - right) / (left + right - 2 * top)
+            at = first + peak + peak_offset(left, top, right)
             hidden = len(mother) > 0 and np.abs(mother - peak).min() < 0.06 * RATE
             around = min(heights[max(i - 2, 0) : i + 1].mean(), heights[i : i + 3].mean())
             joined = i > 0 and bool(abs(first + train.peaks[i - 1] - self._last) < 0.05 * RATE)
@@ -107,7 +108,7 @@ class FetalDetector:
 
     def _best(self, signal: Array, mother: Array, turn: int) -> _Train | None:
         x = np.nan_to_num(signal)
-        x = x / (np.sqrt(np.mean(x * x, axis=0)) + 1e-300)
+        x = x / (np.sqrt(np.mean(x * x, axis=0)) + TINY)
         if not x.any():
             return None
         x *= _trust(x, mother)[:, None]
@@ -119,7 +120,7 @@ class FetalDetector:
         for energy in sources:
             energy = np.convolve(energy, np.hanning(9), "same")
             peaks, _ = best_train(
-                1.3 * np.sqrt(np.maximum(energy, 0) / (energy.mean() + 1e-300)), RATE
+                1.3 * np.sqrt(np.maximum(energy, 0) / (energy.mean() + TINY)), RATE
             )
             trains.append(_match(x, whitened, _template_of(x, peaks, align=True)))
         needed = _CONVINCING if turn - self._convinced < 20 else _CONVINCING + _FIRST_PROOF
@@ -140,7 +141,7 @@ def _trust(x: Array, mother: Array) -> Array:
     if len(places):
         energy = np.sum(x * x, axis=1)
         left = np.convolve(np.median(energy[places], axis=0), np.ones(5) / 5, "same")
-        trust[places] = np.sqrt(np.minimum(1.5 * np.median(energy) / (left + 1e-300), 1))
+        trust[places] = np.sqrt(np.minimum(1.5 * np.median(energy) / (left + TINY), 1))
     return trust
 
 
@@ -176,7 +177,7 @@ def _match(x: Array, whitened: Array, template: Array) -> _Train:
     # The noise level leaves out the beats themselves, which a mean of squares would not.
     spread = np.convolve(np.abs(z).reshape(-1, _PIECE).mean(axis=1), np.hanning(17), "same")
     spread /= np.convolve(np.ones(len(spread)), np.hanning(17), "same")
-    evidence = z / (1.25 * np.repeat(spread + 0.05 * spread.mean(), _PIECE) + 1e-300)
+    evidence = z / (1.25 * np.repeat(spread + 0.05 * spread.mean(), _PIECE) + TINY)
     peaks, merit = best_train(evidence, RATE)
     template = _template_of(x, peaks)
     energy = np.sum(template**2, axis=1)

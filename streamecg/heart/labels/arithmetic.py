@@ -5,16 +5,6 @@ import math
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import inner_kernel
 
-TINY = 1e-300
-
-
-@inner_kernel
-def dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
 
 @inner_kernel
 def mean(values: Array) -> float:
@@ -33,23 +23,19 @@ def squared_distance(a: Array, b: Array) -> float:
 
 
 @inner_kernel
-def likeness(a: Array, b: Array) -> float:
-    return dot(a, b) / math.sqrt(dot(a, a) * dot(b, b) + TINY)
-
-
-@inner_kernel
-def unlike(correlation: float) -> float:
-    """Spreads out the correlations near 1, where the differences are."""
+def dissimilarity(correlation: float) -> float:
+    """A log scale that spreads out the correlations near 1, where beats differ."""
     return math.log(1.02 - correlation)
 
 
 @inner_kernel
 def log_ratio(a: float, b: float, limit: float) -> float:
+    """``log(a / b)``, clipped to ``±limit``."""
     return min(max(math.log((a + 1e-150) / (b + 1e-150)), -limit), limit)
 
 
 @inner_kernel
-def ranked(values: Array, share: float) -> float:
+def quantile(values: Array, share: float) -> float:
     """The value that would stand at this share of the way if they were sorted."""
     rank = int(share * len(values))
     for value in values:
@@ -63,17 +49,18 @@ def ranked(values: Array, share: float) -> float:
 
 
 @inner_kernel
-def ranked_among(values: Array, chosen: Array, scratch: Array) -> float:
+def median_among(values: Array, chosen: Array, scratch: Array) -> float:
     """The median of the values where ``chosen`` is true."""
     count = 0
     for i in range(len(values)):
         scratch[count] = values[i]
         count += chosen[i]
-    return ranked(scratch[:count], 0.5)
+    return quantile(scratch[:count], 0.5)
 
 
 @inner_kernel
 def mean_among(rows: Array, chosen: Array, out: Array) -> None:
+    """Fills ``out`` with the mean of the rows where ``chosen`` is true."""
     count = 0
     for j in range(len(out)):
         out[j] = 0.0

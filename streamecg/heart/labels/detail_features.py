@@ -3,8 +3,9 @@
 import math
 
 from streamecg.core.stage import Array
+from streamecg.dsp.alignment import TINY, cosine_similarity, dot
 from streamecg.dsp.jit import inner_kernel
-from streamecg.heart.labels.arithmetic import TINY, dot, likeness, log_ratio, mean, unlike
+from streamecg.heart.labels.arithmetic import dissimilarity, log_ratio, mean
 from streamecg.heart.labels.recent_beats import P_END, QRS_END
 
 NAMES = [
@@ -32,7 +33,7 @@ def _best_match(values: Array, pattern: Array, reach: int) -> tuple[float, float
         cross = max(cross, later, sooner)
     energy = dot(pattern, pattern) + TINY
     correlation = cross / (math.sqrt(energy) * math.sqrt(dot(values, values)) + TINY)
-    return unlike(correlation), min(max(cross / energy, -1.0), 3.0)
+    return dissimilarity(correlation), min(max(cross / energy, -1.0), 3.0)
 
 
 @inner_kernel
@@ -73,5 +74,5 @@ def describe(
     )
     features.t_size, features.t_larger = _log_size(t, qrs), _log_size(t, normal[QRS_END:])
     features.own_p_size = _log_size(normal[:P_END], normal[P_END:QRS_END])
-    features.p_like_last = likeness(waves[:P_END], last[:P_END])
-    features.t_like_last = likeness(t, last[QRS_END:])
+    features.p_like_last = cosine_similarity(waves[:P_END], last[:P_END])
+    features.t_like_last = cosine_similarity(t, last[QRS_END:])

@@ -12,10 +12,11 @@ from streamecg.core.errors import SettingsError
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import vector_kernel
 from streamecg.heart.labels.features import NAMES
+from streamecg.models.model_file import FOLDER
 from streamecg.system.atomic_write import replacing
 
 FORMAT_VERSION = 1
-PAPER_FILE = Path(__file__).parents[2] / "models" / "labels-paper.npz"
+PAPER_FILE = FOLDER / "labels-paper.npz"
 
 
 @dataclass(frozen=True)

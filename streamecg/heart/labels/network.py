@@ -6,20 +6,16 @@ fibrillation.
 """
 
 import math
-from functools import cache
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.dsp import lstm
 from streamecg.dsp.jit import inner_kernel
 from streamecg.heart.labels import patient_features
 from streamecg.heart.labels.segments import Cut
+from streamecg.models.layers import dense, lstm_step, relu
+from streamecg.models.model_file import ModelFile, Weights, columns_of
 
-_MODELS = Path(__file__).parents[2] / "models"
-TIMING_FILE, BEATS_FILE = _MODELS / "timing.npz", _MODELS / "labels-default.npz"
 TIMING_CLASSES, CLASSES = "NSV", "NSVFQ"
 # Stored models refer to the second network's outputs by these names.
 NAMES = [*(f"verdict_{name.lower()}" for name in CLASSES), "verdict_af"]
@@ -27,72 +23,60 @@ QRS_LIKE = patient_features.NAMES.index("qrs_like")
 # Above this value of that feature, a correlation of 0.8, a beat counts as being of another shape.
 ODD_SHAPE = math.log(0.22)
 
-
-class Weights(NamedTuple):
-    """``mean`` and ``scale`` standardise the input. A dense layer feeds an LSTM, and both feed the output."""
-
-    mean: Array
-    scale: Array
-    dense: Array
-    dense_bias: Array
-    gates: Array
-    gate_bias: Array
-    out: Array
-    out_bias: Array
-
-
-@cache
-def load_weights(path: Path) -> Weights:
-    with np.load(path) as stored:
-        return Weights(
-            *(np.ascontiguousarray(stored[name], np.float32) for name in Weights._fields)
-        )
+# The logs of the last and the next interval; how each differs from the one before it, on a coarse and
+# a fine scale; whether the previous beat was of another shape; and which intervals are unknown.
+TIMING_INPUTS = [
+    "rr_before", "rr_after", "step_before", "step_after", "fine_step_before", "fine_step_after",
+    "follows_odd", "unknown_before", "unknown_after",
+]  # fmt: skip
+_TIMING = columns_of(TIMING_INPUTS)
+# In seconds: intervals are clipped to these limits, and their logs are taken against the usual one.
+_SHORTEST, _USUAL, _LONGEST = 0.15, 0.7, 3.0
+_BEAT_INPUTS = [
+    *patient_features.NAMES, "quality", "correlation", *TIMING_INPUTS,
+    *(f"timing_{name.lower()}" for name in (*TIMING_CLASSES, "af")),
+]  # fmt: skip
+_ARRAYS = ("mean", "scale", "dense", "gates", "out")
+TIMING_MODEL = ModelFile("timing.npz", TIMING_INPUTS, _ARRAYS)
+BEATS_MODEL = ModelFile("labels-default.npz", _BEAT_INPUTS, _ARRAYS)
 
 
 class Recurrent:
-    def __init__(self, weights: Weights) -> None:
-        self._weights = tuple(weights)
-        size = len(weights.gate_bias) // 4
+    """Standardises its input. A dense layer feeds an LSTM, and both feed the output."""
+
+    def __init__(self, model: ModelFile) -> None:
+        self._weights = model.weights
+        *_, (_, gates_bias), (out, _) = model.weights
         # The dense layer's units and the hidden state, end to end.
-        self._both = np.zeros(len(weights.gates), np.float32)
-        self._cell, self._gates = np.zeros(size, np.float32), np.zeros(4 * size, np.float32)
-        self._outputs = len(weights.out_bias)
+        self._both, self._outputs = np.zeros(len(out), np.float32), out.shape[1]
+        self._gates = np.zeros_like(gates_bias)
+        self._cell = np.zeros(len(gates_bias) // 4, np.float32)
 
     def step(self, inputs: Array) -> Array:
+        """The log-odds for the next beat."""
         out = np.empty(self._outputs, np.float32)
         _step(inputs.astype(np.float32), self._weights, self._both, self._cell, self._gates, out)
         return out
 
 
 @inner_kernel
-def _layer(inputs: Array, weights: Array, bias: Array, out: Array) -> None:
-    for j in range(len(bias)):
-        out[j] = bias[j]
-    for i in range(len(inputs)):
-        value, row = inputs[i], weights[i]
-        for j in range(len(bias)):
-            out[j] += value * row[j]
-
-
-@inner_kernel
 def _step(
-    inputs: Array, arrays: tuple[Array, ...], both: Array, cell: Array, gates: Array, out: Array
+    inputs: Array, weights: Weights, both: Array, cell: Array, gates: Array, out: Array
 ) -> None:
-    weights = Weights(*arrays)
-    units, hidden = both[: len(both) - len(cell)], both[len(both) - len(cell) :]
+    mean, scale, first, memory, last = weights
+    units, hidden = both[: -len(cell)], both[-len(cell) :]
     for i in range(len(inputs)):
-        inputs[i] = (inputs[i] - weights.mean[i]) / weights.scale[i]
-    _layer(inputs, weights.dense, weights.dense_bias, units)
-    lstm.rectify(units)
-    _layer(both, weights.gates, weights.gate_bias, gates)
-    lstm.update(gates, cell, hidden)
-    _layer(both, weights.out, weights.out_bias, out)
+        inputs[i] = (inputs[i] - mean[i]) / scale[i]
+    dense(inputs, first, units)
+    relu(units)
+    lstm_step(both, memory, gates, cell, hidden)
+    dense(both, last, out)
 
 
 def timing_inputs(intervals: Array, follows_odd: Array) -> Array:
     """``intervals`` is (beats, 3): the one before the last, the last and the next, in seconds or NaN.
     ``follows_odd`` says for each whether the previous beat was of another shape."""
-    out = np.zeros((len(intervals), 9))
+    out = np.zeros((len(intervals), len(TIMING_INPUTS)))
     _fill_timing(intervals, follows_odd, out)
     return out
 
@@ -100,23 +84,28 @@ def timing_inputs(intervals: Array, follows_odd: Array) -> Array:
 @inner_kernel
 def _fill_timing(intervals: Array, follows_odd: Array, out: Array) -> None:
     for beat in range(len(out)):
-        row, earlier = out[beat], math.nan
-        row[6] = follows_odd[beat]
-        for i in range(3):
-            interval = intervals[beat, i]
-            length = (
-                math.log(min(max(interval, 0.15), 3.0) / 0.7) if interval == interval else interval
-            )
-            step, earlier = length - earlier, length
-            if i:
-                row[i - 1], row[6 + i] = (2 * length, 0.0) if length == length else (0.0, 1.0)
+        row = out[beat]
+        row[_TIMING.follows_odd] = follows_odd[beat]
+        for side in range(2):  # each "after" column follows its "before" column
+            length = _log_interval(intervals[beat, side + 1])
+            step = length - _log_interval(intervals[beat, side])
+            row[_TIMING.rr_before + side] = 2 * length if length == length else 0.0
+            row[_TIMING.unknown_before + side] = length != length
             if step == step:
-                row[1 + i], row[3 + i] = math.tanh(2 * step), math.tanh(12 * step)
+                row[_TIMING.step_before + side] = math.tanh(2 * step)
+                row[_TIMING.fine_step_before + side] = math.tanh(12 * step)
+
+
+@inner_kernel
+def _log_interval(rr: float) -> float:
+    return math.log(min(max(rr, _SHORTEST), _LONGEST) / _USUAL) if rr == rr else rr
 
 
 class BeatNetworks:
+    """Both networks, and what they keep of the previous beat."""
+
     def __init__(self) -> None:
-        self._timing, self._beats = (Recurrent(load_weights(f)) for f in (TIMING_FILE, BEATS_FILE))
+        self._timing, self._beats = Recurrent(TIMING_MODEL), Recurrent(BEATS_MODEL)
         self._earlier, self._follows_odd = math.nan, False
 
     def step(self, cut: Cut, features: Array) -> Array:

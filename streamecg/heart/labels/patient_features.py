@@ -5,18 +5,16 @@ import math
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.alignment import TINY, cosine_similarity, dot
 from streamecg.dsp.jit import inner_kernel
 from streamecg.heart.labels import detail_features
 from streamecg.heart.labels.arithmetic import (
-    TINY,
-    dot,
-    likeness,
+    dissimilarity,
     log_ratio,
     mean,
-    ranked,
-    ranked_among,
+    median_among,
+    quantile,
     squared_distance,
-    unlike,
 )
 from streamecg.heart.labels.recent_beats import (
     KEPT,
@@ -81,7 +79,9 @@ def _expected_interval(recent: Recent, count: int) -> float:
             recent.scratch[found] = recent.before[i]
             found += 1
     return (
-        ranked(recent.scratch[1:found], 0.5) if found > 1 else mean(recent.before[: min(count, 16)])
+        quantile(recent.scratch[1:found], 0.5)
+        if found > 1
+        else mean(recent.before[: min(count, 16)])
     )
 
 
@@ -98,22 +98,22 @@ def _timing(recent: Recent, count: int, out: Array) -> None:
     features.rate = math.log(mean(history[:16]))
     features.early = recent.earliness[0]
     features.early_for_normal = log_ratio(before, expected, 1.0)
-    features.early_for_long = log_ratio(before, ranked(history, 0.85), 1.0)
+    features.early_for_long = log_ratio(before, quantile(history, 0.85), 1.0)
     features.early_for_last = log_ratio(before, last, 1.0)
     features.pause = log_ratio(after, expected, 1.0)
     features.pause_for_early = log_ratio(after, before, 1.0)
     features.last_early = log_ratio(last, expected, 1.0)
     features.earlier_early = log_ratio(earlier, expected, 1.0)
-    features.surprise = math.asinh(features.early_for_normal / (ranked(changes, 0.3) + 0.01))
-    features.uneven = math.log(ranked(changes, 0.5) + 0.01)
-    features.predictable = math.log(ranked(changes, 0.2) + 0.005)
-    features.run_early = log_ratio(mean(history[:4]), ranked(history, 0.7), 1.0)
+    features.surprise = math.asinh(features.early_for_normal / (quantile(changes, 0.3) + 0.01))
+    features.uneven = math.log(quantile(changes, 0.5) + 0.01)
+    features.predictable = math.log(quantile(changes, 0.2) + 0.005)
+    features.run_early = log_ratio(mean(history[:4]), quantile(history, 0.7), 1.0)
     features.newness = 1 / math.sqrt(count)
 
 
 @inner_kernel
 def _against_normal(recent: Recent, values: Array, limit: float) -> float:
-    return log_ratio(values[0], ranked_among(values, recent.is_normal, recent.scratch), limit)
+    return log_ratio(values[0], median_among(values, recent.is_normal, recent.scratch), limit)
 
 
 @inner_kernel
@@ -126,21 +126,21 @@ def _shape(recent: Recent, count: int, out: Array) -> None:
     p_power = dot(own_p, own_p) + TINY
     qrs_power = dot(own_qrs, own_qrs)
     own_width, own_slow = widths(own_qrs)
-    features.qrs_like = unlike(likeness(qrs, own_qrs))
+    features.qrs_like = dissimilarity(cosine_similarity(qrs, own_qrs))
     features.qrs_miss = log_ratio(recent.qrs_miss[0] + 0.01 * qrs_power, qrs_power, 5.0)
     features.qrs_unusual = _against_normal(recent, recent.qrs_miss[:count], 6.0)
-    features.qrs_steady = log_ratio(ranked(recent.qrs_miss[: min(count, 8)], 0.5), qrs_power, 7.0)
-    features.t_like = unlike(likeness(waves[QRS_END:], normal[QRS_END:]))
+    features.qrs_steady = log_ratio(quantile(recent.qrs_miss[: min(count, 8)], 0.5), qrs_power, 7.0)
+    features.t_like = dissimilarity(cosine_similarity(waves[QRS_END:], normal[QRS_END:]))
     features.t_unusual = _against_normal(recent, recent.t_miss[:count], 6.0)
     features.size = _against_normal(recent, recent.norm[:count], 1.0)
     features.width, features.slow = widths(qrs)
     features.wider, features.slower = features.width - own_width, features.slow - own_slow
-    features.like_last = unlike(recent.likeness[min(1, count - 1)])
-    features.p_like = likeness(p, own_p)
+    features.like_last = dissimilarity(recent.correlation[min(1, count - 1)])
+    features.p_like = cosine_similarity(p, own_p)
     features.p_size = math.asinh(min(max(dot(p, own_p) / p_power, -3), 3))
     features.p_unusual = _against_normal(recent, recent.p_miss[:count], 6.0)
     features.p_steady = log_ratio(
-        ranked_among(recent.p_miss[:count], recent.is_timely, recent.scratch), p_power, 3.0
+        median_among(recent.p_miss[:count], recent.is_timely, recent.scratch), p_power, 3.0
     )
 
 
@@ -148,11 +148,11 @@ def _shape(recent: Recent, count: int, out: Array) -> None:
 def _similar_beats(recent: Recent, count: int, out: Array) -> None:
     """How common this shape is, and how beats of it, and of its P wave, are usually timed."""
     features, p = out[0], recent.waves[0][:P_END]
-    usual_miss = ranked(recent.p_miss[:count], 0.3) + 1e-100
+    usual_miss = quantile(recent.p_miss[:count], 0.3) + 1e-100
     normal = alike = weight = earliness = before = after = p_weight = p_earliness = 0.0
     for i in range(count):
         normal, alike = normal + recent.is_normal[i], alike + recent.alike[0, i]
-        similarity = max(recent.likeness[i] - 0.9, 0.0) + 1e-9
+        similarity = max(recent.correlation[i] - 0.9, 0.0) + 1e-9
         weight += similarity
         earliness += similarity * recent.earliness[i]
         before, after = before + similarity * recent.before[i], after + similarity * recent.after[i]

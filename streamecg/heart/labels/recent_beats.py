@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.alignment import TINY, dot
 from streamecg.dsp.jit import inner_kernel
 from streamecg.heart.labels.arithmetic import (
-    TINY,
-    dot,
     log_ratio,
     mean,
     mean_among,
-    ranked,
-    ranked_among,
+    median_among,
+    quantile,
     squared_distance,
 )
 from streamecg.heart.labels.segments import BEFORE, LENGTH, RATE
@@ -52,7 +51,7 @@ class Recent(NamedTuple):
     earliness: Array  # the log of the interval before it over the usual one
     width: Array
     norm: Array  # of its complex
-    likeness: Array  # of its complex to the newest
+    correlation: Array  # of its complex with the newest
     is_normal: Array
     is_timely: Array  # normal, and in the later half of those
     p_miss: Array  # the squared distance of each wave from the normal one
@@ -96,7 +95,7 @@ def add_beat(recent: Recent, count: int, waves: Array, before: float, after: flo
     for j in range(T_END):
         recent.waves[0, j] = waves[j]
     guess = (
-        ranked(recent.before[1 : min(count, 9)], 0.5)
+        quantile(recent.before[1 : min(count, 9)], 0.5)
         if count > 1
         else after
         if after == after
@@ -109,10 +108,10 @@ def add_beat(recent: Recent, count: int, waves: Array, before: float, after: flo
     recent.width[0] = widths(qrs)[0]
     recent.norm[0] = math.sqrt(dot(qrs, qrs)) + 1e-150
     for i in range(count):
-        recent.likeness[i] = dot(recent.waves[i][P_END:QRS_END], qrs) / (
+        recent.correlation[i] = dot(recent.waves[i][P_END:QRS_END], qrs) / (
             recent.norm[i] * recent.norm[0]
         )
-        recent.alike[0, i] = recent.alike[i, 0] = recent.likeness[i] > _ALIKE
+        recent.alike[0, i] = recent.alike[i, 0] = recent.correlation[i] > _ALIKE
 
 
 @inner_kernel
@@ -129,7 +128,7 @@ def find_normal(recent: Recent, count: int) -> None:
             most, elected = votes, i
     for i in range(count):
         recent.is_normal[i] = elected < 0 or recent.alike[elected, i]
-    usual = ranked_among(recent.earliness[:count], recent.is_normal, recent.scratch)
+    usual = median_among(recent.earliness[:count], recent.is_normal, recent.scratch)
     for i in range(count):
         recent.is_timely[i] = recent.is_normal[i] and recent.earliness[i] >= usual
     waves, normal = recent.waves[:count], recent.normal

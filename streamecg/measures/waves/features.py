@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.alignment import TINY, correlation, update_template
 from streamecg.dsp.jit import vector_kernel
 
 # The window's rate, its samples, and how many of them come before the R peak.
@@ -12,13 +13,27 @@ RATE, LENGTH, BEFORE = 250, 320, 120
 CUTOFF = 60.0
 # Each frame is HOP samples on from the last, and sees SPAN of them.
 HOP, SPAN = 4, 14
-FRAMES, INPUTS = LENGTH // HOP, 2 * (SPAN + 1) + 2
-_COMPLEX = 18
-_ALIKE, _MOST_BEATS = 0.88, 8
+# For the beat and for the mean: the samples about their level, and that level. Then how uneven the
+# rhythm is, and the beat's weight in the mean.
+FEATURE_NAMES = [
+    *(f"{source}_{part}" for source in ("beat", "mean") for part in (*range(SPAN), "level")),
+    "unevenness",
+    "newness",
+]
+_UNEVENNESS, _NEWNESS = map(FEATURE_NAMES.index, ("unevenness", "newness"))
+FRAMES, INPUTS = LENGTH // HOP, len(FEATURE_NAMES)
+# The samples of the QRS complex: 72 ms on either side of the peak.
+_QRS_START, _QRS_END = BEFORE - 18, BEFORE + 18
+# A beat joins a mean if their complexes correlate this well. A mean spans about so many beats.
+_SAME_SHAPE, _MOST_BEATS = 0.88, 8
+# The commoner shape's count fades by this at each other beat, so that a new shape can take over.
+_FADE = 0.9
+# A change of interval counts up to this log ratio, so that one pause does not look like fibrillation.
+_LARGEST_CHANGE = 0.3
 
 
 class BeatWindows:
-    """For one lead."""
+    """Keeps the mean beats of one lead's two commonest shapes."""
 
     def __init__(self) -> None:
         self._means, self._counts = np.zeros((2, LENGTH)), np.zeros(2)
@@ -31,7 +46,7 @@ class BeatWindows:
         """
         change = abs(math.log(interval / self._interval))
         if change == change:
-            self._unevenness += 0.25 * (min(change, 0.3) - self._unevenness)
+            self._unevenness += 0.25 * (min(change, _LARGEST_CHANGE) - self._unevenness)
         self._interval = interval
         out = np.empty((FRAMES, INPUTS), np.float32)
         return out if _describe(window, self._means, self._counts, self._unevenness, out) else None
@@ -55,38 +70,23 @@ def _levelled(window: Array) -> Array:
 
 
 @vector_kernel
-def _correlation(beat: Array, mean: Array) -> float:
-    sum_a = sum_b = cross = own = other = 0.0
-    for i in range(BEFORE - _COMPLEX, BEFORE + _COMPLEX):
-        a, b = beat[i], mean[i]
-        sum_a += a
-        sum_b += b
-        cross += a * b
-        own += a * a
-        other += b * b
-    count = 2 * _COMPLEX
-    spread = (own - sum_a**2 / count) * (other - sum_b**2 / count)
-    return (cross - sum_a * sum_b / count) / math.sqrt(spread) if spread > 0 else 0.0
-
-
-@vector_kernel
 def _describe(window: Array, means: Array, counts: Array, unevenness: float, out: Array) -> bool:
-    for i in range(BEFORE - _COMPLEX, BEFORE + _COMPLEX):
+    """Adds the beat to the mean of its shape, and fills ``out``; False if its complex has a gap."""
+    for i in range(_QRS_START, _QRS_END):
         if window[i] != window[i]:
             return False
     beat = _levelled(window)
-    shape = int(counts[1] > counts[0])
-    if _correlation(beat, means[shape]) < _ALIKE:
-        counts[shape] *= 0.9
+    shape, qrs = int(counts[1] > counts[0]), beat[_QRS_START:_QRS_END]
+    if correlation(qrs, means[shape][_QRS_START:_QRS_END]) < _SAME_SHAPE:
+        counts[shape] *= _FADE
         shape = 1 - shape
-        counts[shape] *= _correlation(beat, means[shape]) > _ALIKE
+        counts[shape] *= correlation(qrs, means[shape][_QRS_START:_QRS_END]) > _SAME_SHAPE
     counts[shape] = min(counts[shape] + 1, _MOST_BEATS)
     mean, low, high = means[shape], np.inf, -np.inf
-    for i in range(LENGTH):
-        mean[i] += (beat[i] - mean[i]) / counts[shape]
-    for i in range(BEFORE - _COMPLEX, BEFORE + _COMPLEX):
+    update_template(mean, beat, 1 / counts[shape])
+    for i in range(_QRS_START, _QRS_END):
         low, high = min(low, mean[i]), max(high, mean[i])
-    gain = (12 if mean[BEFORE] > (low + high) / 2 else -12) / (high - low + 1e-300)
+    gain = (12 if mean[BEFORE] > (low + high) / 2 else -12) / (high - low + TINY)
     for frame in range(FRAMES):
         first = min(max(frame * HOP + (HOP - SPAN) // 2, 0), LENGTH - SPAN)
         for row in range(2):
@@ -98,8 +98,8 @@ def _describe(window: Array, means: Array, counts: Array, unevenness: float, out
             for j in range(SPAN):
                 inputs[j] = 2 * gain * (piece[j] - level)
             inputs[SPAN] = 0.4 * gain * level
-        for j in range(INPUTS - 2):
+        for j in range(_UNEVENNESS):
             value = min(max(out[frame, j], np.float32(-100)), np.float32(100))
             out[frame, j] = value / np.float32(math.sqrt(np.float32(1) + abs(value)))
-        out[frame, INPUTS - 2], out[frame, INPUTS - 1] = 8 * unevenness, 1 / counts[shape]
+        out[frame, _UNEVENNESS], out[frame, _NEWNESS] = 8 * unevenness, 1 / counts[shape]
     return True

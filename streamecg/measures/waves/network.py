@@ -1,49 +1,41 @@
-"""A small convolutional network that gives, for each boundary, its chance at each moment of a beat."""
+"""A small convolutional network that gives the probability of each boundary at each moment of a beat."""
 
 import math
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.dsp import lstm
 from streamecg.dsp.jit import inner_kernel
-from streamecg.dsp.packed import add_product, pack
-from streamecg.measures.waves.features import BEFORE, FRAMES, HOP, RATE
+from streamecg.measures.waves.features import BEFORE, FEATURE_NAMES, FRAMES, HOP, RATE
+from streamecg.models.layers import add_product, dense, relu
+from streamecg.models.model_file import ModelFile, Weights
 
-WEIGHTS_FILE = Path(__file__).parents[2] / "models" / "waves.npz"
+_LAYERS = ("first", "blocks", "out")
+MODEL = ModelFile("waves.npz", FEATURE_NAMES, _LAYERS, packed=_LAYERS)
 BOUNDARIES = ("p_on", "p_off", "qrs_on", "qrs_off", "t_peak", "t_off")
+_P_ON, _P_OFF, _QRS_ON, _QRS_OFF, _T_PEAK, _T_OFF = range(len(BOUNDARIES))
 UNITS, DILATIONS = 32, (1, 2, 4, 8, 16, 3, 1)
 # A frame's outputs are two moments for each boundary, then its votes that there is a P and a T wave.
 PLACES, PRESENT = 2, 2 * len(BOUNDARIES)
 # The time of each moment, in ms from the R peak.
 TIMES = 1000 / RATE * ((np.arange(FRAMES * PLACES) + 0.5) * HOP / PLACES - 0.5 - BEFORE)
-# A boundary is the mean of its chances within this many moments of the likeliest.
+# A boundary is the mean of its distribution within this many moments of the likeliest.
 _REACH = 10
-
-
-@cache
-def load_weights() -> tuple[Array, ...]:
-    with np.load(WEIGHTS_FILE) as stored:
-        blocks = np.stack([pack(block) for block in stored["blocks"]])
-        biases = (stored[f"{name}_bias"] for name in ("first", "blocks", "out"))
-        return pack(stored["first"]), blocks, pack(stored["out"]), *biases
 
 
 def find_boundaries(frames: Array) -> Array:
     """The ``BOUNDARIES`` in ms from the R peak, with NaN for those of a wave that is absent."""
     out = np.empty(len(BOUNDARIES))
-    _run(frames, load_weights(), np.empty((2, FRAMES, UNITS), np.float32), out)
+    _run(frames, MODEL.weights, np.empty((2, FRAMES, UNITS), np.float32), out)
     return out
 
 
 @inner_kernel
 def _place(outputs: Array, boundary: int, earliest: float) -> tuple[float, float]:
-    """Its time, and the share of votes there for the wave that it belongs to."""
+    """The boundary's time, and the log-odds there that its wave is present."""
     best = 0
     top = -np.inf
-    vote = PRESENT + int(boundary >= 2)
+    vote = PRESENT + int(boundary >= _QRS_ON)
     for moment in range(FRAMES * PLACES):
         odds = outputs[moment // PLACES, PLACES * boundary + moment % PLACES]
         if odds > top and TIMES[moment] > earliest:
@@ -59,31 +51,39 @@ def _place(outputs: Array, boundary: int, earliest: float) -> tuple[float, float
 
 
 @inner_kernel
-def _run(frames: Array, weights: tuple[Array, ...], layers: Array, out: Array) -> None:
-    first, blocks, last, first_bias, blocks_bias, last_bias = weights
-    units, change = layers[0], layers[1]
+def _forward(frames: Array, weights: Weights, units: Array, out: Array) -> None:
+    """A dense layer with a bias for each frame, residual dilated convolutions, and a dense layer."""
+    (first, first_bias), (blocks, blocks_bias), last = weights
     for frame in range(FRAMES):
-        lstm.dense(frames[frame], first, first_bias[frame], units[frame])
-        lstm.rectify(units[frame])
+        dense(frames[frame], (first, first_bias[frame]), units[frame])
+        relu(units[frame])
     for layer in range(len(DILATIONS)):
         step, block = DILATIONS[layer], blocks[layer]
         for frame in range(FRAMES):
             for j in range(UNITS):
-                change[frame, j] = blocks_bias[layer, j]
+                out[frame, j] = blocks_bias[layer, j]
             for tap in range(3):
                 if 0 <= frame + (tap - 1) * step < FRAMES:
-                    add_product(change[frame], units[frame + (tap - 1) * step], block, tap * UNITS)
+                    add_product(out[frame], units[frame + (tap - 1) * step], block, tap * UNITS)
         for frame in range(FRAMES):
             for j in range(UNITS):
-                units[frame, j] += max(change[frame, j], np.float32(0))
+                units[frame, j] += max(out[frame, j], np.float32(0))
     for frame in range(FRAMES):
-        lstm.dense(units[frame], last, last_bias, change[frame])
-    out[0], has_p = _place(change, 0, -np.inf)
-    for boundary in range(1, 5):
-        out[boundary] = _place(change, boundary, out[boundary - 1] if boundary != 2 else -np.inf)[0]
-    out[5], has_t = _place(change, 5, out[4])
-    out[1] = min(out[1], out[2])
-    if has_p < 0 or out[0] >= out[1]:
-        out[0] = out[1] = np.nan
+        dense(units[frame], last, out[frame])
+
+
+@inner_kernel
+def _run(frames: Array, weights: Weights, scratch: Array, out: Array) -> None:
+    """Places each boundary after the one before it, except that the P wave yields to the complex."""
+    outputs = scratch[1]
+    _forward(frames, weights, scratch[0], outputs)
+    out[_P_ON], has_p = _place(outputs, _P_ON, -np.inf)
+    for boundary in range(_P_OFF, _T_OFF):
+        earliest = -np.inf if boundary == _QRS_ON else out[boundary - 1]
+        out[boundary] = _place(outputs, boundary, earliest)[0]
+    out[_T_OFF], has_t = _place(outputs, _T_OFF, out[_T_PEAK])
+    out[_P_OFF] = min(out[_P_OFF], out[_QRS_ON])
+    if has_p < 0 or out[_P_ON] >= out[_P_OFF]:
+        out[_P_ON] = out[_P_OFF] = np.nan
     if has_t < 0:
-        out[4] = out[5] = np.nan
+        out[_T_PEAK] = out[_T_OFF] = np.nan

@@ -18,10 +18,10 @@ Product = Callable[[Array, Array, Array], None]
 
 
 def pack(matrix: Array) -> Array:
-    """(rows, columns) to (columns / 32, rows / 2, 32), each weight within 0.4%."""
+    """(..., rows, columns) to (..., columns / 32, rows / 2, 32), each weight within 0.4%."""
     halves = (np.ascontiguousarray(matrix, np.float32).view(np.uint32) + 0x8000) >> 16
-    words = halves[::2] << 16 | halves[1::2]
-    return np.ascontiguousarray(words.reshape(len(words), -1, LANES).swapaxes(0, 1))
+    words = halves[..., ::2, :] << 16 | halves[..., 1::2, :]
+    return np.ascontiguousarray(words.reshape(*words.shape[:-1], -1, LANES).swapaxes(-3, -2))
 
 
 @inner_kernel
@@ -37,7 +37,7 @@ def add_block_plain(total: Array, x: Array, words: Array) -> None:
 def choose_block_kernel() -> Product:
     """The LLVM kernel, if it builds with this numba and agrees with the plain formula."""
     try:
-        from streamecg.dsp.packed_llvm import add_block, call_add_block
+        from streamecg.models.packed_llvm import add_block, call_add_block
 
         matrix = np.arange(4 * LANES, dtype=np.float32).reshape(4, LANES)
         x = np.array([1, -2, 3, 5], np.float32)
@@ -55,11 +55,4 @@ def choose_block_kernel() -> Product:
     return add_block  # type: ignore[return-value]
 
 
-_add_block = choose_block_kernel()
-
-
-@inner_kernel
-def add_product(total: Array, x: Array, packed: Array, first_row: int) -> None:
-    """``total += x @ matrix[first_row : first_row + len(x)]``; both numbers must be even."""
-    for block in range(len(packed)):
-        _add_block(total[block * LANES :], x, packed[block][first_row // 2 :])
+add_block = choose_block_kernel()
