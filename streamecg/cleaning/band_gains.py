@@ -1,6 +1,6 @@
 """Decides, frame by frame, how much of each band to keep.
 
-Near beats a small network decides, from the energies of the predicted beat and of the remainder.
+Near beats a small network decides, from the energies of the predicted beat and of the residual.
 A second, bolder one takes over while slow noise lasts, as from electrode motion.
 Elsewhere, and for EEG, a Wiener rule does, which takes only the white noise floor for noise.
 """
@@ -23,8 +23,15 @@ _REACHES = (1, 4, CONTEXT)
 _DISTANCES = np.abs(np.arange(-CONTEXT, CONTEXT + 1))
 _WINDOWS = np.array([np.maximum(2 - _DISTANCES, 0), np.maximum(5 - _DISTANCES, 0), _DISTANCES >= 0])
 _WINDOWS = _WINDOWS / _WINDOWS.sum(axis=1, keepdims=True)
-_NEAR_COMPLEX = 1.25
+# The NEARNESS plane is above the first value in a complex, and under the second where no beat is.
+_NEAR_COMPLEX, _NO_BEAT = 1.25, 0.5
+# The bands above 13 Hz, which hold a complex's detail.
 _QUICK_BANDS = 4
+# Near a complex, a band may lose this many times the noise that it has between beats.
+_MOST_TAKEN = 10
+# The Wiener rule does nothing under this share of noise (14 dB under the signal). It subtracts the noise
+# so many times over in each band.
+_WIENER_CLEAN, _OVERSUBTRACTION = 0.04, (3.0, 2.5, 1.8, 1.3, 1.0, 1.0, 1.0)
 # With this share of noise (22 dB under the signal) or less, a signal counts as clean.
 _CLEAN = 0.006
 # The features of each band: the residual's energy over three spans and its two running levels, the
@@ -49,7 +56,7 @@ MOTION_MODEL = ModelFile("denoiser-motion.npz", FEATURE_NAMES, LAYERS)
 # takes over between these values of it, and not before the beats are learnt, between these frames.
 _MOTION, _MOTION_LEVELS, _MOTION_FRAMES = _COLUMN.slow_level_5, (-0.35, -0.2), (450, 1350)
 # Rows of the planes that frames are measured on, and of the measurements.
-REST, PREDICTED, SPREAD, NEARNESS, TREND, MISSING = 0, BANDS, *range(2 * BANDS, 2 * BANDS + 4)
+RESIDUAL, PREDICTED, SPREAD, NEARNESS, TREND, MISSING = 0, BANDS, *range(2 * BANDS, 2 * BANDS + 4)
 PLANES = MISSING + 1
 _CROSS = PLANES
 MEASURES = PLANES + BANDS
@@ -102,7 +109,7 @@ def _follow_levels(frame: Array, rate: float, states: Array, channel: int) -> No
         return
     power = 0.0
     for b in range(BANDS):
-        power += max(frame[REST + b] + frame[PREDICTED + b] + 2 * frame[_CROSS + b], 0)
+        power += max(frame[RESIDUAL + b] + frame[PREDICTED + b] + 2 * frame[_CROSS + b], 0)
     state.frames += 1
     start_up = 1 / state.frames  # a plain mean, until there are frames enough to forget
     if state.frames * 2 > rate:  # an artefact may raise the level only slowly
@@ -120,7 +127,7 @@ def _follow_levels(frame: Array, rate: float, states: Array, channel: int) -> No
     unit = 1 / (state.signal_power + 1e-200)
     fast, slow = state.fast_band_levels, state.slow_band_levels
     for b in range(BANDS):
-        level = _log(frame[REST + b] * unit)
+        level = _log(frame[RESIDUAL + b] * unit)
         fast[b] += max(start_up, 3.0 / rate) * (level - fast[b])
         slow[b] += max(start_up, 0.3 / rate) * (level - slow[b])
 
@@ -152,10 +159,14 @@ def describe(measures: Array, rate: float, states: Array, out: Array) -> None:
             unit = 1 / (state.signal_power + 1e-200)
             _sum_around(measures[i : i + 2 * CONTEXT + 1], c, sums)
             for b in range(BANDS):
-                near, own, cross = sums[1, REST + b], sums[1, PREDICTED + b], sums[1, _CROSS + b]
+                near, own, cross = (
+                    sums[1, RESIDUAL + b],
+                    sums[1, PREDICTED + b],
+                    sums[1, _CROSS + b],
+                )
                 at = _PER_BAND * b
                 for span in range(3):
-                    logs[span * BANDS + b] = sums[span, REST + b] * unit
+                    logs[span * BANDS + b] = sums[span, RESIDUAL + b] * unit
                 logs[3 * BANDS + b], logs[4 * BANDS + b] = sums[0, PREDICTED + b] * unit, own * unit
                 out[i, c, at + _BAND.fast_level] = state.fast_band_levels[b]
                 out[i, c, at + _BAND.slow_level] = state.slow_band_levels[b]
@@ -219,12 +230,12 @@ def wiener_gains(measures: Array, shares: Array, top: int, states: Array, out: A
             for b in range(top, BANDS):
                 wide = 0.0
                 for k in range(2 * CONTEXT + 1):
-                    wide += measures[i + k, c, REST + b] / (2 * CONTEXT + 1)
+                    wide += measures[i + k, c, RESIDUAL + b] / (2 * CONTEXT + 1)
                 power += wide
                 if b <= top + 1:
                     floor = min(floor, wide / shares[b])
             for k in range(2 * CONTEXT + 1):
-                beatless += measures[i + k, c, NEARNESS] < 0.5
+                beatless += measures[i + k, c, NEARNESS] < _NO_BEAT
             beatless /= 2 * CONTEXT + 1
             if not state.signal_power:
                 state.noise_floor, state.signal_power = floor, power
@@ -237,17 +248,15 @@ def wiener_gains(measures: Array, shares: Array, top: int, states: Array, out: A
             )
             if not beatless:
                 continue
-            # Step aside when the noise is more than about 14 dB under the signal.
-            share = min(state.noise_floor / (0.04 * state.signal_power), 1e3) ** 4
+            share = min(state.noise_floor / (_WIENER_CLEAN * state.signal_power), 1e3) ** 4
             noise = state.noise_floor * share / (1 + share)
             for b in range(BANDS):
                 reach = min(1 + 2 * max(b - 1, 0), CONTEXT)
                 energy = 1e-300
                 for k in range(-reach, reach + 1):
-                    energy += measures[i + CONTEXT + k, c, REST + b] / (2 * reach + 1)
-                oversubtraction = (3.0, 2.5, 1.8, 1.3, 1.0, 1.0, 1.0)[b]
-                gain = max(1 - oversubtraction * noise * shares[b] / energy, 0.0)
-                for row in (REST + b, PREDICTED + b):
+                    energy += measures[i + CONTEXT + k, c, RESIDUAL + b] / (2 * reach + 1)
+                gain = max(1 - _OVERSUBTRACTION[b] * noise * shares[b] / energy, 0.0)
+                for row in (RESIDUAL + b, PREDICTED + b):
                     out[i, c, row] += beatless * (gain - out[i, c, row])
 
 
@@ -255,8 +264,8 @@ def wiener_gains(measures: Array, shares: Array, top: int, states: Array, out: A
 def restrain(measures: Array, states: Array, out: Array) -> None:
     """Raises ``out`` where the noise between beats cannot account for what would be taken.
 
-    This, and not the network's judgement, is what protects a first or odd complex and a pacing
-    spike, and what makes the stage step aside.
+    This protects a first or odd complex and a pacing spike, and leaves a clean signal unchanged,
+    whatever the network says.
     """
     for c in range(out.shape[1]):
         state = states[c]
@@ -268,11 +277,11 @@ def restrain(measures: Array, states: Array, out: Array) -> None:
                 if quiet:
                     smoothing = 0.1 if b < BANDS - 2 else 0.04
                     state.band_noise[b] += (
-                        smoothing * (ahead[REST + b] - state.band_noise[b]) + 1e-200
+                        smoothing * (ahead[RESIDUAL + b] - state.band_noise[b]) + 1e-200
                     )
                 noise += state.band_noise[b]
                 quick_noise += state.band_noise[b] * (b < _QUICK_BANDS)
-                power += max(ahead[REST + b] + ahead[PREDICTED + b] + 2 * ahead[_CROSS + b], 0)
+                power += max(ahead[RESIDUAL + b] + ahead[PREDICTED + b] + 2 * ahead[_CROSS + b], 0)
             state.signal_power += 0.005 * (
                 min(power, 100 * state.signal_power + 0.1 * power) - state.signal_power
             )
@@ -286,7 +295,7 @@ def restrain(measures: Array, states: Array, out: Array) -> None:
                     energy = 1e-300
                     for k in range(-1, 2):
                         energy += measures[i + CONTEXT + k, c, p] / 3
-                    taken = min(taken, 10 * state.band_noise[p % BANDS] / energy)
+                    taken = min(taken, _MOST_TAKEN * state.band_noise[p % BANDS] / energy)
                 out[i, c, p] = 1 - share * taken
 
 

@@ -58,6 +58,7 @@ class BandSplitter:
 
 
 def _low_pass(edge: float, fs: float, periods: float) -> Array:
+    """A windowed sinc that reaches ``periods`` of its edge frequency to each side."""
     if edge >= fs / 2:
         return np.ones(1)
     half = round(periods * fs / edge)

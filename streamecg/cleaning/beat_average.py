@@ -16,9 +16,21 @@ BEFORE, AFTER, SEEN = 0.3, 1.1, 0.45
 _QRS_START, _QRS_END = -0.06, 0.08
 # Columns of the table of beats.
 POSITION, START, END, INTERVAL, UNEVENNESS = range(5)
-# Planes of a prediction.
+# Planes of a prediction: its value; the share of one beat's noise variance that is left in it; and
+# 2 at an R peak, falling to 1 around it, and 0 where there is no beat.
 VALUE, SPREAD, NEARNESS = range(3)
-_TOLERANCE = 0.8
+# An earlier beat's weight is exp(-cost). The cost rises by this for a P or T wave that is twice as
+# far off as the nearest; by 1 over this many beats of age; and with the square of the change in the
+# log interval and in unevenness, each in these units.
+_WAVE_COST, _AGE_BEATS, _RR_UNIT, _RHYTHM_UNIT = 0.8, 200, 0.2, 0.1
+# A beat with under this share of the highest weight is left out, to save time.
+_LEAST_WEIGHT = 0.02
+# Beats are aligned on this many leads at most, by up to this many seconds in each of two passes.
+_ALIGNING_LEADS, _LARGEST_SHIFT = 4, 0.008
+# A prediction is scaled up by this at most. Under the second scale, its P and T waves shrink too.
+_LARGEST_SCALE, _FULL_SCALE = 1.4, 0.7
+# The P wave is predicted in full while recent beats have shown this share of it.
+_FULL_P_WAVE = 0.6
 
 
 @vector_kernel
@@ -66,14 +78,14 @@ def _weigh(
     for j in range(count):
         if not math.isfinite(distances[0, j] + distances[1, j] + distances[2, j] + floor):
             continue
-        shared = (distances[1, j] - least[1]) / floor + (count - j) / 200
-        rr_change = math.log(beats[j, INTERVAL] / current[INTERVAL]) / 0.2
+        shared = (distances[1, j] - least[1]) / floor + (count - j) / _AGE_BEATS
+        rr_change = math.log(beats[j, INTERVAL] / current[INTERVAL]) / _RR_UNIT
         # Sinus beats must not lend their P waves to fibrillation.
-        rhythm = (beats[j, UNEVENNESS] - current[UNEVENNESS]) / 0.1
+        rhythm = (beats[j, UNEVENNESS] - current[UNEVENNESS]) / _RHYTHM_UNIT
         for zone in range(3):
             cost = shared
             if zone != 1:
-                cost += max(distances[zone, j] / least[zone] - 1, 0.0) * _TOLERANCE
+                cost += max(distances[zone, j] / least[zone] - 1, 0.0) * _WAVE_COST
                 cost += min(rr_change**2, 4.0) * 0.5 + (min(rhythm**2, 4.0) if zone == 0 else 0.0)
             weights[zone, j] = math.exp(-min(cost, 50.0))
     for zone in range(3):
@@ -81,7 +93,8 @@ def _weigh(
         for j in range(count):
             most = max(most, weights[zone, j])
         for j in range(count):
-            weights[zone, j] = weights[zone, j] / most if weights[zone, j] > 0.02 * most else 0.0
+            weight = weights[zone, j]
+            weights[zone, j] = weight / most if weight > _LEAST_WEIGHT * most else 0.0
 
 
 @vector_kernel
@@ -174,12 +187,12 @@ def predict(
         _weigh(coarse, smooth[c], origin, beats, fs, stride, reach - stride, weights[c])
     # In noise the whole complex places a beat better than its peak does.
     for _ in range(2):
-        late, evidence = 0.0, 1e-12
-        for c in range(min(len(now), 4)):
+        late, total_weight = 0.0, 1e-12
+        for c in range(min(len(now), _ALIGNING_LEADS)):
             _average(history[c], origin, reach, beats, fraction, weights[c], fs, (1, 2), sums)
             shift, weight = _misalignment(now[c], sums, qrs_start, qrs_end, max(stride // 2, 1))
-            late, evidence = late + weight * shift, evidence + weight
-        fraction += min(max(late / evidence, -0.008 * fs), 0.008 * fs)
+            late, total_weight = late + weight * shift, total_weight + weight
+        fraction += min(max(late / total_weight, -_LARGEST_SHIFT * fs), _LARGEST_SHIFT * fs)
     beats[-1, POSITION] = anchor + fraction
     for c in range(len(now)):
         _average(history[c], origin, reach, beats, fraction, weights[c], fs, (0, 3), sums)
@@ -187,19 +200,19 @@ def predict(
         for i in range(first, size):
             template[i] = last = (template[i] + 0.01 * last) / (sums[1, i] + 0.01)
         cross, own, noise = _fit(now[c], template, qrs_start, qrs_end)
-        scale = min(max(cross / (own + TINY), 0.0), 1.4)
-        # A change of size is believed as far as it stands out from the noise.
-        plausible = 0.005 + 0.3 * (scale - 1) ** 2
-        scale = 1 + (scale - 1) * plausible / (plausible + min(noise / (own + TINY), 0.02))
+        scale = min(max(cross / (own + TINY), 0.0), _LARGEST_SCALE)
+        # A change of size is shrunk towards none, by its variance under the noise.
+        prior = 0.005 + 0.3 * (scale - 1) ** 2
+        scale = 1 + (scale - 1) * prior / (prior + min(noise / (own + TINY), 0.02))
         cross, own, _ = _fit(now[c], template, first, qrs_start)
         p_fits[c, 0] += 0.35 * (cross - p_fits[c, 0])
         p_fits[c, 1] += 0.35 * (own - p_fits[c, 1])
-        p_scale = min(max(p_fits[c, 0] / (0.6 * p_fits[c, 1] + TINY), 0.0), 1.0)
+        p_scale = min(max(p_fits[c, 0] / (_FULL_P_WAVE * p_fits[c, 1] + TINY), 0.0), 1.0)
         resting = template[qrs_start]
         for i in range(max(first, skip), size):
             time = (i - before) / fs
             own_size = math.exp(-((time / 0.07) ** 4)) if abs(time) < 0.2 else 0.0
-            gain = min(scale / 0.7, 1.0) * (p_scale if i < qrs_start else 1.0)
+            gain = min(scale / _FULL_SCALE, 1.0) * (p_scale if i < qrs_start else 1.0)
             gain += own_size * (scale - gain)
             fade = min((i - max(first, skip) + 1) / (0.03 * fs), (size - i) / (0.1 * fs), 1.0)
             value = resting + gain * (template[i] - resting)

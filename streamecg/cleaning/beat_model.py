@@ -9,6 +9,11 @@ from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
 
 _NO_PREDICTION = np.array([0.0, 1.0, 0.0])
+# An interval counts up to this many seconds, and its change up to this share, so that one pause does
+# not look like fibrillation.
+_LONGEST_INTERVAL, _LARGEST_CHANGE = 2, 0.3
+# At most this share of an interval belongs to the beat that ends it.
+_LEAD_IN = 0.4
 
 
 class NoBeatModel:
@@ -67,6 +72,7 @@ class BeatModel:
         return self._planes.take(max(now - self._lag - self._planes.start, 0)).T
 
     def _remember(self, detrended: Array) -> None:
+        """Appends to the history, and fills in the means that are now complete."""
         history = self._history
         history.drop_before(history.end - self._kept)
         history.append(detrended[:, :, None])
@@ -77,17 +83,19 @@ class BeatModel:
             average.smooth_into(samples[first:], self._stride, means[first:end])
 
     def _boundary(self, earlier: float, later: float) -> float:
-        return later - min(average.BEFORE * self.fs - 1, 0.4 * (later - earlier))
+        """Where one beat ends and the next begins."""
+        return later - min(average.BEFORE * self.fs - 1, _LEAD_IN * (later - earlier))
 
     def _predict(self, position: float, due: int) -> None:
+        """Adds a beat to the table, and its prediction to the planes that are not yet given out."""
         fs, beats = self.fs, self._beats
         row = [position, self._boundary(-np.inf, position), position + average.AFTER * fs, fs, 0.0]
         if len(beats):
             previous = beats[-1]
-            interval = min(position - previous[average.POSITION], 2 * fs)
+            interval = min(position - previous[average.POSITION], _LONGEST_INTERVAL * fs)
             row[average.START] = self._boundary(previous[average.POSITION], position)
             previous[average.END] = min(previous[average.END], row[average.START])
-            change = min(abs(interval / previous[average.INTERVAL] - 1), 0.3)
+            change = min(abs(interval / previous[average.INTERVAL] - 1), _LARGEST_CHANGE)
             row[average.INTERVAL] = interval
             row[average.UNEVENNESS] = 0.6 * previous[average.UNEVENNESS] + 0.4 * change
         if self._waiting and self._waiting[0][1] <= due:

@@ -16,6 +16,7 @@ from streamecg.dsp.missing import usable
 METHODS = ("nlms", "lms", "rls")
 MOST_WEIGHTS = 256
 _SOLVES_A_SECOND = 25
+# No emphasis: every sample counts the same.
 _EVEN = np.empty(0)
 # Rows of the per-channel levels, and of the tap lines.
 _SLOW, _QUICK = 0, 1
@@ -142,11 +143,11 @@ def _cancel(
             if not usable(y):
                 out[n, c] = levels[_QUICK, c] = np.nan
                 if method == _RLS and not missing:  # stand in the prediction, which teaches nothing
-                    guess = 0.0
+                    predicted = 0.0
                     for i in range(np.uint64(size)):
-                        guess += weights[c, i] * lines[_QUICK, at + i]
+                        predicted += weights[c, i] * lines[_QUICK, at + i]
                     for i in range(np.uint64(size)):
-                        moments[size + c, i] += gain * guess * lines[_QUICK, at + i]
+                        moments[size + c, i] += gain * predicted * lines[_QUICK, at + i]
                 continue
             level = level if level == level else y if rates[_QUICK] else 0.0
             levels[_QUICK, c] = level + rates[_QUICK] * (y - level)

@@ -1,8 +1,8 @@
 """``--denoise auto``: removes white and muscle noise of changing strength.
 
-Each beat is predicted from earlier beats like it. The prediction and the remainder are split
+Each beat is predicted from earlier beats like it. The prediction and the residual are split
 into bands, and each band is turned down where it holds noise. With every gain at 1 the output is
-the input, which is how the stage steps aside.
+the input, so a clean signal can pass unchanged.
 """
 
 from collections.abc import Sequence
@@ -22,6 +22,8 @@ from streamecg.dsp.ring_buffer import RingBuffer
 LOOK_AHEAD = 1.49
 # Each value of a block becomes about a hundred on its way, so blocks are cut to this many.
 _BLOCK_VALUES = 1 << 17
+# A band with less than this share of white noise lies above what the sampling rate can hold.
+_LEAST_SHARE = 0.05
 Beats = Sequence[tuple[float, int]]
 
 
@@ -58,6 +60,7 @@ class Analyser:
         self._states = np.zeros(channels, gains.FEATURE_STATE)
 
     def process(self, block: Array, beats: Beats) -> Analysis:
+        """Takes a block and the beats found in it. The result is about ``lag`` samples behind."""
         trend = self._trend.process(block)
         self._for_trend.append(block)
         detrended = self._for_trend.take(len(trend)) - trend
@@ -66,8 +69,8 @@ class Analyser:
         self._for_model.append(self._bridge.process(block))
         predicted, *levels = self._model.process(block, detrended, beats).transpose(0, 2, 1)
         self._levels.append(np.stack(levels, axis=1))
-        rest = self._for_model.take(len(predicted)) - predicted
-        bands = self.splitter.process(np.hstack((rest, predicted)))
+        residual = self._for_model.take(len(predicted)) - predicted
+        bands = self.splitter.process(np.hstack((residual, predicted)))
         count = bands.shape[2]
         bands = bands.reshape(BANDS, 2, self.channels, count).transpose(3, 1, 0, 2)
         self._bands.append(bands.reshape(count, 2 * BANDS, self.channels))
@@ -102,7 +105,7 @@ class Denoiser:
         self.reset()
         self.delay = self._analyser.lag / fs
         self._shares = self._analyser.splitter.white_shares()
-        self._top = int(np.argmax(self._shares > 0.05))
+        self._top = int(np.argmax(self._shares > _LEAST_SHARE))
 
     def reset(self) -> None:
         self._analyser = Analyser(self.fs, self.channels, uses_beats=self.needs_beats)

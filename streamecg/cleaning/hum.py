@@ -19,12 +19,22 @@ from streamecg.dsp.missing import usable
 _FRAME_SECONDS = 0.04
 _HARMONICS = 12
 _MAINS = (50.0, 60.0)
-_PROBE_FRAMES = 3
-_MOST_DRIFT = 0.035
+# Each mains frequency is probed over this many frames, and may be off by this share.
+_PROBE_FRAMES, _MOST_DRIFT = 3, 0.035
+# Hum is found when the squared coherence of the probes' phase steps exceeds this. It replaces the
+# other family if it has this many times the power, and is let go after this many seconds unseen.
+_COHERENT, _TAKEOVER, _ABSENT_SECONDS = 0.56, 2, 8
+# The fundamental steers the frequency once its power is this many times its variance.
+_SIGNIFICANT = 12
+# A mean residual with more than this share of the noise's power means that the hum has changed.
+_CHANGED = 0.6
+# Within this many Hz of half the sampling rate, a weight's slope is ambiguous.
+_NEAR_NYQUIST = 3
 # A harmonic that would fold below this lands in the ECG's own band and is left alone.
 _LOWEST_FOLD = 32.0
-_AGILITY = 0.012
-_LOOSE = 0.008
+# Process noise a second, as a share of the hum's power: of the fundamental's slope, and of a weight
+# that has no slope of its own.
+_SLOPE_NOISE, _WEIGHT_NOISE = 0.012, 0.008
 # When an electrode makes contact, hum ends at once, and its prediction must not ring on. It is gone
 # if subtracting it makes half a frame, which holds a whole cycle, this many times rougher.
 _VANISHED = 30.0
@@ -68,8 +78,8 @@ _TRACK = np.dtype(
     [
         ("weight", "c16"),
         ("slope", "c16"),
-        ("miss", "c16"),
-        ("sure", "f8"),
+        ("residual", "c16"),
+        ("confidence", "f8"),
         ("p00", "f8"),  # the Kalman covariance of weight (0) and slope (1)
         ("p01", "f8"),
         ("p11", "f8"),
@@ -123,6 +133,7 @@ def _cancel(
     block: Array, out: Array, fs: float, high_pass: Array, allowed: Array, probes: Array,
     shared_array: Array, channels: Array, tracks: Array, waves: Array, frames: Array,
 ) -> None:  # fmt: skip
+    """Subtracts the predicted hum. As each frame ends, learns from it and predicts the next."""
     shared = shared_array[0]
     hum, left = frames[0], frames[1]
     size = hum.shape[1]
@@ -175,7 +186,7 @@ def _power(z: complex) -> float:
 @kernel
 def _forget_hum(channels: Array, tracks: Array, hum: Array, c: int) -> None:
     for track in tracks[c]:
-        track.weight = track.slope = track.miss = 0j
+        track.weight = track.slope = track.residual = 0j
     hum[c] = 0.0
     channel = channels[c]
     channel.harm, channel.harmed_samples = 0.0, 0
@@ -192,7 +203,7 @@ def _learn(
     size = left.shape[1]
     dt = size / fs
     turning = evidence = 0.0
-    agile = abs(shared.frequency - fs / 2) > 3  # at half the sampling rate a slope is ambiguous
+    has_slope = abs(shared.frequency - fs / 2) > _NEAR_NYQUIST
     for c in range(len(channels)):
         channel = channels[c]
         power = 0.0
@@ -226,27 +237,26 @@ def _learn(
                 for i in range(size):
                     real += left[c, i] * waves[0, h, i]
                     imaginary -= left[c, i] * waves[1, h, i]
-                miss = complex(real, imaginary) * shared.response[h] * (2 / size)
-                miss -= (1 - track.sure) * track.weight
+                residual = complex(real, imaginary) * shared.response[h] * (2 / size)
+                residual -= (1 - track.confidence) * track.weight
                 noise = 0.3 * power * _power(shared.response[h])
-                # Misses that keep one direction mean that the hum has changed: open up.
-                track.miss += 0.15 * (miss * (1 / math.sqrt(noise)) - track.miss)
-                surprise = max(_power(track.miss) - 0.6, 0.0) * lasting / power
-                track.p00 += (0.3 * surprise + 1e-6) * noise
-                if h or not agile:
+                track.residual += 0.15 * (residual * (1 / math.sqrt(noise)) - track.residual)
+                excess = max(_power(track.residual) - _CHANGED, 0.0) * lasting / power
+                track.p00 += (0.3 * excess + 1e-6) * noise
+                if h or not has_slope:
                     track.p00 = min(track.p00, 0.5 * noise)
                 share = 1 / (track.p00 + noise)
-                track.weight += track.p00 * share * miss
-                track.slope += track.p01 * share * miss
+                track.weight += track.p00 * share * residual
+                track.slope += track.p01 * share * residual
                 track.p11 -= track.p01 * track.p01 * share
                 track.p01 *= noise * share
                 track.p00 *= noise * share
             strength = _power(track.weight)
-            if h == 0 and strength > 12 * track.p00:
+            if h == 0 and strength > _SIGNIFICANT * track.p00:
                 turning += (track.slope * track.weight.conjugate()).imag / track.p00
                 evidence += strength / track.p00
                 relative_slope = track.slope * track.weight.conjugate() * (1 / strength)
-            if h or not agile:
+            if h or not has_slope:
                 # Harmonics swell and turn with the fundamental, so they need no slope of their own.
                 track.slope = (
                     track.weight * complex(relative_slope.real, (h + 1) * relative_slope.imag)
@@ -254,14 +264,14 @@ def _learn(
                     else 0j
                 )
                 track.weight += track.slope * dt
-                track.p00 += _LOOSE * strength * dt
+                track.p00 += _WEIGHT_NOISE * strength * dt
                 continue
             fade = 0.999 if measured else 0.9
             track.weight += track.slope * dt
             track.slope *= fade
             track.p00 += dt * (2 * track.p01 + dt * track.p11)
             track.p01 = fade * (track.p01 + dt * track.p11)
-            track.p11 = fade * fade * track.p11 + _AGILITY * strength * dt
+            track.p11 = fade * fade * track.p11 + _SLOPE_NOISE * strength * dt
     for family in range(2):
         phase = shared.probe_phase[family] * probes[family, size]
         shared.probe_phase[family] = phase * (1.5 - 0.5 * _power(phase))
@@ -285,7 +295,7 @@ def _detect_mains(
 ) -> None:
     """Locks on to a mains family whose phase turns steadily, and lets go of one that is gone."""
     shared = shared_array[0]
-    if shared.frames_without_hum * _FRAME_SECONDS > 8:
+    if shared.frames_without_hum * _FRAME_SECONDS > _ABSENT_SECONDS:
         shared.family, shared.harmonics = -1, 0
     best, chosen, frequency, current = 0.0, -1, 0.0, 0.0
     for c in range(len(channels)):
@@ -299,14 +309,14 @@ def _detect_mains(
             # Full length only if the tone is a fair share of what lies above 30 Hz.
             phasor = tone * (1 / math.sqrt(max(power, 0.3 * _PROBE_FRAMES / precision)))
             turn = phasor * channel.last_phasor[family].conjugate()
-            # Nearly pure hum is believed sooner, since it hides the first beats.
+            # Nearly pure hum is accepted sooner, since it hides the first beats.
             smoothing = 0.12 + 0.2 * min(power * precision / (2 * _PROBE_FRAMES), 1.0) ** 2
             channel.coherence[family] += smoothing * (turn - channel.coherence[family]) + 1e-30
             channel.root_amplitude[family] += smoothing * (
                 (power + 1e-100) ** 0.25 - channel.root_amplitude[family]
             )
             channel.last_phasor[family], channel.probe_sum[family] = phasor, 0
-            steady = allowed[family] and _power(channel.coherence[family]) > 0.56
+            steady = allowed[family] and _power(channel.coherence[family]) > _COHERENT
             if steady and channel.root_amplitude[family] ** 4 > best:
                 offset = cmath.phase(channel.coherence[family]) * fs / size / _PROBE_FRAMES
                 offset /= 2 * math.pi
@@ -314,17 +324,17 @@ def _detect_mains(
                     best, chosen = channel.root_amplitude[family] ** 4, family
                     frequency = _MAINS[family] + offset
         channel.precision = 0.0
-    if chosen >= 0 and chosen != shared.family and best > 2 * current:
+    if chosen >= 0 and chosen != shared.family and best > _TAKEOVER * current:
         shared.family, shared.frequency, shared.frames_without_hum = chosen, frequency, 0
         shared.harmonics = min(max(int(fs / 2 / frequency), 3), _HARMONICS)
         for c in range(len(channels)):
             loud = channels[c].root_amplitude[chosen] ** 4
             for h in range(_HARMONICS):
                 track = tracks[c, h]
-                track.weight = track.slope = track.miss = 0j
+                track.weight = track.slope = track.residual = 0j
                 track.p01 = 0.0
                 track.p00 = (4 * loud if h == 0 else 0.05 * loud) + 1e-200
-                track.p11 = loud if h == 0 and abs(frequency - fs / 2) > 3 else 0.0
+                track.p11 = loud if h == 0 and abs(frequency - fs / 2) > _NEAR_NYQUIST else 0.0
             channels[c].coherence[:] = 0
 
 
@@ -359,10 +369,10 @@ def _predict(
             track = tracks[c, h]
             strength = _power(track.weight)
             # A weight that is not clearly there is left out.
-            sure = strength * strength / (strength * strength + 36 * track.p00**2 + 1e-300)
-            track.sure = sure
-            slope = track.slope * (sure / fs)
-            weight = track.weight * sure - slope * (0.5 * (size - 1))
+            confidence = strength * strength / (strength * strength + 36 * track.p00**2 + 1e-300)
+            track.confidence = confidence
+            slope = track.slope * (confidence / fs)
+            weight = track.weight * confidence - slope * (0.5 * (size - 1))
             for i in range(size):
                 hum[c, i] += (weight.real + slope.real * i) * waves[0, h, i] - (
                     weight.imag + slope.imag * i

@@ -15,7 +15,14 @@ from streamecg.dsp.ring_buffer import RingBuffer
 # In seconds around her R peak: the complex that is fitted, and the whole beat that is subtracted.
 _QRS, _BEFORE, _AFTER = 0.07, 0.25, 0.5
 _LOOK_AHEAD = 0.6
+# The beats that her template is made from.
 _MEMORY = 25
+# In seconds: the furthest that a complex is moved, and the age at which a beat is too old to learn.
+_LARGEST_SHIFT, _OLDEST = 0.01, 4
+# At most this share of an interval belongs to the beat that ends it.
+_LEAD_IN = 0.35
+# The fit's ridge, which keeps weak shapes from taking up a fetal beat.
+_RIDGE = 0.003
 
 
 class MaternalCanceller:
@@ -71,14 +78,16 @@ class MaternalCanceller:
         return self.process(np.full((self._lag, self.channels), np.nan))
 
     def _cut(self, position: float) -> Array:
+        """The whole beat, interpolated so that its peak falls on a sample."""
         whole, part = int(position), position % 1
         rows = self._input.between(whole - self._before, whole + self._after + 1)
         return (1 - part) * rows[:-1] + part * rows[1:]
 
     def _template(self, due: int) -> Array | None:
+        """The trimmed mean of the beats that were complete at ``due``; None before the first."""
         while self._unlearnt and self._unlearnt[0] + self._after + 2 <= due:
             position = self._unlearnt.popleft()
-            if due - position < 4 * self.fs:
+            if due - position < _OLDEST * self.fs:
                 beat = self._cut(position)
                 self._beats.append(beat - beat[self._complex.start])
         if not self._beats:
@@ -91,6 +100,7 @@ class MaternalCanceller:
         return np.where(middle, ranked, 0).sum(axis=0) / np.maximum(middle.sum(axis=0), 1)
 
     def _subtract(self, position: float, due: int) -> None:
+        """Adds her beat to what will be subtracted from the samples not yet given out."""
         template = self._template(due)
         first = int(position) - self._before
         seen = self._input.between(first + self._complex.start, first + self._complex.stop)
@@ -107,7 +117,7 @@ class MaternalCanceller:
             estimate[self._complex] += self._inner[self._complex] * change
             position += late
         # A quick rhythm leaves the early part of the template to the previous beat's T wave.
-        takeover = self._before - min(0.35 * (position - self._previous), self._before)
+        takeover = self._before - min(_LEAD_IN * (position - self._previous), self._before)
         fade = np.clip((np.arange(len(estimate)) - takeover) / (0.03 * self.fs), 0, 1)[:, None]
         skip = max(due - self._lag - first, -first, 0)
         if skip < len(estimate):
@@ -120,20 +130,22 @@ class MaternalCanceller:
         """What to add to the template to match this complex, and how late the complex is."""
         line = np.linalg.qr(np.vander(np.linspace(-1, 1, len(seen)), 2))[0]
 
-        def level(x: Array) -> Array:
+        def detrended(x: Array) -> Array:
             return x - line @ (line.T @ x)
 
-        miss = seen - template
-        miss = level(np.where(np.isfinite(miss).all(axis=0), miss, 0))
-        late, _ = lateness(miss.ravel(), level(np.gradient(template, axis=0)).ravel())
-        late = float(np.clip(late, -0.01 * self.fs, 0.01 * self.fs))
+        residual = seen - template
+        residual = detrended(np.where(np.isfinite(residual).all(axis=0), residual, 0))
+        late, _ = lateness(residual.ravel(), detrended(np.gradient(template, axis=0)).ravel())
+        late = float(np.clip(late, -_LARGEST_SHIFT * self.fs, _LARGEST_SHIFT * self.fs))
         index = np.arange(len(seen))
         moved = np.column_stack([np.interp(index - late, index, lead) for lead in template.T])
-        miss -= level(moved - template)
-        shapes, sizes, _ = np.linalg.svd(level(moved), full_matrices=False)
+        residual -= detrended(moved - template)
+        shapes, sizes, _ = np.linalg.svd(detrended(moved), full_matrices=False)
         shapes = shapes[:, :3] * sizes[:3] / (sizes[0] + TINY)
-        basis = level(np.hstack((shapes, 0.004 * self.fs * np.gradient(shapes[:, :2], axis=0))))
-        gains = np.linalg.solve(basis.T @ basis + 0.003 * np.eye(basis.shape[1]), basis.T @ miss)
+        basis = detrended(np.hstack((shapes, 0.004 * self.fs * np.gradient(shapes[:, :2], axis=0))))
+        gains = np.linalg.solve(
+            basis.T @ basis + _RIDGE * np.eye(basis.shape[1]), basis.T @ residual
+        )
         return moved - template + basis @ gains, late
 
 

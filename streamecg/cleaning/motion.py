@@ -21,13 +21,21 @@ _JUDGED_SECONDS = 4.0
 _STATE = np.dtype(
     [
         (name, "f8")
-        for name in ("level", "left_level", "power", "left_power", "gain", "running", "count")
+        for name in (
+            "level",
+            "residual_level",
+            "power",
+            "residual_power",
+            "gain",
+            "running",
+            "count",
+        )
     ]
 )
 
 
 class MotionCanceller(CausalStage):
-    """A ``Canceller`` that leaves a channel exactly as it is, unless its prediction is doing good.
+    """A ``Canceller`` that leaves a channel exactly as it is, unless its prediction lowers the power.
 
     A runner's steps can fall in time with the heart, and then explain a little of any ECG.
     """
@@ -53,25 +61,26 @@ class MotionCanceller(CausalStage):
 
 @kernel
 def _keep_if_useful(block: Array, fs: float, states: Array, out: Array) -> None:
+    """Scales what was subtracted in ``out`` by a gain that follows the share of power it saves."""
     slow = -math.expm1(-math.pi / fs)
     judging = 1 / (_JUDGED_SECONDS * fs)
     for c in range(len(states)):
         state = states[c]
         for n in range(len(block)):
-            signal, left = block[n, c], out[n, c]
-            if not usable(left):
+            signal, residual = block[n, c], out[n, c]
+            if not usable(residual):
                 state.running = 0.0
                 continue
             if not state.running:
-                state.level, state.left_level, state.running = signal, left, 1.0
+                state.level, state.residual_level, state.running = signal, residual, 1.0
             state.level += slow * (signal - state.level)
-            state.left_level += slow * (left - state.left_level)
+            state.residual_level += slow * (residual - state.residual_level)
             state.power += judging * ((signal - state.level) ** 2 - state.power) + 1e-200
-            state.left_power += (
-                judging * ((left - state.left_level) ** 2 - state.left_power) + 1e-200
+            state.residual_power += (
+                judging * ((residual - state.residual_level) ** 2 - state.residual_power) + 1e-200
             )
             state.count += 1
-            saved = (1 - state.left_power / state.power) * (state.count * judging > 1)
+            saved = (1 - state.residual_power / state.power) * (state.count * judging > 1)
             wanted = min(max((saved - _USEFUL[0]) / (_USEFUL[1] - _USEFUL[0]), 0.0), 1.0)
             state.gain += min(max(wanted - state.gain, -2 / fs), 1 / fs)
-            out[n, c] = signal - state.gain * (signal - left)
+            out[n, c] = signal - state.gain * (signal - residual)

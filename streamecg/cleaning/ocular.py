@@ -15,13 +15,15 @@ from streamecg.dsp.missing import usable
 # power, whether the last sample was there, its level when the eyes last rested, and how far its
 # power usually rises when other references show that the eyes move.
 _STATE = np.dtype(
-    [(name, "f8") for name in ("count", "level", "usual", "power", "running", "rest", "left")]
+    [(name, "f8") for name in ("count", "level", "usual", "power", "running", "rest", "rise")]
 )
 # For each channel: its own slow level; the predicted artefact's, and that while the eyes rest; and
 # while they rest, the running covariance of channel and prediction, and the latter's variance.
 _SHARE_STATE = np.dtype(
     [(name, "f8") for name in ("level", "noise_level", "rest", "covariance", "variance", "running")]
 )
+# The activity, as a multiple of the usual power, at which the eyes are as likely moving as not.
+_HALF_OPEN = 4
 
 
 class OcularCanceller(CausalStage):
@@ -78,6 +80,7 @@ class OcularCanceller(CausalStage):
         return self._second.process(gated, own_activity)
 
     def _watch(self, block: Array, states: Array, eyes: Array) -> tuple[Array, Array]:
+        """The references' activity, and the block with its references gated by that."""
         activity, gated = np.zeros(len(block)), block.copy()
         _activity(block, eyes, self.fs, states, activity, gated)
         return activity, gated
@@ -85,7 +88,8 @@ class OcularCanceller(CausalStage):
 
 @kernel
 def _gate(activity: float) -> float:
-    return activity * activity / (activity * activity + 16)
+    """From 0 while the eyes rest to 1 while they move."""
+    return activity * activity / (activity * activity + _HALF_OPEN**2)
 
 
 @kernel
@@ -144,12 +148,12 @@ def _activity(
             clipped = size if count < fs else min(size, 3 * usual + 1e-3 * size)
             usual += (clipped - usual) / min(count, 10 * fs) + 1e-100
             power += quick * (min((size / (1.3 * usual)) ** 2, 200.0) - power) + 1e-30
-            borne_out = power
+            confirmed = power
             if eyes[n]:
-                state.left += _gate(eyes[n] / 3) / fs * (power - 1 - state.left)
-                borne_out = min(power, eyes[n]) ** 3 / 70 * min(max(state.left / 2 - 0.5, 0.0), 1.5)
-            out[n] += borne_out / len(states)
-            gate = _gate(borne_out)
+                state.rise += _gate(eyes[n] / 3) / fs * (power - 1 - state.rise)
+                confirmed = min(power, eyes[n]) ** 3 / 70 * min(max(state.rise / 2 - 0.5, 0.0), 1.5)
+            out[n] += confirmed / len(states)
+            gate = _gate(confirmed)
             gated[n, column] = gate * (x - rest)
             rest += slow * (1 - gate) * (x - rest)
         state.count, state.level, state.usual, state.power = count, level, usual, power

@@ -9,6 +9,8 @@ from streamecg.dsp.ring_buffer import RingBuffer
 
 _REACH_SECONDS = 1.25
 _COARSE_RATE = 50
+# With under this share of the filter's weight present, its negative taps are not safe to use.
+_LEAST_WEIGHT = 0.3
 # The sum and count of the group being filled, and the trend at the last three groups.
 _STATE = np.dtype([(name, "f8") for name in ("total", "count", "oldest", "before", "after")])
 
@@ -77,6 +79,7 @@ class PhaseTrueBaseline:
 def _smooth(
     block: Array, seen: int, group: int, taps: Array, means: Array, states: Array, out: Array
 ) -> None:
+    """Sums the samples in groups, filters those, and interpolates the result for each sample."""
     size = len(taps)
     for c in range(block.shape[1]):
         state = states[c]
@@ -108,11 +111,12 @@ def _smooth(
 
 @vector_kernel
 def _weighted_mean(means: Array, head: int, taps: Array, group: int) -> float:
+    """The filter's output over the samples that are present."""
     total = weight = 0.0
     for i in range(len(taps)):
         total += taps[i] * means[0, np.uint64(head + i)]
         weight += taps[i] * means[1, np.uint64(head + i)]
-    if weight < 0.3 * group:  # too few samples for the negative taps to be safe
+    if weight < _LEAST_WEIGHT * group:
         total = weight = 0.0
         for i in range(len(taps)):
             total += taps[i] ** 2 * means[0, np.uint64(head + i)]

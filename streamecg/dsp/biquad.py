@@ -12,6 +12,7 @@ from streamecg.dsp.jit import kernel
 
 
 def butterworth(cutoff: float, fs: float, *, high: bool) -> Array:
+    """A high-pass or low-pass section, with its cutoff in Hz."""
     k = math.tan(math.pi * cutoff / fs)
     zeros = [1, -2, 1] if high else [k * k, 2 * k * k, k * k]
     poles = [2 * (k * k - 1), 1 - math.sqrt(2) * k + k * k]

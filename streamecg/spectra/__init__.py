@@ -19,15 +19,16 @@ class SpectrumKind(NamedTuple):
     options: dict[str, str]
 
     def build(self, fs: float, settings: Any) -> "Spectrum":
+        """The stage for these settings, scaled in time for their species."""
         chosen = {key: getattr(settings, setting) for key, setting in self.options.items()}
         chosen["max_frequency"] = settings.max_frequency
         stage = load(self.path, __name__)
-        speed = TIME_SCALES[settings.species]
-        if speed == 1:
+        time_scale = TIME_SCALES[settings.species]
+        if time_scale == 1:
             return stage(fs, **chosen)
         from streamecg.spectra.time_scaled import TimeScaledSpectrum
 
-        return TimeScaledSpectrum(stage, fs, chosen, speed, is_density=self.power == 2)
+        return TimeScaledSpectrum(stage, fs, chosen, time_scale, is_density=self.power == 2)
 
 
 _ES = {"window": "es_window", "order": "es_order", "taper": "es_taper"}

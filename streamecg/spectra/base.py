@@ -38,10 +38,12 @@ class Spectrum:
             )
 
     def _frame(self, before: int, after: int) -> None:
+        """Sets the extent of the window, in samples at the analysis rate."""
         self._windows = SlidingWindows(before, after, self.hop)
         self.delay = after / self.rate + (self._resampler.delay if self._resampler else 0)
 
     def _bins(self, spacing: float) -> Array:
+        """The frequencies from 0 to the top one, ``spacing`` Hz apart."""
         return np.arange(int(self.top / spacing + 1e-9) + 1) * spacing
 
     def _prepare(self, samples: Array, last: bool) -> Array:

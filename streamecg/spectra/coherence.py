@@ -10,7 +10,8 @@ from streamecg.core.stage import Array
 from streamecg.spectra.base import Spectrum
 from streamecg.spectra.scalogram import Scalogram
 
-_CYCLES = 2.0
+# The average over time spans this many cycles, but no less time than it does at this many Hz.
+_CYCLES, _SHORTEST_AT = 2.0, 12
 
 
 class WaveletCoherence(Spectrum):
@@ -34,7 +35,9 @@ class WaveletCoherence(Spectrum):
         self.freqs, self.rate, self.column_rate = first.freqs, first.column_rate, first.column_rate
         self.hop, self._resampler = 1, None
         half = round(1.5 * _CYCLES / min_frequency * self.rate)
-        cycles = np.arange(-half, half + 1)[:, None] / self.rate * np.minimum(self.freqs, 12)
+        cycles = (
+            np.arange(-half, half + 1)[:, None] / self.rate * np.minimum(self.freqs, _SHORTEST_AT)
+        )
         self._weights = np.exp(-((cycles / _CYCLES) ** 2)).astype(np.float32)
         self._frame(half, half)
         self.delay += first.delay

@@ -24,6 +24,9 @@ class CyclicDensity(NamedTuple):
 
 
 class _Plan(NamedTuple):
+    """Each short window's sample indices and phase correction; the pairs of bins that are multiplied,
+    and where they lie in the plane; and the bins of the second transform that are kept."""
+
     frames: Array
     demodulate: Array
     upper: Array
@@ -164,6 +167,7 @@ def _multiply(short: Array, pairs: Array, out: Array) -> None:
 
 @vector_kernel
 def _largest(fine: Array, pairs: Array, out: Array) -> None:
+    """Fills ``out`` with the largest magnitude among the pairs, at each cycle frequency."""
     count = fine.shape[1]
     squares = np.zeros((out.shape[1], len(out)))
     for k in range(count):

@@ -39,6 +39,7 @@ class EvolutionarySpectrum(Spectrum):
         self._frame(len(self.weights) // 2, len(self.weights) // 2)
 
     def _transform(self, held: Array, count: int) -> Array:
+        """``H(n, ω)`` for each of ``count`` windows."""
         frames = np.zeros((count, self.size), np.float32)
         _weigh(held, self.hop, self.weights, frames)
         return fft.rfft(frames, overwrite_x=True)
@@ -77,6 +78,7 @@ def _weigh(held: Array, hop: int, weights: Array, frames: Array) -> None:
 
 @kernel
 def _power(pairs: Array, scale: np.float32, out: Array) -> None:
+    """Scaled squared magnitudes, from real and imaginary parts side by side."""
     for i in range(len(out)):
         for k in range(out.shape[1]):
             real, imaginary = pairs[i, np.uint64(2 * k)], pairs[i, np.uint64(2 * k + 1)]

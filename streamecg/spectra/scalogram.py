@@ -63,6 +63,7 @@ class Scalogram(Spectrum):
 
 
 def _find(name: str) -> pywt.Wavelet | pywt.ContinuousWavelet:
+    """The wavelet of this name or alias."""
     name = _ALIASES.get(name.lower(), name)
     name = "cmor1.5-1.0" if name == "cmor" else name
     try:
@@ -101,6 +102,7 @@ def _filters(mother: pywt.Wavelet, scales: Array) -> tuple[Array, int]:
 
 @vector_kernel
 def _filter(held: Array, hop: int, centre: int, filters: Array, spans: Array, out: Array) -> None:
+    """Applies each row's filter, over the span where it is not negligible, to each window."""
     rows, parts, size = filters.shape
     window = np.empty(size, np.float32)
     for i in range(len(out)):

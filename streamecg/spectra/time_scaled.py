@@ -10,7 +10,7 @@ _POWERS = {"max_frequency": 1, "at": 1, "window": -1}
 
 
 class TimeScaledSpectrum(Spectrum):
-    """Runs a spectrum as if the signal were played ``speed`` times slower, so that all of its own
+    """Runs a spectrum as if the signal were played ``time_scale`` times slower, so that all of its own
     constants scale too. Options and results are in true seconds and hertz."""
 
     def __init__(
@@ -18,18 +18,18 @@ class TimeScaledSpectrum(Spectrum):
         kind: type[Spectrum],
         fs: float,
         options: dict[str, Any],
-        speed: float,
+        time_scale: float,
         *,
         is_density: bool,
     ) -> None:
         slowed = {
-            name: value / speed ** _POWERS[name] if name in _POWERS else value
+            name: value / time_scale ** _POWERS[name] if name in _POWERS else value
             for name, value in options.items()
         }
-        self._slow = slow = kind(fs / speed, **slowed)
-        self._factor = 1 / speed if is_density else 1.0
-        self.channels, self.dtype, self.freqs = slow.channels, slow.dtype, slow.freqs * speed
-        self.column_rate, self.delay = slow.column_rate * speed, slow.delay / speed
+        self._slow = slow = kind(fs / time_scale, **slowed)
+        self._factor = 1 / time_scale if is_density else 1.0
+        self.channels, self.dtype, self.freqs = slow.channels, slow.dtype, slow.freqs * time_scale
+        self.column_rate, self.delay = slow.column_rate * time_scale, slow.delay / time_scale
 
     def reset(self) -> None:
         self._slow.reset()

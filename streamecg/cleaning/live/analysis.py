@@ -22,7 +22,7 @@ _EDGES = (60.0, 27.0, 12.0, 5.0, 2.2, 0.9, 0.3)
 BANDS = len(_EDGES) + 1
 # A sample's parts: the bands of what was not predicted, and of what was; the template's drift; the
 # usual size of what is not predicted; and the offset, which no gain applies to.
-REST, PREDICTED, DRIFT, SIZE, OFFSET = 0, BANDS, 2 * BANDS, 2 * BANDS + 1, 2 * BANDS + 2
+RESIDUAL, PREDICTED, DRIFT, SIZE, OFFSET = 0, BANDS, 2 * BANDS, 2 * BANDS + 1, 2 * BANDS + 2
 PARTS = OFFSET + 1
 FEATURE_NAMES = [
     *(f"{kind}_{band}" for kind in ("residual", "predicted", "level") for band in range(BANDS)),
@@ -35,7 +35,8 @@ FEATURES, _COLUMN = len(FEATURE_NAMES), columns_of(FEATURE_NAMES)
 TRUST, _SILENCE = _COLUMN.trust, (3.0, 3.5)
 # The gains of the followers that compete to predict the slow noise.
 _AGILITIES = (0.03, 0.12, 0.4, 0.95)
-_OFFSET_CUTOFF = 0.02
+# The offset is what lies under this many Hz. It is found afresh after a gap of this many seconds.
+_OFFSET_CUTOFF, _LONG_GAP = 0.02, 0.05
 # The frames that are kept to learn beats from: over 5 s.
 _HISTORY = 1024
 
@@ -50,8 +51,8 @@ _STATE = np.dtype(
         ("roughness", "f8"),  # of that frame, in its highest band
         ("smoothed", "f8", (2, len(_EDGES))),
         ("estimates", "f8", phase.ESTIMATES),
-        ("noise", "f8"),  # the deviation of the surprises
-        ("rest_size", "f8"),
+        ("noise", "f8"),  # the deviation of the innovations
+        ("residual_size", "f8"),
         ("beat_power", "f8"),
         ("band_sizes", "f8", BANDS),
         ("followers", "f8", len(_AGILITIES)),  # of the slow noise, one for each agility
@@ -86,7 +87,7 @@ class Analyser:
         self._states = np.zeros(channels, _STATE)
         # Two sets, which frames take in turn.
         self._beliefs = np.zeros((channels, 2, SHAPES, 2, places))
-        self._beliefs[:, :, :, phase.CHANCE] = 1 / (SHAPES * places)
+        self._beliefs[:, :, :, phase.PROBABILITY] = 1 / (SHAPES * places)
         self._history = RingBuffer(channels, start=-_HISTORY, capacity=_HISTORY)
         self._history.append(np.full((_HISTORY, channels), np.nan))
         self._beats: Schedule[float] = Schedule(_HISTORY)
@@ -118,6 +119,7 @@ class Analyser:
 
 @inner_kernel
 def _soften(ratio: float) -> float:
+    """Compresses large values, as a signed square root."""
     return min(max(ratio / math.sqrt(1 + abs(ratio)), -12.0), 12.0)
 
 
@@ -128,7 +130,7 @@ def _log(ratio: float) -> float:
 
 @inner_kernel
 def _agility(states: Array, c: int) -> float:
-    """That of the followers which have predicted the noise best of late."""
+    """The mean gain of the followers, weighted towards those with the least recent error."""
     errors, least = states[c].follower_errors, np.inf
     for error in errors:
         least = min(least, error)
@@ -141,14 +143,15 @@ def _agility(states: Array, c: int) -> float:
 
 @inner_kernel
 def _follow_noise(states: Array, c: int, value: float, rate: float) -> None:
+    """Updates the followers of the slow noise, and the deviation of the innovations."""
     state = states[c]
-    rest, start_up = value - state.estimates[phase.NOW], 1 / state.frames
+    residual, start_up = value - state.estimates[phase.NOW], 1 / state.frames
     for j in range(len(_AGILITIES)):
-        error = rest - state.followers[j]
+        error = residual - state.followers[j]
         state.followers[j] += _AGILITIES[j] * error + 1e-200
         change = abs(error) - state.follower_errors[j]
         state.follower_errors[j] += max(start_up, 1.5 / rate) * change + 1e-200
-    change = 1.25 * state.estimates[phase.SURPRISE] - state.noise
+    change = 1.25 * state.estimates[phase.INNOVATION] - state.noise
     state.noise += max(start_up, 4 / rate) * change + 1e-200
 
 
@@ -169,30 +172,30 @@ def _describe(
 ) -> None:  # fmt: skip
     """Updates the running sizes from a frame's last sample, and fills ``out`` with its features."""
     state = states[c]
-    estimates, start_up, rest = state.estimates, 1 / state.frames, 0.0
+    estimates, start_up, residual = state.estimates, 1 / state.frames, 0.0
     for b in range(BANDS - 1):
-        rest += parts[REST + b]
-    state.rest_size += max(start_up, 1 / rate) * (abs(rest) - state.rest_size) + 1e-100
+        residual += parts[RESIDUAL + b]
+    state.residual_size += max(start_up, 1 / rate) * (abs(residual) - state.residual_size) + 1e-100
     state.beat_power += max(start_up, 0.4 / rate) * (estimates[phase.SQUARE] - state.beat_power)
     state.beat_power += 1e-200
-    by_rest = 1 / state.rest_size
-    by_beat = 1 / math.sqrt(state.beat_power + 0.1 * state.rest_size**2)
+    by_residual = 1 / state.residual_size
+    by_beat = 1 / math.sqrt(state.beat_power + 0.1 * state.residual_size**2)
     for b in range(BANDS):
-        out[_COLUMN.residual_0 + b] = _soften(2 * parts[REST + b] * by_rest)
+        out[_COLUMN.residual_0 + b] = _soften(2 * parts[RESIDUAL + b] * by_residual)
         out[_COLUMN.predicted_0 + b] = _soften(2 * parts[PREDICTED + b] * by_beat)
-        change = abs(parts[REST + b]) - state.band_sizes[b]
+        change = abs(parts[RESIDUAL + b]) - state.band_sizes[b]
         state.band_sizes[b] += max(start_up, 0.5 / rate) * change + 1e-200
-        out[_COLUMN.level_0 + b] = math.sqrt(min(9 * state.band_sizes[b] * by_rest, 50.0)) - 1.5
+        out[_COLUMN.level_0 + b] = math.sqrt(min(9 * state.band_sizes[b] * by_residual, 50.0)) - 1.5
     for zone in range(phase.ESTIMATES - phase.ZONES):
         out[_COLUMN.in_p_wave + zone] = 2 * estimates[phase.ZONES + zone]
-    doubt = math.sqrt(max(estimates[phase.SQUARE] - estimates[phase.NOW] ** 2, 0.0))
-    out[_COLUMN.uncertainty] = _soften(2 * doubt * by_rest)
-    out[_COLUMN.innovation] = _soften(estimates[phase.SURPRISE] / (state.noise + 1e-100))
-    out[_COLUMN.drift] = _soften(3 * estimates[phase.DRIFTED] * by_rest)
+    uncertainty = math.sqrt(max(estimates[phase.SQUARE] - estimates[phase.NOW] ** 2, 0.0))
+    out[_COLUMN.uncertainty] = _soften(2 * uncertainty * by_residual)
+    out[_COLUMN.innovation] = _soften(estimates[phase.INNOVATION] / (state.noise + 1e-100))
+    out[_COLUMN.drift] = _soften(3 * estimates[phase.DRIFTED] * by_residual)
     out[_COLUMN.rarer_shape] = 2 * estimates[phase.RARER]
-    out[_COLUMN.roughness] = _soften(state.roughness / hop * by_rest)
-    out[_COLUMN.beat_size] = _log(state.beat_power * by_rest * by_rest) - 1
-    out[_COLUMN.noise_size] = _log(2 * state.noise * by_rest)
+    out[_COLUMN.roughness] = _soften(state.roughness / hop * by_residual)
+    out[_COLUMN.beat_size] = _log(state.beat_power * by_residual * by_residual) - 1
+    out[_COLUMN.noise_size] = _log(2 * state.noise * by_residual)
     out[_COLUMN.agility] = 2 * agility - 1
     out[_COLUMN.newness] = 3 / (beats_seen + 2)
     out[_COLUMN.frame_rate] = (rate - 160) / 40
@@ -209,15 +212,15 @@ def _predicted(estimates: Array, place: float) -> float:
 
 @inner_kernel
 def _take(states: Array, c: int, sample: float, fs: float) -> float:
-    """Adds a sample to the frame, and returns it without the offset. In a gap, a guess stands in."""
+    """Adds a sample to the frame, and returns it without the offset. In a gap, the prediction stands in."""
     state = states[c]
-    guess = state.estimates[phase.NOW] + state.smoothed[0, 2]
+    predicted = state.estimates[phase.NOW] + state.smoothed[0, 2]
     if not usable(sample):
         state.missing, state.raw_total = state.missing + 1, np.nan
-        state.total += guess
-        return guess
-    if not state.samples or state.missing > 0.05 * fs:
-        state.offset, state.samples = sample - guess, 0.0
+        state.total += predicted
+        return predicted
+    if not state.samples or state.missing > _LONG_GAP * fs:
+        state.offset, state.samples = sample - predicted, 0.0
     state.missing, state.samples = 0.0, state.samples + 1
     state.raw_total += sample
     state.total += sample - state.offset
@@ -225,12 +228,12 @@ def _take(states: Array, c: int, sample: float, fs: float) -> float:
 
 
 @inner_kernel
-def _follow_offset(states: Array, c: int, rest: float, fs: float) -> None:
+def _follow_offset(states: Array, c: int, residual: float, fs: float) -> None:
     """Slowly, as a high-pass would, but faster when the signal has been thrown far off."""
     state = states[c]
-    thrown = state.smoothed[0, 4] ** 2 / (4 * state.beat_power + state.rest_size**2 + 1e-200)
+    thrown = state.smoothed[0, 4] ** 2 / (4 * state.beat_power + state.residual_size**2 + 1e-200)
     cutoff = _OFFSET_CUTOFF * (1 + min(thrown * thrown, 50.0))
-    state.offset += max(1 / (state.samples + 0.2 * fs), 2 * math.pi * cutoff / fs) * rest
+    state.offset += max(1 / (state.samples + 0.2 * fs), 2 * math.pi * cutoff / fs) * residual
 
 
 @inner_kernel
@@ -257,9 +260,9 @@ def _analyse(
                 )
                 _follow_noise(states, c, mean, rate)
             predicted = _predicted(state.estimates, (since_frame + (hop - 1) / 2) / hop)
-            _split(states, c, 0, value - predicted, smoothing, out[REST:])
+            _split(states, c, 0, value - predicted, smoothing, out[RESIDUAL:])
             _split(states, c, 1, predicted, smoothing, out[PREDICTED:])
-            state.roughness += abs(out[REST])
+            state.roughness += abs(out[RESIDUAL])
             if not since_frame:
                 seen = beats[c, int(shares[c, 1] > shares[c, 0]), COUNT, entries[1]]
                 silence = (first + n - last_beat) / fs
@@ -267,6 +270,6 @@ def _analyse(
                 means[row, c] = state.raw_total / hop
                 _describe(states, c, out, hop, rate, agility, seen, silence, features[row, c])
                 state.total = state.raw_total = state.roughness = 0.0
-            out[DRIFT], out[SIZE] = state.estimates[phase.DRIFTED], state.rest_size
+            out[DRIFT], out[SIZE] = state.estimates[phase.DRIFTED], state.residual_size
             out[OFFSET] = state.offset
             _follow_offset(states, c, value - predicted, fs)

@@ -16,7 +16,7 @@ from streamecg.cleaning.live.analysis import (
     FEATURES,
     OFFSET,
     PREDICTED,
-    REST,
+    RESIDUAL,
     TRUST,
     Analyser,
 )
@@ -34,10 +34,10 @@ GATE = OFFSET
 # With no beats to go by, slow noise cannot be told from fibrillation. So the gains under 12 Hz then
 # fade to these, which make a plain high-pass.
 FADES = np.ones(OFFSET, np.float32)
-FADES[[first + band for first in (REST, PREDICTED) for band in range(3)]] = 0.0
+FADES[[first + band for first in (RESIDUAL, PREDICTED) for band in range(3)]] = 0.0
 BEATLESS = np.zeros(OFFSET, np.float32)
-BEATLESS[[REST + BANDS - 1, PREDICTED + BANDS - 1]] = 1.0
-BEATLESS[[REST + BANDS - 2, PREDICTED + BANDS - 2]] = 0.5
+BEATLESS[[RESIDUAL + BANDS - 1, PREDICTED + BANDS - 1]] = 1.0
+BEATLESS[[RESIDUAL + BANDS - 2, PREDICTED + BANDS - 2]] = 0.5
 # The first complexes are not yet predicted, and would be taken for noise. So the gains above 2 Hz
 # come in over this many seconds.
 _START_UP, _QUICK_BANDS = 6.0, 5
@@ -109,7 +109,7 @@ def _judge(features: Array, weights: Weights, ease: float, states: Array, c: int
         trust = 1 - FADES[j] * (1 - features[TRUST])
         gains[j] = BEATLESS[j] + trust * (gate * gains[j] - BEATLESS[j])
     for band in range(_QUICK_BANDS):
-        gains[REST + band] *= ease
+        gains[RESIDUAL + band] *= ease
         gains[PREDICTED + band] *= ease
 
 

@@ -17,7 +17,15 @@ BEFORE, AFTER, COMPLEX = 0.26, 1.0, 0.08
 MEAN, DRIFT, MISMATCH, COUNT = range(4)
 # The fewest beats that a mean forgets over, and the same for the drift.
 _MEAN_BEATS, _DRIFT_BEATS = 30, 4
-_ALIKE = 0.72
+# A beat has a shape if their slopes agree this well. The usual shape wins within this margin.
+_SAME_SHAPE, _USUAL_MARGIN = 0.72, 0.1
+# What a beat adds to its shape's share, and how all shares fade at each beat.
+BEAT_SHARE, _FADE = 0.05, 0.95
+# A second shape above this share has been seen more than once. A third shape wears it down by this
+# factor at each beat before it replaces it.
+_ESTABLISHED, _WEAR = 0.06, 0.7
+# In seconds: an interval outside these limits is an error or a break, and nothing is learnt from it.
+_SHORTEST, _LONGEST = 0.15, 2.5
 _EARLY_BEATS_A_SECOND = 0.5
 
 
@@ -25,7 +33,7 @@ class Templates:
     """All times are in frames, of which there are ``rate`` a second.
 
     ``beats`` is (channels, SHAPES, rows, places), and ``shares`` is how often each shape comes.
-    ``hazards`` gives for each place the chance that a beat begins in the next frame: one that is on
+    ``hazards`` gives for each place the probability that a beat begins in the next frame: one that is on
     time, at the place ``entries[0]``, and one that is early, at ``entries[1]``.
     """
 
@@ -47,7 +55,7 @@ class Templates:
         """
         previous, self._previous = self._previous, position
         interval = position - previous
-        if not 0.15 * self._rate < interval < 2.5 * self._rate:
+        if not _SHORTEST * self._rate < interval < _LONGEST * self._rate:
             return
         self._spread += 0.2 * (abs(interval - self._interval) - self._spread)
         self._interval += 0.4 * (interval - self._interval)
@@ -96,8 +104,8 @@ def _cut(frames: Array, origin: int, start: float, width: int, out: Array) -> No
 
 
 @kernel
-def _likeness(beat: Array, mean: Array, peak: int, rate: float) -> float:
-    """Agreement of two complexes' slopes in shape and size, up to 1. Slow noise hardly moves it."""
+def _concordance(beat: Array, mean: Array, peak: int, rate: float) -> float:
+    """How well two complexes' slopes agree, up to 1. Unlike a correlation, it counts size too."""
     reach, step = int(COMPLEX * rate), int(0.012 * rate + 0.5)
     cross = power = 0.0
     for i in range(peak - reach, peak + reach - step):
@@ -109,6 +117,7 @@ def _likeness(beat: Array, mean: Array, peak: int, rate: float) -> float:
 
 @kernel
 def _update(beat: Array, rate: float, template: Array) -> None:
+    """Adds a beat to a template. Beats differ in length, so each place has its own count."""
     mean = template[MEAN]
     drift = template[DRIFT]
     mismatch = template[MISMATCH]
@@ -136,6 +145,7 @@ def _learn(
     history: Array, origin: int, position: float, interval: float, rate: float, peak: int,
     beats: Array, shares: Array,
 ) -> None:  # fmt: skip
+    """Cuts the beat at ``position`` from each channel, and adds it to the template of its shape."""
     length = peak + int(max(interval - min(peak, 0.35 * interval), 0.13 * rate))
     beat = np.empty(min(length, beats.shape[3]))
     width = int(min(max(interval, 0.3 * rate), 1.5 * rate))
@@ -146,18 +156,18 @@ def _learn(
         if math.isnan(beat.sum()):
             continue
         usual = int(shares[c, 1] > shares[c, 0])
-        fits = _likeness(beat, beats[c, usual, MEAN], peak, rate)
-        other_fits = _likeness(beat, beats[c, 1 - usual, MEAN], peak, rate)
-        is_usual = fits > _ALIKE and fits > other_fits - 0.1
+        fits = _concordance(beat, beats[c, usual, MEAN], peak, rate)
+        other_fits = _concordance(beat, beats[c, 1 - usual, MEAN], peak, rate)
+        is_usual = fits > _SAME_SHAPE and fits > other_fits - _USUAL_MARGIN
         shape = usual if is_usual or not shares[c, usual] else 1 - usual
         for k in range(SHAPES):
-            shares[c, k] = 0.95 * shares[c, k] + 1e-30
-        if shape != usual and other_fits < _ALIKE:
-            if shares[c, shape] > 0.06:  # a third shape wears the second away before it replaces it
-                shares[c, shape] *= 0.7
+            shares[c, k] = _FADE * shares[c, k] + 1e-30
+        if shape != usual and other_fits < _SAME_SHAPE:
+            if shares[c, shape] > _ESTABLISHED:
+                shares[c, shape] *= _WEAR
                 continue
             beats[c, shape, COUNT] = 0.0
             beats[c, shape, DRIFT] = 0.0
             shares[c, shape] = 0.0
-        shares[c, shape] += 0.05
+        shares[c, shape] += BEAT_SHARE
         _update(beat, rate, beats[c, shape])

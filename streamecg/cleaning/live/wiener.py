@@ -7,7 +7,7 @@ from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import usable
 
 _ORDER = 24
-# The filter steps aside when the white noise is this share of the signal's power, or less.
+# The filter does nothing when the white noise is this share of the signal's power, or less.
 _CLEAN = 0.04
 _STATE = np.dtype(
     [
@@ -44,6 +44,7 @@ class CausalWiener(CausalStage):
 
 @kernel
 def _filter(block: Array, fs: float, states: Array, out: Array) -> None:
+    """Predicts each sample by normalised LMS, and subtracts the white share of the error."""
     for c in range(len(states)):
         state = states[c]
         past, weights = state.past, state.weights

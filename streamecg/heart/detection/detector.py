@@ -8,14 +8,17 @@ import numpy as np
 from streamecg.core.stage import Array, as_block
 from streamecg.dsp.missing import GapBridge
 from streamecg.dsp.ring_buffer import RingBuffer
-from streamecg.heart.detection import lead_choice
-from streamecg.heart.detection import signal_faults as condition
+from streamecg.heart.detection import lead_choice, signal_faults
 from streamecg.heart.detection.front_end import HOP, RATE, make_resampler
 from streamecg.heart.detection.lead_scan import LeadScan
 from streamecg.heart.detection.network import LAGS
 
+# A gap up to this long is filled in, so that the network need not start afresh.
 _BRIDGE_SECONDS = 0.02
-_FRAMES_A_CHANCE = 20
+# The probability of fibrillation is reported twice a second.
+_REPORT_FRAMES = 20
+# At the end of the stream, a peak needs this many seconds of its falling side.
+_FALLING_SIDE = 0.03
 
 
 class Detection(NamedTuple):
@@ -43,7 +46,7 @@ class LeadStatus(NamedTuple):
 
 
 class Fibrillation(NamedTuple):
-    """The chance of ventricular flutter or fibrillation at ``known_at``; NaN with no signal."""
+    """The probability of ventricular flutter or fibrillation at ``known_at``; NaN with no signal."""
 
     known_at: int
     chance: float
@@ -66,11 +69,12 @@ class BeatDetector:
         self._scan = LeadScan(self.channels)
         self._raw = RingBuffer(self.channels)
         self._bridge = GapBridge(self.channels, math.ceil(_BRIDGE_SECONDS * self.fs))
-        self._conditions = np.zeros(self.channels, condition.CONDITION_STATE)
+        self._conditions = np.zeros(self.channels, signal_faults.CONDITION_STATE)
         self._leads, self._choice = lead_choice.initial_states(self.channels)
 
     @property
     def quality(self) -> float:
+        """The chosen lead's, from 0 to 1."""
         return float(self._leads["quality"][self._choice["lead"][0]])
 
     def process(self, samples: Array, raw: Array | None = None) -> list[Finding]:
@@ -80,38 +84,40 @@ class BeatDetector:
         return self._detect(self._resampler.process(self._bridge.process(block)))
 
     def flush(self) -> list[Finding]:
+        """Ends the stream, and returns the beats that were still unsettled."""
         tail = self._resampler.flush()
         padding = np.repeat(tail[-1:], (LAGS[-1] + 4) * HOP, axis=0)
-        last = self._raw.end - 0.03 * self.fs  # a peak needs its falling side to be believed
+        last = self._raw.end - _FALLING_SIDE * self.fs
         found = self._detect(np.concatenate((tail, padding)))
         return [item for item in found if isinstance(item, Detection) and item.position < last]
 
     def _detect(self, slow: Array) -> list[Finding]:
+        """What is found in these samples, which are at the network's rate."""
         first = self._scan.frames
         scans = self._scan.process(slow)
         if not scans.shape[1]:
             return []
         step, needed = self.fs / RATE, self._resampler.inputs_needed
-        conditions = np.empty(scans.shape, condition.CONDITION)
-        condition.survey(
+        conditions = np.empty(scans.shape, signal_faults.CONDITION)
+        signal_faults.survey(
             self._raw.rows, self._raw.start, first, step, needed(0), HOP, self.fs,
             self._conditions, conditions,
         )  # fmt: skip
         self._raw.drop_before(needed((self._scan.frames - 1) * HOP))
         reports = np.empty(2 * scans.shape[1] + 16, lead_choice.REPORT)
-        chances = np.empty(scans.shape[1])
+        fibrillation = np.empty(scans.shape[1])
         count = lead_choice.choose(
-            scans, conditions, first, self._leads, self._choice, reports, chances
+            scans, conditions, first, self._leads, self._choice, reports, fibrillation
         )
         found: list[Finding] = []
         end = self._raw.end
-        for frame, lead, reason, peak, quality, likeness, joined in reports[:count].tolist():
+        for frame, lead, reason, peak, quality, match, joined in reports[:count].tolist():
             known_at = min(needed(frame * HOP), end)
             if math.isnan(peak):
                 usable = reason <= lead_choice.CLIPPED
                 found.append(LeadStatus(known_at, lead, lead_choice.REASONS[reason], usable))
             elif peak >= 0:
-                found.append(Detection(peak * step, known_at, lead, quality, likeness, joined > 0))
-        for i in range(-first % _FRAMES_A_CHANCE, len(chances), _FRAMES_A_CHANCE):
-            found.append(Fibrillation(min(needed((first + i) * HOP), end), float(chances[i])))
+                found.append(Detection(peak * step, known_at, lead, quality, match, joined > 0))
+        for i in range(-first % _REPORT_FRAMES, len(fibrillation), _REPORT_FRAMES):
+            found.append(Fibrillation(min(needed((first + i) * HOP), end), float(fibrillation[i])))
         return found

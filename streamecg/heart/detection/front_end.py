@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.dsp.jit import inner_kernel
+from streamecg.dsp.jit import Record, inner_kernel
 from streamecg.dsp.missing import usable
 from streamecg.dsp.resample import Resampler
 
@@ -17,11 +17,22 @@ FEATURE_NAMES = [*(f"sample_{i}" for i in range(WINDOW)), "polarity", "drop", "j
 POLARITY, DROP, JUMP, AGE = map(FEATURE_NAMES.index, ("polarity", "drop", "jump", "age"))
 FRAME_SIZE = len(FEATURE_NAMES)
 
-_SPAN_FRAMES = 10
-_SPANS = 16
+# The steepest slope is kept for each of the last 16 spans of 0.25 s.
+_SPAN_FRAMES, _SPANS = 10, 16
+# The scale is the steepest of them at first; from these many spans on, the second and the third.
+_SECOND_FROM, _THIRD_FROM = 9, 14
+# A slope may then be this many times the scale before it raises it.
+_HEADROOM = 16
+# After this many spans (10 s) the age feature is 0.
+_MATURE = 40
+# Scaled samples are clipped to this, so that an artefact cannot swamp the network.
 _LIMIT = 8.0
+# The weight of each step in the slow means of the scale and the polarity.
+_SLOW_WEIGHT = 0.002
+# A span is loud if its steepest slope is this share of the typical one.
+_LOUD = 0.2
 # Unbroken noise has ended once slopes have stayed under this share of it for so many frames.
-_HUSH, _HUSHED_FRAMES = 1 / 32, 5
+_QUIET, _QUIET_FRAMES = 1 / 32, 5
 
 LEVEL_STATE = np.dtype(
     [
@@ -32,18 +43,20 @@ LEVEL_STATE = np.dtype(
         ("slow", "f8"),
         ("skew", "f8"),
         ("size", "f8"),
-        ("hushed", "i8"),
+        ("quiet_frames", "i8"),
     ],
     align=True,
 )
 
 
 def make_resampler(fs: float, leads: int) -> Resampler:
+    """From the stream's rate to the network's."""
     return Resampler(fs, RATE, leads, cutoff=42.0, reach=0.025, beta=3.0)
 
 
 @inner_kernel
 def _ranked(values: Array, rank: int) -> float:
+    """The largest, second or third largest value, for a ``rank`` of 1, 2 or 3."""
     first = second = third = 0.0
     for value in values:
         third = max(third, min(second, value))
@@ -53,17 +66,23 @@ def _ranked(values: Array, rank: int) -> float:
 
 
 @inner_kernel
-def _noise_has_ended(x: Array, states: Array, lead: int) -> bool:
-    """Whether the scale was set by noise with no lull in it, which is now over."""
-    state, slope = states[lead], 0.0
+def _newest_slope(x: Array) -> float:
+    """The largest change over 25 ms, among the samples that the frame adds."""
+    slope = 0.0
     for j in range(WINDOW - HOP, WINDOW):
         slope = max(slope, abs(x[j] - x[j - 3]))
-    state.hushed = state.hushed + 1 if slope < _HUSH * state.typical else 0
-    if state.hushed != _HUSHED_FRAMES:
+    return slope
+
+
+@inner_kernel
+def _noise_has_ended(x: Array, state: Record) -> bool:
+    """Whether the scale was set by noise with no lull in it, which is now over."""
+    state.quiet_frames = state.quiet_frames + 1 if _newest_slope(x) < _QUIET * state.typical else 0
+    if state.quiet_frames != _QUIET_FRAMES:
         return False
     spans, loud = min(state.age // _SPAN_FRAMES, _SPANS), 0
     for peak in state.peaks:
-        loud += peak > 0.2 * state.typical
+        loud += peak > _LOUD * state.typical
     return spans >= _SPANS // 2 and loud >= spans - 1
 
 
@@ -72,7 +91,7 @@ def make_frames(signal: Array, states: Array, lead: int, frames: Array) -> None:
     """Fills ``frames``; frame ``i`` ends at ``signal[i * HOP + WINDOW - 1]``.
 
     The scale is the third steepest slope of the last 4 s, so one spike cannot set it. A frame
-    that covers a missing sample, or ends a din, gets a negative age, and the level is learnt anew.
+    that covers a missing sample, or ends unbroken noise, gets a negative age, and the level is learnt anew.
     """
     state = states[lead]
     for i in range(len(frames)):
@@ -81,7 +100,7 @@ def make_frames(signal: Array, states: Array, lead: int, frames: Array) -> None:
         for j in range(WINDOW):
             mean += x[j]
         mean /= WINDOW
-        if not usable(mean) or (state.age and _noise_has_ended(x, states, lead)):
+        if not usable(mean) or (state.age and _noise_has_ended(x, state)):
             state.age = 0
             frames[i, :] = 0.0
             frames[i, AGE] = -1.0
@@ -91,28 +110,29 @@ def make_frames(signal: Array, states: Array, lead: int, frames: Array) -> None:
             state.skew = state.size = 0.0
         span = state.age // _SPAN_FRAMES
         if state.age % _SPAN_FRAMES == 0:
-            state.typical = _ranked(state.peaks, 1 if span < 9 else 2 if span < 14 else 3)
+            state.typical = _ranked(
+                state.peaks, 1 if span < _SECOND_FROM else 2 if span < _THIRD_FROM else 3
+            )
             state.peaks[span % _SPANS] = 0.0
-        peak = state.peaks[span % _SPANS]
-        for j in range(WINDOW - HOP, WINDOW):
-            peak = max(peak, abs(x[j] - x[j - 3]))
+        peak = max(state.peaks[span % _SPANS], _newest_slope(x))
         state.peaks[span % _SPANS] = peak
-        scale = max(state.typical, peak if span < 9 else peak / 16, 1e-11 * abs(mean), 1e-30)
+        least = peak if span < _SECOND_FROM else peak / _HEADROOM
+        scale = max(state.typical, least, 1e-11 * abs(mean), 1e-30)  # above the offset's rounding
         if state.age == 0:
             state.scale = scale
-        if span < 9:
+        if span < _SECOND_FROM:
             state.slow = scale
-        state.slow *= 1 + 0.002 * (scale - state.slow) / (scale + state.slow)
+        state.slow *= 1 + _SLOW_WEIGHT * (scale - state.slow) / (scale + state.slow)
         gain = 1 / scale
         for j in range(WINDOW):
             frames[i, j] = min(max((x[j] - mean) * gain, -_LIMIT), _LIMIT)
         for j in range(WINDOW - 5 - HOP, WINDOW - 5):
             bump = min(max((x[j] - 0.5 * (x[j - 5] + x[j + 5])) * gain, -2.0), 2.0) ** 3
-            state.skew += 0.002 * (bump - state.skew)
-            state.size += 0.002 * (abs(bump) - state.size)
+            state.skew += _SLOW_WEIGHT * (bump - state.skew)
+            state.size += _SLOW_WEIGHT * (abs(bump) - state.size)
         frames[i, POLARITY] = min(max(3 * state.skew / (state.size + 1e-12), -1.0), 1.0)
         frames[i, DROP] = (scale - state.slow) / (scale + state.slow)
         frames[i, JUMP] = (scale - state.scale) / (scale + state.scale)
-        frames[i, AGE] = 1 / (1 + state.age / FRAME_RATE) if span < 40 else 0.0
+        frames[i, AGE] = 1 / (1 + state.age / FRAME_RATE) if span < _MATURE else 0.0
         state.scale = scale
         state.age += 1

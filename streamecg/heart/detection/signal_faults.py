@@ -5,27 +5,21 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import inner_kernel
 from streamecg.dsp.missing import usable
+from streamecg.dsp.running_mean import smooth
 
 # Each frame's share of missing samples, seconds without change, recent share of time spent
 # pinned to a rail, and whether the channel is made of straight lines, as counters and triggers are.
 CONDITION = np.dtype([(name, "f8") for name in ("missing", "still", "pinned", "digital")])
-CONDITION_STATE = np.dtype(
-    [
-        (name, "f8")
-        for name in (
-            "last",
-            "slope",
-            "still",
-            "pinned",
-            "top",
-            "bottom",
-            "middle",
-            "started",
-            "bends",
-            "ramp",
-        )
-    ]
-)
+# The last value and slope; the samples without change; the rails and the middle between them; and
+# running means of the share at a rail, the changes of slope a second, and the share on a ramp.
+_FIELDS = "started", "last", "slope", "still", "top", "bottom", "middle", "pinned", "bends", "ramp"
+CONDITION_STATE = np.dtype([(name, "f8") for name in _FIELDS])
+# A repeated value is at a rail if it is within this share of the rail's distance from the middle.
+_AT_RAIL = 0.02
+# A channel is digital if its slope changes less often than this a second, or this share is a ramp.
+_FEWEST_BENDS, _MOST_RAMP = 12, 0.7
+# A frame's weight in each running mean. There are 40 frames a second.
+_MIDDLE_WEIGHT, _RAIL_WEIGHT, _PINNED_WEIGHT, _DIGITAL_WEIGHT = 0.025, 0.002, 0.015, 0.04
 
 
 @inner_kernel
@@ -56,21 +50,22 @@ def survey(
                     state.still += 1
                     # Each rail is judged from the middle, so a spike one way cannot move the other.
                     rail = state.top if value > state.middle else state.bottom
-                    pinned += abs(rail - value) < 0.02 * abs(rail - state.middle)
+                    pinned += abs(rail - value) < _AT_RAIL * abs(rail - state.middle)
                 else:
                     state.still, state.last = 0.0, value
                 state.top = max(state.top, value)
                 state.bottom = min(state.bottom, value)
             nearer = min(state.top - state.middle, state.middle - state.bottom)
             stride = 3 * nearer if nearer > 0 else np.inf  # nor can it carry the middle off
-            state.middle += 0.025 * min(max(state.last - state.middle, -stride), stride)
-            state.top -= 0.002 * (state.top - state.middle)
-            state.bottom -= 0.002 * (state.bottom - state.middle)
+            state.middle += _MIDDLE_WEIGHT * min(max(state.last - state.middle, -stride), stride)
+            state.top -= _RAIL_WEIGHT * (state.top - state.middle)
+            state.bottom -= _RAIL_WEIGHT * (state.bottom - state.middle)
             count = max(high - low, 1)
-            state.pinned += 0.015 * (pinned / count - state.pinned) + 1e-30
+            state.pinned = smooth(state.pinned, pinned / count, _PINNED_WEIGHT)
             result = out[lead, i]
             result.missing, result.still = missing / count, state.still / fs
-            smoothing = max(0.04, 1 / (frame + 1))
-            state.bends += smoothing * (bends * fs / count - state.bends) + 1e-30
-            state.ramp += smoothing * (ramp / count - state.ramp) + 1e-30
-            result.pinned, result.digital = state.pinned, state.bends < 12 or state.ramp > 0.7
+            weight = max(_DIGITAL_WEIGHT, 1 / (frame + 1))
+            state.bends = smooth(state.bends, bends * fs / count, weight)
+            state.ramp = smooth(state.ramp, ramp / count, weight)
+            result.pinned = state.pinned
+            result.digital = state.bends < _FEWEST_BENDS or state.ramp > _MOST_RAMP

@@ -19,22 +19,40 @@ from streamecg.dsp.missing import GapBridge
 from streamecg.dsp.resample import Resampler
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.heart.detection.detector import Detection
-from streamecg.heart.fetal.peak_train import SHORTEST, best_train
+from streamecg.heart.fetal.peak_train import HIGHEST, SHORTEST, best_train
 
 RATE = 250
+# In samples: the piece that noise is measured over; the time between searches, before the first, and
+# that each covers; half a template; and how old a beat must be, and may be, when it is reported.
 _PIECE = 25
 _STEP, _FIRST, _SPAN = 5 * _PIECE, 40 * _PIECE, 100 * _PIECE
 _HALF = 8
-_SETTLED = round(0.55 * RATE)
-_OLDEST = 4 * RATE
+_SETTLED, _OLDEST = round(0.55 * RATE), 4 * RATE
 # A strength, in deviations of the noise, that noise alone does not reach.
 _CONVINCING = 2.2
-# More is asked of a train when none was seen in the last 10 s.
-_FIRST_PROOF = 0.7
+# This much more is asked of a train when none was seen in this many searches (10 s).
+_FIRST_MARGIN, _RECENT_SEARCHES = 0.7, 20
+# Above this quality, only one source proposes a new train in each search, to save time.
+_TRACKING = 0.6
+# This many of the best trains are refined and tested.
+_CANDIDATES = 4
+# A peak that continues a run needs this height, and its neighbours at least the second.
+_LEAST_HEIGHT, _LEAST_AROUND = 1.0, 1.6
+# In samples: two marks are one beat; a peak may be hidden by the mother's complex; it is clear of it.
+_SAME_BEAT, _HIDDEN, _CLEAR = 0.05 * RATE, 0.06 * RATE, 0.08 * RATE
+# A train is judged only if this share of its peaks, and this many, are clear of her complexes.
+_CLEAR_SHARE, _FEWEST_CLEAR = 0.4, 5
+# A train is the mother's if its rate is within this share of hers, or if this share of her beats
+# have a peak at the same lag, to within this many samples.
+_SAME_RATE, _LOCKED_SHARE, _SAME_LAG = 0.08, 0.7, 0.028 * RATE
+# The mark moves to a wave that has this many times the energy of the marked one.
+_MAIN_WAVE = 1.5
 
 
 class _Train(NamedTuple):
-    merit: float
+    """``evidence`` is the matched filter's output, in deviations of the noise."""
+
+    score: float
     peaks: Array
     evidence: Array
     template: Array
@@ -80,6 +98,7 @@ class FetalDetector:
         return self._search(end, end) if end >= _FIRST else []
 
     def _search(self, end: int, settled: int) -> list[Detection]:
+        """The new beats before ``settled``, from the stretch that ends at ``end``."""
         first = end - min(end // _PIECE * _PIECE, _SPAN)
         step = self.fs / RATE
         known_at = min(self._resampler.inputs_needed(end + 7), self._seen)
@@ -91,30 +110,32 @@ class FetalDetector:
         if train is None:
             return []
         self._template = train.template
-        heights = np.minimum(train.evidence[train.peaks], 4.5)
+        heights = np.minimum(train.evidence[train.peaks], HIGHEST)
         self.quality = float(min(0.3 + (_strength(train, mother) - _CONVINCING) / 2, 1))
-        found, usual = [], max(0.5 * np.median(heights), 1.6)
+        found, usual = [], max(0.5 * np.median(heights), _LEAST_AROUND)
         for i, peak in enumerate(train.peaks):
             left, top, right = train.evidence[peak - 1 : peak + 2]
             at = first + peak + peak_offset(left, top, right)
-            hidden = len(mother) > 0 and np.abs(mother - peak).min() < 0.06 * RATE
+            hidden = len(mother) > 0 and np.abs(mother - peak).min() < _HIDDEN
             around = min(heights[max(i - 2, 0) : i + 1].mean(), heights[i : i + 3].mean())
-            joined = i > 0 and bool(abs(first + train.peaks[i - 1] - self._last) < 0.05 * RATE)
-            seen = (top > 1.0 or hidden) and around > usual if joined else min(top, around) > 2.2
+            joined = i > 0 and bool(abs(first + train.peaks[i - 1] - self._last) < _SAME_BEAT)
+            continues = (top > _LEAST_HEIGHT or hidden) and around > usual
+            seen = continues if joined else min(top, around) > _CONVINCING
             if seen and max(self._last + SHORTEST * RATE, end - _OLDEST) < at < settled:
                 found.append(Detection(float(at * step), known_at, 0, self.quality, 1.0, joined))
                 self._last = at
         return found
 
     def _best(self, signal: Array, mother: Array, turn: int) -> _Train | None:
+        """The best train that is strong enough and not the mother's. ``turn`` counts the searches."""
         x = np.nan_to_num(signal)
         x = x / (np.sqrt(np.mean(x * x, axis=0)) + TINY)
         if not x.any():
             return None
-        x *= _trust(x, mother)[:, None]
+        x *= _maternal_gain(x, mother)[:, None]
         whitened, power = _whiten(x)
         sources = [*(x * x / power).T, np.sum(x * whitened, axis=1), *(whitened**2 * power).T]
-        if self._template is not None and self.quality > 0.6:
+        if self._template is not None and self.quality > _TRACKING:
             sources = [sources[turn % len(sources)]]
         trains = [] if self._template is None else [_match(x, whitened, self._template)]
         for energy in sources:
@@ -123,26 +144,26 @@ class FetalDetector:
                 1.3 * np.sqrt(np.maximum(energy, 0) / (energy.mean() + TINY)), RATE
             )
             trains.append(_match(x, whitened, _template_of(x, peaks, align=True)))
-        needed = _CONVINCING if turn - self._convinced < 20 else _CONVINCING + _FIRST_PROOF
-        for train in sorted(trains, key=lambda train: -train.merit)[:4]:
+        threshold = _CONVINCING + _FIRST_MARGIN * (turn - self._convinced >= _RECENT_SEARCHES)
+        for train in sorted(trains, key=lambda train: -train.score)[:_CANDIDATES]:
             train = _match(x, whitened, train.template)
-            if _strength(train, mother) > needed and not _locked(train.peaks, mother):
+            if _strength(train, mother) > threshold and not _locked(train.peaks, mother):
                 self._convinced = turn
                 return train
         return None
 
 
-def _trust(x: Array, mother: Array) -> Array:
+def _maternal_gain(x: Array, mother: Array) -> Array:
     """Turns down what is left of the mother's complexes to the level of the rest."""
     offsets = np.arange(-15, 16)
     places = np.round(mother).astype(int)[:, None] + offsets
     places = places[(places[:, 0] >= 0) & (places[:, -1] < len(x))]
-    trust = np.ones(len(x))
+    gain = np.ones(len(x))
     if len(places):
         energy = np.sum(x * x, axis=1)
         left = np.convolve(np.median(energy[places], axis=0), np.ones(5) / 5, "same")
-        trust[places] = np.sqrt(np.minimum(1.5 * np.median(energy) / (left + TINY), 1))
-    return trust
+        gain[places] = np.sqrt(np.minimum(1.5 * np.median(energy) / (left + TINY), 1))
+    return gain
 
 
 def _whiten(x: Array) -> tuple[Array, Array]:
@@ -160,6 +181,7 @@ def _whiten(x: Array) -> tuple[Array, Array]:
 
 
 def _template_of(x: Array, peaks: Array, *, align: bool = False) -> Array:
+    """The tapered median of the signal around the peaks, as (samples, leads)."""
     peaks = peaks[(peaks >= _HALF + 3) & (peaks < len(x) - _HALF - 3)]
     if not len(peaks):
         return np.zeros((2 * _HALF + 1, x.shape[1]))
@@ -173,18 +195,19 @@ def _template_of(x: Array, peaks: Array, *, align: bool = False) -> Array:
 
 
 def _match(x: Array, whitened: Array, template: Array) -> _Train:
+    """The train that the template's matched filter finds, with the template that it gives in turn."""
     z = sum(np.correlate(lead, shape, "same") for lead, shape in zip(whitened.T, template.T))
     # The noise level leaves out the beats themselves, which a mean of squares would not.
     spread = np.convolve(np.abs(z).reshape(-1, _PIECE).mean(axis=1), np.hanning(17), "same")
     spread /= np.convolve(np.ones(len(spread)), np.hanning(17), "same")
     evidence = z / (1.25 * np.repeat(spread + 0.05 * spread.mean(), _PIECE) + TINY)
-    peaks, merit = best_train(evidence, RATE)
+    peaks, score = best_train(evidence, RATE)
     template = _template_of(x, peaks)
     energy = np.sum(template**2, axis=1)
     shift = _HALF - int(energy.argmax())
-    if energy.max() > 1.5 * energy[_HALF - 1 : _HALF + 2].max():  # keep the mark on the main wave
+    if energy.max() > _MAIN_WAVE * energy[_HALF - 1 : _HALF + 2].max():
         template = np.roll(template, shift, axis=0)
-    return _Train(merit, peaks, evidence, template)
+    return _Train(score, peaks, evidence, template)
 
 
 def _strength(train: _Train, mother: Array) -> float:
@@ -192,12 +215,12 @@ def _strength(train: _Train, mother: Array) -> float:
 
     Peaks of noise can be high or evenly spaced, but not both, so uneven spacing counts against it.
     """
-    clear = np.abs(train.peaks[:, None] - mother).min(axis=1, initial=np.inf) > 0.08 * RATE
-    if clear.sum() < max(0.4 * len(clear), 5):
+    clear = np.abs(train.peaks[:, None] - mother).min(axis=1, initial=np.inf) > _CLEAR
+    if clear.sum() < max(_CLEAR_SHARE * len(clear), _FEWEST_CLEAR):
         return 0.0
     intervals = np.diff(train.peaks)
     unsteady = np.median(np.abs(np.diff(intervals))) / np.median(intervals)
-    heights = np.minimum(train.evidence[train.peaks[clear]], 4.5)
+    heights = np.minimum(train.evidence[train.peaks[clear]], HIGHEST)
     return float(np.median(heights) - 15 * unsteady - 1.5 / np.sqrt(len(heights)))
 
 
@@ -206,9 +229,9 @@ def _locked(peaks: Array, mother: Array) -> bool:
     mother = mother[(mother > peaks[0] - 0.1 * RATE) & (mother < peaks[-1] + 0.1 * RATE)]
     if len(mother) < 3:
         return False
-    if abs(np.median(np.diff(peaks)) / np.median(np.diff(mother)) - 1) < 0.08:
+    if abs(np.median(np.diff(peaks)) / np.median(np.diff(mother)) - 1) < _SAME_RATE:
         return True
     lags = (peaks[:, None] - mother).ravel()
     lags = lags[np.abs(lags) < 0.45 * RATE]
-    together = (np.abs(lags[:, None] - lags) < 0.028 * RATE).sum(axis=1)
-    return together.max(initial=0) >= max(0.7 * len(mother), 3)
+    together = (np.abs(lags[:, None] - lags) < _SAME_LAG).sum(axis=1)
+    return together.max(initial=0) >= max(_LOCKED_SHARE * len(mother), 3)

@@ -38,6 +38,7 @@ def _best_match(values: Array, pattern: Array, reach: int) -> tuple[float, float
 
 @inner_kernel
 def _log_size(a: Array, b: Array) -> float:
+    """The log of the ratio of their norms."""
     return log_ratio(dot(a, a), dot(b, b), 10.0) / 2
 
 

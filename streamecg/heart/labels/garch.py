@@ -11,7 +11,12 @@ from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
 from streamecg.dsp.least_squares import solve_normal_equations
 
-_PERSISTENCE = 0.9999
+# The bounds that keep the variance finite and positive: on alpha + beta, and on omega.
+_PERSISTENCE, _LEAST_OMEGA = 0.9999, 1e-6
+# The variance before the series is a fading mean of this many of its first values.
+_BACKCAST, _BACKCAST_FADE = 75, 0.94
+# The line search gives up at this share of the full step.
+_SHORTEST_STEP = 0.01
 
 
 class Garch(NamedTuple):
@@ -74,8 +79,12 @@ def fit_each(values: Array, edges: Array, iterations: int, tolerance: float, out
         fade = 1.0
         for t in range(len(x)):
             squares[t] = (x[t] - mean) ** 2 / (variance + 1e-300)
-            if t < 75:  # the variance before the series is taken from its first values
-                start, weight, fade = start + fade * squares[t], weight + fade, 0.94 * fade
+            if t < _BACKCAST:
+                start, weight, fade = (
+                    start + fade * squares[t],
+                    weight + fade,
+                    _BACKCAST_FADE * fade,
+                )
         start /= weight
         theta[0], theta[1], theta[2] = 0.2, 0.2, 0.6
         cost = _cost(squares, start, theta, moments)
@@ -85,13 +94,15 @@ def fit_each(values: Array, edges: Array, iterations: int, tolerance: float, out
                     for j in range(1, i + 1):
                         moments[i, j] += 1e3 * len(x)
             for i in range(3):
-                if theta[i] <= (1e-6 if i == 0 else 0.0) and moments[3, i] < 0:
+                if theta[i] <= (_LEAST_OMEGA if i == 0 else 0.0) and moments[3, i] < 0:
                     moments[i, i] = 1e30
             solve_normal_equations(moments, 1e-9, step)
             gain, step_length = 0.0, 1.0
-            while step_length > 0.01 and gain <= 0:
+            while step_length > _SHORTEST_STEP and gain <= 0:
                 for i in range(3):
-                    trial[i] = max(theta[i] + step_length * step[0, i], 1e-6 if i == 0 else 0.0)
+                    trial[i] = max(
+                        theta[i] + step_length * step[0, i], _LEAST_OMEGA if i == 0 else 0.0
+                    )
                 shrink = _PERSISTENCE / max(trial[1] + trial[2], _PERSISTENCE)
                 trial[1], trial[2] = trial[1] * shrink, trial[2] * shrink
                 gain = cost - _cost(squares, start, trial, scratch)

@@ -54,6 +54,7 @@ class Model:
         return str(self.classes[np.bincount(winners).argmax()])
 
     def save(self, path: Path) -> None:
+        """Writes the file that ``load_model`` reads."""
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
         with replacing(path) as partial, partial.open("wb") as file:
             np.savez_compressed(file, format_version=FORMAT_VERSION, **arrays)
@@ -81,6 +82,7 @@ def load_model(name: str) -> Model:
 
 @vector_kernel
 def _minus_squared_distances(support: Array, x: Array, out: Array) -> None:
+    """The exponents of the radial basis, floored so that their powers stay normal numbers."""
     if support.shape[1] != len(x):
         raise ValueError("the support vectors do not fit the features")
     for v in range(len(support)):

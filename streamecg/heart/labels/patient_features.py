@@ -39,9 +39,13 @@ NAMES = [
     "normal_share", "newness", "qrs_steady", *detail_features.NAMES,
 ]  # fmt: skip
 _FEATURES = np.dtype([(name, "f8") for name in NAMES])
+# An earlier beat counts as kin by how far its correlation with this one exceeds this.
+_SIMILAR = 0.9
 
 
 class PatientFeatures:
+    """For one lead; it remembers the beats that it has described."""
+
     def __init__(self) -> None:
         self._recent, self._count = tuple(no_beats_yet()), 0
 
@@ -87,6 +91,7 @@ def _expected_interval(recent: Recent, count: int) -> float:
 
 @inner_kernel
 def _timing(recent: Recent, count: int, out: Array) -> None:
+    """How early the beat is, how long the pause after it, and how even the rhythm."""
     features, history = out[0], recent.before[:count]
     before = history[0]
     after = recent.after[0]
@@ -113,11 +118,13 @@ def _timing(recent: Recent, count: int, out: Array) -> None:
 
 @inner_kernel
 def _against_normal(recent: Recent, values: Array, limit: float) -> float:
+    """The log of the newest value over the normal beats' median."""
     return log_ratio(values[0], median_among(values, recent.is_normal, recent.scratch), limit)
 
 
 @inner_kernel
 def _shape(recent: Recent, count: int, out: Array) -> None:
+    """How the beat's P wave, complex and T wave differ from the normal beat's."""
     features, waves, normal = out[0], recent.waves[0], recent.normal
     p = waves[:P_END]
     qrs = waves[P_END:QRS_END]
@@ -127,20 +134,22 @@ def _shape(recent: Recent, count: int, out: Array) -> None:
     qrs_power = dot(own_qrs, own_qrs)
     own_width, own_slow = widths(own_qrs)
     features.qrs_like = dissimilarity(cosine_similarity(qrs, own_qrs))
-    features.qrs_miss = log_ratio(recent.qrs_miss[0] + 0.01 * qrs_power, qrs_power, 5.0)
-    features.qrs_unusual = _against_normal(recent, recent.qrs_miss[:count], 6.0)
-    features.qrs_steady = log_ratio(quantile(recent.qrs_miss[: min(count, 8)], 0.5), qrs_power, 7.0)
+    features.qrs_miss = log_ratio(recent.qrs_residual[0] + 0.01 * qrs_power, qrs_power, 5.0)
+    features.qrs_unusual = _against_normal(recent, recent.qrs_residual[:count], 6.0)
+    features.qrs_steady = log_ratio(
+        quantile(recent.qrs_residual[: min(count, 8)], 0.5), qrs_power, 7.0
+    )
     features.t_like = dissimilarity(cosine_similarity(waves[QRS_END:], normal[QRS_END:]))
-    features.t_unusual = _against_normal(recent, recent.t_miss[:count], 6.0)
+    features.t_unusual = _against_normal(recent, recent.t_residual[:count], 6.0)
     features.size = _against_normal(recent, recent.norm[:count], 1.0)
     features.width, features.slow = widths(qrs)
     features.wider, features.slower = features.width - own_width, features.slow - own_slow
     features.like_last = dissimilarity(recent.correlation[min(1, count - 1)])
     features.p_like = cosine_similarity(p, own_p)
     features.p_size = math.asinh(min(max(dot(p, own_p) / p_power, -3), 3))
-    features.p_unusual = _against_normal(recent, recent.p_miss[:count], 6.0)
+    features.p_unusual = _against_normal(recent, recent.p_residual[:count], 6.0)
     features.p_steady = log_ratio(
-        median_among(recent.p_miss[:count], recent.is_timely, recent.scratch), p_power, 3.0
+        median_among(recent.p_residual[:count], recent.is_timely, recent.scratch), p_power, 3.0
     )
 
 
@@ -148,16 +157,16 @@ def _shape(recent: Recent, count: int, out: Array) -> None:
 def _similar_beats(recent: Recent, count: int, out: Array) -> None:
     """How common this shape is, and how beats of it, and of its P wave, are usually timed."""
     features, p = out[0], recent.waves[0][:P_END]
-    usual_miss = quantile(recent.p_miss[:count], 0.3) + 1e-100
+    usual_residual = quantile(recent.p_residual[:count], 0.3) + 1e-100
     normal = alike = weight = earliness = before = after = p_weight = p_earliness = 0.0
     for i in range(count):
         normal, alike = normal + recent.is_normal[i], alike + recent.alike[0, i]
-        similarity = max(recent.correlation[i] - 0.9, 0.0) + 1e-9
+        similarity = max(recent.correlation[i] - _SIMILAR, 0.0) + 1e-9
         weight += similarity
         earliness += similarity * recent.earliness[i]
         before, after = before + similarity * recent.before[i], after + similarity * recent.after[i]
         similarity *= (
-            math.exp(-squared_distance(recent.waves[i][:P_END], p) / usual_miss) if i else 0.1
+            math.exp(-squared_distance(recent.waves[i][:P_END], p) / usual_residual) if i else 0.1
         )
         p_weight += similarity
         p_earliness += similarity * recent.earliness[i]

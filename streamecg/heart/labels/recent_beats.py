@@ -19,8 +19,10 @@ from streamecg.heart.labels.arithmetic import (
 from streamecg.heart.labels.segments import BEFORE, LENGTH, RATE
 
 KEPT = 96
-_ALIKE = 0.92
-_LONGEST_INTERVAL = 2.5
+# Two complexes have the same shape if they correlate this well.
+_SAME_SHAPE = 0.92
+# In seconds: intervals are clipped to the first, and the second stands in until one is known.
+_LONGEST_INTERVAL, _USUAL_INTERVAL = 2.5, 0.8
 
 
 def _projection(start: float, end: float, order: int, smooth: int) -> Array:
@@ -54,9 +56,9 @@ class Recent(NamedTuple):
     correlation: Array  # of its complex with the newest
     is_normal: Array
     is_timely: Array  # normal, and in the later half of those
-    p_miss: Array  # the squared distance of each wave from the normal one
-    qrs_miss: Array
-    t_miss: Array
+    p_residual: Array  # the squared distance of each wave from the normal one
+    qrs_residual: Array
+    t_residual: Array
     normal: Array  # the waves of the normal beat
     scratch: Array
 
@@ -94,13 +96,9 @@ def add_beat(recent: Recent, count: int, waves: Array, before: float, after: flo
             facts[i] = facts[i - 1]
     for j in range(T_END):
         recent.waves[0, j] = waves[j]
-    guess = (
-        quantile(recent.before[1 : min(count, 9)], 0.5)
-        if count > 1
-        else after
-        if after == after
-        else 0.8
-    )
+    guess = after if after == after else _USUAL_INTERVAL
+    if count > 1:
+        guess = quantile(recent.before[1 : min(count, 9)], 0.5)
     recent.before[0] = min(before, _LONGEST_INTERVAL) if before == before else guess
     recent.after[0] = min(after, _LONGEST_INTERVAL) if after == after else guess
     recent.earliness[0] = log_ratio(recent.before[0], mean(recent.before[: min(count, 16)]), 1.0)
@@ -111,7 +109,7 @@ def add_beat(recent: Recent, count: int, waves: Array, before: float, after: flo
         recent.correlation[i] = dot(recent.waves[i][P_END:QRS_END], qrs) / (
             recent.norm[i] * recent.norm[0]
         )
-        recent.alike[0, i] = recent.alike[i, 0] = recent.correlation[i] > _ALIKE
+        recent.alike[0, i] = recent.alike[i, 0] = recent.correlation[i] > _SAME_SHAPE
 
 
 @inner_kernel
@@ -135,6 +133,6 @@ def find_normal(recent: Recent, count: int) -> None:
     mean_among(waves, recent.is_normal, normal)
     mean_among(waves, recent.is_timely, normal[:P_END])
     for i in range(count):
-        recent.p_miss[i] = squared_distance(waves[i][:P_END], normal[:P_END])
-        recent.qrs_miss[i] = squared_distance(waves[i][P_END:QRS_END], normal[P_END:QRS_END])
-        recent.t_miss[i] = squared_distance(waves[i][QRS_END:], normal[QRS_END:])
+        recent.p_residual[i] = squared_distance(waves[i][:P_END], normal[:P_END])
+        recent.qrs_residual[i] = squared_distance(waves[i][P_END:QRS_END], normal[P_END:QRS_END])
+        recent.t_residual[i] = squared_distance(waves[i][QRS_END:], normal[QRS_END:])

@@ -47,6 +47,7 @@ class BeatCutter:
     def process(
         self, samples: Array, beats: Sequence[Detection], *, last: bool = False
     ) -> list[Cut]:
+        """The beats that are ready, in order; with ``last``, all that remain."""
         self._seen += len(samples)
         self._signal.append(self._resampler.process(samples))
         self._waiting.extend(beats)

@@ -18,6 +18,9 @@ from streamecg.heart.labels.segments import BeatCutter, Cut
 from streamecg.heart.labels.selection import select_features
 from streamecg.heart.matching import AAMI_CLASSES, match
 
+# A detected beat is an annotated one if they are this near, as in the AAMI standard.
+_MATCH_SECONDS = 0.15
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -79,11 +82,12 @@ def collect(
     cuts = [cut for cut in cut_beats(lead, fs) if cut.segment is not None]
     describer = Describer(1, recipe.features)
     features = np.array([describer.describe(cut) for cut in cuts]).reshape(-1, len(NAMES))
-    pairs = match(samples, [cut.beat.position for cut in cuts], 0.15 * fs)
+    pairs = match(samples, [cut.beat.position for cut in cuts], _MATCH_SECONDS * fs)
     return Examples(name, features[pairs[:, 1]], symbols[pairs[:, 0]])
 
 
 def train(records: Sequence[Examples], recipe: Recipe) -> Model:
+    """Fits an SVM to a sample of each record's beats."""
     try:
         from sklearn.svm import SVC
     except ImportError:

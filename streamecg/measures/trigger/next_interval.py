@@ -6,9 +6,12 @@ import numpy as np
 
 from streamecg.dsp.least_squares import solve_normal_equations
 
+# The intervals that a prediction uses, and the forgetting factor of its least squares.
 _ORDER, _MEMORY = 8, 0.99
 # An interval further than this share from its prediction is taken for an extra or a missed beat.
 _ODD = 0.2
+# After more of those in a row than this, the rate itself has changed.
+_LONGEST_ODD_RUN = 3
 
 
 class IntervalPredictor:
@@ -21,9 +24,10 @@ class IntervalPredictor:
         self._odd_run = 0
 
     def add(self, interval: float) -> None:
+        """Learns from an interval, and updates ``expected``."""
         is_odd = not abs(interval / self.expected - 1) < _ODD
         self._odd_run = self._odd_run + 1 if is_odd else 0
-        if math.isnan(self.expected) or self._odd_run > 3:  # the rate itself has changed
+        if math.isnan(self.expected) or self._odd_run > _LONGEST_ODD_RUN:
             self._past[:], self._level, self._odd_run = interval, interval, 0
         elif is_odd:
             interval = self.expected
