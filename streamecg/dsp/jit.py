@@ -67,6 +67,11 @@ def inner_kernel(function: F) -> F:
     return _compile(function, fastmath=_REORDER, _nrt=False)
 
 
+def inline_kernel(function: F) -> F:
+    """An ``inner_kernel`` that is always inlined, for a step whose call costs as much as its work."""
+    return _compile(function, fastmath=_REORDER, _nrt=False, forceinline=True)
+
+
 def vector_kernel(function: F) -> F:
     """Lets sums be reordered so that they vectorise. Unlike ``fastmath=True``, NaN survives.
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.dsp.jit import inner_kernel
+from streamecg.dsp.jit import inline_kernel, inner_kernel
 from streamecg.models.packed import LANES, add_block
 
 # Its weights, as (inputs, outputs) or packed, and its bias.
@@ -30,14 +30,14 @@ def sigmoid(x: np.float32) -> float:
     return 0.5 + 0.5 * np.float64(tanh(_HALF * x))
 
 
-@inner_kernel
+@inline_kernel
 def relu(values: Array) -> None:
     """Sets the negative values to 0, in place."""
     for j in range(len(values)):
         values[j] = max(values[j], _ZERO)
 
 
-@inner_kernel
+@inline_kernel
 def add_product(total: Array, x: Array, weights: Array, first_row: int) -> None:
     """``total += x @ weights[first_row : first_row + len(x)]``; if packed, both must be even."""
     if weights.ndim == 3:  # packed; numba compiles only the branch that applies
@@ -55,7 +55,7 @@ def add_product(total: Array, x: Array, weights: Array, first_row: int) -> None:
                 total[j] += x[i] * rows[i, j]
 
 
-@inner_kernel
+@inline_kernel
 def dense(inputs: Array, layer: Layer, out: Array) -> None:
     """``out = inputs @ weights + bias``."""
     weights, bias = layer

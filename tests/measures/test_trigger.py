@@ -75,10 +75,10 @@ def test_the_next_interval_follows_breathing_and_passes_over_an_extra_beat():
 
 
 def test_the_comparison_matches_its_formula():
-    ring, slopes, template = RNG.standard_normal(200), np.empty(12), RNG.standard_normal(12)
-    upstroke._slopes(ring, 210, 2, 5, slopes)
-    unrolled = np.convolve(np.tile(ring, 2), [1, 1, 1, 0, 0, -1, -1, -1])
-    np.testing.assert_allclose(slopes, unrolled[188:211:2])
+    signal, slopes, template = RNG.standard_normal(200), np.empty(12), RNG.standard_normal(12)
+    upstroke._slopes(signal, 190, 2, 5, slopes)
+    every = np.convolve(signal, [1, 1, 1, 0, 0, -1, -1, -1])
+    np.testing.assert_allclose(slopes, every[168:191:2])
     a, b = slopes - slopes.mean() / 2, template - template.mean() / 2
     assert upstroke._compare(slopes, template) == pytest.approx(
         (a @ b / np.sqrt((a @ a) * (b @ b)), a @ b / (b @ b))

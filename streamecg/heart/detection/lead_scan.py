@@ -4,7 +4,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.buffers import SlidingWindows
-from streamecg.dsp.jit import Record, inner_kernel
+from streamecg.dsp.jit import Record, inline_kernel, inner_kernel
 from streamecg.heart.detection import fiducial, network
 from streamecg.heart.detection.front_end import (
     AGE,
@@ -112,7 +112,7 @@ def _is_bare(signal: Array, centre: int, newest: int) -> bool:
     return later < _BARE * swing
 
 
-@inner_kernel
+@inline_kernel
 def _likeliest_frame(
     weights: Weights,
     hidden: Array,
@@ -136,7 +136,7 @@ def _likeliest_frame(
     return best
 
 
-@inner_kernel
+@inline_kernel
 def _take_beat(
     signal: Array, origin: int, frame: int, centre: float, now: int, alive: bool, state: Record,
     shapes: Record, guard: Record, result: Record,
@@ -166,7 +166,7 @@ def _take_beat(
     return False
 
 
-@inner_kernel
+@inline_kernel
 def _settle(
     signal: Array, origin: int, weights: Weights, hidden: Array, scratch: Array, now: int,
     alive: bool, state: Record, shapes: Record, guard: Record, result: Record,
