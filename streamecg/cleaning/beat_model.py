@@ -8,7 +8,12 @@ from streamecg.cleaning import beat_average as average
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
 
-_NO_PREDICTION = np.array([0.0, 1.0, 0.0])[:, None, None]
+_NO_PREDICTION = np.array([0.0, 1.0, 0.0])
+# An interval counts up to this many seconds, and its change up to this share, so that one pause does
+# not look like fibrillation.
+_LONGEST_INTERVAL, _LARGEST_CHANGE = 2, 0.3
+# At most this share of an interval belongs to the beat that ends it.
+_LEAD_IN = 0.4
 
 
 class NoBeatModel:
@@ -20,7 +25,7 @@ class NoBeatModel:
     def process(self, block: Array, detrended: Array, beats: Iterable[tuple[float, int]]) -> Array:
         count = max(len(block) - self._withheld, 0)
         self._withheld = max(self._withheld - len(block), 0)
-        return np.broadcast_to(_NO_PREDICTION, (3, self._channels, count))
+        return np.broadcast_to(_NO_PREDICTION, (count, self._channels, 3)).T
 
 
 class BeatModel:
@@ -37,13 +42,15 @@ class BeatModel:
         self._lag, self._history_lag = lag, history_lag
         self._stride = max(round(fs / 120), 1)
         self._input = RingBuffer(channels)
-        # Detrended samples and their running means, with room to spare so that moves are rare.
-        room = round((average.HISTORY_SECONDS + 4 * self.LONGEST_BLOCK) * fs)
-        self._history = np.full((2, channels, room), np.nan, np.float32)
-        self._origin = self._filled = self._released = 0
+        # Detrended samples, and their means over `stride`.
+        self._kept = round((average.HISTORY_SECONDS + 2) * fs)
+        self._history = RingBuffer(
+            channels, 2, dtype=np.float32, start=-self._kept, channel_major=True
+        )
+        self._history.append(np.full((self._kept, 1, 1), np.nan))
         self._beats = np.empty((0, 5))
         self._waiting: list[tuple[float, int]] = []
-        self._planes = np.empty((3, channels, 0))
+        self._planes = RingBuffer(channels, 3, channel_major=True)
         self._p_fits = np.zeros((channels, 2))
 
     def process(self, block: Array, detrended: Array, beats: Iterable[tuple[float, int]]) -> Array:
@@ -52,9 +59,8 @@ class BeatModel:
         self._remember(detrended)
         self._waiting.extend(beats)
         now = self._input.end
-        missing = now + round(average.AFTER * self.fs) + 2 - self._released - self._planes.shape[2]
-        blank = np.broadcast_to(_NO_PREDICTION, (3, self.channels, max(missing, 0)))
-        self._planes = np.concatenate((self._planes, blank), axis=2)
+        missing = now + round(average.AFTER * self.fs) + 2 - self._planes.end
+        self._planes.append(np.broadcast_to(_NO_PREDICTION, (missing, 1, 3)))
         while self._waiting:
             position, known_at = self._waiting[0]
             due = max(known_at, int(position) + round(average.SEEN * self.fs))
@@ -62,38 +68,34 @@ class BeatModel:
                 break
             del self._waiting[0]
             self._predict(position, due)
-        count = max(now - self._lag - self._released, 0)
-        ready, self._planes = self._planes[:, :, :count], self._planes[:, :, count:]
-        self._released += count
         self._input.drop_before(now - round(3 * self.fs))
-        return ready
+        return self._planes.take(max(now - self._lag - self._planes.start, 0)).T
 
     def _remember(self, detrended: Array) -> None:
-        count = len(detrended)
-        if self._filled + count > self._history.shape[2]:
-            kept = round((average.HISTORY_SECONDS + 2) * self.fs)
-            self._history[:, :, :kept] = self._history[:, :, self._filled - kept : self._filled]
-            self._origin += self._filled - kept
-            self._filled = kept
-        first = max(self._filled - self._stride + 1, 0)
-        self._history[0, :, self._filled : self._filled + count] = detrended.T
-        self._filled += count
-        end = max(self._filled - self._stride + 1, 0)
-        for samples, means in zip(*self._history):
+        """Appends to the history, and fills in the means that are now complete."""
+        history = self._history
+        history.drop_before(history.end - self._kept)
+        history.append(detrended[:, :, None])
+        both, origin = history.channels()
+        end = history.end - origin - self._stride + 1
+        first = end - len(detrended)
+        for samples, means in zip(*both):
             average.smooth_into(samples[first:], self._stride, means[first:end])
 
     def _boundary(self, earlier: float, later: float) -> float:
-        return later - min(average.BEFORE * self.fs - 1, 0.4 * (later - earlier))
+        """Where one beat ends and the next begins."""
+        return later - min(average.BEFORE * self.fs - 1, _LEAD_IN * (later - earlier))
 
     def _predict(self, position: float, due: int) -> None:
+        """Adds a beat to the table, and its prediction to the planes that are not yet given out."""
         fs, beats = self.fs, self._beats
         row = [position, self._boundary(-np.inf, position), position + average.AFTER * fs, fs, 0.0]
         if len(beats):
             previous = beats[-1]
-            interval = min(position - previous[average.POSITION], 2 * fs)
+            interval = min(position - previous[average.POSITION], _LONGEST_INTERVAL * fs)
             row[average.START] = self._boundary(previous[average.POSITION], position)
             previous[average.END] = min(previous[average.END], row[average.START])
-            change = min(abs(interval / previous[average.INTERVAL] - 1), 0.3)
+            change = min(abs(interval / previous[average.INTERVAL] - 1), _LARGEST_CHANGE)
             row[average.INTERVAL] = interval
             row[average.UNEVENNESS] = 0.6 * previous[average.UNEVENNESS] + 0.4 * change
         if self._waiting and self._waiting[0][1] <= due:
@@ -106,13 +108,13 @@ class BeatModel:
         if skip >= size:
             return
         now = self._input.between(first, int(position) + round(average.SEEN * fs))
-        planes = self._planes[:, :, first + skip - self._released : first + size - self._released]
+        planes = self._planes.between(first + skip, first + size).T
         out = np.zeros((3, self.channels, size))
         out[:, :, skip:] = planes
-        reach = min(due - self._history_lag - self._origin, self._filled)
-        history, means = self._history
+        (history, means), origin = self._history.channels()
+        reach = min(due - self._history_lag, self._history.end) - origin
         average.predict(
-            np.ascontiguousarray(now.T), history, means, self._origin, reach, self._beats, fs,
+            np.ascontiguousarray(now.T), history, means, origin, reach, self._beats, fs,
             self._stride, self._p_fits, skip, out,
         )  # fmt: skip
         planes[:] = out[:, :, skip:]

@@ -1,8 +1,8 @@
 """``--denoise auto``: removes white and muscle noise of changing strength.
 
-Each beat is predicted from earlier beats like it. The prediction and the remainder are split
+Each beat is predicted from earlier beats like it. The prediction and the residual are split
 into bands, and each band is turned down where it holds noise. With every gain at 1 the output is
-the input, which is how the stage steps aside.
+the input, so a clean signal can pass unchanged.
 """
 
 from collections.abc import Sequence
@@ -22,6 +22,8 @@ from streamecg.dsp.ring_buffer import RingBuffer
 LOOK_AHEAD = 1.49
 # Each value of a block becomes about a hundred on its way, so blocks are cut to this many.
 _BLOCK_VALUES = 1 << 17
+# A band with less than this share of white noise lies above what the sampling rate can hold.
+_LEAST_SHARE = 0.05
 Beats = Sequence[tuple[float, int]]
 
 
@@ -58,6 +60,7 @@ class Analyser:
         self._states = np.zeros(channels, gains.FEATURE_STATE)
 
     def process(self, block: Array, beats: Beats) -> Analysis:
+        """Takes a block and the beats found in it. The result is about ``lag`` samples behind."""
         trend = self._trend.process(block)
         self._for_trend.append(block)
         detrended = self._for_trend.take(len(trend)) - trend
@@ -66,8 +69,8 @@ class Analyser:
         self._for_model.append(self._bridge.process(block))
         predicted, *levels = self._model.process(block, detrended, beats).transpose(0, 2, 1)
         self._levels.append(np.stack(levels, axis=1))
-        rest = self._for_model.take(len(predicted)) - predicted
-        bands = self.splitter.process(np.hstack((rest, predicted)))
+        residual = self._for_model.take(len(predicted)) - predicted
+        bands = self.splitter.process(np.hstack((residual, predicted)))
         count = bands.shape[2]
         bands = bands.reshape(BANDS, 2, self.channels, count).transpose(3, 1, 0, 2)
         self._bands.append(bands.reshape(count, 2 * BANDS, self.channels))
@@ -102,14 +105,14 @@ class Denoiser:
         self.reset()
         self.delay = self._analyser.lag / fs
         self._shares = self._analyser.splitter.white_shares()
-        self._top = int(np.argmax(self._shares > 0.05))
+        self._top = int(np.argmax(self._shares > _LEAST_SHARE))
 
     def reset(self) -> None:
         self._analyser = Analyser(self.fs, self.channels, uses_beats=self.needs_beats)
         if self._trend:
             self._trend.reset()
         self._input, self._baseline = RingBuffer(self.channels), RingBuffer(self.channels)
-        self._planes = np.empty((gains.PLANES, self.channels, 0))
+        self._planes = RingBuffer(self.channels, 2 * BANDS, channel_major=True)
         self._gains = SlidingWindows(1, 1)
         self._frames = 0
         self._floors = np.zeros(self.channels, gains.WIENER_STATE)
@@ -132,7 +135,7 @@ class Denoiser:
     def _denoise(self, block: Array, beats: Beats) -> Array:
         self._input.append(block)
         planes, measures, features = self._analyser.process(block, beats)
-        self._planes = np.concatenate((self._planes, planes), axis=2)
+        self._planes.append(planes[: 2 * BANDS].T)
         kept = gains.network_gains(features, self._frames)
         self._frames += len(features)
         gains.wiener_gains(measures, self._shares, self._top, self._floors, kept)
@@ -141,9 +144,10 @@ class Denoiser:
         count = frames * self._analyser.hop
         noise = np.empty((count, self.channels))
         if count:
-            gains.removed(self._planes, kept, self._analyser.hop, noise)
+            bands, origin = self._planes.channels()
+            gains.removed(bands, self._planes.start - origin, kept, self._analyser.hop, noise)
         if self._trend:
             self._baseline.append(self._trend.process(block))
             noise += self._baseline.take(count)
-        self._planes = self._planes[:, :, count:]
+        self._planes.take(count)
         return self._input.take(count) - noise

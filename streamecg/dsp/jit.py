@@ -11,6 +11,8 @@ from numba import config, njit, typeof
 from streamecg.dsp.kernel_cache import folder_for
 
 F = TypeVar("F", bound=Callable[..., Any])
+# An element of a structured array. In a kernel its fields are attributes, and it is passed by reference.
+Record = Any
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _REORDER = {"reassoc", "contract", "nsz"}
@@ -63,6 +65,11 @@ def inner_kernel(function: F) -> F:
     """A ``vector_kernel`` for the hottest loops. It may not allocate, and in return its array
     views skip the atomic reference counts, which otherwise cost more than the arithmetic."""
     return _compile(function, fastmath=_REORDER, _nrt=False)
+
+
+def inline_kernel(function: F) -> F:
+    """An ``inner_kernel`` that is always inlined, for a step whose call costs as much as its work."""
+    return _compile(function, fastmath=_REORDER, _nrt=False, forceinline=True)
 
 
 def vector_kernel(function: F) -> F:

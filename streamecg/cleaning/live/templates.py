@@ -7,6 +7,7 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.dsp.cubic import cubic_weights
 from streamecg.dsp.jit import kernel
+from streamecg.dsp.ring_buffer import RingBuffer
 
 SHAPES = 2
 # Seconds of a template before and after its R peak, and of the complex on either side of that.
@@ -16,7 +17,15 @@ BEFORE, AFTER, COMPLEX = 0.26, 1.0, 0.08
 MEAN, DRIFT, MISMATCH, COUNT = range(4)
 # The fewest beats that a mean forgets over, and the same for the drift.
 _MEAN_BEATS, _DRIFT_BEATS = 30, 4
-_ALIKE = 0.72
+# A beat has a shape if their slopes agree this well. The usual shape wins within this margin.
+_SAME_SHAPE, _USUAL_MARGIN = 0.72, 0.1
+# What a beat adds to its shape's share, and how all shares fade at each beat.
+BEAT_SHARE, _FADE = 0.05, 0.95
+# A second shape above this share has been seen more than once. A third shape wears it down by this
+# factor at each beat before it replaces it.
+_ESTABLISHED, _WEAR = 0.06, 0.7
+# In seconds: an interval outside these limits is an error or a break, and nothing is learnt from it.
+_SHORTEST, _LONGEST = 0.15, 2.5
 _EARLY_BEATS_A_SECOND = 0.5
 
 
@@ -24,7 +33,7 @@ class Templates:
     """All times are in frames, of which there are ``rate`` a second.
 
     ``beats`` is (channels, SHAPES, rows, places), and ``shares`` is how often each shape comes.
-    ``hazards`` gives for each place the chance that a beat begins in the next frame: one that is on
+    ``hazards`` gives for each place the probability that a beat begins in the next frame: one that is on
     time, at the place ``entries[0]``, and one that is early, at ``entries[1]``.
     """
 
@@ -39,19 +48,22 @@ class Templates:
         self._previous, self._interval, self._spread = -math.inf, 0.8 * rate, 0.15 * rate
         _expect(self._interval, self._spread, rate, self._peak, self.hazards, self.entries)
 
-    def learn(self, position: float, history: Array, frames: int) -> None:
+    def learn(self, position: float, history: RingBuffer) -> None:
         """Takes in the beat before the one at ``position``, whose end is now known.
 
-        ``history`` is a ring, (channels, frames), that holds the last of ``frames`` so far.
+        ``history`` holds the means of the latest frames, with NaN before the stream began.
         """
         previous, self._previous = self._previous, position
         interval = position - previous
-        if not 0.15 * self._rate < interval < 2.5 * self._rate:
+        if not _SHORTEST * self._rate < interval < _LONGEST * self._rate:
             return
         self._spread += 0.2 * (abs(interval - self._interval) - self._spread)
         self._interval += 0.4 * (interval - self._interval)
         _expect(self._interval, self._spread, self._rate, self._peak, self.hazards, self.entries)
-        _learn(history, frames, previous, interval, self._rate, self._peak, self.beats, self.shares)
+        _learn(
+            history.rows, history.start, previous, interval, self._rate, self._peak, self.beats,
+            self.shares,
+        )  # fmt: skip
 
 
 @kernel
@@ -73,28 +85,27 @@ def _expect(
 
 
 @kernel
-def _cut(ring: Array, frames: int, start: float, width: int, out: Array) -> None:
-    """The frames from ``start`` on, less their running mean over ``width``, which is one cycle."""
-    size = len(ring)
-    whole = math.floor(start)
-    part = start % 1
-    a, b, c, d = cubic_weights(part)
-    low = min(max(whole - width // 2, 0), frames - width)
-    total = 0.0
-    for k in range(low, low + width):
-        total += ring[k % size]
+def _cut(frames: Array, origin: int, start: float, width: int, out: Array) -> None:
+    """The frames from ``start`` on, less their running mean over ``width``, which is one cycle.
+
+    ``origin`` is the stream's index of ``frames[0]``.
+    """
+    whole, latest = math.floor(start) - origin, len(frames) - width
+    a, b, c, d = cubic_weights(start % 1)
+    low = min(max(whole - width // 2, -origin), latest)
+    total = frames[low : low + width].sum()
     for i in range(len(out)):
         at = whole + i
-        if low < min(at - width // 2, frames - width):
-            total += ring[(low + width) % size] - ring[low % size]
+        if low < min(at - width // 2, latest):
+            total += frames[low + width] - frames[low]
             low += 1
-        value = a * ring[(at - 1) % size] + b * ring[at % size]
-        out[i] = value + c * ring[(at + 1) % size] + d * ring[(at + 2) % size] - total / width
+        value = a * frames[at - 1] + b * frames[at]
+        out[i] = value + c * frames[at + 1] + d * frames[at + 2] - total / width
 
 
 @kernel
-def _likeness(beat: Array, mean: Array, peak: int, rate: float) -> float:
-    """Agreement of two complexes' slopes in shape and size, up to 1. Slow noise hardly moves it."""
+def _concordance(beat: Array, mean: Array, peak: int, rate: float) -> float:
+    """How well two complexes' slopes agree, up to 1. Unlike a correlation, it counts size too."""
     reach, step = int(COMPLEX * rate), int(0.012 * rate + 0.5)
     cross = power = 0.0
     for i in range(peak - reach, peak + reach - step):
@@ -106,6 +117,7 @@ def _likeness(beat: Array, mean: Array, peak: int, rate: float) -> float:
 
 @kernel
 def _update(beat: Array, rate: float, template: Array) -> None:
+    """Adds a beat to a template. Beats differ in length, so each place has its own count."""
     mean = template[MEAN]
     drift = template[DRIFT]
     mismatch = template[MISMATCH]
@@ -130,31 +142,32 @@ def _update(beat: Array, rate: float, template: Array) -> None:
 
 @kernel
 def _learn(
-    history: Array, frames: int, position: float, interval: float, rate: float, peak: int,
+    history: Array, origin: int, position: float, interval: float, rate: float, peak: int,
     beats: Array, shares: Array,
 ) -> None:  # fmt: skip
+    """Cuts the beat at ``position`` from each channel, and adds it to the template of its shape."""
     length = peak + int(max(interval - min(peak, 0.35 * interval), 0.13 * rate))
     beat = np.empty(min(length, beats.shape[3]))
     width = int(min(max(interval, 0.3 * rate), 1.5 * rate))
-    if position - peak - width // 2 < frames - history.shape[1] or position < peak + 1:
+    if position - peak - width // 2 < origin or position < peak + 1:
         return
-    for c in range(len(history)):
-        _cut(history[c], frames, position - peak, width, beat)
+    for c in range(len(beats)):
+        _cut(history[:, c], origin, position - peak, width, beat)
         if math.isnan(beat.sum()):
             continue
         usual = int(shares[c, 1] > shares[c, 0])
-        fits = _likeness(beat, beats[c, usual, MEAN], peak, rate)
-        other_fits = _likeness(beat, beats[c, 1 - usual, MEAN], peak, rate)
-        is_usual = fits > _ALIKE and fits > other_fits - 0.1
+        fits = _concordance(beat, beats[c, usual, MEAN], peak, rate)
+        other_fits = _concordance(beat, beats[c, 1 - usual, MEAN], peak, rate)
+        is_usual = fits > _SAME_SHAPE and fits > other_fits - _USUAL_MARGIN
         shape = usual if is_usual or not shares[c, usual] else 1 - usual
         for k in range(SHAPES):
-            shares[c, k] = 0.95 * shares[c, k] + 1e-30
-        if shape != usual and other_fits < _ALIKE:
-            if shares[c, shape] > 0.06:  # a third shape wears the second away before it replaces it
-                shares[c, shape] *= 0.7
+            shares[c, k] = _FADE * shares[c, k] + 1e-30
+        if shape != usual and other_fits < _SAME_SHAPE:
+            if shares[c, shape] > _ESTABLISHED:
+                shares[c, shape] *= _WEAR
                 continue
             beats[c, shape, COUNT] = 0.0
             beats[c, shape, DRIFT] = 0.0
             shares[c, shape] = 0.0
-        shares[c, shape] += 0.05
+        shares[c, shape] += BEAT_SHARE
         _update(beat, rate, beats[c, shape])

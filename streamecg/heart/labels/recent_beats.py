@@ -6,22 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.alignment import TINY, dot
 from streamecg.dsp.jit import inner_kernel
 from streamecg.heart.labels.arithmetic import (
-    TINY,
-    dot,
     log_ratio,
     mean,
     mean_among,
-    ranked,
-    ranked_among,
+    median_among,
+    quantile,
     squared_distance,
 )
 from streamecg.heart.labels.segments import BEFORE, LENGTH, RATE
 
 KEPT = 96
-_ALIKE = 0.92
-_LONGEST_INTERVAL = 2.5
+# Two complexes have the same shape if they correlate this well.
+_SAME_SHAPE = 0.92
+# In seconds: intervals are clipped to the first, and the second stands in until one is known.
+_LONGEST_INTERVAL, _USUAL_INTERVAL = 2.5, 0.8
 
 
 def _projection(start: float, end: float, order: int, smooth: int) -> Array:
@@ -52,12 +53,12 @@ class Recent(NamedTuple):
     earliness: Array  # the log of the interval before it over the usual one
     width: Array
     norm: Array  # of its complex
-    likeness: Array  # of its complex to the newest
+    correlation: Array  # of its complex with the newest
     is_normal: Array
     is_timely: Array  # normal, and in the later half of those
-    p_miss: Array  # the squared distance of each wave from the normal one
-    qrs_miss: Array
-    t_miss: Array
+    p_residual: Array  # the squared distance of each wave from the normal one
+    qrs_residual: Array
+    t_residual: Array
     normal: Array  # the waves of the normal beat
     scratch: Array
 
@@ -95,13 +96,9 @@ def add_beat(recent: Recent, count: int, waves: Array, before: float, after: flo
             facts[i] = facts[i - 1]
     for j in range(T_END):
         recent.waves[0, j] = waves[j]
-    guess = (
-        ranked(recent.before[1 : min(count, 9)], 0.5)
-        if count > 1
-        else after
-        if after == after
-        else 0.8
-    )
+    guess = after if after == after else _USUAL_INTERVAL
+    if count > 1:
+        guess = quantile(recent.before[1 : min(count, 9)], 0.5)
     recent.before[0] = min(before, _LONGEST_INTERVAL) if before == before else guess
     recent.after[0] = min(after, _LONGEST_INTERVAL) if after == after else guess
     recent.earliness[0] = log_ratio(recent.before[0], mean(recent.before[: min(count, 16)]), 1.0)
@@ -109,10 +106,10 @@ def add_beat(recent: Recent, count: int, waves: Array, before: float, after: flo
     recent.width[0] = widths(qrs)[0]
     recent.norm[0] = math.sqrt(dot(qrs, qrs)) + 1e-150
     for i in range(count):
-        recent.likeness[i] = dot(recent.waves[i][P_END:QRS_END], qrs) / (
+        recent.correlation[i] = dot(recent.waves[i][P_END:QRS_END], qrs) / (
             recent.norm[i] * recent.norm[0]
         )
-        recent.alike[0, i] = recent.alike[i, 0] = recent.likeness[i] > _ALIKE
+        recent.alike[0, i] = recent.alike[i, 0] = recent.correlation[i] > _SAME_SHAPE
 
 
 @inner_kernel
@@ -129,13 +126,13 @@ def find_normal(recent: Recent, count: int) -> None:
             most, elected = votes, i
     for i in range(count):
         recent.is_normal[i] = elected < 0 or recent.alike[elected, i]
-    usual = ranked_among(recent.earliness[:count], recent.is_normal, recent.scratch)
+    usual = median_among(recent.earliness[:count], recent.is_normal, recent.scratch)
     for i in range(count):
         recent.is_timely[i] = recent.is_normal[i] and recent.earliness[i] >= usual
     waves, normal = recent.waves[:count], recent.normal
     mean_among(waves, recent.is_normal, normal)
     mean_among(waves, recent.is_timely, normal[:P_END])
     for i in range(count):
-        recent.p_miss[i] = squared_distance(waves[i][:P_END], normal[:P_END])
-        recent.qrs_miss[i] = squared_distance(waves[i][P_END:QRS_END], normal[P_END:QRS_END])
-        recent.t_miss[i] = squared_distance(waves[i][QRS_END:], normal[QRS_END:])
+        recent.p_residual[i] = squared_distance(waves[i][:P_END], normal[:P_END])
+        recent.qrs_residual[i] = squared_distance(waves[i][P_END:QRS_END], normal[P_END:QRS_END])
+        recent.t_residual[i] = squared_distance(waves[i][QRS_END:], normal[QRS_END:])
