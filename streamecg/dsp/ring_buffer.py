@@ -40,8 +40,9 @@ class RingBuffer:
 
     @property
     def rows(self) -> Array:
-        """A view of all that it holds."""
-        return self._storage[self.start - self._origin : self.end - self._origin]
+        """A view of all that it holds. While none is dropped, another thread may be appending."""
+        end = self.end  # before the storage, which is replaced first
+        return self._storage[self.start - self._origin : end - self._origin]
 
     def channels(self) -> tuple[Array, int]:
         """The whole storage with its axes reversed, and the stream's index of its first sample.

@@ -1,5 +1,6 @@
 """Describes each beat by every feature that a model may ask for."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
@@ -29,19 +30,25 @@ class Describer:
 
     def __init__(self, leads: int, wanted: Collection[str]) -> None:
         self._patients = [patient_features.PatientFeatures() for _ in range(leads)]
-        self._networks = network.BeatNetworks()
+        self._networks, self._follows_gap = network.BeatNetworks(), False
         self._chains = [
             (chain, columns_of(chain.names)) for chain in CHAINS if set(chain.names) & set(wanted)
         ]
 
     def describe(self, cut: Cut) -> Array | None:
         """The values of ``NAMES``, or None if part of the beat is missing."""
+        self._follows_gap |= not cut.beat.joined
         if cut.segment is None:
             return None
-        features = np.zeros(len(NAMES))
-        features[_PATIENT] = self._patients[cut.beat.lead].describe(
-            cut.segment, cut.before, cut.after
-        )
+        features, patient = np.zeros(len(NAMES)), self._patients[cut.beat.lead]
+        if (
+            self._follows_gap
+            and (interval := cut.after if math.isnan(cut.before) else cut.before) > 0
+        ):
+            self._follows_gap = False
+            if patient.follow_new_rate(interval):
+                self._networks = network.BeatNetworks()
+        features[_PATIENT] = patient.describe(cut.segment, cut.before, cut.after)
         features[VERDICTS] = self._networks.step(cut, features[_PATIENT])
         for chain, columns in self._chains:
             features[columns] = chain.features(cut)

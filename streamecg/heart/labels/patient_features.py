@@ -41,6 +41,8 @@ NAMES = [
 _FEATURES = np.dtype([(name, "f8") for name in NAMES])
 # An earlier beat counts as kin by how far its correlation with this one exceeds this.
 _SIMILAR = 0.9
+# After a gap, an interval under this share of the median of so many means another heart rate.
+_NEW_RATE, _RATE_BEATS = 0.85, 9
 
 
 class PatientFeatures:
@@ -48,6 +50,19 @@ class PatientFeatures:
 
     def __init__(self) -> None:
         self._recent, self._count = tuple(no_beats_yet()), 0
+
+    def follow_new_rate(self, interval: float) -> bool:
+        """For the first interval after a gap. If the heart is now much faster, the remembered
+        intervals are scaled to it, or every beat would seem early. Returns whether they were."""
+        recent = Recent(*self._recent)
+        if not self._count:
+            return False
+        ratio = interval / np.median(recent.before[: min(self._count, _RATE_BEATS)])
+        if not ratio < _NEW_RATE:
+            return False
+        recent.before[:] *= ratio
+        recent.after[:] *= ratio
+        return True
 
     def describe(self, segment: Array, before: float, after: float) -> Array:
         """The values of ``NAMES``. ``before`` and ``after`` are the intervals around the beat in

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.alignment import TINY, correlation, moments, update_template
 from streamecg.dsp.jit import vector_kernel
 
 # The piece around each R peak: its rate, its samples, the seconds before the peak, and its band.
@@ -26,19 +27,14 @@ _SMOOTHING, _ODD_SMOOTHING = 0.1, 0.04
 @vector_kernel
 def describe(piece: Array, usual: Array, row: Array) -> bool:
     """Fills in a beat's shape, and moves the ``usual`` one towards it. False if it is another shape."""
-    mean = rest = after = area = cross = own = other = 0.0
-    for i in range(LENGTH):
-        mean += piece[i] / LENGTH
+    mean, _, _, energy, _ = moments(piece, usual)
     if mean != mean:
         return False
-    for i in range(LENGTH):
-        value = piece[i] - mean
-        cross, own, other = cross + value * usual[i], own + value * value, other + usual[i] ** 2
-    is_alike = cross > _ALIKE * math.sqrt(own * other)
-    for i in range(LENGTH):
-        usual[i] += (_SMOOTHING if is_alike else _ODD_SMOOTHING) * (
-            (piece[i] - mean) / math.sqrt(own + 1e-300) - usual[i]
-        )
+    is_alike = correlation(piece, usual) > _ALIKE
+    update_template(
+        usual, piece, _SMOOTHING if is_alike else _ODD_SMOOTHING, mean, math.sqrt(energy + TINY)
+    )
+    rest = after = area = 0.0
     for i in range(*_REST):
         rest += piece[i] / (_REST[1] - _REST[0])
     for i in range(*_AFTER):

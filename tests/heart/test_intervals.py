@@ -1,0 +1,64 @@
+"""The one rule for which intervals count."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hearts import live, steady, with_intervals
+from streamecg.core.beat_row import BeatRow, Reason
+from streamecg.heart.beat_table import ROW, BeatTable
+from streamecg.heart.intervals import IntervalJudge
+
+
+def reasons(middle, time_scale=1.0):
+    """Of the intervals before and after a beat that stands among steady ones, once a second."""
+    rows = [*map(BeatRow, range(10)), middle, BeatRow(middle.time + 1)]
+    rows = [row._replace(time=row.time / time_scale) for row in rows]
+    return [beat.reason.word for beat in IntervalJudge(time_scale).judge(rows)[-2:]]
+
+
+@pytest.mark.parametrize("time_scale", [1, 7])
+@pytest.mark.parametrize(
+    ("row", "expected"),
+    [
+        (BeatRow(10), ["", ""]),
+        (BeatRow(9.7), ["", ""]),
+        (BeatRow(9.7, label=""), ["ectopic", "ectopic"]),
+        (BeatRow(10, label="V"), ["ectopic", "ectopic"]),
+        (BeatRow(10, label="Q"), ["shape", "shape"]),
+        (BeatRow(10, doubt=Reason.NOISE), ["noise", "noise"]),
+        (BeatRow(10, break_before=Reason.LEAD), ["lead", ""]),
+        (BeatRow(11), ["rhythm", ""]),
+        (BeatRow(9.5), ["rhythm", ""]),
+        (BeatRow(12.1), ["gap", ""]),
+    ],
+)
+def test_each_unused_interval_has_its_reason(row, expected, time_scale):
+    assert reasons(row, time_scale) == expected
+
+
+ROWS = st.tuples(st.floats(0.3, 3.5), st.sampled_from("NNNNVQ"), st.sampled_from([0, 0, 0, 1]))
+
+
+@settings(derandomize=True, max_examples=40, deadline=None)
+@given(st.lists(ROWS, min_size=2, max_size=30), st.floats(0, 1))
+def test_a_span_of_a_table_is_judged_as_the_whole_stream_was(drawn, share):
+    times = np.cumsum([rr for rr, _, _ in drawn * 8]).tolist()
+    rows = [
+        BeatRow(at, label, break_before=Reason(gap))
+        for at, (_, label, gap) in zip(times, drawn * 8)
+    ]
+    start = max(share * times[-1], times[1])
+    expected = [beat for beat in IntervalJudge().judge(rows) if beat.row.time >= start]
+    assert BeatTable(np.array(rows, ROW)).judged(start, np.inf, 1.0) == expected
+
+
+@pytest.mark.parametrize("seconds", [1, 70])
+@pytest.mark.parametrize(("before", "after"), [(60, 110), (70, 150), (110, 60), (60, 80)])
+def test_after_a_gap_another_heart_rate_is_used_within_a_few_beats(before, after, seconds):
+    first, second = (with_intervals(steady(rate, rate))[0] for rate in (before, after))
+    out = live(np.r_[first, np.full(seconds * 250, np.nan), second])
+    later = [interval for interval in out.intervals if interval.time > len(first) / 250]
+    assert len(later) >= after - 1
+    assert all(interval.used for interval in later[5:])
