@@ -1,6 +1,7 @@
 """Fires pulses at set times from each R peak, on the clock."""
 
 import heapq
+import math
 import sys
 import threading
 import time
@@ -101,7 +102,10 @@ class PulseClock:
                 self._waiting = sorted(kept)
                 for offset in self.offsets:
                     seconds = offset / 1000 + (next_rr if offset < 0 else 0.0)
-                    heapq.heappush(self._waiting, Pulse(peak + seconds / replay_speed, offset))
+                    if math.isnan(seconds):  # the next beat cannot be predicted yet
+                        self._skipped += 1
+                    else:
+                        heapq.heappush(self._waiting, Pulse(peak + seconds / replay_speed, offset))
             self._changed.notify()
 
     def _run(self) -> None:

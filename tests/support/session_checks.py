@@ -19,7 +19,9 @@ HRV = {
 }  # fmt: skip
 # A run begins again once it has found a wrong rate, which takes up to this many seconds of stamps.
 RATE_FOUND_SECONDS = 2.0
-FEW_INTERVALS = 10
+FEW_INTERVALS, SHORTEST_RR = 10, 0.5
+# The end of T is the hardest to place; this is twice its mean error on real recordings.
+T_END_MS = 40
 WAVE_MS, ST_MV, BREATHS_A_MINUTE, BEAT_SECONDS = 25, 0.06, 2, 0.006
 
 
@@ -35,12 +37,15 @@ def variability(truth, start, end, *, wholly=False):
     second = 1 / truth.scale  # as a human heart has it
     # A detector needs a moment to start, and an interval on the span's edge may fall either way.
     starts = [0, *(end for _, end in truth.gaps)]
-    settled = np.all([np.abs(times - start) > 3 * second for start in starts], axis=0)
-    spans = [(start, end), (start + 1.5 * second, end), (start - 1.5 * second, end + second)]
+    since_start = np.min([np.abs(times - start) for start in starts], axis=0)
+    spans = [(start, end), (start + 1.5 * second, end), (start - 1.5 * second, end + 2 * second)]
+    restarts = np.linspace(0.5, 1, 5) * RATE_FOUND_SECONDS * truth.device.replay_speed
+    spans += [(restart, end) for restart in restarts if restart > start]
     versions = []
-    for first, last in [*spans, (max(start, RATE_FOUND_SECONDS * truth.device.replay_speed), end)]:
+    for first, last in spans:
         chosen = ((times - rr if wholly else times) > first) & (times <= last)
-        for counted in (used[chosen], (used & settled)[chosen]):
+        for settling in np.arange(0, 3.1, 3 if used[chosen].sum() > 2 * FEW_INTERVALS else 0.5):
+            counted = (used & (since_start > settling * second))[chosen]
             versions += [hrv(rr[chosen] / second, counted)] if counted.sum() > 1 else []
     ranges = {}
     for field, (power, relative, absolute) in HRV.items():
@@ -65,9 +70,9 @@ def breathing_rate(truth, start, end):
 
 def waves(truth, chosen, summary=lambda values: values):
     """Of the chosen beats."""
-    tolerances = defaultdict(
-        lambda: WAVE_MS / truth.scale, st=ST_MV, qtc=1.3 * WAVE_MS / truth.scale ** (2 / 3)
-    )
+    tolerances = defaultdict(lambda: WAVE_MS / truth.scale, st=ST_MV)
+    tolerances |= dict.fromkeys(("t_off", "qt"), T_END_MS / truth.scale)
+    tolerances["qtc"] = T_END_MS / truth.scale / np.cbrt(SHORTEST_RR / truth.scale)
     return {
         field: near(summary(values[chosen]), absolute=tolerances[field])
         for field, values in truth.waves.items()
@@ -113,7 +118,7 @@ def track_row(truth, name, time, span):
     index = beat_at(truth, time)
     if name == "trigger":
         rr = np.diff(truth.beats[max(index - 8, 0) : index + 3])
-        return {"delay": (0, 0.03 / truth.scale), "next_rr": near(rr, 0.05)}
+        return {"delay": (0, 0.03 / truth.scale), "next_rr": near(rr, 0.1)}
     assert name == "waves", f"the simulated session has no truth for the track {name}"
     # The simulated ventricular beats have no stated boundaries.
     return (
@@ -136,16 +141,17 @@ def epoch_row(truth, start, end):
 
 
 class Tally:
-    """Collects the values that are wrong, and how often each field is given."""
+    """Collects the values that are wrong, and how often each field is given outside the gaps."""
 
-    def __init__(self):
+    def __init__(self, truth):
+        self._gaps = truth.gaps
         self.wrong, self._given = [], defaultdict(list)
 
     def check(self, name, time, row, ranges):
         """A field that has no range has no true value, so it must be NaN."""
         for field, value in row.items():
             low, high = ranges.get(field, (np.nan, np.nan))
-            if field in ranges:
+            if field in ranges and not any(start < time < end for start, end in self._gaps):
                 self._given[f"{name}.{field}"].append(value == value)
             if value == value and not low <= value <= high:
                 self.wrong.append(

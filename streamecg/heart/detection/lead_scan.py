@@ -37,8 +37,9 @@ _SPREAD = 3
 REFRACTORY = 8
 # In frames: the furthest that a peak may lie from its frame, and how long the scale is unsure (2 s).
 _FURTHEST_OFFSET, _UNSCALED = 2.0, 80
-# A first beat is refused if its slope is under this share of a later one,
-_DWARFED = 0.2
+# A first beat is refused if its slope is under this share of a later one, or of one in so many samples
+# before it, where the complex of a T wave would be;
+_DWARFED, _LONGEST_QT = 0.2, 48
 # or if all that follows it is under this share of its swing.
 _BARE = 0.015
 
@@ -90,14 +91,14 @@ class LeadScan:
 @inner_kernel
 def _is_dwarfed(signal: Array, centre: int, newest: int) -> bool:
     """Until a complex has set the scale, a P or T wave can pass for one."""
-    own = later = 0.0
-    for i in range(centre - 6, newest + 1):
+    own = other = 0.0
+    for i in range(max(centre - _LONGEST_QT, 3), newest + 1):
         slope = abs(signal[i] - signal[i - 3])
-        if i < centre + 8:
+        if centre - 6 <= i < centre + 8:
             own = max(own, slope)
-        elif slope > later:
-            later = slope
-    return own < _DWARFED * later
+        elif slope > other:
+            other = slope
+    return own < _DWARFED * other
 
 
 @inner_kernel

@@ -20,6 +20,8 @@ from streamecg.measures.breathing.spectrum import WINDOW_SECONDS
 _LOOK_AHEAD, _ESTIMATE_SECONDS = 1.9, 2.0
 # Seconds: over which the wave's level is followed, and of signal that is kept.
 _LEVEL_SECONDS, _KEPT_SECONDS = 5.0, 3.5
+# With no next beat, the wave keeps its value for this long.
+_HELD_SECONDS = 0.5
 _LEAST_BEAT_QUALITY = 0.3
 _LARGEST_WAVE = 4
 # The wave at a beat is kept for this many, which is more than the look-ahead can hold.
@@ -72,10 +74,7 @@ class Breathing:
                 end = now + _LOOK_AHEAD
                 self._beats = self._beats[self._beats[:, TIME] > end - WINDOW_SECONDS]
                 self._rate, self._quality = self._tracker.estimate(self._beats, end)
-            wave = self._wave_at(now)
-            values.append(
-                (wave, self._rate, self._quality) if wave == wave else (wave, math.nan, 0.0)
-            )
+            values.append(self._row(now))
         self._excerpts.forget()
         rows = rows_from(self.track, times, values)
         if not new_beats:
@@ -102,20 +101,18 @@ class Breathing:
         self._beats = np.concatenate((self._beats, row[None]))
         return [row]
 
-    def _wave_at(self, now: float) -> float:
-        """On the straight line between the beats on either side."""
-        later = None
-        for time, value in reversed(self._points):
-            if time <= now:
-                if now - time >= SILENCE_SECONDS:
-                    break
-                return (
-                    value + (later[1] - value) * (now - time) / (later[0] - time)
-                    if later
-                    else value
-                )
-            later = time, value
-        return math.nan
+    def _row(self, now: float) -> tuple[float, float, float]:
+        """The wave is on the line between the beats on either side. Only with a wave is there a rate."""
+        points = [point for point in self._points if point[0] <= now]
+        time, wave = points[-1] if points else (-math.inf, math.nan)
+        if now - time >= SILENCE_SECONDS:
+            wave = math.nan
+        elif len(points) < len(self._points):
+            next_time, next_wave = self._points[len(points)]
+            wave += (next_wave - wave) * (now - time) / (next_time - time)
+        elif now - time > _HELD_SECONDS and wave == wave:
+            return math.nan, self._rate, self._quality
+        return (wave, self._rate, self._quality) if wave == wave else (math.nan, math.nan, 0.0)
 
 
 def _known_at(beat: Beat) -> float:

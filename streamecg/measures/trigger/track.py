@@ -41,7 +41,7 @@ class Trigger:
         self._unconfirmed: deque[float] = deque()
         self._last_trigger = self._last_beat = -math.inf
         self._quality, self._misfires, self._strictness = 1.0, 0.0, 1.0
-        self._interval = self._fs
+        self._interval, self._has_rate = self._fs, False
 
     def process(self, update: Update) -> Rows:
         for beat in update.beats:
@@ -68,14 +68,18 @@ class Trigger:
 
     def _confirm(self, beat: Beat, seen: int) -> None:
         """Takes in a beat of the detector's, which confirms a trigger and teaches the template."""
-        position = self._last_beat = beat.time * self._fs
+        position = beat.time * self._fs
+        if math.isnan(beat.rr) and position - self._last_beat > _SLOWEST * self._fs:
+            # The heart may have any rate after a gap.
+            self._predictor, self._has_rate = IntervalPredictor(), False
+        self._last_beat = position
         self._quality += _QUALITY_SMOOTHING * (beat.quality - self._quality)
         for trigger in list(self._unconfirmed):
             if abs(trigger - position) < _SAME_BEAT * self._fs:
                 self._unconfirmed.remove(trigger)
         self._misfires *= _MISFIRE_DECAY
         if beat.hr == beat.hr:
-            self._interval = 60 / beat.hr * self._fs
+            self._interval, self._has_rate = 60 / beat.hr * self._fs, True
         if beat.quality > _LEAST_QUALITY:
             interval = beat.rr * self._fs if beat.rr == beat.rr else self._interval
             self._matcher.learn(self._leads.index(beat.lead), position, interval, seen)
@@ -93,10 +97,10 @@ class Trigger:
         )
 
     def _next_interval(self, position: float) -> float:
-        """Notes a trigger, and returns the seconds that are expected until the next."""
+        """Notes a trigger, and returns the seconds that are expected until the next, or NaN."""
         interval, self._last_trigger = position - self._last_trigger, position
         self._unconfirmed.append(position)
         if interval < _SLOWEST * self._fs:
             self._predictor.add(interval / self._fs)
         expected = self._predictor.expected
-        return expected if expected == expected else self._interval / self._fs
+        return self._interval / self._fs if math.isnan(expected) and self._has_rate else expected

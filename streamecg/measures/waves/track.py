@@ -7,6 +7,7 @@ from streamecg.core.results import Beat
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows, Track, rows_from
 from streamecg.dsp.resample import Excerpts
+from streamecg.heart.intervals import LONGEST_INTERVAL
 from streamecg.measures.base import Context, Update
 from streamecg.measures.waves import features
 from streamecg.measures.waves.network import BOUNDARIES, find_boundaries
@@ -16,6 +17,8 @@ _BEFORE, _AFTER = (
     features.BEFORE / features.RATE,
     (features.LENGTH - features.BEFORE) / features.RATE,
 )
+# The network also sees the mean of the last few beats, which reaches about this far back.
+_MEMORY_SECONDS = 10.0
 # In ms: the ST level is the mean over _LEVEL around _ST after the complex, against that before it.
 _ST, _LEVEL = 60, 20
 
@@ -31,7 +34,7 @@ class Waves:
             fields,
             (*["ms"] * 10, context.lead_unit),
             delay=context.label_delay,
-            span=(-_BEFORE, _AFTER),
+            span=(-_MEMORY_SECONDS, _AFTER),
             time_powers=(("qtc", 2 / 3),),  # ms over the cube root of seconds
         )
         self._excerpts = Excerpts(
@@ -39,6 +42,7 @@ class Waves:
             cutoff=features.CUTOFF, seconds=2.5 + _BEFORE,
         )  # fmt: skip
         self._windows = [features.BeatWindows() for _ in self._leads]
+        self._last_times = [-math.inf for _ in self._leads]
         self._waiting: deque[Beat] = deque()
         # The time and level just before the last complex, which give the baseline's slope.
         self._last_rest = math.nan, math.nan
@@ -59,6 +63,9 @@ class Waves:
     def _measure(self, beat: Beat) -> list[float]:
         lead = self._leads.index(beat.lead)
         time, rr = beat.time, beat.rr
+        if time - self._last_times[lead] > LONGEST_INTERVAL:  # the waves may have changed meanwhile
+            self._windows[lead] = features.BeatWindows()
+        self._last_times[lead] = time
         window = self._excerpts.piece(lead, time - _BEFORE, features.LENGTH)
         frames = self._windows[lead].frames(window, rr) if beat.quality >= _LEAST_QUALITY else None
         if frames is None:
