@@ -21,8 +21,9 @@ from streamecg.live.source import SourceSearch
 from streamecg.measures import MEASURES
 
 TRACKS = ["beats", *(name for name, kind in MEASURES.items() if kind.needs == "heart")]
-# The share of its true values that each field must give. Breathing needs 20 s after each start.
-LEAST_GIVEN = {"breathing.rate": 0.55, "breathing.wave": 0.7}
+# The share of its true values that a field, or any of an epoch's, must give. Breathing needs 20 s
+# after each start, and a gap in a short epoch leaves too little for a spectrum.
+LEAST_GIVEN = {"breathing.rate": 0.55, "breathing.wave": 0.7, "epoch": 0.6}
 USUALLY_GIVEN = 0.8
 
 
@@ -116,7 +117,7 @@ def assert_right_and_enough(tally, fields):
     assert not {
         field: share
         for field, share in given.items()
-        if share < LEAST_GIVEN.get(field, USUALLY_GIVEN)
+        if share < LEAST_GIVEN.get(field, LEAST_GIVEN.get(field.split(".")[0], USUALLY_GIVEN))
     }
 
 

@@ -16,6 +16,7 @@ from streamecg.heart.intervals import IntervalJudge
 from streamecg.heart.search import BeatSearch, LeadChange
 from streamecg.heart.species_hint import SpeciesHint
 from streamecg.heart.update import HeartUpdate
+from streamecg.measures.base import LABEL_DELAY
 from streamecg.measures.beat_series import BeatSeries
 from streamecg.measures.variability.window import IntervalWindow
 from streamecg.pipeline.plan import Plan
@@ -50,7 +51,7 @@ class Heart:
         self._confirmation = HeartConfirmation() if plan.heart_is_unsure else None
         hrv_window = time_base.to_stage(settings.hrv_window)
         self._series, self.window = BeatSeries(fs, hrv_window), IntervalWindow(hrv_window)
-        self._judge = IntervalJudge()
+        self._judge, self._last_labelled = IntervalJudge(), 0.0
         self._shows_labels, self._labels = settings.labels == "on", None
         if plan.classifier:
             from streamecg.heart.labels.queue import LabelQueue
@@ -64,7 +65,7 @@ class Heart:
         last, status, quality = self._series.last, self.search.status, self.search.quality
         if not status.usable or last is None or math.isnan(last.hr):
             return Vitals(quality=quality, reason=status.reason)
-        (spread,) = self.window.time_domain([last.time])
+        (spread,) = self.window.time_domain([max(self._last_labelled, last.time - LABEL_DELAY)])
         return Vitals(last.hr, quality, status.reason, spread.rmssd, spread.sdnn, spread.pnn50)
 
     def inherit(self, intervals: Sequence[Interval]) -> None:
@@ -97,7 +98,8 @@ class Heart:
             update.beat_table = self._judge.judge(rows)
             update.intervals = intervals_of(update.beat_table)
             self.window.add(update.intervals)
-            self.window.forget_before(rows[-1].time)
+            self._last_labelled = rows[-1].time
+            self.window.forget_before(self._last_labelled)
         return self._confirmed(update)
 
     def _confirmed(self, update: HeartUpdate) -> HeartUpdate:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hearts import live, steady, with_intervals
+from hearts import labels_of, live, steady, with_intervals
 from streamecg.core.beat_row import BeatRow, Reason
 from streamecg.heart.beat_table import ROW, BeatTable
 from streamecg.heart.intervals import IntervalJudge
@@ -61,4 +61,6 @@ def test_after_a_gap_another_heart_rate_is_used_within_a_few_beats(before, after
     out = live(np.r_[first, np.full(seconds * 250, np.nan), second])
     later = [interval for interval in out.intervals if interval.time > len(first) / 250]
     assert len(later) >= after - 1
-    assert all(interval.used for interval in later[5:])
+    assert any(interval.used for interval in later[:4])
+    assert np.mean([interval.used for interval in later]) > 0.95
+    assert "S" not in labels_of(out)

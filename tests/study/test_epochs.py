@@ -89,7 +89,9 @@ def test_the_summary_can_be_recomputed_from_the_intervals(tmp_path, record):
     x[20_000:20_900] = np.nan
     np.savez(tmp_path / "a.npz", ecg=np.r_[streamecg.synthetic_ecg(230, 360).signal, x], fs=360)
     invoke("process", tmp_path / "a.npz", "--out", tmp_path, "--epoch", 150)
-    times, rr, used = np.loadtxt(tmp_path / "a-intervals.csv", delimiter=",", skiprows=1).T
+    times, rr, used = np.loadtxt(
+        tmp_path / "a-intervals.csv", delimiter=",", skiprows=1, usecols=(0, 1, 2)
+    ).T
     np.testing.assert_allclose(rr[1:], np.diff(times), atol=2e-5)
     summary = json.loads((tmp_path / "a-summary.json").read_text())["variability"]
     assert summary["rmssd"] == round(

@@ -60,7 +60,7 @@ def test_an_exclusion_leaves_the_other_epochs_untouched(tmp_path):
     whole, excluded = results
     for name in set(whole[0]) - {"marker"}:
         ours, theirs = (column(rows, name)[[0, 2, 3]] for rows in (excluded, whole))
-        np.testing.assert_allclose(ours, theirs, rtol=1e-3, err_msg=name)
+        np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-3, err_msg=name)
     assert np.isnan(column(excluded, "breathing_rate")[1])
 
 

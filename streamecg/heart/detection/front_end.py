@@ -15,6 +15,8 @@ WINDOW = 32
 # and against the last frame's; and a value that falls from 1 as the scale is learnt.
 FEATURE_NAMES = [*(f"sample_{i}" for i in range(WINDOW)), "polarity", "drop", "jump", "age"]
 POLARITY, DROP, JUMP, AGE = map(FEATURE_NAMES.index, ("polarity", "drop", "jump", "age"))
+# The age of a frame that the network is not given, by the cause.
+MISSING, _NOISE_ENDED = -1.0, -2.0
 FRAME_SIZE = len(FEATURE_NAMES)
 
 # The steepest slope is kept for each of the last 16 spans of 0.25 s.
@@ -103,7 +105,7 @@ def make_frames(signal: Array, states: Array, lead: int, frames: Array) -> None:
         if not usable(mean) or (state.age and _noise_has_ended(x, state)):
             state.age = 0
             frames[i, :] = 0.0
-            frames[i, AGE] = -1.0
+            frames[i, AGE] = _NOISE_ENDED if usable(mean) else MISSING
             continue
         if state.age == 0:
             state.peaks[:] = 0.0

@@ -12,6 +12,7 @@ from streamecg.heart.detection.front_end import (
     FRAME_SIZE,
     HOP,
     LEVEL_STATE,
+    MISSING,
     WINDOW,
     make_frames,
 )
@@ -37,8 +38,8 @@ _SPREAD = 3
 REFRACTORY = 8
 # In frames: the furthest that a peak may lie from its frame, and how long the scale is unsure (2 s).
 _FURTHEST_OFFSET, _UNSCALED = 2.0, 80
-# A first beat is refused if its slope is under this share of a later one, or of one in so many samples
-# before it, where the complex of a T wave would be;
+# A first beat is refused if its slope is under this share of a later one; or after a gap, of one in so
+# many samples before it, where a T wave's complex would be;
 _DWARFED, _LONGEST_QT = 0.2, 48
 # or if all that follows it is under this share of its swing.
 _BARE = 0.015
@@ -51,6 +52,7 @@ _STATE = np.dtype(
     [
         ("cursor", "i8"),  # the oldest frame that is not settled
         ("born", "i8"),  # the first frame since the network last started
+        ("follows_gap", "?"),  # it did so after missing samples, and not after noise
         ("last", "f8"),  # the last beat, in samples
         ("heads", "i8", _RING),  # the head that gave each verdict
         ("verdicts", "f4", (_RING, network.OUTPUTS)),
@@ -89,10 +91,10 @@ class LeadScan:
 
 
 @inner_kernel
-def _is_dwarfed(signal: Array, centre: int, newest: int) -> bool:
+def _is_dwarfed(signal: Array, centre: int, newest: int, follows_gap: bool) -> bool:
     """Until a complex has set the scale, a P or T wave can pass for one."""
     own = other = 0.0
-    for i in range(max(centre - _LONGEST_QT, 3), newest + 1):
+    for i in range(max(centre - _LONGEST_QT, 3) if follows_gap else centre - 6, newest + 1):
         slope = abs(signal[i] - signal[i - 3])
         if centre - 6 <= i < centre + 8:
             own = max(own, slope)
@@ -150,7 +152,7 @@ def _take_beat(
         if alive and now < frame + LAGS[-1]:
             return False
         at, seen = int(centre) - origin, now * HOP - origin
-        if frame - state.born < _UNSCALED and _is_dwarfed(signal, at, seen):
+        if frame - state.born < _UNSCALED and _is_dwarfed(signal, at, seen, state.follows_gap):
             state.cursor = frame + 1
             return True
         if alive and _is_bare(signal, at, seen):
@@ -229,5 +231,6 @@ def _scan(
             )  # fmt: skip
             if not alive:
                 state.cursor = state.born = now + 1
+                state.follows_gap = frames[i, AGE] == MISSING
                 hidden[now % _RING, :] = 0.0
                 cell[:] = 0.0
