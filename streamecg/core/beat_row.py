@@ -1,5 +1,6 @@
 """A row of the beat table, and the verdict on the interval that it ends."""
 
+import math
 from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
@@ -18,10 +19,12 @@ class Reason(IntEnum):
     # These are faults of a beat at either end.
     ECTOPIC = 4  # labelled S, V or F, or early and unlabelled
     NOISE = 5  # in poor signal
-    SHAPE = 6  # not surely of the normal shape
+    SHAPE = 6  # not surely of the normal shape, or of another than the beat at the other end
     UNTRUSTED = 7  # a file of corrections says so
     # So long or short that a beat must have been missed or invented.
     RHYTHM = 8
+    # The time of a beat at either end is too unsure for this person's variability.
+    TIMING = 9
 
     @property
     def word(self) -> str:
@@ -34,7 +37,9 @@ class BeatRow(NamedTuple):
 
     ``lead`` is the input channel, and ``quality`` the detector's confidence, from 0 to 1.
     ``break_before`` is what parts it from the beat before, and ``doubt`` what is wrong with the
-    beat itself, its label aside. ``corrected`` sets the user's work apart from the model's.
+    beat itself, its label aside. ``timing_error`` is the standard error of ``time``, which was set by
+    the ``template`` of that number; 0 if by none. ``af`` is the probability of atrial fibrillation.
+    ``corrected`` sets the user's work apart from the model's.
     """
 
     time: float
@@ -43,6 +48,9 @@ class BeatRow(NamedTuple):
     quality: float = 1.0
     break_before: Reason = Reason.NONE
     doubt: Reason = Reason.NONE
+    timing_error: float = 0.0
+    template: int = 0
+    af: float = math.nan
     corrected: bool = False
 
 

@@ -13,11 +13,13 @@ LABELS = "NSVFQ"
 # A beat counts only in signal of more than this quality.
 TRUSTED_QUALITY = 0.5
 # A ``BeatRow`` as an array holds it.
-ROW = np.dtype(list(zip(BeatRow._fields, ("f8", "U1", "i2", "f8", "u1", "u1", "?"))))
+ROW = np.dtype(
+    list(zip(BeatRow._fields, ("f8", "U1", "i2", "f8", "u1", "u1", "f4", "i4", "f4", "?")))
+)
 # The paper's classes, as the default ones.
 SYNONYMS = {"L": "N", "R": "N", "A": "S"}
 # Rows before a span that are judged with it: far more than the rule looks back over.
-_EARLIER_ROWS = 100
+_EARLIER_ROWS = 150
 
 
 def table_label(label: str) -> str:
@@ -28,8 +30,8 @@ def table_label(label: str) -> str:
 
 def as_rows(array: Array) -> list[BeatRow]:
     return [
-        BeatRow(time, label, lead, quality, Reason(break_before), Reason(doubt), corrected)
-        for time, label, lead, quality, break_before, doubt, corrected in array.tolist()
+        BeatRow(time, label, lead, quality, Reason(break_before), Reason(doubt), *others)
+        for time, label, lead, quality, break_before, doubt, *others in array.tolist()
     ]
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from streamecg.core.beat_row import BeatRow, Reason
 from streamecg.heart.beat_table import TRUSTED_QUALITY, table_label
+from streamecg.heart.complex_timer import Timing
 from streamecg.heart.detection.detector import Detection
 
 # Until its label is known, a beat must correlate this well with the commonest shape.
@@ -22,21 +23,23 @@ class Candidate(NamedTuple):
     gives_rate: bool = True
     is_final: bool = False
 
-    def labelled(self, label: str, is_sure: bool) -> BeatRow:
+    def labelled(self, label: str, is_sure: bool, af: float) -> BeatRow:
         """The row, given the classifier's verdict. A label that it has already is kept."""
         row, label = self.row, table_label(label)
         if self.is_final:
-            return row
+            return row._replace(af=af)
         if row.quality <= TRUSTED_QUALITY:
             doubt = Reason.NOISE
         elif label == "N" and row.label in ("", label) and not is_sure:
             doubt = Reason.SHAPE
         else:
             doubt = Reason.NONE
-        return BeatRow(row.time, row.label or label, row.lead, row.quality, row.break_before, doubt)
+        return row._replace(label=row.label or label, doubt=doubt, af=af)
 
 
-def unlabelled_row(detection: Detection, fs: float, lead: int, previous_lead: int) -> BeatRow:
+def unlabelled_row(
+    detection: Detection, fs: float, lead: int, previous_lead: int, timing: Timing | None = None
+) -> BeatRow:
     """The row of a beat that was just detected in the input channel ``lead``."""
     break_before = doubt = Reason.NONE
     if not detection.joined:
@@ -45,4 +48,7 @@ def unlabelled_row(detection: Detection, fs: float, lead: int, previous_lead: in
         doubt = Reason.NOISE
     elif detection.likeness <= _TRUSTED_CORRELATION:
         doubt = Reason.SHAPE
-    return BeatRow(detection.position / fs, "", lead, detection.quality, break_before, doubt)
+    _, error, template = timing or (None, 0.0, 0)
+    return BeatRow(
+        detection.position / fs, "", lead, detection.quality, break_before, doubt, error, template
+    )

@@ -87,7 +87,10 @@ class GivenSearch(BeatSearch):
             )
         lead = self._channels.index(row.lead)
         detection = Detection(position, known_at, lead, row.quality, 1.0, not break_before)
-        row = row._replace(time=time, label=row.label or "N", break_before=break_before)
+        error = self._time_base.to_stage(row.timing_error)
+        row = row._replace(
+            time=time, label=row.label or "N", break_before=break_before, timing_error=error
+        )
         return Candidate(detection, row, is_final=True)
 
     def _gap_before(self, position: float) -> Reason:

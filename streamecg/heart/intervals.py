@@ -13,6 +13,12 @@ LONGEST_INTERVAL = 3.0
 _COMPARED = 9
 # As ratios to both: an unlabelled beat is early, and a beat must have been missed or invented.
 _EARLY, _IMPLAUSIBLE = 0.8, 1.75
+# An error of σ in each beat's time adds 6σ² to RMSSD². So it may be this share of the person's
+# RMSSD, which raises that by 4% at most; and these seconds in any case, as clean signal has.
+_TOLERATED_SHARE, _TOLERATED_SECONDS = 0.12, 0.0007
+# That RMSSD comes from the median step in this many beats, as for a normal distribution. With
+# fewer than these steps, it is taken to be these seconds.
+_STEP_BEATS, _MEDIAN_TO_RMS, _FEWEST_STEPS, _UNKNOWN_RMSSD = 40, 1.4826, 3, 0.03
 _LABEL_FAULTS = {"S": Reason.ECTOPIC, "V": Reason.ECTOPIC, "F": Reason.ECTOPIC}
 
 
@@ -23,7 +29,7 @@ def is_measured(break_before: Any, rr: Any, time_scale: float) -> Any:
 
 class IntervalJudge:
     """Takes a beat table's rows in order. An interval counts if it was measured, lies between two
-    normal beats, and has a plausible length.
+    normal beats of one shape, has a plausible length, and is timed surely enough.
 
     ``time_scale`` is the species', for rows that are in true seconds and not in stage time.
     """
@@ -31,13 +37,16 @@ class IntervalJudge:
     def __init__(self, time_scale: float = 1.0) -> None:
         self._time_scale = time_scale
         self._recent: deque[float] = deque(maxlen=_COMPARED)
-        self._last_time, self._last_fault = math.nan, Reason.NONE
+        self._last, self._last_fault = BeatRow(math.nan), Reason.NONE
+        # NaN stands where there is none between normal beats.
+        self._steps: deque[float] = deque(maxlen=_STEP_BEATS)
+        self._last_rr = math.nan
 
     def judge(self, rows: Iterable[BeatRow]) -> list[JudgedBeat]:
         return [*map(self._judge, rows)]
 
     def _judge(self, row: BeatRow) -> JudgedBeat:
-        rr = row.time - self._last_time
+        rr = row.time - self._last.time
         fault = _LABEL_FAULTS.get(row.label) or row.doubt
         if row.label == "Q" and not fault:
             fault = Reason.SHAPE
@@ -49,9 +58,28 @@ class IntervalJudge:
             reason = fault or self._last_fault or (Reason.NONE if is_plausible else Reason.RHYTHM)
         else:
             reason = row.break_before or Reason.GAP
-        self._last_time, self._last_fault = row.time, fault
+        if not reason and 0 != row.template != self._last.template != 0:
+            reason = Reason.SHAPE
+        normal_rr = math.nan if reason else rr
+        if not reason and not self._is_sure(max(row.timing_error, self._last.timing_error)):
+            reason = Reason.TIMING
+        self._steps.append(abs(normal_rr - self._last_rr))
+        self._last, self._last_fault, self._last_rr = row, fault, normal_rr
         # To the microsecond, so that an interval is the same from a file's times as it was live.
         return JudgedBeat(row, round(rr, 6), reason, not fault)
+
+    def _is_sure(self, timing_error: float) -> bool:
+        """Whether so large an error is small beside this person's own variability."""
+        if timing_error * self._time_scale <= _TOLERATED_SECONDS:
+            return True
+        steps = sorted(step for step in self._steps if step == step)
+        is_known = len(steps) >= _FEWEST_STEPS
+        rmssd = (
+            _MEDIAN_TO_RMS * steps[len(steps) // 2]
+            if is_known
+            else _UNKNOWN_RMSSD / self._time_scale
+        )
+        return timing_error <= _TOLERATED_SHARE * rmssd
 
     def _expected_range(self, rr: float) -> tuple[float, float]:
         """Notes an interval. Returns the one before it and the recent median, the lesser first."""

@@ -8,6 +8,7 @@ from streamecg.cleaning.smoothing import moving_average
 from streamecg.core.results import Event
 from streamecg.core.stage import Array
 from streamecg.heart.candidates import Candidate, unlabelled_row
+from streamecg.heart.complex_timer import ComplexTimer, Timing
 from streamecg.heart.detection.detector import BeatDetector, Detection, Finding, LeadStatus
 from streamecg.heart.detection.lead_choice import USABLE
 from streamecg.heart.update import RhythmProbability
@@ -41,6 +42,7 @@ class BeatSearch:
     def __init__(self, fs: float, leads: dict[int, str], *, blurred: bool) -> None:
         self._fs, self._labels, self._channels = fs, leads, list(leads)
         self._detector = BeatDetector(fs, len(leads))
+        self._timer = ComplexTimer(fs, len(leads))
         self._blur = (
             moving_average(fs, len(leads), seconds=_BLUR_SECONDS, centred=True) if blurred else None
         )
@@ -60,9 +62,13 @@ class BeatSearch:
     def process(self, leads: Array, raw: Array, last: bool) -> Findings:
         """Takes (samples, leads) after and before hum removal."""
         found = Findings([], [], [], [])
-        for item in self._detect(leads, raw, last):
+        items = self._detect(leads, raw, last)
+        timings = iter(
+            self._timer.process(leads, [item for item in items if isinstance(item, Detection)])
+        )
+        for item in items:
             if isinstance(item, Detection):
-                found.candidates.append(self._candidate(item))
+                found.candidates.append(self._candidate(item, next(timings)))
             elif isinstance(item, LeadStatus):
                 self._change_status(item, found)
             else:
@@ -83,9 +89,10 @@ class BeatSearch:
             ]
         return found
 
-    def _candidate(self, detection: Detection) -> Candidate:
+    def _candidate(self, detection: Detection, timing: Timing) -> Candidate:
         lead, fault = self._channels[detection.lead], self.status.reason
-        row = unlabelled_row(detection, self._fs, lead, self._last_beats_lead)
+        detection = detection._replace(position=timing.position)
+        row = unlabelled_row(detection, self._fs, lead, self._last_beats_lead, timing)
         self._last_beats_lead = lead
         is_poor = fault == "noisy" or (fault == "no beats" and detection.quality < USABLE)
         return Candidate(detection, row, gives_rate=not is_poor)

@@ -35,5 +35,6 @@ MEASURES = {
     "breathing": MeasureKind(".breathing.track:Breathing"),
     "rhythm": MeasureKind(".rhythm:Rhythm", needs_labels=True),
     "waves": MeasureKind(".waves.track:Waves"),
+    "quality": MeasureKind(".quality:Quality"),
     "trigger": MeasureKind(".trigger.track:Trigger", by_default=False, prompt=True),
 }

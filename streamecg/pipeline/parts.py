@@ -12,6 +12,7 @@ from streamecg.core.results import Beat, Interval
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.heart.candidates import Candidate, unlabelled_row
+from streamecg.heart.complex_timer import ComplexTimer
 from streamecg.heart.detection.detector import BeatDetector, Detection
 from streamecg.heart.intervals import IntervalJudge
 from streamecg.measures import MEASURES
@@ -55,9 +56,7 @@ def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
         ),
     ]
     if plan.leads:
-        parts.append(
-            Part("beats", _PACKAGE / "heart/detection/detector.py", "", 10, _detect, first=True)
-        )
+        parts.append(Part("beats", _PACKAGE / "pipeline/heart.py", "", 10, _detect, first=True))
         if plan.classifier:
             parts.append(Part("labels", _PACKAGE / "heart/labels/labeller.py", "", 9, _label))
     for name in plan.measures:
@@ -108,6 +107,7 @@ def _finish(info: SignalInfo, plan: Plan) -> None:
 def _detect() -> None:
     signal, found = _heart(250, 1)
     BeatDetector(250).process(signal)
+    ComplexTimer(250, 1).process(signal, found)
     _beats(250, found)
 
 

@@ -17,6 +17,7 @@ from streamecg.heart.beat_table import (
     TRUSTED_QUALITY,
     BeatTable,
     GivenBeats,
+    as_rows,
     table_label,
 )
 from streamecg.io.files.recording import Recording
@@ -36,11 +37,14 @@ def save_corrections(path: Path, table: BeatTable, recording: Recording) -> None
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         file.write(_FIRST_LINE.format(FORMAT_VERSION, recording.length, recording.info.fs))
-        file.write("\ntime,label,joined,trusted,corrected,end\n")
-        file.writelines(f"{start:.6f},{_EXCLUDED},,,1,{end:.6f}\n" for start, end in table.excluded)
+        file.write("\ntime,label,joined,trusted,corrected,end,timing_error,template,af\n")
         file.writelines(
-            f"{time:.7f},{label},{not break_before:d},{not doubt:d},{corrected:d},\n"
-            for time, label, _, _, break_before, doubt, corrected in table.rows.tolist()
+            f"{start:.6f},{_EXCLUDED},,,1,{end:.6f},,,\n" for start, end in table.excluded
+        )
+        file.writelines(
+            f"{row.time:.7f},{row.label},{not row.break_before:d},{not row.doubt:d},"
+            f"{row.corrected:d},,{row.timing_error:.7g},{row.template},{row.af:.3f}\n"
+            for row in as_rows(table.rows)
         )
         file.flush()
         os.fsync(file.fileno())
@@ -70,7 +74,7 @@ def load_corrections(path: Path, recording: Recording) -> GivenBeats:
                 beats.append(_beat(row, duration))
                 if row.get("delay"):
                     delays[beats[-1].time] = float(row["delay"])
-        except (ValueError, KeyError) as error:
+        except (ValueError, KeyError, OverflowError) as error:
             raise StreamEcgError(
                 f"{path}, line {table.line_num + skipped}: {error}. Correct that line, or delete it."
             ) from None
@@ -126,5 +130,8 @@ def _beat(row: dict[str, str], duration: float) -> BeatRow:
         quality=quality,
         break_before=Reason.NONE if is_joined else Reason.GAP,
         doubt=doubt if is_trusted else Reason.UNTRUSTED,
+        timing_error=float(row.get("timing_error") or 0),
+        template=int(float(row.get("template") or 0)),
+        af=float(row.get("af") or math.nan),
         corrected=row.get("corrected") == "1",
     )

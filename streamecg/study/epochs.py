@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows
 from streamecg.io.files.clean_signal import as_inert_cell
@@ -15,13 +16,14 @@ from streamecg.io.files.recording import Marker
 from streamecg.io.files.spool import Spool
 from streamecg.measures.breathing import beat_shape
 from streamecg.measures.breathing.rate import rates_within
-from streamecg.measures.variability.indices import UNITS, measure_span
-from streamecg.study.table_files import TableFiles
+from streamecg.measures.variability.indices import UNITS
+from streamecg.study.spans import LEAST_COVERAGE, span_of
 from streamecg.timing.time_base import TimeBase
 
 # The fields of the waves track whose medians are given.
 _WAVE_FIELDS = ("pr", "qrs", "qt", "qtc", "st")
 COLUMNS = ["marker", "start", "end", "beats", *UNITS, "breathing_rate", *_WAVE_FIELDS]
+COLUMNS += ["coverage", "ectopic", "st_unit", "lead", "flags"]
 # A median needs this share of its values known, since a few stray ones describe nothing.
 _LEAST_KNOWN = 0.25
 
@@ -53,8 +55,8 @@ def epochs_of(markers: Sequence[Marker], duration: float, length: float | None) 
 class EpochMeasures:
     """Each epoch is measured from its own beats alone. What that takes is kept on disk until then."""
 
-    def __init__(self, scratch: Path, time_base: TimeBase) -> None:
-        self._time_base = time_base
+    def __init__(self, scratch: Path, info: SignalInfo, time_base: TimeBase) -> None:
+        self._info, self._time_base = info, time_base
         self._waves = Spool(scratch / "of-waves", 1 + len(_WAVE_FIELDS))
         self._breathing = Spool(scratch / "of-breathing", beat_shape.COLUMNS)
 
@@ -66,23 +68,41 @@ class EpochMeasures:
         if "breathing" in tracks and (shapes := tracks["breathing"].per_beat):
             self._breathing.append(np.column_stack((shapes.times, shapes.values)))
 
-    def rows(self, epochs: Sequence[Epoch], table: TableFiles) -> list[Row]:
-        intervals, (beats, is_normal) = table.intervals(), table.beats()
+    def rows(self, epochs: Sequence[Epoch], table: Array) -> list[Row]:
+        """``table`` has the whole recording's ``JUDGED`` rows."""
         waves, shapes = self._waves.whole(), self._breathing.whole()
-        waves = waves[np.isin(waves[:, 0], beats[is_normal])]
         return [
-            epoch._asdict()
-            | {"beats": len(beats[_within(beats, epoch)])}
-            | measure_span(intervals.within(epoch.start, epoch.end), self._time_base)
-            | {"breathing_rate": self._breathing_rate(shapes[_within(shapes[:, 0], epoch)], epoch)}
-            | dict(zip(_WAVE_FIELDS, map(_median, waves[_within(waves[:, 0], epoch), 1:].T)))
+            self._row(
+                epoch,
+                table,
+                waves[_within(waves[:, 0], epoch)],
+                shapes[_within(shapes[:, 0], epoch)],
+            )
             for epoch in epochs
         ]
 
-    def _breathing_rate(self, shapes: Array, epoch: Epoch) -> float:
-        if not len(shapes):
-            return math.nan
-        return _median(rates_within(shapes, epoch.start, epoch.end, self._time_base))
+    def _row(self, epoch: Epoch, table: Array, waves: Array, shapes: Array) -> Row:
+        span = span_of(table, epoch.start, epoch.end, self._time_base)
+        beats, lead = span.beats, span.lead
+        is_chosen = beats["is_normal"] & (beats["lead"] == lead) & (span.coverage >= LEAST_COVERAGE)
+        waves = waves[np.isin(waves[:, 0], beats["time"][is_chosen])]
+        rates = (
+            rates_within(shapes, epoch.start, epoch.end, self._time_base)
+            if len(shapes)
+            else np.empty(0)
+        )
+        return {
+            **epoch._asdict(),
+            "beats": len(beats),
+            **span.measures,
+            "breathing_rate": _median(rates),
+            **dict(zip(_WAVE_FIELDS, map(_median, waves[:, 1:].T))),
+            "coverage": span.coverage,
+            "ectopic": span.ectopic,
+            "st_unit": "" if lead is None else self._info.units[lead],
+            "lead": "" if lead is None else self._info.labels[lead],
+            "flags": " ".join(span.flags),
+        }
 
 
 def _within(times: Array, epoch: Epoch) -> slice:

@@ -18,7 +18,6 @@ from streamecg.io.files.recording import Marker, Recording
 from streamecg.io.files.spool import Spool, write_npz
 from streamecg.io.files.text.writer import write_markers
 from streamecg.io.files.track_writers import writer_for
-from streamecg.measures.variability.indices import measure_span
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.tracks import beats_track, measure_tracks
 from streamecg.study.epochs import (
@@ -29,6 +28,7 @@ from streamecg.study.epochs import (
     write_table,
 )
 from streamecg.study.jobs.result_names import SUMMARY
+from streamecg.study.spans import span_of
 from streamecg.study.summary import Summary
 from streamecg.study.table_files import TableFiles
 
@@ -61,7 +61,7 @@ class Results:
         self._table = TableFiles(
             self._named("-intervals.csv"), self._named("-rr.txt"), scratch / "intervals"
         )
-        self._epochs = EpochMeasures(scratch, pipeline.steps.time_base)
+        self._epochs = EpochMeasures(scratch, pipeline.info, pipeline.steps.time_base)
         self._summary, self._overview = Summary(pipeline), None
         if plot:
             from streamecg.study.report.page import Overview
@@ -103,17 +103,15 @@ class Results:
             arrays = {"values": spool, "times": np.arange(spool.rows) / stage.column_rate}
             arrays |= {"freqs": stage.freqs, "format_version": FORMAT_VERSION}
             write_npz(self._named(f"-{name}.npz"), arrays)
-        epochs = self._epochs.rows(
-            epochs_of(markers, self._clean.rows / info.fs, epoch), self._table
-        )
+        table, duration = self._table.whole(), self._clean.rows / info.fs
+        epochs = self._epochs.rows(epochs_of(markers, duration, epoch), table)
         write_table(self._named("-epochs.csv"), COLUMNS, epochs)
-        intervals = self._table.intervals()
-        whole = measure_span(intervals, self._pipeline.steps.time_base)
+        whole = span_of(table, 0, duration, self._pipeline.steps.time_base)
         summary = self._summary.result(
             source, self._clean.rows, start, [*self._recording.notes, *notes], whole
         )
         if self._overview:
-            self._overview.save(self._named("-overview.png"), summary, intervals, markers)
+            self._overview.save(self._named("-overview.png"), summary, whole, markers)
         self._named(SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
         return Outcome(summary, epochs)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
@@ -12,6 +12,7 @@ from streamecg.core.version import VERSION
 from streamecg.io.files.clean_signal import FORMAT_VERSION
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.study.no_beats import why_no_beats
+from streamecg.study.spans import Span, cautions
 
 
 def _known(value: float) -> float | None:
@@ -79,7 +80,7 @@ class Summary:
         samples: int,
         start: datetime | None,
         notes: Sequence[str],
-        variability: Mapping[str, float],
+        whole: Span,
     ) -> dict[str, Any]:
         pipeline, info = self._pipeline, self._pipeline.info
         self._close_stretch(samples / info.fs)
@@ -99,9 +100,11 @@ class Summary:
             "beats_by_class": dict(sorted(self._classes.items())),
             "beats_by_lead": dict(self._leads),
             "heart_rate": self._beats.heart_rate(),
-            "variability": {name: _known(value) for name, value in variability.items()},
+            "variability": {name: _known(value) for name, value in whole.measures.items()},
+            "coverage": _known(whole.coverage),
+            "flags": whole.flags,
             "unusable": self.unusable,
-            "notes": [*notes, *advice],
+            "notes": [*notes, *advice, *(cautions(whole) if self._beats.count else ())],
         }
         if pipeline.fetal_vitals:
             result |= {

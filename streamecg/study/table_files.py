@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from streamecg.core.beat_row import JudgedBeat
 from streamecg.core.stage import Array
 from streamecg.io.files.spool import Spool
-from streamecg.measures.variability.window import Intervals
+from streamecg.study.spans import JUDGED, as_array
 
 
 class TableFiles:
@@ -16,7 +14,7 @@ class TableFiles:
 
     def __init__(self, table: Path, listing: Path, scratch: Path) -> None:
         self._table, self._listing = table, listing
-        self._spool = Spool(scratch, 4)
+        self._spool = Spool(scratch, 1, JUDGED)
         table.write_text("time,rr,used,reason\n")
         listing.write_text("")
 
@@ -29,15 +27,8 @@ class TableFiles:
             )
         with self._listing.open("a") as file:
             file.writelines(f"{1000 * beat.rr:.3f}\n" for beat in beats if beat.is_measured)
-        kept = [(row.time, rr, not reason, is_normal) for row, rr, reason, is_normal in beats]
-        self._spool.append(np.array(kept).reshape(-1, 4))
+        self._spool.append(as_array(beats))
 
-    def intervals(self) -> Intervals:
-        table = self._spool.whole()
-        times, rr, used, _ = table[np.isfinite(table[:, 1])].T.copy()
-        return Intervals(times, rr, used > 0)
-
-    def beats(self) -> tuple[Array, Array]:
-        """Each beat's time, and whether it is a normal one."""
-        times, _, _, is_normal = self._spool.whole().T
-        return times, is_normal > 0
+    def whole(self) -> Array:
+        """Every beat, as ``JUDGED`` rows."""
+        return self._spool.whole()[:, 0]

@@ -126,7 +126,9 @@ class TimeBase:
         return [event._replace(time=event.time / self.scale) for event in events]
 
     def _judged_beat(self, beat: JudgedBeat) -> JudgedBeat:
-        row = beat.row._replace(time=beat.row.time / self.scale)
+        row = beat.row._replace(
+            time=beat.row.time / self.scale, timing_error=beat.row.timing_error * self._factor
+        )
         return beat._replace(row=row, rr=beat.rr * self._factor)
 
 

@@ -2,7 +2,6 @@
 
 from pyqtgraph.Qt import QtWidgets
 
-from streamecg.core.beat_row import intervals_of
 from streamecg.display.common.small_plots import SmallPlots, Subject
 from streamecg.display.common.theme import plain_label, whole
 from streamecg.display.common.viewport import clock_text
@@ -27,7 +26,10 @@ class SpanPanel(QtWidgets.QWidget):
         self.values = {name: plain_label("--") for name in _ROWS}
         form = QtWidgets.QFormLayout(self)
         form.setVerticalSpacing(3)
+        self.cautions = plain_label()
+        self.cautions.setWordWrap(True)
         form.addRow(self.title)
+        form.addRow(self.cautions)
         for name, (title, _, _) in _ROWS.items():
             form.addRow(title, self.values[name])
 
@@ -41,16 +43,21 @@ class SpanPanel(QtWidgets.QWidget):
         if not recording.analysis.clean.end or self._is_shown(start, end, table):
             return
         # These load numba, which the first picture does not need.
-        from streamecg.measures.variability.indices import measure_span, spectrum_of
-        from streamecg.measures.variability.window import Intervals
+        from streamecg.measures.variability.indices import spectrum_of
+        from streamecg.study.spans import as_array, cautions, span_of
 
-        intervals = Intervals.of(intervals_of(table.judged(start, end, time_base.scale))).within(
-            start, end
+        measured = span_of(
+            as_array(table.judged(start, end, time_base.scale)), start, end, time_base
         )
-        measures = measure_span(intervals, time_base)
         for name, (_, unit, digits) in _ROWS.items():
-            self.values[name].setText(whole(measures[name], unit, digits))
-        spectrum = spectrum_of(intervals.in_stage_time(time_base), time_base)
+            self.values[name].setText(whole(measured.measures[name], unit, digits))
+        self.cautions.setText(" ".join(cautions(measured)))
+        intervals = measured.intervals
+        spectrum = (
+            spectrum_of(intervals.in_stage_time(time_base), time_base)
+            if measured.measures["hf"] >= 0
+            else None
+        )
         self._plots.show_subject(
             Subject(recording, recording.channel, start, end, intervals, spectrum)
         )

@@ -37,7 +37,7 @@ class LabelQueue:
         known = Labelled([], [], [])
         for label, fibrillation, is_sure in self._labeller.process(leads, detections, last=last):
             candidate, beat = self._waiting.popleft()
-            row = candidate.labelled(label, is_sure)
+            row = candidate.labelled(label, is_sure, fibrillation)
             is_the_models = not candidate.is_final and row.label == table_label(label)
             known.beats.append(beat._replace(label=label if is_the_models else row.label))
             known.rows.append(row)

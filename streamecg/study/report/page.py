@@ -1,5 +1,6 @@
 """The one-page report of ``process --plot``."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,10 @@ import numpy as np
 from streamecg.core.output import Output
 from streamecg.core.stage import Array
 from streamecg.io.files.recording import Marker
-from streamecg.measures.variability.window import Intervals
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.study.report import panels
 from streamecg.study.report.strips import StripChoice
+from streamecg.study.spans import Span, cautions
 
 _TREND_POINTS = 4000
 _A4_INCHES = (11.0, 15.5)
@@ -51,13 +52,17 @@ class Overview:
         self,
         path: Path,
         summary: dict[str, Any],
-        intervals: Intervals,
+        whole: Span,
         markers: Sequence[Marker],
     ) -> None:
         from matplotlib.figure import Figure
 
         info = self._pipeline.info
         strip = self._strips.best()
+        # Withheld variability is not drawn either.
+        intervals = whole.intervals.part(
+            0, 0 if math.isnan(whole.measures["rmssd"]) else len(whole.beats)
+        )
         time_base = self._pipeline.steps.time_base
         rows: Any = _WITH_A_HEART + _OF_ANY_SIGNAL if summary["beats"] else _OF_ANY_SIGNAL
         figure = Figure(
@@ -66,7 +71,8 @@ class Overview:
         heights = [{"rate": 1.4, "breathing": 0.7, "intervals": 1.7}.get(row[0], 1) for row in rows]
         axes = figure.subplot_mosaic(rows, height_ratios=heights)
         figure.suptitle(
-            panels.heading(info.name, info.labels[strip.channel], summary), parse_math=False
+            panels.heading(info.name, info.labels[strip.channel], summary, cautions(whole)),
+            parse_math=False,
         )
         unit = info.units[strip.channel] or "no unit"
         panels.draw_strip(axes["raw"], axes["clean"], strip, self._fs, unit)

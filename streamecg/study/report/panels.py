@@ -29,7 +29,7 @@ def _say(axes: Any, text: str) -> None:
     axes.set_yticks([])
 
 
-def heading(name: str, lead: str, summary: Mapping[str, Any]) -> str:
+def heading(name: str, lead: str, summary: Mapping[str, Any], cautions: Sequence[str]) -> str:
     figures = summary["variability"]
     lines = [f"{name}, {lead}. Research use only; not a medical device."]
     if summary["beats"]:
@@ -38,6 +38,7 @@ def heading(name: str, lead: str, summary: Mapping[str, Any]) -> str:
             f"{_figure(figures['rmssd'], 1)} ms, SDNN {_figure(figures['sdnn'], 1)} ms; "
             f"{_figure(figures['excluded'], 1)}% of intervals left out"
         )
+        lines += cautions
     return "\n".join(lines)
 
 

@@ -97,7 +97,8 @@ class Editor:
 
     def _set(self, index: int, **fields: object) -> None:
         row = self.table.rows[index : index + 1].copy()
-        for name, value in (fields | {"corrected": True}).items():
+        # The user has looked at this beat, and vouches for its time.
+        for name, value in (fields | {"corrected": True, "timing_error": 0, "template": 0}).items():
             row[name] = value
         self._make(_Change(index, 1, row, self.table.excluded, row["time"][0]))
 

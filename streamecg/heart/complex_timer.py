@@ -1,0 +1,189 @@
+"""Times each beat by its whole QRS complex, and estimates the error of that time.
+
+The detector marks one peak, which noise moves, and which can hop between the R and S waves. Here the
+band-passed complex is matched to the mean of earlier ones of its shape, so it is marked in the same
+place every time. Only the samples that the detector had are used, so the beat comes no later.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.dsp import biquad
+from streamecg.dsp.alignment import TINY, cosine_similarity, dot, lateness, update_template
+from streamecg.dsp.cubic import cubic_weights
+from streamecg.dsp.jit import Record, kernel
+from streamecg.dsp.missing import usable
+from streamecg.dsp.ring_buffer import RingBuffer
+from streamecg.heart.detection.detector import BeatDetector, Detection
+
+# In Hz. Movement lies mostly below this band, and muscle noise above it.
+_BAND = (10.0, 40.0)
+# Complexes are compared at this rate. In its samples: a template before and after the mark, the
+# least of it that must have come, and the furthest that a mark is moved.
+_RATE, _BEFORE, _AFTER, _LEAST_AFTER, _REACH = 250.0, 14, 16, 2, 15
+_SIZE = _BEFORE + _AFTER + 1
+# Seconds of signal before the mark that are filtered, which lets the filters settle.
+_LEAD_IN = 0.25
+_SHAPES = 3
+# A beat has a template's shape above this correlation, or above the second if its mark must move
+# by more than the third, in samples.
+_SAME_SHAPE, _SAME_SHAPE_ELSEWHERE, _NEAR = 0.7, 0.8, 3
+# A match needs this share of the template's energy to lie in the samples that have come.
+_LEAST_SEEN = 0.5
+# Counts fade by this at each beat, and a beat has at least this weight in its template.
+_FADE, _LEAST_WEIGHT = 0.98, 0.06
+# A template is drawn this share of the way to the detector's mark, so that it cannot drift off the peak.
+_PULL = 0.3
+# Neighbouring samples of the band's noise are alike, so only one in this many counts.
+_OVERSAMPLING = _RATE / (2 * (_BAND[1] - _BAND[0]))
+_STATE = np.dtype(
+    [
+        ("templates", "f8", (_SHAPES, _SIZE)),
+        ("counts", "f8", _SHAPES),
+        ("numbers", "i8", _SHAPES),  # each template that is begun gets the next one
+    ],
+    align=True,
+)
+
+
+class Timing(NamedTuple):
+    """A beat's position in samples, its standard error in seconds, and the number of its template."""
+
+    position: float
+    error: float
+    template: int
+
+
+class ComplexTimer:
+    """Keeps the last seconds of each lead, and the templates of its commonest shapes."""
+
+    def __init__(self, fs: float, leads: int) -> None:
+        self._fs, self._step, self._signal = fs, fs / _RATE, RingBuffer(leads)
+        low, high = _BAND[0], min(_BAND[1], 0.4 * fs)
+        self._sections = np.array(
+            [biquad.butterworth(low, fs, high=True), biquad.butterworth(high, fs, high=False)]
+        )
+        self._states = np.zeros(leads, _STATE)
+
+    def process(self, leads: Array, detections: Sequence[Detection]) -> list[Timing]:
+        """Takes the next samples, and the beats that were found in them."""
+        self._signal.append(leads)
+        timings = []
+        for position, known_at, lead, *_ in detections:
+            first = max(int(position - _LEAD_IN * self._fs), self._signal.start)
+            end = min(known_at, int(position + (_AFTER + _REACH) * self._step) + 4)
+            samples = self._signal.between(first, end)
+            place, error, template = _time_beat(
+                samples, lead, position - first, self._step, self._sections, self._states
+            )
+            timings.append(Timing(first + place, error / self._fs, template))
+        self._signal.drop_before(
+            self._signal.end - round((BeatDetector.delay + _LEAD_IN) * self._fs)
+        )
+        return timings
+
+
+@kernel
+def _band_pass(samples: Array, lead: int, sections: Array) -> Array:
+    """The filters start afresh after a missing sample, and give NaN for it."""
+    out, state, level = np.full(len(samples), np.nan), np.zeros((2, 2)), np.nan
+    for n in range(len(samples)):
+        if not usable(samples[n, lead]):
+            state[:], level = 0.0, np.nan
+            continue
+        level = samples[n, lead] if level != level else level
+        value = samples[n, lead] - level
+        for k in range(2):
+            value, state[k, 0], state[k, 1] = biquad.step(
+                sections[k], value, state[k, 0], state[k, 1]
+            )
+        out[n] = value
+    return out
+
+
+@kernel
+def _cut(signal: Array, first: float, step: float, count: int) -> Array:
+    """Up to ``count`` values from the place ``first`` on, as far as the signal is known."""
+    out = np.empty(count)
+    for i in range(count):
+        place = first + i * step
+        at = math.floor(place)
+        if at < 1 or at + 2 >= len(signal):
+            return out[:i]
+        a, b, c, d = cubic_weights(place - at)
+        out[i] = a * signal[at - 1] + b * signal[at] + c * signal[at + 1] + d * signal[at + 2]
+        if out[i] != out[i]:
+            return out[:i]
+    return out
+
+
+@kernel
+def _best_match(wide: Array, state: Record) -> tuple[int, int]:
+    """The commonest shape that fits, or -1, and by how many samples the mark must move to fit it."""
+    slot, move = -1, 0
+    for s in range(_SHAPES):
+        if not state.counts[s] or (slot >= 0 and state.counts[s] < state.counts[slot]):
+            continue
+        highest, energy = 0.0, dot(state.templates[s], state.templates[s])
+        for start in range(min(2 * _REACH + 1, len(wide) - _BEFORE - _LEAST_AFTER)):
+            beat = wide[start : start + _SIZE]
+            needed = _SAME_SHAPE if abs(start - _REACH) <= _NEAR else _SAME_SHAPE_ELSEWHERE
+            seen = state.templates[s, : len(beat)]
+            if dot(seen, seen) < _LEAST_SEEN * energy:
+                break
+            match = cosine_similarity(beat, seen)
+            if match > max(needed, highest):
+                highest, slot, move = match, s, start - _REACH
+    return slot, move
+
+
+@kernel
+def _fit(beat: Array, template: Array) -> tuple[float, float]:
+    """By least squares, in samples: how late the beat is, and the standard error of that."""
+    size = dot(beat, template) / (dot(template[: len(beat)], template) + TINY)
+    residual, slope = np.empty(max(len(beat) - 2, 0)), np.empty(max(len(beat) - 2, 0))
+    for i in range(len(slope)):
+        residual[i] = beat[i + 1] - size * template[i + 1]
+        slope[i] = size * (template[i + 2] - template[i]) / 2
+    late, weight = lateness(residual, slope)
+    return late, math.sqrt(_OVERSAMPLING / (len(beat) * weight)) if weight else 0.0
+
+
+@kernel
+def _time_beat(
+    samples: Array, lead: int, mark: float, step: float, sections: Array, states: Array
+) -> tuple[float, float, int]:
+    """The fields of ``Timing``, with the place and the error in ``samples``. It also learns the beat."""
+    signal, state = _band_pass(samples, lead, sections), states[lead]
+    wide = _cut(signal, mark - (_BEFORE + _REACH) * step, step, _SIZE + 2 * _REACH)
+    if len(wide) <= _REACH + _BEFORE + _LEAST_AFTER:  # the stream's start or a gap cuts into it
+        return mark, np.inf, 0
+    slot, move = _best_match(wide, state)
+    place, anchor, error = mark, mark, 0.0
+    if slot < 0:  # the first of its shape says where that is marked
+        slot = newest = 0
+        for s in range(_SHAPES):
+            slot, newest = (
+                s if state.counts[s] < state.counts[slot] else slot,
+                max(newest, state.numbers[s]),
+            )
+        state.counts[slot], state.templates[slot], state.numbers[slot] = 0.0, 0.0, newest + 1
+    else:
+        place += move * step
+        for _ in range(2):
+            late, error = _fit(
+                _cut(signal, place - _BEFORE * step, step, _SIZE), state.templates[slot]
+            )
+            place += min(max(late, -1.0), 1.0) * step
+        anchor = place + (_PULL * (mark - place) if abs(mark - place) < _NEAR * step else 0.0)
+    for s in range(_SHAPES):
+        state.counts[s] = _FADE * state.counts[s] + (s == slot)
+    beat = _cut(signal, anchor - _BEFORE * step, step, _SIZE)
+    update_template(
+        state.templates[slot, : len(beat)], beat, max(1 / state.counts[slot], _LEAST_WEIGHT)
+    )
+    return place, error * step, state.numbers[slot]
