@@ -39,6 +39,7 @@ class BeatRow(NamedTuple):
     ``break_before`` is what parts it from the beat before, and ``doubt`` what is wrong with the
     beat itself, its label aside. ``timing_error`` is the standard error of ``time``, which was set by
     the ``template`` of that number; 0 if by none. ``af`` is the probability of atrial fibrillation.
+    Without ``gives_rate``, the signal is too poor for a heart rate, which starts afresh here.
     ``corrected`` sets the user's work apart from the model's.
     """
 
@@ -51,6 +52,7 @@ class BeatRow(NamedTuple):
     timing_error: float = 0.0
     template: int = 0
     af: float = math.nan
+    gives_rate: bool = True
     corrected: bool = False
 
 

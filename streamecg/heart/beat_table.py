@@ -14,7 +14,7 @@ LABELS = "NSVFQ"
 TRUSTED_QUALITY = 0.5
 # A ``BeatRow`` as an array holds it.
 ROW = np.dtype(
-    list(zip(BeatRow._fields, ("f8", "U1", "i2", "f8", "u1", "u1", "f4", "i4", "f4", "?")))
+    list(zip(BeatRow._fields, ("f8", "U1", "i2", "f8", "u1", "u1", "f4", "i4", "f4", "?", "?")))
 )
 # The paper's classes, as the default ones.
 SYNONYMS = {"L": "N", "R": "N", "A": "S"}
@@ -61,10 +61,11 @@ class BeatTable:
         return IntervalJudge(time_scale).judge(as_rows(rows[first - earlier : last]))[earlier:]
 
     def measured_intervals(self, time_scale: float) -> tuple[Array, Array]:
-        """Each kept beat's time, and the interval before it or NaN, whether that counts or not."""
+        """Each kept beat's time, and the interval before it if that gives a heart rate, or else NaN."""
         rows = self.kept()
         rr = np.diff(rows["time"], prepend=np.nan)
-        return rows["time"], np.where(is_measured(rows["break_before"], rr, time_scale), rr, np.nan)
+        gives_rate = is_measured(rows["break_before"], rr, time_scale) & rows["gives_rate"]
+        return rows["time"], np.where(gives_rate, rr, np.nan)
 
 
 class GivenBeats(NamedTuple):

@@ -14,13 +14,11 @@ _TRUSTED_CORRELATION = 0.8
 class Candidate(NamedTuple):
     """A detection, and the row that it has so far.
 
-    Without ``gives_rate``, the heart rate starts afresh here. A row that ``is_final`` came from the
-    user, and the classifier does not change it.
+    A row that ``is_final`` came from the user, and the classifier does not change it.
     """
 
     detection: Detection
     row: BeatRow
-    gives_rate: bool = True
     is_final: bool = False
 
     def labelled(self, label: str, is_sure: bool, af: float) -> BeatRow:

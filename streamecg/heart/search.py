@@ -95,7 +95,7 @@ class BeatSearch:
         row = unlabelled_row(detection, self._fs, lead, self._last_beats_lead, timing)
         self._last_beats_lead = lead
         is_poor = fault == "noisy" or (fault == "no beats" and detection.quality < USABLE)
-        return Candidate(detection, row, gives_rate=not is_poor)
+        return Candidate(detection, row._replace(gives_rate=not is_poor))
 
     def _change_status(self, status: LeadStatus, found: Findings) -> None:
         before, self.status = self.status, status

@@ -47,12 +47,12 @@ class Processor:
         self._requests: list[Mapping[str, Any]] = []
         self._handover = Handover()
 
-    def prepare(self, origin: Origin) -> Pipeline:
-        """A pipeline for this source, ready to run. Raises if the settings do not suit it.
+    def prepare(self, origin: Origin, fs: float) -> Pipeline:
+        """A pipeline for this source at this rate, ready to run. Raises if the settings do not suit it.
 
         With ``may_start_early``, the first has only what shows the signal, while the rest compiles.
         """
-        info, settings = origin.header.info, self._settings
+        info, settings = replace(origin.header.info, fs=fs), self._settings
         if self.may_start_early and not all(
             part.first for part in missing_parts(info, make_plan(info, settings))
         ):

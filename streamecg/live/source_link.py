@@ -38,6 +38,8 @@ class SourceLink:
         self.feed: Feed | None = None
         self._last_id: tuple[str, str] | None = None
         self._warned: set[str] = set()
+        # By declared rate. A source that comes back is likely to be as wrong about it as before.
+        self._true_rates: dict[float, float] = {}
 
     def connect(self) -> bool:
         """Takes the outlet that the search has found, if it has. The first is not yet opened."""
@@ -47,6 +49,8 @@ class SourceLink:
         if self.feed:
             self._disconnect(Connection.RESTARTED)
         is_first, feed = self._last_id is None, Feed(inlet)
+        if fs := self._true_rates.get(inlet.header.info.fs):
+            feed.true_rate.expect(fs)
         try:
             self._begin(feed, is_first)
         except (SourceLost, StreamEcgError) as error:
@@ -121,7 +125,7 @@ class SourceLink:
             self._reporter.send_status()
         else:
             feed.open()  # the kernels are there, and each moment of waiting loses samples
-        pipeline = self._processor.prepare(self._origin(feed.inlet))
+        pipeline = self._processor.prepare(self._origin(feed.inlet), feed.true_rate.fs)
         origin = self._origin(feed.inlet)
         found = feed.inlet.found
         self._processor.begin(pipeline, origin, feed.true_rate, self._search.run_outlets)
@@ -201,3 +205,4 @@ class SourceLink:
             self._processor.end()
         self._losses.note_unused(unused, feed.true_rate.fs)
         self._losses.note_break(feed.timeline.rate)
+        self._true_rates = {feed.inlet.header.info.fs: feed.true_rate.fs}

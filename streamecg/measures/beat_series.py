@@ -35,7 +35,7 @@ class BeatSeries:
         for candidate, verdict, spread in zip(candidates, judged, spreads):
             detection, row = candidate.detection, candidate.row
             rr = row.time - self._unbroken_times[-1] if verdict.is_measured else math.nan
-            rate = self._heart_rate(row.time, verdict.is_measured and candidate.gives_rate)
+            rate = self._heart_rate(row.time, verdict.is_measured and row.gives_rate)
             delay = detection.known_at / self._fs - row.time
             sample = round(detection.position)
             beats.append(

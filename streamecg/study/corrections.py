@@ -27,6 +27,9 @@ FORMAT_VERSION, ENDING = 1, "-corrections.csv"
 _FIRST_LINE = "# streamecg corrections, version {}; for {} samples at {:.6g} Hz"
 _FIRST_LINE_PATTERN = r"# streamecg corrections, version (\d+); for (\d+) samples at ([\d.e+]+) Hz"
 _EXCLUDED = "excluded"
+_COLUMNS = ["time", "label", "joined", "trusted", "corrected", "end"]
+# What the analysis found out about a beat. A file may lack these.
+_COLUMNS += ["quality", "gives_rate", "timing_error", "template", "af"]
 # The quality that a beat is given if the file has none, and says that it is not trusted.
 _DOUBTFUL_QUALITY = 0.45
 _CLOSEST_SECONDS = 0.02
@@ -37,17 +40,31 @@ def save_corrections(path: Path, table: BeatTable, recording: Recording) -> None
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         file.write(_FIRST_LINE.format(FORMAT_VERSION, recording.length, recording.info.fs))
-        file.write("\ntime,label,joined,trusted,corrected,end,timing_error,template,af\n")
-        file.writelines(
-            f"{start:.6f},{_EXCLUDED},,,1,{end:.6f},,,\n" for start, end in table.excluded
+        file.write("\n")
+        writer = csv.DictWriter(file, _COLUMNS, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(
+            {"time": f"{start:.6f}", "label": _EXCLUDED, "corrected": 1, "end": f"{end:.6f}"}
+            for start, end in table.excluded
         )
-        file.writelines(
-            f"{row.time:.7f},{row.label},{not row.break_before:d},{not row.doubt:d},"
-            f"{row.corrected:d},,{row.timing_error:.7g},{row.template},{row.af:.3f}\n"
-            for row in as_rows(table.rows)
-        )
+        writer.writerows(map(_cells, as_rows(table.rows)))
         file.flush()
         os.fsync(file.fileno())
+
+
+def _cells(row: BeatRow) -> dict[str, object]:
+    return {
+        "time": f"{row.time:.7f}",
+        "label": row.label,
+        "joined": int(not row.break_before),
+        "trusted": int(not row.doubt),
+        "corrected": int(row.corrected),
+        "quality": f"{row.quality:.6f}",
+        "gives_rate": int(row.gives_rate),
+        "timing_error": f"{row.timing_error:.7g}",
+        "template": row.template,
+        "af": f"{row.af:.3f}",
+    }
 
 
 def load_corrections(path: Path, recording: Recording) -> GivenBeats:
@@ -119,10 +136,13 @@ def _beat(row: dict[str, str], duration: float) -> BeatRow:
         raise ValueError(f"{row['time']} is not within the recording's {duration:.0f} s")
     if label not in ["", *LABELS, *SYNONYMS]:
         raise ValueError(f"the label {label!r} is not one of {', '.join(LABELS)}")
-    is_joined = row.get("joined") != "0" and row.get("rr", "").lower() != "nan"
-    is_trusted = row.get("trusted") != "0"
+    # pandas saves NaN as an empty cell. A row that was added by hand has no delay either.
+    lacks_rr = row.get("rr", "").lower() == "nan" or (row.get("rr") == "" and row.get("delay"))
+    is_joined, is_trusted = _is_set(row, "joined") and not lacks_rr, _is_set(row, "trusted")
     quality = float(row.get("quality") or (1 if is_trusted else _DOUBTFUL_QUALITY))
-    doubt = Reason.NONE if quality > TRUSTED_QUALITY else Reason.NOISE
+    # A file that says which beats are trusted has the last word.
+    is_noisy = quality <= TRUSTED_QUALITY and not row.get("trusted")
+    doubt = Reason.NOISE if is_noisy else Reason.NONE
     return BeatRow(
         time,
         # In our own results, a beat has no label if none was asked for; the model still judges it.
@@ -133,5 +153,12 @@ def _beat(row: dict[str, str], duration: float) -> BeatRow:
         timing_error=float(row.get("timing_error") or 0),
         template=int(float(row.get("template") or 0)),
         af=float(row.get("af") or math.nan),
-        corrected=row.get("corrected") == "1",
+        gives_rate=_is_set(row, "gives_rate"),
+        corrected=_is_set(row, "corrected", default=False),
     )
+
+
+def _is_set(row: dict[str, str], column: str, default: bool = True) -> bool:
+    """pandas saves 0 and 1 as 0.0 and 1.0 in a column that has an empty cell."""
+    cell = row.get(column, "").strip()
+    return bool(float(cell)) if cell else default

@@ -17,7 +17,7 @@ from streamecg.io.files.spool import Spool
 from streamecg.measures.breathing import beat_shape
 from streamecg.measures.breathing.rate import rates_within
 from streamecg.measures.variability.indices import UNITS
-from streamecg.study.spans import LEAST_COVERAGE, span_of
+from streamecg.study.spans import LEAST_COVERAGE, Span, span_of
 from streamecg.timing.time_base import TimeBase
 
 # The fields of the waves track whose medians are given.
@@ -59,6 +59,7 @@ class EpochMeasures:
         self._info, self._time_base = info, time_base
         self._waves = Spool(scratch / "of-waves", 1 + len(_WAVE_FIELDS))
         self._breathing = Spool(scratch / "of-breathing", beat_shape.COLUMNS)
+        self._vf = Spool(scratch / "of-vf", 2)
 
     def add(self, tracks: Mapping[str, Rows]) -> None:
         if waves := tracks.get("waves"):
@@ -68,21 +69,23 @@ class EpochMeasures:
         if "breathing" in tracks and (shapes := tracks["breathing"].per_beat):
             self._breathing.append(np.column_stack((shapes.times, shapes.values)))
 
+        if "rhythm" in tracks:
+            self._vf.append(np.column_stack((tracks["rhythm"].times, tracks["rhythm"]["vf"])))
+
+    def whole(self, table: Array, duration: float) -> Span:
+        """The whole recording as one span."""
+        return span_of(table, 0, duration, self._time_base, self._vf.whole()[:, 1])
+
     def rows(self, epochs: Sequence[Epoch], table: Array) -> list[Row]:
         """``table`` has the whole recording's ``JUDGED`` rows."""
-        waves, shapes = self._waves.whole(), self._breathing.whole()
+        kept = [spool.whole() for spool in (self._waves, self._breathing, self._vf)]
         return [
-            self._row(
-                epoch,
-                table,
-                waves[_within(waves[:, 0], epoch)],
-                shapes[_within(shapes[:, 0], epoch)],
-            )
+            self._row(epoch, table, *(rows[_within(rows[:, 0], epoch)] for rows in kept))
             for epoch in epochs
         ]
 
-    def _row(self, epoch: Epoch, table: Array, waves: Array, shapes: Array) -> Row:
-        span = span_of(table, epoch.start, epoch.end, self._time_base)
+    def _row(self, epoch: Epoch, table: Array, waves: Array, shapes: Array, vf: Array) -> Row:
+        span = span_of(table, epoch.start, epoch.end, self._time_base, vf[:, 1])
         beats, lead = span.beats, span.lead
         is_chosen = beats["is_normal"] & (beats["lead"] == lead) & (span.coverage >= LEAST_COVERAGE)
         waves = waves[np.isin(waves[:, 0], beats["time"][is_chosen])]

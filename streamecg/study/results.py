@@ -28,7 +28,6 @@ from streamecg.study.epochs import (
     write_table,
 )
 from streamecg.study.jobs.result_names import SUMMARY
-from streamecg.study.spans import span_of
 from streamecg.study.summary import Summary
 from streamecg.study.table_files import TableFiles
 
@@ -106,7 +105,7 @@ class Results:
         table, duration = self._table.whole(), self._clean.rows / info.fs
         epochs = self._epochs.rows(epochs_of(markers, duration, epoch), table)
         write_table(self._named("-epochs.csv"), COLUMNS, epochs)
-        whole = span_of(table, 0, duration, self._pipeline.steps.time_base)
+        whole = self._epochs.whole(table, duration)
         summary = self._summary.result(
             source, self._clean.rows, start, [*self._recording.notes, *notes], whole
         )

@@ -20,12 +20,14 @@ from streamecg.timing.time_base import TimeBase
 LEAST_COVERAGE, _GOOD_COVERAGE = 40, 80
 # In percent of its beats: so many ectopic ones are flagged, and so many that are like atrial fibrillation.
 _MANY_ECTOPIC, _MUCH_AF = 5, 5
-# A beat is like that above this probability, and it takes this many, as a rhythm event does.
-_LIKELY_AF, _FEWEST_AF = 0.7, 5
+# A rhythm is likely above this probability. As for an event, it takes this many beats of atrial
+# fibrillation, or seconds of ventricular.
+_LIKELY, _FEWEST_AF, _FEWEST_VF = 0.7, 5, 2
 # What needs only a few beats.
 _ALWAYS_GIVEN = ("hr", "excluded")
 _CAUTIONS = {
     "af": "The rhythm is like atrial fibrillation, whose variability is not that of the sinus node.",
+    "vf": "Part of the signal is like ventricular flutter or fibrillation, or like movement that mimics it.",
     "many-ectopic": "Many beats are ectopic, and are left out of variability.",
 }
 JUDGED = np.dtype(
@@ -67,8 +69,11 @@ def as_array(beats: Sequence[JudgedBeat]) -> Array:
     )
 
 
-def span_of(table: Array, start: float, end: float, time_base: TimeBase) -> Span:
-    """``table`` has ``JUDGED`` rows, of which those between the two times are measured."""
+def span_of(table: Array, start: float, end: float, time_base: TimeBase, vf: Array) -> Span:
+    """``table`` has ``JUDGED`` rows, of which those between the two times are measured.
+
+    ``vf`` has the rhythm track's probabilities between them.
+    """
     beats = table[slice(*np.searchsorted(table["time"], (start, end)))]
     ends = beats[np.isfinite(beats["rr"])]
     intervals = Intervals(*(np.ascontiguousarray(ends[name]) for name in ("time", "rr", "used")))
@@ -82,10 +87,11 @@ def span_of(table: Array, start: float, end: float, time_base: TimeBase) -> Span
             name: value if name in _ALWAYS_GIVEN else math.nan for name, value in measures.items()
         }
     ectopic = 100 * float(beats["is_ectopic"].mean()) if len(beats) else math.nan
-    leads, like_af = np.bincount(beats["lead"]), np.sum(beats["af"] > _LIKELY_AF)
+    leads, like_af = np.bincount(beats["lead"]), np.sum(beats["af"] > _LIKELY)
     holds = {
         "low-coverage": coverage < _GOOD_COVERAGE,
         "af": like_af >= max(_FEWEST_AF, _MUCH_AF / 100 * len(beats)),
+        "vf": np.sum(vf > _LIKELY) >= _FEWEST_VF,
         "many-ectopic": ectopic > _MANY_ECTOPIC,
         "lead-changed": np.count_nonzero(leads) > 1,
     }

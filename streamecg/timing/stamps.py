@@ -8,6 +8,8 @@ from streamecg.core.stage import Array
 LARGEST_STAMP = 1e11
 # Stamps less than this many sample periods apart were sent in one burst.
 BURST_STEP = 0.5
+# Sending one burst takes less than this many seconds.
+_LONGEST_BURST = 0.25
 _COMMON_RATES = (100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000, 2048,
                  4000, 4096, 5000, 8000)  # fmt: skip
 
@@ -17,6 +19,9 @@ def burst_ends(stamps: Array, period: float) -> Array:
 
     Of a burst's stamps, only the last is near the time at which its sample was taken.
     """
+    span = stamps[-1] - stamps[0] if len(stamps) else 0.0
+    if span > _LONGEST_BURST:  # the source may send much faster than it declares
+        period = min(period, span / (len(stamps) - 1))
     return np.flatnonzero(np.diff(stamps) > BURST_STEP * period)
 
 

@@ -83,6 +83,10 @@ class Timeline:
         """Whether packets keep being lost."""
         return self._link.is_lossy
 
+    def expect(self, rate: float) -> None:
+        """Starts from another expected rate. No sample may have been fed."""
+        self._line.restart(rate, burst=1)
+
     def true_rate(self) -> float | None:
         """The rate that the stamps show, if it clearly is not the nominal one."""
         return self._line.true_rate() if self._link.detector.link is Link.SOUND else None

@@ -43,6 +43,11 @@ class TrueRate:
         """Samples in a second of signal, going by the stamps."""
         return self._timeline.rate / self._replay_speed
 
+    def expect(self, fs: float) -> None:
+        """Before any sample has come: starts from this rate instead of the declared one."""
+        self.fs = fs
+        self._timeline.expect(fs * self._replay_speed)
+
     def review(self) -> RateChange | None:
         """Follows the timeline's latest fit. The caller sets ``fs`` once the old stages are done."""
         name, declared = self._info.name, self._info.fs

@@ -8,9 +8,10 @@ import psutil
 import pytest
 from pyqtgraph.Qt import QtCore
 
-from hearts import steady, with_intervals
+from hearts import motion_noise, steady, with_intervals
 from helpers import invoke, run, until
 from lsl_helpers import started
+from result_tables import column, processed
 from streamecg import Settings, SettingsError, StreamEcgError, synthetic_ecg
 from streamecg.display.review.opening import open_review
 from streamecg.io.files.recording import ReadOptions
@@ -119,6 +120,25 @@ def test_deleting_adding_and_excluding(tmp_path):
         assert used[used[:, 2] == 0, 0] == pytest.approx([BEATS[33]], abs=0.003)
         review.press(Key.Key_X)
         assert window.recording.table.excluded == ()
+
+
+def test_an_edit_that_is_undone_changes_no_result(tmp_path):
+    x = ECG.copy()
+    x[4000:6500] += motion_noise(10, 250, seed=1) * 0.7
+    with Reviewer(tmp_path, x) as reviewer:
+        editor = reviewer.window.recording.editor
+        editor.exclude(1, 2)
+        editor.undo()
+        assert not reviewer.beats["gives_rate"].all()
+        detected = processed(reviewer.file, tmp_path / "detected")
+        given = processed(
+            reviewer.file, tmp_path / "given", "--beats", tmp_path / "a-corrections.csv"
+        )
+    for name, fields in (("beats", ["hr"]), ("epochs", ["rmssd", "coverage", "qrs", "qtc"])):
+        for field in fields:
+            np.testing.assert_allclose(
+                *(column(r[name], field) for r in (given, detected)), rtol=2e-3
+            )
 
 
 def test_the_overview_and_the_keys_go_to_each_kind_of_place(tmp_path):

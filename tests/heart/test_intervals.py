@@ -38,6 +38,25 @@ def test_each_unused_interval_has_its_reason(row, expected, time_scale):
     assert reasons(row, time_scale) == expected
 
 
+@pytest.mark.parametrize("time_scale", [1, 7])
+@pytest.mark.parametrize(
+    ("swing", "error", "expected"),
+    [(0.001, 0.0005, ""), (0.001, 0.003, "timing"), (0.04, 0.003, ""), (0.04, 0.02, "timing")],
+)
+def test_a_time_must_be_sure_beside_this_persons_variability(swing, error, expected, time_scale):
+    times = np.cumsum(1 + swing * np.sin(np.arange(30) * 1.6)) / time_scale
+    rows = [*map(BeatRow, times.tolist())]
+    rows[-2] = rows[-2]._replace(timing_error=error / time_scale)
+    judged = IntervalJudge(time_scale).judge(rows)
+    assert [beat.reason.word for beat in judged[-3:]] == ["", expected, expected]
+
+
+def test_beats_that_were_timed_by_different_templates_give_no_interval():
+    rows = [BeatRow(at, template=template) for at, template in enumerate([1, 1, 1, 2, 2, 0, 1])]
+    words = [beat.reason.word for beat in IntervalJudge().judge(rows)[1:]]
+    assert words == ["", "", "shape", "", "", ""]
+
+
 ROWS = st.tuples(st.floats(0.3, 3.5), st.sampled_from("NNNNVQ"), st.sampled_from([0, 0, 0, 1]))
 
 
@@ -46,7 +65,7 @@ ROWS = st.tuples(st.floats(0.3, 3.5), st.sampled_from("NNNNVQ"), st.sampled_from
 def test_a_span_of_a_table_is_judged_as_the_whole_stream_was(drawn, share):
     times = np.cumsum([rr for rr, _, _ in drawn * 8]).tolist()
     rows = [
-        BeatRow(at, label, break_before=Reason(gap))
+        BeatRow(at, label, break_before=Reason(gap), timing_error=1 / 32, af=0.0)
         for at, (_, label, gap) in zip(times, drawn * 8)
     ]
     start = max(share * times[-1], times[1])

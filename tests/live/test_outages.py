@@ -59,3 +59,24 @@ def test_a_rate_that_cannot_be_used_is_said_and_the_recording_goes_on(
             for s in recorded(tmp_path / "r.xdf", f"{name}-{track}")
             if (s["time_stamps"] > start + 3).any()
         ]
+
+
+def test_a_source_that_comes_back_is_taken_to_have_the_same_wrong_rate():
+    name = unique()
+    source = outlet(name, 180)
+    with running(name, measure="hrv") as (_, view):
+        until(source.have_consumers)
+        start = pylsl.local_clock() - 80
+        back = start + len(SLOW) / 250 + 6
+        send(source, SLOW[:1000], 250, 25, start=start)
+        until(lambda: view.said("using 250 Hz"))
+        hrv = Receiver(f"{name}-hrv")
+        send(source, SLOW[1000:], 250, 25, start=start + 4)
+        until(lambda: len(hrv.rows) and hrv.stamps[-1] > start + 25)
+        del source
+        source = outlet(name, 180)
+        until(source.have_consumers)
+        send(source, SLOW, 250, 25, start=back)
+        until(lambda: len(hrv.rows) and hrv.stamps[-1] > back + 25)
+    np.testing.assert_allclose(hrv.rows[hrv.stamps > back, 0], 60, atol=1)
+    assert sum("using" in notice for notice in view.notices) == 1

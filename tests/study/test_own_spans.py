@@ -1,35 +1,12 @@
 """An epoch's numbers come from its own normal beats, and given beats change only what was edited."""
 
-import csv
-
 import numpy as np
 import pytest
 
 from hearts import steady, with_intervals
-from helpers import invoke
+from result_tables import column, processed, saved
 from streamecg import synthetic_ecg
 from streamecg.simulation.replay.demo import bundled_record
-
-
-def table(path):
-    with path.open() as file:
-        return list(csv.DictReader(file))
-
-
-def column(rows, name):
-    return np.array([float(row[name]) for row in rows])
-
-
-def processed(source, folder, *flags):
-    """The rows of each result table, by its ending."""
-    result = invoke("process", source, "--out", folder, "--overwrite", *flags)
-    assert result.exit_code == 0, result.output
-    return {path.stem.rpartition("-")[2]: table(path) for path in folder.glob("*.csv")}
-
-
-def saved(folder, x, fs=250):
-    np.savez(folder / "a.npz", ecg=x, fs=fs)
-    return folder / "a.npz"
 
 
 def breathing_in_blocks(rates):
@@ -58,7 +35,7 @@ def test_an_exclusion_leaves_the_other_epochs_untouched(tmp_path):
             processed(source, tmp_path / "out", "--epoch", 30, "--beats", edits)["epochs"]
         )
     whole, excluded = results
-    for name in set(whole[0]) - {"marker"}:
+    for name in set(whole[0]) - {"marker", "st_unit", "lead", "flags"}:
         ours, theirs = (column(rows, name)[[0, 2, 3]] for rows in (excluded, whole))
         np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-3, err_msg=name)
     assert np.isnan(column(excluded, "breathing_rate")[1])
@@ -66,10 +43,13 @@ def test_an_exclusion_leaves_the_other_epochs_untouched(tmp_path):
 
 def test_an_epochs_waves_are_those_of_its_normal_beats(tmp_path):
     def epoch(ventricular):
-        ecg = synthetic_ecg(60, 250, ventricular=ventricular, seed=3)
-        return processed(saved(tmp_path, ecg.signal), tmp_path / "out")["epochs"]
+        parts = [
+            synthetic_ecg(30, 250, ventricular=share, seed=3).signal for share in (0, ventricular)
+        ]
+        return processed(saved(tmp_path, np.concatenate(parts)), tmp_path / "out")["epochs"]
 
-    normal, mixed = epoch(0), epoch(0.5)
+    normal, mixed = epoch(0), epoch(0.8)
+    assert column(mixed, "ectopic") > 25
     for name, within in (("qrs", 2), ("qt", 6), ("st", 0.01)):
         assert column(mixed, name) == pytest.approx(column(normal, name), abs=within)
 
@@ -105,3 +85,11 @@ def test_the_demos_dropout_is_no_slow_heart(tmp_path):
     after = column(beats, "time") > 3 * 60 + 33
     assert np.isnan(column(beats, "hr")[after][0])
     assert np.nanmin(column(beats, "hr")[after]) > 85
+
+
+def test_beats_that_pandas_saved_keep_their_breaks(tmp_path):
+    detected = processed(bundled_record(), tmp_path / "detected")
+    beats = tmp_path / "beats.csv"
+    written = (tmp_path / "detected" / "mitdb208-excerpt-beats.csv").read_text()
+    beats.write_text(written.replace("NaN", "").replace("nan", ""))
+    assert processed(bundled_record(), tmp_path / "given", "--beats", beats) == detected

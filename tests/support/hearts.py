@@ -1,6 +1,7 @@
 """Synthetic hearts with given intervals and rhythms."""
 
 import numpy as np
+from scipy import signal as sps
 
 import streamecg
 
@@ -50,6 +51,13 @@ def fibrillation(seconds, fs=250):
         for _ in range(2)
     )
     return 0.5 * np.exp(0.3 * size) * np.sin(2 * np.pi * np.cumsum(5 + 0.7 * speed) / fs)
+
+
+def motion_noise(seconds, fs=250, seed=0):
+    """Of unit size, and mostly within the band of the QRS complex, where no filter can remove it."""
+    white = np.random.default_rng(seed).standard_normal(round(seconds * fs))
+    noise = sps.sosfilt(sps.butter(2, (1, 18), "band", fs=fs, output="sos"), white)
+    return noise / noise.std()
 
 
 def live(x, fs=250, **options):

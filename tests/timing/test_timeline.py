@@ -184,3 +184,10 @@ def test_a_tone_or_a_coarse_signal_with_uneven_stamps_is_no_repeat(values):
     chunks = list(source(250, 25, 30, jitter=0.09, burst=True))
     kept, found = without_repeats(250, values, chunks)
     assert (len(kept), found) == (7500, [])
+
+
+@pytest.mark.parametrize("declared", [128, 160])
+def test_even_stamps_at_over_twice_the_declared_rate_are_kept(declared):
+    index, stamps, gaps, timeline = play(declared, source(360, 10, 30))
+    assert timeline.true_rate() == 360 and not gaps
+    np.testing.assert_allclose(stamps[3600:], 1000 + index[3600:] / 360, atol=0.01)

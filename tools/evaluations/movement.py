@@ -58,13 +58,11 @@ def with_noise(x, fs, noise, offset):
     return x + added * high_passed(x, fs).std() * 10 ** (-decibels / 20)
 
 
-def analysed(x, fs):
-    return streamecg.process(x, fs, mode="live", measure="rhythm")
-
-
 def whole_record(x, fs):
     """The measures of the whole-record epoch."""
-    return span_of(as_array(analysed(x, fs).beat_table), 0, len(x) / fs, TimeBase()).measures
+    out = streamecg.process(x, fs, mode="live", measure="rhythm")
+    vf = out.tracks["rhythm"]["vf"]
+    return span_of(as_array(out.beat_table), 0, len(x) / fs, TimeBase(), vf).measures
 
 
 def noise_cases(is_validation):

@@ -46,9 +46,9 @@ class SpanPanel(QtWidgets.QWidget):
         from streamecg.measures.variability.indices import spectrum_of
         from streamecg.study.spans import as_array, cautions, span_of
 
-        measured = span_of(
-            as_array(table.judged(start, end, time_base.scale)), start, end, time_base
-        )
+        beats = as_array(table.judged(start, end, time_base.scale))
+        vf = recording.rows_between("rhythm", start, end)[:, -1]
+        measured = span_of(beats, start, end, time_base, vf)
         for name, (_, unit, digits) in _ROWS.items():
             self.values[name].setText(whole(measured.measures[name], unit, digits))
         self.cautions.setText(" ".join(cautions(measured)))

@@ -70,7 +70,7 @@ class Editor:
         self._set(index, time=time)
 
     def relabel(self, index: int, label: str) -> None:
-        self._set(index, label=label, doubt=Reason.NONE)
+        self._set(index, label=label, doubt=Reason.NONE, quality=1.0, gives_rate=True)
 
     def exclude(self, start: float, end: float) -> None:
         """Or takes back the exclusions that this stretch touches, if it lies within one."""
