@@ -41,7 +41,8 @@ NAMES = [
 _FEATURES = np.dtype([(name, "f8") for name in NAMES])
 # An earlier beat counts as kin by how far its correlation with this one exceeds this.
 _SIMILAR = 0.9
-# After a gap, an interval under this share of the median of so many means another heart rate.
+# After a gap, an interval under this share of the lower quartile of so many means another heart
+# rate. The median would not do, as an irregular rhythm often falls short of that.
 _NEW_RATE, _RATE_BEATS = 0.85, 9
 
 
@@ -57,11 +58,11 @@ class PatientFeatures:
         recent = Recent(*self._recent)
         if not self._count:
             return False
-        ratio = interval / np.median(recent.before[: min(self._count, _RATE_BEATS)])
-        if not ratio < _NEW_RATE:
+        short, usual = np.quantile(recent.before[: min(self._count, _RATE_BEATS)], (0.25, 0.5))
+        if not interval < _NEW_RATE * short:
             return False
-        recent.before[:] *= ratio
-        recent.after[:] *= ratio
+        recent.before[:] *= interval / usual
+        recent.after[:] *= interval / usual
         return True
 
     def describe(self, segment: Array, before: float, after: float) -> Array:
