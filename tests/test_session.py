@@ -25,6 +25,7 @@ TRACKS = ["beats", *(name for name, kind in MEASURES.items() if kind.needs == "h
 # after each start, and a gap in a short epoch leaves too little for a spectrum.
 LEAST_GIVEN = {"breathing.rate": 0.55, "breathing.wave": 0.7, "epoch": 0.6}
 USUALLY_GIVEN = 0.8
+WORDS = ("marker", "st_unit", "lead", "flags")
 
 
 class Played:
@@ -132,7 +133,7 @@ def test_live(played):
         rows = list(played.rows(track))
         fields |= {f"{track}.{field}" for field in rows[0][2]}
         for at, span, row in rows:
-            tally.check(track, at, row, checks.track_row(truth, track, at, span))
+            tally.check_track(track, at, span, row)
     assert_right_and_enough(tally, fields)
     labels = [(at, row["event"]) for at, _, row in played.rows("events") if len(row["event"]) == 1]
     assert_true_labels(truth, labels)
@@ -175,7 +176,7 @@ def test_from_the_recording(played):
                 true_time(row["time"]),
                 {f: float(row[f]) for f in published if f in row},
             )
-            tally.check(track, at, values, checks.track_row(truth, track, at, span))
+            tally.check_track(track, at, span, values)
     assert_true_labels(truth, [(true_time(row["time"]), row["label"]) for row in table("beats")])
     assert_true_breath(
         truth, [(true_time(row["time"]), float(row["wave"])) for row in table("breathing")]
@@ -188,7 +189,7 @@ def test_from_the_recording(played):
     processed("--epoch", 30 / truth.scale)
     for row in epochs + table("epochs"):
         start, end = (true_time(row.pop(edge)) for edge in ("start", "end"))
-        values = {field: float(value) for field, value in row.items() if field != "marker"}
+        values = {field: float(value) for field, value in row.items() if field not in WORDS}
         fields |= {f"epoch.{field}" for field in values}
         tally.check("epoch", start, values, checks.epoch_row(truth, start, end))
     assert_right_and_enough(tally, fields)
@@ -209,6 +210,7 @@ def assert_true_labels(truth, labels):
 def assert_true_breath(truth, points):
     """The wave has no unit and no sign, but it is in step with the breath in each condition."""
     times, wave = np.array(points).T
+    wave[checks.in_trouble(truth, times - checks.WAVE_SETTLES / truth.scale, times)] = np.nan
     for (start, _), end in zip(truth.markers, [*(at for at, _ in truth.markers[1:]), np.inf]):
         known = np.isfinite(wave) & (times > start) & (times < end)
         assert (

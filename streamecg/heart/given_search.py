@@ -53,7 +53,7 @@ class GivenSearch(BeatSearch):
         self._known_at = np.maximum.accumulate(np.round(ready * fs).astype(int))
         self._missing = RingBuffer(dtype=bool)
         self._detected: dict[float, Candidate] = {}
-        self._next, self._last_position = 0, math.nan
+        self._next, self._last_given = 0, math.nan
 
     def process(self, leads: Array, raw: Array, last: bool) -> Findings:
         lead = self.lead
@@ -79,7 +79,7 @@ class GivenSearch(BeatSearch):
         time = self._time_base.to_stage(row.time)
         position = time * self._fs
         break_before = row.break_before or self._gap_before(position)
-        self._last_position = position
+        self._last_given = position
         if detected and abs(detected.row.quality - row.quality) < _QUALITY_STEP:
             break_before = break_before and (detected.row.break_before or break_before)
             return detected._replace(
@@ -95,12 +95,12 @@ class GivenSearch(BeatSearch):
 
     def _gap_before(self, position: float) -> Reason:
         """Whether the signal is missing since the last beat, for a file that does not say so itself."""
-        if math.isnan(self._last_position):
+        if math.isnan(self._last_given):
             return Reason.GAP
         if self._marks_gaps:
             return Reason.NONE
-        is_long = position - self._last_position > LONGEST_INTERVAL * self._fs
-        first, end = int(self._last_position), min(int(position), self._missing.end)
+        is_long = position - self._last_given > LONGEST_INTERVAL * self._fs
+        first, end = int(self._last_given), min(int(position), self._missing.end)
         return Reason.GAP if is_long or self._missing.between(first, end).any() else Reason.NONE
 
     def _forget_before(self, sample: int) -> None:

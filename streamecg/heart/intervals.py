@@ -15,7 +15,7 @@ _COMPARED = 9
 _EARLY, _IMPLAUSIBLE = 0.8, 1.75
 # An error of σ in each beat's time adds 6σ² to RMSSD². So it may be this share of the person's
 # RMSSD, which raises that by 4% at most; and these seconds in any case, as clean signal has.
-_TOLERATED_SHARE, _TOLERATED_SECONDS = 0.12, 0.0007
+_TOLERATED_SHARE, CLEAN_TIMING_ERROR = 0.12, 0.0007
 # That RMSSD comes from the median step in this many beats, as for a normal distribution. With
 # fewer than these steps, it is taken to be these seconds.
 _STEP_BEATS, _MEDIAN_TO_RMS, _FEWEST_STEPS, _UNKNOWN_RMSSD = 40, 1.4826, 3, 0.03
@@ -70,7 +70,7 @@ class IntervalJudge:
 
     def _is_sure(self, timing_error: float) -> bool:
         """Whether so large an error is small beside this person's own variability."""
-        if timing_error * self._time_scale <= _TOLERATED_SECONDS:
+        if timing_error * self._time_scale <= CLEAN_TIMING_ERROR:
             return True
         steps = sorted(step for step in self._steps if step == step)
         is_known = len(steps) >= _FEWEST_STEPS

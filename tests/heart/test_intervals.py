@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hearts import labels_of, live, steady, with_intervals
+from hearts import labels_of, live, motion_noise, steady, with_intervals
 from streamecg.core.beat_row import BeatRow, Reason
 from streamecg.heart.beat_table import ROW, BeatTable
 from streamecg.heart.intervals import IntervalJudge
@@ -83,3 +83,12 @@ def test_after_a_gap_another_heart_rate_is_used_within_a_few_beats(before, after
     # At over twice the rate, the P wave rides on the T wave, and that shape takes a few seconds to learn.
     assert all(interval.used for interval in later[5 if after < 2 * before else 13 :])
     assert "S" not in labels_of(out)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.1])
+def test_a_long_interval_in_noise_is_a_break_and_in_clean_signal_a_pause(noise):
+    x, beats = with_intervals([*steady(70, 20), 1.7, *steady(70, 10)])
+    near = slice(round(250 * beats[19]), round(250 * beats[22]))
+    x[near] += noise * motion_noise(len(x) / 250)[near]
+    after = min(live(x).beats, key=lambda beat: abs(beat.time - beats[21]))
+    assert after.rr == pytest.approx(np.nan if noise else 1.7, abs=0.01, nan_ok=True)

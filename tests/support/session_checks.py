@@ -19,6 +19,8 @@ HRV = {
 }  # fmt: skip
 # A run begins again once it has found a wrong rate, which takes up to this many seconds of stamps.
 RATE_FOUND_SECONDS = 2.0
+# The breathing wave follows noise as well, and its level takes these seconds to come back.
+WAVE_SETTLES = 3.0
 FEW_INTERVALS, SHORTEST_RR = 10, 0.5
 # The end of T is the hardest to place; this is twice its mean error on real recordings.
 T_END_MS = 40
@@ -29,6 +31,23 @@ def near(value, relative=0.0, absolute=0.0):
     """Around a value, or around the range of several."""
     low, high = np.nanmin(value), np.nanmax(value)
     return low - relative * abs(low) - absolute, high + relative * abs(high) + absolute
+
+
+def in_trouble(truth, starts, ends):
+    """Whether each stretch touches a disturbance, or the waves of a beat at its ends do."""
+    reach = 0.5 / truth.scale
+    return np.any(
+        [(starts - reach < last) & (first < ends + reach) for first, last in truth.troubles], axis=0
+    )
+
+
+def is_undisturbed(truth, times, rr):
+    """Whether an interval must be used, if it is a normal one: a detector needs a moment to start."""
+    starts = [RATE_FOUND_SECONDS * truth.device.replay_speed, *(end for _, end in truth.gaps)]
+    is_settling = np.any(
+        [(times > start) & (times - rr < start + 3 / truth.scale) for start in starts], axis=0
+    )
+    return ~in_trouble(truth, times - rr, times) & ~is_settling & (times - rr > starts[0])
 
 
 def variability(truth, start, end, *, wholly=False):
@@ -45,8 +64,9 @@ def variability(truth, start, end, *, wholly=False):
     for first, last in spans:
         chosen = ((times - rr if wholly else times) > first) & (times <= last)
         for settling in np.arange(0, 3.1, 3 if used[chosen].sum() > 2 * FEW_INTERVALS else 0.5):
-            counted = (used & (since_start > settling * second))[chosen]
-            versions += [hrv(rr[chosen] / second, counted)] if counted.sum() > 1 else []
+            for is_kept in (used, used & ~in_trouble(truth, times - rr, times)):
+                counted = (is_kept & (since_start > settling * second))[chosen]
+                versions += [hrv(rr[chosen] / second, counted)] if counted.sum() > 1 else []
     ranges = {}
     for field, (power, relative, absolute) in HRV.items():
         values = np.array([version[field] for version in versions])
@@ -105,6 +125,19 @@ def beat_row(truth, time, span):
     return ranges
 
 
+def quality(truth, time, start, end):
+    """It must be usable where the span has nothing amiss, and not in the middle of junk or a gap."""
+    second = 1 / truth.scale
+    faults = [(0, RATE_FOUND_SECONDS * truth.device.replay_speed), *truth.gaps, *truth.troubles]
+    is_amiss = any(first < end and start < last + 2 * second for first, last in faults)
+    # The first beat of another shape is explained by no earlier one.
+    if not is_amiss and truth.is_normal[(truth.beats > start) & (truth.beats < end)].all():
+        return {"quality": (0.8, 1), "snr": (12, 40), "usable": (1, 1)}
+    if any(first + second < time < last - second for first, last in truth.gaps):
+        return {"quality": (0, 0.5), "usable": (0, 0)}
+    return {"quality": (0, 1), "snr": (-np.inf, 40), "usable": (0, 1)}
+
+
 def track_row(truth, name, time, span):
     start, end = time + span[0], time + span[1]
     if name == "beats":
@@ -113,6 +146,8 @@ def track_row(truth, name, time, span):
         return variability(truth, start, end)
     if name == "breathing":
         return {"rate": breathing_rate(truth, start, end), "quality": (0, 1), "wave": (-4, 4)}
+    if name == "quality":
+        return quality(truth, time, start, end)
     if name == "rhythm":
         return {"af": (0, 0.5), "vf": (0, 0.5)}
     index = beat_at(truth, time)
@@ -130,12 +165,21 @@ def track_row(truth, name, time, span):
 
 def epoch_row(truth, start, end):
     inside = truth.is_seen & (truth.beats >= start) & (truth.beats < end)
+    times, rr, _, used = truth.intervals()
+    used &= (times - rr > start) & (times < end)
+    covered = [rr[used & is_kept].sum() for is_kept in (is_undisturbed(truth, times, rr), used)]
+    ectopic = np.sum(inside & ~truth.is_normal)
+    doubtful = np.sum(inside & in_trouble(truth, truth.beats, truth.beats))
     return (
         variability(truth, start, end, wholly=True)
         | waves(truth, inside & truth.is_normal, np.nanmedian)
         | {
             "breathing_rate": breathing_rate(truth, start, end),
-            "beats": (inside.sum() - 4, inside.sum() + 1),
+            "beats": (inside.sum() - 4 - doubtful, inside.sum() + 1),
+            "coverage": near(100 * np.array(covered) / (end - start), absolute=3),
+            "ectopic": near(
+                100 * ectopic / max(inside.sum(), 1), absolute=100 * 2 / max(inside.sum(), 1)
+            ),
         }
     )
 
@@ -144,8 +188,13 @@ class Tally:
     """Collects the values that are wrong, and how often each field is given outside the gaps."""
 
     def __init__(self, truth):
-        self._gaps = truth.gaps
+        self._truth, self._gaps = truth, truth.gaps
         self.wrong, self._given = [], defaultdict(list)
+
+    def check_track(self, track, time, span, row):
+        # A trigger cannot wait to see what follows a peak, so noise may set it off.
+        if not (track == "trigger" and in_trouble(self._truth, time, time)):
+            self.check(track, time, row, track_row(self._truth, track, time, span))
 
     def check(self, name, time, row, ranges):
         """A field that has no range has no true value, so it must be NaN."""

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hearts import motion_noise
+
 TIME_SCALES = {"human": 1.0, "dog": 1.4, "rabbit": 2.5, "rat": 4.5, "mouse": 7.0}
 # In human seconds. The long gap lies between the second and the third condition.
 CONDITION_SECONDS, LONG_GAP_SECONDS, RAMP_SECONDS = 75.0, 72.0, 12.0
@@ -31,11 +33,15 @@ class Device(NamedTuple):
 
 @dataclass
 class Truth:
-    """All in true seconds since the first sample. ``signal`` has NaN where samples are lost."""
+    """All in true seconds since the first sample. ``signal`` has NaN where samples are lost.
+
+    One of the ``gaps`` is filled with junk instead, as when the electrodes are off.
+    """
 
     device: Device
     signal: np.ndarray
     gaps: list
+    troubles: list  # (start, end) of each burst of noise, glitch and stretch of junk
     markers: list
     beats: np.ndarray
     is_normal: np.ndarray
@@ -121,10 +127,13 @@ def simulate(seed):
     )]  # fmt: skip
     for start, end in gaps:
         signal[slice(*np.searchsorted(time, (start, end)))] = np.nan
+    troubles = disturb(signal, device.true_fs / scale, rng)
+    gaps.append(troubles[-1])
     return Truth(
         device,
         signal[:, None],
         [(start / scale, end / scale) for start, end in gaps],
+        [(start / scale, end / scale) for start, end in troubles],
         list(zip(starts / scale, ("rest", "slow", "task"))),
         beats / scale,
         is_normal,
@@ -133,6 +142,26 @@ def simulate(seed):
         breathing_rate * scale,
         breath,
     )
+
+
+def disturb(signal, fs, rng):
+    """Adds bursts of motion as strong as the ECG, and glitches. Last, it puts what an open input
+    picks up in the heart's place. Returns the span of each."""
+    size, spans = np.nanstd(signal), []
+
+    def stretch(earliest, seconds):
+        first = round((earliest + rng.uniform(0, 4)) * fs)
+        spans.append((first / fs, first / fs + seconds))
+        return signal[first : first + round(seconds * fs)]
+
+    for earliest in (24, 92):
+        stretch(earliest, 3)[:] += size * motion_noise(3, fs, rng.integers(1000))
+    for earliest in (58, 250):
+        stretch(earliest, 1 / fs)[:] += 30 * size
+    junk = stretch(277, 5)
+    white = rng.standard_normal((2, len(junk)))
+    junk[:] = size * (white[0] + np.cumsum(white[1]) / np.sqrt(fs))
+    return spans
 
 
 def true_waves(beats, p_times, t_times, scale):
