@@ -118,6 +118,8 @@ def draw_poincare(axes: Any, intervals: Intervals, figures: Figures) -> None:
         f"Poincaré plot\nSD1 {_figure(figures['sd1'], 1)}, SD2 {_figure(figures['sd2'], 1)} ms",
         size=10,
     )
+    if not len(pairs):
+        _say(axes, "Too short or too broken")
 
 
 def draw_mean_beat(
