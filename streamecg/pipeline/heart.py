@@ -14,7 +14,7 @@ from streamecg.heart.confirmation import HeartConfirmation
 from streamecg.heart.given_search import GivenSearch
 from streamecg.heart.intervals import IntervalJudge
 from streamecg.heart.search import BeatSearch, LeadChange
-from streamecg.heart.species_hint import SpeciesHint
+from streamecg.heart.species_hint import TOO_FAST, SpeciesHint
 from streamecg.heart.update import HeartUpdate
 from streamecg.measures.base import LABEL_DELAY
 from streamecg.measures.beat_series import BeatSeries
@@ -47,10 +47,11 @@ class Heart:
             if given
             else BeatSearch(fs, leads, blurred=plan.blurs_leads)
         )
-        self._hint = SpeciesHint(fs) if plan.hints_at_species else None
+        self.hint = SpeciesHint(fs, withholds=not given) if plan.hints_at_species else None
         self._confirmation = HeartConfirmation() if plan.heart_is_unsure else None
         hrv_window = time_base.to_stage(settings.hrv_window)
         self._series, self.window = BeatSeries(fs, hrv_window), IntervalWindow(hrv_window)
+        self._hrv_window = hrv_window
         self._judge, self._last_labelled = IntervalJudge(), 0.0
         self._shows_labels, self._labels = settings.labels == "on", None
         if plan.classifier:
@@ -62,11 +63,20 @@ class Heart:
     def vitals(self) -> Vitals:
         if self._confirmation and not self._confirmation.is_confirmed:
             return Vitals(reason="no ECG")
+        if self.hint and self.hint.is_withholding:
+            return Vitals(reason=TOO_FAST)
         last, status, quality = self._series.last, self.search.status, self.search.quality
         if not status.usable or last is None or math.isnan(last.hr):
             return Vitals(quality=quality, reason=status.reason)
         (spread,) = self.window.time_domain([max(self._last_labelled, last.time - LABEL_DELAY)])
         return Vitals(last.hr, quality, status.reason, spread.rmssd, spread.sdnn, spread.pnn50)
+
+    @property
+    def likely_rhythm(self) -> str:
+        """The name of a rhythm that was likely within the window of variability, if any was."""
+        start = self._last_labelled - self._hrv_window
+        is_likely = self._labels and self._labels.last_fibrillation > start
+        return "atrial fibrillation" if is_likely else ""
 
     def inherit(self, intervals: Sequence[Interval]) -> None:
         """Starts the sliding windows with intervals from before the stream."""
@@ -76,12 +86,14 @@ class Heart:
     def find_beats(self, leads: Array, raw: Array, last: bool) -> FoundBeats:
         """Takes (samples, leads) after and before hum removal."""
         found = self.search.process(leads, raw, last)
+        if self.hint:
+            found = self.hint.process(leads, found)
         beats = self._series.add(found.candidates)
+        if self._labels:
+            self._labels.add_raw(raw)
         update = HeartUpdate(
             beats, [] if self._shows_labels else beats, found.events, rhythms=found.rhythms
         )
-        if self._hint:
-            update.events += self._hint.process(leads)
         return FoundBeats(
             self._confirmed(update), [*zip(found.candidates, beats)], found.lead_changes
         )

@@ -98,7 +98,7 @@ def test_a_heart_too_fast_for_a_human_gives_one_hint(tmp_path, species):
     pipeline = Pipeline(SignalInfo(fs))
     events = [event for block in ragged(ECG.signal) for event in pipeline.process(block).events]
     (hint,) = (event for event in events if event.kind == "hint")
-    assert hint.detail.endswith(f"--species {species}")
+    assert f"--species {species}" in hint.detail
     np.savez(tmp_path / "a.npz", ecg=ECG.signal, fs=fs)
     assert f"--species {species}" in invoke("process", tmp_path / "a.npz", "--out", tmp_path).output
     assert hint.detail[1:] in json.loads((tmp_path / "a-summary.json").read_text())["notes"][-1]
@@ -109,3 +109,29 @@ def test_no_human_rhythm_gives_a_hint():
         with_intervals(steady(220, 100), 500)[0], tachycardia(260, 30, 500), fibrillation(30, 500)
     ]
     assert "hint" not in [event.kind for event in live(x, 500).events]
+
+
+def fast_heart(rate, seconds, fs=2000):
+    """A human ECG, played faster."""
+    return synthetic_ecg(seconds * rate / 72, fs * 72 / rate).signal[:, 0]
+
+
+def test_a_slow_mouse_is_offered_both_species_and_is_not_miscounted():
+    out = live(fast_heart(460, 20), 2000)
+    (hint,) = (event.detail for event in out.events if event.kind == "hint")
+    assert hint.endswith("--species rat or --species mouse")
+    assert np.isnan([beat.hr for beat in out.beats]).all()
+    assert np.isnan(out.tracks["hrv"]["hr"]).all()
+
+
+def test_beats_are_withheld_whatever_the_blocks_until_the_fast_heart_is_gone():
+    x = np.r_[fast_heart(400, 10, 1000), synthetic_ecg(80, 1000).signal[:, 0]]
+    pipeline = Pipeline(SignalInfo(1000))
+    beats = pipeline.process(x[:8000]).beats
+    assert pipeline.vitals.reason == "too fast"
+    for block in np.array_split(x[8000:], 333):
+        beats += pipeline.process(block).beats
+    times = [beat.time for beat in beats + pipeline.flush().beats]
+    assert times == [beat.time for beat in live(x, 1000).beats]
+    assert pipeline.vitals.heart_rate == pytest.approx(72, abs=3)
+    assert not [time for time in times if 0.5 < time < 10]

@@ -138,11 +138,55 @@ def healthy():
     print_table(["Healthy people", "Beats", "N, %", "S, V or F, %", "Q, %"], rows)
 
 
+def moving():
+    """Healthy people with gel, metal and textile electrodes, from 4 s on."""
+    labels = Counter(
+        beat.label
+        for name in datasets.records("motion")
+        for beat in streamecg.process(*datasets.signal(name), mode="live").labelled
+        if beat.time > 4
+    )
+    shares = (100 * sum(labels[c] for c in group) / labels.total() for group in ("N", "SVF", "Q"))
+    print_table(
+        ["People moving", "Beats", "N, %", "S, V or F, %", "Q, %"],
+        [["motion", labels.total(), *(f"{share:.2f}" for share in shares)]],
+    )
+
+
+def first_labels(name):
+    """Counts of (kind, given) for the first five beats of strips of 10 s. Up to ten strips start
+    0.3 to 2.5 s before a ventricular beat, and ten anywhere."""
+    (x, fs), (samples, symbols, _) = datasets.signal(name), datasets.annotations(name)
+    classes = np.array([class_of(symbol, "default") for symbol in symbols])
+    rng, length, counts = np.random.default_rng(0), round(10 * fs), Counter()
+    chosen = rng.permutation(samples[(classes == "V") & (samples > length)])[:10]
+    starts = [*(chosen - fs * rng.uniform(0.3, 2.5, len(chosen))), *rng.uniform(0, len(x), 10)]
+    for start in (min(int(start), len(x) - length) for start in starts):
+        beats = streamecg.process(x[start : start + length, 0], fs, mode="live").labelled[:5]
+        pairs = match(samples - start, [beat.sample for beat in beats], 0.15 * fs)
+        is_plain = set(classes[pairs[:, 0]]) == {"N"}
+        for i, j in pairs:
+            kind = "N, among N alone" if is_plain else classes[i].replace("N", "N, among others")
+            counts[kind, beats[j].label] += 1
+    return counts
+
+
+def first_beats():
+    rows = []
+    for title, numbers in (("DS1", datasets.DS1), ("DS2", datasets.DS2)):
+        counts = sum((first_labels(f"mitdb/{n}") for n in numbers), Counter())
+        for kind in ("V", "N, among others", "N, among N alone"):
+            rows.append([f"{title}, {kind}", *(counts[kind, label] for label in "NSVFQ")])
+    print_table(["A strip's first five beats", *"NSVFQ"], rows)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", action="store_true")
     args = parser.parse_args()
     healthy()
+    moving()
+    first_beats()
     for title, names in unseen_sets().items():
         tables = {name: confusion(name) for name in names}
         print_confusion(title, sum(tables.values(), Counter()), "NSVF")

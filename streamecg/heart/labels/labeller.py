@@ -1,14 +1,18 @@
 """Gives each detected beat its class, and the chance that the atria are fibrillating."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
+from statistics import median
 from typing import NamedTuple
 
 from streamecg.core.stage import Array
 from streamecg.heart.detection.detector import Detection
-from streamecg.heart.labels.features import VERDICTS, Describer
+from streamecg.heart.labels.clipping import Clipping
+from streamecg.heart.labels.features import NAMES, VERDICTS, Describer
 from streamecg.heart.labels.model import load_model
 from streamecg.heart.labels.network import CLASSES
+from streamecg.heart.labels.normality import Normality
 from streamecg.heart.labels.segments import LONGEST_WAIT, BeatCutter, Cut
 
 UNKNOWN = "Q"
@@ -25,6 +29,14 @@ _SURELY_NORMAL = 0.7
 _ABRUPT, _ABRUPT_RUN, _LONGEST_RUN = 1.04, 1.12, 24
 # A heart that is speeding up is expected to go on, by up to this factor from beat to beat.
 _STEEPEST_TREND = 0.9
+# A beat that is early by under 2.6 of the person's own small steps needs this chance to be S,
+# unless one of this many beats before it was S.
+_OWN_SWING, _SURELY_PREMATURE, _LONE_AFTER = -math.asinh(2.6), 0.6, 100
+# Beats go missing while most of this many are under this quality, and then the others seem early.
+_MISLED_BEATS, _MISSES_BEATS = 7, 0.7
+# A fusion beat is wider than the normal one. One that is narrower by this has lost samples.
+_NARROWER = -0.1
+_SURPRISE, _WIDER = NAMES.index("surprise"), NAMES.index("wider")
 
 
 class Verdict(NamedTuple):
@@ -55,7 +67,10 @@ def decide(chance: dict[str, float], quality: float = 1.0) -> str:
 
 
 class Labeller:
-    """Returns one verdict for each beat that it is given, in order."""
+    """Returns one verdict for each beat that it is given, in order.
+
+    ``clipping`` is to be given the raw leads, no later than ``process`` gets them.
+    """
 
     delay = LONGEST_WAIT
 
@@ -63,13 +78,20 @@ class Labeller:
         self._model = None if model == "default" else load_model(model)
         self._cutter = BeatCutter(fs, leads)
         self._normal_interval = self._expected = math.nan
-        self._run = 0
+        self._run = self._seen = 0
+        self._since_premature = _LONE_AFTER
+        self._qualities: deque[float] = deque(maxlen=_MISLED_BEATS)
+        self._normality = [Normality() for _ in range(leads)]
+        self.clipping = Clipping(fs, leads)
         self._describer = Describer(leads, list(self._model.features) if self._model else ())
 
     def process(
         self, samples: Array, beats: Sequence[Detection], *, last: bool = False
     ) -> list[Verdict]:
-        return [self._judge(cut) for cut in self._cutter.process(samples, beats, last=last)]
+        verdicts = [self._judge(cut) for cut in self._cutter.process(samples, beats, last=last)]
+        self._seen += len(samples)
+        self.clipping.forget(self._seen)
+        return verdicts
 
     def _may_be_premature(self, cut: Cut) -> bool:
         """Atrial beats start at once. A heart that speeds up by degrees has none."""
@@ -81,16 +103,36 @@ class Labeller:
         trend, self._normal_interval = interval / self._normal_interval, interval
         self._expected = interval * (max(trend, _STEEPEST_TREND) if trend < 1 else 1.0)
 
+    def _checked(self, label: str, cut: Cut, features: Array) -> str:
+        """The network's label, unless something that it cannot see speaks against it."""
+        if label == "S" and not self._may_be_premature(cut):
+            label = "N"
+        may_be_normal = self._normality[cut.beat.lead].allows(cut, features, label == "N")
+        if label == "N":
+            is_doubtful = not may_be_normal
+        elif label == "S":
+            is_doubtful = median(self._qualities) < _MISSES_BEATS
+        else:
+            is_too_narrow = label == "F" and features[_WIDER] < _NARROWER
+            is_doubtful = is_too_narrow or self.clipping.cuts_off(cut.beat)
+        return UNKNOWN if is_doubtful else label
+
     def _judge(self, cut: Cut) -> Verdict:
         features = self._describer.describe(cut)
+        self._qualities.append(cut.beat.quality)
         is_poor = cut.beat.quality < _LEAST_QUALITY
         if features is None or (is_poor and (self._model or cut.beat.likeness < _SURE_LIKENESS)):
             return Verdict(UNKNOWN, math.nan)
         verdicts = features[VERDICTS]
         chance = chances_of(verdicts)
-        label = self._model.classify(features) if self._model else decide(chance, cut.beat.quality)
-        if label == "S" and not self._model and not self._may_be_premature(cut):
-            label = "N"
+        is_lone = self._since_premature >= _LONE_AFTER
+        if is_lone and features[_SURPRISE] > _OWN_SWING and chance["S"] < _SURELY_PREMATURE:
+            chance["N"], chance["S"] = chance["N"] + chance["S"], 0.0
+        if self._model:
+            label = self._model.classify(features)
+        else:
+            label = self._checked(decide(chance, cut.beat.quality), cut, features)
+        self._since_premature = 0 if label == "S" else self._since_premature + 1
         self._run = self._run + 1 if label == "S" else 0
         if label == "N":
             self._expect_after(cut.before)

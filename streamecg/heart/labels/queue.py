@@ -1,5 +1,6 @@
 """Holds beats until their classes are known."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,6 +13,9 @@ from streamecg.heart.candidates import Candidate
 from streamecg.heart.labels.labeller import Labeller
 from streamecg.heart.update import RhythmProbability
 
+# Atrial fibrillation is likely after this many beats in a row with a chance over this.
+_LIKELY_BEATS, _LIKELY = 6, 0.7
+
 
 class Labelled(NamedTuple):
     """Beats with their labels, their rows, and what they say of atrial fibrillation."""
@@ -22,11 +26,19 @@ class Labelled(NamedTuple):
 
 
 class LabelQueue:
-    """A beat that comes with a label keeps it."""
+    """A beat that comes with a label keeps it.
+
+    ``last_fibrillation`` is the time of the last beat at which atrial fibrillation was likely.
+    """
 
     def __init__(self, fs: float, leads: int, model: str) -> None:
         self._labeller = Labeller(fs, leads, model=model)
         self._waiting: deque[tuple[Candidate, Beat]] = deque()
+        self._likely_beats, self.last_fibrillation = 0, -math.inf
+
+    def add_raw(self, raw: Array) -> None:
+        """Takes the leads before any cleaning, no later than ``process`` gets them."""
+        self._labeller.clipping.add(raw)
 
     def process(
         self, leads: Array, found: Sequence[tuple[Candidate, Beat]], last: bool
@@ -42,4 +54,8 @@ class LabelQueue:
             known.beats.append(beat._replace(label=label if is_the_models else row.label))
             known.rows.append(row)
             known.rhythms.append(RhythmProbability("af", beat.time, fibrillation))
+            if fibrillation == fibrillation:
+                self._likely_beats = self._likely_beats + 1 if fibrillation > _LIKELY else 0
+                if self._likely_beats >= _LIKELY_BEATS:
+                    self.last_fibrillation = beat.time
         return known

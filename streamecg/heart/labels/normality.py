@@ -1,0 +1,84 @@
+"""What rules out N for a beat that the network takes for this person's normal one.
+
+The network compares a beat with the lead's recent ones. So whatever comes first, or lasts, looks normal to it.
+"""
+
+import math
+
+from streamecg.core.stage import Array
+from streamecg.heart.labels.features import NAMES
+from streamecg.heart.labels.segments import Cut
+
+_WIDTH, _SLOW, _LIKE_LAST, _NORMAL_SHARE = map(
+    NAMES.index, ("width", "slow", "like_last", "normal_share")
+)
+# The normal beat is known once the network has called this many of this quality N.
+_KNOWN_AFTER, _CLEAR_QUALITY = 6, 0.7
+# Two complexes differ if they correlate less than the first, and clearly so under the second.
+_SAME_SHAPE, _OTHER_SHAPE = 0.9, 0.8
+# `like_last` at that first correlation.
+_REPEATED = math.log(1.02 - _SAME_SHAPE)
+# A breadth is the sum of the two features of width, which are logarithms. Few ventricular
+# complexes are under the first, and the second parts one from the same person's normal complex.
+_NARROW, _BROADER = 2.85, 0.25
+# Values of `slow`: a wide complex, and a wave with no steep part at all.
+_WIDE, _ROUNDED = 0.55, 0.8
+# In seconds: the intervals of 150 and of 110 a minute.
+_TACHYCARDIA, _FAST = 0.4, 0.55
+# A wide tachycardia is suspected for this many beats after its rate was last seen.
+_SUSPECT_BEATS = 30
+# The waves of fibrillation pass for beats of less than this quality.
+_FIBRILLATION_QUALITY = 0.85
+# Under this quality, a normal beat must be known, and at least this share of the beats like it.
+_POOR_QUALITY, _LEAST_SHARE = 0.5, 0.5
+# A beat's weight in the running mean of `slow`.
+_WEIGHT = 0.25
+
+
+class Normality:
+    """For one lead."""
+
+    def __init__(self) -> None:
+        self._clear_beats, self._narrowest, self._has_varied = 0, math.inf, False
+        self._slow, self._beats, self._last_tachycardia = math.nan, 0, -math.inf
+
+    def allows(self, cut: Cut, features: Array, is_called_normal: bool) -> bool:
+        """Takes in each beat, and says whether it may be N."""
+        slow, quality = float(features[_SLOW]), cut.beat.quality
+        self._slow = slow if math.isnan(self._slow) else self._slow + _WEIGHT * (slow - self._slow)
+        self._beats += 1
+        is_known = self._clear_beats >= _KNOWN_AFTER
+        self._clear_beats += is_called_normal and quality >= _CLEAR_QUALITY
+        if not is_known and self._is_odd(cut, features):
+            return False
+        if quality < _POOR_QUALITY and not (is_known and features[_NORMAL_SHARE] > _LEAST_SHARE):
+            return False
+        return not self._may_be_ventricular_rhythm(cut, max(slow, self._slow), is_known)
+
+    def _is_odd(self, cut: Cut, features: Array) -> bool:
+        """Among the first beats: one that is not narrow, and is unlike those before it, wider than
+        one of them, or followed by the first of another shape. One that repeats the last must be wide."""
+        breadth = float(features[_WIDTH] + features[_SLOW])
+        self._narrowest = min(self._narrowest, breadth)
+        self._has_varied |= cut.beat.likeness < _SAME_SHAPE
+        is_repeated = features[_LIKE_LAST] < _REPEATED and self._beats > 1
+        if breadth < _NARROW or (is_repeated and features[_SLOW] < _WIDE):
+            return False
+        if self._has_varied:
+            return cut.beat.likeness < _OTHER_SHAPE or breadth > self._narrowest + _BROADER
+        return cut.next_likeness < _SAME_SHAPE
+
+    def _may_be_ventricular_rhythm(self, cut: Cut, slow: float, is_known: bool) -> bool:
+        """A wide tachycardia, or the waves of flutter or fibrillation."""
+        intervals = [interval for interval in (cut.before, cut.after) if interval == interval]
+        if slow < _WIDE:
+            return False
+        if intervals and sum(intervals) / len(intervals) < _TACHYCARDIA:
+            self._last_tachycardia = self._beats
+            return True
+        shortest = min(intervals, default=0.0)
+        if cut.beat.quality < _FIBRILLATION_QUALITY and (shortest < _FAST or slow > _ROUNDED):
+            return True
+        # The search often misses every other such wave, and then the rate seems half of what it is.
+        is_suspect = not is_known or self._beats - self._last_tachycardia < _SUSPECT_BEATS
+        return is_suspect and slow > _ROUNDED and shortest < 2 * _TACHYCARDIA
