@@ -34,6 +34,6 @@ MEASURES = {
     "hrv": MeasureKind(".variability.track:Hrv", needs_labels=True),
     "breathing": MeasureKind(".breathing.track:Breathing"),
     "rhythm": MeasureKind(".rhythm:Rhythm", needs_labels=True),
-    "waves": MeasureKind(".waves.track:Waves"),
+    "waves": MeasureKind(".waves.track:Waves", needs_labels=True),
     "trigger": MeasureKind(".trigger.track:Trigger", by_default=False, prompt=True),
 }

@@ -7,6 +7,7 @@ rows to true seconds by their units, so a measure need know of no species and no
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+from streamecg.core.beat_row import JudgedBeat
 from streamecg.core.results import Beat, Interval
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
@@ -42,9 +43,9 @@ class Update(NamedTuple):
     """What is new since the last call. ``last`` says that the stream ends here.
 
     ``clean`` is (samples, channels), and ``leads`` is (samples, leads) with only hum and references
-    taken out. Each beat is in ``beats`` when it is found, and in ``labelled`` and ``intervals`` when
-    its class is known. ``elapsed`` is the seconds of input so far; every label and rhythm that is
-    ``LABEL_DELAY`` older than that has been given.
+    taken out. Each beat is in ``beats`` when it is found, and in ``labelled``, ``intervals`` and
+    ``beat_table`` when its class is known. ``elapsed`` is the seconds of input so far; every label and
+    rhythm that is ``LABEL_DELAY`` older than that has been given.
     """
 
     clean: Array
@@ -55,6 +56,7 @@ class Update(NamedTuple):
     rhythms: Sequence[RhythmProbability]
     elapsed: float
     last: bool
+    beat_table: Sequence[JudgedBeat] = ()
 
 
 class Measure(Protocol):

@@ -127,7 +127,8 @@ def _measure(name: str, info: SignalInfo, plan: Plan) -> None:
     signal, found = _heart(info.fs, 1)
     beats, intervals = _beats(info.fs, found)
     measure = MEASURES[name].build(Context(SignalInfo(info.fs), [0], 0.0, [0], "", _SECONDS, 1.0))
-    measure.process(Update(signal, signal, beats, beats, intervals, [], _SECONDS, True))
+    table = IntervalJudge().judge(unlabelled_row(beat, info.fs, 0, 0) for beat in found)
+    measure.process(Update(signal, signal, beats, beats, intervals, [], _SECONDS, True, table))
 
 
 def _spectrum(name: str, info: SignalInfo, plan: Plan) -> None:

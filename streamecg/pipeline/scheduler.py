@@ -174,7 +174,8 @@ class Scheduler:
     ) -> dict[str, Rows]:
         elapsed = self.seen / self._stage_fs
         update = Update(
-            clean, leads, heart.beats, heart.labelled, heart.intervals, heart.rhythms, elapsed, self.has_ended
+            clean, leads, heart.beats, heart.labelled, heart.intervals, heart.rhythms, elapsed, self.has_ended,
+            heart.beat_table,
         )  # fmt: skip
         return {name: self._steps.measures[name].process(update) for name in names}
 

@@ -49,7 +49,7 @@ def test_absent_and_missing_waves_are_nan():
     x, beats = with_intervals(steady(70, 20))
     x[round(250 * (beats[10] + 0.17)) : round(250 * (beats[10] + 0.5))] = np.nan
     rows = live(x).tracks["waves"]
-    assert np.isfinite(rows["qrs"][10]) and np.isnan(rows["qt"][10])
+    assert np.isfinite(rows["qrs_off"][10]) and np.isnan([rows["t_off"][10], rows["qt"][10]]).all()
 
 
 def test_the_st_level_is_in_the_leads_unit_whatever_the_drift():

@@ -39,6 +39,11 @@ class BeatWindows:
         self._means, self._counts = np.zeros((2, LENGTH)), np.zeros(2)
         self._interval, self._unevenness = math.nan, 0.0
 
+    @property
+    def usual(self) -> Array:
+        """The mean beat of the commoner shape."""
+        return self._means[int(self._counts[1] > self._counts[0])]
+
     def frames(self, window: Array, interval: float) -> Array | None:
         """(FRAMES, INPUTS), free of unit and polarity; None if part of the complex is missing.
 

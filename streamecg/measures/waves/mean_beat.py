@@ -8,6 +8,8 @@ from streamecg.core.stage import Array
 
 # In seconds, for a human heart; a slower one shows no more of its cycle.
 LONGEST_CYCLE = 0.95
+# Of a row that is led by its time. It is NaN unless the beat is normal and clear.
+_QRS_COLUMN = 8
 
 
 def offsets_around_peak(cycle: float, fs: float) -> Array:
@@ -16,7 +18,8 @@ def offsets_around_peak(cycle: float, fs: float) -> Array:
 
 
 def usual_boundaries(rows: Array, times: list[float]) -> list[float]:
-    """The median of each boundary over the beats at ``times``, or NaN if most of them lack it.
+    """The median of each boundary over those beats at ``times`` that gave intervals, or NaN if most
+    of them lack it.
 
     ``rows`` are those of the waves track, each led by its time.
     """
@@ -24,5 +27,6 @@ def usual_boundaries(rows: Array, times: list[float]) -> list[float]:
         return [math.nan] * 6
     rows = rows[slice(*np.searchsorted(rows[:, 0], (min(times) - 1e-3, max(times) + 1e-3)))]
     rows = rows[np.abs(rows[:, :1] - times).min(axis=1) < 1e-3]
+    rows = rows[np.isfinite(rows[:, _QRS_COLUMN])]
     known = [column[np.isfinite(column)] for column in rows.T[1:7]]
     return [float(np.median(some)) if 2 * len(some) > len(rows) else math.nan for some in known]

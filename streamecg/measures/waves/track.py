@@ -2,17 +2,23 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
-from streamecg.core.results import Beat
+from streamecg.core.beat_row import JudgedBeat, Reason
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows, Track, rows_from
 from streamecg.dsp.resample import Excerpts
 from streamecg.heart.intervals import LONGEST_INTERVAL
 from streamecg.measures.base import Context, Update
 from streamecg.measures.waves import features
+from streamecg.measures.waves.clarity import clearest_lead, disturbance, has_complex, has_p_wave
 from streamecg.measures.waves.network import BOUNDARIES, find_boundaries
 
-_LEAST_QUALITY = 0.4
+_INTERVALS = ("pr", "qrs", "qt", "qtc", "st")
+# The quality that boundaries need, and that intervals do.
+_LEAST_QUALITY, _GOOD_QUALITY = 0.4, 0.65
+# With more disturbance than this, one QT in ten is over 50 ms out.
+_MOST_DISTURBANCE = 0.06
 _BEFORE, _AFTER = (
     features.BEFORE / features.RATE,
     (features.LENGTH - features.BEFORE) / features.RATE,
@@ -23,12 +29,20 @@ _MEMORY_SECONDS = 10.0
 _ST, _LEVEL = 60, 20
 
 
+class _Measured(NamedTuple):
+    beat: JudgedBeat
+    lead: int
+
+
 class Waves:
-    """A row for each beat, from the lead in which it was found."""
+    """A row for each beat. Only a normal one in good signal has intervals and an ST level.
+
+    These differ from lead to lead, so the lead is chosen at the first such beat, and kept.
+    """
 
     def __init__(self, context: Context) -> None:
         self._leads = list(context.leads)
-        fields = (*BOUNDARIES, "pr", "qrs", "qt", "qtc", "st")
+        fields = (*BOUNDARIES, *_INTERVALS)
         self.track = Track(
             "waves",
             fields,
@@ -41,46 +55,83 @@ class Waves:
             context.info.fs, features.RATE, len(self._leads),
             cutoff=features.CUTOFF, seconds=2.5 + _BEFORE,
         )  # fmt: skip
-        self._windows = [features.BeatWindows() for _ in self._leads]
-        self._last_times = [-math.inf for _ in self._leads]
-        self._waiting: deque[Beat] = deque()
+        self._windows = features.BeatWindows()
+        self._lead: int | None = None
+        self._last: _Measured | None = None
+        self._waiting: deque[JudgedBeat] = deque()
         # The time and level just before the last complex, which give the baseline's slope.
         self._last_rest = math.nan, math.nan
 
     def process(self, update: Update) -> Rows:
         self._excerpts.append(update.leads)
-        self._waiting.extend(update.beats)
+        self._waiting.extend(update.beat_table)
         times = []
         values = []
         end = math.inf if update.last else self._excerpts.end - _AFTER
-        while self._waiting and self._waiting[0].time <= end:
+        while self._waiting and self._waiting[0].row.time <= end:
             beat = self._waiting.popleft()
-            times.append(beat.time)
+            times.append(beat.row.time)
             values.append(self._measure(beat))
         self._excerpts.forget()
         return rows_from(self.track, times, values)
 
-    def _measure(self, beat: Beat) -> list[float]:
-        lead = self._leads.index(beat.lead)
-        time, rr = beat.time, beat.rr
-        if time - self._last_times[lead] > LONGEST_INTERVAL:  # the waves may have changed meanwhile
-            self._windows[lead] = features.BeatWindows()
-        self._last_times[lead] = time
-        window = self._excerpts.piece(lead, time - _BEFORE, features.LENGTH)
-        frames = self._windows[lead].frames(window, rr) if beat.quality >= _LEAST_QUALITY else None
-        if frames is None:
+    def _window(self, lead: int, time: float) -> Array:
+        return self._excerpts.piece(lead, time - _BEFORE, features.LENGTH)
+
+    def _measure(self, beat: JudgedBeat) -> list[float]:
+        time, own = beat.row.time, self._leads.index(beat.row.lead)
+        is_good = beat.is_normal and beat.row.quality >= _GOOD_QUALITY
+        if self._lead is None and is_good:
+            self._lead = clearest_lead(
+                [self._window(i, time) for i in range(len(self._leads))], own
+            )
+        lead = own if self._lead is None else self._lead
+        last, self._last = self._last, _Measured(beat, lead)
+        rr = time - last.beat.row.time if last and beat.is_measured else math.nan
+        # Another lead marks another moment of the complex, and in a gap the waves may change.
+        is_fresh = (
+            last is None
+            or (last.lead, last.beat.row.lead) != (lead, beat.row.lead)
+            or time - last.beat.row.time > LONGEST_INTERVAL
+        )
+        if is_fresh:
+            self._windows, self._last_rest = features.BeatWindows(), (math.nan, math.nan)
+        window = self._window(lead, time)
+        marks = self._boundaries(window, rr) if beat.row.quality >= _LEAST_QUALITY else None
+        # The beat's quality says nothing of another lead, where only a mean can vouch for it.
+        is_vouched_for = lead == own or (not is_fresh and has_complex(window))
+        if marks is None or not (is_good and is_vouched_for and self._is_calm(window, marks)):
             self._last_rest = math.nan, math.nan
-            return [math.nan] * len(self.track.fields)
-        marks = find_boundaries(frames).tolist()
+            return [*(marks or [math.nan] * len(BOUNDARIES)), *[math.nan] * len(_INTERVALS)]
+        p_on, _, qrs_on, qrs_off, _, t_off = marks
+        is_regular = last and last.beat.is_normal and beat.reason != Reason.RHYTHM
+        qt = t_off - qrs_on
+        if is_regular and qt > 1000 * rr:  # it took a wave of the next beat for T
+            qt = math.nan
+        qtc = qt / rr ** (1 / 3) if is_regular else math.nan
+        st = self._st_level(window, time, rr, qrs_on, qrs_off)
+        return [*marks, qrs_on - p_on, qrs_off - qrs_on, qt, qtc, st]
+
+    def _boundaries(self, window: Array, rr: float) -> list[float] | None:
+        """None if part of the complex is missing."""
+        frames = self._windows.frames(window, rr)
+        if frames is None:
+            return None
+        marks: list[float] = find_boundaries(frames).tolist()
         for wave in (slice(0, 2), slice(4, 6)):  # a wave that a gap cuts into is unknown
             if not all(
                 math.isfinite(at) and math.isfinite(window[_sample(at)]) for at in marks[wave]
             ):
                 marks[wave] = math.nan, math.nan
-        p_on, _, qrs_on, qrs_off, _, t_off = marks
-        qt = t_off - qrs_on
-        st = self._st_level(window, time, rr, qrs_on, qrs_off)
-        return [*marks, qrs_on - p_on, qrs_off - qrs_on, qt, qt / rr ** (1 / 3), st]
+        if marks[0] == marks[0] and not has_p_wave(self._windows.usual, *map(_sample, marks[:2])):
+            marks[:2] = math.nan, math.nan
+        return marks
+
+    def _is_calm(self, window: Array, marks: list[float]) -> bool:
+        """Whether the beat is like the mean one from its first boundary to its last."""
+        known = [at for at in marks if at == at]
+        span = _sample(known[0] - _LEVEL), _sample(known[-1] + _LEVEL)
+        return disturbance(window, self._windows.usual, *span) <= _MOST_DISTURBANCE
 
     def _st_level(self, window: Array, time: float, rr: float, onset: float, end: float) -> float:
         """The level after the complex against that before it, less the baseline's drift between the two."""

@@ -30,7 +30,7 @@ class Overview:
         points = int(min(_TREND_POINTS, self._duration / 2 + 1))
         # The heart's rate, the fetus's, and the breathing rate.
         self._trends = np.full((3, points), np.nan)
-        self._boundaries = [np.empty((0, 7))]
+        self._boundaries = [np.empty((0, 12))]
 
     def add(self, block: Array, out: Output) -> None:
         self._strips.add(block, out)
@@ -41,7 +41,7 @@ class Overview:
             middles = np.maximum(rows.times + np.mean(rows.track.span), rows.times / 2)
             self._follow(self._trends[2], middles, rows["rate"])
         if rows := out.tracks.get("waves"):
-            self._boundaries.append(np.column_stack((rows.times, rows.values[:, :6])))
+            self._boundaries.append(np.column_stack((rows.times, rows.values)))
 
     def _follow(self, trend: Array, times: Any, values: Any) -> None:
         places = np.array(times) / self._duration * len(trend)

@@ -1,0 +1,83 @@
+"""How well a beat's waves stand out of the noise. Each function takes windows as in ``features``."""
+
+import math
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.dsp.alignment import TINY
+from streamecg.measures.waves.features import BEFORE, RATE
+
+# Parts of a window: the complex, the T wave, and from the P wave to the T wave's end.
+_QRS, _T, _CYCLE = (
+    slice(BEFORE + round(start * RATE), BEFORE + round(end * RATE))
+    for start, end in ((-0.072, 0.072), (0.1, 0.44), (-0.2, 0.44))
+)
+# A wave's height is taken after a moving average of 28 ms, from 16 ms outside its boundaries.
+_SMOOTHING, _MARGIN = np.ones(7) / 7, 4
+# A P wave is at least this share of the complex, and this many times the noise. White noise
+# stays under the second, and the annotated P waves of the training records are over both.
+_LEAST_P_SHARE, _LEAST_P_CLARITY = 0.003, 3.0
+# A lead has clear waves if its T wave is this many times the noise, and this share of the largest.
+_CLEAR_T, _LEAST_T_SHARE = 20.0, 0.15
+
+
+def _height(wave: Array) -> float:
+    """From lowest to highest, against the line between its ends."""
+    smooth = np.convolve(wave, _SMOOTHING, "valid")
+    smooth -= (smooth[-1] - smooth[0]) / max(len(smooth) - 1, 1) * np.arange(len(smooth))
+    return float(smooth.max() - smooth.min())
+
+
+def _noise(window: Array) -> float:
+    """The median change of slope, which the waves themselves hardly raise."""
+    slope = window[2:] - window[:-2]
+    bends = np.abs(slope[1:] - slope[:-1])
+    bends.partition(middle := len(bends) // 2)
+    return float(bends[middle]) + TINY
+
+
+def _complex_size(window: Array) -> float:
+    return float(window[_QRS].max() - window[_QRS].min()) + TINY
+
+
+def has_p_wave(mean: Array, first: int, last: int) -> bool:
+    """Whether a wave stands between these samples of a mean beat. Without one, the network may
+    still place boundaries where it would usually be."""
+    height = _height(mean[max(first - _MARGIN, 0) : last + _MARGIN + 1])
+    return height > max(_LEAST_P_SHARE * _complex_size(mean), _LEAST_P_CLARITY * _noise(mean))
+
+
+def disturbance(window: Array, mean: Array, first: int, last: int) -> float:
+    """The root mean square by which a beat differs from the mean one between these samples, as a
+    share of the complex. The baseline's level and slope do not count."""
+    difference = window[first : last + 1] - mean[first : last + 1]
+    difference = difference[difference == difference]
+    count = len(difference)
+    if count < 2:
+        return math.inf
+    ramp = np.arange(count) - (count - 1) / 2
+    explained = difference.sum() ** 2 / count + (ramp @ difference) ** 2 / (ramp @ ramp)
+    return math.sqrt(max(difference @ difference - explained, 0) / count) / _complex_size(mean)
+
+
+def clearest_lead(windows: list[Array], own: int) -> int:
+    """The first lead with clear waves, or else the clearest. ``own`` is where the beat was found,
+    and another counts only if it shows that beat."""
+    heights = {
+        lead: _height(window[_T])
+        for lead, window in enumerate(windows)
+        if np.isfinite(window[_CYCLE]).all() and (lead == own or has_complex(window))
+    }
+    large = [lead for lead in heights if heights[lead] >= _LEAST_T_SHARE * max(heights.values())]
+    return max(
+        large,
+        key=lambda lead: min(heights[lead] / _noise(windows[lead][_CYCLE]), _CLEAR_T),
+        default=own,
+    )
+
+
+def has_complex(window: Array) -> bool:
+    """Whether the steepest part lies where the complex should. It does not in a flat lead."""
+    steepest = _CYCLE.start + int(np.nan_to_num(np.abs(np.diff(window[_CYCLE]))).argmax())
+    return _QRS.start <= steepest < _QRS.stop
