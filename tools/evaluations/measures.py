@@ -172,6 +172,7 @@ def breathing_while_running(name):
 
 
 def breathing():
+    """NeuroKit2 always gives a rate, and is scored on the windows where we give one."""
     rows = []
     for folder in ("capnobase", "bidmc"):
         each = [
@@ -185,7 +186,7 @@ def breathing():
                     title,
                     f"{np.nanmean(ours):.2f}",
                     f"{100 * np.isfinite(ours).mean():.0f}",
-                    f"{np.nanmean(theirs):.2f}",
+                    f"{np.nanmean(theirs[np.isfinite(ours)]):.2f}",
                 ]
             )
     print_table(
