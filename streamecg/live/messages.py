@@ -68,7 +68,8 @@ class PulseTiming(NamedTuple):
 @dataclass
 class Status:
     """``delay`` is from a sample's stamp to its push. ``compiled`` is the parts done and their total,
-    while some are being compiled."""
+    while some are being compiled. ``rhythm`` names one that was likely in the window of variability,
+    and ``hint`` says which species to try."""
 
     source: str = ""
     connection: Connection = Connection.RECEIVING
@@ -85,6 +86,8 @@ class Status:
     fetal: Vitals | None = None
     pulses: PulseTiming | None = None
     compiled: tuple[int, int] | None = None
+    rhythm: str = ""
+    hint: str = ""
 
     @property
     def trouble(self) -> str:

@@ -157,6 +157,8 @@ class Processor:
             heart = pipeline.steps.heart
             status.rate, status.hum = self._true_rate.measured, pipeline.steps.conditioner.hum
             status.lead = heart.search.lead if heart else pipeline.plan.shown
+            status.rhythm = heart.likely_rhythm if heart else ""
+            status.hint = heart.hint.text if heart and heart.hint else ""
 
     @property
     def _prefix(self) -> str:

@@ -44,6 +44,8 @@ def status_line(status: Status) -> str:
             f"HR {_rate(vitals)} bpm",
             f"quality {vitals.quality:.2f} {vitals.reason}".strip(),
         ]
+    if status.rhythm:
+        parts.append(f"likely {status.rhythm}")
     if status.fetal:
         parts.append(f"fetal {_rate(status.fetal)} bpm")
     parts += [f"{status.rate:.1f} Hz", f"delay {1000 * status.delay:.0f} ms", f"lost {status.lost}"]

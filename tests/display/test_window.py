@@ -144,7 +144,7 @@ def test_each_small_plot_and_the_biofeedback_view_show_the_heart(shown):
     shown.feed((x * (1 + 0.1 * np.sin(2 * np.pi * np.arange(len(x)) / 2500)))[:, None])
     window, colour = shown.window, QtGui.QColor(shown.window.view.theme.trace).getRgb()[:3]
     assert window.measures.labels["breathing"].text() == "Breathing 6 a minute"
-    assert window.measures.labels["rhythm"].text() == "No sign of fibrillation"
+    assert window.measures.labels["rhythm"].isHidden() and window.vitals.rhythm.isHidden()
     for _ in PLOTS:
         assert (np.abs(pixels(window.plots.canvas) - colour).sum(axis=2) < 120).sum() > 60
         shown.press(Key.Key_C)

@@ -214,12 +214,15 @@ PLOTS: dict[str, Callable[[Axes, Subject], bool]] = {
 
 
 class _Canvas(QtWidgets.QWidget):
-    """Draws the chosen plot of its subject."""
+    """Draws the chosen plot of its subject. With ``hides_heart``, the cleaned signal is without the
+    heart whose beats are marked, as the mother is taken out for the fetus.
+    """
 
     def __init__(self, view: Viewport, choice: ViewBox) -> None:
         super().__init__()
         self._view, self._choice = view, choice
         self.subject: Subject | None = None
+        self.hides_heart = False
         self.setMinimumHeight(120)
         self.setMaximumHeight(230)
 
@@ -228,7 +231,10 @@ class _Canvas(QtWidgets.QWidget):
         painter.fillRect(self.rect(), QtGui.QColor(self._view.theme.paper))
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
         axes = Axes(painter, self._view, self.rect())
-        if not (self.subject and PLOTS[self._choice.currentText()](axes, self.subject)):
+        plot = PLOTS[self._choice.currentText()]
+        if plot is _mean_beat and self.hides_heart:
+            axes.say("The mother's beats are taken out")
+        elif not (self.subject and plot(axes, self.subject)):
             axes.say("Too few normal beats in a row")
         painter.end()
 

@@ -3,22 +3,27 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
 from pyqtgraph.Qt import QtWidgets
 
-from streamecg.core.tracks import Content, Rows, Track
+from streamecg.core.tracks import Content, Track
 from streamecg.display.common.theme import plain_label, whole
+from streamecg.display.live.history import History
 
 # A row this much older than it may be is no longer shown.
 _STALE_SECONDS = 3.0
 # A rhythm is named once its score is over this.
 _LIKELY = 0.5
+# These tracks' rows scatter from beat to beat, so they are shown as the median of this many seconds,
+# if it has this many values.
+_MEDIAN_SECONDS, _FEWEST_VALUES = {"waves": 30.0}, 5
 Row = Mapping[str, float]
 
 
 def _rhythm(row: Row) -> str:
     if row["vf"] > _LIKELY or row["af"] > _LIKELY:
         return f"Like {'ventricular' if row['vf'] > _LIKELY else 'atrial'} fibrillation"
-    return "No sign of fibrillation" if row["af"] == row["af"] else "Rhythm: --"
+    return ""  # both are often missed, so a low score says nothing
 
 
 # These have a line of their own wording; any other measure shows all of its fields.
@@ -40,6 +45,18 @@ def _all_fields(track: Track, row: Row) -> str:
     return f"{track.name.upper()}:  {'   '.join(cells)}"
 
 
+def _current_values(history: History | None, track: Track) -> list[float]:
+    rows = history.newest_rows.get(track.name) if history else None
+    if not history or not rows or history.newest - rows.times[-1] >= track.delay + _STALE_SECONDS:
+        return [math.nan] * len(track.fields)
+    if track.name not in _MEDIAN_SECONDS:
+        return list(rows.values[-1].tolist())
+    start = rows.times[-1] - _MEDIAN_SECONDS[track.name]
+    columns = history.rows_between(track.name, start, math.inf).T[1:]
+    known = (sorted(column[np.isfinite(column)].tolist()) for column in columns)
+    return [some[len(some) // 2] if len(some) >= _FEWEST_VALUES else math.nan for some in known]
+
+
 class MeasuresPanel(QtWidgets.QWidget):
     """A line for each measure. Tracks of beats are left out, as they are marked on the trace."""
 
@@ -59,15 +76,11 @@ class MeasuresPanel(QtWidgets.QWidget):
         for label in self.labels.values():
             label.setWordWrap(True)
             self._layout.addWidget(label)
-        self.show_rows({}, 0.0)
+        self.show_rows(None)
 
-    def show_rows(self, newest: Mapping[str, Rows], now: float) -> None:
+    def show_rows(self, history: History | None) -> None:
         for track in self._tracks:
-            rows = newest.get(track.name)
-            is_fresh = rows is not None and now - rows.times[-1] < track.delay + _STALE_SECONDS
-            values = (
-                rows.values[-1].tolist() if rows and is_fresh else [math.nan] * len(track.fields)
-            )
-            row = dict(zip(track.fields, values))
-            wording = _WORDINGS.get(track.name)
-            self.labels[track.name].setText(wording(row) if wording else _all_fields(track, row))
+            row = dict(zip(track.fields, _current_values(history, track)))
+            wording, label = _WORDINGS.get(track.name), self.labels[track.name]
+            label.setText(wording(row) if wording else _all_fields(track, row))
+            label.setHidden(not label.text())

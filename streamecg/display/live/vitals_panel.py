@@ -18,6 +18,11 @@ _GOOD_QUALITY = 0.7
 _ALIGN = QtCore.Qt.AlignmentFlag
 
 
+def rhythm_warning(status: Status) -> str:
+    """What to say beside variability. It is empty if no rhythm is likely, which rules none out."""
+    return f"Likely {status.rhythm}: not sinus variability" if status.rhythm else ""
+
+
 class RateTrend(QtWidgets.QWidget):
     """A small plot of the heart rate over the last minutes."""
 
@@ -65,6 +70,8 @@ class VitalsPanel(QtWidgets.QWidget):
         self._title, self._fetal_title = plain_label(), plain_label("FETAL HEART RATE, bpm")
         self.rate, self.fetal_rate = plain_label("--", 64), plain_label("--", 64)
         self.quality, self.variability = plain_label(size=15), plain_label()
+        self.rhythm = plain_label()
+        self.rhythm.setWordWrap(True)
         self._bar = QtWidgets.QProgressBar()
         self._bar.setTextVisible(False)
         self._bar.setFixedHeight(7)
@@ -73,7 +80,7 @@ class VitalsPanel(QtWidgets.QWidget):
         layout.setSpacing(3)
         layout.setContentsMargins(9, 6, 9, 0)
         for widget in (self._title, self.rate, self._fetal_title, self.fetal_rate, self.quality,
-                       self._bar, self.variability, self.trend):  # fmt: skip
+                       self._bar, self.variability, self.rhythm, self.trend):  # fmt: skip
             layout.addWidget(widget)
         for label in (self.rate, self.fetal_rate):
             label.setFixedHeight(62)
@@ -96,6 +103,9 @@ class VitalsPanel(QtWidgets.QWidget):
             f"{whose}RMSSD {whole(vitals.rmssd, ' ms')}\n"
             f"SDNN {whole(vitals.sdnn, ' ms')}    pNN50 {whole(vitals.pnn50, '%')}"
         )
+        self.rhythm.setText(rhythm_warning(status))
+        self.rhythm.setHidden(not self.rhythm.text())
+        set_style(self.rhythm, f"color: {theme.alarm}; font-weight: bold")
         is_fault = vitals.reason not in ("", "starting")
         for label, colour in ((self.rate, theme.trace), (self.fetal_rate, theme.accent),
                               (self.quality, theme.alarm if is_fault else theme.text)):  # fmt: skip

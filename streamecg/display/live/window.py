@@ -210,6 +210,9 @@ class MonitorWindow(PaperWindow):
         history.layout = layout
         self.show_signal(history, layout.title or layout.info.name, is_eeg=layout.preset == "eeg")
         self.show_spectra(history, layout.settings["spectrum"])
+        self.plots.canvas.hides_heart = (
+            layout.preset == "fetal" and layout.settings["keep"] == "fetus"
+        )
         self.measures.show_tracks(layout.measures)
         self.controls.show_layout(layout)
 
@@ -222,6 +225,8 @@ class MonitorWindow(PaperWindow):
         compiling = compiling_text(*status.compiled) if status.compiled else ""
         if status.connection.is_starting:
             self.strip.show_state(f"{compiling or status.trouble.capitalize()}…")
+        elif status.hint and not status.trouble:
+            self.strip.show_state(status.hint.capitalize(), is_fault=True)
         elif status.trouble or (
             not status.vitals.quality and reason not in ("", "starting", "no ECG")
         ):
@@ -236,9 +241,7 @@ class MonitorWindow(PaperWindow):
         facts = [status.source]
         if self.history:
             layout = self.history.layout
-            self.measures.show_rows(
-                {} if status.trouble else self.history.newest_rows, self.history.newest
-            )
+            self.measures.show_rows(None if status.trouble else self.history)
             self.traces.lead = (
                 layout.channels.index(status.lead) if status.lead in layout.channels else None
             )

@@ -46,6 +46,8 @@ class ReviewWindow(PaperWindow):
         if corrections.exists():
             self._begin_editing(load_corrections(corrections, analysis.recording).table)
         self.view.frozen = True
+        settings = analysis.plan.settings
+        self.plots.canvas.hides_heart = settings.preset == "fetal" and settings.keep == "fetus"
         self.main_column.insertWidget(0, self.overview)
         for widget in (self.span_panel, self.plots):
             self.side_column.addWidget(widget)
@@ -131,7 +133,7 @@ class ReviewWindow(PaperWindow):
 
     def _show_state(self) -> None:
         analysis, table = self.recording.analysis, self.recording.table
-        trouble = self._unsaved or analysis.trouble
+        trouble = self._unsaved or analysis.trouble or analysis.hint.capitalize()
         self.strip.show_state(trouble or analysis.progress, is_fault=bool(trouble))
         facts = [
             f"{analysis.info.fs:g} Hz, {clock_text(analysis.duration)}",

@@ -30,6 +30,7 @@ class Analysis:
 
     ``tracks`` have the time and then the fields. ``beats`` has the table's rows.
     ``unusable`` is as in the summary. ``trouble`` is why the work ended early, if it did.
+    ``hint`` says which species to try, if the heart is too fast for a human.
     """
 
     def __init__(self, recording: Recording, settings: Settings, scratch: Path) -> None:
@@ -45,6 +46,7 @@ class Analysis:
         self.markers: list[Marker] = []
         self.unusable: list[dict[str, Any]] = []
         self.lead, self.trouble, self.is_done, self._compiling = self.plan.shown, "", False, ""
+        self.hint = ""
         self._leads: Counter[int] = Counter()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="analysis", daemon=True)
@@ -138,6 +140,7 @@ class Analysis:
         self.fetal_times.append(np.array([beat.time for beat in out.fetal_beats]))
         for name, rows in out.tracks.items():
             self.tracks[name][1].append(np.column_stack((rows.times, rows.values)))
+        self.hint = next((event.detail for event in out.events if event.kind == "hint"), self.hint)
         self._leads.update(beat.lead for beat in out.labelled)
         self.lead = max(self._leads, key=self._leads.__getitem__, default=self.lead)
         self.clean.append(out.clean)
