@@ -36,8 +36,10 @@ TRAINING, VALIDATION, TEST = "training", "validation", "test"
 _VALIDATION = ["mitdb/106", "mitdb/114", "mitdb/201", "mitdb/209", "mitdb/223", "svdb/812",
                "svdb/841", "svdb/865", "svdb/883", "stdb/304", "vfdb/424", "vfdb/609"]  # fmt: skip
 _VFDB_TEST = [420, 426, 605, 614]
-_ONLY_TESTED = ("nstdb", "cpsc2021", "troika", "capnobase", "bidmc", "aami-ec13", "physiozoo")
-# In the other sets, a record's number modulo 5 gives its part.
+_ONLY_TESTED = ("nstdb", "cpsc2021", "troika", "capnobase", "bidmc", "aami-ec13", "physiozoo",
+                "imu", "mri7t")  # fmt: skip
+_MOTION_PEOPLE = {5: VALIDATION, 6: TEST, 7: TEST}
+# In the other sets, a record's number modulo 5 gives its part. In ecgid it is the person's number.
 _REMAINDERS = {"cinc2015": (TEST, TEST, VALIDATION), "cudb": (TEST, VALIDATION)}
 
 
@@ -53,6 +55,8 @@ def part_of(name):
     number = int(re.search(r"\d+", record)[0])
     if folder in ("vfdb", "stdb"):
         return TEST if number in _VFDB_TEST else TRAINING
+    if folder == "motion":
+        return _MOTION_PEOPLE.get(number, TRAINING)
     parts = _REMAINDERS.get(folder, (TEST, VALIDATION))
     return parts[number % 5] if number % 5 < len(parts) else TRAINING
 
