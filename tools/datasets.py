@@ -137,6 +137,17 @@ def handheld_classes():
     return {f"cinc2017/{record}": kind for record, kind in rows}
 
 
+@cache
+def _motion_grades():
+    return [line.split(",") for line in path("motion/grades.csv").read_text().split()[1:]]
+
+
+def unreadable(name):
+    """The (first, end) samples of each 2 s of a motion record that its author graded unreadable."""
+    rows = (row for row in _motion_grades() if f"motion/{row[0]}" == name and row[3] == "4")
+    return [(int(first), int(end)) for _, first, end, _ in rows]
+
+
 def alarm(name):
     """What a cinc2015 record's monitor sounded for, and whether that was true."""
     kind, verdict = wfdb.rdheader(str(path(name))).comments

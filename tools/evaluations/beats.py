@@ -3,6 +3,7 @@
 python -m tools.evaluations.beats
 """
 
+import itertools
 import warnings
 
 import neurokit2
@@ -10,10 +11,12 @@ import numpy as np
 import sleepecg
 
 import streamecg
-from tools import datasets
+from streamecg.heart.matching import match
+from tools import datasets, hard_leads
 from tools.scoring import counts, f1, outside, print_table
 
 TOLERANCES = (0.15, 0.05)
+DETECTORS = ("streamecg", "SleepECG", "NeuroKit2")
 BEATS_ONLY = {"mode": "live", "labels": "off", "measure": "none"}
 
 
@@ -61,55 +64,71 @@ def animals():
     print_table(["physiozoo, within 30 ms", "With `--species`", "Without"], rows)
 
 
-def hard_strips():
-    """Strips of 10 s from unseen patients, either lead, from a cold start, in recorded noise at 3 dB."""
-    rng, totals = np.random.default_rng(0), np.zeros((3, 3))
-    noises = [datasets.signal(f"nstdb/{name}")[0][:, 0] for name in ("em", "ma")]
-    for name in datasets.records("mitdb", datasets.TEST):
-        x, truth = datasets.signal(name)[0], datasets.annotations(name)[0]
-        for index, first in enumerate(rng.integers(len(x) - 3600, size=16)):
-            strip = x[first : first + 3600, index // 8]
-            noise = np.roll(noises[index % 2], first)[:3600]
-            strip = strip + noise * strip.std() / noise.std() * 10 ** (-3 / 20)
-            for total, found in zip(totals, detect(strip, 360.0)[0].values()):
-                inner = (at[(at > 180) & (at < 3420)] for at in (truth - first, np.asarray(found)))
-                total += counts(*inner, 0.075 * 360)
-    print_table(
-        ["Hard strips, within 75 ms", "streamecg", "SleepECG", "NeuroKit2"],
-        [["F1", *(f"{f1(total):.1f}" for total in totals)]],
-    )
+def hardest_leads(part=datasets.TEST):
+    """Each many-lead strip's hardest lead alone, from a cold start, against its other leads' beats."""
+    rows = []
+    for folder in hard_leads.SETS:
+        strips = list(filter(None, map(hard_leads.strip, datasets.records(folder, part))))
+        totals = np.zeros((3, 3))
+        for x, fs, leads, beats in strips:
+            for total, found in zip(totals, detect(x[:, leads[0]], fs, 50)[0].values()):
+                # A mark near an end may match one just outside it, so only the unmatched are cut.
+                found = np.asarray(found)
+                pairs = match(beats[0], found, 0.075 * fs)
+                false = hard_leads.inner(np.delete(found, pairs[:, 1]), len(x), fs, margin=0.1)
+                total += len(pairs), len(false), len(beats[0]) - len(pairs)
+        rows.append([folder, len(strips), *(f"{f1(total):.1f}" for total in totals)])
+    print_table(["Hardest lead, within 75 ms", "Strips", *DETECTORS], rows)
+
+
+def in_a_scanner():
+    (x, fs), truth = datasets.signal("mri7t/ecg7t"), datasets.annotations("mri7t/ecg7t")[0]
+    scores = (f1(counts(truth, found, 0.15 * fs)) for found in detect(x[:, 0], fs, 50)[0].values())
+    print_table(["Within 150 ms", *DETECTORS], [["mri7t", *(f"{score:.1f}" for score in scores)]])
+
+
+def pulse_trains(shape):
+    """30 s at 250 Hz for each rate and width, with noise of 0.3% of their height."""
+    rng = np.random.default_rng(0)
+    for rate, width in itertools.product((30, 50, 75, 100, 140, 200), (2, 5, 10, 20, 35, 60)):
+        train = np.convolve(np.arange(7500) % (15000 // rate) == 60, shape(width), "same")
+        yield train + 0.003 * rng.standard_normal(len(train)), 250
+
+
+def channels(folder, columns, seconds=None):
+    for x, fs in (datasets.signal(name, seconds) for name in datasets.records(folder)):
+        yield from ((channel, fs) for channel in x[:, columns].T)
+
+
+def end_to_end(folder, seconds=None):
+    """The second channel of all of a set's records, as one signal."""
+    pieces, rates = zip(*channels(folder, [1], seconds))
+    return np.concatenate(pieces), rates[0]
 
 
 def without_a_heart():
     eeg, info = streamecg.read(datasets.path("eeg/eeglab-tutorial.edf"))
     white = np.random.default_rng(0).standard_normal(250 * 1200)
     signals = {
-        "EEG": (eeg[:, ::4].T.ravel(), info.fs),
-        "white noise": (white, 250),
-        "noise below 20 Hz": (np.convolve(white, np.ones(7), "same"), 250),
-        **{f"nstdb/{n}": (datasets.signal(f"nstdb/{n}")[0][:, 0], 360) for n in ("ma", "em")},
-        "breathing (bidmc)": (
-            np.concatenate([datasets.signal(n, 60)[0][:, 1] for n in datasets.records("bidmc")]),
-            125,
-        ),
-        "exhaled gas (capnobase)": (
-            np.concatenate(
-                [datasets.signal(n, 60)[0][:, 1] for n in datasets.records("capnobase")]
-            ),
-            300,
-        ),
-        "a runner's wrist accelerometer (troika)": (
-            np.concatenate([datasets.signal(n)[0][:, 1] for n in datasets.records("troika")]),
-            125,
-        ),
+        "EEG": [(eeg[:, ::4].T.ravel(), info.fs)],
+        "white noise": [(white, 250)],
+        "noise below 20 Hz": [(np.convolve(white, np.ones(7), "same"), 250)],
+        **{f"nstdb/{n}": [(datasets.signal(f"nstdb/{n}")[0][:, 0], 360)] for n in ("ma", "em")},
+        "breathing (bidmc)": [end_to_end("bidmc", 60)],
+        "breathing belt (mri7t)": list(channels("mri7t", [1])),
+        "exhaled gas (capnobase)": [end_to_end("capnobase", 60)],
+        "square pulses, 8 to 240 ms, 30 to 200 a minute": list(pulse_trains(np.ones)),
+        "knocks, the same": list(pulse_trains(lambda width: np.hanning(width + 2))),
+        "a runner's wrist accelerometer (troika)": [end_to_end("troika")],
+        "accelerometers on the electrodes (imu)": list(channels("imu", slice(2, None))),
     }
     rows = [
         [
             name,
-            f"{len(x) / fs / 60:.0f}",
-            len(streamecg.process(x, fs, **BEATS_ONLY).beats),
+            f"{sum(len(x) / fs for x, fs in pieces) / 60:.0f}",
+            sum(len(streamecg.process(x, fs, **BEATS_ONLY).beats) for x, fs in pieces),
         ]
-        for name, (x, fs) in signals.items()
+        for name, pieces in signals.items()
     ]
     print_table(["Given as an ECG", "Minutes", "Beats"], rows)
 
@@ -144,7 +163,8 @@ def main():
         ["Worst records", "Found", "False", "Missed", "streamecg", "SleepECG", "NeuroKit2"], rows
     )
     print(f"cpsc2021 with both leads to choose from: {with_every_lead(sets['cpsc2021']):.2f}")
-    hard_strips()
+    hardest_leads()
+    in_a_scanner()
     animals()
     without_a_heart()
 
