@@ -7,6 +7,7 @@ _FAULTS = {
     "flat": "is flat, as when no electrode is attached",
     "missing": "is mostly missing",
     "noisy": "holds noise or another kind of signal",
+    "pulses": "holds bare pulses with no T waves, as from a trigger or knocks",
 }
 
 
@@ -29,7 +30,7 @@ def why_no_beats(pipeline: Pipeline, seconds: float, fault: str) -> str:
     remedies = []
     if others:
         remedies.append(f"name the ECG with --lead (there is also {', '.join(others[:8])})")
-    if fault not in ("flat", "missing"):
+    if fault not in ("flat", "missing", "pulses"):
         remedies.append(f"give --fs if the rate is not {info.fs:g} Hz")
     cause = _FAULTS.get(fault, "shows no QRS complexes")
     return f"No beats were found: {searched} {cause}. Look at it with --plot{', or '.join(['', *remedies])}."

@@ -12,6 +12,7 @@ from streamecg.heart.detection import lead_choice, signal_faults
 from streamecg.heart.detection.front_end import HOP, RATE, make_resampler
 from streamecg.heart.detection.lead_scan import LeadScan
 from streamecg.heart.detection.network import LAGS
+from streamecg.heart.detection.spike_guard import SpikeGuard
 
 # A gap up to this long is filled in, so that the network need not start afresh.
 _BRIDGE_SECONDS = 0.02
@@ -69,6 +70,7 @@ class BeatDetector:
         self._scan = LeadScan(self.channels)
         self._raw = RingBuffer(self.channels)
         self._bridge = GapBridge(self.channels, math.ceil(_BRIDGE_SECONDS * self.fs))
+        self._spikes = SpikeGuard(self.channels, self.fs)
         self._conditions = np.zeros(self.channels, signal_faults.CONDITION_STATE)
         self._leads, self._choice = lead_choice.initial_states(self.channels)
 
@@ -81,7 +83,8 @@ class BeatDetector:
         """``raw`` is the same leads before any cleaning, where flat and clipped stretches show."""
         block = as_block(samples, self.channels)
         self._raw.append(block if raw is None else raw)
-        return self._detect(self._resampler.process(self._bridge.process(block)))
+        mended = self._spikes.process(self._bridge.process(block))
+        return self._detect(self._resampler.process(mended))
 
     def flush(self) -> list[Finding]:
         """Ends the stream, and returns the beats that were still unsettled."""

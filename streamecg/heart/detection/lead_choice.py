@@ -9,8 +9,8 @@ from streamecg.heart.detection import same_heart
 from streamecg.heart.detection.front_end import FRAME_RATE, HOP, RATE
 from streamecg.heart.detection.lead_scan import REFRACTORY
 
-REASONS = ("", "clipped", "starting", "missing", "flat", "noisy", "no beats")
-GOOD, CLIPPED, STARTING, MISSING, FLAT, NOISY, NO_BEATS = range(7)
+REASONS = ("", "clipped", "starting", "missing", "flat", "noisy", "no beats", "pulses")
+GOOD, CLIPPED, STARTING, MISSING, FLAT, NOISY, NO_BEATS, PULSES = range(8)
 
 # Quality under which a lead is noisy, and that which it needs to stop being so.
 USABLE, _RECOVERED = 0.2, 0.3
@@ -31,6 +31,11 @@ _NOISY_SLOPE = 0.04
 # With even this probability of ventricular fibrillation, a lead is not called noisy. Above the
 # second, what looks like a beat is taken for a wave of fibrillation.
 _SUSPECTED, _FIBRILLATING = 0.04, 0.7
+# Movement that swings from rail to rail looks like fibrillation, which itself is seldom clipped. The
+# probability is withheld while clipped signal accounts for this much of it.
+_FROM_CLIPPING = 0.25
+# In a clipped and unclear lead, a beat is sure only if it correlates this well with the usual one.
+_USUAL_SHAPE = 0.9
 # In frames: the time with no beat that is a fault (3 s), and how long a gap is reported (0.5 s).
 _SILENCE, _MISSING_FRAMES = 3 * FRAME_RATE, 20
 # A long silence breaks the run of beats this many frames back, as a beat may still be unsettled.
@@ -75,6 +80,7 @@ LEAD_STATE = np.dtype(
         ("offset", "f8"),
         ("activity", "f8"),
         ("fibrillation", "f8"),  # the probability of ventricular flutter or fibrillation
+        ("unclipped_fibrillation", "f8"),  # the same, but clipped signal cannot raise it
         ("suspicion", "f8"),  # the same, but quick to rise and slow to fall
         ("sure_beats", "f8"),  # a fading count of the beats that the network was sure of
         ("reason", "i8"),
@@ -102,12 +108,15 @@ def initial_states(leads: int) -> tuple[Array, Array]:
 
 
 @inner_kernel
-def _update_means(scan: Record, now: int, state: Record) -> None:
+def _update_means(scan: Record, is_clipped: bool, now: int, state: Record) -> None:
     """Smooths what the network says of each frame."""
     weight = max(_QUALITY_WEIGHT, 3 / (now + 3))  # more at first, for a quick start
     state.network_quality = smooth(state.network_quality, scan.quality, weight)
     state.activity = smooth(state.activity, scan.activity, _ACTIVITY_WEIGHT)
     state.fibrillation = smooth(state.fibrillation, scan.fibrillating, _FIBRILLATION_WEIGHT)
+    before = state.unclipped_fibrillation
+    evidence = min(scan.fibrillating, before) if is_clipped else scan.fibrillating
+    state.unclipped_fibrillation = smooth(before, evidence, _FIBRILLATION_WEIGHT)
     weight = _SUSPICION_RISE if scan.fibrillating > state.suspicion else _SUSPICION_FALL
     state.suspicion = smooth(state.suspicion, scan.fibrillating, weight)
     state.sure_beats *= _SURE_BEATS_DECAY if state.sure_beats > 1e-9 else 0.0
@@ -122,12 +131,14 @@ def _is_flat(scan: Record, condition: Record, now: int, state: Record) -> bool:
 
 
 @inner_kernel
-def _note_beat(scan: Record, now: int, state: Record) -> None:
+def _note_beat(scan: Record, is_clipped: bool, now: int, state: Record) -> None:
     """Adds the scan's beat to the recent ones, or breaks the run if it may be fibrillation or noise."""
     if min(state.fibrillation, scan.fibrillating) > _FIBRILLATING:
         state.last_break = now
         return
     sureness = max(scan.confidence - _SURE_FROM, 0.0) / _SURE_SPAN
+    if is_clipped and scan.correlation < _USUAL_SHAPE and state.network_quality < _CLEAR:
+        sureness = 0.0
     state.sure_beats = min(state.sure_beats + sureness, _MOST_SURE_BEATS)
     if state.network_quality < _CLEAR and state.sure_beats < 1:
         state.last_break = now
@@ -139,9 +150,10 @@ def _note_beat(scan: Record, now: int, state: Record) -> None:
 
 
 @inner_kernel
-def _diagnose(condition: Record, now: int, state: Record) -> tuple[int, float]:
+def _diagnose(scan: Record, condition: Record, now: int, state: Record) -> tuple[int, float]:
     """The reason and the quality of a lead that is neither missing nor flat."""
     beatless = NOISY if state.activity > _NOISY_SLOPE and state.reason != NO_BEATS else NO_BEATS
+    beatless = PULSES if scan.bare else beatless
     if STARTING <= state.reason <= FLAT and state.last_beat <= state.last_fault:
         # After a start or a fault, nothing is good until a beat is seen.
         return beatless if now - state.last_fault > _SILENCE else state.reason, 0.0
@@ -159,7 +171,8 @@ def _diagnose(condition: Record, now: int, state: Record) -> tuple[int, float]:
 @inner_kernel
 def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None:
     """Updates a lead's recent beats, reason and quality with frame ``now``."""
-    _update_means(scan, now, state)
+    is_clipped = condition.pinned > _CLIPPED_SHARE
+    _update_means(scan, is_clipped, now, state)
     if condition.missing:
         state.last_break = now
         if not scan.quality:  # the gap was too long to bridge
@@ -167,12 +180,12 @@ def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None
     is_flat = _is_flat(scan, condition, now, state)
     is_missing = now - state.last_missing < _MISSING_FRAMES
     if scan.peak == scan.peak and not is_flat and not condition.digital:
-        _note_beat(scan, now, state)
+        _note_beat(scan, is_clipped, now, state)
     if is_missing or is_flat:
         reason, quality = MISSING if is_missing else FLAT, 0.0
         state.last_break = state.last_fault = now if is_flat else state.last_missing
     else:
-        reason, quality = _diagnose(condition, now, state)
+        reason, quality = _diagnose(scan, condition, now, state)
         if now - state.last_beat > 2 * _SILENCE:
             state.last_break = max(state.last_break, now - _UNSETTLED_FRAMES)
     state.reason = NO_BEATS if reason == NOISY and state.suspicion > _SUSPECTED else reason
@@ -184,14 +197,24 @@ def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None
 
 
 @inner_kernel
+def _own_fibrillation(state: Record) -> float:
+    is_in_doubt = state.fibrillation - state.unclipped_fibrillation > _FROM_CLIPPING
+    return (
+        np.nan
+        if is_in_doubt and state.unclipped_fibrillation < 0.5
+        else state.unclipped_fibrillation
+    )
+
+
+@inner_kernel
 def _fibrillation(states: Array, chosen: int) -> float:
     """The chosen lead's probability if it has good beats, else the highest of any with a signal."""
     if states[chosen].reason <= CLIPPED:
-        return states[chosen].fibrillation
+        return _own_fibrillation(states[chosen])
     probability = -1.0
     for state in states:
-        if state.reason >= NOISY:
-            probability = max(probability, state.fibrillation)
+        if state.reason >= NOISY and _own_fibrillation(state) > probability:
+            probability = _own_fibrillation(state)
     return probability if probability >= 0 else np.nan
 
 

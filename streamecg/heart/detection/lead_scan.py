@@ -6,6 +6,7 @@ from streamecg.core.stage import Array
 from streamecg.dsp.buffers import SlidingWindows
 from streamecg.dsp.jit import Record, inline_kernel, inner_kernel
 from streamecg.heart.detection import fiducial, network
+from streamecg.heart.detection.bare_pulses import BARE_STATE, is_bare, note_stretch
 from streamecg.heart.detection.front_end import (
     AGE,
     DROP,
@@ -24,7 +25,7 @@ from streamecg.heart.detection.network import (
     OFFSET,
     QUALITY,
 )
-from streamecg.heart.detection.pulse_guard import GUARD_STATE, may_be_pulse
+from streamecg.heart.detection.pulse_guard import GUARD_STATE, bend, may_be_pulse
 from streamecg.models.model_file import Weights
 
 # The frames whose hidden states and verdicts are kept: more than the last head waits for.
@@ -41,19 +42,24 @@ _FURTHEST_OFFSET, _UNSCALED = 2.0, 80
 # A first beat is refused if its slope is under this share of a later one; or after a gap, of one in so
 # many samples before it, where a T wave's complex would be;
 _DWARFED, _LONGEST_QT = 0.2, 48
-# or if all that follows it is under this share of its swing.
-_BARE = 0.015
+# or if that complex would lie before the start, and it bends by under this share of its swing.
+_BLUNT = 0.25
+# So many samples after a beat its T wave is over.
+_CYCLE_SEEN = LAGS[-1] * HOP
+# And so many after the last bare pulse (3 s), the lead is no longer said to hold them.
+_PULSES_GONE = 360
 
 # What is known of a lead after each frame. `peak` is NaN unless a beat was settled just then;
 # it counts samples at the network's rate.
 _SCAN_FIELDS = "quality", "beating", "fibrillating", "activity", "peak", "confidence", "correlation"
-SCAN = np.dtype([(name, "f8") for name in _SCAN_FIELDS])
+SCAN = np.dtype([(name, "f8") for name in (*_SCAN_FIELDS, "bare")])
 _STATE = np.dtype(
     [
         ("cursor", "i8"),  # the oldest frame that is not settled
         ("born", "i8"),  # the first frame since the network last started
         ("follows_gap", "?"),  # it did so after missing samples, and not after noise
         ("last", "f8"),  # the last beat, in samples
+        ("bare", BARE_STATE),
         ("heads", "i8", _RING),  # the head that gave each verdict
         ("verdicts", "f4", (_RING, network.OUTPUTS)),
     ],
@@ -91,8 +97,10 @@ class LeadScan:
 
 
 @inner_kernel
-def _is_dwarfed(signal: Array, centre: int, newest: int, follows_gap: bool) -> bool:
-    """Until a complex has set the scale, a P or T wave can pass for one."""
+def _is_lesser_wave(signal: Array, centre: int, newest: int, age: int, follows_gap: bool) -> bool:
+    """Until a complex has set the scale, a P or T wave can pass for one. ``age`` is in frames."""
+    if age * HOP < _LONGEST_QT and bend(signal, centre) < _BLUNT:
+        return True
     own = other = 0.0
     for i in range(max(centre - _LONGEST_QT, 3) if follows_gap else centre - 6, newest + 1):
         slope = abs(signal[i] - signal[i - 3])
@@ -101,18 +109,6 @@ def _is_dwarfed(signal: Array, centre: int, newest: int, follows_gap: bool) -> b
         elif slope > other:
             other = slope
     return own < _DWARFED * other
-
-
-@inner_kernel
-def _is_bare(signal: Array, centre: int, newest: int) -> bool:
-    """A pulse with no T wave after it is a knock on an electrode, unless more follow."""
-    level, swing, later = signal[newest], 0.0, 0.0
-    for i in range(centre - 6, newest):
-        if i < centre + 12:
-            swing = max(swing, abs(signal[i] - level))
-        else:
-            later = max(later, abs(signal[i] - level))
-    return later < _BARE * swing
 
 
 @inline_kernel
@@ -148,20 +144,30 @@ def _take_beat(
 
     Returns whether the search may go on to later frames now.
     """
-    if state.last < state.born * HOP:  # the first beat has no other to be compared with
+    is_first = state.last < state.born * HOP
+    at, seen = int(centre) - origin, now * HOP - origin
+    if is_first or is_bare(state.bare):  # there is no other beat to go by, so see what follows it
         if alive and now < frame + LAGS[-1]:
             return False
-        at, seen = int(centre) - origin, now * HOP - origin
-        if frame - state.born < _UNSCALED and _is_dwarfed(signal, at, seen, state.follows_gap):
+        age = frame - state.born
+        if (
+            is_first
+            and age < _UNSCALED
+            and _is_lesser_wave(signal, at, seen, age, state.follows_gap)
+        ):
             state.cursor = frame + 1
             return True
-        if alive and _is_bare(signal, at, seen):
+        if alive:
+            note_stretch(signal, seen, state.bare)
+        if is_bare(state.bare):
             state.last, state.cursor = centre, frame + 1
             return True
     newest = (now if alive else now - 1) * HOP - origin
     if alive and fiducial.is_unfinished(signal, centre - origin, newest):
         return False
     peak, fraction, correlation = fiducial.locate(signal, centre - origin, newest, shapes)
+    if alive and centre - state.last < _CYCLE_SEEN:
+        note_stretch(signal, newest, state.bare)
     if not may_be_pulse(signal, peak, newest, centre - state.last, guard):
         result.peak, result.correlation = (origin + peak) + fraction, correlation
         result.confidence = state.verdicts[frame % _RING, BEAT]
@@ -229,7 +235,11 @@ def _scan(
                 signal, origin, weights, hidden, scratch, now, alive, state, shapes[lead],
                 guards[lead], result,
             )  # fmt: skip
+            if alive and 0 <= now * HOP - state.last - _CYCLE_SEEN < HOP:
+                note_stretch(signal, now * HOP - origin, state.bare)
+            result.bare = is_bare(state.bare) and now * HOP - state.last < _PULSES_GONE
             if not alive:
+                state.bare.stretches = state.bare.bare_share = state.bare.run_with_waves = 0.0
                 state.cursor = state.born = now + 1
                 state.follows_gap = frames[i, AGE] == MISSING
                 hidden[now % _RING, :] = 0.0

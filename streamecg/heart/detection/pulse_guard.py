@@ -28,7 +28,7 @@ GUARD_STATE = np.dtype(
 
 
 @inner_kernel
-def _bend(signal: Array, peak: int) -> float:
+def bend(signal: Array, peak: int) -> float:
     """The largest second difference around the peak, as a share of the swing there."""
     top = bottom = signal[peak]
     for i in range(peak - _BEFORE, peak + AFTER + 1):
@@ -58,7 +58,7 @@ def may_be_pulse(signal: Array, peak: int, newest: int, interval: float, state: 
         return False
     state.beats += 1
     smoothing = max(1 / state.beats, 0.2)
-    state.bend += smoothing * (_bend(signal, peak) - state.bend)
+    state.bend += smoothing * (bend(signal, peak) - state.bend)
     state.spikiness += smoothing * (_spikiness(signal, newest) - state.spikiness)
     earlier, state.interval = state.interval, interval
     # Two intervals must agree, as the network may take only some of a pulse wave's cycles.
