@@ -14,6 +14,7 @@ _TRUSTED_CORRELATION = 0.8
 class Candidate(NamedTuple):
     """A detection, and the row that it has so far.
 
+    The classifier is given the ``detection``, as it has learnt from the detector's own marks.
     A row that ``is_final`` came from the user, and the classifier does not change it.
     """
 

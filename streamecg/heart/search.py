@@ -94,8 +94,8 @@ class BeatSearch:
     def _candidate(self, detection: Detection, timing: Timing) -> Candidate:
         lead, fault = self._channels[detection.lead], self.status.reason
         is_joined = self._misses.is_joined(detection, timing)
-        detection = detection._replace(position=timing.position, joined=is_joined)
-        row = unlabelled_row(detection, self._fs, lead, self._last_beats_lead, timing)
+        timed = detection._replace(position=timing.position, joined=is_joined)
+        row = unlabelled_row(timed, self._fs, lead, self._last_beats_lead, timing)
         self._last_beats_lead = lead
         is_poor = fault == "noisy" or (fault == "no beats" and detection.quality < USABLE)
         return Candidate(detection, row._replace(gives_rate=not is_poor))

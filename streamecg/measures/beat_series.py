@@ -37,7 +37,7 @@ class BeatSeries:
             rr = row.time - self._unbroken_times[-1] if verdict.is_measured else math.nan
             rate = self._heart_rate(row.time, verdict.is_measured and row.gives_rate)
             delay = detection.known_at / self._fs - row.time
-            sample = round(detection.position)
+            sample = round(row.time * self._fs)
             beats.append(
                 Beat(
                     sample,
