@@ -233,7 +233,7 @@ class _Canvas(QtWidgets.QWidget):
         axes = Axes(painter, self._view, self.rect())
         plot = PLOTS[self._choice.currentText()]
         if plot is _mean_beat and self.hides_heart:
-            axes.say("The mother's beats are taken out")
+            axes.say("The mother is taken out")
         elif not (self.subject and plot(axes, self.subject)):
             axes.say("Too few normal beats in a row")
         painter.end()

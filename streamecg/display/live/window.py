@@ -225,7 +225,7 @@ class MonitorWindow(PaperWindow):
         compiling = compiling_text(*status.compiled) if status.compiled else ""
         if status.connection.is_starting:
             self.strip.show_state(f"{compiling or status.trouble.capitalize()}…")
-        elif status.hint and not status.trouble:
+        elif status.hint and not status.trouble and reason in ("", "too fast"):
             self.strip.show_state(status.hint.capitalize(), is_fault=True)
         elif status.trouble or (
             not status.vitals.quality and reason not in ("", "starting", "no ECG")

@@ -6,6 +6,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.alignment import TINY
+from streamecg.dsp.jit import inner_kernel
 from streamecg.measures.waves.features import BEFORE, RATE
 
 # Parts of a window: the complex, the T wave, and from the P wave to the T wave's end.
@@ -13,8 +14,9 @@ _QRS, _T, _CYCLE = (
     slice(BEFORE + round(start * RATE), BEFORE + round(end * RATE))
     for start, end in ((-0.072, 0.072), (0.1, 0.44), (-0.2, 0.44))
 )
+_QRS_START, _QRS_END = _QRS.start, _QRS.stop
 # A wave's height is taken after a moving average of 28 ms, from 16 ms outside its boundaries.
-_SMOOTHING, _MARGIN = np.ones(7) / 7, 4
+_SMOOTHING, _MARGIN = 7, 4
 # A P wave is at least this share of the complex, and this many times the noise. White noise
 # stays under the second, and the annotated P waves of the training records are over both.
 _LEAST_P_SHARE, _LEAST_P_CLARITY = 0.003, 3.0
@@ -22,43 +24,55 @@ _LEAST_P_SHARE, _LEAST_P_CLARITY = 0.003, 3.0
 _CLEAR_T, _LEAST_T_SHARE = 20.0, 0.15
 
 
+@inner_kernel
 def _height(wave: Array) -> float:
     """From lowest to highest, against the line between its ends."""
-    smooth = np.convolve(wave, _SMOOTHING, "valid")
-    smooth -= (smooth[-1] - smooth[0]) / max(len(smooth) - 1, 1) * np.arange(len(smooth))
-    return float(smooth.max() - smooth.min())
+    steps = len(wave) - _SMOOTHING
+    rise = level = low = high = 0.0
+    for i in range(steps):
+        rise += (wave[i + _SMOOTHING] - wave[i]) / steps
+    for i in range(steps):
+        level += wave[i + _SMOOTHING] - wave[i] - rise
+        low, high = min(low, level), max(high, level)
+    return (high - low) / _SMOOTHING
+
+
+@inner_kernel
+def _complex_size(window: Array) -> float:
+    low = high = window[BEFORE]
+    for i in range(_QRS_START, _QRS_END):
+        low, high = min(low, window[i]), max(high, window[i])
+    return high - low + TINY
 
 
 def _noise(window: Array) -> float:
     """The median change of slope, which the waves themselves hardly raise."""
-    slope = window[2:] - window[:-2]
-    bends = np.abs(slope[1:] - slope[:-1])
-    bends.partition(middle := len(bends) // 2)
-    return float(bends[middle]) + TINY
+    return float(np.median(np.abs(np.diff(window[2:] - window[:-2])))) + TINY
 
 
-def _complex_size(window: Array) -> float:
-    return float(window[_QRS].max() - window[_QRS].min()) + TINY
-
-
+@inner_kernel
 def has_p_wave(mean: Array, first: int, last: int) -> bool:
     """Whether a wave stands between these samples of a mean beat. Without one, the network may
     still place boundaries where it would usually be."""
     height = _height(mean[max(first - _MARGIN, 0) : last + _MARGIN + 1])
-    return height > max(_LEAST_P_SHARE * _complex_size(mean), _LEAST_P_CLARITY * _noise(mean))
+    quiet = 0  # the changes of slope that it dwarfs: most of them, if it dwarfs ``_noise``
+    for i in range(len(mean) - 3):
+        quiet += _LEAST_P_CLARITY * abs(mean[i + 3] - mean[i + 2] - mean[i + 1] + mean[i]) < height
+    return 2 * quiet > len(mean) - 3 and height > _LEAST_P_SHARE * _complex_size(mean)
 
 
+@inner_kernel
 def disturbance(window: Array, mean: Array, first: int, last: int) -> float:
     """The root mean square by which a beat differs from the mean one between these samples, as a
-    share of the complex. The baseline's level and slope do not count."""
-    difference = window[first : last + 1] - mean[first : last + 1]
-    difference = difference[difference == difference]
-    count = len(difference)
-    if count < 2:
-        return math.inf
-    ramp = np.arange(count) - (count - 1) / 2
-    explained = difference.sum() ** 2 / count + (ramp @ difference) ** 2 / (ramp @ ramp)
-    return math.sqrt(max(difference @ difference - explained, 0) / count) / _complex_size(mean)
+    share of the complex. The baseline's level and slope do not count. NaN if a sample is missing."""
+    count, offset = last + 1 - first, window[first] - mean[first]
+    total = moment = spread = energy = 0.0
+    for i in range(count):
+        difference, ramp = window[first + i] - mean[first + i] - offset, i - (count - 1) / 2
+        total, moment = total + difference, moment + ramp * difference
+        spread, energy = spread + ramp * ramp, energy + difference * difference
+    left = energy - total * total / count - moment * moment / spread
+    return math.sqrt(abs(left) / count) / _complex_size(mean)
 
 
 def clearest_lead(windows: list[Array], own: int) -> int:
@@ -80,4 +94,4 @@ def clearest_lead(windows: list[Array], own: int) -> int:
 def has_complex(window: Array) -> bool:
     """Whether the steepest part lies where the complex should. It does not in a flat lead."""
     steepest = _CYCLE.start + int(np.nan_to_num(np.abs(np.diff(window[_CYCLE]))).argmax())
-    return _QRS.start <= steepest < _QRS.stop
+    return _QRS_START <= steepest < _QRS_END
