@@ -28,7 +28,7 @@ def test_an_ordinary_recording_is_n_from_its_first_beat(width):
 @pytest.mark.parametrize("rate", [160, 190])
 def test_a_tachycardia_from_the_start_is_n_only_if_it_is_narrow(rate):
     for x in (tachycardia(rate, 20), synthetic_ecg(20, 250, heart_rate=rate, width=2.5).signal):
-        assert "N" not in labels_of(live(x))
+        assert set(labels_of(live(x))) <= set("VQ")
     narrow = labels_of(live(with_intervals(steady(rate, 50))[0]))
     assert narrow.count("N") > 48
 

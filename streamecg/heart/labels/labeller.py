@@ -111,7 +111,8 @@ class Labeller:
         if label == "N":
             is_doubtful = not may_be_normal
         elif label == "S":
-            is_doubtful = median(self._qualities) < _MISSES_BEATS
+            has_no_normal = not may_be_normal and math.isnan(self._normal_interval)
+            is_doubtful = has_no_normal or median(self._qualities) < _MISSES_BEATS
         else:
             is_too_narrow = label == "F" and features[_WIDER] < _NARROWER
             is_doubtful = is_too_narrow or self.clipping.cuts_off(cut.beat)
