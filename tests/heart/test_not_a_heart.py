@@ -85,3 +85,8 @@ def test_bare_pulses_are_named():
     knocks = np.convolve(np.arange(2500) % 190 == 100, np.hanning(12), "same")
     pipeline.process(knocks + 0.002 * noise(2500))
     assert pipeline.vitals.reason == "pulses"
+
+
+def test_the_triangles_of_a_monitors_test_signal_are_counted():
+    cycle = np.interp(np.arange(540) / 720, (0.45, 0.495, 0.545, 0.55), (0, 0.9, -0.1, 0))
+    assert np.diff(times(np.tile(cycle, 27), 720)) == pytest.approx([0.75] * 26, abs=0.002)

@@ -12,6 +12,9 @@ _STRETCH, _MARGIN, _FEWEST = 120, 5, 20
 _EDGE = 0.25
 # Between edges, the line is level if it stays within this share of the whole swing.
 _LEVEL = 0.025
+# An edge that covers this share of the swing in two samples rings in the resampler. A monitor's test
+# signal has gentler ones, and no wave but a small S.
+_ABRUPT = 0.6
 # A stretch's least weight in the share of bare ones.
 _WEIGHT = 0.25
 # After this many stretches in a row with waves, the lead is no line of pulses.
@@ -37,6 +40,8 @@ def _wave_size(signal: Array, newest: int) -> float:
             value = signal[i - _MARGIN - 1]
             high, low, judged = max(high, value), min(low, value), judged + 1
             size = max(size, high - low)
+            if judged == 1 and steepest < _ABRUPT * (top - bottom):  # a dip is then an S wave
+                size = max(size, min(top - value, value - bottom))
         else:
             high, low = -np.inf, np.inf
     return size / (top - bottom) if judged >= _FEWEST else 1.0

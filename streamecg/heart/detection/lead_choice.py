@@ -36,6 +36,13 @@ _SUSPECTED, _FIBRILLATING = 0.04, 0.7
 _FROM_CLIPPING = 0.25
 # In a clipped and unclear lead, a beat is sure only if it correlates this well with the usual one.
 _USUAL_SHAPE = 0.9
+# No complex keeps a lead at a rail for this share of the time, so its beats then need this quality.
+_RAIL_TO_RAIL, _VERY_CLEAR = 0.1, 0.8
+# Blinks and twitches in EEG come in short runs, and dwarf all before them. So in a lead that has had
+# a signal but no beat for so many frames (10 s), this many beats of a surge of this size are refused.
+_HEARTLESS_FRAMES, _LONGEST_TWITCHING, _SURGE, _SURGE_DECAY = 10 * FRAME_RATE, 6, 3.0, 0.99
+# In a lead that has shown no beat, a probability of fibrillation between these is withheld.
+_LIKELY, _BEYOND_DOUBT = 0.5, 0.85
 # In frames: the time with no beat that is a fault (3 s), and how long a gap is reported (0.5 s).
 _SILENCE, _MISSING_FRAMES = 3 * FRAME_RATE, 20
 # A long silence breaks the run of beats this many frames back, as a beat may still be unsettled.
@@ -79,6 +86,8 @@ LEAD_STATE = np.dtype(
         ("discord", "f8"),  # this and the offset are against the chosen lead; see `same_heart`
         ("offset", "f8"),
         ("activity", "f8"),
+        ("surge", "f8"),  # the steepest slope of late, over the usual steepest one
+        ("twitches", "i8"),  # the beats that were refused in this surge
         ("fibrillation", "f8"),  # the probability of ventricular flutter or fibrillation
         ("unclipped_fibrillation", "f8"),  # the same, but clipped signal cannot raise it
         ("suspicion", "f8"),  # the same, but quick to rise and slow to fall
@@ -112,8 +121,10 @@ def _update_means(scan: Record, is_clipped: bool, now: int, state: Record) -> No
     """Smooths what the network says of each frame."""
     weight = max(_QUALITY_WEIGHT, 3 / (now + 3))  # more at first, for a quick start
     state.network_quality = smooth(state.network_quality, scan.quality, weight)
-    state.activity = smooth(state.activity, scan.activity, _ACTIVITY_WEIGHT)
+    state.activity = smooth(state.activity, min(scan.activity, 1.0), _ACTIVITY_WEIGHT)
+    state.surge = max(scan.activity, state.surge * _SURGE_DECAY, 1.0)
     state.fibrillation = smooth(state.fibrillation, scan.fibrillating, _FIBRILLATION_WEIGHT)
+    state.twitches = state.twitches if state.surge > _SURGE else 0
     before = state.unclipped_fibrillation
     evidence = min(scan.fibrillating, before) if is_clipped else scan.fibrillating
     state.unclipped_fibrillation = smooth(before, evidence, _FIBRILLATION_WEIGHT)
@@ -131,13 +142,24 @@ def _is_flat(scan: Record, condition: Record, now: int, state: Record) -> bool:
 
 
 @inner_kernel
-def _note_beat(scan: Record, is_clipped: bool, now: int, state: Record) -> None:
+def _note_beat(scan: Record, pinned: float, now: int, state: Record) -> None:
     """Adds the scan's beat to the recent ones, or breaks the run if it may be fibrillation or noise."""
     if min(state.fibrillation, scan.fibrillating) > _FIBRILLATING:
         state.last_break = now
         return
+    if not state.beats and now - state.last_fault > _HEARTLESS_FRAMES and state.surge > _SURGE:
+        state.twitches += 1
+        if state.twitches <= _LONGEST_TWITCHING:
+            return
     sureness = max(scan.confidence - _SURE_FROM, 0.0) / _SURE_SPAN
-    if is_clipped and scan.correlation < _USUAL_SHAPE and state.network_quality < _CLEAR:
+    if pinned > _RAIL_TO_RAIL and state.network_quality < _VERY_CLEAR:
+        state.sure_beats, state.last_break = 0.0, now
+        return
+    if (
+        pinned > _CLIPPED_SHARE
+        and scan.correlation < _USUAL_SHAPE
+        and state.network_quality < _CLEAR
+    ):
         sureness = 0.0
     state.sure_beats = min(state.sure_beats + sureness, _MOST_SURE_BEATS)
     if state.network_quality < _CLEAR and state.sure_beats < 1:
@@ -171,8 +193,7 @@ def _diagnose(scan: Record, condition: Record, now: int, state: Record) -> tuple
 @inner_kernel
 def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None:
     """Updates a lead's recent beats, reason and quality with frame ``now``."""
-    is_clipped = condition.pinned > _CLIPPED_SHARE
-    _update_means(scan, is_clipped, now, state)
+    _update_means(scan, condition.pinned > _CLIPPED_SHARE, now, state)
     if condition.missing:
         state.last_break = now
         if not scan.quality:  # the gap was too long to bridge
@@ -180,7 +201,7 @@ def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None
     is_flat = _is_flat(scan, condition, now, state)
     is_missing = now - state.last_missing < _MISSING_FRAMES
     if scan.peak == scan.peak and not is_flat and not condition.digital:
-        _note_beat(scan, is_clipped, now, state)
+        _note_beat(scan, condition.pinned, now, state)
     if is_missing or is_flat:
         reason, quality = MISSING if is_missing else FLAT, 0.0
         state.last_break = state.last_fault = now if is_flat else state.last_missing
@@ -198,12 +219,11 @@ def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None
 
 @inner_kernel
 def _own_fibrillation(state: Record) -> float:
-    is_in_doubt = state.fibrillation - state.unclipped_fibrillation > _FROM_CLIPPING
-    return (
-        np.nan
-        if is_in_doubt and state.unclipped_fibrillation < 0.5
-        else state.unclipped_fibrillation
-    )
+    """NaN if it is likely only because of clipping, or none too sure in what may be no ECG."""
+    probability = state.unclipped_fibrillation
+    if probability <= _LIKELY:
+        return np.nan if state.fibrillation - probability > _FROM_CLIPPING else probability
+    return probability if state.beats or probability > _BEYOND_DOUBT else np.nan
 
 
 @inner_kernel

@@ -203,7 +203,7 @@ def _settle(
 def _activity(frame: Array) -> float:
     """The newest slope, as a share of the usual steepest one."""
     slope, drop = frame[WINDOW - 1] - frame[WINDOW - 4], frame[DROP]
-    return min(abs(slope) * (1 + drop) / (1.001 - drop), 1.0)
+    return abs(slope) * (1 + drop) / (1.001 - drop)
 
 
 @inner_kernel
