@@ -38,6 +38,8 @@ _FROM_CLIPPING = 0.25
 _USUAL_SHAPE = 0.9
 # No complex keeps a lead at a rail for this share of the time, so its beats then need this quality.
 _RAIL_TO_RAIL, _VERY_CLEAR = 0.1, 0.8
+# That share is remembered for about 10 s, as such noise has lulls.
+_PINNED_DECAY = 1 - 1 / (10 * FRAME_RATE)
 # Blinks and twitches in EEG come in short runs, and dwarf all before them. So in a lead that has had
 # a signal but no beat for so many frames (10 s), this many beats of a surge of this size are refused.
 _HEARTLESS_FRAMES, _LONGEST_TWITCHING, _SURGE, _SURGE_DECAY = 10 * FRAME_RATE, 6, 3.0, 0.99
@@ -86,6 +88,7 @@ LEAD_STATE = np.dtype(
         ("discord", "f8"),  # this and the offset are against the chosen lead; see `same_heart`
         ("offset", "f8"),
         ("activity", "f8"),
+        ("most_pinned", "f8"),  # the highest share of time at a rail, while clipping goes on
         ("surge", "f8"),  # the steepest slope of late, over the usual steepest one
         ("twitches", "i8"),  # the beats that were refused in this surge
         ("fibrillation", "f8"),  # the probability of ventricular flutter or fibrillation
@@ -142,7 +145,7 @@ def _is_flat(scan: Record, condition: Record, now: int, state: Record) -> bool:
 
 
 @inner_kernel
-def _note_beat(scan: Record, pinned: float, now: int, state: Record) -> None:
+def _note_beat(scan: Record, is_clipped: bool, now: int, state: Record) -> None:
     """Adds the scan's beat to the recent ones, or breaks the run if it may be fibrillation or noise."""
     if min(state.fibrillation, scan.fibrillating) > _FIBRILLATING:
         state.last_break = now
@@ -152,14 +155,10 @@ def _note_beat(scan: Record, pinned: float, now: int, state: Record) -> None:
         if state.twitches <= _LONGEST_TWITCHING:
             return
     sureness = max(scan.confidence - _SURE_FROM, 0.0) / _SURE_SPAN
-    if pinned > _RAIL_TO_RAIL and state.network_quality < _VERY_CLEAR:
+    if state.most_pinned > _RAIL_TO_RAIL and state.network_quality < _VERY_CLEAR:
         state.sure_beats, state.last_break = 0.0, now
         return
-    if (
-        pinned > _CLIPPED_SHARE
-        and scan.correlation < _USUAL_SHAPE
-        and state.network_quality < _CLEAR
-    ):
+    if is_clipped and scan.correlation < _USUAL_SHAPE and state.network_quality < _CLEAR:
         sureness = 0.0
     state.sure_beats = min(state.sure_beats + sureness, _MOST_SURE_BEATS)
     if state.network_quality < _CLEAR and state.sure_beats < 1:
@@ -193,7 +192,9 @@ def _diagnose(scan: Record, condition: Record, now: int, state: Record) -> tuple
 @inner_kernel
 def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None:
     """Updates a lead's recent beats, reason and quality with frame ``now``."""
-    _update_means(scan, condition.pinned > _CLIPPED_SHARE, now, state)
+    is_clipped = condition.pinned > _CLIPPED_SHARE
+    state.most_pinned = max(condition.pinned, state.most_pinned * _PINNED_DECAY) * is_clipped
+    _update_means(scan, is_clipped, now, state)
     if condition.missing:
         state.last_break = now
         if not scan.quality:  # the gap was too long to bridge
@@ -201,7 +202,7 @@ def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None
     is_flat = _is_flat(scan, condition, now, state)
     is_missing = now - state.last_missing < _MISSING_FRAMES
     if scan.peak == scan.peak and not is_flat and not condition.digital:
-        _note_beat(scan, condition.pinned, now, state)
+        _note_beat(scan, is_clipped, now, state)
     if is_missing or is_flat:
         reason, quality = MISSING if is_missing else FLAT, 0.0
         state.last_break = state.last_fault = now if is_flat else state.last_missing
