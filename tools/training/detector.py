@@ -2,7 +2,7 @@
 
 python -m tools.training.detector [--resume STEPS] [--validating] [--out FILE]
 
-A second phase is gentler; --resume runs only that one, from the shipped weights. --validating keeps
+A second phase is gentler; --resume runs a gentler one still, from the shipped weights. --validating keeps
 the validation records out.
 """
 
@@ -158,7 +158,8 @@ def main():
         load(model, network.MODEL.path)
     else:
         fit(model, Examples(sources, 0), 30_000, 6e-3)
-    fit(model, Examples(sources, args.resume or 1), args.resume or 30_000, 2.5e-3)
+    rate = 8e-4 if args.resume else 2.5e-3
+    fit(model, Examples(sources, args.resume or 1), args.resume or 30_000, rate)
     save(model, {source.name for kind in sources.values() for source in kind}, args.out)
 
 

@@ -14,8 +14,10 @@ from tools.training.tachycardia import tachycardia, ventricular_shapes
 STRETCHES = np.exp(np.linspace(np.log(0.62), np.log(1.45), 24))
 # Rate tells ventricular rhythms apart, so these are hardly stretched.
 _SLIGHT_STRETCHES = STRETCHES[10:17]
-_SHARES = {"ectopic": 0.28, "holter": 0.24, "synthetic": 0.06, "resting": 0.08, "handheld": 0.12,
-           "bedside": 0.06, "malignant": 0.12, "tachycardia": 0.04}  # fmt: skip
+_SHARES = {"ectopic": 0.25, "holter": 0.19, "synthetic": 0.05, "resting": 0.04, "handheld": 0.09,
+           "bedside": 0.05, "malignant": 0.13, "tachycardia": 0.04, "hard": 0.1, "moving": 0.06}  # fmt: skip
+# These bring their own noise, so less is added.
+_NOISY_KINDS = ("hard", "moving")
 
 
 @dataclass
@@ -47,7 +49,11 @@ class Scene:
 class Examples:
     def __init__(self, sources, seed):
         self.rng = rng = np.random.default_rng(seed)
-        self.noises = Noises(rng, [sps.detrend(source.signal[:, 0]) for source in sources["noise"]])
+        handheld, movement = (
+            [sps.detrend(source.signal[:, 0]) for source in sources[kind]]
+            for kind in ("noise", "movement")
+        )
+        self.noises = Noises(rng, handheld, movement)
         self.sources = sources | {"synthetic": [self._invent(index) for index in range(300)]}
         # Ectopic beats and fibrillation are rare and hard, so many examples are centred on them.
         self.ectopic, self.fibrillating = [], []
@@ -63,10 +69,11 @@ class Examples:
     def _invent(self, seed):
         rng = self.rng
         rate = np.exp(rng.uniform(np.log(30), np.log(210)))
-        if rng.random() < 0.12:  # a bench generator's bare pulses
+        if rng.random() < 0.2:  # a bench generator's triangles, each with a small S wave
             beats, signal = np.arange(FS, 69 * FS, 60 * FS / rate).round(), np.zeros(70 * FS)
             signal[beats.astype(int)] = 1
-            pulse = np.bartlett(rng.integers(8, 22) * 2 + 1) ** rng.uniform(1, 2)
+            dip = -rng.uniform(0.06, 0.25) * np.bartlett(7)
+            pulse = np.r_[0 * dip, np.bartlett(rng.integers(12, 22) * 2 + 1), dip]
             return plain("synthetic", np.convolve(signal, pulse, "same")[:, None], beats)
         ecg = synthetic_ecg(
             70, FS, heart_rate=rate, variety=rng.uniform(0.2, 1), seed=seed,
@@ -111,12 +118,27 @@ class Examples:
             x = x - sps.oaconvolve(x, np.hanning(361) / 180, "same")
             slow = sps.oaconvolve(x * (1 - qrs), np.hanning(19) / 9, "same")
             x = x + rng.uniform(-1.5, 2.5) * slow
+        if rng.random() < 0.1 and len(beats) > 1 and np.median(np.diff(beats)) > 0.55 * FS:
+            x = x + self._flow_waves(near) * np.quantile(np.abs(x - np.median(x)), 0.995)
+            if rng.random() < 0.6:  # a scanner's monitor also keeps only a narrow band
+                band = rng.uniform(1, 5), rng.uniform(12, 25)
+                x = sps.sosfiltfilt(sps.butter(2, band, "band", fs=FS, output="sos"), x)
         if rng.random() < 0.15 and len(beats) > 1:
             x = x * np.interp(np.arange(len(x)), beats, np.exp(rng.normal(0, 0.3, len(beats))))
         if rng.random() < 0.2:
             pole = np.exp(-2 * np.pi * rng.uniform(0.5, 6) / FS)
             x = sps.lfilter([1, -1], [1, -pole], x)
         return x
+
+    def _flow_waves(self, impulses):
+        """The swings after each complex that flowing blood makes in a scanner's magnetic field."""
+        rng, length = self.rng, FS // 2
+        band = sps.butter(2, (2, rng.uniform(5, 12)), "band", fs=FS, output="sos")
+        wave = sps.sosfilt(band, rng.standard_normal(3 * length))[-length:]
+        wave *= np.interp(np.arange(length) / FS, (0.03, 0.1, 0.25, 0.5), (0, 1, 0.7, 0))
+        wave *= rng.uniform(0.5, 2) / np.abs(wave).max()
+        sizes = impulses * np.exp(rng.normal(0, 0.15, len(impulses)))
+        return sps.oaconvolve(sizes, wave)[: len(impulses)]
 
     def _change_rhythm(self, scene, size, fate):
         """Tachycardia, fibrillation, another signal or nothing takes the heart's place for a time."""
@@ -146,16 +168,16 @@ class Examples:
         fate = (
             "as it is"
             if is_ventricular
-            else rng.choice(fates, p=[0.61, 0.08, 0.08, 0.02, 0.07, 0.14])
+            else rng.choice(fates, p=[0.62, 0.07, 0.08, 0.02, 0.11, 0.1])
         )
         keeps_rate = is_ventricular or fate in ("tachycardia", "fibrillation", "impostor")
         stretches = _SLIGHT_STRETCHES if keeps_rate else STRETCHES
-        if kind in ("resting", "handheld"):  # too short to be sped up most
+        if kind in ("resting", "handheld", "hard"):  # too short to be sped up most
             stretches = stretches[stretches > 0.7]
         fs = FS / rng.choice(stretches) if rng.random() < 0.7 else FS
         count = int((frames / front_end.FRAME_RATE + 0.2) * fs)
         scene = self._scene(kind, count)
-        if not is_ventricular:
+        if not is_ventricular and kind not in _NOISY_KINDS:
             scene.signal = self._reshape(scene.signal, scene.beats)
         slope = np.abs(np.r_[np.zeros(9), scene.signal[9:] - scene.signal[:-9]])
         sizes = [slope[max(int(b) - 15, 0) : int(b) + 24].max() for b in scene.beats]
@@ -166,9 +188,8 @@ class Examples:
             gain[noises.episode(count, 3, 20)] = np.exp(rng.uniform(-2.1, 1.6))
             scene.signal = scene.signal * (1 + sps.lfilter([0.05], [1, -0.95], gain - 1))
         noise = rng.standard_normal(count) * size * np.exp(rng.uniform(-8, -3.5))
-        for _ in range(
-            rng.choice([0, 1, 2], p=[0.6, 0.35, 0.05] if keeps_rate else [0.26, 0.56, 0.18])
-        ):
+        is_spared = keeps_rate or kind in _NOISY_KINDS
+        for _ in range(rng.choice(3, p=[0.6, 0.35, 0.05] if is_spared else [0.2, 0.57, 0.23])):
             noise += noises.noise(count, size) * np.minimum(gain, 1)
         x = scene.signal + noise
         if fate == "nothing" and rng.random() < 0.2:

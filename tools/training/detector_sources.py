@@ -8,10 +8,11 @@ from scipy import signal as sps
 
 import streamecg
 from streamecg.heart.matching import match
-from tools import datasets
+from tools import datasets, hard_leads
 from tools.training.noises import FS
 
 _SHORTEST = 24 * FS
+_HARDEST, _MOTION_FS = 2, 500
 _LUDB_LEADS = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
 
 
@@ -54,18 +55,41 @@ def annotated(name):
     return Source(name, x, beats * factor, known, fibrillating, symbols)
 
 
+def looped(name, x, beats):
+    """The whole cycles of a short strip, repeated until they are long enough."""
+    start, end = (int(at) - FS // 4 for at in beats[[0, -1]])
+    piece = x[max(start, 0) : end]
+    piece = piece - np.linspace(piece[0], piece[-1], len(piece))
+    copies = np.arange(_SHORTEST // len(piece) + 1)
+    marks = (beats[:-1] - max(start, 0) + len(piece) * copies[:, None]).ravel()
+    return plain(name, np.tile(piece, (len(copies), 1)), marks)
+
+
 def twelve_leads(name):
-    """Each pair of leads of a ludb record, repeated until it is long enough."""
+    """Each pair of leads of a ludb record."""
     x, factor = resampled(name)
     for first in range(0, 12, 2):
         beats = datasets.annotations(name, _LUDB_LEADS[first])[0] * factor
         if len(beats) > 3:
-            start, end = (int(at) - FS // 4 for at in beats[[0, -1]])
-            piece = x[max(start, 0) : end, first : first + 2]
-            piece = piece - np.linspace(piece[0], piece[-1], len(piece))
-            copies = np.arange(_SHORTEST // len(piece) + 1)
-            marks = (beats[:-1] - max(start, 0) + len(piece) * copies[:, None]).ravel()
-            yield plain(name, np.tile(piece, (len(copies), 1)), marks)
+            yield looped(name, x[:, first : first + 2], beats)
+
+
+def hardest_leads(name):
+    """Those of a many-lead strip, with the beats that its other leads show."""
+    if strip := hard_leads.strip(name):
+        x, factor = resampled(name)
+        for lead, beats in zip(strip.leads[:_HARDEST], strip.beats):
+            yield looped(name, x[:, [lead]], beats * factor)
+
+
+def moving(name):
+    """A motion record, and the noise of its unreadable stretches, whose beats are not known."""
+    source = model_labelled(name)
+    is_unreadable = np.zeros(len(source.signal), bool)
+    for first, end in datasets.unreadable(name):
+        is_unreadable[first * FS // _MOTION_FS : end * FS // _MOTION_FS] = True
+    source.known[is_unreadable] = False
+    return source, plain(name, source.signal[is_unreadable], np.empty(0))
 
 
 def model_labelled(name):
@@ -112,7 +136,12 @@ def load_sources(parts):
     bedside = [model_labelled(n) for n in datasets.records("cinc2015", *parts) if n[9] != "f"]
     bedside += [model_labelled(name) for name in datasets.records("qtdb", *parts)]
     classes = datasets.handheld_classes()
+    people, movement = zip(*map(moving, datasets.records("motion", *parts)))
+    many_leads = [name for folder in hard_leads.SETS for name in datasets.records(folder, *parts)]
     return {
+        "hard": [source for name in many_leads for source in hardest_leads(name)],
+        "moving": list(people),
+        "movement": [s for s in movement if len(s.signal) > _SHORTEST // 4],
         "holter": [annotated(n) for n in datasets.DETECTOR_TRAINING],
         "malignant": malignant,
         "tachycardia": [

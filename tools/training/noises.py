@@ -6,14 +6,14 @@ from scipy import signal as sps
 from tools import datasets
 
 FS = 360
-_MOTION_SHARE, _HANDHELD_SHARE = 0.3, 0.06
+_MOTION_SHARE, _HANDHELD_SHARE, _MOVEMENT_SHARE = 0.3, 0.06, 0.05
 
 
 class Noises:
-    """``handheld`` are recordings of noise, to be used beside those of nstdb."""
+    """``handheld`` and ``movement`` are recordings of noise, to be used beside those of nstdb."""
 
-    def __init__(self, rng, handheld=()):
-        self.rng, self.handheld = rng, handheld
+    def __init__(self, rng, handheld=(), movement=()):
+        self.rng, self.handheld, self.movement = rng, handheld, movement
         # Only the second noise channel: the first is what the evaluations add.
         self.recorded = [datasets.signal(f"nstdb/{n}")[0][:, 1] for n in ("em", "em", "ma", "bw")]
         self.coloured = [self._colour() for _ in range(60)]
@@ -49,6 +49,13 @@ class Noises:
     def impostor(self, count):
         """Another signal that a user may take for an ECG, with a swing of about 1."""
         makers = (*[self._pulse] * 4, self._breathing, self._brain, self._hum, self._thumps)
+        if self.movement:
+            makers += (
+                self._squares,
+                self._knocks,
+                self._twitches,
+                *[self._strides, self._hook_up] * 2,
+            )
         signal = makers[self.rng.integers(len(makers))](count)
         return signal / (np.ptp(signal) + 1e-12)
 
@@ -110,6 +117,57 @@ class Noises:
             signal[at : at + len(bump)] += rng.normal() * bump
         return signal[:count]
 
+    def _squares(self, count):
+        """A trigger or sync line, as it is or through an amplifier's filters."""
+        rng = self.rng
+        cycle, rate = self._cycles(count, 25, 240)
+        wave = 1.0 * (cycle < min(np.exp(rng.uniform(np.log(0.01), np.log(0.5))) * rate, 0.5))
+        if rng.random() < 0.3:
+            wave = sps.lfilter([1, -1], [1, -np.exp(-2 * np.pi * rng.uniform(0.05, 1) / FS)], wave)
+        return wave
+
+    def _knocks(self, count):
+        """Taps on a sensor, each of which rings and dies away."""
+        rng, time = self.rng, np.arange(FS) / FS
+        taps = np.diff(self._cycles(count + 1, 30, 200)[0]) < 0
+        pitch = np.exp(rng.uniform(np.log(16), np.log(45)))
+        ring = np.sin(2 * np.pi * pitch * time) * np.exp(-time * pitch / rng.uniform(1, 3))
+        return sps.oaconvolve(taps * np.exp(rng.normal(0, 0.25, count)), ring)[:count]
+
+    def _twitches(self, count):
+        """EEG with a quick run of blinks, which overshoot in the amplifier's high-pass."""
+        rng, run = self.rng, np.zeros(count)
+        at = rng.integers(count) + np.cumsum(rng.uniform(0.4, 0.8, rng.integers(2, 8)) * FS)
+        run[at.astype(int) % count] = np.exp(rng.normal(0, 0.15, len(at)))
+        run = sps.oaconvolve(run, np.hanning(rng.uniform(0.16, 0.35) * FS // 1), "same")
+        high_pass = sps.butter(rng.integers(1, 3), rng.uniform(0.3, 1.5), "high", fs=FS)
+        run = sps.lfilter(*high_pass, run)
+        brain = self._brain(count)
+        return run + rng.uniform(0.03, 0.2) * brain / np.ptp(brain)
+
+    def _strides(self, count):
+        """An accelerometer on someone who walks or runs: two unequal steps, each with a jolt."""
+        rng = self.rng
+        phase = 2 * np.pi * self._cycles(count, 45, 95)[0]
+        sizes = rng.random(10) * np.arange(1, 11) ** -rng.uniform(1, 2)
+        sizes[::2] *= rng.random()
+        wave = sum(
+            size * np.exp(0.2 * self.wobble(count, 2)) * np.sin(n * phase + 7 * rng.random())
+            for n, size in enumerate(sizes, 1)
+        )
+        jolts = np.exp(rng.uniform(4, 30) * (np.cos(2 * phase) - 1) + 0.3 * self.wobble(count, 3))
+        tremor = self._smooth(rng.standard_normal(count), 0.06)
+        return wave / np.ptp(wave) + rng.uniform(0, 0.6) * jolts + rng.uniform(0, 0.15) * tremor
+
+    def _hook_up(self, count):
+        """Electrodes being put on or torn at: movement that swings from rail to rail."""
+        wave = self._any_of(self.movement, count)
+        return np.clip(wave, *np.quantile(wave, self.rng.uniform((0.03, 0.8), (0.2, 0.97))))
+
+    def _any_of(self, pieces, count):
+        piece = pieces[self.rng.integers(len(pieces))]
+        return np.resize(np.roll(np.r_[piece, piece[::-1]], self.rng.integers(len(piece))), count)
+
     def _smooth(self, signal, seconds):
         window = np.hanning(round(seconds * FS))
         return sps.oaconvolve(signal, window / window.sum(), "same")
@@ -121,8 +179,9 @@ class Noises:
         if rng.random() < _MOTION_SHARE:
             noise = self.electrode_motion(count, self.recorded[0])
         elif self.handheld and rng.random() < _HANDHELD_SHARE:
-            piece = self.handheld[rng.integers(len(self.handheld))]
-            noise = np.resize(np.roll(np.r_[piece, piece[::-1]], rng.integers(len(piece))), count)
+            noise = self._any_of(self.handheld, count)
+        elif self.movement and rng.random() < _MOVEMENT_SHARE:
+            noise = self._any_of(self.movement, count)
         elif kind < 0.45:
             speed = rng.uniform(0.7, 1.4)
             piece = self._cut(self.recorded[rng.choice([0, 0, 1, 2, 3])], int(count * speed) + 2)
