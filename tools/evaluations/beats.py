@@ -84,7 +84,10 @@ def hardest_leads(part=datasets.TEST):
 def in_a_scanner():
     (x, fs), truth = datasets.signal("mri7t/ecg7t"), datasets.annotations("mri7t/ecg7t")[0]
     scores = (f1(counts(truth, found, 0.15 * fs)) for found in detect(x[:, 0], fs, 50)[0].values())
-    print_table(["Within 150 ms", *DETECTORS], [["mri7t", *(f"{score:.1f}" for score in scores)]])
+    print_table(
+        ["In a 7 T scanner, within 150 ms", *DETECTORS],
+        [["mri7t", *(f"{score:.1f}" for score in scores)]],
+    )
 
 
 def pulse_trains(shape):
