@@ -196,9 +196,11 @@ def test_from_the_recording(played):
 
 
 def assert_true_labels(truth, labels):
-    """Nearly every beat is there once, and none has a class that it is not of."""
+    """Outside the noise, nearly every beat is there once, and none has a class that it is not of."""
+    labels = [(at, label) for at, label in labels if not checks.in_trouble(truth, at, at)]
     indices = [checks.beat_at(truth, at) for at, _ in labels]
-    assert len(indices) == len(set(indices)) > 0.95 * truth.is_seen.sum()
+    is_calm = truth.is_seen & ~checks.in_trouble(truth, truth.beats, truth.beats)
+    assert len(indices) == len(set(indices)) > 0.95 * is_calm.sum()
     pairs = [
         ("N" if truth.is_normal[index] else "V", label)
         for index, (_, label) in zip(indices, labels)

@@ -19,6 +19,7 @@ from streamecg.dsp.jit import Record, kernel
 from streamecg.dsp.missing import usable
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.heart.detection.detector import BeatDetector, Detection
+from streamecg.heart.detection.spike_guard import SpikeGuard
 
 # In Hz. Movement lies mostly below this band, and muscle noise above it.
 _BAND = (10.0, 40.0)
@@ -36,6 +37,9 @@ _SAME_SHAPE, _SAME_SHAPE_ELSEWHERE, _NEAR = 0.7, 0.8, 3
 _LEAST_SEEN = 0.5
 # Counts fade by this at each beat, and a beat has at least this weight in its template.
 _FADE, _LEAST_WEIGHT = 0.98, 0.06
+# A shape with under this share of the commonest one's count may have been begun by noise, so its
+# beats stay where the detector marked them.
+_RARE = 0.25
 # A template is drawn this share of the way to the detector's mark, so that it cannot drift off the peak.
 _PULL = 0.3
 # Neighbouring samples of the band's noise are alike, so only one in this many counts.
@@ -67,11 +71,11 @@ class ComplexTimer:
         self._sections = np.array(
             [biquad.butterworth(low, fs, high=True), biquad.butterworth(high, fs, high=False)]
         )
-        self._states = np.zeros(leads, _STATE)
+        self._states, self._spikes = np.zeros(leads, _STATE), SpikeGuard(leads, fs)
 
     def process(self, leads: Array, detections: Sequence[Detection]) -> list[Timing]:
         """Takes the next samples, and the beats that were found in them."""
-        self._signal.append(leads)
+        self._signal.append(self._spikes.process(leads))
         timings = []
         for position, known_at, lead, *_ in detections:
             first = max(int(position - _LEAD_IN * self._fs), self._signal.start)
@@ -180,6 +184,8 @@ def _time_beat(
             )
             place += min(max(late, -1.0), 1.0) * step
         anchor = place + (_PULL * (mark - place) if abs(mark - place) < _NEAR * step else 0.0)
+        if state.counts[slot] < _RARE * state.counts.max():
+            place, anchor, error = mark, mark, math.hypot(error, (mark - place) / step)
     for s in range(_SHAPES):
         state.counts[s] = _FADE * state.counts[s] + (s == slot)
     beat = _cut(signal, anchor - _BEFORE * step, step, _SIZE)

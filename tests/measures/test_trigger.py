@@ -32,7 +32,7 @@ def test_each_peak_is_known_at_once_after_a_few_beats(fs, size, rate):
 def test_it_is_off_by_default_and_the_same_in_either_mode():
     assert "trigger" not in live(ECG).tracks
     precise = streamecg.process(ECG, 250, measure="auto,trigger").tracks
-    assert set(precise) == {"hrv", "breathing", "rhythm", "waves", "trigger"}
+    assert set(precise) == {"hrv", "breathing", "rhythm", "waves", "quality", "trigger"}
     np.testing.assert_array_equal(precise["trigger"].times, triggers(ECG).times)
 
 

@@ -19,7 +19,7 @@ HRV = {
 }  # fmt: skip
 # A run begins again once it has found a wrong rate, which takes up to this many seconds of stamps.
 RATE_FOUND_SECONDS = 2.0
-# The breathing wave follows noise as well, and its level takes these seconds to come back.
+# The breathing wave's level and the mean beat follow noise as well, and take these seconds to come back.
 WAVE_SETTLES = 3.0
 FEW_INTERVALS, SHORTEST_RR = 10, 0.5
 # The end of T is the hardest to place; this is twice its mean error on real recordings.
@@ -119,7 +119,10 @@ def beat_row(truth, time, span):
         last = rr[unbroken[::-1][:8]]
         rates = 60 * np.arange(1, len(last) + 1) / np.cumsum(last)
         # The rate starts afresh with the detector; once it has settled, it is that of 7 or 8 intervals.
-        ranges["hr"] = near(rates[6:] if len(unbroken) > 20 else rates, 0.008)
+        # Noise may move a beat, or start the rate afresh.
+        is_calm = not in_trouble(truth, own - last.sum(), own)
+        settled = rates[6:] if len(unbroken) > 20 and is_calm else rates
+        ranges["hr"] = near(settled, 0.008 if is_calm else 0.03)
     if rmssd := variability(truth, own + span[0], own).get("rmssd"):
         ranges["rmssd"] = rmssd
     return ranges
@@ -129,6 +132,7 @@ def quality(truth, time, start, end):
     """It must be usable where the span has nothing amiss, and not in the middle of junk or a gap."""
     second = 1 / truth.scale
     faults = [(0, RATE_FOUND_SECONDS * truth.device.replay_speed), *truth.gaps, *truth.troubles]
+    faults.append((truth.duration - second, np.inf))
     is_amiss = any(first < end and start < last + 2 * second for first, last in faults)
     # The first beat of another shape is explained by no earlier one.
     if not is_amiss and truth.is_normal[(truth.beats > start) & (truth.beats < end)].all():
@@ -192,9 +196,14 @@ class Tally:
         self.wrong, self._given = [], defaultdict(list)
 
     def check_track(self, track, time, span, row):
-        # A trigger cannot wait to see what follows a peak, so noise may set it off.
-        if not (track == "trigger" and in_trouble(self._truth, time, time)):
-            self.check(track, time, row, track_row(self._truth, track, time, span))
+        """In noise as strong as the ECG, a beat or a trigger can be false, and boundaries count only
+        where intervals are given."""
+        truth = self._truth
+        if track in ("beats", "trigger") and in_trouble(truth, time, time):
+            return
+        is_after_trouble = in_trouble(truth, time - WAVE_SETTLES / truth.scale, time)
+        if not (track == "waves" and is_after_trouble and np.isnan(row["qrs"])):
+            self.check(track, time, row, track_row(truth, track, time, span))
 
     def check(self, name, time, row, ranges):
         """A field that has no range has no true value, so it must be NaN."""

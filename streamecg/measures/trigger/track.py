@@ -22,6 +22,8 @@ _MISFIRE_STRICTNESS, _MISFIRE_DECAY = 0.6, 0.7
 # Seconds: the longest interval that the next is predicted from, the longest that a row takes, and
 # how often the trust is reviewed.
 _SLOWEST, _DELAY, _REVIEW = 2.5, 0.05, 0.1
+# An interval at this ratio to the detector's has two beats in it.
+_SKIPS_A_BEAT = 1.5
 
 
 class Trigger:
@@ -100,7 +102,9 @@ class Trigger:
         """Notes a trigger, and returns the seconds that are expected until the next, or NaN."""
         interval, self._last_trigger = position - self._last_trigger, position
         self._unconfirmed.append(position)
-        if interval < _SLOWEST * self._fs:
+        # The predictor believes its first interval, which must not span a beat that gave no trigger.
+        is_first = self._has_rate and math.isnan(self._predictor.expected)
+        if interval < (_SKIPS_A_BEAT * self._interval if is_first else _SLOWEST * self._fs):
             self._predictor.add(interval / self._fs)
         expected = self._predictor.expected
         return self._interval / self._fs if math.isnan(expected) and self._has_rate else expected

@@ -27,6 +27,8 @@ _BEFORE, _AFTER = (
 _MEMORY_SECONDS = 10.0
 # In ms: the ST level is the mean over _LEVEL around _ST after the complex, against that before it.
 _ST, _LEVEL = 60, 20
+# In ms. A disturbance this long before the first boundary can still move it.
+_LEAD_IN = 60
 
 
 class _Measured(NamedTuple):
@@ -58,6 +60,7 @@ class Waves:
         self._windows = features.BeatWindows()
         self._lead: int | None = None
         self._last: _Measured | None = None
+        self._was_calm = False
         self._waiting: deque[JudgedBeat] = deque()
         # The time and level just before the last complex, which give the baseline's slope.
         self._last_rest = math.nan, math.nan
@@ -98,9 +101,14 @@ class Waves:
             self._windows, self._last_rest = features.BeatWindows(), (math.nan, math.nan)
         window = self._window(lead, time)
         marks = self._boundaries(window, rr) if beat.row.quality >= _LEAST_QUALITY else None
-        # The beat's quality says nothing of another lead, where only a mean can vouch for it.
-        is_vouched_for = lead == own or (not is_fresh and has_complex(window))
-        if marks is None or not (is_good and is_vouched_for and self._is_calm(window, marks)):
+        # The beat's quality says nothing of another lead than its own.
+        is_calm = bool(
+            marks and (lead == own or has_complex(window)) and self._is_calm(window, marks)
+        )
+        # Noise reaches into the next beat, and the first of a mean is like it however it looks.
+        follows_calm = self._was_calm and not is_fresh
+        self._was_calm = is_calm or (follows_calm and beat.row.label in ("S", "V", "F"))
+        if marks is None or not (is_good and is_calm and follows_calm):
             self._last_rest = math.nan, math.nan
             return [*(marks or [math.nan] * len(BOUNDARIES)), *[math.nan] * len(_INTERVALS)]
         p_on, _, qrs_on, qrs_off, _, t_off = marks
@@ -130,7 +138,7 @@ class Waves:
     def _is_calm(self, window: Array, marks: list[float]) -> bool:
         """Whether the beat is like the mean one from its first boundary to its last."""
         known = [at for at in marks if at == at]
-        span = _sample(known[0] - _LEVEL), _sample(known[-1] + _LEVEL)
+        span = _sample(known[0] - _LEAD_IN), _sample(known[-1] + _LEVEL)
         return disturbance(window, self._windows.usual, *span) <= _MOST_DISTURBANCE
 
     def _st_level(self, window: Array, time: float, rr: float, onset: float, end: float) -> float:

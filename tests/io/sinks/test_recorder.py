@@ -133,5 +133,5 @@ def test_other_programs_read_a_recording_rightly(tmp_path):
         chunks = list(xdf.read_chunks(file, path.stat().st_size))
     assert (xdf.BOUNDARY, xdf.BOUNDARY_MARK) in chunks
     headers = [ElementTree.fromstring(body[4:]) for tag, body in chunks if tag == xdf.STREAM_HEADER]
-    assert len(headers) == 8
+    assert len(headers) == 9
     assert not [e.tag for header in headers for e in header.iter() if not (e.text or len(e))]
