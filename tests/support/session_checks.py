@@ -21,6 +21,8 @@ HRV = {
 RATE_FOUND_SECONDS = 2.0
 # The breathing wave's level and the mean beat follow noise as well, and take these seconds to come back.
 WAVE_SETTLES = 3.0
+# After a range, it says that the value need not be given.
+OPTIONAL = "optional"
 FEW_INTERVALS, SHORTEST_RR = 10, 0.5
 # The end of T is the hardest to place; this is twice its mean error on real recordings.
 T_END_MS = 40
@@ -66,7 +68,7 @@ def variability(truth, start, end, *, wholly=False):
         for settling in np.arange(0, 3.1, 3 if used[chosen].sum() > 2 * FEW_INTERVALS else 0.5):
             for is_kept in (used, used & ~in_trouble(truth, times - rr, times)):
                 counted = (is_kept & (since_start > settling * second))[chosen]
-                versions += [hrv(rr[chosen] / second, counted)] if counted.sum() > 1 else []
+                versions.append(hrv(rr[chosen] / second, counted & (counted.sum() > 1)))
     ranges = {}
     for field, (power, relative, absolute) in HRV.items():
         values = np.array([version[field] for version in versions])
@@ -74,6 +76,8 @@ def variability(truth, start, end, *, wholly=False):
             low, high = near(values, relative, absolute)
             shift = 2 * np.log(second) if field == "rsa" else 0
             ranges[field] = low * second**power + shift, high * second**power + shift
+            if not np.isfinite(values[1::2]).any():  # noise may leave too little for it
+                ranges[field] += (OPTIONAL,)
     few = rr[used & (times > start) & (times <= end)]
     if (
         len(few) < FEW_INTERVALS and ((times > start) & (times <= end)).any()
@@ -208,8 +212,8 @@ class Tally:
     def check(self, name, time, row, ranges):
         """A field that has no range has no true value, so it must be NaN."""
         for field, value in row.items():
-            low, high = ranges.get(field, (np.nan, np.nan))
-            if field in ranges and not any(start < time < end for start, end in self._gaps):
+            low, high, *optional = ranges.get(field, (np.nan, np.nan, OPTIONAL))
+            if not optional and not any(start < time < end for start, end in self._gaps):
                 self._given[f"{name}.{field}"].append(value == value)
             if value == value and not low <= value <= high:
                 self.wrong.append(
