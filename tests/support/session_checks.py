@@ -68,7 +68,8 @@ def variability(truth, start, end, *, wholly=False):
         for settling in np.arange(0, 3.1, 3 if used[chosen].sum() > 2 * FEW_INTERVALS else 0.5):
             for is_kept in (used, used & ~in_trouble(truth, times - rr, times)):
                 counted = (is_kept & (since_start > settling * second))[chosen]
-                versions.append(hrv(rr[chosen] / second, counted & (counted.sum() > 1)))
+                unknown = dict.fromkeys(HRV, np.nan)
+                versions.append(hrv(rr[chosen] / second, counted) if counted.sum() > 1 else unknown)
     ranges = {}
     for field, (power, relative, absolute) in HRV.items():
         values = np.array([version[field] for version in versions])
@@ -76,7 +77,7 @@ def variability(truth, start, end, *, wholly=False):
             low, high = near(values, relative, absolute)
             shift = 2 * np.log(second) if field == "rsa" else 0
             ranges[field] = low * second**power + shift, high * second**power + shift
-            if not np.isfinite(values[1::2]).any():  # noise may leave too little for it
+            if not np.isfinite(values[1::2]).any():  # those without the noisy intervals
                 ranges[field] += (OPTIONAL,)
     few = rr[used & (times > start) & (times <= end)]
     if (
