@@ -15,7 +15,9 @@ _STEP_SECONDS, _FEWEST_ROWS = 0.5, 50
 _SETTLING_STEPS, _STEPS_AT_ONCE = 40, 8
 # The rate is measured between this share of the anchors at each end of a stretch.
 _END_SHARE = 1 / 8
-_SETTLING_SECONDS = 2.0
+# In our own recording of a source with a wrong rate, the stamps of the first seconds were still
+# settling. They are left out if their rate is off by this share.
+_SETTLING_SECONDS, _UNSETTLED_SHARE = 2.0, 0.03
 # Time that goes back by this many seconds has started again.
 _RESTART_SECONDS = 1.0
 
@@ -52,9 +54,14 @@ class StampScan:
     def rate(self) -> float:
         """Samples in a second of stamps, over the stretches between gaps."""
         anchors = np.concatenate(self._anchors)
-        # In our own recording of a source with a wrong rate, the first stamps were still settling.
-        settled = anchors[anchors[:, 2] > anchors[:1, 2] + _SETTLING_SECONDS]
-        anchors = settled if 2 * len(settled) > len(anchors) else anchors
+        is_late = anchors[:, 2] > anchors[:1, 2] + _SETTLING_SECONDS
+        if 2 * is_late.sum() > len(anchors):
+            early, late = self._rate_of(anchors[~is_late]), self._rate_of(anchors[is_late])
+            if abs(early / late - 1) > _UNSETTLED_SHARE:
+                return late
+        return self._rate_of(anchors)
+
+    def _rate_of(self, anchors: Array) -> float:
         samples = seconds = 0.0
         for part in np.split(anchors, np.flatnonzero(np.diff(anchors[:, 0])) + 1):
             # The first anchors against the last: as exact as the two ends, but safe from one wild stamp.
