@@ -16,8 +16,8 @@ _SETTLING_STEPS, _STEPS_AT_ONCE = 40, 8
 # The rate is measured between this share of the anchors at each end of a stretch.
 _END_SHARE = 1 / 8
 # In our own recording of a source with a wrong rate, the stamps of the first seconds were still
-# settling. They are left out if their rate is off by this share.
-_SETTLING_SECONDS, _UNSETTLED_SHARE = 2.0, 0.03
+# settling. They are left out if they stray this far from the rate of the rest.
+_SETTLING_SECONDS, _UNSETTLED_SECONDS = 2.0, 0.05
 # Time that goes back by this many seconds has started again.
 _RESTART_SECONDS = 1.0
 
@@ -56,8 +56,8 @@ class StampScan:
         anchors = np.concatenate(self._anchors)
         is_late = anchors[:, 2] > anchors[:1, 2] + _SETTLING_SECONDS
         if 2 * is_late.sum() > len(anchors):
-            early, late = self._rate_of(anchors[~is_late]), self._rate_of(anchors[is_late])
-            if abs(early / late - 1) > _UNSETTLED_SHARE:
+            late, (_, samples, times) = self._rate_of(anchors[is_late]), anchors[~is_late].T
+            if np.ptp(times - samples / late) > _UNSETTLED_SECONDS:
                 return late
         return self._rate_of(anchors)
 

@@ -77,7 +77,7 @@ def variability(truth, start, end, *, wholly=False):
             low, high = near(values, relative, absolute)
             shift = 2 * np.log(second) if field == "rsa" else 0
             ranges[field] = low * second**power + shift, high * second**power + shift
-            if not np.isfinite(values[1::2]).any():  # those without the noisy intervals
+            if not np.isfinite(values[1::2]).all():  # those without the noisy intervals
                 ranges[field] += (OPTIONAL,)
     few = rr[used & (times > start) & (times <= end)]
     if (
