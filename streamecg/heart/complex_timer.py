@@ -33,6 +33,9 @@ _SHAPES = 3
 # A beat has a template's shape above this correlation, or above the second if its mark must move
 # by more than the third, in samples.
 _SAME_SHAPE, _SAME_SHAPE_ELSEWHERE, _NEAR = 0.7, 0.8, 3
+# Part of a ventricular beat can look like a normal one. So a template of up to this many beats moves a
+# mark only above this correlation, and none does if another fits better by this much.
+_FEW, _SAME_BEAT, _AS_WELL = 3, 0.95, 0.07
 # A match needs this share of the template's energy to lie in the samples that have come.
 _LEAST_SEEN = 0.5
 # Counts fade by this at each beat, and a beat has at least this weight in its template.
@@ -126,23 +129,36 @@ def _cut(signal: Array, first: float, step: float, count: int) -> Array:
 
 
 @kernel
+def _match(wide: Array, template: Array, count: float) -> tuple[float, int]:
+    """The highest correlation that is high enough, or 0; and by how many samples the mark must move."""
+    highest, move, energy = 0.0, 0, dot(template, template)
+    elsewhere = _SAME_SHAPE_ELSEWHERE if count > _FEW else _SAME_BEAT
+    for start in range(min(2 * _REACH + 1, len(wide) - _BEFORE - _LEAST_AFTER)):
+        beat = wide[start : start + _SIZE]
+        seen = template[: len(beat)]
+        if dot(seen, seen) < _LEAST_SEEN * energy:
+            break
+        match = cosine_similarity(beat, seen)
+        if match > max(_SAME_SHAPE if abs(start - _REACH) <= _NEAR else elsewhere, highest):
+            highest, move = match, start - _REACH
+    return highest, move
+
+
+@kernel
 def _best_match(wide: Array, state: Record) -> tuple[int, int]:
-    """The commonest shape that fits, or -1, and by how many samples the mark must move to fit it."""
-    slot, move = -1, 0
+    """The commonest shape that fits about as well as any, or -1; and the mark's move to fit it."""
+    matches, moves, best = np.zeros(_SHAPES), np.zeros(_SHAPES, np.int64), 0.0
     for s in range(_SHAPES):
-        if not state.counts[s] or (slot >= 0 and state.counts[s] < state.counts[slot]):
-            continue
-        highest, energy = 0.0, dot(state.templates[s], state.templates[s])
-        for start in range(min(2 * _REACH + 1, len(wide) - _BEFORE - _LEAST_AFTER)):
-            beat = wide[start : start + _SIZE]
-            needed = _SAME_SHAPE if abs(start - _REACH) <= _NEAR else _SAME_SHAPE_ELSEWHERE
-            seen = state.templates[s, : len(beat)]
-            if dot(seen, seen) < _LEAST_SEEN * energy:
-                break
-            match = cosine_similarity(beat, seen)
-            if match > max(needed, highest):
-                highest, slot, move = match, s, start - _REACH
-    return slot, move
+        if state.counts[s]:
+            matches[s], moves[s] = _match(wide, state.templates[s], state.counts[s])
+            best = max(best, matches[s])
+    slot = -1
+    for s in range(_SHAPES):
+        margin = _AS_WELL if abs(moves[s]) > _NEAR else 1.0
+        fits = matches[s] > 0 and matches[s] > best - margin
+        if fits and (slot < 0 or state.counts[s] > state.counts[slot]):
+            slot = s
+    return slot, moves[slot]
 
 
 @kernel

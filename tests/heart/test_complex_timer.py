@@ -88,3 +88,14 @@ def test_the_kernels_are_their_formulas():
     assert _fit(beat, template) == pytest.approx(
         (late, np.sqrt(_OVERSAMPLING * variance)), rel=1e-3
     )
+
+
+def test_a_first_beat_of_another_shape_does_not_move_the_normal_ones():
+    x, beats = with_intervals(steady(70, 20))
+    time = np.arange(len(x)) / 250
+    # Its second wave is much like the normal complex, 40 ms after the mark.
+    x[time < beats[0] + 0.3] = 0
+    for middle, width, height in ((0, 0.02, -1.0), (0.04, 0.012, 1.2)):
+        x += height * np.exp(-0.5 * ((time - beats[0] - middle) / width) ** 2)
+    times, _, _ = timed(x, 250, beats)
+    assert np.abs(times - beats).max() < 0.003
