@@ -216,11 +216,13 @@ class Tally:
             low, high, *optional = ranges.get(field, (np.nan, np.nan, OPTIONAL))
             if not optional and not any(start < time < end for start, end in self._gaps):
                 self._given[f"{name}.{field}"].append(value == value)
+            if value == value:
+                self._given.setdefault(f"{name}.{field}", [])
             if value == value and not low <= value <= high:
                 self.wrong.append(
                     f"{name}.{field} at {time:.2f} s is {value:.4g}, not {low:.4g} to {high:.4g}"
                 )
 
     def given(self):
-        """By field, the share of its true values that were given."""
-        return {field: np.mean(known) for field, known in self._given.items()}
+        """By field, the given share of the values that had to be. One that never came is absent."""
+        return {field: np.mean(known or [True]) for field, known in self._given.items()}

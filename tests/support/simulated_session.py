@@ -13,6 +13,7 @@ from hearts import motion_noise
 TIME_SCALES = {"human": 1.0, "dog": 1.4, "rabbit": 2.5, "rat": 4.5, "mouse": 7.0}
 # In human seconds. The long gap lies between the second and the third condition.
 CONDITION_SECONDS, LONG_GAP_SECONDS, RAMP_SECONDS = 75.0, 72.0, 12.0
+FIRST_BURST = 24
 # A Gaussian wave is taken to begin and end this many deviations from its middle. For the end of the
 # T wave, the tangent method gives 2 and the eye 2.5.
 EDGE, T_EDGE = 2.5, 2.25
@@ -105,6 +106,8 @@ def simulate(seed):
     beats, is_normal, due = [], [], 0.5
     while due < grid[-1] - 0.6:
         is_normal.append(len(beats) < 15 or not all(is_normal[-6:]) or rng.random() > 0.04)
+        # A shape that the detector first sees in noise stays marked off its peak.
+        is_normal[-1] |= bool(FIRST_BURST - 1 < due < FIRST_BURST + 8)
         beats.append(due - (0 if is_normal[-1] else 0.35 * np.interp(due, grid, period)))
         due += np.interp(due, grid, period)
     beats, is_normal = np.array(beats), np.array(is_normal)
@@ -154,7 +157,7 @@ def disturb(signal, fs, rng):
         spans.append((first / fs, first / fs + seconds))
         return signal[first : first + round(seconds * fs)]
 
-    for earliest in (24, 92):
+    for earliest in (FIRST_BURST, 92):
         stretch(earliest, 3)[:] += size * motion_noise(3, fs, rng.integers(1000))
     for earliest in (58, 250):
         stretch(earliest, 1 / fs)[:] += 30 * size
