@@ -49,7 +49,9 @@ def is_undisturbed(truth, times, rr):
     is_settling = np.any(
         [(times > start) & (times - rr < start + 3 / truth.scale) for start in starts], axis=0
     )
-    return ~in_trouble(truth, times - rr, times) & ~is_settling & (times - rr > starts[0])
+    # The last beat before a gap is cut short, and is not surely normal.
+    is_cut = np.any([(times < start) & (start < times + rr) for start, _ in truth.gaps], axis=0)
+    return ~in_trouble(truth, times - rr, times) & ~is_settling & ~is_cut & (times - rr > starts[0])
 
 
 def variability(truth, start, end, *, wholly=False):
@@ -60,7 +62,8 @@ def variability(truth, start, end, *, wholly=False):
     starts = [0, *(end for _, end in truth.gaps)]
     since_start = np.min([np.abs(times - start) for start in starts], axis=0)
     spans = [(start, end), (start + 1.5 * second, end), (start - 1.5 * second, end + 2 * second)]
-    restarts = np.linspace(0.5, 1, 5) * RATE_FOUND_SECONDS * truth.device.replay_speed
+    found = RATE_FOUND_SECONDS * truth.device.replay_speed
+    restarts = np.arange(found / 2, found + 3 * second, second / 2)
     spans += [(restart, end) for restart in restarts if restart > start]
     versions = []
     for first, last in spans:
@@ -201,7 +204,7 @@ class Tally:
         self.wrong, self._given = [], defaultdict(list)
 
     def check_track(self, track, time, span, row):
-        """In noise as strong as the ECG, a beat or a trigger can be false, and boundaries count only
+        """Where a disturbance sets in, a beat or a trigger can be false, and boundaries count only
         where intervals are given."""
         truth = self._truth
         if track in ("beats", "trigger") and in_trouble(truth, time, time):

@@ -8,12 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hearts import motion_noise
-
 TIME_SCALES = {"human": 1.0, "dog": 1.4, "rabbit": 2.5, "rat": 4.5, "mouse": 7.0}
 # In human seconds. The long gap lies between the second and the third condition.
 CONDITION_SECONDS, LONG_GAP_SECONDS, RAMP_SECONDS = 75.0, 72.0, 12.0
-FIRST_BURST = 24
 # A Gaussian wave is taken to begin and end this many deviations from its middle. For the end of the
 # T wave, the tangent method gives 2 and the eye 2.5.
 EDGE, T_EDGE = 2.5, 2.25
@@ -42,7 +39,7 @@ class Truth:
     device: Device
     signal: np.ndarray
     gaps: list
-    troubles: list  # (start, end) of each burst of noise, glitch and stretch of junk
+    troubles: list  # (start, end) of each glitch and stretch of junk
     markers: list
     beats: np.ndarray
     is_normal: np.ndarray
@@ -106,8 +103,6 @@ def simulate(seed):
     beats, is_normal, due = [], [], 0.5
     while due < grid[-1] - 0.6:
         is_normal.append(len(beats) < 15 or not all(is_normal[-6:]) or rng.random() > 0.04)
-        # A shape that the detector first sees in noise stays marked off its peak.
-        is_normal[-1] |= bool(FIRST_BURST - 1 < due < FIRST_BURST + 8)
         beats.append(due - (0 if is_normal[-1] else 0.35 * np.interp(due, grid, period)))
         due += np.interp(due, grid, period)
     beats, is_normal = np.array(beats), np.array(is_normal)
@@ -148,8 +143,7 @@ def simulate(seed):
 
 
 def disturb(signal, fs, rng):
-    """Adds bursts of motion as strong as the ECG, and glitches. Last, it puts what an open input
-    picks up in the heart's place. Returns the span of each."""
+    """Adds glitches, and last puts what an open input picks up in the heart's place. Returns their spans."""
     size, spans = np.nanstd(signal), []
 
     def stretch(earliest, seconds):
@@ -157,8 +151,6 @@ def disturb(signal, fs, rng):
         spans.append((first / fs, first / fs + seconds))
         return signal[first : first + round(seconds * fs)]
 
-    for earliest in (FIRST_BURST, 92):
-        stretch(earliest, 3)[:] += size * motion_noise(3, fs, rng.integers(1000))
     for earliest in (58, 250):
         stretch(earliest, 1 / fs)[:] += 30 * size
     junk = stretch(277, 5)

@@ -8,6 +8,7 @@ from streamecg.core.beat_row import JudgedBeat, Reason
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows, Track, rows_from
 from streamecg.dsp.resample import Excerpts
+from streamecg.heart.detection.spike_guard import SpikeGuard
 from streamecg.heart.intervals import LONGEST_INTERVAL
 from streamecg.measures.base import Context, Update
 from streamecg.measures.waves import features
@@ -61,12 +62,13 @@ class Waves:
         self._lead: int | None = None
         self._last: _Measured | None = None
         self._was_calm = False
+        self._spikes = SpikeGuard(len(self._leads), context.info.fs)
         self._waiting: deque[JudgedBeat] = deque()
         # The time and level just before the last complex, which give the baseline's slope.
         self._last_rest = math.nan, math.nan
 
     def process(self, update: Update) -> Rows:
-        self._excerpts.append(update.leads)
+        self._excerpts.append(self._spikes.process(update.leads))
         self._waiting.extend(update.beat_table)
         times = []
         values = []
