@@ -11,7 +11,7 @@ from streamecg.heart.candidates import Candidate, unlabelled_row
 from streamecg.heart.complex_timer import ComplexTimer, Timing
 from streamecg.heart.detection.detector import BeatDetector, Detection, Finding, LeadStatus
 from streamecg.heart.detection.lead_choice import USABLE
-from streamecg.heart.missed_beats import MissedBeatGuard
+from streamecg.heart.miscounts import MiscountGuard
 from streamecg.heart.update import RhythmProbability
 
 # A fetal complex is too narrow to pass this average, so it cannot be taken for the mother's.
@@ -44,7 +44,7 @@ class BeatSearch:
         self._fs, self._labels, self._channels = fs, leads, list(leads)
         self._detector = BeatDetector(fs, len(leads))
         self._timer = ComplexTimer(fs, len(leads))
-        self._misses = MissedBeatGuard()
+        self._miscounts = MiscountGuard()
         self._blur = (
             moving_average(fs, len(leads), seconds=_BLUR_SECONDS, centred=True) if blurred else None
         )
@@ -93,12 +93,13 @@ class BeatSearch:
 
     def _candidate(self, detection: Detection, timing: Timing) -> Candidate:
         lead, fault = self._channels[detection.lead], self.status.reason
-        is_joined = self._misses.is_joined(detection, timing)
+        miscount = self._miscounts.check(detection, timing)
+        is_joined = detection.joined and not miscount.is_missed
         timed = detection._replace(position=timing.position, joined=is_joined)
         row = unlabelled_row(timed, self._fs, lead, self._last_beats_lead, timing)
         self._last_beats_lead = lead
         is_poor = fault == "noisy" or (fault == "no beats" and detection.quality < USABLE)
-        return Candidate(detection, row._replace(gives_rate=not is_poor))
+        return Candidate(detection, row._replace(gives_rate=not (is_poor or miscount.is_false)))
 
     def _change_status(self, status: LeadStatus, found: Findings) -> None:
         before, self.status = self.status, status

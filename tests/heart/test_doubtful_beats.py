@@ -68,3 +68,14 @@ def test_noise_before_any_heart_is_not_n():
     band = sps.butter(2, (0.5, 12), "band", fs=128, output="sos")
     noise = sps.sosfilt(band, np.random.default_rng(0).standard_normal(128 * 200) ** 3)
     assert "N" not in labels_of(live(np.clip(2 * noise / noise.std(), -2.5, 2.5), 128))
+
+
+@pytest.mark.parametrize("noise", [0.15, 0])
+def test_a_beat_between_two_normal_ones_gives_a_faster_rate_only_in_clean_signal(noise):
+    x, beats = with_intervals(steady(60, 60))
+    time = np.arange(len(x)) / 250
+    x += 1.3 * np.exp(-0.5 * ((time - beats[40] - 0.5) / 0.014) ** 2)
+    x += noise * hearts.motion_noise(len(x) / 250) * (np.abs(time - beats[40]) < 2)
+    after = [beat.hr for beat in live(x).beats if beat.time > beats[41] - 0.1]
+    assert len(after) == 20
+    assert np.nanmax(after) == pytest.approx(60 if noise else 60 * 8 / 7, abs=1.5)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hearts import motion_noise
+
 TIME_SCALES = {"human": 1.0, "dog": 1.4, "rabbit": 2.5, "rat": 4.5, "mouse": 7.0}
 # In human seconds. The long gap lies between the second and the third condition.
 CONDITION_SECONDS, LONG_GAP_SECONDS, RAMP_SECONDS = 75.0, 72.0, 12.0
@@ -39,7 +41,7 @@ class Truth:
     device: Device
     signal: np.ndarray
     gaps: list
-    troubles: list  # (start, end) of each glitch and stretch of junk
+    troubles: list  # (start, end) of each burst of noise, glitch and stretch of junk
     markers: list
     beats: np.ndarray
     is_normal: np.ndarray
@@ -143,7 +145,8 @@ def simulate(seed):
 
 
 def disturb(signal, fs, rng):
-    """Adds glitches, and last puts what an open input picks up in the heart's place. Returns their spans."""
+    """Adds bursts of motion as strong as the ECG, and glitches. Last, it puts what an open input
+    picks up in the heart's place. Returns the span of each."""
     size, spans = np.nanstd(signal), []
 
     def stretch(earliest, seconds):
@@ -151,6 +154,8 @@ def disturb(signal, fs, rng):
         spans.append((first / fs, first / fs + seconds))
         return signal[first : first + round(seconds * fs)]
 
+    for earliest in (24, 92):
+        stretch(earliest, 3)[:] += size * motion_noise(3, fs, rng.integers(1000))
     for earliest in (58, 250):
         stretch(earliest, 1 / fs)[:] += 30 * size
     junk = stretch(277, 5)

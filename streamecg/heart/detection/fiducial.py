@@ -21,6 +21,8 @@ _EARLIER_WAVE = 0.7
 _FADE, _LEAST_WEIGHT = 0.97, 0.1
 # A shape whose marked wave is under this share of its largest is learnt again.
 _MINOR_WAVE = 0.35
+# A rarer shape may have been begun in noise, off its peak, so that is sought this many samples away.
+_RARE_REACH = 3
 
 SHAPE_STATE = np.dtype(
     [("shapes", "f8", (_SHAPES, _SIZE)), ("counts", "f8", _SHAPES), ("signs", "f8", _SHAPES)],
@@ -107,7 +109,8 @@ def locate(signal: Array, centre: float, newest: int, state: Record) -> tuple[in
                 best, aligned, slot = score, start + BEFORE, s
     if slot >= 0:
         sign = state.signs[slot]
-        peak = _highest_peak(signal, aligned - 1, min(aligned + 1, newest - AFTER), sign)
+        reach = 1 if slot == commonest else _RARE_REACH
+        peak = _highest_peak(signal, aligned - reach, min(aligned + reach, newest - AFTER), sign)
         peak = aligned if peak < 0 else peak
     else:
         sign, peak = _main_wave(signal, low, high)
