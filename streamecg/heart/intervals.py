@@ -19,6 +19,8 @@ _TOLERATED_SHARE, CLEAN_TIMING_ERROR = 0.12, 0.0007
 # That RMSSD comes from the median step in this many beats, as for a normal distribution. With
 # fewer than these steps, it is taken to be these seconds.
 _STEP_BEATS, _MEDIAN_TO_RMS, _FEWEST_STEPS, _UNKNOWN_RMSSD = 40, 1.4826, 3, 0.03
+# In noise, a jump of so many times that RMSSD, and this share of an interval, tells of a false beat.
+_JUMP_IN_RMSSD, _JUMP_SHARE = 5.0, 0.1
 _LABEL_FAULTS = {"S": Reason.ECTOPIC, "V": Reason.ECTOPIC, "F": Reason.ECTOPIC}
 
 
@@ -61,17 +63,16 @@ class IntervalJudge:
         if not reason and 0 != row.template != self._last.template != 0:
             reason = Reason.SHAPE
         normal_rr = math.nan if reason else rr
-        if not reason and not self._is_sure(max(row.timing_error, self._last.timing_error)):
-            reason = Reason.TIMING
+        timing_error = max(row.timing_error, self._last.timing_error)
+        if not reason and timing_error * self._time_scale > CLEAN_TIMING_ERROR:
+            reason = self._fault_in_noise(rr, timing_error)
         self._steps.append(abs(normal_rr - self._last_rr))
         self._last, self._last_fault, self._last_rr = row, fault, normal_rr
         # To the microsecond, so that an interval is the same from a file's times as it was live.
         return JudgedBeat(row, round(rr, 6), reason, not fault)
 
-    def _is_sure(self, timing_error: float) -> bool:
-        """Whether so large an error is small beside this person's own variability."""
-        if timing_error * self._time_scale <= CLEAN_TIMING_ERROR:
-            return True
+    def _fault_in_noise(self, rr: float, timing_error: float) -> Reason:
+        """Weighs the error of the beats' times, and any jump, against this person's own variability."""
         steps = sorted(step for step in self._steps if step == step)
         is_known = len(steps) >= _FEWEST_STEPS
         rmssd = (
@@ -79,7 +80,12 @@ class IntervalJudge:
             if is_known
             else _UNKNOWN_RMSSD / self._time_scale
         )
-        return timing_error <= _TOLERATED_SHARE * rmssd
+        if timing_error > _TOLERATED_SHARE * rmssd:
+            return Reason.TIMING
+        median = sorted(self._recent)[len(self._recent) // 2]
+        jump = min(abs(rr - median), abs(rr - self._last_rr))  # with no last one, the first
+        is_false = jump > max(_JUMP_IN_RMSSD * rmssd, _JUMP_SHARE * median)
+        return Reason.NOISE if is_false else Reason.NONE
 
     def _expected_range(self, rr: float) -> tuple[float, float]:
         """Notes an interval. Returns the one before it and the recent median, the lesser first."""
