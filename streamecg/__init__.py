@@ -22,7 +22,7 @@ _PUBLIC = {
     "spectra.moments": ("instantaneous_frequency",),
     "spectra.coherence": ("wavelet_coherence",),
     "spectra.cyclic": ("cyclic_spectral_density",),
-    "measures.variability.indices": ("hrv",),
+    "pipeline.hrv": ("hrv",),
     "simulation.synthetic.ecg": ("synthetic_ecg",),
 }
 _MODULES = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -74,13 +74,26 @@ def _some_of(registry: Mapping[str, Any], metavar: str, *words: str) -> Form:
     return Form(metavar, " or ".join([f"some of {', '.join(registry)},", *words, "none"]), parse)
 
 
-def _band(value: Any) -> tuple[float, float] | str:
-    if _word(value) == "off":
-        return "off"
+def _rising_pair(value: Any) -> tuple[float, float]:
     low, high = map(float, re.split(r"[,\-]", value) if isinstance(value, str) else value)
     if not 0 < low < high < math.inf:
         raise ValueError
     return low, high
+
+
+def _band(word: str) -> Form:
+    return Form(
+        f"LOW,HIGH|{word}",
+        f"two rising frequencies or {word}",
+        lambda value: word if _word(value) == word else _rising_pair(value),
+    )
+
+
+def _boxes(value: Any) -> tuple[int, int]:
+    low, high = _rising_pair(value)
+    if low < 3 or high > 48 or low % 1 or high % 1:
+        raise ValueError
+    return int(low), int(high)
 
 
 def _text(value: Any) -> str:
@@ -91,6 +104,7 @@ def _text(value: Any) -> str:
 
 _CHANNELS = Form("A,B,…", "labels or indices", _names)
 _NAME = Form("NAME", "a name", _text)
+VARIABILITY_SETTINGS = ("lf", "hf", "dfa", "detrend", "fill", "segment")
 
 
 def _option(default: Any, form: Form, help: str) -> Any:
@@ -179,7 +193,7 @@ class Settings:
     keep: str = _option("fetus", _choice("fetus", "mother"), "Whose ECG the fetal preset keeps.")
     band_pass: Any = _option(
         "off",
-        Form("LOW,HIGH|off", "two rising frequencies or off", _band),
+        _band("off"),
         "Band-pass before the canceller, in Hz.",
     )
     moving_average: Any = _option(
@@ -187,6 +201,24 @@ class Settings:
     )
     hrv_window: float = _option(
         60.0, _number(10, 3600, "S"), "Seconds over which variability is measured."
+    )
+    lf: Any = _option(
+        "auto", _band("auto"), "Low band of variability, in Hz; 0.04,0.15 for a human."
+    )
+    hf: Any = _option("auto", _band("auto"), "High band, and that of rsa; 0.15,0.4 for a human.")
+    dfa: Any = _option(
+        (4, 16),
+        Form("LOW,HIGH", "two rising whole numbers from 3 to 48", _boxes),
+        "Intervals in the smallest and largest box of dfa1.",
+    )
+    detrend: Any = _option(
+        "off",
+        _number(1, 1e5, "LAMBDA", "off"),
+        "Takes the intervals' trend out, by smoothness priors.",
+    )
+    fill: Any = _option("off", _choice("on", "off"), "Interpolates over unused intervals.")
+    segment: Any = _option(
+        "auto", _number(1, 600, "S", "auto"), "Exact length of the segments of Welch's method."
     )
     max_frequency: float = _scaled(60.0, 10, 500, "HZ", "Top of the spectra.")
     es_window: float = _scaled(0.5, 0.1, 10, "S", "Window of es and ehos.")

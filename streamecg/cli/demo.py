@@ -21,7 +21,8 @@ _DEMO_DEFAULTS = {"denoise": "on", "es_taper": "on"}
 @options.pipeline
 def command(file: str | None, **given: Any) -> None:
     """Replay a bundled record with added noise into the window, on this machine only."""
-    settings = options.settings_from(given, **run.LIVE_DEFAULTS, **({} if file else _DEMO_DEFAULTS))
+    defaults = run.LIVE_DEFAULTS | ({} if file else _DEMO_DEFAULTS)
+    settings = options.config_from(given, **defaults).settings
     with suppress(KeyboardInterrupt):
         from streamecg.io.files.decimation import open_for_processing
         from streamecg.io.lsl.library import stay_local

@@ -1,10 +1,17 @@
 """``streamecg info``: shows what is understood of a file."""
 
-from typing import Any
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from streamecg.cli import options
+
+if TYPE_CHECKING:
+    from streamecg.io.files.recording import Marker
+
+_MOST_MARKERS = 100
 
 
 @click.command("info")
@@ -20,9 +27,11 @@ def command(file: str, **given: Any) -> None:
     from streamecg.io.files.decimation import open_for_processing
     from streamecg.pipeline.plan import make_plan
     from streamecg.settings import Settings
+    from streamecg.study.markers import of_the_experiment, read_markers
+    from streamecg.study.own_settings import settings_for
 
     recording = open_for_processing(file, options.reading_from(given))
-    info = recording.info
+    info, settings = recording.info, settings_for(recording, Settings(), (), None)
     low, high = np.full((2, info.channels), np.nan)
     missing = np.zeros(info.channels, int)
     for block in filter(len, recording.blocks()):
@@ -31,7 +40,7 @@ def command(file: str, **given: Any) -> None:
         missing += np.isnan(block).sum(axis=0)
     click.echo(
         f"{recording.format}: {info.fs:g} Hz, {recording.length} samples "
-        f"({recording.length / info.fs:.1f} s), {len(recording.annotations())} annotations"
+        f"({recording.duration:.1f} s), {len(recording.annotations())} annotations"
     )
     if recording.start:
         click.echo(f"It starts at {recording.start.isoformat(sep=' ')}.")
@@ -47,12 +56,29 @@ def command(file: str, **given: Any) -> None:
         for c, role in enumerate(roles(info))
     ]
     echo_table([("INDEX", "LABEL", "UNIT", "TAKEN FOR", "RANGE", "MISSING"), *rows])
-    for note in recording.notes:
+    markers, unread = read_markers(recording)
+    if markers:
+        echo_table([("MARKER", "COUNT", "FIRST AT", "LAST AT"), *_marker_rows(markers)])
+    for note in (*recording.notes, *unread, *of_the_experiment(markers, recording.duration)[1]):
         click.echo(note)
     try:
-        plan = make_plan(info, Settings())
+        plan = make_plan(info, settings)
     except StreamEcgError as error:
         click.echo(f"It cannot be processed as it is: {error}")
     else:
         cleaned = ", ".join(info.labels[c] for c in plan.channels)
         click.echo(f"With no options: preset {plan.settings.preset}, cleaning {cleaned}.")
+
+
+def _marker_rows(markers: Sequence["Marker"]) -> list[tuple[str, ...]]:
+    """One for each text, in the order in which they first come."""
+    times = defaultdict(list)
+    for marker in markers:
+        times[marker.text].append(marker.time)
+    rows: list[tuple[str, ...]] = [
+        (text, str(len(own)), f"{own[0]:.1f} s", f"{own[-1]:.1f} s") for text, own in times.items()
+    ]
+    others = [(f"and {len(rows) - _MOST_MARKERS} other texts", "", "", "")] * (
+        len(rows) > _MOST_MARKERS
+    )
+    return [*rows[:_MOST_MARKERS], *others]

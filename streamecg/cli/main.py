@@ -7,7 +7,19 @@ import sys
 
 import click
 
-from streamecg.cli import bridge, demo, info, launch, listing, process, replay, run, train, view
+from streamecg.cli import (
+    bridge,
+    demo,
+    example,
+    info,
+    launch,
+    listing,
+    process,
+    replay,
+    run,
+    train,
+    view,
+)
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.version import VERSION
 from streamecg.system import garbage_collector
@@ -32,7 +44,7 @@ def streamecg(context: click.Context, local: bool) -> None:
         launch.launch(context)
 
 
-for module in (bridge, demo, info, listing, process, replay, run, train, view):
+for module in (bridge, demo, example, info, listing, process, replay, run, train, view):
     streamecg.add_command(module.command)
 
 

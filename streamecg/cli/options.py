@@ -1,13 +1,15 @@
 """Options that several commands share."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
+from streamecg.io.files.config import Config, load_config
 from streamecg.io.sinks import sink_forms
 from streamecg.settings import Settings
 
@@ -78,7 +80,11 @@ reading = _all(
     click.option(
         "--decimal", type=click.Choice(["point", "comma"]), help="Decimal mark of a text file."
     ),
-    click.option("--stream", metavar="NAME", help="Which stream, array, sheet or block of a file."),
+    click.option(
+        "--stream",
+        metavar="NAME",
+        help="Which stream, array, sheet or block of a file; for process, all gives each.",
+    ),
     click.option(
         "--skip-bad-rows", is_flag=True, help="Take text rows that cannot be read as missing."
     ),
@@ -159,13 +165,24 @@ def reading_from(given: dict[str, Any]) -> "ReadOptions":
     return ReadOptions(**{option.name: given.pop(option.name) for option in fields(ReadOptions)})
 
 
-def settings_from(given: dict[str, Any], **defaults: Any) -> Settings:
+def config_from(given: dict[str, Any], **defaults: Any) -> Config:
     """Takes the pipeline's options out of ``given``. They outrank the file, which outranks ``defaults``."""
-    settings = Settings(**defaults)
-    if config := given.pop("config"):
-        from streamecg.io.files.config import load_settings
-
-        settings = load_settings(config, settings)
+    settings, named, study = Config(Settings(**defaults), frozenset(), {})
+    if path := given.pop("config"):
+        settings, named, study = load_config(path, settings)
     values = {option.name: given.pop(option.name) for option in fields(Settings)}
     values |= {name: ",".join(values[name]) or None for name in _LISTS}
-    return settings.changed({name: value for name, value in values.items() if value is not None})
+    values = {name: value for name, value in values.items() if value is not None}
+    return Config(settings.changed(values), named.union(values), study)
+
+
+def as_typed(context: click.Context, *, without: Collection[str]) -> list[str]:
+    """The options that were given on the command line, as words for another command."""
+    words = []
+    for option in context.command.params:
+        is_typed = context.get_parameter_source(option.name or "") is ParameterSource.COMMANDLINE
+        if isinstance(option, click.Option) and is_typed and option.name not in without:
+            value = context.params[option.name or ""]
+            for one in value if option.multiple else [value]:
+                words += [option.opts[0]] if option.is_flag else [option.opts[0], str(one)]
+    return words

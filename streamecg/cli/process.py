@@ -1,6 +1,7 @@
+"""``streamecg process``: runs the engine over files and folders, and makes a study's table and report."""
+
 import gc
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,14 +10,12 @@ import click
 from streamecg.cli import options
 from streamecg.cli.quick_start import load_numba_without_blas
 from streamecg.core.errors import SettingsError, StreamEcgError
-from streamecg.io.files.companions import files_of
+from streamecg.io.files.config import STUDY_KEYS
 from streamecg.io.files.formats import FORMATS
-from streamecg.io.files.protection import identify, refuse_to_replace_inputs
-from streamecg.settings import Settings
-from streamecg.system.atomic_write import replacing
+from streamecg.study.design import design_from
 
 if TYPE_CHECKING:
-    from streamecg.study.jobs.job import Job, Result
+    from streamecg.study.jobs.job import Job, Outcome
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -45,126 +44,118 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     help="Files at a time, in local processes.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Hand the files to this Dask scheduler.")
-@click.option("--plot", is_flag=True, help="Write a one-page report for each file.")
-@click.option("--table", type=_FILE, metavar="F.csv", help="One row for each file and epoch.")
+@click.option("--plot", is_flag=True, help="Write the report, and a picture of each file.")
 @click.option(
-    "--epoch",
-    type=options.Number(1, 1e7),
-    metavar="S",
-    help="Epochs of this length, in place of markers.",
+    "--table",
+    type=_FILE,
+    metavar="F.csv",
+    help="One row for each file and epoch, and the report beside it.",
 )
 @click.option(
-    "--beats", type=_FILE, metavar="F.csv", help="Corrected beats, in place of detected ones."
+    "--report", type=_FILE, metavar="F.html", help="Write the report for quality control here."
 )
-@click.option("--overwrite", is_flag=True, help="Replace existing results.")
+@click.option(
+    "--condition", multiple=True, metavar="RULE",
+    help="Which markers make epochs: rest,task or task=on..off or late=task+60..task+300.",
+)  # fmt: skip
+@click.option(
+    "--epoch", type=options.Number(1, 1e7), metavar="S",
+    help="Cut the conditions, or else the whole file, into epochs of this length.",
+)  # fmt: skip
+@click.option("--response", multiple=True, metavar="A,B", help="Heart rate around these markers.")
+@click.option("--response-window", metavar="FROM,TO", help="Seconds around each; -2,8 by default.")
+@click.option(
+    "--intervals", is_flag=True, help="The files hold intervals or beat times, not a signal."
+)
+@click.option(
+    "--corrections", type=click.Choice(["auto", "off"]), default="auto", show_default=True,
+    help="Whether each recording's own are used.",
+)  # fmt: skip
+@click.option(
+    "--beats", type=_FILE, metavar="F.csv", help="These beats, in place of detected ones."
+)
+@click.option(
+    "--overwrite", is_flag=True, help="Replace existing results; only what has changed is redone."
+)
 @options.reading
 @options.pipeline
 def command(
-    files: tuple[str, ...], jobs: int, scheduler: str | None, table: Path | None, **given: Any
+    files: tuple[str, ...],
+    jobs: int,
+    scheduler: str | None,
+    table: Path | None,
+    report: Path | None,
+    corrections: str,
+    **given: Any,
 ) -> None:
     """Run the same engine over files or folders, at full speed."""
-    settings = options.settings_from(given, mode="precise")
-    from streamecg.study.jobs.inputs import gather
-
-    titles, errors = gather(files)
-    for error in errors:
-        click.echo(f"Error: {error}", err=True)
-    if given["beats"] and len(titles) > 1:
-        raise SettingsError("--beats belongs to one recording; process each file with its own.")
+    settings, named, in_file = options.config_from(given, mode="precise")
+    typed = {key: value for key in STUDY_KEYS if (value := given.pop(key))}
+    design, reading = design_from(in_file | typed), options.reading_from(given)
     load_numba_without_blas()
-    work = _jobs_for(list(titles), settings, given, is_remote=bool(scheduler))
-    if table:
-        _check_table(table, work, given["overwrite"])
-    epochs = {}
-    for job, result in _run(work, jobs, scheduler):
-        if isinstance(result, StreamEcgError):
-            errors.append(result)
-            named = "" if str(job.path) in str(result) else f"{job.path}: "
-            click.echo(f"Error: {named}{result}", err=True)
-        else:
-            epochs[job.stem] = result.epochs if table else []
-            click.echo(f"{job.path} -> {job.out / job.stem}-*: {_outcome(result.summary)}")
-    if table and epochs:
-        rows = [
-            {"file": title} | row
-            for job, title in zip(work, titles.values())
-            for row in epochs.get(job.stem, ())
-        ]
-        _write_table(table, rows, len(errors))
+    from streamecg.pipeline.plan import variability_method
+    from streamecg.study.jobs.inputs import gather
+    from streamecg.study.jobs.planning import Planner
+    from streamecg.study.jobs.runners import run_all
+    from streamecg.study.study_files import StudyFiles
+    from streamecg.study.table import Entry
+
+    if "species" in named:  # or else each recording may bring its own
+        variability_method(settings)
+    names, missing = gather(files)
+    for error in missing.values():
+        click.echo(f"Error: {error}", err=True)
+    if given["beats"] and (len(names) > 1 or given["intervals"] or reading.stream == "all"):
+        raise SettingsError(
+            "--beats belongs to one recording of a signal; process each with its own."
+        )
+    study = StudyFiles(
+        table, report, given["out"], plot=given["plot"], overwrite=given["overwrite"]
+    )
+    shared = {"settings": settings, "named": named, "reading": reading, "design": design}
+    planner = Planner(
+        names,
+        given | shared | {"reports": bool(study.report)},
+        finds_corrections=corrections == "auto" and not given["intervals"],
+        is_remote=bool(scheduler),
+    )
+    study.check(planner.jobs, planner.inputs.values())
+    entries = [Entry(name, Path(name), "", error) for name, error in missing.items()]
+    splits = (bool(table) or reading.stream == "all") and not given["beats"]
+    done = []
+    for job, outcome in run_all(planner, jobs, scheduler, _say, splits=splits):
+        _tell(job, outcome)
+        done.append(
+            (job, outcome if study.is_wanted or isinstance(outcome, StreamEcgError) else None)
+        )
+    for job, kept in sorted(done, key=lambda pair: pair[0].place):
+        entries += [Entry(job.name, job.path, job.stream, kept)] if kept else []
+    for line in study.write(entries, design):
+        click.echo(line)
     gc.freeze()  # or all of numba's objects would be scanned once more at the exit
-    if errors:
+    if errors := [entry.outcome for entry in entries if isinstance(entry.outcome, StreamEcgError)]:
         sys.exit(2 if all(isinstance(error, SettingsError) for error in errors) else 1)
 
 
-def _jobs_for(
-    paths: list[Path], settings: Settings, given: dict[str, Any], *, is_remote: bool
-) -> list["Job"]:
-    from streamecg.study.jobs.job import Job
-    from streamecg.study.jobs.result_names import endings
-    from streamecg.study.jobs.stems import unique_stems
-
-    reading = options.reading_from(given)
-    model = Path(settings.model)
-    if is_remote:  # a worker has another current folder
-        paths = [path.absolute() for path in paths]
-        given = given | {name: given[name].absolute() for name in ("out", "beats") if given[name]}
-        settings = settings.changed({"model": model.absolute()} if model.is_file() else {})
-    parts = [file for path in paths for file in files_of(path)]
-    inputs = identify([model, *filter(None, [given["beats"]]), *parts])
-
-    def inputs_at_risk(stem: str) -> tuple[Path, ...]:
-        targets = identify(given["out"].absolute() / (stem + ending) for ending in endings())
-        return tuple(target for file_id, target in targets.items() if file_id in inputs)
-
-    return [
-        Job(path, stem, settings=settings, reading=reading, inputs=inputs_at_risk(stem), **given)
-        for path, stem in zip(paths, unique_stems(paths, for_wfdb=given["format"] == "wfdb"))
-    ]
+def _say(text: str) -> None:
+    click.echo(text, err=True)
 
 
-def _run(work: list["Job"], jobs: int, scheduler: str | None) -> Iterator["Result"]:
-    from streamecg.study.jobs import runners
-
-    if scheduler:
-        return runners.run_on_cluster(work, scheduler, lambda text: click.echo(text, err=True))
-    if min(jobs, len(work)) > 1:
-        return runners.run_in_processes(work, min(jobs, len(work)))
-    return runners.run_here(work)
-
-
-def _check_table(table: Path, work: list["Job"], overwrite: bool) -> None:
-    """Before the work, so that none is wasted."""
-    from streamecg.study.jobs.result_names import owners
-
-    inputs = [file for job in work for file in (*files_of(job.path), *filter(None, [job.beats]))]
-    refuse_to_replace_inputs([table], inputs)
-    if any(
-        job.stem in owners(table.name) and job.out.resolve() == table.resolve().parent
-        for job in work
-    ):
-        raise SettingsError(f"{table} is the name of another result; choose another --table.")
-    if table.exists() and not overwrite:
-        raise StreamEcgError(f"{table} exists; add --overwrite, or choose another --table.")
-    table.parent.mkdir(parents=True, exist_ok=True)
-
-
-def _write_table(table: Path, rows: list[dict[str, Any]], failures: int) -> None:
-    from streamecg.study.epochs import COLUMNS, write_table
-
-    with replacing(table) as partial:
-        write_table(partial, ["file", *COLUMNS], rows)
-    click.echo(
-        f"{table}: {len(rows)} rows"
-        + (f"; {failures} inputs failed, and are not in it" if failures else "")
-    )
-
-
-def _outcome(summary: dict[str, Any]) -> str:
-    settings = summary["settings"]
-    parts = [f"{summary['duration']:.0f} s, preset {settings['preset']}, mode {settings['mode']}"]
+def _tell(job: "Job", outcome: "Outcome | StreamEcgError") -> None:
+    if isinstance(outcome, StreamEcgError):
+        _say(f"Error: {'' if str(job.path) in str(outcome) else f'{job.path}: '}{outcome}")
+        return
+    summary, settings = outcome.summary, outcome.summary["settings"]
+    parts = [f"{summary['duration']:.0f} s"]
+    parts += [] if job.intervals else [f"preset {settings['preset']}, mode {settings['mode']}"]
     for kind in ("", "fetal_"):
         if f"{kind}beats" in summary and (summary["beats"] or settings["preset"] != "eeg"):
             rate = summary[f"{kind}heart_rate"]["mean"]
             count = f"{summary[f'{kind}beats']} {kind.replace('_', ' ')}beats"
             parts.append(f"{count} at {rate:.0f} bpm" if rate else count)
-    return "\n  ".join([", ".join(parts), *summary["notes"]])
+    reused = " (unchanged, so not analysed again)" * outcome.was_reused
+    click.echo(
+        "\n  ".join(
+            [f"{job.path} -> {job.out / job.stem}-*: {', '.join(parts)}{reused}", *summary["notes"]]
+        )
+    )

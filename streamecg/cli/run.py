@@ -37,7 +37,7 @@ LIVE_DEFAULTS = {"mode": "live", "spectrum": "es,bessel"}
 @options.pipeline
 def command(stream: str | None, **given: Any) -> None:
     """Process a live stream."""
-    settings = options.settings_from(given, **LIVE_DEFAULTS)
+    settings = options.config_from(given, **LIVE_DEFAULTS).settings
     if stream and given["device"]:
         raise SettingsError("Give --stream or --device, but not both.")
     if given["fs"] and not given["device"]:

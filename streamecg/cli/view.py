@@ -1,5 +1,8 @@
 """``streamecg view``: opens a recording in the review window."""
 
+import os
+import shlex
+import subprocess
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -22,10 +25,24 @@ def command(file: str, out: Path | None, **given: Any) -> None:
     """Review a whole recording, and correct its beats."""
     from streamecg.display.link import has_screen, review
 
-    settings = options.settings_from(given, mode="precise", spectrum="es", es_taper="on")
+    config = options.config_from(given, mode="precise", spectrum="es", es_taper="on")
     if not has_screen():
         raise StreamEcgError(
             "There is no screen for the window; 'streamecg process --plot' needs none."
         )
     with suppress(KeyboardInterrupt):
-        click.echo(review(file, options.reading_from(given), settings, out), err=True)
+        if not review(file, options.reading_from(given), config.settings, out, config.named):
+            click.echo("No beat was corrected.", err=True)
+            return
+        typed = options.as_typed(click.get_current_context(), without=["out"])
+        words = [
+            "streamecg",
+            "process",
+            file,
+            "--out",
+            str(out or "results"),
+            "--overwrite",
+            *typed,
+        ]
+        quoted = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+        click.echo(f"To use the corrections: {quoted}", err=True)

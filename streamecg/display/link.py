@@ -73,8 +73,8 @@ def choose_source() -> list[str] | None:
             raise _failure(log) from None
 
 
-def review(file: str, reading: object, settings: object, out: Path | None) -> str:
-    """Shows the review window until it is closed; returns what to tell the user."""
+def review(file: str, reading: object, settings: object, out: Path | None, named: object) -> bool:
+    """Shows the review window until it is closed; returns whether the recording has corrections."""
     with (
         tempfile.TemporaryDirectory(prefix="streamecg-", ignore_cleanup_errors=True) as scratch,
         tempfile.TemporaryFile() as log,
@@ -83,14 +83,14 @@ def review(file: str, reading: object, settings: object, out: Path | None) -> st
         assert process.stdin
         assert process.stdout
         try:
-            pickle.dump((file, reading, settings, out, Path(scratch)), process.stdin)
+            pickle.dump((file, reading, settings, out, Path(scratch), named), process.stdin)
             process.stdin.flush()
             answer = pickle.load(process.stdout)
         except (EOFError, BrokenPipeError):
             raise _failure(log) from None
     if isinstance(answer, Exception):
         raise answer
-    return str(answer)
+    return bool(answer)
 
 
 class WindowLink:

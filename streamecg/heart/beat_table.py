@@ -21,6 +21,8 @@ SYNONYMS = {"L": "N", "R": "N", "A": "S"}
 # Rows before a span that are judged with it: far more than the rule looks back over.
 _EARLIER_ROWS = 150
 
+Stretches = tuple[tuple[float, float], ...]
+
 
 def table_label(label: str) -> str:
     """Any model's class as one of ``LABELS``; none stays none."""
@@ -40,7 +42,7 @@ class BeatTable:
     """``rows`` is an array of ``ROW`` in order of time. ``excluded`` are (start, end) in seconds."""
 
     rows: Array
-    excluded: tuple[tuple[float, float], ...] = ()
+    excluded: Stretches = ()
 
     def kept(self) -> Array:
         """The rows outside the excluded stretches. No interval spans one of those."""

@@ -13,6 +13,7 @@ from streamecg.core.results import Vitals
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Track
+from streamecg.measures.variability.method import IntervalSpectrum
 
 
 class Connection(Enum):
@@ -105,7 +106,7 @@ class Samples(NamedTuple):
     raw: Array
     clean_start: int
     output: Output
-    interval_spectrum: tuple[Array, Array] | None = None
+    interval_spectrum: IntervalSpectrum | None = None
 
 
 class Mark(NamedTuple):

@@ -10,6 +10,7 @@ from streamecg.core.output import Output, join
 from streamecg.core.results import Beat, Interval
 from streamecg.core.stage import Array
 from streamecg.live.messages import Samples
+from streamecg.measures.variability.method import IntervalSpectrum
 from streamecg.pipeline.pipeline import Pipeline
 
 Timed = TypeVar("Timed", Beat, Interval)
@@ -66,10 +67,12 @@ class ViewFeed:
     def _moved(self, items: Sequence[Timed]) -> list[Timed]:
         return [item._replace(time=item.time + self._shift) for item in items]
 
-    def _interval_spectrum(self) -> tuple[Array, Array]:
+    def _interval_spectrum(self) -> IntervalSpectrum:
         """Of the intervals in the sliding window."""
-        from streamecg.measures.variability.indices import spectrum_of
+        from streamecg.measures.variability.indices import measure
 
         steps = self._pipeline.steps
         assert steps.heart
-        return spectrum_of(steps.heart.window.held, steps.time_base)
+        return measure(steps.heart.window.held, self._pipeline.plan.variability).spectrum(
+            steps.time_base
+        )

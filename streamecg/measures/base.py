@@ -13,6 +13,7 @@ from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows, Track
 from streamecg.heart.update import RhythmProbability
+from streamecg.measures.variability.method import Method
 
 # The seconds by which a prompt measure may get a beat later than it was found.
 BEAT_LAG = 0.25
@@ -32,6 +33,7 @@ class Context(NamedTuple):
     lead_unit: str
     hrv_window: float
     true_second: float
+    variability: Method = Method()
 
     @property
     def label_delay(self) -> float:

@@ -126,7 +126,8 @@ def _label() -> None:
 def _measure(name: str, info: SignalInfo, plan: Plan) -> None:
     signal, found = _heart(info.fs, 1)
     beats, intervals = _beats(info.fs, found)
-    measure = MEASURES[name].build(Context(SignalInfo(info.fs), [0], 0.0, [0], "", _SECONDS, 1.0))
+    context = Context(SignalInfo(info.fs), [0], 0.0, [0], "", _SECONDS, 1.0, plan.variability)
+    measure = MEASURES[name].build(context)
     table = IntervalJudge().judge(unlabelled_row(beat, info.fs, 0, 0) for beat in found)
     measure.process(Update(signal, signal, beats, beats, intervals, [], _SECONDS, True, table))
 

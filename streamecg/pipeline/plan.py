@@ -5,10 +5,11 @@ from enum import Enum, auto
 from typing import Any
 
 from streamecg.core.channels import Role, forehead, roles
-from streamecg.core.errors import SettingsError
+from streamecg.core.errors import SettingsError, require_range
 from streamecg.core.signal import SignalInfo
 from streamecg.core.species import TIME_SCALES
 from streamecg.measures import MEASURES
+from streamecg.measures.variability.method import Band, Method
 from streamecg.pipeline.channel_use import assign_channels
 from streamecg.settings import Settings
 
@@ -24,6 +25,9 @@ _HIGHEST_BASELINE = 5.0
 _MOST_AVERAGED = 32
 # A rate of this many hertz for each time that a heart is faster puts about six samples in a complex.
 _LOWEST_SCALED_RATE = 70
+# For a human heart, in Hz and seconds: the limits of the intervals' bands, and of their segments.
+_LOWEST_EDGE, _HIGHEST_EDGE, _NARROWEST_BAND = 0.003, 2.0, 0.005
+_SHORTEST_SEGMENT, _LONGEST_SEGMENT = 25.0, 600.0
 _REMEDIES = {
     "heart": "an ECG channel; name it with --lead",
     "fetus": "--preset fetal with --keep fetus",
@@ -73,6 +77,7 @@ class Plan:
     hints_at_species: bool  # a heart that is too fast for a human is pointed out
     measures: tuple[str, ...]
     classifier: str | None  # the model that labels the beats, for the user or for a measure
+    variability: Method
     heart_scale: float  # how many times faster than a human's the heart is
     signal_scale: float  # the same for the cleaned channels, which may be EEG
 
@@ -132,8 +137,41 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         hints_at_species=preset == "ecg" and settings.species == "human",
         measures=measures,
         classifier=_classifier(settings, measures),
+        variability=variability_method(settings),
         heart_scale=heart_scale,
         signal_scale=signal_scale,
+    )
+
+
+def variability_method(settings: Settings) -> Method:
+    """Raises if a band or the segment does not suit the species."""
+    scale, usual = TIME_SCALES[settings.species], Method()
+
+    def band(name: str, default: Band) -> Band:
+        if (given := getattr(settings, name)) == "auto":
+            return default
+        for edge in given:
+            require_range(
+                f"An edge of {name}", edge, scale * _LOWEST_EDGE, scale * _HIGHEST_EDGE, "Hz"
+            )
+        if given[1] - given[0] < scale * _NARROWEST_BAND:
+            raise SettingsError(
+                f"{name} is too narrow; make it {scale * _NARROWEST_BAND:g} Hz wide."
+            )
+        return given[0] / scale, given[1] / scale
+
+    if settings.segment != "auto":
+        require_range(
+            "segment", settings.segment, _SHORTEST_SEGMENT / scale, _LONGEST_SEGMENT / scale, "s"
+        )
+    return Method(
+        band("lf", usual.low_band),
+        band("hf", usual.high_band),
+        band("hf", usual.rsa_band),
+        settings.dfa,
+        smoothness=0.0 if settings.detrend == "off" else settings.detrend,
+        segment=0.0 if settings.segment == "auto" else settings.segment * scale,
+        fills=settings.fill == "on",
     )
 
 

@@ -37,6 +37,7 @@ class Steps:
             lead_unit=info.units[plan.leads[0]] if plan.leads else "",
             hrv_window=time_base.to_stage(plan.settings.hrv_window),
             true_second=time_base.to_stage(1.0),
+            variability=plan.variability,
         )
         self.measures: dict[str, Measure] = {
             name: MEASURES[name].build(context) for name in plan.measures

@@ -23,7 +23,7 @@ def why_no_beats(pipeline: Pipeline, seconds: float, fault: str) -> str:
     if seconds < _SHORTEST_SECONDS:
         return (
             f"No beats were found: at {info.fs:g} Hz the signal lasts only {seconds:.2g} s. If "
-            "that rate is wrong, give --fs."
+            "that rate is wrong, give --fs; if the file holds intervals, give --intervals."
         )
     searched = ", ".join(info.labels[c] for c in plan.leads)
     others = [label for c, label in enumerate(info.labels) if c not in plan.leads]

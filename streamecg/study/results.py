@@ -1,13 +1,10 @@
-"""Runs a recording through a pipeline, and writes every result into a folder."""
+"""Runs a recording through a pipeline, and writes the results that need its signal."""
 
-import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamecg.core.errors import StreamEcgError
 from streamecg.core.output import Output
 from streamecg.core.stage import Array
 from streamecg.core.tracks import beat_rows
@@ -18,34 +15,34 @@ from streamecg.io.files.recording import Marker, Recording
 from streamecg.io.files.spool import Spool, write_npz
 from streamecg.io.files.text.writer import write_markers
 from streamecg.io.files.track_writers import writer_for
+from streamecg.measures import FETAL_BEATS
+from streamecg.measures.breathing import beat_shape
+from streamecg.measures.breathing.track import Breathing
+from streamecg.measures.waves.network import BOUNDARIES
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.tracks import beats_track, measure_tracks
-from streamecg.study.epochs import (
-    COLUMNS,
-    EpochMeasures,
-    Row,
-    epochs_of,
-    write_table,
-)
-from streamecg.study.jobs.result_names import SUMMARY
+from streamecg.study.essentials import WAVE_FIELDS, Essentials
+from streamecg.study.feeding import outputs
+from streamecg.study.strips import StripChoice
 from streamecg.study.summary import Summary
 from streamecg.study.table_files import TableFiles
 
 Progress = Callable[[int, int], None]
-_BLOCK_SECONDS = 400
-
-
-class Outcome(NamedTuple):
-    """What a command tells of one recording, and puts in the group table."""
-
-    summary: dict[str, Any]
-    epochs: list[Row]
+# The fields that are kept, by track.
+_KEPT = {
+    "waves": (*BOUNDARIES, *WAVE_FIELDS),
+    "rhythm": ("vf",),
+    "breathing": ("rate",),
+    FETAL_BEATS: ("hr",),
+}
+# The breathing rate is estimated for one row in so many.
+_BREATHING_ROWS = 8
 
 
 class Results:
     """Files are named ``base-…``. Spools go beside the folder that ``base`` is in."""
 
-    def __init__(self, recording: Recording, pipeline: Pipeline, base: Path, *, plot: bool) -> None:
+    def __init__(self, recording: Recording, pipeline: Pipeline, base: Path) -> None:
         self._recording, self._pipeline, self._base = recording, pipeline, base
         scratch, info = base.parent.parent, pipeline.clean_info
         self._clean = Spool(scratch / "clean", info.channels)
@@ -57,19 +54,16 @@ class Results:
         tracks = [self._beats_track, *measure_tracks(pipeline)]
         self._writers = {t.name: writer_for(t, self._named(f"-{t.name}"), info.fs) for t in tracks}
         self._beats = BeatMarks(scratch / "beat-marks")
-        self._table = TableFiles(
-            self._named("-intervals.csv"), self._named("-rr.txt"), scratch / "intervals"
-        )
-        self._epochs = EpochMeasures(scratch, pipeline.info, pipeline.steps.time_base)
-        self._summary, self._overview = Summary(pipeline), None
-        if plot:
-            from streamecg.study.report.page import Overview
-
-            self._overview = Overview(pipeline, recording.length)
+        self._table = TableFiles(base, scratch / "intervals")
+        self._kept = {name: Spool(scratch / f"of-{name}", 1 + len(_KEPT[name])) for name in _KEPT}
+        self._shapes = Spool(scratch / "shapes", beat_shape.COLUMNS)
+        self._strips = StripChoice(pipeline.plan, info.fs, scratch / "raw")
+        self._summary = Summary(pipeline)
 
     def gather(self, progress: Progress | None) -> int:
         """Processes the whole recording; returns the number of samples."""
-        for block, out in self._outputs():
+        for block, out in outputs(self._recording, self._pipeline):
+            self._strips.add(block)
             self._clean.append(out.clean)
             for name, spool in self._spectra.items():
                 spool.append(out.spectra[name].values)
@@ -77,24 +71,19 @@ class Results:
                 self._writers[rows.track.name].append(rows)
                 if rows.beats:
                     self._beats.append(rows)
-            self._table.append(out.beat_table)
-            self._epochs.add(out.tracks)
-            self._summary.add(out)
-            if self._overview:
-                self._overview.add(block, out)
+            self._keep(out)
             if progress:
                 progress(self._clean.rows, self._recording.length)
         return self._clean.rows
 
-    def write(self, format: Format, source: str, epoch: float | None) -> Outcome:
-        """Finishes every file. ``epoch`` is the seconds of each epoch, if markers do not set them."""
+    def write(self, format: Format, source: Path, markers: Sequence[Marker]) -> Essentials:
+        """Finishes every file."""
         for writer in self._writers.values():
             writer.close()
-        markers, notes = self._markers()
         if markers:
             write_markers(self._named("-markers.csv"), markers)
         start, info = self._recording.start, self._pipeline.clean_info
-        notes += format.write(
+        notes = format.write(
             self._base, CleanSignal(self._clean, info, start, markers, self._beats)
         )
         for name, spool in self._spectra.items():
@@ -102,32 +91,48 @@ class Results:
             arrays = {"values": spool, "times": np.arange(spool.rows) / stage.column_rate}
             arrays |= {"freqs": stage.freqs, "format_version": FORMAT_VERSION}
             write_npz(self._named(f"-{name}.npz"), arrays)
-        table, duration = self._table.whole(), self._clean.rows / info.fs
-        epochs = self._epochs.rows(epochs_of(markers, duration, epoch), table)
-        write_table(self._named("-epochs.csv"), COLUMNS, epochs)
-        whole = self._epochs.whole(table, duration)
-        summary = self._summary.result(
-            source, self._clean.rows, start, [*self._recording.notes, *notes], whole
-        )
-        if self._overview:
-            self._overview.save(self._named("-overview.png"), summary, whole, markers)
-        self._named(SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
-        return Outcome(summary, epochs)
+        return self._essentials(source, markers, notes)
 
-    def _markers(self) -> tuple[list[Marker], list[str]]:
-        """The input's markers, but for other people's beat labels; or a note on why there are none."""
-        try:
-            return [marker for marker in self._recording.annotations() if not marker.is_beat], []
-        except StreamEcgError as error:
-            return [], [f"The markers are left out. {error}"]
+    def _keep(self, out: Output) -> None:
+        self._table.append(out.beat_table)
+        self._summary.add(out)
+        for name, rows in out.tracks.items():
+            if name in _KEPT and len(rows):
+                self._kept[name].append(
+                    np.column_stack([rows.times, *(rows[f] for f in _KEPT[name])])
+                )
+            if name == "breathing" and rows.per_beat:
+                self._shapes.append(np.column_stack((rows.per_beat.times, rows.per_beat.values)))
+
+    def _essentials(
+        self, source: Path, markers: Sequence[Marker], notes: Sequence[str]
+    ) -> Essentials:
+        recording, info, table = self._recording, self._pipeline.info, self._table.whole()
+        waves, vf, breathing, fetal = (spool.whole() for spool in self._kept.values())
+        fetal_times = fetal[:, 0] if self._pipeline.fetal_vitals else None
+        return Essentials(
+            recording.title(source),
+            self._summary.result(
+                source.name, self._clean.rows, recording.start, [*recording.notes, *notes]
+            ),
+            table,
+            self._clean.rows / info.fs,
+            participant=recording.participant,
+            labels=[*info.labels],
+            units=[*info.units],
+            markers=[*markers],
+            strips=self._strips.chosen(self._clean, table, waves, fetal_times),
+            waves=np.delete(waves, slice(1, 1 + len(BOUNDARIES)), axis=1),
+            shapes=self._shapes.whole(),
+            vf=vf,
+            breathing_rates=self._centred(breathing[::_BREATHING_ROWS]),
+            fetal_rates=fetal,
+        )
+
+    def _centred(self, rates: Array) -> Array:
+        """Each breathing rate at the middle of its span, in step with the markers."""
+        middle = np.mean(Breathing.track.span) / self._pipeline.plan.heart_scale
+        return np.column_stack((np.maximum(rates[:, 0] + middle, rates[:, 0] / 2), rates[:, 1]))
 
     def _named(self, ending: str) -> Path:
         return Path(f"{self._base}{ending}")
-
-    def _outputs(self) -> Iterator[tuple[Array, Output]]:
-        step = round(_BLOCK_SECONDS * self._pipeline.info.fs)
-        for block in self._recording.blocks():
-            for first in range(0, len(block), step):
-                part = block[first : first + step]
-                yield part, self._pipeline.process(part)
-        yield np.empty((0, self._pipeline.info.channels)), self._pipeline.flush()

@@ -4,31 +4,37 @@ Epochs, the summary and review all take it from here.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from streamecg.core.beat_row import JudgedBeat
 from streamecg.core.stage import Array
-from streamecg.measures.variability.indices import measure_span
+from streamecg.measures.variability.indices import Measured, measure
+from streamecg.measures.variability.method import Method
 from streamecg.measures.variability.window import Intervals
 from streamecg.timing.time_base import TimeBase
 
 # In percent of a span's time that lies in used intervals: under the first its measures are
 # withheld, and under the second they are flagged.
-LEAST_COVERAGE, _GOOD_COVERAGE = 40, 80
+LEAST_COVERAGE, GOOD_COVERAGE = 40, 80
 # In percent of its beats: so many ectopic ones are flagged, and so many that are like atrial fibrillation.
 _MANY_ECTOPIC, _MUCH_AF = 5, 5
 # A rhythm is likely above this probability. As for an event, it takes this many beats of atrial
 # fibrillation, or seconds of ventricular.
 _LIKELY, _FEWEST_AF, _FEWEST_VF = 0.7, 5, 2
+# A median needs this share of its values known, since a few stray ones describe nothing.
+_LEAST_KNOWN = 0.25
 # What needs only a few beats.
 _ALWAYS_GIVEN = ("hr", "excluded")
 _CAUTIONS = {
     "af": "The rhythm is like atrial fibrillation, whose variability is not that of the sinus node.",
     "vf": "Part of the signal is like ventricular flutter or fibrillation, or like movement that mimics it.",
     "many-ectopic": "Many beats are ectopic, and are left out of variability.",
+    "breathing-outside-hf": "Breathing is outside the HF band, so hf and rsa may miss it; see --hf.",
 }
 JUDGED = np.dtype(
     [
@@ -36,7 +42,10 @@ JUDGED = np.dtype(
         ("rr", "f8"),
         ("used", "?"),
         ("is_normal", "?"),
-        ("is_ectopic", "?"),
+        ("is_measured", "?"),
+        ("reason", "u1"),
+        ("label", "U1"),
+        ("quality", "f4"),
         ("lead", "i2"),
         ("af", "f4"),
     ]
@@ -46,11 +55,13 @@ JUDGED = np.dtype(
 class Span(NamedTuple):
     """``measures`` has the fields of the ``hrv`` track. ``coverage`` and ``ectopic`` are in percent.
 
-    ``lead`` is the input channel that gave most of the ``beats``.
+    ``lead`` is the input channel that gave most of the ``beats``. ``measured`` is None if variability
+    is withheld.
     """
 
     beats: Array
     intervals: Intervals
+    measured: Measured | None
     measures: dict[str, float]
     coverage: float
     ectopic: float
@@ -60,45 +71,80 @@ class Span(NamedTuple):
 
 def as_array(beats: Sequence[JudgedBeat]) -> Array:
     """As ``JUDGED`` rows."""
-    return np.array(
-        [
-            (row.time, rr, not reason, is_normal, row.label in ("S", "V", "F"), row.lead, row.af)
-            for row, rr, reason, is_normal in beats
-        ],
-        JUDGED,
-    )
+    rows = [
+        (
+            b.row.time,
+            b.rr,
+            not b.reason,
+            b.is_normal,
+            b.is_measured,
+            b.reason,
+            b.row.label,
+            b.row.quality,
+            b.row.lead,
+            b.row.af,
+        )
+        for b in beats
+    ]
+    return np.array(rows, JUDGED)
 
 
-def span_of(table: Array, start: float, end: float, time_base: TimeBase, vf: Array) -> Span:
+def span_of(
+    table: Array,
+    span: tuple[float, float],
+    time_base: TimeBase,
+    method: Method,
+    vf: Array,
+    breathing_rate: float = math.nan,
+) -> Span:
     """``table`` has ``JUDGED`` rows, of which those between the two times are measured.
 
-    ``vf`` has the rhythm track's probabilities between them.
+    ``vf`` has the rhythm track's probabilities between them, and ``breathing_rate`` is theirs too.
     """
-    beats = table[slice(*np.searchsorted(table["time"], (start, end)))]
+    start, end = span
+    # Searching a column would copy all of it, for each of thousands of epochs.
+    beats = table[slice(*(bisect_left(table, at, key=itemgetter("time")) for at in span))]
     ends = beats[np.isfinite(beats["rr"])]
     intervals = Intervals(*(np.ascontiguousarray(ends[name]) for name in ("time", "rr", "used")))
     intervals = intervals.within(start, end)
     coverage = (
         100 * float(intervals.rr[intervals.used].sum()) / (end - start) if end > start else 0.0
     )
-    measures = measure_span(intervals, time_base)
+    measured = measure(intervals.in_stage_time(time_base), method)
+    measures = measured.fields(time_base)
     if coverage < LEAST_COVERAGE:
         measures = {
             name: value if name in _ALWAYS_GIVEN else math.nan for name, value in measures.items()
         }
-    ectopic = 100 * float(beats["is_ectopic"].mean()) if len(beats) else math.nan
+    is_ectopic = np.isin(beats["label"], ("S", "V", "F"))
+    ectopic = 100 * float(is_ectopic.mean()) if len(beats) else math.nan
+    has_spectrum, (slowest, fastest) = measures["hf"] >= 0, method.high_band
+    breathing = time_base.stage_rate(breathing_rate / 60)
+    seconds = (
+        time_base.to_stage(np.ptp(intervals.times[intervals.used])) if has_spectrum else math.inf
+    )
     leads, like_af = np.bincount(beats["lead"]), np.sum(beats["af"] > _LIKELY)
     holds = {
-        "low-coverage": coverage < _GOOD_COVERAGE,
+        "low-coverage": coverage < GOOD_COVERAGE,
         "af": like_af >= max(_FEWEST_AF, _MUCH_AF / 100 * len(beats)),
         "vf": np.sum(vf > _LIKELY) >= _FEWEST_VF,
         "many-ectopic": ectopic > _MANY_ECTOPIC,
         "lead-changed": np.count_nonzero(leads) > 1,
+        "breathing-outside-hf": has_spectrum and (breathing < slowest or breathing > fastest),
+        "filled": measured.series.used.sum() > intervals.used.sum(),
+        "short-segment": seconds < method.segment,
     }
     lead = int(leads.argmax()) if len(beats) else None
+    flags = [flag for flag in holds if holds[flag]]
+    is_given = coverage >= LEAST_COVERAGE
     return Span(
-        beats, intervals, measures, coverage, ectopic, lead, [flag for flag in holds if holds[flag]]
+        beats, intervals, measured if is_given else None, measures, coverage, ectopic, lead, flags
     )
+
+
+def known_median(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) >= max(_LEAST_KNOWN * len(values), 1) else math.nan
 
 
 def cautions(span: Span) -> list[str]:

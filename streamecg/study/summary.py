@@ -11,6 +11,7 @@ from streamecg.core.results import Beat
 from streamecg.core.version import VERSION
 from streamecg.io.files.clean_signal import FORMAT_VERSION
 from streamecg.pipeline.pipeline import Pipeline
+from streamecg.settings import Settings
 from streamecg.study.no_beats import why_no_beats
 from streamecg.study.spans import Span, cautions
 
@@ -80,8 +81,8 @@ class Summary:
         samples: int,
         start: datetime | None,
         notes: Sequence[str],
-        whole: Span,
     ) -> dict[str, Any]:
+        """All but what ``with_variability`` adds."""
         pipeline, info = self._pipeline, self._pipeline.info
         self._close_stretch(samples / info.fs)
         advice = self._hints or ([] if self._beats.count else [self._no_beats(samples / info.fs)])
@@ -100,11 +101,8 @@ class Summary:
             "beats_by_class": dict(sorted(self._classes.items())),
             "beats_by_lead": dict(self._leads),
             "heart_rate": self._beats.heart_rate(),
-            "variability": {name: _known(value) for name, value in whole.measures.items()},
-            "coverage": _known(whole.coverage),
-            "flags": whole.flags,
             "unusable": self.unusable,
-            "notes": [*notes, *advice, *(cautions(whole) if self._beats.count else ())],
+            "notes": [*notes, *advice],
         }
         if pipeline.fetal_vitals:
             result |= {
@@ -112,3 +110,35 @@ class Summary:
                 "fetal_heart_rate": self._fetal.heart_rate(),
             }
         return result
+
+
+def summary_of_beats(
+    source: str, beats: Sequence[Beat], duration: float, settings: Settings, notes: Sequence[str]
+) -> dict[str, Any]:
+    """The same for a file that has no signal."""
+    tally = _Tally()
+    tally.add(beats)
+    return {
+        "format_version": FORMAT_VERSION,
+        "version": VERSION,
+        "source": source,
+        "duration": _known(duration),
+        "settings": settings.as_dict(),
+        "beats": tally.count,
+        "beats_by_class": dict(sorted(Counter(beat.label for beat in beats if beat.label).items())),
+        "heart_rate": tally.heart_rate(),
+        "unusable": [],
+        "notes": [*notes],
+    }
+
+
+def with_variability(
+    summary: dict[str, Any], whole: Span, corrected: int, warnings: Sequence[str]
+) -> dict[str, Any]:
+    return summary | {
+        "variability": {name: _known(value) for name, value in whole.measures.items()},
+        "coverage": _known(whole.coverage),
+        "corrected": corrected,
+        "flags": whole.flags,
+        "notes": [*summary["notes"], *warnings, *(cautions(whole) if summary["beats"] else ())],
+    }

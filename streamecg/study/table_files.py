@@ -10,13 +10,13 @@ from streamecg.study.spans import JUDGED, as_array
 
 
 class TableFiles:
-    """``table`` has every interval. ``listing``, for Kubios, has those that were measured, in ms."""
+    """``base-intervals.csv`` has every interval. ``base-rr.txt``, for Kubios, has the measured ones, in ms."""
 
-    def __init__(self, table: Path, listing: Path, scratch: Path) -> None:
-        self._table, self._listing = table, listing
+    def __init__(self, base: Path, scratch: Path) -> None:
+        self._table, self._listing = Path(f"{base}-intervals.csv"), Path(f"{base}-rr.txt")
         self._spool = Spool(scratch, 1, JUDGED)
-        table.write_text("time,rr,used,reason\n")
-        listing.write_text("")
+        self._table.write_text("time,rr,used,reason\n")
+        self._listing.write_text("")
 
     def append(self, beats: Sequence[JudgedBeat]) -> None:
         with self._table.open("a") as file:

@@ -8,7 +8,7 @@ from hearts import fibrillation, labels_of, live, steady, tachycardia, with_inte
 from helpers import invoke, ragged, tone
 from streamecg import Pipeline, Settings, SettingsError, SignalInfo, synthetic_ecg
 from streamecg.core.species import TIME_SCALES
-from streamecg.io.files.config import load_settings, save_settings
+from streamecg.io.files.config import load_config, save_settings
 from streamecg.spectra import SPECTRA
 
 # One signal, which is each animal's ECG when it is played that much faster.
@@ -74,7 +74,7 @@ def test_defaults_follow_the_species_and_chosen_values_do_not(tmp_path):
     assert Settings(max_frequency=100).changed({"species": "mouse"}).max_frequency == 100
     assert Pipeline(SignalInfo(1000), mouse).settings.baseline == 3.5
     save_settings(tmp_path / "s.toml", mouse)
-    assert load_settings(tmp_path / "s.toml", Settings()) == mouse
+    assert load_config(tmp_path / "s.toml", Settings()).settings == mouse
 
 
 @pytest.mark.parametrize(

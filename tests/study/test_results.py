@@ -11,6 +11,7 @@ import pandas as pd
 import pyedflib
 import pytest
 import wfdb
+from streamecg.study.report.strips import StripChoice
 
 import streamecg
 from file_makers import (
@@ -26,7 +27,6 @@ from file_makers import (
 )
 from streamecg import Pipeline, SignalInfo, read, synthetic_ecg
 from streamecg.io.files.edf.layout import eight_characters, record_size
-from streamecg.study.report.strips import StripChoice
 
 START = datetime(2021, 3, 14, 22, 15, 30)
 MARKERS = [(0.0, "first"), (3.5, "=Größe, 1")]

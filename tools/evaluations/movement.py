@@ -13,6 +13,7 @@ import numpy as np
 from scipy import signal as sps
 
 import streamecg
+from streamecg.measures.variability.method import Method
 from streamecg.study.spans import as_array, span_of
 from streamecg.timing.time_base import TimeBase
 from tools import datasets
@@ -62,7 +63,7 @@ def whole_record(x, fs):
     """The measures of the whole-record epoch."""
     out = streamecg.process(x, fs, mode="live", measure="rhythm")
     vf = out.tracks["rhythm"]["vf"]
-    return span_of(as_array(out.beat_table), 0, len(x) / fs, TimeBase(), vf).measures
+    return span_of(as_array(out.beat_table), (0, len(x) / fs), TimeBase(), Method(), vf).measures
 
 
 def noise_cases(is_validation):

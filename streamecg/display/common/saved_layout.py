@@ -1,25 +1,15 @@
 """Remembers a window's layout from one run to the next, in a file of the user's settings."""
 
 import json
-import os
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.system.atomic_write import replacing
+from streamecg.system.folders import user_settings
 
 _FORMAT_VERSION = 1
-
-
-def _file(name: str) -> Path:
-    folder = (
-        os.environ.get("XDG_CONFIG_HOME")
-        or os.environ.get("APPDATA")
-        or os.path.expanduser("~/.config")
-    )
-    return Path(folder, "streamecg", f"{name}-window.json")
 
 
 class SavedLayout:
@@ -30,7 +20,7 @@ class SavedLayout:
     """
 
     def __init__(self, name: str, window: QtWidgets.QWidget, controls: dict[str, Any]) -> None:
-        self._path = _file(name)
+        self._path = user_settings() / f"{name}-window.json"
         self._window = window
         self._controls = controls
         with suppress(OSError, ValueError, TypeError, KeyError, AttributeError):

@@ -13,13 +13,12 @@ from streamecg.display.common.shown import Shown
 from streamecg.display.common.theme import whole
 from streamecg.display.common.traces import draw_line
 from streamecg.display.common.viewport import Viewport
+from streamecg.measures.variability.method import IntervalSpectrum
 from streamecg.measures.waves.mean_beat import LONGEST_CYCLE, offsets_around_peak, usual_boundaries
 
 _ALIGN = QtCore.Qt.AlignmentFlag
 # More points than this are thinned, and the mean beat is of this many at most.
 _MOST_POINTS, _MOST_BEATS = 1500, 12
-# The lines between the low and the high band, as shares of the spectrum's width.
-_BAND_EDGES = (0.1, 0.375)
 # The mean beat and the breathing show only this many of the last seconds.
 _BEAT_SECONDS, _BREATHING_SECONDS = 15, 40
 
@@ -32,7 +31,7 @@ class Subject(NamedTuple):
     start: float
     end: float
     intervals: tuple[Array, Array, Array]
-    spectrum: tuple[Array, Array] | None
+    spectrum: IntervalSpectrum | None
 
 
 class Axes:
@@ -125,17 +124,16 @@ def _poincare(axes: Axes, subject: Subject) -> bool:
 def _spectrum(axes: Axes, subject: Subject) -> bool:
     if subject.spectrum is None or not np.isfinite(subject.spectrum[1]).all():
         return False
-    freqs, density = subject.spectrum
+    freqs, density, low_band, high_band = subject.spectrum
     top = freqs[-1] + freqs[0]
-    slow, middle = (edge * top for edge in _BAND_EDGES)
     axes.set_up(
         "Power, with LF and HF",
         (0, top),
-        (0, 1.1 * density[freqs > slow].max()),
+        (0, 1.1 * density[freqs > low_band[0]].max()),
         ("0", f"{top:.2g} Hz"),
     )
-    axes.band(slow, middle, axes.theme.accent)
-    axes.band(middle, top, axes.theme.marker)
+    axes.band(*low_band, axes.theme.accent)
+    axes.band(*high_band, axes.theme.marker)
     axes.line(freqs, density, axes.theme.trace)
     return True
 

@@ -13,6 +13,7 @@ from streamecg.core.tracks import Rows
 from streamecg.display.common.recent_rows import Picture, RecentRows
 from streamecg.display.common.shown import ShownBeat
 from streamecg.live.messages import Layout, Mark, Samples
+from streamecg.measures.variability.method import IntervalSpectrum
 
 # Enough for the five minutes of the trend and of the variability plots.
 SECONDS = 330
@@ -67,7 +68,7 @@ class History:
         self.other_beats: deque[Beat] = deque(maxlen=_MOST_BEATS)
         self.newest_rows: dict[str, Rows] = {}
         self.intervals: deque[Interval] = deque(maxlen=_MOST_BEATS)
-        self.interval_spectrum: tuple[Array, Array] | None = None
+        self.interval_spectrum: IntervalSpectrum | None = None
         self.marks: deque[Mark] = deque(maxlen=_MOST_MARKS)
         self._tracks: dict[str, Array] = {}
 

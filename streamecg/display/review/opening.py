@@ -1,6 +1,8 @@
 """Opens a recording in the review window."""
 
+from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.display.common.theme import application
@@ -9,32 +11,39 @@ from streamecg.io.files.decimation import open_for_processing
 from streamecg.io.files.reading import locate
 from streamecg.io.files.recording import ReadOptions
 from streamecg.settings import Settings
-from streamecg.study.corrections import ENDING
-from streamecg.study.jobs.stems import unique_stems
+from streamecg.study.corrections.store import CorrectionStore
+from streamecg.study.own_settings import settings_for
 from streamecg.study.review.analysis import Analysis
 
 
 def open_review(
-    file: str, reading: ReadOptions, settings: Settings, out: Path | None, scratch: Path
+    file: str,
+    reading: ReadOptions,
+    settings: Settings,
+    out: Path | None,
+    scratch: Path,
+    named: Collection[str] = (),
 ) -> ReviewWindow:
+    """``named`` are the settings that the user gave."""
     path = locate(file)
-    analysis = Analysis(open_for_processing(path, reading), settings, scratch)
-    folder = out or (Path() if file.startswith("physionet:") else path.parent)
-    window = ReviewWindow(analysis, folder / (unique_stems([path], for_wfdb=False)[0] + ENDING))
+    recording = open_for_processing(path, reading)
+    home = Path() if file.startswith("physionet:") else path.parent
+    store = CorrectionStore(recording, path, reading.stream or "", out, home)
+    analysis = Analysis(
+        recording, settings_for(recording, settings, named, store.own.named_lead), scratch
+    )
+    window = ReviewWindow(analysis, store, recording.title(path))
     window.show()
     analysis.start()
     return window
 
 
-def run_review(
-    file: str, reading: ReadOptions, settings: Settings, out: Path | None, scratch: Path
-) -> str | Exception:
-    """Returns what to tell the user once the window is closed, or why it did not open."""
+def run_review(*arguments: Any) -> bool | Exception:
+    """Once the window is closed, returns whether there are corrections; or else why it did not open."""
     try:
-        window = open_review(file, reading, settings, out, scratch)
+        window = open_review(*arguments)
     except (StreamEcgError, OSError) as error:
         return error
     application().exec()
-    if not window.corrections.exists():
-        return "No beat was corrected."
-    return f"To use the corrections: streamecg process {file} --beats {window.corrections} --out results"
+    editor = window.recording.editor
+    return bool(editor.edits) if editor else not window.store.own.is_empty

@@ -42,24 +42,19 @@ class SpanPanel(QtWidgets.QWidget):
         table, time_base = recording.table, recording.analysis.time_base
         if not recording.analysis.clean.end or self._is_shown(start, end, table):
             return
-        # These load numba, which the first picture does not need.
-        from streamecg.measures.variability.indices import spectrum_of
-        from streamecg.study.spans import as_array, cautions, span_of
+        # This loads numba, which the first picture does not need.
+        from streamecg.study.spans import as_array, cautions, known_median, span_of
 
         beats = as_array(table.judged(start, end, time_base.scale))
         vf = recording.rows_between("rhythm", start, end)[:, -1]
-        measured = span_of(beats, start, end, time_base, vf)
+        breathing = known_median(recording.rows_between("breathing", start, end)[:, 2:3].ravel())
+        found = span_of(beats, (start, end), time_base, plan.variability, vf, breathing)
         for name, (_, unit, digits) in _ROWS.items():
-            self.values[name].setText(whole(measured.measures[name], unit, digits))
-        self.cautions.setText(" ".join(cautions(measured)))
-        intervals = measured.intervals
-        spectrum = (
-            spectrum_of(intervals.in_stage_time(time_base), time_base)
-            if measured.measures["hf"] >= 0
-            else None
-        )
+            self.values[name].setText(whole(found.measures[name], unit, digits))
+        self.cautions.setText(" ".join(cautions(found)))
+        spectrum = found.measured.spectrum(time_base) if found.measured else None
         self._plots.show_subject(
-            Subject(recording, recording.channel, start, end, intervals, spectrum)
+            Subject(recording, recording.channel, start, end, found.intervals, spectrum)
         )
 
     def _is_shown(self, start: float, end: float, table: BeatTable) -> bool:

@@ -13,6 +13,7 @@ from streamecg.display.common.shown import ShownBeat, Store
 from streamecg.heart.beat_table import BeatTable
 from streamecg.live.messages import Mark
 from streamecg.spectra import SPECTRA
+from streamecg.study.markers import bad_stretches
 from streamecg.study.review.analysis import Analysis
 from streamecg.study.review.editing import Editor
 
@@ -40,7 +41,9 @@ class WholeRecording:
 
     @property
     def table(self) -> BeatTable:
-        return self.editor.table if self.editor else BeatTable(self.analysis.beats.rows)
+        if self.editor:
+            return self.editor.table
+        return BeatTable(self.analysis.beats.rows, bad_stretches(self.analysis.markers))
 
     @property
     def channel(self) -> int:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtWidgets
@@ -16,19 +15,19 @@ from streamecg.display.review.editable_traces import EditableTraces
 from streamecg.display.review.overview_bar import OverviewBar
 from streamecg.display.review.span_panel import SpanPanel
 from streamecg.display.review.whole_recording import WholeRecording
-from streamecg.heart.beat_table import BeatTable
 from streamecg.live.messages import Notice
-from streamecg.study.corrections import load_corrections, save_corrections
+from streamecg.study.corrections.own import Detected
+from streamecg.study.corrections.store import CorrectionStore
 from streamecg.study.review.analysis import Analysis
 from streamecg.study.review.editing import Editor
 
-# In seconds of a human heart: the least between two beats, and how far from a click its peak may be.
-_CLOSEST, _PEAK_REACH = 0.15, 0.06
+# In seconds of a human heart: how far from a click its peak may be.
+_PEAK_REACH = 0.06
 _PLACES = {"ectopic beat": "E", "doubtful beat": "D", "marker": "M", "unusable stretch": "U"}
 
 
 class ReviewWindow(PaperWindow):
-    """Corrections go to the file ``corrections``, and any that are there already are taken up."""
+    """Corrections go to the ``store``. Any that are there, or come from another window, are taken up."""
 
     hint = (
         "Click a beat, then press N, S, V, F, Q or Delete; drag its label to move it. Double-click adds one. "
@@ -36,15 +35,13 @@ class ReviewWindow(PaperWindow):
     )
     traces: EditableTraces
 
-    def __init__(self, analysis: Analysis, corrections: Path) -> None:
+    def __init__(self, analysis: Analysis, store: CorrectionStore, title: str) -> None:
         super().__init__(EditableTraces)
         self.recording = WholeRecording(analysis)
-        self.corrections = corrections
+        self.store = store
         self.overview = OverviewBar(self.view, self.recording)
         self.span_panel = SpanPanel(self.recording, self.plots)
-        self._unsaved, self._shown_progress, self._last_place = "", (-1, -1), np.nan
-        if corrections.exists():
-            self._begin_editing(load_corrections(corrections, analysis.recording).table)
+        self._shown_progress, self._last_place = (-1, -1), np.nan
         self.view.frozen = True
         settings = analysis.plan.settings
         self.plots.canvas.hides_heart = settings.preset == "fetal" and settings.keep == "fetus"
@@ -58,9 +55,7 @@ class ReviewWindow(PaperWindow):
         self.traces.added.connect(lambda time: self._edit(partial(self._add, time)))
         self.traces.moved.connect(lambda time: self._edit_chosen(partial(self._move, time)))
         self._add_actions()
-        self.show_signal(
-            self.recording, analysis.info.name, is_eeg=analysis.plan.settings.preset == "eeg"
-        )
+        self.show_signal(self.recording, title, is_eeg=analysis.plan.settings.preset == "eeg")
         self.show_spectra(self.recording, analysis.plan.settings.spectrum)
         self.remember("review", {})
         self._timer = QtCore.QTimer(self)
@@ -122,7 +117,9 @@ class ReviewWindow(PaperWindow):
     def follow_analysis(self) -> None:
         analysis = self.recording.analysis
         if analysis.is_done and not self.recording.editor:
-            self._begin_editing(self.recording.table)
+            self._begin_editing()
+        elif self.recording.editor and self.store.has_changed:
+            self._edit(Editor.synchronise)
         self._show_state()
         if (
             progress := (analysis.raw.end, analysis.clean.end + analysis.is_done)
@@ -133,14 +130,19 @@ class ReviewWindow(PaperWindow):
 
     def _show_state(self) -> None:
         analysis, table = self.recording.analysis, self.recording.table
-        trouble = self._unsaved or analysis.trouble or analysis.hint.capitalize()
+        editor = self.recording.editor
+        trouble = analysis.trouble or analysis.hint.capitalize()
+        if editor and (editor.failure or editor.warnings):
+            trouble = (
+                f"NOT SAVED: {editor.failure}" if editor.failure else " ".join(editor.warnings)
+            )
         self.strip.show_state(trouble or analysis.progress, is_fault=bool(trouble))
         facts = [
             f"{analysis.info.fs:g} Hz, {clock_text(analysis.duration)}",
             f"{len(table.rows)} beats",
         ]
-        if self.corrections.exists():
-            facts.append(f"corrections (*) are in {self.corrections}")
+        if editor and editor.edits:
+            facts.append(f"corrections (*) are in {self.store.target}")
         self.facts.setText("   |   ".join(facts + analysis.recording.notes))
 
     def resizeEvent(self, event: object) -> None:
@@ -208,38 +210,31 @@ class ReviewWindow(PaperWindow):
         self.overview.update()
         self.span_panel.show_span(self.overview.span, self.overview.seen[1])
 
-    def _begin_editing(self, table: BeatTable) -> None:
+    def _begin_editing(self) -> None:
+        analysis, plan = self.recording.analysis, self.recording.analysis.plan
+        detected = Detected(self.recording.table, plan.leads, plan.heart_scale)
         self.recording.editor = Editor(
-            table, self._save, _CLOSEST / self.recording.analysis.plan.heart_scale
+            detected, self.store, analysis.lead, len(plan.settings.lead) == 1
         )
-
-    def _save(self, table: BeatTable) -> None:
-        try:
-            save_corrections(self.corrections, table, self.recording.analysis.recording)
-            self._unsaved = ""
-        except OSError as error:
-            self._unsaved = f"NOT SAVED: {error.strerror}"
-            self.notify(
-                Notice(
-                    f"Cannot write {self.corrections}; make that possible and correct again, or use --out.",
-                    True,
-                )
-            )
 
     def question_before_closing(self) -> str:
-        if self._unsaved:
-            self._save(self.recording.table)
-        return (
-            f"The corrections could not be saved in {self.corrections}. Quit, and lose them?"
-            if self._unsaved
-            else ""
+        if not (editor := self.recording.editor) or not editor.failure:
+            return ""
+        editor.synchronise()
+        question = (
+            f"The corrections could not be saved in {self.store.target}. Quit, and lose them?"
         )
+        return question if editor.failure else ""
 
     def _edit(self, change: Callable[[Editor], None]) -> None:
         try:
             if not self.recording.editor:
                 raise StreamEcgError("Beats can be corrected once the analysis is done.")
             change(self.recording.editor)
+            if self.recording.editor.failure:
+                raise StreamEcgError(
+                    f"Cannot write {self.store.target}; make that possible and correct again, or use --out."
+                )
         except StreamEcgError as error:
             self.notify(Notice(str(error), True))
         self.overview.outdate()
@@ -260,13 +255,10 @@ class ReviewWindow(PaperWindow):
         peak = self.recording.peak_near(
             time, _PEAK_REACH / self.recording.analysis.plan.heart_scale
         )
-        editor.add(peak)
-        self.traces.chosen = peak
+        self.traces.chosen = editor.add(peak)
 
     def _move(self, time: float, editor: Editor, index: int) -> None:
-        time = min(max(time, 0.0), self.recording.newest)
-        editor.move(index, time)
-        self.traces.chosen = time
+        self.traces.chosen = editor.move(index, min(max(time, 0.0), self.recording.newest))
 
     def _nudge(self, samples: int, editor: Editor, index: int) -> None:
         self._move(

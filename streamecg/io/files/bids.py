@@ -14,6 +14,7 @@ from streamecg.core.signal import SignalInfo, plain_text, standard_unit
 from streamecg.core.version import VERSION
 from streamecg.io.files.checks import library_faults
 from streamecg.io.files.clean_signal import FORMAT_VERSION, CleanSignal
+from streamecg.io.files.companions import inherited_files
 from streamecg.io.files.recording import Marker, ReadOptions, Recording
 from streamecg.io.files.text.cells import Dialect
 from streamecg.io.files.text.layout import NUMBER, Layout
@@ -28,7 +29,7 @@ def open_bids(path: Path, options: ReadOptions) -> Recording:
     stem = path.name[: path.name.lower().rindex("_physio.tsv")]
     with library_faults(path, "BIDS, with its JSON"):
         described: dict[str, Any] = {}
-        for sidecar in _applying(path, stem, "physio.json"):
+        for sidecar in inherited_files(path, stem, "physio.json"):
             described |= json.loads(sidecar.read_text("utf-8-sig"))
 
     def open_table(table: Path) -> Recording:
@@ -45,21 +46,6 @@ def open_bids(path: Path, options: ReadOptions) -> Recording:
     with path.open("rb") as file:
         is_packed = file.read(2) == GZIP
     return through_gunzip(path, open_table) if is_packed else open_table(path)
-
-
-def _applying(path: Path, stem: str, ending: str) -> list[Path]:
-    """The files that apply to this one by the inheritance principle, the most general first."""
-    entities, found = set(stem.split("_")), list[Path]()
-    for folder in path.absolute().parents[:4]:
-        here = [
-            p
-            for p in folder.glob(f"*{ending}")
-            if set(p.name.removesuffix(ending).split("_")) - {""} <= entities
-        ]
-        found[:0] = sorted(here, key=lambda other: len(other.name))
-        if (folder / "dataset_description.json").exists():
-            return found
-    return [other for other in found if other.parent == path.absolute().parent]
 
 
 def _recording(
@@ -92,7 +78,7 @@ def _events(path: Path, stem: str, described: dict[str, Any]) -> list[Marker]:
     old.
     """
     markers = []
-    for events in _applying(path, stem, "events.tsv")[-1:]:
+    for events in inherited_files(path, stem, "events.tsv")[-1:]:
         with (
             library_faults(events, "BIDS events"),
             events.open(encoding="utf-8-sig", newline="") as file,

@@ -4,12 +4,13 @@ import math
 import os
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 
+EVERY_STREAM = "all"
 # A rate outside these is damage, not a choice.
 _LOWEST_RATE, _HIGHEST_RATE = 1e-3, 1e6
 # Signals shrink to a fifth or so when packed. Only nothing, over and over, shrinks this far.
@@ -54,14 +55,36 @@ def check_fits_in_memory(path: Path, size: int, remedy: str) -> None:
         raise StreamEcgError(f"{path} would take {size / 1e9:.0f} GB of memory; {remedy}.")
 
 
-def choose(path: Path, what: str, candidates: Mapping[str, str], wanted: str | None) -> str:
-    """The one that ``--stream`` names, or the only one. ``candidates`` has a description of each."""
+class SeveralSignals(SettingsError):
+    """A file holds several signals, and none was named. The second argument has those that are surely meant."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def choose(
+    path: Path,
+    what: str,
+    candidates: Mapping[str, str],
+    wanted: str | None,
+    likely: Sequence[str] = (),
+) -> str:
+    """The one that ``--stream`` names, or the only one. ``candidates`` has a description of each.
+
+    ``likely`` are those that seem to be an ECG or EEG, where the file tells.
+    """
     if wanted is not None and wanted in candidates:
         return wanted
-    if wanted is None and len(candidates) == 1:
-        return next(iter(candidates))
     listed = ", ".join(f"{name!r} ({about})" for name, about in list(candidates.items())[:30])
-    raise SettingsError(f"{path} holds the {what} {listed}; choose one with --stream NAME.")
+    advice = f"{path} holds the {what} {listed}; choose one with --stream NAME"
+    if wanted not in (None, EVERY_STREAM):
+        raise SettingsError(f"{advice}.")
+    if len(meant := [*likely] or [*candidates]) == 1:
+        return meant[0]
+    raise SeveralSignals(
+        f"{advice}, or process each with --stream {EVERY_STREAM}.",
+        meant if likely or wanted else [],
+    )
 
 
 @contextmanager

@@ -21,6 +21,21 @@ def describing_file(path: Path) -> Path | None:
     return None
 
 
+def inherited_files(path: Path, stem: str, ending: str) -> list[Path]:
+    """The files that apply to this one by BIDS's inheritance principle, the most general first."""
+    entities, found = set(stem.split("_")), list[Path]()
+    for folder in path.absolute().parents[:4]:
+        here = [
+            p
+            for p in folder.glob(f"*{ending}")
+            if set(p.name.removesuffix(ending).split("_")) - {""} <= entities
+        ]
+        found[:0] = sorted(here, key=lambda other: len(other.name))
+        if (folder / "dataset_description.json").exists():
+            return found
+    return [other for other in found if other.parent == path.absolute().parent]
+
+
 def files_of(path: Path) -> list[Path]:
     """The file and those that may be read with it, found without reading a sample."""
     suffix = path.suffix.lower()
@@ -33,5 +48,6 @@ def files_of(path: Path) -> list[Path]:
         return [path, *(path.parent / name for name in named)]
     if "_physio.tsv" in path.name:
         stem = path.name.rpartition("_physio.tsv")[0]
-        return [path, path.with_name(f"{stem}_physio.json"), path.with_name(f"{stem}_events.tsv")]
+        endings = "physio.json", "events.tsv"
+        return [path, *(file for ending in endings for file in inherited_files(path, stem, ending))]
     return [path, path.with_suffix(".fdt")] if suffix == ".set" else [path]

@@ -2,6 +2,7 @@
 
 import tomllib
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from streamecg.core.errors import SettingsError
 from streamecg.io.files.decoding import open_text_file
@@ -11,7 +12,19 @@ from streamecg.system.atomic_write import replacing
 FORMAT_VERSION = 1
 
 
-def load_settings(path: Path, defaults: Settings) -> Settings:
+# These say how a study is cut up. Only ``process`` reads them.
+STUDY_KEYS = ("condition", "epoch", "response", "response_window")
+
+
+class Config(NamedTuple):
+    """``named`` are the settings that the file gives, and ``study`` has its ``STUDY_KEYS``."""
+
+    settings: Settings
+    named: frozenset[str]
+    study: dict[str, Any]
+
+
+def load_config(path: Path, defaults: Settings) -> Config:
     """``defaults`` with a file's values. A model that lies beside the file is found there."""
     try:
         with open_text_file(path, "Give --config a TOML file.") as file:
@@ -25,6 +38,8 @@ def load_settings(path: Path, defaults: Settings) -> Settings:
             raise SettingsError(f"version is {version!r}; this streamecg reads 1. Upgrade it.")
         if "\ufffd" in repr(values):
             raise SettingsError("some characters cannot be read; save the file as UTF-8.")
+        names = {spelt: spelt.strip().lower().replace("-", "_") for spelt in values}
+        study = {name: values.pop(spelt) for spelt, name in names.items() if name in STUDY_KEYS}
         settings = defaults.changed(values)
     except OSError as error:
         raise SettingsError(f"Cannot read {path}: {error.strerror}. Check --config.") from None
@@ -36,7 +51,9 @@ def load_settings(path: Path, defaults: Settings) -> Settings:
     except SettingsError as error:
         raise SettingsError(f"{path}: {error}") from None
     beside = path.parent / settings.model
-    return settings.changed({"model": beside}) if beside.suffix and beside.is_file() else settings
+    if beside.suffix and beside.is_file():
+        settings = settings.changed({"model": beside})
+    return Config(settings, frozenset(names.values()), study)
 
 
 def save_settings(path: Path, settings: Settings) -> None:

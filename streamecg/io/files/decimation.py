@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from streamecg.core.signal import HIGHEST_RATE, is_supported_rate
+from streamecg.io.files.digest import SampleDigest
 from streamecg.io.files.reading import locate, open_recording
 from streamecg.io.files.recording import ReadOptions, Recording
 
@@ -12,7 +13,8 @@ from streamecg.io.files.recording import ReadOptions, Recording
 def open_for_processing(name: str | Path, options: ReadOptions) -> Recording:
     """The recording that ``name`` stands for, resampled if it must be."""
     recording = open_recording(name if isinstance(name, Path) else locate(name), options)
-    info = recording.info
+    info, digest = recording.info, SampleDigest(recording.blocks)
+    recording = replace(recording, blocks=digest.blocks, digest=digest)
     if info.fs < HIGHEST_RATE or is_supported_rate(info.fs):
         return recording
     from streamecg.dsp.decimate import decimate, decimated_rate

@@ -55,12 +55,11 @@ def open_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recordin
     def annotations() -> list[Marker]:
         markers = own_markers()
         places = {round(marker.time * stated) for marker in markers}
-        markers = markers + [
-            m for m in trigger_markers(info, blocks) if round(m.time * stated) not in places
-        ]
+        steps = trigger_markers(info, blocks, alone=not markers)
+        markers = markers + [m for m in steps if round(m.time * stated) not in places]
         ratio = stated / fs  # markers stay on their samples
         return sorted(
-            Marker(m.time * ratio, plain_text(m.text), m.duration * ratio, m.is_beat)
+            m._replace(time=m.time * ratio, text=plain_text(m.text), duration=m.duration * ratio)
             for m in markers
         )
 

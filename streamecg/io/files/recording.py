@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -26,12 +26,16 @@ class ReadOptions:
 
 
 class Marker(NamedTuple):
-    """An annotation at ``time`` seconds of signal. ``is_beat`` sets beat labels apart from events."""
+    """An annotation at ``time`` seconds of signal. ``is_beat`` sets beat labels apart from events.
+
+    One that ``is_own`` was set in our window, and not by the experiment.
+    """
 
     time: float
     text: str
     duration: float = 0.0
     is_beat: bool = False
+    is_own: bool = False
 
 
 @dataclass
@@ -40,7 +44,9 @@ class Recording:
 
     ``blocks`` yields (samples, channels) in physical units, with NaN where samples are missing.
     ``notes`` say what was assumed or left out. ``start`` is the time of the first sample, with a
-    zone only if the file gives one. ``files`` are those that it is read from.
+    zone only if the file gives one. ``files`` are those that it is read from. If a run of ours recorded
+    it, ``participant`` is that run's ``--name``, and ``run_settings`` are those that it began with.
+    ``digest`` names its samples, once it is opened for processing.
     """
 
     format: str
@@ -51,6 +57,18 @@ class Recording:
     notes: list[str] = field(default_factory=list)
     start: datetime | None = None
     files: list[Path] = field(default_factory=list)
+    participant: str = ""
+    run_settings: dict[str, Any] = field(default_factory=dict)
+    digest: Callable[[], str] = str
+
+    @property
+    def duration(self) -> float:
+        return self.length / self.info.fs
+
+    def title(self, path: Path) -> str:
+        """Whose it is, if that is known, and its file."""
+        whose = self.participant or (self.info.name if self.format == "XDF" else "")
+        return f"{whose}, {path.name}" if whose else path.name
 
 
 def piece_ranges(length: int, width: int) -> Iterator[tuple[int, int]]:

@@ -30,6 +30,10 @@ class Spool:
             while len(piece := np.fromfile(file, self.dtype, count * self.width)):
                 yield piece.reshape(-1, self.width)
 
+    def between(self, first: int, end: int) -> Array:
+        offset, count = first * self.width * self.dtype.itemsize, (end - first) * self.width
+        return np.fromfile(self._path, self.dtype, count, offset=offset).reshape(-1, self.width)
+
     def whole(self) -> Array:
         return np.fromfile(self._path, self.dtype).reshape(-1, self.width)
 

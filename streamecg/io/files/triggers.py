@@ -18,29 +18,40 @@ _WHOLE_WITHIN = 0.01
 _BIOSEMI_CODE_BITS = 0xFFFF
 
 
-def trigger_markers(info: SignalInfo, blocks: Callable[[], Iterator[Array]]) -> list[Marker]:
-    """A marker for each step to a whole value other than 0; with several channels, it names its own."""
+def trigger_markers(
+    info: SignalInfo, blocks: Callable[[], Iterator[Array]], *, alone: bool
+) -> list[Marker]:
+    """A marker for each step to a whole value other than 0; with several channels, it names its own.
+
+    A channel is 0 before it starts, and keeps its value through missing samples. One that never
+    changes may just be idle, so it counts only if the recording is otherwise ``alone``, with no marker.
+    """
     names = [f"{normalised(label)} {kind}" for label, kind in zip(info.labels, info.types)]
     found: dict[int, list[tuple[int, int]]] = {
         c: [] for c, name in enumerate(names) if _TRIGGER.match(name) or name.endswith(" stim")
     }
-    last: dict[int, float] = {}
+    last, changing = dict.fromkeys(found, np.nan), set()
     seen = 0
     for block in filter(len, blocks()) if found else ():
         for c, steps in list(found.items()):
-            values = np.nan_to_num(block[:, c], posinf=0, neginf=0)
+            present = np.flatnonzero(np.isfinite(block[:, c]))
+            if not len(values := block[present, c]):
+                continue
             if info.labels[c] == "Status":  # BioSemi keeps the amplifier's state in the upper bits
                 values = np.round(values) % (_BIOSEMI_CODE_BITS + 1)
-            changed = np.diff(values, prepend=last.get(c, values[0])) != 0
-            at = np.flatnonzero(changed & (values != 0))
-            steps += zip((seen + at).tolist(), map(round, values[at].tolist()))
+            jumps = np.diff(values, prepend=last[c])  # NaN for the very first
+            at = np.flatnonzero((jumps != 0) & (values != 0))
+            steps += zip((seen + present[at]).tolist(), map(round, values[at].tolist()))
+            changing |= {c} if (np.abs(jumps) > 0).any() else set()
             last[c] = values[-1]
             is_whole = np.abs(values - np.round(values)).max() < _WHOLE_WITHIN
             seconds = (seen + len(block)) / info.fs + _GRACE_SECONDS
             if not is_whole or len(steps) > _MOST_A_SECOND * seconds:
                 del found[c]
         seen += len(block)
-    used = {c: steps for c, steps in found.items() if steps}
+    used = {c: steps for c, steps in found.items() if steps and c in changing}
+    if alone and not used and len(found) == 1:
+        used = found
     return [
         Marker(sample / info.fs, f"{info.labels[c]} {code}" if len(used) > 1 else str(code))
         for c, steps in used.items()

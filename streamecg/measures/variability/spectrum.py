@@ -8,9 +8,9 @@ from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel, vector_kernel
 
 RATE = 4.0
-# The middles of bins that are BIN wide, from 0 to 0.4 Hz, so that each band's edge is a bin's edge.
+# The middles of bins that are BIN wide, up to half of RATE, so that each band's edge is a bin's edge.
 BIN = 1 / 600
-FREQS = (np.arange(240) + 0.5) * BIN
+FREQS = (np.arange(1200) + 0.5) * BIN
 _LONGEST_SEGMENT = 300.0
 # A segment counts if used intervals fill this share of it.
 _COVERED = 0.8
@@ -54,32 +54,38 @@ def _add_periodogram(series: Array, density: Array) -> None:
     for n in range(count):
         mean += series[n] / count
         slope += series[n] * (n - (count - 1) / 2) * 12 / (count**3 - count)
-    newer, older = np.zeros(len(FREQS)), np.zeros(len(FREQS))
+    newer, older = np.zeros(len(density)), np.zeros(len(density))
     for n in range(count):
         weight = math.sin(math.pi * n / count) ** 2
         value = weight * (series[n] - mean - slope * (n - (count - 1) / 2))
         weights += weight**2
-        for k in range(len(FREQS)):
+        for k in range(len(density)):
             newer[k], older[k] = value + _TWICE_COSINES[k] * newer[k] - older[k], newer[k]
-    for k in range(len(FREQS)):
+    for k in range(len(density)):
         power = newer[k] ** 2 + older[k] ** 2 - _TWICE_COSINES[k] * newer[k] * older[k]
         density[k] += 2 * power / (RATE * weights)
 
 
 @kernel
-def welch(times: Array, lengths: Array, density: Array) -> None:
-    """Fills ``density`` at FREQS, in ms²/Hz, from used intervals in ms and the times of their ends.
+def welch(times: Array, lengths: Array, values: Array, exact: float, density: Array) -> None:
+    """Fills ``density`` at the first FREQS, in ms²/Hz, from used intervals and the times of their ends.
 
-    Segments are up to 300 s long, and overlap by half or more. With none whole enough, it is NaN.
+    ``lengths`` and ``values`` are in ms, before and after detrending. Segments of ``exact`` seconds
+    overlap by half; with 0, they are up to 300 s long, and overlap by as much more as fills the span.
+    With none whole enough, the density is NaN.
     """
     span, done = times[-1] - times[0], 0
-    length = min(span, _LONGEST_SEGMENT)
-    segments = math.ceil(2 * span / length - 1 - 1e-9)
+    length = min(span, exact if exact else _LONGEST_SEGMENT)
+    if exact:
+        segments, step = math.floor(2 * span / length - 1 + 1e-9), length / 2
+    else:
+        segments = math.ceil(2 * span / length - 1 - 1e-9)
+        step = (span - length) / max(segments - 1, 1)
     series = np.empty(int(length * RATE) + 1)
     low = high = 0
     density[:] = 0.0
     for segment in range(segments):
-        first = times[0] + (span - length) * segment / max(segments - 1, 1)
+        first = times[0] + step * segment
         while times[low + 1] <= first:
             low += 1
         while high < len(times) - 1 and times[high] < first + length:
@@ -88,8 +94,17 @@ def welch(times: Array, lengths: Array, density: Array) -> None:
         for i in range(low + 1, high + 1):
             covered += lengths[i] / 1000
         if covered >= _COVERED * length:
-            spline(times[low : high + 1], lengths[low : high + 1], first, series)
+            spline(times[low : high + 1], values[low : high + 1], first, series)
             _add_periodogram(series, density)
             done += 1
     for k in range(len(density)):
         density[k] = density[k] / done if done else np.nan
+
+
+@kernel
+def band_power(density: Array, low: float, high: float) -> float:
+    """In ms², between two frequencies."""
+    total = 0.0
+    for k in range(round(low / BIN), round(high / BIN)):
+        total += density[k] * BIN
+    return total

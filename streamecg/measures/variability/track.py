@@ -4,7 +4,7 @@ import numpy as np
 
 from streamecg.core.tracks import Rows, Track
 from streamecg.measures.base import Context, RowClock, Update
-from streamecg.measures.variability.indices import UNITS, measure_window
+from streamecg.measures.variability.indices import UNITS, measure
 from streamecg.measures.variability.window import IntervalWindow
 
 # With no beat for this long, the old intervals no longer describe the heart.
@@ -24,7 +24,7 @@ class Hrv:
             span=(-context.hrv_window, 0.0),
         )
         self._clock = RowClock(self.track)
-        self._window = IntervalWindow(context.hrv_window)
+        self._window, self._method = IntervalWindow(context.hrv_window), context.variability
 
     def process(self, update: Update) -> Rows:
         self._window.add(update.intervals)
@@ -33,6 +33,6 @@ class Hrv:
         if times:
             for row, time, intervals in zip(values, times, self._window.at(times)):
                 if len(intervals.times) and time - intervals.times[-1] < _SILENCE_SECONDS:
-                    row[:] = measure_window(intervals)
+                    row[:] = measure(intervals, self._method).values
             self._window.forget_before(times[-1])
         return Rows(self.track, np.array(times), values)

@@ -10,24 +10,27 @@ from streamecg.io.files.folders import recordings_in
 from streamecg.io.files.formats import readable_titles
 from streamecg.io.files.reading import locate
 from streamecg.io.files.unsupported_formats import refuse_if_known
-from streamecg.study.corrections import ENDING
+from streamecg.study.corrections.edit_file import ENDING
 from streamecg.study.jobs.result_names import SUMMARY, owners
 
 # Files that lie among recordings, and are none.
-_NOT_RECORDINGS = ("_events.tsv", "_channels.tsv", "_scans.tsv", "participants.tsv", ENDING)
+_NOT_RECORDINGS = (
+    "_events.tsv", "_channels.tsv", "_electrodes.tsv", "_scans.tsv", "_sessions.tsv", "_beh.tsv",
+    "participants.tsv", ENDING,
+)  # fmt: skip
 _TABLE_START = b"file,marker,start,end,"
 
 
-def gather(names: Sequence[str]) -> tuple[dict[Path, str], list[StreamEcgError]]:
+def gather(names: Sequence[str]) -> tuple[dict[Path, str], dict[str, StreamEcgError]]:
     """Each recording once, with what a table calls it; and what was wrong with the other names."""
     found: dict[Path, tuple[Path, str]] = {}
-    errors = []
+    errors = {}
     for name in names:
         try:
             for path, title in _named_by(name):
                 found.setdefault(path.resolve(), (path, title))
         except StreamEcgError as error:
-            errors.append(error)
+            errors[name] = error
     return dict(found.values()), errors
 
 

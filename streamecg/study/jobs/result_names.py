@@ -6,7 +6,12 @@ from streamecg.io.files.formats import FORMATS
 from streamecg.measures import MEASURES
 from streamecg.spectra import SPECTRA
 
-SUMMARY = "-summary.json"
+SUMMARY, ESSENTIALS, OVERVIEW = "-summary.json", "-analysis.npz", "-overview.png"
+# A lab's own files of trials may well have these names, so ours are known by how they start.
+_FIRST_BYTES = {
+    "-trials.csv": b"marker,onset,since_r,",
+    "-responses.csv": b"marker,onset,offset,hr,",
+}
 
 
 def endings() -> list[str]:
@@ -19,7 +24,9 @@ def endings() -> list[str]:
         "-rr.txt",
         "-epochs.csv",
         "-markers.csv",
-        "-overview.png",
+        *_FIRST_BYTES,
+        OVERVIEW,
+        ESSENTIALS,
         SUMMARY,
     ]
 
@@ -35,9 +42,20 @@ def belongs_to_another(path: Path, stem: str) -> bool:
     return any(path.with_name(other + SUMMARY).exists() for other in others)
 
 
+def is_the_users(path: Path) -> bool:
+    """Whether a file that is named like one of our results is none."""
+    for ending, start in _FIRST_BYTES.items():
+        if path.name.endswith(ending):
+            with path.open("rb") as file:
+                return file.read(len(start)) != start
+    return False
+
+
 def earlier_results(folder: Path, stem: str) -> list[Path]:
     """What an earlier run left for this stem. Its summary is the sign that there was one."""
     if not (folder / (stem + SUMMARY)).exists():
         return []
     paths = [folder / (stem + ending) for ending in endings()]
-    return [path for path in paths if path.exists() and not belongs_to_another(path, stem)]
+    return [
+        p for p in paths if p.exists() and not belongs_to_another(p, stem) and not is_the_users(p)
+    ]

@@ -9,7 +9,10 @@ from typing import Any
 from tqdm import tqdm
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.study.jobs.job import Job, Result, attempt
+from streamecg.io.files.checks import SeveralSignals
+from streamecg.study.jobs.job import Job, Result
+from streamecg.study.jobs.planning import Planner
+from streamecg.study.jobs.running import attempt
 from streamecg.study.jobs.workers import run_in_workers
 
 _NO_WORKERS = "The scheduler has no workers. Waiting for one; start it with 'dask worker {}'."
@@ -19,6 +22,39 @@ def _bar(**options: Any) -> Any:
     """At once on a terminal; in a log, only for long work and seldom."""
     seldom = {} if sys.stderr.isatty() else {"delay": 3, "mininterval": 3}
     return tqdm(leave=False, **options, **seldom)
+
+
+def run_all(
+    planner: Planner,
+    processes: int,
+    scheduler: str | None,
+    say: Callable[[str], None],
+    *,
+    splits: bool,
+) -> Iterator[Result]:
+    """Yields results as they come. With ``splits``, a file of several people gives one for each."""
+    jobs = planner.jobs
+    while jobs:
+        if scheduler:
+            results = run_on_cluster(jobs, scheduler, say)
+        elif min(processes, len(jobs)) > 1:
+            results = run_in_processes(jobs, min(processes, len(jobs)))
+        else:
+            results = run_here(jobs)
+        several = []
+        for job, outcome in results:
+            if (
+                splits
+                and isinstance(outcome, SeveralSignals)
+                and outcome.args[1]
+                and not job.place[1]
+            ):
+                several.append((job, outcome.args[1]))
+            else:
+                yield job, outcome
+        # In the order of the inputs, so that no name depends on which was done first.
+        several.sort(key=lambda pair: pair[0].place)
+        jobs = [part for job, streams in several for part in planner.for_each(job, streams)]
 
 
 def run_here(jobs: Sequence[Job]) -> Iterator[Result]:

@@ -9,34 +9,41 @@ from streamecg.io.files.unpacked import inner_name
 from streamecg.study.jobs.result_names import owners
 
 
+def safe_stem(text: str, *, for_wfdb: bool = False) -> str:
+    """With an underscore for each character that a file's name, or a WFDB record's, may not have."""
+    return re.sub(r"[^A-Za-z0-9_-]" if for_wfdb else r'[\x00-\x1f<>:"/\\|?*]', "_", text)
+
+
+def own_stem(path: Path) -> str:
+    """Of what is inside, for a gzipped file; and without BIDS's own ending, which ours replaces."""
+    stem = Path(inner_name(path)).stem
+    return safe_stem(stem.removesuffix("_physio") if path.suffix == ".gz" else stem)
+
+
 def unique_stems(paths: Sequence[Path], *, for_wfdb: bool) -> list[str]:
     """Namesakes are told apart by their extension, their folder, or else a number."""
-
-    def safe(text: str) -> str:
-        return re.sub(r"[^A-Za-z0-9_-]" if for_wfdb else r'[\x00-\x1f<>:"/\\|?*]', "_", text)
-
-    stems = [safe(_stem(path)) for path in paths]
+    stems = [safe_stem(own_stem(path), for_wfdb=for_wfdb) for path in paths]
     namesakes = Counter(stem.lower() for stem in stems)
+    beside = Counter(path.with_suffix("") for path in paths)
     taken = {stem.lower() for stem in stems if namesakes[stem.lower()] == 1}
     for index, (path, stem) in enumerate(zip(paths, stems)):
-        if namesakes[stem.lower()] == 1:
-            continue
-        beside = sum(other.with_suffix("") == path.with_suffix("") for other in paths) > 1
-        base = safe(
-            f"{stem}_{path.suffix[1:]}" if beside else f"{path.absolute().parent.name}_{stem}"
-        )
-        stems[index], number = base, 1
-        while stems[index].lower() in taken:
-            number += 1
-            stems[index] = f"{base}_{number}"
-        taken.add(stems[index].lower())
+        if namesakes[stem.lower()] > 1:
+            has_twin = beside[path.with_suffix("")] > 1
+            base = (
+                f"{stem}_{path.suffix[1:]}" if has_twin else f"{path.absolute().parent.name}_{stem}"
+            )
+            stems[index] = unused_stem(safe_stem(base, for_wfdb=for_wfdb), taken)
     return _without_shared_results(stems)
 
 
-def _stem(path: Path) -> str:
-    """Of what is inside, for a gzipped file; and without BIDS's own ending, which ours replaces."""
-    stem = Path(inner_name(path)).stem
-    return stem.removesuffix("_physio") if path.suffix == ".gz" else stem
+def unused_stem(base: str, taken: set[str]) -> str:
+    """``base``, with a number if need be. It is added to ``taken``, which is in lower case."""
+    stem, number = base, 1
+    while stem.lower() in taken:
+        number += 1
+        stem = f"{base}_{number}"
+    taken.add(stem.lower())
+    return stem
 
 
 def _without_shared_results(stems: list[str]) -> list[str]:

@@ -11,7 +11,8 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.study.jobs.job import Job, Result, attempt
+from streamecg.study.jobs.job import Job, Result
+from streamecg.study.jobs.running import attempt
 
 # Windows cannot wait on more handles at once.
 _MOST_ON_WINDOWS = 60

@@ -1,1 +1,1 @@
-"""The one-page report of ``process --plot``."""
+"""The report for quality control: one HTML file for a study, and a picture for each recording."""

@@ -17,6 +17,7 @@ from streamecg.heart.beat_table import ROW
 from streamecg.io.files.recording import Marker, Recording
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
+from streamecg.study.markers import read_markers
 from streamecg.study.review.stores import RowsOnDisk
 from streamecg.system.progress import compiling_text
 from streamecg.timing.time_base import TimeBase
@@ -53,7 +54,7 @@ class Analysis:
 
     @property
     def duration(self) -> float:
-        return self.recording.length / self.info.fs
+        return self.recording.duration
 
     @property
     def progress(self) -> str:
@@ -85,7 +86,8 @@ class Analysis:
         try:
             for block in self._blocks():
                 self.raw.append(block[:, self.plan.channels])
-            self._read_markers()
+            self.markers, unread = read_markers(self.recording)
+            self.recording.notes += unread
             self._analyse()
         except StreamEcgError as error:
             self.trouble = str(error)
@@ -96,14 +98,8 @@ class Analysis:
         except Exception as error:
             self.trouble = f"Unexpected {error!r}; please report it, with the file."
 
-    def _read_markers(self) -> None:
-        try:
-            self.markers = [marker for marker in self.recording.annotations() if not marker.is_beat]
-        except StreamEcgError as error:
-            self.recording.notes.append(f"The markers are left out. {error}")
-
     def _analyse(self) -> None:
-        from streamecg.measures.variability.indices import hrv
+        from streamecg.pipeline.hrv import hrv
         from streamecg.pipeline.pipeline import Pipeline
         from streamecg.pipeline.precompile import precompile
         from streamecg.pipeline.tracks import measure_tracks
@@ -120,7 +116,7 @@ class Analysis:
         for name in settings.spectrum:
             stage = SPECTRA[name].build(fs, settings)
             stage.process(np.zeros((round(fs * (stage.delay + 1)), stage.channels)))
-        hrv([])
+        hrv(np.ones(4), detrend=settings.detrend, fill=settings.fill)
         measures = [name for name in self.plan.measures if name != "hrv"] or ["none"]
         pipeline = Pipeline(
             self.recording.info, settings, spectrum="none", measure=measures, labels="on"

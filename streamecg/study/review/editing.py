@@ -1,124 +1,130 @@
-"""Corrections to a recording's beats. Each can be undone, and each is saved at once."""
+"""A window's corrections to a recording's beats. Each can be undone, and each is saved at once."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+import time
 
 import numpy as np
 
-from streamecg.core.beat_row import BeatRow, Reason
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
-from streamecg.heart.beat_table import ROW, BeatTable
-
-# An added beat is joined to a neighbour within this many usual intervals, going by this many beats.
-_LONGEST_JOINED, _NEAR_BEATS = 1.6, 8
-
-Stretches = tuple[tuple[float, float], ...]
-
-
-class _Change(NamedTuple):
-    """``replaced`` beats from the index ``first`` give way to ``rows``. ``time`` is where it happens."""
-
-    first: int
-    replaced: int
-    rows: Array
-    excluded: Stretches
-    time: float
+from streamecg.study.corrections.edits import CLOSEST, Edit, EditedBeats
+from streamecg.study.corrections.own import Detected
+from streamecg.study.corrections.store import CorrectionStore
 
 
 class Editor:
-    """Edits a beat table, and gives ``save`` each new state.
+    """``table`` is the ``detected`` one with every edit: those that are stored, by this window or
+    another, and those that could not be. ``failure`` says why not, and ``warnings`` what is not used.
 
-    Beats are no nearer to each other than ``closest`` seconds.
+    New edits are of the channel ``lead``, which ``is_named`` if the user chose it.
     """
 
-    def __init__(self, table: BeatTable, save: Callable[[BeatTable], None], closest: float) -> None:
-        self.table, self._save, self._closest = table, save, closest
-        self._undoing: list[_Change] = []
-        self._redoing: list[_Change] = []
+    def __init__(
+        self, detected: Detected, store: CorrectionStore, lead: int, is_named: bool
+    ) -> None:
+        self._detected, self._store, self._lead = detected, store, (lead, is_named)
+        self._closest = CLOSEST / detected.time_scale
+        self._undoing: list[Edit] = []
+        self._redoing: list[Edit] = []
+        self._to_add: list[Edit] = []
+        self._to_remove: list[Edit] = []
+        self._stored: list[Edit] = []
+        self.edits: list[Edit] = []
+        self.table, self.failure, self.warnings = detected.table, "", list[str]()
+        self._edited = EditedBeats(detected.table, detected.time_scale)
+        self.synchronise()
 
-    def add(self, time: float) -> int:
-        """Returns the new beat's index."""
-        beats = self.table.rows
-        index = int(np.searchsorted(beats["time"], time))
-        self._check_room(time, beats[max(index - 1, 0) : index + 1])
-        times, following = beats["time"], beats[index : index + 1].copy()
-        near = times[max(index - _NEAR_BEATS, 0) : index + _NEAR_BEATS]
-        longest = _LONGEST_JOINED * np.median(np.diff(near)) if len(near) > 1 else np.inf
-        # The detector marks a break where it misses a beat, so the beat that fills it mends it.
-        is_joined = index > 0 and time - times[index - 1] < longest
-        is_joined |= bool((following["break_before"] == Reason.NONE).any())
-        following["break_before"][following["time"] - time < longest] = Reason.NONE
-        new = BeatRow(time, break_before=Reason.NONE if is_joined else Reason.GAP, corrected=True)
-        rows = np.concatenate((np.array([new], ROW), following))
-        self._make(_Change(index, len(following), rows, self.table.excluded, time))
-        return index
+    def add(self, at: float) -> float:
+        """Returns the new beat's time, as it is stored."""
+        index = int(np.searchsorted(self.table.rows["time"], at))
+        self._check_room(at, self.table.rows[max(index - 1, 0) : index + 1])
+        return self._make("add", at).at
 
     def delete(self, index: int) -> None:
-        beat = self.table.rows[index]
-        following = self.table.rows[index + 1 : index + 2].copy()
-        if beat["break_before"]:
-            following["break_before"] = beat["break_before"]
-        self._make(_Change(index, 1 + len(following), following, self.table.excluded, beat["time"]))
+        self._make("delete", self.table.rows["time"][index])
 
-    def move(self, index: int, time: float) -> None:
+    def move(self, index: int, to: float) -> float:
+        """Returns the beat's new time, as it is stored."""
         beats = self.table.rows
         before, after = beats[max(index - 1, 0) : index], beats[index + 1 : index + 2]
-        if (before["time"] > time).any() or (after["time"] < time).any():
+        if (before["time"] > to).any() or (after["time"] < to).any():
             raise StreamEcgError("A beat cannot pass its neighbour; delete it, and add one there.")
-        self._check_room(time, np.concatenate((before, after)))
-        self._set(index, time=time)
+        self._check_room(to, np.concatenate((before, after)))
+        return self._make("move", beats["time"][index], to).to or 0.0
 
     def relabel(self, index: int, label: str) -> None:
-        self._set(index, label=label, doubt=Reason.NONE, quality=1.0, gives_rate=True)
+        self._make("label", self.table.rows["time"][index], label=label)
 
     def exclude(self, start: float, end: float) -> None:
-        """Or takes back the exclusions that this stretch touches, if it lies within one."""
-        touched = [span for span in self.table.excluded if span[0] < end and start < span[1]]
-        others = [span for span in self.table.excluded if span not in touched]
-        if not any(low <= start and end <= high for low, high in touched):
-            others.append(
-                (min([start, *(s[0] for s in touched)]), max([end, *(s[1] for s in touched)]))
-            )
-        self._make(_Change(0, 0, np.empty(0, ROW), tuple(sorted(others)), start))
+        """Or takes back the exclusion that this stretch lies within."""
+        start, end = round(start, 6), round(end, 6)
+        around = [(low, high) for low, high in self.table.excluded if low <= start and end <= high]
+        if around:
+            self._make("include", *around[0])
+        elif start < end:
+            self._make("exclude", start, end)
 
     def undo(self) -> float | None:
-        """Returns the time of what was undone, if anything was."""
-        return self._step(self._undoing, self._redoing)
+        """Takes back this window's last edit. Returns its time, if there was one."""
+        if not self._undoing:
+            return None
+        self._redoing.append(edit := self._undoing.pop())
+        if edit in self._to_add:
+            self._to_add.remove(edit)
+        else:
+            self._to_remove.append(edit)
+        self.synchronise()
+        return edit.at
 
     def redo(self) -> float | None:
-        return self._step(self._redoing, self._undoing)
+        return self._take(self._redoing.pop()).at if self._redoing else None
 
-    def _check_room(self, time: float, neighbours: Array) -> None:
-        if (np.abs(neighbours["time"] - time) < self._closest).any():
+    def synchronise(self) -> None:
+        """Saves what is not saved yet, and takes in what others have."""
+        try:
+            if self._to_add or self._to_remove:
+                self._store.save(self._to_add, self._to_remove, self._detected, *self._lead)
+                self._stored, self._to_add, self._to_remove = self._wanted(), [], []
+            self.failure = ""
+            self._stored, _, self.warnings = self._store.load(self._detected)
+        except (OSError, StreamEcgError) as error:
+            said = getattr(error, "strerror", None) or str(error)
+            if self._to_add or self._to_remove:
+                self.failure = said
+            else:
+                self.warnings = [said]
+        self._show(self._wanted())
+
+    def _wanted(self) -> list[Edit]:
+        return [edit for edit in self._stored if edit not in self._to_remove] + self._to_add
+
+    def _show(self, edits: list[Edit]) -> None:
+        if edits == self.edits:
+            return
+        if edits[: len(self.edits)] != self.edits:
+            self._edited, self.edits = (
+                EditedBeats(self._detected.table, self._detected.time_scale),
+                [],
+            )
+        for edit in edits[len(self.edits) :]:
+            self._edited.apply(edit)
+        self.edits, self.table = edits, self._edited.table
+
+    def _check_room(self, at: float, neighbours: Array) -> None:
+        if (np.abs(neighbours["time"] - at) < self._closest).any():
             raise StreamEcgError(
                 f"There is a beat within {1000 * self._closest:.0f} ms; move that one instead."
             )
 
-    def _set(self, index: int, **fields: object) -> None:
-        row = self.table.rows[index : index + 1].copy()
-        # The user has looked at this beat, and vouches for its time.
-        for name, value in (fields | {"corrected": True, "timing_error": 0, "template": 0}).items():
-            row[name] = value
-        self._make(_Change(index, 1, row, self.table.excluded, row["time"][0]))
-
-    def _make(self, change: _Change) -> None:
+    def _make(self, kind: str, at: float, to: float | None = None, label: str = "") -> Edit:
         self._redoing.clear()
-        self._step([change], self._undoing)
+        # As the file has them, so that the window's numbers are those of ``process``.
+        to = None if to is None else round(float(to), 6)
+        return self._take(Edit(kind, round(float(at), 6), to, label))
 
-    def _step(self, source: list[_Change], target: list[_Change]) -> float | None:
-        """Makes the last change of ``source``, and puts its reverse on ``target``."""
-        if not source:
-            return None
-        first, count, rows, excluded, time = source.pop()
-        beats = self.table.rows
-        target.append(
-            _Change(
-                first, len(rows), beats[first : first + count].copy(), self.table.excluded, time
-            )
-        )
-        self.table = BeatTable(
-            np.concatenate((beats[:first], rows, beats[first + count :])), excluded
-        )
-        self._save(self.table)
-        return float(time)
+    def _take(self, edit: Edit) -> Edit:
+        latest = max((other.order for other in self.edits), default=0)
+        edit = edit._replace(order=max(time.time_ns() // 1000, latest + 1))
+        self._undoing.append(edit)
+        self._to_add.append(edit)
+        self.synchronise()
+        return edit

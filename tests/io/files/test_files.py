@@ -10,7 +10,7 @@ import wfdb
 
 from file_makers import TWO_LEADS, write_wfdb, write_xdf
 from streamecg import Settings, SettingsError, StreamEcgError, read
-from streamecg.io.files.config import load_settings, save_settings
+from streamecg.io.files.config import load_config, save_settings
 from streamecg.io.files.reading import open_recording
 from streamecg.io.files.recording import Marker
 
@@ -175,9 +175,9 @@ def test_settings_survive_toml(tmp_path):
         labels=False,
     )
     save_settings(tmp_path / "s.toml", settings)
-    assert load_settings(tmp_path / "s.toml", Settings()) == settings
+    assert load_config(tmp_path / "s.toml", Settings()).settings == settings
     (tmp_path / "s.toml").write_bytes('es-window = 1\r\nlead = "µ"\r\n'.encode("utf-16"))
-    assert load_settings(tmp_path / "s.toml", Settings()) == Settings(es_window=1, lead="µ")
+    assert load_config(tmp_path / "s.toml", Settings()).settings == Settings(es_window=1, lead="µ")
     for text, message in (
         ("mode = live", "not valid TOML"),
         ("mod = 1", "mode"),
@@ -187,4 +187,4 @@ def test_settings_survive_toml(tmp_path):
     ):
         (tmp_path / "s.toml").write_text(text)
         with pytest.raises(SettingsError, match=message):
-            load_settings(tmp_path / "s.toml", Settings())
+            load_config(tmp_path / "s.toml", Settings())

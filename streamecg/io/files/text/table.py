@@ -29,6 +29,8 @@ _AGREEING, _CONTRADICTING = 0.04, 0.1
 _ROUNDING_SHARE, _ROUNDING_SAMPLES = 1e-4, 0.6
 # A column that rises by 1 in this share of its rows is a counter.
 _COUNTING_SHARE = 0.7
+# Of over so many rows, a column is the times' own steps if they leave under this share of its spread.
+_FEWEST_STEPS, _SAME_SERIES = 10, 0.3
 
 
 @dataclass
@@ -65,6 +67,16 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
             f"{path} has no column of plain numbers beside its times; export the signal with "
             "values such as -1.25."
         )
+    # A signal may have such a column too, but then it is not alone.
+    if (
+        time
+        and not options.fs
+        and len(columns) == 1
+        and _are_its_steps(preview[:, columns[0]], preview[:, time.column])
+    ):
+        raise SettingsError(
+            f"{path} holds intervals and their times, and no signal; give --intervals."
+        )
     origin = float(np.nanmin(preview[:, time.column])) if time else 0.0
     scan, length = StampScan(time.rate if time else 1), 0
     for piece in table.pieces():
@@ -95,6 +107,20 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
     )
 
 
+def _are_its_steps(values: Array, times: Array) -> bool:
+    """Whether each value is the time since the row before, or until the next, in some unit."""
+    steps = np.diff(times)
+    for lengths in (values[1:], values[:-1]):
+        is_known = (lengths > 0) & (steps > 0)
+        if is_known.sum() > max(len(steps) / 2, _FEWEST_STEPS):
+            own, ratios = np.log(lengths[is_known]), np.log(lengths[is_known] / steps[is_known])
+            if np.median(abs(ratios - np.median(ratios))) < _SAME_SERIES * np.median(
+                abs(own - np.median(own))
+            ):
+                return True
+    return False
+
+
 def _type_of(values: Array, label: str) -> str:
     """Marks an unnamed column that counts or switches, so that it is not taken for a signal."""
     counts = len(values) > 2 and np.mean(np.diff(values) == 1) > _COUNTING_SHARE
@@ -119,4 +145,7 @@ def _rate(
         rounding = max(_ROUNDING_SHARE, _ROUNDING_SAMPLES / max(scan.rows, 1))
         fs = neat_rate(check_rate(path, scan.rate), rounding)
         return check_rate(path, fs), f"column {time.column + 1}, in units of {time.seconds:g} s"
-    raise SettingsError(f"{path} does not give its sampling rate; give it with --fs HZ.")
+    raise SettingsError(
+        f"{path} does not give its sampling rate; give it with --fs HZ. If it holds intervals or beat "
+        "times, give --intervals."
+    )

@@ -161,11 +161,26 @@ def _in_layout(block: Array, segment: _Segment, labels: list[str], units: list[s
     return out
 
 
+def beat_annotations(header: Path) -> tuple[list[Marker], str]:
+    """Those of the first annotation file that has beats, and its extension. No signal is needed."""
+    fs = float(wfdb.rdheader(_record_name(header)).fs)
+    for extension in _annotators(header):
+        if beats := [marker for marker in _markers_in(header, extension, fs) if marker.is_beat]:
+            return beats, extension
+    return [], ""
+
+
+def _annotators(header: Path) -> list[str]:
+    return [extension for extension in ANNOTATORS if header.with_suffix(f".{extension}").is_file()]
+
+
 def _annotations(header: Path, fs: float) -> list[Marker]:
     """The markers of the first annotation file that the record has."""
-    extension = next((e for e in ANNOTATORS if header.with_suffix(f".{e}").is_file()), None)
-    if extension is None:
-        return []
+    found = _annotators(header)
+    return _markers_in(header, found[0], fs) if found else []
+
+
+def _markers_in(header: Path, extension: str, fs: float) -> list[Marker]:
     try:
         found = wfdb.rdann(_record_name(header), extension)
     except Exception as error:

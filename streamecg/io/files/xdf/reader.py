@@ -1,7 +1,10 @@
 """Turns one signal of an XDF file, and the file's marker streams, into a recording."""
 
+import json
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +14,7 @@ from streamecg.io.files.checks import check_rate, choose
 from streamecg.io.files.recording import Marker, ReadOptions, Recording
 from streamecg.io.files.xdf.streams import XdfStreams
 from streamecg.io.stream_choice import is_plausible
-from streamecg.io.stream_header import marker_text
+from streamecg.io.stream_header import StreamHeader, marker_text
 from streamecg.timing.gaps import Gaps
 from streamecg.timing.stamp_scan import StampScan
 from streamecg.timing.stamps import neat_rate
@@ -34,10 +37,11 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
     scan.finish()
     fs, notes = _true_rate(header.info.fs, scan.rate / header.replay_speed, rows)
     gaps = Gaps(scan.places, fs, (rows, header.info.channels))
+    participant, settings = _run_on(header, streams)
 
     def annotations() -> list[Marker]:
         return [
-            Marker(gaps.time_of(sample), marker_text(row))
+            Marker(gaps.time_of(sample), marker_text(row), is_own=other.is_ours)
             for number, other in streams.headers.items()
             if other.holds_markers
             for stamps, values in streams.samples(number)
@@ -53,7 +57,25 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
         annotations,
         [*streams.faults[:5], *notes, *gaps.notes()],
         streams.start,
+        participant=participant,
+        run_settings=settings,
     )
+
+
+def _run_on(source: StreamHeader, streams: XdfStreams) -> tuple[str, dict[str, Any]]:
+    """The ``--name`` and the settings of the run that cleaned this stream, if the file has its output."""
+    namesakes = sum(header.info.name == source.info.name for header in streams.headers.values())
+    for header in streams.headers.values():
+        name, facts = header.info.name.removesuffix("-clean"), header.facts
+        is_of_it = facts.get("source") == source.info.name and (
+            namesakes == 1 or facts.get("source_id") == source.source_id
+        )
+        if header.is_ours and name != header.info.name and is_of_it:
+            with suppress(ValueError, TypeError):
+                return name * (name != source.info.name), dict(
+                    json.loads(facts.get("settings", "{}"))
+                )
+    return "", {}
 
 
 def _choose(path: Path, streams: XdfStreams, wanted: str | None) -> int:
@@ -71,9 +93,8 @@ def _choose(path: Path, streams: XdfStreams, wanted: str | None) -> int:
     if not numbers:
         raise StreamEcgError(f"{path} holds no sampled signal; choose another recording.")
     likely = [name for name, number in numbers.items() if is_plausible(streams.headers[number])]
-    wanted = likely[0] if wanted is None and len(likely) == 1 else wanted
     about = {name: f"{streams.headers[number].info.fs:g} Hz" for name, number in numbers.items()}
-    return numbers[choose(path, "signals", about, wanted)]
+    return numbers[choose(path, "signals", about, wanted, likely)]
 
 
 def _true_rate(declared: float, stamped: float, rows: int) -> tuple[float, list[str]]:

@@ -1,0 +1,1 @@
+"""Files that hold intervals or beat times in place of a signal."""

@@ -1,0 +1,44 @@
+"""Variability of intervals from any source."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamecg.core.errors import SettingsError
+from streamecg.core.species import TIME_SCALES
+from streamecg.measures.variability.indices import measure
+from streamecg.measures.variability.window import Intervals
+from streamecg.pipeline.plan import variability_method
+from streamecg.settings import VARIABILITY_SETTINGS, Settings
+from streamecg.timing.time_base import TimeBase
+
+
+def hrv(
+    intervals: ArrayLike, used: ArrayLike | None = None, *, species: str = "human", **options: Any
+) -> dict[str, float]:
+    """The fields of the ``hrv`` track, over successive ``intervals`` in seconds.
+
+    ``used`` marks those between normal beats; by default all are. A NaN is a break. ``options`` are
+    the settings ``lf``, ``hf``, ``dfa``, ``detrend``, ``fill`` and ``segment``.
+    """
+    rr = np.array(intervals, float)
+    chosen = np.ones(rr.shape, bool) if used is None else np.array(used, bool)
+    if rr.ndim != 1 or chosen.shape != rr.shape:
+        raise SettingsError(
+            "Give the intervals as one sequence, and used as another of the same length."
+        )
+    if unknown := set(options) - set(VARIABILITY_SETTINGS):
+        raise SettingsError(
+            f"hrv has no option {min(unknown)}; use {', '.join(VARIABILITY_SETTINGS)}."
+        )
+    settings = Settings(species=species, **options)
+    is_known = np.isfinite(rr)
+    if is_known.any() and (rr[is_known].min() <= 0 or np.median(rr[is_known]) > 10):
+        raise SettingsError(
+            "Intervals must be positive, and in seconds; divide milliseconds by 1000."
+        )
+    rr[~is_known] = np.median(rr[is_known]) if is_known.any() else 1.0
+    time_base = TimeBase(TIME_SCALES[settings.species])
+    series = Intervals(np.cumsum(rr), rr, chosen & is_known).in_stage_time(time_base)
+    return measure(series, variability_method(settings)).fields(time_base)

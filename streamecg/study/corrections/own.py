@@ -1,0 +1,133 @@
+"""All that is stored for one recording, and which of it applies to the beats that were detected."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.heart.beat_table import BeatTable
+from streamecg.io.files.recording import Recording
+from streamecg.study.corrections.beat_list import OtherRecording, listed_beats
+from streamecg.study.corrections.edit_file import (
+    Origin,
+    StoredEdit,
+    holds_edits,
+    read_corrections,
+    stored_edits,
+)
+from streamecg.study.corrections.edits import Edit
+from streamecg.study.corrections.migration import as_edits, lies_on
+from streamecg.study.corrections.places import short_path
+
+# Edits to a lead apply if it gives this share of the beats.
+_LEAST_SHARE = 0.1
+# Lengths that differ by more seconds were read with different rates.
+_SAME_LENGTH = 0.01
+
+
+class Detected(NamedTuple):
+    """The beats that edits apply to, the channels that were searched, and the species' time scale."""
+
+    table: BeatTable
+    leads: Sequence[int]
+    time_scale: float
+
+    def comes_from(self, channel: int) -> bool:
+        leads = self.table.rows["lead"]
+        return channel in self.leads and np.sum(leads == channel) >= _LEAST_SHARE * len(leads)
+
+
+class Applicable(NamedTuple):
+    """The edits in their order, the files that they are from, and what is said of the others."""
+
+    edits: list[Edit]
+    files: list[Path]
+    warnings: list[str]
+
+
+class OwnCorrections:
+    """Reads ``files``, and raises if one is damaged. ``stream`` is the one that was asked for."""
+
+    def __init__(
+        self, recording: Recording, path: Path, stream: str, files: Sequence[Path]
+    ) -> None:
+        self._recording = recording
+        self._origin = Origin("", recording.duration, short_path(path), stream)
+        self._edits: dict[Path, list[StoredEdit]] = {}
+        self._lists: dict[Path, BeatTable] = {}
+        self._warnings: list[str] = []
+        self.of_other_streams: list[Path] = []
+        for file in files:
+            self._read(file)
+
+    @property
+    def origin(self) -> Origin:
+        """This recording, with no lead."""
+        return self._origin._replace(digest=self._recording.digest())
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self._edits or self._lists)
+
+    @property
+    def named_lead(self) -> int | None:
+        """The channel that every edit was made on, if the user had chosen it."""
+        origins = [stored.origin for edits in self._edits.values() for stored in edits]
+        channels = {origin.channel for origin in origins}
+        is_named = len(channels) == 1 and any(origin.is_named for origin in origins)
+        return channels.pop() if is_named else None
+
+    def applicable(self, detected: Detected | None) -> Applicable:
+        """``detected`` may be None if there is nothing to apply."""
+        found, warnings = dict[Path, list[Edit]](), self._warnings.copy()
+        for file, table in self._lists.items():
+            assert detected
+            if lies_on(table, detected.table, detected.time_scale):
+                found[file] = as_edits(table, detected.table, detected.time_scale)
+            else:
+                warnings.append(
+                    f"{file} is not used: its beats do not lie on this signal's. If it is this "
+                    "recording's, give the --stream, --lead and --species that it was made with."
+                )
+        for file, edits in self._edits.items():
+            assert detected
+            channels = {stored.origin.channel: stored.origin.lead for stored in edits}
+            others = {c for c in channels if c >= 0 and not detected.comes_from(c)}
+            found[file] = [self._timed(s) for s in edits if s.origin.channel not in others]
+            warnings += [
+                f"The corrections of the lead {channels[c]} in {file} are not used, as the beats come "
+                f"from another; to use them, give --lead {c}."
+                for c in sorted(others)
+            ]
+        once = dict.fromkeys(edit for edits in found.values() for edit in edits)
+        files = [file for file in found if found[file] or file in self._lists]
+        return Applicable(sorted(once, key=lambda edit: edit.order), files, warnings)
+
+    def _read(self, file: Path) -> None:
+        sheet = read_corrections(file)
+        if not holds_edits(sheet):
+            try:
+                self._lists[file] = listed_beats(sheet, self._recording).table
+            except OtherRecording:
+                self._warnings.append(
+                    f"{file} is not used: it is for a recording of another length."
+                )
+            return
+        edits = stored_edits(sheet)
+        if own := [stored for stored in edits if stored.origin.digest in ("", self.origin.digest)]:
+            self._edits[file] = own
+        elif any(stored.origin.stream == self._origin.stream for stored in edits):
+            self._warnings.append(
+                f"{file} is not used: it was made on other samples than these. If they are the same "
+                "recording all the same, empty its column 'recording'."
+            )
+        elif edits:
+            self.of_other_streams.append(file)
+
+    def _timed(self, stored: StoredEdit) -> Edit:
+        """An edit stays on its sample when the recording is given another rate."""
+        edit, then, now = stored.edit, stored.origin.seconds, self._origin.seconds
+        if not then or not stored.origin.digest or abs(now - then) < _SAME_LENGTH:
+            return edit
+        return edit._replace(at=edit.at * now / then, to=edit.to and edit.to * now / then)

@@ -1,0 +1,104 @@
+"""Saves a window's edits among any that another window has saved."""
+
+import itertools
+import shutil
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+from streamecg.io.files.recording import Recording
+from streamecg.study.corrections.edit_file import (
+    ENDING,
+    Origin,
+    StoredEdit,
+    holds_edits,
+    read_corrections,
+    stored_edits,
+    write_edits,
+)
+from streamecg.study.corrections.edits import Edit
+from streamecg.study.corrections.lock import locked
+from streamecg.study.corrections.own import Applicable, Detected, OwnCorrections
+from streamecg.study.corrections.places import Places, remember
+from streamecg.study.jobs.stems import own_stem, safe_stem
+from streamecg.system.atomic_write import replacing
+
+
+class CorrectionStore:
+    """Reads a recording's corrections wherever they are.
+
+    New ones go into ``out`` if that is given, or else to those that there are, or else into ``home``.
+    """
+
+    def __init__(
+        self, recording: Recording, path: Path, stream: str, out: Path | None, home: Path
+    ) -> None:
+        self._recording, self._path, self._stream, self._out = recording, path, stream, out
+        self._folder = (out or home).resolve()
+        self._files = Places(self._folder).candidates(path).files(recording.digest)
+        self.own = self._read(self._files)
+        self.target = next(self._names())
+        self._seen = self._marks()
+
+    @property
+    def has_changed(self) -> bool:
+        """Whether a file has been written since ``load``."""
+        return self._marks() != self._seen
+
+    def load(self, detected: Detected) -> Applicable:
+        self._files = Places(self._folder).candidates(self._path).files(self._recording.digest)
+        self._seen, self.own = self._marks(), self._read(self._files)
+        found = self.own.applicable(detected)
+        places = [file for file in found.files if not self._out or file.parent == self._folder]
+        self.target = places[0] if places else self.target
+        return found
+
+    def save(
+        self,
+        new: Sequence[Edit],
+        undone: Collection[Edit],
+        detected: Detected,
+        lead: int,
+        is_named: bool,
+    ) -> None:
+        """Adds and removes these edits, which are of the channel ``lead``. Raises OSError."""
+        label = self._recording.info.labels[lead]
+        origin = self.own.origin._replace(channel=lead, lead=label, is_named=is_named)
+        self.target.parent.mkdir(parents=True, exist_ok=True)
+        for target in itertools.chain([self.target], self._names()):
+            with locked(target):
+                if (held := self._held_in(target, detected, origin)) is None:
+                    continue
+                kept = [stored for stored in held if stored.edit not in undone]
+                with replacing(target) as partial:
+                    write_edits(partial, [*kept, *(StoredEdit(edit, origin) for edit in new)])
+            self.target = target
+            remember(self._path, target)
+            return
+
+    def _held_in(self, file: Path, detected: Detected, origin: Origin) -> list[StoredEdit] | None:
+        """The rows that a new version of the file must keep; None if it is another recording's."""
+        if not file.is_file():
+            return []
+        if holds_edits(sheet := read_corrections(file)):
+            edits = stored_edits(sheet)
+            is_ours = not edits or any(s.origin.digest in ("", origin.digest) for s in edits)
+            return edits if is_ours else None
+        if not (migrated := self._read([file]).applicable(detected)).files:
+            return None
+        shutil.copy2(file, file.with_name(f"{file.name}.v1"))
+        return [StoredEdit(edit, origin) for edit in migrated.edits]
+
+    def _read(self, files: Sequence[Path]) -> OwnCorrections:
+        return OwnCorrections(self._recording, self._path, self._stream, files)
+
+    def _names(self) -> Iterator[Path]:
+        """The usual name, and then those for when a namesake has it."""
+        stem, parent = own_stem(self._path), self._path.resolve().parent.name
+        other = safe_stem(f"{stem}_{self._stream}" if self._stream else f"{parent}_{stem}")
+        numbered = (f"{other}_{number}" for number in itertools.count(2))
+        return (self._folder / (name + ENDING) for name in itertools.chain([stem, other], numbered))
+
+    def _marks(self) -> list[tuple[int, int] | None]:
+        """What changes when one of the files is written, or another appears in their folder."""
+        paths = [*self._files, self._folder]
+        return [(p.stat().st_mtime_ns, p.stat().st_ino) if p.exists() else None for p in paths]

@@ -1,0 +1,59 @@
+"""The results of a file that holds intervals or beat times, and no signal."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from streamecg.core.beat_row import BeatRow, Reason
+from streamecg.core.results import Beat
+from streamecg.core.species import TIME_SCALES
+from streamecg.heart.beat_table import table_label
+from streamecg.heart.intervals import IntervalJudge
+from streamecg.io.files.intervals.reading import read_intervals
+from streamecg.io.files.recording import ReadOptions
+from streamecg.settings import Settings
+from streamecg.study.essentials import Essentials
+from streamecg.study.summary import summary_of_beats
+from streamecg.study.table_files import TableFiles
+
+_NO_SIGNAL = "With no signal, neither noise nor the rhythm is checked"
+# As the heart rate of a signal's beats is.
+_RATE_INTERVALS = 8
+
+
+def interval_results(
+    path: Path, reading: ReadOptions, settings: Settings, base: Path
+) -> Essentials:
+    """Writes ``base-intervals.csv`` and ``base-rr.txt``."""
+    scale = TIME_SCALES[settings.species]
+    read = read_intervals(path, reading, scale)
+    rows = [
+        BeatRow(
+            time,
+            table_label(label),
+            break_before=Reason.NONE if is_joined else Reason.GAP,
+        )
+        for time, label, is_joined in zip(read.times.tolist(), read.labels, read.is_joined)
+    ]
+    judged = IntervalJudge(scale).judge(rows)
+    judged = [
+        beat if is_trusted or beat.reason else beat._replace(reason=Reason.UNTRUSTED)
+        for beat, is_trusted in zip(judged, read.is_trusted)
+    ]
+    files = TableFiles(base, base.parent.parent / "intervals")
+    files.append(judged)
+    rr = np.array([beat.rr if beat.is_measured else math.nan for beat in judged])
+    sums = np.convolve(rr, np.ones(_RATE_INTERVALS))[: len(rr)]
+    rates = np.where(np.isnan(sums), 60 / rr, 60 * _RATE_INTERVALS / sums)
+    beats = [
+        Beat(0, row.time, length, rate, 1.0, math.nan, 0.0, 0, row.label)
+        for row, length, rate in zip(rows, rr.tolist(), rates.tolist())
+    ]
+    by_timing = "" if any(read.labels) else ", and a beat is ectopic only if it is over 20% early"
+    # Just past the last beat, so that the whole recording's epoch has it.
+    duration = rows[-1].time + 1e-6
+    summary = summary_of_beats(
+        path.name, beats, duration, settings, [*read.notes, f"{_NO_SIGNAL}{by_timing}."]
+    )
+    return Essentials(path.name, summary, files.whole(), duration, markers=read.markers)

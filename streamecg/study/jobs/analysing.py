@@ -1,0 +1,105 @@
+"""The slow half of a job, which reads the signal; and whether an earlier run's still holds."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.io.files.companions import files_of
+from streamecg.io.files.decimation import open_for_processing
+from streamecg.io.files.formats import FORMATS
+from streamecg.io.files.recording import Recording
+from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.precompile import precompile
+from streamecg.study.corrections.applying import names_edits, with_corrections, with_listed_beats
+from streamecg.study.corrections.own import OwnCorrections
+from streamecg.study.essentials import Essentials, load_essentials
+from streamecg.study.interval_results import interval_results
+from streamecg.study.jobs import fingerprints
+from streamecg.study.jobs.job import Job
+from streamecg.study.jobs.result_names import ESSENTIALS
+from streamecg.study.markers import bad_stretches, read_markers
+from streamecg.study.own_settings import settings_for
+from streamecg.study.results import Progress, Results
+from streamecg.system.progress import compiling_text
+
+
+def earlier_analysis(job: Job) -> Essentials | None:
+    """If nothing has changed that it was made from, and none of its files."""
+    earlier = load_essentials(job.out / (job.stem + ESSENTIALS)) if job.overwrite else None
+    if not earlier or earlier.made_from.get("inputs") != _inputs(job):
+        return None
+    made_from = earlier.made_from
+    corrections = fingerprints.of_files(_correction_files(job, lambda: made_from["digest"]))
+    results = fingerprints.of_files(job.out / name for name, _ in made_from["results"])
+    return (
+        earlier
+        if (corrections, results) == (made_from["corrections"], made_from["results"])
+        else None
+    )
+
+
+def analyse(job: Job, folder: Path, progress: Progress | None) -> Essentials:
+    """Writes its files into ``folder``."""
+    # Digests are taken first, so that a file that changes meanwhile is analysed again.
+    made_from = {"inputs": _inputs(job), "digest": "", "corrections": []}
+    if job.intervals:
+        essentials = interval_results(job.path, job.reading, job.settings, folder / job.stem)
+    else:
+        recording = open_for_processing(job.path, job.reading)
+        files = _correction_files(job, recording.digest)
+        made_from["corrections"] = fingerprints.of_files(files)
+        essentials = _of_signal(job, recording, files, folder, progress)
+        made_from["digest"] = recording.digest()
+    essentials.made_from = made_from | {"results": fingerprints.of_files(sorted(folder.iterdir()))}
+    essentials.save(folder / (job.stem + ESSENTIALS))
+    return essentials
+
+
+def _inputs(job: Job) -> list[Any]:
+    options = job.settings, sorted(job.named), job.reading, job.format, job.intervals
+    files = fingerprints.of_files([*files_of(job.path), Path(job.settings.model)])
+    return [fingerprints.of_streamecg(), repr(options), bool(job.beats), files]
+
+
+def _correction_files(job: Job, digest: Callable[[], str]) -> list[Path]:
+    if job.beats:
+        return [job.beats]
+    return job.corrections.files(digest) if job.corrections else []
+
+
+def _of_signal(
+    job: Job, recording: Recording, files: list[Path], folder: Path, progress: Progress | None
+) -> Essentials:
+    listed = job.beats if job.beats and not names_edits(job.beats) else None
+    own = OwnCorrections(recording, job.path, job.stream, [] if listed else files)
+    settings = settings_for(recording, job.settings, job.named, own.named_lead)
+    pipeline = Pipeline(recording.info, settings)
+    if progress:  # workers compile side by side anyway
+        precompile(recording.info, pipeline.plan, _tell_of_compiling)
+    markers, unread = read_markers(recording)
+    bad = bad_stretches(markers)
+    if listed:
+        corrected = with_listed_beats(recording, settings, listed, bad)
+    else:
+        corrected = with_corrections(recording, settings, own, bad, is_required=bool(job.beats))
+    if corrected.given:
+        pipeline.use_beats(corrected.given)
+    recording.notes += corrected.notes
+    results = Results(recording, pipeline, folder / job.stem)
+    if not results.gather(progress):
+        raise StreamEcgError(f"{job.path} holds no samples; export it again.")
+    essentials = results.write(FORMATS[job.format], job.path, markers)
+    essentials.summary["beats_are_given"] = bool(listed)
+    essentials.edits = [(*edit.span, str(edit)) for edit in corrected.edits]
+    essentials.warnings = [*unread, *corrected.warnings]
+    return essentials
+
+
+def _tell_of_compiling(done: int, total: int) -> None:
+    print(
+        "\r" * sys.stderr.isatty() + compiling_text(done, total).ljust(60),
+        file=sys.stderr,
+        flush=True,
+    )

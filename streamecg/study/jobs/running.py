@@ -1,0 +1,106 @@
+"""One file in, its result files out, and nothing else touched."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.io.files.formats import FORMATS
+from streamecg.io.files.protection import refuse_to_replace_inputs
+from streamecg.study.jobs.analysing import analyse, earlier_analysis
+from streamecg.study.jobs.job import Job, Outcome, Result
+from streamecg.study.jobs.result_names import (
+    ESSENTIALS,
+    OVERVIEW,
+    SUMMARY,
+    belongs_to_another,
+    earlier_results,
+    is_the_users,
+)
+from streamecg.study.measuring import measure_and_write
+from streamecg.study.report.section import section_of
+from streamecg.study.results import Progress
+
+
+def attempt(job: Job, progress: Progress | None = None) -> Result:
+    """The job with its outcome, or with the error that it ran into."""
+    try:
+        return job, run_job(job, progress)
+    except StreamEcgError as error:
+        return job, error
+    except OSError as error:
+        where = error.filename or job.out
+        return job, StreamEcgError(f"{where}: {error.strerror}. Check permissions and free space.")
+    except Exception as error:
+        return job, StreamEcgError(f"Unexpected {error!r}; please report it, with the file.")
+
+
+def run_job(job: Job, progress: Progress | None = None) -> Outcome:
+    """Results are moved into place only when all are whole. Those that would not change stay."""
+    cleaned = () if job.intervals else FORMATS[job.format].written
+    _check_targets(job, [job.stem + ending for ending in (SUMMARY, *cleaned)])
+    folder, earlier = job.scratch / "results", earlier_analysis(job)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        essentials = earlier or analyse(job, folder, progress)
+        findings = measure_and_write(essentials, job.design, folder / job.stem)
+        kept = (
+            _unchanged(job, folder, [name for name, _ in earlier.made_from["results"]])
+            if earlier
+            else []
+        )
+        if job.plot and job.stem + OVERVIEW not in kept:
+            from streamecg.study.report.picture import save_overview
+
+            save_overview(folder / (job.stem + OVERVIEW), findings)
+        section = section_of(findings) if job.reports else ""
+        _move_into_place(job, folder, kept)
+    finally:
+        job.tidy()
+    return Outcome(
+        findings.summary,
+        findings.rows,
+        essentials.participant,
+        findings.warnings,
+        section,
+        bool(earlier),
+    )
+
+
+def _unchanged(job: Job, folder: Path, analysed: Sequence[str]) -> list[str]:
+    """The earlier results that still hold. Their new copies are taken out of ``folder``."""
+    kept = [*analysed, job.stem + ESSENTIALS]
+    for new in [*folder.iterdir()]:
+        if (old := job.out / new.name).is_file() and old.read_bytes() == new.read_bytes():
+            kept.append(new.name)
+            new.unlink()
+    is_drawn = (
+        job.plot and (job.out / (job.stem + OVERVIEW)).is_file() and not any(folder.iterdir())
+    )
+    return [*kept, job.stem + OVERVIEW] if is_drawn else kept
+
+
+def _check_targets(job: Job, names: Sequence[str]) -> None:
+    targets = [job.out / name for name in names]
+    refuse_to_replace_inputs([*targets, *earlier_results(job.out, job.stem)], job.inputs)
+    for target in filter(Path.exists, targets):
+        if belongs_to_another(target, job.stem):
+            raise StreamEcgError(f"{target} is another input's result; choose another --out.")
+        if is_the_users(target):
+            raise StreamEcgError(
+                f"{target} is none of our results, and stays; choose another --out."
+            )
+        if not job.overwrite:
+            raise StreamEcgError(f"{target} exists; add --overwrite, or choose another --out.")
+
+
+def _move_into_place(job: Job, folder: Path, kept: Collection[str]) -> None:
+    """The summary goes last, so that a new one stands for a whole set of new results."""
+    names = sorted(
+        (path.name for path in folder.iterdir()), key=lambda name: name.endswith(SUMMARY)
+    )
+    _check_targets(job, names)
+    for stale in earlier_results(job.out, job.stem):
+        if stale.name not in names and stale.name not in kept:
+            stale.unlink()
+    for name in names:
+        (folder / name).replace(job.out / name)

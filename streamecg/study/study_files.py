@@ -1,0 +1,84 @@
+"""The two files that a call of ``process`` makes of all its recordings: the table and the report."""
+
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.io.files.protection import refuse_to_replace_inputs
+from streamecg.study.corrections.edit_file import ENDING
+from streamecg.study.csv_rows import write_rows
+from streamecg.study.design import Design
+from streamecg.study.jobs.job import Job
+from streamecg.study.jobs.result_names import owners
+from streamecg.study.report.document import is_our_report, write_report
+from streamecg.study.table import COLUMNS, Entry, table_rows
+from streamecg.system.atomic_write import replacing
+
+
+class StudyFiles:
+    """A report that is not named lies beside the table, or with ``plot`` alone, in ``out``."""
+
+    def __init__(
+        self, table: Path | None, report: Path | None, out: Path, *, plot: bool, overwrite: bool
+    ) -> None:
+        self._named = {
+            option: path for option, path in (("--table", table), ("--report", report)) if path
+        }
+        self._table, self._overwrite, self._kept = table, overwrite, None
+        usual = (
+            table.with_name(f"{table.stem}-report.html")
+            if table
+            else out / "report.html"
+            if plot
+            else None
+        )
+        # A report that nobody asked for by name is no reason to refuse the call.
+        if not report and usual and usual.exists() and not (overwrite and is_our_report(usual)):
+            self._kept, usual = usual, None
+        self.report = report or usual
+
+    @property
+    def is_wanted(self) -> bool:
+        return bool(self._table or self.report)
+
+    def check(self, jobs: Sequence[Job], inputs: Collection[Path]) -> None:
+        """Before the work, so that none is wasted."""
+        if len({path.resolve() for path in self._named.values()}) < len(self._named):
+            raise SettingsError("--table and --report name the same file; choose another for one.")
+        for option, path in self._named.items():
+            refuse_to_replace_inputs([path], inputs)
+            is_a_result = any(
+                job.stem in owners(path.name) and job.out.resolve() == path.resolve().parent
+                for job in jobs
+            )
+            if is_a_result or path.name.endswith(ENDING):
+                raise SettingsError(
+                    f"{path} is the name of another result; choose another {option}."
+                )
+            if path.exists() and not self._overwrite:
+                raise StreamEcgError(f"{path} exists; add --overwrite, or choose another {option}.")
+            path.parent.mkdir(parents=True, exist_ok=True)
+
+    def write(self, entries: Sequence[Entry], design: Design) -> Iterator[str]:
+        """Yields what to tell the user."""
+        failures = sum(isinstance(entry.outcome, StreamEcgError) for entry in entries)
+        if failures == len(entries) and any(
+            path.exists() for path in filter(None, (self._table, self.report))
+        ):
+            yield "Every input failed, so the earlier table and report are left as they were."
+            return
+        if self._table:
+            with replacing(self._table) as partial:
+                write_rows(partial, COLUMNS, rows := [*table_rows(entries)])
+            warned = len({(row["file"], row["stream"]) for row in rows if row.get("note")})
+            yield (
+                f"{self._table}: {len(rows)} rows"
+                + f"; {failures} inputs failed, and their rows say why" * bool(failures)
+                + f"; {warned} recordings have a note" * bool(warned)
+            )
+        if self.report:
+            self.report.parent.mkdir(parents=True, exist_ok=True)
+            write_report(self.report, entries, design)
+            yield f"{self.report}: the report; look through it before you trust the numbers"
+        elif self._kept:
+            yield f"{self._kept} is left as it was; for a new report, add --overwrite or --report F.html."

@@ -1,0 +1,45 @@
+"""The study's table: a row for each recording and epoch, and one for each that gave none."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.study import epochs
+from streamecg.study.csv_rows import Row
+from streamecg.study.jobs.job import Outcome
+
+# Each column that a path gives, and its key in BIDS.
+_ENTITIES = {"participant": "sub", "session": "ses", "task": "task", "run": "run"}
+COLUMNS = ["file", *epochs.COLUMNS, *_ENTITIES, "stream", "note", "error"]
+
+
+class Entry(NamedTuple):
+    """One recording of a study. ``name`` is what the user called its file."""
+
+    name: str
+    path: Path
+    stream: str
+    outcome: Outcome | StreamEcgError
+
+
+def table_rows(entries: Sequence[Entry]) -> Iterator[Row]:
+    for name, path, stream, outcome in entries:
+        shared = {"file": name, "stream": stream} | entities_of(path)
+        if isinstance(outcome, StreamEcgError):
+            yield shared | {"flags": "failed", "error": str(outcome)}
+            continue
+        shared["participant"] = shared["participant"] or outcome.participant
+        shared["note"] = " ".join(outcome.warnings)
+        for row in outcome.epochs or [{"flags": "no-epoch"}]:
+            yield shared | row
+
+
+def entities_of(path: Path) -> dict[str, str]:
+    """As in ``sub-01/ses-2/sub-01_ses-2_task-rest_physio.tsv.gz``. The part nearest the file decides."""
+    text = path.absolute().as_posix()
+    return {
+        column: ["", *re.findall(rf"[/_]{key}-([^\W_]+)(?=[/_.]|$)", text)][-1]
+        for column, key in _ENTITIES.items()
+    }
