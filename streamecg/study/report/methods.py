@@ -65,7 +65,7 @@ def _on_variability(settings: Settings, is_named: bool) -> list[str]:
     method, scale = variability_method(settings), TIME_SCALES[settings.species]
     low, high, rsa = (f"{a * scale:g}–{b * scale:g} Hz" for a, b in method[:3])
     filling = (
-        f"Runs of unused intervals of up to {LONGEST_FILLED / scale:.2g} s were replaced by cubic interpolation."
+        f"Runs of unused intervals of up to {LONGEST_FILLED / scale:.2g} s were interpolated by a cubic."
         if method.fills
         else "Unused intervals were left out, not replaced, and successive differences were taken only "
         "between adjacent used intervals."
