@@ -119,5 +119,20 @@ def test_review(page):
     interrupt(viewer)
     corrections = Path(re.search(r"`(results/.*?)`", page.text)[1])
     corrections.parent.mkdir(exist_ok=True)
-    corrections.write_text("time,label\n" + "".join(f"{second},N\n" for second in range(1, 299)))
-    assert "298 beats at 60 bpm" in page.run()
+    corrections.write_text("edit,at,to\nexclude,100,300\n")
+    assert "1 correction is applied" in page.run()
+
+
+def test_study(page):
+    """The example's known effects come out."""
+    page.run()
+    assert re.search(r"tone +9 ", page.run())
+    page.run()
+    exec(re.search(r"```python\n(.*?)```", page.text, re.S)[1], names := {})
+    true = re.findall(r"(\d\d) +(\w+) +([\d.]+) +([\d.]+)", Path("study/README.txt").read_text())
+    assert len(true) == len(names["table"]) == 8
+    for participant, condition, hr, rmssd in true:
+        found = names["by_condition"].loc[participant]
+        assert found["hr", condition] == pytest.approx(float(hr), abs=0.3)
+        assert found["rmssd", condition] == pytest.approx(float(rmssd), rel=0.05)
+    assert 2 <= names["mean_change"].idxmin() <= 3.5 and names["mean_change"].min() < -2

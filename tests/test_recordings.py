@@ -1,6 +1,7 @@
 """Results pinned on public recordings, found through STREAMECG_DATA."""
 
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import wfdb
 
 import streamecg
 from tools import datasets
-from tools.evaluations import cleaning, harm, labels, measures, rhythm, trigger
+from tools.evaluations import cleaning, harm, kubios, labels, measures, rhythm, trigger
 from tools.scoring import counts, f1
 
 pytestmark = pytest.mark.usefixtures("data")
@@ -182,3 +183,10 @@ def test_fetal_beats(data):
     out = streamecg.process(*streamecg.read(data / "fetal/set-a/a01"))
     truth = wfdb.rdann(str(data / "fetal/set-a/a01"), "fqrs").sample
     assert f1(counts(truth, [beat.sample for beat in out.fetal_beats], 50)) > 90
+
+
+def test_the_options_in_the_docs_match_a_report_of_kubios():
+    assert " ".join(kubios.OPTIONS) in (Path(__file__).parents[1] / "docs/measures.md").read_text()
+    differences = kubios.differences()
+    limits = dict.fromkeys(differences, 5) | {"sdnn": 2, "rmssd": 2, "stress_index": 6}
+    assert not {name: value for name, value in differences.items() if not abs(value) < limits[name]}

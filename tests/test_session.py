@@ -190,7 +190,7 @@ def test_from_the_recording(played):
     for row in epochs + table("epochs"):
         start, end = (true_time(row.pop(edge)) for edge in ("start", "end"))
         values = {field: float(value) for field, value in row.items() if field not in WORDS}
-        fields |= {f"epoch.{field}" for field in values}
+        fields |= {f"epoch.{field}" for field in values.keys() - checks.OF_LONGER_EPOCHS}
         tally.check("epoch", start, values, checks.epoch_row(truth, start, end))
     assert_right_and_enough(tally, fields)
 

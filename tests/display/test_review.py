@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 
 import numpy as np
 import psutil
@@ -11,7 +12,8 @@ from pyqtgraph.Qt import QtCore
 from hearts import motion_noise, steady, with_intervals
 from helpers import invoke, run, until
 from lsl_helpers import started
-from result_tables import column, processed
+from result_tables import column, processed, saved
+from reviewing import editor_of
 from streamecg import Settings, SettingsError, StreamEcgError, synthetic_ecg
 from streamecg.display.review.opening import open_review
 from streamecg.io.files.recording import ReadOptions
@@ -64,7 +66,7 @@ class Reviewer:
         return json.loads((self.folder / "out/a-summary.json").read_text())
 
     def corrected(self):
-        return self.processed("--beats", self.folder / "a-corrections.csv")
+        return self.processed()
 
 
 def test_a_corrected_beat_is_saved_and_changes_the_rmssd_that_process_gives(tmp_path):
@@ -122,15 +124,14 @@ def test_deleting_adding_and_excluding(tmp_path):
         assert window.recording.table.excluded == ()
 
 
-def test_an_edit_that_is_undone_changes_no_result(tmp_path):
+def test_an_edit_that_touches_no_beat_changes_no_result(tmp_path):
     x = ECG.copy()
     x[4000:6500] += motion_noise(10, 250, seed=1) * 0.7
     with Reviewer(tmp_path, x) as reviewer:
         editor = reviewer.window.recording.editor
-        editor.exclude(1, 2)
-        editor.undo()
+        editor.exclude(0, 0.01)
         assert not reviewer.beats["gives_rate"].all()
-        detected = processed(reviewer.file, tmp_path / "detected")
+        detected = processed(reviewer.file, tmp_path / "detected", "--corrections", "off")
         given = processed(
             reviewer.file, tmp_path / "given", "--beats", tmp_path / "a-corrections.csv"
         )
@@ -178,6 +179,23 @@ def test_the_overview_and_the_keys_go_to_each_kind_of_place(tmp_path):
         assert trace_pixels(window).any() and np.isfinite(window.panels["es"].top)
 
 
+def test_a_window_takes_in_anothers_edits_and_is_titled_with_its_file(tmp_path):
+    with Reviewer(tmp_path) as review:
+        editor_of(review.file).relabel(7, "V")
+        review.window.follow_analysis()
+        assert review.beats["label"][7] == "V"
+        assert review.window.windowTitle() == "streamecg: a.npz"
+
+
+def test_the_command_that_view_prints_gives_what_was_seen(tmp_path, monkeypatch):
+    file = saved(tmp_path / "my study", with_intervals(steady(75, 60), 2000 / 7)[0], 1000)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("streamecg.display.link.review", lambda *_: True)  # a closed window
+    said = invoke("view", file, "--species", "mouse", "--fs", 2000, "--measure", "hrv").output
+    for _ in range(2):
+        assert "61 beats at 525 bpm" in invoke(*shlex.split(said.partition("streamecg")[2])).output
+
+
 def test_corrections_that_cannot_be_saved_are_said_and_kept(tmp_path):
     with Reviewer(tmp_path) as review:
         (tmp_path / "a-corrections.csv").mkdir()
@@ -194,7 +212,7 @@ def test_corrections_that_cannot_be_saved_are_said_and_kept(tmp_path):
     [
         ("# streamecg corrections, version 2; for 1 samples at 250 Hz\ntime", "newer streamecg"),
         ("# streamecg corrections, version 1; for 9 samples at 250 Hz\ntime", "corrections that belong to it"),
-        ("time;label\n1;N", "no column called time"), ("time\n1\n850", "line 3: 850 is not within"),
+        ("when;label\n1;N", "no column called time"), ("time\n1\n850", "line 3: 850 is not within"),
         ("time,label\n1,X", "line 2: the label 'X'"), ("time\n1\n1", "two beats at 1.00 s"),
     ],
 )  # fmt: skip

@@ -5,24 +5,12 @@ import pytest
 from scipy import interpolate
 from scipy import signal as sps
 
-from hearts import live, steady, with_intervals
+from hearts import live, steady, swinging, with_intervals
 from streamecg import Pipeline, SettingsError, SignalInfo, hrv, synthetic_ecg
 from streamecg.measures.variability import spectrum
 
 RNG = np.random.default_rng(0)
 WANDERING = 0.85 + 0.02 * sps.lfilter([1], [1, -0.7], RNG.standard_normal(1000))
-
-
-def swinging(seconds, *waves, mean=0.8):
-    """Intervals with a sine of each (frequency, size)."""
-    times = [0.0]
-    while times[-1] < seconds:
-        times.append(
-            times[-1]
-            + mean
-            + sum(size * np.sin(2 * np.pi * f * (times[-1] + mean)) for f, size in waves)
-        )
-    return np.diff(times)
 
 
 def test_time_and_nonlinear_measures_match_their_formulas():
@@ -47,8 +35,8 @@ def test_time_and_nonlinear_measures_match_their_formulas():
 
 
 def test_the_spectrum_matches_scipys():
-    times, density = np.cumsum(WANDERING[:200]), np.empty(len(spectrum.FREQS))
-    spectrum.welch(times, 1000 * WANDERING[:200], density)
+    times, density = np.cumsum(WANDERING[:200]), np.empty(240)
+    spectrum.welch(times, 1000 * WANDERING[:200], 1000 * WANDERING[:200], 0.0, density)
     series = interpolate.CubicSpline(times, 1000 * WANDERING[:200], bc_type="natural")(
         np.arange(times[0], times[-1], 0.25)
     )

@@ -133,6 +133,8 @@ def test_no_stale_result_stays_and_nothing_else_goes(tmp_path):
     invoke("process", source, "--out", out, "--overwrite", "--measure", "none")
     assert names(out) == {
         "a-notes.txt",
+        "report.html",
+        "a-analysis.npz",
         "a-intervals.csv",
         "a-rr.txt",
         "a-epochs.csv",

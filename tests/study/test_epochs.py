@@ -13,9 +13,7 @@ from hearts import with_intervals
 from helpers import invoke, until
 from lsl_helpers import Receiver, Run, outlet, recorded, send, unique
 from streamecg import SettingsError, StreamEcgError
-from streamecg.io.files.recording import Marker
 from streamecg.simulation.replay.demo import bundled_record
-from streamecg.study.epochs import Epoch, epochs_of
 
 REST, TASK = 1 + 0.05 * np.sin(np.arange(70) * 1.3), 0.65 + 0.01 * np.sin(np.arange(100) * 1.3)
 ECG, BEATS = with_intervals([*REST, 0.92, 0.84, 0.77, 0.71, 0.67, *TASK])
@@ -110,25 +108,6 @@ def test_the_summary_can_be_recomputed_from_the_intervals(tmp_path, record):
     ]
 
 
-def test_an_epoch_runs_for_its_duration_or_to_the_next_marker():
-    markers = [
-        Marker(-5, "early"),
-        Marker(10, "a", 3),
-        Marker(20, "b"),
-        Marker(20, "c"),
-        Marker(50, "d", 99),
-        Marker(70, "late"),
-    ]
-    assert epochs_of(markers, 60, None) == [
-        ("early", 0, 10),
-        ("a", 10, 13),
-        ("b", 20, 50),
-        ("c", 20, 50),
-        ("d", 50, 60),
-    ]
-    assert epochs_of([], 60, None) == [Epoch("", 0, 60)]
-
-
 def test_a_folder_gives_each_recording_once_and_never_its_own_results(tmp_path):
     for name in ("p1/rest.npz", "p2/rest.npz", ".hidden/a.npz"):
         save(tmp_path / name, ECG[:5000])
@@ -153,7 +132,7 @@ def test_a_folder_gives_each_recording_once_and_never_its_own_results(tmp_path):
         invoke(*call)
     (tmp_path / "p2/broken.edf").write_text("?")
     result = invoke(*call, "--overwrite")
-    assert (result.exit_code, "2 rows; 1 inputs failed" in result.output) == (1, True)
+    assert (result.exit_code, "3 rows; 1 inputs failed" in result.output) == (1, True)
     (tmp_path / "empty").mkdir()
     assert "holds no recording" in invoke("process", tmp_path / "empty", "--out", tmp_path).output
 

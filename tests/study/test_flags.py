@@ -7,7 +7,7 @@ import pytest
 
 from hearts import fibrillation, steady, with_intervals
 from helpers import invoke
-from result_tables import column, processed, saved
+from result_tables import column, processed, saved, table
 from streamecg import synthetic_ecg
 
 
@@ -40,11 +40,12 @@ def atrial_fibrillation():
     ],
 )
 def test_a_likely_rhythm_is_said_wherever_variability_is(tmp_path, flag, words, make):
-    source, table = saved(tmp_path, make()), tmp_path / "table.csv"
-    result = invoke("process", source, "--out", tmp_path, "--table", table)
+    source, file = saved(tmp_path, make()), tmp_path / "table.csv"
+    result = invoke("process", source, "--out", tmp_path, "--table", file)
     assert words in result.output
     assert flag in json.loads((tmp_path / "a-summary.json").read_text())["flags"]
-    assert flag in table.read_text().splitlines()[1].rpartition(",")[2].split()
+    assert flag in table(file)[0]["flags"].split()
+    assert words in (tmp_path / "table-report.html").read_text()
 
 
 def test_a_change_of_lead_is_flagged_and_the_main_one_named(tmp_path):

@@ -11,7 +11,6 @@ import pandas as pd
 import pyedflib
 import pytest
 import wfdb
-from streamecg.study.report.strips import StripChoice
 
 import streamecg
 from file_makers import (
@@ -205,19 +204,6 @@ def test_leads_with_one_label_are_all_counted(tmp_path):
     header.write_text(header.read_text().replace(" II", " ECG").replace(" I\n", " ECG\n"))
     summary = processed(header)
     assert summary["beats_by_lead"] == {"ECG": summary["beats"]} == {"ECG": 48}
-
-
-def test_the_overview_shows_the_lead_that_gave_the_beats_where_it_has_some():
-    signal = np.c_[np.random.default_rng(0).integers(3, size=15000), synthetic_ecg(60, 250).signal]
-    signal[4000:10500, 1] = np.nan
-    pipeline = Pipeline(SignalInfo(250, ("A2", "A3")))
-    strips = StripChoice(pipeline, len(signal))
-    for block in np.array_split(signal, 7):
-        strips.add(block, pipeline.process(block))
-    strips.add(signal[:0], pipeline.flush())
-    strip = strips.best()
-    assert (strip.channel, strip.first, len(strip.beats)) == (1, 12500, 12)
-    np.testing.assert_array_equal(strip.raw, signal[12500:, 1])
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,18 @@ def steady(rate, count, seed=0):
     return 60 / rate * (1 + 0.008 * np.random.default_rng(seed).standard_normal(count))
 
 
+def swinging(seconds, *waves, mean=0.8):
+    """Intervals with a sine of each (frequency, size)."""
+    times = [0.0]
+    while times[-1] < seconds:
+        times.append(
+            times[-1]
+            + mean
+            + sum(size * np.sin(2 * np.pi * f * (times[-1] + mean)) for f, size in waves)
+        )
+    return np.diff(times)
+
+
 def tachycardia(rate, seconds, fs=250):
     """Wide complexes that run into each other."""
     cycle = (np.arange(round(seconds * fs)) / fs * rate / 60 + 0.5) % 1 - 0.5

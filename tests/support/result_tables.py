@@ -8,7 +8,7 @@ from helpers import invoke
 
 
 def table(path):
-    with path.open() as file:
+    with path.open(encoding="utf-8") as file:
         return list(csv.DictReader(file))
 
 
@@ -23,6 +23,18 @@ def processed(source, folder, *flags):
     return {path.stem.rpartition("-")[2]: table(path) for path in folder.glob("*.csv")}
 
 
-def saved(folder, x, fs=250):
-    np.savez(folder / "a.npz", ecg=x, fs=fs)
-    return folder / "a.npz"
+def saved(folder, x, fs=250, markers=(), name="a.npz", **more):
+    """``markers`` are (time, text) or (time, text, duration)."""
+    if markers:
+        times, texts, durations = zip(*((*marker, 0)[:3] for marker in markers))
+        more |= {"marker_times": times, "marker_texts": texts, "marker_durations": durations}
+    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    np.savez(folder / name, ecg=x, fs=fs, **more)
+    return folder / name
+
+
+def study(source, out, *flags):
+    """The rows of the table, and what was printed. It is quick, with only the beats."""
+    quick = "--mode", "live", "--measure", "none", "--overwrite"
+    result = invoke("process", source, "--out", out, "--table", out / "table.csv", *quick, *flags)
+    return table(out / "table.csv"), result.output

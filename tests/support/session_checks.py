@@ -7,7 +7,13 @@ from collections import defaultdict
 
 import numpy as np
 
+from simulated_session import SLOW_WAVE
 from streamecg import hrv
+from streamecg.measures.variability.extended import extended_measures
+from streamecg.measures.variability.indices import measure
+from streamecg.measures.variability.method import Method
+from streamecg.measures.variability.window import Intervals
+from streamecg.timing.time_base import TimeBase
 
 # The power of time in each field, and its relative and absolute tolerance for a human heart. These
 # allow for the few intervals after a gap that the truth has and the detector cannot.
@@ -17,6 +23,13 @@ HRV = {
     "sd1": (1, 0.08, 0), "sd2": (1, 0.08, 0), "dfa1": (0, 0, 0.2), "coherence": (0, 0.5, 0.2),
     "excluded": (0, 0, 8),
 }  # fmt: skip
+OF_EPOCHS = {
+    "mean_rr": (1, 0.009, 0), "lf_nu": (0, 0, 10), "hf_nu": (0, 0, 10), "lf_peak": (-1, 0, 0.01),
+    "hf_peak": (-1, 0, 0.01), "stress_index": (0, 0.2, 0), "triangular_index": (0, 0.4, 0),
+    "sample_entropy": (0, 0.4, 0),
+}  # fmt: skip
+# No epoch of the session is long enough for these, so they must be NaN.
+OF_LONGER_EPOCHS = {"vlf", "total_power", "vlf_peak", "dfa2"}
 # A run begins again once it has found a wrong rate, which takes up to this many seconds of stamps.
 RATE_FOUND_SECONDS = 2.0
 # The breathing wave's level and the mean beat follow noise as well, and take these seconds to come back.
@@ -54,6 +67,13 @@ def is_undisturbed(truth, times, rr):
     return ~in_trouble(truth, times - rr, times) & ~is_settling & ~is_cut & (times - rr > starts[0])
 
 
+def measures_of(rr, used, *, of_epoch):
+    if not of_epoch:
+        return hrv(rr, used)
+    measured = measure(Intervals(np.cumsum(rr), rr, used), Method())
+    return measured.fields(TimeBase()) | extended_measures(measured, TimeBase())
+
+
 def variability(truth, start, end, *, wholly=False):
     """Of the intervals that end in the span, or that lie ``wholly`` in it."""
     times, rr, _, used = truth.intervals()
@@ -65,16 +85,20 @@ def variability(truth, start, end, *, wholly=False):
     found = RATE_FOUND_SECONDS * truth.device.replay_speed
     restarts = np.arange(found / 2, found + 3 * second, second / 2)
     spans += [(restart, end) for restart in restarts if restart > start]
-    versions = []
+    versions, fields = [], HRV | OF_EPOCHS if wholly else HRV
     for first, last in spans:
         chosen = ((times - rr if wholly else times) > first) & (times <= last)
         for settling in np.arange(0, 3.1, 3 if used[chosen].sum() > 2 * FEW_INTERVALS else 0.5):
             for is_kept in (used, used & ~in_trouble(truth, times - rr, times)):
                 counted = (is_kept & (since_start > settling * second))[chosen]
-                unknown = dict.fromkeys(HRV, np.nan)
-                versions.append(hrv(rr[chosen] / second, counted) if counted.sum() > 1 else unknown)
+                unknown = dict.fromkeys(fields, np.nan)
+                versions.append(
+                    measures_of(rr[chosen] / second, counted, of_epoch=wholly)
+                    if counted.sum() > 1
+                    else unknown
+                )
     ranges = {}
-    for field, (power, relative, absolute) in HRV.items():
+    for field, (power, relative, absolute) in fields.items():
         values = np.array([version[field] for version in versions])
         if np.isfinite(values).any():
             low, high = near(values, relative, absolute)
@@ -82,12 +106,21 @@ def variability(truth, start, end, *, wholly=False):
             ranges[field] = low * second**power + shift, high * second**power + shift
             if not np.isfinite(values[1::2]).all():  # those without the noisy intervals
                 ranges[field] += (OPTIONAL,)
+    if "lf_peak" in ranges:  # this one is known outright
+        ranges["lf_peak"] = (
+            *near(SLOW_WAVE / second, absolute=0.01 / second),
+            *ranges["lf_peak"][2:],
+        )
     few = rr[used & (times > start) & (times <= end)]
     if (
         len(few) < FEW_INTERVALS and ((times > start) & (times <= end)).any()
     ):  # each of them matters
         ranges["excluded"] = 0, 100
-        ranges |= {"hr": near(60 / few, HRV["hr"][1])} if len(few) else {}
+        if len(few):
+            ranges |= {
+                "hr": near(60 / few, HRV["hr"][1]),
+                "mean_rr": near(1000 * few, HRV["hr"][1]),
+            }
     return ranges
 
 
@@ -188,6 +221,7 @@ def epoch_row(truth, start, end):
         | {
             "breathing_rate": breathing_rate(truth, start, end),
             "beats": (inside.sum() - 4 - doubtful, inside.sum() + 1),
+            "corrected": (0, 0),
             "coverage": near(100 * np.array(covered) / (end - start), absolute=3),
             "ectopic": near(
                 100 * ectopic / max(inside.sum(), 1), absolute=100 * 2 / max(inside.sum(), 1)

@@ -13,6 +13,8 @@ from hearts import motion_noise
 TIME_SCALES = {"human": 1.0, "dog": 1.4, "rabbit": 2.5, "rat": 4.5, "mouse": 7.0}
 # In human seconds. The long gap lies between the second and the third condition.
 CONDITION_SECONDS, LONG_GAP_SECONDS, RAMP_SECONDS = 75.0, 72.0, 12.0
+# In Hz, for a human: the intervals swing at this, and with the breath.
+SLOW_WAVE = 0.09
 # A Gaussian wave is taken to begin and end this many deviations from its middle. For the end of the
 # T wave, the tangent method gives 2 and the eye 2.5.
 EDGE, T_EDGE = 2.5, 2.25
@@ -100,7 +102,7 @@ def simulate(seed):
     breathing_rate = by_condition(rng.permutation([11, 15.5, 20]), ramp=1)
     p_time, t_time = by_condition([-0.15, -0.19, -0.14]), by_condition([0.26, 0.3, 0.21])
     breath = np.sin(2 * np.pi * np.cumsum(breathing_rate) * 0.01 / 60)
-    period = 60 / heart_rate * (1 + 0.035 * breath + 0.025 * np.sin(2 * np.pi * 0.09 * grid))
+    period = 60 / heart_rate * (1 + 0.035 * breath + 0.025 * np.sin(2 * np.pi * SLOW_WAVE * grid))
 
     beats, is_normal, due = [], [], 0.5
     while due < grid[-1] - 0.6:

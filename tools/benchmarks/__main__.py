@@ -23,6 +23,8 @@ PARTS = {
     "kernels": "kernels",
     "scaling": "kernels",
     "files": "files",
+    "study": "studies",
+    "rerun": "studies",
     "streams": "many_streams",
     "ports": "ports",
     "day": "files",

@@ -10,7 +10,7 @@ import wfdb
 from streamecg import Pipeline, SignalInfo, synthetic_ecg
 from streamecg.timing.timeline import Timeline
 from tools import datasets
-from tools.benchmarks.processes import PEERS, STREAMECG, quickest, timed
+from tools.benchmarks.processes import NEW_FOLDER, PEERS, STREAMECG, quickest, timed
 from tools.scoring import print_table
 
 _BEATS_ONLY = ["--mode", "live", "--labels", "off", "--measure", "none"]
@@ -25,7 +25,7 @@ def _compare(title, commands, rounds):
 def files():
     records = [str(datasets.path(name)) for name in datasets.records("mitdb")]
     with tempfile.TemporaryDirectory() as out:
-        ours = [*STREAMECG, "process", "--out", out, "--overwrite", "--channels", "0"]
+        ours = [*STREAMECG, "process", "--out", NEW_FOLDER, "--channels", "0"]
         many = [*ours, *records, *_BEATS_ONLY]
         commands = {
             "wfdb, `ecg_clean` and `ecg_peaks`": [*PEERS, "neurokit", *records],
@@ -62,16 +62,8 @@ def day():
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         for name, half_hours in (("30 minutes", 1), ("24 hours", 48)):
-            seconds, peak = timed(
-                [
-                    *STREAMECG,
-                    "process",
-                    write_day(folder, half_hours),
-                    "--out",
-                    folder,
-                    "--overwrite",
-                ]
-            )
+            record = write_day(folder, half_hours)
+            seconds, peak = timed([*STREAMECG, "process", record, "--out", NEW_FOLDER])
             rows.append((name, f"{seconds:.0f}", f"{peak:.0f}"))
     print_table(["`process`, defaults, 250 Hz", "Seconds", "Peak memory, MB"], rows)
 

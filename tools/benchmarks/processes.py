@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tempfile
 import time
 import uuid
 from contextlib import contextmanager
@@ -14,6 +15,8 @@ from streamecg import synthetic_ecg
 from streamecg.io.lsl.library import pylsl
 
 STREAMECG = [sys.executable, "-m", "streamecg"]
+# In a timed command, an empty folder; in a used one, `process` would find its work already done.
+NEW_FOLDER = "{new folder}"
 PEERS = [sys.executable, "-P", str(Path(__file__).with_name("peers.py"))]
 
 
@@ -45,16 +48,18 @@ def connect(name):
 
 def timed(command, **options):
     """Seconds taken, and the peak of memory in MB."""
-    began, peak = time.perf_counter(), 0
-    with psutil.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
-    ) as child:
-        while True:
-            try:
-                assert child.wait(0.005) == 0, command
-                return time.perf_counter() - began, peak / 1e6
-            except psutil.TimeoutExpired:
-                peak = max(peak, child.memory_info().rss)
+    with tempfile.TemporaryDirectory() as folder:
+        command = [folder if word == NEW_FOLDER else word for word in command]
+        began, peak = time.perf_counter(), 0
+        with psutil.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
+        ) as child:
+            while True:
+                try:
+                    assert child.wait(0.005) == 0, command
+                    return time.perf_counter() - began, peak / 1e6
+                except psutil.TimeoutExpired:
+                    peak = max(peak, child.memory_info().rss)
 
 
 def quickest(commands, rounds=3):

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamecg import synthetic_ecg
 from streamecg.io.lsl.library import pylsl
-from tools.benchmarks.processes import STREAMECG, make_source, process, quickest, timed
+from tools.benchmarks.processes import NEW_FOLDER, STREAMECG, make_source, process, quickest, timed
 from tools.scoring import print_table
 
 
@@ -31,7 +31,7 @@ def start():
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         text = Path(folder, "ecg.csv")
         np.savetxt(text, synthetic_ecg(10, 250).signal, "%.4f", header="Sampling rate: 250 Hz")
-        short = [*STREAMECG, "process", text, "--mode", "live", "--out", folder, "--overwrite"]
+        short = [*STREAMECG, "process", text, "--mode", "live", "--out", NEW_FOLDER]
         floor, helping, warm = quickest(
             [[sys.executable, "-c", "import numba"], [*STREAMECG, "--help"], short], 5
         )

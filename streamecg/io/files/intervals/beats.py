@@ -65,7 +65,8 @@ def chained(path: Path, rr: Array, stamps: Array | None) -> tuple[Array, Array, 
     usual, is_known = float(np.nanmedian(rr)), np.isfinite(rr)
     lengths, lost, origin = np.where(is_known, rr, usual), np.zeros(len(rr)), 0.0
     if stamps is not None:
-        if np.ptp(stamps) < 0.5 * np.nansum(rr[1:]):
+        is_too_slow = np.median(np.diff(stamps)) > max(2 * usual, _LOST_SECONDS)
+        if is_too_slow or np.ptp(stamps) < 0.5 * np.nansum(rr[1:]):
             raise StreamEcgError(
                 f"The values in {path} are not the intervals between its times. If it holds a signal, "
                 "leave out --intervals."

@@ -65,7 +65,7 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
     if not columns:
         raise StreamEcgError(
             f"{path} has no column of plain numbers beside its times; export the signal with "
-            "values such as -1.25."
+            "values such as -1.25. If it holds intervals or beat times, give --intervals."
         )
     # A signal may have such a column too, but then it is not alone.
     if (

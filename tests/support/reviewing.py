@@ -1,0 +1,26 @@
+"""What the review window does to a recording's corrections, without the window."""
+
+import tempfile
+from pathlib import Path
+
+from helpers import until
+from streamecg import Settings
+from streamecg.heart.beat_table import BeatTable
+from streamecg.io.files.decimation import open_for_processing
+from streamecg.io.files.recording import ReadOptions
+from streamecg.study.corrections.own import Detected
+from streamecg.study.corrections.store import CorrectionStore
+from streamecg.study.review.analysis import Analysis
+from streamecg.study.review.editing import Editor
+
+
+def editor_of(path, out=None, stream=None, **options):
+    recording = open_for_processing(path, ReadOptions(stream=stream))
+    store = CorrectionStore(recording, path, stream or "", out, path.parent)
+    with tempfile.TemporaryDirectory() as scratch:
+        analysis = Analysis(recording, Settings(measure="none", **options), Path(scratch))
+        analysis.start()
+        until(lambda: analysis.is_done or analysis.trouble, 200)
+    plan = analysis.plan
+    detected = Detected(BeatTable(analysis.beats.rows), plan.leads, plan.heart_scale)
+    return Editor(detected, store, analysis.lead, "lead" in options)
