@@ -7,6 +7,7 @@ the validation records out.
 """
 
 import argparse
+import copy
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,8 @@ from tools.training.detector_examples import Examples
 from tools.training.detector_sources import load_sources
 
 BATCH, FRAMES = 16, 640
+# A beat that the earlier model found counts so many times more than a frame with none.
+_BEAT_WEIGHT = 7
 
 
 class Network(nn.Module):
@@ -94,6 +97,22 @@ def loss_of(outputs, targets):
     return total + 0.15 * entropy(first[..., network.FIBRILLATING], fibrillating)
 
 
+def drift_from(earlier, outputs, targets):
+    """How far the verdicts on beats have moved from an earlier model's, in the frames where that was right.
+
+    Without this, learning to refuse new impostors also loses true beats in heavy noise.
+    """
+    offset, *_, known = targets[:, : outputs[0].shape[1]].unbind(-1)
+    total = 0
+    for old, new in zip(earlier, outputs):
+        chance = old[..., network.BEAT].sigmoid()
+        was_right = torch.where(chance > 0.5, offset.abs() < 2.9, offset.abs() > 1)
+        total += fn.binary_cross_entropy_with_logits(
+            new[..., network.BEAT], chance, known * was_right * (1 + _BEAT_WEIGHT * (chance > 0.5))
+        )
+    return total
+
+
 def save(model, trained_on, file):
     state = {name: value.numpy() for name, value in model.state_dict().items()}
     first = np.zeros((len(network.LAGS), network.HIDDEN * len(network.LAGS), network.HEAD), "f4")
@@ -130,7 +149,7 @@ def load(model, file):
     model.load_state_dict({name: torch.from_numpy(value.copy()) for name, value in state.items()})
 
 
-def fit(model, examples, steps, rate):
+def fit(model, examples, steps, rate, earlier=None):
     descent = Descent(
         model, steps, rate, decay=0.02, warm_up=0.03, longest_gradient=0.3, is_steady=True
     )
@@ -141,7 +160,12 @@ def fit(model, examples, steps, rate):
             pool[slot % len(pool)] = examples.one(FRAMES)
         batch = [pool[i] for i in examples.rng.integers(len(pool), size=BATCH)]
         frames, targets = (torch.from_numpy(np.stack(part)) for part in zip(*batch))
-        loss = loss_of(model(frames), targets)
+        outputs = model(frames)
+        loss = loss_of(outputs, targets)
+        if earlier:
+            with torch.no_grad():
+                before = earlier(frames)
+            loss += drift_from(before, outputs, targets)
         descent.step(loss)
 
 
@@ -156,10 +180,10 @@ def main():
     model = Network()
     if args.resume:
         load(model, network.MODEL.path)
+        fit(model, Examples(sources, args.resume), args.resume, 1e-3, copy.deepcopy(model))
     else:
         fit(model, Examples(sources, 0), 30_000, 6e-3)
-    rate = 8e-4 if args.resume else 2.5e-3
-    fit(model, Examples(sources, args.resume or 1), args.resume or 30_000, rate)
+        fit(model, Examples(sources, 1), 30_000, 2.5e-3)
     save(model, {source.name for kind in sources.values() for source in kind}, args.out)
 
 

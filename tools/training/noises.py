@@ -54,7 +54,8 @@ class Noises:
                 self._squares,
                 self._knocks,
                 self._twitches,
-                *[self._strides, self._hook_up] * 2,
+                self._hook_up,
+                *[self._strides] * 5,
             )
         signal = makers[self.rng.integers(len(makers))](count)
         return signal / (np.ptp(signal) + 1e-12)

@@ -18,7 +18,7 @@ USABLE, _RECOVERED = 0.2, 0.3
 # not several sure ones together.
 _CLEAR = 0.7
 # A beat counts as sure from this confidence, and as one whole sure beat at this much more.
-_SURE_FROM, _SURE_SPAN = 0.83, 0.16
+_SURE_FROM, _SURE_SPAN = 0.68, 0.28
 # The count of sure beats has this ceiling and fades over 4 s, so it is soon spent in noise.
 _MOST_SURE_BEATS, _SURE_BEATS_DECAY = 3.0, 1 - 1 / (4 * FRAME_RATE)
 # Seconds without change that make a lead flat; fewer will do if the network expects no beats.
