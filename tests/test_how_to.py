@@ -15,6 +15,7 @@ import pytest
 from helpers import COMMAND, until
 from lsl_helpers import Receiver, recorded
 from receivers import osc_receiver, trigger_box
+from reviewing import editor_of
 
 ROOT = Path(__file__).parent.parent
 
@@ -118,8 +119,8 @@ def test_review(page):
         viewer.wait(4)
     interrupt(viewer)
     corrections = Path(re.search(r"`(results/.*?)`", page.text)[1])
-    corrections.parent.mkdir(exist_ok=True)
-    corrections.write_text("edit,at,to\nexclude,100,300\n")
+    editor_of(Path("replay_data/mitdb208-excerpt.hea"), corrections.parent).exclude(100, 300)
+    assert corrections.exists()
     assert "1 correction is applied" in page.run()
 
 

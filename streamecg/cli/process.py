@@ -125,6 +125,7 @@ def command(
     done = []
     for job, outcome in run_all(planner, jobs, scheduler, _say, splits=splits):
         _tell(job, outcome)
+        study.stems.add(job.stem)
         done.append(
             (job, outcome if study.is_wanted or isinstance(outcome, StreamEcgError) else None)
         )

@@ -38,7 +38,7 @@ def epochs_of(
         epochs, warnings = _by_every_marker(markers, duration)
         epochs = epochs or whole
     if design.epoch:
-        epochs = [piece for epoch in epochs for piece in _pieces(epoch, design.epoch)]
+        epochs = [piece for epoch in epochs for piece in _pieces(epoch, design.epoch, duration)]
     return epochs, warnings
 
 
@@ -58,10 +58,11 @@ def no_match(what: str, cue: Cue, markers: Sequence[Marker]) -> str:
     return f"{what} finds no marker {cue.text!r}; the file has {there or 'none'}.{advice}"
 
 
-def _pieces(epoch: Epoch, seconds: float) -> Iterator[Epoch]:
+def _pieces(epoch: Epoch, seconds: float, duration: float) -> Iterator[Epoch]:
     for index in range(math.ceil((epoch.end - epoch.start) / seconds - 1e-9)):
         start = epoch.start + index * seconds
-        yield epoch._replace(start=start, end=min(start + seconds, epoch.end))
+        end = min(start + seconds, epoch.end)
+        yield Epoch(epoch.marker, start, end, epoch.is_cut and (start == 0 or end == duration))
 
 
 def _until_the_next(named: Sequence[tuple[str, Marker]]) -> Iterator[Epoch]:

@@ -56,4 +56,6 @@ def interval_results(
     summary = summary_of_beats(
         path.name, beats, duration, settings, [*read.notes, f"{_NO_SIGNAL}{by_timing}."]
     )
-    return Essentials(path.name, summary, files.whole(), duration, markers=read.markers)
+    return Essentials(
+        path.name, summary, files.whole(), duration, markers=read.markers, warnings=read.warnings
+    )

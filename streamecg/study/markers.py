@@ -9,8 +9,10 @@ from streamecg.io.files.recording import Marker, Recording
 
 # The same text within these seconds is one marker that was recorded twice.
 _SAME_MOMENT = 0.02
-# As MNE, BrainVision and EEGLAB note spoilt stretches and joins.
-_BAD, _JOIN = re.compile(r"(?i)bad(?![a-z])"), re.compile(r"(BAD|EDGE)[ _]|boundary$|New Segment")
+# As MNE, BrainVision and EEGLAB note spoilt stretches and joins. Elsewhere than in MNE's own files,
+# a word like bad_news is a condition.
+_BAD, _BAD_IN_FIF = re.compile(r"BAD(?![A-Z])|Bad Interval|bad$"), re.compile(r"(?i)bad(?![a-z])")
+_JOIN = re.compile(r"(BAD|EDGE)[ _]|boundary$|New Segment")
 # Our own EDF files say this of samples that are missing anyway.
 _MISSING = "BAD_missing"
 # Seconds outside the signal at which a marker still counts: if others lie within it, and if none do.
@@ -24,13 +26,16 @@ def read_markers(recording: Recording) -> tuple[list[Marker], list[str]]:
     except StreamEcgError as error:
         return [], [f"The markers are left out. {error}"]
     once, last = [], dict[str, Marker]()
+    bad = _BAD_IN_FIF if recording.format == "FIF" else _BAD
     for marker in found:
         twin = last.get(marker.text)
         if (
             not twin
             or max(marker.time - twin.time, abs(marker.duration - twin.duration)) > _SAME_MOMENT
         ):
-            once.append(marker)
+            once.append(
+                marker._replace(is_bad=marker.duration > 0 and bool(bad.match(marker.text)))
+            )
             last[marker.text] = marker
     return once, []
 
@@ -38,15 +43,13 @@ def read_markers(recording: Recording) -> tuple[list[Marker], list[str]]:
 def bad_stretches(markers: Sequence[Marker]) -> Stretches:
     """Those that the file itself says not to use."""
     return tuple(
-        (max(m.time, 0.0), m.time + m.duration)
-        for m in markers
-        if _is_bad(m) and m.text != _MISSING
+        (max(m.time, 0.0), m.time + m.duration) for m in markers if m.is_bad and m.text != _MISSING
     )
 
 
 def of_the_experiment(markers: Sequence[Marker], duration: float) -> tuple[list[Marker], list[str]]:
     """Those that can start an epoch or a trial, and a warning of any that lie far from the signal."""
-    events = [m for m in markers if not _is_bad(m) and not _JOIN.match(m.text)]
+    events = [m for m in markers if not m.is_bad and not _JOIN.match(m.text)]
     is_in_step = any(0 <= m.time < duration and not m.is_own for m in events)
     reach = _NEAR_WITH_OTHERS if is_in_step else _NEAR_ALONE
     near = [m for m in events if -reach <= m.time <= duration + reach]
@@ -59,7 +62,3 @@ def of_the_experiment(markers: Sequence[Marker], duration: float) -> tuple[list[
         f"{len(events) - len(near)} markers lie outside the signal, and start no epoch; the nearest, "
         f"{far.text!r}, is at {far.time:.0f} s. They may have been stamped by another clock."
     ]
-
-
-def _is_bad(marker: Marker) -> bool:
-    return marker.duration > 0 and bool(_BAD.match(marker.text))

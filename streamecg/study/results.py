@@ -121,6 +121,7 @@ class Results:
             labels=[*info.labels],
             units=[*info.units],
             markers=[*markers],
+            warnings=self._summary.advice(self._clean.rows / info.fs),
             strips=self._strips.chosen(self._clean, table, waves, fetal_times),
             waves=np.delete(waves, slice(1, 1 + len(BOUNDARIES)), axis=1),
             shapes=self._shapes.whole(),

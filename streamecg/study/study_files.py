@@ -9,14 +9,17 @@ from streamecg.study.corrections.edit_file import ENDING
 from streamecg.study.csv_rows import write_rows
 from streamecg.study.design import Design
 from streamecg.study.jobs.job import Job
-from streamecg.study.jobs.result_names import owners
+from streamecg.study.jobs.result_names import SUMMARY, owners
 from streamecg.study.report.document import is_our_report, write_report
 from streamecg.study.table import COLUMNS, Entry, table_rows
 from streamecg.system.atomic_write import replacing
 
 
 class StudyFiles:
-    """A report that is not named lies beside the table, or with ``plot`` alone, in ``out``."""
+    """A report that is not named lies beside the table, or with ``plot`` alone, in ``out``.
+
+    ``stems`` is told those of the call's results.
+    """
 
     def __init__(
         self, table: Path | None, report: Path | None, out: Path, *, plot: bool, overwrite: bool
@@ -35,7 +38,8 @@ class StudyFiles:
         # A report that nobody asked for by name is no reason to refuse the call.
         if not report and usual and usual.exists() and not (overwrite and is_our_report(usual)):
             self._kept, usual = usual, None
-        self.report = report or usual
+        self.report, self._out = report or usual, out
+        self.stems: set[str] = set()
 
     @property
     def is_wanted(self) -> bool:
@@ -59,6 +63,10 @@ class StudyFiles:
                 raise StreamEcgError(f"{path} exists; add --overwrite, or choose another {option}.")
             path.parent.mkdir(parents=True, exist_ok=True)
 
+    def _other_results(self) -> list[str]:
+        stems = {path.name.removesuffix(SUMMARY) for path in self._out.glob(f"*{SUMMARY}")}
+        return [f"{stem}-*" for stem in sorted(stems - self.stems)]
+
     def write(self, entries: Sequence[Entry], design: Design) -> Iterator[str]:
         """Yields what to tell the user."""
         failures = sum(isinstance(entry.outcome, StreamEcgError) for entry in entries)
@@ -76,6 +84,8 @@ class StudyFiles:
                 + f"; {failures} inputs failed, and their rows say why" * bool(failures)
                 + f"; {warned} recordings have a note" * bool(warned)
             )
+        if self._table and (others := self._other_results()):
+            yield f"{self._out} also has results that are not in this table: {', '.join(others[:8])}."
         if self.report:
             self.report.parent.mkdir(parents=True, exist_ok=True)
             write_report(self.report, entries, design)

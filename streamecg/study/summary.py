@@ -63,6 +63,10 @@ class Summary:
                     {"start": _known(event.time), "end": None, "reason": event.detail}
                 )
 
+    def advice(self, seconds: float) -> list[str]:
+        """What to try, if the heart is too fast or there are no beats. Call it after ``result``."""
+        return self._hints or ([] if self._beats.count else [self._no_beats(seconds)])
+
     def _no_beats(self, seconds: float) -> str:
         faults: Counter[str] = Counter()
         for stretch in self.unusable:
@@ -85,7 +89,6 @@ class Summary:
         """All but what ``with_variability`` adds."""
         pipeline, info = self._pipeline, self._pipeline.info
         self._close_stretch(samples / info.fs)
-        advice = self._hints or ([] if self._beats.count else [self._no_beats(samples / info.fs)])
         result = {
             "format_version": FORMAT_VERSION,
             "version": VERSION,
@@ -102,7 +105,7 @@ class Summary:
             "beats_by_lead": dict(self._leads),
             "heart_rate": self._beats.heart_rate(),
             "unusable": self.unusable,
-            "notes": [*notes, *advice],
+            "notes": [*notes],
         }
         if pipeline.fetal_vitals:
             result |= {

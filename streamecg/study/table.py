@@ -38,8 +38,13 @@ def table_rows(entries: Sequence[Entry]) -> Iterator[Row]:
 
 def entities_of(path: Path) -> dict[str, str]:
     """As in ``sub-01/ses-2/sub-01_ses-2_task-rest_physio.tsv.gz``. The part nearest the file decides."""
-    text = path.absolute().as_posix()
+    *folders, name = path.absolute().parts
+    # A folder counts only if its whole name is made of such pairs.
+    pairs = [
+        folder for folder in folders if re.fullmatch(r"[a-z]+-[^\W_]+(_[a-z]+-[^\W_]+)*", folder)
+    ]
+    text = "_".join(["", *pairs, name])
     return {
-        column: ["", *re.findall(rf"[/_]{key}-([^\W_]+)(?=[/_.]|$)", text)][-1]
+        column: ["", *re.findall(rf"_{key}-([^\W_]+)(?=[_.]|$)", text)][-1]
         for column, key in _ENTITIES.items()
     }

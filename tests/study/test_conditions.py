@@ -141,6 +141,11 @@ def test_bad_stretches_are_excluded_and_start_nothing(tmp_path):
     assert not [time for time in column(found["beats"], "time") if 20 < time < 30]
 
 
+def test_a_condition_may_be_called_bad_news(tmp_path):
+    rows, _ = study(saved(tmp_path, ECG, markers=[(5, "bad_news", 30)]), tmp_path / "out")
+    assert [(row["marker"], row["beats"]) for row in rows] == [("bad_news", "30")]
+
+
 def with_marker_streams(path, *streams):
     signal = xdf_stream(1, ECG, 100 + np.arange(len(ECG)) / 250)
     others = [

@@ -174,6 +174,26 @@ def test_those_of_other_samples_are_said_and_the_remedy_works(tmp_path):
     assert counts(file, tmp_path / "out") == [(39, 1)]
 
 
+def test_a_row_or_file_that_names_no_recording_never_reaches_a_namesake(tmp_path):
+    editor_of(saved(tmp_path / "study/sub-01", ANN), out := tmp_path / "out").delete(5)
+    saved(tmp_path / "study/sub-02", BOB)
+    heading, row = (corrections := out / "a-corrections.csv").read_text().splitlines()
+    corrections.write_text(f"{heading}\nadd,10.1\n{row}\n")
+    assert counts(tmp_path / "study", out) == [(40, 2), (62, 0)]
+    pandas.read_csv(corrections).assign(recording="").to_csv(corrections)
+    rows, _ = study(tmp_path / "study", out)
+    assert [(row["corrected"], "names no recording" in row["note"]) for row in rows] == [
+        ("0", True)
+    ] * 2
+
+
+def test_corrections_that_the_last_run_had_are_missed_aloud(tmp_path):
+    editor_of(file := saved(tmp_path, ANN), tmp_path / "first").delete(5)
+    study(file, tmp_path / "out")
+    (tmp_path / "first").rename(tmp_path / "renamed")
+    assert "which is not found now" in study(file, tmp_path / "out")[0][0]["note"]
+
+
 def test_a_label_whose_beat_is_gone_adds_no_beat(tmp_path):
     file = saved(tmp_path, ANN)
     (tmp_path / "a-corrections.csv").write_text(f"edit,at,label\nlabel,{ANNS_BEATS[5] + 0.5},V\n")

@@ -31,6 +31,10 @@ FORMS = {
     "time and interval": lines("", "{:.3f} {:.3f}", ENDS / 1000, MS / 1000),
     "starts in s": lines("time,rr_ms,hr\n", "{},{},{:.0f}", TIMES[:-1] / 1000, MS, 6e4 / MS),
     "phone": lines("Phone timestamp;RR-interval [ms]\n", "{};{}", map(clock, -(-ENDS // 997) * 997), MS),
+    "batches": lines("time,rr\n", "{},{}", -(-ENDS // 5000) * 5, MS),
+    "minutes": lines("Time (min),RR\n", "{:.6f},{}", ENDS / 6e4, MS),
+    "a row of units": lines("Nr,RR\n-,ms\n", "{},{}", range(100), MS),
+    "a start in the heading": lines("1600000000.0, IBI\n", "{},{}", ENDS / 1000, MS / 1000),
     "beat times": lines("", "{:.3f}", 0.4 + TIMES / 1000),
     "Unix times": lines("timestamp\n", "{}", 1_700_000_000_000 + TIMES),
     "samples and times": lines("sample,time,label\n", "{},{},N", TIMES // 4, TIMES / 1000),
@@ -99,6 +103,29 @@ def test_a_column_of_conditions_gives_epochs(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ([0] * 30 + [1] * 30 + [0] * 40, [("0", 31), ("1", 31), ("0", 41)]),
+        (["rest"] * 30 + [""] * 30 + ["task"] * 40, [("rest", 31), ("task", 41)]),
+        ([""] * 20 + ["rest"] + [""] * 39 + ["task"] + [""] * 39, [("rest", 40), ("task", 41)]),
+    ],
+)
+def test_a_condition_lasts_only_for_its_own_rows(tmp_path, cells, expected):
+    rows = rows_of(tmp_path, lines("rr,event\n", "{},{}", MS, cells).replace(",\n", "\n"))
+    assert [(row["marker"], int(row["beats"])) for row in rows] == expected
+
+
+def test_a_title_does_not_make_intervals_into_codes_and_an_unused_column_is_said(tmp_path):
+    rows = rows_of(tmp_path, lines("baseline,task,subject2\n", "{},{},{}", MS, MS - 100, MS + 100))
+    assert [row["stream"] for row in rows] == ["baseline", "task", "subject2"]
+    (row,) = rows_of(tmp_path, lines("group,rr\n", "{},{}", [1] * 50 + [2] * 50, MS))
+    assert (float(row["coverage"]), "The column group is not used" in row["note"]) == (
+        pytest.approx(100),
+        True,
+    )
+
+
 def test_wfdb_annotations_need_no_signal(tmp_path):
     (tmp_path / "a.hea").write_text("a 0 1000\n")
     wfdb.wrann("a", "atr", TIMES + 100, ["N"] * 50 + ["V"] + ["N"] * 50, write_dir=str(tmp_path))
@@ -110,9 +137,10 @@ def test_wfdb_annotations_need_no_signal(tmp_path):
     ("text", "flags", "advice"),
     [
         (lines("sample\n", "{}", TIMES // 4), ("--fs", 250), "--fs"),
+        (lines("ECG_R_Peaks\n", "{}", TIMES // 2), ("--fs", 500), "--fs"),
         (lines("", "{}", MS / 7), ("--species", "mouse"), "--species"),
     ],
-    ids=["samples", "mouse"],
+    ids=["samples", "peaks", "mouse"],
 )
 def test_a_refusal_names_an_option_that_works(tmp_path, text, flags, advice):
     assert advice in rows_of(tmp_path, text)[0]["error"]

@@ -20,7 +20,7 @@ STAMPS = np.arange(len(ECG)) / 250
 
 def test_the_path_gives_participant_session_and_task_and_a_failure_has_a_row(tmp_path):
     saved(tmp_path / "study", ECG, name="sub-01/ses-pre/sub-01_ses-pre_task-nback_run-2_ecg.npz")
-    saved(tmp_path / "study", ECG, name="sub-02/subtask-x.npz")
+    saved(tmp_path / "study", ECG, name="sub-02/stroop_task-data/subtask-x.npz")
     (tmp_path / "study/sub-03_task-rest.edf").write_text("?")
     rows, _ = study(tmp_path / "study", tmp_path / "out")
     assert [[row[name] for name in ("participant", "session", "task", "run", "beats")] for row in rows] == [
@@ -116,10 +116,22 @@ def test_a_second_run_redoes_only_what_has_changed_and_gives_what_a_first_would(
     assert analysed() == ["a"]
     saved(folder, ECG[:5000], name="b.npz")
     assert analysed() == ["b"]
-    (out / "a-beats.csv").write_text("")
+    (out / "a-intervals.csv").write_text("")
     (out / "b-analysis.npz").write_text("PK")
     assert analysed() == ["a", "b"]
     assert analysed("--detrend", 500) == ["a", "b"]
+
+
+def test_files_that_the_user_wrote_or_edited_outlast_overwrite(tmp_path):
+    study(source := saved(tmp_path, ECG), out := tmp_path / "out")
+    (out / "a-markers.csv").write_text("mine")
+    (out / "a-beats.csv").write_text("edited")
+    assert "a-beats.csv.kept" in study(source, out)[0][0]["note"]
+    assert [(out / name).read_text() for name in ("a-markers.csv", "a-beats.csv.kept")] == [
+        "mine",
+        "edited",
+    ]
+    assert "not in this table: a-*" in study(saved(tmp_path, ECG, name="b.npz"), out)[1]
 
 
 def test_when_every_input_fails_the_earlier_table_stays(tmp_path):

@@ -28,7 +28,8 @@ class ReadOptions:
 class Marker(NamedTuple):
     """An annotation at ``time`` seconds of signal. ``is_beat`` sets beat labels apart from events.
 
-    One that ``is_own`` was set in our window, and not by the experiment.
+    One that ``is_own`` was set in our window, and not by the experiment. One that ``is_bad``
+    says that its stretch is not to be used.
     """
 
     time: float
@@ -36,6 +37,7 @@ class Marker(NamedTuple):
     duration: float = 0.0
     is_beat: bool = False
     is_own: bool = False
+    is_bad: bool = False
 
 
 @dataclass

@@ -62,8 +62,9 @@ def with_corrections(
     users = [edit for edit in edited.applied if edit.is_users]
     notes = [f"{_count(len(users))} from {', '.join(map(str, files))}."] if files else []
     if bad:
+        seconds = sum(end - start for start, end in bad)
         notes.append(
-            f"{sum(end - start for start, end in bad):.0f} s that the file marks as BAD are excluded."
+            f"{seconds:.0f} s that the file marks as BAD are excluded, and start no epoch."
         )
     if lost := [str(edit) for edit in edited.unplaced if edit.is_users]:
         warnings.append(

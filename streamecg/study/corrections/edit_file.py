@@ -20,7 +20,7 @@ from streamecg.study.corrections.edits import KINDS, Edit
 FORMAT_VERSION, ENDING = 2, "-corrections.csv"
 _COLUMNS = ["edit", "at", "to", "label", "by", "order", "lead", "channel", "lead_named"]
 _COLUMNS += ["stream", "file", "seconds", "recording", "version"]
-# What a row that was added by hand takes from the row before.
+# What a row that was added by hand takes from the one before it that names a recording, or from the first.
 _INHERITED = _COLUMNS[_COLUMNS.index("lead") :]
 _NEED_AN_END = ("move", "exclude", "include")
 
@@ -28,7 +28,7 @@ _NEED_AN_END = ("move", "exclude", "include")
 class Origin(NamedTuple):
     """What an edit was made on: the recording with this ``digest``, and one ``channel`` of it.
 
-    ``is_named`` says that the user chose that lead. An empty digest or a channel of -1 suits any.
+    ``is_named`` says that the user chose that lead. A file written by hand has no digest, and a channel of -1.
     """
 
     digest: str
@@ -67,14 +67,16 @@ def holds_edits(sheet: Sheet) -> bool:
 def stored_edits(sheet: Sheet) -> list[StoredEdit]:
     """Raises if a row cannot be understood."""
     found: list[StoredEdit] = []
-    last: Cells = {}
+    owner = next((cells for cells in sheet.rows.values() if cells.get("recording")), {})
     for line, cells in sheet.rows.items():
         with sheet.at_line(line):
-            if not any(cells.get(name) for name in _INHERITED):
-                cells = cells | {name: last.get(name, "") for name in _INHERITED}
+            if cells.get("recording"):
+                owner = cells
+            else:
+                cells = cells | {name: owner[name] for name in _INHERITED if name in owner}
             if number(cells, "version", FORMAT_VERSION) > FORMAT_VERSION:
                 raise StreamEcgError(f"{sheet.path} is from a newer streamecg; upgrade to use it.")
-            origin, last = _origin(cells), cells
+            origin = _origin(cells)
             edit = _edit(cells, origin, found[-1].edit.order if found else 0)
             remarks = tuple((n, cell) for n, cell in cells.items() if n not in _COLUMNS and cell)
             found.append(StoredEdit(edit, origin, remarks))

@@ -52,11 +52,11 @@ class OwnCorrections:
     def __init__(
         self, recording: Recording, path: Path, stream: str, files: Sequence[Path]
     ) -> None:
-        self._recording = recording
+        self._recording, self._home = recording, path.resolve().parent
         self._origin = Origin("", recording.duration, short_path(path), stream)
         self._edits: dict[Path, list[StoredEdit]] = {}
         self._lists: dict[Path, BeatTable] = {}
-        self._warnings: list[str] = []
+        self._strangers: list[str] = []
         self.of_other_streams: list[Path] = []
         for file in files:
             self._read(file)
@@ -80,7 +80,7 @@ class OwnCorrections:
 
     def applicable(self, detected: Detected | None) -> Applicable:
         """``detected`` may be None if there is nothing to apply."""
-        found, warnings = dict[Path, list[Edit]](), self._warnings.copy()
+        found, warnings = dict[Path, list[Edit]](), self._strangers.copy()
         for file, table in self._lists.items():
             assert detected
             if lies_on(table, detected.table, detected.time_scale):
@@ -110,17 +110,28 @@ class OwnCorrections:
             try:
                 self._lists[file] = listed_beats(sheet, self._recording).table
             except OtherRecording:
-                self._warnings.append(
+                self._strangers.append(
                     f"{file} is not used: it is for a recording of another length."
                 )
             return
         edits = stored_edits(sheet)
-        if own := [stored for stored in edits if stored.origin.digest in ("", self.origin.digest)]:
+        of_stream = [stored for stored in edits if stored.origin.stream == self._origin.stream]
+        is_unnamed = not any(stored.origin.digest for stored in edits)
+        if is_unnamed and file.resolve().parent == self._home:
+            own = of_stream
+        else:
+            own = [stored for stored in edits if stored.origin.digest == self.origin.digest]
+        if own:
             self._edits[file] = own
-        elif any(stored.origin.stream == self._origin.stream for stored in edits):
-            self._warnings.append(
-                f"{file} is not used: it was made on other samples than these. If they are the same "
-                "recording all the same, empty its column 'recording'."
+        elif is_unnamed and edits:
+            self._strangers.append(
+                f"{file} is not used, as it names no recording; put it beside its own, and if that has "
+                "several streams, name one in a column 'stream'."
+            )
+        elif of_stream:
+            self._strangers.append(
+                f"{file} is not used: it was made on other samples, of {of_stream[0].origin.file}. If that "
+                "is this recording all the same, empty its column 'recording' and put it beside this."
             )
         elif edits:
             self.of_other_streams.append(file)

@@ -12,7 +12,6 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.digest import DIGEST_PATTERN
 from streamecg.study.corrections.edit_file import (
     ENDING,
-    holds_edits,
     read_corrections,
     stored_edits,
 )
@@ -28,11 +27,15 @@ def short_path(recording: Path) -> str:
 
 
 class FolderIndex(NamedTuple):
-    """One folder's files of edits, by each digest and each path that they name; and its other ones."""
+    """One folder's files of corrections: by name, and by each digest and each path that they hold.
 
+    Those that are ``unnamed`` hold no digest.
+    """
+
+    by_name: dict[str, Path]
     by_digest: dict[str, list[Path]]
     by_file: dict[str, list[Path]]
-    others: list[Path]
+    unnamed: set[Path]
 
 
 class Candidates(NamedTuple):
@@ -41,18 +44,19 @@ class Candidates(NamedTuple):
     recording: Path
     folders: list[FolderIndex]
 
-    def files(self, digest: Callable[[], str]) -> list[Path]:
+    def files(self, digest: Callable[[], str], *, may_have_namesakes: bool) -> list[Path]:
         """Those that hold its digest, or else seem to be meant for it."""
-        name, found = own_stem(self.recording) + ENDING, []
+        own, others = [], []
         for folder in self.folders:
-            found += [path for path in folder.others if path.name == name]
+            named = folder.by_name.get(own_stem(self.recording) + ENDING)
+            if named in folder.unnamed:
+                own.append(named)
+            elif named and (folder is self.folders[0] or not may_have_namesakes):
+                others.append(named)
             if folder.by_digest:
-                found += folder.by_digest.get(digest(), [])
-                found += folder.by_file.get(short_path(self.recording), [])
-        beside = self.recording.resolve().with_name(name)
-        return list(
-            dict.fromkeys([*found, *([beside] if self.folders and beside.is_file() else [])])
-        )
+                own += folder.by_digest.get(digest(), [])
+                others += folder.by_file.get(short_path(self.recording), [])
+        return list(dict.fromkeys(own or others))
 
 
 class Places:
@@ -74,28 +78,21 @@ class Places:
 
 
 def _index(folder: Path) -> FolderIndex:
-    index = FolderIndex({}, {}, [])
+    index = FolderIndex({}, {}, {}, set())
     for path in filter(Path.is_file, sorted(folder.glob(f"*{ENDING}"))):
-        try:
-            sheet = read_corrections(path)
-            origins = (
-                {stored.origin for stored in stored_edits(sheet)} if holds_edits(sheet) else None
-            )
-        except StreamEcgError:  # it is said for the recording that it names, if that can be told
-            origins = None
-            _index_damaged(path, index)
-        if origins is None or "" in {origin.digest for origin in origins}:
-            index.others.append(path)
-        for origin in origins or ():
-            index.by_digest.setdefault(origin.digest, []).append(path)
-            index.by_file.setdefault(origin.file, []).append(path)
-    return index
-
-
-def _index_damaged(path: Path, index: FolderIndex) -> None:
-    with suppress(OSError):
-        for digest in set(DIGEST_PATTERN.findall(path.read_text("latin-1").replace("\0", ""))):
+        index.by_name[path.name], digests = path, set()
+        # By the text alone, so that a damaged file too is said for its own recording.
+        with suppress(OSError):
+            digests = set(DIGEST_PATTERN.findall(path.read_text("latin-1").replace("\0", "")))
+        for digest in digests:
             index.by_digest.setdefault(digest, []).append(path)
+        if not digests:
+            index.unnamed.add(path)
+            continue
+        with suppress(StreamEcgError):
+            for file in {stored.origin.file for stored in stored_edits(read_corrections(path))}:
+                index.by_file.setdefault(file, []).append(path)
+    return index
 
 
 def _list_of_folders() -> Path:

@@ -34,7 +34,7 @@ class CorrectionStore:
     ) -> None:
         self._recording, self._path, self._stream, self._out = recording, path, stream, out
         self._folder = (out or home).resolve()
-        self._files = Places(self._folder).candidates(path).files(recording.digest)
+        self._files = self._find()
         self.own = self._read(self._files)
         self.target = next(self._names())
         self._seen = self._marks()
@@ -45,7 +45,7 @@ class CorrectionStore:
         return self._marks() != self._seen
 
     def load(self, detected: Detected) -> Applicable:
-        self._files = Places(self._folder).candidates(self._path).files(self._recording.digest)
+        self._files = self._find()
         self._seen, self.own = self._marks(), self._read(self._files)
         found = self.own.applicable(detected)
         places = [file for file in found.files if not self._out or file.parent == self._folder]
@@ -81,12 +81,15 @@ class CorrectionStore:
             return []
         if holds_edits(sheet := read_corrections(file)):
             edits = stored_edits(sheet)
-            is_ours = not edits or any(s.origin.digest in ("", origin.digest) for s in edits)
-            return edits if is_ours else None
+            return None if edits and self._read([file]).is_empty else edits
         if not (migrated := self._read([file]).applicable(detected)).files:
             return None
         shutil.copy2(file, file.with_name(f"{file.name}.v1"))
         return [StoredEdit(edit, origin) for edit in migrated.edits]
+
+    def _find(self) -> list[Path]:
+        candidates = Places(self._folder).candidates(self._path)
+        return candidates.files(self._recording.digest, may_have_namesakes=True)
 
     def _read(self, files: Sequence[Path]) -> OwnCorrections:
         return OwnCorrections(self._recording, self._path, self._stream, files)

@@ -14,30 +14,26 @@ from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.precompile import precompile
 from streamecg.study.corrections.applying import names_edits, with_corrections, with_listed_beats
 from streamecg.study.corrections.own import OwnCorrections
-from streamecg.study.essentials import Essentials, load_essentials
+from streamecg.study.essentials import Essentials
 from streamecg.study.interval_results import interval_results
 from streamecg.study.jobs import fingerprints
 from streamecg.study.jobs.job import Job
 from streamecg.study.jobs.result_names import ESSENTIALS
+from streamecg.study.jobs.stems import own_stem
 from streamecg.study.markers import bad_stretches, read_markers
 from streamecg.study.own_settings import settings_for
 from streamecg.study.results import Progress, Results
 from streamecg.system.progress import compiling_text
 
 
-def earlier_analysis(job: Job) -> Essentials | None:
-    """If nothing has changed that it was made from, and none of its files."""
-    earlier = load_essentials(job.out / (job.stem + ESSENTIALS)) if job.overwrite else None
-    if not earlier or earlier.made_from.get("inputs") != _inputs(job):
-        return None
+def still_holds(job: Job, earlier: Essentials) -> bool:
+    """Whether nothing has changed that it was made from, and none of its files."""
+    if earlier.made_from["inputs"] != _inputs(job):
+        return False
     made_from = earlier.made_from
     corrections = fingerprints.of_files(_correction_files(job, lambda: made_from["digest"]))
     results = fingerprints.of_files(job.out / name for name, _ in made_from["results"])
-    return (
-        earlier
-        if (corrections, results) == (made_from["corrections"], made_from["results"])
-        else None
-    )
+    return (corrections, results) == (made_from["corrections"], made_from["results"])
 
 
 def analyse(job: Job, folder: Path, progress: Progress | None) -> Essentials:
@@ -66,7 +62,9 @@ def _inputs(job: Job) -> list[Any]:
 def _correction_files(job: Job, digest: Callable[[], str]) -> list[Path]:
     if job.beats:
         return [job.beats]
-    return job.corrections.files(digest) if job.corrections else []
+    if not job.corrections:
+        return []
+    return job.corrections.files(digest, may_have_namesakes=job.stem != own_stem(job.path))
 
 
 def _of_signal(
@@ -93,7 +91,7 @@ def _of_signal(
     essentials = results.write(FORMATS[job.format], job.path, markers)
     essentials.summary["beats_are_given"] = bool(listed)
     essentials.edits = [(*edit.span, str(edit)) for edit in corrected.edits]
-    essentials.warnings = [*unread, *corrected.warnings]
+    essentials.warnings += [*unread, *corrected.warnings]
     return essentials
 
 

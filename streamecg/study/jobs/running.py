@@ -1,12 +1,15 @@
 """One file in, its result files out, and nothing else touched."""
 
+import itertools
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.formats import FORMATS
 from streamecg.io.files.protection import refuse_to_replace_inputs
-from streamecg.study.jobs.analysing import analyse, earlier_analysis
+from streamecg.study.essentials import Essentials, load_essentials
+from streamecg.study.jobs import fingerprints
+from streamecg.study.jobs.analysing import analyse, still_holds
 from streamecg.study.jobs.job import Job, Outcome, Result
 from streamecg.study.jobs.result_names import (
     ESSENTIALS,
@@ -19,6 +22,8 @@ from streamecg.study.jobs.result_names import (
 from streamecg.study.measuring import measure_and_write
 from streamecg.study.report.section import section_of
 from streamecg.study.results import Progress
+
+_EDITABLE = ("-beats.csv", "-markers.csv")
 
 
 def attempt(job: Job, progress: Progress | None = None) -> Result:
@@ -38,22 +43,24 @@ def run_job(job: Job, progress: Progress | None = None) -> Outcome:
     """Results are moved into place only when all are whole. Those that would not change stay."""
     cleaned = () if job.intervals else FORMATS[job.format].written
     _check_targets(job, [job.stem + ending for ending in (SUMMARY, *cleaned)])
-    folder, earlier = job.scratch / "results", earlier_analysis(job)
+    folder = job.scratch / "results"
+    earlier = load_essentials(job.out / (job.stem + ESSENTIALS)) if job.overwrite else None
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        essentials = earlier or analyse(job, folder, progress)
-        findings = measure_and_write(essentials, job.design, folder / job.stem)
-        kept = (
-            _unchanged(job, folder, [name for name, _ in earlier.made_from["results"]])
-            if earlier
-            else []
+        essentials = (
+            earlier if earlier and still_holds(job, earlier) else analyse(job, folder, progress)
         )
+        foreign = _foreign_files(job, earlier) if earlier else []
+        if earlier:
+            essentials.warnings += _differences(job, earlier, essentials, foreign, folder)
+        findings = measure_and_write(essentials, job.design, folder / job.stem)
+        kept = _unchanged(job, folder, essentials) if essentials is earlier else []
         if job.plot and job.stem + OVERVIEW not in kept:
             from streamecg.study.report.picture import save_overview
 
             save_overview(folder / (job.stem + OVERVIEW), findings)
         section = section_of(findings) if job.reports else ""
-        _move_into_place(job, folder, kept)
+        _move_into_place(job, folder, kept, foreign)
     finally:
         job.tidy()
     return Outcome(
@@ -62,13 +69,41 @@ def run_job(job: Job, progress: Progress | None = None) -> Outcome:
         essentials.participant,
         findings.warnings,
         section,
-        bool(earlier),
+        essentials is earlier,
     )
 
 
-def _unchanged(job: Job, folder: Path, analysed: Sequence[str]) -> list[str]:
+def _foreign_files(job: Job, earlier: Essentials) -> list[str]:
+    """Those that users edit or write themselves, and that are not as the earlier run left them."""
+    found = fingerprints.of_files(job.out / (job.stem + ending) for ending in _EDITABLE)
+    return [name for name, digest in found if [name, digest] not in earlier.made_from["results"]]
+
+
+def _differences(
+    job: Job, earlier: Essentials, new: Essentials, foreign: Sequence[str], folder: Path
+) -> list[str]:
+    """Warnings of the user's work that would otherwise go unnoticed."""
+    said = [
+        f"Your own {name} is kept as {_spare_name(job.out / name).name}."
+        for name in foreign
+        if (folder / name).exists()
+    ]
+    if earlier.edits and job.corrections and not new.made_from["corrections"]:
+        names = ", ".join(name for name, _ in earlier.made_from["corrections"])
+        said.append(
+            f"The last run used {names}, which is not found now; put it beside the recording."
+        )
+    return said
+
+
+def _spare_name(path: Path) -> Path:
+    names = (path.with_name(f"{path.name}.kept{number or ''}") for number in itertools.count())
+    return next(name for name in names if not name.exists())
+
+
+def _unchanged(job: Job, folder: Path, earlier: Essentials) -> list[str]:
     """The earlier results that still hold. Their new copies are taken out of ``folder``."""
-    kept = [*analysed, job.stem + ESSENTIALS]
+    kept = [*(name for name, _ in earlier.made_from["results"]), job.stem + ESSENTIALS]
     for new in [*folder.iterdir()]:
         if (old := job.out / new.name).is_file() and old.read_bytes() == new.read_bytes():
             kept.append(new.name)
@@ -93,14 +128,18 @@ def _check_targets(job: Job, names: Sequence[str]) -> None:
             raise StreamEcgError(f"{target} exists; add --overwrite, or choose another --out.")
 
 
-def _move_into_place(job: Job, folder: Path, kept: Collection[str]) -> None:
+def _move_into_place(
+    job: Job, folder: Path, kept: Collection[str], foreign: Collection[str]
+) -> None:
     """The summary goes last, so that a new one stands for a whole set of new results."""
     names = sorted(
         (path.name for path in folder.iterdir()), key=lambda name: name.endswith(SUMMARY)
     )
     _check_targets(job, names)
+    for name in set(foreign) & set(names):
+        (job.out / name).rename(_spare_name(job.out / name))
     for stale in earlier_results(job.out, job.stem):
-        if stale.name not in names and stale.name not in kept:
+        if stale.name not in (*names, *kept, *foreign):
             stale.unlink()
     for name in names:
         (folder / name).replace(job.out / name)

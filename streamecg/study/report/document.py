@@ -61,7 +61,7 @@ def _rank(number: int, entry: Entry) -> _Ranked:
     if isinstance(outcome := entry.outcome, StreamEcgError):
         return _Ranked(0, 0.0, number, "failed", entry)
     if not outcome.summary["beats"]:
-        return _Ranked(1, 0.0, number, "no beats", entry)
+        return _Ranked(1, 0.0, number, " ".join(outcome.warnings), entry)
     flags = {
         *outcome.summary["flags"],
         *(flag for row in outcome.epochs for flag in row["flags"].split()),

@@ -18,6 +18,9 @@ _EXACT_TIMES = 0.02
 # Time is lost where a step is longer than its interval: by this share of one, or by these seconds
 # if the times are those of packets.
 _LOST_SHARE, _LOST_SECONDS = 0.3, 2.0
+# The seconds in each unit that times may have, a spreadsheet's days among them; and how far from
+# one the times may seem to be, as a ratio.
+_TIME_UNITS, _NEAR_UNIT = (*UNIT_SECONDS.values(), 60.0, 3600.0, 86_400.0), 1.5
 # Times that start later than this many seconds are on some clock, and are counted from the first beat.
 _LATEST_START = 10.0
 
@@ -31,6 +34,7 @@ class ReadBeats(NamedTuple):
     is_trusted: Sequence[bool]
     markers: list[Marker]
     notes: list[str]
+    warnings: list[str]
 
 
 def is_heartlike(seconds: float, time_scale: float) -> bool:
@@ -57,7 +61,23 @@ def unit_of(
     )
 
 
-def chained(path: Path, rr: Array, stamps: Array | None) -> tuple[Array, Array, Array]:
+def in_seconds(path: Path, stamps: Array, rr: Array, fs: float | None) -> Array:
+    """Whatever their unit, which is the one in which they keep pace with the intervals."""
+    batch_ends = np.flatnonzero(np.diff(stamps, append=np.inf) > 0)
+    some = batch_ends[:: max(len(batch_ends) // 10, 1)]
+    passed = np.cumsum(np.where(np.isnan(rr), np.nanmedian(rr), rr))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pace = np.median(np.diff(passed[some]) / np.diff(stamps[some])) if len(some) > 1 else 0.0
+    for seconds in (*_TIME_UNITS, *([1 / fs] if fs else [])):
+        if seconds / _NEAR_UNIT < pace < seconds * _NEAR_UNIT:
+            return stamps * seconds
+    raise StreamEcgError(
+        f"The values in {path} are not the intervals between its times. If it holds a signal, leave out "
+        "--intervals; or else delete the column of times."
+    )
+
+
+def chained(rr: Array, stamps: Array | None) -> tuple[Array, Array, Array]:
     """The beats' times, whether each is joined to the last, and the interval that each ends, or -1.
 
     A NaN interval is a break, and so is time that the ``stamps`` have and the intervals lack.
@@ -65,26 +85,20 @@ def chained(path: Path, rr: Array, stamps: Array | None) -> tuple[Array, Array, 
     usual, is_known = float(np.nanmedian(rr)), np.isfinite(rr)
     lengths, lost, origin = np.where(is_known, rr, usual), np.zeros(len(rr)), 0.0
     if stamps is not None:
-        is_too_slow = np.median(np.diff(stamps)) > max(2 * usual, _LOST_SECONDS)
-        if is_too_slow or np.ptp(stamps) < 0.5 * np.nansum(rr[1:]):
-            raise StreamEcgError(
-                f"The values in {path} are not the intervals between its times. If it holds a signal, "
-                "leave out --intervals."
-            )
         # A stamp is that of the interval's end, or of its start.
         ends = min(
             (stamps, stamps + lengths),
             key=lambda t: np.nanmean(np.minimum(abs(np.diff(t) - rr[1:]), 0.1)),
         )
         excess = np.r_[0, np.diff(ends) - lengths[1:]]
-        is_exact = np.median(np.abs(excess)) < _EXACT_TIMES
-        lost = excess * (excess > (_LOST_SHARE * usual if is_exact else _LOST_SECONDS))
-        if is_exact:
-            lengths, lost = (
-                np.where(is_known, rr, np.maximum(lengths + excess, 1e-3)),
-                lost * is_known,
-            )
-        origin = start_of(ends[0] - lengths[0] * is_known[0])
+        if np.median(np.abs(excess)) < _EXACT_TIMES:
+            lost = excess * (excess > _LOST_SHARE * usual) * is_known
+            lengths = np.where(is_known, rr, np.maximum(lengths + excess, 1e-3))
+            origin = start_of(ends[0] - lengths[0] * is_known[0])
+        else:  # they come in batches, and only the last of each is about on time
+            lasts = np.flatnonzero(np.diff(stamps, append=np.inf) > 0)
+            jumps = np.diff((stamps - np.cumsum(lengths))[lasts[:-1]])
+            lost[lasts[:-2] + 1] = jumps * (jumps > _LOST_SECONDS)
     if not is_known[0]:
         lengths[0] = 0
     times, resumed = origin + np.cumsum(lengths + lost), np.flatnonzero(lost)

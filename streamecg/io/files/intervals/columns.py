@@ -16,20 +16,22 @@ from streamecg.io.files.text.rows import read_lines
 
 # What a column's title says that it is. The first that fits decides.
 _ROLES = {
-    "person": r"participant|subject|person|^(sub|subj|id|pid|name)\b",
+    "person": r"participant|subject|person|patient|volunteer|animal|^(sub|subj|id|pid|pp|name)\b",
     "used": r"^used$",
     "rate": r"\b(hr|bpm|rate|pulse)\b",
     "interval": r"\b(r ?r|rri|n ?n|nni|ibi)s?\b|interval",
     "time": r"time|onset|peak|sample|^(t|s|sec|seconds|beats?)\b",
     "label": r"label|symbol|annotation|^(type|class)$",
-    "marker": r"mark|event|condition|phase|task",
-    "other": r"quality|delay|index|status|flag",
+    "marker": r"mark|event|cond|phase|task|trigger|session|visit|block|trial|^run\b",
+    "other": r"quality|delay|index|reason",
 }
 _UNITS = {
     "ms": r"\b(ms|msec|millis\w*)\b", "µs": r"\b([uµμ]s|micros\w*)\b", "ns": r"\bns\b",
     "s": r"\b(s|secs?|seconds?)\b", "samples": r"\bsamples?\b",
 }  # fmt: skip
-_HEAD_LINES, _DAY_SECONDS = 3000, 86_400
+# Codes take few values, or keep each for a while. Numbers that do neither are measurements.
+_FEW_VALUES, _CHANGING_SHARE = 12, 0.5
+_HEAD_LINES, _LONGEST_UNIT, _DAY_SECONDS = 3000, 4, 86_400
 _DECIMALS = {"point": ".", "comma": ","}
 
 
@@ -56,40 +58,80 @@ def read_columns(path: Path, decimal: str | None) -> list[Column]:
         separator = r"[;\s]+" if ";" in filled[0] or decimal == "comma" else r"[,\s]+"
         lines = re.split(separator, filled[0].strip(" []"))
     layout = find_layout(str(path), lines[:_HEAD_LINES], _DECIMALS.get(decimal or ""))
-    dialect, width = layout.dialect, len(layout.kinds)
-    numbered = [
-        (n, line) for n, line in enumerate(lines, 1) if n > layout.first and not is_blank(line)
-    ]
-    rows = [dialect.split(line) for _, line in numbered]
-    for (number, line), row in zip(numbered, rows):
-        is_unread = (
-            dialect.number(cell) is None
-            if kind == NUMBER
-            else kind == CLOCK and clock_seconds(cell) is None
-            for cell, kind in zip(row, layout.kinds)
-        )
-        if any(is_unread) or any(cell[:1].isdigit() for cell in row[width:]):
-            raise StreamEcgError(
-                f"{path}, line {number}: cannot read {line[:60]!r}; correct it, or delete it."
-            )
     above = [line.lstrip("#% ") for line in lines[: layout.first] if line.strip()]
-    titles = (above[-1:] if width == 1 else dialect.split(above[-1])) if above else []
-    titles = titles if width <= len(titles) <= width + 2 else [""] * width
-    return [
-        _column(title, kind, [row[c] if c < len(row) else "" for row in rows], dialect)
-        for c, (title, kind) in enumerate(zip(titles, layout.kinds.ljust(len(titles), WORDS)))
-    ]
+    dialect = _dialect_of(above[-1], layout.dialect) if above else layout.dialect
+    rows = {
+        number: dialect.split(line)
+        for number, line in enumerate(lines, 1)
+        if number > layout.first and not is_blank(line)
+    }
+    first = min(rows)
+    if not above and any(map(_role_of, rows[first])) and not any(map(_role_of, rows[max(rows)])):
+        above, _ = [lines[first - 1]], rows.pop(first)  # a heading that begins with a number
+    width = max(len(layout.kinds), *map(len, rows.values()))
+    titles = _titles(above, dialect, len(layout.kinds), width)
+    columns = []
+    for c, (title, kind) in enumerate(zip(titles, layout.kinds.ljust(width, WORDS))):
+        cells = [row[c] if c < len(row) else "" for row in rows.values()]
+        read = clock_seconds if kind == CLOCK else dialect.number
+        numbers = [read(cell) for cell in cells]
+        column = _column(title, kind, cells, numbers)
+        is_series = column.role in ("interval", "time") or (not column.role and kind == NUMBER)
+        for line, cell, number in zip(rows, cells, numbers):
+            is_extra = c >= len(layout.kinds) and not title and cell[:1].isdigit()
+            if is_extra or (is_series and kind != WORDS and number is None):
+                raise StreamEcgError(
+                    f"{path}, line {line}: cannot read {lines[line - 1][:60]!r}; correct it, or delete it."
+                )
+        columns.append(column)
+    return columns
 
 
-def _column(title: str, kind: str, cells: list[str], dialect: Dialect) -> Column:
-    words = re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-zA-Z])(?=\d)", " ", title)).lower().strip()
-    role = next((role for role, pattern in _ROLES.items() if re.search(pattern, words)), "")
-    unit = next((unit for unit, pattern in _UNITS.items() if re.search(pattern, words)), "")
-    read = clock_seconds if kind == CLOCK else dialect.number
-    values = np.array([math.nan if (value := read(cell)) is None else value for cell in cells])
+def _dialect_of(heading: str, usual: Dialect) -> Dialect:
+    """Where most rows leave out their empty last cells, only the heading shows the separator."""
+    for separator in "\t;," if len(usual.split(heading)) == 1 else "":
+        if sum(bool(_role_of(title)) for title in heading.split(separator)) > 1:
+            return Dialect(separator, "." if separator == "," else usual.decimal)
+    return usual
+
+
+def _titles(above: list[str], dialect: Dialect, usual_width: int, width: int) -> list[str]:
+    """From the line above the data; and the one before it, if the last holds only units."""
+    fitting: list[list[str]] = []
+    for line in above[:-3:-1]:
+        cells = dialect.split(line)
+        if width == 1:
+            cells = [line]
+        if len(cells) < usual_width:
+            break
+        fitting.insert(0, [*cells, *[""] * width][:width])
+        if any(map(_role_of, cells)) and not all(len(cell) <= _LONGEST_UNIT for cell in cells):
+            break
+    if len(fitting) == 2 and not any(map(_role_of, fitting[0])):
+        del fitting[0]
+    return [" ".join(parts).strip(" -") for parts in zip(*fitting)] or [""] * width
+
+
+def _words(title: str) -> str:
+    return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-zA-Z])(?=\d)", " ", title)).lower().strip()
+
+
+def _role_of(title: str) -> str:
+    return next((role for role, pattern in _ROLES.items() if re.search(pattern, _words(title))), "")
+
+
+def _column(title: str, kind: str, cells: list[str], numbers: list[float | None]) -> Column:
+    role = _role_of(title)
+    unit = next((unit for unit, pattern in _UNITS.items() if re.search(pattern, _words(title))), "")
+    values = np.array([math.nan if number is None else number for number in numbers])
+    values[np.isinf(values)] = np.nan
+    known = values[np.isfinite(values)]
     if kind == CLOCK:
         values += _DAY_SECONDS * np.cumsum(np.diff(values, prepend=values[0]) < -_DAY_SECONDS / 2)
         role, unit = "time", "s"
-    return Column(
-        title, role, unit, np.array(cells, object), np.where(np.isinf(values), np.nan, values)
-    )
+    elif role in ("person", "marker") and len(set(known.tolist())) > _FEW_VALUES:
+        steps, is_unbroken = np.diff(known), np.isfinite(values[: len(known)]).all()
+        # As in a column of intervals that is titled "subject1" or "task".
+        if np.mean(steps != 0) > _CHANGING_SHARE and (steps < 0).any() and is_unbroken:
+            role = ""
+    return Column(title, role, unit, np.array(cells, object), values)

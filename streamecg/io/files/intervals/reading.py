@@ -1,24 +1,24 @@
 """Opens a file of intervals or beat times: a text table, or WFDB annotations."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from streamecg.core.errors import StreamEcgError
-from streamecg.core.signal import plain_text
-from streamecg.core.stage import Array
-from streamecg.heart.matching import AAMI_CLASSES
+from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.io.files.checks import choose, library_faults
 from streamecg.io.files.formats import FORMATS
-from streamecg.io.files.intervals.beats import ReadBeats, chained, start_of, unit_of
+from streamecg.io.files.intervals.beats import ReadBeats, chained, in_seconds, start_of, unit_of
 from streamecg.io.files.intervals.columns import Column, read_columns
-from streamecg.io.files.recording import Marker, ReadOptions
+from streamecg.io.files.intervals.descriptions import class_of, described
+from streamecg.io.files.recording import ReadOptions
 
-_CLASSES = {symbol: label for label, symbols in AAMI_CLASSES.items() for symbol in symbols}
 _FEWEST = 3
 # A column is of times if this share of its steps go forward.
 _RISING_SHARE = 0.95
+# An interval under this share of the usual one has lost its thousands.
+_LEAST_SHARE = 0.01
 
 
 def read_intervals(path: Path, options: ReadOptions, time_scale: float) -> ReadBeats:
@@ -54,7 +54,11 @@ def _rises(column: Column) -> bool:
 
 def _is_of_times(column: Column) -> bool:
     is_counter = bool((column.steps == 1).all())
-    return column.role in ("time", "") and _rises(column) and not is_counter
+    # Only a title makes times of numbers that often stand still, as those of blocks do.
+    is_untitled_time = not column.role and np.sum(column.steps > 0) > _RISING_SHARE * len(
+        column.steps
+    )
+    return bool(column.role == "time" or is_untitled_time) and _rises(column) and not is_counter
 
 
 def _of_one_person(
@@ -100,19 +104,22 @@ def _from_intervals(
     values = np.where(rr.values[rows] > 0, rr.values[rows], np.nan)
     usual = float(np.nanmedian(values)) if np.isfinite(values).any() else 0.0
     seconds, unit = unit_of(path, usual, rr.unit, options.fs, scale)
-    stamps = None
-    if time:
-        stamps = time.values[rows]
-        # The times may be in another unit, by a power of a thousand.
-        ratio = usual / max(np.median(np.diff(stamps)), np.ptp(stamps) / len(stamps) / 10)
-        stamps = stamps * (
-            1.0 if time.unit == "s" else seconds * 1000.0 ** round(np.log10(ratio) / 3)
+    if len(tiny := np.flatnonzero(values < _LEAST_SHARE * usual)) and re.search(
+        r"[.,]\d{3}$", cell := rr.cells[rows[tiny[0]]]
+    ):
+        raise StreamEcgError(
+            f"{path} has an interval of {cell} among those of {usual:g}; save it with no "
+            "separator of thousands."
         )
-    times, is_joined, ends = chained(path, values * seconds, stamps)
+    stamps = in_seconds(path, time.values[rows], values * seconds, options.fs) if time else None
+    times, is_joined, ends = chained(values * seconds, stamps)
     notes = [f"Read as intervals in {unit}" + (", with their times." if time else ".")]
     if not time and np.isnan(values[1:]).any():
         notes.append("Each empty interval is a gap, which is taken to last for one usual interval.")
-    return _described(times, is_joined, np.where(ends < 0, -1, rows[ends]), columns, notes)
+    others = [column for column in columns if column is not rr and column is not time]
+    return described(times, is_joined, np.where(ends < 0, -1, rows[ends]), others)._replace(
+        notes=notes
+    )
 
 
 def _from_times(
@@ -124,33 +131,22 @@ def _from_times(
             f"The beat times in {path} do not rise at {time.cells[rows[late[0] + 1]]}; sort them, and "
             "give each once."
         )
+    may_be_samples = not (time.unit or options.fs or (time.values[rows] % 1).any())
+    if may_be_samples and "peak" in time.title.lower():
+        raise SettingsError(
+            f"{path} seems to count in samples; give their rate with --fs HZ, or 1000 for ms."
+        )
     seconds, unit = unit_of(path, float(np.median(time.steps)), time.unit, options.fs, scale)
     times = (time.values[rows] - time.values[rows[0]]) * seconds + start_of(
         time.values[rows[0]] * seconds
     )
     is_joined = np.diff(rows, prepend=-2) == 1
-    return _described(times, is_joined, rows, columns, [f"Read as beat times in {unit}."])
-
-
-def _described(
-    times: Array, is_joined: Array, rows: Array, columns: list[Column], notes: list[str]
-) -> ReadBeats:
-    """With what the other columns say. ``rows`` has each beat's, or -1 if it has none."""
-    by_role = {column.role: column for column in reversed(columns)}
-    labels, is_trusted, markers = [""] * len(times), [True] * len(times), []
-    if (label := by_role.get("label")) and "N" in label.cells:
-        labels = [_CLASSES.get(label.cells[row], "Q") if row >= 0 else "N" for row in rows]
-    if used := by_role.get("used"):
-        is_trusted = [used.cells[row].lower() not in ("0", "0.0", "false") for row in rows]
-    if marker := by_role.get("marker"):
-        texts = [(index, marker.cells[row]) for index, row in enumerate(rows) if row >= 0]
-        # A row's marker starts with its interval.
-        markers = [
-            Marker(float(times[max(index - 1, 0)]), plain_text(text))
-            for (index, text), (_, last) in zip(texts, [(0, ""), *texts])
-            if text != last and text.lower() not in ("", "0", "nan", "na")
-        ]
-    return ReadBeats(times, labels, is_joined.tolist(), is_trusted, markers, notes)
+    beats = described(times, is_joined, rows, [column for column in columns if column is not time])
+    if may_be_samples and not time.role:
+        beats.warnings.append(
+            f"The beat times are taken for {unit}; if they are samples, give --fs."
+        )
+    return beats._replace(notes=[f"Read as beat times in {unit}."])
 
 
 def _from_annotations(header: Path) -> ReadBeats:
@@ -160,10 +156,10 @@ def _from_annotations(header: Path) -> ReadBeats:
         beats, extension = beat_annotations(header)
     if len(beats) < _FEWEST:
         raise StreamEcgError(f"{header} has no annotated beats beside it; leave out --intervals.")
-    labels = [_CLASSES.get(beat.text, "Q") for beat in beats]
+    labels = [class_of(beat.text) for beat in beats]
     # Automatic annotations call every beat N, which says nothing.
     labels = labels if set(labels) != {"N"} else [""] * len(beats)
     times = np.array([beat.time for beat in beats])
     is_joined = np.diff(times, prepend=np.inf) > 0
     notes = [f"The beats are those of {header.with_suffix(f'.{extension}').name}."]
-    return ReadBeats(times, labels, is_joined.tolist(), [True] * len(beats), [], notes)
+    return ReadBeats(times, labels, is_joined.tolist(), [True] * len(beats), [], notes, [])
