@@ -19,8 +19,9 @@ _TOLERATED_SHARE, CLEAN_TIMING_ERROR = 0.12, 0.0007
 # That RMSSD comes from the median step in this many beats, as for a normal distribution. With
 # fewer than these steps, it is taken to be these seconds.
 _STEP_BEATS, _MEDIAN_TO_RMS, _FEWEST_STEPS, _UNKNOWN_RMSSD = 40, 1.4826, 3, 0.03
-# In noise, a jump of so many times that RMSSD, and this share of an interval, tells of a false beat.
-_JUMP_IN_RMSSD, _JUMP_SHARE = 5.0, 0.1
+# A jump of so many times that RMSSD, and this share of an interval, tells of a false beat in signal
+# under this quality.
+_JUMP_IN_RMSSD, _JUMP_SHARE, _CLEAR = 5.0, 0.1, 0.95
 _LABEL_FAULTS = {"S": Reason.ECTOPIC, "V": Reason.ECTOPIC, "F": Reason.ECTOPIC}
 
 
@@ -65,13 +66,13 @@ class IntervalJudge:
         normal_rr = math.nan if reason else rr
         timing_error = max(row.timing_error, self._last.timing_error)
         if not reason and timing_error * self._time_scale > CLEAN_TIMING_ERROR:
-            reason = self._fault_in_noise(rr, timing_error)
+            reason = self._fault_in_noise(rr, timing_error, min(row.quality, self._last.quality))
         self._steps.append(abs(normal_rr - self._last_rr))
         self._last, self._last_fault, self._last_rr = row, fault, normal_rr
         # To the microsecond, so that an interval is the same from a file's times as it was live.
         return JudgedBeat(row, round(rr, 6), reason, not fault)
 
-    def _fault_in_noise(self, rr: float, timing_error: float) -> Reason:
+    def _fault_in_noise(self, rr: float, timing_error: float, quality: float) -> Reason:
         """Weighs the error of the beats' times, and any jump, against this person's own variability."""
         steps = sorted(step for step in self._steps if step == step)
         is_known = len(steps) >= _FEWEST_STEPS
@@ -85,7 +86,7 @@ class IntervalJudge:
         median = sorted(self._recent)[len(self._recent) // 2]
         jump = min(abs(rr - median), abs(rr - self._last_rr))  # with no last one, the first
         is_false = jump > max(_JUMP_IN_RMSSD * rmssd, _JUMP_SHARE * median)
-        return Reason.NOISE if is_false else Reason.NONE
+        return Reason.NOISE if is_false and quality < _CLEAR else Reason.NONE
 
     def _expected_range(self, rr: float) -> tuple[float, float]:
         """Notes an interval. Returns the one before it and the recent median, the lesser first."""

@@ -42,7 +42,7 @@ def test_each_unused_interval_has_its_reason(row, expected, time_scale):
 def test_a_jump_counts_in_clean_signal_and_not_in_noise(error, expected):
     times = np.cumsum(0.8 + 0.02 * np.sin(np.arange(30) * 1.6))
     rows = [*map(BeatRow, times.tolist())]
-    rows[-2] = BeatRow(times[-2] - 0.2, timing_error=error)
+    rows[-2] = BeatRow(times[-2] - 0.2, quality=0.8, timing_error=error)
     assert [beat.reason.word for beat in IntervalJudge().judge(rows)[-2:]] == expected
 
 
