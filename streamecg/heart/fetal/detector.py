@@ -229,7 +229,9 @@ def _locked(peaks: Array, mother: Array) -> bool:
     mother = mother[(mother > peaks[0] - 0.1 * RATE) & (mother < peaks[-1] + 0.1 * RATE)]
     if len(mother) < 3:
         return False
-    if abs(np.median(np.diff(peaks)) / np.median(np.diff(mother)) - 1) < _SAME_RATE:
+    # Among ectopic beats, her mean interval is nearer to her own pace than the median is.
+    hers = np.array([np.median(np.diff(mother)), np.mean(np.diff(mother))])
+    if np.abs(np.median(np.diff(peaks)) / hers - 1).min() < _SAME_RATE:
         return True
     lags = (peaks[:, None] - mother).ravel()
     lags = lags[np.abs(lags) < 0.45 * RATE]
