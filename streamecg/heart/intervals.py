@@ -16,6 +16,9 @@ _EARLY, _IMPLAUSIBLE = 0.8, 1.75
 # An error of σ in each beat's time adds 6σ² to RMSSD². So it may be this share of the person's
 # RMSSD, which raises that by 4% at most; and these seconds in any case, as clean signal has.
 _TOLERATED_SHARE, CLEAN_TIMING_ERROR = 0.12, 0.0007
+# An error of over these seconds, and so many times its neighbours', is that of a mark on the wrong
+# wave, which is far further out than the error says.
+_MISFIT_ERROR, _MISFIT_RATIO = 0.002, 3.0
 # That RMSSD comes from the median step in this many beats, as for a normal distribution. With
 # fewer than these steps, it is taken to be these seconds.
 _STEP_BEATS, _MEDIAN_TO_RMS, _FEWEST_STEPS, _UNKNOWN_RMSSD = 40, 1.4826, 3, 0.03
@@ -44,6 +47,7 @@ class IntervalJudge:
         # NaN stands where there is none between normal beats.
         self._steps: deque[float] = deque(maxlen=_STEP_BEATS)
         self._last_rr = math.nan
+        self._errors: deque[float] = deque(maxlen=_COMPARED)
 
     def judge(self, rows: Iterable[BeatRow]) -> list[JudgedBeat]:
         return [*map(self._judge, rows)]
@@ -64,6 +68,7 @@ class IntervalJudge:
         if not reason and 0 != row.template != self._last.template != 0:
             reason = Reason.SHAPE
         normal_rr = math.nan if reason else rr
+        self._errors.append(row.timing_error)
         timing_error = max(row.timing_error, self._last.timing_error)
         if not reason and timing_error * self._time_scale > CLEAN_TIMING_ERROR:
             reason = self._fault_in_noise(rr, timing_error, min(row.quality, self._last.quality))
@@ -81,7 +86,11 @@ class IntervalJudge:
             if is_known
             else _UNKNOWN_RMSSD / self._time_scale
         )
-        if timing_error > _TOLERATED_SHARE * rmssd:
+        usual_error = sorted(self._errors)[len(self._errors) // 2]
+        is_misfit = timing_error > max(
+            _MISFIT_RATIO * usual_error, _MISFIT_ERROR / self._time_scale
+        )
+        if is_misfit or timing_error > _TOLERATED_SHARE * rmssd:
             return Reason.TIMING
         median = sorted(self._recent)[len(self._recent) // 2]
         jump = min(abs(rr - median), abs(rr - self._last_rr))  # with no last one, the first

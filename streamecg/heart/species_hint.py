@@ -1,4 +1,4 @@
-"""Notices a heart that is too fast for a human, which the beat search would miss or miscount."""
+"""Notices a heart that is too fast for its stated species, which the beat search would miss or miscount."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from streamecg.core.beat_row import Reason
 from streamecg.core.results import Event
+from streamecg.core.species import TIME_SCALES
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.heart.candidates import Candidate
@@ -20,6 +21,7 @@ _SECONDS, _EVERY, _LATER, _EVERY_LATER = 2.0, 10.0, 120.0, 60.0
 _FIRST_LOOK = 0.5
 _LOWEST_RATE = 240
 # In beats a minute, above the fastest human heart. Anaesthesia slows a mouse to a rat's rate.
+_FASTEST_HUMAN = 240
 _RATES = {"rabbit": (240, 350), "rat": (240, 600), "mouse": (350, 950)}
 # The search never follows a heart over this rate. A slower one is miscounted if it finds under this share.
 _NEVER_COUNTED, _COUNTED_SHARE = 350, 0.7
@@ -57,7 +59,8 @@ class SpeciesHint:
     With ``withholds``, it also takes out what the search finds in a heart that it miscounts.
     """
 
-    def __init__(self, fs: float, *, withholds: bool = True) -> None:
+    def __init__(self, fs: float, species: str = "human", *, withholds: bool = True) -> None:
+        self._species, self._scale = species, TIME_SCALES[species]
         self._fs, self._length, self._withholds = fs, round(_SECONDS * fs), withholds
         self._lead = RingBuffer()
         self._next_look = round(_FIRST_LOOK * fs)
@@ -107,7 +110,11 @@ class SpeciesHint:
         is_whole = end >= self._length
         lead = self._lead.between(max(end - self._length, 0), end)
         rate = spike_rate(lead, self._fs, _INTERVALS if is_whole else _FIRST_INTERVALS)
-        species = [name for name, (low, high) in _RATES.items() if low < rate < high]
+        species = [
+            name
+            for name, (low, high) in _RATES.items()
+            if low < rate * self._scale < high and rate > _FASTEST_HUMAN
+        ]
         is_sure = bool(species) and self._was_fast
         is_miscounted = bool(species) and (
             rate > _NEVER_COUNTED
@@ -128,5 +135,8 @@ class SpeciesHint:
         if self.text or not is_sure:
             return []
         options = " or ".join(f"--species {name}" for name in species)
-        self.text = f"about {rate:.0f} complexes a minute is too fast for a human; try {options}"
+        self.text = (
+            f"about {rate * self._scale:.0f} complexes a minute is too fast for a {self._species}; "
+            f"try {options}"
+        )
         return [Event(end / self._fs, "hint", self.text)]

@@ -47,7 +47,11 @@ class Heart:
             if given
             else BeatSearch(fs, leads, blurred=plan.blurs_leads)
         )
-        self.hint = SpeciesHint(fs, withholds=not given) if plan.hints_at_species else None
+        self.hint = (
+            SpeciesHint(fs, settings.species, withholds=not given)
+            if plan.hints_at_species
+            else None
+        )
         self._confirmation = HeartConfirmation() if plan.heart_is_unsure else None
         hrv_window = time_base.to_stage(settings.hrv_window)
         self._series, self.window = BeatSeries(fs, hrv_window), IntervalWindow(hrv_window)

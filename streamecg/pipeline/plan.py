@@ -74,7 +74,7 @@ class Plan:
     removes_mother: bool  # with her own beats as the reference
     removes_fetus: bool
     heart_is_unsure: bool  # the leads are searched though nothing says that one is an ECG
-    hints_at_species: bool  # a heart that is too fast for a human is pointed out
+    hints_at_species: bool  # a heart that is too fast for its species is pointed out
     measures: tuple[str, ...]
     classifier: str | None  # the model that labels the beats, for the user or for a measure
     variability: Method
@@ -134,7 +134,7 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         removes_mother=is_fetal and not use.references,
         removes_fetus=is_fetal and settings.keep == "mother",
         heart_is_unsure=preset == "eeg" and Role.ECG not in found,
-        hints_at_species=preset == "ecg" and settings.species == "human",
+        hints_at_species=preset == "ecg" and settings.species in ("human", "dog", "rabbit"),
         measures=measures,
         classifier=_classifier(settings, measures),
         variability=variability_method(settings),

@@ -45,6 +45,8 @@ class EpochMeasures:
         beats, lead, waves = span.beats, span.lead, _within(self._of.waves, epoch)
         is_chosen = beats["is_normal"] & (beats["lead"] == lead) & bool(span.measured)
         waves = waves[np.isin(waves[:, 0], beats["time"][is_chosen])]
+        medians = dict(zip(WAVE_FIELDS, map(known_median, waves[:, 1:].T)))
+        flags = ["unclear-waves"] * bool(len(waves) and math.isnan(medians["qrs"]))
         extended = dict.fromkeys(EXTENDED_UNITS, math.nan) | {
             "mean_rr": 60_000 / span.measures["hr"]
         }
@@ -53,7 +55,7 @@ class EpochMeasures:
             "beats": len(beats),
             **span.measures,
             "breathing_rate": breathing_rate,
-            **dict(zip(WAVE_FIELDS, map(known_median, waves[:, 1:].T))),
+            **medians,
             "coverage": span.coverage,
             "ectopic": span.ectopic,
             "corrected": int(
@@ -62,7 +64,7 @@ class EpochMeasures:
             "st_unit": "" if lead is None else self._of.units[lead],
             "lead": "" if lead is None else self._of.labels[lead],
             **(extended_measures(span.measured, self.time_base) if span.measured else extended),
-            "flags": " ".join([*span.flags, *["cut-short"] * epoch.is_cut]),
+            "flags": " ".join([*span.flags, *flags, *["cut-short"] * epoch.is_cut]),
         }
 
     def _span(self, epoch: Epoch, breathing_rate: float) -> Span:

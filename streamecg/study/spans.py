@@ -25,7 +25,7 @@ LEAST_COVERAGE, GOOD_COVERAGE = 40, 80
 _MANY_ECTOPIC, _MUCH_AF = 5, 5
 # A rhythm is likely above this probability. As for an event, it takes this many beats of atrial
 # fibrillation, or seconds of ventricular.
-_LIKELY, _FEWEST_AF, _FEWEST_VF = 0.7, 5, 2
+_LIKELY, _FEWEST_AF, _FEWEST_VF = 0.7, 8, 2
 # A median needs this share of its values known, since a few stray ones describe nothing.
 _LEAST_KNOWN = 0.25
 # What needs only a few beats.

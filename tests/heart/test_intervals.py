@@ -49,7 +49,13 @@ def test_a_jump_counts_in_clean_signal_and_not_in_noise(error, expected):
 @pytest.mark.parametrize("time_scale", [1, 7])
 @pytest.mark.parametrize(
     ("swing", "error", "expected"),
-    [(0.001, 0.0005, ""), (0.001, 0.003, "timing"), (0.04, 0.003, ""), (0.04, 0.02, "timing")],
+    [
+        (0.001, 0.0005, ""),
+        (0.001, 0.003, "timing"),
+        (0.04, 0.0019, ""),
+        (0.04, 0.003, "timing"),
+        (0.04, 0.02, "timing"),
+    ],
 )
 def test_a_time_must_be_sure_beside_this_persons_variability(swing, error, expected, time_scale):
     times = np.cumsum(1 + swing * np.sin(np.arange(30) * 1.6)) / time_scale

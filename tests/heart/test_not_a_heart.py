@@ -98,3 +98,10 @@ def test_bare_pulses_are_named():
 def test_the_triangles_of_a_monitors_test_signal_are_counted():
     cycle = np.interp(np.arange(540) / 720, (0.45, 0.495, 0.545, 0.55), (0, 0.9, -0.1, 0))
     assert np.diff(times(np.tile(cycle, 27), 720)) == pytest.approx([0.75] * 26, abs=0.002)
+
+
+@pytest.mark.parametrize("high_pass", [0.5, 3])
+def test_sync_pulses_through_an_amplifiers_filters_are_no_beats(high_pass):
+    pulses = 1.0 * (np.arange(15_000) % 400 < 15)
+    filtered = sps.sosfilt(sps.butter(1, (high_pass, 40), "band", fs=500, output="sos"), pulses)
+    assert not live(filtered + 0.002 * np.random.default_rng(0).standard_normal(15_000), 500).beats

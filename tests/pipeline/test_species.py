@@ -135,3 +135,9 @@ def test_beats_are_withheld_whatever_the_blocks_until_the_fast_heart_is_gone():
     assert times == [beat.time for beat in live(x, 1000).beats]
     assert pipeline.vitals.heart_rate == pytest.approx(72, abs=3)
     assert not [time for time in times if 0.5 < time < 10]
+
+
+def test_a_mouse_that_is_given_as_a_dog_gets_a_hint_and_no_beats():
+    out = live(with_intervals(steady(80, 150), 2000 / 7)[0], 2000, species="dog")
+    (hint,) = [event.detail for event in out.events if event.kind == "hint"]
+    assert ("too fast for a dog" in hint, "--species mouse" in hint, out.beats) == (True, True, [])

@@ -52,6 +52,9 @@ class SpanPanel(QtWidgets.QWidget):
         for name, (_, unit, digits) in _ROWS.items():
             self.values[name].setText(whole(found.measures[name], unit, digits))
         self.cautions.setText(" ".join(cautions(found)))
+        # A crowded column would otherwise squeeze these lines out.
+        self.cautions.setMinimumHeight(0)
+        self.cautions.setMinimumHeight(self.cautions.heightForWidth(self.cautions.width()))
         spectrum = found.measured.spectrum(time_base) if found.measured else None
         self._plots.show_subject(
             Subject(recording, recording.channel, start, end, found.intervals, spectrum)

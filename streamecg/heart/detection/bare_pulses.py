@@ -25,7 +25,10 @@ BARE_STATE = np.dtype([(name, "f8") for name in ("stretches", "bare_share", "run
 
 @inner_kernel
 def _wave_size(signal: Array, newest: int) -> float:
-    """The largest swing between two edges, as a share of the whole; 1 if they leave too little."""
+    """The largest wave between two edges, as a share of the whole swing; 1 if they leave too little.
+
+    A wave both rises and falls. The tail that an amplifier's high-pass gives a pulse does only one.
+    """
     first = newest
     while first > newest - _STRETCH and not np.isnan(signal[first - 3]):
         first -= 1
@@ -34,16 +37,18 @@ def _wave_size(signal: Array, newest: int) -> float:
         steepest = max(steepest, abs(signal[i] - signal[i - 2]))
         top, bottom = max(top, signal[i]), min(bottom, signal[i])
     size, high, low, calm, judged = 0.0, -np.inf, np.inf, 0, 0
+    rise = fall = 0.0
     for i in range(first, newest + 1):
         calm = calm + 1 if abs(signal[i] - signal[i - 2]) < _EDGE * steepest else 0
         if calm > 2 * _MARGIN:
             value = signal[i - _MARGIN - 1]
             high, low, judged = max(high, value), min(low, value), judged + 1
-            size = max(size, high - low)
+            rise, fall = max(rise, value - low), max(fall, high - value)
+            size = max(size, min(rise, fall))
             if judged == 1 and steepest < _ABRUPT * (top - bottom):  # a dip is then an S wave
                 size = max(size, min(top - value, value - bottom))
         else:
-            high, low = -np.inf, np.inf
+            high, low, rise, fall = -np.inf, np.inf, 0.0, 0.0
     return size / (top - bottom) if judged >= _FEWEST else 1.0
 
 

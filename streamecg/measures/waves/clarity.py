@@ -17,11 +17,11 @@ _QRS, _T, _CYCLE = (
 _QRS_START, _QRS_END = _QRS.start, _QRS.stop
 # A wave's height is taken after a moving average of 28 ms, from 16 ms outside its boundaries.
 _SMOOTHING, _MARGIN = 7, 4
-# A P wave is at least this share of the complex, and this many times the noise. White noise
-# stays under the second, and the annotated P waves of the training records are over both.
-_LEAST_P_SHARE, _LEAST_P_CLARITY = 0.003, 3.0
+# A P wave and a T wave are at least these shares of the complex, and this many times the noise.
+# White noise stays under the last.
+LEAST_P_SHARE, LEAST_T_SHARE, _LEAST_CLARITY = 0.003, 0.015, 3.0
 # A lead has clear waves if its T wave is this many times the noise, and this share of the largest.
-_CLEAR_T, _LEAST_T_SHARE = 20.0, 0.15
+_CLEAR_T, _CLEAR_T_SHARE = 20.0, 0.15
 
 
 @inner_kernel
@@ -51,14 +51,14 @@ def _noise(window: Array) -> float:
 
 
 @inner_kernel
-def has_p_wave(mean: Array, first: int, last: int) -> bool:
+def has_wave(mean: Array, first: int, last: int, least_share: float) -> bool:
     """Whether a wave stands between these samples of a mean beat. Without one, the network may
     still place boundaries where it would usually be."""
     height = _height(mean[max(first - _MARGIN, 0) : last + _MARGIN + 1])
     quiet = 0  # the changes of slope that it dwarfs: most of them, if it dwarfs ``_noise``
     for i in range(len(mean) - 3):
-        quiet += _LEAST_P_CLARITY * abs(mean[i + 3] - mean[i + 2] - mean[i + 1] + mean[i]) < height
-    return 2 * quiet > len(mean) - 3 and height > _LEAST_P_SHARE * _complex_size(mean)
+        quiet += _LEAST_CLARITY * abs(mean[i + 3] - mean[i + 2] - mean[i + 1] + mean[i]) < height
+    return 2 * quiet > len(mean) - 3 and height > least_share * _complex_size(mean)
 
 
 @inner_kernel
@@ -83,7 +83,7 @@ def clearest_lead(windows: list[Array], own: int) -> int:
         for lead, window in enumerate(windows)
         if np.isfinite(window[_CYCLE]).all() and (lead == own or has_complex(window))
     }
-    large = [lead for lead in heights if heights[lead] >= _LEAST_T_SHARE * max(heights.values())]
+    large = [lead for lead in heights if heights[lead] >= _CLEAR_T_SHARE * max(heights.values())]
     return max(
         large,
         key=lambda lead: min(heights[lead] / _noise(windows[lead][_CYCLE]), _CLEAR_T),

@@ -38,6 +38,7 @@ class BeatWindows:
     def __init__(self) -> None:
         self._means, self._counts = np.zeros((2, LENGTH)), np.zeros(2)
         self._interval, self._unevenness = math.nan, 0.0
+        self._before = self._means, self._counts
 
     @property
     def usual(self) -> Array:
@@ -53,8 +54,13 @@ class BeatWindows:
         if change == change:
             self._unevenness += 0.25 * (min(change, _LARGEST_CHANGE) - self._unevenness)
         self._interval = interval
+        self._before = self._means.copy(), self._counts.copy()
         out = np.empty((FRAMES, INPUTS), np.float32)
         return out if _describe(window, self._means, self._counts, self._unevenness, out) else None
+
+    def forget_last(self) -> None:
+        """Takes the last beat out of the means again."""
+        self._means, self._counts = self._before
 
 
 @vector_kernel

@@ -12,7 +12,14 @@ from streamecg.heart.detection.spike_guard import SpikeGuard
 from streamecg.heart.intervals import LONGEST_INTERVAL
 from streamecg.measures.base import Context, Update
 from streamecg.measures.waves import features
-from streamecg.measures.waves.clarity import clearest_lead, disturbance, has_complex, has_p_wave
+from streamecg.measures.waves.clarity import (
+    LEAST_P_SHARE,
+    LEAST_T_SHARE,
+    clearest_lead,
+    disturbance,
+    has_complex,
+    has_wave,
+)
 from streamecg.measures.waves.network import BOUNDARIES, find_boundaries
 
 _INTERVALS = ("pr", "qrs", "qt", "qtc", "st")
@@ -30,6 +37,10 @@ _MEMORY_SECONDS = 10.0
 _ST, _LEVEL = 60, 20
 # In ms. A disturbance this long before the first boundary can still move it.
 _LEAD_IN = 60
+# In ms: how long before its peak a T wave is taken to begin, and a QTc that no heart has.
+_T_RISE, _LONGEST_QTC = 120, 750
+# After a calm beat, so many disturbed ones are kept out of the mean. If more come, the beat has changed.
+_LONGEST_BURST = 6
 
 
 class _Measured(NamedTuple):
@@ -61,7 +72,7 @@ class Waves:
         self._windows = features.BeatWindows()
         self._lead: int | None = None
         self._last: _Measured | None = None
-        self._was_calm = False
+        self._was_calm, self._to_forget = False, 0
         self._spikes = SpikeGuard(len(self._leads), context.info.fs)
         self._waiting: deque[JudgedBeat] = deque()
         # The time and level just before the last complex, which give the baseline's slope.
@@ -107,6 +118,11 @@ class Waves:
         is_calm = bool(
             marks and (lead == own or has_complex(window)) and self._is_calm(window, marks)
         )
+        if is_fresh or (is_calm and self._was_calm):
+            self._to_forget = 0 if is_fresh else _LONGEST_BURST
+        elif marks and not is_calm and self._to_forget and beat.row.label not in ("V", "F"):
+            self._to_forget -= 1
+            self._windows.forget_last()
         # Noise reaches into the next beat, and the first of a mean is like it however it looks.
         follows_calm = self._was_calm and not is_fresh
         self._was_calm = is_calm or (follows_calm and beat.row.label in ("S", "V", "F"))
@@ -116,7 +132,8 @@ class Waves:
         p_on, _, qrs_on, qrs_off, _, t_off = marks
         is_regular = last and last.beat.is_normal and beat.reason != Reason.RHYTHM
         qt = t_off - qrs_on
-        if is_regular and qt > 1000 * rr:  # it took a wave of the next beat for T
+        longest = min(1000 * rr, _LONGEST_QTC * rr ** (1 / 3)) if is_regular else _LONGEST_QTC
+        if qt > longest:  # it took a wave of the next beat for T
             qt = math.nan
         qtc = qt / rr ** (1 / 3) if is_regular else math.nan
         st = self._st_level(window, time, rr, qrs_on, qrs_off)
@@ -133,8 +150,14 @@ class Waves:
                 math.isfinite(at) and math.isfinite(window[_sample(at)]) for at in marks[wave]
             ):
                 marks[wave] = math.nan, math.nan
-        if marks[0] == marks[0] and not has_p_wave(self._windows.usual, *map(_sample, marks[:2])):
+        p_on, p_off, *_, t_peak, t_off = marks
+        usual = self._windows.usual
+        if p_on == p_on and not has_wave(usual, _sample(p_on), _sample(p_off), LEAST_P_SHARE):
             marks[:2] = math.nan, math.nan
+        if t_off == t_off:
+            t_on = max(t_peak - _T_RISE, marks[3] + _LEVEL)
+            if not has_wave(usual, _sample(min(t_on, t_peak)), _sample(t_off), LEAST_T_SHARE):
+                marks[4:] = math.nan, math.nan
         return marks
 
     def _is_calm(self, window: Array, marks: list[float]) -> bool:
