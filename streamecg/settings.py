@@ -104,7 +104,6 @@ def _text(value: Any) -> str:
 
 _CHANNELS = Form("A,B,…", "labels or indices", _names)
 _NAME = Form("NAME", "a name", _text)
-VARIABILITY_SETTINGS = ("lf", "hf", "dfa", "detrend", "fill", "segment")
 
 
 def _option(default: Any, form: Form, help: str) -> Any:

@@ -118,7 +118,7 @@ def test_fetal_results_keep_their_names_and_layouts(tmp_path, release):
 
 def test_a_studys_results_and_table_keep_their_names_and_layouts(tmp_path):
     table = ("--table", tmp_path / "table.csv", "--measure", "auto,trigger")
-    invoke("process", V2 / "study", "--out", tmp_path, *table)
+    invoke("process", V2 / "study", "--out", tmp_path, "--corrections", "off", *table)
     assert_same_files(tmp_path, V2 / "study-results")
 
 

@@ -22,9 +22,9 @@ _MISFIT_ERROR, _MISFIT_RATIO = 0.002, 3.0
 # That RMSSD comes from the median step in this many beats, as for a normal distribution. With
 # fewer than these steps, it is taken to be these seconds.
 _STEP_BEATS, _MEDIAN_TO_RMS, _FEWEST_STEPS, _UNKNOWN_RMSSD = 40, 1.4826, 3, 0.03
-# A jump of so many times that RMSSD, and this share of an interval, tells of a false beat in signal
-# under this quality.
-_JUMP_IN_RMSSD, _JUMP_SHARE, _CLEAR = 5.0, 0.1, 0.95
+# A jump of over this share of an interval tells of a false beat: in signal under each of these
+# qualities, if it is so many times that RMSSD.
+_JUMP_SHARE, _JUMPS_BY_QUALITY = 0.1, {0.7: 3.0, 0.95: 5.0}
 _LABEL_FAULTS = {"S": Reason.ECTOPIC, "V": Reason.ECTOPIC, "F": Reason.ECTOPIC}
 
 
@@ -94,8 +94,10 @@ class IntervalJudge:
             return Reason.TIMING
         median = sorted(self._recent)[len(self._recent) // 2]
         jump = min(abs(rr - median), abs(rr - self._last_rr))  # with no last one, the first
-        is_false = jump > max(_JUMP_IN_RMSSD * rmssd, _JUMP_SHARE * median)
-        return Reason.NOISE if is_false and quality < _CLEAR else Reason.NONE
+        is_false = jump > _JUMP_SHARE * median and any(
+            quality < under and jump > times * rmssd for under, times in _JUMPS_BY_QUALITY.items()
+        )
+        return Reason.NOISE if is_false else Reason.NONE
 
     def _expected_range(self, rr: float) -> tuple[float, float]:
         """Notes an interval. Returns the one before it and the recent median, the lesser first."""

@@ -10,17 +10,26 @@ from streamecg.core.species import TIME_SCALES
 from streamecg.measures.variability.indices import measure
 from streamecg.measures.variability.window import Intervals
 from streamecg.pipeline.plan import variability_method
-from streamecg.settings import VARIABILITY_SETTINGS, Settings
+from streamecg.settings import Settings
 from streamecg.timing.time_base import TimeBase
 
 
 def hrv(
-    intervals: ArrayLike, used: ArrayLike | None = None, *, species: str = "human", **options: Any
+    intervals: ArrayLike,
+    used: ArrayLike | None = None,
+    *,
+    species: str = "human",
+    lf: Any = "auto",
+    hf: Any = "auto",
+    dfa: Any = (4, 16),
+    detrend: Any = "off",
+    fill: Any = "off",
+    segment: Any = "auto",
 ) -> dict[str, float]:
     """The fields of the ``hrv`` track, over successive ``intervals`` in seconds.
 
-    ``used`` marks those between normal beats; by default all are. A NaN is a break. ``options`` are
-    the settings ``lf``, ``hf``, ``dfa``, ``detrend``, ``fill`` and ``segment``.
+    ``used`` marks those between normal beats; by default all are. A NaN is a break. The keywords
+    are the settings of the same names.
     """
     rr = np.array(intervals, float)
     chosen = np.ones(rr.shape, bool) if used is None else np.array(used, bool)
@@ -28,11 +37,9 @@ def hrv(
         raise SettingsError(
             "Give the intervals as one sequence, and used as another of the same length."
         )
-    if unknown := set(options) - set(VARIABILITY_SETTINGS):
-        raise SettingsError(
-            f"hrv has no option {min(unknown)}; use {', '.join(VARIABILITY_SETTINGS)}."
-        )
-    settings = Settings(species=species, **options)
+    settings = Settings(
+        species=species, lf=lf, hf=hf, dfa=dfa, detrend=detrend, fill=fill, segment=segment
+    )
     is_known = np.isfinite(rr)
     if is_known.any() and (rr[is_known].min() <= 0 or np.median(rr[is_known]) > 10):
         raise SettingsError(

@@ -28,7 +28,8 @@ def table_rows(entries: Sequence[Entry]) -> Iterator[Row]:
     for name, path, stream, outcome in entries:
         shared = {"file": name, "stream": stream} | entities_of(path)
         if isinstance(outcome, StreamEcgError):
-            yield shared | {"flags": "failed", "error": str(outcome)}
+            # By its name in the table, which is the same wherever the job ran.
+            yield shared | {"flags": "failed", "error": str(outcome).replace(str(path), name)}
             continue
         shared["participant"] = shared["participant"] or outcome.participant
         shared["note"] = " ".join(outcome.warnings)

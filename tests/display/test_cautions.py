@@ -8,11 +8,10 @@ import pytest
 from hearts import steady, with_intervals
 from helpers import until
 from streamecg import synthetic_ecg
-from streamecg.display.review.window import ReviewWindow
-from streamecg.io.files.reading import open_recording
+from streamecg.display.review.opening import open_review
+from streamecg.io.files.recording import ReadOptions
 from streamecg.live.views import status_line
 from streamecg.settings import Settings
-from streamecg.study.review.analysis import Analysis
 from window_helpers import Harness, dispose
 
 
@@ -56,9 +55,8 @@ def test_no_mean_beat_is_drawn_from_a_signal_without_the_mother(monitor):
 
 def test_review_of_a_mouse_shows_the_hint_and_no_rate(tmp_path):
     np.savez(tmp_path / "a.npz", ecg=synthetic_ecg(120, 200).signal, fs=1300)
-    analysis = Analysis(open_recording(tmp_path / "a.npz"), Settings(), tmp_path)
-    window = ReviewWindow(analysis, tmp_path / "a-beats.csv")
-    analysis.start()
+    window = open_review(str(tmp_path / "a.npz"), ReadOptions(), Settings(), None, tmp_path)
+    analysis = window.recording.analysis
     until(lambda: analysis.is_done)
     window.follow_analysis()
     assert "--species rat or --species mouse" in window.strip.state.text()

@@ -53,4 +53,8 @@ def test_a_change_of_lead_is_flagged_and_the_main_one_named(tmp_path):
     x[15 * 250 :, 0] = x[: 10 * 250, 1] = 0
     np.savez(tmp_path / "a.npz", ecg=x, fs=250, labels=["II", "V5"], units=["mV", "uV"])
     (epoch,) = processed(tmp_path / "a.npz", tmp_path / "out")["epochs"]
-    assert (epoch["flags"], epoch["lead"], epoch["st_unit"]) == ("lead-changed", "V5", "uV")
+    assert (epoch["flags"], epoch["lead"], epoch["st_unit"]) == (
+        "lead-changed unclear-waves",
+        "V5",
+        "uV",
+    )

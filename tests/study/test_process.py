@@ -3,6 +3,7 @@ import json
 import os
 import signal
 import tracemalloc
+from pathlib import Path
 
 import edfio
 import numpy as np
@@ -10,9 +11,10 @@ import pytest
 import wfdb
 
 import streamecg
-from file_makers import write_wfdb
+from file_makers import write_wfdb, write_xdf
 from helpers import invoke, run, until
 from lsl_helpers import started
+from reviewing import editor_of
 from streamecg import read, synthetic_ecg
 from streamecg.simulation.replay.demo import bundled_record
 
@@ -161,18 +163,24 @@ def test_file_commands_work_without_liblsl_and_qt(tmp_path, source):
         )
 
 
-def test_a_dask_cluster_gives_the_same_results(tmp_path, source):
+def test_a_dask_cluster_gives_the_same_results_and_table(tmp_path, source, monkeypatch):
     from distributed import LocalCluster
 
+    monkeypatch.chdir(tmp_path)
+    Path("study").mkdir()
+    write_xdf(Path("study/pair.xdf"), names=("ann", "bob"))
+    editor_of(Path("study/pair.xdf"), stream="bob").delete(5)
+    Path("study/broken.edf").write_text("?")
+    call = "process", source, "study", "--epoch", 10
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
         result = run(
-            "process", source, "--out", tmp_path / "far", "--scheduler", cluster.scheduler_address
+            *call, "--out", "far", "--table", "far/t.csv", "--scheduler", cluster.scheduler_address
         )
-    assert result.returncode == 0, result.stderr
-    invoke("process", source, "--out", tmp_path / "near")
-    for name in ("rec-clean.edf", "rec-beats.csv"):
-        assert (tmp_path / "far" / name).read_bytes() == (tmp_path / "near" / name).read_bytes()
+    assert "1 inputs failed" in result.stdout and "1 correction is applied" in result.stdout
+    invoke(*call, "--out", "near", "--table", "near/t.csv")
+    for name in ("rec-clean.edf", "rec-beats.csv", "t.csv"):
+        assert Path("far", name).read_bytes() == Path("near", name).read_bytes()
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])

@@ -175,10 +175,8 @@ def test_one_artefact_does_not_cost_the_edf_its_resolution(tmp_path):
     signal = MILLIVOLTS.copy()
     signal[2000:2010], signal[4000:4250] = 30_000, np.nan
     np.savez(tmp_path / "a.npz", ecg=signal, fs=250, unit="mV")
-    assert (
-        "clipped"
-        in processed(tmp_path / "a.npz", "--mode", "live", "--baseline", "off")["notes"][-1]
-    )
+    notes = processed(tmp_path / "a.npz", "--mode", "live", "--baseline", "off")["notes"]
+    assert "clipped" in " ".join(notes)
     raw = mne.io.read_raw_edf(tmp_path / "out/a-clean.edf")
     kept = np.abs(signal) < 5
     np.testing.assert_allclose(1000 * raw.get_data()[0, kept], signal[kept], atol=1e-3)

@@ -57,7 +57,9 @@ def read_columns(path: Path, decimal: str | None) -> list[Column]:
     if len(filled := [line for line in lines if not is_blank(line)]) == 1:  # all on one line
         separator = r"[;\s]+" if ";" in filled[0] or decimal == "comma" else r"[,\s]+"
         lines = re.split(separator, filled[0].strip(" []"))
-    head = [line.rstrip(",; \t") for line in lines[:_HEAD_LINES]]  # or "0.8," could be a number
+    head = lines[:_HEAD_LINES]
+    if 2 * sum(line.endswith(",") for line in head) > len(head):  # or "0.8," could be one number
+        head = [line.rstrip(",") for line in head]
     layout = find_layout(str(path), head, _DECIMALS.get(decimal or ""))
     above = [line.lstrip("#% ") for line in lines[: layout.first] if line.strip()]
     dialect = _dialect_of(above[-1], layout.dialect) if above else layout.dialect

@@ -111,12 +111,13 @@ def _are_its_steps(values: Array, times: Array) -> bool:
     """Whether each value is the time since the row before, or until the next, in some unit."""
     steps = np.diff(times)
     for lengths in (values[1:], values[:-1]):
-        is_known = (lengths > 0) & (steps > 0)
+        is_known = (lengths > 0) & (steps > 0) & np.isfinite(lengths) & np.isfinite(steps)
         if is_known.sum() > max(len(steps) / 2, _FEWEST_STEPS):
-            own, ratios = np.log(lengths[is_known]), np.log(lengths[is_known] / steps[is_known])
-            if np.median(abs(ratios - np.median(ratios))) < _SAME_SERIES * np.median(
-                abs(own - np.median(own))
-            ):
+            own = np.log(lengths[is_known])
+            left, spread = (
+                np.median(abs(x - np.median(x))) for x in (own - np.log(steps[is_known]), own)
+            )
+            if left < _SAME_SERIES * spread:
                 return True
     return False
 
