@@ -38,7 +38,7 @@ CLEANERS = {
     "maternal": partial(MaternalCanceller, channels=2),
     "fetus": partial(FetusCanceller, channels=1, references=1),
     "denoiser": partial(Denoiser, channels=2, baseline=0.5),
-    "eq. 14": partial(EhosDenoiser, channels=2),
+    "third moment": partial(EhosDenoiser, channels=2),
     "band-pass": partial(BandPass, channels=2, low=1, high=30),
     "average": partial(moving_average, channels=2, seconds=0.02, centred=True),
 }

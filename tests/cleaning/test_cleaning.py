@@ -155,12 +155,24 @@ def test_bands_add_up_and_hold_their_own_tones(fs):
     assert bands.var(axis=1).argmax() == 3
 
 
-def test_equation_14(record):
-    x, w = record[:500, 0], evolutionary_window(23, 3)
-    expected = [
-        np.cbrt(np.sum((w * x[n - 11 : n + 12]) ** 3) / np.sum(w**3)) for n in range(11, 489)
-    ]
-    np.testing.assert_allclose(whole(EhosDenoiser(360, 1), x)[11:489, 0], expected, atol=1e-9)
+def test_the_third_moment_denoiser_matches_its_formula_and_gains_8_db(record):
+    clean = record[:7200, 0] - record[:7200, 0].mean()
+    x = clean + clean.std() * np.random.default_rng(0).standard_normal(len(clean))
+    windows = [np.ones(1), *(evolutionary_window(size, 3) for size in (7, 15, 29, 59, 109))]
+    smoothed = [np.convolve(x, window, "same") for window in windows]
+    padded = [np.pad(window, 54 - len(window) // 2) for window in windows]
+    gains = np.linalg.norm(np.diff(padded, axis=0), axis=1)
+    logs = sps.lfilter([1 / 180], [1, 1 / 180 - 1], np.log(np.abs(smoothed[0] - smoothed[1])))
+    expected = smoothed[-1].copy()
+    for finer, coarser, window, gain in zip(
+        smoothed, smoothed[1:], [*windows[1:4], windows[3], windows[3]], gains
+    ):
+        scaled = (finer - coarser) / (1.887 * np.exp(logs) * gain / gains[0])
+        moment = np.convolve(scaled**3, window**3 / np.sum(window**3), "same")
+        expected += (finer - coarser) * moment**2 / (moment**2 + 14**2)
+    out = whole(EhosDenoiser(360, 1), x)[:, 0]
+    np.testing.assert_allclose(out[3000:-110], expected[3000:-110], atol=1e-5)
+    assert decibels(clean, out - clean) > 8
 
 
 @pytest.mark.parametrize("mode", ["live", "precise"])

@@ -10,6 +10,7 @@ import pywt
 from scipy import signal as sps
 
 import streamecg
+from streamecg.dsp.polynomials import evolutionary_window
 from tools import datasets
 from tools.evaluations import cleaning_cases as cases
 from tools.scoring import print_table
@@ -128,16 +129,28 @@ def hum():
     print_table(["Hum", "`live --baseline off`", "Best causal notch", "Best offline notch"], rows)
 
 
-def equation_14():
-    plain, scaled = [], []
-    for record in cases.TEST_RECORDS:
-        clean = cases.reference(record, 360)
-        out = ours(denoise="ehos", **FLAT)(clean + cases.noise("white", record, 360), 360)
-        plain.append(cases.score(out, clean, 360))
-        scaled.append(cases.score(out * (out @ clean) / (out @ out), clean, 360))
-    print(
-        f"Equation 14 on white noise: {np.mean(plain):.1f} dB; {np.mean(scaled):.1f} with the best gain.\n"
-    )
+def equation_14(x, fs, mains):
+    """The paper's own reconstruction: the signed cube root of Σ [w(m) x(m)]³, scaled to pass a constant."""
+    weights = evolutionary_window(round(0.06 * fs) | 1, 3) ** 3
+    return np.cbrt(np.convolve(x**3, weights / weights.sum(), "same"))
+
+
+def third_moment():
+    methods = {
+        "`--denoise ehos`": ours(denoise="ehos", **FLAT),
+        "the paper's equation 14": equation_14,
+    }
+    rows = [
+        [
+            name,
+            *(
+                f"{np.mean(scores(method, case, 360)):.1f}"
+                for case in ("white", "muscle", "untouched")
+            ),
+        ]
+        for name, method in methods.items()
+    ]
+    print_table(["By the third moment", "white", "muscle", "none"], rows)
 
 
 def accelerometer():
@@ -178,5 +191,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     noises()
     hum()
-    equation_14()
+    third_moment()
     accelerometer()
