@@ -151,6 +151,11 @@ class Settings:
         "live uses no future sample; precise looks up to 1.5 s ahead.",
     )
     channels: Any = _option((), _CHANNELS, "Channels to clean, by label or index from 0.")
+    others: str = _option(
+        "drop",
+        _choice("drop", "keep"),
+        "keep passes on the channels that are not cleaned, unchanged and in step.",
+    )
     lead: Any = _option(
         (), _CHANNELS, "Where beats and spectra come from; of several, the best is used."
     )

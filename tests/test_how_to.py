@@ -137,3 +137,14 @@ def test_study(page):
         assert found["hr", condition] == pytest.approx(float(hr), abs=0.3)
         assert found["rmssd", condition] == pytest.approx(float(rmssd), rel=0.05)
     assert 2 <= names["mean_change"].idxmin() <= 3.5 and names["mean_change"].min() < -2
+
+
+def test_replay(page):
+    source = page.start()
+    page.run({"20": "12"})
+    interrupt(source)
+    player = page.start()
+    marks = Receiver("strap-annotations")
+    assert len(Receiver("strap").wait_for(500)) >= 500
+    assert marks.wait_for(1).tolist() == [["task_on"]]
+    interrupt(player)

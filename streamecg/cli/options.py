@@ -83,7 +83,7 @@ reading = _all(
     click.option(
         "--stream",
         metavar="NAME",
-        help="Which stream, array, sheet or block of a file; for process, all gives each.",
+        help="Which stream, array, sheet or block of a file; for process and replay, all gives each.",
     ),
     click.option(
         "--skip-bad-rows", is_flag=True, help="Take text rows that cannot be read as missing."

@@ -1,11 +1,14 @@
 """``streamecg replay``: plays a recording as a device would."""
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import click
 
 from streamecg.cli import options
+
+# A session is played as it was recorded, so only these apply to it.
+_FOR_SESSIONS = ("replay_speed", "loop", "wait", "duration")
 
 
 def _every_for(context: click.Context, option: click.Parameter, text: str | None) -> Any:
@@ -35,6 +38,9 @@ def _every_for(context: click.Context, option: click.Parameter, text: str | None
     type=click.IntRange(1, 1 << 16),
     metavar="N",
     help="Samples a push; 10 ms by default.",
+)
+@click.option(
+    "--start", type=options.Number(0, 1e9), default=0.0, metavar="S", help="Begin this far in."
 )
 @click.option("--loop", is_flag=True, help="Start again at the end.")
 @click.option("--wait", is_flag=True, help="Start at the first consumer.")
@@ -81,32 +87,57 @@ def _every_for(context: click.Context, option: click.Parameter, text: str | None
 )
 @options.reading
 @options.local
-def command(
-    file: str,
-    name: str | None,
-    noise: tuple[str, ...],
-    snr: float | None,
-    **playback: Any,
-) -> None:
-    """Play a recording as a device would. FILE may be physionet:mitdb/100."""
-    with suppress(KeyboardInterrupt):
-        from streamecg.cli.stopping import stop_on_signals
-        from streamecg.core.signal import plain_text
-        from streamecg.io.files.decimation import open_for_processing
-        from streamecg.simulation.replay.noise_mixer import parse_noises
-        from streamecg.simulation.replay.player import Playback, Player
+def command(file: str, start: float, **given: Any) -> None:
+    """Play a recording as a device would. FILE may be physionet:mitdb/100.
 
-        noises = tuple(parse_noises(noise, snr))
-        recording = open_for_processing(file, options.reading_from(playback))
-        info = recording.info
-        name = plain_text(name or info.name) or "replay"
-        player = Player(recording, Playback(name, noises=noises, **playback))
-        stop_on_signals(player.stopping)
-        state = "Waiting for a consumer of" if playback["wait"] else "Playing"
-        seconds = recording.length / info.fs
-        click.echo(
-            f"{state} {name}: {info.channels} ch, {info.fs:g} Hz, {seconds:.0f} s.", err=True
+    With --stream all, every stream of an XDF file is played, under its own name.
+    """
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        from streamecg.cli.stopping import stop_on_signals
+        from streamecg.io.files.checks import EVERY_STREAM
+        from streamecg.io.files.reading import locate
+        from streamecg.io.files.xdf.whole import streams_if_xdf
+
+        streams = given["stream"] == EVERY_STREAM and stack.enter_context(
+            streams_if_xdf(locate(file))
         )
-        for note in recording.notes:
-            click.echo(note, err=True)
+        player, what, notes = (
+            _of_session(streams, start, given) if streams else _of_signal(file, start, given)
+        )
+        stop_on_signals(player.stopping)
+        state = "Waiting for a consumer of" if given["wait"] else "Playing"
+        click.echo("\n".join([f"{state} {what}.", *notes]), err=True)
         player.play()
+
+
+def _of_signal(file: str, start: float, given: dict[str, Any]) -> tuple[Any, str, list[str]]:
+    """The player, what it plays, and the notes."""
+    from streamecg.core.signal import plain_text
+    from streamecg.io.files.decimation import open_for_processing
+    from streamecg.simulation.replay.later_start import starting_at
+    from streamecg.simulation.replay.noise_mixer import parse_noises
+    from streamecg.simulation.replay.player import Playback, Player
+
+    noises = tuple(parse_noises(given.pop("noise"), given.pop("snr")))
+    recording = open_for_processing(file, options.reading_from(given))
+    recording, info = starting_at(recording, start) if start else recording, recording.info
+    name = plain_text(given.pop("name") or info.name) or "replay"
+    what = f"{name}: {info.channels} ch, {info.fs:g} Hz, {recording.duration:.0f} s"
+    return Player(recording, Playback(name, noises=noises, **given)), what, recording.notes
+
+
+def _of_session(streams: Any, start: float, given: dict[str, Any]) -> tuple[Any, str, list[str]]:
+    """The same, for all of an XDF file's streams."""
+    from streamecg.simulation.replay.player import Playback
+    from streamecg.simulation.replay.session import SessionPlayer
+
+    allowed = ("stream", "start", *_FOR_SESSIONS)
+    if others := options.as_typed(click.get_current_context(), without=(*allowed, "local")):
+        raise click.UsageError(
+            f"{others[0]} is for one stream; leave it out, or name one with --stream."
+        )
+    player = SessionPlayer(
+        streams, Playback("", **{name: given[name] for name in _FOR_SESSIONS}), start
+    )
+    names = ", ".join(outlet.header.info.name for outlet in player.outlets.values())
+    return player, f"{names}: {player.seconds:.0f} s", player.notes

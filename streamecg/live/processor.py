@@ -201,7 +201,7 @@ class Processor:
             pipeline, self._true_rate, self._publisher, self._reporter, self._handover
         )
         outlets = self._lay_out()
-        settings, labels = pipeline.settings, pipeline.clean_info.labels
+        settings, labels = pipeline.settings, pipeline.info.pick(pipeline.plan.channels).labels
         cleaned = ", ".join(labels[:12]) + ("…" if len(labels) > 12 else "")
         self._reporter.say(
             f"{self._origin.title}: {pipeline.info.fs:g} Hz, cleaning {cleaned}; preset "

@@ -46,7 +46,7 @@ class Pipeline:
         self._given: GivenBeats | None = None
         self.plan = make_plan(info, (settings or Settings()).changed(options))
         self.settings = self.plan.settings
-        self.clean_info = info.pick(self.plan.channels)
+        self.clean_info = info.pick(self.plan.given_out)
         self.reset()
 
     def reset(self) -> None:
@@ -101,8 +101,8 @@ class Pipeline:
     def _run(self, block: Array, *, last: bool) -> Output:
         if self.scheduler.has_ended:
             raise SettingsError("The pipeline was flushed; call reset() before using it again.")
-        self.scheduler.clean(block, last=last)
-        return self.scheduler.run_all()
+        given_out = self.scheduler.clean(block, last=last)
+        return replace(self.scheduler.run_all(), clean=given_out)
 
 
 def process(samples: ArrayLike, info: SignalInfo | float, **options: Any) -> Output:

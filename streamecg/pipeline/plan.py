@@ -77,6 +77,7 @@ class Plan:
     hints_at_species: bool  # a heart that is too fast for its species is pointed out
     measures: tuple[str, ...]
     classifier: str | None  # the model that labels the beats, for the user or for a measure
+    given_out: list[int]  # the cleaned channels, or all of them
     variability: Method
     heart_scale: float  # how many times faster than a human's the heart is
     signal_scale: float  # the same for the cleaned channels, which may be EEG
@@ -137,6 +138,7 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         hints_at_species=preset == "ecg" and settings.species in ("human", "dog", "rabbit"),
         measures=measures,
         classifier=_classifier(settings, measures),
+        given_out=[*range(info.channels)] if settings.others == "keep" else use.channels,
         variability=variability_method(settings),
         heart_scale=heart_scale,
         signal_scale=signal_scale,

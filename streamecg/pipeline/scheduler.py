@@ -76,7 +76,10 @@ class Scheduler:
             self._beats_to_analyse.append(FoundBeats(HeartUpdate(intervals=[*intervals]), [], []))
 
     def clean(self, block: Array, *, last: bool = False) -> Array:
-        """The sample path: takes a block of input, and returns the cleaned samples that are ready."""
+        """The sample path: takes a block of input, and returns what is ready to be given out.
+
+        That alone has any other channels that are kept; an ``Output`` has just the cleaned ones.
+        """
         self.seen, self.has_ended = self.seen + len(block), last
         conditioned = self._steps.conditioner.process(block)
         self._to_search.append(conditioned)
@@ -88,7 +91,7 @@ class Scheduler:
             conditioned.signal, _drain(self._beats_to_finish), last
         )
         self._blocks_to_analyse.append((conditioned, clean))
-        return clean
+        return self._steps.others.around(clean, block) if self._steps.others else clean
 
     def run_prompt(self) -> Output | None:
         """The new rows of the measures that cannot wait, if there are any."""

@@ -10,6 +10,7 @@ from streamecg.measures import MEASURES
 from streamecg.measures.base import Context, Measure
 from streamecg.pipeline.cleaner import Conditioner, Finisher
 from streamecg.pipeline.heart import Heart
+from streamecg.pipeline.other_channels import OtherChannels
 from streamecg.pipeline.plan import Plan
 from streamecg.pipeline.spectra import SpectrumBank
 from streamecg.timing.time_base import TimeBase
@@ -28,6 +29,8 @@ class Steps:
         self.time_base = time_base = TimeBase(plan.heart_scale)
         self.conditioner = Conditioner(info.fs, plan)
         self.finisher = Finisher(info.fs, plan, extra)
+        is_wider = plan.given_out != plan.channels
+        self.others = OtherChannels(info.channels, plan.channels) if is_wider else None
         self.heart = Heart(info, plan, time_base, given) if plan.leads else None
         context = Context(
             info=replace(info.pick(plan.channels), fs=time_base.stage_rate(info.fs)),

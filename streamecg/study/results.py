@@ -83,8 +83,12 @@ class Results:
         if markers:
             write_markers(self._named("-markers.csv"), markers)
         start, info = self._recording.start, self._pipeline.clean_info
+        plan = self._pipeline.plan
+        kept = [
+            column for column, channel in enumerate(plan.given_out) if channel not in plan.channels
+        ]
         notes = format.write(
-            self._base, CleanSignal(self._clean, info, start, markers, self._beats)
+            self._base, CleanSignal(self._clean, info, start, markers, self._beats, kept)
         )
         for name, spool in self._spectra.items():
             stage = self._pipeline.steps.spectra.stages[name]

@@ -94,7 +94,7 @@ class StripChoice:
             channel,
             start,
             self._raw.between(first, first + size)[:, self._channels.index(channel)],
-            clean.between(first, first + size)[:, self._plan.channels.index(channel)].astype(
+            clean.between(first, first + size)[:, self._plan.given_out.index(channel)].astype(
                 np.float32
             ),
             shown,

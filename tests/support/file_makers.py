@@ -54,12 +54,23 @@ def edf_bytes(*more_signals, unit="mV", **options):
 
 
 def xdf_stream(
-    number, values, stamps, *, name="ecg", kind="ECG", fs=250, format="float32", desc="", offsets=()
+    number,
+    values,
+    stamps,
+    *,
+    name="ecg",
+    kind="ECG",
+    fs=250,
+    format="float32",
+    desc="",
+    offsets=(),
+    source_id="",
 ):
     values = np.reshape(values, (len(stamps), -1))
     xml = (
         f"<info><name>{name}</name><type>{kind}</type><channel_count>{values.shape[1]}</channel_count>"
-        f"<nominal_srate>{fs}</nominal_srate><channel_format>{format}</channel_format><desc>{desc}</desc></info>"
+        f"<nominal_srate>{fs}</nominal_srate><channel_format>{format}</channel_format>"
+        f"<source_id>{source_id}</source_id><desc>{desc}</desc></info>"
     )
     bodies = [(chunks.STREAM_HEADER, xml.encode("latin-1"))]
     bodies += [(chunks.CLOCK_OFFSET, struct.pack("<dd", *offset)) for offset in offsets]
@@ -69,7 +80,7 @@ def xdf_stream(
         for stamp, row in rows:
             body += struct.pack("<Bd", 8, stamp)
             if format == "string":
-                body += chunks.pack_length(len(row[0])) + row[0].encode()
+                body += chunks.pack_length(len(row[0].encode())) + row[0].encode()
             else:
                 body += row.astype(chunks.VALUE_TYPES[format]).tobytes()
         bodies.append((chunks.SAMPLES, body))

@@ -95,7 +95,7 @@ def _events(path: Path, stem: str, described: dict[str, Any]) -> list[Marker]:
 def write_bids(stem: Path, clean: CleanSignal) -> list[str]:
     info, base = clean.info, f"{stem}_desc-clean"
     units, factors = zip(*map(standard_unit, info.units))
-    row = "\t".join(["%.9g"] * info.channels) + "\n"
+    row = "\t".join(clean.text_forms) + "\n"
     with gzip.GzipFile(f"{base}_physio.tsv.gz", "wb", compresslevel=3, mtime=0) as packed:
         for piece in clean.spool.pieces():
             text = row * len(piece) % tuple((piece * factors).ravel().tolist())

@@ -15,13 +15,22 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class CleanSignal:
-    """A cleaned signal to be written. ``markers`` are the input's, in order, and ``beats`` are ours."""
+    """A cleaned signal to be written. ``markers`` are the input's, in order, and ``beats`` are ours.
+
+    ``kept`` are the columns that were not cleaned, and are to stay as exact as the format allows.
+    """
 
     spool: Spool
     info: SignalInfo
     start: datetime | None
     markers: Sequence[Marker]
     beats: BeatMarks
+    kept: Sequence[int] = ()
+
+    @property
+    def text_forms(self) -> list[str]:
+        """How each column's values are printed."""
+        return ["%r" if column in self.kept else "%.9g" for column in range(self.info.channels)]
 
     @property
     def start_without_zone(self) -> datetime | None:

@@ -47,19 +47,20 @@ def through_copy(
 
 def through_gunzip(path: Path, open_copy: Callable[[Path], Recording]) -> Recording:
     """Opens an unpacked copy of a gzip file."""
+    return through_copy(path, inner_name(path), lambda copy: gunzip(path, copy), open_copy)
 
-    def unpack(copy: Path) -> list[str]:
-        with gzip.open(path) as packed, copy.open("wb") as plain:
-            try:
-                while data := packed.read1(1 << 20):
-                    plain.write(data)
-                    check_unpacked_size(path, plain.tell())
-            except EOFError:
-                return ["The gzip file is truncated; everything before the cut is read."]
-            except (gzip.BadGzipFile, zlib.error) as error:
-                raise StreamEcgError(
-                    f"{path} is a damaged gzip file ({error}); copy it again."
-                ) from None
-        return []
 
-    return through_copy(path, inner_name(path), unpack, open_copy)
+def gunzip(path: Path, copy: Path) -> list[str]:
+    """Returns its notes."""
+    with gzip.open(path) as packed, copy.open("wb") as plain:
+        try:
+            while data := packed.read1(1 << 20):
+                plain.write(data)
+                check_unpacked_size(path, plain.tell())
+        except EOFError:
+            return ["The gzip file is truncated; everything before the cut is read."]
+        except (gzip.BadGzipFile, zlib.error) as error:
+            raise StreamEcgError(
+                f"{path} is a damaged gzip file ({error}); copy it again."
+            ) from None
+    return []

@@ -119,7 +119,12 @@ class Analysis:
         hrv(np.ones(4), detrend=settings.detrend, fill=settings.fill)
         measures = [name for name in self.plan.measures if name != "hrv"] or ["none"]
         pipeline = Pipeline(
-            self.recording.info, settings, spectrum="none", measure=measures, labels="on"
+            self.recording.info,
+            settings,
+            spectrum="none",
+            measure=measures,
+            labels="on",
+            others="drop",
         )
         summary = Summary(pipeline)
         self.unusable = summary.unusable

@@ -11,6 +11,8 @@ _STRETCH_SECONDS = 2.0
 _ROOM = 16
 # Clipping is for a rare artefact: this share of stretches, or three of them in a short recording.
 _MOST_CLIPPED, _FEW = 0.05, 3
+# The steps between the codes of 16 bits, and a bound for whole numbers that the header has room for.
+LEVELS, _LARGEST_WHOLE = 65535, 9e6
 
 
 def choose_ranges(clean: CleanSignal) -> tuple[Array, Array, Array]:
@@ -24,7 +26,22 @@ def choose_ranges(clean: CleanSignal) -> tuple[Array, Array, Array]:
     # Where the electrodes were off for most of the time, the beats show which size is the signal's.
     has_beat = np.isin(np.arange(len(lows)), clean.beats.times() * clean.info.fs // size)
     low, high, swing = np.array([_range(*pair, has_beat) for pair in zip(lows.T, highs.T)]).T
+    for c in clean.kept:  # a rare pulse is just what a trigger channel is for
+        if np.isfinite(lows[:, c]).any() and np.nanmin(lows[:, c]) < np.nanmax(highs[:, c]):
+            low[c], high[c] = np.nanmin(lows[:, c]), np.nanmax(highs[:, c])
     return low, high, swing
+
+
+def exact_starts(clean: CleanSignal) -> dict[int, int]:
+    """The lowest value of each kept channel that has only whole numbers, few enough for 16 bits."""
+    lows, highs = np.full(len(clean.kept), np.inf), np.full(len(clean.kept), -np.inf)
+    is_whole = np.ones(len(clean.kept), bool)
+    for piece in clean.spool.pieces() if clean.kept else ():
+        values = piece[:, clean.kept]
+        lows, highs = np.fmin(lows, np.fmin.reduce(values)), np.fmax(highs, np.fmax.reduce(values))
+        is_whole &= ~(np.abs(values - np.rint(values)) > 0).any(axis=0)
+    fits = is_whole & (highs - lows < LEVELS) & (np.abs(lows) < _LARGEST_WHOLE)
+    return {channel: int(low) for channel, low, is_exact in zip(clean.kept, lows, fits) if is_exact}
 
 
 def _range(lows: Array, highs: Array, has_beat: Array) -> tuple[float, float, float]:

@@ -16,7 +16,7 @@ from streamecg.io.files.beat_marks import BeatMarks
 from streamecg.io.files.clean_signal import FORMAT_VERSION, CleanSignal, as_ascii
 from streamecg.io.files.edf import header
 from streamecg.io.files.edf.layout import eight_characters, record_size
-from streamecg.io.files.edf.ranges import choose_ranges
+from streamecg.io.files.edf.ranges import LEVELS, choose_ranges, exact_starts
 from streamecg.io.files.recording import Marker
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -52,6 +52,9 @@ def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
         eight_characters(v, math.floor) for v in (lowest - (highest - lowest) / 30_000) * factors
     ]
     highs = [eight_characters(v, math.ceil) for v in highest * factors]
+    exact = {c: least for c, least in exact_starts(clean).items() if factors[c] == 1}
+    for c, least in exact.items():
+        lows[c], highs[c] = str(least - 1), str(least - 1 + LEVELS)
     signals = [
         {"label": label, "unit": unit, "physical_min": low, "physical_max": high, "count": size,
          "prefiltering": header.MISSING_NOTE}
@@ -66,20 +69,23 @@ def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
         }
     )
     low = np.array(lows, float) / factors
-    step = (np.array(highs, float) / factors - low) / 65535
+    step = (np.array(highs, float) / factors - low) / LEVELS
     annotations = _annotation_records(
         _texts(marks, clean.beats, float(offset)), text_bytes, offset, Decimal(seconds)
     )
     with Path(f"{stem}-clean.edf").open("wb") as file:
         file.write(_header(start, length, records, seconds, signals))
         for piece in clean.spool.pieces(size):
-            codes = np.fmax(np.clip(np.rint((piece - low) / step), 1, 65535), 0).astype("<u2")
+            codes = np.fmax(np.clip(np.rint((piece - low) / step), 1, LEVELS), 0).astype("<u2")
             codes = np.pad(codes ^ 0x8000, ((0, -len(piece) % size), (0, 0)), mode="edge")
             by_channel = codes.reshape(-1, size, info.channels).transpose(0, 2, 1).copy()
             signal = by_channel.reshape(len(by_channel), -1).view("u1")
             text = np.frombuffer(b"".join(islice(annotations, len(signal))), "u1")
             file.write(np.hstack((signal, text.reshape(len(signal), -1))).data)
-    return _notes(clean, flawed, swing / step)
+    swing[list(clean.kept)] = np.nan
+    rounded = ", ".join(info.labels[c] for c in clean.kept if c not in exact)
+    notes = [f"The EDF rounds {rounded} to 16 bits; --format npz or csv is exact."] * bool(rounded)
+    return [*_notes(clean, flawed, swing / step), *notes]
 
 
 def _header(

@@ -16,7 +16,7 @@ def write_csv(stem: Path, clean: CleanSignal) -> list[str]:
     # A bare power of ten would not be read as a unit.
     units = [standard_unit(unit)[0] if unit in ("0", "-3", "-6") else unit for unit in info.units]
     titles = [f"{label} ({unit})" if unit else label for label, unit in zip(info.labels, units)]
-    row = "%.6f" + ",%.9g" * info.channels + "\n"
+    row = ",".join(["%.6f", *clean.text_forms]) + "\n"
     with Path(f"{stem}-clean.csv").open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(["time", *map(as_inert_cell, titles)])
         done = 0
