@@ -1,26 +1,103 @@
-"""Training examples for the beat classifier, from annotated files."""
+"""Training examples for the beat classifier, from corrected or annotated recordings."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from streamecg.core.errors import StreamEcgError
+from streamecg.core.stage import Array
 from streamecg.heart.labels.training import Examples, Recipe, collect
 from streamecg.heart.matching import BEAT_SYMBOLS
-from streamecg.io.files.reading import locate, open_recording
+from streamecg.io.files.decimation import open_for_processing
+from streamecg.io.files.recording import ReadOptions, Recording
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
+from streamecg.study.corrections.applying import detect
+from streamecg.study.corrections.edits import EditedBeats
+from streamecg.study.corrections.own import OwnCorrections
+from streamecg.study.corrections.places import Places
+from streamecg.study.markers import bad_stretches, read_markers
+from streamecg.study.own_settings import settings_for
+
+# Both recipes know a supraventricular beat by this symbol.
+_SYMBOLS = {"S": "A"}
+# In seconds. The last beat that is learnt needs some signal after it.
+_MARGIN = 3.0
 
 
-def examples_in(name: str, recipe: Recipe, lead: str | None = None) -> list[Examples]:
-    """One set for each lead named, or for the first two."""
-    path = locate(name)
-    recording = open_recording(path)
-    plan = make_plan(recording.info, Settings(preset="ecg", lead=lead or ()))
+class _Labels(NamedTuple):
+    """Beats' times and WFDB symbols, the channels to learn them in, and what the user is told."""
+
+    times: Array
+    symbols: Array
+    leads: list[int]
+    said: list[str]
+
+
+def examples_in(
+    path: Path,
+    reading: ReadOptions,
+    recipe: Recipe,
+    *,
+    lead: str | None = None,
+    until: float | None = None,
+    places: Places | None = None,
+) -> tuple[list[Examples], list[str]]:
+    """One set for each lead, of the beats before ``until`` seconds; and notes.
+
+    The labels are those of the corrections, if ``places`` has any, and else the annotations.
+    """
+    recording = open_for_processing(path, reading)
+    files = (
+        places.candidates(path).files(recording.digest, may_have_namesakes=True) if places else []
+    )
+    own = OwnCorrections(recording, path, reading.stream or "", files)
+    named = Settings(preset="ecg", lead=lead or ())
+    settings = settings_for(recording, named, ["lead"] if lead else [], own.named_lead)
+    plan = make_plan(recording.info, settings)
+    labels = _corrected(recording, settings, own, until) or _annotated(
+        recording, path, plan.leads, bool(lead)
+    )
+    is_learnt = labels.times < (until or math.inf)
+    times, symbols, fs = labels.times[is_learnt], labels.symbols[is_learnt], recording.info.fs
+    signal = np.concatenate(list(recording.blocks()))[
+        : round((times.max(initial=0) + _MARGIN) * fs)
+    ]
+    title = f"{path.absolute().parent.name}/{path.stem}"
+    examples = [
+        collect(title, signal[:, channel], fs / plan.heart_scale, times * fs, symbols, recipe)
+        for channel in labels.leads
+    ]
+    return examples, [f"{path}: {note}" for note in labels.said]
+
+
+def _corrected(
+    recording: Recording, settings: Settings, own: OwnCorrections, until: float | None
+) -> _Labels | None:
+    """Beyond the last edit nobody may have looked, so by default those beats are left out."""
+    if own.is_empty:
+        return None
+    detected, _ = detect(recording, settings, bad_stretches(read_markers(recording)[0]))
+    edits, files, warnings = own.applicable(detected)
+    if not edits:
+        return None
+    beats = EditedBeats(detected.table, detected.time_scale, edits).table.kept()
+    end = until or max(edit.span[1] for edit in edits) + 1 / detected.time_scale
+    beats = beats[(beats["time"] < end) & ((beats["doubt"] == 0) | beats["corrected"])]
+    symbols = np.array([_SYMBOLS.get(label, label) for label in beats["label"].tolist()], str)
+    said = f"the first {end:.0f} s are taken as checked, with {', '.join(map(str, files))}."
+    return _Labels(beats["time"], symbols, np.unique(beats["lead"]).tolist(), [said, *warnings])
+
+
+def _annotated(recording: Recording, path: Path, leads: list[int], is_named: bool) -> _Labels:
+    """In the leads that were named, or else the first two."""
     beats = [(m.time, m.text) for m in recording.annotations() if m.text in BEAT_SYMBOLS]
     if not beats:
-        raise StreamEcgError(f"{name} has no beat annotations; put its .atr file beside it.")
+        raise StreamEcgError(
+            f"{path} has no beat annotations and no corrections that fit it; put its .atr file beside "
+            "it, or correct its first minutes with 'streamecg view'."
+        )
     times, symbols = map(np.array, zip(*beats))
-    signal = np.concatenate(list(recording.blocks()))
-    fs = recording.info.fs
-    title = f"{path.absolute().parent.name}/{path.stem}"
-    leads = plan.leads if lead else sorted(plan.leads)[:2]
-    return [collect(title, signal[:, c], fs, times * fs, symbols, recipe) for c in leads]
+    return _Labels(times, symbols, leads if is_named else sorted(leads)[:2], [])

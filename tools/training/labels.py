@@ -10,6 +10,7 @@ import numpy as np
 from streamecg.heart.labels import network
 from streamecg.heart.labels.model import PAPER_FILE
 from streamecg.heart.labels.training import RECIPES, train
+from streamecg.io.files.recording import ReadOptions
 from streamecg.study.training_examples import examples_in
 from tools import datasets
 
@@ -80,7 +81,10 @@ def train_network(sequences, steps=STEPS):
 
 def paper_examples(numbers):
     return [
-        examples_in(str(datasets.path(f"mitdb/{n}")), RECIPES["paper"], "0")[0] for n in numbers
+        examples_in(datasets.path(f"mitdb/{n}.hea"), ReadOptions(), RECIPES["paper"], lead="0")[0][
+            0
+        ]
+        for n in numbers
     ]
 
 

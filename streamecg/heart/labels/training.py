@@ -102,7 +102,9 @@ def train(records: Sequence[Examples], recipe: Recipe) -> Model:
             classes += [name] * len(chosen)
     x, y = np.concatenate(rows), np.array(classes)
     if len(set(classes)) < 2:
-        raise StreamEcgError("The records hold fewer than two classes of beat; add more records.")
+        raise StreamEcgError(
+            "The records hold fewer than two classes of beat; add records, or with --until more minutes."
+        )
     used = np.isin(NAMES, recipe.features)
     if recipe.selected:
         used[used] = select_features(x[:, used], y, recipe.selected)

@@ -49,7 +49,7 @@ def with_corrections(
 
     If the edits are required, it raises where it would warn that they are not used.
     """
-    detected, delays = (None, {}) if own.is_empty and not bad else _detect(recording, settings, bad)
+    detected, delays = (None, {}) if own.is_empty and not bad else detect(recording, settings, bad)
     edits, files, warnings = own.applicable(detected)
     others = [
         f"{file} is another stream's; name that with --stream." for file in own.of_other_streams
@@ -86,7 +86,7 @@ def with_listed_beats(
     sheet, edits = read_corrections(file), list[Edit]()
     given = listed_beats(sheet, recording)
     if is_version_1(sheet):
-        (detected, _, scale), _ = _detect(recording, settings, ())
+        (detected, _, scale), _ = detect(recording, settings, ())
         if not lies_on(given.table, detected, scale):
             raise StreamEcgError(
                 f"The beats of {file} do not lie on this signal's; give the corrections that belong to "
@@ -101,7 +101,7 @@ def _count(edits: int) -> str:
     return "1 correction is applied," if edits == 1 else f"{edits} corrections are applied,"
 
 
-def _detect(
+def detect(
     recording: Recording, settings: Settings, bad: Stretches
 ) -> tuple[Detected, dict[float, float]]:
     """The beats as review has them, and the detector's delay by each one's time."""
