@@ -10,6 +10,7 @@ import click
 from streamecg.cli import options
 from streamecg.cli.quick_start import load_numba_without_blas
 from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.io.files.checks import EVERY_STREAM
 from streamecg.io.files.config import STUDY_KEYS
 from streamecg.io.files.formats import FORMATS
 from streamecg.study.design import design_from
@@ -105,7 +106,7 @@ def command(
     names, missing = gather(files)
     for error in missing.values():
         click.echo(f"Error: {error}", err=True)
-    if given["beats"] and (len(names) > 1 or given["intervals"] or reading.stream == "all"):
+    if given["beats"] and (len(names) > 1 or given["intervals"] or reading.stream == EVERY_STREAM):
         raise SettingsError(
             "--beats belongs to one recording of a signal; process each with its own."
         )
@@ -121,7 +122,7 @@ def command(
     )
     study.check(planner.jobs, planner.inputs.values())
     entries = [Entry(name, Path(name), "", error) for name, error in missing.items()]
-    splits = (bool(table) or reading.stream == "all") and not given["beats"]
+    splits = (bool(table) or reading.stream == EVERY_STREAM) and not given["beats"]
     done = []
     for job, outcome in run_all(planner, jobs, scheduler, _say, splits=splits):
         _tell(job, outcome)

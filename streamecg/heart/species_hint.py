@@ -20,8 +20,9 @@ _SECONDS, _EVERY, _LATER, _EVERY_LATER = 2.0, 10.0, 120.0, 60.0
 # Shorter looks come first, from this length on, before the first beats can give a rate.
 _FIRST_LOOK = 0.5
 _LOWEST_RATE = 240
-# In beats a minute, above the fastest human heart. Anaesthesia slows a mouse to a rat's rate.
+# In beats a minute.
 _FASTEST_HUMAN = 240
+# Anaesthesia slows a mouse to a rat's rate.
 _RATES = {"rabbit": (240, 350), "rat": (240, 600), "mouse": (350, 950)}
 # The search never follows a heart over this rate. A slower one is miscounted if it finds under this share.
 _NEVER_COUNTED, _COUNTED_SHARE = 350, 0.7

@@ -1,8 +1,6 @@
 """The measures of a recording's epochs, each from its own beats alone."""
 
 import math
-from bisect import bisect_left
-from operator import itemgetter
 
 import numpy as np
 
@@ -15,7 +13,7 @@ from streamecg.pipeline.plan import variability_method
 from streamecg.study.conditions import Epoch
 from streamecg.study.csv_rows import Row
 from streamecg.study.essentials import WAVE_FIELDS, Essentials
-from streamecg.study.spans import Span, known_median, span_of
+from streamecg.study.spans import Span, known_median, rows_between, span_of
 from streamecg.timing.time_base import TimeBase
 
 COLUMNS = ["marker", "start", "end", "beats", *UNITS, "breathing_rate", *WAVE_FIELDS]
@@ -73,6 +71,4 @@ class EpochMeasures:
 
 
 def _within(rows: Array, epoch: Epoch) -> Array:
-    return rows[
-        slice(*(bisect_left(rows, at, key=itemgetter(0)) for at in (epoch.start, epoch.end)))
-    ]
+    return rows_between(rows, epoch.start, epoch.end, time_column=0)

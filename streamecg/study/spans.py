@@ -89,6 +89,13 @@ def as_array(beats: Sequence[JudgedBeat]) -> Array:
     return np.array(rows, JUDGED)
 
 
+def rows_between(rows: Array, start: float, end: float, time_column: int | str) -> Array:
+    """Those from ``start`` to just before ``end``, of rows in the order of their times."""
+    # Searching a column would copy all of it, for each of thousands of epochs.
+    first, last = (bisect_left(rows, at, key=itemgetter(time_column)) for at in (start, end))
+    return rows[first:last]
+
+
 def span_of(
     table: Array,
     span: tuple[float, float],
@@ -102,8 +109,7 @@ def span_of(
     ``vf`` has the rhythm track's probabilities between them, and ``breathing_rate`` is theirs too.
     """
     start, end = span
-    # Searching a column would copy all of it, for each of thousands of epochs.
-    beats = table[slice(*(bisect_left(table, at, key=itemgetter("time")) for at in span))]
+    beats = rows_between(table, start, end, "time")
     ends = beats[np.isfinite(beats["rr"])]
     intervals = Intervals(*(np.ascontiguousarray(ends[name]) for name in ("time", "rr", "used")))
     intervals = intervals.within(start, end)

@@ -56,10 +56,15 @@ def check_fits_in_memory(path: Path, size: int, remedy: str) -> None:
 
 
 class SeveralSignals(SettingsError):
-    """A file holds several signals, and none was named. The second argument has those that are surely meant."""
+    """A file holds several signals, and none was named."""
 
     def __str__(self) -> str:
         return str(self.args[0])
+
+    @property
+    def surely_meant(self) -> list[str]:
+        # Among the arguments, so that they come back from a worker process with the error.
+        return list(self.args[1])
 
 
 def choose(

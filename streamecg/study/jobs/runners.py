@@ -46,10 +46,10 @@ def run_all(
             if (
                 splits
                 and isinstance(outcome, SeveralSignals)
-                and outcome.args[1]
+                and outcome.surely_meant
                 and not job.place[1]
             ):
-                several.append((job, outcome.args[1]))
+                several.append((job, outcome.surely_meant))
             else:
                 yield job, outcome
         # In the order of the inputs, so that no name depends on which was done first.
