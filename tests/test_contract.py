@@ -10,7 +10,6 @@ from helpers import ragged, whole
 from streamecg import Settings, synthetic_ecg
 from streamecg.cleaning.baseline import BaselineTracker, HighPass
 from streamecg.cleaning.canceller import Canceller
-from streamecg.cleaning.denoiser import Denoiser
 from streamecg.cleaning.ehos import EhosDenoiser
 from streamecg.cleaning.hum import HumCanceller
 from streamecg.cleaning.live.denoiser import LiveDenoiser
@@ -18,6 +17,7 @@ from streamecg.cleaning.live.wiener import CausalWiener
 from streamecg.cleaning.maternal import FetusCanceller, MaternalCanceller
 from streamecg.cleaning.motion import MotionCanceller
 from streamecg.cleaning.ocular import OcularCanceller
+from streamecg.cleaning.precise.denoiser import Denoiser
 from streamecg.cleaning.smoothing import BandPass, moving_average
 from streamecg.cleaning.trend import PhaseTrueBaseline
 from streamecg.spectra import SPECTRA

@@ -9,13 +9,13 @@ import numpy as np
 
 from streamecg.cleaning.baseline import BaselineTracker, HighPass
 from streamecg.cleaning.canceller import Canceller
-from streamecg.cleaning.denoiser import Denoiser
 from streamecg.cleaning.ehos import EhosDenoiser
 from streamecg.cleaning.hum import HumCanceller
 from streamecg.cleaning.live.wiener import CausalWiener
 from streamecg.cleaning.maternal import FetusCanceller, MaternalCanceller
 from streamecg.cleaning.motion import MotionCanceller
 from streamecg.cleaning.ocular import OcularCanceller
+from streamecg.cleaning.precise.denoiser import Denoiser
 from streamecg.cleaning.smoothing import BandPass, moving_average
 from streamecg.cleaning.trend import PhaseTrueBaseline
 from streamecg.core.stage import Array, Stage, mark_missing

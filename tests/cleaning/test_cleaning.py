@@ -5,11 +5,11 @@ from scipy import signal as sps
 import streamecg
 from helpers import decibels, tone, whole
 from streamecg import StreamEcgError, synthetic_ecg
-from streamecg.cleaning.bands import EDGES, BandSplitter
 from streamecg.cleaning.baseline import BaselineTracker, HighPass
 from streamecg.cleaning.canceller import Canceller
 from streamecg.cleaning.ehos import EhosDenoiser
 from streamecg.cleaning.hum import HumCanceller
+from streamecg.cleaning.precise.bands import EDGES, BandSplitter
 from streamecg.cleaning.smoothing import BandPass
 from streamecg.cleaning.trend import Trend
 from streamecg.dsp.polynomials import evolutionary_window
@@ -122,15 +122,23 @@ def test_filters_match_their_formulas(record):
         sps.sosfilt(sections, x - x[0], axis=0),
         atol=1e-9,
     )
-    level, slope, spread, mean, expected = x[0, 0], 0.0, 0.0, 0.0, []
-    for value in x[:, 0]:
+    once = x[0, 0] + sps.lfilter([101 / 720], [1, 101 / 720 - 1], x[:, 0] - x[0, 0])
+    steepness = sps.lfilter([1, -1], [1, 101 / 720 - 1], once - x[0, 0])
+    level, slope, spread, activity, mean, peak, usual, size = x[0, 0], *np.zeros(7)
+    expected = [0.0]
+    for value, steep in zip(x[1:, 0], np.abs(steepness[1:])):
         error = value - level
         expected.append(error - mean)
-        spread += 1.5 / 360 * (abs(error) - spread)
-        heard = error / (1 + 0.085 * (error / spread) ** 2) if spread else 0
-        mean += 0.2 / 360 * (error - heard - mean)
-        slope += (28 * heard - 1.3 * slope) / 360
-        level += (4.5 * heard + 0.5 * slope) / 360
+        spread += 5 / 720 * (abs(error) - spread)
+        peak = max(steep, peak * (1 - 5.4 / 720))
+        usual += 2 / 720 * (peak - usual)
+        heard = error / (1 + (error / 3 / spread) ** 2) / (1 + (peak / 0.56 / usual) ** 2)
+        activity += 2.1 / 720 * (abs(slope) - activity)
+        rate = min(22 + 11.3 * activity / spread, 60)
+        slope += (0.088 * rate**2 * heard - 1.3 * slope) / 720
+        level += (rate * heard + slope) / 720
+        size += 2 / 720 * (abs(error) - size)
+        mean = np.clip(mean + 0.17 / 720 * (error - heard / 2 - mean), -size, size)
     np.testing.assert_allclose(whole(BaselineTracker(360, 1), x)[:, 0], expected, atol=1e-9)
 
 
@@ -221,3 +229,11 @@ def test_the_denoiser_keeps_a_first_odd_complex_and_pacing_spikes():
         streamecg.process(x, 500, denoise=d, labels="off").clean for d in ("auto", "off")
     )
     assert np.abs(kept - plain).max() < 0.04
+
+
+def test_the_live_baseline_is_back_soon_after_a_jump():
+    x = synthetic_ecg(40, 360).signal[:, 0]
+    calm, jumped = (
+        whole(BaselineTracker(360, 1), x + size * (np.arange(len(x)) > 7200)) for size in (0, 300)
+    )
+    assert np.abs(jumped - calm)[30 * 360 :].max() < 0.3

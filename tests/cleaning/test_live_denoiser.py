@@ -143,8 +143,8 @@ def test_the_network_matches_its_formula():
     x = (ECG + 0.1 * noise("white", len(ECG)))[:2500, None]
     beats = [(b * 250, int(b * 250) + 25) for b in BEATS[:11]]
     _, parts, features = zip(*analysis.Analyser(250, 1).process(x, beats))
-    parts, w = np.concatenate(parts)[1::2, 0], np.load(denoiser.MODEL.path)
-    hidden, cell, expected = np.zeros(denoiser.HIDDEN), np.zeros(denoiser.HIDDEN), []
+    parts, w = np.concatenate(parts)[1::2, 0], np.load(denoiser.NETWORK.file.path)
+    hidden, cell, expected = np.zeros(48), np.zeros(48), []
 
     def layer(name, *inputs):
         return np.concatenate(inputs) @ w[name] + w[f"{name}_bias"]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from streamecg import StreamEcgError
-from streamecg.cleaning import band_gains
-from streamecg.cleaning.live import denoiser
+from streamecg.cleaning.live import denoiser as live
+from streamecg.cleaning.precise import denoiser as precise
 from streamecg.heart.detection import network as detection
 from streamecg.heart.labels import network as labels
 from streamecg.measures.waves import network as waves
@@ -14,9 +14,8 @@ from streamecg.models.packed import pack
 
 # Each with its first layer.
 SHIPPED = [
-    (band_gains.MODEL, "first"),
-    (band_gains.MOTION_MODEL, "first"),
-    (denoiser.MODEL, "units"),
+    (precise.NETWORK.file, "units"),
+    (live.NETWORK.file, "units"),
     (labels.TIMING_MODEL, "dense"),
     (labels.BEATS_MODEL, "dense"),
     (waves.MODEL, "first"),

@@ -22,6 +22,8 @@ NOISES = {
     "muscle": "muscle",
     "motion": "electrode motion",
     "wander": "wander",
+    "muscle bursts": "bursts of muscle noise",
+    "motion bursts": "bursts of electrode motion",
     "untouched": "none",
 }
 
@@ -64,7 +66,9 @@ def neurokit(x, fs, _):
 
 def scores(method, case, fs, mains=60):
     pairs = [(cases.reference(r, fs), cases.noise(case, r, fs, mains)) for r in cases.TEST_RECORDS]
-    return [cases.score(method(clean + noise, fs, mains), clean, fs) for clean, noise in pairs]
+    return [
+        cases.score(method(clean + noise, fs, mains), clean, fs, case) for clean, noise in pairs
+    ]
 
 
 def mean(method, case, fs=360, mains=60):

@@ -12,6 +12,8 @@ TEST_RECORDS = [100, 103, 105, 106, 119, 201, 203, 210, 213, 219, 221, 231]
 # Defaults are chosen on these, with another stretch of the noise records.
 TUNING_RECORDS = [101, 108, 109, 112, 114, 115, 116, 122, 124, 205, 208, 209, 215, 220, 223, 230]
 SECONDS = 120
+# In seconds: when the first burst begins, how long each lasts, and how often one comes.
+FIRST_BURST, BURST_SECONDS, BURST_PERIOD = 30, 3, 27.3
 
 
 def at_rate(x, fs, rate):
@@ -19,10 +21,14 @@ def at_rate(x, fs, rate):
     return sps.resample_poly(x, ratio.numerator, ratio.denominator, padtype="line")
 
 
+def high_passed(x, fs):
+    return sps.filtfilt(*sps.butter(2, 0.5, "high", fs=fs), x)
+
+
 @cache
 def reference(record, fs):
     x, original = datasets.signal(f"mitdb/{record}", SECONDS)
-    return sps.filtfilt(*sps.butter(2, 0.5, "high", fs=fs), at_rate(x[:, 0], original, fs))
+    return high_passed(at_rate(x[:, 0], original, fs), fs)
 
 
 @cache
@@ -43,6 +49,9 @@ def noise(case, record, fs, mains=50):
     if case == "white":
         added = np.random.default_rng(record).standard_normal(len(t))
         added *= 1 + 0.7 * np.sin(2 * np.pi * t / 7)
+    elif case.endswith(" bursts"):
+        added = high_passed(noise(case.removesuffix(" bursts"), record, fs), fs)
+        return as_bursts(added, clean, burst_spans(fs))
     else:
         first = 0 if record in TEST_RECORDS else (2 + TUNING_RECORDS.index(record) % 8) * len(t)
         added = _recorded({"wander": "bw", "muscle": "ma", "motion": "em"}[case], fs)[
@@ -52,8 +61,23 @@ def noise(case, record, fs, mains=50):
     return added * np.sqrt(np.mean(clean**2) / np.mean(added**2))
 
 
-def score(out, clean, fs):
-    """Signal to error in dB, from 20 s to 2 s before the end."""
+def burst_spans(fs):
+    starts = np.arange(FIRST_BURST, SECONDS - BURST_SECONDS - 2, BURST_PERIOD)
+    return [slice(round(start * fs), round((start + BURST_SECONDS) * fs)) for start in starts]
+
+
+def as_bursts(added, clean, spans):
+    """The noise within ``spans`` alone, and in each as strong as the ECG."""
+    bursts = np.zeros(len(clean))
+    for span in spans:
+        bursts[span] = added[span] * np.sqrt(np.mean(clean**2) / np.mean(added[span] ** 2))
+    return bursts
+
+
+def score(out, clean, fs, case=""):
+    """Signal to error in dB: within the bursts, or else from 20 s to 2 s before the end."""
     part = slice(round(20 * fs), -round(2 * fs))
+    if case.endswith(" bursts"):
+        part = np.r_[*burst_spans(fs)]
     error = np.sum((np.ravel(out)[part] - clean[part]) ** 2)
     return min(10 * np.log10(np.sum(clean[part] ** 2) / max(error, 1e-300)), 60.0)

@@ -18,10 +18,10 @@ FOLDER = Path(__file__).parents[2] / "docs" / "images"
 
 
 def denoising():
-    figure = Figure(figsize=(13, 8), layout="constrained")
-    part, clean = slice(80 * 360, 84 * 360), cases.reference(103, 360)
+    figure = Figure(figsize=(13, 11), layout="constrained")
+    part, clean = slice(84 * 360, 88 * 360 + 180), cases.reference(103, 360)
     time = np.arange(part.start, part.stop) / 360
-    grid = figure.subplots(4, 3, sharex=True, sharey="row")
+    grid = figure.subplots(6, 3, sharex=True, sharey="row")
     for row, (case, title) in zip(grid, NOISES.items()):
         noisy = clean + cases.noise(case, 103, 360)
         for axes, signal in zip(
@@ -29,7 +29,7 @@ def denoising():
         ):
             axes.plot(time, clean[part], color="#e69f00", linewidth=1.4, label="original")
             axes.plot(time, signal[part], color="#0072b2", linewidth=0.7)
-        row[0].set_ylabel(f"{title}, mV")
+        row[0].set_ylabel(f"{title}, mV".replace("bursts of ", "burst of\n"))
     for top, bottom, title in zip(
         grid[0], grid[-1], ("raw, at 0 dB", "live --denoise on", "precise")
     ):

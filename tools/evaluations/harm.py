@@ -4,7 +4,7 @@ python -m tools.evaluations.harm
 """
 
 import warnings
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import wfdb
@@ -23,12 +23,13 @@ def with_noise(clean, snr, seed=0):
     )
 
 
+@cache
 def detrended(name, first, end):
     x, fs = datasets.signal(name)
     beats, symbols, _ = datasets.annotations(name)
     low, high = round(first * fs), round(end * fs)
     inside = (beats > low + fs) & (beats < high - fs)
-    clean = sps.filtfilt(*sps.butter(2, 0.5, "high", fs=fs), x[low:high, 0])
+    clean = cases.high_passed(x[low:high, 0], fs)
     return clean, beats[inside] - low, symbols[inside]
 
 
@@ -37,22 +38,37 @@ def around(x, beats, start, end):
     return sps.detrend(windows, type="constant")
 
 
-def ventricular(method, snr):
-    """Correlation and size of ventricular beats that have no other in the 75 s before them."""
-    likeness, sizes = [], []
+def lone_ventricular_beats():
+    """The 60 s before and 5 s after each ventricular beat that has no other in the 75 s before it."""
     for record in (100, 105, 121, 123, 202, 210, 219, 231, 234):
         beats, symbols, _ = datasets.annotations(f"mitdb/{record}")
         times = beats[symbols == "V"] / 360
         for time in times[(np.diff(times, prepend=0) > 75) & (times < 1790)]:
-            clean, _, _ = detrended(f"mitdb/{record}", time - 60, time + 5)
-            true, got = (
-                around(x, [60 * 360], -0.1, 0.35)[0]
-                for x in (clean, method(with_noise(clean, snr), 360))
-            )
-            likeness.append(np.corrcoef(true, got)[0, 1])
-            sizes.append(np.ptp(got) / np.ptp(true))
-    size = f"size {100 * np.median(sizes):.0f}% (n = {len(sizes)})"
-    return f"{np.median(likeness):.3f} (least {min(likeness):.2f}), {size}"
+            yield detrended(f"mitdb/{record}", time - 60, time + 5)
+
+
+def with_burst(clean, snr, seed):
+    """With 3 s of electrode motion, which begins 0.5 to 2.5 s before the 60th second."""
+    first = round((57.5 + 2 * np.random.default_rng(seed).random()) * 360)
+    added = np.roll(cases.high_passed(cases.noise("motion", 100, 360), 360), 4 * 360 * seed)
+    return clean + cases.as_bursts(added, clean, [slice(first, first + 3 * 360)]) * 10 ** (
+        -snr / 20
+    )
+
+
+def ventricular(method, snr, add=with_noise):
+    """Their correlation with the true shape, their size, and how many are more like the normal beat."""
+    likeness, sizes, made_normal = [], [], 0
+    for index, (clean, beats, symbols) in enumerate(lone_ventricular_beats()):
+        noisy = add(clean, snr, index * (add is with_burst))
+        true, got = (around(x, [60 * 360], -0.1, 0.35)[0] for x in (clean, method(noisy, 360)))
+        normal = np.median(around(clean, beats[symbols != "V"], -0.1, 0.35), axis=0)
+        likeness.append(np.corrcoef(true, got)[0, 1])
+        sizes.append(np.ptp(got) / np.ptp(true))
+        made_normal += np.linalg.norm(got - normal) < np.linalg.norm(got - true)
+    size = f"size {100 * np.median(sizes):.0f}% (least {100 * min(sizes):.0f}%)"
+    normal = f"{made_normal} of {len(sizes)} nearer the normal beat"
+    return f"{np.median(likeness):.3f} (least {min(likeness):.2f}), {size}, {normal}"
 
 
 def painted_p(method, snr):
@@ -73,6 +89,7 @@ def painted_p(method, snr):
 def dropped(method, snr, run=1):
     """Every 12th beat of record 103, and the next ones of the ``run``, give way to a straight line."""
     clean, beats, _ = detrended("mitdb/103", 0, 180)
+    clean = clean.copy()
     size, gone = np.median(np.ptp(around(clean, beats, -0.06, 0.06), axis=1)), beats[40::12]
     gone = beats[np.searchsorted(beats, gone[:-1])[:, None] + np.arange(run)]
     for first, last in gone[:, [0, -1]]:
@@ -125,9 +142,7 @@ def st_and_r(**options):
 def tachycardia_onset(method, snr):
     """The first 3 s of the standard's tachycardia, which starts at 31 s."""
     x, fs = datasets.signal("aami-ec13/aami4b_d")
-    clean = sps.filtfilt(*sps.butter(2, 0.5, "high", fs=360), cases.at_rate(x[:, 0], fs, 360))[
-        : 40 * 360
-    ]
+    clean = cases.high_passed(cases.at_rate(x[:, 0], fs, 360), 360)[: 40 * 360]
     noise = with_noise(clean[: 30 * 360], snr) - clean[: 30 * 360]
     true, got = (
         y[31 * 360 : 34 * 360] for y in (clean, method(clean + np.resize(noise, len(clean)), 360))
@@ -144,7 +159,7 @@ def st_step(method, snr):
         for beat in beats[60:]:
             stepped[beat + 14 : beat + 86] += 0.1 * sps.windows.tukey(72, 0.4)
         noise, at = with_noise(clean, snr) - clean, beats[64]
-        stepped = clean + sps.filtfilt(*sps.butter(2, 0.5, "high", fs=360), stepped - clean)
+        stepped = clean + cases.high_passed(stepped - clean, 360)
         change = method(stepped + noise, 360) - method(clean + noise, 360)
         shares.append(1000 * (change[at + 32 : at + 60].mean() - change[at - 26 : at - 16].mean()))
     return f"{np.median(shares):.0f}% (least {min(shares):.0f}%)"
@@ -154,7 +169,10 @@ def main():
     warnings.simplefilter("ignore")
     measures = {
         "Isolated early ventricular beat: correlation with its true shape": ventricular,
-        "Onset of ventricular tachycardia: the same": tachycardia_onset,
+        "The same inside a burst of electrode motion, in place of the white noise": partial(
+            ventricular, add=with_burst
+        ),
+        "Onset of ventricular tachycardia: correlation and size": tachycardia_onset,
         "Onset of atrial fibrillation: share of the sinus P wave added": painted_p,
         "Dropped beat: what is left, against the QRS complex": dropped,
         "Sudden pause of five beats: the same": partial(dropped, run=5),

@@ -27,6 +27,11 @@ class Noises:
             white *= rng.random(len(white)) < rng.choice([0.01, 0.05, 0.3])
         return sps.sosfilt(sps.butter(rng.integers(1, 3), band, "band", fs=FS, output="sos"), white)
 
+    def choose(self, shares):
+        """One of the keys, each as often as its value says."""
+        weights = np.array(list(shares.values()))
+        return self.rng.choice(list(shares), p=weights / weights.sum())
+
     def _cut(self, source, count):
         first = self.rng.integers(len(source) - count)
         return source[first : first + count]

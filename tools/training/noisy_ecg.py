@@ -1,142 +1,96 @@
-"""Clean ECG with the changes that a denoiser must not hide, and noise to add to it, at 360 Hz."""
+"""What the denoisers learn from: clean ECG, and noise that lasts or comes in bursts."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal as sps
 
-from streamecg.simulation.synthetic.ecg import synthetic_ecg
+from streamecg.heart.detection.detector import BeatDetector, Detection
 from tools import datasets
-from tools.evaluations.cleaning_cases import TEST_RECORDS, at_rate
-from tools.training.detector_sources import annotated, model_labelled, plain, twelve_leads
+from tools.evaluations.cleaning_cases import at_rate
+from tools.training import real_noise
+from tools.training.clean_ecg import CleanEcg, load_sources
 from tools.training.noises import FS, Noises
-from tools.training.tachycardia import tachycardia, ventricular_shapes
 
 RATES = {100: 0.02, 128: 0.1, 200: 0.1, 250: 0.25, 360: 0.33, 500: 0.1, 1000: 0.1}
-_SOURCE_SHARES = {
-    "holter": 0.62,
-    "resting": 0.1,
-    "varied": 0.14,
-    "malignant": 0.04,
-    "synthetic": 0.1,
-}
-_NOISE_SHARES = {"white": 0.22, "ma": 0.16, "bw": 0.12, "em": 0.18, "sway": 0.17, "bumps": 0.05,
-                 "coloured": 0.06, "bursts": 0.04, "transients": 0.03}  # fmt: skip
-# The evaluations add the first 2 minutes of the noise records, and measure harm on these.
+_LASTING = {"white": 0.21, "ma": 0.21, "bw": 0.13, "em": 0.25, "sway": 0.06, "bumps": 0.02,
+            "coloured": 0.03, "crackle": 0.02, "transients": 0.02, "motion": 0.02,
+            "cinc2011": 0.03}  # fmt: skip
+_BURSTS = {"white": 0.04, "ma": 0.32, "em": 0.24, "sway": 0.07, "bumps": 0.04, "coloured": 0.05,
+           "motion": 0.14, "cinc2011": 0.1}  # fmt: skip
+_SHARE_WITH_BURSTS = 0.3
+# The evaluations add the first 2 minutes of the noise records.
 _FIRST_NOISE = 150 * FS
-_TESTED = [f"mitdb/{n}" for n in TEST_RECORDS] + [f"ludb/{n}" for n in range(1, 11)]
 
 
-def load_sources():
-    """By kind. The validation records are left out too."""
+class Example(NamedTuple):
+    """``precious`` is what must not be lost of ``clean``. ``is_lasting`` says that there is noise, and
+    that it does not come in bursts. ``beats`` are what the detector finds."""
 
-    def names(*folders):
-        found = [name for f in folders for name in datasets.records(f, datasets.TRAINING)]
-        return [name for name in found if name not in _TESTED]
-
-    return {
-        "holter": [annotated(name) for name in names("mitdb", "svdb")],
-        "resting": [pair for name in names("ludb") for pair in twelve_leads(name)],
-        "varied": [model_labelled(name) for name in names("qtdb", "stdb")],
-        "malignant": [annotated(name) for name in names("cudb")],
-    }
+    clean: np.ndarray
+    noise: np.ndarray
+    precious: np.ndarray
+    is_lasting: bool
+    fs: int
+    beats: list[tuple[float, int]]
 
 
 class NoisyEcg:
-    def __init__(self, sources, seed):
-        self.sources, self.rng = sources, np.random.default_rng(seed)
+    def __init__(self, seed):
+        self.rng = np.random.default_rng(seed)
         self.noises = Noises(self.rng)
-        self.recorded = {
+        self._ecg = CleanEcg(load_sources(), self.noises)
+        self._nstdb = {
             n: datasets.signal(f"nstdb/{n}")[0][_FIRST_NOISE:] for n in ("ma", "bw", "em")
         }
-        self.shapes = [
-            shape
-            for s in sources["holter"]
-            for shape in ventricular_shapes(s.signal, s.beats[s.symbols == "V"], self.rng)
-        ]
-
-    @property
-    def names(self):
-        return sorted({source.name for kind in self.sources.values() for source in kind})
+        self._real, noise_names = real_noise.load()
+        self.names = [*self._ecg.names, *noise_names]
 
     def one(self, seconds):
-        """A clean lead with a deviation of 1, noise for it, and their rate."""
-        rng, fs = self.rng, int(self._choose(RATES))
-        speed = rng.choice([1, 1, 1, 0.8, 0.9, 1.1, 1.25, 1.5])
-        clean = self._changed(*self._lead(int((seconds + 1) * FS * speed)))
-        clean = at_rate(clean, round(FS * speed), fs)[: seconds * fs]
-        if fs > 130 * speed and rng.random() < 0.9:  # hum is taken out before this stage
-            clean = sps.filtfilt(*sps.iirnotch(min(60 * speed, 0.49 * fs), 30, fs), clean)
-        clean = sps.filtfilt(*sps.butter(2, 0.5, "high", fs=fs), clean)
-        noise = np.zeros(len(clean))
-        for _ in range(rng.choice(4, p=[0.15, 0.62, 0.18, 0.05])):
-            noise += self._noise(self._choose(_NOISE_SHARES), seconds, fs)
-        return rng.choice([-1, 1, 1]) * clean / clean.std(), noise, fs
+        """The clean lead has a deviation of 1."""
+        rng, fs = self.rng, int(self.noises.choose(RATES))
+        clean, precious, is_odd = self._ecg.one(seconds, fs)
+        noise, has_bursts = np.zeros(len(clean)), rng.random() < _SHARE_WITH_BURSTS
+        lasting = rng.choice(4, p=[0.7, 0.3, 0, 0] if has_bursts else [0.22, 0.64, 0.11, 0.03])
+        for _ in range(lasting):
+            noise += self._lasting(seconds, fs) * (0.3 if has_bursts else 1)
+        if has_bursts:
+            noise += self._bursts(seconds, fs, np.flatnonzero(np.diff(is_odd * 1) > 0))
+        found = BeatDetector(fs).process((clean + noise)[:, None])
+        beats = [beat[:2] for beat in found if isinstance(beat, Detection)]
+        return Example(clean, noise, precious, lasting and not has_bursts, fs, beats)
 
-    def _choose(self, shares):
-        return self.rng.choice(
-            list(shares), p=np.array(list(shares.values())) / sum(shares.values())
-        )
+    def _lasting(self, seconds, fs):
+        rng, count = self.rng, seconds * fs
+        noise = self._noise(self.noises.choose(_LASTING), seconds, fs)
+        noise *= 10 ** (-rng.triangular(-8, 0, 22) / 20) / (noise.std() + 1e-9)
+        if rng.random() < 0.2:  # it sets in, and may stop again
+            edges = np.sort(rng.integers(count, size=2)) + np.array([0, rng.choice([0, count])])
+            is_on = (np.arange(count) > edges[0]) & (np.arange(count) < edges[1])
+            noise *= sps.lfilter([10 / fs], [1, 10 / fs - 1], is_on * 1.0)
+        return noise
 
-    def _lead(self, count):
-        rng, kind = self.rng, self._choose(_SOURCE_SHARES)
-        choices = [self._invented(count)] if kind == "synthetic" else self.sources[kind]
-        source = choices[rng.integers(len(choices))]
-        spare = len(source.signal) - count
-        if spare <= 0:
-            cycle = source.beats[np.argmin(np.abs(source.beats - 0.8 * len(source.signal)))]
-            return self._repeated(source, cycle, count)
-        first = rng.integers(spare)
-        if source.fibrillating.any():
-            first = int(
-                np.clip(source.fibrillating.argmax() - count * rng.uniform(0.3, 0.8), 0, spare)
+    def _bursts(self, seconds, fs, odd_beats):
+        """Each lasts 0.3 to 12 s, begins at once or swells, and has a strength of its own.
+
+        Many are moved on to the next of ``odd_beats``, which is where a denoiser could do most harm.
+        """
+        rng, bursts = self.rng, np.zeros((seconds + 12) * fs)
+        noise = self._noise(self.noises.choose(_BURSTS), seconds + 12, fs)
+        noise = sps.filtfilt(*sps.butter(2, rng.choice([0.5, 0.5, 0.2]), "high", fs=fs), noise)
+        longest_calm, first = rng.choice([6, 12, 24]), round(rng.uniform(0, 12) * fs)
+        while first < seconds * fs:
+            length = round(np.exp(rng.triangular(np.log(0.3), np.log(3), np.log(12))) * fs)
+            ahead = odd_beats[(odd_beats > first + length) & (odd_beats < first + 15 * fs)]
+            if len(ahead) and rng.random() < 0.6:
+                first = ahead[0] - rng.integers(length)
+            burst = noise[first : first + length] * sps.windows.tukey(
+                length, rng.choice([0, 0.1, rng.random()])
             )
-        leads, beats = source.signal[first : first + count].astype(float), source.beats - first
-        angle = rng.choice([0, 0, np.pi / 2, rng.uniform(0, np.pi)])
-        lead = leads[:, 0] * np.cos(angle) + leads[:, -1] * np.sin(angle)
-        return lead, beats[(beats > FS) & (beats < count - FS)].astype(int)
-
-    def _repeated(self, source, end, count):
-        """A short record, from its first beat to the one at ``end``, over and over."""
-        start, end = int(source.beats[1]) - FS // 4, int(end) - FS // 4
-        piece = source.signal[start:end, self.rng.integers(source.signal.shape[1])].astype(float)
-        marks = source.beats[(source.beats > start) & (source.beats < end)] - start
-        beats = (marks + len(piece) * np.arange(count // len(piece) + 1)[:, None]).ravel()
-        return np.resize(piece, count), beats[(beats > FS) & (beats < count - FS)].astype(int)
-
-    def _invented(self, count):
-        """Sinus rhythm that may turn into fibrillation, so that a stale P wave costs something."""
-        rng, seconds = self.rng, count / FS + 2
-        shape = {"heart_rate": rng.uniform(35, 150), "variety": 0.7, "seed": rng.integers(1 << 30),
-                 "ventricular": 0.03, "dropped": 0.03}  # fmt: skip
-        first = synthetic_ecg(seconds * 0.6, FS, **shape)
-        then = synthetic_ecg(seconds * 0.4, FS, fibrillation=rng.random() < 0.6, **shape)
-        beats = np.r_[first.beats * FS, then.beats * FS + len(first.signal)]
-        return plain("synthetic", np.vstack((first.signal, then.signal)), beats)
-
-    def _changed(self, lead, beats):
-        """Perhaps with dropped beats, pauses, steps of the ST level, tachycardia or a change of size."""
-        rng, count = self.rng, len(lead)
-        if len(beats) < 12:
-            return lead
-        swing = np.median([np.ptp(lead[at - 20 : at + 20]) for at in beats[:20]])
-        if rng.random() < 0.3:
-            for first in rng.integers(3, len(beats) - 5, rng.integers(1, 4)):
-                start, end = beats[[first, first + rng.choice([1, 1, 1, 2, 4])]]
-                start, end = start - rng.choice([25, 85, 85]), end - 85
-                lead[start:end] = np.linspace(lead[start], lead[end], max(end - start, 0))
-        if rng.random() < 0.25:
-            shift = swing * rng.uniform(-0.2, 0.2) * sps.windows.tukey(rng.integers(50, 90), 0.5)
-            for at in beats[rng.integers(len(beats)) :]:
-                lead[at + 10 : at + 10 + len(shift)] += shift
-        if rng.random() < 0.1:
-            span = self.noises.episode(count, 1.5, 12)
-            run = tachycardia(count, self.shapes, self.noises).signal[span]
-            size = swing * np.exp(rng.uniform(-0.3, 0.7)) * rng.choice([-1, 1])
-            lead[span] = np.median(lead[span]) + size * run
-        if rng.random() < 0.1:
-            lead = (lead - np.median(lead)) * np.exp(
-                0.3 * self.noises.wobble(count, rng.uniform(0.1, 1))
-            )
-        return lead
+            size = 10 ** (-rng.triangular(-9, 0, 9) / 20)
+            bursts[first : first + length] = burst * size / np.sqrt(np.mean(burst**2) + 1e-18)
+            first += length + round(rng.uniform(1, longest_calm) * fs)
+        return bursts[: seconds * fs]
 
     def _noise(self, kind, seconds, fs):
         rng, count = self.rng, seconds * fs
@@ -144,34 +98,37 @@ class NoisyEcg:
             swell = np.sin(
                 2 * np.pi * np.arange(count) / fs / rng.uniform(2, 15) + rng.uniform(0, 7)
             )
-            noise = rng.standard_normal(count) * (1 + rng.uniform(0, 0.85) * swell)
-        elif kind == "bursts":
+            return rng.standard_normal(count) * (1 + rng.uniform(0, 0.85) * swell)
+        if kind == "crackle":
             is_on = np.repeat(rng.random(seconds * 10) < 0.15, fs // 10 + 1)[:count]
             high = sps.butter(1, 20, "high", fs=fs, output="sos")
-            noise = sps.sosfilt(high, rng.standard_normal(count)) * is_on
-        else:
-            speed = rng.choice([1, 1, 0.75, 0.9, 1.1, 1.3])
-            piece = self._slow_noise(kind, int((seconds + 1) * FS * speed))
-            noise = at_rate(piece - piece.mean(), round(FS * speed), fs)[:count]
-        noise *= (
-            rng.choice([-1, 1]) / (noise.std() + 1e-9) * 10 ** (-rng.triangular(-8, 0, 22) / 20)
-        )
-        if rng.random() < 0.25:  # it sets in, and may stop again
-            edges = np.sort(rng.integers(count, size=2)) + np.array([0, rng.choice([0, count])])
-            is_on = (np.arange(count) > edges[0]) & (np.arange(count) < edges[1])
-            noise *= sps.lfilter([10 / fs], [1, 10 / fs - 1], is_on * 1.0)
-        return noise
+            return sps.sosfilt(high, rng.standard_normal(count)) * is_on
+        speed = rng.choice([1, 1, 0.75, 0.9, 1.1, 1.3])
+        piece = self._slow_noise(kind, int((seconds + 1) * FS * speed))
+        return rng.choice([-1, 1]) * at_rate(piece - piece.mean(), round(FS * speed), fs)[:count]
 
     def _slow_noise(self, kind, count):
         rng, noises = self.rng, self.noises
-        if kind in self.recorded:
-            first, angle = rng.integers(len(self.recorded[kind]) - count), rng.uniform(0, np.pi)
+        if kind in self._nstdb:
+            first, angle = rng.integers(len(self._nstdb[kind]) - count), rng.uniform(0, np.pi)
             mix = [[1, 0], [1, 0], [0, 1], [np.cos(angle), np.sin(angle)]][rng.integers(4)]
-            return (self.recorded[kind][first : first + count] @ mix)[:: rng.choice([1, 1, 1, -1])]
+            return (self._nstdb[kind][first : first + count] @ mix)[:: rng.choice([1, 1, 1, -1])]
+        if kind in self._real:
+            return self._joined(self._real[kind], count)
         if kind == "bumps":
-            return noises.electrode_motion(count, self.recorded["em"][:, 1])
+            return noises.electrode_motion(count, self._nstdb["em"][:, 1])
         if kind == "sway":
             return noises.sway(count)
         if kind == "transients":
             return np.clip(noises.transients(count), -8, 8)
         return noises.coloured[rng.integers(len(noises.coloured))][:count]
+
+    def _joined(self, pieces, count):
+        """Pieces drawn at random, each at the same strength, that fade into one another."""
+        length, overlap = len(pieces[0]), FS // 2
+        joined = np.zeros(count + 2 * length)
+        fade = np.sqrt(sps.windows.tukey(length, 2 * overlap / length))
+        for first in range(0, count + length, length - overlap):
+            piece = sps.detrend(pieces[self.rng.integers(len(pieces))])
+            joined[first : first + length] += fade * piece / piece.std()
+        return joined[overlap : overlap + count]

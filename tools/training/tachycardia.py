@@ -7,7 +7,7 @@ from scipy import signal as sps
 
 from tools.training.noises import FS
 
-_BEFORE, _AFTER, _SEARCH = 54, 162, 22
+BEFORE_PEAK, _AFTER, _SEARCH = 54, 162, 22
 
 
 class Run(NamedTuple):
@@ -20,13 +20,13 @@ class Run(NamedTuple):
 
 def ventricular_shapes(signal, beats, rng, most=12):
     """Some of these beats, in each lead, tapered to nothing at both ends."""
-    shapes, taper = [], sps.windows.tukey(_BEFORE + _AFTER, 0.25)
+    shapes, taper = [], sps.windows.tukey(BEFORE_PEAK + _AFTER, 0.25)
     beats = beats[(beats > FS) & (beats < len(signal) - FS)].astype(int)
     for at in rng.permutation(beats)[:most]:
         for lead in signal.T:
-            near = lead[at - _SEARCH : at + _SEARCH] - lead[at - _BEFORE]
+            near = lead[at - _SEARCH : at + _SEARCH] - lead[at - BEFORE_PEAK]
             peak = at - _SEARCH + np.abs(near).argmax()
-            piece = lead[peak - _BEFORE : peak + _AFTER]
+            piece = lead[peak - BEFORE_PEAK : peak + _AFTER]
             shapes.append(
                 (piece - np.linspace(piece[:8].mean(), piece[-8:].mean(), len(piece))) * taper
             )
@@ -76,12 +76,12 @@ def _harmonics(rng):
 def _folded(shape, period, rng):
     """One cycle, from its R peak, of a beat that comes again before it is over."""
     widening = np.exp(rng.uniform(-0.1, 0.5))
-    time = np.arange(len(shape)) - _BEFORE
+    time = np.arange(len(shape)) - BEFORE_PEAK
     # The complex widens, while the T wave comes sooner as the rate rises.
     warped = np.interp(
         time,
-        [-_BEFORE, 0, 25, _AFTER],
-        [-_BEFORE * widening, 0, 25 * widening, period * rng.uniform(0.8, 1.3)],
+        [-BEFORE_PEAK, 0, 25, _AFTER],
+        [-BEFORE_PEAK * widening, 0, 25 * widening, period * rng.uniform(0.8, 1.3)],
     )
     cycle = np.linspace(0, period, 128, endpoint=False)
     return sum(np.interp(cycle + k * period, warped, shape, 0, 0) for k in (-1, 0, 1))

@@ -28,7 +28,7 @@ FEATURE_NAMES = [
     *(f"{kind}_{band}" for kind in ("residual", "predicted", "level") for band in range(BANDS)),
     *(f"in_{zone}" for zone in phase.ZONE_NAMES),
     "uncertainty", "innovation", "drift", "rarer_shape", "roughness", "beat_size", "noise_size",
-    "agility", "newness", "frame_rate", "since_beat", "trust",
+    "agility", "newness", "frame_rate", "since_beat", "trust", "surge", "lasting_surge",
 ]  # fmt: skip
 FEATURES, _COLUMN = len(FEATURE_NAMES), columns_of(FEATURE_NAMES)
 # This feature falls from 1 to 0 between these many seconds after the last beat.
@@ -37,6 +37,8 @@ TRUST, _SILENCE = _COLUMN.trust, (3.0, 3.5)
 _AGILITIES = (0.03, 0.12, 0.4, 0.95)
 # The offset is what lies under this many Hz. It is found afresh after a gap of this many seconds.
 _OFFSET_CUTOFF, _LONG_GAP = 0.02, 0.05
+# How far the residual's size may lie from its usual one, as a natural logarithm.
+_LARGEST_SURGE = 4.0
 # The frames that are kept to learn beats from: over 5 s.
 _HISTORY = 1024
 
@@ -52,7 +54,9 @@ _STATE = np.dtype(
         ("smoothed", "f8", (2, len(_EDGES))),
         ("estimates", "f8", phase.ESTIMATES),
         ("noise", "f8"),  # the deviation of the innovations
-        ("residual_size", "f8"),
+        ("residual_size", "f8"),  # over 1 s
+        ("recent_size", "f8"),  # the same over 0.2 s
+        ("usual_log_size", "f8"),  # its logarithm over 20 s, which a burst moves little
         ("beat_power", "f8"),
         ("band_sizes", "f8", BANDS),
         ("followers", "f8", len(_AGILITIES)),  # of the slow noise, one for each agility
@@ -197,6 +201,14 @@ def _describe(
     out[_COLUMN.beat_size] = _log(state.beat_power * by_residual * by_residual) - 1
     out[_COLUMN.noise_size] = _log(2 * state.noise * by_residual)
     out[_COLUMN.agility] = 2 * agility - 1
+    state.recent_size += max(start_up, 5 / rate) * (abs(residual) - state.recent_size) + 1e-100
+    log_size = math.log(state.residual_size)
+    # Bounded, so that a flat start or a change of scale is forgotten in a moment.
+    surge = min(max(log_size - state.usual_log_size, -_LARGEST_SURGE), _LARGEST_SURGE)
+    surge *= 1 - min(max(4 * start_up, 0.05 / rate), 1.0)
+    state.usual_log_size = log_size - surge
+    out[_COLUMN.lasting_surge] = surge
+    out[_COLUMN.surge] = surge + 2 * _log(state.recent_size * by_residual)
     out[_COLUMN.newness] = 3 / (beats_seen + 2)
     out[_COLUMN.frame_rate] = (rate - 160) / 40
     out[_COLUMN.since_beat] = min(silence, _SILENCE[1]) - 1

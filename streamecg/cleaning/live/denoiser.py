@@ -10,10 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from streamecg.cleaning.gain_network import GainNetwork, step
 from streamecg.cleaning.live.analysis import (
     BANDS,
     FEATURE_NAMES,
-    FEATURES,
     OFFSET,
     PREDICTED,
     RESIDUAL,
@@ -23,12 +23,9 @@ from streamecg.cleaning.live.analysis import (
 from streamecg.core.stage import Array, CausalStage, as_block
 from streamecg.dsp.jit import inner_kernel
 from streamecg.dsp.missing import usable
-from streamecg.models.layers import dense, lstm_step, relu
-from streamecg.models.model_file import ModelFile, Weights
+from streamecg.models.model_file import Weights
 
-_LAYERS = ("units", "gates", "head", "out")
-MODEL = ModelFile("live-denoiser.npz", FEATURE_NAMES, _LAYERS, packed=_LAYERS)
-UNITS, HIDDEN, HEAD, OUTPUTS = 32, 48, 32, 32
+NETWORK = GainNetwork("live-denoiser.npz", FEATURE_NAMES, hidden=48)
 # The network's output after the gains: the log-odds that there is any noise to take out.
 GATE = OFFSET
 # With no beats to go by, slow noise cannot be told from fibrillation. So the gains under 12 Hz then
@@ -41,18 +38,6 @@ BEATLESS[[RESIDUAL + BANDS - 2, PREDICTED + BANDS - 2]] = 0.5
 # The first complexes are not yet predicted, and would be taken for noise. So the gains above 2 Hz
 # come in over this many seconds.
 _START_UP, _QUICK_BANDS = 6.0, 5
-_INPUTS = FEATURES + UNITS + HIDDEN
-
-_STATE = np.dtype(
-    [
-        ("inputs", "f4", _INPUTS),  # the features, the first layer's units, the hidden state
-        ("gates", "f4", 4 * HIDDEN),
-        ("cell", "f4", HIDDEN),
-        ("head", "f4", HEAD),
-        ("gains", "f4", OUTPUTS),
-    ],
-    align=True,
-)
 
 
 class LiveDenoiser(CausalStage):
@@ -72,7 +57,7 @@ class LiveDenoiser(CausalStage):
 
     def reset(self) -> None:
         self._analyser = Analyser(self._fs, self.channels)
-        self._states = np.zeros(self.channels, _STATE)
+        self._states = NETWORK.new_states(self.channels)
 
     def process(self, samples: Array, beats: Sequence[tuple[float, int]] = ()) -> Array:
         block = as_block(samples, self.channels)
@@ -82,7 +67,7 @@ class LiveDenoiser(CausalStage):
         start_up = _START_UP * self._fs
         for first, parts, features in self._analyser.process(block, beats):
             _subtract(
-                block[done:], first, hop, start_up, parts, features, MODEL.weights,
+                block[done:], first, hop, start_up, parts, features, NETWORK.file.weights,
                 self._keeps_offset, self._states, out[done:],
             )  # fmt: skip
             done += len(parts)
@@ -92,18 +77,8 @@ class LiveDenoiser(CausalStage):
 @inner_kernel
 def _judge(features: Array, weights: Weights, ease: float, states: Array, c: int) -> None:
     """One step of the network, which leaves the frame's gains in the channel's state."""
-    first, memory, head, last = weights
-    state = states[c]
-    inputs, gains = state.inputs, state.gains
-    units, hidden = inputs[FEATURES : FEATURES + UNITS], inputs[FEATURES + UNITS :]
-    for j in range(FEATURES):
-        inputs[j] = features[j]
-    dense(features, first, units)
-    relu(units)
-    lstm_step(inputs, memory, state.gates, state.cell, hidden)
-    dense(inputs[FEATURES:], head, state.head)
-    relu(state.head)
-    dense(state.head, last, gains)
+    step(features, weights, states, c)
+    gains = states[c].outputs
     gate = 1 / (1 + math.exp(-gains[GATE]))  # exact, as it scales all that is subtracted
     for j in range(OFFSET):
         trust = 1 - FADES[j] * (1 - features[TRUST])
@@ -120,7 +95,7 @@ def _subtract(
 ) -> None:  # fmt: skip
     """Takes each part times its gain from the samples, and renews the gains as each frame ends."""
     for c in range(len(states)):
-        frame, gains = 0, states[c].gains
+        frame, gains = 0, states[c].outputs
         for n in range(len(parts)):
             if (first + n + 1) % hop == 0:
                 ease = min((first + n) / start_up, 1.0) ** 2

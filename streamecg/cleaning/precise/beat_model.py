@@ -4,16 +4,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from streamecg.cleaning import beat_average as average
+from streamecg.cleaning.precise import beat_average as average
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
 
-_NO_PREDICTION = np.array([0.0, 1.0, 0.0])
 # An interval counts up to this many seconds, and its change up to this share, so that one pause does
 # not look like fibrillation.
 _LONGEST_INTERVAL, _LARGEST_CHANGE = 2, 0.3
 # At most this share of an interval belongs to the beat that ends it.
 _LEAD_IN = 0.4
+# The usual interval is the median of this many.
+_USUAL_INTERVALS = 7
 
 
 class NoBeatModel:
@@ -25,7 +26,7 @@ class NoBeatModel:
     def process(self, block: Array, detrended: Array, beats: Iterable[tuple[float, int]]) -> Array:
         count = max(len(block) - self._withheld, 0)
         self._withheld = max(self._withheld - len(block), 0)
-        return np.broadcast_to(_NO_PREDICTION, (count, self._channels, 3)).T
+        return np.broadcast_to(average.NO_PREDICTION, (count, self._channels, average.PLANES)).T
 
 
 class BeatModel:
@@ -50,7 +51,7 @@ class BeatModel:
         self._history.append(np.full((self._kept, 1, 1), np.nan))
         self._beats = np.empty((0, 5))
         self._waiting: list[tuple[float, int]] = []
-        self._planes = RingBuffer(channels, 3, channel_major=True)
+        self._planes = RingBuffer(channels, average.PLANES, channel_major=True)
         self._p_fits = np.zeros((channels, 2))
 
     def process(self, block: Array, detrended: Array, beats: Iterable[tuple[float, int]]) -> Array:
@@ -60,7 +61,7 @@ class BeatModel:
         self._waiting.extend(beats)
         now = self._input.end
         missing = now + round(average.AFTER * self.fs) + 2 - self._planes.end
-        self._planes.append(np.broadcast_to(_NO_PREDICTION, (missing, 1, 3)))
+        self._planes.append(np.broadcast_to(average.NO_PREDICTION, (missing, 1, average.PLANES)))
         while self._waiting:
             position, known_at = self._waiting[0]
             due = max(known_at, int(position) + round(average.SEEN * self.fs))
@@ -109,12 +110,14 @@ class BeatModel:
             return
         now = self._input.between(first, int(position) + round(average.SEEN * fs))
         planes = self._planes.between(first + skip, first + size).T
-        out = np.zeros((3, self.channels, size))
+        out = np.zeros((average.PLANES, self.channels, size))
         out[:, :, skip:] = planes
         (history, means), origin = self._history.channels()
         reach = min(due - self._history_lag, self._history.end) - origin
+        intervals = sorted(self._beats[-_USUAL_INTERVALS:, average.INTERVAL].tolist())
+        earliness = 1 - row[average.INTERVAL] / intervals[len(intervals) // 2]
         average.predict(
             np.ascontiguousarray(now.T), history, means, origin, reach, self._beats, fs,
-            self._stride, self._p_fits, skip, out,
+            self._stride, max(earliness, -1.0), self._p_fits, skip, out,
         )  # fmt: skip
         planes[:] = out[:, :, skip:]

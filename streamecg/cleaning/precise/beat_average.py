@@ -16,11 +16,14 @@ BEFORE, AFTER, SEEN = 0.3, 1.1, 0.45
 _QRS_START, _QRS_END = -0.06, 0.08
 # Columns of the table of beats.
 POSITION, START, END, INTERVAL, UNEVENNESS = range(5)
-# Planes of a prediction: its value; the share of one beat's noise variance that is left in it; and
-# 2 at an R peak, falling to 1 around it, and 0 where there is no beat.
-VALUE, SPREAD, NEARNESS = range(3)
+# Planes of a prediction: its value; the share of one beat's noise variance that is left in it;
+# 2 at an R peak, falling to 1 around it, and 0 where there is no beat; how far the complex is from
+# its prediction, from 0 to 1; and the share of the usual interval by which the beat is early.
+VALUE, SPREAD, NEARNESS, MISFIT, EARLINESS = range(5)
+NO_PREDICTION = np.array([0.0, 1.0, 0.0, 0.0, 0.0])
+PLANES = len(NO_PREDICTION)
 # An earlier beat's weight is exp(-cost). The cost rises by this for a P or T wave that is twice as
-# far off as the nearest; by 1 over this many beats of age; and with the square of the change in the
+# far off as usual; by 1 over this many beats of age; and with the square of the change in the
 # log interval and in unevenness, each in these units.
 _WAVE_COST, _AGE_BEATS, _RR_UNIT, _RHYTHM_UNIT = 0.8, 200, 0.2, 0.1
 # A beat with under this share of the highest weight is left out, to save time.
@@ -31,6 +34,8 @@ _ALIGNING_LEADS, _LARGEST_SHIFT = 4, 0.008
 _LARGEST_SCALE, _FULL_SCALE = 1.4, 0.7
 # The P wave is predicted in full while recent beats have shown this share of it.
 _FULL_P_WAVE = 0.6
+# A beat is of the same kind if its complex is at most this many times as far off as it must be.
+_SAME_KIND = 8
 
 
 @vector_kernel
@@ -43,6 +48,12 @@ def _distance(now: Array, coarse: Array, start: int, low: int, high: int, stride
         squares += difference * difference
     count = max(high - low, 1)
     return squares / count - (total / count) ** 2
+
+
+@kernel
+def _complex_unit(distances: Array) -> float:
+    """From each zone's distance. A complex differs by more than the noise when it is a little out of line."""
+    return max(distances[1], 0.5 * (distances[0] + distances[2]))
 
 
 @kernel
@@ -72,8 +83,15 @@ def _weigh(
         for j in range(count):
             if zone == 1 or distances[1, j] < 2 * least[1]:
                 least[zone] = min(least[zone], distances[zone, j])
-    # A QRS complex differs by more than the noise when it is only a little out of line.
-    floor = max(least[1], 0.5 * (least[0] + least[2]))
+    # In slow noise the nearest waves are those with the same noise, so the usual distance is the unit.
+    farthest = _SAME_KIND * _complex_unit(least)
+    for zone in (0, 2):
+        total = number = 0.0
+        for j in range(count):
+            if distances[1, j] < farthest and distances[zone, j] < np.inf:
+                total, number = total + math.log(distances[zone, j]), number + 1
+        least[zone] = math.exp(total / number) if number else least[zone]
+    floor = _complex_unit(least)
     weights[:] = 0.0
     for j in range(count):
         if not math.isfinite(distances[0, j] + distances[1, j] + distances[2, j] + floor):
@@ -164,7 +182,7 @@ def _misalignment(now: Array, sums: Array, low: int, high: int, span: int) -> tu
 @kernel
 def predict(
     now: Array, history: Array, smooth: Array, origin: int, reach: int, beats: Array, fs: float,
-    stride: int, p_fits: Array, skip: int, out: Array,
+    stride: int, earliness: float, p_fits: Array, skip: int, out: Array,
 ) -> None:  # fmt: skip
     """Writes the last beat of ``beats`` into ``out``, (planes, channels, samples), from ``skip``.
 
@@ -200,10 +218,12 @@ def predict(
         for i in range(first, size):
             template[i] = last = (template[i] + 0.01 * last) / (sums[1, i] + 0.01)
         cross, own, noise = _fit(now[c], template, qrs_start, qrs_end)
+        miss = noise * (qrs_end - qrs_start) + (cross - own) ** 2 / (own + TINY)
+        misfit = math.sqrt(miss / (miss + own + TINY))
         scale = min(max(cross / (own + TINY), 0.0), _LARGEST_SCALE)
         # A change of size is shrunk towards none, by its variance under the noise.
-        prior = 0.005 + 0.3 * (scale - 1) ** 2
-        scale = 1 + (scale - 1) * prior / (prior + min(noise / (own + TINY), 0.02))
+        prior = 0.003 + 0.2 * (scale - 1) ** 2
+        scale = 1 + (scale - 1) * prior / (prior + min(4 * noise / (own + TINY), 0.05))
         cross, own, _ = _fit(now[c], template, first, qrs_start)
         p_fits[c, 0] += 0.35 * (cross - p_fits[c, 0])
         p_fits[c, 1] += 0.35 * (own - p_fits[c, 1])
@@ -220,3 +240,4 @@ def predict(
             out[VALUE, c, i] += fade * (value - out[VALUE, c, i])
             out[SPREAD, c, i] += fade * (spread - out[SPREAD, c, i])
             out[NEARNESS, c, i] = 1 + 1 / (1 + (time / (0.06 if time < 0 else 0.15)) ** 2)
+            out[MISFIT, c, i], out[EARLINESS, c, i] = misfit, earliness

@@ -1,0 +1,1 @@
+"""The denoiser that looks 1.5 s ahead."""
