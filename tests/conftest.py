@@ -3,6 +3,8 @@ import importlib
 import os
 import shutil
 import signal
+import subprocess
+import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -34,6 +36,19 @@ os.environ["no_proxy"] = "127.0.0.1"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A shell starts a background job with Ctrl-C ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+_WARM_UP = """
+from streamecg import Settings, SignalInfo
+from streamecg.pipeline.warm_up import warmed_pipeline
+
+for options in ({"mode": "live", "denoise": "on", "spectrum": "es,bessel"}, {"mode": "precise"}, {}):
+    warmed_pipeline(SignalInfo(250, ("I", "II")), Settings(**options), lambda done, total: None)
+"""
+
+
+def pytest_sessionstart(session):
+    """Compiles the usual kernels once. Each worker would otherwise, while its simulated device runs on."""
+    if not hasattr(session.config, "workerinput") and not session.config.option.collectonly:
+        subprocess.run([sys.executable, "-c", _WARM_UP], check=True)
 
 
 def pytest_ignore_collect(collection_path):

@@ -1,16 +1,28 @@
-"""What is done differently on Windows, run here as far as it can be."""
+"""What is done differently on Windows and macOS, run here as far as it can be."""
 
+import asyncio
+import errno
 import os
+import re
+import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import numpy as np
+import pytest
+import serial
+from packaging.requirements import Requirement
 
 from helpers import until
 from lsl_helpers import Receiver, outlet, running, send, unique
+from streamecg import StreamEcgError
+from streamecg.io.devices import polar_search
 from streamecg.io.lsl import library
+from streamecg.io.serial_ports import why_not_open
 from streamecg.live.messages import Notice, Status
 from streamecg.live.views import TerminalView
+from streamecg.system.advice import ADVICE, advice
 
 
 def test_64_bit_integers_are_pulled_as_doubles(monkeypatch):
@@ -42,3 +54,56 @@ def test_the_status_line_has_no_escape_codes(monkeypatch, capsys):
         printed += capsys.readouterr().err
     view.send(Notice("news"))
     assert capsys.readouterr().err == f"\r{' ' * len(printed.strip())}\rnews\n"
+
+
+@pytest.mark.parametrize(
+    ("platform", "own", "foreign"),
+    [
+        ("win32", "Visual C++", "sudo|brew|/dev/"),
+        ("darwin", "System Settings", "sudo|apt|COM3|Visual"),
+    ],
+)
+def test_each_system_gets_its_own_advice(monkeypatch, platform, own, foreign):
+    denied = serial.SerialException(errno.EACCES, "denied")
+    monkeypatch.setattr(sys, "platform", platform)
+    said = " ".join([*map(advice, ADVICE), why_not_open("port", denied)])
+    assert own in said
+    assert not re.search(foreign, said)
+
+
+def test_a_scan_that_macos_would_abort_is_refused_with_its_remedy(monkeypatch):
+    monkeypatch.setattr(polar_search, "TRIAL_SCAN", "import os; os.abort()")
+    monkeypatch.setattr(polar_search, "_scanning_aborts", polar_search._scanning_aborts.__wrapped__)
+    monkeypatch.setattr(sys, "platform", "darwin")
+    with pytest.raises(StreamEcgError, match="run streamecg from Terminal"):
+        asyncio.run(polar_search.scan(bool))
+
+
+def test_a_closed_console_waits_for_the_clean_stop(tmp_path):
+    """Windows calls the handler on a thread of its own, and ends the process when that returns."""
+    script = (
+        "import os, pathlib, sys, threading, time; from streamecg.cli.stopping import console_handler; "
+        "stopping = threading.Event(); handle = console_handler(stopping); assert not handle(0); "
+        "threading.Thread(target=lambda: os._exit(handle(2)), daemon=True).start(); "
+        "stopping.wait(); time.sleep(0.3); print('stopped'); pathlib.Path(sys.argv[1]).touch()"
+    )
+    subprocess.run([sys.executable, "-c", script, tmp_path / "done"], timeout=60)
+    assert (tmp_path / "done").exists()
+
+
+@pytest.mark.parametrize(
+    ("platform", "machine", "wanted", "unwanted"),
+    [
+        ("win32", "AMD64", "PyQt5", "PySide6-Essentials"),
+        ("win32", "ARM64", "PySide6-Essentials", "PyQt5"),
+        ("darwin", "x86_64", "numba<0.63", "PySide6-Essentials"),
+        ("darwin", "arm64", "PyQt5", "numba<0.63"),
+        ("linux", "aarch64", "mne-lsl", "PyQt5"),
+    ],
+)
+def test_each_system_asks_for_packages_that_have_wheels_there(platform, machine, wanted, unwanted):
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    system = {"sys_platform": platform, "platform_machine": machine}
+    conditional = [r for r in map(Requirement, project["dependencies"]) if r.marker]
+    asked = " ".join(f"{r.name}{r.specifier}" for r in conditional if r.marker.evaluate(system))
+    assert wanted in asked and unwanted not in asked

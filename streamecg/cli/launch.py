@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 
 import click
 
@@ -26,4 +27,12 @@ def launch(context: click.Context) -> None:
         command = [*module_command("streamecg"), *arguments]
         if os.name == "posix":
             os.execv(sys.executable, command)
-        sys.exit(subprocess.call(command))
+        sys.exit(run_to_its_end(command))
+
+
+def run_to_its_end(command: list[str]) -> int:
+    """The command's exit status. It gets Ctrl-C too, and must not be killed while it stops cleanly."""
+    child = subprocess.Popen(command)
+    while True:
+        with suppress(KeyboardInterrupt):
+            return child.wait()

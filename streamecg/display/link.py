@@ -14,17 +14,12 @@ from typing import IO
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.live.messages import Command, Message, Samples, Status
+from streamecg.system.advice import advice
 from streamecg.system.child_process import OWN_GROUP, module_command
 
 # About 20 s of messages. Beyond that a frozen window loses samples, and nobody else does.
 _MOST_WAITING = 700
 _MOST_BYTES = 64 << 20
-_REMEDY = (
-    "On Debian or Ubuntu, run: sudo apt install libgl1 libglib2.0-0 libfontconfig1 libdbus-1-3 "
-    "libxkbcommon-x11-0 libxcb-icccm4 libxcb-image0 libxcb-keysyms1 libxcb-randr0 "
-    "libxcb-render-util0 libxcb-shape0 libxcb-xinerama0 libxcb-cursor0 libegl1. Check that PyQt5 "
-    "or PySide6 is installed and that DISPLAY is right, or use --headless."
-)
 
 
 def has_screen() -> bool:
@@ -60,7 +55,9 @@ def _failure(log: IO[bytes]) -> StreamEcgError:
     cause = next(
         (line for line in lines if line.startswith("qt.qpa")), lines[-1] if lines else "it crashed"
     )
-    return StreamEcgError(f"The window could not open: {cause[:300]}\n{_REMEDY}")
+    return StreamEcgError(
+        f"The window could not open: {cause[:300]}\n{advice('qt')} Or use --headless."
+    )
 
 
 def choose_source() -> list[str] | None:

@@ -6,9 +6,14 @@ from functools import cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import config, njit, typeof
-
+from streamecg.core.errors import StreamEcgError
 from streamecg.dsp.kernel_cache import folder_for
+from streamecg.system.advice import advice
+
+try:
+    from numba import config, njit, typeof
+except (ImportError, OSError) as error:
+    raise StreamEcgError(f"numba could not be loaded ({error}). {advice('numba')}") from error
 
 F = TypeVar("F", bound=Callable[..., Any])
 # An element of a structured array. In a kernel its fields are attributes, and it is passed by reference.

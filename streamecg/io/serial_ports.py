@@ -4,6 +4,7 @@ import errno
 import sys
 
 from streamecg.core.errors import SettingsError
+from streamecg.system.advice import advice
 
 # The range of rates that serial adapters have.
 _LOWEST_BAUD, _HIGHEST_BAUD = 50, 12_000_000
@@ -16,7 +17,7 @@ def split_port(address: str) -> tuple[str, int | None]:
     if not port or (has_baud and not is_rate):
         raise SettingsError(
             f"'serial:{address}' is not a port; use serial:PORT or serial:PORT@BAUD, such as "
-            "serial:/dev/ttyUSB0@115200 or serial:COM3."
+            f"serial:{advice('port')}@115200."
         )
     return port, int(baud) if has_baud else None
 
@@ -32,10 +33,10 @@ def why_not_open(port: str, error: Exception) -> str:
             f"{port} is in use; close the program that has it, such as the Arduino serial monitor"
         )
     if code in (errno.EACCES, errno.EPERM):
-        return (
-            f"there is no permission to use {port}; on Linux, run 'sudo usermod -aG dialout $USER' "
-            "and log in again"
-        )
+        return f"there is no permission to use {port}; {advice('port permission')}"
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO, errno.EIO) or "FileNotFoundError" in text:
-        return f"there is no port {port}; plug the device in, and see 'streamecg list --devices'"
+        return (
+            f"there is no port {port}; plug the device in, {advice('port driver')}, and see "
+            "'streamecg list --devices'"
+        )
     return f"{port} does not work as a serial port ({text}); see 'streamecg list --devices'"

@@ -13,6 +13,8 @@ from streamecg.core.signal import SignalInfo, plain_text
 OWN_PREFIX = "streamecg:"
 # The facts of a recorded stream that the user took in as markers.
 MARKER_FACTS = {"role": "markers"}
+# The facts of a stream whose stamps are even, so that each longer step between them is a loss.
+EVEN_STAMPS = {"stamps": "even"}
 _MARKER_WORDS = re.compile("(?i)mark|event|trig|stim")
 # A header that states a replay speed or a number of channels beyond these is damaged.
 _SLOWEST_REPLAY, _FASTEST_REPLAY, _MOST_CHANNELS = 1e-3, 1e4, 1 << 16
@@ -22,13 +24,15 @@ _SLOWEST_REPLAY, _FASTEST_REPLAY, _MOST_CHANNELS = 1e-3, 1e4, 1 << 16
 class StreamHeader:
     """What a stream says of itself.
 
-    ``info.fs`` is 0 for an irregular stream. ``facts`` go under ``desc/streamecg``.
+    ``info.fs`` is 0 for an irregular stream. ``facts`` go under ``desc/streamecg``. ``metadata`` is the
+    XML of the sender's whole ``desc``, such as its maker and the electrodes' places, which is passed on.
     """
 
     info: SignalInfo
     format: str
     source_id: str
     facts: Mapping[str, str] = field(default_factory=dict)
+    metadata: str = field(default="<desc/>", compare=False, repr=False)
 
     @property
     def replay_speed(self) -> float:
@@ -38,6 +42,10 @@ class StreamHeader:
         except ValueError:
             return 1.0
         return factor if _SLOWEST_REPLAY < factor < _FASTEST_REPLAY else 1.0
+
+    @property
+    def has_even_stamps(self) -> bool:
+        return self.facts.get("stamps") == EVEN_STAMPS["stamps"]
 
     @property
     def layout(self) -> tuple[SignalInfo, str, float]:
@@ -71,14 +79,17 @@ class StreamHeader:
         )
 
     def description(self) -> Xml.Element:
-        """The ``desc`` element, with the channels and the facts."""
-        desc = Xml.Element("desc")
-        channels = Xml.SubElement(desc, "channels")
-        for label, unit, kind in zip(self.info.labels, self.info.units, self.info.types):
-            _fill(Xml.SubElement(channels, "channel"), {"label": label, "unit": unit, "type": kind})
-        if self.info.fs:
+        """The ``desc`` element: the ``metadata``, with what it lacks of the channels, and the facts."""
+        desc, info = Xml.fromstring(self.metadata), self.info
+        for earlier_facts in desc.findall("streamecg"):
+            desc.remove(earlier_facts)
+        channels = _child(desc, "channels")
+        channels.extend([Xml.Element("channel") for _ in range(info.channels - len(channels))])
+        for channel, label, unit, kind in zip(channels, info.labels, info.units, info.types):
+            _fill(channel, {"label": label, "unit": unit, "type": kind})
+        if info.fs:
             # Our stamps are even already. Without this, pyxdf would smooth them across each gap.
-            _fill(Xml.SubElement(desc, "synchronization"), {"can_drop_samples": "true"})
+            _child(_child(desc, "synchronization"), "can_drop_samples").text = "true"
         if any(self.facts.values()):
             _fill(Xml.SubElement(desc, "streamecg"), self.facts)
         return desc
@@ -106,11 +117,17 @@ def marker_text(row: Iterable[str | float]) -> str:
     return " ".join(value if isinstance(value, str) else f"{value:.15g}" for value in row)
 
 
+def _child(parent: Xml.Element, tag: str) -> Xml.Element:
+    """The child with this tag, made if there is none."""
+    found = parent.find(tag)
+    return Xml.SubElement(parent, tag) if found is None else found
+
+
 def _fill(parent: Xml.Element, values: Mapping[str, str]) -> None:
-    """Adds an element for each value but the empty ones, on which some readers fail."""
+    """Adds the values that it lacks, but not empty ones, on which some readers fail."""
     for name, value in values.items():
-        if text := plain_text(value):
-            Xml.SubElement(parent, name).text = text
+        if (text := plain_text(value)) and not parent.findtext(name):
+            _child(parent, name).text = text
 
 
 def parse_header(xml: str) -> StreamHeader:
@@ -141,6 +158,14 @@ def parse_header(xml: str) -> StreamHeader:
         fs, each("label", "name"), each("unit", "units"), name, kind, each("sensor", "type")
     )
     facts = {fact.tag: fact.text or "" for fact in root.findall("desc/streamecg/*")}
-    return StreamHeader(
-        info, root.findtext("channel_format", ""), root.findtext("source_id", ""), facts
-    )
+    format, source_id = root.findtext("channel_format", ""), root.findtext("source_id", "")
+    return StreamHeader(info, format, source_id, facts, _metadata(root))
+
+
+def _metadata(root: Xml.Element) -> str:
+    desc = _child(root, "desc")
+    desc.tail = None
+    try:
+        return Xml.tostring(desc, encoding="unicode")
+    except RecursionError:  # nested beyond all reason
+        return "<desc/>"

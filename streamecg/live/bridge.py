@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from streamecg.io.devices.base import Block, Description, Device, DeviceError
 from streamecg.io.lsl.outlet import LINGER_SECONDS, Outlet
-from streamecg.io.stream_header import StreamHeader
+from streamecg.io.stream_header import EVEN_STAMPS, StreamHeader
 
 # A device that has gone is tried again this often.
 _RETRY_SECONDS = 0.5
@@ -57,7 +57,7 @@ class Bridge:
 
     def _open(self, description: Description) -> None:
         info = replace(description.info, name=self._name or description.info.name)
-        header = StreamHeader(info, "float32", description.id)
+        header = StreamHeader(info, "float32", description.id, EVEN_STAMPS)
         if self._outlet and self._outlet.header == header:
             return
         self._outlet = None

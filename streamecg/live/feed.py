@@ -1,9 +1,11 @@
 """One connection to a source: from its inlet to samples with even stamps in our clock."""
 
+import math
 from collections import deque
 from collections.abc import Iterable
 from time import sleep
 
+from streamecg.core.stage import Array
 from streamecg.io.lsl.inlet import Inlet
 from streamecg.io.lsl.library import pylsl
 from streamecg.live.backlog import Arrival, Backlog
@@ -15,6 +17,9 @@ from streamecg.timing.true_rate import TrueRate
 _STALL_SECONDS, _STALL_BURSTS = 1.5, 3
 # Pulls this close together are parts of one chunk. The usual wait is the median of this many.
 _SAME_CHUNK_SECONDS, _WAITS = 0.002, 15
+# The first samples are taken this many seconds at a time, so that a wrong rate shows as early in a
+# backlog as in a steady stream.
+_YOUNG_BLOCK_SECONDS = 0.08
 # A fast replay may outrun us for good, but it ends. A device is never kept waiting on disk.
 _REPLAY_DISK_BYTES = 8 << 30
 
@@ -28,7 +33,7 @@ class Feed:
 
     def __init__(self, inlet: Inlet) -> None:
         self.inlet, self._now = inlet, pylsl().local_clock
-        self.timeline = Timeline(inlet.rate)
+        self.timeline = Timeline(inlet.rate, is_even=inlet.header.has_even_stamps)
         self.true_rate = TrueRate(inlet.header.info, inlet.header.replay_speed, self.timeline)
         self._repeats = RepeatFilter(self.timeline)
         self._backlog = Backlog(_REPLAY_DISK_BYTES if inlet.header.replay_speed > 1 else 0)
@@ -70,8 +75,7 @@ class Feed:
         if offset is None:
             sleep(timeout)
             return None
-        # What waited for the clock offset is taken as it came, so that a wrong rate shows as early.
-        enough = self.inlet.block_size if self.timeline.is_fitted else 1
+        enough = 1 if self.timeline.is_young else self.inlet.block_size
         samples, stamps, time = self._backlog.pop(enough)
         return self._place(
             self._repeats.process(samples, stamps + offset if offset else stamps), time
@@ -92,10 +96,18 @@ class Feed:
                 earlier, self.arrived = self.arrived, self._now()
                 if self.arrived - earlier > _SAME_CHUNK_SECONDS:
                     self._waits.append(self.arrived - earlier)
-                self._backlog.append(Arrival(samples, stamps, self.arrived))
+                self._keep(samples, stamps)
             if len(stamps) < self.inlet.block_size:
                 return
             timeout = 0.0
+
+    def _keep(self, samples: Array, stamps: Array) -> None:
+        size = len(stamps)
+        if self.timeline.is_young:
+            size = math.ceil(_YOUNG_BLOCK_SECONDS * self.inlet.rate)
+        for first in range(0, len(stamps), size):
+            part = slice(first, first + size)
+            self._backlog.append(Arrival(samples[part], stamps[part], self.arrived))
 
     def _place(self, parts: Iterable[Chunk | Repeat], arrival: float) -> list[Piece | Repeat]:
         """Passes chunks through the timeline, and keeps repeats in their place among the pieces."""

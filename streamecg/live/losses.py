@@ -1,12 +1,14 @@
 """Counts the samples that a run did not get, and tells of them."""
 
 import math
+from collections import deque
 
 from streamecg.live.reporter import Reporter
 from streamecg.timing.timeline import Piece
 
-# While packets are lost all the time, their gaps are told together, this often.
-_SUMMARY_SECONDS = 10.0
+# While packets are lost all the time, their gaps are told together, this often. So are gaps of which
+# this many come in that time.
+_SUMMARY_SECONDS, _MANY_GAPS = 10.0, 8
 
 
 class Losses:
@@ -18,6 +20,12 @@ class Losses:
         self._last_stamp = self._told_at = math.nan
         self._rate_before_break: float | None = None
         self._counted_since_last = self._untold = 0
+        self._gap_stamps: deque[float] = deque(maxlen=_MANY_GAPS)
+
+    @property
+    def _is_lossy(self) -> bool:
+        recent = [stamp > self._last_stamp - _SUMMARY_SECONDS for stamp in self._gap_stamps]
+        return self._status.losing_packets or sum(recent) == _MANY_GAPS
 
     def note_piece(self, piece: Piece, rate: float, fs: float) -> None:
         """Counts the gap before a piece.
@@ -32,8 +40,9 @@ class Losses:
         if lost > self._counted_since_last:
             self._status.lost += lost - self._counted_since_last
             self._untold += lost - self._counted_since_last
+            self._gap_stamps.append(piece.stamps[0])
         if self._untold and not (
-            self._status.losing_packets and self._last_stamp < self._told_at + _SUMMARY_SECONDS
+            self._is_lossy and self._last_stamp < self._told_at + _SUMMARY_SECONDS
         ):
             self.tell(fs)
         self._last_stamp, self._counted_since_last = piece.stamps[-1], 0

@@ -4,6 +4,8 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
+
 from streamecg.core.stage import Array
 from streamecg.io.lsl.outlet import LINGER_SECONDS
 from streamecg.io.sinks.base import SOURCE, Sink, Stream
@@ -45,6 +47,8 @@ class Publisher:
             return
         with self._lock:
             if track != SOURCE:
+                if (format := self.streams[track].header.format).startswith("int"):
+                    rows = _whole_numbers(rows, format)
                 self.outlets.push(track, rows, stamps)
             for queue in self.queues:
                 queue.add(self.streams[track], rows, stamps)
@@ -77,3 +81,10 @@ class Publisher:
         if self.outlets.received():
             time.sleep(LINGER_SECONDS)
         self.arrange({})
+
+
+def _whole_numbers(rows: Array, format: str) -> Array:
+    """Rounded, and kept within the range. Integers have no NaN, so a missing value becomes 0."""
+    limits = np.iinfo(format)
+    highest = np.nextafter(float(limits.max + 1), 0)
+    return np.clip(np.rint(np.nan_to_num(rows)), limits.min, highest).astype(format)

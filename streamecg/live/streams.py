@@ -53,15 +53,18 @@ def streams_of(
         name = f"{prefix}-{track.name}"
         info = SignalInfo(track.rate, track.fields, track.units, name, track.content.value)
         format = "string" if track.content is Content.EVENTS else "float32"
+        timing = {"delay": f"{track.delay:.4f}", "span": "{:g},{:g}".format(*track.span)}
+        header = StreamHeader(info, format, OWN_PREFIX + name, facts | timing)
         if track.content is Content.SIGNAL:
-            info = replace(pipeline.clean_info, name=name)
-            format = "double64" if source.format in _TOO_WIDE_FOR_FLOAT32 else format
-        header = StreamHeader(
-            info,
-            format,
-            OWN_PREFIX + name,
-            facts | {"delay": f"{track.delay:.4f}", "span": "{:g},{:g}".format(*track.span)},
-        )
+            header = _as_cleaned(header, source, pipeline)
         streams[track.name] = Stream(track, header, prefix)
     raw = Track(SOURCE, source.info.labels, source.info.units, pipeline.info.fs, 0, Content.SIGNAL)
     return streams | {SOURCE: Stream(raw, source)}
+
+
+def _as_cleaned(header: StreamHeader, source: StreamHeader, pipeline: Pipeline) -> StreamHeader:
+    """With all of the source's channels, it has its format and metadata too, and can stand in for it."""
+    header = replace(header, info=replace(pipeline.clean_info, name=header.info.name))
+    if pipeline.settings.others == "keep":
+        return replace(header, format=source.format, metadata=source.metadata)
+    return replace(header, format="double64") if source.format in _TOO_WIDE_FOR_FLOAT32 else header

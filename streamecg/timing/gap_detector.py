@@ -29,6 +29,8 @@ _STEP_BACK, _STEP_FORWARD = 1.0, 600.0
 _PRESENT_SECONDS, _FUTURE_SECONDS = 0.5, 10.0
 # A radio loses whole packets, so a loss within this share of a burst is rounded to whole ones.
 _WHOLE_BURST_SHARE = 0.3
+# Between even stamps, a step of more periods than this is a gap.
+_LONGEST_EVEN_STEP = 1.5
 # Up to this many samples, a plain loop beats numpy, whose code has left the cache between live blocks.
 _SHORT_BLOCK = 40
 
@@ -121,3 +123,15 @@ class GapDetector:
         last = self._line.last_stamp
         leaps_ahead = last - _PRESENT_SECONDS < self._arrival < stamp - _FUTURE_SECONDS
         return lag < -_STEP_BACK or lag > self.longest_gap or (self._is_live and leaps_ahead)
+
+
+class StepDetector(GapDetector):
+    """For stamps that their sender has made even. A step is a loss, however short and however often."""
+
+    def first_suspect(self, stamps: Array, skip_first: bool) -> int:
+        steps = np.diff(stamps, prepend=np.nan if skip_first else self._line.last_stamp)
+        long_steps = np.flatnonzero(steps > _LONGEST_EVEN_STEP * self._line.period)
+        return int(long_steps[0]) if len(long_steps) else len(stamps)
+
+    def lost_before(self, stamps: Array, can_wait: bool) -> int | None:
+        return round(float(stamps[0] - self._line.last_stamp) / self._line.period) - 1

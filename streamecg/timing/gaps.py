@@ -14,6 +14,8 @@ _LONGEST_GAP = 3600.0
 _MOST_SECONDS, _MOST_VALUES, _MOMENT_SECONDS = 24 * 3600.0, 1 << 28, 5.0
 # What stands for a break whose length the file does not give.
 BREAK_SECONDS = 1.0
+# Intervals may span a shorter gap than this many seconds, as its length is taken to be true.
+SHORTEST_BREAK = 0.06
 
 
 class Gaps:

@@ -24,6 +24,7 @@ _USUAL_RATE_ERROR = 0.005
 _PERIOD_RANGE = 1e3
 # The nominal rate is wrong if it is off by this share and this many standard errors, for this long.
 _WRONG_SHARE, _WRONG_ERRORS, _WRONG_SECONDS = 0.04, 6, 1.2
+_YOUNG_SECONDS = 2.0
 # The true rate is given once its relative error is this small, as a neat one if that is this near.
 _KNOWN_ERROR, _NEAT_SHARE = 0.03, 0.02
 
@@ -51,6 +52,11 @@ class LineFit:
     def seconds(self) -> float:
         """The length of time that the fit rests on."""
         return float(np.ptp(self._anchors[:, 1])) if len(self._anchors) > 2 else 0.0
+
+    @property
+    def is_young(self) -> bool:
+        """Whether so few samples have come that the rate may still be far out."""
+        return self.count * self.period <= _YOUNG_SECONDS
 
     def start(self, burst: Array) -> None:
         """Draws the first line, at the nominal rate, from the stamps of the first burst."""

@@ -20,6 +20,8 @@ _END_SHARE = 1 / 8
 _SETTLING_SECONDS, _UNSETTLED_SECONDS = 2.0, 0.05
 # Time that goes back by this many seconds has started again.
 _RESTART_SECONDS = 1.0
+# A stamp is wild if it is this many seconds from the median of so many neighbours on each side.
+_WILD_SECONDS, _NEIGHBOURS = 0.5, 3
 
 
 class StampScan:
@@ -28,27 +30,38 @@ class StampScan:
     After ``finish``, ``places`` has each gap as (row, samples lost before it).
     """
 
-    def __init__(self, rate: float) -> None:
-        self._timeline = Timeline(rate, live=False)
+    def __init__(self, rate: float, *, is_even: bool = False) -> None:
+        self._timeline = Timeline(rate, live=False, is_even=is_even)
         self._step = max(round(rate * _STEP_SECONDS), _FEWEST_ROWS)
         self.places: list[tuple[int, int]] = []
         self.rows = self._lost = self._stretch = 0
-        self._last = np.nan
+        self._last, self._waiting, self._fed = np.nan, np.empty(0), 0
         # Trusted stamps, as rows of (unbroken stretch, sample counted with the gaps, stamp).
         self._anchors = [np.empty((0, 3))]
 
     def scan(self, stamps: Array) -> None:
         """Takes the next stamps of the file."""
-        stamps, first = self._mended(stamps), 0
+        self._waiting = np.concatenate((self._waiting, stamps))
+        if len(self._waiting) > 2 * _NEIGHBOURS + self._fed:
+            self._feed(len(self._waiting) - _NEIGHBOURS)
+
+    def finish(self) -> None:
+        self._feed(len(self._waiting))
+        self._note(self._timeline.release())
+
+    def _feed(self, end: int) -> None:
+        """Passes on the waiting stamps up to ``end``. Some stay, as neighbours for the next."""
+        if end <= self._fed:
+            return
+        stamps, first = self._mended(_without_wild(self._waiting)[self._fed : end]), 0
+        self._fed = min(end, 2 * _NEIGHBOURS)
+        self._waiting = self._waiting[end - self._fed :]
         while first < len(stamps):
             size = self._step * (1 if self.rows < _SETTLING_STEPS * self._step else _STEPS_AT_ONCE)
             chunk = stamps[first : first + size]
             self._note(self._timeline.feed(chunk, chunk))
             self._timeline.refit()
             first += size
-
-    def finish(self) -> None:
-        self._note(self._timeline.release())
 
     @property
     def rate(self) -> float:
@@ -108,3 +121,19 @@ class StampScan:
             )
             self.rows += len(raw)
             self._last = float(np.median(raw[-3:]))
+
+
+def _without_wild(stamps: Array) -> Array:
+    """With NaN for each stamp that its neighbours contradict. After a true step, they all agree."""
+    jumps = np.flatnonzero(np.abs(np.diff(stamps)) > _WILD_SECONDS)
+    if not len(jumps) or len(stamps) <= 2 * _NEIGHBOURS:
+        return stamps
+    reach = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
+    suspects = np.unique(np.clip(jumps[:, None] + reach, 0, len(stamps) - 1))
+    firsts = np.clip(suspects - _NEIGHBOURS, 0, len(stamps) - len(reach))
+    around = stamps[firsts[:, None] + _NEIGHBOURS + reach]
+    usual_step = np.median(np.abs(np.diff(around)), axis=1)
+    is_wild = np.abs(stamps[suspects] - np.median(around, axis=1)) > _WILD_SECONDS + 4 * usual_step
+    mended = stamps.copy()
+    mended[suspects[is_wild]] = np.nan
+    return mended

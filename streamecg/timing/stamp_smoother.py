@@ -8,8 +8,8 @@ from streamecg.core.stage import Array
 from streamecg.timing.line_fit import LineFit
 
 # Stamps that are this many seconds behind the line jump to it, as steering would take too long.
-# They do not while the line is this young, when a wrong rate is the cause and a jump would be a false gap.
-_JUMP_SECONDS, _YOUNG_SECONDS = 0.25, 2.0
+# They do not while the line is young, when a wrong rate is the cause and a jump would be a false gap.
+_JUMP_SECONDS = 0.25
 # So do those within this share of a period of an exact line, so that exact stamps pass unchanged.
 _SNAP_PERIODS = 0.25
 # The error that noise in the fit explains: these seconds, plus so many jitters and bursts.
@@ -38,7 +38,7 @@ class StampSmoother:
         period = line.period
         last = self._last + lost * period
         error = line.origin + (line.count - 1) * period - last
-        is_far_behind = error > _JUMP_SECONDS and line.count * period > _YOUNG_SECONDS
+        is_far_behind = error > _JUMP_SECONDS and not line.is_young
         if is_far_behind or (line.is_exact and abs(error) < _SNAP_PERIODS * period):
             last, error = last + error, 0.0
         noise = _NOISE_SECONDS + _NOISE_JITTERS * line.jitter

@@ -10,6 +10,9 @@ LARGEST_STAMP = 1e11
 BURST_STEP = 0.5
 # Sending one burst takes less than this many seconds.
 _LONGEST_BURST = 0.25
+# Stamps come in bursts, unless this share of their steps is over this share of the mean one. They
+# are then measured over these rows.
+_SMOOTH_SHARE, _LEAST_SMOOTH_STEP, _SMOOTH_ROWS = 0.9, 0.01, 40
 _COMMON_RATES = (100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000, 2048,
                  4000, 4096, 5000, 8000)  # fmt: skip
 
@@ -23,6 +26,20 @@ def burst_ends(stamps: Array, period: float) -> Array:
     if span > _LONGEST_BURST:  # the source may send much faster than it declares
         period = min(period, span / (len(stamps) - 1))
     return np.flatnonzero(np.diff(stamps) > BURST_STEP * period)
+
+
+def typical_step(stamps: Array) -> float:
+    """The mean step, over spans long enough for bursts and rounding, and robust to gaps."""
+    stamps = stamps[np.isfinite(stamps)]
+    if len(stamps) < 2:
+        return 0.0
+
+    def over(rows: int) -> float:
+        return float(np.median(stamps[rows:] - stamps[:-rows])) / rows
+
+    long = over(max(len(stamps) // 8, 1))
+    is_smooth = np.mean(np.diff(stamps) > _LEAST_SMOOTH_STEP * max(long, 0)) >= _SMOOTH_SHARE
+    return over(min(len(stamps) // 2, _SMOOTH_ROWS)) if is_smooth else long
 
 
 def median_slope(x: Array, y: Array) -> float:

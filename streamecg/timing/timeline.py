@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.timing.gap_detector import FROZEN_SECONDS, GapDetector
+from streamecg.timing.gap_detector import FROZEN_SECONDS, GapDetector, StepDetector
 from streamecg.timing.line_fit import LineFit
 from streamecg.timing.lossy_link import LossyLink
 from streamecg.timing.packet_loss import Link
@@ -33,17 +33,19 @@ class Piece(NamedTuple):
 class Timeline:
     """Cuts a source's chunks into pieces. ``rate`` is the expected samples in a second of stamps.
 
+    With ``is_even``, the source has made its stamps even, so that each longer step is a gap.
+
     Call ``feed`` with each chunk and ``refit`` after it, once the pieces are dealt with.
     ``unplaced`` counts lost samples that no piece tells of, as their place is not known.
     ``is_frozen`` says that the source's stamps have stopped.
     """
 
-    def __init__(self, rate: float, *, live: bool = True) -> None:
+    def __init__(self, rate: float, *, live: bool = True, is_even: bool = False) -> None:
         self._line = LineFit(rate)
-        self._gaps = GapDetector(self._line, live=live)
+        self._gaps = (StepDetector if is_even else GapDetector)(self._line, live=live)
         self._link = LossyLink(self._line, self._gaps)
         self._smoother = StampSmoother(self._line)
-        self._is_live = live
+        self._watches_link = live and not is_even
         self.unplaced, self.is_frozen = 0, False
         # The samples and stamps after a step that cannot be judged yet.
         self._held: tuple[Array, Array] | None = None
@@ -77,6 +79,11 @@ class Timeline:
     def is_fitted(self) -> bool:
         """Whether the stamps have been looked at yet. Until then, ``rate`` is only the declared one."""
         return self._fitted_count > 0
+
+    @property
+    def is_young(self) -> bool:
+        """Whether so few samples have come that the rate may still be far out."""
+        return self._line.is_young
 
     @property
     def is_lossy(self) -> bool:
@@ -180,6 +187,6 @@ class Timeline:
         """Counts the samples in, and gives them even stamps."""
         self._line.count += lost
         even = self._smoother.next_stamps(len(stamps), lost)
-        if self._line.add(stamps) and self._is_live:
+        if self._line.add(stamps) and self._watches_link:
             self._link.detector.add(stamps, lost)
         return Piece(samples, even, lost)

@@ -149,3 +149,15 @@ def test_a_closing_senders_junk_is_no_beat():
         time.sleep(0.2)
         assert len(beats.rows) == len(ecg.beats)
         np.testing.assert_allclose(beats.stamps, start + ecg.beats, atol=0.005)
+
+
+@pytest.mark.parametrize("declared", [125, 500])
+def test_a_wrong_rate_is_met_as_soon_when_the_first_seconds_come_all_at_once(declared):
+    source, signal = outlet(name := unique(), declared), synthetic_ecg(6, 250).signal
+    with running(name, labels="off", measure="none") as (session, _):
+        until(source.have_consumers)
+        stamps = []
+        session.publisher.listeners["clean"] = lambda _, pushed: stamps.extend(pushed)
+        start = send(source, signal, 250, len(signal), start=pylsl.local_clock() - 7)
+        until(lambda: len(stamps) == len(signal))
+    np.testing.assert_allclose(stamps[500:], start + np.arange(500, 1500) / 250, rtol=0, atol=0.01)

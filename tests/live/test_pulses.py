@@ -68,7 +68,8 @@ def test_pulses_reach_the_outlet_the_recording_osc_a_trigger_box_and_the_example
     assert {f"{address}/{track}" for track in ("beats", "hrv", "waves", "events")} <= {
         at for at, _ in messages
     }
-    assert set(sent[::2]) == {1, 2} and set(sent[1::2]) == {0} and len(sent) <= 2 * len(rows)
+    # A zero comes first, as some boxes rest high.
+    assert set(sent[1::2]) == {1, 2} and set(sent[::2]) == {0} and len(sent) <= 2 * len(rows) + 1
     tones, trials = (example.communicate(timeout=30)[0] for example in examples)
     assert "tone at R +100 ms" in tones
     assert "systole" in trials and "diastole" in trials

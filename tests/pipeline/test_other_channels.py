@@ -76,3 +76,25 @@ def test_the_outlet_can_be_read_in_place_of_the_source(mode):
     np.testing.assert_allclose(clean.stamps[:4000], start + sent / 250, rtol=0, atol=1e-3)
     assert abs(rows[1000:, 1].mean()) < 0.5
     assert (clean.info.type(), tuple(clean.info.get_channel_labels())) == ("ExG", LABELS)
+
+
+def test_the_outlet_has_the_sources_integers_and_metadata():
+    info = pylsl.StreamInfo(name := unique(), "ExG", 2, 250, "int16", name)
+    channels = info.desc().append_child("channels")
+    for label, place in (("ECG", "chest"), ("Trigger", "")):
+        channel = channels.append_child("channel")
+        channel.append_child_value("name", label).append_child_value("location", place)
+    info.desc().append_child("acquisition").append_child_value("manufacturer", "Acme & Co")
+    source, counts = pylsl.StreamOutlet(info), np.c_[1000 * ECG[:, 0], SOURCE[:, 2]].astype("i2")
+    with running(name, others="keep", mode="live"):
+        until(source.have_consumers)
+        clean = Receiver(f"{name}-clean")
+        send(source, counts, 250, 25, start=pylsl.local_clock() - 20)
+        rows = clean.wait_for(5000)
+    expected = streamecg.process(counts, SignalInfo(250, ("ECG", "Trigger")), mode="live").clean
+    np.testing.assert_array_equal(rows, np.c_[np.rint(expected), counts[:, 1]])
+    desc = clean.info.desc()
+    assert clean.info.channel_format() == pylsl.cf_int16
+    assert desc.child("acquisition").child_value("manufacturer") == "Acme & Co"
+    first = desc.child("channels").child("channel")
+    assert [*map(first.child_value, ("name", "label", "location"))] == ["ECG", "ECG", "chest"]

@@ -14,11 +14,15 @@ class Board:
     """``line`` makes the bytes for a sample's time and value. With no ``fs``, the wire sets the pace.
 
     It is reached through the link ``path``. At another rate than ``baud``, it gives garbage.
+    ``old`` bytes come before its reset, and the ``boot`` text after that at 115200 baud.
     """
 
-    def __init__(self, path, signal, line, *, fs=None, baud=115_200, greeting=b""):
+    def __init__(
+        self, path, signal, line, *, fs=None, baud=115_200, greeting=b"", old=b"", boot=b""
+    ):
         self.path, self._signal, self._line, self._fs, self._baud = path, signal, line, fs, baud
         self._greeting, self.began = greeting, time.monotonic() + 0.3
+        self._old, self._boot = old, boot
         self.plug_in()
 
     def __enter__(self):
@@ -46,7 +50,12 @@ class Board:
         rng, waiting = np.random.default_rng(0), b""
         while termios.tcgetattr(self._theirs)[4] == termios.B38400 and not self._is_over:
             time.sleep(0.02)  # until the port is opened
-        time.sleep(0.3)
+        time.sleep(0.1)
+        os.write(self._ours, self._old)
+        time.sleep(1.8 if self._old else 0.2)
+        is_understood = termios.tcgetattr(self._theirs)[4] == termios.B115200
+        os.write(self._ours, self._boot if is_understood else rng.bytes(len(self._boot) // 12))
+        time.sleep(0.5 * bool(self._boot))
         waiting, now = b"17\r\n" + self._greeting, time.monotonic() - self.began
         while not self._is_over:
             time.sleep(0.016)

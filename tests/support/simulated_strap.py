@@ -28,6 +28,9 @@ class Strap:
     jump_at: int = -1
     lost_frames: tuple = ()
     needs_pairing: bool = False
+    has_stale_pairing: bool = False
+    failed_connections: int = 0
+    slow_stop: float = 0.0
     is_running: bool = False
     has_service: bool = True
     status: int = 0
@@ -92,6 +95,9 @@ class Client(BaseBleakClient):
         return self._is_connected
 
     async def connect(self, pair, **_):
+        if self.strap.failed_connections:
+            self.strap.failed_connections -= 1
+            raise TimeoutError
         self._is_connected, self.services = True, BleakGATTServiceCollection()
         if self.strap.has_service:
             self.services.add_service(service := BleakGATTService(None, 1, SERVICE))
@@ -116,7 +122,8 @@ class Client(BaseBleakClient):
 
     async def write_gatt_char(self, characteristic, data, response):
         strap, status = self.strap, 0
-        if strap.needs_pairing:
+        await asyncio.sleep(strap.slow_stop * (data != START))
+        if strap.needs_pairing or strap.has_stale_pairing:
             raise BleakError("Insufficient Authentication")
         strap.commands.append(bytes(data))
         if data == START:

@@ -1,7 +1,6 @@
 """Works out from a board's first seconds what its columns are, and what its clock is."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -10,6 +9,8 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.io.devices.lines import Line, stated_rate
+from streamecg.io.devices.rows import Form, RowReader, usual_forms
+from streamecg.timing.arrival_rate import scatter, seconds_a_tick
 from streamecg.timing.stamps import neat_rate
 
 BAUD_RATES = (115_200, 9600, 57_600, 38_400, 19_200, 230_400, 250_000, 460_800, 500_000, 921_600,
@@ -26,8 +27,12 @@ _COLUMN_ROUNDING, _MEASURED_ROUNDING = 0.002, 0.003
 _SCATTER_RATIO = 1.1
 # In a counter, these shares of the steps are at least even, at least rising, and at most wraps.
 _EVEN_SHARE, _RISING_SHARE, _WRAP_SHARE = 0.95, 0.1, 0.01
-# Each round of the fit keeps this share of the arrivals, the earliest, while there are this many.
-_FIT_ROUNDS, _EARLY_SHARE, _FEWEST_TO_TRIM = 3, 0.7, 12
+# A step of more samples than these is a gap: on a board that samples evenly, and on any.
+_EVEN_STEP, _UNEVEN_STEP = 1.5, 2.9
+# A silence of this many seconds is a reset, and what came before it is old.
+_RESET_SECONDS = 0.5
+# A heading is among this many lines before the first row.
+_HEADING_LINES = 3
 
 
 class Timebase(Enum):
@@ -42,11 +47,13 @@ class Timebase(Enum):
 class BoardLayout:
     """What a board's lines hold, and how they are timed.
 
-    ``signals`` and ``time_column`` are columns. A tick of the ``timebase`` lasts ``tick`` seconds,
-    and ``how`` tells the user where ``fs`` comes from.
+    ``forms`` are those of a sample's lines, and ``signals`` and ``time_column`` are columns of their
+    values. A tick of the ``timebase`` lasts ``tick`` seconds,
+    and ``how`` tells the user where ``fs`` comes from. Rows more than ``longest_step`` samples apart
+    have a gap between them.
     """
 
-    width: int
+    forms: tuple[Form, ...]
     signals: tuple[int, ...]
     labels: tuple[str, ...]
     units: tuple[str, ...]
@@ -55,50 +62,69 @@ class BoardLayout:
     tick: float
     fs: float
     how: str
+    longest_step: float
+
+
+def first_fresh(arrivals: Sequence[float]) -> int:
+    """The index of the first line that came after the board's last reset."""
+    return int(max(np.flatnonzero(np.diff(arrivals) > _RESET_SECONDS) + 1, default=0))
 
 
 def learn_layout(
     lines: Sequence[Line], arrivals: Sequence[float], fs: float | None
 ) -> BoardLayout | None:
     """The layout, or None until enough lines are rows of numbers. ``fs`` overrides the rate."""
-    widths = Counter(len(line.values) for line in lines if line.values and not line.is_lead_off)
-    if widths.total() < _FEWEST_ROWS:
-        return None
-    width = widths.most_common(1)[0][0]
     # Lines come faster or slower while a lead is off, so only the last unbroken run shows the rate.
     first = max((i + 1 for i, line in enumerate(lines) if line.is_lead_off), default=0)
-    chosen = [i for i in range(first, len(lines)) if len(lines[i].values) == width]
-    if len(chosen) < _FEWEST_ROWS:
+    first = max(first, first_fresh(arrivals))
+    forms = usual_forms(lines[first:])
+    reader = RowReader(forms)
+    timed = [
+        (row, at)
+        for line, at in zip(lines[first:], arrivals[first:])
+        for row in reader.feed([line])
+    ]
+    whole = [(n, row.end, at, *row.values) for n, (row, at) in enumerate(timed) if row.values]
+    if len(whole) < _FEWEST_ROWS:
         return None
-    rows = np.array([lines[i].values for i in chosen])
-    times = np.array(arrivals)[chosen]
+    table = np.array(whole)
+    (numbers, ends, times), rows = table[:, :3].T, table[:, 3:]
+    width = rows.shape[1]
     column = next((c for c in range(width) if width > 1 and _counts_up(rows[:, c])), None)
-    if times[-1] - times[0] < (
-        _LEAST_UNAIDED_SECONDS if column is None and not fs else _LEAST_SECONDS
-    ):
+    needed = _LEAST_UNAIDED_SECONDS if column is None and not fs else _LEAST_SECONDS
+    measured = 1 / seconds_a_tick(numbers, times)
+    if times[-1] - times[0] < needed or measured < 1:
         return None
     signals = tuple(c for c in range(width) if c != column)
-    labels, units = _names(lines, lines[chosen[-1]], signals)
-    measured = 1 / _seconds_a_tick(np.array(chosen, float), times)
-    stated = next(filter(None, (stated_rate(line.text) for line in lines if not line.values)), None)
+    labels, units = _names(lines, forms, signals)
+    remarks = (line.text for line in lines if line.labels not in forms)
+    stated = next(filter(None, map(stated_rate, remarks)), None)
     stated = fs or (stated if stated and abs(stated / measured - 1) < _STATED_TOLERANCE else None)
-    timebase, tick, rate, how = _timebase(
-        rows, column, np.array([lines[i].end for i in chosen], float), times, measured
-    )
+    timebase, tick, rate, how = _timebase(rows, column, numbers, ends, times)
     if stated:
         rate, how = stated, "given" if fs else "stated by the board"
         tick = 1 / stated if timebase is Timebase.LINES else tick
-    return BoardLayout(width, signals, labels, units, column, timebase, tick, rate, how)
+    longest = _UNEVEN_STEP
+    if column is not None:
+        usual_longest = np.nanquantile(np.diff(rows[:, column]), _EVEN_SHARE) * tick * rate
+        longest = min(max(_EVEN_STEP * usual_longest, _EVEN_STEP), _UNEVEN_STEP)
+    return BoardLayout(forms, signals, labels, units, column, timebase, tick, rate, how, longest)
 
 
 def _timebase(
-    rows: Array, column: int | None, ends: Array, times: Array, measured: float
+    rows: Array, column: int | None, numbers: Array, ends: Array, times: Array
 ) -> tuple[Timebase, float, float, str]:
-    """The timebase, the seconds in its tick, the sampling rate, and where that comes from."""
+    """The timebase, the seconds in its tick, the sampling rate, and where that comes from.
+
+    Each of the ``rows`` has its place among all in ``numbers``, its last byte and its arrival.
+    """
+    measured = 1 / seconds_a_tick(numbers, times)
     if column is not None:
         steps = np.diff(rows[:, column])
-        usual = np.median(steps)
+        usual = np.nanquantile(steps, 0.5, method="lower")
         step = float(steps[np.abs(steps - usual) <= max(0.5 * usual, 1)].mean())
+        if not step > 0:  # it counts more slowly than the board samples
+            step = float(steps[steps >= 0].mean())
         tick = 1 / (measured * step)
         for unit in (1.0, 1e-3, 1e-6):
             if abs(tick / unit - 1) < _UNIT_TOLERANCE:
@@ -106,9 +132,9 @@ def _timebase(
                 return Timebase.COLUMN, unit, rate, "from its time column"
         rate = neat_rate(measured, _MEASURED_ROUNDING)
         return Timebase.COLUMN, 1 / (rate * step), rate, "measured"
-    tick = _seconds_a_tick(ends, times)
+    tick = seconds_a_tick(ends, times)
     is_full = any(abs(_BITS_A_BYTE / tick / baud - 1) < _BAUD_TOLERANCE for baud in BAUD_RATES)
-    if is_full and _scatter(ends, times) < _SCATTER_RATIO * _scatter(np.arange(len(times)), times):
+    if is_full and scatter(ends, times) < _SCATTER_RATIO * scatter(numbers, times):
         how = "set by the wire, as the board has no clock"
         return Timebase.BYTES, tick, float(round(measured)), how
     rate = neat_rate(measured, _MEASURED_ROUNDING)
@@ -123,41 +149,27 @@ def _counts_up(column: Array) -> bool:
     return bool(is_even and np.mean(steps > 0) > _RISING_SHARE and np.mean(steps < 0) < _WRAP_SHARE)
 
 
-def _seconds_a_tick(ticks: Array, times: Array) -> float:
-    """The slope of arrival times against ticks, from the last line of the earliest bursts."""
-    is_last = np.diff(times, append=np.inf) > 0
-    ticks, times = ticks[is_last], times[is_last] - times[0]
-    for _ in range(_FIT_ROUNDS):
-        if len(ticks) < 2:
-            return np.inf
-        slope, level = np.polyfit(ticks, times, 1)
-        lags = times - slope * ticks - level
-        if len(ticks) > _FEWEST_TO_TRIM:
-            is_early = lags <= np.quantile(lags, _EARLY_SHARE)
-            ticks, times = ticks[is_early], times[is_early]
-    return float(slope)
-
-
-def _scatter(ticks: Array, times: Array) -> float:
-    """The deviation of arrival times from a straight line against ticks."""
-    return float(np.std(times - np.polyval(np.polyfit(ticks, times - times[0], 1), ticks)))
-
-
 def _names(
-    lines: Sequence[Line], row: Line, signals: Sequence[int]
+    lines: Sequence[Line], forms: Sequence[Form], signals: Sequence[int]
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Labels and units, from each value's own label or else from a heading that fits the columns."""
-    names = list(row.labels)
-    for line in lines if not any(names) else ():
-        cells = re.split(
-            r"\s*[,;\t]\s*" if re.search("[,;\t]", line.text) else r" (?!\()", line.text
-        )
-        if (
-            not line.values
-            and len(cells) == len(names) > 1
-            and all(re.match(r"[^\W\d]", c) for c in cells)
-        ):
-            names = cells
-    parts = [re.fullmatch(r"(.*?)\s*(?:\((.*)\))?", names[c]) for c in signals]
+    names = [label for form in forms for label in form]
+    if not any(names):
+        names = _heading(lines, forms[0]) or names
+    parts = [re.fullmatch(r"(.*?)\s*(?:\(([^()]*)\))?", names[c]) for c in signals]
     unnamed = "ECG" if len(signals) == 1 else ""
     return tuple(p[1] or unnamed for p in parts if p), tuple(p[2] or "" for p in parts if p)
+
+
+def _heading(lines: Sequence[Line], form: Form) -> list[str]:
+    """Names that come just before rows of this form, and are parted as their values are."""
+    is_row = [line.labels == form for line in lines]
+    separator = re.search(r"[,;|\t]", lines[is_row.index(True)].text)
+    pattern = rf"\s*{re.escape(separator[0])}\s*" if separator else r" +(?!\()"
+    for index, line in reversed(list(enumerate(lines))):
+        cells = re.split(pattern, line.text)
+        are_names = all(re.fullmatch(r"[^\W\d][^:=!]*(?<!\.)", cell) for cell in cells)
+        is_before_rows = any(is_row[index + 1 : index + 1 + _HEADING_LINES])
+        if are_names and len(cells) == len(form) > 1 and is_before_rows:
+            return cells
+    return []

@@ -1,118 +1,86 @@
 """OpenBCI's boards and the others that BrainFlow drives."""
 
-import difflib
 import re
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from streamecg.core.errors import SettingsError, StreamEcgError
-from streamecg.core.signal import SignalInfo
+from streamecg.core.errors import SettingsError
 from streamecg.core.stage import Array
-from streamecg.io.devices.base import (
-    Block,
-    Connection,
-    Description,
-    Device,
-    DeviceContext,
-    DeviceError,
-)
+from streamecg.io.devices import brainflow_boards as boards
+from streamecg.io.devices.base import Connection, Description, Device, DeviceContext, DeviceError
+from streamecg.io.devices.stamping import Stamper
 from streamecg.io.devices.usb_port import UsbPort
 from streamecg.io.serial_ports import why_not_open
-from streamecg.timing.device_clock import DeviceClock
+from streamecg.system.advice import advice
+from streamecg.timing.arrival_rate import seconds_a_tick
+from streamecg.timing.late_or_lost import Counted
+from streamecg.timing.stamps import neat_rate
 
 # How often the board is read, and how long it may send nothing before it counts as gone.
 _PAUSE_SECONDS, _SILENCE_SECONDS = 0.005, 8.0
-_PLAYBACK = "playback_file"
 # The port that a board on the network is given if the user names none.
 _IP_PORT = 6677
-# Sample numbers wrap at this. They are trusted after a run without a skip that includes a wrap.
-_NUMBERS, _TRUSTED_RUN = 256, 300
-
-
-def _library() -> Any:
-    try:
-        import brainflow
-    except ImportError:
-        raise StreamEcgError("brainflow: needs BrainFlow: pip install brainflow") from None
-    brainflow.BoardShim.disable_board_logger()
-    return brainflow
-
-
-def _board_id(name: str) -> int:
-    """BrainFlow's number for a board that is given by a name such as cyton, or by that number."""
-    ids = {b.name.lower().removesuffix("_board"): b.value for b in _library().BoardIds}
-    # The streaming board is no hardware, and listens to the network.
-    ids = {key: value for key, value in ids.items() if key not in ("no", "streaming")}
-    key = name.lower().replace("-", "_").removesuffix("_board")
-    number = (
-        int(name)
-        if re.fullmatch(r"-?\d+", name)
-        else ids.get(_PLAYBACK if key == "playback" else key)
-    )
-    if number is None or number not in ids.values():
-        close = ", ".join(
-            difflib.get_close_matches(key, ids) or ("cyton", "cyton_daisy", "ganglion")
-        )
-        raise SettingsError(
-            f"BrainFlow has no board {name!r}; use brainflow:BOARD[:PORT], with a board such as {close}."
-        )
-    return number
+# macOS hides a Bluetooth address behind a UUID.
+_BLUETOOTH_ADDRESS = r"(?i)([0-9a-f]{2}:){5}[0-9a-f]{2}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}"
+_SERIAL_PORT = r"(?i)com\d+|.*[/\\].*"
+# A rate is measured over this many seconds. Within the first share of the usual rate it is that one,
+# and else it is rounded by up to the second.
+_MEASURING_SECONDS, _USUAL_RATE, _ROUNDING = 2.5, 0.02, 0.01
+# BrainFlow's table of the samples that were read together, and when that was.
+Reading = tuple[Array, float]
 
 
 class BrainFlowBoard(Device):
     """A board at ``BOARD[:PORT]``.
 
-    PORT is a serial port, or a Bluetooth or IP address. For ``playback`` it is ``FILE@BOARD``.
+    PORT is a serial port, a Bluetooth or IP address, or the board's own name or serial number. For
+    ``playback`` it is ``FILE@BOARD``.
     """
 
     def __init__(self, address: str, context: DeviceContext) -> None:
         super().__init__(address, context)
-        name, _, self._port = address.partition(":")
-        self._id = self._layout_id = _board_id(name)
+        name, _, port = address.partition(":")
+        self._id = self._layout_id = boards.board_id(name)
         self._usb_port: UsbPort | None = None
-        self._parameters = parameters = _library().BrainFlowInputParams()
-        if self._id == _board_id(_PLAYBACK):
-            file, has_board, board = self._port.rpartition("@")
-            parameters.file = file if has_board else board
-            if not Path(parameters.file).is_file():
-                raise SettingsError(
-                    f"There is no file {parameters.file!r}; use brainflow:playback:FILE@BOARD."
-                )
-            self._layout_id = parameters.master_board = (
-                _board_id(board) if has_board else _board_of(Path(board))
-            )
-        elif re.fullmatch(r"([0-9a-f]{2}:){5}[0-9a-f]{2}", self._port, re.I):
-            parameters.mac_address = self._port
-        elif network := re.fullmatch(r"(\d+\.\d+\.\d+\.\d+)(?::(\d+))?", self._port):
+        self._fs = context.fs
+        self.parameters = parameters = boards.library().BrainFlowInputParams()
+        if self._id == boards.board_id(boards.PLAYBACK):
+            self._layout_id = parameters.master_board = self._choose_playback(port)
+        elif re.fullmatch(_BLUETOOTH_ADDRESS, port):
+            parameters.mac_address = port
+        elif network := re.fullmatch(r"(\d+\.\d+\.\d+\.\d+)(?::(\d+))?", port):
             parameters.ip_address = network[1]
             parameters.ip_port = int(network[2] or _IP_PORT)
-        elif self._port:
-            self._usb_port = UsbPort(self._port)
+        elif port and (boards.needs_serial_port(self._id) or re.fullmatch(_SERIAL_PORT, port)):
+            self._usb_port = UsbPort(port)
+        else:
+            parameters.serial_number = port
 
     def connect(self) -> Connection:
-        brainflow = _library()
-        layout = brainflow.BoardShim.get_board_descr(self._layout_id)
-        rows = next(
-            filter(None, (layout.get(f"{kind}_channels") for kind in ("ecg", "exg", "eeg"))), None
-        )
-        if not rows:
-            raise SettingsError(
-                f"{layout['name']} has no ECG or EEG channels; choose another board."
-            )
+        brainflow = boards.library()
+        rows, info = boards.signals(self._layout_id)
         self._check_port()
-        board = brainflow.BoardShim(self._id, self._parameters)
+        board = brainflow.BoardShim(self._id, self.parameters)
         try:
             board.prepare_session()
             board.start_stream()
-            yield Description(self._info(layout, rows), f"brainflow:{self.address}")
-            yield from self._blocks(board, layout, rows)
+            readings = self._readings(board, info.name)
+            # Where the numbers may hide losses, they do not vouch for the rate either.
+            if not (self._fs or boards.sample_numbers(self._layout_id).cycle):
+                readings = self._measure_rate(readings, info.fs)
+            fs = self._fs or info.fs
+            yield Description(replace(info, fs=fs), f"brainflow:{self.address}")
+            yield from self._blocks(readings, rows, fs)
         except brainflow.BrainFlowError as error:
             raise DeviceError(
-                f"{layout['name']} does not answer ({str(error).split(':')[0]}). Turn it on, and give its "
-                "port, as in brainflow:cyton:/dev/ttyUSB0."
+                f"{info.name} does not answer ({str(error).split(':')[0]}). Turn it on, and give its "
+                f"port, address or name, as in brainflow:cyton:{advice('port')}."
             ) from None
         finally:
             if self._usb_port:
@@ -120,72 +88,55 @@ class BrainFlowBoard(Device):
             with suppress(brainflow.BrainFlowError):
                 board.release_session()
 
+    def _choose_playback(self, port: str) -> int:
+        """Takes the file of ``FILE[@BOARD]``, and returns the board that made it."""
+        file, has_board, board = port.rpartition("@")
+        self.parameters.file = file if has_board else board
+        if not Path(self.parameters.file).is_file():
+            raise SettingsError(
+                f"There is no file {self.parameters.file!r}; use brainflow:playback:FILE@BOARD."
+            )
+        return boards.board_id(board) if has_board else boards.board_of(Path(board))
+
     def _check_port(self) -> None:
         """Tries the serial port first, since BrainFlow does not say why one cannot be opened."""
         import serial
 
         if self._usb_port:
-            name = self._parameters.serial_port = self._usb_port.current_name()
+            name = self.parameters.serial_port = self._usb_port.current_name()
             try:
                 serial.Serial(name, exclusive=True).close()
             except (OSError, ValueError) as error:
                 raise DeviceError(f"Cannot open the board: {why_not_open(name, error)}.") from None
 
-    def _info(self, layout: dict[str, Any], rows: list[int]) -> SignalInfo:
-        # On a general amplifier, BrainFlow's names of scalp sites are only a suggestion.
-        is_headset = "ecg_channels" not in layout and "eeg_names" in layout
-        labels = (
-            layout["eeg_names"].split(",")
-            if is_headset
-            else [f"ch{n + 1}" for n in range(len(rows))]
-        )
-        fs = float(self.context.fs or layout["sampling_rate"])
-        units = ("uV",) * len(rows)
-        return SignalInfo(
-            fs, tuple(labels[: len(rows)]), units, layout["name"], "EEG" if is_headset else "ExG"
-        )
-
-    def _blocks(self, board: Any, layout: dict[str, Any], rows: list[int]) -> Connection:
-        clock = DeviceClock()
-        counter = _SampleCounter()
+    def _readings(self, board: Any, name: str) -> Iterator[Reading]:
         last_data = self.context.now()
-        fs = self.context.fs or layout["sampling_rate"]
         while not self.context.stopping.wait(_PAUSE_SECONDS):
             data, now = board.get_board_data(), self.context.now()
             if data.shape[1]:
-                times = counter.indices(data[layout["package_num_channel"]]) / fs
                 last_data = now
-                clock.observe(times[-1], now)
-                yield Block(np.ascontiguousarray(data[rows].T), clock.stamps(times))
+                yield data, now
             elif now - last_data > _SILENCE_SECONDS:
-                raise DeviceError(
-                    f"{layout['name']} has fallen silent; check its battery and its distance."
-                )
+                raise DeviceError(f"{name} has fallen silent; check its battery and its distance.")
 
+    def _measure_rate(self, readings: Iterator[Reading], usual: float) -> Iterator[Reading]:
+        """Sets the rate from the first seconds, as some boards keep their own. Returns all readings."""
+        first = []
+        for reading in readings:
+            first.append(reading)
+            if reading[1] - first[0][1] > _MEASURING_SECONDS:
+                counts = np.cumsum([data.shape[1] for data, _ in first])
+                rate = 1 / seconds_a_tick(counts, np.array([arrival for _, arrival in first]))
+                is_usual = not rate or abs(rate / usual - 1) < _USUAL_RATE
+                self._fs = usual if is_usual else neat_rate(rate, _ROUNDING)
+                break
+        return chain(first, readings)
 
-class _SampleCounter:
-    """Counts samples, and the lost ones too where a board numbers each from 0 to 255."""
-
-    def __init__(self) -> None:
-        self._index, self._last, self._even_run, self._is_numbered = 0, np.nan, 0, False
-
-    def indices(self, numbers: Array) -> Array:
-        """Each sample's place in the stream, from the numbers that the board gave them."""
-        steps = np.diff(numbers, prepend=self._last) % _NUMBERS
-        self._even_run = self._even_run + len(steps) if (steps == 1).all() else 0
-        self._is_numbered |= self._even_run > _TRUSTED_RUN
-        indices = self._index + np.cumsum(
-            np.maximum(steps, 1) if self._is_numbered else np.ones(len(steps))
-        )
-        self._index, self._last = indices[-1], numbers[-1]
-        return indices
-
-
-def _board_of(file: Path) -> int:
-    """The usual board whose layout has as many rows as the file has columns."""
-    with file.open("rb") as lines:
-        columns = len(re.split(rb"[\t,]", lines.readline(1 << 16)))
-    for board in map(_board_id, ("cyton", "ganglion", "synthetic")):
-        if _library().BoardShim.get_num_rows(board) == columns:
-            return board
-    raise SettingsError(f"Say which board made {file}, as in brainflow:playback:{file}@cyton.")
+    def _blocks(self, readings: Iterator[Reading], rows: list[int], fs: float) -> Connection:
+        numbers, stamper, count = boards.sample_numbers(self._layout_id), Stamper(), 0.0
+        numbers_row = boards.library().BoardShim.get_package_num_channel(self._layout_id)
+        for data, arrival in readings:
+            counts = count + np.cumsum(1 + numbers.lost_before(data[numbers_row]))
+            count = counts[-1]
+            counted = Counted(np.ascontiguousarray(data[rows].T), counts / fs, arrival)
+            yield from stamper.feed(counted, numbers.cycle / fs)

@@ -10,20 +10,23 @@ _LONGEST_LINE, _MOST_COLUMNS = 1024, 64
 _UNPRINTABLE_SHARE = 0.1
 _NUMBER = r"[-+]?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:[eE][-+]?\d{1,2})?"
 # Arduino prints nan, inf and ovf for floats that it cannot; sketches print ! while a lead is off.
+_LABEL = r"[^\W\d][\w()/.-]{0,31}(?: [^\W\d][\w()/.-]{0,31}| \([\w/]{1,8}\)){0,2}"
 _CELL = re.compile(
-    rf">?(?:([^\W\d][\w()/.-]{{0,31}}) ?[:=] ?)?({_NUMBER}|!|nan|-?inf|ovf)(?:[,;\s]+|$)", re.I
+    rf">?(?:({_LABEL}) ?[:=]\s{{0,4}})?({_NUMBER}|!|nan|-?inf|ovf)(?: ?([mµμu]?V))?(?:[,;|\s]+|$)",
+    re.I,
 )
 _LEAD_OFF = re.compile(r"!+|leads?[ _-]?off\W*", re.I)
 _STATED_RATE = re.compile(
     r"(?:fs|rate)\W{0,4}(\d{2,4}(?:\.\d+)?)\b|\b(\d{2,4}(?:\.\d+)?) ?(?:hz|sps)", re.I
 )
+_WORD = re.compile("[A-Za-z]{2}")
 _PRINTABLE = bytes([9, 10, 13, *range(32, 127)])
 
 
 class Line(NamedTuple):
     """A line from a board. ``end`` counts the bytes up to its end.
 
-    A lead-off mark has one NaN for its values, and text has none.
+    A lead-off mark has one NaN for its values, and text has none. A unit is in its label, in brackets.
     """
 
     end: int
@@ -33,7 +36,12 @@ class Line(NamedTuple):
 
     @property
     def is_lead_off(self) -> bool:
-        return len(self.values) == 1 and math.isnan(self.values[0])
+        return len(self.values) == 1 and math.isnan(self.values[0]) and not self.labels[0]
+
+    @property
+    def is_damaged(self) -> bool:
+        """Whether it is neither numbers nor words, and so may have been a sample."""
+        return not self.values and bool(re.search(r"\d", self.text)) and not _WORD.search(self.text)
 
 
 def looks_like_text(data: bytes) -> bool:
@@ -56,7 +64,7 @@ def parse_line(text: str, end: int) -> Line:
     values, labels, at = list[float](), list[str](), 0
     while at < len(text) and len(values) < _MOST_COLUMNS and (cell := _CELL.match(text, at)):
         values.append(float(cell[2]) if cell[2][-1] in "0123456789." else math.nan)
-        labels.append(cell[1] or "")
+        labels.append((cell[1] or "") + (f" ({cell[3]})" if cell[3] else ""))
         at = cell.end()
     return (
         Line(end, tuple(values), tuple(labels), text)

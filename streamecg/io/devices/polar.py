@@ -2,12 +2,12 @@
 
 import asyncio
 import queue
+import re
 import threading
 from contextlib import suppress
 from typing import Any
 
 import bleak
-from bleak.exc import BleakBluetoothNotAvailableError, BleakError
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.signal import SignalInfo, plain_text
@@ -21,43 +21,19 @@ from streamecg.io.devices.base import (
     DiscoveredDevice,
 )
 from streamecg.io.devices.polar_frames import RATE, FrameTimes, UnknownFrame, parse_frame
+from streamecg.io.devices.polar_search import FAULTS, id_of, scan
+from streamecg.system.advice import advice
 
 SERVICE, CONTROL, DATA = (f"fb005c8{n}-02e7-f387-1cad-8acd2d8df0c8" for n in range(3))
 # ECG at 130 Hz and 14 bits.
 START, STOP = bytes.fromhex("02 00 00 01 82 00 01 01 0e 00"), bytes.fromhex("03 00")
 # The first byte of a reply, and the statuses that it may carry.
 _REPLY, _SUCCESS, _RUNNING, _BAD_MTU = 0xF0, 0, 6, 10
-# Every strap in range advertises within this long.
-SCAN_SECONDS = 4.0
 # Time limits. The first frame can take half a minute, and closing must not hold up an exit.
 _REPLY_SECONDS, _FIRST_FRAME_SECONDS, _NEXT_FRAME_SECONDS = 10.0, 60.0, 10.0
 _STOP_SECONDS, _DISCONNECT_SECONDS = 3, 5
-_NO_BLUETOOTH = "Bluetooth cannot be used ({}). Plug in an adapter, turn it on, and allow its use."
-_FAULTS = (BleakError, OSError, TimeoutError, EOFError)
-
-
-def _id_of(strap: Any) -> str:
-    """The id that is printed on a strap, which ends its name."""
-    words = plain_text(strap.name or "").split()
-    return words[-1] if len(words) > 2 else strap.address
-
-
-async def _scan(is_done: Any) -> list[Any]:
-    """The straps in range, after SCAN_SECONDS or as soon as ``is_done`` with them."""
-    try:
-        async with bleak.BleakScanner() as scanner:
-            for _ in range(round(10 * SCAN_SECONDS)):
-                await asyncio.sleep(0.1)
-                straps = [
-                    d for d in scanner.discovered_devices if (d.name or "").startswith("Polar H10")
-                ]
-                if is_done(straps):
-                    break
-    except BleakBluetoothNotAvailableError as error:
-        raise DeviceError(_NO_BLUETOOTH.format(str(error.args[0]).rstrip("."))) from None
-    except _FAULTS:
-        raise DeviceError(_NO_BLUETOOTH.format("no Bluetooth service answers")) from None
-    return sorted(straps, key=_id_of)
+# A connection is tried this many times, this many seconds apart, as the first often fails.
+_ATTEMPTS, _RETRY_SECONDS = 3, 1.0
 
 
 class PolarStrap(Device):
@@ -71,8 +47,8 @@ class PolarStrap(Device):
     @staticmethod
     def find() -> list[DiscoveredDevice]:
         return [
-            DiscoveredDevice(f"polar:{_id_of(s)}", plain_text(s.name))
-            for s in asyncio.run(_scan(lambda _: False))
+            DiscoveredDevice(f"polar:{id_of(s)}", plain_text(s.name))
+            for s in asyncio.run(scan(lambda _: False))
         ]
 
     def connect(self) -> Connection:
@@ -91,7 +67,7 @@ class PolarStrap(Device):
 
     def matches(self, strap: Any) -> bool:
         """Whether a scanned strap is the one that was asked for."""
-        return self.address.lower() in (_id_of(strap).lower(), strap.address.lower())
+        return self.address.lower() in (id_of(strap).lower(), strap.address.lower())
 
 
 class _Link:
@@ -119,8 +95,21 @@ class _Link:
         strap = await self._choose()
         if strap is None:
             return
-        name = plain_text(strap.name)
-        client = bleak.BleakClient(strap)
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            try:
+                return await self._use(strap)
+            except FAULTS as error:
+                if self._last_frame or not attempts_left:
+                    raise DeviceError(_link_fault(plain_text(strap.name), error)) from None
+            self._context.say(f"The link to {plain_text(strap.name)} failed; trying again.")
+            await self._unless_stopped(asyncio.sleep(_RETRY_SECONDS))
+            if self._is_stopping:
+                return
+
+    async def _use(self, strap: Any) -> None:
+        """Connects, and receives until it is told to stop or the link fails."""
+        name, client = plain_text(strap.name), bleak.BleakClient(strap)
+        self._description = None
         try:
             await self._unless_stopped(client.connect())
             if self._is_stopping:
@@ -129,21 +118,16 @@ class _Link:
                 raise StreamEcgError(f"{name} offers no ECG; update its firmware with Polar's app.")
             self._device.address = strap.address
             info = SignalInfo(RATE, ("ECG",), ("uV",), name, "ECG")
-            self._description = Description(info, f"polar:{_id_of(strap)}")
+            self._description = Description(info, f"polar:{id_of(strap)}")
             await self._unless_stopped(self._start(client, name))
             await self._receive(client, name)
-        except _FAULTS as error:
-            raise DeviceError(
-                f"The link to {name} failed ({error or 'no answer'}). Bring it nearer, and close other "
-                "programs that use it."
-            ) from None
         finally:
             # A strap that is not told to stop runs its battery flat.
             if self._description and client.is_connected:
-                with suppress(*_FAULTS):
+                with suppress(*FAULTS):
                     stop = client.write_gatt_char(CONTROL, STOP, response=True)
                     await asyncio.wait_for(stop, _STOP_SECONDS)
-            with suppress(*_FAULTS):
+            with suppress(*FAULTS):
                 await asyncio.wait_for(client.disconnect(), _DISCONNECT_SECONDS)
 
     async def _unless_stopped(self, work: Any) -> None:
@@ -158,9 +142,9 @@ class _Link:
     async def _choose(self) -> Any:
         """The one strap that matches, or None if told to stop."""
         device = self._device
-        straps = await _scan(lambda seen: self._is_stopping or any(map(device.matches, seen)))
+        straps = await scan(lambda seen: self._is_stopping or any(map(device.matches, seen)))
         matching = [strap for strap in straps if not device.address or device.matches(strap)]
-        others = "".join(f"\n  polar:{_id_of(strap)}" for strap in straps)
+        others = "".join(f"\n  polar:{id_of(strap)}" for strap in straps)
         if self._is_stopping or len(matching) == 1:
             return None if self._is_stopping else matching[0]
         if matching:
@@ -177,7 +161,7 @@ class _Link:
         """Starts the ECG, pairing first if the strap refuses."""
         try:
             status = await self._request_ecg(client)
-        except _FAULTS:
+        except FAULTS:
             status = None
         if status not in (_SUCCESS, _BAD_MTU) and client.is_connected:
             self._context.say(f"Pairing with {name}; accept if you are asked.")
@@ -196,7 +180,7 @@ class _Link:
 
     async def _request_ecg(self, client: Any) -> int:
         for characteristic, listener in ((CONTROL, self._on_reply), (DATA, self._on_frame)):
-            with suppress(*_FAULTS, ValueError, KeyError):
+            with suppress(*FAULTS, ValueError, KeyError):
                 await client.stop_notify(characteristic)
             await client.start_notify(characteristic, listener)
         status = await self._ask(client, START)
@@ -250,4 +234,17 @@ class _Link:
             if not self._last_frame:
                 self.items.put(self._description)
             self._last_frame = arrival
-            self.items.put(self._times.block(*parsed, arrival))
+            if block := self._times.block(*parsed, arrival):
+                self.items.put(block)
+
+
+def _link_fault(name: str, error: Exception) -> str:
+    """Why a link failed, and what to do. A pairing that the strap has forgotten is not renewed."""
+    cause = str(error) or "no answer"
+    unpair = f"remove it under {advice('paired devices')}, and try again."
+    if re.search("(?i)authentic|encrypt", cause):
+        return f"{name} no longer accepts this computer's pairing ({cause}); {unpair}"
+    return (
+        f"The link to {name} failed ({cause}). Bring it nearer, and close other programs that use it. "
+        f"If it was paired before, the pairing may be stale: {unpair}"
+    )

@@ -1,19 +1,19 @@
 """The Polar H10's ECG frames, and their times."""
 
+import math
+
 import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.io.devices.base import Block
-from streamecg.timing.device_clock import DeviceClock
+from streamecg.timing.device_clock import STAMPED, DeviceClock
 
 RATE = 130.0
 _ECG, _HEADER_BYTES, _COMPRESSED = 0, 10, 0x80
 # A frame whose stamp gives a rate this near to the nominal one follows the last without a break.
 _RATE_TOLERANCE = 0.04
-# The period is a mean over about this many frames.
-_MEAN_FRAMES = 20
-# A stamp that gains this many seconds on the arrivals has jumped.
-_MOST_GAIN = 1.0
+# A frame that comes this many seconds before it can have been made shows that the clock has jumped.
+_MOST_EARLY = 2.0
 # Frames come late and never early, so a wait is rounded down by this share of a frame.
 _LATE_SHARE = 0.2
 
@@ -38,24 +38,24 @@ class FrameTimes:
     """Stamps each frame's samples by the strap's clock, which may be set or jump at any time."""
 
     def __init__(self) -> None:
-        self._clock, self._period = DeviceClock(), 1 / RATE
-        self._last: tuple[float, float] | None = None  # the last frame's own stamp, and its arrival
-        self._time, self._frames = 0.0, 0
+        self._clock, self._period = DeviceClock(STAMPED), 1 / RATE
+        self._time, self._last_stamp = 0.0, math.nan
 
-    def block(self, stamp: float, values: Array, arrival: float) -> Block:
+    def block(self, stamp: float, values: Array, arrival: float) -> Block | None:
         """A frame's samples with our stamps. ``stamp`` is the strap's own for the last of them."""
-        count = len(values)
-        if self._last:
-            step, waited = stamp - self._last[0], arrival - self._last[1]
-            if abs(step * RATE / count - 1) < _RATE_TOLERANCE:
-                self._frames += 1
-                self._period += (step / count - self._period) / min(self._frames, _MEAN_FRAMES)
-            elif not count * self._period < step < waited + _MOST_GAIN:
-                # Only arrivals can say whether frames were lost while the clock jumped.
-                frames = max(round(waited / (count * self._period) - _LATE_SHARE), 1)
-                step = frames * count * self._period
-            self._time += step
-        self._last = stamp, arrival
-        self._clock.observe(self._time, arrival)
+        count, step = len(values), stamp - self._last_stamp
+        if abs(step * RATE / count - 1) < _RATE_TOLERANCE:
+            self._period = step / count
+        elif not self._is_loss(step, count, arrival):
+            # Only the arrival can say whether frames were lost while the clock jumped.
+            seconds = count * self._period
+            late = self._clock.lateness(self._time + seconds, arrival)
+            step = (1 + max(round(late / seconds - _LATE_SHARE), 0)) * seconds
+        self._time, self._last_stamp = self._time + step, stamp
         times = self._time - self._period * np.arange(count - 1, -1, -1)
-        return Block(values[:, None], self._clock.stamps(times))
+        stamps = self._clock.stamps(times, arrival)
+        return Block(values[-len(stamps) :, None], stamps) if len(stamps) else None
+
+    def _is_loss(self, step: float, count: int, arrival: float) -> bool:
+        is_possible = self._clock.lateness(self._time + step, arrival) > -_MOST_EARLY
+        return step > (count + 0.5) * self._period and is_possible

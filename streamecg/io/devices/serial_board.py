@@ -4,6 +4,7 @@ import itertools
 from collections import deque
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import serial
 from serial.tools import list_ports
@@ -17,20 +18,30 @@ from streamecg.io.devices.base import (
     DeviceError,
     DiscoveredDevice,
 )
-from streamecg.io.devices.board_layout import BAUD_RATES, BoardLayout, learn_layout
+from streamecg.io.devices.board_layout import BAUD_RATES, BoardLayout, first_fresh, learn_layout
 from streamecg.io.devices.even_samples import EvenSamples
 from streamecg.io.devices.lines import Line, LineReader, looks_like_text
 from streamecg.io.devices.usb_port import UsbPort
 from streamecg.io.serial_ports import split_port, why_not_open
 
-# A baud rate is judged on this many bytes, or on what came in this long after the first.
-_TRIAL_BYTES, _TRIAL_SECONDS = 200, 0.4
+# A baud rate is judged on this many bytes, or on what came in this long after the first if that is
+# at least this many.
+_TRIAL_BYTES, _TRIAL_SECONDS, _FEWEST_TRIAL_BYTES = 200, 0.4, 40
 # Opening the port resets many boards, which are then silent for a while.
 _SILENCE_SECONDS, _LEARNING_SECONDS = 10.0, 15.0
 # While the layout is learnt, this many lines are kept, and they are looked at this often.
 _MOST_LINES, _RETRY_SECONDS = 40_000, 0.25
 # A board that returns with a rate this near to its old one is running the same sketch.
 _SAME_RATE = 0.1
+
+
+class _Learnt(NamedTuple):
+    """A board's first lines with their arrivals, their layout, and the reader of those to come."""
+
+    reader: LineReader
+    lines: list[Line]
+    arrivals: list[float]
+    layout: BoardLayout
 
 
 class SerialBoard(Device):
@@ -65,13 +76,12 @@ class SerialBoard(Device):
                 self._port.look_for_twins()
 
     def _stream(self, port: serial.Serial) -> Connection:
-        reader = LineReader()
-        lines, arrivals, layout = self._learn(port, reader)
-        if layout is None:
+        if (learnt := self._learn_at_any_baud(port)) is None:
             return
+        reader, lines, arrivals, layout = learnt
         earlier = self._layout
         is_same_rate = earlier and abs(earlier.fs / layout.fs - 1) < _SAME_RATE
-        if earlier and is_same_rate and earlier.width == layout.width:
+        if earlier and is_same_rate and earlier.forms == layout.forms:
             # The same layout keeps the outlet and its receivers, even if the heading was missed.
             layout = replace(
                 layout,
@@ -85,68 +95,32 @@ class SerialBoard(Device):
         self._layout, samples = layout, EvenSamples(layout)
         info = SignalInfo(layout.fs, layout.labels, layout.units, Path(self._name).name, "ECG")
         yield Description(info, f"serial:{self._port.id}")
-        first = next(i for i, line in enumerate(lines) if len(line.values) == layout.width)
+        first = first_fresh(arrivals)
+        first += [line.labels for line in lines[first:]].index(layout.forms[0])
         for arrival, bunch in itertools.groupby(
             zip(lines[first:], arrivals[first:]), lambda pair: pair[1]
         ):
-            yield from filter(None, [samples.feed([line for line, _ in bunch], arrival)])
+            yield from samples.feed([line for line, _ in bunch], arrival)
         last_data = self.context.now()
         while not self.context.stopping.is_set():
             data, now = _read(port), self.context.now()
-            if block := samples.feed(reader.feed(data), now):
+            if blocks := samples.feed(reader.feed(data), now):
                 last_data = now
-                yield block
+                yield from blocks
             elif now - last_data > _SILENCE_SECONDS:
                 raise DeviceError(f"{port.name} has fallen silent; check the board.")
 
-    def _learn(
-        self, port: serial.Serial, reader: LineReader
-    ) -> tuple[list[Line], list[float], BoardLayout | None]:
-        """The first lines, their arrivals, and their layout; or none if it is told to stop."""
-        lines: deque[Line] = deque(maxlen=_MOST_LINES)
-        arrivals: deque[float] = deque(maxlen=_MOST_LINES)
-        waiting = self._find_baud(port)
-        began = tried = self.context.now()
-        has_said = False
-        while not self.context.stopping.is_set():
-            data, now = waiting.popleft() if waiting else (_read(port), self.context.now())
-            for line in reader.feed(data):
-                lines.append(line)
-                arrivals.append(now)
-                if line.is_lead_off:
-                    began = now
-                    if not has_said:
-                        self.context.say(
-                            f"{port.name} says that a lead is off; attach the electrodes."
-                        )
-                    has_said = True
-            if now - tried > _RETRY_SECONDS:
-                tried = now
-                if layout := learn_layout(list(lines), list(arrivals), self.context.fs):
-                    return list(lines), list(arrivals), layout
-            if now - began > _LEARNING_SECONDS:
-                example = f" Its last line is {lines[-1].text[:60]!r}." if lines else ""
-                raise DeviceError(
-                    f"{port.name} sends too few rows of numbers; load a sketch that prints one "
-                    f"for each sample.{example}"
-                )
-        return [], [], None
-
-    def _find_baud(self, port: serial.Serial) -> deque[tuple[bytes, float]]:
-        """Leaves the port at the rate that gives text. Returns what came at it, with its arrivals."""
-        rates = [self._baud] * 3 if self._baud else BAUD_RATES * 2
-        for baud in rates:
+    def _learn_at_any_baud(self, port: serial.Serial) -> _Learnt | None:
+        """Leaves the port at the rate that gives rows of numbers. None if it is told to stop."""
+        for baud in [self._baud] * 3 if self._baud else BAUD_RATES * 2:
             try:
                 if port.baudrate != baud:
                     port.baudrate = baud
                     port.reset_input_buffer()
             except ValueError:  # the adapter does not have that rate
                 continue
-            trial = self._listen(port)
-            if self.context.stopping.is_set() or looks_like_text(
-                b"".join(data for data, _ in trial)
-            ):
-                return trial
+            if (learnt := self._learn(port)) or self.context.stopping.is_set():
+                return learnt
         tried = (
             f"{self._baud} baud; give its true rate, or none"
             if self._baud
@@ -156,23 +130,60 @@ class SerialBoard(Device):
             f"{port.name} sends no lines of text at {tried}. A binary protocol is not supported."
         )
 
-    def _listen(self, port: serial.Serial) -> deque[tuple[bytes, float]]:
-        """The first bytes at the present baud rate, with their arrivals."""
-        trial: deque[tuple[bytes, float]] = deque()
-        deadline, count = self.context.now() + _SILENCE_SECONDS, 0
-        while (
-            count < _TRIAL_BYTES
-            and self.context.now() < deadline
-            and not self.context.stopping.is_set()
-        ):
-            if data := _read(port):
-                trial.append((data, self.context.now()))
-                deadline, count = trial[0][1] + _TRIAL_SECONDS, count + len(data)
-        if not trial and not self.context.stopping.is_set():
-            raise DeviceError(
-                f"{port.name} sends nothing; check that it is the right port, and that a sketch is loaded."
-            )
-        return trial
+    def _learn(self, port: serial.Serial) -> _Learnt | None:
+        """Listens at the present baud rate until the layout is clear, or the bytes are no text.
+
+        Text alone does not settle the rate, since an ESP32 starts up at one of its own.
+        """
+        lines: deque[Line] = deque(maxlen=_MOST_LINES)
+        arrivals: deque[float] = deque(maxlen=_MOST_LINES)
+        reader, trial, has_said = LineReader(), _TextTrial(), False
+        began = tried = self.context.now()
+        while not self.context.stopping.is_set():
+            data, now = _read(port), self.context.now()
+            if trial.fails(data, now):
+                return None
+            for line in reader.feed(data):
+                lines.append(line)
+                arrivals.append(now)
+                if line.is_lead_off:
+                    if not has_said:
+                        self.context.say(
+                            f"{port.name} says that a lead is off; attach the electrodes."
+                        )
+                    began, has_said = now, True
+            if now - tried > _RETRY_SECONDS:
+                tried = now
+                if layout := learn_layout(list(lines), list(arrivals), self.context.fs):
+                    return _Learnt(reader, list(lines), list(arrivals), layout)
+            if now - began > _SILENCE_SECONDS and not lines:
+                raise DeviceError(
+                    f"{port.name} sends nothing; check that it is the right port, and that a sketch is loaded."
+                )
+            if now - began > _LEARNING_SECONDS:
+                raise DeviceError(
+                    f"{port.name} sends too few rows of numbers; load a sketch that prints one "
+                    f"for each sample. Its last line is {lines[-1].text[:60]!r}."
+                )
+        return None
+
+
+class _TextTrial:
+    """Judges the bytes that come, a few at a time."""
+
+    def __init__(self) -> None:
+        self._data, self._began = b"", 0.0
+
+    def fails(self, data: bytes, now: float) -> bool:
+        """Takes the next bytes, if any, and says whether the last few are no text."""
+        self._began = self._began if self._data else now
+        self._data += data
+        if len(self._data) < _TRIAL_BYTES and now - self._began < _TRIAL_SECONDS:
+            return False
+        if len(self._data) < _FEWEST_TRIAL_BYTES:  # such as the noise of a reset
+            return False
+        data, self._data = self._data, b""
+        return not looks_like_text(data)
 
 
 def _read(port: serial.Serial) -> bytes:

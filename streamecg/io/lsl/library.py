@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from streamecg.core.errors import StreamEcgError
+from streamecg.system.advice import advice
 
 # liblsl falls back to multicast if it cannot parse this file, so it must hold no comments.
 LOCAL_CONFIG = Path(__file__).with_name("local.cfg")
@@ -63,9 +64,8 @@ def pylsl() -> Any:
         import pylsl as module
     except (ImportError, RuntimeError, OSError):
         raise StreamEcgError(
-            "The LSL library (liblsl) could not be loaded. Run 'pip install --force-reinstall "
-            "pylsl', or install liblsl and set PYLSL_LIB to its file. 'process' and 'info' work "
-            "without it."
+            f"The LSL library (liblsl) could not be loaded. {advice('liblsl')} 'process' and 'info' "
+            "work without it."
         ) from None
     return module
 

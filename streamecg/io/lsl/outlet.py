@@ -58,4 +58,4 @@ def _copy_xml(source: Element, target: Any) -> None:
         if len(child):
             _copy_xml(child, target.append_child(child.tag))
         else:
-            target.append_child_value(child.tag, child.text)
+            target.append_child_value(child.tag, child.text or "")

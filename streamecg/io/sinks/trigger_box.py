@@ -37,16 +37,23 @@ class TriggerBoxSink(Sink):
         return track.content is Content.PULSES
 
     def prepare(self) -> None:
+        if self._port:
+            return
         try:
-            self._port = self._port or serial.Serial(
+            self._port = serial.Serial(
                 self._name, self._baud or _BAUD, write_timeout=_STALE_SECONDS, exclusive=True
             )
         except (OSError, ValueError) as error:
             self.trouble = why_not_open(self._name, error)
+        # Some boxes rest high until their first zero, so that a first pulse would have no edge.
+        self._send(0)
 
     def write(self, stream: Stream, rows: Array, stamps: Sequence[float]) -> None:
         offsets = [float(text) for text in stream.header.facts["offsets"].split(",")]
-        self.prepare()
+        if not self._port:  # opening it takes so long that these would come late
+            self.prepare()
+            self._unsent += len(stamps)
+            return
         for (offset, _), stamp in zip(rows.tolist(), stamps):
             is_fresh = pylsl().local_clock() - stamp < _STALE_SECONDS
             self._unsent += not (is_fresh and self._send(offsets.index(offset) + 1))
@@ -59,8 +66,9 @@ class TriggerBoxSink(Sink):
         if self._port is None:
             return False
         try:
-            self._port.write(bytes([code]))
-            time.sleep(_HIGH_SECONDS)
+            if code:
+                self._port.write(bytes([code]))
+                time.sleep(_HIGH_SECONDS)
             self._port.write(b"\0")
         except OSError as error:
             is_slow = isinstance(error, serial.SerialTimeoutException)

@@ -6,6 +6,7 @@ import pytest
 import serial
 
 from device_helpers import assert_true_intervals, bridged, heard, host, real_ecg
+from fuzzing import damaged, rounds
 from helpers import invoke, run, until
 from lsl_helpers import Receiver, Run, running, unique
 from simulated_board import Board
@@ -71,6 +72,9 @@ def test_a_timed_board_comes_back_after_it_was_unplugged(tmp_path, record):
         ("1,-2.5\t3e2", (1, -2.5, 300), ("", "", "")),
         ("t:12 ecg:-3,", (12, -3), ("t", "ecg")),
         (">ECG:4", (4,), ("ECG",)),
+        ("ECG Value: 512", (512,), ("ECG Value",)),
+        ("Lead II: -0.25 mV | time = 7", (-0.25, 7), ("Lead II (mV)", "time")),
+        ("Heart rate: 72 bpm", (), ()),
         ("12,!", (12, np.nan), ("", "")),
         ("Leads off!", (np.nan,), ("",)),
         ("ready in 3", (), ()),
@@ -90,7 +94,7 @@ def played(line, rate, seconds=20, fs=None):
     for now in np.arange(0.016, seconds, 0.016) + np.random.default_rng(0).uniform(0, 0.004):
         new, sent = reader.feed(b"".join(map(line, range(sent, int(now * rate))))), int(now * rate)
         if samples:
-            blocks += filter(None, [samples.feed(new, now)])
+            blocks += samples.feed(new, now)
             continue
         lines, arrivals = lines + new, arrivals + [now] * len(new)
         if layout := learn_layout(lines, arrivals, fs):
@@ -135,6 +139,67 @@ def test_lead_off_marks_and_damaged_lines_are_missing_samples_and_fs_overrides()
     assert stamps[-1] == pytest.approx(20, abs=0.05)
 
 
+REMARKS = [b"A heartbeat happened!\n", b"BPM: 72\n", b"Heart rate is 72 bpm\n", b">Rate:72\n"]
+
+
+@pytest.mark.parametrize("remark", REMARKS)
+@pytest.mark.parametrize(
+    ("lines", "labels"),
+    [
+        (b"%d\n", ("ECG",)),
+        (b"ECG Value: %d\n", ("ECG Value",)),
+        (b">Threshold:600\n>ECG:%d\n>Mean:3\n", ("ECG", "Mean", "Threshold")),
+    ],
+)
+def test_each_label_is_a_channel_and_remarks_take_no_samples_place(lines, labels, remark):
+    layout, samples, stamps = played(lambda n: lines % (n % 7) + remark * (n % 160 == 9), 200, 8)
+    assert (layout.labels, layout.fs) == (labels, 200)
+    assert set(np.diff(samples[:, 0])) == {1, -6}
+    assert np.diff(stamps).max() < 0.0051
+
+
+ESP32 = (
+    b"ets Jul 29 2019 12:21:46\r\n\r\nrst:0x1 (POWERON_RESET),boot:0x13 (SPI_FAST_FLASH_BOOT)\r\n"
+    b"configsip: 0, SPIWP:0xee\r\nclk_drv:0x00,q_drv:0x00,d_drv:0x00,cs0_drv:0x00,hd_drv:0x00\r\n"
+    b"mode:DIO, clock div:1\r\nload:0x3fff0030,len:1344\r\nload:0x40080400,len:3028\r\nentry 0x400805e4\r\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("options", "line", "labels"),
+    [
+        ({"old": b"511\r\n" * 25}, b"%d\r\n", ("ECG",)),
+        ({"boot": ESP32, "baud": 9600}, b"%d\n", ("ECG",)),
+        ({"boot": ESP32}, b"%d,600\n", ("ch0", "ch1")),
+    ],
+    ids=["old bytes", "another baud", "no heading"],
+)
+def test_what_comes_before_the_sketch_does_not_mislead(tmp_path, options, line, labels):
+    signal = 300 + 100 * np.sin(np.arange(999))
+    with Board(
+        tmp_path / "port", signal, lambda _, value: line % value, fs=125, **options
+    ) as board:
+        connection = make_device(f"serial:{board.path}", host()).connect()
+        info, first = next(connection).info, next(connection).samples
+        connection.close()
+    assert (info.fs, info.labels) == (pytest.approx(125, rel=0.01), labels)
+    assert 511 not in first
+
+
+def test_a_remark_that_holds_up_a_board_with_no_clock_breaks_no_interval():
+    """At 9600 baud the sentence takes the time of five samples."""
+    text = b"".join(b"%d\r\n" % (500 + n % 7) + REMARKS[0] * (n % 150 == 0) for n in range(3000))
+    reader, lines, arrivals = LineReader(), [], []
+    for first in range(0, len(text), 15):
+        lines += reader.feed(text[first : first + 15])
+        arrivals += [(first + 15) / 960] * (len(lines) - len(arrivals))
+    samples = EvenSamples(layout := learn_layout(lines[:600], arrivals[:600], None))
+    blocks = [block for line, now in zip(lines, arrivals) for block in samples.feed([line], now)]
+    values, stamps = map(np.concatenate, zip(*blocks))
+    assert layout.timebase is Timebase.BYTES and np.isfinite(values[1:]).all()
+    assert np.diff(stamps).max() < 1.1 / layout.fs
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_fuzzed_lines_neither_crash_nor_grow(seed):
     rng, reader, lines = np.random.default_rng(seed), LineReader(), []
@@ -164,11 +229,34 @@ def test_fuzzed_lines_neither_crash_nor_grow(seed):
             else b"".join(rng.choice(pieces, 6)) + b"%d,5\n" % rng.integers(1e6)
         )
         lines += new
-        block = samples.feed(new, step / 100)
-        assert block is None or (len(block.stamps) < 3000 and np.all(np.diff(block.stamps) > 0))
+        for block in samples.feed(new, step / 100):
+            assert len(block.stamps) < 3000 and np.all(np.diff(block.stamps) > 0)
         if step % 500 == 499:
             learn_layout(lines, np.linspace(0, 5, len(lines)), None)
     assert len(pickle.dumps((reader, samples))) < 8000
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_any_layout_that_damaged_lines_give_can_be_used():
+    forms = [b"%d,%d\n", b">t:%d\n>ECG:%d\n", b"n=%d | Lead II: %d mV\r\n", b"%d\n%d\n"]
+
+    def attempt(seed, rng):
+        reader, lines, arrivals = LineReader(), [], []
+        for step in range(30):
+            bunch = b"".join(
+                forms[seed % 4] % (4 * n % 256, n % 7) for n in range(25 * step, 25 * step + 25)
+            )
+            lines += reader.feed(damaged(bunch, rng) if rng.random() < 0.2 else bunch)
+            arrivals += [step / 10] * (len(lines) - len(arrivals))
+        if (layout := learn_layout(lines, arrivals, None)) is None:
+            raise DeviceError("too few rows")
+        samples, last = EvenSamples(layout), -np.inf
+        for first in range(0, len(lines), 25):
+            for block in samples.feed(lines[first : first + 25], arrivals[first]):
+                assert last < block.stamps[0] and len(block.stamps) < 3000
+                last = block.stamps[-1]
+
+    rounds(attempt, least_refused=0, count=12)
 
 
 def test_each_fault_of_a_port_names_its_remedy(tmp_path):

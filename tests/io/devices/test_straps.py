@@ -1,6 +1,8 @@
+import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +10,10 @@ import pytest
 
 from device_helpers import assert_true_intervals, bridged, heard, host, real_ecg
 from helpers import invoke, until
-from lsl_helpers import Receiver, Run, running, unique
+from lsl_helpers import Receiver, running, unique
 from simulated_strap import START, Strap, install
-from streamecg import SettingsError, StreamEcgError
-from streamecg.io.devices import make_device, polar
+from streamecg import StreamEcgError, read
+from streamecg.io.devices import make_device, polar, polar_search
 from streamecg.io.devices.polar_frames import FrameTimes, UnknownFrame, parse_frame
 
 STOP = b"\3\0"
@@ -21,7 +23,8 @@ STOP = b"\3\0"
 def straps(monkeypatch):
     in_range = []
     install(monkeypatch, in_range)
-    monkeypatch.setattr(polar, "SCAN_SECONDS", 0.3)
+    monkeypatch.setattr(polar_search, "SCAN_SECONDS", 0.3)
+    monkeypatch.setattr(polar, "_RETRY_SECONDS", 0.05)
     return in_range
 
 
@@ -38,6 +41,7 @@ def test_a_strap_with_every_fault_gives_true_intervals_and_is_the_only_one_ever_
         lost_frames=(5,),
         needs_pairing=True,
         is_running=True,
+        failed_connections=2,
     )
     straps.append(ours)
     with running(name) as (_, view), bridged("polar", name) as said:
@@ -58,22 +62,42 @@ def test_a_strap_with_every_fault_gives_true_intervals_and_is_the_only_one_ever_
     assert np.diff(raw.stamps).min() > 0.007
 
 
-def test_ctrl_c_stops_the_strap():
+@pytest.mark.parametrize("way", ["ctrl-c", "closed terminal", "windows launcher"])
+def test_the_strap_is_told_to_stop_and_the_recording_is_whole(tmp_path, way):
     script = (
-        "import atexit, numpy, pytest, simulated_strap as s; "
-        "strap = s.Strap('AA11BB01', numpy.zeros(9), frame=19); "
-        "s.install(pytest.MonkeyPatch(), [strap]); atexit.register(lambda: print(strap.commands[-1].hex())); "
+        "import atexit, numpy, pathlib, pytest, simulated_strap as s; "
+        "strap = s.Strap('AA11BB01', numpy.zeros(9), frame=19, slow_stop=0.5); "
+        "s.install(pytest.MonkeyPatch(), [strap]); "
+        f"atexit.register(lambda: pathlib.Path({str(tmp_path / 'last')!r}).write_bytes(strap.commands[-1])); "
         "from streamecg.cli.main import main; main()"
     )
-    command = [sys.executable, "-c", script, "bridge", "polar:AA11BB01", "--name", name := unique()]
-    with subprocess.Popen(
-        command, cwd=Path(__file__).parents[2] / "support", stdout=subprocess.PIPE, text=True
-    ) as bridge:
+    command = [sys.executable, "-c", script, "run", "--headless", "--device", "polar:AA11BB01"]
+    command += [
+        "--name",
+        name := unique(),
+        "--record",
+        str(tmp_path / "a.xdf"),
+        "--measure",
+        "none",
+    ]
+    if way == "windows launcher":
+        launcher = f"from streamecg.cli.launch import run_to_its_end as r; exit(r({command!r}))"
+        command = [sys.executable, "-c", launcher]
+    terminal, its_end = os.openpty()
+    support = Path(__file__).parents[2] / "support"
+    with subprocess.Popen(command, cwd=support, stderr=its_end, start_new_session=True) as process:
         try:
-            Receiver(name).wait_for(19)
+            cleaned = len(Receiver(f"{name}-clean").wait_for(19))
         finally:
-            bridge.send_signal(signal.SIGINT)
-        assert (bridge.communicate(timeout=30)[0], bridge.returncode) == ("0300\n", 0)
+            if way == "closed terminal":
+                os.close(terminal)
+            for number in [signal.SIGHUP] * 2 if way == "closed terminal" else [signal.SIGINT]:
+                os.killpg(process.pid, number)
+                time.sleep(0.1)
+        assert process.wait(30) == 0
+    assert (tmp_path / "last").read_bytes() == STOP
+    assert len(read(tmp_path / "a.xdf")[0]) >= cleaned
+    assert b"<sample_count>" in (tmp_path / "a.xdf").read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -83,6 +107,8 @@ def test_ctrl_c_stops_the_strap():
         ([{}, {}], "polar:AA11BB00\n  polar:AA11BB01"),
         ([{"has_service": False}], "update its firmware"),
         ([{"status": 10}], "larger packets"),
+        ([{"failed_connections": 9}], r"failed \(no answer\).*the pairing may be stale"),
+        ([{"has_stale_pairing": True}], "no longer accepts this computer's pairing.*remove it"),
     ],
 )
 def test_what_keeps_a_strap_from_working_is_said(straps, options, message):
@@ -103,7 +129,7 @@ def test_frames_are_read_and_fuzzed_ones_do_no_harm():
     assert (stamp, values.tolist()) == (1.0, [1, -1, -(1 << 23)])
     with pytest.raises(UnknownFrame, match="compressed"):
         parse_frame(frame[:9] + b"\x80" + frame[10:])
-    rng, times, last, read = np.random.default_rng(0), FrameTimes(), -np.inf, 0
+    rng, times, last, count = np.random.default_rng(0), FrameTimes(), -np.inf, 0
     for step in range(4000):
         junk = bytearray(rng.bytes(rng.integers(0, 240)))
         junk[0:10:9] = bytes(len(junk[0:10:9])) if step % 2 else junk[0:10:9]
@@ -111,38 +137,7 @@ def test_frames_are_read_and_fuzzed_ones_do_no_harm():
             parsed = parse_frame(bytes(junk))
         except UnknownFrame:
             continue
-        if parsed:
-            stamps, read = times.block(*parsed, step / 5).stamps, read + 1
-            assert last < stamps[0] and abs(stamps[-1] - step / 5) < 3
-            last = stamps[-1]
-    assert read > 400
-
-
-def test_brainflows_playback_board_carries_a_real_ecg(tmp_path, record):
-    brainflow = pytest.importorskip("brainflow")
-    x, name = 1000 * real_ecg(record, 250), unique()
-    table = np.zeros((brainflow.BoardShim.get_num_rows(0), len(x)))
-    table[0], table[2] = np.arange(len(x)) % 256, x + 40_000
-    table[brainflow.BoardShim.get_timestamp_channel(0)] = 1.7e9 + np.arange(len(x)) / 250
-    np.savetxt(tmp_path / "cyton.csv", table.T, "%.6f", "\t")
-    with Run("--device", f"brainflow:playback:{tmp_path}/cyton.csv", "--name", name) as monitor:
-        beats = Receiver(f"{name}-beats")
-        beats.wait_for(16)
-        assert_true_intervals(record, beats, 0.01)
-        assert monitor.stop() == 0
-
-
-def test_brainflows_faults_name_their_remedies(monkeypatch):
-    pytest.importorskip("brainflow")
-    for address, message in (
-        ("cytn", "such as cyton"),
-        ("streaming", "no board"),
-        ("playback:/no/file", "FILE@BOARD"),
-    ):
-        with pytest.raises(SettingsError, match=message):
-            make_device(f"brainflow:{address}", host())
-    with pytest.raises(StreamEcgError, match="plug the device in"):
-        next(make_device("brainflow:cyton:/no/such/port", host()).connect())
-    monkeypatch.setitem(sys.modules, "brainflow", None)
-    with pytest.raises(StreamEcgError, match="pip install brainflow"):
-        make_device("brainflow:cyton", host())
+        if parsed and (block := times.block(*parsed, step / 5)):
+            assert last < block.stamps[0] and abs(block.stamps[-1] - step / 5) < 3
+            last, count = block.stamps[-1], count + 1
+    assert count > 300
