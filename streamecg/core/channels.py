@@ -39,6 +39,7 @@ _OTHER_UNITS = {
     "mmhg", "g", "mg", "m/s^2", "m/s2", "m/s²", "deg/s", "ohm", "%", "bpm", "s", "ms",
     "microsiemens",
 }  # fmt: skip
+_TRIGGER = re.compile(r"(trig(ger)?s?|stim?|status|markers?|events?|digital)(?![a-z])")
 _EOG = _words("[vhlr]?eog[lrvh]?", "loc", "roc")
 _ABDOMEN = _words("aecg", "abd(omen|ominal)?")
 _ECG = _words(
@@ -85,6 +86,11 @@ def roles(info: SignalInfo) -> list[Role]:
     return [Role.AUXILIARY if kind == "digital" else r for kind, r in zip(info.types, found)]
 
 
+def is_trigger(label: str, kind: str = "") -> bool:
+    """Whether a channel holds an experiment's codes."""
+    return bool(_TRIGGER.match(normalised(label))) or kind == "stim"
+
+
 def forehead(info: SignalInfo) -> list[int]:
     """Up to two channels nearest the eyes."""
     found = [c for c, label in enumerate(info.labels) if _FOREHEAD.search(normalised(label))]
@@ -92,7 +98,7 @@ def forehead(info: SignalInfo) -> list[int]:
 
 
 def find_channels(info: SignalInfo, names: Iterable[str], option: str) -> list[int]:
-    """The channels that ``--option`` names, each by its label in any case or its index from 0."""
+    """The channels that the ``option`` names, each by its label in any case or its index from 0."""
     found = []
     for name in names:
         matches = [c for c, label in enumerate(info.labels) if label == name]

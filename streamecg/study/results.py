@@ -88,7 +88,10 @@ class Results:
             column for column, channel in enumerate(plan.given_out) if channel not in plan.channels
         ]
         notes = format.write(
-            self._base, CleanSignal(self._clean, info, start, markers, self._beats, kept)
+            self._base,
+            CleanSignal(
+                self._clean, info, start, markers, self._beats, kept, self._recording.task_time
+            ),
         )
         for name, spool in self._spectra.items():
             stage = self._pipeline.steps.spectra.stages[name]

@@ -3,6 +3,7 @@
 import csv
 import gzip
 import json
+import re
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -22,7 +23,8 @@ from streamecg.io.files.text.reader import open_text
 from streamecg.io.files.text.rows import TableRows, read_lines
 from streamecg.io.files.unpacked import GZIP, through_gunzip
 
-_TABS = Dialect("\t", ".")
+# The standard asks for tabs, but MATLAB and others write spaces or commas.
+_DIALECTS = [Dialect(separator, ".") for separator in ("\t", None, ",")]
 
 
 def open_bids(path: Path, options: ReadOptions) -> Recording:
@@ -52,7 +54,9 @@ def _recording(
     table: Path, stem: str, described: dict[str, Any], options: ReadOptions
 ) -> Recording:
     labels = tuple(map(str, described["Columns"]))
-    first_cells = _TABS.split(next(read_lines(table))[0])
+    first_line = next(read_lines(table))[0]
+    dialect = next((d for d in _DIALECTS if len(d.split(first_line)) == len(labels)), _DIALECTS[0])
+    first_cells = dialect.split(first_line)
     if len(first_cells) != len(labels):
         raise StreamEcgError(
             f"{table} has {len(first_cells)} columns, but its JSON names {len(labels)}; check that "
@@ -60,7 +64,9 @@ def _recording(
         )
     has_heading = tuple(first_cells) == labels  # against the standard, but common
     rows = TableRows(
-        table, Layout(_TABS, int(has_heading), NUMBER * len(labels)), skip_bad=options.skip_bad_rows
+        table,
+        Layout(dialect, int(has_heading), NUMBER * len(labels)),
+        skip_bad=options.skip_bad_rows,
     )
     about = [own if isinstance(own := described.get(label), dict) else {} for label in labels]
     units = tuple(str(own.get("Units", "")).replace("n/a", "") for own in about)
@@ -68,6 +74,7 @@ def _recording(
     recording = Recording(
         "BIDS", info, sum(map(len, rows)), lambda: iter(rows), notes=rows.findings.notes()
     )
+    recording.task_time = float(described.get("StartTime", 0))
     with suppress(KeyError, ValueError, TypeError):
         recording.start = datetime.fromisoformat(described["AcquisitionDateTime"])
     return recording
@@ -93,7 +100,25 @@ def _events(path: Path, stem: str, described: dict[str, Any]) -> list[Marker]:
 
 
 def write_bids(stem: Path, clean: CleanSignal) -> list[str]:
-    info, base = clean.info, f"{stem}_desc-clean"
+    """Under the names of the first release, which the validator refuses."""
+    _write_physio(f"{stem}_desc-clean", clean)
+    _write_events(Path(f"{stem}_desc-clean_events.tsv"), clean, {})
+    return [
+        "The BIDS validator refuses desc- in the name of a physiology file; --format bids-physio "
+        "gives names that it accepts."
+    ]
+
+
+def write_valid_bids(stem: Path, clean: CleanSignal) -> list[str]:
+    _write_physio(f"{stem}_recording-clean", clean)
+    # The last column tells our file from an experiment's own of that name, which is never replaced.
+    _write_events(Path(f"{stem}_events.tsv"), clean, {"copied_by": "streamecg"})
+    is_named = re.fullmatch(r"sub-[^\W_]+(_[a-z]+-[^\W_]+)*", stem.name) and "_task-" in stem.name
+    return [] if is_named else ["For valid BIDS, name the input as in sub-01_task-rest.edf."]
+
+
+def _write_physio(base: str, clean: CleanSignal) -> None:
+    info = clean.info
     units, factors = zip(*map(standard_unit, info.units))
     row = "\t".join(clean.text_forms) + "\n"
     with gzip.GzipFile(f"{base}_physio.tsv.gz", "wb", compresslevel=3, mtime=0) as packed:
@@ -110,19 +135,21 @@ def write_bids(stem: Path, clean: CleanSignal) -> list[str]:
     }
     described |= {
         "SamplingFrequency": info.fs,
-        "StartTime": 0,
+        "StartTime": clean.task_time,
         "Columns": columns,
         "GeneratedBy": [{"Name": "streamecg", "Version": VERSION, "FormatVersion": FORMAT_VERSION}],
     }
     if clean.start:
         described["AcquisitionDateTime"] = clean.start.isoformat()
     Path(f"{base}_physio.json").write_text(json.dumps(described, indent=2) + "\n")
-    if clean.markers:
-        with Path(f"{base}_events.tsv").open("w", encoding="utf-8", newline="") as file:
-            table = csv.writer(file, "excel-tab", lineterminator="\n")
-            table.writerow(["onset", "duration", "trial_type"])
-            table.writerows(
-                (f"{m.time:.5f}", f"{m.duration:.5f}", plain_text(m.text) or "n/a")
-                for m in clean.markers
-            )
-    return []
+
+
+def _write_events(path: Path, clean: CleanSignal, more_columns: dict[str, str]) -> None:
+    if not clean.markers:
+        return
+    with path.open("w", encoding="utf-8", newline="") as file:
+        table = csv.writer(file, "excel-tab", lineterminator="\n")
+        table.writerow(["onset", "duration", "trial_type", *more_columns])
+        for time, text, duration, *_ in clean.markers:
+            times = f"{time + clean.task_time:.5f}", f"{duration:.5f}"
+            table.writerow([*times, plain_text(text) or "n/a", *more_columns.values()])

@@ -8,15 +8,8 @@ import bioread
 
 from streamecg.core.signal import SignalInfo
 from streamecg.io.files.checks import library_faults
-from streamecg.io.files.recording import (
-    Marker,
-    ReadOptions,
-    Recording,
-    broken_at,
-    common_rate,
-    interpolation_notes,
-    joined_channels,
-)
+from streamecg.io.files.common_rate import common_rate, interpolation_notes, joined_channels
+from streamecg.io.files.recording import Marker, ReadOptions, Recording, joined
 
 
 def open_acq(path: Path, options: ReadOptions) -> Recording:
@@ -33,19 +26,16 @@ def open_acq(path: Path, options: ReadOptions) -> Recording:
     joins = {round(marker.time * fs) for marker, kind in markers if kind == "apnd"} - {0}
 
     signals, notes = [channel.data for channel in channels], interpolation_notes(rates, fs)
-    if joins:
-        notes.append(
-            f"{len(joins)} segments were appended; the first sample of each is taken as missing."
-        )
-    return Recording(
+    recording = Recording(
         "Biopac",
         SignalInfo(fs, labels, units, path.stem),
         length,
-        lambda: broken_at(joined_channels(signals, rates, fs, length), joins),
+        lambda: joined_channels(labels, signals, rates, fs, length),
         lambda: [marker for marker, _ in markers],
         notes,
         segments[0].date_created_utc if segments else None,
     )
+    return joined(recording, joins)
 
 
 def _markers(stored: Any) -> list[tuple[Marker, str]]:

@@ -100,6 +100,10 @@ def library_faults(path: Path, title: str) -> Iterator[None]:
             yield
     except (StreamEcgError, PermissionError):
         raise
+    except ImportError as error:
+        raise StreamEcgError(
+            f"To read {path}, another package is needed: {' '.join(str(error).split())[:300]}"
+        ) from None
     except FileNotFoundError as error:
         needed = Path(error.filename).name if error.filename else f"another file ({error})"
         raise StreamEcgError(

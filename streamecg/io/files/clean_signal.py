@@ -18,6 +18,7 @@ class CleanSignal:
     """A cleaned signal to be written. ``markers`` are the input's, in order, and ``beats`` are ours.
 
     ``kept`` are the columns that were not cleaned, and are to stay as exact as the format allows.
+    ``task_time`` is the recording's.
     """
 
     spool: Spool
@@ -26,6 +27,7 @@ class CleanSignal:
     markers: Sequence[Marker]
     beats: BeatMarks
     kept: Sequence[int] = ()
+    task_time: float = 0.0
 
     @property
     def text_forms(self) -> list[str]:

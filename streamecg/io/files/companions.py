@@ -10,6 +10,10 @@ _DESCRIBED_BY = {
     ".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set",
     "_physio.json": "_physio.tsv.gz",
 }  # fmt: skip
+_READ_WITH = {
+    ".set": (".fdt",), ".lay": (".dat",), ".dap": (".dat", ".rs3"), ".cdt": (".cdt.dpa",),
+    ".data": (".head",), ".ahdr": (".eeg", ".amrk"),
+}  # fmt: skip
 
 
 def describing_file(path: Path) -> Path | None:
@@ -39,6 +43,8 @@ def inherited_files(path: Path, stem: str, ending: str) -> list[Path]:
 def files_of(path: Path) -> list[Path]:
     """The file and those that may be read with it, found without reading a sample."""
     suffix = path.suffix.lower()
+    if path.is_dir():
+        return [path, *sorted(filter(Path.is_file, path.rglob("*")))]
     if suffix == ".hea":
         return record_files(path)
     if suffix == ".vhdr":
@@ -50,4 +56,4 @@ def files_of(path: Path) -> list[Path]:
         stem = path.name.rpartition("_physio.tsv")[0]
         endings = "physio.json", "events.tsv"
         return [path, *(file for ending in endings for file in inherited_files(path, stem, ending))]
-    return [path, path.with_suffix(".fdt")] if suffix == ".set" else [path]
+    return [path, *(path.with_suffix(other) for other in _READ_WITH.get(suffix, ()))]

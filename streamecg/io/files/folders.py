@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from streamecg.io.files.companions import files_of
-from streamecg.io.files.formats import FORMATS
+from streamecg.io.files.formats import FOLDER_SUFFIXES, FORMATS
 from streamecg.io.files.unpacked import inner_name
 
 
@@ -12,7 +12,7 @@ def recordings_in(folder: Path) -> list[Path]:
     found = [
         path
         for path in sorted(folder.rglob("*"))
-        if path.is_file()
+        if (path.is_file() or path.suffix.lower() in FOLDER_SUFFIXES)
         and not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
         and any(
             format.reader and (format.claims(path) or format.claims(Path(inner_name(path))))

@@ -53,6 +53,9 @@ class Format(NamedTuple):
 # "0" and seven spaces could start a text file, so the date must follow, or else no line may end.
 _EDF = rb"\xffBIOSEMI|0[ \0]{7}(.{160}\d\d.\d\d.|[^\n]{248})"
 _ZIP = rb"PK\x03\x04"
+# These recordings are folders.
+FOLDER_SUFFIXES = (".mff", ".ds", ".mefd")
+_OF_MNE = (".cnt", ".eeg", ".lay", ".cdt", ".dap", ".nedf", ".nxe", ".ns3", ".sqd", ".con", ".data", *FOLDER_SUFFIXES)  # fmt: skip
 FORMATS = {
     "edf": Format("EDF", (".edf", ".bdf"), _EDF, ".edf.reader:open_edf", ".edf.writer:write_edf", ("-clean.edf",)),
     "wfdb": Format("WFDB", (".hea",), None, ".wfdb.reader:open_wfdb", ".wfdb.writer:write_wfdb", ("-clean.hea", "-clean.dat", "-clean.ann")),
@@ -60,6 +63,7 @@ FORMATS = {
     "brainvision": Format("BrainVision", (".vhdr", ".ahdr"), rb"(\xef\xbb\xbf)?Brain ?Vision[^\n]*Header", ".mne_reader:open_brainvision"),
     "eeglab": Format("EEGLAB", (".set",), b"MATLAB", ".mne_reader:open_eeglab", needs_suffix=True),
     "fif": Format("FIF", (".fif",), rb"\0\0\0d\0\0\0\x1f", ".mne_reader:open_fif"),
+    "gdf": Format("GDF", (".gdf",), rb"GDF \d\.", ".mne_reader:open_gdf"),
     "acq": Format("Biopac", (".acq",), None, ".biopac:open_acq"),
     "hdf5": Format("HDF5", (".h5", ".hdf5"), rb"\x89HDF", ".hdf5:open_hdf5"),
     "mat": Format("MATLAB", (".mat",), rb"MATLAB \d\.\d MAT", ".matlab:open_mat"),
@@ -69,7 +73,9 @@ FORMATS = {
     "wav": Format("WAV", (".wav",), rb"R(IFF|IFX|F64)....WAVE", ".wav:open_wav"),
     "xlsx": Format("Excel", (".xlsx", ".xlsm"), _ZIP, ".xlsx:open_xlsx", needs_suffix=True),
     "bids": Format("BIDS", ("_physio.tsv.gz", "_physio.tsv"), None, ".bids:open_bids", ".bids:write_bids", ("_desc-clean_physio.tsv.gz", "_desc-clean_physio.json", "_desc-clean_events.tsv")),
+    "bids-physio": Format("BIDS", (), None, None, ".bids:write_valid_bids", ("_recording-clean_physio.tsv.gz", "_recording-clean_physio.json", "_events.tsv")),
     "csv": Format("text", (".csv", ".tsv", ".txt"), None, ".text.reader:open_text", ".text.writer:write_csv", ("-clean.csv",)),
+    "mne": Format("whatever else MNE reads", _OF_MNE, None, ".mne_reader:open_other"),
 }  # fmt: skip
 
 

@@ -11,13 +11,8 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo
 from streamecg.io.files.arrays import NamedArrays, flattened
 from streamecg.io.files.checks import choose, library_faults
-from streamecg.io.files.recording import (
-    Marker,
-    ReadOptions,
-    Recording,
-    common_rate,
-    joined_channels,
-)
+from streamecg.io.files.common_rate import common_rate, joined_channels
+from streamecg.io.files.recording import Marker, ReadOptions, Recording
 
 _UNIX_EPOCH_DATENUM = 719_529
 
@@ -72,7 +67,7 @@ def _labchart_block(path: Path, arrays: dict[str, Any], options: ReadOptions) ->
         "LabChart MATLAB",
         SignalInfo(fs, labels, units, path.stem),
         length,
-        lambda: joined_channels(signals, own_rates, fs, length),
+        lambda: joined_channels(labels, signals, own_rates, fs, length),
         lambda: markers,
         start=datetime(1970, 1, 1) + timedelta(seconds=round(days[0] * 86_400, 3))
         if len(days)

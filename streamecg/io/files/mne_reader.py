@@ -1,4 +1,4 @@
-"""BrainVision, EEGLAB and FIF recordings, through MNE."""
+"""BrainVision, EEGLAB, FIF and the other recordings that MNE reads."""
 
 from collections.abc import Iterator
 from datetime import timedelta
@@ -11,7 +11,8 @@ import numpy as np
 from streamecg.core.signal import SignalInfo, millivolts_per
 from streamecg.core.stage import Array
 from streamecg.io.files.checks import library_faults
-from streamecg.io.files.recording import Marker, ReadOptions, Recording, broken_at, piece_ranges
+from streamecg.io.files.gdf import readable_by_mne
+from streamecg.io.files.recording import Marker, ReadOptions, Recording, joined, piece_ranges
 
 # Markers that say that the recording was paused, cut or joined there.
 _BREAKS = ("New Segment", "boundary", "EDGE boundary", "BAD_ACQ_SKIP")
@@ -30,6 +31,17 @@ def open_eeglab(path: Path, options: ReadOptions) -> Recording:
 
 def open_fif(path: Path, options: ReadOptions) -> Recording:
     return _open(path, "FIF", mne.io.read_raw_fif, "V", allow_maxshield="yes")
+
+
+def open_gdf(path: Path, options: ReadOptions) -> Recording:
+    with library_faults(path, "GDF"), readable_by_mne(path) as readable:
+        raw = mne.io.read_raw_gdf(readable, preload=readable != path, verbose="error")
+    return _open(path, "GDF", lambda *_, **__: raw, "µV")
+
+
+def open_other(path: Path, options: ReadOptions) -> Recording:
+    """MNE chooses its reader by the suffix."""
+    return _open(path, path.suffix[1:].upper(), mne.io.read_raw, "µV")
 
 
 def _open(path: Path, title: str, reader: Any, usual_unit: str, **options: Any) -> Recording:
@@ -62,14 +74,8 @@ def _open(path: Path, title: str, reader: Any, usual_unit: str, **options: Any) 
 
     types = tuple(_TYPES.get(kind, "aux") for kind in raw.get_channel_types())
     start = raw.info["meas_date"] and raw.info["meas_date"] + timedelta(seconds=raw.first_time)
-    note = (
-        f"The recording is joined in {len(breaks)} places; the sample at each is taken as missing."
-    )
-    notes = [note] if breaks else []
     info = SignalInfo(fs, tuple(raw.ch_names), tuple(units), path.stem, types=types)
-    return Recording(
-        title, info, length, lambda: broken_at(blocks(), breaks), lambda: markers, notes, start
-    )
+    return joined(Recording(title, info, length, blocks, lambda: markers, start=start), breaks)
 
 
 def _unit(raw: Any, channel: dict[str, Any], usual: str) -> str:

@@ -11,7 +11,7 @@ from streamecg.core.signal import SignalInfo, plain_text
 from streamecg.core.stage import Array
 from streamecg.io.files.checks import check_fits_in_memory, check_rate
 from streamecg.io.files.companions import describing_file, files_of
-from streamecg.io.files.formats import FORMATS
+from streamecg.io.files.formats import FOLDER_SUFFIXES, FORMATS
 from streamecg.io.files.recording import Marker, ReadOptions, Recording
 from streamecg.io.files.triggers import trigger_markers
 from streamecg.io.files.unpacked import GZIP, through_gunzip
@@ -29,6 +29,8 @@ def locate(name: str) -> Path:
         return path / f"{path.name}.hea"
     if not path.is_file() and Path(f"{path}.hea").is_file():
         return Path(f"{path}.hea")
+    if path.is_dir() and path.suffix.lower() in FOLDER_SUFFIXES:
+        return path
     if path.is_dir():
         refuse_if_known(path, b"", by_suffix=True)
         raise StreamEcgError(f"{name} is a folder; name the recordings in it, as in {path}/*.hea.")
@@ -72,6 +74,8 @@ def _open(path: Path, options: ReadOptions, *, is_unpacked: bool = False) -> Rec
     """Opens a file by its first bytes, or else by its suffix. What no format claims is tried as
     text.
     """
+    if path.is_dir():
+        return FORMATS["mne"].open(path, options)
     with path.open("rb") as file:
         start = file.read(512)
     if not start:
@@ -89,6 +93,8 @@ def _open(path: Path, options: ReadOptions, *, is_unpacked: bool = False) -> Rec
             f"{path} does not start as {named[0].title} files do; export it again, or give it "
             "the extension of what it is."
         )
+    if path.suffix.lower() in (".data", ".eeg") and b"\0" not in start:
+        named = []  # text files get these suffixes too
     try:
         return (named[0] if named else FORMATS["csv"]).open(path, options)
     except StreamEcgError:

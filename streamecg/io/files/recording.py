@@ -1,18 +1,18 @@
 """What every reader gives: a description, markers, and samples in pieces."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamecg.core.channels import Role, role_of
+from streamecg.core.channels import is_trigger
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import PIECE_VALUES, Array
-
-Rate = TypeVar("Rate", int, float)
+from streamecg.timing.gaps import SHORTEST_BREAK
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,8 @@ class Recording:
     ``notes`` say what was assumed or left out. ``start`` is the time of the first sample, with a
     zone only if the file gives one. ``files`` are those that it is read from. If a run of ours recorded
     it, ``participant`` is that run's ``--name``, and ``run_settings`` are those that it began with.
-    ``digest`` names its samples, once it is opened for processing.
+    ``digest`` names its samples, once it is opened for processing. ``task_time`` is that of the first
+    sample on the clock of the experiment, as BIDS's ``StartTime`` gives it.
     """
 
     format: str
@@ -62,6 +63,7 @@ class Recording:
     participant: str = ""
     run_settings: dict[str, Any] = field(default_factory=dict)
     digest: Callable[[], str] = str
+    task_time: float = 0.0
 
     @property
     def duration(self) -> float:
@@ -84,58 +86,25 @@ def pieces_of(samples: Array) -> Iterator[Array]:
     return (np.array(samples[first:end], float) for first, end in piece_ranges(*samples.shape))
 
 
-def broken_at(blocks: Iterable[Array], rows: Collection[int]) -> Iterator[Array]:
-    """The blocks with these rows missing, so that no interval spans a join in the recording."""
-    first = 0
-    for block in blocks:
-        block[[row - first for row in rows if first <= row < first + len(block)]] = np.nan
-        first += len(block)
-        yield block
+def joined(recording: Recording, rows: Collection[int]) -> Recording:
+    """With a moment missing from each of these rows on, where the recording was paused or cut.
 
+    So no interval spans a join, and all times stay as they are in the file.
+    """
+    length, stored = math.ceil(SHORTEST_BREAK * recording.info.fs), recording.blocks
+    columns = [c for c, label in enumerate(recording.info.labels) if not is_trigger(label)]
 
-def interpolation_notes(rates: Iterable[float], fs: float) -> list[str]:
-    """What the user is told if the channels' rates differ."""
-    note = f"Channels at other rates are interpolated to {fs:g} Hz."
-    return [note] if len(set(rates)) > 1 else []
+    def blocks() -> Iterator[Array]:
+        first = 0
+        for block in stored():
+            for row in rows:
+                if first - length < row < first + len(block):
+                    block[max(row - first, 0) : row - first + length, columns] = np.nan
+            first += len(block)
+            yield block
 
-
-def common_rate(labels: Sequence[str], units: Sequence[str], counts: Sequence[Rate]) -> Rate:
-    """Of each channel's rate, or samples a frame, the highest among ECG and EEG channels."""
-    wanted = [
-        count
-        for label, unit, count in zip(labels, units, counts)
-        if role_of(label, unit=unit) is not Role.AUXILIARY
-    ]
-    return max(wanted or counts)
-
-
-def at_common_rate(
-    signals: Sequence[Array], counts: Sequence[int], frames: int, rate: int
-) -> Array:
-    """Interpolates ``frames`` frames to ``rate`` samples each; signals may run one frame on."""
-    out = np.empty((frames * rate, len(signals)))
-    for column, (signal, count) in enumerate(zip(signals, counts)):
-        if count == rate:
-            out[:, column] = signal[: len(out)]
-        else:
-            places = np.arange(len(out)) * count / rate
-            out[:, column] = np.interp(places, np.arange(len(signal)), signal)
-    return out
-
-
-def joined_channels(
-    signals: Sequence[Array], rates: Sequence[float], fs: float, length: int
-) -> Iterator[Array]:
-    """Whole channels, each at its own rate, as pieces at ``fs``. Past its end a channel is missing."""
-    for first, end in piece_ranges(length, len(signals)):
-        index = np.arange(first, end)
-        out = np.full((len(index), len(signals)), np.nan)
-        for column, (signal, rate) in enumerate(zip(signals, rates)):
-            places = (index * (rate / fs))[index * (rate / fs) < len(signal)]
-            if len(places):
-                low = int(places[0])
-                high = min(int(places[-1]) + 2, len(signal))
-                out[: len(places), column] = np.interp(
-                    places, np.arange(low, high), signal[low:high]
-                )
-        yield out
+    note = (
+        f"The recording is joined in {len(rows)} place{'s' * (len(rows) > 1)}; the first "
+        f"{1000 * SHORTEST_BREAK:g} ms after each are taken as missing."
+    )
+    return replace(recording, blocks=blocks, notes=[*recording.notes, note]) if rows else recording

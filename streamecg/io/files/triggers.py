@@ -1,16 +1,14 @@
 """Markers that a recording holds as steps in a trigger channel."""
 
-import re
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from streamecg.core.channels import normalised
+from streamecg.core.channels import is_trigger
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.io.files.recording import Marker
 
-_TRIGGER = re.compile(r"(trig(ger)?s?|stim?|status|markers?|events?|digital)(?![a-z])")
 # A channel that changes more often than this, with these seconds of grace, is a signal or a counter.
 _MOST_A_SECOND, _GRACE_SECONDS = 10, 10
 # Scaling in a file leaves codes this far from whole numbers.
@@ -26,10 +24,8 @@ def trigger_markers(
     A channel is 0 before it starts, and keeps its value through missing samples. One that never
     changes may just be idle, so it counts only if the recording is otherwise ``alone``, with no marker.
     """
-    names = [f"{normalised(label)} {kind}" for label, kind in zip(info.labels, info.types)]
-    found: dict[int, list[tuple[int, int]]] = {
-        c: [] for c, name in enumerate(names) if _TRIGGER.match(name) or name.endswith(" stim")
-    }
+    channels = enumerate(zip(info.labels, info.types))
+    found: dict[int, list[tuple[int, int]]] = {c: [] for c, about in channels if is_trigger(*about)}
     last, changing = dict.fromkeys(found, np.nan), set()
     seen = 0
     for block in filter(len, blocks()) if found else ():

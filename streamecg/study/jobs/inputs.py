@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.folders import recordings_in
-from streamecg.io.files.formats import readable_titles
+from streamecg.io.files.formats import FOLDER_SUFFIXES, readable_titles
 from streamecg.io.files.reading import locate
 from streamecg.io.files.unsupported_formats import refuse_if_known
 from streamecg.study.corrections.edit_file import ENDING
@@ -35,6 +35,8 @@ def gather(names: Sequence[str]) -> tuple[dict[Path, str], dict[str, StreamEcgEr
 
 
 def is_our_table(path: Path) -> bool:
+    if path.is_dir():
+        return False
     with path.open("rb") as file:
         return file.read(len(_TABLE_START)) == _TABLE_START
 
@@ -43,6 +45,7 @@ def _named_by(name: str) -> list[tuple[Path, str]]:
     given = Path(name).expanduser()
     if (
         not given.is_dir()
+        or given.suffix.lower() in FOLDER_SUFFIXES
         or (given / f"{given.name}.hea").is_file()
         or Path(f"{given}.hea").is_file()
     ):

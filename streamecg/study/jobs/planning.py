@@ -39,8 +39,8 @@ class Planner:
             )
         parts = [file for path in names for file in files_of(path)]
         self.inputs = identify([model, *filter(None, [shared["beats"]]), *parts])
-        self._out, self._for_wfdb = shared["out"], shared["format"] == "wfdb"
-        stems = unique_stems([*names], for_wfdb=self._for_wfdb)
+        self._out, self._format = shared["out"], shared["format"]
+        stems = unique_stems([*names], self._format)
         self._taken = {stem.lower() for stem in stems}
         places = Places(self._out) if finds_corrections else None
         self.jobs = [
@@ -58,7 +58,7 @@ class Planner:
 
     def for_each(self, job: Job, streams: Sequence[str]) -> list[Job]:
         """A job for each of a file's streams, whose results have that in their names."""
-        bases = [safe_stem(f"{job.stem}_{stream}", for_wfdb=self._for_wfdb) for stream in streams]
+        bases = [safe_stem(f"{job.stem}_{stream}", self._format) for stream in streams]
         return [
             replace(
                 job,

@@ -7,10 +7,11 @@ from streamecg.measures import MEASURES
 from streamecg.spectra import SPECTRA
 
 SUMMARY, ESSENTIALS, OVERVIEW = "-summary.json", "-analysis.npz", "-overview.png"
-# A lab's own files of trials may well have these names, so ours are known by how they start.
+# A lab's own files of trials or events may well have these names, so ours are known by how they start.
 _FIRST_BYTES = {
     "-trials.csv": b"marker,onset,since_r,",
     "-responses.csv": b"marker,onset,offset,hr,",
+    "_events.tsv": b"onset\tduration\ttrial_type\tcopied_by",
 }
 
 
@@ -45,7 +46,7 @@ def belongs_to_another(path: Path, stem: str) -> bool:
 def is_the_users(path: Path) -> bool:
     """Whether a file that is named like one of our results is none."""
     for ending, start in _FIRST_BYTES.items():
-        if path.name.endswith(ending):
+        if path.name.endswith(ending) and not path.name.endswith(FORMATS["bids"].written):
             with path.open("rb") as file:
                 return file.read(len(start)) != start
     return False

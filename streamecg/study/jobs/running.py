@@ -22,6 +22,7 @@ from streamecg.study.jobs.result_names import (
 from streamecg.study.measuring import measure_and_write
 from streamecg.study.report.section import section_of
 from streamecg.study.results import Progress
+from streamecg.system.atomic_write import move_all_or_none
 
 _EDITABLE = ("-beats.csv", "-markers.csv")
 
@@ -132,14 +133,20 @@ def _move_into_place(
     job: Job, folder: Path, kept: Collection[str], foreign: Collection[str]
 ) -> None:
     """The summary goes last, so that a new one stands for a whole set of new results."""
-    names = sorted(
-        (path.name for path in folder.iterdir()), key=lambda name: name.endswith(SUMMARY)
-    )
+    names = sorted((path.name for path in folder.iterdir()), key=_is_not_summary, reverse=True)
     _check_targets(job, names)
-    for name in set(foreign) & set(names):
-        (job.out / name).rename(_spare_name(job.out / name))
-    for stale in earlier_results(job.out, job.stem):
-        if stale.name not in (*names, *kept, *foreign):
-            stale.unlink()
-    for name in names:
-        (folder / name).replace(job.out / name)
+    spared = [(job.out / name, _spare_name(job.out / name)) for name in set(foreign) & set(names)]
+    earlier = {path.name for path in earlier_results(job.out, job.stem)} - {*kept}
+    replaced = (earlier | {name for name in names if (job.out / name).exists()}) - {*foreign}
+    (aside := job.scratch / "replaced").mkdir(exist_ok=True)
+    move_all_or_none(
+        [
+            *((job.out / name, aside / name) for name in sorted(replaced, key=_is_not_summary)),
+            *spared,
+            *((folder / name, job.out / name) for name in names),
+        ]
+    )
+
+
+def _is_not_summary(name: str) -> bool:
+    return not name.endswith(SUMMARY)

@@ -9,9 +9,12 @@ from streamecg.io.files.unpacked import inner_name
 from streamecg.study.jobs.result_names import owners
 
 
-def safe_stem(text: str, *, for_wfdb: bool = False) -> str:
-    """With an underscore for each character that a file's name, or a WFDB record's, may not have."""
-    return re.sub(r"[^A-Za-z0-9_-]" if for_wfdb else r'[\x00-\x1f<>:"/\\|?*]', "_", text)
+def safe_stem(text: str, format: str = "") -> str:
+    """With an underscore for each character that a file's name may not have, and fit for this
+    ``--format``. For BIDS, that is without the entity and the ending that it adds."""
+    if format == "bids-physio":
+        text = re.sub(r"(_recording-[^\W_]+)?(_(physio|eeg|ieeg|meg|emg))?$", "", text, count=1)
+    return re.sub(r"[^A-Za-z0-9_-]" if format == "wfdb" else r'[\x00-\x1f<>:"/\\|?*]', "_", text)
 
 
 def own_stem(path: Path) -> str:
@@ -20,9 +23,9 @@ def own_stem(path: Path) -> str:
     return safe_stem(stem.removesuffix("_physio") if path.suffix == ".gz" else stem)
 
 
-def unique_stems(paths: Sequence[Path], *, for_wfdb: bool) -> list[str]:
+def unique_stems(paths: Sequence[Path], format: str) -> list[str]:
     """Namesakes are told apart by their extension, their folder, or else a number."""
-    stems = [safe_stem(own_stem(path), for_wfdb=for_wfdb) for path in paths]
+    stems = [safe_stem(own_stem(path), format) for path in paths]
     namesakes = Counter(stem.lower() for stem in stems)
     beside = Counter(path.with_suffix("") for path in paths)
     taken = {stem.lower() for stem in stems if namesakes[stem.lower()] == 1}
@@ -32,7 +35,7 @@ def unique_stems(paths: Sequence[Path], *, for_wfdb: bool) -> list[str]:
             base = (
                 f"{stem}_{path.suffix[1:]}" if has_twin else f"{path.absolute().parent.name}_{stem}"
             )
-            stems[index] = unused_stem(safe_stem(base, for_wfdb=for_wfdb), taken)
+            stems[index] = unused_stem(safe_stem(base, format), taken)
     return _without_shared_results(stems)
 
 

@@ -13,20 +13,16 @@ from streamecg.core.signal import SignalInfo, decoded
 from streamecg.core.stage import PIECE_VALUES, Array
 from streamecg.io.files.beat_marks import BEAT_PREFIX
 from streamecg.io.files.checks import check_rate
+from streamecg.io.files.common_rate import at_common_rate, common_rate, interpolation_notes
 from streamecg.io.files.edf.header import LENGTH_NOTE, Header, Signal, number, read_header
-from streamecg.io.files.recording import (
-    Marker,
-    ReadOptions,
-    Recording,
-    at_common_rate,
-    common_rate,
-    interpolation_notes,
-)
+from streamecg.io.files.recording import Marker, ReadOptions, Recording, joined
 from streamecg.timing.gaps import BREAK_SECONDS, Gaps
 
 _ANNOTATION = re.compile(rb"([+-]\d{1,10}(?:\.\d{0,20})?)(?:\x15([\d.]{0,30}))?\x14([^\x00]*)")
 # A record is read whole, so a larger one would take over half a GB.
 _MOST_RECORD_VALUES = 1 << 26
+# This bit of the Status channel is set at the start, and again after each pause.
+_BIOSEMI_NEW_EPOCH = 1 << 16
 
 
 class _Records:
@@ -65,6 +61,17 @@ class _Records:
             else values
         )
 
+    def restarts(self, rate: int) -> Iterator[int]:
+        """The rows, at ``rate`` a record, at which a BioSemi recording went on after a pause."""
+        statuses = [s for s in self._header.signals if s.label == "Status" and s.count]
+        for status in statuses[: self._header.width == 3]:
+            seen, was_set = 0, True
+            for _, data in self.pieces():
+                is_set = self.physical(data, status).astype(int) & _BIOSEMI_NEW_EPOCH > 0
+                rises = np.flatnonzero(np.diff(is_set.astype(int), prepend=was_set) > 0)
+                yield from ((seen + rises) * rate // status.count).tolist()
+                seen, was_set = seen + len(is_set), is_set[-1]
+
     def texts(self) -> Iterator[list[tuple[bytes, bytes, bytes]]]:
         """Each record's (onset, duration, texts); the first of them is the record's own time."""
         spans = [signal.span for signal in self._header.signals if signal.is_text]
@@ -101,7 +108,7 @@ def open_edf(path: Path, options: ReadOptions) -> Recording:
         done = 0
         for count, data in records.pieces(rate * len(signals), overlap=1):
             values = [records.physical(data, signal) for signal in signals]
-            yield at_common_rate(values, counts, count, rate)[: max(stored - done, 0)]
+            yield at_common_rate(labels, values, counts, count, rate)[: max(stored - done, 0)]
             done += count * rate
 
     def annotations() -> list[Marker]:
@@ -118,7 +125,7 @@ def open_edf(path: Path, options: ReadOptions) -> Recording:
         ]
 
     has_text = any(signal.is_text for signal in header.signals)
-    return Recording(
+    recording = Recording(
         "BDF" if header.width == 3 else "EDF+" if has_text else "EDF",
         SignalInfo(fs, labels, units, path.stem),
         stored + gaps.missing,
@@ -127,6 +134,7 @@ def open_edf(path: Path, options: ReadOptions) -> Recording:
         [*_notes(header, signals, records, fs), *gaps.notes()],
         header.start and header.start + timedelta(seconds=first_onset),
     )
+    return joined(recording, [round(fs * gaps.time_of_row(row)) for row in records.restarts(rate)])
 
 
 def _check(path: Path, header: Header, signals: list[Signal], records: _Records) -> None:

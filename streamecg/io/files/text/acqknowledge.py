@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from streamecg.io.files.recording import ReadOptions, joined_channels
+from streamecg.io.files.common_rate import joined_channels
+from streamecg.io.files.recording import ReadOptions
 from streamecg.io.files.text.cells import Dialect
 from streamecg.io.files.text.dates import date_in
 from streamecg.io.files.text.headings import Headings, seconds_per
@@ -91,4 +92,4 @@ def _spread_slower_channels(table: Table, counts: list[int]) -> None:
         if 0 < count == np.isfinite(columns[c]).sum() and 1.5 * count < length:
             columns[c] = columns[c][np.isfinite(columns[c])]
     rates = [1 / round(length / len(column)) for column in columns]
-    table.pieces = lambda: joined_channels(columns, rates, 1, length)
+    table.pieces = lambda: joined_channels(table.headings.labels, columns, rates, 1, length)

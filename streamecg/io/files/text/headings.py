@@ -19,7 +19,8 @@ _NUMBER = r"(\d{1,2}[ ,.'\xa0]000(?!\d|\s*k)|\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
 _RATE = re.compile(rf"(?:{_RATE_NAME})([^\d\n]{{0,24}}?){_NUMBER}[\s,;\"]*(k?)", re.I)
 _HERTZ = re.compile(rf"(){_NUMBER}\s*(k?)(?:hz|hertz|sps|samples?/s)", re.I)
 _INTERVAL = re.compile(
-    rf"(?:interval|period|delta[ _]?[tx]|\bdt\b)([^\d\n]{{0,16}}?){_NUMBER}[\s,;]*([a-zµμ]*)", re.I
+    rf"(?:interval|increment|period|delta[ _]?[tx]|\bdt\b)([^\d\n]{{0,16}}?){_NUMBER}[\s,;]*([a-zµμ]*)",
+    re.I,
 )
 _NOT_SAMPLING = re.compile(
     r"(?i)heart|pulse|puls|filter|notch|pass|mains|power ?line|baud|cut|resp|frame"
@@ -111,6 +112,7 @@ def read_headings(above: list[str], layout: Layout) -> Headings:
     width, needed = len(layout.kinds), len(layout.kinds.rstrip(EMPTY))
     lines = [line.strip("\n")[:_LONGEST_HEADING] for line in above if line.strip(' ,;\t\n"')]
     lines = [line for line in lines if not re.match(r'"?sep=|[\s\-=|+]+$', line)]
+    lines = _with_settings_apart(lines, layout)
     found = Headings([""] * width, [""] * width, [""] * width, None)
     stated_units = [""] * width
     while lines:
@@ -143,12 +145,26 @@ def read_headings(above: list[str], layout: Layout) -> Headings:
             break
     found.units = [stated or own for stated, own in zip(stated_units, found.units)]
     found.rate = stated_rate(lines)
-    _apply_preamble(lines, found, max(layout.kinds.rfind(NUMBER), 0))
+    _apply_preamble(lines, found, [c for c, kind in enumerate(layout.kinds) if kind == NUMBER])
     return found
 
 
-def _apply_preamble(lines: list[str], found: Headings, signal: int) -> None:
-    """Fills in what settings above the table say. A lone label goes to the column ``signal``."""
+def _with_settings_apart(lines: list[str], layout: Layout) -> list[str]:
+    """An oscilloscope goes on after its labels with the names of settings, over their values."""
+    width, separator = len(layout.kinds.rstrip(EMPTY)), layout.dialect.separator
+    if len(lines) < 2 or not separator:
+        return lines
+    names, values = (layout.dialect.split(line) for line in lines[-2:])
+    settings = [pair for pair in zip(names[width:], values[width:]) if all(pair)]
+    if not settings or any(layout.dialect.number(value) is None for _, value in settings):
+        return lines
+    apart = [f"{name}: {value}{' s' * (name.lower() == 'increment')}" for name, value in settings]
+    return [*lines[:-2], *apart, separator.join(names[:width]), separator.join(values[:width])]
+
+
+def _apply_preamble(lines: list[str], found: Headings, numbers: list[int]) -> None:
+    """Fills in what settings above the table say. ``numbers`` are the columns that hold them."""
+    named: list[str] = []
     for line in lines:
         with suppress(ValueError, LookupError, TypeError, AttributeError, StopIteration):
             device = next(iter(json.loads(line.lstrip("# ")).values()))  # OpenSignals
@@ -170,6 +186,10 @@ def _apply_preamble(lines: list[str], found: Headings, signal: int) -> None:
             names = (
                 setting[2].split() if len(setting[2].split()) == len(found.labels) > 1 else names
             )
-            if len(names) == len(found.labels) and not any(found.labels):
-                found.labels = names
-            found.labels[signal] = found.labels[signal] or setting[2]
+            named += names
+    # Each column may have one, or all but a first that holds time. Any other count fits no column.
+    for columns in (range(len(found.labels)), numbers, numbers[1:]):
+        if len(named) == len(columns):
+            for column, name in zip(columns, named):
+                found.labels[column] = found.labels[column] or name
+            break

@@ -9,7 +9,7 @@ from streamecg.core.signal import MOST_CHANNELS
 from streamecg.core.stage import Array
 from streamecg.io.files.checks import choose
 from streamecg.io.files.recording import ReadOptions, pieces_of
-from streamecg.io.files.text.cells import Dialect
+from streamecg.io.files.text.cells import Dialect, clock_seconds
 from streamecg.io.files.text.dates import date_in
 from streamecg.io.files.text.headings import Headings, read_headings, split_unit, stated_rate
 from streamecg.io.files.text.layout import NUMBER, Layout, is_blank
@@ -19,7 +19,9 @@ from streamecg.io.files.text.table import Table
 _SHORTEST_LINE, _FEWEST_SAMPLES = 400, 100
 # An ordinary table of many channels is not this many times as wide as it is high.
 _WIDEST_TABLE = 20
-_LIST = re.compile(r'"?\[([^\[\]]{400,})\]"?')
+# Samples in one cell: in brackets, or in quotes alone.
+_LIST = re.compile(r'"?\[([^\[\]]{400,})\]"?|"([-+\d.,;eE ]{400,})"')
+_IN_ITS_PLACE = "\x01"
 
 
 def lengthwise_table(
@@ -40,12 +42,26 @@ def lengthwise_table(
         if row is None or len(row[1]) <= min(MOST_CHANNELS, _WIDEST_TABLE * len(long)):
             return None
         rows.append(row)
+    if _start_with_times(rows):
+        return None
     headings = read_headings(lines[: long[0]], Layout(Dialect(",", "."), 0, NUMBER * len(rows)))
     for c, (title, _) in enumerate(rows):
         label, unit = split_unit(title)
         headings.labels[c] = label or headings.labels[c]
         headings.units[c] = unit or headings.units[c]
     return _table([values for _, values in rows], headings)
+
+
+def _start_with_times(rows: list[tuple[str, Array]]) -> bool:
+    """Whether the rows are stretches of one signal, each after its time or its number."""
+    if all(clock_seconds(label) is not None for label, _ in rows):
+        return len(rows) > 2
+    steps = np.diff([values[0] for _, values in rows])
+    return (
+        len(rows) > 3
+        and steps.min() > 0
+        and np.mean(np.isclose(steps, np.median(steps), 0.1)) > 0.8
+    )
 
 
 def _table(signals: list[Array], headings: Headings) -> Table:
@@ -79,17 +95,18 @@ def _listed_in_cells(
     """A row for each recording, whose other cells describe it, as Withings exports them."""
     dialect = Dialect(max(",;\t", key=heading.count), ".")
     titles = dialect.split(heading)
-    described = [dialect.split(_LIST.sub("", line)) for line in lines]
+    described = [dialect.split(_LIST.sub(_IN_ITS_PLACE, line)) for line in lines]
     about = {
-        str(number): " ".join(filter(None, cells[:2])) for number, cells in enumerate(described, 1)
+        str(number): " ".join(cell for cell in cells[:2] if cell != _IN_ITS_PLACE).strip()
+        for number, cells in enumerate(described, 1)
     }
     row = int(choose(path, "recordings", about, options.stream)) - 1
-    lists = [_labelled_values(text, ".") for text in _LIST.findall(lines[row])]
+    lists = [_labelled_values("".join(texts), ".") for texts in _LIST.findall(lines[row])]
     signals = [found[1] for found in lists if found]
     if len(signals) < len(lists):
         return None
     facts = [f"{title}: {cell}" for title, cell in zip(titles, described[row]) if cell]
-    names = [title for title, cell in zip(titles, described[row]) if not cell][-len(signals) :]
+    names = [title for title, cell in zip(titles, described[row]) if cell == _IN_ITS_PLACE]
     labels, units = map(list, zip(*map(split_unit, [*names, *[""] * len(signals)][: len(signals)])))
     headings = Headings(
         labels, units, [""] * len(signals), stated_rate(facts), date_in(" ".join(facts))

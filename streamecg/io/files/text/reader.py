@@ -30,9 +30,8 @@ _HEAD_CHARACTERS, _FEWEST_HEAD_LINES = 1 << 22, 40
 _LONGEST_ROW = 64 * MOST_CHANNELS
 _DECIMALS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
 _SEPARATORS = {None: "spaces", "\t": "tabs"}
-_COMMENT_TITLE = re.compile(
-    r"(?i)mark|event|comment|annot|note|trig|stim|condition|kommentar|ereignis"
-)
+# The titles of columns of words that are markers, the surer ones first.
+_MARKER_TITLES = ("mark|event|trig|stim|ereignis", "condition|annot", "comment|note|kommentar")
 
 
 def open_text(path: Path, options: ReadOptions) -> Recording:
@@ -78,11 +77,7 @@ def _plain_table(
     headings = read_headings(above, layout)
     if CLOCK in layout.kinds:
         headings.start = date_in(head[layout.first]) or headings.start
-    comment_columns = [
-        c
-        for c, kind in enumerate(layout.kinds)
-        if kind not in (NUMBER, CLOCK) and _COMMENT_TITLE.search(headings.labels[c])
-    ]
+    comment_columns = _marker_columns(layout.kinds, headings.labels, notes)
     rows = TableRows(path, layout, above, comment_columns, skip_bad=options.skip_bad_rows)
     notes.append(
         f"Encoding {encoding_of(path)}, separated by "
@@ -98,3 +93,19 @@ def _plain_table(
             f"The line above the data is taken for a heading: {', '.join(headings.labels[:8])}."
         )
     return Table(lambda: iter(rows), layout.kinds, headings, lambda: rows.findings)
+
+
+def _marker_columns(kinds: str, labels: list[str], notes: list[str]) -> list[int]:
+    """Of the columns of words, those that are most surely named as markers."""
+    words = [c for c, kind in enumerate(kinds) if kind not in (NUMBER, CLOCK) and labels[c]]
+    named = ([c for c in words if re.search(titles, labels[c], re.I)] for titles in _MARKER_TITLES)
+    chosen = next(filter(None, named), [])
+    if chosen and len(words) > 1:
+        used, unused = (
+            ", ".join(labels[c] for c in words if (c in chosen) == is_used)
+            for is_used in (True, False)
+        )
+        notes.append(
+            f"The markers are from {used}" + (f", and not from {unused}." if unused else ".")
+        )
+    return chosen

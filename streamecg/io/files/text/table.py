@@ -1,7 +1,8 @@
 """Turns a table of numbers into a recording: finds its time column, its rate and its gaps."""
 
+import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from streamecg.io.files.recording import Marker, ReadOptions, Recording
 from streamecg.io.files.text.dates import unix_date
 from streamecg.io.files.text.headings import Headings
 from streamecg.io.files.text.layout import EMPTY, NUMBER
+from streamecg.io.files.text.packets import Packets, holds_packets
 from streamecg.io.files.text.rows import Findings
 from streamecg.io.files.text.time_column import TimeColumn, find_time_columns
 from streamecg.timing.gaps import BREAK_SECONDS, Gaps
@@ -67,6 +69,9 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
             f"{path} has no column of plain numbers beside its times; export the signal with "
             "values such as -1.25. If it holds intervals or beat times, give --intervals."
         )
+    if time_columns and not table.breaks and holds_packets(preview[:, columns]):
+        time = find_time_columns(preview, table.kinds, headings, len(columns))[1]
+        return table_recording(path, _unfolded(table, Packets(columns, time)), options)
     # A signal may have such a column too, but then it is not alone.
     if (
         time
@@ -105,6 +110,29 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
         [f"The rate is from {source}.", *found.notes(), *gaps.notes()],
         headings.start or (unix_date(origin * time.seconds) if time else None),
     )
+
+
+def _unfolded(table: Table, packets: Packets) -> Table:
+    """The table with a row for each sample. A marker stays at the first sample of its row."""
+    first, count, stated = packets.columns[0], len(packets.columns), table.headings
+    own = slice(0 if packets.time else 1, None)
+    label = re.sub(r"[\W_]*\d+$", "", stated.labels[first])
+    headings = replace(
+        stated,
+        labels=["time", label][own],
+        units=["s", stated.units[first]][own],
+        types=["", ""][own],
+    )
+
+    def findings() -> Findings:
+        found = table.findings()
+        return replace(
+            found,
+            comments=[(row * count, text) for row, text in found.comments],
+            headings={row * count: lines for row, lines in found.headings.items()},
+        )
+
+    return Table(lambda: packets.unfolded(table.pieces()), (NUMBER * 2)[own], headings, findings)
 
 
 def _are_its_steps(values: Array, times: Array) -> bool:

@@ -8,14 +8,14 @@ import numpy as np
 from streamecg.core.channels import Role, normalised, role_of
 from streamecg.core.signal import is_supported_rate
 from streamecg.core.stage import Array
+from streamecg.io.files.text.dates import unix_date
 from streamecg.io.files.text.headings import Headings, seconds_per
 from streamecg.io.files.text.layout import CLOCK, NUMBER
+from streamecg.timing.stamps import typical_step
 
 _TIME = re.compile(r"time|zeit|temps\b|tiempo|tempo\b|tijd|elapsed|epoch|^ts?$|^stamp|^date|^datum")
 # The seconds in each unit that an unlabelled column may have.
 _UNITS = (1.0, 1e-3, 1e-6, 1e-9, 86400.0)
-# Times that rise in fewer than this share of rows come in bursts. Others are measured over these rows.
-_SMOOTH_SHARE, _SMOOTH_ROWS = 0.9, 40
 # Time does not fall in this share of rows. With no name, this share of its steps is also this near usual.
 _RISING_SHARE, _EVEN_SHARE, _EVEN_WITHIN = 0.97, 0.9, 0.9
 # No recording has a step of fewer or more seconds than these.
@@ -30,18 +30,8 @@ class TimeColumn(NamedTuple):
     rate: float
 
 
-def typical_step(values: Array) -> float:
-    """The mean step, over spans long enough for bursts and rounding, and robust to gaps."""
-    values = values[np.isfinite(values)]
-    if len(values) < 2:
-        return 0.0
-    has_bursts = np.mean(np.diff(values) > 0) < _SMOOTH_SHARE
-    lag = max(len(values) // 8, 1) if has_bursts else min(len(values) // 2, _SMOOTH_ROWS)
-    return float(np.median(values[lag:] - values[:-lag])) / lag
-
-
 def find_time_columns(
-    table: Array, kinds: str, headings: Headings
+    table: Array, kinds: str, headings: Headings, samples_a_row: int = 1
 ) -> tuple[list[int], TimeColumn | None]:
     """Every column that holds time, and the one that gives the rate best."""
     columns, usable = [], []
@@ -51,17 +41,20 @@ def find_time_columns(
         values = table[:, c]
         unit = 1.0 if kind == CLOCK else seconds_per(headings.units[c]) or seconds_per(label)
         steps = np.diff(values[np.isfinite(values)])
-        step = typical_step(values)
+        step = float(np.median(steps)) if samples_a_row > 1 and len(steps) else typical_step(values)
         rising = step > 1e-20 and np.mean(steps >= 0) > _RISING_SHARE and len(steps) > 2
         even = rising and np.mean(np.abs(steps / step - 1) < _EVEN_WITHIN) > _EVEN_SHARE
-        named = kind == CLOCK or bool(_TIME.search(label)) or bool(unit)
+        is_unix = rising and any(unix_date(np.nanmedian(values) * size) for size in _UNITS[:4])
+        named = kind == CLOCK or is_unix or bool(_TIME.search(label)) or bool(unit)
         if not (
             named or (kind == NUMBER and even and len(kinds) > 1 and role_of(label) is not Role.ECG)
         ):
             continue
         columns.append(c)
-        if not unit and rising and not np.all(np.abs(steps - 1) < 1e-9):  # 1s may be a count
-            fitting = (u for u in _UNITS if is_supported_rate(1 / (step * u)))
+        if (
+            not unit and rising and (is_unix or not np.all(np.abs(steps - 1) < 1e-9))
+        ):  # 1s may count
+            fitting = (u for u in _UNITS if is_supported_rate(samples_a_row / (step * u)))
             counts = bool(re.search("sample|index|count|seq", label)) or (
                 not named and np.median(steps) == 1
             )

@@ -11,15 +11,8 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo, decoded, millivolts_per
 from streamecg.core.stage import Array
 from streamecg.heart.matching import BEAT_SYMBOLS
-from streamecg.io.files.recording import (
-    Marker,
-    ReadOptions,
-    Recording,
-    at_common_rate,
-    common_rate,
-    interpolation_notes,
-    piece_ranges,
-)
+from streamecg.io.files.common_rate import at_common_rate, common_rate, interpolation_notes
+from streamecg.io.files.recording import Marker, ReadOptions, Recording, piece_ranges
 from streamecg.io.files.wfdb.header import ANNOTATORS, labels_and_units
 
 
@@ -70,11 +63,13 @@ class _Segment:
     def blocks(self, rate: int) -> Iterator[Array]:
         """Its samples in pieces, with ``rate`` of them for each frame."""
         if self._whole:
-            yield at_common_rate(self._whole.e_p_signal, self.counts, self.frames, rate)
+            yield at_common_rate(
+                self.labels, self._whole.e_p_signal, self.counts, self.frames, rate
+            )
             return
         for first, end in piece_ranges(self.frames, rate * len(self.labels)):
             record = self._read(sampfrom=first, sampto=min(end + 1, self.frames))
-            yield at_common_rate(record.e_p_signal, self.counts, end - first, rate)
+            yield at_common_rate(self.labels, record.e_p_signal, self.counts, end - first, rate)
 
     def _read(self, **span: int) -> Any:
         try:

@@ -1,6 +1,7 @@
 """Turns one signal of an XDF file, and the file's marker streams, into a recording."""
 
 import json
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from streamecg.io.stream_choice import is_plausible
 from streamecg.io.stream_header import StreamHeader, marker_text
 from streamecg.timing.gaps import Gaps
 from streamecg.timing.stamp_scan import StampScan
-from streamecg.timing.stamps import neat_rate
+from streamecg.timing.stamps import neat_rate, typical_step
 
 # A smaller error of rate changes no heart rate, and stamps are only this good in seconds.
 _HARMLESS_ERROR, _STAMP_ERROR = 1e-3, 0.05
@@ -27,15 +28,21 @@ _LEAST_SECONDS, _MOST_DOUBT = 3, 0.005
 
 def open_xdf(path: Path, options: ReadOptions) -> Recording:
     streams = XdfStreams(path)
-    chosen = _choose(path, streams, options.stream)
-    header = streams.headers[chosen]
-    scan = StampScan(check_rate(path, header.info.fs) * header.replay_speed)
+    signals = {number: header for number in streams.headers if (header := _signal(streams, number))}
+    chosen = _choose(path, signals, streams, options.stream)
+    header = signals[chosen]
+    scan = StampScan(
+        check_rate(path, header.info.fs) * header.replay_speed, is_even=header.has_even_stamps
+    )
     rows = 0
     for stamps, _ in streams.samples(chosen):
         rows += len(stamps)
         scan.scan(stamps)
     scan.finish()
     fs, notes = _true_rate(header.info.fs, scan.rate / header.replay_speed, rows)
+    if not streams.headers[chosen].info.fs:
+        fs = neat_rate(check_rate(path, scan.rate / header.replay_speed), _MOST_DOUBT / 2)
+        notes = [f"The stream declares no rate; its stamps show {fs:g} Hz."]
     gaps = Gaps(scan.places, fs, (rows, header.info.channels))
     participant, settings = _run_on(header, streams)
 
@@ -43,7 +50,7 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
         return [
             Marker(gaps.time_of(sample), marker_text(row), is_own=other.is_ours)
             for number, other in streams.headers.items()
-            if other.holds_markers
+            if other.holds_markers and number not in signals
             for stamps, values in streams.samples(number)
             for sample, row in zip(scan.samples_at(stamps).tolist(), values)
             if np.isfinite(sample)
@@ -62,6 +69,18 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
     )
 
 
+def _signal(streams: XdfStreams, number: int) -> StreamHeader | None:
+    """The header of a stream that is a signal. One that declares no rate gets that of its stamps."""
+    header = streams.headers[number]
+    if header.is_signal or header.format == "string" or header.is_ours:
+        return header if header.is_signal else None
+    stamps = next(streams.samples(number), (np.empty(0),))[0]
+    step = typical_step(stamps) * header.replay_speed
+    if not step > 0 or not is_supported_rate(1 / step) or len(stamps) * step < _LEAST_SECONDS:
+        return None
+    return replace(header, info=replace(header.info, fs=1 / step))
+
+
 def _run_on(source: StreamHeader, streams: XdfStreams) -> tuple[str, dict[str, Any]]:
     """The ``--name`` and the settings of the run that cleaned this stream, if the file has its output."""
     namesakes = sum(header.info.name == source.info.name for header in streams.headers.values())
@@ -78,13 +97,15 @@ def _run_on(source: StreamHeader, streams: XdfStreams) -> tuple[str, dict[str, A
     return "", {}
 
 
-def _choose(path: Path, streams: XdfStreams, wanted: str | None) -> int:
+def _choose(
+    path: Path, signals: Mapping[int, StreamHeader], streams: XdfStreams, wanted: str | None
+) -> int:
     """The number of the stream to read. A second one of the same name is called ``NAME#2``."""
     numbers: dict[str, int] = {}
     seen: list[str] = []
     for number, header in streams.headers.items():
         seen.append(name := header.info.name)
-        if header.is_signal:
+        if number in signals:
             numbers[name + (f"#{seen.count(name)}" if seen.count(name) > 1 else "")] = number
     if not numbers and streams.faults:
         raise StreamEcgError(
@@ -92,8 +113,8 @@ def _choose(path: Path, streams: XdfStreams, wanted: str | None) -> int:
         )
     if not numbers:
         raise StreamEcgError(f"{path} holds no sampled signal; choose another recording.")
-    likely = [name for name, number in numbers.items() if is_plausible(streams.headers[number])]
-    about = {name: f"{streams.headers[number].info.fs:g} Hz" for name, number in numbers.items()}
+    likely = [name for name, number in numbers.items() if is_plausible(signals[number])]
+    about = {name: f"{signals[number].info.fs:.4g} Hz" for name, number in numbers.items()}
     return numbers[choose(path, "signals", about, wanted, likely)]
 
 
