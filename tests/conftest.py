@@ -38,10 +38,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 _WARM_UP = """
 from streamecg import Settings, SignalInfo
-from streamecg.pipeline.warm_up import warmed_pipeline
+from streamecg.live.rebuild import live_pipeline
 
-for options in ({"mode": "live", "denoise": "on", "spectrum": "es,bessel"}, {"mode": "precise"}, {}):
-    warmed_pipeline(SignalInfo(250, ("I", "II")), Settings(**options), lambda done, total: None)
+LIVE = {"spectrum": "es,bessel", "measure": "auto,trigger"}
+for options in (LIVE, LIVE | {"denoise": "on"}, {"mode": "precise"}):
+    live_pipeline(SignalInfo(250, ("I", "II")), Settings(**options), lambda done, total: None)
 """
 
 

@@ -24,7 +24,7 @@ LAYERS = [
     {"cli"},
 ]
 ONLY_IN = {
-    "llvmlite": "models",
+    "llvmlite": ("models", "io.lsl"),
     "pylsl": "io.lsl",
     "pyqtgraph": "display",
     **dict.fromkeys(

@@ -45,12 +45,13 @@ class HighPass(CausalStage):
         self.reset()
 
     def reset(self) -> None:
-        self._levels = np.full(self.channels, np.nan)
+        # What its kernel takes besides the samples.
+        self.arguments = self._smoothing, np.full(self.channels, np.nan)
 
     def process(self, samples: Array) -> Array:
         block = as_block(samples, self.channels)
         out = np.empty_like(block)
-        _high_pass(block, self._smoothing, self._levels, out)
+        high_pass(block, *self.arguments, out)
         return out
 
 
@@ -67,18 +68,19 @@ class BaselineTracker(CausalStage):
         self.reset()
 
     def reset(self) -> None:
-        self._state = np.zeros(self.channels, _TRACKER_STATE)
-        self._state["level"] = np.nan
+        states = np.zeros(self.channels, _TRACKER_STATE)
+        states["level"] = np.nan
+        self.arguments = self._relative_cutoff, states
 
     def process(self, samples: Array) -> Array:
         block = as_block(samples, self.channels)
         out = np.empty_like(block)
-        _track(block, self._relative_cutoff, self._state, out)
+        track(block, *self.arguments, out)
         return out
 
 
 @kernel
-def _high_pass(block: Array, smoothing: float, levels: Array, out: Array) -> None:
+def high_pass(block: Array, smoothing: float, levels: Array, out: Array) -> None:
     for n in range(len(block)):
         for c in range(len(levels)):
             x = block[n, c] if usable(block[n, c]) else np.nan
@@ -88,7 +90,7 @@ def _high_pass(block: Array, smoothing: float, levels: Array, out: Array) -> Non
 
 
 @kernel
-def _track(block: Array, relative_cutoff: float, states: Array, out: Array) -> None:
+def track(block: Array, relative_cutoff: float, states: Array, out: Array) -> None:
     """A second-order tracker with a weighted error; the cutoff is in cycles a sample."""
     for n in range(len(block)):
         for c in range(block.shape[1]):

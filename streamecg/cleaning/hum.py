@@ -112,6 +112,11 @@ class HumCanceller(CausalStage):
         self._tracks = np.zeros((self.channels, _HARMONICS), _TRACK)
         self._waves = np.zeros((2, _HARMONICS, self._frame))
         self._frames = np.zeros((2, self.channels, self._frame))
+        # What its kernel takes besides the samples.
+        self.arguments = (
+            self.fs, self._high_pass, self._allowed, self._probes,
+            self._shared, self._channels, self._tracks, self._waves, self._frames,
+        )  # fmt: skip
 
     @property
     def frequency(self) -> float | None:
@@ -121,15 +126,12 @@ class HumCanceller(CausalStage):
     def process(self, samples: Array) -> Array:
         block = as_block(samples, self.channels)
         out = np.empty_like(block)
-        _cancel(
-            block, out, self.fs, self._high_pass, self._allowed, self._probes,
-            self._shared, self._channels, self._tracks, self._waves, self._frames,
-        )  # fmt: skip
+        cancel(block, out, *self.arguments)
         return out
 
 
 @kernel
-def _cancel(
+def cancel(
     block: Array, out: Array, fs: float, high_pass: Array, allowed: Array, probes: Array,
     shared_array: Array, channels: Array, tracks: Array, waves: Array, frames: Array,
 ) -> None:  # fmt: skip

@@ -40,9 +40,8 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option(
     "--jobs",
     type=click.IntRange(1, 512),
-    default=1,
     metavar="N",
-    help="Files at a time, in local processes.",
+    help="Files at a time, in local processes; by default one for each core.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Hand the files to this Dask scheduler.")
 @click.option("--plot", is_flag=True, help="Write the report, and a picture of each file.")
@@ -82,7 +81,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @options.pipeline
 def command(
     files: tuple[str, ...],
-    jobs: int,
+    jobs: int | None,
     scheduler: str | None,
     table: Path | None,
     report: Path | None,

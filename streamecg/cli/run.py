@@ -100,7 +100,9 @@ def monitor(
             cleanup.callback(views[1].close)
         from streamecg.live.session import Session
 
-        session = Session(search, settings, views, wait=wait, markers=markers, offsets=at)
+        session = Session(
+            search, settings, views, wait=wait, markers=markers, offsets=at, starts_early=True
+        )
         stop_on_signals(session.stopping)
         for sink in sinks:
             session.publisher.add(sink)

@@ -66,6 +66,11 @@ def kernel(function: F) -> F:
     return _compile(function, fastmath=False)
 
 
+def reused(function: F) -> F:
+    """A kernel for another to call as it is in the cache, where it would otherwise be compiled anew."""
+    return cast(F, cast(_Kernel, function)._for_python)
+
+
 def inner_kernel(function: F) -> F:
     """A ``vector_kernel`` for the hottest loops. It may not allocate, and in return its array
     views skip the atomic reference counts, which otherwise cost more than the arithmetic."""

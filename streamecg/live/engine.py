@@ -9,6 +9,7 @@ import numpy as np
 from streamecg.core.output import Output
 from streamecg.core.results import Interval
 from streamecg.core.stage import Array, as_block
+from streamecg.live.express import Cleaned
 from streamecg.live.messages import Mark
 from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
@@ -66,6 +67,8 @@ class Engine:
         self._cleaned = 0
         self._last_stamp, self.last_pushed = after.stamp, math.nan
         self.withholds = False
+        # Cleaned samples up to this stamp were pushed by another engine.
+        self.pushed_before = -math.inf
 
     @property
     def seconds(self) -> float:
@@ -97,6 +100,22 @@ class Engine:
             block = slice(first, first + _LONGEST_BLOCK)
             self._clean(samples[block], stamps[block], real=True)
         self._last_stamp = float(stamps[-1])
+
+    @property
+    def may_express(self) -> bool:
+        """Whether the next samples follow others, and need nothing of it before they are pushed."""
+        return self._scheduler.seen > 0 and self._last_stamp > self.pushed_before
+
+    def note_cleaned(self, cleaned: Cleaned) -> None:
+        """In place of ``feed``, for samples that the compiled path has cleaned and pushed."""
+        conditioned, clean, given_out, stamps, _ = cleaned
+        self._scheduler.note_cleaned(conditioned, clean)
+        self._log.append(stamps, real=True)
+        self._last_stamp = self.last_pushed = float(stamps[-1])
+        self._cleaned += len(stamps)
+        self._follow_cleaning(conditioned.raw, clean)
+        if self._publisher.queues or CLEAN in self._publisher.listeners:
+            self._publisher.push(CLEAN, given_out, stamps.tolist(), is_out=True)
 
     def interrupt(self) -> None:
         """Lets no interval span this point."""
@@ -196,12 +215,17 @@ class Engine:
             earlier_stamps, is_real = self._log.of_samples(self._cleaned, len(clean))
             self._push_clean(clean[is_real], earlier_stamps[is_real])
         self._cleaned += len(clean)
+        self._follow_cleaning(samples, clean)
+
+    def _follow_cleaning(self, samples: Array, clean: Array) -> None:
         if self._view:
             self._view.add_input(samples)
         if prompt := self._scheduler.run_prompt():
             self._publish(prompt)
 
     def _push_clean(self, clean: Array, stamps: Array) -> None:
+        if len(stamps) and stamps[0] <= self.pushed_before:
+            clean, stamps = (part[stamps > self.pushed_before] for part in (clean, stamps))
         if len(stamps):
             self._publisher.push(CLEAN, clean, stamps.tolist())
             self.last_pushed = stamps[-1]

@@ -38,7 +38,7 @@ class Feed:
         self._repeats = RepeatFilter(self.timeline)
         self._backlog = Backlog(_REPLAY_DISK_BYTES if inlet.header.replay_speed > 1 else 0)
         self._waits: deque[float] = deque(maxlen=_WAITS)
-        self.is_open, self.arrived = False, self._now()
+        self.is_open, self.arrived, self._offset = False, self._now(), 0.0
 
     @property
     def is_over(self) -> bool:
@@ -60,6 +60,23 @@ class Feed:
         """How long the source usually gathers samples before it sends them."""
         waits = sorted(self._waits)
         return waits[len(waits) // 2] if len(waits) > 1 else 0.0
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether nothing waits or is in doubt, so that another may pull and stamp ordinary blocks."""
+        is_idle = not (self._backlog.samples or self.inlet.is_lost)
+        return is_idle and self.timeline.is_steady and self._repeats.is_steady
+
+    def steady(self) -> tuple[float, float, float]:
+        """What that takes besides the timeline's: the repeat filter's limits, and the clock offset."""
+        self._offset = self.inlet.clock.present_offset
+        return *self._repeats.steady(), self._offset
+
+    def note_steady(self, samples: Array, stamps: Array, last_even: float, arrival: float) -> None:
+        """Takes the blocks that the other has dealt with. ``stamps`` are the source's own."""
+        self._note_arrival(arrival)
+        self._repeats.note_steady(samples, stamps := stamps + self._offset)
+        self.timeline.note_steady(stamps, float(last_even), arrival)
 
     def open(self) -> None:
         self.inlet.open()
@@ -92,16 +109,21 @@ class Feed:
     def _pull(self, timeout: float) -> None:
         while not self.inlet.is_lost and not self._backlog.is_full:
             samples, stamps = self.inlet.pull(timeout)
-            if len(stamps):
-                earlier, self.arrived = self.arrived, self._now()
-                if self.arrived - earlier > _SAME_CHUNK_SECONDS:
-                    self._waits.append(self.arrived - earlier)
-                self._keep(samples, stamps)
+            self.keep(samples, stamps)
             if len(stamps) < self.inlet.block_size:
                 return
             timeout = 0.0
 
-    def _keep(self, samples: Array, stamps: Array) -> None:
+    def _note_arrival(self, time: float) -> None:
+        earlier, self.arrived = self.arrived, time
+        if time - earlier > _SAME_CHUNK_SECONDS:
+            self._waits.append(time - earlier)
+
+    def keep(self, samples: Array, stamps: Array) -> None:
+        """Puts samples that have just been pulled in the backlog."""
+        if not len(stamps):
+            return
+        self._note_arrival(self._now())
         size = len(stamps)
         if self.timeline.is_young:
             size = math.ceil(_YOUNG_BLOCK_SECONDS * self.inlet.rate)

@@ -6,22 +6,22 @@ from typing import Any
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.results import Vitals
+from streamecg.live.early_engine import EarlyEngine
 from streamecg.live.engine import Engine, Handover
 from streamecg.live.load import LoadGuard
 from streamecg.live.messages import Layout
 from streamecg.live.publisher import Publisher
-from streamecg.live.rebuild import Rebuild
+from streamecg.live.rebuild import Rebuild, live_pipeline, parts_with_express
 from streamecg.live.reporter import Reporter
 from streamecg.live.streams import Origin, streams_of
+from streamecg.pipeline.parts import parts_of
 from streamecg.pipeline.pipeline import Pipeline
-from streamecg.pipeline.plan import make_plan
 from streamecg.pipeline.precompile import missing_parts
 from streamecg.pipeline.tracks import EVENTS, measure_tracks
-from streamecg.pipeline.warm_up import warmed_pipeline
 from streamecg.settings import Settings
+from streamecg.system import garbage_collector
+from streamecg.system.progress import compiling_text
 from streamecg.timing.true_rate import TrueRate
-
-_BARE = {"labels": "off", "measure": "none", "spectrum": "none"}
 
 
 class Processor:
@@ -44,22 +44,23 @@ class Processor:
         self.engine: Engine | None = None
         self.load, self.may_start_early = LoadGuard(), False
         self._rebuild: Rebuild | None = None
+        # The first pipeline, while an early engine stands in.
+        self._first_build: Rebuild | None = None
+        self._told_compiled: tuple[int, int] | None = None
         self._requests: list[Mapping[str, Any]] = []
         self._handover = Handover()
 
     def prepare(self, origin: Origin, fs: float) -> Pipeline:
         """A pipeline for this source at this rate, ready to run. Raises if the settings do not suit it.
 
-        With ``may_start_early``, the first has only what shows the signal, while the rest compiles.
+        With ``may_start_early``, the first is given before its kernels are compiled.
         """
-        info, settings = replace(origin.header.info, fs=fs), self._settings
-        if self.may_start_early and not all(
-            part.first for part in missing_parts(info, make_plan(info, settings))
-        ):
-            settings = settings.changed(_BARE)
-            self._requests.insert(0, {})
-        self.may_start_early = False
-        return warmed_pipeline(info, settings, self._reporter.compiling)
+        info, is_early = replace(origin.header.info, fs=fs), self.may_start_early
+        pipeline, self.may_start_early = Pipeline(info, self._settings), False
+        if is_early and missing_parts(parts_with_express(pipeline)):
+            self._first_build = Rebuild(info, self._settings, (), self._note_compiling)
+            return pipeline
+        return live_pipeline(info, self._settings, self._reporter.compiling)
 
     def begin(
         self,
@@ -117,6 +118,9 @@ class Processor:
         self._requests.append(changes)
 
     def apply_requests(self) -> None:
+        if self._first_build:
+            self._follow_first_build(self._first_build)
+            return
         try:
             if self._rebuild and (pipeline := self._rebuild.result()):
                 self._switch(self._rebuild, pipeline)
@@ -164,6 +168,24 @@ class Processor:
     def _prefix(self) -> str:
         return self._name or self._origin.header.info.name
 
+    def _follow_first_build(self, build: Rebuild) -> None:
+        """Lets the early engine clean, and then the real one take over, as their kernels get ready."""
+        early, status = self.engine, self._reporter.status
+        assert isinstance(early, EarlyEngine)
+        if status.compiled != self._told_compiled:
+            self._told_compiled = status.compiled
+            self._reporter.say(compiling_text(*status.compiled) if status.compiled else "Compiled.")
+        if pipeline := build.result():
+            self._first_build = None
+            self.engine = self._engine_for(pipeline)
+            self._choose_spectra()
+            early.hand_over(self.engine)
+            garbage_collector.started()
+        elif not early.is_cleaning:
+            parts = parts_of(early.pipeline.info, early.pipeline.plan)
+            if not missing_parts([part for part in parts if part.is_for_cleaning]):
+                early.start_cleaning()
+
     def _switch(self, rebuild: Rebuild, pipeline: Pipeline) -> None:
         """Goes on with the pipeline that was built for new settings."""
         self._rebuild = None
@@ -196,10 +218,14 @@ class Processor:
     def _note_compiling(self, done: int, total: int) -> None:
         self._reporter.status.compiled = (done, total) if done < total else None
 
+    def _engine_for(self, pipeline: Pipeline) -> Engine:
+        helpers = self._true_rate, self._publisher, self._reporter
+        if self._first_build:
+            return EarlyEngine(pipeline, *helpers)
+        return Engine(pipeline, *helpers, self._handover)
+
     def _start(self, pipeline: Pipeline) -> None:
-        self.engine = Engine(
-            pipeline, self._true_rate, self._publisher, self._reporter, self._handover
-        )
+        self.engine = self._engine_for(pipeline)
         outlets = self._lay_out()
         settings, labels = pipeline.settings, pipeline.info.pick(pipeline.plan.channels).labels
         cleaned = ", ".join(labels[:12]) + ("…" if len(labels) > 12 else "")
@@ -211,6 +237,10 @@ class Processor:
         self.update_status()
 
     def _finish(self) -> None:
+        if self._first_build:
+            self._reporter.say("Waiting for the compiler, so that what has come is analysed too.")
+            self._first_build.wait()
+            self._follow_first_build(self._first_build)
         assert self.engine
         self._handover, self.engine = self.engine.finish(), None
 

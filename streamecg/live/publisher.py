@@ -41,12 +41,17 @@ class Publisher:
             for name, outlet in self.outlets.by_track.items():
                 self.streams[name] = streams[name]._replace(header=outlet.header)
 
-    def push(self, track: str, rows: Array, stamps: Sequence[float]) -> None:
-        """Sends (stamps, fields) rows to every sink. It never waits, and any thread may call it."""
+    def push(
+        self, track: str, rows: Array, stamps: Sequence[float], *, is_out: bool = False
+    ) -> None:
+        """Sends (stamps, fields) rows to every sink. It never waits, and any thread may call it.
+
+        With ``is_out``, their outlet has had them already.
+        """
         if not stamps:
             return
         with self._lock:
-            if track != SOURCE:
+            if track != SOURCE and not is_out:
                 if (format := self.streams[track].header.format).startswith("int"):
                     rows = _whole_numbers(rows, format)
                 self.outlets.push(track, rows, stamps)

@@ -29,7 +29,8 @@ class Session:
     """One live run, from the search for its source to the closing of its sinks.
 
     With ``wait``, no sample is pulled until someone receives the cleaned signal. ``markers`` are
-    the marker streams to take in, and ``offsets`` are those of the pulses, in ms.
+    the marker streams to take in, and ``offsets`` are those of the pulses, in ms. One that
+    ``starts_early`` takes samples while its kernels still compile.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Session:
         wait: bool = False,
         markers: Sequence[str] = (),
         offsets: Sequence[float] = (),
+        starts_early: bool = False,
     ) -> None:
         self._search = search
         self._views = views
@@ -56,6 +58,7 @@ class Session:
         self._processor = Processor(
             settings, search.prefix, self.publisher, self._reporter, offsets
         )
+        self._processor.may_start_early = starts_early
         self._experiment = Experiment(markers, offsets, self.publisher, self._reporter)
         self._link = SourceLink(search, self._processor, self.publisher, self._reporter)
         self.has_connected = False
@@ -68,9 +71,6 @@ class Session:
         self._deadline = self._now() + max(self._duration, 2 * RESOLVE_SECONDS)
         tick = 0.0
         try:
-            # Only a person looking on can do without the labels and measures of the first seconds.
-            is_watched_only = not (self._wait or self.publisher.queues or self.publisher.listeners)
-            self._processor.may_start_early = self._reporter.is_drawn and is_watched_only
             self._search.start()
             self._experiment.start()
             while not self.stopping.is_set() and (now := self._now()) < self._deadline:

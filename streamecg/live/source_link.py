@@ -1,11 +1,14 @@
 """Carries samples from the source to the engine, through every stall, loss and return."""
 
+import math
 from collections.abc import Iterable
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.io.lsl.inlet import Inlet, SourceLost
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.sinks.base import SOURCE
+from streamecg.live.engine import Engine
+from streamecg.live.express import Cleaned, Express, Patience
 from streamecg.live.feed import Feed
 from streamecg.live.losses import Losses
 from streamecg.live.messages import Connection
@@ -14,6 +17,8 @@ from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
 from streamecg.live.source import SourceSearch
 from streamecg.live.streams import Origin
+from streamecg.pipeline.scheduler import SEARCH_SECONDS
+from streamecg.pipeline.tracks import CLEAN
 from streamecg.system import garbage_collector
 from streamecg.timing.repeats import Repeat
 from streamecg.timing.timeline import Piece
@@ -22,6 +27,8 @@ LULL_SECONDS = 0.001
 _IDLE_SECONDS, _MOST_DEFERRED = 0.05, 0.045
 # How long a stop waits for samples that have arrived to be processed.
 _DRAIN_SECONDS = 2.0
+# The search has listed a new outlet within this many seconds, if it can.
+_FOUND_SECONDS = 6.0
 
 
 class SourceLink:
@@ -38,6 +45,9 @@ class SourceLink:
         self.feed: Feed | None = None
         self._last_id: tuple[str, str] | None = None
         self._warned: set[str] = set()
+        self._unfound, self._unfound_due = list[str](), math.inf
+        self._express: Express | None = None
+        self._expressed: Engine | None = None
         # By declared rate. A source that comes back is likely to be as wrong about it as before.
         self._true_rates: dict[float, float] = {}
 
@@ -71,14 +81,20 @@ class SourceLink:
             self._lose()
 
     def pump(self) -> None:
-        """Takes one block. Slower work waits for a lull, so that liblsl's threads get the CPU first."""
+        """Takes a block or a few. Slower work waits for a lull, so that liblsl's threads come first."""
         feed, engine = self.feed, self._processor.engine
         assert feed
         assert engine
-        parts = feed.receive(LULL_SECONDS if engine.waiting else _IDLE_SECONDS)
-        began = self._now()
-        count = self._deliver(feed, parts or ())
-        if parts is None or engine.waiting > _MOST_DEFERRED:
+        if (express := self._express_for(feed, engine)) and feed.is_steady and engine.may_express:
+            outlet = self._publisher.outlets.by_track[CLEAN].address
+            cleaned, is_lull = express.run(feed, outlet, _patience(engine))
+            began = self._now()
+            count = self._note_cleaned(feed, engine, cleaned) if cleaned else 0
+        else:
+            parts = feed.receive(LULL_SECONDS if engine.waiting else _IDLE_SECONDS)
+            began, is_lull = self._now(), parts is None
+            count = self._deliver(feed, parts or ())
+        if is_lull or engine.waiting > _MOST_DEFERRED:
             feed.timeline.refit()
             self._processor.follow_rate()
             (self._processor.engine or engine).catch_up()
@@ -96,6 +112,7 @@ class SourceLink:
         search.note_stall(is_stalled)
         self._processor.follow_others(self._origin(feed.inlet), search.run_outlets)
         self._report_faults(feed)
+        self._report_unfound_outlets()
         if not is_stalled:
             self._processor.watch_spectra(self._now(), feed.unprocessed / feed.inlet.rate)
             return
@@ -156,13 +173,32 @@ class SourceLink:
                 continue
             engine.feed(part)
             self._status.delay = self._now() - engine.last_pushed
-            if self._publisher.queues:
-                self._publisher.push(SOURCE, part.samples, part.stamps.tolist())
-            self._losses.note_piece(part, feed.timeline.rate, feed.true_rate.fs)
-            if self._status.connection is not Connection.RECEIVING:
-                self._reporter.connection(Connection.RECEIVING, float(part.stamps[0]))
+            self._note_piece(feed, part)
             count += len(part.stamps)
         return count
+
+    def _express_for(self, feed: Feed, engine: Engine) -> Express | None:
+        """The compiled path, if this engine can use it. It carries doubles, and rounds nothing."""
+        if engine is not self._expressed:
+            formats = feed.inlet.header.format, self._publisher.streams[CLEAN].header.format
+            is_exact = formats[0] != "int64" and not formats[1].startswith("int")
+            fits = is_exact and Express.fits(engine.pipeline)
+            self._express = Express(engine.pipeline, feed.inlet.block_size) if fits else None
+            self._expressed = engine
+        return self._express
+
+    def _note_cleaned(self, feed: Feed, engine: Engine, cleaned: Cleaned) -> int:
+        engine.note_cleaned(cleaned)
+        self._status.delay = cleaned.pushed - engine.last_pushed
+        self._note_piece(feed, Piece(cleaned.conditioned.raw, cleaned.stamps, 0))
+        return len(cleaned.stamps)
+
+    def _note_piece(self, feed: Feed, piece: Piece) -> None:
+        if self._publisher.queues:
+            self._publisher.push(SOURCE, piece.samples, piece.stamps.tolist())
+        self._losses.note_piece(piece, feed.timeline.rate, feed.true_rate.fs)
+        if self._status.connection is not Connection.RECEIVING:
+            self._reporter.connection(Connection.RECEIVING, float(piece.stamps[0]))
 
     def _report_faults(self, feed: Feed) -> None:
         timeline = feed.timeline
@@ -185,6 +221,19 @@ class SourceLink:
                 self._warned.add(detail)
                 self._reporter.event("clock", detail, is_error=True)
 
+    def _report_unfound_outlets(self) -> None:
+        names = self._publisher.outlets.unfound(self._search.run_outlets)
+        if names != self._unfound:
+            self._unfound, self._unfound_due = names, self._now() + _FOUND_SECONDS
+        elif names and self._now() > self._unfound_due:
+            self._unfound_due = math.inf
+            detail = (
+                f"{', '.join(names)} cannot be found, as LSL has run out of ports. In the lsl_api.cfg "
+                "of each program, set PortRange = 256 under [ports]; or use fewer outlets, as with "
+                "--spectrum none"
+            )
+            self._reporter.event("invisible outlets", detail, is_error=True)
+
     def _lose(self) -> None:
         self._disconnect(Connection.GONE)
         self._search.note_loss()
@@ -206,3 +255,14 @@ class SourceLink:
         self._losses.note_unused(unused, feed.true_rate.fs)
         self._losses.note_break(feed.timeline.rate)
         self._true_rates = {feed.inlet.header.info.fs: feed.true_rate.fs}
+
+
+def _patience(engine: Engine) -> Patience:
+    """The compiled path returns when the usual one would turn to other work."""
+    scheduler, fs = engine.pipeline.scheduler, engine.pipeline.info.fs
+    due, overdue = (
+        seconds * fs - scheduler.unsearched for seconds in (SEARCH_SECONDS, _MOST_DEFERRED)
+    )
+    return Patience(
+        due, 1 if scheduler.has_prompt else max(overdue, 1), LULL_SECONDS, _IDLE_SECONDS
+    )

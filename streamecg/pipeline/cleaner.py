@@ -49,31 +49,46 @@ class Conditioner:
         primaries = [
             c for c in dict.fromkeys(plan.channels + plan.leads) if c not in plan.references
         ]
-        self._used = list(dict.fromkeys(primaries + plan.references + plan.eyes))
-        self._input_columns, self._lead_columns = columns_of(self._used), self._within(plan.leads)
-        self._output_columns = self._within(plan.channels + plan.references * plan.removes_fetus)
+        self.used_columns = list(dict.fromkeys(primaries + plan.references + plan.eyes))
+        self._input_columns, self._lead_columns = (
+            columns_of(self.used_columns),
+            self._within(plan.leads),
+        )
+        given_on = plan.channels + plan.references * plan.removes_fetus
+        self.output_columns = [self.used_columns.index(channel) for channel in given_on]
+        self._output_columns = self._within(given_on)
         self._cancels_leads = plan.cancels_leads
-        self._filters = _filters(fs, len(self._used), plan.settings)
+        self.filters: list[Any] = _filters(fs, len(self.used_columns), plan.settings)
         self._cancellers = self._make_cancellers(fs, plan, primaries)
 
     @property
     def hum(self) -> float | None:
         """The frequency of the hum being removed."""
-        return next((s.frequency for s in self._filters if isinstance(s, HumCanceller)), None)
+        return next((s.frequency for s in self.filters if isinstance(s, HumCanceller)), None)
+
+    @property
+    def is_hum_only(self) -> bool:
+        return [type(stage) for stage in self.filters] == [HumCanceller] and not self._cancellers
 
     def process(self, block: Array) -> Conditioned:
         signal = block[:, self._input_columns]
-        for stage in self._filters:
+        for stage in self.filters:
             signal = stage.process(signal)
-        filtered = signal = signal if self._filters else mark_missing(signal)
+        filtered = signal = signal if self.filters else mark_missing(signal)
         for canceller, columns in self._cancellers:
             cancelled = canceller.process(signal[:, columns])
             signal = np.hstack((cancelled, signal[:, cancelled.shape[1] :]))
         leads = signal if self._cancels_leads else filtered
         return Conditioned(block, signal[:, self._output_columns], leads[:, self._lead_columns])
 
+    def parted(self, block: Array, filtered: Array) -> Conditioned:
+        """What ``process`` would give if it ``is_hum_only``, from the used columns without their hum."""
+        return Conditioned(
+            block, filtered[:, self._output_columns], filtered[:, self._lead_columns]
+        )
+
     def _within(self, channels: Sequence[int]) -> slice | Array:
-        return columns_of([self._used.index(c) for c in channels])
+        return columns_of([self.used_columns.index(c) for c in channels])
 
     def _make_cancellers(
         self, fs: float, plan: Plan, primaries: list[int]
@@ -101,11 +116,11 @@ class Finisher:
     def __init__(self, fs: float, plan: Plan, extra: Sequence[Stage]) -> None:
         time_base = TimeBase(plan.signal_scale)
         own = _finishing_stages(fs, plan, time_base)
-        self._stages: list[Any] = [*own, *extra]
-        self._takes_beats = [getattr(stage, "needs_beats", False) for stage in self._stages]
+        self.stages: list[Any] = [*own, *extra]
+        self._takes_beats = [getattr(stage, "needs_beats", False) for stage in self.stages]
         # The samples by which the beat search may trail the cleaning.
         self.beat_lag = min(
-            (getattr(stage, "beat_lag", 0) for stage in compress(self._stages, self._takes_beats)),
+            (getattr(stage, "beat_lag", 0) for stage in compress(self.stages, self._takes_beats)),
             default=math.inf,
         )
         self.delay: float = sum(s.delay for s in own) / time_base.scale + sum(
@@ -114,7 +129,7 @@ class Finisher:
 
     def process(self, signal: Array, beats: Sequence[tuple[float, int]], last: bool) -> Array:
         """``beats`` are those found since the last call, as (position, samples needed)."""
-        for stage, takes_beats in zip(self._stages, self._takes_beats):
+        for stage, takes_beats in zip(self.stages, self._takes_beats):
             signal = stage.process(signal, beats) if takes_beats else stage.process(signal)
             if last:
                 signal = np.concatenate((signal, stage.flush()))

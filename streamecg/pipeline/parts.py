@@ -29,14 +29,14 @@ _SECONDS = 5
 
 class Part(NamedTuple):
     """``source`` is the module that imports its kernels, and ``variant`` tells apart the ways in which
-    that is used. ``cost`` is its compile time, roughly. A ``first`` part is needed to show a signal."""
+    that is used. ``cost`` is its compile time, roughly."""
 
     title: str
     source: Path
     variant: str
     cost: float
     run: Callable[[], object]
-    first: bool = False
+    is_for_cleaning: bool = False
 
 
 def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
@@ -45,18 +45,26 @@ def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
     cancellers = f"{settings.mains != 'off'} {bool(plan.references)} {bool(plan.eyes)}"
     finishing = f"{settings.preset} {plan.baseline.name} {plan.denoising.name}"
     parts = [
-        Part("hum removal", cleaner, cancellers, 5, partial(_condition, info, plan), first=True),
+        Part(
+            "hum removal",
+            cleaner,
+            cancellers,
+            5,
+            partial(_condition, info, plan),
+            is_for_cleaning=True,
+        ),
         Part(
             "cleaning",
             cleaner,
             finishing,
             1 if plan.denoising is Denoising.OFF else 11,
             partial(_finish, info, plan),
-            first=True,
+            is_for_cleaning=True,
         ),
     ]
     if plan.leads:
-        parts.append(Part("beats", _PACKAGE / "pipeline/heart.py", "", 10, _detect, first=True))
+        takes_beats = plan.removes_mother or plan.denoising in (Denoising.LIVE, Denoising.PRECISE)
+        parts.append(Part("beats", _PACKAGE / "pipeline/heart.py", "", 10, _detect, takes_beats))
         if plan.classifier:
             parts.append(Part("labels", _PACKAGE / "heart/labels/labeller.py", "", 9, _label))
     for name in plan.measures:

@@ -15,11 +15,9 @@ from pathlib import Path
 
 import numba
 
-from streamecg.core.signal import SignalInfo
 from streamecg.dsp.kernel_cache import folder_for
-from streamecg.pipeline.parts import Part, parts_of
-from streamecg.pipeline.plan import Plan
-from streamecg.system.child_process import module_command
+from streamecg.pipeline.parts import Part
+from streamecg.system.child_process import module_command, usable_cores
 
 # Each helper needs about 250 MB.
 _MOST_HELPERS = 4
@@ -27,20 +25,16 @@ _MOST_HELPERS = 4
 Report = Callable[[int, int], None]
 
 
-def missing_parts(info: SignalInfo, plan: Plan) -> list[Part]:
-    return [
-        part for part in parts_of(info, plan) if not ((note := _note_of(part)) and note.exists())
-    ]
+def missing_parts(parts: Sequence[Part]) -> list[Part]:
+    return [part for part in parts if not ((note := _note_of(part)) and note.exists())]
 
 
-def precompile(info: SignalInfo, plan: Plan, report: Report) -> None:
-    parts = sorted(missing_parts(info, plan), key=lambda part: -part.cost)
+def precompile(parts: Sequence[Part], report: Report) -> None:
+    """The cleaning comes first, and then the longest."""
+    parts = sorted(missing_parts(parts), key=lambda part: (not part.is_for_cleaning, -part.cost))
     if not parts:
         return
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    count = min(cores, len(parts), _MOST_HELPERS) if _note_of(parts[0]) else 1
+    count = min(usable_cores(), len(parts), _MOST_HELPERS) if _note_of(parts[0]) else 1
     report(0, len(parts))
     for done, _ in enumerate(_in_helpers(parts, count) if count > 1 else _compile(parts), 1):
         report(done, len(parts))

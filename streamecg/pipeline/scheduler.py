@@ -28,7 +28,7 @@ from streamecg.pipeline.plan import Plan
 from streamecg.pipeline.steps import Steps
 
 # A search is worth it once this much signal has gathered, which is one frame of the detector.
-_SEARCH_SECONDS = 0.025
+SEARCH_SECONDS = 0.025
 
 Item = TypeVar("Item")
 
@@ -61,8 +61,18 @@ class Scheduler:
     @property
     def waiting(self) -> float:
         """Seconds of signal that wait for ``catch_up``; 0 while too few to be worth it."""
-        seconds = (self.seen - self._given_out) / self._fs
-        return seconds if seconds >= _SEARCH_SECONDS else 0.0
+        seconds = self.unsearched / self._fs
+        return seconds if seconds >= SEARCH_SECONDS else 0.0
+
+    @property
+    def unsearched(self) -> int:
+        """The samples that wait for ``catch_up``, however few."""
+        return self.seen - self._given_out
+
+    @property
+    def has_prompt(self) -> bool:
+        """Whether ``run_prompt`` has work after every block."""
+        return bool(self._prompt)
 
     @property
     def is_analysed(self) -> bool:
@@ -80,11 +90,8 @@ class Scheduler:
 
         That alone has any other channels that are kept; an ``Output`` has just the cleaned ones.
         """
-        self.seen, self.has_ended = self.seen + len(block), last
-        conditioned = self._steps.conditioner.process(block)
-        self._to_search.append(conditioned)
-        if self._prompt:
-            self._leads_to_prompt.append(conditioned.leads)
+        self.has_ended, conditioned = last, self._steps.conditioner.process(block)
+        self._take_in(conditioned)
         if last or self.seen - self._searched > self._steps.finisher.beat_lag:
             self._search()
         clean = self._steps.finisher.process(
@@ -92,6 +99,15 @@ class Scheduler:
         )
         self._blocks_to_analyse.append((conditioned, clean))
         return self._steps.others.around(clean, block) if self._steps.others else clean
+
+    def note_cleaned(self, conditioned: Conditioned, clean: Array) -> None:
+        """In place of ``clean``, for a block that the caller has put through the same stages.
+
+        None of those may need the beats.
+        """
+        self._take_in(conditioned)
+        self._beats_to_finish.clear()
+        self._blocks_to_analyse.append((conditioned, clean))
 
     def run_prompt(self) -> Output | None:
         """The new rows of the measures that cannot wait, if there are any."""
@@ -135,6 +151,12 @@ class Scheduler:
         changes = [change for part in found for change in part.lead_changes]
         out.spectra = self._steps.spectra.process(clean, raw, changes, self.has_ended)
         return out
+
+    def _take_in(self, conditioned: Conditioned) -> None:
+        self.seen += len(conditioned.raw)
+        self._to_search.append(conditioned)
+        if self._prompt:
+            self._leads_to_prompt.append(conditioned.leads)
 
     def _new_beats(self) -> HeartUpdate:
         """The beats and events in all that has come, but for those that were given out before."""

@@ -26,3 +26,7 @@ def module_command(module: str) -> list[str]:
     if (_ROOT / "pyproject.toml").is_file():
         start = f"import sys; sys.path.insert(0, {str(_ROOT)!r}); {start}"
     return [sys.executable, "-P", "-c", start]
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

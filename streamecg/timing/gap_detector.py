@@ -58,10 +58,14 @@ class GapDetector:
             self.longest_gap = silence + _STEP_FORWARD
         self._arrival = arrival or 0.0
 
+    @property
+    def usual_steps(self) -> tuple[float, float]:
+        """A step between stamps is suspect unless it lies between these seconds."""
+        return -_STEP_BACK, self._line.usual_step + self._tolerance()
+
     def first_suspect(self, stamps: Array, skip_first: bool) -> int:
         """The index of the first stamp that follows an unusual step, or else the number of stamps."""
-        line = self._line
-        shortest, longest = -_STEP_BACK, line.usual_step + self._tolerance()
+        line, (shortest, longest) = self._line, self.usual_steps
         if not skip_first and not shortest < float(stamps[0]) - line.last_stamp < longest:
             return 0
         if len(stamps) <= _SHORT_BLOCK:
@@ -128,10 +132,10 @@ class GapDetector:
 class StepDetector(GapDetector):
     """For stamps that their sender has made even. A step is a loss, however short and however often."""
 
-    def first_suspect(self, stamps: Array, skip_first: bool) -> int:
-        steps = np.diff(stamps, prepend=np.nan if skip_first else self._line.last_stamp)
-        long_steps = np.flatnonzero(steps > _LONGEST_EVEN_STEP * self._line.period)
-        return int(long_steps[0]) if len(long_steps) else len(stamps)
+    @property
+    def usual_steps(self) -> tuple[float, float]:
+        return -math.inf, _LONGEST_EVEN_STEP * self._line.period
 
     def lost_before(self, stamps: Array, can_wait: bool) -> int | None:
-        return round(float(stamps[0] - self._line.last_stamp) / self._line.period) - 1
+        steps = float(stamps[0] - self._line.last_stamp) / self._line.period
+        return round(steps) - 1 if math.isfinite(steps) else 0

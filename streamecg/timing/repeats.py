@@ -48,17 +48,33 @@ class RepeatFilter:
         self._held: Chunk | None = None
         self._surplus, self._last_stamp = 0.0, -np.inf
 
+    @property
+    def is_steady(self) -> bool:
+        return self._held is None
+
+    @property
+    def _most_rise(self) -> float:
+        return max(_EARLY_BURSTS * self._timeline.burst, _EARLY_SAMPLES)
+
+    def steady(self) -> tuple[float, float]:
+        """The last surplus, and the most by which the next may rise with no repeat being sought."""
+        return self._surplus, self._most_rise
+
+    def note_steady(self, samples: Array, stamps: Array) -> None:
+        """Takes a chunk that rose by no more than that, before the timeline does."""
+        self._surplus = self._timeline.surplus(stamps)
+        self._accept(samples, stamps)
+
     def process(self, samples: Array, stamps: Array) -> list[Chunk | Repeat]:
         """The chunk without repeats. What may be the start of one is held until the next chunk."""
         if self._held:
             samples, stamps = (np.concatenate(pair) for pair in zip(self._held, (samples, stamps)))
             self._held = None
         surplus = self._timeline.surplus(stamps)
-        rise = surplus - max(self._surplus, 0.0)
-        is_early = (
-            rise > max(_EARLY_BURSTS * self._timeline.burst, _EARLY_SAMPLES) and self._history
+        rise = rise_of(surplus, self._surplus)
+        found = (
+            self._find(samples, stamps, rise) if rise > self._most_rise and self._history else None
         )
-        found = self._find(samples, stamps, rise) if is_early else None
         if found is None:
             self._surplus = surplus if surplus == surplus else 0.0
             return self._accept(samples, stamps)
@@ -120,6 +136,11 @@ class RepeatFilter:
                 if end == len(keys) and (is_varied or probe in steps_back) and length < lag:
                     return first - offset, length, False
         return None
+
+
+def rise_of(surplus: float, earlier: float) -> float:
+    """By how many samples the source has just got ahead, not counting any that it was behind."""
+    return surplus - max(earlier, 0.0)
 
 
 def _matching_run(keys: Array, index: int, lag: int) -> tuple[int, int]:

@@ -23,11 +23,11 @@ class StampSmoother:
     """Stamps each block from where the last one ended, at a period that steers towards ``line``."""
 
     def __init__(self, line: LineFit) -> None:
-        self._line, self._last = line, math.nan
+        self._line, self.last = line, math.nan
 
     def start(self) -> None:
         """Begins on the line, once there is one."""
-        self._last = self._line.origin - self._line.period
+        self.last = self._line.origin - self._line.period
 
     def next_stamps(self, count: int, lost: int) -> Array:
         """Stamps for ``count`` samples that follow ``lost`` missing ones.
@@ -35,15 +35,32 @@ class StampSmoother:
         The line must have counted the missing samples, and not yet the others.
         """
         line = self._line
-        period = line.period
-        last = self._last + lost * period
-        error = line.origin + (line.count - 1) * period - last
-        is_far_behind = error > _JUMP_SECONDS and not line.is_young
-        if is_far_behind or (line.is_exact and abs(error) < _SNAP_PERIODS * period):
-            last, error = last + error, 0.0
-        noise = _NOISE_SECONDS + _NOISE_JITTERS * line.jitter
-        noise += _NOISE_BURSTS * (line.burst - 1) * period
-        limit, seconds = _GENTLE if abs(error) < noise else _FIRM
-        period *= 1 + min(max(error / max(seconds, count * period), -limit), limit)
-        self._last = last + count * period
-        return np.arange(1.0, count + 1) * period + last
+        due = line.origin + (line.count - 1) * line.period
+        start, period = steer(
+            self.last + lost * line.period, due, line.period, count, self.noise, line.is_exact, line.is_young
+        )  # fmt: skip
+        self.last = start + count * period
+        return np.arange(1.0, count + 1) * period + start
+
+    @property
+    def noise(self) -> float:
+        """The seconds of error that noise in the fit explains."""
+        line = self._line
+        bursts = _NOISE_BURSTS * (line.burst - 1) * line.period
+        return _NOISE_SECONDS + _NOISE_JITTERS * line.jitter + bursts
+
+
+def steer(
+    last: float, due: float, period: float, count: int, noise: float, is_exact: bool, is_young: bool
+) -> tuple[float, float]:
+    """The stamp to go on from, and the period for the next ``count`` samples.
+
+    ``last`` is the last stamp, and ``due`` is where the line has it.
+    """
+    error = due - last
+    if (error > _JUMP_SECONDS and not is_young) or (
+        is_exact and abs(error) < _SNAP_PERIODS * period
+    ):
+        last, error = last + error, 0.0
+    limit, seconds = _GENTLE if abs(error) < noise else _FIRM
+    return last, period * (1 + min(max(error / max(seconds, count * period), -limit), limit))

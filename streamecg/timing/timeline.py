@@ -30,6 +30,21 @@ class Piece(NamedTuple):
     lost: int
 
 
+class Steady(NamedTuple):
+    """All that stamping needs while no step is suspect."""
+
+    shift: float
+    shortest_step: float
+    longest_step: float
+    last_stamp: float
+    origin: float
+    period: float
+    count: float  # type: ignore[assignment]
+    is_exact: float
+    noise: float
+    last_even: float
+
+
 class Timeline:
     """Cuts a source's chunks into pieces. ``rate`` is the expected samples in a second of stamps.
 
@@ -89,6 +104,24 @@ class Timeline:
     def is_lossy(self) -> bool:
         """Whether packets keep being lost."""
         return self._link.is_lossy
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether a chunk with no suspect step would be given out at once, as one piece."""
+        return not (self._held or self._link.is_lossy or self._line.is_young)
+
+    def steady(self) -> Steady:
+        """For a caller that stamps such chunks itself, and then tells ``note_steady`` of them."""
+        line, gaps, smoother = self._line, self._gaps, self._smoother
+        return Steady(
+            gaps.shift, *gaps.usual_steps, line.last_stamp, line.origin, line.period, line.count,
+            line.is_exact, smoother.noise, smoother.last,
+        )  # fmt: skip
+
+    def note_steady(self, stamps: Array, last_even: float, arrival: float) -> None:
+        self._gaps.note_chunk(arrival, is_waiting=False)
+        self._smoother.last = last_even
+        self._count_in(stamps + self._gaps.shift, 0)
 
     def expect(self, rate: float) -> None:
         """Starts from another expected rate. No sample may have been fed."""
@@ -187,6 +220,9 @@ class Timeline:
         """Counts the samples in, and gives them even stamps."""
         self._line.count += lost
         even = self._smoother.next_stamps(len(stamps), lost)
+        self._count_in(stamps, lost)
+        return Piece(samples, even, lost)
+
+    def _count_in(self, stamps: Array, lost: int) -> None:
         if self._line.add(stamps) and self._watches_link:
             self._link.detector.add(stamps, lost)
-        return Piece(samples, even, lost)

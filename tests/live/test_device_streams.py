@@ -10,7 +10,7 @@ import pytest
 from helpers import until
 from lsl_helpers import Receiver, outlet, running, send, unique
 from streamecg import Settings, SignalInfo, synthetic_ecg
-from streamecg.pipeline.warm_up import warmed_pipeline
+from streamecg.live.rebuild import live_pipeline
 
 RNG = np.random.default_rng(0)
 
@@ -85,7 +85,7 @@ def meet(device):
 
 @pytest.fixture(scope="module")
 def met():
-    warmed_pipeline(SignalInfo(250), Settings(), print)
+    live_pipeline(SignalInfo(250), Settings(), print)
     with ThreadPoolExecutor(len(DEVICES)) as pool:
         return dict(zip(DEVICES, [pool.submit(meet, device) for device in DEVICES]))
 

@@ -22,7 +22,7 @@ from lsl_helpers import Receiver, Strap, outlet, running, send, started, unique
 from streamecg import Settings, SignalInfo, read, synthetic_ecg
 from streamecg.live.load import LoadGuard
 from streamecg.live.messages import Command, Connection
-from streamecg.pipeline.warm_up import warmed_pipeline
+from streamecg.live.rebuild import live_pipeline
 from streamecg.system.folders import user_cache
 
 ECG = synthetic_ecg(30, 250, leads=2)
@@ -183,7 +183,7 @@ def test_settings_change_while_it_runs():
 
 
 def test_the_old_stages_run_while_new_ones_compile(tmp_path):
-    warmed_pipeline(SignalInfo(250), Settings(), print)
+    live_pipeline(SignalInfo(250), Settings(), print)
     cache = os.environ.get("NUMBA_CACHE_DIR") or user_cache() / "kernels"
     shutil.copytree(
         cache, tmp_path / "kernels", ignore=shutil.ignore_patterns("bessel-*", "*.tmp*")
@@ -336,7 +336,7 @@ def test_the_demo_runs_with_no_screen(preset, tmp_path):
     ],
 )
 def test_nothing_compiles_after_warming_up(options):
-    pipeline = warmed_pipeline(
+    pipeline = live_pipeline(
         SignalInfo(250, ("a", "b", "c")), Settings(spectrum="es,bessel,cwt", **options), print
     )
     x = np.hstack((ECG.signal, ECG.signal[::-1, :1])).astype("f4")

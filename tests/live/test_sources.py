@@ -1,7 +1,10 @@
 """Who a source is: a run never passes from one participant to another."""
 
+import os
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -9,8 +12,9 @@ import pylsl
 import pytest
 
 from helpers import run, until
-from lsl_helpers import Receiver, Run, Strap, outlet, recorded, unique
+from lsl_helpers import Receiver, Run, Strap, outlet, recorded, started, unique
 from streamecg.io.lsl.discovery import xml_of
+from streamecg.simulation.replay.demo import bundled_record
 
 
 def marks_in(path, name):
@@ -195,3 +199,16 @@ def test_reading_a_description_again_and_again_leaks_nothing():
     for _ in range(10_000):
         xml_of(info)
     assert process.memory_info().rss - before < 20e6
+
+
+def test_outlets_that_get_no_port_of_the_range_are_named_with_the_remedy(tmp_path):
+    settings = Path(os.environ["LSLAPICFG"]).read_text()
+    first_port = int(re.search(r"BasePort = (\d+)", settings)[1]) + 2000
+    settings = re.sub(
+        r"BasePort = \d+\nPortRange = \d+", f"BasePort = {first_port}\nPortRange = 10", settings
+    )
+    (tmp_path / "lsl_api.cfg").write_text(settings)
+    few_ports = {"env": os.environ | {"LSLAPICFG": str(tmp_path / "lsl_api.cfg")}}
+    with started("replay", bundled_record(), "--name", name := unique(), **few_ports):
+        result = run("run", "--headless", "--stream", name, "--duration", 10, **few_ports)
+    assert re.search(rf"invisible outlets: .*{name}-bessel.*PortRange", result.stderr)

@@ -28,7 +28,7 @@ PARTS = {
     "streams": "many_streams",
     "ports": "ports",
     "day": "files",
-    "soak": "live",
+    "week": "week",
 }
 
 if __name__ == "__main__":

@@ -29,8 +29,8 @@ def files():
         many = [*ours, *records, *_BEATS_ONLY]
         commands = {
             "wfdb, `ecg_clean` and `ecg_peaks`": [*PEERS, "neurokit", *records],
-            "`--jobs 1`": many,
-            "`--jobs 2`": [*many, "--jobs", "2"],
+            "`--jobs 1`": [*many, "--jobs", "1"],
+            "both cores, as by default": many,
         }
         _compare(f"{len(records)} records, one lead, beats only", commands, 2)
         hour = np.tile(datasets.signal("mitdb/100", 1800)[0][:, :1], (2, 1))

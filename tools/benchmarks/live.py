@@ -97,20 +97,3 @@ def largest():
         for name, row in zip(("pylsl relay", "streamecg"), figures)
     ]
     print_table(["256 channels, 2 kHz", "CPU, %", "Memory, MB"], rows)
-
-
-def soak(minutes=20):
-    rows, worst = [], 0.0
-    with chains([_HEADLESS]) as made:
-        for block, ((_, error),) in enumerate(exchange(made, 1000, 60 * minutes), 1):
-            worst = max(worst, abs(error))
-            if block % (1500 * minutes) == 0:
-                rows.append(
-                    (
-                        block // 6000,
-                        f"{made[0].child.memory_info().rss / 1e6:.1f}",
-                        f"{worst * 1e6:.1f}",
-                    )
-                )
-                worst = 0.0
-    print_table(["Minutes of LSL", "Memory, MB", "Largest stamp error, µs"], rows)

@@ -11,9 +11,6 @@ from tools.training.descent import Descent, dense_arrays, lstm_arrays, use_one_c
 from tools.training.noisy_ecg import NoisyEcg
 
 _POOL, _BATCH, _FRAMES, _STEPS_AN_EXAMPLE = 1200, 48, 128, 5
-# The loss for taking a share of a ventricular beat or a new ST level away,
-# by the square of that share. It is lower under lasting noise, which must still be taken.
-_HARM_WEIGHTS = {False: 14.0, True: 0.7}
 
 
 class Network(nn.Module):
@@ -68,7 +65,7 @@ class Network(nn.Module):
 def as_rows(example, samples, features, parts, unwanted):
     """A row for each frame: its features; and of one of the ``samples`` under it, the parts, the noise,
     what must not be lost, and what harm to that weighs."""
-    weights = np.full(len(samples), _HARM_WEIGHTS[bool(example.is_lasting)])
+    weights = np.full(len(samples), example.harm_weight)
     rows = np.column_stack((features, parts, unwanted, example.precious[samples], weights))
     return np.clip(rows, -1e3, 1e3).astype(np.float16)
 

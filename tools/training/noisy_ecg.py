@@ -19,18 +19,21 @@ _LASTING = {"white": 0.21, "ma": 0.21, "bw": 0.13, "em": 0.25, "sway": 0.06, "bu
 _BURSTS = {"white": 0.04, "ma": 0.32, "em": 0.24, "sway": 0.07, "bumps": 0.04, "coloured": 0.05,
            "motion": 0.14, "cinc2011": 0.1}  # fmt: skip
 _SHARE_WITH_BURSTS = 0.3
+# Harm weighs most where beats are easiest to mistake for noise, and least under lasting noise, which
+# could otherwise not be taken at all.
+_HARM, _HARM_IN_QUICK_BURSTS, _HARM_IN_LASTING = 45.0, 5.0, 0.7
 # The evaluations add the first 2 minutes of the noise records.
 _FIRST_NOISE = 150 * FS
 
 
 class Example(NamedTuple):
-    """``precious`` is what must not be lost of ``clean``. ``is_lasting`` says that there is noise, and
-    that it does not come in bursts. ``beats`` are what the detector finds."""
+    """``precious`` is what must not be lost of ``clean``, and ``harm_weight`` is the loss for taking
+    all of that. ``beats`` are what the detector finds."""
 
     clean: np.ndarray
     noise: np.ndarray
     precious: np.ndarray
-    is_lasting: bool
+    harm_weight: float
     fs: int
     beats: list[tuple[float, int]]
 
@@ -54,11 +57,14 @@ class NoisyEcg:
         lasting = rng.choice(4, p=[0.7, 0.3, 0, 0] if has_bursts else [0.22, 0.64, 0.11, 0.03])
         for _ in range(lasting):
             noise += self._lasting(seconds, fs) * (0.3 if has_bursts else 1)
+        harm_weight = _HARM_IN_LASTING if lasting else _HARM
         if has_bursts:
-            noise += self._bursts(seconds, fs, np.flatnonzero(np.diff(is_odd * 1) > 0))
+            kind = self.noises.choose(_BURSTS)
+            harm_weight = _HARM_IN_QUICK_BURSTS if kind in ("white", "ma") else _HARM
+            noise += self._bursts(kind, seconds, fs, np.flatnonzero(np.diff(is_odd * 1) > 0))
         found = BeatDetector(fs).process((clean + noise)[:, None])
         beats = [beat[:2] for beat in found if isinstance(beat, Detection)]
-        return Example(clean, noise, precious, lasting and not has_bursts, fs, beats)
+        return Example(clean, noise, precious, harm_weight, fs, beats)
 
     def _lasting(self, seconds, fs):
         rng, count = self.rng, seconds * fs
@@ -70,13 +76,13 @@ class NoisyEcg:
             noise *= sps.lfilter([10 / fs], [1, 10 / fs - 1], is_on * 1.0)
         return noise
 
-    def _bursts(self, seconds, fs, odd_beats):
+    def _bursts(self, kind, seconds, fs, odd_beats):
         """Each lasts 0.3 to 12 s, begins at once or swells, and has a strength of its own.
 
         Many are moved on to the next of ``odd_beats``, which is where a denoiser could do most harm.
         """
         rng, bursts = self.rng, np.zeros((seconds + 12) * fs)
-        noise = self._noise(self.noises.choose(_BURSTS), seconds + 12, fs)
+        noise = self._noise(kind, seconds + 12, fs)
         noise = sps.filtfilt(*sps.butter(2, rng.choice([0.5, 0.5, 0.2]), "high", fs=fs), noise)
         longest_calm, first = rng.choice([6, 12, 24]), round(rng.uniform(0, 12) * fs)
         while first < seconds * fs:

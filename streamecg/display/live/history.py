@@ -61,7 +61,7 @@ class History:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.info = layout.info.pick(layout.channels)
-        self.raw, self.clean = (Signal(self.info.fs, self.info.channels) for _ in range(2))
+        self.raw, self._clean = (Signal(self.info.fs, self.info.channels) for _ in range(2))
         self.pictures: dict[str, Picture] = {}
         self.beats: deque[Beat] = deque(maxlen=_MOST_BEATS)
         # The beats of a second heart, and the newest rows of each measure.
@@ -82,7 +82,7 @@ class History:
             old.info.labels.index(name) if name in old.info.labels else -1
             for name in self.info.labels
         ]
-        for ours, theirs in ((self.raw.ring, old.raw.ring), (self.clean.ring, old.clean.ring)):
+        for ours, theirs in ((self.raw.ring, old.raw.ring), (self._clean.ring, old._clean.ring)):
             rows = theirs.read(theirs.start, theirs.end)[:, columns]
             ours.write(theirs.start, np.where(np.array(columns) < 0, np.nan, rows))
 
@@ -105,6 +105,15 @@ class History:
         return rows[slice(*np.searchsorted(rows[:, 0], (start, end)))]
 
     @property
+    def is_raw(self) -> bool:
+        """Whether nothing has been cleaned yet, as on a first run."""
+        return not self._clean.ring.end
+
+    @property
+    def clean(self) -> Signal:
+        return self.raw if self.is_raw else self._clean
+
+    @property
     def newest(self) -> float:
         return self.clean.ring.end / self.clean.rate
 
@@ -117,7 +126,7 @@ class History:
         out = samples.output
         self.raw.write(samples.raw_start, samples.raw)
         if len(out.clean):
-            self.clean.write(samples.clean_start, out.clean)
+            self._clean.write(samples.clean_start, out.clean)
         self.beats.extend(out.beats)
         for name, rows in out.tracks.items():
             if len(rows):

@@ -223,6 +223,8 @@ class MonitorWindow(PaperWindow):
             widget.setHidden(reason == "no ECG" and not self.measures.labels)
         self.biofeedback.is_live = not status.trouble and not reason
         compiling = compiling_text(*status.compiled) if status.compiled else ""
+        if compiling and self.history and self.history.is_raw:
+            compiling += "; this is the raw signal"
         if status.connection.is_starting:
             self.strip.show_state(f"{compiling or status.trouble.capitalize()}…")
         elif status.hint and not status.trouble and reason in ("", "too fast"):

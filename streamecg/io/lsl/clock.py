@@ -49,6 +49,11 @@ class SourceClock:
                 self._fixed = apart if apart == apart else 0.0
                 self.is_guessed = True
             self._is_settled = True
+        return self.present_offset
+
+    @property
+    def present_offset(self) -> float:
+        """The same, once ``offset`` has given one."""
         return (self.measured or 0.0) if self._fixed is None else self._fixed
 
     def close(self) -> None:

@@ -68,6 +68,11 @@ class Inlet:
         self._pull_rest = self._call_for(slice(1, None), ctypes.c_double(0))
 
     @property
+    def address(self) -> int:
+        """Of liblsl's inlet."""
+        return int(self._inlet.obj.value)
+
+    @property
     def available(self) -> int:
         """Samples that have arrived. Once the source ``is_lost``, liblsl gives none of them out."""
         # On a loss it queues one empty sample, to wake whoever is waiting.

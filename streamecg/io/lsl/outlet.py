@@ -1,11 +1,13 @@
 """Publishes a stream."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
+from streamecg.io.lsl.discovery import xml_of
 from streamecg.io.lsl.library import buffer_seconds, pylsl
 from streamecg.io.stream_header import StreamHeader
 
@@ -17,6 +19,7 @@ _BUFFERED_VALUES, _LEAST_SECONDS = 4_000_000, 5
 SAMPLE_OVERHEAD = 8
 # The rate by which liblsl sizes the buffer of an irregular stream.
 _IRREGULAR_RATE = 100
+_FIRST_CHANCE_PORT = 32768
 
 
 class Outlet:
@@ -40,7 +43,12 @@ class Outlet:
                 f"LSL could not open the outlet {info.name}; close other outlets, or check that "
                 "the network's loopback interface is up."
             ) from None
-        self.uid: str = self._outlet.get_info().uid()
+        opened = self._outlet.get_info()
+        self.uid: str = opened.uid()
+        port = re.search(r"<v4service_port>(\d+)", xml_of(opened))
+        # When its own range is used up, liblsl lets the system choose one.
+        self.has_chance_port = bool(port and int(port[1]) >= _FIRST_CHANCE_PORT)
+        self.address = int(self._outlet.obj.value)
 
     def push(self, rows: Array | Sequence[Sequence[Any]], stamps: Sequence[float]) -> None:
         if not stamps:

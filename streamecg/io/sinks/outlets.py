@@ -47,6 +47,11 @@ class Outlets:
             self.tag = f"{tag}-{uuid.uuid4().hex[:4]}" if self.tag else tag
         return self.tag != before
 
+    def unfound(self, visible: Collection[str]) -> list[str]:
+        """The names of those that got no port of LSL's range, and whose uids a search has not found."""
+        strays = [outlet for outlet in self.by_track.values() if outlet.has_chance_port]
+        return [outlet.header.info.name for outlet in strays if outlet.uid not in visible]
+
     def push(self, track: str, rows: Array, stamps: Sequence[float]) -> None:
         self.by_track[track].push(rows.tolist() if rows.dtype.kind == "O" else rows, stamps)
 

@@ -10,6 +10,7 @@ from streamecg.io.files.companions import files_of
 from streamecg.io.files.decimation import open_for_processing
 from streamecg.io.files.formats import FORMATS
 from streamecg.io.files.recording import Recording
+from streamecg.pipeline.parts import parts_of
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.precompile import precompile
 from streamecg.study.corrections.applying import names_edits, with_corrections, with_listed_beats
@@ -75,7 +76,7 @@ def _of_signal(
     settings = settings_for(recording, job.settings, job.named, own.named_lead)
     pipeline = Pipeline(recording.info, settings)
     if progress:  # workers compile side by side anyway
-        precompile(recording.info, pipeline.plan, _tell_of_compiling)
+        precompile(parts_of(recording.info, pipeline.plan), _tell_of_compiling)
     markers, unread = read_markers(recording)
     bad = bad_stretches(markers)
     if listed:

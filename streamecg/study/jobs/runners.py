@@ -10,12 +10,16 @@ from tqdm import tqdm
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.checks import SeveralSignals
+from streamecg.io.files.companions import files_of
 from streamecg.study.jobs.job import Job, Result
 from streamecg.study.jobs.planning import Planner
 from streamecg.study.jobs.running import attempt
 from streamecg.study.jobs.workers import run_in_workers
+from streamecg.system.child_process import usable_cores
 
 _NO_WORKERS = "The scheduler has no workers. Waiting for one; start it with 'dask worker {}'."
+# Starting a process takes as long as analysing about this many bytes, and each needs about 250 MB.
+_BYTES_A_PROCESS, _MOST_PROCESSES = 500_000, 16
 
 
 def _bar(**options: Any) -> Any:
@@ -26,7 +30,7 @@ def _bar(**options: Any) -> Any:
 
 def run_all(
     planner: Planner,
-    processes: int,
+    processes: int | None,
     scheduler: str | None,
     say: Callable[[str], None],
     *,
@@ -34,6 +38,7 @@ def run_all(
 ) -> Iterator[Result]:
     """Yields results as they come. With ``splits``, a file of several people gives one for each."""
     jobs = planner.jobs
+    processes = processes or _worthwhile_processes(jobs)
     while jobs:
         if scheduler:
             results = run_on_cluster(jobs, scheduler, say)
@@ -55,6 +60,13 @@ def run_all(
         # In the order of the inputs, so that no name depends on which was done first.
         several.sort(key=lambda pair: pair[0].place)
         jobs = [part for job, streams in several for part in planner.for_each(job, streams)]
+
+
+def _worthwhile_processes(jobs: Sequence[Job]) -> int:
+    """One for each core, unless there is so little to read that starting them would cost more."""
+    files = (file for job in jobs for file in files_of(job.path) if file.is_file())
+    size = sum(file.stat().st_size for file in files)
+    return max(min(usable_cores(), _MOST_PROCESSES, size // _BYTES_A_PROCESS), 1)
 
 
 def run_here(jobs: Sequence[Job]) -> Iterator[Result]:
