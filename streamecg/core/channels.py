@@ -27,7 +27,7 @@ def _words(*patterns: str) -> re.Pattern[str]:
 _BOOKKEEPING = _words(
     "n?seq(uence)?", "count(er)?", "index", "idx", "packet", "pkt", "time ?(stamps?)?",
     "trig(ger)?s?", "stim?", "status", "markers?", "events?", "annotations?", "battery", "not used",
-    "digital", "sync", "quality", "hr", "rr", "bpm", "heart ?rate", "impedance", "lead ?off",
+    "digital", "ttl", "din", "sync", "quality", "hr", "rr", "bpm", "heart ?rate", "impedance", "lead ?off",
 )  # fmt: skip
 _OTHER_SENSORS = _words(
     "acc(el(erometer|eration)?)?[xyz]?", "gyro?(scope)?[xyz]?", "mag(netometer)?[xyz]?", "ppg",
@@ -39,7 +39,7 @@ _OTHER_UNITS = {
     "mmhg", "g", "mg", "m/s^2", "m/s2", "m/s²", "deg/s", "ohm", "%", "bpm", "s", "ms",
     "microsiemens",
 }  # fmt: skip
-_TRIGGER = re.compile(r"(trig(ger)?s?|stim?|status|markers?|events?|digital)(?![a-z])")
+_TRIGGER = re.compile(r"(trig(ger)?s?|stim?|status|markers?|events?|digital|ttl|din)(?![a-z])")
 _EOG = _words("[vhlr]?eog[lrvh]?", "loc", "roc")
 _ABDOMEN = _words("aecg", "abd(omen|ominal)?")
 _ECG = _words(

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from streamecg.core.channels import Role, roles
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.results import Vitals
 from streamecg.live.early_engine import EarlyEngine
@@ -234,6 +235,13 @@ class Processor:
             f"{settings.preset}, mode {settings.mode}, look-ahead {pipeline.delay:.2f} s.\n"
             f"Outlets: {', '.join(outlets)}"
         )
+        unknown = [c for c in pipeline.plan.channels if roles(pipeline.info)[c] is Role.UNKNOWN]
+        if settings.others == "keep" and not self._settings.channels and len(unknown) > 1:
+            self._reporter.say(
+                f"{len(unknown)} channels are cleaned although their labels do not say what they are. If "
+                "a trigger or a counter is among them, name the signals with --channels.",
+                is_error=True,
+            )
         self.update_status()
 
     def _finish(self) -> None:

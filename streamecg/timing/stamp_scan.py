@@ -6,7 +6,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.timing.gaps import BREAK_SECONDS
-from streamecg.timing.stamps import LARGEST_STAMP, burst_ends
+from streamecg.timing.stamps import LARGEST_STAMP, NEIGHBOURS, burst_ends, without_wild
 from streamecg.timing.timeline import Piece, Timeline
 
 # Stamps are fed in steps of this many seconds, and at least this many rows, as a stream would come.
@@ -20,8 +20,6 @@ _END_SHARE = 1 / 8
 _SETTLING_SECONDS, _UNSETTLED_SECONDS = 2.0, 0.05
 # Time that goes back by this many seconds has started again.
 _RESTART_SECONDS = 1.0
-# A stamp is wild if it is this many seconds from the median of so many neighbours on each side.
-_WILD_SECONDS, _NEIGHBOURS = 0.5, 3
 
 
 class StampScan:
@@ -42,8 +40,8 @@ class StampScan:
     def scan(self, stamps: Array) -> None:
         """Takes the next stamps of the file."""
         self._waiting = np.concatenate((self._waiting, stamps))
-        if len(self._waiting) > 2 * _NEIGHBOURS + self._fed:
-            self._feed(len(self._waiting) - _NEIGHBOURS)
+        if len(self._waiting) > 2 * NEIGHBOURS + self._fed:
+            self._feed(len(self._waiting) - NEIGHBOURS)
 
     def finish(self) -> None:
         self._feed(len(self._waiting))
@@ -53,8 +51,8 @@ class StampScan:
         """Passes on the waiting stamps up to ``end``. Some stay, as neighbours for the next."""
         if end <= self._fed:
             return
-        stamps, first = self._mended(_without_wild(self._waiting)[self._fed : end]), 0
-        self._fed = min(end, 2 * _NEIGHBOURS)
+        stamps, first = self._mended(without_wild(self._waiting)[self._fed : end]), 0
+        self._fed = min(end, 2 * NEIGHBOURS)
         self._waiting = self._waiting[end - self._fed :]
         while first < len(stamps):
             size = self._step * (1 if self.rows < _SETTLING_STEPS * self._step else _STEPS_AT_ONCE)
@@ -121,19 +119,3 @@ class StampScan:
             )
             self.rows += len(raw)
             self._last = float(np.median(raw[-3:]))
-
-
-def _without_wild(stamps: Array) -> Array:
-    """With NaN for each stamp that its neighbours contradict. After a true step, they all agree."""
-    jumps = np.flatnonzero(np.abs(np.diff(stamps)) > _WILD_SECONDS)
-    if not len(jumps) or len(stamps) <= 2 * _NEIGHBOURS:
-        return stamps
-    reach = np.arange(-_NEIGHBOURS, _NEIGHBOURS + 1)
-    suspects = np.unique(np.clip(jumps[:, None] + reach, 0, len(stamps) - 1))
-    firsts = np.clip(suspects - _NEIGHBOURS, 0, len(stamps) - len(reach))
-    around = stamps[firsts[:, None] + _NEIGHBOURS + reach]
-    usual_step = np.median(np.abs(np.diff(around)), axis=1)
-    is_wild = np.abs(stamps[suspects] - np.median(around, axis=1)) > _WILD_SECONDS + 4 * usual_step
-    mended = stamps.copy()
-    mended[suspects[is_wild]] = np.nan
-    return mended

@@ -13,6 +13,8 @@ _LONGEST_BURST = 0.25
 # Stamps come in bursts, unless this share of their steps is over this share of the mean one. They
 # are then measured over these rows.
 _SMOOTH_SHARE, _LEAST_SMOOTH_STEP, _SMOOTH_ROWS = 0.9, 0.01, 40
+# A stamp is wild if it is this many seconds from the median of so many neighbours on each side.
+_WILD_SECONDS, NEIGHBOURS = 0.5, 3
 _COMMON_RATES = (100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000, 2048,
                  4000, 4096, 5000, 8000)  # fmt: skip
 
@@ -58,3 +60,19 @@ def neat_rate(rate: float, tolerance: float) -> float:
         if abs(neat / rate - 1) <= tolerance:
             return float(neat)
     return float(f"{rate:.6g}")
+
+
+def without_wild(stamps: Array) -> Array:
+    """With NaN for each stamp that its neighbours contradict. After a true step, they all agree."""
+    jumps = np.flatnonzero(np.abs(np.diff(stamps)) > _WILD_SECONDS)
+    if not len(jumps) or len(stamps) <= 2 * NEIGHBOURS:
+        return stamps
+    reach = np.arange(-NEIGHBOURS, NEIGHBOURS + 1)
+    suspects = np.unique(np.clip(jumps[:, None] + reach, 0, len(stamps) - 1))
+    firsts = np.clip(suspects - NEIGHBOURS, 0, len(stamps) - len(reach))
+    around = stamps[firsts[:, None] + NEIGHBOURS + reach]
+    usual_step = np.median(np.abs(np.diff(around)), axis=1)
+    is_wild = np.abs(stamps[suspects] - np.median(around, axis=1)) > _WILD_SECONDS + 4 * usual_step
+    mended = stamps.copy()
+    mended[suspects[is_wild]] = np.nan
+    return mended

@@ -98,3 +98,13 @@ def test_the_outlet_has_the_sources_integers_and_metadata():
     assert desc.child("acquisition").child_value("manufacturer") == "Acme & Co"
     first = desc.child("channels").child("channel")
     assert [*map(first.child_value, ("name", "label", "location"))] == ["ECG", "ECG", "chest"]
+
+
+@pytest.mark.parametrize("channels", [(), "ch0,ch1"])
+def test_channels_that_are_cleaned_for_want_of_a_label_are_pointed_out(channels):
+    source = outlet(name := unique(), 250, ("ch0", "ch1", "ch2"))
+    with running(name, others="keep", channels=channels) as (_, view):
+        until(source.have_consumers)
+        send(source, SOURCE[:250, :3], 250, 25)
+        until(lambda: view.said("Outlets"))
+    assert view.said("3 channels are cleaned") == (not channels)

@@ -27,7 +27,7 @@ from tools.scoring import print_table
 _QUICK = (
     "[tuning]\nMulticastMinRTT = 0.02\nUnicastMinRTT = 0.02\nContinuousResolveInterval = 0.02\n"
 )
-FS, SPEED, SECONDS_A_CONNECTION = 125, 1000, 60
+FS, SPEED, SECONDS_A_CONNECTION = 125, 500, 60
 _CHANGES = [{"denoise": "on"}, {"spectrum": "bessel"}, {"denoise": "off"}, {"spectrum": "es"}]
 _CONNECTIONS_A_RECORDING = 50
 
@@ -91,6 +91,7 @@ def soak(days, reports, folder):
                 window.waiting.append(Command("record", f"{folder}/{connections % 3}.xdf"))
             _until(lambda sent=sent: sum(cleaned) == sent)
             if end / FS / 86_400 > days * (reported + 1) / reports:
+                time.sleep(0.1)  # the gap before those samples is counted just after them
                 own, reported = psutil.Process(), reported + 1
                 used = own.memory_info().rss / 1e6, own.num_threads(), own.num_fds()
                 yield end / FS / 86_400, connections, *used, end - sent - session.status.lost

@@ -25,8 +25,13 @@ _STATED_TOLERANCE, _UNIT_TOLERANCE, _BAUD_TOLERANCE = 0.03, 0.05, 0.025
 _COLUMN_ROUNDING, _MEASURED_ROUNDING = 0.002, 0.003
 # Bytes are the timebase unless arrivals scatter this much more against them than against lines.
 _SCATTER_RATIO = 1.1
-# In a counter, these shares of the steps are at least even, at least rising, and at most wraps.
-_EVEN_SHARE, _RISING_SHARE, _WRAP_SHARE = 0.95, 0.1, 0.01
+# In a clock, these shares of the steps are at least even, and at most wraps.
+_EVEN_SHARE, _WRAP_SHARE = 0.95, 0.01
+_TIME_UNITS = 1.0, 1e-3, 1e-6
+_CLOCK_NAME = re.compile(
+    r"(?i)time|zeit|milli|micro|stamp|tick|clock|elapsed|count|cnt|seq|index|idx|sample|packet|"
+    r"^(t|ts|n|i|k|x|s|[mu]s|sec\w*|id|nr|no)\b"
+)
 # A step of more samples than these is a gap: on a board that samples evenly, and on any.
 _EVEN_STEP, _UNEVEN_STEP = 1.5, 2.9
 # A silence of this many seconds is a reset, and what came before it is old.
@@ -90,13 +95,15 @@ def learn_layout(
     table = np.array(whole)
     (numbers, ends, times), rows = table[:, :3].T, table[:, 3:]
     width = rows.shape[1]
-    column = next((c for c in range(width) if width > 1 and _counts_up(rows[:, c])), None)
+    measured, names = 1 / seconds_a_tick(numbers, times), _names(lines, forms)
+    clocks = [c for c in range(width) if width > 1 and _is_clock(names[c], rows[:, c], measured)]
+    # A clock that ticks more slowly than the board samples is no signal, but places no sample either.
+    column = next((c for c in clocks if np.mean(np.diff(rows[:, c]) > 0) > _EVEN_SHARE), None)
     needed = _LEAST_UNAIDED_SECONDS if column is None and not fs else _LEAST_SECONDS
-    measured = 1 / seconds_a_tick(numbers, times)
     if times[-1] - times[0] < needed or measured < 1:
         return None
-    signals = tuple(c for c in range(width) if c != column)
-    labels, units = _names(lines, forms, signals)
+    signals = tuple(c for c in range(width) if c not in clocks) or tuple(clocks[1:])
+    labels, units = _labels_and_units([names[c] for c in signals])
     remarks = (line.text for line in lines if line.labels not in forms)
     stated = next(filter(None, map(stated_rate, remarks)), None)
     stated = fs or (stated if stated and abs(stated / measured - 1) < _STATED_TOLERANCE else None)
@@ -123,10 +130,8 @@ def _timebase(
         steps = np.diff(rows[:, column])
         usual = np.nanquantile(steps, 0.5, method="lower")
         step = float(steps[np.abs(steps - usual) <= max(0.5 * usual, 1)].mean())
-        if not step > 0:  # it counts more slowly than the board samples
-            step = float(steps[steps >= 0].mean())
         tick = 1 / (measured * step)
-        for unit in (1.0, 1e-3, 1e-6):
+        for unit in _TIME_UNITS:
             if abs(tick / unit - 1) < _UNIT_TOLERANCE:
                 rate = neat_rate(1 / (unit * step), _COLUMN_ROUNDING)
                 return Timebase.COLUMN, unit, rate, "from its time column"
@@ -141,23 +146,29 @@ def _timebase(
     return Timebase.LINES, 1 / rate, rate, "measured"
 
 
-def _counts_up(column: Array) -> bool:
-    """Whether it rises evenly, but for a wrap now and then."""
-    steps = np.diff(column)
-    mean = steps[steps >= 0].mean() if (steps >= 0).any() else 0.0
-    is_even = np.mean((steps >= 0) & (np.abs(steps - mean) <= max(mean / 2, 1))) > _EVEN_SHARE
-    return bool(is_even and np.mean(steps > 0) > _RISING_SHARE and np.mean(steps < 0) < _WRAP_SHARE)
+def _is_clock(name: str, values: Array, rate: float) -> bool:
+    """Whether a column counts rows or time: it rises evenly, but for a wrap now and then."""
+    steps = np.diff(values)
+    onward = steps[steps >= 0]
+    if not (onward > 0).any() or (name and not _CLOCK_NAME.search(name)):
+        return False
+    mean, resolution = onward.mean(), onward[onward > 0].min()
+    is_near = np.abs(onward - mean) <= max(mean / 2, 1.01 * resolution)
+    is_even = is_near.sum() > _EVEN_SHARE * len(steps) and np.mean(steps < 0) < _WRAP_SHARE
+    is_time = any(abs(mean * rate * unit - 1) < _UNIT_TOLERANCE for unit in _TIME_UNITS)
+    is_count = np.mean((steps >= 1) & (steps % 1 == 0)) > _EVEN_SHARE
+    return bool(is_even and (is_time or is_count))
 
 
-def _names(
-    lines: Sequence[Line], forms: Sequence[Form], signals: Sequence[int]
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Labels and units, from each value's own label or else from a heading that fits the columns."""
+def _names(lines: Sequence[Line], forms: Sequence[Form]) -> list[str]:
+    """Each column's own label, or else its name in a heading that fits the columns."""
     names = [label for form in forms for label in form]
-    if not any(names):
-        names = _heading(lines, forms[0]) or names
-    parts = [re.fullmatch(r"(.*?)\s*(?:\(([^()]*)\))?", names[c]) for c in signals]
-    unnamed = "ECG" if len(signals) == 1 else ""
+    return names if any(names) else _heading(lines, forms[0]) or names
+
+
+def _labels_and_units(names: Sequence[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    parts = [re.fullmatch(r"(.*?)\s*(?:\(([^()]*)\))?", name) for name in names]
+    unnamed = "ECG" if len(names) == 1 else ""
     return tuple(p[1] or unnamed for p in parts if p), tuple(p[2] or "" for p in parts if p)
 
 

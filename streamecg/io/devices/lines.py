@@ -10,16 +10,17 @@ _LONGEST_LINE, _MOST_COLUMNS = 1024, 64
 _UNPRINTABLE_SHARE = 0.1
 _NUMBER = r"[-+]?(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:[eE][-+]?\d{1,2})?"
 # Arduino prints nan, inf and ovf for floats that it cannot; sketches print ! while a lead is off.
-_LABEL = r"[^\W\d][\w()/.-]{0,31}(?: [^\W\d][\w()/.-]{0,31}| \([\w/]{1,8}\)){0,2}"
+_LABEL = r"[^\W\d][\w()/.-]{0,31}(?: \w[\w()/.-]{0,31}| \([\w/]{1,8}\)){0,2}"
 _CELL = re.compile(
-    rf">?(?:({_LABEL}) ?[:=]\s{{0,4}})?({_NUMBER}|!|nan|-?inf|ovf)(?: ?([mµμu]?V))?(?:[,;|\s]+|$)",
+    rf">?(?:({_LABEL}) ?[:=]\s{{0,4}})?({_NUMBER}|!|nan|-?inf|ovf)(?: ?([mµμu]?V|[mu]s))?(?:[,;|\s]+|$)",
     re.I,
 )
 _LEAD_OFF = re.compile(r"!+|leads?[ _-]?off\W*", re.I)
 _STATED_RATE = re.compile(
     r"(?:fs|rate)\W{0,4}(\d{2,4}(?:\.\d+)?)\b|\b(\d{2,4}(?:\.\d+)?) ?(?:hz|sps)", re.I
 )
-_WORD = re.compile("[A-Za-z]{2}")
+# A word, or a sign before a number, as in B75.
+_REMARK = re.compile(r"[A-Za-z]{2}|^[^\d\x00-\x1f\ufffd]{1,3}\d+$")
 _PRINTABLE = bytes([9, 10, 13, *range(32, 127)])
 
 
@@ -40,8 +41,10 @@ class Line(NamedTuple):
 
     @property
     def is_damaged(self) -> bool:
-        """Whether it is neither numbers nor words, and so may have been a sample."""
-        return not self.values and bool(re.search(r"\d", self.text)) and not _WORD.search(self.text)
+        """Whether it is neither numbers nor a remark, and so may have been a sample."""
+        return (
+            not self.values and bool(re.search(r"\d", self.text)) and not _REMARK.search(self.text)
+        )
 
 
 def looks_like_text(data: bytes) -> bool:

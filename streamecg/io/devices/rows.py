@@ -10,8 +10,9 @@ from streamecg.io.devices.lines import Line
 
 # The labels of a line, with an empty one for each bare number.
 Form = tuple[str, ...]
-# Lines of a form belong to each sample if there are this share as many as of the commonest form.
-_EACH_SAMPLE, _MOST_FORMS = 0.7, 16
+# Lines of a form belong to each sample if there are this share as many as of the ECG's, or else of
+# the commonest. A line that is labelled as an ECG is one unless it is rarer than this share of those.
+_EACH_SAMPLE, _RAREST_ECG, _MOST_FORMS = 0.7, 0.1, 16
 
 
 class Row(NamedTuple):
@@ -30,17 +31,28 @@ class Row(NamedTuple):
 def usual_forms(lines: Sequence[Line]) -> tuple[Form, ...]:
     """The forms of the lines that make up a sample, in their order; an ECG's comes first."""
     rows = [line.labels for line in lines if line.values and not line.is_lead_off]
-    counts = Counter(rows).most_common(_MOST_FORMS)
-    forms = {form for form, count in counts if count >= _EACH_SAMPLE * counts[0][1]}
+    counts = dict(Counter(rows).most_common(_MOST_FORMS))
+    most = max(counts.values(), default=0)
+    of_ecg = [
+        count for form, count in counts.items() if _is_ecg(form) and count > _RAREST_ECG * most
+    ]
+    usual = max(of_ecg, default=most)
+    forms = {
+        form for form, count in counts.items() if _EACH_SAMPLE <= count / usual <= 1 / _EACH_SAMPLE
+    }
     if len(forms) < 2:
         return tuple(forms)
     # Listening can begin at any of them, so the first is chosen by its name.
-    first = min(forms, key=lambda form: (not re.search("(?i)e[ck]g", "".join(form)), form))
+    first = min(forms, key=lambda form: (not _is_ecg(form), form))
     rows = [form for form in rows if form in forms]
     turns = Counter(
         tuple(rows[at : at + len(forms)]) for at, form in enumerate(rows) if form == first
     )
     return tuple(dict.fromkeys(turns.most_common(1)[0][0]))
+
+
+def _is_ecg(form: Form) -> bool:
+    return bool(re.search("(?i)e[ck]g", "".join(form)))
 
 
 class RowReader:
@@ -59,22 +71,29 @@ class RowReader:
             if line.is_lead_off:
                 rows.append(Row(line.end, None, is_lead_off=True))
                 self._parts, self._last_place, self._awaits_whole = {}, -1, True
-            elif line.labels in self._forms:
-                rows += self._add(line)
+            elif (form := self._form_of(line)) is not None:
+                values = (*line.values, *[math.nan] * len(form))[: len(form)]
+                rows += self._add(line._replace(labels=form, values=values))
             elif len(self._forms) == 1 and not self._awaits_whole and self._was_sample(line):
                 rows.append(Row(line.end, None))
             else:
                 self._has_remark = True
         return rows
 
+    def _form_of(self, line: Line) -> Form | None:
+        """A sketch may add values to a line now and then, such as a heart rate, or leave them out."""
+        if line.labels in self._forms:
+            return line.labels
+        for form in self._forms if line.values else ():
+            is_longer = line.labels[: len(form)] == form
+            if is_longer or (any(line.labels) and form[: len(line.labels)] == line.labels):
+                return form
+        return None
+
     def _was_sample(self, line: Line) -> bool:
         """Whether it is what is left of a row, as when bytes were lost."""
-        (form,) = self._forms
-        if line.values:
-            return len(form) > 1 and all(
-                any(own.endswith(label) for own in form) for label in line.labels
-            )
-        return line.is_damaged or any(label and label in line.text for label in form)
+        starts = [f"{label}{sign}" for label in self._forms[0] if label for sign in ":="]
+        return line.is_damaged or (not line.values and line.text.lstrip(">").startswith((*starts,)))
 
     def _add(self, line: Line) -> list[Row]:
         place = self._forms.index(line.labels)

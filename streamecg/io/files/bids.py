@@ -18,9 +18,11 @@ from streamecg.io.files.clean_signal import FORMAT_VERSION, CleanSignal
 from streamecg.io.files.companions import inherited_files
 from streamecg.io.files.recording import Marker, ReadOptions, Recording
 from streamecg.io.files.text.cells import Dialect
+from streamecg.io.files.text.headings import Headings
 from streamecg.io.files.text.layout import NUMBER, Layout
 from streamecg.io.files.text.reader import open_text
 from streamecg.io.files.text.rows import TableRows, read_lines
+from streamecg.io.files.text.table import Table, table_recording
 from streamecg.io.files.unpacked import GZIP, through_gunzip
 
 # The standard asks for tabs, but MATLAB and others write spaces or commas.
@@ -71,9 +73,14 @@ def _recording(
     about = [own if isinstance(own := described.get(label), dict) else {} for label in labels]
     units = tuple(str(own.get("Units", "")).replace("n/a", "") for own in about)
     info = SignalInfo(float(described["SamplingFrequency"]), labels, units, stem)
-    recording = Recording(
-        "BIDS", info, sum(map(len, rows)), lambda: iter(rows), notes=rows.findings.notes()
-    )
+    if any(label.lower() in ("time", "timestamp") for label in labels):  # it may show gaps
+        headings = Headings([*labels], [*units], [""] * len(labels), info.fs)
+        timed = Table(lambda: iter(rows), NUMBER * len(labels), headings, lambda: rows.findings)
+        recording = table_recording(table, timed, options)
+        recording = replace(recording, format="BIDS", info=replace(recording.info, name=stem))
+    else:
+        length = sum(map(len, rows))
+        recording = Recording("BIDS", info, length, lambda: iter(rows), notes=rows.findings.notes())
     recording.task_time = float(described.get("StartTime", 0))
     with suppress(KeyError, ValueError, TypeError):
         recording.start = datetime.fromisoformat(described["AcquisitionDateTime"])
@@ -90,7 +97,9 @@ def _events(path: Path, stem: str, described: dict[str, Any]) -> list[Marker]:
             library_faults(events, "BIDS events"),
             events.open(encoding="utf-8-sig", newline="") as file,
         ):
-            for row in csv.DictReader(file, dialect="excel-tab"):
+            separator = "\t" if "\t" in file.readline() else " "
+            file.seek(0)
+            for row in csv.DictReader(file, delimiter=separator, skipinitialspace=True):
                 known = {name: cell for name, cell in row.items() if cell not in ("n/a", "", None)}
                 if "onset" in known:
                     time = float(known["onset"]) - float(described.get("StartTime", 0))

@@ -15,6 +15,7 @@ from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.outlet import LINGER_SECONDS, Outlet
 from streamecg.simulation.replay.later_start import refuse_late_start
 from streamecg.simulation.replay.player import Playback
+from streamecg.timing.stamps import without_wild
 
 # In seconds: between two pushes; and after the first consumer, for it to connect to the other streams.
 _TICK_SECONDS, _GRACE_SECONDS = 0.002, 1.0
@@ -102,7 +103,7 @@ class SessionPlayer:
     def _play_lap(self, began: float, end: float) -> bool:
         """Returns whether it was played to its end. Both times are on our clock."""
         speed, clock = self._playback.replay_speed, pylsl().local_clock
-        cursors = {n: _Cursor(self._streams.samples(n), self._first) for n in self.outlets}
+        cursors = {n: _Cursor(self._samples(n), self._first) for n in self.outlets}
         while not self.stopping.wait(_TICK_SECONDS):
             now = min(clock(), end)
             for number, cursor in cursors.items():
@@ -112,10 +113,16 @@ class SessionPlayer:
                 return now < end
         return False
 
+    def _samples(self, number: int) -> Iterator[tuple[Array, Array]]:
+        """A signal's wild stamps are left unknown, and so fall due with their neighbours."""
+        is_signal = self._streams.headers[number].is_signal
+        for stamps, rows in self._streams.samples(number):
+            yield without_wild(stamps) if is_signal else stamps, rows
+
     def _span(self, number: int) -> tuple[float, float] | None:
         """The first and the last stamp, if it has any."""
         first = last = math.nan
-        for stamps, _ in self._streams.samples(number):
+        for stamps, _ in self._samples(number):
             if len(known := stamps[np.isfinite(stamps)]):
                 first, last = known[0] if math.isnan(first) else first, known[-1]
         return None if math.isnan(first) else (float(first), float(last))

@@ -140,6 +140,7 @@ def test_lead_off_marks_and_damaged_lines_are_missing_samples_and_fs_overrides()
 
 
 REMARKS = [b"A heartbeat happened!\n", b"BPM: 72\n", b"Heart rate is 72 bpm\n", b">Rate:72\n"]
+REMARKS += [b"ECG peak detected\n", b"B72\n", "♥ 72\n".encode()]
 
 
 @pytest.mark.parametrize("remark", REMARKS)
@@ -156,6 +157,25 @@ def test_each_label_is_a_channel_and_remarks_take_no_samples_place(lines, labels
     assert (layout.labels, layout.fs) == (labels, 200)
     assert set(np.diff(samples[:, 0])) == {1, -6}
     assert np.diff(stamps).max() < 0.0051
+
+
+@pytest.mark.parametrize(
+    ("line", "labels"),
+    [
+        (lambda n: b"ECG:%d,avg:%d\n" % (n % 7, n // 3), ("ECG", "avg")),
+        (lambda n: b"%d,%.2f\n" % (n % 7, 25 + n / 900), ("", "")),
+        (lambda n: b"%.2f,%d\n" % (n / 250, n % 7), ("ECG",)),
+        (lambda n: b"Time: %d ms, Lead 1: %d\n" % (4 * n, n % 7), ("Lead 1",)),
+        (lambda n: b"ECG:%d" % (n % 7) + b",BPM:75" * (n % 200 == 0 or n > 1200) + b"\n", ("ECG",)),
+        (lambda n: b">acc:1\n>acc:2\n>ECG:%d\n" % (n % 7), ("ECG",)),
+    ],
+    ids=["running mean", "temperature", "coarse seconds", "units", "added rate", "faster sensor"],
+)
+def test_other_values_are_no_clock_and_cost_no_sample(line, labels):
+    layout, samples, stamps = played(line, 250, 8)
+    assert (layout.labels, layout.fs) == (labels, 250)
+    assert set(np.diff(samples[:, 0])) == {1, -6}
+    assert stamps[-1] == pytest.approx(8, abs=0.05)
 
 
 ESP32 = (

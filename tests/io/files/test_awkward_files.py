@@ -10,7 +10,7 @@ import pytest
 
 from file_makers import MILLIVOLTS, edf_bytes, xdf_bytes, xdf_stream
 from helpers import invoke
-from streamecg import process, read, synthetic_ecg
+from streamecg import StreamEcgError, process, read, synthetic_ecg
 from streamecg.io.files.reading import open_recording
 from streamecg.timing.stamp_scan import StampScan
 
@@ -103,6 +103,13 @@ def test_rows_of_many_samples_after_a_time(saved, time, width):
     np.testing.assert_allclose(samples[:, 0], expected, atol=1e-4)
 
 
+def test_columns_of_samples_named_like_a_unit_of_time(saved):
+    rows = [f"{n * 40},{listed(row)}" for n, row in enumerate(MILLIVOLTS.reshape(-1, 10))]
+    samples, info = read(saved("\n".join(["ms" + "".join(f",s{n}" for n in range(10)), *rows])))
+    assert info.fs == 250
+    np.testing.assert_allclose(samples[:, 0], MILLIVOLTS, atol=1e-4)
+
+
 def test_many_slow_channels_are_not_taken_for_one_signal(saved):
     table = np.random.default_rng(0).standard_normal((400, 16)).cumsum(axis=0)
     rows = [f"{n / 10},{listed(row)}" for n, row in enumerate(table)]
@@ -142,6 +149,47 @@ def test_of_two_columns_of_words_the_one_named_as_markers_is_used(saved, titles)
     recording = open_recording(saved("\n".join([f"time,ECG,{titles}", *rows])))
     assert [(marker.time, marker.text) for marker in recording.annotations()] == [(2, "go")]
     assert any("from Marker, and not from" in note for note in recording.notes)
+
+
+def test_a_word_in_a_column_of_codes_is_a_marker(saved):
+    codes = {4000: "go", 4500: "7"}
+    rows = [
+        f"{at:.3f},{value:.3f},{codes.get(n, 0)}"
+        for n, (at, value) in enumerate(zip(TIMES, MILLIVOLTS))
+    ]
+    found = open_recording(saved("\n".join(["time,ECG,Marker", *rows]))).annotations()
+    assert [(marker.time, marker.text) for marker in found] == [(16, "go"), (18, "7")]
+
+
+@pytest.mark.parametrize("names", [("I", "II"), ("1", "2", "3")])
+def test_a_row_for_each_channel_in_turn_is_refused(saved, names):
+    rows = [
+        f"{at:.3f},{name},{value:.3f}" for at, value in zip(TIMES, MILLIVOLTS) for name in names
+    ]
+    with pytest.raises(StreamEcgError, match="a column for each"):
+        read(saved("\n".join(["time,channel,value", *rows])))
+
+
+def test_a_change_to_summer_time_is_no_gap(saved):
+    times = [
+        f"01:59:{50 + at:06.3f}+01:00" if at < 10 else f"03:00:{at - 10:06.3f}+02:00"
+        for at in TIMES
+    ]
+    rows = [f"2024-03-31T{time},{value:.3f}" for time, value in zip(times, MILLIVOLTS)]
+    assert len(read(saved("\n".join(["time,ECG", *rows])))[0]) == 5000
+
+
+def test_a_bids_time_column_shows_its_gaps_and_events_may_have_spaces(saved):
+    rows = [f"{at + 4 * (at >= 10):.3f}\t{value:.3f}" for at, value in zip(TIMES, MILLIVOLTS)]
+    saved(
+        json.dumps({"SamplingFrequency": 250, "Columns": ["time", "cardiac"]}), "sub-1_physio.json"
+    )
+    saved("onset  duration  trial_type\n4  0  go\n", "sub-1_events.tsv")
+    recording = open_recording(
+        saved(gzip.compress("\n".join(rows).encode()), "sub-1_physio.tsv.gz")
+    )
+    assert (recording.length, recording.info.labels) == (6000, ("cardiac",))
+    assert [(marker.time, marker.text) for marker in recording.annotations()] == [(4, "go")]
 
 
 def test_a_persyst_recording_is_read_through_mne(saved):

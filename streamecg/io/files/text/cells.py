@@ -15,7 +15,7 @@ _ARROW = " -> "
 _SPACES = " \xa0\u202f\u2009\u200b\ufeff\0\x1a"
 _CLOCK = re.compile(
     r"\[?(?:[\w./, -]{6,22}?[T _])?(?:(\d{1,3}):)?(\d{1,3}):(\d\d)(?:[.,:](\d+)|\.)?"
-    r"\s*([AP]M)?\s*(?:Z|UTC|[+-]\d\d(?::?\d\d)?)?(?: \d\d/\d\d/\d{4})?\]?",
+    r"\s*([AP]M)?\s*(?:Z|UTC|([+-])(\d\d)(?::?(\d\d))?)?(?: \d\d/\d\d/\d{4})?\]?",
     re.IGNORECASE,
 )
 _GROUPED = {
@@ -69,11 +69,12 @@ class Dialect:
 
 
 def clock_seconds(cell: str) -> float | None:
-    """Seconds since midnight. The date is skipped, so its spelling cannot mislead."""
+    """Seconds since midnight, in UTC if it has a zone. The date is skipped, so its spelling cannot mislead."""
     found = _CLOCK.fullmatch(cell) if ":" in cell else None
     if not found:
         return None
-    hours, minutes, seconds, fraction, half = found.groups()
+    hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = found.groups()
     hour = int(hours or 0)
     hour = hour % 12 + 12 * (half.upper() == "PM") if half else hour
-    return hour * 3600 + int(minutes) * 60 + float(f"{seconds}.{fraction or 0}")
+    zone = int(f"{sign}1") * (60 * int(zone_hours) + int(zone_minutes or 0)) if sign else 0
+    return hour * 3600 + (int(minutes) - zone) * 60 + float(f"{seconds}.{fraction or 0}")

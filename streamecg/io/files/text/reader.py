@@ -4,6 +4,7 @@ import re
 from itertools import chain
 from pathlib import Path
 
+from streamecg.core.channels import is_trigger
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import MOST_CHANNELS
 from streamecg.io.files.decoding import encoding_of
@@ -15,6 +16,8 @@ from streamecg.io.files.text.labchart import labchart_table
 from streamecg.io.files.text.layout import (
     CLOCK,
     NUMBER,
+    WORDS,
+    Layout,
     find_layout,
     is_lead_off,
     with_optional_columns,
@@ -32,6 +35,7 @@ _DECIMALS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
 _SEPARATORS = {None: "spaces", "\t": "tabs"}
 # The titles of columns of words that are markers, the surer ones first.
 _MARKER_TITLES = ("mark|event|trig|stim|ereignis", "condition|annot", "comment|note|kommentar")
+_CHANNEL_TITLE, _LONG_FORMAT_ROWS = r"(?i)(chan(nel)?|lead|sensor)([ _]?(id|no|nr|number))?", 400
 
 
 def open_text(path: Path, options: ReadOptions) -> Recording:
@@ -77,6 +81,7 @@ def _plain_table(
     headings = read_headings(above, layout)
     if CLOCK in layout.kinds:
         headings.start = date_in(head[layout.first]) or headings.start
+    _refuse_long_format(path, layout, head, headings.labels)
     comment_columns = _marker_columns(layout.kinds, headings.labels, notes)
     rows = TableRows(path, layout, above, comment_columns, skip_bad=options.skip_bad_rows)
     notes.append(
@@ -108,4 +113,19 @@ def _marker_columns(kinds: str, labels: list[str], notes: list[str]) -> list[int
         notes.append(
             f"The markers are from {used}" + (f", and not from {unused}." if unused else ".")
         )
-    return chosen
+    # A column of codes may have a word now and then.
+    return chosen + [c for c, kind in enumerate(kinds) if kind == NUMBER and is_trigger(labels[c])]
+
+
+def _refuse_long_format(path: Path, layout: Layout, head: list[str], labels: list[str]) -> None:
+    """Where a column says which channel each row is of, the rows would pass for one signal."""
+    rows = [layout.dialect.split(line) for line in head[layout.first :][:_LONG_FORMAT_ROWS]]
+    for c, kind in enumerate(layout.kinds):
+        if kind == WORDS or re.fullmatch(_CHANNEL_TITLE, labels[c]):
+            cells = [row[c] for row in rows if c < len(row)]
+            turn = len(set(cells))
+            if 1 < turn < len(cells) / 8 and cells[turn:] == cells[:-turn] and all(cells):
+                raise StreamEcgError(
+                    f"{path} has a row for each of {', '.join(cells[:turn][:12])} in turn; export it "
+                    "with a column for each of them."
+                )

@@ -167,12 +167,14 @@ class TableRows:
     def _changed_texts(self, cells: list[str], found: Findings) -> list[str]:
         """The comments that begin on this row."""
         texts = {c: cells[c] if c < len(cells) else "" for c in self._comment_columns}
-        changed = [text for c, text in texts.items() if text != found.last_texts.get(c, "")]
-        found.last_texts = texts
+        changed = {c: text for c, text in texts.items() if text != found.last_texts.get(c, "")}
+        found.last_texts, kinds = texts, self._layout.kinds
+        values = {c: self._layout.dialect.number(text) for c, text in changed.items()}
+        # In a column of numbers, the codes are a channel.
         return [
-            text
-            for text in changed
-            if (value := self._layout.dialect.number(text)) is None or abs(value) > 0
+            changed[c]
+            for c, value in values.items()
+            if value is None or (abs(value) > 0 and kinds[c] != NUMBER)
         ]
 
     def _row(self, cells: list[str]) -> list[float] | str:
@@ -185,6 +187,8 @@ class TableRows:
         for c, (cell, kind) in enumerate(zip(cells, kinds)):
             if kind in (NUMBER, CLOCK, EMPTY) and cell:
                 value = clock_seconds(cell) if kind == CLOCK else dialect.number(cell)
+                if value is None and kind == NUMBER and c in self._comment_columns:
+                    value = 0.0
                 if value is None and kind != EMPTY and c not in self._comment_columns:
                     return f"{cell[:40]!r} is not a {'time' if kind == CLOCK else 'number'}"
                 row[c] = math.nan if value is None else value

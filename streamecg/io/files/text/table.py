@@ -14,7 +14,7 @@ from streamecg.core.stage import Array
 from streamecg.io.files.checks import check_rate
 from streamecg.io.files.recording import Marker, ReadOptions, Recording
 from streamecg.io.files.text.dates import unix_date
-from streamecg.io.files.text.headings import Headings
+from streamecg.io.files.text.headings import Headings, seconds_per
 from streamecg.io.files.text.layout import EMPTY, NUMBER
 from streamecg.io.files.text.packets import Packets, holds_packets
 from streamecg.io.files.text.rows import Findings
@@ -119,7 +119,8 @@ def _unfolded(table: Table, packets: Packets) -> Table:
     label = re.sub(r"[\W_]*\d+$", "", stated.labels[first])
     headings = replace(
         stated,
-        labels=["time", label][own],
+        # Columns s0, s1, ... would leave "s", which names a unit of time.
+        labels=["time", "signal" if seconds_per(label) else label][own],
         units=["s", stated.units[first]][own],
         types=["", ""][own],
     )
