@@ -88,16 +88,20 @@ def test_ventricular_fibrillation_is_no_good_rhythm():
     [
         (cleaning.LIVE | cleaning.FLAT, "hum", 35.9),
         (cleaning.LIVE | cleaning.FLAT, "untouched", 40.3),
-        (cleaning.LIVE, "wander", 11.2),
+        (cleaning.LIVE, "wander", 11.7),
         (cleaning.DENOISED, "white", 10.6),
         (cleaning.DENOISED, "muscle", 11.7),
         (cleaning.DENOISED, "motion", 12.1),
         (cleaning.DENOISED, "wander", 17.0),
-        (cleaning.DENOISED, "untouched", 31.5),
+        (cleaning.DENOISED, "muscle bursts", 6.3),
+        (cleaning.DENOISED, "motion bursts", 5.3),
+        (cleaning.DENOISED, "untouched", 33.0),
         (cleaning.PRECISE | cleaning.FLAT, "white", 14.5),
         (cleaning.PRECISE | cleaning.FLAT, "untouched", 37.0),
         (cleaning.PRECISE, "muscle", 14.9),
-        (cleaning.PRECISE, "motion", 12.0),
+        (cleaning.PRECISE, "motion", 13.8),
+        (cleaning.PRECISE, "muscle bursts", 9.8),
+        (cleaning.PRECISE, "motion bursts", 7.7),
         (cleaning.PRECISE, "wander", 19.6),
     ],
 )
@@ -112,6 +116,11 @@ def test_cleaning(options, noise, least):
 )
 def test_r_height_is_kept(options, most):
     assert float(harm.st_and_r(**options)[0].split(", ")[1]) < most  # the 95th percentile
+
+
+@pytest.mark.parametrize("options", [cleaning.PRECISE, cleaning.DENOISED], ids=["precise", "live"])
+def test_no_ventricular_beat_is_lost_in_a_mild_burst(options):
+    assert "; 0 lost" in harm.ventricular(cleaning.ours(**options), 12, harm.with_burst)
 
 
 def test_labels_of_unseen_patients():

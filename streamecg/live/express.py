@@ -78,8 +78,8 @@ class Express:
         if done:
             raw, even = raw.copy(), self._even[:done].copy()
             feed.note_steady(raw, self._stamps[:done].copy(), self._state["last_even"][0], arrived)
-            conditioned = self._conditioner.parted(raw, conditioned.copy())
-            cleaned = Cleaned(conditioned, clean.copy(), given_out.copy(), even, pushed)
+            parted = self._conditioner.parted(raw, conditioned.copy())
+            cleaned = Cleaned(parted, clean.copy(), given_out.copy(), even, pushed)
         if reason == loop.UNUSUAL:
             if self._error[0]:  # liblsl then does not say how many it has written
                 feed.inlet.is_lost, unusual = True, int(np.count_nonzero(self._stamps[done:]))

@@ -21,8 +21,10 @@ PEERS = [sys.executable, "-P", str(Path(__file__).with_name("peers.py"))]
 
 
 @contextmanager
-def process(command):
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+def process(command, **options):
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, **options
+    ) as child:
         try:
             yield psutil.Process(child.pid)
         finally:

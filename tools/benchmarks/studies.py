@@ -35,6 +35,7 @@ def _process(folder, *flags):
         "--table",
         f"{out}/table.csv",
         "--overwrite",
+        "--jobs=1",
     )
     return timed([*STREAMECG, *command, *flags])
 

@@ -66,9 +66,10 @@ def ventricular(method, snr, add=with_noise):
         likeness.append(np.corrcoef(true, got)[0, 1])
         sizes.append(np.ptp(got) / np.ptp(true))
         made_normal += np.linalg.norm(got - normal) < np.linalg.norm(got - true)
-    size = f"size {100 * np.median(sizes):.0f}% (least {100 * min(sizes):.0f}%)"
-    normal = f"{made_normal} of {len(sizes)} nearer the normal beat"
-    return f"{np.median(likeness):.3f} (least {min(likeness):.2f}), {size}, {normal}"
+    shape = (
+        f"{np.median(likeness):.3f} (least {min(likeness):.2f}), size {100 * np.median(sizes):.0f}%"
+    )
+    return f"{shape}; {np.sum(np.array(sizes) < 0.5)} lost, {made_normal} nearer normal"
 
 
 def painted_p(method, snr):

@@ -36,6 +36,8 @@ FEATURES, _COLUMN = len(FEATURE_NAMES), columns_of(FEATURE_NAMES)
 # Rows of the planes that frames are measured on, and of the measurements.
 RESIDUAL, PREDICTED = 0, BANDS
 SPREAD, NEARNESS, MISFIT, EARLINESS, TREND, MISSING = range(2 * BANDS, 2 * BANDS + 6)
+# The NEARNESS plane is above the first value in a complex, and under the second where no beat is.
+NEAR_COMPLEX, NO_BEAT = 1.25, 0.5
 PLANES = MISSING + 1
 _CROSS = PLANES
 MEASURES = PLANES + BANDS

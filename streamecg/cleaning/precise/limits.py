@@ -9,16 +9,17 @@ from streamecg.cleaning.precise.bands import BANDS
 from streamecg.cleaning.precise.features import (
     CONTEXT,
     MISSING,
+    NEAR_COMPLEX,
     NEARNESS,
+    NO_BEAT,
     PREDICTED,
     RESIDUAL,
     signal_power,
 )
+from streamecg.cleaning.precise.missed_complexes import MissedComplexes
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
 
-# The NEARNESS plane is above the first value in a complex, and under the second where no beat is.
-_NEAR_COMPLEX, _NO_BEAT = 1.25, 0.5
 # The bands above 13 Hz, which hold a complex's detail.
 _QUICK_BANDS = 4
 # Near a complex, a band may lose this many times the noise that it has between beats.
@@ -41,12 +42,14 @@ class Limits:
         self._shares, self._top = white_shares, int(np.argmax(white_shares > _LEAST_SHARE))
         self._floors = np.zeros(channels, _WIENER_STATE)
         self._backgrounds = np.zeros(channels, _RESTRAINT_STATE)
+        self._sparing = MissedComplexes(channels)
 
     def process(self, measures: Array, frames: int) -> tuple[Array, Array]:
         """The limits of these many frames, whose ``measures`` have CONTEXT more at each end."""
         least, most = np.empty((2, frames, len(self._floors), 2 * BANDS))
         _wiener(measures, self._shares, self._top, self._floors, least, most)
         _restrain(measures, self._backgrounds, least, most)
+        self._sparing.process(measures, least, most)
         return least, most
 
 
@@ -68,7 +71,7 @@ def _wiener(
                 if b <= top + 1:
                     floor = min(floor, wide / shares[b])
             for k in range(2 * CONTEXT + 1):
-                beatless += measures[i + k, c, NEARNESS] < _NO_BEAT
+                beatless += measures[i + k, c, NEARNESS] < NO_BEAT
             beatless /= 2 * CONTEXT + 1
             if not state.signal_power:
                 state.noise_floor, state.signal_power = floor, power
@@ -105,7 +108,7 @@ def _restrain(measures: Array, states: Array, least: Array, most: Array) -> None
         state = states[c]
         for i in range(len(most)):
             now, ahead = measures[i + CONTEXT, c], measures[i + 2 * CONTEXT, c]
-            quiet = max(ahead[NEARNESS], now[NEARNESS]) < _NEAR_COMPLEX and not ahead[MISSING]
+            quiet = max(ahead[NEARNESS], now[NEARNESS]) < NEAR_COMPLEX and not ahead[MISSING]
             noise, quick_noise, power = 0.0, 0.0, signal_power(ahead)
             for b in range(BANDS):
                 if quiet:
@@ -123,7 +126,7 @@ def _restrain(measures: Array, states: Array, least: Array, most: Array) -> None
                 relevant_noise = quick_noise if p % BANDS < _QUICK_BANDS else noise
                 share = min(relevant_noise / (_CLEAN * state.signal_power + 1e-200), 1e3) ** 3
                 share /= 1 + share
-                if now[NEARNESS] > _NEAR_COMPLEX:
+                if now[NEARNESS] > NEAR_COMPLEX:
                     energy = 1e-300
                     for k in range(-1, 2):
                         energy += measures[i + CONTEXT + k, c, p] / 3

@@ -5,6 +5,7 @@ They are bound by name. A ctypes pointer in a kernel would keep numba from cachi
 
 import ctypes
 from functools import cache
+from typing import Any
 
 from llvmlite import binding
 from numba import types
@@ -14,15 +15,15 @@ from streamecg.io.lsl.library import pylsl
 _ADDRESS, _COUNT = types.uintp, types.uint64
 # (inlet, values, stamps, room for values, room for stamps, timeout, error) to the number of values.
 # That is a C long, which has only 32 bits on Windows.
-pull_chunk = types.ExternalFunction(
+pull_chunk: Any = types.ExternalFunction(
     "lsl_pull_chunk_d",
     types.uint32(_ADDRESS, _ADDRESS, _ADDRESS, _COUNT, _COUNT, types.float64, _ADDRESS),
 )
 # (outlet, values, their number, stamps, whether to send at once)
-push_chunk = types.ExternalFunction(
+push_chunk: Any = types.ExternalFunction(
     "lsl_push_chunk_dtnp", types.int32(_ADDRESS, _ADDRESS, _COUNT, _ADDRESS, types.int32)
 )
-local_clock = types.ExternalFunction("lsl_local_clock", types.float64())
+local_clock: Any = types.ExternalFunction("lsl_local_clock", types.float64())
 
 
 @cache
