@@ -97,6 +97,7 @@ def test_stimuli(page):
         assert finish(player).count("tone at R +50 ms") == 5
         assert finish(trials).split()[1:] == ["systole", "diastole"] * 2
         until(lambda: any(address == "/streamecg/box/pulse" for address, _ in messages))
+        assert os.read(box_end, 1) == b"\0"  # its lines are cleared at the start
         until(lambda: select.select([box_end], [], [], 0)[0])
         assert os.read(box_end, 1) in (b"\1", b"\2")
         for monitor in (tones, phases, boxed):

@@ -64,7 +64,9 @@ def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
     ]
     if plan.leads:
         takes_beats = plan.removes_mother or plan.denoising in (Denoising.LIVE, Denoising.PRECISE)
-        parts.append(Part("beats", _PACKAGE / "pipeline/heart.py", "", 10, _detect, takes_beats))
+        heart = _PACKAGE / "pipeline/heart.py"
+        parts.append(Part("beats", heart, "", 13, _detect, takes_beats))
+        parts.append(Part("beat timing", heart, "", 4, _time_beats, takes_beats))
         if plan.classifier:
             parts.append(Part("labels", _PACKAGE / "heart/labels/labeller.py", "", 9, _label))
     for name in plan.measures:
@@ -73,7 +75,7 @@ def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
                 name,
                 _source("measures", MEASURES[name].path),
                 name,
-                4,
+                3,
                 partial(_measure, name, info, plan),
             )
         )
@@ -113,8 +115,11 @@ def _finish(info: SignalInfo, plan: Plan) -> None:
 
 
 def _detect() -> None:
+    BeatDetector(250).process(_heart(250, 1)[0])
+
+
+def _time_beats() -> None:
     signal, found = _heart(250, 1)
-    BeatDetector(250).process(signal)
     ComplexTimer(250, 1).process(signal, found)
     _beats(250, found)
 

@@ -392,7 +392,7 @@ def test_the_launcher_tells_namesakes_apart_and_chooses_neither():
 
 def test_the_launcher_offers_a_strap(monkeypatch):
     install(monkeypatch, [Strap("AA11BB01", np.zeros(9))])
-    monkeypatch.setattr("streamecg.io.devices.polar.SCAN_SECONDS", 0.1)
+    monkeypatch.setattr("streamecg.io.devices.polar_search.SCAN_SECONDS", 0.1)
     launcher = Launcher()
     until(
         lambda: (

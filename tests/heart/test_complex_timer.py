@@ -99,3 +99,10 @@ def test_a_first_beat_of_another_shape_does_not_move_the_normal_ones():
         x += height * np.exp(-0.5 * ((time - beats[0] - middle) / width) ** 2)
     times, _, _ = timed(x, 250, beats)
     assert np.abs(times - beats).max() < 0.003
+
+
+def test_a_complex_that_the_start_cuts_is_not_marked_on_its_s_wave():
+    ecg, beats = with_intervals(steady(72, 6))
+    for first in range(round(250 * beats[1]) - 16, round(250 * beats[1]) + 10):
+        found = live(ecg[first:], measure="none").beats
+        assert np.abs(beats - first / 250 - found[0].time).min() < 0.004

@@ -18,8 +18,9 @@ from streamecg.heart.detection.spike_guard import SpikeGuard
 _BRIDGE_SECONDS = 0.02
 # The probability of fibrillation is reported twice a second.
 _REPORT_FRAMES = 20
-# At the end of the stream, a peak needs this many seconds of its falling side.
-_FALLING_SIDE = 0.03
+# A peak needs these seconds of signal after the stream's start, and before its end. A complex that is
+# cut there could be marked on another wave.
+_RISING_SIDE, _FALLING_SIDE = 0.05, 0.03
 
 
 class Detection(NamedTuple):
@@ -119,7 +120,7 @@ class BeatDetector:
             if math.isnan(peak):
                 usable = reason <= lead_choice.CLIPPED
                 found.append(LeadStatus(known_at, lead, lead_choice.REASONS[reason], usable))
-            elif peak >= 0:
+            elif peak >= _RISING_SIDE * RATE:
                 found.append(Detection(peak * step, known_at, lead, quality, match, joined > 0))
         for i in range(-first % _REPORT_FRAMES, len(fibrillation), _REPORT_FRAMES):
             found.append(Fibrillation(min(needed((first + i) * HOP), end), float(fibrillation[i])))

@@ -144,7 +144,7 @@ def _write_physio(base: str, clean: CleanSignal) -> None:
     }
     described |= {
         "SamplingFrequency": info.fs,
-        "StartTime": clean.task_time,
+        "StartTime": clean.task_time or 0,
         "Columns": columns,
         "GeneratedBy": [{"Name": "streamecg", "Version": VERSION, "FormatVersion": FORMAT_VERSION}],
     }

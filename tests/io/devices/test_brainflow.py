@@ -37,7 +37,8 @@ def test_a_cytons_losses_are_gaps_in_the_right_place(board, fs):
         until(lambda: len(beats.rows) and beats.stamps[-1] > cyton.began + 15)
         samples = raw.rows
     assert (raw.info.nominal_srate(), raw.info.get_channel_units()[0]) == (fs, "uV")
-    assert samples[:, 0].max() == pytest.approx(41_200, abs=60)
+    sent = signal.reshape(-1, 250 // fs).mean(axis=1)  # a Daisy's sample is the mean of two packets
+    assert samples[:, 0].max() == pytest.approx(40_000 + sent.max(), abs=60)
     intervals = beats.rows[:, 0]
     np.testing.assert_allclose(intervals[np.isfinite(intervals)], 0.8, atol=0.004)
     assert np.isfinite(intervals).sum() >= 7

@@ -51,7 +51,7 @@ def test_eeglab_and_its_boundaries(tmp_path):
     )
     recording, samples = opened(tmp_path / "a.set")
     expected = 1e6 * mne.io.read_raw(tmp_path / "a.set").get_data().T
-    expected[2500] = np.nan
+    expected[2500 : 2500 + round(0.06 * 250)] = np.nan
     np.testing.assert_allclose(samples, expected)
     assert (recording.info.units, markers_of(recording)) == (
         ("µV", "µV"),
