@@ -54,7 +54,7 @@ def pytest_sessionstart(session):
 
 def pytest_ignore_collect(collection_path):
     """Without Qt's system libraries the window cannot be tested; CI must have them."""
-    if collection_path.name not in ("test_window.py", "test_review.py") or os.environ.get("CI"):
+    if collection_path.name != "display" or os.environ.get("CI"):
         return None
     try:
         importlib.import_module("pyqtgraph")

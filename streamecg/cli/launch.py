@@ -1,6 +1,6 @@
-"""``streamecg`` with no command: choose a source in a window, then run the command for it."""
+"""``streamecg`` with no command: the start window, which comes back after each session or review."""
 
-import os
+import signal
 import subprocess
 import sys
 from contextlib import suppress
@@ -8,6 +8,8 @@ from contextlib import suppress
 import click
 
 from streamecg.system.child_process import module_command
+
+_ERROR = "Error: "
 
 
 def launch(context: click.Context) -> None:
@@ -21,18 +23,37 @@ def launch(context: click.Context) -> None:
             err=True,
         )
         return
-    arguments = choose_source()
-    if arguments:
-        # A new process, because LSL reads its configuration once and the demo needs its own.
-        command = [*module_command("streamecg"), *arguments]
-        if os.name == "posix":
-            os.execv(sys.executable, command)
-        sys.exit(run_to_its_end(command))
+    error = ""
+    with suppress(KeyboardInterrupt):
+        while arguments := choose_source(error):
+            # A new process, because LSL reads its configuration once and the demo needs its own.
+            error = run_to_its_end([*module_command("streamecg"), *arguments])
 
 
-def run_to_its_end(command: list[str]) -> int:
-    """The command's exit status. It gets Ctrl-C too, and must not be killed while it stops cleanly."""
-    child = subprocess.Popen(command)
-    while True:
-        with suppress(KeyboardInterrupt):
-            return child.wait()
+def run_to_its_end(command: list[str]) -> str:
+    """The error that the command ended with, if any, for users who see no terminal.
+
+    After Ctrl-C, which it gets too, or SIGTERM, it is left to stop cleanly, and KeyboardInterrupt is raised.
+    """
+    error, signals = "", []
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, errors="replace") as child:
+
+        def stop(number: int, _: object) -> None:
+            signals.append(number)
+            if number == signal.SIGTERM:
+                child.terminate()
+
+        usual = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+        for line in child.stderr or ():
+            with suppress(OSError):  # the terminal may have gone
+                sys.stderr.write(line)
+            error = line.removeprefix(_ERROR).strip() if line.startswith(_ERROR) else error
+    for number, handler in usual.items():
+        signal.signal(number, handler)
+    if signals:
+        raise KeyboardInterrupt
+    return (
+        (error or "It ended unexpectedly; what was recorded until then is kept.")
+        if child.returncode
+        else ""
+    )

@@ -90,6 +90,17 @@ reading = _all(
     ),
 )
 
+conditions = _all(
+    click.option(
+        "--condition", multiple=True, metavar="RULE",
+        help="Which markers make epochs: rest,task or task=on..off or late=task+60..task+300.",
+    ),
+    click.option(
+        "--epoch", type=Number(1, 1e7), metavar="S",
+        help="Cut the conditions, or else the whole file, into epochs of this length.",
+    ),
+)  # fmt: skip
+
 
 def _offsets(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> list[float]:
     try:

@@ -54,14 +54,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option(
     "--report", type=_FILE, metavar="F.html", help="Write the report for quality control here."
 )
-@click.option(
-    "--condition", multiple=True, metavar="RULE",
-    help="Which markers make epochs: rest,task or task=on..off or late=task+60..task+300.",
-)  # fmt: skip
-@click.option(
-    "--epoch", type=options.Number(1, 1e7), metavar="S",
-    help="Cut the conditions, or else the whole file, into epochs of this length.",
-)  # fmt: skip
+@options.conditions
 @click.option("--response", multiple=True, metavar="A,B", help="Heart rate around these markers.")
 @click.option("--response-window", metavar="FROM,TO", help="Seconds around each; -2,8 by default.")
 @click.option(

@@ -14,27 +14,38 @@ from streamecg.core.errors import StreamEcgError
 
 
 @click.command("view")
-@click.argument("file")
+@click.argument("file", metavar="FILE|FOLDER")
 @click.option(
     "--out", type=click.Path(file_okay=False, path_type=Path), metavar="DIR",
-    help="Folder for the corrections; by default the recording's.",
+    help="Folder for the corrections; by default each recording's.",
 )  # fmt: skip
+@options.conditions
 @options.reading
 @options.pipeline
 def command(file: str, out: Path | None, **given: Any) -> None:
-    """Review a whole recording, and correct its beats."""
+    """Review a recording or a study's folder: correct beats, and export the table."""
     from streamecg.display.link import has_screen, review
+    from streamecg.study.review.study import ReviewOptions, Study
 
+    has_config = bool(given["config"])
     config = options.config_from(given, mode="precise", spectrum="es", es_taper="on")
+    design = config.study | {
+        key: value for key in ("condition", "epoch") if (value := given.pop(key))
+    }
     if not has_screen():
         raise StreamEcgError(
             "There is no screen for the window; 'streamecg process --plot' needs none."
         )
+    asked = ReviewOptions(
+        file, options.reading_from(given), config.settings, out, config.named, design
+    )
     with suppress(KeyboardInterrupt):
-        if not review(file, options.reading_from(given), config.settings, out, config.named):
+        if not review(asked):
             click.echo("No beat was corrected.", err=True)
             return
         typed = options.as_typed(click.get_current_context(), without=["out"])
+        if not (design or has_config) and (saved := Study(asked).design_file).is_file():
+            typed += ["--config", str(saved)]
         words = [
             "streamecg",
             "process",

@@ -35,7 +35,7 @@ def main() -> None:
     if sys.argv[1] == "launcher":
         from streamecg.display.start.window import Launcher
 
-        launcher = Launcher()
+        launcher = Launcher(*sys.argv[2:])
         launcher.show()
         application.exec()
         answer(launcher.arguments)

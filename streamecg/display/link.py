@@ -10,12 +10,15 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.live.messages import Command, Message, Samples, Status
 from streamecg.system.advice import advice
 from streamecg.system.child_process import OWN_GROUP, module_command
+
+if TYPE_CHECKING:
+    from streamecg.study.review.study import ReviewOptions
 
 # About 20 s of messages. Beyond that a frozen window loses samples, and nobody else does.
 _MOST_WAITING = 700
@@ -28,19 +31,19 @@ def has_screen() -> bool:
     return named or sys.platform in ("win32", "darwin")
 
 
-def _start(what: str, log: IO[bytes]) -> subprocess.Popen[bytes]:
+def _start(what: str, log: IO[bytes], *arguments: str) -> subprocess.Popen[bytes]:
     # A process group of its own keeps Ctrl-C away from it; it ends when its input does. A session
     # of its own would too, but Linux would then disregard its lower priority.
     return subprocess.Popen(
-        [*module_command("streamecg.display"), what],
+        [*module_command("streamecg.display"), what, *arguments],
         stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, **OWN_GROUP,
     )  # fmt: skip
 
 
 @contextmanager
-def _dialog(what: str, log: IO[bytes]) -> Iterator[subprocess.Popen[bytes]]:
+def _dialog(what: str, log: IO[bytes], *arguments: str) -> Iterator[subprocess.Popen[bytes]]:
     """A window that gives one answer. It has ended when the block has, also after Ctrl-C."""
-    with _start(what, log) as process:
+    with _start(what, log, *arguments) as process:
         try:
             yield process
         finally:
@@ -60,9 +63,9 @@ def _failure(log: IO[bytes]) -> StreamEcgError:
     )
 
 
-def choose_source() -> list[str] | None:
-    """Shows the start window; returns the arguments of the command that the user chose."""
-    with tempfile.TemporaryFile() as log, _dialog("launcher", log) as process:
+def choose_source(error: str) -> list[str] | None:
+    """Shows the start window, with any ``error``; returns the arguments of the command that the user chose."""
+    with tempfile.TemporaryFile() as log, _dialog("launcher", log, error) as process:
         assert process.stdout
         try:
             return list(pickle.load(process.stdout)) or None
@@ -70,8 +73,8 @@ def choose_source() -> list[str] | None:
             raise _failure(log) from None
 
 
-def review(file: str, reading: object, settings: object, out: Path | None, named: object) -> bool:
-    """Shows the review window until it is closed; returns whether the recording has corrections."""
+def review(options: "ReviewOptions") -> bool:
+    """Shows the review window until it is closed; returns whether a recording has corrections."""
     with (
         tempfile.TemporaryDirectory(prefix="streamecg-", ignore_cleanup_errors=True) as scratch,
         tempfile.TemporaryFile() as log,
@@ -80,7 +83,7 @@ def review(file: str, reading: object, settings: object, out: Path | None, named
         assert process.stdin
         assert process.stdout
         try:
-            pickle.dump((file, reading, settings, out, Path(scratch), named), process.stdin)
+            pickle.dump((options, Path(scratch)), process.stdin)
             process.stdin.flush()
             answer = pickle.load(process.stdout)
         except (EOFError, BrokenPipeError):

@@ -66,9 +66,9 @@ def kernel(function: F) -> F:
     return _compile(function, fastmath=False)
 
 
-def reused(function: F) -> F:
+def reused(function: Callable[..., Any]) -> Callable[..., Any]:
     """A kernel for another to call as it is in the cache, where it would otherwise be compiled anew."""
-    return cast(F, cast(_Kernel, function)._for_python)
+    return cast(_Kernel, function)._for_python
 
 
 def inner_kernel(function: F) -> F:

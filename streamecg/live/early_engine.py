@@ -62,7 +62,7 @@ class EarlyEngine(Engine):
             super().feed(piece) if piece else super().interrupt()
 
     def hand_over(self, engine: Engine) -> None:
-        """Lets the real engine catch up."""
+        """Lets another engine catch up."""
         engine.pushed_before = np.nan_to_num(self.last_pushed, nan=-np.inf)
         engine.last_pushed, engine.withholds = self.last_pushed, self.withholds
         for piece in _joined(self._kept):

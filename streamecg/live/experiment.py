@@ -1,8 +1,10 @@
 """What ties a run to an experiment: markers coming in, and pulses going out."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from streamecg.core.signal import plain_text
+from streamecg.io.sinks.base import Sink
 from streamecg.io.stream_header import marker_text
 from streamecg.live.engine import Engine
 from streamecg.live.feed import Feed
@@ -31,12 +33,19 @@ class Experiment:
     ) -> None:
         self._publisher, self._reporter = publisher, reporter
         self._watch = MarkerWatch(markers)
+        # The markers of each stream in that recording.
+        self._counts: Counter[str] = Counter()
+        self._counted: Sink | None = None
         self._pulses = PulseClock(offsets, publisher) if offsets else None
 
     def start(self) -> None:
         self._watch.start()
         if self._pulses:
             self._pulses.start()
+
+    def follow(self, name: str) -> None:
+        """Takes the markers of one more stream."""
+        self._watch.follow(name)
 
     def add(self, markers: Markers) -> None:
         """Takes markers that did not come from a stream."""
@@ -46,16 +55,22 @@ class Experiment:
         """Passes on what has come in and gone out since the last call."""
         watch, reporter = self._watch, self._reporter
         watch.is_recording = bool(self._publisher.recording)
+        if self._publisher.recording is not self._counted:
+            self._counted, self._counts = self._publisher.recording, Counter()
         while watch.notices:
             reporter.say(watch.notices.popleft())
         while watch.arrived:
             markers = watch.arrived.popleft()
-            self._publisher.store(*markers)
+            self._publisher.store(markers.stream, markers.rows, markers.stamps)
+            self._counts[markers.asked_as] += len(markers.stamps)
             for row, stamp in zip(markers.rows, markers.stamps):
                 if engine and engine.seconds:
                     reporter.send(
                         Mark("marker", engine.view_time(stamp), plain_text(marker_text(row)))
                     )
+        reporter.status.marker_streams = tuple(
+            stream._replace(received=self._counts[stream.name]) for stream in watch.streams
+        )
         if self._pulses and engine and feed:
             self._report_pulses(self._pulses, engine, feed)
 

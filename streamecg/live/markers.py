@@ -19,6 +19,7 @@ from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.marker_inlet import MarkerInlet
 from streamecg.io.sinks.base import Stream
 from streamecg.io.stream_header import MARKER_FACTS, OWN_PREFIX, StreamHeader
+from streamecg.live.messages import MarkerStream
 
 # The pause between two looks during a search, and between two checks of whether one is needed.
 _PAUSE_SECONDS, _IDLE_SECONDS = 0.02, 0.2
@@ -31,11 +32,12 @@ _BESIDE_SECONDS = 3.0
 
 
 class Markers(NamedTuple):
-    """Rows of one marker stream, with their stamps in our clock."""
+    """Rows of one marker stream, with their stamps in our clock, and the name that it was asked for by."""
 
     stream: Stream
     rows: Array
     stamps: list[float]
+    asked_as: str = ""
 
 
 def _stream(header: StreamHeader) -> Stream:
@@ -57,7 +59,7 @@ class MarkerWatch:
     """
 
     def __init__(self, wanted: Sequence[str]) -> None:
-        self._wanted, self._now = wanted, pylsl().local_clock
+        self._wanted, self._now = [*wanted], pylsl().local_clock
         self.is_recording = False
         self.arrived: deque[Markers] = deque()
         self.notices: deque[str] = deque()
@@ -67,12 +69,28 @@ class MarkerWatch:
         self._strangers: set[str] = set()
         self._said: set[str] = set()
         self._stopping = threading.Event()
-        jobs = (self._search, self._pull) if wanted else (self._search,)
-        self._threads = [threading.Thread(target=job, name="markers", daemon=True) for job in jobs]
+        self._left_out: list[str] = []
+        self._threads = [
+            threading.Thread(target=job, name="markers", daemon=True)
+            for job in (self._search, self._pull)
+        ]
+
+    @property
+    def streams(self) -> list[MarkerStream]:
+        wanted = [MarkerStream(name, True, name in self._connected) for name in self._wanted]
+        return wanted + [
+            MarkerStream(name, False) for name in self._left_out if name not in self._wanted
+        ]
 
     def start(self) -> None:
-        for thread in self._threads:
+        for thread in self._threads[: 1 + bool(self._wanted)]:
             thread.start()
+
+    def follow(self, name: str) -> None:
+        """Adds one to those that are wanted."""
+        if not self._wanted:
+            self._threads[1].start()
+        self._wanted = [*dict.fromkeys([*self._wanted, name])]
 
     def stop(self) -> None:
         self._stopping.set()
@@ -118,6 +136,7 @@ class MarkerWatch:
 
     def _point_out(self, streams: list[ResolvedStream]) -> None:
         """Notes other experiments' streams, and tells of marker streams that are not recorded."""
+        left_out = []
         for stream in streams:
             for name, uid in list(self._connected.items()):
                 # One that is up beside ours belongs to another experiment.
@@ -126,10 +145,12 @@ class MarkerWatch:
                     self._strangers.add(stream.uid)
             is_taken = any(stream.is_called(name) for name in self._wanted)
             if self.is_recording and stream.header.holds_markers and not is_taken:
+                left_out.append(stream.name)
                 self._say_once(
                     f"The marker stream {stream.name} is not being recorded; to record it, add "
                     f"--markers {stream.name}."
                 )
+        self._left_out = left_out
 
     def _say_once(self, text: str) -> None:
         if text not in self._said:
@@ -147,7 +168,7 @@ class MarkerWatch:
             for name, (inlet, stream) in list(inlets.items()):
                 rows, stamps = inlet.pull()
                 if stamps:
-                    self.arrived.append(Markers(stream, rows, stamps))
+                    self.arrived.append(Markers(stream, rows, stamps, name))
                 if inlet.is_over or is_last:
                     inlet.close()
                     del inlets[name], self._connected[name]

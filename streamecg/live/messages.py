@@ -66,6 +66,16 @@ class PulseTiming(NamedTuple):
         return f"pulses {self.fired}{late}, skipped {self.skipped}"
 
 
+class MarkerStream(NamedTuple):
+    """One that was asked for, or else one that is up but left out. ``received`` counts the markers
+    in the present recording."""
+
+    name: str
+    is_wanted: bool = True
+    is_connected: bool = False
+    received: int = 0
+
+
 @dataclass
 class Status:
     """``delay`` is from a sample's stamp to its push. ``compiled`` is the parts done and their total,
@@ -89,6 +99,7 @@ class Status:
     compiled: tuple[int, int] | None = None
     rhythm: str = ""
     hint: str = ""
+    marker_streams: tuple[MarkerStream, ...] = ()
 
     @property
     def trouble(self) -> str:
@@ -124,7 +135,8 @@ class Notice(NamedTuple):
 
 
 class Command(NamedTuple):
-    """``name`` is settings (with a mapping), record (with a path or None), marker (with its text) or quit."""
+    """``name`` is settings (with a mapping), record (with a path or None), marker (with its text),
+    markers (with a stream to take them from too) or quit."""
 
     name: str
     value: Any = None

@@ -101,7 +101,13 @@ class Processor:
             self._reporter.event("wrong rate", detail, is_error=True)
             return
         self._reporter.event("wrong rate", f"{change.detail}; using {change.fs:g} Hz")
-        if change.fs != info.fs or self.engine.withholds:
+        if isinstance(early := self.engine, EarlyEngine):
+            # Nothing is analysed yet, so all that has come can be, at the true rate.
+            self._true_rate.fs = change.fs
+            self._start(pipeline)
+            early.withholds = False
+            early.hand_over(self.engine)
+        elif change.fs != info.fs or self.engine.withholds:
             self._finish()
             self._true_rate.fs = change.fs
             self._forget_intervals()
@@ -177,6 +183,8 @@ class Processor:
             self._told_compiled = status.compiled
             self._reporter.say(compiling_text(*status.compiled) if status.compiled else "Compiled.")
         if pipeline := build.result():
+            if pipeline.info != early.pipeline.info:  # the rate has turned out to be another
+                pipeline = Pipeline(early.pipeline.info, self._settings)
             self._first_build = None
             self.engine = self._engine_for(pipeline)
             self._choose_spectra()

@@ -124,6 +124,8 @@ class Session:
             self.publisher.stop_recording()
             if command.value:  # the window has asked before it names a file that exists
                 self.publisher.add(make_sink(f"xdf:{command.value}", overwrite=True))
+        elif command.name == "markers":
+            self._experiment.follow(command.value)
         elif command.name == "marker":
             if CLEAN in self.publisher.streams:
                 self._experiment.add(

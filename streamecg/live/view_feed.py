@@ -2,18 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from streamecg.core.output import Output, join
-from streamecg.core.results import Beat, Interval
+from streamecg.core.results import Beat
 from streamecg.core.stage import Array
 from streamecg.live.messages import Samples
 from streamecg.measures.variability.method import IntervalSpectrum
 from streamecg.pipeline.pipeline import Pipeline
-
-Timed = TypeVar("Timed", Beat, Interval)
 
 
 class ViewFeed:
@@ -52,19 +49,18 @@ class ViewFeed:
         }
         beats = self._moved(out.beats)
         labelled = self._moved(out.labelled)
-        intervals = self._moved(out.intervals)
-        moved = Output(out.clean, beats, labelled, [], [], spectra, tracks, intervals)
-        spectrum = (
-            self._interval_spectrum()
-            if intervals and "hrv" in self._pipeline.plan.measures
-            else None
-        )
+        table = [
+            b._replace(row=b.row._replace(time=b.row.time + self._shift)) for b in out.beat_table
+        ]
+        moved = Output(out.clean, beats, labelled, spectra=spectra, tracks=tracks, beat_table=table)
+        has_spectrum = out.intervals and "hrv" in self._pipeline.plan.measures
+        spectrum = self._interval_spectrum() if has_spectrum else None
         message = Samples(self._raw_index, raw, self._clean_index, moved, spectrum)
         self._raw_index += len(raw)
         self._clean_index += len(out.clean)
         return message
 
-    def _moved(self, items: Sequence[Timed]) -> list[Timed]:
+    def _moved(self, items: Sequence[Beat]) -> list[Beat]:
         return [item._replace(time=item.time + self._shift) for item in items]
 
     def _interval_spectrum(self) -> IntervalSpectrum:

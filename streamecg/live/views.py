@@ -1,5 +1,6 @@
 """Who is told what a session does: the terminal, and perhaps a window."""
 
+import math
 import shutil
 import sys
 import time
@@ -48,7 +49,8 @@ def status_line(status: Status) -> str:
         parts.append(f"likely {status.rhythm}")
     if status.fetal:
         parts.append(f"fetal {_rate(status.fetal)} bpm")
-    parts += [f"{status.rate:.1f} Hz", f"delay {1000 * status.delay:.0f} ms", f"lost {status.lost}"]
+    delay = [f"delay {1000 * status.delay:.0f} ms"] * math.isfinite(status.delay)
+    parts += [f"{status.rate:.1f} Hz", *delay, f"lost {status.lost}"]
     if status.losing_packets:
         parts.append("LOSING PACKETS")
     if status.pulses:

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from streamecg.io.files.recording import Marker
@@ -26,9 +26,15 @@ class Epoch(NamedTuple):
 
 
 def epochs_of(
-    markers: Sequence[Marker], duration: float, design: Design
+    markers: Sequence[Marker],
+    duration: float,
+    design: Design,
+    named_spans: Iterable[tuple[str, float, float]] = (),
 ) -> tuple[list[Epoch], list[str]]:
-    """In order of time, with warnings. ``markers`` are the experiment's, in order."""
+    """In order of time, with warnings. ``markers`` are the experiment's, in order.
+
+    Each of ``named_spans`` is an epoch too, whatever the design.
+    """
     whole = [Epoch("", 0.0, duration)]
     if design.conditions:
         epochs, warnings = _by_rules(markers, duration, design.conditions)
@@ -37,6 +43,7 @@ def epochs_of(
     else:
         epochs, warnings = _by_every_marker(markers, duration)
         epochs = epochs or whole
+    epochs = sorted([*epochs, *(Epoch(*span) for span in named_spans)], key=lambda e: e.start)
     if design.epoch:
         epochs = [piece for epoch in epochs for piece in _pieces(epoch, design.epoch, duration)]
     return epochs, warnings

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
@@ -68,6 +69,32 @@ def design_from(values: Mapping[str, Any]) -> Design:
             )
         design = design._replace(response_window=_window(values["response_window"]))
     return design
+
+
+def as_values(design: Design) -> dict[str, Any]:
+    """What ``design_from`` makes this design of, as a settings file holds it."""
+    values: dict[str, Any] = {"condition": [*map(_rule_as_value, design.conditions)]}
+    if design.epoch:
+        values["epoch"] = design.epoch
+    if design.responses:
+        values["response"] = [
+            c.text if c.is_pattern else {"marker": c.text} for c in design.responses
+        ]
+        values["response_window"] = [*design.response_window]
+    return values
+
+
+def _rule_as_value(rule: Rule) -> str | dict[str, Any]:
+    """As text, unless one of its markers has a sign that text would give a meaning."""
+    with suppress(SettingsError):
+        if _rules(str(rule)) == [rule]:
+            return str(rule)
+    table: dict[str, Any] = {"name": rule.name, "patterns": False}
+    for end, cue in (("start", rule.start), ("stop", rule.stop)):
+        if cue:
+            table |= {end: cue.text, "patterns": table["patterns"] or cue.is_pattern}
+            table |= {f"{end}_offset": cue.offset} if cue.offset else {}
+    return table
 
 
 def _listed(value: Any) -> list[Any]:

@@ -45,7 +45,8 @@ class Essentials:
     """``summary`` lacks only its variability. ``table`` has the ``JUDGED`` rows of all beats.
 
     The other arrays have a time and then: ``waves`` the ``WAVE_FIELDS``, ``shapes`` what breathing
-    changes in a beat, and the rest one value. ``edits`` are the user's, as (start, end, words).
+    changes in a beat, and the rest one value. ``edits`` are the user's, as (start, end, words),
+    and ``named_spans`` the conditions that they marked by hand, as (name, start, end).
     ``warnings`` are the notes that the table repeats. ``made_from`` says whether all this still holds.
     """
 
@@ -57,6 +58,7 @@ class Essentials:
     labels: list[str] = field(default_factory=lambda: [""])
     units: list[str] = field(default_factory=lambda: [""])
     markers: list[Marker] = field(default_factory=list)
+    named_spans: list[Any] = field(default_factory=list)
     edits: list[Any] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     strips: list[Strip] = field(default_factory=list)

@@ -30,7 +30,7 @@ class Findings(NamedTuple):
 def measure_and_write(essentials: Essentials, design: Design, base: Path) -> Findings:
     """Files are named ``base-…``."""
     markers, outside = of_the_experiment(essentials.markers, essentials.duration)
-    epochs, unmatched = epochs_of(markers, essentials.duration, design)
+    epochs, unmatched = epochs_of(markers, essentials.duration, design, essentials.named_spans)
     chosen, without_trials = trials.trials_of(markers, essentials.duration, design)
     warnings = [*essentials.warnings, *outside, *unmatched, *without_trials]
     measures, table = EpochMeasures(essentials), essentials.table

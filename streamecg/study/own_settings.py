@@ -4,15 +4,16 @@ from collections.abc import Collection
 
 from streamecg.io.files.recording import Recording
 from streamecg.settings import Settings
+from streamecg.study.corrections.own import OwnCorrections
 
 # These say which heart is followed. The others are left alike for all of a study's recordings.
 _OF_THE_HEART = ("species", "lead")
 
 
 def settings_for(
-    recording: Recording, settings: Settings, named: Collection[str], corrected_lead: int | None
+    recording: Recording, settings: Settings, named: Collection[str], own: OwnCorrections | None
 ) -> Settings:
-    """With the species and lead that it was recorded or corrected with, unless the user ``named`` them.
+    """With the species and lead that it was recorded or reviewed with, unless the user ``named`` them.
 
     Each that is taken gets a note.
     """
@@ -21,10 +22,15 @@ def settings_for(
         for name in _OF_THE_HEART
         if name in recording.run_settings
     }
-    if corrected_lead is not None:
-        label = recording.info.labels[corrected_lead]
+    choices = own.choices if own else {}
+    if "species" in choices:
+        taken["species"] = choices["species"], "reviewed"
+    if choices.get("lead") == "auto":
+        taken.pop("lead", None)
+    if own and (lead := own.named_lead) is not None:
+        label = recording.info.labels[lead]
         is_unique = recording.info.labels.count(label) == 1
-        taken["lead"] = [label if is_unique else str(corrected_lead)], "corrected"
+        taken["lead"] = [label if is_unique else str(lead)], "reviewed"
     for name, (value, how) in taken.items():
         if name not in named and (changed := settings.changed({name: value})) != settings:
             text = ",".join(value) if name == "lead" else value

@@ -55,7 +55,7 @@ def examples_in(
     )
     own = OwnCorrections(recording, path, reading.stream or "", files)
     named = Settings(preset="ecg", lead=lead or ())
-    settings = settings_for(recording, named, ["lead"] if lead else [], own.named_lead)
+    settings = settings_for(recording, named, ["lead"] if lead else [], own)
     plan = make_plan(recording.info, settings)
     labels = _corrected(recording, settings, own, until) or _annotated(
         recording, path, plan.leads, bool(lead)

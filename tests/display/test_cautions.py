@@ -9,9 +9,8 @@ from hearts import steady, with_intervals
 from helpers import until
 from streamecg import synthetic_ecg
 from streamecg.display.review.opening import open_review
-from streamecg.io.files.recording import ReadOptions
 from streamecg.live.views import status_line
-from streamecg.settings import Settings
+from streamecg.study.review.study import ReviewOptions
 from window_helpers import Harness, dispose
 
 
@@ -29,7 +28,7 @@ def test_a_likely_rhythm_is_said_beside_variability_and_its_absence_is_not(monit
     status = replace(monitor.window.status, rhythm=monitor.pipeline.steps.heart.likely_rhythm)
     monitor.send(status)
     monitor.window.refresh()
-    label = monitor.window.vitals.rhythm
+    label = monitor.window.measures.rhythm
     assert label.isVisible() == ("atrial fibrillation" in label.text()) == fibrillation
     assert ("fibrillation" in status_line(status)) == fibrillation
 
@@ -43,7 +42,7 @@ def test_the_qtc_is_a_steady_median(monitor):
     shown = []
     for block in np.array_split(x[8000:, None], 20):
         monitor.feed(block)
-        shown.append(int(monitor.window.measures.labels["waves"].text().split()[1]))
+        shown.append(int(monitor.window.measures.values.texts["QTc"].removesuffix(" ms")))
     assert np.ptp(shown) <= 10
 
 
@@ -55,11 +54,11 @@ def test_no_mean_beat_is_drawn_from_a_signal_without_the_mother(monitor):
 
 def test_review_of_a_mouse_shows_the_hint_and_no_rate(tmp_path):
     np.savez(tmp_path / "a.npz", ecg=synthetic_ecg(120, 200).signal, fs=1300)
-    window = open_review(str(tmp_path / "a.npz"), ReadOptions(), Settings(), None, tmp_path)
+    window = open_review(ReviewOptions(str(tmp_path / "a.npz")), tmp_path)
     analysis = window.recording.analysis
     until(lambda: analysis.is_done)
     window.follow_analysis()
     assert "--species rat or --species mouse" in window.strip.state.text()
-    assert window.span_panel.values["hr"].text() == "--"
+    assert window.span_panel.values.texts["Heart rate"] == "no beats"
     analysis.stop()
     dispose(window)

@@ -13,109 +13,64 @@ from hearts import motion_noise, steady, with_intervals
 from helpers import invoke, run, until
 from lsl_helpers import started
 from result_tables import column, processed, saved
+from reviewer import one_file
 from reviewing import editor_of
-from streamecg import Settings, SettingsError, StreamEcgError, synthetic_ecg
+from streamecg import SettingsError, StreamEcgError, synthetic_ecg
 from streamecg.display.review.opening import open_review
-from streamecg.io.files.recording import ReadOptions
-from window_helpers import APPLICATION, LEFT_BUTTON, Key, activate, dispose, qtest, trace_pixels
+from streamecg.study.review.study import ReviewOptions
+from window_helpers import CONTROL, LEFT_BUTTON, SHIFT, Key, qtest, trace_pixels
 
 pytestmark = pytest.mark.usefixtures("qt_errors")
-CONTROL = QtCore.Qt.KeyboardModifier.ControlModifier
-SHIFT = QtCore.Qt.KeyboardModifier.ShiftModifier
 ECG, BEATS = with_intervals(steady(70, 100))
 
 
-class Reviewer:
-    def __init__(self, folder, x=ECG, **more):
-        self.folder, self.file = folder, folder / "a.npz"
-        np.savez(self.file, ecg=x, fs=250, **more)
-        (folder / "scratch").mkdir(exist_ok=True)
-        settings = Settings(mode="precise", spectrum="es")
-        self.window = open_review(str(self.file), ReadOptions(), settings, None, folder / "scratch")
-        activate(self.window)
-        until(lambda: APPLICATION.processEvents() or self.window.recording.analysis.is_done, 200)
-        self.window.follow_analysis()
-        self.window.grab()
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        dispose(self.window)
-
-    @property
-    def beats(self):
-        return self.window.recording.table.rows
-
-    def press(self, key, *modifier):
-        qtest.keyClick(self.window.centralWidget(), key, *modifier)
-
-    def point(self, time, y=150):
-        return QtCore.QPoint(self.window.traces.column_of(time), y)
-
-    def click(self, time):
-        self.window.go_to(time)
-        qtest.mouseClick(self.window.traces, LEFT_BUTTON, pos=self.point(time))
-
-    def drag(self, widget, start, end):
-        qtest.mousePress(widget, LEFT_BUTTON, pos=start)
-        qtest.mouseRelease(widget, LEFT_BUTTON, pos=end)
-
-    def processed(self, *flags):
-        invoke("process", self.file, "--out", self.folder / "out", "--overwrite", *flags)
-        return json.loads((self.folder / "out/a-summary.json").read_text())
-
-    def corrected(self):
-        return self.processed()
-
-
 def test_a_corrected_beat_is_saved_and_changes_the_rmssd_that_process_gives(tmp_path):
-    with Reviewer(tmp_path) as review:
+    with one_file(tmp_path, ECG) as review:
         window, original, detected = review.window, review.file.read_bytes(), review.processed()
         review.click(BEATS[50])
         review.drag(window.traces, review.point(BEATS[50], 25), review.point(BEATS[50] + 0.1, 25))
         times = review.beats["time"]
         assert times[50] - BEATS[50] == pytest.approx(0.1, abs=0.015)
         expected = 1000 * np.sqrt(np.mean(np.diff(times, 2) ** 2))
-        assert review.corrected()["variability"]["rmssd"] == pytest.approx(expected, abs=0.002)
+        assert review.processed()["variability"]["rmssd"] == pytest.approx(expected, abs=0.002)
         assert expected > 2 * detected["variability"]["rmssd"]
         review.drag(
             window.overview, QtCore.QPoint(0, 20), QtCore.QPoint(window.overview.width() - 1, 20)
         )
-        assert window.span_panel.values["rmssd"].text() == f"{expected:.1f} ms"
+        assert window.span_panel.values.texts["RMSSD"] == f"{expected:.1f} ms"
         review.press(Key.Key_V)
-        summary = review.corrected()
+        summary = review.processed()
         assert summary["beats_by_class"] == {"N": 100, "V": 1}
         assert summary["variability"]["rmssd"] == pytest.approx(
             detected["variability"]["rmssd"], rel=0.05
         )
         for _ in range(2):
             review.press(Key.Key_Z, CONTROL)
-        assert review.corrected()["variability"] == pytest.approx(
+        assert review.processed()["variability"] == pytest.approx(
             detected["variability"], abs=0.002
         )
         review.press(Key.Key_Y, CONTROL)
         assert review.file.read_bytes() == original
-    with Reviewer(
-        tmp_path
+    with one_file(
+        tmp_path, ECG
     ) as again:  # nothing was saved at closing, so a crash would have lost nothing
         np.testing.assert_allclose(again.beats["time"], times, atol=1e-6)
         assert np.flatnonzero(again.beats["corrected"]).tolist() == [50]
 
 
 def test_deleting_adding_and_excluding(tmp_path):
-    with Reviewer(tmp_path) as review:
+    with one_file(tmp_path, ECG) as review:
         window = review.window
         review.click(BEATS[30])
         review.press(Key.Key_Delete)
-        assert review.corrected()["beats"] == 100
+        assert review.processed()["beats"] == 100
         qtest.mouseDClick(window.traces, LEFT_BUTTON, pos=review.point(BEATS[30] + 0.03))
         np.testing.assert_allclose(review.beats["time"], BEATS, atol=0.003)
         qtest.mouseDClick(window.traces, LEFT_BUTTON, pos=review.point(BEATS[31]))
         assert "There is a beat within" in window.notice.text()
         review.drag(window.traces, review.point(BEATS[28] + 0.4), review.point(BEATS[32] + 0.4))
         review.press(Key.Key_X)
-        assert review.corrected()["beats"] == 97
+        assert review.processed()["beats"] == 97
         used = np.loadtxt(
             tmp_path / "out/a-intervals.csv", delimiter=",", skiprows=1, usecols=(0, 1, 2)
         )
@@ -127,7 +82,7 @@ def test_deleting_adding_and_excluding(tmp_path):
 def test_an_edit_that_touches_no_beat_changes_no_result(tmp_path):
     x = ECG.copy()
     x[4000:6500] += motion_noise(10, 250, seed=1) * 0.7
-    with Reviewer(tmp_path, x) as reviewer:
+    with one_file(tmp_path, x) as reviewer:
         editor = reviewer.window.recording.editor
         editor.exclude(0, 0.01)
         assert not reviewer.beats["gives_rate"].all()
@@ -147,7 +102,7 @@ def test_the_overview_and_the_keys_go_to_each_kind_of_place(tmp_path):
     x = ecg.signal.copy()
     odd = [at for at, label in zip(ecg.beats, ecg.labels) if label == "V" and at < 200]
     x[50_000:52_000] = np.nan
-    with Reviewer(
+    with one_file(
         tmp_path,
         x,
         marker_times=[70.0, 250.0],
@@ -176,11 +131,13 @@ def test_the_overview_and_the_keys_go_to_each_kind_of_place(tmp_path):
             pos=QtCore.QPoint(round(window.overview.column_of(120)), 20),
         )
         assert middle() == pytest.approx(120, abs=0.3)
+        review.press(Key.Key_K)
+        window.grab()
         assert trace_pixels(window).any() and np.isfinite(window.panels["es"].top)
 
 
 def test_a_window_takes_in_anothers_edits_and_is_titled_with_its_file(tmp_path):
-    with Reviewer(tmp_path) as review:
+    with one_file(tmp_path, ECG) as review:
         editor_of(review.file).relabel(7, "V")
         review.window.follow_analysis()
         assert review.beats["label"][7] == "V"
@@ -197,14 +154,14 @@ def test_the_command_that_view_prints_gives_what_was_seen(tmp_path, monkeypatch)
 
 
 def test_corrections_that_cannot_be_saved_are_said_and_kept(tmp_path):
-    with Reviewer(tmp_path) as review:
+    with one_file(tmp_path, ECG) as review:
         (tmp_path / "a-corrections.csv").mkdir()
         review.click(BEATS[9])
         review.press(Key.Key_S)
         assert review.window.strip.state.text().startswith("NOT SAVED")
         assert "lose them" in review.window.question_before_closing()
         (tmp_path / "a-corrections.csv").rmdir()
-    assert review.corrected()["beats_by_class"]["S"] == 1
+    assert review.processed()["beats_by_class"]["S"] == 1
 
 
 @pytest.mark.parametrize(
@@ -249,7 +206,7 @@ def test_the_command_uses_no_lsl_says_what_is_wrong_and_leaves_nothing(tmp_path)
     (scratch := tmp_path / "tmp").mkdir()
     with started("view", tmp_path / "a.npz", env=os.environ | {"TMPDIR": str(scratch)}) as command:
         until(
-            lambda: any(path.stat().st_size == 4 * len(ECG) for path in scratch.glob("*/clean")),
+            lambda: any(path.stat().st_size == 4 * len(ECG) for path in scratch.glob("*/*/clean")),
             200,
         )
         (window,) = psutil.Process(command.pid).children()
@@ -261,4 +218,4 @@ def test_the_command_uses_no_lsl_says_what_is_wrong_and_leaves_nothing(tmp_path)
     result = run("view", tmp_path / "gone.edf")
     assert (result.returncode, result.stderr.count("There is no file")) == (1, 1)
     with pytest.raises(StreamEcgError, match="no file"):
-        open_review("gone.edf", ReadOptions(), Settings(), None, scratch)
+        open_review(ReviewOptions("gone.edf"), scratch)

@@ -12,7 +12,6 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 from hearts import steady, with_intervals
 from helpers import run, samples_in, until
 from lsl_helpers import Receiver, outlet, running, send, started, unique
-from simulated_strap import Strap, install
 from streamecg import read, synthetic_ecg
 from streamecg.display.common import recent_rows
 from streamecg.display.common.small_plots import PLOTS
@@ -21,7 +20,6 @@ from streamecg.display.common.thinning import thin
 from streamecg.display.common.viewport import LEFT
 from streamecg.display.live.history import Signal
 from streamecg.display.live.window import MonitorWindow
-from streamecg.display.start.window import Launcher
 from streamecg.io.files.reading import open_recording
 from streamecg.live.messages import Command, Connection, Status
 from streamecg.simulation.replay.demo import bundled_record
@@ -56,10 +54,15 @@ def test_rate_names_and_lost_signal(shown):
     assert int(window.vitals.rate.text()) == pytest.approx(72, abs=2)
     assert window.facts.textFormat() == QtCore.Qt.TextFormat.PlainText
     assert all(
-        part in window.facts.text() for part in ("<b>dev</b>", "250.0 Hz", "lost 0", "dev-clean")
+        part in window.facts.text()
+        for part in ("<b>dev</b>", "250.0 Hz", "0 samples lost", "dev-clean")
     )
     shown.feed(np.zeros((1000, 1)))
-    assert (window.vitals.rate.text(), window.strip.state.text()) == ("--", "SIGNAL LOST: flat")
+    assert (window.vitals.rate.text(), window.measures.values.texts["RMSSD"]) == (
+        "--",
+        "signal: flat",
+    )
+    assert window.strip.state.text().startswith("SIGNAL LOST: flat. Check that each electrode")
     assert has_alarm(window.strip) and not has_alarm(window.traces)
 
 
@@ -112,19 +115,6 @@ def test_a_box_changes_only_by_what_is_entered_and_gives_the_keys_back(shown):
     assert window.view.frozen and window.strip.frozen.text().startswith("FROZEN")
 
 
-def test_a_recording_is_shown_and_quitting_asks_first(shown):
-    window = shown.window
-    shown.send(Status(recording="data/ann.xdf", recorded_seconds=3725))
-    window.refresh()
-    assert window.strip.recording.text() == "● Recording ann.xdf  1:02:05"
-    buttons = QtWidgets.QMessageBox.StandardButton
-    for answer in (buttons.No, buttons.Yes):
-        QtCore.QTimer.singleShot(
-            0, lambda answer=answer: APPLICATION.activeModalWidget().button(answer).click()
-        )
-        assert window.close() == (answer == buttons.Yes)
-
-
 def test_the_layout_is_remembered(shown):
     for key in (Key.Key_H, Key.Key_C, Key.Key_BracketRight):
         shown.press(key)
@@ -143,13 +133,14 @@ def test_each_small_plot_and_the_biofeedback_view_show_the_heart(shown):
     x = with_intervals(0.9 + 0.08 * np.sin(2 * np.pi * 0.09 * np.arange(80)))[0]
     shown.feed((x * (1 + 0.1 * np.sin(2 * np.pi * np.arange(len(x)) / 2500)))[:, None])
     window, colour = shown.window, QtGui.QColor(shown.window.view.theme.trace).getRgb()[:3]
-    assert window.measures.labels["breathing"].text() == "Breathing 6 a minute"
-    assert window.measures.labels["rhythm"].isHidden() and window.vitals.rhythm.isHidden()
+    assert window.measures.values.texts["Breathing rate"] == "6 /min"
+    assert window.measures.rhythm.isHidden()
     for _ in PLOTS:
         assert (np.abs(pixels(window.plots.canvas) - colour).sum(axis=2) < 120).sum() > 60
         shown.press(Key.Key_C)
     shown.press(Key.Key_B)
-    assert window.biofeedback.isVisible() and not window.traces.isVisible()
+    assert window.biofeedback.isVisible() and window.biofeedback.isWindow()
+    assert not window.biofeedback.findChildren(QtWidgets.QWidget)
     assert window.biofeedback.coherence > 2
     fullness = window.biofeedback.fullness
     shown.until(lambda: window.biofeedback.fullness > fullness + 0.01)
@@ -352,58 +343,10 @@ def test_a_measure_and_the_participants_name_are_in_the_window(shown, toys):
     with running(name, shown, prefix=f"{name}-Ann"):
         until(out.have_consumers)
         send(out, synthetic_ecg(10, 250, heart_rate=60).signal, 250, 50, paced=False)
-        shown.until(
-            lambda: "count\xa010" in getattr(window.measures.labels.get("cadence"), "text", str)()
-        )
-        assert window.measures.labels["cadence"].isVisible()
+        shown.until(lambda: window.measures.values.texts.get("count", "").startswith("10"))
+        assert window.measures.values.isVisible()
         assert window.windowTitle() == f"streamecg: {name}-Ann"
         shown.until(lambda: f"{name}-Ann, from {name}" in window.facts.text())
-
-
-def test_the_launcher_tells_namesakes_apart_and_chooses_neither():
-    name = unique()
-    outlets = {id: outlet(name, 250, source_id=id) for id in (f"{name}-a", f"{name}-b")}
-    with running(f"{name}-b", prefix="Bob") as (session, _):
-        until(lambda: session.has_connected)
-        launcher = Launcher()
-
-        def texts():
-            APPLICATION.processEvents()
-            return [launcher.streams.item(row).text() for row in range(launcher.streams.count())]
-
-        until(lambda: len(texts()) == 2 and "Bob" in texts()[1])
-    assert [text.partition("), ")[2] for text in texts()] == [
-        f"id {name}-a",
-        f"id {name}-b, already run as Bob",
-    ]
-    launcher.streams.setCurrentRow(0)
-    launcher.name.setText("Ann")
-    qtest.mouseClick(launcher.buttons["Connect"], LEFT_BUTTON)
-    assert launcher.arguments == [
-        "run",
-        "--stream",
-        outlets.pop(f"{name}-a").get_info().uid(),
-        "--name=Ann",
-    ]
-    until(lambda: len(texts()) == 1)
-    assert not launcher.buttons["Connect"].isEnabled()
-    launcher.deleteLater()
-
-
-def test_the_launcher_offers_a_strap(monkeypatch):
-    install(monkeypatch, [Strap("AA11BB01", np.zeros(9))])
-    monkeypatch.setattr("streamecg.io.devices.polar_search.SCAN_SECONDS", 0.1)
-    launcher = Launcher()
-    until(
-        lambda: (
-            APPLICATION.processEvents()
-            or launcher.devices.findItems("polar:", QtCore.Qt.MatchFlag.MatchStartsWith)
-        )
-    )
-    launcher.devices.setCurrentRow(launcher.devices.count() - 1)
-    qtest.mouseClick(launcher.buttons["Connect"], LEFT_BUTTON)
-    assert launcher.arguments == ["run", "--device", "polar:AA11BB01"]
-    launcher.deleteLater()
 
 
 def test_nothing_is_imported_from_the_current_folder(tmp_path):
@@ -415,20 +358,6 @@ def test_nothing_is_imported_from_the_current_folder(tmp_path):
         "process", bundled_record(), "random.py", "--jobs", 2, "--out", ".", cwd=tmp_path
     ).stdout
     assert not (tmp_path / "imported").exists()
-
-
-def test_the_launcher_lists_streams_and_opens_files(tmp_path):
-    name, launcher = unique(), Launcher()
-    out = outlet(name, 250)
-    until(lambda: APPLICATION.processEvents() or launcher.streams.count())
-    assert launcher.streams.item(0).text().startswith(name)
-    qtest.mouseClick(launcher.buttons["Connect"], LEFT_BUTTON)
-    assert launcher.arguments == ["run", "--stream", out.get_info().uid()]
-    launcher.open_file(str(tmp_path / "gone.edf"))
-    assert "no file" in launcher.message.text()
-    launcher.open_file(str(bundled_record()))
-    assert launcher.arguments == ["view", str(bundled_record())]
-    launcher.deleteLater()
 
 
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
@@ -458,7 +387,7 @@ def test_a_change_of_theme_reaches_every_label_at_once(shown):
     shown.feed(synthetic_ecg(10, 250).signal)
     window = shown.window
     for is_light in (True, False):
-        window.actions_by_name["Light"].setChecked(is_light)
+        window.actions_by_name["Light theme"].setChecked(is_light)
         theme = window.view.theme
         for label, colour in (
             (window.vitals.rate, theme.trace),
@@ -467,5 +396,5 @@ def test_a_change_of_theme_reaches_every_label_at_once(shown):
         ):
             assert colour in label.styleSheet()
         # A switch that is on is filled with the traces' colour.
-        switch = window.bar.widgetForAction(window.actions_by_name["Panel"])
+        switch = window.bar.widgetForAction(window.actions_by_name["Spectra"])
         assert "#{:02x}{:02x}{:02x}".format(*pixels(switch)[3, 6]) == theme.trace

@@ -72,3 +72,30 @@ def test_nothing_is_lost_the_numbers_are_the_same_and_no_pulse_is_for_the_past(
         beats.stamps - start, [beat.time for beat in expected.beats[: len(found)]], atol=1e-4
     )
     assert not len(pulses.rows)
+
+
+def test_a_wrong_rate_does_not_make_the_cleaning_wait_for_the_compiler(monkeypatch):
+    may_analyse = threading.Event()
+    monkeypatch.setattr(rebuild, "precompile", lambda *_: may_analyse.wait())
+    monkeypatch.setattr(
+        processor, "missing_parts", lambda parts: [p for p in parts if not p.is_for_cleaning]
+    )
+    source, view = outlet(name := unique(), 400), Drawn()
+    session = Session(SourceSearch(name), Settings(), [view], starts_early=True)
+    thread = threading.Thread(target=session.run)
+    thread.start()
+    try:
+        until(source.have_consumers)
+        start, cleaned, rates = pylsl.local_clock() - 70, [], []
+        session.publisher.listeners["clean"] = lambda _, stamps: cleaned.extend(stamps)
+        session.publisher.listeners["beats"] = lambda rows, _: rates.extend(rows[:, 1])
+        send(source, ECG[:5000], 250, 25, start=start)
+        until(lambda: len(cleaned) == 5000 and view.said("using 250 Hz"))
+        may_analyse.set()
+        until(lambda: len(rates) > 20)
+    finally:
+        may_analyse.set()
+        session.stopping.set()
+        thread.join()
+    assert len(cleaned) == 5000 and np.all(np.diff(cleaned) > 0)
+    assert np.nanmedian(rates) == pytest.approx(72, abs=3)

@@ -5,10 +5,8 @@ from pathlib import Path
 
 from helpers import until
 from streamecg import Settings
-from streamecg.heart.beat_table import BeatTable
 from streamecg.io.files.decimation import open_for_processing
 from streamecg.io.files.recording import ReadOptions
-from streamecg.study.corrections.own import Detected
 from streamecg.study.corrections.store import CorrectionStore
 from streamecg.study.review.analysis import Analysis
 from streamecg.study.review.editing import Editor
@@ -21,6 +19,4 @@ def editor_of(path, out=None, stream=None, **options):
         analysis = Analysis(recording, Settings(measure="none", **options), Path(scratch))
         analysis.start()
         until(lambda: analysis.is_done or analysis.trouble, 200)
-    plan = analysis.plan
-    detected = Detected(BeatTable(analysis.beats.rows), plan.leads, plan.heart_scale)
-    return Editor(detected, store, analysis.lead, "lead" in options)
+    return Editor.of(analysis, store)

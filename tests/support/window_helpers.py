@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 import pyqtgraph as pg
-from pyqtgraph.Qt import QtCore, QtGui, QtTest
+from pyqtgraph.Qt import QtCore, QtGui, QtTest, QtWidgets
 
 from helpers import until
 from streamecg import Pipeline, Settings, SignalInfo
@@ -18,6 +18,16 @@ from streamecg.pipeline.tracks import measure_tracks
 
 APPLICATION = application()
 qtest, Key, LEFT_BUTTON = QtTest.QTest, QtCore.Qt.Key, QtCore.Qt.MouseButton.LeftButton
+CONTROL, SHIFT = (
+    QtCore.Qt.KeyboardModifier.ControlModifier,
+    QtCore.Qt.KeyboardModifier.ShiftModifier,
+)
+
+
+def answer_next_question(button):
+    """``button`` is Yes or No."""
+    wanted = getattr(QtWidgets.QMessageBox.StandardButton, button)
+    QtCore.QTimer.singleShot(0, lambda: APPLICATION.activeModalWidget().button(wanted).click())
 
 
 def activate(window):
@@ -87,8 +97,8 @@ class Harness:
         self.window.traces.rescale()
         self.window.grab()
 
-    def press(self, key):
-        qtest.keyClick(self.window.centralWidget(), key)
+    def press(self, key, *modifier):
+        qtest.keyClick(self.window.centralWidget(), key, *modifier)
         self.window.refresh()
 
     def until(self, condition):

@@ -9,7 +9,8 @@ from streamecg.io.lsl.library import pylsl
 from tools.benchmarks.processes import STREAMECG, connect, make_source, process
 from tools.scoring import print_table
 
-_FIRST, _STEP, _MOST = 4, 2, 24
+# More runs than the most would find no ports.
+_FIRST, _STEP, _MOST = 4, 2, 20
 _SETTLING_SECONDS, _SECONDS = 4, 8
 # A run whose newest cleaned sample is this many ms old has fallen behind.
 _BEHIND = 250

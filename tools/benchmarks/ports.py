@@ -17,7 +17,7 @@ from tools.benchmarks.processes import STREAMECG, make_source, process
 from tools.scoring import print_table
 
 # The source's, and the run's with its defaults.
-_OUTLETS = 10
+_OUTLETS = 11
 
 
 def ports():

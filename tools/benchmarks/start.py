@@ -30,13 +30,14 @@ def empty_cache():
 def first_cleaned_sample(env=None):
     name, outlet, x = make_source(12, 1000)
     finder = pylsl().ContinuousResolver("name", f"{name}-clean")
-    inlet = None
+    inlet, sent = None, 0
     began = time.perf_counter()
     with process([*STREAMECG, "run", "--stream", name, "--headless"], env=env):
         while not (inlet and inlet.pull_chunk()[1]):
             inlet = inlet or next(map(pylsl().StreamInlet, finder.results()), None)
-            outlet.push_chunk(x[:10])
             time.sleep(0.01)
+            due = round(1000 * (time.perf_counter() - began))
+            outlet.push_chunk(x[np.arange(sent, sent := due) % len(x)])
         return time.perf_counter() - began
 
 

@@ -23,11 +23,11 @@ def main(record, began):
     from streamecg import Settings
     from streamecg.display.common.theme import application
     from streamecg.display.review.opening import open_review
-    from streamecg.io.files.recording import ReadOptions
+    from streamecg.study.review.study import ReviewOptions
     from tools.scoring import print_table
 
     qt, peak, settings = application(), 0, Settings(mode="precise", spectrum="es", es_taper="on")
-    window = open_review(record, ReadOptions(), settings, None, Path(record).parent)
+    window = open_review(ReviewOptions(record, settings=settings), Path(record).parent)
     window.resize(1920, 1000)
     first, analysis = None, window.recording.analysis
     while not analysis.is_done:
@@ -38,6 +38,7 @@ def main(record, began):
         time.sleep(0.01)
     analysed, jumps = time.time() - began, []
     window.follow_analysis()
+    window.await_verdict()
     qt.processEvents()
     for place in np.random.default_rng(0).uniform(0, analysis.duration, 30):
         start = time.perf_counter()

@@ -1,6 +1,7 @@
 """Beat labels, markers, pulses and stretches. They go in the margins or behind the traces."""
 
 import math
+from itertools import pairwise
 
 from pyqtgraph.Qt import QtCore, QtGui
 
@@ -17,6 +18,8 @@ LABEL_NAMES = {
     "F": "fusion",
     "Q": "unsure",
 }
+# With fewer pixels between two letters, an N is left out, so that the others stand out.
+_LETTER_GAP = 6
 _ALIGN = QtCore.Qt.AlignmentFlag
 
 
@@ -50,8 +53,22 @@ def draw_annotations(
             )
             painter.drawText(left + 3, 0, 250, TEXT_ROW, _ALIGN.AlignVCenter, text)
             written_to = left + painter.fontMetrics().horizontalAdvance(text) + 6
-    for beat in shown.beats_between(start_time, end_time):
-        _draw_beat(painter, view, beat, column(beat.time), area.top())
+    least_gap = (
+        painter.fontMetrics().horizontalAdvance("N") + _LETTER_GAP
+    ) / view.pixels_per_second
+    beats = sorted(shown.beats_between(start_time - least_gap, end_time + least_gap))
+    times = [-math.inf, *(beat.time for beat in beats if not beat.is_fetal), math.inf]
+    crowded = {at for pair in pairwise(times) if pair[1] - pair[0] < least_gap for at in pair}
+    for beat in beats:
+        if start_time <= beat.time < end_time:
+            is_hidden = beat.label == "N" and beat.time in crowded
+            _draw_beat(
+                painter,
+                view,
+                beat._replace(label="") if is_hidden else beat,
+                column(beat.time),
+                area.top(),
+            )
 
 
 def _draw_stretch(painter: QtGui.QPainter, view: Viewport, mark: Mark, box: QtCore.QRect) -> None:
@@ -66,8 +83,7 @@ def _draw_stretch(painter: QtGui.QPainter, view: Viewport, mark: Mark, box: QtCo
 
 
 def _draw_beat(painter: QtGui.QPainter, view: Viewport, beat: ShownBeat, at: int, top: int) -> None:
-    is_odd = beat.is_fetal or beat.label not in ("", "N")
-    colour = QtGui.QColor(view.theme.accent if is_odd else view.theme.text)
+    colour = QtGui.QColor(view.theme.accent if beat.is_fetal else view.theme.of_label(beat.label))
     painter.setPen(colour)
     if beat.is_fetal:  # under the mother's row, or the two would collide
         painter.drawText(at - 10, top - 4, 21, 16, _ALIGN.AlignCenter, "▾")

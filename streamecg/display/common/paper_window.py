@@ -3,17 +3,21 @@
 import re
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.display.common.boxes import ViewBox
+from streamecg.display.common.interval_plot import IntervalPlot
+from streamecg.display.common.menu_window import MenuWindow
 from streamecg.display.common.saved_layout import SavedLayout
 from streamecg.display.common.shown import Shown
 from streamecg.display.common.small_plots import SmallPlots
 from streamecg.display.common.spectrum_panel import SpectrumPanel
 from streamecg.display.common.status_strip import StatusStrip
+from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.theme import (
     DARK,
     LIGHT,
@@ -41,7 +45,7 @@ _SIDE_WIDTH, _SIDE_DIGITS = 256, 29
 _NOTICE_SECONDS = 20
 
 
-class PaperWindow(QtWidgets.QMainWindow):
+class PaperWindow(MenuWindow):
     """The base of both windows.
 
     A subclass lays out its side panel, adds its actions, and then calls ``remember``.
@@ -49,22 +53,21 @@ class PaperWindow(QtWidgets.QMainWindow):
 
     hint = ""
 
-    def __init__(self, make_traces: Callable[[Viewport], Traces] = Traces) -> None:
-        super().__init__()
+    def __init__(self, make_traces: Callable[[Viewport], Traces], menus: Sequence[str]) -> None:
+        super().__init__(("View", *menus))
         self.view = Viewport(pixels_per_mm=self.logicalDpiX() / 25.4)
         apply_theme(self.view.theme)
         self.traces = make_traces(self.view)
         self.strip = StatusStrip(self.view)
         self.plots = SmallPlots(self.view)
+        self.intervals = IntervalPlot(self.view)
         self.traces.scrolled.connect(self.scroll_by)
         self.panels: dict[str, SpectrumPanel] = {}
-        self.actions_by_name: dict[str, Any] = {}
         self._gains: Mapping[str, float | None] = _ECG_GAINS
         self._notice_time = time.monotonic()
-        self._file_stem = "streamecg"
+        self._file_stem, self._has_heart = "streamecg", True
         self._lay_out()
         self._add_view_actions()
-        self.setWindowTitle("streamecg")
         self.resize(self.screen().availableGeometry().size() * 0.94)
 
     def scroll_by(self, seconds: float) -> None:
@@ -73,8 +76,10 @@ class PaperWindow(QtWidgets.QMainWindow):
     def _lay_out(self) -> None:
         self.stack = QtWidgets.QSplitter(QtCore.Qt.Orientation.Vertical)
         self.stack.addWidget(self.traces)
+        self.stack.addWidget(self.intervals)
         self.stack.setChildrenCollapsible(False)
         self.main_column = QtWidgets.QVBoxLayout()
+        self.main_column.setSpacing(2)
         inner = QtWidgets.QWidget()
         self.main_column.addWidget(self.strip)
         self.main_column.addWidget(self.stack, 1)
@@ -93,12 +98,13 @@ class PaperWindow(QtWidgets.QMainWindow):
         self.facts = plain_label()
         centre = QtWidgets.QWidget()
         centre.setFocusPolicy(QtCore.Qt.FocusPolicy.StrongFocus)
-        grid = QtWidgets.QGridLayout(centre)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.setSpacing(2)
-        grid.addLayout(self.main_column, 0, 0)
-        grid.addWidget(self.side, 0, 1)
-        grid.addWidget(self.notice, 1, 0, 1, 2)
+        self.rows, middle = QtWidgets.QVBoxLayout(centre), QtWidgets.QHBoxLayout()
+        self.rows.setContentsMargins(0, 0, 0, 0)
+        self.rows.setSpacing(2)
+        middle.addLayout(self.main_column, 1)
+        middle.addWidget(self.side)
+        self.rows.addLayout(middle, 1)
+        self.rows.addWidget(self.notice)
         self.setCentralWidget(centre)
         centre.setFocus()
         for label in (self.notice, self.facts):
@@ -121,58 +127,67 @@ class PaperWindow(QtWidgets.QMainWindow):
         )
         self.bar.addWidget(self.paper_speed)
         self.bar.addWidget(self.gain)
-        self.add_toggle("Raw", "O", lambda on: self.change(view, "overlay", on), is_on=view.overlay)
-        self.add_toggle("Lead only", "1", lambda on: self.change(self.traces, "only_lead", on))
-        self.add_toggle("Light", "T", self._light)
-        self.add_toggle("Panel", "H", self.side.setVisible, is_on=True)
         self.add_action(
-            "Save picture", "P", lambda: self.ask_for_file("picture", ".png", self.save_picture)
+            "File",
+            "Save picture…",
+            "P",
+            lambda: self.ask_for_file("picture", ".png", self.save_picture),
+        )
+        for name, key, run, is_on in (
+            ("Raw signal", "O", partial(self.change, view, "overlay"), view.overlay),
+            ("Lead only", "1", partial(self.change, self.traces, "only_lead"), False),
+            ("Intervals", "I", lambda _: self._fold(), True),
+            ("Spectra", "K", lambda _: self._fold(), True),
+            ("Side panel", "H", self.side.setVisible, True),
+            ("Light theme", "T", self._light, False),
+        ):
+            self.add_toggle("View", name, key, run, is_on=is_on)
+        self.bar.addActions(
+            [self.actions_by_name[name] for name in ("Raw signal", "Intervals", "Spectra")]
         )
         self.bar.addSeparator()
-        self.add_keys({
-            "Left": lambda: self.scroll_by(-1), "Right": lambda: self.scroll_by(1),
-            "Shift+Left": lambda: self.scroll_by(-10), "Shift+Right": lambda: self.scroll_by(10),
-            "Home": lambda: self.scroll_by(-1e9),
-            "PgUp": lambda: self.traces.turn_rows(-8), "PgDown": lambda: self.traces.turn_rows(8),
-            "[": lambda: self.paper_speed.step(-1), "]": lambda: self.paper_speed.step(1),
-            "-": lambda: self.gain.step(-1), "+": lambda: self.gain.step(1), "=": lambda: self.gain.step(1),
-            "C": self.plots.show_next, "Ctrl+Q": self.close,
-        })  # fmt: skip
+        self.menus["View"].addSeparator()
+        for name, keys, step in (
+            ("Next small plot", "C", self.plots.show_next),
+            ("Faster paper", "]", partial(self.paper_speed.step, 1)),
+            ("Slower paper", "[", partial(self.paper_speed.step, -1)),
+            ("More gain", "+ =", partial(self.gain.step, 1)),
+            ("Less gain", "-", partial(self.gain.step, -1)),
+            ("Earlier channels", "PgUp", partial(self.traces.turn_rows, -8)),
+            ("Later channels", "PgDown", partial(self.traces.turn_rows, 8)),
+        ):
+            self.add_action("View", name, keys, step)
+        self.menus["View"].addSeparator()
 
-    def add_action(self, name: str, key: str, run: Callable[[], Any], menu: Any = None) -> None:
-        """Adds a button, or an entry of ``menu``, with a key."""
-        self._action(name, key, menu).triggered.connect(lambda _=False: self._run_and_redraw(run))
+    def add_scrolling(self, menu: str) -> None:
+        for name, key, seconds in (
+            ("Back 1 s", "Left", -1), ("On 1 s", "Right", 1), ("Back 10 s", "Shift+Left", -10),
+            ("On 10 s", "Shift+Right", 10), ("To the start", "Home", -1e9),
+        ):  # fmt: skip
+            self.add_action(menu, name, key, partial(self.scroll_by, seconds))
 
-    def add_toggle(
-        self, name: str, key: str, run: Callable[[bool], Any], *, is_on: bool = False
-    ) -> None:
-        """Adds a button that stays on or off, with a key."""
-        action = self._action(name, key, None)
-        action.setCheckable(True)
-        action.setChecked(is_on)
-        action.toggled.connect(lambda is_on: self._run_and_redraw(run, is_on))
-
-    def add_keys(self, keys: Mapping[str, Callable[[], Any]]) -> None:
-        """Adds keys that have no button."""
-        for key, run in keys.items():
-            QtGui.QShortcut(QtGui.QKeySequence(key), self).activated.connect(
-                lambda run=run: self._run_and_redraw(run)
-            )
-
-    def _run_and_redraw(self, run: Callable[..., Any], *arguments: object) -> None:
+    def act(self, run: Callable[..., Any], *arguments: object) -> None:
         run(*arguments)
         self.redraw()
 
-    def _action(self, name: str, key: str, menu: Any) -> Any:
-        action = self.actions_by_name[name] = (menu or self.bar).addAction(name)
-        action.setShortcut(key)
-        action.setToolTip(f"{name} ({key})")
-        self.addAction(action)
-        return action
+    def _fold(self) -> None:
+        """Shows the intervals and the spectra that are asked for, and gives the traces the rest."""
+        shown = self.traces.history
+        self.intervals.setVisible(self.actions_by_name["Intervals"].isChecked() and self._has_heart)
+        for panel in self.panels.values():
+            panel.setVisible(self.actions_by_name["Spectra"].isChecked())
+        many_rows = shown and shown.info.channels >= 5
+        self.stack.setSizes([6000 if many_rows else 2600, 1000, *[1000] * len(self.panels)])
 
     def remember(self, name: str, more: Mapping[str, Any]) -> None:
         """Restores the last layout, and keeps this one."""
-        toggles = {key: self.actions_by_name[key] for key in ("Light", "Panel")}
+        stored_as = {
+            "Light": "Light theme",
+            "Panel": "Side panel",
+            "Intervals": "Intervals",
+            "Spectra": "Spectra",
+        }
+        toggles = {key: self.actions_by_name[name] for key, name in stored_as.items()}
         self.saved_layout = SavedLayout(
             name, self, {"speed": self.paper_speed, "plot": self.plots.choice, **toggles, **more}
         )
@@ -206,6 +221,8 @@ class PaperWindow(QtWidgets.QMainWindow):
 
     def restyle(self) -> None:
         """Gives the theme's colours to all that does not take them from the palette."""
+        self.strip.restyle()
+        self.centralWidget().update()
         for switch in (
             *self.bar.findChildren(QtWidgets.QToolButton),
             *self.findChildren(QtWidgets.QCheckBox),
@@ -219,30 +236,38 @@ class PaperWindow(QtWidgets.QMainWindow):
         self._file_stem = re.sub(r"\W+", "-", title).strip("-") or "streamecg"
         if shown is not self.traces.history:
             self.traces.show_history(shown)
-            self.actions_by_name["Raw"].setChecked(shown.info.channels <= 2)
+            self.actions_by_name["Raw signal"].setChecked(shown.info.channels <= 2)
         self.strip.legend.setHidden(is_eeg)
+        self.show_heart(not is_eeg)
         if (gains := _EEG_GAINS if is_eeg else _ECG_GAINS) is not self._gains:
             self._gains = gains
             self.gain.clear()
             self.gain.addItems(list(gains))
 
+    def show_heart(self, has_heart: bool) -> None:
+        """Without one, the intervals' place goes to the traces."""
+        if has_heart != self._has_heart:
+            self._has_heart = has_heart
+            self._fold()
+
     def show_spectra(self, shown: Shown, names: Sequence[str]) -> None:
         """Shows a panel for each of these spectra, and no others."""
-        if list(self.panels) == list(names) and all(
-            p.history is shown for p in self.panels.values()
-        ):
+        if self.panels and [(n, p.history) for n, p in self.panels.items()] == [
+            (n, shown) for n in names
+        ]:
             return
         for panel in self.panels.values():
             panel.setParent(None)
         self.panels = {name: SpectrumPanel(self.view, shown, name) for name in names}
         for panel in self.panels.values():
             self.stack.addWidget(panel)
-        self.stack.setSizes([2500 if shown.info.channels < 5 else 5000] + [1000] * len(self.panels))
+        self._fold()
 
     def notify(self, notice: Notice) -> None:
         """Shows the first line of a notice under the traces."""
         self._notice_time = time.monotonic()
         self.notice.setText(notice.text.split("\n")[0])
+        self.notice.setToolTip(plain_tip(notice.text))
         set_style(
             self.notice,
             f"background: {self.view.theme.alarm}; color: white" if notice.is_error else "",
@@ -278,15 +303,5 @@ class PaperWindow(QtWidgets.QMainWindow):
 
     def closeEvent(self, event: Any) -> None:
         self.saved_layout.save()
-        if question := self.question_before_closing():
-            buttons = QtWidgets.QMessageBox.StandardButton
-            box = QtWidgets.QMessageBox(
-                QtWidgets.QMessageBox.Icon.Question,
-                "streamecg",
-                question,
-                buttons.Yes | buttons.No,
-                self,
-            )
-            box.setTextFormat(QtCore.Qt.TextFormat.PlainText)
-            box.setDefaultButton(buttons.No)
-            event.setAccepted(box.exec() == buttons.Yes)
+        question = self.question_before_closing()
+        event.setAccepted(not question or self.confirms(question))

@@ -1,22 +1,20 @@
 """One small plot of the heart at a time, beside the traces."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+from pyqtgraph.Qt import QtGui, QtWidgets
 
 from streamecg.core.stage import Array
+from streamecg.display.common.axes import Axes, round_range
 from streamecg.display.common.boxes import ViewBox
 from streamecg.display.common.shown import Shown
 from streamecg.display.common.theme import whole
-from streamecg.display.common.traces import draw_line
-from streamecg.display.common.viewport import Viewport
+from streamecg.display.common.viewport import Viewport, clock_text
 from streamecg.measures.variability.method import IntervalSpectrum
 from streamecg.measures.waves.mean_beat import LONGEST_CYCLE, offsets_around_peak, usual_boundaries
 
-_ALIGN = QtCore.Qt.AlignmentFlag
 # More points than this are thinned, and the mean beat is of this many at most.
 _MOST_POINTS, _MOST_BEATS = 1500, 12
 # The mean beat and the breathing show only this many of the last seconds.
@@ -34,89 +32,14 @@ class Subject(NamedTuple):
     spectrum: IntervalSpectrum | None
 
 
-class Axes:
-    """Maps values to a box, which leaves room for a caption and for the axes' ends."""
-
-    def __init__(self, painter: QtGui.QPainter, view: Viewport, box: QtCore.QRect) -> None:
-        self.painter, self.theme, self._whole = painter, view.theme, box
-        self._box = box.adjusted(36, 20, -6, -painter.fontMetrics().height() - 1)
-
-    def set_up(
-        self,
-        caption: str,
-        xs: tuple[float, float],
-        ys: tuple[float, float],
-        x_texts: tuple[str, str],
-        y_texts: tuple[str, str] = ("", ""),
-    ) -> None:
-        """Sets the range of each axis, and draws the caption and the texts at their ends."""
-        self._xs, self._ys, box = xs, ys, self._box
-        self.say(caption, _ALIGN.AlignTop | _ALIGN.AlignHCenter)
-        below = QtCore.QRect(
-            box.left(), box.bottom() + 1, box.width(), self._whole.bottom() - box.bottom()
-        )
-        beside = QtCore.QRect(box.left() - 36, box.top() - 4, 33, box.height() + 8)
-        right = _ALIGN.AlignRight
-        for text, place, side in zip(
-            (*x_texts, *y_texts), (below, below, beside, beside),
-            (_ALIGN.AlignLeft, right, _ALIGN.AlignBottom | right, _ALIGN.AlignTop | right),
-        ):  # fmt: skip
-            self.painter.drawText(place, side, text)
-        self.painter.setClipRect(box.adjusted(0, -2, 2, 2))
-
-    def say(self, text: str, side: Any = _ALIGN.AlignCenter) -> None:
-        """Writes faint text in the plot's box."""
-        self.painter.setPen(QtGui.QColor(self.theme.faint))
-        self.painter.drawText(self._whole, side, text)
-
-    def line(self, x: Array, y: Array, colour: str, width: int = 1) -> None:
-        self.painter.setPen(QtGui.QPen(QtGui.QColor(colour), width))
-        draw_line(self.painter, self._x(x), self._y(y))
-
-    def dots(self, x: Array, y: Array, colour: str) -> None:
-        brush = QtGui.QColor(colour)
-        for column, row in zip(self._x(x).tolist(), self._y(y).tolist()):
-            self.painter.fillRect(QtCore.QRectF(column - 1.5, row - 1.5, 3, 3), brush)
-
-    def band(self, start: float, end: float, colour: str) -> None:
-        """Tints the plot between two values of x."""
-        if start < end:
-            tint = QtGui.QColor(colour)
-            tint.setAlpha(55)
-            left, right = self._x(np.array([start, end]))
-            self.painter.fillRect(
-                QtCore.QRectF(left, self._box.top(), right - left, self._box.height()), tint
-            )
-
-    def _x(self, x: Array) -> Array:
-        return (
-            self._box.left() + (x - self._xs[0]) / (self._xs[1] - self._xs[0]) * self._box.width()
-        )
-
-    def _y(self, y: Array) -> Array:
-        return (
-            self._box.bottom()
-            - (y - self._ys[0]) / (self._ys[1] - self._ys[0] + 1e-30) * self._box.height()
-        )
-
-
-def round_range(values: Array, step: float) -> tuple[float, float]:
-    """The multiples of ``step`` that enclose the values."""
-    low, high = np.nanmin(values) / step, np.nanmax(values) / step
-    return step * math.floor(low), step * math.floor(high + 1)
-
-
 def _poincare(axes: Axes, subject: Subject) -> bool:
     _, lengths, used = subject.intervals
     pairs = np.flatnonzero(used[1:] & used[:-1])
     pairs = pairs[:: len(pairs) // _MOST_POINTS + 1]
     if len(pairs) > 1:
-        low, high = limits = round_range(
-            1000 * lengths[used], 50 if lengths[pairs[0]] > 0.3 else 10
-        )
-        texts = f"{low:g}", f"{high:g}"
-        axes.set_up("Interval and the next, ms", limits, limits, texts, texts)
-        axes.line(np.array(limits), np.array(limits), axes.theme.grid)
+        limits = round_range(1000 * lengths[used], 50 if lengths[pairs[0]] > 0.3 else 10)
+        axes.set_up("Each interval and the next, ms", limits, limits, "ms")
+        axes.line(np.array(limits), np.array(limits), axes.theme.raw)
         axes.dots(1000 * lengths[pairs], 1000 * lengths[pairs + 1], axes.theme.trace)
     return len(pairs) > 1
 
@@ -126,12 +49,8 @@ def _spectrum(axes: Axes, subject: Subject) -> bool:
         return False
     freqs, density, low_band, high_band = subject.spectrum
     top = freqs[-1] + freqs[0]
-    axes.set_up(
-        "Power, with LF and HF",
-        (0, top),
-        (0, 1.1 * density[freqs > low_band[0]].max()),
-        ("0", f"{top:.2g} Hz"),
-    )
+    highest = 1.1 * density[freqs > low_band[0]].max()
+    axes.set_up("Power with LF and HF, ms²/Hz", (0, top), (0, highest), "Hz")
     axes.band(*low_band, axes.theme.accent)
     axes.band(*high_band, axes.theme.marker)
     axes.line(freqs, density, axes.theme.trace)
@@ -155,12 +74,11 @@ def _mean_beat(axes: Axes, subject: Subject) -> bool:
     ms = 1000 * offsets / rate
     waves = shown.rows_between("waves", times[0] - 1, times[-1] + 1)
     p_on, p_off, qrs_on, qrs_off, _, t_off = usual_boundaries(waves, times)
-    caption = (
-        f"PR {whole(qrs_on - p_on)}  QRS {whole(qrs_off - qrs_on)}  QT {whole(t_off - qrs_on)} ms"
+    lasting = (
+        f"PR {whole(qrs_on - p_on)}  QRS {whole(qrs_off - qrs_on)}  QT {whole(t_off - qrs_on)}"
     )
-    axes.set_up(
-        caption, (ms[0], ms[-1]), (mean.min(), mean.max()), (f"{ms[0]:.0f}", f"{ms[-1]:.0f} ms")
-    )
+    unit = shown.info.units[subject.channel]
+    axes.set_up(f"{unit}   {lasting} ms".strip(), (ms[0], ms[-1]), (mean.min(), mean.max()), "ms")
     for start, end, colour in (
         (p_on, p_off, axes.theme.marker),
         (qrs_on, qrs_off, axes.theme.accent),
@@ -177,37 +95,16 @@ def _breathing(axes: Axes, subject: Subject) -> bool:
     if not len(rows) or not np.isfinite(rows[:, 1]).any():
         return False
     axes.set_up(
-        "Breathing, from the ECG",
-        (start, subject.end),
-        (-2.5, 2.5),
-        ("", f"{subject.end - start:.0f} s"),
+        "Breathing from the ECG, no unit", (start, subject.end), (-2.5, 2.5), x_text=clock_text
     )
     axes.line(rows[:, 0], rows[:, 1], axes.theme.trace)
-    return True
-
-
-def _rate(axes: Axes, subject: Subject) -> bool:
-    times, lengths, used = subject.intervals
-    if used.sum() < 2:
-        return False
-    step = len(times) // _MOST_POINTS + 1
-    rates = np.where(used, 60 / np.maximum(lengths, 1e-3), np.nan)
-    low, high = limits = round_range(rates, 10)
-    axes.set_up(
-        "Rate of each normal beat",
-        (subject.start, subject.end),
-        limits,
-        ("", f"{subject.end - subject.start:.0f} s"),
-        (f"{low:g}", f"{high:g}"),
-    )
-    axes.line(times[::step], rates[::step], axes.theme.trace)
     return True
 
 
 # Each draws, and says whether there was anything to draw.
 PLOTS: dict[str, Callable[[Axes, Subject], bool]] = {
     "Mean beat": _mean_beat, "Poincaré plot": _poincare, "Interval spectrum": _spectrum,
-    "Breathing": _breathing, "Beat-to-beat rate": _rate,
+    "Breathing": _breathing,
 }  # fmt: skip
 
 
@@ -221,7 +118,7 @@ class _Canvas(QtWidgets.QWidget):
         self._view, self._choice = view, choice
         self.subject: Subject | None = None
         self.hides_heart = False
-        self.setMinimumHeight(120)
+        self.setMinimumHeight(125)
         self.setMaximumHeight(230)
 
     def paintEvent(self, event: Any) -> None:
@@ -233,7 +130,7 @@ class _Canvas(QtWidgets.QWidget):
         if plot is _mean_beat and self.hides_heart:
             axes.say("The mother is taken out")
         elif not (self.subject and plot(axes, self.subject)):
-            axes.say("Too few normal beats in a row")
+            axes.say("Too few used beats in a row")
         painter.end()
 
 
@@ -252,7 +149,7 @@ class SmallPlots(QtWidgets.QWidget):
         column.addWidget(self.canvas, 1)
         column.addStretch()
 
-    def show_subject(self, subject: Subject) -> None:
+    def show_subject(self, subject: Subject | None) -> None:
         self.canvas.subject = subject
         self.canvas.update()
 

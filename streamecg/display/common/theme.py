@@ -21,6 +21,12 @@ class Theme(NamedTuple):
     accent: str
     alarm: str
     marker: str
+    # Of the labels S, V, F and Q.
+    labels: tuple[str, str, str, str]
+
+    def of_label(self, label: str) -> str:
+        """The paper's classes of bundle branch block are drawn as N is, and its A as S."""
+        return dict(zip("SVFQA", (*self.labels, self.labels[0]))).get(label, self.text)
 
 
 DARK = Theme(
@@ -34,6 +40,7 @@ DARK = Theme(
     "#e69f00",
     "#d55e00",
     "#56b4e9",
+    ("#56b4e9", "#ff8a3d", "#cc79a7", "#f0e442"),
 )
 LIGHT = Theme(
     "#ffffff",
@@ -46,6 +53,7 @@ LIGHT = Theme(
     "#a35b00",
     "#c24e00",
     "#007a5a",
+    ("#0072b2", "#c24e00", "#a8487f", "#6b6b00"),
 )
 
 
@@ -78,6 +86,7 @@ def apply_theme(theme: Theme) -> None:
         for one in roles:
             palette.setColor(one, QtGui.QColor(colour))
             palette.setColor(QtGui.QPalette.ColorGroup.Disabled, one, QtGui.QColor("#7d8690"))
+    palette.setColor(role.PlaceholderText, QtGui.QColor(theme.faint))
     application().setPalette(palette)
 
 
@@ -86,7 +95,8 @@ def switch_style(theme: Theme) -> str:
     return (
         f"QToolButton:checked {{ background: {theme.trace}; color: {theme.paper}; border: none; "
         "border-radius: 3px; padding: 3px }"
-        f"QCheckBox::indicator:unchecked {{ border: 1px solid {theme.faint}; width: 12px; height: 12px }}"
+        f"QCheckBox::indicator:unchecked, QListView::indicator:unchecked "
+        f"{{ border: 1px solid {theme.faint}; width: 12px; height: 12px }}"
     )
 
 
@@ -98,6 +108,15 @@ def plain_label(text: str = "", size: int = 0) -> QtWidgets.QLabel:
         font = label.font()
         font.setPixelSize(size)
         label.setFont(font)
+    return label
+
+
+def heading(text: str) -> QtWidgets.QLabel:
+    label = plain_label(text)
+    font = label.font()
+    font.setBold(True)
+    label.setFont(font)
+    label.setContentsMargins(0, 6, 0, 0)
     return label
 
 

@@ -12,7 +12,7 @@ from streamecg.core.signal import millivolts_per
 from streamecg.core.stage import Array
 from streamecg.display.common.annotations import LABEL_ROW, TEXT_ROW, draw_annotations
 from streamecg.display.common.cpu_yield import yield_cpu
-from streamecg.display.common.shown import Sampled, Shown
+from streamecg.display.common.shown import Shown
 from streamecg.display.common.thinning import round_down, thin, typical_range
 from streamecg.display.common.viewport import LEFT, RIGHT, Viewport, clock_text
 
@@ -134,7 +134,7 @@ class Traces(QtWidgets.QWidget):
         elif len(spans):
             unit = view.pixels_per_mm * (self._millivolts or 1)
             # The more rows there are, the more each may fill, and the largest may overlap.
-            height = min(0.6 + 0.1 * len(spans), 1.3) * row_height
+            height = min(0.6 + 0.1 * len(spans), self.most_fill) * row_height
             best = height / float(np.quantile(spans, 0.75 if len(spans) > 4 else 1)) / unit
             if not _SMALLEST_SCALE < self.scale / unit / best < _LARGEST_SCALE:
                 self.scale = round_down(best) * unit
@@ -155,50 +155,59 @@ class Traces(QtWidgets.QWidget):
             view.left, TOP, view.paper_width(self.width()), self.height() - TOP - _BOTTOM
         )
         if history:
-            rows = self.rows
-            height = area.height() / (rows.stop - rows.start)
+            stretches = view.stretches(area.width())
             if time.monotonic() - self._rescaled > _RESCALE_SECONDS and not self.calipers:
                 self._rescaled = time.monotonic()
-                self._fit(history, height, area.width())
-            middles = TOP + height * (np.arange(rows.stop - rows.start) + 0.5)
-            stretches = view.stretches(area.width())
+                self._fit(history, self.row_height(area), area.width())
             self._draw_paper(painter, area, stretches)
             yield_cpu()
-            self._draw_names(painter, history, middles)
-            for first, end, x in stretches:
-                draw_annotations(painter, view, history, area, (first, end, x))
-                painter.setClipRect(area)
-                if view.overlay:
-                    self._draw(painter, history.raw, 1, first, end, x, middles)
-                self._draw(painter, history.clean, 0, first, end, x, middles)
-                painter.setClipping(False)
+            self.draw_signal(painter, history, area)
             self._draw_calipers(painter, area, stretches[0][0])
         painter.end()
 
-    def _draw(
+    @property
+    def most_fill(self) -> float:
+        """The share of its row's height that a usual channel may take."""
+        return 1.3
+
+    def row_height(self, area: QtCore.QRect) -> float:
+        return float(area.height() / (self.rows.stop - self.rows.start))
+
+    def draw_signal(self, painter: QtGui.QPainter, history: Shown, area: QtCore.QRect) -> None:
+        """Draws the rows with their names and marks."""
+        rows = self.rows
+        middles = TOP + self.row_height(area) * (np.arange(rows.stop - rows.start) + 0.5)
+        self._draw_names(painter, history, middles)
+        for stretch in self.view.stretches(area.width()):
+            draw_annotations(painter, self.view, history, area, stretch)
+            self.draw_rows(painter, area, stretch, rows, middles)
+
+    def draw_rows(
         self,
         painter: QtGui.QPainter,
-        signal: Sampled,
-        layer: int,
-        first: int,
-        end: int,
-        x: int,
+        area: QtCore.QRect,
+        stretch: tuple[int, int, int],
+        rows: slice,
         middles: Array,
     ) -> None:
-        """Draws one stretch of the cleaned signal, which is layer 0, or of the raw one."""
-        rows, theme = self.rows, self.view.theme
-        columns, values = thin(signal, first, end, self.view.pixels_per_second, rows)
-        yield_cpu()
-        heights = (values - self._centres[layer, rows]) * (self.scale * self._factors[rows])
-        ys = np.clip(middles - heights, -10, self.height() + 10).T
-        painter.setPen(QtGui.QPen(QtGui.QColor(theme.raw if layer else theme.trace), 0))
-        is_smooth = not layer and len(ys) <= _MOST_SMOOTH_ROWS
-        painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, is_smooth)
-        for y in ys:
-            draw_line(painter, columns + self.view.left + x, y)
-            if is_smooth:
-                draw_line(painter, columns + self.view.left + x + 0.5, y + 0.5)
-        painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, False)
+        """Draws one stretch of these channels within ``area``: the raw signal, and over it the cleaned."""
+        assert self.history
+        (first, end, x), theme = stretch, self.view.theme
+        layers = [(1, self.history.raw)] * self.view.overlay + [(0, self.history.clean)]
+        painter.setClipRect(area)
+        for is_raw, signal in layers:
+            columns, values = thin(signal, first, end, self.view.pixels_per_second, rows)
+            yield_cpu()
+            heights = (values - self._centres[is_raw, rows]) * (self.scale * self._factors[rows])
+            painter.setPen(QtGui.QPen(QtGui.QColor(theme.raw if is_raw else theme.trace), 0))
+            is_smooth = not is_raw and self.rows.stop - self.rows.start <= _MOST_SMOOTH_ROWS
+            painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, is_smooth)
+            for y in np.clip(middles - heights, -10, self.height() + 10).T:
+                draw_line(painter, columns + area.left() + x, y)
+                if is_smooth:
+                    draw_line(painter, columns + area.left() + x + 0.5, y + 0.5)
+            painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, False)
+        painter.setClipping(False)
 
     def _draw_paper(
         self, painter: QtGui.QPainter, area: QtCore.QRect, stretches: list[tuple[int, int, int]]
@@ -207,8 +216,7 @@ class Traces(QtWidgets.QWidget):
         grid, faint = QtGui.QColor(view.theme.grid), QtGui.QColor(view.theme.faint)
         box = 0.5 / self._millivolts if self._millivolts else math.nan
         if self.scale > 0:
-            row = area.height() / (self.rows.stop - self.rows.start)
-            largest = max(min(row, area.height() / 3), _USUAL_BOX)
+            largest = max(min(self.row_height(area), area.height() / 3), _USUAL_BOX)
             if not _SMALLEST_BOX <= box * self.scale <= largest:  # EEG, or no known unit
                 unit = self._millivolts or 1
                 box = round_down(_USUAL_BOX / self.scale * unit) / unit

@@ -1,4 +1,4 @@
-"""A breathing pacer beside the heart rate, for slow-breathing exercises."""
+"""The participant's own window for slow-breathing exercises: a pacer beside the heart rate."""
 
 import math
 import time
@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from streamecg.display.common.axes import Axes, round_range
 from streamecg.display.common.boxes import ViewBox
-from streamecg.display.common.small_plots import Axes, round_range
 from streamecg.display.common.theme import whole
 from streamecg.display.common.viewport import Viewport
 from streamecg.display.live.history import History
@@ -19,7 +19,12 @@ _ALIGN = QtCore.Qt.AlignmentFlag
 
 
 class Biofeedback(QtWidgets.QWidget):
-    """A circle to breathe with, the heart rate beat by beat, and its coherence."""
+    """A circle to breathe with, the heart rate beat by beat, and its coherence; and nothing else.
+
+    The box ``pace`` belongs in the operator's window. F11 or a double click fills the screen.
+    """
+
+    closed = QtCore.Signal()
 
     def __init__(self, view: Viewport) -> None:
         super().__init__()
@@ -30,7 +35,21 @@ class Biofeedback(QtWidgets.QWidget):
         self.is_live = False
         self.pace = ViewBox([f"{pace:g} breaths a minute" for pace in _PACES])
         self.pace.setCurrentIndex(_PACES.index(6))
-        QtWidgets.QVBoxLayout(self).addWidget(self.pace, 0, _ALIGN.AlignLeft | _ALIGN.AlignTop)
+        self.setWindowTitle("streamecg: biofeedback")
+        self.setAttribute(QtCore.Qt.WidgetAttribute.WA_QuitOnClose, False)
+        self.resize(1000, 560)
+
+    def keyPressEvent(self, event: Any) -> None:
+        if event.key() == QtCore.Qt.Key.Key_F11:
+            self.mouseDoubleClickEvent(event)
+        elif event.key() == QtCore.Qt.Key.Key_Escape:
+            self.showNormal()
+
+    def mouseDoubleClickEvent(self, event: Any) -> None:
+        self.setWindowState(self.windowState() ^ QtCore.Qt.WindowState.WindowFullScreen)
+
+    def closeEvent(self, event: Any) -> None:
+        self.closed.emit()
 
     @property
     def fullness(self) -> float:
@@ -88,21 +107,16 @@ class Biofeedback(QtWidgets.QWidget):
         painter.drawEllipse(centre, radius, radius)
 
     def _draw_rate(self, painter: QtGui.QPainter, box: QtCore.QRect) -> None:
-        axes = Axes(painter, self._view, box)
+        axes = Axes(painter, self._view, box, text_size=18)
         end = self.history.newest if self.history else 0.0
         recent = [
             i for i in (self.history.intervals if self.history else ()) if i.time > end - _SECONDS
         ]
-        rates = np.array([60 / interval.rr if interval.used else math.nan for interval in recent])
-        if np.isfinite(rates).sum() < 2:
-            axes.say("Waiting for normal beats")
+        rates = np.array([math.nan if interval.reason else 60 / interval.rr for interval in recent])
+        if np.isfinite(rates).sum() < 2 or not self.is_live:
+            axes.say("Waiting for the heart")
             return
-        low, high = limits = round_range(rates, 5)
-        axes.set_up(
-            "Heart rate, beat by beat",
-            (end - _SECONDS, end),
-            limits,
-            (f"{_SECONDS} s ago", "now"),
-            (f"{low:g}", f"{high:g}"),
+        axes.set_up("Heart rate, bpm", (-_SECONDS, 0), round_range(rates, 5), "s")
+        axes.line(
+            np.array([interval.time - end for interval in recent]), rates, axes.theme.trace, 3
         )
-        axes.line(np.array([interval.time for interval in recent]), rates, axes.theme.trace, 3)

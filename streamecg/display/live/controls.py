@@ -7,6 +7,7 @@ from typing import Any
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.display.common.boxes import Box
+from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.theme import ignore_width
 from streamecg.live.messages import Layout
 from streamecg.settings import Settings
@@ -18,9 +19,9 @@ _OF_SPECTRA = list(
 )
 _TITLES = {
     "lead": "Lead", "mode": "Mode", "mains": "Hum", "baseline": "Baseline, Hz", "denoise": "Denoiser",
-    "max_frequency": "Top, Hz", "es_window": "ES window, s", "es_order": "ES order", "es_taper": "ES taper",
+    "max_frequency": "Highest, Hz", "es_window": "Window, s", "es_order": "Order", "es_taper": "Taper",
     "ehos_slice": "Slice, Hz", "bessel_window": "Lag span, s", "bessel_alpha": "Bessel α",
-    "wavelet": "Wavelet", "csd_window": "CSD window, s",
+    "wavelet": "Wavelet", "csd_window": "Cyclic window, s",
 }  # fmt: skip
 _SUGGESTIONS = {
     "baseline": ("auto", "off", "0.05", "0.5", "1"),
@@ -55,6 +56,7 @@ class Controls(QtWidgets.QWidget):
         self._folded.hide()
         column = QtWidgets.QVBoxLayout(self)
         column.setSpacing(3)
+        column.setContentsMargins(9, 0, 9, 0)
         for widget in (usual, self.more, self._folded):
             column.addWidget(widget)
         column.addStretch()
@@ -62,10 +64,10 @@ class Controls(QtWidgets.QWidget):
             form.setVerticalSpacing(3)
             form.setContentsMargins(0, 0, 0, 0)
         self.boxes: dict[str, Box] = {}
-        for name in ("lead", "mode", "denoise"):
+        for name in ("lead", "denoise"):
             self._add_box(self._usual_form, name)
-        self.spectra = self._add_menu(self._usual_form, "Spectra")
-        for name in ("mains", "baseline"):
+        self.spectra = self._add_menu(self._form, "Spectra")
+        for name in ("mode", "mains", "baseline"):
             self._add_box(self._form, name)
         self.references = self._add_menu(self._form, "References")
         for name in _OF_SPECTRA:
@@ -104,7 +106,10 @@ class Controls(QtWidgets.QWidget):
         out.
         """
         button.menu().clear()
-        button.setText(", ".join(chosen).replace("&", "&&") or "none")
+        titles = [title for key, title in entries if key in chosen]
+        text = f"{len(titles)} chosen" if len(titles) > 1 else "".join(titles) or "none"
+        button.setText(text.replace("&", "&&"))
+        button.setToolTip(plain_tip(", ".join(titles)))
         for key, title in entries:
             action = button.menu().addAction(title.replace("&", "&&"))
             action.setCheckable(True)

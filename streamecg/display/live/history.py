@@ -4,10 +4,12 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.core.results import Beat, Interval
+from streamecg.core.beat_row import Reason
+from streamecg.core.results import Beat
 from streamecg.core.stage import Array, mark_missing
 from streamecg.core.tracks import Rows
 from streamecg.display.common.recent_rows import Picture, RecentRows
@@ -23,6 +25,14 @@ _MOST_VALUES = 40_000_000
 _MOST_BEATS, _MOST_MARKS = 5 * SECONDS, 20 * SECONDS
 # Marks come out of order by up to this many seconds, and a label up to this many beats late.
 _MARK_DISORDER, _LABEL_LAG = 5, 40
+
+
+class ShownInterval(NamedTuple):
+    """The ``rr`` seconds that end at ``time``, and why they are not used."""
+
+    time: float
+    rr: float
+    reason: Reason
 
 
 class Signal:
@@ -67,7 +77,7 @@ class History:
         # The beats of a second heart, and the newest rows of each measure.
         self.other_beats: deque[Beat] = deque(maxlen=_MOST_BEATS)
         self.newest_rows: dict[str, Rows] = {}
-        self.intervals: deque[Interval] = deque(maxlen=_MOST_BEATS)
+        self.intervals: deque[ShownInterval] = deque(maxlen=_MOST_BEATS)
         self.interval_spectrum: IntervalSpectrum | None = None
         self.marks: deque[Mark] = deque(maxlen=_MOST_MARKS)
         self._tracks: dict[str, Array] = {}
@@ -94,6 +104,13 @@ class History:
             for beat in takewhile(lambda beat: beat.time >= start, reversed(beats)):
                 if beat.time < end:
                     yield ShownBeat(beat.time, beat.label, is_fetal=is_fetal)
+
+    def intervals_between(self, start: float, end: float) -> Array:
+        """Their times, lengths and reasons, as three rows."""
+        near = takewhile(lambda interval: interval.time > start, reversed(self.intervals))
+        return (
+            np.array([interval for interval in near if interval.time <= end][::-1]).reshape(-1, 3).T
+        )
 
     def marks_between(self, start: float, end: float) -> list[Mark]:
         earliest = start - _MARK_DISORDER
@@ -135,7 +152,9 @@ class History:
                 new = np.column_stack((rows.times, rows.values))
                 kept = self.rows_between(name, self.oldest, math.inf)
                 self._tracks[name] = np.concatenate((kept, new)) if len(kept) else new
-        self.intervals.extend(out.intervals)
+        self.intervals.extend(
+            ShownInterval(b.row.time, b.rr, b.reason) for b in out.beat_table if b.rr == b.rr
+        )
         self.interval_spectrum = samples.interval_spectrum or self.interval_spectrum
         for labelled in out.labelled:
             for back in range(1, min(len(self.beats), _LABEL_LAG) + 1):

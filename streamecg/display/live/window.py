@@ -5,18 +5,27 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.core.results import Vitals
+from streamecg.core.species import TIME_SCALES
+from streamecg.display.common import interval_plot
+from streamecg.display.common.menu_window import CAUTION
 from streamecg.display.common.paper_window import PaperWindow
 from streamecg.display.common.small_plots import Subject
+from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.viewport import clock_text
+from streamecg.display.live.advice import trouble_and_remedy
 from streamecg.display.live.biofeedback import Biofeedback
 from streamecg.display.live.controls import Controls
 from streamecg.display.live.history import History
+from streamecg.display.live.lead_grid import GridTraces
+from streamecg.display.live.marker_box import MarkerBox
 from streamecg.display.live.measures_panel import MeasuresPanel
+from streamecg.display.live.recording_banner import RecordingBanner
 from streamecg.display.live.vitals_panel import VitalsPanel
 from streamecg.io.files.config import save_settings
 from streamecg.live.messages import (
@@ -40,44 +49,55 @@ _PLOT_SECONDS = 0.5
 # The view runs at this share of real time, plus this much for each second that it is behind. So it
 # keeps an even pace just behind the newest sample. From this far behind, it jumps.
 _BASE_PACE, _CATCH_UP, _JUMP_SECONDS = 0.85, 1.5, 3
-_CAUTION = "Research use only; not a medical device."
-_TRACE_HINT = f"Drag on a trace to measure. Arrow keys scroll back. {_CAUTION}"
-_PACER_HINT = f"Breathe with the circle. Coherence needs a minute of normal beats. {_CAUTION}"
 
 
 class MonitorWindow(PaperWindow):
     """The live window. It takes messages from ``inbox``, and gives the user's wishes to ``command``."""
 
-    hint = _TRACE_HINT
+    hint = f"Drag on a trace to measure. Arrow keys scroll back. F1 lists the keys. {CAUTION}"
+    mouse_help = (
+        ("Drag", "Measure time and voltage; a right click clears that"),
+        ("Wheel", "Scroll"),
+        ("Click on a spectrum", "Instantaneous frequency, or phase"),
+    )
+    traces: GridTraces
 
     def __init__(self, inbox: deque[Message], command: Callable[[Command], None]) -> None:
-        super().__init__()
-        self._inbox, self._command, self._own_markers = inbox, command, 0
+        super().__init__(GridTraces, ("Session",))
+        self._inbox, self._command = inbox, command
         self.history: History | None = None
         self.status = Status(connection=Connection.STARTING)
         self._status_time = self._frame_time = time.monotonic()
-        self._plotted = -np.inf
+        self._plotted = (-np.inf, -np.inf)
+        self.banner = RecordingBanner()
+        self.banner.stop.clicked.connect(self._record)
+        self.banner.wanted.connect(lambda name: command(Command("markers", name)))
+        self.marker_box = MarkerBox(lambda text: command(Command("marker", text)))
         self.vitals = VitalsPanel(self.view)
-        self.measures = MeasuresPanel()
+        self.measures = MeasuresPanel(self.view)
         self.biofeedback = Biofeedback(self.view)
+        self.biofeedback.closed.connect(
+            lambda: self.actions_by_name["Biofeedback"].setChecked(False)
+        )
         self.controls = Controls(lambda changes: command(Command("settings", changes)))
         self.traces.measuring.connect(lambda: self.actions_by_name["Freeze"].setChecked(True))
+        self.intervals.clicked.connect(
+            lambda at: self.scroll_by(at + self.traces.seconds / 2 - self.view.end)
+        )
         self.scrollbar = QtWidgets.QScrollBar(QtCore.Qt.Orientation.Horizontal)
         self.scrollbar.setEnabled(False)
         self.scrollbar.sliderMoved.connect(lambda value: self.scroll_by(value / 10 - self.view.end))
-        self.main_column.addWidget(self.biofeedback, 1)
+        self.rows.insertWidget(0, self.banner)
         self.main_column.addWidget(self.scrollbar)
-        self.biofeedback.hide()
         for widget in (self.vitals, self.measures, self.plots, self.controls):
             self.side_column.addWidget(widget, int(widget is self.plots))
         self._add_actions()
+        toggles = {
+            "sweep": self.actions_by_name["Sweep"],
+            "grid": self.actions_by_name["Twelve-lead grid"],
+        }
         self.remember(
-            "monitor",
-            {
-                "sweep": self.actions_by_name["Sweep"],
-                "more": self.controls.more,
-                "pace": self.biofeedback.pace,
-            },
+            "monitor", {**toggles, "more": self.controls.more, "pace": self.biofeedback.pace}
         )
         self._timer = QtCore.QTimer(self)
         self._timer.setTimerType(QtCore.Qt.TimerType.PreciseTimer)
@@ -85,18 +105,32 @@ class MonitorWindow(PaperWindow):
         self._timer.start(FRAME_MILLISECONDS)
 
     def _add_actions(self) -> None:
-        self.add_toggle("Freeze", "Space", self._freeze)
-        self.add_toggle("Sweep", "W", lambda on: self.change(self.view, "sweep", on))
-        self.add_toggle("Biofeedback", "B", self._show_biofeedback)
-        self.bar.addSeparator()
-        self.add_action("Record", "R", self._record)
-        self.add_action("Marker", "M", self._add_marker)
         self.add_action(
-            "Save settings",
+            "File",
+            "Save settings…",
             "Ctrl+S",
             lambda: self.ask_for_file("settings", ".toml", self.save_settings),
         )
-        self.add_keys({"End": lambda: self.actions_by_name["Freeze"].setChecked(False)})
+        self.add_toggle(
+            "View", "Twelve-lead grid", "G", lambda on: self.change(self.traces, "wants_grid", on)
+        )
+        self.add_toggle("View", "Sweep", "W", lambda on: self.change(self.view, "sweep", on))
+        freeze = self.add_toggle("View", "Freeze", "Space", self._freeze)
+        self.add_scrolling("View")
+        self.add_action("View", "Back to live", "End", lambda: freeze.setChecked(False))
+        record = self.add_action("Session", "Record", "R", self._record)
+        marker = self.add_action("Session", "Add marker", "M", self.marker_box.add)
+        self.add_action("Session", "Name a marker", "Shift+M", self.marker_box.begin_naming)
+        biofeedback = self.add_toggle("Session", "Biofeedback", "B", self._show_biofeedback)
+        self.bar.addActions([freeze, record])
+        self.bar.addSeparator()
+        self.bar.addWidget(self.marker_box)
+        self.bar.addAction(marker)
+        self.bar.addSeparator()
+        self.bar.addAction(biofeedback)
+        self._pace_place = self.bar.addWidget(self.biofeedback.pace)
+        self._pace_place.setVisible(False)
+        self.finish_menus("End the session")
 
     def restyle(self) -> None:
         super().restyle()
@@ -107,13 +141,10 @@ class MonitorWindow(PaperWindow):
         self.scrollbar.setEnabled(is_frozen)
 
     def _show_biofeedback(self, is_shown: bool) -> None:
-        self.actions_by_name["Freeze"].setChecked(False)
         self.biofeedback.setVisible(is_shown)
-        for widget in (self.stack, self.scrollbar):
-            widget.setHidden(is_shown)
-        self.strip.show_legend(not is_shown)
-        self.hint = _PACER_HINT if is_shown else _TRACE_HINT
-        self.notify(Notice(self.hint))
+        self._pace_place.setVisible(is_shown)
+        if is_shown:
+            self.notify(Notice("Move that window to the participant's screen; F11 there fills it."))
 
     def scroll_by(self, seconds: float) -> None:
         if self.history:
@@ -122,16 +153,12 @@ class MonitorWindow(PaperWindow):
             self.view.end = min(max(self.view.end + seconds, earliest), self.history.newest)
 
     def _record(self) -> None:
-        if self.status.recording:
-            self._command(Command("record", None))
-        else:
+        if not self.status.recording:
             self.ask_for_file(
                 "recording", ".xdf", lambda path: self._command(Command("record", str(path)))
             )
-
-    def _add_marker(self) -> None:
-        self._own_markers += 1
-        self._command(Command("marker", f"mark {self._own_markers}"))
+        elif self.confirms(f"Stop the recording {self.status.recording}?"):
+            self._command(Command("record", None))
 
     def save_settings(self, path: Path) -> None:
         if self.history:
@@ -140,8 +167,15 @@ class MonitorWindow(PaperWindow):
 
     def question_before_closing(self) -> str:
         return (
-            f"Quit, and end the recording {self.status.recording}?" if self.status.recording else ""
+            f"End the session, and stop the recording {self.status.recording}?"
+            if self.status.recording
+            else ""
         )
+
+    def closeEvent(self, event: Any) -> None:
+        super().closeEvent(event)
+        if event.isAccepted():
+            self.biofeedback.close()
 
     def refresh(self) -> None:
         """Takes in the waiting messages, and draws a frame."""
@@ -179,26 +213,39 @@ class MonitorWindow(PaperWindow):
         self.strip.show_frozen(
             f"FROZEN, {clock_text(max(behind, 0))} ago. Space goes live" if self.view.frozen else ""
         )
-        is_due = abs(history.newest - self._plotted) > _PLOT_SECONDS
-        if not self.scrollbar.isSliderDown() and (self.view.frozen or is_due):
+        ends = history.newest, self.view.end
+        if max(abs(end - before) for end, before in zip(ends, self._plotted)) > _PLOT_SECONDS:
+            self._plotted = ends
+            self._plot(history)
+
+    def _plot(self, history: History) -> None:
+        """Brings up to date all that need not move with each frame."""
+        if not self.scrollbar.isSliderDown():
             self.scrollbar.setRange(int(10 * history.oldest), int(10 * history.newest))
             self.scrollbar.setValue(int(10 * self.view.end))
-        if is_due:
-            self._plotted = history.newest
-            start = history.newest - history.layout.settings["hrv_window"]
-            times, lengths, used = (
-                np.array([i[:3] for i in history.intervals if i.time > start]).reshape(-1, 3).T
+        settings, seen = (
+            history.layout.settings,
+            (self.view.end - self.traces.seconds, self.view.end),
+        )
+        seconds = max(interval_plot.SECONDS / TIME_SCALES[settings["species"]], self.traces.seconds)
+        end = max(min(sum(seen) / 2 + seconds / 2, history.newest), seconds)
+        times, lengths, reasons = history.intervals_between(end - seconds, end)
+        self.intervals.show_intervals(
+            interval_plot.Tachogram(times, lengths, reasons.astype(int), (end - seconds, end), seen)
+        )
+        start = history.newest - settings["hrv_window"]
+        times, lengths, reasons = history.intervals_between(start, history.newest)
+        self.plots.show_subject(
+            Subject(
+                history,
+                self.traces.lead or 0,
+                max(start, 0),
+                history.newest,
+                (times, lengths, reasons == 0),
+                history.interval_spectrum,
             )
-            self.plots.show_subject(
-                Subject(
-                    history,
-                    self.traces.lead or 0,
-                    start,
-                    history.newest,
-                    (times, lengths, used > 0),
-                    history.interval_spectrum,
-                )
-            )
+        )
+        self.vitals.trend.update()
 
     def _arrange(self, layout: Layout) -> None:
         """Fits the window to a new layout, keeping what history still applies."""
@@ -213,14 +260,18 @@ class MonitorWindow(PaperWindow):
         self.plots.canvas.hides_heart = (
             layout.preset == "fetal" and layout.settings["keep"] == "fetus"
         )
-        self.measures.show_tracks(layout.measures)
+        self.actions_by_name["Twelve-lead grid"].setEnabled(bool(self.traces.channels))
+        self.measures.show_layout(layout)
         self.controls.show_layout(layout)
+        self.facts.setToolTip(plain_tip(f"LSL outlets: {', '.join(layout.outlets)}"))
 
     def _show_status(self, status: Status) -> None:
         self.status, reason = status, status.vitals.reason
         self.vitals.show_status(status)
-        for widget in (self.measures, self.plots):
-            widget.setHidden(reason == "no ECG" and not self.measures.labels)
+        self.plots.setHidden(reason == "no ECG")
+        self.banner.show_status(status)
+        if not status.trouble:
+            self.show_heart(reason != "no ECG")
         self.biofeedback.is_live = not status.trouble and not reason
         compiling = compiling_text(*status.compiled) if status.compiled else ""
         if compiling and self.history and self.history.is_raw:
@@ -229,21 +280,14 @@ class MonitorWindow(PaperWindow):
             self.strip.show_state(f"{compiling or status.trouble.capitalize()}…")
         elif status.hint and not status.trouble and reason in ("", "too fast"):
             self.strip.show_state(status.hint.capitalize(), is_fault=True)
-        elif status.trouble or (
-            not status.vitals.quality and reason not in ("", "starting", "no ECG")
-        ):
-            self.strip.show_state(f"SIGNAL LOST: {status.trouble or reason}", is_fault=True)
         else:
-            self.strip.show_state(compiling)
-        name = Path(status.recording).name
-        self.strip.show_recording(
-            f"● Recording {name}  {clock_text(status.recorded_seconds)}" if name else ""
-        )
-        self.actions_by_name["Record"].setText("Stop recording" if name else "Record")
+            trouble = trouble_and_remedy(status)
+            self.strip.show_state(trouble or compiling, is_fault=bool(trouble))
+        self.actions_by_name["Record"].setText("Stop recording" if status.recording else "Record")
         facts = [status.source]
         if self.history:
             layout = self.history.layout
-            self.measures.show_rows(None if status.trouble else self.history)
+            self.measures.show_status(status, self.history)
             self.traces.lead = (
                 layout.channels.index(status.lead) if status.lead in layout.channels else None
             )
@@ -253,14 +297,17 @@ class MonitorWindow(PaperWindow):
 
 def _facts(status: Status, layout: Layout) -> list[str]:
     """The items of the status bar; some may be empty."""
-    prefix = layout.outlets[0].removesuffix("clean") if layout.outlets else ""
     return [
         f"{status.rate:.1f} Hz" if status.rate > 0 else "",
-        f"delay {1000 * status.delay:.1f} ms" if not status.trouble else "",
-        f"lost {status.lost}",
+        f"delay {1000 * status.delay:.1f} ms"
+        if np.isfinite(status.delay) and not status.trouble
+        else "",
+        f"{status.lost} samples lost",
         "LOSING PACKETS" if status.losing_packets else "",
         str(status.pulses or ""),
         f"hum {status.hum:.1f} Hz" if status.hum else "no hum",
         "OVERLOAD: spectra paused" if status.shedding else "",
-        "outlets: " + ", ".join(layout.outlets).replace(f", {prefix}", ", -"),
+        f"outlets: {layout.outlets[0]} and {len(layout.outlets) - 1} more"
+        if layout.outlets
+        else "",
     ]

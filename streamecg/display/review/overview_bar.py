@@ -6,14 +6,14 @@ import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.core.stage import Array
-from streamecg.display.common.small_plots import round_range
+from streamecg.display.common.axes import round_range
 from streamecg.display.common.thinning import round_down
 from streamecg.display.common.traces import draw_line
 from streamecg.display.common.viewport import RIGHT, Viewport, clock_text
 from streamecg.display.review.whole_recording import WholeRecording
 
-_RATE_HEIGHT, _BAND, _AXIS = 56, 13, 16
-_BANDS = ("ectopic", "quality", "rhythm", "markers")
+_RATE_HEIGHT, _BAND, _AXIS = 32, 12, 15
+_BANDS = ("ectopic", "quality", "rhythm", "markers", "conditions")
 _TICKS = (1, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600)
 _ALIGN = QtCore.Qt.AlignmentFlag
 
@@ -24,13 +24,17 @@ class OverviewBar(QtWidgets.QWidget):
     clicked = QtCore.Signal(float)
     selected = QtCore.Signal(float, float)
 
-    def __init__(self, view: Viewport, recording: WholeRecording) -> None:
+    def __init__(self, view: Viewport) -> None:
         super().__init__()
-        self._view, self._recording = view, recording
+        self._view = view
         self.seen, self._pressed = (0.0, 0.0), 0
         self.span: tuple[float, float] | None = None
         self._picture: tuple[object, QtGui.QPixmap] | None = None
         self.setFixedHeight(_RATE_HEIGHT + len(_BANDS) * _BAND + _AXIS)
+
+    def show_recording(self, recording: WholeRecording) -> None:
+        self._recording, self.span = recording, None
+        self.outdate()
 
     def outdate(self) -> None:
         """There is more to show, or the beats have changed."""
@@ -92,6 +96,7 @@ class OverviewBar(QtWidgets.QWidget):
         self._draw_axes(painter)
         self._draw_rate(painter)
         self._draw_bands(painter)
+        self._draw_conditions(painter)
         painter.end()
         return picture
 
@@ -103,7 +108,7 @@ class OverviewBar(QtWidgets.QWidget):
                 0, _RATE_HEIGHT + row * _BAND, left - 5, _BAND, _ALIGN.AlignRight, name
             )
         painter.drawText(
-            0, 0, left - 5, _RATE_HEIGHT, _ALIGN.AlignRight | _ALIGN.AlignVCenter, "rate"
+            0, 0, left - 5, _RATE_HEIGHT, _ALIGN.AlignRight | _ALIGN.AlignVCenter, "heart rate"
         )
         least = duration * 80 / self._view.paper_width(self.width())
         step = next(
@@ -132,12 +137,26 @@ class OverviewBar(QtWidgets.QWidget):
         if np.isfinite(lengths).any():
             low, high = round_range(60 / lengths, 10)
             beside = QtCore.QRect(self.width() - RIGHT + 6, 0, RIGHT, _RATE_HEIGHT)
-            painter.drawText(beside, _ALIGN.AlignTop, f"{high:g}")
+            painter.drawText(beside, _ALIGN.AlignTop, f"{high:g} bpm")
             painter.drawText(beside, _ALIGN.AlignBottom, f"{low:g}")
             painter.setPen(QtGui.QColor(self._view.theme.trace))
             painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
             draw_line(painter, x, 2 + (high - 60 / lengths) / (high - low) * (_RATE_HEIGHT - 4))
             painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, False)
+
+    def _draw_conditions(self, painter: QtGui.QPainter) -> None:
+        top, tint = (
+            _RATE_HEIGHT + _BANDS.index("conditions") * _BAND,
+            QtGui.QColor(self._view.theme.marker),
+        )
+        tint.setAlpha(80)
+        painter.setPen(QtGui.QColor(self._view.theme.text))
+        for name, start, end in self._recording.conditions:
+            left, right = round(self.column_of(start)), round(self.column_of(end))
+            box = QtCore.QRect(left, top, max(right - left - 1, 1), _BAND)
+            painter.fillRect(box, tint)
+            if painter.fontMetrics().horizontalAdvance(name) < box.width():
+                painter.drawText(box, _ALIGN.AlignCenter, name)
 
     def _draw_bands(self, painter: QtGui.QPainter) -> None:
         recording, theme, beats = self._recording, self._view.theme, self._recording.table.rows
@@ -155,10 +174,9 @@ class OverviewBar(QtWidgets.QWidget):
             for at, share in zip(x[means > 0].tolist(), means[means > 0].tolist()):
                 fill(band, at - width / 2, width, share, colour)
 
-        for at in np.unique(
-            self.column_of(beats["time"][np.isin(beats["label"], list("SVF"))]).astype(int)
-        ):
-            fill("ectopic", at, 1, 1, theme.accent)
+        for label in "SFV":
+            for at in np.unique(self.column_of(beats["time"][beats["label"] == label]).astype(int)):
+                fill("ectopic", at, 1, 1, theme.of_label(label))
         detected = recording.analysis.beats.rows
         bars("quality", detected["time"], detected["quality"], theme.raw)
         rhythm = recording.rows_between("rhythm", 0, np.inf)

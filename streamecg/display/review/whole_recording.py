@@ -1,21 +1,25 @@
 """A recording under review, as the traces and spectra see it."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.results import Columns
 from streamecg.core.stage import Array
+from streamecg.display.common.interval_plot import SECONDS as INTERVAL_SECONDS
+from streamecg.display.common.interval_plot import Tachogram
 from streamecg.display.common.recent_rows import Picture
 from streamecg.display.common.shown import ShownBeat, Store
 from streamecg.heart.beat_table import BeatTable
 from streamecg.live.messages import Mark
 from streamecg.spectra import SPECTRA
-from streamecg.study.markers import bad_stretches
 from streamecg.study.review.analysis import Analysis
 from streamecg.study.review.editing import Editor
+
+if TYPE_CHECKING:  # it loads numba, which the first picture does not need
+    from streamecg.study.review.verdict import Verdict
 
 # A spectrum is computed this many seconds beyond each end of what is seen.
 _SPARE_SECONDS = 6.0
@@ -27,7 +31,10 @@ class _Signal(NamedTuple):
 
 
 class WholeRecording:
-    """Spectra are computed for the part that is seen. Beats are the ``editor``'s, once there is one."""
+    """Spectra are computed for the part that is seen. Beats are the ``editor``'s, once there is one.
+
+    The ``verdict`` on them is None while it is being worked out.
+    """
 
     oldest = 0.0
 
@@ -37,19 +44,38 @@ class WholeRecording:
             _Signal(self.info.fs, rows) for rows in (analysis.raw, analysis.clean)
         )
         self.editor: Editor | None = None
+        self.verdict: Verdict | None = None
         self._pictures: dict[str, tuple[float, float, Picture]] = {}
 
     @property
     def table(self) -> BeatTable:
-        if self.editor:
-            return self.editor.table
-        return BeatTable(self.analysis.beats.rows, bad_stretches(self.analysis.markers))
+        return self.editor.table if self.editor else self.analysis.table
 
     @property
     def channel(self) -> int:
         """The row of the lead."""
         channels = self.analysis.plan.channels
         return channels.index(self.analysis.lead) if self.analysis.lead in channels else 0
+
+    @property
+    def conditions(self) -> list[tuple[str, float, float]]:
+        """The name, start and end of each."""
+        return [
+            epoch[:3] for epoch in (self.verdict.epochs if self.verdict else ()) if epoch.marker
+        ]
+
+    def tachogram(self, seen: tuple[float, float]) -> Tachogram:
+        """The intervals around these seconds."""
+        scale = self.analysis.time_base.scale
+        length = min(max(INTERVAL_SECONDS / scale, seen[1] - seen[0]), self.newest)
+        start = min(max(sum(seen) / 2 - length / 2, 0), self.newest - length)
+        beats = [beat for beat in self.table.judged(start, start + length, scale) if beat.rr > 0]
+        times, lengths, reasons = (
+            np.array([(b.row.time, b.rr, b.reason) for b in beats]).reshape(-1, 3).T
+        )
+        return Tachogram(
+            times, lengths, reasons.astype(int), (start, start + length), seen, self.conditions
+        )
 
     def picture(self, name: str, start: float, end: float) -> Picture | None:
         analysis, fs = self.analysis, self.info.fs

@@ -1,283 +1,329 @@
-"""The window of ``streamecg view``: go anywhere in a recording, and correct its beats."""
+"""The window of ``streamecg view``: it goes through a study's recordings, and makes their table."""
 
-from collections.abc import Callable
+from collections import Counter
 from functools import partial
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-from pyqtgraph.Qt import QtCore, QtWidgets
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.core.stage import Array
-from streamecg.display.common.annotations import LABEL_NAMES
-from streamecg.display.common.paper_window import PaperWindow
-from streamecg.display.common.viewport import clock_text
-from streamecg.display.review.editable_traces import EditableTraces
-from streamecg.display.review.overview_bar import OverviewBar
-from streamecg.display.review.span_panel import SpanPanel
-from streamecg.display.review.whole_recording import WholeRecording
+from streamecg.display.common.menu_window import CAUTION
+from streamecg.display.review.conditions_dialog import ConditionsDialog
+from streamecg.display.review.correcting import Correcting
+from streamecg.display.review.heart_boxes import HeartBoxes
+from streamecg.display.review.places import Places
+from streamecg.display.review.recording_window import RecordingWindow
+from streamecg.display.review.study_tables import RecordingsTable
+from streamecg.io.files.checks import SeveralSignals
 from streamecg.live.messages import Notice
-from streamecg.study.corrections.own import Detected
-from streamecg.study.corrections.store import CorrectionStore
-from streamecg.study.review.analysis import Analysis
+from streamecg.study.corrections.edits import CONDITION, Edit
+from streamecg.study.design import Design
+from streamecg.study.markers import of_the_experiment
 from streamecg.study.review.editing import Editor
+from streamecg.study.review.export import Export
+from streamecg.study.review.study import Item, Study
+from streamecg.study.review.survey import Standing, Survey, standing_of
 
-# In seconds of a human heart: how far from a click its peak may be.
-_PEAK_REACH = 0.06
-_PLACES = {"ectopic beat": "E", "doubtful beat": "D", "marker": "M", "unusable stretch": "U"}
+_TICK_MILLISECONDS, _TABLE_ROWS = 300, 4
 
 
-class ReviewWindow(PaperWindow):
-    """Corrections go to the ``store``. Any that are there, or come from another window, are taken up."""
+class ReviewWindow(RecordingWindow):
+    """It opens the first of the study's recordings that can be opened, and raises if none can."""
 
-    hint = (
-        "Click a beat, then press N, S, V, F, Q or Delete; drag its label to move it. Double-click adds one. "
-        "Drag to select a span; X excludes it. Research use only."
+    hint = f"D goes to the worst doubt. N, S, V, F, Q or Delete change a beat. F1 lists the keys. {CAUTION}"
+    mouse_help = (
+        ("Click", "Choose a beat; in the overview, the intervals or a table, go there"),
+        ("Double click", "Add a beat"),
+        ("Drag a label", "Move its beat"),
+        ("Drag", "Select a span, and measure it"),
+        ("Wheel", "Scroll"),
     )
-    traces: EditableTraces
 
-    def __init__(self, analysis: Analysis, store: CorrectionStore, title: str) -> None:
-        super().__init__(EditableTraces)
-        self.recording = WholeRecording(analysis)
-        self.store = store
-        self.overview = OverviewBar(self.view, self.recording)
-        self.span_panel = SpanPanel(self.recording, self.plots)
-        self._shown_progress, self._last_place = (-1, -1), np.nan
-        self.view.frozen = True
-        settings = analysis.plan.settings
-        self.plots.canvas.hides_heart = settings.preset == "fetal" and settings.keep == "fetus"
-        self.main_column.insertWidget(0, self.overview)
-        for widget in (self.span_panel, self.plots):
-            self.side_column.addWidget(widget)
-        self.side_column.addStretch()
-        self.overview.clicked.connect(self.go_to)
-        self.overview.selected.connect(lambda *span: self._select(span))
-        self.traces.spanned.connect(self._select_between_calipers)
-        self.traces.added.connect(lambda time: self._edit(partial(self._add, time)))
-        self.traces.moved.connect(lambda time: self._edit_chosen(partial(self._move, time)))
+    def __init__(self, study: Study, scratch: Path) -> None:
+        super().__init__()
+        self.study, self._scratch, self.design = study, scratch, study.design
+        self.standings: dict[Item, Standing] = {}
+        self.recordings = RecordingsTable()
+        self.recordings.cellClicked.connect(lambda row, _: self._go_to_item(study.items[row]))
+        self.heart_boxes = HeartBoxes(study.options.named, self._choose_heart)
+        self.export: Export | None = None
+        self.has_corrections = False
+        self._survey: Survey | None = None
+        # The items whose standing is this window's own, and so newer than the survey's.
+        self._visited: set[Item] = set()
+        self._places, self._correcting = Places(self), Correcting(self)
         self._add_actions()
-        self.show_signal(self.recording, title, is_eeg=analysis.plan.settings.preset == "eeg")
-        self.show_spectra(self.recording, analysis.plan.settings.spectrum)
+        self._lay_out_study()
+        self._open_first()
+        self.actions_by_name["Spectra"].setChecked(False)
         self.remember("review", {})
+        self._start_survey()
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self.follow_analysis)
-        self._timer.start(300)
+        self._timer.start(_TICK_MILLISECONDS)
 
     def _add_actions(self) -> None:
-        go, edit = self._add_menu("Go to"), self._add_menu("Correct")
-        for place, key in _PLACES.items():
-            self.add_action(f"Next {place}", key, partial(self.step_to, place, 1), go)
-            self.add_action(
-                f"Previous {place}", f"Shift+{key}", partial(self.step_to, place, -1), go
-            )
-        self.add_action("Next beat", ".", partial(self.step_to, "beat", 1), go)
-        self.add_action("Previous beat", ",", partial(self.step_to, "beat", -1), go)
-        for label, name in LABEL_NAMES.items():
-            self.add_action(
-                f"Label {label}, {name}",
-                label,
-                partial(self._edit_chosen, partial(self._relabel, label)),
-                edit,
-            )
-        self.add_action("Delete the beat", "Delete", partial(self._edit_chosen, self._delete), edit)
-        for name, key, samples in (("earlier", "Ctrl+Left", -1), ("later", "Ctrl+Right", 1)):
-            self.add_action(
-                f"Move it a sample {name}",
-                key,
-                partial(self._edit_chosen, partial(self._nudge, samples)),
-                edit,
-            )
-        self.add_action(
-            "Exclude the span, or take it back", "X", partial(self._edit, self._exclude), edit
+        add = partial(self.add_action, "Study")
+        back = add("Previous recording", "Ctrl+PgUp", partial(self._step, -1))
+        on = add("Next recording", "Ctrl+PgDown", partial(self._step, 1))
+        done = add("Checked, and next", "Ctrl+Return", partial(self.edit, self._check_and_go_on))
+        add(
+            "Not checked after all",
+            "",
+            partial(self.edit, lambda editor: editor.note([_choice("checked", "no")])),
         )
-        self.add_action(
-            "Undo", "Ctrl+Z", partial(self._edit, lambda editor: self._show_change(editor.undo()))
+        self.menus["Study"].addSeparator()
+        conditions = add("Conditions…", "Ctrl+D", self._define_conditions)
+        add("Make the span a condition…", "Ctrl+M", partial(self.edit, self._ask_for_name))
+        add("Remove that condition", "", partial(self.edit, self._remove_named_span))
+        export = self.add_action(
+            "File", "Export table and report…", "Ctrl+E", self._ask_where_to_export
         )
-        self.add_action(
-            "Redo", "Ctrl+Y", partial(self._edit, lambda editor: self._show_change(editor.redo()))
-        )
-        self.add_keys({
-            "End": lambda: self.scroll_by(1e9), "Space": lambda: self.scroll_by(0.9 * self.traces.seconds),
-            "Backspace": partial(self._edit_chosen, self._delete), "Escape": lambda: self._select(None),
-        })  # fmt: skip
+        self._open_report = self.add_action("File", "Open the report", "", self._show_report)
+        self._open_report.setEnabled(False)
+        for action, text in ((back, "Previous"), (on, "Next"), (export, "Export")):
+            action.setIconText(text)
+        self.bar.addActions([self.actions_by_name["Undo"], self.actions_by_name["Redo"]])
+        self.bar.addSeparator()
+        self.bar.addActions([back, on, done, conditions, export])
+        self._steps = back, on
+        self.finish_menus("Close")
 
-    def _add_menu(self, title: str) -> QtWidgets.QMenu:
-        button = QtWidgets.QToolButton()
-        menu = QtWidgets.QMenu(self)
-        button.setText(f"{title}  ")
-        button.setMenu(menu)
-        button.setPopupMode(QtWidgets.QToolButton.ToolButtonPopupMode.InstantPopup)
-        self.bar.addWidget(button)
-        return menu
+    def _lay_out_study(self) -> None:
+        for widget in (self.heart_boxes, self.span_panel, self.plots):
+            self.side_column.addWidget(widget, int(widget is self.plots))
+        tables = QtWidgets.QSplitter()
+        tables.addWidget(self.recordings)
+        tables.addWidget(self.epochs)
+        tables.setSizes([2000, 3000])
+        row_height = self.epochs.verticalHeader().defaultSectionSize()
+        tables.setMinimumHeight((_TABLE_ROWS + 1) * row_height + 8)
+        tables.setSizePolicy(
+            QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Ignored
+        )
+        self.rows.setStretch(0, 5)
+        self.rows.insertWidget(1, tables, 1)
 
-    def restyle(self) -> None:
-        super().restyle()
-        self._show_state()
-        self.overview.outdate()
+    def _open_first(self) -> None:
+        errors = []
+        while untried := [item for item in self.study.items if item not in self.standings]:
+            try:
+                self._open(untried[0])
+                return
+            except (StreamEcgError, OSError) as error:
+                errors.append(error)
+                self.standings[untried[0]] = Standing(error=str(error))
+        raise errors[0]
+
+    def _open(self, item: Item) -> None:
+        """Of a file with several people, the first."""
+        try:
+            analysis, store = self.study.open(item, self._scratch)
+        except SeveralSignals as error:
+            if not error.surely_meant or item.stream:
+                raise
+            self.study.split(item, error.surely_meant)
+            self._open(item._replace(stream=error.surely_meant[0]))
+            return
+        self.item = item
+        self._places.forget()
+        self.heart_boxes.show_analysis(analysis)
+        title = analysis.recording.title(item.path)
+        self.show_recording(analysis, store, str(item) if self.study.is_folder else title)
+
+    def _go_to_item(self, item: Item) -> None:
+        question = self.question_before_closing()
+        if item != self.item and (not question or self.confirms(question)):
+            try:
+                self._open(item)
+                self.notify(Notice(self.hint))
+            except (StreamEcgError, OSError) as error:
+                self.standings[item] = Standing(error=str(error))
+                self.notify(Notice(str(error), True))
+        self.show_state()
+
+    def _step(self, direction: int, *, to_unchecked: bool = False) -> None:
+        """Recordings that failed are passed over."""
+        items, at = self.study.items, self.study.items.index(self.item)
+        others = items[at + 1 :] + items[:at] * to_unchecked if direction > 0 else items[:at][::-1]
+        for item in others:
+            standing = self.standings.get(item, Standing())
+            if not standing.error and not (to_unchecked and standing.is_checked):
+                self._go_to_item(item)
+                return
+        if to_unchecked:
+            self.notify(
+                Notice("No recording is left to check. Ctrl+E exports the table and the report.")
+            )
+        else:
+            self.notify(Notice(f"There is no {'later' if direction > 0 else 'earlier'} recording."))
+
+    def _check_and_go_on(self, editor: Editor) -> None:
+        editor.note([_choice("checked", "yes")])
+        self.await_verdict()
+        self.show_state()
+        self._step(1, to_unchecked=True)
+
+    def _choose_heart(self, name: str, value: str) -> None:
+        def choose(editor: Editor) -> None:
+            """The beats will be others, so they have not been checked."""
+            try:
+                self.study.open(self.item, self._scratch, **{name: _as_setting(value)})[0].stop()
+            except OSError as error:
+                raise StreamEcgError(str(error)) from None
+            editor.note([_choice(name, value), _choice("checked", "no")])
+            end = self.view.end
+            self._open(self.item)
+            self.scroll_by(end - self.view.end)
+
+        self.edit(choose)
+
+    def _define_conditions(self) -> None:
+        analysis = self.recording.analysis
+        texts = Counter(
+            m.text.strip() for m in of_the_experiment(analysis.markers, analysis.duration)[0]
+        )
+        ConditionsDialog(self, self.design, [*texts], self._change_design).open()
+
+    def _change_design(self, design: Design) -> None:
+        try:
+            self.study.change_design(design)
+        except OSError as error:
+            self.notify(
+                Notice(
+                    f"The conditions hold, but cannot be saved in {self.study.design_file}: {error.strerror}.",
+                    True,
+                )
+            )
+        self.design, self._visited = self.study.design, set()
+        self.refresh()
+        self._start_survey()
+
+    def _ask_for_name(self, editor: Editor) -> None:
+        start, end = (round(time, 6) for time in self.selected_span())
+        dialog = QtWidgets.QInputDialog(self)
+        dialog.setWindowTitle("streamecg: a condition of this recording")
+        dialog.setLabelText("Name of the selected span:")
+        dialog.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
+
+        def name(text: str) -> None:
+            if text.strip():
+                self.edit(lambda editor: editor.note([Edit(CONDITION, start, end, text.strip())]))
+
+        dialog.textValueSelected.connect(name)
+        dialog.open()
+
+    def _remove_named_span(self, editor: Editor) -> None:
+        start, end = self.overview.span or (-1, -1)
+        named = [
+            n
+            for n in self.store.own.notes
+            if n.kind == CONDITION and n.at - 1e-5 <= start and end <= n.span[1] + 1e-5
+        ]
+        if not named:
+            raise StreamEcgError(
+                "Click a condition in the table first; only one that was made from a span can be removed."
+            )
+        editor.note([], [min(named, key=lambda note: note.span[1] - note.at)])
+
+    def _ask_where_to_export(self) -> None:
+        dialog = QtWidgets.QInputDialog(self)
+        dialog.setWindowTitle("streamecg: export")
+        unchecked = sum(
+            not self.standings.get(item, Standing()).is_checked for item in self.study.items
+        )
+        dialog.setLabelText(
+            f"{unchecked} of {len(self.study.items)} recordings are not checked.\n"
+            * bool(unchecked)
+            + "Folder for table.csv, the report and each recording's results. Earlier ones there are replaced:"
+        )
+        dialog.setTextValue(str(self.study.results_folder))
+        dialog.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.textValueSelected.connect(
+            lambda text: self.export_to(Path(text.strip()).expanduser())
+        )
+        dialog.open()
+
+    def export_to(self, folder: Path) -> None:
+        if self.export:
+            self.notify(Notice("The last export is still running.", True))
+        elif self.question_before_closing():
+            self.notify(
+                Notice(
+                    f"The table would lack corrections, as {self.store.target} cannot be written.",
+                    True,
+                )
+            )
+        else:
+            try:
+                self.export = Export(self.study, folder)
+            except (OSError, StreamEcgError) as error:
+                self.notify(Notice(f"Cannot export: {error}", True))
+
+    def _follow_export(self, export: Export) -> None:
+        if not export.is_done:
+            self.notify(Notice(f"Making {export.table}…"))
+            return
+        self.export, errors = None, export.errors()
+        if not export.has_table:
+            self.notify(Notice(f"No table was made. {' '.join(errors[:3])}", True))
+            return
+        self._report = export.report
+        self._open_report.setEnabled(True)
+        failed = f" {len(errors)} failed, and their rows say why." * bool(errors)
+        self.notify(
+            Notice(
+                f"Saved {export.table}.{failed} File > Open the report shows what to look at.",
+                bool(errors),
+            )
+        )
+
+    def _show_report(self) -> None:
+        QtGui.QDesktopServices.openUrl(QtCore.QUrl.fromLocalFile(str(self._report.absolute())))
+
+    def _start_survey(self) -> None:
+        if self._survey:
+            self._survey.stop()
+        self._survey = Survey(self.study, self._scratch) if len(self.study.items) > 1 else None
 
     def follow_analysis(self) -> None:
-        analysis = self.recording.analysis
-        if analysis.is_done and not self.recording.editor:
-            self._begin_editing()
-        elif self.recording.editor and self.store.has_changed:
-            self._edit(Editor.synchronise)
-        self._show_state()
-        if (
-            progress := (analysis.raw.end, analysis.clean.end + analysis.is_done)
-        ) != self._shown_progress:
-            self._shown_progress, self.traces.lead = progress, self.recording.channel
-            self.overview.outdate()
-            self.scroll_by(0)
+        while self._survey and self._survey.arrived:
+            item, standing = self._survey.arrived.popleft()
+            if standing.streams:
+                self.study.split(item, standing.streams)
+            elif item not in self._visited:
+                self.standings[item] = standing
+        if self.export:
+            self._follow_export(self.export)
+        super().follow_analysis()
 
-    def _show_state(self) -> None:
-        analysis, table = self.recording.analysis, self.recording.table
-        editor = self.recording.editor
-        trouble = analysis.trouble or analysis.hint.capitalize()
-        if editor and (editor.failure or editor.warnings):
-            trouble = (
-                f"NOT SAVED: {editor.failure}" if editor.failure else " ".join(editor.warnings)
-            )
-        self.strip.show_state(trouble or analysis.progress, is_fault=bool(trouble))
-        facts = [
-            f"{analysis.info.fs:g} Hz, {clock_text(analysis.duration)}",
-            f"{len(table.rows)} beats",
-        ]
-        if editor and editor.edits:
-            facts.append(f"corrections (*) are in {self.store.target}")
-        self.facts.setText("   |   ".join(facts + analysis.recording.notes))
+    def show_state(self) -> None:
+        super().show_state()
+        recording, is_study = self.recording, len(self.study.items) > 1
+        if recording.analysis.trouble:
+            self.standings[self.item] = Standing(error=recording.analysis.trouble)
+        elif recording.editor and recording.verdict:
+            self.standings[self.item] = standing_of(recording.verdict, recording.editor)
+            self._visited.add(self.item)
+        self.has_corrections |= bool(self.store.own.notes) or not self.store.own.is_empty
+        self.recordings.show_standings(self.study.items, self.standings, self.item)
+        self.recordings.setVisible(is_study)
+        for action in self._steps:
+            action.setEnabled(is_study)
 
-    def resizeEvent(self, event: object) -> None:
-        QtCore.QTimer.singleShot(0, lambda: self.scroll_by(0))
+    def closeEvent(self, event: Any) -> None:
+        super().closeEvent(event)
+        if event.isAccepted():
+            self._timer.stop()
+            if self._survey:
+                self._survey.stop()
 
-    def change(self, target: object, name: str, value: object) -> None:
-        super().change(target, name, value)
-        if name == "paper_speed":
-            self.scroll_by(0)
 
-    def scroll_by(self, seconds: float) -> None:
-        width = self.traces.seconds
-        self.view.end = max(min(self.view.end + seconds, self.recording.newest), width)
-        self.overview.seen = self.view.end - width, min(self.view.end, self.recording.newest)
-        self.traces.rescale()
-        self._show_span()
-        self.redraw()
+def _choice(name: str, value: str) -> Edit:
+    return Edit(name, 0.0, label=value)
 
-    def go_to(self, time: float) -> None:
-        self.traces.calipers, self._last_place = [], time
-        self.scroll_by(time + self.traces.seconds / 2 - self.view.end)
 
-    def step_to(self, place: str, direction: int) -> None:
-        """From the chosen beat or the last place if it is in view, and else from the view's edge."""
-        start, end = self.overview.seen
-        near = [
-            at
-            for at in (self.traces.chosen, self._last_place)
-            if at is not None and start <= at <= end
-        ]
-        times = self._times_of(place)
-        origin = near[0] if near else start - 1e-3 if direction > 0 else end
-        beyond = (
-            times[times > origin + 1e-6] if direction > 0 else times[times < origin - 1e-6][::-1]
-        )
-        if not len(beyond):
-            self.notify(Notice(f"There is no {'later' if direction > 0 else 'earlier'} {place}."))
-            return
-        self.traces.chosen = float(beyond[0]) if place.endswith("beat") else None
-        if place != "beat" or not start + 1 < beyond[0] < end - 1:
-            self.go_to(float(beyond[0]))
-
-    def _times_of(self, place: str) -> Array:
-        if not place.endswith("beat"):
-            return np.array(
-                [mark.time for mark in self.recording.marks() if place.startswith(mark.kind)]
-            )
-        beats = self.recording.table.kept()
-        is_ectopic = np.isin(beats["label"], list("SVF"))
-        is_doubtful = (beats["label"] == "Q") | ((beats["doubt"] > 0) & ~is_ectopic)
-        return beats["time"][
-            {"ectopic beat": is_ectopic, "doubtful beat": is_doubtful}.get(place, ...)
-        ]
-
-    def _select_between_calipers(self) -> None:
-        times = sorted(time for time, _ in self.traces.calipers)
-        self._select((max(times[0], 0.0), min(times[1], self.recording.newest)) if times else None)
-
-    def _select(self, span: tuple[float, ...] | None) -> None:
-        self.overview.span = (span[0], span[1]) if span and span[0] < span[1] else None
-        self.traces.calipers = self.traces.calipers if span else []
-        self._show_span()
-
-    def _show_span(self) -> None:
-        self.overview.update()
-        self.span_panel.show_span(self.overview.span, self.overview.seen[1])
-
-    def _begin_editing(self) -> None:
-        analysis, plan = self.recording.analysis, self.recording.analysis.plan
-        detected = Detected(self.recording.table, plan.leads, plan.heart_scale)
-        self.recording.editor = Editor(
-            detected, self.store, analysis.lead, len(plan.settings.lead) == 1
-        )
-
-    def question_before_closing(self) -> str:
-        if not (editor := self.recording.editor) or not editor.failure:
-            return ""
-        editor.synchronise()
-        question = (
-            f"The corrections could not be saved in {self.store.target}. Quit, and lose them?"
-        )
-        return question if editor.failure else ""
-
-    def _edit(self, change: Callable[[Editor], None]) -> None:
-        try:
-            if not self.recording.editor:
-                raise StreamEcgError("Beats can be corrected once the analysis is done.")
-            change(self.recording.editor)
-            if self.recording.editor.failure:
-                raise StreamEcgError(
-                    f"Cannot write {self.store.target}; make that possible and correct again, or use --out."
-                )
-        except StreamEcgError as error:
-            self.notify(Notice(str(error), True))
-        self.overview.outdate()
-        self._show_state()
-        self.scroll_by(0)
-
-    def _edit_chosen(self, change: Callable[[Editor, int], None]) -> None:
-        def on_chosen(editor: Editor) -> None:
-            (start, end), chosen = self.overview.seen, self.traces.chosen
-            found = np.flatnonzero(editor.table.rows["time"] == chosen)
-            if chosen is None or not len(found) or not start <= chosen <= end:
-                raise StreamEcgError("Click a beat first.")
-            change(editor, int(found[0]))
-
-        self._edit(on_chosen)
-
-    def _add(self, time: float, editor: Editor) -> None:
-        peak = self.recording.peak_near(
-            time, _PEAK_REACH / self.recording.analysis.plan.heart_scale
-        )
-        self.traces.chosen = editor.add(peak)
-
-    def _move(self, time: float, editor: Editor, index: int) -> None:
-        self.traces.chosen = editor.move(index, min(max(time, 0.0), self.recording.newest))
-
-    def _nudge(self, samples: int, editor: Editor, index: int) -> None:
-        self._move(
-            editor.table.rows["time"][index] + samples / self.recording.info.fs, editor, index
-        )
-
-    def _relabel(self, label: str, editor: Editor, index: int) -> None:
-        editor.relabel(index, label)
-
-    def _delete(self, editor: Editor, index: int) -> None:
-        self._last_place, self.traces.chosen = editor.table.rows["time"][index], None
-        editor.delete(index)
-
-    def _exclude(self, editor: Editor) -> None:
-        if not self.overview.span:
-            raise StreamEcgError("Drag over the traces or the overview to select a span first.")
-        editor.exclude(*self.overview.span)
-
-    def _show_change(self, time: float | None) -> None:
-        self.traces.chosen = None
-        if time is not None and not self.overview.seen[0] <= time <= self.overview.seen[1]:
-            self.go_to(time)
+def _as_setting(value: str) -> str | tuple[()]:
+    """A choice's value, as the setting of the same name takes it."""
+    return () if value == "auto" else value.removeprefix("channel ")

@@ -1,6 +1,7 @@
 """Settings as TOML."""
 
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,10 +57,13 @@ def load_config(path: Path, defaults: Settings) -> Config:
     return Config(settings, frozenset(names.values()), study)
 
 
-def save_settings(path: Path, settings: Settings) -> None:
+def save_config(path: Path, values: Mapping[str, Any]) -> None:
+    """``values`` are settings, or any of ``STUDY_KEYS``."""
     import tomli_w
 
     with replacing(path) as partial:
-        partial.write_text(
-            tomli_w.dumps({"version": FORMAT_VERSION, **settings.as_dict()}), "utf-8"
-        )
+        partial.write_text(tomli_w.dumps({"version": FORMAT_VERSION, **values}), "utf-8")
+
+
+def save_settings(path: Path, settings: Settings) -> None:
+    save_config(path, settings.as_dict())

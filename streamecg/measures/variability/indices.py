@@ -9,7 +9,13 @@ from streamecg.core.stage import Array
 from streamecg.core.tracks import Track
 from streamecg.dsp.jit import kernel
 from streamecg.measures.variability.fluctuation import FEWEST_BOXES, LEAST_USED, scaling_exponent
-from streamecg.measures.variability.method import Band, IntervalSpectrum, Method
+from streamecg.measures.variability.method import (
+    HIGH_CYCLES,
+    LOW_CYCLES,
+    Band,
+    IntervalSpectrum,
+    Method,
+)
 from streamecg.measures.variability.preparation import detrended, filled
 from streamecg.measures.variability.spectrum import BIN, FREQS, band_power, welch
 from streamecg.measures.variability.time_domain import time_domain
@@ -25,8 +31,6 @@ _SPECTRUM = Track("spectrum", ("frequency", "density"), ("Hz", "ms²/Hz"))
 _ROW = np.dtype([(name, "f8") for name in UNITS])
 # Coherence has bands of its own: where its peak is sought, and all that the peak is set against.
 _PEAK_BAND, _PEAK_BINS, _WHOLE_BAND = (0.04, 0.26), 9, (2 * BIN, 0.4)
-# The cycles of its slowest wave that each band needs: 50 s and 25 s with the usual ones.
-_LOW_CYCLES, _HIGH_CYCLES = 2.0, 3.75
 
 
 class Measured(NamedTuple):
@@ -99,7 +103,7 @@ def _measure(
         row.dfa1 = scaling_exponent(values[:count], boxes[0], boxes[1])
     span = ends[count - 1] - ends[0]
     span = min(span, segment) if segment else span
-    has_low, has_high = span * low[0] >= _LOW_CYCLES, span * high[0] >= _HIGH_CYCLES
+    has_low, has_high = span * low[0] >= LOW_CYCLES, span * high[0] >= HIGH_CYCLES
     if has_low or has_high:
         welch(ends[:count], lengths[:count], values[:count], segment, density)
     if has_high:
@@ -110,5 +114,5 @@ def _measure(
         row.lf = band_power(density, low[0], low[1])
     if row.hf > 0:
         row.lf_hf = row.lf / row.hf
-        if span * _PEAK_BAND[0] >= _LOW_CYCLES:
+        if span * _PEAK_BAND[0] >= LOW_CYCLES:
             row.coherence = _coherence(density)

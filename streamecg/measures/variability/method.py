@@ -5,6 +5,8 @@ from typing import NamedTuple
 from streamecg.core.stage import Array
 
 Band = tuple[float, float]
+# The cycles of its slowest wave that each band needs: 50 s and 25 s with the usual ones.
+LOW_CYCLES, HIGH_CYCLES = 2.0, 3.75
 
 
 class Method(NamedTuple):

@@ -12,17 +12,24 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamecg.core.errors import StreamEcgError
+from streamecg.core.species import TIME_SCALES
 from streamecg.heart.beat_table import LABELS
 from streamecg.io.files.clean_signal import as_inert_cell
 from streamecg.io.files.sheet import Cells, Sheet, number, read_sheet
-from streamecg.study.corrections.edits import KINDS, Edit
+from streamecg.study.corrections.edits import CHOICES, CONDITION, KINDS, Edit
 
 FORMAT_VERSION, ENDING = 2, "-corrections.csv"
 _COLUMNS = ["edit", "at", "to", "label", "by", "order", "lead", "channel", "lead_named"]
 _COLUMNS += ["stream", "file", "seconds", "recording", "version"]
 # What a row that was added by hand takes from the one before it that names a recording, or from the first.
 _INHERITED = _COLUMNS[_COLUMNS.index("lead") :]
-_NEED_AN_END = ("move", "exclude", "include")
+_NEED_AN_END = ("move", "exclude", "include", CONDITION)
+# What each choice may be, as a pattern and in words.
+_CHOICE_FORMS = {
+    "checked": ("yes|no", "yes or no"),
+    "lead": (r"auto|channel \d{1,4}", "auto, or like 'channel 0'"),
+    "species": ("|".join(TIME_SCALES), f"one of {', '.join(TIME_SCALES)}"),
+}
 
 
 class Origin(NamedTuple):
@@ -100,8 +107,17 @@ def _origin(cells: Cells) -> Origin:
 
 def _edit(cells: Cells, origin: Origin, last_order: int) -> Edit:
     kind, label = cells.get("edit", "").lower(), cells.get("label", "").upper()
-    if kind not in KINDS:
-        raise ValueError(f"the edit {kind!r} is not one of {', '.join(KINDS)}")
+    stated = re.fullmatch(r"n(\d{1,18})", cells.get("order", ""))
+    order = int(stated[1]) if stated else last_order
+    if kind in CHOICES:
+        pattern, words = _CHOICE_FORMS[kind]
+        if not re.fullmatch(pattern, label.lower()):
+            raise ValueError(f"the label of '{kind}' must be {words}")
+        return Edit(kind, 0.0, label=label.lower(), order=order)
+    if kind not in (*KINDS, CONDITION):
+        raise ValueError(
+            f"the edit {kind!r} is not one of {', '.join((*KINDS, *CHOICES, CONDITION))}"
+        )
     at, to = number(cells, "at"), number(cells, "to") if kind in _NEED_AN_END else None
     for name, time in (("at", at), ("to", to)):
         if time is not None and not 0 <= time <= (origin.seconds or 1e9) + 1:
@@ -112,11 +128,12 @@ def _edit(cells: Cells, origin: Origin, last_order: int) -> Edit:
         raise ValueError("a stretch must end after it starts")
     if kind == "label" and label not in list(LABELS):
         raise ValueError(f"the label {label!r} is not one of {', '.join(LABELS)}")
-    order = re.fullmatch(r"n(\d{1,18})", cells.get("order", ""))
+    if kind == CONDITION:
+        if not label:
+            raise ValueError("a condition needs its name as its label")
+        return Edit(kind, at, to, cells["label"].removeprefix("'"), order=order)
     is_users = cells.get("by", "").lower() != "model"
-    return Edit(
-        kind, at, to, label * (kind == "label"), is_users, int(order[1]) if order else last_order
-    )
+    return Edit(kind, at, to, label * (kind == "label"), is_users, order)
 
 
 def write_edits(path: Path, edits: Sequence[StoredEdit]) -> None:
@@ -136,7 +153,7 @@ def _cells(stored: StoredEdit) -> dict[str, object]:
         "edit": edit.kind,
         "at": f"{edit.at:.6f}",
         "to": "" if edit.to is None else f"{edit.to:.6f}",
-        "label": edit.label,
+        "label": as_inert_cell(edit.label),
         "by": "user" if edit.is_users else "model",
         "order": f"n{edit.order}",
         "lead": as_inert_cell(origin.lead),

@@ -11,6 +11,10 @@ from streamecg.core.beat_row import BeatRow, Reason
 from streamecg.heart.beat_table import ROW, BeatTable, as_rows
 
 KINDS = ("add", "delete", "move", "label", "exclude", "include", "distrust", "break")
+# These concern the whole recording. Each has its value in ``label``, and the last of a kind holds.
+CHOICES = ("checked", "lead", "species")
+# A stretch that the user named, in ``label``. Like a choice, it changes no beat.
+CONDITION = "condition"
 # In seconds of a human heart: the least between two beats, and how far from an edit its beat may be.
 CLOSEST, _REACH = 0.15, 0.1
 # An added beat is joined to a neighbour within this many usual intervals, going by this many beats.

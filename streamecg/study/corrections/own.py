@@ -16,7 +16,7 @@ from streamecg.study.corrections.edit_file import (
     read_corrections,
     stored_edits,
 )
-from streamecg.study.corrections.edits import Edit
+from streamecg.study.corrections.edits import CHOICES, CONDITION, KINDS, Edit
 from streamecg.study.corrections.migration import as_edits, lies_on
 from streamecg.study.corrections.places import short_path
 
@@ -55,6 +55,8 @@ class OwnCorrections:
         self._recording, self._home = recording, path.resolve().parent
         self._origin = Origin("", recording.duration, short_path(path), stream)
         self._edits: dict[Path, list[StoredEdit]] = {}
+        # The rows that change no beat: choices and conditions.
+        self.notes: list[Edit] = []
         self._lists: dict[Path, BeatTable] = {}
         self._strangers: list[str] = []
         self.of_other_streams: list[Path] = []
@@ -68,11 +70,26 @@ class OwnCorrections:
 
     @property
     def is_empty(self) -> bool:
+        """Whether no beat is corrected."""
         return not (self._edits or self._lists)
 
     @property
+    def choices(self) -> dict[str, str]:
+        """The last value of each of ``CHOICES`` that was made."""
+        in_order = sorted(self.notes, key=lambda note: note.order)
+        return {note.kind: note.label for note in in_order if note.kind in CHOICES}
+
+    @property
+    def named_spans(self) -> list[tuple[str, float, float]]:
+        """The name, start and end of each condition that was marked by hand."""
+        return [(n.label, *n.span) for n in dict.fromkeys(self.notes) if n.kind == CONDITION]
+
+    @property
     def named_lead(self) -> int | None:
-        """The channel that every edit was made on, if the user had chosen it."""
+        """The channel that the user chose in review, or else had named for every edit."""
+        if chosen := self.choices.get("lead"):
+            channel = -1 if chosen == "auto" else int(chosen.split()[1])
+            return channel if 0 <= channel < self._recording.info.channels else None
         origins = [stored.origin for edits in self._edits.values() for stored in edits]
         channels = {origin.channel for origin in origins}
         is_named = len(channels) == 1 and any(origin.is_named for origin in origins)
@@ -122,7 +139,9 @@ class OwnCorrections:
         else:
             own = [stored for stored in edits if stored.origin.digest == self.origin.digest]
         if own:
-            self._edits[file] = own
+            self.notes += [self._timed(stored) for stored in own if stored.edit.kind not in KINDS]
+            if of_beats := [stored for stored in own if stored.edit.kind in KINDS]:
+                self._edits[file] = of_beats
         elif is_unnamed and edits:
             self._strangers.append(
                 f"{file} is not used, as it names no recording; put it beside its own, and if that has "

@@ -2,6 +2,7 @@
 
 import itertools
 import shutil
+import time
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from streamecg.study.corrections.edit_file import (
     stored_edits,
     write_edits,
 )
-from streamecg.study.corrections.edits import Edit
+from streamecg.study.corrections.edits import CHOICES, Edit
 from streamecg.study.corrections.lock import locked
 from streamecg.study.corrections.own import Applicable, Detected, OwnCorrections
 from streamecg.study.corrections.places import Places, remember
@@ -75,13 +76,23 @@ class CorrectionStore:
             remember(self._path, target)
             return
 
+    def note(
+        self, new: Sequence[Edit], outdated: Collection[Edit], detected: Detected, lead: int
+    ) -> None:
+        """Adds and removes rows that change no beat. A choice replaces the earlier one. Raises OSError."""
+        earlier, kinds = self._read(self._find()).notes, {note.kind for note in new} & {*CHOICES}
+        order = max([time.time_ns() // 1000, *(note.order + 1 for note in earlier)])
+        outdated = [*outdated, *(note for note in earlier if note.kind in kinds)]
+        self.save([note._replace(order=order) for note in new], outdated, detected, lead, False)
+        self.load(detected)
+
     def _held_in(self, file: Path, detected: Detected, origin: Origin) -> list[StoredEdit] | None:
         """The rows that a new version of the file must keep; None if it is another recording's."""
         if not file.is_file():
             return []
         if holds_edits(sheet := read_corrections(file)):
-            edits = stored_edits(sheet)
-            return None if edits and self._read([file]).is_empty else edits
+            edits, own = stored_edits(sheet), self._read([file])
+            return None if edits and own.is_empty and not own.notes else edits
         if not (migrated := self._read([file]).applicable(detected)).files:
             return None
         shutil.copy2(file, file.with_name(f"{file.name}.v1"))

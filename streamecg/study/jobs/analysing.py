@@ -73,7 +73,7 @@ def _of_signal(
 ) -> Essentials:
     listed = job.beats if job.beats and not names_edits(job.beats) else None
     own = OwnCorrections(recording, job.path, job.stream, [] if listed else files)
-    settings = settings_for(recording, job.settings, job.named, own.named_lead)
+    settings = settings_for(recording, job.settings, job.named, own)
     pipeline = Pipeline(recording.info, settings)
     if progress:  # workers compile side by side anyway
         precompile(parts_of(recording.info, pipeline.plan), _tell_of_compiling)
@@ -91,6 +91,7 @@ def _of_signal(
         raise StreamEcgError(f"{job.path} holds no samples; export it again.")
     essentials = results.write(FORMATS[job.format], job.path, markers)
     essentials.summary["beats_are_given"] = bool(listed)
+    essentials.named_spans = own.named_spans
     essentials.edits = [(*edit.span, str(edit)) for edit in corrected.edits]
     essentials.warnings += [*unread, *corrected.warnings]
     return essentials

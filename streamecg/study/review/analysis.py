@@ -1,5 +1,7 @@
 """Reads and analyses a recording on a thread, and keeps what a window needs of it."""
 
+import shutil
+import tempfile
 import threading
 from collections import Counter
 from collections.abc import Iterator
@@ -13,11 +15,11 @@ from streamecg.core.output import Output
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Track
 from streamecg.dsp.ring_buffer import RingBuffer
-from streamecg.heart.beat_table import ROW
+from streamecg.heart.beat_table import ROW, BeatTable
 from streamecg.io.files.recording import Marker, Recording
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
-from streamecg.study.markers import read_markers
+from streamecg.study.markers import bad_stretches, read_markers
 from streamecg.study.review.stores import RowsOnDisk
 from streamecg.system.progress import compiling_text
 from streamecg.timing.time_base import TimeBase
@@ -29,7 +31,8 @@ _BLOCK_SECONDS = 60
 class Analysis:
     """The samples come first, so that all of the recording can be seen while it is analysed.
 
-    ``tracks`` have the time and then the fields. ``beats`` has the table's rows.
+    ``tracks`` have the time and then the fields, and ``shapes`` what breathing changes in each beat.
+    ``beats`` has the table's rows. The samples are kept in a new folder within ``scratch``.
     ``unusable`` is as in the summary. ``trouble`` is why the work ended early, if it did.
     ``hint`` says which species to try, if the heart is too fast for a human.
     """
@@ -39,22 +42,29 @@ class Analysis:
         self.plan = make_plan(recording.info, settings)
         self.time_base = TimeBase(self.plan.heart_scale)
         self.info = recording.info.pick(self.plan.channels)
-        self.raw = RowsOnDisk(scratch / "raw", self.info.channels)
-        self.clean = RowsOnDisk(scratch / "clean", self.info.channels, self.raw)
+        self._folder = Path(tempfile.mkdtemp(dir=scratch))
+        self.raw = RowsOnDisk(self._folder / "raw", self.info.channels)
+        self.clean = RowsOnDisk(self._folder / "clean", self.info.channels, self.raw)
         self.beats = RingBuffer(dtype=ROW)
         self.fetal_times = RingBuffer()
         self.tracks: dict[str, tuple[Track, RingBuffer]] = {}
+        self.shapes: list[Array] = []
         self.markers: list[Marker] = []
         self.unusable: list[dict[str, Any]] = []
         self.lead, self.trouble, self.is_done, self._compiling = self.plan.shown, "", False, ""
         self.hint = ""
         self._leads: Counter[int] = Counter()
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="analysis", daemon=True)
+        self._thread = threading.Thread(target=self.run, name="analysis", daemon=True)
 
     @property
     def duration(self) -> float:
         return self.recording.duration
+
+    @property
+    def table(self) -> BeatTable:
+        """The beats so far, without the stretches that the file itself calls bad."""
+        return BeatTable(self.beats.rows, bad_stretches(self.markers))
 
     @property
     def progress(self) -> str:
@@ -71,8 +81,11 @@ class Analysis:
         self._thread.start()
 
     def stop(self) -> None:
+        """Waits for its thread, and removes the samples."""
         self._stopping.set()
-        self._thread.join()
+        if self._thread.is_alive():
+            self._thread.join()
+        shutil.rmtree(self._folder, ignore_errors=True)
 
     def _blocks(self) -> Iterator[Array]:
         step = round(_BLOCK_SECONDS * self.info.fs)
@@ -82,7 +95,8 @@ class Analysis:
                     return
                 yield block[first : first + step]
 
-    def _run(self) -> None:
+    def run(self) -> None:
+        """Does all the work, on this thread."""
         try:
             for block in self._blocks():
                 self.raw.append(block[:, self.plan.channels])
@@ -141,6 +155,8 @@ class Analysis:
         self.fetal_times.append(np.array([beat.time for beat in out.fetal_beats]))
         for name, rows in out.tracks.items():
             self.tracks[name][1].append(np.column_stack((rows.times, rows.values)))
+            if name == "breathing" and rows.per_beat:
+                self.shapes.append(np.column_stack((rows.per_beat.times, rows.per_beat.values)))
         self.hint = next((event.detail for event in out.events if event.kind == "hint"), self.hint)
         self._leads.update(beat.lead for beat in out.labelled)
         self.lead = max(self._leads, key=self._leads.__getitem__, default=self.lead)

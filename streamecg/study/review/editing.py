@@ -1,6 +1,7 @@
 """A window's corrections to a recording's beats. Each can be undone, and each is saved at once."""
 
 import time
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from streamecg.core.stage import Array
 from streamecg.study.corrections.edits import CLOSEST, Edit, EditedBeats
 from streamecg.study.corrections.own import Detected
 from streamecg.study.corrections.store import CorrectionStore
+from streamecg.study.review.analysis import Analysis
 
 
 class Editor:
@@ -23,8 +25,9 @@ class Editor:
     ) -> None:
         self._detected, self._store, self._lead = detected, store, (lead, is_named)
         self._closest = CLOSEST / detected.time_scale
-        self._undoing: list[Edit] = []
-        self._redoing: list[Edit] = []
+        # Each step has the edits that one action made.
+        self._undoing: list[list[Edit]] = []
+        self._redoing: list[list[Edit]] = []
         self._to_add: list[Edit] = []
         self._to_remove: list[Edit] = []
         self._stored: list[Edit] = []
@@ -32,6 +35,17 @@ class Editor:
         self.table, self.failure, self.warnings = detected.table, "", list[str]()
         self._edited = EditedBeats(detected.table, detected.time_scale)
         self.synchronise()
+
+    @classmethod
+    def of(cls, analysis: Analysis, store: CorrectionStore) -> "Editor":
+        """For an analysis that is done."""
+        plan = analysis.plan
+        detected = Detected(analysis.table, plan.leads, plan.heart_scale)
+        return cls(detected, store, analysis.lead, len(plan.settings.lead) == 1)
+
+    @property
+    def is_checked(self) -> bool:
+        return self._store.own.choices.get("checked") == "yes"
 
     def add(self, at: float) -> float:
         """Returns the new beat's time, as it is stored."""
@@ -52,7 +66,13 @@ class Editor:
         return self._make("move", beats["time"][index], to).to or 0.0
 
     def relabel(self, index: int, label: str) -> None:
-        self._make("label", self.table.rows["time"][index], label=label)
+        self.relabel_all([index], label)
+
+    def relabel_all(self, indices: Iterable[int], label: str) -> None:
+        """As one step, for ``undo``."""
+        times = self.table.rows["time"]
+        self._redoing.clear()
+        self._take([_edit("label", times[index], label=label) for index in indices])
 
     def exclude(self, start: float, end: float) -> None:
         """Or takes back the exclusion that this stretch lies within."""
@@ -67,22 +87,31 @@ class Editor:
         """Takes back this window's last edit. Returns its time, if there was one."""
         if not self._undoing:
             return None
-        self._redoing.append(edit := self._undoing.pop())
-        if edit in self._to_add:
-            self._to_add.remove(edit)
-        else:
-            self._to_remove.append(edit)
+        self._redoing.append(edits := self._undoing.pop())
+        unsaved, undone = set(self._to_add), set(edits)
+        self._to_add = [edit for edit in self._to_add if edit not in undone]
+        self._to_remove += [edit for edit in edits if edit not in unsaved]
         self.synchronise()
-        return edit.at
+        return edits[0].at
 
     def redo(self) -> float | None:
-        return self._take(self._redoing.pop()).at if self._redoing else None
+        return self._take(self._redoing.pop())[0].at if self._redoing else None
+
+    def note(self, new: Sequence[Edit], outdated: Collection[Edit] = ()) -> None:
+        """Stores choices and conditions, which change no beat and are not undone."""
+        try:
+            self._store.note(new, outdated, self._detected, self._lead[0])
+        except OSError as error:
+            raise StreamEcgError(
+                f"Cannot write {self._store.target}: {error.strerror}. Make that possible, or use --out."
+            ) from None
+        self.synchronise()
 
     def synchronise(self) -> None:
         """Saves what is not saved yet, and takes in what others have."""
         try:
             if self._to_add or self._to_remove:
-                self._store.save(self._to_add, self._to_remove, self._detected, *self._lead)
+                self._store.save(self._to_add, {*self._to_remove}, self._detected, *self._lead)
                 self._stored, self._to_add, self._to_remove = self._wanted(), [], []
             self.failure = ""
             self._stored, _, self.warnings = self._store.load(self._detected)
@@ -95,7 +124,8 @@ class Editor:
         self._show(self._wanted())
 
     def _wanted(self) -> list[Edit]:
-        return [edit for edit in self._stored if edit not in self._to_remove] + self._to_add
+        undone = set(self._to_remove)
+        return [edit for edit in self._stored if edit not in undone] + self._to_add
 
     def _show(self, edits: list[Edit]) -> None:
         if edits == self.edits:
@@ -115,16 +145,20 @@ class Editor:
                 f"There is a beat within {1000 * self._closest:.0f} ms; move that one instead."
             )
 
-    def _make(self, kind: str, at: float, to: float | None = None, label: str = "") -> Edit:
+    def _make(self, kind: str, at: float, to: float | None = None) -> Edit:
         self._redoing.clear()
-        # As the file has them, so that the window's numbers are those of ``process``.
-        to = None if to is None else round(float(to), 6)
-        return self._take(Edit(kind, round(float(at), 6), to, label))
+        return self._take([_edit(kind, at, to)])[0]
 
-    def _take(self, edit: Edit) -> Edit:
+    def _take(self, edits: list[Edit]) -> list[Edit]:
         latest = max((other.order for other in self.edits), default=0)
-        edit = edit._replace(order=max(time.time_ns() // 1000, latest + 1))
-        self._undoing.append(edit)
-        self._to_add.append(edit)
-        self.synchronise()
-        return edit
+        first = max(time.time_ns() // 1000, latest + 1)
+        if edits := [edit._replace(order=order) for order, edit in enumerate(edits, first)]:
+            self._undoing.append(edits)
+            self._to_add += edits
+            self.synchronise()
+        return edits
+
+
+def _edit(kind: str, at: float, to: float | None = None, label: str = "") -> Edit:
+    """With its times as the file has them, so that the window's numbers are those of ``process``."""
+    return Edit(kind, round(float(at), 6), None if to is None else round(float(to), 6), label)

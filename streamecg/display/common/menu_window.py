@@ -1,0 +1,92 @@
+"""What every window has: menus whose entries show their keys, help, and questions."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from streamecg.core.version import VERSION
+from streamecg.display.common.tables import TextTable
+
+CAUTION = "Research use only; not a medical device."
+_BUTTON = QtWidgets.QMessageBox.StandardButton
+
+
+class MenuWindow(QtWidgets.QMainWindow):
+    """It has the menus File, ``others`` and Help. A subclass adds its entries, and then ``finish_menus``."""
+
+    # What the mouse does, for the list of keys.
+    mouse_help: Sequence[tuple[str, str]] = ()
+
+    def __init__(self, others: Sequence[str]) -> None:
+        super().__init__()
+        self.setWindowTitle("streamecg")
+        self.menus = {
+            name: self.menuBar().addMenu(f"&{name}") for name in ("File", *others, "Help")
+        }
+        self.actions_by_name: dict[str, Any] = {}
+
+    def add_action(self, menu: str, name: str, keys: str, run: Callable[[], Any]) -> Any:
+        """``keys`` has spaces between its keys."""
+        action = self._action(menu, name, keys)
+        action.triggered.connect(lambda _=False: self.act(run))
+        return action
+
+    def add_toggle(
+        self, menu: str, name: str, keys: str, run: Callable[[bool], Any], *, is_on: bool = False
+    ) -> Any:
+        """An entry that stays on or off."""
+        action = self._action(menu, name, keys)
+        action.setCheckable(True)
+        action.setChecked(is_on)
+        action.toggled.connect(lambda is_on: self.act(run, is_on))
+        return action
+
+    def finish_menus(self, closing: str) -> None:
+        """``closing`` is the name of the entry that closes the window."""
+        self.menus["File"].addSeparator()
+        self.add_action("File", closing, "Ctrl+Q", self.close)
+        self.add_action("Help", "Keys and mouse", "F1", self._list_keys)
+        self.add_action("Help", "About", "", self._tell_about)
+
+    def act(self, run: Callable[..., Any], *arguments: object) -> None:
+        """Carries out an entry."""
+        run(*arguments)
+
+    def confirms(self, question: str) -> bool:
+        """Waits for a yes or a no. Enter says no."""
+        box = self._box(QtWidgets.QMessageBox.Icon.Question, question, _BUTTON.Yes | _BUTTON.No)
+        box.setDefaultButton(_BUTTON.No)
+        return bool(box.exec() == _BUTTON.Yes)
+
+    def _box(self, icon: Any, text: str, buttons: Any) -> QtWidgets.QMessageBox:
+        box = QtWidgets.QMessageBox(icon, "streamecg", text, buttons, self)
+        box.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        box.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
+        return box
+
+    def _action(self, menu: str, name: str, keys: str) -> Any:
+        action = self.actions_by_name[name.rstrip("…")] = self.menus[menu].addAction(name)
+        action.setShortcuts([*map(QtGui.QKeySequence, keys.split())])
+        action.setToolTip(f"{name} ({keys})" if keys else name)
+        return action
+
+    def _list_keys(self) -> None:
+        dialog = QtWidgets.QDialog(self)
+        dialog.setWindowTitle("streamecg: keys and mouse")
+        dialog.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
+        rows = [
+            (" or ".join(key.toString() for key in action.shortcuts()), action.text().rstrip("…"))
+            for menu in self.menus.values()
+            for action in menu.actions()
+            if action.shortcuts()
+        ]
+        table = TextTable(("Key", "Does"))
+        table.show_rows([*self.mouse_help, *rows])
+        QtWidgets.QVBoxLayout(dialog).addWidget(table)
+        dialog.resize(620, min(self.height(), 640))
+        dialog.show()
+
+    def _tell_about(self) -> None:
+        text = f"streamecg {VERSION}\n{CAUTION}"
+        self._box(QtWidgets.QMessageBox.Icon.Information, text, _BUTTON.Ok).open()

@@ -1,0 +1,140 @@
+"""Tables to read: rows of text, and values with their units."""
+
+import html
+import math
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from streamecg.display.common.viewport import Viewport
+
+_ALIGN = QtCore.Qt.AlignmentFlag
+_MIDDLE_LEFT, _MIDDLE_RIGHT = (
+    _ALIGN.AlignVCenter | side for side in (_ALIGN.AlignLeft, _ALIGN.AlignRight)
+)
+# The share of a value table's width at which its numbers end.
+_NUMBER_EDGE = 0.72
+# Pixels between the columns of a table of text.
+_PADDING = 8
+
+
+def plain_tip(text: str) -> str:
+    """A tool tip that wraps, and is never read as markup."""
+    return f"<p>{html.escape(text)}</p>" if text else ""
+
+
+class TextTable(QtWidgets.QTableWidget):
+    """It leaves the keys to the window. The columns in ``numeric`` are aligned right."""
+
+    def __init__(self, titles: Sequence[str], numeric: Collection[int] = ()) -> None:
+        super().__init__(0, len(titles))
+        self._numeric = numeric
+        self.rows: list[Sequence[str]] = []
+        self.setHorizontalHeaderLabels(titles)
+        for column in range(len(titles)):
+            self.horizontalHeaderItem(column).setTextAlignment(self._side(column))
+        self.horizontalHeader().setStretchLastSection(True)
+        self.horizontalHeader().setHighlightSections(False)
+        self.verticalHeader().hide()
+        self.verticalHeader().setMinimumSectionSize(1)
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 4)
+        self.setWordWrap(False)
+        self.setEditTriggers(QtWidgets.QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.setSelectionBehavior(QtWidgets.QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QtWidgets.QAbstractItemView.SelectionMode.SingleSelection)
+        self.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
+
+    def show_rows(self, rows: Sequence[Sequence[str]]) -> None:
+        earlier, self.rows = self.rows, [*rows]
+        if earlier == self.rows:
+            return
+        self.setRowCount(len(rows))
+        for row, cells in enumerate(rows):
+            for column, text in enumerate(cells) if earlier[row : row + 1] != [cells] else ():
+                item = QtWidgets.QTableWidgetItem(text)
+                item.setTextAlignment(self._side(column))
+                item.setToolTip("" if column in self._numeric else plain_tip(text))
+                self.setItem(row, column, item)
+        for column in range(self.columnCount() - 1):
+            self.resizeColumnToContents(column)
+            self.setColumnWidth(column, self.columnWidth(column) + _PADDING)
+
+    def _side(self, column: int) -> Any:
+        return _MIDDLE_RIGHT if column in self._numeric else _MIDDLE_LEFT
+
+
+class Value(NamedTuple):
+    """``why_missing`` is shown in place of a ``number`` that is NaN."""
+
+    name: str
+    number: float
+    unit: str
+    why_missing: str
+    form: str = ".0f"
+
+    def __str__(self) -> str:
+        return (
+            self.why_missing
+            if math.isnan(self.number)
+            else f"{self.number:{self.form}} {self.unit}".strip()
+        )
+
+
+class Heading(NamedTuple):
+    """``span`` is the time that the values under it describe."""
+
+    name: str
+    span: str
+
+
+class ValueTable(QtWidgets.QWidget):
+    """Names, numbers and units, each in a column of its own."""
+
+    def __init__(self, view: Viewport) -> None:
+        super().__init__()
+        self._view = view
+        self._rows: list[Heading | Value] = []
+        self._texts: list[tuple[str, str]] = []
+
+    @property
+    def texts(self) -> dict[str, str]:
+        """What stands beside each name."""
+        return dict(self._texts)
+
+    def show_rows(self, rows: Sequence[Heading | Value]) -> None:
+        texts = [(row.name, row.span if isinstance(row, Heading) else str(row)) for row in rows]
+        if texts != self._texts:
+            self._rows, self._texts = [*rows], texts
+            self.setFixedHeight(len(rows) * self._row_height)
+            self.update()
+
+    @property
+    def _row_height(self) -> int:
+        return int(self.fontMetrics().height()) + 1
+
+    def paintEvent(self, event: Any) -> None:
+        painter, theme = QtGui.QPainter(self), self._view.theme
+        edge = round(_NUMBER_EDGE * self.width())
+        for index, (row, (name, text)) in enumerate(zip(self._rows, self._texts)):
+            box = QtCore.QRect(0, index * self._row_height, self.width(), self._row_height)
+            if isinstance(row, Heading):
+                painter.fillRect(box.left(), box.top(), box.width(), 1, QtGui.QColor(theme.raw))
+            painter.setPen(QtGui.QColor(theme.faint if isinstance(row, Heading) else theme.text))
+            painter.drawText(box, _MIDDLE_LEFT, name)
+            if isinstance(row, Heading) or math.isnan(row.number):
+                room = box.width() - self.fontMetrics().horizontalAdvance(f"{name} ")
+                painter.setPen(QtGui.QColor(theme.faint))
+                painter.drawText(
+                    box,
+                    _MIDDLE_RIGHT,
+                    self.fontMetrics().elidedText(text, QtCore.Qt.TextElideMode.ElideRight, room),
+                )
+            else:
+                painter.drawText(
+                    box.adjusted(0, 0, edge - box.width(), 0),
+                    _MIDDLE_RIGHT,
+                    f"{row.number:{row.form}}",
+                )
+                painter.drawText(box.adjusted(edge + 6, 0, 0, 0), _MIDDLE_LEFT, row.unit)
+        painter.end()

@@ -1,0 +1,110 @@
+"""Takes the view to the next place of a kind, or to the next doubtful interval."""
+
+from functools import partial
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.display.common.interval_plot import EXPLANATIONS
+from streamecg.display.review.recording_window import RecordingWindow
+from streamecg.live.messages import Notice
+from streamecg.study.review.doubts import Doubt, doubts_in
+
+_KEYS = {"ectopic beat": "E", "marker": "M", "unusable stretch": "U"}
+# In seconds of a human heart. An edit may move a doubt that has been seen by this much.
+_SAME_DOUBT = 1.5
+
+
+class Places:
+    """Fills the window's Go menu."""
+
+    def __init__(self, window: RecordingWindow) -> None:
+        self._window = window
+        self.forget()
+        window.add_action(
+            "Go", "Next doubtful interval, worst first", "D", partial(self.step_to_doubt, 1)
+        )
+        window.add_action(
+            "Go", "Previous doubtful interval", "Shift+D", partial(self.step_to_doubt, -1)
+        )
+        keys = {place: (key, f"Shift+{key}") for place, key in _KEYS.items()} | {"beat": (".", ",")}
+        for place, (on, back) in keys.items():
+            window.add_action("Go", f"Next {place}", on, partial(self.step_to, place, 1))
+            window.add_action("Go", f"Previous {place}", back, partial(self.step_to, place, -1))
+        window.menus["Go"].addSeparator()
+        window.add_action(
+            "Go", "Next page", "Space", lambda: window.scroll_by(0.9 * window.traces.seconds)
+        )
+        window.add_scrolling("Go")
+        window.add_action("Go", "To the end", "End", partial(window.scroll_by, 1e9))
+
+    def forget(self) -> None:
+        """For another recording."""
+        self._seen: list[Doubt] = []
+        self._at = -1
+
+    def step_to(self, place: str, direction: int) -> None:
+        """From the chosen beat or the last place if it is in view, and else from the view's edge."""
+        window = self._window
+        start, end = window.overview.seen
+        near = [
+            at
+            for at in (window.traces.chosen, window.last_place)
+            if at is not None and start <= at <= end
+        ]
+        times = self._times_of(place)
+        origin = near[0] if near else start - 1e-3 if direction > 0 else end
+        beyond = (
+            times[times > origin + 1e-6] if direction > 0 else times[times < origin - 1e-6][::-1]
+        )
+        if not len(beyond):
+            window.notify(Notice(f"There is no {'later' if direction > 0 else 'earlier'} {place}."))
+            return
+        window.traces.chosen = float(beyond[0]) if place.endswith("beat") else None
+        if place != "beat" or not start + 1 < beyond[0] < end - 1:
+            window.go_to(float(beyond[0]))
+
+    def step_to_doubt(self, direction: int) -> None:
+        """Edits change the ranking, so each step takes the worst that has not been seen."""
+        window = self._window
+        if not (verdict := window.await_verdict()):
+            window.notify(Notice("Doubtful intervals are known once the analysis is done."))
+            return
+        reach, seen = (
+            _SAME_DOUBT / window.recording.analysis.time_base.scale,
+            np.array([d.time for d in self._seen]),
+        )
+        left = [
+            doubt
+            for doubt in doubts_in(verdict.beats)
+            if not (np.abs(seen - doubt.time) < reach).any()
+        ]
+        if self._at + direction == len(self._seen) and left:
+            self._seen.append(left.pop(0))
+        if not 0 <= self._at + direction < len(self._seen):
+            window.notify(
+                Notice(
+                    f"There is no {'further' if direction > 0 else 'earlier'} doubtful interval."
+                )
+            )
+            return
+        self._at += direction
+        doubt = self._seen[self._at]
+        window.traces.chosen = doubt.time
+        window.go_to(doubt.time)
+        verdict_text = "not used, for " * bool(doubt.reason) + EXPLANATIONS[doubt.reason]
+        window.notify(Notice(
+            f"Doubt {self._at + 1} of {len(self._seen) + len(left)}: {1000 * doubt.rr:.0f} ms, "
+            f"{doubt.ratio:.2f} times its neighbours; {verdict_text}."
+        ))  # fmt: skip
+
+    def _times_of(self, place: str) -> Array:
+        recording = self._window.recording
+        if not place.endswith("beat"):
+            return np.array(
+                [mark.time for mark in recording.marks() if place.startswith(mark.kind)]
+            )
+        beats = recording.table.kept()
+        return beats["time"][
+            np.isin(beats["label"], list("SVF")) if place == "ectopic beat" else ...
+        ]

@@ -1,0 +1,223 @@
+"""The part of the review window that shows one recording, and keeps its numbers in step with its edits."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pyqtgraph.Qt import QtCore
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.display.common.paper_window import PaperWindow
+from streamecg.display.common.viewport import clock_text
+from streamecg.display.review.editable_traces import EditableTraces
+from streamecg.display.review.overview_bar import OverviewBar
+from streamecg.display.review.span_panel import SpanPanel
+from streamecg.display.review.study_tables import EpochsTable
+from streamecg.display.review.whole_recording import WholeRecording
+from streamecg.live.messages import Notice
+from streamecg.study.corrections.store import CorrectionStore
+from streamecg.study.design import Design
+from streamecg.study.review.analysis import Analysis
+from streamecg.study.review.editing import Editor
+
+if TYPE_CHECKING:
+    from streamecg.study.review.verdict import Verdict
+
+# An edit waits this many seconds for its numbers. Those of a long recording follow when they are ready.
+_PATIENCE = 0.15
+
+
+class RecordingWindow(PaperWindow):
+    """Corrections go to the ``store``. Any that are there, or come from another window, are taken up."""
+
+    traces: EditableTraces
+    recording: WholeRecording
+    store: CorrectionStore
+    design = Design()
+
+    def __init__(self) -> None:
+        super().__init__(EditableTraces, ("Go", "Correct", "Study"))
+        self.overview, self.epochs = OverviewBar(self.view), EpochsTable()
+        self.span_panel = SpanPanel(self.view, self.plots)
+        self.view.frozen = True
+        self._worker = ThreadPoolExecutor(1)
+        self._coming: Future[Verdict] | None = None
+        self._judged: tuple[object, ...] = ()
+        self.main_column.insertWidget(0, self.overview)
+        for clicked in (self.overview.clicked, self.intervals.clicked):
+            clicked.connect(self.go_to)
+        self.overview.selected.connect(lambda *span: self.select(span))
+        self.traces.spanned.connect(self._select_between_calipers)
+        self.epochs.cellClicked.connect(lambda row, _: self._select_epoch(row))
+
+    def show_recording(self, analysis: Analysis, store: CorrectionStore, title: str) -> None:
+        """Starts its analysis, and ends that of the last one."""
+        if hasattr(self, "recording"):
+            threading.Thread(target=self.recording.analysis.stop, daemon=True).start()
+        self.recording, self.store, settings = (
+            WholeRecording(analysis),
+            store,
+            analysis.plan.settings,
+        )
+        self._shown_progress, self.last_place = (-1, -1), np.nan
+        self._coming, self._judged, self.traces.chosen, self.view.end = None, (), None, 0.0
+        self.plots.canvas.hides_heart = settings.preset == "fetal" and settings.keep == "fetus"
+        self.epochs.show_epochs([])
+        self.overview.show_recording(self.recording)
+        self.show_signal(self.recording, title, is_eeg=settings.preset == "eeg")
+        self.show_spectra(self.recording, settings.spectrum)
+        analysis.start()
+        self.follow_analysis()
+
+    def restyle(self) -> None:
+        super().restyle()
+        self.show_state()
+        self.overview.outdate()
+
+    def follow_analysis(self) -> None:
+        """To be called a few times a second."""
+        analysis = self.recording.analysis
+        if analysis.is_done and not self.recording.editor:
+            self.recording.editor = Editor.of(analysis, self.store)
+            self.refresh()
+        elif self.recording.editor and self.store.has_changed:
+            self.edit(Editor.synchronise)
+        self._take_verdict(0)
+        self.show_state()
+        if (
+            progress := (analysis.raw.end, analysis.clean.end + analysis.is_done)
+        ) != self._shown_progress:
+            self._shown_progress, self.traces.lead = progress, self.recording.channel
+            self.overview.outdate()
+            self.scroll_by(0)
+
+    def edit(self, change: Callable[[Editor], None]) -> None:
+        """Makes the change, and shows why if it cannot be made or saved."""
+        try:
+            if not (editor := self.recording.editor):
+                raise StreamEcgError("That must wait until the analysis is done.")
+            change(editor)
+            if editor.failure:
+                raise StreamEcgError(
+                    f"Cannot write {self.store.target}; make that possible and correct again, or use --out."
+                )
+        except StreamEcgError as error:
+            self.notify(Notice(str(error), True))
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Shows all anew, as the beats or the conditions may have changed."""
+        recording, spans = self.recording, self.store.own.named_spans
+        judged = recording.table, self.design, spans
+        is_same = self._judged and self._judged[0] is judged[0] and self._judged[1:] == judged[1:]
+        if recording.editor and not is_same:
+            from streamecg.study.review.verdict import verdict_on
+
+            if self._coming:
+                self._coming.cancel()
+            self._judged, recording.verdict = judged, None
+            self._coming = self._worker.submit(verdict_on, recording.analysis, *judged)
+            self.epochs.setEnabled(False)
+            self._take_verdict(_PATIENCE)
+        self.overview.outdate()
+        self.show_state()
+        self.scroll_by(0)
+
+    def await_verdict(self) -> "Verdict | None":
+        """None while the recording is being analysed."""
+        self._take_verdict(None)
+        return self.recording.verdict
+
+    def _take_verdict(self, timeout: float | None) -> None:
+        if self._coming and wait([self._coming], timeout).done:
+            self.recording.verdict, self._coming = self._coming.result(), None
+            self.epochs.show_epochs(self.recording.verdict.rows)
+            self.epochs.setEnabled(True)
+            self.overview.outdate()
+            self.scroll_by(0)
+
+    def show_state(self) -> None:
+        analysis, editor, verdict = (
+            self.recording.analysis,
+            self.recording.editor,
+            self.recording.verdict,
+        )
+        trouble = analysis.trouble or analysis.hint.capitalize()
+        if editor and editor.failure:
+            trouble = f"NOT SAVED: {editor.failure}"
+        elif editor:
+            trouble = " ".join(
+                [*editor.warnings, trouble, *(verdict.warnings if verdict else ())]
+            ).strip()
+        self.strip.show_state(trouble or analysis.progress, is_fault=bool(trouble))
+        facts = [
+            f"{analysis.info.fs:g} Hz, {clock_text(analysis.duration)}",
+            f"{len(self.recording.table.rows)} beats",
+        ]
+        if editor and editor.edits:
+            facts.append(f"corrections (*) are in {self.store.target}")
+        self.facts.setText("   |   ".join(facts + analysis.recording.notes))
+
+    def resizeEvent(self, event: object) -> None:
+        QtCore.QTimer.singleShot(0, lambda: self.scroll_by(0))
+
+    def change(self, target: object, name: str, value: object) -> None:
+        super().change(target, name, value)
+        if name == "paper_speed":
+            self.scroll_by(0)
+
+    def scroll_by(self, seconds: float) -> None:
+        width = self.traces.seconds
+        self.view.end = max(min(self.view.end + seconds, self.recording.newest), width)
+        self.overview.seen = self.view.end - width, min(self.view.end, self.recording.newest)
+        if (
+            self.recording.analysis.clean.end
+        ):  # until then numba is loading, which would hold the window up
+            self.intervals.show_intervals(self.recording.tachogram(self.overview.seen))
+        else:
+            self.intervals.show_intervals(None)
+        self.traces.rescale()
+        self._show_span()
+        self.redraw()
+
+    def go_to(self, time: float) -> None:
+        self.traces.calipers, self.last_place = [], time
+        self.scroll_by(time + self.traces.seconds / 2 - self.view.end)
+
+    def select(self, span: tuple[float, ...] | None) -> None:
+        self.overview.span = (span[0], span[1]) if span and span[0] < span[1] else None
+        self.traces.calipers = self.traces.calipers if span else []
+        self.epochs.clearSelection()
+        self._show_span()
+
+    def selected_span(self) -> tuple[float, float]:
+        """Raises if there is none."""
+        if not self.overview.span:
+            raise StreamEcgError("Drag over the traces or the overview to select a span first.")
+        return self.overview.span
+
+    def _select_epoch(self, row: int) -> None:
+        if verdict := self.recording.verdict:
+            self.go_to(verdict.epochs[row].start + 0.4 * self.traces.seconds)
+            self.select(verdict.epochs[row][1:3])
+            self.epochs.selectRow(row)
+
+    def _select_between_calipers(self) -> None:
+        times = sorted(time for time, _ in self.traces.calipers)
+        self.select((max(times[0], 0.0), min(times[1], self.recording.newest)) if times else None)
+
+    def _show_span(self) -> None:
+        self.overview.update()
+        self.span_panel.show_span(self.recording, self.overview.span, self.overview.seen[1])
+
+    def question_before_closing(self) -> str:
+        """What to ask before the recording is left; empty if nothing would be lost."""
+        if not (editor := self.recording.editor) or not editor.failure:
+            return ""
+        editor.synchronise()
+        question = (
+            f"The corrections could not be saved in {self.store.target}. Go on, and lose them?"
+        )
+        return question if editor.failure else ""

@@ -1,0 +1,60 @@
+"""The tables under the traces: a study's recordings, and the epochs of the one that is open."""
+
+from collections.abc import Mapping, Sequence
+
+from streamecg.display.common.tables import TextTable
+from streamecg.display.common.theme import whole
+from streamecg.display.common.variability_values import FIELDS, shown_number
+from streamecg.display.common.viewport import clock_text
+from streamecg.study.csv_rows import Row
+from streamecg.study.review.study import Item
+from streamecg.study.review.survey import Standing
+
+_MEASURES = ("hr", "rmssd", "sdnn", "hf", "coverage")
+_WIDEST_NAME = 260
+
+
+class RecordingsTable(TextTable):
+    def __init__(self) -> None:
+        super().__init__(("Recording", "Checked", "Coverage, %", "Flags"), numeric=[2])
+
+    def show_standings(
+        self, items: Sequence[Item], standings: Mapping[Item, Standing], current: Item
+    ) -> None:
+        self.show_rows([(str(item), *_cells(standings.get(item))) for item in items])
+        self.setColumnWidth(0, min(self.columnWidth(0), _WIDEST_NAME))
+        if current in items and self.currentRow() != items.index(current):
+            self.selectRow(items.index(current))
+
+
+def _cells(standing: Standing | None) -> tuple[str, str, str]:
+    if standing is None:
+        return "", "", "waiting…"
+    if standing.error:
+        return "", "--", f"failed: {standing.error}"
+    return "yes" if standing.is_checked else "no", whole(standing.coverage // 1), standing.flags
+
+
+class EpochsTable(TextTable):
+    """It has some columns of the study's table."""
+
+    def __init__(self) -> None:
+        titles = [f"{title}, {unit}" for title, unit, _ in map(FIELDS.get, _MEASURES)]  # type: ignore[misc]
+        super().__init__(("Condition", "From", "To", *titles, "Flags"), range(1, 3 + len(titles)))
+
+    def show_epochs(self, rows: Sequence[Row]) -> None:
+        self.show_rows([*map(_epoch_cells, rows)])
+
+
+def _epoch_cells(row: Row) -> tuple[str, ...]:
+    numbers = [
+        f"{shown_number(row, name):{FIELDS[name][2]}}".replace("nan", "--") for name in _MEASURES
+    ]
+    flags = row["flags"] or "(short, or too few used beats)" * ("--" in numbers)
+    return (
+        row["marker"] or "(whole)",
+        clock_text(row["start"]),
+        clock_text(row["end"]),
+        *numbers,
+        flags,
+    )

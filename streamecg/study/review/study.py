@@ -1,0 +1,98 @@
+"""The recordings that one review goes through, and the conditions that they share."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from streamecg.io.files.config import load_config, save_config
+from streamecg.io.files.decimation import open_for_processing
+from streamecg.io.files.recording import ReadOptions
+from streamecg.settings import Settings
+from streamecg.study.corrections.store import CorrectionStore
+from streamecg.study.design import Design, as_values, design_from
+from streamecg.study.jobs.inputs import gather
+from streamecg.study.jobs.stems import own_stem
+from streamecg.study.own_settings import settings_for
+from streamecg.study.review.analysis import Analysis
+
+DESIGN_FILE = "streamecg-study.toml"
+
+
+class ReviewOptions(NamedTuple):
+    """As ``view`` was called. ``target`` is a file or a folder, ``named`` are the settings that the
+    user gave, and ``study`` has any conditions that they gave."""
+
+    target: str
+    reading: ReadOptions = ReadOptions()
+    settings: Settings = Settings(mode="precise")
+    out: Path | None = None
+    named: Collection[str] = ()
+    study: Mapping[str, Any] = {}
+
+
+class Item(NamedTuple):
+    """One recording. ``name`` is what the table calls its file, and ``stream`` is one of several in that."""
+
+    path: Path
+    name: str
+    stream: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.stream}" if self.stream else self.name
+
+
+class Study:
+    """Raises if the target holds no recording. Its conditions are kept in ``design_file``."""
+
+    def __init__(self, options: ReviewOptions) -> None:
+        self.options = options
+        names, errors = gather([options.target])
+        if errors:
+            raise errors[options.target]
+        self.items = [Item(path, name) for path, name in names.items()]
+        self.is_folder = (
+            self.items[0].name != options.target and Path(options.target).expanduser().is_dir()
+        )
+        self.home = (
+            Path(options.target).expanduser() if self.is_folder else self._home_of(self.items[0])
+        )
+        self.design_file = (options.out or self.home) / DESIGN_FILE
+        saved = next(filter(Path.is_file, (self.design_file, self.home / DESIGN_FILE)), None)
+        self.design = design_from(
+            options.study or (load_config(saved, Settings()).study if saved else {})
+        )
+
+    @property
+    def results_folder(self) -> Path:
+        """Where to export, unless the user says otherwise. It is apart from the recordings."""
+        home = self.home.resolve()
+        name = home.name if self.is_folder else own_stem(self.items[0].path)
+        return self.options.out or (home.parent if self.is_folder else home) / f"{name}-results"
+
+    def change_design(self, design: Design) -> None:
+        """Raises if it is wrong, and OSError if it holds now but could not be saved."""
+        self.design = design_from(values := as_values(design))
+        self.design_file.parent.mkdir(parents=True, exist_ok=True)
+        save_config(self.design_file, values)
+
+    def split(self, item: Item, streams: Collection[str]) -> None:
+        """Puts an item for each stream in the place of a file that holds several people."""
+        if item in self.items:
+            at = self.items.index(item)
+            self.items[at : at + 1] = [item._replace(stream=stream) for stream in streams]
+
+    def open(self, item: Item, scratch: Path, **changes: Any) -> tuple[Analysis, CorrectionStore]:
+        """Its analysis, not yet started, with these changes to its settings; and its corrections."""
+        options = self.options
+        reading = replace(options.reading, stream=item.stream or options.reading.stream)
+        recording = open_for_processing(item.path, reading)
+        store = CorrectionStore(
+            recording, item.path, reading.stream or "", options.out, self._home_of(item)
+        )
+        settings = settings_for(recording, options.settings, options.named, store.own)
+        return Analysis(recording, settings.changed(changes), scratch), store
+
+    def _home_of(self, item: Item) -> Path:
+        """A download's own folder is a cache, and no place for the user's work."""
+        return Path() if self.options.target.startswith("physionet:") else item.path.parent

@@ -1,0 +1,113 @@
+"""Finds the coverage and flags of a study's recordings, one after another, in a process of its own."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.io.files.checks import SeveralSignals
+from streamecg.study.review.editing import Editor
+from streamecg.study.review.study import Item, Study
+from streamecg.system.child_process import module_command
+
+if TYPE_CHECKING:
+    from streamecg.study.review.verdict import Verdict
+
+# No beat depends on these, and the analysis is quicker so.
+_WITHOUT_CLEANING = {"mode": "live", "denoise": "off", "spectrum": "none"}
+
+
+class Standing(NamedTuple):
+    """How one recording stands. ``coverage`` is in percent, of its whole length.
+
+    With an ``error`` it could not be analysed; ``streams`` then names its people, if that is why.
+    """
+
+    coverage: float = float("nan")
+    flags: str = ""
+    is_checked: bool = False
+    error: str = ""
+    streams: tuple[str, ...] = ()
+
+
+def standing_of(verdict: "Verdict", editor: Editor) -> Standing:
+    flags = [
+        *str(verdict.whole["flags"]).split(),
+        *["note"] * bool(verdict.warnings or editor.warnings),
+    ]
+    return Standing(verdict.whole["coverage"], " ".join(flags), editor.is_checked)
+
+
+class Survey:
+    """``arrived`` fills with each item and its standing."""
+
+    def __init__(self, study: Study, scratch: Path) -> None:
+        self.arrived: deque[tuple[Item, Standing]] = deque()
+        self._process = subprocess.Popen(
+            module_command("streamecg.study.review"), stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+        self._thread = threading.Thread(
+            target=self._talk, args=[pickle.dumps((study, scratch))], daemon=True
+        )
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._thread.join()
+
+    def _talk(self, order: bytes) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError), self._process as process:
+            assert process.stdin
+            assert process.stdout
+            process.stdin.write(order)
+            process.stdin.flush()
+            while True:
+                self.arrived.append(pickle.load(process.stdout))
+
+
+def _standings(study: Study, scratch: Path) -> Iterator[tuple[Item, Standing]]:
+    waiting = deque(study.items)
+    while waiting:
+        item = waiting.popleft()
+        try:
+            yield item, _look_at(study, item, scratch)
+        except SeveralSignals as error:
+            yield item, Standing(error=str(error), streams=tuple(error.surely_meant))
+            waiting.extendleft(item._replace(stream=name) for name in error.surely_meant[::-1])
+        except (StreamEcgError, OSError) as error:
+            yield item, Standing(error=str(error))
+        except Exception as error:  # one file must not end the survey
+            yield item, Standing(error=f"Unexpected {error!r}; please report it, with the file.")
+
+
+def _look_at(study: Study, item: Item, scratch: Path) -> Standing:
+    from streamecg.study.review.verdict import verdict_on
+
+    analysis, store = study.open(item, scratch, **_WITHOUT_CLEANING)
+    analysis.run()
+    analysis.stop()
+    if analysis.trouble:
+        raise StreamEcgError(analysis.trouble)
+    editor = Editor.of(analysis, store)
+    return standing_of(
+        verdict_on(analysis, editor.table, study.design, store.own.named_spans), editor
+    )
+
+
+def serve() -> None:
+    """The other process's work. It ends with its parent."""
+    study, scratch = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(10)  # the recording in the window comes first
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    for answer in _standings(study, scratch):
+        pickle.dump(answer, answers)
+        answers.flush()

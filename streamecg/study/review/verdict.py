@@ -1,0 +1,65 @@
+"""What ``process`` would say of a recording under review, as its beats now stand."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.heart.beat_table import BeatTable
+from streamecg.study.conditions import Epoch, epochs_of
+from streamecg.study.csv_rows import Row
+from streamecg.study.design import Design
+from streamecg.study.epochs import EpochMeasures
+from streamecg.study.essentials import WAVE_FIELDS, Essentials
+from streamecg.study.markers import of_the_experiment
+from streamecg.study.review.analysis import Analysis
+from streamecg.study.spans import as_array
+
+
+class Verdict(NamedTuple):
+    """``beats`` are ``JUDGED`` rows. ``rows`` are those of the study's table, one for each of ``epochs``.
+
+    ``whole`` is such a row for all of the recording.
+    """
+
+    beats: Array
+    epochs: list[Epoch]
+    rows: list[Row]
+    whole: Row
+    warnings: list[str]
+
+
+def verdict_on(
+    analysis: Analysis,
+    table: BeatTable,
+    design: Design,
+    named_spans: Sequence[tuple[str, float, float]],
+) -> Verdict:
+    """The analysis must be done."""
+    info, duration = analysis.recording.info, analysis.clean.end / analysis.info.fs
+    essentials = Essentials(
+        "",
+        {"settings": analysis.plan.settings.as_dict()},
+        as_array(table.judged(-math.inf, math.inf, analysis.time_base.scale)),
+        duration,
+        labels=[*info.labels],
+        units=[*info.units],
+        waves=_columns(analysis, "waves", WAVE_FIELDS),
+        vf=_columns(analysis, "rhythm", ["vf"]),
+    )
+    if analysis.shapes:
+        essentials.shapes = np.concatenate(analysis.shapes)
+    markers, outside = of_the_experiment(analysis.markers, duration)
+    epochs, unmatched = epochs_of(markers, duration, design, named_spans)
+    *rows, whole = map(EpochMeasures(essentials).row, [*epochs, Epoch("", 0.0, duration)])
+    return Verdict(essentials.table, epochs, rows, whole, [*outside, *unmatched])
+
+
+def _columns(analysis: Analysis, name: str, fields: Sequence[str]) -> Array:
+    """The times and these fields of a track, which may be off."""
+    if name not in analysis.tracks:
+        return np.empty((0, 1 + len(fields)))
+    track, kept = analysis.tracks[name]
+    return kept.rows[:, [0, *(1 + track.fields.index(field) for field in fields)]]

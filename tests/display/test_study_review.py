@@ -1,0 +1,228 @@
+"""Going through a study in the review window. Its numbers must be those of ``process``."""
+
+import numpy as np
+import pytest
+from pyqtgraph.Qt import QtCore
+
+from file_makers import xdf_bytes, xdf_stream
+from hearts import motion_noise, steady, with_intervals
+from helpers import invoke
+from result_tables import saved, table
+from reviewer import Reviewer, one_file
+from streamecg import Settings, synthetic_ecg
+from streamecg.study.design import as_values, design_from
+from window_helpers import CONTROL, LEFT_BUTTON, SHIFT, Key, choose, qtest
+
+pytestmark = pytest.mark.usefixtures("qt_errors")
+MARKERS = [(2, "rest", 0), (40, "a, b", 0), (45, "task", 0)]
+ECG, BEATS = with_intervals(steady(70, 100))
+SHOWN = {"hr": 1, "rmssd": 1, "sdnn": 1, "hf": 0}
+
+
+def as_shown(rows):
+    """Rows of a table from ``process``, in the form of the window's."""
+    return [
+        (
+            row["marker"],
+            *(f"{float(row[n]):.{digits}f}".replace("nan", "--") for n, digits in SHOWN.items()),
+        )
+        for row in rows
+    ]
+
+
+def epochs_in(window):
+    return [(row[0], *row[3:7]) for row in window.epochs.rows]
+
+
+def test_a_folder_is_listed_checked_and_exported(tmp_path):
+    noisy = ECG.copy()
+    noisy[4000:12_000] += 3 * motion_noise(32, 250, seed=1)
+    for number, x in ((1, ECG), (2, noisy), (4, with_intervals(steady(90, 130))[0])):
+        saved(tmp_path / f"study/sub-0{number}", x, markers=MARKERS)
+    (tmp_path / "study/sub-03.edf").write_text("not an EDF")
+    with Reviewer(tmp_path / "study") as review:
+        window = review.window
+        review.until(lambda: all(row[3] != "waiting…" for row in window.recordings.rows))
+        names, checked, coverage, flags = zip(*window.recordings.rows)
+        assert names == ("sub-01/a.npz", "sub-02/a.npz", "sub-03.edf", "sub-04/a.npz")
+        assert checked == ("no", "no", "", "no") and flags[2].startswith("failed")
+        invoke(
+            "process",
+            review.file,
+            "--out",
+            tmp_path / "whole",
+            "--table",
+            tmp_path / "whole.csv",
+            "--epoch",
+            1000,
+        )
+        wholes = [row for row in table(tmp_path / "whole.csv") if not row["error"]]
+        assert [(str(int(float(r["coverage"]))), r["flags"]) for r in wholes] == [
+            (coverage[n], flags[n]) for n in (0, 1, 3)
+        ]
+        assert "low-coverage" in flags[1]
+
+        review.press(Key.Key_D, CONTROL)
+        dialog = review.dialog()
+        for name, start, stop, offset in (
+            ("calm", "rest", "a, b", 0),
+            ("late", "task", "task", 35),
+        ):
+            dialog.add.click()
+            line = dialog.lines[-1]
+            line.name.setText(name)
+            line.start.setEditText(start)
+            line.stop.setEditText(stop)
+            line.stop_offset.setValue(offset)
+        dialog.accept()
+        seen = []
+        for name in ("sub-01", "sub-02", "sub-04"):
+            review.settle()
+            assert window.windowTitle() == f"streamecg: {name}/a.npz"
+            before = window.epochs.rows
+            review.click(review.beats["time"][8])
+            review.press(Key.Key_Delete)
+            review.settle()
+            assert window.epochs.rows != before
+            seen += epochs_in(window)
+            review.press(Key.Key_Return, CONTROL)
+        assert "No recording is left" in window.notice.text()
+        review.press(Key.Key_E, CONTROL)
+        review.dialog().accept()
+        review.until(lambda: window.notice.text().startswith("Saved"))
+    rows = table(tmp_path / "study-results/table.csv")
+    assert as_shown(row for row in rows if not row["error"]) == seen and len(seen) == 6
+    assert (tmp_path / "study-results/table-report.html").is_file()
+    (tmp_path / "study").rename(tmp_path / "moved")
+    with Reviewer(tmp_path / "moved") as again:
+        assert epochs_in(again.window) == seen[:2]
+        again.until(
+            lambda: [row[1] for row in again.window.recordings.rows] == ["yes", "yes", "", "yes"]
+        )
+
+
+def test_each_person_of_a_file_is_a_recording(tmp_path):
+    people = {"ann": ECG[:7500], "bob": with_intervals(steady(90, 60))[0][:7500]}
+    streams = [
+        xdf_stream(n, x, np.arange(7500) / 250, name=name)
+        for n, (name, x) in enumerate(people.items(), 1)
+    ]
+    (tmp_path / "pair.xdf").write_bytes(xdf_bytes(*streams))
+    with Reviewer(tmp_path / "pair.xdf") as review:
+        assert [row[0].rpartition(": ")[2] for row in review.window.recordings.rows] == [
+            "ann",
+            "bob",
+        ]
+        review.press(Key.Key_Return, CONTROL)
+        review.settle()
+        assert float(review.window.epochs.rows[0][3]) == pytest.approx(90, abs=1)
+        assert [row[1] for row in review.window.recordings.rows] == ["yes", "no"]
+
+
+def test_lead_and_species_are_changed_for_process_too(tmp_path):
+    slow, fast = (with_intervals(steady(rate, 90), 1000 / 7)[0][:8000] for rate in (60, 80))
+    file = saved(tmp_path, np.c_[slow, fast], 1000, labels=["I", "II"])
+    with Reviewer(file) as review:
+        window = review.window
+        for box, text in ((window.heart_boxes.species, "mouse"), (window.heart_boxes.lead, "II")):
+            choose(box, text)
+            review.settle()
+        assert float(window.epochs.rows[0][3]) == pytest.approx(7 * 80, rel=0.01)
+        assert review.processed()["heart_rate"]["mean"] == pytest.approx(7 * 80, rel=0.01)
+        choose(window.heart_boxes.lead, "I")
+        review.settle()
+        review.processed()
+        assert epochs_in(window)[0][1:] == as_shown(table(tmp_path / "out/a-epochs.csv"))[0][1:]
+        assert float(window.epochs.rows[0][3]) == pytest.approx(7 * 60, rel=0.01)
+    with Reviewer(file, settings=Settings(species="rat"), named=["species"]) as review:
+        boxes = review.window.heart_boxes
+        assert (
+            boxes.species.currentText(),
+            boxes.species.isEnabled(),
+            boxes.lead.currentText(),
+        ) == ("rat", False, "I")
+
+
+def test_a_span_becomes_a_condition_of_the_table_and_can_be_removed(tmp_path):
+    with one_file(tmp_path, ECG) as review:
+        window = review.window
+        review.drag(
+            window.overview,
+            *(QtCore.QPoint(round(window.overview.column_of(at)), 9) for at in (20, 70)),
+        )
+        review.press(Key.Key_M, CONTROL)
+        review.dialog().setTextValue("=Cold Water")
+        review.dialog().accept()
+        review.settle()
+        assert review.processed()["beats"] == len(BEATS)
+        assert epochs_in(window)[1] == (
+            "=Cold Water",
+            *as_shown(table(tmp_path / "out/a-epochs.csv"))[1][1:],
+        )
+        window.go_to(40)
+        window.grab()
+        assert "=Cold Water" in window.intervals.words
+        window.epochs.cellClicked.emit(1, 0)
+        assert window.span_panel.values.texts["RMSSD"] == f"{window.epochs.rows[1][4]} ms"
+        window.actions_by_name["Remove that condition"].trigger()
+        review.settle()
+        assert len(window.epochs.rows) == 1
+
+
+def test_doubtful_intervals_come_worst_first_and_are_drawn_with_their_reason(tmp_path):
+    lengths = steady(70, 150)
+    lengths[[30, 110]] *= 1.27, 1.35
+    lengths[70] *= 2
+    x, beats = with_intervals(lengths)
+    with one_file(tmp_path, x) as review:
+        window, visited = review.window, []
+        for _ in range(3):
+            review.press(Key.Key_D)
+            visited.append(window.traces.chosen)
+        assert visited == pytest.approx(beats[[111, 31, 71]], abs=0.01)
+        assert "not used, for rhythm" in window.notice.text()
+        window.grab()
+        assert window.intervals.words == ["rhythm"]
+        review.press(Key.Key_D)
+        assert "no further" in window.notice.text()
+        review.press(Key.Key_D, SHIFT)
+        assert window.traces.chosen == visited[1]
+        first, last = window.intervals.tachogram.shown
+        quarter = window.view.left + window.view.paper_width(window.intervals.width()) // 4
+        qtest.mouseClick(window.intervals, LEFT_BUTTON, pos=QtCore.QPoint(quarter, 40))
+        assert np.mean(window.overview.seen) == pytest.approx(first + (last - first) / 4, abs=0.2)
+
+
+def test_beats_of_one_shape_are_relabelled_and_taken_back_together(tmp_path):
+    ecg = synthetic_ecg(120, 250, ventricular=0.08, seed=1)
+    odd = ecg.beats[np.array(ecg.labels) == "V"]
+    with one_file(tmp_path, ecg.signal) as review:
+        before = review.beats["label"].copy()
+        review.click(odd[3])
+        review.press(Key.Key_A)
+        review.dialog().label.setCurrentText("F fusion")
+        review.dialog().accept()
+        assert review.beats["time"][review.beats["label"] == "F"] == pytest.approx(odd, abs=0.03)
+        assert review.processed()["beats_by_class"]["F"] == len(odd) > 5
+        review.press(Key.Key_Z, CONTROL)
+        np.testing.assert_array_equal(review.beats["label"], before)
+
+
+def test_a_table_of_the_users_own_is_never_exported_over(tmp_path):
+    (tmp_path / "table.csv").write_text("mine")
+    with one_file(tmp_path, ECG) as review:
+        review.window.export_to(tmp_path)
+        assert "none of our tables" in review.window.notice.text()
+    assert (tmp_path / "table.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"condition": ["rest,task", "late=task+60..task+300.5", "t=stim?..resp"], "epoch": 30},
+        {"condition": {"name": "a=b", "start": "go+1, left", "stop": "end..", "stop_offset": -5}},
+        {"response": ["to*", {"marker": "shock, [left]"}], "response_window": "-1,6"},
+    ],
+)
+def test_a_design_is_saved_as_it_was_given(values):
+    assert design_from(as_values(design_from(values))) == design_from(values)

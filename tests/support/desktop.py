@@ -1,0 +1,90 @@
+"""A real X server with a window manager, worked by its mouse and keyboard."""
+
+import os
+import subprocess
+import time
+from contextlib import ExitStack, contextmanager
+
+from helpers import until
+from other_tools import program
+
+
+class Desktop:
+    """``environment`` is for the programs that are to be shown on it."""
+
+    def __init__(self, display):
+        self.environment = os.environ | {"DISPLAY": display, "QT_QPA_PLATFORM": "xcb"}
+
+    def _do(self, *words):
+        command = [program("xdotool"), *map(str, words)]
+        return subprocess.run(
+            command, env=self.environment, capture_output=True, text=True
+        ).stdout.strip()
+
+    @property
+    def title(self):
+        """Of the window that has the keyboard."""
+        return self._do("getactivewindow", "getwindowname")
+
+    def await_window(self, title):
+        until(lambda: self.title == title, 200)
+        time.sleep(0.5)
+
+    def press(self, *keys):
+        for key in keys:
+            self._do("key", key)
+            time.sleep(0.15)
+
+    def type(self, text):
+        self._do("type", "--", text)
+
+    def click(self, across, down, times=1):
+        """At these shares of the active window's width and height."""
+        size = dict(
+            line.split("=")
+            for line in self._do("getactivewindow", "getwindowgeometry", "--shell").split()
+        )
+        x, y = round(across * int(size["WIDTH"])), round(down * int(size["HEIGHT"]))
+        self._do(
+            "mousemove",
+            "--window",
+            size["WINDOW"],
+            x,
+            y,
+            "click",
+            "--repeat",
+            times,
+            "--delay",
+            60,
+            1,
+        )
+        time.sleep(0.15)
+
+
+@contextmanager
+def desktop(width=1366, height=768):
+    with ExitStack() as stack:
+
+        def start(*command, **options):
+            process = stack.enter_context(
+                subprocess.Popen(command, stderr=subprocess.DEVNULL, **options)
+            )
+            stack.callback(process.terminate)
+            return process
+
+        screen = "-screen", "0", f"{width}x{height}x24"
+        server = start(
+            program("Xvfb"),
+            "-displayfd",
+            "1",
+            "-nolisten",
+            "tcp",
+            "-noreset",
+            *screen,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        shown = Desktop(f":{server.stdout.readline().strip()}")
+        start(program("openbox"), env=shown.environment)
+        until(lambda: shown._do("get_num_desktops"))
+        yield shown
