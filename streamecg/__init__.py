@@ -9,21 +9,25 @@ from typing import Any
 from streamecg.core.version import VERSION as __version__
 
 _PUBLIC = {
-    "pipeline.pipeline": ("Pipeline", "process"),
-    "settings": ("Settings",),
+    "api.filters": ("Canceller", "HumCanceller"),
+    "api.processing": ("process",),
+    "api.spectra": ("BesselDistribution", "EvolutionarySpectrum", "Scalogram"),
+    "api.study": ("table",),
     "core.errors": ("SettingsError", "StreamEcgError"),
-    "core.results": ("Beat", "Columns", "Event", "Interval", "Vitals"),
     "core.output": ("Output",),
+    "core.results": ("Beat", "Columns", "Event", "Interval", "Vitals"),
     "core.signal": ("SignalInfo",),
     "core.stage": ("Stage",),
     "core.tracks": ("Rows",),
-    "io.files.reading": ("read",),
     "heart.labels.garch": ("fit_garch",),
-    "spectra.moments": ("instantaneous_frequency",),
+    "io.files.reading": ("read",),
+    "pipeline.hrv": ("hrv",),
+    "pipeline.pipeline": ("Pipeline",),
+    "settings": ("Settings",),
+    "simulation.synthetic.ecg": ("synthetic_ecg",),
     "spectra.coherence": ("wavelet_coherence",),
     "spectra.cyclic": ("cyclic_spectral_density",),
-    "pipeline.hrv": ("hrv",),
-    "simulation.synthetic.ecg": ("synthetic_ecg",),
+    "spectra.moments": ("instantaneous_frequency",),
 }
 _MODULES = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = ["__version__", *_MODULES]

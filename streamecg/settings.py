@@ -134,8 +134,20 @@ def _for_species(option: Field[Any], value: Any, species: str) -> tuple[Any, For
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Each field is the command-line option of the same name, and takes the same text as well as
-    numbers and lists. ``auto`` leaves the choice to the preset."""
+    """Every option of the pipeline. It cannot be changed once it is made.
+
+    Parameters
+    ----------
+    **options
+        Each is the command-line option of the same name, with underscores for dashes, and in the same unit.
+        It takes the same text as well as numbers and lists. ``"auto"`` leaves the choice to the preset.
+
+    Examples
+    --------
+    >>> settings = streamecg.Settings(species="dog", spectrum="es,bessel", hf=(0.2, 0.6))
+    >>> settings.spectrum, settings.changed({"mode": "precise"}).mode
+    (('es', 'bessel'), 'precise')
+    """
 
     preset: str = _option(
         "auto",
@@ -260,4 +272,5 @@ class Settings:
         return Settings(**values)
 
     def as_dict(self) -> dict[str, Any]:
+        """Each option's value, by its name."""
         return {option.name: getattr(self, option.name) for option in fields(self)}

@@ -20,16 +20,16 @@ LAYERS = [
     {"pipeline"},
     {"io"},
     {"simulation.replay", "live", "study"},
-    {"display"},
+    {"display", "api", "plugins"},
     {"cli"},
 ]
 ONLY_IN = {
     "llvmlite": ("models", "io.lsl"),
     "pylsl": "io.lsl",
     "pyqtgraph": "display",
-    **dict.fromkeys(
-        ("bioread", "h5py", "mne", "openpyxl", "pooch", "pymatreader", "wfdb"), "io.files"
-    ),
+    **dict.fromkeys(("bioread", "h5py", "openpyxl", "pooch", "pymatreader", "wfdb"), "io.files"),
+    "mne": ("io.files", "core.as_mne"),
+    "pandas": ("io.files", "core.as_pandas", "api"),
     "click": "cli",
     "bleak": "io.devices",
     "brainflow": "io.devices",
@@ -74,6 +74,7 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_libraries_stay_at_their_edges():
     used = {(module, name[0]) for module, name in imports()}
+    used -= {("core.output", "mne"), ("core.output", "pandas")}  # for their types alone
     assert not {
         (module, name) for module, name in used if not module.startswith(ONLY_IN.get(name, ""))
     }
@@ -101,9 +102,9 @@ def test_the_dependencies_are_what_the_package_imports():
 
 def test_the_public_names_are_these():
     assert sorted(streamecg.__all__) == [
-        "Beat", "Columns", "Event", "Interval", "Output", "Pipeline", "Rows", "Settings", "SettingsError",
-        "SignalInfo", "Stage", "StreamEcgError", "Vitals", "__version__", "cyclic_spectral_density",
-        "fit_garch",        "hrv",
-        "instantaneous_frequency", "process", "read", "synthetic_ecg", "wavelet_coherence",
+        "Beat", "BesselDistribution", "Canceller", "Columns", "Event", "EvolutionarySpectrum", "HumCanceller",
+        "Interval", "Output", "Pipeline", "Rows", "Scalogram", "Settings", "SettingsError", "SignalInfo",
+        "Stage", "StreamEcgError", "Vitals", "__version__", "cyclic_spectral_density", "fit_garch", "hrv",
+        "instantaneous_frequency", "process", "read", "synthetic_ecg", "table", "wavelet_coherence",
     ]  # fmt: skip
     assert all(getattr(streamecg, name) for name in streamecg.__all__)

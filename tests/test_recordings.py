@@ -9,6 +9,7 @@ import wfdb
 
 import streamecg
 from tools import datasets
+from tools.data import manifest
 from tools.evaluations import cleaning, harm, kubios, labels, measures, rhythm, trigger
 from tools.scoring import counts, f1
 
@@ -73,14 +74,26 @@ def test_beats_of_unseen_patients(name, least):
     )
 
 
-def test_ventricular_fibrillation_is_no_good_rhythm():
-    x, fs = datasets.signal("cudb/cu01")
-    onset = datasets.annotations("cudb/cu01")[2][0][0] + 5 * int(fs)
-    pipeline = streamecg.Pipeline(streamecg.SignalInfo(fs))
-    pipeline.process(x[:onset, 0])
-    for second in np.array_split(x[onset:, 0], 280):
-        pipeline.process(second)
-        assert pipeline.vitals.quality < 0.7 or np.isnan(pipeline.vitals.heart_rate)
+def test_ventricular_fibrillation_of_unseen_patients_is_seldom_a_good_rhythm():
+    """From 5 s into each episode, second by second."""
+    is_good = []
+    for name in datasets.records("cudb", datasets.TEST):
+        x, fs = datasets.signal(name)
+        episodes = [(first + 5 * fs, last, kind) for first, last, kind in datasets.rhythms(name)]
+        ends = np.arange(1, len(x) // fs, dtype=int) * round(fs)
+        pipeline = streamecg.Pipeline(streamecg.SignalInfo(fs))
+        for second, is_within in zip(
+            np.split(x[:, 0], ends), datasets.within(ends, episodes, datasets.FIBRILLATION)
+        ):
+            pipeline.process(second)
+            if is_within:
+                is_good.append(pipeline.vitals.quality > 0.7 and pipeline.vitals.heart_rate > 0)
+    print(len(is_good), np.mean(is_good))
+    assert len(is_good) > 300 and np.mean(is_good) < 0.03
+
+
+def test_the_manifest_is_of_these_recordings(data):
+    assert manifest.entries() == [*manifest.listed(data)]
 
 
 @pytest.mark.parametrize(
@@ -123,10 +136,10 @@ def test_no_ventricular_beat_is_lost_in_a_mild_burst(options):
     assert "; 0 lost" in harm.ventricular(cleaning.ours(**options), 12, harm.with_burst)
 
 
-def test_labels_of_unseen_patients():
-    table = sum((labels.confusion(f"mitdb/{n}") for n in (100, 200, 221, 232, 233)), Counter())
-    assert f1(labels.errors(table, "V")) > 98
-    assert f1(labels.errors(table, "S")) > 94
+def test_labels_of_all_of_ds2():
+    table = sum((labels.confusion(f"mitdb/{number}") for number in datasets.DS2), Counter())
+    assert f1(labels.errors(table, "V")) > 95.5
+    assert f1(labels.errors(table, "S")) > 84
 
 
 @pytest.mark.parametrize("name", ["troika/data_03", "troika/data_09"])

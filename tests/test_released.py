@@ -34,6 +34,9 @@ def test_every_call_that_worked_still_binds(release):
         for key in ("bases", "members"):
             assert set(then.get(key, ())) <= set(now.get(key, ())), name
         old, new = then.get("parameters", []), now.get("parameters", [])
+        # What had to be given may have gained a default.
+        needed = [p[0] for p in old if p[2] == "required"]
+        new = [[*p[:2], "required"] if p[0] in needed else p for p in new]
         positional = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert new[: len(positional)] == positional, name
         assert not [p for p in old if p not in new], name

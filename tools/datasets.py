@@ -1,6 +1,6 @@
 """The public recordings that the tools use, and which of them may be trained on.
 
-STREAMECG_DATA names a folder with one subfolder for each PhysioNet set.
+STREAMECG_DATA names a folder with one subfolder for each set.
 """
 
 import os
@@ -37,14 +37,42 @@ _VALIDATION = ["mitdb/106", "mitdb/114", "mitdb/201", "mitdb/209", "mitdb/223", 
                "svdb/841", "svdb/865", "svdb/883", "stdb/304", "vfdb/424", "vfdb/609"]  # fmt: skip
 _VFDB_TEST = [420, 426, 605, 614]
 _ONLY_TESTED = ("nstdb", "cpsc2021", "troika", "capnobase", "bidmc", "aami-ec13", "physiozoo",
-                "imu", "mri7t")  # fmt: skip
+                "imu", "mri7t", "fetal/set-a")  # fmt: skip
 _MOTION_PEOPLE = {5: VALIDATION, 6: TEST, 7: TEST}
 # In the other sets, a record's number modulo 5 gives its part. In ecgid it is the person's number.
 _REMAINDERS = {"cinc2015": (TEST, TEST, VALIDATION), "cudb": (TEST, VALIDATION)}
 
 
+# The QT database has excerpts of other sets' records. By these numbers, the set that each is from.
+_QT_ORIGINS = {"mitdb": range(100, 300), "stdb": range(300, 400), "svdb": range(800, 900),
+               "intervals/nsrdb": range(16_000, 20_000)}  # fmt: skip
+# Its excerpts of the European ST-T database have some people twice.
+_SAME_PERSON = {"qtdb/sele0122": "qtdb/sele0121", "qtdb/sele0126": "qtdb/sele0124",
+                "qtdb/sele0133": "qtdb/sele0129"}  # fmt: skip
+
+
+def person_of(name):
+    """The name of a record that stands for all of the same person's, in any set."""
+    folder, _, record = name.rpartition("/")
+    if excerpt := re.fullmatch(r"qtdb/sel(\d+)", name):
+        origins = (
+            f"{of}/{excerpt[1]}"
+            for of, numbers in _QT_ORIGINS.items()
+            if int(excerpt[1]) in numbers
+        )
+        return next(origins, name)
+    if folder in ("motion", "ecgid"):
+        return f"{folder}/{record.partition('_')[0]}"
+    return _SAME_PERSON.get(name, name)
+
+
 def part_of(name):
-    """Whether a record is for training, validation or the test. Shipped models learn from the first two."""
+    """Whether a record is for training, validation or the test. Shipped models learn from the first two.
+
+    All of one person's records are in one part, but for two customs: MIT-BIH 201 and 202 are on
+    either side of the split into DS1 and DS2, and nstdb is made of 118 and 119.
+    """
+    name = person_of(name)
     folder, _, record = name.rpartition("/")
     if name in _VALIDATION:
         return VALIDATION
@@ -63,7 +91,9 @@ def part_of(name):
 
 def path(name):
     if "STREAMECG_DATA" not in os.environ:
-        sys.exit("Set STREAMECG_DATA to the folder that holds mitdb, svdb and the other sets.")
+        sys.exit(
+            "Set STREAMECG_DATA to a folder for the recordings; python -m tools.data.fetch fills it."
+        )
     return Path(os.environ["STREAMECG_DATA"]) / name
 
 

@@ -22,6 +22,8 @@ from streamecg.cli import (
 )
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.version import VERSION
+from streamecg.io.devices import PLUGINS as DEVICE_PLUGINS
+from streamecg.measures import PLUGINS as MEASURE_PLUGINS
 from streamecg.system import garbage_collector
 from streamecg.system.child_process import keep_current_folder_out
 
@@ -36,6 +38,8 @@ def streamecg(context: click.Context, local: bool) -> None:
     With no command, opens a window to choose a stream, a file or the demo.
     A research tool, not a medical device.
     """
+    for fault in (*MEASURE_PLUGINS.new_faults(), *DEVICE_PLUGINS.new_faults()):
+        click.echo(f"Warning: {fault}", err=True)
     if local:
         from streamecg.io.lsl.library import stay_local
 

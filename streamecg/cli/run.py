@@ -31,6 +31,10 @@ LIVE_DEFAULTS = {"mode": "live", "spectrum": "es,bessel"}
 @click.option(
     "--device", metavar="DEVICE", help=f"Take the signal from hardware: {device_forms()}."
 )
+@click.option(
+    "--recordings", metavar="PATTERN", default="",
+    help="Where the window's Record key puts its files, such as study/p01-{run}.",
+)  # fmt: skip
 @options.device_rate
 @options.monitoring
 @options.local
@@ -72,6 +76,7 @@ def monitor(
     device: str | None = None,
     fs: float | None = None,
     inputs: Sequence[Path] = (),
+    recordings: str = "",
 ) -> None:
     """Runs a session until it is stopped. No sink may replace one of ``inputs``."""
     from streamecg.cli.stopping import stop_on_signals
@@ -96,7 +101,7 @@ def monitor(
         if not headless and not has_screen():
             click.echo("There is no screen, so a status line takes the window's place.", err=True)
         elif not headless:
-            views.append(WindowLink())
+            views.append(WindowLink(recordings))
             cleanup.callback(views[1].close)
         from streamecg.live.session import Session
 

@@ -2,11 +2,29 @@
 
 
 class StreamEcgError(Exception):
-    """A source, file or device could not be used."""
+    """A source, file or device could not be used. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     streamecg.read("nowhere.edf")
+    ... except streamecg.StreamEcgError as error:
+    ...     print(error)
+    There is no file nowhere.edf; check the name and the folder.
+    """
 
 
 class SettingsError(StreamEcgError, ValueError):
-    """An option or argument is wrong."""
+    """An option or an argument is wrong. It is both a ``StreamEcgError`` and a ``ValueError``.
+
+    Examples
+    --------
+    >>> try:
+    ...     streamecg.Settings(mode="quick")
+    ... except streamecg.SettingsError as error:
+    ...     print(error)
+    mode is 'quick'; use live or precise.
+    """
 
 
 def require_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:

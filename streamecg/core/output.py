@@ -2,23 +2,55 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from streamecg.core.beat_row import JudgedBeat
+from streamecg.core.errors import SettingsError
 from streamecg.core.results import Beat, Columns, Event, Interval
+from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows, join_rows
 
+if TYPE_CHECKING:
+    import mne
+    import pandas
 
-@dataclass(slots=True)
+
+@dataclass(slots=True, repr=False)
 class Output:
-    """What became ready in one call.
+    """What became ready in one call. Times are in seconds since the stream's first sample.
 
-    ``clean`` continues the cleaned signal. Each beat appears once in ``beats``, as soon as it is
-    found, and once more in ``labelled`` when its class is known. ``tracks`` has the new rows of
-    each measure, by name. ``intervals`` come with the labels, and so do the rows of
-    ``beat_table``, which is not public.
+    Attributes
+    ----------
+    clean : array, (samples, channels)
+        The next cleaned samples, in the input's unit; with ``others="keep"``, among the other channels.
+    beats, fetal_beats : list of Beat
+        Each as soon as it is found, with no label.
+    labelled : list of Beat
+        Each of ``beats`` once more, when its label is known.
+    intervals : list of Interval
+        They come with the labels.
+    events : list of Event
+    spectra : dict of Columns
+        By name, such as ``"es"``.
+    tracks : dict of Rows
+        The new rows of each measure, by name, such as ``"hrv"``.
+    info : SignalInfo
+        The rate, labels and units of ``clean``.
+    markers : list of (time, text, duration)
+        The recording's own. Only ``process`` fills in this and the next two.
+    notes : list of str
+        What was assumed, and which corrections were used.
+    models : dict of str
+        The name and checksum of each trained model that made these results, by its job.
+
+    Examples
+    --------
+    >>> out = streamecg.process(streamecg.synthetic_ecg(20, 250, heart_rate=60).signal, 250, measure="hrv")
+    >>> out
+    <Output: 20 s of 1 channel at 250 Hz, 20 beats, 19 intervals, 0 events; tracks hrv>
     """
 
     clean: Array
@@ -29,12 +61,95 @@ class Output:
     spectra: dict[str, Columns] = field(default_factory=dict)
     tracks: dict[str, Rows] = field(default_factory=dict)
     intervals: list[Interval] = field(default_factory=list)
-    beat_table: list[JudgedBeat] = field(default_factory=list, repr=False)
+    # This and the index of the first row of ``clean`` are not public.
+    beat_table: list[JudgedBeat] = field(default_factory=list)
+    first: int = 0
+    info: SignalInfo | None = None
+    markers: list[tuple[float, str, float]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    models: dict[str, str] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        rows, channels = np.shape(self.clean)[0], np.shape(self.clean)[-1]
+        length = f"{rows / self.info.fs:g} s" if self.info else f"{rows} samples"
+        signal = f"{length} of {channels} channel{'s' * (channels != 1)}" + (
+            f" at {self.info.fs:g} Hz" if self.info else ""
+        )
+        counted = ["beats", *["fetal_beats"] * bool(self.fetal_beats), "intervals", "events"]
+        counts = ", ".join(f"{len(getattr(self, name))} {name}" for name in counted)
+        named = [
+            f"; {kind} {', '.join(getattr(self, kind))}"
+            for kind in ("tracks", "spectra")
+            if getattr(self, kind)
+        ]
+        return f"<Output: {signal}, {counts}{''.join(named)}>"
+
+    def to_frame(self, name: str) -> "pandas.DataFrame":
+        """One kind of result as a table, with a column ``time`` in seconds.
+
+        Parameters
+        ----------
+        name : str
+            ``"beats"`` (with their labels), ``"intervals"`` (with the reason for each that is not used),
+            ``"events"``, ``"markers"``, ``"clean"``, or the name of a track.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its ``attrs["units"]`` has each column's unit.
+
+        Examples
+        --------
+        >>> out = streamecg.process(streamecg.synthetic_ecg(20, 250).signal, 250)
+        >>> list(out.to_frame("intervals"))
+        ['time', 'rr', 'used', 'is_measured', 'ends_normally', 'reason']
+        """
+        from streamecg.core import as_pandas as tables
+
+        if name in self.tracks:
+            return tables.of_track(self.tracks[name])
+        makers = {
+            "beats": lambda: tables.of_beats(self.beats, self.labelled),
+            "intervals": lambda: tables.of_intervals(self.intervals, self.beat_table),
+            "events": lambda: tables.of_rows(self.events, Event._fields),
+            "markers": lambda: tables.of_rows(self.markers, ("time", "text", "duration")),
+            "clean": lambda: tables.of_signal(self.clean, self._described(), self.first),
+        }
+        if name not in makers:
+            raise SettingsError(
+                f"There is no table {name!r}; use one of {', '.join([*makers, *self.tracks])}."
+            )
+        return makers[name]()
+
+    def to_mne(self) -> "mne.io.RawArray":
+        """The cleaned signal for MNE-Python, with beats and markers as its annotations.
+
+        Voltages become volts, and a channel of no known unit keeps its numbers. Missing samples are 0,
+        under the annotation ``BAD_missing``.
+
+        Examples
+        --------
+        >>> raw = streamecg.process("replay_data/healthy-synthetic.edf", measure="none").to_mne()
+        >>> print(raw.get_channel_types(), raw.annotations.count()["rest"])
+        ['ecg'] 1
+        """
+        from streamecg.core.as_mne import raw_of
+
+        labels = {beat.time: beat.label for beat in (*self.beats, *self.labelled)}
+        notes = [*self.markers, *((time, label or "beat", 0.0) for time, label in labels.items())]
+        return raw_of(self.clean, self._described(), self.first, notes)
+
+    def _described(self) -> SignalInfo:
+        if self.info is None:
+            raise SettingsError("This Output has no rate; set its info to a SignalInfo.")
+        return self.info
 
 
 def join(outputs: Sequence[Output]) -> Output:
     """Successive outputs of a pipeline, as one."""
-    whole = Output(np.concatenate([out.clean for out in outputs]))
+    whole = Output(
+        np.concatenate([out.clean for out in outputs]), first=outputs[0].first, info=outputs[0].info
+    )
     for name in ("beats", "labelled", "fetal_beats", "events", "intervals", "beat_table"):
         setattr(whole, name, [item for out in outputs for item in getattr(out, name)])
     whole.events.sort(key=lambda event: event.time)  # a measure's come later than the others

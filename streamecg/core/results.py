@@ -7,10 +7,34 @@ from streamecg.core.stage import Array
 
 
 class Beat(NamedTuple):
-    """An R peak. ``rr`` is in seconds, ``hr`` in beats a minute, ``rmssd`` in ms; NaN is unknown.
+    """One heartbeat. A value that is not known is NaN.
 
-    ``delay`` is the signal after the peak that the detector needed. ``lead`` is the input channel
-    it was found in, and ``label`` is empty until the beat is classified.
+    Attributes
+    ----------
+    sample : int
+        The index of its R peak in the input.
+    time : float
+        The same in seconds, finer than a sample.
+    rr : float
+        The seconds since the beat before.
+    hr : float
+        The heart rate over the last few beats, in bpm.
+    quality : float
+        The detector's confidence, from 0 to 1.
+    rmssd : float
+        Over the last ``hrv_window`` seconds, in ms.
+    delay : float
+        The seconds of signal after the peak that the detector needed.
+    lead : int
+        The input channel that it was found in.
+    label : str
+        N, S, V, F or Q; empty until the beat is classified.
+
+    Examples
+    --------
+    >>> beat = streamecg.process(streamecg.synthetic_ecg(20, 250, heart_rate=60).signal, 250).labelled[10]
+    >>> print(f"{beat.rr:.0f} s", beat.label)
+    1 s N
     """
 
     sample: int
@@ -25,10 +49,26 @@ class Beat(NamedTuple):
 
 
 class Interval(NamedTuple):
-    """The ``rr`` seconds that end with the beat at ``time``, and whether variability uses them.
+    """The time between two successive beats.
 
-    Across a gap or a change of lead, ``is_measured`` is false, and ``rr`` is only the time that passed.
-    ``ends_normally`` says whether the beat at ``time`` is surely a normal one.
+    Attributes
+    ----------
+    time : float
+        That of the later beat, in seconds.
+    rr : float
+        Its length, in seconds.
+    used : bool
+        Whether variability counts it. ``Output.to_frame("intervals")`` says why not.
+    is_measured : bool
+        False across a gap or a change of lead, where ``rr`` is only the time that passed.
+    ends_normally : bool
+        Whether the later beat is surely a normal one.
+
+    Examples
+    --------
+    >>> out = streamecg.process(streamecg.synthetic_ecg(20, 250).signal, 250)
+    >>> all(interval.used for interval in out.intervals)
+    True
     """
 
     time: float
@@ -39,7 +79,22 @@ class Interval(NamedTuple):
 
 
 class Event(NamedTuple):
-    """A change worth telling. ``kind`` is for programs and ``detail`` for people."""
+    """A change worth telling, such as a lost signal.
+
+    Attributes
+    ----------
+    time : float
+        In seconds.
+    kind, detail : str
+        The first is for programs, and the second for people.
+
+    Examples
+    --------
+    >>> ecg = streamecg.synthetic_ecg(20, 250).signal
+    >>> ecg[2500:] = np.nan
+    >>> print(streamecg.process(ecg, 250).events[0])
+    signal lost: missing
+    """
 
     time: float
     kind: str
@@ -50,7 +105,23 @@ class Event(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """Part of a spectrum: ``values`` is (times, freqs)."""
+    """Part of a time-frequency picture.
+
+    Attributes
+    ----------
+    values : array, (times, freqs)
+        In the unit that the spectrum's own class gives.
+    times : array
+        The centre of each column, in seconds.
+    freqs : array
+        In Hz.
+
+    Examples
+    --------
+    >>> columns = streamecg.process(streamecg.synthetic_ecg(4, 250).signal, 250, spectrum="es").spectra["es"]
+    >>> print(columns.values.shape, columns.freqs[-1])
+    (200, 121) 60.0
+    """
 
     values: Array
     times: Array
@@ -58,7 +129,26 @@ class Columns(NamedTuple):
 
 
 class Vitals(NamedTuple):
-    """The heart as of now. ``reason`` says what is wrong with the signal, if anything."""
+    """The heart as of now. A value that is not known is NaN.
+
+    Attributes
+    ----------
+    heart_rate : float
+        In bpm.
+    quality : float
+        Of the signal, from 0 to 1.
+    reason : str
+        What is wrong with the signal, such as ``"flat"``; empty if nothing is.
+    rmssd, sdnn, pnn50 : float
+        Over the last ``hrv_window`` seconds: in ms, ms and percent.
+
+    Examples
+    --------
+    >>> pipeline = streamecg.Pipeline(streamecg.SignalInfo(250))
+    >>> _ = pipeline.process(np.zeros(1000))
+    >>> pipeline.vitals.heart_rate, pipeline.vitals.reason
+    (nan, 'flat')
+    """
 
     heart_rate: float = math.nan
     quality: float = 0.0

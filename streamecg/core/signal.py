@@ -26,10 +26,27 @@ _MILLIVOLTS = {
 
 @dataclass(frozen=True)
 class SignalInfo:
-    """A signal's sampling rate in Hz, and the label and unit of each channel.
+    """Describes a sampled signal. Labels, types and units decide which channels are cleaned and searched.
 
-    ``kind`` is what the source calls itself, such as ECG; ``types`` is the same by channel. Empty
-    ``units`` and ``types`` mean unknown.
+    Parameters
+    ----------
+    fs : float
+        The sampling rate, in Hz.
+    labels : tuple of str
+        One for each channel.
+    units : tuple of str
+        One for each channel, such as ``"mV"``. Empty means unknown.
+    name : str
+        Of the source, for messages.
+    kind : str
+        What the source calls itself, such as ``"ECG"`` or ``"EEG"``.
+    types : tuple of str
+        The same for each channel.
+
+    Examples
+    --------
+    >>> streamecg.SignalInfo(500, ("I", "II"), ("mV", "mV")).channels
+    2
     """
 
     fs: float
@@ -49,6 +66,7 @@ class SignalInfo:
 
     @property
     def channels(self) -> int:
+        """Their number."""
         return len(self.labels)
 
     def pick(self, columns: Sequence[int]) -> "SignalInfo":

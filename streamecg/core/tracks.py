@@ -44,18 +44,32 @@ class Track:
 
 @dataclass(frozen=True)
 class Rows:
-    """Part of a track: ``values`` is (rows, fields), and ``times`` are seconds of signal.
+    """Part of a track: the values of one measure over time.
 
-    ``rows["rr"]`` is the column of that field. A track of beats has each whole in ``beats`` too.
-    ``events`` are those that these rows gave rise to. ``per_beat`` is what a measure
-    took from each beat, from which it can be made again for any span.
+    Attributes
+    ----------
+    times : array, (rows,)
+        In seconds.
+    values : array, (rows, fields)
+        NaN where a value is withheld. ``rows["hr"]`` is the column of one field.
+    fields, units : tuple of str
+        The name and the unit of each column.
+
+    Examples
+    --------
+    >>> rows = streamecg.process(streamecg.synthetic_ecg(30, 250, heart_rate=60).signal, 250).tracks["hrv"]
+    >>> print(rows.fields[:2], rows.units[:2], rows.times[-1], round(rows["hr"][-1]))
+    ('hr', 'rmssd') ('bpm', 'ms') 29.0 60
     """
 
     track: Track
     times: Array
     values: Array
+    # A track of beats has each of them whole too.
     beats: Sequence[Beat] = ()
+    # Those that these rows gave rise to.
     events: Sequence[Event] = ()
+    # What the measure took from each beat, from which it can be made again for any span.
     per_beat: "Rows | None" = None
 
     @property
@@ -65,6 +79,9 @@ class Rows:
     @property
     def units(self) -> tuple[str, ...]:
         return self.track.units
+
+    def __repr__(self) -> str:
+        return f"<Rows of {self.track.name}: {len(self)} rows of {', '.join(self.fields)}>"
 
     def __len__(self) -> int:
         return len(self.times)

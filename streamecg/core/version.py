@@ -1,1 +1,2 @@
-VERSION = "0.1.0"
+# Raise it whenever results change; tests/test_version.py notices when they have.
+VERSION = "0.2.0"

@@ -50,7 +50,7 @@ def main() -> None:
 
         if hasattr(os, "nice"):
             os.nice(10)  # on a busy machine, samples come before pictures
-        window = MonitorWindow(inbox, answer)
+        window = MonitorWindow(inbox, answer, *sys.argv[2:])
         window.show()
         application.exec()
         answer(Command("quit"))

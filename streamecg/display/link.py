@@ -96,10 +96,10 @@ def review(options: "ReviewOptions") -> bool:
 class WindowLink:
     """A view in another process. If the window fails, monitoring goes on without it."""
 
-    def __init__(self) -> None:
+    def __init__(self, recordings: str = "") -> None:
         self.draws = True
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
-        self._process = _start("monitor", self._log)
+        self._process = _start("monitor", self._log, recordings)
         self._outbox: deque[Message | None] = deque()
         self._inbox: deque[Command] = deque()
         self._ready = threading.Semaphore(0)

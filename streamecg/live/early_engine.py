@@ -29,7 +29,7 @@ class EarlyEngine(Engine):
         super().__init__(pipeline, true_rate, publisher, reporter, Handover())
         # With None for each interruption.
         self._kept: list[Piece | None] = []
-        self.is_cleaning = False
+        self.is_cleaning = self._was_away = False
         self._raw_shown = self._clean_shown = self._caught_up = 0
 
     @property
@@ -42,7 +42,15 @@ class EarlyEngine(Engine):
         seconds = (self._raw_shown - self._caught_up) / self._fs
         return seconds if seconds >= SEARCH_SECONDS else 0.0
 
+    def resume(self, true_rate: TrueRate) -> None:
+        """For a source that has come back. The time that it was away is a gap."""
+        self._true_rate, self._was_away = true_rate, True
+
     def feed(self, piece: Piece) -> None:
+        if self._was_away and (last := next(filter(None, reversed(self._kept)), None)):
+            away = (piece.stamps[0] - last.stamps[-1]) * self._true_rate.per_second
+            piece = piece._replace(lost=max(round(away) - 1, 1))
+        self._was_away = False
         self._kept.append(piece)
         self._raw_shown += piece.lost
         self._show(piece.samples, np.empty((0, len(self.pipeline.plan.channels))))

@@ -24,6 +24,8 @@ from streamecg.system import garbage_collector
 from streamecg.system.progress import compiling_text
 from streamecg.timing.true_rate import TrueRate
 
+_WAIT_SECONDS = 0.2
+
 
 class Processor:
     """``name`` stands in for the source's in the outlets and the window's title. ``offsets`` are
@@ -47,6 +49,8 @@ class Processor:
         self._rebuild: Rebuild | None = None
         # The first pipeline, while an early engine stands in.
         self._first_build: Rebuild | None = None
+        # That engine, while its source is away.
+        self._paused: EarlyEngine | None = None
         self._told_compiled: tuple[int, int] | None = None
         self._requests: list[Mapping[str, Any]] = []
         self._handover = Handover()
@@ -57,6 +61,9 @@ class Processor:
         With ``may_start_early``, the first is given before its kernels are compiled.
         """
         info, is_early = replace(origin.header.info, fs=fs), self.may_start_early
+        if self._paused and self._paused.pipeline.info == info:
+            return self._paused.pipeline
+        self.close()
         pipeline, self.may_start_early = Pipeline(info, self._settings), False
         if is_early and missing_parts(parts_with_express(pipeline)):
             self._first_build = Rebuild(info, self._settings, (), self._note_compiling)
@@ -79,8 +86,16 @@ class Processor:
         self._start(pipeline)
 
     def end(self) -> None:
-        """The connection is over."""
-        if self.engine:
+        """The connection is over. An early engine is kept for the next, so that nothing waits for kernels."""
+        if isinstance(self.engine, EarlyEngine):
+            self._paused, self.engine = self.engine, None
+        elif self.engine:
+            self._finish()
+
+    def close(self) -> None:
+        """Analyses what an early engine has kept, once the kernels for that are there."""
+        if self._paused:
+            self.engine, self._paused = self._paused, None
             self._finish()
 
     def follow_rate(self) -> None:
@@ -177,12 +192,15 @@ class Processor:
 
     def _follow_first_build(self, build: Rebuild) -> None:
         """Lets the early engine clean, and then the real one take over, as their kernels get ready."""
-        early, status = self.engine, self._reporter.status
+        if self._paused and build.result():
+            self.close()
+            return
+        early, status = self._paused or self.engine, self._reporter.status
         assert isinstance(early, EarlyEngine)
         if status.compiled != self._told_compiled:
             self._told_compiled = status.compiled
             self._reporter.say(compiling_text(*status.compiled) if status.compiled else "Compiled.")
-        if pipeline := build.result():
+        if not self._paused and (pipeline := build.result()):
             if pipeline.info != early.pipeline.info:  # the rate has turned out to be another
                 pipeline = Pipeline(early.pipeline.info, self._settings)
             self._first_build = None
@@ -229,6 +247,10 @@ class Processor:
 
     def _engine_for(self, pipeline: Pipeline) -> Engine:
         helpers = self._true_rate, self._publisher, self._reporter
+        if paused := self._paused:
+            self._paused = None
+            paused.resume(self._true_rate)
+            return paused
         if self._first_build:
             return EarlyEngine(pipeline, *helpers)
         return Engine(pipeline, *helpers, self._handover)
@@ -253,9 +275,12 @@ class Processor:
         self.update_status()
 
     def _finish(self) -> None:
-        if self._first_build:
-            self._reporter.say("Waiting for the compiler, so that what has come is analysed too.")
-            self._first_build.wait()
+        if self._first_build and not self._first_build.result():
+            self._reporter.say(
+                "What has come is analysed as soon as compiling is done; please wait."
+            )
+        while self._first_build:
+            self._first_build.wait(_WAIT_SECONDS)
             self._follow_first_build(self._first_build)
         assert self.engine
         self._handover, self.engine = self.engine.finish(), None

@@ -44,8 +44,8 @@ class Rebuild:
         self._thread = threading.Thread(target=self._build, name="rebuild", daemon=True)
         self._thread.start()
 
-    def wait(self) -> None:
-        self._thread.join()
+    def wait(self, seconds: float) -> None:
+        self._thread.join(seconds)
 
     def result(self) -> Pipeline | None:
         """The pipeline once it is ready. Raises what building it ran into."""

@@ -132,6 +132,7 @@ class SourceLink:
                     self._processor.engine.catch_up()
             if self.feed:
                 self._end(self.feed, self.feed.unprocessed if waiting > 0 else 0)
+            self._processor.close()
         finally:
             if self.feed:
                 self.feed.close()

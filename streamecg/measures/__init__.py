@@ -2,7 +2,9 @@
 
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from streamecg.spectra import SPECTRA
 from streamecg.system.lazy_import import load
+from streamecg.system.plugins import Plugins
 
 if TYPE_CHECKING:
     from streamecg.measures.base import Context, Measure
@@ -14,7 +16,7 @@ class MeasureKind(NamedTuple):
     ``needs`` is what the signal must hold. Without ``by_default`` it runs only when named.
 
     A ``prompt`` one runs straight after each block is cleaned. With ``needs_labels``, beats are
-    classified for it even if no labels are wanted.
+    classified for it even if no labels are wanted. ``plugin`` is its name, if another package adds it.
     """
 
     path: str
@@ -22,8 +24,13 @@ class MeasureKind(NamedTuple):
     by_default: bool = True
     prompt: bool = False
     needs_labels: bool = False
+    plugin: str = ""
 
     def build(self, context: "Context") -> "Measure":
+        if self.plugin:
+            from streamecg.measures.plugins import Guarded
+
+            return Guarded(self.plugin, load(self.path, __name__), context)
         return load(self.path, __name__)(context)
 
 
@@ -38,3 +45,16 @@ MEASURES = {
     "quality": MeasureKind(".quality:Quality"),
     "trigger": MeasureKind(".trigger.track:Trigger", by_default=False, prompt=True),
 }
+# Other outlets and result files have these names.
+_RESERVED = (
+    "auto", "none", "clean", "beats", "events", "pulses", "markers", "intervals", "epochs", "trials",
+    "responses", "corrections", "source", *SPECTRA,
+)  # fmt: skip
+# Installing a plug-in changes no result: it runs only when it is named.
+PLUGINS = Plugins(
+    "streamecg.measures",
+    MEASURES,
+    lambda name, path: MeasureKind(path, by_default=False, needs_labels=True, plugin=name),
+    "process",
+    _RESERVED,
+)

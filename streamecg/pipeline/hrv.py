@@ -26,10 +26,38 @@ def hrv(
     fill: Any = "off",
     segment: Any = "auto",
 ) -> dict[str, float]:
-    """The fields of the ``hrv`` track, over successive ``intervals`` in seconds.
+    """Heart-rate variability of intervals from any source.
 
-    ``used`` marks those between normal beats; by default all are. A NaN is a break. The keywords
-    are the settings of the same names.
+    Parameters
+    ----------
+    intervals : array, (intervals,)
+        Successive ones, in seconds. A NaN is a break.
+    used : array of bool, or None
+        Which lie between normal beats; by default all do.
+    species : str
+        It scales the bands to that heart.
+    lf, hf : (float, float)
+        The bands, in Hz.
+    dfa : (int, int)
+        The intervals in the smallest and the largest box of ``dfa1``.
+    detrend : float or str
+        The λ of smoothness priors, or ``"off"``.
+    fill : bool or str
+        Whether to interpolate over unused intervals.
+    segment : float or str
+        The exact length of Welch's segments, in seconds.
+
+    Returns
+    -------
+    dict of float
+        The fields of the ``hrv`` track: ``hr`` in bpm, ``rmssd`` and ``sdnn`` in ms, ``lf`` and ``hf``
+        in ms², and others. One that the intervals are too few for is NaN.
+
+    Examples
+    --------
+    >>> measures = streamecg.hrv([0.80, 0.82] * 20)
+    >>> print(f"{measures['rmssd']:.0f} ms", measures["lf"])
+    20 ms nan
     """
     rr = np.array(intervals, float)
     chosen = np.ones(rr.shape, bool) if used is None else np.array(used, bool)

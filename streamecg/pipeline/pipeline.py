@@ -1,7 +1,5 @@
 """One engine for live streams, files and arrays."""
 
-import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamecg.core.errors import SettingsError
-from streamecg.core.output import Output, join
+from streamecg.core.output import Output
 from streamecg.core.results import Vitals
-from streamecg.core.signal import HIGHEST_RATE, SignalInfo, is_supported_rate
+from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array, Stage, as_block
-from streamecg.dsp.decimate import decimate, decimated_rate
 from streamecg.heart.beat_table import GivenBeats
 from streamecg.measures import FETAL_BEATS
 from streamecg.pipeline.plan import make_plan
@@ -27,11 +24,36 @@ from streamecg.spectra import SPECTRUM_SETTINGS
 class Pipeline:
     """Cleans a signal, finds and labels its beats, and computes its spectra, block by block.
 
-    ``options`` are fields of ``Settings``. ``stages`` are your own, and run on the cleaned
-    channels after the built-in ones. The results do not depend on how the input is cut.
+    However the input is cut, the results are the same: exactly for signals and beats, and to float32
+    rounding for spectra. A pipeline pickles in mid-stream, for the same version of streamecg.
 
-    Public: ``process``, ``flush``, ``reset``, ``delay``, ``vitals``, ``fetal_vitals``,
-    ``info``, ``clean_info`` and ``settings``.
+    Parameters
+    ----------
+    info : SignalInfo
+        The input's rate and channels.
+    settings : Settings or None
+        By default those of a live run, which use no future sample.
+    stages : list of Stage
+        Your own. They run on the cleaned channels after the built-in ones, and the spectra see their output.
+    **options
+        Any of ``Settings``, which outrank ``settings``.
+
+    Attributes
+    ----------
+    delay : float
+        The seconds by which the cleaned signal trails the input.
+    info, clean_info : SignalInfo
+        The input, and the channels of the cleaned signal.
+    settings : Settings
+        With the preset's choices filled in.
+
+    Examples
+    --------
+    >>> ecg = streamecg.synthetic_ecg(20, 250, heart_rate=60).signal
+    >>> pipeline = streamecg.Pipeline(streamecg.SignalInfo(250, ("II",), ("mV",)))
+    >>> beats = [beat for block in np.split(ecg, 100) for beat in pipeline.process(block).beats]
+    >>> print(len(beats), round(pipeline.vitals.heart_rate))
+    20 60
     """
 
     def __init__(
@@ -56,6 +78,7 @@ class Pipeline:
         self.steps = Steps(self.info, self.plan, self._extra, self._given)
         self.scheduler = Scheduler(self.steps, self.info, self.plan)
         self.delay = self.steps.finisher.delay
+        self._given_out = 0
 
     @property
     def vitals(self) -> Vitals:
@@ -70,7 +93,18 @@ class Pipeline:
         return vitals and self.steps.time_base.vitals(vitals)
 
     def process(self, samples: ArrayLike) -> Output:
-        """Takes (samples, channels), or (samples,) for one channel; returns what became ready."""
+        """Takes the next block.
+
+        Parameters
+        ----------
+        samples : array, (samples, channels)
+            Or (samples,) for one channel. A missing sample is NaN.
+
+        Returns
+        -------
+        Output
+            What became ready.
+        """
         return self._run(as_block(samples, self.info.channels), last=False)
 
     def flush(self) -> Output:
@@ -102,25 +136,5 @@ class Pipeline:
         if self.scheduler.has_ended:
             raise SettingsError("The pipeline was flushed; call reset() before using it again.")
         given_out = self.scheduler.clean(block, last=last)
-        return replace(self.scheduler.run_all(), clean=given_out)
-
-
-def process(samples: ArrayLike, info: SignalInfo | float, **options: Any) -> Output:
-    """Runs a whole array through a ``Pipeline``. ``info`` may be just the sampling rate.
-
-    Like the command of the same name, it works in precise mode unless told otherwise, and
-    resamples a signal that is faster than 8 kHz.
-    """
-    if not isinstance(info, SignalInfo):
-        shape = np.shape(samples)
-        info = SignalInfo(float(info), ("",) * (shape[1] if len(shape) > 1 else 1))
-    if info.fs > HIGHEST_RATE and not is_supported_rate(info.fs) and math.isfinite(info.fs):
-        fast = info.fs
-        info = replace(info, fs=decimated_rate(info.fs))
-        warnings.warn(f"The signal's {fast:g} Hz is resampled to {info.fs:g} Hz.", stacklevel=2)
-        samples = np.concatenate(
-            [*decimate([as_block(samples, info.channels)], fast, info.channels)]
-        )
-    options.setdefault("settings", Settings(mode="precise"))
-    pipeline = Pipeline(info, **options)
-    return join([pipeline.process(samples), pipeline.flush()])
+        first, self._given_out = self._given_out, self._given_out + len(given_out)
+        return replace(self.scheduler.run_all(), clean=given_out, info=self.clean_info, first=first)

@@ -8,7 +8,7 @@ from streamecg.core.channels import Role, forehead, roles
 from streamecg.core.errors import SettingsError, require_range
 from streamecg.core.signal import SignalInfo
 from streamecg.core.species import TIME_SCALES
-from streamecg.measures import MEASURES
+from streamecg.measures import MEASURES, PLUGINS
 from streamecg.measures.variability.method import Band, Method
 from streamecg.pipeline.channel_use import assign_channels
 from streamecg.settings import Settings
@@ -218,10 +218,13 @@ def _baseline(
 
 
 def _measures(settings: Settings, present: dict[str, bool]) -> tuple[str, ...]:
+    PLUGINS.warn()
     wanted = ("auto",) if settings.measure == "auto" else settings.measure
     usual = [name for name, kind in MEASURES.items() if kind.by_default and present[kind.needs]]
     names = [name for word in wanted for name in (usual if word == "auto" else [word])]
     for name in names:
+        if name not in MEASURES:
+            raise SettingsError(f"The plug-in {name} is broken; leave it out of --measure.")
         if not present[MEASURES[name].needs]:
             raise SettingsError(f"--measure {name} needs {_REMEDIES[MEASURES[name].needs]}.")
     return tuple(dict.fromkeys(names))

@@ -17,7 +17,7 @@ import numba
 
 from streamecg.dsp.kernel_cache import folder_for
 from streamecg.pipeline.parts import Part
-from streamecg.system.child_process import module_command, usable_cores
+from streamecg.system.child_process import OWN_GROUP, module_command, usable_cores
 
 # Each helper needs about 250 MB.
 _MOST_HELPERS = 4
@@ -69,6 +69,7 @@ def _in_helpers(parts: Sequence[Part], count: int) -> Iterator[bytes]:
                     stdin=subprocess.PIPE,
                     stdout=pipe,
                     stderr=subprocess.DEVNULL,
+                    **OWN_GROUP,  # a run that is asked to stop still needs their work
                 )
                 helpers.callback(helper.wait)
                 helpers.callback(helper.kill)

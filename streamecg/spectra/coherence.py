@@ -66,7 +66,28 @@ class WaveletCoherence(Spectrum):
 
 
 def wavelet_coherence(a: ArrayLike, b: ArrayLike, fs: float, **options: float) -> Columns:
-    """``WaveletCoherence`` over two whole signals."""
+    """How closely two whole signals go together, at each time and frequency.
+
+    Parameters
+    ----------
+    a, b : array, (samples,)
+        Of one length, in any units.
+    fs : float
+        The sampling rate, in Hz.
+    **options
+        ``min_frequency`` and ``max_frequency``, in Hz: 2 and 60 by default.
+
+    Returns
+    -------
+    Columns
+        Complex values. The magnitude runs from 0 to 1, and the angle is how far ``a`` leads, in radians.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).standard_normal(2500)
+    >>> print(round(abs(streamecg.wavelet_coherence(noise, 3 * noise, 250).values[250]).min(), 2))
+    1.0
+    """
     if np.shape(a) != np.shape(b) or np.ndim(a) != 1:
         raise SettingsError(
             f"The signals have shapes {np.shape(a)} and {np.shape(b)}; pass two of one length."

@@ -57,10 +57,32 @@ def _plan(length: int, window: int) -> _Plan:
 
 
 def cyclic_spectral_density(signal: ArrayLike, fs: float, *, window: int = 32) -> CyclicDensity:
-    """The quadrant f ≥ 0, α ≥ 0 for the last axis of ``signal``, as a two-sided density.
+    """How a signal's spectrum repeats in time, by the FFT accumulation method (Mihandoost and Amirani).
 
-    ``window`` is the short FFT's length in samples. It sets the frequency spacing; the signal's
-    length sets the cycle frequency spacing.
+    Parameters
+    ----------
+    signal : array, (..., samples)
+        In any unit. Its length sets the spacing of the cycle frequencies.
+    fs : float
+        The sampling rate, in Hz.
+    window : int
+        The length of the short FFT, in samples. It sets the spacing of the spectral frequencies.
+
+    Returns
+    -------
+    values : complex array, (..., spectral frequencies, cycle frequencies)
+        A two-sided density in the unit² per Hz, for the quadrant where neither frequency is negative.
+    freqs, cycle_freqs : array
+        In Hz.
+
+    Examples
+    --------
+    >>> swing = 1 + np.cos(2 * np.pi * 8 * np.arange(4096) / 256)
+    >>> noise = swing * np.random.default_rng(0).standard_normal(4096)
+    >>> values, freqs, cycles = streamecg.cyclic_spectral_density(noise, 256, window=16)
+    >>> strength = abs(values).sum(axis=0)
+    >>> print(cycles[cycles > 1][strength[cycles > 1].argmax()])
+    8.0
     """
     from scipy import fft  # the labeller imports this module, and most often has no use for it
 

@@ -34,7 +34,8 @@ _CAUTIONS = {
     "af": "The rhythm is like atrial fibrillation, whose variability is not that of the sinus node.",
     "vf": "Part of the signal is like ventricular flutter or fibrillation, or like movement that mimics it.",
     "many-ectopic": "Many beats are ectopic, and are left out of variability.",
-    "breathing-outside-hf": "Breathing is outside the HF band, so hf and rsa may miss it; see --hf.",
+    "breathing-outside-hf": "Breathing is outside the HF band, so HF power and RSA may miss it. "
+    "The setting hf moves the band.",
 }
 JUDGED = np.dtype(
     [

@@ -10,7 +10,9 @@ from streamecg.core.output import Output
 from streamecg.core.results import Beat
 from streamecg.core.version import VERSION
 from streamecg.io.files.clean_signal import FORMAT_VERSION
+from streamecg.measures.plugins import FAILED
 from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.provenance import models_of
 from streamecg.settings import Settings
 from streamecg.study.no_beats import why_no_beats
 from streamecg.study.spans import Span, cautions
@@ -47,6 +49,7 @@ class Summary:
         self._leads: Counter[str] = Counter()
         self.unusable: list[dict[str, Any]] = []
         self._hints: list[str] = []
+        self._failures: list[str] = []
 
     def add(self, out: Output) -> None:
         self._beats.add(out.labelled)
@@ -56,6 +59,8 @@ class Summary:
         for event in out.events:
             if event.kind in ("signal lost", "signal back"):
                 self._close_stretch(event.time)
+            if event.kind == FAILED:
+                self._failures.append(event.detail)
             if event.kind == "hint":
                 self._hints.append(f"{event.detail.capitalize()}.")
             if event.kind == "signal lost":
@@ -64,8 +69,10 @@ class Summary:
                 )
 
     def advice(self, seconds: float) -> list[str]:
-        """What to try, if the heart is too fast or there are no beats. Call it after ``result``."""
-        return self._hints or ([] if self._beats.count else [self._no_beats(seconds)])
+        """What to try if a plug-in failed, the heart is too fast or no beat came. Call ``result`` first."""
+        return self._failures + (
+            self._hints or ([] if self._beats.count else [self._no_beats(seconds)])
+        )
 
     def _no_beats(self, seconds: float) -> str:
         faults: Counter[str] = Counter()
@@ -92,6 +99,7 @@ class Summary:
         result = {
             "format_version": FORMAT_VERSION,
             "version": VERSION,
+            "models": models_of(pipeline.plan),
             "source": source,
             "start": start and start.isoformat(),
             "fs": info.fs,

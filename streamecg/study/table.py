@@ -13,6 +13,7 @@ from streamecg.study.jobs.job import Outcome
 # Each column that a path gives, and its key in BIDS.
 _ENTITIES = {"participant": "sub", "session": "ses", "task": "task", "run": "run"}
 COLUMNS = ["file", *epochs.COLUMNS, *_ENTITIES, "stream", "note", "error"]
+TEXT_COLUMNS = ["file", "marker", "st_unit", "lead", "flags", *_ENTITIES, "stream", "note", "error"]
 
 
 class Entry(NamedTuple):

@@ -1,5 +1,7 @@
 """What an assistant does in the live window during a session."""
 
+from collections import deque
+
 import numpy as np
 import pylsl
 import pytest
@@ -14,6 +16,7 @@ from streamecg.display.common.annotations import TEXT_ROW
 from streamecg.display.common.traces import TOP
 from streamecg.display.common.viewport import RIGHT
 from streamecg.display.live.advice import trouble_and_remedy
+from streamecg.display.live.window import MonitorWindow
 from streamecg.heart.detection.lead_choice import REASONS
 from streamecg.io.files.reading import open_recording
 from streamecg.live.messages import Command, MarkerStream, Status
@@ -149,3 +152,11 @@ def test_the_spectra_fold_away_and_every_key_is_in_a_menu_once(shown):
     shown.press(Key.Key_F1)
     keys = [row[0] for row in window.findChild(QtWidgets.QTableWidget).rows]
     assert len(set(keys)) == len(keys) and {"Space", "R", "Ctrl+Q"} < set(keys)
+
+
+def test_with_a_pattern_the_record_key_asks_nothing_and_replaces_nothing(tmp_path):
+    (tmp_path / "p-01.xdf").touch()
+    window = MonitorWindow(deque(), (asked := []).append, f"{tmp_path}/p-{{run}}")
+    window.actions_by_name["Record"].trigger()
+    assert asked == [Command("record", str(tmp_path / "p-02.xdf"))]
+    dispose(window)

@@ -12,7 +12,7 @@ from lsl_helpers import outlet, running, unique
 from simulated_strap import Strap, install
 from streamecg import SettingsError
 from streamecg.cli.launch import run_to_its_end
-from streamecg.display.start.recording_names import unused_path
+from streamecg.display.common.recording_names import own_pattern, unused_path
 from streamecg.display.start.window import Launcher
 from streamecg.simulation.replay.demo import bundled_record
 from window_helpers import APPLICATION, dispose
@@ -47,6 +47,7 @@ def test_a_session_is_set_up_and_remembered_for_the_next_person(tmp_path):
         f"--markers={name}-task",
         "--markers=eyes",
         "--species=dog",
+        f"--recordings={tmp_path}/study/sub-P07_run-{{run}}",
     ]
     assert launcher.arguments == [*same, f"--record={tmp_path}/study/sub-P07_run-01.xdf"]
     (tmp_path / "study/sub-P07_run-01.xdf").touch()
@@ -74,7 +75,7 @@ def test_a_session_is_set_up_and_remembered_for_the_next_person(tmp_path):
 )
 def test_no_pattern_gives_a_name_twice(tmp_path, pattern, names):
     for name in names:
-        path = unused_path(str(tmp_path), pattern, "a/b", NOW)
+        path = unused_path(own_pattern(str(tmp_path), pattern, "a/b"), NOW)
         assert path == tmp_path / f"{name}.xdf"
         path.parent.mkdir(exist_ok=True)
         path.touch()
@@ -83,7 +84,7 @@ def test_no_pattern_gives_a_name_twice(tmp_path, pattern, names):
 @pytest.mark.parametrize("pattern", ["", "../{run}", "{who}", "a:b", "sub-{participant}"])
 def test_a_wrong_pattern_or_code_is_refused(tmp_path, pattern):
     with pytest.raises(SettingsError):
-        unused_path(str(tmp_path), pattern, "P_07", NOW)
+        own_pattern(str(tmp_path), pattern, "P_07")
 
 
 def test_namesakes_are_told_apart_and_neither_is_chosen():

@@ -6,12 +6,12 @@ from pyqtgraph.Qt import QtCore
 
 from file_makers import xdf_bytes, xdf_stream
 from hearts import motion_noise, steady, with_intervals
-from helpers import invoke
+from helpers import invoke, until
 from result_tables import saved, table
 from reviewer import Reviewer, one_file
 from streamecg import Settings, synthetic_ecg
 from streamecg.study.design import as_values, design_from
-from window_helpers import CONTROL, LEFT_BUTTON, SHIFT, Key, choose, qtest
+from window_helpers import CONTROL, LEFT_BUTTON, SHIFT, Key, answer_next_question, choose, qtest
 
 pytestmark = pytest.mark.usefixtures("qt_errors")
 MARKERS = [(2, "rest", 0), (40, "a, b", 0), (45, "task", 0)]
@@ -226,3 +226,52 @@ def test_a_table_of_the_users_own_is_never_exported_over(tmp_path):
 )
 def test_a_design_is_saved_as_it_was_given(values):
     assert design_from(as_values(design_from(values))) == design_from(values)
+
+
+def test_an_edit_during_an_export_is_in_its_table_and_a_later_one_is_pointed_out(tmp_path):
+    with one_file(tmp_path, ECG) as review:
+        window = review.window
+        window.export_to(tmp_path / "out")
+        until(lambda: window.export.is_done, 200)
+        window.edit(lambda editor: editor.exclude(0, 30))
+        review.until(lambda: window.notice.text().startswith("Saved"))
+        assert table(tmp_path / "out/table.csv")[0]["corrected"] == "1"
+        assert "OUT OF DATE" not in window.facts.text()
+        review.press(Key.Key_Z, CONTROL)
+        assert "OUT OF DATE" in window.facts.text()
+
+
+def test_conditions_are_never_guessed_and_reach_another_window_on_one_recording(tmp_path):
+    files = [saved(tmp_path / "study" / name, ECG, markers=MARKERS) for name in "ab"]
+    (tmp_path / "study/streamecg-study.toml").write_text("epoch = 50")
+    with Reviewer(files[0]) as other, Reviewer(tmp_path / "study") as review:
+        assert len(other.window.epochs.rows) == 2
+        review.press(Key.Key_D, CONTROL)
+        dialog = review.dialog()
+        for name in ("task", "calm"):
+            dialog.add.click()
+            dialog.lines[-1].name.setText(name)
+        for start, message in (("", "needs a marker"), ("task", "the same markers"), ("rest", "")):
+            dialog.message.clear()
+            dialog.lines[-1].start.setEditText(start)
+            dialog.accept()
+            assert message in dialog.message.text()
+        other.until(
+            lambda: (
+                [row[:2] for row in other.window.epochs.rows]
+                == [("calm", "0:02"), ("task", "0:45")]
+            )
+        )
+
+
+def test_corrections_of_a_lead_that_was_only_tried_can_be_discarded(tmp_path):
+    with Reviewer(saved(tmp_path, np.c_[ECG, ECG], labels=["I", "II"])) as review:
+        window = review.window
+        for lead in ("II", "I"):
+            choose(window.heart_boxes.lead, lead)
+            review.settle()
+            window.edit(lambda editor: editor.relabel(5, "V"))
+        assert "are not used" in window.strip.state.text()
+        answer_next_question("Yes")
+        window.actions_by_name["Discard corrections of other leads"].trigger()
+        assert (window.strip.state.text(), review.processed()["corrected"]) == ("", 1)

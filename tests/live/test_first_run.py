@@ -99,3 +99,35 @@ def test_a_wrong_rate_does_not_make_the_cleaning_wait_for_the_compiler(monkeypat
         thread.join()
     assert len(cleaned) == 5000 and np.all(np.diff(cleaned) > 0)
     assert np.nanmedian(rates) == pytest.approx(72, abs=3)
+
+
+def test_a_source_that_comes_back_during_compiling_is_taken_at_once(monkeypatch):
+    may_analyse = threading.Event()
+    monkeypatch.setattr(rebuild, "precompile", lambda *_: may_analyse.wait())
+    monkeypatch.setattr(
+        processor, "missing_parts", lambda parts: [p for p in parts if not p.is_for_cleaning]
+    )
+    session = Session(SourceSearch(name := unique()), Settings(), [Drawn()], starts_early=True)
+    start, cleaned, beats = pylsl.local_clock() - 70, [], []
+    session.publisher.listeners["clean"] = lambda _, stamps: cleaned.extend(stamps)
+    session.publisher.listeners["beats"] = lambda _, stamps: beats.extend(stamps)
+    thread = threading.Thread(target=session.run)
+    thread.start()
+    try:
+        for count, first in enumerate((0, 3000), 1):
+            source = outlet(name, 250)
+            until(source.have_consumers)
+            send(source, ECG[first : first + 2500], 250, 25, start=start + first / 250)
+            until(lambda count=count: len(cleaned) == 2500 * count)
+            del source
+            until(lambda: session.status.trouble)
+    finally:
+        may_analyse.set()
+        session.stopping.set()
+        thread.join()
+    np.testing.assert_allclose(np.array(cleaned) - start, np.r_[:2500, 3000:5500] / 250, atol=1e-4)
+    true = synthetic_ecg(60, 250).beats
+    assert (
+        len(beats) > 21 and np.abs(np.subtract.outer(beats, start + true)).min(axis=1).max() < 0.004
+    )
+    assert session.status.lost == 500

@@ -64,8 +64,8 @@ def neurokit(x, fs, _):
     return neurokit2.ecg_clean(x, fs, powerline=60)
 
 
-def scores(method, case, fs, mains=60):
-    pairs = [(cases.reference(r, fs), cases.noise(case, r, fs, mains)) for r in cases.TEST_RECORDS]
+def scores(method, case, fs, mains=60, records=cases.TEST_RECORDS):
+    pairs = [(cases.reference(r, fs), cases.noise(case, r, fs, mains)) for r in records]
     return [
         cases.score(method(clean + noise, fs, mains), clean, fs, case) for clean, noise in pairs
     ]
@@ -114,6 +114,21 @@ def noises():
             "Best offline peer",
         ],
         rows,
+    )
+
+
+def other_records():
+    """Those of DS2 that were never looked at while the denoisers were made."""
+    records = [record for record in datasets.DS2 if record not in cases.TEST_RECORDS]
+    rows = []
+    for case, title in NOISES.items():
+        figures = (
+            scores(ours(**own_options(case, mode)), case, 360, records=records)
+            for mode in (DENOISED, PRECISE)
+        )
+        rows.append([title, *(f"{np.mean(some):.1f} ({min(some):.1f})" for some in figures)])
+    print_table(
+        [f"The other {len(records)} records of DS2", "`live --denoise on`", "`precise`"], rows
     )
 
 
@@ -194,6 +209,7 @@ def accelerometer():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     noises()
+    other_records()
     hum()
     third_moment()
     accelerometer()

@@ -53,7 +53,7 @@ def noise(case, record, fs, mains=50):
         added = high_passed(noise(case.removesuffix(" bursts"), record, fs), fs)
         return as_bursts(added, clean, burst_spans(fs))
     else:
-        first = 0 if record in TEST_RECORDS else (2 + TUNING_RECORDS.index(record) % 8) * len(t)
+        first = (2 + TUNING_RECORDS.index(record) % 8) * len(t) if record in TUNING_RECORDS else 0
         added = _recorded({"wander": "bw", "muscle": "ma", "motion": "em"}[case], fs)[
             first : first + len(t)
         ]

@@ -3,6 +3,7 @@
 python -m tools.evaluations.figures
 """
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +79,16 @@ def cross_terms():
     print_table(["MIT-BIH record", "Wigner-Ville, dB", "Bessel, dB"], rows)
 
 
+def tutorial():
+    """Each figure that the page's own code draws."""
+    code = re.findall(r"```python\n(.*?)```", (FOLDER.parent / "tutorial.md").read_text(), re.S)
+    exec("\n".join(code), names := {})
+    for number in names["plt"].get_fignums():
+        names["plt"].figure(number).savefig(FOLDER / f"tutorial-{number}.png", dpi=80)
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     denoising()
     cross_terms()
+    tutorial()

@@ -87,7 +87,7 @@ def painted_p(method, snr):
     return f"{100 * shares[:10].mean():.0f}% in the first 10 beats, {100 * shares[10:].mean():.0f}% after"
 
 
-def dropped(method, snr, run=1):
+def dropped(method, snr, run=1, in_bursts=False):
     """Every 12th beat of record 103, and the next ones of the ``run``, give way to a straight line."""
     clean, beats, _ = detrended("mitdb/103", 0, 180)
     clean = clean.copy()
@@ -97,10 +97,12 @@ def dropped(method, snr, run=1):
         clean[first - 90 : last + 170] = np.linspace(
             clean[first - 90], clean[last + 170], last - first + 260
         )
-    left = (
-        np.ptp(around(method(with_noise(clean, snr), 360), gone.ravel(), -0.06, 0.06), axis=1)
-        / size
-    )
+    noisy = with_noise(clean, snr)
+    if in_bursts:
+        motion = np.resize(cases.high_passed(cases.noise("motion", 103, 360), 360), len(clean))
+        spans = [slice(first - 360, first + 720) for first in gone[:, 0]]
+        noisy = clean + cases.as_bursts(motion, clean, spans) * 10 ** (-snr / 20)
+    left = np.ptp(around(method(noisy, 360), gone.ravel(), -0.06, 0.06), axis=1) / size
     return f"{100 * np.median(left):.1f}% (most {100 * left.max():.0f}%)"
 
 
@@ -177,6 +179,9 @@ def main():
         "Onset of atrial fibrillation: share of the sinus P wave added": painted_p,
         "Dropped beat: what is left, against the QRS complex": dropped,
         "Sudden pause of five beats: the same": partial(dropped, run=5),
+        "Pause of two beats inside a burst of electrode motion: the same": partial(
+            dropped, run=2, in_bursts=True
+        ),
         "Step of 100 µV in the ST level: share shown in the fifth beat": st_step,
     }
     for mode, options in (("`precise`", PRECISE), ("`live --denoise on`", DENOISED)):

@@ -11,7 +11,7 @@ from streamecg.core.beat_row import Reason
 from streamecg.core.stage import Array
 from streamecg.display.common.axes import Axes, Range
 from streamecg.display.common.tables import plain_tip
-from streamecg.display.common.viewport import RIGHT, Viewport, clock_text
+from streamecg.display.common.viewport import RIGHT, Viewport, tick_text
 
 # The plot's length, in seconds of a human heart.
 SECONDS = 60.0
@@ -87,7 +87,7 @@ class IntervalPlot(QtWidgets.QWidget):
             * axes.line_height
             / max(axes.box.height() - axes.line_height, 1)
         )
-        axes.set_up("Interval, ms", shown.shown, (limits[0] - spare, limits[1]), x_text=clock_text)
+        axes.set_up("Interval, ms", shown.shown, (limits[0] - spare, limits[1]), x_text=tick_text)
         axes.band(*shown.seen, theme.faint)
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
         axes.line(shown.times, np.where(is_used, lengths, np.nan), theme.trace)

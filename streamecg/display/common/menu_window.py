@@ -6,6 +6,7 @@ from typing import Any
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.core.version import VERSION
+from streamecg.display.common.remembered import recall, remember
 from streamecg.display.common.tables import TextTable
 
 CAUTION = "Research use only; not a medical device."
@@ -41,6 +42,19 @@ class MenuWindow(QtWidgets.QMainWindow):
         action.setChecked(is_on)
         action.toggled.connect(lambda is_on: self.act(run, is_on))
         return action
+
+    def add_theme_toggle(self, keys: str, apply: Callable[[bool], None]) -> None:
+        """All windows share the choice. ``restore_theme`` applies the last one."""
+
+        def choose(is_light: bool) -> None:
+            remember("theme", {"is_light": is_light})
+            apply(is_light)
+
+        self.add_toggle("View", "Light theme", keys, choose)
+
+    def restore_theme(self) -> None:
+        if "is_light" in (stored := recall("theme")):
+            self.actions_by_name["Light theme"].setChecked(bool(stored["is_light"]))
 
     def finish_menus(self, closing: str) -> None:
         """``closing`` is the name of the entry that closes the window."""

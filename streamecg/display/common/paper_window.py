@@ -139,9 +139,9 @@ class PaperWindow(MenuWindow):
             ("Intervals", "I", lambda _: self._fold(), True),
             ("Spectra", "K", lambda _: self._fold(), True),
             ("Side panel", "H", self.side.setVisible, True),
-            ("Light theme", "T", self._light, False),
         ):
             self.add_toggle("View", name, key, run, is_on=is_on)
+        self.add_theme_toggle("T", self._light)
         self.bar.addActions(
             [self.actions_by_name[name] for name in ("Raw signal", "Intervals", "Spectra")]
         )
@@ -182,7 +182,6 @@ class PaperWindow(MenuWindow):
     def remember(self, name: str, more: Mapping[str, Any]) -> None:
         """Restores the last layout, and keeps this one."""
         stored_as = {
-            "Light": "Light theme",
             "Panel": "Side panel",
             "Intervals": "Intervals",
             "Spectra": "Spectra",
@@ -191,6 +190,7 @@ class PaperWindow(MenuWindow):
         self.saved_layout = SavedLayout(
             name, self, {"speed": self.paper_speed, "plot": self.plots.choice, **toggles, **more}
         )
+        self.restore_theme()
         self.restyle()
         timer = QtCore.QTimer(self)
         timer.timeout.connect(self._tidy)

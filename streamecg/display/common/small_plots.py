@@ -11,7 +11,7 @@ from streamecg.display.common.axes import Axes, round_range
 from streamecg.display.common.boxes import ViewBox
 from streamecg.display.common.shown import Shown
 from streamecg.display.common.theme import whole
-from streamecg.display.common.viewport import Viewport, clock_text
+from streamecg.display.common.viewport import Viewport, tick_text
 from streamecg.measures.variability.method import IntervalSpectrum
 from streamecg.measures.waves.mean_beat import LONGEST_CYCLE, offsets_around_peak, usual_boundaries
 
@@ -95,7 +95,7 @@ def _breathing(axes: Axes, subject: Subject) -> bool:
     if not len(rows) or not np.isfinite(rows[:, 1]).any():
         return False
     axes.set_up(
-        "Breathing from the ECG, no unit", (start, subject.end), (-2.5, 2.5), x_text=clock_text
+        "Breathing from the ECG, no unit", (start, subject.end), (-2.5, 2.5), x_text=tick_text
     )
     axes.line(rows[:, 0], rows[:, 1], axes.theme.trace)
     return True

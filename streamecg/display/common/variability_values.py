@@ -39,7 +39,9 @@ def variability_values(
             else "too few used beats"
         )
         title, unit, form = FIELDS[name]
-        values.append(Value(title, shown_number(measures, name), unit, cause or why, form))
+        # The heart rate needs only a few beats, whatever the coverage.
+        why = why if name == "hr" and cause.startswith("coverage") else cause or why
+        values.append(Value(title, shown_number(measures, name), unit, why, form))
     return values
 
 

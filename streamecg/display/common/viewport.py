@@ -17,6 +17,13 @@ def clock_text(seconds: float) -> str:
     return f"{hours}:{minutes:02}:{rest:02}" if hours else f"{minutes}:{rest:02}"
 
 
+def tick_text(seconds: float) -> str:
+    """The same with any fraction, for the short plots of a fast heart."""
+    return clock_text(round(seconds, 3)) + f"{round(seconds, 3) % 1:.2f}"[1:].rstrip("0").rstrip(
+        "."
+    )
+
+
 @dataclass
 class Viewport:
     """What is in view, and how it is drawn.

@@ -9,7 +9,6 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.display.common.axes import Axes, round_range
 from streamecg.display.common.boxes import ViewBox
-from streamecg.display.common.theme import whole
 from streamecg.display.common.viewport import Viewport
 from streamecg.display.live.history import History
 
@@ -86,7 +85,9 @@ class Biofeedback(QtWidgets.QWidget):
             self.width() - split,
             50,
             _ALIGN.AlignCenter,
-            f"Coherence {whole(self.coherence, digits=1)}",
+            f"Coherence {self.coherence:.1f}"
+            if self.coherence >= 0
+            else "Coherence needs a steady minute",
         )
         self._draw_pacer(painter, QtCore.QRect(0, 0, split, self.height()))
         painter.end()

@@ -40,7 +40,8 @@ class RecordingBanner(QtWidgets.QFrame):
         self.setVisible(bool(status.recording))
         if not status.recording:
             return
-        self.title.setText(f"● RECORDING  {clock_text(status.recorded_seconds)}")
+        state = ", but NO SIGNAL comes" if status.trouble else ""
+        self.title.setText(f"● RECORDING{state}  {clock_text(status.recorded_seconds)}")
         markers = "; ".join(
             _described(stream) for stream in status.marker_streams if stream.is_wanted
         )

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtWidgets
 
+from streamecg.core.errors import SettingsError
 from streamecg.core.results import Vitals
 from streamecg.core.species import TIME_SCALES
 from streamecg.display.common import interval_plot
 from streamecg.display.common.menu_window import CAUTION
 from streamecg.display.common.paper_window import PaperWindow
+from streamecg.display.common.recording_names import claim_path
 from streamecg.display.common.small_plots import Subject
 from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.viewport import clock_text
@@ -52,7 +54,10 @@ _BASE_PACE, _CATCH_UP, _JUMP_SECONDS = 0.85, 1.5, 3
 
 
 class MonitorWindow(PaperWindow):
-    """The live window. It takes messages from ``inbox``, and gives the user's wishes to ``command``."""
+    """The live window. It takes messages from ``inbox``, and gives the user's wishes to ``command``.
+
+    With a pattern for ``recordings``, it need not ask where one should go.
+    """
 
     hint = f"Drag on a trace to measure. Arrow keys scroll back. F1 lists the keys. {CAUTION}"
     mouse_help = (
@@ -62,9 +67,11 @@ class MonitorWindow(PaperWindow):
     )
     traces: GridTraces
 
-    def __init__(self, inbox: deque[Message], command: Callable[[Command], None]) -> None:
+    def __init__(
+        self, inbox: deque[Message], command: Callable[[Command], None], recordings: str = ""
+    ) -> None:
         super().__init__(GridTraces, ("Session",))
-        self._inbox, self._command = inbox, command
+        self._inbox, self._command, self._recordings = inbox, command, recordings
         self.history: History | None = None
         self.status = Status(connection=Connection.STARTING)
         self._status_time = self._frame_time = time.monotonic()
@@ -153,7 +160,12 @@ class MonitorWindow(PaperWindow):
             self.view.end = min(max(self.view.end + seconds, earliest), self.history.newest)
 
     def _record(self) -> None:
-        if not self.status.recording:
+        if not self.status.recording and self._recordings:
+            try:
+                self._command(Command("record", str(claim_path(self._recordings))))
+            except SettingsError as error:
+                self.notify(Notice(str(error), True))
+        elif not self.status.recording:
             self.ask_for_file(
                 "recording", ".xdf", lambda path: self._command(Command("record", str(path)))
             )
@@ -297,7 +309,9 @@ class MonitorWindow(PaperWindow):
 
 def _facts(status: Status, layout: Layout) -> list[str]:
     """The items of the status bar; some may be empty."""
+    species = layout.settings["species"]
     return [
+        "" if species == "human" else f"species: {species.upper()}",
         f"{status.rate:.1f} Hz" if status.rate > 0 else "",
         f"delay {1000 * status.delay:.1f} ms"
         if np.isfinite(status.delay) and not status.trouble

@@ -50,6 +50,8 @@ class _RuleFields:
             self._cue(self.start, self.start_offset),
             self._cue(self.stop, self.stop_offset),
         )
+        if not start.text and self.name.text().strip() in self._markers:
+            start = start._replace(text=self.name.text().strip())
         if not start.text:
             raise SettingsError(
                 "Each condition needs a marker to start from; choose one, or remove its line."
@@ -87,9 +89,7 @@ class ConditionsDialog(QtWidgets.QDialog):
             self._grid.addWidget(plain_label(title), 0, column)
         self.add = QtWidgets.QPushButton("&Add a condition")
         self.add.setAutoDefault(False)
-        self.add.clicked.connect(
-            lambda: self._add_line(Rule("", Cue(markers[0] if markers else "")))
-        )
+        self.add.clicked.connect(lambda: self._add_line(Rule("", Cue(""))))
         self.epoch = _seconds_box(design.epoch or 0, 0)
         self.epoch.setSpecialValueText("no pieces")
         self.message = plain_label()
@@ -135,6 +135,8 @@ class ConditionsDialog(QtWidgets.QDialog):
     def accept(self) -> None:
         try:
             rules = tuple(line.rule() for line in self.lines)
+            if len({rule[1:] for rule in rules}) < len(rules):
+                raise SettingsError("Two conditions have the same markers; change or remove one.")
             design = design_from(
                 as_values(self._design._replace(conditions=rules, epoch=self.epoch.value() or None))
             )

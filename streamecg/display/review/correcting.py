@@ -45,6 +45,12 @@ class Correcting:
         window.add_action(
             "Correct", "Exclude the span, or take it back", "X", partial(window.edit, self._exclude)
         )
+        window.add_action(
+            "Correct",
+            "Discard corrections of other leads…",
+            "",
+            partial(window.edit, self._discard),
+        )
         window.add_action("Correct", "Select nothing", "Escape", partial(window.select, None))
 
     def _edit_chosen(self, change: Callable[[Editor, int], None]) -> None:
@@ -93,6 +99,14 @@ class Correcting:
 
     def _exclude(self, editor: Editor) -> None:
         editor.exclude(*self._window.selected_span())
+
+    def _discard(self, editor: Editor) -> None:
+        if not (unused := editor.of_other_leads):
+            raise StreamEcgError("All of this recording's corrections are in use.")
+        if self._window.confirms(
+            f"Discard {len(unused)} corrections that were made on another lead, for good?"
+        ):
+            editor.note([], unused)
 
     def _show_step(self, step: Callable[[Editor], float | None], editor: Editor) -> None:
         time, (start, end) = step(editor), self._window.overview.seen

@@ -20,6 +20,7 @@ class EditableTraces(Traces):
     moved = QtCore.Signal(float)
     added = QtCore.Signal(float)
     spanned = QtCore.Signal()
+    resized = QtCore.Signal()
 
     def __init__(self, view: Viewport) -> None:
         super().__init__(view)
@@ -30,6 +31,9 @@ class EditableTraces(Traces):
     def column_of(self, time: float) -> int:
         first = self.view.stretches(self.view.paper_width(self.width()))[0][0]
         return round(self.view.left + time * self.view.pixels_per_second - first)
+
+    def resizeEvent(self, event: Any) -> None:
+        self.resized.emit()
 
     def mousePressEvent(self, event: Any) -> None:
         time, y = self._point(event)

@@ -6,7 +6,6 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING
 
 import numpy as np
-from pyqtgraph.Qt import QtCore
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.display.common.paper_window import PaperWindow
@@ -36,6 +35,8 @@ class RecordingWindow(PaperWindow):
     recording: WholeRecording
     store: CorrectionStore
     design = Design()
+    # A count of all that has been done that could change the study's table.
+    changes = 0
 
     def __init__(self) -> None:
         super().__init__(EditableTraces, ("Go", "Correct", "Study"))
@@ -49,6 +50,7 @@ class RecordingWindow(PaperWindow):
         for clicked in (self.overview.clicked, self.intervals.clicked):
             clicked.connect(self.go_to)
         self.overview.selected.connect(lambda *span: self.select(span))
+        self.traces.resized.connect(lambda: self.scroll_by(0))
         self.traces.spanned.connect(self._select_between_calipers)
         self.epochs.cellClicked.connect(lambda row, _: self._select_epoch(row))
 
@@ -98,7 +100,9 @@ class RecordingWindow(PaperWindow):
         try:
             if not (editor := self.recording.editor):
                 raise StreamEcgError("That must wait until the analysis is done.")
+            before = editor.fingerprint
             change(editor)
+            self.changes += editor.fingerprint != before
             if editor.failure:
                 raise StreamEcgError(
                     f"Cannot write {self.store.target}; make that possible and correct again, or use --out."
@@ -159,9 +163,6 @@ class RecordingWindow(PaperWindow):
         if editor and editor.edits:
             facts.append(f"corrections (*) are in {self.store.target}")
         self.facts.setText("   |   ".join(facts + analysis.recording.notes))
-
-    def resizeEvent(self, event: object) -> None:
-        QtCore.QTimer.singleShot(0, lambda: self.scroll_by(0))
 
     def change(self, target: object, name: str, value: object) -> None:
         super().change(target, name, value)

@@ -11,7 +11,7 @@ from streamecg.study.review.study import Item
 from streamecg.study.review.survey import Standing
 
 _MEASURES = ("hr", "rmssd", "sdnn", "hf", "coverage")
-_WIDEST_NAME = 260
+_WIDEST_NAME = 230
 
 
 class RecordingsTable(TextTable):
@@ -52,7 +52,7 @@ def _epoch_cells(row: Row) -> tuple[str, ...]:
     ]
     flags = row["flags"] or "(short, or too few used beats)" * ("--" in numbers)
     return (
-        row["marker"] or "(whole)",
+        row["marker"] or "(no name)",
         clock_text(row["start"]),
         clock_text(row["end"]),
         *numbers,

@@ -49,6 +49,8 @@ class ReviewWindow(RecordingWindow):
         self.heart_boxes = HeartBoxes(study.options.named, self._choose_heart)
         self.export: Export | None = None
         self.has_corrections = False
+        # The count of changes when the last export began.
+        self._exported: int | None = None
         self._survey: Survey | None = None
         # The items whose standing is this window's own, and so newer than the survey's.
         self._visited: set[Item] = set()
@@ -151,7 +153,8 @@ class ReviewWindow(RecordingWindow):
             standing = self.standings.get(item, Standing())
             if not standing.error and not (to_unchecked and standing.is_checked):
                 self._go_to_item(item)
-                return
+                if not self.standings.get(item, Standing()).error:
+                    return
         if to_unchecked:
             self.notify(
                 Notice("No recording is left to check. Ctrl+E exports the table and the report.")
@@ -196,7 +199,11 @@ class ReviewWindow(RecordingWindow):
                     True,
                 )
             )
-        self.design, self._visited = self.study.design, set()
+        self._take_design()
+
+    def _take_design(self) -> None:
+        self.design, self._visited, self.standings = self.study.design, set(), {}
+        self.changes += 1
         self.refresh()
         self._start_survey()
 
@@ -240,10 +247,14 @@ class ReviewWindow(RecordingWindow):
         )
         dialog.setTextValue(str(self.study.results_folder))
         dialog.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
-        dialog.textValueSelected.connect(
-            lambda text: self.export_to(Path(text.strip()).expanduser())
-        )
+        dialog.textValueSelected.connect(self._export_to_typed)
         dialog.open()
+
+    def _export_to_typed(self, text: str) -> None:
+        if not text.strip():
+            self.notify(Notice("Nothing is exported; name a folder for that.", True))
+            return
+        self.export_to(self.study.results_folder.parent / Path(text.strip()).expanduser())
 
     def export_to(self, folder: Path) -> None:
         if self.export:
@@ -257,7 +268,7 @@ class ReviewWindow(RecordingWindow):
             )
         else:
             try:
-                self.export = Export(self.study, folder)
+                self.export, self._exported = Export(self.study, folder), self.changes
             except (OSError, StreamEcgError) as error:
                 self.notify(Notice(f"Cannot export: {error}", True))
 
@@ -268,6 +279,9 @@ class ReviewWindow(RecordingWindow):
         self.export, errors = None, export.errors()
         if not export.has_table:
             self.notify(Notice(f"No table was made. {' '.join(errors[:3])}", True))
+            return
+        if self._exported != self.changes:  # it may have passed a recording before its last edit
+            self.export_to(export.table.parent)
             return
         self._report = export.report
         self._open_report.setEnabled(True)
@@ -294,12 +308,24 @@ class ReviewWindow(RecordingWindow):
                 self.study.split(item, standing.streams)
             elif item not in self._visited:
                 self.standings[item] = standing
+        try:
+            if self.study.follow_design_file():
+                self._take_design()
+                self.notify(
+                    Notice(
+                        f"The conditions are now those that were saved in {self.study.design_file}."
+                    )
+                )
+        except (StreamEcgError, OSError) as error:
+            self.notify(Notice(str(error), True))
         if self.export:
             self._follow_export(self.export)
         super().follow_analysis()
 
     def show_state(self) -> None:
         super().show_state()
+        if self._exported not in (None, self.changes):
+            self.facts.setText(f"The exported table is OUT OF DATE   |   {self.facts.text()}")
         recording, is_study = self.recording, len(self.study.items) > 1
         if recording.analysis.trouble:
             self.standings[self.item] = Standing(error=recording.analysis.trouble)

@@ -9,9 +9,15 @@ from pyqtgraph.Qt import QtWidgets
 from streamecg.core.errors import SettingsError
 from streamecg.core.species import TIME_SCALES
 from streamecg.display.common.recent_files import note_opened
+from streamecg.display.common.recording_names import (
+    FIELDS,
+    USUAL_PATTERN,
+    claim_path,
+    own_pattern,
+    unused_path,
+)
 from streamecg.display.common.remembered import recall, remember
 from streamecg.display.common.theme import heading, ignore_width, plain_label
-from streamecg.display.start.recording_names import FIELDS, USUAL_PATTERN, unused_path
 from streamecg.display.start.sources import MarkerList, SourceList
 
 _USUAL = {
@@ -38,7 +44,7 @@ class SessionForm(QtWidgets.QWidget):
         self.species = QtWidgets.QComboBox()
         self.species.addItems([*TIME_SCALES])
         self.species.setCurrentText(last["species"])
-        self.record = QtWidgets.QCheckBox("&Record from the start")
+        self.record = QtWidgets.QCheckBox("&Record from the start, and not only once R is pressed")
         self.record.setChecked(last["record"])
         self.folder, self.pattern = (
             QtWidgets.QLineEdit(last["folder"]),
@@ -70,17 +76,12 @@ class SessionForm(QtWidgets.QWidget):
             ["Goes to", self.preview],
         ):  # fmt: skip
             form.addRow(*row)
-        self._of_recording = self.folder, self.pattern, browse
 
     def show_preview(self) -> None:
-        for widget in self._of_recording:
-            widget.setEnabled(self.record.isChecked())
         try:
-            path = self._path()
+            self.preview.setText(str(unused_path(self._pattern(), datetime.now())))
         except SettingsError as error:
             self.preview.setText(str(error))
-        else:
-            self.preview.setText(str(path or "Nothing is recorded until you press R."))
 
     def take_arguments(self) -> list[str]:
         """Those of ``streamecg run``. Makes the recording's folder, and raises if anything is amiss."""
@@ -98,24 +99,21 @@ class SessionForm(QtWidgets.QWidget):
         arguments += [f"--markers={marker}" for marker in markers]
         if self.species.currentText() != "human":
             arguments.append(f"--species={self.species.currentText()}")
-        if path := self._path():
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise SettingsError(
-                    f"Cannot make {path.parent}: {error.strerror}. Choose another folder."
-                ) from None
+        # With nobody named and nothing to record yet, the signal can still be looked at.
+        if name or self.record.isChecked() or "{participant}" not in self.pattern.text():
+            arguments.append(f"--recordings={self._pattern()}")
+            arguments += (
+                [f"--record={claim_path(self._pattern())}"] if self.record.isChecked() else []
+            )
             note_opened(Path(self.folder.text().strip()).expanduser())
-            arguments.append(f"--record={path}")
         remember("session", {
             "folder": self.folder.text(), "pattern": self.pattern.text(), "species": self.species.currentText(),
             "record": self.record.isChecked(), "markers": markers,
         })  # fmt: skip
         return arguments
 
-    def _path(self) -> Path | None:
-        texts = self.folder.text(), self.pattern.text(), self.participant.text().strip()
-        return unused_path(*texts, datetime.now()) if self.record.isChecked() else None
+    def _pattern(self) -> str:
+        return own_pattern(self.folder.text(), self.pattern.text(), self.participant.text().strip())
 
     def _add_other_marker(self) -> None:
         if name := self.other_marker.text().strip():

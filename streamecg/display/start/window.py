@@ -9,7 +9,6 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.display.common.menu_window import CAUTION, MenuWindow
 from streamecg.display.common.recent_files import recent_paths
-from streamecg.display.common.saved_layout import SavedLayout
 from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.theme import (
     DARK,
@@ -65,9 +64,7 @@ class Launcher(MenuWindow):
         self._lay_out()
         self._add_actions()
         self.resize(980, 600)
-        self._saved_layout = SavedLayout(
-            "start", self, {"Light": self.actions_by_name["Light theme"]}
-        )
+        self.restore_theme()
         self._restyle()
         self._resolver = None
         try:
@@ -107,7 +104,7 @@ class Launcher(MenuWindow):
         self.add_action("File", "Start the session", "Ctrl+Return", self._start)
         self.add_action("File", "Open a recording…", "Ctrl+O", partial(self._browse, "view"))
         self.add_action("File", "Open a study's folder…", "Ctrl+Shift+O", self._browse_folder)
-        self.add_toggle("View", "Light theme", "Ctrl+T", self._light)
+        self.add_theme_toggle("Ctrl+T", self._light)
         for name, flags in _DEMOS.items():
             self.add_action("Demo", name, "", partial(self._finish, "demo", *flags))
         self.add_action("Demo", "Play a recording…", "", partial(self._browse, "demo"))
@@ -128,7 +125,6 @@ class Launcher(MenuWindow):
             widget.setStyleSheet(switch_style(theme))
 
     def closeEvent(self, event: Any) -> None:
-        self._saved_layout.save()
         self._timer.stop()
         self.form.sources.stop()
 

@@ -29,7 +29,26 @@ class Garch(NamedTuple):
 
 
 def fit_garch(series: ArrayLike) -> Garch:
-    """Fits a Gaussian GARCH(1,1) to a series, about its sample mean."""
+    """Fits a Gaussian GARCH(1,1) model to a series, about its sample mean.
+
+    Parameters
+    ----------
+    series : array, (values,)
+        At least 8, all finite, in any unit.
+
+    Returns
+    -------
+    mean, omega, alpha, beta : float
+        The variance is ``omega + alpha * (last value - mean)² + beta * last variance``.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> series = rng.standard_normal(2000) * np.repeat(rng.uniform(0.2, 2, 40), 50)
+    >>> model = streamecg.fit_garch(series)
+    >>> model.alpha + model.beta > 0.9  # its size changes slowly
+    True
+    """
     x = np.array(series, np.float64)
     if x.ndim != 1 or len(x) < 8 or not np.isfinite(x).all():
         raise SettingsError("GARCH needs a series of at least 8 finite values; pass a longer one.")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.system.lazy_import import load
+from streamecg.system.plugins import Plugins
 
 if TYPE_CHECKING:
     from streamecg.io.devices.base import Device, DeviceContext, DiscoveredDevice
@@ -25,6 +26,12 @@ DEVICES = {
     "polar": DeviceKind(".polar:PolarStrap", "polar[:ID]"),
     "brainflow": DeviceKind(".brainflow_board:BrainFlowBoard", "brainflow:BOARD[:PORT]"),
 }
+PLUGINS = Plugins(
+    "streamecg.devices",
+    DEVICES,
+    lambda name, path: DeviceKind(path, f"{name}[:ADDRESS]"),
+    "connect",
+)
 
 
 def device_forms() -> str:
@@ -33,6 +40,7 @@ def device_forms() -> str:
 
 def make_device(name: str, context: "DeviceContext") -> "Device":
     """The device for ``SCHEME[:ADDRESS]``. It touches no hardware yet."""
+    PLUGINS.warn()
     scheme, _, address = name.partition(":")
     if scheme.lower() not in DEVICES:
         raise SettingsError(f"There is no device {name!r}; use {device_forms()}.")
@@ -41,8 +49,13 @@ def make_device(name: str, context: "DeviceContext") -> "Device":
 
 def find_devices() -> Iterator["DiscoveredDevice | StreamEcgError"]:
     """What is plugged in or in range, and why any kind could not be looked for. It takes seconds."""
-    for kind in DEVICES.values():
+    PLUGINS.warn()
+    for name, kind in DEVICES.items():
         try:
             yield from load(kind.path, __name__).find()
         except StreamEcgError as error:
             yield error
+        except Exception as error:
+            if name not in PLUGINS.packages:
+                raise
+            yield StreamEcgError(f"The plug-in {name} cannot look for devices: {error!r}.")

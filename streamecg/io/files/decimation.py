@@ -13,9 +13,14 @@ from streamecg.io.files.recording import ReadOptions, Recording
 def open_for_processing(name: str | Path, options: ReadOptions) -> Recording:
     """The recording that ``name`` stands for, resampled if it must be."""
     recording = open_recording(name if isinstance(name, Path) else locate(name), options)
-    info, digest = recording.info, SampleDigest(recording.blocks)
-    recording = replace(recording, blocks=digest.blocks, digest=digest)
-    if info.fs < HIGHEST_RATE or is_supported_rate(info.fs):
+    digest = SampleDigest(recording.blocks)
+    return at_supported_rate(replace(recording, blocks=digest.blocks, digest=digest))
+
+
+def at_supported_rate(recording: Recording) -> Recording:
+    """With a note, if it is resampled. A rate that is too low or no number is left for others to refuse."""
+    info = recording.info
+    if not HIGHEST_RATE < info.fs < math.inf or is_supported_rate(info.fs):
         return recording
     from streamecg.dsp.decimate import decimate, decimated_rate
 

@@ -51,6 +51,15 @@ def _open(path: Path, title: str, reader: Any, usual_unit: str, **options: Any) 
     with library_faults(path, title):
         raw = reader(path, verbose="error", **options)
         raw.get_data(start=raw.n_times - 1, verbose="error")  # is all of it there?
+    return _recording(raw, path, title, usual_unit)
+
+
+def recording_of_raw(raw: Any) -> Recording:
+    """Of an MNE ``Raw``, whose annotations mean what they do in a FIF file."""
+    return _recording(raw, Path("The Raw"), "FIF", "V")
+
+
+def _recording(raw: Any, path: Path, title: str, usual_unit: str) -> Recording:
     fs = float(raw.info["sfreq"])
     length = int(raw.n_times)
     found = raw.annotations

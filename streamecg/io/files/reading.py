@@ -110,7 +110,33 @@ def read(
     stream: str | None = None,
     skip_bad_rows: bool = False,
 ) -> tuple[Array, SignalInfo]:
-    """A whole recording as (samples, channels), and its description."""
+    """Reads a whole recording of any supported format, at its own rate.
+
+    Parameters
+    ----------
+    name : path
+        A file, a WFDB record's name, or ``"physionet:mitdb/100"`` for a download.
+    fs : float or None
+        The sampling rate in Hz, where the file gives none or a wrong one.
+    decimal : str or None
+        ``"point"`` or ``"comma"``, for a text file that could have either.
+    stream : str or None
+        Which stream, array or sheet, if the file has several.
+    skip_bad_rows : bool
+        Whether rows of text that cannot be read are taken as missing samples.
+
+    Returns
+    -------
+    samples : array, (samples, channels)
+        In the file's units, with NaN in its gaps.
+    info : SignalInfo
+
+    Examples
+    --------
+    >>> samples, info = streamecg.read("replay_data/mitdb208-excerpt")
+    >>> samples.shape, info.fs, info.labels, info.units
+    ((108000, 1), 360.0, ('MLII',), ('mV',))
+    """
     path = locate(os.fspath(name))
     recording = open_recording(path, ReadOptions(fs, decimal, stream, skip_bad_rows))
     size = 2 * 8 * recording.length * recording.info.channels

@@ -41,11 +41,37 @@ def synthetic_ecg(
     width: float = 1.0,
     seed: int = 0,
 ) -> SyntheticEcg:
-    """Makes an ECG that no person produced.
+    """Makes an ECG that no person produced, with its true beats.
 
-    ``ventricular``, ``atrial`` and ``dropped`` are the shares of such beats. ``fibrillation``
-    makes the rhythm irregular and replaces P waves with atrial ripple. ``variety``, from 0 to 1,
-    draws the shape at random, and ``width`` stretches every wave.
+    Parameters
+    ----------
+    duration : float
+        In seconds.
+    fs : float
+        The sampling rate, in Hz.
+    heart_rate : float
+        In bpm.
+    leads : int
+    ventricular, atrial, dropped : float
+        The shares of such beats, from 0 to 1.
+    fibrillation : bool
+        Makes the rhythm irregular, and puts atrial ripple in place of the P waves.
+    variety : float
+        From 0 to 1: how far the waves' shapes are drawn at random.
+    width : float
+        Stretches every wave by this factor.
+    seed : int
+
+    Returns
+    -------
+    SyntheticEcg
+        It has ``signal``, (samples, leads) in mV; ``fs``; and ``beats`` in seconds, with their ``labels``.
+
+    Examples
+    --------
+    >>> ecg = streamecg.synthetic_ecg(10, 500, heart_rate=60, leads=3)
+    >>> ecg.signal.shape, len(ecg.beats), ecg.labels[0]
+    ((5000, 3), 10, 'N')
     """
     rng = np.random.default_rng(seed)
     signal = np.zeros((round(duration * fs), leads))

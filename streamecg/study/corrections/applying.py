@@ -15,7 +15,7 @@ from streamecg.study.corrections.beat_list import is_version_1, listed_beats
 from streamecg.study.corrections.edit_file import holds_edits, read_corrections
 from streamecg.study.corrections.edits import Edit, EditedBeats
 from streamecg.study.corrections.migration import as_edits, lies_on
-from streamecg.study.corrections.own import Detected, OwnCorrections
+from streamecg.study.corrections.own import Applicable, Detected, OwnCorrections
 from streamecg.study.feeding import outputs
 
 # No beat depends on these, so the search for them does without.
@@ -40,7 +40,7 @@ class Corrected(NamedTuple):
 def with_corrections(
     recording: Recording,
     settings: Settings,
-    own: OwnCorrections,
+    own: OwnCorrections | None,
     bad: Stretches,
     *,
     is_required: bool,
@@ -49,11 +49,14 @@ def with_corrections(
 
     If the edits are required, it raises where it would warn that they are not used.
     """
-    detected, delays = (None, {}) if own.is_empty and not bad else detect(recording, settings, bad)
-    edits, files, warnings = own.applicable(detected)
-    others = [
-        f"{file} is another stream's; name that with --stream." for file in own.of_other_streams
-    ]
+    has_edits = own and not own.is_empty
+    detected, delays = detect(recording, settings, bad) if has_edits or bad else (None, {})
+    edits, files, warnings = own.applicable(detected) if own else Applicable([], [], [])
+    others = (
+        [f"{file} is another stream's; name that with --stream." for file in own.of_other_streams]
+        if own
+        else []
+    )
     if is_required and not edits and (warnings or others):
         raise StreamEcgError(" ".join(warnings + others))
     if not detected or not detected.leads or not (edits or bad):

@@ -114,12 +114,20 @@ class OwnCorrections:
             found[file] = [self._timed(s) for s in edits if s.origin.channel not in others]
             warnings += [
                 f"The corrections of the lead {channels[c]} in {file} are not used, as the beats come "
-                f"from another; to use them, give --lead {c}."
+                f"from another; to use them, choose that lead, as with --lead {c}."
                 for c in sorted(others)
             ]
         once = dict.fromkeys(edit for edits in found.values() for edit in edits)
         files = [file for file in found if found[file] or file in self._lists]
         return Applicable(sorted(once, key=lambda edit: edit.order), files, warnings)
+
+    def of_other_leads(self, detected: Detected) -> list[Edit]:
+        """Those that do not apply, as they are stored."""
+        stored = [stored for edits in self._edits.values() for stored in edits]
+        unused = {
+            c for c in {s.origin.channel for s in stored} if c >= 0 and not detected.comes_from(c)
+        }
+        return [s.edit for s in stored if s.origin.channel in unused]
 
     def _read(self, file: Path) -> None:
         sheet = read_corrections(file)

@@ -82,7 +82,7 @@ class CorrectionStore:
         """Adds and removes rows that change no beat. A choice replaces the earlier one. Raises OSError."""
         earlier, kinds = self._read(self._find()).notes, {note.kind for note in new} & {*CHOICES}
         order = max([time.time_ns() // 1000, *(note.order + 1 for note in earlier)])
-        outdated = [*outdated, *(note for note in earlier if note.kind in kinds)]
+        outdated = {*outdated, *(note for note in earlier if note.kind in kinds)}
         self.save([note._replace(order=order) for note in new], outdated, detected, lead, False)
         self.load(detected)
 

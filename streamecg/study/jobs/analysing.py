@@ -10,6 +10,7 @@ from streamecg.io.files.companions import files_of
 from streamecg.io.files.decimation import open_for_processing
 from streamecg.io.files.formats import FORMATS
 from streamecg.io.files.recording import Recording
+from streamecg.measures import PLUGINS
 from streamecg.pipeline.parts import parts_of
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.precompile import precompile
@@ -55,7 +56,14 @@ def analyse(job: Job, folder: Path, progress: Progress | None) -> Essentials:
 
 
 def _inputs(job: Job) -> list[Any]:
-    options = job.settings, sorted(job.named), job.reading, job.format, job.intervals
+    options = (
+        job.settings,
+        sorted(job.named),
+        job.reading,
+        job.format,
+        job.intervals,
+        PLUGINS.packages,
+    )
     files = fingerprints.of_files([*files_of(job.path), Path(job.settings.model)])
     return [fingerprints.of_streamecg(), repr(options), bool(job.beats), files]
 

@@ -20,6 +20,10 @@ def methods_paragraph(summaries: Sequence[Summary], design: Design) -> str:
         summary["settings"]["species"]: Settings(**summary["settings"]) for summary in summaries
     }
     sentences = [f"Recordings (n = {len(summaries)}) were analysed with streamecg {VERSION}."]
+    if models := sorted(
+        {name for summary in summaries for name in summary.get("models", {}).values()}
+    ):
+        sentences.append(f"Its models, with their checksums, were {', '.join(models)}.")
     sentences += _on_beats(summaries)
     for settings in by_species.values():
         sentences += _on_variability(settings, is_named=set(by_species) != {"human"})

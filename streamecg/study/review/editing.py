@@ -44,8 +44,18 @@ class Editor:
         return cls(detected, store, analysis.lead, len(plan.settings.lead) == 1)
 
     @property
+    def fingerprint(self) -> tuple[object, ...]:
+        """It differs once anything has been stored that a table could depend on."""
+        return self.edits, [note for note in self._store.own.notes if note.kind != "checked"]
+
+    @property
     def is_checked(self) -> bool:
         return self._store.own.choices.get("checked") == "yes"
+
+    @property
+    def of_other_leads(self) -> list[Edit]:
+        """The stored edits that do not apply to these beats."""
+        return self._store.own.of_other_leads(self._detected)
 
     def add(self, at: float) -> float:
         """Returns the new beat's time, as it is stored."""

@@ -17,6 +17,8 @@ from streamecg.study.own_settings import settings_for
 from streamecg.study.review.analysis import Analysis
 
 DESIGN_FILE = "streamecg-study.toml"
+# As in sub-01/ses-1/beh/.
+_DEEPEST = 3
 
 
 class ReviewOptions(NamedTuple):
@@ -57,11 +59,27 @@ class Study:
         self.home = (
             Path(options.target).expanduser() if self.is_folder else self._home_of(self.items[0])
         )
-        self.design_file = (options.out or self.home) / DESIGN_FILE
-        saved = next(filter(Path.is_file, (self.design_file, self.home / DESIGN_FILE)), None)
-        self.design = design_from(
-            options.study or (load_config(saved, Settings()).study if saved else {})
-        )
+        # A recording may lie in a subfolder of its study.
+        above = () if self.is_folder else self.home.resolve().parents[:_DEEPEST]
+        places = [
+            folder / DESIGN_FILE for folder in (*filter(None, [options.out]), self.home, *above)
+        ]
+        self._saved = next(filter(Path.is_file, places), places[0])
+        self.design_file = places[0] if options.out else self._saved
+        self.design, self._seen = design_from(options.study), None if options.study else b""
+        self.follow_design_file()
+
+    def follow_design_file(self) -> bool:
+        """Takes the saved conditions if they are new, as from another window; raises if they are wrong."""
+        if (
+            self._seen is None
+            or not self._saved.is_file()
+            or self._saved.read_bytes() == self._seen
+        ):
+            return False
+        self._seen = self._saved.read_bytes()
+        self.design = design_from(load_config(self._saved, Settings()).study)
+        return True
 
     @property
     def results_folder(self) -> Path:
@@ -75,6 +93,7 @@ class Study:
         self.design = design_from(values := as_values(design))
         self.design_file.parent.mkdir(parents=True, exist_ok=True)
         save_config(self.design_file, values)
+        self._saved, self._seen = self.design_file, self.design_file.read_bytes()
 
     def split(self, item: Item, streams: Collection[str]) -> None:
         """Puts an item for each stream in the place of a file that holds several people."""

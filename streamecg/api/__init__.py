@@ -1,0 +1,1 @@
+"""Public names that only scripts use. They check and convert what they are given, and compute nothing."""

@@ -1,0 +1,121 @@
+"""A whole signal in, all of its results out."""
+
+import os
+import warnings
+from dataclasses import fields, replace
+from typing import Any
+
+from streamecg.api.sources import is_path, recording_of
+from streamecg.core.errors import SettingsError
+from streamecg.core.output import Output, join
+from streamecg.core.signal import SignalInfo
+from streamecg.io.files.decimation import open_for_processing
+from streamecg.io.files.reading import locate
+from streamecg.io.files.recording import ReadOptions, Recording
+from streamecg.measures.plugins import FAILED
+from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.provenance import models_of
+from streamecg.settings import Settings
+from streamecg.study.corrections.applying import with_corrections
+from streamecg.study.corrections.own import OwnCorrections
+from streamecg.study.corrections.places import Places
+from streamecg.study.feeding import outputs
+from streamecg.study.markers import bad_stretches, read_markers
+from streamecg.study.own_settings import settings_for
+
+_READING = [option.name for option in fields(ReadOptions)]
+
+
+def process(samples: Any, info: SignalInfo | float | None = None, **options: Any) -> Output:
+    """Cleans a whole recording, finds and labels its beats, and measures them.
+
+    It gives the numbers of the command ``streamecg process``. So it works in precise mode unless told
+    otherwise, resamples a signal that is faster than 8 kHz, leaves out stretches that are marked BAD, and
+    uses a file's own corrections, lead and species.
+
+    Parameters
+    ----------
+    samples : array, path, mne.io.Raw or pandas.DataFrame
+        An array is (samples,) or (samples, channels), in any unit, with NaN for what is missing. A
+        DataFrame's titles give labels and units, as in ``"II (mV)"``, and any times in it give its gaps.
+    info : SignalInfo, float or None
+        An array's description, or just its rate in Hz. A DataFrame needs a rate unless it has times.
+    **options
+        Any of ``Settings``, or a whole one as ``settings``; and ``stages``, as for ``Pipeline``. A path
+        also takes those of ``read``, and ``corrections="off"``.
+
+    Returns
+    -------
+    Output
+
+    Examples
+    --------
+    >>> out = streamecg.process("replay_data/healthy-synthetic.edf", measure="hrv")
+    >>> out.clean.shape, len(out.beats)
+    ((82500, 1), 367)
+    >>> out = streamecg.process(streamecg.synthetic_ecg(30, 250, heart_rate=60).signal, 250)
+    >>> print(round(out.beats[-1].hr))
+    60
+    """
+    stages, given = options.pop("stages", ()), options.pop("settings", None)
+    if is_path(samples):
+        recording, own = _open(os.fspath(samples), info, options)
+    else:
+        recording, own = (
+            recording_of(samples, options.pop("fs", None) if info is None else info),
+            None,
+        )
+    settings = (given or Settings(mode="precise")).changed(options)
+    named = [
+        *options,
+        *(
+            name
+            for name in ("lead", "species")
+            if getattr(settings, name) != getattr(Settings, name)
+        ),
+    ]
+    settings = settings_for(recording, settings, named, own)
+    pipeline = Pipeline(recording.info, settings, stages=stages)
+    markers, unread = read_markers(recording)
+    corrected = with_corrections(
+        recording, settings, own, bad_stretches(markers), is_required=False
+    )
+    if corrected.given:
+        pipeline.use_beats(corrected.given)
+    out = join([part for _, part in outputs(recording, pipeline)])
+    failures = [str(event) for event in out.events if event.kind == FAILED]
+    for text in [
+        *(note for note in recording.notes if "is resampled" in note),
+        *unread,
+        *corrected.warnings,
+        *failures,
+    ]:
+        warnings.warn(text, stacklevel=2)
+    return replace(
+        out,
+        info=pipeline.clean_info,
+        markers=[marker[:3] for marker in markers],
+        notes=[*recording.notes, *corrected.notes],
+        models=models_of(pipeline.plan),
+    )
+
+
+def _open(name: str, info: Any, options: dict[str, Any]) -> tuple[Recording, OwnCorrections]:
+    """Takes the options that concern the file out of ``options``."""
+    if isinstance(info, SignalInfo):
+        raise SettingsError("A file has its own channels; give process at most a rate beside it.")
+    reading = ReadOptions(
+        **{"fs": info} | {key: options.pop(key) for key in _READING if key in options}
+    )
+    path = locate(name)
+    recording = open_for_processing(path, reading)
+    files = []
+    if uses_corrections(options.pop("corrections", "auto")):
+        files = Places(None).candidates(path).files(recording.digest, may_have_namesakes=True)
+    return recording, OwnCorrections(recording, path, reading.stream or "", files)
+
+
+def uses_corrections(option: object) -> bool:
+    if option not in ("auto", "off"):
+        raise SettingsError(f"corrections is {option!r}; use auto or off.")
+    return option == "auto"

@@ -1,0 +1,111 @@
+"""A study's table, for a script."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from streamecg.api.processing import uses_corrections
+from streamecg.api.sources import is_path
+from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.io.files.config import STUDY_KEYS, Config, load_config
+from streamecg.io.files.recording import ReadOptions
+from streamecg.settings import Settings
+from streamecg.study.design import design_from
+from streamecg.study.jobs.inputs import gather
+from streamecg.study.jobs.planning import Planner
+from streamecg.study.jobs.runners import run_all
+from streamecg.study.table import COLUMNS, TEXT_COLUMNS, Entry, table_rows
+
+PathLike = str | os.PathLike[str]
+
+
+def table(
+    paths: PathLike | Sequence[PathLike],
+    *,
+    out: PathLike | None = None,
+    config: PathLike | None = None,
+    corrections: str = "auto",
+    intervals: bool = False,
+    jobs: int = 1,
+    **options: Any,
+) -> pd.DataFrame:
+    """The table that ``streamecg process --table`` writes: a row for each recording and epoch.
+
+    A file that fails has one row, with the reason under ``error``, and gives a warning.
+
+    Parameters
+    ----------
+    paths : path or list of paths
+        Recordings, or folders of them.
+    out : path or None
+        A folder for each recording's result files, which replace earlier ones there. With it, a second
+        call analyses only what has changed. By default nothing is kept.
+    config : path or None
+        A settings file, such as the ``streamecg-study.toml`` that review saves. ``options`` outrank it.
+    corrections : str
+        ``"auto"`` uses each recording's own, and ``"off"`` none.
+    intervals : bool
+        Whether the files hold intervals or beat times, and no signal.
+    jobs : int
+        The files that are analysed at a time. With more than 1, a script must keep its work under
+        ``if __name__ == "__main__":``, because each process imports it again.
+    **options
+        ``condition`` (a rule, or a list of them) and ``epoch`` (seconds), as on the command line; any
+        of ``Settings``; and those of ``read``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With the columns and units of the command's table.
+
+    Examples
+    --------
+    >>> rows = streamecg.table("replay_data/healthy-synthetic.edf", epoch=165, measure="none")
+    >>> print(rows[["start", "end", "hr"]].round())
+       start    end    hr
+    0    0.0  165.0  61.0
+    1  165.0  330.0  72.0
+    """
+    usual = Settings(mode="precise")
+    stated = load_config(Path(config), usual) if config else Config(usual, frozenset(), {})
+    design = design_from(
+        stated.study | {key: options.pop(key) for key in STUDY_KEYS if key in options}
+    )
+    reading = ReadOptions(
+        **{f.name: options.pop(f.name) for f in fields(ReadOptions) if f.name in options}
+    )
+    settings = stated.settings.changed(options)
+    given: Any = [paths] if is_path(paths) else paths
+    if isinstance(given, Iterator):
+        given = sorted(given)  # as from Path.glob
+    if not given or not all(map(is_path, given)):
+        raise SettingsError("table takes a path or a list of them; for an array, use process.")
+    names, missing = gather([*map(os.fspath, given)])
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        shared = {
+            "settings": settings, "named": stated.named.union(options), "reading": reading, "design": design,
+            "out": Path(out or scratch), "format": "edf", "overwrite": True, "intervals": intervals,
+            "plot": False, "reports": False, "beats": None,
+        }  # fmt: skip
+        finds_corrections = uses_corrections(corrections) and not intervals
+        planner = Planner(names, shared, finds_corrections=finds_corrections, is_remote=False)
+        done = sorted(
+            run_all(planner, jobs, None, print, splits=True), key=lambda pair: pair[0].place
+        )
+    entries = [Entry(name, Path(name), "", error) for name, error in missing.items()]
+    entries += [Entry(job.name, job.path, job.stream, outcome) for job, outcome in done]
+    failures = [entry.outcome for entry in entries if isinstance(entry.outcome, StreamEcgError)]
+    if len(failures) == len(entries):
+        raise failures[0]
+    if failures:
+        warnings.warn(
+            f"{len(failures)} inputs failed; their rows say why, under 'error'.", stacklevel=2
+        )
+    empty = dict.fromkeys(TEXT_COLUMNS, "")
+    return pd.DataFrame([empty | row for row in table_rows(entries)], columns=COLUMNS)

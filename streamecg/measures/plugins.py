@@ -1,0 +1,44 @@
+"""Runs another package's measure, so that its faults cost nothing but its own rows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from streamecg.core.errors import StreamEcgError
+from streamecg.core.results import Event
+from streamecg.core.tracks import Content, Rows, rows_from
+from streamecg.measures.base import Context, Measure, Update
+
+FAILED = "plug-in failed"
+
+
+class Guarded:
+    """After its first fault, which gives one event, the measure is not called again."""
+
+    def __init__(self, name: str, kind: Callable[[Context], Measure], context: Context) -> None:
+        try:
+            self._measure: Measure | None = (measure := kind(context))
+            self.track = replace(measure.track, name=name, content=Content.VALUES)
+        except Exception as error:
+            raise StreamEcgError(
+                f"The plug-in {name} could not start: {error!r}. Leave it out of --measure, or upgrade it."
+            ) from error
+
+    def process(self, update: Update) -> Rows:
+        if self._measure is None:
+            return rows_from(self.track, [], [])
+        # Its arrays are also those of the results.
+        update = update._replace(clean=update.clean.copy(), leads=update.leads.copy())
+        try:
+            rows = self._measure.process(update)
+            times, values = np.array(rows.times, float), np.array(rows.values, float)
+            if values.shape != (len(times), len(self.track.fields)) or not np.isfinite(times).all():
+                raise ValueError("each row needs a time, and a value for each field")
+        except Exception as error:
+            self._measure = None
+            detail = f"The plug-in {self.track.name} gives no more rows, after {error!r}. Tell its author."
+            return replace(
+                rows_from(self.track, [], []), events=[Event(update.elapsed, FAILED, detail)]
+            )
+        return Rows(self.track, times, values)

@@ -1,0 +1,174 @@
+"""What scripts give to streamecg, and what they get."""
+
+import pickle
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+
+import streamecg
+from hearts import steady, with_intervals
+from helpers import invoke, ragged, tone
+from result_tables import saved
+from reviewing import editor_of
+from streamecg import SettingsError, SignalInfo
+
+ECG, BEATS = with_intervals(steady(70, 60))
+TIMES = np.arange(len(ECG)) / 250
+QUICK = {"mode": "live", "measure": "hrv"}
+
+
+def times_of(out):
+    return [beat.time for beat in out.beats]
+
+
+def test_a_raw_gives_its_labels_units_and_bad_stretches_and_comes_back():
+    info = mne.create_info(["Cz", "ECG"], 250, ["eeg", "ecg"])
+    raw = mne.io.RawArray(
+        np.c_[1e-5 * tone(10, len(ECG) / 250, 250), 1e-3 * ECG].T,
+        info,
+        first_samp=500,
+        verbose="error",
+    )
+    raw.set_annotations(mne.Annotations([5, 20], [0, 10], ["go", "BAD_cable"]))
+    out = streamecg.process(raw, channels="ECG", **QUICK)
+    kept = BEATS[(BEATS < 20) | (BEATS > 30)]
+    np.testing.assert_allclose(times_of(out), kept, atol=0.004)
+    back = out.to_mne()
+    assert (back.ch_names, back.get_channel_types(), back.info["sfreq"]) == (["ECG"], ["ecg"], 250)
+    assert back.get_data().max() == pytest.approx(1.2e-3, rel=0.1)
+    onsets = {
+        text: back.annotations.onset[back.annotations.description == text] for text in ("go", "N")
+    }
+    assert onsets["go"] == pytest.approx([5]) and onsets["N"] == pytest.approx(kept, abs=0.004)
+    with pytest.raises(SettingsError, match="its own rate"):
+        streamecg.process(raw, 500)
+
+
+@pytest.mark.parametrize("times", ["none", "column", "seconds", "dates"])
+def test_a_data_frame_gives_its_labels_units_and_gaps(times):
+    frame = pd.DataFrame({"trigger": TIMES > 9, "II (uV)": 1000 * ECG, "note": "x"})
+    if times == "column":
+        frame.insert(0, "time (ms)", 1000 * TIMES)
+    elif times != "none":
+        frame.index = (
+            TIMES
+            if times == "seconds"
+            else pd.Timestamp("2026-01-01") + pd.to_timedelta(TIMES, "s")
+        )
+    is_kept = (TIMES < 20) | (TIMES >= 30) | (times == "none")
+    out = streamecg.process(frame[is_kept], 250 if times == "none" else None, **QUICK)
+    assert (out.info.fs, out.info.labels, out.info.units) == (250, ("II",), ("uV",))
+    assert times_of(out)[-20:] == pytest.approx(BEATS[-20:], abs=0.004)
+    missing = out.to_mne().annotations
+    assert missing.duration[missing.description == "BAD_missing"].sum() == pytest.approx(
+        10 * (times != "none")
+    )
+
+
+def test_a_path_gives_the_numbers_of_the_command_with_its_corrections(tmp_path):
+    file = saved(tmp_path / "sub-01", ECG, markers=[(2, "rest"), (25, "task")])
+    editor_of(file).relabel(10, "V")
+    out = streamecg.process(file)
+    invoke(
+        "process",
+        file.parent,
+        "--out",
+        tmp_path / "out",
+        "--table",
+        tmp_path / "t.csv",
+        "--condition",
+        "task",
+    )
+    for name, columns in (
+        ("beats", ["time", "hr", "label"]),
+        ("intervals", ["time", "rr", "reason"]),
+        ("hrv", ["rmssd"]),
+    ):
+        written = pd.read_csv(tmp_path / f"out/a-{name}.csv").fillna({"reason": ""})
+        pd.testing.assert_frame_equal(
+            out.to_frame(name)[columns], written[columns], rtol=1e-3, check_dtype=False
+        )
+    assert (
+        out.labelled[10].label == "V"
+        and streamecg.process(file, corrections="off").labelled[10].label == "N"
+    )
+    table, written = streamecg.table(file.parent, condition="task"), pd.read_csv(tmp_path / "t.csv")
+    assert (
+        list(table) == list(written)
+        and table.marker.tolist() == ["task"]
+        and table.participant[0] == "01"
+    )
+    numbers = table.select_dtypes("number")
+    np.testing.assert_allclose(numbers, written[numbers.columns], rtol=1e-6)
+
+
+def test_a_table_warns_of_a_failed_file_and_raises_if_all_fail(tmp_path):
+    files = [saved(tmp_path, ECG), tmp_path / "gone.edf"]
+    with pytest.warns(UserWarning, match="1 inputs failed"):
+        assert streamecg.table(files, **QUICK)["flags"].tolist() == ["failed", ""]
+    with pytest.raises(streamecg.StreamEcgError, match="no file"):
+        streamecg.table(files[1:])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: streamecg.process(ECG[None], 250), "transposed"),
+        (lambda: streamecg.process(np.c_[ECG, ECG].T[:, :900], 250), "transposed"),
+        (lambda: streamecg.process(np.c_[ECG, ECG].T, SignalInfo(250, ("I", "II"))), "transposed"),
+        (lambda: streamecg.process(pd.DataFrame(ECG[None, :300]), 250), "transposed"),
+        (lambda: streamecg.HumCanceller(250).process(ECG[None]), "transposed"),
+        (lambda: streamecg.Scalogram(250).process(ECG[None]), "transposed"),
+        (lambda: streamecg.process(ECG), "rate in Hz"),
+        (lambda: streamecg.process(pd.DataFrame({"II": ECG})), r"process\(frame, 250\)"),
+        (lambda: streamecg.process({"a": 1}, 250), "no array of numbers"),
+        (lambda: streamecg.Canceller(250).process(ECG, ECG[1:]), "as many of each"),
+        (lambda: streamecg.process(ECG[:999], 250).to_frame("hrt"), "use one of beats"),
+    ],
+)
+def test_a_wrong_call_says_what_to_do(call, message):
+    with pytest.raises(SettingsError, match=message):
+        call()
+
+
+def test_an_output_prints_in_a_line_and_its_frames_have_units():
+    out = streamecg.process(ECG, 250, spectrum="es")
+    assert len(repr(out)) < 200 and len(repr(out.tracks)) < 1000
+    assert out.to_frame("hrv").attrs["units"]["rmssd"] == "ms"
+    assert out.to_frame("events").columns.tolist() == ["time", "kind", "detail"]
+
+
+def test_the_filters_alone_are_those_of_the_pipeline_in_any_blocks():
+    reference = np.random.default_rng(0).standard_normal(len(ECG))
+    x = np.c_[ECG + 0.3 * tone(50, len(ECG) / 250, 250) + 0.2 * reference, reference]
+    options = {"mode": "live", "baseline": "off", "measure": "none", "channels": "0"}
+    hum, canceller = (
+        streamecg.HumCanceller(250),
+        pickle.loads(pickle.dumps(streamecg.Canceller(250))),
+    )
+    for alone, more in (
+        (lambda block: hum.process(block[:, 0]), {}),
+        (lambda block: canceller.process(*block.T), {"reference": "1", "mains": "off"}),
+    ):
+        expected = streamecg.process(x, 250, **options, **more).clean[:, 0]
+        np.testing.assert_array_equal(np.concatenate([*map(alone, ragged(x))]), expected)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [("EvolutionarySpectrum", "es"), ("BesselDistribution", "bessel"), ("Scalogram", "cwt")],
+)
+def test_the_spectra_alone_are_those_of_the_pipeline_in_any_blocks(kind, name):
+    out, spectrum = (
+        streamecg.process(ECG, 250, spectrum=name, **QUICK),
+        getattr(streamecg, kind)(250),
+    )
+    parts = [*map(spectrum.process, ragged(out.clean[:, 0])), spectrum.flush()]
+    values, times, freqs = out.spectra[name]
+    np.testing.assert_allclose(
+        np.concatenate([part.values for part in parts]), values, atol=1e-5 * abs(values).max()
+    )
+    np.testing.assert_allclose(np.concatenate([part.times for part in parts]), times)
+    np.testing.assert_array_equal(parts[0].freqs, freqs)
