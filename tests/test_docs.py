@@ -69,6 +69,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
+def test_the_overview_of_accuracy_repeats_the_figures_below_it():
+    overview, _, sections = (ROOT / "docs/accuracy.md").read_text().partition("\n## ")
+    figures = set(re.findall(r"\d+\.\d+", overview))
+    assert len(figures) > 20 and figures <= set(re.findall(r"\d+\.\d+", sections))
+
+
 def test_every_field_of_a_measure_is_defined():
     tracks = process(synthetic_ecg(5, 250).signal, 250, measure="auto,trigger").tracks
     for page in ("measures.md", "outlets-and-files.md"):

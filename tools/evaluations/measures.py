@@ -179,7 +179,7 @@ def breathing():
             np.array(list(breathing_errors(name))).reshape(-1, 2)
             for name in datasets.records(folder)
         ]
-        for title, part in ((folder, each), ("its half that chose no threshold", each[1::2])):
+        for title, part in ((folder, each), ("its test half", each[1::2])):
             ours, theirs = np.concatenate(part).T
             rows.append(
                 [

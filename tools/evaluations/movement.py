@@ -159,7 +159,7 @@ def while_moving(is_validation):
     parts |= (
         {}
         if is_validation
-        else {"people 6 and 7, who chose no threshold": unseen, "all": list(grades())}
+        else {"people 6 and 7 (test)": unseen, "all": list(grades())}
     )
     heading = [
         "motion",
