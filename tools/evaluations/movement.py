@@ -156,11 +156,7 @@ def moving(names):
 def while_moving(is_validation):
     unseen = [name for name in grades() if name.startswith(UNSEEN_PEOPLE)]
     parts = {"people 1 to 5": [name for name in grades() if name not in unseen]}
-    parts |= (
-        {}
-        if is_validation
-        else {"people 6 and 7 (test)": unseen, "all": list(grades())}
-    )
+    parts |= {} if is_validation else {"people 6 and 7 (test)": unseen, "all": list(grades())}
     heading = [
         "motion",
         "Used marks over 10 ms off, %",
