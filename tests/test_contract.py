@@ -11,7 +11,7 @@ from streamecg import Settings, synthetic_ecg
 from streamecg.cleaning.baseline import BaselineTracker, HighPass
 from streamecg.cleaning.canceller import Canceller
 from streamecg.cleaning.ehos import EhosDenoiser
-from streamecg.cleaning.hum import HumCanceller
+from streamecg.cleaning.hum.canceller import HumCanceller
 from streamecg.cleaning.live.denoiser import LiveDenoiser
 from streamecg.cleaning.live.wiener import CausalWiener
 from streamecg.cleaning.maternal import FetusCanceller, MaternalCanceller

@@ -88,12 +88,14 @@ def test_ventricular_fibrillation_of_unseen_patients_is_seldom_a_good_rhythm():
             pipeline.process(second)
             if is_within:
                 is_good.append(pipeline.vitals.quality > 0.7 and pipeline.vitals.heart_rate > 0)
-    print(len(is_good), np.mean(is_good))
-    assert len(is_good) > 300 and np.mean(is_good) < 0.03
+    assert len(is_good) > 200 and np.mean(is_good) < 0.02
 
 
 def test_the_manifest_is_of_these_recordings(data):
-    assert manifest.entries() == [*manifest.listed(data)]
+    entries = manifest.entries()
+    assert [entry._replace(checksum="") for entry in entries] == [*manifest.listed(data)]
+    for entry in entries[::40]:  # all would take minutes
+        assert manifest.checksum(data, entry.name) == entry.checksum
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamecg.cleaning import canceller, hum
+from streamecg.cleaning import canceller
+from streamecg.cleaning.hum import canceller as hum
 from streamecg.core.errors import SettingsError
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array, as_block, as_columns

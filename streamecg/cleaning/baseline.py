@@ -16,11 +16,8 @@ _TRACKER_STATE = np.dtype(
         ("activity", "f8"),  # and of the slope
         ("ignored_mean", "f8"),
         ("size", "f8"),  # of the error, over a longer time than the spread
-        (
-            "smoothed",
-            "f8",
-        ),  # the signal, once and twice smoothed: their difference is its steepness
-        ("twice_smoothed", "f8"),
+        ("smoothed", "f8"),  # the signal, once and twice smoothed
+        ("twice_smoothed", "f8"),  # their difference is its steepness
         ("peak", "f8"),  # of the steepness, which fades over the T wave
         ("usual_peak", "f8"),
     ]

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamecg.core.errors import SettingsError, StreamEcgError, require_range
 from streamecg.core.stage import Array, as_block
-from streamecg.dsp.jit import vector_kernel
+from streamecg.dsp.jit import Record, inline_kernel, inner_kernel, kernel
 from streamecg.dsp.least_squares import solve_normal_equations
 from streamecg.dsp.missing import usable
 
@@ -21,9 +21,20 @@ _EVEN = np.empty(0)
 # Rows of the per-channel levels, and of the tap lines.
 _SLOW, _QUICK = 0, 1
 _NLMS, _LMS, _RLS = range(len(METHODS))
-# Samples seen, the newest place in the tap lines, their mean and their present energy, and how
-# many of their values stand for missing samples.
-_STATE = np.dtype([(name, "f8") for name in ("count", "head", "power", "norm", "missing")])
+# After n samples, NLMS's step is this over n for each weight, but no more than the second in all.
+_FIRST_STEPS, _LARGEST_STEP = 3, 0.5
+# RLS waits for this many samples for each weight, and adds this share to the diagonal.
+_SAMPLES_A_WEIGHT, _RIDGE = 4, 1e-6
+_STATE = np.dtype(
+    [
+        ("references", "i8"),
+        ("count", "i8"),  # samples so far
+        ("head", "i8"),  # the newest place in the tap lines
+        ("missing", "i8"),  # their values that stand for missing samples
+        ("norm", "f8"),  # their energy
+        ("power", "f8"),  # and its mean
+    ]
+)
 
 
 class Canceller:
@@ -67,6 +78,7 @@ class Canceller:
         self._levels = np.full((2, self.channels + self.references), np.nan)
         self._lines = np.zeros((2, 2 * size))
         self._state = np.zeros(1, _STATE)
+        self._state["references"] = self.references
         self.weights = np.zeros((self.channels, size))
         self._moments = np.zeros((size + self.channels, size))
 
@@ -89,92 +101,123 @@ class Canceller:
         return np.empty((0, self.channels))
 
 
-@vector_kernel
+@inline_kernel
+def _take_references(
+    block: Array, n: int, rates: Array, levels: Array, lines: Array, state: Record
+) -> None:
+    """Puts sample ``n`` of each reference into the tap lines, without its level."""
+    size, first = lines.shape[1] // 2, levels.shape[1] - state.references
+    # Each tap line is stored twice over, so that the newest `size` values are contiguous.
+    state.head = (state.head if state.head else size) - state.references
+    state.missing = max(state.missing - state.references, 0)
+    for r in range(state.references):
+        x, at = block[n, first + r], np.uint64(state.head + r)
+        state.norm -= lines[_QUICK, at] ** 2
+        for row in (_SLOW, _QUICK):
+            if usable(x):
+                value = _without_level(x, rates[row], levels, row, first + r)
+            else:
+                value, levels[row, first + r], state.missing = 0.0, np.nan, size
+            lines[row, at] = lines[row, at + np.uint64(size)] = value
+        state.norm += lines[_QUICK, at] ** 2
+
+
+@inline_kernel
+def _without_level(x: float, rate: float, levels: Array, row: int, column: int) -> float:
+    """A first-order high-pass, which starts from its first sample. At a ``rate`` of 0 it does nothing."""
+    level = levels[row, column]
+    level = level if level == level else x if rate else 0.0
+    levels[row, column] = level + rate * (x - level)
+    return x - level
+
+
+@inline_kernel
+def _normalised_gain(taps: Array, step: float, memory: float, state: Record) -> float:
+    """The step of normalised LMS, over the taps' energy."""
+    if (
+        state.head == 0 or not state.norm > 1e-6 * state.power
+    ):  # summed afresh, so that no rounding lasts
+        state.norm = _dot(taps, taps)
+    state.power += (state.norm - state.power) / min(state.count, memory)
+    if step:
+        return step / (state.norm + 1e-60)
+    # Large steps at first, for a quick start; the mean power guards quiet stretches.
+    step = min(len(taps) * max(_FIRST_STEPS / state.count, 1 / memory), _LARGEST_STEP)
+    return step / (max(state.norm, state.power) + 1e-60)
+
+
+@inline_kernel
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(np.uint64(len(a))):
+        total += a[i] * b[i]
+    return total
+
+
+@inline_kernel
+def _add_scaled(target: Array, factor: float, taps: Array) -> None:
+    for i in range(np.uint64(len(taps))):
+        target[i] += factor * taps[i]
+
+
+@inner_kernel
+def _subtract(
+    block: Array, emphasis: Array, out: Array, method: int, step: float, memory: float, rates: Array,
+    levels: Array, lines: Array, states: Array, weights: Array, moments: Array,
+) -> bool:  # fmt: skip
+    """Fills ``out`` with the primaries less the predicted noise; False if the weights diverged.
+
+    LMS moves the ``weights`` at each sample. RLS only adds to the ``moments`` that they are solved from.
+    """
+    (channels, size), state, is_stable = weights.shape, states[0], True
+    for n in range(len(block)):
+        _take_references(block, n, rates, levels, lines, state)
+        state.count += 1
+        whole, taps = (
+            lines[_SLOW, state.head : state.head + size],
+            lines[_QUICK, state.head : state.head + size],
+        )
+        gain = _normalised_gain(taps, step, memory, state) if method == _NLMS else 2 * step
+        if method == _RLS:
+            gain = 0.0 if state.missing else emphasis[n] if len(emphasis) else 1.0
+            for j in range(size):
+                _add_scaled(moments[j], gain * taps[j], taps)
+        for c in range(channels):
+            y, predicted = block[n, c], _dot(weights[c], taps)
+            if usable(y):
+                wanted = _without_level(y, rates[_QUICK], levels, _QUICK, c)
+                noise = 0.0 if state.missing else _dot(weights[c], whole)
+                out[n, c], is_stable = y - noise, is_stable and usable(noise)
+            else:  # the prediction stands in, and teaches nothing
+                wanted, out[n, c], levels[_QUICK, c] = predicted, np.nan, np.nan
+            if method == _RLS:
+                _add_scaled(moments[size + c], gain * wanted, taps)
+            elif not state.missing:
+                _add_scaled(weights[c], gain * (wanted - predicted), taps)
+    return is_stable
+
+
+@kernel
 def _cancel(
     block: Array, emphasis: Array, out: Array, method: int, step: float, memory: float, interval: int,
     rates: Array, levels: Array, lines: Array, states: Array, weights: Array, moments: Array,
 ) -> bool:  # fmt: skip
-    """Fills ``out`` with the primaries less the predicted noise; False if the weights diverged."""
-    channels, size = weights.shape
-    references = block.shape[1] - channels
-    state = states[0]
-    count = state.count
-    head = int(state.head)
-    power = state.power
-    missing = state.missing
-    norm, stable = state.norm, True
-    forgetting = 1 / memory
-    for n in range(len(block)):
-        # Each tap line is stored twice over, so that the newest `size` values are contiguous.
-        head = (head if head else size) - references
-        missing = max(missing - references, 0.0)
-        for r in range(references):
-            x = block[n, channels + r]
-            norm -= lines[_QUICK, head + r] ** 2
-            for row in range(2):
-                level = levels[row, channels + r]
-                if usable(x):
-                    level = level if level == level else x if rates[row] else 0.0
-                    lines[row, head + r] = lines[row, head + r + size] = x - level
-                    levels[row, channels + r] = level + rates[row] * (x - level)
-                else:
-                    lines[row, head + r] = lines[row, head + r + size] = 0.0
-                    levels[row, channels + r], missing = np.nan, size
-            norm += lines[_QUICK, head + r] ** 2
-        at = np.uint64(head)
-        count += 1
-        gain = 2 * step if method != _RLS else emphasis[n] if len(emphasis) else 1.0
-        if method == _NLMS:
-            if head == 0 or not norm > 1e-6 * power:  # summed afresh, so that no rounding lasts
-                norm = 0.0
-                for i in range(np.uint64(size)):
-                    norm += lines[_QUICK, at + i] * lines[_QUICK, at + i]
-            share = 1 / count if count < memory else forgetting
-            power += share * (norm - power)
-            # Large steps at first, for a quick start; the mean power guards quiet stretches.
-            step_size = step if step else min(size * max(3 / count, forgetting), 0.5)
-            gain = step_size / ((norm if step else max(norm, power)) + 1e-60)
-        if method == _RLS and not missing:
-            for j in range(size):
-                for i in range(np.uint64(size)):
-                    moments[j, i] += gain * lines[_QUICK, head + j] * lines[_QUICK, at + i]
-        for c in range(channels):
-            y, level = block[n, c], levels[_QUICK, c]
-            if not usable(y):
-                out[n, c] = levels[_QUICK, c] = np.nan
-                if method == _RLS and not missing:  # stand in the prediction, which teaches nothing
-                    predicted = 0.0
-                    for i in range(np.uint64(size)):
-                        predicted += weights[c, i] * lines[_QUICK, at + i]
-                    for i in range(np.uint64(size)):
-                        moments[size + c, i] += gain * predicted * lines[_QUICK, at + i]
-                continue
-            level = level if level == level else y if rates[_QUICK] else 0.0
-            levels[_QUICK, c] = level + rates[_QUICK] * (y - level)
-            if missing:
-                out[n, c] = y
-                continue
-            noise = quick_noise = 0.0
-            for i in range(np.uint64(size)):
-                noise += weights[c, i] * lines[_SLOW, at + i]
-                quick_noise += weights[c, i] * lines[_QUICK, at + i]
-            out[n, c] = y - noise
-            stable &= usable(noise)
-            if method == _RLS:
-                for i in range(np.uint64(size)):
-                    moments[size + c, i] += gain * (y - level) * lines[_QUICK, at + i]
-            else:
-                update = gain * (y - level - quick_noise)
-                for i in range(np.uint64(size)):
-                    weights[c, i] += update * lines[_QUICK, at + i]
-        if method == _RLS and int(count) % interval == 0:
-            # Solving afresh, unlike updating an inverse, cannot drift or wind up over days.
-            if count >= 4 * size:
-                solve_normal_equations(moments, 1e-6, weights)
-            fade = math.exp(-interval / memory)
-            for j in range(len(moments)):
-                for i in range(size):
-                    moments[j, i] *= fade
-    state.count, state.head, state.power, state.missing = count, head, power, missing
-    state.norm = norm
-    return stable
+    """As ``_subtract``, and for RLS solves for the weights after each ``interval`` samples.
+
+    Solving afresh, unlike updating an inverse, cannot drift or wind up over days.
+    """
+    state, done, is_stable = states[0], 0, True
+    while done < len(block):
+        end = done + interval - state.count % interval if method == _RLS else len(block)
+        is_stable &= _subtract(
+            block[done:end], emphasis[done:end], out[done:end], method, step, memory, rates, levels, lines,
+            states, weights, moments,
+        )  # fmt: skip
+        done = end
+        if method == _RLS and state.count % interval == 0:
+            if state.count >= _SAMPLES_A_WEIGHT * weights.shape[1]:
+                solve_normal_equations(moments, _RIDGE, weights)
+            for row in moments:
+                for i in range(len(row)):
+                    row[i] *= math.exp(-interval / memory)
+    return is_stable

@@ -16,20 +16,15 @@ _LOWEST = 0.3
 # The prediction is subtracted from where it saves the first share of the power, and fully from the second.
 _USEFUL = (0.1, 0.25)
 _JUDGED_SECONDS = 4.0
-# Slow levels of the signal before and after cancelling, the power of each, the present gain, and the
-# samples so far; the first seconds are too few to judge by.
 _STATE = np.dtype(
     [
-        (name, "f8")
-        for name in (
-            "level",
-            "residual_level",
-            "power",
-            "residual_power",
-            "gain",
-            "running",
-            "count",
-        )
+        ("running", "f8"),
+        ("count", "f8"),  # samples so far; the first seconds are too few to judge by
+        ("level", "f8"),
+        ("power", "f8"),
+        ("residual_level", "f8"),  # this and the next are after cancelling
+        ("residual_power", "f8"),
+        ("gain", "f8"),
     ]
 )
 

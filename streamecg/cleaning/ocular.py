@@ -11,19 +11,48 @@ from streamecg.core.stage import Array, CausalStage, as_block
 from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import usable
 
-# For each reference: samples seen, its slow level, its usual distance from that, its present
-# power, whether the last sample was there, its level when the eyes last rested, and how far its
-# power usually rises when other references show that the eyes move.
-_STATE = np.dtype(
-    [(name, "f8") for name in ("count", "level", "usual", "power", "running", "rest", "rise")]
+_REFERENCE_STATE = np.dtype(
+    [
+        ("count", "f8"),  # samples so far
+        ("running", "f8"),  # whether the last one was there
+        ("level", "f8"),
+        ("usual", "f8"),  # its usual distance from that level
+        ("power", "f8"),  # just now, as a multiple of the usual
+        ("rest", "f8"),  # its level when the eyes last rested
+        (
+            "rise",
+            "f8",
+        ),  # how far its power usually rises when other references show that the eyes move
+    ]
 )
-# For each channel: its own slow level; the predicted artefact's, and that while the eyes rest; and
-# while they rest, the running covariance of channel and prediction, and the latter's variance.
-_SHARE_STATE = np.dtype(
-    [(name, "f8") for name in ("level", "noise_level", "rest", "covariance", "variance", "running")]
+_CHANNEL_STATE = np.dtype(
+    [
+        ("running", "f8"),
+        ("level", "f8"),
+        ("noise_level", "f8"),  # of the predicted artefact
+        ("rest", "f8"),  # the same while the eyes rest, as are the next two
+        ("covariance", "f8"),  # of channel and prediction
+        ("variance", "f8"),  # of the prediction
+    ]
 )
 # The activity, as a multiple of the usual power, at which the eyes are as likely moving as not.
 _HALF_OPEN = 4
+# In Hz: the cutoffs of the levels, and of the power.
+_LEVEL_CUTOFF, _POWER_CUTOFF = 1.0, 18 / math.pi
+# The seconds over which a reference's usual distance is taken, in which one counts up to so many times it.
+_USUAL_SECONDS, _MOST_USUAL = 10, 3
+# A deviation is this times the usual distance. A power counts up to the second.
+_DEVIATION, _MOST_POWER = 1.3, 200.0
+# The forehead is learnt from once the eyes' activity is this many times as high. The cube of the lower of
+# the two activities is divided by the second, so that it opens the gate a little later than they do.
+_CLEAR_MOVEMENT, _BOTH_HIGH = 3, 70
+# A forehead channel counts from the first rise, and up to the second.
+_LEAST_RISE, _MOST_RISE = 1.0, 4.0
+# Over these seconds, the prediction must explain a channel by more than the first slope to be subtracted
+# while the eyes rest, and by the second to be subtracted in full.
+_JUDGED_SECONDS, _LEAST_SLOPE, _FULL_SLOPE = 5, 0.5, 0.7
+# A resting level of the prediction follows this much more slowly, and more so by this share in a blink.
+_REST_RATE, _REST_HELD = 0.5, 0.7
 
 
 class OcularCanceller(CausalStage):
@@ -62,9 +91,9 @@ class OcularCanceller(CausalStage):
     def reset(self) -> None:
         for canceller in filter(None, (self._canceller, self._second)):
             canceller.reset()
-        self._state = np.zeros(self._canceller.references, _STATE)
-        self._forehead_state = np.zeros(len(self._forehead), _STATE)
-        self._shares = np.zeros(self.channels, _SHARE_STATE)
+        self._state = np.zeros(self._canceller.references, _REFERENCE_STATE)
+        self._forehead_state = np.zeros(len(self._forehead), _REFERENCE_STATE)
+        self._shares = np.zeros(self.channels, _CHANNEL_STATE)
 
     def process(self, samples: Array) -> Array:
         block = as_block(samples, self.channels + self._canceller.references)
@@ -95,7 +124,7 @@ def _gate(activity: float) -> float:
 @kernel
 def _spare_background(block: Array, activity: Array, fs: float, states: Array, out: Array) -> None:
     """Gives back to ``out`` what was subtracted while the eyes rested, unless it explains the channel."""
-    slow = -math.expm1(-2 * math.pi / fs)
+    slow = -math.expm1(-2 * math.pi * _LEVEL_CUTOFF / fs)
     for c in range(len(states)):
         state = states[c]
         for n in range(len(block)):
@@ -112,13 +141,14 @@ def _spare_background(block: Array, activity: Array, fs: float, states: Array, o
                 state.running = 1.0
             state.level += slow * (signal - state.level)
             state.noise_level += slow * (noise - state.noise_level)
-            swing, learning = noise - state.noise_level, (1 - gate) ** 8 / (5 * fs)
+            swing, learning = noise - state.noise_level, (1 - gate) ** 8 / (_JUDGED_SECONDS * fs)
             state.covariance += (
                 learning * (swing * (signal - state.level) - state.covariance) + 1e-200
             )
             state.variance += learning * (swing * swing - state.variance) + 1e-200
-            share = min(max(5 * state.covariance / state.variance - 2.5, 0.0), 1.0)
-            state.rest += 0.5 * slow * (1 - 0.7 * gate) * (noise - state.rest)
+            slope = state.covariance / state.variance
+            share = min(max((slope - _LEAST_SLOPE) / (_FULL_SLOPE - _LEAST_SLOPE), 0.0), 1.0)
+            state.rest += _REST_RATE * slow * (1 - _REST_HELD * gate) * (noise - state.rest)
             out[n, c] += (1 - gate) * (1 - share) * (noise - state.rest)
 
 
@@ -129,7 +159,8 @@ def _activity(
     """The references' power just now, as a multiple of its usual level; and in ``gated``, how far
     each stands from where it rested, while that power is high. ``eyes`` is the activity of
     other references; where that is not 0, both must be high, and this one must usually rise with it."""
-    slow, quick = -math.expm1(-2 * math.pi / fs), -math.expm1(-36 / fs)
+    slow = -math.expm1(-2 * math.pi * _LEVEL_CUTOFF / fs)
+    quick = -math.expm1(-2 * math.pi * _POWER_CUTOFF / fs)
     for r in range(len(states)):
         state = states[r]
         count, level, usual, power = state.count, state.level, state.usual, state.power
@@ -145,13 +176,14 @@ def _activity(
             size = abs(x - level)
             level += slow * (x - level)
             count += 1
-            clipped = size if count < fs else min(size, 3 * usual + 1e-3 * size)
-            usual += (clipped - usual) / min(count, 10 * fs) + 1e-100
-            power += quick * (min((size / (1.3 * usual)) ** 2, 200.0) - power) + 1e-30
+            clipped = size if count < fs else min(size, _MOST_USUAL * usual + 1e-3 * size)
+            usual += (clipped - usual) / min(count, _USUAL_SECONDS * fs) + 1e-100
+            power += quick * (min((size / (_DEVIATION * usual)) ** 2, _MOST_POWER) - power) + 1e-30
             confirmed = power
             if eyes[n]:
-                state.rise += _gate(eyes[n] / 3) / fs * (power - 1 - state.rise)
-                confirmed = min(power, eyes[n]) ** 3 / 70 * min(max(state.rise / 2 - 0.5, 0.0), 1.5)
+                state.rise += _gate(eyes[n] / _CLEAR_MOVEMENT) / fs * (power - 1 - state.rise)
+                rise = min(max(state.rise, _LEAST_RISE), _MOST_RISE) - _LEAST_RISE
+                confirmed = min(power, eyes[n]) ** 3 / _BOTH_HIGH * rise / 2
             out[n] += confirmed / len(states)
             gate = _gate(confirmed)
             gated[n, column] = gate * (x - rest)

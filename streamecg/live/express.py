@@ -1,7 +1,7 @@
 """The compiled sample path: ordinary blocks go from the inlet to ``-clean`` with no Python between.
 
 It calls the stages' own kernels on their own states, so any block may as well take the usual way.
-The loop returns every few tens of milliseconds, and what it did is then entered in the books.
+The loop returns every few tens of milliseconds, and the timeline and the scheduler are then told what it did.
 """
 
 from pathlib import Path
@@ -30,7 +30,7 @@ class Cleaned(NamedTuple):
     pushed: float
 
 
-class Patience(NamedTuple):
+class ReturnLimits(NamedTuple):
     """The loop returns after ``due`` samples and a lull, after ``overdue`` samples, or when idle."""
 
     due: float
@@ -68,9 +68,9 @@ class Express:
         kinds = [type(stage) for stage in pipeline.steps.finisher.stages]
         return pipeline.steps.conditioner.is_hum_only and kinds in ([BaselineTracker], [HighPass])
 
-    def run(self, feed: Feed, outlet: int, patience: Patience) -> tuple[Cleaned | None, bool]:
+    def run(self, feed: Feed, outlet: int, limits: ReturnLimits) -> tuple[Cleaned | None, bool]:
         """What it has cleaned, if anything, and whether there is now a lull. The feed must be steady."""
-        self._state[0] = (*feed.timeline.steady(), *feed.steady(), *patience, 0, 0, 0.0, 0.0)
+        self._state[0] = (*feed.timeline.steady(), *feed.steady(), *limits, 0, 0, 0.0, 0.0)
         reason = self._call(feed.inlet.address, outlet)
         *_, done, unusual, arrived, pushed = self._state[0].item()
         raw, _, conditioned, _, clean, given_out = (part[:done] for part in self._signals)
@@ -96,7 +96,7 @@ class Express:
 
 
 def _load() -> None:
-    """Compiles or loads the loop. With no patience, it returns before it pulls."""
+    """Compiles or loads the loop. With limits of 0, it returns before it pulls."""
     Express(Pipeline(SignalInfo(250), mode="live"), 2)._call(0, 0)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamecg.cleaning.baseline import high_pass, track
-from streamecg.cleaning.hum import cancel
+from streamecg.cleaning.hum.canceller import cancel
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import inner_kernel, kernel, reused
 from streamecg.io.lsl.native import local_clock, pull_chunk, push_chunk

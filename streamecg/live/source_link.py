@@ -8,7 +8,7 @@ from streamecg.io.lsl.inlet import Inlet, SourceLost
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.sinks.base import SOURCE
 from streamecg.live.engine import Engine
-from streamecg.live.express import Cleaned, Express, Patience
+from streamecg.live.express import Cleaned, Express, ReturnLimits
 from streamecg.live.feed import Feed
 from streamecg.live.losses import Losses
 from streamecg.live.messages import Connection
@@ -87,7 +87,7 @@ class SourceLink:
         assert engine
         if (express := self._express_for(feed, engine)) and feed.is_steady and engine.may_express:
             outlet = self._publisher.outlets.by_track[CLEAN].address
-            cleaned, is_lull = express.run(feed, outlet, _patience(engine))
+            cleaned, is_lull = express.run(feed, outlet, _return_limits(engine))
             began = self._now()
             count = self._note_cleaned(feed, engine, cleaned) if cleaned else 0
         else:
@@ -258,12 +258,12 @@ class SourceLink:
         self._true_rates = {feed.inlet.header.info.fs: feed.true_rate.fs}
 
 
-def _patience(engine: Engine) -> Patience:
+def _return_limits(engine: Engine) -> ReturnLimits:
     """The compiled path returns when the usual one would turn to other work."""
     scheduler, fs = engine.pipeline.scheduler, engine.pipeline.info.fs
     due, overdue = (
         seconds * fs - scheduler.unsearched for seconds in (SEARCH_SECONDS, _MOST_DEFERRED)
     )
-    return Patience(
+    return ReturnLimits(
         due, 1 if scheduler.has_prompt else max(overdue, 1), LULL_SECONDS, _IDLE_SECONDS
     )

@@ -38,19 +38,8 @@ class BeatSeries:
             rate = self._heart_rate(row.time, verdict.is_measured and row.gives_rate)
             delay = detection.known_at / self._fs - row.time
             sample = round(row.time * self._fs)
-            beats.append(
-                Beat(
-                    sample,
-                    row.time,
-                    rr,
-                    rate,
-                    row.quality,
-                    spread.rmssd,
-                    delay,
-                    row.lead,
-                    row.label,
-                )
-            )
+            values = rr, rate, row.quality, spread.rmssd, delay
+            beats.append(Beat(sample, row.time, *values, row.lead, row.label))
         self.last = beats[-1]
         return beats
 

@@ -10,7 +10,7 @@ import numpy as np
 from streamecg.cleaning.baseline import BaselineTracker, HighPass
 from streamecg.cleaning.canceller import Canceller
 from streamecg.cleaning.ehos import EhosDenoiser
-from streamecg.cleaning.hum import HumCanceller
+from streamecg.cleaning.hum.canceller import HumCanceller
 from streamecg.cleaning.live.wiener import CausalWiener
 from streamecg.cleaning.maternal import FetusCanceller, MaternalCanceller
 from streamecg.cleaning.motion import MotionCanceller

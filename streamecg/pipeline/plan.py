@@ -1,5 +1,6 @@
 """Settles every ``auto``, and turns the preset into plain fields that the wiring follows."""
 
+import warnings
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -21,7 +22,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
 # Below this cutoff, no filter that looks only 1.5 s ahead can be phase-true.
 _LOWEST_PHASE_TRUE = 0.3
 _HIGHEST_BASELINE = 5.0
-# Beat averaging keeps two minutes of every channel.
+# Beat averaging keeps 75 s of every channel.
 _MOST_AVERAGED = 32
 # A rate of this many hertz for each time that a heart is faster puts about six samples in a complex.
 _LOWEST_SCALED_RATE = 70
@@ -115,6 +116,11 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
     found = roles(info)
     averages_beats = preset == "ecg" and len(use.channels) <= _MOST_AVERAGED
     denoising = Denoising.OFF if is_fetal else _denoising(settings, averages_beats)
+    if denoising is Denoising.OFF and settings.denoise in ("on", "ehos"):
+        need = "another preset than fetal" if is_fetal else "--mode precise"
+        warnings.warn(
+            f"Nothing is denoised: --denoise {settings.denoise} needs {need}.", stacklevel=1
+        )
     present = {
         "signal": True,
         "heart": bool(use.leads),

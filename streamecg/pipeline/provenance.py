@@ -5,28 +5,27 @@ from functools import cache
 from pathlib import Path
 
 from streamecg.measures import PLUGINS
+from streamecg.models.model_file import FOLDER
 from streamecg.pipeline.plan import Denoising, Plan
 
-_FOLDER = Path(__file__).parents[1] / "models"
 _DENOISERS = {Denoising.LIVE: "live-denoiser", Denoising.PRECISE: "denoiser"}
 
 
 def models_of(plan: Plan) -> dict[str, str]:
     """By job: a model's file and the start of its SHA-256, or a plug-in's package and version."""
+    classifier = plan.classifier if plan.leads else None
     shipped = {"beats": "detector"} if plan.leads else {}
-    if (
-        plan.leads and plan.classifier
-    ):  # whichever model labels the beats, these two judge the rhythm
+    if classifier:  # whichever model labels the beats, these two judge the rhythm
         shipped |= {"labels from shapes": "labels-default", "labels from intervals": "timing"}
-    if plan.leads and plan.classifier == "paper":
+    if classifier == "paper":
         shipped["paper's labels"] = "labels-paper"
     if "waves" in plan.measures:
         shipped["waves"] = "waves"
     if plan.denoising in _DENOISERS:
         shipped["denoiser"] = _DENOISERS[plan.denoising]
     models = {job: _shipped(name) for job, name in shipped.items()}
-    if plan.leads and plan.classifier and Path(plan.classifier).is_file():
-        models["own labels"] = _named(Path(plan.classifier))
+    if classifier and classifier not in ("default", "paper") and Path(classifier).is_file():
+        models["own labels"] = _named(Path(classifier))
     return models | {
         name: PLUGINS.packages[name] for name in plan.measures if name in PLUGINS.packages
     }
@@ -34,7 +33,7 @@ def models_of(plan: Plan) -> dict[str, str]:
 
 @cache
 def _shipped(name: str) -> str:
-    return _named(_FOLDER / f"{name}.npz")
+    return _named(FOLDER / f"{name}.npz")
 
 
 def _named(path: Path) -> str:

@@ -8,7 +8,7 @@ from streamecg import StreamEcgError, synthetic_ecg
 from streamecg.cleaning.baseline import BaselineTracker, HighPass
 from streamecg.cleaning.canceller import Canceller
 from streamecg.cleaning.ehos import EhosDenoiser
-from streamecg.cleaning.hum import HumCanceller
+from streamecg.cleaning.hum.canceller import HumCanceller
 from streamecg.cleaning.precise.bands import EDGES, BandSplitter
 from streamecg.cleaning.smoothing import BandPass
 from streamecg.cleaning.trend import Trend

@@ -16,7 +16,7 @@ def test_kernels_are_cached_outside_the_package():
     streamecg.process(streamecg.synthetic_ecg(3).signal, 360)
     package = Path(streamecg.__file__).parent
     assert not list(package.rglob("*.nb[ic]"))
-    assert list(kernel_cache.folder_for(package / "cleaning/hum.py").rglob("*.nbi"))
+    assert list(kernel_cache.folder_for(package / "cleaning/hum/canceller.py").rglob("*.nbi"))
 
 
 def test_numba_is_loaded_without_blas_which_still_works_afterwards():

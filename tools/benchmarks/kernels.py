@@ -9,7 +9,7 @@ from scipy import fft
 import streamecg
 from streamecg.cleaning.baseline import BaselineTracker
 from streamecg.cleaning.canceller import Canceller
-from streamecg.cleaning.hum import HumCanceller
+from streamecg.cleaning.hum.canceller import HumCanceller
 from streamecg.cleaning.live.denoiser import LiveDenoiser
 from streamecg.heart.detection.detector import BeatDetector, Detection
 from streamecg.heart.labels.labeller import Labeller

@@ -55,14 +55,13 @@ def annotators_of(name):
 
 
 def listed(folder):
+    """Each with no checksum yet."""
     for name, kind in SETS.items():
         for header in sorted(Path(folder, name).glob("*.hea")):
             record = f"{name}/{header.stem}"
-            yield Entry(
-                record, datasets.part_of(record), source_of(record), checksum(folder, record)
-            )
+            yield Entry(record, datasets.part_of(record), source_of(record), "")
         for file, source in kind.files.items():
-            yield Entry(f"{name}/{file}", "", source, checksum(folder, f"{name}/{file}"))
+            yield Entry(f"{name}/{file}", "", source, "")
 
 
 def write(file, rows):
@@ -71,4 +70,5 @@ def write(file, rows):
 
 
 if __name__ == "__main__":
-    write(FILE, [*listed(datasets.path(""))])
+    data = datasets.path("")
+    write(FILE, [entry._replace(checksum=checksum(data, entry.name)) for entry in listed(data)])

@@ -20,6 +20,7 @@ _HIGHEST_FRAME_RATE = 200
 BEAT_LAG = 0.25
 _EDGES = (60.0, 27.0, 12.0, 5.0, 2.2, 0.9, 0.3)
 BANDS = len(_EDGES) + 1
+_UNDER_12_HZ, _UNDER_2_HZ = _EDGES.index(12.0), _EDGES.index(2.2)
 # A sample's parts: the bands of what was not predicted, and of what was; the template's drift; the
 # usual size of what is not predicted; and the offset, which no gain applies to.
 RESIDUAL, PREDICTED, DRIFT, SIZE, OFFSET = 0, BANDS, 2 * BANDS, 2 * BANDS + 1, 2 * BANDS + 2
@@ -226,7 +227,7 @@ def _predicted(estimates: Array, place: float) -> float:
 def _take(states: Array, c: int, sample: float, fs: float) -> float:
     """Adds a sample to the frame, and returns it without the offset. In a gap, the prediction stands in."""
     state = states[c]
-    predicted = state.estimates[phase.NOW] + state.smoothed[0, 2]
+    predicted = state.estimates[phase.NOW] + state.smoothed[0, _UNDER_12_HZ]
     if not usable(sample):
         state.missing, state.raw_total = state.missing + 1, np.nan
         state.total += predicted
@@ -243,7 +244,9 @@ def _take(states: Array, c: int, sample: float, fs: float) -> float:
 def _follow_offset(states: Array, c: int, residual: float, fs: float) -> None:
     """Slowly, as a high-pass would, but faster when the signal has been thrown far off."""
     state = states[c]
-    thrown = state.smoothed[0, 4] ** 2 / (4 * state.beat_power + state.residual_size**2 + 1e-200)
+    thrown = state.smoothed[0, _UNDER_2_HZ] ** 2 / (
+        4 * state.beat_power + state.residual_size**2 + 1e-200
+    )
     cutoff = _OFFSET_CUTOFF * (1 + min(thrown * thrown, 50.0))
     state.offset += max(1 / (state.samples + 0.2 * fs), 2 * math.pi * cutoff / fs) * residual
 

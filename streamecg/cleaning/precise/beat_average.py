@@ -24,16 +24,24 @@ NO_PREDICTION = np.array([0.0, 1.0, 0.0, 0.0, 0.0])
 PLANES = len(NO_PREDICTION)
 # An earlier beat's weight is exp(-cost). The cost rises by this for a P or T wave that is twice as
 # far off as usual; by 1 over this many beats of age; and with the square of the change in the
-# log interval and in unevenness, each in these units.
-_WAVE_COST, _AGE_BEATS, _RR_UNIT, _RHYTHM_UNIT = 0.8, 200, 0.2, 0.1
+# log interval and in unevenness, each in these units and up to the last.
+_WAVE_COST, _AGE_BEATS, _RR_UNIT, _RHYTHM_UNIT, _MOST_COST = 0.8, 200, 0.2, 0.1, 4.0
 # A beat with under this share of the highest weight is left out, to save time.
 _LEAST_WEIGHT = 0.02
 # Beats are aligned on this many leads at most, by up to this many seconds in each of two passes.
 _ALIGNING_LEADS, _LARGEST_SHIFT = 4, 0.008
 # A prediction is scaled up by this at most. Under the second scale, its P and T waves shrink too.
 _LARGEST_SCALE, _FULL_SCALE = 1.4, 0.7
-# The P wave is predicted in full while recent beats have shown this share of it.
-_FULL_P_WAVE = 0.6
+# That scale's prior variance is the first, plus the second times the square of its change. The fit's
+# own variance is raised by the third, as neighbouring samples of noise are alike, up to the fourth.
+_SIZE_VARIANCE, _CHANGE_VARIANCE, _NOISE_CORRELATION, _MOST_FIT_VARIANCE = 0.003, 0.2, 4, 0.05
+# The P wave is predicted in full while recent beats have shown this share of it. A beat's weight in that.
+_FULL_P_WAVE, _P_WEIGHT = 0.6, 0.35
+# The weight of the last value, which holds a prediction level where no earlier beat reaches.
+_HOLDING = 0.01
+# In seconds: how far from the peak the complex's own scale applies, how a prediction fades in and out,
+# and where NEARNESS is halfway down.
+_COMPLEX_REACH, _FADE_IN, _FADE_OUT, _NEAR_BEFORE, _NEAR_AFTER = 0.07, 0.03, 0.1, 0.06, 0.15
 # A beat is of the same kind if its complex is at most this many times as far off as it must be.
 _SAME_KIND = 8
 
@@ -104,7 +112,9 @@ def _weigh(
             cost = shared
             if zone != 1:
                 cost += max(distances[zone, j] / least[zone] - 1, 0.0) * _WAVE_COST
-                cost += min(rr_change**2, 4.0) * 0.5 + (min(rhythm**2, 4.0) if zone == 0 else 0.0)
+                cost += 0.5 * min(rr_change**2, _MOST_COST) + (zone == 0) * min(
+                    rhythm**2, _MOST_COST
+                )
             weights[zone, j] = math.exp(-min(cost, 50.0))
     for zone in range(3):
         most = TINY
@@ -180,6 +190,45 @@ def _misalignment(now: Array, sums: Array, low: int, high: int, span: int) -> tu
 
 
 @kernel
+def _place(
+    now: Array, history: Array, origin: int, reach: int, beats: Array, weights: Array, fs: float,
+    span: int, sums: Array,
+) -> float:  # fmt: skip
+    """Where the last beat lies after its whole sample. In noise its complex tells better than its peak."""
+    before, fraction = round(BEFORE * fs), beats[-1, POSITION] % 1
+    qrs_start, qrs_end = int(before + _QRS_START * fs), int(before + _QRS_END * fs)
+    for _ in range(2):
+        late, total_weight = 0.0, 1e-12
+        for c in range(min(len(now), _ALIGNING_LEADS)):
+            _average(history[c], origin, reach, beats, fraction, weights[c], fs, (1, 2), sums)
+            shift, weight = _misalignment(now[c], sums, qrs_start, qrs_end, span)
+            late, total_weight = late + weight * shift, total_weight + weight
+        fraction += min(max(late / total_weight, -_LARGEST_SHIFT * fs), _LARGEST_SHIFT * fs)
+    return fraction
+
+
+@kernel
+def _fit_complex(now: Array, template: Array, start: int, end: int) -> tuple[float, float]:
+    """The factor that scales the predicted complex to this one, and the ``MISFIT``."""
+    cross, own, noise = _fit(now, template, start, end)
+    miss = noise * (end - start) + (cross - own) ** 2 / (own + TINY)
+    change = min(max(cross / (own + TINY), 0.0), _LARGEST_SCALE) - 1
+    # A change of size is shrunk towards none, by its variance under the noise.
+    prior = _SIZE_VARIANCE + _CHANGE_VARIANCE * change**2
+    variance = min(_NOISE_CORRELATION * noise / (own + TINY), _MOST_FIT_VARIANCE)
+    return 1 + change * prior / (prior + variance), math.sqrt(miss / (miss + own + TINY))
+
+
+@kernel
+def _fit_p_wave(now: Array, template: Array, start: int, end: int, fits: Array) -> float:
+    """The share of the predicted P wave to draw. ``fits`` has the running covariance and variance."""
+    cross, own, _ = _fit(now, template, start, end)
+    fits[0] += _P_WEIGHT * (cross - fits[0])
+    fits[1] += _P_WEIGHT * (own - fits[1])
+    return min(max(fits[0] / (_FULL_P_WAVE * fits[1] + TINY), 0.0), 1.0)
+
+
+@kernel
 def predict(
     now: Array, history: Array, smooth: Array, origin: int, reach: int, beats: Array, fs: float,
     stride: int, earliness: float, p_fits: Array, skip: int, out: Array,
@@ -194,8 +243,6 @@ def predict(
     qrs_start, qrs_end = int(before + _QRS_START * fs), int(before + _QRS_END * fs)
     coarse = np.empty(now.shape[1] // stride)
     weights, sums = np.empty((len(now), 3, len(beats) - 1)), np.empty((3, size))
-    anchor = math.floor(beats[-1, POSITION])
-    fraction = beats[-1, POSITION] % 1
     for c in range(len(now)):
         for i in range(len(coarse)):
             smooth_into(now[c, i * stride :], stride, coarse[i : i + 1])
@@ -203,41 +250,30 @@ def predict(
         for i in range(len(coarse)):
             coarse[i] -= level
         _weigh(coarse, smooth[c], origin, beats, fs, stride, reach - stride, weights[c])
-    # In noise the whole complex places a beat better than its peak does.
-    for _ in range(2):
-        late, total_weight = 0.0, 1e-12
-        for c in range(min(len(now), _ALIGNING_LEADS)):
-            _average(history[c], origin, reach, beats, fraction, weights[c], fs, (1, 2), sums)
-            shift, weight = _misalignment(now[c], sums, qrs_start, qrs_end, max(stride // 2, 1))
-            late, total_weight = late + weight * shift, total_weight + weight
-        fraction += min(max(late / total_weight, -_LARGEST_SHIFT * fs), _LARGEST_SHIFT * fs)
-    beats[-1, POSITION] = anchor + fraction
+    fraction = _place(now, history, origin, reach, beats, weights, fs, max(stride // 2, 1), sums)
+    beats[-1, POSITION] = math.floor(beats[-1, POSITION]) + fraction
     for c in range(len(now)):
         _average(history[c], origin, reach, beats, fraction, weights[c], fs, (0, 3), sums)
-        template, last = sums[0], out[VALUE, c, max(first, skip)]
+        template, total_weights, start = sums[0], sums[1], max(first, skip)
+        last = out[VALUE, c, start]
         for i in range(first, size):
-            template[i] = last = (template[i] + 0.01 * last) / (sums[1, i] + 0.01)
-        cross, own, noise = _fit(now[c], template, qrs_start, qrs_end)
-        miss = noise * (qrs_end - qrs_start) + (cross - own) ** 2 / (own + TINY)
-        misfit = math.sqrt(miss / (miss + own + TINY))
-        scale = min(max(cross / (own + TINY), 0.0), _LARGEST_SCALE)
-        # A change of size is shrunk towards none, by its variance under the noise.
-        prior = 0.003 + 0.2 * (scale - 1) ** 2
-        scale = 1 + (scale - 1) * prior / (prior + min(4 * noise / (own + TINY), 0.05))
-        cross, own, _ = _fit(now[c], template, first, qrs_start)
-        p_fits[c, 0] += 0.35 * (cross - p_fits[c, 0])
-        p_fits[c, 1] += 0.35 * (own - p_fits[c, 1])
-        p_scale = min(max(p_fits[c, 0] / (_FULL_P_WAVE * p_fits[c, 1] + TINY), 0.0), 1.0)
-        resting = template[qrs_start]
-        for i in range(max(first, skip), size):
+            template[i] = last = (template[i] + _HOLDING * last) / (total_weights[i] + _HOLDING)
+        scale, misfit = _fit_complex(now[c], template, qrs_start, qrs_end)
+        p_scale, resting = (
+            _fit_p_wave(now[c], template, first, qrs_start, p_fits[c]),
+            template[qrs_start],
+        )
+        for i in range(start, size):
             time = (i - before) / fs
-            own_size = math.exp(-((time / 0.07) ** 4)) if abs(time) < 0.2 else 0.0
             gain = min(scale / _FULL_SCALE, 1.0) * (p_scale if i < qrs_start else 1.0)
-            gain += own_size * (scale - gain)
-            fade = min((i - max(first, skip) + 1) / (0.03 * fs), (size - i) / (0.1 * fs), 1.0)
+            if abs(time) < 3 * _COMPLEX_REACH:
+                gain += math.exp(-((time / _COMPLEX_REACH) ** 4)) * (scale - gain)
+            fade = min((i - start + 1) / (_FADE_IN * fs), (size - i) / (_FADE_OUT * fs), 1.0)
             value = resting + gain * (template[i] - resting)
-            spread = (sums[2, i] + 1e-4) / (sums[1, i] + 0.01) ** 2
+            spread = (sums[2, i] + _HOLDING**2) / (total_weights[i] + _HOLDING) ** 2
             out[VALUE, c, i] += fade * (value - out[VALUE, c, i])
             out[SPREAD, c, i] += fade * (spread - out[SPREAD, c, i])
-            out[NEARNESS, c, i] = 1 + 1 / (1 + (time / (0.06 if time < 0 else 0.15)) ** 2)
+            out[NEARNESS, c, i] = 1 + 1 / (
+                1 + (time / (_NEAR_BEFORE if time < 0 else _NEAR_AFTER)) ** 2
+            )
             out[MISFIT, c, i], out[EARLINESS, c, i] = misfit, earliness

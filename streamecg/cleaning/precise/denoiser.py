@@ -1,4 +1,4 @@
-"""``--denoise auto``: removes white, muscle and electrode-motion noise, lasting or in bursts.
+"""The denoiser of precise mode: removes white, muscle and electrode-motion noise, lasting or in bursts.
 
 Each beat is predicted from earlier beats like it. The prediction and the residual are split
 into bands, and a small recurrent network says what share of each is noise. With every share at 0

@@ -17,6 +17,8 @@ _USUAL_INTERVALS, _FIRST_INTERVAL = 7, 0.9
 _SEARCH_SECONDS = 0.2
 # Times count up to this many usual intervals.
 _LONGEST = 2.5
+# These bring the features to about ±1.
+_USUAL_FEATURES, _FEATURE_SCALES = (1, 0.5, 0.5), (2, 1, 1)
 
 
 class Rhythm:
@@ -46,8 +48,5 @@ class Rhythm:
         since = (samples - positions[last]) / usual[last]
         until = np.where(is_known, positions[last + 1] - samples, self._horizon) / usual[last]
         del self._beats[: last[-1]]
-        return np.minimum(np.column_stack((since + until, since, until)), _LONGEST) * (2, 1, 1) - (
-            2,
-            0.5,
-            0.5,
-        )
+        features = np.minimum(np.column_stack((since + until, since, until)), _LONGEST)
+        return (features - _USUAL_FEATURES) * _FEATURE_SCALES

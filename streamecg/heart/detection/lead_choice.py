@@ -302,9 +302,8 @@ def choose(
         for lead in range(len(states)):
             _rate_lead(scans[lead, i], conditions[lead, i], now, states[lead])
         best = _best_lead(states, choice.lead, now)
-        may_move = (
-            best != choice.lead and now > FRAME_RATE
-        )  # the first second is too short to judge by
+        # The first second is too short to judge by.
+        may_move = best != choice.lead and now > FRAME_RATE
         moved = may_move and _should_switch(states[choice.lead], states[best])
         if moved:
             choice.lead = best

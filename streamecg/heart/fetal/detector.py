@@ -47,6 +47,14 @@ _CLEAR_SHARE, _FEWEST_CLEAR = 0.4, 5
 _SAME_RATE, _LOCKED_SHARE, _SAME_LAG = 0.08, 0.7, 0.028 * RATE
 # The mark moves to a wave that has this many times the energy of the marked one.
 _MAIN_WAVE = 1.5
+# The quality of a train that is just convincing, and the strength that adds 1 to it.
+_LEAST_QUALITY, _QUALITY_SPAN = 0.3, 2
+# What a train's strength loses for each share by which its intervals change, and over the root of its peaks.
+_UNSTEADY_COST, _FEW_PEAKS_COST = 15, 1.5
+# Her complex reaches this many samples to each side, and may keep this many times the usual energy.
+_MATERNAL_REACH, _MATERNAL_ENERGY = 15, 1.5
+# The noise's covariance is taken over this many pieces to each side. Its diagonal is raised by this share.
+_NOISE_PIECES, _RIDGE = 6, 0.01
 
 
 class _Train(NamedTuple):
@@ -111,7 +119,9 @@ class FetalDetector:
             return []
         self._template = train.template
         heights = np.minimum(train.evidence[train.peaks], HIGHEST)
-        self.quality = float(min(0.3 + (_strength(train, mother) - _CONVINCING) / 2, 1))
+        self.quality = float(
+            min(_LEAST_QUALITY + (_strength(train, mother) - _CONVINCING) / _QUALITY_SPAN, 1)
+        )
         found, usual = [], max(0.5 * np.median(heights), _LEAST_AROUND)
         for i, peak in enumerate(train.peaks):
             left, top, right = train.evidence[peak - 1 : peak + 2]
@@ -155,14 +165,14 @@ class FetalDetector:
 
 def _maternal_gain(x: Array, mother: Array) -> Array:
     """Turns down what is left of the mother's complexes to the level of the rest."""
-    offsets = np.arange(-15, 16)
+    offsets = np.arange(-_MATERNAL_REACH, _MATERNAL_REACH + 1)
     places = np.round(mother).astype(int)[:, None] + offsets
     places = places[(places[:, 0] >= 0) & (places[:, -1] < len(x))]
     gain = np.ones(len(x))
     if len(places):
         energy = np.sum(x * x, axis=1)
         left = np.convolve(np.median(energy[places], axis=0), np.ones(5) / 5, "same")
-        gain[places] = np.sqrt(np.minimum(1.5 * np.median(energy) / (left + TINY), 1))
+        gain[places] = np.sqrt(np.minimum(_MATERNAL_ENERGY * np.median(energy) / (left + TINY), 1))
     return gain
 
 
@@ -170,12 +180,12 @@ def _whiten(x: Array) -> tuple[Array, Array]:
     """``C⁻¹x`` and the diagonal of ``C``, the covariance of the second around each sample."""
     pieces = x.reshape(-1, _PIECE, x.shape[1])
     index = np.arange(len(pieces))
-    near = np.maximum(1 - np.abs(index[:, None] - index) / 6, 0) + 0.002
+    near = np.maximum(1 - np.abs(index[:, None] - index) / _NOISE_PIECES, 0) + 0.002
     covariance = np.tensordot(
         near / near.sum(axis=1, keepdims=True), pieces.swapaxes(1, 2) @ pieces / _PIECE, 1
     )
     power = np.einsum("kii->ki", covariance) + 1e-6
-    covariance = covariance + (0.01 * power)[:, :, None] * np.eye(x.shape[1])
+    covariance = covariance + (_RIDGE * power)[:, :, None] * np.eye(x.shape[1])
     whitened = (pieces @ np.linalg.inv(covariance)).reshape(x.shape)
     return whitened, np.repeat(power, _PIECE, axis=0)
 
@@ -221,7 +231,9 @@ def _strength(train: _Train, mother: Array) -> float:
     intervals = np.diff(train.peaks)
     unsteady = np.median(np.abs(np.diff(intervals))) / np.median(intervals)
     heights = np.minimum(train.evidence[train.peaks[clear]], HIGHEST)
-    return float(np.median(heights) - 15 * unsteady - 1.5 / np.sqrt(len(heights)))
+    return float(
+        np.median(heights) - _UNSTEADY_COST * unsteady - _FEW_PEAKS_COST / np.sqrt(len(heights))
+    )
 
 
 def _locked(peaks: Array, mother: Array) -> bool:

@@ -15,6 +15,10 @@ NAMES = [
 # In samples: how far the mark may have moved within a complex.
 _SLIGHT_SHIFT, _WIDE_SHIFT = 2, 10
 _SIZE = QRS_END - P_END
+# Places in a segment: the PR segment, the middle of the complex, and the top of the T wave.
+_PR, _QRS, _T = (36, 42), (48, 62), (80, 100)
+# Hiss is measured over this many samples from each of these: before the P wave ends, and in the T wave.
+_HISS_SAMPLES, _HISS_STARTS = 28, (0, 84)
 
 
 @inner_kernel
@@ -64,12 +68,13 @@ def describe(
     features.sharp_like, features.sharp_size = _best_match(bend, normal_bend, _SLIGHT_SHIFT)
     features.sharper = _log_size(bend, normal_bend)
     hiss = 0.0
-    for first in (0, 84):  # before the P wave ends, and in the T wave
-        for i in range(first, first + 28):
+    for first in _HISS_STARTS:
+        for i in range(first, first + _HISS_SAMPLES):
             hiss += (segment[i] - 2 * segment[i + 2] + segment[i + 4]) ** 2
     features.hiss = log_ratio(hiss, dot(normal_bend, normal_bend), 10.0) / 2
-    level = mean(segment[36:42])
-    t_swing, qrs_swing = mean(segment[80:100]) - level, mean(segment[48:62]) - level
+    level = mean(segment[_PR[0] : _PR[1]])
+    t_swing = mean(segment[_T[0] : _T[1]]) - level
+    qrs_swing = mean(segment[_QRS[0] : _QRS[1]]) - level
     features.t_against = math.asinh(
         20 * t_swing * math.copysign(1.0, qrs_swing) / (math.sqrt(dot(qrs, qrs)) + TINY)
     )

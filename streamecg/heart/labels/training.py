@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from streamecg.cleaning.hum import HumCanceller
+from streamecg.cleaning.hum.canceller import HumCanceller
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
 from streamecg.heart.detection.detector import BeatDetector, Detection

@@ -15,6 +15,8 @@ _TURNS = 2 * np.pi * RATES / 60
 # Drift makes slow rates look stronger than they are, so those under 16 a minute are turned down.
 _TILT = np.minimum(RATES, 16) / 16
 _FEWEST_BEATS = 10
+# In bins to each side of a peak: what counts towards finding it, placing it, its clearness and its quality.
+_FINDING_BINS, _PLACING_BINS, _CLEARNESS_BINS, _QUALITY_BINS = 1, 2, 3, 4
 # The window fades in and out over this many seconds, but the newest beat keeps this weight.
 _TAPER_SECONDS, _NEWEST_WEIGHT = 5, 0.1
 # Values are clipped at this many median deviations.
@@ -154,6 +156,21 @@ def _follow_wave(series: Array, clearness: Array, scales: Array, mix: Array) -> 
 
 
 @kernel
+def _peak(spectrum: Array) -> tuple[int, float]:
+    """Its bin, and its rate to finer than a bin."""
+    best, most, moment = 0, 0.0, 0.0
+    for k in range(len(RATES)):
+        # A breath is no sine wave, so a peak at twice the rate speaks for it.
+        own = _share_near(spectrum, k, _FINDING_BINS)
+        score = own + min(own, _share_near(spectrum, 2 * k + _DOUBLE_OFFSET, _FINDING_BINS))
+        if score > most:
+            best, most = k, score
+    for k in range(max(best - _PLACING_BINS, 0), min(best + _PLACING_BINS + 1, len(RATES))):
+        moment += spectrum[k] * RATES[k]
+    return best, moment / (_share_near(spectrum, best, _PLACING_BINS) + 1e-300)
+
+
+@kernel
 def estimate(
     beats: Array, now: float, memory: float, fused: Array, mix: Array
 ) -> tuple[float, float]:
@@ -183,7 +200,7 @@ def estimate(
     total = 1e-300
     for j in range(len(series)):
         for k in range(len(RATES)):
-            clearness[j] = max(clearness[j], _share_near(spectra[j], k, 3))
+            clearness[j] = max(clearness[j], _share_near(spectra[j], k, _CLEARNESS_BINS))
         total += clearness[j]
     _follow_wave(series, clearness, scales, mix)
     whole = 1e-300
@@ -192,19 +209,7 @@ def estimate(
         for j in range(len(series)):
             fused[k] += (1 - memory) * clearness[j] / total * spectra[j, k]
         whole += fused[k]
-    best, most = 0, 0.0
-    for k in range(len(RATES)):
-        # A breath is no sine wave, so a peak at twice the rate speaks for it.
-        own, double = _share_near(fused, k, 1), _share_near(fused, 2 * k + _DOUBLE_OFFSET, 1)
-        if own + min(own, double) > most:
-            best, most = k, own + min(own, double)
-    centre = 0.0
-    for k in range(max(best - 2, 0), min(best + 3, len(RATES))):
-        centre += fused[k] * RATES[k] / (_share_near(fused, best, 2) + 1e-300)
+    best, rate = _peak(fused)
     # A slow heart spreads noise over fewer rates, so a peak means less.
-    return centre, min(
-        _share_near(fused, best, 4)
-        / whole
-        * math.sqrt(min(heart_rate, _FAST_HEART_RATE) / _USUAL_HEART_RATE),
-        1.0,
-    )
+    weight = math.sqrt(min(heart_rate, _FAST_HEART_RATE) / _USUAL_HEART_RATE)
+    return rate, min(weight * _share_near(fused, best, _QUALITY_BINS) / whole, 1.0)

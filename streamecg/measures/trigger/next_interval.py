@@ -12,6 +12,10 @@ _ORDER, _MEMORY = 8, 0.99
 _ODD = 0.2
 # After more of those in a row than this, the rate itself has changed.
 _LONGEST_ODD_RUN = 3
+# An interval's weight in the level about which the intervals swing.
+_LEVEL_WEIGHT = 0.1
+# The weights lean towards this share of the last swing: by this share of the evidence, and this at least.
+_PRIOR_WEIGHT, _PRIOR_SHARE, _LEAST_PRIOR = 0.6, 0.04, 5e-4
 
 
 class IntervalPredictor:
@@ -36,11 +40,10 @@ class IntervalPredictor:
             self._moments *= _MEMORY
             self._moments += np.outer(swings, swings[:-1])
         self._past[1:], self._past[0] = self._past[:-1], interval
-        self._level += 0.1 * (interval - self._level)
-        # Until there is evidence, the weights lean to 0.6 of the last swing.
+        self._level += _LEVEL_WEIGHT * (interval - self._level)
         moments = self._moments.copy()
-        prior = 0.04 * self._moments.trace() + 5e-4
+        prior = _PRIOR_SHARE * self._moments.trace() + _LEAST_PRIOR
         moments[:_ORDER] += prior * np.eye(_ORDER)
-        moments[_ORDER, 0] += 0.6 * prior
+        moments[_ORDER, 0] += _PRIOR_WEIGHT * prior
         solve_normal_equations(moments, 0.0, self._weights)
         self.expected = self._level + float(self._weights[0] @ (self._past - self._level))

@@ -10,11 +10,13 @@ from streamecg.core.stage import Array
 LONGEST_CYCLE = 0.95
 # Of a row that is led by its time. It is NaN unless the beat is normal and clear.
 _QRS_COLUMN = 8
+# The shares of a cycle that are drawn before and after its R peak.
+_SHARE_BEFORE, _SHARE_AFTER = 0.38, 0.66
 
 
 def offsets_around_peak(cycle: float, fs: float) -> Array:
     """The samples, counted from the R peak, that hold the P wave to the T wave of so long a cycle."""
-    return np.arange(-round(0.38 * cycle * fs), round(0.66 * cycle * fs))
+    return np.arange(-round(_SHARE_BEFORE * cycle * fs), round(_SHARE_AFTER * cycle * fs))
 
 
 def usual_boundaries(rows: Array, times: list[float]) -> list[float]:

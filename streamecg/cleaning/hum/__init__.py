@@ -1,0 +1,1 @@
+"""Mains hum removal: ``search`` finds the mains, ``harmonics`` follows them, and ``canceller`` subtracts."""
