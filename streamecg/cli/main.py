@@ -26,6 +26,7 @@ from streamecg.io.devices import PLUGINS as DEVICE_PLUGINS
 from streamecg.measures import PLUGINS as MEASURE_PLUGINS
 from streamecg.system import garbage_collector
 from streamecg.system.child_process import keep_current_folder_out
+from streamecg.system.plain_warnings import say_warnings_plainly
 
 
 @click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
@@ -56,6 +57,7 @@ def main() -> None:
     """Runs the command line, and turns our errors into a message and an exit status."""
     keep_current_folder_out()
     garbage_collector.starting()
+    say_warnings_plainly()
     # Our matrices are tiny, and a pool of idle BLAS threads only costs time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -1,17 +1,14 @@
 """Gives each beat, as soon as it is found, its interval, the heart rate and RMSSD."""
 
 import math
-from collections import deque
 from collections.abc import Sequence
 
 from streamecg.core.beat_row import intervals_of
 from streamecg.core.results import Beat
 from streamecg.heart.candidates import Candidate
 from streamecg.heart.intervals import IntervalJudge
+from streamecg.measures.heart_rate import HeartRate
 from streamecg.measures.variability.window import IntervalWindow
-
-# The heart rate is the mean over this many intervals, or over those in this many seconds if fewer.
-_RATE_INTERVALS, _RATE_SECONDS = 8, 8.0
 
 
 class BeatSeries:
@@ -20,7 +17,7 @@ class BeatSeries:
     def __init__(self, fs: float, hrv_window: float) -> None:
         self._fs = fs
         self._judge = IntervalJudge()
-        self._unbroken_times: deque[float] = deque(maxlen=_RATE_INTERVALS + 1)
+        self._rate, self._last_time = HeartRate(), math.nan
         self.window = IntervalWindow(hrv_window)
         self.last: Beat | None = None
 
@@ -34,21 +31,12 @@ class BeatSeries:
         beats = []
         for candidate, verdict, spread in zip(candidates, judged, spreads):
             detection, row = candidate.detection, candidate.row
-            rr = row.time - self._unbroken_times[-1] if verdict.is_measured else math.nan
-            rate = self._heart_rate(row.time, verdict.is_measured and row.gives_rate)
+            rr = row.time - self._last_time if verdict.is_measured else math.nan
+            rate = self._rate.add(row.time, verdict.is_measured and row.gives_rate)
+            self._last_time = row.time
             delay = detection.known_at / self._fs - row.time
             sample = round(row.time * self._fs)
             values = rr, rate, row.quality, spread.rmssd, delay
             beats.append(Beat(sample, row.time, *values, row.lead, row.label))
         self.last = beats[-1]
         return beats
-
-    def _heart_rate(self, time: float, continues: bool) -> float:
-        """Takes in a beat. Unless it ``continues`` the series, the rate starts afresh with it."""
-        times = self._unbroken_times
-        if not continues:
-            times.clear()
-        times.append(time)
-        while len(times) > 2 and time - times[0] > _RATE_SECONDS:
-            times.popleft()
-        return 60 * (len(times) - 1) / (time - times[0]) if len(times) > 1 else math.nan

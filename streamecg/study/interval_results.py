@@ -3,8 +3,6 @@
 import math
 from pathlib import Path
 
-import numpy as np
-
 from streamecg.core.beat_row import BeatRow, Reason
 from streamecg.core.results import Beat
 from streamecg.core.species import TIME_SCALES
@@ -12,14 +10,13 @@ from streamecg.heart.beat_table import table_label
 from streamecg.heart.intervals import IntervalJudge
 from streamecg.io.files.intervals.reading import read_intervals
 from streamecg.io.files.recording import ReadOptions
+from streamecg.measures.heart_rate import HeartRate
 from streamecg.settings import Settings
 from streamecg.study.essentials import Essentials
 from streamecg.study.summary import summary_of_beats
 from streamecg.study.table_files import TableFiles
 
 _NO_SIGNAL = "With no signal, neither noise nor the rhythm is checked"
-# As the heart rate of a signal's beats is.
-_RATE_INTERVALS = 8
 
 
 def interval_results(
@@ -43,12 +40,11 @@ def interval_results(
     ]
     files = TableFiles(base, base.parent.parent / "intervals")
     files.append(judged)
-    rr = np.array([beat.rr if beat.is_measured else math.nan for beat in judged])
-    sums = np.convolve(rr, np.ones(_RATE_INTERVALS))[: len(rr)]
-    rates = np.where(np.isnan(sums), 60 / rr, 60 * _RATE_INTERVALS / sums)
+    heart_rate = HeartRate(scale)
+    rates = [heart_rate.add(beat.row.time, beat.is_measured) for beat in judged]
     beats = [
-        Beat(0, row.time, length, rate, 1.0, math.nan, 0.0, 0, row.label)
-        for row, length, rate in zip(rows, rr.tolist(), rates.tolist())
+        Beat(0, beat.row.time, beat.rr, rate, 1.0, math.nan, 0.0, 0, beat.row.label)
+        for beat, rate in zip(judged, rates)
     ]
     by_timing = "" if any(read.labels) else ", and a beat is ectopic only if it is over 20% early"
     # Just past the last beat, so that the whole recording's epoch has it.

@@ -1,6 +1,7 @@
 """What scripts give to streamecg, and what they get."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import mne
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 
 import streamecg
 from hearts import steady, with_intervals
-from helpers import invoke, ragged, tone
+from helpers import invoke, ragged, run, tone
 from result_tables import saved
 from reviewing import editor_of
 from streamecg import SettingsError, SignalInfo
@@ -110,6 +111,21 @@ def test_a_table_warns_of_a_failed_file_and_raises_if_all_fail(tmp_path):
         assert streamecg.table(files, **QUICK)["flags"].tolist() == ["failed", ""]
     with pytest.raises(streamecg.StreamEcgError, match="no file"):
         streamecg.table(files[1:])
+
+
+def test_a_table_with_several_jobs_can_be_made_on_any_thread(tmp_path):
+    files = [saved(tmp_path, ECG, name=name) for name in ("a.npz", "b.npz")]
+    with ThreadPoolExecutor(1) as thread:
+        table = thread.submit(streamecg.table, files, jobs=2, **QUICK).result()
+    pd.testing.assert_frame_equal(table, streamecg.table(files, **QUICK))
+
+
+def test_a_denoiser_that_cannot_apply_is_said(tmp_path):
+    file, said = saved(tmp_path, ECG), "Nothing is denoised: --denoise ehos needs --mode precise."
+    with pytest.warns(UserWarning, match=said):
+        streamecg.process(file, mode="live", denoise="ehos", measure="none")
+    ran = run("process", file, "--out", tmp_path / "out", "--mode", "live", "--denoise", "ehos")
+    assert f"Warning: {said}" in ran.stderr.splitlines()
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,14 @@
 """Files of intervals or beat times, in the forms that labs have them."""
 
+import json
+
 import numpy as np
 import pytest
 import wfdb
 
-from hearts import steady
+from hearts import steady, with_intervals
 from helpers import invoke
-from result_tables import study, table
+from result_tables import saved, study, table
 from streamecg import hrv
 from streamecg.simulation.replay.demo import bundled_record
 
@@ -78,6 +80,16 @@ def test_our_own_files_give_what_they_were_made_from(tmp_path):
     )
     assert float(again["hr"]) == pytest.approx(float(first["hr"]), rel=0.01)
     assert float(again["rmssd"]) == pytest.approx(float(first["rmssd"]), rel=0.03)
+
+
+def test_the_summary_s_heart_rate_is_that_of_a_signal_with_the_same_beats(tmp_path):
+    study(saved(tmp_path, with_intervals(MS / 1000)[0]), tmp_path / "first")
+    study(tmp_path / "first/a-intervals.csv", tmp_path / "out", "--intervals")
+    of_signal, of_intervals = (
+        json.loads(next(tmp_path.glob(f"{folder}/*-summary.json")).read_text())["heart_rate"]
+        for folder in ("first", "out")
+    )
+    assert of_intervals == pytest.approx(of_signal, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ _STRESS_BIN, _TRIANGLE_BIN = 0.05, 1 / 128
 # The stress index is always of detrended intervals; with this λ if no other is given.
 _STRESS_SMOOTHNESS = 500.0
 # Intervals are alike within this share of their standard deviation.
-_ENTROPY_TOLERANCE = 0.2
+ENTROPY_TOLERANCE = 0.2
 LARGEST_BOX = 64
 
 
@@ -90,7 +90,7 @@ def _of_order(measured: Measured) -> dict[str, float]:
         return {}
     if used.sum() >= _FEWEST_FOR_ENTROPY:
         starts = np.flatnonzero(used[:-2] & used[1:-1] & used[2:])
-        tolerance = _ENTROPY_TOLERANCE * lengths[used].std(ddof=1)
+        tolerance = ENTROPY_TOLERANCE * lengths[used].std(ddof=1)
         first, second, third = (lengths[starts + place] for place in range(3))
         found["sample_entropy"] = fluctuation.sample_entropy(first, second, third, tolerance)
     if used.sum() >= fluctuation.FEWEST_BOXES * LARGEST_BOX:

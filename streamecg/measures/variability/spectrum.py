@@ -11,7 +11,7 @@ RATE = 4.0
 # The middles of bins that are BIN wide, up to half of RATE, so that each band's edge is a bin's edge.
 BIN = 1 / 600
 FREQS = (np.arange(1200) + 0.5) * BIN
-_LONGEST_SEGMENT = 300.0
+LONGEST_SEGMENT = 300.0
 # A segment counts if used intervals fill this share of it.
 _COVERED = 0.8
 
@@ -75,7 +75,7 @@ def welch(times: Array, lengths: Array, values: Array, exact: float, density: Ar
     With none whole enough, the density is NaN.
     """
     span, done = times[-1] - times[0], 0
-    length = min(span, exact if exact else _LONGEST_SEGMENT)
+    length = min(span, exact if exact else LONGEST_SEGMENT)
     if exact:
         segments, step = math.floor(2 * span / length - 1 + 1e-9), length / 2
     else:

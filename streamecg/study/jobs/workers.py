@@ -6,13 +6,14 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Generator, Sequence
-from contextlib import suppress
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, wait
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.study.jobs.job import Job, Result
 from streamecg.study.jobs.running import attempt
+from streamecg.system.plain_warnings import say_warnings_plainly
 
 # Windows cannot wait on more handles at once.
 _MOST_ON_WINDOWS = 60
@@ -20,6 +21,7 @@ _MOST_ON_WINDOWS = 60
 
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C ends
+    say_warnings_plainly()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError):
         while True:
@@ -33,17 +35,26 @@ def _end_with_parent() -> None:
     os._exit(1)
 
 
+@contextmanager
+def _ignoring_ctrl_c() -> Iterator[None]:
+    """Only the main thread may change that."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+
+
 class _Worker:
     def __init__(self) -> None:
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
         self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        # Ignored from its first moment, or Ctrl-C while it starts would print a traceback.
-        usual = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
+        with _ignoring_ctrl_c():  # from its first moment, or Ctrl-C would print a traceback
             self._process.start()
-        finally:
-            signal.signal(signal.SIGINT, usual)
         theirs.close()
         self.job: Job | None = None
 

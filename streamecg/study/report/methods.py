@@ -5,7 +5,9 @@ from typing import Any
 
 from streamecg.core.species import TIME_SCALES
 from streamecg.core.version import VERSION
+from streamecg.measures.variability.extended import ENTROPY_TOLERANCE, LARGEST_BOX
 from streamecg.measures.variability.preparation import LONGEST_FILLED
+from streamecg.measures.variability.spectrum import LONGEST_SEGMENT, RATE
 from streamecg.pipeline.plan import variability_method
 from streamecg.settings import Settings
 from streamecg.study.design import RESPONSE_STEP, Design
@@ -82,18 +84,18 @@ def _on_variability(settings: Settings, is_named: bool) -> list[str]:
     segments = (
         f"segments of {method.segment / scale:.3g} s that overlap by half"
         if method.segment
-        else f"segments of up to {300 / scale:.3g} s that overlap by half or more"
+        else f"segments of up to {LONGEST_SEGMENT / scale:.3g} s that overlap by half or more"
     )
     return [
         *[f"For the {settings.species}, all times were scaled by {scale:g} from those of a human."]
         * is_named,
         filling,
         trend,
-        f"For the spectrum, intervals were resampled at {4 * scale:g} Hz by a cubic spline, and Welch's method "
-        f"averaged linearly detrended, Hann-windowed {segments}.",
+        f"For the spectrum, intervals were resampled at {RATE * scale:g} Hz by a cubic spline, and "
+        f"Welch's method averaged linearly detrended, Hann-windowed {segments}.",
         f"LF was {low} and HF {high}; RSA is the natural logarithm of the power in {rsa}.",
-        f"DFA α1 used boxes of {method.boxes[0]}–{method.boxes[1]} intervals, and α2 {method.boxes[1] + 1}–64; "
-        "sample entropy used m = 2 and r = 0.2 SD.",
+        f"DFA α1 used boxes of {method.boxes[0]}–{method.boxes[1]} intervals, and α2 "
+        f"{method.boxes[1] + 1}–{LARGEST_BOX}; sample entropy used m = 2 and r = {ENTROPY_TOLERANCE:g} SD.",
     ]
 
 

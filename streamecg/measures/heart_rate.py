@@ -1,0 +1,25 @@
+"""The running heart rate that every beat is given."""
+
+import math
+from collections import deque
+
+# It is the mean over this many intervals, or over those in this many seconds if they are fewer.
+_INTERVALS, _SECONDS = 8, 8.0
+
+
+class HeartRate:
+    """``time_scale`` is the species', for times that are in true seconds and not in stage time."""
+
+    def __init__(self, time_scale: float = 1.0) -> None:
+        self._seconds = _SECONDS / time_scale
+        self._times: deque[float] = deque(maxlen=_INTERVALS + 1)
+
+    def add(self, time: float, continues: bool) -> float:
+        """In bpm. Unless this beat ``continues`` the series, the rate is NaN and starts afresh."""
+        times = self._times
+        if not continues:
+            times.clear()
+        times.append(time)
+        while len(times) > 2 and time - times[0] > self._seconds:
+            times.popleft()
+        return 60 * (len(times) - 1) / (time - times[0]) if len(times) > 1 else math.nan
