@@ -134,9 +134,8 @@ def _without_level(x: float, rate: float, levels: Array, row: int, column: int) 
 @inline_kernel
 def _normalised_gain(taps: Array, step: float, memory: float, state: Record) -> float:
     """The step of normalised LMS, over the taps' energy."""
-    if (
-        state.head == 0 or not state.norm > 1e-6 * state.power
-    ):  # summed afresh, so that no rounding lasts
+    # Summed afresh now and then, so that no rounding lasts.
+    if state.head == 0 or not state.norm > 1e-6 * state.power:
         state.norm = _dot(taps, taps)
     state.power += (state.norm - state.power) / min(state.count, memory)
     if step:

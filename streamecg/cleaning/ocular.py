@@ -19,10 +19,8 @@ _REFERENCE_STATE = np.dtype(
         ("usual", "f8"),  # its usual distance from that level
         ("power", "f8"),  # just now, as a multiple of the usual
         ("rest", "f8"),  # its level when the eyes last rested
-        (
-            "rise",
-            "f8",
-        ),  # how far its power usually rises when other references show that the eyes move
+        # How far its power usually rises when other references show that the eyes move.
+        ("rise", "f8"),
     ]
 )
 _CHANNEL_STATE = np.dtype(

@@ -7,6 +7,9 @@ from typing import NamedTuple
 from streamecg.core.beat_row import JudgedBeat
 from streamecg.core.results import Beat, Event, Interval
 
+# Over this probability a rhythm is called likely, in events, flags and windows alike.
+LIKELY_RHYTHM = 0.7
+
 
 class RhythmProbability(NamedTuple):
     """The probability of a rhythm, ``af`` or ``vf``, at a time; NaN if the signal cannot tell."""

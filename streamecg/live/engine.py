@@ -204,9 +204,8 @@ class Engine:
     def _clean(self, samples: Array, stamps: Array, *, real: bool, last: bool = False) -> None:
         is_level = self._cleaned == self._scheduler.seen
         clean = self._scheduler.clean(as_block(samples, self.pipeline.info.channels), last=last)
-        if is_level and len(clean) == len(
-            stamps
-        ):  # no look-ahead, so the push need wait for nothing
+        # With no look-ahead, the push need wait for nothing.
+        if is_level and len(clean) == len(stamps):
             if real:
                 self._push_clean(clean, stamps)
             self._log.append(stamps, real=real)

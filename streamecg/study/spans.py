@@ -13,6 +13,7 @@ import numpy as np
 
 from streamecg.core.beat_row import JudgedBeat
 from streamecg.core.stage import Array
+from streamecg.heart.update import LIKELY_RHYTHM
 from streamecg.measures.variability.indices import Measured, measure
 from streamecg.measures.variability.method import Method
 from streamecg.measures.variability.window import Intervals
@@ -23,9 +24,8 @@ from streamecg.timing.time_base import TimeBase
 LEAST_COVERAGE, GOOD_COVERAGE = 40, 80
 # In percent of its beats: so many ectopic ones are flagged, and so many that are like atrial fibrillation.
 _MANY_ECTOPIC, _MUCH_AF = 5, 5
-# A rhythm is likely above this probability. As for an event, it takes this many beats of atrial
-# fibrillation, or seconds of ventricular.
-_LIKELY, _FEWEST_AF, _FEWEST_VF = 0.7, 8, 2
+# A rhythm's flag takes this many beats of likely atrial fibrillation, or seconds of ventricular.
+_FEWEST_AF, _FEWEST_VF = 8, 2
 # A median needs this share of its values known, since a few stray ones describe nothing.
 _LEAST_KNOWN = 0.25
 # What needs only a few beats.
@@ -130,11 +130,11 @@ def span_of(
     seconds = (
         time_base.to_stage(np.ptp(intervals.times[intervals.used])) if has_spectrum else math.inf
     )
-    leads, like_af = np.bincount(beats["lead"]), np.sum(beats["af"] > _LIKELY)
+    leads, like_af = np.bincount(beats["lead"]), np.sum(beats["af"] > LIKELY_RHYTHM)
     holds = {
         "low-coverage": coverage < GOOD_COVERAGE,
         "af": like_af >= max(_FEWEST_AF, _MUCH_AF / 100 * len(beats)),
-        "vf": np.sum(vf > _LIKELY) >= _FEWEST_VF,
+        "vf": np.sum(vf > LIKELY_RHYTHM) >= _FEWEST_VF,
         "many-ectopic": ectopic > _MANY_ECTOPIC,
         "lead-changed": np.count_nonzero(leads) > 1,
         "breathing-outside-hf": has_spectrum and (breathing < slowest or breathing > fastest),

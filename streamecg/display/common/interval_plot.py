@@ -105,9 +105,8 @@ class IntervalPlot(QtWidgets.QWidget):
                 painter.drawLine(QtCore.QLineF(x - _CROSS, y - way, x + _CROSS, y + way))
             word = Reason(reason).word
             width = painter.fontMetrics().horizontalAdvance(word)
-            if (
-                left := min(x - _CROSS, axes.box.right() - width)
-            ) > written_to:  # words must not collide
+            left = min(x - _CROSS, axes.box.right() - width)
+            if left > written_to:  # words must not collide
                 painter.drawText(QtCore.QPointF(left, axes.box.bottom() - 3), word)
                 self.words.append(word)
                 written_to = left + width + _CROSS

@@ -234,7 +234,7 @@ class Traces(QtWidgets.QWidget):
                         at - 40, area.bottom() + 6, 80, _BOTTOM - 6, _ALIGN.AlignCenter, text
                     )
         if self.scale > 0:
-            legend = f"box\n0.2 s\n{self._amount(box).replace(' units', chr(10) + 'units')}"
+            legend = "box\n0.2 s\n" + self._amount(box).replace(" units", "\nunits")
             painter.drawText(area.right() + 7, area.top(), RIGHT, 80, _ALIGN.AlignLeft, legend)
 
     def _draw_names(self, painter: QtGui.QPainter, history: Shown, middles: Array) -> None:

@@ -12,13 +12,12 @@ from streamecg.display.common.theme import plain_label, set_style
 from streamecg.display.common.variability_values import variability_values
 from streamecg.display.common.viewport import Viewport
 from streamecg.display.live.history import History
+from streamecg.heart.update import LIKELY_RHYTHM
 from streamecg.live.messages import Layout, Status
 from streamecg.settings import Settings
 
 # A row this much older than it may be is no longer shown.
 _STALE_SECONDS = 3.0
-# A rhythm is named once its score is over this.
-_LIKELY = 0.5
 # These tracks' rows scatter from beat to beat, so they are shown as the median of this many seconds,
 # if it has this many values.
 _MEDIAN_SECONDS, _FEWEST_VALUES = {"waves": 30.0}, 5
@@ -35,9 +34,9 @@ _ELSEWHERE = ("hrv", "rhythm", "quality")
 
 def rhythm_warning(status: Status, scores: Row) -> str:
     """It is empty if no rhythm is likely, which rules none out."""
-    if scores.get("vf", 0) > _LIKELY:
+    if scores.get("vf", 0) > LIKELY_RHYTHM:
         return "Like ventricular fibrillation, or movement that mimics it"
-    rhythm = status.rhythm or "atrial fibrillation" * (scores.get("af", 0) > _LIKELY)
+    rhythm = status.rhythm or "atrial fibrillation" * (scores.get("af", 0) > LIKELY_RHYTHM)
     return f"Likely {rhythm}: not sinus variability" if rhythm else ""
 
 

@@ -11,6 +11,7 @@ from streamecg.display.common.thinning import round_down
 from streamecg.display.common.traces import draw_line
 from streamecg.display.common.viewport import RIGHT, Viewport, clock_text
 from streamecg.display.review.whole_recording import WholeRecording
+from streamecg.heart.update import LIKELY_RHYTHM
 
 _RATE_HEIGHT, _BAND, _AXIS = 32, 12, 15
 _BANDS = ("ectopic", "quality", "rhythm", "markers", "conditions")
@@ -181,7 +182,7 @@ class OverviewBar(QtWidgets.QWidget):
         bars("quality", detected["time"], detected["quality"], theme.raw)
         rhythm = recording.rows_between("rhythm", 0, np.inf)
         for chances, colour in zip(rhythm.T[1:], (theme.accent, theme.alarm)):
-            bars("rhythm", rhythm[:, 0], (chances > 0.5) * 1.0, colour)
+            bars("rhythm", rhythm[:, 0], (chances > LIKELY_RHYTHM) * 1.0, colour)
         colours = {"marker": theme.marker, "unusable": theme.alarm, "excluded": theme.faint}
         for mark in recording.marks():
             left, right = self.column_of(mark.time), self.column_of(mark.time + mark.duration)

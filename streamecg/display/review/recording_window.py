@@ -173,12 +173,10 @@ class RecordingWindow(PaperWindow):
         width = self.traces.seconds
         self.view.end = max(min(self.view.end + seconds, self.recording.newest), width)
         self.overview.seen = self.view.end - width, min(self.view.end, self.recording.newest)
-        if (
-            self.recording.analysis.clean.end
-        ):  # until then numba is loading, which would hold the window up
-            self.intervals.show_intervals(self.recording.tachogram(self.overview.seen))
-        else:
-            self.intervals.show_intervals(None)
+        # Until something is cleaned numba is loading, which would hold the window up.
+        is_loaded = self.recording.analysis.clean.end > 0
+        tachogram = self.recording.tachogram(self.overview.seen) if is_loaded else None
+        self.intervals.show_intervals(tachogram)
         self.traces.rescale()
         self._show_span()
         self.redraw()

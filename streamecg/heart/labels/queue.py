@@ -11,10 +11,10 @@ from streamecg.core.stage import Array
 from streamecg.heart.beat_table import table_label
 from streamecg.heart.candidates import Candidate
 from streamecg.heart.labels.labeller import Labeller
-from streamecg.heart.update import RhythmProbability
+from streamecg.heart.update import LIKELY_RHYTHM, RhythmProbability
 
-# Atrial fibrillation is likely after this many beats in a row with a chance over this.
-_LIKELY_BEATS, _LIKELY = 6, 0.7
+# Atrial fibrillation is named after this many beats in a row at which it is likely.
+_LIKELY_BEATS = 6
 
 
 class Labelled(NamedTuple):
@@ -55,7 +55,8 @@ class LabelQueue:
             known.rows.append(row)
             known.rhythms.append(RhythmProbability("af", beat.time, fibrillation))
             if fibrillation == fibrillation:
-                self._likely_beats = self._likely_beats + 1 if fibrillation > _LIKELY else 0
+                is_likely = fibrillation > LIKELY_RHYTHM
+                self._likely_beats = self._likely_beats + 1 if is_likely else 0
                 if self._likely_beats >= _LIKELY_BEATS:
                     self.last_fibrillation = beat.time
         return known

@@ -47,14 +47,8 @@ def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
     records = -(-length // size)
     seconds = eight_characters(size / info.fs, round)
     text_bytes = (_CLOCK_BYTES + longest + total // records + 2) // 2 * 2
-    # Room under the lowest value, so that only missing samples get the lowest code.
-    lows = [
-        eight_characters(v, math.floor) for v in (lowest - (highest - lowest) / 30_000) * factors
-    ]
-    highs = [eight_characters(v, math.ceil) for v in highest * factors]
     exact = {c: least for c, least in exact_starts(clean).items() if factors[c] == 1}
-    for c, least in exact.items():
-        lows[c], highs[c] = str(least - 1), str(least - 1 + LEVELS)
+    lows, highs = _physical_limits(lowest * factors, highest * factors, exact)
     signals = [
         {"label": label, "unit": unit, "physical_min": low, "physical_max": high, "count": size,
          "prefiltering": header.MISSING_NOTE}
@@ -76,16 +70,33 @@ def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
     with Path(f"{stem}-clean.edf").open("wb") as file:
         file.write(_header(start, length, records, seconds, signals))
         for piece in clean.spool.pieces(size):
-            codes = np.fmax(np.clip(np.rint((piece - low) / step), 1, LEVELS), 0).astype("<u2")
-            codes = np.pad(codes ^ 0x8000, ((0, -len(piece) % size), (0, 0)), mode="edge")
-            by_channel = codes.reshape(-1, size, info.channels).transpose(0, 2, 1).copy()
-            signal = by_channel.reshape(len(by_channel), -1).view("u1")
+            signal = _signal_records((piece - low) / step, size)
             text = np.frombuffer(b"".join(islice(annotations, len(signal))), "u1")
             file.write(np.hstack((signal, text.reshape(len(signal), -1))).data)
     swing[list(clean.kept)] = np.nan
     rounded = ", ".join(info.labels[c] for c in clean.kept if c not in exact)
     notes = [f"The EDF rounds {rounded} to 16 bits; --format npz or csv is exact."] * bool(rounded)
     return [*_notes(clean, flawed, swing / step), *notes]
+
+
+def _physical_limits(
+    lowest: Array, highest: Array, exact: dict[int, int]
+) -> tuple[list[str], list[str]]:
+    """As the header has them. A channel with an ``exact`` lowest value gets a step of 1."""
+    # Room under the lowest value, so that only missing samples get the lowest code.
+    lows = [eight_characters(v, math.floor) for v in lowest - (highest - lowest) / 30_000]
+    highs = [eight_characters(v, math.ceil) for v in highest]
+    for c, least in exact.items():
+        lows[c], highs[c] = str(least - 1), str(least - 1 + LEVELS)
+    return lows, highs
+
+
+def _signal_records(levels: Array, size: int) -> Array:
+    """The bytes of each record of ``size`` samples, from (samples, channels) of 1 to ``LEVELS``."""
+    codes = np.fmax(np.clip(np.rint(levels), 1, LEVELS), 0).astype("<u2")
+    signed = np.pad(codes ^ 0x8000, ((0, -len(levels) % size), (0, 0)), mode="edge")
+    by_channel = signed.reshape(-1, size, levels.shape[1]).transpose(0, 2, 1).copy()
+    return by_channel.reshape(len(by_channel), -1).view("u1")
 
 
 def _header(

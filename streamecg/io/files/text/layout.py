@@ -92,32 +92,32 @@ def _score_dialect(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[floa
     read = sum(k in (NUMBER, CLOCK) for kinds in fitting for k in kinds)
     unread = sum(kinds.count(WORDS) for kinds in probe)
     score = len(fitting) / len(probe) + read / (read + unread + 1e-9)
-    # Data begins where rows fit and go on fitting; a number in the preamble does not.
-    run, shared = 0, _shared_width(informative[-100:], dialect)
+    first = _first_row(lines, dialect, usual, _shared_width(informative[-100:], dialect))
+    return None if first is None else (score, Layout(dialect, lines[first][0], usual))
+
+
+def _first_row(
+    lines: list[tuple[int, str]], dialect: Dialect, usual: str, shared: int | None
+) -> int | None:
+    """Data begins where rows fit in their ``shared`` columns and go on fitting, as a preamble's do not."""
+    run = 0
     for position, (_, line) in enumerate(lines):
         kinds = _kinds(line, dialect)
-        opens = (
-            NUMBER in kinds
-            or CLOCK in kinds
-            or bool(
-                re.match(r"\W*nan", line, re.I)
-                or SPREADSHEET_ERROR.match(line)
-                or is_lead_off(line)
-            )
-        )
-        run = (
-            run + 1
-            if (_fits(kinds[:shared], usual[:shared]) or is_lead_off(line)) and (run or opens)
-            else 0
-        )
+        fits = _fits(kinds[:shared], usual[:shared]) or is_lead_off(line)
+        run = run + 1 if fits and (run or _may_be_first(line, kinds)) else 0
         if run >= min(_FITTING_RUN, len(lines) // 2 + 1):
             first = position - run + 1
             near = range(max(first - _LOOK_BACK, 0), first)
             first = next((i for i in near if _is_data(lines[i : i + 2], dialect, usual)), first)
-            if first > 0 and _has_bad_time(lines[max(first - 2, 0) : first], dialect, usual):
-                first -= 1
-            return score, Layout(dialect, lines[first][0], usual)
+            above = lines[max(first - 2, 0) : first]
+            return first - 1 if above and _has_bad_time(above, dialect, usual) else first
     return None
+
+
+def _may_be_first(line: str, kinds: str) -> bool:
+    """Whether it has a value, or says that one is missing."""
+    is_missing = re.match(r"\W*nan", line, re.I) or SPREADSHEET_ERROR.match(line)
+    return NUMBER in kinds or CLOCK in kinds or bool(is_missing) or is_lead_off(line)
 
 
 def _is_data(lines: list[tuple[int, str]], dialect: Dialect, usual: str) -> bool:

@@ -30,6 +30,20 @@ class TimeColumn(NamedTuple):
     rate: float
 
 
+class _Course(NamedTuple):
+    """How a column's values run: their ``steps``, the ``usual`` one, and what that makes them."""
+
+    steps: Array
+    usual: float
+    is_rising: bool
+    is_even: bool
+    is_unix: bool
+
+    @property
+    def roughness(self) -> float:
+        return float(np.mean(np.minimum(np.abs(self.steps / self.usual - 1), 1)))
+
+
 def find_time_columns(
     table: Array, kinds: str, headings: Headings, samples_a_row: int = 1
 ) -> tuple[list[int], TimeColumn | None]:
@@ -37,29 +51,34 @@ def find_time_columns(
     columns, usable = [], []
     table = np.where(np.abs(table) < 1e20, table, np.nan)
     for c, kind in enumerate(kinds):
-        label = normalised(headings.labels[c])
-        values = table[:, c]
+        label, course = normalised(headings.labels[c]), _course_of(table[:, c], samples_a_row)
         unit = 1.0 if kind == CLOCK else seconds_per(headings.units[c]) or seconds_per(label)
-        steps = np.diff(values[np.isfinite(values)])
-        step = float(np.median(steps)) if samples_a_row > 1 and len(steps) else typical_step(values)
-        rising = step > 1e-20 and np.mean(steps >= 0) > _RISING_SHARE and len(steps) > 2
-        even = rising and np.mean(np.abs(steps / step - 1) < _EVEN_WITHIN) > _EVEN_SHARE
-        is_unix = rising and any(unix_date(np.nanmedian(values) * size) for size in _UNITS[:4])
-        named = kind == CLOCK or is_unix or bool(_TIME.search(label)) or bool(unit)
-        if not (
-            named or (kind == NUMBER and even and len(kinds) > 1 and role_of(label) is not Role.ECG)
-        ):
+        is_named = bool(unit or course.is_unix or _TIME.search(label))
+        may_be_unnamed = kind == NUMBER and len(kinds) > 1 and role_of(label) is not Role.ECG
+        if not (is_named or (may_be_unnamed and course.is_even)):
             continue
         columns.append(c)
-        if (
-            not unit and rising and (is_unix or not np.all(np.abs(steps - 1) < 1e-9))
-        ):  # 1s may count
-            fitting = (u for u in _UNITS if is_supported_rate(samples_a_row / (step * u)))
-            counts = bool(re.search("sample|index|count|seq", label)) or (
-                not named and np.median(steps) == 1
-            )
-            unit = None if counts else next(fitting, None)
-        if unit and _SHORTEST_STEP < step * unit < _LONGEST_STEP and (rising or named):
-            roughness = float(np.mean(np.minimum(np.abs(steps / step - 1), 1)))
-            usable.append((roughness, TimeColumn(c, unit, 1 / (step * unit))))
+        if not unit and course.is_rising and not _counts_rows(label, course, is_named):
+            rates = {unit: samples_a_row / (course.usual * unit) for unit in _UNITS}
+            unit = next((unit for unit, rate in rates.items() if is_supported_rate(rate)), None)
+        if unit and _SHORTEST_STEP < course.usual * unit < _LONGEST_STEP:
+            usable.append((course.roughness, TimeColumn(c, unit, 1 / (course.usual * unit))))
     return columns, min(usable)[1] if usable else None
+
+
+def _course_of(values: Array, samples_a_row: int) -> _Course:
+    steps = np.diff(values[np.isfinite(values)])
+    usual = float(np.median(steps)) if samples_a_row > 1 and len(steps) else typical_step(values)
+    if not (usual > 1e-20 and len(steps) > 2 and np.mean(steps >= 0) > _RISING_SHARE):
+        return _Course(steps, usual, False, False, False)
+    is_even = np.mean(np.abs(steps / usual - 1) < _EVEN_WITHIN) > _EVEN_SHARE
+    is_unix = any(unix_date(np.nanmedian(values) * unit) for unit in _UNITS if unit <= 1)
+    return _Course(steps, usual, True, bool(is_even), is_unix)
+
+
+def _counts_rows(label: str, course: _Course, is_named: bool) -> bool:
+    """Whether a rising column with no unit is a counter, which says nothing of the rate."""
+    if re.search("sample|index|count|seq", label):
+        return True
+    is_one = np.abs(course.steps - 1) < 1e-9
+    return bool(is_one.all() and not course.is_unix if is_named else is_one.mean() > 0.5)
