@@ -3,6 +3,8 @@
 It needs a process of its own, for a configuration under which LSL finds a new outlet quickly.
 """
 
+import ctypes
+import math
 import os
 import subprocess
 import sys
@@ -47,6 +49,27 @@ class Window:
         return [self.waiting.pop(0) for _ in range(len(self.waiting))]
 
 
+class _HeapFigures(ctypes.Structure):
+    """glibc's ``struct mallinfo2``, with names for the two fields that are read."""
+
+    _fields_ = (
+        ("before", 4 * ctypes.c_size_t),
+        ("mapped", ctypes.c_size_t),
+        ("between", 2 * ctypes.c_size_t),
+        ("in_arenas", ctypes.c_size_t),
+        ("after", 2 * ctypes.c_size_t),
+    )
+
+
+def _allocated_megabytes():
+    """A leak shows here. Resident memory also has what was freed, and is kept for use again."""
+    if not (mallinfo := getattr(ctypes.CDLL(None), "mallinfo2", None)):
+        return math.nan
+    mallinfo.restype = _HeapFigures
+    heap = mallinfo()
+    return (heap.mapped + heap.in_arenas) / 1e6
+
+
 def week():
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder, "lsl_api.cfg")
@@ -63,8 +86,8 @@ def _until(condition):
 
 
 def soak(days, reports, folder):
-    """Yields the days passed, the connections, MB, threads, handles, and the samples that are
-    neither cleaned nor counted as lost."""
+    """Yields the days passed, the connections, MB resident and allocated, threads, handles, and the
+    samples that are neither cleaned nor counted as lost."""
     window, name, clock = Window(), f"week-{os.getpid()}", pylsl().local_clock
     session = Session(SourceSearch(name), Settings(spectrum="es"), [window], offsets=[50])
     cleaned = [0]
@@ -93,7 +116,8 @@ def soak(days, reports, folder):
             if end / FS / 86_400 > days * (reported + 1) / reports:
                 time.sleep(0.1)  # the gap before those samples is counted just after them
                 own, reported = psutil.Process(), reported + 1
-                used = own.memory_info().rss / 1e6, own.num_threads(), own.num_fds()
+                memory = own.memory_info().rss / 1e6, _allocated_megabytes()
+                used = *memory, own.num_threads(), own.num_fds()
                 yield end / FS / 86_400, connections, *used, end - sent - session.status.lost
                 if reported == reports:
                     return
@@ -106,13 +130,14 @@ def soak(days, reports, folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         rows = [
-            [f"{day:.2g}", count, f"{memory:.1f}", *rest]
-            for day, count, memory, *rest in soak(float(sys.argv[1]), 7, scratch)
+            [f"{day:.2g}", count, f"{resident:.1f}", f"{allocated:.1f}", *rest]
+            for day, count, resident, allocated, *rest in soak(float(sys.argv[1]), 7, scratch)
         ]
     header = [
         "Day",
         "Connections",
-        "Memory, MB",
+        "Resident, MB",
+        "Allocated, MB",
         "Threads",
         "File handles",
         "Samples unaccounted for",
