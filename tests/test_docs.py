@@ -47,6 +47,7 @@ def test_the_python_on_the_api_page_runs(monkeypatch):
     names = {}
     exec("\n".join(blocks), names)
     assert len(names["out"].beats) > 400
+    assert names["table"].hr.diff()[1] == pytest.approx(12, abs=1) and not any(names["table"].note)
 
 
 def test_every_option_is_documented():

@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 import streamecg
+import streamecg.plugins
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 GROUPS = {
@@ -21,27 +22,36 @@ GROUPS = {
     ),
     "Other functions": ("hrv", "fit_garch", "synthetic_ecg"),
     "Errors": ("StreamEcgError", "SettingsError"),
+    "In streamecg.plugins": (
+        "Track", "rows_from", "Context", "Update", "Device", "Description", "Block", "DiscoveredDevice",
+        "DeviceError",
+    ),
 }  # fmt: skip
 _OF_A_SPECTRUM = ("process", "flush", "reset", "delay")
 # The public methods and properties. The three spectra share theirs, which are listed once.
 MEMBERS = {
-    "Pipeline": ("process", "flush", "reset", "vitals", "fetal_vitals"),
+    "Pipeline": ("process", "flush", "reset", "vitals", "fetal_vitals", "models"),
     "Settings": ("changed", "as_dict"),
     "Stage": _OF_A_SPECTRUM,
     "Output": ("to_frame", "to_mne"),
     "Canceller": ("process", "reset"),
     "HumCanceller": ("process", "reset", "frequency"),
     "EvolutionarySpectrum": _OF_A_SPECTRUM,
+    "Device": ("connect", "find"),
 }
 _OPENING = """# Python reference
 
 <!-- Made by python -m tools.reference; change the docstrings, not this page. -->
 
 For a first try, see [Using Python](api.md). The examples run in a clone,
-after `import numpy as np` and `import streamecg`.
+after `import numpy as np` and `import streamecg.plugins`.
 [Commands and settings](commands.md#settings) lists the options.
 The three spectra have the methods that are given for the first.
 """
+
+
+def public(name):
+    return getattr(streamecg.plugins if name in streamecg.plugins.__all__ else streamecg, name)
 
 
 def signature(name, value):
@@ -78,7 +88,7 @@ def page():
     for group, names in GROUPS.items():
         parts.append(f"## {group}")
         for name in names:
-            parts.append(entry(name, value := getattr(streamecg, name), 3))
+            parts.append(entry(name, value := public(name), 3))
             parts += [
                 entry(f"{name}.{member}", getattr(value, member), 4)
                 for member in MEMBERS.get(name, ())

@@ -28,7 +28,8 @@ class Canceller:
     memory : float
         The seconds over which the weights are averaged. A shorter one follows changes sooner, and is noisier.
     step : float or None
-        A fixed step in place of ``memory``. That of ``"lms"`` depends on the references' unit.
+        A fixed step in place of ``memory``. With ``"lms"`` it is Widrow's μ, as in ``w += 2 μ e x``,
+        and depends on the references' unit.
     high_pass : float
         The weights learn only from above this many Hz. 0 gives the textbook filter.
 
@@ -74,7 +75,8 @@ class Canceller:
         signal : array, (samples,) or (samples, channels)
             In any unit. A missing sample is NaN.
         reference : array, (samples,) or (samples, references)
-            Channels that hold the noise but not the wanted signal, in any unit.
+            Channels that hold the noise but not the wanted signal, in any unit. Where one is NaN,
+            its noise stays in the output.
 
         Returns
         -------

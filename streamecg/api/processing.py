@@ -1,6 +1,7 @@
 """A whole signal in, all of its results out."""
 
 import os
+import re
 import warnings
 from dataclasses import fields, replace
 from typing import Any
@@ -14,7 +15,6 @@ from streamecg.io.files.reading import locate
 from streamecg.io.files.recording import ReadOptions, Recording
 from streamecg.measures.plugins import FAILED
 from streamecg.pipeline.pipeline import Pipeline
-from streamecg.pipeline.provenance import models_of
 from streamecg.settings import Settings
 from streamecg.study.corrections.applying import with_corrections
 from streamecg.study.corrections.own import OwnCorrections
@@ -23,6 +23,8 @@ from streamecg.study.feeding import outputs
 from streamecg.study.markers import bad_stretches, read_markers
 from streamecg.study.own_settings import settings_for
 
+# Of a recording's notes, these are also warnings.
+_CHANGED_RATE = re.compile("is resampled|replaces the file's")
 _READING = [option.name for option in fields(ReadOptions)]
 
 
@@ -85,7 +87,7 @@ def process(samples: Any, info: SignalInfo | float | None = None, **options: Any
     out = join([part for _, part in outputs(recording, pipeline)])
     failures = [str(event) for event in out.events if event.kind == FAILED]
     for text in [
-        *(note for note in recording.notes if "is resampled" in note),
+        *(note for note in recording.notes if _CHANGED_RATE.search(note)),
         *unread,
         *corrected.warnings,
         *failures,
@@ -96,7 +98,8 @@ def process(samples: Any, info: SignalInfo | float | None = None, **options: Any
         info=pipeline.clean_info,
         markers=[marker[:3] for marker in markers],
         notes=[*recording.notes, *corrected.notes],
-        models=models_of(pipeline.plan),
+        models=pipeline.models,
+        mne_header=recording.mne_header,
     )
 
 

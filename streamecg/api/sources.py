@@ -9,6 +9,7 @@ from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import as_block, as_columns
 from streamecg.io.files.decimation import at_supported_rate
 from streamecg.io.files.recording import ReadOptions, Recording
+from streamecg.io.files.triggers import with_trigger_markers
 
 
 def is_path(source: object) -> bool:
@@ -32,7 +33,7 @@ def recording_of(source: Any, info: SignalInfo | float | None) -> Recording:
         recording = recording_of_frame(source, ReadOptions(fs=info or source.attrs.get("fs")))
     else:
         recording = _recording_of_array(source, info)
-    return at_supported_rate(recording)
+    return at_supported_rate(with_trigger_markers(recording))
 
 
 def _recording_of_array(samples: Any, info: SignalInfo | float | None) -> Recording:

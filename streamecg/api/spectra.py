@@ -112,6 +112,7 @@ class BesselDistribution(_TimedSpectrum):
     """The short-window Bessel distribution (Mousa and Saleem), in the signal's unit² per Hz.
 
     It is real, and negative in places. Give it a signal with no baseline: it is true above about 2 Hz.
+    It is that of the analytic signal, so it sums over frequency to twice the signal's power.
 
     Parameters
     ----------

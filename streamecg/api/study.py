@@ -18,6 +18,7 @@ from streamecg.io.files.recording import ReadOptions
 from streamecg.settings import Settings
 from streamecg.study.design import design_from
 from streamecg.study.jobs.inputs import gather
+from streamecg.study.jobs.job import Outcome
 from streamecg.study.jobs.planning import Planner
 from streamecg.study.jobs.runners import run_all
 from streamecg.study.table import COLUMNS, TEXT_COLUMNS, Entry, table_rows
@@ -37,7 +38,8 @@ def table(
 ) -> pd.DataFrame:
     """The table that ``streamecg process --table`` writes: a row for each recording and epoch.
 
-    A file that fails has one row, with the reason under ``error``, and gives a warning.
+    A file that fails has one row, with the reason under ``error``. That gives a warning, as does
+    anything under ``note``, such as a condition whose marker is missing.
 
     Parameters
     ----------
@@ -106,6 +108,11 @@ def table(
     if failures:
         warnings.warn(
             f"{len(failures)} inputs failed; their rows say why, under 'error'.", stacklevel=2
+        )
+    if noted := [e for e in entries if isinstance(e.outcome, Outcome) and e.outcome.warnings]:
+        warnings.warn(
+            f"{len(noted)} recordings have something under 'note'; the first is {noted[0].name}.",
+            stacklevel=2,
         )
     empty = dict.fromkeys(TEXT_COLUMNS, "")
     return pd.DataFrame([empty | row for row in table_rows(entries)], columns=COLUMNS)

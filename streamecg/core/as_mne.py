@@ -6,25 +6,32 @@ import mne
 import numpy as np
 
 from streamecg.core.channels import Role, roles
-from streamecg.core.signal import SignalInfo, millivolts_per
+from streamecg.core.signal import SignalInfo, millivolts_per, plain_text
 from streamecg.core.stage import Array
 
 _TYPES = {Role.ECG: "ecg", Role.ABDOMEN: "ecg", Role.EEG: "eeg", Role.EOG: "eog"}
 
 
 def raw_of(
-    samples: Array, info: SignalInfo, first: int, notes: Sequence[tuple[float, str, float]]
+    samples: Array,
+    info: SignalInfo,
+    first: int,
+    notes: Sequence[tuple[float, str, float]],
+    header: tuple[mne.Info, int] | None,
 ) -> mne.io.RawArray:
-    """``first`` is the index of the first sample in its stream. ``notes`` are (time, text, duration)."""
+    """``first`` is the index of the first sample in its stream. ``notes`` are (time, text, duration).
+
+    ``header`` is the ``Info`` and the ``first_samp`` of the input, if that came from MNE.
+    """
     sizes = [millivolts_per(unit) for unit in info.units]
-    types = [
-        "stim" if kind == "stim" else _TYPES.get(role, "misc") if size else "misc"
-        for role, size, kind in zip(roles(info), sizes, info.types)
-    ]
     volts = np.nan_to_num(samples) * [size / 1000 if size else 1 for size in sizes]
-    raw = mne.io.RawArray(
-        volts.T, mne.create_info([*info.labels], info.fs, types, verbose="error"), verbose="error"
-    )
+    if header and header[0]["sfreq"] == info.fs:
+        names = [*map(plain_text, header[0]["ch_names"])]
+        described = mne.pick_info(header[0], [*map(names.index, info.labels)], verbose="error")
+        first_samp = header[1]
+    else:
+        described, first_samp = _described(info), 0
+    raw = mne.io.RawArray(volts.T, described, first_samp, verbose="error")
     edges = (
         np.flatnonzero(np.diff(np.isnan(samples).any(axis=1), prepend=False, append=False))
         / info.fs
@@ -34,3 +41,13 @@ def raw_of(
     if own:
         raw.set_annotations(mne.Annotations(*zip(*own)), emit_warning=False)
     return raw
+
+
+def _described(info: SignalInfo) -> mne.Info:
+    types = [
+        "stim" if kind == "stim" else _TYPES.get(role, "misc") if millivolts_per(unit) else "misc"
+        for role, unit, kind in zip(roles(info), info.units, info.types)
+    ]
+    described = mne.create_info([*info.labels], info.fs, types, verbose="error")
+    described["bads"] = [label for label in info.bad if label in info.labels]
+    return described

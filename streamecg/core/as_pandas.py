@@ -1,7 +1,7 @@
 """Results as pandas tables."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -15,20 +15,22 @@ from streamecg.core.tracks import Rows
 _UNITS = {"time": "s", "rr": "s", "delay": "s", "duration": "s", "hr": "bpm", "rmssd": "ms"}
 
 
-def of_rows(rows: Sequence[tuple[Any, ...]], columns: Sequence[str]) -> pd.DataFrame:
-    return _with_units(pd.DataFrame(rows, columns=columns), _UNITS)
+def of_rows(rows: Sequence[tuple[Any, ...]], columns: Mapping[str, type]) -> pd.DataFrame:
+    """An empty one has its columns' types too, so that it can be joined with others."""
+    return _with_units(pd.DataFrame(rows, columns=[*columns]).astype(columns), _UNITS)
 
 
 def of_beats(found: Sequence[Beat], labelled: Sequence[Beat]) -> pd.DataFrame:
     """Each once, with its label if that has come."""
     by_time = {beat.time: beat for beat in (*found, *labelled)}
-    return of_rows([by_time[time] for time in sorted(by_time)], Beat._fields)
+    return of_rows([by_time[time] for time in sorted(by_time)], get_type_hints(Beat))
 
 
 def of_intervals(intervals: Sequence[Interval], table: Sequence[JudgedBeat]) -> pd.DataFrame:
     reasons = {beat.row.time: beat.reason.word for beat in table}
     return of_rows(
-        [(*i, reasons.get(i.time, "")) for i in intervals], (*Interval._fields, "reason")
+        [(*i, reasons.get(i.time, "")) for i in intervals],
+        get_type_hints(Interval) | {"reason": str},
     )
 
 

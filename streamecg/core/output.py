@@ -1,14 +1,15 @@
 """All that a pipeline gives out in one call."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, get_type_hints
 
 import numpy as np
 
 from streamecg.core.beat_row import JudgedBeat
 from streamecg.core.errors import SettingsError
-from streamecg.core.results import Beat, Columns, Event, Interval
+from streamecg.core.results import BEAT_PREFIX, Beat, Columns, Event, Interval
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows, join_rows
@@ -16,6 +17,8 @@ from streamecg.core.tracks import Rows, join_rows
 if TYPE_CHECKING:
     import mne
     import pandas
+
+_UNDESCRIBED = SignalInfo(math.nan, ())
 
 
 @dataclass(slots=True, repr=False)
@@ -61,19 +64,20 @@ class Output:
     spectra: dict[str, Columns] = field(default_factory=dict)
     tracks: dict[str, Rows] = field(default_factory=dict)
     intervals: list[Interval] = field(default_factory=list)
-    # This and the index of the first row of ``clean`` are not public.
+    # The next three are not public. ``first`` is the index of the first row of ``clean``.
     beat_table: list[JudgedBeat] = field(default_factory=list)
     first: int = 0
-    info: SignalInfo | None = None
+    mne_header: tuple[Any, int] | None = None
+    info: SignalInfo = _UNDESCRIBED
     markers: list[tuple[float, str, float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     models: dict[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         rows, channels = np.shape(self.clean)[0], np.shape(self.clean)[-1]
-        length = f"{rows / self.info.fs:g} s" if self.info else f"{rows} samples"
-        signal = f"{length} of {channels} channel{'s' * (channels != 1)}" + (
-            f" at {self.info.fs:g} Hz" if self.info else ""
+        signal, fs = f"{channels} channel{'s' * (channels != 1)}", self.info.fs
+        signal = (
+            f"{rows / fs:g} s of {signal} at {fs:g} Hz" if fs > 0 else f"{rows} samples of {signal}"
         )
         counted = ["beats", *["fetal_beats"] * bool(self.fetal_beats), "intervals", "events"]
         counts = ", ".join(f"{len(getattr(self, name))} {name}" for name in counted)
@@ -111,8 +115,10 @@ class Output:
         makers = {
             "beats": lambda: tables.of_beats(self.beats, self.labelled),
             "intervals": lambda: tables.of_intervals(self.intervals, self.beat_table),
-            "events": lambda: tables.of_rows(self.events, Event._fields),
-            "markers": lambda: tables.of_rows(self.markers, ("time", "text", "duration")),
+            "events": lambda: tables.of_rows(self.events, get_type_hints(Event)),
+            "markers": lambda: tables.of_rows(
+                self.markers, {"time": float, "text": str, "duration": float}
+            ),
             "clean": lambda: tables.of_signal(self.clean, self._described(), self.first),
         }
         if name not in makers:
@@ -125,7 +131,8 @@ class Output:
         """The cleaned signal for MNE-Python, with beats and markers as its annotations.
 
         Voltages become volts, and a channel of no known unit keeps its numbers. Missing samples are 0,
-        under the annotation ``BAD_missing``.
+        under the annotation ``BAD_missing``. Beats are annotated as ``beat/N`` and so on. If MNE read
+        the input, its ``first_samp``, date, montage and bad channels are kept, unless it was resampled.
 
         Examples
         --------
@@ -136,11 +143,14 @@ class Output:
         from streamecg.core.as_mne import raw_of
 
         labels = {beat.time: beat.label for beat in (*self.beats, *self.labelled)}
-        notes = [*self.markers, *((time, label or "beat", 0.0) for time, label in labels.items())]
-        return raw_of(self.clean, self._described(), self.first, notes)
+        beats = [
+            (time, BEAT_PREFIX + (label or "unlabelled"), 0.0) for time, label in labels.items()
+        ]
+        notes = [*self.markers, *beats]
+        return raw_of(self.clean, self._described(), self.first, notes, self.mne_header)
 
     def _described(self) -> SignalInfo:
-        if self.info is None:
+        if not self.info.fs > 0:
             raise SettingsError("This Output has no rate; set its info to a SignalInfo.")
         return self.info
 

@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 from streamecg.core.stage import Array
 
+# A beat's annotation is this and its label. MNE takes the slash for a level.
+BEAT_PREFIX = "beat/"
+
 
 class Beat(NamedTuple):
     """One heartbeat. A value that is not known is NaN.
@@ -12,7 +15,7 @@ class Beat(NamedTuple):
     Attributes
     ----------
     sample : int
-        The index of its R peak in the input.
+        The index of its R peak in the input; or in ``clean``, if the input was over 8 kHz and so resampled.
     time : float
         The same in seconds, finer than a sample.
     rr : float
@@ -28,7 +31,7 @@ class Beat(NamedTuple):
     lead : int
         The input channel that it was found in.
     label : str
-        N, S, V, F or Q; empty until the beat is classified.
+        N, S, V, F or Q; with ``model="paper"``, N, L, R, V, A or Q. It is empty until the beat is classified.
 
     Examples
     --------

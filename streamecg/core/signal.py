@@ -42,6 +42,8 @@ class SignalInfo:
         What the source calls itself, such as ``"ECG"`` or ``"EEG"``.
     types : tuple of str
         The same for each channel.
+    bad : tuple of str
+        The labels of faulty channels. They are cleaned, but serve as a lead or a reference only if named.
 
     Examples
     --------
@@ -55,8 +57,13 @@ class SignalInfo:
     name: str = ""
     kind: str = ""
     types: tuple[str, ...] = ()
+    bad: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        for name in ("labels", "units", "types", "bad"):
+            if isinstance(text := getattr(self, name), str):  # or each letter would be a channel
+                object.__setattr__(self, name, (text,))
+        object.__setattr__(self, "bad", tuple(map(plain_text, self.bad)))
         labels = [plain_text(label) or f"ch{i}" for i, label in enumerate(self.labels)]
         object.__setattr__(self, "labels", tuple(labels))
         for name in ("units", "types"):
@@ -74,7 +81,8 @@ class SignalInfo:
         labels, units, types = (
             tuple(values[c] for c in columns) for values in (self.labels, self.units, self.types)
         )
-        return SignalInfo(self.fs, labels, units, self.name, self.kind, types)
+        bad = tuple(label for label in self.bad if label in labels)
+        return SignalInfo(self.fs, labels, units, self.name, self.kind, types, bad)
 
     def check_limits(self) -> None:
         """Raises ``StreamEcgError`` if the rate or the number of channels is not supported."""

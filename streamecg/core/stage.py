@@ -62,6 +62,8 @@ class CausalStage:
 
 def as_block(samples: ArrayLike, channels: int) -> Array:
     """Contiguous, writable float64 of shape (samples, channels): the one type kernels take."""
+    if isinstance(samples, np.ndarray) and hasattr(samples, "mask"):
+        samples = np.ma.filled(samples.astype(np.float64), np.nan)
     block = np.ascontiguousarray(samples, dtype=np.float64)
     if block.ndim == 1 and (channels == 1 or not len(block)):
         block = block.reshape(-1, channels)

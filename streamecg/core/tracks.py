@@ -23,13 +23,28 @@ class Content(Enum):
 
 @dataclass(frozen=True)
 class Track:
-    """Describes a series of rows.
+    """Describes a series of rows, such as a measure gives.
 
-    ``fields`` name the columns and ``units`` go with them. ``rate`` is rows a second, or 0 where
-    they come irregularly, as one a beat does. A row is ready at most ``delay`` seconds after its
-    time, and describes the signal from ``span[0]`` to ``span[1]`` seconds after that time.
+    Parameters
+    ----------
+    name : str
+    fields : tuple of str
+        The name of each column.
+    units : tuple of str
+        One for each field. ``s``, ``ms``, ``ms²``, ``Hz``, ``bpm`` and ``/min`` are converted for the species.
+    rate : float
+        Rows a second, or 0 if they come irregularly, as one a beat does.
+    delay : float
+        A row is ready at most this many seconds after its time.
+    span : (float, float)
+        A row describes the signal from the first to the second of these seconds after its time.
+    content, time_powers : not public
+        What the rows are; and how the fields depend on time whose unit does not say it.
 
-    A field's unit says how it depends on time. ``time_powers`` names the fields whose unit does not.
+    Examples
+    --------
+    >>> streamecg.plugins.Track("size", ("height",), ("mV",), span=(-0.05, 0.05)).fields
+    ('height',)
     """
 
     name: str
@@ -93,10 +108,30 @@ class Rows:
 
 
 def rows_from(track: Track, times: Sequence[float], values: Sequence[Sequence[float]]) -> Rows:
-    """Rows from plain lists, which may be empty."""
-    return Rows(
-        track, np.array(times, float), np.array(values, float).reshape(-1, len(track.fields))
-    )
+    """Rows from plain lists, which may be empty.
+
+    Parameters
+    ----------
+    track : Track
+    times : array, (rows,)
+        In seconds since the stream's first sample.
+    values : array, (rows, fields)
+        In the track's units, with NaN for what is not known.
+
+    Returns
+    -------
+    Rows
+
+    Examples
+    --------
+    >>> track = streamecg.plugins.Track("size", ("height", "width"), ("mV", "ms"))
+    >>> streamecg.plugins.rows_from(track, [0.5, 1.3, 2.1], [[1.1, 80], [1.2, 84], [1.0, 82]])["width"]
+    array([80., 84., 82.])
+    """
+    table, shape = np.array(values, float), (len(times), len(track.fields))
+    if table.ndim > 1 and table.size and table.shape != shape:
+        raise ValueError(f"values has the shape {table.shape}, and not (rows, fields): {shape}")
+    return Rows(track, np.array(times, float), table.reshape(-1, shape[1]))
 
 
 def beat_track(name: str, delay: float, hrv_window: float) -> Track:

@@ -45,7 +45,8 @@ class SourceLink:
         self.feed: Feed | None = None
         self._last_id: tuple[str, str] | None = None
         self._warned: set[str] = set()
-        self._unfound, self._unfound_due = list[str](), math.inf
+        # Since when the search has missed each of our outlets; infinity once that has been said.
+        self._unfound_since: dict[str, float] = {}
         self._express: Express | None = None
         self._expressed: Engine | None = None
         # By declared rate. A source that comes back is likely to be as wrong about it as before.
@@ -223,11 +224,10 @@ class SourceLink:
                 self._reporter.event("clock", detail, is_error=True)
 
     def _report_unfound_outlets(self) -> None:
-        names = self._publisher.outlets.unfound(self._search.run_outlets)
-        if names != self._unfound:
-            self._unfound, self._unfound_due = names, self._now() + _FOUND_SECONDS
-        elif names and self._now() > self._unfound_due:
-            self._unfound_due = math.inf
+        now, unfound = self._now(), self._publisher.outlets.unfound(self._search.run_outlets)
+        since = self._unfound_since = {name: self._unfound_since.get(name, now) for name in unfound}
+        if names := [name for name in since if now - since[name] > _FOUND_SECONDS]:
+            since.update(dict.fromkeys(names, math.inf))
             detail = (
                 f"{', '.join(names)} cannot be found, as LSL has run out of ports. In the lsl_api.cfg "
                 "of each program, set PortRange = 256 under [ports]; or use fewer outlets, as with "

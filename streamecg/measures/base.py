@@ -22,9 +22,25 @@ LABEL_DELAY = 2.0
 
 
 class Context(NamedTuple):
-    """``info`` describes the cleaned channels, which are the columns ``channels`` of the input and
-    trail it by ``clean_delay`` seconds. ``leads`` are the columns that beats are sought in, and
-    ``lead_unit`` is the first one's unit. ``true_second`` is how long a second on the clock is."""
+    """What a measure's ``__init__`` is given.
+
+    Attributes
+    ----------
+    info : SignalInfo
+        Describes the cleaned channels.
+    label_delay : float
+        The seconds by which labels and intervals come late.
+    channels, clean_delay, leads, lead_unit, hrv_window, true_second, variability : not public
+        The input's cleaned columns and their delay; the columns that are searched for beats and the first
+        one's unit; and for variability, its window, the length of a second on the clock, and its method.
+
+    Examples
+    --------
+    >>> class Heights:
+    ...     def __init__(self, context):
+    ...         unit = context.info.units[0]
+    ...         self.track = streamecg.plugins.Track("heights", ("height",), (unit,), delay=context.label_delay)
+    """
 
     info: SignalInfo
     channels: Sequence[int]
@@ -42,12 +58,28 @@ class Context(NamedTuple):
 
 
 class Update(NamedTuple):
-    """What is new since the last call. ``last`` says that the stream ends here.
+    """What a measure's ``process`` is given: all that is new since the last call.
 
-    ``clean`` is (samples, channels), and ``leads`` is (samples, leads) with only hum and references
-    taken out. Each beat is in ``beats`` when it is found, and in ``labelled``, ``intervals`` and
-    ``beat_table`` when its class is known. ``elapsed`` is the seconds of input so far; every label and
-    rhythm that is ``LABEL_DELAY`` older than that has been given.
+    Attributes
+    ----------
+    clean : array, (samples, channels)
+        The cleaned samples, in the input's unit, with NaN in gaps.
+    beats : list of Beat
+        Each as soon as it is found.
+    labelled, intervals : list of Beat, list of Interval
+        Each beat again when its label is known, and its interval.
+    elapsed : float
+        The seconds of signal so far. Every label that is ``label_delay`` older has been given.
+    last : bool
+        Whether the stream ends here.
+    leads, rhythms, beat_table : not public
+        The leads with only hum and references taken out; the rhythms' probabilities; the beat table's rows.
+
+    Examples
+    --------
+    >>> def process(self, update):
+    ...     used = [interval for interval in update.intervals if interval.used]
+    ...     return streamecg.plugins.rows_from(self.track, [i.time for i in used], [[i.rr] for i in used])
     """
 
     clean: Array

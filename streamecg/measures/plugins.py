@@ -20,7 +20,9 @@ class Guarded:
         try:
             self._measure: Measure | None = (measure := kind(context))
             self.track = replace(measure.track, name=name, content=Content.VALUES)
-        except Exception as error:
+            if len({"time", *self.track.fields}) <= len(self.track.fields):
+                raise ValueError("each field needs a name of its own, other than time")
+        except (Exception, SystemExit) as error:
             raise StreamEcgError(
                 f"The plug-in {name} could not start: {error!r}. Leave it out of --measure, or upgrade it."
             ) from error
@@ -35,7 +37,7 @@ class Guarded:
             times, values = np.array(rows.times, float), np.array(rows.values, float)
             if values.shape != (len(times), len(self.track.fields)) or not np.isfinite(times).all():
                 raise ValueError("each row needs a time, and a value for each field")
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             self._measure = None
             detail = f"The plug-in {self.track.name} gives no more rows, after {error!r}. Tell its author."
             return replace(

@@ -30,6 +30,9 @@ def assign_channels(info: SignalInfo, settings: Settings) -> ChannelUse:
     def having(*wanted: Role) -> list[int]:
         return [c for c, role in enumerate(found) if role in wanted]
 
+    def good(candidates: list[int]) -> list[int]:
+        return [c for c in candidates if info.labels[c] not in info.bad]
+
     refused = settings.reference == ("none",)
     references = [] if refused else find_channels(info, settings.reference, "reference")
     channels = find_channels(info, settings.channels, "channels")
@@ -45,7 +48,7 @@ def assign_channels(info: SignalInfo, settings: Settings) -> ChannelUse:
         eyes = [c for c in references if found[c] is not Role.ECG]
         references = [c for c in references if c not in eyes]
         if not eyes and not refused:
-            eyes = [c for c in having(Role.EOG) if c not in channels] or forehead(info)
+            eyes = good([c for c in having(Role.EOG) if c not in channels]) or good(forehead(info))
         usual = [c for c in usual if c not in eyes or found[c] is Role.EEG]
     elif preset == "fetal":
         chest = [c for c in having(Role.ECG) if CHEST.search(normalised(info.labels[c]))]
@@ -54,7 +57,7 @@ def assign_channels(info: SignalInfo, settings: Settings) -> ChannelUse:
             usual = chest or having(Role.ECG, Role.UNKNOWN)
             chest = having(Role.ABDOMEN)
         if not references and not refused:
-            references = [c for c in chest if c not in channels]
+            references = good([c for c in chest if c not in channels])
         if settings.keep == "mother" and not references:
             raise SettingsError("--keep mother needs abdominal leads; name them with --reference.")
     else:
@@ -68,15 +71,18 @@ def assign_channels(info: SignalInfo, settings: Settings) -> ChannelUse:
         )
     shown = next((c for c in leads if c in channels), channels[0])
     if preset == "eeg":
-        leads = [c for c in leads if found[c] is Role.ECG] or having(Role.ECG)
+        leads = [c for c in leads if found[c] is Role.ECG] or good(having(Role.ECG))
         # Many programs call every channel EEG. Where there are few, and none has a name, one may be a heart.
         is_unnamed = all(role_of(info.labels[c]) is Role.UNKNOWN for c in channels)
-        leads = leads or (channels if is_unnamed and len(channels) <= _FEW_CHANNELS else [])
+        leads = leads or good(channels if is_unnamed and len(channels) <= _FEW_CHANNELS else [])
     elif not leads:
         from_chest = preset == "fetal" and settings.keep == "fetus" and references
         leads = references if from_chest else [c for c in channels if found[c] is Role.ECG]
-        leads = sorted(
-            leads or channels, key=lambda c: normalised(info.labels[c]) not in _USUALLY_CLEAREST
-        )
+        if not (leads := good(leads or channels)):
+            raise SettingsError(
+                f"Every lead of {info.name or 'the signal'} is marked as bad; to use one all the "
+                "same, name it with --lead."
+            )
+        leads.sort(key=lambda c: normalised(info.labels[c]) not in _USUALLY_CLEAREST)
         shown = leads[0] if leads[0] in channels else shown
     return ChannelUse(channels, leads[:MOST_LEADS], references, eyes, shown)

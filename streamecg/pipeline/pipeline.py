@@ -15,6 +15,7 @@ from streamecg.core.stage import Array, Stage, as_block
 from streamecg.heart.beat_table import GivenBeats
 from streamecg.measures import FETAL_BEATS
 from streamecg.pipeline.plan import make_plan
+from streamecg.pipeline.provenance import models_of
 from streamecg.pipeline.scheduler import Scheduler
 from streamecg.pipeline.steps import Steps
 from streamecg.settings import Settings
@@ -64,6 +65,10 @@ class Pipeline:
         stages: Sequence[Stage] = (),
         **options: Any,
     ) -> None:
+        if not isinstance(info, SignalInfo):
+            raise SettingsError(
+                'Describe the input with a SignalInfo, as in SignalInfo(250, "II", "mV").'
+            )
         self.info, self._extra = info, stages
         self._given: GivenBeats | None = None
         self.plan = make_plan(info, (settings or Settings()).changed(options))
@@ -79,6 +84,11 @@ class Pipeline:
         self.scheduler = Scheduler(self.steps, self.info, self.plan)
         self.delay = self.steps.finisher.delay
         self._given_out = 0
+
+    @property
+    def models(self) -> dict[str, str]:
+        """The name and checksum of each trained model that it uses, by its job."""
+        return models_of(self.plan)
 
     @property
     def vitals(self) -> Vitals:

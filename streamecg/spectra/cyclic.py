@@ -87,6 +87,10 @@ def cyclic_spectral_density(signal: ArrayLike, fs: float, *, window: int = 32) -
     from scipy import fft  # the labeller imports this module, and most often has no use for it
 
     x = np.asarray(signal, np.float64)
+    if x.ndim > 1 and x.shape[-1] < window <= x.shape[-2]:
+        raise SettingsError(
+            f"Got an array of shape {x.shape}; here time runs across, so pass its .T."
+        )
     plan = _plan(x.shape[-1], window)
     padded = np.concatenate((x, np.zeros((*x.shape[:-1], 1))), axis=-1)
     short = fft.fft(padded[..., plan.frames] * np.hamming(window)) * plan.demodulate

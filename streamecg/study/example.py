@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo
 from streamecg.io.files.beat_marks import BeatMarks
 from streamecg.io.files.clean_signal import CleanSignal
 from streamecg.io.files.formats import FORMATS
+from streamecg.io.files.protection import require_empty_folder
 from streamecg.io.files.recording import Marker
 from streamecg.io.files.spool import Spool
 from streamecg.simulation.synthetic import participants
@@ -33,8 +33,7 @@ participant  condition  hr    rmssd
 
 def write_example(folder: Path) -> list[Path]:
     """Returns the recordings. It replaces nothing."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise StreamEcgError(f"{folder} is not an empty folder; name a new one.")
+    require_empty_folder(folder)
     people = {
         "01": participant(1),
         "02": participant(2),

@@ -75,6 +75,8 @@ class StudyFiles:
         ):
             yield "Every input failed, so the earlier table and report are left as they were."
             return
+        if failures == len(entries) and not self._named:  # it would stand in the next run's way
+            return
         if self._table:
             with replacing(self._table) as partial:
                 write_rows(partial, COLUMNS, rows := [*table_rows(entries)])

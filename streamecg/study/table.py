@@ -6,14 +6,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamecg.core.errors import StreamEcgError
+from streamecg.core.version import VERSION
 from streamecg.study import epochs
 from streamecg.study.csv_rows import Row
 from streamecg.study.jobs.job import Outcome
 
 # Each column that a path gives, and its key in BIDS.
 _ENTITIES = {"participant": "sub", "session": "ses", "task": "task", "run": "run"}
-COLUMNS = ["file", *epochs.COLUMNS, *_ENTITIES, "stream", "note", "error"]
-TEXT_COLUMNS = ["file", "marker", "st_unit", "lead", "flags", *_ENTITIES, "stream", "note", "error"]
+_LAST_COLUMNS = [*_ENTITIES, "stream", "note", "error", "version", "models"]
+COLUMNS = ["file", *epochs.COLUMNS, *_LAST_COLUMNS]
+TEXT_COLUMNS = ["file", "marker", "st_unit", "lead", "flags", *_LAST_COLUMNS]
 
 
 class Entry(NamedTuple):
@@ -27,13 +29,14 @@ class Entry(NamedTuple):
 
 def table_rows(entries: Sequence[Entry]) -> Iterator[Row]:
     for name, path, stream, outcome in entries:
-        shared = {"file": name, "stream": stream} | entities_of(path)
+        shared = {"file": name, "stream": stream, "version": VERSION} | entities_of(path)
         if isinstance(outcome, StreamEcgError):
             # By its name in the table, which is the same wherever the job ran.
             yield shared | {"flags": "failed", "error": str(outcome).replace(str(path), name)}
             continue
         shared["participant"] = shared["participant"] or outcome.participant
         shared["note"] = " ".join(outcome.warnings)
+        shared["models"] = "; ".join(outcome.summary.get("models", {}).values())
         for row in outcome.epochs or [{"flags": "no-epoch"}]:
             yield shared | row
 

@@ -24,6 +24,31 @@ class Fragile(Steps):
         update.clean[:] = 0
         return 1 / 0
 """
+FICKLE = """
+import os
+from streamecg.plugins import Track, rows_from
+class Fickle:
+    def __init__(self, context):
+        self.track = Track("fickle", ("a", "b"), delay=context.label_delay)
+    def process(self, update):
+        times = [interval.time for interval in update.intervals]
+        if os.environ["FAULT"] == "exit":
+            raise SystemExit("no licence")
+        rows = [[1, 2]] * len(times)
+        return rows_from(self.track, times, [*zip(*rows)] if os.environ["FAULT"] else rows)
+"""
+FLAKY = """
+import dataclasses
+from streamecg_example import Metronome
+class Flaky(Metronome):
+    faults = [lambda block: 1 / 0, lambda block: block._replace(samples=block.samples.T)]
+    def connect(self):
+        connection = super().connect()
+        description = next(connection)
+        yield description._replace(info=dataclasses.replace(description.info, name=""))
+        for count, block in enumerate(connection):
+            yield self.faults.pop()(block) if count == 25 and self.faults else block
+"""
 
 
 @pytest.fixture(scope="module")
@@ -119,3 +144,34 @@ def test_a_measure_that_fails_while_it_runs_costs_only_its_own_rows(installed, t
     assert (result.returncode, result.stdout.count("ZeroDivisionError")) == (0, 1)
     assert len(table(tmp_path / "out/a-beats.csv")) == 31
     assert np.ptp(streamecg.read(tmp_path / "out/a-clean.npz")[0]) > 1
+
+
+def test_a_measure_is_run_afresh_and_its_transposed_values_are_refused(installed, tmp_path):
+    file = saved(tmp_path, with_intervals(LENGTHS)[0])
+    environment = with_package(
+        installed, tmp_path, FICKLE, "[streamecg.measures]\nfickle = shaky:Fickle"
+    )
+    flags = "--out", tmp_path / "out", "--measure", "fickle", "--mode", "live", "--overwrite"
+    for fault, said, rows in (
+        ("exit", "no licence", 0),
+        ("turn", "(rows, fields)", 0),
+        ("", "", 30),
+    ):
+        result = run("process", file, *flags, env=environment | {"FAULT": fault})
+        assert result.returncode == 0 and said in result.stdout
+        assert [row["b"] for row in table(tmp_path / "out/a-fickle.csv")] == ["2"] * rows
+
+
+def test_a_device_that_fails_while_it_runs_is_a_lost_link(installed, tmp_path):
+    environment = with_package(
+        installed, tmp_path, FLAKY, "[streamecg.devices]\nflaky = shaky:Flaky"
+    )
+    result = run("bridge", "flaky:60", "--duration", 5, env=environment)
+    assert result.returncode == 0 and "Traceback" not in result.stderr
+    for text in (
+        "Publishing flaky:",
+        "of shape (1, 10)",
+        "ZeroDivisionError",
+        "The device is back",
+    ):
+        assert text in result.stderr

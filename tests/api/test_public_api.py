@@ -40,11 +40,68 @@ def test_a_raw_gives_its_labels_units_and_bad_stretches_and_comes_back():
     assert (back.ch_names, back.get_channel_types(), back.info["sfreq"]) == (["ECG"], ["ecg"], 250)
     assert back.get_data().max() == pytest.approx(1.2e-3, rel=0.1)
     onsets = {
-        text: back.annotations.onset[back.annotations.description == text] for text in ("go", "N")
+        text: back.annotations.onset[back.annotations.description == text] - raw.first_time
+        for text in ("go", "beat/N")
     }
-    assert onsets["go"] == pytest.approx([5]) and onsets["N"] == pytest.approx(kept, abs=0.004)
+    assert onsets["go"] == pytest.approx([5]) and onsets["beat/N"] == pytest.approx(kept, abs=0.004)
     with pytest.raises(SettingsError, match="its own rate"):
         streamecg.process(raw, 500)
+
+
+def two_people_and_a_trigger():
+    other = with_intervals(steady(50, 60))[0][: len(ECG)]
+    info = mne.create_info(["ECG1", "ECG2", "STI 014"], 250, ["ecg", "ecg", "stim"])
+    samples = [1e-3 * other, 1e-3 * ECG, 5.0 * (TIMES >= 10) * (TIMES < 11)]
+    raw = mne.io.RawArray(samples, info, first_samp=700, verbose="error")
+    return raw.set_meas_date(1_700_000_000)
+
+
+@pytest.mark.parametrize("is_saved", [False, True])
+def test_a_bad_channel_gives_no_beats_and_a_raw_keeps_its_header(tmp_path, is_saved):
+    raw = two_people_and_a_trigger()
+    raw.info["bads"] = ["ECG1"]
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    out = streamecg.process(tmp_path / "a_raw.fif" if is_saved else raw, others="keep", **QUICK)
+    np.testing.assert_allclose(times_of(out), BEATS, atol=0.004)
+    assert out.markers == [(10, "5", 0)] and "ECG1" in out.notes[0]
+    back = out.to_mne()
+    assert (back.info["bads"], back.first_samp) == (["ECG1"], 700)
+    assert back.info["meas_date"] == raw.info["meas_date"]
+    np.testing.assert_array_equal(*(mne.find_events(r, verbose="error") for r in (raw, back)))
+    assert streamecg.process(back, **QUICK).markers == out.markers  # its beats are no markers
+
+
+def test_a_bad_lead_is_used_only_if_it_is_named():
+    info = SignalInfo(250, "II", "mV", bad="II")
+    assert (info.labels, info.units) == (("II",), ("mV",))
+    with pytest.raises(SettingsError, match="marked as bad"):
+        streamecg.process(ECG, info)
+    out = streamecg.process(ECG, info, lead="II", **QUICK)
+    assert len(out.beats) == len(BEATS) and out.to_mne().info["bads"] == ["II"]
+
+
+def test_masked_samples_are_missing():
+    masked = np.ma.masked_equal(np.where((TIMES > 20) & (TIMES < 21), -999, ECG), -999)
+    for clean in (
+        streamecg.process(masked, 250).clean,
+        streamecg.HumCanceller(250).process(masked),
+    ):
+        np.testing.assert_array_equal(np.isnan(clean).ravel(), masked.mask)
+
+
+def test_a_rate_that_contradicts_the_times_is_said():
+    with pytest.warns(UserWarning, match="360 replaces the file's 250 Hz"):
+        streamecg.process(pd.DataFrame({"time": TIMES, "II": ECG}), 360, **QUICK)
+
+
+@pytest.mark.parametrize("name", ["beats", "intervals", "events"])
+def test_the_frames_of_blocks_join_into_that_of_the_whole(name):
+    pipeline = streamecg.Pipeline(SignalInfo(250), **QUICK)
+    parts = [*map(pipeline.process, np.array_split(ECG, 200)), pipeline.flush()]
+    whole = streamecg.process(ECG, 250, **QUICK)
+    joined = pd.concat([part.to_frame(name) for part in parts])
+    pd.testing.assert_series_equal(joined.dtypes, whole.to_frame(name).dtypes)
+    assert joined.time.dtype == float and pipeline.models == whole.models
 
 
 @pytest.mark.parametrize("times", ["none", "column", "seconds", "dates"])
@@ -113,6 +170,13 @@ def test_a_table_warns_of_a_failed_file_and_raises_if_all_fail(tmp_path):
         streamecg.table(files[1:])
 
 
+def test_a_table_warns_of_a_missing_marker_and_says_what_made_it(tmp_path):
+    file = saved(tmp_path, ECG, markers=[(2, "rest")])
+    with pytest.warns(UserWarning, match="under 'note'"):
+        table = streamecg.table(file, condition="rest,task", **QUICK)
+    assert table.version[0] == streamecg.__version__ and "detector.npz " in table.models[0]
+
+
 def test_a_table_with_several_jobs_can_be_made_on_any_thread(tmp_path):
     files = [saved(tmp_path, ECG, name=name) for name in ("a.npz", "b.npz")]
     with ThreadPoolExecutor(1) as thread:
@@ -137,6 +201,8 @@ def test_a_denoiser_that_cannot_apply_is_said(tmp_path):
         (lambda: streamecg.process(pd.DataFrame(ECG[None, :300]), 250), "transposed"),
         (lambda: streamecg.HumCanceller(250).process(ECG[None]), "transposed"),
         (lambda: streamecg.Scalogram(250).process(ECG[None]), "transposed"),
+        (lambda: streamecg.cyclic_spectral_density(ECG[:256, None], 250), "pass its .T"),
+        (lambda: streamecg.Pipeline(250), "with a SignalInfo"),
         (lambda: streamecg.process(ECG), "rate in Hz"),
         (lambda: streamecg.process(pd.DataFrame({"II": ECG})), r"process\(frame, 250\)"),
         (lambda: streamecg.process({"a": 1}, 250), "no array of numbers"),

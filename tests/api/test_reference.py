@@ -10,17 +10,18 @@ import matplotlib
 import numpy as np
 import pytest
 
-import streamecg
+import streamecg.plugins
 from tools import reference
 
 ROOT = Path(__file__).parents[2]
 NAMES = sorted(set(streamecg.__all__) - {"__version__"})
+WITH_PLUGINS = sorted([*NAMES, *streamecg.plugins.__all__])
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", WITH_PLUGINS)
 def test_the_docstring_has_each_parameter_and_an_example_that_runs(name, monkeypatch):
     monkeypatch.chdir(ROOT)
-    value = getattr(streamecg, name)
+    value = reference.public(name)
     assert ">>> " in inspect.getdoc(value)
     for part in (value, *(getattr(value, member) for member in reference.MEMBERS.get(name, ()))):
         text, names = inspect.getdoc(part), {"np": np, "streamecg": streamecg}
@@ -38,7 +39,7 @@ def test_the_docstring_has_each_parameter_and_an_example_that_runs(name, monkeyp
 
 
 def test_the_reference_page_is_that_of_the_docstrings():
-    assert sorted(name for names in reference.GROUPS.values() for name in names) == NAMES
+    assert sorted(name for names in reference.GROUPS.values() for name in names) == WITH_PLUGINS
     assert reference.PAGE.read_text("utf-8") == reference.page(), "run python -m tools.reference"
 
 

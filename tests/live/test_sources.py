@@ -205,10 +205,14 @@ def test_outlets_that_get_no_port_of_the_range_are_named_with_the_remedy(tmp_pat
     settings = Path(os.environ["LSLAPICFG"]).read_text()
     first_port = int(re.search(r"BasePort = (\d+)", settings)[1]) + 2000
     settings = re.sub(
-        r"BasePort = \d+\nPortRange = \d+", f"BasePort = {first_port}\nPortRange = 10", settings
+        r"BasePort = \d+\nPortRange = \d+", f"BasePort = {first_port}\nPortRange = 6", settings
     )
     (tmp_path / "lsl_api.cfg").write_text(settings)
     few_ports = {"env": os.environ | {"LSLAPICFG": str(tmp_path / "lsl_api.cfg")}}
-    with started("replay", bundled_record(), "--name", name := unique(), **few_ports):
-        result = run("run", "--headless", "--stream", name, "--duration", 10, **few_ports)
-    assert re.search(rf"invisible outlets: .*{name}-bessel.*PortRange", result.stderr)
+    with (
+        started("replay", bundled_record(), "--name", name := unique(), **few_ports),
+        Run("--stream", name, **few_ports) as running,
+    ):
+        running.wait_for("invisible outlets")
+    # The last one may be found all the same, through the port that all outlets share.
+    assert re.search(rf"invisible outlets: .*{name}-waves.*PortRange", running.text)

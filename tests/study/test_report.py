@@ -70,6 +70,14 @@ def test_an_earlier_report_is_kept_without_overwrite_and_stops_no_call(tmp_path)
     assert Page(tmp_path / "out/report.html").texts["h2"][0].endswith("a.npz")
 
 
+def test_a_mistyped_name_leaves_no_report_in_the_way(tmp_path):
+    assert invoke("example", "--records", tmp_path / "data").exit_code == 0
+    for name, status in (("heathy-synthetic.edf", 1), ("healthy-synthetic.edf", 0)):
+        flags = "--out", tmp_path / "out", "--plot", "--mode", "live"
+        assert invoke("process", tmp_path / "data" / name, *flags).exit_code == status
+    assert Page(tmp_path / "out/report.html").texts["h2"][0].endswith("healthy-synthetic.edf")
+
+
 def test_a_strip_is_of_the_lead_that_gave_the_beats_where_it_has_some(tmp_path):
     signal = np.c_[np.random.default_rng(0).integers(3, size=15000), synthetic_ecg(60, 250).signal]
     signal[4000:12_000, 1] = np.nan

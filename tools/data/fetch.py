@@ -46,8 +46,10 @@ class Fetcher:
             try:
                 self._make(entry, Path(downloads), target)
                 is_same = manifest.checksum(converted, entry.name) == entry.checksum
-            except (OSError, ValueError, LookupError) as error:
+            except OSError as error:
                 return f"cannot be fetched from {self._address(entry.source)}: {error}"
+            except (ValueError, LookupError) as error:
+                return f"came damaged from {self._address(entry.source)} ({error}); fetch it again"
             if is_same or keeps_different:
                 shutil.copytree(converted, self._folder, dirs_exist_ok=True)
         if is_same:
@@ -153,15 +155,18 @@ def main(arguments=None):
     wanted = [
         entry for entry in entries if not given.sets or entry.name.rpartition("/")[0] in given.sets
     ]
-    faults, by_hand = 0, set()
+    faults, there, by_hand = 0, 0, set()
     for entry in tqdm(wanted, unit=" records", disable=None):
         if fetcher.has(entry):
-            continue
-        if not entry.source:
+            there += 1
+        elif not entry.source:
             by_hand.add(entry.name.rpartition("/")[0])
         elif fault := fetcher.fetch(entry, keeps_different=given.keep):
             tqdm.write(f"{entry.name} {fault}.", sys.stderr)
             faults += 1
+        else:
+            there += 1
+    print(f"{there} of {len(wanted)} records are there, and as listed.")
     if by_hand:
         print(f"Not fetched, and needed only for some figures: {', '.join(sorted(by_hand))}.")
     return int(faults > 0)

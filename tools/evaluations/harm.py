@@ -84,7 +84,8 @@ def painted_p(method, snr):
             around(error, later_beats + len(sinus), -0.25, -0.08) @ shape / (shape @ shape)
         )
     shares = np.mean(shares, axis=0)
-    return f"{100 * shares[:10].mean():.0f}% in the first 10 beats, {100 * shares[10:].mean():.0f}% after"
+    early, late = (round(100 * part.mean()) for part in (shares[:10], shares[10:]))
+    return f"{early}% in the first 10 beats, {late}% after"
 
 
 def dropped(method, snr, run=1, in_bursts=False):

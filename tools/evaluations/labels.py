@@ -123,7 +123,7 @@ def healthy():
     sets = {
         "troika, running": [datasets.path(name) for name in datasets.records("troika")],
         "cinc2017, normal": [datasets.path(name) for name in handheld],
-        "people's own files": [
+        "Biopac, OpenSignals and Arduino files": [
             path for name in own for path in datasets.path("formats").glob(name)
         ],
     }
@@ -166,7 +166,11 @@ def first_labels(name):
         pairs = match(samples - start, [beat.sample for beat in beats], 0.15 * fs)
         is_plain = set(classes[pairs[:, 0]]) == {"N"}
         for i, j in pairs:
-            kind = "N, among N alone" if is_plain else classes[i].replace("N", "N, among others")
+            kind = (
+                "N in a normal strip"
+                if is_plain
+                else classes[i].replace("N", "N near ectopic beats")
+            )
             counts[kind, beats[j].label] += 1
     return counts
 
@@ -175,7 +179,7 @@ def first_beats():
     rows = []
     for title, numbers in (("DS1", datasets.DS1), ("DS2", datasets.DS2)):
         counts = sum((first_labels(f"mitdb/{n}") for n in numbers), Counter())
-        for kind in ("V", "N, among others", "N, among N alone"):
+        for kind in ("V", "N near ectopic beats", "N in a normal strip"):
             rows.append([f"{title}, {kind}", *(counts[kind, label] for label in "NSVFQ")])
     print_table(["A strip's first five beats", *"NSVFQ"], rows)
 

@@ -163,7 +163,7 @@ def epoch_breathing():
         given = errors[np.isfinite(errors)]
         shares = (f"{100 * share:.0f}" for share in (np.mean(given < 2), len(given) / len(errors)))
         rows.append([f"{folder}, {seconds} s", f"{given.mean():.2f}", *shares])
-    print_table(["Epochs", "Mean error a minute", "Within 2 a minute, %", "Given, %"], rows)
+    print_table(["Epochs", "Mean error, /min", "Within 2/min, %", "Given, %"], rows)
 
 
 def breathing_while_running(name):
@@ -190,7 +190,7 @@ def breathing():
                 ]
             )
     print_table(
-        ["Breathing rate", "Mean error a minute", "Given, % of the time", "NeuroKit2's error"], rows
+        ["Breathing rate", "Mean error, /min", "Given, % of the time", "NeuroKit2's error"], rows
     )
     epoch_breathing()
     given = np.concatenate([*map(breathing_while_running, datasets.records("troika"))])

@@ -44,7 +44,12 @@ def make_device(name: str, context: "DeviceContext") -> "Device":
     scheme, _, address = name.partition(":")
     if scheme.lower() not in DEVICES:
         raise SettingsError(f"There is no device {name!r}; use {device_forms()}.")
-    return load(DEVICES[scheme.lower()].path, __name__)(address, context)
+    kind = load(DEVICES[scheme.lower()].path, __name__)
+    if scheme.lower() in PLUGINS.packages:
+        from streamecg.io.devices.plugins import GuardedDevice
+
+        return GuardedDevice(scheme.lower(), kind, address, context)
+    return kind(address, context)
 
 
 def find_devices() -> Iterator["DiscoveredDevice | StreamEcgError"]:

@@ -10,7 +10,13 @@ from streamecg.core.stage import Array
 
 
 class DeviceError(StreamEcgError):
-    """The device cannot be reached. Once it has been, the bridge waits for it to come back."""
+    """The device cannot be reached. Once it has been, the bridge waits for it to come back.
+
+    Examples
+    --------
+    >>> print(streamecg.plugins.DeviceError("The belt has gone; plug it in again."))
+    The belt has gone; plug it in again.
+    """
 
 
 class DeviceContext(NamedTuple):
@@ -26,21 +32,60 @@ class DeviceContext(NamedTuple):
 
 
 class Description(NamedTuple):
-    """A connected device's signal, and its ``id``, which is the same at each connection."""
+    """What a device yields first, each time that it connects.
+
+    Parameters
+    ----------
+    info : SignalInfo
+        Its ``name`` is the stream's; by default, the plug-in's.
+    id : str
+        The same each time that this device connects, and another for any other device.
+
+    Examples
+    --------
+    >>> streamecg.plugins.Description(streamecg.SignalInfo(250, "ECG", "mV"), id="belt:0042").info.channels
+    1
+    """
 
     info: SignalInfo
     id: str
 
 
 class Block(NamedTuple):
-    """(samples, channels) with NaN for missing ones, and a stamp for each in the LSL clock."""
+    """A device's next samples.
+
+    Parameters
+    ----------
+    samples : array, (samples, channels)
+        In the units of its ``Description``, with NaN for missing ones.
+    stamps : array, (samples,)
+        In seconds of LSL's clock, evenly spaced. A longer step is taken for lost samples.
+
+    Examples
+    --------
+    >>> streamecg.plugins.Block(np.zeros((5, 1)), 100 + np.arange(5) / 250).stamps[-1].item()
+    100.016
+    """
 
     samples: Array
     stamps: Array
 
 
 class DiscoveredDevice(NamedTuple):
-    """A device that is plugged in or in range. ``name`` is what ``bridge`` takes."""
+    """A device that is plugged in or in range.
+
+    Parameters
+    ----------
+    name : str
+        What ``--device`` takes to choose it.
+    detail : str
+        What it is, for people.
+
+    Examples
+    --------
+    >>> streamecg.plugins.DiscoveredDevice("belt:0042", "a chest belt").name
+    'belt:0042'
+    """
 
     name: str
     detail: str
@@ -50,19 +95,41 @@ Connection = Generator[Description | Block, None, None]
 
 
 class Device:
-    """The base of every device. Only ``connect`` must be defined."""
+    """The base of every device. Only ``connect`` must be defined.
+
+    Attributes
+    ----------
+    address : str
+        What followed the colon in ``--device NAME:ADDRESS``.
+    context : object
+        It has ``now()``, which is LSL's clock in seconds; ``say(text)``, which tells the user;
+        ``stopping``, a ``threading.Event``; and ``fs``, the rate in Hz that the user gave, or None.
+
+    Examples
+    --------
+    >>> class Flat(streamecg.plugins.Device):
+    ...     def connect(self):
+    ...         yield streamecg.plugins.Description(streamecg.SignalInfo(250, "ECG", "mV"), "flat")
+    ...         stamps = self.context.now() + np.arange(25) / 250
+    ...         while not self.context.stopping.wait(max(stamps[-1] - self.context.now(), 0)):
+    ...             yield streamecg.plugins.Block(np.zeros((25, 1)), stamps)
+    ...             stamps = stamps + 0.1
+    >>> next(Flat("", None).connect()).id
+    'flat'
+    """
 
     def __init__(self, address: str, context: DeviceContext) -> None:
         self.address, self.context = address, context
 
     @staticmethod
     def find() -> list[DiscoveredDevice]:
-        """The devices of this kind that are there now."""
+        """A ``DiscoveredDevice`` for each one in reach, for ``list --devices`` and the start window."""
         return []
 
     def connect(self) -> Connection:
-        """Yields a description and then blocks, until it is told to stop or a ``DeviceError``.
+        """Yields a ``Description`` and then a ``Block`` at a time, until ``context.stopping`` is set.
 
-        Each later call must reach the same device, and no other.
+        It raises ``DeviceError`` if the link is lost, and is then called again. Each later call must
+        reach the same device, and no other.
         """
         raise NotImplementedError

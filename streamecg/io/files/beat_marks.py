@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from streamecg.core.results import BEAT_PREFIX
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows
 from streamecg.io.files.spool import Spool
 
-# MNE takes the slash for a level.
-BEAT_PREFIX = "beat/"
 # Marks are turned into Python objects this many at a time, to bound memory.
 _AT_ONCE = 4096
 

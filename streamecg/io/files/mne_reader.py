@@ -8,6 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from streamecg.core.results import BEAT_PREFIX
 from streamecg.core.signal import SignalInfo, millivolts_per
 from streamecg.core.stage import Array
 from streamecg.io.files.checks import library_faults
@@ -68,7 +69,9 @@ def _recording(raw: Any, path: Path, title: str, usual_unit: str) -> Recording:
     factors = np.array([1000 / (millivolts_per(unit) or 1000) for unit in units])
     durations = found.duration * (found.duration * fs > _MOMENT_SAMPLES)
     markers = [
-        Marker(float(onset - raw.first_time), str(text), float(duration))
+        Marker(
+            float(onset - raw.first_time), str(text), float(duration), text.startswith(BEAT_PREFIX)
+        )
         for onset, text, duration in zip(found.onset, found.description, durations)
     ]
     breaks = [
@@ -83,8 +86,12 @@ def _recording(raw: Any, path: Path, title: str, usual_unit: str) -> Recording:
 
     types = tuple(_TYPES.get(kind, "aux") for kind in raw.get_channel_types())
     start = raw.info["meas_date"] and raw.info["meas_date"] + timedelta(seconds=raw.first_time)
-    info = SignalInfo(fs, tuple(raw.ch_names), tuple(units), path.stem, types=types)
-    return joined(Recording(title, info, length, blocks, lambda: markers, start=start), breaks)
+    bad = tuple(raw.info["bads"])
+    info = SignalInfo(fs, tuple(raw.ch_names), tuple(units), path.stem, types=types, bad=bad)
+    notes = [f"Marked as bad, and so no lead or reference: {', '.join(bad)}."] * bool(bad)
+    recording = Recording(title, info, length, blocks, lambda: markers, notes, start)
+    recording.mne_header = raw.info.copy(), int(raw.first_samp)
+    return joined(recording, breaks)
 
 
 def _unit(raw: Any, channel: dict[str, Any], usual: str) -> str:

@@ -26,3 +26,9 @@ def refuse_to_replace_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) ->
             raise StreamEcgError(
                 f"{output} is an input, and is never replaced; write somewhere else."
             )
+
+
+def require_empty_folder(folder: Path) -> None:
+    """One that is not there yet will do."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise StreamEcgError(f"{folder} is not an empty folder; name a new one.")

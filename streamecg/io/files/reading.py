@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.core.signal import SignalInfo, plain_text
+from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.io.files.checks import check_fits_in_memory, check_rate
 from streamecg.io.files.companions import describing_file, files_of
 from streamecg.io.files.formats import FOLDER_SUFFIXES, FORMATS
-from streamecg.io.files.recording import Marker, ReadOptions, Recording
-from streamecg.io.files.triggers import trigger_markers
+from streamecg.io.files.recording import ReadOptions, Recording, replaced_rate_note
+from streamecg.io.files.triggers import with_trigger_markers
 from streamecg.io.files.unpacked import GZIP, through_gunzip
 from streamecg.io.files.unsupported_formats import refuse_if_known
 
@@ -49,24 +49,22 @@ def open_recording(path: Path, options: ReadOptions = ReadOptions()) -> Recordin
     check_rate(path, recording.info.fs)
     if not recording.length:
         raise StreamEcgError(f"{path} holds no samples; export it again.")
-    stated, fs = recording.info.fs, options.fs or recording.info.fs
-    if fs != stated:
-        recording.notes.append(f"--fs {fs:g} replaces the file's {stated:g} Hz.")
-    info, blocks, own_markers = recording.info, recording.blocks, recording.annotations
+    recording = replace(with_trigger_markers(recording), files=files_of(path))
+    return _at_rate(recording, options.fs) if options.fs else recording
 
-    def annotations() -> list[Marker]:
-        markers = own_markers()
-        places = {round(marker.time * stated) for marker in markers}
-        steps = trigger_markers(info, blocks, alone=not markers)
-        markers = markers + [m for m in steps if round(m.time * stated) not in places]
-        ratio = stated / fs  # markers stay on their samples
-        return sorted(
-            m._replace(time=m.time * ratio, text=plain_text(m.text), duration=m.duration * ratio)
-            for m in markers
-        )
 
+def _at_rate(recording: Recording, fs: float) -> Recording:
+    """The same samples, taken to be at this rate. Markers stay on their samples."""
+    ratio, markers = recording.info.fs / fs, recording.annotations
+    if ratio == 1:
+        return recording
     return replace(
-        recording, info=replace(info, fs=fs), annotations=annotations, files=files_of(path)
+        recording,
+        info=replace(recording.info, fs=fs),
+        annotations=lambda: [
+            m._replace(time=m.time * ratio, duration=m.duration * ratio) for m in markers()
+        ],
+        notes=[*recording.notes, replaced_rate_note(recording.info.fs, fs)],
     )
 
 

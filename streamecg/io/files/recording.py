@@ -49,7 +49,8 @@ class Recording:
     zone only if the file gives one. ``files`` are those that it is read from. If a run of ours recorded
     it, ``participant`` is that run's ``--name``, and ``run_settings`` are those that it began with.
     ``digest`` names its samples, once it is opened for processing. ``task_time`` is that of the first
-    sample on the clock of the experiment, as BIDS's ``StartTime`` gives it.
+    sample on the clock of the experiment, as BIDS's ``StartTime`` gives it. If MNE read it,
+    ``mne_header`` is its ``Info`` and its ``first_samp``.
     """
 
     format: str
@@ -64,6 +65,7 @@ class Recording:
     run_settings: dict[str, Any] = field(default_factory=dict)
     digest: Callable[[], str] = str
     task_time: float = 0.0
+    mne_header: tuple[Any, int] | None = None
 
     @property
     def duration(self) -> float:
@@ -73,6 +75,10 @@ class Recording:
         """Whose it is, if that is known, and its file."""
         whose = self.participant or (self.info.name if self.format == "XDF" else "")
         return f"{whose}, {path.name}" if whose else path.name
+
+
+def replaced_rate_note(own: float, given: float) -> str:
+    return f"--fs {given:g} replaces the file's {own:.5g} Hz."
 
 
 def piece_ranges(length: int, width: int) -> Iterator[tuple[int, int]]:

@@ -1,19 +1,35 @@
 """Markers that a recording holds as steps in a trigger channel."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from streamecg.core.channels import is_trigger
-from streamecg.core.signal import SignalInfo
+from streamecg.core.signal import SignalInfo, plain_text
 from streamecg.core.stage import Array
-from streamecg.io.files.recording import Marker
+from streamecg.io.files.recording import Marker, Recording
 
 # A channel that changes more often than this, with these seconds of grace, is a signal or a counter.
 _MOST_A_SECOND, _GRACE_SECONDS = 10, 10
 # Scaling in a file leaves codes this far from whole numbers.
 _WHOLE_WITHIN = 0.01
 _BIOSEMI_CODE_BITS = 0xFFFF
+
+
+def with_trigger_markers(recording: Recording) -> Recording:
+    """With those of its trigger channels beside its own, each once, in order and as plain text."""
+    info = recording.info
+
+    def annotations() -> list[Marker]:
+        own = recording.annotations()
+        events = [marker for marker in own if not marker.is_beat]
+        places = {round(marker.time * info.fs) for marker in events}
+        steps = trigger_markers(info, recording.blocks, alone=not own)
+        steps = [marker for marker in steps if round(marker.time * info.fs) not in places]
+        return sorted(marker._replace(text=plain_text(marker.text)) for marker in (*own, *steps))
+
+    return replace(recording, annotations=annotations)
 
 
 def trigger_markers(

@@ -1,7 +1,9 @@
 """What ``streamecg demo`` plays."""
 
+import shutil
 from pathlib import Path
 
+from streamecg.io.files.protection import require_empty_folder
 from streamecg.io.files.reading import open_recording
 from streamecg.io.files.recording import Recording
 from streamecg.simulation.replay.noise_mixer import Noise
@@ -15,6 +17,14 @@ def bundled_record() -> Path:
     """The demo's record, which is inside the package once installed and beside it in a checkout."""
     installed = _PACKAGE / "replay_data" / _RECORD
     return installed if installed.is_file() else _PACKAGE.parent / "replay_data" / _RECORD
+
+
+def copy_bundled_records(folder: Path) -> None:
+    """Without their permissions, which may be read-only where the package is installed."""
+    require_empty_folder(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    for file in filter(Path.is_file, bundled_record().parent.iterdir()):
+        shutil.copyfile(file, folder / file.name)
 
 
 def demo_source(preset: str) -> tuple[Recording, tuple[Noise, ...]]:

@@ -30,7 +30,9 @@ from streamecg.system.progress import compiling_text
 
 def still_holds(job: Job, earlier: Essentials) -> bool:
     """Whether nothing has changed that it was made from, and none of its files."""
-    if earlier.made_from["inputs"] != _inputs(job):
+    # Another package's code can change with no sign that we could see.
+    uses_plugin = any(name in PLUGINS.packages for name in earlier.summary.get("models", {}))
+    if uses_plugin or earlier.made_from["inputs"] != _inputs(job):
         return False
     made_from = earlier.made_from
     corrections = fingerprints.of_files(_correction_files(job, lambda: made_from["digest"]))
@@ -56,14 +58,7 @@ def analyse(job: Job, folder: Path, progress: Progress | None) -> Essentials:
 
 
 def _inputs(job: Job) -> list[Any]:
-    options = (
-        job.settings,
-        sorted(job.named),
-        job.reading,
-        job.format,
-        job.intervals,
-        PLUGINS.packages,
-    )
+    options = job.settings, sorted(job.named), job.reading, job.format, job.intervals
     files = fingerprints.of_files([*files_of(job.path), Path(job.settings.model)])
     return [fingerprints.of_streamecg(), repr(options), bool(job.beats), files]
 

@@ -81,7 +81,10 @@ def test_the_strap_is_told_to_stop_and_the_recording_is_whole(tmp_path, way):
         "none",
     ]
     if way == "windows launcher":
-        launcher = f"from streamecg.cli.launch import run_to_its_end as r; exit(r({command!r}))"
+        launcher = (
+            "from streamecg.cli.launch import run_to_its_end\n"
+            f"try: run_to_its_end({command!r})\nexcept KeyboardInterrupt: exit(0)\nexit(3)"
+        )
         command = [sys.executable, "-c", launcher]
     terminal, its_end = os.openpty()
     support = Path(__file__).parents[2] / "support"

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.core.errors import StreamEcgError
+from streamecg.core.results import BEAT_PREFIX
 from streamecg.core.signal import SignalInfo, decoded
 from streamecg.core.stage import PIECE_VALUES, Array
-from streamecg.io.files.beat_marks import BEAT_PREFIX
 from streamecg.io.files.checks import check_rate
 from streamecg.io.files.common_rate import at_common_rate, common_rate, interpolation_notes
 from streamecg.io.files.edf.header import LENGTH_NOTE, Header, Signal, number, read_header

@@ -12,6 +12,7 @@ import numpy as np
 
 from streamecg.core.signal import plain_text, standard_unit
 from streamecg.core.stage import Array
+from streamecg.core.version import VERSION
 from streamecg.io.files.beat_marks import BeatMarks
 from streamecg.io.files.clean_signal import FORMAT_VERSION, CleanSignal, as_ascii
 from streamecg.io.files.edf import header
@@ -110,7 +111,8 @@ def _header(
     fields = {
         "version": 0,
         "patient": "X X X X",
-        "recording": f"Startdate {date} X X streamecg v{FORMAT_VERSION} {header.LENGTH_NOTE}{length}",
+        "recording": f"Startdate {date} X X streamecg v{FORMAT_VERSION} {header.LENGTH_NOTE}{length} "
+        f"version={VERSION}",
         "date": f"{start:%d.%m.%y}" if start else "01.01.85",
         "time": f"{start:%H.%M.%S}" if start else "00.00.00",
         "header_bytes": 256 * (len(signals) + 1),

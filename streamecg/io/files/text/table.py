@@ -12,7 +12,7 @@ from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.io.files.checks import check_rate
-from streamecg.io.files.recording import Marker, ReadOptions, Recording
+from streamecg.io.files.recording import Marker, ReadOptions, Recording, replaced_rate_note
 from streamecg.io.files.text.dates import unix_date
 from streamecg.io.files.text.headings import Headings, seconds_per
 from streamecg.io.files.text.layout import EMPTY, NUMBER
@@ -91,6 +91,10 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
     scan.finish()
     found = table.findings()
     fs, source = _rate(path, options, headings, time, scan)
+    notes = [f"The rate is from {source}."]
+    own_rate = headings.rate or (scan.rate if time else fs)
+    if options.fs and abs(own_rate / fs - 1) > _AGREEING:
+        notes = [replaced_rate_note(own_rate, fs)]
     breaks = table.breaks(found) if table.breaks else dict.fromkeys(found.headings, BREAK_SECONDS)
     places = {
         row: max(round(seconds * fs), 1) for row, seconds in breaks.items() if 0 < row < length
@@ -107,7 +111,7 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
         length + gaps.missing,
         lambda: gaps.opened(piece[:, columns] for piece in table.pieces()),
         lambda: [Marker(gaps.time_of_row(row), text) for row, text in found.comments],
-        [f"The rate is from {source}.", *found.notes(), *gaps.notes()],
+        [*notes, *found.notes(), *gaps.notes()],
         headings.start or (unix_date(origin * time.seconds) if time else None),
     )
 
