@@ -37,9 +37,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A shell starts a background job with Ctrl-C ignored, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 _WARM_UP = """
+import compileall, streamecg
 from streamecg import Settings, SignalInfo
 from streamecg.live.rebuild import live_pipeline
 
+compileall.compile_dir(streamecg.__path__[0], quiet=2)
 LIVE = {"spectrum": "es,bessel", "measure": "auto,trigger"}
 for options in (LIVE, LIVE | {"denoise": "on"}, {"mode": "precise"}):
     live_pipeline(SignalInfo(250, ("I", "II")), Settings(**options), lambda done, total: None)
@@ -47,7 +49,7 @@ for options in (LIVE, LIVE | {"denoise": "on"}, {"mode": "precise"}):
 
 
 def pytest_sessionstart(session):
-    """Compiles the usual kernels once. Each worker would otherwise, while its simulated device runs on."""
+    """Compiles the modules and usual kernels once, or each worker would while its device runs on."""
     if not hasattr(session.config, "workerinput") and not session.config.option.collectonly:
         subprocess.run([sys.executable, "-c", _WARM_UP], check=True)
 

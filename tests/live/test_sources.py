@@ -213,6 +213,6 @@ def test_outlets_that_get_no_port_of_the_range_are_named_with_the_remedy(tmp_pat
         started("replay", bundled_record(), "--name", name := unique(), **few_ports),
         Run("--stream", name, **few_ports) as running,
     ):
-        running.wait_for("invisible outlets")
-    # The last one may be found all the same, through the port that all outlets share.
-    assert re.search(rf"invisible outlets: .*{name}-waves.*PortRange", running.text)
+        # Not the last outlet, which may be found through the port that all of them share.
+        until(lambda: re.search(rf"invisible outlets: .*{name}-waves.*PortRange", running.text))
+    assert not re.search(rf"invisible outlets: .*{name}-clean", running.text)

@@ -5,12 +5,14 @@ python -m tools.benchmarks [PART ...]
 With no part, all of them, which takes about an hour. Without DISPLAY, the window is drawn off screen.
 """
 
+import compileall
 import os
 import subprocess
 import sys
 import tempfile
 from importlib import import_module
 
+import streamecg
 from streamecg.io.lsl.library import stay_local
 
 PARTS = {
@@ -36,6 +38,7 @@ if __name__ == "__main__":
     if not set(chosen) <= set(PARTS):
         sys.exit(f"{__doc__}\nThe parts are {', '.join(PARTS)}.")
     stay_local()
+    compileall.compile_dir(streamecg.__path__[0], quiet=1)  # as pip did for the peers
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     os.environ["XDG_CONFIG_HOME"] = tempfile.mkdtemp()  # or a remembered layout would count
     if not os.environ.get("DISPLAY"):
