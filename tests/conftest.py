@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import uuid
 import warnings
 from pathlib import Path
 
@@ -34,8 +35,11 @@ os.environ["STREAMECG_CACHE"] = str(_folder / "cache")
 os.environ["STREAMECG_PHYSIONET_URL"] = "http://127.0.0.1:1"
 os.environ["no_proxy"] = "127.0.0.1"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# A shell starts a background job with Ctrl-C ignored, and the commands under test would inherit that.
+# A background job starts with Ctrl-C ignored, as one under nohup does with a hang-up. The commands under
+# test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
 _WARM_UP = """
 import compileall, streamecg
 from streamecg import Settings, SignalInfo
@@ -84,12 +88,17 @@ def record():
     return read(bundled_record())[0]
 
 
+@pytest.fixture(autouse=True)
+def nothing_remembered(monkeypatch):
+    """No test finds another's layouts, or the way to its corrections."""
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(_folder / f"config-{uuid.uuid4().hex}"))
+
+
 @pytest.fixture
-def qt_errors(monkeypatch, tmp_path_factory):
-    """Qt swallows what slots and paint handlers raise. Each test also starts with no remembered layout."""
+def qt_errors(monkeypatch):
+    """Qt swallows what slots and paint handlers raise."""
     errors = []
     monkeypatch.setattr("sys.excepthook", lambda *error: errors.append(error[1]))
-    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("config")))
     yield
     if errors:
         raise errors[0]
