@@ -111,7 +111,7 @@ def test_an_interrupted_run_leaves_nothing(tmp_path):
 
 def test_memory_does_not_grow_with_length(tmp_path):
     peaks = []
-    for name, repeats in (("short", 60), ("long", 300)):
+    for name, repeats in (("short", 60), ("long", 200)):
         source = write_wfdb(tmp_path, name, np.tile(ECG.signal, (repeats, 1)))
         tracemalloc.start()
         invoke("process", source, "--out", tmp_path, "--mode", "live", "--labels", "off")

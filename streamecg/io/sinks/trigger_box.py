@@ -16,6 +16,8 @@ from streamecg.io.sinks.base import Sink, Stream
 _BAUD, _HIGH_SECONDS = 115_200, 0.01
 # A pulse that has waited this long, behind another or for the port, would mark the wrong moment.
 _STALE_SECONDS = 0.015
+# A port is stuck once a write takes this long. pyserial also counts time in which we were not run.
+_STUCK_SECONDS = 0.5
 
 
 class TriggerBoxSink(Sink):
@@ -41,7 +43,7 @@ class TriggerBoxSink(Sink):
             return
         try:
             self._port = serial.Serial(
-                self._name, self._baud or _BAUD, write_timeout=_STALE_SECONDS, exclusive=True
+                self._name, self._baud or _BAUD, write_timeout=_STUCK_SECONDS, exclusive=True
             )
         except (OSError, ValueError) as error:
             self.trouble = why_not_open(self._name, error)
