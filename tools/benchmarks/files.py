@@ -39,7 +39,7 @@ def files():
             "NeuroKit2's `ecg_process`": [*PEERS, "neurokit_whole", f"{out}/hour"],
             "`process`": [*ours, f"{out}/hour"],
         }
-        _compare("An hour of one lead, with the defaults", commands, 1)
+        _compare("An hour of one lead, with the defaults", commands, 2)
         one = [*ours, records[0], *_BEATS_ONLY, "--spectrum"]
         _compare(
             "30 minutes",
