@@ -12,7 +12,6 @@ from streamecg.io.sinks.base import SOURCE, Stream
 from streamecg.io.stream_header import OWN_PREFIX, StreamHeader
 from streamecg.live.pulses import PULSES
 from streamecg.pipeline.pipeline import Pipeline
-from streamecg.pipeline.provenance import models_of
 from streamecg.pipeline.tracks import tracks_of
 
 _TOO_WIDE_FOR_FLOAT32 = ("double64", "int32", "int64")
@@ -42,7 +41,7 @@ def streams_of(
     source, streams = origin.header, {}
     facts = {
         "version": VERSION,
-        "models": json.dumps(models_of(pipeline.plan)),
+        "models": json.dumps(pipeline.models),
         "source": source.info.name,
         "source_id": origin.id,
         "source_host": origin.host,

@@ -12,7 +12,6 @@ from streamecg.core.version import VERSION
 from streamecg.io.files.clean_signal import FORMAT_VERSION
 from streamecg.measures.plugins import FAILED
 from streamecg.pipeline.pipeline import Pipeline
-from streamecg.pipeline.provenance import models_of
 from streamecg.settings import Settings
 from streamecg.study.no_beats import why_no_beats
 from streamecg.study.spans import Span, cautions
@@ -99,7 +98,7 @@ class Summary:
         result = {
             "format_version": FORMAT_VERSION,
             "version": VERSION,
-            "models": models_of(pipeline.plan),
+            "models": pipeline.models,
             "source": source,
             "start": start and start.isoformat(),
             "fs": info.fs,

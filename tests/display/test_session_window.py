@@ -23,7 +23,6 @@ from streamecg.live.messages import Command, MarkerStream, Status
 from window_helpers import (
     APPLICATION,
     SHIFT,
-    Harness,
     Key,
     answer_next_question,
     dispose,
@@ -33,14 +32,6 @@ from window_helpers import (
 )
 
 pytestmark = pytest.mark.usefixtures("qt_errors")
-
-
-@pytest.fixture
-def shown():
-    harness = Harness()
-    yield harness
-    harness.window.status = Status()
-    dispose(harness.window)
 
 
 def test_a_recording_shows_its_streams_and_asks_before_it_ends(shown):

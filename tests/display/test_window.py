@@ -26,7 +26,6 @@ from streamecg.simulation.replay.demo import bundled_record
 from window_helpers import (
     APPLICATION,
     LEFT_BUTTON,
-    Harness,
     Key,
     choose,
     dispose,
@@ -36,14 +35,6 @@ from window_helpers import (
 )
 
 pytestmark = pytest.mark.usefixtures("qt_errors")
-
-
-@pytest.fixture
-def shown():
-    harness = Harness()
-    yield harness
-    harness.window.status = Status()
-    dispose(harness.window)
 
 
 def test_rate_names_and_lost_signal(shown):
