@@ -1,5 +1,6 @@
 """The beats of a whole recording, as review edits them and a file of corrections holds them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ ROW = np.dtype(
 SYNONYMS = {"L": "N", "R": "N", "A": "S"}
 # Rows before a span that are judged with it: far more than the rule looks back over.
 _EARLIER_ROWS = 150
+# As objects, rows take ten times the memory, so a long span is judged in pieces of this many.
+_ROWS_AT_ONCE = 1000
 
 Stretches = tuple[tuple[float, float], ...]
 
@@ -55,12 +58,14 @@ class BeatTable:
             rows["break_before"][high : high + 1] = Reason.EXCLUDED
         return rows[is_kept]
 
-    def judged(self, start: float, end: float, time_scale: float) -> list[JudgedBeat]:
+    def judged(self, start: float, end: float, time_scale: float) -> Iterator[JudgedBeat]:
         """The kept beats between two times, each with the verdict on its interval."""
         rows = self.kept()
         first, last = np.searchsorted(rows["time"], (start, end))
-        earlier = min(first, _EARLIER_ROWS)
-        return IntervalJudge(time_scale).judge(as_rows(rows[first - earlier : last]))[earlier:]
+        judge = IntervalJudge(time_scale)
+        judge.judge(as_rows(rows[max(first - _EARLIER_ROWS, 0) : first]))
+        for at in range(first, last, _ROWS_AT_ONCE):
+            yield from judge.judge(as_rows(rows[at : min(at + _ROWS_AT_ONCE, last)]))
 
     def measured_intervals(self, time_scale: float) -> tuple[Array, Array]:
         """Each kept beat's time, and the interval before it if that gives a heart rate, or else NaN."""

@@ -5,7 +5,7 @@ Epochs, the summary and review all take it from here.
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterable
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -70,9 +70,9 @@ class Span(NamedTuple):
     flags: list[str]
 
 
-def as_array(beats: Sequence[JudgedBeat]) -> Array:
+def as_array(beats: Iterable[JudgedBeat]) -> Array:
     """As ``JUDGED`` rows."""
-    rows = [
+    rows = (
         (
             b.row.time,
             b.rr,
@@ -86,8 +86,8 @@ def as_array(beats: Sequence[JudgedBeat]) -> Array:
             b.row.af,
         )
         for b in beats
-    ]
-    return np.array(rows, JUDGED)
+    )
+    return np.fromiter(rows, JUDGED)
 
 
 def rows_between(rows: Array, start: float, end: float, time_column: int | str) -> Array:

@@ -77,14 +77,14 @@ ROWS = st.tuples(st.floats(0.3, 3.5), st.sampled_from("NNNNVQ"), st.sampled_from
 @settings(derandomize=True, max_examples=40, deadline=None)
 @given(st.lists(ROWS, min_size=2, max_size=30), st.floats(0, 1))
 def test_a_span_of_a_table_is_judged_as_the_whole_stream_was(drawn, share):
-    times = np.cumsum([rr for rr, _, _ in drawn * 8]).tolist()
+    times = np.cumsum([rr for rr, _, _ in drawn * 50]).tolist()
     rows = [
         BeatRow(at, label, break_before=Reason(gap), timing_error=1 / 32, af=0.0)
-        for at, (_, label, gap) in zip(times, drawn * 8)
+        for at, (_, label, gap) in zip(times, drawn * 50)
     ]
     start = max(share * times[-1], times[1])
     expected = [beat for beat in IntervalJudge().judge(rows) if beat.row.time >= start]
-    assert BeatTable(np.array(rows, ROW)).judged(start, np.inf, 1.0) == expected
+    assert [*BeatTable(np.array(rows, ROW)).judged(start, np.inf, 1.0)] == expected
 
 
 @pytest.mark.parametrize("seconds", [1, 70])

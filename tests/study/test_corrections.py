@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -14,6 +15,10 @@ from hearts import steady, with_intervals
 from helpers import invoke
 from result_tables import column, saved, study, table
 from reviewing import editor_of
+from streamecg.core.beat_row import BeatRow
+from streamecg.heart.beat_table import ROW, BeatTable
+from streamecg.study.corrections.edits import Edit, EditedBeats
+from streamecg.study.spans import as_array
 
 LENGTH = 40 * 250
 (ANN, ANNS_BEATS), (BOB, BOBS_BEATS) = (with_intervals(steady(rate, 70)) for rate in (60, 93))
@@ -44,7 +49,7 @@ def test_the_table_uses_and_counts_them_and_has_the_beats_that_were_seen(tmp_pat
     rows, said = study(tmp_path / "study", tmp_path / "out")
     assert [row["corrected"] for row in rows] == ["4", "1"]
     assert "5 corrections are applied" in said and "a-corrections.csv" in said
-    seen = editor.table.judged(0, 40, 1.0)[1:]
+    seen = [*editor.table.judged(0, 40, 1.0)][1:]
     written = table(tmp_path / "out/a-intervals.csv")
     np.testing.assert_allclose(column(written, "rr"), [beat.rr for beat in seen], atol=1e-6)
     assert [row["reason"] for row in written] == [beat.reason.word for beat in seen]
@@ -252,3 +257,16 @@ def test_a_version_1_file_of_another_person_is_neither_used_nor_replaced(tmp_pat
     editor_of(bobs, out).delete(3)
     assert counts(tmp_path / "study", out) == [(39, 1), (61, 1)]
     assert (out / "a-corrections.csv").read_text() == text
+
+
+def test_hours_of_beats_are_edited_and_judged_in_a_few_times_the_memory_of_their_table():
+    rows = np.array([BeatRow(0.8 * index) for index in range(20_000)], ROW)
+    tracemalloc.start()
+    try:
+        edited = EditedBeats(BeatTable(rows), 1.0, [Edit("add", 100.4), Edit("delete", 800.0)])
+        judged = as_array(edited.table.judged(-np.inf, np.inf, 1.0))
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert len(judged) == len(rows)
+    assert peak < 5 * rows.nbytes

@@ -47,11 +47,13 @@ def detrended(intervals: Intervals, smoothness: float) -> Array:
     series = np.empty(int((times[-1] - times[0]) * RATE) + 1)
     spline(times, lengths, times[0], series)
     # The diagonal of D₂ᵀD₂ and the two below it, where each row of D₂ is (1, −2, 1).
-    rows = np.ones(len(series) - 2)
-    bands = smoothness**2 * np.array(
-        [np.convolve(rows, weights) for weights in ((1, 4, 1), (-2, -2, 0), (1, 0, 0))]
-    )
+    # They are made and solved in place, as a day has 350,000 of each.
+    bands = np.zeros((3, len(series)), order="F")
+    for band, weights in zip(bands, ((1, 4, 1), (-2, -2), (1,))):
+        for shift, weight in enumerate(weights):
+            band[shift : shift + len(series) - 2] += smoothness**2 * weight
     bands[0] += 1
-    trend = solveh_banded(bands, series, lower=True)
+    trend = solveh_banded(bands, series, overwrite_ab=True, overwrite_b=True, lower=True)
+    del bands
     grid = times[0] + np.arange(len(series)) / RATE
     return intervals.rr - np.interp(intervals.times, grid, trend) + lengths.mean()

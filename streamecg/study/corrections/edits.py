@@ -2,13 +2,13 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable
-from statistics import median
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamecg.core.beat_row import BeatRow, Reason
-from streamecg.heart.beat_table import ROW, BeatTable, as_rows
+from streamecg.heart.beat_table import ROW, BeatTable
 
 KINDS = ("add", "delete", "move", "label", "exclude", "include", "distrust", "break")
 # These concern the whole recording. Each has its value in ``label``, and the last of a kind holds.
@@ -19,6 +19,8 @@ CONDITION = "condition"
 CLOSEST, _REACH = 0.15, 0.1
 # An added beat is joined to a neighbour within this many usual intervals, going by this many beats.
 _LONGEST_JOINED, _NEAR_BEATS = 1.6, 8
+# A row as plain bytes, which numpy moves many times faster than field by field.
+_BYTES = np.dtype((np.void, ROW.itemsize))
 
 
 class Edit(NamedTuple):
@@ -50,7 +52,7 @@ class EditedBeats:
     """Detected beats with edits applied. ``unplaced`` are the edits whose beat is not among them."""
 
     def __init__(self, detected: BeatTable, time_scale: float, edits: Iterable[Edit] = ()) -> None:
-        self._rows, self._excluded = as_rows(detected.rows), list(detected.excluded)
+        self._rows, self._excluded = detected.rows.copy(), list(detected.excluded)
         self._closest, self._reach = CLOSEST / time_scale, _REACH / time_scale
         self.applied: list[Edit] = []
         self.unplaced: list[Edit] = []
@@ -59,7 +61,7 @@ class EditedBeats:
 
     @property
     def table(self) -> BeatTable:
-        return BeatTable(np.array(self._rows, ROW), tuple(sorted(self._excluded)))
+        return BeatTable(self._rows.copy(), tuple(sorted(self._excluded)))
 
     def apply(self, edit: Edit) -> None:
         index = self._nearest(edit.at, self._reach)
@@ -78,20 +80,21 @@ class EditedBeats:
         self.applied.append(edit)
 
     def _index_of(self, time: float) -> int:
-        return bisect_left(self._rows, time, key=lambda row: row.time)
+        return bisect_left(self._rows, time, key=itemgetter("time"))
 
     def _nearest(self, time: float, reach: float) -> int | None:
         after = self._index_of(time)
         near = [i for i in (after - 1, after) if 0 <= i < len(self._rows)]
         distance, index = min(
-            ((abs(self._rows[i].time - time), i) for i in near), default=(reach, 0)
+            ((abs(self._rows[i]["time"] - time), i) for i in near), default=(reach, 0)
         )
         return index if distance < reach else None
 
     def _set(self, index: int, edit: Edit, **fields: Any) -> None:
         if edit.is_users:  # who has looked at this beat, and vouches for its time
             fields |= {"corrected": True, "timing_error": 0.0, "template": 0}
-        self._rows[index] = self._rows[index]._replace(**fields)
+        for name, value in fields.items():
+            self._rows[name][index] = value
 
     def _mark(self, edit: Edit, index: int) -> None:
         if edit.kind == "distrust":
@@ -122,28 +125,33 @@ class EditedBeats:
             self._set(there, edit)
 
     def _has_room(self, index: int, time: float) -> bool:
-        before, after = self._rows[max(index - 1, 0) : index], self._rows[index + 1 : index + 2]
-        rooms = [time - row.time for row in before] + [row.time - time for row in after]
+        times = self._rows["time"]
+        rooms = [*(time - times[max(index - 1, 0) : index]), *(times[index + 1 : index + 2] - time)]
         return all(room >= self._closest for room in rooms)
 
     def _add(self, time: float, edit: Edit) -> None:
-        rows, index = self._rows, self._index_of(time)
-        near = [row.time for row in rows[max(index - _NEAR_BEATS, 0) : index + _NEAR_BEATS]]
-        longest = _LONGEST_JOINED * median(np.diff(near)) if len(near) > 1 else np.inf
-        is_joined = index > 0 and time - rows[index - 1].time < longest
-        lead = rows[min(index, len(rows) - 1)].lead if rows else 0
-        if index < len(rows):
-            is_joined |= not rows[index].break_before
+        index = self._index_of(time)
+        times, leads, breaks = (self._rows[name] for name in ("time", "lead", "break_before"))
+        near = times[max(index - _NEAR_BEATS, 0) : index + _NEAR_BEATS]
+        longest = _LONGEST_JOINED * np.median(np.diff(near)) if len(near) > 1 else np.inf
+        is_joined = index > 0 and time - times[index - 1] < longest
+        lead = leads[min(index, len(leads) - 1)] if len(leads) else 0
+        if index < len(times):
+            is_joined |= not breaks[index]
             # The detector marks a break where it misses a beat, so the beat that fills it mends it.
-            if rows[index].time - time < longest:
-                rows[index] = rows[index]._replace(break_before=Reason.NONE)
+            if times[index] - time < longest:
+                breaks[index] = Reason.NONE
         gap = Reason.NONE if is_joined else Reason.GAP
-        rows.insert(index, BeatRow(time, lead=lead, break_before=gap, corrected=edit.is_users))
+        row = BeatRow(time, lead=lead, break_before=gap, corrected=edit.is_users)
+        self._rows = np.insert(
+            self._rows.view(_BYTES), index, np.array(row, ROW).view(_BYTES)
+        ).view(ROW)
 
     def _delete(self, index: int) -> None:
-        gone = self._rows.pop(index)
-        if gone.break_before and index < len(self._rows):
-            self._rows[index] = self._rows[index]._replace(break_before=gone.break_before)
+        breaks = self._rows["break_before"]
+        if breaks[index]:
+            breaks[index + 1 : index + 2] = breaks[index]
+        self._rows = np.delete(self._rows.view(_BYTES), index).view(ROW)
 
     def _change_exclusion(self, edit: Edit) -> None:
         start, end = edit.at, edit.to

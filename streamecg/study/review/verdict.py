@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,8 @@ def verdict_on(
         essentials.shapes = np.concatenate(analysis.shapes)
     markers, outside = of_the_experiment(analysis.markers, duration)
     epochs, unmatched = epochs_of(markers, duration, design, named_spans)
-    *rows, whole = map(EpochMeasures(essentials).row, [*epochs, Epoch("", 0.0, duration)])
+    row_of = cache(EpochMeasures(essentials).row)  # with no conditions, the one epoch is the whole
+    *rows, whole = map(row_of, [*epochs, Epoch("", 0.0, duration)])
     return Verdict(essentials.table, epochs, rows, whole, [*outside, *unmatched])
 
 
