@@ -82,10 +82,11 @@ class Analyser:
         frames.measure(planes, self.hop, measures)
         measures, count = self._frames.push(measures)
         features = np.empty((count, self.channels, frames.FEATURES), np.float32)
-        frames.describe(measures, self.fs / self.hop, self._states, features)
+        means = frames.window_means(measures, count)
+        frames.describe(measures, means, self.fs / self.hop, self._states, features)
         self._rhythm.add(beats)
         if count:
             starts = (self._described + np.arange(count)) * self.hop
             features[..., -len(rhythm.FEATURE_NAMES) :] = self._rhythm.describe(starts)[:, None]
             self._described += count
-        return Analysis(planes, features, *self._limits.process(measures, count))
+        return Analysis(planes, features, *self._limits.process(measures, means[frames.WIDE]))

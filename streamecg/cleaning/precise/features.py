@@ -7,6 +7,7 @@ import numpy as np
 from streamecg.cleaning.precise import rhythm
 from streamecg.cleaning.precise.bands import BANDS
 from streamecg.core.stage import Array
+from streamecg.dsp.fir import correlate
 from streamecg.dsp.jit import inner_kernel, kernel
 from streamecg.models.model_file import columns_of
 
@@ -14,7 +15,7 @@ FRAME_RATE = 90
 CONTEXT = 10
 # Energies are averaged under these windows of frames: two triangles and a box around the middle
 # frame, and a box over the last few.
-_SHORT, _NEAR, _WIDE, _COMING = range(4)
+_SHORT, _NEAR, WIDE, _COMING = range(4)
 _OFFSETS = np.arange(-CONTEXT, CONTEXT + 1)
 _WINDOWS = np.maximum([2 - abs(_OFFSETS), 5 - abs(_OFFSETS), _OFFSETS <= CONTEXT, _OFFSETS > 5], 0)
 _WINDOWS = _WINDOWS / _WINDOWS.sum(axis=1, keepdims=True)
@@ -120,49 +121,45 @@ def _follow_levels(frame: Array, rate: float, states: Array, channel: int) -> No
         slow[b] += max(start_up, 0.3 / rate) * (level - slow[b])
 
 
-@inner_kernel
-def _sum_around(frames: Array, channel: int, sums: Array) -> None:
-    """Each measure's mean under each of the ``_WINDOWS``."""
-    for window in range(len(_WINDOWS)):
-        for m in range(MEASURES):
-            sums[window, m] = 0.0
-        for k in range(2 * CONTEXT + 1):
-            weight = _WINDOWS[window, k]
-            if weight:
-                for m in range(MEASURES):
-                    sums[window, m] += weight * frames[k, channel, m]
+def window_means(measures: Array, frames: int) -> Array:
+    """(windows, frames, channels, MEASURES), from measures that have CONTEXT more frames at each end."""
+    means = np.zeros((len(_WINDOWS), frames, *measures.shape[1:]))
+    frame_size = math.prod(measures.shape[1:])
+    for window, mean in zip(_WINDOWS, means):
+        inside = np.flatnonzero(window)
+        start = int(inside[0]) * frame_size
+        correlate(measures.reshape(1, -1), window[inside], frame_size, start, mean.reshape(1, -1))
+    return means
 
 
 @inner_kernel
-def _describe_bands(sums: Array, unit: float, out: Array) -> None:
+def _describe_bands(means: Array, unit: float, out: Array) -> None:
     """The energies in units of the signal's power, and the agreements."""
     for b in range(BANDS):
         for window in range(len(_WINDOWS)):
-            out[window * BANDS + b] = min(sums[window, RESIDUAL + b] * unit, _MOST_RATIO)
-        near, own = sums[_NEAR, RESIDUAL + b], sums[_NEAR, PREDICTED + b]
-        out[_COLUMN.short_predicted_0 + b] = min(sums[_SHORT, PREDICTED + b] * unit, _MOST_RATIO)
+            out[window * BANDS + b] = min(means[window, RESIDUAL + b] * unit, _MOST_RATIO)
+        near, own = means[_NEAR, RESIDUAL + b], means[_NEAR, PREDICTED + b]
+        out[_COLUMN.short_predicted_0 + b] = min(means[_SHORT, PREDICTED + b] * unit, _MOST_RATIO)
         out[_COLUMN.near_predicted_0 + b] = min(own * unit, _MOST_RATIO)
         size = math.sqrt(near * own + 1e-6 * near * near + 1e-300)
-        out[_COLUMN.agreement_0 + b] = sums[_NEAR, _CROSS + b] / size
+        out[_COLUMN.agreement_0 + b] = means[_NEAR, _CROSS + b] / size
     for j in range(_ENERGIES):  # in a loop of their own, so that it vectorises
         out[j] = _log(out[j])
 
 
-@kernel
-def describe(measures: Array, rate: float, states: Array, out: Array) -> None:
+@inner_kernel
+def describe(measures: Array, means: Array, rate: float, states: Array, out: Array) -> None:
     """Fills ``out``, (frames, channels, FEATURES), with the network's inputs but for the rhythm's.
 
-    ``measures`` has CONTEXT more frames at each end, and ``rate`` is frames a second.
+    ``measures`` has CONTEXT more frames at each end than their ``window_means``. ``rate`` is frames a second.
     """
-    sums = np.empty((len(_WINDOWS), MEASURES))
     for c in range(out.shape[1]):
         state = states[c]
         for i in range(len(out)):
             now, ahead, row = measures[i + CONTEXT, c], measures[i + 2 * CONTEXT, c], out[i, c]
             _follow_levels(ahead, rate, states, c)
             unit = 1 / (state.signal_power + 1e-200)
-            _sum_around(measures[i : i + 2 * CONTEXT + 1], c, sums)
-            _describe_bands(sums, unit, row)
+            _describe_bands(means[:, i, c], unit, row)
             for b in range(BANDS):
                 row[_COLUMN.fast_level_0 + b] = state.fast_band_levels[b]
                 row[_COLUMN.slow_level_0 + b] = state.slow_band_levels[b]

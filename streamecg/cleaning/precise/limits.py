@@ -44,10 +44,10 @@ class Limits:
         self._backgrounds = np.zeros(channels, _RESTRAINT_STATE)
         self._sparing = MissedComplexes(channels)
 
-    def process(self, measures: Array, frames: int) -> tuple[Array, Array]:
-        """The limits of these many frames, whose ``measures`` have CONTEXT more at each end."""
-        least, most = np.empty((2, frames, len(self._floors), 2 * BANDS))
-        _wiener(measures, self._shares, self._top, self._floors, least, most)
+    def process(self, measures: Array, wide: Array) -> tuple[Array, Array]:
+        """``measures`` has CONTEXT more frames at each end than ``wide``, their means over that reach."""
+        least, most = np.empty((2, *wide.shape[:2], 2 * BANDS))
+        _wiener(measures, wide, self._shares, self._top, self._floors, least, most)
         _restrain(measures, self._backgrounds, least, most)
         self._sparing.process(measures, least, most)
         return least, most
@@ -55,7 +55,7 @@ class Limits:
 
 @kernel
 def _wiener(
-    measures: Array, shares: Array, top: int, states: Array, least: Array, most: Array
+    measures: Array, wide: Array, shares: Array, top: int, states: Array, least: Array, most: Array
 ) -> None:
     """Near a beat the network is free. Elsewhere both limits are a Wiener rule's, which takes only
     the white floor for noise. ``top`` is the highest band that exists at this rate."""
@@ -64,12 +64,9 @@ def _wiener(
         for i in range(len(most)):
             floor, power, beatless = np.inf, 0.0, 0.0
             for b in range(top, BANDS):
-                wide = 0.0
-                for k in range(2 * CONTEXT + 1):
-                    wide += measures[i + k, c, RESIDUAL + b] / (2 * CONTEXT + 1)
-                power += wide
+                power += wide[i, c, RESIDUAL + b]
                 if b <= top + 1:
-                    floor = min(floor, wide / shares[b])
+                    floor = min(floor, wide[i, c, RESIDUAL + b] / shares[b])
             for k in range(2 * CONTEXT + 1):
                 beatless += measures[i + k, c, NEARNESS] < NO_BEAT
             beatless /= 2 * CONTEXT + 1
