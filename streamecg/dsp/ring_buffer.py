@@ -19,6 +19,7 @@ class RingBuffer:
     storage when its room is used up. So what it holds is contiguous, and a view of it stays valid.
 
     With ``channel_major``, each channel is contiguous in time instead; see ``channels``.
+    The first ``room`` rows need no move, and the system gives them memory only as they are filled.
     """
 
     def __init__(
@@ -28,11 +29,12 @@ class RingBuffer:
         start: int = 0,
         capacity: int | None = None,
         channel_major: bool = False,
+        room: int = 0,
     ) -> None:
         self.start = self.end = start
         self._capacity = capacity
         self._order: Literal["C", "F"] = "F" if channel_major else "C"
-        self._storage: Array = np.empty((0, *row_shape), dtype)
+        self._storage: Array = np.empty((room, *row_shape), dtype, self._order)
         self._origin = start  # the stream's index of the storage's first row
 
     def __getstate__(self) -> dict[str, Any]:

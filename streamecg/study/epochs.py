@@ -21,7 +21,10 @@ COLUMNS += ["coverage", "ectopic", "corrected", "st_unit", "lead", *EXTENDED_UNI
 
 
 class EpochMeasures:
-    def __init__(self, essentials: Essentials) -> None:
+    """Unless ``is_extended``, rows leave out the further measures, which take most of the time and memory."""
+
+    def __init__(self, essentials: Essentials, *, is_extended: bool = True) -> None:
+        self._is_extended = is_extended
         self._of, settings = essentials, essentials.settings
         self.time_base = TimeBase(TIME_SCALES[settings.species])
         self._method = variability_method(settings)
@@ -45,9 +48,6 @@ class EpochMeasures:
         waves = waves[np.isin(waves[:, 0], beats["time"][is_chosen])]
         medians = dict(zip(WAVE_FIELDS, map(known_median, waves[:, 1:].T)))
         flags = ["unclear-waves"] * bool(len(waves) and math.isnan(medians["qrs"]))
-        extended = dict.fromkeys(EXTENDED_UNITS, math.nan) | {
-            "mean_rr": 60_000 / span.measures["hr"]
-        }
         return {
             **epoch._asdict(),
             "beats": len(beats),
@@ -61,9 +61,14 @@ class EpochMeasures:
             ),
             "st_unit": "" if lead is None else self._of.units[lead],
             "lead": "" if lead is None else self._of.labels[lead],
-            **(extended_measures(span.measured, self.time_base) if span.measured else extended),
+            **(self._extended(span) if self._is_extended else {}),
             "flags": " ".join([*span.flags, *flags, *["cut-short"] * epoch.is_cut]),
         }
+
+    def _extended(self, span: Span) -> dict[str, float]:
+        if span.measured:
+            return extended_measures(span.measured, self.time_base)
+        return dict.fromkeys(EXTENDED_UNITS, math.nan) | {"mean_rr": 60_000 / span.measures["hr"]}
 
     def _span(self, epoch: Epoch, breathing_rate: float) -> Span:
         vf, times = _within(self._of.vf, epoch)[:, 1], (epoch.start, epoch.end)

@@ -70,13 +70,12 @@ class StudyFiles:
     def write(self, entries: Sequence[Entry], design: Design) -> Iterator[str]:
         """Yields what to tell the user."""
         failures = sum(isinstance(entry.outcome, StreamEcgError) for entry in entries)
-        if failures == len(entries) and any(
-            path.exists() for path in filter(None, (self._table, self.report))
-        ):
-            yield "Every input failed, so the earlier table and report are left as they were."
-            return
-        if failures == len(entries) and not self._named:  # it would stand in the next run's way
-            return
+        if failures == len(entries):
+            if any(path.exists() for path in filter(None, (self._table, self.report))):
+                yield "Every input failed, so the earlier table and report are left as they were."
+                return
+            if not self._named:  # it would stand in the next run's way
+                return
         if self._table:
             with replacing(self._table) as partial:
                 write_rows(partial, COLUMNS, rows := [*table_rows(entries)])

@@ -41,14 +41,17 @@ class RateTracker:
 
 def rates_within(beats: Array, start: float, end: float, time_base: TimeBase) -> Array:
     """The rates of windows that cover a span, from the rows of its own beats. All is in true seconds."""
-    beats, start, end = beats.copy(), time_base.to_stage(start), time_base.to_stage(end)
-    beats[:, [TIME, INTERVAL]] = time_base.to_stage(beats[:, [TIME, INTERVAL]])
+    start, end = time_base.to_stage(start), time_base.to_stage(end)
+    times = time_base.to_stage(beats[:, TIME])
     first_end = min(start + WINDOW_SECONDS, end)
     ends = np.linspace(first_end, end, math.ceil((end - first_end) / _SPAN_STEP) + 1)
     starts = np.maximum(ends - WINDOW_SECONDS, start)
     tracker, rates = RateTracker(_SPAN_STEP), []
-    for now, first, last in zip(ends.tolist(), *np.searchsorted(beats[:, TIME], (starts, ends))):
-        window = beats[first:last]
+    for now, first, last in zip(ends.tolist(), *np.searchsorted(times, (starts, ends))):
+        within = beats[first:last]
         # Leads show breathing differently, so only the last one's beats are taken.
-        rates.append(tracker.estimate(window[window[:, LEAD] == window[-1:, LEAD]], now)[0])
+        window = within[within[:, LEAD] == within[-1:, LEAD]]
+        window[:, TIME] = time_base.to_stage(window[:, TIME])
+        window[:, INTERVAL] = time_base.to_stage(window[:, INTERVAL])
+        rates.append(tracker.estimate(window, now)[0])
     return time_base.values(_RATE, np.array(rates))

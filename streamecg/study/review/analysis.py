@@ -17,6 +17,7 @@ from streamecg.core.tracks import Track
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.heart.beat_table import ROW, BeatTable
 from streamecg.io.files.recording import Marker, Recording
+from streamecg.measures import FETAL_BEATS
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
 from streamecg.study.markers import bad_stretches, read_markers
@@ -26,6 +27,10 @@ from streamecg.timing.time_base import TimeBase
 
 # Short, so that the window gets the interpreter often.
 _BLOCK_SECONDS = 60
+# Of beats, or of a track. Buffers that grew by steps instead would leave as much memory again in holes.
+_MOST_ROWS_A_SECOND = 5
+# Those that review shows, or that its table needs. Variability comes from the edited beats instead.
+_MEASURES = (FETAL_BEATS, "breathing", "rhythm", "waves")
 
 
 class Analysis:
@@ -45,10 +50,11 @@ class Analysis:
         self._folder = Path(tempfile.mkdtemp(dir=scratch))
         self.raw = RowsOnDisk(self._folder / "raw", self.info.channels)
         self.clean = RowsOnDisk(self._folder / "clean", self.info.channels, self.raw)
-        self.beats = RingBuffer(dtype=ROW)
+        self._room = round(_MOST_ROWS_A_SECOND * self.time_base.to_stage(recording.duration))
+        self.beats = RingBuffer(dtype=ROW, room=self._room)
         self.fetal_times = RingBuffer()
         self.tracks: dict[str, tuple[Track, RingBuffer]] = {}
-        self.shapes: list[Array] = []
+        self.shapes = RingBuffer()
         self.markers: list[Marker] = []
         self.unusable: list[dict[str, Any]] = []
         self.lead, self.trouble, self.is_done, self._compiling = self.plan.shown, "", False, ""
@@ -113,6 +119,7 @@ class Analysis:
             self.trouble = f"Unexpected {error!r}; please report it, with the file."
 
     def _analyse(self) -> None:
+        from streamecg.measures.breathing import beat_shape
         from streamecg.pipeline.hrv import hrv
         from streamecg.pipeline.parts import parts_of
         from streamecg.pipeline.pipeline import Pipeline
@@ -131,7 +138,7 @@ class Analysis:
             stage = SPECTRA[name].build(fs, settings)
             stage.process(np.zeros((round(fs * (stage.delay + 1)), stage.channels)))
         hrv(np.ones(4), detrend=settings.detrend, fill=settings.fill)
-        measures = [name for name in self.plan.measures if name != "hrv"] or ["none"]
+        measures = [name for name in self.plan.measures if name in _MEASURES] or ["none"]
         pipeline = Pipeline(
             self.recording.info,
             settings,
@@ -141,8 +148,14 @@ class Analysis:
             others="drop",
         )
         summary = Summary(pipeline)
-        self.unusable = summary.unusable
-        self.tracks = {t.name: (t, RingBuffer(1 + len(t.fields))) for t in measure_tracks(pipeline)}
+        self.unusable, self.shapes = (
+            summary.unusable,
+            RingBuffer(beat_shape.COLUMNS, room=self._room),
+        )
+        self.tracks = {
+            t.name: (t, RingBuffer(1 + len(t.fields), room=self._room))
+            for t in measure_tracks(pipeline)
+        }
         for block in self._blocks():
             self._keep(out := pipeline.process(block))
             summary.add(out)

@@ -20,9 +20,8 @@ from streamecg.study.spans import as_array
 
 
 class Verdict(NamedTuple):
-    """``beats`` are ``JUDGED`` rows. ``rows`` are those of the study's table, one for each of ``epochs``.
-
-    ``whole`` is such a row for all of the recording.
+    """``beats`` are ``JUDGED`` rows. ``rows`` are those of the study's table, one for each of ``epochs``,
+    without the further measures. ``whole`` is such a row for all of the recording.
     """
 
     beats: Array
@@ -49,12 +48,12 @@ def verdict_on(
         units=[*info.units],
         waves=_columns(analysis, "waves", WAVE_FIELDS),
         vf=_columns(analysis, "rhythm", ["vf"]),
+        shapes=analysis.shapes.rows,
     )
-    if analysis.shapes:
-        essentials.shapes = np.concatenate(analysis.shapes)
     markers, outside = of_the_experiment(analysis.markers, duration)
     epochs, unmatched = epochs_of(markers, duration, design, named_spans)
-    row_of = cache(EpochMeasures(essentials).row)  # with no conditions, the one epoch is the whole
+    # With no conditions, the one epoch is the whole.
+    row_of = cache(EpochMeasures(essentials, is_extended=False).row)
     *rows, whole = map(row_of, [*epochs, Epoch("", 0.0, duration)])
     return Verdict(essentials.table, epochs, rows, whole, [*outside, *unmatched])
 
