@@ -58,7 +58,7 @@ def test_review_of_a_mouse_shows_the_hint_and_no_rate(tmp_path):
     analysis = window.recording.analysis
     until(lambda: analysis.is_done)
     window.follow_analysis()
-    assert "--species rat or --species mouse" in window.strip.state.text()
+    assert "the species rat or the species mouse" in window.strip.state.text()
     assert window.span_panel.values.texts["Heart rate"] == "no beats"
     analysis.stop()
     dispose(window)

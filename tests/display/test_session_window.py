@@ -18,6 +18,7 @@ from streamecg.display.common.viewport import RIGHT
 from streamecg.display.live.advice import trouble_and_remedy
 from streamecg.display.live.window import MonitorWindow
 from streamecg.heart.detection.lead_choice import REASONS
+from streamecg.heart.species_hint import TOO_FAST
 from streamecg.io.files.reading import open_recording
 from streamecg.live.messages import Command, MarkerStream, Status
 from window_helpers import (
@@ -39,7 +40,9 @@ def test_a_recording_shows_its_streams_and_asks_before_it_ends(shown):
     assert not window.banner.isVisible()
     shown.send(Status(recording="data/ann.xdf", recorded_seconds=3725, marker_streams=streams))
     window.refresh()
-    assert window.banner.isVisible() and window.banner.title.text() == "● RECORDING  1:02:05"
+    assert (
+        window.banner.isVisible() and window.banner.title.text() == "● RECORDING  1:02:05 of signal"
+    )
     assert all(
         part in window.banner.contents.text()
         for part in ("ann.xdf", "task (3)", "eyes (NOT FOUND)")
@@ -93,7 +96,7 @@ def test_the_last_intervals_are_plotted_and_a_missing_value_says_why(shown):
     assert (texts["Variability"], texts["LF"]) == (f"last {len(x) / 250:.0f} s", "needs over 50 s")
 
 
-@pytest.mark.parametrize("reason", sorted(set(REASONS) - {"", "starting"}))
+@pytest.mark.parametrize("reason", sorted({*REASONS, TOO_FAST} - {"", "starting"}))
 def test_each_fault_of_the_signal_has_something_to_try(reason):
     fault, _, remedy = trouble_and_remedy(Status(vitals=Vitals(reason=reason))).partition(". ")
     assert fault.endswith(reason) and len(remedy) > 20

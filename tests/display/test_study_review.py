@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from pyqtgraph.Qt import QtCore
+from pyqtgraph.Qt import QtCore, QtWidgets
 
 from file_makers import xdf_bytes, xdf_stream
 from hearts import motion_noise, steady, with_intervals
@@ -275,3 +275,39 @@ def test_corrections_of_a_lead_that_was_only_tried_can_be_discarded(tmp_path):
         answer_next_question("Yes")
         window.actions_by_name["Discard corrections of other leads"].trigger()
         assert (window.strip.state.text(), review.processed()["corrected"]) == ("", 1)
+
+
+def test_flags_are_seen_whole_on_a_small_screen(tmp_path):
+    holed = ECG.copy()
+    holed[2000:12_000] = np.nan
+    for number in (1, 2):
+        saved(tmp_path / f"study/sub-0{number}_ses-01_task-oddball_run-01", holed)
+    with Reviewer(tmp_path / "study") as review:
+        review.window.resize(1366, 708)
+        review.settle()
+        for shown in (review.window.recordings, review.window.epochs):
+            flags, last = shown.rows[0][-1], shown.columnCount() - 1
+            assert flags == "low-coverage"
+            end = shown.columnViewportPosition(last) + shown.fontMetrics().horizontalAdvance(flags)
+            assert end < shown.viewport().width()
+
+
+def test_the_folder_to_export_to_can_be_browsed_for_and_must_be_named(tmp_path):
+    (tmp_path / "chosen").mkdir()
+    with one_file(tmp_path, ECG) as review:
+        review.press(Key.Key_E, CONTROL)
+        dialog = review.dialog()
+        assert dialog.question.text().startswith("1 of 1 recordings are not checked")
+        dialog.folder.typed.setText(" ")
+        qtest.keyClick(dialog.folder.typed, Key.Key_Return)
+        assert dialog.isVisible() and not review.window.export
+        dialog.folder.browse.click()
+        name = dialog.findChild(QtWidgets.QFileDialog).findChild(
+            QtWidgets.QLineEdit, "fileNameEdit"
+        )
+        name.setText(str(tmp_path / "chosen"))
+        qtest.keyClick(name, Key.Key_Return)
+        qtest.keyClick(dialog.folder.typed, Key.Key_Return)
+        assert review.window.export.table == tmp_path / "chosen/table.csv"
+        review.until(lambda: review.window.export is None)
+        assert len(table(tmp_path / "chosen/table.csv")) == 1

@@ -98,7 +98,7 @@ class MenuWindow(QtWidgets.QMainWindow):
         table = TextTable(("Key", "Does"))
         table.show_rows([*self.mouse_help, *rows])
         QtWidgets.QVBoxLayout(dialog).addWidget(table)
-        dialog.resize(620, min(self.height(), 640))
+        dialog.resize(820, min(self.height(), 640))
         dialog.show()
 
     def _tell_about(self) -> None:

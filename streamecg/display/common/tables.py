@@ -16,7 +16,9 @@ _MIDDLE_LEFT, _MIDDLE_RIGHT = (
 # The share of a value table's width at which its numbers end.
 _NUMBER_EDGE = 0.72
 # Pixels between the columns of a table of text.
-_PADDING = 8
+_PADDING = 14
+# The first column shows about this many letters, however little room there is.
+_NAME_LETTERS = 16
 
 
 def plain_tip(text: str) -> str:
@@ -29,7 +31,7 @@ class TextTable(QtWidgets.QTableWidget):
 
     def __init__(self, titles: Sequence[str], numeric: Collection[int] = ()) -> None:
         super().__init__(0, len(titles))
-        self._numeric = numeric
+        self._titles, self._numeric = titles, numeric
         self.rows: list[Sequence[str]] = []
         self.setHorizontalHeaderLabels(titles)
         for column in range(len(titles)):
@@ -56,9 +58,24 @@ class TextTable(QtWidgets.QTableWidget):
                 item.setTextAlignment(self._side(column))
                 item.setToolTip("" if column in self._numeric else plain_tip(text))
                 self.setItem(row, column, item)
-        for column in range(self.columnCount() - 1):
-            self.resizeColumnToContents(column)
-            self.setColumnWidth(column, self.columnWidth(column) + _PADDING)
+        self._fit_columns()
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        self._fit_columns()
+
+    def _fit_columns(self) -> None:
+        """Each is as wide as its texts. If they do not all fit, the first yields, down to a point."""
+        measure = self.fontMetrics().horizontalAdvance
+        widths = [
+            _PADDING
+            + max(map(measure, [*title.splitlines(), *{cells[column] for cells in self.rows}]))
+            for column, title in enumerate(self._titles)
+        ]
+        room = self.viewport().width() - sum(widths[1:])
+        widths[0] = min(widths[0], max(room, _NAME_LETTERS * measure("n")))
+        for column, width in enumerate(widths[:-1]):
+            self.setColumnWidth(column, width)
 
     def _side(self, column: int) -> Any:
         return _MIDDLE_RIGHT if column in self._numeric else _MIDDLE_LEFT

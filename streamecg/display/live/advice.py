@@ -11,6 +11,7 @@ _REMEDIES = {
     "no beats": "Check the electrodes' places, the lead and the species.",
     "clipped": "Lower the device's gain, or wet or replace the electrodes.",
     "pulses": "This looks like a pulse wave or a test signal; choose an ECG lead.",
+    "too fast": "Close this window, and start again with the right species.",
     "wrong rate": "Set the device to 100 Hz or more.",
 }
 _RECONNECT = "Check the device and its program; it is taken up again by itself."

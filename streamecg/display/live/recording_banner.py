@@ -41,7 +41,7 @@ class RecordingBanner(QtWidgets.QFrame):
         if not status.recording:
             return
         state = ", but NO SIGNAL comes" if status.trouble else ""
-        self.title.setText(f"● RECORDING{state}  {clock_text(status.recorded_seconds)}")
+        self.title.setText(f"● RECORDING{state}  {clock_text(status.recorded_seconds)} of signal")
         markers = "; ".join(
             _described(stream) for stream in status.marker_streams if stream.is_wanted
         )

@@ -148,7 +148,7 @@ class RecordingWindow(PaperWindow):
             self.recording.editor,
             self.recording.verdict,
         )
-        trouble = analysis.trouble or analysis.hint.capitalize()
+        trouble = analysis.trouble or analysis.hint.replace("--species", "the species").capitalize()
         if editor and editor.failure:
             trouble = f"NOT SAVED: {editor.failure}"
         elif editor:

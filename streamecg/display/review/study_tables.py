@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+from pyqtgraph.Qt import QtCore
+
 from streamecg.display.common.tables import TextTable
 from streamecg.display.common.theme import whole
 from streamecg.display.common.variability_values import FIELDS, shown_number
@@ -11,18 +13,17 @@ from streamecg.study.review.study import Item
 from streamecg.study.review.survey import Standing
 
 _MEASURES = ("hr", "rmssd", "sdnn", "hf", "coverage")
-_WIDEST_NAME = 230
 
 
 class RecordingsTable(TextTable):
     def __init__(self) -> None:
-        super().__init__(("Recording", "Checked", "Coverage, %", "Flags"), numeric=[2])
+        super().__init__(("Recording", "Checked", "Coverage\n%", "Flags"), numeric=[2])
+        self.setTextElideMode(QtCore.Qt.TextElideMode.ElideMiddle)
 
     def show_standings(
         self, items: Sequence[Item], standings: Mapping[Item, Standing], current: Item
     ) -> None:
         self.show_rows([(str(item), *_cells(standings.get(item))) for item in items])
-        self.setColumnWidth(0, min(self.columnWidth(0), _WIDEST_NAME))
         if current in items and self.currentRow() != items.index(current):
             self.selectRow(items.index(current))
 
@@ -39,7 +40,7 @@ class EpochsTable(TextTable):
     """It has some columns of the study's table."""
 
     def __init__(self) -> None:
-        titles = [f"{title}, {unit}" for title, unit, _ in map(FIELDS.get, _MEASURES)]  # type: ignore[misc]
+        titles = [f"{title}\n{unit}" for title, unit, _ in map(FIELDS.get, _MEASURES)]  # type: ignore[misc]
         super().__init__(("Condition", "From", "To", *titles, "Flags"), range(1, 3 + len(titles)))
 
     def show_epochs(self, rows: Sequence[Row]) -> None:

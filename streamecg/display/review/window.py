@@ -11,6 +11,7 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.display.common.menu_window import CAUTION
 from streamecg.display.review.conditions_dialog import ConditionsDialog
 from streamecg.display.review.correcting import Correcting
+from streamecg.display.review.export_dialog import ExportDialog
 from streamecg.display.review.heart_boxes import HeartBoxes
 from streamecg.display.review.places import Places
 from streamecg.display.review.recording_window import RecordingWindow
@@ -100,7 +101,7 @@ class ReviewWindow(RecordingWindow):
         tables.addWidget(self.epochs)
         tables.setSizes([2000, 3000])
         row_height = self.epochs.verticalHeader().defaultSectionSize()
-        tables.setMinimumHeight((_TABLE_ROWS + 1) * row_height + 8)
+        tables.setMinimumHeight((_TABLE_ROWS + 2) * row_height)
         tables.setSizePolicy(
             QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Ignored
         )
@@ -235,26 +236,10 @@ class ReviewWindow(RecordingWindow):
         editor.note([], [min(named, key=lambda note: note.span[1] - note.at)])
 
     def _ask_where_to_export(self) -> None:
-        dialog = QtWidgets.QInputDialog(self)
-        dialog.setWindowTitle("streamecg: export")
-        unchecked = sum(
-            not self.standings.get(item, Standing()).is_checked for item in self.study.items
-        )
-        dialog.setLabelText(
-            f"{unchecked} of {len(self.study.items)} recordings are not checked.\n"
-            * bool(unchecked)
-            + "Folder for table.csv, the report and each recording's results. Earlier ones there are replaced:"
-        )
-        dialog.setTextValue(str(self.study.results_folder))
-        dialog.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
-        dialog.textValueSelected.connect(self._export_to_typed)
-        dialog.open()
-
-    def _export_to_typed(self, text: str) -> None:
-        if not text.strip():
-            self.notify(Notice("Nothing is exported; name a folder for that.", True))
-            return
-        self.export_to(self.study.results_folder.parent / Path(text.strip()).expanduser())
+        items = self.study.items
+        unchecked = sum(not self.standings.get(item, Standing()).is_checked for item in items)
+        caution = f"{unchecked} of {len(items)} recordings are not checked." if unchecked else ""
+        ExportDialog(self, self.study.results_folder, caution, self.export_to).open()
 
     def export_to(self, folder: Path) -> None:
         if self.export:

@@ -8,6 +8,7 @@ from pyqtgraph.Qt import QtWidgets
 
 from streamecg.core.errors import SettingsError
 from streamecg.core.species import TIME_SCALES
+from streamecg.display.common.folder_field import FolderField
 from streamecg.display.common.recent_files import note_opened
 from streamecg.display.common.recording_names import (
     FIELDS,
@@ -46,22 +47,14 @@ class SessionForm(QtWidgets.QWidget):
         self.species.setCurrentText(last["species"])
         self.record = QtWidgets.QCheckBox("&Record from the start, and not only once R is pressed")
         self.record.setChecked(last["record"])
-        self.folder, self.pattern = (
-            QtWidgets.QLineEdit(last["folder"]),
-            QtWidgets.QLineEdit(last["pattern"]),
-        )
+        self._folder_field = FolderField(last["folder"], "the study's folder")
+        self.folder, self.pattern = self._folder_field.typed, QtWidgets.QLineEdit(last["pattern"])
         self.pattern.setToolTip(f"It may have {FIELDS}. No file is ever replaced.")
         self.preview = plain_label()
         ignore_width(self.preview)
         self._lay_out()
 
     def _lay_out(self) -> None:
-        browse, folder_row = QtWidgets.QPushButton("Browse…"), QtWidgets.QHBoxLayout()
-        browse.clicked.connect(self._browse)
-        folder_row.addWidget(self.folder)
-        folder_row.addWidget(browse)
-        folder_label = QtWidgets.QLabel("F&older")
-        folder_label.setBuddy(self.folder)
         for box, rows in ((self.sources, 5), (self.markers, 3)):
             box.setFixedHeight(rows * (self.fontMetrics().height() + 4))
         form = QtWidgets.QFormLayout(self)
@@ -72,8 +65,8 @@ class SessionForm(QtWidgets.QWidget):
             [heading("The experiment's markers")],
             ["&Marker streams", self.markers], ["&Another", self.other_marker],
             [heading("Participant")], ["&Code", self.participant], ["S&pecies", self.species],
-            [heading("Recording")], ["", self.record], [folder_label, folder_row], ["File &name", self.pattern],
-            ["Goes to", self.preview],
+            [heading("Recording")], ["", self.record], ["F&older", self._folder_field],
+            ["File &name", self.pattern], ["Goes to", self.preview],
         ):  # fmt: skip
             form.addRow(*row)
 
@@ -119,10 +112,3 @@ class SessionForm(QtWidgets.QWidget):
         if name := self.other_marker.text().strip():
             self.markers.tick(name)
             self.other_marker.clear()
-
-    def _browse(self) -> None:
-        start = str(Path(self.folder.text()).expanduser())
-        if folder := QtWidgets.QFileDialog.getExistingDirectory(
-            self, "streamecg: the study's folder", start
-        ):
-            self.folder.setText(folder)
