@@ -6,14 +6,13 @@ import numpy as np
 
 from streamecg.core.species import TIME_SCALES
 from streamecg.core.stage import Array
-from streamecg.measures.breathing.rate import rates_within
 from streamecg.measures.variability.extended import EXTENDED_UNITS, extended_measures
 from streamecg.measures.variability.indices import UNITS
 from streamecg.pipeline.plan import variability_method
 from streamecg.study.conditions import Epoch
 from streamecg.study.csv_rows import Row
 from streamecg.study.essentials import WAVE_FIELDS, Essentials
-from streamecg.study.spans import Span, known_median, rows_between, span_of
+from streamecg.study.spans import Span, breathing_rate_of, known_median, rows_between, span_of
 from streamecg.timing.time_base import TimeBase
 
 COLUMNS = ["marker", "start", "end", "beats", *UNITS, "breathing_rate", *WAVE_FIELDS]
@@ -36,13 +35,10 @@ class EpochMeasures:
         return self._span(epoch, known_median(self._of.breathing_rates[:, 1]))
 
     def row(self, epoch: Epoch) -> Row:
-        shapes = _within(self._of.shapes, epoch)
-        rates = (
-            rates_within(shapes, epoch.start, epoch.end, self.time_base)
-            if len(shapes)
-            else np.empty(0)
+        breathing_rate = breathing_rate_of(
+            self._of.shapes, (epoch.start, epoch.end), self.time_base
         )
-        span = self._span(epoch, breathing_rate := known_median(rates))
+        span = self._span(epoch, breathing_rate)
         beats, lead, waves = span.beats, span.lead, _within(self._of.waves, epoch)
         is_chosen = beats["is_normal"] & (beats["lead"] == lead) & bool(span.measured)
         waves = waves[np.isin(waves[:, 0], beats["time"][is_chosen])]

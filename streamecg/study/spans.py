@@ -14,6 +14,7 @@ import numpy as np
 from streamecg.core.beat_row import JudgedBeat
 from streamecg.core.stage import Array
 from streamecg.heart.update import LIKELY_RHYTHM
+from streamecg.measures.breathing.rate import rates_within
 from streamecg.measures.variability.indices import Measured, measure
 from streamecg.measures.variability.method import Method
 from streamecg.measures.variability.window import Intervals
@@ -147,6 +148,12 @@ def span_of(
     return Span(
         beats, intervals, measured if is_given else None, measures, coverage, ectopic, lead, flags
     )
+
+
+def breathing_rate_of(shapes: Array, span: tuple[float, float], time_base: TimeBase) -> float:
+    """From the shapes of the span's own beats alone."""
+    own = rows_between(shapes, *span, time_column=0)
+    return known_median(rates_within(own, *span, time_base)) if len(own) else math.nan
 
 
 def known_median(values: Array) -> float:

@@ -1,4 +1,4 @@
-"""Folders that streamecg keeps for itself."""
+"""Folders that streamecg keeps for itself, and paths as a user types them."""
 
 import os
 from pathlib import Path
@@ -13,3 +13,8 @@ def user_settings() -> Path:
     """The folder for what is remembered from one run to the next."""
     folder = os.environ.get("XDG_CONFIG_HOME") or os.environ.get("APPDATA")
     return Path(folder or os.path.expanduser("~/.config"), "streamecg")
+
+
+def typed_path(text: str | Path) -> Path:
+    """With ``~`` as the home folder. Where ``~name`` is no user's home, it is just a name."""
+    return Path(os.path.expanduser(text))

@@ -10,6 +10,7 @@ from helpers import invoke, until
 from result_tables import saved, table
 from reviewer import Reviewer, one_file
 from streamecg import Settings, synthetic_ecg
+from streamecg.display.common.small_plots import last_normal_beats
 from streamecg.study.design import as_values, design_from
 from window_helpers import CONTROL, LEFT_BUTTON, SHIFT, Key, answer_next_question, choose, qtest
 
@@ -277,19 +278,27 @@ def test_corrections_of_a_lead_that_was_only_tried_can_be_discarded(tmp_path):
         assert (window.strip.state.text(), review.processed()["corrected"]) == ("", 1)
 
 
-def test_flags_are_seen_whole_on_a_small_screen(tmp_path):
+def test_names_and_flags_are_seen_whole_on_a_small_screen(tmp_path):
     holed = ECG.copy()
     holed[2000:12_000] = np.nan
-    for number in (1, 2):
-        saved(tmp_path / f"study/sub-0{number}_ses-01_task-oddball_run-01", holed)
-    with Reviewer(tmp_path / "study") as review:
+    names = [f"sub-01_ses-{session}_task-auditory-oddball_run-01_physio.npz" for session in (1, 2)]
+    (tmp_path / "sub-01").mkdir()
+    for name in names:
+        np.savez(tmp_path / "sub-01" / name, ecg=holed, fs=250)
+    with Reviewer(tmp_path) as review:
         review.window.resize(1366, 708)
         review.settle()
+        assert [row[0] for row in review.window.recordings.rows] == names
         for shown in (review.window.recordings, review.window.epochs):
-            flags, last = shown.rows[0][-1], shown.columnCount() - 1
-            assert flags == "low-coverage"
-            end = shown.columnViewportPosition(last) + shown.fontMetrics().horizontalAdvance(flags)
-            assert end < shown.viewport().width()
+            assert shown.rows[0][-1] == "low-coverage"
+            assert shown.horizontalHeader().length() <= shown.viewport().width()
+            for column in range(shown.columnCount()):
+                cell = shown.visualItemRect(shown.item(0, column))
+                wrapping = QtCore.Qt.TextFlag.TextWordWrap
+                text = shown.fontMetrics().boundingRect(
+                    cell, wrapping, shown.item(0, column).text()
+                )
+                assert cell.contains(text)
 
 
 def test_the_folder_to_export_to_can_be_browsed_for_and_must_be_named(tmp_path):
@@ -301,7 +310,7 @@ def test_the_folder_to_export_to_can_be_browsed_for_and_must_be_named(tmp_path):
         dialog.folder.typed.setText(" ")
         qtest.keyClick(dialog.folder.typed, Key.Key_Return)
         assert dialog.isVisible() and not review.window.export
-        dialog.folder.browse.click()
+        qtest.keyClick(dialog.folder.browse, Key.Key_Return)
         name = dialog.findChild(QtWidgets.QFileDialog).findChild(
             QtWidgets.QLineEdit, "fileNameEdit"
         )
@@ -311,3 +320,42 @@ def test_the_folder_to_export_to_can_be_browsed_for_and_must_be_named(tmp_path):
         assert review.window.export.table == tmp_path / "chosen/table.csv"
         review.until(lambda: review.window.export is None)
         assert len(table(tmp_path / "chosen/table.csv")) == 1
+        review.press(Key.Key_E, CONTROL)
+        again = review.dialog().folder
+        assert again.path == tmp_path / "chosen"
+        again.typed.setText("~results")
+        assert again.path == tmp_path / "~results"
+
+
+def test_a_table_stays_out_of_date_until_an_export_succeeds(tmp_path):
+    with one_file(tmp_path, ECG) as review:
+        window = review.window
+        window.export_to(tmp_path / "out")
+        review.until(lambda: window.export is None)
+        window.edit(lambda editor: editor.delete(5))
+        review.file.rename(tmp_path / "away.npz")
+        window.export_to(tmp_path / "out")
+        review.until(lambda: window.export is None)
+        assert "OUT OF DATE" in window.facts.text()
+
+
+def test_the_mean_beat_leaves_out_what_is_excluded(tmp_path):
+    with one_file(tmp_path, ECG) as review:
+        review.window.select((10, 60))
+        review.window.edit(lambda editor: editor.exclude(50, 70))
+        times = last_normal_beats(review.window.plots.canvas.subject)
+        assert times == pytest.approx(BEATS[(BEATS > 45) & (BEATS < 50)], abs=0.01)
+
+
+def test_a_spans_caution_about_breathing_is_its_epochs_flag(tmp_path):
+    time = np.arange(240 * 250) / 250
+    breath = np.sin(2 * np.pi * time * np.where(time < 120, 7, 16) / 60)
+    ecg = with_intervals(steady(70, 290))[0][: len(time)]
+    np.savez(tmp_path / "a.npz", ecg=ecg * (1 + 0.15 * breath), fs=250)
+    with Reviewer(tmp_path / "a.npz", study={"epoch": 40}) as review:
+        flagged, cautioned = [], []
+        for index, row in enumerate(review.window.epochs.rows):
+            review.window.epochs.cellClicked.emit(index, 0)
+            flagged.append("breathing-outside-hf" in row[-1])
+            cautioned.append("Breathing" in review.window.span_panel.cautions.text())
+        assert cautioned == flagged == 3 * [True] + 3 * [False]

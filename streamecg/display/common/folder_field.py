@@ -4,15 +4,20 @@ from pathlib import Path
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
+from streamecg.system.folders import typed_path
+
 
 class FolderField(QtWidgets.QWidget):
-    """``typed`` has the folder's name. ``purpose`` is for the title of the dialog that browses."""
+    """``typed`` has the folder's name, and a relative one lies in ``base``.
 
-    def __init__(self, folder: str, purpose: str) -> None:
+    ``purpose`` is for the title of the dialog that browses.
+    """
+
+    def __init__(self, folder: str, purpose: str, base: Path = Path()) -> None:
         super().__init__()
-        self._purpose = purpose
+        self._purpose, self._base = purpose, base
         self.typed, self.browse = QtWidgets.QLineEdit(folder), QtWidgets.QPushButton("Bro&wse…")
-        self.browse.setAutoDefault(False)
+        self.browse.setAutoDefault(True)  # so that Enter on it browses
         self.browse.clicked.connect(self._browse)
         self.setFocusProxy(self.typed)
         row = QtWidgets.QHBoxLayout(self)
@@ -20,9 +25,12 @@ class FolderField(QtWidgets.QWidget):
         row.addWidget(self.typed)
         row.addWidget(self.browse)
 
+    @property
+    def path(self) -> Path:
+        return self._base / typed_path(self.typed.text().strip())
+
     def _browse(self) -> None:
-        start = str(Path(self.typed.text()).expanduser())
-        dialog = QtWidgets.QFileDialog(self, f"streamecg: {self._purpose}", start)
+        dialog = QtWidgets.QFileDialog(self, f"streamecg: {self._purpose}", str(self.path))
         dialog.setFileMode(QtWidgets.QFileDialog.FileMode.Directory)
         dialog.setOption(QtWidgets.QFileDialog.Option.ShowDirsOnly)
         dialog.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from streamecg.core.errors import SettingsError
 from streamecg.study.jobs.stems import safe_stem
+from streamecg.system.folders import typed_path
 
 USUAL_PATTERN = "sub-{participant}_run-{run}"
 FIELDS = "{participant}, {run}, {date} and {time}"
@@ -32,7 +33,7 @@ def own_pattern(folder: str, pattern: str, participant: str) -> str:
         raise SettingsError(
             f"Give a file name such as {USUAL_PATTERN}; a / in it makes a subfolder."
         )
-    return str(Path(folder.strip(), *parts).expanduser().absolute())
+    return str(typed_path(folder.strip()).joinpath(*parts).absolute())
 
 
 def unused_path(pattern: str, now: datetime) -> Path:

@@ -57,11 +57,23 @@ def _spectrum(axes: Axes, subject: Subject) -> bool:
     return True
 
 
+def last_normal_beats(subject: Subject) -> list[float]:
+    """The times of those that make the mean beat."""
+    span = max(subject.start, subject.end - _BEAT_SECONDS), subject.end
+    excluded = [mark for mark in subject.shown.marks_between(*span) if mark.kind == "excluded"]
+    normal = [
+        beat.time
+        for beat in subject.shown.beats_between(*span)
+        if beat.label in ("N", "")
+        and not beat.is_fetal
+        and not any(0 <= beat.time - mark.time < mark.duration for mark in excluded)
+    ]
+    return sorted(normal)[-_MOST_BEATS:]
+
+
 def _mean_beat(axes: Axes, subject: Subject) -> bool:
     shown, rate, (_, lengths, used) = subject.shown, subject.shown.clean.rate, subject.intervals
-    beats = shown.beats_between(max(subject.start, subject.end - _BEAT_SECONDS), subject.end)
-    normal = [beat.time for beat in beats if beat.label in ("N", "") and not beat.is_fetal]
-    times = sorted(normal)[-_MOST_BEATS:]
+    times = last_normal_beats(subject)
     cycle = np.median(lengths[used]) if used.any() else LONGEST_CYCLE
     offsets = offsets_around_peak(min(float(cycle), LONGEST_CYCLE), rate)
     channel = slice(subject.channel, subject.channel + 1)
@@ -103,8 +115,8 @@ def _breathing(axes: Axes, subject: Subject) -> bool:
 
 # Each draws, and says whether there was anything to draw.
 PLOTS: dict[str, Callable[[Axes, Subject], bool]] = {
-    "Mean beat": _mean_beat, "Poincaré plot": _poincare, "Interval spectrum": _spectrum,
-    "Breathing": _breathing,
+    f"Mean of the last {_MOST_BEATS} beats": _mean_beat, "Poincaré plot": _poincare,
+    "Interval spectrum": _spectrum, "Breathing": _breathing,
 }  # fmt: skip
 
 

@@ -3,6 +3,7 @@
 import html
 import math
 from collections.abc import Collection, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
@@ -17,8 +18,8 @@ _MIDDLE_LEFT, _MIDDLE_RIGHT = (
 _NUMBER_EDGE = 0.72
 # Pixels between the columns of a table of text.
 _PADDING = 14
-# The first column shows about this many letters, however little room there is.
-_NAME_LETTERS = 16
+# The pixels that its first and last columns have at least, and the first's share if both need more.
+_LEAST_ROOM, _FIRST_SHARE = 200, 0.55
 
 
 def plain_tip(text: str) -> str:
@@ -36,12 +37,11 @@ class TextTable(QtWidgets.QTableWidget):
         self.setHorizontalHeaderLabels(titles)
         for column in range(len(titles)):
             self.horizontalHeaderItem(column).setTextAlignment(self._side(column))
-        self.horizontalHeader().setStretchLastSection(True)
         self.horizontalHeader().setHighlightSections(False)
         self.verticalHeader().hide()
         self.verticalHeader().setMinimumSectionSize(1)
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 4)
-        self.setWordWrap(False)
+        self.setVerticalScrollMode(QtWidgets.QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setEditTriggers(QtWidgets.QAbstractItemView.EditTrigger.NoEditTriggers)
         self.setSelectionBehavior(QtWidgets.QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QtWidgets.QAbstractItemView.SelectionMode.SingleSelection)
@@ -54,28 +54,34 @@ class TextTable(QtWidgets.QTableWidget):
         self.setRowCount(len(rows))
         for row, cells in enumerate(rows):
             for column, text in enumerate(cells) if earlier[row : row + 1] != [cells] else ():
-                item = QtWidgets.QTableWidgetItem(text)
+                item = QtWidgets.QTableWidgetItem(
+                    text.replace("_", "_\N{ZERO WIDTH SPACE}")
+                )  # so that names wrap
                 item.setTextAlignment(self._side(column))
                 item.setToolTip("" if column in self._numeric else plain_tip(text))
                 self.setItem(row, column, item)
-        self._fit_columns()
+        self._fit_texts()
 
     def resizeEvent(self, event: Any) -> None:
         super().resizeEvent(event)
-        self._fit_columns()
+        self._fit_texts()
 
-    def _fit_columns(self) -> None:
-        """Each is as wide as its texts. If they do not all fit, the first yields, down to a point."""
-        measure = self.fontMetrics().horizontalAdvance
+    def _fit_texts(self) -> None:
+        """The first and last columns share the room that the others leave, and wrap what does not fit."""
+        measure = cache(lambda text: _PADDING + self.fontMetrics().horizontalAdvance(text))
         widths = [
-            _PADDING
-            + max(map(measure, [*title.splitlines(), *{cells[column] for cells in self.rows}]))
+            max(map(measure, [*title.splitlines(), *(cells[column] for cells in self.rows)]))
             for column, title in enumerate(self._titles)
         ]
-        room = self.viewport().width() - sum(widths[1:])
-        widths[0] = min(widths[0], max(room, _NAME_LETTERS * measure("n")))
-        for column, width in enumerate(widths[:-1]):
+        room = max(self.viewport().width() - sum(widths[1:-1]), _LEAST_ROOM)
+        first = min(widths[0], max(room - widths[-1], round(_FIRST_SHARE * room)))
+        for column, width in enumerate([first, *widths[1:-1], room - first]):
             self.setColumnWidth(column, width)
+        for row, cells in enumerate(self.rows):
+            if measure(cells[0]) > first or measure(cells[-1]) > room - first:
+                self.resizeRowToContents(row)
+            else:
+                self.setRowHeight(row, self.verticalHeader().defaultSectionSize())
 
     def _side(self, column: int) -> Any:
         return _MIDDLE_RIGHT if column in self._numeric else _MIDDLE_LEFT

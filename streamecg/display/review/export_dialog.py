@@ -20,7 +20,7 @@ class ExportDialog(QtWidgets.QDialog):
         super().__init__(parent)
         self.setWindowTitle("streamecg: export")
         self.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.folder = FolderField(str(usual), "the folder for the results")
+        self.folder = FolderField(str(usual), "the folder for the results", usual.parent)
         self.folder.typed.selectAll()
         buttons = QtWidgets.QDialogButtonBox(_BUTTON.Ok | _BUTTON.Cancel)
         accept = buttons.button(_BUTTON.Ok)
@@ -28,9 +28,7 @@ class ExportDialog(QtWidgets.QDialog):
         self.folder.typed.textChanged.connect(lambda text: accept.setEnabled(bool(text.strip())))
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
-        self.accepted.connect(
-            lambda: export(usual.parent / Path(self.folder.typed.text().strip()).expanduser())
-        )
+        self.accepted.connect(lambda: export(self.folder.path))
         self.question = plain_label()
         self.question.setText(
             f"{caution}\nFolder for table.csv, the report and each recording's results. "
@@ -39,3 +37,4 @@ class ExportDialog(QtWidgets.QDialog):
         column = QtWidgets.QVBoxLayout(self)
         for widget in (self.question, self.folder, buttons):
             column.addWidget(widget)
+        accept.setDefault(True)

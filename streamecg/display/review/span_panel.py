@@ -52,11 +52,17 @@ class SpanPanel(QtWidgets.QWidget):
         if not recording.editor or self._is_shown(start, end, table):
             return
         # This loads numba, which the first picture does not need.
-        from streamecg.study.spans import LEAST_COVERAGE, as_array, cautions, known_median, span_of
+        from streamecg.study.spans import (
+            LEAST_COVERAGE,
+            as_array,
+            breathing_rate_of,
+            cautions,
+            span_of,
+        )
 
         beats = as_array(table.judged(start, end, time_base.scale))
         vf = recording.rows_between("rhythm", start, end)[:, -1]
-        breathing = known_median(recording.rows_between("breathing", start, end)[:, 2:3].ravel())
+        breathing = breathing_rate_of(recording.analysis.shapes.rows, (start, end), time_base)
         found = span_of(beats, (start, end), time_base, plan.variability, vf, breathing)
         cause = (
             "no beats"

@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-from pyqtgraph.Qt import QtCore
-
 from streamecg.display.common.tables import TextTable
 from streamecg.display.common.theme import whole
 from streamecg.display.common.variability_values import FIELDS, shown_number
@@ -18,21 +16,30 @@ _MEASURES = ("hr", "rmssd", "sdnn", "hf", "coverage")
 class RecordingsTable(TextTable):
     def __init__(self) -> None:
         super().__init__(("Recording", "Checked", "Coverage\n%", "Flags"), numeric=[2])
-        self.setTextElideMode(QtCore.Qt.TextElideMode.ElideMiddle)
 
     def show_standings(
         self, items: Sequence[Item], standings: Mapping[Item, Standing], current: Item
     ) -> None:
-        self.show_rows([(str(item), *_cells(standings.get(item))) for item in items])
+        names = _short_names([*map(str, items)])
+        self.show_rows([(name, *_cells(standings.get(item))) for name, item in zip(names, items)])
         if current in items and self.currentRow() != items.index(current):
             self.selectRow(items.index(current))
+
+
+def _short_names(names: list[str]) -> list[str]:
+    """Without the folders where a file's name repeats them, as in BIDS, unless two would then be alike."""
+    short = []
+    for name in names:
+        top, last = name.partition("/")[0], name.rpartition("/")[2]
+        short.append(last if last.startswith(f"{top}_") else name)
+    return short if len(set(short)) == len(names) else names
 
 
 def _cells(standing: Standing | None) -> tuple[str, str, str]:
     if standing is None:
         return "", "", "waiting…"
     if standing.error:
-        return "", "--", f"failed: {standing.error}"
+        return "", "--", "failed; click for why"
     return "yes" if standing.is_checked else "no", whole(standing.coverage // 1), standing.flags
 
 

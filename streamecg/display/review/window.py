@@ -50,8 +50,10 @@ class ReviewWindow(RecordingWindow):
         self.heart_boxes = HeartBoxes(study.options.named, self._choose_heart)
         self.export: Export | None = None
         self.has_corrections = False
-        # The count of changes when the last export began.
+        # The count of changes when the running export began, and the last one that made a table.
+        self._exporting = 0
         self._exported: int | None = None
+        self._export_folder = study.results_folder
         self._survey: Survey | None = None
         # The items whose standing is this window's own, and so newer than the survey's.
         self._visited: set[Item] = set()
@@ -239,7 +241,7 @@ class ReviewWindow(RecordingWindow):
         items = self.study.items
         unchecked = sum(not self.standings.get(item, Standing()).is_checked for item in items)
         caution = f"{unchecked} of {len(items)} recordings are not checked." if unchecked else ""
-        ExportDialog(self, self.study.results_folder, caution, self.export_to).open()
+        ExportDialog(self, self._export_folder, caution, self.export_to).open()
 
     def export_to(self, folder: Path) -> None:
         if self.export:
@@ -253,7 +255,7 @@ class ReviewWindow(RecordingWindow):
             )
         else:
             try:
-                self.export, self._exported = Export(self.study, folder), self.changes
+                self.export, self._exporting = Export(self.study, folder), self.changes
             except (OSError, StreamEcgError) as error:
                 self.notify(Notice(f"Cannot export: {error}", True))
 
@@ -265,6 +267,7 @@ class ReviewWindow(RecordingWindow):
         if not export.has_table:
             self.notify(Notice(f"No table was made. {' '.join(errors[:3])}", True))
             return
+        self._exported, self._export_folder = self._exporting, export.table.parent.absolute()
         if self._exported != self.changes:  # it may have passed a recording before its last edit
             self.export_to(export.table.parent)
             return

@@ -98,7 +98,7 @@ class SessionForm(QtWidgets.QWidget):
             arguments += (
                 [f"--record={claim_path(self._pattern())}"] if self.record.isChecked() else []
             )
-            note_opened(Path(self.folder.text().strip()).expanduser())
+            note_opened(self._folder_field.path)
         remember("session", {
             "folder": self.folder.text(), "pattern": self.pattern.text(), "species": self.species.currentText(),
             "record": self.record.isChecked(), "markers": markers,

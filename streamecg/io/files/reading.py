@@ -16,6 +16,7 @@ from streamecg.io.files.recording import ReadOptions, Recording, replaced_rate_n
 from streamecg.io.files.triggers import with_trigger_markers
 from streamecg.io.files.unpacked import GZIP, through_gunzip
 from streamecg.io.files.unsupported_formats import refuse_if_known
+from streamecg.system.folders import typed_path
 
 
 def locate(name: str) -> Path:
@@ -24,7 +25,7 @@ def locate(name: str) -> Path:
         from streamecg.io.files.physionet import fetch
 
         return fetch(name.removeprefix("physionet:"))
-    path = Path(name).expanduser()
+    path = typed_path(name)
     if path.is_dir() and (path / f"{path.name}.hea").is_file():
         return path / f"{path.name}.hea"
     if not path.is_file() and Path(f"{path}.hea").is_file():

@@ -12,6 +12,7 @@ from streamecg.io.files.reading import locate
 from streamecg.io.files.unsupported_formats import refuse_if_known
 from streamecg.study.corrections.edit_file import ENDING
 from streamecg.study.jobs.result_names import SUMMARY, owners
+from streamecg.system.folders import typed_path
 
 # Files that lie among recordings, and are none.
 _NOT_RECORDINGS = (
@@ -42,7 +43,7 @@ def is_our_table(path: Path) -> bool:
 
 
 def _named_by(name: str) -> list[tuple[Path, str]]:
-    given = Path(name).expanduser()
+    given = typed_path(name)
     if (
         not given.is_dir()
         or given.suffix.lower() in FOLDER_SUFFIXES

@@ -15,6 +15,7 @@ from streamecg.study.jobs.inputs import gather
 from streamecg.study.jobs.stems import own_stem
 from streamecg.study.own_settings import settings_for
 from streamecg.study.review.analysis import Analysis
+from streamecg.system.folders import typed_path
 
 DESIGN_FILE = "streamecg-study.toml"
 # As in sub-01/ses-1/beh/.
@@ -54,11 +55,9 @@ class Study:
             raise errors[options.target]
         self.items = [Item(path, name) for path, name in names.items()]
         self.is_folder = (
-            self.items[0].name != options.target and Path(options.target).expanduser().is_dir()
+            self.items[0].name != options.target and typed_path(options.target).is_dir()
         )
-        self.home = (
-            Path(options.target).expanduser() if self.is_folder else self._home_of(self.items[0])
-        )
+        self.home = typed_path(options.target) if self.is_folder else self._home_of(self.items[0])
         # A recording may lie in a subfolder of its study.
         above = () if self.is_folder else self.home.resolve().parents[:_DEEPEST]
         places = [

@@ -252,3 +252,9 @@ def test_a_locked_result_leaves_all_as_they_were(tmp_path, saved, monkeypatch, l
     result = invoke(*command, "--overwrite", "--mode", "live", "--format", "csv")
     assert (result.exit_code, f"{locked} cannot be replaced" in result.output) == (1, True)
     assert {path: path.read_bytes() for path in out.iterdir()} == before
+
+
+def test_a_name_that_starts_with_a_tilde_is_no_home_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.savez("~rest.npz", ecg=np.arange(500.0), fs=250)
+    assert len(read("~rest.npz")[0]) == 500
