@@ -256,5 +256,5 @@ def test_a_locked_result_leaves_all_as_they_were(tmp_path, saved, monkeypatch, l
 
 def test_a_name_that_starts_with_a_tilde_is_no_home_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    np.savez("~rest.npz", ecg=np.arange(500.0), fs=250)
+    np.savez("~rest.npz", ecg=synthetic_ecg(2, 250).signal, fs=250)
     assert len(read("~rest.npz")[0]) == 500
