@@ -16,6 +16,9 @@ from lsl_helpers import Receiver, Run, Strap, outlet, recorded, started, unique
 from streamecg.io.lsl.discovery import xml_of
 from streamecg.simulation.replay.demo import bundled_record
 
+# liblsl can crash when an outlet is destroyed just as an inlet connects or leaves.
+SETTLING_SECONDS = 0.5
+
 
 def marks_in(path, name):
     return {mark for s in recorded(path, name) for mark in s["time_series"][:, 1].tolist()}
@@ -107,8 +110,10 @@ def test_a_source_that_comes_back_unusable_is_waited_for():
     with Run("--stream", name, "--lead", "II") as monitor:
         for fs, labels, cause in ((250, ("I",), "no channel 'II'"), (50, ("I", "II"), "at 50 Hz")):
             until(lambda: "Outlets" in monitor.text, 200)
+            time.sleep(SETTLING_SECONDS)
             out = outlet(name, fs, labels)
             monitor.wait_for(cause)
+        time.sleep(SETTLING_SECONDS)
         out = outlet(name, 250, ("I", "II"))
         until(out.have_consumers)
         clean = Receiver(f"{name}-clean")

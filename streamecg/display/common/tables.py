@@ -20,6 +20,7 @@ _NUMBER_EDGE = 0.72
 _PADDING = 14
 # The pixels that its first and last columns have at least, and the first's share if both need more.
 _LEAST_ROOM, _FIRST_SHARE = 200, 0.55
+_WRAPPING_UNDERSCORE = "_\N{ZERO WIDTH SPACE}"
 
 
 def plain_tip(text: str) -> str:
@@ -54,9 +55,7 @@ class TextTable(QtWidgets.QTableWidget):
         self.setRowCount(len(rows))
         for row, cells in enumerate(rows):
             for column, text in enumerate(cells) if earlier[row : row + 1] != [cells] else ():
-                item = QtWidgets.QTableWidgetItem(
-                    text.replace("_", "_\N{ZERO WIDTH SPACE}")
-                )  # so that names wrap
+                item = QtWidgets.QTableWidgetItem(text.replace("_", _WRAPPING_UNDERSCORE))
                 item.setTextAlignment(self._side(column))
                 item.setToolTip("" if column in self._numeric else plain_tip(text))
                 self.setItem(row, column, item)
