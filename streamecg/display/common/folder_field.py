@@ -20,6 +20,9 @@ class FolderField(QtWidgets.QWidget):
         self.browse.setAutoDefault(True)  # so that Enter on it browses
         self.browse.clicked.connect(self._browse)
         self.setFocusProxy(self.typed)
+        self.setFocusPolicy(
+            QtCore.Qt.FocusPolicy.ClickFocus
+        )  # or its label's Alt key would pass it by
         row = QtWidgets.QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
         row.addWidget(self.typed)
