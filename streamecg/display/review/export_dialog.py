@@ -38,3 +38,4 @@ class ExportDialog(QtWidgets.QDialog):
         for widget in (self.question, self.folder, buttons):
             column.addWidget(widget)
         accept.setDefault(True)
+        self.folder.typed.setFocus()
