@@ -1,5 +1,7 @@
 """Going through a study in the review window. Its numbers must be those of ``process``."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 from pyqtgraph.Qt import QtCore, QtWidgets
@@ -307,6 +309,10 @@ def test_the_folder_to_export_to_can_be_browsed_for_and_must_be_named(tmp_path):
         review.press(Key.Key_E, CONTROL)
         dialog = review.dialog()
         assert dialog.question.text().startswith("1 of 1 recordings are not checked")
+        for here, after in permutations((dialog.folder.typed, dialog.folder.browse)):
+            here.setFocus()
+            dialog.focusNextPrevChild(after is dialog.folder.browse)
+            assert dialog.focusWidget() is after
         dialog.folder.typed.setText(" ")
         qtest.keyClick(dialog.folder.typed, Key.Key_Return)
         assert dialog.isVisible() and not review.window.export

@@ -20,9 +20,8 @@ class FolderField(QtWidgets.QWidget):
         self.browse.setAutoDefault(True)  # so that Enter on it browses
         self.browse.clicked.connect(self._browse)
         self.setFocusProxy(self.typed)
-        self.setFocusPolicy(
-            QtCore.Qt.FocusPolicy.ClickFocus
-        )  # or its label's Alt key would pass it by
+        # Without it, its label's Alt key passes it by. Qt gives the proxy the same policy.
+        self.setFocusPolicy(QtCore.Qt.FocusPolicy.StrongFocus)
         row = QtWidgets.QHBoxLayout(self)
         row.setContentsMargins(0, 0, 0, 0)
         row.addWidget(self.typed)
