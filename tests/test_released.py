@@ -1,7 +1,7 @@
 """The two promises: programs written for a release keep working, and what it stored still opens.
 
-The folders in released/ were made by tools.releases.pin: v1 by commit 3694f6a, and v2 by 14817c7.
-Never remake one.
+The folders in released/ were made by tools.releases.pin: v1 by commit 3694f6a, v2 by 14817c7, and
+v3 by a15fd55. Never remake one.
 """
 
 import csv
@@ -21,8 +21,9 @@ from tools.releases import interface
 
 RELEASES = sorted((Path(__file__).parent / "released").glob("v*"))
 PINNED = {folder: json.loads((folder / "interface.json").read_text()) for folder in RELEASES}
-V2 = RELEASES[1]
+V2, V3 = RELEASES[1:3]
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+since_v2 = pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
 
 
 @every_release
@@ -56,7 +57,7 @@ def test_every_flag_is_still_there(release):
 
 def test_outlets_keep_their_names_ids_and_layouts():
     now = interface.outlets(unique())
-    assert [len(pinned["outlets"]) for pinned in PINNED.values()] == [11, 17]
+    assert [len(pinned["outlets"]) for pinned in PINNED.values()] == [11, 17, 18]
     for pinned in PINNED.values():
         for name, then in pinned["outlets"].items():
             assert set(then["settings"].split(",")) <= set(now[name]["settings"].split(","))
@@ -72,7 +73,9 @@ def assert_same_keys(new, old):
 
 def assert_same_layout(new, old):
     """Values may be corrected in a later release; the places where they stand may not move."""
-    if old.suffix == ".json":
+    if old.name.endswith(("-analysis.npz", ".html")):  # a cache and a page, which no program reads
+        assert new.is_file()
+    elif old.suffix == ".json":
         assert_same_keys(json.loads(new.read_text()), json.loads(old.read_text()))
     elif old.suffix == ".npz":
         with np.load(new) as ours, np.load(old) as theirs:
@@ -104,7 +107,7 @@ def assert_same_files(new, old):
 @pytest.mark.parametrize(
     "folder",
     [release / name for release in RELEASES for name in ("edf", "wfdb", "csv", "npz")]
-    + [V2 / "bids"],
+    + [V2 / "bids", V3 / "bids"],
     ids=lambda folder: f"{folder.parent.name}-{folder.name}",
 )
 def test_result_files_keep_their_names_and_layouts(tmp_path, folder):
@@ -119,19 +122,28 @@ def test_fetal_results_keep_their_names_and_layouts(tmp_path, release):
     assert_same_files(tmp_path, release / "fetal-results")
 
 
-def test_a_studys_results_and_table_keep_their_names_and_layouts(tmp_path):
+@since_v2
+def test_a_studys_results_and_table_keep_their_names_and_layouts(tmp_path, release):
     table = ("--table", tmp_path / "table.csv", "--measure", "auto,trigger")
-    invoke("process", V2 / "study", "--out", tmp_path, "--corrections", "off", *table)
-    assert_same_files(tmp_path, V2 / "study-results")
+    invoke("process", release / "study", "--out", tmp_path, "--corrections", "off", *table)
+    assert_same_files(tmp_path, release / "study-results")
 
 
 def rows_of(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
-def test_stored_corrections_give_the_same_beats_and_variability(tmp_path):
-    invoke("process", V2 / "study", "--beats", V2 / "study-corrections.csv", "--out", tmp_path)
-    then = V2 / "corrected-results"
+@pytest.mark.parametrize(
+    ("then", "options"),
+    [
+        (V2 / "corrected-results", ["--beats", V2 / "study-corrections.csv"]),
+        (V3 / "corrected-results", []),
+        (V3 / "condition-results", ["--config", V3 / "streamecg-study.toml"]),
+    ],
+    ids=["corrections 1", "corrections 2", "study file 1"],
+)
+def test_stored_corrections_give_the_same_beats_and_variability(tmp_path, then, options):
+    invoke("process", then.parent / "study", *options, "--out", tmp_path)
     assert_same_files(tmp_path, then)
     for name, columns in (
         ("beats", ("time", "label")),
@@ -155,9 +167,10 @@ def test_stored_results_open_whole(release, name):
     assert (info.fs, info.labels, info.units) == (250, ("I", "II"), ("mV", "mV"))
 
 
-def test_stored_bids_results_open_whole():
-    samples, info = streamecg.read(V2 / "bids/ecg_desc-clean_physio.tsv.gz")
-    np.testing.assert_allclose(samples, np.load(V2 / "npz/ecg-clean.npz")["clean"], atol=1e-4)
+@since_v2
+def test_stored_bids_results_open_whole(release):
+    samples, info = streamecg.read(release / "bids/ecg_desc-clean_physio.tsv.gz")
+    np.testing.assert_allclose(samples, np.load(release / "npz/ecg-clean.npz")["clean"], atol=1e-4)
     assert (info.fs, info.labels, info.units) == (250, ("I", "II"), ("mV", "mV"))
 
 
@@ -173,8 +186,9 @@ def test_a_stored_recording_opens_whole(release):
     )
 
 
-def test_a_stored_recording_keeps_its_markers(tmp_path):
-    invoke("process", V2 / "marked.xdf", "--out", tmp_path)
+@since_v2
+def test_a_stored_recording_keeps_its_markers(tmp_path, release):
+    invoke("process", release / "marked.xdf", "--out", tmp_path)
     (epoch,) = rows_of(tmp_path / "marked-epochs.csv")
     assert (epoch["marker"], float(epoch["start"])) == ("rest", pytest.approx(2, abs=0.01))
 

@@ -11,7 +11,9 @@ import time
 import pylsl
 
 import streamecg
+import streamecg.plugins
 from streamecg.cli.main import streamecg as command_line
+from tools import reference
 
 PIPELINE_MEMBERS = ("process", "flush", "reset", "delay", "vitals", "fetal_vitals", "info",
                     "clean_info", "settings")  # fmt: skip
@@ -29,8 +31,8 @@ def parameters(function):
 
 def python_names():
     described = {}
-    for name in set(streamecg.__all__) - {"__version__"}:
-        value = getattr(streamecg, name)
+    for name in {*streamecg.__all__, *streamecg.plugins.__all__} - {"__version__"}:
+        value = reference.public(name)
         if isinstance(value, type) and issubclass(value, Exception):
             described[name] = {"bases": [base.__name__ for base in value.__mro__]}
         elif name == "Stage":
@@ -39,6 +41,12 @@ def python_names():
             described[name] = {"parameters": parameters(value)}
         if hasattr(value, "_fields"):
             described[name]["tuple"] = list(value._fields)
+    for name, members in reference.MEMBERS.items():
+        for member in members:
+            value = getattr(reference.public(name), member, None)
+            described[f"{name}.{member}"] = (
+                {"parameters": parameters(value)} if callable(value) else {}
+            )
     pipeline = streamecg.Pipeline(streamecg.SignalInfo(250))
     described["Pipeline"]["members"] = [m for m in PIPELINE_MEMBERS if hasattr(pipeline, m)]
     rows = pipeline.flush().tracks["hrv"]

@@ -9,22 +9,19 @@ import json
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import wfdb
 
 import streamecg
-from streamecg.heart.beat_table import BeatTable
 from streamecg.io.files.config import save_settings
-from streamecg.io.files.decimation import open_for_processing
-from streamecg.io.files.recording import ReadOptions
 from streamecg.io.lsl.library import stay_local
 from streamecg.simulation.synthetic.scenes import fetal_scene
-from streamecg.study.corrections import save_corrections
-from streamecg.study.review.analysis import Analysis
+from streamecg.study.corrections.edits import CONDITION, Edit
+from streamecg.study.design import design_from
 from streamecg.study.review.editing import Editor
+from streamecg.study.review.study import DESIGN_FILE, ReviewOptions, Study
 
 FS = 250
 COMMAND = [sys.executable, "-m", "streamecg"]
@@ -64,31 +61,31 @@ def make_study(folder):
     results = folder / "study-results"
     table = ("--table", results / "table.csv", "--measure", "auto,trigger")
     call("process", folder / "study", "--out", results, *table)
-    make_corrections(folder / "study", folder / "study-corrections.csv")
-    beats = ("--beats", folder / "study-corrections.csv")
-    call("process", folder / "study", "--out", folder / "corrected-results", *beats)
+    make_corrections(folder / "study")
+    call("process", folder / "study", "--out", folder / "corrected-results")
+    conditions = ("--config", folder / DESIGN_FILE)
+    call("process", folder / "study", "--out", folder / "condition-results", *conditions)
 
 
-def make_corrections(record, path):
-    """One edit of each kind, made and saved as the review window does."""
-    recording = open_for_processing(str(record), ReadOptions())
+def make_corrections(record):
+    """One edit of each kind, and the study's conditions, saved as the review window saves them."""
+    study = Study(ReviewOptions(str(record)))
+    study.change_design(design_from({"condition": ["rest", "late=task+5..task+25"], "epoch": 20}))
     with tempfile.TemporaryDirectory() as scratch:
-        analysis = Analysis(recording, streamecg.Settings(mode="precise"), Path(scratch))
-        analysis.start()
-        while not analysis.is_done:
-            time.sleep(0.1)
-    editor = Editor(
-        BeatTable(analysis.beats.rows),
-        lambda table: save_corrections(path, table, recording),
-        0.15,
-    )
+        analysis, store = study.open(study.items[0], Path(scratch))
+        analysis.run()
+        analysis.stop()
+    editor = Editor.of(analysis, store)
     times = editor.table.rows["time"].tolist()
     editor.relabel(5, "S")
     editor.move(10, times[10] + 0.02)
     editor.delete(40)
     editor.delete(20)
     editor.add(times[20])
+    editor.exclude(45.0, 55.0)
+    editor.exclude(50.0, 55.0)
     editor.exclude(45.0, 50.0)
+    editor.note([Edit(CONDITION, 10.0, 40.0, "reading"), Edit("checked", 0.0, label="yes")])
 
 
 def make_recording(folder):
