@@ -1,4 +1,4 @@
-from streamecg.system.child_process import keep_current_folder_out
+from streamecg.system.folders import keep_current_folder_out
 
 if __name__ == "__main__":
     keep_current_folder_out()

@@ -1,4 +1,5 @@
 import atexit
+import compileall
 import importlib
 import os
 import shutil
@@ -8,9 +9,12 @@ import sys
 import tempfile
 import uuid
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
+
+from systems import IS_WINE
 
 # Before pylsl loads: LSL stays on loopback, in a session that no other program shares.
 _folder = Path(tempfile.mkdtemp(prefix="streamecg-tests-"))
@@ -40,26 +44,29 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
     signal.signal(signal.SIGHUP, lambda *_: None)
-_WARM_UP = """
-import compileall, streamecg
-from streamecg import Settings, SignalInfo
-from streamecg.live.rebuild import live_pipeline
 
-compileall.compile_dir(streamecg.__path__[0], quiet=2)
-LIVE = {"spectrum": "es,bessel", "measure": "auto,trigger"}
-for options in (LIVE, LIVE | {"denoise": "on"}, {"mode": "precise"}):
-    live_pipeline(SignalInfo(250, ("I", "II")), Settings(**options), lambda done, total: None)
-"""
+
+def pytest_configure():
+    with suppress(ImportError):  # the window's tests say so
+        importlib.import_module("streamecg.display.qt_start").load_qt()
 
 
 def pytest_sessionstart(session):
-    """Compiles the modules and usual kernels once, or each worker would while its device runs on."""
+    """Compiles the modules and kernels once, or each worker would while its device runs on."""
     if not hasattr(session.config, "workerinput") and not session.config.option.collectonly:
-        subprocess.run([sys.executable, "-c", _WARM_UP], check=True)
+        compileall.compile_dir(importlib.import_module("streamecg").__path__[0], quiet=2)
+        subprocess.run(
+            [sys.executable, "-m", "streamecg", "compile"], check=True, capture_output=True
+        )
 
 
 def pytest_ignore_collect(collection_path):
     """Without Qt's system libraries the window cannot be tested; CI must have them."""
+    if IS_WINE and collection_path.name in ("test_serial_boards.py", "test_twin_boards.py"):
+        warnings.warn(
+            f"{collection_path.name} is left out, as Wine cannot list serial ports", stacklevel=1
+        )
+        return True
     if collection_path.name != "display" or os.environ.get("CI"):
         return None
     try:

@@ -24,7 +24,7 @@ LAYERS = [
     {"cli"},
 ]
 ONLY_IN = {
-    "llvmlite": ("models", "io.lsl"),
+    "llvmlite": ("dsp.kernel_cache", "models", "io.lsl"),
     "pylsl": "io.lsl",
     "pyqtgraph": "display",
     **dict.fromkeys(("bioread", "h5py", "openpyxl", "pooch", "pymatreader", "wfdb"), "io.files"),
@@ -83,7 +83,7 @@ def test_libraries_stay_at_their_edges():
     clocked = {
         (m, n) for m, n in used if n in ("time", "threading", "socket") and part_of(m) in pure
     }
-    assert clocked == {("dsp.jit", "threading")}  # the lock under which kernels are compiled
+    assert clocked == {("pipeline.precompile", "threading")}  # it waits for its helpers
 
 
 def test_the_dependencies_are_what_the_package_imports():
@@ -91,6 +91,7 @@ def test_the_dependencies_are_what_the_package_imports():
     declared = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"] if ";" not in line}
     used = {name[0] for _, name in imports()} - set(sys.stdlib_module_names) - {"streamecg"}
     in_extras = {"brainflow", "distributed", "sklearn"}
+    declared |= {"h5py", "pymatreader"}  # wherever they have wheels
     spelt = {
         "pywt": "PyWavelets",
         "tomli_w": "tomli-w",

@@ -4,6 +4,7 @@ import os
 import re
 import select
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from helpers import COMMAND, until
 from lsl_helpers import Receiver, recorded
 from receivers import osc_receiver, trigger_box
 from reviewing import editor_of
+from systems import send_signal
 
 ROOT = Path(__file__).parent.parent
 
@@ -27,8 +29,8 @@ class Page:
         self.text = (ROOT / "docs/how-to" / f"{name}.md").read_text()
         self.commands = "".join(re.findall(r"```sh\n(.*?)```", self.text, re.S)).splitlines()
         self._stack = stack
-        for linked in ("docs", "replay_data"):
-            (folder / linked).symlink_to(ROOT / linked)
+        for name in ("docs", "replay_data"):
+            shutil.copytree(ROOT / name, folder / name)
 
     def start(self, changes=None):
         program, *arguments = shlex.split(self.commands.pop(0))
@@ -50,7 +52,7 @@ def finish(process):
 
 
 def interrupt(process):
-    process.send_signal(signal.SIGINT)
+    send_signal(process, signal.SIGINT)
     finish(process)
 
 

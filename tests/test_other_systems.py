@@ -14,15 +14,60 @@ import pytest
 import serial
 from packaging.requirements import Requirement
 
-from helpers import until
+from file_makers import MILLIVOLTS
+from helpers import run, until
 from lsl_helpers import Receiver, outlet, running, send, unique
+from result_tables import table
 from streamecg import StreamEcgError
 from streamecg.io.devices import polar_search
+from streamecg.io.files.growing_file import GrowingFile
 from streamecg.io.lsl import library
 from streamecg.io.serial_ports import why_not_open
 from streamecg.live.messages import Notice, Status
 from streamecg.live.views import TerminalView
 from streamecg.system.advice import ADVICE, advice
+
+on_windows = pytest.mark.skipif(sys.platform != "win32", reason="elsewhere the shell does that")
+
+
+def test_a_name_that_starts_with_a_tilde_is_a_file_and_its_letters_survive_a_pipe(tmp_path):
+    np.savez(tmp_path / "~rest.npz", x=MILLIVOLTS[:, None], fs=250, labels=["Отведение µ"])
+    assert "Отведение µ" in run("info", "~rest.npz", cwd=tmp_path).stdout
+
+
+def test_a_pattern_in_a_condition_is_never_taken_for_files(tmp_path):
+    for name in ("block1.npz", "block2.npz"):
+        np.savez(
+            tmp_path / name,
+            x=np.c_[MILLIVOLTS, np.arange(5000) // 10 == 50],
+            fs=250,
+            labels=["ECG", "Trigger"],
+        )
+    (tmp_path / "1.txt").touch()
+    run("process", "block1.npz", "--condition", "1*", "--out", "out", cwd=tmp_path)
+    assert [row["marker"] for row in table(tmp_path / "out/block1-epochs.csv")] == ["1"]
+
+
+@on_windows
+def test_patterns_in_inputs_and_the_home_folder_are_expanded(tmp_path):
+    for name in ("a1.npz", "a2.npz"):
+        np.savez(tmp_path / name, x=MILLIVOLTS, fs=250)
+    home = os.environ | {"USERPROFILE": str(tmp_path / "home")}
+    run("process", "a*.npz", "--out", "~/out", cwd=tmp_path, env=home)
+    assert len([*tmp_path.glob("home/out/*-summary.json")]) == 2
+    assert "a2" in run("info", "*2.npz", cwd=tmp_path).stdout
+    assert "fits 2 files" in run("info", "*.npz", cwd=tmp_path).stderr
+
+
+def test_a_recording_under_way_can_be_read_but_not_overwritten(tmp_path):
+    first = GrowingFile(path := tmp_path / "a.xdf", overwrite=False)
+    first.append(b"one")
+    refused = run("run", "--headless", "--record", path, "--overwrite", "--duration", 1)
+    assert "Another run is recording" in refused.stderr
+    first.append(b"two")
+    assert path.read_bytes() == b"onetwo"
+    first.close()
+    GrowingFile(path, overwrite=True)
 
 
 def test_64_bit_integers_are_pulled_as_doubles(monkeypatch):
@@ -103,7 +148,7 @@ def test_a_closed_console_waits_for_the_clean_stop(tmp_path):
 )
 def test_each_system_asks_for_packages_that_have_wheels_there(platform, machine, wanted, unwanted):
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
-    system = {"sys_platform": platform, "platform_machine": machine}
+    system = {"sys_platform": platform, "platform_machine": machine, "python_version": "3.12"}
     conditional = [r for r in map(Requirement, project["dependencies"]) if r.marker]
     asked = " ".join(f"{r.name}{r.specifier}" for r in conditional if r.marker.evaluate(system))
     assert wanted in asked and unwanted not in asked

@@ -12,7 +12,7 @@ from pathlib import Path
 from tools.scoring import print_table
 
 PROJECT = Path(__file__).parents[1] / "pyproject.toml"
-PYTHONS = ("3.11", "3.12", "3.13", "3.14")
+PYTHONS = ("3.11", "3.12", "3.13", "3.14", "3.15")
 SYSTEMS = {
     "Windows": "x86_64-pc-windows-msvc",
     "Windows on ARM": "aarch64-pc-windows-msvc",

@@ -15,7 +15,7 @@ _MOST_MARKERS = 100
 
 
 @click.command("info")
-@click.argument("file")
+@click.argument("file", callback=options.input_files)
 @options.reading
 def command(file: str, **given: Any) -> None:
     """Show what is understood of a file."""

@@ -36,7 +36,9 @@ def run_to_its_end(command: list[str]) -> str:
     After Ctrl-C, which it gets too, or SIGTERM, it is left to stop cleanly, and KeyboardInterrupt is raised.
     """
     error, signals = "", []
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, errors="replace") as child:
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, encoding="utf-8", errors="replace"
+    ) as child:
 
         def stop(number: int, _: object) -> None:
             signals.append(number)

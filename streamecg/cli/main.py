@@ -9,11 +9,13 @@ import click
 
 from streamecg.cli import (
     bridge,
+    compile,
     demo,
     example,
     info,
     launch,
     listing,
+    options,
     process,
     replay,
     run,
@@ -25,7 +27,8 @@ from streamecg.core.version import VERSION
 from streamecg.io.devices import PLUGINS as DEVICE_PLUGINS
 from streamecg.measures import PLUGINS as MEASURE_PLUGINS
 from streamecg.system import garbage_collector
-from streamecg.system.child_process import keep_current_folder_out
+from streamecg.system.background import exit_promptly
+from streamecg.system.folders import keep_current_folder_out
 from streamecg.system.plain_warnings import say_warnings_plainly
 
 
@@ -49,8 +52,17 @@ def streamecg(context: click.Context, local: bool) -> None:
         launch.launch(context)
 
 
-for module in (bridge, demo, example, info, listing, process, replay, run, train, view):
+for module in (bridge, compile, demo, example, info, listing, process, replay, run, train, view):
     streamecg.add_command(module.command)
+
+
+def _keep_every_letter() -> None:
+    """Writes UTF-8 to pipes and files, where Windows would use a code page that lacks most letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_settled = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            # Not every terminal has a µ.
+            stream.reconfigure(encoding=None if is_settled else "utf-8", errors="replace")
 
 
 def main() -> None:
@@ -60,14 +72,22 @@ def main() -> None:
     say_warnings_plainly()
     # Our matrices are tiny, and a pool of idle BLAS threads only costs time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # not every terminal has a µ
+    _keep_every_letter()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    exit_promptly(_run_command())
+
+
+def _run_command() -> int:
+    """Runs the command that the arguments name, and returns its exit status."""
     try:
-        streamecg(prog_name="streamecg")
+        # Given no arguments, click would expand a pattern in any, such as that of --condition.
+        streamecg(options.with_home_folder(sys.argv[1:]), prog_name="streamecg")
+    except SystemExit as end:
+        return int(end.code or 0)
     except StreamEcgError as error:
         click.echo(f"Error: {error}", err=True)
-        sys.exit(2 if isinstance(error, SettingsError) else 1)
+        return 2 if isinstance(error, SettingsError) else 1
     except OSError as error:
         click.echo(f"Error: {error}. Check the path, its permissions and the free space.", err=True)
-        sys.exit(1)
+        return 1
+    return 0

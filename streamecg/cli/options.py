@@ -1,8 +1,12 @@
 """Options that several commands share."""
 
 import math
+import os
+import re
+import sys
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields
+from glob import glob
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +16,7 @@ from click.core import ParameterSource
 from streamecg.io.files.config import Config, load_config
 from streamecg.io.sinks import sink_forms
 from streamecg.settings import Settings
+from streamecg.system.folders import typed_path
 
 if TYPE_CHECKING:
     from streamecg.io.files.recording import ReadOptions
@@ -50,6 +55,28 @@ def _stay_local(context: click.Context, option: click.Parameter, wanted: bool) -
         from streamecg.io.lsl.library import stay_local
 
         stay_local()
+
+
+def with_home_folder(arguments: Sequence[str]) -> list[str]:
+    """The arguments with ``~`` as the home folder, which the shells of Windows leave to us."""
+    if sys.platform != "win32":
+        return [*arguments]
+    return [str(typed_path(word)) if re.match(r"~([/\\]|$)", word) else word for word in arguments]
+
+
+def input_files(context: click.Context, argument: click.Parameter, given: Any) -> Any:
+    """Expands patterns such as ``*.edf`` in a command's inputs, which the shells of Windows do not."""
+    if sys.platform != "win32":
+        return given
+
+    def matches(name: str) -> list[str]:
+        return [name] if os.path.exists(name) else sorted(glob(name, recursive=True)) or [name]
+
+    if not isinstance(given, str):
+        return tuple(match for name in given for match in matches(name))
+    if len(found := matches(given)) > 1:
+        raise click.BadParameter(f"{given} fits {len(found)} files; name one of them.")
+    return found[0]
 
 
 def plain_name(context: click.Context, option: click.Parameter, name: str | None) -> str | None:

@@ -22,7 +22,9 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 @click.command("process")
-@click.argument("files", nargs=-1, required=True, metavar="FILE|FOLDER…")
+@click.argument(
+    "files", nargs=-1, required=True, metavar="FILE|FOLDER…", callback=options.input_files
+)
 @click.option(
     "--out",
     required=True,

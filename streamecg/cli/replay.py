@@ -23,7 +23,7 @@ def _every_for(context: click.Context, option: click.Parameter, text: str | None
 
 
 @click.command("replay")
-@click.argument("file")
+@click.argument("file", callback=options.input_files)
 @click.option("--name", help="The stream's name; by default the file's stem.")
 @click.option(
     "--speed",

@@ -10,7 +10,7 @@ from streamecg.core.errors import StreamEcgError
 
 
 @click.command("train")
-@click.argument("files", nargs=-1, required=True, metavar="RECORD…")
+@click.argument("files", nargs=-1, required=True, metavar="RECORD…", callback=options.input_files)
 @click.option(
     "--out",
     required=True,

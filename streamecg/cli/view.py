@@ -14,7 +14,7 @@ from streamecg.core.errors import StreamEcgError
 
 
 @click.command("view")
-@click.argument("file", metavar="FILE|FOLDER")
+@click.argument("file", metavar="FILE|FOLDER", callback=options.input_files)
 @click.option(
     "--out", type=click.Path(file_okay=False, path_type=Path), metavar="DIR",
     help="Folder for the corrections; by default each recording's.",

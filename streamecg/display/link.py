@@ -1,21 +1,18 @@
 """Starts the window's process and talks to it. Nothing here imports Qt."""
 
 import os
-import pickle
-import subprocess
 import sys
 import tempfile
 import threading
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 from streamecg.core.errors import StreamEcgError
+from streamecg.display.qt_start import why_no_window
 from streamecg.live.messages import Command, Message, Samples, Status
-from streamecg.system.advice import advice
-from streamecg.system.child_process import OWN_GROUP, module_command
+from streamecg.system.child_process import Child
 
 if TYPE_CHECKING:
     from streamecg.study.review.study import ReviewOptions
@@ -31,63 +28,31 @@ def has_screen() -> bool:
     return named or sys.platform in ("win32", "darwin")
 
 
-def _start(what: str, log: IO[bytes], *arguments: str) -> subprocess.Popen[bytes]:
-    # A process group of its own keeps Ctrl-C away from it; it ends when its input does. A session
-    # of its own would too, but Linux would then disregard its lower priority.
-    return subprocess.Popen(
-        [*module_command("streamecg.display"), what, *arguments],
-        stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, **OWN_GROUP,
-    )  # fmt: skip
-
-
-@contextmanager
-def _dialog(what: str, log: IO[bytes], *arguments: str) -> Iterator[subprocess.Popen[bytes]]:
-    """A window that gives one answer. It has ended when the block has, also after Ctrl-C."""
-    with _start(what, log, *arguments) as process:
-        try:
-            yield process
-        finally:
-            process.kill()  # corrections are saved as they are made
-            process.wait()
-
-
-def _failure(log: IO[bytes]) -> StreamEcgError:
-    """The error for a window that ended early, with the likeliest cause from its log."""
+def _why_it_ended(window: Child, log: IO[bytes]) -> str:
+    status = window.wait()
     log.seek(0)
-    lines = [line for line in log.read().decode(errors="replace").splitlines() if line.strip()]
-    cause = next(
-        (line for line in lines if line.startswith("qt.qpa")), lines[-1] if lines else "it crashed"
-    )
-    return StreamEcgError(
-        f"The window could not open: {cause[:300]}\n{advice('qt')} Or use --headless."
-    )
+    return why_no_window(log.read().decode(errors="replace"), status)
+
+
+def _ask(arguments: Sequence[str], *messages: Any) -> Any:
+    """Shows a window until it gives its one answer. Ctrl-C closes it, as it has nothing unsaved."""
+    with tempfile.TemporaryFile() as log, Child(__package__, *arguments, log=log) as window:
+        for message in messages:
+            window.send(message)
+        for answer in window.answers():
+            return answer
+        raise StreamEcgError(f"The window failed: {_why_it_ended(window, log)}")
 
 
 def choose_source(error: str) -> list[str] | None:
     """Shows the start window, with any ``error``; returns the arguments of the command that the user chose."""
-    with tempfile.TemporaryFile() as log, _dialog("launcher", log, error) as process:
-        assert process.stdout
-        try:
-            return list(pickle.load(process.stdout)) or None
-        except EOFError:
-            raise _failure(log) from None
+    return list(_ask(["launcher", error])) or None
 
 
 def review(options: "ReviewOptions") -> bool:
     """Shows the review window until it is closed; returns whether a recording has corrections."""
-    with (
-        tempfile.TemporaryDirectory(prefix="streamecg-", ignore_cleanup_errors=True) as scratch,
-        tempfile.TemporaryFile() as log,
-        _dialog("review", log) as process,
-    ):
-        assert process.stdin
-        assert process.stdout
-        try:
-            pickle.dump((options, Path(scratch)), process.stdin)
-            process.stdin.flush()
-            answer = pickle.load(process.stdout)
-        except (EOFError, BrokenPipeError):
-            raise _failure(log) from None
+    with tempfile.TemporaryDirectory(prefix="streamecg-", ignore_cleanup_errors=True) as scratch:
+        answer = _ask(["review"], (options, Path(scratch)))
     if isinstance(answer, Exception):
         raise answer
     return bool(answer)
@@ -99,7 +64,7 @@ class WindowLink:
     def __init__(self, recordings: str = "") -> None:
         self.draws = True
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
-        self._process = _start("monitor", self._log, recordings)
+        self._window = Child(__package__, "monitor", recordings, log=self._log)
         self._outbox: deque[Message | None] = deque()
         self._inbox: deque[Command] = deque()
         self._ready = threading.Semaphore(0)
@@ -124,8 +89,7 @@ class WindowLink:
 
     def close(self) -> None:
         self._closing = True
-        self._process.kill()  # it holds nothing worth saving, and may be frozen
-        self._process.wait()
+        self._window.kill()  # it holds nothing worth saving, and may be frozen
         self._outbox.appendleft(None)
         self._ready.release()
         for thread in self._threads:
@@ -133,17 +97,15 @@ class WindowLink:
         self._log.close()
 
     def _write(self) -> None:
-        assert self._process.stdin
-        with suppress(OSError), self._process.stdin as pipe:
-            while self._ready.acquire() and (message := self._outbox.popleft()) is not None:
-                pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
-                pipe.flush()
+        while self._ready.acquire() and (message := self._outbox.popleft()) is not None:
+            self._window.send(message)
 
     def _read(self) -> None:
-        assert self._process.stdout
-        with suppress(EOFError, pickle.UnpicklingError), self._process.stdout as pipe:
-            while True:
-                self._inbox.append(pickle.load(pipe))
+        was_closed = False
+        for command in self._window.answers():
+            self._inbox.append(command)
+            was_closed = command == Command("quit")
         self.draws = False
-        if self._process.wait() and not self._closing and Command("quit") not in self._inbox:
-            print(f"\n{_failure(self._log)}\nMonitoring goes on without it.", file=sys.stderr)
+        if not (was_closed or self._closing):
+            cause = _why_it_ended(self._window, self._log)
+            print(f"\nThe window failed: {cause}\nMonitoring goes on without it.", file=sys.stderr)

@@ -1,17 +1,16 @@
 """How kernels are compiled."""
 
-import threading
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.dsp.kernel_cache import folder_for
 from streamecg.system.advice import advice
 
 try:
-    from numba import config, njit, typeof
+    from numba import njit, typeof
+
+    from streamecg.dsp.kernel_cache import KernelCache
 except (ImportError, OSError) as error:
     raise StreamEcgError(f"numba could not be loaded ({error}). {advice('numba')}") from error
 
@@ -21,7 +20,6 @@ Record = Any
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _REORDER = {"reassoc", "contract", "nsz"}
-_SETTING_CACHE = threading.Lock()
 
 
 class _Kernel:
@@ -37,14 +35,9 @@ class _Kernel:
 
     @cached_property
     def _for_python(self) -> Any:
-        folder = folder_for(Path(self._function.__code__.co_filename))
-        # numba reads this setting as it wraps a function; other packages' kernels must not see ours.
-        with _SETTING_CACHE:
-            usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
-            try:
-                return njit(cache=folder is not None, **self._options)(self._function)
-            finally:
-                config.CACHE_DIR = usual  # type: ignore[attr-defined]
+        dispatcher = njit(**self._options)(self._function)
+        dispatcher._cache = KernelCache(self._function)
+        return dispatcher
 
     @cached_property
     def _for_kernels(self) -> Any:

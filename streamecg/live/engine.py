@@ -1,7 +1,8 @@
 """Drives one pipeline from a live source: gives its results their stamps, and publishes them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
 from streamecg.live.view_feed import ViewFeed
 from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.scheduler import SEARCH_SECONDS
 from streamecg.pipeline.tracks import CLEAN, rows_of, tracks_of
 from streamecg.timing.stamp_log import StampLog
 from streamecg.timing.timeline import Piece
@@ -29,6 +31,17 @@ _FIRST_WAIT_SECONDS = 3.0
 _LONGEST_BLOCK = 8192
 # Seconds of signal in a batch of slower work, with and without a window that must scroll smoothly.
 _DRAWN_SECONDS, _UNDRAWN_SECONDS = 0.05, 0.14
+# Kept pieces are processed again this many at a time.
+_PIECES_AT_ONCE = 100
+
+
+class EngineState(Enum):
+    """How much an engine does with its samples. Only a first run goes through all four, in this order."""
+
+    RAW = auto()  # it shows the raw signal, as the kernels for cleaning are still compiling
+    CLEANING = auto()  # it publishes the cleaned signal too, but analyses nothing
+    CATCHING_UP = auto()  # it analyses what has come; those results are late
+    RUNNING = auto()
 
 
 class Handover(NamedTuple):
@@ -44,9 +57,12 @@ class Handover(NamedTuple):
 
 
 class Engine:
-    """It goes on ``after`` another one. ``last_pushed`` is the stamp of the newest cleaned sample.
+    """Runs a pipeline on a source's samples, and publishes the results with their stamps.
 
+    It continues the time axis and the intervals that an earlier engine has left in ``after``.
+    Until it analyses, it keeps all its input, so that its numbers are the same as on any other run.
     While it ``withholds``, only the cleaned signal is published, as no other result can be trusted.
+    ``last_pushed`` is the stamp of the newest cleaned sample.
     """
 
     def __init__(
@@ -56,29 +72,48 @@ class Engine:
         publisher: Publisher,
         reporter: Reporter,
         after: Handover,
+        state: EngineState = EngineState.RUNNING,
     ) -> None:
-        self.pipeline, self._scheduler, self._fs = pipeline, pipeline.scheduler, pipeline.info.fs
-        self._time_base, self._true_rate = pipeline.steps.time_base, true_rate
-        self._publisher, self._reporter = publisher, reporter
-        self._start, self._inherited = round(after.seconds * self._fs), after.intervals
-        self._tracks = tracks_of(pipeline)
-        self._log = StampLog(self._fs, _LONGEST_BLOCK)
-        self._view = ViewFeed(pipeline, self._start) if reporter.is_drawn else None
-        self._cleaned = 0
-        self._last_stamp, self.last_pushed = after.stamp, math.nan
-        self.withholds = False
-        # Cleaned samples up to this stamp were pushed by another engine.
-        self.pushed_before = -math.inf
+        self._true_rate, self._publisher, self._reporter = true_rate, publisher, reporter
+        self._after, self._inherited, self.state = after, after.intervals, state
+        self.last_pushed, self.withholds = math.nan, False
+        # The input so far, with None for each interruption.
+        self._kept: list[Piece | None] = []
+        self._was_away = False
+        self._start_with(pipeline)
+
+    @property
+    def is_analysing(self) -> bool:
+        """Whether all its kernels are ready."""
+        return self.state in (EngineState.CATCHING_UP, EngineState.RUNNING)
 
     @property
     def seconds(self) -> float:
-        """Of signal so far."""
-        return self._scheduler.seen / self._fs
+        """The length of the signal so far."""
+        return self._log.count / self._fs
 
     @property
     def waiting(self) -> float:
-        """Seconds of signal that wait for ``catch_up``."""
-        return self._scheduler.waiting
+        """Seconds of signal that wait for ``catch_up``; 0 while too few to be worth it."""
+        if self.is_analysing:
+            return self._scheduler.waiting
+        seconds = (self._log.count - self._shown) / self._fs
+        return seconds if seconds >= SEARCH_SECONDS else 0.0
+
+    def restart(self, state: EngineState, pipeline: Pipeline) -> None:
+        """Puts all input so far through a fresh pipeline. It is for an engine that does not analyse yet."""
+        kept, self._kept, self.state = self._kept, [], state
+        self._start_with(pipeline)
+        for piece in _in_fewer_pieces(kept):
+            if piece:
+                self._feed(piece)
+            else:
+                self.interrupt()
+            self.catch_up()
+
+    def resume(self, true_rate: TrueRate) -> None:
+        """Goes on with a source that has come back. The time that it was away is a gap."""
+        self._true_rate, self._was_away = true_rate, True
 
     def view_time(self, stamp: float) -> float:
         """Where a moment near the newest sample lies on the views' time axis."""
@@ -89,8 +124,16 @@ class Engine:
 
     def feed(self, piece: Piece) -> None:
         """Cleans and publishes; ``catch_up`` does the slower work."""
+        if self._was_away:
+            self._was_away = False
+            piece = piece._replace(lost=max(self._missing_before(piece.stamps[0]), 1))
+        self._feed(piece)
+
+    def _feed(self, piece: Piece) -> None:
+        if not self.is_analysing:
+            self._kept.append(piece)
         samples, stamps, lost = piece
-        if not self._scheduler.seen:
+        if not self._log.count:
             self._begin(float(stamps[0]))
         elif lost:
             self._pass_gap(lost, float(stamps[0]))
@@ -104,7 +147,7 @@ class Engine:
     @property
     def may_express(self) -> bool:
         """Whether the next samples follow others, and need nothing of it before they are pushed."""
-        return self._scheduler.seen > 0 and self._last_stamp > self.pushed_before
+        return self.is_analysing and self._log.count > 0 and self._last_stamp > self._pushed_before
 
     def note_cleaned(self, cleaned: Cleaned) -> None:
         """In place of ``feed``, for samples that the compiled path has cleaned and pushed."""
@@ -115,15 +158,20 @@ class Engine:
         self._cleaned += len(stamps)
         self._follow_cleaning(conditioned.raw, clean)
         if self._publisher.queues or CLEAN in self._publisher.listeners:
-            self._publisher.push(CLEAN, given_out, stamps.tolist(), is_out=True)
+            self._publisher.push(CLEAN, given_out, stamps.tolist(), to_outlet=False)
 
     def interrupt(self) -> None:
         """Lets no interval span this point."""
-        if self._scheduler.seen:
+        if not self.is_analysing:
+            self._kept.append(None)
+        if self._log.count:
             self._fill(np.array([self._last_stamp]))
 
     def catch_up(self) -> None:
         """Does the work that is due. The first results wait until the true rate has been measured."""
+        if not self.is_analysing:
+            self._show_signals()
+            return
         if not self._true_rate.is_measured and self.seconds < _FIRST_WAIT_SECONDS:
             return
         self._time_base.stretch = self._true_rate.stretch
@@ -132,6 +180,9 @@ class Engine:
 
     def run_all(self) -> None:
         """Does all the work that can be done."""
+        if not self.is_analysing:
+            self._show_signals()
+            return
         self._time_base.stretch = self._true_rate.stretch
         self._publish(self._scheduler.run_all())
 
@@ -144,7 +195,7 @@ class Engine:
 
     def finish(self) -> Handover:
         """Publishes all that the stages were holding back."""
-        if not self._scheduler.seen:
+        if not (self._log.count and self.is_analysing):
             return Handover(self._view_end, self._last_stamp, self._inherited)
         self._clean(np.empty((0, self.pipeline.info.channels)), np.empty(0), real=False, last=True)
         self.run_all()
@@ -157,12 +208,26 @@ class Engine:
 
     @property
     def _view_end(self) -> float:
-        return (self._start + self._scheduler.seen) / self._fs
+        return (self._start + self._log.count) / self._fs
+
+    def _start_with(self, pipeline: Pipeline) -> None:
+        self.pipeline, self._scheduler, self._fs = pipeline, pipeline.scheduler, pipeline.info.fs
+        self._time_base, self._tracks = pipeline.steps.time_base, tracks_of(pipeline)
+        self._start, self._last_stamp = round(self._after.seconds * self._fs), self._after.stamp
+        self._log: StampLog = StampLog(self._fs, _LONGEST_BLOCK)
+        self._view = ViewFeed(pipeline, self._start) if self._reporter.is_drawn else None
+        self._cleaned = self._shown = 0
+        # Cleaned samples up to this stamp have been pushed, and are not pushed again.
+        self._pushed_before = -math.inf if math.isnan(self.last_pushed) else self.last_pushed
+
+    def _missing_before(self, stamp: float) -> int:
+        """The number of samples that would fit between the last one and this stamp."""
+        away = (stamp - self._last_stamp) * self._true_rate.per_second
+        return max(round(away) - 1, 0) if math.isfinite(away) else 0
 
     def _begin(self, stamp: float) -> None:
         """Leaves room for the time since the last engine's end, by which its intervals are older too."""
-        away = (stamp - self._last_stamp) * self._true_rate.per_second
-        lost = max(round(away) - 1, 0) if math.isfinite(away) else 0
+        lost = self._missing_before(stamp)
         if self._inherited:
             age = self._time_base.to_stage(lost / self._fs)
             aged = [interval._replace(time=interval.time - age) for interval in self._inherited]
@@ -186,7 +251,7 @@ class Engine:
         self._skip(lost - count)
 
     def _mark_outage(self, lost: int) -> None:
-        if (seconds := lost / self._fs) > _MARKED_SECONDS:
+        if self.is_analysing and (seconds := lost / self._fs) > _MARKED_SECONDS:
             self._reporter.send(
                 Mark("outage", self._view_end, f"no signal for {seconds:.1f} s", seconds)
             )
@@ -202,6 +267,10 @@ class Engine:
         self._clean(np.full((len(stamps), self.pipeline.info.channels), np.nan), stamps, real=False)
 
     def _clean(self, samples: Array, stamps: Array, *, real: bool, last: bool = False) -> None:
+        if self.state is EngineState.RAW:
+            self._log.append(stamps, real=real)
+            self._follow_cleaning(samples, np.empty((0, len(self.pipeline.plan.given_out))))
+            return
         is_level = self._cleaned == self._scheduler.seen
         clean = self._scheduler.clean(as_block(samples, self.pipeline.info.channels), last=last)
         # With no look-ahead, the push need wait for nothing.
@@ -219,12 +288,22 @@ class Engine:
     def _follow_cleaning(self, samples: Array, clean: Array) -> None:
         if self._view:
             self._view.add_input(samples)
-        if prompt := self._scheduler.run_prompt():
-            self._publish(prompt)
+        if self.is_analysing:
+            if prompt := self._scheduler.run_prompt():
+                self._publish(prompt)
+        elif self._view:
+            plan = self.pipeline.plan
+            self._view.add_output(Output(clean[:, [*map(plan.given_out.index, plan.channels)]]))
+
+    def _show_signals(self) -> None:
+        """Sends the views the raw and the cleaned signal, while there are no other results."""
+        self._shown = self._log.count
+        if self._view and (message := self._view.take()):
+            self._reporter.send(message)
 
     def _push_clean(self, clean: Array, stamps: Array) -> None:
-        if len(stamps) and stamps[0] <= self.pushed_before:
-            clean, stamps = (part[stamps > self.pushed_before] for part in (clean, stamps))
+        if len(stamps) and stamps[0] <= self._pushed_before:
+            clean, stamps = (part[stamps > self._pushed_before] for part in (clean, stamps))
         if len(stamps):
             self._publisher.push(CLEAN, clean, stamps.tolist())
             self.last_pushed = stamps[-1]
@@ -232,13 +311,38 @@ class Engine:
     def _publish(self, out: Output) -> None:
         if self.withholds:
             out = Output(out.clean)
+        is_late = self.state is EngineState.CATCHING_UP
         for rows in rows_of(out, self._tracks):
             stamps, is_real = self._log.at_times(rows.times)
             kept = is_real if rows.track.rate else slice(None)
-            self._publisher.push(rows.track.name, rows.values[kept], stamps[kept].tolist())
+            # Whoever receives a prompt measure, such as the trigger, acts on it at once.
+            is_stale = is_late and rows.track.name in self._scheduler.prompt_measures
+            self._publisher.push(
+                rows.track.name,
+                rows.values[kept],
+                stamps[kept].tolist(),
+                to_outlet=not is_stale,
+                is_late=is_late,
+            )
         for event in out.events:
             self._reporter.say(str(event))
         if self._view:
             self._view.add_output(out)
             if self._scheduler.is_analysed and (message := self._view.take()):
                 self._reporter.send(message)
+
+
+def _in_fewer_pieces(kept: Sequence[Piece | None]) -> Iterator[Piece | None]:
+    """The same samples, gaps and interruptions in longer pieces, which are quicker to process."""
+    groups: list[list[Piece]] = [[]]
+    for piece in kept:
+        if piece and not piece.lost and 0 < len(groups[-1]) < _PIECES_AT_ONCE:
+            groups[-1].append(piece)
+        else:
+            groups.append([piece] if piece else [])
+    for group in groups[1:]:
+        if group:
+            samples, stamps, lost = zip(*group)
+            yield Piece(np.concatenate(samples), np.concatenate(stamps), lost[0])
+        else:
+            yield None

@@ -1,5 +1,6 @@
 """Keeps the right pipeline running, and the outlets laid out for it, as things change."""
 
+import threading
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,29 +8,29 @@ from typing import Any
 from streamecg.core.channels import Role, roles
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.results import Vitals
-from streamecg.live.early_engine import EarlyEngine
-from streamecg.live.engine import Engine, Handover
+from streamecg.live.engine import Engine, EngineState, Handover
 from streamecg.live.load import LoadGuard
 from streamecg.live.messages import Layout
 from streamecg.live.publisher import Publisher
-from streamecg.live.rebuild import Rebuild, live_pipeline, parts_with_express
+from streamecg.live.rebuild import Rebuild, live_pipeline
 from streamecg.live.reporter import Reporter
 from streamecg.live.streams import Origin, streams_of
-from streamecg.pipeline.parts import parts_of
 from streamecg.pipeline.pipeline import Pipeline
-from streamecg.pipeline.precompile import missing_parts
 from streamecg.pipeline.tracks import EVENTS, measure_tracks
 from streamecg.settings import Settings
 from streamecg.system import garbage_collector
 from streamecg.system.progress import compiling_text
 from streamecg.timing.true_rate import TrueRate
 
-_WAIT_SECONDS = 0.2
+_WAIT_SECONDS = 0.02
 
 
 class Processor:
-    """``name`` stands in for the source's in the outlets and the window's title. ``offsets`` are
-    those of the pulses, if there are any."""
+    """Builds the pipeline for each source and each change of settings, and runs an engine on it.
+
+    ``name`` stands in for the source's in the outlets and the window's title. ``offsets`` are those
+    of the pulses, if there are any. Once ``stopping`` is set, it waits for no compiler.
+    """
 
     def __init__(
         self,
@@ -37,21 +38,22 @@ class Processor:
         name: str | None,
         publisher: Publisher,
         reporter: Reporter,
-        offsets: Sequence[float] = (),
+        offsets: Sequence[float],
+        stopping: threading.Event,
     ) -> None:
         self._settings = settings
         self._name = name
         self._publisher = publisher
         self._reporter = reporter
         self._offsets = offsets
+        self._stopping = stopping
         self.engine: Engine | None = None
         self.load, self.may_start_early = LoadGuard(), False
-        self._rebuild: Rebuild | None = None
-        # The first pipeline, while an early engine stands in.
+        # The pipelines that are being built: the one that the first engine waits for, and one with
+        # other settings.
         self._first_build: Rebuild | None = None
-        # That engine, while its source is away.
-        self._paused: EarlyEngine | None = None
-        self._told_compiled: tuple[int, int] | None = None
+        self._rebuild: Rebuild | None = None
+        self._is_connected = False
         self._requests: list[Mapping[str, Any]] = []
         self._handover = Handover()
 
@@ -61,14 +63,19 @@ class Processor:
         With ``may_start_early``, the first is given before its kernels are compiled.
         """
         info, is_early = replace(origin.header.info, fs=fs), self.may_start_early
-        if self._paused and self._paused.pipeline.info == info:
-            return self._paused.pipeline
+        if self.engine and self.engine.pipeline.info == info:
+            return self.engine.pipeline
         self.close()
+        if not is_early:
+            return live_pipeline(info, self._settings, self._reporter.compiling)
         pipeline, self.may_start_early = Pipeline(info, self._settings), False
-        if is_early and missing_parts(parts_with_express(pipeline)):
-            self._first_build = Rebuild(info, self._settings, (), self._note_compiling)
-            return pipeline
-        return live_pipeline(info, self._settings, self._reporter.compiling)
+        build = Rebuild(info, self._settings)
+        while not (build.result() or build.progress or self._stopping.is_set()):
+            build.wait(_WAIT_SECONDS)
+        if ready := build.result():
+            return ready
+        self._first_build = build
+        return pipeline
 
     def begin(
         self,
@@ -83,19 +90,38 @@ class Processor:
         if origin.has_namesakes and not self._name and not outlets.by_track:
             outlets.tag = origin.id
         outlets.avoid(run_outlets, f"{self._prefix}-{EVENTS.name}", origin.id)
-        self._start(pipeline)
+        self._is_connected = True
+        if self.engine:
+            self.engine.resume(true_rate)
+            self._announce()
+        else:
+            self._start(pipeline)
 
     def end(self) -> None:
-        """The connection is over. An early engine is kept for the next, so that nothing waits for kernels."""
-        if isinstance(self.engine, EarlyEngine):
-            self._paused, self.engine = self.engine, None
-        elif self.engine:
+        """Ends the connection. An engine that still waits for its kernels is kept for the next one."""
+        self._is_connected = False
+        if self.engine and self.engine.is_analysing:
             self._finish()
 
     def close(self) -> None:
-        """Analyses what an early engine has kept, once the kernels for that are there."""
-        if self._paused:
-            self.engine, self._paused = self._paused, None
+        """Lets a kept engine analyse its samples once its kernels are ready, unless the run is stopped."""
+        if not self.engine:
+            return
+        self._is_connected = False
+        self._follow_first_build()
+        if self._first_build and not self._stopping.is_set():
+            self._reporter.say(
+                "What has come is analysed as soon as compiling is done. Ctrl-C stops without that."
+            )
+        while self._first_build and not self._stopping.is_set():
+            self._first_build.wait(_WAIT_SECONDS)
+            self._follow_first_build()
+        if self._first_build:
+            self._reporter.say(
+                "Stopped while compiling, so no beats were found. A recording has the whole signal, "
+                "and 'streamecg process' can analyse it. 'streamecg compile' spares the next run this wait."
+            )
+        if self.engine:
             self._finish()
 
     def follow_rate(self) -> None:
@@ -116,12 +142,11 @@ class Processor:
             self._reporter.event("wrong rate", detail, is_error=True)
             return
         self._reporter.event("wrong rate", f"{change.detail}; using {change.fs:g} Hz")
-        if isinstance(early := self.engine, EarlyEngine):
-            # Nothing is analysed yet, so all that has come can be, at the true rate.
-            self._true_rate.fs = change.fs
-            self._start(pipeline)
-            early.withholds = False
-            early.hand_over(self.engine)
+        if not self.engine.is_analysing:  # so all that has come can be analysed at the true rate
+            self._true_rate.fs, self.engine.withholds = change.fs, False
+            self.engine.pipeline = pipeline
+            self._announce()
+            self.engine.restart(self.engine.state, pipeline)
         elif change.fs != info.fs or self.engine.withholds:
             self._finish()
             self._true_rate.fs = change.fs
@@ -141,8 +166,9 @@ class Processor:
 
     def apply_requests(self) -> None:
         if self._first_build:
-            self._follow_first_build(self._first_build)
+            self._follow_first_build()
             return
+        self._reporter.status.compiled = self._rebuild.progress if self._rebuild else None
         try:
             if self._rebuild and (pipeline := self._rebuild.result()):
                 self._switch(self._rebuild, pipeline)
@@ -150,9 +176,7 @@ class Processor:
                 changes = self._requests.pop(0)
                 settings = self._settings.changed(changes)
                 if self.engine:
-                    self._rebuild = Rebuild(
-                        self.engine.pipeline.info, settings, list(changes), self._note_compiling
-                    )
+                    self._rebuild = Rebuild(self.engine.pipeline.info, settings, list(changes))
                 else:
                     self._accept(settings, changes)
         except StreamEcgError as error:
@@ -168,7 +192,8 @@ class Processor:
                 self._reporter.event("overload", "spectra are paused to keep up")
             else:
                 self._reporter.event("overload over", "spectra are back")
-        self._choose_spectra()
+        if self.engine:
+            self._choose_spectra(self.engine.pipeline)
 
     def update_status(self) -> None:
         if self.engine:
@@ -190,28 +215,26 @@ class Processor:
     def _prefix(self) -> str:
         return self._name or self._origin.header.info.name
 
-    def _follow_first_build(self, build: Rebuild) -> None:
-        """Lets the early engine clean, and then the real one take over, as their kernels get ready."""
-        if self._paused and build.result():
-            self.close()
+    def _follow_first_build(self) -> None:
+        """Lets the engine clean, and then analyse, as the kernels for each get ready."""
+        build, engine, status = self._first_build, self.engine, self._reporter.status
+        if not (build and engine):
             return
-        early, status = self._paused or self.engine, self._reporter.status
-        assert isinstance(early, EarlyEngine)
-        if status.compiled != self._told_compiled:
-            self._told_compiled = status.compiled
-            self._reporter.say(compiling_text(*status.compiled) if status.compiled else "Compiled.")
-        if not self._paused and (pipeline := build.result()):
-            if pipeline.info != early.pipeline.info:  # the rate has turned out to be another
-                pipeline = Pipeline(early.pipeline.info, self._settings)
-            self._first_build = None
-            self.engine = self._engine_for(pipeline)
-            self._choose_spectra()
-            early.hand_over(self.engine)
+        pipeline, progress = build.result(), build.progress
+        if progress != status.compiled:
+            status.compiled = progress
+            self._reporter.say(compiling_text(*progress) if progress else "Compiled.")
+        if pipeline:
+            if pipeline.info != engine.pipeline.info:  # the rate has turned out to be another
+                pipeline = Pipeline(engine.pipeline.info, self._settings)
+            self._first_build = status.compiled = None
+            self._choose_spectra(pipeline)
+            engine.restart(EngineState.CATCHING_UP, pipeline)
             garbage_collector.started()
-        elif not early.is_cleaning:
-            parts = parts_of(early.pipeline.info, early.pipeline.plan)
-            if not missing_parts([part for part in parts if part.is_for_cleaning]):
-                early.start_cleaning()
+            if not self._is_connected:
+                self._finish()
+        elif engine.state is EngineState.RAW and build.can_clean.is_set():
+            engine.restart(EngineState.CLEANING, engine.pipeline)
 
     def _switch(self, rebuild: Rebuild, pipeline: Pipeline) -> None:
         """Goes on with the pipeline that was built for new settings."""
@@ -242,21 +265,17 @@ class Processor:
         if detail:
             self._reporter.event("settings", detail)
 
-    def _note_compiling(self, done: int, total: int) -> None:
-        self._reporter.status.compiled = (done, total) if done < total else None
-
-    def _engine_for(self, pipeline: Pipeline) -> Engine:
-        helpers = self._true_rate, self._publisher, self._reporter
-        if paused := self._paused:
-            self._paused = None
-            paused.resume(self._true_rate)
-            return paused
-        if self._first_build:
-            return EarlyEngine(pipeline, *helpers)
-        return Engine(pipeline, *helpers, self._handover)
-
     def _start(self, pipeline: Pipeline) -> None:
-        self.engine = self._engine_for(pipeline)
+        state = EngineState.RAW if self._first_build else EngineState.RUNNING
+        self.engine = Engine(
+            pipeline, self._true_rate, self._publisher, self._reporter, self._handover, state
+        )
+        self._announce()
+
+    def _announce(self) -> None:
+        """Lays out the outlets for the engine's pipeline, and tells the user what it does."""
+        assert self.engine
+        pipeline = self.engine.pipeline
         outlets = self._lay_out()
         settings, labels = pipeline.settings, pipeline.info.pick(pipeline.plan.channels).labels
         cleaned = ", ".join(labels[:12]) + ("…" if len(labels) > 12 else "")
@@ -275,13 +294,6 @@ class Processor:
         self.update_status()
 
     def _finish(self) -> None:
-        if self._first_build and not self._first_build.result():
-            self._reporter.say(
-                "What has come is analysed as soon as compiling is done; please wait."
-            )
-        while self._first_build:
-            self._first_build.wait(_WAIT_SECONDS)
-            self._follow_first_build(self._first_build)
         assert self.engine
         self._handover, self.engine = self.engine.finish(), None
 
@@ -305,18 +317,13 @@ class Processor:
             plan.settings.preset,
         )
         self._reporter.send(layout)
-        self._choose_spectra()
+        self._choose_spectra(pipeline)
         return outlets
 
-    def _choose_spectra(self) -> None:
-        if self.engine:
-            spectra = self.engine.pipeline.steps.spectra
-            wanted = (
-                list(spectra.stages)
-                if self._reporter.is_drawn
-                else self._publisher.outlets.received()
-            )
-            spectra.watch(() if self.load.shedding else wanted)
+    def _choose_spectra(self, pipeline: Pipeline) -> None:
+        spectra, is_drawn = pipeline.steps.spectra, self._reporter.is_drawn
+        wanted = list(spectra.stages) if is_drawn else self._publisher.outlets.received()
+        spectra.watch(() if self.load.shedding else wanted)
 
 
 def _plain(value: Any) -> str:

@@ -42,21 +42,28 @@ class Publisher:
                 self.streams[name] = streams[name]._replace(header=outlet.header)
 
     def push(
-        self, track: str, rows: Array, stamps: Sequence[float], *, is_out: bool = False
+        self,
+        track: str,
+        rows: Array,
+        stamps: Sequence[float],
+        *,
+        to_outlet: bool = True,
+        is_late: bool = False,
     ) -> None:
         """Sends (stamps, fields) rows to every sink. It never waits, and any thread may call it.
 
-        With ``is_out``, their outlet has had them already.
+        Rows that are late do not go to the sinks that act at once.
         """
         if not stamps:
             return
         with self._lock:
-            if track != SOURCE and not is_out:
+            if track != SOURCE and to_outlet:
                 if (format := self.streams[track].header.format).startswith("int"):
                     rows = _whole_numbers(rows, format)
                 self.outlets.push(track, rows, stamps)
             for queue in self.queues:
-                queue.add(self.streams[track], rows, stamps)
+                if not (is_late and queue.sink.acts_at_once):
+                    queue.add(self.streams[track], rows, stamps)
         if track in self.listeners:
             self.listeners[track](rows, stamps)
 

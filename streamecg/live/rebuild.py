@@ -1,32 +1,48 @@
-"""Makes a pipeline ready to run; on a thread, where another goes on running meanwhile."""
+"""Makes a pipeline ready to run; on a thread, where the sample loop goes on meanwhile."""
 
 import sys
 import threading
 from collections.abc import Collection
 
 from streamecg.core.signal import SignalInfo
+from streamecg.dsp.kernel_cache import KernelCache
 from streamecg.live import express
 from streamecg.pipeline.parts import Part, parts_of
 from streamecg.pipeline.pipeline import Pipeline
-from streamecg.pipeline.precompile import Report, precompile
+from streamecg.pipeline.precompile import Report, compile_here, missing_parts, precompile
 from streamecg.pipeline.warm_up import warm_up
 from streamecg.settings import Settings
+from streamecg.system.background import BackgroundThread
 
 # Compiling is mostly Python, which would otherwise keep the sample loop waiting 5 ms at each call.
 _SWITCH_SECONDS = 2e-4
 
 
-def parts_with_express(pipeline: Pipeline) -> list[Part]:
-    return [
-        *parts_of(pipeline.info, pipeline.plan),
-        *[express.PART] * express.Express.fits(pipeline),
-    ]
+def live_parts(pipeline: Pipeline) -> list[Part]:
+    """The parts that a live run of this pipeline needs."""
+    parts = parts_of(pipeline.info, pipeline.plan)
+    return [*parts, express.PART] if express.Express.fits(pipeline) else parts
 
 
-def live_pipeline(info: SignalInfo, settings: Settings, report: Report) -> Pipeline:
-    """A new pipeline with all that a run needs of it compiled and loaded."""
+def live_pipeline(
+    info: SignalInfo, settings: Settings, report: Report, can_clean: threading.Event | None = None
+) -> Pipeline:
+    """A new pipeline with all that a run needs of it compiled and loaded.
+
+    ``can_clean`` is set as soon as the kernels for cleaning are loaded.
+    """
     pipeline = Pipeline(info, settings)
-    precompile(parts := parts_with_express(pipeline), report)
+    parts = live_parts(pipeline)
+    for_cleaning = [part for part in parts if part.is_for_cleaning]
+
+    def note_progress(done: int, total: int) -> None:
+        report(done, total)
+        if can_clean and not can_clean.is_set() and not missing_parts(for_cleaning):
+            for part in for_cleaning:
+                compile_here(part)
+            can_clean.set()
+
+    precompile(parts, note_progress)
     if express.PART in parts:
         express.PART.run()
     warm_up(pipeline)
@@ -34,15 +50,22 @@ def live_pipeline(info: SignalInfo, settings: Settings, report: Report) -> Pipel
 
 
 class Rebuild:
-    """``changed`` names the settings that differ from those in use."""
+    """Builds a pipeline on a thread. ``changed`` names the settings that differ from those in use."""
 
-    def __init__(
-        self, info: SignalInfo, settings: Settings, changed: Collection[str], report: Report
-    ) -> None:
-        self.info, self.settings, self.changed, self._report = info, settings, changed, report
+    def __init__(self, info: SignalInfo, settings: Settings, changed: Collection[str] = ()) -> None:
+        self.info, self.settings, self.changed = info, settings, changed
+        self.can_clean = threading.Event()
+        self._progress: tuple[int, int] | None = None
+        self._misses_before = KernelCache.misses
         self._outcome: Pipeline | Exception | None = None
-        self._thread = threading.Thread(target=self._build, name="rebuild", daemon=True)
-        self._thread.start()
+        self._thread = BackgroundThread(self._build, "rebuild")
+
+    @property
+    def progress(self) -> tuple[int, int] | None:
+        """The parts that are compiled and their total; None if it only loads kernels, or is done."""
+        if self._outcome:
+            return None
+        return self._progress or ((0, 1) if KernelCache.misses > self._misses_before else None)
 
     def wait(self, seconds: float) -> None:
         self._thread.join(seconds)
@@ -53,11 +76,15 @@ class Rebuild:
             raise self._outcome
         return self._outcome
 
+    def _note_progress(self, done: int, total: int) -> None:
+        self._progress = done, total
+
     def _build(self) -> None:
         usual = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_SECONDS)
+        outcome: Pipeline | Exception
         try:
-            outcome: Pipeline | Exception = live_pipeline(self.info, self.settings, self._report)
+            outcome = live_pipeline(self.info, self.settings, self._note_progress, self.can_clean)
         except Exception as error:  # it is the session's to raise
             outcome = error
         sys.setswitchinterval(usual)

@@ -56,7 +56,7 @@ class Session:
             asked = ["auto"] if settings.measure == "auto" else list(settings.measure)
             settings = settings.changed({"measure": [*asked, TRIGGER]})
         self._processor = Processor(
-            settings, search.prefix, self.publisher, self._reporter, offsets
+            settings, search.prefix, self.publisher, self._reporter, offsets, self.stopping
         )
         self._processor.may_start_early = starts_early
         self._experiment = Experiment(markers, offsets, self.publisher, self._reporter)

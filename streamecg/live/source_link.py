@@ -7,7 +7,7 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.io.lsl.inlet import Inlet, SourceLost
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.sinks.base import SOURCE
-from streamecg.live.engine import Engine
+from streamecg.live.engine import Engine, EngineState
 from streamecg.live.express import Cleaned, Express, ReturnLimits
 from streamecg.live.feed import Feed
 from streamecg.live.losses import Losses
@@ -99,6 +99,10 @@ class SourceLink:
             feed.timeline.refit()
             self._processor.follow_rate()
             (self._processor.engine or engine).catch_up()
+            is_level = feed.unprocessed <= _MOST_DEFERRED * feed.inlet.rate
+            if engine.state is EngineState.CATCHING_UP and is_level:
+                engine.run_all()
+                engine.state = EngineState.RUNNING
         self._processor.load.count(self._now() - began, count / feed.inlet.rate)
         if feed.is_over:
             self._lose()

@@ -38,6 +38,11 @@ class Part(NamedTuple):
     run: Callable[[], object]
     is_for_cleaning: bool = False
 
+    @property
+    def identity(self) -> str:
+        """What parts with the same kernels have in common."""
+        return f"{self.title} {self.variant}"
+
 
 def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
     """Those that a pipeline with this plan has."""

@@ -6,84 +6,99 @@ It only fills the cache. Whatever it misses is compiled when it is first called.
 import gc
 import hashlib
 import os
-import pickle
 import subprocess
-import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from queue import Empty, SimpleQueue
 
-import numba
-
-from streamecg.dsp.kernel_cache import folder_for
+from streamecg.dsp.kernel_cache import KernelCache, folder_for, why_not_writable
 from streamecg.pipeline.parts import Part
-from streamecg.system.child_process import OWN_GROUP, module_command, usable_cores
+from streamecg.system.child_process import Child, Parent, usable_cores
 
 # Each helper needs about 250 MB.
 _MOST_HELPERS = 4
+# On Windows, Ctrl-C interrupts no wait, so each is this short.
+_WAIT_SECONDS = 0.2
 # It is given the parts that are done, and their total.
 Report = Callable[[int, int], None]
+# The parts that this process has run, which it need not compile again even without a cache.
+_loaded: set[Path] = set()
 
 
 def missing_parts(parts: Sequence[Part]) -> list[Part]:
-    return [part for part in parts if not ((note := _note_of(part)) and note.exists())]
+    """The parts whose kernels are neither loaded nor in the cache."""
+    return [
+        part for part in parts if not (_note_of(part) in _loaded or os.path.exists(_note_of(part)))
+    ]
 
 
 def precompile(parts: Sequence[Part], report: Report) -> None:
-    """The cleaning comes first, and then the longest."""
+    """Compiles the missing parts: those that clean come first, and then the longest."""
     parts = sorted(missing_parts(parts), key=lambda part: (not part.is_for_cleaning, -part.cost))
     if not parts:
         return
-    count = min(usable_cores(), len(parts), _MOST_HELPERS) if _note_of(parts[0]) else 1
-    report(0, len(parts))
-    for done, _ in enumerate(_in_helpers(parts, count) if count > 1 else _compile(parts), 1):
-        report(done, len(parts))
+    report(done := 0, len(parts))
+    helpers = min(usable_cores(), len(parts), _MOST_HELPERS)
+    if helpers > 1 and not why_not_writable():
+        for done, _ in enumerate(_in_helpers(parts, helpers), 1):
+            report(done, len(parts))
+    # A helper may have been killed, or the disk may have filled up.
+    for done, part in enumerate(missing_parts(parts), done + 1):  # noqa: B020
+        compile_here(part)
+        report(min(done, len(parts)), len(parts))
 
 
-def _note_of(part: Part) -> Path | None:
-    """The file that says that a part is in the cache; None if there can be no cache."""
-    folder = folder_for(part.source)
-    key = f"{part.title} {part.variant} {numba.__version__} {sys.version}"
-    return folder and folder / f"{hashlib.sha256(key.encode()).hexdigest()[:12]}.done"
-
-
-def _compile(parts: Sequence[Part]) -> Iterator[Part]:
-    for part in parts:
-        part.run()
+def compile_here(part: Part) -> bool:
+    """Loads or compiles a part's kernels in this process. Returns whether the cache now has them."""
+    unsaved, note = KernelCache.unsaved, _note_of(part)
+    part.run()
+    _loaded.add(note)
+    if KernelCache.unsaved == unsaved and not os.path.exists(note):
         with suppress(OSError):
-            if note := _note_of(part):
-                note.touch()
-        yield part
+            note.parent.mkdir(parents=True, exist_ok=True)
+            note.touch()
+    return os.path.exists(note)
 
 
-def _in_helpers(parts: Sequence[Part], count: int) -> Iterator[bytes]:
-    shares: list[list[Part]] = [[] for _ in range(count)]
-    for part in parts:
-        min(shares, key=lambda share: sum(other.cost for other in share)).append(part)
-    reading, writing = os.pipe()
-    with open(reading, "rb") as lines, ExitStack() as helpers:
-        with open(writing, "wb") as pipe:
-            for share in shares:
-                helper = subprocess.Popen(
-                    module_command(__name__),
-                    stdin=subprocess.PIPE,
-                    stdout=pipe,
-                    stderr=subprocess.DEVNULL,
-                    **OWN_GROUP,  # a run that is asked to stop still needs their work
-                )
-                helpers.callback(helper.wait)
-                helpers.callback(helper.kill)
-                assert helper.stdin
-                with suppress(OSError), helper.stdin as orders:
-                    pickle.dump(share, orders)
-        yield from lines
+def _note_of(part: Part) -> Path:
+    """The file that says that a part is in the cache."""
+    return (
+        folder_for(part.source) / f"{hashlib.sha256(part.identity.encode()).hexdigest()[:12]}.done"
+    )
+
+
+def _in_helpers(parts: Sequence[Part], count: int) -> Iterator[None]:
+    """Yields as each part reaches the cache. A helper takes the next part whenever it is free."""
+    waiting, finished = [*parts][::-1], SimpleQueue[bool]()
+
+    def keep_busy(helper: Child) -> None:
+        answers = helper.answers()
+        with suppress(IndexError, StopIteration):  # no part is left, or the helper has died
+            while True:
+                helper.send(waiting.pop())
+                finished.put(next(answers))
+        helper.kill()
+
+    with ExitStack() as stack:
+        helpers = [
+            stack.enter_context(Child(__name__, log=subprocess.DEVNULL)) for _ in range(count)
+        ]
+        threads = [threading.Thread(target=keep_busy, args=[h], daemon=True) for h in helpers]
+        for thread in threads:
+            thread.start()
+        while any(thread.is_alive() for thread in threads) or not finished.empty():
+            with suppress(Empty):
+                if finished.get(timeout=_WAIT_SECONDS):
+                    yield
 
 
 def _help() -> None:
     gc.disable()  # the compiler makes millions of objects, and this process is soon over
-    for _ in _compile(pickle.load(sys.stdin.buffer)):
-        print(flush=True)
-    os._exit(0)
+    parent = Parent()
+    while True:
+        parent.send(compile_here(parent.receive()))
 
 
 if __name__ == "__main__":

@@ -40,8 +40,8 @@ class Scheduler:
         self._steps, self._fs = steps, info.fs
         self._stage_fs = steps.time_base.stage_rate(info.fs)
         self._lead_columns = columns_of(plan.leads)
-        self._prompt = [name for name in steps.measures if MEASURES[name].prompt]
-        self._deferred = [name for name in steps.measures if name not in self._prompt]
+        self.prompt_measures = [name for name in steps.measures if MEASURES[name].prompt]
+        self._deferred = [name for name in steps.measures if name not in self.prompt_measures]
         self._no_signal, self._no_leads = (
             np.empty((0, len(plan.channels))),
             np.empty((0, len(plan.leads))),
@@ -72,7 +72,7 @@ class Scheduler:
     @property
     def has_prompt(self) -> bool:
         """Whether ``run_prompt`` has work after every block."""
-        return bool(self._prompt)
+        return bool(self.prompt_measures)
 
     @property
     def is_analysed(self) -> bool:
@@ -111,7 +111,7 @@ class Scheduler:
 
     def run_prompt(self) -> Output | None:
         """The new rows of the measures that cannot wait, if there are any."""
-        if not self._prompt:
+        if not self.prompt_measures:
             return None
         tracks = {name: rows for name, rows in self._measure_promptly().items() if len(rows)}
         return self._output(self._no_signal, HeartUpdate(), tracks) if tracks else None
@@ -144,7 +144,7 @@ class Scheduler:
         labelled = self._label(leads, found)
         known = merged([*(part.update for part in found), labelled])
         tracks = self._measure(self._deferred, clean, leads, known)
-        if self._prompt:
+        if self.prompt_measures:
             tracks |= self._measure_promptly()
         out = self._output(clean, merged([fresh, labelled]), tracks)
         raw = _joined([conditioned.raw for conditioned, _ in blocks])
@@ -155,7 +155,7 @@ class Scheduler:
     def _take_in(self, conditioned: Conditioned) -> None:
         self.seen += len(conditioned.raw)
         self._to_search.append(conditioned)
-        if self._prompt:
+        if self.prompt_measures:
             self._leads_to_prompt.append(conditioned.leads)
 
     def _new_beats(self) -> HeartUpdate:
@@ -173,7 +173,7 @@ class Scheduler:
         found = self._steps.heart.find_beats(leads, raw, self.has_ended)
         self._to_give_out.append(found.update)
         self._beats_to_analyse.append(found)
-        if self._prompt:
+        if self.prompt_measures:
             self._beats_to_prompt.append(found.update)
         for candidate, _ in found.unlabelled:
             position, known_at, *_ = candidate.detection
@@ -191,7 +191,7 @@ class Scheduler:
             self._search()
         leads = _joined(_drain(self._leads_to_prompt) or [self._no_leads])
         return self._measure(
-            self._prompt, self._no_signal, leads, merged(_drain(self._beats_to_prompt))
+            self.prompt_measures, self._no_signal, leads, merged(_drain(self._beats_to_prompt))
         )
 
     def _measure(

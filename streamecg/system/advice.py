@@ -45,12 +45,12 @@ ADVICE = {
         "Run 'pip install --force-reinstall numba llvmlite'.",
     ),
     "qt": BySystem(
-        f"{_RUNTIME} Check that PyQt5 or PySide6 is installed.",
-        "Check that PyQt5 or PySide6 is installed, and run it at the Mac's own screen.",
-        "On Debian or Ubuntu, run: sudo apt install libgl1 libglib2.0-0 libfontconfig1 libdbus-1-3 "
-        "libxkbcommon-x11-0 libxcb-icccm4 libxcb-image0 libxcb-keysyms1 libxcb-randr0 "
-        "libxcb-render-util0 libxcb-shape0 libxcb-xinerama0 libxcb-cursor0 libegl1. Check that PyQt5 "
-        "or PySide6 is installed and that DISPLAY is right.",
+        f"{_RUNTIME} If that is there, run 'pip install --force-reinstall PyQt5 PyQt5-Qt5'.",
+        "Run 'pip install --force-reinstall PyQt5 PyQt5-Qt5'.",
+        "On Debian or Ubuntu, this installs all that Qt needs: sudo apt install libgl1 libglib2.0-0 "
+        "libfontconfig1 libdbus-1-3 libsm6 libxkbcommon-x11-0 libxcb-icccm4 libxcb-image0 "
+        "libxcb-keysyms1 libxcb-randr0 libxcb-render-util0 libxcb-shape0 libxcb-xinerama0 "
+        "libxcb-cursor0 libegl1",
     ),
 }
 

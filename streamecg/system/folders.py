@@ -1,7 +1,17 @@
 """Folders that streamecg keeps for itself, and paths as a user types them."""
 
 import os
+import sys
 from pathlib import Path
+
+PACKAGE_PARENT = Path(__file__).resolve().parents[2]
+
+
+def keep_current_folder_out() -> None:
+    """Takes the current folder off the import path, for this process and all that it starts."""
+    os.environ["PYTHONSAFEPATH"] = "1"
+    if not sys.flags.safe_path and Path(sys.path[0]).resolve() == Path.cwd() != PACKAGE_PARENT:
+        del sys.path[0]
 
 
 def user_cache() -> Path:
@@ -16,5 +26,10 @@ def user_settings() -> Path:
 
 
 def typed_path(text: str | Path) -> Path:
-    """With ``~`` as the home folder. Where ``~name`` is no user's home, it is just a name."""
-    return Path(os.path.expanduser(text))
+    """The path with ``~`` as the home folder. Where ``~name`` is no user's home, it is just a name."""
+    path = Path(text)
+    if not os.fspath(text).startswith("~"):
+        return path
+    # On Windows, Python makes up a home for any name, even for the file ~rest.npz.
+    home = Path(os.path.expanduser(path.parts[0]))
+    return home.joinpath(*path.parts[1:]) if path.parts[0] == "~" or home.is_dir() else path

@@ -23,6 +23,7 @@ from streamecg.display.live.window import MonitorWindow
 from streamecg.io.files.reading import open_recording
 from streamecg.live.messages import Command, Connection, Status
 from streamecg.simulation.replay.demo import bundled_record
+from systems import needs_signals
 from window_helpers import (
     APPLICATION,
     LEFT_BUTTON,
@@ -344,7 +345,7 @@ def test_nothing_is_imported_from_the_current_folder(tmp_path):
     for module in ("random", "pickle", "click", "numpy"):
         (tmp_path / f"{module}.py").write_text("open('imported', 'w'); raise SystemExit(9)")
     result = run("demo", "--duration", 2, cwd=tmp_path)
-    assert (result.returncode, "could not open" in result.stderr) == (0, False)
+    assert (result.returncode, "window failed" in result.stderr) == (0, False)
     assert run(
         "process", bundled_record(), "random.py", "--jobs", 2, "--out", ".", cwd=tmp_path
     ).stdout
@@ -352,6 +353,7 @@ def test_nothing_is_imported_from_the_current_folder(tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
+@needs_signals
 def test_a_frozen_window_holds_up_nothing_and_none_is_left_behind(tmp_path, ending):
     name, x = unique(), np.tile(synthetic_ecg(20, 1000).signal, (1, 12))
     out = outlet(name, 1000, [f"V{i}" for i in range(12)])

@@ -1,14 +1,10 @@
 """How kernels are built and kept."""
 
-import re
 import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
-
 import streamecg
-from helpers import run
 from streamecg.dsp import kernel_cache
 
 
@@ -30,43 +26,3 @@ import numba, numpy
 print(numba.njit(lambda x: x @ x)(numpy.ones(3)))
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n3.0\n"
-
-
-def test_a_cache_is_dropped_when_a_kernel_that_it_calls_changes(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(kernel_cache, "_PACKAGE", tmp_path)
-    (tmp_path / "dsp").mkdir()
-    (tmp_path / "caller.py").write_text("from streamecg.dsp import called\n")
-    folders = []
-    for text in ("one = 1", "one = 1", "one = 2"):
-        (tmp_path / "dsp/called.py").write_text(text)
-        kernel_cache.folder_for.cache_clear()
-        folders.append(kernel_cache.folder_for(tmp_path / "caller.py"))
-    assert folders[0] == folders[1] != folders[2]
-    assert not folders[0].exists()
-
-
-def test_a_first_run_compiles_in_helpers_and_counts_to_its_total(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    np.savez(
-        tmp_path / "a.npz",
-        x=np.random.default_rng(0).standard_normal((500, 1)),
-        fs=250,
-        labels=["Cz"],
-    )
-    call = (
-        "process",
-        tmp_path / "a.npz",
-        "--out",
-        tmp_path,
-        "--overwrite",
-        "--mode",
-        "live",
-        "--mains",
-        "off",
-        "--spectrum",
-        "es",
-    )
-    assert re.findall(r"(\d) of (\d) parts", run(*call).stderr) == [(done, "3") for done in "0123"]
-    assert list((tmp_path / "cache").glob("evolutionary-*/**/*.nbi"))
-    assert "Compiling" not in run(*call).stderr

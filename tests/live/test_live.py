@@ -1,6 +1,5 @@
 import gc
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -24,6 +23,7 @@ from streamecg.live.load import LoadGuard
 from streamecg.live.messages import Command, Connection
 from streamecg.live.rebuild import live_pipeline
 from streamecg.system.folders import user_cache
+from systems import IS_WINDOWS, needs_posix_files, needs_signals
 
 ECG = synthetic_ecg(30, 250, leads=2)
 STALLED = """
@@ -62,6 +62,7 @@ def dump(out, samples, start, fs=250):
     return send(out, samples, fs, 25, start=start, paced=False)
 
 
+@needs_signals
 def test_replay_run_and_a_plain_receiver_get_every_sample(tmp_path, record):
     name = unique("O'Brien")
     source = write_wfdb(tmp_path, signal=np.hstack((record[:10000], record[-10000:])))
@@ -156,7 +157,11 @@ def test_100_reconnections_leak_nothing():
             if cycle in (4, 104):
                 gc.collect()
                 usage.append(
-                    (process.num_threads(), process.num_fds(), process.memory_info().rss / 1e6)
+                    (
+                        process.num_threads(),
+                        (process.num_handles if IS_WINDOWS else process.num_fds)(),
+                        process.memory_info().rss / 1e6,
+                    )
                 )
             del out
             until(lambda: session.status.trouble)
@@ -233,6 +238,7 @@ def test_the_load_guard_sheds_only_when_we_are_the_cause():
     )
 
 
+@needs_signals
 def test_a_killed_run_loses_under_a_second_and_a_stalled_consumer_harms_nobody(tmp_path):
     name = unique()
     out = outlet(name, 1000, [f"V{i}" for i in range(64)])
@@ -260,6 +266,7 @@ def test_a_killed_run_loses_under_a_second_and_a_stalled_consumer_harms_nobody(t
     assert len(read(tmp_path / "r.xdf")[0]) > 29000
 
 
+@needs_posix_files
 def test_a_full_disk_is_reported_and_monitoring_goes_on(tmp_path):
     name = unique()
     out, start = outlet(name, 250, ("I", "II")), pylsl.local_clock() - 30
@@ -268,7 +275,7 @@ def test_a_full_disk_is_reported_and_monitoring_goes_on(tmp_path):
         dump(out, ECG.signal[:1000], start)
         until(lambda: samples_in(tmp_path / "r.xdf") == 1000)
         room = (tmp_path / "r.xdf").stat().st_size + 10_000
-        psutil.Process(monitor.pid).rlimit(resource.RLIMIT_FSIZE, (room, room))
+        psutil.Process(monitor.pid).rlimit(psutil.RLIMIT_FSIZE, (room, room))
         dump(out, ECG.signal[1000:5000], start + 4)
         until(lambda: events.heard("recording stopped"))
         dump(out, ECG.signal[5000:], start + 20)

@@ -23,6 +23,7 @@ from streamecg.io.lsl import clock
 from streamecg.io.lsl.discovery import Resolver
 from streamecg.io.lsl.library import make_inlet
 from streamecg.live.backlog import Arrival, Backlog
+from systems import needs_signals
 
 AHEAD = ["unshare", "--time", "--fork", "--kill-child", "--monotonic", "300"]
 SENDER = """
@@ -85,6 +86,7 @@ def test_a_clock_that_cannot_be_measured_is_said_and_arrival_stands_in(tmp_path)
     assert abs(clean.stamps[0] - start) < 1
 
 
+@needs_signals
 def test_samples_that_came_while_the_run_was_paused_are_delivered_or_counted():
     name, ecg = unique(), synthetic_ecg(6, 250).signal
     out = outlet(name, 250)

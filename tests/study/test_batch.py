@@ -14,6 +14,7 @@ from helpers import invoke, until
 from lsl_helpers import started
 from streamecg import Pipeline, SignalInfo, synthetic_ecg
 from streamecg.simulation.synthetic.scenes import fetal_scene
+from systems import needs_signals, needs_symlinks
 
 ECG = synthetic_ecg(30, 250, leads=2).signal
 
@@ -45,6 +46,7 @@ def busy_workers(process, out):
     ]
 
 
+@needs_signals
 def test_ctrl_c_ends_every_worker_and_leaves_nothing(tmp_path):
     arguments = ("process", *long_and_short(tmp_path, 3), "--out", tmp_path / "out", "--jobs", 2)
     with started(*arguments, process_group=0) as process:
@@ -89,6 +91,7 @@ def test_a_scheduler_with_no_workers_is_said_and_waited_on(tmp_path):
 @pytest.mark.parametrize(
     ("second", "format"), [("a-clean.edf", "edf"), ("a-clean.edf", "csv"), ("link.edf", "edf")]
 )
+@needs_symlinks
 def test_no_input_is_replaced_or_removed(tmp_path, second, format):
     invoke("process", write_wfdb(tmp_path, "a", ECG), "--out", tmp_path)
     (tmp_path / "link.edf").symlink_to("a-clean.edf")

@@ -17,6 +17,7 @@ from lsl_helpers import started
 from reviewing import editor_of
 from streamecg import read, synthetic_ecg
 from streamecg.simulation.replay.demo import bundled_record
+from systems import needs_signals
 
 ECG = synthetic_ecg(30.004, 250, leads=2, ventricular=0.1)
 
@@ -100,6 +101,7 @@ def test_namesakes_bad_files_and_overwriting(tmp_path, source):
     assert invoke(*arguments, "--overwrite").output.count("beats at") == 2
 
 
+@needs_signals
 def test_an_interrupted_run_leaves_nothing(tmp_path):
     source = write_wfdb(tmp_path, signal=np.tile(ECG.signal, (200, 1)))
     with started("process", source, "--out", tmp_path / "out") as process:
@@ -154,7 +156,7 @@ def test_file_commands_work_without_liblsl_and_qt(tmp_path, source):
         (tmp_path / f"{name}.py").write_text("raise RuntimeError('not found')")
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     assert run("process", source, "--out", tmp_path, "--plot", env=environment).returncode == 0
-    for arguments, remedy in ((("list",), "PYLSL_LIB"), ((), "apt install")):
+    for arguments, remedy in ((("list",), "PYLSL_LIB"), ((), "RuntimeError: not found")):
         result = run(*arguments, env=environment)
         assert (result.returncode, remedy in result.stderr, "Traceback" in result.stderr) == (
             1,

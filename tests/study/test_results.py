@@ -8,7 +8,6 @@ import edfio
 import mne
 import numpy as np
 import pandas as pd
-import pyedflib
 import pytest
 import wfdb
 
@@ -24,6 +23,7 @@ from file_makers import (
     xdf_bytes,
     xdf_stream,
 )
+from helpers import needed
 from streamecg import Pipeline, SignalInfo, read, synthetic_ecg
 from streamecg.io.files.edf.layout import eight_characters, record_size
 
@@ -49,7 +49,7 @@ def test_edf_in_mne_and_pyedflib(dated):
     np.testing.assert_allclose(raw.get_data().T * 1000, expected.clean, atol=1e-4)
     assert (raw.info["sfreq"], raw.info["meas_date"]) == (250, START.replace(tzinfo=UTC))
     wanted = sorted([*MARKERS, *((beat.time, f"beat/{beat.label}") for beat in expected.labelled)])
-    with pyedflib.EdfReader(str(path)) as file:
+    with needed("pyedflib").EdfReader(str(path)) as file:
         np.testing.assert_allclose(file.readSignal(0), expected.clean[:, 0], atol=1e-4)
         assert (
             file.getStartdatetime(),
@@ -122,7 +122,7 @@ def test_a_start_within_a_second_and_many_markers(tmp_path):
     processed(tmp_path / "a.npz")
     recording, _ = opened(tmp_path / "out/a-clean.edf")
     assert (recording.start, markers_of(recording)) == (START.replace(microsecond=250_000), markers)
-    with pyedflib.EdfReader(str(tmp_path / "out/a-clean.edf")) as file:
+    with needed("pyedflib").EdfReader(str(tmp_path / "out/a-clean.edf")) as file:
         assert (3.5, "marker 350") in zip(*file.readAnnotations()[::2])
 
 

@@ -1,14 +1,21 @@
 import subprocess
 import sys
 import time
+from importlib import import_module
 
 import numpy as np
+import pytest
 from click.testing import CliRunner
 
 from streamecg import StreamEcgError, read
 from streamecg.cli.main import streamecg as command_line
 
 COMMAND = [sys.executable, "-m", "streamecg"]
+
+
+def needed(package):
+    """A package that has no wheel for Python 3.15 yet. On an older Python it must be there."""
+    return pytest.importorskip(package) if sys.version_info >= (3, 15) else import_module(package)
 
 
 def whole(stage, samples):
@@ -35,7 +42,7 @@ def tone(frequency, seconds, fs):
 def run(*arguments, **options):
     """The command in a process of its own."""
     command = [*COMMAND, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=200, **options)
 
 
 def invoke(*arguments):

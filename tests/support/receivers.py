@@ -3,10 +3,11 @@
 import os
 import socket
 import threading
-import tty
 from contextlib import contextmanager, suppress
 
 from pythonosc.osc_message import OscMessage
+
+from systems import pseudo_terminal
 
 
 @contextmanager
@@ -28,9 +29,7 @@ def osc_receiver(port=0):
 
 @contextmanager
 def trigger_box():
-    ours, theirs = os.openpty()
-    tty.setraw(theirs)
-    os.set_blocking(ours, False)
+    ours, theirs = pseudo_terminal()
     try:
         yield os.ttyname(theirs), ours
     finally:

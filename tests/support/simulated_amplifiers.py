@@ -5,12 +5,12 @@ import select
 import struct
 import threading
 import time
-import tty
 from contextlib import suppress
 
 import numpy as np
 
 from radio_link import Link
+from systems import pseudo_terminal
 
 
 class Amplifier:
@@ -18,9 +18,7 @@ class Amplifier:
 
     def __init__(self, signal, link=None, *, rate):
         self._signal, self._link, self._rate = signal, link or Link(), rate
-        self._ours, self._theirs = os.openpty()
-        tty.setraw(self._theirs)
-        os.set_blocking(self._ours, False)
+        self._ours, self._theirs = pseudo_terminal()
         self.path, self.sent, self.began = os.ttyname(self._theirs), 0, None
         self._is_over, self._thread = False, threading.Thread(target=self._serve)
 

@@ -1,13 +1,13 @@
 """A board on a pseudo-terminal, whose lines come in bunches as from a USB adapter."""
 
 import os
-import termios
 import threading
 import time
-import tty
 from contextlib import suppress
 
 import numpy as np
+
+from systems import pseudo_terminal
 
 
 class Board:
@@ -32,9 +32,7 @@ class Board:
         self.unplug()
 
     def plug_in(self):
-        self._ours, self._theirs = os.openpty()
-        tty.setraw(self._theirs)
-        os.set_blocking(self._ours, False)
+        self._ours, self._theirs = pseudo_terminal()
         self.path.symlink_to(os.ttyname(self._theirs))
         self._is_over, self._thread = False, threading.Thread(target=self._send)
         self._thread.start()
@@ -47,6 +45,8 @@ class Board:
         os.close(self._theirs)
 
     def _send(self):
+        import termios
+
         rng, waiting = np.random.default_rng(0), b""
         while termios.tcgetattr(self._theirs)[4] == termios.B38400 and not self._is_over:
             time.sleep(0.02)  # until the port is opened

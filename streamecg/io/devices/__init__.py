@@ -61,6 +61,5 @@ def find_devices() -> Iterator["DiscoveredDevice | StreamEcgError"]:
         except StreamEcgError as error:
             yield error
         except Exception as error:
-            if name not in PLUGINS.packages:
-                raise
-            yield StreamEcgError(f"The plug-in {name} cannot look for devices: {error!r}.")
+            seeker = f"The plug-in {name}" if name in PLUGINS.packages else f"The {name} driver"
+            yield StreamEcgError(f"{seeker} cannot look for devices: {error!r}.")

@@ -92,6 +92,18 @@ def choose(
     )
 
 
+def missing_package(path: Path, error: ImportError) -> StreamEcgError:
+    """The error for a file whose format needs a package that cannot be imported."""
+    if isinstance(error, ModuleNotFoundError) and error.name:
+        package = error.name.partition(".")[0]
+        return StreamEcgError(
+            f"To read {path}, another package is needed: run 'pip install {package}'. If it has no "
+            "release for this Python yet, use an older Python, or export the file as EDF or text."
+        )
+    cause = " ".join(str(error).split())[:300]
+    return StreamEcgError(f"To read {path}, another package is needed: {cause}")
+
+
 @contextmanager
 def library_faults(path: Path, title: str) -> Iterator[None]:
     """Turns whatever another library raises about a file into one clear error."""
@@ -101,9 +113,7 @@ def library_faults(path: Path, title: str) -> Iterator[None]:
     except (StreamEcgError, PermissionError):
         raise
     except ImportError as error:
-        raise StreamEcgError(
-            f"To read {path}, another package is needed: {' '.join(str(error).split())[:300]}"
-        ) from None
+        raise missing_package(path, error) from None
     except FileNotFoundError as error:
         needed = Path(error.filename).name if error.filename else f"another file ({error})"
         raise StreamEcgError(

@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from streamecg.io.files.checks import missing_package
 from streamecg.system.lazy_import import load
 
 if TYPE_CHECKING:
@@ -43,7 +44,11 @@ class Format(NamedTuple):
 
     def open(self, path: Path, options: "ReadOptions") -> "Recording":
         assert self.reader
-        return load(self.reader, "streamecg.io.files")(path, options)
+        try:
+            reader = load(self.reader, "streamecg.io.files")
+        except ImportError as error:
+            raise missing_package(path, error) from None
+        return reader(path, options)
 
     def write(self, *arguments: Any) -> list[str]:
         assert self.writer

@@ -13,6 +13,8 @@ from streamecg.core.errors import StreamEcgError
 
 # Small enough that progress shows on a slow disk.
 _WRITE_BYTES = 1 << 16
+# On Windows nobody else can read what is locked, so the lock lies beyond the end of any recording.
+_LOCKED_BYTE = 1 << 42
 
 
 class GrowingFile:
@@ -115,12 +117,23 @@ def _version_of(path: Path) -> tuple[int, int] | None:
 
 
 def _lock(file: FileIO) -> bool:
-    """Locks a file; False if another process holds it. Windows protects an open file by itself."""
-    if sys.platform != "win32":
-        import fcntl
+    """Locks a file until it is closed; False if another process holds it."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
 
-        try:
+            position = file.tell()
+            file.seek(_LOCKED_BYTE)
+            try:
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+            finally:
+                file.seek(position)
+        else:
+            import fcntl
+
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:  # not every network drive has locks
-            return not isinstance(error, BlockingIOError)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:  # not every network drive has locks
+        pass
     return True

@@ -1,11 +1,11 @@
-"""MATLAB files of every version, through pymatreader."""
+"""MATLAB files: through SciPy, or through pymatreader for version 7.3, which is HDF5."""
 
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pymatreader import read_mat
+from scipy.io.matlab import loadmat, matfile_version
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo
@@ -19,10 +19,33 @@ _UNIX_EPOCH_DATENUM = 719_529
 
 def open_mat(path: Path, options: ReadOptions) -> Recording:
     with library_faults(path, "a MATLAB file"):
-        arrays = dict(flattened(read_mat(str(path))))
+        arrays = dict(flattened(_variables(path)))
         if {"data", "datastart", "dataend", "samplerate", "titles"} <= set(arrays):
             return _labchart_block(path, arrays, options)
     return NamedArrays(path, arrays).recording("MATLAB", options)
+
+
+def _variables(path: Path) -> dict[str, Any]:
+    if matfile_version(path)[0] < 2:
+        return _with_plain_containers(loadmat(path, squeeze_me=True))
+    from pymatreader import read_mat
+
+    return read_mat(str(path))
+
+
+def _with_plain_containers(value: Any) -> Any:
+    """Makes a dict of each struct, a dict of lists of each struct array, and a list of each cell."""
+    if isinstance(value, dict):
+        return {name: _with_plain_containers(item) for name, item in value.items()}
+    if not isinstance(value, np.ndarray):
+        return value
+    if value.dtype.names:
+        return {name: _with_plain_containers(value[name]) for name in value.dtype.names}
+    if value.dtype != object:
+        return value
+    return (
+        [*map(_with_plain_containers, value)] if value.ndim else _with_plain_containers(value[()])
+    )
 
 
 def _labchart_block(path: Path, arrays: dict[str, Any], options: ReadOptions) -> Recording:

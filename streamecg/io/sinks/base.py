@@ -35,6 +35,8 @@ class Sink:
     trouble = ""
     # Whether it has nothing to send without --at.
     needs_pulses = False
+    # Whether its receiver gets no stamps, and so takes every row for the present moment.
+    acts_at_once = False
 
     def __init__(self, address: str, *, overwrite: bool = False) -> None:
         self.address, self.overwrite = address, overwrite

@@ -20,6 +20,7 @@ class OscSink(Sink):
     """Sends each row to ``/streamecg/NAME/TRACK``, with its fields as the arguments."""
 
     title = "OSC"
+    acts_at_once = True
 
     def __init__(self, address: str, *, overwrite: bool = False) -> None:
         super().__init__(address, overwrite=overwrite)

@@ -27,7 +27,7 @@ class TriggerBoxSink(Sink):
     """
 
     title = "trigger box"
-    needs_pulses = True
+    needs_pulses = acts_at_once = True
 
     def __init__(self, address: str, *, overwrite: bool = False) -> None:
         super().__init__(address, overwrite=overwrite)

@@ -1,6 +1,5 @@
 """The slow half of a job, which reads the signal; and whether an earlier run's still holds."""
 
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -25,7 +24,7 @@ from streamecg.study.jobs.stems import own_stem
 from streamecg.study.markers import bad_stretches, read_markers
 from streamecg.study.own_settings import settings_for
 from streamecg.study.results import Progress, Results
-from streamecg.system.progress import compiling_text
+from streamecg.system.progress import print_compiling
 
 
 def still_holds(job: Job, earlier: Essentials) -> bool:
@@ -79,7 +78,7 @@ def _of_signal(
     settings = settings_for(recording, job.settings, job.named, own)
     pipeline = Pipeline(recording.info, settings)
     if progress:  # workers compile side by side anyway
-        precompile(parts_of(recording.info, pipeline.plan), _tell_of_compiling)
+        precompile(parts_of(recording.info, pipeline.plan), print_compiling)
     markers, unread = read_markers(recording)
     bad = bad_stretches(markers)
     if listed:
@@ -98,11 +97,3 @@ def _of_signal(
     essentials.edits = [(*edit.span, str(edit)) for edit in corrected.edits]
     essentials.warnings += [*unread, *corrected.warnings]
     return essentials
-
-
-def _tell_of_compiling(done: int, total: int) -> None:
-    print(
-        "\r" * sys.stderr.isatty() + compiling_text(done, total).ljust(60),
-        file=sys.stderr,
-        flush=True,
-    )

@@ -1,13 +1,8 @@
 """Finds the coverage and flags of a study's recordings, one after another, in a process of its own."""
 
-import os
-import pickle
-import subprocess
-import sys
 import threading
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,7 +10,7 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.checks import SeveralSignals
 from streamecg.study.review.editing import Editor
 from streamecg.study.review.study import Item, Study
-from streamecg.system.child_process import module_command
+from streamecg.system.child_process import Child, Parent, lower_priority
 
 if TYPE_CHECKING:
     from streamecg.study.review.verdict import Verdict
@@ -50,26 +45,18 @@ class Survey:
 
     def __init__(self, study: Study, scratch: Path) -> None:
         self.arrived: deque[tuple[Item, Standing]] = deque()
-        self._process = subprocess.Popen(
-            module_command("streamecg.study.review"), stdin=subprocess.PIPE, stdout=subprocess.PIPE
-        )
-        self._thread = threading.Thread(
-            target=self._talk, args=[pickle.dumps((study, scratch))], daemon=True
-        )
+        self._child = Child("streamecg.study.review")
+        self._thread = threading.Thread(target=self._listen, daemon=True)
         self._thread.start()
+        self._child.send((study, scratch))
 
     def stop(self) -> None:
-        self._process.kill()
+        self._child.kill()
         self._thread.join()
 
-    def _talk(self, order: bytes) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError), self._process as process:
-            assert process.stdin
-            assert process.stdout
-            process.stdin.write(order)
-            process.stdin.flush()
-            while True:
-                self.arrived.append(pickle.load(process.stdout))
+    def _listen(self) -> None:
+        for answer in self._child.answers():
+            self.arrived.append(answer)
 
 
 def _standings(study: Study, scratch: Path) -> Iterator[tuple[Item, Standing]]:
@@ -103,11 +90,7 @@ def _look_at(study: Study, item: Item, scratch: Path) -> Standing:
 
 def serve() -> None:
     """The other process's work. It ends with its parent."""
-    study, scratch = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
-    if hasattr(os, "nice"):
-        os.nice(10)  # the recording in the window comes first
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
-    for answer in _standings(study, scratch):
-        pickle.dump(answer, answers)
-        answers.flush()
+    parent = Parent()
+    lower_priority()  # the recording in the window comes first
+    for answer in _standings(*parent.receive()):
+        parent.send(answer)

@@ -15,6 +15,7 @@ from simulated_strap import START, Strap, install
 from streamecg import StreamEcgError, read
 from streamecg.io.devices import make_device, polar, polar_search
 from streamecg.io.devices.polar_frames import FrameTimes, UnknownFrame, parse_frame
+from systems import needs_signals
 
 STOP = b"\3\0"
 
@@ -63,6 +64,7 @@ def test_a_strap_with_every_fault_gives_true_intervals_and_is_the_only_one_ever_
 
 
 @pytest.mark.parametrize("way", ["ctrl-c", "closed terminal", "windows launcher"])
+@needs_signals
 def test_the_strap_is_told_to_stop_and_the_recording_is_whole(tmp_path, way):
     script = (
         "import atexit, numpy, pathlib, pytest, simulated_strap as s; "

@@ -8,8 +8,6 @@ from datetime import UTC, datetime
 
 import bioread
 import eeglabio.raw
-import h5py
-import hdf5storage
 import mne
 import numpy as np
 import openpyxl
@@ -20,8 +18,10 @@ from scipy.io import wavfile
 
 import streamecg
 from file_makers import ECG, MILLIVOLTS, markers_of, opened, processed
-from helpers import invoke, tone
+from helpers import invoke, needed, tone
 from streamecg import SettingsError, StreamEcgError, read, synthetic_ecg
+from streamecg.io.files import matlab
+from streamecg.io.files.arrays import flattened
 
 START = datetime(2021, 3, 14, 22, 15, 30, tzinfo=UTC)
 TWO = np.c_[np.sin(np.arange(5000) / 160), MILLIVOLTS]
@@ -93,6 +93,7 @@ def test_biopac(data, name):
 
 
 def test_opensignals_own_file(data):
+    h5py = needed("h5py")
     path = data / "formats/opensignals/ecg_sample.h5"
     recording, samples = opened(path)
     with h5py.File(path) as file:
@@ -102,6 +103,7 @@ def test_opensignals_own_file(data):
 
 
 def test_opensignals_with_two_devices_and_a_plain_hdf5_file(tmp_path):
+    h5py = needed("h5py")
     counts = np.round(512 + 200 * MILLIVOLTS)[:, None]
     with h5py.File(tmp_path / "a.h5", "w") as file:
         for device in ("00:01", "00:02"):
@@ -120,7 +122,9 @@ def test_opensignals_with_two_devices_and_a_plain_hdf5_file(tmp_path):
 SAVERS = {
     "4": lambda path, values: scipy.io.savemat(path, values, format="4"),
     "5": lambda path, values: scipy.io.savemat(path, values, do_compression=True),
-    "7.3": lambda path, values: hdf5storage.savemat(str(path), values, store_python_metadata=False),
+    "7.3": lambda path, values: needed("hdf5storage").savemat(
+        str(path), values, store_python_metadata=False
+    ),
 }
 
 
@@ -160,6 +164,38 @@ def test_a_matlab_structure_with_labels(tmp_path, version):
     samples, info = read(tmp_path / "a.mat")
     np.testing.assert_array_equal(samples, TWO)
     assert (info.fs, info.labels, info.units) == (250, ("Resp", "ECG"), ("mV", "mV"))
+
+
+def test_structs_and_cells_have_the_same_names_in_every_matlab_version(tmp_path):
+    """pymatreader, which reads version 7.3, reads the older ones too."""
+    events = np.array([(1.5, "go"), (2.5, "stop")], [("time", object), ("text", object)])
+    cells = np.empty(2, object)
+    cells[:] = [TWO, {"fs": 250.0}]
+    values = {
+        "rec": {"events": events, "trials": cells, "inner": {"unit": "mV"}},
+        "names": ["I", "V"],
+    }
+    scipy.io.savemat(tmp_path / "a.mat", values)
+    theirs = dict(flattened(needed("pymatreader").read_mat(str(tmp_path / "a.mat"))))
+    np.testing.assert_equal(dict(flattened(matlab._variables(tmp_path / "a.mat"))), theirs)
+    assert {"rec.events.time", "rec.trials.2.fs"} < set(theirs)
+
+
+@pytest.mark.parametrize(
+    ("package", "name", "content"),
+    [
+        ("h5py", "a.h5", b"\x89HDF\r\n\x1a\n"),
+        ("pymatreader", "a.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM"),
+    ],
+)
+def test_a_format_whose_package_is_missing_says_what_to_install(
+    monkeypatch, tmp_path, package, name, content
+):
+    monkeypatch.setitem(sys.modules, package, None)
+    monkeypatch.delitem(sys.modules, "streamecg.io.files.hdf5", raising=False)
+    (tmp_path / name).write_bytes(content.ljust(1000))
+    with pytest.raises(StreamEcgError, match=f"pip install {package}"):
+        read(tmp_path / name)
 
 
 def test_labcharts_matlab_export_is_cut_into_its_channels(tmp_path):

@@ -5,7 +5,6 @@ from datetime import date, datetime, time
 
 import edfio
 import numpy as np
-import pyedflib
 import pytest
 import pyxdf
 
@@ -19,6 +18,7 @@ from file_makers import (
     xdf_bytes,
     xdf_stream,
 )
+from helpers import needed
 from streamecg import StreamEcgError, read
 
 STAMPS = 1000 + np.arange(5000) / 250
@@ -62,7 +62,7 @@ def test_edf_start_and_annotations_agree_with_pyedflib(tmp_path):
     }
     (tmp_path / "a.edf").write_bytes(edf_bytes(annotations=annotations, **started))
     recording, samples = opened(tmp_path / "a.edf")
-    with pyedflib.EdfReader(str(tmp_path / "a.edf")) as theirs:
+    with needed("pyedflib").EdfReader(str(tmp_path / "a.edf")) as theirs:
         np.testing.assert_allclose(samples[:, 0], theirs.readSignal(0), atol=1e-12)
         assert [(m.time, m.duration, m.text) for m in recording.annotations()] == list(
             zip(*theirs.readAnnotations())

@@ -20,6 +20,7 @@ from streamecg.io.files.growing_file import GrowingFile
 from streamecg.io.files.xdf import chunks as xdf
 from streamecg.io.sinks.base import Sink, Stream
 from streamecg.io.sinks.queued import QueuedSink
+from systems import needs_posix_files, needs_symlinks
 
 ECG = synthetic_ecg(30, 250).signal
 
@@ -39,6 +40,7 @@ def test_an_old_recording_stays_until_there_are_samples(tmp_path):
     assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == {"old.xdf": b"precious"}
 
 
+@needs_symlinks
 def test_the_file_being_played_is_never_recorded_over(tmp_path):
     before = write_xdf(tmp_path / "a.xdf").read_bytes()
     (tmp_path / "link.xdf").symlink_to("a.xdf")
@@ -71,6 +73,7 @@ def test_two_recordings_to_one_name_both_survive(tmp_path):
     assert contents == {"r.xdf": b"first, even when deleted", "r-2.xdf": b"second"}
 
 
+@needs_posix_files
 def test_a_disk_that_stalls_is_an_error_and_holds_up_no_sample(tmp_path):
     name, path = unique(), tmp_path / "r.xdf"
     os.mkfifo(path)
