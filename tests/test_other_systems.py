@@ -16,9 +16,9 @@ from packaging.requirements import Requirement
 
 from file_makers import MILLIVOLTS
 from helpers import run, until
-from lsl_helpers import Receiver, outlet, running, send, unique
-from result_tables import table
-from streamecg import StreamEcgError
+from lsl_helpers import Receiver, outlet, running, send, started, unique
+from result_tables import column, table
+from streamecg import StreamEcgError, read, synthetic_ecg
 from streamecg.io.devices import polar_search
 from streamecg.io.files.growing_file import GrowingFile
 from streamecg.io.lsl import library
@@ -26,8 +26,9 @@ from streamecg.io.serial_ports import why_not_open
 from streamecg.live.messages import Notice, Status
 from streamecg.live.views import TerminalView
 from streamecg.system.advice import ADVICE, advice
+from systems import IS_WINDOWS
 
-on_windows = pytest.mark.skipif(sys.platform != "win32", reason="elsewhere the shell does that")
+on_windows = pytest.mark.skipif(not IS_WINDOWS, reason="elsewhere the shell does that")
 
 
 def test_a_name_that_starts_with_a_tilde_is_a_file_and_its_letters_survive_a_pipe(tmp_path):
@@ -68,6 +69,20 @@ def test_a_recording_under_way_can_be_read_but_not_overwritten(tmp_path):
     assert path.read_bytes() == b"onetwo"
     first.close()
     GrowingFile(path, overwrite=True)
+
+
+def test_a_replay_into_a_run_is_recorded_whole_and_gives_the_same_beats(tmp_path):
+    name, ecg = unique(), synthetic_ecg(30, 250)
+    np.savez(tmp_path / "a.npz", x=ecg.signal, fs=250)
+    replay = "replay", tmp_path / "a.npz", "--name", name, "--speed", 10, "--wait"
+    with started(*replay):
+        record = "--record", tmp_path / "a.xdf"
+        assert run("run", "--stream", name, "--headless", "--duration", 8, *record).returncode == 0
+    np.testing.assert_allclose(read(tmp_path / "a.xdf")[0], ecg.signal, atol=1e-6)
+    assert run("process", tmp_path / "a.xdf", "--out", tmp_path, "--plot").returncode == 0
+    np.testing.assert_allclose(
+        column(table(tmp_path / "a-beats.csv"), "time"), ecg.beats, atol=0.01
+    )
 
 
 def test_64_bit_integers_are_pulled_as_doubles(monkeypatch):

@@ -5,8 +5,14 @@ import subprocess
 import time
 from contextlib import ExitStack, contextmanager
 
+import numpy as np
+from PIL import ImageGrab
+
 from helpers import until
 from other_tools import program
+
+# The cleaned trace in the dark theme. Its module is not imported, as that would load Qt.
+_TRACE_COLOUR = (0x56, 0xD4, 0xB4)
 
 
 class Desktop:
@@ -29,6 +35,22 @@ class Desktop:
     def await_window(self, title):
         until(lambda: self.title == title, 200)
         time.sleep(0.5)
+
+    def picture(self):
+        return ImageGrab.grab(xdisplay=self.environment["DISPLAY"])
+
+    def trace(self):
+        """The top of the cleaned trace in each column of pixels; None unless an ECG is drawn."""
+        is_trace = (np.asarray(self.picture())[..., :3] == _TRACE_COLOUR).all(axis=2)
+        heights = np.where(is_trace.any(axis=0), is_trace.argmax(axis=0), 0)
+        is_a_curve = np.count_nonzero(heights) > 200 and len(set(heights)) > 20
+        return heights if is_a_curve else None
+
+    def has_moving_trace(self):
+        before = self.trace()
+        time.sleep(1)
+        after = self.trace()
+        return before is not None and after is not None and np.count_nonzero(before != after) > 20
 
     def press(self, *keys):
         for key in keys:

@@ -145,7 +145,8 @@ def started(*arguments, **options):
         process.kill()
         process.wait()
         # For a failed test's report. A window that outlives its run may hold the pipe open.
-        os.set_blocking(process.stderr.fileno(), False)
+        if hasattr(os, "set_blocking"):  # on Windows, from Python 3.12
+            os.set_blocking(process.stderr.fileno(), False)
         print((process.stderr.buffer.read() or b"").decode(errors="replace"))
         process.stderr.close()
 
