@@ -19,6 +19,7 @@ from streamecg.pipeline.precompile import Report, compile_here, missing_parts, p
 from streamecg.simulation.synthetic.ecg import synthetic_ecg
 from streamecg.simulation.synthetic.scenes import fetal_scene
 from streamecg.spectra import SPECTRA
+from streamecg.timing import timeline
 from streamecg.timing.time_base import TimeBase
 
 _FS = 250
@@ -28,12 +29,14 @@ _EEG = SignalInfo(_FS, ("Fp1", "Cz", "EOG", "ECG"))
 _PRECISE = {"mode": "precise"}
 _EXAMPLES: list[tuple[SignalInfo, dict[str, Any]]] = [
     (_ONE_LEAD, {"spectrum": [*SPECTRA], "measure": "auto,trigger"}),
+    (_ONE_LEAD, {}),
     (_ONE_LEAD, {"denoise": "on", "detrend": 500, "fill": "on"}),
     (_ONE_LEAD, {"mains": "off", "baseline": 0.05, "model": "paper"}),
     (_ONE_LEAD, _PRECISE),
     (_ONE_LEAD, _PRECISE | {"denoise": "ehos", "band_pass": "1,40", "moving_average": 0.02}),
     (replace(_ONE_LEAD, fs=1000), {"species": "rat", "spectrum": "es"}),
     (_WITH_SENSOR, {"reference": "ACC"}),
+    (_WITH_SENSOR, {"reference": "REF"}),
     (_WITH_SENSOR, _PRECISE | {"reference": "REF"}),
     (_EEG, {"preset": "eeg", "denoise": "on"}),
     (_EEG, _PRECISE | {"preset": "eeg", "reference": "Fp1,ECG"}),
@@ -82,6 +85,7 @@ def _run(pipeline: Pipeline) -> None:
 
 def _run_outside_pipelines() -> None:
     """Calls the kernels that only reading a file, or a study's table, needs."""
+    timeline.load_kernels()
     [*decimate([np.zeros((2000, 1))], 20_000, 1)]
     rr = 0.8 + 0.05 * np.sin(np.arange(600.0))
     measured = measure(Intervals(np.cumsum(rr), rr, rr > 0), Method())

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from streamecg.core.stage import Array, CausalStage, as_block
+from streamecg.cleaning.chain import CompiledStage
+from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import usable
 
@@ -33,7 +34,7 @@ _CALM_RATE, _RATE_BY_ACTIVITY, _HIGHEST_RATE = 22.0, 11.3, 60.0
 _SLOPE_GAIN, _SLOPE_RATE = 0.088, 1.3
 
 
-class HighPass(CausalStage):
+class HighPass(CompiledStage):
     """A first-order high-pass: the filter that ST-segment limits are written for."""
 
     def __init__(self, fs: float, channels: int, *, cutoff: float = 0.05) -> None:
@@ -42,17 +43,10 @@ class HighPass(CausalStage):
         self.reset()
 
     def reset(self) -> None:
-        # What its kernel takes besides the samples.
-        self.arguments = self._smoothing, np.full(self.channels, np.nan)
-
-    def process(self, samples: Array) -> Array:
-        block = as_block(samples, self.channels)
-        out = np.empty_like(block)
-        high_pass(block, *self.arguments, out)
-        return out
+        self.kernel, self.arguments = high_pass, (self._smoothing, np.full(self.channels, np.nan))
 
 
-class BaselineTracker(CausalStage):
+class BaselineTracker(CompiledStage):
     """Follows the baseline's level and slope, mostly from the samples between beats.
 
     It gives little weight to samples far from the level, or soon after a steep wave. A linear filter
@@ -67,27 +61,22 @@ class BaselineTracker(CausalStage):
     def reset(self) -> None:
         states = np.zeros(self.channels, _TRACKER_STATE)
         states["level"] = np.nan
-        self.arguments = self._relative_cutoff, states
-
-    def process(self, samples: Array) -> Array:
-        block = as_block(samples, self.channels)
-        out = np.empty_like(block)
-        track(block, *self.arguments, out)
-        return out
+        self.kernel, self.arguments = track, (self._relative_cutoff, states)
 
 
 @kernel
-def high_pass(block: Array, smoothing: float, levels: Array, out: Array) -> None:
+def high_pass(block: Array, out: Array, smoothing: float, levels: Array) -> None:
+    """Subtracts from each channel its level, which starts at its first sample."""
     for n in range(len(block)):
         for c in range(len(levels)):
             x = block[n, c] if usable(block[n, c]) else np.nan
-            level = levels[c] if levels[c] == levels[c] else x
+            level = x if math.isnan(levels[c]) else levels[c]
             out[n, c] = x - level
             levels[c] = level + smoothing * (x - level) if abs(x - level) > 1e-100 else x
 
 
 @kernel
-def track(block: Array, relative_cutoff: float, states: Array, out: Array) -> None:
+def track(block: Array, out: Array, relative_cutoff: float, states: Array) -> None:
     """A second-order tracker with a weighted error; the cutoff is in cycles a sample."""
     for n in range(len(block)):
         for c in range(block.shape[1]):

@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
+from streamecg.cleaning.chain import CompiledStage
 from streamecg.core.errors import SettingsError, StreamEcgError, require_range
-from streamecg.core.stage import Array, as_block
+from streamecg.core.stage import Array
 from streamecg.dsp.jit import Record, inline_kernel, inner_kernel, kernel
 from streamecg.dsp.least_squares import solve_normal_equations
 from streamecg.dsp.missing import usable
@@ -16,8 +17,6 @@ from streamecg.dsp.missing import usable
 METHODS = ("nlms", "lms", "rls")
 MOST_WEIGHTS = 256
 _SOLVES_A_SECOND = 25
-# No emphasis: every sample counts the same.
-_EVEN = np.empty(0)
 # Rows of the per-channel levels, and of the tap lines.
 _SLOW, _QUICK = 0, 1
 _NLMS, _LMS, _RLS = range(len(METHODS))
@@ -33,11 +32,12 @@ _STATE = np.dtype(
         ("missing", "i8"),  # their values that stand for missing samples
         ("norm", "f8"),  # their energy
         ("power", "f8"),  # and its mean
+        ("has_diverged", "i8"),
     ]
 )
 
 
-class Canceller:
+class Canceller(CompiledStage):
     """Takes ``channels`` primary columns followed by ``references`` columns; returns the former.
 
     ``method`` is normalised LMS, plain LMS or recursive least squares. ``memory`` is how many
@@ -46,8 +46,6 @@ class Canceller:
     subtracted; ``high_pass=0`` gives the textbook filter. While a reference is missing, the
     primary passes unchanged.
     """
-
-    delay = 0.0
 
     def __init__(
         self,
@@ -75,30 +73,24 @@ class Canceller:
 
     def reset(self) -> None:
         size = self._taps * self.references
-        self._levels = np.full((2, self.channels + self.references), np.nan)
-        self._lines = np.zeros((2, 2 * size))
         self._state = np.zeros(1, _STATE)
         self._state["references"] = self.references
         self.weights = np.zeros((self.channels, size))
-        self._moments = np.zeros((size + self.channels, size))
-
-    def process(self, samples: Array, emphasis: Array = _EVEN) -> Array:
-        """``emphasis`` weights each sample in the least squares of RLS."""
-        block = as_block(samples, self.channels + self.references)
-        out = np.empty((len(block), self.channels))
-        stable = _cancel(
-            block, emphasis, out, METHODS.index(self.method), self._step, self._memory, self._interval,
-            self._rates, self._levels, self._lines, self._state, self.weights, self._moments,
+        # What ``cancel_noise`` needs besides the emphasis, also when another stage calls it.
+        self.filter = (
+            METHODS.index(self.method), float(self._step), self._memory, self._interval, self._rates,
+            np.full((2, self.channels + self.references), np.nan), np.zeros((2, 2 * size)), self._state,
+            self.weights, np.zeros((size + self.channels, size)),
         )  # fmt: skip
-        if not stable and self.method == "lms":
+        self.kernel, self.arguments = cancel_noise, (np.empty(0), self.filter)
+
+    def prepare(self) -> float:
+        if self.method == "lms" and self._state["has_diverged"][0]:
             raise StreamEcgError(
                 f"Plain LMS diverged: a step of {self._step:g} is too large for this unit. "
                 "Use a smaller --step, or --canceller nlms, which needs none."
             )
-        return out
-
-    def flush(self) -> Array:
-        return np.empty((0, self.channels))
+        return math.inf
 
 
 @inline_kernel
@@ -126,7 +118,7 @@ def _take_references(
 def _without_level(x: float, rate: float, levels: Array, row: int, column: int) -> float:
     """A first-order high-pass, which starts from its first sample. At a ``rate`` of 0 it does nothing."""
     level = levels[row, column]
-    level = level if level == level else x if rate else 0.0
+    level = level if usable(level) else x if rate else 0.0
     levels[row, column] = level + rate * (x - level)
     return x - level
 
@@ -197,18 +189,17 @@ def _subtract(
 
 
 @kernel
-def _cancel(
-    block: Array, emphasis: Array, out: Array, method: int, step: float, memory: float, interval: int,
-    rates: Array, levels: Array, lines: Array, states: Array, weights: Array, moments: Array,
-) -> bool:  # fmt: skip
-    """As ``_subtract``, and for RLS solves for the weights after each ``interval`` samples.
+def cancel_noise(block: Array, out: Array, emphasis: Array, filter: tuple) -> None:
+    """Subtracts the predicted noise, and for RLS solves for the weights at regular intervals.
 
-    Solving afresh, unlike updating an inverse, cannot drift or wind up over days.
+    Solving afresh, unlike updating an inverse, cannot drift or wind up over days. ``emphasis``
+    weights each sample in the least squares of RLS; if it is empty, all samples count the same.
     """
-    state, done, is_stable = states[0], 0, True
+    method, step, memory, interval, rates, levels, lines, states, weights, moments = filter
+    state, done = states[0], 0
     while done < len(block):
         end = done + interval - state.count % interval if method == _RLS else len(block)
-        is_stable &= _subtract(
+        state.has_diverged |= not _subtract(
             block[done:end], emphasis[done:end], out[done:end], method, step, memory, rates, levels, lines,
             states, weights, moments,
         )  # fmt: skip
@@ -219,4 +210,3 @@ def _cancel(
             for row in moments:
                 for i in range(len(row)):
                     row[i] *= math.exp(-interval / memory)
-    return is_stable

@@ -159,7 +159,7 @@ class FetusCanceller:
     needs_beats = True
 
     def __init__(self, fs: float, channels: int, references: int, **options: Any) -> None:
-        self.channels = channels
+        self.channels, self.references = channels, references
         self._maternal = MaternalCanceller(fs, references)
         # Her own complexes are the noise here, and only a long memory averages them out.
         self._canceller = Canceller(fs, channels, references, memory=60.0, **options)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from streamecg.cleaning.baseline import HighPass
-from streamecg.cleaning.canceller import Canceller
-from streamecg.core.stage import Array, CausalStage, as_block
+from streamecg.cleaning.baseline import HighPass, high_pass
+from streamecg.cleaning.canceller import Canceller, cancel_noise
+from streamecg.cleaning.chain import CompiledStage
+from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import usable
 
@@ -29,14 +30,14 @@ _STATE = np.dtype(
 )
 
 
-class MotionCanceller(CausalStage):
+class MotionCanceller(CompiledStage):
     """A ``Canceller`` that leaves a channel exactly as it is, unless its prediction lowers the power.
 
     A runner's steps can fall in time with the heart, and then explain a little of any ECG.
     """
 
     def __init__(self, fs: float, channels: int, references: int, **options: Any) -> None:
-        self._fs, self.channels = float(fs), channels
+        self._fs, self.channels, self.references = float(fs), channels, references
         self._canceller = Canceller(fs, channels, references, **options)
         self._high_pass = HighPass(fs, references, cutoff=_LOWEST)
         self.reset()
@@ -44,14 +45,23 @@ class MotionCanceller(CausalStage):
     def reset(self) -> None:
         self._canceller.reset()
         self._high_pass.reset()
-        self._states = np.zeros(self.channels, _STATE)
+        states = np.zeros(self.channels, _STATE)
+        self.kernel = _cancel_motion
+        self.arguments = self._fs, self._high_pass.arguments, self._canceller.filter, states
 
-    def process(self, samples: Array) -> Array:
-        block = as_block(samples, self.channels + self._canceller.references).copy()
-        block[:, self.channels :] = self._high_pass.process(block[:, self.channels :])
-        out = self._canceller.process(block)
-        _keep_if_useful(block, self._fs, self._states, out)
-        return out
+    def prepare(self) -> float:
+        return self._canceller.prepare()
+
+
+@kernel
+def _cancel_motion(
+    block: Array, out: Array, fs: float, posture_filter: tuple, filter: tuple, states: Array
+) -> None:
+    """Takes the posture out of the references, cancels the rest, and keeps that if it helps."""
+    channels, levelled = out.shape[1], block.copy()
+    high_pass(block[:, channels:], levelled[:, channels:], *posture_filter)
+    cancel_noise(levelled, out, np.empty(0), filter)
+    _keep_if_useful(block, fs, states, out)
 
 
 @kernel

@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from streamecg.cleaning.canceller import Canceller
-from streamecg.core.stage import Array, CausalStage, as_block
+from streamecg.cleaning.canceller import Canceller, cancel_noise
+from streamecg.cleaning.chain import CompiledStage
+from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import usable
 
@@ -53,7 +54,7 @@ _JUDGED_SECONDS, _LEAST_SLOPE, _FULL_SLOPE = 5, 0.5, 0.7
 _REST_RATE, _REST_HELD = 0.5, 0.7
 
 
-class OcularCanceller(CausalStage):
+class OcularCanceller(CompiledStage):
     """A canceller that learns most while the eyes move. Its input is laid out like ``Canceller``'s.
 
     Eye channels pick up the brain too, and weights learnt between blinks would cancel that. So
@@ -78,44 +79,54 @@ class OcularCanceller(CausalStage):
         step: float | None = None,
     ) -> None:
         self.fs = float(fs)
-        self.channels = channels
+        self.channels, self.references = channels, references
         self._gated = gated
-        self._forehead = list(forehead)
+        self._forehead = np.array(forehead, np.int64)
         make = partial(Canceller, fs, channels, method=method, taps=taps, memory=memory, step=step)
         self._canceller = make(references)
-        self._second = make(len(forehead)) if forehead else None
+        self._second = make(max(len(forehead), 1))  # with no forehead, it is never run
         self.reset()
 
     def reset(self) -> None:
-        for canceller in filter(None, (self._canceller, self._second)):
-            canceller.reset()
-        self._state = np.zeros(self._canceller.references, _REFERENCE_STATE)
-        self._forehead_state = np.zeros(len(self._forehead), _REFERENCE_STATE)
-        self._shares = np.zeros(self.channels, _CHANNEL_STATE)
+        self._canceller.reset()
+        self._second.reset()
+        self.kernel = _cancel_eyes
+        self.arguments = (
+            self.fs, self._gated, self._canceller.filter, np.zeros(self.references, _REFERENCE_STATE),
+            np.zeros(self.channels, _CHANNEL_STATE), self._forehead, self._second.filter,
+            np.zeros(len(self._forehead), _REFERENCE_STATE),
+        )  # fmt: skip
 
-    def process(self, samples: Array) -> Array:
-        block = as_block(samples, self.channels + self._canceller.references)
-        activity, gated = self._watch(block, self._state, np.zeros(len(block)))
-        if self._gated:
-            return self._canceller.process(gated, activity)
-        out = self._canceller.process(block, activity)
-        _spare_background(block, activity, self.fs, self._shares, out)
-        if self._second is None:
-            return out
-        both = np.hstack((out, out[:, self._forehead]))
-        own_activity, gated = self._watch(both, self._forehead_state, activity)
-        return self._second.process(gated, own_activity)
+    def prepare(self) -> float:
+        return min(self._canceller.prepare(), self._second.prepare())
 
-    def _watch(self, block: Array, states: Array, eyes: Array) -> tuple[Array, Array]:
-        """The references' activity, and the block with its references gated by that."""
-        activity, gated = np.zeros(len(block)), block.copy()
-        _activity(block, eyes, self.fs, states, activity, gated)
-        return activity, gated
+
+@kernel
+def _cancel_eyes(
+    block: Array, out: Array, fs: float, is_gated: bool, filter: tuple, eye_states: Array,
+    channel_states: Array, forehead: Array, second_filter: tuple, forehead_states: Array,
+) -> None:  # fmt: skip
+    """Cancels what the eye channels explain, and then what the forehead still shows of the eyes."""
+    count, channels = out.shape
+    activity, gated = np.zeros(count), block.copy()
+    _activity(block, np.zeros(count), fs, eye_states, activity, gated)
+    cancel_noise(gated if is_gated else block, out, activity, filter)
+    if is_gated:
+        return
+    _spare_background(block, activity, fs, channel_states, out)
+    if len(forehead):
+        both = np.empty((count, channels + len(forehead)))
+        for n in range(count):
+            for c in range(both.shape[1]):
+                both[n, c] = out[n, c if c < channels else forehead[c - channels]]
+        own_activity, gated = np.zeros(count), both.copy()
+        _activity(both, activity, fs, forehead_states, own_activity, gated)
+        cancel_noise(gated, out, own_activity, second_filter)
 
 
 @kernel
 def _gate(activity: float) -> float:
-    """From 0 while the eyes rest to 1 while they move."""
+    """Turns the eyes' activity into a gate, from 0 while they rest to 1 while they move."""
     return activity * activity / (activity * activity + _HALF_OPEN**2)
 
 
@@ -154,9 +165,12 @@ def _spare_background(block: Array, activity: Array, fs: float, states: Array, o
 def _activity(
     block: Array, eyes: Array, fs: float, states: Array, out: Array, gated: Array
 ) -> None:
-    """The references' power just now, as a multiple of its usual level; and in ``gated``, how far
-    each stands from where it rested, while that power is high. ``eyes`` is the activity of
-    other references; where that is not 0, both must be high, and this one must usually rise with it."""
+    """Fills ``out`` with the references' present power, as a multiple of its usual level.
+
+    While that power is high, ``gated`` gets each reference's distance from its resting level.
+    ``eyes`` is the activity of other references. Where it is not 0, both activities must be high,
+    and this one must usually rise with it.
+    """
     slow = -math.expm1(-2 * math.pi * _LEVEL_CUTOFF / fs)
     quick = -math.expm1(-2 * math.pi * _POWER_CUTOFF / fs)
     for r in range(len(states)):

@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from streamecg.cleaning.chain import CompiledStage
 from streamecg.core.errors import SettingsError
-from streamecg.core.stage import Array, CausalStage, as_block
+from streamecg.core.stage import Array
 from streamecg.dsp import biquad
 from streamecg.dsp.fir import Fir
 from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import usable
 
 
-class BandPass(CausalStage):
+class BandPass(CompiledStage):
     """A second-order Butterworth high-pass and low-pass in series."""
 
     def __init__(self, fs: float, channels: int, *, low: float, high: float) -> None:
@@ -24,30 +25,22 @@ class BandPass(CausalStage):
         self.reset()
 
     def reset(self) -> None:
-        self._offsets = np.full(self.channels, np.nan)
-        self._high_delays, self._low_delays = np.zeros((2, self.channels, 2))
-
-    def process(self, samples: Array) -> Array:
-        block = as_block(samples, self.channels)
-        out = np.empty_like(block)
-        _band_pass(
-            block, self._high, self._low, self._offsets, self._high_delays, self._low_delays, out
-        )
-        return out
+        offsets, delays = np.full(self.channels, np.nan), np.zeros((2, self.channels, 2))
+        self.kernel, self.arguments = _band_pass, (self._high, self._low, offsets, *delays)
 
 
 def moving_average(fs: float, channels: int, *, seconds: float, centred: bool) -> Fir:
-    """A trailing average needs no future sample, but shifts waves by half its length."""
+    """Makes a moving average. A trailing one needs no future sample, but shifts waves by half its length."""
     size = max(round(seconds * fs), 1) | centred
     return Fir(fs, channels, np.full(size, 1 / size), ahead=size // 2 if centred else 0)
 
 
 @kernel
 def _band_pass(
-    block: Array, high_pass: Array, low_pass: Array, offsets: Array, high_delays: Array,
-    low_delays: Array, out: Array,
+    block: Array, out: Array, high_pass: Array, low_pass: Array, offsets: Array, high_delays: Array,
+    low_delays: Array,
 ) -> None:  # fmt: skip
-    """Each channel starts from its first value, so that an offset causes no transient."""
+    """Filters each channel from its first value, so that an offset causes no transient."""
     for c in range(len(offsets)):
         offset, (high1, high2), (low1, low2) = offsets[c], high_delays[c], low_delays[c]
         for n in range(len(block)):

@@ -1,39 +1,9 @@
-"""Buffers that turn blocks of any size into sliding windows and delayed samples."""
-
-from collections import deque
-from collections.abc import Iterator
-from typing import Generic, TypeVar
+"""Turns blocks of any size into sliding windows."""
 
 import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
-
-Item = TypeVar("Item")
-
-
-class Schedule(Generic[Item]):
-    """Cuts blocks at the samples where items fall due, so that block sizes cannot change when they act."""
-
-    def __init__(self, longest_piece: int) -> None:
-        self._longest, self.seen = longest_piece, 0
-        self._waiting: deque[tuple[int, Item]] = deque()
-
-    def add(self, due: int, item: Item) -> None:
-        """Queues an item for the sample ``due``. Items act in the order that they are added."""
-        self._waiting.append((due, item))
-
-    def pieces(self, block: Array) -> Iterator[tuple[list[Item], int, Array]]:
-        """Each with the items that are due before it, and its first sample's index in the stream."""
-        waiting = self._waiting
-        while len(block):
-            items = []
-            while waiting and waiting[0][0] <= self.seen:
-                items.append(waiting.popleft()[1])
-            count = min(waiting[0][0] - self.seen if waiting else len(block), self._longest)
-            piece, block, first = block[:count], block[count:], self.seen
-            self.seen += len(piece)
-            yield items, first, piece
 
 
 class SlidingWindows:

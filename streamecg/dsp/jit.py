@@ -59,8 +59,8 @@ def kernel(function: F) -> F:
     return _compile(function, fastmath=False)
 
 
-def reused(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A kernel for another to call as it is in the cache, where it would otherwise be compiled anew."""
+def dispatcher_of(function: Callable[..., Any]) -> Any:
+    """numba's own object for a kernel, through which Python calls it and the cache keeps it."""
     return cast(_Kernel, function)._for_python
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from streamecg.core.output import Output
 from streamecg.core.results import Interval
 from streamecg.core.stage import Array, as_block
-from streamecg.live.express import Cleaned
+from streamecg.live.fast_path import Pushed
 from streamecg.live.messages import Mark
 from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
@@ -145,20 +145,19 @@ class Engine:
         self._last_stamp = float(stamps[-1])
 
     @property
-    def may_express(self) -> bool:
-        """Whether the next samples follow others, and need nothing of it before they are pushed."""
+    def allows_fast_path(self) -> bool:
+        """Whether the next samples follow others, and need nothing of the engine before they are pushed."""
         return self.is_analysing and self._log.count > 0 and self._last_stamp > self._pushed_before
 
-    def note_cleaned(self, cleaned: Cleaned) -> None:
-        """In place of ``feed``, for samples that the compiled path has cleaned and pushed."""
-        conditioned, clean, given_out, stamps, _ = cleaned
-        self._scheduler.note_cleaned(conditioned, clean)
+    def note_pushed(self, pushed: Pushed) -> None:
+        """Takes samples that the fast path has cleaned and pushed, in place of ``feed``."""
+        clean, stamps = self._scheduler.note_cleaned(pushed.raw, pushed.table), pushed.stamps
         self._log.append(stamps, real=True)
         self._last_stamp = self.last_pushed = float(stamps[-1])
         self._cleaned += len(stamps)
-        self._follow_cleaning(conditioned.raw, clean)
+        self._follow_cleaning(pushed.raw, clean)
         if self._publisher.queues or CLEAN in self._publisher.listeners:
-            self._publisher.push(CLEAN, given_out, stamps.tolist(), to_outlet=False)
+            self._publisher.push(CLEAN, pushed.given_out, stamps.tolist(), to_outlet=False)
 
     def interrupt(self) -> None:
         """Lets no interval span this point."""
@@ -269,19 +268,21 @@ class Engine:
     def _clean(self, samples: Array, stamps: Array, *, real: bool, last: bool = False) -> None:
         if self.state is EngineState.RAW:
             self._log.append(stamps, real=real)
-            self._follow_cleaning(samples, np.empty((0, len(self.pipeline.plan.given_out))))
+            self._follow_cleaning(samples, np.empty((0, len(self.pipeline.plan.table.drawn))))
             return
         is_level = self._cleaned == self._scheduler.seen
-        clean = self._scheduler.clean(as_block(samples, self.pipeline.info.channels), last=last)
+        block = as_block(samples, self.pipeline.info.channels)
+        clean = self._scheduler.clean(block, last=last)
+        given_out = self._scheduler.given_out(clean, block)
         # With no look-ahead, the push need wait for nothing.
         if is_level and len(clean) == len(stamps):
             if real:
-                self._push_clean(clean, stamps)
+                self._push_clean(given_out, stamps)
             self._log.append(stamps, real=real)
         else:
             self._log.append(stamps, real=real)
             earlier_stamps, is_real = self._log.of_samples(self._cleaned, len(clean))
-            self._push_clean(clean[is_real], earlier_stamps[is_real])
+            self._push_clean(given_out[is_real], earlier_stamps[is_real])
         self._cleaned += len(clean)
         self._follow_cleaning(samples, clean)
 
@@ -289,11 +290,10 @@ class Engine:
         if self._view:
             self._view.add_input(samples)
         if self.is_analysing:
-            if prompt := self._scheduler.run_prompt():
-                self._publish(prompt)
+            if out := self._scheduler.take_low_latency():
+                self._publish(out)
         elif self._view:
-            plan = self.pipeline.plan
-            self._view.add_output(Output(clean[:, [*map(plan.given_out.index, plan.channels)]]))
+            self._view.add_output(Output(clean))
 
     def _show_signals(self) -> None:
         """Sends the views the raw and the cleaned signal, while there are no other results."""
@@ -315,8 +315,8 @@ class Engine:
         for rows in rows_of(out, self._tracks):
             stamps, is_real = self._log.at_times(rows.times)
             kept = is_real if rows.track.rate else slice(None)
-            # Whoever receives a prompt measure, such as the trigger, acts on it at once.
-            is_stale = is_late and rows.track.name in self._scheduler.prompt_measures
+            # Whoever receives a low-latency measure, such as the trigger, acts on it at once.
+            is_stale = is_late and rows.track.name in self.pipeline.steps.low_latency
             self._publisher.push(
                 rows.track.name,
                 rows.values[kept],

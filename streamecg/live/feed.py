@@ -5,12 +5,14 @@ from collections import deque
 from collections.abc import Iterable
 from time import sleep
 
+import numpy as np
+
 from streamecg.core.stage import Array
 from streamecg.io.lsl.inlet import Inlet
 from streamecg.io.lsl.library import pylsl
 from streamecg.live.backlog import Arrival, Backlog
 from streamecg.timing.repeats import Chunk, Repeat, RepeatFilter
-from streamecg.timing.timeline import Piece, Timeline
+from streamecg.timing.timeline import STEADY, Piece, Timeline
 from streamecg.timing.true_rate import TrueRate
 
 # A source has stalled once it is silent for this many seconds, and this many of its bursts.
@@ -38,7 +40,7 @@ class Feed:
         self._repeats = RepeatFilter(self.timeline)
         self._backlog = Backlog(_REPLAY_DISK_BYTES if inlet.header.replay_speed > 1 else 0)
         self._waits: deque[float] = deque(maxlen=_WAITS)
-        self.is_open, self.arrived, self._offset = False, self._now(), 0.0
+        self.is_open, self.arrived = False, self._now()
 
     @property
     def is_over(self) -> bool:
@@ -67,16 +69,17 @@ class Feed:
         is_idle = not (self._backlog.samples or self.inlet.is_lost)
         return is_idle and self.timeline.is_steady and self._repeats.is_steady
 
-    def steady(self) -> tuple[float, float, float]:
-        """What that takes besides the timeline's: the repeat filter's limits, and the clock offset."""
-        self._offset = self.inlet.clock.present_offset
-        return *self._repeats.steady(), self._offset
+    def steady(self) -> Array:
+        """The state with which ``stamp_if_steady`` can stamp the next blocks."""
+        offset = self.inlet.clock.present_offset
+        return np.array([(offset, *self._repeats.steady(), *self.timeline.steady())], STEADY)
 
-    def note_steady(self, samples: Array, stamps: Array, last_even: float, arrival: float) -> None:
-        """Takes the blocks that the other has dealt with. ``stamps`` are the source's own."""
+    def note_steady(self, steady: Array, samples: Array, stamps: Array, arrival: float) -> None:
+        """Takes the blocks that were stamped with that state. ``stamps`` are the source's own."""
+        offset, *_, last_even = steady.item()
         self._note_arrival(arrival)
-        self._repeats.note_steady(samples, stamps := stamps + self._offset)
-        self.timeline.note_steady(stamps, float(last_even), arrival)
+        self._repeats.note_steady(samples, stamps := stamps + offset)
+        self.timeline.note_steady(stamps, last_even, arrival)
 
     def open(self) -> None:
         self.inlet.open()

@@ -206,7 +206,7 @@ class Processor:
                 status.vitals = Vitals(reason="wrong rate")
                 status.fetal = status.fetal and status.vitals
             heart = pipeline.steps.heart
-            status.rate, status.hum = self._true_rate.measured, pipeline.steps.conditioner.hum
+            status.rate, status.hum = self._true_rate.measured, pipeline.steps.cleaner.hum
             status.lead = heart.search.lead if heart else pipeline.plan.shown
             status.rhythm = heart.likely_rhythm if heart else ""
             status.hint = heart.hint.text if heart and heart.hint else ""
@@ -306,9 +306,9 @@ class Processor:
         outlets = [outlet.header.info.name for outlet in self._publisher.outlets.by_track.values()]
         layout = Layout(
             pipeline.info,
-            plan.channels,
+            plan.table.drawn,
             self._settings.as_dict(),
-            plan.references + plan.eyes,
+            plan.table.references + plan.table.eyes,
             plan.shown,
             {name: stage.column_rate for name, stage in pipeline.steps.spectra.stages.items()},
             outlets,

@@ -6,13 +6,14 @@ from collections.abc import Collection
 
 from streamecg.core.signal import SignalInfo
 from streamecg.dsp.kernel_cache import KernelCache
-from streamecg.live import express
+from streamecg.live import fast_path
 from streamecg.pipeline.parts import Part, parts_of
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.precompile import Report, compile_here, missing_parts, precompile
 from streamecg.pipeline.warm_up import warm_up
 from streamecg.settings import Settings
 from streamecg.system.background import BackgroundThread
+from streamecg.timing import timeline
 
 # Compiling is mostly Python, which would otherwise keep the sample loop waiting 5 ms at each call.
 _SWITCH_SECONDS = 2e-4
@@ -21,7 +22,7 @@ _SWITCH_SECONDS = 2e-4
 def live_parts(pipeline: Pipeline) -> list[Part]:
     """The parts that a live run of this pipeline needs."""
     parts = parts_of(pipeline.info, pipeline.plan)
-    return [*parts, express.PART] if express.Express.fits(pipeline) else parts
+    return [*parts, fast_path.part_for(pipeline)] if fast_path.fits(pipeline) else parts
 
 
 def live_pipeline(
@@ -43,8 +44,9 @@ def live_pipeline(
             can_clean.set()
 
     precompile(parts, note_progress)
-    if express.PART in parts:
-        express.PART.run()
+    if fast_path.fits(pipeline):
+        fast_path.FastPath(pipeline, 2).load()
+    timeline.load_kernels()
     warm_up(pipeline)
     return pipeline
 
@@ -56,8 +58,9 @@ class Rebuild:
         self.info, self.settings, self.changed = info, settings, changed
         self.can_clean = threading.Event()
         self._progress: tuple[int, int] | None = None
-        self._misses_before = KernelCache.misses
         self._outcome: Pipeline | Exception | None = None
+        timeline.load_kernels()  # the sample loop must never wait for this thread's compiler
+        self._misses_before = KernelCache.misses
         self._thread = BackgroundThread(self._build, "rebuild")
 
     @property

@@ -8,7 +8,7 @@ from streamecg.io.lsl.inlet import Inlet, SourceLost
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.sinks.base import SOURCE
 from streamecg.live.engine import Engine, EngineState
-from streamecg.live.express import Cleaned, Express, ReturnLimits
+from streamecg.live.fast_path import FastPath, Pushed, ReturnLimits, fits
 from streamecg.live.feed import Feed
 from streamecg.live.losses import Losses
 from streamecg.live.messages import Connection
@@ -17,6 +17,7 @@ from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
 from streamecg.live.source import SourceSearch
 from streamecg.live.streams import Origin
+from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.scheduler import SEARCH_SECONDS
 from streamecg.pipeline.tracks import CLEAN
 from streamecg.system import garbage_collector
@@ -47,8 +48,8 @@ class SourceLink:
         self._warned: set[str] = set()
         # Since when the search has missed each of our outlets; infinity once that has been said.
         self._unfound_since: dict[str, float] = {}
-        self._express: Express | None = None
-        self._expressed: Engine | None = None
+        # The fast path, if there can be one, and the pipeline that this was decided for.
+        self._fast_path: tuple[Pipeline | None, FastPath | None] = None, None
         # By declared rate. A source that comes back is likely to be as wrong about it as before.
         self._true_rates: dict[float, float] = {}
 
@@ -86,11 +87,15 @@ class SourceLink:
         feed, engine = self.feed, self._processor.engine
         assert feed
         assert engine
-        if (express := self._express_for(feed, engine)) and feed.is_steady and engine.may_express:
+        if (
+            feed.is_steady
+            and engine.allows_fast_path
+            and (fast_path := self._fast_path_for(feed, engine))
+        ):
             outlet = self._publisher.outlets.by_track[CLEAN].address
-            cleaned, is_lull = express.run(feed, outlet, _return_limits(engine))
+            pushed, is_lull = fast_path.run(feed, outlet, _return_limits(engine))
             began = self._now()
-            count = self._note_cleaned(feed, engine, cleaned) if cleaned else 0
+            count = self._note_pushed(feed, engine, pushed) if pushed else 0
         else:
             parts = feed.receive(LULL_SECONDS if engine.waiting else _IDLE_SECONDS)
             began, is_lull = self._now(), parts is None
@@ -183,21 +188,23 @@ class SourceLink:
             count += len(part.stamps)
         return count
 
-    def _express_for(self, feed: Feed, engine: Engine) -> Express | None:
-        """The compiled path, if this engine can use it. It carries doubles, and rounds nothing."""
-        if engine is not self._expressed:
+    def _fast_path_for(self, feed: Feed, engine: Engine) -> FastPath | None:
+        """The fast path, if this engine can use it. It carries doubles, and rounds nothing."""
+        if (pipeline := engine.pipeline) is not self._fast_path[0]:
             formats = feed.inlet.header.format, self._publisher.streams[CLEAN].header.format
             is_exact = formats[0] != "int64" and not formats[1].startswith("int")
-            fits = is_exact and Express.fits(engine.pipeline)
-            self._express = Express(engine.pipeline, feed.inlet.block_size) if fits else None
-            self._expressed = engine
-        return self._express
+            is_usable = is_exact and fits(pipeline)
+            self._fast_path = (
+                pipeline,
+                FastPath(pipeline, feed.inlet.block_size) if is_usable else None,
+            )
+        return self._fast_path[1]
 
-    def _note_cleaned(self, feed: Feed, engine: Engine, cleaned: Cleaned) -> int:
-        engine.note_cleaned(cleaned)
-        self._status.delay = cleaned.pushed - engine.last_pushed
-        self._note_piece(feed, Piece(cleaned.conditioned.raw, cleaned.stamps, 0))
-        return len(cleaned.stamps)
+    def _note_pushed(self, feed: Feed, engine: Engine, pushed: Pushed) -> int:
+        engine.note_pushed(pushed)
+        self._status.delay = pushed.time - engine.last_pushed
+        self._note_piece(feed, Piece(pushed.raw, pushed.stamps, 0))
+        return len(pushed.stamps)
 
     def _note_piece(self, feed: Feed, piece: Piece) -> None:
         if self._publisher.queues:
@@ -263,11 +270,11 @@ class SourceLink:
 
 
 def _return_limits(engine: Engine) -> ReturnLimits:
-    """The compiled path returns when the usual one would turn to other work."""
+    """Makes the fast path return when the Python path would turn to other work."""
     scheduler, fs = engine.pipeline.scheduler, engine.pipeline.info.fs
     due, overdue = (
         seconds * fs - scheduler.unsearched for seconds in (SEARCH_SECONDS, _MOST_DEFERRED)
     )
     return ReturnLimits(
-        due, 1 if scheduler.has_prompt else max(overdue, 1), LULL_SECONDS, _IDLE_SECONDS
+        due, max(overdue, 1), scheduler.prepare_chain(), LULL_SECONDS, _IDLE_SECONDS
     )

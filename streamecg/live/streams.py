@@ -64,8 +64,12 @@ def streams_of(
 
 
 def _as_cleaned(header: StreamHeader, source: StreamHeader, pipeline: Pipeline) -> StreamHeader:
-    """With all of the source's channels, it has its format and metadata too, and can stand in for it."""
-    header = replace(header, info=replace(pipeline.clean_info, name=header.info.name))
+    """Completes the header of the cleaned signal.
+
+    With all of the source's channels, it has its format and metadata too, and can stand in for it.
+    """
+    facts = {**header.facts, "channel_table": json.dumps(pipeline.plan.table.as_rows())}
+    header = replace(header, info=replace(pipeline.clean_info, name=header.info.name), facts=facts)
     if pipeline.settings.others == "keep":
         return replace(header, format=source.format, metadata=source.metadata)
     return replace(header, format="double64") if source.format in _TOO_WIDE_FOR_FLOAT32 else header

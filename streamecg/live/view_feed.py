@@ -38,7 +38,7 @@ class ViewFeed:
         """All that was added since the last call, on the views' time axis."""
         if not self._raw:
             return None
-        raw = np.concatenate(self._raw)[:, self._pipeline.plan.channels]
+        raw = np.concatenate(self._raw)[:, self._pipeline.plan.table.drawn]
         out = join(self._outputs)
         self._raw, self._outputs = [], []
         spectra = {name: c._replace(times=c.times + self._shift) for name, c in out.spectra.items()}

@@ -1,13 +1,13 @@
 """Stages that turn the signal and its beats into tracks. One takes a module and a line here."""
 
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from streamecg.spectra import SPECTRA
 from streamecg.system.lazy_import import load
 from streamecg.system.plugins import Plugins
 
 if TYPE_CHECKING:
-    from streamecg.measures.base import Context, Measure
+    from streamecg.measures.base import Context
 
 
 class MeasureKind(NamedTuple):
@@ -15,18 +15,18 @@ class MeasureKind(NamedTuple):
 
     ``needs`` is what the signal must hold. Without ``by_default`` it runs only when named.
 
-    A ``prompt`` one runs straight after each block is cleaned. With ``needs_labels``, beats are
+    A ``low_latency`` one runs in the chain, on each sample. With ``needs_labels``, beats are
     classified for it even if no labels are wanted. ``plugin`` is its name, if another package adds it.
     """
 
     path: str
     needs: Literal["heart", "fetus", "signal"] = "heart"
     by_default: bool = True
-    prompt: bool = False
+    low_latency: bool = False
     needs_labels: bool = False
     plugin: str = ""
 
-    def build(self, context: "Context") -> "Measure":
+    def build(self, context: "Context") -> Any:
         if self.plugin:
             from streamecg.measures.plugins import Guarded
 
@@ -43,7 +43,7 @@ MEASURES = {
     "rhythm": MeasureKind(".rhythm:Rhythm", needs_labels=True),
     "waves": MeasureKind(".waves.track:Waves", needs_labels=True),
     "quality": MeasureKind(".quality:Quality"),
-    "trigger": MeasureKind(".trigger.track:Trigger", by_default=False, prompt=True),
+    "trigger": MeasureKind(".trigger.track:Trigger", by_default=False, low_latency=True),
 }
 # Other outlets and result files have these names.
 _RESERVED = (

@@ -1,12 +1,13 @@
 """What a measure is given, and what it must offer.
 
-All of it is in stage time, in which every heart is a human one. The pipeline converts a measure's
+All of it is in species-scaled time, in which every heart is a human one. The pipeline converts a measure's
 rows to true seconds by their units, so a measure need know of no species and no wrong rate.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+from streamecg.cleaning.chain import ChainStage
 from streamecg.core.beat_row import JudgedBeat
 from streamecg.core.results import Beat, Interval
 from streamecg.core.signal import SignalInfo
@@ -15,7 +16,7 @@ from streamecg.core.tracks import Rows, Track
 from streamecg.heart.update import RhythmProbability
 from streamecg.measures.variability.method import Method
 
-# The seconds by which a prompt measure may get a beat later than it was found.
+# The seconds by which a low-latency measure may get a beat later than it was found.
 BEAT_LAG = 0.25
 # The seconds after which a beat has its label, with a margin.
 LABEL_DELAY = 2.0
@@ -94,15 +95,30 @@ class Update(NamedTuple):
 
 
 class Measure(Protocol):
-    """Made from a ``Context``. How the input is cut into updates never changes its rows, its state
-    does not grow, and it pickles.
+    """What a measure must offer. It is made from a ``Context``.
 
-    A prompt one gets only ``leads`` and ``beats``, and each beat up to ``BEAT_LAG`` after it was found.
+    How the input is cut into updates never changes its rows, its state does not grow, and it pickles.
     """
 
     track: Track
 
     def process(self, update: Update) -> Rows: ...
+
+
+class LowLatencyMeasure(ChainStage, Protocol):
+    """A measure whose rows cannot wait. Its kernel gets the leads as the last stage of the chain.
+
+    The kernel makes ``new_rows[0]`` positive when there is a row, and the live loop then returns to
+    Python at once. The measure gets each beat at most ``beat_lag`` samples after it was found.
+    """
+
+    track: Track
+    new_rows: Array
+    beat_lag: int
+
+    def add_beats(self, beats: Sequence[Beat]) -> None: ...
+
+    def take_rows(self) -> Rows | None: ...
 
 
 class RowClock:

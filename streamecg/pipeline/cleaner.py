@@ -1,14 +1,14 @@
-"""The path from input to cleaned signal, in two halves with the beat search between them."""
+"""Wires up the stages that lead from the input to the cleaned signal."""
 
 import math
 from collections.abc import Sequence
-from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamecg.cleaning.baseline import BaselineTracker, HighPass
 from streamecg.cleaning.canceller import Canceller
+from streamecg.cleaning.chain import Chain, ChainStage, CompiledStage, MarkMissing
 from streamecg.cleaning.ehos import EhosDenoiser
 from streamecg.cleaning.hum.canceller import HumCanceller
 from streamecg.cleaning.live.wiener import CausalWiener
@@ -18,12 +18,16 @@ from streamecg.cleaning.ocular import OcularCanceller
 from streamecg.cleaning.precise.denoiser import Denoiser
 from streamecg.cleaning.smoothing import BandPass, moving_average
 from streamecg.cleaning.trend import PhaseTrueBaseline
-from streamecg.core.stage import Array, Stage, mark_missing
-from streamecg.pipeline.plan import Baseline, Denoising, Plan
+from streamecg.core.signal import SignalInfo
+from streamecg.core.stage import Array, Stage
+from streamecg.dsp.ring_buffer import RingBuffer
+from streamecg.pipeline.plan import Baseline, Cleaning, Denoising, Plan
 from streamecg.settings import Settings
 from streamecg.timing.time_base import TimeBase
 
 _LONGEST_LOOK_AHEAD = 1.5
+# Beats as the cleaning stages take them: the position of each, and the samples that it took to find it.
+FoundAt = Sequence[tuple[float, int]]
 
 
 def columns_of(indices: Sequence[int]) -> slice | Array:
@@ -33,118 +37,190 @@ def columns_of(indices: Sequence[int]) -> slice | Array:
     return np.array(indices, int)
 
 
-class Conditioned(NamedTuple):
-    """A block of input: as it came, for the ``Finisher``, and for the beat search."""
+class _Branch(NamedTuple):
+    """The cleaning of one kind of channel, from the ``columns`` where it leaves the chain's table.
 
-    raw: Array
-    signal: Array
-    leads: Array
+    ``stages`` look ahead or are not compiled. ``ready`` holds their output until every branch has its own.
+    """
+
+    columns: slice | Array
+    stages: list[Any]
+    ready: RingBuffer
 
 
-class Conditioner:
-    """Removes hum and what the references explain, with no delay."""
+class Cleaner:
+    """Cleans a signal in two halves, so that beats can be found between them.
 
-    def __init__(self, fs: float, plan: Plan) -> None:
-        # The used channels are gathered with the primaries first, as the cancellers expect.
-        primaries = [
-            c for c in dict.fromkeys(plan.channels + plan.leads) if c not in plan.references
+    The first half removes interference: hum, and what the references explain. The second removes
+    the baseline and broadband noise, and may use the beats. ``extra`` are the user's own stages.
+
+    The search for beats may trail the cleaning by ``beat_lag`` samples. ``clean_columns`` says
+    where the chain's table has each cleaned channel, or is None if some stage is outside the chain.
+    """
+
+    def __init__(self, info: SignalInfo, plan: Plan, extra: Sequence[Stage] = ()) -> None:
+        self.chain, self._fs, self._plan = Chain(info.channels), info.fs, plan
+        self._extra, channels = extra, plan.table
+        filtered = self._add_filters()
+        column_of = self._add_cancellers(filtered)
+        self.lead_columns = [
+            (column_of if plan.cancels_leads else filtered)[c] for c in channels.leads
         ]
-        self.used_columns = list(dict.fromkeys(primaries + plan.references + plan.eyes))
-        self._input_columns, self._lead_columns = (
-            columns_of(self.used_columns),
-            self._within(plan.leads),
+        self._first_half = range(len(self.chain.stages))
+        self._branches: list[_Branch] = []
+        self.delay = 0.0
+        for cleaning in plan.cleanings:
+            self._add_branch(cleaning, column_of)
+        self.delay += sum(stage.delay for stage in extra)
+        branch_order = [channel for cleaning in plan.cleanings for channel in cleaning.channels]
+        self._order = columns_of([*map(branch_order.index, channels.drawn)])
+        outside = [*(stage for branch in self._branches for stage in branch.stages), *extra]
+        self.stages: list[Any] = [*self.chain.stages, *outside]
+        self.clean_columns = None if outside else [column_of[c] for c in channels.drawn]
+        self._beat_takers = [stage for stage in self.stages if needs_beats(stage)]
+        self.beat_lag = min(
+            (getattr(s, "beat_lag", 0) for s in self._beat_takers), default=math.inf
         )
-        given_on = plan.channels + plan.references * plan.removes_fetus
-        self.output_columns = [self.used_columns.index(channel) for channel in given_on]
-        self._output_columns = self._within(given_on)
-        self._cancels_leads = plan.cancels_leads
-        self.filters: list[Any] = _filters(fs, len(self.used_columns), plan.settings)
-        self._cancellers = self._make_cancellers(fs, plan, primaries)
+        self._new_beats: list[tuple[float, int]] = []
+        # The user's stages never get the channels that are only drawn.
+        self._only_drawn = RingBuffer(len(channels.drawn) - len(channels.cleaned))
 
     @property
     def hum(self) -> float | None:
         """The frequency of the hum being removed."""
-        return next((s.frequency for s in self.filters if isinstance(s, HumCanceller)), None)
+        return next((s.frequency for s in self.stages if isinstance(s, HumCanceller)), None)
+
+    def add_to_leads(self, stage: ChainStage, beat_lag: int) -> None:
+        """Ends the chain with a stage that watches the leads, such as the trigger."""
+        self.chain.append(stage, self.lead_columns)
+        self.beat_lag = min(self.beat_lag, beat_lag)
+
+    def add_beats(self, beats: FoundAt) -> None:
+        """Gives newly found beats to the stages that use them."""
+        for stage in self._beat_takers:
+            if isinstance(stage, CompiledStage):
+                stage.add_beats(beats)
+        if self.clean_columns is None:
+            self._new_beats += beats
+
+    def remove_interference(self, block: Array) -> Array:
+        """Runs the first half on a block of input, and returns the chain's table for it."""
+        table = self.chain.new_table(block)
+        self.chain.run(table, self._first_half)
+        return table
+
+    def denoise(self, table: Array, last: bool) -> Array:
+        """Runs the second half on such a table, and returns the cleaned samples that are ready."""
+        self.chain.run(table, range(self._first_half.stop, len(self.chain.stages)))
+        beats, self._new_beats = self._new_beats, []
+        parts = [_through(b.stages, table[:, b.columns], beats, last) for b in self._branches]
+        clean = (parts[0] if len(parts) == 1 else self._in_step(parts))[:, self._order]
+        if not self._extra:
+            return clean
+        count = len(self._plan.table.cleaned)
+        self._only_drawn.append(clean[:, count:])
+        own = _through(self._extra, np.ascontiguousarray(clean[:, :count]), beats, last)
+        return np.hstack((own, self._only_drawn.take(len(own)))) if clean.shape[1] > count else own
+
+    def _in_step(self, parts: Sequence[Array]) -> Array:
+        """Joins the branches' samples, as far as the slowest branch has come."""
+        for branch, part in zip(self._branches, parts):
+            branch.ready.append(part)
+        count = min(len(branch.ready.rows) for branch in self._branches)
+        return np.hstack([branch.ready.take(count) for branch in self._branches])
+
+    def _add_filters(self) -> dict[int, int]:
+        """Adds hum removal and the band-pass. Returns the column that they leave each channel in."""
+        table, settings = self._plan.table, self._plan.settings
+        used = [*dict.fromkeys(self._primaries + table.references + table.eyes)]
+        filters: list[CompiledStage] = []
+        if settings.mains != "off":
+            mains = None if settings.mains == "auto" else float(settings.mains)
+            filters.append(HumCanceller(self._fs, len(used), mains=mains))
+        if settings.band_pass != "off":
+            low, high = settings.band_pass
+            filters.append(BandPass(self._fs, len(used), low=low, high=high))
+        columns = used
+        for stage in filters or [MarkMissing(len(used))]:
+            columns = self.chain.append(stage, columns)
+        return dict(zip(used, columns))
 
     @property
-    def is_hum_only(self) -> bool:
-        return [type(stage) for stage in self.filters] == [HumCanceller] and not self._cancellers
+    def _primaries(self) -> list[int]:
+        """The channels that the canceller takes noise out of."""
+        table = self._plan.table
+        return [c for c in dict.fromkeys(table.cleaned + table.leads) if c not in table.references]
 
-    def process(self, block: Array) -> Conditioned:
-        signal = block[:, self._input_columns]
-        for stage in self.filters:
-            signal = stage.process(signal)
-        filtered = signal = signal if self.filters else mark_missing(signal)
-        for canceller, columns in self._cancellers:
-            cancelled = canceller.process(signal[:, columns])
-            signal = np.hstack((cancelled, signal[:, cancelled.shape[1] :]))
-        leads = signal if self._cancels_leads else filtered
-        return Conditioned(block, signal[:, self._output_columns], leads[:, self._lead_columns])
-
-    def parted(self, block: Array, filtered: Array) -> Conditioned:
-        """What ``process`` would give if it ``is_hum_only``, from the used columns without their hum."""
-        return Conditioned(
-            block, filtered[:, self._output_columns], filtered[:, self._lead_columns]
-        )
-
-    def _within(self, channels: Sequence[int]) -> slice | Array:
-        return columns_of([self.used_columns.index(c) for c in channels])
-
-    def _make_cancellers(
-        self, fs: float, plan: Plan, primaries: list[int]
-    ) -> list[tuple[Stage, slice | Array]]:
-        """Each with the columns that it takes."""
-        cancellers: list[tuple[Stage, slice | Array]] = []
+    def _add_cancellers(self, filtered: dict[int, int]) -> dict[int, int]:
+        """Adds the adaptive cancellers. Returns the column that they leave each channel in."""
+        plan, table, column_of = self._plan, self._plan.table, dict(filtered)
         options = _canceller_options(plan.settings)
-        if plan.references and not plan.removes_fetus:
+
+        def add(stage: CompiledStage, channels: list[int], references: list[int]) -> None:
+            columns = self.chain.append(stage, [column_of[c] for c in channels + references])
+            column_of.update(zip(channels, columns))
+
+        beside_eeg = table.ecg_beside_eeg
+        if table.references and not plan.removes_fetus:
             kind = MotionCanceller if plan.references_are_sensors else Canceller
-            canceller = kind(fs, len(primaries), len(plan.references), **options)
-            cancellers.append((canceller, self._within(primaries + plan.references)))
-        if plan.eyes:
-            gated = bool(set(plan.eyes) & set(plan.channels))
-            forehead = [] if gated else [plan.channels.index(c) for c in plan.forehead]
-            ocular = OcularCanceller(
-                fs, len(plan.channels), len(plan.eyes), gated=gated, forehead=forehead, **options
+            primaries = [c for c in self._primaries if c not in beside_eeg]
+            add(
+                kind(self._fs, len(primaries), len(table.references), **options),
+                primaries,
+                table.references,
             )
-            cancellers.append((ocular, self._within(plan.channels + plan.eyes)))
-        return cancellers
+        if table.eyes and (eeg := [c for c in table.cleaned if c not in beside_eeg]):
+            gated = bool(set(table.eyes) & set(eeg))
+            forehead = [] if gated else [eeg.index(c) for c in plan.forehead]
+            ocular = OcularCanceller(
+                self._fs, len(eeg), len(table.eyes), gated=gated, forehead=forehead, **options
+            )
+            add(ocular, eeg, table.eyes)
+        return column_of
 
-
-class Finisher:
-    """Removes the baseline and broadband noise. It may look ahead, and may use the beats."""
-
-    def __init__(self, fs: float, plan: Plan, extra: Sequence[Stage]) -> None:
-        time_base = TimeBase(plan.signal_scale)
-        own = _finishing_stages(fs, plan, time_base)
-        self.stages: list[Any] = [*own, *extra]
-        self._takes_beats = [getattr(stage, "needs_beats", False) for stage in self.stages]
-        # The samples by which the beat search may trail the cleaning.
-        self.beat_lag = min(
-            (getattr(stage, "beat_lag", 0) for stage in compress(self.stages, self._takes_beats)),
-            default=math.inf,
+    def _add_branch(self, cleaning: Cleaning, column_of: dict[int, int]) -> None:
+        """Adds the second half for one kind of channel. As many stages as can go into the chain."""
+        plan, time_base = self._plan, TimeBase(cleaning.time_scale)
+        stages = _denoising_stages(time_base.stage_rate(self._fs), cleaning, plan, time_base)
+        self.delay = max(self.delay, sum(stage.delay for stage in stages) / time_base.scale)
+        channels = cleaning.channels + (plan.table.references if plan.removes_fetus else [])
+        columns = [column_of[channel] for channel in channels]
+        while stages and isinstance(stages[0], CompiledStage):
+            columns = self.chain.append(stages.pop(0), columns)
+        column_of.update(zip(channels, columns))
+        self._branches.append(
+            _Branch(columns_of(columns), stages, RingBuffer(len(cleaning.channels)))
         )
-        self.delay: float = sum(s.delay for s in own) / time_base.scale + sum(
-            s.delay for s in extra
-        )
-
-    def process(self, signal: Array, beats: Sequence[tuple[float, int]], last: bool) -> Array:
-        """``beats`` are those found since the last call, as (position, samples needed)."""
-        for stage, takes_beats in zip(self.stages, self._takes_beats):
-            signal = stage.process(signal, beats) if takes_beats else stage.process(signal)
-            if last:
-                signal = np.concatenate((signal, stage.flush()))
-        return signal
 
 
-def _filters(fs: float, channels: int, settings: Settings) -> list[Stage]:
-    filters: list[Stage] = []
-    if settings.mains != "off":
-        mains = None if settings.mains == "auto" else float(settings.mains)
-        filters.append(HumCanceller(fs, channels, mains=mains))
-    if settings.band_pass != "off":
-        low, high = settings.band_pass
-        filters.append(BandPass(fs, channels, low=low, high=high))
-    return filters
+class OtherChannels:
+    """Puts the cleaned channels back among the others, for ``--others keep``.
+
+    It holds the input for as long as the cleaning does, so that all channels come out in step.
+    """
+
+    def __init__(self, channels: int, cleaned: Sequence[int]) -> None:
+        self._waiting, self._cleaned = RingBuffer(channels), [*cleaned]
+
+    def around(self, clean: Array, block: Array) -> Array:
+        """Takes each block of input, with the cleaned samples that it made ready."""
+        self._waiting.append(block)
+        rows = self._waiting.take(len(clean)).copy()
+        rows[:, self._cleaned] = clean
+        return rows
+
+
+def needs_beats(stage: object) -> bool:
+    return getattr(stage, "needs_beats", False)
+
+
+def _through(stages: Sequence[Any], signal: Array, beats: FoundAt, last: bool) -> Array:
+    """Takes a block through stages that are outside the chain."""
+    for stage in stages:
+        signal = stage.process(signal, beats) if needs_beats(stage) else stage.process(signal)
+        if last:
+            signal = np.concatenate((signal, stage.flush()))
+    return signal
 
 
 def _canceller_options(settings: Settings) -> dict[str, Any]:
@@ -152,30 +228,34 @@ def _canceller_options(settings: Settings) -> dict[str, Any]:
     return {"method": settings.canceller, "taps": settings.taps, "step": step}
 
 
-def _finishing_stages(true_fs: float, plan: Plan, time_base: TimeBase) -> list[Any]:
-    """In the order in which they run. They work in stage time."""
-    settings, count, fs = plan.settings, len(plan.channels), time_base.stage_rate(true_fs)
+def _denoising_stages(fs: float, cleaning: Cleaning, plan: Plan, time_base: TimeBase) -> list[Any]:
+    """The stages of the second half, in the order in which they run. ``fs`` is scaled to the species."""
+    settings, count = plan.settings, len(cleaning.channels)
+    baseline, denoising, cutoff = (
+        cleaning.baseline,
+        cleaning.denoising,
+        time_base.stage_rate(cleaning.cutoff),
+    )
     stages: list[Any] = []
-    cutoff = 0.0 if plan.baseline is Baseline.KEPT else time_base.stage_rate(settings.baseline)
     if plan.removes_fetus:
         options = _canceller_options(settings)
-        stages.append(FetusCanceller(fs, count, len(plan.references), **options))
-    if plan.denoising is Denoising.LIVE:
+        stages.append(FetusCanceller(fs, count, len(plan.table.references), **options))
+    if denoising is Denoising.LIVE:
         from streamecg.cleaning.live.denoiser import LiveDenoiser
 
-        stages.append(LiveDenoiser(fs, count, keeps_offset=plan.baseline is Baseline.KEPT))
-    if plan.baseline is Baseline.TRACKER:
+        stages.append(LiveDenoiser(fs, count, keeps_offset=baseline is Baseline.KEPT))
+    if baseline is Baseline.TRACKER:
         stages.append(BaselineTracker(fs, count, cutoff=cutoff))
-    elif plan.baseline is Baseline.HIGH_PASS:
+    elif baseline is Baseline.HIGH_PASS:
         stages.append(HighPass(fs, count, cutoff=cutoff))
-    phase_true = cutoff if plan.baseline is Baseline.PHASE_TRUE else None
-    if plan.denoising is Denoising.PRECISE:  # it removes the baseline within its own look-ahead
-        stages.append(Denoiser(fs, count, baseline=phase_true, uses_beats=plan.averages_beats))
+    phase_true = cutoff if baseline is Baseline.PHASE_TRUE else None
+    if denoising is Denoising.PRECISE:  # it removes the baseline within its own look-ahead
+        stages.append(Denoiser(fs, count, baseline=phase_true, uses_beats=cleaning.averages_beats))
     elif phase_true:
         stages.append(PhaseTrueBaseline(fs, count, cutoff=phase_true))
-    if plan.denoising is Denoising.LIVE_WIENER:
+    if denoising is Denoising.LIVE_WIENER:
         stages.append(CausalWiener(fs, count))
-    if plan.denoising is Denoising.EHOS:
+    if denoising is Denoising.EHOS:
         stages.append(EhosDenoiser(fs, count))
     if plan.removes_mother:
         stages.append(MaternalCanceller(fs, count))

@@ -1,5 +1,7 @@
 """A pipeline's parts, each of which can be run alone to compile its kernels."""
 
+import inspect
+import math
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -7,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamecg.cleaning import chain
 from streamecg.core.beat_row import intervals_of
 from streamecg.core.results import Beat, Interval
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
+from streamecg.dsp.indirect_call import address_of
 from streamecg.heart.candidates import Candidate, unlabelled_row
 from streamecg.heart.complex_timer import ComplexTimer
 from streamecg.heart.detection.detector import BeatDetector, Detection
@@ -18,13 +22,16 @@ from streamecg.heart.intervals import IntervalJudge
 from streamecg.measures import MEASURES
 from streamecg.measures.base import Context, Update
 from streamecg.measures.beat_series import BeatSeries
-from streamecg.pipeline.cleaner import Conditioner, Finisher
-from streamecg.pipeline.plan import Denoising, Plan
+from streamecg.pipeline.cleaner import Cleaner, needs_beats
+from streamecg.pipeline.plan import Plan
+from streamecg.pipeline.steps import Steps
 from streamecg.simulation.synthetic.ecg import synthetic_ecg
 from streamecg.spectra import SPECTRA
 
 _PACKAGE = Path(__file__).parent.parent
 _SECONDS = 5
+# The compile time of the slowest cleaning stages, roughly, where the others take 1.
+_COSTS = {"HumCanceller": 5, "OcularCanceller": 5, "LiveDenoiser": 11, "Denoiser": 11}
 
 
 class Part(NamedTuple):
@@ -46,35 +53,34 @@ class Part(NamedTuple):
 
 def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
     """Those that a pipeline with this plan has."""
-    settings, cleaner = plan.settings, _PACKAGE / "pipeline/cleaner.py"
-    cancellers = f"{settings.mains != 'off'} {bool(plan.references)} {bool(plan.eyes)}"
-    finishing = f"{settings.preset} {plan.baseline.name} {plan.denoising.name}"
+    settings, cleaner = plan.settings, Steps(info, plan).cleaner
     parts = [
         Part(
-            "hum removal",
-            cleaner,
-            cancellers,
-            5,
-            partial(_condition, info, plan),
-            is_for_cleaning=True,
-        ),
-        Part(
-            "cleaning",
-            cleaner,
-            finishing,
-            1 if plan.denoising is Denoising.OFF else 11,
-            partial(_finish, info, plan),
-            is_for_cleaning=True,
-        ),
+            "chain",
+            Path(chain.__file__),
+            chain_variant(cleaner),
+            1,
+            partial(_chain, info, plan),
+            True,
+        )
     ]
+    for place, stage in enumerate(cleaner.stages):
+        name, is_in_chain = type(stage).__name__, stage in cleaner.chain.stages
+        # The stages outside the chain call other kernels with other settings.
+        variant = "" if is_in_chain else f"{needs_beats(stage)} {settings.baseline == 'off'}"
+        source, run = (
+            Path(inspect.getfile(type(stage))),
+            partial(_cleaning_stage, info, plan, place),
+        )
+        parts.append(Part(name, source, variant, _COSTS.get(name, 1), run, is_for_cleaning=True))
     if plan.leads:
-        takes_beats = plan.removes_mother or plan.denoising in (Denoising.LIVE, Denoising.PRECISE)
+        takes_beats = math.isfinite(cleaner.beat_lag)
         heart = _PACKAGE / "pipeline/heart.py"
         parts.append(Part("beats", heart, "", 13, _detect, takes_beats))
         parts.append(Part("beat timing", heart, "", 4, _time_beats, takes_beats))
         if plan.classifier:
             parts.append(Part("labels", _PACKAGE / "heart/labels/labeller.py", "", 9, _label))
-    for name in plan.measures:
+    for name in (name for name in plan.measures if not MEASURES[name].low_latency):
         parts.append(
             Part(
                 name,
@@ -94,7 +100,12 @@ def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
                 partial(_spectrum, name, info, plan),
             )
         )
-    return [part for part in parts if part.source.is_file()]
+    return [*{part.identity: part for part in parts if part.source.is_file()}.values()]
+
+
+def chain_variant(cleaner: Cleaner) -> str:
+    """Names the stages of a chain. The short kernels that call them are compiled for each such series."""
+    return " ".join(type(stage).__name__ for stage in cleaner.chain.stages)
 
 
 def _source(package: str, path: str) -> Path:
@@ -110,13 +121,22 @@ def _heart(fs: float, channels: int) -> tuple[Array, list[Detection]]:
     return np.repeat(ecg.signal, channels, axis=1), beats
 
 
-def _condition(info: SignalInfo, plan: Plan) -> None:
-    Conditioner(info.fs, plan).process(np.zeros((100, info.channels)))
+def _chain(info: SignalInfo, plan: Plan) -> None:
+    own = Steps(info, plan).cleaner.chain
+    chain.step(own.empty_links(), 0, 0, np.empty((0, own.width)))
 
 
-def _finish(info: SignalInfo, plan: Plan) -> None:
-    signal, beats = _heart(info.fs, len(plan.channels) + len(plan.references) * plan.removes_fetus)
-    Finisher(info.fs, plan, ()).process(signal, [beat[:2] for beat in beats], True)
+def _cleaning_stage(info: SignalInfo, plan: Plan, place: int) -> None:
+    cleaner = Steps(info, plan).cleaner
+    stage = cleaner.stages[place]
+    signal, found = _heart(info.fs, stage.channels + getattr(stage, "references", 0))
+    if not hasattr(stage, "process"):  # a low-latency measure
+        address_of(stage.kernel, signal, signal, *stage.arguments)
+        return
+    stage.process(signal, [beat[:2] for beat in found]) if needs_beats(stage) else stage.process(
+        signal
+    )
+    stage.flush()
 
 
 def _detect() -> None:

@@ -82,7 +82,7 @@ class Pipeline:
             stage.reset()
         self.steps = Steps(self.info, self.plan, self._extra, self._given)
         self.scheduler = Scheduler(self.steps, self.info, self.plan)
-        self.delay = self.steps.finisher.delay
+        self.delay = self.steps.cleaner.delay
         self._given_out = 0
 
     @property
@@ -145,6 +145,11 @@ class Pipeline:
     def _run(self, block: Array, *, last: bool) -> Output:
         if self.scheduler.has_ended:
             raise SettingsError("The pipeline was flushed; call reset() before using it again.")
-        given_out = self.scheduler.clean(block, last=last)
+        given_out = self.scheduler.given_out(self.scheduler.clean(block, last=last), block)
         first, self._given_out = self._given_out, self._given_out + len(given_out)
-        return replace(self.scheduler.run_all(), clean=given_out, info=self.clean_info, first=first)
+        return replace(
+            self.scheduler.run_all(),
+            clean=np.ascontiguousarray(given_out),
+            info=self.clean_info,
+            first=first,
+        )

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any
+from typing import Any, NamedTuple
 
 from streamecg.core.channels import Role, forehead, roles
 from streamecg.core.errors import SettingsError, require_range
@@ -11,7 +11,7 @@ from streamecg.core.signal import SignalInfo
 from streamecg.core.species import TIME_SCALES
 from streamecg.measures import MEASURES, PLUGINS
 from streamecg.measures.variability.method import Band, Method
-from streamecg.pipeline.channel_use import assign_channels
+from streamecg.pipeline.channel_table import ChannelTable, make_channel_table
 from streamecg.settings import Settings
 
 _PRESETS: dict[str, dict[str, Any]] = {
@@ -55,21 +55,26 @@ class Denoising(Enum):
     LIVE_WIENER = auto()
 
 
+class Cleaning(NamedTuple):
+    """How the baseline and broadband noise are taken out of the ``channels`` of one kind."""
+
+    channels: list[int]
+    baseline: Baseline
+    cutoff: float  # of the baseline, in Hz
+    denoising: Denoising
+    averages_beats: bool  # the denoiser may predict each beat from earlier ones
+    time_scale: float  # how many times faster than a human's these signals are
+
+
 @dataclass(frozen=True)
 class Plan:
     """What a pipeline is to do with one signal. Channels are columns of the input."""
 
     settings: Settings
-    channels: list[int]  # are cleaned
-    leads: list[int]  # are searched for beats, best first
-    references: list[int]  # feed the canceller
-    eyes: list[int]  # feed the ocular canceller
-    shown: int  # gives the spectra until a lead is chosen
-    baseline: Baseline
-    denoising: Denoising
+    table: ChannelTable
+    cleanings: list[Cleaning]  # the preset's own channels first, and then any ECG beside EEG
     forehead: list[int]  # of the cleaned channels, those nearest the eyes
     references_are_sensors: bool  # such as an accelerometer, which may explain nothing
-    averages_beats: bool  # the denoiser may predict each beat from earlier ones
     cancels_leads: bool  # beats are sought after the canceller, not before it
     blurs_leads: bool  # fetal complexes are hidden from the beat search
     removes_mother: bool  # with her own beats as the reference
@@ -78,10 +83,28 @@ class Plan:
     hints_at_species: bool  # a heart that is too fast for its species is pointed out
     measures: tuple[str, ...]
     classifier: str | None  # the model that labels the beats, for the user or for a measure
-    given_out: list[int]  # the cleaned channels, or all of them
     variability: Method
     heart_scale: float  # how many times faster than a human's the heart is
-    signal_scale: float  # the same for the cleaned channels, which may be EEG
+
+    @property
+    def channels(self) -> list[int]:
+        return self.table.cleaned
+
+    @property
+    def leads(self) -> list[int]:
+        return self.table.leads
+
+    @property
+    def given_out(self) -> list[int]:
+        return self.table.given_out
+
+    @property
+    def shown(self) -> int:
+        return self.table.shown
+
+    @property
+    def signal_scale(self) -> float:
+        return self.cleanings[0].time_scale
 
 
 def choose_preset(info: SignalInfo) -> str:
@@ -99,60 +122,59 @@ def choose_preset(info: SignalInfo) -> str:
 
 
 def make_plan(info: SignalInfo, settings: Settings) -> Plan:
-    """Raises if the settings do not suit the signal."""
+    """Settles what is to be done with a signal. Raises if the settings do not suit it."""
     info.check_limits()
     preset = choose_preset(info) if settings.preset == "auto" else settings.preset
     defaults = {k: v for k, v in _PRESETS[preset].items() if getattr(settings, k) == "auto"}
     _check_species(info, settings.species, preset)
     heart_scale = TIME_SCALES[settings.species]
-    signal_scale = heart_scale if preset == "ecg" else 1.0
-    if "baseline" in defaults:
-        defaults["baseline"] *= signal_scale
-    settings = settings.changed(defaults | {"preset": preset})
-    use = assign_channels(info, settings)
-    is_fetal = preset == "fetal"
-    # Cancelling the mother takes the look-ahead that precise mode would spend.
-    looks_ahead = settings.mode == "precise" and not is_fetal
-    found = roles(info)
-    averages_beats = preset == "ecg" and len(use.channels) <= _MOST_AVERAGED
-    denoising = Denoising.OFF if is_fetal else _denoising(settings, averages_beats)
-    if denoising is Denoising.OFF and settings.denoise in ("on", "ehos"):
+    if "baseline" in defaults and preset == "ecg":
+        defaults["baseline"] *= heart_scale
+    asked, settings = settings, settings.changed(defaults | {"preset": preset})
+    table, found, is_fetal = make_channel_table(info, settings), roles(info), preset == "fetal"
+    own = [channel for channel in table.cleaned if channel not in table.ecg_beside_eeg]
+    cleanings = [_cleaning(own, settings, heart_scale if preset == "ecg" else 1.0)] if own else []
+    if table.ecg_beside_eeg:
+        cutoff = (
+            _PRESETS["ecg"]["baseline"] * heart_scale
+            if asked.baseline == "auto"
+            else asked.baseline
+        )
+        as_ecg = settings.changed({"preset": "ecg", "baseline": cutoff})
+        cleanings.append(_cleaning(table.ecg_beside_eeg, as_ecg, heart_scale))
+    if cleanings[0].denoising is Denoising.OFF and settings.denoise in ("on", "ehos"):
         need = "another preset than fetal" if is_fetal else "--mode precise"
         warnings.warn(
             f"Nothing is denoised: --denoise {settings.denoise} needs {need}.", stacklevel=1
         )
     present = {
         "signal": True,
-        "heart": bool(use.leads),
+        "heart": bool(table.leads),
         "fetus": is_fetal and settings.keep == "fetus",
     }
     measures = _measures(settings, present)
     return Plan(
         settings,
-        *use,
-        baseline=_baseline(settings, looks_ahead, denoising, signal_scale),
-        denoising=denoising,
-        forehead=[c for c in forehead(info) if c in use.channels],
+        table,
+        cleanings,
+        forehead=[c for c in forehead(info) if c in own],
         references_are_sensors=preset == "ecg"
-        and any(found[c] is Role.AUXILIARY for c in use.references),
-        averages_beats=averages_beats,
+        and any(found[c] is Role.AUXILIARY for c in table.references),
         cancels_leads=preset == "ecg",
         blurs_leads=is_fetal,
-        removes_mother=is_fetal and not use.references,
+        removes_mother=is_fetal and not table.references,
         removes_fetus=is_fetal and settings.keep == "mother",
         heart_is_unsure=preset == "eeg" and Role.ECG not in found,
         hints_at_species=preset == "ecg" and settings.species in ("human", "dog", "rabbit"),
         measures=measures,
         classifier=_classifier(settings, measures),
-        given_out=[*range(info.channels)] if settings.others == "keep" else use.channels,
         variability=variability_method(settings),
         heart_scale=heart_scale,
-        signal_scale=signal_scale,
     )
 
 
 def variability_method(settings: Settings) -> Method:
-    """Raises if a band or the segment does not suit the species."""
+    """The method of variability that the settings ask for. Raises if it does not suit the species."""
     scale, usual = TIME_SCALES[settings.species], Method()
 
     def band(name: str, default: Band) -> Band:
@@ -192,6 +214,19 @@ def _check_species(info: SignalInfo, species: str, preset: str) -> None:
         raise SettingsError(
             f"A {species}'s QRS complex is too short for {info.fs:g} Hz; record at {needed:.0f} Hz or more."
         )
+
+
+def _cleaning(channels: list[int], settings: Settings, time_scale: float) -> Cleaning:
+    """Chooses the stages for channels of the kind that the preset names."""
+    is_fetal = settings.preset == "fetal"
+    averages_beats = settings.preset == "ecg" and len(channels) <= _MOST_AVERAGED
+    denoising = Denoising.OFF if is_fetal else _denoising(settings, averages_beats)
+    # Cancelling the mother takes the look-ahead that precise mode would spend.
+    baseline = _baseline(
+        settings, settings.mode == "precise" and not is_fetal, denoising, time_scale
+    )
+    cutoff = 0.0 if baseline is Baseline.KEPT else settings.baseline
+    return Cleaning(channels, baseline, cutoff, denoising, averages_beats, time_scale)
 
 
 def _denoising(settings: Settings, averages_beats: bool) -> Denoising:

@@ -21,8 +21,9 @@ def models_of(plan: Plan) -> dict[str, str]:
         shipped["paper's labels"] = "labels-paper"
     if "waves" in plan.measures:
         shipped["waves"] = "waves"
-    if plan.denoising in _DENOISERS:
-        shipped["denoiser"] = _DENOISERS[plan.denoising]
+    for cleaning in plan.cleanings:
+        if cleaning.denoising in _DENOISERS:
+            shipped["denoiser"] = _DENOISERS[cleaning.denoising]
     models = {job: _shipped(name) for job, name in shipped.items()}
     if classifier and classifier not in ("default", "paper") and Path(classifier).is_file():
         models["own labels"] = _named(Path(classifier))

@@ -1,15 +1,15 @@
 """Says which steps run now and which can wait, and holds what waits between them.
 
-    condition ─┬─ finish ─────────────┬─ spectra
-               └─ find beats ─ label ─┴─ measures
+    remove interference ─┬─ denoise ────────────┬─ spectra
+                         └─ find beats ─ label ─┴─ measures
 
-Cleaning runs for every block, and the prompt measures straight after it. The search for beats runs
-in a lull, or sooner if one of those two would lack its beats. The rest is done in batches.
+Cleaning runs for every block, with the low-latency measures. The search for beats runs when the
+source is idle, or sooner if one of those two would lack its beats. The rest is done in batches.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,12 +17,12 @@ from streamecg.core.output import Output
 from streamecg.core.results import Interval
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
-from streamecg.core.tracks import Rows
+from streamecg.core.tracks import Rows, rows_from
 from streamecg.heart.labels.segments import LONGEST_WAIT
 from streamecg.heart.update import HeartUpdate, merged
-from streamecg.measures import FETAL_BEATS, MEASURES
-from streamecg.measures.base import BEAT_LAG, Update
-from streamecg.pipeline.cleaner import Conditioned, columns_of
+from streamecg.measures import FETAL_BEATS
+from streamecg.measures.base import Update
+from streamecg.pipeline.cleaner import columns_of
 from streamecg.pipeline.heart import FoundBeats
 from streamecg.pipeline.plan import Plan
 from streamecg.pipeline.steps import Steps
@@ -33,26 +33,34 @@ SEARCH_SECONDS = 0.025
 Item = TypeVar("Item")
 
 
+class _Block(NamedTuple):
+    """A block of input, and its leads without their interference."""
+
+    raw: Array
+    leads: Array
+
+
 class Scheduler:
-    """Runs ``steps``. However its methods are called, the results are the same, and in true seconds."""
+    """Runs the steps of one pipeline. However its methods are called, the results are the same.
+
+    The results are in true seconds, and their ``clean`` has the channels that are drawn.
+    """
 
     def __init__(self, steps: Steps, info: SignalInfo, plan: Plan) -> None:
-        self._steps, self._fs = steps, info.fs
+        self._steps, self._cleaner, self._fs = steps, steps.cleaner, info.fs
         self._stage_fs = steps.time_base.stage_rate(info.fs)
-        self._lead_columns = columns_of(plan.leads)
-        self.prompt_measures = [name for name in steps.measures if MEASURES[name].prompt]
-        self._deferred = [name for name in steps.measures if name not in self.prompt_measures]
-        self._no_signal, self._no_leads = (
-            np.empty((0, len(plan.channels))),
-            np.empty((0, len(plan.leads))),
+        self._raw_leads, self._leads = (
+            columns_of(plan.leads),
+            columns_of(steps.cleaner.lead_columns),
+        )
+        self._no_signal, self._cleaned = (
+            np.empty((0, len(plan.table.drawn))),
+            slice(len(plan.channels)),
         )
         # What waits, by the step that it waits for.
-        self._to_search: list[Conditioned] = []
-        self._beats_to_finish: list[tuple[float, int]] = []
-        self._leads_to_prompt: list[Array] = []
-        self._beats_to_prompt: list[HeartUpdate] = []
+        self._to_search: list[_Block] = []
         self._to_give_out: list[HeartUpdate] = []
-        self._blocks_to_analyse: list[tuple[Conditioned, Array]] = []
+        self._blocks_to_analyse: list[tuple[_Block, Array]] = []
         self._beats_to_analyse: list[FoundBeats] = []
         # Samples that have come, been searched, had their beats given out, and been analysed.
         self.seen = self._searched = self._given_out = self._analysed = 0
@@ -70,11 +78,6 @@ class Scheduler:
         return self.seen - self._given_out
 
     @property
-    def has_prompt(self) -> bool:
-        """Whether ``run_prompt`` has work after every block."""
-        return bool(self.prompt_measures)
-
-    @property
     def is_analysed(self) -> bool:
         """Whether every step has had every sample."""
         return not self._blocks_to_analyse
@@ -86,38 +89,39 @@ class Scheduler:
             self._beats_to_analyse.append(FoundBeats(HeartUpdate(intervals=[*intervals]), [], []))
 
     def clean(self, block: Array, *, last: bool = False) -> Array:
-        """The sample path: takes a block of input, and returns what is ready to be given out.
-
-        That alone has any other channels that are kept; an ``Output`` has just the cleaned ones.
-        """
-        self.has_ended, conditioned = last, self._steps.conditioner.process(block)
-        self._take_in(conditioned)
-        if last or self.seen - self._searched > self._steps.finisher.beat_lag:
+        """Takes a block of input, and returns the cleaned samples that are ready, of the drawn channels."""
+        self.has_ended, table = last, self._cleaner.remove_interference(block)
+        taken = self._take_in(block, table)
+        if last or self.seen - self._searched > self._cleaner.beat_lag:
             self._search()
-        clean = self._steps.finisher.process(
-            conditioned.signal, _drain(self._beats_to_finish), last
-        )
-        self._blocks_to_analyse.append((conditioned, clean))
-        return self._steps.others.around(clean, block) if self._steps.others else clean
+        clean = self._cleaner.denoise(table, last)
+        self._blocks_to_analyse.append((taken, clean))
+        return clean
 
-    def note_cleaned(self, conditioned: Conditioned, clean: Array) -> None:
-        """In place of ``clean``, for a block that the caller has put through the same stages.
+    def given_out(self, clean: Array, block: Array) -> Array:
+        """Makes the pipeline's output from what ``clean`` has just returned for this block."""
+        clean, others = clean[:, self._cleaned], self._steps.others
+        return others.around(clean, block) if others else clean
 
-        None of those may need the beats.
-        """
-        self._take_in(conditioned)
-        self._beats_to_finish.clear()
-        self._blocks_to_analyse.append((conditioned, clean))
+    def prepare_chain(self) -> float:
+        """Does the chain's Python work, and returns how many samples it can now take by itself."""
+        until_beats_are_needed = self._cleaner.beat_lag - (self.seen - self._searched)
+        return min(self._cleaner.chain.prepare(), until_beats_are_needed)
 
-    def run_prompt(self) -> Output | None:
+    def note_cleaned(self, block: Array, table: Array) -> Array:
+        """Takes a block that the caller has put through the whole chain, and returns what ``clean`` would."""
+        clean = table[:, self._cleaner.clean_columns]
+        self._blocks_to_analyse.append((self._take_in(block, table), clean))
+        return clean
+
+    def take_low_latency(self) -> Output | None:
         """The new rows of the measures that cannot wait, if there are any."""
-        if not self.prompt_measures:
-            return None
-        tracks = {name: rows for name, rows in self._measure_promptly().items() if len(rows)}
+        measures = self._steps.low_latency
+        tracks = {name: rows for name in measures if (rows := measures[name].take_rows())}
         return self._output(self._no_signal, HeartUpdate(), tracks) if tracks else None
 
     def catch_up(self, batch_seconds: float) -> Iterator[Output]:
-        """The work that is due, for a lull. New beats are yielded before the rest is begun.
+        """Does the work that is due, while the source is idle. New beats are yielded before the rest is begun.
 
         Labels, measures and spectra wait for ``batch_seconds`` of signal, or until a label is known.
         """
@@ -133,30 +137,29 @@ class Scheduler:
             yield self.run_all()
 
     def run_all(self) -> Output:
-        """Everything that is ready and has not been given out yet."""
+        """Does all the work that can be done, and returns what has not been given out yet."""
         fresh, self._analysed = self._new_beats(), self.seen
         self._label_due = math.inf if self.seen >= self._label_due else self._label_due
         if not self._blocks_to_analyse:
             return self._output(self._no_signal, fresh, {})
         blocks, found = _drain(self._blocks_to_analyse), _drain(self._beats_to_analyse)
         clean = _joined([clean for _, clean in blocks])
-        leads = _joined([conditioned.leads for conditioned, _ in blocks])
+        leads = _joined([block.leads for block, _ in blocks])
         labelled = self._label(leads, found)
         known = merged([*(part.update for part in found), labelled])
-        tracks = self._measure(self._deferred, clean, leads, known)
-        if self.prompt_measures:
-            tracks |= self._measure_promptly()
+        tracks = self._measure(clean[:, self._cleaned], leads, known)
         out = self._output(clean, merged([fresh, labelled]), tracks)
-        raw = _joined([conditioned.raw for conditioned, _ in blocks])
+        raw = _joined([block.raw for block, _ in blocks])
         changes = [change for part in found for change in part.lead_changes]
-        out.spectra = self._steps.spectra.process(clean, raw, changes, self.has_ended)
+        out.spectra = self._steps.spectra.process(
+            clean[:, self._cleaned], raw, changes, self.has_ended
+        )
         return out
 
-    def _take_in(self, conditioned: Conditioned) -> None:
-        self.seen += len(conditioned.raw)
-        self._to_search.append(conditioned)
-        if self.prompt_measures:
-            self._leads_to_prompt.append(conditioned.leads)
+    def _take_in(self, raw: Array, table: Array) -> _Block:
+        self.seen += len(raw)
+        self._to_search.append(_Block(raw, table[:, self._leads]))
+        return self._to_search[-1]
 
     def _new_beats(self) -> HeartUpdate:
         """The beats and events in all that has come, but for those that were given out before."""
@@ -169,15 +172,17 @@ class Scheduler:
         if not blocks or not self._steps.heart:
             return
         leads = _joined([block.leads for block in blocks])
-        raw = _joined([block.raw for block in blocks])[:, self._lead_columns]
+        raw = _joined([block.raw for block in blocks])[:, self._raw_leads]
         found = self._steps.heart.find_beats(leads, raw, self.has_ended)
         self._to_give_out.append(found.update)
         self._beats_to_analyse.append(found)
-        if self.prompt_measures:
-            self._beats_to_prompt.append(found.update)
-        for candidate, _ in found.unlabelled:
-            position, known_at, *_ = candidate.detection
-            self._beats_to_finish.append((position, known_at))
+        if not (found.unlabelled or found.update.beats):
+            return
+        for measure in self._steps.low_latency.values():
+            measure.add_beats(found.update.beats)
+        beats = [candidate.detection[:2] for candidate, _ in found.unlabelled]
+        self._cleaner.add_beats(beats)
+        for position, _ in beats:
             self._label_due = position + LONGEST_WAIT * self._stage_fs  # if no next beat comes
 
     def _label(self, leads: Array, found: Sequence[FoundBeats]) -> HeartUpdate:
@@ -186,23 +191,16 @@ class Scheduler:
         unlabelled = [beat for part in found for beat in part.unlabelled]
         return self._steps.heart.label(leads, unlabelled, self.has_ended)
 
-    def _measure_promptly(self) -> dict[str, Rows]:
-        if self.seen - self._searched > int(BEAT_LAG * self._stage_fs):
-            self._search()
-        leads = _joined(_drain(self._leads_to_prompt) or [self._no_leads])
-        return self._measure(
-            self.prompt_measures, self._no_signal, leads, merged(_drain(self._beats_to_prompt))
-        )
-
-    def _measure(
-        self, names: Sequence[str], clean: Array, leads: Array, heart: HeartUpdate
-    ) -> dict[str, Rows]:
+    def _measure(self, clean: Array, leads: Array, heart: HeartUpdate) -> dict[str, Rows]:
         elapsed = self.seen / self._stage_fs
         update = Update(
             clean, leads, heart.beats, heart.labelled, heart.intervals, heart.rhythms, elapsed, self.has_ended,
             heart.beat_table,
         )  # fmt: skip
-        return {name: self._steps.measures[name].process(update) for name in names}
+        tracks = {name: measure.process(update) for name, measure in self._steps.batched.items()}
+        for name, measure in self._steps.low_latency.items():
+            tracks[name] = measure.take_rows() or rows_from(measure.track, [], [])
+        return tracks
 
     def _output(self, clean: Array, heart: HeartUpdate, tracks: dict[str, Rows]) -> Output:
         """The one way out, where stage time becomes true seconds."""

@@ -106,7 +106,7 @@ class Summary:
             "duration": _known(samples / info.fs),
             "channels": pipeline.clean_info.labels,
             "settings": pipeline.settings.as_dict(),
-            "hum": _known(pipeline.steps.conditioner.hum or math.nan),
+            "hum": _known(pipeline.steps.cleaner.hum or math.nan),
             "beats": self._beats.count,
             "beats_by_class": dict(sorted(self._classes.items())),
             "beats_by_lead": dict(self._leads),

@@ -5,11 +5,11 @@ was jitter; if it stays behind, samples were lost.
 """
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.jit import kernel
 from streamecg.timing.line_fit import LineFit
 from streamecg.timing.stamps import BURST_STEP
 
@@ -31,8 +31,16 @@ _PRESENT_SECONDS, _FUTURE_SECONDS = 0.5, 10.0
 _WHOLE_BURST_SHARE = 0.3
 # Between even stamps, a step of more periods than this is a gap.
 _LONGEST_EVEN_STEP = 1.5
-# Up to this many samples, a plain loop beats numpy, whose code has left the cache between live blocks.
-_SHORT_BLOCK = 40
+
+
+@kernel
+def first_unusual_step(stamps: Array, last: float, shortest: float, longest: float) -> int:
+    """The index of the first stamp whose step is outside the limits, or else the number of stamps."""
+    for i in range(len(stamps)):
+        if not shortest < stamps[i] - last < longest:
+            return i
+        last = stamps[i]
+    return len(stamps)
 
 
 class GapDetector:
@@ -61,22 +69,13 @@ class GapDetector:
     @property
     def usual_steps(self) -> tuple[float, float]:
         """A step between stamps is suspect unless it lies between these seconds."""
-        return -_STEP_BACK, self._line.usual_step + self._tolerance()
+        return -_STEP_BACK, float(self._line.usual_step + self._tolerance())
 
     def first_suspect(self, stamps: Array, skip_first: bool) -> int:
         """The index of the first stamp that follows an unusual step, or else the number of stamps."""
-        line, (shortest, longest) = self._line, self.usual_steps
-        if not skip_first and not shortest < float(stamps[0]) - line.last_stamp < longest:
-            return 0
-        if len(stamps) <= _SHORT_BLOCK:
-            for index, (before, stamp) in enumerate(pairwise(stamps.tolist()), 1):
-                if not shortest < stamp - before < longest:
-                    return index
-            return len(stamps)
-        steps = stamps[1:] - stamps[:-1]
-        is_usual = (steps < longest) & (steps > shortest)
-        first = int(is_usual.argmin())
-        return len(stamps) if is_usual[first] else first + 1
+        if skip_first:
+            return 1 + first_unusual_step(stamps[1:], float(stamps[0]), *self.usual_steps)
+        return first_unusual_step(stamps, self._line.last_stamp, *self.usual_steps)
 
     def lost_before(self, stamps: Array, can_wait: bool) -> int | None:
         """The samples lost in the suspect step before ``stamps``, or None if it is too early to say."""

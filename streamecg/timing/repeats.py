@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.timing.timeline import Timeline
+from streamecg.timing.timeline import Timeline, rise_of
 
 # No source sends a longer burst than this.
 _HISTORY_SECONDS = 3.0
@@ -76,7 +76,7 @@ class RepeatFilter:
             self._find(samples, stamps, rise) if rise > self._most_rise and self._history else None
         )
         if found is None:
-            self._surplus = surplus if surplus == surplus else 0.0
+            self._surplus = 0.0 if np.isnan(surplus) else surplus
             return self._accept(samples, stamps)
         first, count, is_whole = found
         start = max(first, 0)
@@ -136,11 +136,6 @@ class RepeatFilter:
                 if end == len(keys) and (is_varied or probe in steps_back) and length < lag:
                     return first - offset, length, False
         return None
-
-
-def rise_of(surplus: float, earlier: float) -> float:
-    """By how many samples the source has just got ahead, not counting any that it was behind."""
-    return surplus - max(earlier, 0.0)
 
 
 def _matching_run(keys: Array, index: int, lag: int) -> tuple[int, int]:

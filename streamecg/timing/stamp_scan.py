@@ -1,13 +1,16 @@
 """Reads a file's time stamps for its gaps, its true rate, and the sample at any given time."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.timing.gaps import BREAK_SECONDS
 from streamecg.timing.stamps import LARGEST_STAMP, NEIGHBOURS, burst_ends, without_wild
-from streamecg.timing.timeline import Piece, Timeline
+
+if TYPE_CHECKING:
+    from streamecg.timing.timeline import Piece
 
 # Stamps are fed in steps of this many seconds, and at least this many rows, as a stream would come.
 _STEP_SECONDS, _FEWEST_ROWS = 0.5, 50
@@ -29,6 +32,10 @@ class StampScan:
     """
 
     def __init__(self, rate: float, *, is_even: bool = False) -> None:
+        from streamecg.timing.timeline import (
+            Timeline,  # it loads numba, which most files do without
+        )
+
         self._timeline = Timeline(rate, live=False, is_even=is_even)
         self._step = max(round(rate * _STEP_SECONDS), _FEWEST_ROWS)
         self.places: list[tuple[int, int]] = []
@@ -101,7 +108,7 @@ class StampScan:
             return line + np.nan_to_num(self._last) + 1 / self._timeline.rate
         return line + np.interp(np.arange(len(stamps)), known, (stamps - line)[known])
 
-    def _note(self, pieces: Iterable[Piece]) -> None:
+    def _note(self, pieces: Iterable["Piece"]) -> None:
         """Records the gaps and anchors of pieces, whose samples are the file's own stamps."""
         for raw, _, lost in pieces:
             # Time that starts again is a new take, which no interval may span.

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.jit import kernel
 from streamecg.timing.line_fit import LineFit
 
 # Stamps that are this many seconds behind the line jump to it, as steering would take too long.
@@ -34,13 +35,13 @@ class StampSmoother:
 
         The line must have counted the missing samples, and not yet the others.
         """
-        line = self._line
+        line, even = self._line, np.empty(count)
         due = line.origin + (line.count - 1) * line.period
-        start, period = steer(
-            self.last + lost * line.period, due, line.period, count, self.noise, line.is_exact, line.is_young
-        )  # fmt: skip
-        self.last = start + count * period
-        return np.arange(1.0, count + 1) * period + start
+        last = self.last + lost * line.period
+        self.last = even_stamps(
+            last, due, line.period, self.noise, line.is_exact, line.is_young, even
+        )
+        return even
 
     @property
     def noise(self) -> float:
@@ -50,12 +51,13 @@ class StampSmoother:
         return _NOISE_SECONDS + _NOISE_JITTERS * line.jitter + bursts
 
 
-def steer(
-    last: float, due: float, period: float, count: int, noise: float, is_exact: bool, is_young: bool
-) -> tuple[float, float]:
-    """The stamp to go on from, and the period for the next ``count`` samples.
+@kernel
+def even_stamps(
+    last: float, due: float, period: float, noise: float, is_exact: bool, is_young: bool, out: Array
+) -> float:
+    """Fills ``out`` with even stamps that steer towards the line, and returns the last of them.
 
-    ``last`` is the last stamp, and ``due`` is where the line has it.
+    ``last`` is the stamp before them, and ``due`` is where the line has that one.
     """
     error = due - last
     if (error > _JUMP_SECONDS and not is_young) or (
@@ -63,4 +65,7 @@ def steer(
     ):
         last, error = last + error, 0.0
     limit, seconds = _GENTLE if abs(error) < noise else _FIRM
-    return last, period * (1 + min(max(error / max(seconds, count * period), -limit), limit))
+    period *= 1 + min(max(error / max(seconds, len(out) * period), -limit), limit)
+    for i in range(len(out)):
+        out[i] = (i + 1.0) * period + last
+    return last + len(out) * period

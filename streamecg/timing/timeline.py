@@ -11,11 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.timing.gap_detector import FROZEN_SECONDS, GapDetector, StepDetector
+from streamecg.dsp.jit import kernel
+from streamecg.timing.gap_detector import (
+    FROZEN_SECONDS,
+    GapDetector,
+    StepDetector,
+    first_unusual_step,
+)
 from streamecg.timing.line_fit import LineFit
 from streamecg.timing.lossy_link import LossyLink
 from streamecg.timing.packet_loss import Link
-from streamecg.timing.stamp_smoother import StampSmoother
+from streamecg.timing.stamp_smoother import StampSmoother, even_stamps
 from streamecg.timing.stamps import burst_ends
 
 # A fit costs as much as dozens of blocks, and the line changes slowly.
@@ -30,19 +36,56 @@ class Piece(NamedTuple):
     lost: int
 
 
-class Steady(NamedTuple):
-    """All that stamping needs while no step is suspect."""
+# All that ``stamp_if_steady`` needs. The first three fields come from the reader of the inlet.
+STEADY = np.dtype(
+    [
+        (name, "f8")
+        for name in (
+            "offset", "surplus", "most_rise", "shift", "shortest_step", "longest_step", "last_stamp", "origin",
+            "period", "count", "is_exact", "noise", "last_even",
+        )
+    ]
+)  # fmt: skip
 
-    shift: float
-    shortest_step: float
-    longest_step: float
-    last_stamp: float
-    origin: float
-    period: float
-    count: float  # type: ignore[assignment]
-    is_exact: float
-    noise: float
-    last_even: float
+
+def surplus_of(count: float, stamp: float, origin: float, period: float) -> float:
+    """By how many samples ``count`` exceeds those that the line expects up to this stamp."""
+    return count - 1 - (stamp - origin) / period
+
+
+def rise_of(surplus: float, earlier: float) -> float:
+    """By how many samples the source has just got ahead, not counting any that it was behind."""
+    return surplus - max(earlier, 0.0)
+
+
+_surplus_of, _rise_of = kernel(surplus_of), kernel(rise_of)
+
+
+@kernel
+def stamp_if_steady(states: Array, stamps: Array, even: Array) -> bool:
+    """Fills ``even`` for a block with no sign of a gap or a repeat, by the kernels that ``Timeline`` uses.
+
+    For any other block it returns False, and changes no state.
+    """
+    state, count = states[0], len(stamps)
+    for i in range(count):
+        even[i] = stamps[i] + state.offset + state.shift
+    if first_unusual_step(even, state.last_stamp, state.shortest_step, state.longest_step) < count:
+        return False
+    surplus = _surplus_of(state.count + count, even[-1], state.origin, state.period)
+    if _rise_of(surplus, state.surplus) > state.most_rise:
+        return False
+    due = state.origin + (state.count - 1) * state.period
+    state.last_stamp, state.surplus, state.count = even[-1], surplus, state.count + count
+    state.last_even = even_stamps(
+        state.last_even, due, state.period, state.noise, state.is_exact > 0, False, even
+    )
+    return True
+
+
+def load_kernels() -> None:
+    """Compiles or loads the kernels of a timeline, so that no sample has to wait for them."""
+    Timeline(100.0).feed(np.zeros((3, 1)), np.arange(3) / 100)
 
 
 class Timeline:
@@ -110,10 +153,10 @@ class Timeline:
         """Whether a chunk with no suspect step would be given out at once, as one piece."""
         return not (self._held or self._link.is_lossy or self._line.is_young)
 
-    def steady(self) -> Steady:
-        """For a caller that stamps such chunks itself, and then tells ``note_steady`` of them."""
+    def steady(self) -> tuple[float, ...]:
+        """Its fields of ``STEADY``, for a caller that stamps chunks itself and then calls ``note_steady``."""
         line, gaps, smoother = self._line, self._gaps, self._smoother
-        return Steady(
+        return (
             gaps.shift, *gaps.usual_steps, line.last_stamp, line.origin, line.period, line.count,
             line.is_exact, smoother.noise, smoother.last,
         )  # fmt: skip
@@ -135,7 +178,7 @@ class Timeline:
         """How many samples too many will have come, once those with these stamps have."""
         line = self._line
         count = line.count + len(stamps) + (len(self._held[1]) if self._held else 0)
-        return count - 1 - (float(stamps[-1]) + self._gaps.shift - line.origin) / line.period
+        return surplus_of(count, float(stamps[-1]) + self._gaps.shift, line.origin, line.period)
 
     def take_back(self, count: int) -> None:
         """Uncounts the last ``count`` samples, which turn out to have been a repeat."""
@@ -144,6 +187,9 @@ class Timeline:
 
     def feed(self, samples: Array, stamps: Array, arrival: float | None = None) -> list[Piece]:
         """The pieces that this chunk completes. ``arrival`` is when it came, in our clock."""
+        stamps = np.require(
+            stamps, float, ["C", "W"]
+        )  # the one type that the kernels are compiled for
         if not math.isfinite(stamps[-1]):  # missing stamps are treated as ones that have stopped
             stamps = np.where(np.isfinite(stamps), stamps, self._line.last_stamp - self._gaps.shift)
         held, self._held = self._held, None

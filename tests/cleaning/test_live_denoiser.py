@@ -63,7 +63,7 @@ def test_the_future_does_not_change_the_past_and_nor_do_blocks():
     for number, block in enumerate(
         ragged(x, longest=100)
     ):  # as the live loop does, it searches seldom
-        parts.append(pipeline.scheduler.clean(block[:, None])[:, 0])
+        parts.append(pipeline.scheduler.clean(block[:, None].copy())[:, 0])
         if number % 40 == 0:
             pipeline.scheduler.run_all()
     np.testing.assert_array_equal(np.concatenate(parts), expected)
@@ -142,15 +142,15 @@ def test_a_step_of_the_phase_filter_matches_its_formula():
 def test_the_network_matches_its_formula():
     x = (ECG + 0.1 * noise("white", len(ECG)))[:2500, None]
     beats = [(b * 250, int(b * 250) + 25) for b in BEATS[:11]]
-    _, parts, features = zip(*analysis.Analyser(250, 1).process(x, beats))
-    parts, w = np.concatenate(parts)[1::2, 0], np.load(denoiser.NETWORK.file.path)
+    parts, features = analysis.Analyser(250, 1).process(x, beats)
+    parts, w = parts[1::2, 0], np.load(denoiser.NETWORK.file.path)
     hidden, cell, expected = np.zeros(48), np.zeros(48), []
 
     def layer(name, *inputs):
         return np.concatenate(inputs) @ w[name] + w[f"{name}_bias"]
 
     is_quick = np.isin(np.arange(analysis.OFFSET), [0, 1, 2, 3, 4, 8, 9, 10, 11, 12])
-    for frame, (row, part) in enumerate(zip(np.concatenate(features)[:, 0], parts)):
+    for frame, (row, part) in enumerate(zip(features[:, 0], parts)):
         units = np.maximum(layer("units", row), 0)
         enter, keep, offered, show = layer("gates", row, units, hidden).reshape(4, -1)
         cell = cell / (1 + np.exp(-keep)) + np.tanh(offered) / (1 + np.exp(-enter))

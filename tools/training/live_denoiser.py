@@ -32,8 +32,8 @@ class LiveNetwork(gains.Network):
     def example(self, source):
         clean, noise, _, _, fs, beats = example = source.one(SECONDS)
         analyser = analysis.Analyser(fs, 1)
-        _, parts, features = zip(*analyser.process((clean + noise)[:, None], beats))
-        parts, features = np.concatenate(parts)[:, 0], np.concatenate(features)[:-1, 0]
+        parts, features = analyser.process((clean + noise)[:, None], beats)
+        parts, features = parts[:, 0], features[:-1, 0]
         hop, count = analyser.hop, len(features)
         samples = np.arange(count) * hop + hop - 1 + source.rng.integers(hop, size=count)
         unwanted = noise[samples] - parts[samples, analysis.OFFSET]

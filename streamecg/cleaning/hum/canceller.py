@@ -6,11 +6,12 @@ and no filter to ring.
 
 import numpy as np
 
+from streamecg.cleaning.chain import CompiledStage
 from streamecg.cleaning.hum.harmonics import learn, predict
 from streamecg.cleaning.hum.search import PROBE_FRAMES, find_mains
 from streamecg.cleaning.hum.state import CHANNEL, FRAME_SECONDS, HARMONICS, MAINS, SHARED, TRACK
 from streamecg.core.errors import SettingsError
-from streamecg.core.stage import Array, CausalStage, as_block
+from streamecg.core.stage import Array
 from streamecg.dsp import biquad
 from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import usable
@@ -22,7 +23,7 @@ _LEARNING_CUTOFF = 30.0
 _VANISHED = 30.0
 
 
-class HumCanceller(CausalStage):
+class HumCanceller(CompiledStage):
     """Finds 50 or 60 Hz hum, unless ``mains`` names one, and subtracts it with its harmonics.
 
     Until hum is found, samples pass unchanged.
@@ -46,7 +47,7 @@ class HumCanceller(CausalStage):
         self._tracks = np.zeros((self.channels, HARMONICS), TRACK)
         self._waves = np.zeros((2, HARMONICS, self._frame))
         self._frames = np.zeros((2, self.channels, self._frame))
-        # What its kernel takes besides the samples.
+        self.kernel = cancel
         self.arguments = (
             self.fs, self._high_pass, self._allowed, self._probes,
             self._shared, self._channels, self._tracks, self._waves, self._frames,
@@ -56,12 +57,6 @@ class HumCanceller(CausalStage):
     def frequency(self) -> float | None:
         """The hum being removed, in Hz."""
         return float(self._shared["frequency"][0]) if self._shared["family"][0] >= 0 else None
-
-    def process(self, samples: Array) -> Array:
-        block = as_block(samples, self.channels)
-        out = np.empty_like(block)
-        cancel(block, out, *self.arguments)
-        return out
 
 
 @kernel

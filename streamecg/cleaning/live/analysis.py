@@ -1,18 +1,16 @@
 """Splits each sample into parts that the network may take away, and describes each frame to it."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
 from streamecg.cleaning.live import phase
 from streamecg.cleaning.live.templates import COUNT, SHAPES, Templates
 from streamecg.core.stage import Array
-from streamecg.dsp.buffers import Schedule
-from streamecg.dsp.jit import inner_kernel
+from streamecg.dsp.jit import inner_kernel, kernel
 from streamecg.dsp.missing import usable
-from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.models.model_file import columns_of
 
 _HIGHEST_FRAME_RATE = 200
@@ -67,59 +65,61 @@ _STATE = np.dtype(
 )
 
 
-class Analysis(NamedTuple):
-    """``parts`` is (samples, channels, PARTS) and ``features`` is (frames, channels, FEATURES).
-
-    ``first`` is the stream's index of the first sample. A frame ends with each ``hop``-th one.
-    """
-
-    first: int
-    parts: Array
-    features: Array
+_CLOCK = np.dtype([("seen", "i8"), ("last_beat", "f8")])
 
 
 class Analyser:
-    """Everything up to the network; training runs this part alone."""
+    """Does all that comes before the network. Training runs this part alone.
+
+    A frame ends with each ``hop``-th sample. ``arguments`` is what ``analyse`` takes after its outputs.
+    """
 
     def __init__(self, fs: float, channels: int) -> None:
-        self._fs = fs
         self.hop = math.ceil(fs / _HIGHEST_FRAME_RATE)
         self.beat_lag = int(BEAT_LAG * fs)
-        self._templates = Templates(fs / self.hop, channels)
-        places = self._templates.hazards.shape[1]
-        self._zones = phase.zones_of(places, fs / self.hop)
-        self._smoothing = -np.expm1(-2 * np.pi * np.array(_EDGES) / fs)
-        self._states = np.zeros(channels, _STATE)
+        self._templates = known = Templates(fs / self.hop, channels)
+        places = known.hazards.shape[1]
         # Two sets, which frames take in turn.
-        self._beliefs = np.zeros((channels, 2, SHAPES, 2, places))
-        self._beliefs[:, :, :, phase.PROBABILITY] = 1 / (SHAPES * places)
-        self._history = RingBuffer(channels, start=-_HISTORY, capacity=_HISTORY)
-        self._history.append(np.full((_HISTORY, channels), np.nan))
-        self._beats: Schedule[float] = Schedule(_HISTORY)
-        self._last_beat = -math.inf
-
-    def process(self, block: Array, beats: Sequence[tuple[float, int]]) -> Iterator[Analysis]:
-        """``beats`` are (position, samples needed), each given within ``beat_lag`` of the latter."""
-        for position, known_at in beats:
-            self._beats.add(known_at + self.beat_lag, position)
-        for positions, first, piece in self._beats.pieces(block):
-            for position in positions:
-                frame, self._last_beat = (position - (self.hop - 1) / 2) / self.hop, position
-                self._templates.learn(frame, self._history)
-            yield self._analyse(piece, first)
-
-    def _analyse(self, block: Array, first: int) -> Analysis:
-        parts = np.empty((*block.shape, PARTS))
-        frames = (first + len(block)) // self.hop - first // self.hop
-        features = np.empty((frames, block.shape[1], FEATURES), np.float32)
-        means, known = np.empty(features.shape[:2]), self._templates
-        _analyse(
-            block, first, self.hop, self._fs, self._last_beat, self._smoothing, self._zones,
-            known.beats, known.shares, known.hazards, known.entries,
-            self._states, self._beliefs, means, parts, features,
+        beliefs = np.zeros((channels, 2, SHAPES, 2, places))
+        beliefs[:, :, :, phase.PROBABILITY] = 1 / (SHAPES * places)
+        # The means of the latest frames, as a ring.
+        self._history = np.full((_HISTORY, channels), np.nan)
+        self._clock = np.array([(0, -math.inf)], _CLOCK)
+        # The sample at which each beat is to be learnt from, and its position.
+        self._waiting: deque[tuple[int, float]] = deque()
+        self.arguments = (
+            self._clock, self.hop, float(fs), -np.expm1(-2 * np.pi * np.array(_EDGES) / fs),
+            phase.zones_of(places, fs / self.hop), known.beats, known.shares, known.hazards, known.entries,
+            np.zeros(channels, _STATE), beliefs, self._history,
         )  # fmt: skip
-        self._history.append(means)
-        return Analysis(first, parts, features)
+
+    def add_beats(self, beats: Sequence[tuple[float, int]]) -> None:
+        """Takes beats as (position, samples needed), each within ``beat_lag`` of the latter."""
+        self._waiting += [(known_at + self.beat_lag, position) for position, known_at in beats]
+
+    def prepare(self) -> float:
+        """Learns from the beats that are due, and returns the number of samples until the next is."""
+        seen, waiting = self._clock.item()[0], self._waiting
+        while waiting and waiting[0][0] <= seen:
+            self._clock["last_beat"] = position = waiting.popleft()[1]
+            frames = seen // self.hop
+            self._templates.learn(
+                (position - (self.hop - 1) / 2) / self.hop,
+                np.roll(self._history, -frames, axis=0),
+                frames - _HISTORY,
+            )
+        return waiting[0][0] - seen if waiting else math.inf
+
+    def process(self, block: Array, beats: Sequence[tuple[float, int]]) -> tuple[Array, Array]:
+        """Returns the parts, (samples, channels, PARTS), and the features, (frames, channels, FEATURES)."""
+        self.add_beats(beats)
+        pieces = []
+        while len(block):
+            count = int(min(self.prepare(), len(block)))
+            pieces.append(analyse(block[:count], self.arguments))
+            block = block[count:]
+        parts, features = map(np.concatenate, zip(*pieces))
+        return parts, features
 
 
 @inner_kernel
@@ -251,14 +251,26 @@ def _follow_offset(states: Array, c: int, residual: float, fs: float) -> None:
     state.offset += max(1 / (state.samples + 0.2 * fs), 2 * math.pi * cutoff / fs) * residual
 
 
+@kernel
+def analyse(block: Array, arguments: tuple) -> tuple[Array, Array]:
+    """Returns the parts of each sample, and the features of each frame that ends in the block."""
+    first, hop = arguments[0][0].seen, arguments[1]
+    parts = np.empty((len(block), block.shape[1], PARTS))
+    frames = (first + len(block)) // hop - first // hop
+    features = np.empty((frames, block.shape[1], FEATURES), np.float32)
+    _analyse(block, parts, features, *arguments)
+    return parts, features
+
+
 @inner_kernel
 def _analyse(
-    block: Array, first: int, hop: int, fs: float, last_beat: float, smoothing: Array, zones: Array,
-    beats: Array, shares: Array, hazards: Array, entries: Array,
-    states: Array, beliefs: Array, means: Array, parts: Array, features: Array,
+    block: Array, parts: Array, features: Array, clock: Array, hop: int, fs: float, smoothing: Array,
+    zones: Array, beats: Array, shares: Array, hazards: Array, entries: Array,
+    states: Array, beliefs: Array, history: Array,
 ) -> None:  # fmt: skip
-    """Fills ``parts`` for each sample, and ``means`` and ``features`` for each frame that ends."""
-    rate = fs / hop
+    """Fills ``parts`` for each sample, and ``history`` and ``features`` for each frame that ends."""
+    rate, first, last_beat = fs / hop, clock[0].seen, clock[0].last_beat
+    clock[0].seen += len(block)
     for c in range(len(states)):
         state, agility = states[c], 0.0
         for n in range(len(block)):
@@ -282,7 +294,7 @@ def _analyse(
                 seen = beats[c, int(shares[c, 1] > shares[c, 0]), COUNT, entries[1]]
                 silence = (first + n - last_beat) / fs
                 row = frames - 1 - first // hop
-                means[row, c] = state.raw_total / hop
+                history[(frames - 1) % _HISTORY, c] = state.raw_total / hop
                 _describe(states, c, out, hop, rate, agility, seen, silence, features[row, c])
                 state.total = state.raw_total = state.roughness = 0.0
             out[DRIFT], out[SIZE] = state.estimates[phase.DRIFTED], state.residual_size

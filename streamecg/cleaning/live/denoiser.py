@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from streamecg.cleaning.chain import CompiledStage
 from streamecg.cleaning.gain_network import GainNetwork, step
 from streamecg.cleaning.live.analysis import (
     BANDS,
@@ -19,9 +20,10 @@ from streamecg.cleaning.live.analysis import (
     RESIDUAL,
     TRUST,
     Analyser,
+    analyse,
 )
-from streamecg.core.stage import Array, CausalStage, as_block
-from streamecg.dsp.jit import inner_kernel
+from streamecg.core.stage import Array
+from streamecg.dsp.jit import inner_kernel, kernel
 from streamecg.dsp.missing import usable
 from streamecg.models.model_file import Weights
 
@@ -38,11 +40,14 @@ BEATLESS[[RESIDUAL + BANDS - 2, PREDICTED + BANDS - 2]] = 0.5
 # The first complexes are not yet predicted, and would be taken for noise. So the gains above 2 Hz
 # come in over this many seconds.
 _START_UP, _QUICK_BANDS = 6.0, 5
+# Each value of a block becomes about twenty parts, so blocks are cut to this many samples.
+_LONGEST_BLOCK = 1024
 
 
-class LiveDenoiser(CausalStage):
-    """``process`` also takes beats, as (position, samples needed), at most ``beat_lag`` samples late.
+class LiveDenoiser(CompiledStage):
+    """The denoiser that uses no future sample.
 
+    It takes beats as (position, samples needed), at most ``beat_lag`` samples late.
     It removes the baseline too. With ``keeps_offset``, what is slower than about 0.02 Hz stays.
     """
 
@@ -57,21 +62,32 @@ class LiveDenoiser(CausalStage):
 
     def reset(self) -> None:
         self._analyser = Analyser(self._fs, self.channels)
-        self._states = NETWORK.new_states(self.channels)
+        self.kernel = _denoise
+        self.arguments = (
+            self._analyser.arguments, _START_UP * self._fs, NETWORK.file.weights, self._keeps_offset,
+            NETWORK.new_states(self.channels),
+        )  # fmt: skip
+
+    def add_beats(self, beats: Sequence[tuple[float, int]]) -> None:
+        self._analyser.add_beats(beats)
+
+    def prepare(self) -> float:
+        return min(self._analyser.prepare(), _LONGEST_BLOCK)
 
     def process(self, samples: Array, beats: Sequence[tuple[float, int]] = ()) -> Array:
-        block = as_block(samples, self.channels)
-        out = np.empty_like(block)
-        done = 0
-        hop = self._analyser.hop
-        start_up = _START_UP * self._fs
-        for first, parts, features in self._analyser.process(block, beats):
-            _subtract(
-                block[done:], first, hop, start_up, parts, features, NETWORK.file.weights,
-                self._keeps_offset, self._states, out[done:],
-            )  # fmt: skip
-            done += len(parts)
-        return out
+        self.add_beats(beats)
+        return super().process(samples)
+
+
+@kernel
+def _denoise(
+    block: Array, out: Array, analyser: tuple, start_up: float, weights: Weights, keeps_offset: bool,
+    states: Array,
+) -> None:  # fmt: skip
+    """Splits each sample into parts, and takes away as much of each as the network says."""
+    first, hop = analyser[0][0].seen, analyser[1]
+    parts, features = analyse(block, analyser)
+    _subtract(block, first, hop, start_up, parts, features, weights, keeps_offset, states, out)
 
 
 @inner_kernel

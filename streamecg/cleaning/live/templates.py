@@ -7,7 +7,6 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.dsp.cubic import cubic_weights
 from streamecg.dsp.jit import kernel
-from streamecg.dsp.ring_buffer import RingBuffer
 
 SHAPES = 2
 # Seconds of a template before and after its R peak, and of the complex on either side of that.
@@ -30,7 +29,9 @@ _EARLY_BEATS_A_SECOND = 0.5
 
 
 class Templates:
-    """All times are in frames, of which there are ``rate`` a second.
+    """The mean beats of each channel, and the chances that a beat begins.
+
+    All times are in frames, of which there are ``rate`` a second.
 
     ``beats`` is (channels, SHAPES, rows, places), and ``shares`` is how often each shape comes.
     ``hazards`` gives for each place the probability that a beat begins in the next frame: one that is on
@@ -48,10 +49,10 @@ class Templates:
         self._previous, self._interval, self._spread = -math.inf, 0.8 * rate, 0.15 * rate
         _expect(self._interval, self._spread, rate, self._peak, self.hazards, self.entries)
 
-    def learn(self, position: float, history: RingBuffer) -> None:
+    def learn(self, position: float, history: Array, origin: int) -> None:
         """Takes in the beat before the one at ``position``, whose end is now known.
 
-        ``history`` holds the means of the latest frames, with NaN before the stream began.
+        ``history`` holds the means of the latest frames from ``origin`` on, with NaN before the stream began.
         """
         previous, self._previous = self._previous, position
         interval = position - previous
@@ -61,7 +62,7 @@ class Templates:
         self._interval += 0.4 * (interval - self._interval)
         _expect(self._interval, self._spread, self._rate, self._peak, self.hazards, self.entries)
         _learn(
-            history.rows, history.start, previous, interval, self._rate, self._peak, self.beats,
+            history, origin, previous, interval, self._rate, self._peak, self.beats,
             self.shares,
         )  # fmt: skip
 

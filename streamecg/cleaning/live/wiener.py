@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from streamecg.core.stage import Array, CausalStage, as_block
+from streamecg.cleaning.chain import CompiledStage
+from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import usable
 
@@ -22,7 +23,7 @@ _STATE = np.dtype(
 )
 
 
-class CausalWiener(CausalStage):
+class CausalWiener(CompiledStage):
     """Takes out white noise, and leaves the rest.
 
     Of what the past does not predict, the share that the white floor accounts for is noise.
@@ -33,17 +34,11 @@ class CausalWiener(CausalStage):
         self.reset()
 
     def reset(self) -> None:
-        self._states = np.zeros(self.channels, _STATE)
-
-    def process(self, samples: Array) -> Array:
-        block = as_block(samples, self.channels)
-        out = np.empty_like(block)
-        _filter(block, self._fs, self._states, out)
-        return out
+        self.kernel, self.arguments = _filter, (self._fs, np.zeros(self.channels, _STATE))
 
 
 @kernel
-def _filter(block: Array, fs: float, states: Array, out: Array) -> None:
+def _filter(block: Array, out: Array, fs: float, states: Array) -> None:
     """Predicts each sample by normalised LMS, and subtracts the white share of the error."""
     for c in range(len(states)):
         state = states[c]

@@ -6,9 +6,8 @@ import numpy as np
 
 from streamecg.core.stage import Array, mark_missing
 from streamecg.dsp.alignment import TINY, moments, peak_offset
-from streamecg.dsp.jit import inner_kernel, kernel
+from streamecg.dsp.jit import Record, inner_kernel, kernel
 from streamecg.dsp.missing import usable
-from streamecg.dsp.ring_buffer import RingBuffer
 
 # In seconds: the stretch that is compared, how far past the peak it ends, and the step of its slopes.
 _SPAN, _PAST_PEAK, _STEP = 0.1, 0.002, 0.009
@@ -29,49 +28,107 @@ _SIZES, _NARROWING = (0.42, 2.6), (0.3, 1.0)
 _LIMITS, _MARGIN = (0.68, 0.84), 0.15
 # Between these shares of the expected interval, the margins shrink by up to this share.
 _EARLY, _EARLY_STRICTNESS = (0.92, 0.75), 0.7
+# Seconds: after a trigger, until the detector must have confirmed it; between the two marks of one
+# beat; without a confirmed beat, until the trigger is silent; and between two reviews of its trust.
+_CONFIRMED_WITHIN, _SAME_BEAT, _SILENCE, _REVIEW = 1.0, 0.1, 4.0, 0.1
+# The quality of the confirmed beats, as a running mean, under which the signal is too poor.
+LEAST_QUALITY = 0.25
+# How much of the newest beat's quality goes into that mean.
+_QUALITY_SMOOTHING = 0.3
+# A trigger that is not confirmed adds this to the strictness; each beat leaves this share of it.
+_MISFIRE_STRICTNESS, _MISFIRE_DECAY = 0.6, 0.7
+# Room for this many matches, which is more than any heart gives in the seconds below.
+_MOST_MATCHES, LONGEST_BLOCK_SECONDS = 64, 2.0
 
 _STATE = np.dtype(
     [
+        ("seen", "i8"),  # samples so far
+        ("lead", "i8"),
+        ("has_template", "i8"),
+        ("peak_age", "f8"),  # samples from the R peak to the template's end
+        ("interval", "f8"),  # the samples that are expected from one beat to the next
         ("last_match", "f8"),  # the sample at which the last one ended
         ("correlations", "f8", 2),  # at the last two comparisons, or 0 if the size was wrong
         ("usual_correlation", "f8"),
+        ("last_beat", "f8"),  # the position of the detector's last beat
+        ("quality", "f8"),
+        ("misfires", "f8"),
+        ("strictness", "f8"),  # from 0 to 1, where nothing matches
+        ("matches", "i8"),  # so far
+        ("unconfirmed", "f8", _MOST_MATCHES),  # a ring of their positions; NaN once one is settled
     ]
 )
 
 
 class UpstrokeMatcher:
-    """Keeps the last seconds of every lead, and matches one of them. Positions are in samples."""
+    """Keeps the last seconds of every lead, and matches one of them. Positions are in samples.
+
+    It trusts itself only as long as the detector keeps confirming its matches. ``arguments`` are
+    those of ``match_upstrokes``, and ``untaken`` holds the number of matches that wait.
+    """
 
     def __init__(self, fs: float, leads: int) -> None:
         self._fs, self._hop = fs, math.ceil(fs / _HIGHEST_RATE)
         self._step = max(round(_STEP * fs), 1)
         self._length = round(_SPAN * fs / self._hop)
         self._kept = round(_HISTORY_SECONDS * fs)
-        self._history = RingBuffer(leads, start=-self._kept)
-        self._history.append(np.full((self._kept, leads), np.nan))
-        self._state = np.zeros(1, _STATE)
-        self._state["last_match"] = -np.inf
-        self._lead = 0
+        # A ring that is stored twice over, so that the newest samples are contiguous.
+        self._history = np.full((leads, 2 * self._kept), np.nan)
+        self._template, self._state = np.zeros(self._length), np.zeros(1, _STATE)
+        self._state["last_match"] = self._state["last_beat"] = -np.inf
+        self._state["quality"], self._state["interval"], self._state["unconfirmed"] = (
+            1.0,
+            fs,
+            np.nan,
+        )
+        self._matches, self.untaken = np.zeros((_MOST_MATCHES, 2)), np.zeros(1, np.int64)
+        self.arguments = (
+            float(fs), self._hop, self._step, self._history, self._template, np.zeros(self._length),
+            self._state, self._matches, self.untaken,
+        )  # fmt: skip
         self.forget()
+
+    @property
+    def seen(self) -> int:
+        """The number of samples so far."""
+        return int(self._state["seen"][0])
+
+    def take_matches(self) -> list[list[float]]:
+        """The position of each new match, and the number of samples that it needed."""
+        matches, self.untaken[0] = self._matches[: self.untaken[0]].tolist(), 0
+        return matches
+
+    def confirm(self, position: float, quality: float, interval: float) -> None:
+        """Notes a beat of the detector's, and the ``interval`` that is expected from now on."""
+        state = self._state[0]
+        state["last_beat"], state["interval"] = position, interval
+        state["quality"] += _QUALITY_SMOOTHING * (quality - state["quality"])
+        state["misfires"] *= _MISFIRE_DECAY
+        state["unconfirmed"][np.abs(state["unconfirmed"] - position) < _SAME_BEAT * self._fs] = (
+            np.nan
+        )
 
     def forget(self) -> None:
         """Drops the template, and the beats that it was made from."""
-        self._template, self._peak_age = np.empty(0), 0.0
+        self._state["has_template"] = False
         self._beats: list[Array] = []
         self._weights: list[float] = []
 
-    def learn(self, lead: int, position: float, interval: float, seen: int) -> None:
-        """Takes in a confirmed beat. The template is the median of the commonest shape, where a
-        beat counts by the ``interval`` before it, so that early beats lose a tie."""
-        if lead != self._lead:
-            self._lead = lead
+    def learn(self, lead: int, position: float, interval: float) -> None:
+        """Makes the template anew with one more confirmed beat.
+
+        It is the median of the commonest shape. A beat counts by the ``interval`` before it, so that
+        early beats lose a tie.
+        """
+        if lead != self._state["lead"][0]:
+            self._state["lead"] = lead
             self.forget()
         reach = round(_REACH * self._fs)
         places = position + np.arange(-self._length * self._hop - 2 * self._step - reach, reach + 1)
-        if places[0] < max(seen - self._kept, 0):
-            return
         first, end = int(places[0]), int(places[-1]) + 2
-        near = mark_missing(self._history.between(first, end)[:, lead])
+        if places[0] < max(self.seen - self._kept, 0) or end > self.seen:
+            return
+        near = mark_missing(self._history[lead, first % self._kept :][: end - first])
         beat = np.interp(places, np.arange(first, end), near)
         if not np.isfinite(beat).all():
             return
@@ -85,8 +142,8 @@ class UpstrokeMatcher:
         slopes /= np.sqrt(np.sum(slopes**2, axis=1, keepdims=True)) + TINY
         alike = slopes @ slopes.T > _SAME_SHAPE
         chosen = beats[alike[np.argmax(alike @ self._weights)]]
+        self._state["has_template"] = len(chosen) >= _FEWEST_BEATS
         if len(chosen) < _FEWEST_BEATS:
-            self._template = np.empty(0)
             return
         beat = np.median(chosen, axis=0)
         marked = len(beats[0]) - 1 - reach
@@ -94,8 +151,7 @@ class UpstrokeMatcher:
         near = beat[marked - reach // 2 : marked + reach // 2 + 1] - np.median(beat)
         end = marked - reach // 2 + int(np.argmax(near * np.sign(near[reach // 2])))
         end += round(_PAST_PEAK * self._fs)
-        self._template = np.empty(self._length)
-        self._peak_age = end - marked
+        self._state["peak_age"] = end - marked
         _slopes(beat, end, self._hop, self._step, self._template)
         windows, correlations = np.empty(self._length), []
         for one in chosen:
@@ -103,26 +159,10 @@ class UpstrokeMatcher:
             correlations.append(_compare(windows, self._template)[0])
         self._state["usual_correlation"] = sorted(correlations)[len(correlations) // 2]
 
-    def process(
-        self, block: Array, first: int, interval: float, strictness: float
-    ) -> list[tuple[float, int]]:
-        """The (position, samples needed) of each match. ``interval`` is the expected one.
-
-        ``strictness`` runs from 0 to 1, where nothing matches.
-        """
-        out, history = np.empty((len(block) // self._length + 1, 2)), self._history
-        history.append(block)
-        count = _match(
-            history.rows, self._lead, first, len(block), self._hop, self._step, self._template,
-            interval, strictness, self._fs, self._state, out,
-        )  # fmt: skip
-        history.drop_before(history.end - self._kept)
-        return [(end - self._peak_age, int(needed)) for end, needed in out[:count].tolist()]
-
 
 @inner_kernel
 def _slopes(signal: Array, newest: int, hop: int, step: int, out: Array) -> None:
-    """Smoothed slopes, ``hop`` apart, of which the last ends with the sample ``newest``."""
+    """Fills ``out`` with smoothed slopes, ``hop`` apart, of which the last ends with the sample ``newest``."""
     for i in range(len(out)):
         at, total = newest - (len(out) - 1 - i) * hop, 0.0
         for k in range(max(2 * step // 3, 1)):
@@ -132,7 +172,7 @@ def _slopes(signal: Array, newest: int, hop: int, step: int, out: Array) -> None
 
 @inner_kernel
 def _compare(slopes: Array, template: Array) -> tuple[float, float]:
-    """Their correlation, and the size of the first against the second."""
+    """The correlation of the slopes with the template, and their size against it."""
     a, b, ab, aa, bb = moments(slopes, template)
     steady = _STEADY_SHARE * len(template)
     ab, aa, bb = ab + steady * a * b, aa + steady * a * a, bb + steady * b * b
@@ -140,34 +180,60 @@ def _compare(slopes: Array, template: Array) -> tuple[float, float]:
 
 
 @kernel
-def _match(
-    history: Array, lead: int, first: int, count: int, hop: int, step: int, template: Array,
-    interval: float, strictness: float, fs: float, states: Array, out: Array,
-) -> int:  # fmt: skip
-    """Searches the last ``count`` rows of ``history``, of which the first is sample ``first``.
+def _review_trust(state: Record, fs: float) -> None:
+    """Makes the matcher stricter after misfires, and silent in poor signal."""
+    for i in range(_MOST_MATCHES):
+        position = state.unconfirmed[i]
+        if state.seen - position > _CONFIRMED_WITHIN * fs:
+            state.unconfirmed[i] = np.nan
+            state.misfires += 1
+    is_silent = state.seen - state.last_beat > _SILENCE * fs or state.quality < LEAST_QUALITY
+    state.strictness = 1.0 if is_silent else _MISFIRE_STRICTNESS * state.misfires
 
-    Writes the end of each match and the samples that it needed to ``out``; returns their number.
-    """
-    state, signal, slopes, found = states[0], history[:, lead], np.empty(len(template)), 0
-    correlations, usual = state.correlations, state.usual_correlation
-    refractory = min(_REFRACTORY * fs, _REFRACTORY_SHARE * interval)
-    for now in range(first + -first % hop, first + count, hop):
-        since = now - state.last_match
-        if not len(template) or strictness >= 1 or since < refractory:
-            correlations[0] = correlations[1] = 0.0
+
+@kernel
+def _has_peaked(state: Record, newest: float, size: float, now: int, hop: int) -> bool:
+    """Takes the newest comparison, and says whether the one before it was a match."""
+    before, best, usual = state.correlations[0], state.correlations[1], state.usual_correlation
+    since = now - state.last_match
+    earliness = min(max((_EARLY[0] - since / state.interval) / (_EARLY[0] - _EARLY[1]), 0.0), 1.0)
+    strict = max(state.strictness, _EARLY_STRICTNESS * earliness)
+    is_sized = _SIZES[0] + _NARROWING[0] * strict < size < _SIZES[1] - _NARROWING[1] * strict
+    state.correlations[0], state.correlations[1] = best, newest if is_sized else 0.0
+    threshold = min(max(usual - _MARGIN, _LIMITS[0]), _LIMITS[1])
+    threshold += strict * max(usual - threshold, 0.0)
+    if not (best > threshold and newest < best):
+        return False
+    shift = peak_offset(before, best, newest) if before else 0.0
+    state.last_match = now + (shift - 1) * hop
+    return True
+
+
+@kernel
+def match_upstrokes(
+    leads: Array, _: Array, fs: float, hop: int, step: int, history: Array, template: Array,
+    slopes: Array, states: Array, matches: Array, untaken: Array,
+) -> None:  # fmt: skip
+    """Compares the lead with the template as each sample comes, and adds to ``matches``."""
+    state, kept, review = states[0], history.shape[1] // 2, max(round(_REVIEW * fs), 1)
+    for n in range(len(leads)):
+        now = state.seen
+        if now % review == 0:  # at fixed samples, so that block sizes do not matter
+            _review_trust(state, fs)
+        at, state.seen = now % kept, now + 1
+        for c in range(len(history)):
+            history[c, at] = history[c, at + kept] = leads[n, c]
+        if now % hop:
             continue
-        _slopes(signal, len(signal) - count + now - first, hop, step, slopes)
+        refractory = min(_REFRACTORY * fs, _REFRACTORY_SHARE * state.interval)
+        if not state.has_template or state.strictness >= 1 or now - state.last_match < refractory:
+            state.correlations[0] = state.correlations[1] = 0.0
+            continue
+        _slopes(history[state.lead], at + kept, hop, step, slopes)
         newest, size = _compare(slopes, template)
-        before, best = correlations[0], correlations[1]
-        earliness = min(max((_EARLY[0] - since / interval) / (_EARLY[0] - _EARLY[1]), 0.0), 1.0)
-        strict = max(strictness, _EARLY_STRICTNESS * earliness)
-        is_sized = _SIZES[0] + _NARROWING[0] * strict < size < _SIZES[1] - _NARROWING[1] * strict
-        correlations[0], correlations[1] = best, newest if is_sized else 0.0
-        threshold = min(max(usual - _MARGIN, _LIMITS[0]), _LIMITS[1])
-        threshold += strict * max(usual - threshold, 0.0)
-        if best > threshold and newest < best:
-            shift = peak_offset(before, best, newest) if before else 0.0
-            state.last_match = now + (shift - 1) * hop
-            out[found, 0], out[found, 1] = state.last_match, now + 1
-            found += 1
-    return found
+        if _has_peaked(state, newest, size, now, hop) and untaken[0] < len(matches):
+            position = state.last_match - state.peak_age
+            state.unconfirmed[state.matches % _MOST_MATCHES] = position
+            matches[untaken[0], 0], matches[untaken[0], 1] = position, now + 1
+            state.matches += 1
+            untaken[0] += 1

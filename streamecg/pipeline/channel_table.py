@@ -1,6 +1,7 @@
-"""Decides what each channel of the input is used for."""
+"""The channel table: what each channel of the input is, whose it is, and what it is used for."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from enum import Flag, auto
 
 from streamecg.core.channels import CHEST, Role, find_channels, forehead, normalised, role_of, roles
 from streamecg.core.errors import SettingsError
@@ -12,18 +13,67 @@ _FEW_CHANNELS = 8
 _USUALLY_CLEAREST = ("ii", "mlii", "lead ii")
 
 
-class ChannelUse(NamedTuple):
-    """The fields of ``Plan`` that have the same names."""
+class Use(Flag):
+    """What a pipeline does with a channel. One channel can have several roles."""
 
-    channels: list[int]
-    leads: list[int]
-    references: list[int]
-    eyes: list[int]
-    shown: int
+    UNUSED = 0
+    CLEANED = auto()  # it is given out cleaned
+    LEAD = auto()  # beats are sought in it
+    REFERENCE = auto()  # a canceller predicts noise from it
+    PASSED_ON = auto()  # it is given out unchanged
 
 
-def assign_channels(info: SignalInfo, settings: Settings) -> ChannelUse:
-    """Follows the options where they name channels, and the labels elsewhere."""
+@dataclass(frozen=True)
+class ChannelTable:
+    """Each channel's kind, person and role, settled once for a signal.
+
+    ``kinds`` and ``people`` have an entry for each column of the input; a person is empty in a
+    run of one person. The lists name the columns that have each role, in the order of their use.
+    """
+
+    labels: tuple[str, ...]
+    kinds: tuple[Role, ...]
+    people: tuple[str, ...]
+    cleaned: list[int]
+    leads: list[int]  # the best first
+    references: list[int]  # for the canceller
+    eyes: list[int]  # references for the ocular canceller
+    given_out: list[int]  # the cleaned channels, or all of them
+    ecg_beside_eeg: list[int]  # are cleaned as an ECG, though the run is of EEG
+    shown: int  # gives the spectra until a lead is chosen
+
+    @property
+    def drawn(self) -> list[int]:
+        """The channels that windows and reports draw: the cleaned ones, and then any ECG beside EEG."""
+        return [*dict.fromkeys(self.cleaned + self.ecg_beside_eeg)]
+
+    def use_of(self, channel: int) -> Use:
+        role = Use.UNUSED
+        if channel in self.given_out:
+            role |= Use.CLEANED if channel in self.cleaned else Use.PASSED_ON
+        if channel in self.leads:
+            role |= Use.LEAD
+        if channel in self.references + self.eyes:
+            role |= Use.REFERENCE
+        return role
+
+    def as_rows(self) -> list[dict[str, object]]:
+        """A row of plain values for each channel, as recordings and summaries store them."""
+        return [
+            {
+                "label": label,
+                "kind": kind.name.lower(),
+                "person": person,
+                "roles": [str(role.name).lower() for role in self.use_of(channel)],
+            }
+            for channel, (label, kind, person) in enumerate(
+                zip(self.labels, self.kinds, self.people)
+            )
+        ]
+
+
+def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
+    """Gives each channel its roles: by the options where they name channels, and elsewhere by the labels."""
     preset = settings.preset
     found = roles(info)
 
@@ -85,4 +135,21 @@ def assign_channels(info: SignalInfo, settings: Settings) -> ChannelUse:
             )
         leads.sort(key=lambda c: normalised(info.labels[c]) not in _USUALLY_CLEAREST)
         shown = leads[0] if leads[0] in channels else shown
-    return ChannelUse(channels, leads[:MOST_LEADS], references, eyes, shown)
+    leads = leads[:MOST_LEADS]
+    used = dict.fromkeys(channels + leads)
+    # A channel whose label says nothing is of the preset's kind, once it is used as such.
+    assumed = {"ecg": Role.ECG, "eeg": Role.EEG, "fetal": Role.ABDOMEN}[preset]
+    return ChannelTable(
+        labels=info.labels,
+        kinds=tuple(
+            assumed if kind is Role.UNKNOWN and c in used else kind for c, kind in enumerate(found)
+        ),
+        people=("",) * info.channels,
+        cleaned=channels,
+        leads=leads,
+        references=references,
+        eyes=eyes,
+        given_out=[*range(info.channels)] if settings.others == "keep" else channels,
+        ecg_beside_eeg=[c for c in used if preset == "eeg" and found[c] is Role.ECG],
+        shown=shown,
+    )
