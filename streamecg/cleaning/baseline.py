@@ -105,7 +105,10 @@ def track(block: Array, out: Array, relative_cutoff: float, states: Array) -> No
 
 @kernel
 def _weight(x: float, error: float, relative_cutoff: float, states: Array, c: int) -> float:
-    """From 0 to 1: how likely the sample is to show the baseline. Updates the sizes that say so."""
+    """Says how likely the sample is to show the baseline, from 0 to 1.
+
+    Updates the sizes that say so.
+    """
     state, smoothing = states[c], min(_SMOOTHING_RATE * relative_cutoff, 1.0)
     state.spread += min(_SPREAD_RATE * relative_cutoff, 1.0) * (abs(error) - state.spread)
     state.smoothed += smoothing * (x - state.smoothed)

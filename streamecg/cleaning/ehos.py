@@ -28,7 +28,10 @@ _LARGEST = 1e4
 
 
 class EhosDenoiser:
-    """It takes the noise for white, and measures it in the finest level."""
+    """Keeps those parts of a signal whose third moment shows that they are not noise.
+
+    It takes the noise for white, and measures it in the finest level.
+    """
 
     def __init__(self, fs: float, channels: int) -> None:
         self.channels, self._weight = channels, 1 / (_NOISE_SECONDS * fs)

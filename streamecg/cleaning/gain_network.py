@@ -21,7 +21,7 @@ class GainNetwork:
         self.features, self.hidden = len(features), hidden
 
     def new_states(self, channels: int) -> Array:
-        """What ``step`` works in, for each channel."""
+        """Makes the state that ``step`` works in, for each channel."""
         fields = [
             # The features, then the first layer's units, then the hidden state.
             ("inputs", "f4", self.features + UNITS + self.hidden),

@@ -127,7 +127,7 @@ class MaternalCanceller:
         self._unlearnt.append(position)
 
     def _fit(self, template: Array, seen: Array) -> tuple[Array, float]:
-        """What to add to the template to match this complex, and how late the complex is."""
+        """Returns what to add to the template to match this complex, and how late the complex is."""
         line = np.linalg.qr(np.vander(np.linspace(-1, 1, len(seen)), 2))[0]
 
         def detrended(x: Array) -> Array:

@@ -19,7 +19,9 @@ def raw_of(
     notes: Sequence[tuple[float, str, float]],
     header: tuple[mne.Info, int] | None,
 ) -> mne.io.RawArray:
-    """``first`` is the index of the first sample in its stream. ``notes`` are (time, text, duration).
+    """Makes an MNE ``Raw`` of these samples.
+
+    ``first`` is the index of the first sample in its stream. ``notes`` are (time, text, duration).
 
     ``header`` is the ``Info`` and the ``first_samp`` of the input, if that came from MNE.
     """

@@ -16,12 +16,15 @@ _UNITS = {"time": "s", "rr": "s", "delay": "s", "duration": "s", "hr": "bpm", "r
 
 
 def of_rows(rows: Sequence[tuple[Any, ...]], columns: Mapping[str, type]) -> pd.DataFrame:
-    """An empty one has its columns' types too, so that it can be joined with others."""
+    """Makes a table of a track's rows.
+
+    An empty one has its columns' types too, so that it can be joined with others.
+    """
     return _with_units(pd.DataFrame(rows, columns=[*columns]).astype(columns), _UNITS)
 
 
 def of_beats(found: Sequence[Beat], labelled: Sequence[Beat]) -> pd.DataFrame:
-    """Each once, with its label if that has come."""
+    """Makes a table with each beat once, and its label if that has come."""
     by_time = {beat.time: beat for beat in (*found, *labelled)}
     return of_rows([by_time[time] for time in sorted(by_time)], get_type_hints(Beat))
 

@@ -28,7 +28,7 @@ class Reason(IntEnum):
 
     @property
     def word(self) -> str:
-        """As result files give it."""
+        """The word that result files give for this reason."""
         return self.name.lower() if self else ""
 
 
@@ -74,7 +74,7 @@ class JudgedBeat(NamedTuple):
 
 
 def intervals_of(beats: Iterable[JudgedBeat]) -> list[Interval]:
-    """In the form that the public interface gives them."""
+    """The intervals of these beats, in the form that the public interface gives them."""
     return [
         Interval(beat.row.time, beat.rr, not beat.reason, beat.is_measured, beat.is_normal)
         for beat in beats

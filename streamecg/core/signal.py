@@ -73,7 +73,7 @@ class SignalInfo:
 
     @property
     def channels(self) -> int:
-        """Their number."""
+        """The number of channels."""
         return len(self.labels)
 
     def pick(self, columns: Sequence[int]) -> "SignalInfo":

@@ -77,7 +77,7 @@ def as_block(samples: ArrayLike, channels: int) -> Array:
 
 
 def as_columns(samples: ArrayLike) -> Array:
-    """As a block, for a caller that has not said how many channels it has."""
+    """Makes a block of samples, for a caller that has not said how many channels it has."""
     shape = np.shape(samples)
     if len(shape) == 2 and 0 < shape[0] < shape[1] > _MOST_IN_A_SHORT_BLOCK:
         raise SettingsError(

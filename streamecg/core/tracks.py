@@ -135,7 +135,7 @@ def rows_from(track: Track, times: Sequence[float], values: Sequence[Sequence[fl
 
 
 def beat_track(name: str, delay: float, hrv_window: float) -> Track:
-    """``rmssd`` reaches back furthest, over ``hrv_window`` seconds."""
+    """Describes a track of beats. ``rmssd`` reaches back furthest, over ``hrv_window`` seconds."""
     fields, units = ("rr", "hr", "quality", "rmssd"), ("s", "bpm", "", "ms")
     return Track(name, fields, units, delay=delay, content=Content.BEATS, span=(-hrv_window, 0.0))
 

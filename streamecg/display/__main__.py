@@ -4,7 +4,7 @@ import os
 import sys
 
 from streamecg.display.qt_start import load_qt
-from streamecg.live.messages import Command
+from streamecg.live.commands import Command
 from streamecg.system.child_process import Parent, lower_priority
 
 

@@ -11,7 +11,8 @@ from typing import IO, TYPE_CHECKING, Any
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.display.qt_start import why_no_window
-from streamecg.live.messages import Command, Message, Samples, Status
+from streamecg.live.commands import Command
+from streamecg.live.messages import Message, Samples, Status
 from streamecg.system.child_process import Child
 
 if TYPE_CHECKING:

@@ -186,7 +186,7 @@ class Engine:
         self._publish(self._scheduler.run_all())
 
     def adopt_spectra(self, other: Pipeline) -> bool:
-        """Takes over the other's spectra, if nothing else differs."""
+        """Takes over the spectra of another pipeline, if nothing else differs."""
         self.run_all()
         is_adopted = self.pipeline.adopt_spectra(other)
         self._tracks = tracks_of(self.pipeline)

@@ -86,7 +86,7 @@ class Feed:
         self.is_open, self.arrived = True, self._now()
 
     def receive(self, timeout: float) -> list[Piece | Repeat] | None:
-        """What the next block holds, or None if none came within ``timeout`` seconds."""
+        """Returns the chunks and repeats of the next block, or None if none came within ``timeout`` seconds."""
         self._pull(0.0 if self._backlog.samples else timeout)
         if not self._backlog.samples:
             return None

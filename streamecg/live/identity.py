@@ -32,7 +32,7 @@ class Identity:
 
     @property
     def id(self) -> str:
-        """What tells it from its namesakes."""
+        """The id that tells the source from other streams of the same name."""
         has_twin = self._most_strangers[self.current.source_id]
         return self.current.distinct_id([]) if not has_twin else self.current.short_uid
 

@@ -20,7 +20,7 @@ class LoadGuard:
         self._rest, self._changed = _FIRST_REST / 2, -_LONGEST_REST
 
     def count(self, busy: float, signal: float) -> None:
-        """It took ``busy`` seconds to process ``signal`` seconds."""
+        """Notes that it took ``busy`` seconds to process ``signal`` seconds."""
         self._busy += busy
         self._signal += signal
 

@@ -87,7 +87,7 @@ class MarkerWatch:
             thread.start()
 
     def follow(self, name: str) -> None:
-        """Adds one to those that are wanted."""
+        """Takes the markers of one more stream."""
         if not self._wanted:
             self._threads[1].start()
         self._wanted = [*dict.fromkeys([*self._wanted, name])]
@@ -98,7 +98,10 @@ class MarkerWatch:
             thread.join()
 
     def _search(self) -> None:
-        """A search takes up ports, so with nothing missing it runs only now and then."""
+        """Looks for marker streams.
+
+        A search takes up ports, so with nothing missing it runs only now and then.
+        """
         resolver, poll_due = None, -math.inf
         while not self._stopping.wait(_PAUSE_SECONDS if resolver else _IDLE_SECONDS):
             missing = [name for name in self._wanted if name not in self._connected]

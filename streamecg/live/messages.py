@@ -37,8 +37,11 @@ class Connection(Enum):
 
 
 class Layout(NamedTuple):
-    """``channels``, ``references`` and ``lead`` are columns of the source; ``settings`` are as asked
-    for. ``title`` tells this run from others."""
+    """Tells a view which signal, settings and outlets a run has.
+
+    ``channels``, ``references`` and ``lead`` are columns of the source; ``settings`` are as asked for.
+    ``title`` tells this run from others.
+    """
 
     info: SignalInfo
     channels: list[int]
@@ -78,9 +81,12 @@ class MarkerStream(NamedTuple):
 
 @dataclass
 class Status:
-    """``delay`` is from a sample's stamp to its push. ``compiled`` is the parts done and their total,
+    """The present state of a run, as views show it.
+
+    ``delay`` is from a sample's stamp to its push. ``compiled`` is the parts done and their total,
     while some are being compiled. ``rhythm`` names one that was likely in the window of variability,
-    and ``hint`` says which species to try."""
+    and ``hint`` says which species to try.
+    """
 
     source: str = ""
     connection: Connection = Connection.RECEIVING
@@ -108,7 +114,9 @@ class Status:
 
 
 class Samples(NamedTuple):
-    """``raw`` has the cleaned channels only. Each array starts at the index before it.
+    """New raw and cleaned samples of the drawn channels, with the results that came with them.
+
+    Each array starts at the index before it.
 
     ``interval_spectrum`` is the sliding window's frequencies and density, when they are new.
     """
@@ -132,14 +140,6 @@ class Mark(NamedTuple):
 class Notice(NamedTuple):
     text: str
     is_error: bool = False
-
-
-class Command(NamedTuple):
-    """``name`` is settings (with a mapping), record (with a path or None), marker (with its text),
-    markers (with a stream to take them from too) or quit."""
-
-    name: str
-    value: Any = None
 
 
 Message = Layout | Status | Samples | Mark | Notice

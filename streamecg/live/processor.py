@@ -256,7 +256,7 @@ class Processor:
         self.engine.withholds = withholds
 
     def _forget_intervals(self) -> None:
-        """Those that were measured in another time base must not be carried on."""
+        """Drops the earlier intervals, which were measured in another time base."""
         self._handover = self._handover._replace(intervals=())
 
     def _accept(self, settings: Settings, changed: Collection[str]) -> None:

@@ -82,7 +82,7 @@ class Publisher:
                 queue.end()
 
     def news(self) -> list[News]:
-        """What has happened to the queued sinks. Those that are over are let go."""
+        """Returns what has happened to the queued sinks. Those that are over are let go."""
         news = [item for queue in self.queues for item in queue.news()]
         self.failures += [queue.failure for queue in self.queues if queue.failure]
         self.queues = [queue for queue in self.queues if not queue.is_over]

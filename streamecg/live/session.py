@@ -4,13 +4,16 @@ import math
 import threading
 import time
 from collections.abc import Sequence
+from pathlib import Path
 
+from streamecg.core.errors import StreamEcgError
 from streamecg.io.lsl.discovery import RESOLVE_SECONDS
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.sinks import make_sink
+from streamecg.live.commands import Command, CommandTable
 from streamecg.live.experiment import Experiment
 from streamecg.live.markers import own_marker
-from streamecg.live.messages import Command, Connection, Status
+from streamecg.live.messages import Connection, Status
 from streamecg.live.processor import Processor
 from streamecg.live.publisher import Publisher
 from streamecg.live.pulses import TRIGGER
@@ -62,6 +65,16 @@ class Session:
         self._experiment = Experiment(markers, offsets, self.publisher, self._reporter)
         self._link = SourceLink(search, self._processor, self.publisher, self._reporter)
         self.has_connected = False
+        self.commands = CommandTable(
+            {
+                "settings": self._processor.request,
+                "record": self._record,
+                "stop": self.publisher.stop_recording,
+                "mark": self._mark,
+                "markers": self._experiment.follow,
+                "quit": self.stopping.set,
+            }
+        )
 
     def run(self, duration: float | None = None) -> None:
         """Runs until stopped, or for ``duration`` from the first connection, which is also the
@@ -118,22 +131,21 @@ class Session:
             self._reporter.say(self._search.notices.popleft())
 
     def _run_command(self, command: Command) -> None:
-        if command.name == "settings":
-            self._processor.request(command.value)
-        elif command.name == "record":
-            self.publisher.stop_recording()
-            if command.value:  # the window has asked before it names a file that exists
-                self.publisher.add(make_sink(f"xdf:{command.value}", overwrite=True))
-        elif command.name == "markers":
-            self._experiment.follow(command.value)
-        elif command.name == "marker":
-            if CLEAN in self.publisher.streams:
-                self._experiment.add(
-                    own_marker(self.publisher.streams[CLEAN].prefix, command.value)
-                )
-                self._reporter.event("marker", command.value)
-        else:
-            self.stopping.set()
+        try:
+            self.commands.run(command)
+        except StreamEcgError as error:
+            self._reporter.say(str(error), is_error=True)
+
+    def _record(self, path: Path) -> None:
+        """Records to this file from now on. The window has asked before it names a file that exists."""
+        self.publisher.stop_recording()
+        self.publisher.add(make_sink(f"xdf:{path}", overwrite=True))
+
+    def _mark(self, text: str) -> None:
+        """Adds a marker at the present moment, once there is a signal to put it on."""
+        if CLEAN in self.publisher.streams:
+            self._experiment.add(own_marker(self.publisher.streams[CLEAN].prefix, text))
+            self._reporter.event("marker", text)
 
     def _close(self) -> None:
         try:

@@ -91,7 +91,7 @@ class SourceSearch:
         return offer
 
     def note_stall(self, is_stalled: bool) -> None:
-        """While the outlet is silent a successor is sought; once it sends again, none is wanted."""
+        """Starts the search for a successor when the outlet falls silent, and ends it when samples come."""
         self._is_stalled, offer = is_stalled, self._offer
         if is_stalled:
             self._wake.set()

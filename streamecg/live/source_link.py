@@ -33,7 +33,10 @@ _FOUND_SECONDS = 6.0
 
 
 class SourceLink:
-    """``feed`` is the present connection, if any."""
+    """Connects to the source, again and again, and passes its samples on.
+
+    ``feed`` is the present connection, if any.
+    """
 
     def __init__(
         self, search: SourceSearch, processor: Processor, publisher: Publisher, reporter: Reporter

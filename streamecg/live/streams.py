@@ -34,7 +34,7 @@ class Origin(NamedTuple):
 def streams_of(
     pipeline: Pipeline, origin: Origin, prefix: str, offsets: Sequence[float] = ()
 ) -> dict[str, Stream]:
-    """By track: each of the pipeline's as ``PREFIX-TRACK``, and the input under its own name.
+    """A run's streams by track: each of the pipeline's as ``PREFIX-TRACK``, and the input under its own name.
 
     With ``offsets``, there are pulses too.
     """

@@ -14,7 +14,10 @@ from streamecg.pipeline.pipeline import Pipeline
 
 
 class ViewFeed:
-    """``start`` is the index that views know the pipeline's first sample by."""
+    """Collects samples and results, and moves them to the views' time axis.
+
+    ``start`` is the index that views know the pipeline's first sample by.
+    """
 
     def __init__(self, pipeline: Pipeline, start: int) -> None:
         self._pipeline, self._shift = pipeline, start / pipeline.info.fs
@@ -64,7 +67,7 @@ class ViewFeed:
         return [item._replace(time=item.time + self._shift) for item in items]
 
     def _interval_spectrum(self) -> IntervalSpectrum:
-        """Of the intervals in the sliding window."""
+        """The spectrum of the intervals in the sliding window."""
         from streamecg.measures.variability.indices import measure
 
         steps = self._pipeline.steps

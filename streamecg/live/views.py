@@ -7,7 +7,8 @@ import time
 from typing import Protocol
 
 from streamecg.core.results import Vitals
-from streamecg.live.messages import Command, Message, Notice, Status
+from streamecg.live.commands import Command
+from streamecg.live.messages import Message, Notice, Status
 
 # The seconds between status lines on a terminal, and in a log for its first lines and after them.
 _TERMINAL_SECONDS, _EARLY_LOG_SECONDS, _LOG_SECONDS = 0.25, 2, 60

@@ -24,7 +24,10 @@ from streamecg.timing.time_base import TimeBase
 
 
 class FoundBeats(NamedTuple):
-    """``update`` can be given out at once, and ``unlabelled`` waits for ``Heart.label``."""
+    """What one search for beats has found.
+
+    ``update`` can be given out at once, and ``unlabelled`` waits for ``Heart.label``.
+    """
 
     update: HeartUpdate
     unlabelled: list[tuple[Candidate, Beat]]

@@ -35,8 +35,11 @@ _COSTS = {"HumCanceller": 5, "OcularCanceller": 5, "LiveDenoiser": 11, "Denoiser
 
 
 class Part(NamedTuple):
-    """``source`` is the module that imports its kernels, and ``variant`` tells apart the ways in which
-    that is used. ``cost`` is its compile time, roughly."""
+    """A group of kernels that ``run`` compiles, in this process or in another.
+
+    ``source`` is the module that imports its kernels, and ``variant`` tells apart the ways in which
+    that is used. ``cost`` is its compile time, roughly.
+    """
 
     title: str
     source: Path
@@ -47,12 +50,12 @@ class Part(NamedTuple):
 
     @property
     def identity(self) -> str:
-        """What parts with the same kernels have in common."""
+        """A text that is equal for units with the same kernels."""
         return f"{self.title} {self.variant}"
 
 
 def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
-    """Those that a pipeline with this plan has."""
+    """The compile units that a pipeline with this plan needs."""
     settings, cleaner = plan.settings, Steps(info, plan).cleaner
     parts = [
         Part(

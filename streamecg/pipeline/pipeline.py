@@ -129,7 +129,7 @@ class Pipeline:
         self.reset()
 
     def adopt_spectra(self, other: "Pipeline") -> bool:
-        """Takes over the other's spectra, if nothing else differs, so that beats run on unbroken."""
+        """Takes over the spectra of another pipeline, if nothing else differs, so that beats run on unbroken."""
         ours = self.settings.as_dict()
         theirs = other.settings.as_dict()
         if any(ours[name] != theirs[name] for name in ours if name not in SPECTRUM_SETTINGS):

@@ -108,7 +108,7 @@ class Plan:
 
 
 def choose_preset(info: SignalInfo) -> str:
-    """What ``auto`` means for a signal, going by its labels, type and name."""
+    """Chooses the preset that ``auto`` means for a signal, going by its labels, type and name."""
     found = roles(info)
     if Role.ABDOMEN in found and (
         "ecg" in "".join(info.labels).lower() or found.count(Role.ABDOMEN) > 1

@@ -12,7 +12,7 @@ _DENOISERS = {Denoising.LIVE: "live-denoiser", Denoising.PRECISE: "denoiser"}
 
 
 def models_of(plan: Plan) -> dict[str, str]:
-    """By job: a model's file and the start of its SHA-256, or a plug-in's package and version."""
+    """Names each model by its file and the start of its SHA-256, and each plug-in by its package and version."""
     classifier = plan.classifier if plan.leads else None
     shipped = {"beats": "detector"} if plan.leads else {}
     if classifier:  # whichever model labels the beats, these two judge the rhythm

@@ -56,6 +56,6 @@ ADVICE = {
 
 
 def advice(topic: str) -> str:
-    """What ``ADVICE`` says for the system that this runs on."""
+    """The remedy on this topic for the system that streamecg runs on."""
     windows, macos, linux = ADVICE[topic]
     return {"win32": windows, "darwin": macos}.get(sys.platform, linux)

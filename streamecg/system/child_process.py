@@ -24,7 +24,7 @@ if sys.platform == "win32":
 
 
 def module_command(module: str) -> list[str]:
-    """Like ``python -m``, with this very streamecg even where it is a checkout that is not installed."""
+    """The command that runs a module of this very streamecg, even in a checkout that is not installed."""
     start = f"import runpy; runpy.run_module({module!r}, run_name='__main__', alter_sys=True)"
     if (PACKAGE_PARENT / "pyproject.toml").is_file():
         start = f"import sys; sys.path.insert(0, {str(PACKAGE_PARENT)!r}); {start}"

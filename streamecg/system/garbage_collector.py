@@ -7,7 +7,7 @@ _STARTING_THRESHOLD = 20_000
 
 
 def starting() -> None:
-    """Collects less often, since at the usual pace that takes a fifth of a start."""
+    """Collects garbage less often, since at the usual pace that takes a fifth of a start."""
     gc.set_threshold(_STARTING_THRESHOLD)
 
 

@@ -4,5 +4,5 @@ import warnings
 
 
 def say_warnings_plainly() -> None:
-    """From now on, this process prints a warning's text with no file, line or class."""
+    """Makes this process print a warning's text with no file, line or class."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"

@@ -57,7 +57,10 @@ class GapDetector:
         self._arrival, self._chunks_waited = 0.0, 0
 
     def note_chunk(self, arrival: float | None, is_waiting: bool) -> None:
-        """A chunk has come. ``is_waiting`` says that a suspect step before it is still unjudged."""
+        """Notes that a chunk has come.
+
+        ``is_waiting`` says that a suspect step before it is still unjudged.
+        """
         if is_waiting:
             self._chunks_waited += 1
         else:
@@ -68,7 +71,7 @@ class GapDetector:
 
     @property
     def usual_steps(self) -> tuple[float, float]:
-        """A step between stamps is suspect unless it lies between these seconds."""
+        """The shortest and the longest step between stamps that is not suspect, in seconds."""
         return -_STEP_BACK, float(self._line.usual_step + self._tolerance())
 
     def first_suspect(self, stamps: Array, skip_first: bool) -> int:
@@ -129,7 +132,10 @@ class GapDetector:
 
 
 class StepDetector(GapDetector):
-    """For stamps that their sender has made even. A step is a loss, however short and however often."""
+    """Finds gaps in stamps that their sender has made even.
+
+    A step is a loss, however short and however often.
+    """
 
     @property
     def usual_steps(self) -> tuple[float, float]:

@@ -41,7 +41,7 @@ class Gaps:
         self._true_starts = [row + lost for row, lost in zip(self._rows, self._true_before)]
 
     def notes(self) -> list[str]:
-        """What the user is told about them."""
+        """The notes that tell the user about the gaps."""
         notes = []
         if self._true:
             gaps = f"{len(self._true)} gap{'s' * (len(self._true) > 1)}"

@@ -14,8 +14,11 @@ _ROUNDING = 0.4
 
 
 class LossyLink:
-    """While ``is_lossy``, the stamps say nothing of the rate, so ``line`` is held at the declared
-    one, and every lasting lag of a packet is a gap at once."""
+    """Watches for a link that keeps losing packets.
+
+    While ``is_lossy``, the stamps say nothing of the rate, so ``line`` is held at the declared one, and
+    every lasting lag of a packet is a gap at once.
+    """
 
     def __init__(self, line: LineFit, gaps: GapDetector) -> None:
         self._line, self._gaps, self._declared = line, gaps, line.nominal

@@ -103,8 +103,10 @@ class RepeatFilter:
         return [Chunk(samples, stamps)]
 
     def _find(self, samples: Array, stamps: Array, rise: float) -> tuple[int, int, bool] | None:
-        """A repeat's first row in this chunk (negative if earlier), its length, and whether all
-        of it has come. ``rise`` is by how many samples the source has just got ahead."""
+        """Finds a repeat: its first row in this chunk (negative if earlier), its length, and whether it is whole.
+
+        ``rise`` is by how many samples the source has just got ahead.
+        """
         if rise > self._remembered + len(samples) + self._timeline.burst:
             return None
         earlier, needed = [], 0

@@ -99,7 +99,7 @@ class StampScan:
         return np.interp(stamps, times, samples) + beyond * self.rate
 
     def _mended(self, stamps: Array) -> Array:
-        """A row with no usable stamp is taken to be on time."""
+        """Gives each row that has no usable stamp the stamp at which it was due."""
         known = np.flatnonzero(np.abs(stamps) < LARGEST_STAMP)
         if len(known) == len(stamps):
             return stamps

@@ -63,7 +63,10 @@ def neat_rate(rate: float, tolerance: float) -> float:
 
 
 def without_wild(stamps: Array) -> Array:
-    """With NaN for each stamp that its neighbours contradict. After a true step, they all agree."""
+    """Puts NaN in place of each stamp that its neighbours contradict.
+
+    After a true step, they all agree.
+    """
     jumps = np.flatnonzero(np.abs(np.diff(stamps)) > _WILD_SECONDS)
     if not len(jumps) or len(stamps) <= 2 * NEIGHBOURS:
         return stamps

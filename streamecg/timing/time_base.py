@@ -25,7 +25,7 @@ Seconds = TypeVar("Seconds", float, Array)
 
 
 class TimeBase:
-    """For a heart that is ``scale`` times as fast as a human's.
+    """Converts between true time and that of the stages, for a heart ``scale`` times as fast as a human's.
 
     A moment is a count of samples, so only ``scale`` applies to it. A duration is also multiplied
     by ``stretch``, the true length of a sample over its nominal one, which a live run keeps measuring.
@@ -64,7 +64,7 @@ class TimeBase:
         return values * factors
 
     def output(self, out: Output) -> Output:
-        """With all but the signal and its spectra in true seconds."""
+        """Converts an output to true seconds, but for its signal and spectra, which already are."""
         if self._is_identity:
             return out
         return Output(

@@ -154,7 +154,7 @@ class Timeline:
         return not (self._held or self._link.is_lossy or self._line.is_young)
 
     def steady(self) -> tuple[float, ...]:
-        """Its fields of ``STEADY``, for a caller that stamps chunks itself and then calls ``note_steady``."""
+        """The timeline's fields of ``STEADY``, for a caller that stamps chunks and then calls ``note_steady``."""
         line, gaps, smoother = self._line, self._gaps, self._smoother
         return (
             gaps.shift, *gaps.usual_steps, line.last_stamp, line.origin, line.period, line.count,
@@ -175,7 +175,7 @@ class Timeline:
         return self._line.true_rate() if self._link.detector.link is Link.SOUND else None
 
     def surplus(self, stamps: Array) -> float:
-        """How many samples too many will have come, once those with these stamps have."""
+        """The number of samples too many that will have come, once a chunk with these stamps has."""
         line = self._line
         count = line.count + len(stamps) + (len(self._held[1]) if self._held else 0)
         return surplus_of(count, float(stamps[-1]) + self._gaps.shift, line.origin, line.period)

@@ -10,7 +10,10 @@ _FASTEST_CORRECTED = 2.2
 
 
 class RateChange(NamedTuple):
-    """``fs`` is the rate that the stages should run at from now on, and ``detail`` says why."""
+    """A change of the rate that the stages run at.
+
+    ``fs`` is the rate that the stages should run at from now on, and ``detail`` says why.
+    """
 
     fs: float
     detail: str

@@ -20,7 +20,8 @@ from streamecg.display.live.window import MonitorWindow
 from streamecg.heart.detection.lead_choice import REASONS
 from streamecg.heart.species_hint import TOO_FAST
 from streamecg.io.files.reading import open_recording
-from streamecg.live.messages import Command, MarkerStream, Status
+from streamecg.live.commands import Command
+from streamecg.live.messages import MarkerStream, Status
 from window_helpers import (
     APPLICATION,
     SHIFT,
@@ -47,7 +48,7 @@ def test_a_recording_shows_its_streams_and_asks_before_it_ends(shown):
         part in window.banner.contents.text()
         for part in ("ann.xdf", "task (3)", "eyes (NOT FOUND)")
     )
-    for button, asked in (("No", []), ("Yes", [Command("record", None)])):
+    for button, asked in (("No", []), ("Yes", [Command("stop")])):
         answer_next_question(button)
         window.banner.stop.click()
         assert shown.asked == asked
@@ -64,7 +65,7 @@ def test_a_forgotten_marker_stream_and_named_markers_reach_the_recording(shown, 
     )
     with running(name, shown):
         until(source.have_consumers)
-        shown.asked.append(Command("record", str(tmp_path / "r.xdf")))
+        shown.asked.append(Command("record", (str(tmp_path / "r.xdf"),)))
         shown.until(window.banner.add.isVisible)
         window.banner.add.click()
         until(markers.have_consumers)
@@ -152,5 +153,5 @@ def test_with_a_pattern_the_record_key_asks_nothing_and_replaces_nothing(tmp_pat
     (tmp_path / "p-01.xdf").touch()
     window = MonitorWindow(deque(), (asked := []).append, f"{tmp_path}/p-{{run}}")
     window.actions_by_name["Record"].trigger()
-    assert asked == [Command("record", str(tmp_path / "p-02.xdf"))]
+    assert asked == [Command("record", (str(tmp_path / "p-02.xdf"),))]
     dispose(window)

@@ -21,7 +21,8 @@ from streamecg.display.common.viewport import LEFT
 from streamecg.display.live.history import Signal
 from streamecg.display.live.window import MonitorWindow
 from streamecg.io.files.reading import open_recording
-from streamecg.live.messages import Command, Connection, Status
+from streamecg.live.commands import Command
+from streamecg.live.messages import Connection, Status
 from streamecg.simulation.replay.demo import bundled_record
 from systems import needs_signals
 from window_helpers import (
@@ -99,8 +100,8 @@ def test_a_box_changes_only_by_what_is_entered_and_gives_the_keys_back(shown):
         qtest.keyClick(box, last_key)
         assert (box.currentText(), box.count()) == (before, count)  # until the session agrees
     assert shown.asked == [
-        Command("settings", {"max_frequency": "10"}),
-        Command("settings", {"es_window": "0.2"}),
+        Command("settings", ({"max_frequency": "10"},)),
+        Command("settings", ({"es_window": "0.2"},)),
     ]
     qtest.keyClick(APPLICATION.focusWidget(), Key.Key_Space)
     window.refresh()
@@ -264,7 +265,7 @@ def test_saving_a_picture_and_settings(shown, tmp_path):
         qtest.keyClick(field, Key.Key_Return)
     assert QtGui.QImage(str(tmp_path / "a.png")).width() == 1366
     assert tomllib.loads((tmp_path / "a.toml").read_text())["baseline"] == 0.05
-    assert shown.asked == [Command("record", str(tmp_path / "a.xdf"))]
+    assert shown.asked == [Command("record", (str(tmp_path / "a.xdf"),))]
 
 
 def test_controls_act_on_a_running_session(shown):
@@ -304,8 +305,8 @@ def test_variability_and_the_past_outlast_a_change_and_an_outage_has_its_length(
         )
         rmssd = 1000 * np.sqrt(np.mean(np.diff(beats[beats < 30], 2) ** 2))
         shown.asked += [
-            Command("settings", {"denoise": "on", "channels": "II"}),
-            Command("record", str(tmp_path / "r.xdf")),
+            Command("settings", ({"denoise": "on", "channels": "II"},)),
+            Command("record", (str(tmp_path / "r.xdf"),)),
         ]
         shown.until(lambda: window.history.info.labels == ("II",))
         send(out, x[7500:8250], 250, 50, start=start + 30)

@@ -19,8 +19,9 @@ from file_makers import write_wfdb
 from helpers import invoke, run, samples_in, until
 from lsl_helpers import Receiver, Strap, outlet, running, send, started, unique
 from streamecg import Settings, SignalInfo, read, synthetic_ecg
+from streamecg.live.commands import Command
 from streamecg.live.load import LoadGuard
-from streamecg.live.messages import Command, Connection
+from streamecg.live.messages import Connection
 from streamecg.live.rebuild import live_pipeline
 from streamecg.system.folders import user_cache
 from systems import IS_WINDOWS, needs_posix_files, needs_signals
@@ -39,7 +40,8 @@ import sys
 from numba.core import event
 from helpers import until
 from lsl_helpers import Recorded, running
-from streamecg.live.messages import Command, Samples
+from streamecg.live.commands import Command
+from streamecg.live.messages import Samples
 
 class Counting(Recorded, event.Listener):
     draws, depth, blocks = True, 0, 0
@@ -51,7 +53,7 @@ counting = Counting()
 with running(sys.argv[1], counting) as (session, view):
     until(lambda: session.status.vitals.heart_rate > 0, 200)
     event.register("numba:compile", counting)
-    view.waiting.append(Command("settings", {"spectrum": "bessel"}))
+    view.waiting.append(Command("settings", ({"spectrum": "bessel"},)))
     until(lambda: view.said("settings: spectrum = bessel"), 200)
     print(counting.blocks, session.status.lost)
 """
@@ -176,8 +178,8 @@ def test_settings_change_while_it_runs():
         dump(out, ECG.signal[:2500] + 5, start)
         clean.wait_for(2500)
         view.waiting += [
-            Command("settings", {"lead": "V9"}),
-            Command("settings", {"baseline": 0.5, "spectrum": "cwt"}),
+            Command("settings", ({"lead": "V9"},)),
+            Command("settings", ({"baseline": 0.5, "spectrum": "cwt"},)),
         ]
         until(lambda: events.heard("settings: baseline = 0.5, spectrum = cwt"))
         assert view.said("no channel 'V9'")

@@ -21,7 +21,7 @@ from streamecg import Settings, SignalInfo, synthetic_ecg
 from streamecg.io.lsl.library import LOCAL_CONFIG, pylsl
 from streamecg.io.lsl.outlet import Outlet
 from streamecg.io.stream_header import StreamHeader
-from streamecg.live.messages import Command
+from streamecg.live.commands import Command
 from streamecg.live.session import Session
 from streamecg.live.source import SourceSearch
 from tools.scoring import print_table
@@ -109,9 +109,9 @@ def soak(days, reports, folder):
             first = max(round((clock() - began) / period), end + FS) if sent else 0
             source.push(x, (began + (first + np.arange(len(x))) * period).tolist())
             end, sent, connections = first + len(x), sent + len(x), connections + 1
-            window.waiting.append(Command("settings", change))
+            window.waiting.append(Command("settings", (change,)))
             if connections % _CONNECTIONS_A_RECORDING == 1:
-                window.waiting.append(Command("record", f"{folder}/{connections % 3}.xdf"))
+                window.waiting.append(Command("record", (f"{folder}/{connections % 3}.xdf",)))
             _until(lambda sent=sent: sum(cleaned) == sent)
             if end / FS / 86_400 > days * (reported + 1) / reports:
                 time.sleep(0.1)  # the gap before those samples is counted just after them

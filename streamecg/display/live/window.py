@@ -30,16 +30,8 @@ from streamecg.display.live.measures_panel import MeasuresPanel
 from streamecg.display.live.recording_banner import RecordingBanner
 from streamecg.display.live.vitals_panel import VitalsPanel
 from streamecg.io.files.config import save_settings
-from streamecg.live.messages import (
-    Command,
-    Connection,
-    Layout,
-    Mark,
-    Message,
-    Notice,
-    Samples,
-    Status,
-)
+from streamecg.live.commands import Command
+from streamecg.live.messages import Connection, Layout, Mark, Message, Notice, Samples, Status
 from streamecg.settings import Settings
 from streamecg.system.progress import compiling_text
 
@@ -78,15 +70,15 @@ class MonitorWindow(PaperWindow):
         self._plotted = (-np.inf, -np.inf)
         self.banner = RecordingBanner()
         self.banner.stop.clicked.connect(self._record)
-        self.banner.wanted.connect(lambda name: command(Command("markers", name)))
-        self.marker_box = MarkerBox(lambda text: command(Command("marker", text)))
+        self.banner.wanted.connect(lambda name: command(Command("markers", (name,))))
+        self.marker_box = MarkerBox(lambda text: command(Command("mark", (text,))))
         self.vitals = VitalsPanel(self.view)
         self.measures = MeasuresPanel(self.view)
         self.biofeedback = Biofeedback(self.view)
         self.biofeedback.closed.connect(
             lambda: self.actions_by_name["Biofeedback"].setChecked(False)
         )
-        self.controls = Controls(lambda changes: command(Command("settings", changes)))
+        self.controls = Controls(lambda changes: command(Command("settings", (changes,))))
         self.traces.measuring.connect(lambda: self.actions_by_name["Freeze"].setChecked(True))
         self.intervals.clicked.connect(
             lambda at: self.scroll_by(at + self.traces.seconds / 2 - self.view.end)
@@ -162,15 +154,15 @@ class MonitorWindow(PaperWindow):
     def _record(self) -> None:
         if not self.status.recording and self._recordings:
             try:
-                self._command(Command("record", str(claim_path(self._recordings))))
+                self._command(Command("record", (str(claim_path(self._recordings)),)))
             except SettingsError as error:
                 self.notify(Notice(str(error), True))
         elif not self.status.recording:
             self.ask_for_file(
-                "recording", ".xdf", lambda path: self._command(Command("record", str(path)))
+                "recording", ".xdf", lambda path: self._command(Command("record", (str(path),)))
             )
         elif self.confirms(f"Stop the recording {self.status.recording}?"):
-            self._command(Command("record", None))
+            self._command(Command("stop"))
 
     def save_settings(self, path: Path) -> None:
         if self.history:

@@ -69,7 +69,7 @@ class Inlet:
 
     @property
     def address(self) -> int:
-        """Of liblsl's inlet."""
+        """The address of liblsl's inlet."""
         return int(self._inlet.obj.value)
 
     @property

@@ -19,7 +19,10 @@ _PRIOR_WEIGHT, _PRIOR_SHARE, _LEAST_PRIOR = 0.6, 0.04, 5e-4
 
 
 class IntervalPredictor:
-    """``expected`` is in the unit of the intervals, and NaN until there has been one."""
+    """Predicts the next interval.
+
+    ``expected`` is in the unit of the intervals, and NaN until there has been one.
+    """
 
     def __init__(self) -> None:
         self._past, self._weights = np.zeros(_ORDER), np.zeros((1, _ORDER))
