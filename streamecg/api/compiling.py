@@ -9,13 +9,13 @@ import numpy as np
 
 from streamecg.core.signal import SignalInfo
 from streamecg.dsp.decimate import decimate
-from streamecg.live.rebuild import live_parts
+from streamecg.live.pipeline_build import live_units
 from streamecg.measures.variability.extended import extended_measures
 from streamecg.measures.variability.indices import measure
 from streamecg.measures.variability.method import Method
 from streamecg.measures.variability.window import Intervals
 from streamecg.pipeline.pipeline import Pipeline
-from streamecg.pipeline.precompile import Report, compile_here, missing_parts, precompile
+from streamecg.pipeline.precompile import Report, compile_here, missing_units, precompile
 from streamecg.simulation.synthetic.ecg import synthetic_ecg
 from streamecg.simulation.synthetic.scenes import fetal_scene
 from streamecg.spectra import SPECTRA
@@ -51,17 +51,17 @@ _SECONDS = 70
 def compile_everything(report: Report) -> None:
     """Fills the cache, and mends whatever is damaged in it."""
     pipelines = [Pipeline(info, **options) for info, options in _EXAMPLES]
-    parts = [*{p.identity: p for pipeline in pipelines for p in live_parts(pipeline)}.values()]
-    # These reach the kernels that belong to no part.
+    units = [*{p.identity: p for pipeline in pipelines for p in live_units(pipeline)}.values()]
+    # These reach the kernels that belong to no unit.
     examples: list[Callable[[], None]] = [
         *(partial(_run, pipeline) for pipeline in pipelines),
         _run_outside_pipelines,
     ]
-    compiled = len(missing_parts(parts))
+    compiled = len(missing_units(units))
     total = compiled + len(examples)
-    precompile(parts, lambda done, _: report(done, total))
-    for part in parts:
-        compile_here(part)
+    precompile(units, lambda done, _: report(done, total))
+    for unit in units:
+        compile_here(unit)
     for done, run in enumerate(examples, compiled + 1):
         run()
         report(done, total)

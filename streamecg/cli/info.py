@@ -22,7 +22,7 @@ def command(file: str, **given: Any) -> None:
     import numpy as np
 
     from streamecg.cli.table import echo_table
-    from streamecg.core.channels import roles
+    from streamecg.core.channels import kinds_of
     from streamecg.core.errors import StreamEcgError
     from streamecg.io.files.decimation import open_for_processing
     from streamecg.pipeline.plan import make_plan
@@ -53,7 +53,7 @@ def command(file: str, **given: Any) -> None:
             f"{low[c]:.6g} to {high[c]:.6g}",
             str(missing[c]),
         )
-        for c, role in enumerate(roles(info))
+        for c, role in enumerate(kinds_of(info))
     ]
     echo_table([("INDEX", "LABEL", "UNIT", "TAKEN FOR", "RANGE", "MISSING"), *rows])
     markers, unread = read_markers(recording)

@@ -88,7 +88,7 @@ def monitor(
     views: list[View] = [TerminalView()]
     with ExitStack() as cleanup:
         if device:
-            from streamecg.live.own_bridge import bridging
+            from streamecg.live.bridge import bridging
 
             cleanup.enter_context(bridging(device, fs, search))
         search.start()  # the network answers, and the window opens, while the stages load

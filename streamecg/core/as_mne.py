@@ -5,11 +5,16 @@ from collections.abc import Sequence
 import mne
 import numpy as np
 
-from streamecg.core.channels import Role, roles
+from streamecg.core.channels import ChannelKind, kinds_of
 from streamecg.core.signal import SignalInfo, millivolts_per, plain_text
 from streamecg.core.stage import Array
 
-_TYPES = {Role.ECG: "ecg", Role.ABDOMEN: "ecg", Role.EEG: "eeg", Role.EOG: "eog"}
+_TYPES = {
+    ChannelKind.ECG: "ecg",
+    ChannelKind.ABDOMEN: "ecg",
+    ChannelKind.EEG: "eeg",
+    ChannelKind.EOG: "eog",
+}
 
 
 def raw_of(
@@ -48,7 +53,7 @@ def raw_of(
 def _described(info: SignalInfo) -> mne.Info:
     types = [
         "stim" if kind == "stim" else _TYPES.get(role, "misc") if millivolts_per(unit) else "misc"
-        for role, unit, kind in zip(roles(info), info.units, info.types)
+        for role, unit, kind in zip(kinds_of(info), info.units, info.types)
     ]
     described = mne.create_info([*info.labels], info.fs, types, verbose="error")
     described["bads"] = [label for label in info.bad if label in info.labels]

@@ -78,5 +78,5 @@ def intervals_of(beats: Iterable[JudgedBeat]) -> list[Interval]:
     return [
         Interval(beat.row.time, beat.rr, not beat.reason, beat.is_measured, beat.is_normal)
         for beat in beats
-        if beat.rr == beat.rr
+        if not math.isnan(beat.rr)
     ]

@@ -8,7 +8,7 @@ from streamecg.core.errors import SettingsError
 from streamecg.core.signal import SignalInfo
 
 
-class Role(Enum):
+class ChannelKind(Enum):
     """What a channel holds. Each value is the wording that the user sees."""
 
     ECG = "ECG"
@@ -56,34 +56,36 @@ def normalised(label: str) -> str:
     return re.sub(r"[_\s.]+", " ", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", label).lower()).strip()
 
 
-def role_of(label: str, kind: str = "", unit: str = "") -> Role:
-    """The role of one channel, from its label, or else from its type."""
+def kind_of(label: str, kind: str = "", unit: str = "") -> ChannelKind:
+    """The kind of one channel, from its label, or else from its type."""
     label, kind = normalised(label), normalised(kind)
     if _BOOKKEEPING.search(label) or unit.lower() in _OTHER_UNITS:
-        return Role.AUXILIARY
+        return ChannelKind.AUXILIARY
     for text in (label, kind):
-        for pattern, role in (
-            (_EOG, Role.EOG),
-            (_ABDOMEN, Role.ABDOMEN),
-            (_OTHER_SENSORS, Role.AUXILIARY),
-            (_ECG, Role.ECG),
-            (_EEG, Role.EEG),
-            (_BOOKKEEPING, Role.AUXILIARY),
+        for pattern, found in (
+            (_EOG, ChannelKind.EOG),
+            (_ABDOMEN, ChannelKind.ABDOMEN),
+            (_OTHER_SENSORS, ChannelKind.AUXILIARY),
+            (_ECG, ChannelKind.ECG),
+            (_EEG, ChannelKind.EEG),
+            (_BOOKKEEPING, ChannelKind.AUXILIARY),
         ):
             if pattern.search(text):
                 # "Resp chest" is a belt, but "ECG aux" is an ECG.
-                is_ecg = role is Role.AUXILIARY and re.search("e[ck]g", text)
-                return Role.ECG if is_ecg else role
-    return Role.UNKNOWN
+                is_ecg = found is ChannelKind.AUXILIARY and re.search("e[ck]g", text)
+                return ChannelKind.ECG if is_ecg else found
+    return ChannelKind.UNKNOWN
 
 
-def roles(info: SignalInfo) -> list[Role]:
-    """The role of each channel."""
-    found = [role_of(*channel) for channel in zip(info.labels, info.types, info.units)]
+def kinds_of(info: SignalInfo) -> list[ChannelKind]:
+    """The kind of each channel."""
+    found = [kind_of(*channel) for channel in zip(info.labels, info.types, info.units)]
     if "nseq" in map(str.lower, info.labels):  # BITalino's digital pins, not electrode sites
         pins = {"I1", "I2", "O1", "O2"}
-        return [Role.AUXILIARY if label in pins else r for label, r in zip(info.labels, found)]
-    return [Role.AUXILIARY if kind == "digital" else r for kind, r in zip(info.types, found)]
+        return [
+            ChannelKind.AUXILIARY if label in pins else r for label, r in zip(info.labels, found)
+        ]
+    return [ChannelKind.AUXILIARY if kind == "digital" else r for kind, r in zip(info.types, found)]
 
 
 def is_trigger(label: str, kind: str = "") -> bool:

@@ -79,7 +79,7 @@ class Output:
         signal = (
             f"{rows / fs:g} s of {signal} at {fs:g} Hz" if fs > 0 else f"{rows} samples of {signal}"
         )
-        counted = ["beats", *["fetal_beats"] * bool(self.fetal_beats), "intervals", "events"]
+        counted = ["beats", *(["fetal_beats"] if self.fetal_beats else []), "intervals", "events"]
         counts = ", ".join(f"{len(getattr(self, name))} {name}" for name in counted)
         named = [
             f"; {kind} {', '.join(getattr(self, kind))}"

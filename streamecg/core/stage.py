@@ -71,7 +71,7 @@ def as_block(samples: ArrayLike, channels: int) -> Array:
         is_transposed = block.ndim == 2 and len(block) == channels
         raise SettingsError(
             f"Got an array of shape {block.shape}; pass one of shape (samples, {channels})."
-            + _TRANSPOSED * is_transposed
+            + (_TRANSPOSED if is_transposed else "")
         )
     return block if block.flags.writeable else block.copy()
 

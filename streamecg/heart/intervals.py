@@ -37,7 +37,7 @@ class IntervalJudge:
     """Takes a beat table's rows in order. An interval counts if it was measured, lies between two
     normal beats of one shape, has a plausible length, and is timed surely enough.
 
-    ``time_scale`` is the species', for rows that are in true seconds and not in stage time.
+    ``time_scale`` is the species', for rows that are in true seconds and not in species-scaled time.
     """
 
     def __init__(self, time_scale: float = 1.0) -> None:

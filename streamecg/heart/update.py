@@ -1,4 +1,4 @@
-"""What the steps that follow the heart give out, in stage time."""
+"""What the steps that follow the heart give out, in species-scaled time."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field

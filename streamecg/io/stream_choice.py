@@ -2,7 +2,7 @@
 
 import re
 
-from streamecg.core.channels import Role, role_of
+from streamecg.core.channels import ChannelKind, kind_of
 from streamecg.core.signal import is_supported_rate
 from streamecg.io.stream_header import StreamHeader
 
@@ -15,6 +15,6 @@ def is_plausible(header: StreamHeader) -> bool:
         header.is_signal
         and not header.is_ours
         and is_supported_rate(header.info.fs)
-        and role_of(header.info.kind) is not Role.AUXILIARY
+        and kind_of(header.info.kind) is not ChannelKind.AUXILIARY
         and not _NOT_BIOPOTENTIAL.search(header.info.kind.lower())
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from xml.etree import ElementTree as Xml
 
-from streamecg.core.channels import Role, role_of
+from streamecg.core.channels import ChannelKind, kind_of
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo, plain_text
 
@@ -71,7 +71,9 @@ class StreamHeader:
         if self.is_ours or self.is_signal:
             return False
         # Irregular numbers may as well be a strap's heart rates.
-        is_code = self.format.startswith("int") and role_of(info.name, info.kind) is Role.UNKNOWN
+        is_code = (
+            self.format.startswith("int") and kind_of(info.name, info.kind) is ChannelKind.UNKNOWN
+        )
         return (
             self.format == "string"
             or is_code

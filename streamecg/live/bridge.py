@@ -1,13 +1,17 @@
 """Publishes a device as a raw LSL stream, through every loss and return."""
 
+import threading
 import time
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 
-from streamecg.io.devices.base import Block, Description, Device, DeviceError
+from streamecg.io.devices import make_device
+from streamecg.io.devices.base import Block, Description, Device, DeviceContext, DeviceError
+from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.outlet import LINGER_SECONDS, Outlet
 from streamecg.io.stream_header import EVEN_STAMPS, StreamHeader
+from streamecg.live.source import SourceSearch
 
 # A device that has gone is tried again this often.
 _RETRY_SECONDS = 0.5
@@ -77,3 +81,25 @@ class Bridge:
             )
         self._outlet.push(block.samples.astype("f4"), block.stamps.tolist())
         self._last_stamp = block.stamps[-1]
+
+
+@contextmanager
+def bridging(device: str, fs: float | None, search: SourceSearch) -> Iterator[None]:
+    """Runs a device's bridge on a thread. ``search`` is given its outlet, and any fault."""
+    context = DeviceContext(pylsl().local_clock, search.notices.append, threading.Event(), fs)
+    bridge = Bridge(make_device(device, context), on_open=search.follow_only)
+
+    def run() -> None:
+        try:
+            bridge.run()
+        except Exception as error:  # it is the session's to raise
+            search.fail(error)
+
+    search.hold()
+    thread = threading.Thread(target=run, name="bridge")
+    thread.start()
+    try:
+        yield
+    finally:
+        context.stopping.set()
+        thread.join()

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from streamecg.core.signal import plain_text
 from streamecg.io.sinks.base import Sink
 from streamecg.io.stream_header import marker_text
-from streamecg.live.engine import Engine
-from streamecg.live.feed import Feed
+from streamecg.live.inlet_reader import InletReader
 from streamecg.live.markers import Markers, MarkerWatch
 from streamecg.live.messages import Mark
 from streamecg.live.publisher import Publisher
 from streamecg.live.pulses import PulseClock
 from streamecg.live.reporter import Reporter
+from streamecg.live.stream_runner import StreamRunner
 
 # The length of the source's bursts is known after this many seconds of signal.
 _BURSTS_KNOWN = 1.5
@@ -51,7 +51,7 @@ class Experiment:
         """Takes markers that did not come from a stream."""
         self._watch.arrived.append(markers)
 
-    def tick(self, engine: Engine | None, feed: Feed | None) -> None:
+    def tick(self, runner: StreamRunner | None, reader: InletReader | None) -> None:
         """Passes on what has come in and gone out since the last call."""
         watch, reporter = self._watch, self._reporter
         watch.is_recording = bool(self._publisher.recording)
@@ -64,15 +64,15 @@ class Experiment:
             self._publisher.store(markers.stream, markers.rows, markers.stamps)
             self._counts[markers.asked_as] += len(markers.stamps)
             for row, stamp in zip(markers.rows, markers.stamps):
-                if engine and engine.seconds:
+                if runner and runner.seconds:
                     reporter.send(
-                        Mark("marker", engine.view_time(stamp), plain_text(marker_text(row)))
+                        Mark("marker", runner.view_time(stamp), plain_text(marker_text(row)))
                     )
         reporter.status.marker_streams = tuple(
             stream._replace(received=self._counts[stream.name]) for stream in watch.streams
         )
-        if self._pulses and engine and feed:
-            self._report_pulses(self._pulses, engine, feed)
+        if self._pulses and runner and reader:
+            self._report_pulses(self._pulses, runner, reader)
 
     def stop(self) -> None:
         self._watch.stop()
@@ -81,10 +81,10 @@ class Experiment:
             self._pulses.stop()
             self._reporter.say(f"In all: {self._pulses.timing}.")
 
-    def _report_pulses(self, pulses: PulseClock, engine: Engine, feed: Feed) -> None:
+    def _report_pulses(self, pulses: PulseClock, runner: StreamRunner, reader: InletReader) -> None:
         self._reporter.status.pulses = pulses.timing
         while pulses.fired:
             stamp, offset = pulses.fired.popleft()
-            self._reporter.send(Mark("pulse", engine.view_time(stamp), f"{offset:+g}"))
-        if engine.seconds > _BURSTS_KNOWN and (warning := pulses.warning(feed.chunk_seconds)):
+            self._reporter.send(Mark("pulse", runner.view_time(stamp), f"{offset:+g}"))
+        if runner.seconds > _BURSTS_KNOWN and (warning := pulses.warning(reader.chunk_seconds)):
             self._reporter.event("long bursts", warning, is_error=True)

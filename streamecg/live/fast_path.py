@@ -17,8 +17,8 @@ from streamecg.core.stage import Array
 from streamecg.dsp.jit import inner_kernel
 from streamecg.io.lsl import native
 from streamecg.io.lsl.native import local_clock, pull_chunk, push_chunk
-from streamecg.live.feed import Feed
-from streamecg.pipeline.parts import Part, chain_variant
+from streamecg.live.inlet_reader import InletReader
+from streamecg.pipeline.compile_units import CompileUnit, chain_variant
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.settings import Settings
 from streamecg.timing.timeline import STEADY, stamp_if_steady
@@ -93,23 +93,25 @@ class FastPath:
             self._given_out,
         )  # fmt: skip
 
-    def run(self, feed: Feed, outlet: int, limits: ReturnLimits) -> tuple[Pushed | None, bool]:
-        """Runs the loop on a steady feed. Returns what it has pushed, and whether the source is now idle."""
+    def run(
+        self, reader: InletReader, outlet: int, limits: ReturnLimits
+    ) -> tuple[Pushed | None, bool]:
+        """Runs the loop on a steady reader. Returns what it has pushed, and whether the source is now idle."""
         self._state[0] = (*limits, 0, 0, 0.0, 0.0)
-        steady = feed.steady()
-        reason = _loop(feed.inlet.address, outlet, steady, self._chain.links, *self._arguments)
+        steady = reader.steady()
+        reason = _loop(reader.inlet.address, outlet, steady, self._chain.links, *self._arguments)
         *_, done, unusual, arrived, pushed_at = self._state[0].item()
         pushed = None
         if done:
             buffers = self._raw, self._table, self._given_out, self._even, self._stamps
             raw, table, given_out, even, stamps = (rows[:done].copy() for rows in buffers)
-            feed.note_steady(steady, raw, stamps, arrived)
+            reader.note_steady(steady, raw, stamps, arrived)
             pushed = Pushed(raw, table, given_out, even, pushed_at)
         if reason == _UNUSUAL:
             if self._error[0]:  # liblsl then does not say how many it has written
-                feed.inlet.is_lost, unusual = True, int(np.count_nonzero(self._stamps[done:]))
+                reader.inlet.is_lost, unusual = True, int(np.count_nonzero(self._stamps[done:]))
             rows = slice(done, done + unusual)
-            feed.keep(self._raw[rows].copy(), self._stamps[rows].copy())
+            reader.keep(self._raw[rows].copy(), self._stamps[rows].copy())
         self._stamps[: done + unusual] = 0
         return pushed, reason == _IDLE
 
@@ -118,10 +120,10 @@ class FastPath:
         _loop(0, 0, np.zeros(1, STEADY), self._chain.empty_links(), *self._arguments)
 
 
-def part_for(pipeline: Pipeline) -> Part:
+def compile_unit(pipeline: Pipeline) -> CompileUnit:
     """The compile unit of the loop for this pipeline's chain."""
     load = partial(_load, pipeline.info, pipeline.settings)
-    return Part("live loop", Path(__file__), chain_variant(pipeline.steps.cleaner), 3, load)
+    return CompileUnit("live loop", Path(__file__), chain_variant(pipeline.steps.cleaner), 3, load)
 
 
 def _load(info: SignalInfo, settings: Settings) -> None:

@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from streamecg.live.reporter import Reporter
-from streamecg.timing.timeline import Piece
+from streamecg.timing.timeline import Chunk
 
 # While packets are lost all the time, their gaps are told together, this often. So are gaps of which
 # this many come in that time.
@@ -17,9 +17,9 @@ class Losses:
 
     def __init__(self, reporter: Reporter) -> None:
         self._reporter, self._status = reporter, reporter.status
-        self._last_stamp = self._told_at = math.nan
+        self._last_stamp = self._reported_at = math.nan
         self._rate_before_break: float | None = None
-        self._counted_since_last = self._untold = 0
+        self._counted_since_last = self._unreported = 0
         self._gap_stamps: deque[float] = deque(maxlen=_MANY_GAPS)
 
     @property
@@ -27,39 +27,39 @@ class Losses:
         recent = [stamp > self._last_stamp - _SUMMARY_SECONDS for stamp in self._gap_stamps]
         return self._status.losing_packets or sum(recent) == _MANY_GAPS
 
-    def note_piece(self, piece: Piece, rate: float, fs: float) -> None:
-        """Counts the gap before a piece.
+    def note_chunk(self, chunk: Chunk, rate: float, fs: float) -> None:
+        """Counts the gap before a chunk.
 
         ``rate`` is samples in a second of stamps, and ``fs`` in a second of signal.
         """
-        lost = piece.lost
+        lost = chunk.lost
         if self._rate_before_break is not None:
-            away = (piece.stamps[0] - self._last_stamp) * max(rate, self._rate_before_break)
+            away = (chunk.stamps[0] - self._last_stamp) * max(rate, self._rate_before_break)
             lost = round(away) - 1 if 0 < away < math.inf else 0
             self._rate_before_break = None
         if lost > self._counted_since_last:
             self._status.lost += lost - self._counted_since_last
-            self._untold += lost - self._counted_since_last
-            self._gap_stamps.append(piece.stamps[0])
-        if self._untold and not (
-            self._is_lossy and self._last_stamp < self._told_at + _SUMMARY_SECONDS
+            self._unreported += lost - self._counted_since_last
+            self._gap_stamps.append(chunk.stamps[0])
+        if self._unreported and not (
+            self._is_lossy and self._last_stamp < self._reported_at + _SUMMARY_SECONDS
         ):
             self.tell(fs)
-        self._last_stamp, self._counted_since_last = piece.stamps[-1], 0
+        self._last_stamp, self._counted_since_last = chunk.stamps[-1], 0
 
     def note_unused(self, count: int, fs: float) -> None:
-        """Counts samples after the last piece, which the gap before the next one will hold too."""
+        """Counts samples after the last chunk, which the gap before the next one will hold too."""
         self._counted_since_last += count
         self.note_unplaced(count, fs)
 
     def note_unplaced(self, count: int, fs: float) -> None:
         """Counts lost samples whose place is not known."""
         self._status.lost += count
-        self._untold += count
+        self._unreported += count
         self.tell(fs)
 
     def note_break(self, rate: float) -> None:
-        """The connection has ended, so the next piece comes from another."""
+        """The connection has ended, so the next chunk comes from another."""
         self._rate_before_break = max(rate, self._rate_before_break or 0)
 
     def note_link(self, is_lossy: bool) -> None:
@@ -75,7 +75,7 @@ class Losses:
 
     def tell(self, fs: float) -> None:
         """Sends one event for the losses that are not yet reported."""
-        if self._untold:
-            detail = f"{self._untold} samples lost ({self._untold / fs:.3f} s)"
+        if self._unreported:
+            detail = f"{self._unreported} samples lost ({self._unreported / fs:.3f} s)"
             self._reporter.event("gap", detail, self._last_stamp)
-            self._untold, self._told_at = 0, self._last_stamp
+            self._unreported, self._reported_at = 0, self._last_stamp

@@ -66,7 +66,7 @@ class MarkerWatch:
         self._connected: dict[str, str] = {}
         self._new: queue.SimpleQueue[tuple[str, MarkerInlet]] = queue.SimpleQueue()
         self._first_seen: dict[str, float] = {}
-        self._strangers: set[str] = set()
+        self._other_sources: set[str] = set()
         self._said: set[str] = set()
         self._stopping = threading.Event()
         self._left_out: list[str] = []
@@ -119,7 +119,7 @@ class MarkerWatch:
 
     def _connect(self, name: str, streams: list[ResolvedStream], waited: float) -> None:
         matches = without_stale(
-            [s for s in streams if s.is_called(name) and s.uid not in self._strangers]
+            [s for s in streams if s.is_called(name) and s.uid not in self._other_sources]
         )
         if len(matches) > 1:
             ids = ", ".join(stream.distinct_id(streams) for stream in matches)
@@ -145,7 +145,7 @@ class MarkerWatch:
                 # One that is up beside ours belongs to another experiment.
                 is_beside = uid != stream.uid and uid in self._first_seen and stream.is_called(name)
                 if is_beside and self._now() - self._first_seen[stream.uid] > _BESIDE_SECONDS:
-                    self._strangers.add(stream.uid)
+                    self._other_sources.add(stream.uid)
             is_taken = any(stream.is_called(name) for name in self._wanted)
             if self.is_recording and stream.header.holds_markers and not is_taken:
                 left_out.append(stream.name)

@@ -14,12 +14,12 @@ from streamecg.live.commands import Command, CommandTable
 from streamecg.live.experiment import Experiment
 from streamecg.live.markers import own_marker
 from streamecg.live.messages import Connection, Status
-from streamecg.live.processor import Processor
+from streamecg.live.pipeline_manager import PipelineManager
 from streamecg.live.publisher import Publisher
 from streamecg.live.pulses import TRIGGER
 from streamecg.live.reporter import Reporter
 from streamecg.live.source import SourceSearch
-from streamecg.live.source_link import LULL_SECONDS, SourceLink
+from streamecg.live.source_link import IDLE_SECONDS, SourceLink
 from streamecg.live.views import View
 from streamecg.pipeline.tracks import CLEAN
 from streamecg.settings import Settings
@@ -58,16 +58,16 @@ class Session:
         if offsets:
             asked = ["auto"] if settings.measure == "auto" else list(settings.measure)
             settings = settings.changed({"measure": [*asked, TRIGGER]})
-        self._processor = Processor(
+        self._manager = PipelineManager(
             settings, search.prefix, self.publisher, self._reporter, offsets, self.stopping
         )
-        self._processor.may_start_early = starts_early
+        self._manager.may_start_early = starts_early
         self._experiment = Experiment(markers, offsets, self.publisher, self._reporter)
-        self._link = SourceLink(search, self._processor, self.publisher, self._reporter)
+        self._link = SourceLink(search, self._manager, self.publisher, self._reporter)
         self.has_connected = False
         self.commands = CommandTable(
             {
-                "settings": self._processor.request,
+                "settings": self._manager.request,
                 "record": self._record,
                 "stop": self.publisher.stop_recording,
                 "mark": self._mark,
@@ -89,9 +89,9 @@ class Session:
             while not self.stopping.is_set() and (now := self._now()) < self._deadline:
                 if self._search.is_held:  # a device has its own limit on how long it may take
                     self._deadline = now + max(self._duration, 2 * RESOLVE_SECONDS)
-                feed = self._link.feed
-                is_lull = feed is None or now > feed.arrived + LULL_SECONDS
-                if now >= tick and (is_lull or now > tick + _TICK_SECONDS):
+                reader = self._link.reader
+                is_idle = reader is None or now > reader.arrived + IDLE_SECONDS
+                if now >= tick and (is_idle or now > tick + _TICK_SECONDS):
                     tick = now + _TICK_SECONDS
                     self._tick()
                 self._step()
@@ -100,14 +100,14 @@ class Session:
 
     def _step(self) -> None:
         """Processes one block, or else takes one step towards a connection."""
-        feed = self._link.feed
-        if feed and feed.is_open:
+        reader = self._link.reader
+        if reader and reader.is_open:
             self.has_connected = True
             self._link.pump()
             return
-        if feed and not (self._wait and CLEAN not in self.publisher.outlets.received()):
+        if reader and not (self._wait and CLEAN not in self.publisher.outlets.received()):
             self._link.open()
-        elif feed or not self._link.connect():
+        elif reader or not self._link.connect():
             self.stopping.wait(_PAUSE_SECONDS)
             return
         if not self.has_connected:  # time spent on compiling is not counted
@@ -119,11 +119,11 @@ class Session:
             for command in view.commands():
                 self._run_command(command)
         self._pass_on_notices()
-        self._processor.apply_requests()
+        self._manager.apply_requests()
         self._link.supervise()
-        self._experiment.tick(self._processor.engine, self._link.feed)
+        self._experiment.tick(self._manager.runner, self._link.reader)
         self._reporter.tell_of_sinks()
-        self._processor.update_status()
+        self._manager.update_status()
         self._reporter.send_status()
 
     def _pass_on_notices(self) -> None:

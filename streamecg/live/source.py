@@ -1,8 +1,9 @@
-"""Finds the source, watches its namesakes, and finds it again when it has gone."""
+"""Finds the source, watches other streams of its name, and finds it again when it has gone."""
 
 import math
 import threading
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Sequence
 
 from streamecg.io.lsl.discovery import (
     RESOLVE_SECONDS,
@@ -15,7 +16,6 @@ from streamecg.io.lsl.discovery import (
 from streamecg.io.lsl.inlet import Inlet, SourceLost
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.stream_header import OWN_PREFIX
-from streamecg.live.identity import Identity
 
 # Outlets that came up together are all listed this long after the first of them.
 _SETTLE_SECONDS = 0.7
@@ -23,6 +23,82 @@ _SETTLE_SECONDS = 0.7
 _POLL_SECONDS = 4.0
 # Between two looks at the list during a search.
 _PAUSE_SECONDS = 0.02
+# A sender may leave its old outlet open when it makes a new one. A pause is shorter than this.
+_ABANDONED_SECONDS = 10.0
+
+
+class Identity:
+    """Tells the source's outlet from other outlets of the same name.
+
+    Two outlets that are up while one of them sends are two sources. Such an outlet is another source:
+    it is never taken for our source, and nor is a later outlet with its id. ``wanted`` is how the
+    user named the source.
+    """
+
+    def __init__(self, found: ResolvedStream, wanted: str | None) -> None:
+        self.current = found
+        self._chosen_by_id = wanted == found.source_id
+        self._chosen_by_uid = wanted is not None and found.has_uid(wanted)
+        self.other_sources: dict[str, ResolvedStream] = {}
+        self._other_ids: set[str] = set()
+        self._most_other_sources: Counter[str | None] = Counter()
+
+    @property
+    def shares_name(self) -> bool:
+        """Whether any other source of this name has been seen."""
+        return bool(self._most_other_sources)
+
+    @property
+    def id(self) -> str:
+        """The id that tells the source from other streams of the same name."""
+        has_twin = self._most_other_sources[self.current.source_id]
+        return self.current.distinct_id([]) if not has_twin else self.current.short_uid
+
+    def add_other_source(self, stream: ResolvedStream) -> None:
+        """Notes an outlet of this name that belongs to another source."""
+        self.other_sources = {
+            uid: s for uid, s in self.other_sources.items() if s.probe() is not Liveness.GONE
+        }
+        self.other_sources[stream.uid] = stream
+        self._other_ids |= {stream.source_id} - {"", self.current.source_id}
+        for source_id in (None, stream.source_id):
+            self._most_other_sources[source_id] = max(
+                self._most_other_sources[source_id], len(self._other_sources_with(source_id))
+            )
+
+    def successor(
+        self, newcomers: Sequence[ResolvedStream], liveness: Liveness, silence: float
+    ) -> ResolvedStream | None:
+        """Of the streams of the same name that have appeared since the last sample, the one that is this source.
+
+        ``liveness`` is the current outlet's, and ``silence`` the seconds since its last sample.
+        """
+        own = self.current
+        near = [s for s in newcomers if s.host == own.host and s.source_id not in self._other_ids]
+        if same_id := [stream for stream in near if stream.source_id == own.source_id != ""]:
+            is_free = liveness is Liveness.GONE or silence > _ABANDONED_SECONDS
+            return self._unmistakable(same_id, own.source_id) if is_free else None
+        keeps_its_id = own.source_id and (
+            self._chosen_by_id or (self._chosen_by_uid and self.shares_name)
+        )
+        return (
+            self._unmistakable(near, None)
+            if liveness is Liveness.GONE and not keeps_its_id
+            else None
+        )
+
+    def _other_sources_with(self, source_id: str | None) -> list[ResolvedStream]:
+        return [s for s in self.other_sources.values() if source_id in (None, s.source_id)]
+
+    def _unmistakable(
+        self, streams: Sequence[ResolvedStream], source_id: str | None
+    ) -> ResolvedStream | None:
+        """The only one of ``streams``, unless it could be another source that was restarted."""
+        present = sum(s.probe() is Liveness.ALIVE for s in self._other_sources_with(source_id))
+        alive = [stream for stream in streams if stream.probe() is Liveness.ALIVE]
+        return (
+            alive[0] if len(alive) == 1 and present >= self._most_other_sources[source_id] else None
+        )
 
 
 class SourceSearch:
@@ -140,7 +216,7 @@ class SourceSearch:
         if self.identity is None:
             self._choose(streams, resolver.age)
         else:
-            newcomers = self._sort_namesakes(self.identity, streams)
+            newcomers = self._sort_same_named(self.identity, streams)
             if self._is_seeking:
                 self._seek_again(self.identity, streams, newcomers)
 
@@ -158,22 +234,26 @@ class SourceSearch:
         if any(map(self._has_settled, matches)) and (found := the_only(matches, streams)):
             identity = Identity(found, self.wanted)
             self.last_sample = self._now()
-            self._sort_namesakes(identity, streams)
+            self._sort_same_named(identity, streams)
             self._propose(identity, found)
 
-    def _sort_namesakes(
+    def _sort_same_named(
         self, identity: Identity, streams: list[ResolvedStream]
     ) -> list[ResolvedStream]:
-        """Those that were up before the last sample are strangers; returns the others."""
+        """Takes the streams that were up before the last sample for other sources, and returns the rest."""
         newcomers = []
         for stream in streams:
-            is_known = stream.uid in (identity.current.uid, *identity.strangers, *self._passed_over)
+            is_known = stream.uid in (
+                identity.current.uid,
+                *identity.other_sources,
+                *self._passed_over,
+            )
             if is_known or stream.name != identity.current.name or not stream.header.is_signal:
                 continue
             if not self._was_up_before_last_sample(stream):
                 newcomers.append(stream)
             elif stream.probe() is not Liveness.GONE:
-                identity.add_stranger(stream)
+                identity.add_other_source(stream)
         return newcomers
 
     def _was_up_before_last_sample(self, stream: ResolvedStream) -> bool:
@@ -213,11 +293,11 @@ class SourceSearch:
                 return
         if self._is_gone:
             self._mention(
-                [s for s in streams if s.uid in identity.strangers or s in ready], streams
+                [s for s in streams if s.uid in identity.other_sources or s in ready], streams
             )
 
     def _mention(self, others: list[ResolvedStream], streams: list[ResolvedStream]) -> None:
-        """Tells the user, once each, of namesakes that are not taken."""
+        """Tells the user, once each, of streams of the same name that are not taken."""
         for stream in others:
             if stream.uid not in self._mentioned and self._has_settled(stream):
                 self._mentioned.add(stream.uid)

@@ -1,4 +1,4 @@
-"""Carries samples from the source to the engine, through every stall, loss and return."""
+"""Carries samples from the source to the runner, through every stall, loss and return."""
 
 import math
 from collections.abc import Iterable
@@ -7,25 +7,25 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.io.lsl.inlet import Inlet, SourceLost
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.sinks.base import SOURCE
-from streamecg.live.engine import Engine, EngineState
 from streamecg.live.fast_path import FastPath, Pushed, ReturnLimits, fits
-from streamecg.live.feed import Feed
+from streamecg.live.inlet_reader import InletReader
 from streamecg.live.losses import Losses
 from streamecg.live.messages import Connection
-from streamecg.live.processor import Processor
+from streamecg.live.pipeline_manager import PipelineManager
 from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
 from streamecg.live.source import SourceSearch
+from streamecg.live.stream_runner import RunnerState, StreamRunner
 from streamecg.live.streams import Origin
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.scheduler import SEARCH_SECONDS
 from streamecg.pipeline.tracks import CLEAN
 from streamecg.system import garbage_collector
 from streamecg.timing.repeats import Repeat
-from streamecg.timing.timeline import Piece
+from streamecg.timing.timeline import Chunk
 
-LULL_SECONDS = 0.001
-_IDLE_SECONDS, _MOST_DEFERRED = 0.05, 0.045
+IDLE_SECONDS = 0.001
+_LONGEST_WAIT, _MOST_DEFERRED = 0.05, 0.045
 # How long a stop waits for samples that have arrived to be processed.
 _DRAIN_SECONDS = 2.0
 # The search has listed a new outlet within this many seconds, if it can.
@@ -35,18 +35,22 @@ _FOUND_SECONDS = 6.0
 class SourceLink:
     """Connects to the source, again and again, and passes its samples on.
 
-    ``feed`` is the present connection, if any.
+    ``reader`` is the present connection, if any.
     """
 
     def __init__(
-        self, search: SourceSearch, processor: Processor, publisher: Publisher, reporter: Reporter
+        self,
+        search: SourceSearch,
+        manager: PipelineManager,
+        publisher: Publisher,
+        reporter: Reporter,
     ) -> None:
-        self._search, self._processor, self._publisher = search, processor, publisher
+        self._search, self._manager, self._publisher = search, manager, publisher
         self._reporter = reporter
         self._status = reporter.status
         self._now = pylsl().local_clock
         self._losses = Losses(reporter)
-        self.feed: Feed | None = None
+        self.reader: InletReader | None = None
         self._last_id: tuple[str, str] | None = None
         self._warned: set[str] = set()
         # Since when the search has missed each of our outlets; infinity once that has been said.
@@ -61,15 +65,15 @@ class SourceLink:
         inlet = self._search.take()
         if inlet is None:
             return False
-        if self.feed:
+        if self.reader:
             self._disconnect(Connection.RESTARTED)
-        is_first, feed = self._last_id is None, Feed(inlet)
+        is_first, reader = self._last_id is None, InletReader(inlet)
         if fs := self._true_rates.get(inlet.header.info.fs):
-            feed.true_rate.expect(fs)
+            reader.true_rate.expect(fs)
         try:
-            self._begin(feed, is_first)
+            self._begin(reader, is_first)
         except (SourceLost, StreamEcgError) as error:
-            feed.close()
+            reader.close()
             if isinstance(error, StreamEcgError):
                 if is_first:
                     raise
@@ -79,88 +83,91 @@ class SourceLink:
         return True
 
     def open(self) -> None:
-        assert self.feed
+        assert self.reader
         try:
-            self.feed.open()
+            self.reader.open()
         except SourceLost:
             self._lose()
 
     def pump(self) -> None:
-        """Takes a block or a few. Slower work waits for a lull, so that liblsl's threads come first."""
-        feed, engine = self.feed, self._processor.engine
-        assert feed
-        assert engine
+        """Takes a block or a few.
+
+        Slower work waits until the source is idle, so that liblsl's threads come first.
+        """
+        reader, runner = self.reader, self._manager.runner
+        assert reader
+        assert runner
         if (
-            feed.is_steady
-            and engine.allows_fast_path
-            and (fast_path := self._fast_path_for(feed, engine))
+            reader.is_steady
+            and runner.allows_fast_path
+            and (fast_path := self._fast_path_for(reader, runner))
         ):
             outlet = self._publisher.outlets.by_track[CLEAN].address
-            pushed, is_lull = fast_path.run(feed, outlet, _return_limits(engine))
+            pushed, is_idle = fast_path.run(reader, outlet, _return_limits(runner))
             began = self._now()
-            count = self._note_pushed(feed, engine, pushed) if pushed else 0
+            count = self._note_pushed(reader, runner, pushed) if pushed else 0
         else:
-            parts = feed.receive(LULL_SECONDS if engine.waiting else _IDLE_SECONDS)
-            began, is_lull = self._now(), parts is None
-            count = self._deliver(feed, parts or ())
-        if is_lull or engine.waiting > _MOST_DEFERRED:
-            feed.timeline.refit()
-            self._processor.follow_rate()
-            (self._processor.engine or engine).catch_up()
-            is_level = feed.unprocessed <= _MOST_DEFERRED * feed.inlet.rate
-            if engine.state is EngineState.CATCHING_UP and is_level:
-                engine.run_all()
-                engine.state = EngineState.RUNNING
-        self._processor.load.count(self._now() - began, count / feed.inlet.rate)
-        if feed.is_over:
+            parts = reader.receive(IDLE_SECONDS if runner.waiting else _LONGEST_WAIT)
+            began, is_idle = self._now(), parts is None
+            count = self._deliver(reader, parts or ())
+        if is_idle or runner.waiting > _MOST_DEFERRED:
+            reader.timeline.refit()
+            self._manager.follow_rate()
+            (self._manager.runner or runner).catch_up()
+            is_level = reader.unprocessed <= _MOST_DEFERRED * reader.inlet.rate
+            if runner.state is RunnerState.CATCHING_UP and is_level:
+                runner.run_all()
+                runner.state = RunnerState.RUNNING
+        self._manager.load.count(self._now() - began, count / reader.inlet.rate)
+        if reader.is_over:
             self._lose()
 
     def supervise(self) -> None:
         """Looks after an open connection; to be called several times a second."""
-        feed, search = self.feed, self._search
-        if feed is None or not feed.is_open:
+        reader, search = self.reader, self._search
+        if reader is None or not reader.is_open:
             return
-        search.last_sample, search.clock_offset = feed.arrived, feed.inlet.clock.measured or 0.0
-        is_stalled = feed.is_stalled
+        search.last_sample, search.clock_offset = reader.arrived, reader.inlet.clock.measured or 0.0
+        is_stalled = reader.is_stalled
         search.note_stall(is_stalled)
-        self._processor.follow_others(self._origin(feed.inlet), search.run_outlets)
-        self._report_faults(feed)
+        self._manager.follow_others(self._origin(reader.inlet), search.run_outlets)
+        self._report_faults(reader)
         self._report_unfound_outlets()
         if not is_stalled:
-            self._processor.watch_spectra(self._now(), feed.unprocessed / feed.inlet.rate)
+            self._manager.watch_spectra(self._now(), reader.unprocessed / reader.inlet.rate)
             return
-        self._deliver(feed, feed.release())
-        if self._status.connection is Connection.RECEIVING and self._processor.engine:
-            self._processor.engine.run_all()
+        self._deliver(reader, reader.release())
+        if self._status.connection is Connection.RECEIVING and self._manager.runner:
+            self._manager.runner.run_all()
             self._reporter.connection(Connection.STALLED)
         self.connect()
 
     def close(self) -> None:
         deadline = self._now() + _DRAIN_SECONDS
         try:
-            waiting = self.feed.unprocessed if self.feed and self.feed.is_open else 0
-            while self.feed and waiting > 0 and self._now() < deadline:
-                waiting -= self._deliver(self.feed, self.feed.receive(0) or ()) or 1
-                if self._processor.engine:
-                    self._processor.engine.catch_up()
-            if self.feed:
-                self._end(self.feed, self.feed.unprocessed if waiting > 0 else 0)
-            self._processor.close()
+            waiting = self.reader.unprocessed if self.reader and self.reader.is_open else 0
+            while self.reader and waiting > 0 and self._now() < deadline:
+                waiting -= self._deliver(self.reader, self.reader.receive(0) or ()) or 1
+                if self._manager.runner:
+                    self._manager.runner.catch_up()
+            if self.reader:
+                self._end(self.reader, self.reader.unprocessed if waiting > 0 else 0)
+            self._manager.close()
         finally:
-            if self.feed:
-                self.feed.close()
+            if self.reader:
+                self.reader.close()
 
-    def _begin(self, feed: Feed, is_first: bool) -> None:
+    def _begin(self, reader: InletReader, is_first: bool) -> None:
         if is_first:
             self._reporter.connection(Connection.COMPILING)
             self._reporter.send_status()
         else:
-            feed.open()  # the kernels are there, and each moment of waiting loses samples
-        pipeline = self._processor.prepare(self._origin(feed.inlet), feed.true_rate.fs)
-        origin = self._origin(feed.inlet)
-        found = feed.inlet.found
-        self._processor.begin(pipeline, origin, feed.true_rate, self._search.run_outlets)
-        self.feed, self._warned = feed, set()
+            reader.open()  # the kernels are there, and each moment of waiting loses samples
+        pipeline = self._manager.prepare(self._origin(reader.inlet), reader.true_rate.fs)
+        origin = self._origin(reader.inlet)
+        found = reader.inlet.found
+        self._manager.begin(pipeline, origin, reader.true_rate, self._search.run_outlets)
+        self.reader, self._warned = reader, set()
         if is_first:
             garbage_collector.started()
             self._reporter.connection(Connection.CONNECTED)
@@ -172,60 +179,60 @@ class SourceLink:
     def _origin(self, inlet: Inlet) -> Origin:
         identity = self._search.identity
         assert identity
-        return Origin(inlet.header, inlet.found.host, identity.id, identity.has_namesakes)
+        return Origin(inlet.header, inlet.found.host, identity.id, identity.shares_name)
 
-    def _deliver(self, feed: Feed, parts: Iterable[Piece | Repeat]) -> int:
-        """Gives them to the engine and the sinks; returns the number of samples."""
-        engine, count = self._processor.engine, 0
-        assert engine
+    def _deliver(self, reader: InletReader, parts: Iterable[Chunk | Repeat]) -> int:
+        """Gives them to the runner and the sinks; returns the number of samples."""
+        runner, count = self._manager.runner, 0
+        assert runner
         for part in parts:
             if isinstance(part, Repeat):
-                engine.interrupt()
+                runner.interrupt()
                 self._reporter.event(
                     "repeat", f"{part.length} samples came twice, and are used once"
                 )
                 continue
-            engine.feed(part)
-            self._status.delay = self._now() - engine.last_pushed
-            self._note_piece(feed, part)
+            runner.feed(part)
+            self._status.delay = self._now() - runner.last_pushed
+            self._note_chunk(reader, part)
             count += len(part.stamps)
         return count
 
-    def _fast_path_for(self, feed: Feed, engine: Engine) -> FastPath | None:
-        """The fast path, if this engine can use it. It carries doubles, and rounds nothing."""
-        if (pipeline := engine.pipeline) is not self._fast_path[0]:
-            formats = feed.inlet.header.format, self._publisher.streams[CLEAN].header.format
+    def _fast_path_for(self, reader: InletReader, runner: StreamRunner) -> FastPath | None:
+        """The fast path, if this runner can use it. It carries doubles, and rounds nothing."""
+        if (pipeline := runner.pipeline) is not self._fast_path[0]:
+            formats = reader.inlet.header.format, self._publisher.streams[CLEAN].header.format
             is_exact = formats[0] != "int64" and not formats[1].startswith("int")
             is_usable = is_exact and fits(pipeline)
             self._fast_path = (
                 pipeline,
-                FastPath(pipeline, feed.inlet.block_size) if is_usable else None,
+                FastPath(pipeline, reader.inlet.block_size) if is_usable else None,
             )
         return self._fast_path[1]
 
-    def _note_pushed(self, feed: Feed, engine: Engine, pushed: Pushed) -> int:
-        engine.note_pushed(pushed)
-        self._status.delay = pushed.time - engine.last_pushed
-        self._note_piece(feed, Piece(pushed.raw, pushed.stamps, 0))
+    def _note_pushed(self, reader: InletReader, runner: StreamRunner, pushed: Pushed) -> int:
+        runner.note_pushed(pushed)
+        self._status.delay = pushed.time - runner.last_pushed
+        self._note_chunk(reader, Chunk(pushed.raw, pushed.stamps, 0))
         return len(pushed.stamps)
 
-    def _note_piece(self, feed: Feed, piece: Piece) -> None:
+    def _note_chunk(self, reader: InletReader, chunk: Chunk) -> None:
         if self._publisher.queues:
-            self._publisher.push(SOURCE, piece.samples, piece.stamps.tolist())
-        self._losses.note_piece(piece, feed.timeline.rate, feed.true_rate.fs)
+            self._publisher.push(SOURCE, chunk.samples, chunk.stamps.tolist())
+        self._losses.note_chunk(chunk, reader.timeline.rate, reader.true_rate.fs)
         if self._status.connection is not Connection.RECEIVING:
-            self._reporter.connection(Connection.RECEIVING, float(piece.stamps[0]))
+            self._reporter.connection(Connection.RECEIVING, float(chunk.stamps[0]))
 
-    def _report_faults(self, feed: Feed) -> None:
-        timeline = feed.timeline
+    def _report_faults(self, reader: InletReader) -> None:
+        timeline = reader.timeline
         self._losses.note_link(timeline.is_lossy)
         if timeline.unplaced:
             note = self._losses.note_unplaced if timeline.is_lossy else self._losses.note_unused
-            note(timeline.unplaced, feed.true_rate.fs)
+            note(timeline.unplaced, reader.true_rate.fs)
             timeline.unplaced = 0
         for is_so, detail in (
             (
-                feed.inlet.clock.is_guessed,
+                reader.inlet.clock.is_guessed,
                 "no offset could be measured, so stamps go by arrival; check that UDP is not blocked",
             ),
             (
@@ -254,30 +261,30 @@ class SourceLink:
         self._search.note_loss()
 
     def _disconnect(self, state: Connection) -> None:
-        feed = self.feed
-        assert feed
-        self._search.last_sample = feed.arrived
-        self._end(feed, feed.unprocessed)
-        self.feed = None
-        feed.close()
+        reader = self.reader
+        assert reader
+        self._search.last_sample = reader.arrived
+        self._end(reader, reader.unprocessed)
+        self.reader = None
+        reader.close()
         self._reporter.connection(state)
 
-    def _end(self, feed: Feed, unused: int) -> None:
-        if self._processor.engine:
-            self._deliver(feed, feed.release())
-            self._report_faults(feed)
-            self._processor.end()
-        self._losses.note_unused(unused, feed.true_rate.fs)
-        self._losses.note_break(feed.timeline.rate)
-        self._true_rates = {feed.inlet.header.info.fs: feed.true_rate.fs}
+    def _end(self, reader: InletReader, unused: int) -> None:
+        if self._manager.runner:
+            self._deliver(reader, reader.release())
+            self._report_faults(reader)
+            self._manager.end()
+        self._losses.note_unused(unused, reader.true_rate.fs)
+        self._losses.note_break(reader.timeline.rate)
+        self._true_rates = {reader.inlet.header.info.fs: reader.true_rate.fs}
 
 
-def _return_limits(engine: Engine) -> ReturnLimits:
+def _return_limits(runner: StreamRunner) -> ReturnLimits:
     """Makes the fast path return when the Python path would turn to other work."""
-    scheduler, fs = engine.pipeline.scheduler, engine.pipeline.info.fs
+    scheduler, fs = runner.pipeline.scheduler, runner.pipeline.info.fs
     due, overdue = (
         seconds * fs - scheduler.unsearched for seconds in (SEARCH_SECONDS, _MOST_DEFERRED)
     )
     return ReturnLimits(
-        due, max(overdue, 1), scheduler.prepare_chain(), LULL_SECONDS, _IDLE_SECONDS
+        due, max(overdue, 1), scheduler.prepare_chain(), IDLE_SECONDS, _LONGEST_WAIT
     )

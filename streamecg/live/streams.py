@@ -18,17 +18,17 @@ _TOO_WIDE_FOR_FLOAT32 = ("double64", "int32", "int64")
 
 
 class Origin(NamedTuple):
-    """Whose signal it is. ``id`` tells the source from its namesakes, if it ``has_namesakes``."""
+    """Whose signal it is. ``id`` tells the source from other streams of its name, if it ``shares_name``."""
 
     header: StreamHeader
     host: str
     id: str
-    has_namesakes: bool
+    shares_name: bool
 
     @property
     def title(self) -> str:
         name = self.header.info.name
-        return f"{name} (id {self.id})" if self.has_namesakes else name
+        return f"{name} (id {self.id})" if self.shares_name else name
 
 
 def streams_of(

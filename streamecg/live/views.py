@@ -1,4 +1,4 @@
-"""Who is told what a session does: the terminal, and perhaps a window."""
+"""The views that show what a session does: the terminal, and perhaps a window."""
 
 import math
 import shutil
@@ -32,7 +32,7 @@ class View(Protocol):
 
 
 def _rate(vitals: Vitals) -> str:
-    return f"{vitals.heart_rate:.0f}" if vitals.heart_rate == vitals.heart_rate else "--"
+    return "--" if math.isnan(vitals.heart_rate) else f"{vitals.heart_rate:.0f}"
 
 
 def status_line(status: Status) -> str:
@@ -50,7 +50,7 @@ def status_line(status: Status) -> str:
         parts.append(f"likely {status.rhythm}")
     if status.fetal:
         parts.append(f"fetal {_rate(status.fetal)} bpm")
-    delay = [f"delay {1000 * status.delay:.0f} ms"] * math.isfinite(status.delay)
+    delay = [f"delay {1000 * status.delay:.0f} ms"] if math.isfinite(status.delay) else []
     parts += [f"{status.rate:.1f} Hz", *delay, f"lost {status.lost}"]
     if status.losing_packets:
         parts.append("LOSING PACKETS")

@@ -8,7 +8,7 @@ _INTERVALS, _SECONDS = 8, 8.0
 
 
 class HeartRate:
-    """``time_scale`` is the species', for times that are in true seconds and not in stage time."""
+    """``time_scale`` is the species', for times that are in true seconds and not in species-scaled time."""
 
     def __init__(self, time_scale: float = 1.0) -> None:
         self._seconds = _SECONDS / time_scale

@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 from enum import Flag, auto
 
-from streamecg.core.channels import CHEST, Role, find_channels, forehead, normalised, role_of, roles
+from streamecg.core.channels import (
+    CHEST,
+    ChannelKind,
+    find_channels,
+    forehead,
+    kind_of,
+    kinds_of,
+    normalised,
+)
 from streamecg.core.errors import SettingsError
 from streamecg.core.signal import SignalInfo
 from streamecg.settings import Settings
@@ -13,7 +21,7 @@ _FEW_CHANNELS = 8
 _USUALLY_CLEAREST = ("ii", "mlii", "lead ii")
 
 
-class Use(Flag):
+class Role(Flag):
     """What a pipeline does with a channel. One channel can have several roles."""
 
     UNUSED = 0
@@ -32,7 +40,7 @@ class ChannelTable:
     """
 
     labels: tuple[str, ...]
-    kinds: tuple[Role, ...]
+    kinds: tuple[ChannelKind, ...]
     people: tuple[str, ...]
     cleaned: list[int]
     leads: list[int]  # the best first
@@ -47,14 +55,14 @@ class ChannelTable:
         """The channels that windows and reports draw: the cleaned ones, and then any ECG beside EEG."""
         return [*dict.fromkeys(self.cleaned + self.ecg_beside_eeg)]
 
-    def use_of(self, channel: int) -> Use:
-        role = Use.UNUSED
+    def role_of(self, channel: int) -> Role:
+        role = Role.UNUSED
         if channel in self.given_out:
-            role |= Use.CLEANED if channel in self.cleaned else Use.PASSED_ON
+            role |= Role.CLEANED if channel in self.cleaned else Role.PASSED_ON
         if channel in self.leads:
-            role |= Use.LEAD
+            role |= Role.LEAD
         if channel in self.references + self.eyes:
-            role |= Use.REFERENCE
+            role |= Role.REFERENCE
         return role
 
     def as_rows(self) -> list[dict[str, object]]:
@@ -64,7 +72,7 @@ class ChannelTable:
                 "label": label,
                 "kind": kind.name.lower(),
                 "person": person,
-                "roles": [str(role.name).lower() for role in self.use_of(channel)],
+                "roles": [str(role.name).lower() for role in self.role_of(channel)],
             }
             for channel, (label, kind, person) in enumerate(
                 zip(self.labels, self.kinds, self.people)
@@ -75,10 +83,10 @@ class ChannelTable:
 def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
     """Gives each channel its roles: by the options where they name channels, and elsewhere by the labels."""
     preset = settings.preset
-    found = roles(info)
+    found = kinds_of(info)
 
-    def having(*wanted: Role) -> list[int]:
-        return [c for c, role in enumerate(found) if role in wanted]
+    def having(*wanted: ChannelKind) -> list[int]:
+        return [c for c, kind in enumerate(found) if kind in wanted]
 
     def good(candidates: list[int]) -> list[int]:
         return [c for c in candidates if info.labels[c] not in info.bad]
@@ -94,24 +102,28 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
         )
     eyes: list[int] = []
     if preset == "eeg":
-        usual = having(Role.EEG, Role.UNKNOWN)
-        eyes = [c for c in references if found[c] is not Role.ECG]
+        usual = having(ChannelKind.EEG, ChannelKind.UNKNOWN)
+        eyes = [c for c in references if found[c] is not ChannelKind.ECG]
         references = [c for c in references if c not in eyes]
         if not eyes and not refused:
-            eyes = good([c for c in having(Role.EOG) if c not in channels]) or good(forehead(info))
-        usual = [c for c in usual if c not in eyes or found[c] is Role.EEG]
+            eyes = good([c for c in having(ChannelKind.EOG) if c not in channels]) or good(
+                forehead(info)
+            )
+        usual = [c for c in usual if c not in eyes or found[c] is ChannelKind.EEG]
     elif preset == "fetal":
-        chest = [c for c in having(Role.ECG) if CHEST.search(normalised(info.labels[c]))]
-        usual = having(Role.ABDOMEN) or having(Role.ECG, Role.UNKNOWN)
+        chest = [c for c in having(ChannelKind.ECG) if CHEST.search(normalised(info.labels[c]))]
+        usual = having(ChannelKind.ABDOMEN) or having(ChannelKind.ECG, ChannelKind.UNKNOWN)
         if settings.keep == "mother":
-            usual = chest or having(Role.ECG, Role.UNKNOWN)
-            chest = having(Role.ABDOMEN)
+            usual = chest or having(ChannelKind.ECG, ChannelKind.UNKNOWN)
+            chest = having(ChannelKind.ABDOMEN)
         if not references and not refused:
             references = good([c for c in chest if c not in channels])
         if settings.keep == "mother" and not references:
             raise SettingsError("--keep mother needs abdominal leads; name them with --reference.")
     else:
-        usual = having(Role.ECG, Role.ABDOMEN, Role.UNKNOWN) or having(Role.EEG)
+        usual = having(ChannelKind.ECG, ChannelKind.ABDOMEN, ChannelKind.UNKNOWN) or having(
+            ChannelKind.EEG
+        )
         usual = sorted({*usual, *leads})
     channels = channels or [c for c in usual if c not in references]
     if not channels:
@@ -121,13 +133,13 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
         )
     shown = next((c for c in leads if c in channels), channels[0])
     if preset == "eeg":
-        leads = [c for c in leads if found[c] is Role.ECG] or good(having(Role.ECG))
+        leads = [c for c in leads if found[c] is ChannelKind.ECG] or good(having(ChannelKind.ECG))
         # Many programs call every channel EEG. Where there are few, and none has a name, one may be a heart.
-        is_unnamed = all(role_of(info.labels[c]) is Role.UNKNOWN for c in channels)
+        is_unnamed = all(kind_of(info.labels[c]) is ChannelKind.UNKNOWN for c in channels)
         leads = leads or good(channels if is_unnamed and len(channels) <= _FEW_CHANNELS else [])
     elif not leads:
         from_chest = preset == "fetal" and settings.keep == "fetus" and references
-        leads = references if from_chest else [c for c in channels if found[c] is Role.ECG]
+        leads = references if from_chest else [c for c in channels if found[c] is ChannelKind.ECG]
         if not (leads := good(leads or channels)):
             raise SettingsError(
                 f"Every lead of {info.name or 'the signal'} is marked as bad; to use one all the "
@@ -138,11 +150,12 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
     leads = leads[:MOST_LEADS]
     used = dict.fromkeys(channels + leads)
     # A channel whose label says nothing is of the preset's kind, once it is used as such.
-    assumed = {"ecg": Role.ECG, "eeg": Role.EEG, "fetal": Role.ABDOMEN}[preset]
+    assumed = {"ecg": ChannelKind.ECG, "eeg": ChannelKind.EEG, "fetal": ChannelKind.ABDOMEN}[preset]
     return ChannelTable(
         labels=info.labels,
         kinds=tuple(
-            assumed if kind is Role.UNKNOWN and c in used else kind for c, kind in enumerate(found)
+            assumed if kind is ChannelKind.UNKNOWN and c in used else kind
+            for c, kind in enumerate(found)
         ),
         people=("",) * info.channels,
         cleaned=channels,
@@ -150,6 +163,6 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
         references=references,
         eyes=eyes,
         given_out=[*range(info.channels)] if settings.others == "keep" else channels,
-        ecg_beside_eeg=[c for c in used if preset == "eeg" and found[c] is Role.ECG],
+        ecg_beside_eeg=[c for c in used if preset == "eeg" and found[c] is ChannelKind.ECG],
         shown=shown,
     )

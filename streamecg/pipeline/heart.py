@@ -35,7 +35,7 @@ class FoundBeats(NamedTuple):
 
 
 class Heart:
-    """The participant's heart; with the fetal preset, the mother's. It works in stage time.
+    """The participant's heart; with the fetal preset, the mother's. It works in species-scaled time.
 
     ``window`` has the table's recent intervals.
     """

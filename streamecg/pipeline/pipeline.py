@@ -1,7 +1,10 @@
 """One engine for live streams, files and arrays."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,13 +16,14 @@ from streamecg.core.results import Vitals
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array, Stage, as_block
 from streamecg.heart.beat_table import GivenBeats
-from streamecg.measures import FETAL_BEATS
-from streamecg.pipeline.plan import make_plan
-from streamecg.pipeline.provenance import models_of
-from streamecg.pipeline.scheduler import Scheduler
-from streamecg.pipeline.steps import Steps
+from streamecg.measures import FETAL_BEATS, PLUGINS
+from streamecg.models.model_file import FOLDER
+from streamecg.pipeline.plan import Denoising, Plan, make_plan
+from streamecg.pipeline.scheduler import Scheduler, Steps
 from streamecg.settings import Settings
 from streamecg.spectra import SPECTRUM_SETTINGS
+
+_DENOISERS = {Denoising.LIVE: "live-denoiser", Denoising.PRECISE: "denoiser"}
 
 
 class Pipeline:
@@ -129,7 +133,7 @@ class Pipeline:
         self.reset()
 
     def adopt_spectra(self, other: "Pipeline") -> bool:
-        """Takes over the spectra of another pipeline, if nothing else differs, so that beats run on unbroken."""
+        """Takes over the spectra of another pipeline if nothing else differs, so that beats run on."""
         ours = self.settings.as_dict()
         theirs = other.settings.as_dict()
         if any(ours[name] != theirs[name] for name in ours if name not in SPECTRUM_SETTINGS):
@@ -153,3 +157,33 @@ class Pipeline:
             info=self.clean_info,
             first=first,
         )
+
+
+def models_of(plan: Plan) -> dict[str, str]:
+    """Names each model by its file and checksum, and each plug-in by its package and version."""
+    classifier = plan.classifier if plan.leads else None
+    shipped = {"beats": "detector"} if plan.leads else {}
+    if classifier:  # whichever model labels the beats, these two judge the rhythm
+        shipped |= {"labels from shapes": "labels-default", "labels from intervals": "timing"}
+    if classifier == "paper":
+        shipped["paper's labels"] = "labels-paper"
+    if "waves" in plan.measures:
+        shipped["waves"] = "waves"
+    for cleaning in plan.cleanings:
+        if cleaning.denoising in _DENOISERS:
+            shipped["denoiser"] = _DENOISERS[cleaning.denoising]
+    models = {job: _shipped(name) for job, name in shipped.items()}
+    if classifier and classifier not in ("default", "paper") and Path(classifier).is_file():
+        models["own labels"] = _named(Path(classifier))
+    return models | {
+        name: PLUGINS.packages[name] for name in plan.measures if name in PLUGINS.packages
+    }
+
+
+@cache
+def _shipped(name: str) -> str:
+    return _named(FOLDER / f"{name}.npz")
+
+
+def _named(path: Path) -> str:
+    return f"{path.name} {hashlib.sha256(path.read_bytes()).hexdigest()[:12]}"

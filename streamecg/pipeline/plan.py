@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from streamecg.core.channels import Role, forehead, roles
+from streamecg.core.channels import ChannelKind, forehead, kinds_of
 from streamecg.core.errors import SettingsError, require_range
 from streamecg.core.signal import SignalInfo
 from streamecg.core.species import TIME_SCALES
@@ -109,16 +109,22 @@ class Plan:
 
 def choose_preset(info: SignalInfo) -> str:
     """Chooses the preset that ``auto`` means for a signal, going by its labels, type and name."""
-    found = roles(info)
-    if Role.ABDOMEN in found and (
-        "ecg" in "".join(info.labels).lower() or found.count(Role.ABDOMEN) > 1
+    found = kinds_of(info)
+    if ChannelKind.ABDOMEN in found and (
+        "ecg" in "".join(info.labels).lower() or found.count(ChannelKind.ABDOMEN) > 1
     ):
         return "fetal"
-    if found.count(Role.EEG) > max(found.count(Role.ECG), 1) or set(found) == {Role.EEG}:
+    if found.count(ChannelKind.EEG) > max(found.count(ChannelKind.ECG), 1) or set(found) == {
+        ChannelKind.EEG
+    }:
         return "eeg"
     # OpenBCI calls every stream EEG, whatever the electrodes are on.
     generic = any(word in info.name.lower() for word in ("obci", "openbci"))
-    return "eeg" if info.kind.upper() == "EEG" and Role.ECG not in found and not generic else "ecg"
+    return (
+        "eeg"
+        if info.kind.upper() == "EEG" and ChannelKind.ECG not in found and not generic
+        else "ecg"
+    )
 
 
 def make_plan(info: SignalInfo, settings: Settings) -> Plan:
@@ -131,7 +137,7 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
     if "baseline" in defaults and preset == "ecg":
         defaults["baseline"] *= heart_scale
     asked, settings = settings, settings.changed(defaults | {"preset": preset})
-    table, found, is_fetal = make_channel_table(info, settings), roles(info), preset == "fetal"
+    table, found, is_fetal = make_channel_table(info, settings), kinds_of(info), preset == "fetal"
     own = [channel for channel in table.cleaned if channel not in table.ecg_beside_eeg]
     cleanings = [_cleaning(own, settings, heart_scale if preset == "ecg" else 1.0)] if own else []
     if table.ecg_beside_eeg:
@@ -159,12 +165,12 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         cleanings,
         forehead=[c for c in forehead(info) if c in own],
         references_are_sensors=preset == "ecg"
-        and any(found[c] is Role.AUXILIARY for c in table.references),
+        and any(found[c] is ChannelKind.AUXILIARY for c in table.references),
         cancels_leads=preset == "ecg",
         blurs_leads=is_fetal,
         removes_mother=is_fetal and not table.references,
         removes_fetus=is_fetal and settings.keep == "mother",
-        heart_is_unsure=preset == "eeg" and Role.ECG not in found,
+        heart_is_unsure=preset == "eeg" and ChannelKind.ECG not in found,
         hints_at_species=preset == "ecg" and settings.species in ("human", "dog", "rabbit"),
         measures=measures,
         classifier=_classifier(settings, measures),

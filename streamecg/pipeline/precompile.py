@@ -14,46 +14,46 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 
 from streamecg.dsp.kernel_cache import KernelCache, folder_for, why_not_writable
-from streamecg.pipeline.parts import Part
+from streamecg.pipeline.compile_units import CompileUnit
 from streamecg.system.child_process import Child, Parent, usable_cores
 
 # Each helper needs about 250 MB.
 _MOST_HELPERS = 4
 # On Windows, Ctrl-C interrupts no wait, so each is this short.
 _WAIT_SECONDS = 0.2
-# It is given the parts that are done, and their total.
+# It is given the units that are done, and their total.
 Report = Callable[[int, int], None]
-# The parts that this process has run, which it need not compile again even without a cache.
+# The units that this process has run, which it need not compile again even without a cache.
 _loaded: set[Path] = set()
 
 
-def missing_parts(parts: Sequence[Part]) -> list[Part]:
-    """The parts whose kernels are neither loaded nor in the cache."""
+def missing_units(units: Sequence[CompileUnit]) -> list[CompileUnit]:
+    """The units whose kernels are neither loaded nor in the cache."""
     return [
-        part for part in parts if not (_note_of(part) in _loaded or os.path.exists(_note_of(part)))
+        unit for unit in units if not (_note_of(unit) in _loaded or os.path.exists(_note_of(unit)))
     ]
 
 
-def precompile(parts: Sequence[Part], report: Report) -> None:
-    """Compiles the missing parts: those that clean come first, and then the longest."""
-    parts = sorted(missing_parts(parts), key=lambda part: (not part.is_for_cleaning, -part.cost))
-    if not parts:
+def precompile(units: Sequence[CompileUnit], report: Report) -> None:
+    """Compiles the missing units: those that clean come first, and then the longest."""
+    units = sorted(missing_units(units), key=lambda unit: (not unit.is_for_cleaning, -unit.cost))
+    if not units:
         return
-    report(done := 0, len(parts))
-    helpers = min(usable_cores(), len(parts), _MOST_HELPERS)
+    report(done := 0, len(units))
+    helpers = min(usable_cores(), len(units), _MOST_HELPERS)
     if helpers > 1 and not why_not_writable():
-        for done, _ in enumerate(_in_helpers(parts, helpers), 1):
-            report(done, len(parts))
+        for done, _ in enumerate(_in_helpers(units, helpers), 1):
+            report(done, len(units))
     # A helper may have been killed, or the disk may have filled up.
-    for done, part in enumerate(missing_parts(parts), done + 1):  # noqa: B020
-        compile_here(part)
-        report(min(done, len(parts)), len(parts))
+    for done, unit in enumerate(missing_units(units), done + 1):  # noqa: B020
+        compile_here(unit)
+        report(min(done, len(units)), len(units))
 
 
-def compile_here(part: Part) -> bool:
-    """Loads or compiles a part's kernels in this process. Returns whether the cache now has them."""
-    unsaved, note = KernelCache.unsaved, _note_of(part)
-    part.run()
+def compile_here(unit: CompileUnit) -> bool:
+    """Loads or compiles a unit's kernels in this process. Returns whether the cache now has them."""
+    unsaved, note = KernelCache.unsaved, _note_of(unit)
+    unit.run()
     _loaded.add(note)
     if KernelCache.unsaved == unsaved and not os.path.exists(note):
         with suppress(OSError):
@@ -62,20 +62,20 @@ def compile_here(part: Part) -> bool:
     return os.path.exists(note)
 
 
-def _note_of(part: Part) -> Path:
-    """The file that says that a part is in the cache."""
+def _note_of(unit: CompileUnit) -> Path:
+    """The file that says that a unit is in the cache."""
     return (
-        folder_for(part.source) / f"{hashlib.sha256(part.identity.encode()).hexdigest()[:12]}.done"
+        folder_for(unit.source) / f"{hashlib.sha256(unit.identity.encode()).hexdigest()[:12]}.done"
     )
 
 
-def _in_helpers(parts: Sequence[Part], count: int) -> Iterator[None]:
-    """Yields as each part reaches the cache. A helper takes the next part whenever it is free."""
-    waiting, finished = [*parts][::-1], SimpleQueue[bool]()
+def _in_helpers(units: Sequence[CompileUnit], count: int) -> Iterator[None]:
+    """Yields as each unit reaches the cache. A helper takes the next unit whenever it is free."""
+    waiting, finished = [*units][::-1], SimpleQueue[bool]()
 
     def keep_busy(helper: Child) -> None:
         answers = helper.answers()
-        with suppress(IndexError, StopIteration):  # no part is left, or the helper has died
+        with suppress(IndexError, StopIteration):  # no unit is left, or the helper has died
             while True:
                 helper.send(waiting.pop())
                 finished.put(next(answers))

@@ -1,4 +1,4 @@
-"""Says which steps run now and which can wait, and holds what waits between them.
+"""Builds a pipeline's steps, says which run now and which can wait, and holds what waits between them.
 
     remove interference ─┬─ denoise ────────────┬─ spectra
                          └─ find beats ─ label ─┴─ measures
@@ -9,6 +9,7 @@ source is idle, or sooner if one of those two would lack its beats. The rest is 
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -16,21 +17,60 @@ import numpy as np
 from streamecg.core.output import Output
 from streamecg.core.results import Interval
 from streamecg.core.signal import SignalInfo
-from streamecg.core.stage import Array
+from streamecg.core.stage import Array, Stage
 from streamecg.core.tracks import Rows, rows_from
+from streamecg.heart.beat_table import GivenBeats
 from streamecg.heart.labels.segments import LONGEST_WAIT
 from streamecg.heart.update import HeartUpdate, merged
-from streamecg.measures import FETAL_BEATS
-from streamecg.measures.base import Update
-from streamecg.pipeline.cleaner import columns_of
-from streamecg.pipeline.heart import FoundBeats
+from streamecg.measures import FETAL_BEATS, MEASURES
+from streamecg.measures.base import Context, LowLatencyMeasure, Measure, Update
+from streamecg.pipeline.cleaner import Cleaner, OtherChannels, columns_of
+from streamecg.pipeline.heart import FoundBeats, Heart
 from streamecg.pipeline.plan import Plan
-from streamecg.pipeline.steps import Steps
+from streamecg.pipeline.spectra import SpectrumBank
+from streamecg.timing.time_base import TimeBase
 
 # A search is worth it once this much signal has gathered, which is one frame of the detector.
 SEARCH_SECONDS = 0.025
 
 Item = TypeVar("Item")
+
+
+class Steps:
+    """The state of one stream. ``extra`` are the user's own stages."""
+
+    def __init__(
+        self,
+        info: SignalInfo,
+        plan: Plan,
+        extra: Sequence[Stage] = (),
+        given: GivenBeats | None = None,
+    ) -> None:
+        self.time_base = time_base = TimeBase(plan.heart_scale)
+        self.cleaner = Cleaner(info, plan, extra)
+        is_wider = plan.given_out != plan.channels
+        self.others = OtherChannels(info.channels, plan.channels) if is_wider else None
+        self.heart = Heart(info, plan, time_base, given) if plan.leads else None
+        context = Context(
+            info=replace(info.pick(plan.channels), fs=time_base.stage_rate(info.fs)),
+            channels=plan.channels,
+            clean_delay=time_base.to_stage(self.cleaner.delay),
+            leads=plan.leads,
+            lead_unit=info.units[plan.leads[0]] if plan.leads else "",
+            hrv_window=time_base.to_stage(plan.settings.hrv_window),
+            true_second=time_base.to_stage(1.0),
+            variability=plan.variability,
+        )
+        self.measures = {name: MEASURES[name].build(context) for name in plan.measures}
+        self.low_latency: dict[str, LowLatencyMeasure] = {}
+        self.batched: dict[str, Measure] = {}
+        for name, measure in self.measures.items():
+            if MEASURES[name].low_latency:
+                self.low_latency[name] = measure
+                self.cleaner.add_to_leads(measure, measure.beat_lag)
+            else:
+                self.batched[name] = measure
+        self.spectra = SpectrumBank(info.fs, plan)
 
 
 class _Block(NamedTuple):
@@ -83,7 +123,7 @@ class Scheduler:
         return not self._blocks_to_analyse
 
     def inherit(self, intervals: Sequence[Interval]) -> None:
-        """Starts every sliding window with these intervals, which are in stage time."""
+        """Starts every sliding window with these intervals, which are in species-scaled time."""
         if self._steps.heart:
             self._steps.heart.inherit(intervals)
             self._beats_to_analyse.append(FoundBeats(HeartUpdate(intervals=[*intervals]), [], []))
@@ -203,7 +243,7 @@ class Scheduler:
         return tracks
 
     def _output(self, clean: Array, heart: HeartUpdate, tracks: dict[str, Rows]) -> Output:
-        """The one way out, where stage time becomes true seconds."""
+        """The one way out, where species-scaled time becomes true seconds."""
         out = Output(
             clean,
             heart.beats,

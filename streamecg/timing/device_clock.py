@@ -83,8 +83,8 @@ class DeviceClock:
         if len(earliest) > 2:
             error, since = lag - self._least_lag(time, -1), time - earliest[-2][0]
             is_fitted = len(earliest) >= _FEWEST_DRIFT_SPANS
-            doubt = _DRIFT_ERROR if is_fitted else self._accuracy.most_drift * len(earliest)
-            if abs(error) > self._accuracy.step + doubt * since:
+            uncertainty = _DRIFT_ERROR if is_fitted else self._accuracy.most_drift * len(earliest)
+            if abs(error) > self._accuracy.step + uncertainty * since:
                 if error > 0 and since < _LONGEST_LATENESS:
                     return
                 self._shift(error)

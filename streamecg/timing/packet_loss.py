@@ -10,6 +10,8 @@ from enum import Enum, auto
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.timing.gap_detector import GapDetector
+from streamecg.timing.line_fit import LineFit
 from streamecg.timing.stamps import burst_ends
 
 # Long enough to hold several losses, and short enough to notice when they stop.
@@ -32,15 +34,19 @@ _FEWEST_STEPS, _FEWEST_UNEVEN_STEPS = 8, 40
 # this many packets.
 _WHOLE_SHARE, _ON_TIME_SHARE, _WHOLE_WITHIN = 0.85, 0.2, 0.25
 # Under jitter, losses show only if they take this share of the time. Over this many steps the lag
-# then moves further than over one: by the first ratio for a doubt, and by the second for a verdict.
-_HEAVY_SHARE, _HORIZON_STEPS, _DOUBTFUL_RATIO, _LOSSY_RATIO = 0.15, 10, 1.1, 1.7
+# then moves further than over one: by the first ratio for the link to be uncertain, and by the second lossy.
+_HEAVY_SHARE, _HORIZON_STEPS, _UNCERTAIN_RATIO, _LOSSY_RATIO = 0.15, 10, 1.1, 1.7
+# A rate that the stamps have shown is given up only after more lossy reviews in a row than this.
+_REVIEWS_TO_OVERRULE = 6
+# Added to a lag in packets before it is rounded down, since jitter only ever makes packets late.
+_ROUNDING = 0.4
 
 
 class Link(Enum):
     """A verdict on whether packets are being lost."""
 
     SOUND = auto()
-    DOUBTFUL = auto()
+    UNCERTAIN = auto()
     LOSSY = auto()
 
 
@@ -110,14 +116,14 @@ class LossDetector:
         spread = np.ptp(np.quantile(wander, _RANGE_QUANTILES))
         is_steady = spread < _STEADY_SHARE * max(_HARMLESS_SECONDS, duration)
         if len(sizes) < _FEWEST_STEPS:
-            return Link.SOUND if is_steady and is_step.all() else Link.DOUBTFUL
+            return Link.SOUND if is_steady and is_step.all() else Link.UNCERTAIN
         if is_steady:
             return Link.SOUND
         are_whole = np.mean(np.abs(sizes - np.round(sizes)) < _WHOLE_WITHIN) > _WHOLE_SHARE
         if are_whole and np.mean(np.abs(packets_behind) < _WHOLE_WITHIN) > _ON_TIME_SHARE:
             return Link.LOSSY
         if len(sizes) < _FEWEST_UNEVEN_STEPS:
-            return Link.DOUBTFUL
+            return Link.UNCERTAIN
         is_heavy = behind * duration > _HEAVY_SHARE * (stamps[-1] - stamps[0])
         return _judge_under_jitter(wander) if is_heavy else Link.SOUND
 
@@ -127,6 +133,46 @@ def _judge_under_jitter(wander: Array) -> Link:
     moves = wander[_HORIZON_STEPS:] - wander[:-_HORIZON_STEPS]
     far = np.median(np.abs(moves - np.median(moves)))
     near = np.mean(np.abs(np.diff(wander)))
-    if far < max(_DOUBTFUL_RATIO * near, _HARMLESS_SECONDS / 2):
+    if far < max(_UNCERTAIN_RATIO * near, _HARMLESS_SECONDS / 2):
         return Link.SOUND
-    return Link.LOSSY if far > max(_LOSSY_RATIO * near, _HARMLESS_SECONDS) else Link.DOUBTFUL
+    return Link.LOSSY if far > max(_LOSSY_RATIO * near, _HARMLESS_SECONDS) else Link.UNCERTAIN
+
+
+class LossyLink:
+    """Watches for a link that keeps losing packets.
+
+    While ``is_lossy``, the stamps say nothing of the rate, so ``line`` is held at the declared one, and
+    every lasting lag of a packet is a gap at once.
+    """
+
+    def __init__(self, line: LineFit, gaps: GapDetector) -> None:
+        self._line, self._gaps, self._declared = line, gaps, line.nominal
+        self.detector = LossDetector(line.nominal)
+        self.is_lossy, self._lossy_reviews = False, 0
+
+    def review(self) -> int:
+        """Updates ``is_lossy``. When that begins, returns the samples already lost unnoticed."""
+        link = self.detector.review()
+        self._lossy_reviews = self._lossy_reviews + 1 if link is Link.LOSSY else 0
+        if self.is_lossy:
+            self.is_lossy = link is not Link.SOUND
+            return 0
+        needed = 0 if self._line.nominal == self._declared else _REVIEWS_TO_OVERRULE
+        if self._lossy_reviews <= needed:
+            return 0
+        self.is_lossy = True
+        self._line.restart(self._declared, self.detector.packet)
+        return self.detector.uncounted
+
+    def find_losses(self, raw: Array) -> tuple[Array, Array]:
+        """The stamps with every setting of the clock undone, and the samples lost before each."""
+        line, packet = self._line, self.detector.packet
+        stamps = raw + self._gaps.shift
+        lag = (stamps - line.origin) / line.period - line.count - np.arange(len(stamps))
+        lasting = np.minimum.accumulate(np.nan_to_num(lag, posinf=0, neginf=0)[::-1])[::-1]
+        step = lasting[0] * line.period
+        if not abs(step) < self._gaps.longest_gap:  # the clock was set
+            self._gaps.shift -= step
+            stamps, lasting = stamps - step, lasting - lasting[0]
+        packets = np.maximum(np.floor(lasting / packet + _ROUNDING), 0)
+        return stamps, np.diff(packets * packet, prepend=0)

@@ -24,7 +24,7 @@ _EARLY_BURSTS, _EARLY_SAMPLES = 0.25, 3
 _LONGEST_RISES = 4
 
 
-class Chunk(NamedTuple):
+class RawChunk(NamedTuple):
     """Samples with the source's own stamps."""
 
     samples: Array
@@ -45,7 +45,7 @@ class RepeatFilter:
         self._timeline = timeline
         self._history: deque[Array] = deque()
         self._remembered = 0
-        self._held: Chunk | None = None
+        self._held: RawChunk | None = None
         self._surplus, self._last_stamp = 0.0, -np.inf
 
     @property
@@ -65,7 +65,7 @@ class RepeatFilter:
         self._surplus = self._timeline.surplus(stamps)
         self._accept(samples, stamps)
 
-    def process(self, samples: Array, stamps: Array) -> list[Chunk | Repeat]:
+    def process(self, samples: Array, stamps: Array) -> list[RawChunk | Repeat]:
         """The chunk without repeats. What may be the start of one is held until the next chunk."""
         if self._held:
             samples, stamps = (np.concatenate(pair) for pair in zip(self._held, (samples, stamps)))
@@ -82,17 +82,17 @@ class RepeatFilter:
         start = max(first, 0)
         before = self._accept(samples[:start], stamps[:start])
         if not is_whole:
-            self._held = Chunk(samples[start:], stamps[start:])
+            self._held = RawChunk(samples[start:], stamps[start:])
             return before
         end, self._surplus = first + count, surplus - count
         return [*before, Repeat(count, start - first), *self._accept(samples[end:], stamps[end:])]
 
-    def release(self) -> list[Chunk | Repeat]:
+    def release(self) -> list[RawChunk | Repeat]:
         """The samples that are held, without waiting for more."""
         held, self._held = self._held, None
         return self._accept(*held) if held else []
 
-    def _accept(self, samples: Array, stamps: Array) -> list[Chunk | Repeat]:
+    def _accept(self, samples: Array, stamps: Array) -> list[RawChunk | Repeat]:
         if not len(stamps):
             return []
         self._history.append(samples)
@@ -100,10 +100,10 @@ class RepeatFilter:
         self._last_stamp = stamps[-1]
         while self._remembered - len(self._history[0]) > _HISTORY_SECONDS * self._timeline.nominal:
             self._remembered -= len(self._history.popleft())
-        return [Chunk(samples, stamps)]
+        return [RawChunk(samples, stamps)]
 
     def _find(self, samples: Array, stamps: Array, rise: float) -> tuple[int, int, bool] | None:
-        """Finds a repeat: its first row in this chunk (negative if earlier), its length, and whether it is whole.
+        """Finds a repeat: its first row in this chunk (negative if earlier), its length, and if it is whole.
 
         ``rise`` is by how many samples the source has just got ahead.
         """

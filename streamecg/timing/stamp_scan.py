@@ -10,7 +10,7 @@ from streamecg.timing.gaps import BREAK_SECONDS
 from streamecg.timing.stamps import LARGEST_STAMP, NEIGHBOURS, burst_ends, without_wild
 
 if TYPE_CHECKING:
-    from streamecg.timing.timeline import Piece
+    from streamecg.timing.timeline import Chunk
 
 # Stamps are fed in steps of this many seconds, and at least this many rows, as a stream would come.
 _STEP_SECONDS, _FEWEST_ROWS = 0.5, 50
@@ -108,7 +108,7 @@ class StampScan:
             return line + np.nan_to_num(self._last) + 1 / self._timeline.rate
         return line + np.interp(np.arange(len(stamps)), known, (stamps - line)[known])
 
-    def _note(self, pieces: Iterable["Piece"]) -> None:
+    def _note(self, pieces: Iterable["Chunk"]) -> None:
         """Records the gaps and anchors of pieces, whose samples are the file's own stamps."""
         for raw, _, lost in pieces:
             # Time that starts again is a new take, which no interval may span.

@@ -1,7 +1,7 @@
 """The one place where a species and a wrong sampling rate are converted.
 
 The stages that follow the heart know only a human one, sampled at the rate that they are told. So
-a mouse at 1000 Hz is given to them as a human at 143 Hz. Their seconds are *stage time*.
+a mouse at 1000 Hz is given to them as a human at 143 Hz. Their seconds are *species-scaled time*.
 """
 
 from collections.abc import Sequence
@@ -91,7 +91,7 @@ class TimeBase:
 
     @property
     def _factor(self) -> float:
-        """True seconds in a second of stage time."""
+        """True seconds in a second of species-scaled time."""
         return self.stretch / self.scale
 
     @property

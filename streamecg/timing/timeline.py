@@ -19,16 +19,75 @@ from streamecg.timing.gap_detector import (
     first_unusual_step,
 )
 from streamecg.timing.line_fit import LineFit
-from streamecg.timing.lossy_link import LossyLink
-from streamecg.timing.packet_loss import Link
-from streamecg.timing.stamp_smoother import StampSmoother, even_stamps
+from streamecg.timing.packet_loss import Link, LossyLink
 from streamecg.timing.stamps import burst_ends
 
 # A fit costs as much as dozens of blocks, and the line changes slowly.
 _REFIT_SECONDS = 0.4
+# Stamps that are this many seconds behind the line jump to it, as steering would take too long.
+# They do not while the line is young, when a wrong rate is the cause and a jump would be a false gap.
+_JUMP_SECONDS = 0.25
+# So do those within this share of a period of an exact line, so that exact stamps pass unchanged.
+_SNAP_PERIODS = 0.25
+# The error that noise in the fit explains: these seconds, plus so many jitters and bursts.
+_NOISE_SECONDS, _NOISE_JITTERS, _NOISE_BURSTS = 0.01, 3, 0.15
+# Steering, as (largest relative change of the period, seconds in which to reach the line). Noise is
+# steered out gently, so that intervals between beats stay true.
+_GENTLE, _FIRM = (0.003, 3.0), (0.5, 0.2)
 
 
-class Piece(NamedTuple):
+class StampSmoother:
+    """Stamps each block from where the last one ended, at a period that steers towards ``line``."""
+
+    def __init__(self, line: LineFit) -> None:
+        self._line, self.last = line, math.nan
+
+    def start(self) -> None:
+        """Begins on the line, once there is one."""
+        self.last = self._line.origin - self._line.period
+
+    def next_stamps(self, count: int, lost: int) -> Array:
+        """Stamps for ``count`` samples that follow ``lost`` missing ones.
+
+        The line must have counted the missing samples, and not yet the others.
+        """
+        line, even = self._line, np.empty(count)
+        due = line.origin + (line.count - 1) * line.period
+        last = self.last + lost * line.period
+        self.last = even_stamps(
+            last, due, line.period, self.noise, line.is_exact, line.is_young, even
+        )
+        return even
+
+    @property
+    def noise(self) -> float:
+        """The seconds of error that noise in the fit explains."""
+        line = self._line
+        bursts = _NOISE_BURSTS * (line.burst - 1) * line.period
+        return _NOISE_SECONDS + _NOISE_JITTERS * line.jitter + bursts
+
+
+@kernel
+def even_stamps(
+    last: float, due: float, period: float, noise: float, is_exact: bool, is_young: bool, out: Array
+) -> float:
+    """Fills ``out`` with even stamps that steer towards the line, and returns the last of them.
+
+    ``last`` is the stamp before them, and ``due`` is where the line has that one.
+    """
+    error = due - last
+    if (error > _JUMP_SECONDS and not is_young) or (
+        is_exact and abs(error) < _SNAP_PERIODS * period
+    ):
+        last, error = last + error, 0.0
+    limit, seconds = _GENTLE if abs(error) < noise else _FIRM
+    period *= 1 + min(max(error / max(seconds, len(out) * period), -limit), limit)
+    for i in range(len(out)):
+        out[i] = (i + 1.0) * period + last
+    return last + len(out) * period
+
+
+class Chunk(NamedTuple):
     """Samples with even stamps, and how many samples were lost just before them."""
 
     samples: Array
@@ -89,12 +148,12 @@ def load_kernels() -> None:
 
 
 class Timeline:
-    """Cuts a source's chunks into pieces. ``rate`` is the expected samples in a second of stamps.
+    """Cuts a source's chunks into chunks. ``rate`` is the expected samples in a second of stamps.
 
     With ``is_even``, the source has made its stamps even, so that each longer step is a gap.
 
-    Call ``feed`` with each chunk and ``refit`` after it, once the pieces are dealt with.
-    ``unplaced`` counts lost samples that no piece tells of, as their place is not known.
+    Call ``feed`` with each chunk and ``refit`` after it, once the chunks are dealt with.
+    ``unplaced`` counts lost samples that no chunk tells of, as their place is not known.
     ``is_frozen`` says that the source's stamps have stopped.
     """
 
@@ -150,11 +209,11 @@ class Timeline:
 
     @property
     def is_steady(self) -> bool:
-        """Whether a chunk with no suspect step would be given out at once, as one piece."""
+        """Whether a chunk with no suspect step would be given out at once, as one chunk."""
         return not (self._held or self._link.is_lossy or self._line.is_young)
 
     def steady(self) -> tuple[float, ...]:
-        """The timeline's fields of ``STEADY``, for a caller that stamps chunks and then calls ``note_steady``."""
+        """The timeline's fields of ``STEADY``, for a caller that then calls ``note_steady``."""
         line, gaps, smoother = self._line, self._gaps, self._smoother
         return (
             gaps.shift, *gaps.usual_steps, line.last_stamp, line.origin, line.period, line.count,
@@ -185,8 +244,8 @@ class Timeline:
         self._line.count -= count
         self._line.drop_unfitted()
 
-    def feed(self, samples: Array, stamps: Array, arrival: float | None = None) -> list[Piece]:
-        """The pieces that this chunk completes. ``arrival`` is when it came, in our clock."""
+    def feed(self, samples: Array, stamps: Array, arrival: float | None = None) -> list[Chunk]:
+        """The chunks that this chunk completes. ``arrival`` is when it came, in our clock."""
         stamps = np.require(
             stamps, float, ["C", "W"]
         )  # the one type that the kernels are compiled for
@@ -200,7 +259,7 @@ class Timeline:
             return self._cut_at_losses(samples, stamps)
         return self._cut_at_gaps(samples, stamps, can_wait=True)
 
-    def release(self) -> list[Piece]:
+    def release(self) -> list[Chunk]:
         """The samples that are held, judged without waiting for more."""
         held, self._held = self._held, None
         if held is None:
@@ -233,28 +292,28 @@ class Timeline:
         self._fitted_stamp = float(stamps[0])
         return True
 
-    def _cut_at_gaps(self, samples: Array, raw: Array, can_wait: bool) -> list[Piece]:
+    def _cut_at_gaps(self, samples: Array, raw: Array, can_wait: bool) -> list[Chunk]:
         gaps, lost = self._gaps, 0
         skip_first = math.isnan(self._line.origin)
         if skip_first and not self._start(raw, can_wait):
             self._held = samples, raw
             return []
-        pieces: list[Piece] = []
+        chunks: list[Chunk] = []
         while True:
             stamps = raw + gaps.shift if gaps.shift else raw
             suspect = gaps.first_suspect(stamps, skip_first)
             if suspect == len(raw):
-                return [*pieces, self._accept(samples, stamps, lost)]
+                return [*chunks, self._accept(samples, stamps, lost)]
             if suspect:
-                pieces.append(self._accept(samples[:suspect], stamps[:suspect], lost))
+                chunks.append(self._accept(samples[:suspect], stamps[:suspect], lost))
                 samples, raw, stamps = samples[suspect:], raw[suspect:], stamps[suspect:]
             verdict = gaps.lost_before(stamps, can_wait)
             if verdict is None:
                 self._held = samples, raw
-                return pieces
+                return chunks
             lost, skip_first = verdict, True
 
-    def _cut_at_losses(self, samples: Array, raw: Array) -> list[Piece]:
+    def _cut_at_losses(self, samples: Array, raw: Array) -> list[Chunk]:
         stamps, losses = self._link.find_losses(raw)
         starts = sorted({0, *np.flatnonzero(losses).tolist()})
         return [
@@ -262,12 +321,12 @@ class Timeline:
             for first, end in pairwise([*starts, len(stamps)])
         ]
 
-    def _accept(self, samples: Array, stamps: Array, lost: int) -> Piece:
+    def _accept(self, samples: Array, stamps: Array, lost: int) -> Chunk:
         """Counts the samples in, and gives them even stamps."""
         self._line.count += lost
         even = self._smoother.next_stamps(len(stamps), lost)
         self._count_in(stamps, lost)
-        return Piece(samples, even, lost)
+        return Chunk(samples, even, lost)
 
     def _count_in(self, stamps: Array, lost: int) -> None:
         if self._line.add(stamps) and self._watches_link:

@@ -10,7 +10,7 @@ import pytest
 from helpers import until
 from lsl_helpers import Receiver, outlet, running, send, unique
 from streamecg import Settings, SignalInfo, synthetic_ecg
-from streamecg.live.rebuild import live_pipeline
+from streamecg.live.pipeline_build import live_pipeline
 
 RNG = np.random.default_rng(0)
 

@@ -115,12 +115,12 @@ def stamped(seed, uses_kernel):
             stamps_out.append(even)
             taken += 1
         else:
-            for part in repeats.process(samples, stamps):
-                if hasattr(part, "passed"):
-                    timeline.take_back(part.passed)
-                    faults.append(part)
+            for unit in repeats.process(samples, stamps):
+                if hasattr(unit, "passed"):
+                    timeline.take_back(unit.passed)
+                    faults.append(unit)
                     continue
-                for piece in timeline.feed(*part, stamps[-1]):
+                for piece in timeline.feed(*unit, stamps[-1]):
                     stamps_out.append(piece.stamps)
                     faults += [piece.lost] if piece.lost else []
         timeline.refit()

@@ -19,11 +19,11 @@ from helpers import COMMAND, samples_in, until
 from lsl_helpers import Receiver, Recorded, outlet, send, unique
 from streamecg import Settings, synthetic_ecg
 from streamecg.io.sinks import make_sink
-from streamecg.live import rebuild
-from streamecg.live.engine import EngineState
+from streamecg.live import pipeline_build
 from streamecg.live.messages import Samples
 from streamecg.live.session import Session
 from streamecg.live.source import SourceSearch
+from streamecg.live.stream_runner import RunnerState
 from systems import needs_signals
 
 ECG = synthetic_ecg(60, 250).signal.astype("f4")
@@ -51,15 +51,15 @@ class SlowCompiler:
         report(1, 2)
         self.may_analyse.wait()
 
-    def missing_parts(self, parts):
+    def missing_units(self, parts):
         return [] if self.may_clean.is_set() else parts
 
 
 @pytest.fixture
 def compiler(monkeypatch):
     compiler = SlowCompiler()
-    monkeypatch.setattr(rebuild, "precompile", compiler.precompile)
-    monkeypatch.setattr(rebuild, "missing_parts", compiler.missing_parts)
+    monkeypatch.setattr(pipeline_build, "precompile", compiler.precompile)
+    monkeypatch.setattr(pipeline_build, "missing_units", compiler.missing_units)
     yield compiler
     compiler.may_clean.set()
     compiler.may_analyse.set()
@@ -139,7 +139,7 @@ def test_no_old_trigger_goes_where_it_would_be_acted_on_but_each_is_recorded(com
         send(source, ECG[:7500], 250, 25, start=start)
         clean.wait_for(7500)
         compiler.may_analyse.set()
-        until(lambda: session._processor.engine.state is EngineState.RUNNING)
+        until(lambda: session._manager.runner.state is RunnerState.RUNNING)
         assert len(every_trigger) > 20
         assert not {"trigger", "beats"} & set(heard_over_osc())
         old = len(every_trigger)

@@ -20,9 +20,9 @@ from helpers import invoke, run, samples_in, until
 from lsl_helpers import Receiver, Strap, outlet, running, send, started, unique
 from streamecg import Settings, SignalInfo, read, synthetic_ecg
 from streamecg.live.commands import Command
-from streamecg.live.load import LoadGuard
 from streamecg.live.messages import Connection
-from streamecg.live.rebuild import live_pipeline
+from streamecg.live.pipeline_build import live_pipeline
+from streamecg.live.pipeline_manager import LoadGuard
 from streamecg.system.folders import user_cache
 from systems import IS_WINDOWS, needs_posix_files, needs_signals
 

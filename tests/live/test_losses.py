@@ -22,7 +22,7 @@ from streamecg import read, synthetic_ecg
 from streamecg.io.lsl import clock
 from streamecg.io.lsl.discovery import Resolver
 from streamecg.io.lsl.library import make_inlet
-from streamecg.live.backlog import Arrival, Backlog
+from streamecg.live.inlet_reader import Arrival, Backlog
 from systems import needs_signals
 
 AHEAD = ["unshare", "--time", "--fork", "--kill-child", "--monotonic", "300"]

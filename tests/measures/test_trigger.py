@@ -8,7 +8,7 @@ from hearts import fibrillation, live, steady, with_intervals
 from helpers import tone
 from streamecg import synthetic_ecg
 from streamecg.measures.trigger import upstroke
-from streamecg.measures.trigger.next_interval import IntervalPredictor
+from streamecg.measures.trigger.track import IntervalPredictor
 
 ECG, BEATS = with_intervals(steady(70, 40))
 RNG = np.random.default_rng(0)

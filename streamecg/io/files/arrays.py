@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from streamecg.core.channels import Role, normalised, role_of
+from streamecg.core.channels import ChannelKind, kind_of, normalised
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import MOST_CHANNELS
 from streamecg.core.stage import Array
@@ -96,7 +96,9 @@ class NamedArrays:
                 f"{self._path} holds no array of real numbers with at least {_SHORTEST} samples of at "
                 f"most {MOST_CHANNELS} channels; save the signal as one, or as text."
             )
-        named = [name for name in signals if role_of(_leaf(name)) in (Role.ECG, Role.EEG)]
+        named = [
+            name for name in signals if kind_of(_leaf(name)) in (ChannelKind.ECG, ChannelKind.EEG)
+        ]
         return choose(
             self._path,
             "arrays",

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from streamecg.core.channels import Role, is_trigger, role_of
+from streamecg.core.channels import ChannelKind, is_trigger, kind_of
 from streamecg.core.stage import Array
 from streamecg.io.files.recording import piece_ranges
 
@@ -23,7 +23,7 @@ def common_rate(labels: Sequence[str], units: Sequence[str], counts: Sequence[Ra
     wanted = [
         count
         for label, unit, count in zip(labels, units, counts)
-        if role_of(label, unit=unit) is not Role.AUXILIARY
+        if kind_of(label, unit=unit) is not ChannelKind.AUXILIARY
     ]
     return max(wanted or counts)
 

@@ -34,7 +34,7 @@ _PEAK_BAND, _PEAK_BINS, _WHOLE_BAND = (0.04, 0.26), 9, (2 * BIN, 0.4)
 
 
 class Measured(NamedTuple):
-    """All in stage time. ``values`` are those of ``UNITS``, and ``density`` is at the first ``FREQS``.
+    """All in species-scaled time. ``values`` are those of ``UNITS``, and ``density`` is at the first ``FREQS``.
 
     They are of the intervals in ``series``, after any filling, whose detrended lengths are ``lengths``.
     """
@@ -57,7 +57,7 @@ class Measured(NamedTuple):
 
 
 def measure(intervals: Intervals, method: Method) -> Measured:
-    """The intervals are in stage time."""
+    """The intervals are in species-scaled time."""
     series = filled(intervals) if method.fills else intervals
     lengths = detrended(series, method.smoothness) if method.smoothness else series.rr
     highest = max(method.low_band[1], method.high_band[1], _WHOLE_BAND[1])

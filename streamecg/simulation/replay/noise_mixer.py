@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.core.channels import Role, roles
+from streamecg.core.channels import ChannelKind, kinds_of
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
@@ -92,7 +92,9 @@ class NoiseMixer:
     def __init__(self, recording: Recording, noises: Sequence[Noise], seed: int) -> None:
         fs = recording.info.fs
         self._columns = [
-            c for c, role in enumerate(roles(recording.info)) if role is not Role.AUXILIARY
+            c
+            for c, role in enumerate(kinds_of(recording.info))
+            if role is not ChannelKind.AUXILIARY
         ]
         self._sources: list[tuple[Iterator[Array], Array]] = []
         self._parts = [RingBuffer(len(self._columns)) for _ in noises]

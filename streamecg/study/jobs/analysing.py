@@ -10,7 +10,7 @@ from streamecg.io.files.decimation import open_for_processing
 from streamecg.io.files.formats import FORMATS
 from streamecg.io.files.recording import Recording
 from streamecg.measures import PLUGINS
-from streamecg.pipeline.parts import parts_of
+from streamecg.pipeline.compile_units import compile_units
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.precompile import precompile
 from streamecg.study.corrections.applying import names_edits, with_corrections, with_listed_beats
@@ -78,7 +78,7 @@ def _of_signal(
     settings = settings_for(recording, job.settings, job.named, own)
     pipeline = Pipeline(recording.info, settings)
     if progress:  # workers compile side by side anyway
-        precompile(parts_of(recording.info, pipeline.plan), print_compiling)
+        precompile(compile_units(recording.info, pipeline.plan), print_compiling)
     markers, unread = read_markers(recording)
     bad = bad_stretches(markers)
     if listed:

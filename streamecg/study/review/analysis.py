@@ -120,8 +120,8 @@ class Analysis:
 
     def _analyse(self) -> None:
         from streamecg.measures.breathing import beat_shape
+        from streamecg.pipeline.compile_units import compile_units
         from streamecg.pipeline.hrv import hrv
-        from streamecg.pipeline.parts import parts_of
         from streamecg.pipeline.pipeline import Pipeline
         from streamecg.pipeline.precompile import precompile
         from streamecg.pipeline.tracks import measure_tracks
@@ -130,7 +130,7 @@ class Analysis:
 
         settings, fs = self.plan.settings, self.info.fs
         precompile(
-            parts_of(self.recording.info, self.plan),
+            compile_units(self.recording.info, self.plan),
             lambda *count: setattr(self, "_compiling", compiling_text(*count)),
         )
         # The window calls these itself, and must not be the one to compile them.

@@ -15,7 +15,7 @@ from simulated_board import Board
 from streamecg import Settings, synthetic_ecg
 from streamecg.io.devices.base import DeviceError
 from streamecg.io.devices.usb_port import UsbPort
-from streamecg.live.own_bridge import bridging
+from streamecg.live.bridge import bridging
 from streamecg.live.session import Session
 from streamecg.live.source import SourceSearch
 

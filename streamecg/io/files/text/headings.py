@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 
-from streamecg.core.channels import Role, role_of
+from streamecg.core.channels import ChannelKind, kind_of
 from streamecg.core.signal import LOWEST_RATE, millivolts_per
 from streamecg.io.files.text.dates import date_in
 from streamecg.io.files.text.layout import EMPTY, NUMBER, Layout
@@ -66,7 +66,9 @@ def _is_unit(text: str) -> bool:
 
 def _is_unit_row(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
-    names_a_signal = any(role_of(cell) in (Role.ECG, Role.EEG) and cell != "V" for cell in filled)
+    names_a_signal = any(
+        kind_of(cell) in (ChannelKind.ECG, ChannelKind.EEG) and cell != "V" for cell in filled
+    )
     units = sum(cell == "-" or _is_unit(cell) for cell in filled)
     return 2 * units >= max(len(filled), 1) and not names_a_signal
 

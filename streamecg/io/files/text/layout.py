@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from streamecg.core.channels import Role, role_of
+from streamecg.core.channels import ChannelKind, kind_of
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.io.files.formats import readable_titles
 from streamecg.io.files.text.cells import LEAD_OFF, SPREADSHEET_ERROR, Dialect, clock_seconds
@@ -196,11 +196,16 @@ def with_optional_columns(layout: Layout, head: list[str]) -> Layout:
     )
     while titles and not titles[-1]:
         titles.pop()
-    roles = [role_of(title) for title in titles]
-    if len(titles) < len(layout.kinds.rstrip(EMPTY)) or Role.ECG not in roles[: len(layout.kinds)]:
+    roles = [kind_of(title) for title in titles]
+    if (
+        len(titles) < len(layout.kinds.rstrip(EMPTY))
+        or ChannelKind.ECG not in roles[: len(layout.kinds)]
+    ):
         return layout
-    signals = [c for c, role in enumerate(roles[: len(layout.kinds)]) if role is not Role.AUXILIARY]
-    is_setting = len(layout.kinds) == 1 and roles[1:2] != [Role.AUXILIARY]
+    signals = [
+        c for c, role in enumerate(roles[: len(layout.kinds)]) if role is not ChannelKind.AUXILIARY
+    ]
+    is_setting = len(layout.kinds) == 1 and roles[1:2] != [ChannelKind.AUXILIARY]
     if is_setting or NUMBER in _kinds(above[-1], layout.dialect):
         return layout
     last_clock = layout.kinds.rfind(CLOCK)

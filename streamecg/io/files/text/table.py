@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamecg.core.channels import Role, role_of
+from streamecg.core.channels import ChannelKind, kind_of
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
@@ -62,7 +62,7 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
         c
         for c, kind in enumerate(table.kinds)
         if c not in time_columns
-        and (kind == NUMBER or (kind == EMPTY and role_of(headings.labels[c]) is Role.ECG))
+        and (kind == NUMBER or (kind == EMPTY and kind_of(headings.labels[c]) is ChannelKind.ECG))
     ]
     if not columns:
         raise StreamEcgError(
@@ -159,7 +159,7 @@ def _type_of(values: Array, label: str) -> str:
     """Marks an unnamed column that counts or switches, so that it is not taken for a signal."""
     counts = len(values) > 2 and np.mean(np.diff(values) == 1) > _COUNTING_SHARE
     digital = counts or len(np.unique(values)) <= 2
-    return "digital" if digital and role_of(label) is Role.UNKNOWN else ""
+    return "digital" if digital and kind_of(label) is ChannelKind.UNKNOWN else ""
 
 
 def _rate(

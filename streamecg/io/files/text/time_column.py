@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.core.channels import Role, normalised, role_of
+from streamecg.core.channels import ChannelKind, kind_of, normalised
 from streamecg.core.signal import is_supported_rate
 from streamecg.core.stage import Array
 from streamecg.io.files.text.dates import unix_date
@@ -54,7 +54,7 @@ def find_time_columns(
         label, course = normalised(headings.labels[c]), _course_of(table[:, c], samples_a_row)
         unit = 1.0 if kind == CLOCK else seconds_per(headings.units[c]) or seconds_per(label)
         is_named = bool(unit or course.is_unix or _TIME.search(label))
-        may_be_unnamed = kind == NUMBER and len(kinds) > 1 and role_of(label) is not Role.ECG
+        may_be_unnamed = kind == NUMBER and len(kinds) > 1 and kind_of(label) is not ChannelKind.ECG
         if not (is_named or (may_be_unnamed and course.is_even)):
             continue
         columns.append(c)

@@ -1,4 +1,4 @@
-"""A pipeline's parts, each of which can be run alone to compile its kernels."""
+"""Divides a pipeline's kernels into compile units, each of which can be compiled alone."""
 
 import inspect
 import math
@@ -24,7 +24,7 @@ from streamecg.measures.base import Context, Update
 from streamecg.measures.beat_series import BeatSeries
 from streamecg.pipeline.cleaner import Cleaner, needs_beats
 from streamecg.pipeline.plan import Plan
-from streamecg.pipeline.steps import Steps
+from streamecg.pipeline.scheduler import Steps
 from streamecg.simulation.synthetic.ecg import synthetic_ecg
 from streamecg.spectra import SPECTRA
 
@@ -34,7 +34,7 @@ _SECONDS = 5
 _COSTS = {"HumCanceller": 5, "OcularCanceller": 5, "LiveDenoiser": 11, "Denoiser": 11}
 
 
-class Part(NamedTuple):
+class CompileUnit(NamedTuple):
     """A group of kernels that ``run`` compiles, in this process or in another.
 
     ``source`` is the module that imports its kernels, and ``variant`` tells apart the ways in which
@@ -54,11 +54,11 @@ class Part(NamedTuple):
         return f"{self.title} {self.variant}"
 
 
-def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
+def compile_units(info: SignalInfo, plan: Plan) -> list[CompileUnit]:
     """The compile units that a pipeline with this plan needs."""
     settings, cleaner = plan.settings, Steps(info, plan).cleaner
-    parts = [
-        Part(
+    units = [
+        CompileUnit(
             "chain",
             Path(chain.__file__),
             chain_variant(cleaner),
@@ -75,17 +75,21 @@ def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
             Path(inspect.getfile(type(stage))),
             partial(_cleaning_stage, info, plan, place),
         )
-        parts.append(Part(name, source, variant, _COSTS.get(name, 1), run, is_for_cleaning=True))
+        units.append(
+            CompileUnit(name, source, variant, _COSTS.get(name, 1), run, is_for_cleaning=True)
+        )
     if plan.leads:
         takes_beats = math.isfinite(cleaner.beat_lag)
         heart = _PACKAGE / "pipeline/heart.py"
-        parts.append(Part("beats", heart, "", 13, _detect, takes_beats))
-        parts.append(Part("beat timing", heart, "", 4, _time_beats, takes_beats))
+        units.append(CompileUnit("beats", heart, "", 13, _detect, takes_beats))
+        units.append(CompileUnit("beat timing", heart, "", 4, _time_beats, takes_beats))
         if plan.classifier:
-            parts.append(Part("labels", _PACKAGE / "heart/labels/labeller.py", "", 9, _label))
+            units.append(
+                CompileUnit("labels", _PACKAGE / "heart/labels/labeller.py", "", 9, _label)
+            )
     for name in (name for name in plan.measures if not MEASURES[name].low_latency):
-        parts.append(
-            Part(
+        units.append(
+            CompileUnit(
                 name,
                 _source("measures", MEASURES[name].path),
                 name,
@@ -94,8 +98,8 @@ def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
             )
         )
     for name in settings.spectrum:
-        parts.append(
-            Part(
+        units.append(
+            CompileUnit(
                 f"spectrum {name}",
                 _source("spectra", SPECTRA[name].path),
                 name,
@@ -103,7 +107,7 @@ def parts_of(info: SignalInfo, plan: Plan) -> list[Part]:
                 partial(_spectrum, name, info, plan),
             )
         )
-    return [*{part.identity: part for part in parts if part.source.is_file()}.values()]
+    return [*{unit.identity: unit for unit in units if unit.source.is_file()}.values()]
 
 
 def chain_variant(cleaner: Cleaner) -> str:
@@ -116,7 +120,7 @@ def _source(package: str, path: str) -> Path:
 
 
 def _heart(fs: float, channels: int) -> tuple[Array, list[Detection]]:
-    """Beats are given, so that no part but the detector has to compile it."""
+    """Beats are given, so that no unit but the detector has to compile it."""
     ecg = synthetic_ecg(_SECONDS, fs)
     beats = [
         Detection(time * fs, round((time + 0.1) * fs), 0, 1.0, 1.0, True) for time in ecg.beats

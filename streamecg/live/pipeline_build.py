@@ -4,25 +4,30 @@ import sys
 import threading
 from collections.abc import Collection
 
+import numpy as np
+
 from streamecg.core.signal import SignalInfo
 from streamecg.dsp.kernel_cache import KernelCache
 from streamecg.live import fast_path
-from streamecg.pipeline.parts import Part, parts_of
+from streamecg.pipeline.compile_units import CompileUnit, compile_units
 from streamecg.pipeline.pipeline import Pipeline
-from streamecg.pipeline.precompile import Report, compile_here, missing_parts, precompile
-from streamecg.pipeline.warm_up import warm_up
+from streamecg.pipeline.precompile import Report, compile_here, missing_units, precompile
+from streamecg.pipeline.tracks import measure_tracks
 from streamecg.settings import Settings
+from streamecg.simulation.synthetic.ecg import synthetic_ecg
 from streamecg.system.background import BackgroundThread
 from streamecg.timing import timeline
 
 # Compiling is mostly Python, which would otherwise keep the sample loop waiting 5 ms at each call.
 _SWITCH_SECONDS = 2e-4
+_SECONDS = 3.5
+_BLOCK_VALUES = 1 << 18
 
 
-def live_parts(pipeline: Pipeline) -> list[Part]:
-    """The parts that a live run of this pipeline needs."""
-    parts = parts_of(pipeline.info, pipeline.plan)
-    return [*parts, fast_path.part_for(pipeline)] if fast_path.fits(pipeline) else parts
+def live_units(pipeline: Pipeline) -> list[CompileUnit]:
+    """The units that a live run of this pipeline needs."""
+    units = compile_units(pipeline.info, pipeline.plan)
+    return [*units, fast_path.compile_unit(pipeline)] if fast_path.fits(pipeline) else units
 
 
 def live_pipeline(
@@ -33,17 +38,17 @@ def live_pipeline(
     ``can_clean`` is set as soon as the kernels for cleaning are loaded.
     """
     pipeline = Pipeline(info, settings)
-    parts = live_parts(pipeline)
-    for_cleaning = [part for part in parts if part.is_for_cleaning]
+    units = live_units(pipeline)
+    for_cleaning = [unit for unit in units if unit.is_for_cleaning]
 
     def note_progress(done: int, total: int) -> None:
         report(done, total)
-        if can_clean and not can_clean.is_set() and not missing_parts(for_cleaning):
-            for part in for_cleaning:
-                compile_here(part)
+        if can_clean and not can_clean.is_set() and not missing_units(for_cleaning):
+            for unit in for_cleaning:
+                compile_here(unit)
             can_clean.set()
 
-    precompile(parts, note_progress)
+    precompile(units, note_progress)
     if fast_path.fits(pipeline):
         fast_path.FastPath(pipeline, 2).load()
     timeline.load_kernels()
@@ -51,7 +56,7 @@ def live_pipeline(
     return pipeline
 
 
-class Rebuild:
+class PipelineBuild:
     """Builds a pipeline on a thread. ``changed`` names the settings that differ from those in use."""
 
     def __init__(self, info: SignalInfo, settings: Settings, changed: Collection[str] = ()) -> None:
@@ -65,7 +70,7 @@ class Rebuild:
 
     @property
     def progress(self) -> tuple[int, int] | None:
-        """The parts that are compiled and their total; None if it only loads kernels, or is done."""
+        """The units that are compiled and their total; None if it only loads kernels, or is done."""
         if self._outcome:
             return None
         return self._progress or ((0, 1) if KernelCache.misses > self._misses_before else None)
@@ -92,3 +97,14 @@ class Rebuild:
             outcome = error
         sys.setswitchinterval(usual)
         self._outcome = outcome
+
+
+def warm_up(pipeline: Pipeline) -> None:
+    """Puts a synthetic ECG through each of its stages, and resets it."""
+    info = pipeline.info
+    slowest = max((track.delay for track in measure_tracks(pipeline)), default=0)
+    ecg = 1e-3 * synthetic_ecg(max(_SECONDS, slowest + 1.5), info.fs).signal
+    for block in np.split(ecg, range(1, len(ecg), _BLOCK_VALUES // info.channels)):
+        pipeline.process(np.repeat(block, info.channels, axis=1))
+    pipeline.flush()
+    pipeline.reset()

@@ -19,7 +19,7 @@ from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.scheduler import SEARCH_SECONDS
 from streamecg.pipeline.tracks import CLEAN, rows_of, tracks_of
 from streamecg.timing.stamp_log import StampLog
-from streamecg.timing.timeline import Piece
+from streamecg.timing.timeline import Chunk
 from streamecg.timing.true_rate import TrueRate
 
 # By this long into a gap, every stage has noticed it.
@@ -31,12 +31,12 @@ _FIRST_WAIT_SECONDS = 3.0
 _LONGEST_BLOCK = 8192
 # Seconds of signal in a batch of slower work, with and without a window that must scroll smoothly.
 _DRAWN_SECONDS, _UNDRAWN_SECONDS = 0.05, 0.14
-# Kept pieces are processed again this many at a time.
-_PIECES_AT_ONCE = 100
+# Kept chunks are processed again this many at a time.
+_CHUNKS_AT_ONCE = 100
 
 
-class EngineState(Enum):
-    """How much an engine does with its samples. Only a first run goes through all four, in this order."""
+class RunnerState(Enum):
+    """How much a runner does with its samples. Only a first run goes through all four, in this order."""
 
     RAW = auto()  # it shows the raw signal, as the kernels for cleaning are still compiling
     CLEANING = auto()  # it publishes the cleaned signal too, but analyses nothing
@@ -45,10 +45,10 @@ class EngineState(Enum):
 
 
 class Handover(NamedTuple):
-    """What an engine leaves to the next one.
+    """What a runner leaves to the next one.
 
     ``seconds`` is where its next sample would lie on the views' time axis, and ``stamp`` is that
-    of its last one. ``intervals`` are its recent ones, in stage time counted back from its end.
+    of its last one. ``intervals`` are its recent ones, in species-scaled time counted back from its end.
     """
 
     seconds: float = 0.0
@@ -56,10 +56,10 @@ class Handover(NamedTuple):
     intervals: Sequence[Interval] = ()
 
 
-class Engine:
+class StreamRunner:
     """Runs a pipeline on a source's samples, and publishes the results with their stamps.
 
-    It continues the time axis and the intervals that an earlier engine has left in ``after``.
+    It continues the time axis and the intervals that an earlier runner has left in ``after``.
     Until it analyses, it keeps all its input, so that its numbers are the same as on any other run.
     While it ``withholds``, only the cleaned signal is published, as no other result can be trusted.
     ``last_pushed`` is the stamp of the newest cleaned sample.
@@ -72,20 +72,20 @@ class Engine:
         publisher: Publisher,
         reporter: Reporter,
         after: Handover,
-        state: EngineState = EngineState.RUNNING,
+        state: RunnerState = RunnerState.RUNNING,
     ) -> None:
         self._true_rate, self._publisher, self._reporter = true_rate, publisher, reporter
         self._after, self._inherited, self.state = after, after.intervals, state
         self.last_pushed, self.withholds = math.nan, False
         # The input so far, with None for each interruption.
-        self._kept: list[Piece | None] = []
+        self._kept: list[Chunk | None] = []
         self._was_away = False
         self._start_with(pipeline)
 
     @property
     def is_analysing(self) -> bool:
         """Whether all its kernels are ready."""
-        return self.state in (EngineState.CATCHING_UP, EngineState.RUNNING)
+        return self.state in (RunnerState.CATCHING_UP, RunnerState.RUNNING)
 
     @property
     def seconds(self) -> float:
@@ -100,13 +100,13 @@ class Engine:
         seconds = (self._log.count - self._shown) / self._fs
         return seconds if seconds >= SEARCH_SECONDS else 0.0
 
-    def restart(self, state: EngineState, pipeline: Pipeline) -> None:
-        """Puts all input so far through a fresh pipeline. It is for an engine that does not analyse yet."""
+    def restart(self, state: RunnerState, pipeline: Pipeline) -> None:
+        """Puts all input so far through a fresh pipeline. It is for a runner that does not analyse yet."""
         kept, self._kept, self.state = self._kept, [], state
         self._start_with(pipeline)
-        for piece in _in_fewer_pieces(kept):
-            if piece:
-                self._feed(piece)
+        for chunk in _in_fewer_chunks(kept):
+            if chunk:
+                self._feed(chunk)
             else:
                 self.interrupt()
             self.catch_up()
@@ -122,17 +122,17 @@ class Engine:
             + ((stamp - self._last_stamp) * self._true_rate.per_second - 1) / self._fs
         )
 
-    def feed(self, piece: Piece) -> None:
+    def feed(self, chunk: Chunk) -> None:
         """Cleans and publishes; ``catch_up`` does the slower work."""
         if self._was_away:
             self._was_away = False
-            piece = piece._replace(lost=max(self._missing_before(piece.stamps[0]), 1))
-        self._feed(piece)
+            chunk = chunk._replace(lost=max(self._missing_before(chunk.stamps[0]), 1))
+        self._feed(chunk)
 
-    def _feed(self, piece: Piece) -> None:
+    def _feed(self, chunk: Chunk) -> None:
         if not self.is_analysing:
-            self._kept.append(piece)
-        samples, stamps, lost = piece
+            self._kept.append(chunk)
+        samples, stamps, lost = chunk
         if not self._log.count:
             self._begin(float(stamps[0]))
         elif lost:
@@ -146,7 +146,7 @@ class Engine:
 
     @property
     def allows_fast_path(self) -> bool:
-        """Whether the next samples follow others, and need nothing of the engine before they are pushed."""
+        """Whether the next samples follow others, and need nothing of the runner before they are pushed."""
         return self.is_analysing and self._log.count > 0 and self._last_stamp > self._pushed_before
 
     def note_pushed(self, pushed: Pushed) -> None:
@@ -225,7 +225,7 @@ class Engine:
         return max(round(away) - 1, 0) if math.isfinite(away) else 0
 
     def _begin(self, stamp: float) -> None:
-        """Leaves room for the time since the last engine's end, by which its intervals are older too."""
+        """Leaves room for the time since the last runner's end, by which its intervals are older too."""
         lost = self._missing_before(stamp)
         if self._inherited:
             age = self._time_base.to_stage(lost / self._fs)
@@ -266,7 +266,7 @@ class Engine:
         self._clean(np.full((len(stamps), self.pipeline.info.channels), np.nan), stamps, real=False)
 
     def _clean(self, samples: Array, stamps: Array, *, real: bool, last: bool = False) -> None:
-        if self.state is EngineState.RAW:
+        if self.state is RunnerState.RAW:
             self._log.append(stamps, real=real)
             self._follow_cleaning(samples, np.empty((0, len(self.pipeline.plan.table.drawn))))
             return
@@ -311,7 +311,7 @@ class Engine:
     def _publish(self, out: Output) -> None:
         if self.withholds:
             out = Output(out.clean)
-        is_late = self.state is EngineState.CATCHING_UP
+        is_late = self.state is RunnerState.CATCHING_UP
         for rows in rows_of(out, self._tracks):
             stamps, is_real = self._log.at_times(rows.times)
             kept = is_real if rows.track.rate else slice(None)
@@ -332,17 +332,17 @@ class Engine:
                 self._reporter.send(message)
 
 
-def _in_fewer_pieces(kept: Sequence[Piece | None]) -> Iterator[Piece | None]:
-    """The same samples, gaps and interruptions in longer pieces, which are quicker to process."""
-    groups: list[list[Piece]] = [[]]
-    for piece in kept:
-        if piece and not piece.lost and 0 < len(groups[-1]) < _PIECES_AT_ONCE:
-            groups[-1].append(piece)
+def _in_fewer_chunks(kept: Sequence[Chunk | None]) -> Iterator[Chunk | None]:
+    """The same samples, gaps and interruptions in longer chunks, which are quicker to process."""
+    groups: list[list[Chunk]] = [[]]
+    for chunk in kept:
+        if chunk and not chunk.lost and 0 < len(groups[-1]) < _CHUNKS_AT_ONCE:
+            groups[-1].append(chunk)
         else:
-            groups.append([piece] if piece else [])
+            groups.append([chunk] if chunk else [])
     for group in groups[1:]:
         if group:
             samples, stamps, lost = zip(*group)
-            yield Piece(np.concatenate(samples), np.concatenate(stamps), lost[0])
+            yield Chunk(np.concatenate(samples), np.concatenate(stamps), lost[0])
         else:
             yield None

@@ -1,18 +1,20 @@
 """One connection to a source: from its inlet to samples with even stamps in our clock."""
 
 import math
+import pickle
+import tempfile
 from collections import deque
 from collections.abc import Iterable
 from time import sleep
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.io.lsl.inlet import Inlet
 from streamecg.io.lsl.library import pylsl
-from streamecg.live.backlog import Arrival, Backlog
-from streamecg.timing.repeats import Chunk, Repeat, RepeatFilter
-from streamecg.timing.timeline import STEADY, Piece, Timeline
+from streamecg.timing.repeats import RawChunk, Repeat, RepeatFilter
+from streamecg.timing.timeline import STEADY, Chunk, Timeline
 from streamecg.timing.true_rate import TrueRate
 
 # A source has stalled once it is silent for this many seconds, and this many of its bursts.
@@ -24,10 +26,85 @@ _SAME_CHUNK_SECONDS, _WAITS = 0.002, 15
 _YOUNG_BLOCK_SECONDS = 0.08
 # A fast replay may outrun us for good, but it ends. A device is never kept waiting on disk.
 _REPLAY_DISK_BYTES = 8 << 30
+# Minutes of any usual stream.
+_MEMORY_BYTES = 64 << 20
 
 
-class Feed:
-    """Pulls an inlet's samples into a backlog, and turns them into pieces.
+class Arrival(NamedTuple):
+    """One pulled chunk. ``stamps`` are the source's own, and ``time`` is when it came, in our clock."""
+
+    samples: Array
+    stamps: Array
+    time: float
+
+
+class Backlog:
+    """A queue of arrivals. Up to ``disk_bytes`` that do not fit in memory go to a temporary file."""
+
+    def __init__(self, disk_bytes: int = 0, memory_bytes: int = _MEMORY_BYTES) -> None:
+        self._memory_bytes, self._disk_bytes = memory_bytes, disk_bytes
+        self._arrivals: deque[Arrival] = deque()
+        self._file: IO[bytes] | None = None
+        self.samples = self._bytes = self._read_at = self._write_at = 0
+
+    @property
+    def is_full(self) -> bool:
+        return (
+            self._write_at >= self._disk_bytes
+            if self._disk_bytes
+            else self._bytes >= self._memory_bytes
+        )
+
+    @property
+    def first(self) -> Arrival:
+        """The oldest arrival, which stays in the queue."""
+        if not self._arrivals:
+            assert self._file
+            self._file.seek(self._read_at)
+            self._keep(pickle.load(self._file))
+            self._read_at = self._file.tell()
+            if self._read_at == self._write_at:
+                self._read_at = self._write_at = 0
+        return self._arrivals[0]
+
+    def append(self, arrival: Arrival) -> None:
+        self.samples += len(arrival.stamps)
+        if not self._disk_bytes or (self._bytes < self._memory_bytes and not self._write_at):
+            self._keep(arrival)
+            return
+        self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+        self._file.seek(self._write_at)
+        pickle.dump(arrival, self._file)
+        self._write_at = self._file.tell()
+
+    def pop(self, enough: int) -> Arrival:
+        """The oldest arrivals as one, until it has ``enough`` samples; its time is the last one's."""
+        parts, before = [self._pop_one()], self.samples
+        while self.samples and before - self.samples + len(parts[0].stamps) < enough:
+            parts.append(self._pop_one())
+        if len(parts) == 1:
+            return parts[0]
+        samples, stamps, times = zip(*parts)
+        return Arrival(np.concatenate(samples), np.concatenate(stamps), times[-1])
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def _pop_one(self) -> Arrival:
+        arrival = self.first
+        self._arrivals.popleft()
+        self.samples -= len(arrival.stamps)
+        self._bytes -= arrival.samples.nbytes + arrival.stamps.nbytes
+        return arrival
+
+    def _keep(self, arrival: Arrival) -> None:
+        self._arrivals.append(arrival)
+        self._bytes += arrival.samples.nbytes + arrival.stamps.nbytes
+
+
+class InletReader:
+    """Pulls an inlet's samples into a backlog, and turns them into chunks.
 
     It pulls as soon as they come, however far behind processing is, because liblsl withholds what
     it still has when the source closes. ``arrived`` is when the last came.
@@ -85,7 +162,7 @@ class Feed:
         self.inlet.open()
         self.is_open, self.arrived = True, self._now()
 
-    def receive(self, timeout: float) -> list[Piece | Repeat] | None:
+    def receive(self, timeout: float) -> list[Chunk | Repeat] | None:
         """Returns the chunks and repeats of the next block, or None if none came within ``timeout`` seconds."""
         self._pull(0.0 if self._backlog.samples else timeout)
         if not self._backlog.samples:
@@ -101,7 +178,7 @@ class Feed:
             self._repeats.process(samples, stamps + offset if offset else stamps), time
         )
 
-    def release(self) -> list[Piece | Repeat]:
+    def release(self) -> list[Chunk | Repeat]:
         """The samples that were held until later ones would explain their stamps."""
         return [*self._place(self._repeats.release(), self.arrived), *self.timeline.release()]
 
@@ -134,9 +211,9 @@ class Feed:
             part = slice(first, first + size)
             self._backlog.append(Arrival(samples[part], stamps[part], self.arrived))
 
-    def _place(self, parts: Iterable[Chunk | Repeat], arrival: float) -> list[Piece | Repeat]:
-        """Passes chunks through the timeline, and keeps repeats in their place among the pieces."""
-        placed: list[Piece | Repeat] = []
+    def _place(self, parts: Iterable[RawChunk | Repeat], arrival: float) -> list[Chunk | Repeat]:
+        """Passes chunks through the timeline, and keeps repeats in their place among the chunks."""
+        placed: list[Chunk | Repeat] = []
         for part in parts:
             if isinstance(part, Repeat):
                 self.timeline.take_back(part.passed)

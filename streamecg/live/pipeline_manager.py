@@ -5,15 +5,14 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from streamecg.core.channels import Role, roles
+from streamecg.core.channels import ChannelKind, kinds_of
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.results import Vitals
-from streamecg.live.engine import Engine, EngineState, Handover
-from streamecg.live.load import LoadGuard
 from streamecg.live.messages import Layout
+from streamecg.live.pipeline_build import PipelineBuild, live_pipeline
 from streamecg.live.publisher import Publisher
-from streamecg.live.rebuild import Rebuild, live_pipeline
 from streamecg.live.reporter import Reporter
+from streamecg.live.stream_runner import Handover, RunnerState, StreamRunner
 from streamecg.live.streams import Origin, streams_of
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.tracks import EVENTS, measure_tracks
@@ -23,10 +22,46 @@ from streamecg.system.progress import compiling_text
 from streamecg.timing.true_rate import TrueRate
 
 _WAIT_SECONDS = 0.02
+# An overload is this much signal waiting, while processing takes this share of real time.
+_BEHIND_SECONDS, _BUSY_SHARE = 0.5, 0.7
+# Each review keeps this share of the totals, so that they describe the last second or so.
+_DECAY = 0.8
+# Seconds for which work stays paused, the first time and at most.
+_FIRST_REST, _LONGEST_REST = 5.0, 120.0
 
 
-class Processor:
-    """Builds the pipeline for each source and each change of settings, and runs an engine on it.
+class LoadGuard:
+    """Decides when to shed optional work: when samples queue up and processing is the cause.
+
+    Each overload that soon follows another doubles the pause.
+    """
+
+    def __init__(self) -> None:
+        self.shedding = False
+        self._busy = self._signal = 0.0
+        self._rest, self._changed = _FIRST_REST / 2, -_LONGEST_REST
+
+    def count(self, busy: float, signal: float) -> None:
+        """Notes that it took ``busy`` seconds to process ``signal`` seconds."""
+        self._busy += busy
+        self._signal += signal
+
+    def review(self, now: float, waiting: float) -> bool:
+        """Whether ``shedding`` has just changed. ``waiting`` is the seconds of signal in the queue."""
+        overloaded = waiting > _BEHIND_SECONDS and self._busy > _BUSY_SHARE * self._signal
+        self._busy, self._signal = _DECAY * self._busy, _DECAY * self._signal
+        calm = waiting < _BEHIND_SECONDS and now - self._changed > self._rest
+        if not (calm if self.shedding else overloaded):
+            return False
+        if not self.shedding:
+            relapse = now - self._changed < _LONGEST_REST
+            self._rest = min(2 * self._rest, _LONGEST_REST) if relapse else _FIRST_REST
+        self.shedding, self._changed = not self.shedding, now
+        return True
+
+
+class PipelineManager:
+    """Builds the pipeline for each source and each change of settings, and runs a runner on it.
 
     ``name`` stands in for the source's in the outlets and the window's title. ``offsets`` are those
     of the pulses, if there are any. Once ``stopping`` is set, it waits for no compiler.
@@ -47,12 +82,12 @@ class Processor:
         self._reporter = reporter
         self._offsets = offsets
         self._stopping = stopping
-        self.engine: Engine | None = None
+        self.runner: StreamRunner | None = None
         self.load, self.may_start_early = LoadGuard(), False
-        # The pipelines that are being built: the one that the first engine waits for, and one with
+        # The pipelines that are being built: the one that the first runner waits for, and one with
         # other settings.
-        self._first_build: Rebuild | None = None
-        self._rebuild: Rebuild | None = None
+        self._first_build: PipelineBuild | None = None
+        self._rebuild: PipelineBuild | None = None
         self._is_connected = False
         self._requests: list[Mapping[str, Any]] = []
         self._handover = Handover()
@@ -63,13 +98,13 @@ class Processor:
         With ``may_start_early``, the first is given before its kernels are compiled.
         """
         info, is_early = replace(origin.header.info, fs=fs), self.may_start_early
-        if self.engine and self.engine.pipeline.info == info:
-            return self.engine.pipeline
+        if self.runner and self.runner.pipeline.info == info:
+            return self.runner.pipeline
         self.close()
         if not is_early:
             return live_pipeline(info, self._settings, self._reporter.compiling)
         pipeline, self.may_start_early = Pipeline(info, self._settings), False
-        build = Rebuild(info, self._settings)
+        build = PipelineBuild(info, self._settings)
         while not (build.result() or build.progress or self._stopping.is_set()):
             build.wait(_WAIT_SECONDS)
         if ready := build.result():
@@ -87,25 +122,25 @@ class Processor:
         """Starts on a new connection. ``run_outlets`` has the ids of all runs' outlets, by uid."""
         self._origin, self._true_rate = origin, true_rate
         outlets = self._publisher.outlets
-        if origin.has_namesakes and not self._name and not outlets.by_track:
+        if origin.shares_name and not self._name and not outlets.by_track:
             outlets.tag = origin.id
         outlets.avoid(run_outlets, f"{self._prefix}-{EVENTS.name}", origin.id)
         self._is_connected = True
-        if self.engine:
-            self.engine.resume(true_rate)
+        if self.runner:
+            self.runner.resume(true_rate)
             self._announce()
         else:
             self._start(pipeline)
 
     def end(self) -> None:
-        """Ends the connection. An engine that still waits for its kernels is kept for the next one."""
+        """Ends the connection. A runner that still waits for its kernels is kept for the next one."""
         self._is_connected = False
-        if self.engine and self.engine.is_analysing:
+        if self.runner and self.runner.is_analysing:
             self._finish()
 
     def close(self) -> None:
-        """Lets a kept engine analyse its samples once its kernels are ready, unless the run is stopped."""
-        if not self.engine:
+        """Lets a kept runner analyse its samples once its kernels are ready, unless the run is stopped."""
+        if not self.runner:
             return
         self._is_connected = False
         self._follow_first_build()
@@ -121,7 +156,7 @@ class Processor:
                 "Stopped while compiling, so no beats were found. A recording has the whole signal, "
                 "and 'streamecg process' can analyse it. 'streamecg compile' spares the next run this wait."
             )
-        if self.engine:
+        if self.runner:
             self._finish()
 
     def follow_rate(self) -> None:
@@ -129,32 +164,32 @@ class Processor:
 
         At one that they cannot work at, the signal is still cleaned and recorded, but nothing more.
         """
-        assert self.engine
+        assert self.runner
         change = self._true_rate.review()
         if not change:
             return
-        info = self.engine.pipeline.info
+        info = self.runner.pipeline.info
         try:
             pipeline = Pipeline(replace(info, fs=change.fs), self._settings)
         except StreamEcgError as error:
-            self.engine.withholds = True
+            self.runner.withholds = True
             detail = f"{change.detail}. {error} Until then, no beats or measures are given"
             self._reporter.event("wrong rate", detail, is_error=True)
             return
         self._reporter.event("wrong rate", f"{change.detail}; using {change.fs:g} Hz")
-        if not self.engine.is_analysing:  # so all that has come can be analysed at the true rate
-            self._true_rate.fs, self.engine.withholds = change.fs, False
-            self.engine.pipeline = pipeline
+        if not self.runner.is_analysing:  # so all that has come can be analysed at the true rate
+            self._true_rate.fs, self.runner.withholds = change.fs, False
+            self.runner.pipeline = pipeline
             self._announce()
-            self.engine.restart(self.engine.state, pipeline)
-        elif change.fs != info.fs or self.engine.withholds:
+            self.runner.restart(self.runner.state, pipeline)
+        elif change.fs != info.fs or self.runner.withholds:
             self._finish()
             self._true_rate.fs = change.fs
             self._forget_intervals()
             self._start(pipeline)
 
     def follow_others(self, origin: Origin, run_outlets: Mapping[str, str]) -> None:
-        """Shows that a namesake has appeared, and gives up ids that another run has too."""
+        """Shows that a stream of the same name has appeared, and gives up ids that another run has too."""
         before, self._origin = self._origin, origin
         events_name = f"{self._prefix}-{EVENTS.name}"
         if self._publisher.outlets.avoid(run_outlets, events_name, origin.id) or origin != before:
@@ -175,8 +210,10 @@ class Processor:
             if self._requests and not self._rebuild:
                 changes = self._requests.pop(0)
                 settings = self._settings.changed(changes)
-                if self.engine:
-                    self._rebuild = Rebuild(self.engine.pipeline.info, settings, list(changes))
+                if self.runner:
+                    self._rebuild = PipelineBuild(
+                        self.runner.pipeline.info, settings, list(changes)
+                    )
                 else:
                     self._accept(settings, changes)
         except StreamEcgError as error:
@@ -192,17 +229,17 @@ class Processor:
                 self._reporter.event("overload", "spectra are paused to keep up")
             else:
                 self._reporter.event("overload over", "spectra are back")
-        if self.engine:
-            self._choose_spectra(self.engine.pipeline)
+        if self.runner:
+            self._choose_spectra(self.runner.pipeline)
 
     def update_status(self) -> None:
-        if self.engine:
-            pipeline, status = self.engine.pipeline, self._reporter.status
+        if self.runner:
+            pipeline, status = self.runner.pipeline, self._reporter.status
             status.source = (
                 f"{self._name}, from {self._origin.title}" if self._name else self._origin.title
             )
             status.vitals, status.fetal = pipeline.vitals, pipeline.fetal_vitals
-            if self.engine.withholds:
+            if self.runner.withholds:
                 status.vitals = Vitals(reason="wrong rate")
                 status.fetal = status.fetal and status.vitals
             heart = pipeline.steps.heart
@@ -216,44 +253,44 @@ class Processor:
         return self._name or self._origin.header.info.name
 
     def _follow_first_build(self) -> None:
-        """Lets the engine clean, and then analyse, as the kernels for each get ready."""
-        build, engine, status = self._first_build, self.engine, self._reporter.status
-        if not (build and engine):
+        """Lets the runner clean, and then analyse, as the kernels for each get ready."""
+        build, runner, status = self._first_build, self.runner, self._reporter.status
+        if not (build and runner):
             return
         pipeline, progress = build.result(), build.progress
         if progress != status.compiled:
             status.compiled = progress
             self._reporter.say(compiling_text(*progress) if progress else "Compiled.")
         if pipeline:
-            if pipeline.info != engine.pipeline.info:  # the rate has turned out to be another
-                pipeline = Pipeline(engine.pipeline.info, self._settings)
+            if pipeline.info != runner.pipeline.info:  # the rate has turned out to be another
+                pipeline = Pipeline(runner.pipeline.info, self._settings)
             self._first_build = status.compiled = None
             self._choose_spectra(pipeline)
-            engine.restart(EngineState.CATCHING_UP, pipeline)
+            runner.restart(RunnerState.CATCHING_UP, pipeline)
             garbage_collector.started()
             if not self._is_connected:
                 self._finish()
-        elif engine.state is EngineState.RAW and build.can_clean.is_set():
-            engine.restart(EngineState.CLEANING, engine.pipeline)
+        elif runner.state is RunnerState.RAW and build.can_clean.is_set():
+            runner.restart(RunnerState.CLEANING, runner.pipeline)
 
-    def _switch(self, rebuild: Rebuild, pipeline: Pipeline) -> None:
+    def _switch(self, rebuild: PipelineBuild, pipeline: Pipeline) -> None:
         """Goes on with the pipeline that was built for new settings."""
         self._rebuild = None
-        if not self.engine or self.engine.pipeline.info != rebuild.info:  # the source has changed
+        if not self.runner or self.runner.pipeline.info != rebuild.info:  # the source has changed
             self._requests.insert(
                 0, {name: getattr(rebuild.settings, name) for name in rebuild.changed}
             )
             return
         self._accept(rebuild.settings, rebuild.changed)
-        if self.engine.adopt_spectra(pipeline):
+        if self.runner.adopt_spectra(pipeline):
             self._lay_out()
             return
-        withholds = self.engine.withholds
+        withholds = self.runner.withholds
         self._finish()
         if "species" in rebuild.changed:
             self._forget_intervals()
         self._start(pipeline)
-        self.engine.withholds = withholds
+        self.runner.withholds = withholds
 
     def _forget_intervals(self) -> None:
         """Drops the earlier intervals, which were measured in another time base."""
@@ -266,16 +303,16 @@ class Processor:
             self._reporter.event("settings", detail)
 
     def _start(self, pipeline: Pipeline) -> None:
-        state = EngineState.RAW if self._first_build else EngineState.RUNNING
-        self.engine = Engine(
+        state = RunnerState.RAW if self._first_build else RunnerState.RUNNING
+        self.runner = StreamRunner(
             pipeline, self._true_rate, self._publisher, self._reporter, self._handover, state
         )
         self._announce()
 
     def _announce(self) -> None:
-        """Lays out the outlets for the engine's pipeline, and tells the user what it does."""
-        assert self.engine
-        pipeline = self.engine.pipeline
+        """Lays out the outlets for the runner's pipeline, and tells the user what it does."""
+        assert self.runner
+        pipeline = self.runner.pipeline
         outlets = self._lay_out()
         settings, labels = pipeline.settings, pipeline.info.pick(pipeline.plan.channels).labels
         cleaned = ", ".join(labels[:12]) + ("…" if len(labels) > 12 else "")
@@ -284,7 +321,9 @@ class Processor:
             f"{settings.preset}, mode {settings.mode}, look-ahead {pipeline.delay:.2f} s.\n"
             f"Outlets: {', '.join(outlets)}"
         )
-        unknown = [c for c in pipeline.plan.channels if roles(pipeline.info)[c] is Role.UNKNOWN]
+        unknown = [
+            c for c in pipeline.plan.channels if kinds_of(pipeline.info)[c] is ChannelKind.UNKNOWN
+        ]
         if settings.others == "keep" and not self._settings.channels and len(unknown) > 1:
             self._reporter.say(
                 f"{len(unknown)} channels are cleaned although their labels do not say what they are. If "
@@ -294,14 +333,14 @@ class Processor:
         self.update_status()
 
     def _finish(self) -> None:
-        assert self.engine
-        self._handover, self.engine = self.engine.finish(), None
+        assert self.runner
+        self._handover, self.runner = self.runner.finish(), None
 
     def _lay_out(self) -> list[str]:
         """Arranges the outlets and the views for the present pipeline; returns the outlets' names."""
-        if self.engine is None:
+        if self.runner is None:
             return []
-        pipeline, plan = self.engine.pipeline, self.engine.pipeline.plan
+        pipeline, plan = self.runner.pipeline, self.runner.pipeline.plan
         self._publisher.arrange(streams_of(pipeline, self._origin, self._prefix, self._offsets))
         outlets = [outlet.header.info.name for outlet in self._publisher.outlets.by_track.values()]
         layout = Layout(
