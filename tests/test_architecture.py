@@ -40,7 +40,7 @@ def imports():
     """Each module's name within the package, with the name of each module that it imports."""
     for path in PACKAGE.rglob("*.py"):
         module = ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
-        for node in ast.walk(ast.parse(path.read_text())):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom) and not module.startswith("__"):
                 names = (
                     [node.module]
@@ -87,7 +87,9 @@ def test_libraries_stay_at_their_edges():
 
 
 def test_the_dependencies_are_what_the_package_imports():
-    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))[
+        "project"
+    ]
     declared = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"] if ";" not in line}
     used = {name[0] for _, name in imports()} - set(sys.stdlib_module_names) - {"streamecg"}
     in_extras = {"brainflow", "distributed", "sklearn"}

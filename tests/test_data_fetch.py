@@ -56,7 +56,8 @@ def fetched(tmp_path, monkeypatch):
     )
     (right / "motion/grades.csv").write_text("record,start,end,grade\ns01_gel_rest,0,1000,3\n")
     names = [
-        str(header.relative_to(right).with_suffix("")) for header in sorted(right.rglob("*.hea"))
+        header.relative_to(right).with_suffix("").as_posix()
+        for header in sorted(right.rglob("*.hea"))
     ]
     rows = [(name, datasets.part_of(name), source_of(name)) for name in names] + [
         ("motion/grades.csv", "", "motion:labels")

@@ -42,7 +42,7 @@ def test_the_examples_run():
 
 
 def test_the_python_on_the_api_page_runs(monkeypatch):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.S)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text("utf-8"), re.S)
     monkeypatch.chdir(ROOT)
     names = {}
     exec("\n".join(blocks), names)
@@ -51,7 +51,7 @@ def test_the_python_on_the_api_page_runs(monkeypatch):
 
 
 def test_every_option_is_documented():
-    page = (ROOT / "docs/commands.md").read_text()
+    page = (ROOT / "docs/commands.md").read_text("utf-8")
     flags = {
         flag for command in streamecg.commands.values() for p in command.params for flag in p.opts
     }
@@ -62,16 +62,16 @@ def test_every_option_is_documented():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page
         assert target.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
 
 
 def test_the_overview_of_accuracy_repeats_the_figures_below_it():
-    overview, _, sections = (ROOT / "docs/accuracy.md").read_text().partition("\n## ")
+    overview, _, sections = (ROOT / "docs/accuracy.md").read_text("utf-8").partition("\n## ")
     figures = set(re.findall(r"\d+\.\d+", overview))
     assert len(figures) > 20 and figures <= set(re.findall(r"\d+\.\d+", sections))
 
@@ -79,5 +79,5 @@ def test_the_overview_of_accuracy_repeats_the_figures_below_it():
 def test_every_field_of_a_measure_is_defined():
     tracks = process(synthetic_ecg(5, 250).signal, 250, measure="auto,trigger").tracks
     for page in ("measures.md", "outlets-and-files.md"):
-        text = (ROOT / "docs" / page).read_text()
+        text = (ROOT / "docs" / page).read_text("utf-8")
         assert not [f for rows in tracks.values() for f in rows.fields if f"`{f}`" not in text]

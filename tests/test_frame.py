@@ -67,7 +67,7 @@ def test_a_measure_is_an_outlet_is_recorded_and_reaches_a_sink(tmp_path):
     np.testing.assert_array_equal(
         recorded(tmp_path / "r.xdf", f"{name}-cadence")[0]["time_series"], rows
     )
-    assert {f"cadence {len(rows)}.0", "events N"} <= set(log.read_text().splitlines())
+    assert {f"cadence {len(rows)}.0", "events N"} <= set(log.read_text("utf-8").splitlines())
 
 
 @pytest.mark.parametrize("name", MEASURES)

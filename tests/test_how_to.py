@@ -26,7 +26,7 @@ class Page:
     """``commands`` are its lines of shell, in order. All of them must be run."""
 
     def __init__(self, name, folder, stack):
-        self.text = (ROOT / "docs/how-to" / f"{name}.md").read_text()
+        self.text = (ROOT / "docs/how-to" / f"{name}.md").read_text("utf-8")
         self.commands = "".join(re.findall(r"```sh\n(.*?)```", self.text, re.S)).splitlines()
         self._stack = stack
         for name in ("docs", "replay_data"):
@@ -133,7 +133,9 @@ def test_study(page):
     assert re.search(r"tone +9 ", page.run())
     page.run()
     exec(re.search(r"```python\n(.*?)```", page.text, re.S)[1], names := {})
-    true = re.findall(r"(\d\d) +(\w+) +([\d.]+) +([\d.]+)", Path("study/README.txt").read_text())
+    true = re.findall(
+        r"(\d\d) +(\w+) +([\d.]+) +([\d.]+)", Path("study/README.txt").read_text("utf-8")
+    )
     assert len(true) == len(names["table"]) == 8
     for participant, condition, hr, rmssd in true:
         found = names["by_condition"].loc[participant]

@@ -162,7 +162,9 @@ def test_a_closed_console_waits_for_the_clean_stop(tmp_path):
     ],
 )
 def test_each_system_asks_for_packages_that_have_wheels_there(platform, machine, wanted, unwanted):
-    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))[
+        "project"
+    ]
     system = {"sys_platform": platform, "platform_machine": machine, "python_version": "3.12"}
     conditional = [r for r in map(Requirement, project["dependencies"]) if r.marker]
     asked = " ".join(f"{r.name}{r.specifier}" for r in conditional if r.marker.evaluate(system))

@@ -210,7 +210,9 @@ def test_fetal_beats(data):
 
 
 def test_the_options_in_the_docs_match_a_report_of_kubios():
-    assert " ".join(kubios.OPTIONS) in (Path(__file__).parents[1] / "docs/measures.md").read_text()
+    assert " ".join(kubios.OPTIONS) in (Path(__file__).parents[1] / "docs/measures.md").read_text(
+        "utf-8"
+    )
     differences = kubios.differences()
     limits = dict.fromkeys(differences, 5) | {"sdnn": 2, "rmssd": 2, "stress_index": 6}
     assert not {name: value for name, value in differences.items() if not abs(value) < limits[name]}

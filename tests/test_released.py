@@ -20,7 +20,7 @@ from lsl_helpers import unique
 from tools.releases import interface
 
 RELEASES = sorted((Path(__file__).parent / "released").glob("v*"))
-PINNED = {folder: json.loads((folder / "interface.json").read_text()) for folder in RELEASES}
+PINNED = {folder: json.loads((folder / "interface.json").read_text("utf-8")) for folder in RELEASES}
 V2, V3 = RELEASES[1:3]
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 since_v2 = pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
@@ -76,13 +76,15 @@ def assert_same_layout(new, old):
     if old.name.endswith(("-analysis.npz", ".html")):  # a cache and a page, which no program reads
         assert new.is_file()
     elif old.suffix == ".json":
-        assert_same_keys(json.loads(new.read_text()), json.loads(old.read_text()))
+        assert_same_keys(json.loads(new.read_text("utf-8")), json.loads(old.read_text("utf-8")))
     elif old.suffix == ".npz":
         with np.load(new) as ours, np.load(old) as theirs:
             for key, value in theirs.items():
                 assert (ours[key].shape, ours[key].dtype.kind) == (value.shape, value.dtype.kind)
     elif old.suffix == ".csv":
-        ours, theirs = (list(csv.reader(path.read_text().splitlines())) for path in (new, old))
+        ours, theirs = (
+            list(csv.reader(path.read_text("utf-8").splitlines())) for path in (new, old)
+        )
         assert (ours[0][: len(theirs[0])], len(ours)) == (theirs[0], len(theirs))
         column = theirs[0].index("time" if "time" in theirs[0] else "start")
         times = ([float(row[column]) for row in rows[1:]] for rows in (ours, theirs))
@@ -130,7 +132,7 @@ def test_a_studys_results_and_table_keep_their_names_and_layouts(tmp_path, relea
 
 
 def rows_of(path):
-    return list(csv.DictReader(path.read_text().splitlines()))
+    return list(csv.DictReader(path.read_text("utf-8").splitlines()))
 
 
 @pytest.mark.parametrize(
@@ -196,8 +198,8 @@ def test_a_stored_recording_keeps_its_markers(tmp_path, release):
 @every_release
 def test_stored_settings_and_their_model_give_the_same_labels(tmp_path, release):
     invoke("process", release / "ecg", "--config", release / "settings.toml", "--out", tmp_path)
-    used = json.loads((tmp_path / "ecg-summary.json").read_text())["settings"]
-    stored = tomllib.loads((release / "settings.toml").read_text())
+    used = json.loads((tmp_path / "ecg-summary.json").read_text("utf-8"))["settings"]
+    stored = tomllib.loads((release / "settings.toml").read_text("utf-8"))
     for name in set(stored) - {"version", "model"}:
         assert stored[name] in ("auto", used[name]), name
     assert used["model"] == str(release / "model.npz")

@@ -153,7 +153,7 @@ def test_from_the_recording(played):
             "process", played.recording, "--out", played.folder, "--overwrite", *flags, *more
         )
         assert result.exit_code == 0, result.output
-        return json.loads((played.folder / "session-summary.json").read_text())
+        return json.loads((played.folder / "session-summary.json").read_text("utf-8"))
 
     def table(name):
         with (played.folder / f"session-{name}.csv").open() as file:

@@ -30,7 +30,7 @@ def present_results():
 
 
 def test_results_have_not_changed_unless_the_version_has():
-    now, pinned = present_results(), json.loads(PINNED.read_text())
+    now, pinned = present_results(), json.loads(PINNED.read_text("utf-8"))
     advice = f"Raise the version, and add this under it in {PINNED.name}: {json.dumps(now)}"
     assert now == pytest.approx(pinned.get(streamecg.__version__, {}), rel=1e-3), advice
 
@@ -46,8 +46,8 @@ def test_results_and_the_report_name_their_version_and_models(tmp_path):
         "--report",
         tmp_path / "r.html",
     )
-    summary = json.loads((tmp_path / "mitdb208-excerpt-summary.json").read_text())
+    summary = json.loads((tmp_path / "mitdb208-excerpt-summary.json").read_text("utf-8"))
     files = {name.split()[0] for name in summary["models"].values()}
     assert files == {path.name for path in FOLDER.glob("*.npz")} - {"live-denoiser.npz"}
     assert summary["version"] == streamecg.__version__
-    assert summary["models"]["beats"] in (tmp_path / "r.html").read_text()
+    assert summary["models"]["beats"] in (tmp_path / "r.html").read_text("utf-8")

@@ -12,12 +12,8 @@ _ALIASES = {"mexican-hat": "mexh", "morlet": "morl", "meyer": "dmey", "haar": "d
 # The tails that are cut from each filter hold this share of its energy.
 _TAIL = 1e-7
 _DISCRETE_TAIL = 1e-4
-
-
-class _Orthogonal(pywt.Wavelet):
-    """Lets ``pywt.cwt`` take an orthogonal wavelet, which lacks only this attribute."""
-
-    complex_cwt = False
+# A wavelet is sampled at 2 to this power of points.
+_PRECISION = 12
 
 
 class Scalogram(Spectrum):
@@ -45,7 +41,7 @@ class Scalogram(Spectrum):
         self.scales = _peak_frequency(mother) * fs / self.freqs
         filters, half = _filters(mother, self.scales * self.rate / fs)
         filters *= np.sqrt(fs / self.rate)
-        tail = _DISCRETE_TAIL if isinstance(mother, _Orthogonal) else _TAIL
+        tail = _DISCRETE_TAIL if isinstance(mother, pywt.Wavelet) else _TAIL
         energy = np.cumsum(np.abs(filters) ** 2, axis=1)
         energy /= energy[:, -1:]
         spans = np.stack(((energy < tail).sum(axis=1), (energy < 1 - tail).sum(axis=1) + 1), 1)
@@ -70,7 +66,7 @@ def _find(name: str) -> pywt.Wavelet | pywt.ContinuousWavelet:
         if name not in pywt.wavelist(kind="discrete"):
             return pywt.ContinuousWavelet(name)
         if pywt.Wavelet(name).orthogonal:
-            return _Orthogonal(name)
+            return pywt.Wavelet(name)
     except ValueError:
         pass
     raise SettingsError(
@@ -88,13 +84,21 @@ def _peak_frequency(mother: pywt.Wavelet) -> float:
 
 
 def _filters(mother: pywt.Wavelet, scales: Array) -> tuple[Array, int]:
-    """Window weights for each scale, from PyWavelets' answer to an impulse, and their centre."""
-    time = mother.wavefun(4)[-1]
-    half = int(scales.max() * (time[-1] - time[0])) + 2
-    impulse = np.zeros(2 * half + 1)
-    impulse[half] = 1
-    filters = pywt.cwt(impulse, scales, mother, method="fft")[0][:, ::-1].copy()
-    if isinstance(mother, _Orthogonal):  # lopsided: put each one's energy at the column's time
+    """The window weights for each scale, and their centre.
+
+    Each weight is the stretched wavelet's integral over one sample, as in ``pywt.cwt``. That
+    function itself refuses orthogonal wavelets.
+    """
+    integral, time = pywt.integrate_wavelet(mother, _PRECISION)
+    support, step = time[-1] - time[0], time[1] - time[0]
+    half = int(scales.max() * support) + 2
+    filters = np.zeros((len(scales), 2 * half + 1), integral.dtype)
+    for row, scale in zip(filters, scales):
+        edges = (np.arange(scale * support + 1) / (scale * step)).astype(int)
+        at_edges = integral[edges[edges < len(integral)]].conj()
+        first = half - (len(at_edges) + 1) // 2
+        row[first:][: len(at_edges) + 1] = np.sqrt(scale) * np.diff(at_edges, prepend=0, append=0)
+    if isinstance(mother, pywt.Wavelet):  # lopsided: put each one's energy at the column's time
         for row in filters:
             row[:] = np.roll(row, half - round(np.average(np.arange(len(row)), weights=row**2)))
     return filters, half

@@ -87,7 +87,7 @@ def test_its_measure_runs_only_when_named_and_follows_the_species(installed, tmp
     steps = column(table(tmp_path / "steps/a-steps.csv"), "step")
     np.testing.assert_allclose(steps[2:], np.diff(LENGTHS)[1:] * 1000 / 7, atol=0.3)
     assert (
-        json.loads((tmp_path / "steps/a-summary.json").read_text())["models"]["steps"]
+        json.loads((tmp_path / "steps/a-summary.json").read_text("utf-8"))["models"]["steps"]
         == "streamecg-example 1.0"
     )
 

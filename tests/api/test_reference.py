@@ -44,7 +44,7 @@ def test_the_reference_page_is_that_of_the_docstrings():
 
 
 def test_type_checkers_are_given_the_same_names():
-    stub = ast.parse(Path(streamecg.__file__).with_suffix(".pyi").read_text())
+    stub = ast.parse(Path(streamecg.__file__).with_suffix(".pyi").read_text("utf-8"))
     imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
     seen = {
         alias.name: node.module
@@ -60,7 +60,7 @@ def test_the_tutorial_runs_and_what_it_says_is_so(monkeypatch):
     matplotlib.use("Agg")
     exec(
         "\n".join(
-            re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.S)
+            re.findall(r"```python\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.S)
         ),
         names := {},
     )

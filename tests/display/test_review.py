@@ -18,6 +18,7 @@ from reviewing import editor_of
 from streamecg import SettingsError, StreamEcgError, synthetic_ecg
 from streamecg.display.review.opening import open_review
 from streamecg.study.review.study import ReviewOptions
+from systems import needs_signals
 from window_helpers import CONTROL, LEFT_BUTTON, SHIFT, Key, qtest, trace_pixels
 
 pytestmark = pytest.mark.usefixtures("qt_errors")
@@ -185,9 +186,9 @@ def test_a_table_of_beats_serves_too_but_only_for_one_recording(tmp_path):
         np.savez(tmp_path / f"{name}.npz", ecg=ECG, fs=250)
     invoke("process", tmp_path / "a.npz", "--out", tmp_path)
     beats = tmp_path / "a-beats.csv"
-    beats.write_text(beats.read_text().replace(",N\n", ",V\n", 3))
+    beats.write_text(beats.read_text("utf-8").replace(",N\n", ",V\n", 3))
     invoke("process", tmp_path / "a.npz", "--out", tmp_path / "out", "--beats", beats)
-    assert json.loads((tmp_path / "out/a-summary.json").read_text())["beats_by_class"] == {
+    assert json.loads((tmp_path / "out/a-summary.json").read_text("utf-8"))["beats_by_class"] == {
         "N": 98,
         "V": 3,
     }
@@ -201,6 +202,7 @@ def test_a_table_of_beats_serves_too_but_only_for_one_recording(tmp_path):
         invoke("process", tmp_path, "--out", tmp_path / "out", "--beats", beats)
 
 
+@needs_signals
 def test_the_command_uses_no_lsl_says_what_is_wrong_and_leaves_nothing(tmp_path):
     np.savez(tmp_path / "a.npz", ecg=ECG, fs=250)
     (scratch := tmp_path / "tmp").mkdir()

@@ -216,7 +216,7 @@ def test_a_table_of_the_users_own_is_never_exported_over(tmp_path):
     with one_file(tmp_path, ECG) as review:
         review.window.export_to(tmp_path)
         assert "none of our tables" in review.window.notice.text()
-    assert (tmp_path / "table.csv").read_text() == "mine"
+    assert (tmp_path / "table.csv").read_text("utf-8") == "mine"
 
 
 @pytest.mark.parametrize(

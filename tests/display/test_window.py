@@ -23,7 +23,7 @@ from streamecg.display.live.window import MonitorWindow
 from streamecg.io.files.reading import open_recording
 from streamecg.live.messages import Command, Connection, Status
 from streamecg.simulation.replay.demo import bundled_record
-from systems import needs_signals
+from systems import needs_fonts, needs_signals
 from window_helpers import (
     APPLICATION,
     LEFT_BUTTON,
@@ -138,6 +138,7 @@ def test_each_small_plot_and_the_biofeedback_view_show_the_heart(shown):
     shown.until(lambda: window.biofeedback.fullness > fullness + 0.01)
 
 
+@needs_fonts
 def test_long_names_are_whole_and_eeg_has_its_own_gains(shown):
     shown.start(("EEG Fp1-reference", "EEG Cz"))
     shown.feed(synthetic_ecg(5, 250, leads=2).signal)
@@ -263,7 +264,7 @@ def test_saving_a_picture_and_settings(shown, tmp_path):
         field.setText(str(tmp_path / name))
         qtest.keyClick(field, Key.Key_Return)
     assert QtGui.QImage(str(tmp_path / "a.png")).width() == 1366
-    assert tomllib.loads((tmp_path / "a.toml").read_text())["baseline"] == 0.05
+    assert tomllib.loads((tmp_path / "a.toml").read_text("utf-8"))["baseline"] == 0.05
     assert shown.asked == [Command("record", str(tmp_path / "a.xdf"))]
 
 

@@ -10,6 +10,7 @@ import pytest
 from helpers import until
 from lsl_helpers import Receiver, outlet, running, send, unique
 from streamecg import Settings, SignalInfo, synthetic_ecg
+from streamecg.io.lsl.library import HAS_64_BIT_INTEGERS
 from streamecg.live.rebuild import live_pipeline
 
 RNG = np.random.default_rng(0)
@@ -68,6 +69,8 @@ DEVICES = {
     "int32": (250, 250, 1, lambda ecg: np.round(ecg + 2**30), None, {"format": "int32"}),
     "int64": (250, 250, 5, np.round, None, {"format": "int64"}),
 }
+if not HAS_64_BIT_INTEGERS:  # pylsl cannot send them on Windows
+    del DEVICES["int64"]
 
 
 def meet(device):

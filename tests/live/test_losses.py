@@ -75,7 +75,7 @@ def test_a_clock_that_cannot_be_measured_is_said_and_arrival_stands_in(tmp_path)
     name = unique()
     out = outlet(name, 250)
     # liblsl discards a measurement with fewer answers than this, just as if UDP were blocked.
-    usual, deaf = Path(os.environ["LSLAPICFG"]).read_text(), tmp_path / "deaf.cfg"
+    usual, deaf = Path(os.environ["LSLAPICFG"]).read_text("utf-8"), tmp_path / "deaf.cfg"
     deaf.write_text(usual.replace("[tuning]\n", "[tuning]\nTimeUpdateMinProbes = 99\n"))
     with Run("--stream", name, env=os.environ | {"LSLAPICFG": str(deaf)}) as monitor:
         clean = Receiver(f"{name}-clean")

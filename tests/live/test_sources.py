@@ -207,7 +207,7 @@ def test_reading_a_description_again_and_again_leaks_nothing():
 
 
 def test_outlets_that_get_no_port_of_the_range_are_named_with_the_remedy(tmp_path):
-    settings = Path(os.environ["LSLAPICFG"]).read_text()
+    settings = Path(os.environ["LSLAPICFG"]).read_text("utf-8")
     first_port = int(re.search(r"BasePort = (\d+)", settings)[1]) + 2000
     settings = re.sub(
         r"BasePort = \d+\nPortRange = \d+", f"BasePort = {first_port}\nPortRange = 6", settings

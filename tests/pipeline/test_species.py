@@ -101,7 +101,9 @@ def test_a_heart_too_fast_for_a_human_gives_one_hint(tmp_path, species):
     assert f"--species {species}" in hint.detail
     np.savez(tmp_path / "a.npz", ecg=ECG.signal, fs=fs)
     assert f"--species {species}" in invoke("process", tmp_path / "a.npz", "--out", tmp_path).output
-    assert hint.detail[1:] in json.loads((tmp_path / "a-summary.json").read_text())["notes"][-1]
+    assert (
+        hint.detail[1:] in json.loads((tmp_path / "a-summary.json").read_text("utf-8"))["notes"][-1]
+    )
 
 
 def test_no_human_rhythm_gives_a_hint():

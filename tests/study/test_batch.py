@@ -27,7 +27,7 @@ def long_and_short(folder, count):
     """Two records of a day, which take minutes, and then short ones."""
     write_wfdb(folder, "short0", ECG)
     for name in ("long0", "long1"):
-        header = (folder / "short0.hea").read_text().replace("short0", name)
+        header = (folder / "short0.hea").read_text("utf-8").replace("short0", name)
         (folder / f"{name}.hea").write_text(
             header.replace(f" {len(ECG)}", f" {3000 * len(ECG)}", 1)
         )
@@ -109,7 +109,7 @@ def test_no_input_is_replaced_or_removed(tmp_path, second, format):
 def test_the_signal_file_of_a_record_is_an_input_too(tmp_path):
     write_wfdb(tmp_path, "a-clean", ECG)
     (tmp_path / "a.hea").write_text(
-        (tmp_path / "a-clean.hea").read_text().replace("a-clean ", "a ", 1)
+        (tmp_path / "a-clean.hea").read_text("utf-8").replace("a-clean ", "a ", 1)
     )
     (tmp_path / "a-clean.hea").unlink()
     result = invoke("process", tmp_path / "a", "--out", tmp_path, "--overwrite", "--format", "wfdb")

@@ -53,7 +53,7 @@ def test_the_table_uses_and_counts_them_and_has_the_beats_that_were_seen(tmp_pat
     written = table(tmp_path / "out/a-intervals.csv")
     np.testing.assert_allclose(column(written, "rr"), [beat.rr for beat in seen], atol=1e-6)
     assert [row["reason"] for row in written] == [beat.reason.word for beat in seen]
-    assert "label 10.5" in (tmp_path / "out/table-report.html").read_text()
+    assert "label 10.5" in (tmp_path / "out/table-report.html").read_text("utf-8")
     assert counts(tmp_path / "study", tmp_path / "out", "--corrections", "off") == [
         (25, 0),
         (15, 0),
@@ -154,16 +154,16 @@ def test_they_survive_other_programs(tmp_path, resave):
     editor.exclude(1, 2)
     editor.undo()
     assert study(file, tmp_path / "out")[0] == before
-    assert ("checked, twice" in corrections.read_text()) == (resave is shuffled_by_pandas)
+    assert ("checked, twice" in corrections.read_text("utf-8")) == (resave is shuffled_by_pandas)
 
 
 def test_a_damaged_file_fails_its_recording_and_is_never_written_over(tmp_path):
     file, corrections = saved(tmp_path, ANN), tmp_path / "a-corrections.csv"
     (editor := editor_of(file)).delete(5)
-    corrections.write_text(damaged := corrections.read_text().replace("delete", "remove"))
+    corrections.write_text(damaged := corrections.read_text("utf-8").replace("delete", "remove"))
     assert "line 2: the edit 'remove'" in study(file, tmp_path / "out")[0][0]["error"]
     editor.delete(9)
-    assert (corrections.read_text(), "line 2" in editor.failure) == (damaged, True)
+    assert (corrections.read_text("utf-8"), "line 2" in editor.failure) == (damaged, True)
     corrections.write_text(damaged.replace("remove", "delete"))
     editor.synchronise()
     assert counts(file, tmp_path / "out") == [(38, 2)]
@@ -182,7 +182,7 @@ def test_those_of_other_samples_are_said_and_the_remedy_works(tmp_path):
 def test_a_row_or_file_that_names_no_recording_never_reaches_a_namesake(tmp_path):
     editor_of(saved(tmp_path / "study/sub-01", ANN), out := tmp_path / "out").delete(5)
     saved(tmp_path / "study/sub-02", BOB)
-    heading, row = (corrections := out / "a-corrections.csv").read_text().splitlines()
+    heading, row = (corrections := out / "a-corrections.csv").read_text("utf-8").splitlines()
     corrections.write_text(f"{heading}\nadd,10.1\n{row}\n")
     assert counts(tmp_path / "study", out) == [(40, 2), (62, 0)]
     pandas.read_csv(corrections).assign(recording="").to_csv(corrections)
@@ -237,7 +237,7 @@ def test_the_first_edit_migrates_a_version_1_file_and_keeps_a_copy(released):
     old = corrections.read_bytes()
     (editor := editor_of(released)).exclude(1, 2)
     editor.undo()
-    assert corrections.read_text().startswith("edit,")
+    assert corrections.read_text("utf-8").startswith("edit,")
     assert released.with_name("study-corrections.csv.v1").read_bytes() == old
     study(released.parent, released.parent / "out")
     assert_as_released(released.parent / "out")
@@ -256,7 +256,7 @@ def test_a_version_1_file_of_another_person_is_neither_used_nor_replaced(tmp_pat
     assert "do not lie on this signal's" in refused.output
     editor_of(bobs, out).delete(3)
     assert counts(tmp_path / "study", out) == [(39, 1), (61, 1)]
-    assert (out / "a-corrections.csv").read_text() == text
+    assert (out / "a-corrections.csv").read_text("utf-8") == text
 
 
 def test_hours_of_beats_are_edited_and_judged_in_a_few_times_the_memory_of_their_table():

@@ -91,7 +91,7 @@ def test_the_summary_can_be_recomputed_from_the_intervals(tmp_path, record):
         tmp_path / "a-intervals.csv", delimiter=",", skiprows=1, usecols=(0, 1, 2)
     ).T
     np.testing.assert_allclose(rr[1:], np.diff(times), atol=2e-5)
-    summary = json.loads((tmp_path / "a-summary.json").read_text())["variability"]
+    summary = json.loads((tmp_path / "a-summary.json").read_text("utf-8"))["variability"]
     assert summary["rmssd"] == round(
         1000 * np.sqrt(np.mean(np.diff(rr)[used[1:] * used[:-1] > 0] ** 2)), 3
     )

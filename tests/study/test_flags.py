@@ -43,9 +43,9 @@ def test_a_likely_rhythm_is_said_wherever_variability_is(tmp_path, flag, words, 
     source, file = saved(tmp_path, make()), tmp_path / "table.csv"
     result = invoke("process", source, "--out", tmp_path, "--table", file)
     assert words in result.output
-    assert flag in json.loads((tmp_path / "a-summary.json").read_text())["flags"]
+    assert flag in json.loads((tmp_path / "a-summary.json").read_text("utf-8"))["flags"]
     assert flag in table(file)[0]["flags"].split()
-    assert words in (tmp_path / "table-report.html").read_text()
+    assert words in (tmp_path / "table-report.html").read_text("utf-8")
 
 
 def test_a_change_of_lead_is_flagged_and_the_main_one_named(tmp_path):

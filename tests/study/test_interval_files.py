@@ -86,7 +86,7 @@ def test_the_summary_s_heart_rate_is_that_of_a_signal_with_the_same_beats(tmp_pa
     study(saved(tmp_path, with_intervals(MS / 1000)[0]), tmp_path / "first")
     study(tmp_path / "first/a-intervals.csv", tmp_path / "out", "--intervals")
     of_signal, of_intervals = (
-        json.loads(next(tmp_path.glob(f"{folder}/*-summary.json")).read_text())["heart_rate"]
+        json.loads(next(tmp_path.glob(f"{folder}/*-summary.json")).read_text("utf-8"))["heart_rate"]
         for folder in ("first", "out")
     )
     assert of_intervals == pytest.approx(of_signal, abs=0.05)

@@ -90,6 +90,6 @@ def test_the_demos_dropout_is_no_slow_heart(tmp_path):
 def test_beats_that_pandas_saved_keep_their_breaks(tmp_path):
     detected = processed(bundled_record(), tmp_path / "detected")
     beats = tmp_path / "beats.csv"
-    written = (tmp_path / "detected" / "mitdb208-excerpt-beats.csv").read_text()
+    written = (tmp_path / "detected" / "mitdb208-excerpt-beats.csv").read_text("utf-8")
     beats.write_text(written.replace("NaN", "").replace("nan", ""))
     assert processed(bundled_record(), tmp_path / "given", "--beats", beats) == detected

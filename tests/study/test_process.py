@@ -55,14 +55,14 @@ def test_result_files(tmp_path, source):
     with np.load(tmp_path / "rec-ehos.npz") as stored:
         for name, values in expected.spectra["ehos"]._asdict().items():
             np.testing.assert_allclose(stored[name], values, atol=1e-7)
-    header, *rows = csv.reader((tmp_path / "rec-beats.csv").read_text().splitlines())
+    header, *rows = csv.reader((tmp_path / "rec-beats.csv").read_text("utf-8").splitlines())
     assert header == ["sample", "time", "rr", "hr", "quality", "delay", "label"]
     marks = wfdb.rdann(str(tmp_path / "rec-beats"), "qrs")
     beats = [(beat.sample, beat.label) for beat in expected.labelled]
     assert (
         [(int(row[0]), row[-1]) for row in rows] == list(zip(marks.sample, marks.symbol)) == beats
     )
-    summary = json.loads((tmp_path / "rec-summary.json").read_text())
+    summary = json.loads((tmp_path / "rec-summary.json").read_text("utf-8"))
     assert summary["beats"] == sum(summary["beats_by_class"].values()) == len(beats)
     assert summary["heart_rate"]["mean"] == pytest.approx(72, abs=4)
     (stretch,) = summary["unusable"]
@@ -126,7 +126,7 @@ def test_labels_stay_plain_text(tmp_path):
     rows = "".join(f"{i / 250},{v},{v}\n" for i, v in enumerate(ECG.signal[:, 0]))
     (tmp_path / "a.csv").write_text('time,=SUM(A1),"<b>x,\x1b[2J $y$</b>"\n' + rows)
     invoke("process", tmp_path / "a.csv", "--out", tmp_path, "--format", "csv")
-    header = next(csv.reader((tmp_path / "a-clean.csv").read_text().splitlines()))
+    header = next(csv.reader((tmp_path / "a-clean.csv").read_text("utf-8").splitlines()))
     assert header == ["time", "'=SUM(A1)", "<b>x, [2J $y$</b>"]
 
 

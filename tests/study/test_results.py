@@ -77,7 +77,7 @@ def test_wfdb_in_wfdb(dated):
 def test_bids_in_pandas(dated):
     processed(dated, "--format", "bids")
     base = dated.parent / "out/a_desc-clean"
-    described = json.loads(base.with_name(f"{base.name}_physio.json").read_text())
+    described = json.loads(base.with_name(f"{base.name}_physio.json").read_text("utf-8"))
     table = pd.read_csv(f"{base}_physio.tsv.gz", sep="\t", names=described["Columns"])
     np.testing.assert_allclose(table[["ECG"]], streamecg.process(*read(dated)).clean, atol=1e-8)
     assert (described["SamplingFrequency"], described["StartTime"], described["ECG"]) == (
@@ -199,7 +199,7 @@ def test_leads_with_one_label_are_all_counted(tmp_path):
     signal = synthetic_ecg(40, 250, leads=2).signal
     signal[5000:, 0] = 0
     header = write_wfdb(tmp_path, signal=signal)
-    header.write_text(header.read_text().replace(" II", " ECG").replace(" I\n", " ECG\n"))
+    header.write_text(header.read_text("utf-8").replace(" II", " ECG").replace(" I\n", " ECG\n"))
     summary = processed(header)
     assert summary["beats_by_lead"] == {"ECG": summary["beats"]} == {"ECG": 48}
 

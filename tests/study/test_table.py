@@ -76,7 +76,7 @@ def test_a_recording_of_ours_brings_its_name_species_and_own_markers(tmp_path):
         pytest.approx(525, rel=0.01),
     )
     assert "recorded with --species mouse" in said
-    assert "<h2>ann, " in (tmp_path / "out/table-report.html").read_text()
+    assert "<h2>ann, " in (tmp_path / "out/table-report.html").read_text("utf-8")
     assert (
         "recorded with" not in study(tmp_path / "a.xdf", tmp_path / "out", "--species", "human")[1]
     )
@@ -127,7 +127,7 @@ def test_files_that_the_user_wrote_or_edited_outlast_overwrite(tmp_path):
     (out / "a-markers.csv").write_text("mine")
     (out / "a-beats.csv").write_text("edited")
     assert "a-beats.csv.kept" in study(source, out)[0][0]["note"]
-    assert [(out / name).read_text() for name in ("a-markers.csv", "a-beats.csv.kept")] == [
+    assert [(out / name).read_text("utf-8") for name in ("a-markers.csv", "a-beats.csv.kept")] == [
         "mine",
         "edited",
     ]

@@ -42,7 +42,7 @@ def processed(path, *options):
     result = invoke("process", path, "--out", out, "--overwrite", *options)
     assert result.exit_code == 0, result.output
     return json.loads(
-        max(out.glob("*-summary.json"), key=lambda p: p.stat().st_mtime_ns).read_text()
+        max(out.glob("*-summary.json"), key=lambda p: p.stat().st_mtime_ns).read_text("utf-8")
     )
 
 

@@ -67,7 +67,7 @@ class Reviewer:
 
     def processed(self):
         invoke("process", self.file, "--out", self.file.parent / "out", "--overwrite")
-        return json.loads((self.file.parent / "out/a-summary.json").read_text())
+        return json.loads((self.file.parent / "out/a-summary.json").read_text("utf-8"))
 
 
 def one_file(folder, x, **more):

@@ -18,7 +18,7 @@ needs_symlinks = pytest.mark.skipif(
 needs_posix_files = pytest.mark.skipif(
     IS_WINDOWS, reason="Windows has no FIFOs, no limit on a file's size, and deletes no open file"
 )
-needs_exact_timing = pytest.mark.skipif(IS_WINE, reason="Wine's timers are too coarse")
+needs_fonts = pytest.mark.skipif(IS_WINDOWS, reason="off screen, Qt finds no fonts on Windows")
 
 
 def send_signal(process, number):

@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 import pyqtgraph as pg
+import pytest
 from pyqtgraph.Qt import QtCore, QtGui, QtTest, QtWidgets
 
 from helpers import until
@@ -15,6 +16,7 @@ from streamecg.display.live.window import MonitorWindow
 from streamecg.live.messages import Layout, Status
 from streamecg.live.view_feed import ViewFeed
 from streamecg.pipeline.tracks import measure_tracks
+from systems import IS_WINDOWS
 
 APPLICATION = application()
 qtest, Key, LEFT_BUTTON = QtTest.QTest, QtCore.Qt.Key, QtCore.Qt.MouseButton.LeftButton
@@ -26,6 +28,8 @@ CONTROL, SHIFT = (
 
 def answer_next_question(button):
     """``button`` is Yes or No."""
+    if IS_WINDOWS:
+        pytest.skip("off screen, Qt 5 crashes in a message box on Windows")
     wanted = getattr(QtWidgets.QMessageBox.StandardButton, button)
     QtCore.QTimer.singleShot(0, lambda: APPLICATION.activeModalWidget().button(wanted).click())
 

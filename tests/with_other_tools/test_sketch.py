@@ -19,7 +19,9 @@ FLAGS = ["-mmcu=atmega328p", "-DF_CPU=16000000L", "-Os", "-ffunction-sections", 
 
 def test_the_sketch_prints_250_rows_a_second_that_are_understood(tmp_path):
     compiler, simulator, firmware = program("avr-gcc"), program("simavr"), tmp_path / "sketch.elf"
-    (source := tmp_path / "sketch.cpp").write_text(f"#include <Arduino.h>\n{SKETCH.read_text()}")
+    (source := tmp_path / "sketch.cpp").write_text(
+        f"#include <Arduino.h>\n{SKETCH.read_text('utf-8')}"
+    )
     includes = [f"-I{CORE}", f"-I{ARDUINO / 'variants' / 'standard'}"]
     parts = [CORE / name for name in PARTS.split()]
     subprocess.run([compiler, *FLAGS, *includes, source, *parts, "-o", firmware], check=True)

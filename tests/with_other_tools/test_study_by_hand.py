@@ -52,7 +52,7 @@ def check(screen, folder, code):
     screen.press("shift+Right")
     until(lambda: screen.press("period", "v") or time.sleep(1) or corrections.exists(), 200)
     screen.press("ctrl+Return")
-    until(lambda: "checked" in corrections.read_text())
+    until(lambda: "checked" in corrections.read_text("utf-8"))
 
 
 def test_a_study_from_the_start_window_to_its_table(tmp_path, monkeypatch):

@@ -221,10 +221,13 @@ def test_bids_with_spaces_is_read_and_its_start_is_kept(tmp_path, saved, format,
     events = saved("onset\tduration\ttrial_type\n4\t0\tgo\n", "sub-01_task-a_events.tsv")
     for _ in range(2):
         invoke("process", source, "--out", tmp_path / "out", "--format", format, "--overwrite")
-    assert json.loads((tmp_path / "out" / f"{name}_physio.json").read_text())["StartTime"] == -2.3
+    assert (
+        json.loads((tmp_path / "out" / f"{name}_physio.json").read_text("utf-8"))["StartTime"]
+        == -2.3
+    )
     (marker,) = open_recording(tmp_path / "out" / f"{name}_physio.tsv.gz").annotations()
     assert (marker.time, marker.text) == (pytest.approx(6.3), "go")
-    assert events.read_text().endswith("go\n")
+    assert events.read_text("utf-8").endswith("go\n")
 
 
 def test_an_experiments_own_events_are_never_replaced_or_removed(tmp_path, saved):
@@ -234,7 +237,7 @@ def test_an_experiments_own_events_are_never_replaced_or_removed(tmp_path, saved
         invoke("process", source, "--out", tmp_path, "--overwrite")
     result = invoke("process", source, "--out", tmp_path, "--overwrite", "--format", "bids-physio")
     assert (result.exit_code, "none of our results" in result.output) == (1, True)
-    assert "theirs" in events.read_text()
+    assert "theirs" in events.read_text("utf-8")
 
 
 @pytest.mark.parametrize("locked", ["a-beats.csv", "a-hrv.csv", "a-summary.json"])
