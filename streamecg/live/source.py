@@ -69,7 +69,7 @@ class Identity:
     def successor(
         self, newcomers: Sequence[ResolvedStream], liveness: Liveness, silence: float
     ) -> ResolvedStream | None:
-        """Of the streams of the same name that have appeared since the last sample, the one that is this source.
+        """Picks this source from the streams of its name that have appeared since the last sample.
 
         ``liveness`` is the current outlet's, and ``silence`` the seconds since its last sample.
         """
