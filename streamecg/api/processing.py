@@ -18,7 +18,7 @@ from streamecg.pipeline.pipeline import Pipeline
 from streamecg.settings import Settings
 from streamecg.study.corrections.applying import with_corrections
 from streamecg.study.corrections.own import OwnCorrections
-from streamecg.study.corrections.places import Places
+from streamecg.study.corrections.search_path import SearchPath
 from streamecg.study.feeding import outputs
 from streamecg.study.markers import bad_stretches, read_markers
 from streamecg.study.own_settings import settings_for
@@ -114,7 +114,7 @@ def _open(name: str, info: Any, options: dict[str, Any]) -> tuple[Recording, Own
     recording = open_for_processing(path, reading)
     files = []
     if uses_corrections(options.pop("corrections", "auto")):
-        files = Places(None).candidates(path).files(recording.digest, may_have_namesakes=True)
+        files = SearchPath(None).candidates(path).files(recording.digest, may_share_name=True)
     return recording, OwnCorrections(recording, path, reading.stream or "", files)
 
 

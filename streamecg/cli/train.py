@@ -47,14 +47,14 @@ def command(
     from streamecg.io.files.companions import files_of
     from streamecg.io.files.protection import refuse_to_replace_inputs
     from streamecg.io.files.reading import locate
-    from streamecg.study.corrections.places import Places
+    from streamecg.study.corrections.search_path import SearchPath
     from streamecg.study.training_examples import examples_in
 
     paths, reading = [*map(locate, files)], options.reading_from(given)
     refuse_to_replace_inputs([out], [file for path in paths for file in files_of(path)])
-    places, examples = Places(out.parent) if corrections == "auto" else None, []
+    search_path, examples = SearchPath(out.parent) if corrections == "auto" else None, []
     for path in tqdm(paths, unit=" records", disable=None):
-        own, notes = examples_in(path, reading, RECIPES[recipe], places=places, **given)
+        own, notes = examples_in(path, reading, RECIPES[recipe], search_path=search_path, **given)
         examples += own
         for note in notes:
             tqdm.write(note)

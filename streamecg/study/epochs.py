@@ -9,9 +9,9 @@ from streamecg.core.stage import Array
 from streamecg.measures.variability.extended import EXTENDED_UNITS, extended_measures
 from streamecg.measures.variability.indices import UNITS
 from streamecg.pipeline.plan import variability_method
+from streamecg.study.cached_analysis import WAVE_FIELDS, CachedAnalysis
 from streamecg.study.conditions import Epoch
 from streamecg.study.csv_rows import Row
-from streamecg.study.essentials import WAVE_FIELDS, Essentials
 from streamecg.study.spans import Span, breathing_rate_of, known_median, rows_between, span_of
 from streamecg.timing.time_base import TimeBase
 
@@ -22,12 +22,12 @@ COLUMNS += ["coverage", "ectopic", "corrected", "st_unit", "lead", *EXTENDED_UNI
 class EpochMeasures:
     """Unless ``is_extended``, rows leave out the further measures, which take most of the time and memory."""
 
-    def __init__(self, essentials: Essentials, *, is_extended: bool = True) -> None:
+    def __init__(self, analysis: CachedAnalysis, *, is_extended: bool = True) -> None:
         self._is_extended = is_extended
-        self._of, settings = essentials, essentials.settings
+        self._of, settings = analysis, analysis.settings
         self.time_base = TimeBase(TIME_SCALES[settings.species])
         self._method = variability_method(settings)
-        self._edits = np.array([edit[:2] for edit in essentials.edits]).reshape(-1, 2).T
+        self._edits = np.array([edit[:2] for edit in analysis.edits]).reshape(-1, 2).T
 
     def whole(self) -> Span:
         """The whole recording as one span."""

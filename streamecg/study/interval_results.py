@@ -12,7 +12,7 @@ from streamecg.io.files.intervals.reading import read_intervals
 from streamecg.io.files.recording import ReadOptions
 from streamecg.measures.heart_rate import HeartRate
 from streamecg.settings import Settings
-from streamecg.study.essentials import Essentials
+from streamecg.study.cached_analysis import CachedAnalysis
 from streamecg.study.summary import summary_of_beats
 from streamecg.study.table_files import TableFiles
 
@@ -21,7 +21,7 @@ _NO_SIGNAL = "With no signal, neither noise nor the rhythm is checked"
 
 def interval_results(
     path: Path, reading: ReadOptions, settings: Settings, base: Path
-) -> Essentials:
+) -> CachedAnalysis:
     """Writes ``base-intervals.csv`` and ``base-rr.txt``."""
     scale = TIME_SCALES[settings.species]
     read = read_intervals(path, reading, scale)
@@ -52,6 +52,6 @@ def interval_results(
     summary = summary_of_beats(
         path.name, beats, duration, settings, [*read.notes, f"{_NO_SIGNAL}{by_timing}."]
     )
-    return Essentials(
+    return CachedAnalysis(
         path.name, summary, files.whole(), duration, markers=read.markers, warnings=read.warnings
     )

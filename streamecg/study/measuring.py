@@ -1,15 +1,15 @@
-"""From a recording's essentials to its epochs, trials and summary. It needs no signal, and is quick."""
+"""From a recording's cached analysis to its epochs, trials and summary. It needs no signal, and is quick."""
 
 import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamecg.study import trials
+from streamecg.study.cached_analysis import CachedAnalysis
 from streamecg.study.conditions import Epoch, epochs_of
 from streamecg.study.csv_rows import Row, write_rows
 from streamecg.study.design import Design
 from streamecg.study.epochs import COLUMNS, EpochMeasures
-from streamecg.study.essentials import Essentials
 from streamecg.study.jobs.result_names import SUMMARY
 from streamecg.study.markers import of_the_experiment
 from streamecg.study.spans import Span
@@ -19,7 +19,7 @@ from streamecg.study.summary import with_variability
 class Findings(NamedTuple):
     """What a report shows of one recording. ``epochs`` are those that a marker named."""
 
-    essentials: Essentials
+    analysis: CachedAnalysis
     summary: dict[str, Any]
     whole: Span
     epochs: list[Epoch]
@@ -27,13 +27,13 @@ class Findings(NamedTuple):
     warnings: list[str]
 
 
-def measure_and_write(essentials: Essentials, design: Design, base: Path) -> Findings:
+def measure_and_write(analysis: CachedAnalysis, design: Design, base: Path) -> Findings:
     """Files are named ``base-…``."""
-    markers, outside = of_the_experiment(essentials.markers, essentials.duration)
-    epochs, unmatched = epochs_of(markers, essentials.duration, design, essentials.named_spans)
-    chosen, without_trials = trials.trials_of(markers, essentials.duration, design)
-    warnings = [*essentials.warnings, *outside, *unmatched, *without_trials]
-    measures, table = EpochMeasures(essentials), essentials.table
+    markers, outside = of_the_experiment(analysis.markers, analysis.duration)
+    epochs, unmatched = epochs_of(markers, analysis.duration, design, analysis.named_spans)
+    chosen, without_trials = trials.trials_of(markers, analysis.duration, design)
+    warnings = [*analysis.warnings, *outside, *unmatched, *without_trials]
+    measures, table = EpochMeasures(analysis), analysis.table
     rows, whole = [*map(measures.row, epochs)], measures.whole()
     write_rows(Path(f"{base}-epochs.csv"), COLUMNS, rows)
     if design.responses:
@@ -42,6 +42,6 @@ def measure_and_write(essentials: Essentials, design: Design, base: Path) -> Fin
         write_rows(
             Path(f"{base}-trials.csv"), trials.TRIAL_COLUMNS, trials.trial_rows(table, chosen)
         )
-    summary = with_variability(essentials.summary, whole, len(essentials.edits), warnings)
+    summary = with_variability(analysis.summary, whole, len(analysis.edits), warnings)
     Path(f"{base}{SUMMARY}").write_text(json.dumps(summary, indent=2) + "\n")
-    return Findings(essentials, summary, whole, [e for e in epochs if e.marker], rows, warnings)
+    return Findings(analysis, summary, whole, [e for e in epochs if e.marker], rows, warnings)

@@ -21,7 +21,7 @@ from streamecg.measures.breathing.track import Breathing
 from streamecg.measures.waves.network import BOUNDARIES
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.tracks import beats_track, measure_tracks
-from streamecg.study.essentials import WAVE_FIELDS, Essentials
+from streamecg.study.cached_analysis import WAVE_FIELDS, CachedAnalysis
 from streamecg.study.feeding import outputs
 from streamecg.study.strips import StripChoice
 from streamecg.study.summary import Summary
@@ -76,7 +76,7 @@ class Results:
                 progress(self._clean.rows, self._recording.length)
         return self._clean.rows
 
-    def write(self, format: Format, source: Path, markers: Sequence[Marker]) -> Essentials:
+    def write(self, format: Format, source: Path, markers: Sequence[Marker]) -> CachedAnalysis:
         """Finishes every file."""
         for writer in self._writers.values():
             writer.close()
@@ -98,7 +98,7 @@ class Results:
             arrays = {"values": spool, "times": np.arange(spool.rows) / stage.column_rate}
             arrays |= {"freqs": stage.freqs, "format_version": FORMAT_VERSION}
             write_npz(self._named(f"-{name}.npz"), arrays)
-        return self._essentials(source, markers, notes)
+        return self._cached_analysis(source, markers, notes)
 
     def _keep(self, out: Output) -> None:
         self._table.append(out.beat_table)
@@ -111,13 +111,13 @@ class Results:
             if name == "breathing" and rows.per_beat:
                 self._shapes.append(np.column_stack((rows.per_beat.times, rows.per_beat.values)))
 
-    def _essentials(
+    def _cached_analysis(
         self, source: Path, markers: Sequence[Marker], notes: Sequence[str]
-    ) -> Essentials:
+    ) -> CachedAnalysis:
         recording, info, table = self._recording, self._pipeline.info, self._table.whole()
         waves, vf, breathing, fetal = (spool.whole() for spool in self._kept.values())
         fetal_times = fetal[:, 0] if self._pipeline.fetal_vitals else None
-        return Essentials(
+        return CachedAnalysis(
             recording.title(source),
             self._summary.result(
                 source.name, self._clean.rows, recording.start, [*recording.notes, *notes]

@@ -9,7 +9,7 @@ from streamecg.core.stage import Array, mark_missing
 from streamecg.io.files.spool import Spool
 from streamecg.measures.waves.mean_beat import usual_boundaries
 from streamecg.pipeline.plan import Plan
-from streamecg.study.essentials import Strip
+from streamecg.study.cached_analysis import Strip
 
 # For a human heart.
 _STRIP_SECONDS = 10.0

@@ -17,7 +17,7 @@ from streamecg.settings import Settings
 from streamecg.study.corrections.applying import detect
 from streamecg.study.corrections.edits import EditedBeats
 from streamecg.study.corrections.own import OwnCorrections
-from streamecg.study.corrections.places import Places
+from streamecg.study.corrections.search_path import SearchPath
 from streamecg.study.markers import bad_stretches, read_markers
 from streamecg.study.own_settings import settings_for
 
@@ -43,15 +43,17 @@ def examples_in(
     *,
     lead: str | None = None,
     until: float | None = None,
-    places: Places | None = None,
+    search_path: SearchPath | None = None,
 ) -> tuple[list[Examples], list[str]]:
     """One set for each lead, of the beats before ``until`` seconds; and notes.
 
-    The labels are those of the corrections, if ``places`` has any, and else the annotations.
+    The labels are those of the corrections, if ``search_path`` has any, and else the annotations.
     """
     recording = open_for_processing(path, reading)
     files = (
-        places.candidates(path).files(recording.digest, may_have_namesakes=True) if places else []
+        search_path.candidates(path).files(recording.digest, may_share_name=True)
+        if search_path
+        else []
     )
     own = OwnCorrections(recording, path, reading.stream or "", files)
     named = Settings(preset="ecg", lead=lead or ())

@@ -9,7 +9,7 @@ from hearts import motion_noise, steady, with_intervals
 from helpers import invoke
 from result_tables import saved, study
 from streamecg import __version__, synthetic_ecg
-from streamecg.study.essentials import load_essentials
+from streamecg.study.cached_analysis import load_cached_analysis
 
 ECG = with_intervals(steady(70, 70))[0]
 HOSTILE = '<img src=x onerror="alert(1)">&amp;'
@@ -82,6 +82,6 @@ def test_a_strip_is_of_the_lead_that_gave_the_beats_where_it_has_some(tmp_path):
     signal = np.c_[np.random.default_rng(0).integers(3, size=15000), synthetic_ecg(60, 250).signal]
     signal[4000:12_000, 1] = np.nan
     study(saved(tmp_path, signal, labels=["A2", "A3"]), tmp_path / "out")
-    typical = load_essentials(tmp_path / "out/a-analysis.npz").strips[0]
+    typical = load_cached_analysis(tmp_path / "out/a-analysis.npz").strips[0]
     assert (typical.channel, typical.start, len(typical.beats)) == (1, 50, 12)
     np.testing.assert_allclose(typical.raw, signal[12_500:, 1], atol=1e-6)

@@ -38,7 +38,7 @@ class Reviewer:
         """Waits for the open recording's numbers."""
         self.until(lambda: self.window.recording.analysis.is_done)
         self.window.follow_analysis()
-        self.window.await_verdict()
+        self.window.await_epoch_results()
         self.window.show_state()
         self.window.grab()
 

@@ -38,7 +38,7 @@ def main(record, began):
         time.sleep(0.01)
     analysed, jumps = time.time() - began, []
     window.follow_analysis()
-    window.await_verdict()
+    window.await_epoch_results()
     qt.processEvents()
     for place in np.random.default_rng(0).uniform(0, analysis.duration, 30):
         start = time.perf_counter()

@@ -22,7 +22,7 @@ from streamecg.study.review.analysis import Analysis
 from streamecg.study.review.editing import Editor
 
 if TYPE_CHECKING:
-    from streamecg.study.review.verdict import Verdict
+    from streamecg.study.review.epoch_results import EpochResults
 
 # An edit waits this many seconds for its numbers. Those of a long recording follow when they are ready.
 _PATIENCE = 0.15
@@ -44,7 +44,7 @@ class RecordingWindow(PaperWindow):
         self.span_panel = SpanPanel(self.view, self.plots)
         self.view.frozen = True
         self._worker = ThreadPoolExecutor(1)
-        self._coming: Future[Verdict] | None = None
+        self._coming: Future[EpochResults] | None = None
         self._judged: tuple[object, ...] = ()
         self.main_column.insertWidget(0, self.overview)
         for clicked in (self.overview.clicked, self.intervals.clicked):
@@ -86,7 +86,7 @@ class RecordingWindow(PaperWindow):
             self.refresh()
         elif self.recording.editor and self.store.has_changed:
             self.edit(Editor.synchronise)
-        self._take_verdict(0)
+        self._take_epoch_results(0)
         self.show_state()
         if (
             progress := (analysis.raw.end, analysis.clean.end + analysis.is_done)
@@ -117,43 +117,43 @@ class RecordingWindow(PaperWindow):
         judged = recording.table, self.design, spans
         is_same = self._judged and self._judged[0] is judged[0] and self._judged[1:] == judged[1:]
         if recording.editor and not is_same:
-            from streamecg.study.review.verdict import verdict_on
+            from streamecg.study.review.epoch_results import measure_epochs
 
             if self._coming:
                 self._coming.cancel()
-            self._judged, recording.verdict = judged, None
-            self._coming = self._worker.submit(verdict_on, recording.analysis, *judged)
+            self._judged, recording.epoch_results = judged, None
+            self._coming = self._worker.submit(measure_epochs, recording.analysis, *judged)
             self.epochs.setEnabled(False)
-            self._take_verdict(_PATIENCE)
+            self._take_epoch_results(_PATIENCE)
         self.overview.outdate()
         self.show_state()
         self.scroll_by(0)
 
-    def await_verdict(self) -> "Verdict | None":
+    def await_epoch_results(self) -> "EpochResults | None":
         """None while the recording is being analysed."""
-        self._take_verdict(None)
-        return self.recording.verdict
+        self._take_epoch_results(None)
+        return self.recording.epoch_results
 
-    def _take_verdict(self, timeout: float | None) -> None:
+    def _take_epoch_results(self, timeout: float | None) -> None:
         if self._coming and wait([self._coming], timeout).done:
-            self.recording.verdict, self._coming = self._coming.result(), None
-            self.epochs.show_epochs(self.recording.verdict.rows)
+            self.recording.epoch_results, self._coming = self._coming.result(), None
+            self.epochs.show_epochs(self.recording.epoch_results.rows)
             self.epochs.setEnabled(True)
             self.overview.outdate()
             self.scroll_by(0)
 
     def show_state(self) -> None:
-        analysis, editor, verdict = (
+        analysis, editor, results = (
             self.recording.analysis,
             self.recording.editor,
-            self.recording.verdict,
+            self.recording.epoch_results,
         )
         trouble = analysis.trouble or analysis.hint.replace("--species", "the species").capitalize()
         if editor and editor.failure:
             trouble = f"NOT SAVED: {editor.failure}"
         elif editor:
             trouble = " ".join(
-                [*editor.warnings, trouble, *(verdict.warnings if verdict else ())]
+                [*editor.warnings, trouble, *(results.warnings if results else ())]
             ).strip()
         self.strip.show_state(trouble or analysis.progress, is_fault=bool(trouble))
         facts = [
@@ -198,9 +198,9 @@ class RecordingWindow(PaperWindow):
         return self.overview.span
 
     def _select_epoch(self, row: int) -> None:
-        if verdict := self.recording.verdict:
-            self.go_to(verdict.epochs[row].start + 0.4 * self.traces.seconds)
-            self.select(verdict.epochs[row][1:3])
+        if results := self.recording.epoch_results:
+            self.go_to(results.epochs[row].start + 0.4 * self.traces.seconds)
+            self.select(results.epochs[row][1:3])
             self.epochs.selectRow(row)
 
     def _select_between_calipers(self) -> None:

@@ -15,7 +15,7 @@ from streamecg.display.review.whole_recording import WholeRecording
 from streamecg.study.review.shapes import OFFSETS, compare
 
 # In percent. Of many beats, these many are drawn: the least alike, as they are the likeliest to be wrong.
-_USUAL_LIKENESS, _MOST_DRAWN = 92, 150
+_USUAL_CORRELATION, _MOST_DRAWN = 92, 150
 _BUTTON = QtWidgets.QDialogButtonBox.StandardButton
 
 
@@ -63,16 +63,16 @@ class ShapeDialog(QtWidgets.QDialog):
             recording.analysis.time_base.scale,
             recording.channel,
         )
-        places = fs * self._beats["time"]
+        positions = fs * self._beats["time"]
         self._shapes = compare(
-            recording.analysis.clean, channel, fs / scale, places, places[chosen]
+            recording.analysis.clean, channel, fs / scale, positions, positions[chosen]
         )
         self._overlay = _Overlay(parent.view, 1000 * OFFSETS / scale, recording.info.units[channel])
-        self.likeness = QtWidgets.QSpinBox()
-        self.likeness.setRange(50, 99)
-        self.likeness.setSuffix(" %")
-        self.likeness.setValue(_USUAL_LIKENESS)
-        self.likeness.valueChanged.connect(self._show_choice)
+        self.correlation = QtWidgets.QSpinBox()
+        self.correlation.setRange(50, 99)
+        self.correlation.setSuffix(" %")
+        self.correlation.setValue(_USUAL_CORRELATION)
+        self.correlation.valueChanged.connect(self._show_choice)
         own = self._beats["label"][chosen]
         self.label = QtWidgets.QComboBox()
         self.label.addItems([f"{label} {name}" for label, name in LABEL_NAMES.items()])
@@ -94,14 +94,14 @@ class ShapeDialog(QtWidgets.QDialog):
         form = QtWidgets.QFormLayout(self)
         form.addRow(self._overlay)
         form.addRow("&Label them", self.label)
-        form.addRow("&Alike by at least", self.likeness)
+        form.addRow("&Alike by at least", self.correlation)
         form.addRow("Now labelled", row)
         form.addRow(self._buttons)
         self.label.setFocus()
         self._show_choice()
 
     def _alike(self) -> Array:
-        return 100 * self._shapes.likeness >= self.likeness.value()
+        return 100 * self._shapes.correlation >= self.correlation.value()
 
     def _ticked(self) -> Array:
         labels = [label for label, tick in self.ticks.items() if tick.isChecked()]
@@ -114,7 +114,7 @@ class ShapeDialog(QtWidgets.QDialog):
         for label, tick in self.ticks.items():
             tick.setText(f"{label}: {np.sum(self._alike() & (self._beats['label'] == label))}")
         ticked = np.flatnonzero(self._ticked())
-        drawn = ticked[np.argsort(self._shapes.likeness[ticked])[:_MOST_DRAWN]]
+        drawn = ticked[np.argsort(self._shapes.correlation[ticked])[:_MOST_DRAWN]]
         self._overlay.waves, self._overlay.labels = (
             self._shapes.waves[drawn],
             self._beats["label"][drawn],

@@ -7,8 +7,8 @@ from streamecg.display.common.theme import whole
 from streamecg.display.common.variability_values import FIELDS, shown_number
 from streamecg.display.common.viewport import clock_text
 from streamecg.study.csv_rows import Row
+from streamecg.study.review.background_check import CheckStatus
 from streamecg.study.review.study import Item
-from streamecg.study.review.survey import Standing
 
 _MEASURES = ("hr", "rmssd", "sdnn", "hf", "coverage")
 
@@ -17,11 +17,11 @@ class RecordingsTable(TextTable):
     def __init__(self) -> None:
         super().__init__(("Recording", "Checked", "Coverage\n%", "Flags"), numeric=[2])
 
-    def show_standings(
-        self, items: Sequence[Item], standings: Mapping[Item, Standing], current: Item
+    def show_statuses(
+        self, items: Sequence[Item], statuses: Mapping[Item, CheckStatus], current: Item
     ) -> None:
         names = _short_names([*map(str, items)])
-        self.show_rows([(name, *_cells(standings.get(item))) for name, item in zip(names, items)])
+        self.show_rows([(name, *_cells(statuses.get(item))) for name, item in zip(names, items)])
         if current in items and self.currentRow() != items.index(current):
             self.selectRow(items.index(current))
 
@@ -35,12 +35,12 @@ def _short_names(names: list[str]) -> list[str]:
     return short if len(set(short)) == len(names) else names
 
 
-def _cells(standing: Standing | None) -> tuple[str, str, str]:
-    if standing is None:
+def _cells(status: CheckStatus | None) -> tuple[str, str, str]:
+    if status is None:
         return "", "", "waiting…"
-    if standing.error:
+    if status.error:
         return "", "--", "failed; click for why"
-    return "yes" if standing.is_checked else "no", whole(standing.coverage // 1), standing.flags
+    return "yes" if status.is_checked else "no", whole(status.coverage // 1), status.flags
 
 
 class EpochsTable(TextTable):

@@ -19,7 +19,7 @@ from streamecg.study.review.analysis import Analysis
 from streamecg.study.review.editing import Editor
 
 if TYPE_CHECKING:  # it loads numba, which the first picture does not need
-    from streamecg.study.review.verdict import Verdict
+    from streamecg.study.review.epoch_results import EpochResults
 
 # A spectrum is computed this many seconds beyond each end of what is seen.
 _SPARE_SECONDS = 6.0
@@ -33,7 +33,7 @@ class _Signal(NamedTuple):
 class WholeRecording:
     """Spectra are computed for the part that is seen. Beats are the ``editor``'s, once there is one.
 
-    The ``verdict`` on them is None while it is being worked out.
+    The ``epoch_results`` are None while they are being worked out.
     """
 
     oldest = 0.0
@@ -44,7 +44,7 @@ class WholeRecording:
             _Signal(self.info.fs, rows) for rows in (analysis.raw, analysis.clean)
         )
         self.editor: Editor | None = None
-        self.verdict: Verdict | None = None
+        self.epoch_results: EpochResults | None = None
         self._pictures: dict[str, tuple[float, float, Picture]] = {}
 
     @property
@@ -61,7 +61,9 @@ class WholeRecording:
     def conditions(self) -> list[tuple[str, float, float]]:
         """The name, start and end of each."""
         return [
-            epoch[:3] for epoch in (self.verdict.epochs if self.verdict else ()) if epoch.marker
+            epoch[:3]
+            for epoch in (self.epoch_results.epochs if self.epoch_results else ())
+            if epoch.marker
         ]
 
     def tachogram(self, seen: tuple[float, float]) -> Tachogram:

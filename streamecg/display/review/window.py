@@ -13,7 +13,7 @@ from streamecg.display.review.conditions_dialog import ConditionsDialog
 from streamecg.display.review.correcting import Correcting
 from streamecg.display.review.export_dialog import ExportDialog
 from streamecg.display.review.heart_boxes import HeartBoxes
-from streamecg.display.review.places import Places
+from streamecg.display.review.navigation import Navigation
 from streamecg.display.review.recording_window import RecordingWindow
 from streamecg.display.review.study_tables import RecordingsTable
 from streamecg.io.files.checks import SeveralSignals
@@ -21,10 +21,10 @@ from streamecg.live.messages import Notice
 from streamecg.study.corrections.edits import CONDITION, Edit
 from streamecg.study.design import Design
 from streamecg.study.markers import of_the_experiment
+from streamecg.study.review.background_check import BackgroundCheck, CheckStatus, check_status
 from streamecg.study.review.editing import Editor
 from streamecg.study.review.export import Export
 from streamecg.study.review.study import Item, Study
-from streamecg.study.review.survey import Standing, Survey, standing_of
 
 _TICK_MILLISECONDS, _TABLE_ROWS = 300, 4
 
@@ -44,7 +44,7 @@ class ReviewWindow(RecordingWindow):
     def __init__(self, study: Study, scratch: Path) -> None:
         super().__init__()
         self.study, self._scratch, self.design = study, scratch, study.design
-        self.standings: dict[Item, Standing] = {}
+        self.statuses: dict[Item, CheckStatus] = {}
         self.recordings = RecordingsTable()
         self.recordings.cellClicked.connect(lambda row, _: self._go_to_item(study.items[row]))
         self.heart_boxes = HeartBoxes(study.options.named, self._choose_heart)
@@ -54,16 +54,16 @@ class ReviewWindow(RecordingWindow):
         self._exporting = 0
         self._exported: int | None = None
         self._export_folder = study.results_folder
-        self._survey: Survey | None = None
-        # The items whose standing is this window's own, and so newer than the survey's.
+        self._background_check: BackgroundCheck | None = None
+        # The items whose status this window found itself. That is newer than the background check's.
         self._visited: set[Item] = set()
-        self._places, self._correcting = Places(self), Correcting(self)
+        self._navigation, self._correcting = Navigation(self), Correcting(self)
         self._add_actions()
         self._lay_out_study()
         self._open_first()
         self.actions_by_name["Spectra"].setChecked(False)
         self.remember("review", {})
-        self._start_survey()
+        self._start_background_check()
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self.follow_analysis)
         self._timer.start(_TICK_MILLISECONDS)
@@ -112,13 +112,13 @@ class ReviewWindow(RecordingWindow):
 
     def _open_first(self) -> None:
         errors = []
-        while untried := [item for item in self.study.items if item not in self.standings]:
+        while untried := [item for item in self.study.items if item not in self.statuses]:
             try:
                 self._open(untried[0])
                 return
             except (StreamEcgError, OSError) as error:
                 errors.append(error)
-                self.standings[untried[0]] = Standing(error=str(error))
+                self.statuses[untried[0]] = CheckStatus(error=str(error))
         raise errors[0]
 
     def _open(self, item: Item) -> None:
@@ -132,7 +132,7 @@ class ReviewWindow(RecordingWindow):
             self._open(item._replace(stream=error.surely_meant[0]))
             return
         self.item = item
-        self._places.forget()
+        self._navigation.forget()
         self.heart_boxes.show_analysis(analysis)
         title = analysis.recording.title(item.path)
         self.show_recording(analysis, store, str(item) if self.study.is_folder else title)
@@ -144,7 +144,7 @@ class ReviewWindow(RecordingWindow):
                 self._open(item)
                 self.notify(Notice(self.hint))
             except (StreamEcgError, OSError) as error:
-                self.standings[item] = Standing(error=str(error))
+                self.statuses[item] = CheckStatus(error=str(error))
                 self.notify(Notice(str(error), True))
         self.show_state()
 
@@ -153,10 +153,10 @@ class ReviewWindow(RecordingWindow):
         items, at = self.study.items, self.study.items.index(self.item)
         others = items[at + 1 :] + items[:at] * to_unchecked if direction > 0 else items[:at][::-1]
         for item in others:
-            standing = self.standings.get(item, Standing())
-            if not standing.error and not (to_unchecked and standing.is_checked):
+            status = self.statuses.get(item, CheckStatus())
+            if not status.error and not (to_unchecked and status.is_checked):
                 self._go_to_item(item)
-                if not self.standings.get(item, Standing()).error:
+                if not self.statuses.get(item, CheckStatus()).error:
                     return
         if to_unchecked:
             self.notify(
@@ -167,7 +167,7 @@ class ReviewWindow(RecordingWindow):
 
     def _check_and_go_on(self, editor: Editor) -> None:
         editor.note([_choice("checked", "yes")])
-        self.await_verdict()
+        self.await_epoch_results()
         self.show_state()
         self._step(1, to_unchecked=True)
 
@@ -205,10 +205,10 @@ class ReviewWindow(RecordingWindow):
         self._take_design()
 
     def _take_design(self) -> None:
-        self.design, self._visited, self.standings = self.study.design, set(), {}
+        self.design, self._visited, self.statuses = self.study.design, set(), {}
         self.changes += 1
         self.refresh()
-        self._start_survey()
+        self._start_background_check()
 
     def _ask_for_name(self, editor: Editor) -> None:
         start, end = (round(time, 6) for time in self.selected_span())
@@ -239,7 +239,7 @@ class ReviewWindow(RecordingWindow):
 
     def _ask_where_to_export(self) -> None:
         items = self.study.items
-        unchecked = sum(not self.standings.get(item, Standing()).is_checked for item in items)
+        unchecked = sum(not self.statuses.get(item, CheckStatus()).is_checked for item in items)
         caution = f"{unchecked} of {len(items)} recordings are not checked." if unchecked else ""
         ExportDialog(self, self._export_folder, caution, self.export_to).open()
 
@@ -284,18 +284,20 @@ class ReviewWindow(RecordingWindow):
     def _show_report(self) -> None:
         QtGui.QDesktopServices.openUrl(QtCore.QUrl.fromLocalFile(str(self._report.absolute())))
 
-    def _start_survey(self) -> None:
-        if self._survey:
-            self._survey.stop()
-        self._survey = Survey(self.study, self._scratch) if len(self.study.items) > 1 else None
+    def _start_background_check(self) -> None:
+        if self._background_check:
+            self._background_check.stop()
+        self._background_check = (
+            BackgroundCheck(self.study, self._scratch) if len(self.study.items) > 1 else None
+        )
 
     def follow_analysis(self) -> None:
-        while self._survey and self._survey.arrived:
-            item, standing = self._survey.arrived.popleft()
-            if standing.streams:
-                self.study.split(item, standing.streams)
+        while self._background_check and self._background_check.arrived:
+            item, status = self._background_check.arrived.popleft()
+            if status.streams:
+                self.study.split(item, status.streams)
             elif item not in self._visited:
-                self.standings[item] = standing
+                self.statuses[item] = status
         try:
             if self.study.follow_design_file():
                 self._take_design()
@@ -316,12 +318,12 @@ class ReviewWindow(RecordingWindow):
             self.facts.setText(f"The exported table is OUT OF DATE   |   {self.facts.text()}")
         recording, is_study = self.recording, len(self.study.items) > 1
         if recording.analysis.trouble:
-            self.standings[self.item] = Standing(error=recording.analysis.trouble)
-        elif recording.editor and recording.verdict:
-            self.standings[self.item] = standing_of(recording.verdict, recording.editor)
+            self.statuses[self.item] = CheckStatus(error=recording.analysis.trouble)
+        elif recording.editor and recording.epoch_results:
+            self.statuses[self.item] = check_status(recording.epoch_results, recording.editor)
             self._visited.add(self.item)
         self.has_corrections |= bool(self.store.own.notes) or not self.store.own.is_empty
-        self.recordings.show_standings(self.study.items, self.standings, self.item)
+        self.recordings.show_statuses(self.study.items, self.statuses, self.item)
         self.recordings.setVisible(is_study)
         for action in self._steps:
             action.setEnabled(is_study)
@@ -330,8 +332,8 @@ class ReviewWindow(RecordingWindow):
         super().closeEvent(event)
         if event.isAccepted():
             self._timer.stop()
-            if self._survey:
-                self._survey.stop()
+            if self._background_check:
+                self._background_check.stop()
 
 
 def _choice(name: str, value: str) -> Edit:

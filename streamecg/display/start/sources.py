@@ -55,8 +55,8 @@ class SourceList(QtWidgets.QListWidget):
         runs = self._runs.result() if self._runs and self._runs.done() else {}
         signals, entries = [s for s in streams if s.header.is_signal and not s.header.is_ours], {}
         for stream in signals:
-            has_namesake = sum(other.name == stream.name for other in signals) > 1
-            text = stream.describe() + f", id {stream.distinct_id(streams)}" * has_namesake
+            shares_name = sum(other.name == stream.name for other in signals) > 1
+            text = stream.describe() + f", id {stream.distinct_id(streams)}" * shares_name
             run_as = ", ".join(runs.get(stream.uid, ()))
             entries["--stream", stream.uid] = f"{text}, already run as {run_as}" if run_as else text
         entries |= {("--device", d.name): f"{d.name} ({d.detail})" for d in self._devices}

@@ -19,7 +19,7 @@ _LONGEST_REMARK = 0.08
 # Rounding errors, as a share of a sample and as a share of the step between two rows.
 _SAMPLE_ROUNDING, _STEP_ROUNDING = 1e-6, 1e-4
 # After a break in the board's time, arrivals alone say what was lost, for this many seconds.
-_DOUBT_SECONDS = 1.5
+_UNCERTAIN_SECONDS = 1.5
 
 
 class EvenSamples:
@@ -37,7 +37,7 @@ class EvenSamples:
         self._time, self._arrival, self._values = 0.0, math.nan, self._missing
         # The time of the last row whose time column could be read.
         self._column_time = 0.0
-        self._doubt_ends, self._next = -math.inf, 1
+        self._uncertain_until, self._next = -math.inf, 1
 
     def feed(self, lines: Sequence[Line], arrival: float) -> list[Block]:
         """The samples that these lines make ready."""
@@ -59,7 +59,7 @@ class EvenSamples:
                 self._next += 1
         if not times:
             return []
-        is_counted = self._layout.timebase is Timebase.COLUMN and arrival > self._doubt_ends
+        is_counted = self._layout.timebase is Timebase.COLUMN and arrival > self._uncertain_until
         counted = Counted(np.array(samples), np.array(times), arrival)
         return self._stamper.feed(counted, self._column.cycle if is_counted else 0.0)
 
@@ -84,7 +84,7 @@ class EvenSamples:
         seconds = self._column.step(ticks, waited + unread)
         if seconds is None and self._column_time:
             self._next += math.ceil(SHORTEST_BREAK / period)
-            self._doubt_ends = arrival + _DOUBT_SECONDS
+            self._uncertain_until = arrival + _UNCERTAIN_SECONDS
         step = period if seconds is None else max(seconds - unread, 0.0)
         self._column_time = self._time + step
         return step

@@ -25,7 +25,7 @@ _FIRST_LINE = (
 )
 _EXCLUDED = "excluded"
 # The quality that a beat is given if the file has none, and says that it is not trusted.
-_DOUBTFUL_QUALITY = 0.45
+_UNTRUSTED_QUALITY = 0.45
 _CLOSEST_SECONDS = 0.02
 
 
@@ -92,7 +92,7 @@ def _beat(cells: Cells, duration: float) -> BeatRow:
     rr = cells.get("rr")
     lacks_rr = (rr or "").lower() in ("nan", "na") or (rr == "" and cells.get("delay"))
     is_joined, is_trusted = number(cells, "joined", 1) and not lacks_rr, number(cells, "trusted", 1)
-    quality = number(cells, "quality", 1.0 if is_trusted else _DOUBTFUL_QUALITY)
+    quality = number(cells, "quality", 1.0 if is_trusted else _UNTRUSTED_QUALITY)
     # A file that says which beats are trusted has the last word.
     is_noisy = quality <= TRUSTED_QUALITY and not cells.get("trusted")
     doubt = Reason.NOISE if is_noisy else Reason.NONE

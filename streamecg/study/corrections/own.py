@@ -18,7 +18,7 @@ from streamecg.study.corrections.edit_file import (
 )
 from streamecg.study.corrections.edits import CHOICES, CONDITION, KINDS, Edit
 from streamecg.study.corrections.migration import as_edits, lies_on
-from streamecg.study.corrections.places import short_path
+from streamecg.study.corrections.search_path import short_path
 
 # Edits to a lead apply if it gives this share of the beats.
 _LEAST_SHARE = 0.1
@@ -58,7 +58,7 @@ class OwnCorrections:
         # The rows that change no beat: choices and conditions.
         self.notes: list[Edit] = []
         self._lists: dict[Path, BeatTable] = {}
-        self._strangers: list[str] = []
+        self._mismatch_warnings: list[str] = []
         self.of_other_streams: list[Path] = []
         for file in files:
             self._read(file)
@@ -97,7 +97,7 @@ class OwnCorrections:
 
     def applicable(self, detected: Detected | None) -> Applicable:
         """``detected`` may be None if there is nothing to apply."""
-        found, warnings = dict[Path, list[Edit]](), self._strangers.copy()
+        found, warnings = dict[Path, list[Edit]](), self._mismatch_warnings.copy()
         for file, table in self._lists.items():
             assert detected
             if lies_on(table, detected.table, detected.time_scale):
@@ -135,7 +135,7 @@ class OwnCorrections:
             try:
                 self._lists[file] = listed_beats(sheet, self._recording).table
             except OtherRecording:
-                self._strangers.append(
+                self._mismatch_warnings.append(
                     f"{file} is not used: it is for a recording of another length."
                 )
             return
@@ -151,12 +151,12 @@ class OwnCorrections:
             if of_beats := [stored for stored in own if stored.edit.kind in KINDS]:
                 self._edits[file] = of_beats
         elif is_unnamed and edits:
-            self._strangers.append(
+            self._mismatch_warnings.append(
                 f"{file} is not used, as it names no recording; put it beside its own, and if that has "
                 "several streams, name one in a column 'stream'."
             )
         elif of_stream:
-            self._strangers.append(
+            self._mismatch_warnings.append(
                 f"{file} is not used: it was made on other samples, of {of_stream[0].origin.file}. If that "
                 "is this recording all the same, empty its column 'recording' and put it beside this."
             )

@@ -19,7 +19,7 @@ from streamecg.study.corrections.edit_file import (
 from streamecg.study.corrections.edits import CHOICES, Edit
 from streamecg.study.corrections.lock import locked
 from streamecg.study.corrections.own import Applicable, Detected, OwnCorrections
-from streamecg.study.corrections.places import Places, remember
+from streamecg.study.corrections.search_path import SearchPath, remember
 from streamecg.study.jobs.stems import own_stem, safe_stem
 from streamecg.system.atomic_write import replacing
 
@@ -49,8 +49,8 @@ class CorrectionStore:
         self._files = self._find()
         self._seen, self.own = self._marks(), self._read(self._files)
         found = self.own.applicable(detected)
-        places = [file for file in found.files if not self._out or file.parent == self._folder]
-        self.target = places[0] if places else self.target
+        existing = [file for file in found.files if not self._out or file.parent == self._folder]
+        self.target = existing[0] if existing else self.target
         return found
 
     def save(
@@ -99,14 +99,14 @@ class CorrectionStore:
         return [StoredEdit(edit, origin) for edit in migrated.edits]
 
     def _find(self) -> list[Path]:
-        candidates = Places(self._folder).candidates(self._path)
-        return candidates.files(self._recording.digest, may_have_namesakes=True)
+        candidates = SearchPath(self._folder).candidates(self._path)
+        return candidates.files(self._recording.digest, may_share_name=True)
 
     def _read(self, files: Sequence[Path]) -> OwnCorrections:
         return OwnCorrections(self._recording, self._path, self._stream, files)
 
     def _names(self) -> Iterator[Path]:
-        """The usual name, and then those for when a namesake has it."""
+        """The usual name, and then those for when a recording of the same name has it."""
         stem, parent = own_stem(self._path), self._path.resolve().parent.name
         other = safe_stem(f"{stem}_{self._stream}" if self._stream else f"{parent}_{stem}")
         numbered = (f"{other}_{number}" for number in itertools.count(2))

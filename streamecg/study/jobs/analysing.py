@@ -13,13 +13,13 @@ from streamecg.measures import PLUGINS
 from streamecg.pipeline.parts import parts_of
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.precompile import precompile
+from streamecg.study.cached_analysis import CachedAnalysis
 from streamecg.study.corrections.applying import names_edits, with_corrections, with_listed_beats
 from streamecg.study.corrections.own import OwnCorrections
-from streamecg.study.essentials import Essentials
 from streamecg.study.interval_results import interval_results
 from streamecg.study.jobs import fingerprints
 from streamecg.study.jobs.job import Job
-from streamecg.study.jobs.result_names import ESSENTIALS
+from streamecg.study.jobs.result_names import CACHED_ANALYSIS
 from streamecg.study.jobs.stems import own_stem
 from streamecg.study.markers import bad_stretches, read_markers
 from streamecg.study.own_settings import settings_for
@@ -27,7 +27,7 @@ from streamecg.study.results import Progress, Results
 from streamecg.system.progress import print_compiling
 
 
-def still_holds(job: Job, earlier: Essentials) -> bool:
+def still_holds(job: Job, earlier: CachedAnalysis) -> bool:
     """Whether nothing has changed that it was made from, and none of its files."""
     # Another package's code can change with no sign that we could see.
     uses_plugin = any(name in PLUGINS.packages for name in earlier.summary.get("models", {}))
@@ -39,21 +39,21 @@ def still_holds(job: Job, earlier: Essentials) -> bool:
     return (corrections, results) == (made_from["corrections"], made_from["results"])
 
 
-def analyse(job: Job, folder: Path, progress: Progress | None) -> Essentials:
+def analyse(job: Job, folder: Path, progress: Progress | None) -> CachedAnalysis:
     """Writes its files into ``folder``."""
     # Digests are taken first, so that a file that changes meanwhile is analysed again.
     made_from = {"inputs": _inputs(job), "digest": "", "corrections": []}
     if job.intervals:
-        essentials = interval_results(job.path, job.reading, job.settings, folder / job.stem)
+        analysis = interval_results(job.path, job.reading, job.settings, folder / job.stem)
     else:
         recording = open_for_processing(job.path, job.reading)
         files = _correction_files(job, recording.digest)
         made_from["corrections"] = fingerprints.of_files(files)
-        essentials = _of_signal(job, recording, files, folder, progress)
+        analysis = _of_signal(job, recording, files, folder, progress)
         made_from["digest"] = recording.digest()
-    essentials.made_from = made_from | {"results": fingerprints.of_files(sorted(folder.iterdir()))}
-    essentials.save(folder / (job.stem + ESSENTIALS))
-    return essentials
+    analysis.made_from = made_from | {"results": fingerprints.of_files(sorted(folder.iterdir()))}
+    analysis.save(folder / (job.stem + CACHED_ANALYSIS))
+    return analysis
 
 
 def _inputs(job: Job) -> list[Any]:
@@ -67,12 +67,12 @@ def _correction_files(job: Job, digest: Callable[[], str]) -> list[Path]:
         return [job.beats]
     if not job.corrections:
         return []
-    return job.corrections.files(digest, may_have_namesakes=job.stem != own_stem(job.path))
+    return job.corrections.files(digest, may_share_name=job.stem != own_stem(job.path))
 
 
 def _of_signal(
     job: Job, recording: Recording, files: list[Path], folder: Path, progress: Progress | None
-) -> Essentials:
+) -> CachedAnalysis:
     listed = job.beats if job.beats and not names_edits(job.beats) else None
     own = OwnCorrections(recording, job.path, job.stream, [] if listed else files)
     settings = settings_for(recording, job.settings, job.named, own)
@@ -91,9 +91,9 @@ def _of_signal(
     results = Results(recording, pipeline, folder / job.stem)
     if not results.gather(progress):
         raise StreamEcgError(f"{job.path} holds no samples; export it again.")
-    essentials = results.write(FORMATS[job.format], job.path, markers)
-    essentials.summary["beats_are_given"] = bool(listed)
-    essentials.named_spans = own.named_spans
-    essentials.edits = [(*edit.span, str(edit)) for edit in corrected.edits]
-    essentials.warnings += [*unread, *corrected.warnings]
-    return essentials
+    analysis = results.write(FORMATS[job.format], job.path, markers)
+    analysis.summary["beats_are_given"] = bool(listed)
+    analysis.named_spans = own.named_spans
+    analysis.edits = [(*edit.span, str(edit)) for edit in corrected.edits]
+    analysis.warnings += [*unread, *corrected.warnings]
+    return analysis

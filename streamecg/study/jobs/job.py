@@ -10,7 +10,7 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.checks import EVERY_STREAM
 from streamecg.io.files.recording import ReadOptions
 from streamecg.settings import Settings
-from streamecg.study.corrections.places import Candidates
+from streamecg.study.corrections.search_path import Candidates
 from streamecg.study.csv_rows import Row
 from streamecg.study.design import Design
 

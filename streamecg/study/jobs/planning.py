@@ -8,7 +8,7 @@ from typing import Any
 
 from streamecg.io.files.companions import files_of
 from streamecg.io.files.protection import identify
-from streamecg.study.corrections.places import Places
+from streamecg.study.corrections.search_path import SearchPath
 from streamecg.study.jobs.job import Job
 from streamecg.study.jobs.result_names import endings
 from streamecg.study.jobs.stems import safe_stem, unique_stems, unused_stem
@@ -42,14 +42,14 @@ class Planner:
         self._out, self._format = shared["out"], shared["format"]
         stems = unique_stems([*names], self._format)
         self._taken = {stem.lower() for stem in stems}
-        places = Places(self._out) if finds_corrections else None
+        search_path = SearchPath(self._out) if finds_corrections else None
         self.jobs = [
             Job(
                 path,
                 name,
                 (number, 0),
                 stem,
-                corrections=places.candidates(path) if places else None,
+                corrections=search_path.candidates(path) if search_path else None,
                 inputs=self._at_risk(stem),
                 **shared,
             )

@@ -6,7 +6,7 @@ from streamecg.io.files.formats import FORMATS
 from streamecg.measures import MEASURES
 from streamecg.spectra import SPECTRA
 
-SUMMARY, ESSENTIALS, OVERVIEW = "-summary.json", "-analysis.npz", "-overview.png"
+SUMMARY, CACHED_ANALYSIS, OVERVIEW = "-summary.json", "-analysis.npz", "-overview.png"
 # A lab's own files of trials or events may well have these names, so ours are known by how they start.
 _FIRST_BYTES = {
     "-trials.csv": b"marker,onset,since_r,",
@@ -27,7 +27,7 @@ def endings() -> list[str]:
         "-markers.csv",
         *_FIRST_BYTES,
         OVERVIEW,
-        ESSENTIALS,
+        CACHED_ANALYSIS,
         SUMMARY,
     ]
 

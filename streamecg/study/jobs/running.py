@@ -7,12 +7,12 @@ from pathlib import Path
 from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.formats import FORMATS
 from streamecg.io.files.protection import refuse_to_replace_inputs
-from streamecg.study.essentials import Essentials, load_essentials
+from streamecg.study.cached_analysis import CachedAnalysis, load_cached_analysis
 from streamecg.study.jobs import fingerprints
 from streamecg.study.jobs.analysing import analyse, still_holds
 from streamecg.study.jobs.job import Job, Outcome, Result
 from streamecg.study.jobs.result_names import (
-    ESSENTIALS,
+    CACHED_ANALYSIS,
     OVERVIEW,
     SUMMARY,
     belongs_to_another,
@@ -45,17 +45,19 @@ def run_job(job: Job, progress: Progress | None = None) -> Outcome:
     cleaned = () if job.intervals else FORMATS[job.format].written
     _check_targets(job, [job.stem + ending for ending in (SUMMARY, *cleaned)])
     folder = job.scratch / "results"
-    earlier = load_essentials(job.out / (job.stem + ESSENTIALS)) if job.overwrite else None
+    earlier = (
+        load_cached_analysis(job.out / (job.stem + CACHED_ANALYSIS)) if job.overwrite else None
+    )
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        essentials = (
+        analysis = (
             earlier if earlier and still_holds(job, earlier) else analyse(job, folder, progress)
         )
         foreign = _foreign_files(job, earlier) if earlier else []
         if earlier:
-            essentials.warnings += _differences(job, earlier, essentials, foreign, folder)
-        findings = measure_and_write(essentials, job.design, folder / job.stem)
-        kept = _unchanged(job, folder, essentials) if essentials is earlier else []
+            analysis.warnings += _differences(job, earlier, analysis, foreign, folder)
+        findings = measure_and_write(analysis, job.design, folder / job.stem)
+        kept = _unchanged(job, folder, analysis) if analysis is earlier else []
         if job.plot and job.stem + OVERVIEW not in kept:
             from streamecg.study.report.picture import save_overview
 
@@ -67,21 +69,21 @@ def run_job(job: Job, progress: Progress | None = None) -> Outcome:
     return Outcome(
         findings.summary,
         findings.rows,
-        essentials.participant,
+        analysis.participant,
         findings.warnings,
         section,
-        essentials is earlier,
+        analysis is earlier,
     )
 
 
-def _foreign_files(job: Job, earlier: Essentials) -> list[str]:
+def _foreign_files(job: Job, earlier: CachedAnalysis) -> list[str]:
     """Those that users edit or write themselves, and that are not as the earlier run left them."""
     found = fingerprints.of_files(job.out / (job.stem + ending) for ending in _EDITABLE)
     return [name for name, digest in found if [name, digest] not in earlier.made_from["results"]]
 
 
 def _differences(
-    job: Job, earlier: Essentials, new: Essentials, foreign: Sequence[str], folder: Path
+    job: Job, earlier: CachedAnalysis, new: CachedAnalysis, foreign: Sequence[str], folder: Path
 ) -> list[str]:
     """Warnings of the user's work that would otherwise go unnoticed."""
     said = [
@@ -102,9 +104,9 @@ def _spare_name(path: Path) -> Path:
     return next(name for name in names if not name.exists())
 
 
-def _unchanged(job: Job, folder: Path, earlier: Essentials) -> list[str]:
+def _unchanged(job: Job, folder: Path, earlier: CachedAnalysis) -> list[str]:
     """The earlier results that still hold. Their new copies are taken out of ``folder``."""
-    kept = [*(name for name, _ in earlier.made_from["results"]), job.stem + ESSENTIALS]
+    kept = [*(name for name, _ in earlier.made_from["results"]), job.stem + CACHED_ANALYSIS]
     for new in [*folder.iterdir()]:
         if (old := job.out / new.name).is_file() and old.read_bytes() == new.read_bytes():
             kept.append(new.name)

@@ -24,13 +24,13 @@ def own_stem(path: Path) -> str:
 
 
 def unique_stems(paths: Sequence[Path], format: str) -> list[str]:
-    """Namesakes are told apart by their extension, their folder, or else a number."""
+    """Files of the same name are distinguished by their extension, their folder, or else a number."""
     stems = [safe_stem(own_stem(path), format) for path in paths]
-    namesakes = Counter(stem.lower() for stem in stems)
+    counts = Counter(stem.lower() for stem in stems)
     beside = Counter(path.with_suffix("") for path in paths)
-    taken = {stem.lower() for stem in stems if namesakes[stem.lower()] == 1}
+    taken = {stem.lower() for stem in stems if counts[stem.lower()] == 1}
     for index, (path, stem) in enumerate(zip(paths, stems)):
-        if namesakes[stem.lower()] > 1:
+        if counts[stem.lower()] > 1:
             has_twin = beside[path.with_suffix("")] > 1
             base = (
                 f"{stem}_{path.suffix[1:]}" if has_twin else f"{path.absolute().parent.name}_{stem}"

@@ -9,7 +9,7 @@ from streamecg.core.stage import Array
 from streamecg.measures.waves.mean_beat import LONGEST_CYCLE, offsets_around_peak
 from streamecg.settings import Settings
 from streamecg.spectra import SPECTRA
-from streamecg.study.essentials import Strip
+from streamecg.study.cached_analysis import Strip
 from streamecg.study.report.parts import BLUE, GREEN, GREY, ORANGE, Tachogram, figure, thinned
 from streamecg.study.spans import Span
 from streamecg.timing.time_base import TimeBase

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.study.cached_analysis import Strip
 from streamecg.study.conditions import Epoch
-from streamecg.study.essentials import Strip
 from streamecg.study.measuring import Findings
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#777777"
@@ -33,7 +33,7 @@ class Tachogram(NamedTuple):
 
 
 def tachogram_of(findings: Findings) -> Tachogram:
-    table, duration = findings.essentials.table, findings.essentials.duration
+    table, duration = findings.analysis.table, findings.analysis.duration
     times, ms, is_measured = table["time"], 1000 * table["rr"], table["is_measured"]
     is_unused = is_measured & ~table["used"]
     low, high = _axis(ms[table["used"]], ms[is_measured])
@@ -54,7 +54,7 @@ def tachogram_of(findings: Findings) -> Tachogram:
         high,
         gaps[:: len(gaps) // _MOST_POINTS + 1],
         [(e, _CONDITION_COLOURS[names.index(e.marker) % len(_CONDITION_COLOURS)]) for e in epochs],
-        [start for start, *_ in findings.essentials.edits[:_MOST_POINTS]],
+        [start for start, *_ in findings.analysis.edits[:_MOST_POINTS]],
         duration,
     )
 
@@ -82,7 +82,7 @@ def thinned(times: Array, values: Array, most: int) -> tuple[Array, Array]:
 
 def strip_title(strip: Strip, findings: Findings) -> str:
     seconds = len(strip.raw) / findings.summary["fs"]
-    label = findings.essentials.labels[strip.channel]
+    label = findings.analysis.labels[strip.channel]
     return f"{strip.title} {seconds:.2g} s, from {clock(strip.start)}, {label}"
 
 

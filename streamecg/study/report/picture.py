@@ -18,7 +18,7 @@ _HEIGHTS = {"tachogram": 1.4, "fetus": 0.7, "breathing": 0.7, "intervals": 1.7}
 
 
 def save_overview(path: Path, findings: Findings) -> None:
-    essentials, summary = findings.essentials, findings.summary
+    analysis, summary = findings.analysis, findings.summary
     rows = _layout(findings)
     heights = [_HEIGHTS.get(row[0], 1) for row in rows]
     figure = Figure(
@@ -28,29 +28,29 @@ def save_overview(path: Path, findings: Findings) -> None:
     for index, names in enumerate(rows):
         axes |= dict(zip(names, grid[index].subgridspec(1, len(names)).subplots(squeeze=False)[0]))
     said = [*(cautions(findings.whole) if summary["beats"] else ()), *findings.warnings]
-    lines = [f"{essentials.title}. Research use only; not a medical device.", headline(findings)]
+    lines = [f"{analysis.title}. Research use only; not a medical device.", headline(findings)]
     figure.suptitle(
         "\n".join([*lines, *textwrap.wrap(" ".join(said), _TITLE_LETTERS, max_lines=4)]),
         parse_math=False,
     )
-    settings = essentials.settings
+    settings = analysis.settings
     time_base = TimeBase(TIME_SCALES[settings.species])
     if "tachogram" in axes:
         panels.draw_tachogram(axes["tachogram"], tachogram_of(findings))
         panels.draw_interval_spectrum(axes["intervals"], findings.whole, time_base)
         panels.draw_poincare(axes["poincare"], findings.whole)
     for name, rows_of, title in (
-        ("fetus", essentials.fetal_rates, "Fetal heart (bpm)"),
-        ("breathing", essentials.breathing_rates, "Breaths a minute"),
+        ("fetus", analysis.fetal_rates, "Fetal heart (bpm)"),
+        ("breathing", analysis.breathing_rates, "Breaths a minute"),
     ):
         if name in axes:
-            panels.draw_rate(axes[name], rows_of, title, essentials.duration)
-    for strip in essentials.strips:
-        fs, unit = summary["fs"], essentials.units[strip.channel] or "no unit"
+            panels.draw_rate(axes[name], rows_of, title, analysis.duration)
+    for strip in analysis.strips:
+        fs, unit = summary["fs"], analysis.units[strip.channel] or "no unit"
         raw, clean = (axes[f"{strip.title} {kind}"] for kind in ("raw", "clean"))
         raw.set_title(strip_title(strip, findings), size=10, parse_math=False)
         panels.draw_strip(raw, clean, strip, fs, unit)
-        if strip is essentials.strips[0]:
+        if strip is analysis.strips[0]:
             panels.draw_signal_spectrum(axes["spectrum"], strip, fs, settings)
             if "beat" in axes:
                 panels.draw_mean_beat(axes["beat"], strip, fs, time_base, unit)
@@ -59,11 +59,11 @@ def save_overview(path: Path, findings: Findings) -> None:
 
 def _layout(findings: Findings) -> list[list[str]]:
     """The panels that this recording has anything for, row by row."""
-    essentials, strips = findings.essentials, findings.essentials.strips[::-1]
-    rows = [["fetus"]] if len(essentials.fetal_rates) else []
-    if len(essentials.table):
+    analysis, strips = findings.analysis, findings.analysis.strips[::-1]
+    rows = [["fetus"]] if len(analysis.fetal_rates) else []
+    if len(analysis.table):
         has_mean_beat = bool(strips) and "fetal_beats" not in findings.summary
-        rows += [["tachogram"], *[["breathing"]] * bool(len(essentials.breathing_rates))]
+        rows += [["tachogram"], *[["breathing"]] * bool(len(analysis.breathing_rates))]
         rows.append(["intervals", "poincare", *["beat"] * has_mean_beat])
     if strips:
         rows += [[f"{strip.title} {kind}" for strip in strips] for kind in ("raw", "clean")]

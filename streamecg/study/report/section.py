@@ -21,18 +21,18 @@ _MOST_EPOCHS, _MOST_EDITS = 60, 40
 
 def section_of(findings: Findings) -> str:
     """All that follows the recording's heading."""
-    essentials, summary = findings.essentials, findings.summary
+    analysis, summary = findings.analysis, findings.summary
     parts = [f"<p>{escape(headline(findings))}</p>", listing(summary["notes"])]
-    if len(essentials.table):
+    if len(analysis.table):
         parts.append(tachogram_svg(tachogram_of(findings)))
     parts.append('<div class="strips">')
-    for strip in essentials.strips[::-1]:
+    for strip in analysis.strips[::-1]:
         title = strip_title(strip, findings)
         drawing = strip_svg(strip, summary["fs"], title)
         parts.append(f"<figure><figcaption>{escape(title)}</figcaption>{drawing}</figure>")
-    reasons = Counter(essentials.table["reason"][1:].tolist())
+    reasons = Counter(analysis.table["reason"][1:].tolist())
     unused = {Reason(reason).word: count for reason, count in sorted(reasons.items()) if reason}
-    edits = _first([words for *_, words in essentials.edits], _MOST_EDITS)
+    edits = _first([words for *_, words in analysis.edits], _MOST_EDITS)
     parts += [
         "</div><dl>",
         f"<dt>Beats by label</dt><dd>{_counts(summary['beats_by_class']) or 'not labelled'}</dd>",

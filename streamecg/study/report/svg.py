@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.study.essentials import Strip
+from streamecg.study.cached_analysis import Strip
 from streamecg.study.report.parts import BLUE, GREY, ORANGE, Tachogram, clock, thinned
 
 # In the drawing's own units, which are this many to a pixel so that whole numbers suffice.

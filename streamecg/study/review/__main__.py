@@ -1,6 +1,6 @@
-"""The process of a ``Survey``."""
+"""The process of a ``BackgroundCheck``."""
 
-from streamecg.study.review.survey import serve
+from streamecg.study.review.background_check import serve
 
 if __name__ == "__main__":
     serve()

@@ -13,34 +13,34 @@ _BEATS_AT_ONCE = 500
 
 
 class Shapes(NamedTuple):
-    """For each beat: its wave at ``OFFSETS``, where that fits best, and its likeness to the chosen one.
+    """For each beat: its wave at ``OFFSETS``, where that fits best, and its correlation to the chosen one.
 
-    Likeness is 1 only for the same shape and size, and NaN where samples are missing.
+    The correlation is 1 only for the same shape and size, and NaN where samples are missing.
     """
 
     waves: Array
-    likeness: Array
+    correlation: Array
 
 
 def compare(signal: RowsOnDisk, channel: int, rate: float, times: Array, chosen: float) -> Shapes:
-    """``times`` are the beats' places and ``chosen`` is one of them, in samples. ``rate`` is the samples
+    """``times`` are the beats' positions and ``chosen`` is one of them, in samples. ``rate`` is the samples
     in a second of a human heart."""
     model = _waves(signal, channel, np.array([[chosen]]), rate)[0, 0]
-    waves, likeness = np.empty((len(times), len(OFFSETS)), "f4"), np.empty(len(times))
+    waves, correlation = np.empty((len(times), len(OFFSETS)), "f4"), np.empty(len(times))
     for first in range(0, len(times), _BEATS_AT_ONCE):
         part = slice(first, first + _BEATS_AT_ONCE)
         shifted = _waves(signal, channel, times[part, None] + rate * _SHIFTS, rate)
         # Lin's concordance: the correlation, lowered by any difference in size.
         scores = 2 * shifted @ model / (np.sum(shifted**2, axis=2) + model @ model + 1e-300)
         best = np.arange(len(scores)), np.nan_to_num(scores, nan=-1).argmax(axis=1)
-        waves[part], likeness[part] = shifted[best], scores[best]
-    return Shapes(waves, likeness)
+        waves[part], correlation[part] = shifted[best], scores[best]
+    return Shapes(waves, correlation)
 
 
 def _waves(signal: RowsOnDisk, channel: int, centres: Array, rate: float) -> Array:
     """The wave around each centre, less its mean."""
-    places = centres[..., None] + rate * OFFSETS
-    first = int(np.floor(places.min()))
-    samples = signal.read(first, int(places.max()) + 2, slice(channel, channel + 1))[:, 0]
-    waves = np.interp(places - first, np.arange(len(samples)), samples)
+    positions = centres[..., None] + rate * OFFSETS
+    first = int(np.floor(positions.min()))
+    samples = signal.read(first, int(positions.max()) + 2, slice(channel, channel + 1))[:, 0]
+    waves = np.interp(positions - first, np.arange(len(samples)), samples)
     return waves - waves.mean(axis=-1, keepdims=True)

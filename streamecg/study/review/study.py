@@ -60,11 +60,11 @@ class Study:
         self.home = typed_path(options.target) if self.is_folder else self._home_of(self.items[0])
         # A recording may lie in a subfolder of its study.
         above = () if self.is_folder else self.home.resolve().parents[:_DEEPEST]
-        places = [
+        paths = [
             folder / DESIGN_FILE for folder in (*filter(None, [options.out]), self.home, *above)
         ]
-        self._saved = next(filter(Path.is_file, places), places[0])
-        self.design_file = places[0] if options.out else self._saved
+        self._saved = next(filter(Path.is_file, paths), paths[0])
+        self.design_file = paths[0] if options.out else self._saved
         self.design, self._seen = design_from(options.study), None if options.study else b""
         self.follow_design_file()
 

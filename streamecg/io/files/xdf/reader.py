@@ -23,7 +23,7 @@ from streamecg.timing.stamps import neat_rate, typical_step
 # A smaller error of rate changes no heart rate, and stamps are only this good in seconds.
 _HARMLESS_ERROR, _STAMP_ERROR = 1e-3, 0.05
 # A shorter stream says too little of its rate. A rate is never rounded by more than half this share.
-_LEAST_SECONDS, _MOST_DOUBT = 3, 0.005
+_LEAST_SECONDS, _MOST_UNCERTAINTY = 3, 0.005
 
 
 def open_xdf(path: Path, options: ReadOptions) -> Recording:
@@ -41,7 +41,7 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
     scan.finish()
     fs, notes = _true_rate(header.info.fs, scan.rate / header.replay_speed, rows)
     if not streams.headers[chosen].info.fs:
-        fs = neat_rate(check_rate(path, scan.rate / header.replay_speed), _MOST_DOUBT / 2)
+        fs = neat_rate(check_rate(path, scan.rate / header.replay_speed), _MOST_UNCERTAINTY / 2)
         notes = [f"The stream declares no rate; its stamps show {fs:g} Hz."]
     gaps = Gaps(scan.places, fs, (rows, header.info.channels))
     participant, settings = _run_on(header, streams)
@@ -83,11 +83,13 @@ def _signal(streams: XdfStreams, number: int) -> StreamHeader | None:
 
 def _run_on(source: StreamHeader, streams: XdfStreams) -> tuple[str, dict[str, Any]]:
     """The ``--name`` and the settings of the run that cleaned this stream, if the file has its output."""
-    namesakes = sum(header.info.name == source.info.name for header in streams.headers.values())
+    same_name_count = sum(
+        header.info.name == source.info.name for header in streams.headers.values()
+    )
     for header in streams.headers.values():
         name, facts = header.info.name.removesuffix("-clean"), header.facts
         is_of_it = facts.get("source") == source.info.name and (
-            namesakes == 1 or facts.get("source_id") == source.source_id
+            same_name_count == 1 or facts.get("source_id") == source.source_id
         )
         if header.is_ours and name != header.info.name and is_of_it:
             with suppress(ValueError, TypeError):
@@ -120,12 +122,12 @@ def _choose(
 
 def _true_rate(declared: float, stamped: float, rows: int) -> tuple[float, list[str]]:
     """The declared rate, or the stamps' if that clearly differs; and what the user is told."""
-    doubt = max(_HARMLESS_ERROR, _STAMP_ERROR * declared / max(rows, 1))
-    if not abs(stamped / declared - 1) > doubt or rows < _LEAST_SECONDS * declared:
+    uncertainty = max(_HARMLESS_ERROR, _STAMP_ERROR * declared / max(rows, 1))
+    if not abs(stamped / declared - 1) > uncertainty or rows < _LEAST_SECONDS * declared:
         return declared, []
     note = f"The stream declares {declared:g} Hz, but its stamps show {stamped:.5g} Hz"
     if not is_supported_rate(stamped):
         return declared, [
             f"{note}, which cannot be processed; rates and intervals are off by that much."
         ]
-    return neat_rate(stamped, min(doubt, _MOST_DOUBT) / 2), [f"{note}, which is used."]
+    return neat_rate(stamped, min(uncertainty, _MOST_UNCERTAINTY) / 2), [f"{note}, which is used."]

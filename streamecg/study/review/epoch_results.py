@@ -9,17 +9,17 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.heart.beat_table import BeatTable
+from streamecg.study.cached_analysis import WAVE_FIELDS, CachedAnalysis
 from streamecg.study.conditions import Epoch, epochs_of
 from streamecg.study.csv_rows import Row
 from streamecg.study.design import Design
 from streamecg.study.epochs import EpochMeasures
-from streamecg.study.essentials import WAVE_FIELDS, Essentials
 from streamecg.study.markers import of_the_experiment
 from streamecg.study.review.analysis import Analysis
 from streamecg.study.spans import as_array
 
 
-class Verdict(NamedTuple):
+class EpochResults(NamedTuple):
     """``beats`` are ``JUDGED`` rows. ``rows`` are those of the study's table, one for each of ``epochs``,
     without the further measures. ``whole`` is such a row for all of the recording.
     """
@@ -31,15 +31,15 @@ class Verdict(NamedTuple):
     warnings: list[str]
 
 
-def verdict_on(
+def measure_epochs(
     analysis: Analysis,
     table: BeatTable,
     design: Design,
     named_spans: Sequence[tuple[str, float, float]],
-) -> Verdict:
+) -> EpochResults:
     """The analysis must be done."""
     info, duration = analysis.recording.info, analysis.clean.end / analysis.info.fs
-    essentials = Essentials(
+    cached = CachedAnalysis(
         "",
         {"settings": analysis.plan.settings.as_dict()},
         as_array(table.judged(-math.inf, math.inf, analysis.time_base.scale)),
@@ -53,9 +53,9 @@ def verdict_on(
     markers, outside = of_the_experiment(analysis.markers, duration)
     epochs, unmatched = epochs_of(markers, duration, design, named_spans)
     # With no conditions, the one epoch is the whole.
-    row_of = cache(EpochMeasures(essentials, is_extended=False).row)
+    row_of = cache(EpochMeasures(cached, is_extended=False).row)
     *rows, whole = map(row_of, [*epochs, Epoch("", 0.0, duration)])
-    return Verdict(essentials.table, epochs, rows, whole, [*outside, *unmatched])
+    return EpochResults(cached.table, epochs, rows, whole, [*outside, *unmatched])
 
 
 def _columns(analysis: Analysis, name: str, fields: Sequence[str]) -> Array:

@@ -13,13 +13,13 @@ from streamecg.study.review.study import Item, Study
 from streamecg.system.child_process import Child, Parent, lower_priority
 
 if TYPE_CHECKING:
-    from streamecg.study.review.verdict import Verdict
+    from streamecg.study.review.epoch_results import EpochResults
 
 # No beat depends on these, and the analysis is quicker so.
 _WITHOUT_CLEANING = {"mode": "live", "denoise": "off", "spectrum": "none"}
 
 
-class Standing(NamedTuple):
+class CheckStatus(NamedTuple):
     """How one recording stands. ``coverage`` is in percent, of its whole length.
 
     With an ``error`` it could not be analysed; ``streams`` then names its people, if that is why.
@@ -32,19 +32,19 @@ class Standing(NamedTuple):
     streams: tuple[str, ...] = ()
 
 
-def standing_of(verdict: "Verdict", editor: Editor) -> Standing:
+def check_status(results: "EpochResults", editor: Editor) -> CheckStatus:
     flags = [
-        *str(verdict.whole["flags"]).split(),
-        *["note"] * bool(verdict.warnings or editor.warnings),
+        *str(results.whole["flags"]).split(),
+        *["note"] * bool(results.warnings or editor.warnings),
     ]
-    return Standing(verdict.whole["coverage"], " ".join(flags), editor.is_checked)
+    return CheckStatus(results.whole["coverage"], " ".join(flags), editor.is_checked)
 
 
-class Survey:
-    """``arrived`` fills with each item and its standing."""
+class BackgroundCheck:
+    """``arrived`` fills with each item and its status."""
 
     def __init__(self, study: Study, scratch: Path) -> None:
-        self.arrived: deque[tuple[Item, Standing]] = deque()
+        self.arrived: deque[tuple[Item, CheckStatus]] = deque()
         self._child = Child("streamecg.study.review")
         self._thread = threading.Thread(target=self._listen, daemon=True)
         self._thread.start()
@@ -59,23 +59,23 @@ class Survey:
             self.arrived.append(answer)
 
 
-def _standings(study: Study, scratch: Path) -> Iterator[tuple[Item, Standing]]:
+def _statuses(study: Study, scratch: Path) -> Iterator[tuple[Item, CheckStatus]]:
     waiting = deque(study.items)
     while waiting:
         item = waiting.popleft()
         try:
             yield item, _look_at(study, item, scratch)
         except SeveralSignals as error:
-            yield item, Standing(error=str(error), streams=tuple(error.surely_meant))
+            yield item, CheckStatus(error=str(error), streams=tuple(error.surely_meant))
             waiting.extendleft(item._replace(stream=name) for name in error.surely_meant[::-1])
         except (StreamEcgError, OSError) as error:
-            yield item, Standing(error=str(error))
-        except Exception as error:  # one file must not end the survey
-            yield item, Standing(error=f"Unexpected {error!r}; please report it, with the file.")
+            yield item, CheckStatus(error=str(error))
+        except Exception as error:  # one file must not end the check
+            yield item, CheckStatus(error=f"Unexpected {error!r}; please report it, with the file.")
 
 
-def _look_at(study: Study, item: Item, scratch: Path) -> Standing:
-    from streamecg.study.review.verdict import verdict_on
+def _look_at(study: Study, item: Item, scratch: Path) -> CheckStatus:
+    from streamecg.study.review.epoch_results import measure_epochs
 
     analysis, store = study.open(item, scratch, **_WITHOUT_CLEANING)
     analysis.run()
@@ -83,8 +83,8 @@ def _look_at(study: Study, item: Item, scratch: Path) -> Standing:
     if analysis.trouble:
         raise StreamEcgError(analysis.trouble)
     editor = Editor.of(analysis, store)
-    return standing_of(
-        verdict_on(analysis, editor.table, study.design, store.own.named_spans), editor
+    return check_status(
+        measure_epochs(analysis, editor.table, study.design, store.own.named_spans), editor
     )
 
 
@@ -92,5 +92,5 @@ def serve() -> None:
     """The other process's work. It ends with its parent."""
     parent = Parent()
     lower_priority()  # the recording in the window comes first
-    for answer in _standings(*parent.receive()):
+    for answer in _statuses(*parent.receive()):
         parent.send(answer)

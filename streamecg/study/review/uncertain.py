@@ -10,13 +10,13 @@ from streamecg.core.stage import Array
 
 # An interval is compared with the median of this many used ones around it.
 _NEIGHBOURS = 11
-# A used one is doubtful if it is off by this ratio, and by this many times the person's usual amount.
+# A used one is uncertain if it is off by this ratio, and by this many times the person's usual amount.
 _LEAST_RATIO, _USUAL_AMOUNTS = 1.2, 6.0
 # Looking cannot mend these, and ectopic beats have a key of their own.
-_NO_DOUBT = (Reason.NONE, Reason.GAP, Reason.LEAD, Reason.EXCLUDED, Reason.ECTOPIC)
+_NOT_UNCERTAIN = (Reason.NONE, Reason.GAP, Reason.LEAD, Reason.EXCLUDED, Reason.ECTOPIC)
 
 
-class Doubt(NamedTuple):
+class UncertainInterval(NamedTuple):
     """An interval that ends at ``time``. It is ``ratio`` times as long as those around it."""
 
     time: float
@@ -25,8 +25,8 @@ class Doubt(NamedTuple):
     reason: Reason
 
 
-def doubts_in(beats: Array) -> list[Doubt]:
-    """The worst first, from ``JUDGED`` rows. A run of doubtful intervals is given once, by its worst.
+def uncertain_intervals(beats: Array) -> list[UncertainInterval]:
+    """The worst first, from ``JUDGED`` rows. A run of uncertain intervals is given once, by its worst.
 
     Those that are used come before the others, because only they can make a number wrong.
     """
@@ -41,15 +41,17 @@ def doubts_in(beats: Array) -> list[Doubt]:
     limit = max(
         np.log(_LEAST_RATIO), _USUAL_AMOUNTS * np.median(np.abs(np.log(known["rr"] / usual)))
     )
-    places = np.flatnonzero((ends["used"] & (sizes > limit)) | ~np.isin(ends["reason"], _NO_DOUBT))
+    indices = np.flatnonzero(
+        (ends["used"] & (sizes > limit)) | ~np.isin(ends["reason"], _NOT_UNCERTAIN)
+    )
 
-    def badness(place: int) -> tuple[bool, float]:
-        return ends["used"][place], sizes[place]
+    def badness(index: int) -> tuple[bool, float]:
+        return ends["used"][index], sizes[index]
 
-    runs = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
+    runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
     worst = sorted((max(run, key=badness) for run in runs if len(run)), key=badness, reverse=True)
     return [
-        Doubt(
+        UncertainInterval(
             float(ends["time"][i]),
             float(ends["rr"][i]),
             float(ratios[i]),

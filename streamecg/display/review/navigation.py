@@ -8,24 +8,24 @@ from streamecg.core.stage import Array
 from streamecg.display.common.interval_plot import EXPLANATIONS
 from streamecg.display.review.recording_window import RecordingWindow
 from streamecg.live.messages import Notice
-from streamecg.study.review.doubts import Doubt, doubts_in
+from streamecg.study.review.uncertain import UncertainInterval, uncertain_intervals
 
 _KEYS = {"ectopic beat": "E", "marker": "M", "unusable stretch": "U"}
-# In seconds of a human heart. An edit may move a doubt that has been seen by this much.
-_SAME_DOUBT = 1.5
+# In seconds of a human heart. An edit may move an interval that has been seen by this much.
+_SAME_INTERVAL = 1.5
 
 
-class Places:
+class Navigation:
     """Fills the window's Go menu."""
 
     def __init__(self, window: RecordingWindow) -> None:
         self._window = window
         self.forget()
         window.add_action(
-            "Go", "Next doubtful interval, worst first", "D", partial(self.step_to_doubt, 1)
+            "Go", "Next doubtful interval, worst first", "D", partial(self.step_to_uncertain, 1)
         )
         window.add_action(
-            "Go", "Previous doubtful interval", "Shift+D", partial(self.step_to_doubt, -1)
+            "Go", "Previous doubtful interval", "Shift+D", partial(self.step_to_uncertain, -1)
         )
         keys = {place: (key, f"Shift+{key}") for place, key in _KEYS.items()} | {"beat": (".", ",")}
         for place, (on, back) in keys.items():
@@ -40,7 +40,7 @@ class Places:
 
     def forget(self) -> None:
         """For another recording."""
-        self._seen: list[Doubt] = []
+        self._seen: list[UncertainInterval] = []
         self._at = -1
 
     def step_to(self, place: str, direction: int) -> None:
@@ -64,20 +64,20 @@ class Places:
         if place != "beat" or not start + 1 < beyond[0] < end - 1:
             window.go_to(float(beyond[0]))
 
-    def step_to_doubt(self, direction: int) -> None:
+    def step_to_uncertain(self, direction: int) -> None:
         """Edits change the ranking, so each step takes the worst that has not been seen."""
         window = self._window
-        if not (verdict := window.await_verdict()):
+        if not (results := window.await_epoch_results()):
             window.notify(Notice("Doubtful intervals are known once the analysis is done."))
             return
         reach, seen = (
-            _SAME_DOUBT / window.recording.analysis.time_base.scale,
+            _SAME_INTERVAL / window.recording.analysis.time_base.scale,
             np.array([d.time for d in self._seen]),
         )
         left = [
-            doubt
-            for doubt in doubts_in(verdict.beats)
-            if not (np.abs(seen - doubt.time) < reach).any()
+            interval
+            for interval in uncertain_intervals(results.beats)
+            if not (np.abs(seen - interval.time) < reach).any()
         ]
         if self._at + direction == len(self._seen) and left:
             self._seen.append(left.pop(0))
@@ -89,13 +89,13 @@ class Places:
             )
             return
         self._at += direction
-        doubt = self._seen[self._at]
-        window.traces.chosen = doubt.time
-        window.go_to(doubt.time)
-        verdict_text = "not used, for " * bool(doubt.reason) + EXPLANATIONS[doubt.reason]
+        interval = self._seen[self._at]
+        window.traces.chosen = interval.time
+        window.go_to(interval.time)
+        why = "not used, for " * bool(interval.reason) + EXPLANATIONS[interval.reason]
         window.notify(Notice(
-            f"Doubt {self._at + 1} of {len(self._seen) + len(left)}: {1000 * doubt.rr:.0f} ms, "
-            f"{doubt.ratio:.2f} times its neighbours; {verdict_text}."
+            f"Doubt {self._at + 1} of {len(self._seen) + len(left)}: {1000 * interval.rr:.0f} ms, "
+            f"{interval.ratio:.2f} times its neighbours; {why}."
         ))  # fmt: skip
 
     def _times_of(self, place: str) -> Array:

@@ -44,14 +44,14 @@ class Candidates(NamedTuple):
     recording: Path
     folders: list[FolderIndex]
 
-    def files(self, digest: Callable[[], str], *, may_have_namesakes: bool) -> list[Path]:
+    def files(self, digest: Callable[[], str], *, may_share_name: bool) -> list[Path]:
         """Those that hold its digest, or else seem to be meant for it."""
         own, others = [], []
         for folder in self.folders:
             named = folder.by_name.get(own_stem(self.recording) + ENDING)
             if named in folder.unnamed:
                 own.append(named)
-            elif named and (folder is self.folders[0] or not may_have_namesakes):
+            elif named and (folder is self.folders[0] or not may_share_name):
                 others.append(named)
             if folder.by_digest:
                 own += folder.by_digest.get(digest(), [])
@@ -59,7 +59,7 @@ class Candidates(NamedTuple):
         return list(dict.fromkeys(own or others))
 
 
-class Places:
+class SearchPath:
     """Reads each folder once, however many recordings ask."""
 
     def __init__(self, out: Path | None) -> None:

@@ -41,7 +41,7 @@ def _no_rows(columns: int) -> Callable[[], Array]:
 
 
 @dataclass
-class Essentials:
+class CachedAnalysis:
     """``summary`` lacks only its variability. ``table`` has the ``JUDGED`` rows of all beats.
 
     The other arrays have a time and then: ``waves`` the ``WAVE_FIELDS``, ``shapes`` what breathing
@@ -85,7 +85,7 @@ class Essentials:
         write_npz(path, arrays | {"json": text, "format_version": FORMAT_VERSION})
 
 
-def load_essentials(path: Path) -> Essentials | None:
+def load_cached_analysis(path: Path) -> CachedAnalysis | None:
     """None if the file is absent, damaged or another version's. All of it can be made again."""
     try:
         with path.open("rb") as file, np.load(file) as stored:
@@ -96,6 +96,6 @@ def load_essentials(path: Path) -> Essentials | None:
             raw, clean = arrays.pop(f"strip{number}")
             values["strips"][number] = Strip(*strip)._replace(raw=raw, clean=clean)
         del arrays["format_version"]
-        return Essentials(**values, **arrays)
+        return CachedAnalysis(**values, **arrays)
     except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile):
         return None
