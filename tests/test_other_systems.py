@@ -19,7 +19,7 @@ from helpers import run, until
 from lsl_helpers import Receiver, outlet, running, send, started, unique
 from result_tables import column, table
 from streamecg import StreamEcgError, read, synthetic_ecg
-from streamecg.io.devices import polar_search
+from streamecg.io.devices import polar
 from streamecg.io.files.growing_file import GrowingFile
 from streamecg.io.lsl import library
 from streamecg.io.serial_ports import why_not_open
@@ -132,11 +132,11 @@ def test_each_system_gets_its_own_advice(monkeypatch, platform, own, foreign):
 
 
 def test_a_scan_that_macos_would_abort_is_refused_with_its_remedy(monkeypatch):
-    monkeypatch.setattr(polar_search, "TRIAL_SCAN", "import os; os.abort()")
-    monkeypatch.setattr(polar_search, "_scanning_aborts", polar_search._scanning_aborts.__wrapped__)
+    monkeypatch.setattr(polar, "TRIAL_SCAN", "import os; os.abort()")
+    monkeypatch.setattr(polar, "_scanning_aborts", polar._scanning_aborts.__wrapped__)
     monkeypatch.setattr(sys, "platform", "darwin")
     with pytest.raises(StreamEcgError, match="run streamecg from Terminal"):
-        asyncio.run(polar_search.scan(bool))
+        asyncio.run(polar.scan(bool))
 
 
 def test_a_closed_console_waits_for_the_clean_stop(tmp_path):

@@ -1,31 +1,83 @@
-"""A whole signal in, all of its results out."""
+"""``process`` takes a whole signal, and returns all of its results."""
 
 import os
 import re
+import sys
 import warnings
 from dataclasses import fields, replace
 from typing import Any
 
-from streamecg.api.sources import is_path, recording_of
 from streamecg.core.errors import SettingsError
 from streamecg.core.output import Output, join
 from streamecg.core.signal import SignalInfo
-from streamecg.io.files.decimation import open_for_processing
-from streamecg.io.files.reading import locate
+from streamecg.core.stage import as_block, as_columns
+from streamecg.io.files.reading import (
+    at_supported_rate,
+    locate,
+    open_for_processing,
+    with_trigger_markers,
+)
 from streamecg.io.files.recording import ReadOptions, Recording
 from streamecg.measures.plugins import FAILED
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.settings import Settings
+from streamecg.study.conditions import bad_stretches, read_markers
 from streamecg.study.corrections.applying import with_corrections
 from streamecg.study.corrections.own import OwnCorrections
 from streamecg.study.corrections.search_path import SearchPath
 from streamecg.study.feeding import outputs
-from streamecg.study.markers import bad_stretches, read_markers
 from streamecg.study.own_settings import settings_for
 
 # Of a recording's notes, these are also warnings.
 _CHANGED_RATE = re.compile("is resampled|replaces the file's")
 _READING = [option.name for option in fields(ReadOptions)]
+
+
+def is_path(source: object) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _recording_of(source: Any, info: SignalInfo | float | None) -> Recording:
+    """Of an MNE ``Raw``, a pandas table or an array, resampled if it must be."""
+    # Neither library is loaded for this: whoever has such an object has loaded it.
+    if "mne.io" in sys.modules and isinstance(source, sys.modules["mne.io"].BaseRaw):
+        from streamecg.io.files.mne_reader import recording_of_raw
+
+        recording = recording_of_raw(source)
+        if info is not None and info != recording.info.fs:
+            raise SettingsError(
+                "A Raw has its own rate and channels; give process nothing beside it."
+            )
+    elif type(source).__name__ in ("DataFrame", "Series") and not isinstance(info, SignalInfo):
+        from streamecg.io.files.data_frame import recording_of_frame
+
+        recording = recording_of_frame(source, ReadOptions(fs=info or source.attrs.get("fs")))
+    else:
+        recording = _recording_of_array(source, info)
+    return at_supported_rate(with_trigger_markers(recording))
+
+
+def _recording_of_array(samples: Any, info: SignalInfo | float | None) -> Recording:
+    if info is None:
+        raise SettingsError(
+            "Give the samples' rate in Hz, as in process(samples, 250); or a path, an MNE Raw or a DataFrame."
+        )
+    try:
+        block = (
+            as_block(samples, info.channels)
+            if isinstance(info, SignalInfo)
+            else as_columns(samples)
+        )
+    except SettingsError:
+        raise
+    except (TypeError, ValueError):
+        raise SettingsError(
+            f"A {type(samples).__name__} like this is no array of numbers; pass one, a path, "
+            "an MNE Raw or a DataFrame."
+        ) from None
+    if not isinstance(info, SignalInfo):
+        info = SignalInfo(float(info), ("",) * block.shape[1])
+    return Recording("array", info, len(block), lambda: iter([block]))
 
 
 def process(samples: Any, info: SignalInfo | float | None = None, **options: Any) -> Output:
@@ -64,7 +116,7 @@ def process(samples: Any, info: SignalInfo | float | None = None, **options: Any
         recording, own = _open(os.fspath(samples), info, options)
     else:
         recording, own = (
-            recording_of(samples, options.pop("fs", None) if info is None else info),
+            _recording_of(samples, options.pop("fs", None) if info is None else info),
             None,
         )
     settings = (given or Settings(mode="precise")).changed(options)

@@ -10,16 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from streamecg.api.processing import uses_corrections
-from streamecg.api.sources import is_path
+from streamecg.api.processing import is_path, uses_corrections
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.io.files.config import STUDY_KEYS, Config, load_config
 from streamecg.io.files.recording import ReadOptions
 from streamecg.settings import Settings
 from streamecg.study.design import design_from
 from streamecg.study.jobs.inputs import gather
-from streamecg.study.jobs.job import Outcome
-from streamecg.study.jobs.planning import Planner
+from streamecg.study.jobs.planning import Outcome, Planner
 from streamecg.study.jobs.runners import run_all
 from streamecg.study.table import COLUMNS, TEXT_COLUMNS, Entry, table_rows
 

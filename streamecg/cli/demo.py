@@ -24,7 +24,7 @@ def command(file: str | None, **given: Any) -> None:
     defaults = run.LIVE_DEFAULTS | ({} if file else _DEMO_DEFAULTS)
     settings = options.config_from(given, **defaults).settings
     with suppress(KeyboardInterrupt):
-        from streamecg.io.files.decimation import open_for_processing
+        from streamecg.io.files.reading import open_for_processing
         from streamecg.io.lsl.library import stay_local
         from streamecg.simulation.replay.demo import demo_source
         from streamecg.simulation.replay.player import Playback, Player

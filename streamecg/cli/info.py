@@ -24,10 +24,10 @@ def command(file: str, **given: Any) -> None:
     from streamecg.cli.table import echo_table
     from streamecg.core.channels import roles
     from streamecg.core.errors import StreamEcgError
-    from streamecg.io.files.decimation import open_for_processing
+    from streamecg.io.files.reading import open_for_processing
     from streamecg.pipeline.plan import make_plan
     from streamecg.settings import Settings
-    from streamecg.study.markers import of_the_experiment, read_markers
+    from streamecg.study.conditions import of_the_experiment, read_markers
     from streamecg.study.own_settings import settings_for
 
     recording = open_for_processing(file, options.reading_from(given))

@@ -16,7 +16,7 @@ from streamecg.io.files.formats import FORMATS
 from streamecg.study.design import design_from
 
 if TYPE_CHECKING:
-    from streamecg.study.jobs.job import Job, Outcome
+    from streamecg.study.jobs.planning import Job, Outcome
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 

@@ -96,7 +96,7 @@ def command(file: str, start: float, **given: Any) -> None:
         from streamecg.cli.stopping import stop_on_signals
         from streamecg.io.files.checks import EVERY_STREAM
         from streamecg.io.files.reading import locate
-        from streamecg.io.files.xdf.whole import streams_if_xdf
+        from streamecg.io.files.xdf.streams import streams_if_xdf
 
         streams = given["stream"] == EVERY_STREAM and stack.enter_context(
             streams_if_xdf(locate(file))
@@ -113,10 +113,9 @@ def command(file: str, start: float, **given: Any) -> None:
 def _of_signal(file: str, start: float, given: dict[str, Any]) -> tuple[Any, str, list[str]]:
     """The player, what it plays, and the notes."""
     from streamecg.core.signal import plain_text
-    from streamecg.io.files.decimation import open_for_processing
-    from streamecg.simulation.replay.later_start import starting_at
+    from streamecg.io.files.reading import open_for_processing
     from streamecg.simulation.replay.noise_mixer import parse_noises
-    from streamecg.simulation.replay.player import Playback, Player
+    from streamecg.simulation.replay.player import Playback, Player, starting_at
 
     noises = tuple(parse_noises(given.pop("noise"), given.pop("snr")))
     recording = open_for_processing(file, options.reading_from(given))

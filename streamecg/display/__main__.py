@@ -23,7 +23,7 @@ def main() -> None:
         application.exec()
         parent.send(launcher.arguments)
     elif sys.argv[1] == "review":
-        from streamecg.display.review.opening import run_review
+        from streamecg.display.review.window import run_review
 
         parent.send(run_review(*parent.receive()))
     else:

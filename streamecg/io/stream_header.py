@@ -1,4 +1,4 @@
-"""The XML that describes a stream, which LSL and XDF share."""
+"""The XML that describes a stream in LSL and XDF, and the choice among several streams."""
 
 import math
 import re
@@ -8,7 +8,7 @@ from xml.etree import ElementTree as Xml
 
 from streamecg.core.channels import Role, role_of
 from streamecg.core.errors import StreamEcgError
-from streamecg.core.signal import SignalInfo, plain_text
+from streamecg.core.signal import SignalInfo, is_supported_rate, plain_text
 
 OWN_PREFIX = "streamecg:"
 # The facts of a recorded stream that the user took in as markers.
@@ -18,6 +18,8 @@ EVEN_STAMPS = {"stamps": "even"}
 _MARKER_WORDS = re.compile("(?i)mark|event|trig|stim")
 # A header that states a replay speed or a number of channels beyond these is damaged.
 _SLOWEST_REPLAY, _FASTEST_REPLAY, _MOST_CHANNELS = 1e-3, 1e4, 1 << 16
+
+_NOT_BIOPOTENTIAL = re.compile("audio|gaze|mocap|video|nirs|eye|pupil|position|fft|band")
 
 
 @dataclass(frozen=True)
@@ -169,3 +171,14 @@ def _metadata(root: Xml.Element) -> str:
         return Xml.tostring(desc, encoding="unicode")
     except RecursionError:  # nested beyond all reason
         return "<desc/>"
+
+
+def is_plausible(header: StreamHeader) -> bool:
+    """Whether a stream could be an ECG or an EEG."""
+    return (
+        header.is_signal
+        and not header.is_ours
+        and is_supported_rate(header.info.fs)
+        and role_of(header.info.kind) is not Role.AUXILIARY
+        and not _NOT_BIOPOTENTIAL.search(header.info.kind.lower())
+    )

@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.core.signal import SignalInfo
-from streamecg.io.files.beat_marks import BeatMarks
-from streamecg.io.files.clean_signal import CleanSignal
+from streamecg.io.files.clean_signal import BeatMarks, CleanSignal
 from streamecg.io.files.formats import FORMATS
 from streamecg.io.files.protection import require_empty_folder
 from streamecg.io.files.recording import Marker

@@ -1,19 +1,148 @@
-"""From a recording's cached analysis to its epochs, trials and summary. It needs no signal, and is quick."""
+"""Measures a recording's epochs and trials from its cached analysis, without reading the signal."""
 
 import json
+import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamecg.study import trials
-from streamecg.study.cached_analysis import CachedAnalysis
-from streamecg.study.conditions import Epoch, epochs_of
-from streamecg.study.csv_rows import Row, write_rows
-from streamecg.study.design import Design
-from streamecg.study.epochs import COLUMNS, EpochMeasures
+import numpy as np
+
+from streamecg.core.species import TIME_SCALES
+from streamecg.core.stage import Array
+from streamecg.io.files.recording import Marker
+from streamecg.io.files.text.writer import Row, write_rows
+from streamecg.measures.variability.extended import EXTENDED_UNITS, extended_measures
+from streamecg.measures.variability.indices import UNITS
+from streamecg.pipeline.plan import variability_method
+from streamecg.study.cached_analysis import WAVE_FIELDS, CachedAnalysis
+from streamecg.study.conditions import Epoch, epochs_of, fitting, no_match, of_the_experiment
+from streamecg.study.design import RESPONSE_STEP, Design
 from streamecg.study.jobs.result_names import SUMMARY
-from streamecg.study.markers import of_the_experiment
-from streamecg.study.spans import Span
+from streamecg.study.spans import Span, breathing_rate_of, known_median, rows_between, span_of
 from streamecg.study.summary import with_variability
+from streamecg.timing.time_base import TimeBase
+
+EPOCH_COLUMNS = ["marker", "start", "end", "beats", *UNITS, "breathing_rate", *WAVE_FIELDS]
+EPOCH_COLUMNS += ["coverage", "ectopic", "corrected", "st_unit", "lead", *EXTENDED_UNITS, "flags"]
+
+_RESPONSE_COLUMNS = ["marker", "onset", "offset", "hr", "change"]
+_TRIAL_COLUMNS = ["marker", "onset", "since_r", "phase", "rr"]
+# A change is against the rate of these seconds before the onset.
+_BASELINE_SECONDS = 1.0
+
+
+class EpochMeasures:
+    """Unless ``is_extended``, rows leave out the further measures, which take most of the time and memory."""
+
+    def __init__(self, analysis: CachedAnalysis, *, is_extended: bool = True) -> None:
+        self._is_extended = is_extended
+        self._of, settings = analysis, analysis.settings
+        self.time_base = TimeBase(TIME_SCALES[settings.species])
+        self._method = variability_method(settings)
+        self._edits = np.array([edit[:2] for edit in analysis.edits]).reshape(-1, 2).T
+
+    def whole(self) -> Span:
+        """The whole recording as one span."""
+        epoch = Epoch("", 0.0, self._of.duration)
+        return self._span(epoch, known_median(self._of.breathing_rates[:, 1]))
+
+    def row(self, epoch: Epoch) -> Row:
+        breathing_rate = breathing_rate_of(
+            self._of.shapes, (epoch.start, epoch.end), self.time_base
+        )
+        span = self._span(epoch, breathing_rate)
+        beats, lead, waves = span.beats, span.lead, _within(self._of.waves, epoch)
+        is_chosen = beats["is_normal"] & (beats["lead"] == lead) & bool(span.measured)
+        waves = waves[np.isin(waves[:, 0], beats["time"][is_chosen])]
+        medians = dict(zip(WAVE_FIELDS, map(known_median, waves[:, 1:].T)))
+        flags = ["unclear-waves"] * bool(len(waves) and math.isnan(medians["qrs"]))
+        return {
+            **epoch._asdict(),
+            "beats": len(beats),
+            **span.measures,
+            "breathing_rate": breathing_rate,
+            **medians,
+            "coverage": span.coverage,
+            "ectopic": span.ectopic,
+            "corrected": int(
+                np.sum((self._edits[0] < epoch.end) & (self._edits[1] >= epoch.start))
+            ),
+            "st_unit": "" if lead is None else self._of.units[lead],
+            "lead": "" if lead is None else self._of.labels[lead],
+            **(self._extended(span) if self._is_extended else {}),
+            "flags": " ".join([*span.flags, *flags, *["cut-short"] * epoch.is_cut]),
+        }
+
+    def _extended(self, span: Span) -> dict[str, float]:
+        if span.measured:
+            return extended_measures(span.measured, self.time_base)
+        return dict.fromkeys(EXTENDED_UNITS, math.nan) | {"mean_rr": 60_000 / span.measures["hr"]}
+
+    def _span(self, epoch: Epoch, breathing_rate: float) -> Span:
+        vf, times = _within(self._of.vf, epoch)[:, 1], (epoch.start, epoch.end)
+        return span_of(self._of.table, times, self.time_base, self._method, vf, breathing_rate)
+
+
+def _within(rows: Array, epoch: Epoch) -> Array:
+    return rows_between(rows, epoch.start, epoch.end, time_column=0)
+
+
+def _trials_of(
+    markers: Sequence[Marker], duration: float, design: Design
+) -> tuple[list[Marker], list[str]]:
+    """The chosen markers that lie within the signal, in order; and warnings of the others."""
+    found = {cue: fitting(markers, cue) for cue in design.responses}
+    warnings = [no_match("--response", cue, markers) for cue in found if not found[cue]]
+    chosen = sorted({marker for some in found.values() for marker in some})
+    trials = [marker for marker in chosen if 0 <= marker.time < duration]
+    if len(trials) < len(chosen):
+        warnings.append(
+            f"{len(chosen) - len(trials)} trials lie outside the signal, and have no rows."
+        )
+    return trials, warnings
+
+
+def mean_rates(table: Array, starts: Array, ends: Array) -> Array:
+    """In bpm, with each interval weighted by its time in the span; NaN unless used intervals fill it.
+
+    ``table`` has ``JUDGED`` rows.
+    """
+    if len(table) < 2:
+        return np.full(starts.shape, np.nan)
+    times, unused = table["time"], np.cumsum(~table["used"])
+    first = np.searchsorted(times, starts, "right") - 1
+    last = np.searchsorted(times, ends, "left")
+    is_known = (first >= 0) & (last < len(times))
+    is_known &= unused[np.minimum(last, len(times) - 1)] == unused[first]
+    before, after = (np.interp(edge, times, np.arange(len(times))) for edge in (starts, ends))
+    return np.where(is_known, 60 * (after - before) / (ends - starts), np.nan)
+
+
+def _response_rows(
+    table: Array, trials: Sequence[Marker], design: Design
+) -> Iterator[dict[str, Any]]:
+    """One for each trial and half second."""
+    first, last = design.response_window
+    offsets = first + RESPONSE_STEP * np.arange(int((last - first) / RESPONSE_STEP + 1e-9))
+    onsets = np.array([trial.time for trial in trials])
+    rates = mean_rates(table, onsets[:, None] + offsets, onsets[:, None] + offsets + RESPONSE_STEP)
+    baselines = mean_rates(table, onsets - _BASELINE_SECONDS, onsets)
+    for trial, own, baseline in zip(trials, rates, baselines.tolist()):
+        for offset, rate in zip(offsets.tolist(), own.tolist()):
+            yield dict(
+                zip(_RESPONSE_COLUMNS, (trial.text, trial.time, offset, rate, rate - baseline))
+            )
+
+
+def _trial_rows(table: Array, trials: Sequence[Marker]) -> Iterator[dict[str, Any]]:
+    """A trial has a place only within a used interval."""
+    following = np.searchsorted(table["time"], [trial.time for trial in trials], "right")
+    for trial, index in zip(trials, following.tolist()):
+        since = rr = np.nan
+        if index < len(table) and table["used"][index]:
+            since, rr = trial.time - table["time"][index - 1], table["rr"][index]
+        yield dict(zip(_TRIAL_COLUMNS, (trial.text, trial.time, since, since / rr, rr)))
 
 
 class Findings(NamedTuple):
@@ -31,17 +160,15 @@ def measure_and_write(analysis: CachedAnalysis, design: Design, base: Path) -> F
     """Files are named ``base-…``."""
     markers, outside = of_the_experiment(analysis.markers, analysis.duration)
     epochs, unmatched = epochs_of(markers, analysis.duration, design, analysis.named_spans)
-    chosen, without_trials = trials.trials_of(markers, analysis.duration, design)
+    chosen, without_trials = _trials_of(markers, analysis.duration, design)
     warnings = [*analysis.warnings, *outside, *unmatched, *without_trials]
     measures, table = EpochMeasures(analysis), analysis.table
     rows, whole = [*map(measures.row, epochs)], measures.whole()
-    write_rows(Path(f"{base}-epochs.csv"), COLUMNS, rows)
+    write_rows(Path(f"{base}-epochs.csv"), EPOCH_COLUMNS, rows)
     if design.responses:
-        responses = trials.response_rows(table, chosen, design)
-        write_rows(Path(f"{base}-responses.csv"), trials.RESPONSE_COLUMNS, responses)
-        write_rows(
-            Path(f"{base}-trials.csv"), trials.TRIAL_COLUMNS, trials.trial_rows(table, chosen)
-        )
+        responses = _response_rows(table, chosen, design)
+        write_rows(Path(f"{base}-responses.csv"), _RESPONSE_COLUMNS, responses)
+        write_rows(Path(f"{base}-trials.csv"), _TRIAL_COLUMNS, _trial_rows(table, chosen))
     summary = with_variability(analysis.summary, whole, len(analysis.edits), warnings)
     Path(f"{base}{SUMMARY}").write_text(json.dumps(summary, indent=2) + "\n")
     return Findings(analysis, summary, whole, [e for e in epochs if e.marker], rows, warnings)

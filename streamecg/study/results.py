@@ -1,31 +1,40 @@
-"""Runs a recording through a pipeline, and writes the results that need its signal."""
+"""Analyses a recording or a file of intervals, and writes the result files of its tracks and beats."""
 
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
+from streamecg.core.beat_row import BeatRow, JudgedBeat, Reason
 from streamecg.core.output import Output
+from streamecg.core.results import Beat
+from streamecg.core.species import TIME_SCALES
 from streamecg.core.stage import Array
-from streamecg.core.tracks import beat_rows
-from streamecg.io.files.beat_marks import BeatMarks
-from streamecg.io.files.clean_signal import FORMAT_VERSION, CleanSignal
+from streamecg.core.tracks import Content, Rows, Track, beat_rows
+from streamecg.heart.beat_table import table_label
+from streamecg.heart.intervals import IntervalJudge
+from streamecg.io.files.clean_signal import FORMAT_VERSION, BeatMarks, CleanSignal
 from streamecg.io.files.formats import Format
-from streamecg.io.files.recording import Marker, Recording
+from streamecg.io.files.intervals.reading import read_intervals
+from streamecg.io.files.recording import Marker, ReadOptions, Recording
 from streamecg.io.files.spool import Spool, write_npz
 from streamecg.io.files.text.writer import write_markers
-from streamecg.io.files.track_writers import writer_for
+from streamecg.io.files.wfdb.writer import AnnotationFile
 from streamecg.measures import FETAL_BEATS
 from streamecg.measures.breathing import beat_shape
 from streamecg.measures.breathing.track import Breathing
+from streamecg.measures.heart_rate import HeartRate
 from streamecg.measures.waves.network import BOUNDARIES
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.tracks import beats_track, measure_tracks
+from streamecg.settings import Settings
 from streamecg.study.cached_analysis import WAVE_FIELDS, CachedAnalysis
 from streamecg.study.feeding import outputs
+from streamecg.study.spans import JUDGED, as_array
 from streamecg.study.strips import StripChoice
-from streamecg.study.summary import Summary
-from streamecg.study.table_files import TableFiles
+from streamecg.study.summary import Summary, summary_of_beats
 
 Progress = Callable[[int, int], None]
 # The fields that are kept, by track.
@@ -37,6 +46,78 @@ _KEPT = {
 }
 # The breathing rate is estimated for one row in so many.
 _BREATHING_ROWS = 8
+
+_NO_SIGNAL = "With no signal, neither noise nor the rhythm is checked"
+
+
+class TrackWriter(Protocol):
+    def append(self, rows: Rows) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class TableFile:
+    """``base.csv``: the time in seconds of signal, then each field."""
+
+    def __init__(self, base: Path, track: Track) -> None:
+        self._path = Path(f"{base}.csv")
+        self._path.write_text(",".join(["time", *track.fields]) + "\n", "utf-8")
+
+    def append(self, rows: Rows) -> None:
+        with self._path.open("a") as file:
+            row = "%.5f" + ",%.7g" * len(rows.fields) + "\n"
+            table = np.column_stack((rows.times, rows.values))
+            file.write(row * len(table) % tuple(table.ravel().tolist()))
+
+    def close(self) -> None:
+        """Each ``append`` leaves the file whole."""
+
+
+class BeatFiles:
+    """``base.csv``, and the same beats as WFDB annotations in ``base.qrs``."""
+
+    def __init__(self, base: Path, fs: float) -> None:
+        self._table = Path(f"{base}.csv")
+        self._marks = AnnotationFile(Path(f"{base}.qrs"), fs)
+        self._table.write_text("sample,time,rr,hr,quality,delay,label\n")
+
+    def append(self, rows: Rows) -> None:
+        self._marks.append((beat.sample, beat.label, "") for beat in rows.beats)
+        with self._table.open("a") as file:
+            row = "%d,%.5f,%.5f,%.2f,%.3f,%.4f,%s\n"
+            file.write("".join([row % (*beat[:5], beat.delay, beat.label) for beat in rows.beats]))
+
+    def close(self) -> None:
+        self._marks.close()
+
+
+def _writer_for(track: Track, base: Path, fs: float) -> TrackWriter:
+    return BeatFiles(base, fs) if track.content is Content.BEATS else TableFile(base, track)
+
+
+class TableFiles:
+    """``base-intervals.csv`` has every interval. ``base-rr.txt``, for Kubios, has the measured ones, in ms."""
+
+    def __init__(self, base: Path, scratch: Path) -> None:
+        self._table, self._listing = Path(f"{base}-intervals.csv"), Path(f"{base}-rr.txt")
+        self._spool = Spool(scratch, 1, JUDGED)
+        self._table.write_text("time,rr,used,reason\n")
+        self._listing.write_text("")
+
+    def append(self, beats: Sequence[JudgedBeat]) -> None:
+        with self._table.open("a") as file:
+            file.writelines(
+                f"{row.time:.5f},{rr:.6f},{not reason:d},{reason.word}\n"
+                for row, rr, reason, _ in beats
+                if rr == rr
+            )
+        with self._listing.open("a") as file:
+            file.writelines(f"{1000 * beat.rr:.3f}\n" for beat in beats if beat.is_measured)
+        self._spool.append(as_array(beats))
+
+    def whole(self) -> Array:
+        """Every beat, as ``JUDGED`` rows."""
+        return self._spool.whole()[:, 0]
 
 
 class Results:
@@ -52,7 +133,7 @@ class Results:
         }
         self._beats_track = beats_track(pipeline.settings)
         tracks = [self._beats_track, *measure_tracks(pipeline)]
-        self._writers = {t.name: writer_for(t, self._named(f"-{t.name}"), info.fs) for t in tracks}
+        self._writers = {t.name: _writer_for(t, self._named(f"-{t.name}"), info.fs) for t in tracks}
         self._beats = BeatMarks(scratch / "beat-marks")
         self._table = TableFiles(base, scratch / "intervals")
         self._kept = {name: Spool(scratch / f"of-{name}", 1 + len(_KEPT[name])) for name in _KEPT}
@@ -144,3 +225,41 @@ class Results:
 
     def _named(self, ending: str) -> Path:
         return Path(f"{self._base}{ending}")
+
+
+def interval_results(
+    path: Path, reading: ReadOptions, settings: Settings, base: Path
+) -> CachedAnalysis:
+    """Writes ``base-intervals.csv`` and ``base-rr.txt``."""
+    scale = TIME_SCALES[settings.species]
+    read = read_intervals(path, reading, scale)
+    rows = [
+        BeatRow(
+            time,
+            table_label(label),
+            break_before=Reason.NONE if is_joined else Reason.GAP,
+        )
+        for time, label, is_joined in zip(read.times.tolist(), read.labels, read.is_joined)
+    ]
+    judged = IntervalJudge(scale).judge(rows)
+    judged = [
+        beat if is_trusted or beat.reason else beat._replace(reason=Reason.UNTRUSTED)
+        for beat, is_trusted in zip(judged, read.is_trusted)
+    ]
+    files = TableFiles(base, base.parent.parent / "intervals")
+    files.append(judged)
+    heart_rate = HeartRate(scale)
+    rates = [heart_rate.add(beat.row.time, beat.is_measured) for beat in judged]
+    beats = [
+        Beat(0, beat.row.time, beat.rr, rate, 1.0, math.nan, 0.0, 0, beat.row.label)
+        for beat, rate in zip(judged, rates)
+    ]
+    by_timing = "" if any(read.labels) else ", and a beat is ectopic only if it is over 20% early"
+    # Just past the last beat, so that the whole recording's epoch has it.
+    duration = rows[-1].time + 1e-6
+    summary = summary_of_beats(
+        path.name, beats, duration, settings, [*read.notes, f"{_NO_SIGNAL}{by_timing}."]
+    )
+    return CachedAnalysis(
+        path.name, summary, files.whole(), duration, markers=read.markers, warnings=read.warnings
+    )

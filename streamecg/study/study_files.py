@@ -5,10 +5,10 @@ from pathlib import Path
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.io.files.protection import refuse_to_replace_inputs
+from streamecg.io.files.text.writer import write_rows
 from streamecg.study.corrections.edit_file import ENDING
-from streamecg.study.csv_rows import write_rows
 from streamecg.study.design import Design
-from streamecg.study.jobs.job import Job
+from streamecg.study.jobs.planning import Job
 from streamecg.study.jobs.result_names import SUMMARY, owners
 from streamecg.study.report.document import is_our_report, write_report
 from streamecg.study.table import COLUMNS, Entry, table_rows

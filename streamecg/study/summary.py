@@ -13,8 +13,40 @@ from streamecg.io.files.clean_signal import FORMAT_VERSION
 from streamecg.measures.plugins import FAILED
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.settings import Settings
-from streamecg.study.no_beats import why_no_beats
 from streamecg.study.spans import Span, cautions
+
+_SHORTEST_SECONDS = 3.0
+_FAULTS = {
+    "flat": "is flat, as when no electrode is attached",
+    "missing": "is mostly missing",
+    "noisy": "holds noise or another kind of signal",
+    "pulses": "holds bare pulses with no T waves, as from a trigger or knocks",
+}
+
+
+def _why_no_beats(pipeline: Pipeline, seconds: float, fault: str) -> str:
+    """The likely cause and the option to try. ``fault`` is the reason that was given longest."""
+    info, plan = pipeline.info, pipeline.plan
+    if plan.settings.preset == "eeg" and (not plan.leads or plan.heart_is_unsure):
+        verb = "found" if plan.leads else "sought"
+        return (
+            f"No beats were {verb}: the signal is taken for EEG. If a channel is an ECG, give "
+            "--preset ecg --lead NAME."
+        )
+    if seconds < _SHORTEST_SECONDS:
+        return (
+            f"No beats were found: at {info.fs:g} Hz the signal lasts only {seconds:.2g} s. If "
+            "that rate is wrong, give --fs; if the file holds intervals, give --intervals."
+        )
+    searched = ", ".join(info.labels[c] for c in plan.leads)
+    others = [label for c, label in enumerate(info.labels) if c not in plan.leads]
+    remedies = []
+    if others:
+        remedies.append(f"name the ECG with --lead (there is also {', '.join(others[:8])})")
+    if fault not in ("flat", "missing", "pulses"):
+        remedies.append(f"give --fs if the rate is not {info.fs:g} Hz")
+    cause = _FAULTS.get(fault, "shows no QRS complexes")
+    return f"No beats were found: {searched} {cause}. Look at it with --plot{', or '.join(['', *remedies])}."
 
 
 def _known(value: float) -> float | None:
@@ -77,7 +109,7 @@ class Summary:
         faults: Counter[str] = Counter()
         for stretch in self.unusable:
             faults[stretch["reason"]] += stretch["end"] - stretch["start"]
-        return why_no_beats(
+        return _why_no_beats(
             self._pipeline, seconds, max(faults, key=faults.__getitem__, default="")
         )
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.version import VERSION
-from streamecg.study import epochs
-from streamecg.study.csv_rows import Row
-from streamecg.study.jobs.job import Outcome
+from streamecg.io.files.text.writer import Row
+from streamecg.study.jobs.planning import Outcome
+from streamecg.study.measuring import EPOCH_COLUMNS
 
 # Each column that a path gives, and its key in BIDS.
 _ENTITIES = {"participant": "sub", "session": "ses", "task": "task", "run": "run"}
 _LAST_COLUMNS = [*_ENTITIES, "stream", "note", "error", "version", "models"]
-COLUMNS = ["file", *epochs.COLUMNS, *_LAST_COLUMNS]
+COLUMNS = ["file", *EPOCH_COLUMNS, *_LAST_COLUMNS]
 TEXT_COLUMNS = ["file", "marker", "st_unit", "lead", "flags", *_LAST_COLUMNS]
 
 

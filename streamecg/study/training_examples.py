@@ -10,15 +10,15 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
 from streamecg.heart.labels.training import Examples, Recipe, collect
 from streamecg.heart.matching import BEAT_SYMBOLS
-from streamecg.io.files.decimation import open_for_processing
+from streamecg.io.files.reading import open_for_processing
 from streamecg.io.files.recording import ReadOptions, Recording
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
+from streamecg.study.conditions import bad_stretches, read_markers
 from streamecg.study.corrections.applying import detect
 from streamecg.study.corrections.edits import EditedBeats
 from streamecg.study.corrections.own import OwnCorrections
 from streamecg.study.corrections.search_path import SearchPath
-from streamecg.study.markers import bad_stretches, read_markers
 from streamecg.study.own_settings import settings_for
 
 # Both recipes know a supraventricular beat by this symbol.

@@ -8,7 +8,7 @@ import pytest
 from hearts import steady, with_intervals
 from helpers import until
 from streamecg import synthetic_ecg
-from streamecg.display.review.opening import open_review
+from streamecg.display.review.window import open_review
 from streamecg.live.views import status_line
 from streamecg.study.review.study import ReviewOptions
 from window_helpers import Harness, dispose

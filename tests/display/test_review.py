@@ -16,7 +16,7 @@ from result_tables import column, processed, saved
 from reviewer import one_file
 from reviewing import editor_of
 from streamecg import SettingsError, StreamEcgError, synthetic_ecg
-from streamecg.display.review.opening import open_review
+from streamecg.display.review.window import open_review
 from streamecg.study.review.study import ReviewOptions
 from window_helpers import CONTROL, LEFT_BUTTON, SHIFT, Key, qtest, trace_pixels
 

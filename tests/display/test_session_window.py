@@ -15,7 +15,7 @@ from streamecg.core.results import Vitals
 from streamecg.display.common.annotations import TEXT_ROW
 from streamecg.display.common.traces import TOP
 from streamecg.display.common.viewport import RIGHT
-from streamecg.display.live.advice import trouble_and_remedy
+from streamecg.display.live.panels import trouble_and_remedy
 from streamecg.display.live.window import MonitorWindow
 from streamecg.heart.detection.lead_choice import REASONS
 from streamecg.heart.species_hint import TOO_FAST

@@ -107,7 +107,7 @@ def test_namesakes_are_told_apart_and_neither_is_chosen():
 
 def test_a_strap_is_offered(monkeypatch):
     install(monkeypatch, [Strap("AA11BB01", np.zeros(9))])
-    monkeypatch.setattr("streamecg.io.devices.polar_search.SCAN_SECONDS", 0.1)
+    monkeypatch.setattr("streamecg.io.devices.polar.SCAN_SECONDS", 0.1)
     form = (launcher := Launcher()).form
     until(lambda: any(text.startswith("polar:") for text in texts(form.sources)))
     form.sources.setCurrentRow(form.sources.count() - 1)

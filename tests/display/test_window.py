@@ -13,10 +13,10 @@ from hearts import steady, with_intervals
 from helpers import run, samples_in, until
 from lsl_helpers import Receiver, outlet, running, send, started, unique
 from streamecg import read, synthetic_ecg
-from streamecg.display.common import recent_rows
+from streamecg.display.common.shown import RecentRows
 from streamecg.display.common.small_plots import PLOTS
 from streamecg.display.common.spectrum_panel import shades
-from streamecg.display.common.thinning import thin
+from streamecg.display.common.traces import thin
 from streamecg.display.common.viewport import LEFT
 from streamecg.display.live.history import Signal
 from streamecg.display.live.window import MonitorWindow
@@ -165,9 +165,9 @@ def test_every_row_is_drawn_and_a_gap_stays_a_gap(shown, channels):
 
 
 def test_recent_rows_read_as_written_across_pages_gaps_and_overlaps(monkeypatch):
-    monkeypatch.setattr(recent_rows, "_PAGE_VALUES", 40)
+    monkeypatch.setattr("streamecg.display.common.shown._PAGE_VALUES", 40)
     rng, first = np.random.default_rng(0), 500
-    kept, whole = recent_rows.RecentRows(100, 2), np.full((20_000, 2), np.nan, "f4")
+    kept, whole = RecentRows(100, 2), np.full((20_000, 2), np.nan, "f4")
     for _ in range(300):
         rows = rng.random((rng.integers(1, 30), 2))
         kept.write(first, rows)

@@ -25,7 +25,7 @@ from file_makers import (
 )
 from helpers import needed
 from streamecg import Pipeline, SignalInfo, read, synthetic_ecg
-from streamecg.io.files.edf.layout import eight_characters, record_size
+from streamecg.io.files.edf.writer import eight_characters, record_size
 
 START = datetime(2021, 3, 14, 22, 15, 30)
 MARKERS = [(0.0, "first"), (3.5, "=Größe, 1")]

@@ -9,7 +9,7 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from helpers import invoke, until
 from streamecg import Settings
-from streamecg.display.review.opening import open_review
+from streamecg.display.review.window import open_review
 from streamecg.study.review.study import ReviewOptions
 from window_helpers import APPLICATION, LEFT_BUTTON, activate, dispose, qtest
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from helpers import until
 from streamecg import Settings
-from streamecg.io.files.decimation import open_for_processing
+from streamecg.io.files.reading import open_for_processing
 from streamecg.io.files.recording import ReadOptions
 from streamecg.study.corrections.store import CorrectionStore
 from streamecg.study.review.analysis import Analysis

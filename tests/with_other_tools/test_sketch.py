@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from other_tools import program
-from streamecg.io.devices.board_layout import learn_layout
+from streamecg.io.devices.board_samples import learn_layout
 from streamecg.io.devices.lines import LineReader
 
 SKETCH = Path(__file__).parents[2] / "docs" / "examples" / "ad8232" / "ad8232.ino"

@@ -22,7 +22,7 @@ def main(record, began):
 
     from streamecg import Settings
     from streamecg.display.common.theme import application
-    from streamecg.display.review.opening import open_review
+    from streamecg.display.review.window import open_review
     from streamecg.study.review.study import ReviewOptions
     from tools.scoring import print_table
 

@@ -9,14 +9,14 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from streamecg.display.common.boxes import ViewBox
+from streamecg.display.common.annotations import LABEL_NAMES
+from streamecg.display.common.fields import ViewBox
 from streamecg.display.common.interval_plot import IntervalPlot
 from streamecg.display.common.menu_window import MenuWindow
-from streamecg.display.common.saved_layout import SavedLayout
+from streamecg.display.common.remembered import SavedLayout
 from streamecg.display.common.shown import Shown
 from streamecg.display.common.small_plots import SmallPlots
 from streamecg.display.common.spectrum_panel import SpectrumPanel
-from streamecg.display.common.status_strip import StatusStrip
 from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.theme import (
     DARK,
@@ -45,6 +45,57 @@ _SIDE_WIDTH, _SIDE_DIGITS = 256, 29
 _NOTICE_SECONDS = 20
 
 
+class _StatusStrip(QtWidgets.QWidget):
+    """A row of labels of fixed height, so that nothing covers the signal or moves it."""
+
+    def __init__(self, view: Viewport) -> None:
+        super().__init__()
+        self._view = view
+        self.state, self.frozen = plain_label(size=15), plain_label(size=15)
+        self.legend = QtWidgets.QLabel()
+        self.legend.setSizePolicy(
+            QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Preferred
+        )
+        row = QtWidgets.QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.setSpacing(4)
+        for label in (self.frozen, self.state, self.legend):
+            label.setMargin(3)
+            label.setMinimumWidth(1)
+            row.addWidget(label, int(label is self.legend))
+        self.setFixedHeight(26)
+        for label in (self.state, self.frozen):
+            label.hide()
+
+    def restyle(self) -> None:
+        theme = self._view.theme
+        entries = (
+            f'<b style="color: {theme.of_label(label)}">{label}</b> {name}'
+            for label, name in LABEL_NAMES.items()
+        )
+        self.legend.setText(("&nbsp;" * 5).join(entries))
+        set_style(self.legend, f"color: {theme.faint}")
+
+    def show_state(self, text: str, *, is_fault: bool = False) -> None:
+        _show(self.state, text, f"background: {self._view.theme.alarm}; color: white" * is_fault)
+
+    def show_frozen(self, text: str) -> None:
+        theme = self._view.theme
+        _show(
+            self.frozen,
+            text,
+            f"background: {theme.marker}; color: {theme.paper}; font-weight: bold",
+        )
+
+
+def _show(label: QtWidgets.QLabel, text: str, style: str) -> None:
+    if text != label.text():
+        label.setText(text)
+        label.setToolTip(plain_tip(text))
+        label.setVisible(bool(text))
+    set_style(label, style)
+
+
 class PaperWindow(MenuWindow):
     """The base of both windows.
 
@@ -58,7 +109,7 @@ class PaperWindow(MenuWindow):
         self.view = Viewport(pixels_per_mm=self.logicalDpiX() / 25.4)
         apply_theme(self.view.theme)
         self.traces = make_traces(self.view)
-        self.strip = StatusStrip(self.view)
+        self.strip = _StatusStrip(self.view)
         self.plots = SmallPlots(self.view)
         self.intervals = IntervalPlot(self.view)
         self.traces.scrolled.connect(self.scroll_by)

@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from streamecg.core.errors import SettingsError
-from streamecg.study.jobs.stems import safe_stem
+from streamecg.study.jobs.result_names import safe_stem
 from streamecg.system.folders import typed_path
 
 USUAL_PATTERN = "sub-{participant}_run-{run}"

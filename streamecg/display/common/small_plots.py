@@ -8,7 +8,7 @@ from pyqtgraph.Qt import QtGui, QtWidgets
 
 from streamecg.core.stage import Array
 from streamecg.display.common.axes import Axes, round_range
-from streamecg.display.common.boxes import ViewBox
+from streamecg.display.common.fields import ViewBox
 from streamecg.display.common.shown import Shown
 from streamecg.display.common.theme import whole
 from streamecg.display.common.viewport import Viewport, tick_text

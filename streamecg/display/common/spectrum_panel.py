@@ -9,10 +9,9 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.core.stage import Array
-from streamecg.display.common.cpu_yield import yield_cpu
 from streamecg.display.common.shown import Shown, Spectral
 from streamecg.display.common.traces import draw_line
-from streamecg.display.common.viewport import RIGHT, Viewport
+from streamecg.display.common.viewport import RIGHT, Viewport, yield_cpu
 from streamecg.spectra import SPECTRA
 from streamecg.spectra.moments import instantaneous_frequency
 

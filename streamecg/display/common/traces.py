@@ -11,10 +11,10 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 from streamecg.core.signal import millivolts_per
 from streamecg.core.stage import Array
 from streamecg.display.common.annotations import LABEL_ROW, TEXT_ROW, draw_annotations
-from streamecg.display.common.cpu_yield import yield_cpu
-from streamecg.display.common.shown import Shown
-from streamecg.display.common.thinning import round_down, thin, typical_range
-from streamecg.display.common.viewport import LEFT, RIGHT, Viewport, clock_text
+from streamecg.display.common.shown import Sampled, Shown
+from streamecg.display.common.viewport import LEFT, RIGHT, Viewport, clock_text, yield_cpu
+
+_STEPS = np.array([1, 2, 5, 10])
 
 TOP, _BOTTOM, _LEAST_ROW, _WIDEST_NAME = TEXT_ROW + LABEL_ROW, 22, 16, 190
 _ALIGN = QtCore.Qt.AlignmentFlag
@@ -29,6 +29,44 @@ _SMALLEST_SCALE, _LARGEST_SCALE, _CENTRE_SLACK = 0.33, 1.2, 0.2
 _MOST_SMOOTH_ROWS = 4
 # A box of the grid is 0.5 mV if that is between these heights in pixels, or fits a row.
 _SMALLEST_BOX, _USUAL_BOX = 8, 45
+
+
+def thin(
+    signal: Sampled, first: int, end: int, per_second: float, channels: slice
+) -> tuple[Array, Array]:
+    """Points (x, values) for pixel columns ``first`` to ``end``, with x from 0.
+
+    Where samples outnumber columns, each column gives its lowest and its highest, so no peak is
+    lost. A column with a missing sample is NaN, so no gap is bridged.
+    """
+    per_column = signal.rate / per_second
+    edges = np.ceil(np.arange(first, end + 1) * per_column).astype(int)
+    rows = signal.ring.read(edges[0], edges[-1], channels)
+    if per_column < 2 or not len(rows):
+        return np.arange(edges[0], edges[-1]) / per_column - first, rows
+    # Short columns repeat their last sample, so that all can be reduced at once.
+    index = (
+        np.minimum(edges[:-1] + np.arange(int(per_column) + 1)[:, None], edges[1:] - 1) - edges[0]
+    )
+    grouped = rows[index]
+    low, high = grouped.min(axis=0), grouped.max(axis=0)
+    rising = grouped[-1] >= grouped[0]
+    values = np.stack((np.where(rising, low, high), np.where(rising, high, low)), axis=1)
+    return np.arange(2 * len(low)) / 2, values.reshape(-1, rows.shape[1])
+
+
+def _typical_range(values: Array, pieces: int = 5) -> tuple[Array, Array]:
+    """Each channel's median low and high over a few stretches, so one spike counts for nothing."""
+    parts = [part for part in np.array_split(values, pieces) if len(part)]
+    extremes = np.array([(np.fmin.reduce(part), np.fmax.reduce(part)) for part in parts])
+    low, high = np.ma.median(np.ma.masked_invalid(extremes), axis=0).filled(np.nan)
+    return low, high
+
+
+def round_down(value: float) -> float:
+    """The largest of 1, 2, 5, 10, … that is not above the value."""
+    decade = 10.0 ** np.floor(np.log10(value))
+    return float(decade * _STEPS[_STEPS * decade <= value * 1.0001][-1])
 
 
 def draw_line(painter: QtGui.QPainter, x: Array, y: Array) -> None:
@@ -124,7 +162,7 @@ class Traces(QtWidgets.QWidget):
             return
         pieces = int(min(max(seconds / _PIECE_SECONDS, 1), _MOST_PIECES))
         ranges = [
-            typical_range(thin(s, first, end, _FIT_RATE, rows)[1], pieces)
+            _typical_range(thin(s, first, end, _FIT_RATE, rows)[1], pieces)
             for s in (history.clean, history.raw)
         ]
         spans = (ranges[0][1] - ranges[0][0]) * self._factors[rows]

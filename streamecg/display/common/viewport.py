@@ -1,6 +1,7 @@
 """The time axis that traces and spectra share, and how they are to be drawn."""
 
 import math
+import os
 from dataclasses import dataclass
 
 from streamecg.display.common.theme import DARK, Theme
@@ -58,3 +59,10 @@ class Viewport:
         cursor = now % width
         old = min(cursor + round(_ERASED_SHARE * width), width)
         return [(now - cursor, now, 0), (now - cursor - width + old, now - cursor, old)]
+
+
+def yield_cpu() -> None:
+    """Lets a waiting thread run now. A lower priority alone still leaves it waiting for the rest
+    of our time slice, and the idle class would freeze the window on a busy machine."""
+    if hasattr(os, "sched_yield"):
+        os.sched_yield()

@@ -8,7 +8,7 @@ import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.display.common.axes import Axes, round_range
-from streamecg.display.common.boxes import ViewBox
+from streamecg.display.common.fields import ViewBox
 from streamecg.display.common.viewport import Viewport
 from streamecg.display.live.history import History
 

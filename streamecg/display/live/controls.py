@@ -1,15 +1,17 @@
-"""Settings that act while the pipeline runs. What they show is what the session last confirmed."""
+"""The monitor's controls: the live settings, the field for markers, and the recording banner."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from streamecg.display.common.boxes import Box
+from streamecg.display.common.fields import Box
 from streamecg.display.common.tables import plain_tip
-from streamecg.display.common.theme import ignore_width
-from streamecg.live.messages import Layout
+from streamecg.display.common.theme import ignore_width, plain_label
+from streamecg.display.common.viewport import clock_text
+from streamecg.live.messages import Layout, MarkerStream, Status
 from streamecg.settings import Settings
 from streamecg.spectra import SPECTRA
 
@@ -34,6 +36,11 @@ _SUGGESTIONS = {
     "wavelet": ("auto", "mexh", "morl", "meyer", "sym4", "sym8", "db8", "coif3", "gaus1", "cmor"),
     "csd_window": ("1", "1.7", "4"),
 }
+
+_STYLE = (
+    "QFrame { background: #b00020; color: white }"
+    "QPushButton { background: white; color: #b00020; font-weight: bold; border: none; padding: 4px 10px }"
+)
 
 
 def _text(value: Any) -> str:
@@ -143,3 +150,82 @@ class Controls(QtWidgets.QWidget):
         for name in _OF_SPECTRA:
             for widget in (self.boxes[name], self._form.labelForField(self.boxes[name])):
                 widget.setHidden(name not in wanted)
+
+
+class MarkerBox(QtWidgets.QLineEdit):
+    """A name stays for the next marker. With none, markers are numbered. Enter adds one too."""
+
+    def __init__(self, send: Callable[[str], None]) -> None:
+        super().__init__()
+        self._send, self._unnamed = send, 0
+        self.setPlaceholderText("Marker's name")
+        self.setToolTip("Type a name, and press Enter or M when it happens")
+        self.setMaximumWidth(170)
+        self.setFocusPolicy(QtCore.Qt.FocusPolicy.ClickFocus)
+
+    def add(self) -> None:
+        self._unnamed += not self.text().strip()
+        self._send(self.text().strip() or f"mark {self._unnamed}")
+        self.window().centralWidget().setFocus()
+
+    def begin_naming(self) -> None:
+        self.setFocus()
+        self.selectAll()
+
+    def keyPressEvent(self, event: Any) -> None:
+        if event.key() in (QtCore.Qt.Key.Key_Return, QtCore.Qt.Key.Key_Enter):
+            self.add()
+        elif event.key() == QtCore.Qt.Key.Key_Escape:
+            self.window().centralWidget().setFocus()
+        else:
+            super().keyPressEvent(event)
+
+
+class RecordingBanner(QtWidgets.QFrame):
+    """It names the file and the streams in it. ``wanted`` gives a marker stream that the user adds."""
+
+    wanted = QtCore.Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.title, self.contents = plain_label(size=17), plain_label()
+        self.add, self.stop = QtWidgets.QPushButton(), QtWidgets.QPushButton("Stop recording")
+        self._left_out = ""
+        self.add.clicked.connect(lambda: self.wanted.emit(self._left_out))
+        ignore_width(self.contents)
+        row = QtWidgets.QHBoxLayout(self)
+        row.setContentsMargins(8, 3, 8, 3)
+        row.setSpacing(14)
+        for widget in (self.title, self.contents, self.add, self.stop):
+            widget.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
+            row.addWidget(widget, int(widget is self.contents))
+        self.setStyleSheet(_STYLE)
+        self.hide()
+
+    def show_status(self, status: Status) -> None:
+        self.setVisible(bool(status.recording))
+        if not status.recording:
+            return
+        state = ", but NO SIGNAL comes" if status.trouble else ""
+        self.title.setText(f"● RECORDING{state}  {clock_text(status.recorded_seconds)} of signal")
+        markers = "; ".join(
+            _described(stream) for stream in status.marker_streams if stream.is_wanted
+        )
+        name = Path(status.recording).name
+        text = f"{name} holds the signal and its results. Markers: {markers or 'only your own'}"
+        if text != self.contents.text():
+            self.contents.setText(text)
+            self.setToolTip(plain_tip(f"{status.recording}: {text}"))
+        self._left_out = next((s.name for s in status.marker_streams if not s.is_wanted), "")
+        self.add.setText(f"Record {self._left_out} too".replace("&", "&&"))
+        self.add.setVisible(bool(self._left_out))
+
+
+def _described(stream: MarkerStream) -> str:
+    if stream.is_connected:
+        return f"{stream.name} ({stream.received})"
+    return (
+        f"{stream.name} ({stream.received}, now GONE)"
+        if stream.received
+        else f"{stream.name} (NOT FOUND)"
+    )

@@ -12,8 +12,7 @@ from streamecg.core.beat_row import Reason
 from streamecg.core.results import Beat
 from streamecg.core.stage import Array, mark_missing
 from streamecg.core.tracks import Rows
-from streamecg.display.common.recent_rows import Picture, RecentRows
-from streamecg.display.common.shown import ShownBeat
+from streamecg.display.common.shown import Picture, RecentRows, ShownBeat
 from streamecg.live.messages import Layout, Mark, Samples
 from streamecg.measures.variability.method import IntervalSpectrum
 

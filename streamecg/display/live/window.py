@@ -20,15 +20,11 @@ from streamecg.display.common.recording_names import claim_path
 from streamecg.display.common.small_plots import Subject
 from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.viewport import clock_text
-from streamecg.display.live.advice import trouble_and_remedy
 from streamecg.display.live.biofeedback import Biofeedback
-from streamecg.display.live.controls import Controls
+from streamecg.display.live.controls import Controls, MarkerBox, RecordingBanner
 from streamecg.display.live.history import History
 from streamecg.display.live.lead_grid import GridTraces
-from streamecg.display.live.marker_box import MarkerBox
-from streamecg.display.live.measures_panel import MeasuresPanel
-from streamecg.display.live.recording_banner import RecordingBanner
-from streamecg.display.live.vitals_panel import VitalsPanel
+from streamecg.display.live.panels import MeasuresPanel, VitalsPanel, trouble_and_remedy
 from streamecg.io.files.config import save_settings
 from streamecg.live.messages import (
     Command,

@@ -8,7 +8,7 @@ from streamecg.core.stage import Array
 from streamecg.display.common.interval_plot import EXPLANATIONS
 from streamecg.display.review.recording_window import RecordingWindow
 from streamecg.live.messages import Notice
-from streamecg.study.review.uncertain import UncertainInterval, uncertain_intervals
+from streamecg.study.review.inspection import UncertainInterval, uncertain_intervals
 
 _KEYS = {"ectopic beat": "E", "marker": "M", "unusable stretch": "U"}
 # In seconds of a human heart. An edit may move an interval that has been seen by this much.

@@ -7,8 +7,7 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.core.stage import Array
 from streamecg.display.common.axes import round_range
-from streamecg.display.common.thinning import round_down
-from streamecg.display.common.traces import draw_line
+from streamecg.display.common.traces import draw_line, round_down
 from streamecg.display.common.viewport import RIGHT, Viewport, clock_text
 from streamecg.display.review.whole_recording import WholeRecording
 from streamecg.heart.update import LIKELY_RHYTHM

@@ -10,8 +10,7 @@ from streamecg.core.results import Columns
 from streamecg.core.stage import Array
 from streamecg.display.common.interval_plot import SECONDS as INTERVAL_SECONDS
 from streamecg.display.common.interval_plot import Tachogram
-from streamecg.display.common.recent_rows import Picture
-from streamecg.display.common.shown import ShownBeat, Store
+from streamecg.display.common.shown import Picture, ShownBeat, Store
 from streamecg.heart.beat_table import BeatTable
 from streamecg.live.messages import Mark
 from streamecg.spectra import SPECTRA

@@ -9,22 +9,21 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.display.common.menu_window import CAUTION
-from streamecg.display.review.conditions_dialog import ConditionsDialog
-from streamecg.display.review.correcting import Correcting
-from streamecg.display.review.export_dialog import ExportDialog
-from streamecg.display.review.heart_boxes import HeartBoxes
+from streamecg.display.common.remembered import note_opened
+from streamecg.display.common.theme import application
+from streamecg.display.review.correcting import Correcting, HeartBoxes
 from streamecg.display.review.navigation import Navigation
+from streamecg.display.review.panels import RecordingsTable
 from streamecg.display.review.recording_window import RecordingWindow
-from streamecg.display.review.study_tables import RecordingsTable
+from streamecg.display.review.study_dialogs import ConditionsDialog, ExportDialog
 from streamecg.io.files.checks import SeveralSignals
 from streamecg.live.messages import Notice
+from streamecg.study.conditions import of_the_experiment
 from streamecg.study.corrections.edits import CONDITION, Edit
 from streamecg.study.design import Design
-from streamecg.study.markers import of_the_experiment
 from streamecg.study.review.background_check import BackgroundCheck, CheckStatus, check_status
 from streamecg.study.review.editing import Editor
-from streamecg.study.review.export import Export
-from streamecg.study.review.study import Item, Study
+from streamecg.study.review.study import Export, Item, ReviewOptions, Study
 
 _TICK_MILLISECONDS, _TABLE_ROWS = 300, 4
 
@@ -343,3 +342,23 @@ def _choice(name: str, value: str) -> Edit:
 def _as_setting(value: str) -> str | tuple[()]:
     """A choice's value, as the setting of the same name takes it."""
     return () if value == "auto" else value.removeprefix("channel ")
+
+
+def open_review(options: ReviewOptions, scratch: Path) -> ReviewWindow:
+    """Raises if none of its recordings can be opened."""
+    study = Study(options)
+    window = ReviewWindow(study, scratch)
+    window.show()
+    if not options.target.startswith("physionet:"):
+        note_opened(study.home if study.is_folder else study.items[0].path)
+    return window
+
+
+def run_review(options: ReviewOptions, scratch: Path) -> bool | Exception:
+    """Once the window is closed, returns whether there are corrections; or else why it did not open."""
+    try:
+        window = open_review(options, scratch)
+    except (StreamEcgError, OSError) as error:
+        return error
+    application().exec()
+    return window.has_corrections

@@ -8,7 +8,7 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.display.common.menu_window import CAUTION, MenuWindow
-from streamecg.display.common.recent_files import recent_paths
+from streamecg.display.common.remembered import recent_paths
 from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.theme import (
     DARK,
@@ -21,8 +21,8 @@ from streamecg.display.common.theme import (
 )
 from streamecg.display.start.session_form import SessionForm
 from streamecg.io.files.checks import SeveralSignals
-from streamecg.io.files.decimation import open_for_processing
 from streamecg.io.files.formats import FORMATS
+from streamecg.io.files.reading import open_for_processing
 from streamecg.io.files.recording import ReadOptions
 from streamecg.io.lsl.discovery import Resolver
 from streamecg.pipeline.plan import make_plan

@@ -1,16 +1,25 @@
-"""The Polar H10 chest strap, over Bluetooth LE."""
+"""Finds a Polar H10 chest strap, and reads its ECG over Bluetooth LE."""
 
 import asyncio
+import math
 import queue
 import re
+import signal
+import subprocess
+import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import bleak
+import numpy as np
+from bleak.exc import BleakBluetoothNotAvailableError, BleakError
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.signal import SignalInfo, plain_text
+from streamecg.core.stage import Array
 from streamecg.io.devices.base import (
     Block,
     Connection,
@@ -20,9 +29,22 @@ from streamecg.io.devices.base import (
     DeviceError,
     DiscoveredDevice,
 )
-from streamecg.io.devices.polar_frames import RATE, FrameTimes, UnknownFrame, parse_frame
-from streamecg.io.devices.polar_search import FAULTS, id_of, scan
 from streamecg.system.advice import advice
+from streamecg.timing.device_clock import STAMPED, DeviceClock
+
+_RATE = 130.0
+_ECG, _HEADER_BYTES, _COMPRESSED = 0, 10, 0x80
+# A frame whose stamp gives a rate this near to the nominal one follows the last without a break.
+_RATE_TOLERANCE = 0.04
+# A frame that comes this many seconds before it can have been made shows that the clock has jumped.
+_MOST_EARLY = 2.0
+# Frames come late and never early, so a wait is rounded down by this share of a frame.
+_LATE_SHARE = 0.2
+
+_FAULTS = (BleakError, OSError, TimeoutError, EOFError)
+# Every strap in range advertises within this long.
+SCAN_SECONDS = 4.0
+TRIAL_SCAN = "import asyncio, bleak; asyncio.run(bleak.BleakScanner.discover(0.2))"
 
 SERVICE, CONTROL, DATA = (f"fb005c8{n}-02e7-f387-1cad-8acd2d8df0c8" for n in range(3))
 # ECG at 130 Hz and 14 bits.
@@ -36,6 +58,89 @@ _STOP_SECONDS, _DISCONNECT_SECONDS = 3, 5
 _ATTEMPTS, _RETRY_SECONDS = 3, 1.0
 
 
+class UnknownFrame(ValueError):
+    """An ECG frame that cannot be read."""
+
+
+def parse_frame(frame: bytes) -> tuple[float, Array] | None:
+    """The strap's seconds at the last sample, and the samples in µV; None if it is not ECG."""
+    if not frame or frame[0] != _ECG:
+        return None
+    body = frame[_HEADER_BYTES:]
+    if not body or frame[9] != 0 or len(body) % 3:
+        is_compressed = len(frame) > 9 and frame[9] & _COMPRESSED
+        raise UnknownFrame("compressed" if is_compressed else "damaged, or of an unknown type")
+    values = np.frombuffer(body, np.uint8).reshape(-1, 3) @ np.array([1, 1 << 8, 1 << 16])
+    return int.from_bytes(frame[1:9], "little") / 1e9, (values - (values >> 23 << 24)).astype(float)
+
+
+class FrameTimes:
+    """Stamps each frame's samples by the strap's clock, which may be set or jump at any time."""
+
+    def __init__(self) -> None:
+        self._clock, self._period = DeviceClock(STAMPED), 1 / _RATE
+        self._time, self._last_stamp = 0.0, math.nan
+
+    def block(self, stamp: float, values: Array, arrival: float) -> Block | None:
+        """A frame's samples with our stamps. ``stamp`` is the strap's own for the last of them."""
+        count, step = len(values), stamp - self._last_stamp
+        if abs(step * _RATE / count - 1) < _RATE_TOLERANCE:
+            self._period = step / count
+        elif not self._is_loss(step, count, arrival):
+            # Only the arrival can say whether frames were lost while the clock jumped.
+            seconds = count * self._period
+            late = self._clock.lateness(self._time + seconds, arrival)
+            step = (1 + max(round(late / seconds - _LATE_SHARE), 0)) * seconds
+        self._time, self._last_stamp = self._time + step, stamp
+        times = self._time - self._period * np.arange(count - 1, -1, -1)
+        stamps = self._clock.stamps(times, arrival)
+        return Block(values[-len(stamps) :, None], stamps) if len(stamps) else None
+
+    def _is_loss(self, step: float, count: int, arrival: float) -> bool:
+        is_possible = self._clock.lateness(self._time + step, arrival) > -_MOST_EARLY
+        return step > (count + 0.5) * self._period and is_possible
+
+
+def _id_of(strap: Any) -> str:
+    """The id that is printed on a strap, which ends its name."""
+    words = plain_text(strap.name or "").split()
+    return words[-1] if len(words) > 2 else strap.address
+
+
+async def scan(is_done: Callable[[list[Any]], bool]) -> list[Any]:
+    """The straps in range, after SCAN_SECONDS or as soon as ``is_done`` with them."""
+    if _scanning_aborts():
+        raise _no_bluetooth("macOS does not let this terminal program ask for it")
+    try:
+        async with bleak.BleakScanner() as scanner:
+            for _ in range(round(10 * SCAN_SECONDS)):
+                await asyncio.sleep(0.1)
+                straps = [
+                    d for d in scanner.discovered_devices if (d.name or "").startswith("Polar H10")
+                ]
+                if is_done(straps):
+                    break
+    except BleakBluetoothNotAvailableError as error:
+        raise _no_bluetooth(str(error.args[0]).rstrip(".")) from None
+    except _FAULTS:
+        raise _no_bluetooth("no Bluetooth service answers") from None
+    return sorted(straps, key=_id_of)
+
+
+def _no_bluetooth(cause: str) -> DeviceError:
+    return DeviceError(f"Bluetooth cannot be used ({cause}). {advice('bluetooth')}")
+
+
+@cache
+def _scanning_aborts() -> bool:
+    """macOS ends a process that scans if its host program does not say why it needs Bluetooth.
+    So a child tries it first."""
+    if sys.platform != "darwin":
+        return False
+    trial = subprocess.run([sys.executable, "-P", "-c", TRIAL_SCAN], capture_output=True)
+    return trial.returncode == -signal.SIGABRT
+
+
 class PolarStrap(Device):
     """A strap, by its id or Bluetooth address. Once one has answered, only that one is taken."""
 
@@ -47,7 +152,7 @@ class PolarStrap(Device):
     @staticmethod
     def find() -> list[DiscoveredDevice]:
         return [
-            DiscoveredDevice(f"polar:{id_of(s)}", plain_text(s.name))
+            DiscoveredDevice(f"polar:{_id_of(s)}", plain_text(s.name))
             for s in asyncio.run(scan(lambda _: False))
         ]
 
@@ -67,7 +172,7 @@ class PolarStrap(Device):
 
     def matches(self, strap: Any) -> bool:
         """Whether a scanned strap is the one that was asked for."""
-        return self.address.lower() in (id_of(strap).lower(), strap.address.lower())
+        return self.address.lower() in (_id_of(strap).lower(), strap.address.lower())
 
 
 class _Link:
@@ -98,7 +203,7 @@ class _Link:
         for attempts_left in reversed(range(_ATTEMPTS)):
             try:
                 return await self._use(strap)
-            except FAULTS as error:
+            except _FAULTS as error:
                 if self._last_frame or not attempts_left:
                     raise DeviceError(_link_fault(plain_text(strap.name), error)) from None
             self._context.say(f"The link to {plain_text(strap.name)} failed; trying again.")
@@ -117,17 +222,17 @@ class _Link:
             if client.services.get_service(SERVICE) is None:
                 raise StreamEcgError(f"{name} offers no ECG; update its firmware with Polar's app.")
             self._device.address = strap.address
-            info = SignalInfo(RATE, ("ECG",), ("uV",), name, "ECG")
-            self._description = Description(info, f"polar:{id_of(strap)}")
+            info = SignalInfo(_RATE, ("ECG",), ("uV",), name, "ECG")
+            self._description = Description(info, f"polar:{_id_of(strap)}")
             await self._unless_stopped(self._start(client, name))
             await self._receive(client, name)
         finally:
             # A strap that is not told to stop runs its battery flat.
             if self._description and client.is_connected:
-                with suppress(*FAULTS):
+                with suppress(*_FAULTS):
                     stop = client.write_gatt_char(CONTROL, STOP, response=True)
                     await asyncio.wait_for(stop, _STOP_SECONDS)
-            with suppress(*FAULTS):
+            with suppress(*_FAULTS):
                 await asyncio.wait_for(client.disconnect(), _DISCONNECT_SECONDS)
 
     async def _unless_stopped(self, work: Any) -> None:
@@ -144,7 +249,7 @@ class _Link:
         device = self._device
         straps = await scan(lambda seen: self._is_stopping or any(map(device.matches, seen)))
         matching = [strap for strap in straps if not device.address or device.matches(strap)]
-        others = "".join(f"\n  polar:{id_of(strap)}" for strap in straps)
+        others = "".join(f"\n  polar:{_id_of(strap)}" for strap in straps)
         if self._is_stopping or len(matching) == 1:
             return None if self._is_stopping else matching[0]
         if matching:
@@ -161,7 +266,7 @@ class _Link:
         """Starts the ECG, pairing first if the strap refuses."""
         try:
             status = await self._request_ecg(client)
-        except FAULTS:
+        except _FAULTS:
             status = None
         if status not in (_SUCCESS, _BAD_MTU) and client.is_connected:
             self._context.say(f"Pairing with {name}; accept if you are asked.")
@@ -180,7 +285,7 @@ class _Link:
 
     async def _request_ecg(self, client: Any) -> int:
         for characteristic, listener in ((CONTROL, self._on_reply), (DATA, self._on_frame)):
-            with suppress(*FAULTS, ValueError, KeyError):
+            with suppress(*_FAULTS, ValueError, KeyError):
                 await client.stop_notify(characteristic)
             await client.start_notify(characteristic, listener)
         status = await self._ask(client, START)

@@ -18,8 +18,13 @@ from streamecg.io.devices.base import (
     DeviceError,
     DiscoveredDevice,
 )
-from streamecg.io.devices.board_layout import BAUD_RATES, BoardLayout, first_fresh, learn_layout
-from streamecg.io.devices.even_samples import EvenSamples
+from streamecg.io.devices.board_samples import (
+    BAUD_RATES,
+    BoardLayout,
+    EvenSamples,
+    first_fresh,
+    learn_layout,
+)
 from streamecg.io.devices.lines import Line, LineReader, looks_like_text
 from streamecg.io.devices.usb_port import UsbPort
 from streamecg.io.serial_ports import split_port, why_not_open

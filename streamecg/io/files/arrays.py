@@ -1,4 +1,7 @@
-"""Finds the signal, its rate and its labels among the named arrays of a MATLAB, NumPy or HDF5 file."""
+"""Finds a signal among the named arrays of a MATLAB, NumPy or HDF5 file, and reads NumPy's files.
+
+Nothing in a NumPy file is ever unpickled.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -13,8 +16,10 @@ from streamecg.core.channels import Role, normalised, role_of
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import MOST_CHANNELS
 from streamecg.core.stage import Array
-from streamecg.io.files.checks import choose
+from streamecg.io.files.checks import check_fits_in_memory, check_zip_size, choose, library_faults
+from streamecg.io.files.clean_signal import FORMAT_VERSION, CleanSignal
 from streamecg.io.files.recording import Marker, ReadOptions, Recording, pieces_of
+from streamecg.io.files.spool import write_npz
 from streamecg.io.files.text.headings import Headings, seconds_per
 from streamecg.io.files.text.table import Table, table_recording
 
@@ -196,3 +201,41 @@ def _upright(array: Any) -> Array:
     return (
         array[:, None] if array.ndim == 1 else array.T if array.shape[0] < array.shape[1] else array
     )
+
+
+def open_npy(path: Path, options: ReadOptions) -> Recording:
+    with library_faults(path, "a NumPy array of numbers"):
+        stored = np.load(path, mmap_mode="r")
+    arrays = (
+        {name: stored[name] for name in stored.dtype.names} if stored.dtype.names else {"": stored}
+    )
+    return NamedArrays(path, arrays).recording("NumPy", options)
+
+
+def open_npz(path: Path, options: ReadOptions) -> Recording:
+    arrays = {}
+    with library_faults(path, "a NumPy archive"):
+        size = check_zip_size(path)
+        check_fits_in_memory(path, size, "save the signal as .npy, which is read in pieces")
+        with np.load(path) as stored:
+            for name in stored.files:
+                with suppress(ValueError):  # an array of objects
+                    arrays[name] = np.asarray(stored[name])
+    return NamedArrays(path, arrays).recording("NumPy", options)
+
+
+def write_arrays(stem: Path, clean: CleanSignal) -> list[str]:
+    info, markers = clean.info, clean.markers
+    arrays = {
+        "clean": clean.spool,
+        "fs": info.fs,
+        "labels": info.labels,
+        "units": info.units,
+        "start": clean.start.isoformat() if clean.start else "",
+        "marker_times": [marker.time for marker in markers],
+        "marker_durations": [marker.duration for marker in markers],
+        "marker_texts": np.array([marker.text for marker in markers], str),
+        "format_version": FORMAT_VERSION,
+    }
+    write_npz(Path(f"{stem}-clean.npz"), arrays)
+    return []

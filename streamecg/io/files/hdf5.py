@@ -13,7 +13,7 @@ from streamecg.core.stage import Array
 from streamecg.io.files.arrays import NamedArrays
 from streamecg.io.files.checks import check_fits_in_memory, choose, library_faults
 from streamecg.io.files.recording import ReadOptions, Recording, piece_ranges
-from streamecg.io.files.text.dates import date_in
+from streamecg.io.files.text.headings import date_in
 
 
 def open_hdf5(path: Path, options: ReadOptions) -> Recording:

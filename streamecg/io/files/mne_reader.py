@@ -1,7 +1,16 @@
-"""BrainVision, EEGLAB, FIF and the other recordings that MNE reads."""
+"""BrainVision, EEGLAB, FIF and the other recordings that MNE reads.
 
+A GDF file is mended first. MNE insists on its suffix, and fails on its optional third header. From
+GDF 2.21 on, a record's length is a double, which MNE takes for a fraction, and so gives a wrong rate.
+"""
+
+import shutil
+import struct
+import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +21,42 @@ from streamecg.core.results import BEAT_PREFIX
 from streamecg.core.signal import SignalInfo, millivolts_per
 from streamecg.core.stage import Array
 from streamecg.io.files.checks import library_faults
-from streamecg.io.files.gdf import readable_by_mne
 from streamecg.io.files.recording import Marker, ReadOptions, Recording, joined, piece_ranges
+
+# Headers come in blocks of this many bytes. These fields are in the first.
+_BLOCK, _VERSION, _SIZE_AT, _RECORD_SECONDS_AT, _CHANNELS_AT = 256, slice(4, 8), 184, 244, 252
+_LAST_WITH_FRACTION = b"2.20"
 
 # Markers that say that the recording was paused, cut or joined there.
 _BREAKS = ("New Segment", "boundary", "EDGE boundary", "BAD_ACQ_SKIP")
 # A marker of one sample is a moment, and has no duration.
 _MOMENT_SAMPLES = 1.5
 _TYPES = {"eeg": "EEG", "ecg": "ECG", "eog": "EOG", "stim": "stim", "misc": "", "bio": ""}
+
+
+@contextmanager
+def _readable_by_mne(path: Path) -> Iterator[Path]:
+    """The file itself, or a copy that lasts as long as the block."""
+    with path.open("rb") as file, tempfile.TemporaryDirectory() as folder:
+        original = file.read(_BLOCK)
+        header = bytearray(original)
+        form, unit = ("<q", 1) if header.startswith(b"GDF 1") else ("<H", _BLOCK)
+        stated = struct.unpack_from(form, header, _SIZE_AT)[0] * unit
+        needed = _BLOCK * (1 + struct.unpack_from("<H", header, _CHANNELS_AT)[0])
+        struct.pack_into(form, header, _SIZE_AT, needed // unit)
+        if header[_VERSION] > _LAST_WITH_FRACTION:
+            (seconds,) = struct.unpack_from("<d", header, _RECORD_SECONDS_AT)
+            fraction = Fraction(seconds).limit_denominator(10**6)
+            struct.pack_into("<2I", header, _RECORD_SECONDS_AT, *fraction.as_integer_ratio())
+            header[_VERSION] = _LAST_WITH_FRACTION
+        if header == original and path.suffix.lower() == ".gdf":
+            yield path
+            return
+        with (plain := Path(folder, f"{path.stem}.gdf")).open("wb") as copy:
+            copy.write(header + file.read(needed - _BLOCK))
+            file.seek(stated)
+            shutil.copyfileobj(file, copy)
+        yield plain
 
 
 def open_brainvision(path: Path, options: ReadOptions) -> Recording:
@@ -35,7 +72,7 @@ def open_fif(path: Path, options: ReadOptions) -> Recording:
 
 
 def open_gdf(path: Path, options: ReadOptions) -> Recording:
-    with library_faults(path, "GDF"), readable_by_mne(path) as readable:
+    with library_faults(path, "GDF"), _readable_by_mne(path) as readable:
         raw = mne.io.read_raw_gdf(readable, preload=readable != path, verbose="error")
     return _open(path, "GDF", lambda *_, **__: raw, "µV")
 

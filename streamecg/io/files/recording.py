@@ -1,6 +1,8 @@
 """What every reader gives: a description, markers, and samples in pieces."""
 
+import hashlib
 import math
+import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -13,6 +15,9 @@ from streamecg.core.channels import is_trigger
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import PIECE_VALUES, Array
 from streamecg.timing.gaps import SHORTEST_BREAK
+
+_PREFIX, _DIGITS = "sha256-", 20
+DIGEST_PATTERN = re.compile(rf"{_PREFIX}[0-9a-f]{{{_DIGITS}}}")
 
 
 @dataclass(frozen=True)
@@ -114,3 +119,29 @@ def joined(recording: Recording, rows: Collection[int]) -> Recording:
         f"{1000 * SHORTEST_BREAK:g} ms after each are taken as missing."
     )
     return replace(recording, blocks=blocks, notes=[*recording.notes, note]) if rows else recording
+
+
+class SampleDigest:
+    """Is taken on the way the first time that ``blocks`` is read to its end, or else when it is asked for."""
+
+    def __init__(self, blocks: Callable[[], Iterator[Array]]) -> None:
+        self._blocks, self._value = blocks, ""
+
+    def __call__(self) -> str:
+        for _ in () if self._value else self.blocks():
+            pass
+        return self._value
+
+    def blocks(self) -> Iterator[Array]:
+        if self._value:
+            yield from self._blocks()
+            return
+        running = hashlib.sha256()
+        for block in self._blocks():
+            # Single precision and one kind of NaN, so that no machine's last bit counts.
+            with np.errstate(over="ignore", invalid="ignore"):
+                values = block.astype("<f4", order="C")
+            values[np.isnan(values)] = np.nan
+            running.update(values.data)
+            yield block
+        self._value = _PREFIX + running.hexdigest()[:_DIGITS]

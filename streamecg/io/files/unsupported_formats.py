@@ -1,13 +1,78 @@
 """Formats that streamecg knows but does not read, and how to convert each."""
 
+import json
 import re
 import struct
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.io.files.json_advice import json_advice
+
+# No more of a file than this many bytes, items of a list and levels is looked at.
+_MOST_BYTES, _MOST_ITEMS, _MOST_LEVELS = 8 << 20, 20, 8
+# The keys that lead to a number, with None for each list on the way.
+Route = tuple[str | None, ...]
+
+_UNPACK = "Unpack it, and name the recording inside."
+_NO_SAMPLES = "Export the samples themselves from the device's program, as EDF or CSV."
+_NEO = "Export it as text or MATLAB from its own program, or read it with the Python package neo."
+
+
+def _json_advice(path: Path) -> str:
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        text = file.read(_MOST_BYTES)
+    opened = "open(FILE, encoding='utf-8-sig')"
+    readings = (
+        (f"json.load({opened})", lambda: json.loads(text)),
+        (
+            f"map(json.loads, filter(str.strip, {opened}))",
+            lambda: [json.loads(line) for line in text.splitlines()[:_MOST_ITEMS] if line.strip()],
+        ),
+    )
+    for source, load in readings:
+        with suppress(ValueError, RecursionError):
+            if route := _likeliest(load()):
+                return f"Convert it in Python: numpy.save('ecg.npy', {_expression(source, route)})"
+    return "Load it in Python with json.load, and save the list of its samples with numpy.save."
+
+
+def _likeliest(document: Any) -> Route:
+    """The way to the most numbers. Among equals, it is one that is named as an ECG and not as time."""
+    counts: Counter[Route] = Counter()
+    for route, weight in _numbers(document, (), 1.0):
+        counts[route] += round(weight) * (None in route)
+
+    def rank(route: Route) -> tuple[bool, int, bool]:
+        names = " ".join(filter(None, route)).lower()
+        is_time = any(word in names.rpartition(" ")[2] for word in ("time", "stamp", "index"))
+        return not is_time, counts[route], "ecg" in names
+
+    return max(+counts, key=rank, default=())
+
+
+def _numbers(value: Any, route: Route, weight: float) -> Iterator[tuple[Route, float]]:
+    """The way to each number that is looked at, and how many it stands for."""
+    if isinstance(value, int | float):
+        yield route, weight
+    elif len(route) < _MOST_LEVELS and isinstance(value, dict):
+        for key, item in value.items():
+            yield from _numbers(item, (*route, key), weight)
+    elif len(route) < _MOST_LEVELS and isinstance(value, list):
+        for item in (items := value[:_MOST_ITEMS]):
+            yield from _numbers(item, (*route, None), weight * len(value) / len(items))
+
+
+def _expression(source: str, route: Route) -> str:
+    """Python that gathers those numbers. A list of lists of them stays a table."""
+    loops, place = [], source
+    for depth, key in enumerate(route[:-1] if route[-2:] == (None, None) else route):
+        if key is None:
+            loops.append(f"for x{depth} in {place}")
+        place = f"x{depth}" if key is None else f"{place}[{key!r}]"
+    return f"[{place} {' '.join(loops)}]"
 
 
 class UnsupportedFormat(NamedTuple):
@@ -35,9 +100,6 @@ def _ishne_advice(path: Path) -> str:
     return _in_python(f"numpy.savez('ecg.npz', ecg={samples}, fs={fs})")
 
 
-_UNPACK = "Unpack it, and name the recording inside."
-_NO_SAMPLES = "Export the samples themselves from the device's program, as EDF or CSV."
-_NEO = "Export it as text or MATLAB from its own program, or read it with the Python package neo."
 _UNSUPPORTED = (
     UnsupportedFormat("a DICOM file", ".dcm", rb".{128}DICM", _in_python("numpy.save('ecg.npy', pydicom.dcmread(FILE).waveform_array(0))", "pydicom")),
     UnsupportedFormat("an SCP-ECG file", ".scp", rb".{16}SCPECG", _NO_SAMPLES),
@@ -65,7 +127,7 @@ _UNSUPPORTED = (
     UnsupportedFormat("an archive", ".tar .7z .rar .bz2 .xz .zst", rb"7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar", _UNPACK),
     UnsupportedFormat("a web page", ".html .htm", rb"(?i)\s*<(!doctype html|html)", "Download the recording itself, not the page about it."),
     UnsupportedFormat("an XML file", ".xml", rb"(\xef\xbb\xbf)?\s*<\?xml", "Convert it with BioSig, if it is HL7 aECG: save2gdf -f=EDF FILE ecg.edf"),
-    UnsupportedFormat("a JSON file", "", rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', json_advice),
+    UnsupportedFormat("a JSON file", "", rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', _json_advice),
 )  # fmt: skip
 
 

@@ -11,8 +11,7 @@ from typing import Any
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.io.lsl.library import make_inlet, pylsl
-from streamecg.io.stream_choice import is_plausible
-from streamecg.io.stream_header import OWN_PREFIX, StreamHeader, parse_header
+from streamecg.io.stream_header import OWN_PREFIX, StreamHeader, is_plausible, parse_header
 
 # Every outlet answers within this long.
 RESOLVE_SECONDS = 2.0

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from streamecg.core.errors import SettingsError
 from streamecg.core.signal import SignalInfo, plain_text
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
-from streamecg.io.files.recording import Recording
+from streamecg.io.files.recording import Marker, Recording
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.outlet import LINGER_SECONDS, SAMPLE_OVERHEAD, Outlet
 from streamecg.io.stream_header import StreamHeader
@@ -24,6 +25,36 @@ _CHUNK_SECONDS = 0.01
 _BUFFERED_VALUES = 40_000_000
 # Values a second that liblsl surely gets across, even on a busy machine.
 _SLOWEST_TRANSFER = 2_000_000
+
+
+def refuse_late_start(start: float, duration: float) -> None:
+    if start >= duration:
+        raise SettingsError(
+            f"--start is {start:g}, but the recording lasts {duration:.1f} s; give less."
+        )
+
+
+def starting_at(recording: Recording, start: float) -> Recording:
+    """Without the samples and markers before these seconds."""
+    skipped, fs = int(start * recording.info.fs), recording.info.fs
+    refuse_late_start(start, recording.duration)
+
+    def blocks() -> Iterator[Array]:
+        left = skipped
+        for block in recording.blocks():
+            if left < len(block):
+                yield block[left:]
+            left = max(left - len(block), 0)
+
+    def annotations() -> list[Marker]:
+        moved = (
+            marker._replace(time=marker.time - skipped / fs) for marker in recording.annotations()
+        )
+        return [marker for marker in moved if marker.time * fs >= -0.5]
+
+    return replace(
+        recording, length=recording.length - skipped, blocks=blocks, annotations=annotations
+    )
 
 
 @dataclass(frozen=True)

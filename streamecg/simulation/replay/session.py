@@ -13,8 +13,7 @@ from streamecg.io.files.xdf.chunks import VALUE_TYPES
 from streamecg.io.files.xdf.streams import XdfStreams
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.outlet import LINGER_SECONDS, Outlet
-from streamecg.simulation.replay.later_start import refuse_late_start
-from streamecg.simulation.replay.player import Playback
+from streamecg.simulation.replay.player import Playback, refuse_late_start
 from streamecg.timing.stamps import without_wild
 
 # In seconds: between two pushes; and after the first consumer, for it to connect to the other streams.

@@ -11,10 +11,9 @@ from streamecg.heart.beat_table import ROW, BeatTable, GivenBeats, Stretches
 from streamecg.io.files.recording import Recording
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.settings import Settings
-from streamecg.study.corrections.beat_list import is_version_1, listed_beats
+from streamecg.study.corrections.beat_list import as_edits, is_version_1, lies_on, listed_beats
 from streamecg.study.corrections.edit_file import holds_edits, read_corrections
 from streamecg.study.corrections.edits import Edit, EditedBeats
-from streamecg.study.corrections.migration import as_edits, lies_on
 from streamecg.study.corrections.own import Applicable, Detected, OwnCorrections
 from streamecg.study.feeding import outputs
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamecg.heart.beat_table import BeatTable
 from streamecg.io.files.recording import Recording
-from streamecg.study.corrections.beat_list import OtherRecording, listed_beats
+from streamecg.study.corrections.beat_list import OtherRecording, as_edits, lies_on, listed_beats
 from streamecg.study.corrections.edit_file import (
     Origin,
     StoredEdit,
@@ -17,7 +17,6 @@ from streamecg.study.corrections.edit_file import (
     stored_edits,
 )
 from streamecg.study.corrections.edits import CHOICES, CONDITION, KINDS, Edit
-from streamecg.study.corrections.migration import as_edits, lies_on
 from streamecg.study.corrections.search_path import short_path
 
 # Edits to a lead apply if it gives this share of the beats.

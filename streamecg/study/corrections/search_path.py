@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.io.files.digest import DIGEST_PATTERN
+from streamecg.io.files.recording import DIGEST_PATTERN
 from streamecg.study.corrections.edit_file import (
     ENDING,
     read_corrections,
     stored_edits,
 )
-from streamecg.study.jobs.stems import own_stem
+from streamecg.study.jobs.result_names import own_stem
 from streamecg.system.folders import user_settings
 
 # A recording is known by this many parts of its path, which outlast the move of a study's folder.

@@ -4,6 +4,7 @@ import itertools
 import shutil
 import time
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from streamecg.io.files.recording import Recording
@@ -17,11 +18,29 @@ from streamecg.study.corrections.edit_file import (
     write_edits,
 )
 from streamecg.study.corrections.edits import CHOICES, Edit
-from streamecg.study.corrections.lock import locked
 from streamecg.study.corrections.own import Applicable, Detected, OwnCorrections
 from streamecg.study.corrections.search_path import SearchPath, remember
-from streamecg.study.jobs.stems import own_stem, safe_stem
+from streamecg.study.jobs.result_names import own_stem, safe_stem
 from streamecg.system.atomic_write import replacing
+
+# A lock that is held for this many seconds was left by a process that has died.
+_STALE_SECONDS, _PAUSE_SECONDS = 3.0, 0.01
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """Holds a hidden file beside ``path``, which only one process can make."""
+    lock, deadline = path.with_name(f".{path.name}.lock"), time.monotonic() + _STALE_SECONDS
+    while True:
+        try:
+            lock.touch(exist_ok=time.monotonic() > deadline)
+            break
+        except FileExistsError:
+            time.sleep(_PAUSE_SECONDS)
+    try:
+        yield
+    finally:
+        lock.unlink(missing_ok=True)
 
 
 class CorrectionStore:
@@ -66,7 +85,7 @@ class CorrectionStore:
         origin = self.own.origin._replace(channel=lead, lead=label, is_named=is_named)
         self.target.parent.mkdir(parents=True, exist_ok=True)
         for target in itertools.chain([self.target], self._names()):
-            with locked(target):
+            with _locked(target):
                 if (held := self._held_in(target, detected, origin)) is None:
                     continue
                 kept = [stored for stored in held if stored.edit not in undone]

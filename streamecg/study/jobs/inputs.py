@@ -6,9 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.io.files.folders import recordings_in
-from streamecg.io.files.formats import FOLDER_SUFFIXES, readable_titles
+from streamecg.io.files.companions import files_of
+from streamecg.io.files.formats import FOLDER_SUFFIXES, FORMATS, readable_titles
 from streamecg.io.files.reading import locate
+from streamecg.io.files.unpacked import inner_name
 from streamecg.io.files.unsupported_formats import refuse_if_known
 from streamecg.study.corrections.edit_file import ENDING
 from streamecg.study.jobs.result_names import SUMMARY, owners
@@ -20,6 +21,22 @@ _NOT_RECORDINGS = (
     "participants.tsv", ENDING,
 )  # fmt: skip
 _TABLE_START = b"file,marker,start,end,"
+
+
+def _recordings_in(folder: Path) -> list[Path]:
+    """Each recording once, by the file that describes it; in subfolders too, but nothing hidden."""
+    found = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if (path.is_file() or path.suffix.lower() in FOLDER_SUFFIXES)
+        and not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
+        and any(
+            format.reader and (format.claims(path) or format.claims(Path(inner_name(path))))
+            for format in FORMATS.values()
+        )
+    ]
+    parts = {part for path in found for part in files_of(path) if part != path}
+    return [path for path in found if path not in parts]
 
 
 def gather(names: Sequence[str]) -> tuple[dict[Path, str], dict[str, StreamEcgError]]:
@@ -55,7 +72,7 @@ def _named_by(name: str) -> list[tuple[Path, str]]:
         is_companion = given.is_file() and not given.samefile(path)
         return [(path, str(path) if is_companion else name)]
     refuse_if_known(given, b"", by_suffix=True)
-    paths = [path for path in recordings_in(given) if not _is_beside_the_point(path)]
+    paths = [path for path in _recordings_in(given) if not _is_beside_the_point(path)]
     if not paths:
         raise StreamEcgError(
             f"{name} holds no recording that is known by its extension ({readable_titles()}); name "

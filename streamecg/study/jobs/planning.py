@@ -1,17 +1,82 @@
-"""Makes a job of each recording, and of each person in a file that holds several."""
+"""Plans one job for each recording, and for each person in a file that holds several."""
 
+import shutil
 import uuid
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from streamecg.core.errors import StreamEcgError
+from streamecg.io.files.checks import EVERY_STREAM
 from streamecg.io.files.companions import files_of
 from streamecg.io.files.protection import identify
-from streamecg.study.corrections.search_path import SearchPath
-from streamecg.study.jobs.job import Job
-from streamecg.study.jobs.result_names import endings
-from streamecg.study.jobs.stems import safe_stem, unique_stems, unused_stem
+from streamecg.io.files.recording import ReadOptions
+from streamecg.io.files.text.writer import Row
+from streamecg.settings import Settings
+from streamecg.study.corrections.search_path import Candidates, SearchPath
+from streamecg.study.design import Design
+from streamecg.study.jobs.result_names import endings, safe_stem, unique_stems, unused_stem
+
+
+@dataclass(frozen=True)
+class Job:
+    """``name`` is what a table calls the file, and ``named`` are the settings that the user gave.
+
+    ``place`` is that of its file among the inputs, and from 1 that of its stream, if the file has several.
+    ``inputs`` are the files of the whole call that lie where this job's results could go.
+    ``corrections`` is None if none are to be used. With ``reports``, its part of the report is made.
+    """
+
+    path: Path
+    name: str
+    place: tuple[int, int]
+    stem: str
+    out: Path
+    format: str
+    settings: Settings
+    named: frozenset[str]
+    reading: ReadOptions
+    design: Design
+    plot: bool
+    reports: bool
+    overwrite: bool
+    intervals: bool
+    beats: Path | None
+    corrections: Candidates | None
+    inputs: tuple[Path, ...]
+    token: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
+
+    @property
+    def stream(self) -> str:
+        """The name of the one that is read, if it had to be chosen."""
+        return "" if self.reading.stream == EVERY_STREAM else self.reading.stream or ""
+
+    @property
+    def scratch(self) -> Path:
+        """The hidden folder in which results are made. Its name is known beforehand, so that it
+        can be removed after a worker is killed."""
+        return self.out / f".streamecg-partial-{self.token}"
+
+    def tidy(self) -> None:
+        shutil.rmtree(self.scratch, ignore_errors=True)
+
+
+class Outcome(NamedTuple):
+    """What a command tells of one recording, and puts in the table and the report.
+
+    ``section`` is HTML. ``was_reused`` says that its signal did not have to be analysed again.
+    """
+
+    summary: dict[str, Any]
+    epochs: list[Row]
+    participant: str
+    warnings: list[str]
+    section: str
+    was_reused: bool
+
+
+Result = tuple[Job, Outcome | StreamEcgError]
 
 
 class Planner:

@@ -1,16 +1,27 @@
-"""One file in, its result files out, and nothing else touched."""
+"""Runs one job: analyses its recording unless the cached analysis still holds, and writes its results."""
 
+import hashlib
 import itertools
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from streamecg.core.errors import StreamEcgError
+from streamecg.io.files.companions import files_of
 from streamecg.io.files.formats import FORMATS
 from streamecg.io.files.protection import refuse_to_replace_inputs
+from streamecg.io.files.reading import open_for_processing
+from streamecg.io.files.recording import Recording
+from streamecg.measures import PLUGINS
+from streamecg.pipeline.parts import parts_of
+from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.precompile import precompile
 from streamecg.study.cached_analysis import CachedAnalysis, load_cached_analysis
-from streamecg.study.jobs import fingerprints
-from streamecg.study.jobs.analysing import analyse, still_holds
-from streamecg.study.jobs.job import Job, Outcome, Result
+from streamecg.study.conditions import bad_stretches, read_markers
+from streamecg.study.corrections.applying import names_edits, with_corrections, with_listed_beats
+from streamecg.study.corrections.own import OwnCorrections
+from streamecg.study.jobs.planning import Job, Outcome, Result
 from streamecg.study.jobs.result_names import (
     CACHED_ANALYSIS,
     OVERVIEW,
@@ -18,13 +29,106 @@ from streamecg.study.jobs.result_names import (
     belongs_to_another,
     earlier_results,
     is_the_users,
+    own_stem,
 )
 from streamecg.study.measuring import measure_and_write
-from streamecg.study.report.section import section_of
-from streamecg.study.results import Progress
+from streamecg.study.own_settings import settings_for
+from streamecg.study.report.document import section_of
+from streamecg.study.results import Progress, Results, interval_results
 from streamecg.system.atomic_write import move_all_or_none
+from streamecg.system.progress import print_compiling
+
+_PACKAGE = Path(__file__).parents[2]
 
 _EDITABLE = ("-beats.csv", "-markers.csv")
+
+
+def _digests_of(paths: Iterable[Path]) -> list[list[str]]:
+    """The name and a digest of each that exists, as JSON keeps them."""
+    found = []
+    for path in filter(Path.is_file, paths):
+        with path.open("rb") as file:
+            found.append([path.name, hashlib.file_digest(file, "sha256").hexdigest()])
+    return found
+
+
+@cache
+def _package_digest() -> str:
+    """Of its code and models, since results can change while the version does not."""
+    files = sorted(path for path in _PACKAGE.rglob("*") if path.suffix in (".py", ".npz"))
+    return hashlib.sha256(repr(_digests_of(files)).encode()).hexdigest()
+
+
+def _still_holds(job: Job, earlier: CachedAnalysis) -> bool:
+    """Whether nothing has changed that it was made from, and none of its files."""
+    # Another package's code can change with no sign that we could see.
+    uses_plugin = any(name in PLUGINS.packages for name in earlier.summary.get("models", {}))
+    if uses_plugin or earlier.made_from["inputs"] != _inputs(job):
+        return False
+    made_from = earlier.made_from
+    corrections = _digests_of(_correction_files(job, lambda: made_from["digest"]))
+    results = _digests_of(job.out / name for name, _ in made_from["results"])
+    return (corrections, results) == (made_from["corrections"], made_from["results"])
+
+
+def analyse(job: Job, folder: Path, progress: Progress | None) -> CachedAnalysis:
+    """Writes its files into ``folder``."""
+    # Digests are taken first, so that a file that changes meanwhile is analysed again.
+    made_from = {"inputs": _inputs(job), "digest": "", "corrections": []}
+    if job.intervals:
+        analysis = interval_results(job.path, job.reading, job.settings, folder / job.stem)
+    else:
+        recording = open_for_processing(job.path, job.reading)
+        files = _correction_files(job, recording.digest)
+        made_from["corrections"] = _digests_of(files)
+        analysis = _of_signal(job, recording, files, folder, progress)
+        made_from["digest"] = recording.digest()
+    analysis.made_from = made_from | {"results": _digests_of(sorted(folder.iterdir()))}
+    analysis.save(folder / (job.stem + CACHED_ANALYSIS))
+    return analysis
+
+
+def _inputs(job: Job) -> list[Any]:
+    options = job.settings, sorted(job.named), job.reading, job.format, job.intervals
+    files = _digests_of([*files_of(job.path), Path(job.settings.model)])
+    return [_package_digest(), repr(options), bool(job.beats), files]
+
+
+def _correction_files(job: Job, digest: Callable[[], str]) -> list[Path]:
+    if job.beats:
+        return [job.beats]
+    if not job.corrections:
+        return []
+    return job.corrections.files(digest, may_share_name=job.stem != own_stem(job.path))
+
+
+def _of_signal(
+    job: Job, recording: Recording, files: list[Path], folder: Path, progress: Progress | None
+) -> CachedAnalysis:
+    listed = job.beats if job.beats and not names_edits(job.beats) else None
+    own = OwnCorrections(recording, job.path, job.stream, [] if listed else files)
+    settings = settings_for(recording, job.settings, job.named, own)
+    pipeline = Pipeline(recording.info, settings)
+    if progress:  # workers compile side by side anyway
+        precompile(parts_of(recording.info, pipeline.plan), print_compiling)
+    markers, unread = read_markers(recording)
+    bad = bad_stretches(markers)
+    if listed:
+        corrected = with_listed_beats(recording, settings, listed, bad)
+    else:
+        corrected = with_corrections(recording, settings, own, bad, is_required=bool(job.beats))
+    if corrected.given:
+        pipeline.use_beats(corrected.given)
+    recording.notes += corrected.notes
+    results = Results(recording, pipeline, folder / job.stem)
+    if not results.gather(progress):
+        raise StreamEcgError(f"{job.path} holds no samples; export it again.")
+    analysis = results.write(FORMATS[job.format], job.path, markers)
+    analysis.summary["beats_are_given"] = bool(listed)
+    analysis.named_spans = own.named_spans
+    analysis.edits = [(*edit.span, str(edit)) for edit in corrected.edits]
+    analysis.warnings += [*unread, *corrected.warnings]
+    return analysis
 
 
 def attempt(job: Job, progress: Progress | None = None) -> Result:
@@ -51,7 +155,7 @@ def run_job(job: Job, progress: Progress | None = None) -> Outcome:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         analysis = (
-            earlier if earlier and still_holds(job, earlier) else analyse(job, folder, progress)
+            earlier if earlier and _still_holds(job, earlier) else analyse(job, folder, progress)
         )
         foreign = _foreign_files(job, earlier) if earlier else []
         if earlier:
@@ -78,7 +182,7 @@ def run_job(job: Job, progress: Progress | None = None) -> Outcome:
 
 def _foreign_files(job: Job, earlier: CachedAnalysis) -> list[str]:
     """Those that users edit or write themselves, and that are not as the earlier run left them."""
-    found = fingerprints.of_files(job.out / (job.stem + ending) for ending in _EDITABLE)
+    found = _digests_of(job.out / (job.stem + ending) for ending in _EDITABLE)
     return [name for name, digest in found if [name, digest] not in earlier.made_from["results"]]
 
 

@@ -1,17 +1,37 @@
-"""The HTML report of a study: one file that needs nothing else, with the doubtful recordings first."""
+"""Writes a study's HTML report as one self-contained file, with the recordings to check first."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
 from typing import NamedTuple
 
+from streamecg.core.beat_row import Reason
 from streamecg.core.errors import StreamEcgError
+from streamecg.io.files.text.writer import Row
 from streamecg.study.design import Design
+from streamecg.study.measuring import Findings
 from streamecg.study.report.methods import all_settings, methods_paragraph
-from streamecg.study.report.parts import BLUE, ORANGE, figure
-from streamecg.study.report.section import listing
+from streamecg.study.report.parts import (
+    BLUE,
+    ORANGE,
+    clock,
+    figure,
+    headline,
+    strip_title,
+    tachogram_of,
+)
+from streamecg.study.report.svg import strip_svg, tachogram_svg
 from streamecg.study.table import Entry
 from streamecg.system.atomic_write import replacing
+
+# The epoch table's title and digits for each number.
+_NUMBERS = {
+    "beats": ("Beats", 0), "coverage": ("Coverage, %", 1), "hr": ("HR, bpm", 1), "rmssd": ("RMSSD, ms", 1),
+    "sdnn": ("SDNN, ms", 1), "lf": ("LF, ms²", 0), "hf": ("HF, ms²", 0), "breathing_rate": ("Breaths, /min", 1),
+    "ectopic": ("Ectopic, %", 1), "corrected": ("Corrected", 0),
+}  # fmt: skip
+_MOST_EPOCHS, _MOST_EDITS = 60, 40
 
 _START = '<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><meta name="generator" content="streamecg">'
 # The browser is to run nothing and fetch nothing, whatever a name or a marker holds.
@@ -32,6 +52,59 @@ or an excluded stretch. A strip has the raw signal above the cleaned one, each a
 intervals shaded. A dash is a value that is withheld. No flag does not mean a normal rhythm.
 Research use only; not a medical device.</p>"""
 _HEADINGS = '<th>Recording</th><th class="n">Lowest coverage, %</th><th class="n">Corrected</th><th>Why</th>'
+
+
+def section_of(findings: Findings) -> str:
+    """All that follows the recording's heading."""
+    analysis, summary = findings.analysis, findings.summary
+    parts = [f"<p>{escape(headline(findings))}</p>", _listing(summary["notes"])]
+    if len(analysis.table):
+        parts.append(tachogram_svg(tachogram_of(findings)))
+    parts.append('<div class="strips">')
+    for strip in analysis.strips[::-1]:
+        title = strip_title(strip, findings)
+        drawing = strip_svg(strip, summary["fs"], title)
+        parts.append(f"<figure><figcaption>{escape(title)}</figcaption>{drawing}</figure>")
+    reasons = Counter(analysis.table["reason"][1:].tolist())
+    unused = {Reason(reason).word: count for reason, count in sorted(reasons.items()) if reason}
+    edits = _first([words for *_, words in analysis.edits], _MOST_EDITS)
+    parts += [
+        "</div><dl>",
+        f"<dt>Beats by label</dt><dd>{_counts(summary['beats_by_class']) or 'not labelled'}</dd>",
+        f"<dt>Unused intervals</dt><dd>{_counts(unused) or 'none'}</dd>",
+        f"<dt>Corrected</dt><dd>{escape('; '.join(edits)) or 'nothing'}</dd></dl>",
+        _epoch_table(findings.rows),
+    ]
+    return "\n".join(parts)
+
+
+def _listing(texts: Iterable[str]) -> str:
+    return f'<ul class="notes">{"".join(f"<li>{escape(text)}</li>" for text in texts)}</ul>'
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return escape(", ".join(f"{name} {count}" for name, count in counts.items()))
+
+
+def _first(items: Sequence[str], most: int) -> list[str]:
+    return [*items[:most], *[f"and {len(items) - most} more"] * (len(items) > most)]
+
+
+def _epoch_table(rows: Sequence[Row]) -> str:
+    if not rows:
+        return "<p>It has no epoch.</p>"
+    titles = "".join(f'<th class="n">{title}</th>' for title, _ in _NUMBERS.values())
+    lines = [f"<table><tr><th>Epoch</th><th>Time</th>{titles}<th>Flags</th></tr>"]
+    for row in rows[:_MOST_EPOCHS]:
+        numbers = "".join(
+            f'<td class="n">{figure(row[n], digits)}</td>' for n, (_, digits) in _NUMBERS.items()
+        )
+        lines.append(
+            f"<tr><td>{escape(row['marker'])}</td><td>{clock(row['start'])}&nbsp;to&nbsp;{clock(row['end'])}</td>"
+            f'{numbers}<td class="flags">{row["flags"]}</td></tr>'
+        )
+    more = len(rows) - _MOST_EPOCHS
+    return "".join([*lines, "</table>", f"<p>Its file of epochs has {more} more.</p>" * (more > 0)])
 
 
 class _Ranked(NamedTuple):
@@ -112,5 +185,5 @@ def _lines(entries: Sequence[Entry], design: Design) -> Iterator[str]:
             yield f"{entry.outcome.section}</section>"
     if summaries:
         yield f'<section id="methods"><h2>Methods</h2><p>{escape(methods_paragraph(summaries, design))}</p>'
-        yield f"{listing([f'Settings: {all_settings(summaries)}.'])}</section>"
+        yield f"{_listing([f'Settings: {all_settings(summaries)}.'])}</section>"
     yield "</body></html>"

@@ -12,7 +12,7 @@ import numpy as np
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.output import Output
-from streamecg.core.stage import Array
+from streamecg.core.stage import Array, mark_missing
 from streamecg.core.tracks import Track
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.heart.beat_table import ROW, BeatTable
@@ -20,8 +20,7 @@ from streamecg.io.files.recording import Marker, Recording
 from streamecg.measures import FETAL_BEATS
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
-from streamecg.study.markers import bad_stretches, read_markers
-from streamecg.study.review.stores import RowsOnDisk
+from streamecg.study.conditions import bad_stretches, read_markers
 from streamecg.system.progress import compiling_text
 from streamecg.timing.time_base import TimeBase
 
@@ -31,6 +30,35 @@ _BLOCK_SECONDS = 60
 _MOST_ROWS_A_SECOND = 5
 # Those that review shows, or that its table needs. Variability comes from the edited beats instead.
 _MEASURES = (FETAL_BEATS, "breathing", "rhythm", "waves")
+
+
+class RowsOnDisk:
+    """Samples as float32. What is not there yet is read from ``stand_in``, or else as NaN."""
+
+    start = 0
+
+    def __init__(self, path: Path, width: int, stand_in: "RowsOnDisk | None" = None) -> None:
+        self._path, self._width, self._stand_in = path, width, stand_in
+        self.end = 0
+        path.write_bytes(b"")
+
+    def append(self, rows: Array) -> None:
+        with self._path.open("ab") as file:
+            file.write(mark_missing(rows).astype(np.float32, order="C").data)
+        self.end += len(rows)
+
+    def read(self, first: int, end: int, columns: slice = slice(None)) -> Array:
+        low, high = max(first, 0), min(end, self.end)
+        if self._stand_in and high < end:
+            out = self._stand_in.read(first, end, columns)
+        else:
+            out = np.full((max(end - first, 0), self._width), np.nan, np.float32)[:, columns]
+        if low < high:
+            rows = np.fromfile(
+                self._path, np.float32, (high - low) * self._width, offset=4 * low * self._width
+            )
+            out[low - first : high - first] = rows.reshape(-1, self._width)[:, columns]
+        return out
 
 
 class Analysis:

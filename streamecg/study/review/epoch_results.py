@@ -9,12 +9,11 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.heart.beat_table import BeatTable
+from streamecg.io.files.text.writer import Row
 from streamecg.study.cached_analysis import WAVE_FIELDS, CachedAnalysis
-from streamecg.study.conditions import Epoch, epochs_of
-from streamecg.study.csv_rows import Row
+from streamecg.study.conditions import Epoch, epochs_of, of_the_experiment
 from streamecg.study.design import Design
-from streamecg.study.epochs import EpochMeasures
-from streamecg.study.markers import of_the_experiment
+from streamecg.study.measuring import EpochMeasures
 from streamecg.study.review.analysis import Analysis
 from streamecg.study.spans import as_array
 

@@ -1,20 +1,24 @@
-"""The recordings that one review goes through, and the conditions that they share."""
+"""The recordings and conditions of a study under review, and the export of its table and report."""
 
+import subprocess
+import tempfile
 from collections.abc import Collection, Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.config import load_config, save_config
-from streamecg.io.files.decimation import open_for_processing
+from streamecg.io.files.reading import open_for_processing
 from streamecg.io.files.recording import ReadOptions
 from streamecg.settings import Settings
 from streamecg.study.corrections.store import CorrectionStore
 from streamecg.study.design import Design, as_values, design_from
-from streamecg.study.jobs.inputs import gather
-from streamecg.study.jobs.stems import own_stem
+from streamecg.study.jobs.inputs import gather, is_our_table
+from streamecg.study.jobs.result_names import own_stem
 from streamecg.study.own_settings import settings_for
 from streamecg.study.review.analysis import Analysis
+from streamecg.system.child_process import OWN_GROUP, module_command
 from streamecg.system.folders import typed_path
 
 DESIGN_FILE = "streamecg-study.toml"
@@ -114,3 +118,63 @@ class Study:
     def _home_of(self, item: Item) -> Path:
         """A download's own folder is a cache, and no place for the user's work."""
         return Path() if self.options.target.startswith("physionet:") else item.path.parent
+
+
+class Export:
+    """Starts at once, and goes on if the window is closed. Raises if ``folder`` cannot be written.
+
+    The settings go beside the table, so that a command can make it again.
+    """
+
+    def __init__(self, study: Study, folder: Path) -> None:
+        options, config = study.options, folder / "table-settings.toml"
+        self.table, self.report = folder / "table.csv", folder / "table-report.html"
+        named = {
+            name: value
+            for name, value in options.settings.as_dict().items()
+            if name in options.named
+        }
+        if Path(options.settings.model).is_file():
+            named["model"] = str(Path(options.settings.model).absolute())
+        if self.table.exists() and not is_our_table(self.table):
+            raise StreamEcgError(
+                f"{self.table} is none of our tables, and stays; choose another folder."
+            )
+        folder.mkdir(parents=True, exist_ok=True)
+        save_config(config, named | as_values(study.design))
+        words = [
+            "process",
+            f"--out={folder}",
+            f"--table={self.table}",
+            f"--config={config}",
+            "--overwrite",
+        ]
+        for name, value in asdict(options.reading).items():
+            flag = f"--{name.replace('_', '-')}"
+            words += [flag] if value is True else [f"{flag}={value}"] if value else []
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._before = self._written()
+        self._process = subprocess.Popen(
+            [*module_command("streamecg"), *words, "--", options.target],
+            stdin=subprocess.DEVNULL, stdout=self._log, stderr=self._log, **OWN_GROUP,
+        )  # fmt: skip
+
+    @property
+    def is_done(self) -> bool:
+        return self._process.poll() is not None
+
+    @property
+    def has_table(self) -> bool:
+        """Whether the table is this export's, and no earlier one."""
+        return self._written() != self._before
+
+    def errors(self) -> list[str]:
+        """Once it is done: why inputs failed, or why all did."""
+        with self._log as log:
+            log.seek(0)
+            lines = log.read().decode(errors="replace").splitlines()
+        said = [line.partition("Error: ")[2] for line in lines if "Error: " in line]
+        return said or (["It ended early; try again."] if self._process.returncode else [])
+
+    def _written(self) -> int | None:
+        return self.table.stat().st_mtime_ns if self.table.is_file() else None

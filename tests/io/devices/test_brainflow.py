@@ -12,7 +12,7 @@ from lsl_helpers import Receiver, Run, running, unique
 from radio_link import Link
 from simulated_amplifiers import Cyton, Shimmer
 from streamecg import Pipeline, SettingsError, StreamEcgError
-from streamecg.io.devices import brainflow_boards, make_device
+from streamecg.io.devices import brainflow_board, make_device
 
 brainflow = pytest.importorskip("brainflow")
 
@@ -59,14 +59,14 @@ def test_a_shimmer_gives_counts_at_its_own_rate():
 
 
 def test_ant_neuros_bipolar_inputs_are_there_for_the_ecg():
-    rows, info = brainflow_boards.signals(brainflow_boards.board_id("ant_neuro_ee_511"))
+    rows, info = brainflow_board.signals(brainflow_board.board_id("ant_neuro_ee_511"))
     assert (rows, info.labels[23:26], info.units[0]) == (
         [*range(1, 29)],
         ("ch24", "BIP1", "BIP2"),
         "V",
     )
     assert set(Pipeline(info).plan.leads) <= {24, 25, 26, 27}
-    assert brainflow_boards.signals(brainflow_boards.board_id("ant_neuro_ee_410"))[1].channels == 8
+    assert brainflow_board.signals(brainflow_board.board_id("ant_neuro_ee_410"))[1].channels == 8
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,10 @@ import pytest
 
 from radio_link import Link, bunches
 from simulated_strap import Strap
-from streamecg.io.devices import sample_numbers
-from streamecg.io.devices.board_layout import learn_layout
-from streamecg.io.devices.even_samples import EvenSamples
+from streamecg.io.devices import brainflow_board
+from streamecg.io.devices.board_samples import EvenSamples, learn_layout
 from streamecg.io.devices.lines import LineReader
-from streamecg.io.devices.polar_frames import FrameTimes, parse_frame
+from streamecg.io.devices.polar import FrameTimes, parse_frame
 from streamecg.io.devices.stamping import Stamper
 from streamecg.timing.late_or_lost import Counted
 from streamecg.timing.timeline import Timeline
@@ -31,7 +30,7 @@ def numbered(numbering, fs, number_of, packet_of):
         times = (np.searchsorted(packets, packets, "right") - 1) / fs / drift
         index, arrivals = (x[~link.is_lost(times)] for x in (index, link.arrivals(times, rng)))
         arrivals = np.minimum.accumulate(arrivals[::-1])[::-1]
-        kind = sample_numbers.KnownNumbers if numbering else sample_numbers.UnknownNumbers
+        kind = brainflow_board.KnownNumbers if numbering else brainflow_board.UnknownNumbers
         numbers, stamper, count = kind(*filter(None, [numbering])), Stamper(), 0
         for part, now in bunches(arrivals, 0.012):
             received = np.arange(part.start, part.stop)
@@ -84,13 +83,13 @@ def wavy(n):
 
 
 COUNTING = {
-    "cyton": numbered(sample_numbers.CYTON, 250, lambda n, _: n % 256, lambda n: n),
-    "daisy": numbered(sample_numbers.DAISY, 125, lambda n, _: 2 * n % 256, lambda n: n),
-    "ganglion 3": numbered(sample_numbers.GANGLION, 200, lambda n, _: 100 + n // 2 % 100, lambda n: n // 2),
+    "cyton": numbered(brainflow_board.CYTON, 250, lambda n, _: n % 256, lambda n: n),
+    "daisy": numbered(brainflow_board.DAISY, 125, lambda n, _: 2 * n % 256, lambda n: n),
+    "ganglion 3": numbered(brainflow_board.GANGLION, 200, lambda n, _: 100 + n // 2 % 100, lambda n: n // 2),
     "ganglion 2": numbered(
-        sample_numbers.GANGLION, 200, first_ganglion, lambda n: n // 201 * 101 + (n % 201 + 1) // 2
+        brainflow_board.GANGLION, 200, first_ganglion, lambda n: n // 201 * 101 + (n % 201 + 1) // 2
     ),
-    "muse": numbered(sample_numbers.MUSE, 256, lambda n, _: (n // 12 + 65_000) % 65_536, lambda n: n // 12),
+    "muse": numbered(brainflow_board.MUSE, 256, lambda n, _: (n // 12 + 65_000) % 65_536, lambda n: n // 12),
     "micros": printing(250, lambda n: b"%d,%d\n" % ((4000 * n - 20_000_000) % 2**32, wavy(n))),
     "counter": printing(200, lambda n: b"%d,%d\n" % (n % 256, wavy(n))),
     "strap": (130, strap),

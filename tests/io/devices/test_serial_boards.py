@@ -12,8 +12,7 @@ from lsl_helpers import Receiver, Run, running, unique
 from simulated_board import Board
 from streamecg.io.devices import make_device
 from streamecg.io.devices.base import DeviceError
-from streamecg.io.devices.board_layout import Timebase, learn_layout
-from streamecg.io.devices.even_samples import EvenSamples
+from streamecg.io.devices.board_samples import EvenSamples, Timebase, learn_layout
 from streamecg.io.devices.lines import LineReader, parse_line
 from streamecg.io.serial_ports import why_not_open
 

@@ -13,8 +13,8 @@ from helpers import invoke, until
 from lsl_helpers import Receiver, running, unique
 from simulated_strap import START, Strap, install
 from streamecg import StreamEcgError, read
-from streamecg.io.devices import make_device, polar, polar_search
-from streamecg.io.devices.polar_frames import FrameTimes, UnknownFrame, parse_frame
+from streamecg.io.devices import make_device, polar
+from streamecg.io.devices.polar import FrameTimes, UnknownFrame, parse_frame
 from systems import needs_signals
 
 STOP = b"\3\0"
@@ -24,7 +24,7 @@ STOP = b"\3\0"
 def straps(monkeypatch):
     in_range = []
     install(monkeypatch, in_range)
-    monkeypatch.setattr(polar_search, "SCAN_SECONDS", 0.3)
+    monkeypatch.setattr(polar, "SCAN_SECONDS", 0.3)
     monkeypatch.setattr(polar, "_RETRY_SECONDS", 0.05)
     return in_range
 

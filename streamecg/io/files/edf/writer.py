@@ -2,10 +2,11 @@
 
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
-from itertools import islice
+from functools import cache
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +14,23 @@ import numpy as np
 from streamecg.core.signal import plain_text, standard_unit
 from streamecg.core.stage import Array
 from streamecg.core.version import VERSION
-from streamecg.io.files.beat_marks import BeatMarks
-from streamecg.io.files.clean_signal import FORMAT_VERSION, CleanSignal, as_ascii
+from streamecg.io.files.clean_signal import FORMAT_VERSION, BeatMarks, CleanSignal, as_ascii
 from streamecg.io.files.edf import header
-from streamecg.io.files.edf.layout import eight_characters, record_size
-from streamecg.io.files.edf.ranges import LEVELS, choose_ranges, exact_starts
 from streamecg.io.files.recording import Marker
+
+# What the header's eight digits can count, and a record that readers still accept.
+_MOST_RECORDS, _MOST_RECORD_BYTES = 99_999_999, 8 << 20
+# Short records can avoid padding, but each has room for annotations. This much of it is let pass.
+_SPARE_BYTES, _SHORTEST_USUAL_SECONDS = 1 << 20, 0.25
+
+# Long enough to hold a beat.
+_STRETCH_SECONDS = 2.0
+# Room on each side, in usual swings of the signal. A swing then has about 2,000 levels.
+_ROOM = 16
+# Clipping is for a rare artefact: this share of stretches, or three of them in a short recording.
+_MOST_CLIPPED, _FEW = 0.05, 3
+# The steps between the codes of 16 bits, and a bound for whole numbers that the header has room for.
+_LEVELS, _LARGEST_WHOLE = 65535, 9e6
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 # The characters kept of a marker, and the bytes that a record's own time may take.
@@ -29,10 +41,95 @@ _FEWEST_LEVELS = 200
 _MERGE_SECONDS = 0.5
 
 
+def eight_characters(value: float, rounding: Callable[[float], int]) -> str:
+    """A number for a header field, in plain decimals if possible, as not every reader takes
+    exponents.
+    """
+    plain = (f"{rounding(value * 10**n) / 10**n:.{n}f}" for n in range(7, -1, -1))
+    scaled = (f"{rounding(value / 10.0**n)}E{n}" for n in range(-20, 20))
+    texts = scaled if 0 < abs(value) < 1e-5 else chain(plain, scaled)
+    return next(text for text in texts if len(text) <= 8)
+
+
+def record_size(fs: float, length: int, channels: int, text_bytes: int) -> int:
+    """Samples in a record: an exact rate first, then the least padding, then about a second.
+
+    ``text_bytes`` is the least that each record spends on annotations.
+    """
+    shortest = max(
+        length / _MOST_RECORDS,
+        min(length * text_bytes / _SPARE_BYTES, _SHORTEST_USUAL_SECONDS * fs),
+    )
+    errors = _rate_errors(fs)
+    sizes = [s for s in errors if s >= shortest and 2 * s * channels <= _MOST_RECORD_BYTES] or [
+        max(errors)
+    ]
+    return min(sizes, key=lambda size: (errors[size], -length % size, abs(size - fs)))
+
+
+@cache
+def _rate_errors(fs: float) -> dict[int, float]:
+    """By size, how wrong the rate is that a reader works out from the duration's 8 characters."""
+    return {
+        size: abs(size / float(eight_characters(size / fs, round)) / fs - 1)
+        for size in range(math.ceil(fs / 1000), 2 * math.ceil(fs) + 1)
+    }
+
+
+def _choose_ranges(clean: CleanSignal) -> tuple[Array, Array, Array]:
+    """Each channel's lowest and highest value to be kept, and its usual swing (NaN if flat)."""
+    size = round(_STRETCH_SECONDS * clean.info.fs)
+    extremes = [
+        [extreme.reduceat(piece, range(0, len(piece), size)) for extreme in (np.fmin, np.fmax)]
+        for piece in clean.spool.pieces(size)
+    ]
+    lows, highs = np.concatenate(extremes, axis=1)
+    # Where the electrodes were off for most of the time, the beats show which size is the signal's.
+    has_beat = np.isin(np.arange(len(lows)), clean.beats.times() * clean.info.fs // size)
+    low, high, swing = np.array([_range(*pair, has_beat) for pair in zip(lows.T, highs.T)]).T
+    for c in clean.kept:  # a rare pulse is just what a trigger channel is for
+        if np.isfinite(lows[:, c]).any() and np.nanmin(lows[:, c]) < np.nanmax(highs[:, c]):
+            low[c], high[c] = np.nanmin(lows[:, c]), np.nanmax(highs[:, c])
+    return low, high, swing
+
+
+def _exact_starts(clean: CleanSignal) -> dict[int, int]:
+    """The lowest value of each kept channel that has only whole numbers, few enough for 16 bits."""
+    lows, highs = np.full(len(clean.kept), np.inf), np.full(len(clean.kept), -np.inf)
+    is_whole = np.ones(len(clean.kept), bool)
+    for piece in clean.spool.pieces() if clean.kept else ():
+        values = piece[:, clean.kept]
+        lows, highs = np.fmin(lows, np.fmin.reduce(values)), np.fmax(highs, np.fmax.reduce(values))
+        is_whole &= ~(np.abs(values - np.rint(values)) > 0).any(axis=0)
+    fits = is_whole & (highs - lows < _LEVELS) & (np.abs(lows) < _LARGEST_WHOLE)
+    return {channel: int(low) for channel, low, is_exact in zip(clean.kept, lows, fits) if is_exact}
+
+
+def _range(lows: Array, highs: Array, has_beat: Array) -> tuple[float, float, float]:
+    """One channel's lowest and highest value and usual swing, from the extremes of its stretches."""
+    varies = highs > lows
+    if not varies.any():
+        level = (
+            float(np.nan_to_num(np.fmin.reduce(lows))),
+            float(np.nan_to_num(np.fmax.reduce(highs))),
+        )
+        return level[0] - 1, level[1] + 1, np.nan
+    usual = varies & has_beat if (varies & has_beat).any() else varies
+    swing = np.median((highs - lows)[usual])
+    allowed = max(_MOST_CLIPPED * len(lows), min(_FEW, len(lows) // 3))
+    needs_clipping = np.nanmax(highs) - np.nanmin(lows) > 4 * _ROOM * swing
+    for share in (0.5, 0.25, 0.1, 0.02) if needs_clipping else ():
+        low = np.quantile(lows[usual], share) - _ROOM * swing
+        high = np.quantile(highs[usual], 1 - share) + _ROOM * swing
+        if np.sum((lows < low) | (highs > high)) <= allowed:
+            return max(low, np.nanmin(lows)), min(high, np.nanmax(highs)), swing
+    return np.nanmin(lows), np.nanmax(highs), swing
+
+
 def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
     info, length = clean.info, clean.spool.rows
     units, factors = zip(*map(standard_unit, info.units))
-    lowest, highest, swing = choose_ranges(clean)
+    lowest, highest, swing = _choose_ranges(clean)
     flawed = _flawed_stretches(clean, lowest, highest)
     start = clean.start_without_zone
     start = start if start and 1985 <= start.year < 2085 else None
@@ -48,7 +145,7 @@ def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
     records = -(-length // size)
     seconds = eight_characters(size / info.fs, round)
     text_bytes = (_CLOCK_BYTES + longest + total // records + 2) // 2 * 2
-    exact = {c: least for c, least in exact_starts(clean).items() if factors[c] == 1}
+    exact = {c: least for c, least in _exact_starts(clean).items() if factors[c] == 1}
     lows, highs = _physical_limits(lowest * factors, highest * factors, exact)
     signals = [
         {"label": label, "unit": unit, "physical_min": low, "physical_max": high, "count": size,
@@ -64,7 +161,7 @@ def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
         }
     )
     low = np.array(lows, float) / factors
-    step = (np.array(highs, float) / factors - low) / LEVELS
+    step = (np.array(highs, float) / factors - low) / _LEVELS
     annotations = _annotation_records(
         _texts(marks, clean.beats, float(offset)), text_bytes, offset, Decimal(seconds)
     )
@@ -88,13 +185,13 @@ def _physical_limits(
     lows = [eight_characters(v, math.floor) for v in lowest - (highest - lowest) / 30_000]
     highs = [eight_characters(v, math.ceil) for v in highest]
     for c, least in exact.items():
-        lows[c], highs[c] = str(least - 1), str(least - 1 + LEVELS)
+        lows[c], highs[c] = str(least - 1), str(least - 1 + _LEVELS)
     return lows, highs
 
 
 def _signal_records(levels: Array, size: int) -> Array:
-    """The bytes of each record of ``size`` samples, from (samples, channels) of 1 to ``LEVELS``."""
-    codes = np.fmax(np.clip(np.rint(levels), 1, LEVELS), 0).astype("<u2")
+    """The bytes of each record of ``size`` samples, from (samples, channels) of 1 to ``_LEVELS``."""
+    codes = np.fmax(np.clip(np.rint(levels), 1, _LEVELS), 0).astype("<u2")
     signed = np.pad(codes ^ 0x8000, ((0, -len(levels) % size), (0, 0)), mode="edge")
     by_channel = signed.reshape(-1, size, levels.shape[1]).transpose(0, 2, 1).copy()
     return by_channel.reshape(len(by_channel), -1).view("u1")

@@ -1,27 +1,39 @@
 """Turns a table of numbers into a recording: finds its time column, its rate and its gaps."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.core.channels import Role, role_of
+from streamecg.core.channels import Role, normalised, role_of
 from streamecg.core.errors import SettingsError, StreamEcgError
-from streamecg.core.signal import SignalInfo
+from streamecg.core.signal import SignalInfo, is_supported_rate
 from streamecg.core.stage import Array
 from streamecg.io.files.checks import check_rate
 from streamecg.io.files.recording import Marker, ReadOptions, Recording, replaced_rate_note
-from streamecg.io.files.text.dates import unix_date
-from streamecg.io.files.text.headings import Headings, seconds_per
-from streamecg.io.files.text.layout import EMPTY, NUMBER
-from streamecg.io.files.text.packets import Packets, holds_packets
+from streamecg.io.files.text.headings import Headings, seconds_per, unix_date
+from streamecg.io.files.text.layout import CLOCK, EMPTY, NUMBER
 from streamecg.io.files.text.rows import Findings
-from streamecg.io.files.text.time_column import TimeColumn, find_time_columns
 from streamecg.timing.gaps import BREAK_SECONDS, Gaps
 from streamecg.timing.stamp_scan import StampScan
-from streamecg.timing.stamps import neat_rate
+from streamecg.timing.stamps import neat_rate, typical_step
+
+_TIME = re.compile(r"time|zeit|temps\b|tiempo|tempo\b|tijd|elapsed|epoch|^ts?$|^stamp|^date|^datum")
+# The seconds in each unit that an unlabelled column may have.
+_UNITS = (1.0, 1e-3, 1e-6, 1e-9, 86400.0)
+# Time does not fall in this share of rows. With no name, this share of its steps is also this near usual.
+_RISING_SHARE, _EVEN_SHARE, _EVEN_WITHIN = 0.97, 0.9, 0.9
+# No recording has a step of fewer or more seconds than these.
+_SHORTEST_STEP, _LONGEST_STEP = 1e-6, 1e3
+
+# A row of fewer values may as well hold channels.
+_FEWEST_SAMPLES = 8
+# Samples in a row lie this much nearer to each other than to those of the next row; and the step
+# from one row to the next is at most this many of those within a row.
+_NEARER, _MOST_JOIN = 0.6, 3
 
 # What each column holds is judged from this many rows.
 _PREVIEW_ROWS = 20_000
@@ -33,6 +45,96 @@ _ROUNDING_SHARE, _ROUNDING_SAMPLES = 1e-4, 0.6
 _COUNTING_SHARE = 0.7
 # Of over so many rows, a column is the times' own steps if they leave under this share of its spread.
 _FEWEST_STEPS, _SAME_SERIES = 10, 0.3
+
+
+class _TimeColumn(NamedTuple):
+    """A column of times. ``seconds`` is the length of its unit, and ``rate`` a first estimate."""
+
+    column: int
+    seconds: float
+    rate: float
+
+
+class _Course(NamedTuple):
+    """How a column's values run: their ``steps``, the ``usual`` one, and what that makes them."""
+
+    steps: Array
+    usual: float
+    is_rising: bool
+    is_even: bool
+    is_unix: bool
+
+    @property
+    def roughness(self) -> float:
+        return float(np.mean(np.minimum(np.abs(self.steps / self.usual - 1), 1)))
+
+
+def _find_time_columns(
+    table: Array, kinds: str, headings: Headings, samples_a_row: int = 1
+) -> tuple[list[int], _TimeColumn | None]:
+    """Every column that holds time, and the one that gives the rate best."""
+    columns, usable = [], []
+    table = np.where(np.abs(table) < 1e20, table, np.nan)
+    for c, kind in enumerate(kinds):
+        label, course = normalised(headings.labels[c]), _course_of(table[:, c], samples_a_row)
+        unit = 1.0 if kind == CLOCK else seconds_per(headings.units[c]) or seconds_per(label)
+        is_named = bool(unit or course.is_unix or _TIME.search(label))
+        may_be_unnamed = kind == NUMBER and len(kinds) > 1 and role_of(label) is not Role.ECG
+        if not (is_named or (may_be_unnamed and course.is_even)):
+            continue
+        columns.append(c)
+        if not unit and course.is_rising and not _counts_rows(label, course, is_named):
+            rates = {unit: samples_a_row / (course.usual * unit) for unit in _UNITS}
+            unit = next((unit for unit, rate in rates.items() if is_supported_rate(rate)), None)
+        if unit and _SHORTEST_STEP < course.usual * unit < _LONGEST_STEP:
+            usable.append((course.roughness, _TimeColumn(c, unit, 1 / (course.usual * unit))))
+    return columns, min(usable)[1] if usable else None
+
+
+def _course_of(values: Array, samples_a_row: int) -> _Course:
+    steps = np.diff(values[np.isfinite(values)])
+    usual = float(np.median(steps)) if samples_a_row > 1 and len(steps) else typical_step(values)
+    if not (usual > 1e-20 and len(steps) > 2 and np.mean(steps >= 0) > _RISING_SHARE):
+        return _Course(steps, usual, False, False, False)
+    is_even = np.mean(np.abs(steps / usual - 1) < _EVEN_WITHIN) > _EVEN_SHARE
+    is_unix = any(unix_date(np.nanmedian(values) * unit) for unit in _UNITS if unit <= 1)
+    return _Course(steps, usual, True, bool(is_even), is_unix)
+
+
+def _counts_rows(label: str, course: _Course, is_named: bool) -> bool:
+    """Whether a rising column with no unit is a counter, which says nothing of the rate."""
+    if re.search("sample|index|count|seq", label):
+        return True
+    is_one = np.abs(course.steps - 1) < 1e-9
+    return bool(is_one.all() and not course.is_unix if is_named else is_one.mean() > 0.5)
+
+
+class _Packets(NamedTuple):
+    """The ``columns`` of the samples, and the ``time`` of each row's first, if its unit is known."""
+
+    columns: Sequence[int]
+    time: _TimeColumn | None
+
+    def unfolded(self, pieces: Iterator[Array]) -> Iterator[Array]:
+        """A row for each sample, with its time in seconds, if there is any, before it."""
+        count = len(self.columns)
+        for piece in pieces:
+            values = piece[:, self.columns].reshape(-1, 1)
+            if self.time:
+                starts = piece[:, [self.time.column]] * self.time.seconds
+                times = starts + np.arange(count) / (count * self.time.rate)
+                values = np.column_stack((times.ravel(), values))
+            yield values
+
+
+def _holds_packets(values: Array) -> bool:
+    """Whether a signal runs along these rows, so that each goes on where the last one ended."""
+    values = values[(np.abs(values) < 1e20).all(axis=1)]
+    if values.shape[1] < _FEWEST_SAMPLES or len(values) < 3:
+        return False
+    along, down = (np.abs(np.diff(values, axis=axis)).mean() for axis in (1, 0))
+    joins = np.median(np.abs(values[1:, 0] - values[:-1, -1]))
+    return bool(along < _NEARER * down and joins < _MOST_JOIN * along)
 
 
 @dataclass
@@ -56,7 +158,7 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
     preview = next(table.pieces(), np.empty((0, len(table.kinds))))[:_PREVIEW_ROWS]
     if not len(preview):
         raise StreamEcgError(f"{path} holds no samples; export it again.")
-    time_columns, time = find_time_columns(preview, table.kinds, headings)
+    time_columns, time = _find_time_columns(preview, table.kinds, headings)
     time = None if table.breaks else time
     columns = [
         c
@@ -69,9 +171,9 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
             f"{path} has no column of plain numbers beside its times; export the signal with "
             "values such as -1.25. If it holds intervals or beat times, give --intervals."
         )
-    if time_columns and not table.breaks and holds_packets(preview[:, columns]):
-        time = find_time_columns(preview, table.kinds, headings, len(columns))[1]
-        return table_recording(path, _unfolded(table, Packets(columns, time)), options)
+    if time_columns and not table.breaks and _holds_packets(preview[:, columns]):
+        time = _find_time_columns(preview, table.kinds, headings, len(columns))[1]
+        return table_recording(path, _unfolded(table, _Packets(columns, time)), options)
     # A signal may have such a column too, but then it is not alone.
     if (
         time
@@ -116,7 +218,7 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
     )
 
 
-def _unfolded(table: Table, packets: Packets) -> Table:
+def _unfolded(table: Table, packets: _Packets) -> Table:
     """The table with a row for each sample. A marker stays at the first sample of its row."""
     first, count, stated = packets.columns[0], len(packets.columns), table.headings
     own = slice(0 if packets.time else 1, None)
@@ -163,7 +265,7 @@ def _type_of(values: Array, label: str) -> str:
 
 
 def _rate(
-    path: Path, options: ReadOptions, headings: Headings, time: TimeColumn | None, scan: StampScan
+    path: Path, options: ReadOptions, headings: Headings, time: _TimeColumn | None, scan: StampScan
 ) -> tuple[float, str]:
     """The rate, and where it was found."""
     if options.fs:

@@ -1,14 +1,31 @@
-"""Writes the cleaned signal and the markers as CSV."""
+"""Writes CSV files: the cleaned signal, the markers, and any rows of numbers and text."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from streamecg.core.signal import standard_unit
 from streamecg.io.files.clean_signal import CleanSignal, as_inert_cell
 from streamecg.io.files.recording import Marker
+
+Row = dict[str, Any]
+
+
+def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
+    """A cell that a row lacks is left empty."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, str):
+            return as_inert_cell(value)
+        return f"{value:.8g}" if value == value else "NaN"
+
+    with path.open("w", encoding="utf-8", newline="", errors="replace") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(columns)
+        table.writerows([cell(row.get(column, "")) for column in columns] for row in rows)
 
 
 def write_csv(stem: Path, clean: CleanSignal) -> list[str]:

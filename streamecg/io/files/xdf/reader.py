@@ -14,8 +14,7 @@ from streamecg.core.signal import is_supported_rate
 from streamecg.io.files.checks import check_rate, choose
 from streamecg.io.files.recording import Marker, ReadOptions, Recording
 from streamecg.io.files.xdf.streams import XdfStreams
-from streamecg.io.stream_choice import is_plausible
-from streamecg.io.stream_header import StreamHeader, marker_text
+from streamecg.io.stream_header import StreamHeader, is_plausible, marker_text
 from streamecg.timing.gaps import Gaps
 from streamecg.timing.stamp_scan import StampScan
 from streamecg.timing.stamps import neat_rate, typical_step

@@ -1,9 +1,12 @@
-"""The streams of an XDF file, and their samples."""
+"""Reads the streams of an XDF file and their samples, also if the file is gzipped."""
 
+import gzip
 import struct
+import tempfile
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -12,7 +15,9 @@ import numpy as np
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import decoded
 from streamecg.core.stage import PIECE_VALUES, Array
+from streamecg.io.files.unpacked import GZIP, gunzip
 from streamecg.io.files.xdf import chunks as xdf
+from streamecg.io.files.xdf.chunks import MAGIC
 from streamecg.io.stream_header import StreamHeader, parse_header
 from streamecg.timing.recorded_offsets import ClockOffsets
 from streamecg.timing.stamps import LARGEST_STAMP
@@ -115,3 +120,20 @@ def _decode(body: bytes, header: StreamHeader, last: float) -> tuple[Array, Arra
             values[i] = np.frombuffer(body, xdf.VALUE_TYPES[header.format], channels, at)
             at += layout["values"].itemsize
     return stamps, values
+
+
+@contextmanager
+def streams_if_xdf(path: Path) -> Iterator[XdfStreams | None]:
+    with path.open("rb") as file:
+        start = file.read(len(MAGIC))
+    if is_packed := start.startswith(GZIP):
+        with suppress(OSError, EOFError, zlib.error), gzip.open(path) as packed:
+            start = packed.read(len(MAGIC))
+    if start != MAGIC or not is_packed:
+        yield XdfStreams(path) if start == MAGIC else None
+        return
+    with tempfile.TemporaryDirectory(prefix="streamecg-") as folder:
+        notes = gunzip(path, copy := Path(folder, "unpacked.xdf"))
+        streams = XdfStreams(copy)
+        streams.faults[:0] = notes
+        yield streams

@@ -1,5 +1,6 @@
-"""Works out from a board's first seconds what its columns are, and what its clock is."""
+"""Learns a serial board's columns and clock, and turns its rows into samples at an even rate."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,9 +9,12 @@ from enum import Enum, auto
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.io.devices.lines import Line, stated_rate
-from streamecg.io.devices.rows import Form, RowReader, usual_forms
+from streamecg.io.devices.base import Block
+from streamecg.io.devices.lines import Form, Line, Row, RowReader, stated_rate, usual_forms
+from streamecg.io.devices.stamping import Stamper
 from streamecg.timing.arrival_rate import scatter, seconds_a_tick
+from streamecg.timing.gaps import SHORTEST_BREAK
+from streamecg.timing.late_or_lost import Counted
 from streamecg.timing.stamps import neat_rate
 
 BAUD_RATES = (115_200, 9600, 57_600, 38_400, 19_200, 230_400, 250_000, 460_800, 500_000, 921_600,
@@ -38,6 +42,16 @@ _EVEN_STEP, _UNEVEN_STEP = 1.5, 2.9
 _RESET_SECONDS = 0.5
 # A heading is among this many lines before the first row.
 _HEADING_LINES = 3
+
+# A count that gains this many seconds on the arrivals in one row is damaged.
+_MOST_GAIN = 1.0
+
+# A remark may keep the board from sampling for this many seconds, which are bridged by a line.
+_LONGEST_REMARK = 0.08
+# Rounding errors, as a share of a sample and as a share of the step between two rows.
+_SAMPLE_ROUNDING, _STEP_ROUNDING = 1e-6, 1e-4
+# After a break in the board's time, arrivals alone say what was lost, for this many seconds.
+_UNCERTAIN_SECONDS = 1.5
 
 
 class Timebase(Enum):
@@ -184,3 +198,101 @@ def _heading(lines: Sequence[Line], form: Form) -> list[str]:
         if are_names and len(cells) == len(form) > 1 and is_before_rows:
             return cells
     return []
+
+
+class _TimeColumn:
+    """A tick lasts ``tick`` seconds, and rows are usually ``period`` seconds apart."""
+
+    def __init__(self, tick: float, period: float) -> None:
+        self._tick, self._usual_ticks = tick, period / tick
+        self._last = self._wrap = self._likely_wrap = math.nan
+
+    @property
+    def cycle(self) -> float:
+        """The seconds after which it repeats itself, as far as has been seen."""
+        return math.inf if math.isnan(self._wrap) else self._wrap * self._tick
+
+    def step(self, ticks: float, waited: float) -> float | None:
+        """The seconds since the last value, which came ``waited`` seconds ago; None if unknown."""
+        last, self._last = self._last, ticks
+        if ticks < last and math.isnan(self._wrap):
+            self._learn_wrap(last - ticks + self._usual_ticks)
+        seconds = (ticks - last + (self._wrap if ticks < last else 0)) * self._tick
+        return seconds if 0 <= seconds < waited + _MOST_GAIN else None
+
+    def _learn_wrap(self, span: float) -> None:
+        """A fall is a wrap if it spans a power of two, or as much as the last fall did."""
+        power = 2.0 ** round(math.log2(span))
+        if span > 100 * self._usual_ticks and abs(span - power) < self._usual_ticks:
+            self._wrap = power
+        elif abs(span - self._likely_wrap) < self._usual_ticks / 2:
+            self._wrap = span
+        self._likely_wrap = span
+
+
+class EvenSamples:
+    """Resamples a board's rows to its rate, and stamps them.
+
+    Samples that it took evenly pass unchanged. A row that cannot be read is a missing sample.
+    """
+
+    def __init__(self, layout: BoardLayout) -> None:
+        self._layout, self._stamper = layout, Stamper()
+        self._rows, self._column = RowReader(layout.forms), _TimeColumn(layout.tick, 1 / layout.fs)
+        self._missing = [math.nan] * len(layout.signals)
+        # The last row: itself, its time in the board's seconds, its arrival and its values.
+        self._row: Row | None = None
+        self._time, self._arrival, self._values = 0.0, math.nan, self._missing
+        # The time of the last row whose time column could be read.
+        self._column_time = 0.0
+        self._uncertain_until, self._next = -math.inf, 1
+
+    def feed(self, lines: Sequence[Line], arrival: float) -> list[Block]:
+        """The samples that these lines make ready."""
+        fs, times, samples = self._layout.fs, [], []
+        for row in self._rows.feed(lines):
+            earlier_time, earlier, last = self._time, self._values, self._row
+            self._advance(row, arrival)
+            width = self._time - earlier_time
+            longest = self._layout.longest_step / fs + _LONGEST_REMARK * row.follows_remark
+            if not last or (width > longest and not last.is_lead_off):
+                self._next = max(math.ceil(self._time * fs - _SAMPLE_ROUNDING), self._next)
+                earlier = self._values
+            while (time := self._next / fs) <= self._time + _SAMPLE_ROUNDING / fs:
+                share = (time - earlier_time) / width if width else 1.0
+                is_at_row = share > 1 - _STEP_ROUNDING
+                between = [a + share * (b - a) for a, b in zip(earlier, self._values)]
+                samples.append(self._values if is_at_row else between)
+                times.append(time)
+                self._next += 1
+        if not times:
+            return []
+        is_counted = self._layout.timebase is Timebase.COLUMN and arrival > self._uncertain_until
+        counted = Counted(np.array(samples), np.array(times), arrival)
+        return self._stamper.feed(counted, self._column.cycle if is_counted else 0.0)
+
+    def _advance(self, row: Row, arrival: float) -> None:
+        """Makes this the last row, and moves the board's time on to it."""
+        layout, last = self._layout, self._row
+        waited, step = arrival - self._arrival if last else 0.0, 1 / layout.fs
+        if layout.timebase is Timebase.BYTES and last:
+            step = (row.end - last.end) * layout.tick
+        elif row.is_lead_off:
+            step = min(waited, 1.0)  # such lines come at a pace of their own
+        elif layout.time_column is not None and row.values:
+            step = self._column_step(row.values[layout.time_column], waited, arrival)
+        self._row, self._time, self._arrival = row, self._time + step, arrival
+        self._values = [row.values[c] for c in layout.signals] if row.values else self._missing
+
+    def _column_step(self, ticks: float, waited: float, arrival: float) -> float:
+        """The seconds since the last row. If the column does not tell, a break is left."""
+        period, unread = 1 / self._layout.fs, self._time - self._column_time
+        if math.isnan(ticks):
+            return period
+        seconds = self._column.step(ticks, waited + unread)
+        if seconds is None and self._column_time:
+            self._next += math.ceil(SHORTEST_BREAK / period)
+            self._uncertain_until = arrival + _UNCERTAIN_SECONDS
+        step = period if seconds is None else max(seconds - unread, 0.0)
+        self._column_time = self._time + step
+        return step
