@@ -16,12 +16,17 @@ from streamecg.core.version import VERSION
 from streamecg.io.files.checks import library_faults
 from streamecg.io.files.clean_signal import FORMAT_VERSION, CleanSignal
 from streamecg.io.files.companions import inherited_files
+from streamecg.io.files.delimited import (
+    Dialect,
+    open_text_file,
+    read_lines,
+    split_rows,
+)
 from streamecg.io.files.recording import Marker, ReadOptions, Recording
-from streamecg.io.files.text.cells import Dialect
 from streamecg.io.files.text.headings import Headings
 from streamecg.io.files.text.layout import NUMBER, Layout
 from streamecg.io.files.text.reader import open_text
-from streamecg.io.files.text.rows import TableRows, read_lines
+from streamecg.io.files.text.rows import TableRows
 from streamecg.io.files.text.table import Table, table_recording
 from streamecg.io.files.unpacked import GZIP, through_gunzip
 
@@ -95,12 +100,14 @@ def _events(path: Path, stem: str, described: dict[str, Any]) -> list[Marker]:
     for events in inherited_files(path, stem, "events.tsv")[-1:]:
         with (
             library_faults(events, "BIDS events"),
-            events.open(encoding="utf-8-sig", newline="") as file,
+            open_text_file(events, "Save it as TSV.") as file,
         ):
             separator = "\t" if "\t" in file.readline() else " "
             file.seek(0)
-            for row in csv.DictReader(file, delimiter=separator, skipinitialspace=True):
-                known = {name: cell for name, cell in row.items() if cell not in ("n/a", "", None)}
+            rows = (cells for _, cells in split_rows(file, separator))
+            names = next(rows, [])
+            for cells in rows:
+                known = {name: cell for name, cell in zip(names, cells) if cell not in ("n/a", "")}
                 if "onset" in known:
                     time = float(known["onset"]) - float(described.get("StartTime", 0))
                     text = known.get("trial_type") or known.get("value") or "event"

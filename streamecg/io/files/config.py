@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamecg.core.errors import SettingsError
-from streamecg.io.files.decoding import open_text_file
+from streamecg.io.files.delimited import open_text_file
 from streamecg.settings import Settings
 from streamecg.system.atomic_write import replacing
 

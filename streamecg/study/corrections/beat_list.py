@@ -21,8 +21,8 @@ from streamecg.heart.beat_table import (
     table_label,
 )
 from streamecg.heart.matching import match
+from streamecg.io.files.delimited import Cells, Sheet, number
 from streamecg.io.files.recording import Recording
-from streamecg.io.files.sheet import Cells, Sheet, number
 from streamecg.study.corrections.edits import Edit
 
 # A spreadsheet may have split this line into cells, and quoted them.

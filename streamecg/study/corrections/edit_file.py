@@ -15,7 +15,7 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.core.species import TIME_SCALES
 from streamecg.heart.beat_table import LABELS
 from streamecg.io.files.clean_signal import as_inert_cell
-from streamecg.io.files.sheet import Cells, Sheet, number, read_sheet
+from streamecg.io.files.delimited import Cells, Sheet, number, read_sheet
 from streamecg.study.corrections.edits import CHOICES, CONDITION, KINDS, Edit
 
 FORMAT_VERSION, ENDING = 2, "-corrections.csv"

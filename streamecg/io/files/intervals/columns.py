@@ -10,9 +10,13 @@ import numpy as np
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
-from streamecg.io.files.text.cells import Dialect, clock_seconds
+from streamecg.io.files.delimited import (
+    DECIMAL_MARKS,
+    Dialect,
+    clock_seconds,
+    read_lines,
+)
 from streamecg.io.files.text.layout import CLOCK, NUMBER, WORDS, find_layout, is_blank
-from streamecg.io.files.text.rows import read_lines
 
 # What a column's title says that it is. The first that fits decides.
 _ROLES = {
@@ -32,7 +36,6 @@ _UNITS = {
 # Codes take few values, or keep each for a while. Numbers that do neither are measurements.
 _FEW_VALUES, _CHANGING_SHARE = 12, 0.5
 _HEAD_LINES, _LONGEST_UNIT, _DAY_SECONDS = 3000, 4, 86_400
-_DECIMALS = {"point": ".", "comma": ","}
 
 
 class Column(NamedTuple):
@@ -60,7 +63,7 @@ def read_columns(path: Path, decimal: str | None) -> list[Column]:
     head = lines[:_HEAD_LINES]
     if 2 * sum(line.endswith(",") for line in head) > len(head):  # or "0.8," could be one number
         head = [line.rstrip(",") for line in head]
-    layout = find_layout(str(path), head, _DECIMALS.get(decimal or ""))
+    layout = find_layout(str(path), head, DECIMAL_MARKS.get(decimal))
     above = [line.lstrip("#% ") for line in lines[: layout.first] if line.strip()]
     dialect = _dialect_of(above[-1], layout.dialect) if above else layout.dialect
     rows = {

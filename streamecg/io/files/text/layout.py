@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 from streamecg.core.channels import Role, role_of
 from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.io.files.delimited import LEAD_OFF, SPREADSHEET_ERROR, Dialect, clock_seconds
 from streamecg.io.files.formats import readable_titles
-from streamecg.io.files.text.cells import LEAD_OFF, SPREADSHEET_ERROR, Dialect, clock_seconds
 
 NUMBER, CLOCK, WORDS, EMPTY = "n", "c", "w", "-"
 COMMENT_MARKS = ("#", "%", "//")

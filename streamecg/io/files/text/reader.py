@@ -11,9 +11,14 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import MOST_CHANNELS
 from streamecg.core.stage import Array
 from streamecg.io.files.checks import choose
-from streamecg.io.files.decoding import encoding_of
+from streamecg.io.files.delimited import (
+    DECIMAL_MARKS,
+    Dialect,
+    clock_seconds,
+    encoding_of,
+    read_lines,
+)
 from streamecg.io.files.recording import ReadOptions, Recording, pieces_of
-from streamecg.io.files.text.cells import Dialect, clock_seconds
 from streamecg.io.files.text.headings import (
     Headings,
     date_in,
@@ -31,7 +36,7 @@ from streamecg.io.files.text.layout import (
     is_lead_off,
     with_optional_columns,
 )
-from streamecg.io.files.text.rows import TableRows, read_lines
+from streamecg.io.files.text.rows import TableRows
 from streamecg.io.files.text.table import Table, table_recording
 from streamecg.io.files.text.vendor_exports import acqknowledge_table, labchart_table
 
@@ -48,7 +53,6 @@ _HEAD_LINES, _MOST_HEAD_LINES = 3000, 90_000
 # Of very long lines it takes only this many characters, but at least this many lines.
 _HEAD_CHARACTERS, _FEWEST_HEAD_LINES = 1 << 22, 40
 _LONGEST_ROW = 64 * MOST_CHANNELS
-_DECIMALS = {None: None, "point": ".", "comma": ",", ".": ".", ",": ","}
 _SEPARATORS = {None: "spaces", "\t": "tabs"}
 # The titles of columns of words that are markers, the surer ones first.
 _MARKER_TITLES = ("mark|event|trig|stim|ereignis", "condition|annot", "comment|note|kommentar")
@@ -147,7 +151,7 @@ def _listed_in_cells(
 
 def open_text(path: Path, options: ReadOptions) -> Recording:
     head, is_whole = _head(path)
-    decimal, notes = _DECIMALS[options.decimal], list[str]()
+    decimal, notes = DECIMAL_MARKS[options.decimal], list[str]()
     table = (
         acqknowledge_table(path, head, options)
         or labchart_table(path, head, options)

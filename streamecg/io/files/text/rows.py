@@ -11,14 +11,9 @@ import numpy as np
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
-from streamecg.io.files.decoding import open_text_file
-from streamecg.io.files.formats import readable_titles
-from streamecg.io.files.text.cells import LEAD_OFF, clock_seconds
+from streamecg.io.files.delimited import LEAD_OFF, clock_seconds, read_lines
 from streamecg.io.files.text.layout import CLOCK, EMPTY, NUMBER, Layout, is_blank
 
-# Limits that bound memory, in characters.
-LONGEST_LINE = 1 << 24
-_PIECE_CHARACTERS = 1 << 19
 # More unreadable lines than this at the end are bad rows, not a footer.
 _LONGEST_FOOTER = 20
 # A time of day that falls by this many seconds has passed midnight; within these of an hour, the hour.
@@ -26,23 +21,6 @@ _MIDNIGHT_FALL, _HOUR_WITHIN = 80_000, 2
 # LabChart's marks of a comment, on all channels or on one, and its lines that start a block.
 _COMMENT = re.compile(r"[\t ]#(?:\*|\d+) ")
 _SETTING = re.compile(r"[A-Za-z]+=(\t|\s*$)")
-
-
-def read_lines(path: Path) -> Iterator[list[str]]:
-    """A text file's lines, many at a time."""
-    with open_text_file(path, f"Export the recording as {readable_titles()}.") as file:
-        rest = ""
-        while text := file.read(_PIECE_CHARACTERS):
-            *lines, rest = (rest + text).split("\n")
-            if len(rest) > LONGEST_LINE:
-                raise StreamEcgError(
-                    f"{path} has a line of over {LONGEST_LINE:,} characters; export it with "
-                    "one sample a row, or as EDF."
-                )
-            if lines:
-                yield lines
-        if rest:
-            yield [rest]
 
 
 @dataclass

@@ -16,11 +16,15 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import millivolts_per
 from streamecg.core.stage import Array
 from streamecg.io.files.common_rate import joined_channels
+from streamecg.io.files.delimited import (
+    Dialect,
+    clock_seconds,
+    read_lines,
+)
 from streamecg.io.files.recording import ReadOptions
-from streamecg.io.files.text.cells import Dialect, clock_seconds
 from streamecg.io.files.text.headings import Headings, date_in, seconds_per, stated_rate
 from streamecg.io.files.text.layout import NUMBER, WORDS, Layout
-from streamecg.io.files.text.rows import Findings, TableRows, read_lines
+from streamecg.io.files.text.rows import Findings, TableRows
 from streamecg.io.files.text.table import Table
 from streamecg.timing.gaps import BREAK_SECONDS
 
