@@ -32,8 +32,8 @@ from streamecg.pipeline.tracks import beats_track, measure_tracks
 from streamecg.settings import Settings
 from streamecg.study.cached_analysis import WAVE_FIELDS, CachedAnalysis
 from streamecg.study.feeding import outputs
+from streamecg.study.report.strips import StripChoice
 from streamecg.study.spans import JUDGED, as_array
-from streamecg.study.strips import StripChoice
 from streamecg.study.summary import Summary, summary_of_beats
 
 Progress = Callable[[int, int], None]

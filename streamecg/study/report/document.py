@@ -11,17 +11,9 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.text.writer import Row
 from streamecg.study.design import Design
 from streamecg.study.measuring import Findings
+from streamecg.study.report.drawing import as_svg, clock
 from streamecg.study.report.methods import all_settings, methods_paragraph
-from streamecg.study.report.parts import (
-    BLUE,
-    ORANGE,
-    clock,
-    figure,
-    headline,
-    strip_title,
-    tachogram_of,
-)
-from streamecg.study.report.svg import strip_svg, tachogram_svg
+from streamecg.study.report.panels import BLUE, ORANGE, figure, headline, raw_and_clean, tachogram
 from streamecg.study.table import Entry
 from streamecg.system.atomic_write import replacing
 
@@ -59,11 +51,11 @@ def section_of(findings: Findings) -> str:
     analysis, summary = findings.analysis, findings.summary
     parts = [f"<p>{escape(headline(findings))}</p>", _listing(summary["notes"])]
     if len(analysis.table):
-        parts.append(tachogram_svg(tachogram_of(findings)))
+        parts.append(as_svg([tachogram(findings)], "Beat-by-beat intervals", 1000, 150, "ms"))
     parts.append('<div class="strips">')
     for strip in analysis.strips[::-1]:
-        title = strip_title(strip, findings)
-        drawing = strip_svg(strip, summary["fs"], title)
+        raw, clean = raw_and_clean(strip, findings)
+        title, drawing = raw.title, as_svg([raw, clean], raw.title, 490, 75)
         parts.append(f"<figure><figcaption>{escape(title)}</figcaption>{drawing}</figure>")
     reasons = Counter(analysis.table["reason"][1:].tolist())
     unused = {Reason(reason).word: count for reason, count in sorted(reasons.items()) if reason}

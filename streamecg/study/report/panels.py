@@ -1,162 +1,208 @@
-"""The panels of the one-page picture. Each draws on the matplotlib axes that it is given."""
+"""Builds the plots and the headline of a recording, for both the HTML report and the picture."""
 
 import math
-from typing import Any
+from itertools import cycle
 
 import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.measures.waves.mean_beat import LONGEST_CYCLE, offsets_around_peak
-from streamecg.settings import Settings
 from streamecg.spectra import SPECTRA
 from streamecg.study.cached_analysis import Strip
-from streamecg.study.report.parts import BLUE, GREEN, GREY, ORANGE, Tachogram, figure, thinned
+from streamecg.study.conditions import Epoch
+from streamecg.study.measuring import Findings
+from streamecg.study.report.drawing import Band, Panel, Series, clock, thinned
 from streamecg.study.spans import Span
 from streamecg.timing.time_base import TimeBase
 
-_MOST_NAMED_EPOCHS, _MOST_POINTS = 24, 5000
+BLUE, ORANGE, GREY, _GREEN = "#0072b2", "#d55e00", "#777777", "#009e73"
+# Safe for colour-blind eyes, and apart from those of the intervals.
+_CONDITION_COLOURS = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#999999")
+# More points than these are thinned, and more epochs are not shown.
+_MOST_INTERVALS, _MOST_POINTS, _MOST_EPOCHS = 3000, 5000, 200
+_SPECTRUM_DECIBELS = 45
+_TOO_LITTLE = "Too short or too broken"
 
 
-def _say(axes: Any, text: str) -> None:
-    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
-    axes.set_yticks([])
+def figure(value: float | None, digits: int = 0) -> str:
+    """Formats a number, or gives a dash if it is withheld."""
+    return "–" if value is None or math.isnan(value) else f"{value:.{digits}f}"
 
 
-def draw_tachogram(axes: Any, part: Tachogram) -> None:
-    across = axes.get_xaxis_transform()
-    for epoch, colour in part.epochs:
-        axes.axvspan(epoch.start / 60, epoch.end / 60, color=colour, alpha=0.18, linewidth=0)
-        if len(part.epochs) <= _MOST_NAMED_EPOCHS:
-            axes.annotate(
-                epoch.marker[:24], (epoch.start / 60, 0.98), (2, 0), across, "offset points",
-                rotation=90, va="top", fontsize=8, parse_math=False,
-            )  # fmt: skip
-    if spans := [(start / 60, (end - start) / 60) for start, end in part.gaps]:
-        axes.broken_barh(
-            spans, (0, 1), transform=across, color="#444444", alpha=0.3, label="gap or excluded"
-        )
-    for (times, ms), name, colour, size in (
-        (part.used, "used", BLUE, 3),
-        (part.unused, "not used", ORANGE, 5),
-    ):
-        axes.plot(times / 60, ms, ".", color=colour, markersize=size, label=name)
-    if part.edits:
-        axes.plot(
-            np.divide(part.edits, 60),
-            [0.03] * len(part.edits),
-            "k^",
-            transform=across,
-            label="corrected",
-        )
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, fontsize=9)
-    axes.set(
-        ylabel="Interval (ms)",
-        xlabel="Time (min)",
-        xlim=(0, part.duration / 60),
-        ylim=(part.low, part.high),
+def headline(findings: Findings) -> str:
+    """Sums up the whole recording in one sentence."""
+    summary, figures = findings.summary, findings.summary["variability"]
+    if not summary["beats"]:
+        return f"No beats in {clock(summary['duration'])}."
+    return (
+        f"{summary['beats']} beats in {clock(summary['duration'])}, "
+        f"at {figure(summary['heart_rate']['mean'])} bpm; "
+        f"RMSSD {figure(figures['rmssd'], 1)} ms, SDNN {figure(figures['sdnn'], 1)} ms; "
+        f"coverage {figure(summary['coverage'], 1)}%."
     )
-    axes.grid(alpha=0.3)
 
 
-def draw_rate(axes: Any, rows: Array, title: str, duration: float) -> None:
-    """``rows`` have a time and a rate."""
+def tachogram(findings: Findings) -> Panel:
+    """Plots each interval against time, with the epochs, the gaps and the corrections.
+
+    An unused interval that lies outside the axis is drawn at its edge.
+    """
+    table, duration = findings.analysis.table, findings.analysis.duration
+    times, ms, is_used = table["time"], 1000 * table["rr"], table["used"]
+    is_unused = table["is_measured"] & ~is_used
+    limits = _interval_range(ms[is_used], ms[table["is_measured"]])
+    used = thinned(times[is_used], ms[is_used], _MOST_INTERVALS)
+    unused = thinned(times[is_unused], ms[is_unused].clip(*limits), _MOST_INTERVALS)
+    epochs = findings.epochs if len(findings.epochs) <= _MOST_EPOCHS else []
+    return Panel(
+        y_label="Interval (ms)",
+        x_range=(0, duration),
+        y_range=limits,
+        dots=[Series(*used, BLUE, 3, "used"), Series(*unused, ORANGE, 5, "not used")],
+        bands=_epoch_bands(epochs),
+        gaps=_gaps(table, duration),
+        edits=[start for start, *_ in findings.analysis.edits[:_MOST_INTERVALS]],
+        is_timeline=True,
+    )
+
+
+def _interval_range(used: Array, measured: Array) -> tuple[float, float]:
+    """Returns a range that holds all used intervals, and the unused ones that are near the median."""
+    if not len(measured):
+        return 500.0, 1000.0
+    usual = float(np.median(measured))
+    shown = np.r_[used, measured.clip(0.4 * usual, 1.8 * usual)]
+    margin = max(0.08 * np.ptp(shown), 0.03 * usual)
+    return float(shown.min() - margin), float(shown.max() + margin)
+
+
+def _epoch_bands(epochs: list[Epoch]) -> list[Band]:
+    names = dict.fromkeys(epoch.marker for epoch in epochs)
+    colours = dict(zip(names, cycle(_CONDITION_COLOURS)))
+    return [Band(e.start, e.end, colours[e.marker], 0.18, e.marker) for e in epochs]
+
+
+def _gaps(table: Array, duration: float) -> list[tuple[float, float]]:
+    """Returns the stretches in which no interval was measured, except short ones at either end."""
+    edges = np.r_[0, table["time"], duration]
+    steps = np.diff(np.r_[0, ~table["is_measured"], True, 0])
+    gaps = [
+        (start, end)
+        for start, end in zip(edges[steps == 1].tolist(), edges[steps == -1].tolist())
+        if (start > 0 and end < duration) or end - start > 3
+    ]
+    return gaps[:: len(gaps) // _MOST_INTERVALS + 1]
+
+
+def rate(rows: Array, label: str, duration: float) -> Panel:
+    """Plots a rate against time, from rows that hold a time and a rate."""
     times, rates = thinned(rows[:, 0], rows[:, 1], _MOST_POINTS)
-    axes.plot(times / 60, rates, ".-", color=BLUE, markersize=2, linewidth=0.8)
-    axes.set(
-        ylabel=title,
-        xlabel="Time (min)",
-        xlim=(0, duration / 60),
-        ylim=(0, 1.2 * np.nanmax([*rates, 20])),
+    return Panel(
+        y_label=label,
+        x_range=(0, duration),
+        y_range=(0, 1.2 * np.nanmax([*rates, 20])),
+        lines=[Series(times, rates, BLUE)],
+        dots=[Series(times, rates, BLUE, 2)],
+        note="" if np.isfinite(rates).any() else "No rate: too short, or too doubtful",
+        is_timeline=True,
     )
-    axes.grid(alpha=0.3)
-    if not np.isfinite(rates).any():
-        _say(axes, "No rate: too short, or too doubtful")
 
 
-def draw_interval_spectrum(axes: Any, span: Span, time_base: TimeBase) -> None:
+def interval_spectrum(span: Span, time_base: TimeBase) -> Panel:
+    """Plots the spectrum of the intervals, with the LF and HF bands filled."""
     lf, hf = (figure(span.measures[name]) for name in ("lf", "hf"))
-    axes.set_title(f"Interval spectrum\nLF {lf}, HF {hf} ms²", size=10)
+    title = f"Interval spectrum\nLF {lf}, HF {hf} ms²"
     if not span.measured or not np.isfinite(span.measured.density).all():
-        _say(axes, "Too short or too broken")
-        return
+        return Panel(title, note=_TOO_LITTLE)
     freqs, density, low_band, high_band = span.measured.spectrum(time_base)
-    axes.plot(freqs, density, color=GREY, linewidth=0.8)
+    areas = []
     for (low, high), colour in ((low_band, ORANGE), (high_band, BLUE)):
-        axes.fill_between(
-            freqs, density, where=(freqs > low) & (freqs < high), color=colour, alpha=0.6
-        )
+        inside = (freqs > low) & (freqs < high)
+        areas.append(Series(freqs[inside], density[inside], colour))
     # The slowest waves would dwarf the two bands.
     top = 1.3 * density[freqs > low_band[0]].max() + 1e-9
-    axes.set(xlabel="Hz", ylabel="ms²/Hz", xlim=(0, freqs[-1]), ylim=(0, top))
+    line = Series(freqs, density, GREY)
+    return Panel(title, "Hz", "ms²/Hz", (0, freqs[-1]), (0, top), lines=[line], areas=areas)
 
 
-def draw_poincare(axes: Any, span: Span) -> None:
+def poincare(span: Span) -> Panel:
+    """Plots each used interval against the next one."""
     _, lengths, used = span.intervals
     # Withheld variability is not drawn either.
     pairs = np.flatnonzero(used[1:] & used[:-1] & (not math.isnan(span.measures["sd1"])))
     pairs = pairs[:: len(pairs) // _MOST_POINTS + 1]
-    axes.plot(
-        1000 * lengths[pairs], 1000 * lengths[pairs + 1], ".", color=BLUE, markersize=3, alpha=0.5
-    )
-    axes.set(xlabel="Interval (ms)", ylabel="Next interval (ms)")
-    axes.set_aspect("equal", "datalim")
     sd1, sd2 = (figure(span.measures[name], 1) for name in ("sd1", "sd2"))
-    axes.set_title(f"Poincaré plot\nSD1 {sd1}, SD2 {sd2} ms", size=10)
-    if not len(pairs):
-        _say(axes, "Too short or too broken")
+    return Panel(
+        f"Poincaré plot\nSD1 {sd1}, SD2 {sd2} ms",
+        "Interval (ms)",
+        "Next interval (ms)",
+        dots=[Series(1000 * lengths[pairs], 1000 * lengths[pairs + 1], f"{BLUE}80", 3)],
+        note="" if len(pairs) else _TOO_LITTLE,
+        is_square=True,
+    )
 
 
-def draw_mean_beat(axes: Any, strip: Strip, fs: float, time_base: TimeBase, unit: str) -> None:
-    steps = np.diff([time for time, _ in strip.beats])
+def mean_beat(strip: Strip, findings: Findings, time_base: TimeBase) -> Panel:
+    """Plots a strip's normal beats and their mean, with the P wave, QRS complex and T wave shaded."""
+    fs, steps = findings.summary["fs"], np.diff([time for time, _ in strip.beats])
     offsets = offsets_around_peak(
         min(LONGEST_CYCLE / time_base.scale, np.median(steps) if len(steps) else 1), fs
     )
     times = [time for time, label in strip.beats if label in ("N", "")]
-    places = (np.array(times)[:, None] - strip.start) * fs + offsets
-    beats = np.interp(places, np.arange(len(strip.clean)), strip.clean, np.nan, np.nan)
-    beats = beats[np.isfinite(beats).all(axis=1)]
+    positions = (np.array(times)[:, None] - strip.start) * fs + offsets
+    beats = np.interp(positions, np.arange(len(strip.clean)), strip.clean, np.nan, np.nan)
+    beats, ms = beats[np.isfinite(beats).all(axis=1)], 1000 * offsets / fs
     if not len(beats):
-        _say(axes, "No whole normal beat")
-        return
-    axes.plot(1000 * offsets / fs, beats.T, color="#cccccc", linewidth=0.5)
-    axes.plot(1000 * offsets / fs, beats.mean(axis=0), color=BLUE)
+        return Panel(note="No whole normal beat")
     p_on, p_off, qrs_on, qrs_off, _, t_off = strip.boundaries or [math.nan] * 6
-    for start, end, colour in (
-        (p_on, p_off, GREEN),
-        (qrs_on, qrs_off, ORANGE),
-        (qrs_off, t_off, BLUE),
-    ):
-        if start < end:
-            axes.axvspan(start, end, color=colour, alpha=0.15, linewidth=0)
+    waves = (p_on, p_off, _GREEN), (qrs_on, qrs_off, ORANGE), (qrs_off, t_off, BLUE)
     lengths = f"PR {figure(qrs_on - p_on)}, QRS {figure(qrs_off - qrs_on)}, QT {figure(t_off - qrs_on)} ms"
-    axes.set_title(f"Mean of {len(beats)} typical beats\n{lengths}", size=10)
-    axes.set_xlabel("ms from the R peak")
-    axes.set_ylabel(unit, parse_math=False)
+    return Panel(
+        f"Mean of {len(beats)} typical beats\n{lengths}",
+        "ms from the R peak",
+        _unit_of(strip, findings),
+        lines=[Series(ms, beats.T, "#cccccc", 0.5), Series(ms, beats.mean(axis=0), BLUE, 1.5)],
+        bands=[Band(start, end, colour, 0.15) for start, end, colour in waves if start < end],
+    )
 
 
-def draw_strip(before: Any, after: Any, strip: Strip, fs: float, unit: str) -> None:
-    time = strip.start + np.arange(len(strip.raw)) / fs
-    for axes, signal, name, colour in (
-        (before, strip.raw, "Raw", GREY),
-        (after, strip.clean, "Cleaned", BLUE),
-    ):
-        axes.plot(time, signal, color=colour, linewidth=0.8)
-        axes.set_ylabel(f"{name} ({unit})", parse_math=False)
-        axes.set_xlim(time[0], time[-1] + 1 / fs)
-        axes.grid(alpha=0.3)
-        for span in strip.unused:
-            axes.axvspan(*span, color=ORANGE, alpha=0.13, linewidth=0)
-    for at, label in strip.beats:
-        after.text(
-            at, 1.0, label or "▾", transform=after.get_xaxis_transform(), ha="center", va="bottom"
-        )
+def raw_and_clean(strip: Strip, findings: Findings) -> tuple[Panel, Panel]:
+    """Plots a strip before and after cleaning, with its beats labelled and unused intervals shaded."""
+    fs, unit = findings.summary["fs"], _unit_of(strip, findings)
+    times, seconds = strip.start + np.arange(len(strip.raw)) / fs, len(strip.raw) / fs
+    label = findings.analysis.labels[strip.channel]
+    both = Panel(
+        x_range=(strip.start, strip.start + seconds),
+        bands=[Band(start, end, ORANGE, 0.13) for start, end in strip.unused],
+    )
+    raw = both._replace(
+        title=f"{strip.title} {seconds:.2g} s, from {clock(strip.start)}, {label}",
+        y_label=f"Raw ({unit})",
+        lines=[Series(times, strip.raw, GREY)],
+    )
+    clean = both._replace(
+        y_label=f"Cleaned ({unit})",
+        lines=[Series(times, strip.clean, BLUE)],
+        labels=[(time, kind or "▾") for time, kind in strip.beats],
+    )
+    return raw, clean
 
 
-def draw_signal_spectrum(axes: Any, strip: Strip, fs: float, settings: Settings) -> None:
-    stage = SPECTRA["es"].build(fs, settings.changed({"es_taper": "on"}))
+def signal_spectrum(strip: Strip, findings: Findings) -> Panel:
+    """Plots the evolutionary spectrum of a cleaned strip."""
+    fs = findings.summary["fs"]
+    stage = SPECTRA["es"].build(fs, findings.analysis.settings.changed({"es_taper": "on"}))
     values = np.concatenate((stage.process(strip.clean.astype(float)), stage.flush()))
     level = 10 * np.log10(np.maximum(values.T, 1e-30))
     top = np.percentile(np.nan_to_num(level, nan=-300), 99.5)
-    extent = (strip.start, strip.start + len(strip.clean) / fs, 0, stage.freqs[-1])
-    axes.imshow(level, origin="lower", aspect="auto", extent=extent, vmin=top - 45, vmax=top)
-    axes.set(ylabel="Spectrum, 45 dB (Hz)", xlabel="Time (s)")
+    return Panel(
+        x_label="Time (s)",
+        y_label=f"Spectrum, {_SPECTRUM_DECIBELS} dB (Hz)",
+        x_range=(strip.start, strip.start + len(strip.clean) / fs),
+        y_range=(0, stage.freqs[-1]),
+        image=1 + (level - top) / _SPECTRUM_DECIBELS,
+    )
+
+
+def _unit_of(strip: Strip, findings: Findings) -> str:
+    return findings.analysis.units[strip.channel] or "no unit"
