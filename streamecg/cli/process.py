@@ -149,7 +149,7 @@ def _tell(job: "Job", outcome: "Outcome | StreamEcgError") -> None:
             rate = summary[f"{kind}heart_rate"]["mean"]
             count = f"{summary[f'{kind}beats']} {kind.replace('_', ' ')}beats"
             parts.append(f"{count} at {rate:.0f} bpm" if rate else count)
-    reused = " (unchanged, so not analysed again)" * outcome.was_reused
+    reused = " (unchanged, so not analysed again)" if outcome.was_reused else ""
     click.echo(
         "\n  ".join(
             [f"{job.path} -> {job.out / job.stem}-*: {', '.join(parts)}{reused}", *summary["notes"]]

@@ -123,7 +123,7 @@ def no_match(what: str, cue: Cue, markers: Sequence[Marker]) -> str:
     has_signs = any(
         sign in text for text in texts for sign in ("=", ",", "..", str(cue)) if sign != cue.text
     )
-    advice = " Name one that has signs in it in a settings file." * has_signs
+    advice = " Name one that has signs in it in a settings file." if has_signs else ""
     return f"{what} finds no marker {cue.text!r}; the file has {there or 'none'}.{advice}"
 
 

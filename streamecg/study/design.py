@@ -39,11 +39,8 @@ class Rule(NamedTuple):
     stop: Cue | None = None
 
     def __str__(self) -> str:
-        return (
-            f"{self.name}=" * bool(self.name)
-            + str(self.start)
-            + (f"..{self.stop}" * bool(self.stop))
-        )
+        span = f"{self.start}..{self.stop}" if self.stop else str(self.start)
+        return f"{self.name}={span}" if self.name else span
 
 
 class Design(NamedTuple):

@@ -56,7 +56,11 @@ class EpochMeasures:
         is_chosen = beats["is_normal"] & (beats["lead"] == lead) & bool(span.measured)
         waves = waves[np.isin(waves[:, 0], beats["time"][is_chosen])]
         medians = dict(zip(WAVE_FIELDS, map(known_median, waves[:, 1:].T)))
-        flags = ["unclear-waves"] * bool(len(waves) and math.isnan(medians["qrs"]))
+        flags = [*span.flags]
+        if len(waves) and math.isnan(medians["qrs"]):
+            flags.append("unclear-waves")
+        if epoch.is_cut:
+            flags.append("cut-short")
         return {
             **epoch._asdict(),
             "beats": len(beats),
@@ -71,7 +75,7 @@ class EpochMeasures:
             "st_unit": "" if lead is None else self._of.units[lead],
             "lead": "" if lead is None else self._of.labels[lead],
             **(self._extended(span) if self._is_extended else {}),
-            "flags": " ".join([*span.flags, *flags, *["cut-short"] * epoch.is_cut]),
+            "flags": " ".join(flags),
         }
 
     def _extended(self, span: Span) -> dict[str, float]:

@@ -109,7 +109,7 @@ class TableFiles:
             file.writelines(
                 f"{row.time:.5f},{rr:.6f},{not reason:d},{reason.word}\n"
                 for row, rr, reason, _ in beats
-                if rr == rr
+                if not math.isnan(rr)
             )
         with self._listing.open("a") as file:
             file.writelines(f"{1000 * beat.rr:.3f}\n" for beat in beats if beat.is_measured)

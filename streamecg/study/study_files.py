@@ -80,11 +80,12 @@ class StudyFiles:
             with replacing(self._table) as partial:
                 write_rows(partial, COLUMNS, rows := [*table_rows(entries)])
             warned = len({(row["file"], row["stream"]) for row in rows if row.get("note")})
-            yield (
-                f"{self._table}: {len(rows)} rows"
-                + f"; {failures} inputs failed, and their rows say why" * bool(failures)
-                + f"; {warned} recordings have a note" * bool(warned)
-            )
+            message = f"{self._table}: {len(rows)} rows"
+            if failures:
+                message += f"; {failures} inputs failed, and their rows say why"
+            if warned:
+                message += f"; {warned} recordings have a note"
+            yield message
         if self._table and (others := self._other_results()):
             yield f"{self._out} also has results that are not in this table: {', '.join(others[:8])}."
         if self.report:

@@ -59,7 +59,7 @@ class _Tally:
         self._seconds, self._lowest, self._highest = 0.0, math.inf, -math.inf
 
     def add(self, beats: Sequence[Beat]) -> None:
-        rated = [beat for beat in beats if beat.hr == beat.hr]
+        rated = [beat for beat in beats if not math.isnan(beat.hr)]
         self.count += len(beats)
         self._intervals += len(rated)
         self._seconds += sum([beat.rr for beat in rated])

@@ -84,10 +84,9 @@ class Axes:
             ),
         )
         for value in along:
-            at, text = (
-                round(self.x(value)),
-                x_text(value) + f" {x_unit}" * (value == along[-1] and bool(x_unit)),
-            )
+            at, text = round(self.x(value)), x_text(value)
+            if x_unit and value == along[-1]:
+                text += f" {x_unit}"
             width = painter.fontMetrics().horizontalAdvance(text) + 2
             painter.fillRect(at, box.top(), 1, box.height() + 3, grid)
             left = min(at - width // 2, self._whole.right() - width)

@@ -77,7 +77,11 @@ class _StatusStrip(QtWidgets.QWidget):
         set_style(self.legend, f"color: {theme.faint}")
 
     def show_state(self, text: str, *, is_fault: bool = False) -> None:
-        _show(self.state, text, f"background: {self._view.theme.alarm}; color: white" * is_fault)
+        _show(
+            self.state,
+            text,
+            f"background: {self._view.theme.alarm}; color: white" if is_fault else "",
+        )
 
     def show_frozen(self, text: str) -> None:
         theme = self._view.theme

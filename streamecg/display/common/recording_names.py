@@ -46,7 +46,7 @@ def unused_path(pattern: str, now: datetime) -> Path:
     if "{run}" in dated:
         names = (dated.replace("{run}", f"{run:02}") for run in itertools.count(1))
     else:
-        names = (dated + f"_{run}" * (run > 1) for run in itertools.count(1))
+        names = (f"{dated}_{run}" if run > 1 else dated for run in itertools.count(1))
     return next(Path(f"{name}.xdf") for name in names if not os.path.lexists(f"{name}.xdf"))
 
 

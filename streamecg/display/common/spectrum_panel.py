@@ -169,7 +169,7 @@ class SpectrumPanel(QtWidgets.QWidget):
             bar, self._image(np.arange(255, 0, -1, dtype=np.uint8)[:, None].repeat(4, 1))
         )
         ends = ("180°", "−180°") if self.show_phase else ("1", "0")
-        if self._kind.power and self.top == self.top:
+        if self._kind.power and not math.isnan(self.top):
             ends = (f"{self.top:.0f} dB", f"{self.top - _RANGE_DB:.0f} dB")
         labels = QtCore.QRect(area.right() + 17, area.top(), RIGHT, area.height())
         painter.drawText(labels, _ALIGN.AlignTop, ends[0])

@@ -1,5 +1,6 @@
 """Colours, after Okabe and Ito's palette for colour-blind readers. Nothing is told by colour alone."""
 
+import math
 from typing import NamedTuple
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
@@ -133,4 +134,4 @@ def set_style(widget: QtWidgets.QWidget, style: str) -> None:
 
 def whole(value: float, unit: str = "", digits: int = 0) -> str:
     """A number to show, or dashes if it is unknown."""
-    return f"{value:.{digits}f}{unit}" if value == value else "--"
+    return "--" if math.isnan(value) else f"{value:.{digits}f}{unit}"

@@ -231,7 +231,9 @@ class Traces(QtWidgets.QWidget):
         """Draws one stretch of these channels within ``area``: the raw signal, and over it the cleaned."""
         assert self.history
         (first, end, x), theme = stretch, self.view.theme
-        layers = [(1, self.history.raw)] * self.view.overlay + [(0, self.history.clean)]
+        layers = [(0, self.history.clean)]
+        if self.view.overlay:
+            layers.insert(0, (1, self.history.raw))
         painter.setClipRect(area)
         for is_raw, signal in layers:
             columns, values = thin(signal, first, end, self.view.pixels_per_second, rows)

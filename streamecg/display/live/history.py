@@ -152,7 +152,9 @@ class History:
                 kept = self.rows_between(name, self.oldest, math.inf)
                 self._tracks[name] = np.concatenate((kept, new)) if len(kept) else new
         self.intervals.extend(
-            ShownInterval(b.row.time, b.rr, b.reason) for b in out.beat_table if b.rr == b.rr
+            ShownInterval(b.row.time, b.rr, b.reason)
+            for b in out.beat_table
+            if not math.isnan(b.rr)
         )
         self.interval_spectrum = samples.interval_spectrum or self.interval_spectrum
         for labelled in out.labelled:

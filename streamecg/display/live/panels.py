@@ -151,7 +151,8 @@ def rhythm_warning(status: Status, scores: Row) -> str:
     """It is empty if no rhythm is likely, which rules none out."""
     if scores.get("vf", 0) > LIKELY_RHYTHM:
         return "Like ventricular fibrillation, or movement that mimics it"
-    rhythm = status.rhythm or "atrial fibrillation" * (scores.get("af", 0) > LIKELY_RHYTHM)
+    is_af = scores.get("af", 0) > LIKELY_RHYTHM
+    rhythm = status.rhythm or ("atrial fibrillation" if is_af else "")
     return f"Likely {rhythm}: not sinus variability" if rhythm else ""
 
 

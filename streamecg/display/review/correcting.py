@@ -132,7 +132,7 @@ class _ShapeDialog(QtWidgets.QDialog):
         )
         self._overlay.update()
         count, button = self._changing().sum(), self._buttons.button(_BUTTON.Ok)
-        button.setText(f"Relabel {count} beat{'s' * int(count != 1)}")
+        button.setText(f"Relabel {count} beat{'' if count == 1 else 's'}")
         button.setEnabled(bool(count))
 
     def accept(self) -> None:

@@ -92,7 +92,7 @@ class Navigation:
         interval = self._seen[self._at]
         window.traces.chosen = interval.time
         window.go_to(interval.time)
-        why = "not used, for " * bool(interval.reason) + EXPLANATIONS[interval.reason]
+        why = ("not used, for " if interval.reason else "") + EXPLANATIONS[interval.reason]
         window.notify(Notice(
             f"Doubt {self._at + 1} of {len(self._seen) + len(left)}: {1000 * interval.rr:.0f} ms, "
             f"{interval.ratio:.2f} times its neighbours; {why}."

@@ -156,7 +156,7 @@ def _epoch_cells(row: Row) -> tuple[str, ...]:
     numbers = [
         f"{shown_number(row, name):{FIELDS[name][2]}}".replace("nan", "--") for name in _MEASURES
     ]
-    flags = row["flags"] or "(short, or too few used beats)" * ("--" in numbers)
+    flags = row["flags"] or ("(short, or too few used beats)" if "--" in numbers else "")
     return (
         row["marker"] or "(no name)",
         clock_text(row["start"]),

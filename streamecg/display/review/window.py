@@ -272,7 +272,7 @@ class ReviewWindow(RecordingWindow):
             return
         self._report = export.report
         self._open_report.setEnabled(True)
-        failed = f" {len(errors)} failed, and their rows say why." * bool(errors)
+        failed = f" {len(errors)} failed, and their rows say why." if errors else ""
         self.notify(
             Notice(
                 f"Saved {export.table}.{failed} File > Open the report shows what to look at.",

@@ -78,7 +78,9 @@ class _SourceList(QtWidgets.QListWidget):
         signals, entries = [s for s in streams if s.header.is_signal and not s.header.is_ours], {}
         for stream in signals:
             shares_name = sum(other.name == stream.name for other in signals) > 1
-            text = stream.describe() + f", id {stream.distinct_id(streams)}" * shares_name
+            text = stream.describe() + (
+                f", id {stream.distinct_id(streams)}" if shares_name else ""
+            )
             run_as = ", ".join(runs.get(stream.uid, ()))
             entries["--stream", stream.uid] = f"{text}, already run as {run_as}" if run_as else text
         entries |= {("--device", d.name): f"{d.name} ({d.detail})" for d in self._devices}
@@ -194,7 +196,9 @@ class SessionForm(QtWidgets.QWidget):
             raise SettingsError(
                 "A marker stream's name cannot have a comma; type its source id under Another."
             )
-        arguments = ["run", *self.sources.chosen, *[f"--name={name}"] * bool(name)]
+        arguments = ["run", *self.sources.chosen]
+        if name:
+            arguments.append(f"--name={name}")
         arguments += [f"--markers={marker}" for marker in markers]
         if self.species.currentText() != "human":
             arguments.append(f"--species={self.species.currentText()}")

@@ -138,7 +138,7 @@ class Launcher(MenuWindow):
         self.message.setText(self._error or " ".join(notes))
         set_style(
             self.message,
-            f"background: {self._theme.alarm}; color: white; padding: 4px" * bool(self._error),
+            f"background: {self._theme.alarm}; color: white; padding: 4px" if self._error else "",
         )
 
     def _refuse(self, error: Exception) -> None:
@@ -180,7 +180,10 @@ class Launcher(MenuWindow):
                     self._ask_for_rate(path, command)
                 return
         self._finish(
-            command, *["--file"] * (command == "demo"), path, *(("--fs", str(fs)) if fs else ())
+            command,
+            *(["--file"] if command == "demo" else []),
+            path,
+            *(("--fs", str(fs)) if fs else ()),
         )
 
     def _ask_for_rate(self, path: str, command: str) -> None:

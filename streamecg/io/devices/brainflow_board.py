@@ -96,7 +96,9 @@ class KnownNumbers:
         cut_short = max((size if self._place else self._first_size) - self._run, 0)
         skips_first = 0 < place < self._place
         lost = skipped * size + skips_first * (self._first_size - size)
-        lost, self._is_first_run = lost + cut_short * (not self._is_first_run), False
+        if not self._is_first_run:
+            lost += cut_short
+        self._is_first_run = False
         return lost
 
 

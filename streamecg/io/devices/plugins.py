@@ -57,7 +57,7 @@ def _checked(block: Block, channels: int) -> Block:
     if not channels:
         raise ValueError("a Description must come before the first Block")
     stamps, shape = np.asarray(block.stamps, float), np.shape(block.samples)
-    fitting = [(stamps.size, channels), *[(stamps.size,)] * (channels == 1)]
+    fitting = [(stamps.size, 1), (stamps.size,)] if channels == 1 else [(stamps.size, channels)]
     if stamps.ndim != 1 or shape not in fitting:
         raise ValueError(f"a Block has samples of shape {shape}, and not {fitting[0]}")
     return Block(as_block(block.samples, channels), stamps)

@@ -62,7 +62,9 @@ class UsbPort:
         self._board = next((port for port in ports if _is_named(port, self._name)), None)
         self.look_for_twins()
         if self._board and self._board.serial_number:
-            self.id = self._board.serial_number + f"@{_socket(self._board)}" * self._has_twin
+            self.id = self._board.serial_number + (
+                f"@{_socket(self._board)}" if self._has_twin else ""
+            )
 
 
 def _is_named(port: ListPortInfo, name: str) -> bool:

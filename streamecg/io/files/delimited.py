@@ -166,7 +166,7 @@ def clock_seconds(cell: str) -> float | None:
         return None
     hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = found.groups()
     hour = int(hours or 0)
-    hour = hour % 12 + 12 * (half.upper() == "PM") if half else hour
+    hour = hour % 12 + (12 if half.upper() == "PM" else 0) if half else hour
     zone = int(f"{sign}1") * (60 * int(zone_hours) + int(zone_minutes or 0)) if sign else 0
     return hour * 3600 + (int(minutes) - zone) * 60 + float(f"{seconds}.{fraction or 0}")
 

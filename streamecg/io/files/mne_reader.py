@@ -125,7 +125,7 @@ def _recording(raw: Any, path: Path, title: str, usual_unit: str) -> Recording:
     start = raw.info["meas_date"] and raw.info["meas_date"] + timedelta(seconds=raw.first_time)
     bad = tuple(raw.info["bads"])
     info = SignalInfo(fs, tuple(raw.ch_names), tuple(units), path.stem, types=types, bad=bad)
-    notes = [f"Marked as bad, and so no lead or reference: {', '.join(bad)}."] * bool(bad)
+    notes = [f"Marked as bad, and so no lead or reference: {', '.join(bad)}."] if bad else []
     recording = Recording(title, info, length, blocks, lambda: markers, notes, start)
     recording.mne_header = raw.info.copy(), int(raw.first_samp)
     return joined(recording, breaks)

@@ -43,7 +43,7 @@ def _likeliest(document: Any) -> Route:
     """The way to the most numbers. Among equals, it is one that is named as an ECG and not as time."""
     counts: Counter[Route] = Counter()
     for route, weight in _numbers(document, (), 1.0):
-        counts[route] += round(weight) * (None in route)
+        counts[route] += round(weight) if None in route else 0
 
     def rank(route: Route) -> tuple[bool, int, bool]:
         names = " ".join(filter(None, route)).lower()
@@ -85,7 +85,8 @@ class UnsupportedFormat(NamedTuple):
 
 
 def _in_python(code: str, package: str = "") -> str:
-    return f"Convert it in Python{f', after pip install {package}' * bool(package)}: {code}"
+    install = f", after pip install {package}" if package else ""
+    return f"Convert it in Python{install}: {code}"
 
 
 def _through_pandas(reader: str, package: str) -> str:

@@ -1,5 +1,6 @@
 """Moves a source's stamps into this machine's clock."""
 
+import math
 import socket
 import threading
 import time
@@ -46,7 +47,7 @@ class SourceClock:
             elif not (self._same_host and abs(apart) < _FRESH_SECONDS):
                 if now - arrival < _TIMEOUT_SECONDS:
                     return None
-                self._fixed = apart if apart == apart else 0.0
+                self._fixed = 0.0 if math.isnan(apart) else apart
                 self.is_guessed = True
             self._is_settled = True
         return self.present_offset

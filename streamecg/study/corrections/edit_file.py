@@ -133,7 +133,7 @@ def _edit(cells: Cells, origin: Origin, last_order: int) -> Edit:
             raise ValueError("a condition needs its name as its label")
         return Edit(kind, at, to, cells["label"].removeprefix("'"), order=order)
     is_users = cells.get("by", "").lower() != "model"
-    return Edit(kind, at, to, label * (kind == "label"), is_users, order)
+    return Edit(kind, at, to, label if kind == "label" else "", is_users, order)
 
 
 def write_edits(path: Path, edits: Sequence[StoredEdit]) -> None:

@@ -79,7 +79,7 @@ def _counts(counts: dict[str, int]) -> str:
 
 
 def _first(items: Sequence[str], most: int) -> list[str]:
-    return [*items[:most], *[f"and {len(items) - most} more"] * (len(items) > most)]
+    return [*items[:most], f"and {len(items) - most} more"] if len(items) > most else [*items]
 
 
 def _epoch_table(rows: Sequence[Row]) -> str:
@@ -95,8 +95,10 @@ def _epoch_table(rows: Sequence[Row]) -> str:
             f"<tr><td>{escape(row['marker'])}</td><td>{clock(row['start'])}&nbsp;to&nbsp;{clock(row['end'])}</td>"
             f'{numbers}<td class="flags">{row["flags"]}</td></tr>'
         )
-    more = len(rows) - _MOST_EPOCHS
-    return "".join([*lines, "</table>", f"<p>Its file of epochs has {more} more.</p>" * (more > 0)])
+    lines.append("</table>")
+    if len(rows) > _MOST_EPOCHS:
+        lines.append(f"<p>Its file of epochs has {len(rows) - _MOST_EPOCHS} more.</p>")
+    return "".join(lines)
 
 
 class _Ranked(NamedTuple):
@@ -134,7 +136,7 @@ def _rank(number: int, entry: Entry) -> _Ranked:
     concerns = [flag for flag in _CONCERNS if flag in flags]
     coverage = min([outcome.summary["coverage"], *(row["coverage"] for row in outcome.epochs)])
     urgency = 2 if outcome.warnings or {"af", "vf"} & flags else 3 if concerns else 4
-    why = [f"{', '.join(concerns)}."] * bool(concerns) + outcome.warnings
+    why = [f"{', '.join(concerns)}.", *outcome.warnings] if concerns else outcome.warnings
     return _Ranked(urgency, coverage, number, " ".join(why), entry)
 
 

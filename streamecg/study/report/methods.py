@@ -55,11 +55,12 @@ def _on_beats(summaries: Sequence[Summary]) -> list[str]:
         )
     else:
         given = sum(summary["beats_are_given"] for summary in summaries)
-        found = (
-            "Beats were detected and classified automatically, and each was timed by its whole QRS complex. "
-            + f"In {given} of the recordings, the beats were taken from a file instead. "
-            * bool(given)
-            + "An interval was used if it lay between two normal beats with no gap or noise, had "
+        found = "Beats were detected and classified automatically, "
+        found += "and each was timed by its whole QRS complex. "
+        if given:
+            found += f"In {given} of the recordings, the beats were taken from a file instead. "
+        found += (
+            "An interval was used if it lay between two normal beats with no gap or noise, had "
             "a plausible length, and was timed surely enough for that person's variability."
         )
     counts = [summary["corrected"] for summary in summaries if summary["corrected"]]
@@ -86,9 +87,11 @@ def _on_variability(settings: Settings, is_named: bool) -> list[str]:
         if method.segment
         else f"segments of up to {LONGEST_SEGMENT / scale:.3g} s that overlap by half or more"
     )
+    scaling = (
+        f"For the {settings.species}, all times were scaled by {scale:g} from those of a human."
+    )
     return [
-        *[f"For the {settings.species}, all times were scaled by {scale:g} from those of a human."]
-        * is_named,
+        *([scaling] if is_named else []),
         filling,
         trend,
         f"For the spectrum, intervals were resampled at {RATE * scale:g} Hz by a cubic spline, and "

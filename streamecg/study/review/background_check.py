@@ -33,10 +33,9 @@ class CheckStatus(NamedTuple):
 
 
 def check_status(results: "EpochResults", editor: Editor) -> CheckStatus:
-    flags = [
-        *str(results.whole["flags"]).split(),
-        *["note"] * bool(results.warnings or editor.warnings),
-    ]
+    flags = str(results.whole["flags"]).split()
+    if results.warnings or editor.warnings:
+        flags.append("note")
     return CheckStatus(results.whole["coverage"], " ".join(flags), editor.is_checked)
 
 

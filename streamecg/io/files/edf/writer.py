@@ -173,7 +173,9 @@ def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
             file.write(np.hstack((signal, text.reshape(len(signal), -1))).data)
     swing[list(clean.kept)] = np.nan
     rounded = ", ".join(info.labels[c] for c in clean.kept if c not in exact)
-    notes = [f"The EDF rounds {rounded} to 16 bits; --format npz or csv is exact."] * bool(rounded)
+    notes = (
+        [f"The EDF rounds {rounded} to 16 bits; --format npz or csv is exact."] if rounded else []
+    )
     return [*_notes(clean, flawed, swing / step), *notes]
 
 

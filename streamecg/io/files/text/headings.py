@@ -53,7 +53,7 @@ def date_in(text: str) -> datetime | None:
         return None
     year, month, day = (int(found[long] or found[long[0]]) for long in ("year", "month", "day"))
     hour = (
-        int(found["hour"]) % 12 + 12 * (found["half"] == "PM")
+        int(found["hour"]) % 12 + (12 if found["half"] == "PM" else 0)
         if found["half"]
         else int(found["hour"])
     )
@@ -189,7 +189,9 @@ def _with_settings_apart(lines: list[str], layout: Layout) -> list[str]:
     settings = [pair for pair in zip(names[width:], values[width:]) if all(pair)]
     if not settings or any(layout.dialect.number(value) is None for _, value in settings):
         return lines
-    apart = [f"{name}: {value}{' s' * (name.lower() == 'increment')}" for name, value in settings]
+    apart = [
+        f"{name}: {value}{' s' if name.lower() == 'increment' else ''}" for name, value in settings
+    ]
     return [*lines[:-2], *apart, separator.join(names[:width]), separator.join(values[:width])]
 
 

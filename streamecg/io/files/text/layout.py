@@ -1,6 +1,7 @@
 """Works out a table's separator, decimal mark and first row from the start of the file."""
 
 import itertools
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -61,7 +62,7 @@ def _kinds(line: str, dialect: Dialect) -> str:
         value = dialect.number(cell)
         if value is None:
             return WORDS if clock_seconds(cell) is None else CLOCK
-        return NUMBER if value == value else EMPTY
+        return EMPTY if math.isnan(value) else NUMBER
 
     return "".join(map(kind, dialect.split(line)))
 

@@ -73,11 +73,12 @@ def acqknowledge_table(path: Path, head: list[str], options: ReadOptions) -> Tab
         or max(map(int, counts)) == _rows_after(path, first)
     )
     # The time column is rounded to six digits, so the rate above is the better guide.
-    kinds = WORDS * has_time + NUMBER * channels
+    time_columns = 1 if has_time else 0
+    kinds = WORDS * time_columns + NUMBER * channels
     rows = TableRows(
         path, Layout(dialect, first + has_counts, kinds, needed=1), skip_bad=options.skip_bad_rows
     )
-    blank = [""] * has_time
+    blank = [""] * time_columns
     headings = Headings(
         blank + names[::2],
         blank + names[1::2],
@@ -87,7 +88,7 @@ def acqknowledge_table(path: Path, head: list[str], options: ReadOptions) -> Tab
     )
     table = Table(lambda: iter(rows), kinds, headings, lambda: rows.findings, lambda _: {})
     if has_counts and len(set(counts)) > 1:
-        _spread_slower_channels(table, [0] * has_time + [*map(int, counts)])
+        _spread_slower_channels(table, [0] * time_columns + [*map(int, counts)])
     return table
 
 

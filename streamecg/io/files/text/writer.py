@@ -1,6 +1,7 @@
 """Writes CSV files: the cleaned signal, the markers, and any rows of numbers and text."""
 
 import csv
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
     def cell(value: Any) -> str:
         if isinstance(value, str):
             return as_inert_cell(value)
-        return f"{value:.8g}" if value == value else "NaN"
+        return "NaN" if math.isnan(value) else f"{value:.8g}"
 
     with path.open("w", encoding="utf-8", newline="", errors="replace") as file:
         table = csv.writer(file, lineterminator="\n")

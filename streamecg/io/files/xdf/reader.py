@@ -92,7 +92,7 @@ def _run_on(source: StreamHeader, streams: XdfStreams) -> tuple[str, dict[str, A
         )
         if header.is_ours and name != header.info.name and is_of_it:
             with suppress(ValueError, TypeError):
-                return name * (name != source.info.name), dict(
+                return "" if name == source.info.name else name, dict(
                     json.loads(facts.get("settings", "{}"))
                 )
     return "", {}
