@@ -1,4 +1,4 @@
-"""The adaptive filters alone, for signals of any number of channels."""
+"""The public adaptive filters, which work without a pipeline on any number of channels."""
 
 from functools import partial
 

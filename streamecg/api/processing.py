@@ -38,7 +38,7 @@ def is_path(source: object) -> bool:
 
 
 def _recording_of(source: Any, info: SignalInfo | float | None) -> Recording:
-    """Of an MNE ``Raw``, a pandas table or an array, resampled if it must be."""
+    """Makes a recording of an MNE ``Raw``, a pandas table or an array, and resamples it if need be."""
     # Neither library is loaded for this: whoever has such an object has loaded it.
     if "mne.io" in sys.modules and isinstance(source, sys.modules["mne.io"].BaseRaw):
         from streamecg.io.files.mne_reader import recording_of_raw

@@ -1,4 +1,4 @@
-"""The spectra alone, for one channel."""
+"""The public spectra, which work without a pipeline on one channel."""
 
 import numpy as np
 from numpy.typing import ArrayLike

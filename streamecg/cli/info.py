@@ -71,7 +71,7 @@ def command(file: str, **given: Any) -> None:
 
 
 def _marker_rows(markers: Sequence["Marker"]) -> list[tuple[str, ...]]:
-    """One for each text, in the order in which they first come."""
+    """Returns a row for each distinct marker text, in the order of first occurrence."""
     times = defaultdict(list)
     for marker in markers:
         times[marker.text].append(marker.time)

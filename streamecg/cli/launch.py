@@ -31,7 +31,7 @@ def launch(context: click.Context) -> None:
 
 
 def run_to_its_end(command: list[str]) -> str:
-    """The error that the command ended with, if any, for users who see no terminal.
+    """Runs a command and returns the error that it ended with, for users who see no terminal.
 
     After Ctrl-C, which it gets too, or SIGTERM, it is left to stop cleanly, and KeyboardInterrupt is raised.
     """

@@ -40,7 +40,7 @@ POSITIVE = Number(0, min_open=True)
 
 
 def _all(*decorators: Decorator) -> Decorator:
-    """Several options as one decorator."""
+    """Combines several options into one decorator."""
 
     def apply(command: Any) -> Any:
         for decorator in reversed(decorators):

@@ -8,9 +8,10 @@ _BLAS = "scipy.linalg.cython_blas"
 
 
 def load_numba_without_blas() -> None:
-    """numba imports all of scipy.linalg to choose how it would compile ``np.convolve``.
+    """Imports numba without the slow import of scipy.linalg.
 
-    No kernel of ours uses that. This must run before any thread that may import scipy.
+    numba imports that to choose how it would compile ``np.convolve``, which no kernel of ours uses.
+    This must run before any thread that may import scipy.
     """
     if _BLAS in sys.modules:
         return

@@ -111,7 +111,7 @@ def command(file: str, start: float, **given: Any) -> None:
 
 
 def _of_signal(file: str, start: float, given: dict[str, Any]) -> tuple[Any, str, list[str]]:
-    """The player, what it plays, and the notes."""
+    """Returns the player of one signal, what it plays, and the notes."""
     from streamecg.core.signal import plain_text
     from streamecg.io.files.reading import open_for_processing
     from streamecg.simulation.replay.noise_mixer import parse_noises
@@ -126,7 +126,7 @@ def _of_signal(file: str, start: float, given: dict[str, Any]) -> tuple[Any, str
 
 
 def _of_session(streams: Any, start: float, given: dict[str, Any]) -> tuple[Any, str, list[str]]:
-    """The same, for all of an XDF file's streams."""
+    """Returns the player of all of an XDF file's streams, what it plays, and the notes."""
     from streamecg.simulation.replay.player import Playback
     from streamecg.simulation.replay.session import SessionPlayer
 

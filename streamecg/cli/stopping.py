@@ -22,7 +22,7 @@ def stop_on_signals(stopping: threading.Event) -> None:
         _set_soon(stopping)
 
     def hang_up(*_: Any) -> None:
-        """It may come twice, from the terminal and from the shell."""
+        """Handles a hang-up, which may come twice: from the terminal and from the shell."""
         _silence_terminal()
         _set_soon(stopping)
 
@@ -38,7 +38,10 @@ def stop_on_signals(stopping: threading.Event) -> None:
 
 
 def console_handler(stopping: threading.Event) -> Callable[[int], bool]:
-    """Windows ends the process as soon as this returns, so it waits until the command is done."""
+    """Makes the handler for a closed Windows console.
+
+    The handler waits until the command is done, because Windows ends the process as soon as it returns.
+    """
     is_done = threading.Event()
     atexit.register(is_done.set)
 
@@ -54,12 +57,15 @@ def console_handler(stopping: threading.Event) -> Callable[[int], bool]:
 
 
 def _set_soon(stopping: threading.Event) -> None:
-    """Not at once: a signal's handler may have interrupted a wait that holds the event's lock."""
+    """Sets the event from another thread.
+
+    A signal's handler may have interrupted a wait that holds the event's lock.
+    """
     threading.Thread(target=stopping.set).start()
 
 
 def _silence_terminal() -> None:
-    """Writing to a terminal that has gone raises an error, which would cut the clean stop short."""
+    """Silences the output to a closed terminal, where an error would cut the clean stop short."""
     with open(os.devnull, "wb") as nowhere:
         for descriptor in (1, 2):
             if not os.path.isfile(descriptor):

@@ -42,7 +42,9 @@ def _no_rows(columns: int) -> Callable[[], Array]:
 
 @dataclass
 class CachedAnalysis:
-    """``summary`` lacks only its variability. ``table`` has the ``JUDGED`` rows of all beats.
+    """What a recording's analysis leaves for its epochs, trials and report.
+
+    ``summary`` lacks only its variability. ``table`` has the ``JUDGED`` rows of all beats.
 
     The other arrays have a time and then: ``waves`` the ``WAVE_FIELDS``, ``shapes`` what breathing
     changes in a beat, and the rest one value. ``edits`` are the user's, as (start, end, words),
@@ -86,7 +88,10 @@ class CachedAnalysis:
 
 
 def load_cached_analysis(path: Path) -> CachedAnalysis | None:
-    """None if the file is absent, damaged or another version's. All of it can be made again."""
+    """Loads a cached analysis, or returns None if the file is absent, damaged or another version's.
+
+    All of it can be made again.
+    """
     try:
         with path.open("rb") as file, np.load(file) as stored:
             arrays = dict(stored)

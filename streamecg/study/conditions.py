@@ -34,7 +34,7 @@ _SLACK = 1.0
 
 
 def read_markers(recording: Recording) -> tuple[list[Marker], list[str]]:
-    """In order, without other people's beat labels; and a note if they cannot be read."""
+    """Returns the markers in order, without beat labels, and a note if they cannot be read."""
     try:
         found = [marker for marker in recording.annotations() if not marker.is_beat]
     except StreamEcgError as error:
@@ -55,14 +55,14 @@ def read_markers(recording: Recording) -> tuple[list[Marker], list[str]]:
 
 
 def bad_stretches(markers: Sequence[Marker]) -> Stretches:
-    """Those that the file itself says not to use."""
+    """Returns the stretches that the file's own markers say not to use."""
     return tuple(
         (max(m.time, 0.0), m.time + m.duration) for m in markers if m.is_bad and m.text != _MISSING
     )
 
 
 def of_the_experiment(markers: Sequence[Marker], duration: float) -> tuple[list[Marker], list[str]]:
-    """Those that can start an epoch or a trial, and a warning of any that lie far from the signal."""
+    """Returns the markers that can start an epoch or a trial, and a warning of any far from the signal."""
     events = [m for m in markers if not m.is_bad and not _JOIN.match(m.text)]
     is_in_step = any(0 <= m.time < duration and not m.is_own for m in events)
     reach = _NEAR_WITH_OTHERS if is_in_step else _NEAR_ALONE
@@ -93,7 +93,9 @@ def epochs_of(
     design: Design,
     named_spans: Iterable[tuple[str, float, float]] = (),
 ) -> tuple[list[Epoch], list[str]]:
-    """In order of time, with warnings. ``markers`` are the experiment's, in order.
+    """Returns a recording's epochs in order of time, and warnings.
+
+    ``markers`` are the experiment's, in order.
 
     Each of ``named_spans`` is an epoch too, whatever the design.
     """
@@ -135,7 +137,7 @@ def _pieces(epoch: Epoch, seconds: float, duration: float) -> Iterator[Epoch]:
 
 
 def _until_the_next(named: Sequence[tuple[str, Marker]]) -> Iterator[Epoch]:
-    """Each lasts for its marker's duration, or else until a later one of them, or else for ever."""
+    """Makes epochs that last for their marker's duration, or else until a later marker, or without end."""
     times = [*(marker.time for _, marker in named), math.inf]
     for name, (time, _, duration, *_) in named:
         yield Epoch(
@@ -150,7 +152,7 @@ def _within(epoch: Epoch, duration: float) -> Epoch | None:
 
 
 def _by_every_marker(markers: Sequence[Marker], duration: float) -> tuple[list[Epoch], list[str]]:
-    """Among an experiment's markers, the user's own are remarks."""
+    """Makes an epoch of each marker. Among an experiment's markers, the user's own are only remarks."""
     chosen = [marker for marker in markers if not marker.is_own] or markers
     found = (_within(epoch, duration) for epoch in _until_the_next([(m.text, m) for m in chosen]))
     epochs = [epoch for epoch in found if epoch]

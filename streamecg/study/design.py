@@ -32,7 +32,10 @@ class Cue(NamedTuple):
 
 
 class Rule(NamedTuple):
-    """With no ``name``, an epoch has its marker's. With no ``stop``, it ends at the next such rule's."""
+    """How one condition's epochs start and stop.
+
+    With no ``name``, an epoch has its marker's. With no ``stop``, it ends at the next such rule's.
+    """
 
     name: str
     start: Cue
@@ -44,7 +47,10 @@ class Rule(NamedTuple):
 
 
 class Design(NamedTuple):
-    """``epoch`` is the seconds into which the conditions, or else the recording, are cut."""
+    """A study's conditions and trials.
+
+    ``epoch`` is the seconds into which the conditions, or else the recording, are cut.
+    """
 
     conditions: tuple[Rule, ...] = ()
     epoch: float | None = None
@@ -53,7 +59,7 @@ class Design(NamedTuple):
 
 
 def design_from(values: Mapping[str, Any]) -> Design:
-    """From the options or a settings file. Raises if one is wrong."""
+    """Makes a design from the options or a settings file. Raises if one is wrong."""
     rules = [rule for given in _listed(values.get("condition", ())) for rule in _rules(given)]
     responses = [cue for given in _listed(values.get("response", ())) for cue in _responses(given)]
     design = Design(tuple(dict.fromkeys(rules)), None, tuple(responses))
@@ -69,7 +75,7 @@ def design_from(values: Mapping[str, Any]) -> Design:
 
 
 def as_values(design: Design) -> dict[str, Any]:
-    """What ``design_from`` makes this design of, as a settings file holds it."""
+    """Returns a design as a settings file holds it, which is the inverse of ``design_from``."""
     values: dict[str, Any] = {"condition": [*map(_rule_as_value, design.conditions)]}
     if design.epoch:
         values["epoch"] = design.epoch
@@ -82,7 +88,7 @@ def as_values(design: Design) -> dict[str, Any]:
 
 
 def _rule_as_value(rule: Rule) -> str | dict[str, Any]:
-    """As text, unless one of its markers has a sign that text would give a meaning."""
+    """Returns a rule as text, unless one of its markers has a sign that has a meaning in such text."""
     with suppress(SettingsError):
         if _rules(str(rule)) == [rule]:
             return str(rule)
@@ -129,7 +135,7 @@ def _rule_from_text(text: str) -> Rule:
 
 
 def _rule_from_table(table: Mapping[str, Any]) -> Rule:
-    """Its markers are taken as they are written, whatever signs they have."""
+    """Reads a rule from a TOML table, and takes its markers literally, whatever signs they have."""
     if "start" not in table or set(table) - set(_RULE_KEYS):
         raise SettingsError(
             f"condition is {table!r}; give it start, and any of {', '.join(_RULE_KEYS)}."

@@ -31,7 +31,7 @@ participant  condition  hr    rmssd
 
 
 def write_example(folder: Path) -> list[Path]:
-    """Returns the recordings. It replaces nothing."""
+    """Writes the example study and returns its recordings. It replaces no file."""
     require_empty_folder(folder)
     people = {
         "01": participant(1),
@@ -48,7 +48,7 @@ def write_example(folder: Path) -> list[Path]:
 
 
 def write_participant(path: Path, person: Participant) -> None:
-    """As EDF+, with the experiment's markers."""
+    """Writes a participant's recording as EDF+, with the experiment's markers."""
     markers = [Marker(at, text) for text, at in SCHEDULE.items()]
     markers = sorted([*markers, *(Marker(at, "tone") for at in participants.TONES)])
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -13,7 +13,7 @@ _BLOCK_SECONDS = 400
 
 
 def outputs(recording: Recording, pipeline: Pipeline) -> Iterator[tuple[Array, Output]]:
-    """Each block with what it made ready, and last what the pipeline had held back."""
+    """Runs a pipeline over a recording, and yields each block with its output, and last the flushed output."""
     step = round(_BLOCK_SECONDS * pipeline.info.fs)
     for block in recording.blocks():
         for first in range(0, len(block), step):

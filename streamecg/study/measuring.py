@@ -33,7 +33,10 @@ _BASELINE_SECONDS = 1.0
 
 
 class EpochMeasures:
-    """Unless ``is_extended``, rows leave out the further measures, which take most of the time and memory."""
+    """Measures each epoch of a recording from its own beats alone.
+
+    Unless ``is_extended``, rows leave out the further measures, which take most of the time and memory.
+    """
 
     def __init__(self, analysis: CachedAnalysis, *, is_extended: bool = True) -> None:
         self._is_extended = is_extended
@@ -108,7 +111,7 @@ def _trials_of(
 
 
 def mean_rates(table: Array, starts: Array, ends: Array) -> Array:
-    """In bpm, with each interval weighted by its time in the span; NaN unless used intervals fill it.
+    """Returns each span's time-weighted heart rate in bpm, or NaN unless used intervals fill the span.
 
     ``table`` has ``JUDGED`` rows.
     """
@@ -126,7 +129,7 @@ def mean_rates(table: Array, starts: Array, ends: Array) -> Array:
 def _response_rows(
     table: Array, trials: Sequence[Marker], design: Design
 ) -> Iterator[dict[str, Any]]:
-    """One for each trial and half second."""
+    """Gives a row of heart rate for each trial and half second."""
     first, last = design.response_window
     offsets = first + RESPONSE_STEP * np.arange(int((last - first) / RESPONSE_STEP + 1e-9))
     onsets = np.array([trial.time for trial in trials])
@@ -140,7 +143,7 @@ def _response_rows(
 
 
 def _trial_rows(table: Array, trials: Sequence[Marker]) -> Iterator[dict[str, Any]]:
-    """A trial has a place only within a used interval."""
+    """Gives a row for each trial, with its place in the heartbeat if it lies within a used interval."""
     following = np.searchsorted(table["time"], [trial.time for trial in trials], "right")
     for trial, index in zip(trials, following.tolist()):
         since = rr = np.nan
@@ -161,7 +164,7 @@ class Findings(NamedTuple):
 
 
 def measure_and_write(analysis: CachedAnalysis, design: Design, base: Path) -> Findings:
-    """Files are named ``base-…``."""
+    """Measures the epochs and trials, and writes them and the summary to files named ``base-…``."""
     markers, outside = of_the_experiment(analysis.markers, analysis.duration)
     epochs, unmatched = epochs_of(markers, analysis.duration, design, analysis.named_spans)
     chosen, without_trials = _trials_of(markers, analysis.duration, design)

@@ -13,7 +13,7 @@ _OF_THE_HEART = ("species", "lead")
 def settings_for(
     recording: Recording, settings: Settings, named: Collection[str], own: OwnCorrections | None
 ) -> Settings:
-    """With the species and lead that it was recorded or reviewed with, unless the user ``named`` them.
+    """Adds the species and lead that a recording was made or reviewed with, unless the user ``named`` them.
 
     Each that is taken gets a note.
     """

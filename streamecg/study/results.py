@@ -57,7 +57,7 @@ class TrackWriter(Protocol):
 
 
 class TableFile:
-    """``base.csv``: the time in seconds of signal, then each field."""
+    """Writes a track to ``base.csv``, with the time in seconds of signal and then each field."""
 
     def __init__(self, base: Path, track: Track) -> None:
         self._path = Path(f"{base}.csv")
@@ -70,11 +70,11 @@ class TableFile:
             file.write(row * len(table) % tuple(table.ravel().tolist()))
 
     def close(self) -> None:
-        """Each ``append`` leaves the file whole."""
+        """Does nothing, because each ``append`` leaves the file whole."""
 
 
 class BeatFiles:
-    """``base.csv``, and the same beats as WFDB annotations in ``base.qrs``."""
+    """Writes beats to ``base.csv``, and as WFDB annotations to ``base.qrs``."""
 
     def __init__(self, base: Path, fs: float) -> None:
         self._table = Path(f"{base}.csv")
@@ -96,7 +96,9 @@ def _writer_for(track: Track, base: Path, fs: float) -> TrackWriter:
 
 
 class TableFiles:
-    """``base-intervals.csv`` has every interval. ``base-rr.txt``, for Kubios, has the measured ones, in ms."""
+    """Writes every interval to ``base-intervals.csv``, and the measured ones to ``base-rr.txt``.
+
+    The second file is for Kubios, and is in ms."""
 
     def __init__(self, base: Path, scratch: Path) -> None:
         self._table, self._listing = Path(f"{base}-intervals.csv"), Path(f"{base}-rr.txt")
@@ -121,7 +123,10 @@ class TableFiles:
 
 
 class Results:
-    """Files are named ``base-…``. Spools go beside the folder that ``base`` is in."""
+    """Runs a recording through a pipeline, and writes the results that need its signal.
+
+    Files are named ``base-…``. Spools go beside the folder that ``base`` is in.
+    """
 
     def __init__(self, recording: Recording, pipeline: Pipeline, base: Path) -> None:
         self._recording, self._pipeline, self._base = recording, pipeline, base
@@ -158,7 +163,7 @@ class Results:
         return self._clean.rows
 
     def write(self, format: Format, source: Path, markers: Sequence[Marker]) -> CachedAnalysis:
-        """Finishes every file."""
+        """Finishes every result file, and returns the cached analysis."""
         for writer in self._writers.values():
             writer.close()
         if markers:
@@ -230,7 +235,7 @@ class Results:
 def interval_results(
     path: Path, reading: ReadOptions, settings: Settings, base: Path
 ) -> CachedAnalysis:
-    """Writes ``base-intervals.csv`` and ``base-rr.txt``."""
+    """Analyses a file of intervals, and writes ``base-intervals.csv`` and ``base-rr.txt``."""
     scale = TIME_SCALES[settings.species]
     read = read_intervals(path, reading, scale)
     rows = [

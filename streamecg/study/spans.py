@@ -55,7 +55,9 @@ JUDGED = np.dtype(
 
 
 class Span(NamedTuple):
-    """``measures`` has the fields of the ``hrv`` track. ``coverage`` and ``ectopic`` are in percent.
+    """The variability of one span of a beat table.
+
+    ``measures`` has the fields of the ``hrv`` track. ``coverage`` and ``ectopic`` are in percent.
 
     ``lead`` is the input channel that gave most of the ``beats``. ``measured`` is None if variability
     is withheld.
@@ -72,7 +74,7 @@ class Span(NamedTuple):
 
 
 def as_array(beats: Iterable[JudgedBeat]) -> Array:
-    """As ``JUDGED`` rows."""
+    """Converts beats to an array of ``JUDGED`` rows."""
     rows = (
         (
             b.row.time,
@@ -92,7 +94,7 @@ def as_array(beats: Iterable[JudgedBeat]) -> Array:
 
 
 def rows_between(rows: Array, start: float, end: float, time_column: int | str) -> Array:
-    """Those from ``start`` to just before ``end``, of rows in the order of their times."""
+    """Returns the rows from ``start`` to just before ``end``. The rows must be in order of time."""
     # Searching a column would copy all of it, for each of thousands of epochs.
     first, last = (bisect_left(rows, at, key=itemgetter(time_column)) for at in (start, end))
     return rows[first:last]
@@ -106,7 +108,7 @@ def span_of(
     vf: Array,
     breathing_rate: float = math.nan,
 ) -> Span:
-    """``table`` has ``JUDGED`` rows, of which those between the two times are measured.
+    """Measures the ``JUDGED`` rows of ``table`` that lie between the two times of ``span``.
 
     ``vf`` has the rhythm track's probabilities between them, and ``breathing_rate`` is theirs too.
     """
@@ -151,7 +153,7 @@ def span_of(
 
 
 def breathing_rate_of(shapes: Array, span: tuple[float, float], time_base: TimeBase) -> float:
-    """From the shapes of the span's own beats alone."""
+    """Estimates a span's breathing rate from the shapes of its own beats alone."""
     own = rows_between(shapes, *span, time_column=0)
     return known_median(rates_within(own, *span, time_base)) if len(own) else math.nan
 

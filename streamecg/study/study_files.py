@@ -16,9 +16,11 @@ from streamecg.system.atomic_write import replacing
 
 
 class StudyFiles:
-    """A report that is not named lies beside the table, or with ``plot`` alone, in ``out``.
+    """Writes the table and the report of one call.
 
-    ``stems`` is told those of the call's results.
+    A report that is not named lies beside the table, or with ``plot`` alone, in ``out``.
+
+    The caller adds the stems of its results to ``stems``.
     """
 
     def __init__(
@@ -46,7 +48,10 @@ class StudyFiles:
         return bool(self._table or self.report)
 
     def check(self, jobs: Sequence[Job], inputs: Collection[Path]) -> None:
-        """Before the work, so that none is wasted."""
+        """Raises if the table or the report cannot be written.
+
+        Call it before the work, so that none is wasted.
+        """
         if len({path.resolve() for path in self._named.values()}) < len(self._named):
             raise SettingsError("--table and --report name the same file; choose another for one.")
         for option, path in self._named.items():
@@ -68,7 +73,7 @@ class StudyFiles:
         return [f"{stem}-*" for stem in sorted(stems - self.stems)]
 
     def write(self, entries: Sequence[Entry], design: Design) -> Iterator[str]:
-        """Yields what to tell the user."""
+        """Writes the table and the report, and yields the messages for the user."""
         failures = sum(isinstance(entry.outcome, StreamEcgError) for entry in entries)
         if failures == len(entries):
             if any(path.exists() for path in filter(None, (self._table, self.report))):

@@ -25,7 +25,10 @@ _FAULTS = {
 
 
 def _why_no_beats(pipeline: Pipeline, seconds: float, fault: str) -> str:
-    """The likely cause and the option to try. ``fault`` is the reason that was given longest."""
+    """Returns the likely reason that no beats were found, and the option to try.
+
+    ``fault`` is the reason that was given longest.
+    """
     info, plan = pipeline.info, pipeline.plan
     if plan.settings.preset == "eeg" and (not plan.leads or plan.heart_is_unsure):
         verb = "found" if plan.leads else "sought"
@@ -124,7 +127,7 @@ class Summary:
         start: datetime | None,
         notes: Sequence[str],
     ) -> dict[str, Any]:
-        """All but what ``with_variability`` adds."""
+        """Returns the summary, without what ``with_variability`` adds."""
         pipeline, info = self._pipeline, self._pipeline.info
         self._close_stretch(samples / info.fs)
         result = {
@@ -157,7 +160,7 @@ class Summary:
 def summary_of_beats(
     source: str, beats: Sequence[Beat], duration: float, settings: Settings, notes: Sequence[str]
 ) -> dict[str, Any]:
-    """The same for a file that has no signal."""
+    """Returns the summary of a file that has beats but no signal."""
     tally = _Tally()
     tally.add(beats)
     return {

@@ -42,7 +42,10 @@ def table_rows(entries: Sequence[Entry]) -> Iterator[Row]:
 
 
 def entities_of(path: Path) -> dict[str, str]:
-    """As in ``sub-01/ses-2/sub-01_ses-2_task-rest_physio.tsv.gz``. The part nearest the file decides."""
+    """Reads the BIDS entities in a path such as ``sub-01/ses-2/sub-01_ses-2_task-rest_physio.tsv.gz``.
+
+    The part nearest the file decides.
+    """
     *folders, name = path.absolute().parts
     # A folder counts only if its whole name is made of such pairs.
     pairs = [

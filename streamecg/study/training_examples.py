@@ -28,7 +28,7 @@ _MARGIN = 3.0
 
 
 class _Labels(NamedTuple):
-    """Beats' times and WFDB symbols, the channels to learn them in, and what the user is told."""
+    """Beats' times and WFDB symbols, the channels to learn them in, and notes for the user."""
 
     times: Array
     symbols: Array
@@ -45,7 +45,7 @@ def examples_in(
     until: float | None = None,
     search_path: SearchPath | None = None,
 ) -> tuple[list[Examples], list[str]]:
-    """One set for each lead, of the beats before ``until`` seconds; and notes.
+    """Returns a set of examples for each lead, from the beats before ``until`` seconds, and notes.
 
     The labels are those of the corrections, if ``search_path`` has any, and else the annotations.
     """
@@ -78,7 +78,10 @@ def examples_in(
 def _corrected(
     recording: Recording, settings: Settings, own: OwnCorrections, until: float | None
 ) -> _Labels | None:
-    """Beyond the last edit nobody may have looked, so by default those beats are left out."""
+    """Takes the labels from the corrections.
+
+    By default it stops at the last edit, as nobody may have looked further.
+    """
     if own.is_empty:
         return None
     detected, _ = detect(recording, settings, bad_stretches(read_markers(recording)[0]))
@@ -94,7 +97,7 @@ def _corrected(
 
 
 def _annotated(recording: Recording, path: Path, leads: list[int], is_named: bool) -> _Labels:
-    """In the leads that were named, or else the first two."""
+    """Takes the labels from the annotations, for the leads that were named or else the first two."""
     beats = [(m.time, m.text) for m in recording.annotations() if m.text in BEAT_SYMBOLS]
     if not beats:
         raise StreamEcgError(

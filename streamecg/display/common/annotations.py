@@ -1,4 +1,4 @@
-"""Beat labels, markers, pulses and stretches. They go in the margins or behind the traces."""
+"""Draws beat labels, markers, pulses and stretches, in the margins or behind the traces."""
 
 import math
 from itertools import pairwise

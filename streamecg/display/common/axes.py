@@ -40,7 +40,10 @@ def ticks(low: float, high: float, most: float) -> list[float]:
 
 
 class Axes:
-    """Draws within ``box``. It keeps ``margins`` free for the ticks' texts, at the left and the right."""
+    """Draws a plot's frame, ticks and values within ``box``.
+
+    It keeps ``margins`` free for the ticks' texts, at the left and the right.
+    """
 
     def __init__(
         self,

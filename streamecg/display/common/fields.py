@@ -75,7 +75,7 @@ class ViewBox(Box):
 
 
 class FolderField(QtWidgets.QWidget):
-    """``typed`` has the folder's name, and a relative one lies in ``base``.
+    """A field for a folder. ``typed`` has its name, and a relative one lies in ``base``.
 
     ``purpose`` is for the title of the dialog that browses.
     """

@@ -34,8 +34,11 @@ _MARGIN, _CROSS, _POINTER_REACH = 0.1, 3, 8
 
 
 class Tachogram(NamedTuple):
-    """Each interval's end and length in seconds, and its ``Reason``. ``shown`` is the plot's own span,
-    and ``seen`` that of the traces. ``conditions`` are (name, start, end)."""
+    """The intervals to plot, each with its end, its length in seconds and its ``Reason``.
+
+    ``shown`` is the plot's own span, and ``seen`` that of the traces. ``conditions`` are (name, start,
+    end).
+    """
 
     times: Array
     lengths: Array
@@ -46,7 +49,7 @@ class Tachogram(NamedTuple):
 
 
 class IntervalPlot(QtWidgets.QWidget):
-    """A used interval is a dot, and any other a cross; one beyond the range lies at its edge."""
+    """Plots used intervals as dots and the others as crosses. One beyond the range lies at its edge."""
 
     clicked = QtCore.Signal(float)
 
@@ -151,7 +154,7 @@ class IntervalPlot(QtWidgets.QWidget):
 
 
 def _range_of(shown: Tachogram) -> Range:
-    """In ms. It holds every used interval, and the others unless they would flatten those."""
+    """Returns a range in ms that holds every used interval, and the others unless they lie too far out."""
     lengths, is_used = 1000 * shown.lengths, shown.reasons == Reason.NONE
     usual = float(np.median(lengths[is_used] if is_used.any() else lengths))
     near = np.clip(lengths, (1 - _MOST_REACH) * usual, (1 + _MOST_REACH) * usual)

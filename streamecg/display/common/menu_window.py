@@ -14,7 +14,10 @@ _BUTTON = QtWidgets.QMessageBox.StandardButton
 
 
 class MenuWindow(QtWidgets.QMainWindow):
-    """It has the menus File, ``others`` and Help. A subclass adds its entries, and then ``finish_menus``."""
+    """A window with the menus File, ``others`` and Help.
+
+    A subclass adds its entries, and then ``finish_menus``.
+    """
 
     # What the mouse does, for the list of keys.
     mouse_help: Sequence[tuple[str, str]] = ()
@@ -28,7 +31,7 @@ class MenuWindow(QtWidgets.QMainWindow):
         self.actions_by_name: dict[str, Any] = {}
 
     def add_action(self, menu: str, name: str, keys: str, run: Callable[[], Any]) -> Any:
-        """``keys`` has spaces between its keys."""
+        """Adds an entry to a menu. ``keys`` are its shortcuts, with spaces between them."""
         action = self._action(menu, name, keys)
         action.triggered.connect(lambda _=False: self.act(run))
         return action
@@ -36,7 +39,7 @@ class MenuWindow(QtWidgets.QMainWindow):
     def add_toggle(
         self, menu: str, name: str, keys: str, run: Callable[[bool], Any], *, is_on: bool = False
     ) -> Any:
-        """An entry that stays on or off."""
+        """Adds a menu entry that stays on or off."""
         action = self._action(menu, name, keys)
         action.setCheckable(True)
         action.setChecked(is_on)
@@ -44,7 +47,10 @@ class MenuWindow(QtWidgets.QMainWindow):
         return action
 
     def add_theme_toggle(self, keys: str, apply: Callable[[bool], None]) -> None:
-        """All windows share the choice. ``restore_theme`` applies the last one."""
+        """Adds the entry that switches the theme of all windows.
+
+        ``restore_theme`` applies the last choice.
+        """
 
         def choose(is_light: bool) -> None:
             remember("theme", {"is_light": is_light})
@@ -57,18 +63,18 @@ class MenuWindow(QtWidgets.QMainWindow):
             self.actions_by_name["Light theme"].setChecked(bool(stored["is_light"]))
 
     def finish_menus(self, closing: str) -> None:
-        """``closing`` is the name of the entry that closes the window."""
+        """Completes the menus. ``closing`` is the name of the entry that closes the window."""
         self.menus["File"].addSeparator()
         self.add_action("File", closing, "Ctrl+Q", self.close)
         self.add_action("Help", "Keys and mouse", "F1", self._list_keys)
         self.add_action("Help", "About", "", self._tell_about)
 
     def act(self, run: Callable[..., Any], *arguments: object) -> None:
-        """Carries out an entry."""
+        """Carries out a menu entry."""
         run(*arguments)
 
     def confirms(self, question: str) -> bool:
-        """Waits for a yes or a no. Enter says no."""
+        """Asks a question, and waits for a yes or a no. Enter says no."""
         box = self._box(QtWidgets.QMessageBox.Icon.Question, question, _BUTTON.Yes | _BUTTON.No)
         box.setDefaultButton(_BUTTON.No)
         return bool(box.exec() == _BUTTON.Yes)

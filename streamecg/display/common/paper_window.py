@@ -101,7 +101,7 @@ def _show(label: QtWidgets.QLabel, text: str, style: str) -> None:
 
 
 class PaperWindow(MenuWindow):
-    """The base of both windows.
+    """The base class of the monitor and the review window.
 
     A subclass lays out its side panel, adds its actions, and then calls ``remember``.
     """
@@ -300,7 +300,7 @@ class PaperWindow(MenuWindow):
             self.gain.addItems(list(gains))
 
     def show_heart(self, has_heart: bool) -> None:
-        """Without one, the intervals' place goes to the traces."""
+        """Shows the interval plot if the signal has a heart, and otherwise gives its room to the traces."""
         if has_heart != self._has_heart:
             self._has_heart = has_heart
             self._fold()

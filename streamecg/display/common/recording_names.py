@@ -37,7 +37,10 @@ def own_pattern(folder: str, pattern: str, participant: str) -> str:
 
 
 def unused_path(pattern: str, now: datetime) -> Path:
-    """``{run}`` is the lowest number that makes it new. With no ``{run}``, a number is added if need be."""
+    """Fills in a pattern to give a path that no file has.
+
+    ``{run}`` becomes the lowest number that is free. Without ``{run}``, a number is added if need be.
+    """
     dated = (
         pattern.removesuffix(".xdf")
         .replace("{date}", f"{now:%Y%m%d}")

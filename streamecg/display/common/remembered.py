@@ -17,7 +17,7 @@ _MOST = 12
 
 
 def recall(name: str) -> dict[str, Any]:
-    """They are conveniences, so what cannot be read or saved is passed over."""
+    """Reads the values that were saved under a name. A file that cannot be read is ignored."""
     with suppress(OSError, ValueError, TypeError, KeyError):
         values = json.loads((user_settings() / f"{name}.json").read_text("utf-8"))
         if values["format_version"] <= _FORMAT_VERSION:
@@ -40,7 +40,7 @@ def _noted() -> list[str]:
 
 
 def recent_paths() -> list[Path]:
-    """The newest first, of those that are still there."""
+    """Returns the recently used paths that still exist, the newest first."""
     return [*map(Path, filter(os.path.exists, _noted()))]
 
 

@@ -18,7 +18,7 @@ _PAGE_VALUES = 1 << 19
 
 
 class Store(Protocol):
-    """Rows by their index. What is not there reads as NaN."""
+    """Gives a signal's rows by their index. What is not there reads as NaN."""
 
     @property
     def start(self) -> int: ...
@@ -130,7 +130,7 @@ class RecentRows:
 
 
 class Picture:
-    """Up to ``size`` columns of a spectrum like ``first``, each in the slot nearest its time."""
+    """Holds up to ``size`` columns of a spectrum like ``first``, each in the slot nearest its time."""
 
     def __init__(self, first: Columns, rate: float, size: int) -> None:
         self.freqs, self.rate = first.freqs, rate

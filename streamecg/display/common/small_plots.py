@@ -58,7 +58,7 @@ def _spectrum(axes: Axes, subject: Subject) -> bool:
 
 
 def last_normal_beats(subject: Subject) -> list[float]:
-    """The times of those that make the mean beat."""
+    """Returns the times of the normal beats that make the mean beat."""
     span = max(subject.start, subject.end - _BEAT_SECONDS), subject.end
     excluded = [mark for mark in subject.shown.marks_between(*span) if mark.kind == "excluded"]
     normal = [

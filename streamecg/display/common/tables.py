@@ -43,7 +43,10 @@ def plain_tip(text: str) -> str:
 
 
 class TextTable(QtWidgets.QTableWidget):
-    """It leaves the keys to the window. The columns in ``numeric`` are aligned right."""
+    """A read-only table of text that leaves the keys to the window.
+
+    The columns in ``numeric`` are aligned right.
+    """
 
     def __init__(self, titles: Sequence[str], numeric: Collection[int] = ()) -> None:
         super().__init__(0, len(titles))
@@ -101,7 +104,7 @@ class TextTable(QtWidgets.QTableWidget):
 
 
 class Value(NamedTuple):
-    """``why_missing`` is shown in place of a ``number`` that is NaN."""
+    """One row of a ``ValueTable``. ``why_missing`` is shown in place of a ``number`` that is NaN."""
 
     name: str
     number: float
@@ -118,7 +121,7 @@ class Value(NamedTuple):
 
 
 class Heading(NamedTuple):
-    """``span`` is the time that the values under it describe."""
+    """A heading in a ``ValueTable``. ``span`` is the time that the values under it describe."""
 
     name: str
     span: str
@@ -183,7 +186,10 @@ def variability_values(
     seconds: float,
     cause: str = "",
 ) -> list[Value]:
-    """They are of a span of these ``seconds``. ``cause`` is why any may be missing, if that is known."""
+    """Returns the table rows for the variability of a span of ``seconds``.
+
+    ``cause`` is why any may be missing, if that is known.
+    """
     method, scale = variability_method(settings), TIME_SCALES[settings.species]
     low, high = LOW_CYCLES / method.low_band[0], HIGH_CYCLES / method.high_band[0]
     values = []
@@ -202,5 +208,8 @@ def variability_values(
 
 
 def shown_number(measures: Mapping[str, float], name: str) -> float:
-    """Coverage is rounded down, so that a flagged 79.6% does not read as 80."""
+    """Returns a measure as it is shown.
+
+    Coverage is rounded down, so that a flagged 79.6% does not read as 80.
+    """
     return measures[name] // 1 if name == "coverage" else measures[name]

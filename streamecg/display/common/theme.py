@@ -1,4 +1,7 @@
-"""Colours, after Okabe and Ito's palette for colour-blind readers. Nothing is told by colour alone."""
+"""The windows' colours, after Okabe and Ito's palette for colour-blind readers.
+
+No meaning rests on colour alone.
+"""
 
 import math
 from typing import NamedTuple
@@ -26,7 +29,7 @@ class Theme(NamedTuple):
     labels: tuple[str, str, str, str]
 
     def of_label(self, label: str) -> str:
-        """The paper's classes of bundle branch block are drawn as N is, and its A as S."""
+        """Returns a beat label's colour. Bundle branch block is drawn as N is, and A as S."""
         return dict(zip("SVFQA", (*self.labels, self.labels[0]))).get(label, self.text)
 
 

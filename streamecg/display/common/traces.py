@@ -82,8 +82,9 @@ def draw_line(painter: QtGui.QPainter, x: Array, y: Array) -> None:
 
 
 class Traces(QtWidgets.QWidget):
-    """A row for each channel. Drag to measure, and right-click to clear; hidden rows are scrolled
-    to.
+    """Draws the signal, with a row for each channel.
+
+    Drag to measure, and right-click to clear; hidden rows are scrolled to.
     """
 
     scrolled = QtCore.Signal(float)

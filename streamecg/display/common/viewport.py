@@ -19,7 +19,7 @@ def clock_text(seconds: float) -> str:
 
 
 def tick_text(seconds: float) -> str:
-    """The same with any fraction, for the short plots of a fast heart."""
+    """Formats seconds as a clock time with any fraction, for the short plots of a fast heart."""
     return clock_text(round(seconds, 3)) + f"{round(seconds, 3) % 1:.2f}"[1:].rstrip("0").rstrip(
         "."
     )
@@ -51,8 +51,11 @@ class Viewport:
         return max(widget_width - self.left - RIGHT, 50)
 
     def stretches(self, width: int) -> list[tuple[int, int, int]]:
-        """What fills the width, as (first, end, x): columns are counted from time zero, so a
-        sample stays in one column as it scrolls, and peaks do not flicker."""
+        """Returns the stretches that fill the width, as (first, end, x).
+
+        Columns count from time zero, so a sample stays in one column as it scrolls, and peaks do not
+        flicker.
+        """
         now = math.floor(self.end * self.pixels_per_second)
         if self.frozen or not self.sweep:
             return [(now - width, now, 0)]

@@ -153,7 +153,10 @@ class Controls(QtWidgets.QWidget):
 
 
 class MarkerBox(QtWidgets.QLineEdit):
-    """A name stays for the next marker. With none, markers are numbered. Enter adds one too."""
+    """The field that names and adds a marker.
+
+    A name stays for the next marker. With none, markers are numbered. Enter adds one too.
+    """
 
     def __init__(self, send: Callable[[str], None]) -> None:
         super().__init__()
@@ -182,7 +185,10 @@ class MarkerBox(QtWidgets.QLineEdit):
 
 
 class RecordingBanner(QtWidgets.QFrame):
-    """It names the file and the streams in it. ``wanted`` gives a marker stream that the user adds."""
+    """The red band that names the file being recorded and the streams in it.
+
+    ``wanted`` gives a marker stream that the user adds.
+    """
 
     wanted = QtCore.Signal(str)
 

@@ -27,7 +27,7 @@ _MARK_DISORDER, _LABEL_LAG = 5, 40
 
 
 class ShownInterval(NamedTuple):
-    """The ``rr`` seconds that end at ``time``, and why they are not used."""
+    """An interval of ``rr`` seconds that ends at ``time``, and the reason if it is not used."""
 
     time: float
     rr: float
@@ -105,7 +105,7 @@ class History:
                     yield ShownBeat(beat.time, beat.label, is_fetal=is_fetal)
 
     def intervals_between(self, start: float, end: float) -> Array:
-        """Their times, lengths and reasons, as three rows."""
+        """Returns the times, lengths and reasons of the intervals in a span, as three rows."""
         near = takewhile(lambda interval: interval.time > start, reversed(self.intervals))
         return (
             np.array([interval for interval in near if interval.time <= end][::-1]).reshape(-1, 3).T

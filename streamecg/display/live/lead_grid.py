@@ -26,7 +26,10 @@ def grid_channels(labels: Sequence[str]) -> list[int]:
 
 
 class GridTraces(Traces):
-    """With ``wants_grid``, every cell shows the same newest seconds."""
+    """Traces that can show twelve leads in a grid.
+
+    With ``wants_grid``, every cell shows the same newest seconds.
+    """
 
     wants_grid = False
     channels: Sequence[int] = ()

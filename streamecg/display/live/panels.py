@@ -51,7 +51,7 @@ _ELSEWHERE = ("hrv", "rhythm", "quality")
 
 
 def trouble_and_remedy(status: Status) -> str:
-    """Empty if there is none."""
+    """Returns what is wrong with the signal and what to try, or empty text if nothing is."""
     reason, quality = status.vitals.reason, status.vitals.quality
     if status.trouble:
         remedy = "" if status.connection is Connection.BUSY else _RECONNECT
@@ -148,7 +148,7 @@ class VitalsPanel(QtWidgets.QWidget):
 
 
 def rhythm_warning(status: Status, scores: Row) -> str:
-    """It is empty if no rhythm is likely, which rules none out."""
+    """Returns the warning of a likely rhythm. It is empty if none is likely, which rules none out."""
     if scores.get("vf", 0) > LIKELY_RHYTHM:
         return "Like ventricular fibrillation, or movement that mimics it"
     is_af = scores.get("af", 0) > LIKELY_RHYTHM
@@ -169,7 +169,10 @@ def _current_values(history: History | None, track: Track) -> list[float]:
 
 
 def _rows_of(track: Track, row: Row, cause: str, seconds: float) -> list[Heading | Value]:
-    """``cause`` is a fault of the signal, which has lasted for ``seconds``."""
+    """Returns the table rows for a track's row.
+
+    ``cause`` is a signal fault that has lasted for ``seconds``.
+    """
     span = min(_MEDIAN_SECONDS.get(track.name, -track.span[0]), seconds)
     heading = Heading(track.name.capitalize(), f"last {span:.0f} s" if span >= 1 else "now")
     if track.name in _ONE_FIELD:
@@ -190,7 +193,7 @@ def _rows_of(track: Track, row: Row, cause: str, seconds: float) -> list[Heading
 
 
 class MeasuresPanel(QtWidgets.QWidget):
-    """Tracks of beats are left out, as they are marked on the trace."""
+    """Shows the newest row of each measure, except for tracks of beats, which are marked on the trace."""
 
     def __init__(self, view: Viewport) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""The monitor: passes messages in and commands out."""
+"""The monitor window, which shows a session's messages and sends the user's commands."""
 
 import time
 from collections import deque

@@ -31,7 +31,7 @@ _PEAK_REACH = 0.06
 
 
 class _Overlay(QtWidgets.QWidget):
-    """Beats over one another, each in its label's colour."""
+    """Draws beats over one another, each in its label's colour."""
 
     def __init__(self, view: Viewport, ms: Array, unit: str) -> None:
         super().__init__()
@@ -56,7 +56,10 @@ class _Overlay(QtWidgets.QWidget):
 
 
 class _ShapeDialog(QtWidgets.QDialog):
-    """``chosen`` is the index of a beat. ``relabel`` gets the changing beats' times and their label."""
+    """Shows the beats that look like a chosen one, and relabels them together.
+
+    ``chosen`` is the index of a beat. ``relabel`` gets the changing beats' times and their label.
+    """
 
     def __init__(
         self,
@@ -141,7 +144,9 @@ class _ShapeDialog(QtWidgets.QDialog):
 
 
 class HeartBoxes(QtWidgets.QWidget):
-    """``choose`` is given "lead" or "species", and its value as the corrections hold it.
+    """The boxes that choose a recording's lead and species.
+
+    ``choose`` is given "lead" or "species", and its value as the corrections hold it.
 
     One that is ``named`` on the command line holds for all recordings, and cannot be changed here.
     """
@@ -178,7 +183,7 @@ class HeartBoxes(QtWidgets.QWidget):
 
 
 class Correcting:
-    """Fills the window's Correct menu."""
+    """Fills the window's Correct menu, and carries out its edits."""
 
     def __init__(self, window: RecordingWindow) -> None:
         self._window, self._traces = window, window.traces

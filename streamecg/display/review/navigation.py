@@ -1,4 +1,4 @@
-"""Takes the view to the next place of a kind, or to the next doubtful interval."""
+"""Takes the view to the next beat, marker, unusable stretch or uncertain interval."""
 
 from functools import partial
 
@@ -39,12 +39,16 @@ class Navigation:
         window.add_action("Go", "To the end", "End", partial(window.scroll_by, 1e9))
 
     def forget(self) -> None:
-        """For another recording."""
+        """Forgets the intervals that were visited, when another recording is opened."""
         self._seen: list[UncertainInterval] = []
         self._at = -1
 
     def step_to(self, place: str, direction: int) -> None:
-        """From the chosen beat or the last place if it is in view, and else from the view's edge."""
+        """Goes to the next or previous place of a kind.
+
+        It starts from the chosen beat or the last place if that is in view, and otherwise from the
+        view's edge.
+        """
         window = self._window
         start, end = window.overview.seen
         near = [
@@ -65,7 +69,7 @@ class Navigation:
             window.go_to(float(beyond[0]))
 
     def step_to_uncertain(self, direction: int) -> None:
-        """Edits change the ranking, so each step takes the worst that has not been seen."""
+        """Goes to the worst uncertain interval that has not been seen yet, or back to an earlier one."""
         window = self._window
         if not (results := window.await_epoch_results()):
             window.notify(Notice("Doubtful intervals are known once the analysis is done."))

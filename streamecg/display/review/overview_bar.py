@@ -19,7 +19,10 @@ _ALIGN = QtCore.Qt.AlignmentFlag
 
 
 class OverviewBar(QtWidgets.QWidget):
-    """A click goes to that time, and a drag selects a span. ``seen`` and ``span`` are drawn on it."""
+    """A bar that shows the whole recording.
+
+    A click goes to that time, and a drag selects a span. ``seen`` and ``span`` are drawn on it.
+    """
 
     clicked = QtCore.Signal(float)
     selected = QtCore.Signal(float, float)
@@ -37,7 +40,7 @@ class OverviewBar(QtWidgets.QWidget):
         self.outdate()
 
     def outdate(self) -> None:
-        """There is more to show, or the beats have changed."""
+        """Marks the bar as out of date, because there is more to show or the beats have changed."""
         self._picture = None
         self.update()
 

@@ -106,7 +106,10 @@ class SpanPanel(QtWidgets.QWidget):
         )
 
     def _is_shown(self, start: float, end: float, table: BeatTable) -> bool:
-        """A long span takes a moment, so it is measured again only when something has changed."""
+        """Whether this span is shown already.
+
+        A long span takes a moment, so it is measured only after a change.
+        """
         earlier, self._shown = self._shown, (start, end, table)
         return earlier[:2] == (start, end) and earlier[2] is table
 
@@ -125,7 +128,7 @@ class RecordingsTable(TextTable):
 
 
 def _short_names(names: list[str]) -> list[str]:
-    """Without the folders where a file's name repeats them, as in BIDS, unless two would then be alike."""
+    """Shortens paths by the folders that the file's name repeats, as in BIDS, unless two would be alike."""
     short = []
     for name in names:
         top, last = name.partition("/")[0], name.rpartition("/")[2]
@@ -142,7 +145,7 @@ def _cells(status: CheckStatus | None) -> tuple[str, str, str]:
 
 
 class EpochsTable(TextTable):
-    """It has some columns of the study's table."""
+    """Shows a recording's epochs, with some columns of the study's table."""
 
     def __init__(self) -> None:
         titles = [f"{title}\n{unit}" for title, unit, _ in map(FIELDS.get, _MEASURES)]  # type: ignore[misc]

@@ -32,7 +32,9 @@ _PATIENCE = 0.15
 
 
 class _EditableTraces(Traces):
-    """A click near a beat chooses it, and dragging its label moves it. Any other drag is a span.
+    """Traces on which the mouse edits beats.
+
+    A click near a beat chooses it, and dragging its label moves it. Any other drag is a span.
 
     ``chosen`` is the time of the chosen beat.
     """
@@ -107,7 +109,10 @@ class _EditableTraces(Traces):
 
 
 class RecordingWindow(PaperWindow):
-    """Corrections go to the ``store``. Any that are there, or come from another window, are taken up."""
+    """Shows one recording, and saves its corrections in the ``store``.
+
+    Corrections that are there already, or that come from another window, are applied too.
+    """
 
     traces: _EditableTraces
     recording: WholeRecording
@@ -133,7 +138,7 @@ class RecordingWindow(PaperWindow):
         self.epochs.cellClicked.connect(lambda row, _: self._select_epoch(row))
 
     def show_recording(self, analysis: Analysis, store: CorrectionStore, title: str) -> None:
-        """Starts its analysis, and ends that of the last one."""
+        """Shows a recording and starts its analysis, after ending that of the previous one."""
         if hasattr(self, "recording"):
             threading.Thread(target=self.recording.analysis.stop, daemon=True).start()
         self.recording, self.store, settings = (
@@ -157,7 +162,7 @@ class RecordingWindow(PaperWindow):
         self.overview.outdate()
 
     def follow_analysis(self) -> None:
-        """To be called a few times a second."""
+        """Shows how far the analysis has come. Call it a few times a second."""
         analysis = self.recording.analysis
         if analysis.is_done and not self.recording.editor:
             self.recording.editor = Editor.of(analysis, self.store)
@@ -208,7 +213,7 @@ class RecordingWindow(PaperWindow):
         self.scroll_by(0)
 
     def await_epoch_results(self) -> "EpochResults | None":
-        """None while the recording is being analysed."""
+        """Waits for the epoch results and returns them, or None while the recording is being analysed."""
         self._take_epoch_results(None)
         return self.recording.epoch_results
 
@@ -270,7 +275,7 @@ class RecordingWindow(PaperWindow):
         self._show_span()
 
     def selected_span(self) -> tuple[float, float]:
-        """Raises if there is none."""
+        """Returns the selected span, and raises if there is none."""
         if not self.overview.span:
             raise StreamEcgError("Drag over the traces or the overview to select a span first.")
         return self.overview.span

@@ -25,7 +25,10 @@ def _seconds_box(value: float, least: float) -> QtWidgets.QDoubleSpinBox:
 
 
 class _RuleFields:
-    """One line of the dialog. A marker that is not among ``markers`` may be typed, also as a pattern."""
+    """The fields of one condition in the dialog.
+
+    A marker that is not among ``markers`` may be typed, also as a pattern.
+    """
 
     def __init__(self, rule: Rule, markers: Sequence[str]) -> None:
         self._markers, self._given = markers, rule
@@ -72,7 +75,10 @@ class _RuleFields:
 
 
 class ConditionsDialog(QtWidgets.QDialog):
-    """``markers`` are the texts of the open recording's. ``apply`` is given the new design."""
+    """The dialog that defines a study's conditions.
+
+    ``markers`` are the open recording's marker texts, and ``apply`` is given the new design.
+    """
 
     def __init__(
         self,
@@ -150,7 +156,7 @@ class ConditionsDialog(QtWidgets.QDialog):
 
 
 class ExportDialog(QtWidgets.QDialog):
-    """``export`` is given the folder. A relative one lies beside the ``usual`` one."""
+    """Asks for a folder, and gives it to ``export``. A relative folder lies beside the ``usual`` one."""
 
     def __init__(
         self, parent: QtWidgets.QWidget, usual: Path, caution: str, export: Callable[[Path], None]

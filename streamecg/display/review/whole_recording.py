@@ -30,7 +30,9 @@ class _Signal(NamedTuple):
 
 
 class WholeRecording:
-    """Spectra are computed for the part that is seen. Beats are the ``editor``'s, once there is one.
+    """A recording under review, as the plots read it.
+
+    Spectra are computed for the part that is seen. Beats are the ``editor``'s, once there is one.
 
     The ``epoch_results`` are None while they are being worked out.
     """
@@ -58,7 +60,7 @@ class WholeRecording:
 
     @property
     def conditions(self) -> list[tuple[str, float, float]]:
-        """The name, start and end of each."""
+        """Returns the name, start and end of each condition."""
         return [
             epoch[:3]
             for epoch in (self.epoch_results.epochs if self.epoch_results else ())
@@ -133,7 +135,7 @@ class WholeRecording:
         return (first + top + shift) / fs
 
     def marks(self) -> list[Mark]:
-        """All of them, in order."""
+        """Returns all of the recording's marks, in order."""
         analysed = self.analysis.clean.end / self.info.fs
         marks = [Mark("marker", m.time, m.text, m.duration) for m in self.analysis.markers]
         marks += [

@@ -29,7 +29,10 @@ _TICK_MILLISECONDS, _TABLE_ROWS = 300, 4
 
 
 class ReviewWindow(RecordingWindow):
-    """It opens the first of the study's recordings that can be opened, and raises if none can."""
+    """The window that reviews a study.
+
+    It opens the first recording that can be opened, and raises if none can.
+    """
 
     hint = f"D goes to the worst doubt. N, S, V, F, Q or Delete change a beat. F1 lists the keys. {CAUTION}"
     mouse_help = (
@@ -121,7 +124,7 @@ class ReviewWindow(RecordingWindow):
         raise errors[0]
 
     def _open(self, item: Item) -> None:
-        """Of a file with several people, the first."""
+        """Opens a recording. Of a file with several people, it opens the first person."""
         try:
             analysis, store = self.study.open(item, self._scratch)
         except SeveralSignals as error:
@@ -148,7 +151,7 @@ class ReviewWindow(RecordingWindow):
         self.show_state()
 
     def _step(self, direction: int, *, to_unchecked: bool = False) -> None:
-        """Recordings that failed are passed over."""
+        """Goes to the next or previous recording, and skips those that failed."""
         items, at = self.study.items, self.study.items.index(self.item)
         others = items[at + 1 :] + items[:at] * to_unchecked if direction > 0 else items[:at][::-1]
         for item in others:
@@ -172,7 +175,7 @@ class ReviewWindow(RecordingWindow):
 
     def _choose_heart(self, name: str, value: str) -> None:
         def choose(editor: Editor) -> None:
-            """The beats will be others, so they have not been checked."""
+            """Stores the choice, and marks the recording as unchecked, because its beats will change."""
             try:
                 self.study.open(self.item, self._scratch, **{name: _as_setting(value)})[0].stop()
             except OSError as error:
@@ -345,7 +348,7 @@ def _as_setting(value: str) -> str | tuple[()]:
 
 
 def open_review(options: ReviewOptions, scratch: Path) -> ReviewWindow:
-    """Raises if none of its recordings can be opened."""
+    """Opens a recording or a study in the review window. Raises if no recording can be opened."""
     study = Study(options)
     window = ReviewWindow(study, scratch)
     window.show()
@@ -355,7 +358,7 @@ def open_review(options: ReviewOptions, scratch: Path) -> ReviewWindow:
 
 
 def run_review(options: ReviewOptions, scratch: Path) -> bool | Exception:
-    """Once the window is closed, returns whether there are corrections; or else why it did not open."""
+    """Runs the review window, and returns whether there are corrections, or else why it did not open."""
     try:
         window = open_review(options, scratch)
     except (StreamEcgError, OSError) as error:

@@ -40,7 +40,10 @@ _USUAL = {
 
 
 class _SourceList(QtWidgets.QListWidget):
-    """Streams, and under them serial ports and straps. ``troubles`` say why some cannot be sought."""
+    """Lists the streams, and under them the serial ports and straps.
+
+    ``troubles`` say why some cannot be sought.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -102,7 +105,10 @@ class _SourceList(QtWidgets.QListWidget):
 
 
 class _MarkerList(QtWidgets.QListWidget):
-    """A ticked stream stays when it is not running, since an experiment may start after the session."""
+    """Lists the marker streams.
+
+    A ticked one stays when it is not running, since an experiment may start after the session.
+    """
 
     def __init__(self, ticked: Sequence[str]) -> None:
         super().__init__()
@@ -185,7 +191,10 @@ class SessionForm(QtWidgets.QWidget):
             self.preview.setText(str(error))
 
     def take_arguments(self) -> list[str]:
-        """Those of ``streamecg run``. Makes the recording's folder, and raises if anything is amiss."""
+        """Returns the arguments of ``streamecg run``.
+
+        Makes the recording's folder, and raises if anything is amiss.
+        """
         self._add_other_marker()
         name, markers = self.participant.text().strip(), self.markers.ticked
         if not self.sources.chosen:

@@ -36,7 +36,7 @@ _NO_SOURCE = "No signal is found yet. Switch the device on, and start its progra
 
 
 class Launcher(MenuWindow):
-    """Once it is closed, ``arguments`` is the command to run, or empty.
+    """The start window. Once it is closed, ``arguments`` is the command to run, or empty.
 
     ``error`` is what the last command ended with, if it failed.
     """

@@ -1,4 +1,6 @@
-"""Hardware that has no LSL program. A device takes a module and a line in ``DEVICES``.
+"""The registry of devices that have no LSL program of their own.
+
+A device takes a module and a line in ``DEVICES``.
 
 That gives it a scheme for ``bridge`` and ``--device``, and a place in the list and the launcher.
 """
@@ -53,7 +55,10 @@ def make_device(name: str, context: "DeviceContext") -> "Device":
 
 
 def find_devices() -> Iterator["DiscoveredDevice | StreamEcgError"]:
-    """What is plugged in or in range, and why any kind could not be looked for. It takes seconds."""
+    """Yields the devices that are plugged in or in range, and an error for each kind that cannot be sought.
+
+    It takes seconds.
+    """
     PLUGINS.warn()
     for name, kind in DEVICES.items():
         try:

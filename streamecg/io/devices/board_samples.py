@@ -55,7 +55,7 @@ _UNCERTAIN_SECONDS = 1.5
 
 
 class Timebase(Enum):
-    """What tells the time of a line."""
+    """The source of a line's time."""
 
     COLUMN = auto()  # the board prints its time, or a count
     BYTES = auto()  # it prints as fast as the wire carries
@@ -201,7 +201,10 @@ def _heading(lines: Sequence[Line], form: Form) -> list[str]:
 
 
 class _TimeColumn:
-    """A tick lasts ``tick`` seconds, and rows are usually ``period`` seconds apart."""
+    """Follows the time or count that a board prints, through its wraps.
+
+    A tick lasts ``tick`` seconds, and rows are usually ``period`` seconds apart.
+    """
 
     def __init__(self, tick: float, period: float) -> None:
         self._tick, self._usual_ticks = tick, period / tick
@@ -209,7 +212,7 @@ class _TimeColumn:
 
     @property
     def cycle(self) -> float:
-        """The seconds after which it repeats itself, as far as has been seen."""
+        """The seconds after which the column repeats itself, as far as has been seen."""
         return math.inf if math.isnan(self._wrap) else self._wrap * self._tick
 
     def step(self, ticks: float, waited: float) -> float | None:
@@ -221,7 +224,10 @@ class _TimeColumn:
         return seconds if 0 <= seconds < waited + _MOST_GAIN else None
 
     def _learn_wrap(self, span: float) -> None:
-        """A fall is a wrap if it spans a power of two, or as much as the last fall did."""
+        """Learns where the column wraps.
+
+        A fall is a wrap if it spans a power of two, or as much as the last fall did.
+        """
         power = 2.0 ** round(math.log2(span))
         if span > 100 * self._usual_ticks and abs(span - power) < self._usual_ticks:
             self._wrap = power
@@ -285,7 +291,7 @@ class EvenSamples:
         self._values = [row.values[c] for c in layout.signals] if row.values else self._missing
 
     def _column_step(self, ticks: float, waited: float, arrival: float) -> float:
-        """The seconds since the last row. If the column does not tell, a break is left."""
+        """Returns the seconds since the last row. If the column does not give them, a break is left."""
         period, unread = 1 / self._layout.fs, self._time - self._column_time
         if math.isnan(ticks):
             return period

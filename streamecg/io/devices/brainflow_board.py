@@ -46,7 +46,10 @@ Reading = tuple[Array, float]
 
 
 class Numbering(NamedTuple):
-    """A packet of ``samples`` has one number. Numbers rise by ``step``, and wrap at ``wrap``."""
+    """How a board numbers its packets.
+
+    A packet of ``samples`` has one number. Numbers rise by ``step``, and wrap at ``wrap``.
+    """
 
     samples: int
     step: int
@@ -66,7 +69,10 @@ _NUMBERINGS = {
 
 
 class KnownNumbers:
-    """For a board whose ``Numbering`` is known. It misses only losses of whole ``cycle``s of samples."""
+    """Finds the lost samples of a board whose ``Numbering`` is known.
+
+    It misses only losses of whole ``cycle``s of samples.
+    """
 
     def __init__(self, numbering: Numbering) -> None:
         self._numbering, self._packets = numbering, numbering.wrap // numbering.step
@@ -103,7 +109,10 @@ class KnownNumbers:
 
 
 class UnknownNumbers:
-    """For any other board. Its driver may number only what it received, so any loss may be missed."""
+    """Finds the lost samples of a board whose numbering is unknown.
+
+    Its driver may number only what it received, so any loss may be missed.
+    """
 
     cycle = 0
 

@@ -148,7 +148,7 @@ def _is_ecg(form: Form) -> bool:
 
 
 class RowReader:
-    """``forms`` are those of a sample's lines, in their order."""
+    """Gathers a board's lines into rows. ``forms`` are those of a sample's lines, in their order."""
 
     def __init__(self, forms: Sequence[Form]) -> None:
         self._forms = list(forms)
@@ -173,7 +173,10 @@ class RowReader:
         return rows
 
     def _form_of(self, line: Line) -> Form | None:
-        """A sketch may add values to a line now and then, such as a heart rate, or leave them out."""
+        """Returns the known form that a line fits.
+
+        A sketch may add values now and then, such as a heart rate, or leave them out.
+        """
         if line.labels in self._forms:
             return line.labels
         for form in self._forms if line.values else ():
@@ -183,7 +186,7 @@ class RowReader:
         return None
 
     def _was_sample(self, line: Line) -> bool:
-        """Whether it is what is left of a row, as when bytes were lost."""
+        """Whether a line is the remains of a row, as when bytes were lost."""
         starts = [f"{label}{sign}" for label in self._forms[0] if label for sign in ":="]
         return line.is_damaged or (not line.values and line.text.lstrip(">").startswith((*starts,)))
 

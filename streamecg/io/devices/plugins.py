@@ -19,7 +19,10 @@ from streamecg.io.devices.base import (
 
 
 class GuardedDevice(Device):
-    """``name`` is the plug-in's. A signal that has no name of its own gets that."""
+    """Wraps a plug-in's device, so that its faults only break the link.
+
+    ``name`` is the plug-in's. A signal that has no name of its own gets that.
+    """
 
     def __init__(
         self, name: str, kind: Callable[..., Device], address: str, context: DeviceContext

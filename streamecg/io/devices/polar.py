@@ -133,8 +133,9 @@ def _no_bluetooth(cause: str) -> DeviceError:
 
 @cache
 def _scanning_aborts() -> bool:
-    """macOS ends a process that scans if its host program does not say why it needs Bluetooth.
-    So a child tries it first."""
+    """Tries a scan in a child process, and returns whether that was aborted.
+
+    macOS ends a process that scans if its host program does not say why it needs Bluetooth."""
     if sys.platform != "darwin":
         return False
     trial = subprocess.run([sys.executable, "-P", "-c", TRIAL_SCAN], capture_output=True)
@@ -212,7 +213,7 @@ class _Link:
                 return
 
     async def _use(self, strap: Any) -> None:
-        """Connects, and receives until it is told to stop or the link fails."""
+        """Connects, and receives until a stop is requested or the link fails."""
         name, client = plain_text(strap.name), bleak.BleakClient(strap)
         self._description = None
         try:
@@ -236,7 +237,7 @@ class _Link:
                 await asyncio.wait_for(client.disconnect(), _DISCONNECT_SECONDS)
 
     async def _unless_stopped(self, work: Any) -> None:
-        """Awaits the work, but cancels it when told to stop."""
+        """Awaits the work, but cancels it when a stop is requested."""
         task = asyncio.ensure_future(work)
         while not task.done() and not self._is_stopping:
             await asyncio.wait([task], timeout=0.1)
@@ -245,7 +246,7 @@ class _Link:
             await task
 
     async def _choose(self) -> Any:
-        """The one strap that matches, or None if told to stop."""
+        """Returns the one strap that matches, or None if a stop is requested."""
         device = self._device
         straps = await scan(lambda seen: self._is_stopping or any(map(device.matches, seen)))
         matching = [strap for strap in straps if not device.address or device.matches(strap)]

@@ -116,7 +116,10 @@ class SerialBoard(Device):
                 raise DeviceError(f"{port.name} has fallen silent; check the board.")
 
     def _learn_at_any_baud(self, port: serial.Serial) -> _Learnt | None:
-        """Leaves the port at the rate that gives rows of numbers. None if it is told to stop."""
+        """Finds the baud rate that gives rows of numbers, and leaves the port at it.
+
+        Returns None on a stop.
+        """
         for baud in [self._baud] * 3 if self._baud else BAUD_RATES * 2:
             try:
                 if port.baudrate != baud:

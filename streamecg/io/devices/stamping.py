@@ -6,7 +6,7 @@ from streamecg.timing.late_or_lost import Counted, LateOrLost
 
 
 class Stamper:
-    """For a device whose samples are counted, by itself or by us."""
+    """Stamps the samples of a device whose samples are counted, by itself or by us."""
 
     def __init__(self) -> None:
         self._judge, self._clock = LateOrLost(), DeviceClock(COUNTED)

@@ -116,7 +116,7 @@ def _events(path: Path, stem: str, described: dict[str, Any]) -> list[Marker]:
 
 
 def write_bids(stem: Path, clean: CleanSignal) -> list[str]:
-    """Under the names of the first release, which the validator refuses."""
+    """Writes BIDS files under the names of the first release, which the validator refuses."""
     _write_physio(f"{stem}_desc-clean", clean)
     _write_events(Path(f"{stem}_desc-clean_events.tsv"), clean, {})
     return [

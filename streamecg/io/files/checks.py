@@ -20,7 +20,7 @@ _MEMORY_SHARE = 0.7
 
 
 def check_rate(path: Path, fs: float) -> float:
-    """The rate that a file gives, unless no recording could have it."""
+    """Returns the rate that a file gives, and raises if no recording could have it."""
     if not _LOWEST_RATE <= fs <= _HIGHEST_RATE:
         raise StreamEcgError(
             f"{path} gives a sampling rate of {fs:g} Hz, so it is damaged; export it again."
@@ -38,7 +38,7 @@ def check_unpacked_size(path: Path, size: int) -> None:
 
 
 def check_zip_size(path: Path) -> int:
-    """The bytes that a zip archive unpacks to, unless they are too many for its size."""
+    """Returns the bytes that a zip archive unpacks to, and raises if they are too many for its size."""
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
     check_unpacked_size(path, size)
@@ -74,7 +74,9 @@ def choose(
     wanted: str | None,
     likely: Sequence[str] = (),
 ) -> str:
-    """The one that ``--stream`` names, or the only one. ``candidates`` has a description of each.
+    """Returns the candidate that ``--stream`` names, or the only one.
+
+    ``candidates`` has a description of each.
 
     ``likely`` are those that seem to be an ECG or EEG, where the file tells.
     """

@@ -13,13 +13,13 @@ Rate = TypeVar("Rate", int, float)
 
 
 def interpolation_notes(rates: Iterable[float], fs: float) -> list[str]:
-    """What the user is told if the channels' rates differ."""
+    """Returns the notes for the user if the channels' rates differ."""
     note = f"Channels at other rates are interpolated to {fs:g} Hz."
     return [note] if len(set(rates)) > 1 else []
 
 
 def common_rate(labels: Sequence[str], units: Sequence[str], counts: Sequence[Rate]) -> Rate:
-    """Of each channel's rate, or samples a frame, the highest among ECG and EEG channels."""
+    """Returns the highest rate, or number of samples a frame, among the ECG and EEG channels."""
     wanted = [
         count
         for label, unit, count in zip(labels, units, counts)

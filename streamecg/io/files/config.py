@@ -1,4 +1,4 @@
-"""Settings as TOML."""
+"""Reads and writes settings as TOML."""
 
 import tomllib
 from collections.abc import Mapping
@@ -18,7 +18,10 @@ STUDY_KEYS = ("condition", "epoch", "response", "response_window")
 
 
 class Config(NamedTuple):
-    """``named`` are the settings that the file gives, and ``study`` has its ``STUDY_KEYS``."""
+    """The contents of a settings file.
+
+    ``named`` are the settings that the file gives, and ``study`` has its ``STUDY_KEYS``.
+    """
 
     settings: Settings
     named: frozenset[str]
@@ -26,7 +29,7 @@ class Config(NamedTuple):
 
 
 def load_config(path: Path, defaults: Settings) -> Config:
-    """``defaults`` with a file's values. A model that lies beside the file is found there."""
+    """Reads a settings file over ``defaults``. A model that lies beside the file is found there."""
     try:
         with open_text_file(path, "Give --config a TOML file.") as file:
             values = tomllib.loads(file.read(1 << 20).replace("\xa0", " ").rstrip("\x1a"))
@@ -58,7 +61,7 @@ def load_config(path: Path, defaults: Settings) -> Config:
 
 
 def save_config(path: Path, values: Mapping[str, Any]) -> None:
-    """``values`` are settings, or any of ``STUDY_KEYS``."""
+    """Writes a settings file. ``values`` are settings, or any of ``STUDY_KEYS``."""
     import tomli_w
 
     with replacing(path) as partial:

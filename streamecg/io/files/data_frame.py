@@ -13,7 +13,9 @@ from streamecg.io.files.text.table import Table, table_recording
 
 
 def recording_of_frame(frame: pd.DataFrame | pd.Series, options: ReadOptions) -> Recording:
-    """Titles give labels and units, as in ``II (mV)``. Times, in the index or a column, give gaps.
+    """Makes a recording of a pandas table.
+
+    Titles give labels and units, as in ``II (mV)``. Times, in the index or a column, give gaps.
 
     Columns of text are left out.
     """

@@ -172,7 +172,10 @@ def clock_seconds(cell: str) -> float | None:
 
 
 class Sheet(NamedTuple):
-    """``above`` is the text before the heading. ``rows`` has those with anything in them, by line."""
+    """A small table with named columns, as a spreadsheet or pandas may have saved it.
+
+    ``above`` is the text before the heading. ``rows`` has the rows that are not empty, by line number.
+    """
 
     path: Path
     above: str
@@ -191,7 +194,10 @@ class Sheet(NamedTuple):
 
 
 def read_sheet(path: Path, keys: Collection[str]) -> Sheet:
-    """Its heading is the first line that names one of ``keys``. With none, it has no columns."""
+    """Reads a small table whose heading is the first line that names one of ``keys``.
+
+    If no line does, the sheet has no columns.
+    """
     try:
         with open_text_file(path, "Save it as CSV.") as file:
             lines = file.read().rstrip("\0\x1a").split("\n")
@@ -223,7 +229,7 @@ def _sheet(path: Path, lines: list[str], above: int, separator: str) -> Sheet:
 
 
 def number(cells: Cells, column: str, default: float = math.nan) -> float:
-    """With a decimal point or comma, or as a word for true or false. Raises ValueError."""
+    """Reads a cell as a number with a decimal point or comma, or as true or false. Raises ValueError."""
     cell = cells.get(column, "").lower()
     if cell in ("", "na"):
         return default

@@ -1,4 +1,4 @@
-"""The file formats. One takes a module and a line in ``FORMATS``.
+"""The registry of file formats. A format takes a module and a line in ``FORMATS``.
 
 That makes it readable by every command and by ``read``, and puts it in the file dialog and in error
 messages. With a writer it is also a value of ``--format``.

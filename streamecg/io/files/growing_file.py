@@ -1,4 +1,4 @@
-"""A file that is written over hours, and that destroys nothing it was not told to."""
+"""A file that is written over hours, and that replaces no other file unless asked to."""
 
 import os
 import shutil
@@ -38,7 +38,7 @@ class GrowingFile:
             ) from None
 
     def append(self, data: bytes) -> None:
-        """Writes all of it, or raises OSError and leaves the file as it was."""
+        """Appends all of the data, or raises OSError and leaves the file as it was."""
         if self._file is None and not self._is_device:
             self._create(data)
             return
@@ -53,7 +53,10 @@ class GrowingFile:
             raise
 
     def close(self) -> None:
-        """Returns once the disk has it. A file that was deleted meanwhile is written again."""
+        """Closes the file, and returns once the disk has it.
+
+        A file that was deleted meanwhile is written again.
+        """
         if self._file is None:
             return
         with self._file as file:
@@ -112,7 +115,7 @@ class GrowingFile:
 
 
 def _version_of(path: Path) -> tuple[int, int] | None:
-    """What tells a file from another that takes its name; None if there is none."""
+    """Returns what distinguishes a file from another that takes its name, or None if there is no file."""
     return (path.stat().st_ino, path.stat().st_mtime_ns) if path.exists() else None
 
 

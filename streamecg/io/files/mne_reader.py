@@ -36,7 +36,7 @@ _TYPES = {"eeg": "EEG", "ecg": "ECG", "eog": "EOG", "stim": "stim", "misc": "", 
 
 @contextmanager
 def _readable_by_mne(path: Path) -> Iterator[Path]:
-    """The file itself, or a copy that lasts as long as the block."""
+    """Yields a GDF file that MNE can read: the file itself, or a mended temporary copy."""
     with path.open("rb") as file, tempfile.TemporaryDirectory() as folder:
         original = file.read(_BLOCK)
         header = bytearray(original)
@@ -78,7 +78,7 @@ def open_gdf(path: Path, options: ReadOptions) -> Recording:
 
 
 def open_other(path: Path, options: ReadOptions) -> Recording:
-    """MNE chooses its reader by the suffix."""
+    """Opens any other file with the reader that MNE chooses by its suffix."""
     return _open(path, path.suffix[1:].upper(), mne.io.read_raw, "µV")
 
 
@@ -93,7 +93,7 @@ def _open(path: Path, title: str, reader: Any, usual_unit: str, **options: Any) 
 
 
 def recording_of_raw(raw: Any) -> Recording:
-    """Of an MNE ``Raw``, whose annotations mean what they do in a FIF file."""
+    """Makes a recording of an MNE ``Raw``, whose annotations mean what they do in a FIF file."""
     return _recording(raw, Path("The Raw"), "FIF", "V")
 
 

@@ -22,7 +22,10 @@ class _Missing(StreamEcgError):
 
 
 def fetch(record: str) -> Path:
-    """The record's header or EDF file. The database's version is 1.0.0 unless the name has one."""
+    """Downloads a record, and returns its header or EDF file.
+
+    The database's version is 1.0.0 unless the name has one.
+    """
     parts = record.removesuffix(".hea").split("/")
     if len(parts) < 2 or not all(map(_PLAIN_NAME.fullmatch, parts)):
         raise SettingsError(f"physionet:{record} names no record; write it as physionet:mitdb/100.")
@@ -52,7 +55,10 @@ def _download_record(url: str, folder: Path, record: str, *, is_segment: bool = 
 
 
 def _download_annotations(url: str, folder: Path, record: str) -> None:
-    """Fetches the first kind that the record has. A mark saves asking again for one that has none."""
+    """Downloads the first kind of annotations that the record has.
+
+    A mark saves asking again for one that has none.
+    """
     asked = folder / f"{record}.complete"
     for annotator in ("atr", "fqrs", "qrs"):
         if asked.exists() and not (folder / f"{record}.{annotator}").exists():

@@ -29,6 +29,6 @@ def refuse_to_replace_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) ->
 
 
 def require_empty_folder(folder: Path) -> None:
-    """One that is not there yet will do."""
+    """Raises unless the folder is empty or does not exist yet."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise StreamEcgError(f"{folder} is not an empty folder; name a new one.")

@@ -34,7 +34,7 @@ _BIOSEMI_CODE_BITS = 0xFFFF
 
 
 def with_trigger_markers(recording: Recording) -> Recording:
-    """With those of its trigger channels beside its own, each once, in order and as plain text."""
+    """Adds the markers of a recording's trigger channels to its own: each once, in order, as plain text."""
     info = recording.info
 
     def annotations() -> list[Marker]:
@@ -219,7 +219,10 @@ def open_for_processing(name: str | Path, options: ReadOptions) -> Recording:
 
 
 def at_supported_rate(recording: Recording) -> Recording:
-    """With a note, if it is resampled. A rate that is too low or no number is left for others to refuse."""
+    """Resamples a recording whose rate is too high, and adds a note of that.
+
+    A rate that is too low or no number is left for others to refuse.
+    """
     info = recording.info
     if not HIGHEST_RATE < info.fs < math.inf or is_supported_rate(info.fs):
         return recording

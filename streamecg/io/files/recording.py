@@ -22,7 +22,7 @@ DIGEST_PATTERN = re.compile(rf"{_PREFIX}[0-9a-f]{{{_DIGITS}}}")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What a user can say about a file that does not say it itself."""
+    """The options with which a user supplies what a file does not say."""
 
     fs: float | None = None
     decimal: str | None = None
@@ -77,7 +77,7 @@ class Recording:
         return self.length / self.info.fs
 
     def title(self, path: Path) -> str:
-        """Whose it is, if that is known, and its file."""
+        """Returns the participant's name, if it is known, and the file's."""
         whose = self.participant or (self.info.name if self.format == "XDF" else "")
         return f"{whose}, {path.name}" if whose else path.name
 
@@ -98,7 +98,7 @@ def pieces_of(samples: Array) -> Iterator[Array]:
 
 
 def joined(recording: Recording, rows: Collection[int]) -> Recording:
-    """With a moment missing from each of these rows on, where the recording was paused or cut.
+    """Marks a short gap at each of these rows, where the recording was paused or cut.
 
     So no interval spans a join, and all times stay as they are in the file.
     """
@@ -122,7 +122,10 @@ def joined(recording: Recording, rows: Collection[int]) -> Recording:
 
 
 class SampleDigest:
-    """Is taken on the way the first time that ``blocks`` is read to its end, or else when it is asked for."""
+    """A checksum of a recording's samples, which outlasts its file's name and place.
+
+    It is taken the first time that ``blocks`` is read to its end, or else when it is asked for.
+    """
 
     def __init__(self, blocks: Callable[[], Iterator[Array]]) -> None:
         self._blocks, self._value = blocks, ""

@@ -24,7 +24,7 @@ class Spool:
         self.rows += len(rows)
 
     def pieces(self, multiple: int = 1) -> Iterator[Array]:
-        """Each but the last has a multiple of ``multiple`` rows."""
+        """Yields the rows in pieces. Each piece but the last has a multiple of ``multiple`` rows."""
         count = max(PIECE_VALUES // (self.width * multiple), 1) * multiple
         with self._path.open("rb") as file:
             while len(piece := np.fromfile(file, self.dtype, count * self.width)):
@@ -48,7 +48,7 @@ class Spool:
 
 
 def write_npz(path: Path, arrays: Mapping[str, Any]) -> None:
-    """Like ``numpy.savez``, but a ``Spool`` is copied in pieces."""
+    """Writes arrays as ``numpy.savez`` does, but copies a ``Spool`` in pieces."""
     with zipfile.ZipFile(path, "w") as archive:
         for name, value in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:

@@ -51,7 +51,7 @@ def through_gunzip(path: Path, open_copy: Callable[[Path], Recording]) -> Record
 
 
 def gunzip(path: Path, copy: Path) -> list[str]:
-    """Returns its notes."""
+    """Unpacks a gzip file into ``copy``, and returns any notes."""
     with gzip.open(path) as packed, copy.open("wb") as plain:
         try:
             while data := packed.read1(1 << 20):

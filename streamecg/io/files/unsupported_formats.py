@@ -40,7 +40,10 @@ def _json_advice(path: Path) -> str:
 
 
 def _likeliest(document: Any) -> Route:
-    """The way to the most numbers. Among equals, it is one that is named as an ECG and not as time."""
+    """Returns the route through a JSON document to the most numbers.
+
+    Among equals, it is one that is named as an ECG and not as time.
+    """
     counts: Counter[Route] = Counter()
     for route, weight in _numbers(document, (), 1.0):
         counts[route] += round(weight) if None in route else 0
@@ -54,7 +57,7 @@ def _likeliest(document: Any) -> Route:
 
 
 def _numbers(value: Any, route: Route, weight: float) -> Iterator[tuple[Route, float]]:
-    """The way to each number that is looked at, and how many it stands for."""
+    """Yields the route to each number that is looked at, and how many numbers it stands for."""
     if isinstance(value, int | float):
         yield route, weight
     elif len(route) < _MOST_LEVELS and isinstance(value, dict):
@@ -94,7 +97,7 @@ def _through_pandas(reader: str, package: str) -> str:
 
 
 def _ishne_advice(path: Path) -> str:
-    """Its samples follow the header as plain integers."""
+    """Says how to convert an ISHNE file, whose samples follow the header as plain integers."""
     with path.open("rb") as file:
         offset, leads, fs = struct.unpack("<22xI130xH114xH", file.read(274).ljust(274, b"\0"))
     samples = f"numpy.fromfile(FILE, '<i2', offset={offset}).reshape(-1, {leads})"

@@ -24,7 +24,7 @@ _OWN_HOST_NOISE, _OTHER_HOST_NOISE = 0.01, 1e-3
 
 
 class SourceClock:
-    """Has liblsl measure the offset, on a thread, since the first measurement takes 0.6 s.
+    """Measures a source's clock offset on a thread, since liblsl's first measurement takes 0.6 s.
 
     ``is_guessed`` says that none could be had, so that arrival times had to stand in.
     """
@@ -54,7 +54,7 @@ class SourceClock:
 
     @property
     def present_offset(self) -> float:
-        """The same, once ``offset`` has given one."""
+        """Returns the present clock offset, once ``offset`` has given one."""
         return (self.measured or 0.0) if self._fixed is None else self._fixed
 
     def close(self) -> None:

@@ -83,7 +83,7 @@ class ResolvedStream:
         return parse_header(xml_of(info)) if info.uid() == self.uid else Liveness.GONE
 
     def opened_at(self) -> float | None:
-        """When it was opened, in our clock, if that can be measured. This takes 0.6 s."""
+        """Returns when the outlet was opened, in our clock, if that can be measured. This takes 0.6 s."""
         lsl = pylsl()
         with suppress(lsl.util.TimeoutError, lsl.util.LostError):
             inlet = make_inlet(self.handle, max_buflen=1)
@@ -142,7 +142,7 @@ def xml_of(info: Any) -> str:
 
 
 def without_stale(matches: Sequence[ResolvedStream]) -> list[ResolvedStream]:
-    """Of several matches, those still there. A restarted outlet is briefly listed twice."""
+    """Returns the matches that are still there. A restarted outlet is briefly listed twice."""
     return [s for s in matches if len(matches) == 1 or s.probe() is not Liveness.GONE]
 
 

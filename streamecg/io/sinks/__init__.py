@@ -1,4 +1,6 @@
-"""Where a run's rows go. A sink takes a module and a line here, which gives it a ``--send`` scheme.
+"""The registry of sinks, to which a run's rows go.
+
+A sink takes a module and a line here, which gives it a ``--send`` scheme.
 
 The LSL outlets are always there, and are pushed inline and first. The others wait in queues.
 """

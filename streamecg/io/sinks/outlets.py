@@ -48,7 +48,7 @@ class Outlets:
         return self.tag != before
 
     def unfound(self, visible: Collection[str]) -> list[str]:
-        """The names of those that got no port of LSL's range, and whose uids a search has not found."""
+        """Returns the names of the outlets that got no port of LSL's range, and that a search has not found."""
         strays = [outlet for outlet in self.by_track.values() if outlet.has_chance_port]
         return [outlet.header.info.name for outlet in strays if outlet.uid not in visible]
 

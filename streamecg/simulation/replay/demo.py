@@ -20,7 +20,7 @@ def bundled_record() -> Path:
 
 
 def copy_bundled_records(folder: Path) -> None:
-    """Without their permissions, which may be read-only where the package is installed."""
+    """Copies the bundled records without their permissions, which may be read-only in an installed package."""
     require_empty_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
     for file in filter(Path.is_file, bundled_record().parent.iterdir()):

@@ -35,7 +35,7 @@ def refuse_late_start(start: float, duration: float) -> None:
 
 
 def starting_at(recording: Recording, start: float) -> Recording:
-    """Without the samples and markers before these seconds."""
+    """Returns the recording without the samples and markers before ``start`` seconds."""
     skipped, fs = int(start * recording.info.fs), recording.info.fs
     refuse_late_start(start, recording.duration)
 

@@ -55,7 +55,9 @@ class _Cursor:
 
 
 class SessionPlayer:
-    """Streams that streamecg made are left out. ``start`` counts from the first sample of any signal.
+    """Plays the streams of a recorded session, except those that streamecg made.
+
+    ``start`` counts from the first sample of any signal.
 
     The outlets exist from the moment it is made.
     """
@@ -100,7 +102,7 @@ class SessionPlayer:
         self.outlets = {}
 
     def _play_lap(self, began: float, end: float) -> bool:
-        """Returns whether it was played to its end. Both times are on our clock."""
+        """Plays the session once, and returns whether it reached the end. Both times are on our clock."""
         speed, clock = self._playback.replay_speed, pylsl().local_clock
         cursors = {n: _Cursor(self._samples(n), self._first) for n in self.outlets}
         while not self.stopping.wait(_TICK_SECONDS):
@@ -113,13 +115,16 @@ class SessionPlayer:
         return False
 
     def _samples(self, number: int) -> Iterator[tuple[Array, Array]]:
-        """A signal's wild stamps are left unknown, and so fall due with their neighbours."""
+        """Yields a stream's samples.
+
+        A signal's wild stamps are left unknown, and so fall due with their neighbours.
+        """
         is_signal = self._streams.headers[number].is_signal
         for stamps, rows in self._streams.samples(number):
             yield without_wild(stamps) if is_signal else stamps, rows
 
     def _span(self, number: int) -> tuple[float, float] | None:
-        """The first and the last stamp, if it has any."""
+        """Returns a stream's first and last stamp, if it has any."""
         first = last = math.nan
         for stamps, _ in self._samples(number):
             if len(known := stamps[np.isfinite(stamps)]):

@@ -28,7 +28,10 @@ _BEATS_ALONE = {
 
 
 class Corrected(NamedTuple):
-    """``given`` is None if the detected beats stand. ``edits`` are the user's own."""
+    """The beats of a recording after its corrections.
+
+    ``given`` is None if the detected beats stand. ``edits`` are the user's own.
+    """
 
     given: GivenBeats | None
     edits: Sequence[Edit] = ()

@@ -47,12 +47,12 @@ class OtherRecording(StreamEcgError):
 
 
 def is_version_1(sheet: Sheet) -> bool:
-    """Whether ``view`` wrote it, even if its first line has been lost since."""
+    """Whether ``view`` wrote this list of beats, even if its first line has been lost since."""
     return "streamecg corrections" in sheet.above or {"joined", "corrected"} <= {*sheet.columns}
 
 
 def listed_beats(sheet: Sheet, recording: Recording) -> GivenBeats:
-    """Raises if the list is damaged, or says that it is of another recording."""
+    """Reads a list of beats. Raises if it is damaged, or says that it is of another recording."""
     _check_origin(sheet, recording)
     delays: dict[float, float] = {}
     beats, excluded = [], []
@@ -121,7 +121,7 @@ def _beat(cells: Cells, duration: float) -> BeatRow:
 
 
 def lies_on(listed: BeatTable, detected: BeatTable, time_scale: float) -> bool:
-    """Whether the beats that the user left alone are on this signal's complexes. It has no digest."""
+    """Whether the unedited beats of a list lie on this signal's complexes. A list has no digest to check."""
     times = listed.rows["time"][~listed.rows["corrected"]]
     pairs = match(times, detected.rows["time"], _SAME_COMPLEX / time_scale)
     fewest = min(len(times), max(len(detected.rows), len(times) / 2))
@@ -129,7 +129,7 @@ def lies_on(listed: BeatTable, detected: BeatTable, time_scale: float) -> bool:
 
 
 def as_edits(listed: BeatTable, detected: BeatTable, time_scale: float) -> list[Edit]:
-    """Those that give the listed beats, labels and exclusions.
+    """Returns the edits that turn the detected beats into the listed beats, labels and exclusions.
 
     A beat that the user left alone keeps its new time, which is the surer one.
     """

@@ -48,7 +48,7 @@ class Origin(NamedTuple):
 
 
 class StoredEdit(NamedTuple):
-    """``remarks`` are the cells of any columns that the user added."""
+    """An edit with its origin. ``remarks`` are the cells of any columns that the user added."""
 
     edit: Edit
     origin: Origin
@@ -56,7 +56,7 @@ class StoredEdit(NamedTuple):
 
 
 def read_corrections(path: Path) -> Sheet:
-    """A file of either version, or any list of beats."""
+    """Reads a file of corrections of either version, or any list of beats."""
     sheet = read_sheet(path, ("edit", "time"))
     if not sheet.columns:
         raise StreamEcgError(
@@ -67,12 +67,12 @@ def read_corrections(path: Path) -> Sheet:
 
 
 def holds_edits(sheet: Sheet) -> bool:
-    """Whether it is a list of edits, and not one of beats."""
+    """Whether a sheet is a list of edits, and not one of beats."""
     return "edit" in sheet.columns and "time" not in sheet.columns
 
 
 def stored_edits(sheet: Sheet) -> list[StoredEdit]:
-    """Raises if a row cannot be understood."""
+    """Reads a sheet's edits, and raises if a row cannot be understood."""
     found: list[StoredEdit] = []
     owner = next((cells for cells in sheet.rows.values() if cells.get("recording")), {})
     for line, cells in sheet.rows.items():
@@ -137,7 +137,7 @@ def _edit(cells: Cells, origin: Origin, last_order: int) -> Edit:
 
 
 def write_edits(path: Path, edits: Sequence[StoredEdit]) -> None:
-    """Returns once it is on the disk."""
+    """Writes the edits, and returns once they are on the disk."""
     remarks = dict.fromkeys(name for stored in edits for name, _ in stored.remarks)
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, [*_COLUMNS, *remarks], lineterminator="\n")

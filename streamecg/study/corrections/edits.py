@@ -24,7 +24,9 @@ _BYTES = np.dtype((np.void, ROW.itemsize))
 
 
 class Edit(NamedTuple):
-    """One of ``KINDS``, at a time in seconds. ``to`` is where a beat goes, or where a stretch ends.
+    """An edit of one of the ``KINDS``, at a time in seconds.
+
+    ``to`` is where a beat goes, or where a stretch ends.
 
     Edits apply by their ``order``. One that is not the user's keeps what an earlier model had found.
     """
@@ -109,7 +111,7 @@ class EditedBeats:
             self._set(index, edit, label=edit.label)
 
     def _place(self, edit: Edit, moved: int | None) -> None:
-        """Sees that a beat is at the edit's place: the one that is moved, or is there, or a new one."""
+        """Makes sure that a beat is at the edit's time: the moved one, one that is there, or a new one."""
         time = edit.at if edit.to is None else edit.to
         if moved is not None and self._has_room(moved, time):
             self._set(moved, edit, time=time)

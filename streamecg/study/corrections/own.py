@@ -46,7 +46,10 @@ class Applicable(NamedTuple):
 
 
 class OwnCorrections:
-    """Reads ``files``, and raises if one is damaged. ``stream`` is the one that was asked for."""
+    """The stored corrections of one recording.
+
+    Reads ``files``, and raises if one is damaged. ``stream`` is the one that was asked for.
+    """
 
     def __init__(
         self, recording: Recording, path: Path, stream: str, files: Sequence[Path]
@@ -64,7 +67,7 @@ class OwnCorrections:
 
     @property
     def origin(self) -> Origin:
-        """This recording, with no lead."""
+        """The ``Origin`` that names this recording, with no lead."""
         return self._origin._replace(digest=self._recording.digest())
 
     @property
@@ -95,7 +98,7 @@ class OwnCorrections:
         return channels.pop() if is_named else None
 
     def applicable(self, detected: Detected | None) -> Applicable:
-        """``detected`` may be None if there is nothing to apply."""
+        """Returns the edits that apply to the ``detected`` beats, which may be None if there are no edits."""
         found, warnings = dict[Path, list[Edit]](), self._mismatch_warnings.copy()
         for file, table in self._lists.items():
             assert detected
@@ -121,7 +124,7 @@ class OwnCorrections:
         return Applicable(sorted(once, key=lambda edit: edit.order), files, warnings)
 
     def of_other_leads(self, detected: Detected) -> list[Edit]:
-        """Those that do not apply, as they are stored."""
+        """Returns the stored edits that were made on other leads, and so do not apply."""
         stored = [stored for edits in self._edits.values() for stored in edits]
         unused = {
             c for c in {s.origin.channel for s in stored} if c >= 0 and not detected.comes_from(c)
@@ -163,7 +166,7 @@ class OwnCorrections:
             self.of_other_streams.append(file)
 
     def _timed(self, stored: StoredEdit) -> Edit:
-        """An edit stays on its sample when the recording is given another rate."""
+        """Returns an edit with its times moved, so that it stays on its sample at another sampling rate."""
         edit, then, now = stored.edit, stored.origin.seconds, self._origin.seconds
         if not then or not stored.origin.digest or abs(now - then) < _SAME_LENGTH:
             return edit

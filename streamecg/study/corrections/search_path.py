@@ -45,7 +45,7 @@ class Candidates(NamedTuple):
     folders: list[FolderIndex]
 
     def files(self, digest: Callable[[], str], *, may_share_name: bool) -> list[Path]:
-        """Those that hold its digest, or else seem to be meant for it."""
+        """Returns the files that hold the recording's digest, or else those that seem to be meant for it."""
         own, others = [], []
         for folder in self.folders:
             named = folder.by_name.get(own_stem(self.recording) + ENDING)
@@ -60,7 +60,7 @@ class Candidates(NamedTuple):
 
 
 class SearchPath:
-    """Reads each folder once, however many recordings ask."""
+    """The folders in which corrections are sought. Each is read once, however many recordings ask."""
 
     def __init__(self, out: Path | None) -> None:
         self._out = [out] if out else []
@@ -69,8 +69,8 @@ class SearchPath:
 
     def candidates(self, recording: Path) -> Candidates:
         home = recording.resolve().parent
-        ways = self._remembered.get(recording.name, {})
-        folders = [home, *self._out, *(home / way for way in ways)]
+        paths = self._remembered.get(recording.name, {})
+        folders = [home, *self._out, *(home / relative for relative in paths)]
         for folder in (unique := list(dict.fromkeys(folder.resolve() for folder in folders))):
             if folder not in self._indices:
                 self._indices[folder] = _index(folder)
@@ -81,7 +81,7 @@ def _index(folder: Path) -> FolderIndex:
     index = FolderIndex({}, {}, {}, set())
     for path in filter(Path.is_file, sorted(folder.glob(f"*{ENDING}"))):
         index.by_name[path.name], digests = path, set()
-        # By the text alone, so that a damaged file too is said for its own recording.
+        # By the text alone, so that a damaged file too is reported for its own recording.
         with suppress(OSError):
             digests = set(DIGEST_PATTERN.findall(path.read_text("latin-1").replace("\0", "")))
         for digest in digests:
@@ -100,24 +100,24 @@ def _list_of_folders() -> Path:
 
 
 def remember(recording: Path, corrections: Path) -> None:
-    """Notes the way from a recording to its corrections, so that they are found without ``--out``.
+    """Notes the path from a recording to its corrections, so that they are found without ``--out``.
 
     It is relative, and so holds when a study's whole folder is moved.
     """
     home, folder = recording.resolve().parent, corrections.resolve().parent
-    way = os.path.relpath(folder, home) if folder.drive == home.drive else str(folder)
-    if folder == home or way in _remembered().get(recording.name, {}):
+    relative = os.path.relpath(folder, home) if folder.drive == home.drive else str(folder)
+    if folder == home or relative in _remembered().get(recording.name, {}):
         return
     with suppress(OSError):
         _list_of_folders().parent.mkdir(parents=True, exist_ok=True)
         with _list_of_folders().open("a", encoding="utf-8") as file:
             file.write(
-                json.dumps({"version": 1, "recording": recording.name, "folder": way}) + "\n"
+                json.dumps({"version": 1, "recording": recording.name, "folder": relative}) + "\n"
             )
 
 
 def _remembered() -> dict[str, dict[str, None]]:
-    """The ways, in order, by a recording's name."""
+    """Returns the remembered paths to corrections, in order, by a recording's name."""
     found: dict[str, dict[str, None]] = defaultdict(dict)
     with suppress(OSError):
         for line in _list_of_folders().read_text("utf-8", "replace").splitlines():

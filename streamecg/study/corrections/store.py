@@ -125,7 +125,7 @@ class CorrectionStore:
         return OwnCorrections(self._recording, self._path, self._stream, files)
 
     def _names(self) -> Iterator[Path]:
-        """The usual name, and then those for when a recording of the same name has it."""
+        """Yields the usual file name, and then others for when a recording of the same name has taken it."""
         stem, parent = own_stem(self._path), self._path.resolve().parent.name
         other = safe_stem(f"{stem}_{self._stream}" if self._stream else f"{parent}_{stem}")
         numbered = (f"{other}_{number}" for number in itertools.count(2))

@@ -24,7 +24,10 @@ _TABLE_START = b"file,marker,start,end,"
 
 
 def _recordings_in(folder: Path) -> list[Path]:
-    """Each recording once, by the file that describes it; in subfolders too, but nothing hidden."""
+    """Finds each recording in a folder once, by the file that describes it.
+
+    Subfolders count, but nothing hidden.
+    """
     found = [
         path
         for path in sorted(folder.rglob("*"))
@@ -40,7 +43,7 @@ def _recordings_in(folder: Path) -> list[Path]:
 
 
 def gather(names: Sequence[str]) -> tuple[dict[Path, str], dict[str, StreamEcgError]]:
-    """Each recording once, with what a table calls it; and what was wrong with the other names."""
+    """Returns each recording once, with its name in the table, and the errors of the other names."""
     found: dict[Path, tuple[Path, str]] = {}
     errors = {}
     for name in names:
@@ -82,7 +85,7 @@ def _named_by(name: str) -> list[tuple[Path, str]]:
 
 
 def _is_beside_the_point(path: Path) -> bool:
-    """Whether it is one of our own results, or a note that goes with recordings."""
+    """Whether a file is one of our own results, or a note that goes with recordings."""
     for stem in owners(path.name):
         with suppress(OSError, ValueError, TypeError):
             if "format_version" in json.loads(path.with_name(stem + SUMMARY).read_text("utf-8")):

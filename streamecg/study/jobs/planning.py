@@ -21,7 +21,9 @@ from streamecg.study.jobs.result_names import endings, safe_stem, unique_stems, 
 
 @dataclass(frozen=True)
 class Job:
-    """``name`` is what a table calls the file, and ``named`` are the settings that the user gave.
+    """What is to be done with one recording.
+
+    ``name`` is what a table calls the file, and ``named`` are the settings that the user gave.
 
     ``place`` is that of its file among the inputs, and from 1 that of its stream, if the file has several.
     ``inputs`` are the files of the whole call that lie where this job's results could go.
@@ -49,7 +51,7 @@ class Job:
 
     @property
     def stream(self) -> str:
-        """The name of the one that is read, if it had to be chosen."""
+        """The name of the stream that is read, if one had to be chosen."""
         return "" if self.reading.stream == EVERY_STREAM else self.reading.stream or ""
 
     @property
@@ -63,7 +65,7 @@ class Job:
 
 
 class Outcome(NamedTuple):
-    """What a command tells of one recording, and puts in the table and the report.
+    """What a command reports of one recording, and puts in the table and the report.
 
     ``section`` is HTML. ``was_reused`` says that its signal did not have to be analysed again.
     """
@@ -80,7 +82,9 @@ Result = tuple[Job, Outcome | StreamEcgError]
 
 
 class Planner:
-    """``names`` has what a table calls each file, and ``shared`` the fields that every job has alike.
+    """Makes the jobs of one call.
+
+    ``names`` has what a table calls each file, and ``shared`` the fields that every job has alike.
 
     A job that ``is_remote`` has whole paths, as its worker has another current folder.
     """

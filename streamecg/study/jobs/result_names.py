@@ -20,7 +20,7 @@ _FIRST_BYTES = {
 
 
 def endings() -> list[str]:
-    """All that may follow a stem, under any options."""
+    """Returns every ending that may follow a result's stem, under any options."""
     return [
         *(ending for format in FORMATS.values() for ending in format.written),
         *(f"-{track}{suffix}" for track in ("beats", *MEASURES) for suffix in (".csv", ".qrs")),
@@ -48,7 +48,7 @@ def belongs_to_another(path: Path, stem: str) -> bool:
 
 
 def is_the_users(path: Path) -> bool:
-    """Whether a file that is named like one of our results is none."""
+    """Whether a file is the user's own, although it is named like one of our results."""
     for ending, start in _FIRST_BYTES.items():
         if path.name.endswith(ending) and not path.name.endswith(FORMATS["bids"].written):
             with path.open("rb") as file:
@@ -67,21 +67,24 @@ def earlier_results(folder: Path, stem: str) -> list[Path]:
 
 
 def safe_stem(text: str, format: str = "") -> str:
-    """With an underscore for each character that a file's name may not have, and fit for this
-    ``--format``. For BIDS, that is without the entity and the ending that it adds."""
+    """Makes text fit to be a stem in this ``--format``.
+
+    Each character that a file's name may not have becomes an underscore. For BIDS, the entity and the
+    ending that it adds are left out.
+    """
     if format == "bids-physio":
         text = re.sub(r"(_recording-[^\W_]+)?(_(physio|eeg|ieeg|meg|emg))?$", "", text, count=1)
     return re.sub(r"[^A-Za-z0-9_-]" if format == "wfdb" else r'[\x00-\x1f<>:"/\\|?*]', "_", text)
 
 
 def own_stem(path: Path) -> str:
-    """Of what is inside, for a gzipped file; and without BIDS's own ending, which ours replaces."""
+    """Returns a file's stem, without the ending of gzip or that of BIDS, which ours replaces."""
     stem = Path(inner_name(path)).stem
     return safe_stem(stem.removesuffix("_physio") if path.suffix == ".gz" else stem)
 
 
 def unique_stems(paths: Sequence[Path], format: str) -> list[str]:
-    """Files of the same name are distinguished by their extension, their folder, or else a number."""
+    """Gives each file its own stem. Files of the same name get their extension, their folder or a number."""
     stems = [safe_stem(own_stem(path), format) for path in paths]
     counts = Counter(stem.lower() for stem in stems)
     beside = Counter(path.with_suffix("") for path in paths)
@@ -97,7 +100,10 @@ def unique_stems(paths: Sequence[Path], format: str) -> list[str]:
 
 
 def unused_stem(base: str, taken: set[str]) -> str:
-    """``base``, with a number if need be. It is added to ``taken``, which is in lower case."""
+    """Returns ``base``, with a number if that is needed to make it new.
+
+    It is added to ``taken``, which is in lower case.
+    """
     stem, number = base, 1
     while stem.lower() in taken:
         number += 1
@@ -107,7 +113,7 @@ def unused_stem(base: str, taken: set[str]) -> str:
 
 
 def _without_shared_results(stems: list[str]) -> list[str]:
-    """The fetal beats of ``a`` would have the name of the beats of ``a-fetal``."""
+    """Changes stems whose results would clash, as the fetal beats of ``a`` and the beats of ``a-fetal`` do."""
     taken = {stem.lower() for stem in stems}
     for index, stem in enumerate(stems):
         while taken & set(owners(f"{stems[index].lower()}-beats.csv")) - {stem.lower()}:

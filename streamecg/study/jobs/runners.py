@@ -48,7 +48,7 @@ def _end_with_parent() -> None:
 
 @contextmanager
 def _ignoring_ctrl_c() -> Iterator[None]:
-    """Only the main thread may change that."""
+    """Ignores Ctrl-C within the block, if this is the main thread, since no other may change that."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -75,7 +75,7 @@ class _Worker:
             self.pipe.send(job)
 
     def result(self) -> Result:
-        """Leaves ``job`` set if the worker has died."""
+        """Receives the worker's result, and leaves ``job`` set if the worker has died."""
         assert self.job
         try:
             result: Result = self.pipe.recv()
@@ -94,7 +94,10 @@ class _Worker:
 
 
 def _run_in_workers(jobs: Sequence[Job], count: int) -> Generator[Result, None, None]:
-    """Yields results as they come. Leaving early ends every worker at once."""
+    """Runs jobs in local processes, and yields their results as they come.
+
+    Leaving early ends every worker at once.
+    """
     waiting, workers = deque(jobs), list[_Worker]()
     count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
     try:
@@ -117,7 +120,7 @@ def _run_in_workers(jobs: Sequence[Job], count: int) -> Generator[Result, None, 
 
 
 def _bar(**options: Any) -> Any:
-    """At once on a terminal; in a log, only for long work and seldom."""
+    """Makes a progress bar, which shows at once on a terminal, and in a log only for long work and seldom."""
     seldom = {} if sys.stderr.isatty() else {"delay": 3, "mininterval": 3}
     return tqdm(leave=False, **options, **seldom)
 
@@ -130,7 +133,10 @@ def run_all(
     *,
     splits: bool,
 ) -> Iterator[Result]:
-    """Yields results as they come. With ``splits``, a file of several people gives one for each."""
+    """Runs all jobs, and yields their results as they come.
+
+    With ``splits``, a file of several people gives one for each.
+    """
     jobs = planner.jobs
     processes = processes or _worthwhile_processes(jobs)
     while jobs:
@@ -157,7 +163,7 @@ def run_all(
 
 
 def _worthwhile_processes(jobs: Sequence[Job]) -> int:
-    """One for each core, unless there is so little to read that starting them would cost more."""
+    """Returns one process for each core, unless there is so little to read that starting them costs more."""
     files = (file for job in jobs for file in files_of(job.path) if file.is_file())
     size = sum(file.stat().st_size for file in files)
     return max(min(usable_cores(), _MOST_PROCESSES, size // _BYTES_A_PROCESS), 1)
@@ -196,7 +202,7 @@ def _as_finished(client: Any, futures: list[Any], say_idle: Callable[[], None]) 
 def run_on_cluster(
     jobs: Sequence[Job], address: str, say: Callable[[str], None]
 ) -> Iterator[Result]:
-    """``say`` is told whenever the scheduler is left with no workers."""
+    """Runs jobs on a Dask cluster. ``say`` is called whenever the scheduler is left with no workers."""
     try:
         import distributed
     except ImportError:

@@ -44,7 +44,7 @@ _EDITABLE = ("-beats.csv", "-markers.csv")
 
 
 def _digests_of(paths: Iterable[Path]) -> list[list[str]]:
-    """The name and a digest of each that exists, as JSON keeps them."""
+    """Returns the name and a digest of each file that exists, in the form in which JSON keeps them."""
     found = []
     for path in filter(Path.is_file, paths):
         with path.open("rb") as file:
@@ -54,13 +54,13 @@ def _digests_of(paths: Iterable[Path]) -> list[list[str]]:
 
 @cache
 def _package_digest() -> str:
-    """Of its code and models, since results can change while the version does not."""
+    """Returns a digest of streamecg's code and models, since results can change within a version."""
     files = sorted(path for path in _PACKAGE.rglob("*") if path.suffix in (".py", ".npz"))
     return hashlib.sha256(repr(_digests_of(files)).encode()).hexdigest()
 
 
 def _still_holds(job: Job, earlier: CachedAnalysis) -> bool:
-    """Whether nothing has changed that it was made from, and none of its files."""
+    """Whether a cached analysis is still valid: neither its inputs nor its result files have changed."""
     # Another package's code can change with no sign that we could see.
     uses_plugin = any(name in PLUGINS.packages for name in earlier.summary.get("models", {}))
     if uses_plugin or earlier.made_from["inputs"] != _inputs(job):
@@ -72,7 +72,7 @@ def _still_holds(job: Job, earlier: CachedAnalysis) -> bool:
 
 
 def analyse(job: Job, folder: Path, progress: Progress | None) -> CachedAnalysis:
-    """Writes its files into ``folder``."""
+    """Analyses a job's recording, writes the files into ``folder``, and returns the cached analysis."""
     # Digests are taken first, so that a file that changes meanwhile is analysed again.
     made_from = {"inputs": _inputs(job), "digest": "", "corrections": []}
     if job.intervals:
@@ -132,7 +132,7 @@ def _of_signal(
 
 
 def attempt(job: Job, progress: Progress | None = None) -> Result:
-    """The job with its outcome, or with the error that it ran into."""
+    """Runs a job, and returns it with its outcome, or with the error that it ran into."""
     try:
         return job, run_job(job, progress)
     except StreamEcgError as error:
@@ -145,7 +145,10 @@ def attempt(job: Job, progress: Progress | None = None) -> Result:
 
 
 def run_job(job: Job, progress: Progress | None = None) -> Outcome:
-    """Results are moved into place only when all are whole. Those that would not change stay."""
+    """Runs one job.
+
+    Results are moved into place only when all are whole. Those that would not change stay.
+    """
     cleaned = () if job.intervals else FORMATS[job.format].written
     _check_targets(job, [job.stem + ending for ending in (SUMMARY, *cleaned)])
     folder = job.scratch / "results"
@@ -181,7 +184,7 @@ def run_job(job: Job, progress: Progress | None = None) -> Outcome:
 
 
 def _foreign_files(job: Job, earlier: CachedAnalysis) -> list[str]:
-    """Those that users edit or write themselves, and that are not as the earlier run left them."""
+    """Returns the names of the editable result files that are not as the earlier run left them."""
     found = _digests_of(job.out / (job.stem + ending) for ending in _EDITABLE)
     return [name for name, digest in found if [name, digest] not in earlier.made_from["results"]]
 
@@ -190,17 +193,17 @@ def _differences(
     job: Job, earlier: CachedAnalysis, new: CachedAnalysis, foreign: Sequence[str], folder: Path
 ) -> list[str]:
     """Warnings of the user's work that would otherwise go unnoticed."""
-    said = [
+    warnings = [
         f"Your own {name} is kept as {_spare_name(job.out / name).name}."
         for name in foreign
         if (folder / name).exists()
     ]
     if earlier.edits and job.corrections and not new.made_from["corrections"]:
         names = ", ".join(name for name, _ in earlier.made_from["corrections"])
-        said.append(
+        warnings.append(
             f"The last run used {names}, which is not found now; put it beside the recording."
         )
-    return said
+    return warnings
 
 
 def _spare_name(path: Path) -> Path:
@@ -238,7 +241,10 @@ def _check_targets(job: Job, names: Sequence[str]) -> None:
 def _move_into_place(
     job: Job, folder: Path, kept: Collection[str], foreign: Collection[str]
 ) -> None:
-    """The summary goes last, so that a new one stands for a whole set of new results."""
+    """Moves the results into ``--out``.
+
+    The summary goes last, so that a new one stands for a whole new set.
+    """
     names = sorted((path.name for path in folder.iterdir()), key=_is_not_summary, reverse=True)
     _check_targets(job, names)
     spared = [(job.out / name, _spare_name(job.out / name)) for name in set(foreign) & set(names)]

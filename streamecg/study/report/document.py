@@ -47,7 +47,7 @@ _HEADINGS = '<th>Recording</th><th class="n">Lowest coverage, %</th><th class="n
 
 
 def section_of(findings: Findings) -> str:
-    """All that follows the recording's heading."""
+    """Returns the HTML of a recording's section, below its heading."""
     analysis, summary = findings.analysis, findings.summary
     parts = [f"<p>{escape(headline(findings))}</p>", _listing(summary["notes"])]
     if len(analysis.table):
@@ -102,7 +102,10 @@ def _epoch_table(rows: Sequence[Row]) -> str:
 
 
 class _Ranked(NamedTuple):
-    """Those that most need a look sort first. ``coverage`` is that of the recording or its worst epoch."""
+    """A recording's rank in the report, where those that most need a look sort first.
+
+    ``coverage`` is that of the recording or its worst epoch.
+    """
 
     urgency: int
     coverage: float

@@ -17,7 +17,10 @@ Summary = dict[str, Any]
 
 
 def methods_paragraph(summaries: Sequence[Summary], design: Design) -> str:
-    """Of the recordings that were analysed. Species are described one after another."""
+    """Writes the methods paragraph for the recordings that were analysed.
+
+    Species are described one after another.
+    """
     by_species = {
         summary["settings"]["species"]: Settings(**summary["settings"]) for summary in summaries
     }

@@ -18,7 +18,7 @@ _SETTLING_SECONDS = 20.0
 
 
 class StripChoice:
-    """Keeps the leads' raw samples on disk, as the choice can only be made at the end."""
+    """Chooses a report's strips at the end, and keeps the leads' raw samples on disk until then."""
 
     def __init__(self, plan: Plan, fs: float, scratch: Path) -> None:
         self._plan, self._fs = plan, fs
@@ -107,7 +107,10 @@ class StripChoice:
 
 
 def _spoilt_share(table: Array, starts: Array, seconds: float) -> Array:
-    """Of each strip's time. An ectopic beat in good signal spoils it only by half."""
+    """Returns the share of each strip's time that is spoilt.
+
+    An ectopic beat in good signal spoils it only by half.
+    """
     if len(table) < 2:
         return np.ones(len(starts))
     used = np.cumsum(

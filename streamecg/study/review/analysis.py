@@ -62,7 +62,9 @@ class RowsOnDisk:
 
 
 class Analysis:
-    """The samples come first, so that all of the recording can be seen while it is analysed.
+    """Reads and analyses a recording.
+
+    The samples are read first, so that all can be seen during the analysis.
 
     ``tracks`` have the time and then the fields, and ``shapes`` what breathing changes in each beat.
     ``beats`` has the table's rows. The samples are kept in a new folder within ``scratch``.
@@ -102,7 +104,7 @@ class Analysis:
 
     @property
     def progress(self) -> str:
-        """What it is doing, for the user."""
+        """Says what the analysis is doing, for the user."""
         if self.is_done or self.trouble:
             return ""
         if self.clean.end:
@@ -130,7 +132,7 @@ class Analysis:
                 yield block[first : first + step]
 
     def run(self) -> None:
-        """Does all the work, on this thread."""
+        """Reads and analyses the recording on the calling thread."""
         try:
             for block in self._blocks():
                 self.raw.append(block[:, self.plan.channels])

@@ -20,7 +20,7 @@ _WITHOUT_CLEANING = {"mode": "live", "denoise": "off", "spectrum": "none"}
 
 
 class CheckStatus(NamedTuple):
-    """How one recording stands. ``coverage`` is in percent, of its whole length.
+    """The result of checking one recording. ``coverage`` is in percent of its whole length.
 
     With an ``error`` it could not be analysed; ``streams`` then names its people, if that is why.
     """
@@ -40,7 +40,7 @@ def check_status(results: "EpochResults", editor: Editor) -> CheckStatus:
 
 
 class BackgroundCheck:
-    """``arrived`` fills with each item and its status."""
+    """Checks a study's recordings in another process. ``arrived`` fills with each item and its status."""
 
     def __init__(self, study: Study, scratch: Path) -> None:
         self.arrived: deque[tuple[Item, CheckStatus]] = deque()
@@ -88,7 +88,7 @@ def _look_at(study: Study, item: Item, scratch: Path) -> CheckStatus:
 
 
 def serve() -> None:
-    """The other process's work. It ends with its parent."""
+    """Runs the background check in the child process, which ends with its parent."""
     parent = Parent()
     lower_priority()  # the recording in the window comes first
     for answer in _statuses(*parent.receive()):

@@ -14,8 +14,10 @@ from streamecg.study.review.analysis import Analysis
 
 
 class Editor:
-    """``table`` is the ``detected`` one with every edit: those that are stored, by this window or
-    another, and those that could not be. ``failure`` says why not, and ``warnings`` what is not used.
+    """Edits a recording's beats, and saves each edit at once.
+
+    ``table`` is the ``detected`` one with every edit: those that are stored, by this window or another,
+    and those that could not be. ``failure`` says why not, and ``warnings`` what is not used.
 
     New edits are of the channel ``lead``, which ``is_named`` if the user chose it.
     """
@@ -38,14 +40,14 @@ class Editor:
 
     @classmethod
     def of(cls, analysis: Analysis, store: CorrectionStore) -> "Editor":
-        """For an analysis that is done."""
+        """Makes the editor for a finished analysis."""
         plan = analysis.plan
         detected = Detected(analysis.table, plan.leads, plan.heart_scale)
         return cls(detected, store, analysis.lead, len(plan.settings.lead) == 1)
 
     @property
     def fingerprint(self) -> tuple[object, ...]:
-        """It differs once anything has been stored that a table could depend on."""
+        """A value that changes whenever something is stored that a table could depend on."""
         return self.edits, [note for note in self._store.own.notes if note.kind != "checked"]
 
     @property
@@ -58,7 +60,7 @@ class Editor:
         return self._store.own.of_other_leads(self._detected)
 
     def add(self, at: float) -> float:
-        """Returns the new beat's time, as it is stored."""
+        """Adds a beat, and returns its time as it is stored."""
         index = int(np.searchsorted(self.table.rows["time"], at))
         self._check_room(at, self.table.rows[max(index - 1, 0) : index + 1])
         return self._make("add", at).at
@@ -67,7 +69,7 @@ class Editor:
         self._make("delete", self.table.rows["time"][index])
 
     def move(self, index: int, to: float) -> float:
-        """Returns the beat's new time, as it is stored."""
+        """Moves a beat, and returns its new time as it is stored."""
         beats = self.table.rows
         before, after = beats[max(index - 1, 0) : index], beats[index + 1 : index + 2]
         if (before["time"] > to).any() or (after["time"] < to).any():
@@ -79,13 +81,13 @@ class Editor:
         self.relabel_all([index], label)
 
     def relabel_all(self, indices: Iterable[int], label: str) -> None:
-        """As one step, for ``undo``."""
+        """Relabels several beats as one step for ``undo``."""
         times = self.table.rows["time"]
         self._redoing.clear()
         self._take([_edit("label", times[index], label=label) for index in indices])
 
     def exclude(self, start: float, end: float) -> None:
-        """Or takes back the exclusion that this stretch lies within."""
+        """Excludes a stretch, or takes back the exclusion that it lies within."""
         start, end = round(start, 6), round(end, 6)
         around = [(low, high) for low, high in self.table.excluded if low <= start and end <= high]
         if around:
@@ -170,5 +172,5 @@ class Editor:
 
 
 def _edit(kind: str, at: float, to: float | None = None, label: str = "") -> Edit:
-    """With its times as the file has them, so that the window's numbers are those of ``process``."""
+    """Makes an edit with its times rounded as in the file, so that the window's numbers match ``process``."""
     return Edit(kind, round(float(at), 6), None if to is None else round(float(to), 6), label)

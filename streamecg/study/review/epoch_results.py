@@ -19,7 +19,9 @@ from streamecg.study.spans import as_array
 
 
 class EpochResults(NamedTuple):
-    """``beats`` are ``JUDGED`` rows. ``rows`` are those of the study's table, one for each of ``epochs``,
+    """The measures of a recording's epochs under review.
+
+    ``beats`` are ``JUDGED`` rows. ``rows`` are those of the study's table, one for each of ``epochs``,
     without the further measures. ``whole`` is such a row for all of the recording.
     """
 
@@ -36,7 +38,7 @@ def measure_epochs(
     design: Design,
     named_spans: Sequence[tuple[str, float, float]],
 ) -> EpochResults:
-    """The analysis must be done."""
+    """Measures the epochs of a finished analysis, from its edited beat table."""
     info, duration = analysis.recording.info, analysis.clean.end / analysis.info.fs
     cached = CachedAnalysis(
         "",

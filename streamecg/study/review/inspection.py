@@ -31,7 +31,9 @@ class UncertainInterval(NamedTuple):
 
 
 def uncertain_intervals(beats: Array) -> list[UncertainInterval]:
-    """The worst first, from ``JUDGED`` rows. A run of uncertain intervals is given once, by its worst.
+    """Finds the uncertain intervals among ``JUDGED`` rows, the worst first.
+
+    A run of uncertain intervals is given once, by its worst.
 
     Those that are used come before the others, because only they can make a number wrong.
     """
@@ -77,8 +79,11 @@ class Shapes(NamedTuple):
 
 
 def compare(signal: RowsOnDisk, channel: int, rate: float, times: Array, chosen: float) -> Shapes:
-    """``times`` are the beats' positions and ``chosen`` is one of them, in samples. ``rate`` is the samples
-    in a second of a human heart."""
+    """Compares each beat's shape with that of a chosen beat.
+
+    ``times`` are the beats' positions and ``chosen`` is one of them, in samples. ``rate`` is the
+    samples in a second of a human heart.
+    """
     model = _waves(signal, channel, np.array([[chosen]]), rate)[0, 0]
     waves, correlation = np.empty((len(times), len(OFFSETS)), "f4"), np.empty(len(times))
     for first in range(0, len(times), _BEATS_AT_ONCE):

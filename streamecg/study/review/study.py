@@ -27,8 +27,11 @@ _DEEPEST = 3
 
 
 class ReviewOptions(NamedTuple):
-    """As ``view`` was called. ``target`` is a file or a folder, ``named`` are the settings that the
-    user gave, and ``study`` has any conditions that they gave."""
+    """The options with which ``view`` was called.
+
+    ``target`` is a file or a folder, ``named`` are the settings that the user gave, and ``study`` has
+    any conditions that they gave.
+    """
 
     target: str
     reading: ReadOptions = ReadOptions()
@@ -50,7 +53,7 @@ class Item(NamedTuple):
 
 
 class Study:
-    """Raises if the target holds no recording. Its conditions are kept in ``design_file``."""
+    """The recordings under review, whose conditions are kept in ``design_file``. Raises if there are none."""
 
     def __init__(self, options: ReviewOptions) -> None:
         self.options = options
@@ -92,7 +95,10 @@ class Study:
         return self.options.out or (home.parent if self.is_folder else home) / f"{name}-results"
 
     def change_design(self, design: Design) -> None:
-        """Raises if it is wrong, and OSError if it holds now but could not be saved."""
+        """Sets and saves the design.
+
+        Raises if it is wrong, and OSError if it holds now but could not be saved.
+        """
         self.design = design_from(values := as_values(design))
         self.design_file.parent.mkdir(parents=True, exist_ok=True)
         save_config(self.design_file, values)
@@ -105,7 +111,9 @@ class Study:
             self.items[at : at + 1] = [item._replace(stream=stream) for stream in streams]
 
     def open(self, item: Item, scratch: Path, **changes: Any) -> tuple[Analysis, CorrectionStore]:
-        """Its analysis, not yet started, with these changes to its settings; and its corrections."""
+        """Returns a recording's analysis, not yet started, and its corrections.
+
+        ``changes`` are applied to its settings."""
         options = self.options
         reading = replace(options.reading, stream=item.stream or options.reading.stream)
         recording = open_for_processing(item.path, reading)
@@ -116,12 +124,14 @@ class Study:
         return Analysis(recording, settings.changed(changes), scratch), store
 
     def _home_of(self, item: Item) -> Path:
-        """A download's own folder is a cache, and no place for the user's work."""
+        """Returns the folder for a recording's corrections. A download's own folder is only a cache."""
         return Path() if self.options.target.startswith("physionet:") else item.path.parent
 
 
 class Export:
-    """Starts at once, and goes on if the window is closed. Raises if ``folder`` cannot be written.
+    """Runs ``process`` to make a study's table and report.
+
+    It starts at once, and goes on if the window is closed. Raises if ``folder`` cannot be written.
 
     The settings go beside the table, so that a command can make it again.
     """
@@ -169,7 +179,7 @@ class Export:
         return self._written() != self._before
 
     def errors(self) -> list[str]:
-        """Once it is done: why inputs failed, or why all did."""
+        """Returns why inputs failed, or why all did, once the export is done."""
         with self._log as log:
             log.seek(0)
             lines = log.read().decode(errors="replace").splitlines()

@@ -87,7 +87,7 @@ def number(text: str) -> float:
 
 
 def read_header(file: BinaryIO) -> Header:
-    """Reads from the start of the file. Raises ValueError if the samples cannot be located."""
+    """Reads the header from the start of the file. Raises ValueError if the samples cannot be located."""
     raw = file.read(256)
     (fields,) = _split(raw, FILE_FIELDS, 1)
     count = number(fields["signals"])

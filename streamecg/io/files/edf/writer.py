@@ -69,7 +69,7 @@ def record_size(fs: float, length: int, channels: int, text_bytes: int) -> int:
 
 @cache
 def _rate_errors(fs: float) -> dict[int, float]:
-    """By size, how wrong the rate is that a reader works out from the duration's 8 characters."""
+    """Returns, for each record size, the error of the rate that a reader gets from an 8-character duration."""
     return {
         size: abs(size / float(eight_characters(size / fs, round)) / fs - 1)
         for size in range(math.ceil(fs / 1000), 2 * math.ceil(fs) + 1)
@@ -182,7 +182,10 @@ def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
 def _physical_limits(
     lowest: Array, highest: Array, exact: dict[int, int]
 ) -> tuple[list[str], list[str]]:
-    """As the header has them. A channel with an ``exact`` lowest value gets a step of 1."""
+    """Returns the physical limits as the header holds them.
+
+    A channel with an ``exact`` lowest value gets a step of 1.
+    """
     # Room under the lowest value, so that only missing samples get the lowest code.
     lows = [eight_characters(v, math.floor) for v in lowest - (highest - lowest) / 30_000]
     highs = [eight_characters(v, math.ceil) for v in highest]
@@ -264,7 +267,10 @@ def _annotation_records(
 
 
 def _flawed_stretches(clean: CleanSignal, lowest: Array, highest: Array) -> list[Marker]:
-    """Where the file's values are not the signal's. MNE leaves out what starts with BAD."""
+    """Returns the stretches in which the file's values are not the signal's.
+
+    MNE leaves out what starts with BAD.
+    """
     stretches: dict[str, list[list[int]]] = {"BAD_missing": [], "BAD_clipped": []}
     done, fs = 0, clean.info.fs
     for piece in clean.spool.pieces():

@@ -1,4 +1,4 @@
-"""Reads a text file of intervals or beat times as columns, and tells what each is."""
+"""Reads a text file of intervals or beat times as columns, and finds the role of each."""
 
 import math
 import re
@@ -39,7 +39,10 @@ _HEAD_LINES, _LONGEST_UNIT, _DAY_SECONDS = 3000, 4, 86_400
 
 
 class Column(NamedTuple):
-    """``values`` are NaN where ``cells`` hold no number. ``role`` and ``unit`` are empty if unstated."""
+    """One column of a file of intervals.
+
+    ``values`` are NaN where ``cells`` hold no number. ``role`` and ``unit`` are empty if unstated.
+    """
 
     title: str
     role: str
@@ -94,7 +97,7 @@ def read_columns(path: Path, decimal: str | None) -> list[Column]:
 
 
 def _dialect_of(heading: str, usual: Dialect) -> Dialect:
-    """Where most rows leave out their empty last cells, only the heading shows the separator."""
+    """Returns the dialect that the heading shows, which matters if most rows omit their empty last cells."""
     for separator in "\t;," if len(usual.split(heading)) == 1 else "":
         if sum(bool(_role_of(title)) for title in heading.split(separator)) > 1:
             return Dialect(separator, "." if separator == "," else usual.decimal)
@@ -102,7 +105,7 @@ def _dialect_of(heading: str, usual: Dialect) -> Dialect:
 
 
 def _titles(above: list[str], dialect: Dialect, usual_width: int, width: int) -> list[str]:
-    """From the line above the data; and the one before it, if the last holds only units."""
+    """Reads the titles from the line above the data, and from the one before it if that holds only units."""
     fitting: list[list[str]] = []
     for line in above[:-3:-1]:
         cells = dialect.split(line)

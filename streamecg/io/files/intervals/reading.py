@@ -47,7 +47,10 @@ _LEAST_SHARE = 0.01
 
 
 class _ReadBeats(NamedTuple):
-    """In seconds. ``is_joined`` and ``is_trusted`` are about the interval that ends with each beat."""
+    """The beats of a file, with times in seconds.
+
+    ``is_joined`` and ``is_trusted`` are about the interval that ends with each beat.
+    """
 
     times: Array
     labels: Sequence[str]
@@ -83,7 +86,7 @@ def _unit_of(
 
 
 def _in_seconds(path: Path, stamps: Array, rr: Array, fs: float | None) -> Array:
-    """Whatever their unit, which is the one in which they keep pace with the intervals."""
+    """Converts stamps to seconds, from the unit in which they keep pace with the intervals."""
     batch_ends = np.flatnonzero(np.diff(stamps, append=np.inf) > 0)
     some = batch_ends[:: max(len(batch_ends) // 10, 1)]
     passed = np.cumsum(np.where(np.isnan(rr), np.nanmedian(rr), rr))
@@ -142,7 +145,7 @@ def _class_of(symbol: str) -> str:
 
 
 def _described(times: Array, is_joined: Array, rows: Array, others: Sequence[Column]) -> _ReadBeats:
-    """``rows`` has each beat's in the ``others``, or -1 if it has none."""
+    """Adds what the other columns say of each beat. ``rows`` has each beat's row in ``others``, or -1."""
     labels, is_trusted, markers, warnings = [""] * len(times), [True] * len(times), [], []
     naming = [c for c in others if c.role == "marker" and {*map(str.lower, c.cells)} - {*_NOTHING}]
     for column in others:
@@ -165,7 +168,7 @@ def _described(times: Array, is_joined: Array, rows: Array, others: Sequence[Col
 
 
 def _markers(times: Array, beats: Array, cells: Sequence[str], prefix: str) -> list[Marker]:
-    """One for each run of equal cells, which starts with its first interval and lasts as long as it.
+    """Makes a marker for each run of equal cells, from its first interval to the end of the run.
 
     If all but the runs of 0 are short, they are events, and 0 is none.
     """
@@ -183,7 +186,7 @@ def _markers(times: Array, beats: Array, cells: Sequence[str], prefix: str) -> l
 
 
 def read_intervals(path: Path, options: ReadOptions, time_scale: float) -> _ReadBeats:
-    """``time_scale`` is the species', by which an unstated unit is told."""
+    """Reads a file of intervals or beat times. The species' ``time_scale`` decides an unstated unit."""
     if FORMATS["wfdb"].claims(path):
         return _from_annotations(path)
     if any(format.claims(path) for name, format in FORMATS.items() if name != "csv"):
@@ -225,7 +228,10 @@ def _is_of_times(column: Column) -> bool:
 def _of_one_person(
     path: Path, columns: list[Column], wanted: str | None
 ) -> tuple[list[Column], bool]:
-    """Their rows, if a column names people; and whether one does. Columns in samples go last."""
+    """Returns one person's rows if a column names people, and whether one does.
+
+    Columns in samples go last.
+    """
     columns = sorted(columns, key=lambda column: column.unit == "samples")
     for people in (column.cells for column in columns if column.role == "person"):
         names = {name: f"{np.sum(people == name)} rows" for name in dict.fromkeys(people)}

@@ -181,7 +181,7 @@ def read_headings(above: list[str], layout: Layout) -> Headings:
 
 
 def _with_settings_apart(lines: list[str], layout: Layout) -> list[str]:
-    """An oscilloscope goes on after its labels with the names of settings, over their values."""
+    """Separates the settings that an oscilloscope writes after its labels, with names over values."""
     width, separator = len(layout.kinds.rstrip(EMPTY)), layout.dialect.separator
     if len(lines) < 2 or not separator:
         return lines

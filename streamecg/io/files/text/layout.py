@@ -49,7 +49,7 @@ def is_lead_off(line: str) -> bool:
 
 
 def _shared_width(lines: list[str], dialect: Dialect) -> int | None:
-    """Where many rows have more cells than many others, the number that both have."""
+    """Returns the number of cells that all rows share, if many rows have more cells than many others."""
     widths = Counter(len(dialect.split(line)) for line in lines)
     usual = [width for width, count in widths.items() if count > max(len(lines) // 10, 5)]
     return min(usual) if len(usual) > 1 and min(usual) > 1 else None
@@ -100,7 +100,7 @@ def _score_dialect(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[floa
 def _first_row(
     lines: list[tuple[int, str]], dialect: Dialect, usual: str, shared: int | None
 ) -> int | None:
-    """Data begins where rows fit in their ``shared`` columns and go on fitting, as a preamble's do not."""
+    """Finds where the data begins: where rows fit in their ``shared`` columns and go on fitting."""
     run = 0
     for position, (_, line) in enumerate(lines):
         kinds = _kinds(line, dialect)
@@ -116,7 +116,7 @@ def _first_row(
 
 
 def _may_be_first(line: str, kinds: str) -> bool:
-    """Whether it has a value, or says that one is missing."""
+    """Whether a line has a value, or says that one is missing."""
     is_missing = re.match(r"\W*nan", line, re.I) or SPREADSHEET_ERROR.match(line)
     return NUMBER in kinds or CLOCK in kinds or bool(is_missing) or is_lead_off(line)
 

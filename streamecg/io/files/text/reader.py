@@ -127,7 +127,7 @@ def _labelled_values(line: str, decimal: str | None) -> tuple[str, Array] | None
 def _listed_in_cells(
     path: Path, heading: str, lines: list[str], options: ReadOptions
 ) -> Table | None:
-    """A row for each recording, whose other cells describe it, as Withings exports them."""
+    """Reads a file with a row for each recording and its samples in one cell, as Withings exports it."""
     dialect = Dialect(max(",;\t", key=heading.count), ".")
     titles = dialect.split(heading)
     described = [dialect.split(_LIST.sub(_IN_ITS_PLACE, line)) for line in lines]
@@ -181,7 +181,7 @@ def _head(path: Path) -> tuple[list[str], bool]:
 def _plain_table(
     path: Path, head: list[str], decimal: str | None, options: ReadOptions, notes: list[str]
 ) -> Table:
-    """A table with a sample on each row. How it was understood is added to ``notes``."""
+    """Reads a table with a sample on each row. How it was understood is added to ``notes``."""
     if any(len(line) > _LONGEST_ROW for line in head):
         raise StreamEcgError(
             f"{path} has rows of over {_LONGEST_ROW:,} characters that are not one signal each; "
@@ -212,7 +212,7 @@ def _plain_table(
 
 
 def _marker_columns(kinds: str, labels: list[str], notes: list[str]) -> list[int]:
-    """Of the columns of words, those that are most surely named as markers."""
+    """Returns the columns of words whose titles most surely name markers."""
     words = [c for c, kind in enumerate(kinds) if kind not in (NUMBER, CLOCK) and labels[c]]
     named = ([c for c in words if re.search(titles, labels[c], re.I)] for titles in _MARKER_TITLES)
     chosen = next(filter(None, named), [])
@@ -229,7 +229,7 @@ def _marker_columns(kinds: str, labels: list[str], notes: list[str]) -> list[int
 
 
 def _refuse_long_format(path: Path, layout: Layout, head: list[str], labels: list[str]) -> None:
-    """Where a column says which channel each row is of, the rows would pass for one signal."""
+    """Raises if a column says which channel each row is of, since the rows would pass for one signal."""
     rows = [layout.dialect.split(line) for line in head[layout.first :][:_LONG_FORMAT_ROWS]]
     for c, kind in enumerate(layout.kinds):
         if kind == WORDS or re.fullmatch(_CHANNEL_TITLE, labels[c]):

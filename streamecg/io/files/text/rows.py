@@ -91,7 +91,7 @@ class TableRows:
         self.findings = found
 
     def _parse_with_numpy(self, lines: list[str]) -> Array | None:
-        """The fast path, for lines of plain numbers; None if they are anything else."""
+        """Parses lines of plain numbers quickly, and returns None if they are anything else."""
         dialect, kinds = self._layout.dialect, self._layout.kinds
         width = len(kinds.rstrip(EMPTY))
         if (
@@ -156,7 +156,7 @@ class TableRows:
         ]
 
     def _row(self, cells: list[str]) -> list[float] | str:
-        """The values, or what is wrong."""
+        """Returns a row's values, or a text that says what is wrong with it."""
         dialect, kinds = self._layout.dialect, self._layout.kinds
         is_short = len(cells) < self._needed and not (cells and LEAD_OFF.fullmatch(cells[-1]))
         if is_short or any(cells[len(kinds) :]):

@@ -16,7 +16,7 @@ Row = dict[str, Any]
 
 
 def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
-    """A cell that a row lacks is left empty."""
+    """Writes rows as CSV, and leaves a cell empty if a row lacks it."""
 
     def cell(value: Any) -> str:
         if isinstance(value, str):

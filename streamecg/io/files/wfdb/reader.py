@@ -157,7 +157,10 @@ def _in_layout(block: Array, segment: _Segment, labels: list[str], units: list[s
 
 
 def beat_annotations(header: Path) -> tuple[list[Marker], str]:
-    """Those of the first annotation file that has beats, and its extension. No signal is needed."""
+    """Returns the beats of the first annotation file that has any, and that file's extension.
+
+    No signal is needed.
+    """
     fs = float(wfdb.rdheader(_record_name(header)).fs)
     for extension in _annotators(header):
         if beats := [marker for marker in _markers_in(header, extension, fs) if marker.is_beat]:

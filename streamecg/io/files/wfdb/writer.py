@@ -50,7 +50,7 @@ class AnnotationFile:
 
 
 def _encoded(text: str) -> bytes:
-    """Latin-1, which the wfdb package reads, or UTF-8 for what that cannot hold."""
+    """Encodes text as Latin-1, which the wfdb package reads, or as UTF-8 if Latin-1 cannot hold it."""
     return text.encode("latin-1" if max(text, default="") <= "\xff" else "utf-8")
 
 

@@ -42,7 +42,10 @@ def pack_chunk(tag: int, body: bytes) -> bytes:
 def read_chunks(
     file: BinaryIO, size: int, faults: list[str] | None = None
 ) -> Iterator[tuple[int, bytes]]:
-    """Each tag and body. Damage is skipped up to the next boundary, and told in ``faults``."""
+    """Yields each chunk's tag and body.
+
+    Damage is skipped up to the next boundary, and reported in ``faults``.
+    """
     position = len(MAGIC)
     while position < size:
         file.seek(position)

@@ -92,9 +92,8 @@ def _run_on(source: StreamHeader, streams: XdfStreams) -> tuple[str, dict[str, A
         )
         if header.is_ours and name != header.info.name and is_of_it:
             with suppress(ValueError, TypeError):
-                return "" if name == source.info.name else name, dict(
-                    json.loads(facts.get("settings", "{}"))
-                )
+                settings = dict(json.loads(facts.get("settings", "{}")))
+                return ("" if name == source.info.name else name), settings
     return "", {}
 
 
@@ -120,7 +119,7 @@ def _choose(
 
 
 def _true_rate(declared: float, stamped: float, rows: int) -> tuple[float, list[str]]:
-    """The declared rate, or the stamps' if that clearly differs; and what the user is told."""
+    """Returns the declared rate, or that of the stamps if it clearly differs, and notes for the user."""
     uncertainty = max(_HARMLESS_ERROR, _STAMP_ERROR * declared / max(rows, 1))
     if not abs(stamped / declared - 1) > uncertainty or rows < _LEAST_SECONDS * declared:
         return declared, []

@@ -69,7 +69,7 @@ class XdfWriter:
             body = rows.tobytes()
         if not stream.count:
             stream.first = float(stamps[0])
-            # Stamps are in this machine's clock already, but readers expect to be told so.
+            # Stamps are in this machine's clock already, but readers expect the file to say so.
             self._add(xdf.CLOCK_OFFSET, number, struct.pack("<dd", stamps[0], 0.0))
         stream.last = float(stamps[-1])
         stream.count += len(stamps)
