@@ -5,10 +5,10 @@ from pathlib import Path
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.io.files.protection import refuse_to_replace_inputs
+from streamecg.io.files.text.writer import write_rows
 from streamecg.study.corrections.edit_file import ENDING
-from streamecg.study.csv_rows import write_rows
 from streamecg.study.design import Design
-from streamecg.study.jobs.job import Job
+from streamecg.study.jobs.planning import Job
 from streamecg.study.jobs.result_names import SUMMARY, owners
 from streamecg.study.report.document import is_our_report, write_report
 from streamecg.study.table import COLUMNS, Entry, table_rows
@@ -16,9 +16,11 @@ from streamecg.system.atomic_write import replacing
 
 
 class StudyFiles:
-    """A report that is not named lies beside the table, or with ``plot`` alone, in ``out``.
+    """Writes the table and the report of one call.
 
-    ``stems`` is told those of the call's results.
+    A report that is not named lies beside the table, or with ``plot`` alone, in ``out``.
+
+    The caller adds the stems of its results to ``stems``.
     """
 
     def __init__(
@@ -46,7 +48,10 @@ class StudyFiles:
         return bool(self._table or self.report)
 
     def check(self, jobs: Sequence[Job], inputs: Collection[Path]) -> None:
-        """Before the work, so that none is wasted."""
+        """Raises if the table or the report cannot be written.
+
+        Call it before the work, so that none is wasted.
+        """
         if len({path.resolve() for path in self._named.values()}) < len(self._named):
             raise SettingsError("--table and --report name the same file; choose another for one.")
         for option, path in self._named.items():
@@ -68,7 +73,7 @@ class StudyFiles:
         return [f"{stem}-*" for stem in sorted(stems - self.stems)]
 
     def write(self, entries: Sequence[Entry], design: Design) -> Iterator[str]:
-        """Yields what to tell the user."""
+        """Writes the table and the report, and yields the messages for the user."""
         failures = sum(isinstance(entry.outcome, StreamEcgError) for entry in entries)
         if failures == len(entries):
             if any(path.exists() for path in filter(None, (self._table, self.report))):
@@ -80,11 +85,12 @@ class StudyFiles:
             with replacing(self._table) as partial:
                 write_rows(partial, COLUMNS, rows := [*table_rows(entries)])
             warned = len({(row["file"], row["stream"]) for row in rows if row.get("note")})
-            yield (
-                f"{self._table}: {len(rows)} rows"
-                + f"; {failures} inputs failed, and their rows say why" * bool(failures)
-                + f"; {warned} recordings have a note" * bool(warned)
-            )
+            message = f"{self._table}: {len(rows)} rows"
+            if failures:
+                message += f"; {failures} inputs failed, and their rows say why"
+            if warned:
+                message += f"; {warned} recordings have a note"
+            yield message
         if self._table and (others := self._other_results()):
             yield f"{self._out} also has results that are not in this table: {', '.join(others[:8])}."
         if self.report:

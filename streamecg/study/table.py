@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.version import VERSION
-from streamecg.study import epochs
-from streamecg.study.csv_rows import Row
-from streamecg.study.jobs.job import Outcome
+from streamecg.io.files.text.writer import Row
+from streamecg.study.jobs.planning import Outcome
+from streamecg.study.measuring import EPOCH_COLUMNS
 
 # Each column that a path gives, and its key in BIDS.
 _ENTITIES = {"participant": "sub", "session": "ses", "task": "task", "run": "run"}
 _LAST_COLUMNS = [*_ENTITIES, "stream", "note", "error", "version", "models"]
-COLUMNS = ["file", *epochs.COLUMNS, *_LAST_COLUMNS]
+COLUMNS = ["file", *EPOCH_COLUMNS, *_LAST_COLUMNS]
 TEXT_COLUMNS = ["file", "marker", "st_unit", "lead", "flags", *_LAST_COLUMNS]
 
 
@@ -42,7 +42,10 @@ def table_rows(entries: Sequence[Entry]) -> Iterator[Row]:
 
 
 def entities_of(path: Path) -> dict[str, str]:
-    """As in ``sub-01/ses-2/sub-01_ses-2_task-rest_physio.tsv.gz``. The part nearest the file decides."""
+    """Reads the BIDS entities in a path such as ``sub-01/ses-2/sub-01_ses-2_task-rest_physio.tsv.gz``.
+
+    The part nearest the file decides.
+    """
     *folders, name = path.absolute().parts
     # A folder counts only if its whole name is made of such pairs.
     pairs = [

@@ -10,15 +10,15 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
 from streamecg.heart.labels.training import Examples, Recipe, collect
 from streamecg.heart.matching import BEAT_SYMBOLS
-from streamecg.io.files.decimation import open_for_processing
+from streamecg.io.files.reading import open_for_processing
 from streamecg.io.files.recording import ReadOptions, Recording
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
+from streamecg.study.conditions import bad_stretches, read_markers
 from streamecg.study.corrections.applying import detect
 from streamecg.study.corrections.edits import EditedBeats
 from streamecg.study.corrections.own import OwnCorrections
-from streamecg.study.corrections.places import Places
-from streamecg.study.markers import bad_stretches, read_markers
+from streamecg.study.corrections.search_path import SearchPath
 from streamecg.study.own_settings import settings_for
 
 # Both recipes know a supraventricular beat by this symbol.
@@ -28,7 +28,7 @@ _MARGIN = 3.0
 
 
 class _Labels(NamedTuple):
-    """Beats' times and WFDB symbols, the channels to learn them in, and what the user is told."""
+    """Beats' times and WFDB symbols, the channels to learn them in, and notes for the user."""
 
     times: Array
     symbols: Array
@@ -43,15 +43,17 @@ def examples_in(
     *,
     lead: str | None = None,
     until: float | None = None,
-    places: Places | None = None,
+    search_path: SearchPath | None = None,
 ) -> tuple[list[Examples], list[str]]:
-    """One set for each lead, of the beats before ``until`` seconds; and notes.
+    """Returns a set of examples for each lead, from the beats before ``until`` seconds, and notes.
 
-    The labels are those of the corrections, if ``places`` has any, and else the annotations.
+    The labels are those of the corrections, if ``search_path`` has any, and else the annotations.
     """
     recording = open_for_processing(path, reading)
     files = (
-        places.candidates(path).files(recording.digest, may_have_namesakes=True) if places else []
+        search_path.candidates(path).files(recording.digest, may_share_name=True)
+        if search_path
+        else []
     )
     own = OwnCorrections(recording, path, reading.stream or "", files)
     named = Settings(preset="ecg", lead=lead or ())
@@ -76,7 +78,10 @@ def examples_in(
 def _corrected(
     recording: Recording, settings: Settings, own: OwnCorrections, until: float | None
 ) -> _Labels | None:
-    """Beyond the last edit nobody may have looked, so by default those beats are left out."""
+    """Takes the labels from the corrections.
+
+    By default it stops at the last edit, as nobody may have looked further.
+    """
     if own.is_empty:
         return None
     detected, _ = detect(recording, settings, bad_stretches(read_markers(recording)[0]))
@@ -92,7 +97,7 @@ def _corrected(
 
 
 def _annotated(recording: Recording, path: Path, leads: list[int], is_named: bool) -> _Labels:
-    """In the leads that were named, or else the first two."""
+    """Takes the labels from the annotations, for the leads that were named or else the first two."""
     beats = [(m.time, m.text) for m in recording.annotations() if m.text in BEAT_SYMBOLS]
     if not beats:
         raise StreamEcgError(

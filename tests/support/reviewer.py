@@ -9,7 +9,7 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from helpers import invoke, until
 from streamecg import Settings
-from streamecg.display.review.opening import open_review
+from streamecg.display.review.window import open_review
 from streamecg.study.review.study import ReviewOptions
 from window_helpers import APPLICATION, LEFT_BUTTON, activate, dispose, qtest
 
@@ -38,7 +38,7 @@ class Reviewer:
         """Waits for the open recording's numbers."""
         self.until(lambda: self.window.recording.analysis.is_done)
         self.window.follow_analysis()
-        self.window.await_verdict()
+        self.window.await_epoch_results()
         self.window.show_state()
         self.window.grab()
 

@@ -22,7 +22,7 @@ def main(record, began):
 
     from streamecg import Settings
     from streamecg.display.common.theme import application
-    from streamecg.display.review.opening import open_review
+    from streamecg.display.review.window import open_review
     from streamecg.study.review.study import ReviewOptions
     from tools.scoring import print_table
 
@@ -38,7 +38,7 @@ def main(record, began):
         time.sleep(0.01)
     analysed, jumps = time.time() - began, []
     window.follow_analysis()
-    window.await_verdict()
+    window.await_epoch_results()
     qt.processEvents()
     for place in np.random.default_rng(0).uniform(0, analysis.duration, 30):
         start = time.perf_counter()

@@ -40,7 +40,10 @@ def ticks(low: float, high: float, most: float) -> list[float]:
 
 
 class Axes:
-    """Draws within ``box``. It keeps ``margins`` free for the ticks' texts, at the left and the right."""
+    """Draws a plot's frame, ticks and values within ``box``.
+
+    It keeps ``margins`` free for the ticks' texts, at the left and the right.
+    """
 
     def __init__(
         self,
@@ -84,10 +87,9 @@ class Axes:
             ),
         )
         for value in along:
-            at, text = (
-                round(self.x(value)),
-                x_text(value) + f" {x_unit}" * (value == along[-1] and bool(x_unit)),
-            )
+            at, text = round(self.x(value)), x_text(value)
+            if x_unit and value == along[-1]:
+                text += f" {x_unit}"
             width = painter.fontMetrics().horizontalAdvance(text) + 2
             painter.fillRect(at, box.top(), 1, box.height() + 3, grid)
             left = min(at - width // 2, self._whole.right() - width)

@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from streamecg.core.errors import SettingsError
-from streamecg.study.jobs.stems import safe_stem
+from streamecg.study.jobs.result_names import safe_stem
 from streamecg.system.folders import typed_path
 
 USUAL_PATTERN = "sub-{participant}_run-{run}"
@@ -37,7 +37,10 @@ def own_pattern(folder: str, pattern: str, participant: str) -> str:
 
 
 def unused_path(pattern: str, now: datetime) -> Path:
-    """``{run}`` is the lowest number that makes it new. With no ``{run}``, a number is added if need be."""
+    """Fills in a pattern to give a path that no file has.
+
+    ``{run}`` becomes the lowest number that is free. Without ``{run}``, a number is added if need be.
+    """
     dated = (
         pattern.removesuffix(".xdf")
         .replace("{date}", f"{now:%Y%m%d}")
@@ -46,7 +49,7 @@ def unused_path(pattern: str, now: datetime) -> Path:
     if "{run}" in dated:
         names = (dated.replace("{run}", f"{run:02}") for run in itertools.count(1))
     else:
-        names = (dated + f"_{run}" * (run > 1) for run in itertools.count(1))
+        names = (f"{dated}_{run}" if run > 1 else dated for run in itertools.count(1))
     return next(Path(f"{name}.xdf") for name in names if not os.path.lexists(f"{name}.xdf"))
 
 

@@ -8,7 +8,7 @@ from pyqtgraph.Qt import QtGui, QtWidgets
 
 from streamecg.core.stage import Array
 from streamecg.display.common.axes import Axes, round_range
-from streamecg.display.common.boxes import ViewBox
+from streamecg.display.common.fields import ViewBox
 from streamecg.display.common.shown import Shown
 from streamecg.display.common.theme import whole
 from streamecg.display.common.viewport import Viewport, tick_text
@@ -58,7 +58,7 @@ def _spectrum(axes: Axes, subject: Subject) -> bool:
 
 
 def last_normal_beats(subject: Subject) -> list[float]:
-    """The times of those that make the mean beat."""
+    """Returns the times of the normal beats that make the mean beat."""
     span = max(subject.start, subject.end - _BEAT_SECONDS), subject.end
     excluded = [mark for mark in subject.shown.marks_between(*span) if mark.kind == "excluded"]
     normal = [

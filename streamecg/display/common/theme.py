@@ -1,5 +1,9 @@
-"""Colours, after Okabe and Ito's palette for colour-blind readers. Nothing is told by colour alone."""
+"""The windows' colours, after Okabe and Ito's palette for colour-blind readers.
 
+No meaning rests on colour alone.
+"""
+
+import math
 from typing import NamedTuple
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
@@ -25,7 +29,7 @@ class Theme(NamedTuple):
     labels: tuple[str, str, str, str]
 
     def of_label(self, label: str) -> str:
-        """The paper's classes of bundle branch block are drawn as N is, and its A as S."""
+        """Returns a beat label's colour. Bundle branch block is drawn as N is, and A as S."""
         return dict(zip("SVFQA", (*self.labels, self.labels[0]))).get(label, self.text)
 
 
@@ -133,4 +137,4 @@ def set_style(widget: QtWidgets.QWidget, style: str) -> None:
 
 def whole(value: float, unit: str = "", digits: int = 0) -> str:
     """A number to show, or dashes if it is unknown."""
-    return f"{value:.{digits}f}{unit}" if value == value else "--"
+    return "--" if math.isnan(value) else f"{value:.{digits}f}{unit}"

@@ -1,6 +1,7 @@
 """The time axis that traces and spectra share, and how they are to be drawn."""
 
 import math
+import os
 from dataclasses import dataclass
 
 from streamecg.display.common.theme import DARK, Theme
@@ -18,7 +19,7 @@ def clock_text(seconds: float) -> str:
 
 
 def tick_text(seconds: float) -> str:
-    """The same with any fraction, for the short plots of a fast heart."""
+    """Formats seconds as a clock time with any fraction, for the short plots of a fast heart."""
     return clock_text(round(seconds, 3)) + f"{round(seconds, 3) % 1:.2f}"[1:].rstrip("0").rstrip(
         "."
     )
@@ -50,11 +51,21 @@ class Viewport:
         return max(widget_width - self.left - RIGHT, 50)
 
     def stretches(self, width: int) -> list[tuple[int, int, int]]:
-        """What fills the width, as (first, end, x): columns are counted from time zero, so a
-        sample stays in one column as it scrolls, and peaks do not flicker."""
+        """Returns the stretches that fill the width, as (first, end, x).
+
+        Columns count from time zero, so a sample stays in one column as it scrolls, and peaks do not
+        flicker.
+        """
         now = math.floor(self.end * self.pixels_per_second)
         if self.frozen or not self.sweep:
             return [(now - width, now, 0)]
         cursor = now % width
         old = min(cursor + round(_ERASED_SHARE * width), width)
         return [(now - cursor, now, 0), (now - cursor - width + old, now - cursor, old)]
+
+
+def yield_cpu() -> None:
+    """Lets a waiting thread run now. A lower priority alone still leaves it waiting for the rest
+    of our time slice, and the idle class would freeze the window on a busy machine."""
+    if hasattr(os, "sched_yield"):
+        os.sched_yield()

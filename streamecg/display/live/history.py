@@ -12,8 +12,7 @@ from streamecg.core.beat_row import Reason
 from streamecg.core.results import Beat
 from streamecg.core.stage import Array, mark_missing
 from streamecg.core.tracks import Rows
-from streamecg.display.common.recent_rows import Picture, RecentRows
-from streamecg.display.common.shown import ShownBeat
+from streamecg.display.common.shown import Picture, RecentRows, ShownBeat
 from streamecg.live.messages import Layout, Mark, Samples
 from streamecg.measures.variability.method import IntervalSpectrum
 
@@ -28,7 +27,7 @@ _MARK_DISORDER, _LABEL_LAG = 5, 40
 
 
 class ShownInterval(NamedTuple):
-    """The ``rr`` seconds that end at ``time``, and why they are not used."""
+    """An interval of ``rr`` seconds that ends at ``time``, and the reason if it is not used."""
 
     time: float
     rr: float
@@ -106,7 +105,7 @@ class History:
                     yield ShownBeat(beat.time, beat.label, is_fetal=is_fetal)
 
     def intervals_between(self, start: float, end: float) -> Array:
-        """Their times, lengths and reasons, as three rows."""
+        """Returns the times, lengths and reasons of the intervals in a span, as three rows."""
         near = takewhile(lambda interval: interval.time > start, reversed(self.intervals))
         return (
             np.array([interval for interval in near if interval.time <= end][::-1]).reshape(-1, 3).T
@@ -153,7 +152,9 @@ class History:
                 kept = self.rows_between(name, self.oldest, math.inf)
                 self._tracks[name] = np.concatenate((kept, new)) if len(kept) else new
         self.intervals.extend(
-            ShownInterval(b.row.time, b.rr, b.reason) for b in out.beat_table if b.rr == b.rr
+            ShownInterval(b.row.time, b.rr, b.reason)
+            for b in out.beat_table
+            if not math.isnan(b.rr)
         )
         self.interval_spectrum = samples.interval_spectrum or self.interval_spectrum
         for labelled in out.labelled:

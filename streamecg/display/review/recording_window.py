@@ -3,17 +3,18 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pyqtgraph.Qt import QtCore, QtGui
 
 from streamecg.core.errors import StreamEcgError
+from streamecg.display.common.annotations import TEXT_ROW
 from streamecg.display.common.paper_window import PaperWindow
-from streamecg.display.common.viewport import clock_text
-from streamecg.display.review.editable_traces import EditableTraces
+from streamecg.display.common.traces import TOP, Traces
+from streamecg.display.common.viewport import Viewport, clock_text
 from streamecg.display.review.overview_bar import OverviewBar
-from streamecg.display.review.span_panel import SpanPanel
-from streamecg.display.review.study_tables import EpochsTable
+from streamecg.display.review.panels import EpochsTable, SpanPanel
 from streamecg.display.review.whole_recording import WholeRecording
 from streamecg.live.messages import Notice
 from streamecg.study.corrections.store import CorrectionStore
@@ -22,16 +23,98 @@ from streamecg.study.review.analysis import Analysis
 from streamecg.study.review.editing import Editor
 
 if TYPE_CHECKING:
-    from streamecg.study.review.verdict import Verdict
+    from streamecg.study.review.epoch_results import EpochResults
+
+_REACH_PIXELS, _DRAG_PIXELS = 9, 3
 
 # An edit waits this many seconds for its numbers. Those of a long recording follow when they are ready.
 _PATIENCE = 0.15
 
 
-class RecordingWindow(PaperWindow):
-    """Corrections go to the ``store``. Any that are there, or come from another window, are taken up."""
+class _EditableTraces(Traces):
+    """Traces on which the mouse edits beats.
 
-    traces: EditableTraces
+    A click near a beat chooses it, and dragging its label moves it. Any other drag is a span.
+
+    ``chosen`` is the time of the chosen beat.
+    """
+
+    moved = QtCore.Signal(float)
+    added = QtCore.Signal(float)
+    spanned = QtCore.Signal()
+    resized = QtCore.Signal()
+
+    def __init__(self, view: Viewport) -> None:
+        super().__init__(view)
+        self.chosen: float | None = None
+        self._pressed_at = 0.0
+        self._dragged_to: float | None = None
+
+    def column_of(self, time: float) -> int:
+        first = self.view.stretches(self.view.paper_width(self.width()))[0][0]
+        return round(self.view.left + time * self.view.pixels_per_second - first)
+
+    def resizeEvent(self, event: Any) -> None:
+        self.resized.emit()
+
+    def mousePressEvent(self, event: Any) -> None:
+        time, y = self._point(event)
+        reach = _REACH_PIXELS / self.view.pixels_per_second
+        beats = self.history.beats_between(time - reach, time + reach) if self.history else ()
+        times = [beat.time for beat in beats if not beat.is_fetal]
+        self.chosen = min(times, key=lambda at: abs(at - time), default=None)
+        self._pressed_at = time
+        if self.chosen is not None and y < TOP + 6:
+            self._dragged_to, self.calipers = self.chosen, []
+        else:
+            super().mousePressEvent(event)
+        self.update()
+
+    def mouseMoveEvent(self, event: Any) -> None:
+        shift = self._point(event)[0] - self._pressed_at
+        if abs(shift) * self.view.pixels_per_second >= _DRAG_PIXELS:
+            if self._dragged_to is None or self.chosen is None:
+                self.chosen = None
+                super().mouseMoveEvent(event)
+            else:
+                self._dragged_to = self.chosen + shift
+        self.update()
+
+    def mouseReleaseEvent(self, event: Any) -> None:
+        super().mouseReleaseEvent(event)
+        target, self._dragged_to = self._dragged_to, None
+        if target is None:
+            self.spanned.emit()
+        elif target != self.chosen:
+            self.moved.emit(target)
+
+    def mouseDoubleClickEvent(self, event: Any) -> None:
+        self.added.emit(self._point(event)[0])
+
+    def paintEvent(self, event: Any) -> None:
+        super().paintEvent(event)
+        if self.chosen is not None:
+            at = self.column_of(self._dragged_to or self.chosen)
+            painter = QtGui.QPainter(self)
+            painter.setClipRect(
+                self.view.left - 12, 0, self.view.paper_width(self.width()) + 24, self.height()
+            )
+            painter.setPen(QtGui.QPen(QtGui.QColor(self.view.theme.marker), 2))
+            painter.drawRect(at - 11, TEXT_ROW, 23, TOP - TEXT_ROW - 3)
+            painter.setPen(
+                QtGui.QPen(QtGui.QColor(self.view.theme.marker), 1, QtCore.Qt.PenStyle.DotLine)
+            )
+            painter.drawLine(at, TOP, at, self.height() - 22)
+            painter.end()
+
+
+class RecordingWindow(PaperWindow):
+    """Shows one recording, and saves its corrections in the ``store``.
+
+    Corrections that are there already, or that come from another window, are applied too.
+    """
+
+    traces: _EditableTraces
     recording: WholeRecording
     store: CorrectionStore
     design = Design()
@@ -39,12 +122,12 @@ class RecordingWindow(PaperWindow):
     changes = 0
 
     def __init__(self) -> None:
-        super().__init__(EditableTraces, ("Go", "Correct", "Study"))
+        super().__init__(_EditableTraces, ("Go", "Correct", "Study"))
         self.overview, self.epochs = OverviewBar(self.view), EpochsTable()
         self.span_panel = SpanPanel(self.view, self.plots)
         self.view.frozen = True
         self._worker = ThreadPoolExecutor(1)
-        self._coming: Future[Verdict] | None = None
+        self._coming: Future[EpochResults] | None = None
         self._judged: tuple[object, ...] = ()
         self.main_column.insertWidget(0, self.overview)
         for clicked in (self.overview.clicked, self.intervals.clicked):
@@ -55,7 +138,7 @@ class RecordingWindow(PaperWindow):
         self.epochs.cellClicked.connect(lambda row, _: self._select_epoch(row))
 
     def show_recording(self, analysis: Analysis, store: CorrectionStore, title: str) -> None:
-        """Starts its analysis, and ends that of the last one."""
+        """Shows a recording and starts its analysis, after ending that of the previous one."""
         if hasattr(self, "recording"):
             threading.Thread(target=self.recording.analysis.stop, daemon=True).start()
         self.recording, self.store, settings = (
@@ -79,14 +162,14 @@ class RecordingWindow(PaperWindow):
         self.overview.outdate()
 
     def follow_analysis(self) -> None:
-        """To be called a few times a second."""
+        """Shows how far the analysis has come. Call it a few times a second."""
         analysis = self.recording.analysis
         if analysis.is_done and not self.recording.editor:
             self.recording.editor = Editor.of(analysis, self.store)
             self.refresh()
         elif self.recording.editor and self.store.has_changed:
             self.edit(Editor.synchronise)
-        self._take_verdict(0)
+        self._take_epoch_results(0)
         self.show_state()
         if (
             progress := (analysis.raw.end, analysis.clean.end + analysis.is_done)
@@ -117,43 +200,43 @@ class RecordingWindow(PaperWindow):
         judged = recording.table, self.design, spans
         is_same = self._judged and self._judged[0] is judged[0] and self._judged[1:] == judged[1:]
         if recording.editor and not is_same:
-            from streamecg.study.review.verdict import verdict_on
+            from streamecg.study.review.epoch_results import measure_epochs
 
             if self._coming:
                 self._coming.cancel()
-            self._judged, recording.verdict = judged, None
-            self._coming = self._worker.submit(verdict_on, recording.analysis, *judged)
+            self._judged, recording.epoch_results = judged, None
+            self._coming = self._worker.submit(measure_epochs, recording.analysis, *judged)
             self.epochs.setEnabled(False)
-            self._take_verdict(_PATIENCE)
+            self._take_epoch_results(_PATIENCE)
         self.overview.outdate()
         self.show_state()
         self.scroll_by(0)
 
-    def await_verdict(self) -> "Verdict | None":
-        """None while the recording is being analysed."""
-        self._take_verdict(None)
-        return self.recording.verdict
+    def await_epoch_results(self) -> "EpochResults | None":
+        """Waits for the epoch results and returns them, or None while the recording is being analysed."""
+        self._take_epoch_results(None)
+        return self.recording.epoch_results
 
-    def _take_verdict(self, timeout: float | None) -> None:
+    def _take_epoch_results(self, timeout: float | None) -> None:
         if self._coming and wait([self._coming], timeout).done:
-            self.recording.verdict, self._coming = self._coming.result(), None
-            self.epochs.show_epochs(self.recording.verdict.rows)
+            self.recording.epoch_results, self._coming = self._coming.result(), None
+            self.epochs.show_epochs(self.recording.epoch_results.rows)
             self.epochs.setEnabled(True)
             self.overview.outdate()
             self.scroll_by(0)
 
     def show_state(self) -> None:
-        analysis, editor, verdict = (
+        analysis, editor, results = (
             self.recording.analysis,
             self.recording.editor,
-            self.recording.verdict,
+            self.recording.epoch_results,
         )
         trouble = analysis.trouble or analysis.hint.replace("--species", "the species").capitalize()
         if editor and editor.failure:
             trouble = f"NOT SAVED: {editor.failure}"
         elif editor:
             trouble = " ".join(
-                [*editor.warnings, trouble, *(verdict.warnings if verdict else ())]
+                [*editor.warnings, trouble, *(results.warnings if results else ())]
             ).strip()
         self.strip.show_state(trouble or analysis.progress, is_fault=bool(trouble))
         facts = [
@@ -192,15 +275,15 @@ class RecordingWindow(PaperWindow):
         self._show_span()
 
     def selected_span(self) -> tuple[float, float]:
-        """Raises if there is none."""
+        """Returns the selected span, and raises if there is none."""
         if not self.overview.span:
             raise StreamEcgError("Drag over the traces or the overview to select a span first.")
         return self.overview.span
 
     def _select_epoch(self, row: int) -> None:
-        if verdict := self.recording.verdict:
-            self.go_to(verdict.epochs[row].start + 0.4 * self.traces.seconds)
-            self.select(verdict.epochs[row][1:3])
+        if results := self.recording.epoch_results:
+            self.go_to(results.epochs[row].start + 0.4 * self.traces.seconds)
+            self.select(results.epochs[row][1:3])
             self.epochs.selectRow(row)
 
     def _select_between_calipers(self) -> None:

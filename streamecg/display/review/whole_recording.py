@@ -10,8 +10,7 @@ from streamecg.core.results import Columns
 from streamecg.core.stage import Array
 from streamecg.display.common.interval_plot import SECONDS as INTERVAL_SECONDS
 from streamecg.display.common.interval_plot import Tachogram
-from streamecg.display.common.recent_rows import Picture
-from streamecg.display.common.shown import ShownBeat, Store
+from streamecg.display.common.shown import Picture, ShownBeat, Store
 from streamecg.heart.beat_table import BeatTable
 from streamecg.live.messages import Mark
 from streamecg.spectra import SPECTRA
@@ -19,7 +18,7 @@ from streamecg.study.review.analysis import Analysis
 from streamecg.study.review.editing import Editor
 
 if TYPE_CHECKING:  # it loads numba, which the first picture does not need
-    from streamecg.study.review.verdict import Verdict
+    from streamecg.study.review.epoch_results import EpochResults
 
 # A spectrum is computed this many seconds beyond each end of what is seen.
 _SPARE_SECONDS = 6.0
@@ -31,9 +30,11 @@ class _Signal(NamedTuple):
 
 
 class WholeRecording:
-    """Spectra are computed for the part that is seen. Beats are the ``editor``'s, once there is one.
+    """A recording under review, as the plots read it.
 
-    The ``verdict`` on them is None while it is being worked out.
+    Spectra are computed for the part that is seen. Beats are the ``editor``'s, once there is one.
+
+    The ``epoch_results`` are None while they are being worked out.
     """
 
     oldest = 0.0
@@ -44,7 +45,7 @@ class WholeRecording:
             _Signal(self.info.fs, rows) for rows in (analysis.raw, analysis.clean)
         )
         self.editor: Editor | None = None
-        self.verdict: Verdict | None = None
+        self.epoch_results: EpochResults | None = None
         self._pictures: dict[str, tuple[float, float, Picture]] = {}
 
     @property
@@ -59,9 +60,11 @@ class WholeRecording:
 
     @property
     def conditions(self) -> list[tuple[str, float, float]]:
-        """The name, start and end of each."""
+        """Returns the name, start and end of each condition."""
         return [
-            epoch[:3] for epoch in (self.verdict.epochs if self.verdict else ()) if epoch.marker
+            epoch[:3]
+            for epoch in (self.epoch_results.epochs if self.epoch_results else ())
+            if epoch.marker
         ]
 
     def tachogram(self, seen: tuple[float, float]) -> Tachogram:
@@ -132,7 +135,7 @@ class WholeRecording:
         return (first + top + shift) / fs
 
     def marks(self) -> list[Mark]:
-        """All of them, in order."""
+        """Returns all of the recording's marks, in order."""
         analysed = self.analysis.clean.end / self.info.fs
         marks = [Mark("marker", m.time, m.text, m.duration) for m in self.analysis.markers]
         marks += [

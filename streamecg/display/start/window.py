@@ -8,7 +8,7 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.display.common.menu_window import CAUTION, MenuWindow
-from streamecg.display.common.recent_files import recent_paths
+from streamecg.display.common.remembered import recent_paths
 from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.theme import (
     DARK,
@@ -21,8 +21,8 @@ from streamecg.display.common.theme import (
 )
 from streamecg.display.start.session_form import SessionForm
 from streamecg.io.files.checks import SeveralSignals
-from streamecg.io.files.decimation import open_for_processing
 from streamecg.io.files.formats import FORMATS
+from streamecg.io.files.reading import open_for_processing
 from streamecg.io.files.recording import ReadOptions
 from streamecg.io.lsl.discovery import Resolver
 from streamecg.pipeline.plan import make_plan
@@ -36,7 +36,7 @@ _NO_SOURCE = "No signal is found yet. Switch the device on, and start its progra
 
 
 class Launcher(MenuWindow):
-    """Once it is closed, ``arguments`` is the command to run, or empty.
+    """The start window. Once it is closed, ``arguments`` is the command to run, or empty.
 
     ``error`` is what the last command ended with, if it failed.
     """
@@ -138,7 +138,7 @@ class Launcher(MenuWindow):
         self.message.setText(self._error or " ".join(notes))
         set_style(
             self.message,
-            f"background: {self._theme.alarm}; color: white; padding: 4px" * bool(self._error),
+            f"background: {self._theme.alarm}; color: white; padding: 4px" if self._error else "",
         )
 
     def _refuse(self, error: Exception) -> None:
@@ -180,7 +180,10 @@ class Launcher(MenuWindow):
                     self._ask_for_rate(path, command)
                 return
         self._finish(
-            command, *["--file"] * (command == "demo"), path, *(("--fs", str(fs)) if fs else ())
+            command,
+            *(["--file"] if command == "demo" else []),
+            path,
+            *(("--fs", str(fs)) if fs else ()),
         )
 
     def _ask_for_rate(self, path: str, command: str) -> None:

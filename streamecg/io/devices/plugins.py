@@ -19,7 +19,10 @@ from streamecg.io.devices.base import (
 
 
 class GuardedDevice(Device):
-    """``name`` is the plug-in's. A signal that has no name of its own gets that."""
+    """Wraps a plug-in's device, so that its faults only break the link.
+
+    ``name`` is the plug-in's. A signal that has no name of its own gets that.
+    """
 
     def __init__(
         self, name: str, kind: Callable[..., Device], address: str, context: DeviceContext
@@ -57,7 +60,7 @@ def _checked(block: Block, channels: int) -> Block:
     if not channels:
         raise ValueError("a Description must come before the first Block")
     stamps, shape = np.asarray(block.stamps, float), np.shape(block.samples)
-    fitting = [(stamps.size, channels), *[(stamps.size,)] * (channels == 1)]
+    fitting = [(stamps.size, 1), (stamps.size,)] if channels == 1 else [(stamps.size, channels)]
     if stamps.ndim != 1 or shape not in fitting:
         raise ValueError(f"a Block has samples of shape {shape}, and not {fitting[0]}")
     return Block(as_block(block.samples, channels), stamps)

@@ -1,4 +1,4 @@
-"""The file formats. One takes a module and a line in ``FORMATS``.
+"""The registry of file formats. A format takes a module and a line in ``FORMATS``.
 
 That makes it readable by every command and by ``read``, and puts it in the file dialog and in error
 messages. With a writer it is also a value of ``--format``.
@@ -73,8 +73,8 @@ FORMATS = {
     "hdf5": Format("HDF5", (".h5", ".hdf5"), rb"\x89HDF", ".hdf5:open_hdf5"),
     "mat": Format("MATLAB", (".mat",), rb"MATLAB \d\.\d MAT", ".matlab:open_mat"),
     "mat4": Format("MATLAB", (".mat",), rb".\0\0\0|\0\0[\3\4]", ".matlab:open_mat", needs_suffix=True),
-    "npy": Format("NumPy", (".npy",), rb"\x93NUMPY", ".numpy_files:open_npy"),
-    "npz": Format("NumPy", (".npz",), _ZIP, ".numpy_files:open_npz", ".numpy_files:write_arrays", ("-clean.npz",), needs_suffix=True),
+    "npy": Format("NumPy", (".npy",), rb"\x93NUMPY", ".arrays:open_npy"),
+    "npz": Format("NumPy", (".npz",), _ZIP, ".arrays:open_npz", ".arrays:write_arrays", ("-clean.npz",), needs_suffix=True),
     "wav": Format("WAV", (".wav",), rb"R(IFF|IFX|F64)....WAVE", ".wav:open_wav"),
     "xlsx": Format("Excel", (".xlsx", ".xlsm"), _ZIP, ".xlsx:open_xlsx", needs_suffix=True),
     "bids": Format("BIDS", ("_physio.tsv.gz", "_physio.tsv"), None, ".bids:open_bids", ".bids:write_bids", ("_desc-clean_physio.tsv.gz", "_desc-clean_physio.json", "_desc-clean_events.tsv")),

@@ -1,6 +1,8 @@
 """What every reader gives: a description, markers, and samples in pieces."""
 
+import hashlib
 import math
+import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -14,10 +16,13 @@ from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import PIECE_VALUES, Array
 from streamecg.timing.gaps import SHORTEST_BREAK
 
+_PREFIX, _DIGITS = "sha256-", 20
+DIGEST_PATTERN = re.compile(rf"{_PREFIX}[0-9a-f]{{{_DIGITS}}}")
+
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """What a user can say about a file that does not say it itself."""
+    """The options with which a user supplies what a file does not say."""
 
     fs: float | None = None
     decimal: str | None = None
@@ -72,7 +77,7 @@ class Recording:
         return self.length / self.info.fs
 
     def title(self, path: Path) -> str:
-        """Whose it is, if that is known, and its file."""
+        """Returns the participant's name, if it is known, and the file's."""
         whose = self.participant or (self.info.name if self.format == "XDF" else "")
         return f"{whose}, {path.name}" if whose else path.name
 
@@ -93,7 +98,7 @@ def pieces_of(samples: Array) -> Iterator[Array]:
 
 
 def joined(recording: Recording, rows: Collection[int]) -> Recording:
-    """With a moment missing from each of these rows on, where the recording was paused or cut.
+    """Marks a short gap at each of these rows, where the recording was paused or cut.
 
     So no interval spans a join, and all times stay as they are in the file.
     """
@@ -114,3 +119,32 @@ def joined(recording: Recording, rows: Collection[int]) -> Recording:
         f"{1000 * SHORTEST_BREAK:g} ms after each are taken as missing."
     )
     return replace(recording, blocks=blocks, notes=[*recording.notes, note]) if rows else recording
+
+
+class SampleDigest:
+    """A checksum of a recording's samples, which outlasts its file's name and place.
+
+    It is taken the first time that ``blocks`` is read to its end, or else when it is asked for.
+    """
+
+    def __init__(self, blocks: Callable[[], Iterator[Array]]) -> None:
+        self._blocks, self._value = blocks, ""
+
+    def __call__(self) -> str:
+        for _ in () if self._value else self.blocks():
+            pass
+        return self._value
+
+    def blocks(self) -> Iterator[Array]:
+        if self._value:
+            yield from self._blocks()
+            return
+        running = hashlib.sha256()
+        for block in self._blocks():
+            # Single precision and one kind of NaN, so that no machine's last bit counts.
+            with np.errstate(over="ignore", invalid="ignore"):
+                values = block.astype("<f4", order="C")
+            values[np.isnan(values)] = np.nan
+            running.update(values.data)
+            yield block
+        self._value = _PREFIX + running.hexdigest()[:_DIGITS]

@@ -1,5 +1,6 @@
 """Moves a source's stamps into this machine's clock."""
 
+import math
 import socket
 import threading
 import time
@@ -23,7 +24,7 @@ _OWN_HOST_NOISE, _OTHER_HOST_NOISE = 0.01, 1e-3
 
 
 class SourceClock:
-    """Has liblsl measure the offset, on a thread, since the first measurement takes 0.6 s.
+    """Measures a source's clock offset on a thread, since liblsl's first measurement takes 0.6 s.
 
     ``is_guessed`` says that none could be had, so that arrival times had to stand in.
     """
@@ -46,14 +47,14 @@ class SourceClock:
             elif not (self._same_host and abs(apart) < _FRESH_SECONDS):
                 if now - arrival < _TIMEOUT_SECONDS:
                     return None
-                self._fixed = apart if apart == apart else 0.0
+                self._fixed = 0.0 if math.isnan(apart) else apart
                 self.is_guessed = True
             self._is_settled = True
         return self.present_offset
 
     @property
     def present_offset(self) -> float:
-        """The same, once ``offset`` has given one."""
+        """Returns the present clock offset, once ``offset`` has given one."""
         return (self.measured or 0.0) if self._fixed is None else self._fixed
 
     def close(self) -> None:

@@ -11,8 +11,7 @@ from typing import Any
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.io.lsl.library import make_inlet, pylsl
-from streamecg.io.stream_choice import is_plausible
-from streamecg.io.stream_header import OWN_PREFIX, StreamHeader, parse_header
+from streamecg.io.stream_header import OWN_PREFIX, StreamHeader, is_plausible, parse_header
 
 # Every outlet answers within this long.
 RESOLVE_SECONDS = 2.0
@@ -84,7 +83,7 @@ class ResolvedStream:
         return parse_header(xml_of(info)) if info.uid() == self.uid else Liveness.GONE
 
     def opened_at(self) -> float | None:
-        """When it was opened, in our clock, if that can be measured. This takes 0.6 s."""
+        """Returns when the outlet was opened, in our clock, if that can be measured. This takes 0.6 s."""
         lsl = pylsl()
         with suppress(lsl.util.TimeoutError, lsl.util.LostError):
             inlet = make_inlet(self.handle, max_buflen=1)
@@ -143,7 +142,7 @@ def xml_of(info: Any) -> str:
 
 
 def without_stale(matches: Sequence[ResolvedStream]) -> list[ResolvedStream]:
-    """Of several matches, those still there. A restarted outlet is briefly listed twice."""
+    """Returns the matches that are still there. A restarted outlet is briefly listed twice."""
     return [s for s in matches if len(matches) == 1 or s.probe() is not Liveness.GONE]
 
 

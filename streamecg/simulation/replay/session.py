@@ -13,8 +13,7 @@ from streamecg.io.files.xdf.chunks import VALUE_TYPES
 from streamecg.io.files.xdf.streams import XdfStreams
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.outlet import LINGER_SECONDS, Outlet
-from streamecg.simulation.replay.later_start import refuse_late_start
-from streamecg.simulation.replay.player import Playback
+from streamecg.simulation.replay.player import Playback, refuse_late_start
 from streamecg.timing.stamps import without_wild
 
 # In seconds: between two pushes; and after the first consumer, for it to connect to the other streams.
@@ -56,7 +55,9 @@ class _Cursor:
 
 
 class SessionPlayer:
-    """Streams that streamecg made are left out. ``start`` counts from the first sample of any signal.
+    """Plays the streams of a recorded session, except those that streamecg made.
+
+    ``start`` counts from the first sample of any signal.
 
     The outlets exist from the moment it is made.
     """
@@ -101,7 +102,7 @@ class SessionPlayer:
         self.outlets = {}
 
     def _play_lap(self, began: float, end: float) -> bool:
-        """Returns whether it was played to its end. Both times are on our clock."""
+        """Plays the session once, and returns whether it reached the end. Both times are on our clock."""
         speed, clock = self._playback.replay_speed, pylsl().local_clock
         cursors = {n: _Cursor(self._samples(n), self._first) for n in self.outlets}
         while not self.stopping.wait(_TICK_SECONDS):
@@ -114,13 +115,16 @@ class SessionPlayer:
         return False
 
     def _samples(self, number: int) -> Iterator[tuple[Array, Array]]:
-        """A signal's wild stamps are left unknown, and so fall due with their neighbours."""
+        """Yields a stream's samples.
+
+        A signal's wild stamps are left unknown, and so fall due with their neighbours.
+        """
         is_signal = self._streams.headers[number].is_signal
         for stamps, rows in self._streams.samples(number):
             yield without_wild(stamps) if is_signal else stamps, rows
 
     def _span(self, number: int) -> tuple[float, float] | None:
-        """The first and the last stamp, if it has any."""
+        """Returns a stream's first and last stamp, if it has any."""
         first = last = math.nan
         for stamps, _ in self._samples(number):
             if len(known := stamps[np.isfinite(stamps)]):

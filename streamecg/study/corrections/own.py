@@ -8,7 +8,7 @@ import numpy as np
 
 from streamecg.heart.beat_table import BeatTable
 from streamecg.io.files.recording import Recording
-from streamecg.study.corrections.beat_list import OtherRecording, listed_beats
+from streamecg.study.corrections.beat_list import OtherRecording, as_edits, lies_on, listed_beats
 from streamecg.study.corrections.edit_file import (
     Origin,
     StoredEdit,
@@ -17,8 +17,7 @@ from streamecg.study.corrections.edit_file import (
     stored_edits,
 )
 from streamecg.study.corrections.edits import CHOICES, CONDITION, KINDS, Edit
-from streamecg.study.corrections.migration import as_edits, lies_on
-from streamecg.study.corrections.places import short_path
+from streamecg.study.corrections.search_path import short_path
 
 # Edits to a lead apply if it gives this share of the beats.
 _LEAST_SHARE = 0.1
@@ -47,7 +46,10 @@ class Applicable(NamedTuple):
 
 
 class OwnCorrections:
-    """Reads ``files``, and raises if one is damaged. ``stream`` is the one that was asked for."""
+    """The stored corrections of one recording.
+
+    Reads ``files``, and raises if one is damaged. ``stream`` is the one that was asked for.
+    """
 
     def __init__(
         self, recording: Recording, path: Path, stream: str, files: Sequence[Path]
@@ -58,14 +60,14 @@ class OwnCorrections:
         # The rows that change no beat: choices and conditions.
         self.notes: list[Edit] = []
         self._lists: dict[Path, BeatTable] = {}
-        self._strangers: list[str] = []
+        self._mismatch_warnings: list[str] = []
         self.of_other_streams: list[Path] = []
         for file in files:
             self._read(file)
 
     @property
     def origin(self) -> Origin:
-        """This recording, with no lead."""
+        """The ``Origin`` that names this recording, with no lead."""
         return self._origin._replace(digest=self._recording.digest())
 
     @property
@@ -96,8 +98,8 @@ class OwnCorrections:
         return channels.pop() if is_named else None
 
     def applicable(self, detected: Detected | None) -> Applicable:
-        """``detected`` may be None if there is nothing to apply."""
-        found, warnings = dict[Path, list[Edit]](), self._strangers.copy()
+        """Returns the edits that apply to the ``detected`` beats, which may be None if there are no edits."""
+        found, warnings = dict[Path, list[Edit]](), self._mismatch_warnings.copy()
         for file, table in self._lists.items():
             assert detected
             if lies_on(table, detected.table, detected.time_scale):
@@ -122,7 +124,7 @@ class OwnCorrections:
         return Applicable(sorted(once, key=lambda edit: edit.order), files, warnings)
 
     def of_other_leads(self, detected: Detected) -> list[Edit]:
-        """Those that do not apply, as they are stored."""
+        """Returns the stored edits that were made on other leads, and so do not apply."""
         stored = [stored for edits in self._edits.values() for stored in edits]
         unused = {
             c for c in {s.origin.channel for s in stored} if c >= 0 and not detected.comes_from(c)
@@ -135,7 +137,7 @@ class OwnCorrections:
             try:
                 self._lists[file] = listed_beats(sheet, self._recording).table
             except OtherRecording:
-                self._strangers.append(
+                self._mismatch_warnings.append(
                     f"{file} is not used: it is for a recording of another length."
                 )
             return
@@ -151,12 +153,12 @@ class OwnCorrections:
             if of_beats := [stored for stored in own if stored.edit.kind in KINDS]:
                 self._edits[file] = of_beats
         elif is_unnamed and edits:
-            self._strangers.append(
+            self._mismatch_warnings.append(
                 f"{file} is not used, as it names no recording; put it beside its own, and if that has "
                 "several streams, name one in a column 'stream'."
             )
         elif of_stream:
-            self._strangers.append(
+            self._mismatch_warnings.append(
                 f"{file} is not used: it was made on other samples, of {of_stream[0].origin.file}. If that "
                 "is this recording all the same, empty its column 'recording' and put it beside this."
             )
@@ -164,7 +166,7 @@ class OwnCorrections:
             self.of_other_streams.append(file)
 
     def _timed(self, stored: StoredEdit) -> Edit:
-        """An edit stays on its sample when the recording is given another rate."""
+        """Returns an edit with its times moved, so that it stays on its sample at another sampling rate."""
         edit, then, now = stored.edit, stored.origin.seconds, self._origin.seconds
         if not then or not stored.origin.digest or abs(now - then) < _SAME_LENGTH:
             return edit

@@ -6,9 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.io.files.folders import recordings_in
-from streamecg.io.files.formats import FOLDER_SUFFIXES, readable_titles
+from streamecg.io.files.companions import files_of
+from streamecg.io.files.formats import FOLDER_SUFFIXES, FORMATS, readable_titles
 from streamecg.io.files.reading import locate
+from streamecg.io.files.unpacked import inner_name
 from streamecg.io.files.unsupported_formats import refuse_if_known
 from streamecg.study.corrections.edit_file import ENDING
 from streamecg.study.jobs.result_names import SUMMARY, owners
@@ -22,8 +23,27 @@ _NOT_RECORDINGS = (
 _TABLE_START = b"file,marker,start,end,"
 
 
+def _recordings_in(folder: Path) -> list[Path]:
+    """Finds each recording in a folder once, by the file that describes it.
+
+    Subfolders count, but nothing hidden.
+    """
+    found = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if (path.is_file() or path.suffix.lower() in FOLDER_SUFFIXES)
+        and not any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
+        and any(
+            format.reader and (format.claims(path) or format.claims(Path(inner_name(path))))
+            for format in FORMATS.values()
+        )
+    ]
+    parts = {part for path in found for part in files_of(path) if part != path}
+    return [path for path in found if path not in parts]
+
+
 def gather(names: Sequence[str]) -> tuple[dict[Path, str], dict[str, StreamEcgError]]:
-    """Each recording once, with what a table calls it; and what was wrong with the other names."""
+    """Returns each recording once, with its name in the table, and the errors of the other names."""
     found: dict[Path, tuple[Path, str]] = {}
     errors = {}
     for name in names:
@@ -55,7 +75,7 @@ def _named_by(name: str) -> list[tuple[Path, str]]:
         is_companion = given.is_file() and not given.samefile(path)
         return [(path, str(path) if is_companion else name)]
     refuse_if_known(given, b"", by_suffix=True)
-    paths = [path for path in recordings_in(given) if not _is_beside_the_point(path)]
+    paths = [path for path in _recordings_in(given) if not _is_beside_the_point(path)]
     if not paths:
         raise StreamEcgError(
             f"{name} holds no recording that is known by its extension ({readable_titles()}); name "
@@ -65,7 +85,7 @@ def _named_by(name: str) -> list[tuple[Path, str]]:
 
 
 def _is_beside_the_point(path: Path) -> bool:
-    """Whether it is one of our own results, or a note that goes with recordings."""
+    """Whether a file is one of our own results, or a note that goes with recordings."""
     for stem in owners(path.name):
         with suppress(OSError, ValueError, TypeError):
             if "format_version" in json.loads(path.with_name(stem + SUMMARY).read_text("utf-8")):

@@ -1,12 +1,16 @@
-"""The names of result files, and which of those in a folder belong to a stem."""
+"""Names the result files, and gives each input a stem that no other input has."""
 
+import re
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from streamecg.io.files.formats import FORMATS
+from streamecg.io.files.unpacked import inner_name
 from streamecg.measures import MEASURES
 from streamecg.spectra import SPECTRA
 
-SUMMARY, ESSENTIALS, OVERVIEW = "-summary.json", "-analysis.npz", "-overview.png"
+SUMMARY, CACHED_ANALYSIS, OVERVIEW = "-summary.json", "-analysis.npz", "-overview.png"
 # A lab's own files of trials or events may well have these names, so ours are known by how they start.
 _FIRST_BYTES = {
     "-trials.csv": b"marker,onset,since_r,",
@@ -16,7 +20,7 @@ _FIRST_BYTES = {
 
 
 def endings() -> list[str]:
-    """All that may follow a stem, under any options."""
+    """Returns every ending that may follow a result's stem, under any options."""
     return [
         *(ending for format in FORMATS.values() for ending in format.written),
         *(f"-{track}{suffix}" for track in ("beats", *MEASURES) for suffix in (".csv", ".qrs")),
@@ -27,7 +31,7 @@ def endings() -> list[str]:
         "-markers.csv",
         *_FIRST_BYTES,
         OVERVIEW,
-        ESSENTIALS,
+        CACHED_ANALYSIS,
         SUMMARY,
     ]
 
@@ -44,7 +48,7 @@ def belongs_to_another(path: Path, stem: str) -> bool:
 
 
 def is_the_users(path: Path) -> bool:
-    """Whether a file that is named like one of our results is none."""
+    """Whether a file is the user's own, although it is named like one of our results."""
     for ending, start in _FIRST_BYTES.items():
         if path.name.endswith(ending) and not path.name.endswith(FORMATS["bids"].written):
             with path.open("rb") as file:
@@ -60,3 +64,58 @@ def earlier_results(folder: Path, stem: str) -> list[Path]:
     return [
         p for p in paths if p.exists() and not belongs_to_another(p, stem) and not is_the_users(p)
     ]
+
+
+def safe_stem(text: str, format: str = "") -> str:
+    """Makes text fit to be a stem in this ``--format``.
+
+    Each character that a file's name may not have becomes an underscore. For BIDS, the entity and the
+    ending that it adds are left out.
+    """
+    if format == "bids-physio":
+        text = re.sub(r"(_recording-[^\W_]+)?(_(physio|eeg|ieeg|meg|emg))?$", "", text, count=1)
+    return re.sub(r"[^A-Za-z0-9_-]" if format == "wfdb" else r'[\x00-\x1f<>:"/\\|?*]', "_", text)
+
+
+def own_stem(path: Path) -> str:
+    """Returns a file's stem, without the ending of gzip or that of BIDS, which ours replaces."""
+    stem = Path(inner_name(path)).stem
+    return safe_stem(stem.removesuffix("_physio") if path.suffix == ".gz" else stem)
+
+
+def unique_stems(paths: Sequence[Path], format: str) -> list[str]:
+    """Gives each file its own stem. Files of the same name get their extension, their folder or a number."""
+    stems = [safe_stem(own_stem(path), format) for path in paths]
+    counts = Counter(stem.lower() for stem in stems)
+    beside = Counter(path.with_suffix("") for path in paths)
+    taken = {stem.lower() for stem in stems if counts[stem.lower()] == 1}
+    for index, (path, stem) in enumerate(zip(paths, stems)):
+        if counts[stem.lower()] > 1:
+            has_twin = beside[path.with_suffix("")] > 1
+            base = (
+                f"{stem}_{path.suffix[1:]}" if has_twin else f"{path.absolute().parent.name}_{stem}"
+            )
+            stems[index] = unused_stem(safe_stem(base, format), taken)
+    return _without_shared_results(stems)
+
+
+def unused_stem(base: str, taken: set[str]) -> str:
+    """Returns ``base``, with a number if that is needed to make it new.
+
+    It is added to ``taken``, which is in lower case.
+    """
+    stem, number = base, 1
+    while stem.lower() in taken:
+        number += 1
+        stem = f"{base}_{number}"
+    taken.add(stem.lower())
+    return stem
+
+
+def _without_shared_results(stems: list[str]) -> list[str]:
+    """Changes stems whose results would clash, as the fetal beats of ``a`` and the beats of ``a-fetal`` do."""
+    taken = {stem.lower() for stem in stems}
+    for index, stem in enumerate(stems):
+        while taken & set(owners(f"{stems[index].lower()}-beats.csv")) - {stem.lower()}:
+            stems[index] += "_"
+    return stems

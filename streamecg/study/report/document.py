@@ -1,17 +1,29 @@
-"""The HTML report of a study: one file that needs nothing else, with the doubtful recordings first."""
+"""Writes a study's HTML report as one self-contained file, with the recordings to check first."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
 from typing import NamedTuple
 
+from streamecg.core.beat_row import Reason
 from streamecg.core.errors import StreamEcgError
+from streamecg.io.files.text.writer import Row
 from streamecg.study.design import Design
+from streamecg.study.measuring import Findings
+from streamecg.study.report.drawing import as_svg, clock
 from streamecg.study.report.methods import all_settings, methods_paragraph
-from streamecg.study.report.parts import BLUE, ORANGE, figure
-from streamecg.study.report.section import listing
+from streamecg.study.report.panels import BLUE, ORANGE, figure, headline, raw_and_clean, tachogram
 from streamecg.study.table import Entry
 from streamecg.system.atomic_write import replacing
+
+# The epoch table's title and digits for each number.
+_NUMBERS = {
+    "beats": ("Beats", 0), "coverage": ("Coverage, %", 1), "hr": ("HR, bpm", 1), "rmssd": ("RMSSD, ms", 1),
+    "sdnn": ("SDNN, ms", 1), "lf": ("LF, ms²", 0), "hf": ("HF, ms²", 0), "breathing_rate": ("Breaths, /min", 1),
+    "ectopic": ("Ectopic, %", 1), "corrected": ("Corrected", 0),
+}  # fmt: skip
+_MOST_EPOCHS, _MOST_EDITS = 60, 40
 
 _START = '<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><meta name="generator" content="streamecg">'
 # The browser is to run nothing and fetch nothing, whatever a name or a marker holds.
@@ -34,8 +46,66 @@ Research use only; not a medical device.</p>"""
 _HEADINGS = '<th>Recording</th><th class="n">Lowest coverage, %</th><th class="n">Corrected</th><th>Why</th>'
 
 
+def section_of(findings: Findings) -> str:
+    """Returns the HTML of a recording's section, below its heading."""
+    analysis, summary = findings.analysis, findings.summary
+    parts = [f"<p>{escape(headline(findings))}</p>", _listing(summary["notes"])]
+    if len(analysis.table):
+        parts.append(as_svg([tachogram(findings)], "Beat-by-beat intervals", 1000, 150, "ms"))
+    parts.append('<div class="strips">')
+    for strip in analysis.strips[::-1]:
+        raw, clean = raw_and_clean(strip, findings)
+        title, drawing = raw.title, as_svg([raw, clean], raw.title, 490, 75)
+        parts.append(f"<figure><figcaption>{escape(title)}</figcaption>{drawing}</figure>")
+    reasons = Counter(analysis.table["reason"][1:].tolist())
+    unused = {Reason(reason).word: count for reason, count in sorted(reasons.items()) if reason}
+    edits = _first([words for *_, words in analysis.edits], _MOST_EDITS)
+    parts += [
+        "</div><dl>",
+        f"<dt>Beats by label</dt><dd>{_counts(summary['beats_by_class']) or 'not labelled'}</dd>",
+        f"<dt>Unused intervals</dt><dd>{_counts(unused) or 'none'}</dd>",
+        f"<dt>Corrected</dt><dd>{escape('; '.join(edits)) or 'nothing'}</dd></dl>",
+        _epoch_table(findings.rows),
+    ]
+    return "\n".join(parts)
+
+
+def _listing(texts: Iterable[str]) -> str:
+    return f'<ul class="notes">{"".join(f"<li>{escape(text)}</li>" for text in texts)}</ul>'
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return escape(", ".join(f"{name} {count}" for name, count in counts.items()))
+
+
+def _first(items: Sequence[str], most: int) -> list[str]:
+    return [*items[:most], f"and {len(items) - most} more"] if len(items) > most else [*items]
+
+
+def _epoch_table(rows: Sequence[Row]) -> str:
+    if not rows:
+        return "<p>It has no epoch.</p>"
+    titles = "".join(f'<th class="n">{title}</th>' for title, _ in _NUMBERS.values())
+    lines = [f"<table><tr><th>Epoch</th><th>Time</th>{titles}<th>Flags</th></tr>"]
+    for row in rows[:_MOST_EPOCHS]:
+        numbers = "".join(
+            f'<td class="n">{figure(row[n], digits)}</td>' for n, (_, digits) in _NUMBERS.items()
+        )
+        lines.append(
+            f"<tr><td>{escape(row['marker'])}</td><td>{clock(row['start'])}&nbsp;to&nbsp;{clock(row['end'])}</td>"
+            f'{numbers}<td class="flags">{row["flags"]}</td></tr>'
+        )
+    lines.append("</table>")
+    if len(rows) > _MOST_EPOCHS:
+        lines.append(f"<p>Its file of epochs has {len(rows) - _MOST_EPOCHS} more.</p>")
+    return "".join(lines)
+
+
 class _Ranked(NamedTuple):
-    """Those that most need a look sort first. ``coverage`` is that of the recording or its worst epoch."""
+    """A recording's rank in the report, where those that most need a look sort first.
+
+    ``coverage`` is that of the recording or its worst epoch.
+    """
 
     urgency: int
     coverage: float
@@ -69,7 +139,7 @@ def _rank(number: int, entry: Entry) -> _Ranked:
     concerns = [flag for flag in _CONCERNS if flag in flags]
     coverage = min([outcome.summary["coverage"], *(row["coverage"] for row in outcome.epochs)])
     urgency = 2 if outcome.warnings or {"af", "vf"} & flags else 3 if concerns else 4
-    why = [f"{', '.join(concerns)}."] * bool(concerns) + outcome.warnings
+    why = [f"{', '.join(concerns)}.", *outcome.warnings] if concerns else outcome.warnings
     return _Ranked(urgency, coverage, number, " ".join(why), entry)
 
 
@@ -112,5 +182,5 @@ def _lines(entries: Sequence[Entry], design: Design) -> Iterator[str]:
             yield f"{entry.outcome.section}</section>"
     if summaries:
         yield f'<section id="methods"><h2>Methods</h2><p>{escape(methods_paragraph(summaries, design))}</p>'
-        yield f"{listing([f'Settings: {all_settings(summaries)}.'])}</section>"
+        yield f"{_listing([f'Settings: {all_settings(summaries)}.'])}</section>"
     yield "</body></html>"

@@ -12,7 +12,7 @@ import numpy as np
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.output import Output
-from streamecg.core.stage import Array
+from streamecg.core.stage import Array, mark_missing
 from streamecg.core.tracks import Track
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.heart.beat_table import ROW, BeatTable
@@ -20,8 +20,7 @@ from streamecg.io.files.recording import Marker, Recording
 from streamecg.measures import FETAL_BEATS
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
-from streamecg.study.markers import bad_stretches, read_markers
-from streamecg.study.review.stores import RowsOnDisk
+from streamecg.study.conditions import bad_stretches, read_markers
 from streamecg.system.progress import compiling_text
 from streamecg.timing.time_base import TimeBase
 
@@ -33,8 +32,39 @@ _MOST_ROWS_A_SECOND = 5
 _MEASURES = (FETAL_BEATS, "breathing", "rhythm", "waves")
 
 
+class RowsOnDisk:
+    """Samples as float32. What is not there yet is read from ``stand_in``, or else as NaN."""
+
+    start = 0
+
+    def __init__(self, path: Path, width: int, stand_in: "RowsOnDisk | None" = None) -> None:
+        self._path, self._width, self._stand_in = path, width, stand_in
+        self.end = 0
+        path.write_bytes(b"")
+
+    def append(self, rows: Array) -> None:
+        with self._path.open("ab") as file:
+            file.write(mark_missing(rows).astype(np.float32, order="C").data)
+        self.end += len(rows)
+
+    def read(self, first: int, end: int, columns: slice = slice(None)) -> Array:
+        low, high = max(first, 0), min(end, self.end)
+        if self._stand_in and high < end:
+            out = self._stand_in.read(first, end, columns)
+        else:
+            out = np.full((max(end - first, 0), self._width), np.nan, np.float32)[:, columns]
+        if low < high:
+            rows = np.fromfile(
+                self._path, np.float32, (high - low) * self._width, offset=4 * low * self._width
+            )
+            out[low - first : high - first] = rows.reshape(-1, self._width)[:, columns]
+        return out
+
+
 class Analysis:
-    """The samples come first, so that all of the recording can be seen while it is analysed.
+    """Reads and analyses a recording.
+
+    The samples are read first, so that all can be seen during the analysis.
 
     ``tracks`` have the time and then the fields, and ``shapes`` what breathing changes in each beat.
     ``beats`` has the table's rows. The samples are kept in a new folder within ``scratch``.
@@ -74,7 +104,7 @@ class Analysis:
 
     @property
     def progress(self) -> str:
-        """What it is doing, for the user."""
+        """Says what the analysis is doing, for the user."""
         if self.is_done or self.trouble:
             return ""
         if self.clean.end:
@@ -102,7 +132,7 @@ class Analysis:
                 yield block[first : first + step]
 
     def run(self) -> None:
-        """Does all the work, on this thread."""
+        """Reads and analyses the recording on the calling thread."""
         try:
             for block in self._blocks():
                 self.raw.append(block[:, self.plan.channels])

@@ -1,4 +1,4 @@
-"""Reads a text file of intervals or beat times as columns, and tells what each is."""
+"""Reads a text file of intervals or beat times as columns, and finds the role of each."""
 
 import math
 import re
@@ -10,9 +10,13 @@ import numpy as np
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
-from streamecg.io.files.text.cells import Dialect, clock_seconds
+from streamecg.io.files.delimited import (
+    DECIMAL_MARKS,
+    Dialect,
+    clock_seconds,
+    read_lines,
+)
 from streamecg.io.files.text.layout import CLOCK, NUMBER, WORDS, find_layout, is_blank
-from streamecg.io.files.text.rows import read_lines
 
 # What a column's title says that it is. The first that fits decides.
 _ROLES = {
@@ -32,11 +36,13 @@ _UNITS = {
 # Codes take few values, or keep each for a while. Numbers that do neither are measurements.
 _FEW_VALUES, _CHANGING_SHARE = 12, 0.5
 _HEAD_LINES, _LONGEST_UNIT, _DAY_SECONDS = 3000, 4, 86_400
-_DECIMALS = {"point": ".", "comma": ","}
 
 
 class Column(NamedTuple):
-    """``values`` are NaN where ``cells`` hold no number. ``role`` and ``unit`` are empty if unstated."""
+    """One column of a file of intervals.
+
+    ``values`` are NaN where ``cells`` hold no number. ``role`` and ``unit`` are empty if unstated.
+    """
 
     title: str
     role: str
@@ -60,7 +66,7 @@ def read_columns(path: Path, decimal: str | None) -> list[Column]:
     head = lines[:_HEAD_LINES]
     if 2 * sum(line.endswith(",") for line in head) > len(head):  # or "0.8," could be one number
         head = [line.rstrip(",") for line in head]
-    layout = find_layout(str(path), head, _DECIMALS.get(decimal or ""))
+    layout = find_layout(str(path), head, DECIMAL_MARKS.get(decimal))
     above = [line.lstrip("#% ") for line in lines[: layout.first] if line.strip()]
     dialect = _dialect_of(above[-1], layout.dialect) if above else layout.dialect
     rows = {
@@ -91,7 +97,7 @@ def read_columns(path: Path, decimal: str | None) -> list[Column]:
 
 
 def _dialect_of(heading: str, usual: Dialect) -> Dialect:
-    """Where most rows leave out their empty last cells, only the heading shows the separator."""
+    """Returns the dialect that the heading shows, which matters if most rows omit their empty last cells."""
     for separator in "\t;," if len(usual.split(heading)) == 1 else "":
         if sum(bool(_role_of(title)) for title in heading.split(separator)) > 1:
             return Dialect(separator, "." if separator == "," else usual.decimal)
@@ -99,7 +105,7 @@ def _dialect_of(heading: str, usual: Dialect) -> Dialect:
 
 
 def _titles(above: list[str], dialect: Dialect, usual_width: int, width: int) -> list[str]:
-    """From the line above the data; and the one before it, if the last holds only units."""
+    """Reads the titles from the line above the data, and from the one before it if that holds only units."""
     fitting: list[list[str]] = []
     for line in above[:-3:-1]:
         cells = dialect.split(line)

@@ -1,14 +1,15 @@
 """Works out a table's separator, decimal mark and first row from the start of the file."""
 
 import itertools
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
 from streamecg.core.channels import ChannelKind, kind_of
 from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.io.files.delimited import LEAD_OFF, SPREADSHEET_ERROR, Dialect, clock_seconds
 from streamecg.io.files.formats import readable_titles
-from streamecg.io.files.text.cells import LEAD_OFF, SPREADSHEET_ERROR, Dialect, clock_seconds
 
 NUMBER, CLOCK, WORDS, EMPTY = "n", "c", "w", "-"
 COMMENT_MARKS = ("#", "%", "//")
@@ -48,7 +49,7 @@ def is_lead_off(line: str) -> bool:
 
 
 def _shared_width(lines: list[str], dialect: Dialect) -> int | None:
-    """Where many rows have more cells than many others, the number that both have."""
+    """Returns the number of cells that all rows share, if many rows have more cells than many others."""
     widths = Counter(len(dialect.split(line)) for line in lines)
     usual = [width for width, count in widths.items() if count > max(len(lines) // 10, 5)]
     return min(usual) if len(usual) > 1 and min(usual) > 1 else None
@@ -61,7 +62,7 @@ def _kinds(line: str, dialect: Dialect) -> str:
         value = dialect.number(cell)
         if value is None:
             return WORDS if clock_seconds(cell) is None else CLOCK
-        return NUMBER if value == value else EMPTY
+        return EMPTY if math.isnan(value) else NUMBER
 
     return "".join(map(kind, dialect.split(line)))
 
@@ -99,7 +100,7 @@ def _score_dialect(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[floa
 def _first_row(
     lines: list[tuple[int, str]], dialect: Dialect, usual: str, shared: int | None
 ) -> int | None:
-    """Data begins where rows fit in their ``shared`` columns and go on fitting, as a preamble's do not."""
+    """Finds where the data begins: where rows fit in their ``shared`` columns and go on fitting."""
     run = 0
     for position, (_, line) in enumerate(lines):
         kinds = _kinds(line, dialect)
@@ -115,7 +116,7 @@ def _first_row(
 
 
 def _may_be_first(line: str, kinds: str) -> bool:
-    """Whether it has a value, or says that one is missing."""
+    """Whether a line has a value, or says that one is missing."""
     is_missing = re.match(r"\W*nan", line, re.I) or SPREADSHEET_ERROR.match(line)
     return NUMBER in kinds or CLOCK in kinds or bool(is_missing) or is_lead_off(line)
 

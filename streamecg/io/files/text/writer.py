@@ -1,14 +1,32 @@
-"""Writes the cleaned signal and the markers as CSV."""
+"""Writes CSV files: the cleaned signal, the markers, and any rows of numbers and text."""
 
 import csv
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from streamecg.core.signal import standard_unit
 from streamecg.io.files.clean_signal import CleanSignal, as_inert_cell
 from streamecg.io.files.recording import Marker
+
+Row = dict[str, Any]
+
+
+def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
+    """Writes rows as CSV, and leaves a cell empty if a row lacks it."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, str):
+            return as_inert_cell(value)
+        return "NaN" if math.isnan(value) else f"{value:.8g}"
+
+    with path.open("w", encoding="utf-8", newline="", errors="replace") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(columns)
+        table.writerows([cell(row.get(column, "")) for column in columns] for row in rows)
 
 
 def write_csv(stem: Path, clean: CleanSignal) -> list[str]:
