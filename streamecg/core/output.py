@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any, get_type_hints
 
 import numpy as np
@@ -72,6 +73,8 @@ class Output:
     markers: list[tuple[float, str, float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     models: dict[str, str] = field(default_factory=dict)
+    # Not public: the same rows as ``clean``, of the channels that windows and reports draw.
+    drawn: Array = field(default_factory=partial(np.empty, (0, 0)))
 
     def __repr__(self) -> str:
         rows, channels = np.shape(self.clean)[0], np.shape(self.clean)[-1]

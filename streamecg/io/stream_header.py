@@ -181,6 +181,6 @@ def is_plausible(header: StreamHeader) -> bool:
         header.is_signal
         and not header.is_ours
         and is_supported_rate(header.info.fs)
-        and role_of(header.info.kind) is not Role.AUXILIARY
+        and kind_of(header.info.kind) is not ChannelKind.AUXILIARY
         and not _NOT_BIOPOTENTIAL.search(header.info.kind.lower())
     )

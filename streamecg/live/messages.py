@@ -4,6 +4,7 @@ Sample indices and times run on across reconnections and changes of settings.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, Literal, NamedTuple
@@ -53,6 +54,7 @@ class Layout(NamedTuple):
     title: str = ""
     measures: tuple[Track, ...] = ()
     preset: str = "ecg"
+    ecg_beside_eeg: Sequence[int] = ()
 
 
 class PulseTiming(NamedTuple):

@@ -354,6 +354,7 @@ class PipelineManager:
             self._name or self._origin.title,
             tuple(measure_tracks(pipeline)),
             plan.settings.preset,
+            plan.table.ecg_beside_eeg,
         )
         self._reporter.send(layout)
         self._choose_spectra(pipeline)

@@ -149,14 +149,11 @@ class Pipeline:
     def _run(self, block: Array, *, last: bool) -> Output:
         if self.scheduler.has_ended:
             raise SettingsError("The pipeline was flushed; call reset() before using it again.")
-        given_out = self.scheduler.given_out(self.scheduler.clean(block, last=last), block)
+        drawn = self.scheduler.clean(block, last=last)
+        given_out = np.ascontiguousarray(self.scheduler.given_out(drawn, block))
         first, self._given_out = self._given_out, self._given_out + len(given_out)
-        return replace(
-            self.scheduler.run_all(),
-            clean=np.ascontiguousarray(given_out),
-            info=self.clean_info,
-            first=first,
-        )
+        out = self.scheduler.run_all()
+        return replace(out, clean=given_out, drawn=drawn, info=self.clean_info, first=first)
 
 
 def models_of(plan: Plan) -> dict[str, str]:

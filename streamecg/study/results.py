@@ -143,13 +143,13 @@ class Results:
         self._table = TableFiles(base, scratch / "intervals")
         self._kept = {name: Spool(scratch / f"of-{name}", 1 + len(_KEPT[name])) for name in _KEPT}
         self._shapes = Spool(scratch / "shapes", beat_shape.COLUMNS)
-        self._strips = StripChoice(pipeline.plan, info.fs, scratch / "raw")
+        self._strips = StripChoice(pipeline.plan, info.fs, scratch)
         self._summary = Summary(pipeline)
 
     def gather(self, progress: Progress | None) -> int:
         """Processes the whole recording; returns the number of samples."""
         for block, out in outputs(self._recording, self._pipeline):
-            self._strips.add(block)
+            self._strips.add(block, out.drawn)
             self._clean.append(out.clean)
             for name, spool in self._spectra.items():
                 spool.append(out.spectra[name].values)
@@ -215,7 +215,7 @@ class Results:
             units=[*info.units],
             markers=[*markers],
             warnings=self._summary.advice(self._clean.rows / info.fs),
-            strips=self._strips.chosen(self._clean, table, waves, fetal_times),
+            strips=self._strips.chosen(table, waves, fetal_times),
             waves=np.delete(waves, slice(1, 1 + len(BOUNDARIES)), axis=1),
             shapes=self._shapes.whole(),
             vf=vf,

@@ -284,16 +284,19 @@ class PaperWindow(MenuWindow):
         ):
             switch.setStyleSheet(switch_style(self.view.theme) if switch.isCheckable() else "")
 
-    def show_signal(self, shown: Shown, title: str, *, is_eeg: bool) -> None:
-        """Shows this signal's traces, with the gains that suit it."""
+    def show_signal(
+        self, shown: Shown, title: str, *, is_eeg: bool, ecg_rows: Sequence[int]
+    ) -> None:
+        """Shows this signal's traces, with the gains that suit it. ``ecg_rows`` hold an ECG beside EEG."""
         self.setWindowTitle(f"streamecg: {title}")
         # So that two participants' files are not offered the same name.
         self._file_stem = re.sub(r"\W+", "-", title).strip("-") or "streamecg"
+        self.traces.ecg_rows = [*ecg_rows]
         if shown is not self.traces.history:
             self.traces.show_history(shown)
             self.actions_by_name["Raw signal"].setChecked(shown.info.channels <= 2)
-        self.strip.legend.setHidden(is_eeg)
-        self.show_heart(not is_eeg)
+        self.strip.legend.setHidden(is_eeg and not ecg_rows)
+        self.show_heart(not is_eeg or bool(ecg_rows))
         if (gains := _EEG_GAINS if is_eeg else _ECG_GAINS) is not self._gains:
             self._gains = gains
             self.gain.clear()

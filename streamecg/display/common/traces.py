@@ -96,6 +96,8 @@ class Traces(QtWidgets.QWidget):
         self.history: Shown | None = None
         self.lead: int | None = None
         self.only_lead = False
+        # The rows of an ECG beside EEG. Each has a gain of its own, as it is some twenty times larger.
+        self.ecg_rows: list[int] = []
         self.first_row = 0
         self.calipers: list[tuple[float, float]] = []
         self.scale = math.nan  # pixels for one unit
@@ -109,13 +111,21 @@ class Traces(QtWidgets.QWidget):
         self._centres = np.full((2, history.info.channels), np.nan)
         # Rows share one scale in the first channel's unit.
         sizes = [millivolts_per(unit) for unit in history.info.units]
-        self._factors = np.array([size / sizes[0] if size and sizes[0] else 1.0 for size in sizes])
-        self._millivolts = sizes[0]
-        widest = max(
-            self.fontMetrics().horizontalAdvance(f"▸{label}") for label in history.info.labels
+        self._unit_ratios = np.array(
+            [size / sizes[0] if size and sizes[0] else 1.0 for size in sizes]
         )
+        self._gains = np.ones(len(sizes))
+        self._millivolts = sizes[0]
+        names = [f"▸{label}" for label in history.info.labels]
+        names += [f"{names[row]} ×0.002" for row in self.ecg_rows]
+        widest = max(map(self.fontMetrics().horizontalAdvance, names))
         self.view.left = max(min(widest + 10, _WIDEST_NAME), LEFT)
         self.rescale()
+
+    @property
+    def _factors(self) -> Array:
+        """What each channel is multiplied by before ``scale``."""
+        return self._unit_ratios * self._gains
 
     @property
     def seconds(self) -> float:
@@ -144,7 +154,10 @@ class Traces(QtWidgets.QWidget):
         (start, y0), (end, y1) = self.calipers
         seconds = abs(end - start)
         rate = f" ({60 / seconds:.0f} bpm)" if seconds > 0.1 else ""
-        return f"{1000 * seconds:.0f} ms{rate}   {self._amount((y0 - y1) / self.scale)}"
+        gains = self._gains[self.rows]
+        place = ((y0 + y1) / 2 - TOP) / (self.height() - TOP - _BOTTOM)
+        gain = gains[min(max(int(place * len(gains)), 0), len(gains) - 1)]
+        return f"{1000 * seconds:.0f} ms{rate}   {self._amount((y0 - y1) / (self.scale * gain))}"
 
     def _amount(self, units: float) -> str:
         """An amplitude in the first channel's unit, as text."""
@@ -166,8 +179,10 @@ class Traces(QtWidgets.QWidget):
             _typical_range(thin(s, first, end, _FIT_RATE, rows)[1], pieces)
             for s in (history.clean, history.raw)
         ]
-        spans = (ranges[0][1] - ranges[0][0]) * self._factors[rows]
-        spans = spans[spans > 0]
+        all_spans = (ranges[0][1] - ranges[0][0]) * self._unit_ratios[rows]
+        has_own_gain = np.isin(np.arange(rows.start, rows.stop), self.ecg_rows)
+        has_own_gain &= not has_own_gain.all()
+        spans = all_spans[(all_spans > 0) & ~has_own_gain]
         if view.gain and self._millivolts:
             self.scale = view.gain * view.pixels_per_mm * self._millivolts
         elif len(spans):
@@ -179,6 +194,13 @@ class Traces(QtWidgets.QWidget):
                 self.scale = round_down(best) * unit
         elif not self.scale > 0:  # a flat line has no size, but must be seen
             self.scale = 10 * view.pixels_per_mm * (self._millivolts or 1e-6)
+        for row, span, is_own in zip(range(rows.start, rows.stop), all_spans, has_own_gain):
+            if not is_own:
+                self._gains[row] = 1.0
+            elif span > 0:
+                best = row_height / (span * self.scale)
+                if not _SMALLEST_SCALE < self._gains[row] / best < _LARGEST_SCALE:
+                    self._gains[row] = round_down(best)
         for centres, (low, high) in zip(self._centres, ranges):
             middle = (low + high) / 2
             pixels_off = np.abs(middle - centres[rows]) * self.scale * self._factors[rows]
@@ -285,8 +307,9 @@ class Traces(QtWidgets.QWidget):
             painter.setPen(
                 QtGui.QColor(self.view.theme.accent if is_lead else self.view.theme.text)
             )
+            gain = "" if self._gains[row] == 1 else f" ×{self._gains[row]:g}"
             name = painter.fontMetrics().elidedText(
-                ("▸" if is_lead else "") + history.info.labels[row],
+                ("▸" if is_lead else "") + history.info.labels[row] + gain,
                 QtCore.Qt.TextElideMode.ElideMiddle,
                 self.view.left - 5,
             )

@@ -255,7 +255,9 @@ class MonitorWindow(PaperWindow):
             history.take_over(old)
         self.history = self.vitals.trend.history = self.biofeedback.history = history
         history.layout = layout
-        self.show_signal(history, layout.title or layout.info.name, is_eeg=layout.preset == "eeg")
+        ecg_rows = [*map(layout.channels.index, layout.ecg_beside_eeg)]
+        title = layout.title or layout.info.name
+        self.show_signal(history, title, is_eeg=layout.preset == "eeg", ecg_rows=ecg_rows)
         self.show_spectra(history, layout.settings["spectrum"])
         self.plots.canvas.hides_heart = (
             layout.preset == "fetal" and layout.settings["keep"] == "fetus"

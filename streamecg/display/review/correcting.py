@@ -172,7 +172,7 @@ class HeartBoxes(QtWidgets.QWidget):
         plan, labels = analysis.plan, analysis.recording.info.labels
         names = {
             c: labels[c] if labels.count(labels[c]) == 1 else f"{labels[c]} ({c})"
-            for c in plan.channels
+            for c in plan.table.drawn
         }
         self.lead.clear()
         self.lead.addItem("auto", "auto")

@@ -151,7 +151,9 @@ class RecordingWindow(PaperWindow):
         self.plots.canvas.hides_heart = settings.preset == "fetal" and settings.keep == "fetus"
         self.epochs.show_epochs([])
         self.overview.show_recording(self.recording)
-        self.show_signal(self.recording, title, is_eeg=settings.preset == "eeg")
+        table = self.recording.analysis.plan.table
+        ecg_rows = [*map(table.drawn.index, table.ecg_beside_eeg)]
+        self.show_signal(self.recording, title, is_eeg=settings.preset == "eeg", ecg_rows=ecg_rows)
         self.show_spectra(self.recording, settings.spectrum)
         analysis.start()
         self.follow_analysis()

@@ -55,7 +55,7 @@ class WholeRecording:
     @property
     def channel(self) -> int:
         """The row of the lead."""
-        channels = self.analysis.plan.channels
+        channels = self.analysis.plan.table.drawn
         return channels.index(self.analysis.lead) if self.analysis.lead in channels else 0
 
     @property

@@ -18,25 +18,30 @@ _SETTLING_SECONDS = 20.0
 
 
 class StripChoice:
-    """Chooses a report's strips at the end, and keeps the leads' raw samples on disk until then."""
+    """Chooses a report's strips at the end, and keeps the leads' samples on disk until then."""
 
     def __init__(self, plan: Plan, fs: float, scratch: Path) -> None:
         self._plan, self._fs = plan, fs
-        self._channels = [
-            *dict.fromkeys([plan.shown, *(c for c in plan.leads if c in plan.channels)])
-        ]
-        self._raw = Spool(scratch, len(self._channels), np.float32)
+        drawn = plan.table.drawn
+        self._channels = [*dict.fromkeys([plan.shown, *(c for c in plan.leads if c in drawn)])]
+        self._drawn_columns = [*map(drawn.index, self._channels)]
+        self._raw, self._clean = (
+            Spool(scratch / name, len(self._channels), np.float32)
+            for name in ("raw-strips", "clean-strips")
+        )
 
-    def add(self, block: Array) -> None:
+    def add(self, block: Array, drawn: Array) -> None:
+        """Takes a block of input, and the cleaned samples of the drawn channels that it made ready."""
         self._raw.append(mark_missing(block[:, self._channels]))
+        self._clean.append(drawn[:, self._drawn_columns])
 
-    def chosen(self, clean: Spool, table: Array, waves: Array, fetal: Array | None) -> list[Strip]:
+    def chosen(self, table: Array, waves: Array, fetal: Array | None) -> list[Strip]:
         """A typical strip, and then the worst if there are beats and room for another.
 
         ``table`` has ``JUDGED`` rows, ``waves`` those of its track, and ``fetal`` a fetus's beats' times.
         """
-        size = min(round(_STRIP_SECONDS / self._plan.signal_scale * self._fs), clean.rows)
-        firsts = np.arange(0, clean.rows - size + 1, size)
+        size = min(round(_STRIP_SECONDS / self._plan.signal_scale * self._fs), self._clean.rows)
+        firsts = np.arange(0, self._clean.rows - size + 1, size)
         starts, seconds = firsts / self._fs, size / self._fs
         present = self._present(size)[: len(firsts)]
         spoilt = _spoilt_share(table, starts, seconds)
@@ -51,7 +56,7 @@ class StripChoice:
             badness[choices["Typical"]] = -np.inf
             choices["Worst"] = badness.argmax()
         return [
-            self._strip(title, int(firsts[at]), size, clean, table, waves, fetal)
+            self._strip(title, int(firsts[at]), size, table, waves, fetal)
             for title, at in choices.items()
         ]
 
@@ -68,7 +73,6 @@ class StripChoice:
         title: str,
         first: int,
         size: int,
-        clean: Spool,
         table: Array,
         waves: Array,
         fetal: Array | None,
@@ -94,9 +98,7 @@ class StripChoice:
             channel,
             start,
             self._raw.between(first, first + size)[:, self._channels.index(channel)],
-            clean.between(first, first + size)[:, self._plan.given_out.index(channel)].astype(
-                np.float32
-            ),
+            self._clean.between(first, first + size)[:, self._channels.index(channel)],
             shown,
             [span for span in unused if span[0] < span[1]],
             boundaries,

@@ -76,7 +76,7 @@ class Analysis:
         self.recording = recording
         self.plan = make_plan(recording.info, settings)
         self.time_base = TimeBase(self.plan.heart_scale)
-        self.info = recording.info.pick(self.plan.channels)
+        self.info = recording.info.pick(self.plan.table.drawn)
         self._folder = Path(tempfile.mkdtemp(dir=scratch))
         self.raw = RowsOnDisk(self._folder / "raw", self.info.channels)
         self.clean = RowsOnDisk(self._folder / "clean", self.info.channels, self.raw)
@@ -135,7 +135,7 @@ class Analysis:
         """Reads and analyses the recording on the calling thread."""
         try:
             for block in self._blocks():
-                self.raw.append(block[:, self.plan.channels])
+                self.raw.append(block[:, self.plan.table.drawn])
             self.markers, unread = read_markers(self.recording)
             self.recording.notes += unread
             self._analyse()
@@ -203,4 +203,4 @@ class Analysis:
         self.hint = next((event.detail for event in out.events if event.kind == "hint"), self.hint)
         self._leads.update(beat.lead for beat in out.labelled)
         self.lead = max(self._leads, key=self._leads.__getitem__, default=self.lead)
-        self.clean.append(out.clean)
+        self.clean.append(out.drawn)
