@@ -1,2 +1,2 @@
 # Raise it whenever results change; tests/test_version.py notices when they have.
-VERSION = "0.2.0"
+VERSION = "0.3.0"

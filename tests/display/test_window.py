@@ -16,7 +16,7 @@ from streamecg import read, synthetic_ecg
 from streamecg.display.common.shown import RecentRows
 from streamecg.display.common.small_plots import PLOTS
 from streamecg.display.common.spectrum_panel import shades
-from streamecg.display.common.traces import thin
+from streamecg.display.common.traces import TOP, thin
 from streamecg.display.common.viewport import LEFT
 from streamecg.display.live.history import Signal
 from streamecg.display.live.window import MonitorWindow
@@ -375,6 +375,19 @@ def test_a_frozen_window_holds_up_nothing_and_none_is_left_behind(tmp_path, endi
         monitor.wait(30)
         until(lambda: not window.is_running() or window.status() == psutil.STATUS_ZOMBIE)
     assert len(read(tmp_path / "r.xdf")[0]) == len(x)
+
+
+def test_an_ecg_beside_eeg_is_drawn_within_its_row_and_measured_in_its_unit(shown):
+    shown.start(("Fp1", "Cz", "O1", "ECG"))
+    eeg = 0.01 * np.random.default_rng(0).standard_normal((2500, 3))
+    shown.feed(np.c_[eeg, ecg := synthetic_ecg(10, 250).signal])
+    traces = shown.window.traces
+    assert (traces.history.info.labels[traces.lead], traces.rows) == ("ECG", slice(0, 4))
+    row = (traces.height() - TOP - 22) / 4
+    drawn = np.ptp(ecg) * traces.scale * traces._factors[3]
+    assert 0.3 * row < drawn < 1.3 * row and 0.3 * row < np.ptp(eeg) * traces.scale
+    traces.calipers = [(1.0, TOP + 3.5 * row + drawn / 2), (1.0, TOP + 3.5 * row - drawn / 2)]
+    assert f"{np.ptp(ecg):.3g} mV" in traces.measurement()
 
 
 def test_a_change_of_theme_reaches_every_label_at_once(shown):

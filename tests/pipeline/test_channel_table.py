@@ -1,6 +1,7 @@
 """Each channel is cleaned as its kind needs, and an ECG beside EEG changes nothing of the EEG."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -73,4 +74,5 @@ def test_the_cleaned_outlet_carries_the_table():
 def test_the_reports_strips_show_the_ecg(tmp_path):
     np.savez(tmp_path / "a.npz", x=X, fs=250, labels=LABELS)
     invoke("process", tmp_path / "a.npz", "--out", tmp_path / "out", "--plot")
-    assert "Typical 10 s of ECG" in (tmp_path / "out/report.html").read_text("utf-8")
+    report = (tmp_path / "out/report.html").read_text("utf-8")
+    assert re.search(r"Typical 10 s, from [\d:]+, ECG", report)

@@ -1,6 +1,7 @@
 """Drives real Qt windows, off screen."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 import pyqtgraph as pg
@@ -80,7 +81,7 @@ class Harness:
         self.send(
             Layout(
                 pipeline.info,
-                pipeline.plan.channels,
+                pipeline.plan.table.drawn,
                 settings.as_dict(),
                 [],
                 0,
@@ -89,14 +90,24 @@ class Harness:
                 "",
                 tracks,
                 preset,
+                pipeline.plan.table.ecg_beside_eeg,
             )
         )
 
     def feed(self, samples):
         self._feed.add_input(samples)
-        self._feed.add_output(self.pipeline.process(samples))
+        out = self.pipeline.process(samples)
+        self._feed.add_output(replace(out, clean=out.drawn))
         self.send(self._feed.take())
-        self.send(Status("<b>dev</b>", rate=250, delay=0.001, vitals=self.pipeline.vitals, lead=0))
+        self.send(
+            Status(
+                "<b>dev</b>",
+                rate=250,
+                delay=0.001,
+                vitals=self.pipeline.vitals,
+                lead=self.pipeline.plan.leads[0] if self.pipeline.plan.table.ecg_beside_eeg else 0,
+            )
+        )
         self.window.refresh()
         self.window.traces.rescale()
         self.window.grab()

@@ -75,6 +75,7 @@ def latency(seconds=12):
         "MNE-LSL's inlet, two filters": [*PEERS, "mne_lsl", "{}"],
         "streamecg": _HEADLESS,
         "`--denoise on`": [*_HEADLESS, "--denoise", "on"],
+        "`--reference 11`": [*_HEADLESS, "--reference", "11"],
         "`--at 50`": [*_HEADLESS, "--at", "50"],
         "`--spectrum none`": [*_HEADLESS, "--spectrum", "none"],
         "with the window": [*_RUN, "{}"],
