@@ -6,13 +6,13 @@ Each function takes one-dimensional arrays, and can be called from Python or fro
 import math
 
 from streamecg.core.stage import Array
-from streamecg.dsp.jit import inner_kernel
+from streamecg.dsp.jit import inner_kernel, shared_kernel
 
 # Added to a divisor, so that a flat signal gives 0 and not NaN.
 TINY = 1e-300
 
 
-@inner_kernel
+@shared_kernel
 def dot(a: Array, b: Array) -> float:
     """The sum of products over the length of ``a``, without the call to BLAS."""
     total = 0.0

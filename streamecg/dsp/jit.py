@@ -1,5 +1,6 @@
 """How kernels are compiled."""
 
+import os
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
@@ -7,9 +8,13 @@ from typing import Any, TypeVar, cast
 from streamecg.core.errors import StreamEcgError
 from streamecg.system.advice import advice
 
-try:
-    from numba import njit, typeof
+# numba builds an error message for each overload that it rejects, and colouring those is slow.
+os.environ.setdefault("NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING", "1")
 
+try:
+    from numba import typeof
+
+    from streamecg.dsp.compiler import dispatcher_for
     from streamecg.dsp.kernel_cache import KernelCache
 except (ImportError, OSError) as error:
     raise StreamEcgError(f"numba could not be loaded ({error}). {advice('numba')}") from error
@@ -35,14 +40,14 @@ class _Kernel:
 
     @cached_property
     def _for_python(self) -> Any:
-        dispatcher = njit(**self._options)(self._function)
+        dispatcher = dispatcher_for(self._function, self._options)
         dispatcher._cache = KernelCache(self._function)
         return dispatcher
 
     @cached_property
     def _for_kernels(self) -> Any:
         options: dict[str, Any] = self._options | {"no_cpython_wrapper": True}
-        return njit(**options)(self._function)
+        return dispatcher_for(self._function, options)
 
     @property
     def _numba_type_(self) -> Any:
@@ -73,6 +78,14 @@ def inner_kernel(function: F) -> F:
 def inline_kernel(function: F) -> F:
     """An ``inner_kernel`` that is always inlined, for a step whose call costs as much as its work."""
     return _compile(function, fastmath=_REORDER, _nrt=False, forceinline=True)
+
+
+def shared_kernel(function: F) -> F:
+    """An ``inner_kernel`` that is never inlined, for a loop that is called from many places.
+
+    Each inlined copy would be vectorised and compiled anew.
+    """
+    return _compile(function, fastmath=_REORDER, _nrt=False, forceinline=False, noinline=True)
 
 
 def vector_kernel(function: F) -> F:

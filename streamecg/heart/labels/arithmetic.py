@@ -3,10 +3,10 @@
 import math
 
 from streamecg.core.stage import Array
-from streamecg.dsp.jit import inner_kernel
+from streamecg.dsp.jit import inner_kernel, shared_kernel
 
 
-@inner_kernel
+@shared_kernel
 def mean(values: Array) -> float:
     total = 0.0
     for value in values:
@@ -14,7 +14,7 @@ def mean(values: Array) -> float:
     return total / len(values)
 
 
-@inner_kernel
+@shared_kernel
 def squared_distance(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(len(a)):
@@ -34,7 +34,7 @@ def log_ratio(a: float, b: float, limit: float) -> float:
     return min(max(math.log((a + 1e-150) / (b + 1e-150)), -limit), limit)
 
 
-@inner_kernel
+@shared_kernel
 def quantile(values: Array, share: float) -> float:
     """The value that would stand at this share of the way if they were sorted."""
     rank = int(share * len(values))
@@ -48,7 +48,7 @@ def quantile(values: Array, share: float) -> float:
     return math.nan
 
 
-@inner_kernel
+@shared_kernel
 def median_among(values: Array, chosen: Array, scratch: Array) -> float:
     """The median of the values where ``chosen`` is true."""
     count = 0
@@ -58,7 +58,7 @@ def median_among(values: Array, chosen: Array, scratch: Array) -> float:
     return quantile(scratch[:count], 0.5)
 
 
-@inner_kernel
+@shared_kernel
 def mean_among(rows: Array, chosen: Array, out: Array) -> None:
     """Fills ``out`` with the mean of the rows where ``chosen`` is true."""
     count = 0
