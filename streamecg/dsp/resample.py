@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.dsp.jit import vector_kernel
+from streamecg.dsp.jit import inner_kernel
 from streamecg.dsp.missing import usable
 from streamecg.dsp.ring_buffer import RingBuffer
 
@@ -87,18 +87,22 @@ class Excerpts:
     def piece(self, channel: int, time: float, count: int) -> Array:
         """``count`` samples from ``time`` on, with NaN where the stream has none."""
         out, held = np.empty(count), self._samples
-        _cut(held.rows, channel, time * self._fs, held.start, self._step, self._table, out)
+        lead = np.full(int(count * self._step) + self._table.shape[1] + 2, np.nan)
+        _cut(held.rows, channel, time * self._fs, held.start, self._step, self._table, lead, out)
         return out
 
 
-@vector_kernel
+@inner_kernel
 def _cut(
-    rows: Array, channel: int, first: float, start: int, step: float, table: Array, out: Array
-) -> None:
-    """Fills ``out`` from the sample position ``first`` on. ``rows[0]`` is sample ``start``."""
+    rows: Array, channel: int, first: float, start: int, step: float, table: Array, lead: Array,
+    out: Array,
+) -> None:  # fmt: skip
+    """Fills ``out`` from the sample position ``first`` on.
+
+    ``rows[0]`` is sample ``start``. ``lead`` is scratch space for the input, and comes full of NaN.
+    """
     width = table.shape[1]
     low = math.floor(first) + 1 - width // 2 - start
-    lead = np.full(int(len(out) * step) + width + 2, np.nan)
     for i in range(max(-low, 0), min(len(lead), len(rows) - low)):
         lead[i] = rows[low + i, channel]
     for k in range(len(out)):
@@ -120,7 +124,7 @@ def _filter_table(fs: float, cutoff: float, half: int, beta: float) -> Array:
     return taps / taps.sum(axis=1, keepdims=True)
 
 
-@vector_kernel
+@inner_kernel
 def _interpolate(
     held: Array, start: int, first: int, step: float, table: Array, out: Array
 ) -> None:

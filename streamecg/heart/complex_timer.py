@@ -97,18 +97,17 @@ class ComplexTimer:
 @kernel
 def _band_pass(samples: Array, lead: int, sections: Array) -> Array:
     """The filters start afresh after a missing sample, and give NaN for it."""
-    out, state, level = np.full(len(samples), np.nan), np.zeros((2, 2)), np.nan
+    out, level = np.empty(len(samples)), np.nan
+    high_1 = high_2 = low_1 = low_2 = 0.0
     for n in range(len(samples)):
         if not usable(samples[n, lead]):
-            state[:], level = 0.0, np.nan
+            out[n] = level = np.nan
+            high_1 = high_2 = low_1 = low_2 = 0.0
             continue
-        level = samples[n, lead] if level != level else level
-        value = samples[n, lead] - level
-        for k in range(2):
-            value, state[k, 0], state[k, 1] = biquad.step(
-                sections[k], value, state[k, 0], state[k, 1]
-            )
-        out[n] = value
+        if math.isnan(level):
+            level = samples[n, lead]
+        value, high_1, high_2 = biquad.step(sections[0], samples[n, lead] - level, high_1, high_2)
+        out[n], low_1, low_2 = biquad.step(sections[1], value, low_1, low_2)
     return out
 
 
@@ -147,8 +146,9 @@ def _match(wide: Array, template: Array, count: float) -> tuple[float, int]:
 @kernel
 def _best_match(wide: Array, state: Record) -> tuple[int, int]:
     """The commonest shape that fits about as well as any, or -1; and the mark's move to fit it."""
-    matches, moves, best = np.zeros(_SHAPES), np.zeros(_SHAPES, np.int64), 0.0
+    matches, moves, best = np.empty(_SHAPES), np.empty(_SHAPES), 0.0
     for s in range(_SHAPES):
+        matches[s] = moves[s] = 0.0
         if state.counts[s]:
             matches[s], moves[s] = _match(wide, state.templates[s], state.counts[s])
             best = max(best, matches[s])
@@ -158,7 +158,7 @@ def _best_match(wide: Array, state: Record) -> tuple[int, int]:
         fits = matches[s] > 0 and matches[s] > best - margin
         if fits and (slot < 0 or state.counts[s] > state.counts[slot]):
             slot = s
-    return slot, moves[slot]
+    return slot, int(moves[slot])
 
 
 @kernel
@@ -191,7 +191,8 @@ def _time_beat(
                 s if state.counts[s] < state.counts[slot] else slot,
                 max(newest, state.numbers[s]),
             )
-        state.counts[slot], state.templates[slot], state.numbers[slot] = 0.0, 0.0, newest + 1
+        state.counts[slot], state.numbers[slot] = 0.0, newest + 1
+        state.templates[slot, :] = 0.0
     else:
         place += move * step
         for _ in range(2):
@@ -200,7 +201,10 @@ def _time_beat(
             )
             place += min(max(late, -1.0), 1.0) * step
         anchor = place + (_PULL * (mark - place) if abs(mark - place) < _NEAR * step else 0.0)
-        if state.counts[slot] < _RARE * state.counts.max():
+        commonest = 0.0
+        for count in state.counts:  # ``counts.max()`` is slow to compile
+            commonest = max(commonest, count)
+        if state.counts[slot] < _RARE * commonest:
             place, anchor, error = mark, mark, math.hypot(error, (mark - place) / step)
     for s in range(_SHAPES):
         state.counts[s] = _FADE * state.counts[s] + (s == slot)
