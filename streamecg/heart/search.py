@@ -99,7 +99,9 @@ class BeatSearch:
         row = unlabelled_row(timed, self._fs, lead, self._last_beats_lead, timing)
         self._last_beats_lead = lead
         is_poor = fault == "noisy" or (fault == "no beats" and detection.quality < USABLE)
-        return Candidate(detection, row._replace(gives_rate=not (is_poor or miscount.is_false)))
+        if is_poor or miscount.is_false:
+            row = row._replace(gives_rate=False)
+        return Candidate(detection, row)
 
     def _change_status(self, status: LeadStatus, found: Findings) -> None:
         before, self.status = self.status, status

@@ -37,17 +37,19 @@ def _hold_spikes(samples: Array, fade: float, states: Array, out: Array) -> None
     for c in range(len(states)):
         s = states[c]
         older, old, median, output, largest = s.older, s.old, s.median, s.output, s.largest
+        foot = s.foot
         for n in range(len(samples)):
             value = samples[n, c]
             if not usable(old):
                 older, old, median, output, largest = value, value, value, value, 0.0
             # The first complex of all has no other to go by, but its own foot announces it.
-            limit = _WILD * max(largest, s.foot)
+            limit = _WILD * max(largest, foot)
             is_held = output == old and abs(value - old) > limit and usable(value)
-            out[n, c] = old if is_held else value
-            s.foot, output = abs(out[n, c] - output), out[n, c]
+            out[n, c] = passed = old if is_held else value
+            foot, output = abs(passed - output), passed
             middle = max(min(older, old), min(max(older, old), value))
             step = abs(middle - median)
             largest = max(largest * fade, min(step, _GROWTH * largest) if largest else step)
             older, old, median = old, value, middle
         s.older, s.old, s.median, s.output, s.largest = older, old, median, output, largest
+        s.foot = foot

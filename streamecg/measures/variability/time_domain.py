@@ -54,3 +54,13 @@ def time_domain(rr: Array, used: Array) -> tuple[float, float, float, float, flo
         math.sqrt(_variance(steps, step_total, step_squares) / 2),
         math.sqrt(_variance(steps, sum_total, sum_squares) / 2),
     )
+
+
+@kernel
+def time_domain_of_each(rr: Array, used: Array, edges: Array, out: Array) -> None:
+    """Fills a row of ``out`` with the fields of ``TimeDomain`` for each column (first, end) of ``edges``."""
+    for i in range(len(out)):
+        first, end = edges[0, i], edges[1, i]
+        values = time_domain(rr[first:end], used[first:end])
+        for j in range(len(values)):
+            out[i, j] = values[j]

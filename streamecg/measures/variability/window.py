@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from streamecg.core.results import Interval
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
-from streamecg.measures.variability.time_domain import TimeDomain, time_domain
+from streamecg.measures.variability.time_domain import TimeDomain, time_domain_of_each
 from streamecg.timing.time_base import TimeBase
 
 
@@ -62,9 +62,16 @@ class IntervalWindow:
 
     def at(self, times: ArrayLike) -> list[Intervals]:
         """The window at each of these times."""
-        held, ends = self.held, np.asarray(times)
-        firsts, lasts = held.times.searchsorted((ends - self._seconds, ends), "right").tolist()
-        return [*map(held.part, firsts, lasts)]
+        return [*map(self.held.part, *self._edges(times).tolist())]
 
     def time_domain(self, times: ArrayLike) -> list[TimeDomain]:
-        return [TimeDomain(*time_domain(rr, used)) for _, rr, used in self.at(times)]
+        """Returns the time-domain measures of the window at each of these times."""
+        edges, (_, rr, used) = self._edges(times), self.held
+        out = np.empty((edges.shape[1], len(TimeDomain._fields)))
+        time_domain_of_each(rr, used, edges, out)
+        return [*map(TimeDomain._make, out.tolist())]
+
+    def _edges(self, times: ArrayLike) -> Array:
+        """Returns two rows of indices into ``held``: where each window begins, and where it ends."""
+        ends = np.asarray(times)
+        return self._columns[0].rows.searchsorted((ends - self._seconds, ends), "right")
