@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from streamecg.core.signal import SignalInfo
-from streamecg.dsp.decimate import decimate
+from streamecg.dsp.resample import decimate
 from streamecg.live.rebuild import live_parts
 from streamecg.measures.variability.extended import extended_measures
 from streamecg.measures.variability.indices import measure

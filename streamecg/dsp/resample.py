@@ -1,6 +1,9 @@
-"""Streaming change of sampling rate by any ratio."""
+"""Changes the sampling rate of a stream by any ratio, and decimates a signal that is too fast for the
+stages.
+"""
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -140,3 +143,22 @@ def _interpolate(
             for i in range(width):
                 total += table[phase, i] * held[c, np.uint64(at + i)]
             out[k, c] = total if usable(total) else np.nan
+
+
+_LOWEST_RESULT = 2000
+
+
+def decimated_rate(fs: float) -> float:
+    """A whole fraction of ``fs`` from 2 to 4 kHz, and a whole number if one is."""
+    rates = [
+        fs / factor for factor in range(int(fs / _LOWEST_RESULT), int(fs / 2 / _LOWEST_RESULT), -1)
+    ]
+    return next((rate for rate in rates if rate.is_integer()), rates[0])
+
+
+def decimate(blocks: Iterable[Array], fs: float, channels: int) -> Iterator[Array]:
+    """The blocks at ``decimated_rate``, flat to a quarter of that rate and with no delay."""
+    rate = decimated_rate(fs)
+    resampler = Resampler(fs, rate, channels, cutoff=0.4 * rate, reach=8 / rate, beta=7)
+    yield from map(resampler.process, filter(len, blocks))
+    yield resampler.flush()

@@ -19,7 +19,7 @@ from streamecg.dsp.jit import Record, kernel
 from streamecg.dsp.missing import usable
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.heart.detection.detector import BeatDetector, Detection
-from streamecg.heart.detection.spike_guard import SpikeGuard
+from streamecg.heart.detection.signal_faults import SpikeGuard
 
 # In Hz. Movement lies mostly below this band, and muscle noise above it.
 _BAND = (10.0, 40.0)

@@ -3,7 +3,7 @@
 from streamecg.core.results import Vitals
 from streamecg.core.tracks import Rows, beat_rows, beat_track
 from streamecg.heart.candidates import Candidate, unlabelled_row
-from streamecg.heart.fetal.detector import FetalDetector
+from streamecg.heart.fetal import FetalDetector
 from streamecg.measures.base import Context, Update
 from streamecg.measures.beat_series import BeatSeries
 

@@ -10,12 +10,11 @@ from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.heart.beat_table import GivenBeats
 from streamecg.heart.candidates import Candidate
-from streamecg.heart.confirmation import HeartConfirmation
 from streamecg.heart.given_search import GivenSearch
 from streamecg.heart.intervals import IntervalJudge
 from streamecg.heart.search import BeatSearch, LeadChange
 from streamecg.heart.species_hint import TOO_FAST, SpeciesHint
-from streamecg.heart.update import HeartUpdate
+from streamecg.heart.update import HeartConfirmation, HeartUpdate
 from streamecg.measures.base import LABEL_DELAY
 from streamecg.measures.beat_series import BeatSeries
 from streamecg.measures.variability.window import IntervalWindow
@@ -59,7 +58,7 @@ class Heart:
         self._judge, self._last_labelled = IntervalJudge(), 0.0
         self._shows_labels, self._labels = settings.labels == "on", None
         if plan.classifier:
-            from streamecg.heart.labels.queue import LabelQueue
+            from streamecg.heart.labels.labeller import LabelQueue
 
             self._labels = LabelQueue(fs, len(leads), plan.classifier)
 

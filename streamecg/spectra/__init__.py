@@ -26,7 +26,7 @@ class SpectrumKind(NamedTuple):
         time_scale = TIME_SCALES[settings.species]
         if time_scale == 1:
             return stage(fs, **chosen)
-        from streamecg.spectra.time_scaled import TimeScaledSpectrum
+        from streamecg.spectra.base import TimeScaledSpectrum
 
         return TimeScaledSpectrum(stage, fs, chosen, time_scale, is_density=self.power == 2)
 

@@ -10,7 +10,7 @@ import streamecg
 from helpers import ragged, tone
 from streamecg import Pipeline, SignalInfo, synthetic_ecg
 from streamecg.core.output import join
-from streamecg.heart.detection import front_end, network
+from streamecg.heart.detection import network
 from streamecg.heart.matching import match
 from streamecg.measures.variability.window import IntervalWindow
 
@@ -27,7 +27,7 @@ def times(x, fs=360, **options):
 
 def test_the_network_matches_its_formula():
     w, packed = SimpleNamespace(**np.load(network.MODEL.path)), network.MODEL.weights
-    frames = RNG.normal(0, 0.5, (25, front_end.FRAME_SIZE)).astype("f4")
+    frames = RNG.normal(0, 0.5, (25, network.FRAME_SIZE)).astype("f4")
     hidden, cell = np.zeros((32, network.HIDDEN), "f4"), np.zeros(network.HIDDEN, "f4")
     scratch, out = np.empty(network.SCRATCH, "f4"), np.empty(network.OUTPUTS, "f4")
     h, c, states = np.zeros(network.HIDDEN), np.zeros(network.HIDDEN), []

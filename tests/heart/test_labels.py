@@ -13,13 +13,19 @@ from helpers import invoke
 from plain_features import PlainFeatures
 from streamecg import Pipeline, SettingsError, SignalInfo, fit_garch, synthetic_ecg
 from streamecg.heart.detection.network import MODEL as DETECTOR
-from streamecg.heart.labels import detail_features, network, patient_features
+from streamecg.heart.labels import network, patient_features
 from streamecg.heart.labels.features import NAMES
 from streamecg.heart.labels.labeller import chances_of, decide
 from streamecg.heart.labels.model import PAPER_FILE, load_model
 from streamecg.heart.labels.recent_beats import P_END, QRS_END, T_END
-from streamecg.heart.labels.selection import best_subset, select_features
-from streamecg.heart.labels.training import RECIPES, Examples, cut_beats, train
+from streamecg.heart.labels.training import (
+    RECIPES,
+    Examples,
+    best_subset,
+    cut_beats,
+    select_features,
+    train,
+)
 
 RNG = np.random.default_rng(0)
 
@@ -116,8 +122,8 @@ def test_patient_features_match_their_formulas(record):
 
 def test_detail_features_match_their_formulas():
     segment, (waves, last, normal) = RNG.standard_normal(128), RNG.standard_normal((3, T_END))
-    out = np.zeros(1, [(name, float) for name in detail_features.NAMES])
-    detail_features.describe(segment, waves, last, normal, np.empty(96), out)
+    out = np.zeros(1, [(name, float) for name in patient_features.DETAIL_NAMES])
+    patient_features.describe_details(segment, waves, last, normal, np.empty(96), out)
     (p, qrs, t), (last_p, _, last_t), (own_p, own_qrs, own_t) = (
         np.split(w, [P_END, QRS_END]) for w in (waves, last, normal)
     )

@@ -7,7 +7,7 @@ from scipy import signal as sps
 import streamecg
 from helpers import tone
 from streamecg import Pipeline, SignalInfo, synthetic_ecg
-from streamecg.heart.detection.spike_guard import SpikeGuard
+from streamecg.heart.detection.signal_faults import SpikeGuard
 
 
 def live(x, fs):

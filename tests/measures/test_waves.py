@@ -8,8 +8,7 @@ import streamecg
 from hearts import live, steady, with_intervals
 from streamecg import synthetic_ecg
 from streamecg.dsp.resample import Excerpts
-from streamecg.measures.breathing import spectrum as breathing
-from streamecg.measures.waves import features as windows
+from streamecg.measures.breathing import rate as breathing
 from streamecg.measures.waves import network
 
 RNG = np.random.default_rng(0)
@@ -66,8 +65,8 @@ def test_the_st_level_is_in_the_leads_unit_whatever_the_drift():
 
 def test_the_network_matches_its_formula():
     x, beats = with_intervals(steady(70, 5))
-    frames = windows.BeatWindows().frames(
-        x[round(beats[2] * 250) - windows.BEFORE :][: windows.LENGTH], 0.86
+    frames = network.BeatWindows().frames(
+        x[round(beats[2] * 250) - network.BEFORE :][: network.LENGTH], 0.86
     )
     w = np.load(network.MODEL.path)
     units = np.maximum(frames @ w["first"] + w["first_bias"], 0)

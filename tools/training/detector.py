@@ -15,7 +15,7 @@ import torch
 from torch import nn
 from torch.nn import functional as fn
 
-from streamecg.heart.detection import front_end, network
+from streamecg.heart.detection import network
 from tools import datasets
 from tools.training.descent import Descent, lstm_arrays, use_one_core
 from tools.training.detector_examples import Examples
@@ -31,7 +31,7 @@ class Network(nn.Module):
 
     def __init__(self):
         super().__init__()
-        self.filters = nn.Linear(front_end.WINDOW, network.FILTERS, bias=False)
+        self.filters = nn.Linear(network.WINDOW, network.FILTERS, bias=False)
         self.memory = nn.LSTM(network.INPUTS, network.HIDDEN, batch_first=True)
         self.heads = nn.ModuleList(
             nn.Sequential(
@@ -43,7 +43,7 @@ class Network(nn.Module):
         )
         with torch.no_grad():
             # Start from wavelets of many widths near the newest samples, and a long memory.
-            age = torch.arange(front_end.WINDOW - 1, -1, -1.0)
+            age = torch.arange(network.WINDOW - 1, -1, -1.0)
             for row, weights in enumerate(self.filters.weight):
                 width = 0.9 * 1.3 ** (row % 7)
                 u = (age - 1.5 * width - row // 7 * 1.3) / width
@@ -53,11 +53,11 @@ class Network(nn.Module):
             self.memory.bias_hh_l0[: 2 * network.HIDDEN] = torch.cat([-0.5 * memory, memory])
 
     def forward(self, frames):
-        waves = self.filters(frames[..., : front_end.WINDOW])
+        waves = self.filters(frames[..., : network.WINDOW])
         waves = waves * torch.rsqrt(1 + waves.abs())
-        polarity = frames[..., front_end.POLARITY, None]
+        polarity = frames[..., network.POLARITY, None]
         inputs = [waves[..., : network.EVEN].abs(), waves[..., network.EVEN :] * polarity,
-                  polarity.abs(), frames[..., front_end.DROP :]]  # fmt: skip
+                  polarity.abs(), frames[..., network.DROP :]]  # fmt: skip
         hidden, _ = self.memory(torch.cat(inputs, -1))
         count = frames.shape[1] - network.LAGS[-1]
         later = [hidden[:, lag : lag + count] for lag in network.LAGS]

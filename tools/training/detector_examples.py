@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal as sps
 
-from streamecg.heart.detection import front_end
+from streamecg.heart.detection import network
 from streamecg.simulation.synthetic.ecg import synthetic_ecg
 from tools.training.detector_sources import plain
 from tools.training.noises import FS, Noises
@@ -175,7 +175,7 @@ class Examples:
         if kind in ("resting", "handheld", "hard"):  # too short to be sped up most
             stretches = stretches[stretches > 0.7]
         fs = FS / rng.choice(stretches) if rng.random() < 0.7 else FS
-        count = int((frames / front_end.FRAME_RATE + 0.2) * fs)
+        count = int((frames / network.FRAME_RATE + 0.2) * fs)
         scene = self._scene(kind, count)
         if not is_ventricular and kind not in _NOISY_KINDS:
             scene.signal = self._reshape(scene.signal, scene.beats)
@@ -202,20 +202,20 @@ class Examples:
         return self._frames(x, fs, frames), self._targets(scene, noise / size, fs, frames)
 
     def _frames(self, x, fs, count):
-        slow = front_end.make_resampler(fs, 1).process(x[:, None])[:, 0]
-        padded = np.r_[np.full(front_end.WINDOW - 1, slow[0]), slow]
-        frames = np.empty((count, front_end.FRAME_SIZE), np.float32)
-        front_end.make_frames(padded, np.zeros(1, front_end.LEVEL_STATE), 0, frames)
+        slow = network.make_resampler(fs, 1).process(x[:, None])[:, 0]
+        padded = np.r_[np.full(network.WINDOW - 1, slow[0]), slow]
+        frames = np.empty((count, network.FRAME_SIZE), np.float32)
+        network.make_frames(padded, np.zeros(1, network.LEVEL_STATE), 0, frames)
         return frames
 
     def _targets(self, scene, noise, fs, count):
         """For each frame: the offset of the nearest beat, and of the nearest opposite mark; the
         quality; whether a heart beats; whether it fibrillates; and whether beats are known."""
         frame = np.arange(count)
-        sample = (frame / front_end.FRAME_RATE * fs).astype(int)
+        sample = (frame / network.FRAME_RATE * fs).astype(int)
 
         def nearest(marks):
-            places = np.r_[-1e6, marks / fs * front_end.FRAME_RATE, 1e6]
+            places = np.r_[-1e6, marks / fs * network.FRAME_RATE, 1e6]
             after = np.searchsorted(places, frame)
             ahead, behind = places[after] - frame, places[after - 1] - frame
             return np.clip(np.where(ahead < -behind, ahead, behind), -3, 3), behind

@@ -10,7 +10,6 @@ from torch import nn
 
 from streamecg.dsp.resample import Excerpts
 from streamecg.heart.detection.detector import BeatDetector, Detection
-from streamecg.measures.waves import features as windows
 from streamecg.measures.waves import network
 from tools import datasets
 from tools.evaluations.cleaning_cases import at_rate
@@ -28,8 +27,8 @@ class Network(nn.Module):
     def __init__(self):
         super().__init__()
         units = network.UNITS
-        self.first = nn.Conv1d(windows.INPUTS, units, 1, bias=False)
-        self.first_bias = nn.Parameter(torch.zeros(units, windows.FRAMES))
+        self.first = nn.Conv1d(network.INPUTS, units, 1, bias=False)
+        self.first_bias = nn.Parameter(torch.zeros(units, network.FRAMES))
         self.blocks = nn.ModuleList(
             nn.Sequential(
                 nn.Conv1d(units, units, 3, padding=step, dilation=step, bias=False),
@@ -85,13 +84,13 @@ def loss_of(outputs, times, present):
 
 def seen_beats(lead, fs):
     """The time and the frames of each beat that the detector finds."""
-    detector, beats = BeatDetector(fs), windows.BeatWindows()
+    detector, beats = BeatDetector(fs), network.BeatWindows()
     found = detector.process(lead[:, None]) + detector.flush()
-    excerpts = Excerpts(fs, windows.RATE, 1, cutoff=windows.CUTOFF, seconds=1)
+    excerpts = Excerpts(fs, network.RATE, 1, cutoff=network.CUTOFF, seconds=1)
     excerpts.append(lead[:, None])
     times = [beat.position / fs for beat in found if isinstance(beat, Detection)]
     for time, interval in zip(times, np.diff(times, prepend=np.nan)):
-        window = excerpts.piece(0, time - windows.BEFORE / windows.RATE, windows.LENGTH)
+        window = excerpts.piece(0, time - network.BEFORE / network.RATE, network.LENGTH)
         if (frames := beats.frames(window, interval)) is not None:
             yield time, frames.astype(np.float16)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.cleaning.precise import beat_average, rhythm
+from streamecg.cleaning.precise import beat_average
 from streamecg.cleaning.precise import features as frames
 from streamecg.cleaning.precise.bands import BANDS, BandSplitter
 from streamecg.cleaning.precise.beat_model import BeatModel, NoBeatModel
@@ -55,7 +55,7 @@ class Analyser:
         self._frames = SlidingWindows(frames.CONTEXT, frames.CONTEXT)
         self._states = np.zeros(channels, frames.FEATURE_STATE)
         self._limits = Limits(channels, self._splitter.white_shares())
-        self._rhythm, self._described = rhythm.Rhythm(fs, self.lag - framing), 0
+        self._rhythm, self._described = frames.Rhythm(fs, self.lag - framing), 0
 
     def process(self, block: Array, beats: Beats) -> Analysis:
         """Takes a block and the beats found in it. The result is about ``lag`` samples behind."""
@@ -87,6 +87,6 @@ class Analyser:
         self._rhythm.add(beats)
         if count:
             starts = (self._described + np.arange(count)) * self.hop
-            features[..., -len(rhythm.FEATURE_NAMES) :] = self._rhythm.describe(starts)[:, None]
+            features[..., -len(frames.RHYTHM_NAMES) :] = self._rhythm.describe(starts)[:, None]
             self._described += count
         return Analysis(planes, features, *self._limits.process(measures, means[frames.WIDE]))

@@ -1,10 +1,10 @@
-"""Measures each frame of the bands, and describes it to the network."""
+"""Measures each frame of the bands and the rhythm around it, and describes both to the network."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
-from streamecg.cleaning.precise import rhythm
 from streamecg.cleaning.precise.bands import BANDS
 from streamecg.core.stage import Array
 from streamecg.dsp.fir import correlate
@@ -26,12 +26,13 @@ _BAND_NAMES = (
     "fast_level", "slow_level", "agreement",
 )  # fmt: skip
 _ENERGIES = _BAND_NAMES.index("fast_level") * BANDS
+RHYTHM_NAMES = ("long_interval", "since_beat", "until_beat")
 # The features of the whole frame follow. Curvature is that of the trend.
 FEATURE_NAMES = [
     *(f"{name}_{band}" for name in _BAND_NAMES for band in range(BANDS)),
     "uncertainty", "has_beat", "in_complex", "after_complex", "before_complex",
     "misfit", "earliness", "curvature", "fast_curvature", "slow_curvature",
-    *rhythm.FEATURE_NAMES,
+    *RHYTHM_NAMES,
 ]  # fmt: skip
 FEATURES, _COLUMN = len(FEATURE_NAMES), columns_of(FEATURE_NAMES)
 # Rows of the planes that frames are measured on, and of the measurements.
@@ -174,3 +175,44 @@ def describe(measures: Array, means: Array, rate: float, states: Array, out: Arr
             row[_COLUMN.curvature] = _log(100 * curvature * curvature * unit)
             row[_COLUMN.fast_curvature] = state.fast_curvature
             row[_COLUMN.slow_curvature] = state.slow_curvature
+
+
+# The usual interval is the median of this many, and at first this many seconds.
+_USUAL_INTERVALS, _FIRST_INTERVAL = 7, 0.9
+# A beat that is not known yet is taken to lie at most this many seconds back.
+_SEARCH_SECONDS = 0.2
+# Times count up to this many usual intervals.
+_LONGEST = 2.5
+# These bring the features to about ±1.
+_USUAL_FEATURES, _FEATURE_SCALES = (1, 0.5, 0.5), (2, 1, 1)
+
+
+class Rhythm:
+    """A frame sees the beats that are known ``lag`` samples after it, so block sizes do not matter."""
+
+    def __init__(self, fs: float, lag: int) -> None:
+        self._lag, self._horizon = lag, lag - _SEARCH_SECONDS * fs
+        self._intervals = [_FIRST_INTERVAL * fs]
+        # Each as its position, the samples needed to find it, and the usual interval until then.
+        self._beats = [(-_LONGEST * fs, 0.0, _FIRST_INTERVAL * fs)]
+
+    def add(self, beats: Iterable[tuple[float, int]]) -> None:
+        for position, known_at in beats:
+            self._intervals = [
+                *self._intervals[1 - _USUAL_INTERVALS :],
+                position - self._beats[-1][0],
+            ]
+            usual = sorted(self._intervals)[(len(self._intervals) - 1) // 2]
+            # One that was found too late is no news to the frames before it, or to those just after.
+            self._beats.append((max(position, known_at - self._lag), known_at, max(usual, 1.0)))
+
+    def describe(self, samples: Array) -> Array:
+        """(frames, features) for the frames at these rising samples, in units of the usual interval."""
+        positions, known_at, usual = np.array([*self._beats, (np.inf, np.inf, 1.0)]).T
+        last = np.searchsorted(positions, samples, "right") - 1
+        is_known = known_at[last + 1] <= samples + self._lag
+        since = (samples - positions[last]) / usual[last]
+        until = np.where(is_known, positions[last + 1] - samples, self._horizon) / usual[last]
+        del self._beats[: last[-1]]
+        features = np.minimum(np.column_stack((since + until, since, until)), _LONGEST)
+        return (features - _USUAL_FEATURES) * _FEATURE_SCALES

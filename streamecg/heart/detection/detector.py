@@ -9,10 +9,9 @@ from streamecg.core.stage import Array, as_block
 from streamecg.dsp.missing import GapBridge
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.heart.detection import lead_choice, signal_faults
-from streamecg.heart.detection.front_end import HOP, RATE, make_resampler
 from streamecg.heart.detection.lead_scan import LeadScan
-from streamecg.heart.detection.network import LAGS
-from streamecg.heart.detection.spike_guard import SpikeGuard
+from streamecg.heart.detection.network import HOP, LAGS, RATE, make_resampler
+from streamecg.heart.detection.signal_faults import SpikeGuard
 
 # A gap up to this long is filled in, so that the network need not start afresh.
 _BRIDGE_SECONDS = 0.02

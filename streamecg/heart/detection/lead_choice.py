@@ -1,13 +1,16 @@
-"""Rates each lead, follows the best one, and passes on its beats."""
+"""Rates each lead, follows the best one, and passes on its beats.
+
+A lead may take over only if it beats together with the chosen one. An unnamed channel may hold a
+runner's strides, which can look cleaner than the ECG beside them.
+"""
 
 import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import Record, inner_kernel
 from streamecg.dsp.running_mean import smooth
-from streamecg.heart.detection import same_heart
-from streamecg.heart.detection.front_end import FRAME_RATE, HOP, RATE
 from streamecg.heart.detection.lead_scan import REFRACTORY
+from streamecg.heart.detection.network import FRAME_RATE, HOP, RATE
 
 REASONS = ("", "clipped", "starting", "missing", "flat", "noisy", "no beats", "pulses")
 GOOD, CLIPPED, STARTING, MISSING, FLAT, NOISY, NO_BEATS, PULSES = range(8)
@@ -85,7 +88,7 @@ LEAD_STATE = np.dtype(
         ("network_quality", "f8"),
         ("mean_quality", "f8"),
         ("lasting_quality", "f8"),  # the mean over minutes
-        ("discord", "f8"),  # this and the offset are against the chosen lead; see `same_heart`
+        ("discord", "f8"),  # this and the offset are against the chosen lead; see `_compare_leads`
         ("offset", "f8"),
         ("activity", "f8"),
         ("most_pinned", "f8"),  # the highest share of time at a rail, while clipping goes on
@@ -245,9 +248,9 @@ def _best_lead(states: Array, chosen: int, now: int) -> int:
     best, highest = chosen, -1.0
     for lead in range(len(states)):
         if lead != chosen and states[chosen].last_beat == now:
-            same_heart.compare(states, chosen, lead)
+            _compare_leads(states, chosen, lead)
         score = states[lead].mean_quality + states[lead].quality
-        if score > highest and same_heart.may_take_over(states, chosen, lead):
+        if score > highest and _may_take_over(states, chosen, lead):
             best, highest = lead, score
     return best
 
@@ -307,7 +310,7 @@ def choose(
         moved = may_move and _should_switch(states[choice.lead], states[best])
         if moved:
             choice.lead = best
-            same_heart.note_change(states, best)
+            _note_lead_change(states, best)
         state = states[choice.lead]
         fibrillation[i] = _fibrillation(states, choice.lead)
         if moved or state.last_beat == now:
@@ -316,3 +319,52 @@ def choose(
             _report_status(now, choice.lead, state, out[rows])
             choice.reason, rows = state.reason, rows + 1
     return rows
+
+
+# One heart's beats are marked at nearly the same time in two leads, or else a steady time apart.
+_TOGETHER, _STEADY = 0.05 * RATE, 0.025 * RATE
+# A beat is compared when this many more have come, so that every lead has settled it.
+_SETTLED = 2
+# Beats are compared only in leads of this quality, and if they have the usual shape.
+_COMPARED_QUALITY, _COMPARED_CORRELATION = 0.5, 0.8
+# A beat's weight in the discord, and the discord at which a lead is taken for another source.
+_MISMATCH_WEIGHT, _MOST_DISCORD = 0.08, 0.4
+# The chosen lead may be the wrong one; over minutes, the ECG is the better by at least this.
+_BETTER_FOR_LONG = 0.1
+
+
+@inner_kernel
+def _compare_leads(states: Array, chosen: int, lead: int) -> None:
+    """Updates the lead's ``discord``, the share of the chosen lead's beats that it does not have."""
+    own, other = states[chosen], states[lead]
+    kept = len(own.recent_peaks)
+    if min(own.beats, other.beats) < kept or min(own.quality, other.quality) < _COMPARED_QUALITY:
+        return
+    slot = (own.beats - 1 - _SETTLED) % kept
+    peak = own.recent_peaks[slot]
+    if own.recent_correlation[slot] < _COMPARED_CORRELATION:
+        return  # an ectopic beat may be marked far apart in two leads
+    offset = other.recent_peaks[0] - peak
+    for candidate in other.recent_peaks:
+        if abs(candidate - peak) < abs(offset):
+            offset = candidate - peak
+    is_apart = abs(offset) > _TOGETHER and abs(offset - other.offset) > _STEADY
+    other.discord = smooth(other.discord, 1.0 if is_apart else 0.0, _MISMATCH_WEIGHT)
+    other.offset = offset
+
+
+@inner_kernel
+def _may_take_over(states: Array, chosen: int, lead: int) -> bool:
+    """Whether the lead beats with the chosen one, or has been the better for minutes."""
+    own, other = states[chosen], states[lead]
+    is_better = other.lasting_quality > own.lasting_quality + _BETTER_FOR_LONG
+    return other.discord < _MOST_DISCORD or is_better
+
+
+@inner_kernel
+def _note_lead_change(states: Array, chosen: int) -> None:
+    """What was known against the old lead holds for the new one only if the two beat together."""
+    if states[chosen].discord >= _MOST_DISCORD:
+        for state in states:
+            state.discord = 0.0
+    states[chosen].discord = 0.0

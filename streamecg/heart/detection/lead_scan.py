@@ -6,26 +6,30 @@ from streamecg.core.stage import Array
 from streamecg.dsp.buffers import SlidingWindows
 from streamecg.dsp.jit import Record, inline_kernel, inner_kernel
 from streamecg.heart.detection import fiducial, network
-from streamecg.heart.detection.bare_pulses import BARE_STATE, is_bare, note_stretch
-from streamecg.heart.detection.front_end import (
+from streamecg.heart.detection.network import (
     AGE,
+    BEAT,
+    BEATING,
     DROP,
+    FIBRILLATING,
     FRAME_SIZE,
     HOP,
+    LAGS,
     LEVEL_STATE,
     MISSING,
+    OFFSET,
+    QUALITY,
     WINDOW,
     make_frames,
 )
-from streamecg.heart.detection.network import (
-    BEAT,
-    BEATING,
-    FIBRILLATING,
-    LAGS,
-    OFFSET,
-    QUALITY,
+from streamecg.heart.detection.pulses import (
+    BARE_STATE,
+    GUARD_STATE,
+    bend,
+    is_bare,
+    may_be_pulse,
+    note_stretch,
 )
-from streamecg.heart.detection.pulse_guard import GUARD_STATE, bend, may_be_pulse
 from streamecg.models.model_file import Weights
 
 # The frames whose hidden states and verdicts are kept: more than the last head waits for.

@@ -1,10 +1,15 @@
-"""Trains a beat classifier from annotated ECG. Needs scikit-learn."""
+"""Trains a beat classifier from annotated ECG, which needs scikit-learn.
+
+Features are selected by a Markov random field: the Fisher-Markov selector of degree 2.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from streamecg.cleaning.hum.canceller import HumCanceller
 from streamecg.core.errors import StreamEcgError
@@ -15,7 +20,6 @@ from streamecg.heart.labels.cyclic_features import CHAINS
 from streamecg.heart.labels.features import NAMES, Describer
 from streamecg.heart.labels.model import Model
 from streamecg.heart.labels.segments import BeatCutter, Cut
-from streamecg.heart.labels.selection import select_features
 from streamecg.heart.matching import AAMI_CLASSES, match
 
 # A detected beat is an annotated one if they are this near, as in the AAMI standard.
@@ -129,3 +133,42 @@ def train(records: Sequence[Examples], recipe: Recipe) -> Model:
         (sign * dual).astype(np.float32), sign * svm.intercept_,
         np.array([record.name for record in records]),
     )  # fmt: skip
+
+
+def _separations(features: Array, classes: Array) -> tuple[Array, Array]:
+    """How well each standardised feature, and each product of two, parts the class means."""
+    x = (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-12)
+    groups = [x[classes == name] for name in np.unique(classes)]
+    single = np.var([group.mean(axis=0) for group in groups], axis=0)
+    pair = np.var([group.T @ group / len(group) for group in groups], axis=0) / x.shape[1]
+    single = single + np.diag(pair)
+    np.fill_diagonal(pair, 0)
+    return single, pair
+
+
+def best_subset(single: Array, pair: Array, price: float) -> Array:
+    """The exact maximum of ``Σ (single − price) a + ½ Σ pair a a`` over a in {0, 1}ⁿ.
+
+    No pair term is negative, so a minimum cut finds it.
+    """
+    size = len(single)
+    worth = single - price + pair.sum(axis=1) / 2
+    graph = np.zeros((size + 2, size + 2))
+    graph[:size, :size] = pair / 2
+    graph[size, :size], graph[:size, size + 1] = np.maximum(worth, 0), np.maximum(-worth, 0)
+    capacity = csr_array(np.round(graph / (graph.sum() + 1e-300) * 2**30).astype(np.int32))
+    spare = capacity - maximum_flow(capacity, size, size + 1).flow
+    reached = breadth_first_order(spare > 0, size, return_predecessors=False)
+    return np.isin(np.arange(size), reached)
+
+
+def select_features(features: Array, classes: Array, count: int) -> Array:
+    """A mask of the smallest best subset that has at least ``count`` features."""
+    single, pair = _separations(features, classes)
+    low, high = -1.0, float(single.max() + pair.sum())
+    for _ in range(40):
+        price = (low + high) / 2
+        low, high = (
+            (price, high) if best_subset(single, pair, price).sum() >= count else (low, price)
+        )
+    return best_subset(single, pair, low)

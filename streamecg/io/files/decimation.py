@@ -22,7 +22,7 @@ def at_supported_rate(recording: Recording) -> Recording:
     info = recording.info
     if not HIGHEST_RATE < info.fs < math.inf or is_supported_rate(info.fs):
         return recording
-    from streamecg.dsp.decimate import decimate, decimated_rate
+    from streamecg.dsp.resample import decimate, decimated_rate
 
     fs = decimated_rate(info.fs)
     return replace(

@@ -13,8 +13,12 @@ from streamecg.dsp.resample import Excerpts
 from streamecg.measures.base import Context, RowClock, Update
 from streamecg.measures.breathing import beat_shape
 from streamecg.measures.breathing.beat_shape import COLUMNS, FIELDS, INTERVAL, LEAD, TIME
-from streamecg.measures.breathing.rate import MEMORY_SECONDS, SILENCE_SECONDS, RateTracker
-from streamecg.measures.breathing.spectrum import WINDOW_SECONDS
+from streamecg.measures.breathing.rate import (
+    MEMORY_SECONDS,
+    SILENCE_SECONDS,
+    WINDOW_SECONDS,
+    RateTracker,
+)
 
 # Seconds: how far a row looks ahead, and between two estimates of the rate.
 _LOOK_AHEAD, _ESTIMATE_SECONDS = 1.9, 2.0

@@ -6,11 +6,10 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Track
-from streamecg.measures.variability import fluctuation
+from streamecg.measures.variability import indices
 from streamecg.measures.variability.indices import UNITS, Measured
 from streamecg.measures.variability.method import Band
-from streamecg.measures.variability.preparation import detrended
-from streamecg.measures.variability.spectrum import BIN, FREQS, band_power
+from streamecg.measures.variability.spectrum import BIN, FREQS, band_power, detrended
 from streamecg.timing.time_base import TimeBase
 
 EXTENDED_UNITS = {
@@ -86,14 +85,14 @@ def _fullest_share(lengths: Array, width: float) -> float:
 
 def _of_order(measured: Measured) -> dict[str, float]:
     used, lengths, found = measured.series.used, measured.lengths, {}
-    if used.mean() < fluctuation.LEAST_USED:
+    if used.mean() < indices.LEAST_USED:
         return {}
     if used.sum() >= _FEWEST_FOR_ENTROPY:
         starts = np.flatnonzero(used[:-2] & used[1:-1] & used[2:])
         tolerance = ENTROPY_TOLERANCE * lengths[used].std(ddof=1)
         first, second, third = (lengths[starts + place] for place in range(3))
-        found["sample_entropy"] = fluctuation.sample_entropy(first, second, third, tolerance)
-    if used.sum() >= fluctuation.FEWEST_BOXES * LARGEST_BOX:
+        found["sample_entropy"] = indices.sample_entropy(first, second, third, tolerance)
+    if used.sum() >= indices.FEWEST_BOXES * LARGEST_BOX:
         smallest = measured.method.boxes[1] + 1
-        found["dfa2"] = fluctuation.scaling_exponent(1000 * lengths[used], smallest, LARGEST_BOX)
+        found["dfa2"] = indices.scaling_exponent(1000 * lengths[used], smallest, LARGEST_BOX)
     return found

@@ -7,7 +7,7 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.dsp.alignment import TINY
 from streamecg.dsp.jit import inner_kernel
-from streamecg.measures.waves.features import BEFORE, RATE
+from streamecg.measures.waves.network import BEFORE, RATE
 
 # Parts of a window: the complex, the T wave, and from the P wave to the T wave's end.
 _QRS, _T, _CYCLE = (

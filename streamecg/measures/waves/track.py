@@ -8,10 +8,10 @@ from streamecg.core.beat_row import JudgedBeat, Reason
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows, Track, rows_from
 from streamecg.dsp.resample import Excerpts
-from streamecg.heart.detection.spike_guard import SpikeGuard
+from streamecg.heart.detection.signal_faults import SpikeGuard
 from streamecg.heart.intervals import LONGEST_INTERVAL
 from streamecg.measures.base import Context, Update
-from streamecg.measures.waves import features
+from streamecg.measures.waves import network
 from streamecg.measures.waves.clarity import (
     LEAST_P_SHARE,
     LEAST_T_SHARE,
@@ -28,8 +28,8 @@ _LEAST_QUALITY, _GOOD_QUALITY = 0.4, 0.65
 # With more disturbance than this, one QT in ten is over 50 ms out.
 _MOST_DISTURBANCE = 0.06
 _BEFORE, _AFTER = (
-    features.BEFORE / features.RATE,
-    (features.LENGTH - features.BEFORE) / features.RATE,
+    network.BEFORE / network.RATE,
+    (network.LENGTH - network.BEFORE) / network.RATE,
 )
 # The network also sees the mean of the last few beats, which reaches about this far back.
 _MEMORY_SECONDS = 10.0
@@ -66,10 +66,10 @@ class Waves:
             time_powers=(("qtc", 2 / 3),),  # ms over the cube root of seconds
         )
         self._excerpts = Excerpts(
-            context.info.fs, features.RATE, len(self._leads),
-            cutoff=features.CUTOFF, seconds=2.5 + _BEFORE,
+            context.info.fs, network.RATE, len(self._leads),
+            cutoff=network.CUTOFF, seconds=2.5 + _BEFORE,
         )  # fmt: skip
-        self._windows = features.BeatWindows()
+        self._windows = network.BeatWindows()
         self._lead: int | None = None
         self._last: _Measured | None = None
         self._was_calm, self._to_forget = False, 0
@@ -92,7 +92,7 @@ class Waves:
         return rows_from(self.track, times, values)
 
     def _window(self, lead: int, time: float) -> Array:
-        return self._excerpts.piece(lead, time - _BEFORE, features.LENGTH)
+        return self._excerpts.piece(lead, time - _BEFORE, network.LENGTH)
 
     def _measure(self, beat: JudgedBeat) -> list[float]:
         time, own = beat.row.time, self._leads.index(beat.row.lead)
@@ -111,7 +111,7 @@ class Waves:
             or time - last.beat.row.time > LONGEST_INTERVAL
         )
         if is_fresh:
-            self._windows, self._last_rest = features.BeatWindows(), (math.nan, math.nan)
+            self._windows, self._last_rest = network.BeatWindows(), (math.nan, math.nan)
         window = self._window(lead, time)
         marks = self._boundaries(window, rr) if beat.row.quality >= _LEAST_QUALITY else None
         # The beat's quality says nothing of another lead than its own.
@@ -177,10 +177,10 @@ class Waves:
 
 def _sample(ms: float) -> int:
     """The place in a beat's window that lies this long after the R peak."""
-    return min(max(round(ms * features.RATE / 1000) + features.BEFORE, 0), features.LENGTH - 1)
+    return min(max(round(ms * network.RATE / 1000) + network.BEFORE, 0), network.LENGTH - 1)
 
 
 def _level(window: Array, ms: float) -> float:
-    reach = _LEVEL * features.RATE // 2000
+    reach = _LEVEL * network.RATE // 2000
     values = window[max(_sample(ms) - reach, 0) : _sample(ms) + reach + 1].tolist()
     return sum(values) / len(values)

@@ -6,8 +6,7 @@ from typing import Any
 from streamecg.core.species import TIME_SCALES
 from streamecg.core.version import VERSION
 from streamecg.measures.variability.extended import ENTROPY_TOLERANCE, LARGEST_BOX
-from streamecg.measures.variability.preparation import LONGEST_FILLED
-from streamecg.measures.variability.spectrum import LONGEST_SEGMENT, RATE
+from streamecg.measures.variability.spectrum import LONGEST_FILLED, LONGEST_SEGMENT, RATE
 from streamecg.pipeline.plan import variability_method
 from streamecg.settings import Settings
 from streamecg.study.design import RESPONSE_STEP, Design

@@ -1,1 +1,0 @@
-"""Finds a fetus's beats in abdominal leads."""
