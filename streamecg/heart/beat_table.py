@@ -8,7 +8,7 @@ import numpy as np
 
 from streamecg.core.beat_row import BeatRow, JudgedBeat, Reason
 from streamecg.core.stage import Array
-from streamecg.heart.intervals import IntervalJudge, is_measured
+from streamecg.heart.intervals import NnIntervalFilter, is_measured
 
 LABELS = "NSVFQ"
 # A beat counts only in signal of more than this quality.
@@ -35,8 +35,8 @@ def table_label(label: str) -> str:
 
 def as_rows(array: Array) -> list[BeatRow]:
     return [
-        BeatRow(time, label, lead, quality, Reason(break_before), Reason(doubt), *others)
-        for time, label, lead, quality, break_before, doubt, *others in array.tolist()
+        BeatRow(time, label, lead, quality, Reason(break_before), Reason(uncertainty), *others)
+        for time, label, lead, quality, break_before, uncertainty, *others in array.tolist()
     ]
 
 
@@ -62,10 +62,10 @@ class BeatTable:
         """The kept beats between two times, each with the verdict on its interval."""
         rows = self.kept()
         first, last = np.searchsorted(rows["time"], (start, end))
-        judge = IntervalJudge(time_scale)
-        judge.judge(as_rows(rows[max(first - _EARLIER_ROWS, 0) : first]))
+        nn_filter = NnIntervalFilter(time_scale)
+        nn_filter.judge(as_rows(rows[max(first - _EARLIER_ROWS, 0) : first]))
         for at in range(first, last, _ROWS_AT_ONCE):
-            yield from judge.judge(as_rows(rows[at : min(at + _ROWS_AT_ONCE, last)]))
+            yield from nn_filter.judge(as_rows(rows[at : min(at + _ROWS_AT_ONCE, last)]))
 
     def measured_intervals(self, time_scale: float) -> tuple[Array, Array]:
         """Each kept beat's time, and the interval before it if that gives a heart rate, or else NaN."""

@@ -28,26 +28,33 @@ class Candidate(NamedTuple):
         if self.is_final:
             return row._replace(af=af)
         if row.quality <= TRUSTED_QUALITY:
-            doubt = Reason.NOISE
+            uncertainty = Reason.NOISE
         elif label == "N" and row.label in ("", label) and not is_sure:
-            doubt = Reason.SHAPE
+            uncertainty = Reason.SHAPE
         else:
-            doubt = Reason.NONE
-        return row._replace(label=row.label or label, doubt=doubt, af=af)
+            uncertainty = Reason.NONE
+        return row._replace(label=row.label or label, doubt=uncertainty, af=af)
 
 
 def unlabelled_row(
     detection: Detection, fs: float, lead: int, previous_lead: int, timing: Timing | None = None
 ) -> BeatRow:
     """The row of a beat that was just detected in the input channel ``lead``."""
-    break_before = doubt = Reason.NONE
+    break_before = uncertainty = Reason.NONE
     if not detection.joined:
         break_before = Reason.GAP if lead == previous_lead else Reason.LEAD
     if detection.quality <= TRUSTED_QUALITY:
-        doubt = Reason.NOISE
-    elif detection.likeness <= _TRUSTED_CORRELATION:
-        doubt = Reason.SHAPE
+        uncertainty = Reason.NOISE
+    elif detection.template_correlation <= _TRUSTED_CORRELATION:
+        uncertainty = Reason.SHAPE
     _, error, template = timing or (None, 0.0, 0)
     return BeatRow(
-        detection.position / fs, "", lead, detection.quality, break_before, doubt, error, template
+        detection.position / fs,
+        "",
+        lead,
+        detection.quality,
+        break_before,
+        uncertainty,
+        error,
+        template,
     )

@@ -122,7 +122,7 @@ def _cut(signal: Array, first: float, step: float, count: int) -> Array:
             return out[:i]
         a, b, c, d = cubic_weights(place - at)
         out[i] = a * signal[at - 1] + b * signal[at] + c * signal[at + 1] + d * signal[at + 2]
-        if out[i] != out[i]:
+        if math.isnan(out[i]):
             return out[:i]
     return out
 

@@ -154,7 +154,8 @@ class FetalDetector:
                 1.3 * np.sqrt(np.maximum(energy, 0) / (energy.mean() + TINY)), RATE
             )
             trains.append(_match(x, whitened, _template_of(x, peaks, align=True)))
-        threshold = _CONVINCING + _FIRST_MARGIN * (turn - self._convinced >= _RECENT_SEARCHES)
+        is_first = turn - self._convinced >= _RECENT_SEARCHES
+        threshold = _CONVINCING + _FIRST_MARGIN if is_first else _CONVINCING
         for train in sorted(trains, key=lambda train: -train.score)[:_CANDIDATES]:
             train = _match(x, whitened, train.template)
             if _strength(train, mother) > threshold and not _locked(train.peaks, mother):

@@ -33,7 +33,7 @@ def is_measured(break_before: Any, rr: Any, time_scale: float) -> Any:
     return (break_before == Reason.NONE) & (rr * time_scale <= LONGEST_INTERVAL)
 
 
-class IntervalJudge:
+class NnIntervalFilter:
     """Takes a beat table's rows in order. An interval counts if it was measured, lies between two
     normal beats of one shape, has a plausible length, and is timed surely enough.
 
@@ -79,7 +79,7 @@ class IntervalJudge:
 
     def _fault_in_noise(self, rr: float, timing_error: float, quality: float) -> Reason:
         """Weighs the error of the beats' times, and any jump, against this person's own variability."""
-        steps = sorted(step for step in self._steps if step == step)
+        steps = sorted(step for step in self._steps if not math.isnan(step))
         is_known = len(steps) >= _FEWEST_STEPS
         rmssd = (
             _MEDIAN_TO_RMS * steps[len(steps) // 2]

@@ -131,7 +131,10 @@ class SpeciesHint:
             pause = _EVERY if end < _LATER * self._fs else _EVERY_LATER
             self._next_look += round(pause * self._fs)
         if is_miscounted:
-            looks = _WITHHELD_AFTER_HINT if is_sure or self.text else _WITHHELD_LOOKS * is_whole
+            if is_sure or self.text:
+                looks = _WITHHELD_AFTER_HINT
+            else:
+                looks = _WITHHELD_LOOKS if is_whole else 0
             self._withheld_until = self._next_look + looks * self._length
         if self.text or not is_sure:
             return []

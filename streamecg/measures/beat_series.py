@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from streamecg.core.beat_row import intervals_of
 from streamecg.core.results import Beat
 from streamecg.heart.candidates import Candidate
-from streamecg.heart.intervals import IntervalJudge
+from streamecg.heart.intervals import NnIntervalFilter
 from streamecg.measures.heart_rate import HeartRate
 from streamecg.measures.variability.window import IntervalWindow
 
@@ -16,7 +16,7 @@ class BeatSeries:
 
     def __init__(self, fs: float, hrv_window: float) -> None:
         self._fs = fs
-        self._judge = IntervalJudge()
+        self._nn_filter = NnIntervalFilter()
         self._rate, self._last_time = HeartRate(), math.nan
         self.window = IntervalWindow(hrv_window)
         self.last: Beat | None = None
@@ -24,7 +24,7 @@ class BeatSeries:
     def add(self, candidates: Sequence[Candidate]) -> list[Beat]:
         if not candidates:
             return []
-        judged = self._judge.judge([candidate.row for candidate in candidates])
+        judged = self._nn_filter.judge([candidate.row for candidate in candidates])
         self.window.forget_before(candidates[0].row.time)
         self.window.add(intervals_of(judged))
         spreads = self.window.time_domain([candidate.row.time for candidate in candidates])

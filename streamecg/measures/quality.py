@@ -128,7 +128,7 @@ def beat_snr(piece: Array, rr: float, shapes: Array, count: int) -> tuple[float,
     Noise is what neither the mean beat nor any one earlier beat explains. It is NaN for the first.
     """
     for value in piece:
-        if value != value:
+        if math.isnan(value):
             return np.nan, count
     first = _PEAK - min(int(_SHARE_BEFORE * rr * _RATE), _PEAK)
     end = min(_PEAK + int(_SHARE_AFTER * rr * _RATE), _LENGTH)

@@ -11,7 +11,7 @@ from streamecg.core.stage import Array
 from streamecg.heart.beat_table import GivenBeats
 from streamecg.heart.candidates import Candidate
 from streamecg.heart.given_search import GivenSearch
-from streamecg.heart.intervals import IntervalJudge
+from streamecg.heart.intervals import NnIntervalFilter
 from streamecg.heart.search import BeatSearch, LeadChange
 from streamecg.heart.species_hint import TOO_FAST, SpeciesHint
 from streamecg.heart.update import HeartConfirmation, HeartUpdate
@@ -55,7 +55,7 @@ class Heart:
         hrv_window = time_base.to_stage(settings.hrv_window)
         self._series, self.window = BeatSeries(fs, hrv_window), IntervalWindow(hrv_window)
         self._hrv_window = hrv_window
-        self._judge, self._last_labelled = IntervalJudge(), 0.0
+        self._judge, self._last_labelled = NnIntervalFilter(), 0.0
         self._shows_labels, self._labels = settings.labels == "on", None
         if plan.classifier:
             from streamecg.heart.labels.labeller import LabelQueue

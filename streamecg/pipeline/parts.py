@@ -14,7 +14,7 @@ from streamecg.core.stage import Array
 from streamecg.heart.candidates import Candidate, unlabelled_row
 from streamecg.heart.complex_timer import ComplexTimer
 from streamecg.heart.detection.detector import BeatDetector, Detection
-from streamecg.heart.intervals import IntervalJudge
+from streamecg.heart.intervals import NnIntervalFilter
 from streamecg.measures import MEASURES
 from streamecg.measures.base import Context, Update
 from streamecg.measures.beat_series import BeatSeries
@@ -132,7 +132,7 @@ def _time_beats() -> None:
 def _beats(fs: float, found: list[Detection]) -> tuple[list[Beat], list[Interval]]:
     rows = [unlabelled_row(detection, fs, 0, 0) for detection in found]
     beats = BeatSeries(fs, _SECONDS).add([*map(Candidate, found, rows)])
-    return beats, intervals_of(IntervalJudge().judge(rows))
+    return beats, intervals_of(NnIntervalFilter().judge(rows))
 
 
 def _label() -> None:
@@ -146,7 +146,7 @@ def _measure(name: str, info: SignalInfo, plan: Plan) -> None:
     beats, intervals = _beats(info.fs, found)
     context = Context(SignalInfo(info.fs), [0], 0.0, [0], "", _SECONDS, 1.0, plan.variability)
     measure = MEASURES[name].build(context)
-    table = IntervalJudge().judge(unlabelled_row(beat, info.fs, 0, 0) for beat in found)
+    table = NnIntervalFilter().judge(unlabelled_row(beat, info.fs, 0, 0) for beat in found)
     measure.process(Update(signal, signal, beats, beats, intervals, [], _SECONDS, True, table))
 
 

@@ -7,7 +7,7 @@ from streamecg.core.beat_row import BeatRow, Reason
 from streamecg.core.results import Beat
 from streamecg.core.species import TIME_SCALES
 from streamecg.heart.beat_table import table_label
-from streamecg.heart.intervals import IntervalJudge
+from streamecg.heart.intervals import NnIntervalFilter
 from streamecg.io.files.intervals.reading import read_intervals
 from streamecg.io.files.recording import ReadOptions
 from streamecg.measures.heart_rate import HeartRate
@@ -33,7 +33,7 @@ def interval_results(
         )
         for time, label, is_joined in zip(read.times.tolist(), read.labels, read.is_joined)
     ]
-    judged = IntervalJudge(scale).judge(rows)
+    judged = NnIntervalFilter(scale).judge(rows)
     judged = [
         beat if is_trusted or beat.reason else beat._replace(reason=Reason.UNTRUSTED)
         for beat, is_trusted in zip(judged, read.is_trusted)

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from hearts import labels_of, live, motion_noise, steady, with_intervals
 from streamecg.core.beat_row import BeatRow, Reason
 from streamecg.heart.beat_table import ROW, BeatTable
-from streamecg.heart.intervals import IntervalJudge
+from streamecg.heart.intervals import NnIntervalFilter
 
 
 def reasons(middle, time_scale=1.0):
     """Of the intervals before and after a beat that stands among steady ones, once a second."""
     rows = [*map(BeatRow, range(10)), middle, BeatRow(middle.time + 1)]
     rows = [row._replace(time=row.time / time_scale) for row in rows]
-    return [beat.reason.word for beat in IntervalJudge(time_scale).judge(rows)[-2:]]
+    return [beat.reason.word for beat in NnIntervalFilter(time_scale).judge(rows)[-2:]]
 
 
 @pytest.mark.parametrize("time_scale", [1, 7])
@@ -43,7 +43,7 @@ def test_a_jump_counts_in_clean_signal_and_not_in_noise(error, expected):
     times = np.cumsum(0.8 + 0.02 * np.sin(np.arange(30) * 1.6))
     rows = [*map(BeatRow, times.tolist())]
     rows[-2] = BeatRow(times[-2] - 0.2, quality=0.8, timing_error=error)
-    assert [beat.reason.word for beat in IntervalJudge().judge(rows)[-2:]] == expected
+    assert [beat.reason.word for beat in NnIntervalFilter().judge(rows)[-2:]] == expected
 
 
 @pytest.mark.parametrize("time_scale", [1, 7])
@@ -61,13 +61,13 @@ def test_a_time_must_be_sure_beside_this_persons_variability(swing, error, expec
     times = np.cumsum(1 + swing * np.sin(np.arange(30) * 1.6)) / time_scale
     rows = [*map(BeatRow, times.tolist())]
     rows[-2] = rows[-2]._replace(timing_error=error / time_scale)
-    judged = IntervalJudge(time_scale).judge(rows)
+    judged = NnIntervalFilter(time_scale).judge(rows)
     assert [beat.reason.word for beat in judged[-3:]] == ["", expected, expected]
 
 
 def test_beats_that_were_timed_by_different_templates_give_no_interval():
     rows = [BeatRow(at, template=template) for at, template in enumerate([1, 1, 1, 2, 2, 0, 1])]
-    words = [beat.reason.word for beat in IntervalJudge().judge(rows)[1:]]
+    words = [beat.reason.word for beat in NnIntervalFilter().judge(rows)[1:]]
     assert words == ["", "", "shape", "", "", ""]
 
 
@@ -83,7 +83,7 @@ def test_a_span_of_a_table_is_judged_as_the_whole_stream_was(drawn, share):
         for at, (_, label, gap) in zip(times, drawn * 50)
     ]
     start = max(share * times[-1], times[1])
-    expected = [beat for beat in IntervalJudge().judge(rows) if beat.row.time >= start]
+    expected = [beat for beat in NnIntervalFilter().judge(rows) if beat.row.time >= start]
     assert [*BeatTable(np.array(rows, ROW)).judged(start, np.inf, 1.0)] == expected
 
 

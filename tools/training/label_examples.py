@@ -38,7 +38,10 @@ def described(signal, fs):
     patient = PatientFeatures()
     features = np.array([patient.describe(cut.segment, cut.before, cut.after) for cut in cuts])
     facts = np.array(
-        [(c.beat.position, c.beat.quality, c.beat.likeness, c.before, c.after) for c in cuts]
+        [
+            (c.beat.position, c.beat.quality, c.beat.template_correlation, c.before, c.after)
+            for c in cuts
+        ]
     )
     intervals = np.c_[np.r_[np.nan, facts[:-1, 3]], facts[:, 3:]]
     follows_odd = np.r_[False, features[:-1, network.QRS_LIKE] > network.ODD_SHAPE]

@@ -159,8 +159,8 @@ def learn(
 @inner_kernel
 def _add_harmonic(track: Record, cosines: Array, sines: Array, fs: float, hum: Array) -> None:
     """A weight that is not clearly there is left out."""
-    squared, doubt = power_of(track.weight) ** 2, (_HALF_TRUSTED * track.weight_variance) ** 2
-    track.confidence = squared / (squared + doubt + 1e-300)
+    squared, uncertainty = power_of(track.weight) ** 2, (_HALF_TRUSTED * track.weight_variance) ** 2
+    track.confidence = squared / (squared + uncertainty + 1e-300)
     slope = track.slope * (track.confidence / fs)
     first = track.weight * track.confidence - slope * (0.5 * (len(hum) - 1))
     for i in range(len(hum)):

@@ -85,7 +85,7 @@ def _weigh(
             continue
         for zone in range(3):
             distance = _distance(now, smooth, start, edges[zone], edges[zone + 1], stride)
-            if distance == distance:
+            if not math.isnan(distance):
                 distances[zone, j] = max(distance, 0.0) + 1e-60
     for zone in (1, 0, 2):
         for j in range(count):
@@ -151,7 +151,7 @@ def _average(
                     )
                     value += c * history[np.uint64(start + i + 1)]
                     value += d * history[np.uint64(start + i + 2)]
-                    known = value == value
+                    known = not math.isnan(value)
                     sums[0, to] += weight * value if known else 0.0
                     sums[1, to] += weight if known else 0.0
                     sums[2, to] += weight * weight if known else 0.0
@@ -162,7 +162,7 @@ def _fit(now: Array, template: Array, low: int, high: int) -> tuple[float, float
     """Over a zone: covariance of beat and prediction, the latter's variance, and the noise."""
     _, _, cross, whole, own = moments(now[low:high], template[low:high])
     noise = max(whole - cross * cross / (own + TINY), 0.0) / max(high - low, 1)
-    return (cross, own, noise) if cross == cross else (0.0, 0.0, 0.0)
+    return (0.0, 0.0, 0.0) if math.isnan(cross) else (cross, own, noise)
 
 
 @kernel

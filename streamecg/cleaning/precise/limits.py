@@ -114,7 +114,8 @@ def _restrain(measures: Array, states: Array, least: Array, most: Array) -> None
                         smoothing * (ahead[RESIDUAL + b] - state.band_noise[b]) + 1e-200
                     )
                 noise += state.band_noise[b]
-                quick_noise += state.band_noise[b] * (b < _QUICK_BANDS)
+                if b < _QUICK_BANDS:
+                    quick_noise += state.band_noise[b]
             state.signal_power += 0.005 * (
                 min(power, 100 * state.signal_power + 0.1 * power) - state.signal_power
             )

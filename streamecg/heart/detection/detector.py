@@ -26,14 +26,14 @@ class Detection(NamedTuple):
     """An R peak at ``position``, known once ``known_at`` samples had arrived.
 
     ``joined`` says that nothing came between it and the previous one: no gap, fault or change of
-    lead. ``likeness`` is its correlation with the lead's commonest shape.
+    lead. ``template_correlation`` is its correlation with the lead's commonest shape.
     """
 
     position: float
     known_at: int
     lead: int
     quality: float
-    likeness: float
+    template_correlation: float
     joined: bool
 
 

@@ -4,6 +4,8 @@ A lead may take over only if it beats together with the chosen one. An unnamed c
 runner's strides, which can look cleaner than the ECG beside them.
 """
 
+import math
+
 import numpy as np
 
 from streamecg.core.stage import Array
@@ -47,7 +49,7 @@ _PINNED_DECAY = 1 - 1 / (10 * FRAME_RATE)
 # a signal but no beat for so many frames (10 s), this many beats of a surge of this size are refused.
 _HEARTLESS_FRAMES, _LONGEST_TWITCHING, _SURGE, _SURGE_DECAY = 10 * FRAME_RATE, 6, 3.0, 0.99
 # In a lead that has shown no beat, a probability of fibrillation between these is withheld.
-_LIKELY, _BEYOND_DOUBT = 0.5, 0.85
+_LIKELY, _CERTAIN = 0.5, 0.85
 # In frames: the time with no beat that is a fault (3 s), and how long a gap is reported (0.5 s).
 _SILENCE, _MISSING_FRAMES = 3 * FRAME_RATE, 20
 # A long silence breaks the run of beats this many frames back, as a beat may still be unsettled.
@@ -88,7 +90,7 @@ LEAD_STATE = np.dtype(
         ("network_quality", "f8"),
         ("mean_quality", "f8"),
         ("lasting_quality", "f8"),  # the mean over minutes
-        ("discord", "f8"),  # this and the offset are against the chosen lead; see `_compare_leads`
+        ("mismatch", "f8"),  # this and the offset are against the chosen lead; see `_compare_leads`
         ("offset", "f8"),
         ("activity", "f8"),
         ("most_pinned", "f8"),  # the highest share of time at a rail, while clipping goes on
@@ -196,7 +198,9 @@ def _diagnose(scan: Record, condition: Record, now: int, state: Record) -> tuple
 def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None:
     """Updates a lead's recent beats, reason and quality with frame ``now``."""
     is_clipped = condition.pinned > _CLIPPED_SHARE
-    state.most_pinned = max(condition.pinned, state.most_pinned * _PINNED_DECAY) * is_clipped
+    state.most_pinned = (
+        max(condition.pinned, state.most_pinned * _PINNED_DECAY) if is_clipped else 0.0
+    )
     _update_means(scan, is_clipped, now, state)
     if condition.missing:
         state.last_break = now
@@ -204,7 +208,7 @@ def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None
             state.last_missing = now
     is_flat = _is_flat(scan, condition, now, state)
     is_missing = now - state.last_missing < _MISSING_FRAMES
-    if scan.peak == scan.peak and not is_flat and not condition.digital:
+    if not math.isnan(scan.peak) and not is_flat and not condition.digital:
         _note_beat(scan, is_clipped, now, state)
     if is_missing or is_flat:
         reason, quality = MISSING if is_missing else FLAT, 0.0
@@ -227,7 +231,7 @@ def _own_fibrillation(state: Record) -> float:
     probability = state.unclipped_fibrillation
     if probability <= _LIKELY:
         return np.nan if state.fibrillation - probability > _FROM_CLIPPING else probability
-    return probability if state.beats or probability > _BEYOND_DOUBT else np.nan
+    return probability if state.beats or probability > _CERTAIN else np.nan
 
 
 @inner_kernel
@@ -327,15 +331,15 @@ _TOGETHER, _STEADY = 0.05 * RATE, 0.025 * RATE
 _SETTLED = 2
 # Beats are compared only in leads of this quality, and if they have the usual shape.
 _COMPARED_QUALITY, _COMPARED_CORRELATION = 0.5, 0.8
-# A beat's weight in the discord, and the discord at which a lead is taken for another source.
-_MISMATCH_WEIGHT, _MOST_DISCORD = 0.08, 0.4
+# A beat's weight in the lead mismatch, and the mismatch at which a lead is taken for another source.
+_MISMATCH_WEIGHT, _MOST_MISMATCH = 0.08, 0.4
 # The chosen lead may be the wrong one; over minutes, the ECG is the better by at least this.
 _BETTER_FOR_LONG = 0.1
 
 
 @inner_kernel
 def _compare_leads(states: Array, chosen: int, lead: int) -> None:
-    """Updates the lead's ``discord``, the share of the chosen lead's beats that it does not have."""
+    """Updates the lead's ``mismatch``, the share of the chosen lead's beats that it does not have."""
     own, other = states[chosen], states[lead]
     kept = len(own.recent_peaks)
     if min(own.beats, other.beats) < kept or min(own.quality, other.quality) < _COMPARED_QUALITY:
@@ -349,7 +353,7 @@ def _compare_leads(states: Array, chosen: int, lead: int) -> None:
         if abs(candidate - peak) < abs(offset):
             offset = candidate - peak
     is_apart = abs(offset) > _TOGETHER and abs(offset - other.offset) > _STEADY
-    other.discord = smooth(other.discord, 1.0 if is_apart else 0.0, _MISMATCH_WEIGHT)
+    other.mismatch = smooth(other.mismatch, 1.0 if is_apart else 0.0, _MISMATCH_WEIGHT)
     other.offset = offset
 
 
@@ -358,13 +362,13 @@ def _may_take_over(states: Array, chosen: int, lead: int) -> bool:
     """Whether the lead beats with the chosen one, or has been the better for minutes."""
     own, other = states[chosen], states[lead]
     is_better = other.lasting_quality > own.lasting_quality + _BETTER_FOR_LONG
-    return other.discord < _MOST_DISCORD or is_better
+    return other.mismatch < _MOST_MISMATCH or is_better
 
 
 @inner_kernel
 def _note_lead_change(states: Array, chosen: int) -> None:
     """What was known against the old lead holds for the new one only if the two beat together."""
-    if states[chosen].discord >= _MOST_DISCORD:
+    if states[chosen].mismatch >= _MOST_MISMATCH:
         for state in states:
-            state.discord = 0.0
-    states[chosen].discord = 0.0
+            state.mismatch = 0.0
+    states[chosen].mismatch = 0.0

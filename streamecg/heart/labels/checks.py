@@ -40,7 +40,7 @@ _POOR_QUALITY, _LEAST_SHARE = 0.5, 0.5
 _WEIGHT = 0.25
 
 
-class Normality:
+class NormalBeatCheck:
     """For one lead."""
 
     def __init__(self) -> None:
@@ -65,17 +65,19 @@ class Normality:
         one of them, or followed by the first of another shape. One that repeats the last must be wide."""
         breadth = float(features[_WIDTH] + features[_SLOW])
         self._narrowest = min(self._narrowest, breadth)
-        self._has_varied |= cut.beat.likeness < _SAME_SHAPE
+        self._has_varied |= cut.beat.template_correlation < _SAME_SHAPE
         is_repeated = features[_LIKE_LAST] < _REPEATED and self._beats > 1
         if breadth < _NARROW or (is_repeated and features[_SLOW] < _WIDE):
             return False
         if self._has_varied:
-            return cut.beat.likeness < _OTHER_SHAPE or breadth > self._narrowest + _BROADER
-        return cut.next_likeness < _SAME_SHAPE
+            return (
+                cut.beat.template_correlation < _OTHER_SHAPE or breadth > self._narrowest + _BROADER
+            )
+        return cut.next_correlation < _SAME_SHAPE
 
     def _may_be_ventricular_rhythm(self, cut: Cut, slow: float, is_known: bool) -> bool:
         """A wide tachycardia, or the waves of flutter or fibrillation."""
-        intervals = [interval for interval in (cut.before, cut.after) if interval == interval]
+        intervals = [interval for interval in (cut.before, cut.after) if not math.isnan(interval)]
         if slow < _WIDE:
             return False
         if intervals and sum(intervals) / len(intervals) < _TACHYCARDIA:
@@ -97,7 +99,7 @@ _AT_LIMIT, _FLAT_SECONDS, _FLAT_SAMPLES = 0.004, 0.014, 4
 _KEPT_SECONDS = 4.0
 
 
-class Clipping:
+class ClippingCheck:
     """Keeps the leads as they came, since any filter rounds off a flat top."""
 
     def __init__(self, fs: float, leads: int) -> None:

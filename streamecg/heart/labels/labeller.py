@@ -12,7 +12,7 @@ from streamecg.core.stage import Array
 from streamecg.heart.beat_table import table_label
 from streamecg.heart.candidates import Candidate
 from streamecg.heart.detection.detector import Detection
-from streamecg.heart.labels.checks import Clipping, Normality
+from streamecg.heart.labels.checks import ClippingCheck, NormalBeatCheck
 from streamecg.heart.labels.features import NAMES, VERDICTS, Describer
 from streamecg.heart.labels.model import load_model
 from streamecg.heart.labels.network import CLASSES
@@ -26,7 +26,7 @@ _NEEDED = {"V": 0.45, "S": 0.4, "N": 0.5, "F": 0.5}
 # Under this quality an ectopic class needs more, and at the least quality it needs certainty.
 _CLEAR_QUALITY = 0.85
 # In poor signal, only a complex as like the usual one as this is still believed to be normal.
-_SURE_LIKENESS = 0.9
+_SURE_CORRELATION = 0.9
 # A stricter bar leaves out large but true steps, and so lowers the variability.
 _SURELY_NORMAL = 0.7
 # The expected interval is this many times an S beat's, or the second for one that continues a run.
@@ -63,9 +63,9 @@ def chances_of(verdicts: Array) -> dict[str, float]:
 
 
 def decide(chance: dict[str, float], quality: float = 1.0) -> str:
-    doubt = max(_CLEAR_QUALITY - quality, 0.0) / (_CLEAR_QUALITY - _LEAST_QUALITY)
+    uncertainty = max(_CLEAR_QUALITY - quality, 0.0) / (_CLEAR_QUALITY - _LEAST_QUALITY)
     for name, needed in _NEEDED.items():
-        if chance[name] > (needed if name == "N" else needed + doubt * (1 - needed)):
+        if chance[name] > (needed if name == "N" else needed + uncertainty * (1 - needed)):
             return name
     return UNKNOWN
 
@@ -85,8 +85,8 @@ class Labeller:
         self._run = self._seen = 0
         self._since_premature = _LONE_AFTER
         self._qualities: deque[float] = deque(maxlen=_MISLED_BEATS)
-        self._normality = [Normality() for _ in range(leads)]
-        self.clipping = Clipping(fs, leads)
+        self._normal_checks = [NormalBeatCheck() for _ in range(leads)]
+        self.clipping = ClippingCheck(fs, leads)
         self._describer = Describer(leads, list(self._model.features) if self._model else ())
 
     def process(
@@ -111,22 +111,24 @@ class Labeller:
         """The network's label, unless something that it cannot see speaks against it."""
         if label == "S" and not self._may_be_premature(cut):
             label = "N"
-        may_be_normal = self._normality[cut.beat.lead].allows(cut, features, label == "N")
+        may_be_normal = self._normal_checks[cut.beat.lead].allows(cut, features, label == "N")
         if label == "N":
-            is_doubtful = not may_be_normal
+            is_uncertain = not may_be_normal
         elif label == "S":
             has_no_normal = not may_be_normal and math.isnan(self._normal_interval)
-            is_doubtful = has_no_normal or median(self._qualities) < _MISSES_BEATS
+            is_uncertain = has_no_normal or median(self._qualities) < _MISSES_BEATS
         else:
             is_too_narrow = label == "F" and features[_WIDER] < _NARROWER
-            is_doubtful = is_too_narrow or self.clipping.cuts_off(cut.beat)
-        return UNKNOWN if is_doubtful else label
+            is_uncertain = is_too_narrow or self.clipping.cuts_off(cut.beat)
+        return UNKNOWN if is_uncertain else label
 
     def _judge(self, cut: Cut) -> Verdict:
         features = self._describer.describe(cut)
         self._qualities.append(cut.beat.quality)
         is_poor = cut.beat.quality < _LEAST_QUALITY
-        if features is None or (is_poor and (self._model or cut.beat.likeness < _SURE_LIKENESS)):
+        if features is None or (
+            is_poor and (self._model or cut.beat.template_correlation < _SURE_CORRELATION)
+        ):
             return Verdict(UNKNOWN, math.nan)
         verdicts = features[VERDICTS]
         chance = chances_of(verdicts)
@@ -186,7 +188,7 @@ class LabelQueue:
             known.beats.append(beat._replace(label=label if is_the_models else row.label))
             known.rows.append(row)
             known.rhythms.append(RhythmProbability("af", beat.time, fibrillation))
-            if fibrillation == fibrillation:
+            if not math.isnan(fibrillation):
                 is_likely = fibrillation > LIKELY_RHYTHM
                 self._likely_beats = self._likely_beats + 1 if is_likely else 0
                 if self._likely_beats >= _LIKELY_BEATS:

@@ -89,16 +89,16 @@ def _fill_timing(intervals: Array, follows_odd: Array, out: Array) -> None:
         for side in range(2):  # each "after" column follows its "before" column
             length = _log_interval(intervals[beat, side + 1])
             step = length - _log_interval(intervals[beat, side])
-            row[_TIMING.rr_before + side] = 2 * length if length == length else 0.0
-            row[_TIMING.unknown_before + side] = length != length
-            if step == step:
+            row[_TIMING.rr_before + side] = 0.0 if math.isnan(length) else 2 * length
+            row[_TIMING.unknown_before + side] = math.isnan(length)
+            if not math.isnan(step):
                 row[_TIMING.step_before + side] = math.tanh(2 * step)
                 row[_TIMING.fine_step_before + side] = math.tanh(12 * step)
 
 
 @inner_kernel
 def _log_interval(rr: float) -> float:
-    return math.log(min(max(rr, _SHORTEST), _LONGEST) / _USUAL) if rr == rr else rr
+    return rr if math.isnan(rr) else math.log(min(max(rr, _SHORTEST), _LONGEST) / _USUAL)
 
 
 class BeatNetworks:
@@ -114,7 +114,7 @@ class BeatNetworks:
             np.array([[self._earlier, cut.before, cut.after]]), np.array([self._follows_odd])
         )[0]
         self._earlier, self._follows_odd = cut.before, features[QRS_LIKE] > ODD_SHAPE
-        detection = cut.beat.quality, cut.beat.likeness
+        detection = cut.beat.quality, cut.beat.template_correlation
         return self._beats.step(
             np.concatenate((features, detection, timing, self._timing.step(timing)))
         )

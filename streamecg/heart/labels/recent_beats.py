@@ -91,11 +91,11 @@ def add_beat(recent: Recent, count: int, waves: Array, before: float, after: flo
             facts[i] = facts[i - 1]
     for j in range(T_END):
         recent.waves[0, j] = waves[j]
-    guess = after if after == after else _USUAL_INTERVAL
+    guess = _USUAL_INTERVAL if math.isnan(after) else after
     if count > 1:
         guess = quantile(recent.before[1 : min(count, 9)], 0.5)
-    recent.before[0] = min(before, _LONGEST_INTERVAL) if before == before else guess
-    recent.after[0] = min(after, _LONGEST_INTERVAL) if after == after else guess
+    recent.before[0] = guess if math.isnan(before) else min(before, _LONGEST_INTERVAL)
+    recent.after[0] = guess if math.isnan(after) else min(after, _LONGEST_INTERVAL)
     recent.earliness[0] = log_ratio(recent.before[0], mean(recent.before[: min(count, 16)]), 1.0)
     qrs = waves[P_END:QRS_END]
     recent.width[0] = widths(qrs)[0]

@@ -23,8 +23,8 @@ class Cut(NamedTuple):
     """``segment`` is the beat without its trend, or None if part of it is missing. ``long_segment``
     ends with it, and begins a second before the R peak.
 
-    ``before`` and ``after`` are the intervals around the beat in seconds, or NaN. ``next_likeness``
-    is the ``likeness`` of the beat that ends ``after``, or NaN.
+    ``before`` and ``after`` are the intervals around the beat in seconds, or NaN. ``next_correlation``
+    is the ``template_correlation`` of the beat that ends ``after``, or NaN.
     """
 
     beat: Detection
@@ -32,7 +32,7 @@ class Cut(NamedTuple):
     long_segment: Array
     before: float
     after: float
-    next_likeness: float = math.nan
+    next_correlation: float = math.nan
 
 
 class BeatCutter:
@@ -72,14 +72,16 @@ class BeatCutter:
         beat = self._waiting.popleft()
         deadline = beat.position + LONGEST_WAIT * self._fs
         following = self._waiting[0] if self._waiting else None
-        likeness = math.nan
+        next_correlation = math.nan
         if following is None or following.known_at > deadline:
             after = LONGEST_WAIT if self._seen >= deadline else math.nan
         else:
             after = (
                 (following.position - beat.position) / self._fs if following.joined else math.nan
             )
-            likeness = following.likeness if following.lead == beat.lead else math.nan
+            next_correlation = (
+                following.template_correlation if following.lead == beat.lead else math.nan
+            )
         before = (beat.position - self._previous) / self._fs if beat.joined else math.nan
         self._previous = beat.position
         long_segment = self._samples(beat.lead, beat.position * RATE / self._fs - BEFORE)
@@ -87,7 +89,9 @@ class BeatCutter:
         start, end = segment[:12].sum() / 12, segment[-12:].sum() / 12
         segment = segment - start - 0.5 * (end - start) * _LINE
         is_usable = 0 < float(segment @ segment) < math.inf
-        return Cut(beat, segment if is_usable else None, long_segment, before, after, likeness)
+        return Cut(
+            beat, segment if is_usable else None, long_segment, before, after, next_correlation
+        )
 
     def _samples(self, lead: int, place: float) -> Array:
         """The long segment whose short part begins at ``place``. Past the ends of the stream, the

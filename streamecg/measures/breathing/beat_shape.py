@@ -28,7 +28,7 @@ _SMOOTHING, _ODD_SMOOTHING = 0.1, 0.04
 def describe(piece: Array, usual: Array, row: Array) -> bool:
     """Fills in a beat's shape, and moves the ``usual`` one towards it. False if it is another shape."""
     mean, _, _, energy, _ = moments(piece, usual)
-    if mean != mean:
+    if math.isnan(mean):
         return False
     is_alike = correlation(piece, usual) > _ALIKE
     update_template(

@@ -139,7 +139,8 @@ def _spectra(times: Array, series: Array, now: float, highest: float) -> Array:
     for j in range(len(series)):
         total = 1e-300
         for k in range(len(RATES)):
-            real[j, k] = (real[j, k] ** 2 + imaginary[j, k] ** 2) * _TILT[k] * (RATES[k] <= highest)
+            power = (real[j, k] ** 2 + imaginary[j, k] ** 2) * _TILT[k]
+            real[j, k] = power if RATES[k] <= highest else 0.0
             total += real[j, k]
         for k in range(len(RATES)):
             real[j, k] /= total

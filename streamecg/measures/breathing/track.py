@@ -30,7 +30,9 @@ _LEAST_BEAT_QUALITY = 0.3
 _LARGEST_WAVE = 4
 # The wave at a beat is kept for this many, which is more than the look-ahead can hold.
 _POINTS = 12
-PER_BEAT = Track("breathing-beats", FIELDS[1:], tuple("s" * (f == "interval") for f in FIELDS[1:]))
+PER_BEAT = Track(
+    "breathing-beats", FIELDS[1:], tuple("s" if field == "interval" else "" for field in FIELDS[1:])
+)
 
 
 class Breathing:
@@ -114,9 +116,9 @@ class Breathing:
         elif len(points) < len(self._points):
             next_time, next_wave = self._points[len(points)]
             wave += (next_wave - wave) * (now - time) / (next_time - time)
-        elif now - time > _HELD_SECONDS and wave == wave:
+        elif now - time > _HELD_SECONDS and not math.isnan(wave):
             return math.nan, self._rate, self._quality
-        return (wave, self._rate, self._quality) if wave == wave else (math.nan, math.nan, 0.0)
+        return (math.nan, math.nan, 0.0) if math.isnan(wave) else (wave, self._rate, self._quality)
 
 
 def _known_at(beat: Beat) -> float:

@@ -85,7 +85,7 @@ def _fullest_share(lengths: Array, width: float) -> float:
 
 def _of_order(measured: Measured) -> dict[str, float]:
     used, lengths, found = measured.series.used, measured.lengths, {}
-    if used.mean() < indices.LEAST_USED:
+    if used.mean() < indices.LEAST_NN_SHARE:
         return {}
     if used.sum() >= _FEWEST_FOR_ENTROPY:
         starts = np.flatnonzero(used[:-2] & used[1:-1] & used[2:])

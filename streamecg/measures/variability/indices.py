@@ -79,7 +79,7 @@ def _coherence(density: Array) -> float:
 
 @kernel
 def _measure(
-    times: Array, rr: Array, used: Array, detrended_rr: Array, bands: tuple[Band, Band, Band],
+    times: Array, rr: Array, is_nn: Array, detrended_rr: Array, bands: tuple[Band, Band, Band],
     boxes: tuple[int, int], segment: float, density: Array, rows: Array,
 ) -> None:  # fmt: skip
     """Fills in those fields of the one row, and the ``density``, that the intervals suffice for."""
@@ -87,16 +87,16 @@ def _measure(
     ends, lengths, values = np.empty(len(rr)), np.empty(len(rr)), np.empty(len(rr))
     count, total = 0, 0.0
     for i in range(len(rr)):
-        if used[i]:
+        if is_nn[i]:
             ends[count], lengths[count] = times[i], 1000 * rr[i]
             values[count] = 1000 * detrended_rr[i]
             count, total = count + 1, total + rr[i]
     if count > 1:
         row.hr = 60 * count / total
-    row.rmssd, row.sdnn, row.pnn50, row.sd1, row.sd2 = time_domain(detrended_rr, used)
+    row.rmssd, row.sdnn, row.pnn50, row.sd1, row.sd2 = time_domain(detrended_rr, is_nn)
     if math.isnan(row.rmssd):
         return
-    if count >= FEWEST_BOXES * boxes[1] and count >= LEAST_USED * len(rr):
+    if count >= FEWEST_BOXES * boxes[1] and count >= LEAST_NN_SHARE * len(rr):
         row.dfa1 = scaling_exponent(values[:count], boxes[0], boxes[1])
     span = ends[count - 1] - ends[0]
     span = min(span, segment) if segment else span
@@ -115,8 +115,8 @@ def _measure(
             row.coherence = _coherence(density)
 
 
-# An exponent needs this many of its largest boxes, and this share of the intervals used.
-FEWEST_BOXES, LEAST_USED = 3, 0.8
+# An exponent needs this many of its largest boxes, and this share of NN intervals among all.
+FEWEST_BOXES, LEAST_NN_SHARE = 3, 0.8
 # Sample entropy compares each run with those up to this many later, so that its cost stays in line.
 _ENTROPY_REACH = 4000
 

@@ -14,7 +14,7 @@ class Method(NamedTuple):
 
     ``boxes`` are the least and most intervals in a box of DFA α1. ``smoothness`` is the λ of the
     trend that is taken out, and ``segment`` the exact seconds of a Welch segment; 0 is neither.
-    With ``fills``, short runs of unused intervals are interpolated.
+    With ``fills``, short runs of non-NN intervals are interpolated.
     """
 
     low_band: Band = (0.04, 0.15)

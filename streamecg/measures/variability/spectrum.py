@@ -17,7 +17,7 @@ RATE = 4.0
 BIN = 1 / 600
 FREQS = (np.arange(1200) + 0.5) * BIN
 LONGEST_SEGMENT = 300.0
-# A segment counts if used intervals fill this share of it.
+# A segment counts if NN intervals fill this share of it.
 _COVERED = 0.8
 
 
@@ -73,7 +73,7 @@ def _add_periodogram(series: Array, density: Array) -> None:
 
 @kernel
 def welch(times: Array, lengths: Array, values: Array, exact: float, density: Array) -> None:
-    """Fills ``density`` at the first FREQS, in ms²/Hz, from used intervals and the times of their ends.
+    """Fills ``density`` at the first FREQS, in ms²/Hz, from NN intervals and the times of their ends.
 
     ``lengths`` and ``values`` are in ms, before and after detrending. Segments of ``exact`` seconds
     overlap by half; with 0, they are up to 300 s long, and overlap by as much more as fills the span.
@@ -120,9 +120,9 @@ LONGEST_FILLED = 10.0
 
 
 def filled(intervals: Intervals) -> Intervals:
-    """With each short run of unused intervals replaced by as many as fit its time.
+    """With each short run of non-NN intervals replaced by as many as fit its time.
 
-    Their lengths lie on a cubic through the used ones, which does not overshoot them.
+    Their lengths lie on a cubic through the NN intervals, which does not overshoot them.
     """
     from scipy.interpolate import PchipInterpolator
 

@@ -91,8 +91,8 @@ class IntervalWindow:
         return self._columns[0].rows.searchsorted((ends - self._seconds, ends), "right")
 
 
-# A measure needs this many steps between used intervals, and this share of the intervals used.
-_FEWEST_STEPS, _LEAST_USED = 5, 0.4
+# A measure needs this many steps between NN intervals, and this share of NN intervals among all.
+_FEWEST_STEPS, _LEAST_NN_SHARE = 5, 0.4
 # In ms. A step of exactly 50 is not over 50, whichever way it was rounded.
 _LARGE_STEP = 50 + 1e-6
 
@@ -103,24 +103,24 @@ def _variance(count: int, total: float, squares: float) -> float:
 
 
 @kernel
-def time_domain(rr: Array, used: Array) -> tuple[float, float, float, float, float]:
+def time_domain(rr: Array, is_nn: Array) -> tuple[float, float, float, float, float]:
     """The fields of ``TimeDomain`` from successive intervals in seconds; NaN if too few are used."""
     count = steps = large_steps = 0
     total = squares = step_total = step_squares = sum_total = sum_squares = 0.0
     origin = previous = math.nan  # lengths are taken from the first, which keeps the sums exact
     for i in range(len(rr)):
-        if not used[i]:
+        if not is_nn[i]:
             continue
         origin = origin if count else rr[i]
         length = 1000 * (rr[i] - origin)
         count, total, squares = count + 1, total + length, squares + length**2
-        if i and used[i - 1]:
+        if i and is_nn[i - 1]:
             step, pair = length - previous, length + previous
             steps, large_steps = steps + 1, large_steps + (abs(step) > _LARGE_STEP)
             step_total, step_squares = step_total + step, step_squares + step**2
             sum_total, sum_squares = sum_total + pair, sum_squares + pair**2
         previous = length
-    if steps < _FEWEST_STEPS or count < _LEAST_USED * len(rr):
+    if steps < _FEWEST_STEPS or count < _LEAST_NN_SHARE * len(rr):
         return math.nan, math.nan, math.nan, math.nan, math.nan
     return (
         math.sqrt(step_squares / steps),
@@ -132,10 +132,10 @@ def time_domain(rr: Array, used: Array) -> tuple[float, float, float, float, flo
 
 
 @kernel
-def time_domain_of_each(rr: Array, used: Array, edges: Array, out: Array) -> None:
+def time_domain_of_each(rr: Array, is_nn: Array, edges: Array, out: Array) -> None:
     """Fills a row of ``out`` with the fields of ``TimeDomain`` for each column (first, end) of ``edges``."""
     for i in range(len(out)):
         first, end = edges[0, i], edges[1, i]
-        values = time_domain(rr[first:end], used[first:end])
+        values = time_domain(rr[first:end], is_nn[first:end])
         for j in range(len(values)):
             out[i, j] = values[j]

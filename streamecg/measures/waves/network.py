@@ -57,7 +57,7 @@ class BeatWindows:
         ``interval`` is the seconds since the last beat, or NaN.
         """
         change = abs(math.log(interval / self._interval))
-        if change == change:
+        if not math.isnan(change):
             self._unevenness += 0.25 * (min(change, _LARGEST_CHANGE) - self._unevenness)
         self._interval = interval
         self._before = self._means.copy(), self._counts.copy()
@@ -74,9 +74,9 @@ def _levelled(window: Array) -> Array:
     """Without its trend, and held flat where samples are missing."""
     beat = window.copy()
     for i in range(BEFORE, LENGTH):
-        beat[i] = beat[i] if beat[i] == beat[i] else beat[i - 1]
+        beat[i] = beat[i - 1] if math.isnan(beat[i]) else beat[i]
     for i in range(BEFORE, -1, -1):
-        beat[i] = beat[i] if beat[i] == beat[i] else beat[i + 1]
+        beat[i] = beat[i + 1] if math.isnan(beat[i]) else beat[i]
     mean = slope = 0.0
     for i in range(LENGTH):
         mean += beat[i] / LENGTH
@@ -90,14 +90,15 @@ def _levelled(window: Array) -> Array:
 def _describe(window: Array, means: Array, counts: Array, unevenness: float, out: Array) -> bool:
     """Adds the beat to the mean of its shape, and fills ``out``; False if its complex has a gap."""
     for i in range(_QRS_START, _QRS_END):
-        if window[i] != window[i]:
+        if math.isnan(window[i]):
             return False
     beat = _levelled(window)
     shape, qrs = int(counts[1] > counts[0]), beat[_QRS_START:_QRS_END]
     if correlation(qrs, means[shape][_QRS_START:_QRS_END]) < _SAME_SHAPE:
         counts[shape] *= _FADE
         shape = 1 - shape
-        counts[shape] *= correlation(qrs, means[shape][_QRS_START:_QRS_END]) > _SAME_SHAPE
+        if not correlation(qrs, means[shape][_QRS_START:_QRS_END]) > _SAME_SHAPE:
+            counts[shape] = 0.0
     counts[shape] = min(counts[shape] + 1, _MOST_BEATS)
     mean, low, high = means[shape], np.inf, -np.inf
     update_template(mean, beat, 1 / counts[shape])

@@ -152,9 +152,11 @@ class Waves:
                 marks[wave] = math.nan, math.nan
         p_on, p_off, *_, t_peak, t_off = marks
         usual = self._windows.usual
-        if p_on == p_on and not has_wave(usual, _sample(p_on), _sample(p_off), LEAST_P_SHARE):
+        if not math.isnan(p_on) and not has_wave(
+            usual, _sample(p_on), _sample(p_off), LEAST_P_SHARE
+        ):
             marks[:2] = math.nan, math.nan
-        if t_off == t_off:
+        if not math.isnan(t_off):
             t_on = max(t_peak - _T_RISE, marks[3] + _LEVEL)
             if not has_wave(usual, _sample(min(t_on, t_peak)), _sample(t_off), LEAST_T_SHARE):
                 marks[4:] = math.nan, math.nan
@@ -162,7 +164,7 @@ class Waves:
 
     def _is_calm(self, window: Array, marks: list[float]) -> bool:
         """Whether the beat is like the mean one from its first boundary to its last."""
-        known = [at for at in marks if at == at]
+        known = [at for at in marks if not math.isnan(at)]
         span = _sample(known[0] - _LEAD_IN), _sample(known[-1] + _LEVEL)
         return disturbance(window, self._windows.usual, *span) <= _MOST_DISTURBANCE
 
@@ -171,8 +173,9 @@ class Waves:
         rest_at, st_at = onset - _LEVEL / 2, end + _ST
         rest, st = _level(window, rest_at), _level(window, st_at)
         (last_time, last_rest), self._last_rest = self._last_rest, (time, rest)
-        slope = (rest - last_rest) / (time - last_time) if rr == rr else math.nan
-        return st - rest - (slope * (st_at - rest_at) / 1000 if slope == slope else 0.0)
+        slope = math.nan if math.isnan(rr) else (rest - last_rest) / (time - last_time)
+        drift = 0.0 if math.isnan(slope) else slope * (st_at - rest_at) / 1000
+        return st - rest - drift
 
 
 def _sample(ms: float) -> int:

@@ -47,7 +47,7 @@ def participant(
         drift = 0.85 * drift + 0.009 * rng.standard_normal()
         period = 60 / (resting + TASK_BPM * in_task - slowing) * (1 + drift)
         is_odd.append(len(beats) > 20 and not any(is_odd[-3:]) and rng.random() < ventricular)
-        beats.append(due - 0.35 * period * is_odd[-1])
+        beats.append(due - 0.35 * period if is_odd[-1] else due)
         due += period + swing * (1 - in_task * (1 - TASK_SWING)) * np.sin(
             2 * np.pi * breathing * due
         )
