@@ -92,6 +92,8 @@ class _Compiler(Compiler):
 
 
 class _NoInlineCompiler(_Compiler):
+    """Compiles a kernel that is never copied into its callers."""
+
     def _linked_library(self) -> type["_Library"]:
         return _NoInlineLibrary
 
@@ -122,8 +124,11 @@ class _LinkedLibrary(_Library):
 
 
 class _NoInlineLibrary(_LinkedLibrary):
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
+    """The code of a kernel that stays one function, however many callers it has."""
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        super()._optimize_functions(ll_module)
+        for function in ll_module.functions:
             if not function.is_declaration:
                 function.add_function_attribute("noinline")
 
