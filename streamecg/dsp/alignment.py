@@ -14,7 +14,7 @@ TINY = 1e-300
 
 @shared_kernel
 def dot(a: Array, b: Array) -> float:
-    """The sum of products over the length of ``a``, without the call to BLAS."""
+    """Returns the sum of products over the length of ``a``, without the call to BLAS."""
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
@@ -23,7 +23,9 @@ def dot(a: Array, b: Array) -> float:
 
 @inner_kernel
 def moments(a: Array, b: Array) -> tuple[float, float, float, float, float]:
-    """The means of ``a`` and ``b``; then, about those, the sums of ``a·b``, ``a²`` and ``b²``."""
+    """Returns the means of ``a`` and ``b``, and then, about those, the sums of ``a·b``, ``a²`` and
+    ``b²``.
+    """
     count = len(a)
     if not count:
         return 0.0, 0.0, 0.0, 0.0, 0.0
@@ -38,21 +40,23 @@ def moments(a: Array, b: Array) -> tuple[float, float, float, float, float]:
 
 @inner_kernel
 def correlation(a: Array, b: Array) -> float:
-    """Pearson's correlation; 0 if either is flat, and NaN if a sample is missing."""
+    """Returns Pearson's correlation. It is 0 if either array is flat, and NaN if a sample is missing."""
     _, _, ab, aa, bb = moments(a, b)
     return ab / math.sqrt(aa * bb + TINY)
 
 
 @inner_kernel
 def cosine_similarity(a: Array, b: Array) -> float:
-    """The correlation about zero, for waves whose baseline has been removed."""
+    """Returns the correlation about zero, for waves whose baseline has been removed."""
     return dot(a, b) / math.sqrt(dot(a, a) * dot(b, b) + TINY)
 
 
 @inner_kernel
 def best_shift(signal: Array, template: Array, first: int, last: int) -> tuple[int, float]:
-    """The start in ``signal``, from ``first`` to ``last``, where the template correlates best, and
-    that correlation. It is -1 if every place has a missing sample."""
+    """Finds the start in ``signal``, from ``first`` to ``last``, where the template correlates best.
+
+    Returns that start and the correlation, which is -1 if every place has a missing sample.
+    """
     best, highest = first, -1.0
     for start in range(first, last + 1):
         match = correlation(signal[start : start + len(template)], template)
@@ -63,7 +67,7 @@ def best_shift(signal: Array, template: Array, first: int, last: int) -> tuple[i
 
 @inner_kernel
 def lateness(residual: Array, slope: Array) -> tuple[float, float]:
-    """By how many samples a beat lags its template, to first order, and the weight of that estimate.
+    """Estimates by how many samples a beat lags its template, to first order, and that estimate's weight.
 
     ``residual`` is the beat less the template, and ``slope`` is the template's change per sample.
     The weight serves to average several leads. Both are 0 if a sample is missing.
@@ -76,7 +80,9 @@ def lateness(residual: Array, slope: Array) -> tuple[float, float]:
 
 @inner_kernel
 def peak_offset(before: float, peak: float, after: float) -> float:
-    """Where the parabola through three samples peaks, from -0.5 to 0.5; 0 if it has no maximum."""
+    """Returns where the parabola through three samples peaks, from -0.5 to 0.5, or 0 if it has no
+    maximum.
+    """
     curvature = (before - peak) + (after - peak)
     return min(max(0.5 * (before - after) / curvature, -0.5), 0.5) if curvature < 0 else 0.0
 

@@ -12,7 +12,7 @@ from streamecg.dsp.jit import kernel
 
 
 def butterworth(cutoff: float, fs: float, *, high: bool) -> Array:
-    """A high-pass or low-pass section, with its cutoff in Hz."""
+    """Designs a high-pass or low-pass section, with its cutoff in Hz."""
     k = math.tan(math.pi * cutoff / fs)
     zeros = [1, -2, 1] if high else [k * k, 2 * k * k, k * k]
     poles = [2 * (k * k - 1), 1 - math.sqrt(2) * k + k * k]
@@ -21,14 +21,14 @@ def butterworth(cutoff: float, fs: float, *, high: bool) -> Array:
 
 @kernel
 def step(section: Array, x: float, first: float, second: float) -> tuple[float, float, float]:
-    """One sample through a section: the output and the two new state values."""
+    """Passes one sample through a section, and returns the output and the two new state values."""
     y = section[0] * x + first
     return y, section[1] * x - section[3] * y + second, section[2] * x - section[4] * y
 
 
 @kernel
 def gain(section: Array, turn: complex) -> complex:
-    """The response to a tone that advances by the unit phasor ``turn`` each sample."""
+    """Returns the response to a tone that advances by the unit phasor ``turn`` each sample."""
     z = turn.conjugate()
     return (section[0] + z * (section[1] + z * section[2])) / (
         1 + z * (section[3] + z * section[4])

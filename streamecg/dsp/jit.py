@@ -1,4 +1,4 @@
-"""How kernels are compiled."""
+"""Defines the decorators that turn a function into a kernel, which numba compiles on its first call."""
 
 import os
 from collections.abc import Callable
@@ -28,8 +28,11 @@ _REORDER = {"reassoc", "contract", "nsz"}
 
 
 class _Kernel:
-    """Nothing is made until it is called. Called from another kernel, it is compiled into that one,
-    and needs neither a cache of its own nor the wrapper for Python, which is slow to compile."""
+    """A function that is compiled when it is first called, from Python or from another kernel.
+
+    Called from a kernel, it is compiled into that one. It then needs neither a cache of its own nor
+    the wrapper for Python, which is slow to compile.
+    """
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self._function, self._options = function, _OPTIONS | options
@@ -65,23 +68,30 @@ def kernel(function: F) -> F:
 
 
 def reused(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A kernel for another to call as it is in the cache, where it would otherwise be compiled anew."""
+    """Returns a kernel that another can call as it is in the cache, where it would otherwise be compiled
+    anew.
+    """
     return cast(_Kernel, function)._for_python
 
 
 def inner_kernel(function: F) -> F:
-    """A ``vector_kernel`` for the hottest loops. It may not allocate, and in return its array
-    views skip the atomic reference counts, which otherwise cost more than the arithmetic."""
+    """Compiles a ``vector_kernel`` for the hottest loops, which may not allocate.
+
+    In return its array views skip the atomic reference counts, which otherwise cost more than the
+    arithmetic.
+    """
     return _compile(function, fastmath=_REORDER, _nrt=False)
 
 
 def inline_kernel(function: F) -> F:
-    """An ``inner_kernel`` that is always inlined, for a step whose call costs as much as its work."""
+    """Compiles an ``inner_kernel`` that is always inlined, for a step whose call costs as much as its
+    work.
+    """
     return _compile(function, fastmath=_REORDER, _nrt=False, forceinline=True)
 
 
 def shared_kernel(function: F) -> F:
-    """An ``inner_kernel`` that is never inlined, for a loop that is called from many places.
+    """Compiles an ``inner_kernel`` that is never inlined, for a loop that is called from many places.
 
     Each inlined copy would be vectorised and compiled anew.
     """
@@ -89,8 +99,9 @@ def shared_kernel(function: F) -> F:
 
 
 def vector_kernel(function: F) -> F:
-    """Lets sums be reordered so that they vectorise. Unlike ``fastmath=True``, NaN survives.
+    """Compiles a kernel whose sums may be reordered, so that they vectorise.
 
-    ``math.isfinite`` does not, as it is computed from ``x - x``; use ``missing.usable``.
+    Unlike with ``fastmath=True``, NaN survives, and so does ``math.isnan``. ``math.isfinite`` does
+    not, as it is computed from ``x - x``; use ``missing.usable``.
     """
     return _compile(function, fastmath=_REORDER)

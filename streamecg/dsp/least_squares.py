@@ -10,7 +10,9 @@ from streamecg.dsp.jit import kernel
 
 @kernel
 def solve_normal_equations(moments: Array, ridge: float, weights: Array) -> None:
-    """Solves by Cholesky. ``moments`` is the square ``XᵀX`` above a row ``yᵀX`` for each target.
+    """Solves a least-squares problem by Cholesky's method.
+
+    ``moments`` is the square ``XᵀX`` above a row ``yᵀX`` for each target.
 
     ``ridge`` is added to the diagonal as a share of it, so the result is free of units.
     """

@@ -1,4 +1,4 @@
-"""Samples that are not there."""
+"""Recognises missing samples, and bridges short gaps."""
 
 import numpy as np
 
@@ -8,7 +8,9 @@ from streamecg.dsp.jit import kernel
 
 @kernel
 def usable(value: float) -> bool:
-    """False for NaN, infinity and the junk that some senders emit as they close."""
+    """Tells whether a sample is real: not NaN, infinity, or the junk that some senders emit as they
+    close.
+    """
     return abs(value) < LARGEST_VALUE
 
 

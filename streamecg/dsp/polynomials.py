@@ -7,8 +7,11 @@ from streamecg.core.stage import Array
 
 
 def evolutionary_window(size: int, order: int, *, tapered: bool = False) -> Array:
-    """``w(m) = h(m) Σ β_i(n) β_i(m)`` at the centre ``n``, over ``order`` polynomials that are
-    orthonormal under the weight ``h``: 1, as in the paper, or a Hann window if ``tapered``."""
+    """Returns the window ``w(m) = h(m) Σ β_i(n) β_i(m)`` at the centre ``n``.
+
+    The sum is over ``order`` polynomials that are orthonormal under the weight ``h``. That is 1, as
+    in the paper, or a Hann window if ``tapered``.
+    """
     require_range("The order", order, 1, min(size, 16))
     root = np.sqrt(np.hanning(size + 2)[1:-1]) if tapered else np.ones(size)
     powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, size), order - 1)

@@ -15,7 +15,8 @@ from streamecg.dsp.ring_buffer import RingBuffer
 
 
 class Resampler:
-    """Windowed-sinc interpolation. Output ``k`` is the signal at ``k / rate`` seconds.
+    """Resamples a stream by windowed-sinc interpolation. Output ``k`` is the signal at ``k / rate``
+    seconds.
 
     ``reach`` is the half-width of the filter in seconds, and ``cutoff`` its -6 dB point. An
     output whose filter covers a missing sample is NaN.
@@ -51,11 +52,11 @@ class Resampler:
         return self.process(np.repeat(self._held.rows[-1:], self._half, axis=0))
 
     def inputs_needed(self, output: int) -> int:
-        """How many input samples must have arrived before this output can be made."""
+        """Returns how many input samples must have arrived before this output can be made."""
         return int(output * self._step) + self._half + 1
 
     def outputs_after(self, inputs: int) -> int:
-        """How many outputs can be made from this many input samples."""
+        """Returns how many outputs can be made from this many input samples."""
         count = max(math.ceil((inputs - self._half) / self._step) - 1, 0)
         while self.inputs_needed(count) <= inputs:
             count += 1
@@ -88,7 +89,7 @@ class Excerpts:
         self._samples.drop_before(self._samples.end - self._kept)
 
     def piece(self, channel: int, time: float, count: int) -> Array:
-        """``count`` samples from ``time`` on, with NaN where the stream has none."""
+        """Returns ``count`` samples from ``time`` on, with NaN where the stream has none."""
         out, held = np.empty(count), self._samples
         lead = np.full(int(count * self._step) + self._table.shape[1] + 2, np.nan)
         _cut(held.rows, channel, time * self._fs, held.start, self._step, self._table, lead, out)
@@ -119,7 +120,7 @@ def _cut(
 
 @lru_cache(maxsize=64)
 def _filter_table(fs: float, cutoff: float, half: int, beta: float) -> Array:
-    """One row of taps for each fraction of a sample; each sums to 1, so offsets pass exactly."""
+    """Designs one row of taps for each fraction of a sample. Each sums to 1, so offsets pass exactly."""
     phases = max(round(100_000 / fs), 8)
     distance = np.arange(1 - half, half + 1) - np.linspace(0, 1, phases + 1)[:, None]
     window = np.i0(beta * np.sqrt(np.maximum(1 - (distance / half) ** 2, 0))) - 1
@@ -149,7 +150,7 @@ _LOWEST_RESULT = 2000
 
 
 def decimated_rate(fs: float) -> float:
-    """A whole fraction of ``fs`` from 2 to 4 kHz, and a whole number if one is."""
+    """Returns a whole fraction of ``fs`` from 2 to 4 kHz, and a whole number if there is one."""
     rates = [
         fs / factor for factor in range(int(fs / _LOWEST_RESULT), int(fs / 2 / _LOWEST_RESULT), -1)
     ]
@@ -157,7 +158,7 @@ def decimated_rate(fs: float) -> float:
 
 
 def decimate(blocks: Iterable[Array], fs: float, channels: int) -> Iterator[Array]:
-    """The blocks at ``decimated_rate``, flat to a quarter of that rate and with no delay."""
+    """Yields the blocks at ``decimated_rate``, flat to a quarter of that rate and with no delay."""
     rate = decimated_rate(fs)
     resampler = Resampler(fs, rate, channels, cutoff=0.4 * rate, reach=8 / rate, beta=7)
     yield from map(resampler.process, filter(len, blocks))

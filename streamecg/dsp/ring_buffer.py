@@ -42,12 +42,12 @@ class RingBuffer:
 
     @property
     def rows(self) -> Array:
-        """A view of all that it holds. While none is dropped, another thread may be appending."""
+        """A view of all the rows that are held. While none is dropped, another thread may be appending."""
         end = self.end  # before the storage, which is replaced first
         return self._storage[self.start - self._origin : end - self._origin]
 
     def channels(self) -> tuple[Array, int]:
-        """The whole storage with its axes reversed, and the stream's index of its first sample.
+        """Returns the whole storage with its axes reversed, and the stream's index of its first sample.
 
         With ``channel_major`` it is contiguous, as a kernel wants. Nothing from ``end`` on is set.
         """
@@ -75,7 +75,9 @@ class RingBuffer:
         return rows
 
     def between(self, first: int, end: int) -> Array:
-        """Rows ``first`` to ``end``: a view if all are held, and else a copy with NaN for the others."""
+        """Returns rows ``first`` to ``end``: a view if all are held, and else a copy with NaN for the
+        others.
+        """
         if first >= self.start and end <= self.end:
             return self._storage[first - self._origin : end - self._origin]
         rows = np.full((end - first, *self._storage.shape[1:]), np.nan, self._storage.dtype)
@@ -85,7 +87,7 @@ class RingBuffer:
         return rows
 
     def _make_room(self, count: int) -> int:
-        """Returns the place of the next row in the new storage."""
+        """Makes room for ``count`` more rows, and returns the place of the next row in the storage."""
         held = self.rows
         room = len(held) + count + max(int(_SPARE_SHARE * len(held)), _FEWEST_SPARE)
         storage = np.empty((room, *held.shape[1:]), held.dtype, self._order)

@@ -8,5 +8,5 @@ _FLOOR = 1e-30
 
 @inner_kernel
 def smooth(mean: float, value: float, weight: float) -> float:
-    """The mean, moved the share ``weight`` of the way to ``value``. For values free of any unit."""
+    """Returns the mean, moved the share ``weight`` of the way to ``value``. For values free of any unit."""
     return mean + (weight * (value - mean) + _FLOOR)

@@ -28,7 +28,7 @@ Stretches = tuple[tuple[float, float], ...]
 
 
 def table_label(label: str) -> str:
-    """Any model's class as one of ``LABELS``; none stays none."""
+    """Converts any model's class to one of ``LABELS``. An empty label stays empty."""
     label = SYNONYMS.get(label, label)
     return label if label in LABELS else "Q"
 
@@ -42,13 +42,16 @@ def as_rows(array: Array) -> list[BeatRow]:
 
 @dataclass(frozen=True)
 class BeatTable:
-    """``rows`` is an array of ``ROW`` in order of time. ``excluded`` are (start, end) in seconds."""
+    """The beats of a whole recording, and the stretches that the user excluded.
+
+    ``rows`` is an array of ``ROW`` in order of time. ``excluded`` are (start, end) in seconds.
+    """
 
     rows: Array
     excluded: Stretches = ()
 
     def kept(self) -> Array:
-        """The rows outside the excluded stretches. No interval spans one of those."""
+        """Returns the rows outside the excluded stretches. No interval spans one of those."""
         if not self.excluded:
             return self.rows
         rows, is_kept = self.rows.copy(), np.ones(len(self.rows), bool)
@@ -59,7 +62,7 @@ class BeatTable:
         return rows[is_kept]
 
     def judged(self, start: float, end: float, time_scale: float) -> Iterator[JudgedBeat]:
-        """The kept beats between two times, each with the verdict on its interval."""
+        """Yields the kept beats between two times, each with the NN-interval filter's result."""
         rows = self.kept()
         first, last = np.searchsorted(rows["time"], (start, end))
         nn_filter = NnIntervalFilter(time_scale)
@@ -68,7 +71,9 @@ class BeatTable:
             yield from nn_filter.judge(as_rows(rows[at : min(at + _ROWS_AT_ONCE, last)]))
 
     def measured_intervals(self, time_scale: float) -> tuple[Array, Array]:
-        """Each kept beat's time, and the interval before it if that gives a heart rate, or else NaN."""
+        """Returns each kept beat's time, and the interval before it, which is NaN if it gives no heart
+        rate.
+        """
         rows = self.kept()
         rr = np.diff(rows["time"], prepend=np.nan)
         gives_rate = is_measured(rows["break_before"], rr, time_scale) & rows["gives_rate"]

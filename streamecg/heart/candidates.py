@@ -1,4 +1,4 @@
-"""A beat on its way into the table: first without its label, and then with it."""
+"""Defines a beat on its way into the beat table: first without its label, and then with it."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ class Candidate(NamedTuple):
     is_final: bool = False
 
     def labelled(self, label: str, is_sure: bool, af: float) -> BeatRow:
-        """The row, given the classifier's verdict. A label that it has already is kept."""
+        """Returns the row with the classifier's result in it. A label that the row has already is kept."""
         row, label = self.row, table_label(label)
         if self.is_final:
             return row._replace(af=af)
@@ -39,7 +39,7 @@ class Candidate(NamedTuple):
 def unlabelled_row(
     detection: Detection, fs: float, lead: int, previous_lead: int, timing: Timing | None = None
 ) -> BeatRow:
-    """The row of a beat that was just detected in the input channel ``lead``."""
+    """Returns the row of a beat that was just detected in the input channel ``lead``."""
     break_before = uncertainty = Reason.NONE
     if not detection.joined:
         break_before = Reason.GAP if lead == previous_lead else Reason.LEAD

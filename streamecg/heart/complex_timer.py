@@ -66,7 +66,10 @@ class Timing(NamedTuple):
 
 
 class ComplexTimer:
-    """Keeps the last seconds of each lead, and the templates of its commonest shapes."""
+    """Times each detected beat by matching its QRS complex to a template.
+
+    It keeps the last seconds of each lead, and the templates of its commonest shapes.
+    """
 
     def __init__(self, fs: float, leads: int) -> None:
         self._fs, self._step, self._signal = fs, fs / _RATE, RingBuffer(leads)
@@ -77,7 +80,7 @@ class ComplexTimer:
         self._states, self._spikes = np.zeros(leads, _STATE), SpikeGuard(leads, fs)
 
     def process(self, leads: Array, detections: Sequence[Detection]) -> list[Timing]:
-        """Takes the next samples, and the beats that were found in them."""
+        """Takes the next samples and the beats that were found in them, and returns each beat's timing."""
         self._signal.append(self._spikes.process(leads))
         timings = []
         for position, known_at, lead, *_ in detections:
@@ -96,7 +99,7 @@ class ComplexTimer:
 
 @kernel
 def _band_pass(samples: Array, lead: int, sections: Array) -> Array:
-    """The filters start afresh after a missing sample, and give NaN for it."""
+    """Band-passes one lead. The filters give NaN for a missing sample, and start afresh after it."""
     out, level = np.empty(len(samples)), np.nan
     high_1 = high_2 = low_1 = low_2 = 0.0
     for n in range(len(samples)):
@@ -113,7 +116,7 @@ def _band_pass(samples: Array, lead: int, sections: Array) -> Array:
 
 @kernel
 def _cut(signal: Array, first: float, step: float, count: int) -> Array:
-    """Up to ``count`` values from the place ``first`` on, as far as the signal is known."""
+    """Interpolates up to ``count`` values from the place ``first`` on, as far as the signal is known."""
     out = np.empty(count)
     for i in range(count):
         place = first + i * step
@@ -129,7 +132,10 @@ def _cut(signal: Array, first: float, step: float, count: int) -> Array:
 
 @kernel
 def _match(wide: Array, template: Array, count: float) -> tuple[float, int]:
-    """The highest correlation that is high enough, or 0; and by how many samples the mark must move."""
+    """Slides one template along a beat, to find the highest correlation that is high enough.
+
+    Returns that correlation or 0, and by how many samples the mark must move.
+    """
     highest, move, energy = 0.0, 0, dot(template, template)
     elsewhere = _SAME_SHAPE_ELSEWHERE if count > _FEW else _SAME_BEAT
     for start in range(min(2 * _REACH + 1, len(wide) - _BEFORE - _LEAST_AFTER)):
@@ -145,7 +151,7 @@ def _match(wide: Array, template: Array, count: float) -> tuple[float, int]:
 
 @kernel
 def _best_match(wide: Array, state: Record) -> tuple[int, int]:
-    """The commonest shape that fits about as well as any, or -1; and the mark's move to fit it."""
+    """Returns the commonest shape that fits about as well as any, or -1, and the mark's move to fit it."""
     matches, moves, best = np.empty(_SHAPES), np.empty(_SHAPES), 0.0
     for s in range(_SHAPES):
         matches[s] = moves[s] = 0.0
@@ -163,7 +169,7 @@ def _best_match(wide: Array, state: Record) -> tuple[int, int]:
 
 @kernel
 def _fit(beat: Array, template: Array) -> tuple[float, float]:
-    """By least squares, in samples: how late the beat is, and the standard error of that."""
+    """Estimates by least squares how late the beat is, and the standard error of that, both in samples."""
     size = dot(beat, template) / (dot(template[: len(beat)], template) + TINY)
     residual, slope = np.empty(max(len(beat) - 2, 0)), np.empty(max(len(beat) - 2, 0))
     for i in range(len(slope)):
@@ -177,7 +183,10 @@ def _fit(beat: Array, template: Array) -> tuple[float, float]:
 def _time_beat(
     samples: Array, lead: int, mark: float, step: float, sections: Array, states: Array
 ) -> tuple[float, float, int]:
-    """The fields of ``Timing``, with the place and the error in ``samples``. It also learns the beat."""
+    """Times one beat, and adds it to its template.
+
+    Returns the fields of ``Timing``, with the place and the error counted in ``samples``.
+    """
     signal, state = _band_pass(samples, lead, sections), states[lead]
     wide = _cut(signal, mark - (_BEFORE + _REACH) * step, step, _SIZE + 2 * _REACH)
     if len(wide) <= _REACH + _BEFORE + _LEAST_AFTER:  # the stream's start or a gap cuts into it

@@ -58,7 +58,10 @@ _NOISE_PIECES, _RIDGE = 6, 0.01
 
 
 class _Train(NamedTuple):
-    """``evidence`` is the matched filter's output, in deviations of the noise."""
+    """A train of peaks that may be the fetus's beats.
+
+    ``evidence`` is the matched filter's output, in deviations of the noise.
+    """
 
     score: float
     peaks: Array
@@ -67,7 +70,10 @@ class _Train(NamedTuple):
 
 
 class FetalDetector:
-    """``process`` also takes the mother's beats, as (position, samples needed)."""
+    """Finds fetal beats in a stream of abdominal leads.
+
+    ``process`` also takes the mother's beats, as (position, samples needed).
+    """
 
     delay = _OLDEST / RATE
 
@@ -106,7 +112,7 @@ class FetalDetector:
         return self._search(end, end) if end >= _FIRST else []
 
     def _search(self, end: int, settled: int) -> list[Detection]:
-        """The new beats before ``settled``, from the stretch that ends at ``end``."""
+        """Returns the new beats before ``settled``, from the stretch that ends at ``end``."""
         first = end - min(end // _PIECE * _PIECE, _SPAN)
         step = self.fs / RATE
         known_at = min(self._resampler.inputs_needed(end + 7), self._seen)
@@ -137,7 +143,10 @@ class FetalDetector:
         return found
 
     def _best(self, signal: Array, mother: Array, turn: int) -> _Train | None:
-        """The best train that is strong enough and not the mother's. ``turn`` counts the searches."""
+        """Returns the best train that is strong enough and not the mother's.
+
+        ``turn`` counts the searches.
+        """
         x = np.nan_to_num(signal)
         x = x / (np.sqrt(np.mean(x * x, axis=0)) + TINY)
         if not x.any():
@@ -178,7 +187,7 @@ def _maternal_gain(x: Array, mother: Array) -> Array:
 
 
 def _whiten(x: Array) -> tuple[Array, Array]:
-    """``C⁻¹x`` and the diagonal of ``C``, the covariance of the second around each sample."""
+    """Returns ``C⁻¹x`` and the diagonal of ``C``, the covariance of the second around each sample."""
     pieces = x.reshape(-1, _PIECE, x.shape[1])
     index = np.arange(len(pieces))
     near = np.maximum(1 - np.abs(index[:, None] - index) / _NOISE_PIECES, 0) + 0.002
@@ -192,7 +201,7 @@ def _whiten(x: Array) -> tuple[Array, Array]:
 
 
 def _template_of(x: Array, peaks: Array, *, align: bool = False) -> Array:
-    """The tapered median of the signal around the peaks, as (samples, leads)."""
+    """Returns the tapered median of the signal around the peaks, as (samples, leads)."""
     peaks = peaks[(peaks >= _HALF + 3) & (peaks < len(x) - _HALF - 3)]
     if not len(peaks):
         return np.zeros((2 * _HALF + 1, x.shape[1]))
@@ -206,7 +215,9 @@ def _template_of(x: Array, peaks: Array, *, align: bool = False) -> Array:
 
 
 def _match(x: Array, whitened: Array, template: Array) -> _Train:
-    """The train that the template's matched filter finds, with the template that it gives in turn."""
+    """Returns the train that the template's matched filter finds, with the template that it gives in
+    turn.
+    """
     z = sum(np.correlate(lead, shape, "same") for lead, shape in zip(whitened.T, template.T))
     # The noise level leaves out the beats themselves, which a mean of squares would not.
     spread = np.convolve(np.abs(z).reshape(-1, _PIECE).mean(axis=1), np.hanning(17), "same")
@@ -222,7 +233,7 @@ def _match(x: Array, whitened: Array, template: Array) -> _Train:
 
 
 def _strength(train: _Train, mother: Array) -> float:
-    """The typical height of the peaks that lie clear of the mother's complexes.
+    """Returns the typical height of the peaks that lie clear of the mother's complexes.
 
     Peaks of noise can be high or evenly spaced, but not both, so uneven spacing counts against it.
     """
@@ -238,7 +249,7 @@ def _strength(train: _Train, mother: Array) -> float:
 
 
 def _locked(peaks: Array, mother: Array) -> bool:
-    """Whether the train runs at the mother's rate, or at a fixed distance from most of her beats."""
+    """Tells whether the train runs at the mother's rate, or at a fixed distance from most of her beats."""
     mother = mother[(mother > peaks[0] - 0.1 * RATE) & (mother < peaks[-1] + 0.1 * RATE)]
     if len(mother) < 3:
         return False
@@ -264,7 +275,10 @@ _USUAL_CHANGE, _MOST_COST = 0.025, 7.0
 
 @kernel
 def best_train(evidence: Array, rate: float) -> tuple[Array, float]:
-    """Sample indices of the train, and its score: peak heights, less changes of interval."""
+    """Finds the likeliest steady train of peaks in a noisy trace, by dynamic programming.
+
+    Returns its sample indices, and its score: the peaks' heights, less the changes of interval.
+    """
     peaks = np.empty(len(evidence), np.int64)
     count = 0
     for i in range(1, len(evidence) - 1):

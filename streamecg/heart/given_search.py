@@ -23,7 +23,7 @@ _TIME_DIGITS, _QUALITY_STEP = 5, 1e-3
 
 
 class GivenSearch(BeatSearch):
-    """The detector still runs, to rate the leads.
+    """Passes on the beats of a file in place of the detected ones. The detector still rates the leads.
 
     A row of STEM-beats.csv that is just as the detector gives it now was not moved by anyone. So it
     is treated as that detection, and an unedited file gives the very same results.
@@ -94,7 +94,9 @@ class GivenSearch(BeatSearch):
         return Candidate(detection, row, is_final=True)
 
     def _gap_before(self, position: float) -> Reason:
-        """Whether the signal is missing since the last beat, for a file that does not say so itself."""
+        """Tells whether the signal is missing since the last beat, for a file that does not say so
+        itself.
+        """
         if math.isnan(self._last_given):
             return Reason.GAP
         if self._marks_gaps:

@@ -1,4 +1,4 @@
-"""The one rule for which intervals count, in live runs, files, review and the API."""
+"""The one rule for which intervals are NN intervals, in live runs, files, review and the API."""
 
 import math
 from collections import deque
@@ -29,13 +29,15 @@ _LABEL_FAULTS = {"S": Reason.ECTOPIC, "V": Reason.ECTOPIC, "F": Reason.ECTOPIC}
 
 
 def is_measured(break_before: Any, rr: Any, time_scale: float) -> Any:
-    """Whether the time since the last row is one between two heartbeats. It also takes arrays."""
+    """Tells whether the time since the last row is one between two heartbeats. It also takes arrays."""
     return (break_before == Reason.NONE) & (rr * time_scale <= LONGEST_INTERVAL)
 
 
 class NnIntervalFilter:
-    """Takes a beat table's rows in order. An interval counts if it was measured, lies between two
-    normal beats of one shape, has a plausible length, and is timed surely enough.
+    """Decides which intervals are normal-to-normal (NN), given a beat table's rows in order.
+
+    An NN interval was measured, lies between two normal beats of one shape, has a plausible length,
+    and is timed surely enough.
 
     ``time_scale`` is the species', for rows that are in true seconds and not in stage time.
     """
@@ -50,6 +52,7 @@ class NnIntervalFilter:
         self._errors: deque[float] = deque(maxlen=_COMPARED)
 
     def judge(self, rows: Iterable[BeatRow]) -> list[JudgedBeat]:
+        """Returns each row with the interval that it ends, and the reason if that is no NN interval."""
         return [*map(self._judge, rows)]
 
     def _judge(self, row: BeatRow) -> JudgedBeat:

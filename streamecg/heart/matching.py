@@ -11,7 +11,9 @@ AAMI_CLASSES = {"N": "NLRBej", "S": "AaJSn", "V": "VEr", "F": "F"}
 
 
 def match(annotated: ArrayLike, detected: ArrayLike, tolerance: float) -> Array:
-    """Pairs of indices into two rising series: nearest pairs first, each beat used once."""
+    """Returns pairs of indices into two rising series. Nearest pairs go first, and each beat is used
+    once.
+    """
     truth, found = np.asarray(annotated, float), np.asarray(detected, float)
     low = np.searchsorted(found, truth - tolerance, "left")
     high = np.searchsorted(found, truth + tolerance, "right")

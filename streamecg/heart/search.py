@@ -22,14 +22,14 @@ _BLUR_SECONDS = 0.025
 
 
 class LeadChange(NamedTuple):
-    """From this sample on, beats come from this input channel."""
+    """A change of lead: from this sample on, beats come from this input channel."""
 
     sample: int
     lead: int
 
 
 class Findings(NamedTuple):
-    """What a block of the leads showed."""
+    """The beats, events, rhythm probabilities and lead changes that were found in a block."""
 
     candidates: list[Candidate]
     events: list[Event]
@@ -38,7 +38,9 @@ class Findings(NamedTuple):
 
 
 class BeatSearch:
-    """``leads`` are the labels of the searched input channels, by channel, and the best first.
+    """Finds and times the beats in a set of leads, and reports when the lead or its state changes.
+
+    ``leads`` are the labels of the searched input channels, by channel, and the best first.
 
     With ``blurred``, a fetus's complexes are hidden from the detector.
     """
@@ -65,7 +67,7 @@ class BeatSearch:
         return self._detector.quality
 
     def process(self, leads: Array, raw: Array, last: bool) -> Findings:
-        """Takes (samples, leads) after and before hum removal."""
+        """Searches the next block, given as (samples, leads) after and before hum removal."""
         found = Findings([], [], [], [])
         items = self._detect(leads, raw, last)
         timings = iter(
@@ -127,14 +129,19 @@ _SPLIT = 1.25
 
 
 class Miscount(NamedTuple):
-    """Whether a beat may be missing just before this one, or the last one may be false."""
+    """The result of ``MiscountGuard``: a beat may be missing just before this one, or the last may be
+    false.
+    """
 
     is_missed: bool
     is_false: bool
 
 
 class MiscountGuard:
-    """Only in noise: in clean signal, a pause and a beat between two normal ones are real."""
+    """Keeps a beat that noise has hidden or faked from passing for a slower or faster heart.
+
+    It acts only in noise. In clean signal, a pause and a beat between two normal ones are real.
+    """
 
     def __init__(self) -> None:
         self._recent: deque[float] = deque(maxlen=_COMPARED)
@@ -142,7 +149,7 @@ class MiscountGuard:
         self._last_position = 0.0
 
     def check(self, detection: Detection, timing: Timing) -> Miscount:
-        """Takes each beat in order."""
+        """Checks the interval before a beat. It must be given each beat, in order."""
         interval, recent = timing.position - self._last_position, self._recent
         is_noisy = detection.quality <= TRUSTED_QUALITY or timing.error > CLEAN_TIMING_ERROR
         is_known = detection.joined and len(recent) >= _FEWEST

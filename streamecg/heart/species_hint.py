@@ -38,7 +38,7 @@ _INTERVALS, _FIRST_INTERVALS = 5, 2
 
 
 def spike_rate(lead: Array, fs: float, fewest: int = _INTERVALS) -> float:
-    """How many times a minute sharp spikes come, or NaN unless they come evenly."""
+    """Returns how many times a minute sharp spikes come, or NaN unless they come evenly."""
     lag = max(round(0.003 * fs), 1)
     slope = np.abs(lead[lag:] - lead[:-lag])
     usual, steep = np.sort(slope)[[len(slope) // 2, len(slope) * 99 // 100]]
@@ -55,7 +55,9 @@ def spike_rate(lead: Array, fs: float, fewest: int = _INTERVALS) -> float:
 
 
 class SpeciesHint:
-    """Gives one event at most, whose words stay in ``text``.
+    """Watches a lead for a heart that is too fast for its species.
+
+    It gives one event at most, whose words stay in ``text``.
 
     With ``withholds``, it also takes out what the search finds in a heart that it miscounts.
     """
@@ -74,7 +76,9 @@ class SpeciesHint:
         return self._withholds and self._lead.end <= self._withheld_until
 
     def process(self, leads: Array, found: Findings) -> Findings:
-        """Takes the next samples, and what the search found in them."""
+        """Takes the next samples and what the search found in them, and returns the findings that are
+        kept.
+        """
         if self._fs < _LOWEST_RATE:
             return found
         self._lead.append(leads[:, 0])
@@ -107,7 +111,7 @@ class SpeciesHint:
         return [candidate]
 
     def _look(self, end: int) -> list[Event]:
-        """At the samples before ``end``. It settles what is withheld until the next look."""
+        """Examines the samples before ``end``, and settles what is withheld until the next look."""
         is_whole = end >= self._length
         lead = self._lead.between(max(end - self._length, 0), end)
         rate = spike_rate(lead, self._fs, _INTERVALS if is_whole else _FIRST_INTERVALS)
@@ -131,10 +135,9 @@ class SpeciesHint:
             pause = _EVERY if end < _LATER * self._fs else _EVERY_LATER
             self._next_look += round(pause * self._fs)
         if is_miscounted:
+            looks = _WITHHELD_LOOKS if is_whole else 0
             if is_sure or self.text:
                 looks = _WITHHELD_AFTER_HINT
-            else:
-                looks = _WITHHELD_LOOKS if is_whole else 0
             self._withheld_until = self._next_look + looks * self._length
         if self.text or not is_sure:
             return []

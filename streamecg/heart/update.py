@@ -25,7 +25,10 @@ class RhythmProbability(NamedTuple):
 
 @dataclass(slots=True)
 class HeartUpdate:
-    """What has become known of the heart. The fields that ``Output`` has too mean the same."""
+    """The beats, intervals and events that have newly become known.
+
+    The fields that ``Output`` has too mean the same.
+    """
 
     beats: list[Beat] = field(default_factory=list)
     labelled: list[Beat] = field(default_factory=list)
@@ -52,7 +55,9 @@ _BEATS, _SECONDS, _QUALITY = 3, 5.0, 0.7
 
 
 class HeartConfirmation:
-    """Holds beats back until three clear ones have come in a row, and then lets those out."""
+    """Holds beats back until three clear ones in a row show that there is a heart, and then lets those
+    out.
+    """
 
     def __init__(self) -> None:
         self._clear_beats: list[Beat] = []
@@ -64,7 +69,9 @@ class HeartConfirmation:
         return self._first_beat < math.inf
 
     def filter(self, update: HeartUpdate) -> HeartUpdate:
-        """Without what may not be said yet, and with what now may."""
+        """Returns the update without the results that must still wait, and with those that are now
+        released.
+        """
         beats = [released for beat in update.beats for released in self._release(beat)]
         held = self._held
         labelled, table = held.labelled + update.labelled, held.beat_table + update.beat_table

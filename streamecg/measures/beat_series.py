@@ -12,7 +12,10 @@ from streamecg.measures.variability.window import IntervalWindow
 
 
 class BeatSeries:
-    """For one heart. It cannot wait for labels, so its ``window`` has intervals judged without them."""
+    """Turns one heart's candidates into beats, each with its interval, heart rate and RMSSD.
+
+    It cannot wait for labels, so the NN intervals in its ``window`` are chosen without them.
+    """
 
     def __init__(self, fs: float, hrv_window: float) -> None:
         self._fs = fs

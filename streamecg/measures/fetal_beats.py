@@ -11,7 +11,7 @@ _SILENCE_SECONDS = 3.0
 
 
 class FetalBeats:
-    """Searches the cleaned channels, knowing where the mother's beats were."""
+    """Searches the cleaned channels for fetal beats, knowing where the mother's beats were."""
 
     def __init__(self, context: Context) -> None:
         self._fs, self._lead = context.info.fs, context.channels[0]

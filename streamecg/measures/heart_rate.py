@@ -8,14 +8,20 @@ _INTERVALS, _SECONDS = 8, 8.0
 
 
 class HeartRate:
-    """``time_scale`` is the species', for times that are in true seconds and not in stage time."""
+    """Computes the running heart rate from the times of successive beats.
+
+    ``time_scale`` is the species', for times that are in true seconds and not in stage time.
+    """
 
     def __init__(self, time_scale: float = 1.0) -> None:
         self._seconds = _SECONDS / time_scale
         self._times: deque[float] = deque(maxlen=_INTERVALS + 1)
 
     def add(self, time: float, continues: bool) -> float:
-        """In bpm. Unless this beat ``continues`` the series, the rate is NaN and starts afresh."""
+        """Takes a beat's time, and returns the heart rate in bpm.
+
+        Unless this beat ``continues`` the series, the rate is NaN and starts afresh.
+        """
         times = self._times
         if not continues:
             times.clear()

@@ -14,7 +14,7 @@ FAILED = "plug-in failed"
 
 
 class Guarded:
-    """After its first fault, which gives one event, the measure is not called again."""
+    """Wraps a plug-in's measure. Its first fault gives one event, and it is then not called again."""
 
     def __init__(self, name: str, kind: Callable[[Context], Measure], context: Context) -> None:
         try:

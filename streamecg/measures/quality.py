@@ -1,4 +1,4 @@
-"""How far the signal can be trusted, twice a second.
+"""Measures how far the signal can be trusted, twice a second.
 
 A denoiser's output looks clean even where it is mostly prediction, so this is judged from the input.
 """
@@ -32,7 +32,7 @@ _USABLE_SNR, _HIGHEST_SNR = 3.0, 40.0
 
 
 class _RatedBeat(NamedTuple):
-    """``is_joined`` says that nothing lies between it and the beat before."""
+    """A beat's quality and SNR. ``is_joined`` says that nothing lies between it and the beat before."""
 
     time: float
     is_joined: bool
@@ -41,7 +41,10 @@ class _RatedBeat(NamedTuple):
 
 
 class Quality:
-    """A row has the values of the nearest beat. Between two that a gap or fault parts, it is unusable."""
+    """Gives the ``quality`` track, in which a row has the values of the nearest beat.
+
+    Between two beats that a gap or a fault parts, the signal is unusable.
+    """
 
     track = Track(
         "quality",
@@ -102,13 +105,16 @@ class Quality:
 
 
 def _known_at(beat: Beat) -> float:
-    """When both the beat and the signal after it had come."""
+    """Returns the time at which both the beat and the signal after it had come."""
     return beat.time + max(beat.delay, _AFTER)
 
 
 @vector_kernel
 def _variance_about_line(beat: Array, other: Array, share: float) -> float:
-    """Of ``beat - share * other``. The line is the baseline's wander, which harms nothing."""
+    """Returns the variance of ``beat - share * other`` about a straight line.
+
+    The line is the baseline's wander, which harms nothing.
+    """
     count = len(beat)
     total = tilt = squares = 0.0
     for i in range(count):
@@ -123,7 +129,7 @@ def _variance_about_line(beat: Array, other: Array, share: float) -> float:
 
 @vector_kernel
 def beat_snr(piece: Array, rr: float, shapes: Array, count: int) -> tuple[float, int]:
-    """A beat's signal-to-noise ratio in dB, and the new ``count`` of beats that ``shapes`` has learnt.
+    """Returns a beat's signal-to-noise ratio in dB, and the new ``count`` of beats in ``shapes``.
 
     Noise is what neither the mean beat nor any one earlier beat explains. It is NaN for the first.
     """

@@ -38,7 +38,7 @@ class _RhythmTracker:
         return self._newest.value if time - self._newest.time < _STALE_SECONDS else math.nan
 
     def changes(self, time: float, probability: float) -> list[Event]:
-        """The event, if this row begins or ends the rhythm."""
+        """Returns the event, if this row begins or ends the rhythm."""
         is_against = probability < _ENDS if self._is_on else probability > LIKELY_RHYTHM
         self._rows_against = self._rows_against + 1 if is_against else 0
         if self._rows_against < _ROWS[self._rhythm]:

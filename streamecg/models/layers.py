@@ -14,7 +14,7 @@ _ONE, _HALF, _ZERO = np.float32(1), np.float32(0.5), np.float32(0)
 
 @inner_kernel
 def tanh(x: np.float32) -> np.float32:
-    """A Padé form, within 1e-4; unlike the library's, it vectorises."""
+    """Approximates tanh by a Padé form, within 1e-4. Unlike the library's, it vectorises."""
     x = min(max(x, np.float32(-4.97)), np.float32(4.97))
     s = x * x
     above = np.float32(135135) + s * (np.float32(17325) + s * (np.float32(378) + s))
@@ -26,7 +26,7 @@ def tanh(x: np.float32) -> np.float32:
 
 @inner_kernel
 def sigmoid(x: np.float32) -> float:
-    """The logistic function, within 5e-5."""
+    """Approximates the logistic function, within 5e-5."""
     return 0.5 + 0.5 * np.float64(tanh(_HALF * x))
 
 
@@ -39,7 +39,10 @@ def relu(values: Array) -> None:
 
 @inline_kernel
 def add_product(total: Array, x: Array, weights: Array, first_row: int) -> None:
-    """``total += x @ weights[first_row : first_row + len(x)]``; if packed, both must be even."""
+    """Adds ``x @ weights[first_row : first_row + len(x)]`` to ``total``.
+
+    With packed weights, ``first_row`` and the length of ``x`` must be even.
+    """
     if weights.ndim == 3:  # packed; numba compiles only the branch that applies
         for block in range(len(weights)):
             add_block(total[block * LANES :], x, weights[block][first_row // 2 :])
@@ -57,7 +60,7 @@ def add_product(total: Array, x: Array, weights: Array, first_row: int) -> None:
 
 @inline_kernel
 def dense(inputs: Array, layer: Layer, out: Array) -> None:
-    """``out = inputs @ weights + bias``."""
+    """Computes a dense layer: ``out = inputs @ weights + bias``."""
     weights, bias = layer
     for j in range(len(bias)):
         out[j] = bias[j]
@@ -66,7 +69,9 @@ def dense(inputs: Array, layer: Layer, out: Array) -> None:
 
 @inner_kernel
 def lstm_step(inputs: Array, layer: Layer, gates: Array, cell: Array, hidden: Array) -> None:
-    """Updates ``cell`` and writes ``hidden``. ``inputs`` end with the previous hidden state.
+    """Runs one LSTM step, which updates ``cell`` and writes ``hidden``.
+
+    ``inputs`` end with the previous hidden state.
 
     ``gates`` is scratch space for four values a unit, which are in PyTorch's order.
     """

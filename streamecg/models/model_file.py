@@ -19,7 +19,7 @@ Weights = tuple[Any, ...]
 
 
 def columns_of(names: Sequence[str]) -> Any:
-    """Each name's index as an attribute. In a kernel these are constants."""
+    """Returns each name's index as an attribute. In a kernel these are constants."""
     return namedtuple("Columns", names)(*range(len(names)))
 
 
@@ -42,7 +42,9 @@ class ModelFile:
 
     @cached_property
     def weights(self) -> Weights:
-        """The ``arrays`` in turn. One that is stored with a ``NAME_bias`` comes as a ``Layer``."""
+        """The network's ``arrays``, in turn. One that is stored with a ``NAME_bias`` comes as a
+        ``Layer``.
+        """
         with np.load(self.path) as stored:
             self._check_inputs(stored.get("inputs", np.empty(0)).tolist())
             return tuple(self._read(stored, name) for name in self._arrays)

@@ -18,7 +18,7 @@ Product = Callable[[Array, Array, Array], None]
 
 
 def pack(matrix: Array) -> Array:
-    """(..., rows, columns) to (..., columns / 32, rows / 2, 32), each weight within 0.4%."""
+    """Packs (..., rows, columns) into (..., columns / 32, rows / 2, 32), with each weight within 0.4%."""
     halves = (np.ascontiguousarray(matrix, np.float32).view(np.uint32) + 0x8000) >> 16
     words = halves[..., ::2, :] << 16 | halves[..., 1::2, :]
     return np.ascontiguousarray(words.reshape(*words.shape[:-1], -1, LANES).swapaxes(-3, -2))
@@ -26,7 +26,7 @@ def pack(matrix: Array) -> Array:
 
 @inner_kernel
 def add_block_plain(total: Array, x: Array, words: Array) -> None:
-    """``total[:32] += x @ unpacked(words)``, for one block of a packed matrix."""
+    """Adds ``x @ unpacked(words)`` to ``total[:32]``, for one block of a packed matrix."""
     for pair in range(len(x) // 2):
         for lane in range(LANES):
             even_row = np.uint32(words[pair, lane] & _HIGH_HALF).view(np.float32)
@@ -35,7 +35,7 @@ def add_block_plain(total: Array, x: Array, words: Array) -> None:
 
 
 def choose_block_kernel() -> Product:
-    """The LLVM kernel, if it builds with this numba and agrees with the plain formula."""
+    """Returns the LLVM kernel if it builds with this numba and gives right sums, or else the plain one."""
     try:
         from streamecg.models.packed_llvm import add_block, call_add_block
 

@@ -1,4 +1,4 @@
-"""``packed.add_block_plain`` in LLVM's own terms, so that 32 columns are summed in registers.
+"""Writes ``packed.add_block_plain`` in LLVM's own terms, so that 32 columns are summed in registers.
 
 It relies on numba's internals; ``packed`` falls back to the plain kernel if they change.
 """
@@ -18,7 +18,7 @@ LANES = 32
 
 @intrinsic
 def add_block(typing: Any, total: Any, x: Any, words: Any) -> Any:
-    """``total[:32] += x @ unpacked(words)``, for contiguous arrays."""
+    """Adds ``x @ unpacked(words)`` to ``total[:32]``, for contiguous arrays."""
     if {total.layout, x.layout, words.layout} != {"C"}:
         return None
 
@@ -54,5 +54,5 @@ def add_block(typing: Any, total: Any, x: Any, words: Any) -> Any:
 
 @inner_kernel
 def call_add_block(total: Array, x: Array, words: Array) -> None:
-    """An intrinsic can be called only from a kernel."""
+    """Lets Python call ``add_block``, as an intrinsic can be called only from a kernel."""
     add_block(total, x, words)  # type: ignore[call-arg]

@@ -10,8 +10,11 @@ if TYPE_CHECKING:
 
 
 class SpectrumKind(NamedTuple):
-    """``options`` maps the class's keywords to settings. ``power`` is the power of the signal's
-    unit that values are in, which the window needs to show decibels; 0 means a ratio."""
+    """One entry of ``SPECTRA``: where a spectrum's class is, and how it is set up and shown.
+
+    ``options`` maps the class's keywords to settings. ``power`` is the power of the signal's unit
+    that values are in, which the window needs to show decibels; 0 means a ratio.
+    """
 
     path: str
     title: str
@@ -19,7 +22,7 @@ class SpectrumKind(NamedTuple):
     options: dict[str, str]
 
     def build(self, fs: float, settings: Any) -> "Spectrum":
-        """The stage for these settings, scaled in time for their species."""
+        """Returns the stage for these settings, scaled in time for their species."""
         chosen = {key: getattr(settings, setting) for key, setting in self.options.items()}
         chosen["max_frequency"] = settings.max_frequency
         stage = load(self.path, __name__)

@@ -45,15 +45,15 @@ class Spectrum:
         self.delay = after / self.rate + (self._resampler.delay if self._resampler else 0)
 
     def _bins(self, spacing: float) -> Array:
-        """The frequencies from 0 to the top one, ``spacing`` Hz apart."""
+        """Returns the frequencies from 0 to the top one, ``spacing`` Hz apart."""
         return np.arange(int(self.top / spacing + 1e-9) + 1) * spacing
 
     def _prepare(self, samples: Array, last: bool) -> Array:
-        """What the windows slide over, from (samples, channels) at the analysis rate."""
+        """Returns what the windows slide over, given (samples, channels) at the analysis rate."""
         return samples[:, 0]
 
     def _columns(self, held: Array, out: Array) -> None:
-        """Fills ``out``; the window of column ``i`` starts at ``held[i * hop]``."""
+        """Fills ``out`` with columns. The window of column ``i`` starts at ``held[i * hop]``."""
         raise NotImplementedError
 
     def reset(self) -> None:
@@ -85,8 +85,11 @@ _POWERS = {"max_frequency": 1, "at": 1, "window": -1}
 
 
 class TimeScaledSpectrum(Spectrum):
-    """Runs a spectrum as if the signal were played ``time_scale`` times slower, so that all of its own
-    constants scale too. Options and results are in true seconds and hertz."""
+    """Adapts a spectrum to a heart that is faster than a human's.
+
+    It runs as if the signal were played ``time_scale`` times slower, so that all of its own
+    constants scale too. Options and results are in true seconds and hertz.
+    """
 
     def __init__(
         self,

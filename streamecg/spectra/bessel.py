@@ -14,7 +14,9 @@ _HILBERT_SECONDS = 0.4
 
 
 class BesselDistribution(Spectrum):
-    """Real, and negative in places. Its integral over frequency is the analytic signal's ``|z|²``.
+    """Computes the Bessel distribution of one lead, which is real, and negative in places.
+
+    Its integral over frequency is the analytic signal's ``|z|²``.
 
     ``window`` is the span of lags, which sets the frequency resolution; ``smoothing`` is the
     longest average over time; a larger ``alpha`` reaches it at shorter lags.
@@ -59,7 +61,7 @@ class BesselDistribution(Spectrum):
         self._real.reset()
 
     def _prepare(self, samples: Array, last: bool) -> Array:
-        """The analytic signal, as (samples, real and imaginary)."""
+        """Returns the analytic signal, as (samples, real and imaginary)."""
         held, count = self._real.push(samples[:, 0], last=last)
         parts = np.zeros((2, count))
         if count:
@@ -82,7 +84,10 @@ class WignerVille(BesselDistribution):
 
 @vector_kernel
 def _smoothed_products(z: Array, hop: int, weights: Array, out: Array) -> None:
-    """The conjugate of ``R(n, m)``. Each ``z(t+m) z*(t−m)`` is made once and shared by columns."""
+    """Fills ``out`` with the conjugate of ``R(n, m)``.
+
+    Each ``z(t+m) z*(t−m)`` is made once, and shared by the columns.
+    """
     shifts, lags = weights.shape
     size = len(z)
     parts = np.empty((4, size), np.float32)  # also reversed, so that both factors run forwards

@@ -15,8 +15,10 @@ _CYCLES, _SHORTEST_AT = 2.0, 12
 
 
 class WaveletCoherence(Spectrum):
-    """Takes two channels. ``abs(value)`` is their squared coherence, from 0 to 1, and
-    ``angle(value)`` is how far the first leads the second.
+    """Computes the wavelet coherence of two channels.
+
+    ``abs(value)`` is their squared coherence, from 0 to 1, and ``angle(value)`` is how far the
+    first leads the second.
 
     Cross and own power are averaged over a few cycles and over neighbouring rows.
     """

@@ -16,7 +16,10 @@ _SIDE_BY_SIDE = 32
 
 
 class CyclicDensity(NamedTuple):
-    """``values`` is complex, (..., freqs, cycle_freqs), and zero where f + α/2 passes fs/2."""
+    """A cyclic spectral density, with its axes.
+
+    ``values`` is complex, (..., freqs, cycle_freqs), and zero where f + α/2 passes fs/2.
+    """
 
     values: Array
     freqs: Array
@@ -24,8 +27,11 @@ class CyclicDensity(NamedTuple):
 
 
 class _Plan(NamedTuple):
-    """Each short window's sample indices and phase correction; the pairs of bins that are multiplied,
-    and where they lie in the plane; and the bins of the second transform that are kept."""
+    """The indices and factors that the FFT accumulation method needs for one size of segment.
+
+    These are each short window's sample indices and phase correction; the pairs of bins that are
+    multiplied, and where they lie in the plane; and the bins of the second transform that are kept.
+    """
 
     frames: Array
     demodulate: Array
@@ -105,7 +111,7 @@ def cyclic_spectral_density(signal: ArrayLike, fs: float, *, window: int = 32) -
 
 
 class CyclicSpectrum(Spectrum):
-    """For each cycle frequency in ``freqs``, the largest magnitude over spectral frequency."""
+    """Computes the largest cyclic density over spectral frequency, for each cycle frequency in ``freqs``."""
 
     _SHORT = 16
 
@@ -125,7 +131,7 @@ class CyclicSpectrum(Spectrum):
         self._make_matrices()
 
     def _make_matrices(self) -> None:
-        """Each transform as a real matrix, with only the bins that are kept."""
+        """Makes each transform a real matrix, with only the bins that are kept."""
         plan = _plan(self._length, self._SHORT)
         short = np.arange(self._SHORT)
         count = len(plan.kept)
@@ -143,7 +149,7 @@ class CyclicSpectrum(Spectrum):
         self._pairs = np.column_stack((plan.upper, plan.lower))[is_needed]
 
     def _columns(self, held: Array, out: Array) -> None:
-        """What ``cyclic_spectral_density`` gives, for a few segments side by side."""
+        """Computes what ``cyclic_spectral_density`` does, for a few segments side by side."""
         for first in range(0, len(out), _SIDE_BY_SIDE):
             part = out[first : first + _SIDE_BY_SIDE]
             frames = np.empty((len(self._short_waves), self._SHORT, len(part)), np.float32)
@@ -175,7 +181,9 @@ def _cut_frames(held: Array, hop: int, frames: Array) -> None:
 
 @inner_kernel
 def _multiply(short: Array, pairs: Array, out: Array) -> None:
-    """Each pair's upper bin times the conjugate of its lower. Real parts come before imaginary ones."""
+    """Multiplies each pair's upper bin by the conjugate of its lower. Real parts come before imaginary
+    ones.
+    """
     bins = short.shape[1] // 2
     for p in range(len(pairs)):
         upper, lower = pairs[p, 0], pairs[p, 1] % bins

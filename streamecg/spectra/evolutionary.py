@@ -11,7 +11,9 @@ from streamecg.spectra.base import Spectrum
 
 
 class EvolutionarySpectrum(Spectrum):
-    """``|H(n, ω)|²`` at the centre of the window, as a one-sided density in unit²/Hz.
+    """Computes the evolutionary spectrum of one lead, as a one-sided density in unit²/Hz.
+
+    That is ``|H(n, ω)|²`` at the centre of the window.
 
     ``order`` is the number of polynomials: more follow faster changes, and 1 is the periodogram.
     With ``taper`` on, the window falls to nothing at its ends.
@@ -39,7 +41,7 @@ class EvolutionarySpectrum(Spectrum):
         self._frame(len(self.weights) // 2, len(self.weights) // 2)
 
     def _transform(self, held: Array, count: int) -> Array:
-        """``H(n, ω)`` for each of ``count`` windows."""
+        """Returns ``H(n, ω)`` for each of ``count`` windows."""
         frames = np.zeros((count, self.size), np.float32)
         _weigh(held, self.hop, self.weights, frames)
         return fft.rfft(frames, overwrite_x=True)
@@ -49,7 +51,10 @@ class EvolutionarySpectrum(Spectrum):
 
 
 class EvolutionaryBispectrum(EvolutionarySpectrum):
-    """The complex slice ``H(ω1) H(ω2) H(−ω1−ω2)``, with ω2 at the bin nearest to ``at`` Hz."""
+    """Computes one complex slice of the evolutionary bispectrum, ``H(ω1) H(ω2) H(−ω1−ω2)``.
+
+    ω2 is at the bin nearest to ``at`` Hz.
+    """
 
     dtype = np.complex64
 
@@ -78,7 +83,7 @@ def _weigh(held: Array, hop: int, weights: Array, frames: Array) -> None:
 
 @kernel
 def _power(pairs: Array, scale: np.float32, out: Array) -> None:
-    """Scaled squared magnitudes, from real and imaginary parts side by side."""
+    """Fills ``out`` with scaled squared magnitudes, from real and imaginary parts side by side."""
     for i in range(len(out)):
         for k in range(out.shape[1]):
             real, imaginary = pairs[i, np.uint64(2 * k)], pairs[i, np.uint64(2 * k + 1)]

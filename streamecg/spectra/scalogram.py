@@ -21,7 +21,10 @@ class _Orthogonal(pywt.Wavelet):
 
 
 class Scalogram(Spectrum):
-    """Signed or complex coefficients, equal to ``pywt.cwt`` at ``scales`` (in input samples).
+    """Computes the continuous wavelet transform of one lead.
+
+    The coefficients are signed or complex, and equal to ``pywt.cwt`` at ``scales`` (in input
+    samples).
 
     Each row's frequency is that of the tone which peaks in it. Rows are evenly spaced in octaves.
     """
@@ -63,7 +66,7 @@ class Scalogram(Spectrum):
 
 
 def _find(name: str) -> pywt.Wavelet | pywt.ContinuousWavelet:
-    """The wavelet of this name or alias."""
+    """Returns the wavelet of this name or alias."""
     name = _ALIASES.get(name.lower(), name)
     name = "cmor1.5-1.0" if name == "cmor" else name
     try:
@@ -80,7 +83,7 @@ def _find(name: str) -> pywt.Wavelet | pywt.ContinuousWavelet:
 
 
 def _peak_frequency(mother: pywt.Wavelet) -> float:
-    """Across scales, a tone peaks where ``√f |Ψ(f)|`` does."""
+    """Returns the wavelet's peak frequency. Across scales, a tone peaks where ``√f |Ψ(f)|`` does."""
     *_, psi, time = mother.wavefun(10)
     size = 1 << 20
     freqs = np.abs(np.fft.fftfreq(size, time[1] - time[0]))
@@ -88,7 +91,7 @@ def _peak_frequency(mother: pywt.Wavelet) -> float:
 
 
 def _filters(mother: pywt.Wavelet, scales: Array) -> tuple[Array, int]:
-    """Window weights for each scale, from PyWavelets' answer to an impulse, and their centre."""
+    """Returns window weights for each scale, from PyWavelets' answer to an impulse, and their centre."""
     time = mother.wavefun(4)[-1]
     half = int(scales.max() * (time[-1] - time[0])) + 2
     impulse = np.zeros(2 * half + 1)

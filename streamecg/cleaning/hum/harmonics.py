@@ -37,7 +37,9 @@ _LOWEST_FOLD = 32.0
 
 @inner_kernel
 def _noise_power(left: Array, frames: int, channel: Record) -> float:
-    """The frame's power, but no less than the floor; 0 if the frame is flat or has a gap."""
+    """Returns the frame's power, but no less than the noise floor. It is 0 if the frame is flat or has a
+    gap.
+    """
     power = 0.0
     for i in range(len(left)):
         power += left[i] * left[i]
@@ -54,7 +56,7 @@ def _noise_power(left: Array, frames: int, channel: Record) -> float:
 
 @inner_kernel
 def _amplitude(left: Array, waves: Array, harmonic: int) -> complex:
-    """Of a harmonic in the frame."""
+    """Returns the complex amplitude of one harmonic in the frame."""
     real = imaginary = 0.0
     for i in range(len(left)):
         real += left[i] * waves[0, harmonic, i]
@@ -64,7 +66,7 @@ def _amplitude(left: Array, waves: Array, harmonic: int) -> complex:
 
 @inner_kernel
 def _correct(track: Record, left_over: complex, noise: float, calm: float, has_slope: bool) -> None:
-    """The Kalman update. ``calm`` is 1 between beats, and near 0 in a frame with a complex."""
+    """Makes the Kalman update. ``calm`` is 1 between beats, and near 0 in a frame with a QRS complex."""
     residual = left_over - (1 - track.confidence) * track.weight
     track.residual += _RESIDUAL_WEIGHT * (residual * (1 / math.sqrt(noise)) - track.residual)
     excess = max(power_of(track.residual) - _CHANGED, 0.0) * calm
@@ -81,7 +83,7 @@ def _correct(track: Record, left_over: complex, noise: float, calm: float, has_s
 
 @inner_kernel
 def _advance(track: Record, seconds: float, fade: float, has_slope: bool) -> None:
-    """The Kalman prediction."""
+    """Makes the Kalman prediction for the next frame."""
     power = power_of(track.weight)
     track.weight += track.slope * seconds
     if not has_slope:
@@ -95,7 +97,9 @@ def _advance(track: Record, seconds: float, fade: float, has_slope: bool) -> Non
 
 @inner_kernel
 def _steer(radians_a_second: float, shared: Record, tracks: Array) -> None:
-    """Moves the frequency towards that of weights which turn so fast, and slows them by as much."""
+    """Moves the mains frequency towards the one that the weights' turning shows, and slows them by as
+    much.
+    """
     nominal = MAINS[shared.family]
     wanted = shared.frequency + _STEERING * radians_a_second / (2 * math.pi)
     wanted = min(max(wanted, nominal * (1 - MOST_DRIFT)), nominal * (1 + MOST_DRIFT))
@@ -158,7 +162,7 @@ def learn(
 
 @inner_kernel
 def _add_harmonic(track: Record, cosines: Array, sines: Array, fs: float, hum: Array) -> None:
-    """A weight that is not clearly there is left out."""
+    """Adds one harmonic to the predicted hum, unless its weight is not clearly there."""
     squared, uncertainty = power_of(track.weight) ** 2, (_HALF_TRUSTED * track.weight_variance) ** 2
     track.confidence = squared / (squared + uncertainty + 1e-300)
     slope = track.slope * (track.confidence / fs)

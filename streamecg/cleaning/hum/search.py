@@ -45,7 +45,7 @@ def probe(left: Array, power: float, probes: Array, shared: Record, channel: Rec
 
 @inner_kernel
 def advance_probes(probes: Array, shared: Record) -> None:
-    """Turns their phases on by a frame, and keeps those on the unit circle."""
+    """Turns the probes' phases on by a frame, and keeps them on the unit circle."""
     for family in range(len(MAINS)):
         phase = shared.probe_phase[family] * probes[family, -1]
         shared.probe_phase[family] = phase * (1.5 - 0.5 * power_of(phase))
@@ -71,7 +71,7 @@ def _end_probe(channel: Record, family: int) -> None:
 def _lock_on(
     family: int, frequency: float, fs: float, shared: Record, channels: Array, tracks: Array
 ) -> None:
-    """Starts every Kalman filter afresh."""
+    """Starts to cancel this family of harmonics, with every Kalman filter afresh."""
     shared.family, shared.frequency, shared.frames_without_hum = family, frequency, 0
     shared.harmonics = min(max(int(fs / 2 / frequency), _FEWEST_HARMONICS), HARMONICS)
     has_slope = abs(frequency - fs / 2) > NEAR_NYQUIST

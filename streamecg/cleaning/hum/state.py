@@ -1,4 +1,4 @@
-"""What the hum canceller remembers from frame to frame."""
+"""Defines what the hum canceller remembers from frame to frame."""
 
 import numpy as np
 

@@ -21,8 +21,11 @@ Beats = Sequence[tuple[float, int]]
 
 
 class Analysis(NamedTuple):
-    """The planes of the samples that are newly ready. For the frames that are, the network's inputs,
-    and the least and the most of each band that it may take."""
+    """The result of analysing a block.
+
+    ``planes`` are those of the samples that are newly ready. For the frames that are ready, it has
+    the network's inputs, and the least and the most of each band that the network may take.
+    """
 
     planes: Array
     features: Array
@@ -31,7 +34,7 @@ class Analysis(NamedTuple):
 
 
 class Analyser:
-    """Everything up to the network; training runs this part alone."""
+    """Does all of the precise denoiser's work up to its network. Training runs this part alone."""
 
     def __init__(self, fs: float, channels: int, *, uses_beats: bool = True) -> None:
         self.fs, self.channels = fs, channels
@@ -58,7 +61,7 @@ class Analyser:
         self._rhythm, self._described = frames.Rhythm(fs, self.lag - framing), 0
 
     def process(self, block: Array, beats: Beats) -> Analysis:
-        """Takes a block and the beats found in it. The result is about ``lag`` samples behind."""
+        """Analyses a block, given the beats found in it. The result is about ``lag`` samples behind."""
         trend = self._trend.process(block)
         self._for_trend.append(block)
         detrended = self._for_trend.take(len(trend)) - trend

@@ -11,7 +11,7 @@ BANDS = len(EDGES) + 1
 
 
 class BandSplitter:
-    """Takes (samples, channels); returns (bands, channels, samples), the highest band first."""
+    """Splits (samples, channels) into (bands, channels, samples), with the highest band first."""
 
     def __init__(self, fs: float) -> None:
         # The first filter runs at the full rate. What it leaves is slow enough to stride over.
@@ -28,7 +28,7 @@ class BandSplitter:
         self.lag = self._fast.after + reach
 
     def white_shares(self) -> Array:
-        """The share of white noise's power that falls in each band."""
+        """Returns the share of white noise's power that falls in each band."""
         responses = [np.ones(2049), np.abs(np.fft.rfft(self._first, 4096))]
         for taps in self._taps:
             spread = np.zeros((len(taps), self._stride))
@@ -58,7 +58,7 @@ class BandSplitter:
 
 
 def _low_pass(edge: float, fs: float, periods: float) -> Array:
-    """A windowed sinc that reaches ``periods`` of its edge frequency to each side."""
+    """Designs a windowed sinc that reaches ``periods`` of its edge frequency to each side."""
     if edge >= fs / 2:
         return np.ones(1)
     half = round(periods * fs / edge)

@@ -48,7 +48,9 @@ _SAME_KIND = 8
 
 @vector_kernel
 def _distance(now: Array, coarse: Array, start: int, low: int, high: int, stride: int) -> float:
-    """Variance of the difference between two beats over a zone; NaN if a sample is missing."""
+    """Returns the variance of the difference between two beats over a zone, or NaN if a sample is
+    missing.
+    """
     total = squares = 0.0
     for i in range(low, high):
         difference = now[i] - coarse[np.uint64(start + i * stride)]
@@ -60,7 +62,10 @@ def _distance(now: Array, coarse: Array, start: int, low: int, high: int, stride
 
 @kernel
 def _complex_unit(distances: Array) -> float:
-    """From each zone's distance. A complex differs by more than the noise when it is a little out of line."""
+    """Returns the unit in which QRS distances are counted, from each zone's distance.
+
+    A complex differs by more than the noise when it is a little out of line.
+    """
     return max(distances[1], 0.5 * (distances[0] + distances[2]))
 
 
@@ -69,7 +74,7 @@ def _weigh(
     now: Array, smooth: Array, origin: int, beats: Array, fs: float, stride: int, reach: int,
     weights: Array,
 ) -> None:  # fmt: skip
-    """Weights (zones, earlier beats) for the P wave, the QRS complex and the T wave."""
+    """Fills ``weights``, (zones, earlier beats), for the P wave, the QRS complex and the T wave."""
     current, count = beats[-1], len(beats) - 1
     before = round(BEFORE * fs)
     edges = np.empty(4, np.int64)
@@ -159,7 +164,9 @@ def _average(
 
 @vector_kernel
 def _fit(now: Array, template: Array, low: int, high: int) -> tuple[float, float, float]:
-    """Over a zone: covariance of beat and prediction, the latter's variance, and the noise."""
+    """Returns, over a zone, the covariance of beat and prediction, the prediction's variance, and the
+    noise.
+    """
     _, _, cross, whole, own = moments(now[low:high], template[low:high])
     noise = max(whole - cross * cross / (own + TINY), 0.0) / max(high - low, 1)
     return (0.0, 0.0, 0.0) if math.isnan(cross) else (cross, own, noise)
@@ -167,7 +174,7 @@ def _fit(now: Array, template: Array, low: int, high: int) -> tuple[float, float
 
 @kernel
 def smooth_into(samples: Array, width: int, out: Array) -> None:
-    """Means of ``width`` samples, one starting at each sample."""
+    """Fills ``out`` with means of ``width`` samples, one starting at each sample."""
     for i in range(len(out)):
         total = 0.0
         for k in range(width):
@@ -177,7 +184,7 @@ def smooth_into(samples: Array, width: int, out: Array) -> None:
 
 @kernel
 def _misalignment(now: Array, sums: Array, low: int, high: int, span: int) -> tuple[float, float]:
-    """The ``lateness`` of a QRS complex against its prediction, by slopes over ``2 * span``."""
+    """Returns the ``lateness`` of a QRS complex against its prediction, by slopes over ``2 * span``."""
     size = high - low
     template, residual, slope = np.empty(size), np.empty(size), np.empty(size)
     for i in range(size):
@@ -194,7 +201,10 @@ def _place(
     now: Array, history: Array, origin: int, reach: int, beats: Array, weights: Array, fs: float,
     span: int, sums: Array,
 ) -> float:  # fmt: skip
-    """Where the last beat lies after its whole sample. In noise its complex tells better than its peak."""
+    """Returns how far the last beat lies after its whole sample.
+
+    In noise, its complex tells that better than its peak does.
+    """
     before, fraction = round(BEFORE * fs), beats[-1, POSITION] % 1
     qrs_start, qrs_end = int(before + _QRS_START * fs), int(before + _QRS_END * fs)
     for _ in range(2):
@@ -209,7 +219,7 @@ def _place(
 
 @kernel
 def _fit_complex(now: Array, template: Array, start: int, end: int) -> tuple[float, float]:
-    """The factor that scales the predicted complex to this one, and the ``MISFIT``."""
+    """Returns the factor that scales the predicted complex to this one, and the ``MISFIT``."""
     cross, own, noise = _fit(now, template, start, end)
     miss = noise * (end - start) + (cross - own) ** 2 / (own + TINY)
     change = min(max(cross / (own + TINY), 0.0), _LARGEST_SCALE) - 1
@@ -221,7 +231,10 @@ def _fit_complex(now: Array, template: Array, start: int, end: int) -> tuple[flo
 
 @kernel
 def _fit_p_wave(now: Array, template: Array, start: int, end: int, fits: Array) -> float:
-    """The share of the predicted P wave to draw. ``fits`` has the running covariance and variance."""
+    """Returns the share of the predicted P wave to draw.
+
+    ``fits`` has the running covariance and variance.
+    """
     cross, own, _ = _fit(now, template, start, end)
     fits[0] += _P_WEIGHT * (cross - fits[0])
     fits[1] += _P_WEIGHT * (own - fits[1])

@@ -18,7 +18,7 @@ _USUAL_INTERVALS = 7
 
 
 class NoBeatModel:
-    """Stands in for ``BeatModel`` where there are no beats: it predicts nothing, just as late."""
+    """Stands in for ``BeatModel`` where there are no beats. It predicts nothing, with the same lag."""
 
     def __init__(self, channels: int, *, lag: int) -> None:
         self._channels, self._withheld = channels, lag
@@ -30,7 +30,9 @@ class NoBeatModel:
 
 
 class BeatModel:
-    """Gives (planes, channels, samples) of ``beat_average``, ``lag`` samples behind the input.
+    """Predicts the signal from earlier beats, ``lag`` samples behind the input.
+
+    The prediction is (planes, channels, samples), with the planes of ``beat_average``.
 
     Each beat is predicted at a fixed point of the stream, from what was known at that point, so
     block sizes do not matter. A block may be at most ``LONGEST_BLOCK`` seconds long.
@@ -55,7 +57,10 @@ class BeatModel:
         self._p_fits = np.zeros((channels, 2))
 
     def process(self, block: Array, detrended: Array, beats: Iterable[tuple[float, int]]) -> Array:
-        """``detrended`` continues the input without its baseline, ``history_lag`` behind."""
+        """Takes a block and its beats, and returns the prediction that is now due.
+
+        ``detrended`` continues the input without its baseline, ``history_lag`` samples behind.
+        """
         self._input.append(block)
         self._remember(detrended)
         self._waiting.extend(beats)
@@ -84,7 +89,7 @@ class BeatModel:
             average.smooth_into(samples[first:], self._stride, means[first:end])
 
     def _boundary(self, earlier: float, later: float) -> float:
-        """Where one beat ends and the next begins."""
+        """Returns the sample at which one beat ends and the next begins."""
         return later - min(average.BEFORE * self.fs - 1, _LEAD_IN * (later - earlier))
 
     def _predict(self, position: float, due: int) -> None:

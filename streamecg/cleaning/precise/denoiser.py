@@ -26,7 +26,9 @@ _BLOCK_VALUES = 1 << 17
 
 
 class Denoiser:
-    """``process`` also takes the beats found in its block, as (position, samples needed).
+    """Removes broadband noise from an ECG, with a look-ahead of 1.5 s.
+
+    ``process`` also takes the beats found in its block, as (position, samples needed).
 
     With a ``baseline`` cutoff the baseline goes too, as ``PhaseTrueBaseline`` would take it, and
     within the same look-ahead. Without ``uses_beats`` it keeps no history of beats.

@@ -62,7 +62,7 @@ FEATURE_STATE = np.dtype(
 
 @kernel
 def measure(planes: Array, hop: int, out: Array) -> None:
-    """(planes, channels, samples) to (frames, channels, measures): mean energies and levels."""
+    """Reduces (planes, channels, samples) to mean energies and levels, as (frames, channels, measures)."""
     for frame in range(len(out)):
         for c in range(out.shape[1]):
             for p in range(MEASURES):
@@ -79,13 +79,13 @@ def measure(planes: Array, hop: int, out: Array) -> None:
 
 @kernel
 def _log(ratio: float) -> float:
-    """Near enough a logarithm over the range that matters, and several times quicker."""
+    """Approximates a logarithm over the range that matters, and is several times quicker."""
     return 3 * (math.sqrt(math.sqrt(math.sqrt(min(ratio, _MOST_RATIO) + 1e-7))) - 0.6)
 
 
 @kernel
 def signal_power(frame: Array) -> float:
-    """The power of residual and prediction together, from a frame's measures."""
+    """Returns the power of residual and prediction together, from a frame's measures."""
     power = 0.0
     for b in range(BANDS):
         power += max(frame[RESIDUAL + b] + frame[PREDICTED + b] + 2 * frame[_CROSS + b], 0)
@@ -123,7 +123,10 @@ def _follow_levels(frame: Array, rate: float, states: Array, channel: int) -> No
 
 
 def window_means(measures: Array, frames: int) -> Array:
-    """(windows, frames, channels, MEASURES), from measures that have CONTEXT more frames at each end."""
+    """Returns the measures' means under each window, as (windows, frames, channels, MEASURES).
+
+    ``measures`` has CONTEXT more frames at each end.
+    """
     means = np.zeros((len(_WINDOWS), frames, *measures.shape[1:]))
     frame_size = math.prod(measures.shape[1:])
     for window, mean in zip(_WINDOWS, means):
@@ -135,7 +138,7 @@ def window_means(measures: Array, frames: int) -> Array:
 
 @inner_kernel
 def _describe_bands(means: Array, unit: float, out: Array) -> None:
-    """The energies in units of the signal's power, and the agreements."""
+    """Fills ``out`` with the bands' energies in units of the signal's power, and with their agreements."""
     for b in range(BANDS):
         for window in range(len(_WINDOWS)):
             out[window * BANDS + b] = min(means[window, RESIDUAL + b] * unit, _MOST_RATIO)
@@ -188,7 +191,13 @@ _USUAL_FEATURES, _FEATURE_SCALES = (1, 0.5, 0.5), (2, 1, 1)
 
 
 class Rhythm:
-    """A frame sees the beats that are known ``lag`` samples after it, so block sizes do not matter."""
+    """Describes for each frame how the beats around it are spaced.
+
+    A ventricular beat takes the place of a normal one, while the normal beats go on through a burst
+    of noise. So a disturbance in an interval that is too long may be a beat that was not found.
+
+    A frame sees the beats that are known ``lag`` samples after it, so block sizes do not matter.
+    """
 
     def __init__(self, fs: float, lag: int) -> None:
         self._lag, self._horizon = lag, lag - _SEARCH_SECONDS * fs
@@ -207,7 +216,9 @@ class Rhythm:
             self._beats.append((max(position, known_at - self._lag), known_at, max(usual, 1.0)))
 
     def describe(self, samples: Array) -> Array:
-        """(frames, features) for the frames at these rising samples, in units of the usual interval."""
+        """Returns (frames, features) for the frames at these rising samples, in units of the usual
+        interval.
+        """
         positions, known_at, usual = np.array([*self._beats, (np.inf, np.inf, 1.0)]).T
         last = np.searchsorted(positions, samples, "right") - 1
         is_known = known_at[last + 1] <= samples + self._lag

@@ -36,7 +36,10 @@ _RESTRAINT_STATE = np.dtype([("band_noise", "f8", BANDS), ("signal_power", "f8")
 
 
 class Limits:
-    """``white_shares`` is each band's share of white noise."""
+    """Follows each channel's noise, and sets the limits for each frame.
+
+    ``white_shares`` is each band's share of white noise.
+    """
 
     def __init__(self, channels: int, white_shares: Array) -> None:
         self._shares, self._top = white_shares, int(np.argmax(white_shares > _LEAST_SHARE))
@@ -45,7 +48,10 @@ class Limits:
         self._sparing = MissedComplexes(channels)
 
     def process(self, measures: Array, wide: Array) -> tuple[Array, Array]:
-        """``measures`` has CONTEXT more frames at each end than ``wide``, their means over that reach."""
+        """Returns the least and the most that may be taken from each band of each frame.
+
+        ``measures`` has CONTEXT more frames at each end than ``wide``, their means over that reach.
+        """
         least, most = np.empty((2, *wide.shape[:2], 2 * BANDS))
         _wiener(measures, wide, self._shares, self._top, self._floors, least, most)
         _restrain(measures, self._backgrounds, least, most)
@@ -57,8 +63,11 @@ class Limits:
 def _wiener(
     measures: Array, wide: Array, shares: Array, top: int, states: Array, least: Array, most: Array
 ) -> None:
-    """Near a beat the network is free. Elsewhere both limits are a Wiener rule's, which takes only
-    the white floor for noise. ``top`` is the highest band that exists at this rate."""
+    """Sets both limits by a Wiener rule, except near a beat, where the network is free.
+
+    The rule takes only the white floor for noise. ``top`` is the highest band that exists at this
+    rate.
+    """
     for c in range(len(states)):
         state = states[c]
         for i in range(len(most)):
@@ -155,6 +164,12 @@ _WAVE_STATE = np.dtype(
 
 
 class MissedComplexes:
+    """Spares a wave that looks like a QRS complex, although no beat was found there.
+
+    In a burst the detector can miss a ventricular beat, above all one that delays no normal beat.
+    The network would then take it for noise.
+    """
+
     def __init__(self, channels: int) -> None:
         self._states = np.zeros(channels, _WAVE_STATE)
 
@@ -174,7 +189,7 @@ def _energy(frames: Array, first_row: int, bands: tuple[int, int]) -> float:
 
 @kernel
 def _is_like_a_complex(frames: Array, states: Array, channel: int) -> bool:
-    """Also follows the size of the complexes that were found."""
+    """Tells whether these frames hold a wave like a complex. It also follows the size of the found ones."""
     state = states[channel]
     state.sharp_of_complex = max(
         _energy(frames, PREDICTED, _SHARP_BANDS), _COMPLEX_DECAY * state.sharp_of_complex

@@ -38,7 +38,9 @@ class Detection(NamedTuple):
 
 
 class LeadStatus(NamedTuple):
-    """From ``known_at`` on, beats come from ``lead``, which has the fault ``reason``, if any."""
+    """A change of state: from ``known_at`` on, beats come from ``lead``, whose fault is ``reason``, if
+    any.
+    """
 
     known_at: int
     lead: int
@@ -80,7 +82,10 @@ class BeatDetector:
         return float(self._leads["quality"][self._choice["lead"][0]])
 
     def process(self, samples: Array, raw: Array | None = None) -> list[Finding]:
-        """``raw`` is the same leads before any cleaning, where flat and clipped stretches show."""
+        """Returns the beats and changes of state that the next samples show.
+
+        ``raw`` is the same leads before any cleaning, where flat and clipped stretches show.
+        """
         block = as_block(samples, self.channels)
         self._raw.append(block if raw is None else raw)
         mended = self._spikes.process(self._bridge.process(block))
@@ -95,7 +100,7 @@ class BeatDetector:
         return [item for item in found if isinstance(item, Detection) and item.position < last]
 
     def _detect(self, slow: Array) -> list[Finding]:
-        """What is found in these samples, which are at the network's rate."""
+        """Returns what is found in these samples, which are at the network's rate."""
         first = self._scan.frames
         scans = self._scan.process(slow)
         if not scans.shape[1]:

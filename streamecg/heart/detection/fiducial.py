@@ -32,13 +32,13 @@ SHAPE_STATE = np.dtype(
 
 @inner_kernel
 def _baseline(signal: Array, low: int) -> float:
-    """The level just before a search that begins at ``low``."""
+    """Returns the level just before a search that begins at ``low``."""
     return 0.5 * (signal[low - 4] + signal[low - 7])
 
 
 @inner_kernel
 def _highest_peak(signal: Array, low: int, high: int, sign: float) -> int:
-    """The highest local maximum of ``sign * signal`` from ``low`` to ``high``, or -1."""
+    """Returns the highest local maximum of ``sign * signal`` from ``low`` to ``high``, or -1."""
     best = -1
     for i in range(low, high + 1):
         is_peak = sign * signal[i - 1] < sign * signal[i] >= sign * signal[i + 1]
@@ -49,7 +49,7 @@ def _highest_peak(signal: Array, low: int, high: int, sign: float) -> int:
 
 @inner_kernel
 def is_unfinished(signal: Array, centre: float, newest: int) -> bool:
-    """Whether the complex's largest swing is too recent to be placed yet."""
+    """Tells whether the complex's largest swing is too recent to be placed yet."""
     low = int(centre + 0.5) - SEARCH
     level, largest = _baseline(signal, low), low
     for i in range(low, min(low + 2 * SEARCH, newest) + 1):
@@ -59,7 +59,7 @@ def is_unfinished(signal: Array, centre: float, newest: int) -> bool:
 
 @inner_kernel
 def _main_wave(signal: Array, low: int, high: int) -> tuple[float, int]:
-    """The sign and the peak of the wave to mark in a new shape; the peak is -1 if there is none."""
+    """Returns the sign and the peak of the wave to mark in a new shape. The peak is -1 if there is none."""
     level = _baseline(signal, low)
     up, down = _highest_peak(signal, low, high, 1.0), _highest_peak(signal, low, high, -1.0)
     rise = signal[up] - level if up >= 0 else -np.inf
@@ -90,8 +90,11 @@ def _learn(beat: Array, state: Record, slot: int) -> bool:
 
 @inner_kernel
 def locate(signal: Array, centre: float, newest: int, state: Record) -> tuple[int, float, float]:
-    """The peak near ``centre``, as a sample and a fraction, and the beat's correlation with the
-    commonest shape. No sample after ``newest`` is read."""
+    """Finds the peak near ``centre``, and reads no sample after ``newest``.
+
+    Returns the peak as a sample and a fraction, and the beat's correlation with the commonest
+    shape.
+    """
     nearest = int(centre + 0.5)
     low, high = nearest - SEARCH, min(nearest + SEARCH, newest - AFTER)
     commonest = rarest = 0

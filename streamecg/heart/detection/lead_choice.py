@@ -117,7 +117,7 @@ CHOICE_STATE = np.dtype([("lead", "i8"), ("reason", "i8"), ("from_lead", "i8"), 
 
 
 def initial_states(leads: int) -> tuple[Array, Array]:
-    """A ``LEAD_STATE`` for each lead, and one ``CHOICE_STATE``."""
+    """Returns a ``LEAD_STATE`` for each lead, and one ``CHOICE_STATE``."""
     states, choice = np.zeros(leads, LEAD_STATE), np.zeros(1, CHOICE_STATE)
     states["reason"] = choice["reason"] = STARTING
     states["last_missing"] = states["last_break"] = choice["last"] = _LONG_AGO
@@ -143,7 +143,7 @@ def _update_means(scan: Record, is_clipped: bool, now: int, state: Record) -> No
 
 @inner_kernel
 def _is_flat(scan: Record, condition: Record, now: int, state: Record) -> bool:
-    """Whether the lead stands still, or is a counter or trigger channel that has shown no beats."""
+    """Tells whether the lead stands still, or is a counter or trigger channel that has shown no beats."""
     limit = _FLAT_BEATLESS_SECONDS if scan.beating < _BEATING else _FLAT_SECONDS
     is_digital = condition.digital > 0 and state.reason >= STARTING and now > FRAME_RATE
     return condition.still > limit or is_digital
@@ -177,7 +177,7 @@ def _note_beat(scan: Record, is_clipped: bool, now: int, state: Record) -> None:
 
 @inner_kernel
 def _diagnose(scan: Record, condition: Record, now: int, state: Record) -> tuple[int, float]:
-    """The reason and the quality of a lead that is neither missing nor flat."""
+    """Returns the reason and the quality of a lead that is neither missing nor flat."""
     beatless = NOISY if state.activity > _NOISY_SLOPE and state.reason != NO_BEATS else NO_BEATS
     beatless = PULSES if scan.bare else beatless
     if STARTING <= state.reason <= FLAT and state.last_beat <= state.last_fault:
@@ -227,7 +227,10 @@ def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None
 
 @inner_kernel
 def _own_fibrillation(state: Record) -> float:
-    """NaN if it is likely only because of clipping, or none too sure in what may be no ECG."""
+    """Returns a lead's probability of ventricular fibrillation.
+
+    It is NaN if that is likely only because of clipping, or is uncertain in what may be no ECG.
+    """
     probability = state.unclipped_fibrillation
     if probability <= _LIKELY:
         return np.nan if state.fibrillation - probability > _FROM_CLIPPING else probability
@@ -236,7 +239,7 @@ def _own_fibrillation(state: Record) -> float:
 
 @inner_kernel
 def _fibrillation(states: Array, chosen: int) -> float:
-    """The chosen lead's probability if it has good beats, else the highest of any with a signal."""
+    """Returns the chosen lead's probability if it has good beats, else the highest of any with a signal."""
     if states[chosen].reason <= CLIPPED:
         return _own_fibrillation(states[chosen])
     probability = -1.0
@@ -248,7 +251,7 @@ def _fibrillation(states: Array, chosen: int) -> float:
 
 @inner_kernel
 def _best_lead(states: Array, chosen: int, now: int) -> int:
-    """The lead of highest quality among those that may take over from the chosen one."""
+    """Returns the lead of highest quality among those that may take over from the chosen one."""
     best, highest = chosen, -1.0
     for lead in range(len(states)):
         if lead != chosen and states[chosen].last_beat == now:
@@ -261,7 +264,7 @@ def _best_lead(states: Array, chosen: int, now: int) -> int:
 
 @inner_kernel
 def _should_switch(current: Record, rival: Record) -> bool:
-    """Whether the chosen lead has failed, fallen silent, or been clearly the worse of late."""
+    """Tells whether the chosen lead has failed, fallen silent, or been clearly the worse of late."""
     failed = current.quality < _FAILED and rival.quality > current.quality + _FAILED_MARGIN
     silent = rival.last_beat - current.last_beat > _ALONE_FRAMES and rival.quality > _ALONE_QUALITY
     worse = rival.mean_quality > current.mean_quality + _MEAN_MARGIN
@@ -339,7 +342,7 @@ _BETTER_FOR_LONG = 0.1
 
 @inner_kernel
 def _compare_leads(states: Array, chosen: int, lead: int) -> None:
-    """Updates the lead's ``mismatch``, the share of the chosen lead's beats that it does not have."""
+    """Updates the lead mismatch: the share of the chosen lead's beats that this lead does not have."""
     own, other = states[chosen], states[lead]
     kept = len(own.recent_peaks)
     if min(own.beats, other.beats) < kept or min(own.quality, other.quality) < _COMPARED_QUALITY:
@@ -359,7 +362,7 @@ def _compare_leads(states: Array, chosen: int, lead: int) -> None:
 
 @inner_kernel
 def _may_take_over(states: Array, chosen: int, lead: int) -> bool:
-    """Whether the lead beats with the chosen one, or has been the better for minutes."""
+    """Tells whether the lead beats with the chosen one, or has been the better for minutes."""
     own, other = states[chosen], states[lead]
     is_better = other.lasting_quality > own.lasting_quality + _BETTER_FOR_LONG
     return other.mismatch < _MOST_MISMATCH or is_better
@@ -367,7 +370,7 @@ def _may_take_over(states: Array, chosen: int, lead: int) -> bool:
 
 @inner_kernel
 def _note_lead_change(states: Array, chosen: int) -> None:
-    """What was known against the old lead holds for the new one only if the two beat together."""
+    """Resets the lead mismatches after a change of lead, unless the old and the new lead beat together."""
     if states[chosen].mismatch >= _MOST_MISMATCH:
         for state in states:
             state.mismatch = 0.0

@@ -72,7 +72,7 @@ _STATE = np.dtype(
 
 
 class LeadScan:
-    """Takes (samples, leads) at the network's rate; returns (leads, frames) of ``SCAN``."""
+    """Runs the beat network over (samples, leads) at its rate, and gives (leads, frames) of ``SCAN``."""
 
     def __init__(self, leads: int) -> None:
         self._weights = network.MODEL.weights
@@ -102,7 +102,10 @@ class LeadScan:
 
 @inner_kernel
 def _is_lesser_wave(signal: Array, centre: int, newest: int, age: int, follows_gap: bool) -> bool:
-    """Until a complex has set the scale, a P or T wave can pass for one. ``age`` is in frames."""
+    """Tells whether a first beat is really a P or T wave. ``age`` is in frames.
+
+    Until a complex has set the scale, such a wave can pass for one.
+    """
     if age * HOP < _LONGEST_QT and bend(signal, centre) < _BLUNT:
         return True
     own = other = 0.0
@@ -125,7 +128,9 @@ def _likeliest_frame(
     alive: bool,
     state: Record,
 ) -> int:
-    """The frame near the cursor that is likeliest to hold a beat, by the latest heads that can run."""
+    """Returns the frame near the cursor that is likeliest to hold a beat, by the latest heads that can
+    run.
+    """
     verdicts, heads, best = state.verdicts, state.heads, state.cursor
     for frame in range(state.cursor, min(state.cursor + _SPREAD, newest) + 1):
         at = frame % _RING
@@ -205,7 +210,7 @@ def _settle(
 
 @inner_kernel
 def _activity(frame: Array) -> float:
-    """The newest slope, as a share of the usual steepest one."""
+    """Returns the newest slope, as a share of the usual steepest one."""
     slope, drop = frame[WINDOW - 1] - frame[WINDOW - 4], frame[DROP]
     return abs(slope) * (1 + drop) / (1.001 - drop)
 

@@ -61,13 +61,13 @@ LEVEL_STATE = np.dtype(
 
 
 def make_resampler(fs: float, leads: int) -> Resampler:
-    """From the stream's rate to the network's."""
+    """Makes the resampler from the stream's rate to the network's."""
     return Resampler(fs, RATE, leads, cutoff=42.0, reach=0.025, beta=3.0)
 
 
 @inner_kernel
 def _ranked(values: Array, rank: int) -> float:
-    """The largest, second or third largest value, for a ``rank`` of 1, 2 or 3."""
+    """Returns the largest, second or third largest value, for a ``rank`` of 1, 2 or 3."""
     first = second = third = 0.0
     for value in values:
         third = max(third, min(second, value))
@@ -78,7 +78,7 @@ def _ranked(values: Array, rank: int) -> float:
 
 @inner_kernel
 def _newest_slope(x: Array) -> float:
-    """The largest change over 25 ms, among the samples that the frame adds."""
+    """Returns the largest change over 25 ms, among the samples that the frame adds."""
     slope = 0.0
     for j in range(WINDOW - HOP, WINDOW):
         slope = max(slope, abs(x[j] - x[j - 3]))
@@ -87,7 +87,7 @@ def _newest_slope(x: Array) -> float:
 
 @inner_kernel
 def _noise_has_ended(x: Array, state: Record) -> bool:
-    """Whether the scale was set by noise with no lull in it, which is now over."""
+    """Tells whether the scale was set by noise with no lull in it, which is now over."""
     state.quiet_frames = state.quiet_frames + 1 if _newest_slope(x) < _QUIET * state.typical else 0
     if state.quiet_frames != _QUIET_FRAMES:
         return False
@@ -99,7 +99,7 @@ def _noise_has_ended(x: Array, state: Record) -> bool:
 
 @inner_kernel
 def make_frames(signal: Array, states: Array, lead: int, frames: Array) -> None:
-    """Fills ``frames``; frame ``i`` ends at ``signal[i * HOP + WINDOW - 1]``.
+    """Fills ``frames`` with the network's inputs. Frame ``i`` ends at ``signal[i * HOP + WINDOW - 1]``.
 
     The scale is the third steepest slope of the last 4 s, so one spike cannot set it. A frame
     that covers a missing sample, or ends unbroken noise, gets a negative age, and the level is learnt anew.
@@ -169,7 +169,7 @@ _NO_BIAS = np.zeros(FILTERS, np.float32)
 def advance(
     weights: Weights, frame: Array, before: Array, hidden: Array, cell: Array, scratch: Array
 ) -> None:
-    """One LSTM step, from the hidden state ``before`` to ``hidden``."""
+    """Runs one LSTM step, from the hidden state ``before`` to ``hidden``."""
     filters, memory, _, _ = weights
     inputs, gates = scratch[: INPUTS + HIDDEN], scratch[INPUTS + HIDDEN :]
     dense(frame[:WINDOW], (filters, _NO_BIAS), inputs)

@@ -31,7 +31,7 @@ GUARD_STATE = np.dtype(
 
 @inner_kernel
 def bend(signal: Array, peak: int) -> float:
-    """The largest second difference around the peak, as a share of the swing there."""
+    """Returns the largest second difference around the peak, as a share of the swing there."""
     top = bottom = signal[peak]
     for i in range(peak - _BEFORE, peak + AFTER + 1):
         top = max(top, signal[i])
@@ -44,7 +44,7 @@ def bend(signal: Array, peak: int) -> float:
 
 @inner_kernel
 def _spikiness(signal: Array, newest: int) -> float:
-    """The steepest slope of the last cycle, over its mean slope."""
+    """Returns the steepest slope of the last cycle, over its mean slope."""
     steepest = total = 0.0
     for i in range(newest - int(_LONGEST), newest):
         slope = abs(signal[i + 1] - signal[i + 1 - _STEP])
@@ -55,7 +55,7 @@ def _spikiness(signal: Array, newest: int) -> float:
 
 @inner_kernel
 def may_be_pulse(signal: Array, peak: int, newest: int, interval: float, state: Record) -> bool:
-    """Judges the beat at ``peak``, which came ``interval`` samples after the last."""
+    """Tells whether the beat at ``peak``, ``interval`` samples after the last, may be a pulse wave."""
     if state.ordinary_run >= _ENOUGH_BEATS:
         return False
     state.beats += 1
@@ -90,7 +90,8 @@ BARE_STATE = np.dtype([(name, "f8") for name in ("stretches", "bare_share", "run
 
 @inner_kernel
 def _wave_size(signal: Array, newest: int) -> float:
-    """The largest wave between two edges, as a share of the whole swing; 1 if they leave too little.
+    """Returns the largest wave between two edges, as a share of the whole swing; 1 if they leave too
+    little.
 
     A wave both rises and falls. The tail that an amplifier's high-pass gives a pulse does only one.
     """
@@ -119,7 +120,7 @@ def _wave_size(signal: Array, newest: int) -> float:
 
 @inner_kernel
 def note_stretch(signal: Array, newest: int, state: Record) -> None:
-    """Judges the second up to ``newest``, which should hold a beat and the time of its T wave."""
+    """Notes whether the second up to ``newest`` is bare. It should hold a beat and its T wave's time."""
     if state.run_with_waves < _ENOUGH:
         is_level = _wave_size(signal, newest) < _LEVEL
         state.stretches += 1

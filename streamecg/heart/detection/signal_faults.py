@@ -33,7 +33,10 @@ def survey(
     raw: Array, start: int, first_frame: int, step: float, reach: int, hop: int, fs: float,
     states: Array, out: Array,
 ) -> None:  # fmt: skip
-    """Fills (leads, frames) from the samples that each frame added. ``raw[0]`` is ``start``."""
+    """Fills (leads, frames) of ``CONDITION`` from the samples that each frame added.
+
+    ``raw[0]`` is sample ``start`` of the stream.
+    """
     for lead in range(len(states)):
         state = states[lead]
         for i in range(out.shape[1]):

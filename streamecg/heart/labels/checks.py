@@ -41,14 +41,14 @@ _WEIGHT = 0.25
 
 
 class NormalBeatCheck:
-    """For one lead."""
+    """Rules out the label N for a beat of one lead that only seems normal beside its neighbours."""
 
     def __init__(self) -> None:
         self._clear_beats, self._narrowest, self._has_varied = 0, math.inf, False
         self._slow, self._beats, self._last_tachycardia = math.nan, 0, -math.inf
 
     def allows(self, cut: Cut, features: Array, is_called_normal: bool) -> bool:
-        """Takes in each beat, and says whether it may be N."""
+        """Tells whether a beat may be labelled N. It must be given each beat, in order."""
         slow, quality = float(features[_SLOW]), cut.beat.quality
         self._slow = slow if math.isnan(self._slow) else self._slow + _WEIGHT * (slow - self._slow)
         self._beats += 1
@@ -61,8 +61,11 @@ class NormalBeatCheck:
         return not self._may_be_ventricular_rhythm(cut, max(slow, self._slow), is_known)
 
     def _is_odd(self, cut: Cut, features: Array) -> bool:
-        """Among the first beats: one that is not narrow, and is unlike those before it, wider than
-        one of them, or followed by the first of another shape. One that repeats the last must be wide."""
+        """Tells whether one of the first beats is too odd to be normal.
+
+        Such a beat is not narrow, and is unlike those before it, wider than one of them, or
+        followed by the first of another shape. One that repeats the last must be wide.
+        """
         breadth = float(features[_WIDTH] + features[_SLOW])
         self._narrowest = min(self._narrowest, breadth)
         self._has_varied |= cut.beat.template_correlation < _SAME_SHAPE
@@ -76,7 +79,7 @@ class NormalBeatCheck:
         return cut.next_correlation < _SAME_SHAPE
 
     def _may_be_ventricular_rhythm(self, cut: Cut, slow: float, is_known: bool) -> bool:
-        """A wide tachycardia, or the waves of flutter or fibrillation."""
+        """Tells whether the beat may be part of a wide tachycardia, or a wave of flutter or fibrillation."""
         intervals = [interval for interval in (cut.before, cut.after) if not math.isnan(interval)]
         if slow < _WIDE:
             return False
@@ -100,7 +103,10 @@ _KEPT_SECONDS = 4.0
 
 
 class ClippingCheck:
-    """Keeps the leads as they came, since any filter rounds off a flat top."""
+    """Tells whether a complex was cut off at the amplifier's limit.
+
+    It keeps the leads as they came, since any filter rounds off a flat top.
+    """
 
     def __init__(self, fs: float, leads: int) -> None:
         self._fs, self._raw = fs, RingBuffer(leads)

@@ -35,7 +35,9 @@ class Chain:
 
     @cached_property
     def _regions(self) -> tuple[Array, Array]:
-        """Flat indices into the plane, region after region, and where each region starts."""
+        """The regions' flat indices into the plane, one region after another, and where each region
+        starts.
+        """
         empty = np.zeros(LONG_LENGTH if self.is_long else LENGTH)
         _, freqs, cycles = cyclic_spectral_density(empty, RATE, window=self.window)
         f, alpha = np.meshgrid(freqs, cycles, indexing="ij")
@@ -47,7 +49,7 @@ class Chain:
         return np.concatenate(parts), np.cumsum([0, *map(len, parts)])
 
     def features(self, cut: Cut) -> Array:
-        """The same for any unit and either polarity."""
+        """Returns a beat's cyclic features, which are the same for any unit and either polarity."""
         segment = _levelled(cut.long_segment) if self.is_long else cut.segment
         assert segment is not None
         plane = cyclic_spectral_density(
@@ -61,7 +63,7 @@ class Chain:
 
 
 def _levelled(segment: Array) -> Array:
-    """Without its baseline, which also stands in for missing samples."""
+    """Returns the segment without its baseline, which also stands in for missing samples."""
     known = np.isfinite(segment)
     return np.where(known, segment - np.median(segment[known]), 0.0)
 

@@ -26,7 +26,10 @@ _PATIENT, VERDICTS = columns_of(patient_features.NAMES), columns_of(network.NAME
 
 
 class Describer:
-    """Cyclic features take most of the time, so they are left at zero unless ``wanted`` names one."""
+    """Computes the features of each beat in turn.
+
+    Cyclic features take most of the time, so they are left at zero unless ``wanted`` names one.
+    """
 
     def __init__(self, leads: int, wanted: Collection[str]) -> None:
         self._patients = [patient_features.PatientFeatures() for _ in range(leads)]
@@ -36,7 +39,7 @@ class Describer:
         ]
 
     def describe(self, cut: Cut) -> Array | None:
-        """The values of ``NAMES``, or None if part of the beat is missing."""
+        """Returns the values of ``NAMES``, or None if part of the beat is missing."""
         self._follows_gap |= not cut.beat.joined
         if cut.segment is None:
             return None

@@ -20,7 +20,7 @@ _SHORTEST_STEP = 0.01
 
 
 class Garch(NamedTuple):
-    """``σ²[t] = omega + alpha (x[t−1] − mean)² + beta σ²[t−1]``."""
+    """A fitted GARCH(1,1) model: ``σ²[t] = omega + alpha (x[t−1] − mean)² + beta σ²[t−1]``."""
 
     mean: float
     omega: float
@@ -59,7 +59,7 @@ def fit_garch(series: ArrayLike) -> Garch:
 
 @kernel
 def _cost(squares: Array, start: float, theta: Array, moments: Array) -> float:
-    """Minus twice the log-likelihood. ``moments`` gets Fisher's information above the score."""
+    """Returns minus twice the log-likelihood. ``moments`` gets Fisher's information above the score."""
     omega, alpha, beta = theta[0], theta[1], theta[2]
     square = variance = start
     d0 = d1 = d2 = cost = 0.0

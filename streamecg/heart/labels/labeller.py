@@ -44,8 +44,11 @@ _SURPRISE, _WIDER = NAMES.index("surprise"), NAMES.index("wider")
 
 
 class Verdict(NamedTuple):
-    """``fibrillation`` is NaN where the beat says nothing about it. ``is_sure`` is false for a normal
-    beat that came near to being called something else."""
+    """A beat's label, with the probability of atrial fibrillation.
+
+    ``fibrillation`` is NaN where the beat says nothing about it. ``is_sure`` is false for a normal
+    beat that came near to being called something else.
+    """
 
     label: str
     fibrillation: float
@@ -53,7 +56,7 @@ class Verdict(NamedTuple):
 
 
 def chances_of(verdicts: Array) -> dict[str, float]:
-    """From the network's log-odds of each class and of atrial fibrillation."""
+    """Returns each class's probability, from the network's log-odds of the classes and of fibrillation."""
     odds = [math.exp(min(max(verdict, -100), 100)) for verdict in verdicts[:-1].tolist()]
     total = sum(odds)
     chance = {name: value / total for name, value in zip(CLASSES, odds)}
@@ -63,6 +66,7 @@ def chances_of(verdicts: Array) -> dict[str, float]:
 
 
 def decide(chance: dict[str, float], quality: float = 1.0) -> str:
+    """Returns the first class whose probability is high enough for this signal quality, or else Q."""
     uncertainty = max(_CLEAR_QUALITY - quality, 0.0) / (_CLEAR_QUALITY - _LEAST_QUALITY)
     for name, needed in _NEEDED.items():
         if chance[name] > (needed if name == "N" else needed + uncertainty * (1 - needed)):
@@ -71,7 +75,7 @@ def decide(chance: dict[str, float], quality: float = 1.0) -> str:
 
 
 class Labeller:
-    """Returns one verdict for each beat that it is given, in order.
+    """Labels beats: it returns one verdict for each beat that it is given, in order.
 
     ``clipping`` is to be given the raw leads, no later than ``process`` gets them.
     """
@@ -98,7 +102,10 @@ class Labeller:
         return verdicts
 
     def _may_be_premature(self, cut: Cut) -> bool:
-        """Atrial beats start at once. A heart that speeds up by degrees has none."""
+        """Tells whether the beat came abruptly enough to be a premature atrial one.
+
+        A heart that speeds up by degrees has none.
+        """
         shortening = _ABRUPT_RUN if self._run else _ABRUPT
         is_steady = self._expected < shortening * cut.before
         return not is_steady and self._run < _LONGEST_RUN
@@ -108,7 +115,7 @@ class Labeller:
         self._expected = interval * (max(trend, _STEEPEST_TREND) if trend < 1 else 1.0)
 
     def _checked(self, label: str, cut: Cut, features: Array) -> str:
-        """The network's label, unless something that it cannot see speaks against it."""
+        """Returns the network's label, unless something that it cannot see speaks against it."""
         if label == "S" and not self._may_be_premature(cut):
             label = "N"
         may_be_normal = self._normal_checks[cut.beat.lead].allows(cut, features, label == "N")
@@ -160,7 +167,7 @@ class Labelled(NamedTuple):
 
 
 class LabelQueue:
-    """A beat that comes with a label keeps it.
+    """Holds beats until their classes are known. A beat that comes with a label keeps it.
 
     ``last_fibrillation`` is the time of the last beat at which atrial fibrillation was likely.
     """
@@ -177,7 +184,7 @@ class LabelQueue:
     def process(
         self, leads: Array, found: Sequence[tuple[Candidate, Beat]], last: bool
     ) -> Labelled:
-        """Takes the next samples and the beats that were found in them."""
+        """Takes the next samples and the beats found in them, and returns the beats that now have labels."""
         self._waiting += found
         detections = [candidate.detection for candidate, _ in found]
         known = Labelled([], [], [])

@@ -45,7 +45,7 @@ class Model:
         return np.array(list(combinations(range(len(self.classes)), 2)))
 
     def classify(self, features: Array) -> str:
-        """The class of one beat, from all of its features in the order of ``features.NAMES``."""
+        """Returns the class of one beat, from all of its features in the order of ``features.NAMES``."""
         x = ((features[self._columns] - self.mean) / self.scale).astype(np.float32)
         closeness = np.empty(len(self.support), np.float32)
         _minus_squared_distances(self.support, x, closeness)
@@ -61,7 +61,7 @@ class Model:
 
 
 def load_model(name: str) -> Model:
-    """``name`` is ``paper`` or the path of a file from ``streamecg train``."""
+    """Loads a classifier. ``name`` is ``paper`` or the path of a file from ``streamecg train``."""
     remedy = "Use default, paper or a file made by 'streamecg train'."
     try:
         with open(PAPER_FILE if name == "paper" else name, "rb") as file, np.load(file) as stored:
@@ -82,7 +82,7 @@ def load_model(name: str) -> Model:
 
 @vector_kernel
 def _minus_squared_distances(support: Array, x: Array, out: Array) -> None:
-    """The exponents of the radial basis, floored so that their powers stay normal numbers."""
+    """Fills ``out`` with the radial basis's exponents, floored so that their powers stay normal numbers."""
     if support.shape[1] != len(x):
         raise ValueError("the support vectors do not fit the features")
     for v in range(len(support)):

@@ -42,7 +42,10 @@ BEATS_MODEL = ModelFile("labels-default.npz", _BEAT_INPUTS, _ARRAYS)
 
 
 class Recurrent:
-    """Standardises its input. A dense layer feeds an LSTM, and both feed the output."""
+    """Runs a small recurrent network from beat to beat.
+
+    It standardises its input. A dense layer feeds an LSTM, and both feed the output.
+    """
 
     def __init__(self, model: ModelFile) -> None:
         self._weights = model.weights
@@ -53,7 +56,7 @@ class Recurrent:
         self._cell = np.zeros(len(gates_bias) // 4, np.float32)
 
     def step(self, inputs: Array) -> Array:
-        """The log-odds for the next beat."""
+        """Returns the log-odds for the next beat."""
         out = np.empty(self._outputs, np.float32)
         _step(inputs.astype(np.float32), self._weights, self._both, self._cell, self._gates, out)
         return out
@@ -74,8 +77,11 @@ def _step(
 
 
 def timing_inputs(intervals: Array, follows_odd: Array) -> Array:
-    """``intervals`` is (beats, 3): the one before the last, the last and the next, in seconds or NaN.
-    ``follows_odd`` says for each whether the previous beat was of another shape."""
+    """Returns the ``TIMING_INPUTS`` of each beat.
+
+    ``intervals`` is (beats, 3): the one before the last, the last and the next, in seconds or NaN.
+    ``follows_odd`` says for each whether the previous beat was of another shape.
+    """
     out = np.zeros((len(intervals), len(TIMING_INPUTS)))
     _fill_timing(intervals, follows_odd, out)
     return out
@@ -102,14 +108,14 @@ def _log_interval(rr: float) -> float:
 
 
 class BeatNetworks:
-    """Both networks, and what they keep of the previous beat."""
+    """Runs the timing network and the beat network, and keeps what they need of the previous beat."""
 
     def __init__(self) -> None:
         self._timing, self._beats = Recurrent(TIMING_MODEL), Recurrent(BEATS_MODEL)
         self._earlier, self._follows_odd = math.nan, False
 
     def step(self, cut: Cut, features: Array) -> Array:
-        """From a beat and its patient features to the values of ``NAMES``."""
+        """Returns the values of ``NAMES`` for a beat, given its patient features."""
         timing = timing_inputs(
             np.array([[self._earlier, cut.before, cut.after]]), np.array([self._follows_odd])
         )[0]

@@ -49,14 +49,16 @@ _NEW_RATE, _RATE_BEATS = 0.85, 9
 
 
 class PatientFeatures:
-    """For one lead; it remembers the beats that it has described."""
+    """Computes the patient features of one lead's beats, and remembers the beats that it has described."""
 
     def __init__(self) -> None:
         self._recent, self._count = tuple(no_beats_yet()), 0
 
     def follow_new_rate(self, interval: float) -> bool:
-        """For the first interval after a gap. If the heart is now much faster, the remembered
-        intervals are scaled to it, or every beat would seem early. Returns whether they were."""
+        """Scales the remembered intervals to the first one after a gap, if the heart is now much faster.
+
+        Otherwise every beat would seem early. Returns whether they were scaled.
+        """
         recent = Recent(*self._recent)
         if not self._count:
             return False
@@ -68,8 +70,10 @@ class PatientFeatures:
         return True
 
     def describe(self, segment: Array, before: float, after: float) -> Array:
-        """The values of ``NAMES``. ``before`` and ``after`` are the intervals around the beat in
-        seconds, or NaN."""
+        """Returns the values of ``NAMES``.
+
+        ``before`` and ``after`` are the intervals around the beat in seconds, or NaN.
+        """
         self._count = min(self._count + 1, KEPT)
         out = np.empty(1, _FEATURES)
         _describe(self._recent, self._count, segment, segment @ TO_WAVES, before, after, out)
@@ -94,7 +98,7 @@ def _describe(
 
 @inner_kernel
 def _expected_interval(recent: Recent, count: int) -> float:
-    """The median of up to eight intervals between normal beats, before the newest of those."""
+    """Returns the median of up to eight intervals between normal beats, before the newest of those."""
     found = 0
     for i in range(count - 1):
         if recent.is_normal[i] and recent.is_normal[i + 1] and found < 9:
@@ -109,7 +113,7 @@ def _expected_interval(recent: Recent, count: int) -> float:
 
 @inner_kernel
 def _timing(recent: Recent, count: int, out: Array) -> None:
-    """How early the beat is, how long the pause after it, and how even the rhythm."""
+    """Writes the timing features: how early the beat is, how long its pause, and how even the rhythm."""
     features, history = out[0], recent.before[:count]
     before = history[0]
     after = recent.after[0]
@@ -136,13 +140,13 @@ def _timing(recent: Recent, count: int, out: Array) -> None:
 
 @inner_kernel
 def _against_normal(recent: Recent, values: Array, limit: float) -> float:
-    """The log of the newest value over the normal beats' median."""
+    """Returns the log of the newest value over the normal beats' median."""
     return log_ratio(values[0], median_among(values, recent.is_normal, recent.scratch), limit)
 
 
 @inner_kernel
 def _shape(recent: Recent, count: int, out: Array) -> None:
-    """How the beat's P wave, complex and T wave differ from the normal beat's."""
+    """Writes the shape features: how the beat's P wave, complex and T wave differ from the normal beat's."""
     features, waves, normal = out[0], recent.waves[0], recent.normal
     p = waves[:P_END]
     qrs = waves[P_END:QRS_END]
@@ -173,7 +177,7 @@ def _shape(recent: Recent, count: int, out: Array) -> None:
 
 @inner_kernel
 def _similar_beats(recent: Recent, count: int, out: Array) -> None:
-    """How common this shape is, and how beats of it, and of its P wave, are usually timed."""
+    """Writes how common this shape is, and how beats of it, and of its P wave, are usually timed."""
     features, p = out[0], recent.waves[0][:P_END]
     usual_residual = quantile(recent.p_residual[:count], 0.3) + 1e-100
     normal = alike = weight = earliness = before = after = p_weight = p_earliness = 0.0
@@ -206,14 +210,14 @@ _HISS_SAMPLES, _HISS_STARTS = 28, (0, 84)
 
 @inner_kernel
 def _differentiate(values: Array) -> None:
-    """Differences two samples apart, in place of all but the last two values."""
+    """Replaces all but the last two values with differences two samples apart."""
     for i in range(len(values) - 2):
         values[i] = values[i + 2] - values[i]
 
 
 @inner_kernel
 def _best_match(values: Array, pattern: Array, reach: int) -> tuple[float, float]:
-    """At the best shift: how unlike ``pattern`` the values are, and how much of it they hold."""
+    """Returns, at the best shift, how unlike ``pattern`` the values are, and how much of it they hold."""
     cross, size = -math.inf, len(values)
     for shift in range(reach + 1):
         later, sooner = dot(values[shift:], pattern), dot(pattern[shift:], values[: size - shift])
@@ -225,7 +229,7 @@ def _best_match(values: Array, pattern: Array, reach: int) -> tuple[float, float
 
 @inner_kernel
 def _log_size(a: Array, b: Array) -> float:
-    """The log of the ratio of their norms."""
+    """Returns the log of the ratio of their norms."""
     return log_ratio(dot(a, a), dot(b, b), 10.0) / 2
 
 
@@ -233,7 +237,9 @@ def _log_size(a: Array, b: Array) -> float:
 def describe_details(
     segment: Array, waves: Array, last: Array, normal: Array, scratch: Array, out: Array
 ) -> None:
-    """``waves`` are the beat's, ``last`` the previous beat's, and ``normal`` the normal beat's.
+    """Writes the features of ``DETAIL_NAMES``.
+
+    ``waves`` are the beat's, ``last`` the previous beat's, and ``normal`` the normal beat's.
 
     Movement is slow, so a normal complex keeps its sharp corners through it.
     """

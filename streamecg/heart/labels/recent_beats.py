@@ -39,7 +39,7 @@ P_END, QRS_END, T_END = np.cumsum([zone.shape[1] for zone in _ZONES]).tolist()
 
 
 class Recent(NamedTuple):
-    """All but the last two have a row for each beat, the newest first."""
+    """The state of one lead's recent beats. All fields but the last two have a row a beat, newest first."""
 
     waves: Array
     alike: Array  # whether the two complexes have the same shape
@@ -71,7 +71,7 @@ def no_beats_yet() -> Recent:
 
 @inner_kernel
 def widths(qrs: Array) -> tuple[float, float]:
-    """The complex's extent in time, and its size over its steepness."""
+    """Returns the complex's extent in time, and its size over its steepness."""
     energy, size = TINY, 0.0
     for i in range(2, len(qrs)):
         energy += (qrs[i] - qrs[i - 2]) ** 2
@@ -81,7 +81,10 @@ def widths(qrs: Array) -> tuple[float, float]:
 
 @inner_kernel
 def add_beat(recent: Recent, count: int, waves: Array, before: float, after: float) -> None:
-    """``count`` includes this beat. An unknown interval is taken to be like those before."""
+    """Puts a beat at the front of the recent ones.
+
+    ``count`` includes this beat. An unknown interval is taken to be like those before.
+    """
     for i in range(count - 1, 0, -1):
         for j in range(T_END):
             recent.waves[i, j] = recent.waves[i - 1, j]
@@ -109,7 +112,7 @@ def add_beat(recent: Recent, count: int, waves: Array, before: float, after: flo
 
 @inner_kernel
 def find_normal(recent: Recent, count: int) -> None:
-    """The patient's own normal beat is common, on time and narrow."""
+    """Finds the patient's own normal beat, which is common, on time and narrow."""
     weights, most, elected = recent.scratch, 0.0, -1
     for i in range(count):
         weights[i] = math.exp(5 * min(recent.earliness[i], 0.05) - 2 * recent.width[i])
@@ -151,19 +154,19 @@ def squared_distance(a: Array, b: Array) -> float:
 
 @inner_kernel
 def dissimilarity(correlation: float) -> float:
-    """A log scale that spreads out the correlations near 1, where beats differ."""
+    """Puts a correlation on a log scale that spreads out the values near 1, where beats differ."""
     return math.log(1.02 - correlation)
 
 
 @inner_kernel
 def log_ratio(a: float, b: float, limit: float) -> float:
-    """``log(a / b)``, clipped to ``±limit``."""
+    """Returns ``log(a / b)``, clipped to ``±limit``."""
     return min(max(math.log((a + 1e-150) / (b + 1e-150)), -limit), limit)
 
 
 @shared_kernel
 def quantile(values: Array, share: float) -> float:
-    """The value that would stand at this share of the way if they were sorted."""
+    """Returns the value that would stand at this share of the way if they were sorted."""
     rank = int(share * len(values))
     for value in values:
         below = level = 0
@@ -177,7 +180,7 @@ def quantile(values: Array, share: float) -> float:
 
 @shared_kernel
 def median_among(values: Array, chosen: Array, scratch: Array) -> float:
-    """The median of the values where ``chosen`` is true."""
+    """Returns the median of the values where ``chosen`` is true."""
     count = 0
     for i in range(len(values)):
         scratch[count] = values[i]

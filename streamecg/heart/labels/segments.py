@@ -20,7 +20,9 @@ _LINE = np.linspace(0, 1, LENGTH)
 
 
 class Cut(NamedTuple):
-    """``segment`` is the beat without its trend, or None if part of it is missing. ``long_segment``
+    """A beat that is cut out of its lead, with the intervals around it.
+
+    ``segment`` is the beat without its trend, or None if part of it is missing. ``long_segment``
     ends with it, and begins a second before the R peak.
 
     ``before`` and ``after`` are the intervals around the beat in seconds, or NaN. ``next_correlation``
@@ -36,7 +38,7 @@ class Cut(NamedTuple):
 
 
 class BeatCutter:
-    """A beat is cut out once the next one is known, or 1.9 s after it."""
+    """Cuts each beat out of its lead once the next one is known, or 1.9 s after it."""
 
     def __init__(self, fs: float, leads: int) -> None:
         self._fs = fs
@@ -49,7 +51,7 @@ class BeatCutter:
     def process(
         self, samples: Array, beats: Sequence[Detection], *, last: bool = False
     ) -> list[Cut]:
-        """The beats that are ready, in order; with ``last``, all that remain."""
+        """Returns the beats that are ready, in order; with ``last``, all that remain."""
         self._seen += len(samples)
         self._signal.append(self._resampler.process(samples))
         self._waiting.extend(beats)
@@ -94,8 +96,10 @@ class BeatCutter:
         )
 
     def _samples(self, lead: int, place: float) -> Array:
-        """The long segment whose short part begins at ``place``. Past the ends of the stream, the
-        first and last samples stand in."""
+        """Returns the long segment whose short part begins at ``place``.
+
+        Past the ends of the stream, the first and last samples stand in.
+        """
         first = math.floor(place) - self._signal.start + LENGTH - LONG_LENGTH
         held = self._signal.rows
         rows = held[max(first, 0) : first + LONG_LENGTH + 1, lead]

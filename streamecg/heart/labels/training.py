@@ -28,9 +28,12 @@ _MATCH_SECONDS = 0.15
 
 @dataclass(frozen=True)
 class Recipe:
-    """``classes`` maps each class to its annotation symbols. ``most`` caps the beats taken from
-    one record, for each class, so that no patient dominates. With ``selected``, only about that many
-    of the ``features`` are kept. With ``balances``, a rare class counts as much as a common one."""
+    """The choices for training a classifier.
+
+    ``classes`` maps each class to its annotation symbols. ``most`` caps the beats taken from one
+    record, for each class, so that no patient dominates. With ``selected``, only about that many of
+    the ``features`` are kept. With ``balances``, a rare class counts as much as a common one.
+    """
 
     classes: dict[str, str]
     most: dict[str, int]
@@ -70,7 +73,7 @@ class Examples:
 
 
 def cut_beats(lead: Array, fs: float) -> list[Cut]:
-    """The beats that our own detector finds in one lead, just as a pipeline would."""
+    """Returns the beats that our own detector finds in one lead, just as a pipeline would."""
     raw = np.array(lead, float).reshape(-1, 1)
     signal = HumCanceller(fs, 1).process(raw)
     detector = BeatDetector(fs)
@@ -136,7 +139,7 @@ def train(records: Sequence[Examples], recipe: Recipe) -> Model:
 
 
 def _separations(features: Array, classes: Array) -> tuple[Array, Array]:
-    """How well each standardised feature, and each product of two, parts the class means."""
+    """Returns how well each standardised feature, and each product of two, parts the class means."""
     x = (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-12)
     groups = [x[classes == name] for name in np.unique(classes)]
     single = np.var([group.mean(axis=0) for group in groups], axis=0)
@@ -147,7 +150,7 @@ def _separations(features: Array, classes: Array) -> tuple[Array, Array]:
 
 
 def best_subset(single: Array, pair: Array, price: float) -> Array:
-    """The exact maximum of ``Σ (single − price) a + ½ Σ pair a a`` over a in {0, 1}ⁿ.
+    """Returns the exact maximum of ``Σ (single − price) a + ½ Σ pair a a`` over a in {0, 1}ⁿ.
 
     No pair term is negative, so a minimum cut finds it.
     """
@@ -163,7 +166,7 @@ def best_subset(single: Array, pair: Array, price: float) -> Array:
 
 
 def select_features(features: Array, classes: Array, count: int) -> Array:
-    """A mask of the smallest best subset that has at least ``count`` features."""
+    """Returns a mask of the smallest best subset that has at least ``count`` features."""
     single, pair = _separations(features, classes)
     low, high = -1.0, float(single.max() + pair.sum())
     for _ in range(40):

@@ -1,4 +1,4 @@
-"""What breathing changes in each beat: the QRS complex, and the baseline around it."""
+"""Measures what breathing changes in each beat: the QRS complex, and the baseline around it."""
 
 import math
 

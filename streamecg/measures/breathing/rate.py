@@ -64,7 +64,10 @@ def _median_deviation(values: Array, middle: float) -> float:
 
 @kernel
 def _is_running(columns: Array, heart_rate: float) -> bool:
-    """Seen once a beat, strides look like breaths. Unlike those, they jolt the level within a beat."""
+    """Tells whether the person is running.
+
+    Seen once a beat, strides look like breaths. Unlike breaths, they jolt the level within a beat.
+    """
     if heart_rate <= _RUNNING_RATE:
         return False
     steps, levels = columns[STEP], columns[LEVEL]
@@ -110,7 +113,7 @@ def _remove(direction: Array, values: Array) -> None:
 
 @kernel
 def _share_near(spectrum: Array, at: int, reach: int) -> float:
-    """The sum of the bins within ``reach`` of the bin ``at``."""
+    """Returns the sum of the bins within ``reach`` of the bin ``at``."""
     total = 0.0
     for k in range(max(at - reach, 0), min(at + reach + 1, len(spectrum))):
         total += spectrum[k]
@@ -119,7 +122,7 @@ def _share_near(spectrum: Array, at: int, reach: int) -> float:
 
 @vector_kernel
 def _spectra(times: Array, series: Array, now: float, highest: float) -> Array:
-    """Of each row of ``series``, taken at the beats' own times; each sums to 1."""
+    """Returns the spectrum of each row of ``series``, taken at the beats' own times. Each sums to 1."""
     real, imaginary = np.zeros((len(series), len(RATES))), np.zeros((len(series), len(RATES)))
     cosines, sines = np.empty(len(RATES)), np.empty(len(RATES))
     for i in range(len(times)):
@@ -149,8 +152,10 @@ def _spectra(times: Array, series: Array, now: float, highest: float) -> Array:
 
 @kernel
 def _follow_wave(series: Array, clearness: Array, scales: Array, mix: Array) -> None:
-    """One step towards the main component of the shapes. ``mix`` has its direction, then the weight
-    of each column in its own unit."""
+    """Moves ``mix`` one step towards the main component of the beats' shapes.
+
+    ``mix`` has that component's direction, and then the weight of each column in its own unit.
+    """
     direction, weights, norm = mix[0], mix[1], 1e-300
     pulled = np.zeros(len(direction))
     for i in range(series.shape[1]):
@@ -171,7 +176,7 @@ def _follow_wave(series: Array, clearness: Array, scales: Array, mix: Array) -> 
 
 @kernel
 def _peak(spectrum: Array) -> tuple[int, float]:
-    """Its bin, and its rate to finer than a bin."""
+    """Returns the bin of the spectrum's peak, and its rate to finer than a bin."""
     best, most, moment = 0, 0.0, 0.0
     for k in range(len(RATES)):
         # A breath is no sine wave, so a peak at twice the rate speaks for it.
@@ -188,7 +193,7 @@ def _peak(spectrum: Array) -> tuple[int, float]:
 def estimate(
     beats: Array, now: float, memory: float, fused: Array, mix: Array
 ) -> tuple[float, float]:
-    """The rate, and the share of the spectrum near it, from the rows of the last WINDOW_SECONDS.
+    """Returns the rate, and the share of the spectrum near it, from the rows of the last WINDOW_SECONDS.
 
     The spectra are summed by how clear a peak each has, into the running mean ``fused``, of
     which the share ``memory`` is kept.
@@ -241,7 +246,10 @@ _RATE = Track("breathing", ("rate",), ("/min",))
 
 
 class RateTracker:
-    """For windows that are ``step`` seconds apart. ``mix[1]`` weighs a beat's shape into the wave."""
+    """Follows the breathing rate through windows that are ``step`` seconds apart.
+
+    ``mix[1]`` has the weights that turn a beat's shape into the breathing wave.
+    """
 
     def __init__(self, step: float) -> None:
         self._memory = _FADING**step
@@ -249,7 +257,7 @@ class RateTracker:
         self.mix = np.array([np.ones(INTERVAL - 1), np.zeros(INTERVAL - 1)])
 
     def estimate(self, beats: Array, now: float) -> tuple[float, float]:
-        """The rate or NaN, and its quality, from the rows of the window that ends ``now``."""
+        """Returns the rate or NaN, and its quality, from the rows of the window that ends ``now``."""
         rate, quality = estimate(beats, now, self._memory, self._fused, self.mix)
         steps = beats[1:, TIME] - beats[:-1, TIME]
         if steps[steps < SILENCE_SECONDS].sum() < _LEAST_SECONDS:
@@ -258,7 +266,10 @@ class RateTracker:
 
 
 def rates_within(beats: Array, start: float, end: float, time_base: TimeBase) -> Array:
-    """The rates of windows that cover a span, from the rows of its own beats. All is in true seconds."""
+    """Returns the rates of windows that cover a span, from the rows of its own beats.
+
+    All is in true seconds.
+    """
     start, end = time_base.to_stage(start), time_base.to_stage(end)
     times = time_base.to_stage(beats[:, TIME])
     first_end = min(start + WINDOW_SECONDS, end)

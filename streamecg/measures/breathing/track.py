@@ -36,7 +36,10 @@ PER_BEAT = Track(
 
 
 class Breathing:
-    """The wave is that of the row's own moment. The rate is that of its whole span."""
+    """Gives the ``breathing`` track.
+
+    A row's wave is that of its own moment, and its rate is that of its whole span.
+    """
 
     track = Track(
         "breathing",
@@ -108,7 +111,10 @@ class Breathing:
         return [row]
 
     def _row(self, now: float) -> tuple[float, float, float]:
-        """The wave is on the line between the beats on either side. Only with a wave is there a rate."""
+        """Returns the wave, the rate and the quality at a time.
+
+        The wave is on the line between the beats on either side. Only with a wave is there a rate.
+        """
         points = [point for point in self._points if point[0] <= now]
         time, wave = points[-1] if points else (-math.inf, math.nan)
         if now - time >= SILENCE_SECONDS:
@@ -122,5 +128,5 @@ class Breathing:
 
 
 def _known_at(beat: Beat) -> float:
-    """When both the beat and the signal after it had come."""
+    """Returns the time at which both the beat and the signal after it had come."""
     return beat.time + max(beat.delay, beat_shape.BEFORE)

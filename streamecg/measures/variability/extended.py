@@ -32,7 +32,9 @@ LARGEST_BOX = 64
 
 
 def extended_measures(measured: Measured, time_base: TimeBase) -> dict[str, float]:
-    """Those of ``EXTENDED_UNITS`` in true units, or NaN where the intervals do not suffice."""
+    """Returns the measures of ``EXTENDED_UNITS`` in true units, or NaN where the intervals do not
+    suffice.
+    """
     usual = dict(zip(UNITS, measured.values.tolist()))
     found = {"mean_rr": 60_000 / usual["hr"]}
     if not math.isnan(usual["rmssd"]):
@@ -79,7 +81,7 @@ def _of_histogram(measured: Measured) -> dict[str, float]:
 
 
 def _fullest_share(lengths: Array, width: float) -> float:
-    """The share of the intervals that are in the fullest bin of their histogram."""
+    """Returns the share of the intervals that are in the fullest bin of their histogram."""
     return float(np.bincount(((lengths - lengths.min()) / width).astype(int)).max() / len(lengths))
 
 

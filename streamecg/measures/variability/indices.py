@@ -31,9 +31,10 @@ _PEAK_BAND, _PEAK_BINS, _WHOLE_BAND = (0.04, 0.26), 9, (2 * BIN, 0.4)
 
 
 class Measured(NamedTuple):
-    """All in stage time. ``values`` are those of ``UNITS``, and ``density`` is at the first ``FREQS``.
+    """The heart-rate variability of one span of intervals, in stage time.
 
-    They are of the intervals in ``series``, after any filling, whose detrended lengths are ``lengths``.
+    ``values`` are those of ``UNITS``, and ``density`` is at the first ``FREQS``. They are of the
+    intervals in ``series``, after any filling, whose detrended lengths are ``lengths``.
     """
 
     values: Array
@@ -43,7 +44,7 @@ class Measured(NamedTuple):
     method: Method
 
     def fields(self, time_base: TimeBase) -> dict[str, float]:
-        """By name, in true units."""
+        """Returns the measures by name, in true units."""
         return dict(zip(UNITS, time_base.values(_FIELDS, self.values).tolist()))
 
     def spectrum(self, time_base: TimeBase) -> IntervalSpectrum:
@@ -54,7 +55,7 @@ class Measured(NamedTuple):
 
 
 def measure(intervals: Intervals, method: Method) -> Measured:
-    """The intervals are in stage time."""
+    """Measures the heart-rate variability of these intervals, which are in stage time."""
     series = filled(intervals) if method.fills else intervals
     lengths = detrended(series, method.smoothness) if method.smoothness else series.rr
     highest = max(method.low_band[1], method.high_band[1], _WHOLE_BAND[1])
@@ -69,7 +70,7 @@ def measure(intervals: Intervals, method: Method) -> Measured:
 
 @kernel
 def _coherence(density: Array) -> float:
-    """The power within 0.015 Hz of the highest peak, against all the rest above 0.0033 Hz."""
+    """Returns the power within 0.015 Hz of the highest peak, against all the rest above 0.0033 Hz."""
     peak = round(_PEAK_BAND[0] / BIN)
     for k in range(peak, round(_PEAK_BAND[1] / BIN)):
         peak = k if density[k] > density[peak] else peak
@@ -123,7 +124,10 @@ _ENTROPY_REACH = 4000
 
 @vector_kernel
 def scaling_exponent(lengths: Array, smallest: int, largest: int) -> float:
-    """Detrended fluctuation analysis, in boxes of these many intervals that do not overlap."""
+    """Returns the exponent of detrended fluctuation analysis (DFA).
+
+    The boxes do not overlap, and hold from ``smallest`` to ``largest`` intervals.
+    """
     profile, total = np.empty(len(lengths)), 0.0
     for i in range(len(lengths)):
         profile[i] = total = total + lengths[i] - lengths[0]
@@ -152,7 +156,10 @@ def scaling_exponent(lengths: Array, smallest: int, largest: int) -> float:
 
 @vector_kernel
 def sample_entropy(first: Array, second: Array, third: Array, tolerance: float) -> float:
-    """Of runs of three intervals: −ln of the share of pairs alike in two that are alike in all three."""
+    """Returns the sample entropy of runs of three intervals.
+
+    That is −ln of the share of pairs alike in two intervals that are alike in all three.
+    """
     alike_in_two = alike_in_three = 0
     for i in range(len(first)):
         end = min(i + 1 + _ENTROPY_REACH, len(first))

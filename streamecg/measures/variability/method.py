@@ -10,7 +10,7 @@ LOW_CYCLES, HIGH_CYCLES = 2.0, 3.75
 
 
 class Method(NamedTuple):
-    """In stage time. The defaults are those of an adult human.
+    """The choices in measuring heart-rate variability, in stage time. The defaults are an adult human's.
 
     ``boxes`` are the least and most intervals in a box of DFA α1. ``smoothness`` is the λ of the
     trend that is taken out, and ``segment`` the exact seconds of a Welch segment; 0 is neither.
@@ -27,7 +27,10 @@ class Method(NamedTuple):
 
 
 class IntervalSpectrum(NamedTuple):
-    """In true Hz. ``density`` is in ms²/Hz, and the bands' powers are sums of it."""
+    """The spectrum of the intervals, in true Hz.
+
+    ``density`` is in ms²/Hz, and the bands' powers are sums of it.
+    """
 
     freqs: Array
     density: Array

@@ -23,7 +23,7 @@ _COVERED = 0.8
 
 @kernel
 def spline(times: Array, values: Array, first: float, out: Array) -> None:
-    """The natural cubic spline through the points, at RATE from the time ``first``.
+    """Fills ``out`` with the natural cubic spline through the points, at RATE from the time ``first``.
 
     It bridges a gap of over 3 s with a straight line, as it could swing far out there.
     """
@@ -54,7 +54,10 @@ _TWICE_COSINES = 2 * np.cos(2 * np.pi * FREQS / RATE)
 
 @vector_kernel
 def _add_periodogram(series: Array, density: Array) -> None:
-    """Of the series without its straight line, under a Hann window, by Goertzel's recurrence."""
+    """Adds the series' periodogram to ``density``, by Goertzel's recurrence.
+
+    The series is taken without its straight line, and under a Hann window.
+    """
     count, mean, slope, weights = len(series), 0.0, 0.0, 0.0
     for n in range(count):
         mean += series[n] / count
@@ -108,7 +111,7 @@ def welch(times: Array, lengths: Array, values: Array, exact: float, density: Ar
 
 @kernel
 def band_power(density: Array, low: float, high: float) -> float:
-    """In ms², between two frequencies."""
+    """Returns the power between two frequencies, in ms²."""
     total = 0.0
     for k in range(round(low / BIN), round(high / BIN)):
         total += density[k] * BIN
@@ -120,7 +123,7 @@ LONGEST_FILLED = 10.0
 
 
 def filled(intervals: Intervals) -> Intervals:
-    """With each short run of non-NN intervals replaced by as many as fit its time.
+    """Replaces each short run of non-NN intervals with as many as fit its time.
 
     Their lengths lie on a cubic through the NN intervals, which does not overshoot them.
     """
@@ -144,7 +147,7 @@ def filled(intervals: Intervals) -> Intervals:
 
 
 def detrended(intervals: Intervals, smoothness: float) -> Array:
-    """The lengths less their trend, with their mean kept.
+    """Returns the lengths less their trend, with their mean kept.
 
     The trend of the resampled series z is (I + λ²D₂ᵀD₂)⁻¹z (Tarvainen, Ranta-aho and Karjalainen 2002).
     """

@@ -12,7 +12,9 @@ _SILENCE_SECONDS = 5.0
 
 
 class Hrv:
-    """The row at a time has the intervals that end in the window up to it."""
+    """Gives the ``hrv`` track, in which a row measures the intervals that end in the window up to its
+    time.
+    """
 
     def __init__(self, context: Context) -> None:
         self.track = Track(

@@ -18,7 +18,7 @@ from streamecg.timing.time_base import TimeBase
 
 
 class TimeDomain(NamedTuple):
-    """In ms, but for pNN50 in percent."""
+    """The time-domain measures of variability, in ms, except for pNN50 in percent."""
 
     rmssd: float
     sdnn: float
@@ -28,7 +28,7 @@ class TimeDomain(NamedTuple):
 
 
 class Intervals(NamedTuple):
-    """Successive intervals: when each ends, its length in seconds, and whether it counts."""
+    """Successive intervals: when each ends, its length in seconds, and whether it is an NN interval."""
 
     times: Array
     rr: Array
@@ -46,14 +46,14 @@ class Intervals(NamedTuple):
         return Intervals(time_base.to_stage(self.times), time_base.to_stage(self.rr), self.used)
 
     def within(self, start: float, end: float) -> "Intervals":
-        """Those that lie wholly between the two times."""
+        """Returns the intervals that lie wholly between the two times."""
         first, last = np.searchsorted(self.times, (start, end))
         begins_earlier = first < last and self.times[first] - self.rr[first] < start - 1e-5
         return self.part(first + begins_earlier, last)
 
 
 class IntervalWindow:
-    """The window at a time has the intervals that end in the ``seconds`` up to it."""
+    """Keeps recent intervals. The window at a time has those that end in the ``seconds`` up to it."""
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
@@ -69,13 +69,13 @@ class IntervalWindow:
                 column.append(values)
 
     def forget_before(self, time: float) -> None:
-        """No earlier window than that at ``time`` will be asked for."""
+        """Drops the intervals that no window from ``time`` on has."""
         count = int(self._columns[0].rows.searchsorted(time - self._seconds, "right"))
         for column in self._columns:
             column.take(count)
 
     def at(self, times: ArrayLike) -> list[Intervals]:
-        """The window at each of these times."""
+        """Returns the window at each of these times."""
         return [*map(self.held.part, *self._edges(times).tolist())]
 
     def time_domain(self, times: ArrayLike) -> list[TimeDomain]:
@@ -104,7 +104,7 @@ def _variance(count: int, total: float, squares: float) -> float:
 
 @kernel
 def time_domain(rr: Array, is_nn: Array) -> tuple[float, float, float, float, float]:
-    """The fields of ``TimeDomain`` from successive intervals in seconds; NaN if too few are used."""
+    """Returns the fields of ``TimeDomain`` for successive intervals in seconds, or NaN if too few are NN."""
     count = steps = large_steps = 0
     total = squares = step_total = step_squares = sum_total = sum_squares = 0.0
     origin = previous = math.nan  # lengths are taken from the first, which keeps the sums exact

@@ -1,4 +1,4 @@
-"""How well a beat's waves stand out of the noise. Each function takes windows as in ``features``."""
+"""Measures how well a beat's waves stand out of the noise. Each function takes windows as in ``network``."""
 
 import math
 
@@ -26,7 +26,7 @@ _CLEAR_T, _CLEAR_T_SHARE = 20.0, 0.15
 
 @inner_kernel
 def _height(wave: Array) -> float:
-    """From lowest to highest, against the line between its ends."""
+    """Returns a wave's height from lowest to highest, against the line between its ends."""
     steps = len(wave) - _SMOOTHING
     rise = level = low = high = 0.0
     for i in range(steps):
@@ -46,14 +46,16 @@ def _complex_size(window: Array) -> float:
 
 
 def _noise(window: Array) -> float:
-    """The median change of slope, which the waves themselves hardly raise."""
+    """Returns the median change of slope, which the waves themselves hardly raise."""
     return float(np.median(np.abs(np.diff(window[2:] - window[:-2])))) + TINY
 
 
 @inner_kernel
 def has_wave(mean: Array, first: int, last: int, least_share: float) -> bool:
-    """Whether a wave stands between these samples of a mean beat. Without one, the network may
-    still place boundaries where it would usually be."""
+    """Tells whether a wave stands between these samples of a mean beat.
+
+    Without one, the network may still place boundaries where it would usually be.
+    """
     height = _height(mean[max(first - _MARGIN, 0) : last + _MARGIN + 1])
     quiet = 0  # the changes of slope that it dwarfs: most of them, if it dwarfs ``_noise``
     for i in range(len(mean) - 3):
@@ -63,8 +65,11 @@ def has_wave(mean: Array, first: int, last: int, least_share: float) -> bool:
 
 @inner_kernel
 def disturbance(window: Array, mean: Array, first: int, last: int) -> float:
-    """The root mean square by which a beat differs from the mean one between these samples, as a
-    share of the complex. The baseline's level and slope do not count. NaN if a sample is missing."""
+    """Returns the root mean square by which a beat differs from the mean one between these samples, as a
+    share of the complex.
+
+    The baseline's level and slope do not count. NaN if a sample is missing.
+    """
     count, offset = last + 1 - first, window[first] - mean[first]
     total = moment = spread = energy = 0.0
     for i in range(count):
@@ -76,8 +81,10 @@ def disturbance(window: Array, mean: Array, first: int, last: int) -> float:
 
 
 def clearest_lead(windows: list[Array], own: int) -> int:
-    """The first lead with clear waves, or else the clearest. ``own`` is where the beat was found,
-    and another counts only if it shows that beat."""
+    """Returns the first lead with clear waves, or else the clearest.
+
+    ``own`` is where the beat was found, and another counts only if it shows that beat.
+    """
     heights = {
         lead: _height(window[_T])
         for lead, window in enumerate(windows)
@@ -92,6 +99,6 @@ def clearest_lead(windows: list[Array], own: int) -> int:
 
 
 def has_complex(window: Array) -> bool:
-    """Whether the steepest part lies where the complex should. It does not in a flat lead."""
+    """Tells whether the steepest part lies where the complex should. It does not in a flat lead."""
     steepest = _CYCLE.start + int(np.nan_to_num(np.abs(np.diff(window[_CYCLE]))).argmax())
     return _QRS_START <= steepest < _QRS_END

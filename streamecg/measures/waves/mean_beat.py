@@ -1,4 +1,4 @@
-"""What the window and the report both need to draw a mean beat."""
+"""Provides what the window and the report both need to draw a mean beat."""
 
 import math
 
@@ -17,13 +17,15 @@ _SHARE_BEFORE, _SHARE_AFTER = 0.38, 0.66
 
 
 def offsets_around_peak(cycle: float, fs: float) -> Array:
-    """The samples, counted from the R peak, that hold the P wave to the T wave of so long a cycle."""
+    """Returns the samples, counted from the R peak, that hold the P wave to the T wave of so long a
+    cycle.
+    """
     return np.arange(-round(_SHARE_BEFORE * cycle * fs), round(_SHARE_AFTER * cycle * fs))
 
 
 def usual_boundaries(rows: Array, times: list[float]) -> list[float]:
-    """The median of each boundary over those beats at ``times`` that gave intervals, or NaN if most
-    of them lack it.
+    """Returns the median of each boundary over those beats at ``times`` that gave intervals, or NaN if
+    most of them lack it.
 
     ``rows`` are those of the waves track, each led by its time.
     """

@@ -52,7 +52,9 @@ class BeatWindows:
         return self._means[int(self._counts[1] > self._counts[0])]
 
     def frames(self, window: Array, interval: float) -> Array | None:
-        """(FRAMES, INPUTS), free of unit and polarity; None if part of the complex is missing.
+        """Returns the network's inputs for a beat, or None if part of its complex is missing.
+
+        They are (FRAMES, INPUTS), and free of unit and polarity.
 
         ``interval`` is the seconds since the last beat, or NaN.
         """
@@ -71,7 +73,7 @@ class BeatWindows:
 
 @vector_kernel
 def _levelled(window: Array) -> Array:
-    """Without its trend, and held flat where samples are missing."""
+    """Returns the window without its trend, and held flat where samples are missing."""
     beat = window.copy()
     for i in range(BEFORE, LENGTH):
         beat[i] = beat[i - 1] if math.isnan(beat[i]) else beat[i]
@@ -137,7 +139,7 @@ _REACH = 10
 
 
 def find_boundaries(frames: Array) -> Array:
-    """The ``BOUNDARIES`` in ms from the R peak, with NaN for those of a wave that is absent."""
+    """Returns the ``BOUNDARIES`` in ms from the R peak, with NaN for those of a wave that is absent."""
     out = np.empty(len(BOUNDARIES))
     _run(frames, MODEL.weights, np.empty((2, FRAMES, UNITS), np.float32), out)
     return out
@@ -145,7 +147,7 @@ def find_boundaries(frames: Array) -> Array:
 
 @inner_kernel
 def _place(outputs: Array, boundary: int, earliest: float) -> tuple[float, float]:
-    """The boundary's time, and the log-odds there that its wave is present."""
+    """Returns the boundary's time, and the log-odds there that its wave is present."""
     best = 0
     top = -np.inf
     vote = PRESENT + int(boundary >= _QRS_ON)
@@ -165,7 +167,7 @@ def _place(outputs: Array, boundary: int, earliest: float) -> tuple[float, float
 
 @inner_kernel
 def _forward(frames: Array, weights: Weights, units: Array, out: Array) -> None:
-    """A dense layer with a bias for each frame, residual dilated convolutions, and a dense layer."""
+    """Runs a dense layer with a bias for each frame, residual dilated convolutions, and a dense layer."""
     (first, first_bias), (blocks, blocks_bias), last = weights
     for frame in range(FRAMES):
         dense(frames[frame], (first, first_bias[frame]), units[frame])

@@ -49,9 +49,10 @@ class _Measured(NamedTuple):
 
 
 class Waves:
-    """A row for each beat. Only a normal one in good signal has intervals and an ST level.
+    """Gives the ``waves`` track, which has a row for each beat.
 
-    These differ from lead to lead, so the lead is chosen at the first such beat, and kept.
+    Only a normal beat in good signal has intervals and an ST level. These differ from lead to lead,
+    so the lead is chosen at the first such beat, and kept.
     """
 
     def __init__(self, context: Context) -> None:
@@ -140,7 +141,7 @@ class Waves:
         return [*marks, qrs_on - p_on, qrs_off - qrs_on, qt, qtc, st]
 
     def _boundaries(self, window: Array, rr: float) -> list[float] | None:
-        """None if part of the complex is missing."""
+        """Returns a beat's boundaries in ms from its R peak, or None if part of the complex is missing."""
         frames = self._windows.frames(window, rr)
         if frames is None:
             return None
@@ -163,13 +164,15 @@ class Waves:
         return marks
 
     def _is_calm(self, window: Array, marks: list[float]) -> bool:
-        """Whether the beat is like the mean one from its first boundary to its last."""
+        """Tells whether the beat is like the mean one from its first boundary to its last."""
         known = [at for at in marks if not math.isnan(at)]
         span = _sample(known[0] - _LEAD_IN), _sample(known[-1] + _LEVEL)
         return disturbance(window, self._windows.usual, *span) <= _MOST_DISTURBANCE
 
     def _st_level(self, window: Array, time: float, rr: float, onset: float, end: float) -> float:
-        """The level after the complex against that before it, less the baseline's drift between the two."""
+        """Returns the level after the complex against that before it, less the baseline's drift between
+        the two.
+        """
         rest_at, st_at = onset - _LEVEL / 2, end + _ST
         rest, st = _level(window, rest_at), _level(window, st_at)
         (last_time, last_rest), self._last_rest = self._last_rest, (time, rest)
@@ -179,7 +182,7 @@ class Waves:
 
 
 def _sample(ms: float) -> int:
-    """The place in a beat's window that lies this long after the R peak."""
+    """Returns the place in a beat's window that lies this long after the R peak."""
     return min(max(round(ms * network.RATE / 1000) + network.BEFORE, 0), network.LENGTH - 1)
 
 

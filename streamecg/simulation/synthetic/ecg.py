@@ -103,7 +103,9 @@ def synthetic_ecg(
 def ecg_of_beats(
     beats: Array, is_ventricular: Array, sizes: Array, duration: float, fs: float, seed: int
 ) -> Array:
-    """One lead in mV, with R peaks of these sizes at these times. ``seed`` draws the person's shape."""
+    """Makes one lead in mV, with R peaks of these sizes at these times. ``seed`` draws the person's
+    shape.
+    """
     rng, signal = np.random.default_rng(seed), np.zeros((round(duration * fs), 1))
     shapes = [_Shape(waves, 1, 0.25, 1.0, rng) for waves in (_NORMAL, _VENTRICULAR)]
     for at, is_odd, size in zip(beats.tolist(), is_ventricular.tolist(), sizes.tolist()):

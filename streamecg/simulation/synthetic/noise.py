@@ -17,7 +17,7 @@ _ECG_DEVIATION = 0.12
 
 
 def _hum(time: Array, frequency: float, channels: int) -> Array:
-    """Mains with its second and third harmonics, and a slowly drifting phase."""
+    """Makes mains hum with its second and third harmonics, and a slowly drifting phase."""
     phase = 2 * np.pi * frequency * time + 2 * np.sin(2 * np.pi * time / 40) + np.arange(channels)
     nyquist = 0.5 / (time[1, 0] - time[0, 0])
     sizes = [
@@ -31,14 +31,14 @@ def _mains(time: Array, rng: np.random.Generator, channels: int, frequency: floa
 
 
 def _wander(time: Array, rng: np.random.Generator, channels: int) -> Array:
-    """Baseline wander, as slow tones up to the rate of breathing."""
+    """Makes baseline wander, as slow tones up to the rate of breathing."""
     tones = ((0.05, 0.2), (0.15, 0.12), (0.25, 0.1), (0.35, 0.04))
     shift = 1.7 * np.arange(1, channels + 1)
     return np.sum([size * np.sin(2 * np.pi * f * time + shift / f) for f, size in tones], axis=0)
 
 
 def _white(time: Array, rng: np.random.Generator, channels: int, law: str) -> Array:
-    """White noise of the given distribution, whose level swells and fades."""
+    """Makes white noise of the given distribution, whose level swells and fades."""
     shape = (len(time), channels)
     draws = {
         "gaussian": lambda: rng.standard_normal(shape),
@@ -50,13 +50,13 @@ def _white(time: Array, rng: np.random.Generator, channels: int, law: str) -> Ar
 
 
 def _onsets(time: Array, rng: np.random.Generator, count: int, room: float) -> Iterator[Array]:
-    """Seconds since each of ``count`` events, which start at least ``room`` before the end."""
+    """Returns the seconds since each of ``count`` events, which start at least ``room`` before the end."""
     for start in rng.uniform(0, SEGMENT_SECONDS - room, count):
         yield time - time[0] - start
 
 
 def _muscle(time: Array, rng: np.random.Generator, channels: int) -> Array:
-    """Muscle noise, in bursts of 50 ms."""
+    """Makes muscle noise, in bursts of 50 ms."""
     active = np.any(
         [(since >= 0) & (since < 0.05) for since in _onsets(time, rng, 20, 0.05)], axis=0
     )
@@ -64,21 +64,21 @@ def _muscle(time: Array, rng: np.random.Generator, channels: int) -> Array:
 
 
 def _contact(time: Array, rng: np.random.Generator, channels: int) -> Array:
-    """An electrode that loses contact: a decaying step with hum on it."""
+    """Makes the noise of an electrode that loses contact: a decaying step with hum on it."""
     (since,) = _onsets(time, rng, 1, 6)
     step = (since >= 0) * np.exp(-np.abs(since))
     return step * rng.choice([-1, 1], channels) * (1 + 0.3 * _hum(time, 50, channels))
 
 
 def _movement(time: Array, rng: np.random.Generator, channels: int) -> Array:
-    """One large swing of the baseline."""
+    """Makes one large swing of the baseline."""
     (since,) = _onsets(time, rng, 1, 0.5)
     cycle = np.clip(since / rng.uniform(0.1, 0.5), 0, 1)
     return 2.5 * np.sin(2 * np.pi * cycle) * rng.choice([-1, 1], channels)
 
 
 def _surgery(time: Array, rng: np.random.Generator, channels: int) -> Array:
-    """Seconds of an electrosurgical carrier."""
+    """Makes some seconds of an electrosurgical carrier."""
     (since,) = _onsets(time, rng, 1, 10)
     active = (since >= 0) & (since < rng.uniform(1, 10))
     carrier = rng.uniform(1e5, 1e6) * (since + 1e-4 * np.sin(7 * since))  # far above fs: it aliases
@@ -99,7 +99,7 @@ MODELS: dict[str, Model] = {
 
 
 def segments(name: str, fs: float, channels: int, seed: tuple[int, ...]) -> Iterator[Array]:
-    """Endless noise, in segments of 20 s."""
+    """Yields endless noise, in segments of 20 s."""
     rng = np.random.default_rng(seed)
     size = round(SEGMENT_SECONDS * fs)
     first = 0

@@ -18,7 +18,11 @@ TONE_BPM, TONE_PEAK, _TONE_WIDTH = 4.0, 3.0, 1.1
 
 
 class Participant(NamedTuple):
-    """``signal`` is (samples, 1) in mV. ``beats`` are the true times, and ``is_ventricular`` says which are."""
+    """One synthetic person's recording, with its truth.
+
+    ``signal`` is (samples, 1) in mV. ``beats`` are the true times, and ``is_ventricular`` marks the
+    ventricular ones.
+    """
 
     signal: Array
     beats: Array
@@ -28,7 +32,11 @@ class Participant(NamedTuple):
 def participant(
     seed: int, *, ventricular: float = 0.0, movements: tuple[float, ...] = ()
 ) -> Participant:
-    """``ventricular`` is the share of such beats, and ``movements`` are the starts of 6 s of noise."""
+    """Makes one synthetic person's recording.
+
+    ``ventricular`` is the share of ventricular beats, and ``movements`` are the starts of 6 s of
+    noise.
+    """
     rng = np.random.default_rng(seed)
     resting, swing, breathing = (
         rng.uniform(60, 72),

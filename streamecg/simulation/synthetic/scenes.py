@@ -30,7 +30,7 @@ class Scene(NamedTuple):
 
 
 def fetal_scene(duration: float = 120.0, fs: float = 500.0, *, seed: int = 0) -> Scene:
-    """Four abdominal leads in µV: a mother at 78 beats a minute and a fetus at 141."""
+    """Makes four abdominal leads in µV, with a mother at 78 beats a minute and a fetus at 141."""
     mother = synthetic_ecg(duration, fs, heart_rate=78, leads=4, seed=seed)
     fetus = synthetic_ecg(duration, fs, heart_rate=141, leads=4, width=0.5, seed=seed + 1)
     wanted = fetus.signal * [14, -20, 9, 17]
@@ -41,7 +41,7 @@ def fetal_scene(duration: float = 120.0, fs: float = 500.0, *, seed: int = 0) ->
 
 
 def eeg_scene(duration: float = 120.0, fs: float = 250.0, *, seed: int = 0) -> Scene:
-    """Eight EEG and two EOG channels in µV, with blinks, glances and occipital alpha."""
+    """Makes eight EEG and two EOG channels in µV, with blinks, glances and occipital alpha."""
     rng = np.random.default_rng(seed)
     time = np.arange(round(duration * fs)) / fs
     freqs = np.fft.rfftfreq(len(time), 1 / fs)[:, None]
