@@ -8,7 +8,7 @@ import numpy as np
 
 from streamecg.core.beat_row import BeatRow, JudgedBeat, Reason
 from streamecg.core.stage import Array
-from streamecg.heart.intervals import IntervalJudge, is_measured
+from streamecg.heart.intervals import NnIntervalFilter, is_measured
 
 LABELS = "NSVFQ"
 # A beat counts only in signal of more than this quality.
@@ -28,27 +28,30 @@ Stretches = tuple[tuple[float, float], ...]
 
 
 def table_label(label: str) -> str:
-    """Any model's class as one of ``LABELS``; none stays none."""
+    """Converts any model's class to one of ``LABELS``. An empty label stays empty."""
     label = SYNONYMS.get(label, label)
     return label if label in LABELS else "Q"
 
 
 def as_rows(array: Array) -> list[BeatRow]:
     return [
-        BeatRow(time, label, lead, quality, Reason(break_before), Reason(doubt), *others)
-        for time, label, lead, quality, break_before, doubt, *others in array.tolist()
+        BeatRow(time, label, lead, quality, Reason(break_before), Reason(uncertainty), *others)
+        for time, label, lead, quality, break_before, uncertainty, *others in array.tolist()
     ]
 
 
 @dataclass(frozen=True)
 class BeatTable:
-    """``rows`` is an array of ``ROW`` in order of time. ``excluded`` are (start, end) in seconds."""
+    """The beats of a whole recording, and the stretches that the user excluded.
+
+    ``rows`` is an array of ``ROW`` in order of time. ``excluded`` are (start, end) in seconds.
+    """
 
     rows: Array
     excluded: Stretches = ()
 
     def kept(self) -> Array:
-        """The rows outside the excluded stretches. No interval spans one of those."""
+        """Returns the rows outside the excluded stretches. No interval spans one of those."""
         if not self.excluded:
             return self.rows
         rows, is_kept = self.rows.copy(), np.ones(len(self.rows), bool)
@@ -59,16 +62,18 @@ class BeatTable:
         return rows[is_kept]
 
     def judged(self, start: float, end: float, time_scale: float) -> Iterator[JudgedBeat]:
-        """The kept beats between two times, each with the verdict on its interval."""
+        """Yields the kept beats between two times, each with the NN-interval filter's result."""
         rows = self.kept()
         first, last = np.searchsorted(rows["time"], (start, end))
-        judge = IntervalJudge(time_scale)
-        judge.judge(as_rows(rows[max(first - _EARLIER_ROWS, 0) : first]))
+        nn_filter = NnIntervalFilter(time_scale)
+        nn_filter.judge(as_rows(rows[max(first - _EARLIER_ROWS, 0) : first]))
         for at in range(first, last, _ROWS_AT_ONCE):
-            yield from judge.judge(as_rows(rows[at : min(at + _ROWS_AT_ONCE, last)]))
+            yield from nn_filter.judge(as_rows(rows[at : min(at + _ROWS_AT_ONCE, last)]))
 
     def measured_intervals(self, time_scale: float) -> tuple[Array, Array]:
-        """Each kept beat's time, and the interval before it if that gives a heart rate, or else NaN."""
+        """Returns each kept beat's time, and the interval before it, which is NaN if it gives no heart
+        rate.
+        """
         rows = self.kept()
         rr = np.diff(rows["time"], prepend=np.nan)
         gives_rate = is_measured(rows["break_before"], rr, time_scale) & rows["gives_rate"]

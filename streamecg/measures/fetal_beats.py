@@ -3,7 +3,7 @@
 from streamecg.core.results import Vitals
 from streamecg.core.tracks import Rows, beat_rows, beat_track
 from streamecg.heart.candidates import Candidate, unlabelled_row
-from streamecg.heart.fetal.detector import FetalDetector
+from streamecg.heart.fetal import FetalDetector
 from streamecg.measures.base import Context, Update
 from streamecg.measures.beat_series import BeatSeries
 
@@ -11,7 +11,7 @@ _SILENCE_SECONDS = 3.0
 
 
 class FetalBeats:
-    """Searches the cleaned channels, knowing where the mother's beats were."""
+    """Searches the cleaned channels for fetal beats, knowing where the mother's beats were."""
 
     def __init__(self, context: Context) -> None:
         self._fs, self._lead = context.info.fs, context.channels[0]

@@ -1,4 +1,6 @@
-"""What every spectrum shares: a low analysis rate, sliding windows and a time for each column."""
+"""The base class of every spectrum: a low analysis rate, sliding windows and a time for each column."""
+
+from typing import Any
 
 import numpy as np
 
@@ -43,15 +45,15 @@ class Spectrum:
         self.delay = after / self.rate + (self._resampler.delay if self._resampler else 0)
 
     def _bins(self, spacing: float) -> Array:
-        """The frequencies from 0 to the top one, ``spacing`` Hz apart."""
+        """Returns the frequencies from 0 to the top one, ``spacing`` Hz apart."""
         return np.arange(int(self.top / spacing + 1e-9) + 1) * spacing
 
     def _prepare(self, samples: Array, last: bool) -> Array:
-        """What the windows slide over, from (samples, channels) at the analysis rate."""
+        """Returns what the windows slide over, given (samples, channels) at the analysis rate."""
         return samples[:, 0]
 
     def _columns(self, held: Array, out: Array) -> None:
-        """Fills ``out``; the window of column ``i`` starts at ``held[i * hop]``."""
+        """Fills ``out`` with columns. The window of column ``i`` starts at ``held[i * hop]``."""
         raise NotImplementedError
 
     def reset(self) -> None:
@@ -76,3 +78,42 @@ class Spectrum:
             end = min(first + _BATCH, count)
             self._columns(held[first * self.hop : (end - 1) * self.hop + span], out[first:end])
         return out
+
+
+# The power of a frequency that each option is.
+_POWERS = {"max_frequency": 1, "at": 1, "window": -1}
+
+
+class TimeScaledSpectrum(Spectrum):
+    """Adapts a spectrum to a heart that is faster than a human's.
+
+    It runs as if the signal were played ``time_scale`` times slower, so that all of its own
+    constants scale too. Options and results are in true seconds and hertz.
+    """
+
+    def __init__(
+        self,
+        kind: type[Spectrum],
+        fs: float,
+        options: dict[str, Any],
+        time_scale: float,
+        *,
+        is_density: bool,
+    ) -> None:
+        slowed = {
+            name: value / time_scale ** _POWERS[name] if name in _POWERS else value
+            for name, value in options.items()
+        }
+        self._slow = slow = kind(fs / time_scale, **slowed)
+        self._factor = 1 / time_scale if is_density else 1.0
+        self.channels, self.dtype, self.freqs = slow.channels, slow.dtype, slow.freqs * time_scale
+        self.column_rate, self.delay = slow.column_rate * time_scale, slow.delay / time_scale
+
+    def reset(self) -> None:
+        self._slow.reset()
+
+    def process(self, samples: Array) -> Array:
+        return self._slow.process(samples) * self._factor
+
+    def flush(self) -> Array:
+        return self._slow.flush() * self._factor

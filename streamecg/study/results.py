@@ -14,7 +14,7 @@ from streamecg.core.species import TIME_SCALES
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Content, Rows, Track, beat_rows
 from streamecg.heart.beat_table import table_label
-from streamecg.heart.intervals import IntervalJudge
+from streamecg.heart.intervals import NnIntervalFilter
 from streamecg.io.files.clean_signal import FORMAT_VERSION, BeatMarks, CleanSignal
 from streamecg.io.files.formats import Format
 from streamecg.io.files.intervals.reading import read_intervals
@@ -246,7 +246,7 @@ def interval_results(
         )
         for time, label, is_joined in zip(read.times.tolist(), read.labels, read.is_joined)
     ]
-    judged = IntervalJudge(scale).judge(rows)
+    judged = NnIntervalFilter(scale).judge(rows)
     judged = [
         beat if is_trusted or beat.reason else beat._replace(reason=Reason.UNTRUSTED)
         for beat, is_trusted in zip(judged, read.is_trusted)

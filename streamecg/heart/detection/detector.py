@@ -9,10 +9,9 @@ from streamecg.core.stage import Array, as_block
 from streamecg.dsp.missing import GapBridge
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.heart.detection import lead_choice, signal_faults
-from streamecg.heart.detection.front_end import HOP, RATE, make_resampler
 from streamecg.heart.detection.lead_scan import LeadScan
-from streamecg.heart.detection.network import LAGS
-from streamecg.heart.detection.spike_guard import SpikeGuard
+from streamecg.heart.detection.network import HOP, LAGS, RATE, make_resampler
+from streamecg.heart.detection.signal_faults import SpikeGuard
 
 # A gap up to this long is filled in, so that the network need not start afresh.
 _BRIDGE_SECONDS = 0.02
@@ -27,19 +26,21 @@ class Detection(NamedTuple):
     """An R peak at ``position``, known once ``known_at`` samples had arrived.
 
     ``joined`` says that nothing came between it and the previous one: no gap, fault or change of
-    lead. ``likeness`` is its correlation with the lead's commonest shape.
+    lead. ``template_correlation`` is its correlation with the lead's commonest shape.
     """
 
     position: float
     known_at: int
     lead: int
     quality: float
-    likeness: float
+    template_correlation: float
     joined: bool
 
 
 class LeadStatus(NamedTuple):
-    """From ``known_at`` on, beats come from ``lead``, which has the fault ``reason``, if any."""
+    """A change of state: from ``known_at`` on, beats come from ``lead``, whose fault is ``reason``, if
+    any.
+    """
 
     known_at: int
     lead: int
@@ -81,7 +82,10 @@ class BeatDetector:
         return float(self._leads["quality"][self._choice["lead"][0]])
 
     def process(self, samples: Array, raw: Array | None = None) -> list[Finding]:
-        """``raw`` is the same leads before any cleaning, where flat and clipped stretches show."""
+        """Returns the beats and changes of state that the next samples show.
+
+        ``raw`` is the same leads before any cleaning, where flat and clipped stretches show.
+        """
         block = as_block(samples, self.channels)
         self._raw.append(block if raw is None else raw)
         mended = self._spikes.process(self._bridge.process(block))
@@ -96,7 +100,7 @@ class BeatDetector:
         return [item for item in found if isinstance(item, Detection) and item.position < last]
 
     def _detect(self, slow: Array) -> list[Finding]:
-        """What is found in these samples, which are at the network's rate."""
+        """Returns what is found in these samples, which are at the network's rate."""
         first = self._scan.frames
         scans = self._scan.process(slow)
         if not scans.shape[1]:

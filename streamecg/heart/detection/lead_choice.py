@@ -1,13 +1,18 @@
-"""Rates each lead, follows the best one, and passes on its beats."""
+"""Rates each lead, follows the best one, and passes on its beats.
+
+A lead may take over only if it beats together with the chosen one. An unnamed channel may hold a
+runner's strides, which can look cleaner than the ECG beside them.
+"""
+
+import math
 
 import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import Record, inner_kernel
 from streamecg.dsp.running_mean import smooth
-from streamecg.heart.detection import same_heart
-from streamecg.heart.detection.front_end import FRAME_RATE, HOP, RATE
 from streamecg.heart.detection.lead_scan import REFRACTORY
+from streamecg.heart.detection.network import FRAME_RATE, HOP, RATE
 
 REASONS = ("", "clipped", "starting", "missing", "flat", "noisy", "no beats", "pulses")
 GOOD, CLIPPED, STARTING, MISSING, FLAT, NOISY, NO_BEATS, PULSES = range(8)
@@ -44,7 +49,7 @@ _PINNED_DECAY = 1 - 1 / (10 * FRAME_RATE)
 # a signal but no beat for so many frames (10 s), this many beats of a surge of this size are refused.
 _HEARTLESS_FRAMES, _LONGEST_TWITCHING, _SURGE, _SURGE_DECAY = 10 * FRAME_RATE, 6, 3.0, 0.99
 # In a lead that has shown no beat, a probability of fibrillation between these is withheld.
-_LIKELY, _BEYOND_DOUBT = 0.5, 0.85
+_LIKELY, _CERTAIN = 0.5, 0.85
 # In frames: the time with no beat that is a fault (3 s), and how long a gap is reported (0.5 s).
 _SILENCE, _MISSING_FRAMES = 3 * FRAME_RATE, 20
 # A long silence breaks the run of beats this many frames back, as a beat may still be unsettled.
@@ -85,7 +90,7 @@ LEAD_STATE = np.dtype(
         ("network_quality", "f8"),
         ("mean_quality", "f8"),
         ("lasting_quality", "f8"),  # the mean over minutes
-        ("discord", "f8"),  # this and the offset are against the chosen lead; see `same_heart`
+        ("mismatch", "f8"),  # this and the offset are against the chosen lead; see `_compare_leads`
         ("offset", "f8"),
         ("activity", "f8"),
         ("most_pinned", "f8"),  # the highest share of time at a rail, while clipping goes on
@@ -112,7 +117,7 @@ CHOICE_STATE = np.dtype([("lead", "i8"), ("reason", "i8"), ("from_lead", "i8"), 
 
 
 def initial_states(leads: int) -> tuple[Array, Array]:
-    """A ``LEAD_STATE`` for each lead, and one ``CHOICE_STATE``."""
+    """Returns a ``LEAD_STATE`` for each lead, and one ``CHOICE_STATE``."""
     states, choice = np.zeros(leads, LEAD_STATE), np.zeros(1, CHOICE_STATE)
     states["reason"] = choice["reason"] = STARTING
     states["last_missing"] = states["last_break"] = choice["last"] = _LONG_AGO
@@ -138,7 +143,7 @@ def _update_means(scan: Record, is_clipped: bool, now: int, state: Record) -> No
 
 @inner_kernel
 def _is_flat(scan: Record, condition: Record, now: int, state: Record) -> bool:
-    """Whether the lead stands still, or is a counter or trigger channel that has shown no beats."""
+    """Tells whether the lead stands still, or is a counter or trigger channel that has shown no beats."""
     limit = _FLAT_BEATLESS_SECONDS if scan.beating < _BEATING else _FLAT_SECONDS
     is_digital = condition.digital > 0 and state.reason >= STARTING and now > FRAME_RATE
     return condition.still > limit or is_digital
@@ -172,7 +177,7 @@ def _note_beat(scan: Record, is_clipped: bool, now: int, state: Record) -> None:
 
 @inner_kernel
 def _diagnose(scan: Record, condition: Record, now: int, state: Record) -> tuple[int, float]:
-    """The reason and the quality of a lead that is neither missing nor flat."""
+    """Returns the reason and the quality of a lead that is neither missing nor flat."""
     beatless = NOISY if state.activity > _NOISY_SLOPE and state.reason != NO_BEATS else NO_BEATS
     beatless = PULSES if scan.bare else beatless
     if STARTING <= state.reason <= FLAT and state.last_beat <= state.last_fault:
@@ -193,7 +198,9 @@ def _diagnose(scan: Record, condition: Record, now: int, state: Record) -> tuple
 def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None:
     """Updates a lead's recent beats, reason and quality with frame ``now``."""
     is_clipped = condition.pinned > _CLIPPED_SHARE
-    state.most_pinned = max(condition.pinned, state.most_pinned * _PINNED_DECAY) * is_clipped
+    state.most_pinned = (
+        max(condition.pinned, state.most_pinned * _PINNED_DECAY) if is_clipped else 0.0
+    )
     _update_means(scan, is_clipped, now, state)
     if condition.missing:
         state.last_break = now
@@ -201,7 +208,7 @@ def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None
             state.last_missing = now
     is_flat = _is_flat(scan, condition, now, state)
     is_missing = now - state.last_missing < _MISSING_FRAMES
-    if scan.peak == scan.peak and not is_flat and not condition.digital:
+    if not math.isnan(scan.peak) and not is_flat and not condition.digital:
         _note_beat(scan, is_clipped, now, state)
     if is_missing or is_flat:
         reason, quality = MISSING if is_missing else FLAT, 0.0
@@ -220,16 +227,19 @@ def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None
 
 @inner_kernel
 def _own_fibrillation(state: Record) -> float:
-    """NaN if it is likely only because of clipping, or none too sure in what may be no ECG."""
+    """Returns a lead's probability of ventricular fibrillation.
+
+    It is NaN if that is likely only because of clipping, or is uncertain in what may be no ECG.
+    """
     probability = state.unclipped_fibrillation
     if probability <= _LIKELY:
         return np.nan if state.fibrillation - probability > _FROM_CLIPPING else probability
-    return probability if state.beats or probability > _BEYOND_DOUBT else np.nan
+    return probability if state.beats or probability > _CERTAIN else np.nan
 
 
 @inner_kernel
 def _fibrillation(states: Array, chosen: int) -> float:
-    """The chosen lead's probability if it has good beats, else the highest of any with a signal."""
+    """Returns the chosen lead's probability if it has good beats, else the highest of any with a signal."""
     if states[chosen].reason <= CLIPPED:
         return _own_fibrillation(states[chosen])
     probability = -1.0
@@ -241,20 +251,20 @@ def _fibrillation(states: Array, chosen: int) -> float:
 
 @inner_kernel
 def _best_lead(states: Array, chosen: int, now: int) -> int:
-    """The lead of highest quality among those that may take over from the chosen one."""
+    """Returns the lead of highest quality among those that may take over from the chosen one."""
     best, highest = chosen, -1.0
     for lead in range(len(states)):
         if lead != chosen and states[chosen].last_beat == now:
-            same_heart.compare(states, chosen, lead)
+            _compare_leads(states, chosen, lead)
         score = states[lead].mean_quality + states[lead].quality
-        if score > highest and same_heart.may_take_over(states, chosen, lead):
+        if score > highest and _may_take_over(states, chosen, lead):
             best, highest = lead, score
     return best
 
 
 @inner_kernel
 def _should_switch(current: Record, rival: Record) -> bool:
-    """Whether the chosen lead has failed, fallen silent, or been clearly the worse of late."""
+    """Tells whether the chosen lead has failed, fallen silent, or been clearly the worse of late."""
     failed = current.quality < _FAILED and rival.quality > current.quality + _FAILED_MARGIN
     silent = rival.last_beat - current.last_beat > _ALONE_FRAMES and rival.quality > _ALONE_QUALITY
     worse = rival.mean_quality > current.mean_quality + _MEAN_MARGIN
@@ -307,7 +317,7 @@ def choose(
         moved = may_move and _should_switch(states[choice.lead], states[best])
         if moved:
             choice.lead = best
-            same_heart.note_change(states, best)
+            _note_lead_change(states, best)
         state = states[choice.lead]
         fibrillation[i] = _fibrillation(states, choice.lead)
         if moved or state.last_beat == now:
@@ -316,3 +326,52 @@ def choose(
             _report_status(now, choice.lead, state, out[rows])
             choice.reason, rows = state.reason, rows + 1
     return rows
+
+
+# One heart's beats are marked at nearly the same time in two leads, or else a steady time apart.
+_TOGETHER, _STEADY = 0.05 * RATE, 0.025 * RATE
+# A beat is compared when this many more have come, so that every lead has settled it.
+_SETTLED = 2
+# Beats are compared only in leads of this quality, and if they have the usual shape.
+_COMPARED_QUALITY, _COMPARED_CORRELATION = 0.5, 0.8
+# A beat's weight in the lead mismatch, and the mismatch at which a lead is taken for another source.
+_MISMATCH_WEIGHT, _MOST_MISMATCH = 0.08, 0.4
+# The chosen lead may be the wrong one; over minutes, the ECG is the better by at least this.
+_BETTER_FOR_LONG = 0.1
+
+
+@inner_kernel
+def _compare_leads(states: Array, chosen: int, lead: int) -> None:
+    """Updates the lead mismatch: the share of the chosen lead's beats that this lead does not have."""
+    own, other = states[chosen], states[lead]
+    kept = len(own.recent_peaks)
+    if min(own.beats, other.beats) < kept or min(own.quality, other.quality) < _COMPARED_QUALITY:
+        return
+    slot = (own.beats - 1 - _SETTLED) % kept
+    peak = own.recent_peaks[slot]
+    if own.recent_correlation[slot] < _COMPARED_CORRELATION:
+        return  # an ectopic beat may be marked far apart in two leads
+    offset = other.recent_peaks[0] - peak
+    for candidate in other.recent_peaks:
+        if abs(candidate - peak) < abs(offset):
+            offset = candidate - peak
+    is_apart = abs(offset) > _TOGETHER and abs(offset - other.offset) > _STEADY
+    other.mismatch = smooth(other.mismatch, 1.0 if is_apart else 0.0, _MISMATCH_WEIGHT)
+    other.offset = offset
+
+
+@inner_kernel
+def _may_take_over(states: Array, chosen: int, lead: int) -> bool:
+    """Tells whether the lead beats with the chosen one, or has been the better for minutes."""
+    own, other = states[chosen], states[lead]
+    is_better = other.lasting_quality > own.lasting_quality + _BETTER_FOR_LONG
+    return other.mismatch < _MOST_MISMATCH or is_better
+
+
+@inner_kernel
+def _note_lead_change(states: Array, chosen: int) -> None:
+    """Resets the lead mismatches after a change of lead, unless the old and the new lead beat together."""
+    if states[chosen].mismatch >= _MOST_MISMATCH:
+        for state in states:
+            state.mismatch = 0.0
+    states[chosen].mismatch = 0.0

@@ -1,4 +1,7 @@
-"""One lead's last 96 beats, and which of them are this patient's normal ones."""
+"""Keeps one lead's last 96 beats, and finds which of them are this patient's normal ones.
+
+It also has the small statistics that a beat's features are made of.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,15 +10,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.alignment import TINY, dot
-from streamecg.dsp.jit import inner_kernel
-from streamecg.heart.labels.arithmetic import (
-    log_ratio,
-    mean,
-    mean_among,
-    median_among,
-    quantile,
-    squared_distance,
-)
+from streamecg.dsp.jit import inner_kernel, shared_kernel
 from streamecg.heart.labels.segments import BEFORE, LENGTH, RATE
 
 KEPT = 96
@@ -44,7 +39,7 @@ P_END, QRS_END, T_END = np.cumsum([zone.shape[1] for zone in _ZONES]).tolist()
 
 
 class Recent(NamedTuple):
-    """All but the last two have a row for each beat, the newest first."""
+    """The state of one lead's recent beats. All fields but the last two have a row a beat, newest first."""
 
     waves: Array
     alike: Array  # whether the two complexes have the same shape
@@ -76,7 +71,7 @@ def no_beats_yet() -> Recent:
 
 @inner_kernel
 def widths(qrs: Array) -> tuple[float, float]:
-    """The complex's extent in time, and its size over its steepness."""
+    """Returns the complex's extent in time, and its size over its steepness."""
     energy, size = TINY, 0.0
     for i in range(2, len(qrs)):
         energy += (qrs[i] - qrs[i - 2]) ** 2
@@ -86,7 +81,10 @@ def widths(qrs: Array) -> tuple[float, float]:
 
 @inner_kernel
 def add_beat(recent: Recent, count: int, waves: Array, before: float, after: float) -> None:
-    """``count`` includes this beat. An unknown interval is taken to be like those before."""
+    """Puts a beat at the front of the recent ones.
+
+    ``count`` includes this beat. An unknown interval is taken to be like those before.
+    """
     for i in range(count - 1, 0, -1):
         for j in range(T_END):
             recent.waves[i, j] = recent.waves[i - 1, j]
@@ -96,11 +94,11 @@ def add_beat(recent: Recent, count: int, waves: Array, before: float, after: flo
             facts[i] = facts[i - 1]
     for j in range(T_END):
         recent.waves[0, j] = waves[j]
-    guess = after if after == after else _USUAL_INTERVAL
+    guess = _USUAL_INTERVAL if math.isnan(after) else after
     if count > 1:
         guess = quantile(recent.before[1 : min(count, 9)], 0.5)
-    recent.before[0] = min(before, _LONGEST_INTERVAL) if before == before else guess
-    recent.after[0] = min(after, _LONGEST_INTERVAL) if after == after else guess
+    recent.before[0] = guess if math.isnan(before) else min(before, _LONGEST_INTERVAL)
+    recent.after[0] = guess if math.isnan(after) else min(after, _LONGEST_INTERVAL)
     recent.earliness[0] = log_ratio(recent.before[0], mean(recent.before[: min(count, 16)]), 1.0)
     qrs = waves[P_END:QRS_END]
     recent.width[0] = widths(qrs)[0]
@@ -114,7 +112,7 @@ def add_beat(recent: Recent, count: int, waves: Array, before: float, after: flo
 
 @inner_kernel
 def find_normal(recent: Recent, count: int) -> None:
-    """The patient's own normal beat is common, on time and narrow."""
+    """Finds the patient's own normal beat, which is common, on time and narrow."""
     weights, most, elected = recent.scratch, 0.0, -1
     for i in range(count):
         weights[i] = math.exp(5 * min(recent.earliness[i], 0.05) - 2 * recent.width[i])
@@ -136,3 +134,70 @@ def find_normal(recent: Recent, count: int) -> None:
         recent.p_residual[i] = squared_distance(waves[i][:P_END], normal[:P_END])
         recent.qrs_residual[i] = squared_distance(waves[i][P_END:QRS_END], normal[P_END:QRS_END])
         recent.t_residual[i] = squared_distance(waves[i][QRS_END:], normal[QRS_END:])
+
+
+@shared_kernel
+def mean(values: Array) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total / len(values)
+
+
+@shared_kernel
+def squared_distance(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += (a[i] - b[i]) * (a[i] - b[i])
+    return total
+
+
+@inner_kernel
+def dissimilarity(correlation: float) -> float:
+    """Puts a correlation on a log scale that spreads out the values near 1, where beats differ."""
+    return math.log(1.02 - correlation)
+
+
+@inner_kernel
+def log_ratio(a: float, b: float, limit: float) -> float:
+    """Returns ``log(a / b)``, clipped to ``±limit``."""
+    return min(max(math.log((a + 1e-150) / (b + 1e-150)), -limit), limit)
+
+
+@shared_kernel
+def quantile(values: Array, share: float) -> float:
+    """Returns the value that would stand at this share of the way if they were sorted."""
+    rank = int(share * len(values))
+    for value in values:
+        below = level = 0
+        for other in values:
+            below += other < value
+            level += other <= value
+        if below <= rank < level:
+            return value
+    return math.nan
+
+
+@shared_kernel
+def median_among(values: Array, chosen: Array, scratch: Array) -> float:
+    """Returns the median of the values where ``chosen`` is true."""
+    count = 0
+    for i in range(len(values)):
+        scratch[count] = values[i]
+        count += chosen[i]
+    return quantile(scratch[:count], 0.5)
+
+
+@shared_kernel
+def mean_among(rows: Array, chosen: Array, out: Array) -> None:
+    """Fills ``out`` with the mean of the rows where ``chosen`` is true."""
+    count = 0
+    for j in range(len(out)):
+        out[j] = 0.0
+    for i in range(len(rows)):
+        if chosen[i]:
+            count += 1
+            for j in range(len(out)):
+                out[j] += rows[i, j]
+    for j in range(len(out)):
+        out[j] /= count

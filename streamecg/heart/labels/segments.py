@@ -20,11 +20,13 @@ _LINE = np.linspace(0, 1, LENGTH)
 
 
 class Cut(NamedTuple):
-    """``segment`` is the beat without its trend, or None if part of it is missing. ``long_segment``
+    """A beat that is cut out of its lead, with the intervals around it.
+
+    ``segment`` is the beat without its trend, or None if part of it is missing. ``long_segment``
     ends with it, and begins a second before the R peak.
 
-    ``before`` and ``after`` are the intervals around the beat in seconds, or NaN. ``next_likeness``
-    is the ``likeness`` of the beat that ends ``after``, or NaN.
+    ``before`` and ``after`` are the intervals around the beat in seconds, or NaN. ``next_correlation``
+    is the ``template_correlation`` of the beat that ends ``after``, or NaN.
     """
 
     beat: Detection
@@ -32,11 +34,11 @@ class Cut(NamedTuple):
     long_segment: Array
     before: float
     after: float
-    next_likeness: float = math.nan
+    next_correlation: float = math.nan
 
 
 class BeatCutter:
-    """A beat is cut out once the next one is known, or 1.9 s after it."""
+    """Cuts each beat out of its lead once the next one is known, or 1.9 s after it."""
 
     def __init__(self, fs: float, leads: int) -> None:
         self._fs = fs
@@ -49,7 +51,7 @@ class BeatCutter:
     def process(
         self, samples: Array, beats: Sequence[Detection], *, last: bool = False
     ) -> list[Cut]:
-        """The beats that are ready, in order; with ``last``, all that remain."""
+        """Returns the beats that are ready, in order; with ``last``, all that remain."""
         self._seen += len(samples)
         self._signal.append(self._resampler.process(samples))
         self._waiting.extend(beats)
@@ -72,14 +74,16 @@ class BeatCutter:
         beat = self._waiting.popleft()
         deadline = beat.position + LONGEST_WAIT * self._fs
         following = self._waiting[0] if self._waiting else None
-        likeness = math.nan
+        next_correlation = math.nan
         if following is None or following.known_at > deadline:
             after = LONGEST_WAIT if self._seen >= deadline else math.nan
         else:
             after = (
                 (following.position - beat.position) / self._fs if following.joined else math.nan
             )
-            likeness = following.likeness if following.lead == beat.lead else math.nan
+            next_correlation = (
+                following.template_correlation if following.lead == beat.lead else math.nan
+            )
         before = (beat.position - self._previous) / self._fs if beat.joined else math.nan
         self._previous = beat.position
         long_segment = self._samples(beat.lead, beat.position * RATE / self._fs - BEFORE)
@@ -87,11 +91,15 @@ class BeatCutter:
         start, end = segment[:12].sum() / 12, segment[-12:].sum() / 12
         segment = segment - start - 0.5 * (end - start) * _LINE
         is_usable = 0 < float(segment @ segment) < math.inf
-        return Cut(beat, segment if is_usable else None, long_segment, before, after, likeness)
+        return Cut(
+            beat, segment if is_usable else None, long_segment, before, after, next_correlation
+        )
 
     def _samples(self, lead: int, place: float) -> Array:
-        """The long segment whose short part begins at ``place``. Past the ends of the stream, the
-        first and last samples stand in."""
+        """Returns the long segment whose short part begins at ``place``.
+
+        Past the ends of the stream, the first and last samples stand in.
+        """
         first = math.floor(place) - self._signal.start + LENGTH - LONG_LENGTH
         held = self._signal.rows
         rows = held[max(first, 0) : first + LONG_LENGTH + 1, lead]

@@ -13,8 +13,12 @@ from streamecg.dsp.resample import Excerpts
 from streamecg.measures.base import Context, RowClock, Update
 from streamecg.measures.breathing import beat_shape
 from streamecg.measures.breathing.beat_shape import COLUMNS, FIELDS, INTERVAL, LEAD, TIME
-from streamecg.measures.breathing.rate import MEMORY_SECONDS, SILENCE_SECONDS, RateTracker
-from streamecg.measures.breathing.spectrum import WINDOW_SECONDS
+from streamecg.measures.breathing.rate import (
+    MEMORY_SECONDS,
+    SILENCE_SECONDS,
+    WINDOW_SECONDS,
+    RateTracker,
+)
 
 # Seconds: how far a row looks ahead, and between two estimates of the rate.
 _LOOK_AHEAD, _ESTIMATE_SECONDS = 1.9, 2.0
@@ -26,11 +30,16 @@ _LEAST_BEAT_QUALITY = 0.3
 _LARGEST_WAVE = 4
 # The wave at a beat is kept for this many, which is more than the look-ahead can hold.
 _POINTS = 12
-PER_BEAT = Track("breathing-beats", FIELDS[1:], tuple("s" * (f == "interval") for f in FIELDS[1:]))
+PER_BEAT = Track(
+    "breathing-beats", FIELDS[1:], tuple("s" if field == "interval" else "" for field in FIELDS[1:])
+)
 
 
 class Breathing:
-    """The wave is that of the row's own moment. The rate is that of its whole span."""
+    """Gives the ``breathing`` track.
+
+    A row's wave is that of its own moment, and its rate is that of its whole span.
+    """
 
     track = Track(
         "breathing",
@@ -102,7 +111,10 @@ class Breathing:
         return [row]
 
     def _row(self, now: float) -> tuple[float, float, float]:
-        """The wave is on the line between the beats on either side. Only with a wave is there a rate."""
+        """Returns the wave, the rate and the quality at a time.
+
+        The wave is on the line between the beats on either side. Only with a wave is there a rate.
+        """
         points = [point for point in self._points if point[0] <= now]
         time, wave = points[-1] if points else (-math.inf, math.nan)
         if now - time >= SILENCE_SECONDS:
@@ -110,11 +122,11 @@ class Breathing:
         elif len(points) < len(self._points):
             next_time, next_wave = self._points[len(points)]
             wave += (next_wave - wave) * (now - time) / (next_time - time)
-        elif now - time > _HELD_SECONDS and wave == wave:
+        elif now - time > _HELD_SECONDS and not math.isnan(wave):
             return math.nan, self._rate, self._quality
-        return (wave, self._rate, self._quality) if wave == wave else (math.nan, math.nan, 0.0)
+        return (math.nan, math.nan, 0.0) if math.isnan(wave) else (wave, self._rate, self._quality)
 
 
 def _known_at(beat: Beat) -> float:
-    """When both the beat and the signal after it had come."""
+    """Returns the time at which both the beat and the signal after it had come."""
     return beat.time + max(beat.delay, beat_shape.BEFORE)

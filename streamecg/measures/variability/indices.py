@@ -1,4 +1,4 @@
-"""The fields of the ``hrv`` track, for any span of intervals."""
+"""Computes the fields of the ``hrv`` track for any span of intervals, and the nonlinear measures."""
 
 import math
 from typing import NamedTuple
@@ -7,8 +7,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Track
-from streamecg.dsp.jit import kernel
-from streamecg.measures.variability.fluctuation import FEWEST_BOXES, LEAST_USED, scaling_exponent
+from streamecg.dsp.jit import kernel, vector_kernel
 from streamecg.measures.variability.method import (
     HIGH_CYCLES,
     LOW_CYCLES,
@@ -16,10 +15,8 @@ from streamecg.measures.variability.method import (
     IntervalSpectrum,
     Method,
 )
-from streamecg.measures.variability.preparation import detrended, filled
-from streamecg.measures.variability.spectrum import BIN, FREQS, band_power, welch
-from streamecg.measures.variability.time_domain import time_domain
-from streamecg.measures.variability.window import Intervals
+from streamecg.measures.variability.spectrum import BIN, FREQS, band_power, detrended, filled, welch
+from streamecg.measures.variability.window import Intervals, time_domain
 from streamecg.timing.time_base import TimeBase
 
 UNITS = {
@@ -34,9 +31,10 @@ _PEAK_BAND, _PEAK_BINS, _WHOLE_BAND = (0.04, 0.26), 9, (2 * BIN, 0.4)
 
 
 class Measured(NamedTuple):
-    """All in species-scaled time. ``values`` are those of ``UNITS``, and ``density`` is at the first ``FREQS``.
+    """The heart-rate variability of one span of intervals, in species-scaled time.
 
-    They are of the intervals in ``series``, after any filling, whose detrended lengths are ``lengths``.
+    ``values`` are those of ``UNITS``, and ``density`` is at the first ``FREQS``. They are of the
+    intervals in ``series``, after any filling, whose detrended lengths are ``lengths``.
     """
 
     values: Array
@@ -46,7 +44,7 @@ class Measured(NamedTuple):
     method: Method
 
     def fields(self, time_base: TimeBase) -> dict[str, float]:
-        """By name, in true units."""
+        """Returns the measures by name, in true units."""
         return dict(zip(UNITS, time_base.values(_FIELDS, self.values).tolist()))
 
     def spectrum(self, time_base: TimeBase) -> IntervalSpectrum:
@@ -57,7 +55,7 @@ class Measured(NamedTuple):
 
 
 def measure(intervals: Intervals, method: Method) -> Measured:
-    """The intervals are in species-scaled time."""
+    """Measures the heart-rate variability of these intervals, which are in species-scaled time."""
     series = filled(intervals) if method.fills else intervals
     lengths = detrended(series, method.smoothness) if method.smoothness else series.rr
     highest = max(method.low_band[1], method.high_band[1], _WHOLE_BAND[1])
@@ -72,7 +70,7 @@ def measure(intervals: Intervals, method: Method) -> Measured:
 
 @kernel
 def _coherence(density: Array) -> float:
-    """The power within 0.015 Hz of the highest peak, against all the rest above 0.0033 Hz."""
+    """Returns the power within 0.015 Hz of the highest peak, against all the rest above 0.0033 Hz."""
     peak = round(_PEAK_BAND[0] / BIN)
     for k in range(peak, round(_PEAK_BAND[1] / BIN)):
         peak = k if density[k] > density[peak] else peak
@@ -82,7 +80,7 @@ def _coherence(density: Array) -> float:
 
 @kernel
 def _measure(
-    times: Array, rr: Array, used: Array, detrended_rr: Array, bands: tuple[Band, Band, Band],
+    times: Array, rr: Array, is_nn: Array, detrended_rr: Array, bands: tuple[Band, Band, Band],
     boxes: tuple[int, int], segment: float, density: Array, rows: Array,
 ) -> None:  # fmt: skip
     """Fills in those fields of the one row, and the ``density``, that the intervals suffice for."""
@@ -90,16 +88,16 @@ def _measure(
     ends, lengths, values = np.empty(len(rr)), np.empty(len(rr)), np.empty(len(rr))
     count, total = 0, 0.0
     for i in range(len(rr)):
-        if used[i]:
+        if is_nn[i]:
             ends[count], lengths[count] = times[i], 1000 * rr[i]
             values[count] = 1000 * detrended_rr[i]
             count, total = count + 1, total + rr[i]
     if count > 1:
         row.hr = 60 * count / total
-    row.rmssd, row.sdnn, row.pnn50, row.sd1, row.sd2 = time_domain(detrended_rr, used)
+    row.rmssd, row.sdnn, row.pnn50, row.sd1, row.sd2 = time_domain(detrended_rr, is_nn)
     if math.isnan(row.rmssd):
         return
-    if count >= FEWEST_BOXES * boxes[1] and count >= LEAST_USED * len(rr):
+    if count >= FEWEST_BOXES * boxes[1] and count >= LEAST_NN_SHARE * len(rr):
         row.dfa1 = scaling_exponent(values[:count], boxes[0], boxes[1])
     span = ends[count - 1] - ends[0]
     span = min(span, segment) if segment else span
@@ -116,3 +114,58 @@ def _measure(
         row.lf_hf = row.lf / row.hf
         if span * _PEAK_BAND[0] >= LOW_CYCLES:
             row.coherence = _coherence(density)
+
+
+# An exponent needs this many of its largest boxes, and this share of NN intervals among all.
+FEWEST_BOXES, LEAST_NN_SHARE = 3, 0.8
+# Sample entropy compares each run with those up to this many later, so that its cost stays in line.
+_ENTROPY_REACH = 4000
+
+
+@vector_kernel
+def scaling_exponent(lengths: Array, smallest: int, largest: int) -> float:
+    """Returns the exponent of detrended fluctuation analysis (DFA).
+
+    The boxes do not overlap, and hold from ``smallest`` to ``largest`` intervals.
+    """
+    profile, total = np.empty(len(lengths)), 0.0
+    for i in range(len(lengths)):
+        profile[i] = total = total + lengths[i] - lengths[0]
+    scales = sum_x = sum_y = sum_xx = sum_xy = 0.0
+    for size in range(smallest, largest + 1):
+        left, boxes = 0.0, len(profile) // size
+        for box in range(boxes):
+            level = tilt = squares = 0.0
+            for i in range(size):
+                value = profile[box * size + i] - profile[box * size]
+                level += value
+                tilt += value * (i - (size - 1) / 2)
+                squares += value**2
+            left += squares - level**2 / size - tilt**2 * 12 / (size**3 - size)
+        if left < 1e-9:
+            return np.nan
+        x = math.log(size)
+        y = 0.5 * math.log(left / (boxes * size))
+        scales += 1
+        sum_x += x
+        sum_y += y
+        sum_xx += x * x
+        sum_xy += x * y
+    return (sum_xy - sum_x * sum_y / scales) / (sum_xx - sum_x**2 / scales)
+
+
+@vector_kernel
+def sample_entropy(first: Array, second: Array, third: Array, tolerance: float) -> float:
+    """Returns the sample entropy of runs of three intervals.
+
+    That is −ln of the share of pairs alike in two intervals that are alike in all three.
+    """
+    alike_in_two = alike_in_three = 0
+    for i in range(len(first)):
+        end = min(i + 1 + _ENTROPY_REACH, len(first))
+        a, b, c = first[i + 1 : end], second[i + 1 : end], third[i + 1 : end]
+        for j in range(len(a)):
+            is_alike = (abs(a[j] - first[i]) <= tolerance) & (abs(b[j] - second[i]) <= tolerance)
+            alike_in_two += is_alike
+            alike_in_three += is_alike & (abs(c[j] - third[i]) <= tolerance)
+    return math.log(alike_in_two / alike_in_three) if alike_in_three else np.nan

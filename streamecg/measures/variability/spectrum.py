@@ -1,4 +1,8 @@
-"""The spectrum of the intervals: a cubic spline at 4 Hz, then Welch's method."""
+"""Estimates the spectrum of the NN intervals, by a cubic spline at 4 Hz and Welch's method.
+
+It also has the two optional steps before any measure: filling short holes, and taking out the
+trend.
+"""
 
 import math
 
@@ -6,19 +10,20 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel, vector_kernel
+from streamecg.measures.variability.window import Intervals
 
 RATE = 4.0
 # The middles of bins that are BIN wide, up to half of RATE, so that each band's edge is a bin's edge.
 BIN = 1 / 600
 FREQS = (np.arange(1200) + 0.5) * BIN
 LONGEST_SEGMENT = 300.0
-# A segment counts if used intervals fill this share of it.
+# A segment counts if NN intervals fill this share of it.
 _COVERED = 0.8
 
 
 @kernel
 def spline(times: Array, values: Array, first: float, out: Array) -> None:
-    """The natural cubic spline through the points, at RATE from the time ``first``.
+    """Fills ``out`` with the natural cubic spline through the points, at RATE from the time ``first``.
 
     It bridges a gap of over 3 s with a straight line, as it could swing far out there.
     """
@@ -49,7 +54,10 @@ _TWICE_COSINES = 2 * np.cos(2 * np.pi * FREQS / RATE)
 
 @vector_kernel
 def _add_periodogram(series: Array, density: Array) -> None:
-    """Of the series without its straight line, under a Hann window, by Goertzel's recurrence."""
+    """Adds the series' periodogram to ``density``, by Goertzel's recurrence.
+
+    The series is taken without its straight line, and under a Hann window.
+    """
     count, mean, slope, weights = len(series), 0.0, 0.0, 0.0
     for n in range(count):
         mean += series[n] / count
@@ -68,7 +76,7 @@ def _add_periodogram(series: Array, density: Array) -> None:
 
 @kernel
 def welch(times: Array, lengths: Array, values: Array, exact: float, density: Array) -> None:
-    """Fills ``density`` at the first FREQS, in ms²/Hz, from used intervals and the times of their ends.
+    """Fills ``density`` at the first FREQS, in ms²/Hz, from NN intervals and the times of their ends.
 
     ``lengths`` and ``values`` are in ms, before and after detrending. Segments of ``exact`` seconds
     overlap by half; with 0, they are up to 300 s long, and overlap by as much more as fills the span.
@@ -103,8 +111,61 @@ def welch(times: Array, lengths: Array, values: Array, exact: float, density: Ar
 
 @kernel
 def band_power(density: Array, low: float, high: float) -> float:
-    """In ms², between two frequencies."""
+    """Returns the power between two frequencies, in ms²."""
     total = 0.0
     for k in range(round(low / BIN), round(high / BIN)):
         total += density[k] * BIN
     return total
+
+
+# In seconds. Over a longer hole, a curve would stand in for whole breaths.
+LONGEST_FILLED = 10.0
+
+
+def filled(intervals: Intervals) -> Intervals:
+    """Replaces each short run of non-NN intervals with as many as fit its time.
+
+    Their lengths lie on a cubic through the NN intervals, which does not overshoot them.
+    """
+    from scipy.interpolate import PchipInterpolator
+
+    times, rr, used = intervals
+    known = np.flatnonzero(used)
+    holes = np.flatnonzero(np.diff(known) > 1)
+    if not len(holes):
+        return intervals
+    curve, parts, done = PchipInterpolator(times[known], rr[known]), [], 0
+    for before, after in zip(known[holes].tolist(), known[holes + 1].tolist()):
+        start, end = times[before], times[after - 1]
+        if end - start <= LONGEST_FILLED:
+            count = max(round(2 * (end - start) / (rr[before] + rr[after])), 1)
+            ends = np.linspace(start, end, count + 1)[1:]
+            parts.append(intervals.part(done, before + 1))
+            parts.append(Intervals(ends, curve(ends), np.ones(count, bool)))
+            done = after
+    return Intervals(*map(np.concatenate, zip(*parts, intervals.part(done, len(rr)))))
+
+
+def detrended(intervals: Intervals, smoothness: float) -> Array:
+    """Returns the lengths less their trend, with their mean kept.
+
+    The trend of the resampled series z is (I + λ²D₂ᵀD₂)⁻¹z (Tarvainen, Ranta-aho and Karjalainen 2002).
+    """
+    from scipy.linalg import solveh_banded
+
+    times, lengths = intervals.times[intervals.used], intervals.rr[intervals.used]
+    if len(times) < 3 or (times[-1] - times[0]) * RATE < 3:
+        return intervals.rr
+    series = np.empty(int((times[-1] - times[0]) * RATE) + 1)
+    spline(times, lengths, times[0], series)
+    # The diagonal of D₂ᵀD₂ and the two below it, where each row of D₂ is (1, −2, 1).
+    # They are made and solved in place, as a day has 350,000 of each.
+    bands = np.zeros((3, len(series)), order="F")
+    for band, weights in zip(bands, ((1, 4, 1), (-2, -2), (1,))):
+        for shift, weight in enumerate(weights):
+            band[shift : shift + len(series) - 2] += smoothness**2 * weight
+    bands[0] += 1
+    trend = solveh_banded(bands, series, overwrite_ab=True, overwrite_b=True, lower=True)
+    del bands
+    grid = times[0] + np.arange(len(series)) / RATE
+    return intervals.rr - np.interp(intervals.times, grid, trend) + lengths.mean()

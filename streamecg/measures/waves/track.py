@@ -8,10 +8,10 @@ from streamecg.core.beat_row import JudgedBeat, Reason
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Rows, Track, rows_from
 from streamecg.dsp.resample import Excerpts
-from streamecg.heart.detection.spike_guard import SpikeGuard
+from streamecg.heart.detection.signal_faults import SpikeGuard
 from streamecg.heart.intervals import LONGEST_INTERVAL
 from streamecg.measures.base import Context, Update
-from streamecg.measures.waves import features
+from streamecg.measures.waves import network
 from streamecg.measures.waves.clarity import (
     LEAST_P_SHARE,
     LEAST_T_SHARE,
@@ -28,8 +28,8 @@ _LEAST_QUALITY, _GOOD_QUALITY = 0.4, 0.65
 # With more disturbance than this, one QT in ten is over 50 ms out.
 _MOST_DISTURBANCE = 0.06
 _BEFORE, _AFTER = (
-    features.BEFORE / features.RATE,
-    (features.LENGTH - features.BEFORE) / features.RATE,
+    network.BEFORE / network.RATE,
+    (network.LENGTH - network.BEFORE) / network.RATE,
 )
 # The network also sees the mean of the last few beats, which reaches about this far back.
 _MEMORY_SECONDS = 10.0
@@ -49,9 +49,10 @@ class _Measured(NamedTuple):
 
 
 class Waves:
-    """A row for each beat. Only a normal one in good signal has intervals and an ST level.
+    """Gives the ``waves`` track, which has a row for each beat.
 
-    These differ from lead to lead, so the lead is chosen at the first such beat, and kept.
+    Only a normal beat in good signal has intervals and an ST level. These differ from lead to lead,
+    so the lead is chosen at the first such beat, and kept.
     """
 
     def __init__(self, context: Context) -> None:
@@ -66,10 +67,10 @@ class Waves:
             time_powers=(("qtc", 2 / 3),),  # ms over the cube root of seconds
         )
         self._excerpts = Excerpts(
-            context.info.fs, features.RATE, len(self._leads),
-            cutoff=features.CUTOFF, seconds=2.5 + _BEFORE,
+            context.info.fs, network.RATE, len(self._leads),
+            cutoff=network.CUTOFF, seconds=2.5 + _BEFORE,
         )  # fmt: skip
-        self._windows = features.BeatWindows()
+        self._windows = network.BeatWindows()
         self._lead: int | None = None
         self._last: _Measured | None = None
         self._was_calm, self._to_forget = False, 0
@@ -92,7 +93,7 @@ class Waves:
         return rows_from(self.track, times, values)
 
     def _window(self, lead: int, time: float) -> Array:
-        return self._excerpts.piece(lead, time - _BEFORE, features.LENGTH)
+        return self._excerpts.piece(lead, time - _BEFORE, network.LENGTH)
 
     def _measure(self, beat: JudgedBeat) -> list[float]:
         time, own = beat.row.time, self._leads.index(beat.row.lead)
@@ -111,7 +112,7 @@ class Waves:
             or time - last.beat.row.time > LONGEST_INTERVAL
         )
         if is_fresh:
-            self._windows, self._last_rest = features.BeatWindows(), (math.nan, math.nan)
+            self._windows, self._last_rest = network.BeatWindows(), (math.nan, math.nan)
         window = self._window(lead, time)
         marks = self._boundaries(window, rr) if beat.row.quality >= _LEAST_QUALITY else None
         # The beat's quality says nothing of another lead than its own.
@@ -140,7 +141,7 @@ class Waves:
         return [*marks, qrs_on - p_on, qrs_off - qrs_on, qt, qtc, st]
 
     def _boundaries(self, window: Array, rr: float) -> list[float] | None:
-        """None if part of the complex is missing."""
+        """Returns a beat's boundaries in ms from its R peak, or None if part of the complex is missing."""
         frames = self._windows.frames(window, rr)
         if frames is None:
             return None
@@ -152,35 +153,40 @@ class Waves:
                 marks[wave] = math.nan, math.nan
         p_on, p_off, *_, t_peak, t_off = marks
         usual = self._windows.usual
-        if p_on == p_on and not has_wave(usual, _sample(p_on), _sample(p_off), LEAST_P_SHARE):
+        if not math.isnan(p_on) and not has_wave(
+            usual, _sample(p_on), _sample(p_off), LEAST_P_SHARE
+        ):
             marks[:2] = math.nan, math.nan
-        if t_off == t_off:
+        if not math.isnan(t_off):
             t_on = max(t_peak - _T_RISE, marks[3] + _LEVEL)
             if not has_wave(usual, _sample(min(t_on, t_peak)), _sample(t_off), LEAST_T_SHARE):
                 marks[4:] = math.nan, math.nan
         return marks
 
     def _is_calm(self, window: Array, marks: list[float]) -> bool:
-        """Whether the beat is like the mean one from its first boundary to its last."""
-        known = [at for at in marks if at == at]
+        """Tells whether the beat is like the mean one from its first boundary to its last."""
+        known = [at for at in marks if not math.isnan(at)]
         span = _sample(known[0] - _LEAD_IN), _sample(known[-1] + _LEVEL)
         return disturbance(window, self._windows.usual, *span) <= _MOST_DISTURBANCE
 
     def _st_level(self, window: Array, time: float, rr: float, onset: float, end: float) -> float:
-        """The level after the complex against that before it, less the baseline's drift between the two."""
+        """Returns the level after the complex against that before it, less the baseline's drift between
+        the two.
+        """
         rest_at, st_at = onset - _LEVEL / 2, end + _ST
         rest, st = _level(window, rest_at), _level(window, st_at)
         (last_time, last_rest), self._last_rest = self._last_rest, (time, rest)
-        slope = (rest - last_rest) / (time - last_time) if rr == rr else math.nan
-        return st - rest - (slope * (st_at - rest_at) / 1000 if slope == slope else 0.0)
+        slope = math.nan if math.isnan(rr) else (rest - last_rest) / (time - last_time)
+        drift = 0.0 if math.isnan(slope) else slope * (st_at - rest_at) / 1000
+        return st - rest - drift
 
 
 def _sample(ms: float) -> int:
-    """The place in a beat's window that lies this long after the R peak."""
-    return min(max(round(ms * features.RATE / 1000) + features.BEFORE, 0), features.LENGTH - 1)
+    """Returns the place in a beat's window that lies this long after the R peak."""
+    return min(max(round(ms * network.RATE / 1000) + network.BEFORE, 0), network.LENGTH - 1)
 
 
 def _level(window: Array, ms: float) -> float:
-    reach = _LEVEL * features.RATE // 2000
+    reach = _LEVEL * network.RATE // 2000
     values = window[max(_sample(ms) - reach, 0) : _sample(ms) + reach + 1].tolist()
     return sum(values) / len(values)

@@ -1,11 +1,16 @@
-"""What rules out N for a beat that the network takes for this person's normal one.
+"""Checks a beat's label against what the network cannot see.
 
-The network compares a beat with the lead's recent ones. So whatever comes first, or lasts, looks normal to it.
+The network compares a beat with the lead's recent ones, so whatever comes first, or lasts, looks
+normal to it. And a complex that was cut off at the amplifier's limit looks wide to it.
 """
 
 import math
 
+import numpy as np
+
 from streamecg.core.stage import Array
+from streamecg.dsp.ring_buffer import RingBuffer
+from streamecg.heart.detection.detector import Detection
 from streamecg.heart.labels.features import NAMES
 from streamecg.heart.labels.segments import Cut
 
@@ -35,15 +40,15 @@ _POOR_QUALITY, _LEAST_SHARE = 0.5, 0.5
 _WEIGHT = 0.25
 
 
-class Normality:
-    """For one lead."""
+class NormalBeatCheck:
+    """Rules out the label N for a beat of one lead that only seems normal beside its neighbours."""
 
     def __init__(self) -> None:
         self._clear_beats, self._narrowest, self._has_varied = 0, math.inf, False
         self._slow, self._beats, self._last_tachycardia = math.nan, 0, -math.inf
 
     def allows(self, cut: Cut, features: Array, is_called_normal: bool) -> bool:
-        """Takes in each beat, and says whether it may be N."""
+        """Tells whether a beat may be labelled N. It must be given each beat, in order."""
         slow, quality = float(features[_SLOW]), cut.beat.quality
         self._slow = slow if math.isnan(self._slow) else self._slow + _WEIGHT * (slow - self._slow)
         self._beats += 1
@@ -56,21 +61,26 @@ class Normality:
         return not self._may_be_ventricular_rhythm(cut, max(slow, self._slow), is_known)
 
     def _is_odd(self, cut: Cut, features: Array) -> bool:
-        """Among the first beats: one that is not narrow, and is unlike those before it, wider than
-        one of them, or followed by the first of another shape. One that repeats the last must be wide."""
+        """Tells whether one of the first beats is too odd to be normal.
+
+        Such a beat is not narrow, and is unlike those before it, wider than one of them, or
+        followed by the first of another shape. One that repeats the last must be wide.
+        """
         breadth = float(features[_WIDTH] + features[_SLOW])
         self._narrowest = min(self._narrowest, breadth)
-        self._has_varied |= cut.beat.likeness < _SAME_SHAPE
+        self._has_varied |= cut.beat.template_correlation < _SAME_SHAPE
         is_repeated = features[_LIKE_LAST] < _REPEATED and self._beats > 1
         if breadth < _NARROW or (is_repeated and features[_SLOW] < _WIDE):
             return False
         if self._has_varied:
-            return cut.beat.likeness < _OTHER_SHAPE or breadth > self._narrowest + _BROADER
-        return cut.next_likeness < _SAME_SHAPE
+            return (
+                cut.beat.template_correlation < _OTHER_SHAPE or breadth > self._narrowest + _BROADER
+            )
+        return cut.next_correlation < _SAME_SHAPE
 
     def _may_be_ventricular_rhythm(self, cut: Cut, slow: float, is_known: bool) -> bool:
-        """A wide tachycardia, or the waves of flutter or fibrillation."""
-        intervals = [interval for interval in (cut.before, cut.after) if interval == interval]
+        """Tells whether the beat may be part of a wide tachycardia, or a wave of flutter or fibrillation."""
+        intervals = [interval for interval in (cut.before, cut.after) if not math.isnan(interval)]
         if slow < _WIDE:
             return False
         if intervals and sum(intervals) / len(intervals) < _TACHYCARDIA:
@@ -82,3 +92,38 @@ class Normality:
         # The search often misses every other such wave, and then the rate seems half of what it is.
         is_suspect = not is_known or self._beats - self._last_tachycardia < _SUSPECT_BEATS
         return is_suspect and slow > _ROUNDED and shortest < 2 * _TACHYCARDIA
+
+
+# In seconds: the complex on either side of its mark, and the signal before it that shows the range.
+_REACH, _RANGE_SECONDS = 0.08, 1.0
+# A true peak does not stay within this share of the range from its top for so long, and so many samples.
+_AT_LIMIT, _FLAT_SECONDS, _FLAT_SAMPLES = 0.004, 0.014, 4
+# No beat waits longer than this for its label.
+_KEPT_SECONDS = 4.0
+
+
+class ClippingCheck:
+    """Tells whether a complex was cut off at the amplifier's limit.
+
+    It keeps the leads as they came, since any filter rounds off a flat top.
+    """
+
+    def __init__(self, fs: float, leads: int) -> None:
+        self._fs, self._raw = fs, RingBuffer(leads)
+
+    def add(self, raw: Array) -> None:
+        self._raw.append(raw)
+
+    def forget(self, labelled_until: int) -> None:
+        self._raw.drop_before(labelled_until - round(_KEPT_SECONDS * self._fs))
+
+    def cuts_off(self, beat: Detection) -> bool:
+        mark, reach = round(beat.position), round(_REACH * self._fs)
+        first = max(mark - round(_RANGE_SECONDS * self._fs), self._raw.start)
+        lead = self._raw.between(first, min(mark + reach, self._raw.end))[:, beat.lead]
+        lead = lead[np.isfinite(lead)]
+        if not len(lead):
+            return False
+        qrs, margin = lead[-2 * reach :], _AT_LIMIT * np.ptp(lead)
+        at_limit = max(np.sum(qrs >= lead.max() - margin), np.sum(qrs <= lead.min() + margin))
+        return bool(at_limit >= max(_FLAT_SECONDS * self._fs, _FLAT_SAMPLES))

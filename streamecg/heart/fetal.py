@@ -1,9 +1,9 @@
-"""Finds fetal beats in abdominal leads from which the mother has been taken out.
+"""Finds fetal beats in abdominal leads from which the mother's ECG has been taken out.
 
-Twice a second, the last 10 s are searched for a steady train of peaks. Each lead proposes a
-train, each train gives a template across all leads, and the template's matched filter, whitened
-against the noise of the moment, refines the train. The best one that is not locked to the
-mother's beats wins.
+Twice a second, the last 10 s are searched for a steady train of peaks. Each lead proposes a train,
+each train gives a template across all leads, and the template's matched filter, whitened against
+the noise of the moment, refines the train. The best one that is not locked to the mother's beats
+wins.
 """
 
 from collections import deque
@@ -15,11 +15,11 @@ import numpy as np
 from streamecg.core.stage import Array, as_block
 from streamecg.dsp.alignment import TINY, peak_offset
 from streamecg.dsp.fir import Fir
+from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import GapBridge
 from streamecg.dsp.resample import Resampler
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.heart.detection.detector import Detection
-from streamecg.heart.fetal.peak_train import HIGHEST, SHORTEST, best_train
 
 RATE = 250
 # In samples: the piece that noise is measured over; the time between searches, before the first, and
@@ -58,7 +58,10 @@ _NOISE_PIECES, _RIDGE = 6, 0.01
 
 
 class _Train(NamedTuple):
-    """``evidence`` is the matched filter's output, in deviations of the noise."""
+    """A train of peaks that may be the fetus's beats.
+
+    ``evidence`` is the matched filter's output, in deviations of the noise.
+    """
 
     score: float
     peaks: Array
@@ -67,7 +70,10 @@ class _Train(NamedTuple):
 
 
 class FetalDetector:
-    """``process`` also takes the mother's beats, as (position, samples needed)."""
+    """Finds fetal beats in a stream of abdominal leads.
+
+    ``process`` also takes the mother's beats, as (position, samples needed).
+    """
 
     delay = _OLDEST / RATE
 
@@ -106,7 +112,7 @@ class FetalDetector:
         return self._search(end, end) if end >= _FIRST else []
 
     def _search(self, end: int, settled: int) -> list[Detection]:
-        """The new beats before ``settled``, from the stretch that ends at ``end``."""
+        """Returns the new beats before ``settled``, from the stretch that ends at ``end``."""
         first = end - min(end // _PIECE * _PIECE, _SPAN)
         step = self.fs / RATE
         known_at = min(self._resampler.inputs_needed(end + 7), self._seen)
@@ -137,7 +143,10 @@ class FetalDetector:
         return found
 
     def _best(self, signal: Array, mother: Array, turn: int) -> _Train | None:
-        """The best train that is strong enough and not the mother's. ``turn`` counts the searches."""
+        """Returns the best train that is strong enough and not the mother's.
+
+        ``turn`` counts the searches.
+        """
         x = np.nan_to_num(signal)
         x = x / (np.sqrt(np.mean(x * x, axis=0)) + TINY)
         if not x.any():
@@ -154,7 +163,8 @@ class FetalDetector:
                 1.3 * np.sqrt(np.maximum(energy, 0) / (energy.mean() + TINY)), RATE
             )
             trains.append(_match(x, whitened, _template_of(x, peaks, align=True)))
-        threshold = _CONVINCING + _FIRST_MARGIN * (turn - self._convinced >= _RECENT_SEARCHES)
+        is_first = turn - self._convinced >= _RECENT_SEARCHES
+        threshold = _CONVINCING + _FIRST_MARGIN if is_first else _CONVINCING
         for train in sorted(trains, key=lambda train: -train.score)[:_CANDIDATES]:
             train = _match(x, whitened, train.template)
             if _strength(train, mother) > threshold and not _locked(train.peaks, mother):
@@ -177,7 +187,7 @@ def _maternal_gain(x: Array, mother: Array) -> Array:
 
 
 def _whiten(x: Array) -> tuple[Array, Array]:
-    """``C⁻¹x`` and the diagonal of ``C``, the covariance of the second around each sample."""
+    """Returns ``C⁻¹x`` and the diagonal of ``C``, the covariance of the second around each sample."""
     pieces = x.reshape(-1, _PIECE, x.shape[1])
     index = np.arange(len(pieces))
     near = np.maximum(1 - np.abs(index[:, None] - index) / _NOISE_PIECES, 0) + 0.002
@@ -191,7 +201,7 @@ def _whiten(x: Array) -> tuple[Array, Array]:
 
 
 def _template_of(x: Array, peaks: Array, *, align: bool = False) -> Array:
-    """The tapered median of the signal around the peaks, as (samples, leads)."""
+    """Returns the tapered median of the signal around the peaks, as (samples, leads)."""
     peaks = peaks[(peaks >= _HALF + 3) & (peaks < len(x) - _HALF - 3)]
     if not len(peaks):
         return np.zeros((2 * _HALF + 1, x.shape[1]))
@@ -205,7 +215,9 @@ def _template_of(x: Array, peaks: Array, *, align: bool = False) -> Array:
 
 
 def _match(x: Array, whitened: Array, template: Array) -> _Train:
-    """The train that the template's matched filter finds, with the template that it gives in turn."""
+    """Returns the train that the template's matched filter finds, with the template that it gives in
+    turn.
+    """
     z = sum(np.correlate(lead, shape, "same") for lead, shape in zip(whitened.T, template.T))
     # The noise level leaves out the beats themselves, which a mean of squares would not.
     spread = np.convolve(np.abs(z).reshape(-1, _PIECE).mean(axis=1), np.hanning(17), "same")
@@ -221,7 +233,7 @@ def _match(x: Array, whitened: Array, template: Array) -> _Train:
 
 
 def _strength(train: _Train, mother: Array) -> float:
-    """The typical height of the peaks that lie clear of the mother's complexes.
+    """Returns the typical height of the peaks that lie clear of the mother's complexes.
 
     Peaks of noise can be high or evenly spaced, but not both, so uneven spacing counts against it.
     """
@@ -237,7 +249,7 @@ def _strength(train: _Train, mother: Array) -> float:
 
 
 def _locked(peaks: Array, mother: Array) -> bool:
-    """Whether the train runs at the mother's rate, or at a fixed distance from most of her beats."""
+    """Tells whether the train runs at the mother's rate, or at a fixed distance from most of her beats."""
     mother = mother[(mother > peaks[0] - 0.1 * RATE) & (mother < peaks[-1] + 0.1 * RATE)]
     if len(mother) < 3:
         return False
@@ -249,3 +261,72 @@ def _locked(peaks: Array, mother: Array) -> bool:
     lags = lags[np.abs(lags) < 0.45 * RATE]
     together = (np.abs(lags[:, None] - lags) < _SAME_LAG).sum(axis=1)
     return together.max(initial=0) >= max(_LOCKED_SHARE * len(mother), 3)
+
+
+# In seconds: the intervals of 220 to 80 bpm, and the distance within which two peaks are one.
+SHORTEST, LONGEST, _SAME_PEAK = 0.27, 0.75, 0.02
+# In deviations of the noise: a peak counts up to this height, and pays for its place from the second.
+HIGHEST, _BREAK_EVEN = 4.5, 1.2
+# The earlier peaks that may precede each one.
+_LINKS = 24
+# A change of interval is measured in this share of the interval, and costs at most this much.
+_USUAL_CHANGE, _MOST_COST = 0.025, 7.0
+
+
+@kernel
+def best_train(evidence: Array, rate: float) -> tuple[Array, float]:
+    """Finds the likeliest steady train of peaks in a noisy trace, by dynamic programming.
+
+    Returns its sample indices, and its score: the peaks' heights, less the changes of interval.
+    """
+    peaks = np.empty(len(evidence), np.int64)
+    count = 0
+    for i in range(1, len(evidence) - 1):
+        if evidence[i - 1] < evidence[i] >= evidence[i + 1]:
+            if count and i - peaks[count - 1] < _SAME_PEAK * rate:
+                if evidence[i] > evidence[peaks[count - 1]]:
+                    peaks[count - 1] = i
+            else:
+                peaks[count] = i
+                count += 1
+    # State (i, k): a beat at peak i whose predecessor is the k-th peak from earliest[i].
+    score = np.full((count, _LINKS), -np.inf)
+    came = np.full((count, _LINKS), -1)
+    earliest = np.zeros(count, np.int64)
+    best, last, link = -np.inf, -1, -1
+    for i in range(count):
+        j = earliest[i - 1] if i else 0
+        while peaks[i] - peaks[j] > LONGEST * rate:
+            j += 1
+        earliest[i] = j
+        for k in range(_LINKS):
+            j = earliest[i] + k
+            if j >= i or peaks[i] - peaks[j] < SHORTEST * rate:
+                break
+            # A train may start anywhere, but the time that it leaves empty costs.
+            top = _reward(evidence[peaks[j]]) - 2 * max(peaks[j] / rate - LONGEST, 0.0)
+            for m in range(_LINKS):
+                if score[j, m] > -np.inf:
+                    before = peaks[j] - peaks[earliest[j] + m]
+                    change = abs(peaks[i] - peaks[j] - before) / (_USUAL_CHANGE * before)
+                    total = score[j, m] - min(0.25 * change * change, 0.6 * change, _MOST_COST)
+                    if total > top:
+                        top, came[i, k] = total, m
+            score[i, k] = top + _reward(evidence[peaks[i]])
+            total = score[i, k] - 2 * max((len(evidence) - peaks[i]) / rate - LONGEST, 0.0)
+            if total > best:
+                best, last, link = total, i, k
+    train = np.empty(count, np.int64)
+    size = count
+    while last >= 0:
+        size -= 1
+        train[size] = peaks[last]
+        if link < 0:
+            break
+        last, link = earliest[last] + link, came[last, link]
+    return train[size:].copy(), best
+
+
+@kernel
+def _reward(height: float) -> float:
+    return min(height, HIGHEST) - _BREAK_EVEN
