@@ -83,7 +83,9 @@ def test_libraries_stay_at_their_edges():
     clocked = {
         (m, n) for m, n in used if n in ("time", "threading", "socket") and part_of(m) in pure
     }
-    assert clocked == {("pipeline.precompile", "threading")}  # it waits for its helpers
+    # These wait for other processes or for the compiler; no stage knows of clocks or threads.
+    waiting = ("pipeline.precompile", "system.background", "system.child_process")
+    assert clocked == {(module, "threading") for module in waiting}
 
 
 def test_the_dependencies_are_what_the_package_imports():

@@ -26,6 +26,7 @@ from streamecg.io.serial_ports import why_not_open
 from streamecg.live.messages import Notice, Status
 from streamecg.live.views import TerminalView
 from streamecg.system.advice import ADVICE, advice
+from streamecg.system.folders import user_cache
 from systems import IS_WINDOWS
 
 on_windows = pytest.mark.skipif(not IS_WINDOWS, reason="elsewhere the shell does that")
@@ -53,7 +54,10 @@ def test_a_pattern_in_a_condition_is_never_taken_for_files(tmp_path):
 def test_patterns_in_inputs_and_the_home_folder_are_expanded(tmp_path):
     for name in ("a1.npz", "a2.npz"):
         np.savez(tmp_path / name, x=MILLIVOLTS, fs=250)
-    home = os.environ | {"USERPROFILE": str(tmp_path / "home")}
+    home = os.environ | {
+        "USERPROFILE": str(tmp_path / "home"),
+        "XDG_CACHE_HOME": str(user_cache().parent),
+    }
     run("process", "a*.npz", "--out", "~/out", cwd=tmp_path, env=home)
     assert len([*tmp_path.glob("home/out/*-summary.json")]) == 2
     assert "a2" in run("info", "*2.npz", cwd=tmp_path).stdout

@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
-from numba import literal_unroll
 
 from streamecg.core.stage import Array, CausalStage, as_block
 from streamecg.dsp.indirect_call import address_of, call_at
@@ -19,9 +18,9 @@ from streamecg.dsp.missing import usable
 
 # Stages get at most this many samples at a time, which keeps their buffers in the CPU's cache.
 _ROWS = 256
-# A stage as ``step`` takes it: its place in the chain, its kernel's address, the columns that it
-# reads and writes, a buffer for each of those two, and the kernel's other arguments.
-Link = tuple[int, int, Array, Array, Array, Array, tuple[Any, ...]]
+# A chain as ``step`` takes it, with an entry for each stage in each part: the addresses of the kernels;
+# the columns that a stage reads and writes, with a buffer for each; and the kernels' other arguments.
+Links = tuple[Array, tuple[tuple[Array, Array, Array, Array], ...], tuple[tuple[Any, ...], ...]]
 
 
 class ChainStage(Protocol):
@@ -72,7 +71,7 @@ class Chain:
     def __init__(self, channels: int) -> None:
         self.width = self._channels = channels
         self.stages: list[ChainStage] = []
-        self._columns: list[tuple[list[int], list[int]]] = []
+        self._columns: list[tuple[Array, Array]] = []
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "links"}
@@ -82,25 +81,24 @@ class Chain:
         written = [*range(self.width, self.width + stage.channels)]
         self.width += stage.channels
         self.stages.append(stage)
-        self._columns.append(([*columns], written))
+        self._columns.append((np.array(columns, np.int64), np.array(written, np.int64)))
         return written
 
     @cached_property
-    def links(self) -> tuple[Link, ...]:
-        """The stages as ``step`` takes them, with their kernels compiled or loaded."""
-        return tuple(
-            (place, address_of(stage.kernel, block, out, *arguments), read, written, block, out, arguments)
-            for stage, (place, _, read, written, block, out, arguments) in zip(self.stages, self.empty_links())
-        )  # fmt: skip
+    def links(self) -> Links:
+        """The chain as ``step`` takes it, with the stages' kernels compiled or loaded."""
+        addresses, wiring, arguments = links = self.empty_links()
+        for place, (stage, (_, _, block, out)) in enumerate(zip(self.stages, wiring)):
+            addresses[place] = address_of(stage.kernel, block, out, *arguments[place])
+        return links
 
-    def empty_links(self) -> tuple[Link, ...]:
+    def empty_links(self) -> Links:
         """Links of the right types but with no kernels, for which ``step`` can be compiled."""
-        links = []
-        for place, (stage, columns) in enumerate(zip(self.stages, self._columns)):
-            read, written = (np.array(part, np.int64) for part in columns)
-            block, out = (np.empty((_ROWS, len(part))) for part in columns)
-            links.append((place, 0, read, written, block, out, stage.arguments))
-        return tuple(links)
+        wiring = tuple(
+            (read, written, np.empty((_ROWS, len(read))), np.empty((_ROWS, len(written))))
+            for read, written in self._columns
+        )
+        return np.zeros(len(wiring), np.int64), wiring, tuple(s.arguments for s in self.stages)
 
     def new_table(self, block: Array) -> Array:
         """A table for this block of input."""
@@ -136,15 +134,16 @@ def _pieces(stages: Sequence[ChainStage], count: int) -> Iterator[slice]:
 
 
 @inner_kernel
-def step(links: tuple[Link, ...], first_place: int, end_place: int, table: Array) -> None:
+def step(links: Links, first_place: int, end_place: int, table: Array) -> None:
     """Takes the rows of the table through the stages from ``first_place`` up to ``end_place``."""
+    addresses, wiring, arguments = links
     for first in range(0, len(table), _ROWS):
         rows = table[first : first + _ROWS]
-        for link in literal_unroll(links):
-            if first_place <= link[0] < end_place:
-                gather(rows, link[2], link[4])
-                call_at(link[1], (link[4][: len(rows)], link[5][: len(rows)]) + link[6])
-                _scatter(link[5], link[3], rows)
+        for place in range(first_place, end_place):
+            read, written, block, out = wiring[place]
+            gather(rows, read, block)
+            call_at(addresses[place], (block[: len(rows)], out[: len(rows)]), arguments, place)
+            _scatter(out, written, rows)
 
 
 @inner_kernel

@@ -223,7 +223,8 @@ class _ReplaceBuiltins(FunctionPass):
     def run_pass(self, state: Any) -> bool:
         for block in state.func_ir.blocks.values():
             for call in block.find_exprs("call"):
-                callee, *others = state.func_ir._definitions[call.func.name]
-                if isinstance(callee, ir.Global) and not others:
+                # A call with starred arguments has no definition on record.
+                definitions = state.func_ir._definitions[call.func.name]
+                if len(definitions) == 1 and isinstance(callee := definitions[0], ir.Global):
                     callee.value = _BUILTINS.get((callee.name, len(call.args)), callee.value)
         return True

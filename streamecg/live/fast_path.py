@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.cleaning.chain import Link, gather, step
+from streamecg.cleaning.chain import Links, gather, step
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import inner_kernel
@@ -147,7 +147,7 @@ def _pull(inlet: int, samples: Array, stamps: Array, timeout: float, error: Arra
 
 @inner_kernel
 def _loop(
-    inlet: int, outlet: int, steady: Array, links: tuple[Link, ...], states: Array, error: Array,
+    inlet: int, outlet: int, steady: Array, links: Links, states: Array, error: Array,
     new_rows: Array, stamps: Array, even: Array, raw: Array, table: Array, columns: Array, given_out: Array,
 ) -> int:  # fmt: skip
     """Takes blocks from the inlet to the outlet, filling the buffers' rows in turn. Returns why it stopped."""
@@ -168,7 +168,7 @@ def _loop(
         for n in range(first, end):
             for c in range(raw.shape[1]):
                 table[n, c] = raw[n, c]
-        step(links, 0, len(links), table[first:end])
+        step(links, 0, len(links[0]), table[first:end])
         gather(table[first:end], columns, given_out[first:end])
         values = (end - first) * len(columns)
         push_chunk(outlet, given_out[first:].ctypes.data, values, even[first:].ctypes.data, 1)

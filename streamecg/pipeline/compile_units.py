@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamecg.cleaning import chain
+from streamecg.cleaning.chain import CompiledStage
 from streamecg.core.beat_row import intervals_of
 from streamecg.core.results import Beat, Interval
 from streamecg.core.signal import SignalInfo
@@ -137,13 +138,12 @@ def _cleaning_stage(info: SignalInfo, plan: Plan, place: int) -> None:
     cleaner = Steps(info, plan).cleaner
     stage = cleaner.stages[place]
     signal, found = _heart(info.fs, stage.channels + getattr(stage, "references", 0))
-    if not hasattr(stage, "process"):  # a low-latency measure
+    if stage in cleaner.chain.stages:
         address_of(stage.kernel, signal, signal, *stage.arguments)
-        return
-    stage.process(signal, [beat[:2] for beat in found]) if needs_beats(stage) else stage.process(
-        signal
-    )
-    stage.flush()
+    if isinstance(stage, CompiledStage) or stage not in cleaner.chain.stages:
+        beats = [[beat[:2] for beat in found]] if needs_beats(stage) else []
+        stage.process(signal, *beats)
+        stage.flush()
 
 
 def _detect() -> None:

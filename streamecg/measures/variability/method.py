@@ -10,7 +10,9 @@ LOW_CYCLES, HIGH_CYCLES = 2.0, 3.75
 
 
 class Method(NamedTuple):
-    """The choices in measuring heart-rate variability, in species-scaled time. The defaults are an adult human's.
+    """The choices in measuring heart-rate variability, in species-scaled time.
+
+    The defaults are an adult human's.
 
     ``boxes`` are the least and most intervals in a box of DFA α1. ``smoothness`` is the λ of the
     trend that is taken out, and ``segment`` the exact seconds of a Welch segment; 0 is neither.
