@@ -20,6 +20,7 @@ from numba.core import ir
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, Flags
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
+from numba.core.ir_utils import get_definition, guard
 from numba.core.registry import CPUDispatcher
 from numba.core.targetconfig import ConfigStack
 from numba.core.untyped_passes import IRProcessing
@@ -36,6 +37,15 @@ def dispatcher_for(function: Callable[..., Any], options: dict[str, Any]) -> Any
     options = options | {"nopython": True}
     compiler = _NoInlineCompiler if options.pop("noinline", False) else _Compiler
     return _Dispatcher(function, {}, options, pipeline_class=compiler)
+
+
+@cache
+def _warn_once(cause: str) -> None:
+    warnings.warn(
+        f"streamecg's quick compiler does not work with this numba ({cause}), "
+        "so the first run takes longer. Upgrade streamecg.",
+        stacklevel=1,
+    )
 
 
 class _Dispatcher(CPUDispatcher):
@@ -59,14 +69,9 @@ class _Compiler(Compiler):
             return super().compile_extra(func)
         except Exception as error:  # changed internals may raise anything
             cause = type(error).__name__
-        compiled = Compiler(*self._arguments).compile_extra(
-            func
-        )  # a kernel's own fault raises here
-        warnings.warn(
-            f"streamecg's quick compiler does not work with this numba ({cause}), "
-            "so the first run takes longer. Upgrade streamecg.",
-            stacklevel=1,
-        )
+        # If the kernel itself is at fault, this raises.
+        compiled = Compiler(*self._arguments).compile_extra(func)
+        _warn_once(cause)
         return compiled
 
     def define_pipelines(self) -> list[PassManager]:
@@ -126,11 +131,11 @@ class _LinkedLibrary(_Library):
 class _NoInlineLibrary(_LinkedLibrary):
     """The code of a kernel that stays one function, however many callers it has."""
 
-    def _optimize_functions(self, ll_module: Any) -> None:
-        super()._optimize_functions(ll_module)
-        for function in ll_module.functions:
+    def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
             if not function.is_declaration:
-                function.add_function_attribute("noinline")
+                function.attributes.add("noinline")
+        super().add_ir_module(ir_module)
 
 
 class _SharedFlags(Flags):
@@ -223,7 +228,7 @@ class _ReplaceBuiltins(FunctionPass):
     def run_pass(self, state: Any) -> bool:
         for block in state.func_ir.blocks.values():
             for call in block.find_exprs("call"):
-                callee, *others = state.func_ir._definitions[call.func.name]
-                if isinstance(callee, ir.Global) and not others:
+                callee = guard(get_definition, state.func_ir, call.func)
+                if isinstance(callee, ir.Global) and not (call.kws or call.vararg):
                     callee.value = _BUILTINS.get((callee.name, len(call.args)), callee.value)
         return True

@@ -68,9 +68,7 @@ def kernel(function: F) -> F:
 
 
 def reused(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Returns a kernel that another can call as it is in the cache, where it would otherwise be compiled
-    anew.
-    """
+    """A kernel for another to call as it is in the cache, where it would otherwise be compiled anew."""
     return cast(_Kernel, function)._for_python
 
 

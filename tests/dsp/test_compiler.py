@@ -66,6 +66,7 @@ def test_array_expressions_and_comprehensions_still_compile(recwarn):
 
 def test_numbas_own_compiler_takes_over_if_its_internals_change(monkeypatch):
     monkeypatch.setattr(compiler._LinkedLibrary, "_finalize_final_module", None)
+    compiler._warn_once.cache_clear()
 
     @inner_kernel
     def double(value):
@@ -78,4 +79,12 @@ def test_numbas_own_compiler_takes_over_if_its_internals_change(monkeypatch):
 def test_a_kernels_own_fault_is_reported_as_numba_would(recwarn):
     with pytest.raises(numba.TypingError, match="missing"):
         compiler.dispatcher_for(lambda value: value.missing, {})(3)
+    assert not recwarn.list
+
+
+def test_calls_with_unpacked_arguments_still_compile(recwarn):
+    def largest(first, others):
+        return max(first, 2, *others) + min(*others)
+
+    assert compiler.dispatcher_for(largest, {})(1, (3, 5)) == 8
     assert not recwarn.list
