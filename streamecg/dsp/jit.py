@@ -41,6 +41,10 @@ class _Kernel:
     def __call__(self, *arguments: Any) -> Any:
         return self._for_python(*arguments)
 
+    def __reduce__(self) -> str:
+        """A kernel pickles by its name, as a function does."""
+        return self._function.__qualname__
+
     @cached_property
     def _for_python(self) -> Any:
         dispatcher = dispatcher_for(self._function, self._options)

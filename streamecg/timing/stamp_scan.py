@@ -1,6 +1,7 @@
 """Reads a file's time stamps for its gaps, its true rate, and the sample at any given time."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,7 @@ from streamecg.timing.gaps import BREAK_SECONDS
 from streamecg.timing.stamps import LARGEST_STAMP, NEIGHBOURS, burst_ends, without_wild
 
 if TYPE_CHECKING:
-    from streamecg.timing.timeline import Chunk
+    from streamecg.timing.timeline import Chunk, Timeline
 
 # Stamps are fed in steps of this many seconds, and at least this many rows, as a stream would come.
 _STEP_SECONDS, _FEWEST_ROWS = 0.5, 50
@@ -32,17 +33,20 @@ class StampScan:
     """
 
     def __init__(self, rate: float, *, is_even: bool = False) -> None:
-        from streamecg.timing.timeline import (
-            Timeline,  # it loads numba, which most files do without
-        )
-
-        self._timeline = Timeline(rate, live=False, is_even=is_even)
+        self._first_guess, self._is_even = rate, is_even
         self._step = max(round(rate * _STEP_SECONDS), _FEWEST_ROWS)
         self.places: list[tuple[int, int]] = []
         self.rows = self._lost = self._stretch = 0
         self._last, self._waiting, self._fed = np.nan, np.empty(0), 0
         # Trusted stamps, as rows of (unbroken stretch, sample counted with the gaps, stamp).
         self._anchors = [np.empty((0, 3))]
+
+    @cached_property
+    def _timeline(self) -> "Timeline":
+        # It loads numba, which a file with no stamps does without.
+        from streamecg.timing.timeline import Timeline
+
+        return Timeline(self._first_guess, live=False, is_even=self._is_even)
 
     def scan(self, stamps: Array) -> None:
         """Takes the next stamps of the file."""
@@ -52,7 +56,8 @@ class StampScan:
 
     def finish(self) -> None:
         self._feed(len(self._waiting))
-        self._note(self._timeline.release())
+        if self._fed:
+            self._note(self._timeline.release())
 
     def _feed(self, end: int) -> None:
         """Passes on the waiting stamps up to ``end``. Some stay, as neighbours for the next."""

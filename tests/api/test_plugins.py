@@ -18,7 +18,7 @@ from result_tables import column, saved, table
 EXAMPLE = Path(__file__).parents[2] / "docs/examples/plugin"
 LENGTHS = np.tile([0.8, 0.82], 15)
 FRAGILE = """
-from streamecg.pipeline.scheduler import Steps
+from streamecg_example import Steps
 class Fragile(Steps):
     def process(self, update):
         update.clean[:] = 0

@@ -79,7 +79,10 @@ def test_live_and_whole_are_the_same_with_jitter_and_a_gap(fast_samples, options
         clean.stamps, start + np.flatnonzero(is_sent) / rate, rtol=0, atol=1e-6 + 2 * jitter
     )
     np.testing.assert_allclose(
-        found[:, 0], [beat.rr for beat in expected.beats[: len(found)]], atol=1e-5 + jitter
+        found[:, 0],
+        [beat.rr for beat in expected.beats[: len(found)]],
+        atol=1e-5,
+        rtol=jitter / 0.4,  # the true rate is first measured over 0.4 s of jittered stamps
     )
 
 
