@@ -74,7 +74,10 @@ class Publisher:
                 queue.add(stream, rows, stamps)
 
     def add(self, sink: Sink) -> None:
-        self.queues.append(QueuedSink(sink))
+        """Gives a further sink all rows from now on. Any thread may call it."""
+        queue = QueuedSink(sink)
+        with self._lock:
+            self.queues.append(queue)
 
     def stop_recording(self) -> None:
         for queue in self.queues:
@@ -85,7 +88,8 @@ class Publisher:
         """Returns what has happened to the queued sinks. Those that are over are let go."""
         news = [item for queue in self.queues for item in queue.news()]
         self.failures += [queue.failure for queue in self.queues if queue.failure]
-        self.queues = [queue for queue in self.queues if not queue.is_over]
+        with self._lock:
+            self.queues = [queue for queue in self.queues if not queue.is_over]
         return news
 
     def close_outlets(self) -> None:
