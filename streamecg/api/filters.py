@@ -1,13 +1,16 @@
 """The public adaptive filters, which work without a pipeline on any number of channels."""
 
+import math
+import warnings
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamecg.cleaning import canceller
+from streamecg.cleaning.adaptive_filter import Rule, Tuning, frequency_response
 from streamecg.cleaning.hum import canceller as hum
-from streamecg.core.errors import SettingsError
+from streamecg.core.errors import SettingsError, StreamEcgError, require_range
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array, as_block, as_columns
 
@@ -17,10 +20,13 @@ class Canceller:
 
     It uses no future sample, and its results do not depend on how the signal is cut into blocks.
 
+    It guards the signal against a reference that is knocked or comes loose. With a textbook rule it does
+    not, and follows that rule exactly: with ``"lms"``, with a ``step``, or with ``high_pass=0``.
+
     Parameters
     ----------
     fs : float
-        The sampling rate, in Hz.
+        The sampling rate, in Hz. Any rate will do.
     method : str
         ``"nlms"`` (normalised least mean squares), ``"lms"`` (the paper's) or ``"rls"``.
     taps : int
@@ -29,17 +35,19 @@ class Canceller:
         The seconds over which the weights are averaged. A shorter one follows changes sooner, and is noisier.
     step : float or None
         A fixed step in place of ``memory``. With ``"lms"`` it is Widrow's μ, as in ``w += 2 μ e x``,
-        and depends on the references' unit.
+        and depends on the references' unit. ``"rls"`` has no step.
     high_pass : float
-        The weights learn only from above this many Hz. 0 gives the textbook filter.
+        The weights learn only from above this many Hz, or from above a hundredth of ``fs`` if that is lower
+        and this is not given. 0 gives the textbook filter.
 
     Examples
     --------
     >>> ecg = streamecg.synthetic_ecg(60, 250).signal[:, 0]
     >>> reference = np.random.default_rng(0).standard_normal(len(ecg))
-    >>> cleaned = streamecg.Canceller(250).process(ecg + 0.5 * reference, reference)
-    >>> print(np.std((cleaned - ecg)[5000:]) < 0.02)
-    True
+    >>> canceller = streamecg.Canceller(250)
+    >>> cleaned = canceller.process(ecg + 0.5 * reference, reference)
+    >>> print(np.std((cleaned - ecg)[5000:]) < 0.02, round(canceller.weights[0, 0, 0], 1))
+    True 0.5
     """
 
     def __init__(
@@ -52,20 +60,49 @@ class Canceller:
         step: float | None = None,
         high_pass: float = 1.0,
     ) -> None:
-        SignalInfo(fs).check_limits()
+        require_range("The sampling rate", fs, 1e-6, math.inf, "Hz")
         if not (memory > 0 and 0 <= high_pass < fs / 2):
             raise SettingsError("Give a memory over 0 s, and a high_pass from 0 to half the rate.")
+        if method == "rls" and step is not None:
+            warnings.warn("step is ignored, as rls has no step; give memory instead.", stacklevel=2)
+        is_textbook = high_pass == 0 or method == "lms" or (method == "nlms" and step is not None)
+        tuning = Tuning(memory, high_pass, high_pass / 100)
+        self._fs, self._rule = fs, Rule(method, taps, step)
         self._make = partial(
-            canceller.Canceller,
+            canceller.TextbookCanceller if is_textbook else canceller.Canceller,
             fs,
-            method=method,
-            taps=taps,
-            memory=memory,
-            step=step,
-            high_pass=high_pass,
+            rule=self._rule,
+            tuning=tuning._replace(prior=0.0, is_checked=False) if is_textbook else tuning,
         )
         self._make(1, 1)  # so that a wrong option is said here
         self._stage: canceller.Canceller | None = None
+
+    @property
+    def weights(self) -> Array:
+        """A copy of the present weights, as (channels, references, taps) with the newest tap first.
+
+        Before the first block, the numbers of channels and references are not known, and are 0.
+        """
+        return self._stage.filter.weights if self._stage else np.empty((0, 0, self._rule.taps))
+
+    def response(self, points: int = 257) -> tuple[Array, Array]:
+        """The frequency response of the present weights: the path from each reference to each channel.
+
+        Parameters
+        ----------
+        points : int
+            The number of frequencies.
+
+        Returns
+        -------
+        freqs : array, (points,)
+            Evenly spaced from 0 to half the sampling rate, in Hz.
+        gain : array, (channels, references, points)
+            Complex, in the signal's unit over the reference's.
+        """
+        require_range("points", points, 2, 1e7)
+        freqs = np.linspace(0, self._fs / 2, int(points))
+        return freqs, frequency_response(self.weights, 1 / self._fs, freqs)
 
     def process(self, signal: ArrayLike, reference: ArrayLike) -> Array:
         """Cleans the next block.
@@ -90,7 +127,10 @@ class Canceller:
             )
         stage = self._stage = self._stage or self._make(primary.shape[1], noise.shape[1])
         both = np.hstack((as_block(primary, stage.channels), as_block(noise, stage.references)))
-        return stage.process(both).reshape(np.shape(signal))
+        cleaned = stage.process(both)
+        if stage.filter.diverged_at:
+            raise StreamEcgError(f"The canceller failed: {stage.filter.divergence_text}.")
+        return cleaned.reshape(np.shape(signal))
 
     def reset(self) -> None:
         """Forgets the signal, and the number of its channels."""

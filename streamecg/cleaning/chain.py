@@ -26,7 +26,8 @@ Links = tuple[Array, tuple[tuple[Array, Array, Array, Array], ...], tuple[tuple[
 class ChainStage(Protocol):
     """What the chain needs of a stage. Its work on each sample is ``kernel(block, out, *arguments)``.
 
-    ``channels`` is the number of columns of ``out``. The ``arguments`` are changed only in place.
+    ``channels`` is the number of columns of ``out``. If ``arguments`` are not changed in place, the
+    chain must be linked anew.
     """
 
     channels: int
@@ -91,6 +92,10 @@ class Chain:
         for place, (stage, (_, _, block, out)) in enumerate(zip(self.stages, wiring)):
             addresses[place] = address_of(stage.kernel, block, out, *arguments[place])
         return links
+
+    def link_anew(self) -> None:
+        """Takes up the new ``arguments`` of its stages, which must have the same types as before."""
+        vars(self).pop("links", None)
 
     def empty_links(self) -> Links:
         """Links of the right types but with no kernels, for which ``step`` can be compiled."""

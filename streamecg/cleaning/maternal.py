@@ -3,10 +3,10 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from streamecg.cleaning.adaptive_filter import Rule, Tuning
 from streamecg.cleaning.canceller import Canceller
 from streamecg.core.stage import Array, as_block, mark_missing
 from streamecg.dsp.alignment import TINY, lateness
@@ -158,21 +158,24 @@ class FetusCanceller:
 
     needs_beats = True
 
-    def __init__(self, fs: float, channels: int, references: int, **options: Any) -> None:
+    def __init__(self, fs: float, channels: int, references: int, rule: Rule = Rule()) -> None:  # noqa: B008
         self.channels, self.references = channels, references
         self._maternal = MaternalCanceller(fs, references)
         # Her own complexes are the noise here, and only a long memory averages them out.
-        self._canceller = Canceller(fs, channels, references, memory=60.0, **options)
+        self.canceller = Canceller(fs, channels, references, rule, Tuning(memory=60.0))
         self.delay = self._maternal.delay
         self.reset()
 
     def reset(self) -> None:
         self._maternal.reset()
-        self._canceller.reset()
+        self.canceller.reset()
         self._chest = RingBuffer(self.channels)
+        # The newest samples, before the canceller and after it.
+        self.cancelling = RingBuffer(2 * self.channels)
 
     def process(self, samples: Array, beats: Sequence[tuple[float, int]] = ()) -> Array:
         block = as_block(samples, self.channels + self._maternal.channels)
+        self.cancelling.drop_before(self.cancelling.end)
         self._chest.append(block[:, : self.channels])
         return self._cancel(self._maternal.process(block[:, self.channels :], beats))
 
@@ -180,4 +183,7 @@ class FetusCanceller:
         return self._cancel(self._maternal.flush())
 
     def _cancel(self, fetus: Array) -> Array:
-        return self._canceller.process(np.hstack((self._chest.take(len(fetus)), fetus)))
+        chest = self._chest.take(len(fetus))
+        out = self.canceller.process(np.hstack((chest, fetus)))
+        self.cancelling.append(np.hstack((chest, out)))
+        return out

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from streamecg.cleaning.adaptive_filter import cancel_noise
 from streamecg.cleaning.baseline import HighPass, high_pass
-from streamecg.cleaning.canceller import Canceller, cancel_noise
-from streamecg.cleaning.chain import CompiledStage
+from streamecg.cleaning.canceller import Canceller
+from streamecg.cleaning.guard import limit_harm
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import usable
@@ -30,38 +31,34 @@ _STATE = np.dtype(
 )
 
 
-class MotionCanceller(CompiledStage):
-    """A ``Canceller`` that leaves a channel exactly as it is, unless its prediction lowers the power.
+class MotionCanceller(Canceller):
+    """A canceller that leaves a channel exactly as it is, unless its prediction lowers the power.
 
     A runner's steps can fall in time with the heart, and then explain a little of any ECG.
     """
 
-    def __init__(self, fs: float, channels: int, references: int, **options: Any) -> None:
-        self._fs, self.channels, self.references = float(fs), channels, references
-        self._canceller = Canceller(fs, channels, references, **options)
-        self._high_pass = HighPass(fs, references, cutoff=_LOWEST)
-        self.reset()
-
     def reset(self) -> None:
-        self._canceller.reset()
-        self._high_pass.reset()
-        states = np.zeros(self.channels, _STATE)
+        super().reset()
+        self._posture = HighPass(self.fs, self.references, cutoff=_LOWEST)
+        self._states = np.zeros(self.channels, _STATE)
         self.kernel = _cancel_motion
-        self.arguments = self._fs, self._high_pass.arguments, self._canceller.filter, states
 
-    def prepare(self) -> float:
-        return self._canceller.prepare()
+    @property
+    def arguments(self) -> tuple[Any, ...]:  # type: ignore[override]
+        return *super().arguments, self.fs, self._posture.arguments, self._states
 
 
 @kernel
 def _cancel_motion(
-    block: Array, out: Array, fs: float, posture_filter: tuple, filter: tuple, states: Array
-) -> None:
+    block: Array, out: Array, filter: tuple, guard: tuple, fs: float, posture_filter: tuple,
+    states: Array,
+) -> None:  # fmt: skip
     """Takes the posture out of the references, cancels the rest, and keeps that if it helps."""
     channels, levelled = out.shape[1], block.copy()
     high_pass(block[:, channels:], levelled[:, channels:], *posture_filter)
     cancel_noise(levelled, out, np.empty(0), filter)
     _keep_if_useful(block, fs, states, out)
+    limit_harm(block, out, *guard)
 
 
 @kernel

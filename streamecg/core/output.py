@@ -75,6 +75,8 @@ class Output:
     models: dict[str, str] = field(default_factory=dict)
     # Not public: the same rows as ``clean``, of the channels that windows and reports draw.
     drawn: Array = field(default_factory=partial(np.empty, (0, 0)))
+    # Not public: the next rows of the cleaned channels before the cancellers, and then after them.
+    cancelling: Array = field(default_factory=partial(np.empty, (0, 0)))
 
     def __repr__(self) -> str:
         rows, channels = np.shape(self.clean)[0], np.shape(self.clean)[-1]

@@ -105,6 +105,8 @@ def warm_up(pipeline: Pipeline) -> None:
     slowest = max((track.delay for track in measure_tracks(pipeline)), default=0)
     ecg = 1e-3 * synthetic_ecg(max(_SECONDS, slowest + 1.5), info.fs).signal
     for block in np.split(ecg, range(1, len(ecg), _BLOCK_VALUES // info.channels)):
-        pipeline.process(np.repeat(block, info.channels, axis=1))
-    pipeline.flush()
+        pipeline.scheduler.clean(np.repeat(block, info.channels, axis=1))
+        pipeline.scheduler.run_all()
+    pipeline.scheduler.clean(np.empty((0, info.channels)), last=True)
+    pipeline.scheduler.run_all()
     pipeline.reset()

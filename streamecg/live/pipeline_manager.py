@@ -347,7 +347,7 @@ class PipelineManager:
             pipeline.info,
             plan.table.drawn,
             self._settings.as_dict(),
-            plan.table.references + plan.table.eyes,
+            plan.table.all_references,
             plan.shown,
             {name: stage.column_rate for name, stage in pipeline.steps.spectra.stages.items()},
             outlets,

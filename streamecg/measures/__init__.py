@@ -20,7 +20,7 @@ class MeasureKind(NamedTuple):
     """
 
     path: str
-    needs: Literal["heart", "fetus", "signal"] = "heart"
+    needs: Literal["heart", "fetus", "references", "signal"] = "heart"
     by_default: bool = True
     low_latency: bool = False
     needs_labels: bool = False
@@ -36,6 +36,8 @@ class MeasureKind(NamedTuple):
 
 # `Output.fetal_beats` and `Pipeline.fetal_vitals` stand for this measure.
 FETAL_BEATS = "fetal-beats"
+# The summary and the window say what this measure has found.
+CANCELLER = "canceller"
 MEASURES = {
     FETAL_BEATS: MeasureKind(".fetal_beats:FetalBeats", needs="fetus"),
     "hrv": MeasureKind(".variability.track:Hrv", needs_labels=True),
@@ -43,6 +45,7 @@ MEASURES = {
     "rhythm": MeasureKind(".rhythm:Rhythm", needs_labels=True),
     "waves": MeasureKind(".waves.track:Waves", needs_labels=True),
     "quality": MeasureKind(".quality:Quality"),
+    CANCELLER: MeasureKind(".canceller:Removed", needs="references"),
     "trigger": MeasureKind(".trigger.track:Trigger", by_default=False, low_latency=True),
 }
 # Other outlets and result files have these names.

@@ -44,8 +44,11 @@ class ChannelTable:
     people: tuple[str, ...]
     cleaned: list[int]
     leads: list[int]  # the best first
-    references: list[int]  # for the canceller
-    eyes: list[int]  # references for the ocular canceller
+    references: list[int]  # of noise, or of the mother or the fetus
+    # The references of EEG, by what they explain. A forehead channel is used only during a blink.
+    hearts: list[int]
+    eyes: list[int]
+    forehead: list[int]
     given_out: list[int]  # the cleaned channels, or all of them
     ecg_beside_eeg: list[int]  # are cleaned as an ECG, though the run is of EEG
     shown: int  # gives the spectra until a lead is chosen
@@ -55,13 +58,18 @@ class ChannelTable:
         """The channels that windows and reports draw: the cleaned ones, and then any ECG beside EEG."""
         return [*dict.fromkeys(self.cleaned + self.ecg_beside_eeg)]
 
+    @property
+    def all_references(self) -> list[int]:
+        """Every channel that a canceller predicts noise from."""
+        return self.references + self.hearts + self.eyes + self.forehead
+
     def role_of(self, channel: int) -> Role:
         role = Role.UNUSED
         if channel in self.given_out:
             role |= Role.CLEANED if channel in self.cleaned else Role.PASSED_ON
         if channel in self.leads:
             role |= Role.LEAD
-        if channel in self.references + self.eyes:
+        if channel in self.all_references:
             role |= Role.REFERENCE
         return role
 
@@ -91,8 +99,10 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
     def good(candidates: list[int]) -> list[int]:
         return [c for c in candidates if info.labels[c] not in info.bad]
 
-    refused = settings.reference == ("none",)
-    references = [] if refused else find_channels(info, settings.reference, "reference")
+    # A channel that is really called "auto" can be named by its index.
+    named = [name for name in settings.reference if name.lower() != "auto"]
+    takes_usual = len(named) < len(settings.reference) or not named
+    references = [] if named == ["none"] else find_channels(info, named, "reference")
     channels = find_channels(info, settings.channels, "channels")
     leads = find_channels(info, settings.lead, "lead")
     if both := set(references) & set(channels):
@@ -100,24 +110,27 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
             f"{info.labels[both.pop()]} is both cleaned and a reference, so it would cancel "
             "itself; take it out of --channels or --reference."
         )
+    hearts: list[int] = []
     eyes: list[int] = []
+    front: list[int] = []
     if preset == "eeg":
-        usual = having(ChannelKind.EEG, ChannelKind.UNKNOWN)
-        eyes = [c for c in references if found[c] is not ChannelKind.ECG]
-        references = [c for c in references if c not in eyes]
-        if not eyes and not refused:
-            eyes = good([c for c in having(ChannelKind.EOG) if c not in channels]) or good(
-                forehead(info)
-            )
-        usual = [c for c in usual if c not in eyes or found[c] is ChannelKind.EEG]
+        hearts = [c for c in references if found[c] is ChannelKind.ECG]
+        front = [c for c in references if found[c] is ChannelKind.EEG]
+        eyes = [c for c in references if found[c] in (ChannelKind.EOG, ChannelKind.UNKNOWN)]
+        references = [c for c in references if c not in hearts + front + eyes]
+        if takes_usual:
+            eyes += good([c for c in having(ChannelKind.EOG) if c not in channels + eyes])
+        if takes_usual or eyes:  # eye channels alone leave part of a blink
+            front = front or good(forehead(info))
+        usual = [c for c in having(ChannelKind.EEG, ChannelKind.UNKNOWN) if c not in eyes]
     elif preset == "fetal":
         chest = [c for c in having(ChannelKind.ECG) if CHEST.search(normalised(info.labels[c]))]
         usual = having(ChannelKind.ABDOMEN) or having(ChannelKind.ECG, ChannelKind.UNKNOWN)
         if settings.keep == "mother":
             usual = chest or having(ChannelKind.ECG, ChannelKind.UNKNOWN)
             chest = having(ChannelKind.ABDOMEN)
-        if not references and not refused:
-            references = good([c for c in chest if c not in channels])
+        if takes_usual:
+            references += good([c for c in chest if c not in channels + references])
         if settings.keep == "mother" and not references:
             raise SettingsError("--keep mother needs abdominal leads; name them with --reference.")
     else:
@@ -148,6 +161,8 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
         leads.sort(key=lambda c: normalised(info.labels[c]) not in _USUALLY_CLEAREST)
         shown = leads[0] if leads[0] in channels else shown
     leads = leads[:MOST_LEADS]
+    if preset == "eeg" and all(found[c] is ChannelKind.ECG for c in channels):
+        references, hearts, eyes, front = [], [], [], []  # there is no EEG to take anything out of
     used = dict.fromkeys(channels + leads)
     # A channel whose label says nothing is of the preset's kind, once it is used as such.
     assumed = {"ecg": ChannelKind.ECG, "eeg": ChannelKind.EEG, "fetal": ChannelKind.ABDOMEN}[preset]
@@ -161,7 +176,9 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
         cleaned=channels,
         leads=leads,
         references=references,
+        hearts=hearts,
         eyes=eyes,
+        forehead=front,
         given_out=[*range(info.channels)] if settings.others == "keep" else channels,
         ecg_beside_eeg=[c for c in used if preset == "eeg" and found[c] is ChannelKind.ECG],
         shown=shown,

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamecg.cleaning.baseline import BaselineTracker, HighPass
-from streamecg.cleaning.canceller import Canceller
+from streamecg.cleaning.blinks import BlinkCanceller
+from streamecg.cleaning.canceller import Canceller, heart_tuning
 from streamecg.cleaning.chain import Chain, ChainStage, CompiledStage, MarkMissing
 from streamecg.cleaning.ehos import EhosDenoiser
 from streamecg.cleaning.hum.canceller import HumCanceller
@@ -21,8 +22,8 @@ from streamecg.cleaning.trend import PhaseTrueBaseline
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array, Stage
 from streamecg.dsp.ring_buffer import RingBuffer
+from streamecg.pipeline.cancellers import Cancellers, rule_of
 from streamecg.pipeline.plan import Baseline, Cleaning, Denoising, Plan
-from streamecg.settings import Settings
 from streamecg.timing.time_base import TimeBase
 
 _LONGEST_LOOK_AHEAD = 1.5
@@ -61,8 +62,15 @@ class Cleaner:
     def __init__(self, info: SignalInfo, plan: Plan, extra: Sequence[Stage] = ()) -> None:
         self.chain, self._fs, self._plan = Chain(info.channels), info.fs, plan
         self._extra, channels = extra, plan.table
+        self.cancellers = Cancellers(info, self.chain)
         filtered = self._add_filters()
         column_of = self._add_cancellers(filtered)
+        self._cancelling_columns = columns_of(
+            [columns[c] for columns in (filtered, column_of) for c in channels.cleaned]
+            if channels.all_references
+            else []
+        )
+        self._fetus: FetusCanceller | None = None
         self.lead_columns = [
             (column_of if plan.cancels_leads else filtered)[c] for c in channels.leads
         ]
@@ -89,6 +97,18 @@ class Cleaner:
     def hum(self) -> float | None:
         """The frequency of the hum being removed."""
         return next((s.frequency for s in self.stages if isinstance(s, HumCanceller)), None)
+
+    @property
+    def cancelling_delay(self) -> float:
+        """The seconds by which ``cancelling`` trails the input."""
+        return self._fetus.delay if self._fetus else 0.0
+
+    def cancelling(self, table: Array) -> Array:
+        """The cleaned channels before the cancellers and then after them, from a table that is denoised.
+
+        It has no columns if there is no canceller.
+        """
+        return self._fetus.cancelling.rows if self._fetus else table[:, self._cancelling_columns]
 
     def add_to_leads(self, stage: ChainStage, beat_lag: int) -> None:
         """Ends the chain with a stage that watches the leads, such as the trigger."""
@@ -132,7 +152,7 @@ class Cleaner:
     def _add_filters(self) -> dict[int, int]:
         """Adds hum removal and the band-pass. Returns the column that they leave each channel in."""
         table, settings = self._plan.table, self._plan.settings
-        used = [*dict.fromkeys(self._primaries + table.references + table.eyes)]
+        used = [*dict.fromkeys(self._primaries + table.all_references)]
         filters: list[CompiledStage] = []
         if settings.mains != "off":
             mains = None if settings.mains == "auto" else float(settings.mains)
@@ -154,28 +174,25 @@ class Cleaner:
     def _add_cancellers(self, filtered: dict[int, int]) -> dict[int, int]:
         """Adds the adaptive cancellers. Returns the column that they leave each channel in."""
         plan, table, column_of = self._plan, self._plan.table, dict(filtered)
-        options = _canceller_options(plan.settings)
+        fs, rule = self._fs, rule_of(plan.settings)
+        primaries = [c for c in self._primaries if c not in table.ecg_beside_eeg]
+        count = len(primaries)
 
-        def add(stage: CompiledStage, channels: list[int], references: list[int]) -> None:
-            columns = self.chain.append(stage, [column_of[c] for c in channels + references])
-            column_of.update(zip(channels, columns))
+        def add(stage: Canceller, references: list[int]) -> None:
+            columns = [column_of[c] for c in primaries] + [filtered[c] for c in references]
+            column_of.update(zip(primaries, self.chain.append(stage, columns)))
+            self.cancellers.add(stage, primaries, references)
 
-        beside_eeg = table.ecg_beside_eeg
         if table.references and not plan.removes_fetus:
             kind = MotionCanceller if plan.references_are_sensors else Canceller
-            primaries = [c for c in self._primaries if c not in beside_eeg]
-            add(
-                kind(self._fs, len(primaries), len(table.references), **options),
-                primaries,
-                table.references,
-            )
-        if table.eyes and (eeg := [c for c in table.cleaned if c not in beside_eeg]):
-            gated = bool(set(table.eyes) & set(eeg))
-            forehead = [] if gated else [eeg.index(c) for c in plan.forehead]
-            ocular = OcularCanceller(
-                self._fs, len(eeg), len(table.eyes), gated=gated, forehead=forehead, **options
-            )
-            add(ocular, eeg, table.eyes)
+            add(kind(fs, count, len(table.references), rule), table.references)
+        if table.hearts:
+            add(Canceller(fs, count, len(table.hearts), rule, heart_tuning(fs)), table.hearts)
+        if table.eyes:
+            add(OcularCanceller(fs, count, len(table.eyes), rule), table.eyes)
+        if table.forehead:
+            places = [primaries.index(c) if c in primaries else -1 for c in table.forehead]
+            add(BlinkCanceller(fs, count, places, rule), table.forehead)
         return column_of
 
     def _add_branch(self, cleaning: Cleaning, column_of: dict[int, int]) -> None:
@@ -183,7 +200,11 @@ class Cleaner:
         plan, time_base = self._plan, TimeBase(cleaning.time_scale)
         stages = _denoising_stages(time_base.stage_rate(self._fs), cleaning, plan, time_base)
         self.delay = max(self.delay, sum(stage.delay for stage in stages) / time_base.scale)
-        channels = cleaning.channels + (plan.table.references if plan.removes_fetus else [])
+        channels = cleaning.channels
+        if plan.removes_fetus:
+            self._fetus = stages[0]
+            self.cancellers.add(stages[0].canceller, channels, plan.table.references)
+            channels = channels + plan.table.references
         columns = [column_of[channel] for channel in channels]
         while stages and isinstance(stages[0], CompiledStage):
             columns = self.chain.append(stages.pop(0), columns)
@@ -223,11 +244,6 @@ def _through(stages: Sequence[Any], signal: Array, beats: FoundAt, last: bool) -
     return signal
 
 
-def _canceller_options(settings: Settings) -> dict[str, Any]:
-    step = None if settings.step == "auto" else settings.step
-    return {"method": settings.canceller, "taps": settings.taps, "step": step}
-
-
 def _denoising_stages(fs: float, cleaning: Cleaning, plan: Plan, time_base: TimeBase) -> list[Any]:
     """The stages of the second half, in the order in which they run. ``fs`` is scaled to the species."""
     settings, count = plan.settings, len(cleaning.channels)
@@ -238,8 +254,7 @@ def _denoising_stages(fs: float, cleaning: Cleaning, plan: Plan, time_base: Time
     )
     stages: list[Any] = []
     if plan.removes_fetus:
-        options = _canceller_options(settings)
-        stages.append(FetusCanceller(fs, count, len(plan.table.references), **options))
+        stages.append(FetusCanceller(fs, count, len(plan.table.references), rule_of(settings)))
     if denoising is Denoising.LIVE:
         from streamecg.cleaning.live.denoiser import LiveDenoiser
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamecg.core.errors import SettingsError
+from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.output import Output
 from streamecg.core.results import Vitals
 from streamecg.core.signal import SignalInfo
@@ -18,6 +18,7 @@ from streamecg.core.stage import Array, Stage, as_block
 from streamecg.heart.beat_table import GivenBeats
 from streamecg.measures import FETAL_BEATS, PLUGINS
 from streamecg.models.model_file import FOLDER
+from streamecg.pipeline.cancellers import BYPASSED, CANCELLER_SETTINGS, rule_of
 from streamecg.pipeline.plan import Denoising, Plan, make_plan
 from streamecg.pipeline.scheduler import Scheduler, Steps
 from streamecg.settings import Settings
@@ -146,6 +147,15 @@ class Pipeline:
         )
         return True
 
+    def adopt_rule(self, other: "Pipeline") -> bool:
+        """Takes over the cancellers' rule of another pipeline if nothing else differs, so that beats run on."""
+        ours, theirs = self.settings.as_dict(), other.settings.as_dict()
+        if not {name for name in ours if ours[name] != theirs[name]} <= CANCELLER_SETTINGS:
+            return False
+        self.steps.cleaner.cancellers.use(rule_of(other.settings))
+        self.plan, self.settings = other.plan, other.settings
+        return True
+
     def _run(self, block: Array, *, last: bool) -> Output:
         if self.scheduler.has_ended:
             raise SettingsError("The pipeline was flushed; call reset() before using it again.")
@@ -153,6 +163,9 @@ class Pipeline:
         given_out = np.ascontiguousarray(self.scheduler.given_out(drawn, block))
         first, self._given_out = self._given_out, self._given_out + len(given_out)
         out = self.scheduler.run_all()
+        for event in out.events:
+            if event.kind == BYPASSED:  # only a live run must go on without its canceller
+                raise StreamEcgError(f"The canceller failed: {event.detail}.")
         return replace(out, clean=given_out, drawn=drawn, info=self.clean_info, first=first)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from streamecg.core.channels import ChannelKind, forehead, kinds_of
+from streamecg.core.channels import ChannelKind, kinds_of
 from streamecg.core.errors import SettingsError, require_range
 from streamecg.core.signal import SignalInfo
 from streamecg.core.species import TIME_SCALES
@@ -31,6 +31,7 @@ _LOWEST_EDGE, _HIGHEST_EDGE, _NARROWEST_BAND = 0.003, 2.0, 0.005
 _SHORTEST_SEGMENT, _LONGEST_SEGMENT = 25.0, 600.0
 _REMEDIES = {
     "heart": "an ECG channel; name it with --lead",
+    "references": "a reference channel; name it with --reference",
     "fetus": "--preset fetal with --keep fetus",
 }
 
@@ -73,7 +74,6 @@ class Plan:
     settings: Settings
     table: ChannelTable
     cleanings: list[Cleaning]  # the preset's own channels first, and then any ECG beside EEG
-    forehead: list[int]  # of the cleaned channels, those nearest the eyes
     references_are_sensors: bool  # such as an accelerometer, which may explain nothing
     cancels_leads: bool  # beats are sought after the canceller, not before it
     blurs_leads: bool  # fetal complexes are hidden from the beat search
@@ -153,8 +153,11 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         warnings.warn(
             f"Nothing is denoised: --denoise {settings.denoise} needs {need}.", stacklevel=1
         )
+    if table.all_references and settings.canceller == "rls" and settings.step != "auto":
+        warnings.warn("--step is ignored, as rls has no step; give --canceller nlms or lms.", stacklevel=1)
     present = {
         "signal": True,
+        "references": bool(table.all_references),
         "heart": bool(table.leads),
         "fetus": is_fetal and settings.keep == "fetus",
     }
@@ -163,8 +166,7 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         settings,
         table,
         cleanings,
-        forehead=[c for c in forehead(info) if c in own],
-        references_are_sensors=preset == "ecg"
+        references_are_sensors=not is_fetal
         and any(found[c] is ChannelKind.AUXILIARY for c in table.references),
         cancels_leads=preset == "ecg",
         blurs_leads=is_fetal,

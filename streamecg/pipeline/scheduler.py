@@ -60,6 +60,7 @@ class Steps:
             hrv_window=time_base.to_stage(plan.settings.hrv_window),
             true_second=time_base.to_stage(1.0),
             variability=plan.variability,
+            cancelling_delay=time_base.to_stage(self.cleaner.cancelling_delay),
         )
         self.measures = {name: MEASURES[name].build(context) for name in plan.measures}
         self.low_latency: dict[str, LowLatencyMeasure] = {}
@@ -78,6 +79,15 @@ class _Block(NamedTuple):
 
     raw: Array
     leads: Array
+
+
+class _CleanedBlock(NamedTuple):
+    """The same with the samples that it made ready: the cleaned ones, and those around the cancellers."""
+
+    raw: Array
+    leads: Array
+    clean: Array
+    cancelling: Array
 
 
 class Scheduler:
@@ -100,7 +110,7 @@ class Scheduler:
         # What waits, by the step that it waits for.
         self._to_search: list[_Block] = []
         self._to_give_out: list[HeartUpdate] = []
-        self._blocks_to_analyse: list[tuple[_Block, Array]] = []
+        self._blocks_to_analyse: list[_CleanedBlock] = []
         self._beats_to_analyse: list[FoundBeats] = []
         # Samples that have come, been searched, had their beats given out, and been analysed.
         self.seen = self._searched = self._given_out = self._analysed = 0
@@ -135,7 +145,7 @@ class Scheduler:
         if last or self.seen - self._searched > self._cleaner.beat_lag:
             self._search()
         clean = self._cleaner.denoise(table, last)
-        self._blocks_to_analyse.append((taken, clean))
+        self._blocks_to_analyse.append(_CleanedBlock(*taken, clean, self._cleaner.cancelling(table)))
         return clean
 
     def given_out(self, clean: Array, block: Array) -> Array:
@@ -151,7 +161,8 @@ class Scheduler:
     def note_cleaned(self, block: Array, table: Array) -> Array:
         """Takes a block that the caller has put through the whole chain, and returns what ``clean`` would."""
         clean = table[:, self._cleaner.clean_columns]
-        self._blocks_to_analyse.append((self._take_in(block, table), clean))
+        taken = self._take_in(block, table)
+        self._blocks_to_analyse.append(_CleanedBlock(*taken, clean, self._cleaner.cancelling(table)))
         return clean
 
     def take_low_latency(self) -> Output | None:
@@ -183,13 +194,13 @@ class Scheduler:
         if not self._blocks_to_analyse:
             return self._output(self._no_signal, fresh, {})
         blocks, found = _drain(self._blocks_to_analyse), _drain(self._beats_to_analyse)
-        clean = _joined([clean for _, clean in blocks])
-        leads = _joined([block.leads for block, _ in blocks])
+        raw, leads, clean, cancelling = map(_joined, zip(*blocks))
         labelled = self._label(leads, found)
         known = merged([*(part.update for part in found), labelled])
-        tracks = self._measure(clean[:, self._cleaned], leads, known)
-        out = self._output(clean, merged([fresh, labelled]), tracks)
-        raw = _joined([block.raw for block, _ in blocks])
+        tracks = self._measure(clean[:, self._cleaned], leads, cancelling, known)
+        faults = HeartUpdate(events=self._cleaner.cancellers.take_events(self._stage_fs))
+        out = self._output(clean, merged([fresh, labelled, faults]), tracks)
+        out.cancelling = cancelling
         changes = [change for part in found for change in part.lead_changes]
         out.spectra = self._steps.spectra.process(
             clean[:, self._cleaned], raw, changes, self.has_ended
@@ -231,11 +242,11 @@ class Scheduler:
         unlabelled = [beat for part in found for beat in part.unlabelled]
         return self._steps.heart.label(leads, unlabelled, self.has_ended)
 
-    def _measure(self, clean: Array, leads: Array, heart: HeartUpdate) -> dict[str, Rows]:
+    def _measure(self, clean: Array, leads: Array, cancelling: Array, heart: HeartUpdate) -> dict[str, Rows]:
         elapsed = self.seen / self._stage_fs
         update = Update(
             clean, leads, heart.beats, heart.labelled, heart.intervals, heart.rhythms, elapsed, self.has_ended,
-            heart.beat_table,
+            heart.beat_table, cancelling,
         )  # fmt: skip
         tracks = {name: measure.process(update) for name, measure in self._steps.batched.items()}
         for name, measure in self._steps.low_latency.items():

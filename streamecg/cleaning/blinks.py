@@ -1,0 +1,169 @@
+"""Takes blinks out of EEG, with the forehead channels as the reference.
+
+Those channels hold brain activity too, so they are subtracted only during a blink. A blink is known by
+its size, its shape and its place on the scalp. At all other times the EEG passes unchanged.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from streamecg.cleaning.adaptive_filter import Rule, Tuning, cancel_noise
+from streamecg.cleaning.canceller import Canceller
+from streamecg.cleaning.guard import limit_harm
+from streamecg.core.stage import Array
+from streamecg.dsp.jit import Record, inline_kernel, inner_kernel, kernel
+from streamecg.dsp.missing import usable
+
+_TUNING = Tuning(memory=120.0, lowest=0.0, least_ridge=0.01, prior=0.004, is_checked=False)
+# Each pair is where a sign begins to count, and where it counts in full.
+# Size: the forehead's own deflection, over its usual one.
+_SIZE = (3.5, 5.0)
+# Shape: the same for the slow part of that deflection, which a spike or muscle noise lacks.
+_SLOW_SIZE = (1.0, 2.0)
+# Place: the share of the deflection that the rest of the scalp lacks, and that both sides have.
+_FRONTAL, _ON_BOTH_SIDES = (0.15, 0.35), (0.2, 0.4)
+# Where eye channels have been subtracted before: the size of what they have left.
+_LEFT_OVER = (1.0, 2.5)
+# In Hz: the cutoffs of the resting levels, of the deflection, and of its slow part.
+_REST_CUTOFF, _QUICK_CUTOFF, _SLOW_CUTOFF = 0.7, 25.0, 4.0
+# The seconds over which the usual deflection is taken, and the recent one, which a waxing rhythm raises.
+_USUAL_SECONDS, _RECENT_SECONDS = 10.0, 0.4
+# A deflection counts towards those as at most this many times the usual one.
+_MOST_USUAL = 3.0
+# In seconds: nothing is a blink before the first; the gate closes over the second; and a deflection that
+# lasts over the third is a new resting level.
+_FIRST_SECONDS, _CLOSING_SECONDS, _LONGEST_BLINK = 1.0, 0.12, 0.6
+_STATE = np.dtype(
+    [
+        ("count", "f8"),
+        ("quick", "f8"),  # the forehead's own deflection
+        ("slow", "f8"),
+        ("usual_power", "f8"),
+        ("recent_power", "f8"),
+        ("covariance", "f8"),  # of the forehead with the rest of the scalp, between blinks
+        ("scalp_power", "f8"),
+        ("gate", "f8"),
+        ("share", "f8"),  # of the forehead's deflection that is subtracted
+        ("open_for", "f8"),  # in seconds
+    ]
+)
+
+
+class BlinkCanceller(Canceller):
+    """Subtracts blinks from ``channels`` columns. The ``references`` columns after them are the forehead.
+
+    ``own_columns`` gives each reference's place among the channels, or -1. There it may have been through
+    another canceller, and only what that one has left of a blink is subtracted.
+    """
+
+    def __init__(self, fs: float, channels: int, own_columns: Sequence[int], rule: Rule) -> None:
+        self._sources = np.array(
+            [channels + r if column < 0 else column for r, column in enumerate(own_columns)], np.int64
+        )
+        super().__init__(fs, channels, len(own_columns), rule, _TUNING)
+
+    def reset(self) -> None:
+        super().reset()
+        self._states = np.zeros(1, _STATE), np.full(self.channels + self.references, np.nan)
+        self.kernel = _cancel_blinks
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:  # type: ignore[override]
+        return *super().arguments, self.fs, self._sources, *self._states
+
+
+@kernel
+def _cancel_blinks(
+    block: Array, out: Array, filter: tuple, guard: tuple, fs: float, sources: Array, states: Array,
+    rests: Array,
+) -> None:  # fmt: skip
+    count, channels = out.shape
+    gates, blinks = np.zeros(count), block.copy()
+    _isolate_blinks(block, fs, sources, states, rests, gates, blinks)
+    cancel_noise(blinks, out, gates, filter)
+    for r in range(len(sources)):  # a forehead channel's own weight is 1, and need not be learnt
+        for n in range(count if sources[r] < channels else 0):
+            blink = blinks[n, channels + r]
+            out[n, sources[r]] = block[n, sources[r]] - (blink if usable(blink) else 0.0)
+    limit_harm(block, out, *guard)
+
+
+@inline_kernel
+def _ramp(value: float, edges: tuple[float, float]) -> float:
+    """0 up to the first edge, or for NaN; 1 from the second."""
+    return min((value - edges[0]) / (edges[1] - edges[0]), 1.0) if value > edges[0] else 0.0
+
+
+@inline_kernel
+def _follow_forehead(state: Record, fs: float, front: float, scalp: float, weaker_side: float) -> float:
+    """Moves the gate by one sample's deflections, and returns the usual size of the forehead's own."""
+    # What the forehead shares with the rest of the scalp, such as alpha, is not its own.
+    own = front - min(max(state.covariance / (state.scalp_power + 1e-200), 0.0), 1.0) * scalp
+    state.quick -= math.expm1(-2 * math.pi * _QUICK_CUTOFF / fs) * (own - state.quick) - 1e-100
+    state.slow += 2 * math.pi * _SLOW_CUTOFF / fs * (own - state.slow) + 1e-100
+    usual = math.sqrt(max(state.usual_power, state.recent_power)) + 1e-90
+    sign = math.copysign(1.0, state.quick)
+    evidence = (
+        _ramp(sign * state.quick / usual, _SIZE)
+        * _ramp(sign * state.slow / usual, _SLOW_SIZE)
+        * _ramp(1 - scalp / front, _FRONTAL)
+        * _ramp(weaker_side / front, _ON_BOTH_SIDES)
+    )
+    state.count += 1
+    is_ready = state.count > _FIRST_SECONDS * fs
+    state.gate = max(evidence if is_ready else 0.0, state.gate - 1 / (_CLOSING_SECONDS * fs))
+    state.open_for = state.open_for + 1 / fs if state.gate > 0 else 0.0
+    resting = 1.0 if state.open_for > _LONGEST_BLINK else 1 - state.gate
+    power = state.quick**2
+    if is_ready:  # the tiny share lets a forehead that was flat catch up
+        power = min(power, (_MOST_USUAL * usual) ** 2 + 1e-4 * power)
+    rate = resting / min(state.count, _USUAL_SECONDS * fs)
+    state.usual_power += rate * (power - state.usual_power)
+    state.recent_power += resting / (_RECENT_SECONDS * fs) * (power - state.recent_power)
+    rate *= power / (state.quick**2 + 1e-300)
+    state.covariance += rate * (front * scalp - state.covariance) + 1e-200
+    state.scalp_power += rate * (scalp * scalp - state.scalp_power) + 1e-200
+    return usual
+
+
+@inner_kernel
+def _isolate_blinks(
+    block: Array, fs: float, sources: Array, states: Array, rests: Array, gates: Array, blinks: Array
+) -> None:
+    """Fills ``gates``, from 0 between blinks to 1 in them, and the last columns of ``blinks``.
+
+    Those get the forehead's deflection from its resting level while the gate is open, and otherwise 0.
+    """
+    state, sides, columns = states[0], len(sources), block.shape[1]
+    channels = columns - sides
+    for n in range(len(block)):
+        scalp, present = 0.0, 0
+        for c in range(columns):
+            rests[c] = (rests[c] if usable(rests[c]) else block[n, c]) if usable(block[n, c]) else np.nan
+            if c < channels and usable(rests[c]):
+                scalp, present = scalp + block[n, c] - rests[c], present + 1
+        front, left_over, lowest, highest = 0.0, 0.0, np.inf, -np.inf
+        for r in range(sides):
+            side = block[n, channels + r] - rests[channels + r]
+            source = block[n, sources[r]] - rests[sources[r]]
+            front, left_over = front + side / sides, left_over + source / sides
+            lowest, highest = min(lowest, side), max(highest, side)
+            if sources[r] < channels:
+                scalp, present = scalp - source, present - 1
+        if usable(front + left_over):
+            weaker_side = lowest if front > 0 else highest
+            usual = _follow_forehead(state, fs, front, scalp / max(present, 1), weaker_side)
+            wanted = max(_ramp(abs(left_over) / usual, _LEFT_OVER), state.share)
+            state.share = min(wanted, state.gate)
+        else:
+            state.gate = state.share = 0.0
+        gates[n] = state.share
+        for r in range(sides):
+            source = block[n, sources[r]] - rests[sources[r]]
+            blinks[n, channels + r] = state.share * source if state.share else 0.0
+        resting = 1.0 if state.open_for > _LONGEST_BLINK else 1 - state.gate
+        for c in range(columns):
+            rests[c] += 2 * math.pi * _REST_CUTOFF / fs * resting * (block[n, c] - rests[c])
