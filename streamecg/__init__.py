@@ -11,7 +11,13 @@ from streamecg.core.version import VERSION as __version__
 _PUBLIC = {
     "api.filters": ("Canceller", "HumCanceller"),
     "api.processing": ("process",),
-    "api.spectra": ("BesselDistribution", "EvolutionarySpectrum", "Scalogram"),
+    "api.spectra": (
+        "BesselDistribution",
+        "EvolutionarySpectrum",
+        "Scalogram",
+        "Spectrogram",
+        "WignerVille",
+    ),
     "api.study": ("table",),
     "core.errors": ("SettingsError", "StreamEcgError"),
     "core.output": ("Output",),

@@ -6,6 +6,8 @@ from streamecg.api.processing import process as process
 from streamecg.api.spectra import BesselDistribution as BesselDistribution
 from streamecg.api.spectra import EvolutionarySpectrum as EvolutionarySpectrum
 from streamecg.api.spectra import Scalogram as Scalogram
+from streamecg.api.spectra import Spectrogram as Spectrogram
+from streamecg.api.spectra import WignerVille as WignerVille
 from streamecg.api.study import table as table
 from streamecg.core.errors import SettingsError as SettingsError
 from streamecg.core.errors import StreamEcgError as StreamEcgError

@@ -239,7 +239,7 @@ class Settings:
     max_frequency: float = _scaled(60.0, 10, 500, "HZ", "Top of the spectra.")
     es_window: float = _scaled(0.5, 0.1, 10, "S", "Window of es and ehos.")
     es_order: int = _option(
-        3, _number(1, 16, "N", whole=True), "Polynomials of es and ehos; 1 is the periodogram."
+        3, _number(1, 16, "N", whole=True), "Polynomials of es and ehos; use an odd number."
     )
     es_taper: Any = _option("off", _choice("on", "off"), "Tapers that window, against ghost lines.")
     ehos_slice: float = _scaled(10.0, 0, 500, "HZ", "Second frequency of the ehos slice.")
@@ -249,6 +249,7 @@ class Settings:
         "auto", _NAME, "Wavelet of cwt: mexh (ECG), meyer (EEG), morl, sym4, sym8, db8, …"
     )
     csd_window: float = _scaled(1.7, 0.5, 10, "S", "Window of csd.")
+    stft_window: float = _scaled(0.5, 0.1, 10, "S", "Hann window of stft.")
 
     def __post_init__(self) -> None:
         for option in fields(self):

@@ -109,7 +109,8 @@ def test_the_public_names_are_these():
     assert sorted(streamecg.__all__) == [
         "Beat", "BesselDistribution", "Canceller", "Columns", "Event", "EvolutionarySpectrum", "HumCanceller",
         "Interval", "Output", "Pipeline", "Rows", "Scalogram", "Settings", "SettingsError", "SignalInfo",
-        "Stage", "StreamEcgError", "Vitals", "__version__", "cyclic_spectral_density", "fit_garch", "hrv",
+        "Spectrogram", "Stage", "StreamEcgError", "Vitals", "WignerVille", "__version__",
+        "cyclic_spectral_density", "fit_garch", "hrv",
         "instantaneous_frequency", "process", "read", "synthetic_ecg", "table", "wavelet_coherence",
     ]  # fmt: skip
     assert all(getattr(streamecg, name) for name in streamecg.__all__)

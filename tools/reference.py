@@ -17,8 +17,8 @@ GROUPS = {
     "Results": ("Output", "Beat", "Interval", "Event", "Rows", "Columns", "Vitals"),
     "Filters": ("Canceller", "HumCanceller"),
     "Spectra": (
-        "EvolutionarySpectrum", "BesselDistribution", "Scalogram", "instantaneous_frequency",
-        "wavelet_coherence", "cyclic_spectral_density",
+        "EvolutionarySpectrum", "Spectrogram", "BesselDistribution", "WignerVille", "Scalogram",
+        "instantaneous_frequency", "wavelet_coherence", "cyclic_spectral_density",
     ),
     "Other functions": ("hrv", "fit_garch", "synthetic_ecg"),
     "Errors": ("StreamEcgError", "SettingsError"),
@@ -28,7 +28,7 @@ GROUPS = {
     ),
 }  # fmt: skip
 _OF_A_SPECTRUM = ("process", "flush", "reset", "delay")
-# The public methods and properties. The three spectra share theirs, which are listed once.
+# The public methods and properties. The five spectra share theirs, which are listed once.
 MEMBERS = {
     "Pipeline": ("process", "flush", "reset", "vitals", "fetal_vitals", "models"),
     "Settings": ("changed", "as_dict"),
@@ -36,7 +36,7 @@ MEMBERS = {
     "Output": ("to_frame", "to_mne"),
     "Canceller": ("process", "reset"),
     "HumCanceller": ("process", "reset", "frequency"),
-    "EvolutionarySpectrum": _OF_A_SPECTRUM,
+    "EvolutionarySpectrum": (*_OF_A_SPECTRUM, "column_rate"),
     "Device": ("connect", "find"),
 }
 _OPENING = """# Python reference
@@ -46,7 +46,8 @@ _OPENING = """# Python reference
 For a first try, see [Using Python](api.md). The examples run in a clone,
 after `import numpy as np` and `import streamecg.plugins`.
 [Commands and settings](commands.md#settings) lists the options.
-The three spectra have the methods that are given for the first.
+The five spectra have the methods that are given for the first,
+and [their defaults follow the sampling rate](methods.md#other-sampling-rates).
 """
 
 

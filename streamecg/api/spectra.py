@@ -1,21 +1,44 @@
 """The public spectra, which work without a pipeline on one channel."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamecg.core.errors import SettingsError, require_range
 from streamecg.core.results import Columns
-from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array, as_block
-from streamecg.spectra import bessel, evolutionary, scalogram
+from streamecg.spectra import bessel, even_order_warning, evolutionary, scalogram, spectrogram
 from streamecg.spectra.base import Spectrum
+from streamecg.spectra.defaults import Default, for_rate
+
+# The defaults at the rates of an ECG, in seconds and hertz.
+_WINDOW, _LAG_WINDOW, _SMOOTHING = Default(0.5), Default(0.42), Default(0.2)
+_MIN_FREQUENCY, _MAX_FREQUENCY = Default(2), Default(60)
+_COLUMN_RATE, _RESOLUTION = Default(50), Default(0.5)
+# A column rate that misses the caller's by more than this share is pointed out.
+_COLUMN_RATE_TOLERANCE = 0.1
 
 
 class _TimedSpectrum:
     """Gives a stage's columns their times and frequencies."""
 
-    def __init__(self, stage: Spectrum) -> None:
+    def __init__(self, stage: Spectrum, fs: float, column_rate: float) -> None:
         self._stage, self._count, self._has_ended = stage, 0, False
+        is_missed = abs(stage.column_rate / column_rate - 1) > _COLUMN_RATE_TOLERANCE
+        if is_missed and not isinstance(column_rate, Default):
+            remedy = " A higher max_frequency raises that rate." if stage.rate < fs else ""
+            warnings.warn(
+                f"column_rate is {column_rate:g}, but there will be {stage.column_rate:g} columns a "
+                f"second. Use {stage.rate:g}, the rate at which the signal is analysed, divided by a "
+                f"whole number.{remedy}",
+                stacklevel=3,
+            )
+
+    @property
+    def column_rate(self) -> float:
+        """The true number of columns a second."""
+        return float(self._stage.column_rate)
 
     @property
     def delay(self) -> float:
@@ -66,17 +89,18 @@ class EvolutionarySpectrum(_TimedSpectrum):
     Parameters
     ----------
     fs : float
-        The sampling rate, in Hz.
+        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies follow it.
     window : float
         The length of the sliding window, in seconds.
     order : int
         The number of polynomials. More follow faster changes, and 1 gives the periodogram.
+        Use an odd number: an even one gives the same values as the one below it, and a warning.
     taper : bool or str
         If true or ``"on"``, the window falls to zero at its ends. That removes ghost lines beside each beat.
     max_frequency : float
         The highest frequency, in Hz.
     column_rate : float
-        Columns a second, roughly.
+        Columns a second, roughly. A warning says so if the nearest possible rate is over 10% off.
     resolution : float
         The spacing of the frequencies, in Hz, roughly.
 
@@ -92,32 +116,76 @@ class EvolutionarySpectrum(_TimedSpectrum):
         self,
         fs: float,
         *,
-        window: float = 0.5,
+        window: float = _WINDOW,
         order: int = 3,
         taper: bool | str = False,
-        max_frequency: float = 60.0,
-        column_rate: float = 50.0,
-        resolution: float = 0.5,
+        max_frequency: float = _MAX_FREQUENCY,
+        column_rate: float = _COLUMN_RATE,
+        resolution: float = _RESOLUTION,
     ) -> None:
-        _check(fs, resolution)
         if taper not in (True, False, "on", "off") or order not in range(1, 17):
             raise SettingsError("Give taper as True or False, and an order from 1 to 16.")
-        super().__init__(evolutionary.EvolutionarySpectrum(
-            fs, window=window, order=int(order), taper="on" if taper in (True, "on") else "off",
-            max_frequency=max_frequency, column_rate=column_rate, resolution=resolution,
-        ))  # fmt: skip
+        options = for_rate(
+            fs, window=window, max_frequency=max_frequency, column_rate=column_rate, resolution=resolution
+        )  # fmt: skip
+        stage = evolutionary.EvolutionarySpectrum(
+            fs, order=int(order), taper="on" if taper in (True, "on") else "off", **options
+        )
+        super().__init__(stage, fs, column_rate)
+        if warning := even_order_warning(int(order)):
+            warnings.warn(warning, stacklevel=2)
+
+
+class Spectrogram(_TimedSpectrum):
+    """The spectrogram with a Hann window, as a one-sided density in the signal's unit² per Hz.
+
+    Parameters
+    ----------
+    fs : float
+        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies follow it.
+    window : float
+        The length of the sliding window, in seconds. A longer one separates closer frequencies.
+    max_frequency : float
+        The highest frequency, in Hz.
+    column_rate : float
+        Columns a second, roughly. A warning says so if the nearest possible rate is over 10% off.
+    resolution : float
+        The spacing of the frequencies, in Hz, roughly.
+
+    Examples
+    --------
+    >>> intervals = 50 * np.sin(2 * np.pi * 0.25 * np.arange(1200) / 4)
+    >>> values, times, freqs = streamecg.Spectrogram(4).process(intervals)
+    >>> print(times[100], round(freqs[values[100].argmax()], 2))
+    125.0 0.25
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        *,
+        window: float = _WINDOW,
+        max_frequency: float = _MAX_FREQUENCY,
+        column_rate: float = _COLUMN_RATE,
+        resolution: float = _RESOLUTION,
+    ) -> None:
+        options = for_rate(
+            fs, window=window, max_frequency=max_frequency, column_rate=column_rate, resolution=resolution
+        )  # fmt: skip
+        super().__init__(spectrogram.Spectrogram(fs, **options), fs, column_rate)
 
 
 class BesselDistribution(_TimedSpectrum):
     """The short-window Bessel distribution (Mousa and Saleem), in the signal's unit² per Hz.
 
-    It is real, and negative in places. Give it a signal with no baseline: it is true above about 2 Hz.
+    It is real, and negative in places. Give it a signal with no baseline: it is true above about 2 Hz,
+    and outside 100 to 8000 Hz that limit follows the rate, as the defaults do.
     It is that of the analytic signal, so it sums over frequency to twice the signal's power.
 
     Parameters
     ----------
     fs : float
-        The sampling rate, in Hz.
+        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies follow it.
     window : float
         The span of lags, in seconds. A longer one separates closer frequencies.
     alpha : float
@@ -127,7 +195,7 @@ class BesselDistribution(_TimedSpectrum):
     max_frequency : float
         The highest frequency, in Hz.
     column_rate : float
-        Columns a second, roughly.
+        Columns a second, roughly. A warning says so if the nearest possible rate is over 10% off.
     resolution : float
         The spacing of the frequencies, in Hz, roughly.
 
@@ -143,18 +211,60 @@ class BesselDistribution(_TimedSpectrum):
         self,
         fs: float,
         *,
-        window: float = 0.42,
+        window: float = _LAG_WINDOW,
         alpha: float = 0.5,
-        smoothing: float = 0.2,
-        max_frequency: float = 60.0,
-        column_rate: float = 50.0,
-        resolution: float = 0.5,
+        smoothing: float = _SMOOTHING,
+        max_frequency: float = _MAX_FREQUENCY,
+        column_rate: float = _COLUMN_RATE,
+        resolution: float = _RESOLUTION,
     ) -> None:
-        _check(fs, resolution)
-        super().__init__(bessel.BesselDistribution(
-            fs, window=window, alpha=alpha, smoothing=smoothing, max_frequency=max_frequency,
+        options = for_rate(
+            fs, window=window, smoothing=smoothing, max_frequency=max_frequency,
             column_rate=column_rate, resolution=resolution,
-        ))  # fmt: skip
+        )  # fmt: skip
+        super().__init__(bessel.BesselDistribution(fs, alpha=alpha, **options), fs, column_rate)
+
+
+class WignerVille(_TimedSpectrum):
+    """The Wigner-Ville distribution with a Hann window over its lags, in the signal's unit² per Hz.
+
+    It is ``BesselDistribution`` with no smoothing over time. So it is sharper, and shows a strong
+    cross-term halfway between any two components.
+
+    Parameters
+    ----------
+    fs : float
+        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies follow it.
+    window : float
+        The span of lags, in seconds. A longer one separates closer frequencies.
+    max_frequency : float
+        The highest frequency, in Hz.
+    column_rate : float
+        Columns a second, roughly. A warning says so if the nearest possible rate is over 10% off.
+    resolution : float
+        The spacing of the frequencies, in Hz, roughly.
+
+    Examples
+    --------
+    >>> tones = np.cos(2 * np.pi * np.outer(np.arange(1000) / 250, [10, 30])).sum(axis=1)
+    >>> values, times, freqs = streamecg.WignerVille(250).process(tones)
+    >>> print(freqs[values[100].argmax()])  # the cross-term
+    20.0
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        *,
+        window: float = _LAG_WINDOW,
+        max_frequency: float = _MAX_FREQUENCY,
+        column_rate: float = _COLUMN_RATE,
+        resolution: float = _RESOLUTION,
+    ) -> None:
+        options = for_rate(
+            fs, window=window, max_frequency=max_frequency, column_rate=column_rate, resolution=resolution
+        )  # fmt: skip
+        super().__init__(bessel.WignerVille(fs, **options), fs, column_rate)
 
 
 class Scalogram(_TimedSpectrum):
@@ -163,7 +273,7 @@ class Scalogram(_TimedSpectrum):
     Parameters
     ----------
     fs : float
-        The sampling rate, in Hz.
+        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies follow it.
     wavelet : str
         ``"mexh"``, ``"morl"``, ``"meyer"``, ``"cmor"``, or an orthogonal one of PyWavelets such as ``"sym4"``.
     min_frequency : float
@@ -171,7 +281,7 @@ class Scalogram(_TimedSpectrum):
     max_frequency : float
         The highest frequency, in Hz.
     column_rate : float
-        Columns a second, roughly.
+        Columns a second, roughly. A warning says so if the nearest possible rate is over 10% off.
     rows : int
         The number of frequencies, which are evenly spaced in octaves.
 
@@ -188,19 +298,14 @@ class Scalogram(_TimedSpectrum):
         fs: float,
         *,
         wavelet: str = "mexh",
-        min_frequency: float = 2.0,
-        max_frequency: float = 60.0,
-        column_rate: float = 50.0,
+        min_frequency: float = _MIN_FREQUENCY,
+        max_frequency: float = _MAX_FREQUENCY,
+        column_rate: float = _COLUMN_RATE,
         rows: int = 48,
     ) -> None:
-        SignalInfo(fs).check_limits()
+        options = for_rate(
+            fs, min_frequency=min_frequency, max_frequency=max_frequency, column_rate=column_rate
+        )
         require_range("rows", rows, 2, 1000)
-        super().__init__(scalogram.Scalogram(
-            fs, wavelet=wavelet, min_frequency=min_frequency, max_frequency=max_frequency,
-            column_rate=column_rate, rows=int(rows),
-        ))  # fmt: skip
-
-
-def _check(fs: float, resolution: float) -> None:
-    SignalInfo(fs).check_limits()
-    require_range("The resolution", resolution, 0.01, 50, "Hz")
+        stage = scalogram.Scalogram(fs, wavelet=wavelet, rows=int(rows), **options)
+        super().__init__(stage, fs, column_rate)

@@ -13,6 +13,7 @@ from streamecg.measures import MEASURES, PLUGINS
 from streamecg.measures.variability.method import Band, Method
 from streamecg.pipeline.channel_table import ChannelTable, make_channel_table
 from streamecg.settings import Settings
+from streamecg.spectra import spectrum_warning
 
 _PRESETS: dict[str, dict[str, Any]] = {
     "ecg": {"baseline": 0.5, "canceller": "nlms", "wavelet": "mexh"},
@@ -127,6 +128,11 @@ def choose_preset(info: SignalInfo) -> str:
     )
 
 
+def default_wavelet(preset: str) -> str:
+    """Returns the wavelet that ``auto`` means under this preset."""
+    return str(_PRESETS[preset]["wavelet"])
+
+
 def make_plan(info: SignalInfo, settings: Settings) -> Plan:
     """Settles what is to be done with a signal. Raises if the settings do not suit it."""
     info.check_limits()
@@ -153,6 +159,8 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         warnings.warn(
             f"Nothing is denoised: --denoise {settings.denoise} needs {need}.", stacklevel=1
         )
+    if warning := spectrum_warning(settings):
+        warnings.warn(warning, stacklevel=1)
     present = {
         "signal": True,
         "heart": bool(table.leads),

@@ -20,7 +20,7 @@ class SpectrumBank:
     def __init__(self, fs: float, plan: Plan) -> None:
         self._fs, self._channels = fs, plan.channels
         self._column = plan.channels.index(plan.shown)
-        self._position = 0
+        self._position, self._settings = 0, plan.settings
         self.stages = {
             name: SPECTRA[name].build(fs, plan.settings) for name in plan.settings.spectrum
         }
@@ -31,13 +31,26 @@ class SpectrumBank:
         self._received = 0
         self._lead_changes: deque[LeadChange] = deque()
 
+    @property
+    def channel(self) -> int:
+        """The input's channel that the spectra are now computed from."""
+        return self._channels[self._column]
+
     def continue_from(self, other: "SpectrumBank") -> None:
-        """Takes up the stream where another bank has left it."""
+        """Takes up the stream where another bank has left it.
+
+        A spectrum that runs there with the same options goes on unbroken. The others begin afresh.
+        """
         self._column, self._lead_changes = other._column, other._lead_changes
         self._position = other._position
         self._received = other._received
         self._running = dict.fromkeys(self.stages, (self._position, 0))
-        if self._raw:
+        for name in self.stages.keys() & other._running.keys():
+            if SPECTRA[name].arguments(self._settings) == SPECTRA[name].arguments(other._settings):
+                self.stages[name], self._running[name] = other.stages[name], other._running[name]
+        if self._raw and other._raw:
+            self._raw = other._raw
+        elif self._raw:
             self._raw.append(
                 np.full((self._received - self._position, len(self._channels)), np.nan)
             )

@@ -21,10 +21,14 @@ class SpectrumKind(NamedTuple):
     power: int
     options: dict[str, str]
 
+    def arguments(self, settings: Any) -> dict[str, Any]:
+        """Returns all that these settings choose for this spectrum, by the class's keywords."""
+        chosen = {key: getattr(settings, setting) for key, setting in self.options.items()}
+        return chosen | {"max_frequency": settings.max_frequency}
+
     def build(self, fs: float, settings: Any) -> "Spectrum":
         """Returns the stage for these settings, scaled in time for their species."""
-        chosen = {key: getattr(settings, setting) for key, setting in self.options.items()}
-        chosen["max_frequency"] = settings.max_frequency
+        chosen = self.arguments(settings)
         stage = load(self.path, __name__)
         time_scale = TIME_SCALES[settings.species]
         if time_scale == 1:
@@ -48,7 +52,24 @@ SPECTRA = {
     "cwt": SpectrumKind(".scalogram:Scalogram", "Scalogram", 1, {"wavelet": "wavelet"}),
     "csd": SpectrumKind(".cyclic:CyclicSpectrum", "Cyclic spectrum", 2, {"window": "csd_window"}),
     "coherence": SpectrumKind(".coherence:WaveletCoherence", "Raw to cleaned coherence", 0, {}),
+    "stft": SpectrumKind(".spectrogram:Spectrogram", "Spectrogram", 2, {"window": "stft_window"}),
 }
 SPECTRUM_SETTINGS = {"spectrum", "max_frequency"}.union(
     *(k.options.values() for k in SPECTRA.values())
 )
+
+
+def even_order_warning(order: int) -> str:
+    """Says that an even order of the evolutionary spectrum adds nothing; empty for an odd order."""
+    if order % 2:
+        return ""
+    return (
+        f"Order {order} gives the same evolutionary spectrum as order {order - 1}, because the "
+        "polynomial that it adds is zero at the window's centre. Use an odd order."
+    )
+
+
+def spectrum_warning(settings: Any) -> str:
+    """Says which setting of the chosen spectra has no effect; empty if all have one."""
+    has_order = any("order" in SPECTRA[name].options for name in settings.spectrum)
+    return even_order_warning(settings.es_order) if has_order else ""

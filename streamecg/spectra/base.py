@@ -10,6 +10,10 @@ from streamecg.dsp.buffers import SlidingWindows
 from streamecg.dsp.resample import Resampler
 
 _BATCH = 256
+# Limits are counted in samples, so that they follow the rate. They bound a stage's memory.
+_FEWEST_IN_A_WINDOW, _LONGEST_HOP, _LARGEST_TRANSFORM = 4, 25_000, 250_000
+# The highest frequency is at least the sampling rate over this.
+_LARGEST_DECIMATION = 2000
 
 
 class Spectrum:
@@ -17,6 +21,9 @@ class Spectrum:
 
     A subclass calls ``_frame`` with the extent of its window and defines ``_columns``. A column
     whose window holds a missing sample is NaN.
+
+    ``speed`` says how many times faster than an ECG the signal is. It scales the filters and limits
+    that have no argument of their own; all arguments are in true seconds and hertz.
     """
 
     channels = 1
@@ -24,25 +31,45 @@ class Spectrum:
     freqs: Array
 
     def __init__(
-        self, fs: float, max_frequency: float, column_rate: float, oversampling: float = 2.5
+        self,
+        fs: float,
+        max_frequency: float,
+        column_rate: float,
+        oversampling: float = 2.5,
+        speed: float = 1.0,
     ) -> None:
-        require_range("The highest frequency", max_frequency, 5, 1000, "Hz")
-        require_range("The column rate", column_rate, 1, 1000, "a second")
+        most = max(fs, 1000)
+        require_range("The highest frequency", max_frequency, fs / _LARGEST_DECIMATION, most, "Hz")
         self.rate = min(float(fs), oversampling * max_frequency)
+        require_range("The column rate", column_rate, self.rate / _LONGEST_HOP, most, "a second")
         self.top = min(max_frequency, fs / 2)
         self.hop = max(round(self.rate / column_rate), 1)
         self.column_rate = self.rate / self.hop
+        self._speed = speed
         self._resampler = None
         if self.rate < fs:
-            reach = 2 / (self.rate - 2 * self.top)
+            # The resampler's table of phases is sized for the rates of an ECG.
+            rate, top = self.rate / speed, self.top / speed
             self._resampler = Resampler(
-                fs, self.rate, self.channels, cutoff=self.rate / 2, reach=reach
+                fs / speed, rate, self.channels, cutoff=rate / 2, reach=2 / (rate - 2 * top)
             )
+
+    def _check_window(self, name: str, seconds: float, most_samples: int) -> None:
+        """Raises if a window would be too short to mean anything, or longer than ``most_samples``."""
+        shortest = min(0.05 / self._speed, _FEWEST_IN_A_WINDOW / self.rate)
+        require_range(name, seconds, shortest, most_samples / self.rate, "s")
+
+    def _check_resolution(self, resolution: float) -> None:
+        """Raises if frequencies this far apart would be too few or too many."""
+        finest, coarsest = self.rate / _LARGEST_TRANSFORM, max(50 * self._speed, self.rate / 4)
+        require_range("The resolution", resolution, finest, coarsest, "Hz")
 
     def _frame(self, before: int, after: int) -> None:
         """Sets the extent of the window, in samples at the analysis rate."""
         self._windows = SlidingWindows(before, after, self.hop)
-        self.delay = after / self.rate + (self._resampler.delay if self._resampler else 0)
+        self.delay = after / self.rate
+        if self._resampler:
+            self.delay += self._resampler.delay / self._speed
 
     def _bins(self, spacing: float) -> Array:
         """Returns the frequencies from 0 to the top one, ``spacing`` Hz apart."""

@@ -11,6 +11,8 @@ from streamecg.dsp.jit import vector_kernel
 from streamecg.spectra.base import Spectrum
 
 _HILBERT_SECONDS = 0.4
+# In samples at the analysis rate.
+_LONGEST_WINDOW, _LONGEST_SMOOTHING = 10_000, 5000
 
 
 class BesselDistribution(Spectrum):
@@ -32,11 +34,13 @@ class BesselDistribution(Spectrum):
         max_frequency: float = 60.0,
         column_rate: float = 50.0,
         resolution: float = 0.5,
+        speed: float = 1.0,
     ) -> None:
-        super().__init__(fs, max_frequency, column_rate)
-        require_range("The distribution's window", window, 0.05, 4, "s")
+        super().__init__(fs, max_frequency, column_rate, speed=speed)
+        self._check_window("The distribution's window", window, _LONGEST_WINDOW)
+        self._check_resolution(resolution)
         require_range("alpha", alpha, 0.01, 4)
-        require_range("The smoothing", smoothing, 0, 2, "s")
+        require_range("The smoothing", smoothing, 0, _LONGEST_SMOOTHING / self.rate, "s")
         self.lags = max(round(window * self.rate / 2), 2)
         self.size = fft.next_fast_len(max(round(self.rate / 2 / resolution), 2 * self.lags), True)
         self.freqs = self._bins(self.rate / 2 / self.size)[: self.size]
@@ -50,7 +54,7 @@ class BesselDistribution(Spectrum):
         self._weights = weights[weights.any(axis=1)].astype(np.float32)
         reach = self.lags - 1 + len(self._weights) - 1
         self._frame(reach, reach)
-        half = round(_HILBERT_SECONDS * self.rate)
+        half = round(_HILBERT_SECONDS / speed * self.rate)
         tap = np.arange(-half, half + 1)
         self._hilbert = -2 / np.pi * (tap % 2) / np.where(tap, tap, 1) * np.kaiser(len(tap), 4)
         self._real = SlidingWindows(half, half)

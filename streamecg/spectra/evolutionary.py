@@ -9,6 +9,9 @@ from streamecg.dsp.jit import kernel
 from streamecg.dsp.polynomials import evolutionary_window
 from streamecg.spectra.base import Spectrum
 
+# In samples at the analysis rate.
+_LONGEST_WINDOW = 25_000
+
 
 class EvolutionarySpectrum(Spectrum):
     """Computes the evolutionary spectrum of one lead, as a one-sided density in unit²/Hz.
@@ -16,6 +19,7 @@ class EvolutionarySpectrum(Spectrum):
     That is ``|H(n, ω)|²`` at the centre of the window.
 
     ``order`` is the number of polynomials: more follow faster changes, and 1 is the periodogram.
+    An even order equals the odd one below it, because odd polynomials are zero at the centre.
     With ``taper`` on, the window falls to nothing at its ends.
     """
 
@@ -29,9 +33,11 @@ class EvolutionarySpectrum(Spectrum):
         max_frequency: float = 60.0,
         column_rate: float = 50.0,
         resolution: float = 0.5,
+        speed: float = 1.0,
     ) -> None:
-        super().__init__(fs, max_frequency, column_rate)
-        require_range("The spectrum's window", window, 0.05, 10, "s")
+        super().__init__(fs, max_frequency, column_rate, speed=speed)
+        self._check_window("The spectrum's window", window, _LONGEST_WINDOW)
+        self._check_resolution(resolution)
         self.weights = evolutionary_window(
             round(window * self.rate) | 1, order, tapered=taper == "on"
         )

@@ -14,6 +14,8 @@ _TAIL = 1e-7
 _DISCRETE_TAIL = 1e-4
 # A wavelet is sampled at 2 to this power of points.
 _PRECISION = 12
+# The lowest frequency's cycle is at most this many samples at the analysis rate.
+_LONGEST_CYCLE = 33_000
 
 
 class Scalogram(Spectrum):
@@ -34,11 +36,13 @@ class Scalogram(Spectrum):
         max_frequency: float = 60.0,
         column_rate: float = 50.0,
         rows: int = 48,
+        speed: float = 1.0,
     ) -> None:
         # Short wavelets need many samples a cycle, so only fast streams are slowed down.
-        super().__init__(fs, max_frequency, column_rate, oversampling=8.6)
+        super().__init__(fs, max_frequency, column_rate, oversampling=8.6, speed=speed)
         top = min(self.top, 0.4 * self.rate)
-        require_range("The scalogram's lowest frequency", min_frequency, 0.25, top / 2, "Hz")
+        lowest = self.rate / _LONGEST_CYCLE
+        require_range("The scalogram's lowest frequency", min_frequency, lowest, top / 2, "Hz")
         mother = _find(wavelet)
         self.freqs = np.geomspace(min_frequency, top, rows)
         self.scales = _peak_frequency(mother) * fs / self.freqs

@@ -240,7 +240,13 @@ def test_the_filters_alone_are_those_of_the_pipeline_in_any_blocks():
 
 @pytest.mark.parametrize(
     ("kind", "name"),
-    [("EvolutionarySpectrum", "es"), ("BesselDistribution", "bessel"), ("Scalogram", "cwt")],
+    [
+        ("EvolutionarySpectrum", "es"),
+        ("BesselDistribution", "bessel"),
+        ("Scalogram", "cwt"),
+        ("Spectrogram", "stft"),
+        ("WignerVille", "wvd"),
+    ],
 )
 def test_the_spectra_alone_are_those_of_the_pipeline_in_any_blocks(kind, name):
     out, spectrum = (

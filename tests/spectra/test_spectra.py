@@ -189,7 +189,7 @@ def test_the_cyclic_spectrum_peaks_at_the_modulation():
 
 def test_every_spectrum_is_centred_on_its_event():
     x = np.exp(-0.5 * ((np.arange(5000) / 500 - 5) / 0.01) ** 2)
-    out = streamecg.process(x, 500, spectrum="es,bessel,wvd,ehos,cwt,csd", denoise="off")
+    out = streamecg.process(x, 500, spectrum="es,bessel,wvd,ehos,cwt,csd,stft", denoise="off")
     for values, times, _ in out.spectra.values():
         energy = np.abs(values[:, 20:]).sum(axis=1) ** 2
         assert np.average(times, weights=energy) == pytest.approx(5, abs=0.06)

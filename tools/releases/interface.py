@@ -18,7 +18,7 @@ from tools import reference
 PIPELINE_MEMBERS = ("process", "flush", "reset", "delay", "vitals", "fetal_vitals", "info",
                     "clean_info", "settings")  # fmt: skip
 ROWS_MEMBERS = ("times", "values", "fields", "units", "__getitem__", "__len__")
-ALL_SPECTRA = "es,bessel,wvd,ehos,cwt,csd,coherence"
+ALL_SPECTRA = "es,bessel,wvd,ehos,cwt,csd,coherence,stft"
 
 
 def parameters(function):

@@ -23,7 +23,7 @@ _TITLES = {
     "lead": "Lead", "mode": "Mode", "mains": "Hum", "baseline": "Baseline, Hz", "denoise": "Denoiser",
     "max_frequency": "Highest, Hz", "es_window": "Window, s", "es_order": "Order", "es_taper": "Taper",
     "ehos_slice": "Slice, Hz", "bessel_window": "Lag span, s", "bessel_alpha": "Bessel α",
-    "wavelet": "Wavelet", "csd_window": "Cyclic window, s",
+    "wavelet": "Wavelet", "csd_window": "Cyclic window, s", "stft_window": "STFT window, s",
 }  # fmt: skip
 _SUGGESTIONS = {
     "baseline": ("auto", "off", "0.05", "0.5", "1"),
@@ -35,6 +35,7 @@ _SUGGESTIONS = {
     "bessel_alpha": ("0.25", "0.5", "1"),
     "wavelet": ("auto", "mexh", "morl", "meyer", "sym4", "sym8", "db8", "coif3", "gaus1", "cmor"),
     "csd_window": ("1", "1.7", "4"),
+    "stft_window": ("0.1", "0.25", "0.5", "1", "2"),
 }
 
 _STYLE = (
