@@ -11,12 +11,14 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from helpers import COMMAND, until
 from lsl_helpers import Receiver, recorded
 from receivers import osc_receiver, trigger_box
 from reviewing import editor_of
+from streamecg import read
 from systems import send_signal
 
 ROOT = Path(__file__).parent.parent
@@ -142,6 +144,16 @@ def test_study(page):
         assert found["hr", condition] == pytest.approx(float(hr), abs=0.3)
         assert found["rmssd", condition] == pytest.approx(float(rmssd), rel=0.05)
     assert 2 <= names["mean_change"].idxmin() <= 3.5 and names["mean_change"].min() < -2
+
+
+def test_spectra(page):
+    page.run()
+    samples, info = read("replay_data/mitdb208-excerpt")
+    for name in ("es", "bessel", "wvd", "stft"):
+        with np.load(f"spectra/mitdb208-excerpt-{name}.npz") as stored:
+            assert stored["times"][-1] == pytest.approx(len(samples) / info.fs, abs=0.05)
+    exec(re.search(r"```python\n(.*?)```", page.text, re.S)[1], names := {})
+    assert names["peaks"] == pytest.approx([0.1, 0.25], abs=0.005)
 
 
 def test_replay(page):

@@ -87,7 +87,7 @@ class Status:
 
     ``delay`` is from a sample's stamp to its push. ``compiled`` is the parts done and their total,
     while some are being compiled. ``rhythm`` names one that was likely in the window of variability,
-    and ``hint`` says which species to try.
+    and ``hint`` says which species to try. ``spectrum_channel`` is the column that gives the spectra.
     """
 
     source: str = ""
@@ -108,6 +108,7 @@ class Status:
     rhythm: str = ""
     hint: str = ""
     marker_streams: tuple[MarkerStream, ...] = ()
+    spectrum_channel: int | None = None
 
     @property
     def trouble(self) -> str:

@@ -245,6 +245,7 @@ class PipelineManager:
             heart = pipeline.steps.heart
             status.rate, status.hum = self._true_rate.measured, pipeline.steps.cleaner.hum
             status.lead = heart.search.lead if heart else pipeline.plan.shown
+            status.spectrum_channel = pipeline.steps.spectra.channel
             status.rhythm = heart.likely_rhythm if heart else ""
             status.hint = heart.hint.text if heart and heart.hint else ""
 

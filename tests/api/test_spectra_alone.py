@@ -41,8 +41,10 @@ def test_the_two_bands_of_a_4_hz_series_of_intervals_stand_apart(kind, options):
 @pytest.mark.parametrize("fs", [1 / 86400, 0.5, 4, 50, 10_000, 44_100, 2e6])
 def test_a_tone_is_at_its_frequency_and_has_its_power_at_any_rate(kind, fs):
     spectrum, freqs = mean_spectrum(kind, fs, 3 * np.sin(2 * np.pi * 0.11 * np.arange(8000)))
-    assert freqs[spectrum > spectrum.max() / 2].mean() == pytest.approx(0.11 * fs, rel=0.05)
-    if kind != "Scalogram":
+    if kind == "Scalogram":  # its rows are wide, and their response is lopsided
+        assert spectrum.argmax() == np.abs(freqs - 0.11 * fs).argmin()
+    else:
+        assert freqs[spectrum > spectrum.max() / 2].mean() == pytest.approx(0.11 * fs, rel=0.01)
         power = 9 if kind in ("BesselDistribution", "WignerVille") else 4.5
         assert spectrum.sum() * freqs[1] == pytest.approx(power, rel=0.02)
 

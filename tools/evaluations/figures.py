@@ -3,13 +3,19 @@
 python -m tools.evaluations.figures
 """
 
+import os
 import re
+import tempfile
+from collections import deque
 from pathlib import Path
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 import streamecg
+from streamecg.live.messages import Layout, Samples, Status
+from streamecg.simulation.replay.demo import bundled_record
 from tools import datasets
 from tools.evaluations import cleaning_cases as cases
 from tools.evaluations.cleaning import DENOISED, NOISES, PRECISE, ours
@@ -87,8 +93,53 @@ def tutorial():
         names["plt"].figure(number).savefig(FOLDER / f"tutorial-{number}.png", dpi=80)
 
 
+def compared_spectra():
+    """The live window, frozen on the bundled record, with the four spectra that are compared."""
+    from pyqtgraph.Qt import QtCore, QtGui, QtTest
+
+    from streamecg.display.common.theme import application
+    from streamecg.display.live.window import MonitorWindow
+
+    samples, info = streamecg.read(bundled_record())
+    samples = samples[: round(75 * info.fs)]
+    pipeline = streamecg.Pipeline(info, spectrum="es,bessel,wvd,stft", es_taper="on", denoise="on")
+    rates = {name: stage.column_rate for name, stage in pipeline.steps.spectra.stages.items()}
+    layout = Layout(info, pipeline.plan.table.drawn, pipeline.settings.as_dict(), [], 0, rates, [])
+    message = Samples(0, samples, 0, pipeline.process(samples))
+    with tempfile.TemporaryDirectory() as folder:  # so that the user's own layout plays no part
+        os.environ["XDG_CONFIG_HOME"] = os.environ["APPDATA"] = folder
+        application()
+        window = MonitorWindow(deque([layout, message, Status(info.name, lead=0)]), lambda _: None)
+        window.resize(1200, 860)
+        window.show()
+        window.refresh()
+        for name in ("Intervals", "Side panel", "Raw signal"):
+            window.actions_by_name[name].setChecked(False)
+        window.paper_speed.setCurrentText("50 mm/s")
+        window.panels["bessel"].show_line = False
+        window.stack.setSizes([1100, 0, *[1000] * 4])
+        window.scroll_by(-14)
+        QtTest.QTest.qWait(1200)
+        QtTest.QTest.mouseMove(window.panels["wvd"], QtCore.QPoint(500, 100))
+        QtTest.QTest.qWait(100)
+        flags = QtCore.Qt.ImageConversionFlag
+        image = window.stack.grab().toImage()
+        window.close()
+    colours = [
+        *(QtGui.QColor(level, level + 4, level + 9).rgb() for level in range(11, 240, 16)),
+        *(QtGui.QColor(colour).rgb() for colour in window.view.theme[:-1]),
+        *(QtGui.QColor(colour).rgb() for colour in window.view.theme.labels),
+        *(QtGui.qRgb(*map(int, rgb[:3])) for rgb in colormaps["viridis"](range(0, 256, 4), bytes=True)),
+    ]  # fmt: skip
+    image = image.convertToFormat(
+        QtGui.QImage.Format.Format_Indexed8, colours, flags.ThresholdDither
+    )
+    image.save(str(FOLDER / "compare-spectra.png"))
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     denoising()
     cross_terms()
     tutorial()
+    compared_spectra()

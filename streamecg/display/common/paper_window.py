@@ -14,7 +14,7 @@ from streamecg.display.common.fields import ViewBox
 from streamecg.display.common.interval_plot import IntervalPlot
 from streamecg.display.common.menu_window import MenuWindow
 from streamecg.display.common.remembered import SavedLayout
-from streamecg.display.common.shown import Shown
+from streamecg.display.common.shown import Shown, SpectrumSource
 from streamecg.display.common.small_plots import SmallPlots
 from streamecg.display.common.spectrum_panel import SpectrumPanel
 from streamecg.display.common.tables import plain_tip
@@ -30,6 +30,7 @@ from streamecg.display.common.theme import (
 from streamecg.display.common.traces import Traces
 from streamecg.display.common.viewport import Viewport
 from streamecg.live.messages import Notice
+from streamecg.spectra import spectrum_warning
 
 _PAPER_SPEEDS = (5, 12.5, 25, 50, 100, 200)
 # Each gain in mm/mV, by what it is called.
@@ -41,6 +42,8 @@ _EEG_GAINS = {"Fit gain": None} | {
 }
 # The side panel is at least this many pixels and this many digits wide.
 _SIDE_WIDTH, _SIDE_DIGITS = 256, 29
+# A spectrum is at least this high, or less among several, so that the window fits a small screen.
+_LEAST_PANEL, _SMALL_PANEL = 76, 56
 # After this long, a notice gives way to the hint.
 _NOTICE_SECONDS = 20
 
@@ -107,6 +110,11 @@ class PaperWindow(MenuWindow):
     """
 
     hint = ""
+    mouse_help: Sequence[tuple[str, str]] = (
+        ("Point at a spectrum", "Its time, frequency and value there"),
+        ("Click on a spectrum", "Instantaneous frequency, or phase"),
+        ("Double click on a spectrum", "Enlarge it, or restore it"),
+    )
 
     def __init__(self, make_traces: Callable[[Viewport], Traces], menus: Sequence[str]) -> None:
         super().__init__(("View", *menus))
@@ -118,6 +126,9 @@ class PaperWindow(MenuWindow):
         self.intervals = IntervalPlot(self.view)
         self.traces.scrolled.connect(self.scroll_by)
         self.panels: dict[str, SpectrumPanel] = {}
+        # The spectrum that has the room of all the others, and the heights to go back to.
+        self.enlarged: str | None = None
+        self._usual_heights: list[int] = []
         self._gains: Mapping[str, float | None] = _ECG_GAINS
         self._notice_time = time.monotonic()
         self._file_stem, self._has_heart = "streamecg", True
@@ -204,6 +215,7 @@ class PaperWindow(MenuWindow):
         self.menus["View"].addSeparator()
         for name, keys, step in (
             ("Next small plot", "C", self.plots.show_next),
+            ("Enlarge the next spectrum", "Z", self._enlarge_next),
             ("Faster paper", "]", partial(self.paper_speed.step, 1)),
             ("Slower paper", "[", partial(self.paper_speed.step, -1)),
             ("More gain", "+ =", partial(self.gain.step, 1)),
@@ -227,12 +239,35 @@ class PaperWindow(MenuWindow):
 
     def _fold(self) -> None:
         """Shows the intervals and the spectra that are asked for, and gives the traces the rest."""
-        shown = self.traces.history
-        self.intervals.setVisible(self.actions_by_name["Intervals"].isChecked() and self._has_heart)
-        for panel in self.panels.values():
-            panel.setVisible(self.actions_by_name["Spectra"].isChecked())
+        shown, has_spectra = self.traces.history, self.actions_by_name["Spectra"].isChecked()
+        if not has_spectra or self.enlarged not in self.panels:
+            self.enlarged = None
+        has_intervals = self.actions_by_name["Intervals"].isChecked() and self._has_heart
+        self.intervals.setVisible(has_intervals and not self.enlarged)
+        for name, panel in self.panels.items():
+            panel.setMinimumHeight(_SMALL_PANEL if len(self.panels) > 2 else _LEAST_PANEL)
+            panel.is_enlarged = name == self.enlarged
+            panel.setVisible(has_spectra and self.enlarged in (None, name))
         many_rows = shown and shown.info.channels >= 5
-        self.stack.setSizes([6000 if many_rows else 2600, 1000, *[1000] * len(self.panels)])
+        traces = 300 if self.enlarged else 6000 if many_rows else 2600
+        self.stack.setSizes([traces, 1000, *[1000] * len(self.panels)])
+        self._usual_heights = []
+
+    def enlarge(self, name: str | None) -> None:
+        """Gives one spectrum most of the window. None restores the heights that were there before."""
+        heights = self._usual_heights if self.enlarged else self.stack.sizes()
+        self.enlarged = name
+        self._fold()
+        if name:
+            self._usual_heights = heights
+        elif heights:
+            self.stack.setSizes(heights)
+
+    def _enlarge_next(self) -> None:
+        """Enlarges each spectrum in turn, and after the last one restores them all."""
+        self.actions_by_name["Spectra"].setChecked(True)
+        order = [None, *self.panels, None]
+        self.enlarge(order[order.index(self.enlarged) + 1])
 
     def remember(self, name: str, more: Mapping[str, Any]) -> None:
         """Restores the last layout, and keeps this one."""
@@ -308,18 +343,30 @@ class PaperWindow(MenuWindow):
             self._has_heart = has_heart
             self._fold()
 
-    def show_spectra(self, shown: Shown, names: Sequence[str]) -> None:
-        """Shows a panel for each of these spectra, and no others."""
-        if self.panels and [(n, p.history) for n, p in self.panels.items()] == [
-            (n, shown) for n in names
-        ]:
-            return
+    def show_spectra(self, source: SpectrumSource) -> None:
+        """Shows a panel for each spectrum of the source's settings, and no others."""
+        if warning := spectrum_warning(source.settings):
+            self.notify(Notice(warning))
+        names, old = source.settings.spectrum, self.panels
+        self.panels = {name: old.get(name) or self._new_panel(source, name) for name in names}
+        is_same_signal = all(panel.source is source for panel in old.values())
         for panel in self.panels.values():
-            panel.setParent(None)
-        self.panels = {name: SpectrumPanel(self.view, shown, name) for name in names}
+            panel.show_source(source)
+        if old and is_same_signal and list(old) == list(names):
+            return
+        for name in old.keys() - self.panels.keys():
+            old[name].setParent(None)
         for panel in self.panels.values():
             self.stack.addWidget(panel)
+        if self.panels.keys() - old.keys():  # a spectrum that is turned on must not be hidden
+            self.enlarged = None
         self._fold()
+
+    def _new_panel(self, source: SpectrumSource, name: str) -> SpectrumPanel:
+        panel = SpectrumPanel(self.view, source, name)
+        panel.scrolled.connect(self.scroll_by)
+        panel.enlarge_toggled.connect(lambda: self.enlarge(None if self.enlarged else name))
+        return panel
 
     def notify(self, notice: Notice) -> None:
         """Shows the first line of a notice under the traces."""

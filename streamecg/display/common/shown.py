@@ -12,6 +12,7 @@ from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.live.messages import Mark
+from streamecg.settings import Settings
 
 # A buffer copies its rows now and then. With more values than this, that would hold up a frame.
 _PAGE_VALUES = 1 << 19
@@ -56,7 +57,7 @@ class ShownBeat(NamedTuple):
 
 
 class Shown(Protocol):
-    """All that a window draws. ``oldest`` and ``newest`` are the ends of the signal, in seconds."""
+    """All that the traces draw. ``oldest`` and ``newest`` are the ends of the signal, in seconds."""
 
     info: SignalInfo
 
@@ -72,15 +73,27 @@ class Shown(Protocol):
     @property
     def newest(self) -> float: ...
 
-    def picture(self, name: str, start: float, end: float) -> Spectral | None:
-        """A spectrum that has at least these seconds, as far as they are known."""
-
     def beats_between(self, start: float, end: float) -> Iterable[ShownBeat]: ...
 
     def marks_between(self, start: float, end: float) -> Iterable[Mark]: ...
 
     def rows_between(self, track: str, start: float, end: float) -> Array:
         """Each row's time, and then its fields."""
+
+
+class SpectrumSource(Protocol):
+    """All that the spectrum panels draw. ``channel`` is the one of ``info`` that they show."""
+
+    info: SignalInfo
+
+    @property
+    def settings(self) -> Settings: ...
+
+    @property
+    def channel(self) -> int: ...
+
+    def picture(self, name: str, start: float, end: float) -> Spectral | None:
+        """A spectrum that has at least these seconds, as far as they are known."""
 
 
 class RecentRows:

@@ -9,7 +9,8 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from streamecg.core.stage import Array
-from streamecg.display.common.shown import Shown, Spectral
+from streamecg.display.common.shown import Spectral, SpectrumSource
+from streamecg.display.common.spectrum_text import point_text, title_text
 from streamecg.display.common.traces import draw_line
 from streamecg.display.common.viewport import RIGHT, Viewport, yield_cpu
 from streamecg.spectra import SPECTRA
@@ -24,6 +25,8 @@ _LEVEL_SECONDS, _LEVEL_QUANTILE, _HEADROOM_DB = 10, 0.8, 3
 _STEP_DB, _HYSTERESIS_DB = 5.0, 7
 # This far below the top, the instantaneous frequency only jumps about, and is not drawn.
 _WEAK_DB = 25
+# Labels of the frequency axis are at least this many pixels apart, if there is room for three.
+_TICK_PIXELS = 30
 _ALIGN = QtCore.Qt.AlignmentFlag
 
 
@@ -39,12 +42,35 @@ def shades(values: Array, power: int, top: float) -> Array:
     return np.nan_to_num(np.clip(size, 0, 1) * 254 + 1, nan=0).astype(np.uint8)
 
 
-class SpectrumPanel(QtWidgets.QWidget):
-    """Draws the spectrum called ``name``. ``top`` is the level of its brightest colour, in dB."""
+def _ticks(freqs: Array, height: int) -> list[float]:
+    """Returns round frequencies for an axis of this many pixels, which may reach past its ends."""
+    if freqs[0]:  # the rows are evenly spaced in octaves
+        return [digit * 10.0**power for power in range(4) for digit in (1, 2, 5)]
+    least = freqs[-1] / max(height / _TICK_PIXELS, 3)
+    decade = 10.0 ** math.floor(math.log10(least))
+    step = next(digit * decade for digit in (1, 2, 5, 10) if digit * decade >= least)
+    return [step * count for count in range(int(freqs[-1] / step) + 2)]
 
-    def __init__(self, view: Viewport, history: Shown, name: str) -> None:
+
+def _place(event: Any) -> QtCore.QPoint:
+    return (event.position() if hasattr(event, "position") else event.localPos()).toPoint()
+
+
+class SpectrumPanel(QtWidgets.QWidget):
+    """Draws the spectrum called ``name``. ``top`` is the level of its brightest colour, in dB.
+
+    ``title`` and ``readout`` are the texts above the picture, as they were last drawn.
+    """
+
+    scrolled = QtCore.Signal(float)
+    enlarge_toggled = QtCore.Signal()
+
+    def __init__(self, view: Viewport, source: SpectrumSource, name: str) -> None:
         super().__init__()
-        self.view, self.history, self.name = view, history, name
+        self.view, self.source, self.name = view, source, name
+        self.is_enlarged = self._was_on_button = False
+        self.title = self.readout = ""
+        self._pointer: QtCore.QPoint | None = None
         self._kind = SPECTRA[name]
         self.show_line = name == "bessel"
         self.show_phase = False
@@ -57,8 +83,25 @@ class SpectrumPanel(QtWidgets.QWidget):
             ]
             for map_name in ("viridis", "CET-CBC1")
         ]
-        self.setMinimumHeight(76)
         self.setAttribute(QtCore.Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self.setMouseTracking(True)
+
+    def show_source(self, source: SpectrumSource) -> None:
+        """Draws from this source from now on, and fits the colours to it anew if it is another."""
+        if source is not self.source:
+            self.source, self.top = source, math.nan
+        self.update()
+
+    @property
+    def area(self) -> QtCore.QRect:
+        """The place of the picture."""
+        width, height = self.view.paper_width(self.width()), self.height() - _TITLE - _MARGIN
+        return QtCore.QRect(self.view.left, _TITLE, width, height)
+
+    @property
+    def button(self) -> QtCore.QRect:
+        """The place of the word that enlarges or restores the panel."""
+        return QtCore.QRect(self.area.right() + 6, 0, RIGHT - 6, _TITLE)
 
     def _level(self, picture: Spectral) -> None:
         """Moves ``top`` to follow the spectrum."""
@@ -85,11 +128,9 @@ class SpectrumPanel(QtWidgets.QWidget):
     def paintEvent(self, event: Any) -> None:
         painter, view = QtGui.QPainter(self), self.view
         painter.fillRect(self.rect(), QtGui.QColor(view.theme.paper))
-        area = QtCore.QRect(
-            view.left, _TITLE, view.paper_width(self.width()), self.height() - _TITLE - _MARGIN
-        )
+        area = self.area
         start = view.end - max(area.width() / view.pixels_per_second, _LEVEL_SECONDS)
-        picture = self.history.picture(self.name, start, view.end)
+        picture = self.source.picture(self.name, start, view.end)
         if picture:
             if self._kind.power and (math.isnan(self.top) or time.monotonic() - self._levelled > 1):
                 self._levelled = time.monotonic()
@@ -99,14 +140,47 @@ class SpectrumPanel(QtWidgets.QWidget):
                 self._draw(painter, picture, area, first, end, x)
             painter.setClipping(False)
             self._draw_axes(painter, picture.freqs, area)
-        title = (
-            self._kind.title
+        elif view.frozen:
+            painter.setPen(QtGui.QColor(view.theme.faint))
+            painter.drawText(area, _ALIGN.AlignCenter, "Computing…")
+        self.readout = self._under_pointer(picture, area) if picture else ""
+        self._draw_heading(painter, area)
+        painter.end()
+
+    def _under_pointer(self, picture: Spectral, area: QtCore.QRect) -> str:
+        """Describes the cell of the picture that the pointer is on; empty if it is on none."""
+        if self._pointer is None or not area.contains(self._pointer):
+            return ""
+        across = self._pointer.x() - area.left()
+        for first, end, x in self.view.stretches(area.width()):
+            seconds = (first + across - x + 0.5) / self.view.pixels_per_second
+            if x <= across < x + end - first and seconds >= 0:
+                column = round(seconds * picture.rate)
+                height = (area.bottom() - self._pointer.y() + 0.5) / area.height()
+                row = int(height * len(picture.freqs))
+                value = picture.ring.read(column, column + 1)[0, row].item()
+                unit = self.source.info.units[self.source.channel]
+                return point_text(self.name, column / picture.rate, picture.freqs[row], value, unit)
+        return ""
+
+    def _draw_heading(self, painter: QtGui.QPainter, area: QtCore.QRect) -> None:
+        """Draws the title, the readout and the button. The title gives way to the readout."""
+        source, theme, metrics = self.source, self.view.theme, self.fontMetrics()
+        self.title = (
+            title_text(self.name, source.info.labels[source.channel], source.settings)
             + (", phase" if self.show_phase else "")
             + (", with instantaneous frequency" if self.show_line else "")
         )
-        painter.setPen(QtGui.QColor(view.theme.faint))
-        painter.drawText(view.left, 0, area.width(), _TITLE, _ALIGN.AlignVCenter, title)
-        painter.end()
+        row = QtCore.QRect(area.left(), 0, area.width(), _TITLE)
+        room = row.width() - metrics.horizontalAdvance(f"{self.readout}    ")
+        title = metrics.elidedText(self.title, QtCore.Qt.TextElideMode.ElideRight, room)
+        for colour, place, align, text in (
+            (theme.faint, row, _ALIGN.AlignLeft, title),
+            (theme.text, row, _ALIGN.AlignRight, self.readout),
+            (theme.marker, self.button, _ALIGN.AlignLeft, "Restore" if self.is_enlarged else "Enlarge"),
+        ):  # fmt: skip
+            painter.setPen(QtGui.QColor(colour))
+            painter.drawText(place, align | _ALIGN.AlignVCenter, text)
 
     def _draw(
         self,
@@ -142,10 +216,7 @@ class SpectrumPanel(QtWidgets.QWidget):
 
     def _draw_axes(self, painter: QtGui.QPainter, freqs: Array, area: QtCore.QRect) -> None:
         painter.setPen(QtGui.QColor(self.view.theme.faint))
-        step = 10 ** math.floor(math.log10(freqs[-1] / 1.5)) * 2
-        ticks = (
-            np.arange(0, freqs[-1] + 0.01, step) if freqs[0] == 0 else (2, 5, 10, 20, 50, 100, 200)
-        )
+        ticks = _ticks(freqs, area.height())
         last = math.inf
         for tick in (tick for tick in ticks if freqs[0] <= tick <= freqs[-1]):
             y = round(
@@ -175,7 +246,35 @@ class SpectrumPanel(QtWidgets.QWidget):
         painter.drawText(labels, _ALIGN.AlignTop, ends[0])
         painter.drawText(labels, _ALIGN.AlignBottom, ends[1])
 
-    def mousePressEvent(self, event: Any) -> None:
-        """A click turns the frequency line on or off, or the phase of coherence."""
+    def _toggle_extras(self) -> None:
+        """Turns the frequency line on or off, or the phase of coherence."""
         self.show_line = not self.show_line and self.name in ("bessel", "wvd")
         self.show_phase = not self.show_phase and not self._kind.power
+        self.update()
+
+    def mousePressEvent(self, event: Any) -> None:
+        self._was_on_button = self.button.contains(_place(event))
+        if self._was_on_button:
+            self.enlarge_toggled.emit()
+        else:
+            self._toggle_extras()
+
+    def mouseDoubleClickEvent(self, event: Any) -> None:
+        """Takes back what the first click on the picture did, and enlarges or restores the panel."""
+        if not self._was_on_button:
+            self._toggle_extras()
+            self.enlarge_toggled.emit()
+
+    def mouseMoveEvent(self, event: Any) -> None:
+        self._pointer, shapes = _place(event), QtCore.Qt.CursorShape
+        is_on_button = self.button.contains(self._pointer)
+        self.setCursor(shapes.PointingHandCursor if is_on_button else shapes.CrossCursor)
+        self.update()
+
+    def leaveEvent(self, event: Any) -> None:
+        self._pointer = None
+        self.update()
+
+    def wheelEvent(self, event: Any) -> None:
+        turn = event.angleDelta()
+        self.scrolled.emit(-(turn.x() or turn.y()) / 120)

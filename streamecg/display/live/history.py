@@ -95,9 +95,6 @@ class History:
             rows = theirs.read(theirs.start, theirs.end)[:, columns]
             ours.write(theirs.start, np.where(np.array(columns) < 0, np.nan, rows))
 
-    def picture(self, name: str, start: float, end: float) -> Picture | None:
-        return self.pictures.get(name)
-
     def beats_between(self, start: float, end: float) -> Iterator[ShownBeat]:
         for beats, is_fetal in ((self.beats, False), (self.other_beats, True)):
             for beat in takewhile(lambda beat: beat.time >= start, reversed(beats)):

@@ -25,6 +25,7 @@ from streamecg.display.live.controls import Controls, MarkerBox, RecordingBanner
 from streamecg.display.live.history import History
 from streamecg.display.live.lead_grid import GridTraces
 from streamecg.display.live.panels import MeasuresPanel, VitalsPanel, trouble_and_remedy
+from streamecg.display.live.spectra import LiveSpectra
 from streamecg.io.files.config import save_settings
 from streamecg.live.commands import Command
 from streamecg.live.messages import Connection, Layout, Mark, Message, Notice, Samples, Status
@@ -51,9 +52,10 @@ class MonitorWindow(PaperWindow):
     mouse_help = (
         ("Drag", "Measure time and voltage; a right click clears that"),
         ("Wheel", "Scroll"),
-        ("Click on a spectrum", "Instantaneous frequency, or phase"),
+        *PaperWindow.mouse_help,
     )
     traces: GridTraces
+    spectra: LiveSpectra  # from the first layout on
 
     def __init__(
         self, inbox: deque[Message], command: Callable[[Command], None], recordings: str = ""
@@ -184,6 +186,7 @@ class MonitorWindow(PaperWindow):
             message = self._inbox.popleft()
             if isinstance(message, Samples) and self.history:
                 self.history.add(message)
+                self.spectra.add(message)
             elif isinstance(message, Mark) and self.history:
                 self.history.marks.append(message)
             elif isinstance(message, Layout):
@@ -258,7 +261,9 @@ class MonitorWindow(PaperWindow):
         ecg_rows = [*map(layout.channels.index, layout.ecg_beside_eeg)]
         title = layout.title or layout.info.name
         self.show_signal(history, title, is_eeg=layout.preset == "eeg", ecg_rows=ecg_rows)
-        self.show_spectra(history, layout.settings["spectrum"])
+        self.spectra = self.spectra if history is old else LiveSpectra(self.view, history)
+        self.spectra.follow_layout()
+        self.show_spectra(self.spectra)
         self.plots.canvas.hides_heart = (
             layout.preset == "fetal" and layout.settings["keep"] == "fetus"
         )
@@ -289,6 +294,7 @@ class MonitorWindow(PaperWindow):
         facts = [status.source]
         if self.history:
             layout = self.history.layout
+            self.spectra.follow_status(status)
             self.measures.show_status(status, self.history)
             self.traces.lead = (
                 layout.channels.index(status.lead) if status.lead in layout.channels else None

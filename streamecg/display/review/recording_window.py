@@ -15,6 +15,7 @@ from streamecg.display.common.traces import TOP, Traces
 from streamecg.display.common.viewport import Viewport, clock_text
 from streamecg.display.review.overview_bar import OverviewBar
 from streamecg.display.review.panels import EpochsTable, SpanPanel
+from streamecg.display.review.spectra import RecordingSpectra
 from streamecg.display.review.whole_recording import WholeRecording
 from streamecg.live.messages import Notice
 from streamecg.study.corrections.store import CorrectionStore
@@ -154,7 +155,7 @@ class RecordingWindow(PaperWindow):
         table = self.recording.analysis.plan.table
         ecg_rows = [*map(table.drawn.index, table.ecg_beside_eeg)]
         self.show_signal(self.recording, title, is_eeg=settings.preset == "eeg", ecg_rows=ecg_rows)
-        self.show_spectra(self.recording, settings.spectrum)
+        self.show_spectra(RecordingSpectra(analysis))
         analysis.start()
         self.follow_analysis()
 

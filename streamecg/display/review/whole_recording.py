@@ -1,4 +1,4 @@
-"""A recording under review, as the traces and spectra see it."""
+"""A recording under review, as the traces see it."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
@@ -6,22 +6,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from streamecg.core.errors import StreamEcgError
-from streamecg.core.results import Columns
 from streamecg.core.stage import Array
 from streamecg.display.common.interval_plot import SECONDS as INTERVAL_SECONDS
 from streamecg.display.common.interval_plot import Tachogram
-from streamecg.display.common.shown import Picture, ShownBeat, Store
+from streamecg.display.common.shown import ShownBeat, Store
 from streamecg.heart.beat_table import BeatTable
 from streamecg.live.messages import Mark
-from streamecg.spectra import SPECTRA
 from streamecg.study.review.analysis import Analysis
 from streamecg.study.review.editing import Editor
 
 if TYPE_CHECKING:  # it loads numba, which the first picture does not need
     from streamecg.study.review.epoch_results import EpochResults
-
-# A spectrum is computed this many seconds beyond each end of what is seen.
-_SPARE_SECONDS = 6.0
 
 
 class _Signal(NamedTuple):
@@ -32,7 +27,7 @@ class _Signal(NamedTuple):
 class WholeRecording:
     """A recording under review, as the plots read it.
 
-    Spectra are computed for the part that is seen. Beats are the ``editor``'s, once there is one.
+    Beats are the ``editor``'s, once there is one.
 
     The ``epoch_results`` are None while they are being worked out.
     """
@@ -46,7 +41,6 @@ class WholeRecording:
         )
         self.editor: Editor | None = None
         self.epoch_results: EpochResults | None = None
-        self._pictures: dict[str, tuple[float, float, Picture]] = {}
 
     @property
     def table(self) -> BeatTable:
@@ -79,34 +73,6 @@ class WholeRecording:
         return Tachogram(
             times, lengths, reasons.astype(int), (start, start + length), seen, self.conditions
         )
-
-    def picture(self, name: str, start: float, end: float) -> Picture | None:
-        analysis, fs = self.analysis, self.info.fs
-        start = max(start, 0)
-        end = min(end, self.newest)
-        cleaned = analysis.clean.end / fs
-        if end > cleaned and not analysis.is_done:
-            return None
-        low, high, picture = self._pictures.get(name, (np.inf, 0.0, None))
-        if start < low or end > high:
-            first = round(max(start - 2 * _SPARE_SECONDS, 0) * fs)
-            last = round(min(end + 2 * _SPARE_SECONDS, cleaned) * fs)
-            stage = SPECTRA[name].build(fs, analysis.plan.settings)
-            column = slice(self.channel, self.channel + 1)
-            signals = [rows.read(first, last, column) for rows in (analysis.raw, analysis.clean)]
-            values = np.concatenate(
-                (stage.process(np.hstack(signals[-stage.channels :])), stage.flush())
-            )
-            picture = Picture(
-                Columns(values, np.empty(0), stage.freqs), stage.column_rate, len(values) + 1
-            )
-            picture.ring.write(round(first / fs * stage.column_rate), values)
-            self._pictures[name] = (
-                start - _SPARE_SECONDS,
-                min(end + _SPARE_SECONDS, cleaned),
-                picture,
-            )
-        return picture
 
     def beats_between(self, start: float, end: float) -> Iterator[ShownBeat]:
         beats, fetal = self.table.rows, self.analysis.fetal_times.rows

@@ -41,6 +41,7 @@ class ReviewWindow(RecordingWindow):
         ("Drag a label", "Move its beat"),
         ("Drag", "Select a span, and measure it"),
         ("Wheel", "Scroll"),
+        *RecordingWindow.mouse_help,
     )
 
     def __init__(self, study: Study, scratch: Path) -> None:
