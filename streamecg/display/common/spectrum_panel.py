@@ -83,6 +83,8 @@ class SpectrumPanel(QtWidgets.QWidget):
             ]
             for map_name in ("viridis", "CET-CBC1")
         ]
+        scale = np.arange(255, 0, -1, dtype=np.uint8)[:, None].repeat(4, 1)
+        self._bars = [self._image(scale, colours) for colours in self._colours]
         self.setAttribute(QtCore.Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMouseTracking(True)
 
@@ -116,13 +118,11 @@ class SpectrumPanel(QtWidgets.QWidget):
             if not abs(wanted - self.top) < _HYSTERESIS_DB:
                 self.top = _STEP_DB * round(wanted / _STEP_DB)
 
-    def _image(self, indices: Array) -> QtGui.QImage:
+    def _image(self, indices: Array, colours: list[int]) -> QtGui.QImage:
         yield_cpu()
         self._pixels = np.ascontiguousarray(indices)
         image = pg.functions.ndarray_to_qimage(self._pixels, QtGui.QImage.Format.Format_Indexed8)
-        image.setColorTable(
-            [QtGui.QColor(self.view.theme.paper).rgb(), *self._colours[self.show_phase]]
-        )
+        image.setColorTable([QtGui.QColor(self.view.theme.paper).rgb(), *colours])
         return image.convertToFormat(QtGui.QImage.Format.Format_RGB32)
 
     def paintEvent(self, event: Any) -> None:
@@ -172,8 +172,10 @@ class SpectrumPanel(QtWidgets.QWidget):
             + (", with instantaneous frequency" if self.show_line else "")
         )
         row = QtCore.QRect(area.left(), 0, area.width(), _TITLE)
-        room = row.width() - metrics.horizontalAdvance(f"{self.readout}    ")
-        title = metrics.elidedText(self.title, QtCore.Qt.TextElideMode.ElideRight, room)
+        title = self.title
+        if self.readout:
+            room = row.width() - metrics.horizontalAdvance(f"{self.readout}    ")
+            title = metrics.elidedText(title, QtCore.Qt.TextElideMode.ElideRight, room)
         for colour, place, align, text in (
             (theme.faint, row, _ALIGN.AlignLeft, title),
             (theme.text, row, _ALIGN.AlignRight, self.readout),
@@ -204,7 +206,7 @@ class SpectrumPanel(QtWidgets.QWidget):
         left = self.view.left + x + (low - 0.5) * width - first
         painter.drawImage(
             QtCore.QRectF(left, area.top(), len(values) * width, area.height()),
-            self._image(indices.T[::-1]),
+            self._image(indices.T[::-1], self._colours[self.show_phase]),
         )
         if self.show_line:
             values = np.mean([np.roll(values, shift, axis=0) for shift in range(-2, 3)], axis=0)
@@ -216,13 +218,11 @@ class SpectrumPanel(QtWidgets.QWidget):
 
     def _draw_axes(self, painter: QtGui.QPainter, freqs: Array, area: QtCore.QRect) -> None:
         painter.setPen(QtGui.QColor(self.view.theme.faint))
-        ticks = _ticks(freqs, area.height())
+        ticks = [tick for tick in _ticks(freqs, area.height()) if freqs[0] <= tick <= freqs[-1]]
+        rows = np.interp(ticks, freqs, np.arange(len(freqs)))
         last = math.inf
-        for tick in (tick for tick in ticks if freqs[0] <= tick <= freqs[-1]):
-            y = round(
-                area.bottom()
-                - (np.interp(tick, freqs, range(len(freqs))) + 0.5) / len(freqs) * area.height()
-            )
+        for tick, row in zip(ticks, rows.tolist()):
+            y = round(area.bottom() - (row + 0.5) / len(freqs) * area.height())
             painter.drawLine(self.view.left - 4, y, self.view.left - 1, y)
             y = min(max(y, 7), self.height() - 7)
             if last - y > 13:
@@ -236,9 +236,7 @@ class SpectrumPanel(QtWidgets.QWidget):
                 )
                 last = y
         bar = QtCore.QRectF(area.right() + 6, area.top(), 8, area.height())
-        painter.drawImage(
-            bar, self._image(np.arange(255, 0, -1, dtype=np.uint8)[:, None].repeat(4, 1))
-        )
+        painter.drawImage(bar, self._bars[self.show_phase])
         ends = ("180°", "−180°") if self.show_phase else ("1", "0")
         if self._kind.power and not math.isnan(self.top):
             ends = (f"{self.top:.0f} dB", f"{self.top - _RANGE_DB:.0f} dB")
