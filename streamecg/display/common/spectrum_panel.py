@@ -25,8 +25,8 @@ _LEVEL_SECONDS, _LEVEL_QUANTILE, _HEADROOM_DB = 10, 0.8, 3
 _STEP_DB, _HYSTERESIS_DB = 5.0, 7
 # This far below the top, the instantaneous frequency only jumps about, and is not drawn.
 _WEAK_DB = 25
-# Labels of the frequency axis are at least this many pixels apart, if there is room for three.
-_TICK_PIXELS = 30
+# Labels of the frequency axis are at least this many pixels apart; in a low panel, the second number.
+_TICK_PIXELS, _CLOSEST_TICKS = 30, 15
 _ALIGN = QtCore.Qt.AlignmentFlag
 
 
@@ -46,7 +46,7 @@ def _ticks(freqs: Array, height: int) -> list[float]:
     """Returns round frequencies for an axis of this many pixels, which may reach past its ends."""
     if freqs[0]:  # the rows are evenly spaced in octaves
         return [digit * 10.0**power for power in range(4) for digit in (1, 2, 5)]
-    least = freqs[-1] / max(height / _TICK_PIXELS, 3)
+    least = freqs[-1] / max(height / _TICK_PIXELS, min(height / _CLOSEST_TICKS, 3), 1)
     decade = 10.0 ** math.floor(math.log10(least))
     step = next(digit * decade for digit in (1, 2, 5, 10) if digit * decade >= least)
     return [step * count for count in range(int(freqs[-1] / step) + 2)]
