@@ -19,16 +19,18 @@ from streamecg.dsp.missing import usable
 
 _TUNING = Tuning(memory=120.0, lowest=0.0, least_ridge=0.01, prior=0.004, is_checked=False)
 # Each pair is where a sign begins to count, and where it counts in full.
-# Size: the forehead's own deflection, over its usual one.
-_SIZE = (3.5, 5.0)
-# Shape: the same for the slow part of that deflection, which a spike or muscle noise lacks.
-_SLOW_SIZE = (1.0, 2.0)
+# Size: the forehead's own deflection, over its usual one. Shape: the same for the slow part of that
+# deflection, which a spike, alpha or muscle noise lacks.
+_SIZE, _SLOW_SIZE = (4.0, 5.5), (2.5, 3.5)
+# The same for a blink's first samples, which are subtracted only for as long as they last. They may be
+# smaller if the person has blinked with that sign in the last so many seconds.
+_ONSET, _LIKELY_ONSET, _SLOW_ONSET, _BLINKING_SECONDS = (3.5, 5.0), (1.5, 3.0), (0.3, 0.9), 120.0
 # Place: the share of the deflection that the rest of the scalp lacks, and that both sides have.
 _FRONTAL, _ON_BOTH_SIDES = (0.15, 0.35), (0.2, 0.4)
 # Where eye channels have been subtracted before: the size of what they have left.
-_LEFT_OVER = (1.0, 2.5)
-# In Hz: the cutoffs of the resting levels, of the deflection, and of its slow part.
-_REST_CUTOFF, _QUICK_CUTOFF, _SLOW_CUTOFF = 0.7, 25.0, 4.0
+_LEFT_OVER = (2.0, 3.5)
+# In Hz: the cutoffs of the resting levels, and of the deflection's slow part.
+_REST_CUTOFF, _SLOW_CUTOFF = 0.7, 4.0
 # The seconds over which the usual deflection is taken, and the recent one, which a waxing rhythm raises.
 _USUAL_SECONDS, _RECENT_SECONDS = 10.0, 0.4
 # A deflection counts towards those as at most this many times the usual one.
@@ -39,14 +41,16 @@ _FIRST_SECONDS, _CLOSING_SECONDS, _LONGEST_BLINK = 1.0, 0.12, 0.6
 _STATE = np.dtype(
     [
         ("count", "f8"),
-        ("quick", "f8"),  # the forehead's own deflection
-        ("slow", "f8"),
+        ("slow", "f8"),  # the slow part of the forehead's own deflection
         ("usual_power", "f8"),
         ("recent_power", "f8"),
         ("covariance", "f8"),  # of the forehead with the rest of the scalp, between blinks
         ("scalp_power", "f8"),
-        ("gate", "f8"),
+        ("onset", "f8"),  # from 0 to 1: a blink may be beginning
+        ("gate", "f8"),  # and it is one
         ("share", "f8"),  # of the forehead's deflection that is subtracted
+        ("sign", "f8"),  # of the last clear blink, and the seconds since
+        ("since_blink", "f8"),
         ("open_for", "f8"),  # in seconds
     ]
 )
@@ -98,32 +102,40 @@ def _ramp(value: float, edges: tuple[float, float]) -> float:
 
 
 @inline_kernel
+def _resting(state: Record) -> float:
+    """The weight that this sample has in all that describes the time between blinks."""
+    return 1.0 if state.open_for > _LONGEST_BLINK else 1 - state.gate
+
+
+@inline_kernel
 def _follow_forehead(state: Record, fs: float, front: float, scalp: float, weaker_side: float) -> float:
     """Moves the gate by one sample's deflections, and returns the usual size of the forehead's own."""
     # What the forehead shares with the rest of the scalp, such as alpha, is not its own.
     own = front - min(max(state.covariance / (state.scalp_power + 1e-200), 0.0), 1.0) * scalp
-    state.quick -= math.expm1(-2 * math.pi * _QUICK_CUTOFF / fs) * (own - state.quick) - 1e-100
     state.slow += 2 * math.pi * _SLOW_CUTOFF / fs * (own - state.slow) + 1e-100
     usual = math.sqrt(max(state.usual_power, state.recent_power)) + 1e-90
-    sign = math.copysign(1.0, state.quick)
-    evidence = (
-        _ramp(sign * state.quick / usual, _SIZE)
-        * _ramp(sign * state.slow / usual, _SLOW_SIZE)
-        * _ramp(1 - scalp / front, _FRONTAL)
-        * _ramp(weaker_side / front, _ON_BOTH_SIDES)
-    )
+    sign = math.copysign(1.0, own)
+    size, slow_size = sign * own / usual, sign * state.slow / usual
     state.count += 1
     is_ready = state.count > _FIRST_SECONDS * fs
-    state.gate = max(evidence if is_ready else 0.0, state.gate - 1 / (_CLOSING_SECONDS * fs))
+    place = _ramp(1 - scalp / front, _FRONTAL) * _ramp(weaker_side / front, _ON_BOTH_SIDES) * is_ready
+    is_likely = sign == state.sign and state.since_blink < _BLINKING_SECONDS
+    onset = _ramp(size, _LIKELY_ONSET if is_likely else _ONSET)
+    state.onset = place * onset * _ramp(slow_size, _SLOW_ONSET)
+    evidence = place * _ramp(size, _SIZE) * _ramp(slow_size, _SLOW_SIZE)
+    state.gate = max(evidence, state.gate - 1 / (_CLOSING_SECONDS * fs))
+    state.since_blink += 1 / fs
+    if evidence == 1 and state.open_for < _LONGEST_BLINK:
+        state.sign, state.since_blink = sign, 0.0
     state.open_for = state.open_for + 1 / fs if state.gate > 0 else 0.0
-    resting = 1.0 if state.open_for > _LONGEST_BLINK else 1 - state.gate
-    power = state.quick**2
+    resting = _resting(state)
+    power = own * own
     if is_ready:  # the tiny share lets a forehead that was flat catch up
         power = min(power, (_MOST_USUAL * usual) ** 2 + 1e-4 * power)
     rate = resting / min(state.count, _USUAL_SECONDS * fs)
     state.usual_power += rate * (power - state.usual_power)
     state.recent_power += resting / (_RECENT_SECONDS * fs) * (power - state.recent_power)
-    rate *= power / (state.quick**2 + 1e-300)
+    rate *= power / (own * own + 1e-300)
     state.covariance += rate * (front * scalp - state.covariance) + 1e-200
     state.scalp_power += rate * (scalp * scalp - state.scalp_power) + 1e-200
     return usual
@@ -133,7 +145,7 @@ def _follow_forehead(state: Record, fs: float, front: float, scalp: float, weake
 def _isolate_blinks(
     block: Array, fs: float, sources: Array, states: Array, rests: Array, gates: Array, blinks: Array
 ) -> None:
-    """Fills ``gates``, from 0 between blinks to 1 in them, and the last columns of ``blinks``.
+    """Fills ``gates``, from 0 between blinks to 1 in clear ones, and the last columns of ``blinks``.
 
     Those get the forehead's deflection from its resting level while the gate is open, and otherwise 0.
     """
@@ -156,14 +168,15 @@ def _isolate_blinks(
         if usable(front + left_over):
             weaker_side = lowest if front > 0 else highest
             usual = _follow_forehead(state, fs, front, scalp / max(present, 1), weaker_side)
-            wanted = max(_ramp(abs(left_over) / usual, _LEFT_OVER), state.share)
-            state.share = min(wanted, state.gate)
+            is_untouched = left_over == front
+            wanted = 1.0 if is_untouched else max(_ramp(abs(left_over) / usual, _LEFT_OVER), state.share)
+            state.share = min(wanted, max(state.onset, state.gate))
         else:
             state.gate = state.share = 0.0
-        gates[n] = state.share
+        gates[n] = min(state.share, state.gate) ** 2
         for r in range(sides):
             source = block[n, sources[r]] - rests[sources[r]]
             blinks[n, channels + r] = state.share * source if state.share else 0.0
-        resting = 1.0 if state.open_for > _LONGEST_BLINK else 1 - state.gate
+        rate = 2 * math.pi * _REST_CUTOFF / fs * _resting(state)
         for c in range(columns):
-            rests[c] += 2 * math.pi * _REST_CUTOFF / fs * resting * (block[n, c] - rests[c])
+            rests[c] += rate * (block[n, c] - rests[c])

@@ -47,7 +47,10 @@ def tutorial_eeg():
     vertical = x[:, info.labels.index("FPz")] - x[:, info.labels.index("EOG1")]
     vertical = sps.filtfilt(*sps.butter(2, (1, 8), "band", fs=info.fs), vertical)
     scalp = [c for c, label in enumerate(info.labels) if "EOG" not in label]
-    return x, info, sps.find_peaks(vertical, height=100, distance=40)[0], scalp
+    peaks = sps.find_peaks(vertical, height=100, distance=40)[0]
+    # Once, the eyes stay shut for over a second. The end of that is no blink.
+    is_brief = x[peaks, 0] - x[peaks - round(0.3 * info.fs), 0] > 100
+    return x, info, peaks[is_brief], scalp
 
 
 def blink_scores(has_eog, starts=STARTS):
