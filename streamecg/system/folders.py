@@ -19,6 +19,11 @@ def user_cache() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "streamecg")
 
 
+def recordings_cache() -> Path:
+    """The folder for downloaded recordings and built-in signals."""
+    return Path(os.environ.get("STREAMECG_CACHE") or user_cache())
+
+
 def user_settings() -> Path:
     """The folder for what is remembered from one run to the next."""
     folder = os.environ.get("XDG_CONFIG_HOME") or os.environ.get("APPDATA")

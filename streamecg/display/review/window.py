@@ -17,6 +17,7 @@ from streamecg.display.review.panels import RecordingsTable
 from streamecg.display.review.recording_window import RecordingWindow
 from streamecg.display.review.study_dialogs import ConditionsDialog, ExportDialog
 from streamecg.io.files.checks import SeveralSignals
+from streamecg.io.files.reading import is_cached
 from streamecg.live.messages import Notice
 from streamecg.study.conditions import of_the_experiment
 from streamecg.study.corrections.edits import CONDITION, Edit
@@ -352,7 +353,7 @@ def open_review(options: ReviewOptions, scratch: Path) -> ReviewWindow:
     study = Study(options)
     window = ReviewWindow(study, scratch)
     window.show()
-    if not options.target.startswith("physionet:"):
+    if not is_cached(options.target):
         note_opened(study.home if study.is_folder else study.items[0].path)
     return window
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.io.files.wfdb.header import listed_names
-from streamecg.system.folders import user_cache
+from streamecg.system.folders import recordings_cache
 
 _SERVER = "https://physionet.org/files"
 _PLAIN_NAME = re.compile(r"\w[\w.+-]*")
@@ -31,7 +31,7 @@ def fetch(record: str) -> Path:
         raise SettingsError(f"physionet:{record} names no record; write it as physionet:mitdb/100.")
     if not re.fullmatch(r"\d+\.\d+(\.\d+)?", parts[1]):
         parts.insert(1, "1.0.0")
-    folder = Path(os.environ.get("STREAMECG_CACHE") or user_cache(), *parts[:-1])
+    folder = recordings_cache().joinpath(*parts[:-1])
     url = "/".join([os.environ.get("STREAMECG_PHYSIONET_URL", _SERVER).rstrip("/"), *parts[:-1]])
     name = parts[-1]
     if name.lower().endswith(".edf"):

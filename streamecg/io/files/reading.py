@@ -87,12 +87,21 @@ def trigger_markers(
     ]
 
 
+def is_cached(name: str) -> bool:
+    """Whether a name stands for a file in our cache: a download, or a built-in signal."""
+    return name.startswith("physionet:") or (name.startswith("test:") and not os.path.exists(name))
+
+
 def locate(name: str) -> Path:
     """The file that a name stands for: for a recording in several files, its header."""
     if name.startswith("physionet:"):
         from streamecg.io.files.physionet import fetch
 
         return fetch(name.removeprefix("physionet:"))
+    if is_cached(name):
+        from streamecg.io.files.built_in import built_in_file
+
+        return built_in_file(name.removeprefix("test:"))
     path = typed_path(name)
     if path.is_dir() and (path / f"{path.name}.hea").is_file():
         return path / f"{path.name}.hea"
@@ -182,7 +191,8 @@ def read(
     Parameters
     ----------
     name : path
-        A file, a WFDB record's name, or ``"physionet:mitdb/100"`` for a download.
+        A file, a WFDB record's name, ``"physionet:mitdb/100"`` for a download, or a built-in
+        signal such as ``"test:chirp"``.
     fs : float or None
         The sampling rate in Hz, where the file gives none or a wrong one.
     decimal : str or None

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.config import load_config, save_config
-from streamecg.io.files.reading import open_for_processing
+from streamecg.io.files.reading import is_cached, open_for_processing
 from streamecg.io.files.recording import ReadOptions
 from streamecg.settings import Settings
 from streamecg.study.corrections.store import CorrectionStore
@@ -124,8 +124,8 @@ class Study:
         return Analysis(recording, settings.changed(changes), scratch), store
 
     def _home_of(self, item: Item) -> Path:
-        """Returns the folder for a recording's corrections. A download's own folder is only a cache."""
-        return Path() if self.options.target.startswith("physionet:") else item.path.parent
+        """Returns the folder for a recording's corrections. They are never kept in the cache."""
+        return Path() if is_cached(self.options.target) else item.path.parent
 
 
 class Export:
