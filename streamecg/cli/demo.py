@@ -3,44 +3,54 @@
 import os
 import threading
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import click
 
 from streamecg.cli import options, run
+from streamecg.core.errors import SettingsError
 
 # Settings that the bundled record is shown with, beyond those of a live run.
 _DEMO_DEFAULTS = {"denoise": "on", "es_taper": "on"}
+# The same for each lesson. Each leaves out what would hide the method that it shows.
+_LESSON_DEFAULTS = {
+    "canceller": {"reference": "REF", "denoise": "off", "spectrum": "none"},
+    "spectra": {"spectrum": "es,bessel,wvd", "denoise": "off"},
+}
 
 
 @click.command("demo")
 @click.option("--file", metavar="FILE", help="Play this recording instead, with no added noise.")
+@click.option(
+    "--lesson", type=click.Choice(list(_LESSON_DEFAULTS)),
+    help="Show the adaptive canceller on a noisy ECG, or the spectra of two chirps that cross.",
+)  # fmt: skip
 @options.reading
 @options.monitoring
 @options.local
 @options.pipeline
-def command(file: str | None, **given: Any) -> None:
+def command(file: str | None, lesson: str | None, **given: Any) -> None:
     """Replay a bundled record with added noise into the window, on this machine only."""
-    defaults = run.LIVE_DEFAULTS | ({} if file else _DEMO_DEFAULTS)
-    settings = options.config_from(given, **defaults).settings
+    if file and lesson:
+        raise SettingsError("A lesson plays its own signal; give --lesson or --file, but not both.")
+    defaults = _LESSON_DEFAULTS[lesson] if lesson else {} if file else _DEMO_DEFAULTS
+    settings = options.config_from(given, **(run.LIVE_DEFAULTS | defaults)).settings
     with suppress(KeyboardInterrupt):
         from streamecg.io.files.reading import open_for_processing
         from streamecg.io.lsl.library import stay_local
-        from streamecg.simulation.replay.demo import demo_source
+        from streamecg.simulation.replay.demo import demo_source, lesson_source
         from streamecg.simulation.replay.player import Playback, Player
 
         stay_local()
         reading = options.reading_from(given)
         if file:
             recording = open_for_processing(file, reading)
-            noises = ()
+            playback = Playback(recording.info.name)
         else:
-            recording, noises = demo_source(settings.preset)  # type: ignore[assignment]
-        name = recording.info.name if file or recording.format == "synthetic" else "demo"
+            recording, playback = lesson_source(lesson) if lesson else demo_source(settings.preset)
         own_id = f"demo:{os.getpid()}"  # another demo may be running under the same name
-        player = Player(
-            recording, Playback(name, loop=True, wait=True, noises=noises, source_id=own_id)
-        )
+        player = Player(recording, replace(playback, loop=True, wait=True, source_id=own_id))
         thread = threading.Thread(target=player.play, name="player", daemon=True)
         thread.start()
         try:

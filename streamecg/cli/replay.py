@@ -58,7 +58,12 @@ def _every_for(context: click.Context, option: click.Parameter, text: str | None
 @click.option(
     "--snr", type=float, metavar="DB", help="Signal-to-noise ratio of the other noises together."
 )
-@click.option("--seed", type=click.IntRange(0), default=0, help="For noise and jitter.")
+@click.option(
+    "--reference", is_flag=True,
+    help="Add a last channel REF, from which the noise comes through a short filter.",
+)  # fmt: skip
+@click.option("--truth", is_flag=True, help="Send the signal without the noise on NAME-truth.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="For noise, filters and jitter.")
 @click.option(
     "--burst",
     type=click.IntRange(1, 1 << 16),
@@ -90,6 +95,7 @@ def _every_for(context: click.Context, option: click.Parameter, text: str | None
 def command(file: str, start: float, **given: Any) -> None:
     """Play a recording as a device would. FILE may be physionet:mitdb/100.
 
+    The built-in signals are test:chirp, test:chirps, test:tones, test:impulses and test:ecg.
     With --stream all, every stream of an XDF file is played, under its own name.
     """
     with suppress(KeyboardInterrupt), ExitStack() as stack:
@@ -121,7 +127,8 @@ def _of_signal(file: str, start: float, given: dict[str, Any]) -> tuple[Any, str
     recording = open_for_processing(file, options.reading_from(given))
     recording, info = starting_at(recording, start) if start else recording, recording.info
     name = plain_text(given.pop("name") or info.name) or "replay"
-    what = f"{name}: {info.channels} ch, {info.fs:g} Hz, {recording.duration:.0f} s"
+    channels = f"{info.channels} ch and REF" if given["reference"] else f"{info.channels} ch"
+    what = f"{name}: {channels}, {info.fs:g} Hz, {recording.duration:.0f} s"
     return Player(recording, Playback(name, noises=noises, **given)), what, recording.notes
 
 

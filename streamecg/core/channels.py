@@ -17,6 +17,11 @@ class ChannelKind(Enum):
     EOG = "EOG"
     UNKNOWN = "signal"
     AUXILIARY = "not ECG or EEG"
+    NOISE = "noise reference"
+
+
+# The channel type of a reference that holds noise alone.
+NOISE_REFERENCE = "NoiseReference"
 
 
 def _words(*patterns: str) -> re.Pattern[str]:
@@ -57,8 +62,13 @@ def normalised(label: str) -> str:
 
 
 def kind_of(label: str, kind: str = "", unit: str = "") -> ChannelKind:
-    """The kind of one channel, from its label, or else from its type."""
+    """The kind of one channel, from its label, or else from its type.
+
+    A noise reference is known by its type alone, as ``REF`` is also a usual label of an electrode.
+    """
     label, kind = normalised(label), normalised(kind)
+    if kind.replace(" ", "") == NOISE_REFERENCE.lower():
+        return ChannelKind.NOISE
     if _BOOKKEEPING.search(label) or unit.lower() in _OTHER_UNITS:
         return ChannelKind.AUXILIARY
     for text in (label, kind):

@@ -11,6 +11,11 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo, is_supported_rate, plain_text
 
 OWN_PREFIX = "streamecg:"
+# The id of a truth outlet is its source's id after this. A search sees ids, but no facts.
+TRUTH_PREFIX = "truth:"
+# A truth outlet's fact with its source's id. Two replays may have the same id, so a source and its
+# truth also share a fact with a random key.
+TRUTH_OF, TRUTH_KEY = "truth_of", "truth_key"
 # The facts of a recorded stream that the user took in as markers.
 MARKER_FACTS = {"role": "markers"}
 # The facts of a stream whose stamps are even, so that each longer step between them is a loss.
@@ -63,6 +68,21 @@ class StreamHeader:
     def is_ours(self) -> bool:
         """Whether it is the output of a pipeline."""
         return self.source_id.startswith(OWN_PREFIX)
+
+    @property
+    def is_truth(self) -> bool:
+        """Whether it is a replay's signal before noise was added."""
+        return self.source_id.startswith(TRUTH_PREFIX)
+
+    @property
+    def truth_key(self) -> str:
+        """What a source has in common with its truth outlet alone. It is empty if there is none."""
+        return self.facts.get(TRUTH_KEY, "")
+
+    def is_truth_of(self, source: "StreamHeader") -> bool:
+        """Whether it is this source's own truth. Both headers must be full ones."""
+        is_tied = self.facts.get(TRUTH_OF) == source.source_id
+        return self.is_truth and is_tied and self.truth_key == source.truth_key != ""
 
     @property
     def holds_markers(self) -> bool:
@@ -180,6 +200,7 @@ def is_plausible(header: StreamHeader) -> bool:
     return (
         header.is_signal
         and not header.is_ours
+        and not header.is_truth
         and is_supported_rate(header.info.fs)
         and kind_of(header.info.kind) is not ChannelKind.AUXILIARY
         and not _NOT_BIOPOTENTIAL.search(header.info.kind.lower())

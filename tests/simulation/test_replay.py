@@ -1,3 +1,4 @@
+import json
 import threading
 
 import numpy as np
@@ -5,10 +6,12 @@ import pylsl
 import pytest
 
 from file_makers import write_wfdb
-from helpers import decibels, until
-from lsl_helpers import Receiver, unique
-from streamecg import SettingsError, SignalInfo, synthetic_ecg
+from helpers import decibels, run, until
+from lsl_helpers import Receiver, recorded, started, unique
+from streamecg import SettingsError, SignalInfo, read, synthetic_ecg
+from streamecg.core.channels import ChannelKind, kinds_of
 from streamecg.io.files.recording import Marker, Recording
+from streamecg.io.lsl.discovery import Resolver, matching
 from streamecg.simulation.replay.noise_mixer import NoiseMixer, parse_noises
 from streamecg.simulation.replay.player import Playback, Player
 from streamecg.simulation.synthetic.noise import MODELS
@@ -110,3 +113,69 @@ def test_a_disconnect_closes_the_outlet_and_opens_another():
     finally:
         player.stopping.set()
         thread.join()
+
+
+@pytest.mark.parametrize(
+    "faults", [{"dropout": (2, 0.5), "drift": 1000}, {"burst": 73, "jitter": 0.01}]
+)
+def test_the_truth_has_the_signal_before_the_noise_and_the_same_stamps(faults):
+    name, noises = unique(), tuple(parse_noises(["white:0"], None))
+    options = {"replay_speed": 10, "loop": True, "reference": True, "truth": True}
+    player = Player(recording(1000), Playback(name, wait=True, noises=noises, **options, **faults))
+    thread = threading.Thread(target=player.play)
+    thread.start()
+    try:
+        truth, source = Receiver(f"{name}-truth"), Receiver(name)
+        clean, noisy = truth.wait_for(2200)[:2200], source.wait_for(2200)[:2200]
+    finally:
+        player.stopping.set()
+        thread.join()
+    assert np.array_equal(truth.stamps[:2200], source.stamps[:2200])
+    assert truth.info.get_channel_labels() == ["II"]
+    assert source.info.get_channel_labels() == ["II", "REF"]
+    sent = np.arange(2200)
+    if "dropout" in faults:
+        sent = np.round((truth.stamps[:2200] - truth.stamps[0]) * 2500 * 1.001).astype(int)
+        assert sent[-1] > 2600
+    assert np.array_equal(clean, ECG.signal[sent % 1000])
+    assert decibels(clean - clean.mean(), noisy[:, :1] - clean) == pytest.approx(0, abs=1.5)
+
+
+def test_a_truth_outlet_is_tied_to_its_source_and_is_no_candidate_itself():
+    name = unique() + "-truth"  # such a name alone makes no truth outlet
+    with started("replay", "test:ecg", "--name", name, "--truth", "--wait"):
+        resolver = Resolver()
+
+        def both():
+            streams = [s for s in resolver.streams() if s.name.startswith(name)]
+            return streams if len(streams) == 2 else None
+
+        source, truth = until(both, 60)
+        assert matching([source, truth], None) == [source]
+        assert matching([source, truth], f"{name}-truth") == [truth]
+        assert truth.full_header().facts["truth_of"] == source.source_id
+        assert truth.full_header().is_truth_of(source.full_header())
+
+
+def lesson(folder, name, *options):
+    """Records a short lesson. Returns the file, and the facts of its cleaned stream."""
+    path = folder / "lesson.xdf"
+    result = run("demo", "--headless", "--duration", 1, "--record", path, "--lesson", *options)
+    assert result.returncode == 0, result.stderr
+    return path, recorded(path, f"{name}-clean")[0]["info"]["desc"][0]["streamecg"][0]
+
+
+def test_the_canceller_lesson_uses_the_reference_which_keeps_its_kind_in_a_recording(tmp_path):
+    path, facts = lesson(tmp_path, "demo", "canceller", "--taps", 6)
+    settings = json.loads(facts["settings"][0])
+    assert (settings["denoise"], settings["taps"]) == ("off", 6)
+    row = json.loads(facts["channel_table"][0])[1]
+    assert (row["label"], row["kind"], row["roles"]) == ("REF", "noise", ["reference"])
+    assert kinds_of(read(path)[1]) == [ChannelKind.ECG, ChannelKind.NOISE]
+
+
+def test_the_spectra_lesson_plays_the_chirps_and_gives_way_to_options(tmp_path):
+    path, facts = lesson(tmp_path, "chirps", "spectra", "--spectrum", "wvd")
+    assert json.loads(facts["settings"][0])["spectrum"] == ["wvd"]
+    assert np.array_equal(read(path)[0][:100], read("test:chirps")[0][:100])
+    assert "not both" in run("demo", "--lesson", "spectra", "--file", "test:ecg").stderr

@@ -78,7 +78,8 @@ class _SourceList(QtWidgets.QListWidget):
             self._uids = [stream.uid for stream in streams]
             self._runs = self._executor.submit(runs_by_source, streams)
         runs = self._runs.result() if self._runs and self._runs.done() else {}
-        signals, entries = [s for s in streams if s.header.is_signal and not s.header.is_ours], {}
+        sources = [s for s in streams if not (s.header.is_ours or s.header.is_truth)]
+        signals, entries = [s for s in sources if s.header.is_signal], {}
         for stream in signals:
             shares_name = sum(other.name == stream.name for other in signals) > 1
             text = stream.describe() + (

@@ -9,9 +9,10 @@ import numpy as np
 
 from streamecg.core.channels import ChannelKind, kinds_of
 from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
-from streamecg.io.files.reading import locate, read
+from streamecg.io.files.reading import is_cached, locate, read
 from streamecg.io.files.recording import Recording
 from streamecg.simulation.synthetic.noise import MODELS, SEGMENT_SECONDS, segments
 
@@ -60,7 +61,7 @@ def _recorded(name: str, fs: float, channels: int) -> Iterator[Array]:
     try:
         path = locate(name)
     except StreamEcgError as error:
-        if name.startswith("physionet:"):
+        if is_cached(name):
             raise
         raise SettingsError(
             f"--noise takes a recording or one of {', '.join(MODELS)}. {error}"
@@ -86,45 +87,74 @@ def _first_minute(blocks: Iterator[Array], fs: float) -> Array:
     return np.concatenate(parts)
 
 
+def noisy_columns(info: SignalInfo) -> list[int]:
+    """Returns the channels that get noise: all but other sensors and noise references."""
+    spared = ChannelKind.AUXILIARY, ChannelKind.NOISE
+    return [c for c, kind in enumerate(kinds_of(info)) if kind not in spared]
+
+
+class NoiseSource:
+    """One endless noise, and the ``gains`` that give it the right size in each noisy channel.
+
+    ``measured`` is the stretch that the gains go by, and ``has_ratio`` says that they give a stated
+    signal-to-noise ratio.
+    """
+
+    def __init__(
+        self, blocks: Iterator[Array], measured: Array, gains: Array, *, has_ratio: bool
+    ) -> None:
+        self._blocks, self._ready = blocks, RingBuffer(measured.shape[1])
+        self.measured, self.gains, self.has_ratio = measured, gains, has_ratio
+
+    def take(self, count: int) -> Array:
+        """Returns the next samples, without the gains."""
+        while len(self._ready.rows) < count:
+            self._ready.append(next(self._blocks))
+        return self._ready.take(count)
+
+
+def noise_sources(
+    recording: Recording, noises: Sequence[Noise], seed: int, *, width: int
+) -> list[NoiseSource]:
+    """Makes each noise with ``width`` columns, and sizes it against the recording's first minute."""
+    if not noises:
+        return []
+    fs, columns = recording.info.fs, noisy_columns(recording.info)
+    signal = _first_minute(recording.blocks(), fs)[: round(_MEASURED_SECONDS * fs), columns]
+    spans = np.ma.masked_invalid(signal)
+    pieces = np.array_split(spans, max(round(len(signal) / (_SPAN_SECONDS * fs)), 1))
+    power = np.ma.stack([piece.var(axis=0) for piece in pieces]).mean(axis=0).filled(0)
+    ranges = np.ma.stack([np.ma.ptp(piece, axis=0) for piece in pieces])
+    size = np.ma.median(ranges, axis=0).filled(0)
+    sources = []
+    for index, (name, snr) in enumerate(noises):
+        if name in MODELS:
+            blocks = segments(name, fs, width, (seed, index))
+        else:
+            blocks, snr = _recorded(name, fs, width), snr or 0.0
+        start = _first_minute(blocks, fs)
+        measured = start if name in MODELS else start[: len(signal)]
+        own = np.mean(measured**2, axis=0)
+        gains = size if snr is None else np.sqrt(power / (own + 1e-300) / 10 ** (snr / 10))
+        sources.append(
+            NoiseSource(chain([start], blocks), measured, gains, has_ratio=snr is not None)
+        )
+    return sources
+
+
 class NoiseMixer:
-    """Adds noises to the ECG and EEG channels of a recording, block by block."""
+    """Adds noises to the ECG and EEG channels of a recording, block by block.
+
+    ``info`` describes the output.
+    """
 
     def __init__(self, recording: Recording, noises: Sequence[Noise], seed: int) -> None:
-        fs = recording.info.fs
-        self._columns = [
-            c
-            for c, role in enumerate(kinds_of(recording.info))
-            if role is not ChannelKind.AUXILIARY
-        ]
-        self._sources: list[tuple[Iterator[Array], Array]] = []
-        self._parts = [RingBuffer(len(self._columns)) for _ in noises]
-        if not noises:
-            return
-        signal = _first_minute(recording.blocks(), fs)[
-            : round(_MEASURED_SECONDS * fs), self._columns
-        ]
-        spans = np.ma.masked_invalid(signal)
-        pieces = np.array_split(spans, max(round(len(signal) / (_SPAN_SECONDS * fs)), 1))
-        power = np.ma.stack([piece.var(axis=0) for piece in pieces]).mean(axis=0).filled(0)
-        size = np.ma.median(
-            np.ma.stack([np.ma.ptp(piece, axis=0) for piece in pieces]), axis=0
-        ).filled(0)
-        for index, (source, snr) in enumerate(noises):
-            if source in MODELS:
-                blocks = segments(source, fs, len(self._columns), (seed, index))
-            else:
-                blocks = _recorded(source, fs, len(self._columns))
-                snr = snr or 0.0
-            start = _first_minute(blocks, fs)
-            own = np.mean(start[: len(signal)] ** 2 if source not in MODELS else start**2, axis=0)
-            gain = size if snr is None else np.sqrt(power / (own + 1e-300) / 10 ** (snr / 10))
-            self._sources.append((chain([start], blocks), gain))
+        self.info, self._columns = recording.info, noisy_columns(recording.info)
+        self._sources = noise_sources(recording, noises, seed, width=len(self._columns))
 
     def add(self, block: Array) -> Array:
         """The next block of the recording, with the noises added."""
         noisy = block.copy()
-        for (blocks, gain), ready in zip(self._sources, self._parts):
-            while len(ready.rows) < len(block):
-                ready.append(gain * next(blocks))
-            noisy[:, self._columns] += ready.take(len(block))
+        for source in self._sources:
+            noisy[:, self._columns] += source.gains * source.take(len(block))
         return noisy

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import uuid
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -15,9 +16,10 @@ from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.io.files.recording import Marker, Recording
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.outlet import LINGER_SECONDS, SAMPLE_OVERHEAD, Outlet
-from streamecg.io.stream_header import StreamHeader
+from streamecg.io.stream_header import TRUTH_KEY, TRUTH_OF, TRUTH_PREFIX, StreamHeader
 from streamecg.pipeline.plan import choose_preset
 from streamecg.simulation.replay.noise_mixer import Noise, NoiseMixer
+from streamecg.simulation.replay.reference_mixer import ReferenceMixer
 
 # About what an amplifier sends at once.
 _CHUNK_SECONDS = 0.01
@@ -62,7 +64,9 @@ class Playback:
     """How a recording is played, and with which faults.
 
     ``dropout`` and ``disconnect`` are (every, for) in seconds of signal; ``drift`` is in parts per
-    million. With ``burst``, chunks have that size and are stamped as they are sent.
+    million. With ``burst``, chunks have that size and are stamped as they are sent. With
+    ``reference``, the noises come from a further channel. With ``truth``, the signal also goes out
+    without them.
     """
 
     name: str
@@ -79,6 +83,8 @@ class Playback:
     dropout: tuple[float, float] | None = None
     disconnect: tuple[float, float] | None = None
     source_id: str = ""
+    reference: bool = False
+    truth: bool = False
 
 
 def _during(fault: tuple[float, float] | None, seconds: float) -> bool:
@@ -91,30 +97,39 @@ class Player:
 
     def __init__(self, recording: Recording, playback: Playback) -> None:
         self._recording, self._playback = recording, playback
-        self._mixer = NoiseMixer(recording, playback.noises, playback.seed)
+        mixer = ReferenceMixer if playback.reference else NoiseMixer
+        self._mixer = mixer(recording, playback.noises, playback.seed)
         self._annotations = sorted((m.time, m.text) for m in recording.annotations())
         info, name = recording.info, playback.name
         kind = info.kind or ("EEG" if choose_preset(info) == "eeg" else "ECG")
         facts = {"speed": repr(playback.replay_speed), "recording": info.name}
-        facts["noise"] = ",".join(noise.source for noise in playback.noises)
         source_id = playback.source_id or f"replay:{name}"
+        self._truth: Outlet | None = None
+        if playback.truth:
+            facts[TRUTH_KEY] = uuid.uuid4().hex
+            truth = replace(info, name=f"{name}-truth", kind=kind)
+            self._truth = self._open(
+                StreamHeader(
+                    truth, "double64", TRUTH_PREFIX + source_id, facts | {TRUTH_OF: source_id}
+                )
+            )
+        facts["noise"] = ",".join(noise.source for noise in playback.noises)
         self._header = StreamHeader(
-            replace(info, name=name, kind=kind), "double64", source_id, facts
+            replace(self._mixer.info, name=name, kind=kind), "double64", source_id, facts
         )
-        self._outlet: Outlet | None = self._open()
+        self._outlet: Outlet | None = self._open(self._header)
         self._markers = None
         if self._annotations:
             markers = SignalInfo(0, ("annotation",), name=f"{name}-annotations", kind="Markers")
             self._markers = Outlet(StreamHeader(markers, "string", f"{source_id}-annotations"))
         self.stopping = threading.Event()
 
-    def _open(self) -> Outlet:
+    def _open(self, header: StreamHeader) -> Outlet:
         """A new outlet, with room for a fast replay to get far ahead of the network."""
         most = min(
-            self._recording.length,
-            _BUFFERED_VALUES // (self._header.info.channels + SAMPLE_OVERHEAD),
+            self._recording.length, _BUFFERED_VALUES // (header.info.channels + SAMPLE_OVERHEAD)
         )
-        return Outlet(self._header, buffered=most if self._playback.replay_speed > 1 else 0)
+        return Outlet(header, buffered=most if self._playback.replay_speed > 1 else 0)
 
     def play(self) -> None:
         """Sends the recording at its pace, until it ends or ``stopping`` is set."""
@@ -126,7 +141,7 @@ class Player:
         size = playback.burst or playback.chunk or max(round(_CHUNK_SECONDS * rate), 1)
         rng = np.random.default_rng(playback.seed)
         start, sent = math.nan, 0
-        for chunk in self._chunks(size):
+        for chunk, truth in self._chunks(size):
             start = start if sent else clock()
             stamps = start + np.arange(sent, sent + len(chunk)) / rate
             late = rng.uniform(0, playback.jitter)
@@ -138,19 +153,24 @@ class Player:
             if _during(playback.disconnect, sent / fs):
                 self._outlet = None
             elif not _during(playback.dropout, sent / fs):
-                self._outlet = self._outlet or self._open()
-                self._outlet.push(chunk, (stamps + late).tolist())
+                self._outlet = self._outlet or self._open(self._header)
+                sent_stamps = (stamps + late).tolist()
+                self._outlet.push(chunk, sent_stamps)
+                if self._truth:
+                    self._truth.push(truth, sent_stamps)
             self._mark(sent, len(chunk), start, rate)
             sent += len(chunk)
         # liblsl does not say what is still unsent, and drops it when the outlet closes.
-        values = sent * (self._header.info.channels + SAMPLE_OVERHEAD)
+        outlets = 2 if self._truth else 1
+        values = outlets * sent * (self._header.info.channels + SAMPLE_OVERHEAD)
         unsent = min(values - (clock() - start) * _SLOWEST_TRANSFER, _BUFFERED_VALUES)
         self.stopping.wait(2 * LINGER_SECONDS + (unsent / _SLOWEST_TRANSFER if unsent > 0 else 0))
-        self._outlet = self._markers = None
+        self._outlet = self._markers = self._truth = None
 
-    def _chunks(self, size: int) -> Iterator[Array]:
-        """The noisy recording in chunks of ``size``, looped and cut to the duration."""
-        waiting = RingBuffer(self._recording.info.channels)
+    def _chunks(self, size: int) -> Iterator[tuple[Array, Array]]:
+        """The recording with and without noise, in chunks of ``size``, looped and cut to the duration."""
+        waiting = RingBuffer(self._header.info.channels)
+        truth = RingBuffer(self._recording.info.channels)
         duration = self._playback.duration
         end = (
             math.inf
@@ -159,15 +179,17 @@ class Player:
         )
         while waiting.end < end:
             for block in self._recording.blocks():
-                waiting.append(self._mixer.add(block[: int(min(len(block), end - waiting.end))]))
+                part = block[: int(min(len(block), end - waiting.end))]
+                waiting.append(self._mixer.add(part))
+                truth.append(part)
                 while len(waiting.rows) >= size:
-                    yield waiting.take(size)
+                    yield waiting.take(size), truth.take(size)
                 if waiting.end >= end:
                     break
             if not self._playback.loop:
                 break
         if len(waiting.rows):
-            yield waiting.rows
+            yield waiting.rows, truth.rows
 
     def _mark(self, first: int, count: int, start: float, rate: float) -> None:
         """Sends the annotations of the ``count`` samples from ``first``."""

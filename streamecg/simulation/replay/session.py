@@ -2,6 +2,7 @@
 
 import math
 import threading
+import uuid
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from streamecg.io.files.xdf.chunks import VALUE_TYPES
 from streamecg.io.files.xdf.streams import XdfStreams
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.outlet import LINGER_SECONDS, Outlet
+from streamecg.io.stream_header import TRUTH_KEY, TRUTH_OF, TRUTH_PREFIX
 from streamecg.simulation.replay.player import Playback, refuse_late_start
 from streamecg.timing.stamps import without_wild
 
@@ -84,6 +86,7 @@ class SessionPlayer:
         # A lap lasts for one more sample than lies between its first and its last.
         period = 1 / max(streams.headers[number].info.fs for number in spans)
         self.seconds = max(last for _, last in spans.values()) - self._first + period
+        self._key_suffix = uuid.uuid4().hex[:8]
         self.outlets = {number: self._open(number) for number in spans}
         self.stopping = threading.Event()
 
@@ -132,10 +135,21 @@ class SessionPlayer:
         return None if math.isnan(first) else (float(first), float(last))
 
     def _open(self, number: int) -> Outlet:
+        """Opens a stream's outlet. A truth stays tied to its source, and to this playing of it."""
+        headers = self._streams.headers
+        header, source_id = headers[number], self._id_of(number)
+        facts = {**header.facts, "speed": repr(header.replay_speed * self._playback.replay_speed)}
+        if header.truth_key:
+            facts[TRUTH_KEY] += self._key_suffix
+        if header.is_truth:
+            source = next((n for n in headers if header.is_truth_of(headers[n])), number)
+            facts[TRUTH_OF] = self._id_of(source)
+            source_id = TRUTH_PREFIX + facts[TRUTH_OF]
+        return Outlet(replace(header, source_id=source_id, facts=facts))
+
+    def _id_of(self, number: int) -> str:
         header = self._streams.headers[number]
-        speed = repr(header.replay_speed * self._playback.replay_speed)
-        source_id = f"replay:{header.source_id or header.info.name}#{number}"
-        return Outlet(replace(header, source_id=source_id, facts={**header.facts, "speed": speed}))
+        return f"replay:{header.source_id or header.info.name}#{number}"
 
     @staticmethod
     def _push(outlet: Outlet, rows: Array, stamps: Array) -> None:
