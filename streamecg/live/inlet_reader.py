@@ -11,6 +11,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.io.lsl.inlet import Inlet
 from streamecg.io.lsl.library import pylsl
 from streamecg.timing.repeats import RawChunk, Repeat, RepeatFilter
@@ -108,9 +109,14 @@ class InletReader:
 
     It pulls as soon as they come, however far behind processing is, because liblsl withholds what
     it still has when the source closes. ``arrived`` is when the last came.
+
+    With ``keeps_stamps``, ``own_stamps`` is a queue of the stamps that the source gave to the samples
+    of each chunk. Whoever takes a chunk takes as many from it.
     """
 
-    def __init__(self, inlet: Inlet) -> None:
+    def __init__(self, inlet: Inlet, *, keeps_stamps: bool = False) -> None:
+        self.own_stamps = RingBuffer() if keeps_stamps else None
+        self._offset = 0.0
         self.inlet, self._now = inlet, pylsl().local_clock
         self.timeline = Timeline(inlet.rate, is_even=inlet.header.has_even_stamps)
         self.true_rate = TrueRate(inlet.header.info, inlet.header.replay_speed, self.timeline)
@@ -155,6 +161,8 @@ class InletReader:
         """Takes the blocks that were stamped with that state. ``stamps`` are the source's own."""
         offset, *_, last_even = steady.item()
         self._note_arrival(arrival)
+        if self.own_stamps:
+            self.own_stamps.append(stamps)
         self._repeats.note_steady(samples, stamps := stamps + offset)
         self.timeline.note_steady(stamps, last_even, arrival)
 
@@ -172,6 +180,7 @@ class InletReader:
         if offset is None:
             sleep(timeout)
             return None
+        self._offset = offset
         enough = 1 if self.timeline.is_young else self.inlet.block_size
         samples, stamps, time = self._backlog.pop(enough)
         return self._place(
@@ -180,7 +189,12 @@ class InletReader:
 
     def release(self) -> list[Chunk | Repeat]:
         """The samples that were held until later ones would explain their stamps."""
-        return [*self._place(self._repeats.release(), self.arrived), *self.timeline.release()]
+        parts = [*self._place(self._repeats.release(), self.arrived), *self.timeline.release()]
+        if self.own_stamps:  # the timeline may have dropped the last sample
+            count = sum(len(part.stamps) for part in parts if isinstance(part, Chunk))
+            kept, self.own_stamps = self.own_stamps.take(count), RingBuffer()
+            self.own_stamps.append(kept)
+        return parts
 
     def close(self) -> None:
         self.inlet.close()
@@ -219,5 +233,7 @@ class InletReader:
                 self.timeline.take_back(part.passed)
                 placed.append(part)
             else:
+                if self.own_stamps:
+                    self.own_stamps.append(part.stamps - self._offset)
                 placed += self.timeline.feed(*part, arrival)
         return placed

@@ -130,6 +130,17 @@ class Samples(NamedTuple):
     interval_spectrum: IntervalSpectrum | None = None
 
 
+class Truth(NamedTuple):
+    """The drawn channels as they were before a replay added noise; NaN for one that the truth lacks.
+
+    ``start`` is the index of the first sample, on the same axis as ``Samples.raw_start``. The
+    message may come before or after the ``Samples`` of the same indices.
+    """
+
+    start: int
+    samples: Array
+
+
 class Mark(NamedTuple):
     """A moment to point out on the traces: or a stretch, if it has a ``duration``."""
 
@@ -144,4 +155,4 @@ class Notice(NamedTuple):
     is_error: bool = False
 
 
-Message = Layout | Status | Samples | Mark | Notice
+Message = Layout | Status | Samples | Truth | Mark | Notice

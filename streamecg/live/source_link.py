@@ -17,6 +17,7 @@ from streamecg.live.reporter import Reporter
 from streamecg.live.source import SourceSearch
 from streamecg.live.stream_runner import RunnerState, StreamRunner
 from streamecg.live.streams import Origin
+from streamecg.live.truth import TruthReceiver
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.scheduler import SEARCH_SECONDS
 from streamecg.pipeline.tracks import CLEAN
@@ -50,6 +51,7 @@ class SourceLink:
         self._status = reporter.status
         self._now = pylsl().local_clock
         self._losses = Losses(reporter)
+        self._truth = TruthReceiver(reporter)
         self.reader: InletReader | None = None
         self._last_id: tuple[str, str] | None = None
         self._warned: set[str] = set()
@@ -67,7 +69,8 @@ class SourceLink:
             return False
         if self.reader:
             self._disconnect(Connection.RESTARTED)
-        is_first, reader = self._last_id is None, InletReader(inlet)
+        is_first = self._last_id is None
+        reader = InletReader(inlet, keeps_stamps=self._truth.follow(inlet.header))
         if fs := self._true_rates.get(inlet.header.info.fs):
             reader.true_rate.expect(fs)
         try:
@@ -114,6 +117,8 @@ class SourceLink:
             reader.timeline.refit()
             self._manager.follow_rate()
             (self._manager.runner or runner).catch_up()
+            if reader.own_stamps:
+                self._send_truth()
             is_level = reader.unprocessed <= _MOST_DEFERRED * reader.inlet.rate
             if runner.state is RunnerState.CATCHING_UP and is_level:
                 runner.run_all()
@@ -154,6 +159,7 @@ class SourceLink:
                 self._end(self.reader, self.reader.unprocessed if waiting > 0 else 0)
             self._manager.close()
         finally:
+            self._truth.stop()
             if self.reader:
                 self.reader.close()
 
@@ -216,7 +222,15 @@ class SourceLink:
         self._note_chunk(reader, Chunk(pushed.raw, pushed.stamps, 0))
         return len(pushed.stamps)
 
+    def _send_truth(self) -> None:
+        if runner := self._manager.runner:
+            self._truth.send(runner.pipeline.plan.table.drawn, runner.pipeline.info.fs)
+
     def _note_chunk(self, reader: InletReader, chunk: Chunk) -> None:
+        """Does what is left to do with a chunk that the runner has just taken."""
+        if reader.own_stamps and (runner := self._manager.runner):
+            stamps = reader.own_stamps.take(len(chunk.stamps))
+            self._truth.place(runner.view_index - len(stamps), stamps, runner.pipeline.info.fs)
         if self._publisher.queues:
             self._publisher.push(SOURCE, chunk.samples, chunk.stamps.tolist())
         self._losses.note_chunk(chunk, reader.timeline.rate, reader.true_rate.fs)

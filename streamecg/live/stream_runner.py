@@ -93,6 +93,11 @@ class StreamRunner:
         return self._log.count / self._fs
 
     @property
+    def view_index(self) -> int:
+        """The index that its next sample would have on the views' time axis."""
+        return self._start + self._log.count
+
+    @property
     def waiting(self) -> float:
         """Seconds of signal that wait for ``catch_up``; 0 while too few to be worth it."""
         if self.is_analysing:
@@ -207,7 +212,7 @@ class StreamRunner:
 
     @property
     def _view_end(self) -> float:
-        return (self._start + self._log.count) / self._fs
+        return self.view_index / self._fs
 
     def _start_with(self, pipeline: Pipeline) -> None:
         self.pipeline, self._scheduler, self._fs = pipeline, pipeline.scheduler, pipeline.info.fs
