@@ -10,7 +10,10 @@ from file_makers import xdf_bytes, xdf_stream
 from helpers import invoke
 from lsl_helpers import Receiver, started, unique
 from result_tables import saved
-from streamecg import SettingsError
+from streamecg import SettingsError, read
+from streamecg.io.files.xdf.streams import XdfStreams
+from streamecg.simulation.replay.player import Playback
+from streamecg.simulation.replay.session import SessionPlayer
 
 STAMPS = np.delete(500 + np.arange(1000) / 250, np.s_[400:500])
 
@@ -92,3 +95,26 @@ def test_what_cannot_apply_is_refused(tmp_path):
     for stream in ("all", name):
         with pytest.raises(SettingsError, match=r"lasts 4\.0 s"):
             invoke("replay", file, "--stream", stream, "--start", 9)
+
+
+def test_a_recorded_truth_stays_tied_to_its_source(tmp_path):
+    name, path = unique(), tmp_path / "a.xdf"
+    facts = "<streamecg><truth_key>k</truth_key>{}</streamecg>"
+    path.write_bytes(
+        xdf_bytes(
+            xdf_stream(1, STAMPS, STAMPS, name=name, source_id="a", desc=facts.format("")),
+            xdf_stream(
+                2, -STAMPS, STAMPS, name=f"{name}-truth", source_id="truth:a",
+                desc=facts.format("<truth_of>a</truth_of>"),
+            ),
+        )
+    )  # fmt: skip
+    (source, truth), (other_source, _) = (
+        [
+            outlet.header
+            for outlet in SessionPlayer(XdfStreams(path), Playback(""), 0).outlets.values()
+        ]
+        for _ in range(2)
+    )
+    assert truth.is_truth_of(source) and not truth.is_truth_of(other_source)
+    assert read(path)[1].name == name
