@@ -86,6 +86,55 @@ def test_hum_is_found_and_followed(fs, mains):
     assert decibels(hum[4 * fs :], (out - ecg)[4 * fs :]) > 30
 
 
+def humming(fs, mains, sizes, seed):
+    """An ECG from a random start, and drifting hum whose first harmonics have these sizes."""
+    rng = np.random.default_rng(seed)
+    ecg = synthetic_ecg(15, fs, seed=seed).signal[rng.integers(fs) :, 0][: 14 * fs]
+    time = np.arange(len(ecg)) / fs
+    phase = 2 * np.pi * mains * time + np.sin(0.3 * time)
+    hum = sum(0.3 * size * np.sin(h * phase + rng.uniform(0, 7)) for h, size in enumerate(sizes, 1))
+    return ecg + 0.005 * rng.standard_normal(len(ecg)), hum
+
+
+@pytest.mark.parametrize(
+    ("fs", "family", "sizes"),
+    [
+        (500, 50, (0, 1)), (250, 50, (0, 1)), (256, 60, (0, 1)), (500, 50, (0, 0, 1)),
+        (1000, 60, (0, 0, 1)), (250, 50, (0.1, 1)), (500, 60, (0.3, 1, 1)),
+    ],
+)  # fmt: skip
+def test_hum_with_little_or_no_fundamental_is_removed_from_any_start(fs, family, sizes):
+    for seed, mains in enumerate(family + np.linspace(-0.4, 0.4, 21)):
+        ecg, hum = humming(fs, mains, sizes, seed)
+        stage = HumCanceller(fs, 1, mains=family if seed % 2 else None)
+        left = stage.process(ecg + hum)[:, 0] - ecg
+        assert stage.frequency == pytest.approx(mains, abs=0.05)
+        assert decibels(hum[2 * fs :], left[2 * fs :]) > 30
+
+
+def test_a_harmonic_of_the_other_family_is_left_if_the_mains_is_named():
+    x = sum(humming(500, 50, (0, 1), 0))
+    assert np.array_equal(HumCanceller(500, 1, mains=60).process(x)[:, 0], x)
+
+
+def test_a_third_harmonic_that_aliases_to_the_second_does_not_mislead():
+    for seed, mains in enumerate((49.7, 49.85, 50.15, 50.3)):
+        ecg, hum = humming(250, mains, (0.5, 0, 1), seed)
+        stage = HumCanceller(250, 1)
+        left = stage.process(ecg + hum)[:, 0] - ecg
+        assert stage.frequency == pytest.approx(mains, abs=0.05)
+        assert decibels(hum[2000:], left[2000:]) > 30
+
+
+def test_a_harmonic_is_still_followed_when_the_fundamental_ends():
+    ecg, harmonic = humming(500, 50.2, (0, 0.5), 0)
+    fundamental = humming(500, 50.2, (1,), 0)[1] * np.interp(np.arange(7000), (1000, 1500), (1, 0))
+    stage = HumCanceller(500, 1)
+    left = stage.process(ecg + harmonic + fundamental)[:, 0] - ecg
+    assert stage.frequency == pytest.approx(50.2, abs=0.05)
+    assert decibels(harmonic[3000:], left[3000:]) > 30
+
+
 def test_a_signal_without_hum_is_left_exactly_alone():
     x = synthetic_ecg(60, 500, leads=12).signal + 0.02 * RNG.standard_normal((30000, 12))
     stage = HumCanceller(500, 12)

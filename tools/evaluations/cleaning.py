@@ -140,6 +140,8 @@ def hum():
     for title, case, mains in (
         ("50 Hz", "hum", 50),
         ("60 Hz", "hum", 60),
+        ("100 Hz alone", "second harmonic", 50),
+        ("120 Hz alone", "second harmonic", 60),
         ("none", "untouched", 60),
     ):
         own = scores(method, case, 360, mains)

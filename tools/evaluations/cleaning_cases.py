@@ -42,9 +42,11 @@ def noise(case, record, fs, mains=50):
     t = np.arange(len(clean)) / fs
     if case == "untouched":
         return np.zeros_like(clean)
-    if case == "hum":
+    if case in ("hum", "second harmonic"):
         phase = 2 * np.pi * np.cumsum(mains + 0.2 + 0.1 * np.sin(2 * np.pi * t / 30)) / fs
         wave = np.sin(phase) + 0.3 * np.sin(2 * phase + 1) + 0.2 * np.sin(3 * phase + 2)
+        if case == "second harmonic":
+            wave = np.sin(2 * phase + 1)
         return np.ptp(clean) / 4 * (1 + 0.2 * np.sin(2 * np.pi * t / 11)) * wave
     if case == "white":
         added = np.random.default_rng(record).standard_normal(len(t))

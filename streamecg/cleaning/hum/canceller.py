@@ -9,7 +9,15 @@ import numpy as np
 from streamecg.cleaning.chain import CompiledStage
 from streamecg.cleaning.hum.harmonics import learn, predict
 from streamecg.cleaning.hum.search import PROBE_FRAMES, find_mains
-from streamecg.cleaning.hum.state import CHANNEL, FRAME_SECONDS, HARMONICS, MAINS, SHARED, TRACK
+from streamecg.cleaning.hum.state import (
+    CHANNEL,
+    FRAME_SECONDS,
+    HARMONICS,
+    MAINS,
+    PILOTS,
+    SHARED,
+    TRACK,
+)
 from streamecg.core.errors import SettingsError
 from streamecg.core.stage import Array
 from streamecg.dsp import biquad
@@ -26,7 +34,7 @@ _VANISHED = 30.0
 class HumCanceller(CompiledStage):
     """Finds 50 or 60 Hz hum, unless ``mains`` names one, and subtracts it with its harmonics.
 
-    Until hum is found, samples pass unchanged.
+    The second or the third harmonic alone is enough. Until hum is found, samples pass unchanged.
     """
 
     def __init__(self, fs: float, channels: int, *, mains: float | None = None) -> None:
@@ -36,13 +44,16 @@ class HumCanceller(CompiledStage):
         self._frame = round(FRAME_SECONDS * fs)
         self._high_pass = biquad.butterworth(_LEARNING_CUTOFF, fs, high=True)
         self._allowed = np.array([mains in (None, family) for family in MAINS])
-        self._probes = np.exp(-2j * np.pi / fs * np.outer(MAINS, np.arange(self._frame + 1)))
+        tones = np.outer(np.arange(1, PILOTS + 1), MAINS).ravel()
+        angles = -2 * np.pi / fs * np.outer(tones, np.arange(self._frame + 1))
+        self._probes = np.stack((np.cos(angles), np.sin(angles)), axis=1)
         self.reset()
 
     def reset(self) -> None:
         self._shared = np.zeros(1, SHARED)
         self._shared["family"] = -1
         self._shared["probe_phase"] = 1
+        self._shared["visited"] = len(MAINS)
         self._channels = np.zeros(self.channels, CHANNEL)
         self._tracks = np.zeros((self.channels, HARMONICS), TRACK)
         self._waves = np.zeros((2, HARMONICS, self._frame))

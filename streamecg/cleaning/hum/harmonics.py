@@ -7,7 +7,14 @@ import cmath
 import math
 
 from streamecg.cleaning.hum.search import advance_probes, probe
-from streamecg.cleaning.hum.state import MAINS, MOST_DRIFT, NEAR_NYQUIST, RECENT_FRAMES, power_of
+from streamecg.cleaning.hum.state import (
+    MAINS,
+    MOST_DRIFT,
+    NEAR_NYQUIST,
+    RECENT_FRAMES,
+    SIGNIFICANT,
+    power_of,
+)
 from streamecg.core.stage import Array
 from streamecg.dsp import biquad
 from streamecg.dsp.jit import Record, inner_kernel
@@ -21,14 +28,13 @@ _MEASUREMENT_NOISE = 0.3
 _RESIDUAL_WEIGHT, _CHANGED, _REOPENING = 0.15, 0.6, 0.3
 # In shares of the noise: the least that is added to a variance, and the most for a weight with no slope.
 _LEAST_ADDED, _MOST_VARIANCE = 1e-6, 0.5
-# Process noise a second, as a share of the hum's power: of the fundamental's slope, and of a weight
+# Process noise a second, as a share of the hum's power: of the pilot's slope, and of a weight
 # that has no slope of its own.
 _SLOPE_NOISE, _WEIGHT_NOISE = 0.012, 0.008
 # What is left of the slope after a frame, and after one that could not be measured.
 _SLOPE_FADE, _UNMEASURED_FADE = 0.999, 0.9
-# The fundamental steers the frequency once its power is this many times its variance. Each frame
-# corrects this share of the error.
-_SIGNIFICANT, _STEERING = 12, 0.1
+# The pilot steers the frequency once it is significant. Each frame corrects this share of the error.
+_STEERING = 0.1
 # Half of a weight is subtracted when its power is this many times its variance.
 _HALF_TRUSTED = 6
 # A harmonic that would fold below this many Hz lands in the ECG's own band and is left alone.
@@ -121,6 +127,8 @@ def learn(
 ) -> None:
     """Moves the weights by what the last frame has ``left`` over, and the frequency by their turning."""
     seconds, turning, evidence = left.shape[1] / fs, 0.0, 0.0
+    pilot, per_order = shared.pilot, 1 / (shared.pilot + 1)
+    pilot_has_slope = abs((pilot + 1) * shared.frequency - fs / 2) > NEAR_NYQUIST
     for c in range(len(channels)):
         power = least_power = _noise_power(left[c], shared.frames, channels[c])
         if power:
@@ -128,9 +136,11 @@ def learn(
         for recent in channels[c].powers:
             least_power = min(least_power, recent)
         relative_slope = 0j
-        for h in range(shared.harmonics):
+        for turn in range(shared.harmonics):
+            # The pilot comes first, as the others take their slopes from it.
+            h = pilot if turn == 0 else 0 if turn == pilot else turn
             track, response = tracks[c, h], shared.response[h]
-            has_slope = h == 0 and abs(shared.frequency - fs / 2) > NEAR_NYQUIST
+            has_slope = h == pilot and pilot_has_slope
             if power and response != 0:
                 noise = _MEASUREMENT_NOISE * power * power_of(response)
                 _correct(
@@ -141,11 +151,12 @@ def learn(
                     has_slope,
                 )
             strength = power_of(track.weight)
-            if h == 0 and strength > _SIGNIFICANT * track.weight_variance:
+            if h == pilot and strength > SIGNIFICANT * track.weight_variance:
                 relative_slope = track.slope * track.weight.conjugate() * (1 / strength)
+                relative_slope = complex(relative_slope.real, relative_slope.imag * per_order)
                 turning += relative_slope.imag * strength / track.weight_variance
                 evidence += strength / track.weight_variance
-            if h:  # it swells and turns with the fundamental
+            if h != pilot:  # it swells and turns with the pilot
                 track.slope = track.weight * complex(
                     relative_slope.real, (h + 1) * relative_slope.imag
                 )
