@@ -171,7 +171,11 @@ class Settings:
     lead: Any = _option(
         (), _CHANNELS, "Where beats and spectra come from; of several, the best is used."
     )
-    reference: Any = _option((), _CHANNELS, "Noise references for the canceller, or none.")
+    reference: Any = _option(
+        (),
+        _CHANNELS,
+        "References for the canceller, or none. auto,ECG adds a channel to the usual ones.",
+    )
     mains: Any = _option("auto", _choice("auto", "50", "60", "off"), "Hum removal.")
     baseline: Any = _option(
         "auto",

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from streamecg.api.filters import Canceller
 from streamecg.core.signal import SignalInfo
 from streamecg.dsp.resample import decimate
 from streamecg.live.pipeline_build import live_units
@@ -39,7 +40,7 @@ _EXAMPLES: list[tuple[SignalInfo, dict[str, Any]]] = [
     (_WITH_SENSOR, {"reference": "REF"}),
     (_WITH_SENSOR, _PRECISE | {"reference": "REF"}),
     (_EEG, {"preset": "eeg", "denoise": "on"}),
-    (_EEG, _PRECISE | {"preset": "eeg", "reference": "Fp1,ECG"}),
+    (_EEG, _PRECISE | {"preset": "eeg", "reference": "auto,ECG"}),
     (_EEG.pick([0, 1]), {"preset": "eeg"}),
     (SignalInfo(_FS, ("Abdomen 1", "Abdomen 2")), {}),
     (SignalInfo(_FS, ("Abdomen 1", "Abdomen 2", "Chest")), {"keep": "mother"}),
@@ -84,9 +85,10 @@ def _run(pipeline: Pipeline) -> None:
 
 
 def _run_outside_pipelines() -> None:
-    """Calls the kernels that only reading a file, or a study's table, needs."""
+    """Calls the kernels that only reading a file, a study's table or the textbook canceller needs."""
     timeline.load_kernels()
     [*decimate([np.zeros((2000, 1))], 20_000, 1)]
+    Canceller(_FS, step=0.1).process(np.zeros(1), np.zeros(1))
     rr = 0.8 + 0.05 * np.sin(np.arange(600.0))
     measured = measure(Intervals(np.cumsum(rr), rr, rr > 0), Method())
     extended_measures(measured, TimeBase(1.0))

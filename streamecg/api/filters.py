@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from streamecg.cleaning import canceller
-from streamecg.cleaning.adaptive_filter import Rule, Tuning, frequency_response
+from streamecg.cleaning.adaptive_filter import Rule, Tuning
 from streamecg.cleaning.hum import canceller as hum
 from streamecg.core.errors import SettingsError, StreamEcgError, require_range
+from streamecg.core.results import FilterWeights
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array, as_block, as_columns
 
@@ -102,7 +103,7 @@ class Canceller:
         """
         require_range("points", points, 2, 1e7)
         freqs = np.linspace(0, self._fs / 2, int(points))
-        return freqs, frequency_response(self.weights, 1 / self._fs, freqs)
+        return freqs, FilterWeights([], [], self.weights, 1 / self._fs).response(freqs)
 
     def process(self, signal: ArrayLike, reference: ArrayLike) -> Array:
         """Cleans the next block.

@@ -25,6 +25,9 @@ _SOLVES_A_SECOND = 25
 _WHOLE, _LEARNT = 0, 1
 # After n samples, NLMS's step is this over n for each weight, but no more than the second in all.
 _FIRST_STEPS, _LARGEST_STEP = 3, 0.5
+# Such steps would let the weights follow a QRS complex. So with no fixed step, the weights that subtract
+# are the mean of the learnt ones over this many seconds.
+_AVERAGED_SECONDS = 0.4
 # RLS waits for this many samples for each weight.
 _SAMPLES_A_WEIGHT = 4
 # Plain LMS is stable while 2 μ times the taps' energy is under 2. From this mean value on, a fault is
@@ -114,11 +117,6 @@ class AdaptiveFilter:
             "--step, or --canceller nlms, which needs none"
         )
 
-    @property
-    def last_fault(self) -> tuple[int, int]:
-        """The samples at which the last fault of the references began and ended; -1 for none."""
-        return int(self.check["fault_start"][0]), int(self.check["fault_end"][0])
-
     def use(self, rule: Rule) -> None:
         """Goes on with another rule. The weights are kept if only the step changes."""
         if rule.method not in METHODS:
@@ -132,6 +130,8 @@ class AdaptiveFilter:
         before, self.rule = self.rule, rule
         if before._replace(step=rule.step) != rule or self.diverged_at:
             self.forget()
+        elif rule.method == "nlms":
+            self._moments[-self._channels :] = self._weights
         self._state["step"] = self._step
 
     def forget(self) -> None:
@@ -157,21 +157,16 @@ class AdaptiveFilter:
         sections = np.array([biquad.butterworth(edge, fs, high=high) for edge, high in edges])
         columns = self._channels + self._references
         self._weights = np.zeros((self._channels, size))
+        self._moments = np.zeros((size + self._channels, size))
         self.arguments: tuple[Any, ...] = (
             self._state, self.check, sections.reshape(-1, 5), np.full((2, columns), np.nan),
             np.zeros((columns, len(sections), 2)), np.zeros((self.spacing, 2, 2 * size)), self._weights,
-            np.zeros((size + self._channels, size)), np.zeros((2, self._channels)),
+            self._moments, np.zeros((2, self._channels)),
         )  # fmt: skip
 
     @property
     def _step(self) -> float:
         return self.rule.step or (_USUAL_LMS_STEP if self.rule.method == "lms" else 0.0)
-
-
-def frequency_response(weights: Array, spacing: float, freqs: Array) -> Array:
-    """The complex gain of filters whose taps, on the last axis, are ``spacing`` seconds apart."""
-    lags = spacing * np.arange(weights.shape[-1])
-    return weights @ np.exp(-2j * np.pi * np.outer(lags, freqs))
 
 
 @inline_kernel
@@ -235,6 +230,12 @@ def _normalised_gain(energy: float, size: int, state: Record) -> float:
 
 
 @inline_kernel
+def _is_averaged(state: Record) -> bool:
+    """Whether the weights are a mean. The learnt ones are then kept in the last rows of the moments."""
+    return state.method == _NLMS and state.step == 0
+
+
+@inline_kernel
 def _dot(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(np.uint64(len(a))):
@@ -287,13 +288,14 @@ def _subtract(
     ``targets`` is room for each primary and its error, in the band that the weights learn from.
     """
     (channels, size), state, check = weights.shape, states[0], checks[0]
+    learnt = moments[size:] if _is_averaged(state) else weights[:]
     for n in range(len(block)):
         _take_references(block, n, state, sections, levels, delays, lines)
         whole = lines[state.phase, _WHOLE, state.head : state.head + size]
         taps = lines[state.phase, _LEARNT, state.head : state.head + size]
         energy, signal_energy, error_energy = _dot(taps, taps), 0.0, 0.0
         for c in range(channels):
-            y, predicted = block[n, c], _dot(weights[c], taps)
+            y, predicted = block[n, c], _dot(learnt[c], taps)
             if usable(y):
                 wanted = _to_learn_from(y, state.rates[_LEARNT], sections, levels, delays, c)
                 out[n, c] = y if state.missing else y - _dot(weights[c], whole)
@@ -309,7 +311,11 @@ def _subtract(
         if state.method == _LMS and not state.diverged_at:
             is_risky = 2 * state.step * state.power > _RISKY_GAIN
             if not error_energy < LARGEST_VALUE**2 or (is_risky and verdict == IGNORE):
-                state.diverged_at, check.fault_start, check.doubt_left = check.seen, check.fault_end, 0
+                state.diverged_at, check.fault_start, check.doubt_left = (
+                    check.seen,
+                    check.fault_end,
+                    0,
+                )
         if verdict == START_AFRESH:
             _scale(weights, 0.0)
             _scale(moments, 0.0)
@@ -317,15 +323,19 @@ def _subtract(
         if verdict != USE or state.diverged_at:
             for c in range(channels):
                 out[n, c] = np.nan
-            for column in range(channels, levels.shape[1]):  # a reference may return at a new offset
+            for column in range(
+                channels, levels.shape[1]
+            ):  # a reference may return at a new offset
                 levels[_WHOLE, column] = levels[_LEARNT, column]
         elif not state.missing:
-            _learn(taps, energy, emphasis[n] if len(emphasis) else 1.0, state, targets, weights, moments)
+            _learn(
+                taps, energy, emphasis[n] if len(emphasis) else 1.0, state, targets, learnt, moments
+            )
 
 
 @kernel
 def cancel_noise(block: Array, out: Array, emphasis: Array, filter: tuple) -> None:
-    """Subtracts the predicted noise, and for RLS solves for the weights at regular intervals.
+    """Subtracts the predicted noise. At regular intervals, it averages the weights or solves for them.
 
     Solving afresh, unlike updating an inverse, cannot drift or wind up over days. ``emphasis``
     weights each sample in the least squares of RLS; if it is empty, all samples count the same.
@@ -333,14 +343,20 @@ def cancel_noise(block: Array, out: Array, emphasis: Array, filter: tuple) -> No
     states, checks, sections, levels, delays, lines, weights, moments, targets = filter
     state, check, done = states[0], checks[0], 0
     while done < len(block):
-        is_rls = state.method == _RLS
-        end = done + state.interval - check.seen % state.interval if is_rls else len(block)
+        end = done + state.interval - check.seen % state.interval
         _subtract(
             block[done:end], emphasis[done:end], out[done:end], states, checks, sections, levels, delays,
             lines, weights, moments, targets,
         )  # fmt: skip
         done = end
-        if is_rls and check.seen % state.interval == 0 and not check.doubt_left:
+        if check.seen % state.interval or check.doubt_left:
+            continue
+        if _is_averaged(state):
+            share = min(state.interval / (_AVERAGED_SECONDS * check.fs), 1.0)
+            _scale(weights, 1 - share)
+            for c in range(len(weights)):
+                _add_scaled(weights[c], share, moments[weights.shape[1] + c])
+        elif state.method == _RLS:
             if state.count >= _SAMPLES_A_WEIGHT * weights.shape[1] and state.leverage > 1e-100:
                 # A few samples that outweigh all others are little evidence.
                 evidence = state.leverage**2 / state.squared_leverage

@@ -65,7 +65,8 @@ class BlinkCanceller(Canceller):
 
     def __init__(self, fs: float, channels: int, own_columns: Sequence[int], rule: Rule) -> None:
         self._sources = np.array(
-            [channels + r if column < 0 else column for r, column in enumerate(own_columns)], np.int64
+            [channels + r if column < 0 else column for r, column in enumerate(own_columns)],
+            np.int64,
         )
         super().__init__(fs, channels, len(own_columns), rule, _TUNING)
 
@@ -108,7 +109,9 @@ def _resting(state: Record) -> float:
 
 
 @inline_kernel
-def _follow_forehead(state: Record, fs: float, front: float, scalp: float, weaker_side: float) -> float:
+def _follow_forehead(
+    state: Record, fs: float, front: float, scalp: float, weaker_side: float
+) -> float:
     """Moves the gate by one sample's deflections, and returns the usual size of the forehead's own."""
     # What the forehead shares with the rest of the scalp, such as alpha, is not its own.
     own = front - min(max(state.covariance / (state.scalp_power + 1e-200), 0.0), 1.0) * scalp
@@ -118,7 +121,9 @@ def _follow_forehead(state: Record, fs: float, front: float, scalp: float, weake
     size, slow_size = sign * own / usual, sign * state.slow / usual
     state.count += 1
     is_ready = state.count > _FIRST_SECONDS * fs
-    place = _ramp(1 - scalp / front, _FRONTAL) * _ramp(weaker_side / front, _ON_BOTH_SIDES) * is_ready
+    place = (
+        _ramp(1 - scalp / front, _FRONTAL) * _ramp(weaker_side / front, _ON_BOTH_SIDES) * is_ready
+    )
     is_likely = sign == state.sign and state.since_blink < _BLINKING_SECONDS
     onset = _ramp(size, _LIKELY_ONSET if is_likely else _ONSET)
     state.onset = place * onset * _ramp(slow_size, _SLOW_ONSET)
@@ -143,7 +148,13 @@ def _follow_forehead(state: Record, fs: float, front: float, scalp: float, weake
 
 @inner_kernel
 def _isolate_blinks(
-    block: Array, fs: float, sources: Array, states: Array, rests: Array, gates: Array, blinks: Array
+    block: Array,
+    fs: float,
+    sources: Array,
+    states: Array,
+    rests: Array,
+    gates: Array,
+    blinks: Array,
 ) -> None:
     """Fills ``gates``, from 0 between blinks to 1 in clear ones, and the last columns of ``blinks``.
 
@@ -154,7 +165,9 @@ def _isolate_blinks(
     for n in range(len(block)):
         scalp, present = 0.0, 0
         for c in range(columns):
-            rests[c] = (rests[c] if usable(rests[c]) else block[n, c]) if usable(block[n, c]) else np.nan
+            rests[c] = (
+                (rests[c] if usable(rests[c]) else block[n, c]) if usable(block[n, c]) else np.nan
+            )
             if c < channels and usable(rests[c]):
                 scalp, present = scalp + block[n, c] - rests[c], present + 1
         front, left_over, lowest, highest = 0.0, 0.0, np.inf, -np.inf
@@ -169,7 +182,9 @@ def _isolate_blinks(
             weaker_side = lowest if front > 0 else highest
             usual = _follow_forehead(state, fs, front, scalp / max(present, 1), weaker_side)
             is_untouched = left_over == front
-            wanted = 1.0 if is_untouched else max(_ramp(abs(left_over) / usual, _LEFT_OVER), state.share)
+            wanted = (
+                1.0 if is_untouched else max(_ramp(abs(left_over) / usual, _LEFT_OVER), state.share)
+            )
             state.share = min(wanted, max(state.onset, state.gate))
         else:
             state.gate = state.share = 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from streamecg.cleaning.adaptive_filter import AdaptiveFilter, Rule, Tuning, cancel_noise
 from streamecg.cleaning.chain import CompiledStage
 from streamecg.cleaning.guard import limit_harm, new_guard
-from streamecg.cleaning.reference_check import QUIET_SECONDS
+from streamecg.cleaning.reference_check import QUIET_SECONDS, Change, last_changes
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
 
@@ -47,9 +47,11 @@ class Canceller(CompiledStage):
         self.reset()
 
     def reset(self) -> None:
-        self.filter = AdaptiveFilter(self.fs, self.channels, self.references, self._rule, self._tuning)
+        self.filter = AdaptiveFilter(
+            self.fs, self.channels, self.references, self._rule, self._tuning
+        )
         self._guard = new_guard(self.fs, self.channels)
-        self._faults: deque[tuple[int, bool]] = deque(maxlen=_MOST_FAULTS)
+        self._faults: deque[tuple[int, Change]] = deque(maxlen=_MOST_FAULTS)
         self._noted = -1
         self.kernel = _cancel
 
@@ -59,15 +61,14 @@ class Canceller(CompiledStage):
 
     def prepare(self) -> float:
         """Notes the start and the end of a fault. It is due again before the next of either can come."""
-        start, end = self.filter.last_fault
-        if max(start, end) > self._noted:
-            changes = sorted([(end, False), (start, True)])
-            self._faults += [change for change in changes if change[0] > self._noted]
-            self._noted = max(start, end)
+        for sample, change in last_changes(self.filter.check):
+            if sample > self._noted:
+                self._faults.append((sample, change))
+                self._noted = sample
         return int(QUIET_SECONDS * self.fs)
 
-    def take_faults(self) -> list[tuple[int, bool]]:
-        """The samples at which a fault of the references has begun (True) or ended, since the last call."""
+    def take_faults(self) -> list[tuple[int, Change]]:
+        """What has happened to the references since the last call, each with its sample."""
         self.prepare()
         return [self._faults.popleft() for _ in range(len(self._faults))]
 

@@ -4,8 +4,11 @@ During such a fault, the canceller neither subtracts nor learns. So its weights 
 reference is back. If the fault lasts, the reference has changed for good, and learning starts afresh.
 """
 
+from enum import Enum, auto
+
 import numpy as np
 
+from streamecg.core.stage import Array
 from streamecg.dsp.jit import Record, inline_kernel
 
 # What ``check_reference`` tells the canceller to do.
@@ -17,11 +20,11 @@ _PEAK_RATIO, _POWER_RATIO = 4.0, 3.0
 # The time constants of that peak and that power, and of the powers that say whether the weights help.
 _PEAK_SECONDS, _POWER_SECONDS, _LONG_SECONDS = 2.0, 0.5, 20.0
 # Weights help if they leave under this share of the power.
-_HELPFUL = 0.8
+_HELPFUL = 0.95
 # The seconds for which weights are kept through a fault, if they help and if they do not.
 _PATIENCE, _SHORT_PATIENCE = 10.0, 2.0
-# New weights are not judged for this many seconds.
-_YOUNG_SECONDS = 1.0
+# New weights are not judged for the first of these seconds, and may help by chance until the second.
+_YOUNG_SECONDS, _PROVEN_SECONDS = 1.0, 5.0
 # A reference whose power falls to this share of its mean is no longer loose.
 _CALMED = 1 / 30
 CHECK = np.dtype(
@@ -36,15 +39,34 @@ CHECK = np.dtype(
         ("long_error_power", "f8"),
         ("reference_power", "f8"),
         ("doubt_left", "i8"),  # samples until the reference is trusted again
-        ("has_given_up", "?"),  # the weights were dropped after a fault, and may have learnt from junk
+        (
+            "has_given_up",
+            "?",
+        ),  # the weights were dropped after a fault, and may have learnt from junk
         ("fault_start", "i8"),  # the samples at which the last fault began and ended, or -1
         ("fault_end", "i8"),
+        ("was_mended", "?"),  # it ended because the reference fitted again
     ],
     align=True,
 )
 
 
-def new_check(fs: float) -> np.ndarray:
+class Change(Enum):
+    """What can happen to a canceller's references."""
+
+    FAULT = auto()
+    MENDED = auto()
+    GIVEN_UP = auto()
+
+
+def last_changes(checks: Array) -> list[tuple[int, Change]]:
+    """The start and the end of the last fault, in order, each with its sample. That is -1 for none."""
+    *_, start, end, was_mended = checks[0].item()
+    changes = [(start, Change.FAULT), (end, Change.MENDED if was_mended else Change.GIVEN_UP)]
+    return changes if start < end else changes[::-1]
+
+
+def new_check(fs: float) -> Array:
     """The state of ``check_reference`` for a signal that has not begun."""
     check = np.zeros(1, CHECK)
     check["fs"], check["fault_start"], check["fault_end"] = fs, -1, -1
@@ -69,7 +91,9 @@ def check_reference(
     check.reference_power += rate * (reference - check.reference_power) + 1e-150
     is_wild = not error <= _PEAK_RATIO * check.peak
     # A wild error counts as no more than the least that is a fault, so that a knock is soon forgotten.
-    check.error_power += rate * ((_PEAK_RATIO * check.peak if is_wild else error) - check.error_power)
+    check.error_power += rate * (
+        (_PEAK_RATIO * check.peak if is_wild else error) - check.error_power
+    )
     check.error_power = min(check.error_power + 1e-150, 1.5 * _POWER_RATIO * check.power)
     does_not_fit = is_wild or check.error_power > _POWER_RATIO * check.power
     helps = check.long_error_power < _HELPFUL * check.long_power
@@ -80,12 +104,14 @@ def check_reference(
     if check.doubt_left:
         check.doubt_left -= 1
         if check.seen - check.fault_start > (_PATIENCE if helps else _SHORT_PATIENCE) * check.fs:
-            check.fault_end = check.seen
+            check.fault_end, check.was_mended = check.seen, False
             return _start_afresh(check, True)
         if check.doubt_left:
             return IGNORE
-        check.fault_end = check.seen
-    if check.has_given_up and not helps and check.reference_power < _CALMED * mean_reference:
+        check.fault_end, check.was_mended = check.seen, True
+    if helps and check.age > _PROVEN_SECONDS * check.fs:
+        check.has_given_up = False
+    if check.has_given_up and check.reference_power < _CALMED * mean_reference:
         return _start_afresh(check, False)
     check.age += 1
     check.long_power += long_rate * (signal - check.long_power) + 1e-150

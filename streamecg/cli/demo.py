@@ -16,7 +16,7 @@ _DEMO_DEFAULTS = {"denoise": "on", "es_taper": "on"}
 # The same for each lesson. Each leaves out what would hide the method that it shows.
 _LESSON_DEFAULTS = {
     "canceller": {"reference": "REF", "denoise": "off", "spectrum": "none"},
-    "spectra": {"spectrum": "es,bessel,wvd", "denoise": "off"},
+    "spectra": {"spectrum": "stft,es,bessel,wvd", "denoise": "off"},
 }
 
 

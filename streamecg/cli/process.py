@@ -138,6 +138,8 @@ def _say(text: str) -> None:
 
 
 def _tell(job: "Job", outcome: "Outcome | StreamEcgError") -> None:
+    from streamecg.study.summary import canceller_lines
+
     if isinstance(outcome, StreamEcgError):
         _say(f"Error: {'' if str(job.path) in str(outcome) else f'{job.path}: '}{outcome}")
         return
@@ -150,8 +152,5 @@ def _tell(job: "Job", outcome: "Outcome | StreamEcgError") -> None:
             count = f"{summary[f'{kind}beats']} {kind.replace('_', ' ')}beats"
             parts.append(f"{count} at {rate:.0f} bpm" if rate else count)
     reused = " (unchanged, so not analysed again)" if outcome.was_reused else ""
-    click.echo(
-        "\n  ".join(
-            [f"{job.path} -> {job.out / job.stem}-*: {', '.join(parts)}{reused}", *summary["notes"]]
-        )
-    )
+    first = f"{job.path} -> {job.out / job.stem}-*: {', '.join(parts)}{reused}"
+    click.echo("\n  ".join([first, *canceller_lines(summary), *summary["notes"]]))

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from streamecg.core.stage import Array
 
 # A beat's annotation is this and its label. MNE takes the slash for a level.
@@ -159,3 +161,20 @@ class Vitals(NamedTuple):
     rmssd: float = math.nan
     sdnn: float = math.nan
     pnn50: float = math.nan
+
+
+class FilterWeights(NamedTuple):
+    """The present weights of one canceller, as (channels, references, taps), with the newest tap first.
+
+    ``channels`` and ``references`` are columns of the input. The taps are ``spacing`` seconds apart.
+    """
+
+    channels: list[int]
+    references: list[int]
+    values: Array
+    spacing: float
+
+    def response(self, freqs: Array) -> Array:
+        """The complex gain from each reference to each channel, at these frequencies in Hz."""
+        lags = self.spacing * np.arange(self.values.shape[-1])
+        return self.values @ np.exp(-2j * np.pi * np.outer(lags, freqs))

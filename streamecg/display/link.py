@@ -12,7 +12,7 @@ from typing import IO, TYPE_CHECKING, Any
 from streamecg.core.errors import StreamEcgError
 from streamecg.display.qt_start import why_no_window
 from streamecg.live.commands import Command
-from streamecg.live.messages import Message, Samples, Status
+from streamecg.live.messages import Message, Samples, Status, Truth
 from streamecg.system.child_process import Child
 
 if TYPE_CHECKING:
@@ -78,9 +78,9 @@ class WindowLink:
 
     def send(self, message: Message) -> None:
         """Queues a message, or drops it if the window is far behind. Samples and status are dropped first."""
-        size = 2 * message.raw.nbytes if isinstance(message, Samples) else 0
+        size = 3 * message.raw.nbytes if isinstance(message, Samples) else 0
         room = min(_MOST_WAITING, _MOST_BYTES // (size + 1))
-        room = room if isinstance(message, Samples | Status) else 2 * _MOST_WAITING
+        room = room if isinstance(message, Samples | Truth | Status) else 2 * _MOST_WAITING
         if self.draws and len(self._outbox) <= room:
             self._outbox.append(message)
             self._ready.release()

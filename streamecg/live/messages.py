@@ -10,7 +10,7 @@ from enum import Enum
 from typing import Any, Literal, NamedTuple
 
 from streamecg.core.output import Output
-from streamecg.core.results import Vitals
+from streamecg.core.results import FilterWeights, Vitals
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Track
@@ -55,6 +55,9 @@ class Layout(NamedTuple):
     measures: tuple[Track, ...] = ()
     preset: str = "ecg"
     ecg_beside_eeg: Sequence[int] = ()
+    # The channels that ``Cancelling`` has, and the cancellers' rule once ``auto`` is settled.
+    cancelled: Sequence[int] = ()
+    rule: str = "nlms"
 
 
 class PulseTiming(NamedTuple):
@@ -107,6 +110,7 @@ class Status:
     compiled: tuple[int, int] | None = None
     rhythm: str = ""
     hint: str = ""
+    canceller_trouble: str = ""
     marker_streams: tuple[MarkerStream, ...] = ()
     spectrum_channel: int | None = None
 
@@ -114,6 +118,17 @@ class Status:
     def trouble(self) -> str:
         """Empty while samples flow."""
         return self.connection.value
+
+
+class Cancelling(NamedTuple):
+    """New samples of the cleaned channels before the cancellers and then after them, from index ``start``.
+
+    The ``weights`` come only a few times a second.
+    """
+
+    start: int
+    samples: Array
+    weights: Sequence[FilterWeights] = ()
 
 
 class Samples(NamedTuple):
@@ -129,6 +144,7 @@ class Samples(NamedTuple):
     clean_start: int
     output: Output
     interval_spectrum: IntervalSpectrum | None = None
+    cancelling: Cancelling | None = None
 
 
 class Truth(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from streamecg.core.channels import ChannelKind, kinds_of
-from streamecg.core.errors import StreamEcgError
+from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.results import Vitals
 from streamecg.live.messages import Layout
 from streamecg.live.pipeline_build import PipelineBuild, live_pipeline
@@ -14,6 +14,7 @@ from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
 from streamecg.live.stream_runner import Handover, RunnerState, StreamRunner
 from streamecg.live.streams import Origin, streams_of
+from streamecg.pipeline.cancellers import references_text
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.tracks import EVENTS, measure_tracks
 from streamecg.settings import Settings
@@ -199,6 +200,18 @@ class PipelineManager:
         """Asks for other settings. The present stages run until ``apply_requests`` has new ones."""
         self._requests.append(changes)
 
+    def reset(self, what: str) -> None:
+        """Sets the cancellers' weights to 0, so that they learn anew. ``what`` must be "canceller"."""
+        if what != "canceller":
+            raise SettingsError(f"{what!r} cannot be reset; write 'reset canceller'.")
+        if not (self.runner and self.runner.pipeline.plan.table.all_references):
+            raise SettingsError("There is no canceller to reset; choose a reference first.")
+        if not self.runner.is_analysing:
+            raise SettingsError("The canceller cannot be reset until compiling is done.")
+        self.runner.run_all()
+        self.runner.pipeline.steps.cleaner.cancellers.forget()
+        self._reporter.event("canceller reset", "its weights are learnt anew")
+
     def apply_requests(self) -> None:
         if self._first_build:
             self._follow_first_build()
@@ -246,6 +259,7 @@ class PipelineManager:
             status.rate, status.hum = self._true_rate.measured, pipeline.steps.cleaner.hum
             status.lead = heart.search.lead if heart else pipeline.plan.shown
             status.spectrum_channel = pipeline.steps.spectra.channel
+            status.canceller_trouble = pipeline.steps.cleaner.cancellers.trouble
             status.rhythm = heart.likely_rhythm if heart else ""
             status.hint = heart.hint.text if heart and heart.hint else ""
 
@@ -283,7 +297,7 @@ class PipelineManager:
             )
             return
         self._accept(rebuild.settings, rebuild.changed)
-        if self.runner.adopt_spectra(pipeline):
+        if self.runner.adopt(pipeline):
             self._lay_out()
             return
         withholds = self.runner.withholds
@@ -316,11 +330,13 @@ class PipelineManager:
         pipeline = self.runner.pipeline
         outlets = self._lay_out()
         settings, labels = pipeline.settings, pipeline.info.pick(pipeline.plan.channels).labels
+        references = references_text(pipeline.plan.table)
         cleaned = ", ".join(labels[:12]) + ("…" if len(labels) > 12 else "")
         self._reporter.say(
             f"{self._origin.title}: {pipeline.info.fs:g} Hz, cleaning {cleaned}; preset "
             f"{settings.preset}, mode {settings.mode}, look-ahead {pipeline.delay:.2f} s.\n"
-            f"Outlets: {', '.join(outlets)}"
+            + (f"References: {references}.\n" if references else "")
+            + f"Outlets: {', '.join(outlets)}"
         )
         unknown = [
             c for c in pipeline.plan.channels if kinds_of(pipeline.info)[c] is ChannelKind.UNKNOWN
@@ -348,7 +364,7 @@ class PipelineManager:
             pipeline.info,
             plan.table.drawn,
             self._settings.as_dict(),
-            plan.table.all_references,
+            plan.table.chosen_references,
             plan.shown,
             {name: stage.column_rate for name, stage in pipeline.steps.spectra.stages.items()},
             outlets,
@@ -356,6 +372,8 @@ class PipelineManager:
             tuple(measure_tracks(pipeline)),
             plan.settings.preset,
             plan.table.ecg_beside_eeg,
+            plan.channels if plan.table.all_references else (),
+            plan.settings.canceller,
         )
         self._reporter.send(layout)
         self._choose_spectra(pipeline)

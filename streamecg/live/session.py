@@ -68,6 +68,7 @@ class Session:
         self.commands = CommandTable(
             {
                 "settings": self._manager.request,
+                "reset": self._manager.reset,
                 "record": self._record,
                 "stop": self.publisher.stop_recording,
                 "mark": self._mark,

@@ -15,6 +15,7 @@ from streamecg.live.messages import Mark
 from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
 from streamecg.live.view_feed import ViewFeed
+from streamecg.pipeline.cancellers import BYPASSED
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.scheduler import SEARCH_SECONDS
 from streamecg.pipeline.tracks import CLEAN, rows_of, tracks_of
@@ -190,10 +191,10 @@ class StreamRunner:
         self._time_base.stretch = self._true_rate.stretch
         self._publish(self._scheduler.run_all())
 
-    def adopt_spectra(self, other: Pipeline) -> bool:
-        """Takes over the spectra of another pipeline, if nothing else differs."""
+    def adopt(self, other: Pipeline) -> bool:
+        """Takes over the spectra of another pipeline, or its cancellers' rule, if nothing else differs."""
         self.run_all()
-        is_adopted = self.pipeline.adopt_spectra(other)
+        is_adopted = self.pipeline.adopt_spectra(other) or self.pipeline.adopt_rule(other)
         self._tracks = tracks_of(self.pipeline)
         return is_adopted
 
@@ -330,7 +331,7 @@ class StreamRunner:
                 is_late=is_late,
             )
         for event in out.events:
-            self._reporter.say(str(event))
+            self._reporter.say(str(event), is_error=event.kind == BYPASSED)
         if self._view:
             self._view.add_output(out)
             if self._scheduler.is_analysed and (message := self._view.take()):

@@ -8,9 +8,12 @@ import numpy as np
 from streamecg.core.output import Output, join
 from streamecg.core.results import Beat
 from streamecg.core.stage import Array
-from streamecg.live.messages import Samples
+from streamecg.live.messages import Cancelling, Samples
 from streamecg.measures.variability.method import IntervalSpectrum
 from streamecg.pipeline.pipeline import Pipeline
+
+# The cancellers' weights are sent this often.
+_WEIGHTS_SECONDS = 0.2
 
 
 class ViewFeed:
@@ -21,7 +24,7 @@ class ViewFeed:
 
     def __init__(self, pipeline: Pipeline, start: int) -> None:
         self._pipeline, self._shift = pipeline, start / pipeline.info.fs
-        self._raw_index = self._clean_index = start
+        self._raw_index = self._clean_index = self._cancelling_index = self._weights_due = start
         self._raw: list[Array] = []
         self._outputs: list[Output] = []
 
@@ -35,6 +38,7 @@ class ViewFeed:
         """Leaves room for samples that the pipeline was never given."""
         self._raw_index += count
         self._clean_index += count
+        self._cancelling_index += count
         self._shift += count / self._pipeline.info.fs
 
     def take(self) -> Samples | None:
@@ -42,7 +46,7 @@ class ViewFeed:
         if not self._raw:
             return None
         raw = np.concatenate(self._raw)[:, self._pipeline.plan.table.drawn]
-        out = join(self._outputs)
+        out, cancelling = join(self._outputs), self._cancelling()
         self._raw, self._outputs = [], []
         spectra = {name: c._replace(times=c.times + self._shift) for name, c in out.spectra.items()}
         tracks = {
@@ -58,10 +62,25 @@ class ViewFeed:
         moved = Output(out.clean, beats, labelled, spectra=spectra, tracks=tracks, beat_table=table)
         has_spectrum = out.intervals and "hrv" in self._pipeline.plan.measures
         spectrum = self._interval_spectrum() if has_spectrum else None
-        message = Samples(self._raw_index, raw, self._clean_index, moved, spectrum)
+        message = Samples(self._raw_index, raw, self._clean_index, moved, spectrum, cancelling)
         self._raw_index += len(raw)
         self._clean_index += len(out.clean)
         return message
+
+    def _cancelling(self) -> Cancelling | None:
+        """The new samples around the cancellers, and their weights if those are due."""
+        parts = [out.cancelling for out in self._outputs if out.cancelling.size]
+        if not parts:
+            return None
+        with np.errstate(over="ignore"):
+            message = Cancelling(self._cancelling_index, np.concatenate(parts, dtype=np.float32))
+        self._cancelling_index += len(message.samples)
+        if self._cancelling_index < self._weights_due:
+            return message
+        self._weights_due = self._cancelling_index + round(
+            _WEIGHTS_SECONDS * self._pipeline.info.fs
+        )
+        return message._replace(weights=self._pipeline.steps.cleaner.cancellers.weights)
 
     def _moved(self, items: Sequence[Beat]) -> list[Beat]:
         return [item._replace(time=item.time + self._shift) for item in items]

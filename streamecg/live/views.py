@@ -54,6 +54,8 @@ def status_line(status: Status) -> str:
     parts += [f"{status.rate:.1f} Hz", *delay, f"lost {status.lost}"]
     if status.losing_packets:
         parts.append("LOSING PACKETS")
+    if status.canceller_trouble:
+        parts.append(status.canceller_trouble.upper())
     if status.pulses:
         parts.insert(3, str(status.pulses))
     if status.hum:

@@ -63,6 +63,11 @@ class ChannelTable:
         """Every channel that a canceller predicts noise from."""
         return self.references + self.hearts + self.eyes + self.forehead
 
+    @property
+    def chosen_references(self) -> list[int]:
+        """The same without the forehead channels that eye channels always bring with them."""
+        return [c for c in self.all_references if not (self.eyes and c in self.forehead)]
+
     def role_of(self, channel: int) -> Role:
         role = Role.UNUSED
         if channel in self.given_out:
@@ -105,7 +110,9 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
     references = [] if named == ["none"] else find_channels(info, named, "reference")
     channels = find_channels(info, settings.channels, "channels")
     leads = find_channels(info, settings.lead, "lead")
-    if both := set(references) & set(channels):
+    # A forehead channel is a reference only during a blink, and can be cleaned too.
+    exempt = having(ChannelKind.EEG) if preset == "eeg" else []
+    if both := set(references) & set(channels) - set(exempt):
         raise SettingsError(
             f"{info.labels[both.pop()]} is both cleaned and a reference, so it would cancel "
             "itself; take it out of --channels or --reference."

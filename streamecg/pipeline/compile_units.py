@@ -32,7 +32,14 @@ from streamecg.spectra import SPECTRA
 _PACKAGE = Path(__file__).parent.parent
 _SECONDS = 5
 # The compile time of the slowest cleaning stages, roughly, where the others take 1.
-_COSTS = {"HumCanceller": 5, "Canceller": 4, "OcularCanceller": 5, "BlinkCanceller": 5, "LiveDenoiser": 11, "Denoiser": 11}
+_COSTS = {
+    "HumCanceller": 5,
+    "Canceller": 4,
+    "OcularCanceller": 5,
+    "BlinkCanceller": 5,
+    "LiveDenoiser": 11,
+    "Denoiser": 11,
+}
 
 
 class CompileUnit(NamedTuple):
@@ -174,7 +181,11 @@ def _measure(name: str, info: SignalInfo, plan: Plan) -> None:
     context = Context(SignalInfo(info.fs), [0], 0.0, [0], "", _SECONDS, 1.0, plan.variability)
     measure = MEASURES[name].build(context)
     table = NnIntervalFilter().judge(unlabelled_row(beat, info.fs, 0, 0) for beat in found)
-    measure.process(Update(signal, signal, beats, beats, intervals, [], _SECONDS, True, table, np.tile(signal, 2)))
+    measure.process(
+        Update(
+            signal, signal, beats, beats, intervals, [], _SECONDS, True, table, np.tile(signal, 2)
+        )
+    )
 
 
 def _spectrum(name: str, info: SignalInfo, plan: Plan) -> None:

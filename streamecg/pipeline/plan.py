@@ -160,7 +160,9 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
             f"Nothing is denoised: --denoise {settings.denoise} needs {need}.", stacklevel=1
         )
     if table.all_references and settings.canceller == "rls" and settings.step != "auto":
-        warnings.warn("--step is ignored, as rls has no step; give --canceller nlms or lms.", stacklevel=1)
+        warnings.warn(
+            "--step is ignored, as rls has no step; give --canceller nlms or lms.", stacklevel=1
+        )
     if warning := spectrum_warning(settings):
         warnings.warn(warning, stacklevel=1)
     present = {

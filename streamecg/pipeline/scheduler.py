@@ -145,7 +145,9 @@ class Scheduler:
         if last or self.seen - self._searched > self._cleaner.beat_lag:
             self._search()
         clean = self._cleaner.denoise(table, last)
-        self._blocks_to_analyse.append(_CleanedBlock(*taken, clean, self._cleaner.cancelling(table)))
+        self._blocks_to_analyse.append(
+            _CleanedBlock(*taken, clean, self._cleaner.cancelling(table))
+        )
         return clean
 
     def given_out(self, clean: Array, block: Array) -> Array:
@@ -162,7 +164,9 @@ class Scheduler:
         """Takes a block that the caller has put through the whole chain, and returns what ``clean`` would."""
         clean = table[:, self._cleaner.clean_columns]
         taken = self._take_in(block, table)
-        self._blocks_to_analyse.append(_CleanedBlock(*taken, clean, self._cleaner.cancelling(table)))
+        self._blocks_to_analyse.append(
+            _CleanedBlock(*taken, clean, self._cleaner.cancelling(table))
+        )
         return clean
 
     def take_low_latency(self) -> Output | None:
@@ -242,7 +246,9 @@ class Scheduler:
         unlabelled = [beat for part in found for beat in part.unlabelled]
         return self._steps.heart.label(leads, unlabelled, self.has_ended)
 
-    def _measure(self, clean: Array, leads: Array, cancelling: Array, heart: HeartUpdate) -> dict[str, Rows]:
+    def _measure(
+        self, clean: Array, leads: Array, cancelling: Array, heart: HeartUpdate
+    ) -> dict[str, Rows]:
         elapsed = self.seen / self._stage_fs
         update = Update(
             clean, leads, heart.beats, heart.labelled, heart.intervals, heart.rhythms, elapsed, self.has_ended,

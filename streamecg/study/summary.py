@@ -1,6 +1,7 @@
 """The figures in ``STEM-summary.json``."""
 
 import math
+import statistics
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
@@ -10,12 +11,16 @@ from streamecg.core.output import Output
 from streamecg.core.results import Beat
 from streamecg.core.version import VERSION
 from streamecg.io.files.clean_signal import FORMAT_VERSION
+from streamecg.measures import CANCELLER
+from streamecg.measures.canceller import decibels
 from streamecg.measures.plugins import FAILED
+from streamecg.pipeline.cancellers import FAULT, references_text
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.settings import Settings
 from streamecg.study.spans import Span, cautions
 
 _SHORTEST_SECONDS = 3.0
+_NOTICEABLE_DB = 0.1
 _FAULTS = {
     "flat": "is flat, as when no electrode is attached",
     "missing": "is mostly missing",
@@ -84,6 +89,7 @@ class Summary:
         self.unusable: list[dict[str, Any]] = []
         self._hints: list[str] = []
         self._failures: list[str] = []
+        self._reference_faults = 0
 
     def add(self, out: Output) -> None:
         self._beats.add(out.labelled)
@@ -93,6 +99,7 @@ class Summary:
         for event in out.events:
             if event.kind in ("signal lost", "signal back"):
                 self._close_stretch(event.time)
+            self._reference_faults += event.kind == FAULT
             if event.kind == FAILED:
                 self._failures.append(event.detail)
             if event.kind == "hint":
@@ -115,6 +122,18 @@ class Summary:
         return _why_no_beats(
             self._pipeline, seconds, max(faults, key=faults.__getitem__, default="")
         )
+
+    def _canceller(self) -> dict[str, Any] | None:
+        """What the cancellers used, and the dB that they took out of each channel if that was measured."""
+        table, measure = self._pipeline.plan.table, self._pipeline.steps.measures.get(CANCELLER)
+        if not table.all_references:
+            return None
+        removed = zip(measure.track.fields, decibels(*measure.totals).tolist()) if measure else ()
+        return {
+            "uses": references_text(table),
+            "removed": {label: _known(value) for label, value in removed},
+            "faults": self._reference_faults,
+        }
 
     def _close_stretch(self, time: float) -> None:
         if self.unusable and self.unusable[-1]["end"] is None:
@@ -142,6 +161,8 @@ class Summary:
             "channels": pipeline.clean_info.labels,
             "settings": pipeline.settings.as_dict(),
             "hum": _known(pipeline.steps.cleaner.hum or math.nan),
+            "references": [info.labels[c] for c in pipeline.plan.table.all_references],
+            "canceller": self._canceller(),
             "beats": self._beats.count,
             "beats_by_class": dict(sorted(self._classes.items())),
             "beats_by_lead": dict(self._leads),
@@ -155,6 +176,25 @@ class Summary:
                 "fetal_heart_rate": self._fetal.heart_rate(),
             }
         return result
+
+
+def canceller_lines(summary: dict[str, Any]) -> list[str]:
+    """Says which references were used and what they took out. It is empty if there was no canceller."""
+    if not (canceller := summary.get("canceller")):
+        return []
+    line = f"References: {canceller['uses']}."
+    removed = {label: value for label, value in canceller["removed"].items() if value is not None}
+    if removed and max(map(abs, removed.values())) < _NOTICEABLE_DB:
+        line += f" They changed no channel's power by {_NOTICEABLE_DB} dB."
+    elif len(removed) == 1:
+        line += f" They took out {max(removed.values()):.1f} dB."
+    elif removed:
+        most, usual = max(removed, key=removed.__getitem__), statistics.median(removed.values())
+        line += f" They took {removed[most]:.1f} dB out of {most}, and {usual:.1f} dB out of the median channel."
+    if count := canceller["faults"]:
+        times = "Once" if count == 1 else f"{count} times"
+        line += f" {times}, a reference did not fit the signal and was left out for a while."
+    return [line]
 
 
 def summary_of_beats(

@@ -59,11 +59,14 @@ def blink_scores(has_eog, starts=STARTS):
     if not has_eog:
         x, info = x[:, scalp], info.pick(scalp)
     scores = []
-    for first, excerpt in excerpts(x, info.fs, 60, 30, starts):
+    for first, excerpt in excerpts(x, info.fs, 90, 30, starts):
         late = blinks[(blinks > first + 8 * info.fs) & (blinks < first + len(excerpt) - 26)] - first
         for mode in MODES:
             after, before = (run(excerpt, info, mode=mode, reference=r).clean for r in ((), "none"))
-            sizes = [np.ptp(y[late[:, None] + np.arange(-25, 26), 0].mean(axis=0)) for y in (after, before)]
+            sizes = [
+                np.ptp(y[late[:, None] + np.arange(-25, 26), 0].mean(axis=0))
+                for y in (after, before)
+            ]
             scores.append((peak_ratio(after, before), sizes[0] / sizes[1]))
     return np.array(scores)
 
@@ -74,7 +77,10 @@ def alpha_changes(name, starts=STARTS):
     changes = []
     for _, excerpt in excerpts(x, info.fs, 40, 20, starts):
         after, before = (run(excerpt, info, mode="live", reference=r).clean for r in ((), "none"))
-        powers = [sps.welch(y, info.fs, nperseg=1000, axis=0)[1][16:27].sum(axis=0) for y in (after, before)]
+        powers = [
+            sps.welch(y, info.fs, nperseg=1000, axis=0)[1][16:27].sum(axis=0)
+            for y in (after, before)
+        ]
         changes.append(np.abs(powers[0] / powers[1] - 1).max())
     return changes
 
@@ -91,7 +97,9 @@ def heart_scores(name, reference="ECG ECG", starts=STARTS):
         windows = peaks[:, None] + np.arange(-25, 26)
         sizes = [np.ptp(out.clean[windows, -1].mean(axis=0)) for out in (after, before)]
         change = (after.clean - before.clean)[settled:, :-1].std(axis=0)
-        scores.append((sizes[0] / sizes[1], np.median(change / before.clean[settled:, :-1].std(axis=0))))
+        scores.append(
+            (sizes[0] / sizes[1], np.median(change / before.clean[settled:, :-1].std(axis=0)))
+        )
     return np.array(scores)
 
 
@@ -127,7 +135,13 @@ def fault_scores(fault, method, starts=STARTS):
             truth = run(np.c_[ecg, ecg], info, **options).clean
             errors = [(out.clean - truth)[-10 * fs :].var() for out in (before, after)]
             is_told = any(event.kind == "reference fault" for event in after.events)
-            scores.append((peak_ratio(after.clean, before.clean), is_told, 10 * np.log10(errors[0] / errors[1])))
+            scores.append(
+                (
+                    peak_ratio(after.clean, before.clean),
+                    is_told,
+                    10 * np.log10(errors[0] / errors[1]),
+                )
+            )
     return np.array(scores)
 
 
@@ -154,8 +168,17 @@ def without_blinks():
 def faults():
     rows = []
     for fault in FAULTS:
-        peaks, told, gains = np.vstack([fault_scores(fault, method) for method in ("nlms", "rls")]).T
-        rows.append([fault, f"{peaks.max():.2f}", f"{told.mean():.0%}", f"{np.median(gains):.0f}; {gains.min():.0f}"])
+        peaks, told, gains = np.vstack(
+            [fault_scores(fault, method) for method in ("nlms", "rls")]
+        ).T
+        rows.append(
+            [
+                fault,
+                f"{peaks.max():.2f}",
+                f"{told.mean():.0%}",
+                f"{np.median(gains):.0f}; {gains.min():.0f}",
+            ]
+        )
     titles = ["Highest peak", "Runs with an event", "Noise removed afterwards, dB: median; worst"]
     print_table(["The reference of an ECG", *titles], rows)
 

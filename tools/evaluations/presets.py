@@ -127,8 +127,8 @@ def eeg():
         rows,
     )
 
-    # EEG from the longest stretch with no blink, and EOG from the stretch with the most.
-    quiet, busy = x[94 * 128 : 134 * 128][:, scalp[:8]], x[150 * 128 : 190 * 128][:, eyes]
+    # EEG from the longest stretch with no blink or eye movement, and EOG from the stretch with the most.
+    quiet, busy = x[94 * 128 : 132 * 128][:, scalp[:8]], x[150 * 128 : 188 * 128][:, eyes]
     gains = np.column_stack((np.linspace(1.0, 0.3, 8), np.linspace(-0.5, 0.5, 8))).T
     quiet, busy = np.vstack((quiet, quiet[::-1], quiet)), np.vstack((busy, busy[::-1], busy))
     described = info.pick(scalp[:8] + eyes)

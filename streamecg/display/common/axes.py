@@ -1,7 +1,7 @@
 """A plot's frame, with its ticks, and the mapping of values into it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -111,6 +111,19 @@ class Axes:
         """Writes why there is nothing to plot."""
         self.painter.setPen(QtGui.QColor(self.theme.faint))
         self.painter.drawText(self._whole, _ALIGN.AlignCenter, text)
+
+    def legend(self, entries: Sequence[tuple[str, str]]) -> None:
+        """Writes each (text, colour) at the right of the caption."""
+        self.painter.setClipping(False)
+        right = self.box.right()
+        for text, colour in reversed(entries):
+            width = self.painter.fontMetrics().horizontalAdvance(f"  {text}")
+            self.painter.setPen(QtGui.QColor(colour))
+            top = self._whole.top() + 1
+            self.painter.drawText(
+                right - width, top, width, self.line_height, _ALIGN.AlignRight, text
+            )
+            right -= width
 
     def line(self, x: Array, y: Array, colour: str, width: int = 1) -> None:
         self.painter.setPen(QtGui.QPen(QtGui.QColor(colour), width))

@@ -129,6 +129,7 @@ class PaperWindow(MenuWindow):
         # The spectrum that has the room of all the others, and the heights to go back to.
         self.enlarged: str | None = None
         self._usual_heights: list[int] = []
+        self._has_only_traces = False
         self._gains: Mapping[str, float | None] = _ECG_GAINS
         self._notice_time = time.monotonic()
         self._file_stem, self._has_heart = "streamecg", True
@@ -240,10 +241,11 @@ class PaperWindow(MenuWindow):
     def _fold(self) -> None:
         """Shows the intervals and the spectra that are asked for, and gives the traces the rest."""
         shown, has_spectra = self.traces.history, self.actions_by_name["Spectra"].isChecked()
+        has_spectra = has_spectra and not self._has_only_traces
         if not has_spectra or self.enlarged not in self.panels:
             self.enlarged = None
         has_intervals = self.actions_by_name["Intervals"].isChecked() and self._has_heart
-        self.intervals.setVisible(has_intervals and not self.enlarged)
+        self.intervals.setVisible(has_intervals and not (self.enlarged or self._has_only_traces))
         for name, panel in self.panels.items():
             panel.setMinimumHeight(_SMALL_PANEL if len(self.panels) > 2 else _LEAST_PANEL)
             panel.is_enlarged = name == self.enlarged
@@ -252,6 +254,11 @@ class PaperWindow(MenuWindow):
         traces = 300 if self.enlarged else 6000 if many_rows else 2600
         self.stack.setSizes([traces, 1000, *[1000] * len(self.panels)])
         self._usual_heights = []
+
+    def show_only_traces(self, is_so: bool) -> None:
+        """Hides the intervals and the spectra while something else needs their room."""
+        self._has_only_traces = is_so
+        self._fold()
 
     def enlarge(self, name: str | None) -> None:
         """Gives one spectrum most of the window. None restores the heights that were there before."""

@@ -47,7 +47,7 @@ _ONE_FIELD = {
     "trigger": ("delay", "After the peak", 1000, "ms", "none fired"),
 }
 # These are shown elsewhere in the window.
-_ELSEWHERE = ("hrv", "rhythm", "quality")
+_ELSEWHERE = ("hrv", "rhythm", "quality", "canceller")
 
 
 def trouble_and_remedy(status: Status) -> str:

@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from streamecg.display.common.small_plots import Subject
 from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.viewport import clock_text
 from streamecg.display.live.biofeedback import Biofeedback
+from streamecg.display.live.canceller_panel import CancellerPanel
 from streamecg.display.live.controls import Controls, MarkerBox, RecordingBanner
 from streamecg.display.live.history import History
 from streamecg.display.live.lead_grid import GridTraces
@@ -28,7 +30,17 @@ from streamecg.display.live.panels import MeasuresPanel, VitalsPanel, trouble_an
 from streamecg.display.live.spectra import LiveSpectra
 from streamecg.io.files.config import save_settings
 from streamecg.live.commands import Command
-from streamecg.live.messages import Connection, Layout, Mark, Message, Notice, Samples, Status
+from streamecg.live.messages import (
+    Cancelling,
+    Connection,
+    Layout,
+    Mark,
+    Message,
+    Notice,
+    Samples,
+    Status,
+    Truth,
+)
 from streamecg.settings import Settings
 from streamecg.system.progress import compiling_text
 
@@ -77,6 +89,11 @@ class MonitorWindow(PaperWindow):
             lambda: self.actions_by_name["Biofeedback"].setChecked(False)
         )
         self.controls = Controls(lambda changes: command(Command("settings", (changes,))))
+        self.canceller = CancellerPanel(self.view, command)
+        self.canceller.hide()
+        self._has_offered_canceller = False
+        for name in ("Intervals", "Spectra"):  # to ask for either is to close the canceller's panel
+            self.actions_by_name[name].triggered.connect(partial(self._replace_canceller, name))
         self.traces.measuring.connect(lambda: self.actions_by_name["Freeze"].setChecked(True))
         self.intervals.clicked.connect(
             lambda at: self.scroll_by(at + self.traces.seconds / 2 - self.view.end)
@@ -85,6 +102,7 @@ class MonitorWindow(PaperWindow):
         self.scrollbar.setEnabled(False)
         self.scrollbar.sliderMoved.connect(lambda value: self.scroll_by(value / 10 - self.view.end))
         self.rows.insertWidget(0, self.banner)
+        self.main_column.addWidget(self.canceller, 3)
         self.main_column.addWidget(self.scrollbar)
         for widget in (self.vitals, self.measures, self.plots, self.controls):
             self.side_column.addWidget(widget, int(widget is self.plots))
@@ -112,6 +130,7 @@ class MonitorWindow(PaperWindow):
             "View", "Twelve-lead grid", "G", lambda on: self.change(self.traces, "wants_grid", on)
         )
         self.add_toggle("View", "Sweep", "W", lambda on: self.change(self.view, "sweep", on))
+        canceller = self.add_toggle("View", "Canceller", "N", self._show_canceller)
         freeze = self.add_toggle("View", "Freeze", "Space", self._freeze)
         self.add_scrolling("View")
         self.add_action("View", "Back to live", "End", lambda: freeze.setChecked(False))
@@ -119,6 +138,7 @@ class MonitorWindow(PaperWindow):
         marker = self.add_action("Session", "Add marker", "M", self.marker_box.add)
         self.add_action("Session", "Name a marker", "Shift+M", self.marker_box.begin_naming)
         biofeedback = self.add_toggle("Session", "Biofeedback", "B", self._show_biofeedback)
+        self.bar.insertAction(self.bar.actions()[-1], canceller)
         self.bar.addActions([freeze, record])
         self.bar.addSeparator()
         self.bar.addWidget(self.marker_box)
@@ -136,6 +156,17 @@ class MonitorWindow(PaperWindow):
     def _freeze(self, is_frozen: bool) -> None:
         self.change(self.view, "frozen", is_frozen)
         self.scrollbar.setEnabled(is_frozen)
+
+    def _show_canceller(self, is_shown: bool) -> None:
+        """The panel takes the room of the intervals and the spectra."""
+        self.canceller.setVisible(is_shown)
+        self.show_only_traces(is_shown)
+        self.canceller.refresh()
+
+    def _replace_canceller(self, name: str, *_: object) -> None:
+        if not self.canceller.isHidden():
+            self.actions_by_name["Canceller"].setChecked(False)
+            self.actions_by_name[name].setChecked(True)
 
     def _show_biofeedback(self, is_shown: bool) -> None:
         self.biofeedback.setVisible(is_shown)
@@ -187,6 +218,9 @@ class MonitorWindow(PaperWindow):
             if isinstance(message, Samples) and self.history:
                 self.history.add(message)
                 self.spectra.add(message)
+                self._add_to_canceller(message.cancelling)
+            elif isinstance(message, Truth):
+                self._add_to_canceller(message)
             elif isinstance(message, Mark) and self.history:
                 self.history.marks.append(message)
             elif isinstance(message, Layout):
@@ -206,6 +240,18 @@ class MonitorWindow(PaperWindow):
         self._frame_time = now
         self.redraw()
         self.biofeedback.update()
+
+    def _add_to_canceller(self, message: Cancelling | Truth | None) -> None:
+        """Keeps a message for the panel, which opens by itself once there is a truth to compare with."""
+        if message and (history := self.canceller.history):
+            history.add(message)
+            if history.has_truth and not self._has_offered_canceller:
+                self._has_offered_canceller = True
+                self.actions_by_name["Canceller"].setChecked(True)
+
+    def redraw(self) -> None:
+        super().redraw()
+        self.canceller.signals.update()
 
     def _follow(self, history: History, now: float) -> None:
         """Moves the view, the scroll bar and the small plots on with the signal."""
@@ -249,6 +295,7 @@ class MonitorWindow(PaperWindow):
             )
         )
         self.vitals.trend.update()
+        self.canceller.refresh()
 
     def _arrange(self, layout: Layout) -> None:
         """Fits the window to a new layout, keeping what history still applies."""
@@ -270,6 +317,7 @@ class MonitorWindow(PaperWindow):
         self.actions_by_name["Twelve-lead grid"].setEnabled(bool(self.traces.channels))
         self.measures.show_layout(layout)
         self.controls.show_layout(layout)
+        self.canceller.show_layout(layout)
         self.facts.setToolTip(plain_tip(f"LSL outlets: {', '.join(layout.outlets)}"))
 
     def _show_status(self, status: Status) -> None:
@@ -277,6 +325,7 @@ class MonitorWindow(PaperWindow):
         self.vitals.show_status(status)
         self.plots.setHidden(reason == "no ECG")
         self.banner.show_status(status)
+        self.canceller.show_trouble(status.canceller_trouble)
         if not status.trouble:
             self.show_heart(reason != "no ECG")
         self.biofeedback.is_live = not status.trouble and not reason
@@ -316,6 +365,7 @@ def _facts(status: Status, layout: Layout) -> list[str]:
         "LOSING PACKETS" if status.losing_packets else "",
         str(status.pulses or ""),
         f"hum {status.hum:.1f} Hz" if status.hum else "no hum",
+        status.canceller_trouble.upper(),
         "OVERLOAD: spectra paused" if status.shedding else "",
         f"outlets: {layout.outlets[0]} and {len(layout.outlets) - 1} more"
         if layout.outlets

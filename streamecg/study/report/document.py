@@ -14,6 +14,7 @@ from streamecg.study.measuring import Findings
 from streamecg.study.report.drawing import as_svg, clock
 from streamecg.study.report.methods import all_settings, methods_paragraph
 from streamecg.study.report.panels import BLUE, ORANGE, figure, headline, raw_and_clean, tachogram
+from streamecg.study.summary import canceller_lines
 from streamecg.study.table import Entry
 from streamecg.system.atomic_write import replacing
 
@@ -49,7 +50,10 @@ _HEADINGS = '<th>Recording</th><th class="n">Lowest coverage, %</th><th class="n
 def section_of(findings: Findings) -> str:
     """Returns the HTML of a recording's section, below its heading."""
     analysis, summary = findings.analysis, findings.summary
-    parts = [f"<p>{escape(headline(findings))}</p>", _listing(summary["notes"])]
+    parts = [
+        f"<p>{escape(headline(findings))}</p>",
+        _listing([*canceller_lines(summary), *summary["notes"]]),
+    ]
     if len(analysis.table):
         parts.append(as_svg([tachogram(findings)], "Beat-by-beat intervals", 1000, 150, "ms"))
     parts.append('<div class="strips">')

@@ -28,6 +28,8 @@ def methods_paragraph(summaries: Sequence[Summary], design: Design) -> str:
         {name for summary in summaries for name in summary.get("models", {}).values()}
     ):
         sentences.append(f"Its models, with their checksums, were {', '.join(models)}.")
+    if uses := sorted({s["canceller"]["uses"] for s in summaries if s.get("canceller")}):
+        sentences.append(f"An adaptive canceller used these references: {'; or '.join(uses)}.")
     sentences += _on_beats(summaries)
     for settings in by_species.values():
         sentences += _on_variability(settings, is_named=set(by_species) != {"human"})
