@@ -8,8 +8,10 @@ import pytest
 
 from helpers import ragged, whole
 from streamecg import Settings, synthetic_ecg
+from streamecg.cleaning.adaptive_filter import Rule
 from streamecg.cleaning.baseline import BaselineTracker, HighPass
-from streamecg.cleaning.canceller import Canceller
+from streamecg.cleaning.blinks import BlinkCanceller
+from streamecg.cleaning.canceller import Canceller, heart_tuning
 from streamecg.cleaning.ehos import EhosDenoiser
 from streamecg.cleaning.hum.canceller import HumCanceller
 from streamecg.cleaning.live.denoiser import LiveDenoiser
@@ -22,17 +24,18 @@ from streamecg.cleaning.smoothing import BandPass, moving_average
 from streamecg.cleaning.trend import PhaseTrueBaseline
 from streamecg.spectra import SPECTRA
 
+RLS = Rule("rls")
 CLEANERS = {
     "hum": partial(HumCanceller, channels=2),
     "high-pass": partial(HighPass, channels=2),
     "tracker": partial(BaselineTracker, channels=2),
     "phase-true": partial(PhaseTrueBaseline, channels=2),
     "nlms": partial(Canceller, channels=1, references=1),
-    "rls": partial(Canceller, channels=1, references=1, method="rls"),
-    "ocular": partial(OcularCanceller, channels=1, references=1),
-    "gated": partial(OcularCanceller, channels=1, references=1, gated=True),
+    "rls": partial(Canceller, channels=1, references=1, rule=RLS),
+    "heart": lambda fs: Canceller(fs, 1, 1, RLS, heart_tuning(fs)),
+    "ocular": partial(OcularCanceller, channels=1, references=1, rule=RLS),
+    "blinks": partial(BlinkCanceller, channels=1, own_columns=[-1], rule=RLS),
     "motion": partial(MotionCanceller, channels=1, references=1),
-    "forehead": partial(OcularCanceller, channels=1, references=1, forehead=[0]),
     "live denoiser": partial(LiveDenoiser, channels=2),
     "causal Wiener": partial(CausalWiener, channels=2),
     "maternal": partial(MaternalCanceller, channels=2),

@@ -14,7 +14,7 @@ from lsl_helpers import Receiver, Run, outlet, recorded, send, unique
 from streamecg import Pipeline, SettingsError, SignalInfo, synthetic_ecg
 from streamecg.core.output import join
 from streamecg.measures import MEASURES
-from streamecg.simulation.synthetic.scenes import fetal_scene
+from streamecg.simulation.synthetic.scenes import eeg_scene, fetal_scene
 from toys import with_toys
 
 COMMAND = [sys.executable, with_toys.__file__]
@@ -75,6 +75,8 @@ def test_each_measure_keeps_the_contract(name):
     x, info = synthetic_ecg(64, 250).signal, SignalInfo(250)
     if MEASURES[name].needs == "fetus":
         x, info, *_ = fetal_scene(40, 250)
+    if MEASURES[name].needs == "references":
+        x, info, *_ = eeg_scene(40, 250)
     x *= 1 + 0.1 * np.sin(np.arange(len(x)) / 160)[:, None]  # breathing
     x[5000:5010] = np.nan
     whole = streamecg.process(x, info, mode="live", measure=name).tracks[name]

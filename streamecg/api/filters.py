@@ -1,12 +1,12 @@
 """The public adaptive filters, which work without a pipeline on any number of channels."""
 
-import math
 import warnings
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamecg.api.defaults import Default, for_rate
 from streamecg.cleaning import canceller
 from streamecg.cleaning.adaptive_filter import Rule, Tuning
 from streamecg.cleaning.hum import canceller as hum
@@ -14,6 +14,8 @@ from streamecg.core.errors import SettingsError, StreamEcgError, require_range
 from streamecg.core.results import FilterWeights
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array, as_block, as_columns
+
+_MEMORY, _HIGH_PASS = Default(10.0), Default(1.0)
 
 
 class Canceller:
@@ -27,7 +29,7 @@ class Canceller:
     Parameters
     ----------
     fs : float
-        The sampling rate, in Hz. Any rate will do.
+        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies follow it.
     method : str
         ``"nlms"`` (normalised least mean squares), ``"lms"`` (the paper's) or ``"rls"``.
     taps : int
@@ -38,8 +40,7 @@ class Canceller:
         A fixed step in place of ``memory``. With ``"lms"`` it is Widrow's μ, as in ``w += 2 μ e x``,
         and depends on the references' unit. ``"rls"`` has no step.
     high_pass : float
-        The weights learn only from above this many Hz, or from above a hundredth of ``fs`` if that is lower
-        and this is not given. 0 gives the textbook filter.
+        The weights learn only from above this many Hz. 0 gives the textbook filter.
 
     Examples
     --------
@@ -57,21 +58,22 @@ class Canceller:
         *,
         method: str = "nlms",
         taps: int = 4,
-        memory: float = 10.0,
+        memory: float = _MEMORY,
         step: float | None = None,
-        high_pass: float = 1.0,
+        high_pass: float = _HIGH_PASS,
     ) -> None:
-        require_range("The sampling rate", fs, 1e-6, math.inf, "Hz")
+        memory, high_pass, speed = for_rate(fs, memory=memory, high_pass=high_pass).values()
         if not (memory > 0 and 0 <= high_pass < fs / 2):
             raise SettingsError("Give a memory over 0 s, and a high_pass from 0 to half the rate.")
         if method == "rls" and step is not None:
             warnings.warn("step is ignored, as rls has no step; give memory instead.", stacklevel=2)
         is_textbook = high_pass == 0 or method == "lms" or (method == "nlms" and step is not None)
-        tuning = Tuning(memory, high_pass, high_pass / 100)
+        # The stage knows only the rates of an ECG, so it gets any other signal as if played at one.
+        tuning = Tuning(memory * speed, high_pass / speed, high_pass / speed / 100)
         self._fs, self._rule = fs, Rule(method, taps, step)
         self._make = partial(
             canceller.TextbookCanceller if is_textbook else canceller.Canceller,
-            fs,
+            fs / speed,
             rule=self._rule,
             tuning=tuning._replace(prior=0.0, is_checked=False) if is_textbook else tuning,
         )

@@ -5,12 +5,12 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamecg.api.defaults import Default, for_rate
 from streamecg.core.errors import SettingsError, require_range
 from streamecg.core.results import Columns
 from streamecg.core.stage import Array, as_block
 from streamecg.spectra import bessel, even_order_warning, evolutionary, scalogram, spectrogram
 from streamecg.spectra.base import Spectrum
-from streamecg.spectra.defaults import Default, for_rate
 
 # The defaults at the rates of an ECG, in seconds and hertz.
 _WINDOW, _LAG_WINDOW, _SMOOTHING = Default(0.5), Default(0.42), Default(0.2)

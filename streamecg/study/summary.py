@@ -190,7 +190,8 @@ def canceller_lines(summary: dict[str, Any]) -> list[str]:
         line += f" They took out {max(removed.values()):.1f} dB."
     elif removed:
         most, usual = max(removed, key=removed.__getitem__), statistics.median(removed.values())
-        line += f" They took {removed[most]:.1f} dB out of {most}, and {usual:.1f} dB out of the median channel."
+        line += f" They took {removed[most]:.1f} dB out of {most}, "
+        line += f"and {usual:.1f} dB out of the median channel."
     if count := canceller["faults"]:
         times = "Once" if count == 1 else f"{count} times"
         line += f" {times}, a reference did not fit the signal and was left out for a while."

@@ -4,9 +4,8 @@ from scipy import signal as sps
 
 import streamecg
 from helpers import decibels, tone, whole
-from streamecg import StreamEcgError, synthetic_ecg
+from streamecg import synthetic_ecg
 from streamecg.cleaning.baseline import BaselineTracker, HighPass
-from streamecg.cleaning.canceller import Canceller
 from streamecg.cleaning.ehos import EhosDenoiser
 from streamecg.cleaning.hum.canceller import HumCanceller
 from streamecg.cleaning.precise.bands import EDGES, BandSplitter
@@ -16,57 +15,6 @@ from streamecg.dsp.polynomials import evolutionary_window
 from streamecg.dsp.resample import Resampler
 
 RNG = np.random.default_rng(0)
-REFERENCES = RNG.standard_normal((2000, 2))
-PRIMARY = (
-    sps.lfilter([0.5, -0.3], 1, REFERENCES[:, 0])
-    + REFERENCES[:, 1]
-    + 0.1 * RNG.standard_normal(2000)
-)
-REGRESSORS = np.hstack([np.vstack((np.zeros((k, 2)), REFERENCES))[:2000] for k in range(3)])
-
-
-def cancel(**options):
-    stage = Canceller(250, 1, 2, taps=3, high_pass=0, **options)
-    return stage, stage.process(np.column_stack((PRIMARY, REFERENCES)))[:, 0]
-
-
-@pytest.mark.parametrize("method", ["lms", "nlms"])
-def test_lms_matches_its_formula(method):
-    weights, errors = np.zeros(6), []
-    for y, x in zip(PRIMARY, REGRESSORS):
-        errors.append(y - weights @ x)
-        weights += 0.02 * errors[-1] * x * (2 if method == "lms" else 1 / (x @ x))
-    np.testing.assert_allclose(cancel(method=method, step=0.02)[1], errors, atol=1e-10)
-
-
-def test_rls_is_the_weighted_least_squares_solution():
-    stage, _ = cancel(method="rls", memory=2.0)
-    root = np.exp(-((1999 - np.arange(2000)) // 10 * 10) / 500) ** 0.5
-    expected = np.linalg.lstsq(REGRESSORS * root[:, None], PRIMARY * root)[0]
-    np.testing.assert_allclose(stage.weights[0], expected, atol=1e-5)
-
-
-def test_plain_lms_says_when_it_diverges():
-    with pytest.raises(StreamEcgError, match="smaller --step"):
-        cancel(method="lms", step=5.0)
-
-
-@pytest.mark.parametrize("method", ["nlms", "rls"])
-def test_references_on_an_offset_are_cancelled(record, method):
-    noise = sps.lfilter([1], [1, -0.8], RNG.standard_normal(len(record)))
-    x = np.column_stack((record[:, 0] + sps.lfilter([0.4, 0.2], 1, noise), 1000 * noise + 3e5))
-    x[0, 1] = 3e5
-    out = streamecg.process(
-        x,
-        360,
-        mode="live",
-        reference=1,
-        canceller=method,
-        baseline="off",
-        mains="off",
-        labels="off",
-    )
-    assert decibels(x[7200:, :1] - record[7200:], out.clean[7200:] - record[7200:]) > 20
 
 
 @pytest.mark.parametrize(

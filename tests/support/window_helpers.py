@@ -91,6 +91,7 @@ class Harness:
                 tracks,
                 preset,
                 pipeline.plan.table.ecg_beside_eeg,
+                pipeline.plan.channels if pipeline.plan.table.all_references else (),
             )
         )
 

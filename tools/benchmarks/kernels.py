@@ -7,6 +7,7 @@ import padasip
 from scipy import fft
 
 import streamecg
+from streamecg.cleaning.adaptive_filter import Rule
 from streamecg.cleaning.baseline import BaselineTracker
 from streamecg.cleaning.canceller import Canceller
 from streamecg.cleaning.hum.canceller import HumCanceller
@@ -28,7 +29,7 @@ def best(work, repeat=7):
 
 def nlms():
     x = RNG.standard_normal((100_000, 2))
-    ours = best(lambda: Canceller(1000, 1, 1, taps=32).process(x)) / len(x)
+    ours = best(lambda: Canceller(1000, 1, 1, Rule(taps=32)).process(x)) / len(x)
     taps = padasip.input_from_history(x[:10_031, 1], 32)
     peer = best(lambda: padasip.filters.FilterNLMS(32, mu=0.1).run(x[:10_000, 0], taps), 3) / 10_000
     return "NLMS sample, 32 taps", "padasip", ours, peer

@@ -26,9 +26,15 @@ from streamecg.live.commands import Command
 from streamecg.live.messages import Layout
 
 _ALIGN = QtCore.Qt.AlignmentFlag
-_ROWS = {INPUT: "Input", ESTIMATE: "Noise\nestimate", OUTPUT: "Output", ERROR: "Error"}
+_ROWS = {
+    INPUT: "Input",
+    ESTIMATE: "Noise\nestimate",
+    OUTPUT: "Output",
+    TRUTH: "Truth",
+    ERROR: "Error",
+}
 # The scale is fitted to this many seconds, and is kept until it is wrong by these factors.
-_FIT_SECONDS, _SCALE_LIMITS = 5, (0.35, 1.25)
+_FIT_SECONDS, _SCALE_LIMITS = 5, (0.5, 1.7)
 # The learning curve has this many points, each over these seconds. The figures are of the last points.
 _POINTS, _POINT_SECONDS, _RECENT_POINTS = 60, 1.0, 5
 # The frequency response spans at most this many dB, and has this many points.
@@ -43,7 +49,7 @@ _TITLES = {"canceller": "Rule", "step": "Step", "taps": "Taps"}
 
 
 class _Signals(QtWidgets.QWidget):
-    """Draws the input, the noise estimate, the output and any error at one scale, on the traces' time axis."""
+    """Draws a row for each signal, all at one scale and on the traces' time axis."""
 
     def __init__(self, view: Viewport) -> None:
         super().__init__()
@@ -62,18 +68,16 @@ class _Signals(QtWidgets.QWidget):
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         span = float(high[INPUT] - low[INPUT])
         if span > 0 and not _SCALE_LIMITS[0] < span / self._span < _SCALE_LIMITS[1]:
-            self._span = round_down(2 * span)
+            self._span = round_down(1.6 * span)
         middles = (low + high) / 2
         is_astray = ~(np.abs(middles - self._centres) < 0.15 * self._span) & np.isfinite(middles)
         self._centres = np.where(is_astray, middles, self._centres)
-        # The truth lies behind the output, without the offset between them.
-        self._centres[TRUTH] = self._centres[OUTPUT] - self._centres[ERROR]
 
     def paintEvent(self, event: Any) -> None:
         painter, view, theme = QtGui.QPainter(self), self._view, self._view.theme
         painter.fillRect(self.rect(), QtGui.QColor(theme.paper))
         if self.signals:
-            rows = [*_ROWS][: 4 if self.signals.history.has_truth else 3]
+            rows = [*_ROWS][: 5 if self.signals.history.has_truth else 3]
             width, height = view.paper_width(self.width()), self.height() / len(rows)
             self._draw_names(painter, rows, width, height)
             painter.setClipRect(view.left, 0, width, self.height())
@@ -86,12 +90,9 @@ class _Signals(QtWidgets.QWidget):
             for first, end, left in view.stretches(width):
                 x, values = thin(self.signals, first, end, view.pixels_per_second, slice(None))
                 shares = np.clip((values - self._centres) / self._span, -0.75, 0.75)
-                for column in (TRUTH, *rows):
-                    row = rows.index(OUTPUT if column == TRUTH else column)
-                    painter.setPen(QtGui.QPen(QtGui.QColor(colours.get(column, theme.text)), 0))
-                    draw_line(
-                        painter, view.left + left + x, (row + 0.5 - shares[:, column]) * height
-                    )
+                for row in rows:
+                    painter.setPen(QtGui.QPen(QtGui.QColor(colours.get(row, theme.text)), 0))
+                    draw_line(painter, view.left + left + x, (row + 0.5 - shares[:, row]) * height)
         painter.end()
 
     def _draw_names(
@@ -101,12 +102,16 @@ class _Signals(QtWidgets.QWidget):
         assert self.signals
         view, history = self._view, self.signals.history
         painter.setPen(QtGui.QColor(view.theme.faint))
-        for place, row in enumerate(rows):
-            top = round(place * height)
-            name = "Output\non truth" if row == OUTPUT and history.has_truth else _ROWS[row]
+        for row in rows:
+            top = round(row * height)
             painter.fillRect(view.left, top, width, 1, QtGui.QColor(view.theme.grid))
             painter.drawText(
-                0, top, view.left - 7, round(height), _ALIGN.AlignRight | _ALIGN.AlignVCenter, name
+                0,
+                top,
+                view.left - 7,
+                round(height),
+                _ALIGN.AlignRight | _ALIGN.AlignVCenter,
+                _ROWS[row],
             )
         if self._span > 0:
             right, unit = (
@@ -243,6 +248,7 @@ class CancellerPanel(QtWidgets.QWidget):
         row.addWidget(self.reset)
         row.addWidget(self.figures, 1)
         ignore_width(self.figures)
+        self.figures.setIndent(12)
         column = QtWidgets.QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(2)
@@ -293,7 +299,7 @@ class CancellerPanel(QtWidgets.QWidget):
             self.figures,
             f"color: {self._view.theme.alarm}; font-weight: bold" if self._trouble else "",
         )
-        self.update()
+        self.plots.update()
 
 
 def _figures(powers: Array) -> str:
