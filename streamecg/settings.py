@@ -8,6 +8,7 @@ from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any
 
 from streamecg.core.errors import SettingsError
+from streamecg.core.people import person_of
 from streamecg.core.species import TIME_SCALES
 from streamecg.measures import MEASURES
 from streamecg.spectra import SPECTRA
@@ -102,6 +103,12 @@ def _text(value: Any) -> str:
     return str(value)
 
 
+def _person(value: Any) -> str:
+    if not isinstance(value, str) or value.count("=") > 1:
+        raise ValueError
+    return person_of(value).setting
+
+
 _CHANNELS = Form("A,B,…", "labels or indices", _names)
 _NAME = Form("NAME", "a name", _text)
 
@@ -161,6 +168,11 @@ class Settings:
         "live",
         _choice("live", "precise"),
         "live uses no future sample; precise looks up to 1.5 s ahead.",
+    )
+    person: str = _option(
+        "",
+        Form("NAME=WHAT", "a name, with that person's channels as in anna=I,II", _person),
+        "One of several people, and their channels, stream or device. Repeat it for each.",
     )
     channels: Any = _option((), _CHANNELS, "Channels to clean, by label or index from 0.")
     others: str = _option(

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+from streamecg.core.people import parse_people
 from streamecg.io.files.config import Config, load_config
 from streamecg.io.sinks import sink_forms
 from streamecg.settings import Settings
@@ -188,7 +189,7 @@ pipeline = _all(
         click.option(
             f"--{option.name.replace('_', '-')}",
             metavar=option.metadata["form"].metavar,
-            multiple=option.name in _LISTS,
+            multiple=option.name in (*_LISTS, "person"),
             help=option.metadata["help"],
         )
         for option in fields(Settings)
@@ -205,13 +206,14 @@ def reading_from(given: dict[str, Any]) -> "ReadOptions":
 
 def config_from(given: dict[str, Any], **defaults: Any) -> Config:
     """Takes the pipeline's options out of ``given``. They outrank the file, which outranks ``defaults``."""
-    settings, named, study = Config(Settings(**defaults), frozenset(), {})
+    settings, named, study, people = Config(Settings(**defaults), frozenset(), {})
     if path := given.pop("config"):
-        settings, named, study = load_config(path, settings)
+        settings, named, study, people = load_config(path, settings)
     values = {option.name: given.pop(option.name) for option in fields(Settings)}
+    people = parse_people(values.pop("person")) or people
     values |= {name: ",".join(values[name]) or None for name in _LISTS}
     values = {name: value for name, value in values.items() if value is not None}
-    return Config(settings.changed(values), named.union(values), study)
+    return Config(settings.changed(values), named.union(values), study, people)
 
 
 def as_typed(context: click.Context, *, without: Collection[str]) -> list[str]:

@@ -84,7 +84,7 @@ def command(
     **given: Any,
 ) -> None:
     """Run the same engine over files or folders, at full speed."""
-    settings, named, in_file = options.config_from(given, mode="precise")
+    settings, named, in_file, _ = options.config_from(given, mode="precise")
     typed = {key: value for key in STUDY_KEYS if (value := given.pop(key))}
     design, reading = design_from(in_file | typed), options.reading_from(given)
     load_numba_without_blas()

@@ -103,9 +103,9 @@ def is_trigger(label: str, kind: str = "") -> bool:
     return bool(_TRIGGER.match(normalised(label))) or kind == "stim"
 
 
-def forehead(info: SignalInfo) -> list[int]:
-    """Up to two channels nearest the eyes."""
-    found = [c for c, label in enumerate(info.labels) if _FOREHEAD.search(normalised(label))]
+def forehead(info: SignalInfo, among: Iterable[int]) -> list[int]:
+    """Up to two of these channels that are nearest the eyes."""
+    found = [c for c in among if _FOREHEAD.search(normalised(info.labels[c]))]
     return sorted(found, key=lambda c: "fp" not in info.labels[c].lower())[:2]
 
 

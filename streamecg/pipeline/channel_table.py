@@ -1,5 +1,6 @@
 """The channel table: what each channel of the input is, whose it is, and what it is used for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Flag, auto
 
@@ -13,6 +14,7 @@ from streamecg.core.channels import (
     normalised,
 )
 from streamecg.core.errors import SettingsError
+from streamecg.core.people import Person, person_of
 from streamecg.core.signal import SignalInfo
 from streamecg.settings import Settings
 
@@ -35,8 +37,8 @@ class Role(Flag):
 class ChannelTable:
     """Each channel's kind, person and role, settled once for a signal.
 
-    ``kinds`` and ``people`` have an entry for each column of the input; a person is empty in a
-    run of one person. The lists name the columns that have each role, in the order of their use.
+    ``kinds`` and ``people`` have an entry for each column of the input; a person is empty if
+    nobody was named, and for the channels of other people. The lists name the columns that have each role, in the order of their use.
     """
 
     labels: tuple[str, ...]
@@ -93,10 +95,40 @@ class ChannelTable:
         ]
 
 
+def own_channels(info: SignalInfo, person: Person) -> list[int]:
+    """The channels of a person who is named with some, and otherwise all."""
+    return find_channels(info, person.channels, f"person {person.name}") or [*range(info.channels)]
+
+
+def check_people(info: SignalInfo, people: Sequence[Person], settings: Settings) -> None:
+    """Raises unless each of these people has channels of this signal, which are nobody else's."""
+    owners: dict[int, str] = {}
+    for person in people:
+        for channel in own_channels(info, person):
+            if channel in owners:
+                raise SettingsError(
+                    f"{info.labels[channel]} is given to both {owners[channel]} and {person.name}; give "
+                    "each channel to one person."
+                )
+            owners[channel] = person.name
+    named = [name for name in settings.reference if name.lower() not in ("auto", "none")]
+    for channel in find_channels(info, named, "reference") if len(people) > 1 else ():
+        if channel in owners:
+            raise SettingsError(
+                f"{info.labels[channel]} is {owners[channel]}'s, so it cannot be everyone's reference; "
+                "take it out of --reference."
+            )
+
+
 def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
     """Gives each channel its roles: by the options where they name channels, and elsewhere by the labels."""
     preset = settings.preset
-    found = kinds_of(info)
+    person, all_kinds = person_of(settings.person), kinds_of(info)
+    own = own_channels(info, person)
+    # Nothing is ever chosen from among other people's channels.
+    found = [kind if c in own else ChannelKind.AUXILIARY for c, kind in enumerate(all_kinds)]
+    if person.channels and {found[c] for c in own} == {ChannelKind.AUXILIARY}:
+        found = [ChannelKind.UNKNOWN if c in own else kind for c, kind in enumerate(found)]
 
     def having(*wanted: ChannelKind) -> list[int]:
         return [c for c, kind in enumerate(found) if kind in wanted]
@@ -110,6 +142,12 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
     references = [] if named == ["none"] else find_channels(info, named, "reference")
     channels = find_channels(info, settings.channels, "channels")
     leads = find_channels(info, settings.lead, "lead")
+    if foreign := [c for c in channels + leads if c not in own]:
+        raise SettingsError(
+            f"{info.labels[foreign[0]]} is not one of {person.name}'s channels; leave it out of "
+            "--channels and --lead, as --person already says whose each channel is."
+        )
+    found = [all_kinds[c] if c in references else kind for c, kind in enumerate(found)]
     # A forehead channel is a reference only during a blink, and can be cleaned too.
     exempt = having(ChannelKind.EEG) if preset == "eeg" else []
     if both := set(references) & set(channels) - set(exempt):
@@ -128,7 +166,7 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
         if takes_usual:
             eyes += good([c for c in having(ChannelKind.EOG) if c not in channels + eyes])
         if takes_usual or eyes:  # eye channels alone leave part of a blink
-            front = front or good(forehead(info))
+            front = front or good(forehead(info, own))
         usual = [c for c in having(ChannelKind.EEG, ChannelKind.UNKNOWN) if c not in eyes]
     elif preset == "fetal":
         chest = [c for c in having(ChannelKind.ECG) if CHEST.search(normalised(info.labels[c]))]
@@ -176,17 +214,17 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
     return ChannelTable(
         labels=info.labels,
         kinds=tuple(
-            assumed if kind is ChannelKind.UNKNOWN and c in used else kind
-            for c, kind in enumerate(found)
+            assumed if found[c] is ChannelKind.UNKNOWN and c in used else kind
+            for c, kind in enumerate(all_kinds)
         ),
-        people=("",) * info.channels,
+        people=tuple(person.name if c in own else "" for c in range(info.channels)),
         cleaned=channels,
         leads=leads,
         references=references,
         hearts=hearts,
         eyes=eyes,
         forehead=front,
-        given_out=[*range(info.channels)] if settings.others == "keep" else channels,
+        given_out=sorted(own) if settings.others == "keep" else channels,
         ecg_beside_eeg=[c for c in used if preset == "eeg" and found[c] is ChannelKind.ECG],
         shown=shown,
     )

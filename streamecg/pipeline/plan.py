@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 from streamecg.core.channels import ChannelKind, kinds_of
 from streamecg.core.errors import SettingsError, require_range
+from streamecg.core.people import person_of
 from streamecg.core.signal import SignalInfo
 from streamecg.core.species import TIME_SCALES
 from streamecg.measures import MEASURES, PLUGINS
 from streamecg.measures.variability.method import Band, Method
-from streamecg.pipeline.channel_table import ChannelTable, make_channel_table
+from streamecg.pipeline.channel_table import ChannelTable, make_channel_table, own_channels
 from streamecg.settings import Settings
 from streamecg.spectra import spectrum_warning
 
@@ -136,7 +137,8 @@ def default_wavelet(preset: str) -> str:
 def make_plan(info: SignalInfo, settings: Settings) -> Plan:
     """Settles what is to be done with a signal. Raises if the settings do not suit it."""
     info.check_limits()
-    preset = choose_preset(info) if settings.preset == "auto" else settings.preset
+    own_info = info.pick(own_channels(info, person_of(settings.person)))
+    preset = choose_preset(own_info) if settings.preset == "auto" else settings.preset
     defaults = {k: v for k, v in _PRESETS[preset].items() if getattr(settings, k) == "auto"}
     _check_species(info, settings.species, preset)
     heart_scale = TIME_SCALES[settings.species]
@@ -182,7 +184,7 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         blurs_leads=is_fetal,
         removes_mother=is_fetal and not table.references,
         removes_fetus=is_fetal and settings.keep == "mother",
-        heart_is_unsure=preset == "eeg" and ChannelKind.ECG not in found,
+        heart_is_unsure=preset == "eeg" and ChannelKind.ECG not in kinds_of(own_info),
         hints_at_species=preset == "ecg" and settings.species in ("human", "dog", "rabbit"),
         measures=measures,
         classifier=_classifier(settings, measures),

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamecg.core.errors import SettingsError
+from streamecg.core.people import Person, parse_people
 from streamecg.io.files.delimited import open_text_file
 from streamecg.settings import Settings
 from streamecg.system.atomic_write import replacing
@@ -20,12 +21,14 @@ STUDY_KEYS = ("condition", "epoch", "response", "response_window")
 class Config(NamedTuple):
     """The contents of a settings file.
 
-    ``named`` are the settings that the file gives, and ``study`` has its ``STUDY_KEYS``.
+    ``named`` are the settings that the file gives, and ``study`` has its ``STUDY_KEYS``. Each of the
+    ``people`` gets a pipeline of their own, so the ``person`` of ``settings`` is empty.
     """
 
     settings: Settings
     named: frozenset[str]
     study: dict[str, Any]
+    people: tuple[Person, ...] = ()
 
 
 def load_config(path: Path, defaults: Settings) -> Config:
@@ -44,6 +47,8 @@ def load_config(path: Path, defaults: Settings) -> Config:
             raise SettingsError("some characters cannot be read; save the file as UTF-8.")
         names = {spelt: spelt.strip().lower().replace("-", "_") for spelt in values}
         study = {name: values.pop(spelt) for spelt, name in names.items() if name in STUDY_KEYS}
+        given = [values.pop(spelt) for spelt, name in names.items() if name == "person"]
+        people = parse_people(given[0] if given else ())
         settings = defaults.changed(values)
     except OSError as error:
         raise SettingsError(f"Cannot read {path}: {error.strerror}. Check --config.") from None
@@ -57,7 +62,7 @@ def load_config(path: Path, defaults: Settings) -> Config:
     beside = path.parent / settings.model
     if beside.suffix and beside.is_file():
         settings = settings.changed({"model": beside})
-    return Config(settings, frozenset(names.values()), study)
+    return Config(settings, frozenset(names.values()) - {"person"}, study, people)
 
 
 def save_config(path: Path, values: Mapping[str, Any]) -> None:
@@ -69,4 +74,7 @@ def save_config(path: Path, values: Mapping[str, Any]) -> None:
 
 
 def save_settings(path: Path, settings: Settings) -> None:
-    save_config(path, settings.as_dict())
+    """Writes the settings without the person, so that the file serves for anyone."""
+    save_config(
+        path, {name: value for name, value in settings.as_dict().items() if name != "person"}
+    )
