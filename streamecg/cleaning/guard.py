@@ -20,6 +20,8 @@ CUTOFF, _OFFSET_CUTOFF = 0.5, 0.01
 _PEAK_SECONDS, _POWER_SECONDS, _FADE_SECONDS = 4.0, 0.5, 0.25
 # An estimate counts as at most this many times the input's peak, so that a wild one is soon forgotten.
 _WILD = 4.0
+# An offset that the guard has left is taken back by at most this share of that peak.
+_MOST_PULL = 0.05
 _STATE = np.dtype(
     [
         ("level", "f8"),  # of the input
@@ -42,6 +44,29 @@ def new_guard(fs: float, channels: int) -> tuple[float, Array]:
     states["level"] = states["offset"] = np.nan
     states["gain"] = 1.0
     return float(fs), states
+
+
+@inline_kernel
+def _swing_of_estimate(state: Record, estimate: float, rate: float) -> float:
+    """Returns what to subtract besides the level that has been subtracted so far.
+
+    That is the estimate's distance from its own level. Where the guard has acted, the two levels differ,
+    and a small part of the difference is added, so that they slowly meet again.
+    """
+    most, noise, aim = _WILD * state.peak, 0.0, 0.0
+    if not usable(estimate):
+        state.noise_level = np.nan
+    else:
+        if not usable(state.noise_level):
+            state.noise_level, state.gain = estimate, 0.0
+        noise = estimate - state.noise_level
+        if abs(noise) > most:
+            noise = math.copysign(most, noise)
+            state.noise_level = estimate - noise
+        aim = state.noise_level
+        state.noise_level += rate * noise
+    pull, most = _OFFSET_CUTOFF / CUTOFF * (aim - state.subtracted_level), _MOST_PULL * state.peak
+    return noise + min(max(pull, -most), most)
 
 
 @inline_kernel
@@ -82,19 +107,11 @@ def limit_harm(block: Array, out: Array, fs: float, states: Array) -> None:
             state.drift = max(abs(signal - state.offset), (1 - offset_rate) * state.drift + 1e-150)
             state.level += rate * swing
             state.offset += offset_rate * (signal - state.offset)
-            noise = 0.0
-            if usable(estimate):
-                noise = estimate - state.noise_level if usable(state.noise_level) else 0.0
-                if not usable(state.noise_level) or abs(noise) > _WILD * state.peak:
-                    noise = min(max(noise, -_WILD * state.peak), _WILD * state.peak)
-                    state.noise_level = estimate - noise
-                state.gain = min(state.gain + rise, _harmless_gain(state, swing, noise, power_rate))
-                aim = state.gain * state.noise_level
-            else:
-                state.gain, state.noise_level, aim = 0.0, np.nan, 0.0
+            noise = _swing_of_estimate(state, estimate, rate)
+            gain = min(state.gain + rise, _harmless_gain(state, swing, noise, power_rate))
+            level = state.subtracted_level
+            is_running_away = abs(level) > _WILD * (state.drift + state.peak) and level * noise > 0
+            state.gain = 0.0 if is_running_away else gain
+            state.subtracted_level += rate * (state.gain * noise)
             if state.gain < 1 or state.subtracted_level != state.noise_level:
-                out[n, c] = signal - state.subtracted_level - state.gain * noise
-            level = state.subtracted_level + offset_rate * (aim - state.subtracted_level)
-            most = _WILD * (state.drift + state.peak)
-            state.subtracted_level = min(max(level + rate * (state.gain * noise), -most), most)
-            state.noise_level += rate * noise
+                out[n, c] = signal - level - state.gain * noise

@@ -36,7 +36,7 @@ class MeasureKind(NamedTuple):
 
 # `Output.fetal_beats` and `Pipeline.fetal_vitals` stand for this measure.
 FETAL_BEATS = "fetal-beats"
-# The summary and the window say what this measure has found.
+# This measure gets the signals around the cancellers, and the summary says what it has found.
 CANCELLER = "canceller"
 MEASURES = {
     FETAL_BEATS: MeasureKind(".fetal_beats:FetalBeats", needs="fetus"),

@@ -7,8 +7,6 @@ rows to true seconds by their units, so a measure need know of no species and no
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from streamecg.cleaning.chain import ChainStage
 from streamecg.core.beat_row import JudgedBeat
 from streamecg.core.results import Beat, Interval
@@ -33,10 +31,9 @@ class Context(NamedTuple):
         Describes the cleaned channels.
     label_delay : float
         The seconds by which labels and intervals come late.
-    channels, clean_delay, leads, lead_unit, hrv_window, true_second, variability, cancelling_delay : not public
+    channels, clean_delay, leads, lead_unit, hrv_window, true_second, variability : not public
         The input's cleaned columns and their delay; the columns that are searched for beats and the first
-        one's unit; for variability, its window, the length of a second on the clock, and its method; and
-        the delay of the canceller's signals.
+        one's unit; and for variability, its window, the length of a second on the clock, and its method.
 
     Examples
     --------
@@ -54,7 +51,6 @@ class Context(NamedTuple):
     hrv_window: float
     true_second: float
     variability: Method = Method()
-    cancelling_delay: float = 0.0
 
     @property
     def label_delay(self) -> float:
@@ -77,9 +73,8 @@ class Update(NamedTuple):
         The seconds of signal so far. Every label that is ``label_delay`` older has been given.
     last : bool
         Whether the stream ends here.
-    leads, rhythms, beat_table, cancelling : not public
-        The leads with only hum and references taken out; the rhythms' probabilities; the beat table's rows;
-        the cleaned channels before the cancellers and after them.
+    leads, rhythms, beat_table : not public
+        The leads with only hum and references taken out; the rhythms' probabilities; the beat table's rows.
 
     Examples
     --------
@@ -97,7 +92,6 @@ class Update(NamedTuple):
     elapsed: float
     last: bool
     beat_table: Sequence[JudgedBeat] = ()
-    cancelling: Array = np.empty((0, 2))
 
 
 class Measure(Protocol):

@@ -34,12 +34,13 @@ class Removed:
     """Gives the ``canceller`` track: a channel's variance before the cancellers over that after them.
 
     A row covers the half second around its time. ``totals`` sums both variances over all rows so far.
+    In place of the cleaned channels, its updates have those before the cancellers and then after them.
     """
 
     def __init__(self, context: Context) -> None:
         labels, half = context.info.labels, 0.5 / _RATE
         self.track = Track(
-            "canceller", labels, ("dB",) * len(labels), _RATE, half + context.cancelling_delay,
+            "canceller", labels, ("dB",) * len(labels), _RATE, half + context.clean_delay,
             span=(-half, half),
         )  # fmt: skip
         self._fs, self._clock = context.info.fs, RowClock(self.track)
@@ -47,7 +48,7 @@ class Removed:
         self.totals = np.zeros((2, len(labels)))
 
     def process(self, update: Update) -> Rows:
-        self._signals.append(update.cancelling)
+        self._signals.append(update.clean)
         times = self._clock.due(update)
         values = np.empty((len(times), len(self.track.fields)))
         for row, time in enumerate(times):

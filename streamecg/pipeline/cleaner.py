@@ -98,11 +98,6 @@ class Cleaner:
         """The frequency of the hum being removed."""
         return next((s.frequency for s in self.stages if isinstance(s, HumCanceller)), None)
 
-    @property
-    def cancelling_delay(self) -> float:
-        """The seconds by which ``cancelling`` trails the input."""
-        return self._fetus.delay if self._fetus else 0.0
-
     def cancelling(self, table: Array) -> Array:
         """The cleaned channels before the cancellers and then after them, from a table that is denoised.
 

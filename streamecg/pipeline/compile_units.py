@@ -20,7 +20,7 @@ from streamecg.heart.candidates import Candidate, unlabelled_row
 from streamecg.heart.complex_timer import ComplexTimer
 from streamecg.heart.detection.detector import BeatDetector, Detection
 from streamecg.heart.intervals import NnIntervalFilter
-from streamecg.measures import MEASURES
+from streamecg.measures import CANCELLER, MEASURES
 from streamecg.measures.base import Context, Update
 from streamecg.measures.beat_series import BeatSeries
 from streamecg.pipeline.cleaner import Cleaner, needs_beats
@@ -95,7 +95,8 @@ def compile_units(info: SignalInfo, plan: Plan) -> list[CompileUnit]:
             units.append(
                 CompileUnit("labels", _PACKAGE / "heart/labels/labeller.py", "", 9, _label)
             )
-    for name in (name for name in plan.measures if not MEASURES[name].low_latency):
+    # A low-latency measure is compiled with the chain, and that of the cancellers has no kernel.
+    for name in (n for n in plan.measures if not MEASURES[n].low_latency and n != CANCELLER):
         units.append(
             CompileUnit(
                 name,
@@ -181,11 +182,7 @@ def _measure(name: str, info: SignalInfo, plan: Plan) -> None:
     context = Context(SignalInfo(info.fs), [0], 0.0, [0], "", _SECONDS, 1.0, plan.variability)
     measure = MEASURES[name].build(context)
     table = NnIntervalFilter().judge(unlabelled_row(beat, info.fs, 0, 0) for beat in found)
-    measure.process(
-        Update(
-            signal, signal, beats, beats, intervals, [], _SECONDS, True, table, np.tile(signal, 2)
-        )
-    )
+    measure.process(Update(signal, signal, beats, beats, intervals, [], _SECONDS, True, table))
 
 
 def _spectrum(name: str, info: SignalInfo, plan: Plan) -> None:

@@ -22,7 +22,7 @@ from streamecg.core.tracks import Rows, rows_from
 from streamecg.heart.beat_table import GivenBeats
 from streamecg.heart.labels.segments import LONGEST_WAIT
 from streamecg.heart.update import HeartUpdate, merged
-from streamecg.measures import FETAL_BEATS, MEASURES
+from streamecg.measures import CANCELLER, FETAL_BEATS, MEASURES
 from streamecg.measures.base import Context, LowLatencyMeasure, Measure, Update
 from streamecg.pipeline.cleaner import Cleaner, OtherChannels, columns_of
 from streamecg.pipeline.heart import FoundBeats, Heart
@@ -60,7 +60,6 @@ class Steps:
             hrv_window=time_base.to_stage(plan.settings.hrv_window),
             true_second=time_base.to_stage(1.0),
             variability=plan.variability,
-            cancelling_delay=time_base.to_stage(self.cleaner.cancelling_delay),
         )
         self.measures = {name: MEASURES[name].build(context) for name in plan.measures}
         self.low_latency: dict[str, LowLatencyMeasure] = {}
@@ -252,9 +251,14 @@ class Scheduler:
         elapsed = self.seen / self._stage_fs
         update = Update(
             clean, leads, heart.beats, heart.labelled, heart.intervals, heart.rhythms, elapsed, self.has_ended,
-            heart.beat_table, cancelling,
+            heart.beat_table,
         )  # fmt: skip
-        tracks = {name: measure.process(update) for name, measure in self._steps.batched.items()}
+        tracks = {
+            name: measure.process(
+                update._replace(clean=cancelling) if name == CANCELLER else update
+            )
+            for name, measure in self._steps.batched.items()
+        }
         for name, measure in self._steps.low_latency.items():
             tracks[name] = measure.take_rows() or rows_from(measure.track, [], [])
         return tracks

@@ -162,7 +162,7 @@ def test_a_pop_of_one_electrode_or_of_all_is_no_blink():
     x[2500:2560, 0] += 300 * np.hanning(60)
     x[5000:5060] += 300 * np.hanning(60)[:, None]
     change = clean(x, info).clean - clean(x, info, reference="none").clean
-    assert np.abs(change).max() < 30
+    assert np.abs(change[np.r_[2520:2540, 5020:5040]]).max() < 10  # the middle of each pop
 
 
 @pytest.mark.parametrize(("reference", "removes_blinks"), [("ECG", False), ("auto,ECG", True)])

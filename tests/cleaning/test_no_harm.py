@@ -68,9 +68,8 @@ def test_a_canceller_keeps_within_the_guards_bound_of_its_input(name, seed, list
     x = with_faults(seed, listed, coupling)
     out = whole(CANCELLERS[name](FS), x)[:, 0]
     assert np.isfinite(out).all()
-    # Never more than the bound times the largest swing so far, with a little for the offset's slow return.
     peaks = np.maximum.accumulate(np.abs(swing(x[:, 0])))
-    assert (np.abs(swing(out)) <= (MOST_PEAK + 0.1) * peaks + 1e-9).all()
+    assert (np.abs(swing(out)) <= MOST_PEAK * peaks + 1e-9).all()
     assert swing(out).var() < 1.6 * swing(x[:, 0]).var()
     assert np.ptp(out) < 8 * np.ptp(x[:, 0])
 

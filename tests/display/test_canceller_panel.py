@@ -11,6 +11,7 @@ from lsl_helpers import unique
 from streamecg import Settings, synthetic_ecg
 from streamecg.display.live.canceller_history import ERROR, ESTIMATE, INPUT, OUTPUT
 from streamecg.live.commands import Command
+from streamecg.live.messages import Status
 from streamecg.live.session import Session
 from streamecg.live.source import SourceSearch
 from streamecg.simulation.replay.demo import lesson_source
@@ -24,6 +25,7 @@ pytestmark = pytest.mark.usefixtures("qt_errors")
 def harness():
     harness = Harness()
     yield harness
+    harness.window.status = Status()  # or it would ask before it ends a recording
     dispose(harness.window)
 
 

@@ -17,7 +17,7 @@ X = np.c_[10 * np.random.default_rng(0).standard_normal((7500, 4)), np.zeros(750
 X[:, 3:4] += 1000 * synthetic_ecg(30, 250).signal + 300
 X[:, [0, 2]] += 200 * np.exp(-(((np.arange(7500) % 700 - 350) / 20) ** 2))[:, None]  # blinks
 ROWS = [
-    ("Fp1", "eeg", ["cleaned"]),
+    ("Fp1", "eeg", ["cleaned", "reference"]),
     ("Cz", "eeg", ["cleaned"]),
     ("EOG", "eog", ["reference"]),
     ("ECG", "ecg", ["lead"]),
