@@ -16,6 +16,7 @@ from lsl_helpers import Recorded, outlet, unique
 from simulated_session import simulate
 from streamecg import Settings, read
 from streamecg.io.sinks import make_sink
+from streamecg.live.recorder import Recorder
 from streamecg.live.session import Session
 from streamecg.live.source import SourceSearch
 from streamecg.measures import MEASURES
@@ -57,9 +58,9 @@ class Played:
             SourceSearch(self.name),
             Settings(**self.options),
             [view],
-            markers=[f"{self.name}-experiment"],
+            recorder=Recorder([f"{self.name}-experiment"]),
         )
-        session.publisher.add(make_sink(f"xdf:{self.recording}", overwrite=False))
+        session.recorder.sinks.add(make_sink(f"xdf:{self.recording}", overwrite=False))
         self._cleaned = 0
         session.publisher.listeners["clean"] = self._count
         thread = threading.Thread(target=session.run)

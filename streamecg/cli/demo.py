@@ -35,7 +35,9 @@ def command(file: str | None, lesson: str | None, **given: Any) -> None:
     if file and lesson:
         raise SettingsError("A lesson plays its own signal; give --lesson or --file, but not both.")
     defaults = _LESSON_DEFAULTS[lesson] if lesson else {} if file else _DEMO_DEFAULTS
-    settings = options.config_from(given, **(run.LIVE_DEFAULTS | defaults)).settings
+    settings, *_, named = options.config_from(given, **(run.LIVE_DEFAULTS | defaults))
+    if named and not file:
+        raise SettingsError("The demo has one person; give --person with a --file of several.")
     with suppress(KeyboardInterrupt):
         from streamecg.io.files.reading import open_for_processing
         from streamecg.io.lsl.library import stay_local
@@ -54,7 +56,8 @@ def command(file: str | None, lesson: str | None, **given: Any) -> None:
         thread = threading.Thread(target=player.play, name="player", daemon=True)
         thread.start()
         try:
-            run.monitor(own_id, settings, inputs=recording.files, **given)
+            people = [run.with_source(person, own_id, "") for person in named]
+            run.monitor(own_id, settings, people=people, inputs=recording.files, **given)
         finally:
             player.stopping.set()
             thread.join()

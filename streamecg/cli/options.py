@@ -158,6 +158,13 @@ monitoring = _all(
         help="Draw and record these marker streams.",
     ),
     click.option(
+        "--also",
+        multiple=True,
+        metavar="STREAM,…",
+        callback=_names,
+        help="Record these other streams too, as they are.",
+    ),
+    click.option(
         "--at",
         multiple=True,
         metavar="MS,…",

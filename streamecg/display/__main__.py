@@ -26,6 +26,14 @@ def main() -> None:
         from streamecg.display.review.window import run_review
 
         parent.send(run_review(*parent.receive()))
+    elif sys.argv[1] == "overview":
+        from streamecg.display.live.overview import OverviewWindow
+
+        lower_priority()
+        overview = OverviewWindow(parent.inbox, parent.send, sys.argv[2], sys.argv[3:])
+        overview.show()
+        application.exec()
+        parent.send(("", Command("quit")))
     else:
         from streamecg.display.live.window import MonitorWindow
 

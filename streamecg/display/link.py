@@ -60,14 +60,18 @@ def review(options: "ReviewOptions") -> bool:
 
 
 class WindowLink:
-    """A view in another process. If the window fails, monitoring goes on without it."""
+    """A view in another process. If the window fails, monitoring goes on without it.
 
-    def __init__(self, recordings: str = "") -> None:
-        self.draws = True
+    With ``names``, it is the overview of these people, and each message and command comes with a name.
+    """
+
+    def __init__(self, recordings: str = "", names: Sequence[str] = ()) -> None:
+        self.draws, self._people = True, max(len(names), 1)
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
-        self._window = Child(__package__, "monitor", recordings, log=self._log)
-        self._outbox: deque[Message | None] = deque()
-        self._inbox: deque[Command] = deque()
+        kind = "overview" if names else "monitor"
+        self._window = Child(__package__, kind, recordings, *names, log=self._log)
+        self._outbox: deque[Any] = deque()
+        self._inbox: deque[Any] = deque()
         self._ready = threading.Semaphore(0)
         self._closing = False
         self._threads = [
@@ -76,16 +80,23 @@ class WindowLink:
         for thread in self._threads:
             thread.start()
 
-    def send(self, message: Message) -> None:
+    def send(self, message: Message | tuple[str, Message]) -> None:
         """Queues a message, or drops it if the window is far behind. Samples and status are dropped first."""
-        size = 3 * message.raw.nbytes if isinstance(message, Samples) else 0
-        room = min(_MOST_WAITING, _MOST_BYTES // (size + 1))
-        room = room if isinstance(message, Samples | Truth | Status) else 2 * _MOST_WAITING
+        content = message[1] if type(message) is tuple else message
+        size, most = (
+            3 * content.raw.nbytes if isinstance(content, Samples) else 0,
+            _MOST_WAITING * self._people,
+        )
+        room = (
+            min(most, _MOST_BYTES // (size + 1))
+            if isinstance(content, Samples | Truth | Status)
+            else 2 * most
+        )
         if self.draws and len(self._outbox) <= room:
             self._outbox.append(message)
             self._ready.release()
 
-    def commands(self) -> list[Command]:
+    def commands(self) -> list[Any]:
         return [self._inbox.popleft() for _ in range(len(self._inbox))]
 
     def close(self) -> None:
@@ -105,7 +116,7 @@ class WindowLink:
         was_closed = False
         for command in self._window.answers():
             self._inbox.append(command)
-            was_closed = command == Command("quit")
+            was_closed = command in (Command("quit"), ("", Command("quit")))
         self.draws = False
         if not (was_closed or self._closing):
             cause = _why_it_ended(self._window, self._log)

@@ -19,6 +19,8 @@ from streamecg.heart.update import RhythmProbability
 
 # A fetal complex is too narrow to pass this average, so it cannot be taken for the mother's.
 _BLUR_SECONDS = 0.025
+# The kind of the event that names leads which do not beat with the chosen one.
+OTHER_HEARTS = "different hearts"
 
 
 class LeadChange(NamedTuple):
@@ -56,6 +58,7 @@ class BeatSearch:
         self._blur_lag = round(self._blur.delay * fs) if self._blur else 0
         self.status = LeadStatus(0, 0, "starting", False)
         self._seen, self._last_beats_lead = 0, self.lead
+        self._named_hearts: set[int] = set()
 
     @property
     def lead(self) -> int:
@@ -114,10 +117,23 @@ class BeatSearch:
         if status.lead != before.lead:
             found.lead_changes.append(LeadChange(status.known_at, self.lead))
             found.events.append(Event(time, "lead", self._labels[self.lead]))
+        # In an abdominal lead, the other heart is the fetus's.
+        if not self._blur and not self._named_hearts.issuperset(status.other_hearts):
+            self._named_hearts.update(status.other_hearts)
+            found.events.append(Event(time, OTHER_HEARTS, self._other_hearts_text()))
         if not status.usable and status.reason not in (before.reason, "starting"):
             found.events.append(Event(time, "signal lost", status.reason))
         elif status.usable and not before.usable and before.reason != "starting":
             found.events.append(Event(time, "signal back"))
+
+    def _other_hearts_text(self) -> str:
+        own = self._labels[self.lead]
+        others = [self._labels[self._channels[lead]] for lead in self.status.other_hearts]
+        return (
+            f"{', '.join(others)} {'do' if len(others) > 1 else 'does'} not beat with {own}, so only "
+            f"{own} is followed. For several people, name each, as in --person A={own} --person "
+            f"B={others[0]}. For one, choose the lead with --lead"
+        )
 
 
 # An interval is compared with the last few, if there are so many.

@@ -18,6 +18,10 @@ TRUTH_PREFIX = "truth:"
 TRUTH_OF, TRUTH_KEY = "truth_of", "truth_key"
 # The facts of a recorded stream that the user took in as markers.
 MARKER_FACTS = {"role": "markers"}
+# The facts of a recorded stream that is nobody's signal, and is stored as it came.
+ALSO_FACTS = {"role": "also"}
+# A recorded source's fact with the id by which our outlets name it.
+ORIGIN_ID = "origin_id"
 # The facts of a stream whose stamps are even, so that each longer step between them is a loss.
 EVEN_STAMPS = {"stamps": "even"}
 _MARKER_WORDS = re.compile("(?i)mark|event|trig|stim")
@@ -111,7 +115,7 @@ class StreamHeader:
         channels.extend([Xml.Element("channel") for _ in range(info.channels - len(channels))])
         for channel, label, unit, kind in zip(channels, info.labels, info.units, info.types):
             _fill(channel, {"label": label, "unit": unit, "type": kind})
-        if info.fs:
+        if info.fs and self.facts.get("role") != ALSO_FACTS["role"]:
             # Our stamps are even already. Without this, pyxdf would smooth them across each gap.
             _child(_child(desc, "synchronization"), "can_drop_samples").text = "true"
         if any(self.facts.values()):

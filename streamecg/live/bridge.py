@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 
@@ -84,18 +84,25 @@ class Bridge:
 
 
 @contextmanager
-def bridging(device: str, fs: float | None, search: SourceSearch) -> Iterator[None]:
-    """Runs a device's bridge on a thread. ``search`` is given its outlet, and any fault."""
-    context = DeviceContext(pylsl().local_clock, search.notices.append, threading.Event(), fs)
-    bridge = Bridge(make_device(device, context), on_open=search.follow_only)
+def bridging(device: str, fs: float | None, searches: Sequence[SourceSearch]) -> Iterator[None]:
+    """Runs a device's bridge on a thread. The ``searches`` are given its outlet, and any fault."""
+
+    def follow(uid: str) -> None:
+        for search in searches:
+            search.follow_only(uid)
+
+    context = DeviceContext(pylsl().local_clock, searches[0].notices.append, threading.Event(), fs)
+    bridge = Bridge(make_device(device, context), on_open=follow)
 
     def run() -> None:
         try:
             bridge.run()
         except Exception as error:  # it is the session's to raise
-            search.fail(error)
+            for search in searches:
+                search.fail(error)
 
-    search.hold()
+    for search in searches:
+        search.hold()
     thread = threading.Thread(target=run, name="bridge")
     thread.start()
     try:

@@ -24,6 +24,9 @@ class CommandTable:
     def __init__(self, functions: Mapping[str, Callable[..., Any]]) -> None:
         self._functions = dict(functions)
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._functions
+
     def usage(self, name: str) -> str:
         """How a command is written, as in ``mark TEXT``."""
         return " ".join([name, *(parameter.name.upper() for parameter in self._parameters(name))])

@@ -29,6 +29,7 @@ class Connection(Enum):
     GONE = "the source has gone"
     RESTARTED = "the source was restarted"
     UNUSABLE = "the source came back in a form that cannot be used"
+    FAILED = "stopped after an error"
     BUSY = "processing is busy"
 
     @property

@@ -1,6 +1,5 @@
 """Makes a pipeline ready to run; on a thread, where the sample loop goes on meanwhile."""
 
-import sys
 import threading
 from collections.abc import Collection
 
@@ -15,13 +14,16 @@ from streamecg.pipeline.precompile import Report, compile_here, missing_units, p
 from streamecg.pipeline.tracks import measure_tracks
 from streamecg.settings import Settings
 from streamecg.simulation.synthetic.ecg import synthetic_ecg
-from streamecg.system.background import BackgroundThread
+from streamecg.system.background import BackgroundThread, quick_switching
 from streamecg.timing import timeline
 
 # Compiling is mostly Python, which would otherwise keep the sample loop waiting 5 ms at each call.
 _SWITCH_SECONDS = 2e-4
 _SECONDS = 3.5
 _BLOCK_VALUES = 1 << 18
+# The people of one run share their kernels, so these are compiled once, and loaded by one thread.
+_building = threading.Lock()
+_warmed_up: set[object] = set()
 
 
 def live_units(pipeline: Pipeline) -> list[CompileUnit]:
@@ -48,11 +50,22 @@ def live_pipeline(
                 compile_here(unit)
             can_clean.set()
 
-    precompile(units, note_progress)
-    if fast_path.fits(pipeline):
-        fast_path.FastPath(pipeline, 2).load()
-    timeline.load_kernels()
-    warm_up(pipeline)
+    if _building.locked() and missing_units(units):
+        report(0, len(units))  # another person's session is compiling them
+    with _building:
+        precompile(units, note_progress)
+        if fast_path.fits(pipeline):
+            fast_path.FastPath(pipeline, 2).load()
+        timeline.load_kernels()
+        kind = (
+            info.fs,
+            len(pipeline.plan.channels),
+            repr(pipeline.settings.changed({"person": ""})),
+            repr([unit.identity for unit in units]),
+        )
+        if kind not in _warmed_up:
+            warm_up(pipeline)
+            _warmed_up.add(kind)
     return pipeline
 
 
@@ -88,14 +101,14 @@ class PipelineBuild:
         self._progress = done, total
 
     def _build(self) -> None:
-        usual = sys.getswitchinterval()
-        sys.setswitchinterval(_SWITCH_SECONDS)
         outcome: Pipeline | Exception
         try:
-            outcome = live_pipeline(self.info, self.settings, self._note_progress, self.can_clean)
+            with quick_switching(_SWITCH_SECONDS):
+                outcome = live_pipeline(
+                    self.info, self.settings, self._note_progress, self.can_clean
+                )
         except Exception as error:  # it is the session's to raise
             outcome = error
-        sys.setswitchinterval(usual)
         self._outcome = outcome
 
 

@@ -84,7 +84,7 @@ class PipelineManager:
         self._offsets = offsets
         self._stopping = stopping
         self.runner: StreamRunner | None = None
-        self.load, self.may_start_early = LoadGuard(), False
+        self.load, self.may_start_early, self.draws_spectra = LoadGuard(), False, True
         # The pipelines that are being built: the one that the first runner waits for, and one with
         # other settings.
         self._first_build: PipelineBuild | None = None
@@ -211,6 +211,10 @@ class PipelineManager:
         self.runner.run_all()
         self.runner.pipeline.steps.cleaner.cancellers.forget()
         self._reporter.event("canceller reset", "its weights are learnt anew")
+
+    def draw(self, spectra: bool) -> None:
+        """Says whether the window shows this person's spectra. An overview of several people does not."""
+        self.draws_spectra = spectra
 
     def apply_requests(self) -> None:
         if self._first_build:
@@ -380,7 +384,7 @@ class PipelineManager:
         return outlets
 
     def _choose_spectra(self, pipeline: Pipeline) -> None:
-        spectra, is_drawn = pipeline.steps.spectra, self._reporter.is_drawn
+        spectra, is_drawn = pipeline.steps.spectra, self._reporter.is_drawn and self.draws_spectra
         wanted = list(spectra.stages) if is_drawn else self._publisher.outlets.received()
         spectra.watch(() if self.load.shedding else wanted)
 

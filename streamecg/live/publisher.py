@@ -1,5 +1,6 @@
 """Hands rows to the outlets and the other sinks, which outlive any one connection to the source."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -7,31 +8,25 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.outlet import LINGER_SECONDS
-from streamecg.io.sinks.base import SOURCE, Sink, Stream
+from streamecg.io.sinks.base import SOURCE, Stream
 from streamecg.io.sinks.outlets import Outlets
-from streamecg.io.sinks.queued import News, QueuedSink
+from streamecg.io.sinks.sink_set import SinkSet
+from streamecg.pipeline.tracks import EVENTS
 
 
 class Publisher:
-    """The outlets and the queued sinks of a run.
+    """One person's outlets, and the way to the run's ``sinks``. ``listeners`` hear of a track's rows at once.
 
-    ``failures`` tells of each sink that has lost rows. ``listeners`` hear of a track's rows at
-    once.
+    ``source_key`` tells their input from other people's.
     """
 
-    def __init__(self) -> None:
-        self.outlets = Outlets()
+    def __init__(self, sinks: SinkSet, source_key: str = "") -> None:
+        self.outlets, self.sinks, self._source_key = Outlets(), sinks, source_key
         self.streams: dict[str, Stream] = {}
-        self.queues: list[QueuedSink] = []
-        self.failures: list[str] = []
         self.listeners: dict[str, Callable[[Array, Sequence[float]], None]] = {}
-        self._lock = threading.Lock()
-
-    @property
-    def recording(self) -> Sink | None:
-        """The sink that is writing a file, if any."""
-        return next((q.sink for q in self.queues if q.sink.path and not q.is_ending), None)
+        self._lock = threading.RLock()
 
     def arrange(self, streams: Mapping[str, Stream]) -> None:
         """Publishes these streams from now on, keeping the outlets that still fit."""
@@ -40,6 +35,8 @@ class Publisher:
             self.streams = dict(streams)
             for name, outlet in self.outlets.by_track.items():
                 self.streams[name] = streams[name]._replace(header=outlet.header)
+            if SOURCE in streams:
+                self.streams[SOURCE] = streams[SOURCE]._replace(key=self._source_key)
 
     def push(
         self,
@@ -61,36 +58,17 @@ class Publisher:
                 if (format := self.streams[track].header.format).startswith("int"):
                     rows = _whole_numbers(rows, format)
                 self.outlets.push(track, rows, stamps)
-            for queue in self.queues:
-                if not (is_late and queue.sink.acts_at_once):
-                    queue.add(self.streams[track], rows, stamps)
+            if self.sinks.queues:
+                self.sinks.store(self.streams[track], rows, stamps, is_late=is_late)
         if track in self.listeners:
             self.listeners[track](rows, stamps)
 
-    def store(self, stream: Stream, rows: Array, stamps: Sequence[float]) -> None:
-        """Gives the sinks rows of a stream that is not ours to publish."""
+    def push_event(self, text: str, stamp: float = math.nan) -> None:
+        """Sends an event, stamped now unless ``stamp`` is given, if there are outlets yet."""
         with self._lock:
-            for queue in self.queues:
-                queue.add(stream, rows, stamps)
-
-    def add(self, sink: Sink) -> None:
-        """Gives a further sink all rows from now on. Any thread may call it."""
-        queue = QueuedSink(sink)
-        with self._lock:
-            self.queues.append(queue)
-
-    def stop_recording(self) -> None:
-        for queue in self.queues:
-            if queue.sink.path:
-                queue.end()
-
-    def news(self) -> list[News]:
-        """Returns what has happened to the queued sinks. Those that are over are let go."""
-        news = [item for queue in self.queues for item in queue.news()]
-        self.failures += [queue.failure for queue in self.queues if queue.failure]
-        with self._lock:
-            self.queues = [queue for queue in self.queues if not queue.is_over]
-        return news
+            if EVENTS.name in self.streams:
+                stamp = pylsl().local_clock() if math.isnan(stamp) else stamp
+                self.push(EVENTS.name, np.array([[text]], object), [stamp])
 
     def close_outlets(self) -> None:
         """Closes them, once their receivers have had time for the last samples."""

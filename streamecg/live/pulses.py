@@ -2,7 +2,6 @@
 
 import heapq
 import math
-import sys
 import threading
 import time
 from collections import deque
@@ -16,6 +15,7 @@ from streamecg.core.tracks import Content, Track
 from streamecg.io.lsl.library import pylsl
 from streamecg.live.messages import PulseTiming
 from streamecg.live.publisher import Publisher
+from streamecg.system.background import quick_switching
 
 PULSES = Track("pulses", ("offset", "late"), ("ms", "ms"), content=Content.PULSES)
 # The track whose rows are the R peaks.
@@ -69,7 +69,6 @@ class PulseClock:
             )
 
     def start(self) -> None:
-        sys.setswitchinterval(_SWITCH_SECONDS)
         self._thread.start()
 
     def stop(self) -> None:
@@ -108,6 +107,7 @@ class PulseClock:
                         heapq.heappush(self._waiting, Pulse(peak + seconds / replay_speed, offset))
             self._changed.notify()
 
+    @quick_switching(_SWITCH_SECONDS)
     def _run(self) -> None:
         while not self._is_over:
             with self._changed:

@@ -4,14 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from streamecg.core.results import Event, Vitals
-from streamecg.io.lsl.library import pylsl
 from streamecg.live.messages import Connection, Message, Notice, Status
 from streamecg.live.publisher import Publisher
 from streamecg.live.views import View
-from streamecg.pipeline.tracks import EVENTS
 from streamecg.system.progress import compiling_text
 
 
@@ -35,9 +31,7 @@ class Reporter:
     ) -> None:
         """Goes to the events track as well, stamped now unless ``stamp`` is given."""
         text = str(Event(math.nan, kind, detail))
-        if EVENTS.name in self._publisher.streams:
-            stamp = pylsl().local_clock() if math.isnan(stamp) else stamp
-            self._publisher.push(EVENTS.name, np.array([[text]], object), [stamp])
+        self._publisher.push_event(text, stamp)
         self.say(text, is_error=is_error)
 
     def connection(self, state: Connection, stamp: float = math.nan) -> None:
@@ -54,17 +48,6 @@ class Reporter:
         self.status.compiled = (done, total) if done < total else None
         self.say(compiling_text(done, total))
         self.send_status()
-
-    def tell_of_sinks(self) -> None:
-        for kind, detail, is_error in self._publisher.news():
-            if kind:
-                self.event(kind, detail, is_error=is_error)
-            else:
-                self.say(detail)
-        sink = self._publisher.recording
-        self.status.recording, self.status.recorded_seconds = (
-            (str(sink.path), sink.seconds) if sink else ("", 0.0)
-        )
 
     def send_status(self) -> None:
         status = self.status

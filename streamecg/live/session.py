@@ -2,21 +2,19 @@
 
 import math
 import threading
-import time
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.io.lsl.discovery import RESOLVE_SECONDS
 from streamecg.io.lsl.library import pylsl
-from streamecg.io.sinks import make_sink
 from streamecg.live.commands import Command, CommandTable
 from streamecg.live.experiment import Experiment
-from streamecg.live.markers import own_marker
+from streamecg.live.membership import Alone, Membership
 from streamecg.live.messages import Connection, Status
 from streamecg.live.pipeline_manager import PipelineManager
 from streamecg.live.publisher import Publisher
 from streamecg.live.pulses import TRIGGER
+from streamecg.live.recorder import Recorder
 from streamecg.live.reporter import Reporter
 from streamecg.live.source import SourceSearch
 from streamecg.live.source_link import IDLE_SECONDS, SourceLink
@@ -29,11 +27,12 @@ _TICK_SECONDS, _PAUSE_SECONDS = 0.1, 0.01
 
 
 class Session:
-    """One live run, from the search for its source to the closing of its sinks.
+    """One person's live run, from the search for its source to the closing of its sinks.
 
-    With ``wait``, no sample is pulled until someone receives the cleaned signal. ``markers`` are
-    the marker streams to take in, and ``offsets`` are those of the pulses, in ms. One that
-    ``starts_early`` takes samples while its kernels still compile.
+    With ``wait``, no sample is pulled until someone receives the cleaned signal. ``offsets`` are those
+    of the pulses, in ms. One that ``starts_early`` takes samples while its kernels still compile.
+
+    A session in a ``group`` shares its ``recorder`` with the others, and the group looks after that.
     """
 
     def __init__(
@@ -43,16 +42,18 @@ class Session:
         views: Sequence[View],
         *,
         wait: bool = False,
-        markers: Sequence[str] = (),
         offsets: Sequence[float] = (),
         starts_early: bool = False,
+        recorder: Recorder | None = None,
+        group: Membership | None = None,
     ) -> None:
         self._search = search
         self._views = views
         self._wait = wait
         self._now = pylsl().local_clock
-        self.stopping = threading.Event()
-        self.publisher = Publisher()
+        self._is_alone, self._group = group is None, group or Alone()
+        self.stopping, self.recorder = threading.Event(), recorder or Recorder()
+        self.publisher = Publisher(self.recorder.sinks, self._group.source_key)
         self.status = Status(search.prefix or search.wanted or "", Connection.SEARCHING)
         self._reporter = Reporter(views, self.publisher, self.status)
         if offsets:
@@ -61,21 +62,25 @@ class Session:
         self._manager = PipelineManager(
             settings, search.prefix, self.publisher, self._reporter, offsets, self.stopping
         )
-        self._manager.may_start_early = starts_early
-        self._experiment = Experiment(markers, offsets, self.publisher, self._reporter)
-        self._link = SourceLink(search, self._manager, self.publisher, self._reporter)
-        self.has_connected = False
-        self.commands = CommandTable(
-            {
-                "settings": self._manager.request,
-                "reset": self._manager.reset,
-                "record": self._record,
-                "stop": self.publisher.stop_recording,
-                "mark": self._mark,
-                "markers": self._experiment.follow,
-                "quit": self.stopping.set,
-            }
+        self._manager.may_start_early, self._manager.draws_spectra = starts_early, self._is_alone
+        self._experiment = Experiment(
+            self.recorder.subscribe(), offsets, self.publisher, self._reporter
         )
+        self._link = SourceLink(search, self._manager, self.publisher, self._reporter, self._group)
+        self.has_connected = False
+        own: dict[str, Callable[..., object]] = {
+            "settings": self._manager.request,
+            "reset": self._manager.reset,
+        }
+        shared = self.recorder.commands | {"quit": self.stopping.set}
+        self.commands = CommandTable(
+            own | (shared if self._is_alone else {"draw": self._manager.draw})
+        )
+
+    @property
+    def is_starting(self) -> bool:
+        """Whether it is waiting for its device or its kernels, for which there is no time limit here."""
+        return self._search.is_held or self.status.connection is Connection.COMPILING
 
     def run(self, duration: float | None = None) -> None:
         """Runs until stopped, or for ``duration`` from the first connection, which is also the
@@ -87,6 +92,8 @@ class Session:
         try:
             self._search.start()
             self._experiment.start()
+            if self._is_alone:
+                self.recorder.start()
             while not self.stopping.is_set() and (now := self._now()) < self._deadline:
                 if self._search.is_held:  # a device has its own limit on how long it may take
                     self._deadline = now + max(self._duration, 2 * RESOLVE_SECONDS)
@@ -106,7 +113,8 @@ class Session:
             self.has_connected = True
             self._link.pump()
             return
-        if reader and not (self._wait and CLEAN not in self.publisher.outlets.received()):
+        is_wanted = not self._wait or CLEAN in self.publisher.outlets.received()
+        if reader and is_wanted and self._group.may_begin:
             self._link.open()
         elif reader or not self._link.connect():
             self.stopping.wait(_PAUSE_SECONDS)
@@ -122,8 +130,12 @@ class Session:
         self._pass_on_notices()
         self._manager.apply_requests()
         self._link.supervise()
+        if self._is_alone:
+            clean = self.publisher.streams.get(CLEAN)
+            self.recorder.name = clean.prefix if clean else ""
+            self.recorder.tick(self._reporter)
+        self.recorder.describe(self.status)
         self._experiment.tick(self._manager.runner, self._link.reader)
-        self._reporter.tell_of_sinks()
         self._manager.update_status()
         self._reporter.send_status()
 
@@ -137,27 +149,14 @@ class Session:
         except StreamEcgError as error:
             self._reporter.say(str(error), is_error=True)
 
-    def _record(self, path: Path) -> None:
-        """Records to this file from now on. The window has asked before it names a file that exists."""
-        self.publisher.stop_recording()
-        self.publisher.add(make_sink(f"xdf:{path}", overwrite=True))
-
-    def _mark(self, text: str) -> None:
-        """Adds a marker at the present moment, once there is a signal to put it on."""
-        if CLEAN in self.publisher.streams:
-            self._experiment.add(own_marker(self.publisher.streams[CLEAN].prefix, text))
-            self._reporter.event("marker", text)
-
     def _close(self) -> None:
         try:
             self._pass_on_notices()
             self._link.close()
         finally:
             self._experiment.stop()
-            for queue in self.publisher.queues:
-                queue.end()
-            while self.publisher.queues:
-                time.sleep(_PAUSE_SECONDS)
-                self._reporter.tell_of_sinks()
+            if self._is_alone:
+                self.recorder.close(self._reporter)
+                self.recorder.describe(self.status)
             self.publisher.close_outlets()
             self._search.stop()

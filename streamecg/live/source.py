@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from streamecg.io.lsl.discovery import (
     RESOLVE_SECONDS,
@@ -110,7 +110,13 @@ class SourceSearch:
     the ids of all runs' outlets by uid.
     """
 
-    def __init__(self, wanted: str | None, prefix: str | None = None) -> None:
+    def __init__(
+        self,
+        wanted: str | None,
+        prefix: str | None = None,
+        make_resolver: Callable[[str | None, str], Resolver] = Resolver,
+    ) -> None:
+        self._make_resolver = make_resolver
         self.wanted = wanted
         self.prefix = prefix
         self._now = pylsl().local_clock
@@ -201,7 +207,7 @@ class SourceSearch:
 
     def _look(self) -> None:
         name = self.identity.current.name if self.identity else None
-        resolver = self._resolver = self._resolver or Resolver(
+        resolver = self._resolver = self._resolver or self._make_resolver(
             name, f"{OWN_PREFIX}{self.prefix or name}-"
         )
         streams = resolver.streams()
@@ -212,7 +218,7 @@ class SourceSearch:
         }
         if is_complete:
             self.run_outlets = {s.uid: s.source_id for s in streams if s.header.is_ours}
-            self._poll_due = self._now() + _POLL_SECONDS
+            self._poll_due = self._next_poll()
         if self.identity is None:
             self._choose(streams, resolver.age)
         else:
@@ -306,6 +312,10 @@ class SourceSearch:
                     f"alone. To use it, start again with --stream {stream.distinct_id(streams)}."
                 )
 
+    def _next_poll(self) -> float:
+        """The time of the next search. It is a round one, so that the searches of one run can share it."""
+        return _POLL_SECONDS * round(self._now() / _POLL_SECONDS + 1)
+
     def _has_settled(self, stream: ResolvedStream) -> bool:
         return self._now() - self._first_seen[stream.uid] > _SETTLE_SECONDS
 
@@ -315,5 +325,5 @@ class SourceSearch:
             inlet = Inlet(found)
         except SourceLost:
             return
-        self._resolver, self._poll_due = None, self._now() + _POLL_SECONDS
+        self._resolver, self._poll_due = None, self._next_poll()
         self.identity, self._offer = identity, inlet

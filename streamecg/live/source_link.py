@@ -10,6 +10,7 @@ from streamecg.io.sinks.base import SOURCE
 from streamecg.live.fast_path import FastPath, Pushed, ReturnLimits, fits
 from streamecg.live.inlet_reader import InletReader
 from streamecg.live.losses import Losses
+from streamecg.live.membership import Membership
 from streamecg.live.messages import Connection
 from streamecg.live.pipeline_manager import PipelineManager
 from streamecg.live.publisher import Publisher
@@ -45,7 +46,9 @@ class SourceLink:
         manager: PipelineManager,
         publisher: Publisher,
         reporter: Reporter,
+        group: Membership,
     ) -> None:
+        self._group = group
         self._search, self._manager, self._publisher = search, manager, publisher
         self._reporter = reporter
         self._status = reporter.status
@@ -164,6 +167,7 @@ class SourceLink:
                 self.reader.close()
 
     def _begin(self, reader: InletReader, is_first: bool) -> None:
+        self._group.admit(reader.inlet)
         if is_first:
             self._reporter.connection(Connection.COMPILING)
             self._reporter.send_status()
@@ -231,7 +235,7 @@ class SourceLink:
         if reader.own_stamps and (runner := self._manager.runner):
             stamps = reader.own_stamps.take(len(chunk.stamps))
             self._truth.place(runner.view_index - len(stamps), stamps, runner.pipeline.info.fs)
-        if self._publisher.queues:
+        if self._publisher.sinks.queues and self._group.stores_source:
             self._publisher.push(SOURCE, chunk.samples, chunk.stamps.tolist())
         self._losses.note_chunk(chunk, reader.timeline.rate, reader.true_rate.fs)
         if self._status.connection is not Connection.RECEIVING:

@@ -10,6 +10,7 @@ import numpy as np
 from streamecg.core.output import Output
 from streamecg.core.results import Interval
 from streamecg.core.stage import Array, as_block
+from streamecg.heart.search import OTHER_HEARTS
 from streamecg.live.fast_path import Pushed
 from streamecg.live.messages import Mark
 from streamecg.live.publisher import Publisher
@@ -162,7 +163,7 @@ class StreamRunner:
         self._last_stamp = self.last_pushed = float(stamps[-1])
         self._cleaned += len(stamps)
         self._follow_cleaning(pushed.raw, clean)
-        if self._publisher.queues or CLEAN in self._publisher.listeners:
+        if self._publisher.sinks.queues or CLEAN in self._publisher.listeners:
             self._publisher.push(CLEAN, pushed.given_out, stamps.tolist(), to_outlet=False)
 
     def interrupt(self) -> None:
@@ -331,7 +332,7 @@ class StreamRunner:
                 is_late=is_late,
             )
         for event in out.events:
-            self._reporter.say(str(event), is_error=event.kind == BYPASSED)
+            self._reporter.say(str(event), is_error=event.kind in (BYPASSED, OTHER_HEARTS))
         if self._view:
             self._view.add_output(out)
             if self._scheduler.is_analysed and (message := self._view.take()):

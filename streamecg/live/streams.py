@@ -9,7 +9,7 @@ from streamecg.core.signal import SignalInfo
 from streamecg.core.tracks import Content, Track
 from streamecg.core.version import VERSION
 from streamecg.io.sinks.base import SOURCE, Stream
-from streamecg.io.stream_header import OWN_PREFIX, StreamHeader
+from streamecg.io.stream_header import ORIGIN_ID, OWN_PREFIX, StreamHeader
 from streamecg.live.pulses import PULSES
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.tracks import tracks_of
@@ -60,7 +60,9 @@ def streams_of(
             header = _as_cleaned(header, source, pipeline)
         streams[track.name] = Stream(track, header, prefix)
     raw = Track(SOURCE, source.info.labels, source.info.units, pipeline.info.fs, 0, Content.SIGNAL)
-    return streams | {SOURCE: Stream(raw, source)}
+    return streams | {
+        SOURCE: Stream(raw, replace(source, facts={**source.facts, ORIGIN_ID: origin.id}))
+    }
 
 
 def _as_cleaned(header: StreamHeader, source: StreamHeader, pipeline: Pipeline) -> StreamHeader:

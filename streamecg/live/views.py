@@ -3,12 +3,15 @@
 import math
 import shutil
 import sys
+import threading
 import time
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Protocol
 
 from streamecg.core.results import Vitals
 from streamecg.live.commands import Command
-from streamecg.live.messages import Message, Notice, Status
+from streamecg.live.messages import Connection, Message, Notice, Status
 
 # The seconds between status lines on a terminal, and in a log for its first lines and after them.
 _TERMINAL_SECONDS, _EARLY_LOG_SECONDS, _LOG_SECONDS = 0.25, 2, 60
@@ -76,15 +79,21 @@ class TerminalView:
     def send(self, message: Message) -> None:
         if isinstance(message, Notice):
             self._write(message.text, "\n")
-        elif isinstance(message, Status) and time.monotonic() >= self._due:
-            self._printed += 1
-            if self._in_place:
-                self._due = time.monotonic() + _TERMINAL_SECONDS
-                self._write(status_line(message)[: shutil.get_terminal_size().columns - 1], "")
-            elif not message.trouble:
-                is_early = self._printed < _EARLY_LOG_LINES
-                self._due = time.monotonic() + (_EARLY_LOG_SECONDS if is_early else _LOG_SECONDS)
-                self._write(status_line(message), "\n")
+        elif isinstance(message, Status):
+            self.show_line(partial(status_line, message), is_worth_logging=not message.trouble)
+
+    def show_line(self, line: Callable[[], str], *, is_worth_logging: bool) -> None:
+        """Prints a status line, if one is due."""
+        if time.monotonic() < self._due:
+            return
+        self._printed += 1
+        if self._in_place:
+            self._due = time.monotonic() + _TERMINAL_SECONDS
+            self._write(line()[: shutil.get_terminal_size().columns - 1], "")
+        elif is_worth_logging:
+            is_early = self._printed < _EARLY_LOG_LINES
+            self._due = time.monotonic() + (_EARLY_LOG_SECONDS if is_early else _LOG_SECONDS)
+            self._write(line(), "\n")
 
     def commands(self) -> list[Command]:
         return []
@@ -100,3 +109,36 @@ class TerminalView:
             print(wipe + text, end=end, file=sys.stderr, flush=True)
         except OSError:  # a closed pipe is no reason to stop monitoring
             self._in_place = False
+
+
+class GroupTerminal:
+    """Prints the notices of several people, each with the name, and one status line for all."""
+
+    draws = False
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._terminal, self._lock = TerminalView(), threading.Lock()
+        self._statuses = {name: Status(name, Connection.SEARCHING) for name in names}
+
+    def send(self, message: tuple[str, Message]) -> None:
+        name, content = message
+        with self._lock:
+            if isinstance(content, Notice):
+                self._terminal.send(Notice(f"[{name}] {content.text}" if name else content.text))
+            elif isinstance(content, Status):
+                self._statuses[name] = content
+                self._terminal.show_line(self._line, is_worth_logging=not content.trouble)
+
+    def commands(self) -> list[tuple[str, Command]]:
+        return []
+
+    def close(self) -> None:
+        self._terminal.close()
+
+    def _line(self) -> str:
+        parts = [
+            f"{name} {_rate(status.vitals)} {status.trouble or status.vitals.reason}".strip()
+            for name, status in self._statuses.items()
+        ]
+        is_recording = any(status.recording for status in self._statuses.values())
+        return f"HR: {' | '.join(parts)}{'  recording' if is_recording else ''}"

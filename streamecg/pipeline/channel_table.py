@@ -38,7 +38,8 @@ class ChannelTable:
     """Each channel's kind, person and role, settled once for a signal.
 
     ``kinds`` and ``people`` have an entry for each column of the input; a person is empty if
-    nobody was named, and for the channels of other people. The lists name the columns that have each role, in the order of their use.
+    nobody was named, and for the channels of other people. The lists name
+    the columns that have each role, in the order of their use.
     """
 
     labels: tuple[str, ...]

@@ -10,6 +10,7 @@ from typing import Any
 from streamecg.core.output import Output
 from streamecg.core.results import Beat
 from streamecg.core.version import VERSION
+from streamecg.heart.search import OTHER_HEARTS
 from streamecg.io.files.clean_signal import FORMAT_VERSION
 from streamecg.measures import CANCELLER
 from streamecg.measures.canceller import decibels
@@ -89,6 +90,7 @@ class Summary:
         self.unusable: list[dict[str, Any]] = []
         self._hints: list[str] = []
         self._failures: list[str] = []
+        self._other_hearts: list[str] = []
         self._reference_faults = 0
 
     def add(self, out: Output) -> None:
@@ -102,6 +104,8 @@ class Summary:
             self._reference_faults += event.kind == FAULT
             if event.kind == FAILED:
                 self._failures.append(event.detail)
+            if event.kind == OTHER_HEARTS:
+                self._other_hearts = [f"{event.detail}."]
             if event.kind == "hint":
                 self._hints.append(f"{event.detail.capitalize()}.")
             if event.kind == "signal lost":
@@ -110,10 +114,12 @@ class Summary:
                 )
 
     def advice(self, seconds: float) -> list[str]:
-        """What to try if a plug-in failed, the heart is too fast or no beat came. Call ``result`` first."""
-        return self._failures + (
-            self._hints or ([] if self._beats.count else [self._no_beats(seconds)])
-        )
+        """What to try if a plug-in failed, the leads hold several hearts, or beats are too fast or absent.
+
+        Call ``result`` first.
+        """
+        of_the_heart = self._hints or ([] if self._beats.count else [self._no_beats(seconds)])
+        return self._failures + self._other_hearts + of_the_heart
 
     def _no_beats(self, seconds: float) -> str:
         faults: Counter[str] = Counter()

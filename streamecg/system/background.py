@@ -4,9 +4,12 @@ import atexit
 import os
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import NoReturn
+
+# The switch intervals that are wished for now, after Python's own.
+_wishes, _lock = [sys.getswitchinterval()], threading.Lock()
 
 
 class BackgroundThread(threading.Thread):
@@ -15,6 +18,20 @@ class BackgroundThread(threading.Thread):
     def __init__(self, work: Callable[[], None], name: str) -> None:
         super().__init__(target=work, name=name, daemon=True)
         self.start()
+
+
+@contextmanager
+def quick_switching(seconds: float) -> Iterator[None]:
+    """Lets a waiting thread have the interpreter after at most these seconds. Such blocks may overlap."""
+    with _lock:
+        _wishes.append(seconds)
+        sys.setswitchinterval(min(_wishes))
+    try:
+        yield
+    finally:
+        with _lock:
+            _wishes.remove(seconds)
+            sys.setswitchinterval(min(_wishes))
 
 
 def exit_promptly(status: int) -> NoReturn:

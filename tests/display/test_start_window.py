@@ -99,7 +99,7 @@ def test_namesakes_are_told_apart_and_neither_is_chosen():
         f"id {name}-b, already run as Bob",
     ]
     sources.setCurrentRow(0)
-    assert sources.chosen == ("--stream", outlets.pop(f"{name}-a").get_info().uid())
+    assert sources.chosen == [("--stream", outlets.pop(f"{name}-a").get_info().uid())]
     until(lambda: len(texts(sources)) == 1)
     assert not launcher.start.isEnabled()
     dispose(launcher)

@@ -130,8 +130,8 @@ def test_no_old_trigger_goes_where_it_would_be_acted_on_but_each_is_recorded(com
     ):
         listener.bind(("127.0.0.1", 0))
         listener.setblocking(False)
-        session.publisher.add(make_sink(f"osc:127.0.0.1:{listener.getsockname()[1]}"))
-        session.publisher.add(make_sink(f"xdf:{tmp_path / 'a.xdf'}"))
+        session.recorder.sinks.add(make_sink(f"osc:127.0.0.1:{listener.getsockname()[1]}"))
+        session.recorder.sinks.add(make_sink(f"xdf:{tmp_path / 'a.xdf'}"))
         clean, triggers = Receiver(f"{name}-clean"), Receiver(f"{name}-trigger")
         every_trigger = stamps_of(session, "trigger")
         until(source.have_consumers)

@@ -1,6 +1,8 @@
 """What every window has: menus whose entries show their keys, help, and questions."""
 
+import time
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
@@ -8,6 +10,7 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 from streamecg.core.version import VERSION
 from streamecg.display.common.remembered import recall, remember
 from streamecg.display.common.tables import TextTable
+from streamecg.live.messages import Notice
 
 CAUTION = "Research use only; not a medical device."
 _BUTTON = QtWidgets.QMessageBox.StandardButton
@@ -29,6 +32,7 @@ class MenuWindow(QtWidgets.QMainWindow):
             name: self.menuBar().addMenu(f"&{name}") for name in ("File", *others, "Help")
         }
         self.actions_by_name: dict[str, Any] = {}
+        self.file_stem = "streamecg"  # of the names that it offers for files
 
     def add_action(self, menu: str, name: str, keys: str, run: Callable[[], Any]) -> Any:
         """Adds an entry to a menu. ``keys`` are its shortcuts, with spaces between them."""
@@ -78,6 +82,29 @@ class MenuWindow(QtWidgets.QMainWindow):
         box = self._box(QtWidgets.QMessageBox.Icon.Question, question, _BUTTON.Yes | _BUTTON.No)
         box.setDefaultButton(_BUTTON.No)
         return bool(box.exec() == _BUTTON.Yes)
+
+    def notify(self, notice: Notice) -> None:
+        """Shows a notice, until the next one."""
+        self.statusBar().showMessage(notice.text)
+
+    def ask_for_file(self, what: str, suffix: str, save: Callable[[Path], None]) -> None:
+        """Opens a dialog without waiting, and calls ``save`` with the chosen path."""
+        name = f"{self.file_stem}-{time.strftime('%Y%m%d-%H%M%S')}{suffix}"
+        dialog = QtWidgets.QFileDialog(self, f"streamecg: save {what}", name, f"*{suffix}")
+        dialog.setAcceptMode(QtWidgets.QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(suffix[1:])
+        dialog.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
+
+        def chosen(path: str) -> None:
+            try:
+                save(Path(path))
+            except OSError as error:
+                self.notify(
+                    Notice(f"Cannot save {path}: {error.strerror}. Choose another place.", True)
+                )
+
+        dialog.fileSelected.connect(chosen)
+        dialog.open()
 
     def _box(self, icon: Any, text: str, buttons: Any) -> QtWidgets.QMessageBox:
         box = QtWidgets.QMessageBox(icon, "streamecg", text, buttons, self)

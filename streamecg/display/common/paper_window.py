@@ -132,7 +132,7 @@ class PaperWindow(MenuWindow):
         self._has_only_traces = False
         self._gains: Mapping[str, float | None] = _ECG_GAINS
         self._notice_time = time.monotonic()
-        self._file_stem, self._has_heart = "streamecg", True
+        self._has_heart = True
         self._lay_out()
         self._add_view_actions()
         self.resize(self.screen().availableGeometry().size() * 0.94)
@@ -332,7 +332,7 @@ class PaperWindow(MenuWindow):
         """Shows this signal's traces, with the gains that suit it. ``ecg_rows`` hold an ECG beside EEG."""
         self.setWindowTitle(f"streamecg: {title}")
         # So that two participants' files are not offered the same name.
-        self._file_stem = re.sub(r"\W+", "-", title).strip("-") or "streamecg"
+        self.file_stem = re.sub(r"\W+", "-", title).strip("-") or "streamecg"
         self.traces.ecg_rows = [*ecg_rows]
         if shown is not self.traces.history:
             self.traces.show_history(shown)
@@ -384,25 +384,6 @@ class PaperWindow(MenuWindow):
             self.notice,
             f"background: {self.view.theme.alarm}; color: white" if notice.is_error else "",
         )
-
-    def ask_for_file(self, what: str, suffix: str, save: Callable[[Path], None]) -> None:
-        """Opens a dialog without waiting, and calls ``save`` with the chosen path."""
-        name = f"{self._file_stem}-{time.strftime('%Y%m%d-%H%M%S')}{suffix}"
-        dialog = QtWidgets.QFileDialog(self, f"streamecg: save {what}", name, f"*{suffix}")
-        dialog.setAcceptMode(QtWidgets.QFileDialog.AcceptMode.AcceptSave)
-        dialog.setDefaultSuffix(suffix[1:])
-        dialog.setAttribute(QtCore.Qt.WidgetAttribute.WA_DeleteOnClose)
-
-        def chosen(path: str) -> None:
-            try:
-                save(Path(path))
-            except OSError as error:
-                self.notify(
-                    Notice(f"Cannot save {path}: {error.strerror}. Choose another place.", True)
-                )
-
-        dialog.fileSelected.connect(chosen)
-        dialog.open()
 
     def save_picture(self, path: Path) -> None:
         if not self.grab().save(str(path)):

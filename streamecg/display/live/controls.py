@@ -7,11 +7,15 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
+from streamecg.core.errors import SettingsError
 from streamecg.display.common.fields import Box
+from streamecg.display.common.menu_window import MenuWindow
+from streamecg.display.common.recording_names import claim_path
 from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.theme import ignore_width, plain_label
 from streamecg.display.common.viewport import clock_text
-from streamecg.live.messages import Layout, MarkerStream, Status
+from streamecg.live.commands import Command
+from streamecg.live.messages import Layout, MarkerStream, Notice, Status
 from streamecg.settings import Settings
 from streamecg.spectra import SPECTRA
 
@@ -151,6 +155,24 @@ class Controls(QtWidgets.QWidget):
         for name in _OF_SPECTRA:
             for widget in (self.boxes[name], self._form.labelForField(self.boxes[name])):
                 widget.setHidden(name not in wanted)
+
+
+def toggle_recording(
+    window: MenuWindow, recording: str, pattern: str, command: Callable[[Command], None]
+) -> None:
+    """Stops the ``recording``, if the user is sure. With none, starts one by the pattern, or asks where."""
+    if recording:
+        if window.confirms(f"Stop the recording {recording}?"):
+            command(Command("stop"))
+    elif pattern:
+        try:
+            command(Command("record", (str(claim_path(pattern)),)))
+        except SettingsError as error:
+            window.notify(Notice(str(error), True))
+    else:
+        window.ask_for_file(
+            "recording", ".xdf", lambda path: command(Command("record", (str(path),)))
+        )
 
 
 class MarkerBox(QtWidgets.QLineEdit):

@@ -170,3 +170,12 @@ class History:
                 ):
                     picture = self.pictures[name] = Picture(columns, rate, round(SECONDS * rate))
                 picture.ring.write(math.floor(columns.times[0] * rate + 0.499), columns.values)
+
+
+def history_for(layout: Layout, old: History | None) -> History:
+    """The history for a new layout: the old one if it has the same channels, or else a new one."""
+    history = old if old and old.info == layout.info.pick(layout.channels) else History(layout)
+    if old and history is not old:
+        history.take_over(old)
+    history.layout = layout
+    return history

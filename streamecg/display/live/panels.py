@@ -18,7 +18,7 @@ from streamecg.live.messages import Connection, Layout, Status
 from streamecg.settings import Settings
 
 # Under this quality, a signal that still gives beats is called poor.
-_GOOD_QUALITY = 0.7
+GOOD_QUALITY = 0.7
 _REMEDIES = {
     "flat": "Check that each electrode is on, and its cable plugged in.",
     "missing": "Check the device's battery and its distance from the computer.",
@@ -54,7 +54,7 @@ def trouble_and_remedy(status: Status) -> str:
     """Returns what is wrong with the signal and what to try, or empty text if nothing is."""
     reason, quality = status.vitals.reason, status.vitals.quality
     if status.trouble:
-        remedy = "" if status.connection is Connection.BUSY else _RECONNECT
+        remedy = "" if status.connection in (Connection.BUSY, Connection.FAILED) else _RECONNECT
         return f"SIGNAL LOST: {status.trouble}. {remedy}".strip()
     if reason in ("starting", "no ECG"):
         return ""
@@ -62,7 +62,7 @@ def trouble_and_remedy(status: Status) -> str:
         return f"{'POOR SIGNAL' if quality else 'SIGNAL LOST'}: {reason}. {_REMEDIES.get(reason, '')}".strip()
     if status.losing_packets:
         return f"POOR SIGNAL: packets are being lost. {_REMEDIES['missing']}"
-    return f"POOR SIGNAL: some noise. {_REMEDIES['noisy']}" if quality <= _GOOD_QUALITY else ""
+    return f"POOR SIGNAL: some noise. {_REMEDIES['noisy']}" if quality <= GOOD_QUALITY else ""
 
 
 class RateTrend(QtWidgets.QWidget):
@@ -136,7 +136,7 @@ class VitalsPanel(QtWidgets.QWidget):
         self.fetal_rate.setText(whole(status.fetal.heart_rate) if status.fetal else "")
         for widget in (self._fetal_title, self.fetal_rate):
             widget.setHidden(status.fetal is None)
-        reason = vitals.reason or ("good" if vitals.quality > _GOOD_QUALITY else "some noise")
+        reason = vitals.reason or ("good" if vitals.quality > GOOD_QUALITY else "some noise")
         self.quality.setText(
             "Starting…" if reason == "starting" else f"Quality {vitals.quality:.2f}: {reason}"
         )

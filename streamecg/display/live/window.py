@@ -11,20 +11,18 @@ from typing import Any
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from streamecg.core.errors import SettingsError
 from streamecg.core.results import Vitals
 from streamecg.core.species import TIME_SCALES
 from streamecg.display.common import interval_plot
 from streamecg.display.common.menu_window import CAUTION
 from streamecg.display.common.paper_window import PaperWindow
-from streamecg.display.common.recording_names import claim_path
 from streamecg.display.common.small_plots import Subject
 from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.viewport import clock_text
 from streamecg.display.live.biofeedback import Biofeedback
 from streamecg.display.live.canceller_panel import CancellerPanel
-from streamecg.display.live.controls import Controls, MarkerBox, RecordingBanner
-from streamecg.display.live.history import History
+from streamecg.display.live.controls import Controls, MarkerBox, RecordingBanner, toggle_recording
+from streamecg.display.live.history import History, history_for
 from streamecg.display.live.lead_grid import GridTraces
 from streamecg.display.live.panels import MeasuresPanel, VitalsPanel, trouble_and_remedy
 from streamecg.display.live.spectra import LiveSpectra
@@ -54,6 +52,20 @@ _PLOT_SECONDS = 0.5
 _BASE_PACE, _CATCH_UP, _JUMP_SECONDS = 0.85, 1.5, 3
 
 
+def paced_end(end: float, newest: float, elapsed: float) -> float:
+    """Where a view that ended at ``end`` should end ``elapsed`` seconds later."""
+    behind = newest - end
+    step = elapsed * (_BASE_PACE + _CATCH_UP * behind)
+    return end + min(step, behind) if 0 <= behind < _JUMP_SECONDS else newest
+
+
+def silent_status(status: Status, silence: float) -> Status | None:
+    """What to show in place of a status that is too old, after these seconds with no new one."""
+    if silence <= _SILENCE_SECONDS or status.trouble:
+        return None
+    return replace(status, connection=Connection.BUSY, vitals=Vitals(reason="missing"), fetal=None)
+
+
 class MonitorWindow(PaperWindow):
     """The live window. It takes messages from ``inbox``, and gives the user's wishes to ``command``.
 
@@ -66,6 +78,7 @@ class MonitorWindow(PaperWindow):
         ("Wheel", "Scroll"),
         *PaperWindow.mouse_help,
     )
+    closed = QtCore.Signal()
     traces: GridTraces
     spectra: LiveSpectra  # from the first layout on
 
@@ -91,7 +104,7 @@ class MonitorWindow(PaperWindow):
         self.controls = Controls(lambda changes: command(Command("settings", (changes,))))
         self.canceller = CancellerPanel(self.view, command)
         self.canceller.hide()
-        self._has_offered_canceller = False
+        self._has_offered_canceller = self._is_part = False
         for name in ("Intervals", "Spectra"):  # to ask for either is to close the canceller's panel
             self.actions_by_name[name].triggered.connect(partial(self._replace_canceller, name))
         self.traces.measuring.connect(lambda: self.actions_by_name["Freeze"].setChecked(True))
@@ -181,17 +194,18 @@ class MonitorWindow(PaperWindow):
             self.view.end = min(max(self.view.end + seconds, earliest), self.history.newest)
 
     def _record(self) -> None:
-        if not self.status.recording and self._recordings:
-            try:
-                self._command(Command("record", (str(claim_path(self._recordings)),)))
-            except SettingsError as error:
-                self.notify(Notice(str(error), True))
-        elif not self.status.recording:
-            self.ask_for_file(
-                "recording", ".xdf", lambda path: self._command(Command("record", (str(path),)))
-            )
-        elif self.confirms(f"Stop the recording {self.status.recording}?"):
-            self._command(Command("stop"))
+        toggle_recording(self, self.status.recording, self._recordings, self._command)
+
+    def become_part(self, history: History | None) -> None:
+        """Makes it one person's view within an overview, from whose ``history`` it goes on.
+
+        To close it then ends nothing.
+        """
+        self._is_part = True
+        self.actions_by_name["End the session"].setText("Back to the overview")
+        if history:
+            self._arrange(history.layout, history)
+            self.view.end = history.newest
 
     def save_settings(self, path: Path) -> None:
         if self.history:
@@ -201,7 +215,7 @@ class MonitorWindow(PaperWindow):
     def question_before_closing(self) -> str:
         return (
             f"End the session, and stop the recording {self.status.recording}?"
-            if self.status.recording
+            if self.status.recording and not self._is_part
             else ""
         )
 
@@ -209,6 +223,7 @@ class MonitorWindow(PaperWindow):
         super().closeEvent(event)
         if event.isAccepted():
             self.biofeedback.close()
+            self.closed.emit()
 
     def refresh(self) -> None:
         """Takes in the waiting messages, and draws a frame."""
@@ -224,15 +239,12 @@ class MonitorWindow(PaperWindow):
             elif isinstance(message, Mark) and self.history:
                 self.history.marks.append(message)
             elif isinstance(message, Layout):
-                self._arrange(message)
+                self._arrange(message, history_for(message, self.history))
             elif isinstance(message, Notice):
                 self.notify(message)
             elif isinstance(message, Status):
                 status, self._status_time = message, now
-        if now - self._status_time > _SILENCE_SECONDS and not self.status.trouble:
-            status = replace(
-                self.status, connection=Connection.BUSY, vitals=Vitals(reason="missing"), fetal=None
-            )
+        status = status or silent_status(self.status, now - self._status_time)
         if status:
             self._show_status(status)
         if self.history:
@@ -257,8 +269,7 @@ class MonitorWindow(PaperWindow):
         """Moves the view, the scroll bar and the small plots on with the signal."""
         behind = history.newest - self.view.end
         if not self.view.frozen:
-            step = (now - self._frame_time) * (_BASE_PACE + _CATCH_UP * behind)
-            self.view.end += behind if not 0 <= behind < _JUMP_SECONDS else min(step, behind)
+            self.view.end = paced_end(self.view.end, history.newest, now - self._frame_time)
         self.strip.show_frozen(
             f"FROZEN, {clock_text(max(behind, 0))} ago. Space goes live" if self.view.frozen else ""
         )
@@ -297,14 +308,10 @@ class MonitorWindow(PaperWindow):
         self.vitals.trend.update()
         self.canceller.refresh()
 
-    def _arrange(self, layout: Layout) -> None:
-        """Fits the window to a new layout, keeping what history still applies."""
+    def _arrange(self, layout: Layout, history: History) -> None:
+        """Fits the window to a new layout, and to the history that goes with it."""
         old = self.history
-        history = old if old and old.info == layout.info.pick(layout.channels) else History(layout)
-        if old and history is not old:
-            history.take_over(old)
         self.history = self.vitals.trend.history = self.biofeedback.history = history
-        history.layout = layout
         ecg_rows = [*map(layout.channels.index, layout.ecg_beside_eeg)]
         title = layout.title or layout.info.name
         self.show_signal(history, title, is_eeg=layout.preset == "eeg", ecg_rows=ecg_rows)

@@ -11,6 +11,7 @@ from typing import Any
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.core.people import parse_people
 from streamecg.core.species import TIME_SCALES
 from streamecg.display.common.fields import FolderField
 from streamecg.display.common.recording_names import (
@@ -28,6 +29,7 @@ from streamecg.io.lsl.discovery import ResolvedStream, runs_by_source
 
 # The pause between searches for devices.
 _DEVICE_SECONDS = 2
+_NAMES_IN_VIEW = 4
 _TICKED, _UNTICKED = QtCore.Qt.CheckState.Checked, QtCore.Qt.CheckState.Unchecked
 
 _USUAL = {
@@ -47,6 +49,8 @@ class _SourceList(QtWidgets.QListWidget):
 
     def __init__(self) -> None:
         super().__init__()
+        self.setSelectionMode(QtWidgets.QAbstractItemView.SelectionMode.ExtendedSelection)
+        self.setToolTip("For several people, click each one's source with Ctrl held")
         self.troubles: list[str] = []
         # For each row, its text by the option of ``run`` that chooses it.
         self._entries: dict[tuple[str, str], str] = {}
@@ -61,8 +65,12 @@ class _SourceList(QtWidgets.QListWidget):
         threading.Thread(target=self._look_for_devices, daemon=True).start()
 
     @property
-    def chosen(self) -> tuple[str, str] | None:
-        return [*self._entries][self.currentRow()] if self.selectedItems() else None
+    def chosen(self) -> list[tuple[str, str]]:
+        """The option and the value of each chosen source, in the order of the list."""
+        return [entry for row, entry in enumerate(self._entries) if self.item(row).isSelected()]
+
+    def title_of(self, entry: tuple[str, str]) -> str:
+        return self._entries[entry]
 
     def stop(self) -> None:
         self._is_over.set()
@@ -90,14 +98,14 @@ class _SourceList(QtWidgets.QListWidget):
         entries |= {("--device", d.name): f"{d.name} ({d.detail})" for d in self._devices}
         if entries != self._entries:
             # If the chosen one has gone, the choice must not pass to another person's.
-            chosen = self.chosen or (
-                next(iter(entries)) if len(signals) == 1 and not self._has_listed else None
-            )
+            is_obvious = len(signals) == 1 and not self._has_listed
+            chosen = self.chosen or ([next(iter(entries))] if is_obvious else [])
             self._has_listed = self._has_listed or bool(signals)
             self.clear()
             self._entries = entries
             self.addItems([*entries.values()])
-            self.setCurrentRow([*entries].index(chosen) if chosen in entries else -1)
+            for row, entry in enumerate(entries):
+                self.item(row).setSelected(entry in chosen)
 
     def _look_for_devices(self) -> None:
         while not self._is_over.is_set():
@@ -145,6 +153,41 @@ class _MarkerList(QtWidgets.QListWidget):
         return self.item(self._names.index(name))
 
 
+class _Names(QtWidgets.QScrollArea):
+    """A field for the name of each source's person. It shows only while several sources are chosen.
+
+    A name stays with its source, wherever that moves in the list.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.fields: dict[tuple[str, str], QtWidgets.QLineEdit] = {}
+        self._rows: dict[tuple[str, str], QtWidgets.QWidget] = {}
+        self._column = QtWidgets.QVBoxLayout(inner := QtWidgets.QWidget())
+        self._column.setContentsMargins(0, 0, 0, 0)
+        self._column.setSpacing(2)
+        self.setWidget(inner)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
+        self.hide()
+
+    def show_sources(self, titles: dict[tuple[str, str], str]) -> None:
+        for entry in (entry for entry in titles if entry not in self.fields):
+            field = self.fields[entry] = QtWidgets.QLineEdit()
+            field.setPlaceholderText("Whose is it?")
+            field.setFixedWidth(130)
+            row = QtWidgets.QHBoxLayout(self._rows.setdefault(entry, QtWidgets.QWidget()))
+            row.setContentsMargins(0, 0, 0, 0)
+            row.addWidget(field)
+            row.addWidget(title := plain_label(titles[entry]), 1)
+            ignore_width(title)
+            self._column.addWidget(self._rows[entry])
+        for entry, widget in self._rows.items():
+            widget.setVisible(entry in titles)
+        self.setFixedHeight(min(len(titles), _NAMES_IN_VIEW) * (self.fontMetrics().height() + 12))
+        self.setVisible(len(titles) > 1)
+
+
 class SessionForm(QtWidgets.QWidget):
     def __init__(self) -> None:
         super().__init__()
@@ -153,6 +196,7 @@ class SessionForm(QtWidgets.QWidget):
             k: stored[k] if type(stored.get(k)) is type(v) else v for k, v in _USUAL.items()
         }
         self.sources, self.markers = _SourceList(), _MarkerList([*map(str, last["markers"])])
+        self.names = _Names()
         self.other_marker, self.participant = QtWidgets.QLineEdit(), QtWidgets.QLineEdit()
         self.other_marker.setPlaceholderText("The name of one that is not running yet")
         self.other_marker.editingFinished.connect(self._add_other_marker)
@@ -176,7 +220,7 @@ class SessionForm(QtWidgets.QWidget):
         form.setContentsMargins(0, 0, 0, 0)
         form.setVerticalSpacing(5)
         for row in (
-            [heading("Signal")], ["&Source", self.sources],
+            [heading("Signal")], ["&Source", self.sources], ["", self.names],
             [heading("The experiment's markers")],
             ["&Marker streams", self.markers], ["&Another", self.other_marker],
             [heading("Participant")], ["&Code", self.participant], ["S&pecies", self.species],
@@ -186,6 +230,12 @@ class SessionForm(QtWidgets.QWidget):
             form.addRow(*row)
 
     def show_preview(self) -> None:
+        """Brings up to date the fields for names, and the path that a recording would get."""
+        chosen = self.sources.chosen
+        self.names.show_sources({entry: self.sources.title_of(entry) for entry in chosen})
+        self.participant.setPlaceholderText(
+            "The group's code, such as G03" if len(chosen) > 1 else "A code, such as P07"
+        )
         try:
             self.preview.setText(str(unused_path(self._pattern(), datetime.now())))
         except SettingsError as error:
@@ -206,9 +256,10 @@ class SessionForm(QtWidgets.QWidget):
             raise SettingsError(
                 "A marker stream's name cannot have a comma; type its source id under Another."
             )
-        arguments = ["run", *self.sources.chosen]
-        if name:
-            arguments.append(f"--name={name}")
+        if len(chosen := self.sources.chosen) > 1:
+            arguments = ["run", *self._people(chosen)]
+        else:
+            arguments = ["run", *chosen[0], *([f"--name={name}"] if name else [])]
         arguments += [f"--markers={marker}" for marker in markers]
         if self.species.currentText() != "human":
             arguments.append(f"--species={self.species.currentText()}")
@@ -224,6 +275,16 @@ class SessionForm(QtWidgets.QWidget):
             "record": self.record.isChecked(), "markers": markers,
         })  # fmt: skip
         return arguments
+
+    def _people(self, chosen: Sequence[tuple[str, str]]) -> list[str]:
+        """The options that name each source's person. Raises if a name is missing, or is given twice."""
+        self.show_preview()
+        names = [self.names.fields[entry].text().strip() for entry in chosen]
+        if not all(names) or "=" in "".join(names):
+            raise SettingsError("Give each chosen source its person's name, with no = in it.")
+        texts = [f"{name}={source}" for name, (_, source) in zip(names, chosen)]
+        parse_people(texts)
+        return [f"--person={text}" for text in texts]
 
     def _pattern(self) -> str:
         return own_pattern(self.folder.text(), self.pattern.text(), self.participant.text().strip())

@@ -133,7 +133,7 @@ class Launcher(MenuWindow):
         form.sources.show_streams(streams)
         form.markers.show_streams(streams)
         form.show_preview()
-        self.start.setEnabled(form.sources.chosen is not None)
+        self.start.setEnabled(bool(form.sources.chosen))
         notes = [_NO_SOURCE, *form.sources.troubles] if not form.sources.count() else []
         self.message.setText(self._error or " ".join(notes))
         set_style(

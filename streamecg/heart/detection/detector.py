@@ -39,13 +39,14 @@ class Detection(NamedTuple):
 
 class LeadStatus(NamedTuple):
     """A change of state: from ``known_at`` on, beats come from ``lead``, whose fault is ``reason``, if
-    any.
+    any. ``other_hearts`` are the leads that do not beat with it.
     """
 
     known_at: int
     lead: int
     reason: str
     usable: bool
+    other_hearts: tuple[int, ...] = ()
 
 
 class Fibrillation(NamedTuple):
@@ -119,11 +120,14 @@ class BeatDetector:
         )
         found: list[Finding] = []
         end = self._raw.end
-        for frame, lead, reason, peak, quality, match, joined in reports[:count].tolist():
+        for frame, lead, reason, peak, quality, match, joined, others in reports[:count].tolist():
             known_at = min(needed(frame * HOP), end)
             if math.isnan(peak):
                 usable = reason <= lead_choice.CLIPPED
-                found.append(LeadStatus(known_at, lead, lead_choice.REASONS[reason], usable))
+                hearts = tuple(other for other in range(self.channels) if others >> other & 1)
+                found.append(
+                    LeadStatus(known_at, lead, lead_choice.REASONS[reason], usable, hearts)
+                )
             elif peak >= _RISING_SIDE * RATE:
                 found.append(Detection(peak * step, known_at, lead, quality, match, joined > 0))
         for i in range(-first % _REPORT_FRAMES, len(fibrillation), _REPORT_FRAMES):

@@ -1,7 +1,6 @@
 """Rates each lead, follows the best one, and passes on its beats.
 
-A lead may take over only if it beats together with the chosen one. An unnamed channel may hold a
-runner's strides, which can look cleaner than the ECG beside them.
+A lead may take over only if it beats together with the chosen one; ``coincidence`` judges that.
 """
 
 import math
@@ -11,6 +10,7 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import Record, inner_kernel
 from streamecg.dsp.running_mean import smooth
+from streamecg.heart.detection.coincidence import change_lead, compare_leads, may_take_over
 from streamecg.heart.detection.lead_scan import REFRACTORY
 from streamecg.heart.detection.network import FRAME_RATE, HOP, RATE
 
@@ -58,7 +58,6 @@ _UNSETTLED_FRAMES = 40
 # A frame's weight in each running mean. There are 40 frames a second.
 _QUALITY_WEIGHT, _MEAN_WEIGHT, _ACTIVITY_WEIGHT = 0.05, 0.03, 0.03
 _FIBRILLATION_WEIGHT, _SUSPICION_RISE, _SUSPICION_FALL = 0.0125, 0.05, 0.005
-_LASTING_WEIGHT = 1 / (300 * FRAME_RATE)
 
 # Another lead takes over if the chosen one is under this quality and it is better by this margin,
 _FAILED, _FAILED_MARGIN = 0.3, 0.35
@@ -82,6 +81,7 @@ REPORT = np.dtype(
         ("quality", "f8"),
         ("correlation", "f8"),
         ("joined", "i8"),
+        ("other_hearts", "i8"),
     ]
 )
 LEAD_STATE = np.dtype(
@@ -89,9 +89,13 @@ LEAD_STATE = np.dtype(
         ("quality", "f8"),
         ("network_quality", "f8"),
         ("mean_quality", "f8"),
-        ("lasting_quality", "f8"),  # the mean over minutes
-        ("mismatch", "f8"),  # this and the offset are against the chosen lead; see `_compare_leads`
+        (
+            "coincidence",
+            "f8",
+        ),  # this and the next three are against the chosen lead; see `coincidence`
         ("offset", "f8"),
+        ("compared", "i8"),
+        ("is_other_heart", "i8"),
         ("activity", "f8"),
         ("most_pinned", "f8"),  # the highest share of time at a rail, while clipping goes on
         ("surge", "f8"),  # the steepest slope of late, over the usual steepest one
@@ -112,8 +116,19 @@ LEAD_STATE = np.dtype(
     ],
     align=True,
 )
-# The chosen lead, its last reported reason, and the lead and the peak of the last reported beat.
-CHOICE_STATE = np.dtype([("lead", "i8"), ("reason", "i8"), ("from_lead", "i8"), ("last", "f8")])
+CHOICE_STATE = np.dtype(
+    [
+        ("lead", "i8"),
+        ("reason", "i8"),  # the last that was reported
+        ("from_lead", "i8"),  # the lead and the peak of the last reported beat
+        ("last", "f8"),
+        (
+            "next_compared",
+            "i8",
+        ),  # the chosen lead's first beat that the others have not been searched for
+        ("other_hearts", "i8"),  # a bit for each lead that does not beat with the chosen one
+    ]
+)
 
 
 def initial_states(leads: int) -> tuple[Array, Array]:
@@ -221,8 +236,6 @@ def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None
     state.quality = quality if state.reason in (GOOD, CLIPPED, NOISY) else 0.0
     start_up = 1 / (now + 1)  # a plain mean, until there are frames enough to forget
     state.mean_quality = smooth(state.mean_quality, state.quality, max(_MEAN_WEIGHT, start_up))
-    weight = max(_LASTING_WEIGHT, start_up)
-    state.lasting_quality = smooth(state.lasting_quality, state.quality, weight)
 
 
 @inner_kernel
@@ -250,14 +263,12 @@ def _fibrillation(states: Array, chosen: int) -> float:
 
 
 @inner_kernel
-def _best_lead(states: Array, chosen: int, now: int) -> int:
+def _best_lead(states: Array, choice: Record) -> int:
     """Returns the lead of highest quality among those that may take over from the chosen one."""
-    best, highest = chosen, -1.0
+    best, highest = choice.lead, -1.0
     for lead in range(len(states)):
-        if lead != chosen and states[chosen].last_beat == now:
-            _compare_leads(states, chosen, lead)
         score = states[lead].mean_quality + states[lead].quality
-        if score > highest and _may_take_over(states, chosen, lead):
+        if score > highest and may_take_over(states, choice, lead):
             best, highest = lead, score
     return best
 
@@ -311,67 +322,20 @@ def choose(
         now = first + i
         for lead in range(len(states)):
             _rate_lead(scans[lead, i], conditions[lead, i], now, states[lead])
-        best = _best_lead(states, choice.lead, now)
+        other_hearts = choice.other_hearts
+        compare_leads(states, choice, now)
+        best = _best_lead(states, choice)
         # The first second is too short to judge by.
         may_move = best != choice.lead and now > FRAME_RATE
         moved = may_move and _should_switch(states[choice.lead], states[best])
         if moved:
-            choice.lead = best
-            _note_lead_change(states, best)
+            change_lead(states, choice, best)
         state = states[choice.lead]
         fibrillation[i] = _fibrillation(states, choice.lead)
         if moved or state.last_beat == now:
             rows += _report_beats(now, state, choice, out[rows:])
-        if moved or state.reason != choice.reason:
+        if moved or state.reason != choice.reason or choice.other_hearts != other_hearts:
             _report_status(now, choice.lead, state, out[rows])
+            out[rows].other_hearts = choice.other_hearts
             choice.reason, rows = state.reason, rows + 1
     return rows
-
-
-# One heart's beats are marked at nearly the same time in two leads, or else a steady time apart.
-_TOGETHER, _STEADY = 0.05 * RATE, 0.025 * RATE
-# A beat is compared when this many more have come, so that every lead has settled it.
-_SETTLED = 2
-# Beats are compared only in leads of this quality, and if they have the usual shape.
-_COMPARED_QUALITY, _COMPARED_CORRELATION = 0.5, 0.8
-# A beat's weight in the lead mismatch, and the mismatch at which a lead is taken for another source.
-_MISMATCH_WEIGHT, _MOST_MISMATCH = 0.08, 0.4
-# The chosen lead may be the wrong one; over minutes, the ECG is the better by at least this.
-_BETTER_FOR_LONG = 0.1
-
-
-@inner_kernel
-def _compare_leads(states: Array, chosen: int, lead: int) -> None:
-    """Updates the lead mismatch: the share of the chosen lead's beats that this lead does not have."""
-    own, other = states[chosen], states[lead]
-    kept = len(own.recent_peaks)
-    if min(own.beats, other.beats) < kept or min(own.quality, other.quality) < _COMPARED_QUALITY:
-        return
-    slot = (own.beats - 1 - _SETTLED) % kept
-    peak = own.recent_peaks[slot]
-    if own.recent_correlation[slot] < _COMPARED_CORRELATION:
-        return  # an ectopic beat may be marked far apart in two leads
-    offset = other.recent_peaks[0] - peak
-    for candidate in other.recent_peaks:
-        if abs(candidate - peak) < abs(offset):
-            offset = candidate - peak
-    is_apart = abs(offset) > _TOGETHER and abs(offset - other.offset) > _STEADY
-    other.mismatch = smooth(other.mismatch, 1.0 if is_apart else 0.0, _MISMATCH_WEIGHT)
-    other.offset = offset
-
-
-@inner_kernel
-def _may_take_over(states: Array, chosen: int, lead: int) -> bool:
-    """Tells whether the lead beats with the chosen one, or has been the better for minutes."""
-    own, other = states[chosen], states[lead]
-    is_better = other.lasting_quality > own.lasting_quality + _BETTER_FOR_LONG
-    return other.mismatch < _MOST_MISMATCH or is_better
-
-
-@inner_kernel
-def _note_lead_change(states: Array, chosen: int) -> None:
-    """Resets the lead mismatches after a change of lead, unless the old and the new lead beat together."""
-    if states[chosen].mismatch >= _MOST_MISMATCH:
-        for state in states:
-            state.mismatch = 0.0
-    states[chosen].mismatch = 0.0

@@ -1,9 +1,12 @@
 """Finds streams. Everything is resolved and filtered here, as LSL's queries are not escaped."""
 
 import ctypes
+import math
 import re
+import threading
 import time
-from collections.abc import Iterable, Sequence
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -19,6 +22,8 @@ RESOLVE_SECONDS = 2.0
 _PROBE_SECONDS = 1.0
 # An outlet stays listed for this long after its last answer, as one answer may be missed.
 _FORGET_SECONDS = 2.5
+# A list that is no older than this is given again.
+_FRESH_SECONDS = 0.015
 
 
 class Liveness(Enum):
@@ -109,6 +114,7 @@ class Resolver:
         self._resolver = pylsl().ContinuousResolver(pred=query, forget_after=_FORGET_SECONDS)
         self._started = time.monotonic()
         self._listed: dict[str, ResolvedStream] = {}
+        self._listed_at, self._lock = -math.inf, threading.Lock()
 
     @property
     def age(self) -> float:
@@ -117,14 +123,37 @@ class Resolver:
 
     def streams(self) -> list[ResolvedStream]:
         """The streams that answer, by name and then by age."""
-        known, self._listed = self._listed, {}
+        with self._lock:
+            if time.monotonic() > self._listed_at + _FRESH_SECONDS:
+                self._listed, self._listed_at = dict(self._answers()), time.monotonic()
+        return sorted(self._listed.values(), key=lambda stream: (stream.name, stream.created))
+
+    def _answers(self) -> Iterator[tuple[str, ResolvedStream]]:
         for info in self._resolver.results():
             uid = info.uid()
             with suppress(StreamEcgError):
-                self._listed[uid] = known.get(uid) or ResolvedStream(
-                    parse_header(xml_of(info)), info.hostname(), uid, info.created_at(), info
+                yield (
+                    uid,
+                    self._listed.get(uid)
+                    or ResolvedStream(
+                        parse_header(xml_of(info)), info.hostname(), uid, info.created_at(), info
+                    ),
                 )
-        return sorted(self._listed.values(), key=lambda stream: (stream.name, stream.created))
+
+
+class SharedResolver:
+    """Lets several searches use one resolver, since each would take ports and make every outlet answer."""
+
+    def __init__(self) -> None:
+        self._current: Callable[[], Resolver | None] = lambda: None
+        self._lock = threading.Lock()
+
+    def __call__(self, *_: object) -> Resolver:
+        """The resolver that another search is using, or else a new one. It lists every stream."""
+        with self._lock:
+            resolver = self._current() or Resolver()
+            self._current = weakref.ref(resolver)
+            return resolver
 
 
 def xml_of(info: Any) -> str:

@@ -21,7 +21,7 @@ class MarkerInlet:
     """
 
     def __init__(self, found: ResolvedStream) -> None:
-        header = fetch_header(found)
+        header = self.own_header = fetch_header(found)
         self._is_sampled, self.is_lost = header.is_signal, False
         self.header = replace(header, info=replace(header.info, fs=0.0), facts=MARKER_FACTS)
         self._inlet = make_inlet(found.handle)

@@ -13,11 +13,15 @@ SOURCE = "source"
 
 
 class Stream(NamedTuple):
-    """A track as one run publishes it. ``prefix`` is the run's name; an input that is only stored has none."""
+    """A track as one run publishes it. ``prefix`` is the run's name; an input that is only stored has none.
+
+    ``key`` tells apart two inputs of the same name and layout.
+    """
 
     track: Track
     header: StreamHeader
     prefix: str = ""
+    key: str = ""
 
 
 class Sink:

@@ -1,6 +1,7 @@
 """The recording: the input and every track but the spectra, in one XDF file."""
 
 import time
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -24,7 +25,8 @@ class XdfSink(Sink):
         super().__init__(address, overwrite=overwrite)
         self.path = Path(address)
         self._writer: XdfWriter | None = None
-        self._seconds_taken = self._seconds_kept = 0.0
+        self._seconds_taken: dict[str, float] = defaultdict(float)  # by the key of each source
+        self._seconds_kept = 0.0
 
     @property
     def seconds(self) -> float:
@@ -45,13 +47,16 @@ class XdfSink(Sink):
         if stream.track.name == SOURCE:
             if not self._seconds_taken:
                 self._writer.date_from(time.time() - (pylsl().local_clock() - stamps[0]))
-            self._seconds_taken += len(stamps) / stream.track.rate
-        self._writer.write(self._writer.stream(stream.header), rows, np.array(stamps))
+            self._seconds_taken[stream.key] += len(stamps) / stream.track.rate
+        self._writer.write(self._writer.stream(stream.header, stream.key), rows, np.array(stamps))
 
     def flush(self) -> None:
         if self._writer and self._seconds_taken:
             self._writer.commit()
-            self._seconds_kept, self.path = self._seconds_taken, self._writer.file.path
+            self._seconds_kept, self.path = (
+                max(self._seconds_taken.values()),
+                self._writer.file.path,
+            )
 
     def close(self) -> str:
         if not self._writer or not self._seconds_taken:

@@ -71,7 +71,7 @@ def test_only_a_board_with_a_number_of_its_own_may_change_sockets(usb):
 def run_on(board, name):
     """As ``run --device`` does, but in this process, where the bus is simulated."""
     search, view = SourceSearch(None, name), Recorded()
-    with bridging(f"serial:{board.path}", None, search):
+    with bridging(f"serial:{board.path}", None, [search]):
         session = Session(search, Settings(measure="none", labels="off"), [view])
         thread = threading.Thread(target=session.run)
         thread.start()

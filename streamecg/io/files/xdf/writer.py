@@ -23,6 +23,7 @@ class _Stream:
     """A stream's header, and what its footer will say."""
 
     header: StreamHeader
+    key: str
     first: float = 0.0
     last: float = 0.0
     count: int = 0
@@ -45,12 +46,12 @@ class XdfWriter:
         """Sets the file's date, which is that of its first sample, before the first ``commit``."""
         self._started = unix_time
 
-    def stream(self, header: StreamHeader) -> int:
-        """The number of the stream with this name and layout, begun if it is new."""
+    def stream(self, header: StreamHeader, key: str = "") -> int:
+        """The number of the stream with this name, layout and key, begun if it is new."""
         for number, stream in enumerate(self._streams, 1):
-            if stream.header.layout == header.layout:
+            if (stream.header.layout, stream.key) == (header.layout, key):
                 return number
-        self._streams.append(_Stream(header))
+        self._streams.append(_Stream(header, key))
         self._add(xdf.STREAM_HEADER, len(self._streams), header.to_xml())
         return len(self._streams)
 

@@ -1,10 +1,10 @@
-"""Takes in the marker streams that were asked for, and points out those that were not."""
+"""Takes in the markers and other streams that were asked for, and points out markers that were not."""
 
 import math
 import queue
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from streamecg.io.lsl.discovery import RESOLVE_SECONDS, ResolvedStream, Resolver
 from streamecg.io.lsl.inlet import SourceLost
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.marker_inlet import MarkerInlet
+from streamecg.io.lsl.passive_inlet import PassiveInlet, open_for_recording
 from streamecg.io.sinks.base import Stream
 from streamecg.io.stream_header import MARKER_FACTS, OWN_PREFIX, StreamHeader
 from streamecg.live.messages import MarkerStream
@@ -32,7 +33,7 @@ _BESIDE_SECONDS = 3.0
 
 
 class Markers(NamedTuple):
-    """Rows of one marker stream, with their stamps in our clock, and the name that it was asked for by."""
+    """Rows of one stream, with their stamps in our clock, and the name that it was asked for by."""
 
     stream: Stream
     rows: Array
@@ -40,8 +41,27 @@ class Markers(NamedTuple):
     asked_as: str = ""
 
 
-def _stream(header: StreamHeader) -> Stream:
-    return Stream(Track(header.info.name, header.info.labels, content=Content.EVENTS), header)
+class Purpose(NamedTuple):
+    """What streams are taken in for: how each is opened, what sinks see in it, and the words for the user."""
+
+    open: Callable[[ResolvedStream], MarkerInlet | PassiveInlet]
+    content: Content
+    noun: str
+    taking: str
+    remedy: str
+
+
+MARKERS = Purpose(
+    MarkerInlet, Content.EVENTS, "marker stream", "Taking markers from", "start the experiment"
+)
+ALSO = Purpose(open_for_recording, Content.SIGNAL, "stream", "Also recording", "start its program")
+
+
+def _stream(header: StreamHeader, content: Content = Content.EVENTS, key: str = "") -> Stream:
+    # A track that is called "source" would pass for the input.
+    return Stream(
+        Track(f"other {header.info.name}", header.info.labels, content=content), header, key=key
+    )
 
 
 def own_marker(prefix: str, text: str) -> Markers:
@@ -51,20 +71,22 @@ def own_marker(prefix: str, text: str) -> Markers:
     return Markers(_stream(header), np.array([[text]], object), [pylsl().local_clock()])
 
 
-class MarkerWatch:
-    """Follows the marker streams with the names or ids in ``wanted``.
+class StreamWatch:
+    """Follows the streams with the names or ids in ``wanted``.
 
-    One thread finds them, which can take seconds, and another pulls them. The session sets
-    ``is_recording``, and takes from ``arrived`` and ``notices``.
+    One thread finds them, which can take seconds, and another pulls them. The recorder takes from
+    ``arrived`` and ``notices``. While it sets ``is_recording``, marker streams are pointed out that are
+    neither wanted nor recorded ``beside`` these.
     """
 
-    def __init__(self, wanted: Sequence[str]) -> None:
+    def __init__(self, wanted: Sequence[str], purpose: Purpose, beside: Sequence[str] = ()) -> None:
         self._wanted, self._now = [*wanted], pylsl().local_clock
+        self._purpose, self._beside = purpose, beside
         self.is_recording = False
         self.arrived: deque[Markers] = deque()
         self.notices: deque[str] = deque()
         self._connected: dict[str, str] = {}
-        self._new: queue.SimpleQueue[tuple[str, MarkerInlet]] = queue.SimpleQueue()
+        self._new: queue.SimpleQueue[tuple[str, MarkerInlet | PassiveInlet]] = queue.SimpleQueue()
         self._first_seen: dict[str, float] = {}
         self._other_sources: set[str] = set()
         self._said: set[str] = set()
@@ -83,7 +105,7 @@ class MarkerWatch:
         ]
 
     def start(self) -> None:
-        for thread in self._threads[: 1 + bool(self._wanted)]:
+        for thread in self._threads[: 2 if self._wanted else int(self._purpose is MARKERS)]:
             thread.start()
 
     def follow(self, name: str) -> None:
@@ -98,7 +120,7 @@ class MarkerWatch:
             thread.join()
 
     def _search(self) -> None:
-        """Looks for marker streams.
+        """Looks for the streams.
 
         A search takes up ports, so with nothing missing it runs only now and then.
         """
@@ -124,18 +146,20 @@ class MarkerWatch:
         if len(matches) > 1:
             ids = ", ".join(stream.distinct_id(streams) for stream in matches)
             self._say_once(
-                f"Several marker streams are called {name}, so none is taken; give one of {ids}."
+                f"Several {self._purpose.noun}s are called {name}, so none is taken; give one of {ids}."
             )
         elif not matches and waited > RESOLVE_SECONDS:
-            self._say_once(f"Waiting for the marker stream {name!r}; start the experiment.")
+            self._say_once(
+                f"Waiting for the {self._purpose.noun} {name!r}; {self._purpose.remedy}."
+            )
         elif (
             matches and waited > _SETTLE_SECONDS and matches[0].uid not in self._connected.values()
         ):
             with suppress(SourceLost):
-                inlet = MarkerInlet(matches[0])
+                inlet = self._purpose.open(matches[0])
                 self._connected[name] = matches[0].uid
                 self._new.put((name, inlet))
-                self.notices.append(f"Taking markers from {matches[0].name}.")
+                self.notices.append(f"{self._purpose.taking} {matches[0].name}.")
 
     def _point_out(self, streams: list[ResolvedStream]) -> None:
         """Notes other experiments' streams, and tells of marker streams that are not recorded."""
@@ -146,7 +170,7 @@ class MarkerWatch:
                 is_beside = uid != stream.uid and uid in self._first_seen and stream.is_called(name)
                 if is_beside and self._now() - self._first_seen[stream.uid] > _BESIDE_SECONDS:
                     self._other_sources.add(stream.uid)
-            is_taken = any(stream.is_called(name) for name in self._wanted)
+            is_taken = any(stream.is_called(name) for name in (*self._wanted, *self._beside))
             if self.is_recording and stream.header.holds_markers and not is_taken:
                 left_out.append(stream.name)
                 self._say_once(
@@ -161,13 +185,13 @@ class MarkerWatch:
             self.notices.append(text)
 
     def _pull(self) -> None:
-        inlets: dict[str, tuple[MarkerInlet, Stream]] = {}
+        inlets: dict[str, tuple[MarkerInlet | PassiveInlet, Stream]] = {}
         is_last = False
         while not is_last:
             is_last = self._stopping.wait(_PAUSE_SECONDS / 4)
             while not self._new.empty():
                 name, inlet = self._new.get()
-                inlets[name] = inlet, _stream(inlet.header)
+                inlets[name] = inlet, _stream(inlet.header, self._purpose.content, key=name)
             for name, (inlet, stream) in list(inlets.items()):
                 rows, stamps = inlet.pull()
                 if stamps:
@@ -176,4 +200,6 @@ class MarkerWatch:
                     inlet.close()
                     del inlets[name], self._connected[name]
                 if inlet.is_over:
-                    self.notices.append(f"The marker stream {name} has gone; waiting for it.")
+                    self.notices.append(
+                        f"The {self._purpose.noun} {name} has gone; waiting for it."
+                    )

@@ -1,0 +1,258 @@
+"""A run of several people: a session for each on a thread of its own, and one recorder for all."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from typing import Protocol
+
+from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.core.people import Person
+from streamecg.core.results import Event
+from streamecg.io.lsl.discovery import RESOLVE_SECONDS
+from streamecg.io.lsl.inlet import Inlet
+from streamecg.live.commands import Command, CommandTable
+from streamecg.live.messages import Connection, Message, Notice, Status
+from streamecg.live.recorder import Recorder
+from streamecg.live.session import Session
+from streamecg.live.source import SourceSearch
+from streamecg.pipeline.channel_table import check_people
+from streamecg.pipeline.plan import make_plan
+from streamecg.settings import Settings
+
+# The name of the user's own markers, and what views call the group.
+GROUP = "group"
+_TICK_SECONDS = 0.1
+# Nothing is recorded until everyone's source has been checked, or for this long if one is not there yet.
+_CHECK_SECONDS = 1.5 * RESOLVE_SECONDS
+
+
+class GroupView(Protocol):
+    """Shows the messages of several people's sessions. The name is empty for what concerns them all."""
+
+    @property
+    def draws(self) -> bool: ...
+
+    def send(self, message: tuple[str, Message]) -> None:
+        """Takes a name and a message, from any thread. It must never wait."""
+
+    def commands(self) -> list[tuple[str, Command]]: ...
+
+    def close(self) -> None: ...
+
+
+class _PersonView:
+    """The view of one person's session, which passes its messages on to the group's views."""
+
+    def __init__(self, name: str, views: Sequence[GroupView]) -> None:
+        self._name, self._views = name, views
+        self.waiting: deque[Command] = deque()
+
+    @property
+    def draws(self) -> bool:
+        return any(view.draws for view in self._views)
+
+    def send(self, message: Message) -> None:
+        for view in self._views:
+            view.send((self._name, message))
+
+    def commands(self) -> list[Command]:
+        return [self.waiting.popleft() for _ in range(len(self.waiting))]
+
+    def close(self) -> None: ...
+
+
+class Group:
+    """Runs a session for each person, with the search for their source in ``searches``.
+
+    One person's session may stall or fail, and the others go on. ``failures`` tells of each that has failed.
+    The other arguments are as for a ``Session``.
+    """
+
+    def __init__(
+        self,
+        searches: dict[Person, SourceSearch],
+        settings: Settings,
+        views: Sequence[GroupView],
+        recorder: Recorder,
+        *,
+        wait: bool = False,
+        offsets: Sequence[float] = (),
+        starts_early: bool = False,
+    ) -> None:
+        self._people, self._settings, self._views = [*searches], settings, views
+        self.recorder, self.stopping = recorder, threading.Event()
+        self.failures: list[str] = []
+        self._person_views = {person.name: _PersonView(person.name, views) for person in searches}
+        self.sessions: dict[str, Session] = {}
+        for person, search in searches.items():
+            own = settings.changed({"person": person.setting})
+            session = Session(
+                search, own, [self._person_views[person.name]], wait=wait, offsets=offsets,
+                starts_early=starts_early, recorder=recorder, group=_Seat(self, person, own),
+            )  # fmt: skip
+            self.sessions[person.name] = session
+        self._commands = CommandTable(recorder.commands | {"quit": self.stopping.set})
+        self._lock, self._all_checked = threading.Lock(), threading.Event()
+        # The uid of the outlet that each person has or last had, by their name.
+        self._sources: dict[str, str] = {}
+        self._refusal: Exception | None = None
+        self._has_told_of_ports = False
+
+    @property
+    def has_connected(self) -> bool:
+        return any(session.has_connected for session in self.sessions.values())
+
+    def run(self, duration: float | None = None) -> None:
+        """Runs until it is stopped, or for ``duration`` from the first connection."""
+        threads = [
+            threading.Thread(target=self._run_session, args=(name,), name=name)
+            for name in self.sessions
+        ]
+        began, limit, was_connected = time.monotonic(), duration or float("inf"), False
+        deadline = began + max(limit, 2 * _CHECK_SECONDS)
+        try:
+            self.recorder.start()
+            for thread in threads:
+                thread.start()
+            while not self.stopping.wait(_TICK_SECONDS) and any(
+                map(threading.Thread.is_alive, threads)
+            ):
+                now = time.monotonic()
+                if len(self._sources) == len(threads) or now > began + _CHECK_SECONDS:
+                    self._all_checked.set()
+                if self.has_connected and not was_connected:
+                    deadline, was_connected, self.recorder.name = now + limit, True, GROUP
+                elif not was_connected and any(s.is_starting for s in self.sessions.values()):
+                    deadline = now + max(limit, 2 * _CHECK_SECONDS)
+                if now > deadline:
+                    break
+                self._tick()
+        finally:
+            self._close(threads)
+        if self._refusal:
+            raise self._refusal
+
+    def say(self, text: str, *, is_error: bool = False) -> None:
+        for view in self._views:
+            view.send(("", Notice(text, is_error)))
+
+    def event(self, kind: str, detail: str = "", *, is_error: bool = False) -> None:
+        """Goes to every person's events track as well."""
+        text = str(Event(0.0, kind, detail))
+        for session in self.sessions.values():
+            session.publisher.push_event(text)
+        self.say(text, is_error=is_error)
+
+    def admit(self, person: Person, settings: Settings, inlet: Inlet) -> None:
+        """Raises unless this source can be the person's, which it cannot if their channels are another's."""
+        with self._lock:
+            uid, info = inlet.found.uid, inlet.header.info
+            sharing = [
+                other
+                for other in self._people
+                if other == person
+                or self._sources.get(other.name) == uid
+                or (other.stream, other.device) == (person.stream, person.device)
+            ]
+            if len(sharing) > 1 and not all(other.channels for other in sharing):
+                raise SettingsError(
+                    f"{info.name} is the source of both {sharing[0].name} and {sharing[1].name}; give each "
+                    "their own source, or name the stream with --stream and give each their channels."
+                )
+            check_people(info, sharing, self._settings)
+            make_plan(info, settings)
+            self._sources[person.name] = uid
+
+    def stores_source_of(self, person: Person) -> bool:
+        """Whether this person's session records their source. Of those who share one, only the first does."""
+        uid = self._sources.get(person.name)
+        return person.name == next(
+            (other.name for other in self._people if self._sources.get(other.name) == uid),
+            person.name,
+        )
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether the sessions may begin to take samples."""
+        return self._all_checked.is_set() and not self._refusal
+
+    def _run_session(self, name: str) -> None:
+        session = self.sessions[name]
+        try:
+            session.run()
+        except Exception as error:  # whatever it is, the others go on
+            self._sources.pop(name, None)
+            if not self._all_checked.is_set():
+                self._refusal = self._refusal or error
+                self.stopping.set()
+                return
+            cause = str(error) if isinstance(error, StreamEcgError) else f"Unexpected {error!r}."
+            self.failures.append(f"{name} was not monitored to the end. {cause}")
+            self._person_views[name].send(Notice(f"Stopped. {cause}", is_error=True))
+            self._person_views[name].send(Status(name, Connection.FAILED))
+
+    def _tick(self) -> None:
+        for view in self._views:
+            for name, command in view.commands():
+                if command.name not in self._commands and name in self._person_views:
+                    self._person_views[name].waiting.append(command)
+                    continue
+                try:
+                    self._commands.run(command)
+                except StreamEcgError as error:
+                    self.say(str(error), is_error=True)
+        self.recorder.tick(self)
+        self._tell_of_ports()
+
+    def _tell_of_ports(self) -> None:
+        """Says once that there are more outlets than LSL has ports."""
+        if self._has_told_of_ports:
+            return
+        outlets = [
+            o for s in self.sessions.values() for o in [*s.publisher.outlets.by_track.values()]
+        ]
+        if any(outlet.has_chance_port for outlet in outlets):
+            self._has_told_of_ports = True
+            most = max(
+                len(session.publisher.outlets.by_track) for session in self.sessions.values()
+            )
+            total = most * len(self.sessions)
+            self.say(
+                f"These {len(self.sessions)} people have about {total} outlets, which is more than LSL has "
+                "ports, so other programs may not find them all. The recording is not affected. In the "
+                f"lsl_api.cfg of each program, set PortRange = {2 * total + 32} under [ports]; or use fewer "
+                "outlets, as with --spectrum none --measure none.",
+                is_error=True,
+            )
+
+    def _close(self, threads: Sequence[threading.Thread]) -> None:
+        for session in self.sessions.values():
+            session.stopping.set()
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join()
+        if self._refusal:  # the error is all that there is to say
+            self._views = ()
+        self.recorder.close(self)
+
+
+class _Seat:
+    """What one person's session knows of its group; it has the form of ``Membership``."""
+
+    def __init__(self, group: Group, person: Person, settings: Settings) -> None:
+        self._group, self._person, self._settings = group, person, settings
+
+    @property
+    def may_begin(self) -> bool:
+        return self._group.is_checked
+
+    @property
+    def stores_source(self) -> bool:
+        return self._group.stores_source_of(self._person)
+
+    @property
+    def source_key(self) -> str:
+        return self._person.device or self._person.stream
+
+    def admit(self, inlet: Inlet) -> None:
+        self._group.admit(self._person, self._settings, inlet)

@@ -1,0 +1,33 @@
+"""What a session must ask the other sessions of its run."""
+
+from typing import Protocol
+
+from streamecg.io.lsl.inlet import Inlet
+
+
+class Membership(Protocol):
+    """One person's place in a run of several."""
+
+    @property
+    def may_begin(self) -> bool:
+        """Whether everyone's source has been checked, so that samples may be taken."""
+
+    @property
+    def stores_source(self) -> bool:
+        """Whether this session gives the sinks its input, which others may have too."""
+
+    @property
+    def source_key(self) -> str:
+        """What tells this input from the others in a recording, whatever its name."""
+
+    def admit(self, inlet: Inlet) -> None:
+        """Raises unless this source can be the person's."""
+
+
+class Alone:
+    """The membership of a session that has its run to itself."""
+
+    may_begin = stores_source = True
+    source_key = ""
+
+    def admit(self, inlet: Inlet) -> None: ...
