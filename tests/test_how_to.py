@@ -156,6 +156,11 @@ def test_spectra(page):
     assert names["peaks"] == pytest.approx([0.1, 0.25], abs=0.005)
 
 
+def test_canceller(page):
+    exec(re.search(r"```python\n(.*?)```", page.text, re.S)[1], names := {})
+    assert names["canceller"].weights[0, 0] == pytest.approx([0.5, -0.3, 0, 0], abs=0.02)
+
+
 def test_replay(page):
     source = page.start()
     page.run({"20": "12"})

@@ -7,15 +7,22 @@ import os
 import re
 import tempfile
 from collections import deque
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 import streamecg
+from streamecg.io.lsl.library import stay_local
 from streamecg.live.messages import Layout, Samples, Status
-from streamecg.simulation.replay.demo import bundled_record
+from streamecg.live.session import Session
+from streamecg.live.source import SourceSearch
+from streamecg.simulation.replay.demo import bundled_record, lesson_source
+from streamecg.simulation.replay.player import Player
 from tools import datasets
 from tools.evaluations import cleaning_cases as cases
 from tools.evaluations.cleaning import DENOISED, NOISES, PRECISE, ours
@@ -137,9 +144,41 @@ def compared_spectra():
     image.save(str(FOLDER / "compare-spectra.png"))
 
 
+def canceller_lesson():
+    """The live window in the canceller's lesson, some seconds after its weights were reset."""
+    from pyqtgraph.Qt import QtGui, QtTest
+
+    from streamecg.display.common.theme import application
+    from streamecg.display.live.window import MonitorWindow
+
+    stay_local()
+    recording, playback = lesson_source("canceller")
+    player, inbox, asked = Player(recording, replace(playback, wait=True)), deque(), []
+    view = SimpleNamespace(
+        draws=True, send=inbox.append, commands=lambda: [asked.pop()] if asked else []
+    )
+    session = Session(SourceSearch(playback.name), streamecg.Settings(reference="REF"), [view])
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as threads:
+        os.environ["XDG_CONFIG_HOME"] = os.environ["APPDATA"] = folder
+        application()
+        window = MonitorWindow(inbox, asked.append)
+        window.resize(1200, 780)
+        window.show()
+        window.actions_by_name["Side panel"].setChecked(False)
+        threads.submit(player.play), threads.submit(session.run)
+        for seconds, then in ((34, window.canceller.reset.click), (40.5, session.stopping.set)):
+            while window.view.end < seconds:
+                QtTest.QTest.qWait(50)
+            image = window.canceller.grab().toImage()
+            then()
+        player.stopping.set()
+    image.convertToFormat(QtGui.QImage.Format.Format_RGB16).save(str(FOLDER / "canceller.png"))
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     denoising()
     cross_terms()
     tutorial()
     compared_spectra()
+    canceller_lesson()

@@ -34,12 +34,12 @@ _ROWS = {
     ERROR: "Error",
 }
 # The scale is fitted to this many seconds, and is kept until it is wrong by these factors.
-_FIT_SECONDS, _SCALE_LIMITS = 5, (0.5, 1.7)
+_FIT_SECONDS, _SCALE_LIMITS = 10, (0.5, 1.4)
 # The learning curve has this many points, each over these seconds. The figures are of the last points.
 _POINTS, _POINT_SECONDS, _RECENT_POINTS = 60, 1.0, 5
 # The frequency response spans at most this many dB, and has this many points.
 _RESPONSE_DB, _RESPONSE_POINTS = 50, 200
-_MOST_PATHS = 6
+_MOST_PATHS, _NAME_SIZE = 6, 13
 _SUGGESTIONS = {
     "canceller": ("nlms", "lms", "rls"),
     "step": ("auto", "0.001", "0.003", "0.01", "0.03", "0.1", "0.5", "1"),
@@ -101,6 +101,9 @@ class _Signals(QtWidgets.QWidget):
         """Names each row at the left, and gives a row's height in the signal's unit at the right."""
         assert self.signals
         view, history = self._view, self.signals.history
+        font = painter.font()
+        font.setPixelSize(_NAME_SIZE)
+        painter.setFont(font)
         painter.setPen(QtGui.QColor(view.theme.faint))
         for row in rows:
             top = round(row * height)
