@@ -105,6 +105,29 @@ def test_namesakes_are_told_apart_and_neither_is_chosen():
     dispose(launcher)
 
 
+def test_several_sources_are_chosen_and_each_name_stays_with_its_own():
+    name = unique()
+    outlets = [outlet(f"{name}-{letter}", 250) for letter in "abc"]
+    form = (launcher := Launcher()).form
+    until(lambda: len(texts(form.sources)) == 3)
+    form.record.setChecked(False)
+    for row in (1, 2):
+        form.sources.item(row).setSelected(True)
+    with pytest.raises(SettingsError, match="its person's name"):
+        form.take_arguments()
+    ben, cleo = (form.names.fields[entry] for entry in form.sources.chosen)
+    ben.setText("ben")
+    cleo.setText("Ben")
+    with pytest.raises(SettingsError, match="given to 2 people"):
+        form.take_arguments()
+    cleo.setText("cleo")
+    del outlets[0]
+    until(lambda: len(texts(form.sources)) == 2)
+    uids = [source.get_info().uid() for source in outlets]
+    assert form.take_arguments() == ["run", f"--person=ben={uids[0]}", f"--person=cleo={uids[1]}"]
+    dispose(launcher)
+
+
 def test_a_strap_is_offered(monkeypatch):
     install(monkeypatch, [Strap("AA11BB01", np.zeros(9))])
     monkeypatch.setattr("streamecg.io.devices.polar.SCAN_SECONDS", 0.1)

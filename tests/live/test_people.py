@@ -224,8 +224,8 @@ def test_people_are_read_from_options_and_from_a_settings_file(tmp_path):
     for texts, message in ((["a=1", "A=2"], "given to 2 people"), (["o'neil=1"], "apostrophe")):
         with pytest.raises(SettingsError, match=message):
             parse_people(texts)
-    result = invoke("run", "--person", "a=x", "--person", "b=y", "--name", "c", check=False)
-    assert result.exit_code == 2 and "leave out --name" in result.output
+    with pytest.raises(SettingsError, match="leave out --name"):
+        invoke("run", "--person", "a=x", "--person", "b=y", "--name", "c")
 
 
 def test_the_command_runs_two_people_and_says_when_ports_are_too_few(tmp_path):

@@ -28,6 +28,7 @@ PARTS = {
     "study": "studies",
     "rerun": "studies",
     "streams": "many_streams",
+    "people": "people",
     "ports": "ports",
     "day": "files",
     "week": "week",
