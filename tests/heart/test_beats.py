@@ -166,12 +166,12 @@ def test_only_a_lead_of_the_same_heart_takes_over(other_rate, leads):
     assert {beat.lead for beat in analyse(x, 250).beats} == leads
 
 
-def test_a_lead_with_another_rhythm_is_taken_once_it_has_long_been_the_better():
+def test_a_lead_with_another_rhythm_is_not_taken_however_long_ours_is_off():
     x = np.column_stack(
         [synthetic_ecg(60, 250, heart_rate=rate).signal[:, 0] for rate in (115, 70)]
     )
     x[30 * 250 :, 0] = 0
-    assert {beat.lead for beat in analyse(x, 250).beats if beat.time > 40} == {1}
+    assert {beat.lead for beat in analyse(x, 250).beats} == {0}
 
 
 def test_a_good_lead_is_chosen_and_another_takes_over():
