@@ -1,5 +1,6 @@
 """Results pinned on public recordings, found through STREAMECG_DATA."""
 
+import json
 from collections import Counter
 from pathlib import Path
 
@@ -8,9 +9,10 @@ import pytest
 import wfdb
 
 import streamecg
+from helpers import invoke
 from tools import datasets
 from tools.data import manifest
-from tools.evaluations import cleaning, harm, kubios, labels, measures, rhythm, trigger
+from tools.evaluations import cancellers, cleaning, harm, kubios, labels, measures, rhythm, trigger
 from tools.scoring import counts, f1
 
 pytestmark = pytest.mark.usefixtures("data")
@@ -216,3 +218,31 @@ def test_the_options_in_the_docs_match_a_report_of_kubios():
     differences = kubios.differences()
     limits = dict.fromkeys(differences, 5) | {"sdnn": 2, "rmssd": 2, "stress_index": 6}
     assert not {name: value for name, value in differences.items() if not abs(value) < limits[name]}
+
+
+@pytest.mark.parametrize("has_eog", [True, False])
+def test_no_start_makes_a_blink_larger(data, has_eog):
+    peaks, left = cancellers.blink_scores(has_eog, starts=7).T
+    assert peaks.max() < 1.5 and np.median(left) < 0.2
+
+
+def test_eeg_with_no_blinks_keeps_its_alpha_and_loses_its_heartbeat(data):
+    assert max(max(cancellers.alpha_changes(name, starts=2)) for name in cancellers.EEGMAT) < 0.05
+    left, change = cancellers.heart_scores(cancellers.EEGMAT[0], starts=2).T
+    assert left.max() < 0.15 and change.max() < 0.05
+
+
+def test_the_terminal_the_summary_and_the_report_name_the_references(data, tmp_path):
+    said = invoke(
+        "process",
+        data / "eegmat/Subject00_2.edf",
+        "--reference",
+        "auto,ECG ECG",
+        "--out",
+        tmp_path,
+        "--plot",
+    )
+    uses = "ECG ECG for the heart; EEG Fp1, EEG Fp2 for blinks"
+    summary = json.loads((tmp_path / "Subject00_2-summary.json").read_text("utf-8"))
+    assert summary["references"] == ["ECG ECG", "EEG Fp1", "EEG Fp2"]
+    assert uses in said.output and uses in (tmp_path / "report.html").read_text("utf-8")

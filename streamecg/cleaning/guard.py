@@ -20,6 +20,8 @@ CUTOFF, _OFFSET_CUTOFF = 0.5, 0.01
 _PEAK_SECONDS, _POWER_SECONDS, _FADE_SECONDS = 4.0, 0.5, 0.25
 # An estimate counts as at most this many times the input's peak, so that a wild one is soon forgotten.
 _WILD = 4.0
+# An estimate that must be scaled to less than this is wrong, and none of it is subtracted.
+_NEARLY_RIGHT = 0.5
 # An offset that the guard has left is taken back by at most this share of that peak.
 _MOST_PULL = 0.05
 _STATE = np.dtype(
@@ -75,13 +77,15 @@ def _harmless_gain(state: Record, swing: float, noise: float, rate: float) -> fl
     state.power += rate * (swing * swing - state.power) + 1e-150
     state.noise_power += rate * (noise * noise - state.noise_power) + 1e-150
     state.covariance += rate * (swing * noise - state.covariance) + 1e-150
-    if abs(swing - noise) > MOST_PEAK * state.peak:
-        return 0.0
+    gain, limit = 1.0, MOST_PEAK * state.peak
+    if abs(swing - noise) > limit:
+        gain = (swing + math.copysign(limit, noise)) / noise
+        gain = gain if gain > _NEARLY_RIGHT else 0.0
     allowed = (_MOST_POWER - 1) * state.power
     if state.noise_power - 2 * state.covariance <= allowed:
-        return 1.0
+        return gain
     root = math.sqrt(state.covariance**2 + allowed * state.noise_power)
-    return (state.covariance + root) / state.noise_power
+    return min(gain, (state.covariance + root) / state.noise_power)
 
 
 @inner_kernel
