@@ -1,14 +1,18 @@
 """A run of several people: a session for each on a thread of its own, and one recorder for all."""
 
+import math
 import threading
 import time
 from collections import deque
 from collections.abc import Sequence
 from typing import Protocol
 
+import numpy as np
+
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.people import Person
 from streamecg.core.results import Event
+from streamecg.core.stage import Array
 from streamecg.io.lsl.discovery import RESOLVE_SECONDS
 from streamecg.io.lsl.inlet import Inlet
 from streamecg.live.commands import Command, CommandTable
@@ -23,6 +27,8 @@ from streamecg.settings import Settings
 # The name of the user's own markers, and what views call the group.
 GROUP = "group"
 _TICK_SECONDS = 0.1
+# Two sessions give the same sample stamps that differ by less than this, if the source stamps evenly.
+_SAME_STAMP = 5e-5
 # Nothing is recorded until everyone's source has been checked, or for this long if one is not there yet.
 _CHECK_SECONDS = 1.5 * RESOLVE_SECONDS
 
@@ -96,6 +102,8 @@ class Group:
         self._lock, self._all_checked = threading.Lock(), threading.Event()
         # The uid of the outlet that each person has or last had, by their name.
         self._sources: dict[str, str] = {}
+        # For each outlet's uid: who records it, and the stamp that they have got to.
+        self._keepers: dict[str, tuple[str, float]] = {}
         self._refusal: Exception | None = None
         self._has_told_of_ports = False
 
@@ -109,7 +117,7 @@ class Group:
             threading.Thread(target=self._run_session, args=(name,), name=name)
             for name in self.sessions
         ]
-        began, limit, was_connected = time.monotonic(), duration or float("inf"), False
+        began, limit, was_connected = time.monotonic(), duration or math.inf, False
         deadline = began + max(limit, 2 * _CHECK_SECONDS)
         try:
             self.recorder.start()
@@ -119,8 +127,9 @@ class Group:
                 map(threading.Thread.is_alive, threads)
             ):
                 now = time.monotonic()
-                if len(self._sources) == len(threads) or now > began + _CHECK_SECONDS:
-                    self._all_checked.set()
+                are_found = len(self._sources) == len(threads) or now > began + _CHECK_SECONDS
+                if are_found and not any(s.is_preparing for s in self.sessions.values()):
+                    self._all_checked.set()  # so all who are there begin together
                 if self.has_connected and not was_connected:
                     deadline, was_connected, self.recorder.name = now + limit, True, GROUP
                 elif not was_connected and any(s.is_starting for s in self.sessions.values()):
@@ -163,14 +172,22 @@ class Group:
             check_people(info, sharing, self._settings)
             make_plan(info, settings)
             self._sources[person.name] = uid
+            self._keepers = {k: v for k, v in self._keepers.items() if k in self._sources.values()}
 
-    def stores_source_of(self, person: Person) -> bool:
-        """Whether this person's session records their source. Of those who share one, only the first does."""
-        uid = self._sources.get(person.name)
-        return person.name == next(
-            (other.name for other in self._people if self._sources.get(other.name) == uid),
-            person.name,
-        )
+    def first_to_store(self, name: str, stamps: Array) -> int:
+        """From which of these samples on a person's session records their source.
+
+        Of those who share a source, the first to get samples records it. If that session fails, the next
+        goes on where it has ended.
+        """
+        uid = self._sources[name]
+        with self._lock:
+            keeper, last = self._keepers.get(uid, (name, -math.inf))
+            if keeper != name and self._sources.get(keeper) == uid:
+                return len(stamps)
+            if len(stamps) and stamps[-1] > last:
+                self._keepers[uid] = name, stamps[-1]
+        return int(np.searchsorted(stamps, last + _SAME_STAMP, "right")) if keeper != name else 0
 
     @property
     def is_checked(self) -> bool:
@@ -183,6 +200,7 @@ class Group:
             session.run()
         except Exception as error:  # whatever it is, the others go on
             self._sources.pop(name, None)
+            session.status.connection = Connection.FAILED
             if not self._all_checked.is_set():
                 self._refusal = self._refusal or error
                 self.stopping.set()
@@ -247,12 +265,11 @@ class _Seat:
         return self._group.is_checked
 
     @property
-    def stores_source(self) -> bool:
-        return self._group.stores_source_of(self._person)
-
-    @property
     def source_key(self) -> str:
         return self._person.device or self._person.stream
 
     def admit(self, inlet: Inlet) -> None:
         self._group.admit(self._person, self._settings, inlet)
+
+    def first_to_store(self, stamps: Array) -> int:
+        return self._group.first_to_store(self._person.name, stamps)

@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from streamecg.core.stage import Array
 from streamecg.io.lsl.inlet import Inlet
 
 
@@ -13,21 +14,23 @@ class Membership(Protocol):
         """Whether everyone's source has been checked, so that samples may be taken."""
 
     @property
-    def stores_source(self) -> bool:
-        """Whether this session gives the sinks its input, which others may have too."""
-
-    @property
     def source_key(self) -> str:
         """What tells this input from the others in a recording, whatever its name."""
 
     def admit(self, inlet: Inlet) -> None:
         """Raises unless this source can be the person's."""
 
+    def first_to_store(self, stamps: Array) -> int:
+        """From which of these samples on this session gives the sinks its input, which others may have too."""
+
 
 class Alone:
     """The membership of a session that has its run to itself."""
 
-    may_begin = stores_source = True
+    may_begin = True
     source_key = ""
 
     def admit(self, inlet: Inlet) -> None: ...
+
+    def first_to_store(self, stamps: Array) -> int:
+        return 0

@@ -78,9 +78,14 @@ class Session:
         )
 
     @property
+    def is_preparing(self) -> bool:
+        """Whether it has found its source, and is making its stages ready."""
+        return self.status.connection is Connection.COMPILING
+
+    @property
     def is_starting(self) -> bool:
         """Whether it is waiting for its device or its kernels, for which there is no time limit here."""
-        return self._search.is_held or self.status.connection is Connection.COMPILING
+        return self._search.is_held or self.is_preparing
 
     def run(self, duration: float | None = None) -> None:
         """Runs until stopped, or for ``duration`` from the first connection, which is also the

@@ -167,11 +167,11 @@ class SourceLink:
                 self.reader.close()
 
     def _begin(self, reader: InletReader, is_first: bool) -> None:
-        self._group.admit(reader.inlet)
         if is_first:
             self._reporter.connection(Connection.COMPILING)
             self._reporter.send_status()
-        else:
+        self._group.admit(reader.inlet)
+        if not is_first:
             reader.open()  # the kernels are there, and each moment of waiting loses samples
         pipeline = self._manager.prepare(self._origin(reader.inlet), reader.true_rate.fs)
         origin = self._origin(reader.inlet)
@@ -235,8 +235,9 @@ class SourceLink:
         if reader.own_stamps and (runner := self._manager.runner):
             stamps = reader.own_stamps.take(len(chunk.stamps))
             self._truth.place(runner.view_index - len(stamps), stamps, runner.pipeline.info.fs)
-        if self._publisher.sinks.queues and self._group.stores_source:
-            self._publisher.push(SOURCE, chunk.samples, chunk.stamps.tolist())
+        if self._publisher.sinks.queues:
+            first = self._group.first_to_store(chunk.stamps)
+            self._publisher.push(SOURCE, chunk.samples[first:], chunk.stamps[first:].tolist())
         self._losses.note_chunk(chunk, reader.timeline.rate, reader.true_rate.fs)
         if self._status.connection is not Connection.RECEIVING:
             self._reporter.connection(Connection.RECEIVING, float(chunk.stamps[0]))

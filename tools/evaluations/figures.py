@@ -175,6 +175,41 @@ def canceller_lesson():
     image.convertToFormat(QtGui.QImage.Format.Format_RGB16).save(str(FOLDER / "canceller.png"))
 
 
+def overview():
+    """The overview of four synthetic people, one of whom has a lead off."""
+    from pyqtgraph.Qt import QtTest
+
+    from streamecg.display.common.theme import application
+    from streamecg.display.live.overview import OverviewWindow
+
+    rates, info, inbox = (
+        {"anna": 74, "ben": 52, "cleo": 96, "dan": 66},
+        streamecg.SignalInfo(250),
+        deque(),
+    )
+    for name, rate in rates.items():
+        pipeline, x = (
+            streamecg.Pipeline(info),
+            streamecg.synthetic_ecg(20, 250, heart_rate=rate, seed=rate).signal,
+        )
+        x[4100:] *= name != "ben"
+        layout = Layout(info, [0], pipeline.settings.as_dict(), [], 0, {}, [], name)
+        messages = (
+            layout,
+            Samples(0, x, 0, pipeline.process(x)),
+            Status(name, vitals=pipeline.vitals),
+        )
+        inbox.extend((name, message) for message in messages)
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_CONFIG_HOME"] = os.environ["APPDATA"] = folder
+        application()
+        window = OverviewWindow(inbox, lambda _: None, "", [*rates])
+        window.resize(1200, 480)
+        window.show()
+        QtTest.QTest.qWait(300)
+        window.grab().save(str(FOLDER / "people.png"))
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     denoising()
@@ -182,3 +217,4 @@ if __name__ == "__main__":
     tutorial()
     compared_spectra()
     canceller_lesson()
+    overview()
