@@ -9,12 +9,12 @@ from typing import Any
 
 from streamecg.core.errors import SettingsError
 from streamecg.core.output import Output, join
+from streamecg.core.people import Person, parse_people
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import as_block, as_columns
 from streamecg.io.files.reading import (
     at_supported_rate,
     locate,
-    open_for_processing,
     with_trigger_markers,
 )
 from streamecg.io.files.recording import ReadOptions, Recording
@@ -26,7 +26,9 @@ from streamecg.study.corrections.applying import with_corrections
 from streamecg.study.corrections.own import OwnCorrections
 from streamecg.study.corrections.search_path import SearchPath
 from streamecg.study.feeding import outputs
-from streamecg.study.own_settings import settings_for
+from streamecg.study.named_people import select
+from streamecg.study.own_settings import OWN_SETTINGS, settings_for
+from streamecg.study.people import Selection, open_person
 
 # Of a recording's notes, these are also warnings.
 _CHANGED_RATE = re.compile("is resampled|replaces the file's")
@@ -85,7 +87,7 @@ def process(samples: Any, info: SignalInfo | float | None = None, **options: Any
 
     It gives the numbers of the command ``streamecg process``. So it works in precise mode unless told
     otherwise, resamples a signal that is faster than 8 kHz, leaves out stretches that are marked BAD, and
-    uses a file's own corrections, lead and species.
+    uses a file's own corrections, and the channels and settings that it was recorded with.
 
     Parameters
     ----------
@@ -96,7 +98,8 @@ def process(samples: Any, info: SignalInfo | float | None = None, **options: Any
         An array's description, or just its rate in Hz. A DataFrame needs a rate unless it has times.
     **options
         Any of ``Settings``, or a whole one as ``settings``; and ``stages``, as for ``Pipeline``. A path
-        also takes those of ``read``, and ``corrections="off"``.
+        also takes those of ``read``, and ``corrections="off"``. ``person`` is one person, as in
+        ``"anna=ECG1"``; for a recording of several, their name is enough.
 
     Returns
     -------
@@ -112,23 +115,23 @@ def process(samples: Any, info: SignalInfo | float | None = None, **options: Any
     60
     """
     stages, given = options.pop("stages", ()), options.pop("settings", None)
+    settings = given or Settings(mode="precise")
+    person = _one_person(options.pop("person", None) or settings.person)
+    of_file = [*_READING, "corrections"] if is_path(samples) else ["fs"] if info is None else []
+    reading = {key: options.pop(key) for key in of_file if key in options}
+    settings = settings.changed(options | {"person": ""})
     if is_path(samples):
-        recording, own = _open(os.fspath(samples), info, options)
+        recording, own = _open(os.fspath(samples), info, reading, settings, person)
     else:
-        recording, own = (
-            _recording_of(samples, options.pop("fs", None) if info is None else info),
-            None,
-        )
-    settings = (given or Settings(mode="precise")).changed(options)
-    named = [
-        *options,
-        *(
-            name
-            for name in ("lead", "species")
-            if getattr(settings, name) != getattr(Settings, name)
-        ),
-    ]
-    settings = settings_for(recording, settings, named, own)
+        recording, own = _recording_of(samples, reading.get("fs", info)), None
+        if person and (person.stream or person.device):
+            raise SettingsError(
+                f"These samples have no streams; give {person.name} channels alone."
+            )
+        recording.run_settings = {"person": person.with_channels().setting} if person else {}
+    usual = Settings()
+    stated = [name for name in OWN_SETTINGS if getattr(settings, name) != getattr(usual, name)]
+    settings = settings_for(recording, settings, [*options, *stated], own)
     pipeline = Pipeline(recording.info, settings, stages=stages)
     markers, unread = read_markers(recording)
     corrected = with_corrections(
@@ -155,15 +158,31 @@ def process(samples: Any, info: SignalInfo | float | None = None, **options: Any
     )
 
 
-def _open(name: str, info: Any, options: dict[str, Any]) -> tuple[Recording, OwnCorrections]:
-    """Takes the options that concern the file out of ``options``."""
+def _one_person(given: Any) -> Person | None:
+    people = parse_people(given, allows_names=True)
+    if len(people) > 1:
+        raise SettingsError(
+            "process gives one person's results; call it for each, or give them all to table."
+        )
+    return people[0] if people else None
+
+
+def _open(
+    name: str, info: Any, options: dict[str, Any], settings: Settings, person: Person | None
+) -> tuple[Recording, OwnCorrections]:
+    """Opens a file, for one ``person`` if they are named. ``options`` are those that concern the file."""
     if isinstance(info, SignalInfo):
         raise SettingsError("A file has its own channels; give process at most a rate beside it.")
     reading = ReadOptions(
         **{"fs": info} | {key: options.pop(key) for key in _READING if key in options}
     )
     path = locate(name)
-    recording = open_for_processing(path, reading)
+    selection, *others = select(path, [person], reading, settings) if person else [Selection()]
+    if others:
+        streams = ", ".join(one.stream for one in (selection, *others))
+        raise SettingsError(f"{selection.name} is in the streams {streams}; give one as stream.")
+    reading = selection.reading(reading)
+    recording = open_person(path, reading, settings, selection)
     files = []
     if uses_corrections(options.pop("corrections", "auto")):
         files = SearchPath(None).candidates(path).files(recording.digest, may_share_name=True)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from streamecg.api.processing import is_path, uses_corrections
 from streamecg.core.errors import SettingsError, StreamEcgError
+from streamecg.core.people import parse_people
 from streamecg.io.files.config import STUDY_KEYS, Config, load_config
 from streamecg.io.files.recording import ReadOptions
 from streamecg.settings import Settings
@@ -34,7 +35,7 @@ def table(
     jobs: int = 1,
     **options: Any,
 ) -> pd.DataFrame:
-    """The table that ``streamecg process --table`` writes: a row for each recording and epoch.
+    """The table that ``streamecg process --table`` writes: a row for each recording, person and epoch.
 
     A file that fails has one row, with the reason under ``error``. That gives a warning, as does
     anything under ``note``, such as a condition whose marker is missing.
@@ -57,7 +58,8 @@ def table(
         ``if __name__ == "__main__":``, because each process imports it again.
     **options
         ``condition`` (a rule, or a list of them) and ``epoch`` (seconds), as on the command line; any
-        of ``Settings``; and those of ``read``.
+        of ``Settings``; and those of ``read``. ``person`` takes a list such as
+        ``["anna=ECG1", "bob=ECG2"]``, or a dict of the same.
 
     Returns
     -------
@@ -80,13 +82,14 @@ def table(
     reading = ReadOptions(
         **{f.name: options.pop(f.name) for f in fields(ReadOptions) if f.name in options}
     )
+    people = parse_people(options.pop("person", None) or (), allows_names=True) or stated.people
     settings = stated.settings.changed(options)
     given: Any = [paths] if is_path(paths) else paths
     if isinstance(given, Iterator):
         given = sorted(given)  # as from Path.glob
     if not given or not all(map(is_path, given)):
         raise SettingsError("table takes a path or a list of them; for an array, use process.")
-    names, missing = gather([*map(os.fspath, given)])
+    names, missing = gather(arguments := [*map(os.fspath, given)])
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         shared = {
             "settings": settings, "named": stated.named.union(options), "reading": reading, "design": design,
@@ -94,12 +97,19 @@ def table(
             "plot": False, "reports": False, "beats": None,
         }  # fmt: skip
         finds_corrections = uses_corrections(corrections) and not intervals
-        planner = Planner(names, shared, finds_corrections=finds_corrections, is_remote=False)
+        planner = Planner(
+            names,
+            shared,
+            finds_corrections=finds_corrections,
+            is_remote=False,
+            arguments=arguments,
+            people=people,
+        )
         done = sorted(
             run_all(planner, jobs, None, print, splits=True), key=lambda pair: pair[0].place
         )
     entries = [Entry(name, Path(name), "", error) for name, error in missing.items()]
-    entries += [Entry(job.name, job.path, job.stream, outcome) for job, outcome in done]
+    entries += [Entry.of(job, outcome) for job, outcome in done]
     failures = [entry.outcome for entry in entries if isinstance(entry.outcome, StreamEcgError)]
     if len(failures) == len(entries):
         raise failures[0]

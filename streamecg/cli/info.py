@@ -9,7 +9,7 @@ import click
 from streamecg.cli import options
 
 if TYPE_CHECKING:
-    from streamecg.io.files.recording import Marker
+    from streamecg.io.files.recording import Marker, Recording
 
 _MOST_MARKERS = 100
 
@@ -23,15 +23,26 @@ def command(file: str, **given: Any) -> None:
 
     from streamecg.cli.table import echo_table
     from streamecg.core.channels import kinds_of
-    from streamecg.core.errors import StreamEcgError
-    from streamecg.io.files.reading import open_for_processing
-    from streamecg.pipeline.plan import make_plan
+    from streamecg.io.files.reading import locate, open_for_processing
     from streamecg.settings import Settings
     from streamecg.study.conditions import of_the_experiment, read_markers
-    from streamecg.study.own_settings import settings_for
+    from streamecg.study.people import SeveralPeople, open_person
 
-    recording = open_for_processing(file, options.reading_from(given))
-    info, settings = recording.info, settings_for(recording, Settings(), (), None)
+    path, reading = locate(file), options.reading_from(given)
+    try:
+        recording = open_person(path, reading, Settings())
+        plans = [_plan_of(recording)]
+    except SeveralPeople as error:
+        plans = []
+        for one in error.selections:
+            theirs = open_person(path, reading, Settings(), one)
+            where = f", in the stream {one.stream}" if one.stream else ""
+            plans.append(f"{one.title}{where}. {_plan_of(theirs)}")
+        if any(one.stream for one in error.selections):
+            click.echo("\n".join([*plans, "For the channels of one, give --stream NAME."]))
+            return
+        recording = open_for_processing(path, reading)
+    info = recording.info
     low, high = np.full((2, info.channels), np.nan)
     missing = np.zeros(info.channels, int)
     for block in filter(len, recording.blocks()):
@@ -61,13 +72,22 @@ def command(file: str, **given: Any) -> None:
         echo_table([("MARKER", "COUNT", "FIRST AT", "LAST AT"), *_marker_rows(markers)])
     for note in (*recording.notes, *unread, *of_the_experiment(markers, recording.duration)[1]):
         click.echo(note)
+    click.echo("\n".join(plans))
+
+
+def _plan_of(recording: "Recording") -> str:
+    """Says what ``process`` would do with a recording."""
+    from streamecg.core.errors import StreamEcgError
+    from streamecg.pipeline.plan import make_plan
+    from streamecg.settings import Settings
+    from streamecg.study.own_settings import settings_for
+
     try:
-        plan = make_plan(info, settings)
+        plan = make_plan(recording.info, settings_for(recording, Settings(), (), None))
     except StreamEcgError as error:
-        click.echo(f"It cannot be processed as it is: {error}")
-    else:
-        cleaned = ", ".join(info.labels[c] for c in plan.channels)
-        click.echo(f"With no options: preset {plan.settings.preset}, cleaning {cleaned}.")
+        return f"It cannot be processed as it is: {error}"
+    cleaned = ", ".join(recording.info.labels[c] for c in plan.channels)
+    return f"With no options: preset {plan.settings.preset}, cleaning {cleaned}."
 
 
 def _marker_rows(markers: Sequence["Marker"]) -> list[tuple[str, ...]]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamecg.cli import options
+from streamecg.cli.file_people import config_for_files
 from streamecg.cli.quick_start import load_numba_without_blas
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.io.files.checks import EVERY_STREAM
@@ -84,7 +85,7 @@ def command(
     **given: Any,
 ) -> None:
     """Run the same engine over files or folders, at full speed."""
-    settings, named, in_file, _ = options.config_from(given, mode="precise")
+    settings, named, in_file, people = config_for_files(given, mode="precise")
     typed = {key: value for key in STUDY_KEYS if (value := given.pop(key))}
     design, reading = design_from(in_file | typed), options.reading_from(given)
     load_numba_without_blas()
@@ -100,9 +101,10 @@ def command(
     names, missing = gather(files)
     for error in missing.values():
         click.echo(f"Error: {error}", err=True)
-    if given["beats"] and (len(names) > 1 or given["intervals"] or reading.stream == EVERY_STREAM):
+    is_several = len(names) > 1 or len(people) > 1 or reading.stream == EVERY_STREAM
+    if given["beats"] and (is_several or given["intervals"]):
         raise SettingsError(
-            "--beats belongs to one recording of a signal; process each with its own."
+            "--beats belongs to one recording of one person's signal; process each with its own."
         )
     study = StudyFiles(
         table, report, given["out"], plot=given["plot"], overwrite=given["overwrite"]
@@ -113,10 +115,12 @@ def command(
         given | shared | {"reports": bool(study.report)},
         finds_corrections=corrections == "auto" and not given["intervals"],
         is_remote=bool(scheduler),
+        arguments=files,
+        people=people,
     )
     study.check(planner.jobs, planner.inputs.values())
     entries = [Entry(name, Path(name), "", error) for name, error in missing.items()]
-    splits = (bool(table) or reading.stream == EVERY_STREAM) and not given["beats"]
+    splits = bool(table) or reading.stream == EVERY_STREAM
     done = []
     for job, outcome in run_all(planner, jobs, scheduler, _say, splits=splits):
         _tell(job, outcome)
@@ -125,7 +129,7 @@ def command(
             (job, outcome if study.is_wanted or isinstance(outcome, StreamEcgError) else None)
         )
     for job, kept in sorted(done, key=lambda pair: pair[0].place):
-        entries += [Entry(job.name, job.path, job.stream, kept)] if kept else []
+        entries += [Entry.of(job, kept)] if kept else []
     for line in study.write(entries, design):
         click.echo(line)
     gc.freeze()  # or all of numba's objects would be scanned once more at the exit
@@ -141,7 +145,8 @@ def _tell(job: "Job", outcome: "Outcome | StreamEcgError") -> None:
     from streamecg.study.summary import canceller_lines
 
     if isinstance(outcome, StreamEcgError):
-        _say(f"Error: {'' if str(job.path) in str(outcome) else f'{job.path}: '}{outcome}")
+        about = [job.selection.name, "" if str(job.path) in str(outcome) else str(job.path)]
+        _say(": ".join(filter(None, ["Error", *about, str(outcome)])))
         return
     summary, settings = outcome.summary, outcome.summary["settings"]
     parts = [f"{summary['duration']:.0f} s"]

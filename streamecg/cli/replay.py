@@ -96,24 +96,35 @@ def command(file: str, start: float, **given: Any) -> None:
     """Play a recording as a device would. FILE may be physionet:mitdb/100.
 
     The built-in signals are test:chirp, test:chirps, test:tones, test:impulses and test:ecg.
-    With --stream all, every stream of an XDF file is played, under its own name.
+    With --stream all, every stream of an XDF file is played, under its own name. That is also how a
+    recording of several people, or one made with --also, is played.
     """
     with suppress(KeyboardInterrupt), ExitStack() as stack:
+        from streamecg.cli.monitor_line import is_group_session
         from streamecg.cli.stopping import stop_on_signals
         from streamecg.io.files.checks import EVERY_STREAM
         from streamecg.io.files.reading import locate
         from streamecg.io.files.xdf.streams import streams_if_xdf
 
-        streams = given["stream"] == EVERY_STREAM and stack.enter_context(
-            streams_if_xdf(locate(file))
-        )
-        player, what, notes = (
-            _of_session(streams, start, given) if streams else _of_signal(file, start, given)
-        )
+        is_plain = given["stream"] is None and not _options_for_one_stream()
+        streams = None
+        if is_plain or given["stream"] == EVERY_STREAM:
+            path = locate(file)
+            streams = None if path.is_dir() else stack.enter_context(streams_if_xdf(path))
+        if streams and (not is_plain or is_group_session(streams)):
+            player, what, notes = _of_session(streams, start, given)
+        else:
+            player, what, notes = _of_signal(file, start, given)
         stop_on_signals(player.stopping)
         state = "Waiting for a consumer of" if given["wait"] else "Playing"
         click.echo("\n".join([f"{state} {what}.", *notes]), err=True)
         player.play()
+
+
+def _options_for_one_stream() -> list[str]:
+    """The words of the options that were typed, and that do not apply to a whole session."""
+    allowed = ("stream", "start", "local", *_FOR_SESSIONS)
+    return options.as_typed(click.get_current_context(), without=allowed)
 
 
 def _of_signal(file: str, start: float, given: dict[str, Any]) -> tuple[Any, str, list[str]]:
@@ -134,11 +145,11 @@ def _of_signal(file: str, start: float, given: dict[str, Any]) -> tuple[Any, str
 
 def _of_session(streams: Any, start: float, given: dict[str, Any]) -> tuple[Any, str, list[str]]:
     """Returns the player of all of an XDF file's streams, what it plays, and the notes."""
+    from streamecg.cli.monitor_line import how_to_monitor
     from streamecg.simulation.replay.player import Playback
     from streamecg.simulation.replay.session import SessionPlayer
 
-    allowed = ("stream", "start", *_FOR_SESSIONS)
-    if others := options.as_typed(click.get_current_context(), without=(*allowed, "local")):
+    if others := _options_for_one_stream():
         raise click.UsageError(
             f"{others[0]} is for one stream; leave it out, or name one with --stream."
         )
@@ -146,4 +157,6 @@ def _of_session(streams: Any, start: float, given: dict[str, Any]) -> tuple[Any,
         streams, Playback("", **{name: given[name] for name in _FOR_SESSIONS}), start
     )
     names = ", ".join(outlet.header.info.name for outlet in player.outlets.values())
-    return player, f"{names}: {player.seconds:.0f} s", player.notes
+    played = {number: outlet.header for number, outlet in player.outlets.items()}
+    notes = [*player.notes, *how_to_monitor(streams, played)]
+    return player, f"{names}: {player.seconds:.0f} s", notes

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from streamecg.cli import options
+from streamecg.cli.file_people import config_for_files
 from streamecg.core.errors import StreamEcgError
 
 
@@ -28,7 +29,7 @@ def command(file: str, out: Path | None, **given: Any) -> None:
     from streamecg.study.review.study import ReviewOptions, Study
 
     has_config = bool(given["config"])
-    config = options.config_from(given, mode="precise", spectrum="es", es_taper="on")
+    config = config_for_files(given, mode="precise", spectrum="es", es_taper="on")
     design = config.study | {
         key: value for key in ("condition", "epoch") if (value := given.pop(key))
     }
@@ -37,7 +38,7 @@ def command(file: str, out: Path | None, **given: Any) -> None:
             "There is no screen for the window; 'streamecg process --plot' needs none."
         )
     asked = ReviewOptions(
-        file, options.reading_from(given), config.settings, out, config.named, design
+        file, options.reading_from(given), config.settings, out, config.named, design, config.people
     )
     with suppress(KeyboardInterrupt):
         if not review(asked):

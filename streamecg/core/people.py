@@ -69,14 +69,21 @@ def _parsed(name: str, value: Any) -> Person:
     return Person(_checked_name(name), "", _listed(value.get("channels", ())), stream, device)
 
 
-def parse_people(given: str | Sequence[str] | Mapping[str, Any]) -> tuple[Person, ...]:
-    """Reads people from texts ``NAME=WHAT``, or from a settings file's table of them."""
+def parse_people(
+    given: str | Sequence[str] | Mapping[str, Any], *, allows_names: bool = False
+) -> tuple[Person, ...]:
+    """Reads people from texts ``NAME=WHAT``, or from a settings file's table of them.
+
+    If it ``allows_names``, a text may be a name alone, which chooses one of a recording's people.
+    """
     if isinstance(given, Mapping):
-        pairs = [*given.items()]
+        people = tuple(_parsed(*pair) for pair in given.items())
     else:
         texts = given if isinstance(given, list | tuple) else [given] if given != "" else []
-        pairs = [str(text).partition("=")[::2] for text in texts]
-    people = tuple(_parsed(*pair) for pair in pairs)
+        people = tuple(
+            _parsed(name, what) if sign or not allows_names else Person(_checked_name(name))
+            for name, sign, what in (str(text).partition("=") for text in texts)
+        )
     # Names become those of files, in which some systems ignore case.
     for name, count in Counter(person.name.lower() for person in people).items():
         if count > 1:

@@ -18,6 +18,10 @@ TRUTH_PREFIX = "truth:"
 TRUTH_OF, TRUTH_KEY = "truth_of", "truth_key"
 # The facts of a recorded stream that the user took in as markers.
 MARKER_FACTS = {"role": "markers"}
+# The facts of a stream that was recorded with --also. It is nobody's signal, and holds no markers.
+ALSO_FACTS = {"role": "also"}
+# A recorded source's fact with the id that the outlets of its runs have as their fact `source_id`.
+ORIGIN_ID = "origin_id"
 # The facts of a stream whose stamps are even, so that each longer step between them is a loss.
 EVEN_STAMPS = {"stamps": "even"}
 _MARKER_WORDS = re.compile("(?i)mark|event|trig|stim")
@@ -70,6 +74,11 @@ class StreamHeader:
         return self.source_id.startswith(OWN_PREFIX)
 
     @property
+    def is_also(self) -> bool:
+        """Whether it was only recorded beside the sources, with ``--also``."""
+        return self.facts.get("role") == ALSO_FACTS["role"]
+
+    @property
     def is_truth(self) -> bool:
         """Whether it is a replay's signal before noise was added."""
         return self.source_id.startswith(TRUTH_PREFIX)
@@ -90,7 +99,7 @@ class StreamHeader:
         info = self.info
         if self.facts.get("role") == MARKER_FACTS["role"]:
             return True
-        if self.is_ours or self.is_signal:
+        if self.is_ours or self.is_signal or self.is_also:
             return False
         # Irregular numbers may as well be a strap's heart rates.
         is_code = (

@@ -8,7 +8,7 @@ from streamecg.io.files.protection import refuse_to_replace_inputs
 from streamecg.io.files.text.writer import write_rows
 from streamecg.study.corrections.edit_file import ENDING
 from streamecg.study.design import Design
-from streamecg.study.jobs.planning import Job
+from streamecg.study.jobs.planning import Job, Outcome
 from streamecg.study.jobs.result_names import SUMMARY, owners
 from streamecg.study.report.document import is_our_report, write_report
 from streamecg.study.table import COLUMNS, Entry, table_rows
@@ -84,7 +84,10 @@ class StudyFiles:
         if self._table:
             with replacing(self._table) as partial:
                 write_rows(partial, COLUMNS, rows := [*table_rows(entries)])
-            warned = len({(row["file"], row["stream"]) for row in rows if row.get("note")})
+            warned = sum(
+                isinstance(entry.outcome, Outcome) and bool(entry.outcome.warnings)
+                for entry in entries
+            )
             message = f"{self._table}: {len(rows)} rows"
             if failures:
                 message += f"; {failures} inputs failed, and their rows say why"

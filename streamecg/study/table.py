@@ -8,7 +8,7 @@ from typing import NamedTuple
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.version import VERSION
 from streamecg.io.files.text.writer import Row
-from streamecg.study.jobs.planning import Outcome
+from streamecg.study.jobs.planning import Job, Outcome
 from streamecg.study.measuring import EPOCH_COLUMNS
 
 # Each column that a path gives, and its key in BIDS.
@@ -19,17 +19,27 @@ TEXT_COLUMNS = ["file", "marker", "st_unit", "lead", "flags", *_LAST_COLUMNS]
 
 
 class Entry(NamedTuple):
-    """One recording of a study. ``name`` is what the user called its file."""
+    """One recording of a study. ``name`` is what the user called its file.
+
+    ``person`` is the name of one of the file's people, if it was split among them.
+    """
 
     name: str
     path: Path
     stream: str
     outcome: Outcome | StreamEcgError
+    person: str = ""
+
+    @classmethod
+    def of(cls, job: Job, outcome: Outcome | StreamEcgError) -> "Entry":
+        return cls(job.name, job.path, job.stream, outcome, job.selection.name)
 
 
 def table_rows(entries: Sequence[Entry]) -> Iterator[Row]:
-    for name, path, stream, outcome in entries:
+    for name, path, stream, outcome, person in entries:
         shared = {"file": name, "stream": stream, "version": VERSION} | entities_of(path)
+        # A path names one participant, who cannot be each of the file's people.
+        shared["participant"] = person or shared["participant"]
         if isinstance(outcome, StreamEcgError):
             # By its name in the table, which is the same wherever the job ran.
             yield shared | {"flags": "failed", "error": str(outcome).replace(str(path), name)}

@@ -10,7 +10,6 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
 from streamecg.heart.labels.training import Examples, Recipe, collect
 from streamecg.heart.matching import BEAT_SYMBOLS
-from streamecg.io.files.reading import open_for_processing
 from streamecg.io.files.recording import ReadOptions, Recording
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
@@ -20,6 +19,7 @@ from streamecg.study.corrections.edits import EditedBeats
 from streamecg.study.corrections.own import OwnCorrections
 from streamecg.study.corrections.search_path import SearchPath
 from streamecg.study.own_settings import settings_for
+from streamecg.study.people import open_person
 
 # Both recipes know a supraventricular beat by this symbol.
 _SYMBOLS = {"S": "A"}
@@ -49,15 +49,15 @@ def examples_in(
 
     The labels are those of the corrections, if ``search_path`` has any, and else the annotations.
     """
-    recording = open_for_processing(path, reading)
+    named = Settings(preset="ecg", lead=lead or ())
+    recording = open_person(path, reading, named)
     files = (
         search_path.candidates(path).files(recording.digest, may_share_name=True)
         if search_path
         else []
     )
     own = OwnCorrections(recording, path, reading.stream or "", files)
-    named = Settings(preset="ecg", lead=lead or ())
-    settings = settings_for(recording, named, ["lead"] if lead else [], own)
+    settings = settings_for(recording, named, ["preset", "lead"] if lead else ["preset"], own)
     plan = make_plan(recording.info, settings)
     labels = _corrected(recording, settings, own, until) or _annotated(
         recording, path, plan.leads, bool(lead)

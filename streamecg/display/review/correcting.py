@@ -173,6 +173,7 @@ class HeartBoxes(QtWidgets.QWidget):
         names = {
             c: labels[c] if labels.count(labels[c]) == 1 else f"{labels[c]} ({c})"
             for c in plan.table.drawn
+            if c not in analysis.recording.others_channels
         }
         self.lead.clear()
         self.lead.addItem("auto", "auto")

@@ -22,6 +22,7 @@ from streamecg.live.messages import Notice
 from streamecg.study.conditions import of_the_experiment
 from streamecg.study.corrections.edits import CONDITION, Edit
 from streamecg.study.design import Design
+from streamecg.study.people import selections_in
 from streamecg.study.review.background_check import BackgroundCheck, CheckStatus, check_status
 from streamecg.study.review.editing import Editor
 from streamecg.study.review.study import Export, Item, ReviewOptions, Study
@@ -130,10 +131,10 @@ class ReviewWindow(RecordingWindow):
         try:
             analysis, store = self.study.open(item, self._scratch)
         except SeveralSignals as error:
-            if not error.surely_meant or item.stream:
+            if not (found := selections_in(error)) or item.selection.title:
                 raise
-            self.study.split(item, error.surely_meant)
-            self._open(item._replace(stream=error.surely_meant[0]))
+            self.study.split(item, found)
+            self._open(item._replace(selection=found[0]))
             return
         self.item = item
         self._navigation.forget()
@@ -298,8 +299,8 @@ class ReviewWindow(RecordingWindow):
     def follow_analysis(self) -> None:
         while self._background_check and self._background_check.arrived:
             item, status = self._background_check.arrived.popleft()
-            if status.streams:
-                self.study.split(item, status.streams)
+            if status.selections:
+                self.study.split(item, status.selections)
             elif item not in self._visited:
                 self.statuses[item] = status
         try:

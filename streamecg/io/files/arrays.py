@@ -80,7 +80,7 @@ class NamedArrays:
 
         headings = Headings(labels, units, [""] * len(labels), rate, self._start())
         recording = table_recording(self._path, Table(blocks, "n" * len(labels), headings), options)
-        recording.format, recording.annotations = title, self._markers
+        recording.format, recording.annotations, recording.stream = title, self._markers, name
         recording.notes[:0] = [f"Read from the array {name!r}."] if name else []
         return recording
 

@@ -67,6 +67,17 @@ class SeveralSignals(SettingsError):
         return list(self.args[1])
 
 
+class NoSuchStream(SettingsError):
+    """A file does not hold the signal that was named. ``streams`` are those that it does hold."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+    @property
+    def streams(self) -> list[str]:
+        return list(self.args[1])
+
+
 def choose(
     path: Path,
     what: str,
@@ -85,7 +96,7 @@ def choose(
     listed = ", ".join(f"{name!r} ({about})" for name, about in list(candidates.items())[:30])
     advice = f"{path} holds the {what} {listed}; choose one with --stream NAME"
     if wanted not in (None, EVERY_STREAM):
-        raise SettingsError(f"{advice}.")
+        raise NoSuchStream(f"{advice}.", [*candidates])
     if len(meant := [*likely] or [*candidates]) == 1:
         return meant[0]
     raise SeveralSignals(

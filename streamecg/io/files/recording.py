@@ -45,14 +45,31 @@ class Marker(NamedTuple):
     is_bad: bool = False
 
 
+class RecordedRun(NamedTuple):
+    """A run of streamecg, or one person's part of it, as a recording of its outlets shows it.
+
+    ``name`` is the person's, or the run's ``--name``, or empty. ``source`` and ``source_id`` are those
+    of the stream that it read. ``settings`` are those that its outlets state, and ``changes`` has the
+    last text of each setting that was changed while it ran.
+    """
+
+    name: str
+    source: SignalInfo
+    source_id: str
+    settings: dict[str, Any]
+    changes: dict[str, str]
+
+
 @dataclass
 class Recording:
     """An opened file, whose samples and markers are read on demand.
 
     ``blocks`` yields (samples, channels) in physical units, with NaN where samples are missing.
     ``notes`` say what was assumed or left out. ``start`` is the time of the first sample, with a
-    zone only if the file gives one. ``files`` are those that it is read from. If a run of ours recorded
-    it, ``participant`` is that run's ``--name``, and ``run_settings`` are those that it began with.
+    zone only if the file gives one. ``files`` are those that it is read from. ``stream`` is the name of this
+    signal, if it was picked from several by what it seems to be. ``runs`` are those of ours that
+    read it. Once it is opened for one person, ``participant`` is their name, ``run_settings``
+    are the settings that it brings for them, and ``others_channels`` are the columns of other people.
     ``digest`` names its samples, once it is opened for processing. ``task_time`` is that of the first
     sample on the clock of the experiment, as BIDS's ``StartTime`` gives it. If MNE read it,
     ``mne_header`` is its ``Info`` and its ``first_samp``.
@@ -66,8 +83,11 @@ class Recording:
     notes: list[str] = field(default_factory=list)
     start: datetime | None = None
     files: list[Path] = field(default_factory=list)
+    stream: str = ""
+    runs: list[RecordedRun] = field(default_factory=list)
     participant: str = ""
     run_settings: dict[str, Any] = field(default_factory=dict)
+    others_channels: frozenset[int] = frozenset()
     digest: Callable[[], str] = str
     task_time: float = 0.0
     mne_header: tuple[Any, int] | None = None

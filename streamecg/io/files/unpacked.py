@@ -35,7 +35,7 @@ def through_copy(
         recording = open_copy(copy)
     except StreamEcgError as error:
         folder.cleanup()
-        raise type(error)(str(error).replace(str(copy), str(path))) from None
+        raise type(error)(str(error).replace(str(copy), str(path)), *error.args[1:]) from None
     read_blocks = recording.blocks
 
     def blocks(kept: object = folder) -> Iterator[Array]:  # the copy lasts as long as this does

@@ -14,7 +14,7 @@ from streamecg.io.files.xdf.chunks import VALUE_TYPES
 from streamecg.io.files.xdf.streams import XdfStreams
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.outlet import LINGER_SECONDS, Outlet
-from streamecg.io.stream_header import TRUTH_KEY, TRUTH_OF, TRUTH_PREFIX
+from streamecg.io.stream_header import ORIGIN_ID, TRUTH_KEY, TRUTH_OF, TRUTH_PREFIX
 from streamecg.simulation.replay.player import Playback, refuse_late_start
 from streamecg.timing.stamps import without_wild
 
@@ -67,9 +67,15 @@ class SessionPlayer:
     def __init__(self, streams: XdfStreams, playback: Playback, start: float) -> None:
         self._streams, self._playback, self.notes = streams, playback, [*streams.faults[:5]]
         spans = {
-            n: span for n, h in streams.headers.items() if not h.is_ours and (span := self._span(n))
+            n: span
+            for n, h in streams.headers.items()
+            if (h.is_also or not h.is_ours) and (span := self._span(n))
         }
-        signals = [span for n, span in spans.items() if streams.headers[n].is_signal]
+        sampled = [n for n in spans if streams.headers[n].is_signal]
+        # What was only recorded beside the sources may be on a clock of its own.
+        signals = [
+            spans[n] for n in [n for n in sampled if not streams.headers[n].is_also] or sampled
+        ]
         if not signals:
             raise StreamEcgError(
                 "The recording has no signal but streamecg's own; name one with --stream."
@@ -139,6 +145,10 @@ class SessionPlayer:
         headers = self._streams.headers
         header, source_id = headers[number], self._id_of(number)
         facts = {**header.facts, "speed": repr(header.replay_speed * self._playback.replay_speed)}
+        # These say what the stream was to the run that recorded it, and not what it is now.
+        facts.pop(ORIGIN_ID, None)
+        if header.is_also:
+            del facts["role"]
         if header.truth_key:
             facts[TRUTH_KEY] += self._key_suffix
         if header.is_truth:

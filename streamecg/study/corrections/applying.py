@@ -54,11 +54,14 @@ def with_corrections(
     has_edits = own and not own.is_empty
     detected, delays = detect(recording, settings, bad) if has_edits or bad else (None, {})
     edits, files, warnings = own.applicable(detected) if own else Applicable([], [], [])
-    others = (
-        [f"{file} is another stream's; name that with --stream." for file in own.of_other_streams]
-        if own
-        else []
-    )
+    others = []
+    if own:
+        others += [
+            f"{file} is another stream's; name that with --stream." for file in own.of_other_streams
+        ]
+        others += [
+            f"{file} is another person's; name them with --person." for file in own.of_other_people
+        ]
     if is_required and not edits and (warnings or others):
         raise StreamEcgError(" ".join(warnings + others))
     if not detected or not detected.leads or not (edits or bad):

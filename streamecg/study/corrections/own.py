@@ -45,10 +45,20 @@ class Applicable(NamedTuple):
     warnings: list[str]
 
 
+def _channel_of(stored: StoredEdit) -> int:
+    """The channel that a row was made on, or the one that it chooses as the lead."""
+    edit = stored.edit
+    is_choice = edit.kind == "lead" and edit.label != "auto"
+    return int(edit.label.split()[1]) if is_choice else stored.origin.channel
+
+
 class OwnCorrections:
     """The stored corrections of one recording.
 
     Reads ``files``, and raises if one is damaged. ``stream`` is the one that was asked for.
+
+    People on one amplifier share the recording's digest. Each row is then that of the person whose
+    channel it was made on.
     """
 
     def __init__(
@@ -62,6 +72,7 @@ class OwnCorrections:
         self._lists: dict[Path, BeatTable] = {}
         self._mismatch_warnings: list[str] = []
         self.of_other_streams: list[Path] = []
+        self.of_other_people: list[Path] = []
         for file in files:
             self._read(file)
 
@@ -148,6 +159,10 @@ class OwnCorrections:
             own = of_stream
         else:
             own = [stored for stored in edits if stored.origin.digest == self.origin.digest]
+        if own and self._recording.others_channels:
+            own = self._of_this_person(own, file)
+            if not own:
+                return
         if own:
             self.notes += [self._timed(stored) for stored in own if stored.edit.kind not in KINDS]
             if of_beats := [stored for stored in own if stored.edit.kind in KINDS]:
@@ -164,6 +179,20 @@ class OwnCorrections:
             )
         elif edits:
             self.of_other_streams.append(file)
+
+    def _of_this_person(self, edits: list[StoredEdit], file: Path) -> list[StoredEdit]:
+        """Leaves out the rows that are another person's, or that could be."""
+        channels = [_channel_of(stored) for stored in edits]
+        if unplaced := sum(channel < 0 for channel in channels):
+            self._mismatch_warnings.append(
+                f"{file} has rows that name no channel ({unplaced}), and the signal is of several "
+                "people, so they are not used; give their lead's index in a column 'channel'."
+            )
+        others = self._recording.others_channels
+        own = [s for s, channel in zip(edits, channels) if channel >= 0 and channel not in others]
+        if not own and not unplaced:
+            self.of_other_people.append(file)
+        return own
 
     def _timed(self, stored: StoredEdit) -> Edit:
         """Returns an edit with its times moved, so that it stays on its sample at another sampling rate."""

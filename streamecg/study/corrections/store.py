@@ -127,9 +127,13 @@ class CorrectionStore:
     def _names(self) -> Iterator[Path]:
         """Yields the usual file name, and then others for when a recording of the same name has taken it."""
         stem, parent = own_stem(self._path), self._path.resolve().parent.name
-        other = safe_stem(f"{stem}_{self._stream}" if self._stream else f"{parent}_{stem}")
+        other = f"{stem}_{self._stream}" if self._stream else f"{parent}_{stem}"
+        if self._recording.participant and (self._recording.others_channels or self._stream):
+            stem = f"{stem}_{self._recording.participant}"
+            other = f"{parent}_{stem}"
         numbered = (f"{other}_{number}" for number in itertools.count(2))
-        return (self._folder / (name + ENDING) for name in itertools.chain([stem, other], numbered))
+        names = itertools.chain([stem, other], numbered)
+        return (self._folder / (safe_stem(name) + ENDING) for name in names)
 
     def _marks(self) -> list[tuple[int, int] | None]:
         """What changes when one of the files is written, or another appears in their folder."""

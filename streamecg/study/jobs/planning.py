@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamecg.core.errors import StreamEcgError
+from streamecg.core.people import Person
 from streamecg.io.files.checks import EVERY_STREAM
 from streamecg.io.files.companions import files_of
 from streamecg.io.files.protection import identify
@@ -16,7 +17,10 @@ from streamecg.io.files.text.writer import Row
 from streamecg.settings import Settings
 from streamecg.study.corrections.search_path import Candidates, SearchPath
 from streamecg.study.design import Design
-from streamecg.study.jobs.result_names import endings, safe_stem, unique_stems, unused_stem
+from streamecg.study.jobs.result_names import endings, safe_stem, unused_stem
+from streamecg.study.jobs.stems import Stem, unique_stems
+from streamecg.study.named_people import select_in_each
+from streamecg.study.people import Selection
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,8 @@ class Job:
 
     ``name`` is what a table calls the file, and ``named`` are the settings that the user gave.
 
-    ``place`` is that of its file among the inputs, and from 1 that of its stream, if the file has several.
+    ``place`` is that of its file among the inputs, and from 1 that of its ``selection``, if the
+    file is split. ``file_stem`` is what the results of all of the file's people start with.
     ``inputs`` are the files of the whole call that lie where this job's results could go.
     ``corrections`` is None if none are to be used. With ``reports``, its part of the report is made.
     """
@@ -34,6 +39,7 @@ class Job:
     name: str
     place: tuple[int, int]
     stem: str
+    file_stem: Stem
     out: Path
     format: str
     settings: Settings
@@ -47,6 +53,7 @@ class Job:
     beats: Path | None
     corrections: Candidates | None
     inputs: tuple[Path, ...]
+    selection: Selection = field(default_factory=Selection)
     token: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
 
     @property
@@ -85,8 +92,12 @@ class Planner:
     """Makes the jobs of one call.
 
     ``names`` has what a table calls each file, and ``shared`` the fields that every job has alike.
+    ``arguments`` are the files and folders as the user named them.
 
     A job that ``is_remote`` has whole paths, as its worker has another current folder.
+
+    With ``people``, each file has a job for each of them, and it raises if they do not fit a file.
+    ``failed`` then has the files that cannot be read.
     """
 
     def __init__(
@@ -96,6 +107,8 @@ class Planner:
         *,
         finds_corrections: bool,
         is_remote: bool,
+        arguments: Sequence[str] = (),
+        people: Sequence[Person] = (),
     ) -> None:
         model = Path(shared["settings"].model)
         if is_remote:
@@ -109,35 +122,47 @@ class Planner:
         parts = [file for path in names for file in files_of(path)]
         self.inputs = identify([model, *filter(None, [shared["beats"]]), *parts])
         self._out, self._format = shared["out"], shared["format"]
-        stems = unique_stems([*names], self._format)
-        self._taken = {stem.lower() for stem in stems}
+        stems = unique_stems(names, arguments, self._format, self._out)
+        self._taken = {stem.text.lower() for stem in stems}
         search_path = SearchPath(self._out) if finds_corrections else None
-        self.jobs = [
+        whole_files = [
             Job(
                 path,
                 name,
                 (number, 0),
+                stem.text,
                 stem,
                 corrections=search_path.candidates(path) if search_path else None,
-                inputs=self._at_risk(stem),
+                inputs=self._at_risk(stem.text),
                 **shared,
             )
             for number, ((path, name), stem) in enumerate(zip(names.items(), stems))
         ]
+        selections = select_in_each(
+            names, people, shared["reading"], shared["settings"], intervals=shared["intervals"]
+        )
+        self.jobs: list[Job] = []
+        self.failed: list[Result] = []
+        for job in whole_files:
+            if isinstance(found := selections.get(job.path), StreamEcgError):
+                self.failed.append((job, found))
+            else:
+                self.jobs += self.for_each(job, found) if found else [job]
 
-    def for_each(self, job: Job, streams: Sequence[str]) -> list[Job]:
-        """A job for each of a file's streams, whose results have that in their names."""
-        bases = [safe_stem(f"{job.stem}_{stream}", self._format) for stream in streams]
+    def for_each(self, job: Job, selections: Sequence[Selection]) -> list[Job]:
+        """A job for each of a file's people or streams, whose results have that in their names."""
+        bases = [safe_stem(f"{job.stem}_{one.title}", self._format) for one in selections]
         return [
             replace(
                 job,
                 place=(job.place[0], number),
                 stem=(stem := unused_stem(base, self._taken)),
-                reading=replace(job.reading, stream=stream),
+                reading=selection.reading(job.reading),
+                selection=selection,
                 inputs=self._at_risk(stem),
                 token=uuid.uuid4().hex[:12],
             )
-            for number, (base, stream) in enumerate(zip(bases, streams), 1)
+            for number, (base, selection) in enumerate(zip(bases, selections), 1)
         ]
 
     def _at_risk(self, stem: str) -> tuple[Path, ...]:

@@ -1,8 +1,6 @@
-"""Names the result files, and gives each input a stem that no other input has."""
+"""Names the result files, and tells whose a file of such a name is."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
 from pathlib import Path
 
 from streamecg.io.files.formats import FORMATS
@@ -83,22 +81,6 @@ def own_stem(path: Path) -> str:
     return safe_stem(stem.removesuffix("_physio") if path.suffix == ".gz" else stem)
 
 
-def unique_stems(paths: Sequence[Path], format: str) -> list[str]:
-    """Gives each file its own stem. Files of the same name get their extension, their folder or a number."""
-    stems = [safe_stem(own_stem(path), format) for path in paths]
-    counts = Counter(stem.lower() for stem in stems)
-    beside = Counter(path.with_suffix("") for path in paths)
-    taken = {stem.lower() for stem in stems if counts[stem.lower()] == 1}
-    for index, (path, stem) in enumerate(zip(paths, stems)):
-        if counts[stem.lower()] > 1:
-            has_twin = beside[path.with_suffix("")] > 1
-            base = (
-                f"{stem}_{path.suffix[1:]}" if has_twin else f"{path.absolute().parent.name}_{stem}"
-            )
-            stems[index] = unused_stem(safe_stem(base, format), taken)
-    return _without_shared_results(stems)
-
-
 def unused_stem(base: str, taken: set[str]) -> str:
     """Returns ``base``, with a number if that is needed to make it new.
 
@@ -110,12 +92,3 @@ def unused_stem(base: str, taken: set[str]) -> str:
         stem = f"{base}_{number}"
     taken.add(stem.lower())
     return stem
-
-
-def _without_shared_results(stems: list[str]) -> list[str]:
-    """Changes stems whose results would clash, as the fetal beats of ``a`` and the beats of ``a-fetal`` do."""
-    taken = {stem.lower() for stem in stems}
-    for index, stem in enumerate(stems):
-        while taken & set(owners(f"{stems[index].lower()}-beats.csv")) - {stem.lower()}:
-            stems[index] += "_"
-    return stems

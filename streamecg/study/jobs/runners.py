@@ -19,6 +19,7 @@ from streamecg.io.files.checks import SeveralSignals
 from streamecg.io.files.companions import files_of
 from streamecg.study.jobs.planning import Job, Planner, Result
 from streamecg.study.jobs.running import attempt
+from streamecg.study.people import SeveralPeople, selections_in
 from streamecg.system.child_process import usable_cores
 from streamecg.system.plain_warnings import say_warnings_plainly
 
@@ -135,31 +136,31 @@ def run_all(
 ) -> Iterator[Result]:
     """Runs all jobs, and yields their results as they come.
 
-    With ``splits``, a file of several people gives one for each.
+    A recording that we made of several people gives one for each. With ``splits``, so does any file
+    with several ECG or EEG streams.
     """
+    yield from planner.failed
     jobs = planner.jobs
-    processes = processes or _worthwhile_processes(jobs)
     while jobs:
+        count = min(processes or _worthwhile_processes(jobs), len(jobs))
         if scheduler:
             results = run_on_cluster(jobs, scheduler, say)
-        elif min(processes, len(jobs)) > 1:
-            results = run_in_processes(jobs, min(processes, len(jobs)))
+        elif count > 1:
+            results = run_in_processes(jobs, count)
         else:
             results = run_here(jobs)
         several = []
         for job, outcome in results:
-            if (
-                splits
-                and isinstance(outcome, SeveralSignals)
-                and outcome.surely_meant
-                and not job.place[1]
-            ):
-                several.append((job, outcome.surely_meant))
+            is_split = isinstance(outcome, SeveralPeople) or splits
+            is_whole = not (job.place[1] or job.beats)
+            found = selections_in(outcome) if isinstance(outcome, SeveralSignals) else []
+            if is_split and is_whole and found:
+                several.append((job, found))
             else:
                 yield job, outcome
         # In the order of the inputs, so that no name depends on which was done first.
         several.sort(key=lambda pair: pair[0].place)
-        jobs = [part for job, streams in several for part in planner.for_each(job, streams)]
+        jobs = [part for job, found in several for part in planner.for_each(job, found)]
 
 
 def _worthwhile_processes(jobs: Sequence[Job]) -> int:

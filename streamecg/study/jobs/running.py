@@ -11,7 +11,6 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.companions import files_of
 from streamecg.io.files.formats import FORMATS
 from streamecg.io.files.protection import refuse_to_replace_inputs
-from streamecg.io.files.reading import open_for_processing
 from streamecg.io.files.recording import Recording
 from streamecg.measures import PLUGINS
 from streamecg.pipeline.compile_units import compile_units
@@ -31,8 +30,10 @@ from streamecg.study.jobs.result_names import (
     is_the_users,
     own_stem,
 )
+from streamecg.study.jobs.stems import NAMED_FOR
 from streamecg.study.measuring import measure_and_write
 from streamecg.study.own_settings import settings_for
+from streamecg.study.people import open_person
 from streamecg.study.report.document import section_of
 from streamecg.study.results import Progress, Results, interval_results
 from streamecg.system.atomic_write import move_all_or_none
@@ -77,8 +78,11 @@ def analyse(job: Job, folder: Path, progress: Progress | None) -> CachedAnalysis
     made_from = {"inputs": _inputs(job), "digest": "", "corrections": []}
     if job.intervals:
         analysis = interval_results(job.path, job.reading, job.settings, folder / job.stem)
+        analysis.participant = job.selection.name
     else:
-        recording = open_for_processing(job.path, job.reading)
+        recording = open_person(
+            job.path, job.reading, job.settings, job.selection, splits=not job.beats
+        )
         files = _correction_files(job, recording.digest)
         made_from["corrections"] = _digests_of(files)
         analysis = _of_signal(job, recording, files, folder, progress)
@@ -89,7 +93,7 @@ def analyse(job: Job, folder: Path, progress: Progress | None) -> CachedAnalysis
 
 
 def _inputs(job: Job) -> list[Any]:
-    options = job.settings, sorted(job.named), job.reading, job.format, job.intervals
+    options = job.settings, sorted(job.named), job.reading, job.selection, job.format, job.intervals
     files = _digests_of([*files_of(job.path), Path(job.settings.model)])
     return [_package_digest(), repr(options), bool(job.beats), files]
 
@@ -163,6 +167,8 @@ def run_job(job: Job, progress: Progress | None = None) -> Outcome:
         foreign = _foreign_files(job, earlier) if earlier else []
         if earlier:
             analysis.warnings += _differences(job, earlier, analysis, foreign, folder)
+        if job.file_stem.folders:
+            analysis.summary[NAMED_FOR] = job.file_stem._asdict()
         findings = measure_and_write(analysis, job.design, folder / job.stem)
         kept = _unchanged(job, folder, analysis) if analysis is earlier else []
         if job.plot and job.stem + OVERVIEW not in kept:

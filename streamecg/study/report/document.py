@@ -149,7 +149,7 @@ def _rank(number: int, entry: Entry) -> _Ranked:
 
 def _title(entry: Entry) -> str:
     own = "" if isinstance(entry.outcome, StreamEcgError) else entry.outcome.participant
-    whose = own or entry.stream
+    whose = own or entry.person or entry.stream
     return escape(f"{whose}, {entry.name}" if whose else entry.name)
 
 

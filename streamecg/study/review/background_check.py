@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.checks import SeveralSignals
+from streamecg.study.people import Selection, selections_in
 from streamecg.study.review.editing import Editor
 from streamecg.study.review.study import Item, Study
 from streamecg.system.child_process import Child, Parent, lower_priority
@@ -22,14 +23,14 @@ _WITHOUT_CLEANING = {"mode": "live", "denoise": "off", "spectrum": "none"}
 class CheckStatus(NamedTuple):
     """The result of checking one recording. ``coverage`` is in percent of its whole length.
 
-    With an ``error`` it could not be analysed; ``streams`` then names its people, if that is why.
+    With an ``error`` it could not be analysed; ``selections`` then has its people, if that is why.
     """
 
     coverage: float = float("nan")
     flags: str = ""
     is_checked: bool = False
     error: str = ""
-    streams: tuple[str, ...] = ()
+    selections: tuple[Selection, ...] = ()
 
 
 def check_status(results: "EpochResults", editor: Editor) -> CheckStatus:
@@ -65,8 +66,9 @@ def _statuses(study: Study, scratch: Path) -> Iterator[tuple[Item, CheckStatus]]
         try:
             yield item, _look_at(study, item, scratch)
         except SeveralSignals as error:
-            yield item, CheckStatus(error=str(error), streams=tuple(error.surely_meant))
-            waiting.extendleft(item._replace(stream=name) for name in error.surely_meant[::-1])
+            found = () if item.selection.title else tuple(selections_in(error))
+            yield item, CheckStatus(error=str(error), selections=found)
+            waiting.extendleft(item._replace(selection=one) for one in found[::-1])
         except (StreamEcgError, OSError) as error:
             yield item, CheckStatus(error=str(error))
         except Exception as error:  # one file must not end the check

@@ -2,21 +2,24 @@
 
 import subprocess
 import tempfile
-from collections.abc import Collection, Mapping
-from dataclasses import asdict, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamecg.core.errors import StreamEcgError
+from streamecg.core.people import Person
 from streamecg.io.files.config import load_config, save_config
-from streamecg.io.files.reading import is_cached, open_for_processing
+from streamecg.io.files.reading import is_cached
 from streamecg.io.files.recording import ReadOptions
 from streamecg.settings import Settings
 from streamecg.study.corrections.store import CorrectionStore
 from streamecg.study.design import Design, as_values, design_from
 from streamecg.study.jobs.inputs import gather, is_our_table
 from streamecg.study.jobs.result_names import own_stem
+from streamecg.study.named_people import select_in_each
 from streamecg.study.own_settings import settings_for
+from streamecg.study.people import Selection, open_person
 from streamecg.study.review.analysis import Analysis
 from streamecg.system.child_process import OWN_GROUP, module_command
 from streamecg.system.folders import typed_path
@@ -30,7 +33,7 @@ class ReviewOptions(NamedTuple):
     """The options with which ``view`` was called.
 
     ``target`` is a file or a folder, ``named`` are the settings that the user gave, and ``study`` has
-    any conditions that they gave.
+    any conditions that they gave. ``people`` are those of ``--person``.
     """
 
     target: str
@@ -39,17 +42,18 @@ class ReviewOptions(NamedTuple):
     out: Path | None = None
     named: Collection[str] = ()
     study: Mapping[str, Any] = {}
+    people: Sequence[Person] = ()
 
 
 class Item(NamedTuple):
-    """One recording. ``name`` is what the table calls its file, and ``stream`` is one of several in that."""
+    """One recording. ``name`` is what the table calls its file, which may be split into selections."""
 
     path: Path
     name: str
-    stream: str = ""
+    selection: Selection = Selection()
 
     def __str__(self) -> str:
-        return f"{self.name}: {self.stream}" if self.stream else self.name
+        return f"{self.name}: {self.selection.title}" if self.selection.title else self.name
 
 
 class Study:
@@ -61,6 +65,11 @@ class Study:
         if errors:
             raise errors[options.target]
         self.items = [Item(path, name) for path, name in names.items()]
+        found = select_in_each(names, options.people, options.reading, options.settings)
+        self._unreadable = {path: e for path, e in found.items() if isinstance(e, StreamEcgError)}
+        for item in [*self.items]:
+            if isinstance(selections := found.get(item.path), list):
+                self.split(item, selections)
         self.is_folder = (
             self.items[0].name != options.target and typed_path(options.target).is_dir()
         )
@@ -104,19 +113,21 @@ class Study:
         save_config(self.design_file, values)
         self._saved, self._seen = self.design_file, self.design_file.read_bytes()
 
-    def split(self, item: Item, streams: Collection[str]) -> None:
-        """Puts an item for each stream in the place of a file that holds several people."""
+    def split(self, item: Item, selections: Collection[Selection]) -> None:
+        """Puts an item for each person in the place of a file that holds several people."""
         if item in self.items:
             at = self.items.index(item)
-            self.items[at : at + 1] = [item._replace(stream=stream) for stream in streams]
+            self.items[at : at + 1] = [item._replace(selection=one) for one in selections]
 
     def open(self, item: Item, scratch: Path, **changes: Any) -> tuple[Analysis, CorrectionStore]:
         """Returns a recording's analysis, not yet started, and its corrections.
 
         ``changes`` are applied to its settings."""
         options = self.options
-        reading = replace(options.reading, stream=item.stream or options.reading.stream)
-        recording = open_for_processing(item.path, reading)
+        if item.path in self._unreadable:
+            raise self._unreadable[item.path]
+        reading = item.selection.reading(options.reading)
+        recording = open_person(item.path, reading, options.settings, item.selection, splits=True)
         store = CorrectionStore(
             recording, item.path, reading.stream or "", options.out, self._home_of(item)
         )
@@ -126,6 +137,12 @@ class Study:
     def _home_of(self, item: Item) -> Path:
         """Returns the folder for a recording's corrections. They are never kept in the cache."""
         return Path() if is_cached(self.options.target) else item.path.parent
+
+
+def _as_value(person: Person) -> str | dict[str, Any]:
+    """Where a person's signal is, as a settings file says it. It is empty if they have only a name."""
+    forms = {"channels": person.channels, "stream": person.stream, "device": person.device}
+    return person.what or {form: value for form, value in forms.items() if value}
 
 
 class Export:
@@ -151,6 +168,11 @@ class Export:
                 f"{self.table} is none of our tables, and stays; choose another folder."
             )
         folder.mkdir(parents=True, exist_ok=True)
+        stated = {person.name: _as_value(person) for person in options.people}
+        # A settings file cannot choose a recording's people by their names alone.
+        is_typed = not all(stated.values())
+        if stated and not is_typed:
+            named["person"] = stated
         save_config(config, named | as_values(study.design))
         words = [
             "process",
@@ -159,6 +181,8 @@ class Export:
             f"--config={config}",
             "--overwrite",
         ]
+        for name, what in stated.items() if is_typed else ():
+            words.append(f"--person={name}={what}" if what else f"--person={name}")
         for name, value in asdict(options.reading).items():
             flag = f"--{name.replace('_', '-')}"
             words += [flag] if value is True else [f"{flag}={value}"] if value else []

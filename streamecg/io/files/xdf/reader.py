@@ -1,18 +1,16 @@
 """Turns one signal of an XDF file, and the file's marker streams, into a recording."""
 
-import json
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from streamecg.core.errors import StreamEcgError
+from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.signal import is_supported_rate
-from streamecg.io.files.checks import check_rate, choose
+from streamecg.io.files.checks import EVERY_STREAM, check_rate, choose
 from streamecg.io.files.recording import Marker, ReadOptions, Recording
+from streamecg.io.files.xdf.runs import runs_by_source, stream_names
 from streamecg.io.files.xdf.streams import XdfStreams
 from streamecg.io.stream_header import StreamHeader, is_plausible, marker_text
 from streamecg.timing.gaps import Gaps
@@ -28,7 +26,8 @@ _LEAST_SECONDS, _MOST_UNCERTAINTY = 3, 0.005
 def open_xdf(path: Path, options: ReadOptions) -> Recording:
     streams = XdfStreams(path)
     signals = {number: header for number in streams.headers if (header := _signal(streams, number))}
-    chosen = _choose(path, signals, streams, options.stream)
+    runs = runs_by_source(streams)
+    chosen = _choose(path, signals, streams, runs, options.stream)
     header = signals[chosen]
     scan = StampScan(
         check_rate(path, header.info.fs) * header.replay_speed, is_even=header.has_even_stamps
@@ -43,7 +42,6 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
         fs = neat_rate(check_rate(path, scan.rate / header.replay_speed), _MOST_UNCERTAINTY / 2)
         notes = [f"The stream declares no rate; its stamps show {fs:g} Hz."]
     gaps = Gaps(scan.places, fs, (rows, header.info.channels))
-    participant, settings = _run_on(header, streams)
 
     def annotations() -> list[Marker]:
         return [
@@ -63,8 +61,8 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
         annotations,
         [*streams.faults[:5], *notes, *gaps.notes()],
         streams.start,
-        participant=participant,
-        run_settings=settings,
+        stream=stream_names(streams)[chosen],
+        runs=runs.get(chosen, []),
     )
 
 
@@ -80,40 +78,34 @@ def _signal(streams: XdfStreams, number: int) -> StreamHeader | None:
     return replace(header, info=replace(header.info, fs=1 / step))
 
 
-def _run_on(source: StreamHeader, streams: XdfStreams) -> tuple[str, dict[str, Any]]:
-    """The ``--name`` and the settings of the run that cleaned this stream, if the file has its output."""
-    same_name_count = sum(
-        header.info.name == source.info.name for header in streams.headers.values()
-    )
-    for header in streams.headers.values():
-        name, facts = header.info.name.removesuffix("-clean"), header.facts
-        is_of_it = facts.get("source") == source.info.name and (
-            same_name_count == 1 or facts.get("source_id") == source.source_id
-        )
-        if header.is_ours and name != header.info.name and is_of_it:
-            with suppress(ValueError, TypeError):
-                settings = dict(json.loads(facts.get("settings", "{}")))
-                return ("" if name == source.info.name else name), settings
-    return "", {}
-
-
 def _choose(
-    path: Path, signals: Mapping[int, StreamHeader], streams: XdfStreams, wanted: str | None
+    path: Path,
+    signals: Mapping[int, StreamHeader],
+    streams: XdfStreams,
+    monitored: Collection[int],
+    wanted: str | None,
 ) -> int:
-    """The number of the stream to read. A second one of the same name is called ``NAME#2``."""
-    numbers: dict[str, int] = {}
-    seen: list[str] = []
-    for number, header in streams.headers.items():
-        seen.append(name := header.info.name)
-        if number in signals:
-            numbers[name + (f"#{seen.count(name)}" if seen.count(name) > 1 else "")] = number
+    """The number of the stream to read. The ``monitored`` ones were the source of a run."""
+    numbers = {name: number for number, name in stream_names(streams).items() if number in signals}
     if not numbers and streams.faults:
         raise StreamEcgError(
             f"{path} is a damaged XDF file with no signal left in it. {streams.faults[0]}"
         )
     if not numbers:
         raise StreamEcgError(f"{path} holds no sampled signal; choose another recording.")
-    likely = [name for name, number in numbers.items() if is_plausible(signals[number])]
+    if wanted in (None, EVERY_STREAM) and wanted not in numbers:
+        beside = [name for name, number in numbers.items() if signals[number].is_also]
+        numbers = {name: number for name, number in numbers.items() if name not in beside}
+        if beside and all(signals[number].is_ours for number in numbers.values()):
+            raise SettingsError(
+                f"{path} holds no source, but only what --also recorded: {', '.join(beside)}. To "
+                "read one of those, name it with --stream."
+            )
+    likely = [
+        name
+        for name, number in numbers.items()
+        if is_plausible(signals[number]) or (number in monitored and not signals[number].is_ours)
+    ]
     about = {name: f"{signals[number].info.fs:.4g} Hz" for name, number in numbers.items()}
     return numbers[choose(path, "signals", about, wanted, likely)]
 

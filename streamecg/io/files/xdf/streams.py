@@ -1,6 +1,7 @@
 """Reads the streams of an XDF file and their samples, also if the file is gzipped."""
 
 import gzip
+import re
 import struct
 import tempfile
 import zlib
@@ -25,13 +26,14 @@ from streamecg.timing.stamps import LARGEST_STAMP
 
 class XdfStreams:
     """An opened XDF file. ``headers`` has the streams with samples, by number; ``faults`` tells of
-    damage.
+    damage. ``uids`` are LSL's ids of the outlets, where the recorder has kept them.
     """
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self.start: datetime | None = None
         self.faults: list[str] = []
+        self.uids: dict[int, str] = {}
         self._offsets: dict[int, list[tuple[float, float]]] = defaultdict(list)
         headers, filled = {}, set()
         for tag, body in self._chunks(self.faults):
@@ -43,6 +45,8 @@ class XdfStreams:
                     headers[stream] = parse_header(decoded(body[4:]))
                 except StreamEcgError as error:
                     self.faults.append(f"Stream {stream} is left out. {error}")
+                if uid := re.search(rb"<uid>([\w-]+)</uid>", body):
+                    self.uids[stream] = uid[1].decode()
             elif tag == xdf.CLOCK_OFFSET and len(body) == 20:
                 self._offsets[stream].append(struct.unpack("<dd", body[4:]))
             elif tag == xdf.SAMPLES and any(body[5 : 5 + body[4:5].ljust(1)[0]]):
