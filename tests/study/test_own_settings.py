@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 import streamecg
-from group_recordings import FS, HEARTS, LABELS, RATES, GroupFile
-from lsl_helpers import Run, outlet, send, unique
+from group_recordings import FS, HEARTS, LABELS, RATES, SECONDS, GroupFile
+from helpers import samples_in, until
+from lsl_helpers import outlet, pylsl, running, send, unique
 from result_tables import study
 from streamecg import Settings
+from streamecg.live.commands import Command
 from streamecg.study.review.study import ReviewOptions, Study
 
 WITH_REFERENCE = np.column_stack((HEARTS, np.random.default_rng(0).normal(size=len(HEARTS))))
@@ -30,25 +32,26 @@ def used(file, *flags):
     return row, summary["settings"], said
 
 
-def test_four_runs_on_one_amplifier_give_each_persons_rate(tmp_path):
+def test_real_runs_on_one_amplifier_give_each_persons_rate(tmp_path):
+    """Three runs are given their channel. Dora's begins on Anna's, and gets hers from the window."""
     name, folder = unique("amp"), tmp_path / "study"
     folder.mkdir()
-    amplifier = outlet(name, FS, LABELS)
+    amplifier, views = outlet(name, FS, LABELS), []
+    choices = [*({"channels": label} for label in LABELS[:3]), {"lead": "ECG1"}]
     with ExitStack() as stack:
-        runs = [
-            stack.enter_context(
-                Run("--stream", name, "--name", f"{name}-{person}", "--channels", label,
-                    "--measure", "none", "--record", folder / f"{person}.xdf")
-            )
-            for person, label in zip(RATES, LABELS)
-        ]  # fmt: skip
-        for run in runs:
-            run.wait_for("Outlets:")
-        send(amplifier, HEARTS[: 6 * FS], FS, 25)
-        assert [run.stop() for run in runs] == [0] * 4
+        for person, choice in zip(RATES, choices):
+            run = running(name, prefix=f"{name}-{person}", measure="none", **choice)
+            views.append(view := stack.enter_context(run)[1])
+            until(lambda view=view: view.said("Outlets:"), 200)
+            view.waiting.append(Command("record", (folder / f"{person}.xdf",)))
+        views[-1].waiting.append(Command("settings", ({"lead": "ECG4"},)))
+        until(lambda: views[-1].said("lead = ECG4") and not any(view.waiting for view in views))
+        send(amplifier, HEARTS, FS, 25, start=pylsl.local_clock() - SECONDS, paced=False)
+        files = [folder / f"{person}.xdf" for person in RATES]
+        until(lambda: all(samples_in(file) > 0.9 * len(HEARTS) for file in files))
     rows, _ = study(folder, tmp_path / "out")
     assert [(row["participant"], row["lead"], float(row["hr"])) for row in rows] == [
-        (f"{name}-{person}", label, pytest.approx(rate, abs=2))
+        (f"{name}-{person}", label, pytest.approx(rate, abs=1))
         for (person, rate), label in zip(RATES.items(), LABELS)
     ]
 

@@ -103,6 +103,32 @@ def test_a_run_whose_source_was_not_recorded_gets_no_other_stream_of_that_name(t
     assert rates(study(tmp_path / "a.xdf", tmp_path / "out")[0]) == expected("anna")
 
 
+def test_labrecorders_twins_are_told_apart_by_their_uid(tmp_path):
+    with GroupFile(path := tmp_path / "a.xdf") as file:
+        for column in range(2):
+            file.signal("Polar", HEARTS[:, column], source_id="h10", facts={"place_of_a_uid": "?"})
+        file.run("bob", "Polar", "h10")  # it began before the other strap was on
+        file.run("anna", "Polar", "aaaaaaaa")
+    data, place = path.read_bytes(), b"<place_of_a_uid>?</place_of_a_uid>"
+    for uid in (b"aaaaaaaa-1", b"bbbbbbbb-2"):
+        data = data.replace(place, (b"<uid>%s</uid>" % uid).ljust(len(place)), 1)
+    path.write_bytes(data)
+    assert rates(study(path, tmp_path / "out")[0]) == expected("anna", "bob")
+
+
+def test_runs_with_no_name_are_told_apart_by_their_channels(tmp_path):
+    with GroupFile(tmp_path / "a.xdf") as file:
+        file.signal("amp", HEARTS, LABELS)
+        for label in LABELS[:2]:
+            file.run("amp", "amp", channels=label)
+    rows, _ = study(tmp_path / "a.xdf", tmp_path / "out")
+    assert [(lead, round(rate)) for lead, rate in rates(rows, "lead")] == [
+        ("ECG1", 74),
+        ("ECG2", 49),
+    ]
+    assert stems(tmp_path / "out") == ["a_ECG1", "a_ECG2"]
+
+
 def test_one_of_a_recordings_people_is_chosen_by_name_or_lead(tmp_path):
     file = on_one_amplifier(tmp_path / "a.xdf")
     for flags in (("--person", "bob"), ("--lead", "ECG2")):

@@ -48,10 +48,8 @@ def runs_by_source(streams: XdfStreams) -> dict[int, list[RecordedRun]]:
         cleaned = [number for number in tracks if tracks[number] == "clean"]
         stated = [_settings_in(streams.headers[number]) for number in cleaned or tracks]
         # Two runs with no --name have outlets of one name, and only their channels tell them apart.
-        latest = {
-            None if "channels" in changes else repr(settings.get("channels")): settings
-            for settings in stated
-        }
+        telling = [name for name in ("channels", "lead") if name not in changes]
+        latest = {repr([settings.get(name) for name in telling]): settings for settings in stated}
         for number in _sources(streams, key, outlets):
             source = streams.headers[number].info
             found[number] += [_run(key, source, settings, changes) for settings in latest.values()]
