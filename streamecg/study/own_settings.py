@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from typing import Any
 
-from streamecg.core.channels import find_channels
+from streamecg.core.channels import ChannelKind, find_channels, kind_of
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.people import person_of
 from streamecg.core.signal import SignalInfo
@@ -82,6 +82,9 @@ def settings_for(
         recorded.pop("lead", None)
     settings = settings.changed({"person": recorded.pop("person", "")})
     taken = {name: value for name, value in (recorded | reviewed).items() if name not in named}
+    was_eeg = recorded.get("preset", choose_preset(recording.info)) == "eeg"
+    if was_eeg and settings.preset in ("ecg", "fetal"):
+        _without_eeg(taken, recording.info)
     _yield_to_user(taken, recording.info, settings, named)
     changed = settings.changed(taken)
     for how, names in (("recorded", taken.keys() - reviewed), ("reviewed", reviewed)):
@@ -105,6 +108,14 @@ def _reviewed(recording: Recording, own: OwnCorrections | None) -> dict[str, Any
         label = recording.info.labels[lead]
         chosen["lead"] = (label if recording.info.labels.count(label) == 1 else str(lead),)
     return chosen
+
+
+def _without_eeg(taken: dict[str, Any], info: SignalInfo) -> None:
+    """Takes out what was meant for EEG. A channel whose label names no site may still be the heart's."""
+    taken.pop("reference", None)
+    columns = columns_of(info, taken.get("channels", ()))
+    if all(kind_of(info.labels[column]) is ChannelKind.EEG for column in columns):
+        taken.pop("channels", None)
 
 
 def _yield_to_user(

@@ -94,6 +94,20 @@ def test_what_auto_had_become_follows_another_preset(tmp_path):
     assert used(file, "--preset", "eeg")[1]["canceller"] == "rls"
 
 
+def test_the_heart_beside_a_recorded_eeg_can_be_processed_as_an_ecg(tmp_path):
+    with GroupFile(path := tmp_path / "a.xdf") as file:
+        file.signal("cap", WITH_REFERENCE[:, [4, 4, 1]], ("O1", "O2", "ECG"))
+        file.run("bob", "cap", preset="eeg", canceller="rls", channels="O1", reference="ECG")
+    row, settings, _ = used(path)
+    assert (row["participant"], settings["channels"], settings["reference"]) == (
+        "bob",
+        ["O1"],
+        ["ECG"],
+    )
+    row, _, _ = used(path, "--preset", "ecg")
+    assert (row["participant"], row["lead"], round(float(row["hr"]))) == ("bob", "ECG", 49)
+
+
 def test_the_last_change_in_the_window_counts(tmp_path):
     events = [
         (1, "settings: lead = ECG3"),
