@@ -18,9 +18,9 @@ TRUTH_PREFIX = "truth:"
 TRUTH_OF, TRUTH_KEY = "truth_of", "truth_key"
 # The facts of a recorded stream that the user took in as markers.
 MARKER_FACTS = {"role": "markers"}
-# The facts of a recorded stream that is nobody's signal, and is stored as it came.
+# The facts of a stream that was recorded with --also. It is nobody's signal, and holds no markers.
 ALSO_FACTS = {"role": "also"}
-# A recorded source's fact with the id by which our outlets name it.
+# A recorded source's fact with the id that the outlets of its runs have as their fact `source_id`.
 ORIGIN_ID = "origin_id"
 # The facts of a stream whose stamps are even, so that each longer step between them is a loss.
 EVEN_STAMPS = {"stamps": "even"}
@@ -74,6 +74,11 @@ class StreamHeader:
         return self.source_id.startswith(OWN_PREFIX)
 
     @property
+    def is_also(self) -> bool:
+        """Whether it was only recorded beside the sources, with ``--also``."""
+        return self.facts.get("role") == ALSO_FACTS["role"]
+
+    @property
     def is_truth(self) -> bool:
         """Whether it is a replay's signal before noise was added."""
         return self.source_id.startswith(TRUTH_PREFIX)
@@ -94,7 +99,7 @@ class StreamHeader:
         info = self.info
         if self.facts.get("role") == MARKER_FACTS["role"]:
             return True
-        if self.is_ours or self.is_signal:
+        if self.is_ours or self.is_signal or self.is_also:
             return False
         # Irregular numbers may as well be a strap's heart rates.
         is_code = (
@@ -115,7 +120,7 @@ class StreamHeader:
         channels.extend([Xml.Element("channel") for _ in range(info.channels - len(channels))])
         for channel, label, unit, kind in zip(channels, info.labels, info.units, info.types):
             _fill(channel, {"label": label, "unit": unit, "type": kind})
-        if info.fs and self.facts.get("role") != ALSO_FACTS["role"]:
+        if info.fs and not self.is_also:
             # Our stamps are even already. Without this, pyxdf would smooth them across each gap.
             _child(_child(desc, "synchronization"), "can_drop_samples").text = "true"
         if any(self.facts.values()):

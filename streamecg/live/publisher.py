@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,7 +35,9 @@ class Publisher:
             self.outlets.arrange({name: s.header for name, s in streams.items() if name != SOURCE})
             self.streams = dict(streams)
             for name, outlet in self.outlets.by_track.items():
-                self.streams[name] = streams[name]._replace(header=outlet.header)
+                # A kept outlet still states its first settings, but a recording needs the present ones.
+                header = replace(streams[name].header, source_id=outlet.header.source_id)
+                self.streams[name] = streams[name]._replace(header=header)
             if SOURCE in streams:
                 self.streams[SOURCE] = streams[SOURCE]._replace(key=self._source_key)
 
