@@ -27,6 +27,8 @@ from streamecg.settings import Settings
 # The name of the user's own markers, and what views call the group.
 GROUP = "group"
 _TICK_SECONDS = 0.1
+# The sessions share one interpreter. Beyond this many, each seeks its beats less often, by up to this factor.
+_UNHURRIED_PEOPLE, _MOST_PATIENCE = 2, 4.0
 # Two sessions give the same sample stamps that differ by less than this, if the source stamps evenly.
 _SAME_STAMP = 5e-5
 # Nothing is recorded until everyone's source has been checked, or for this long if one is not there yet.
@@ -106,6 +108,10 @@ class Group:
         self._keepers: dict[str, tuple[str, float]] = {}
         self._refusal: Exception | None = None
         self._has_told_of_ports = False
+
+    @property
+    def size(self) -> int:
+        return len(self._people)
 
     @property
     def has_connected(self) -> bool:
@@ -267,6 +273,10 @@ class _Seat:
     @property
     def source_key(self) -> str:
         return self._person.device or self._person.stream
+
+    @property
+    def patience(self) -> float:
+        return min(max(self._group.size / _UNHURRIED_PEOPLE, 1.0), _MOST_PATIENCE)
 
     def admit(self, inlet: Inlet) -> None:
         self._group.admit(self._person, self._settings, inlet)

@@ -17,6 +17,10 @@ class Membership(Protocol):
     def source_key(self) -> str:
         """What tells this input from the others in a recording, whatever its name."""
 
+    @property
+    def patience(self) -> float:
+        """How many times longer than usual slower work may gather. Larger batches cost less."""
+
     def admit(self, inlet: Inlet) -> None:
         """Raises unless this source can be the person's."""
 
@@ -29,6 +33,7 @@ class Alone:
 
     may_begin = True
     source_key = ""
+    patience = 1.0
 
     def admit(self, inlet: Inlet) -> None: ...
 

@@ -105,7 +105,7 @@ class Session:
                 reader = self._link.reader
                 is_idle = reader is None or now > reader.arrived + IDLE_SECONDS
                 if now >= tick and (is_idle or now > tick + _TICK_SECONDS):
-                    tick = now + _TICK_SECONDS
+                    tick = now + _TICK_SECONDS * min(self._group.patience, 2)
                     self._tick()
                 self._step()
         finally:

@@ -48,7 +48,7 @@ class SourceLink:
         reporter: Reporter,
         group: Membership,
     ) -> None:
-        self._group = group
+        self._group, self._patience = group, group.patience
         self._search, self._manager, self._publisher = search, manager, publisher
         self._reporter = reporter
         self._status = reporter.status
@@ -109,14 +109,14 @@ class SourceLink:
             and (fast_path := self._fast_path_for(reader, runner))
         ):
             outlet = self._publisher.outlets.by_track[CLEAN].address
-            pushed, is_idle = fast_path.run(reader, outlet, _return_limits(runner))
+            pushed, is_idle = fast_path.run(reader, outlet, _return_limits(runner, self._patience))
             began = self._now()
             count = self._note_pushed(reader, runner, pushed) if pushed else 0
         else:
             parts = reader.receive(IDLE_SECONDS if runner.waiting else _LONGEST_WAIT)
             began, is_idle = self._now(), parts is None
             count = self._deliver(reader, parts or ())
-        if is_idle or runner.waiting > _MOST_DEFERRED:
+        if is_idle or runner.waiting > self._patience * _MOST_DEFERRED:
             reader.timeline.refit()
             self._manager.follow_rate()
             (self._manager.runner or runner).catch_up()
@@ -298,11 +298,12 @@ class SourceLink:
         self._true_rates = {reader.inlet.header.info.fs: reader.true_rate.fs}
 
 
-def _return_limits(runner: StreamRunner) -> ReturnLimits:
+def _return_limits(runner: StreamRunner, patience: float) -> ReturnLimits:
     """Makes the fast path return when the Python path would turn to other work."""
     scheduler, fs = runner.pipeline.scheduler, runner.pipeline.info.fs
     due, overdue = (
-        seconds * fs - scheduler.unsearched for seconds in (SEARCH_SECONDS, _MOST_DEFERRED)
+        patience * seconds * fs - scheduler.unsearched
+        for seconds in (SEARCH_SECONDS, _MOST_DEFERRED)
     )
     return ReturnLimits(
         due, max(overdue, 1), scheduler.prepare_chain(), IDLE_SECONDS, _LONGEST_WAIT

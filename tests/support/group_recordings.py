@@ -1,6 +1,7 @@
 """Recordings of several people, laid out as a run or LabRecorder writes them."""
 
 import json
+import uuid
 
 import numpy as np
 
@@ -31,9 +32,7 @@ class GroupFile(XdfWriter):
         self.close()
 
     def add(self, header, rows, stamps):
-        earlier, self._streams = self._streams, [_Unlike] * len(self._streams)
-        number = self.stream(header)
-        self._streams = [*earlier, self._streams[-1]]
+        number = self.stream(header, key=uuid.uuid4().hex)
         self.write(number, rows, 100 + np.asarray(stamps, float))
 
     def signal(self, name, x, labels=("ECG",), source_id=None, facts=None):
@@ -58,10 +57,6 @@ class GroupFile(XdfWriter):
         self.signal(name, np.zeros(FS), source_id=f"streamecg:{name}", facts=facts)
         if events:
             self.texts(f"{prefix}-events", events, f"streamecg:{prefix}-events", facts)
-
-
-class _Unlike:
-    header = StreamHeader(SignalInfo(1, ("none",)), "int8", "none")
 
 
 def on_one_amplifier(path, names=("anna", "bob"), setting="person"):

@@ -23,7 +23,7 @@ _PROBE_SECONDS = 1.0
 # An outlet stays listed for this long after its last answer, as one answer may be missed.
 _FORGET_SECONDS = 2.5
 # A list that is no older than this is given again.
-_FRESH_SECONDS = 0.015
+_FRESH_SECONDS = 0.04
 
 
 class Liveness(Enum):
