@@ -65,6 +65,10 @@ class Canceller:
         memory, high_pass, speed = for_rate(fs, memory=memory, high_pass=high_pass).values()
         if not (memory > 0 and 0 <= high_pass < fs / 2):
             raise SettingsError("Give a memory over 0 s, and a high_pass from 0 to half the rate.")
+        if step == 0:
+            warnings.warn(
+                "A step of 0 is taken for none; give None, or a step above 0.", stacklevel=2
+            )
         if method == "rls" and step is not None:
             warnings.warn("step is ignored, as rls has no step; give memory instead.", stacklevel=2)
         is_textbook = high_pass == 0 or method == "lms" or (method == "nlms" and step is not None)

@@ -4,6 +4,7 @@ It is Jani and Islam's, but for a normalised step, and for learning only from ab
 """
 
 import math
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,7 +74,8 @@ class Tuning(NamedTuple):
 
     RLS adds a share of its matrix's diagonal to that diagonal, which shrinks the weights towards 0.
     The share is ``least_ridge``, plus ``prior`` over the seconds of evidence so far.
-    A filter that ``is_checked`` gives NaN while its references do not fit the signal.
+    A filter that ``is_checked`` gives NaN while its references do not fit the signal. A ``tolerance``
+    allows the error that many times the usual energy before that.
     """
 
     memory: float = 10.0
@@ -84,6 +86,7 @@ class Tuning(NamedTuple):
     least_ridge: float = 1e-6
     prior: float = 0.001
     is_checked: bool = True
+    tolerance: float = 1.0
 
 
 class AdaptiveFilter:
@@ -94,7 +97,7 @@ class AdaptiveFilter:
     ) -> None:
         self.fs, self._channels, self._references, self._tuning = fs, channels, references, tuning
         self.spacing = max(round(tuning.spacing * fs), 1)
-        self.check = new_check(fs)
+        self.check = new_check(fs, tuning.tolerance)
         self.rule = rule._replace(taps=0)
         self.use(rule)
 
@@ -114,7 +117,7 @@ class AdaptiveFilter:
         """The cause of a divergence, and its remedy."""
         return (
             f"plain LMS diverged, as a step of {self._step:g} is too large for this unit. Use a smaller "
-            "--step, or --canceller nlms, which needs none"
+            "--step, or --canceller auto, which needs none"
         )
 
     def use(self, rule: Rule) -> None:
@@ -123,6 +126,8 @@ class AdaptiveFilter:
             raise SettingsError(
                 f"The canceller is {rule.method!r}; use one of {', '.join(METHODS)}."
             )
+        if not isinstance(rule.taps, Integral) or not isinstance(rule.step, Real | None):
+            raise SettingsError("Give taps as a whole number, and step as a number or None.")
         require_range("taps times references", rule.taps * self._references, 1, MOST_WEIGHTS)
         if rule.step is not None:
             most = 2 if rule.method == "nlms" else math.inf

@@ -28,7 +28,7 @@ _ONSET, _LIKELY_ONSET, _SLOW_ONSET, _BLINKING_SECONDS = (3.5, 5.0), (1.5, 3.0), 
 # Place: the share of the deflection that the rest of the scalp lacks, and that both sides have.
 _FRONTAL, _ON_BOTH_SIDES = (0.15, 0.35), (0.2, 0.4)
 # Where eye channels have been subtracted before: the size of what they have left.
-_LEFT_OVER = (2.0, 3.5)
+_LEFT_OVER = (1.5, 2.8)
 # In Hz: the cutoffs of the resting levels, and of the deflection's slow part.
 _REST_CUTOFF, _SLOW_CUTOFF = 0.7, 4.0
 # The seconds over which the usual deflection is taken, and the recent one, which a waxing rhythm raises.
@@ -38,6 +38,8 @@ _MOST_USUAL = 3.0
 # In seconds: nothing is a blink before the first; the gate closes over the second; and a deflection that
 # lasts over the third is a new resting level.
 _FIRST_SECONDS, _CLOSING_SECONDS, _LONGEST_BLINK = 1.0, 0.12, 0.6
+# Over these seconds, two sound forehead channels never differ in power by this factor.
+_SOUND_SECONDS, _UNLIKE = 3.0, 8.0
 _STATE = np.dtype(
     [
         ("count", "f8"),
@@ -72,7 +74,8 @@ class BlinkCanceller(Canceller):
 
     def reset(self) -> None:
         super().reset()
-        self._states = np.zeros(1, _STATE), np.full(self.channels + self.references, np.nan)
+        rests = np.full(self.channels + self.references, np.nan)
+        self._states = np.zeros(1, _STATE), rests, np.zeros(self.references + 1)
         self.kernel = _cancel_blinks
 
     @property
@@ -83,16 +86,15 @@ class BlinkCanceller(Canceller):
 @kernel
 def _cancel_blinks(
     block: Array, out: Array, filter: tuple, guard: tuple, fs: float, sources: Array, states: Array,
-    rests: Array,
+    rests: Array, powers: Array,
 ) -> None:  # fmt: skip
     count, channels = out.shape
     gates, blinks = np.zeros(count), block.copy()
-    _isolate_blinks(block, fs, sources, states, rests, gates, blinks)
+    _isolate_blinks(block, fs, sources, states, rests, powers, gates, blinks)
     cancel_noise(blinks, out, gates, filter)
     for r in range(len(sources)):  # a forehead channel's own weight is 1, and need not be learnt
         for n in range(count if sources[r] < channels else 0):
-            blink = blinks[n, channels + r]
-            out[n, sources[r]] = block[n, sources[r]] - (blink if usable(blink) else 0.0)
+            out[n, sources[r]] = block[n, sources[r]] - blinks[n, channels + r]
     limit_harm(block, out, *guard)
 
 
@@ -146,52 +148,78 @@ def _follow_forehead(
     return usual
 
 
+@inline_kernel
+def _is_sound(powers: Array, side: int) -> bool:
+    """Whether a forehead channel works. The last of ``powers`` is that of a usual channel.
+
+    One that is far weaker or stronger than another is flat or noisy, if it is also the less usual of the two.
+    """
+    own, usual = powers[side], powers[-1]
+    for other in powers[:-1]:
+        is_unlike = own > _UNLIKE * other or other > _UNLIKE * own
+        if is_unlike and max(own / usual, usual / own) > max(other / usual, usual / other):
+            return False
+    return True
+
+
 @inner_kernel
 def _isolate_blinks(
-    block: Array,
-    fs: float,
-    sources: Array,
-    states: Array,
-    rests: Array,
-    gates: Array,
+    block: Array, fs: float, sources: Array, states: Array, rests: Array, powers: Array, gates: Array,
     blinks: Array,
-) -> None:
+) -> None:  # fmt: skip
     """Fills ``gates``, from 0 between blinks to 1 in clear ones, and the last columns of ``blinks``.
 
     Those get the forehead's deflection from its resting level while the gate is open, and otherwise 0.
+    ``powers`` has the running power of each forehead channel, and last that of the rest of the scalp.
     """
-    state, sides, columns = states[0], len(sources), block.shape[1]
-    channels = columns - sides
+    state, columns = states[0], block.shape[1]
+    channels, rate = columns - len(sources), 1 / (_SOUND_SECONDS * fs)
     for n in range(len(block)):
-        scalp, present = 0.0, 0
+        scalp, scalp_power, present = 0.0, 0.0, 0
         for c in range(columns):
-            rests[c] = (
-                (rests[c] if usable(rests[c]) else block[n, c]) if usable(block[n, c]) else np.nan
+            rest = rests[c] if usable(rests[c]) else block[n, c]
+            rests[c] = rest if usable(block[n, c]) else np.nan
+            is_forehead = c >= channels
+            for source in sources:
+                is_forehead |= source == c
+            if usable(rests[c]) and not is_forehead:
+                deflection = block[n, c] - rests[c]
+                scalp, scalp_power, present = (
+                    scalp + deflection,
+                    scalp_power + deflection**2,
+                    present + 1,
+                )
+        scalp, scalp_power = scalp / max(present, 1), scalp_power / max(present, 1)
+        powers[-1] += rate * (scalp_power - powers[-1]) + 1e-120
+        front, left_over, lowest, highest, sides = 0.0, 0.0, np.inf, -np.inf, 0
+        for r in range(len(sources)):
+            side, source = (
+                block[n, channels + r] - rests[channels + r],
+                block[n, sources[r]] - rests[sources[r]],
             )
-            if c < channels and usable(rests[c]):
-                scalp, present = scalp + block[n, c] - rests[c], present + 1
-        front, left_over, lowest, highest = 0.0, 0.0, np.inf, -np.inf
-        for r in range(sides):
-            side = block[n, channels + r] - rests[channels + r]
-            source = block[n, sources[r]] - rests[sources[r]]
-            front, left_over = front + side / sides, left_over + source / sides
-            lowest, highest = min(lowest, side), max(highest, side)
-            if sources[r] < channels:
-                scalp, present = scalp - source, present - 1
-        if usable(front + left_over):
-            weaker_side = lowest if front > 0 else highest
-            usual = _follow_forehead(state, fs, front, scalp / max(present, 1), weaker_side)
-            is_untouched = left_over == front
+            blinks[n, channels + r] = 0.0
+            if usable(side + source):
+                powers[r] += rate * (side * side - powers[r]) + 1e-120
+                if _is_sound(powers, r):
+                    front, left_over, sides = front + side, left_over + source, sides + 1
+                    lowest, highest, blinks[n, channels + r] = (
+                        min(lowest, side),
+                        max(highest, side),
+                        source,
+                    )
+        if sides:
+            usual = _follow_forehead(
+                state, fs, front / sides, scalp, lowest if front > 0 else highest
+            )
             wanted = (
-                1.0 if is_untouched else max(_ramp(abs(left_over) / usual, _LEFT_OVER), state.share)
+                1.0 if left_over == front else _ramp(abs(left_over) / sides / usual, _LEFT_OVER)
             )
-            state.share = min(wanted, max(state.onset, state.gate))
+            state.share = min(max(wanted, state.share), max(state.onset, state.gate))
         else:
             state.gate = state.share = 0.0
         gates[n] = min(state.share, state.gate) ** 2
-        for r in range(sides):
-            source = block[n, sources[r]] - rests[sources[r]]
-            blinks[n, channels + r] = state.share * source if state.share else 0.0
-        rate = 2 * math.pi * _REST_CUTOFF / fs * _resting(state)
+        for c in range(channels, columns):
+            blinks[n, c] *= state.share
+        follow = 2 * math.pi * _REST_CUTOFF / fs * _resting(state)
         for c in range(columns):
-            rests[c] += rate * (block[n, c] - rests[c])
+            rests[c] += follow * (block[n, c] - rests[c])

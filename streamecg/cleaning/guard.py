@@ -1,6 +1,6 @@
 """The last guard of every canceller: it lets no estimate of the noise make a signal larger.
 
-Above 0.5 Hz, the output never exceeds 1.2 times the input's recent peak, and its power stays near
+Above 0.5 Hz, the output never exceeds 1.15 times the input's recent peak, and its power stays near
 that of the input. A good estimate passes exactly as it is.
 """
 
@@ -13,7 +13,7 @@ from streamecg.dsp.jit import Record, inline_kernel, inner_kernel
 from streamecg.dsp.missing import usable
 
 # The output may have this many times the input's recent peak, and this many times its power.
-MOST_PEAK, _MOST_POWER = 1.2, 1.5
+MOST_PEAK, _MOST_POWER = 1.15, 1.5
 # In Hz: below the first cutoff a change is drift, and below the second it is an offset.
 CUTOFF, _OFFSET_CUTOFF = 0.5, 0.01
 # The time constants of the peak and of the power, and the seconds in which the gain returns to 1.

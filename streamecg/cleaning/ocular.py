@@ -12,7 +12,8 @@ from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
 from streamecg.dsp.missing import usable
 
-_TUNING = Tuning(memory=120.0, least_ridge=1e-3, prior=0.004)
+# No one set of weights fits every kind of eye movement, so only a gross misfit is a fault.
+_TUNING = Tuning(memory=120.0, least_ridge=1e-3, prior=0.004, tolerance=8.0)
 _REFERENCE_STATE = np.dtype(
     [
         ("count", "f8"),  # samples so far
@@ -33,16 +34,16 @@ _CHANNEL_STATE = np.dtype(
     ]
 )
 # The activity, as a multiple of the usual power, at which the eyes are as likely moving as not.
-_HALF_OPEN = 4
+_HALF_OPEN = 5.0
 # In Hz: the cutoffs of the levels, and of the power.
 _LEVEL_CUTOFF, _POWER_CUTOFF = 1.0, 18 / math.pi
 # The seconds over which a reference's usual distance is taken, in which one counts up to so many times it.
 _USUAL_SECONDS, _MOST_USUAL = 10, 3
 # A deviation is this times the usual distance. A power counts up to the second.
 _DEVIATION, _MOST_POWER = 1.3, 200.0
-# Over these seconds, the prediction must explain a channel by more than the first slope to be subtracted
-# while the eyes rest, and by the second to be subtracted in full.
-_JUDGED_SECONDS, _LEAST_SLOPE, _FULL_SLOPE = 5, 0.5, 0.7
+# While the eyes rest, the prediction is subtracted only if it fits the channels over these seconds: in full
+# if the slopes of the channels on it are off 1 by the first on average, and not at all from the second.
+_JUDGED_SECONDS, _GOOD_FIT, _NO_FIT = 5, 0.15, 0.3
 # A resting level of the prediction follows this much more slowly, and more so by this share in a blink.
 _REST_RATE, _REST_HELD = 0.5, 0.7
 
@@ -51,7 +52,7 @@ class OcularCanceller(Canceller):
     """A canceller for eye (EOG) channels, which learns most while the eyes move.
 
     Eye channels pick up the brain too, and weights learnt between blinks would cancel that. So
-    between blinks, the references are subtracted only from channels that they are seen to explain.
+    between blinks, the references are subtracted only if they are seen to explain all channels.
     """
 
     def __init__(self, fs: float, channels: int, references: int, rule: Rule) -> None:
@@ -85,36 +86,44 @@ def _cancel_eyes(
 @kernel
 def _gate(activity: float) -> float:
     """Turns the eyes' activity into a gate, from 0 while they rest to 1 while they move."""
-    return activity * activity / (activity * activity + _HALF_OPEN**2)
+    return activity**3 / (activity**3 + _HALF_OPEN**3)
 
 
 @kernel
 def _spare_background(block: Array, activity: Array, fs: float, states: Array, out: Array) -> None:
-    """Gives back to ``out`` what was subtracted while the eyes rested, unless it explains the channel."""
+    """Gives back to ``out`` what was subtracted while the eyes rested, unless it explains all channels.
+
+    Brain activity in the eye channels explains some channels too, but not by the weights of the eyes.
+    """
     slow = -math.expm1(-2 * math.pi * _LEVEL_CUTOFF / fs)
-    for c in range(len(states)):
-        state = states[c]
-        for n in range(len(block)):
-            signal = block[n, c]
-            noise = block[n, c] - out[n, c]
-            gate = _gate(activity[n])
+    for n in range(len(block)):
+        gate, misfit, variance = _gate(activity[n]), 0.0, 1e-250
+        for state in states:
+            misfit, variance = (
+                misfit + abs(state.covariance - state.variance),
+                variance + state.variance,
+            )
+        share = min(max((_NO_FIT - misfit / variance) / (_NO_FIT - _GOOD_FIT), 0.0), 1.0)
+        learning = (1 - gate) ** 8 / (_JUDGED_SECONDS * fs)
+        for c in range(len(states)):
+            state, signal, noise = states[c], block[n, c], block[n, c] - out[n, c]
             if not usable(noise):
                 state.running = 0.0
                 continue
             if not state.running:
-                state.level = signal
-                state.noise_level = noise
-                state.rest = noise
-                state.running = 1.0
+                state.level, state.noise_level, state.rest, state.running = (
+                    signal,
+                    noise,
+                    noise,
+                    1.0,
+                )
             state.level += slow * (signal - state.level)
             state.noise_level += slow * (noise - state.noise_level)
-            swing, learning = noise - state.noise_level, (1 - gate) ** 8 / (_JUDGED_SECONDS * fs)
+            swing = noise - state.noise_level
             state.covariance += (
                 learning * (swing * (signal - state.level) - state.covariance) + 1e-200
             )
             state.variance += learning * (swing * swing - state.variance) + 1e-200
-            slope = state.covariance / state.variance
-            share = min(max((slope - _LEAST_SLOPE) / (_FULL_SLOPE - _LEAST_SLOPE), 0.0), 1.0)
             state.rest += _REST_RATE * slow * (1 - _REST_HELD * gate) * (noise - state.rest)
             out[n, c] += (1 - gate) * (1 - share) * (noise - state.rest)
 

@@ -30,6 +30,7 @@ _CALMED = 1 / 30
 CHECK = np.dtype(
     [
         ("fs", "f8"),
+        ("tolerance", "f8"),  # multiplies both ratios
         ("seen", "i8"),  # samples so far
         ("age", "i8"),  # samples that the present weights have learnt from
         ("peak", "f8"),  # this and the next four are summed over the channels
@@ -66,10 +67,11 @@ def last_changes(checks: Array) -> list[tuple[int, Change]]:
     return changes if start < end else changes[::-1]
 
 
-def new_check(fs: float) -> Array:
+def new_check(fs: float, tolerance: float) -> Array:
     """The state of ``check_reference`` for a signal that has not begun."""
     check = np.zeros(1, CHECK)
     check["fs"], check["fault_start"], check["fault_end"] = fs, -1, -1
+    check["tolerance"] = tolerance
     return check
 
 
@@ -89,13 +91,15 @@ def check_reference(
     check.peak = max(signal, (1 - 1 / (_PEAK_SECONDS * check.fs)) * check.peak + 1e-150)
     check.power += rate * (signal - check.power) + 1e-150
     check.reference_power += rate * (reference - check.reference_power) + 1e-150
-    is_wild = not error <= _PEAK_RATIO * check.peak
-    # A wild error counts as no more than the least that is a fault, so that a knock is soon forgotten.
-    check.error_power += rate * (
-        (_PEAK_RATIO * check.peak if is_wild else error) - check.error_power
+    wild, most_power = (
+        check.tolerance * _PEAK_RATIO * check.peak,
+        check.tolerance * _POWER_RATIO * check.power,
     )
-    check.error_power = min(check.error_power + 1e-150, 1.5 * _POWER_RATIO * check.power)
-    does_not_fit = is_wild or check.error_power > _POWER_RATIO * check.power
+    is_wild = not error <= wild
+    # A wild error counts as no more than the least that is a fault, so that a knock is soon forgotten.
+    check.error_power += rate * ((wild if is_wild else error) - check.error_power)
+    check.error_power = min(check.error_power + 1e-150, 1.5 * most_power)
+    does_not_fit = is_wild or check.error_power > most_power
     helps = check.long_error_power < _HELPFUL * check.long_power
     if does_not_fit and check.age > _YOUNG_SECONDS * check.fs:
         if not check.doubt_left:

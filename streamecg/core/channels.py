@@ -117,6 +117,11 @@ def find_channels(info: SignalInfo, names: Iterable[str], option: str) -> list[i
         matches += [c for c, label in enumerate(info.labels) if label.lower() == name.lower()]
         if name.isdecimal() and int(name) < info.channels:
             matches.append(int(name))
+        # EDF puts a channel's type before its name, as in "EEG Fz".
+        bare = [
+            c for c, label in enumerate(info.labels) if label.lower().split()[1:] == [name.lower()]
+        ]
+        matches += bare if len(bare) == 1 else []
         if not matches:
             known = ", ".join(f"{c} {label}" for c, label in enumerate(info.labels[:40]))
             raise SettingsError(

@@ -227,6 +227,8 @@ class PipelineManager:
             if self._requests and not self._rebuild:
                 changes = self._requests.pop(0)
                 settings = self._settings.changed(changes)
+                if settings == self._settings:  # asked for twice, before the first was confirmed
+                    return
                 if self.runner:
                     self._rebuild = PipelineBuild(
                         self.runner.pipeline.info, settings, list(changes)

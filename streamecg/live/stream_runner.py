@@ -16,6 +16,7 @@ from streamecg.live.messages import Mark
 from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
 from streamecg.live.view_feed import ViewFeed
+from streamecg.measures.canceller import HEART_CANCELLED
 from streamecg.pipeline.cancellers import BYPASSED
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.scheduler import SEARCH_SECONDS
@@ -332,7 +333,9 @@ class StreamRunner:
                 is_late=is_late,
             )
         for event in out.events:
-            self._reporter.say(str(event), is_error=event.kind in (BYPASSED, OTHER_HEARTS))
+            self._reporter.say(
+                str(event), is_error=event.kind in (BYPASSED, HEART_CANCELLED, OTHER_HEARTS)
+            )
         if self._view:
             self._view.add_output(out)
             if self._scheduler.is_analysed and (message := self._view.take()):

@@ -149,8 +149,8 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
             "--channels and --lead, as --person already says whose each channel is."
         )
     found = [all_kinds[c] if c in references else kind for c, kind in enumerate(found)]
-    # A forehead channel is a reference only during a blink, and can be cleaned too.
-    exempt = having(ChannelKind.EEG) if preset == "eeg" else []
+    # A forehead channel is a reference only during a blink, and an ECG beside EEG is never cancelled.
+    exempt = having(ChannelKind.EEG, ChannelKind.ECG) if preset == "eeg" else []
     if both := set(references) & set(channels) - set(exempt):
         raise SettingsError(
             f"{info.labels[both.pop()]} is both cleaned and a reference, so it would cancel "

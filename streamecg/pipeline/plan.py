@@ -165,6 +165,11 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         warnings.warn(
             "--step is ignored, as rls has no step; give --canceller nlms or lms.", stacklevel=1
         )
+    if settings.canceller != "rls" and (table.hearts or table.eyes or table.forehead):
+        warnings.warn(
+            f"On EEG, --canceller {settings.canceller} changes much of the brain's own activity; rls does not.",
+            stacklevel=1,
+        )
     if warning := spectrum_warning(settings):
         warnings.warn(warning, stacklevel=1)
     present = {

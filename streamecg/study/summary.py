@@ -13,7 +13,7 @@ from streamecg.core.version import VERSION
 from streamecg.heart.search import OTHER_HEARTS
 from streamecg.io.files.clean_signal import FORMAT_VERSION
 from streamecg.measures import CANCELLER
-from streamecg.measures.canceller import decibels
+from streamecg.measures.canceller import HEART_CANCELLED, decibels
 from streamecg.measures.plugins import FAILED
 from streamecg.pipeline.cancellers import FAULT, references_text
 from streamecg.pipeline.pipeline import Pipeline
@@ -90,7 +90,7 @@ class Summary:
         self.unusable: list[dict[str, Any]] = []
         self._hints: list[str] = []
         self._failures: list[str] = []
-        self._other_hearts: list[str] = []
+        self._cautions: dict[str, str] = {}
         self._reference_faults = 0
 
     def add(self, out: Output) -> None:
@@ -104,8 +104,8 @@ class Summary:
             self._reference_faults += event.kind == FAULT
             if event.kind == FAILED:
                 self._failures.append(event.detail)
-            if event.kind == OTHER_HEARTS:
-                self._other_hearts = [f"{event.detail}."]
+            if event.kind in (OTHER_HEARTS, HEART_CANCELLED):
+                self._cautions[event.kind] = f"{event.kind.capitalize()}: {event.detail}."
             if event.kind == "hint":
                 self._hints.append(f"{event.detail.capitalize()}.")
             if event.kind == "signal lost":
@@ -114,12 +114,12 @@ class Summary:
                 )
 
     def advice(self, seconds: float) -> list[str]:
-        """What to try if a plug-in failed, the leads hold several hearts, or beats are too fast or absent.
+        """What to try if a plug-in failed, a heart is in doubt, or beats are too fast or absent.
 
         Call ``result`` first.
         """
         of_the_heart = self._hints or ([] if self._beats.count else [self._no_beats(seconds)])
-        return self._failures + self._other_hearts + of_the_heart
+        return [*self._failures, *self._cautions.values(), *of_the_heart]
 
     def _no_beats(self, seconds: float) -> str:
         faults: Counter[str] = Counter()
@@ -197,7 +197,7 @@ def canceller_lines(summary: dict[str, Any]) -> list[str]:
     elif removed:
         most, usual = max(removed, key=removed.__getitem__), statistics.median(removed.values())
         line += f" They took {removed[most]:.1f} dB out of {most}, "
-        line += f"and {usual:.1f} dB out of the median channel."
+        line += f"and {usual:z.1f} dB out of the median channel."
     if count := canceller["faults"]:
         times = "Once" if count == 1 else f"{count} times"
         line += f" {times}, a reference did not fit the signal and was left out for a while."

@@ -182,3 +182,46 @@ def test_the_heart_is_taken_out_of_eeg_alone_or_with_the_eyes(reference, removes
     assert left < 0.2 * added
     blink = mean_size(after, scene.times, 0) / mean_size(before, scene.times, 0)
     assert blink < 0.2 if removes_blinks else blink > 0.95
+
+
+@pytest.mark.parametrize("method", ["nlms", "rls"])
+@pytest.mark.parametrize("noise", [0, 1, 20])
+def test_a_reference_that_picks_up_the_heart_is_said_and_strong_noise_is_not_taken_for_that(
+    method, noise
+):
+    ecg, x = noisy_ecg()
+    x[:, 0] = ecg + noise * (x[:, 0] - ecg)
+    x[:, 1] = x[:, 1] if noise else 0.02 * ecg + 0.01 * x[:, 1]
+    events = clean(x, WITH_REFERENCE, reference="REF", canceller=method).events
+    assert [event.kind for event in events].count("heart cancelled") == (noise == 0)
+
+
+@pytest.mark.parametrize("fault", [0.0, np.nan, 300])
+def test_one_bad_forehead_channel_leaves_the_blinks_to_the_other(fault):
+    scene = eeg_scene(40)
+    x, info = scene.signal[:, :8].copy(), scene.info.pick(range(8))
+    x[:, 1] = fault * RNG.standard_normal(len(x))
+    windows = np.round(scene.times[3:] * 250).astype(int)[:, None] + np.arange(-50, 50)
+    after, before = (
+        np.ptp(clean(x, info, reference=r).clean[windows, 0].mean(axis=0)) for r in ((), "none")
+    )
+    assert after < 0.2 * before
+
+
+def test_alpha_that_the_eye_channels_pick_up_stays_between_blinks():
+    scene = eeg_scene(60)
+    x = scene.signal.copy()
+    x[:, :8] += 0.5 * scene.wanted[:, 6:7]
+    x[:, 8:] += 0.5 * scene.wanted[:, 6:7]
+    is_calm = np.abs(np.arange(len(x))[:, None] / 250 - scene.times).min(axis=1) > 0.6
+    band = sps.butter(2, (8, 13), "band", fs=250, output="sos")
+    after, before = (
+        sps.sosfiltfilt(band, clean(x, scene.info, reference=r).clean, axis=0) for r in ((), "none")
+    )
+    np.testing.assert_allclose(after[is_calm].var(axis=0), before[is_calm].var(axis=0), rtol=0.15)
+
+
+def test_an_ecg_is_named_without_its_type_and_is_both_a_reference_and_cleaned():
+    info = SignalInfo(250, ("EEG Fz", "EEG Cz", "ECG ECG"))
+    table = Pipeline(info, channels="Cz,ECG", reference="auto,ECG").plan.table
+    assert (table.cleaned, table.hearts, table.ecg_beside_eeg) == ([1, 2], [2], [2])

@@ -145,12 +145,35 @@ def fault_scores(fault, method, starts=STARTS):
     return np.array(scores)
 
 
+def alpha_kept(has_eog, is_average):
+    """The share of alpha power that the worst channel keeps, more than 2.5 s from any blink."""
+    x, info, blinks, scalp = tutorial_eeg()
+    x = x - is_average * x[:, scalp].mean(axis=1, keepdims=True)
+    x, info = (x, info) if has_eog else (x[:, scalp], info.pick(scalp))
+    powers = []
+    for reference in ((), "none"):
+        _, times, power = sps.spectrogram(
+            run(x, info, reference=reference).clean.T, info.fs, "hann", 128, 0
+        )
+        is_calm = np.abs(times[:, None] - blinks / info.fs).min(axis=1) > 2.5
+        powers.append(power[:, 8:13, is_calm].sum(axis=(1, 2)))
+    return (powers[0] / powers[1]).min()
+
+
 def eyes():
     rows = []
     for title, has_eog in (("with EOG", True), ("with no EOG", False)):
         peaks, left = blink_scores(has_eog).T
-        rows.append([title, f"{peaks.max():.2f}", f"{np.median(left):.0%}; {left.max():.0%}"])
-    print_table(["EEG with blinks", "Highest peak", "Mean blink left at FPz: median; worst"], rows)
+        alpha = "; ".join(f"{alpha_kept(has_eog, is_average):.0%}" for is_average in (False, True))
+        rows.append(
+            [title, f"{peaks.max():.2f}", f"{np.median(left):.0%}; {left.max():.0%}", alpha]
+        )
+    titles = [
+        "Highest peak",
+        "Mean blink left at FPz: median; worst",
+        "Alpha kept; with an average reference",
+    ]
+    print_table(["EEG with blinks", *titles], rows)
 
 
 def without_blinks():
