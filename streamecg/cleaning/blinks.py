@@ -40,6 +40,8 @@ _MOST_USUAL = 3.0
 _FIRST_SECONDS, _CLOSING_SECONDS, _LONGEST_BLINK = 1.0, 0.12, 0.6
 # Over these seconds, two sound forehead channels never differ in power by this factor.
 _SOUND_SECONDS, _UNLIKE = 3.0, 8.0
+# One is flat with this share of a usual channel's power, or with its cube of the other one's.
+_FLAT = 0.02
 _STATE = np.dtype(
     [
         ("count", "f8"),
@@ -152,12 +154,13 @@ def _follow_forehead(
 def _is_sound(powers: Array, side: int) -> bool:
     """Whether a forehead channel works. The last of ``powers`` is that of a usual channel.
 
-    One that is far weaker or stronger than another is flat or noisy, if it is also the less usual of the two.
+    Of two that differ greatly, the weaker is the sound one, unless it is flat.
     """
-    own, usual = powers[side], powers[-1]
+    own = powers[side]
     for other in powers[:-1]:
-        is_unlike = own > _UNLIKE * other or other > _UNLIKE * own
-        if is_unlike and max(own / usual, usual / own) > max(other / usual, usual / other):
+        weaker, stronger = min(own, other), max(own, other)
+        is_flat = weaker < _FLAT * powers[-1] or weaker < _FLAT**3 * stronger
+        if stronger > _UNLIKE * weaker and (own == weaker) == is_flat:
             return False
     return True
 

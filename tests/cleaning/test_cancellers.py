@@ -208,12 +208,13 @@ def test_one_bad_forehead_channel_leaves_the_blinks_to_the_other(fault):
     assert after < 0.2 * before
 
 
-def test_alpha_that_the_eye_channels_pick_up_stays_between_blinks():
+def test_alpha_that_the_eye_channels_pick_up_stays_while_the_eyes_rest():
     scene = eeg_scene(60)
     x = scene.signal.copy()
     x[:, :8] += 0.5 * scene.wanted[:, 6:7]
     x[:, 8:] += 0.5 * scene.wanted[:, 6:7]
-    is_calm = np.abs(np.arange(len(x))[:, None] / 250 - scene.times).min(axis=1) > 0.6
+    movements = np.r_[scene.times, np.arange(0, 61, 5.5)]  # the blinks and the glances
+    is_calm = np.abs(np.arange(len(x))[:, None] / 250 - movements).min(axis=1) > 0.6
     band = sps.butter(2, (8, 13), "band", fs=250, output="sos")
     after, before = (
         sps.sosfiltfilt(band, clean(x, scene.info, reference=r).clean, axis=0) for r in ((), "none")
