@@ -10,6 +10,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import pylsl
 import pytest
 import serial
 from packaging.requirements import Requirement
@@ -52,15 +53,15 @@ def test_a_pattern_in_a_condition_is_never_taken_for_files(tmp_path):
 
 @on_windows
 def test_patterns_in_inputs_and_the_home_folder_are_expanded(tmp_path):
-    for name in ("a1.npz", "a2.npz"):
-        np.savez(tmp_path / name, x=MILLIVOLTS, fs=250)
+    for name, samples in (("a1.npz", 5000), ("a2.npz", 4000)):
+        np.savez(tmp_path / name, x=MILLIVOLTS[:samples], fs=250)
     home = os.environ | {
         "USERPROFILE": str(tmp_path / "home"),
         "XDG_CACHE_HOME": str(user_cache().parent),
     }
     run("process", "a*.npz", "--out", "~/out", cwd=tmp_path, env=home)
     assert len([*tmp_path.glob("home/out/*-summary.json")]) == 2
-    assert "a2" in run("info", "*2.npz", cwd=tmp_path).stdout
+    assert "4000 samples" in run("info", "*2.npz", cwd=tmp_path).stdout
     assert "fits 2 files" in run("info", "*.npz", cwd=tmp_path).stderr
 
 
@@ -93,6 +94,8 @@ def test_64_bit_integers_are_pulled_as_doubles(monkeypatch):
     monkeypatch.setattr(library, "HAS_64_BIT_INTEGERS", False)
     name, x = unique(), 2**40 + np.arange(500)[:, None]
     out = outlet(name, 250, format="int64")
+    # On Windows pylsl cannot push them either, so liblsl makes them from doubles.
+    out.do_push_chunk_n, out.np_dtype = pylsl.lib.fmt2push_chunk_n[pylsl.cf_double64], float
     with running(name, baseline="off", mains="off"):
         clean = Receiver(f"{name}-clean")
         until(out.have_consumers)

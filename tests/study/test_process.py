@@ -17,6 +17,7 @@ from lsl_helpers import started
 from reviewing import editor_of
 from streamecg import read, synthetic_ecg
 from streamecg.simulation.replay.demo import bundled_record
+from streamecg.system.advice import advice
 from systems import needs_signals
 
 ECG = synthetic_ecg(30.004, 250, leads=2, ventricular=0.1)
@@ -156,7 +157,7 @@ def test_file_commands_work_without_liblsl_and_qt(tmp_path, source):
         (tmp_path / f"{name}.py").write_text("raise RuntimeError('not found')")
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     assert run("process", source, "--out", tmp_path, "--plot", env=environment).returncode == 0
-    for arguments, remedy in ((("list",), "PYLSL_LIB"), ((), "RuntimeError: not found")):
+    for arguments, remedy in ((("list",), advice("liblsl")), ((), "RuntimeError: not found")):
         result = run(*arguments, env=environment)
         assert (result.returncode, remedy in result.stderr, "Traceback" in result.stderr) == (
             1,
