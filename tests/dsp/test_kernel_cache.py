@@ -14,7 +14,7 @@ from helpers import COMMAND, run, until
 from streamecg.dsp import kernel_cache
 from streamecg.simulation.replay.demo import bundled_record
 from streamecg.system.child_process import usable_cores
-from systems import needs_posix_files
+from systems import needs_posix_files, needs_sudden_kills
 
 KERNEL = """
 import sys
@@ -112,6 +112,7 @@ def test_a_cache_is_dropped_when_a_module_that_it_imports_changes(
     assert not folders[0].exists()
 
 
+@needs_sudden_kills
 def test_a_first_run_counts_to_its_total_even_if_a_helper_is_killed(tmp_path, cache):
     np.savez(
         tmp_path / "a.npz", x=np.random.default_rng(0).normal(size=(500, 1)), fs=250, labels=["Cz"]

@@ -18,6 +18,9 @@ needs_symlinks = pytest.mark.skipif(
 needs_posix_files = pytest.mark.skipif(
     IS_WINDOWS, reason="Windows has no FIFOs, no limit on a file's size, and deletes no open file"
 )
+needs_sudden_kills = pytest.mark.skipif(
+    IS_WINE, reason="Wine cannot safely end a process that is still starting"
+)
 needs_fonts = pytest.mark.skipif(IS_WINDOWS, reason="off screen, Qt finds no fonts on Windows")
 
 
