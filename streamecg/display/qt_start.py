@@ -20,6 +20,8 @@ _PLUGIN_FOLDERS = {
 }
 # OpenCV, conda and some desktops point these at the plug-ins of another Qt, which cannot be mixed.
 _PLUGIN_VARIABLES = ("QT_PLUGIN_PATH", "QT_QPA_PLATFORM_PLUGIN_PATH")
+# Qt chooses these by itself, so it does not help to stop asking for one.
+_USUAL_PLUGINS = ("xcb", "windows", "cocoa")
 _REINSTALL = (
     "Run 'pip install --force-reinstall PyQt5 PyQt5-Qt5', or use another Qt with "
     "'pip install PySide6-Essentials'."
@@ -31,6 +33,9 @@ def load_qt() -> None:
 
     Call it before anything imports pyqtgraph. A Qt of the system or of conda is left as it is.
     """
+    # With no console, Qt would tell the cause of a failure only to a debugger or the system's log.
+    os.environ["QT_FORCE_STDERR_LOGGING"] = "1"
+    os.environ.pop("QT_LOGGING_RULES", None)  # they can silence it too
     name = os.environ.get("PYQTGRAPH_QT_LIB") or next(filter(find_spec, _PLUGIN_FOLDERS), "PyQt5")
     binding = import_module(name)
     own_file = binding.__file__ or ""
@@ -72,12 +77,22 @@ def why_no_window(log: str, status: int) -> str:
             "or log in with 'ssh -X'."
         )
     if plugin := re.search(r'Could not (find|load) the Qt platform plugin "([^"]*)"', log):
-        if plugin[1] == "find" and plugin[2] == os.environ.get("QT_QPA_PLATFORM"):
-            return (
-                f"QT_QPA_PLATFORM asks for {plugin[2]}, which this Qt lacks. Unset that variable."
-            )
-        return f"Qt could not {plugin[1]} its plug-in {plugin[2]}. {_REINSTALL}"
+        return _why_no_plugin(plugin[2], plugin[1] == "load", log)
     if "Traceback (most recent call last)" in log:
         fault = log.strip().splitlines()[-1][:300]
         return f"{fault}. Please report that, with the output of 'pip freeze'."
     return f"its process was killed, or Qt crashed (exit status {status}). If that happens again: {_REINSTALL}"
+
+
+def _why_no_plugin(name: str, was_found: bool, log: str) -> str:
+    is_asked_for = name in re.split("[:;]", os.environ.get("QT_QPA_PLATFORM", "").lower())
+    if is_asked_for and not was_found:
+        return f"QT_QPA_PLATFORM asks for {name}, which this Qt lacks. Unset that variable."
+    if is_asked_for and name not in _USUAL_PLUGINS:
+        return f"QT_QPA_PLATFORM asks for {name}, which does not start here. Unset that variable."
+    if fault := re.search(r"Cannot load library .*?: \((.+)\)", log):
+        return (
+            f"Qt could not load a library ({fault[1]}). If LD_LIBRARY_PATH is set, unset it. "
+            "Otherwise reinstall the package that has that file."
+        )
+    return f"Qt could not {'load' if was_found else 'find'} its plug-in {name}. {_REINSTALL}"

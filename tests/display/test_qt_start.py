@@ -1,6 +1,7 @@
 """Qt starts whatever other packages have set, and a failure is told with its own cause."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -9,7 +10,7 @@ import pytest
 from helpers import run
 from streamecg.display.qt_start import why_no_window
 
-on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has X11")
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has X11 and Wayland")
 
 
 def test_qt_ignores_the_plugins_of_another_qt_and_of_the_current_folder(tmp_path):
@@ -28,10 +29,19 @@ def test_qt_ignores_the_plugins_of_another_qt_and_of_the_current_folder(tmp_path
     ("variables", "cause"),
     [
         ({"QT_QPA_PLATFORM": "cocoa2"}, "QT_QPA_PLATFORM asks for cocoa2"),
+        (
+            {"QT_QPA_PLATFORM": "Cocoa2:option", "QT_LOGGING_RULES": "*=false"},
+            "QT_QPA_PLATFORM asks for cocoa2",
+        ),
         ({"PYQTGRAPH_QT_LIB": "PySide2"}, "PySide2 is not installed"),
         pytest.param(
             {"QT_QPA_PLATFORM": "xcb", "DISPLAY": "no-screen"},
             "no screen answers at DISPLAY=no-screen|Qt needs the system library",
+            marks=on_linux,
+        ),
+        pytest.param(
+            {"QT_QPA_PLATFORM": "wayland", "WAYLAND_DISPLAY": "no-screen", "DISPLAY": ""},
+            "QT_QPA_PLATFORM asks for wayland",
             marks=on_linux,
         ),
     ],
@@ -39,7 +49,7 @@ def test_qt_ignores_the_plugins_of_another_qt_and_of_the_current_folder(tmp_path
 def test_the_start_window_says_why_it_did_not_open(variables, cause):
     result = run(env=os.environ | variables)
     assert result.returncode == 1
-    assert any(f"The window failed: {one}" in result.stderr for one in cause.split("|"))
+    assert re.search(f"The window failed: ({cause})", result.stderr), result.stderr
 
 
 @pytest.mark.parametrize(
@@ -55,6 +65,12 @@ def test_the_start_window_says_why_it_did_not_open(variables, cause):
             'qt.qpa.plugin: Could not find the Qt platform plugin "xcb" in ""',
             "force-reinstall",
             "apt",
+        ),
+        (
+            "Cannot load library /qt/libqxcb.so: (/lib/libxcb-icccm.so.4: file too short)\n"
+            'qt.qpa.plugin: Could not load the Qt platform plugin "xcb" in "" even though it was found.',
+            "(/lib/libxcb-icccm.so.4: file too short)",
+            "pip",
         ),
         ("", "crashed (exit status -11)", "apt"),
         (
