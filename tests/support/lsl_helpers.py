@@ -17,6 +17,7 @@ from streamecg import Settings, synthetic_ecg
 from streamecg.live.messages import Notice
 from streamecg.live.session import Session
 from streamecg.live.source import SourceSearch
+from systems import send_signal
 
 
 def unique(name="ecg"):
@@ -189,7 +190,7 @@ class Run:
 
     def stop(self):
         """Returns the exit status."""
-        self.process.send_signal(signal.SIGINT)
+        send_signal(self.process, signal.SIGINT)
         return self.wait()
 
     def wait(self):

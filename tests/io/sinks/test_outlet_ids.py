@@ -9,12 +9,14 @@ import pytest
 from helpers import run, until
 from lsl_helpers import Receiver, Run, Strap, outlet, send, unique
 from streamecg import synthetic_ecg
+from systems import needs_signals
 
 
 def ids_of(name):
     return {stream.source_id() for stream in pylsl.resolve_byprop("name", name, 9, 1.5)}
 
 
+@needs_signals
 def test_a_receiver_does_not_slide_to_the_other_participant():
     name = unique()
     with Strap(name, "a", 1, heart_rate=60), Run("--stream", name) as first:

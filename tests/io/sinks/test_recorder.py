@@ -20,11 +20,12 @@ from streamecg.io.files.growing_file import GrowingFile
 from streamecg.io.files.xdf import chunks as xdf
 from streamecg.io.sinks.base import Sink, Stream
 from streamecg.io.sinks.queued import QueuedSink
-from systems import needs_posix_files, needs_symlinks
+from systems import IS_WINDOWS, needs_posix_files, needs_signals, needs_symlinks
 
 ECG = synthetic_ecg(30, 250).signal
 
 
+@needs_signals
 def test_an_old_recording_stays_until_there_are_samples(tmp_path):
     name, path = unique(), tmp_path / "old.xdf"
     path.write_bytes(b"precious")
@@ -65,7 +66,8 @@ def test_two_recordings_to_one_name_both_survive(tmp_path):
     second.append(b"second")
     with pytest.raises(StreamEcgError, match="Another run is recording"):
         GrowingFile(path, overwrite=True)
-    path.unlink()
+    if not IS_WINDOWS:  # which deletes no open file
+        path.unlink()
     first.append(b", even when deleted")
     first.close()
     second.close()
@@ -116,6 +118,7 @@ def test_a_sink_that_falls_behind_drops_rows_and_says_so():
     assert f"{100 - len(written)} rows were dropped" in queue.failure
 
 
+@needs_signals
 def test_other_programs_read_a_recording_rightly(tmp_path):
     name, path = unique(), tmp_path / "r.xdf"
     out, kept = outlet(name, 250, ("",), kind=""), np.r_[:1500, 1875:7500]
