@@ -42,6 +42,8 @@ _EXAMPLES: list[tuple[SignalInfo, dict[str, Any]]] = [
     (_EEG, {"preset": "eeg", "denoise": "on"}),
     (_EEG, _PRECISE | {"preset": "eeg", "reference": "auto,ECG"}),
     (_EEG.pick([0, 1]), {"preset": "eeg"}),
+    (_EEG.pick([0, 1, 3]), {"preset": "eeg"}),
+    (_EEG.pick([0, 1, 3]), _PRECISE | {"preset": "eeg"}),
     (SignalInfo(_FS, ("Abdomen 1", "Abdomen 2")), {}),
     (SignalInfo(_FS, ("Abdomen 1", "Abdomen 2", "Chest")), {"keep": "mother"}),
 ]
