@@ -10,6 +10,9 @@ from streamecg.core.version import VERSION as __version__
 
 _PUBLIC = {
     "api.filters": ("Canceller", "HumCanceller"),
+    "api.monitor": ("Monitor",),
+    "api.player": ("Player",),
+    "api.remote": ("Remote",),
     "api.processing": ("process",),
     "api.spectra": (
         "BesselDistribution",

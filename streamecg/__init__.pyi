@@ -2,7 +2,10 @@
 
 from streamecg.api.filters import Canceller as Canceller
 from streamecg.api.filters import HumCanceller as HumCanceller
+from streamecg.api.monitor import Monitor as Monitor
+from streamecg.api.player import Player as Player
 from streamecg.api.processing import process as process
+from streamecg.api.remote import Remote as Remote
 from streamecg.api.spectra import BesselDistribution as BesselDistribution
 from streamecg.api.spectra import EvolutionarySpectrum as EvolutionarySpectrum
 from streamecg.api.spectra import Scalogram as Scalogram

@@ -19,6 +19,7 @@ LAYERS = [
     {"settings"},
     {"pipeline"},
     {"io"},
+    {"control"},
     {"simulation.replay", "live", "study"},
     {"display", "api", "plugins"},
     {"cli"},
@@ -108,7 +109,8 @@ def test_the_dependencies_are_what_the_package_imports():
 def test_the_public_names_are_these():
     assert sorted(streamecg.__all__) == [
         "Beat", "BesselDistribution", "Canceller", "Columns", "Event", "EvolutionarySpectrum", "HumCanceller",
-        "Interval", "Output", "Pipeline", "Rows", "Scalogram", "Settings", "SettingsError", "SignalInfo",
+        "Interval", "Monitor", "Output", "Pipeline", "Player", "Remote", "Rows",
+        "Scalogram", "Settings", "SettingsError", "SignalInfo",
         "Spectrogram", "Stage", "StreamEcgError", "Vitals", "WignerVille", "__version__",
         "cyclic_spectral_density", "fit_garch", "hrv",
         "instantaneous_frequency", "process", "read", "synthetic_ecg", "table", "wavelet_coherence",

@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import COMMAND, until
+import streamecg
+from helpers import COMMAND, free_port, until
 from lsl_helpers import Receiver, recorded
 from receivers import osc_receiver, trigger_box
 from reviewing import editor_of
@@ -38,10 +39,10 @@ class Page:
         program, *arguments = shlex.split(self.commands.pop(0))
         command = {"streamecg": COMMAND, "python": [sys.executable]}[program]
         command = [*command, *((changes or {}).get(word, word) for word in arguments)]
-        process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
-        self._stack.enter_context(process)
-        self._stack.callback(process.kill)
-        return process
+        child = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        self._stack.enter_context(child)
+        self._stack.callback(child.kill)
+        return child
 
     def run(self, changes=None):
         return finish(self.start(changes))
@@ -161,7 +162,26 @@ def test_canceller(page):
     assert names["canceller"].weights[0, 0] == pytest.approx([0.5, -0.3, 0, 0], abs=0.02)
 
 
+def test_control(page):
+    source = page.start()
+    port = str(free_port())
+    monitor = page.start({"22345": port})
+    Receiver("strap-beats").wait_for(1)
+    script = Path("docs/examples/control/experiment.py")
+    assert script.read_text("utf-8") in page.text
+    script.write_text(script.read_text("utf-8").replace("22345", port), "utf-8")
+    assert re.fullmatch(r"(P0[12] (rest|task): \d\d bpm\n){4}", page.run())
+    assert page.run({"22345": port}) == '{"ok": true}\n'
+    finish(monitor)
+    interrupt(source)
+    for file in re.findall(r"`(data/.*?)`", page.text):
+        out = streamecg.process(file)
+        assert [text for _, text, _ in out.markers] == ["rest", "task"] and len(out.beats) > 5
+
+
 def test_replay(page):
+    exec(re.search(r"```python\n(.*?)```", page.text, re.S)[1], names := {})
+    assert names["sample"] == [*read("test:ecg")[0][0]]
     source = page.start()
     page.run({"20": "12"})
     interrupt(source)

@@ -14,6 +14,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 GROUPS = {
     "Whole recordings": ("process", "table", "read"),
     "Block by block": ("Pipeline", "Settings", "SignalInfo", "Stage"),
+    "Live runs and replays": ("Monitor", "Player", "Remote"),
     "Results": ("Output", "Beat", "Interval", "Event", "Rows", "Columns", "Vitals"),
     "Filters": ("Canceller", "HumCanceller"),
     "Spectra": (
@@ -31,6 +32,12 @@ _OF_A_SPECTRUM = ("process", "flush", "reset", "delay")
 # The public methods and properties. The five spectra share theirs, which are listed once.
 MEMBERS = {
     "Pipeline": ("process", "flush", "reset", "vitals", "fetal_vitals", "models"),
+    "Monitor": (
+        "on_beat", "wait", "status", "mark", "set", "reset", "filename", "start", "stop", "select", "update",
+        "quit",
+    ),
+    "Player": ("wait", "status", "pause", "resume", "seek", "speed", "next", "fault", "clear", "quit"),
+    "Remote": ("send", "close"),
     "Settings": ("changed", "as_dict"),
     "Stage": _OF_A_SPECTRUM,
     "Output": ("to_frame", "to_mne"),
@@ -38,7 +45,7 @@ MEMBERS = {
     "HumCanceller": ("process", "reset", "frequency"),
     "EvolutionarySpectrum": (*_OF_A_SPECTRUM, "column_rate"),
     "Device": ("connect", "find"),
-}
+}  # fmt: skip
 _OPENING = """# Python reference
 
 <!-- Made by python -m tools.reference; change the docstrings, not this page. -->

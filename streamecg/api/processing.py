@@ -39,7 +39,7 @@ def is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def _recording_of(source: Any, info: SignalInfo | float | None) -> Recording:
+def recording_of(source: Any, info: SignalInfo | float | None) -> Recording:
     """Makes a recording of an MNE ``Raw``, a pandas table or an array, and resamples it if need be."""
     # Neither library is loaded for this: whoever has such an object has loaded it.
     if "mne.io" in sys.modules and isinstance(source, sys.modules["mne.io"].BaseRaw):
@@ -123,7 +123,7 @@ def process(samples: Any, info: SignalInfo | float | None = None, **options: Any
     if is_path(samples):
         recording, own = _open(os.fspath(samples), info, reading, settings, person)
     else:
-        recording, own = _recording_of(samples, reading.get("fs", info)), None
+        recording, own = recording_of(samples, reading.get("fs", info)), None
         if person and (person.stream or person.device):
             raise SettingsError(
                 f"These samples have no streams; give {person.name} channels alone."

@@ -10,6 +10,7 @@ import click
 
 from streamecg.cli import options, run
 from streamecg.core.errors import SettingsError
+from streamecg.live.run_setup import LIVE_DEFAULTS
 
 # Settings that the bundled record is shown with, beyond those of a live run.
 _DEMO_DEFAULTS = {"denoise": "on", "es_taper": "on"}
@@ -35,14 +36,15 @@ def command(file: str | None, lesson: str | None, **given: Any) -> None:
     if file and lesson:
         raise SettingsError("A lesson plays its own signal; give --lesson or --file, but not both.")
     defaults = _LESSON_DEFAULTS[lesson] if lesson else {} if file else _DEMO_DEFAULTS
-    settings, *_, named = options.config_from(given, **(run.LIVE_DEFAULTS | defaults))
+    settings, *_, named = options.config_from(given, **(LIVE_DEFAULTS | defaults))
     if named and not file:
         raise SettingsError("The demo has one person; give --person with a --file of several.")
     with suppress(KeyboardInterrupt):
         from streamecg.io.files.reading import open_for_processing
         from streamecg.io.lsl.library import stay_local
         from streamecg.simulation.replay.demo import demo_source, lesson_source
-        from streamecg.simulation.replay.player import Playback, Player
+        from streamecg.simulation.replay.playback import Playback
+        from streamecg.simulation.replay.player import player_of
 
         stay_local()
         reading = options.reading_from(given)
@@ -52,12 +54,15 @@ def command(file: str | None, lesson: str | None, **given: Any) -> None:
         else:
             recording, playback = lesson_source(lesson) if lesson else demo_source(settings.preset)
         own_id = f"demo:{os.getpid()}"  # another demo may be running under the same name
-        player = Player(recording, replace(playback, loop=True, wait=True, source_id=own_id))
+        playback = replace(playback, loop=True, wait=True, source_id=own_id, is_steered=True)
+        player = player_of(recording, playback)
         thread = threading.Thread(target=player.play, name="player", daemon=True)
         thread.start()
         try:
             people = [run.with_source(person, own_id, "") for person in named]
-            run.monitor(own_id, settings, people=people, inputs=recording.files, **given)
+            run.monitor(
+                own_id, settings, people=people, inputs=recording.files, replay=player, **given
+            )
         finally:
             player.stopping.set()
             thread.join()

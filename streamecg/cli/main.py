@@ -10,6 +10,7 @@ import click
 from streamecg.cli import (
     bridge,
     compile,
+    control,
     demo,
     example,
     info,
@@ -52,7 +53,20 @@ def streamecg(context: click.Context, local: bool) -> None:
         launch.launch(context)
 
 
-for module in (bridge, compile, demo, example, info, listing, process, replay, run, train, view):
+for module in (
+    bridge,
+    compile,
+    control,
+    demo,
+    example,
+    info,
+    listing,
+    process,
+    replay,
+    run,
+    train,
+    view,
+):
     streamecg.add_command(module.command)
 
 

@@ -22,18 +22,6 @@ class _Played(NamedTuple):
     settings: dict[str, Any]
 
 
-def is_group_session(streams: XdfStreams) -> bool:
-    """Whether a file holds several people's runs, or streams that ``--also`` recorded."""
-    runs = [run for runs in runs_by_source(streams).values() for run in runs]
-    if any(header.is_also for header in streams.headers.values()):
-        return True
-    if len(runs) < 2:
-        return False
-    from streamecg.study.people import are_several
-
-    return are_several(runs)
-
-
 def how_to_monitor(streams: XdfStreams, played: Mapping[int, StreamHeader]) -> list[str]:
     """Returns the lines for the user. ``played`` has each outlet's header, by its stream's number."""
     runs = {number: own for number, own in runs_by_source(streams).items() if number in played}

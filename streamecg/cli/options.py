@@ -13,9 +13,11 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+from streamecg.core.errors import SettingsError
 from streamecg.core.people import parse_people
 from streamecg.io.files.config import Config, load_config
 from streamecg.io.sinks import sink_forms
+from streamecg.live.run_setup import pulse_offsets
 from streamecg.settings import Settings
 from streamecg.system.folders import typed_path
 
@@ -23,8 +25,6 @@ if TYPE_CHECKING:
     from streamecg.io.files.recording import ReadOptions
 
 Decorator = Callable[[Any], Any]
-# The limits of --at: ms from the R peak, and offsets.
-_FURTHEST_PULSE, _MOST_PULSES = 2000, 16
 # The settings whose flag may be repeated.
 _LISTS = ("channels", "lead", "reference", "spectrum", "measure")
 
@@ -94,6 +94,10 @@ device_rate = click.option(
     metavar="HZ",
     help="The device's sampling rate, in place of the measured one.",
 )
+control = click.option(
+    "--control", metavar="[HOST:]PORT",
+    help="Take commands from scripts on this port; LabRecorder's is 22345.",
+)  # fmt: skip
 local = click.option(
     "--local", is_flag=True, expose_value=False, callback=_stay_local,
     help="Keep LSL traffic on this machine.",
@@ -132,15 +136,9 @@ conditions = _all(
 
 def _offsets(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> list[float]:
     try:
-        offsets = [float(part) for text in texts for part in text.split(",")]
-    except ValueError:
-        offsets = [math.nan]
-    if not all(abs(offset) <= _FURTHEST_PULSE for offset in offsets) or len(offsets) > _MOST_PULSES:
-        raise click.BadParameter(
-            f"give up to {_MOST_PULSES} numbers of ms from -{_FURTHEST_PULSE} to {_FURTHEST_PULSE}, "
-            "such as 50,300."
-        )
-    return list(dict.fromkeys(offsets))
+        return pulse_offsets([part for text in texts for part in text.split(",")])
+    except SettingsError as error:
+        raise click.BadParameter(str(error).partition("; ")[2]) from None
 
 
 def _names(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> list[str]:
@@ -184,6 +182,7 @@ monitoring = _all(
     ),
     click.option("--overwrite", is_flag=True, help="Replace an existing recording."),
     click.option("--wait", is_flag=True, help="Start when the cleaned signal has a consumer."),
+    control,
 )
 pipeline = _all(
     click.option(

@@ -7,27 +7,12 @@ import click
 
 from streamecg.cli import options
 
-# A session is played as it was recorded, so only these apply to it.
-_FOR_SESSIONS = ("replay_speed", "loop", "wait", "duration")
-
-
-def _every_for(context: click.Context, option: click.Parameter, text: str | None) -> Any:
-    """Parses ``EVERY:FOR``."""
-    if text is None:
-        return None
-    with suppress(ValueError):
-        every, length = map(float, text.split(":"))
-        if 0 < length < every:
-            return every, length
-    raise click.BadParameter("give seconds as EVERY:FOR, with FOR the shorter, such as 10:0.5.")
-
 
 @click.command("replay")
-@click.argument("file", callback=options.input_files)
+@click.argument("files", metavar="FILE…", nargs=-1, required=True, callback=options.input_files)
 @click.option("--name", help="The stream's name; by default the file's stem.")
 @click.option(
     "--speed",
-    "replay_speed",
     type=options.Number(0.01, 1000),
     default=1.0,
     metavar="X",
@@ -42,7 +27,8 @@ def _every_for(context: click.Context, option: click.Parameter, text: str | None
 @click.option(
     "--start", type=options.Number(0, 1e9), default=0.0, metavar="S", help="Begin this far in."
 )
-@click.option("--loop", is_flag=True, help="Start again at the end.")
+@click.option("--end", type=options.Number(0, 1e9), metavar="S", help="Stop this far in.")
+@click.option("--loop", is_flag=True, help="Go back to the start at the end.")
 @click.option("--wait", is_flag=True, help="Start at the first consumer.")
 @click.option(
     "--duration",
@@ -84,79 +70,41 @@ def _every_for(context: click.Context, option: click.Parameter, text: str | None
     metavar="PPM",
     help="Run the sample clock this much fast.",
 )
+@click.option("--dropout", metavar="EVERY:FOR", help="Lose samples, in seconds.")
+@click.option("--disconnect", metavar="EVERY:FOR", help="Close the outlet, in seconds.")
 @click.option(
-    "--dropout", callback=_every_for, metavar="EVERY:FOR", help="Lose samples, in seconds."
-)
-@click.option(
-    "--disconnect", callback=_every_for, metavar="EVERY:FOR", help="Close the outlet, in seconds."
-)
+    "--fault", multiple=True, metavar="KIND@AT:FOR",
+    help="A dropout, disconnect, lead-off or any noise, at that second of playing; may be repeated.",
+)  # fmt: skip
+@options.control
 @options.reading
 @options.local
-def command(file: str, start: float, **given: Any) -> None:
-    """Play a recording as a device would. FILE may be physionet:mitdb/100.
+def command(files: tuple[str, ...], **given: Any) -> None:
+    """Play recordings as a device would. FILE may be physionet:mitdb/100.
 
-    The built-in signals are test:chirp, test:chirps, test:tones, test:impulses and test:ecg.
+    Several files, or a folder, are played in turn. The built-in signals are test:chirp, test:chirps,
+    test:tones, test:impulses and test:ecg.
     With --stream all, every stream of an XDF file is played, under its own name. That is also how a
     recording of several people, or one made with --also, is played.
     """
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
-        from streamecg.cli.monitor_line import is_group_session
+    with suppress(KeyboardInterrupt), ExitStack() as cleanup:
+        from streamecg.api.replay_setup import open_replay
+        from streamecg.cli.monitor_line import how_to_monitor
+        from streamecg.cli.replay_terminal import ReplayTerminal
         from streamecg.cli.stopping import stop_on_signals
-        from streamecg.io.files.checks import EVERY_STREAM
-        from streamecg.io.files.reading import locate
-        from streamecg.io.files.xdf.streams import streams_if_xdf
+        from streamecg.core.errors import StreamEcgError
+        from streamecg.simulation.replay.session_item import SessionItem
 
-        is_plain = given["stream"] is None and not _options_for_one_stream()
-        streams = None
-        if is_plain or given["stream"] == EVERY_STREAM:
-            path = locate(file)
-            streams = None if path.is_dir() else stack.enter_context(streams_if_xdf(path))
-        if streams and (not is_plain or is_group_session(streams)):
-            player, what, notes = _of_session(streams, start, given)
-        else:
-            player, what, notes = _of_signal(file, start, given)
-        stop_on_signals(player.stopping)
-        state = "Waiting for a consumer of" if given["wait"] else "Playing"
-        click.echo("\n".join([f"{state} {what}.", *notes]), err=True)
-        player.play()
-
-
-def _options_for_one_stream() -> list[str]:
-    """The words of the options that were typed, and that do not apply to a whole session."""
-    allowed = ("stream", "start", "local", *_FOR_SESSIONS)
-    return options.as_typed(click.get_current_context(), without=allowed)
-
-
-def _of_signal(file: str, start: float, given: dict[str, Any]) -> tuple[Any, str, list[str]]:
-    """Returns the player of one signal, what it plays, and the notes."""
-    from streamecg.core.signal import plain_text
-    from streamecg.io.files.reading import open_for_processing
-    from streamecg.simulation.replay.noise_mixer import parse_noises
-    from streamecg.simulation.replay.player import Playback, Player, starting_at
-
-    noises = tuple(parse_noises(given.pop("noise"), given.pop("snr")))
-    recording = open_for_processing(file, options.reading_from(given))
-    recording, info = starting_at(recording, start) if start else recording, recording.info
-    name = plain_text(given.pop("name") or info.name) or "replay"
-    channels = f"{info.channels} ch and REF" if given["reference"] else f"{info.channels} ch"
-    what = f"{name}: {channels}, {info.fs:g} Hz, {recording.duration:.0f} s"
-    return Player(recording, Playback(name, noises=noises, **given)), what, recording.notes
-
-
-def _of_session(streams: Any, start: float, given: dict[str, Any]) -> tuple[Any, str, list[str]]:
-    """Returns the player of all of an XDF file's streams, what it plays, and the notes."""
-    from streamecg.cli.monitor_line import how_to_monitor
-    from streamecg.simulation.replay.player import Playback
-    from streamecg.simulation.replay.session import SessionPlayer
-
-    if others := _options_for_one_stream():
-        raise click.UsageError(
-            f"{others[0]} is for one stream; leave it out, or name one with --stream."
+        terminal = cleanup.enter_context(ReplayTerminal())
+        player, notes = open_replay(
+            files, given, terminal.say, cleanup, is_steered=terminal.has_keys
         )
-    player = SessionPlayer(
-        streams, Playback("", **{name: given[name] for name in _FOR_SESSIONS}), start
-    )
-    names = ", ".join(outlet.header.info.name for outlet in player.outlets.values())
-    played = {number: outlet.header for number, outlet in player.outlets.items()}
-    notes = [*player.notes, *how_to_monitor(streams, played)]
-    return player, f"{names}: {player.seconds:.0f} s", notes
+        stop_on_signals(player.stopping)
+        item, state = player.item, "Waiting for a consumer of" if given["wait"] else "Playing"
+        if isinstance(item, SessionItem):
+            notes += how_to_monitor(item.streams, item.played)
+        terminal.say("\n".join([f"{state} {item.summary}.", *item.notes, *notes]))
+        terminal.steer(player)
+        player.play()
+        if player.failures:
+            raise StreamEcgError(" ".join(player.failures))

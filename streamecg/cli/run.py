@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import click
 
@@ -11,15 +11,8 @@ from streamecg.cli import options
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.people import Person
 from streamecg.io.devices import DEVICES, device_forms
-from streamecg.io.files.protection import refuse_to_replace_inputs
-from streamecg.io.sinks import make_sink
+from streamecg.live.run_setup import LIVE_DEFAULTS, RunOptions, nothing_came, open_run
 from streamecg.settings import Settings
-
-if TYPE_CHECKING:
-    from streamecg.io.sinks.base import Sink
-    from streamecg.live.source import SourceSearch
-
-LIVE_DEFAULTS = {"mode": "live", "spectrum": "es,bessel"}
 
 
 @click.command("run")
@@ -73,114 +66,47 @@ def with_source(person: Person, stream: str, device: str) -> Person:
     return Person(person.name, stream=person.what)
 
 
-def prepared_sinks(targets: Sequence[str], overwrite: bool, inputs: Sequence[Path]) -> list["Sink"]:
-    """The sinks, made ready now so that a wrong one is an error before anything starts."""
-    sinks = [make_sink(target, overwrite=overwrite) for target in targets]
-    for sink in sinks:
-        if sink.path:
-            refuse_to_replace_inputs([sink.path], inputs)
-        sink.prepare()
-    return sinks
-
-
 def monitor(
     stream: str | None,
     settings: Settings,
     *,
     headless: bool,
     duration: float | None,
-    record: Path | None,
-    send: Sequence[str],
-    overwrite: bool,
-    wait: bool,
-    markers: Sequence[str],
-    also: Sequence[str],
-    at: Sequence[float],
     people: Sequence[Person] = (),
     name: str | None = None,
     device: str | None = None,
-    fs: float | None = None,
-    inputs: Sequence[Path] = (),
     recordings: str = "",
+    **given: Any,
 ) -> None:
     """Runs a session, or one for each of several ``people``, until it is stopped.
 
-    No sink may replace one of ``inputs``.
+    The further arguments are those of ``RunOptions``.
     """
     from streamecg.cli.stopping import stop_on_signals
-    from streamecg.display.link import WindowLink, has_screen
-    from streamecg.live.views import GroupTerminal, TerminalView
 
     people = people or [Person(name or "", stream=stream or "", device=device or "")]
     names = [person.name for person in people] if len(people) > 1 else []
-    views: list[Any] = [GroupTerminal(names) if names else TerminalView()]
     with ExitStack() as cleanup:
-        searches = _started_searches(people, fs, cleanup)
-        cleanup.callback(views[0].close)
-        targets = [*([f"xdf:{record}"] if record else []), *send]
-        sinks = prepared_sinks(targets, overwrite, [*inputs, Path(settings.model)])
-        if any(sink.needs_pulses for sink in sinks):
-            if not at:
-                raise SettingsError(
-                    "A trigger box is sent only pulses; add --at MS, such as --at 50."
-                )
-            if names:
-                raise SettingsError(
-                    "A trigger box cannot tell whose pulse it gets; run that person alone."
-                )
-        if not headless and not has_screen():
-            click.echo("There is no screen, so a status line takes the window's place.", err=True)
-        elif not headless:
-            views.append(WindowLink(recordings, names))
-            cleanup.callback(views[1].close)
-        from streamecg.live.group import Group
-        from streamecg.live.recorder import Recorder
-        from streamecg.live.session import Session
-
-        recorder = Recorder(markers, also)
-        run: Group | Session
-        shared: dict[str, Any] = {
-            "wait": wait,
-            "offsets": at,
-            "starts_early": True,
-            "recorder": recorder,
-        }
-        if names:
-            run = Group(searches, settings, views, **shared)
-        else:
-            own = (
-                settings.changed({"person": people[0].setting}) if people[0].channels else settings
-            )
-            run = Session(searches[people[0]], own, views, **shared)
+        make_views = partial(_views, names, headless, recordings, cleanup)
+        run = open_run(people, settings, RunOptions(**given), make_views, cleanup)
         stop_on_signals(run.stopping)
-        for sink in sinks:
-            recorder.sinks.add(sink)
         run.run(duration)
-    if failures := recorder.sinks.failures + (run.failures if isinstance(run, Group) else []):
-        raise StreamEcgError(" ".join(failures))
+    if run.failures:
+        raise StreamEcgError(" ".join(run.failures))
     if not run.has_connected and not run.stopping.is_set():
-        sources = ", ".join(dict.fromkeys(p.stream or p.device or "any stream" for p in people))
-        raise StreamEcgError(
-            f"Nothing came from {sources} in time; start the device, and see 'streamecg list'."
-        )
+        raise nothing_came(people)
 
 
-def _started_searches(
-    people: Sequence[Person], fs: float | None, cleanup: ExitStack
-) -> dict[Person, "SourceSearch"]:
-    """Starts each device and each search, so that the network answers while the stages load."""
-    from streamecg.io.lsl.discovery import Resolver, SharedResolver
-    from streamecg.live.source import SourceSearch
+def _views(names: Sequence[str], headless: bool, recordings: str, cleanup: ExitStack) -> list[Any]:
+    """The terminal, and the window if there can be one."""
+    from streamecg.display.link import WindowLink, has_screen
+    from streamecg.live.views import GroupTerminal, TerminalView
 
-    make_resolver = SharedResolver() if len(people) > 1 else Resolver
-    searches = {p: SourceSearch(p.stream or None, p.name or None, make_resolver) for p in people}
-    for device in dict.fromkeys(person.device for person in people if person.device):
-        from streamecg.live.bridge import bridging
-
-        cleanup.enter_context(
-            bridging(device, fs, [searches[p] for p in people if p.device == device])
-        )
-    for search in searches.values():
-        search.start()
-        cleanup.callback(search.stop)
-    return searches
+    views: list[Any] = [GroupTerminal(names) if names else TerminalView()]
+    if not headless and not has_screen():
+        click.echo("There is no screen, so a status line takes the window's place.", err=True)
+    elif not headless:
+        views.append(WindowLink(recordings, names))
+    for view in views:
+        cleanup.callback(view.close)
+    return views

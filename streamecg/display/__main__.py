@@ -3,8 +3,8 @@
 import os
 import sys
 
+from streamecg.control.commands import Command
 from streamecg.display.qt_start import load_qt
-from streamecg.live.commands import Command
 from streamecg.system.child_process import Parent, lower_priority
 
 

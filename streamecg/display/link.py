@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
+from streamecg.control.commands import Command
 from streamecg.core.errors import StreamEcgError
 from streamecg.display.qt_start import why_no_window
-from streamecg.live.commands import Command
 from streamecg.live.messages import Message, Samples, Status, Truth
 from streamecg.system.child_process import Child
 

@@ -16,6 +16,13 @@ TRUTH_PREFIX = "truth:"
 # A truth outlet's fact with its source's id. Two replays may have the same id, so a source and its
 # truth also share a fact with a random key.
 TRUTH_OF, TRUTH_KEY = "truth_of", "truth_key"
+# A replay that can jump has a fact with a random key. The id of the outlet that tells of each jump is
+# that key after the prefix.
+JUMPS_KEY, JUMPS_PREFIX = "jumps_key", "jumps:"
+# The kinds of row on that outlet. All but the first lie between two samples that do not belong together.
+PAUSED, RESUMED, JUMP, NEXT_RECORDING = "paused", "resumed", "jump", "next recording"
+# A loop's jump leaves no gap in the stamps, so it is told this many seconds before it comes.
+JUMP_NOTICE_SECONDS = 0.4
 # The facts of a recorded stream that the user took in as markers.
 MARKER_FACTS = {"role": "markers"}
 # The facts of a stream that was recorded with --also. It is nobody's signal, and holds no markers.
@@ -84,6 +91,11 @@ class StreamHeader:
         return self.source_id.startswith(TRUTH_PREFIX)
 
     @property
+    def is_jumps(self) -> bool:
+        """Whether it tells of a replay's jumps."""
+        return self.source_id.startswith(JUMPS_PREFIX)
+
+    @property
     def truth_key(self) -> str:
         """What a source has in common with its truth outlet alone. It is empty if there is none."""
         return self.facts.get(TRUTH_KEY, "")
@@ -99,7 +111,7 @@ class StreamHeader:
         info = self.info
         if self.facts.get("role") == MARKER_FACTS["role"]:
             return True
-        if self.is_ours or self.is_signal or self.is_also:
+        if self.is_ours or self.is_signal or self.is_also or self.is_jumps:
             return False
         # Irregular numbers may as well be a strap's heart rates.
         is_code = (

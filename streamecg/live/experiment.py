@@ -2,7 +2,9 @@
 
 from collections import deque
 from collections.abc import Sequence
+from typing import Any
 
+from streamecg.control.replay_state import Annotation
 from streamecg.core.signal import plain_text
 from streamecg.io.stream_header import marker_text
 from streamecg.live.inlet_reader import InletReader
@@ -18,7 +20,10 @@ _BURSTS_KNOWN = 1.5
 
 
 class Experiment:
-    """Shows the views the ``markers`` that arrive, and reports on the pulses, whose ``offsets`` are in ms."""
+    """Shows the views the ``markers`` that arrive, and reports on the pulses, whose ``offsets`` are in ms.
+
+    It also shows the ``annotations`` of a recording that is played.
+    """
 
     def __init__(
         self,
@@ -26,7 +31,9 @@ class Experiment:
         offsets: Sequence[float],
         publisher: Publisher,
         reporter: Reporter,
+        annotations: deque[Annotation],
     ) -> None:
+        self._annotations = annotations
         self._markers, self._reporter = markers, reporter
         self._pulses = PulseClock(offsets, publisher) if offsets else None
 
@@ -42,6 +49,10 @@ class Experiment:
                 if runner and runner.seconds:
                     text = plain_text(marker_text(row))
                     self._reporter.send(Mark("marker", runner.view_time(stamp), text))
+        while runner and self._annotations and self._annotations[0].stamp <= runner.last_stamp:
+            stamp, text, is_beat = self._annotations.popleft()
+            kind: Any = "annotated beat" if is_beat else "marker"
+            self._reporter.send(Mark(kind, runner.view_time(stamp), plain_text(text)))
         if self._pulses and runner and reader:
             self._report_pulses(self._pulses, runner, reader)
 

@@ -5,19 +5,23 @@ import threading
 import time
 from collections import deque
 from collections.abc import Sequence
-from typing import Protocol
+from concurrent.futures import Future
+from concurrent.futures import wait as wait_for
+from typing import Any, Protocol
 
 import numpy as np
 
+from streamecg.control.commands import Command, CommandQueue, CommandTable, all_of
+from streamecg.control.replay_state import Replay
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.people import Person
 from streamecg.core.results import Event
 from streamecg.core.stage import Array
 from streamecg.io.lsl.discovery import RESOLVE_SECONDS
 from streamecg.io.lsl.inlet import Inlet
-from streamecg.live.commands import Command, CommandTable
 from streamecg.live.messages import Connection, Message, Notice, Status
 from streamecg.live.recorder import Recorder
+from streamecg.live.run_status import group_status
 from streamecg.live.session import Session
 from streamecg.live.source import SourceSearch
 from streamecg.pipeline.channel_table import check_people
@@ -33,6 +37,8 @@ _UNHURRIED_PEOPLE, _MOST_PATIENCE = 2, 4.0
 _SAME_STAMP = 5e-5
 # Nothing is recorded until everyone's source has been checked, or for this long if one is not there yet.
 _CHECK_SECONDS = 1.5 * RESOLVE_SECONDS
+# A new recording waits this long for each session to start afresh. One that takes longer has no signal yet.
+_AFRESH_SECONDS = 3.0
 
 
 class GroupView(Protocol):
@@ -87,10 +93,12 @@ class Group:
         wait: bool = False,
         offsets: Sequence[float] = (),
         starts_early: bool = False,
+        replay: Replay | None = None,
     ) -> None:
+        self._replay = replay
         self._people, self._settings, self._views = [*searches], settings, views
         self.recorder, self.stopping = recorder, threading.Event()
-        self.failures: list[str] = []
+        self._failures: list[str] = []
         self._person_views = {person.name: _PersonView(person.name, views) for person in searches}
         self.sessions: dict[str, Session] = {}
         for person, search in searches.items():
@@ -98,9 +106,16 @@ class Group:
             session = Session(
                 search, own, [self._person_views[person.name]], wait=wait, offsets=offsets,
                 starts_early=starts_early, recorder=recorder, group=_Seat(self, person, own),
+                replay=replay,
             )  # fmt: skip
             self.sessions[person.name] = session
-        self._commands = CommandTable(recorder.commands | {"quit": self.stopping.set})
+        self.queue = CommandQueue("run")
+        self.commands = CommandTable({
+            **(replay.commands.forwarded_to(replay.queue) if replay else {}),
+            **recorder.commands(self._start_afresh),
+            "status": self.snapshot, "set": self._set, "reset": self._reset, "person": self._for_person,
+            "quit": self.stopping.set,
+        })  # fmt: skip
         self._lock, self._all_checked = threading.Lock(), threading.Event()
         # The uid of the outlet that each person has or last had, by their name.
         self._sources: dict[str, str] = {}
@@ -117,6 +132,19 @@ class Group:
     def has_connected(self) -> bool:
         return any(session.has_connected for session in self.sessions.values())
 
+    @property
+    def failures(self) -> list[str]:
+        return self.recorder.sinks.failures + self._failures
+
+    def snapshot(self) -> dict[str, Any]:
+        """The answer to ``status``. Any thread may call it."""
+        people = {name: session.snapshot() for name, session in self.sessions.items()}
+        played = self._replay.state.as_status() if self._replay else {}
+        return group_status(people) | self.recorder.snapshot() | played
+
+    def note_refusal(self, name: str, reason: str) -> None:
+        self.recorder.note_refusal(name, reason)
+
     def run(self, duration: float | None = None) -> None:
         """Runs until it is stopped, or for ``duration`` from the first connection."""
         threads = [
@@ -129,9 +157,8 @@ class Group:
             self.recorder.start()
             for thread in threads:
                 thread.start()
-            while not self.stopping.wait(_TICK_SECONDS) and any(
-                map(threading.Thread.is_alive, threads)
-            ):
+            while not self.stopping.is_set() and any(map(threading.Thread.is_alive, threads)):
+                self.queue.has_news.wait(_TICK_SECONDS)
                 now = time.monotonic()
                 are_found = len(self._sources) == len(threads) or now > began + _CHECK_SECONDS
                 if are_found and not any(s.is_preparing for s in self.sessions.values()):
@@ -152,11 +179,13 @@ class Group:
         for view in self._views:
             view.send(("", Notice(text, is_error)))
 
-    def event(self, kind: str, detail: str = "", *, is_error: bool = False) -> None:
+    def event(
+        self, kind: str, detail: str = "", stamp: float = math.nan, *, is_error: bool = False
+    ) -> None:
         """Goes to every person's events track as well."""
         text = str(Event(0.0, kind, detail))
         for session in self.sessions.values():
-            session.publisher.push_event(text)
+            session.publisher.push_event(text, stamp)
         self.say(text, is_error=is_error)
 
     def admit(self, person: Person, settings: Settings, inlet: Inlet) -> None:
@@ -212,22 +241,54 @@ class Group:
                 self.stopping.set()
                 return
             cause = str(error) if isinstance(error, StreamEcgError) else f"Unexpected {error!r}."
-            self.failures.append(f"{name} was not monitored to the end. {cause}")
+            self._failures.append(f"{name} was not monitored to the end. {cause}")
             self._person_views[name].send(Notice(f"Stopped. {cause}", is_error=True))
             self._person_views[name].send(Status(name, Connection.FAILED))
 
     def _tick(self) -> None:
         for view in self._views:
             for name, command in view.commands():
-                if command.name not in self._commands and name in self._person_views:
+                if name in self._person_views and command.name in self.sessions[name].commands:
                     self._person_views[name].waiting.append(command)
-                    continue
-                try:
-                    self._commands.run(command)
-                except StreamEcgError as error:
-                    self.say(str(error), is_error=True)
+                else:
+                    self.queue.submit(command).add_done_callback(self._tell_of_error)
+        self.queue.run_waiting(self.commands)
         self.recorder.tick(self)
         self._tell_of_ports()
+
+    def _tell_of_error(self, answer: Future[Any]) -> None:
+        if error := answer.exception():
+            self.say(str(error), is_error=True)
+
+    def _ask_all(self, command: Command) -> list[Future[Any]]:
+        """Gives a command to each session that has not failed."""
+        running = [
+            s for s in self.sessions.values() if s.status.connection is not Connection.FAILED
+        ]
+        return [session.queue.submit(command) for session in running]
+
+    def _start_afresh(self) -> None:
+        wait_for(self._ask_all(Command("afresh")), _AFRESH_SECONDS)
+
+    def _set(self, name: str, value: str) -> Future[None]:
+        """Changes a setting for everyone, or for nobody if it does not suit someone."""
+        for session in self.sessions.values():
+            session.check_setting(name, value)
+        return all_of(self._ask_all(Command("set", (name, value))))
+
+    def _reset(self, what: str) -> Future[None]:
+        return all_of(self._ask_all(Command("reset", (what,))))
+
+    def _for_person(self, name: str, command: str) -> Future[Any]:
+        """Gives one person's session a command."""
+        if name not in self.sessions:
+            raise SettingsError(
+                f"There is no person {name[:40]!r}; use {', '.join(self.sessions)}."
+            )
+        session = self.sessions[name]
+        return session.queue.submit(
+            session.commands.only(("status", "set", "reset")).parse(command)
+        )
 
     def _tell_of_ports(self) -> None:
         """Says once that there are more outlets than LSL has ports."""
@@ -258,6 +319,7 @@ class Group:
         if self._refusal:  # the error is all that there is to say
             self._views = ()
         self.recorder.close(self)
+        self.queue.close()
 
 
 class _Seat:

@@ -20,6 +20,7 @@ class Losses:
         self._last_stamp = self._reported_at = math.nan
         self._rate_before_break: float | None = None
         self._counted_since_last = self._unreported = 0
+        self._is_excused = False
         self._gap_stamps: deque[float] = deque(maxlen=_MANY_GAPS)
 
     @property
@@ -37,6 +38,7 @@ class Losses:
             away = (chunk.stamps[0] - self._last_stamp) * max(rate, self._rate_before_break)
             lost = round(away) - 1 if 0 < away < math.inf else 0
             self._rate_before_break = None
+        lost, self._is_excused = 0 if self._is_excused else lost, False
         if lost > self._counted_since_last:
             self._status.lost += lost - self._counted_since_last
             self._unreported += lost - self._counted_since_last
@@ -46,6 +48,10 @@ class Losses:
         ):
             self.tell(fs)
         self._last_stamp, self._counted_since_last = chunk.stamps[-1], 0
+
+    def excuse(self) -> None:
+        """Says that the gap before the next chunk is a replay's pause or jump, in which nothing was lost."""
+        self._is_excused = True
 
     def note_unused(self, count: int, fs: float) -> None:
         """Counts samples after the last chunk, which the gap before the next one will hold too."""

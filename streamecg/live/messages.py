@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, Literal, NamedTuple
 
+from streamecg.control.replay_state import ReplayState
 from streamecg.core.output import Output
 from streamecg.core.results import FilterWeights, Vitals
 from streamecg.core.signal import SignalInfo
@@ -26,6 +27,7 @@ class Connection(Enum):
     CONNECTED = "waiting for samples"
     RECEIVING = ""
     STALLED = "the source has stalled"
+    PAUSED = "the replay is paused"
     GONE = "the source has gone"
     RESTARTED = "the source was restarted"
     UNUSABLE = "the source came back in a form that cannot be used"
@@ -59,6 +61,8 @@ class Layout(NamedTuple):
     # The channels that ``Cancelling`` has, and the cancellers' rule once ``auto`` is settled.
     cancelled: Sequence[int] = ()
     rule: str = "nlms"
+    # It rises when the signal may have become another person's, so that views drop what they hold.
+    fresh_starts: int = 0
 
 
 class PulseTiming(NamedTuple):
@@ -92,6 +96,7 @@ class Status:
     ``delay`` is from a sample's stamp to its push. ``compiled`` is the parts done and their total,
     while some are being compiled. ``rhythm`` names one that was likely in the window of variability,
     and ``hint`` says which species to try. ``spectrum_channel`` is the column that gives the spectra.
+    ``replay`` is the state of the source, if this process plays it.
     """
 
     source: str = ""
@@ -114,6 +119,7 @@ class Status:
     canceller_trouble: str = ""
     marker_streams: tuple[MarkerStream, ...] = ()
     spectrum_channel: int | None = None
+    replay: ReplayState | None = None
 
     @property
     def trouble(self) -> str:
@@ -162,7 +168,7 @@ class Truth(NamedTuple):
 class Mark(NamedTuple):
     """A moment to point out on the traces: or a stretch, if it has a ``duration``."""
 
-    kind: Literal["marker", "pulse", "outage", "unusable", "excluded"]
+    kind: Literal["marker", "pulse", "outage", "unusable", "excluded", "annotated beat"]
     time: float
     text: str
     duration: float = 0.0

@@ -1,21 +1,28 @@
 """Keeps the right pipeline running, and the outlets laid out for it, as things change."""
 
 import threading
+import time
+from collections import deque
 from collections.abc import Collection, Mapping, Sequence
+from concurrent.futures import Future
 from dataclasses import replace
 from typing import Any
 
 from streamecg.core.channels import ChannelKind, kinds_of
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.results import Vitals
+from streamecg.core.signal import SignalInfo
+from streamecg.core.stage import Stage
 from streamecg.live.messages import Layout
 from streamecg.live.pipeline_build import PipelineBuild, live_pipeline
 from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
+from streamecg.live.settings_requests import Request, remote_changes
 from streamecg.live.stream_runner import Handover, RunnerState, StreamRunner
 from streamecg.live.streams import Origin, streams_of
 from streamecg.pipeline.cancellers import references_text
 from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.plan import make_plan
 from streamecg.pipeline.tracks import EVENTS, measure_tracks
 from streamecg.settings import Settings
 from streamecg.system import garbage_collector
@@ -23,6 +30,8 @@ from streamecg.system.progress import compiling_text
 from streamecg.timing.true_rate import TrueRate
 
 _WAIT_SECONDS = 0.02
+# New settings wait this long for a first source to be checked against.
+_SOURCE_SECONDS = 10.0
 # An overload is this much signal waiting, while processing takes this share of real time.
 _BEHIND_SECONDS, _BUSY_SHARE = 0.5, 0.7
 # Each review keeps this share of the totals, so that they describe the last second or so.
@@ -65,7 +74,8 @@ class PipelineManager:
     """Builds the pipeline for each source and each change of settings, and runs a runner on it.
 
     ``name`` stands in for the source's in the outlets and the window's title. ``offsets`` are those
-    of the pulses, if there are any. Once ``stopping`` is set, it waits for no compiler.
+    of the pulses, if there are any. Once ``stopping`` is set, it waits for no compiler. ``stages``
+    are the user's own.
     """
 
     def __init__(
@@ -76,8 +86,9 @@ class PipelineManager:
         reporter: Reporter,
         offsets: Sequence[float],
         stopping: threading.Event,
+        stages: Sequence[Stage] = (),
     ) -> None:
-        self._settings = settings
+        self._settings, self._stages = settings, stages
         self._name = name
         self._publisher = publisher
         self._reporter = reporter
@@ -90,8 +101,10 @@ class PipelineManager:
         self._first_build: PipelineBuild | None = None
         self._rebuild: PipelineBuild | None = None
         self._is_connected = False
-        self._requests: list[Mapping[str, Any]] = []
-        self._handover = Handover()
+        self._requests: deque[Request] = deque()
+        self._handover, self._fresh_starts = Handover(), 0
+        self._origin: Origin
+        self._info: SignalInfo | None = None  # of the last source
 
     def prepare(self, origin: Origin, fs: float) -> Pipeline:
         """A pipeline for this source at this rate, ready to run. Raises if the settings do not suit it.
@@ -121,7 +134,9 @@ class PipelineManager:
         run_outlets: Mapping[str, str],
     ) -> None:
         """Starts on a new connection. ``run_outlets`` has the ids of all runs' outlets, by uid."""
-        self._origin, self._true_rate = origin, true_rate
+        if self._info and _played_file(origin) != _played_file(self._origin):
+            self.start_afresh()
+        self._origin, self._true_rate, self._info = origin, true_rate, pipeline.info
         outlets = self._publisher.outlets
         if origin.shares_name and not self._name and not outlets.by_track:
             outlets.tag = origin.id
@@ -196,9 +211,37 @@ class PipelineManager:
         if self._publisher.outlets.avoid(run_outlets, events_name, origin.id) or origin != before:
             self._lay_out()
 
-    def request(self, changes: Mapping[str, Any]) -> None:
+    def request(self, changes: Mapping[str, Any]) -> Future[None]:
         """Asks for other settings. The present stages run until ``apply_requests`` has new ones."""
-        self._requests.append(changes)
+        self.check(changes)
+        self._requests.append(Request(changes, Future(), time.monotonic() + _SOURCE_SECONDS))
+        return self._requests[-1].answer
+
+    def check(self, changes: Mapping[str, Any]) -> None:
+        """Raises if these settings do not suit the source. Any thread may call it."""
+        settings = self._settings.changed(changes)
+        if self._info and not self._requests:  # which could make them fit
+            make_plan(self._info, settings)
+
+    def changes_for(self, name: str, value: str) -> dict[str, str]:
+        """What the command ``set NAME VALUE`` asks for, once it is checked. Any thread may call it."""
+        self.check(changes := remote_changes(self._settings, name, value))
+        return changes
+
+    def start_afresh(self) -> None:
+        """Forgets all that the stages have learnt, since the signal may now be another person's.
+
+        The outlets stay as they are.
+        """
+        runner, self._fresh_starts = self.runner, self._fresh_starts + 1
+        if runner:
+            self._finish()
+        self._forget_intervals()
+        self._publisher.newest = {}
+        if runner and self._is_connected:
+            self._start(Pipeline(runner.pipeline.info, self._settings), is_announced=False)
+            assert self.runner
+            self.runner.withholds = runner.withholds
 
     def reset(self, what: str) -> None:
         """Sets the cancellers' weights to 0, so that they learn anew. ``what`` must be "canceller"."""
@@ -221,24 +264,18 @@ class PipelineManager:
             self._follow_first_build()
             return
         self._reporter.status.compiled = self._rebuild.progress if self._rebuild else None
+        if not self._requests:
+            return
         try:
-            if self._rebuild and (pipeline := self._rebuild.result()):
-                self._switch(self._rebuild, pipeline)
-            if self._requests and not self._rebuild:
-                changes = self._requests.pop(0)
-                settings = self._settings.changed(changes)
-                if settings == self._settings:  # asked for twice, before the first was confirmed
-                    return
-                if self.runner:
-                    self._rebuild = PipelineBuild(
-                        self.runner.pipeline.info, settings, list(changes)
-                    )
-                else:
-                    self._accept(settings, changes)
+            if self._work_on(self._requests[0]):
+                self._requests.popleft().answer.set_result(None)
         except StreamEcgError as error:
             self._rebuild = None
-            self._reporter.say(str(error), is_error=True)
-            self._lay_out()  # the window's controls go back to what holds
+            self._requests.popleft().answer.set_exception(error)
+
+    def lay_out_again(self) -> None:
+        """Sends the views the settings that hold, so that their controls go back to those."""
+        self._lay_out()
 
     def watch_spectra(self, now: float, waiting: float) -> None:
         """Runs the spectra that someone wants, unless ``waiting`` seconds of samples show overload."""
@@ -250,6 +287,10 @@ class PipelineManager:
                 self._reporter.event("overload over", "spectra are back")
         if self.runner:
             self._choose_spectra(self.runner.pipeline)
+
+    @property
+    def source_name(self) -> str:
+        return self._info.name if self._info else ""
 
     def update_status(self) -> None:
         if self.runner:
@@ -294,14 +335,32 @@ class PipelineManager:
         elif runner.state is RunnerState.RAW and build.can_clean.is_set():
             runner.restart(RunnerState.CLEANING, runner.pipeline)
 
+    def _work_on(self, request: Request) -> bool:
+        """Takes the next step towards the request's settings, and returns whether they are in force."""
+        if self._rebuild and (pipeline := self._rebuild.result()):
+            rebuild, self._rebuild = self._rebuild, None
+            # If the source has changed meanwhile, the pipeline is built again.
+            if self.runner and self.runner.pipeline.info == rebuild.info:
+                self._switch(rebuild, pipeline)
+                return True
+        if self._rebuild:
+            return False
+        settings = self._settings.changed(request.changes)
+        if settings == self._settings:
+            return True
+        if self.runner:
+            self._rebuild = PipelineBuild(self.runner.pipeline.info, settings, [*request.changes])
+        elif self._info:
+            make_plan(self._info, settings)
+            self._accept(settings, request.changes)
+            return True
+        elif time.monotonic() > request.until:
+            raise SettingsError("There is no source yet to check that against; start the device.")
+        return False
+
     def _switch(self, rebuild: PipelineBuild, pipeline: Pipeline) -> None:
         """Goes on with the pipeline that was built for new settings."""
-        self._rebuild = None
-        if not self.runner or self.runner.pipeline.info != rebuild.info:  # the source has changed
-            self._requests.insert(
-                0, {name: getattr(rebuild.settings, name) for name in rebuild.changed}
-            )
-            return
+        assert self.runner
         self._accept(rebuild.settings, rebuild.changed)
         if self.runner.adopt(pipeline):
             self._lay_out()
@@ -323,12 +382,19 @@ class PipelineManager:
         if detail:
             self._reporter.event("settings", detail)
 
-    def _start(self, pipeline: Pipeline) -> None:
+    def _start(self, pipeline: Pipeline, *, is_announced: bool = True) -> None:
+        if self._stages:  # only now, so that they are given nothing but the source's samples
+            pipeline = Pipeline(pipeline.info, self._settings, stages=self._stages)
+        self._info = pipeline.info
         state = RunnerState.RAW if self._first_build else RunnerState.RUNNING
         self.runner = StreamRunner(
             pipeline, self._true_rate, self._publisher, self._reporter, self._handover, state
         )
-        self._announce()
+        if is_announced:
+            self._announce()
+        else:
+            self._lay_out()
+            self.update_status()
 
     def _announce(self) -> None:
         """Lays out the outlets for the runner's pipeline, and tells the user what it does."""
@@ -380,6 +446,7 @@ class PipelineManager:
             plan.table.ecg_beside_eeg,
             plan.channels if plan.table.all_references else (),
             plan.settings.canceller,
+            self._fresh_starts,
         )
         self._reporter.send(layout)
         self._choose_spectra(pipeline)
@@ -389,6 +456,11 @@ class PipelineManager:
         spectra, is_drawn = pipeline.steps.spectra, self._reporter.is_drawn and self.draws_spectra
         wanted = list(spectra.stages) if is_drawn else self._publisher.outlets.received()
         spectra.watch(() if self.load.shedding else wanted)
+
+
+def _played_file(origin: Origin) -> str:
+    """The recording that a replay began with, or nothing for a device."""
+    return origin.header.facts.get("recording", "")
 
 
 def _plain(value: Any) -> str:

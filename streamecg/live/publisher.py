@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from streamecg.core.results import Beat
 from streamecg.core.stage import Array
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.outlet import LINGER_SECONDS
@@ -20,19 +21,27 @@ from streamecg.pipeline.tracks import EVENTS
 class Publisher:
     """One person's outlets, and the way to the run's ``sinks``. ``listeners`` hear of a track's rows at once.
 
-    ``source_key`` tells their input from other people's.
+    ``source_key`` tells their input from other people's. ``newest`` has each track's last rows, and the
+    stamp of the very last. ``beat_listener`` hears of each beat, with its stamp for its time.
     """
 
     def __init__(self, sinks: SinkSet, source_key: str = "") -> None:
         self.outlets, self.sinks, self._source_key = Outlets(), sinks, source_key
         self.streams: dict[str, Stream] = {}
         self.listeners: dict[str, Callable[[Array, Sequence[float]], None]] = {}
+        self.newest: dict[str, tuple[Array, float]] = {}
+        self.beat_listener: Callable[[Beat], None] | None = None
         self._lock = threading.RLock()
 
     def arrange(self, streams: Mapping[str, Stream]) -> None:
         """Publishes these streams from now on, keeping the outlets that still fit."""
         with self._lock:
             self.outlets.arrange({name: s.header for name, s in streams.items() if name != SOURCE})
+            self.newest = {
+                name: rows
+                for name, rows in self.newest.items()
+                if name in streams and streams[name].track == self.streams[name].track
+            }
             self.streams = dict(streams)
             for name, outlet in self.outlets.by_track.items():
                 # A kept outlet still states its first settings, but a recording needs the present ones.
@@ -61,6 +70,7 @@ class Publisher:
                 if (format := self.streams[track].header.format).startswith("int"):
                     rows = _whole_numbers(rows, format)
                 self.outlets.push(track, rows, stamps)
+                self.newest[track] = rows, stamps[-1]
             if self.sinks.queues:
                 self.sinks.store(self.streams[track], rows, stamps, is_late=is_late)
         if track in self.listeners:

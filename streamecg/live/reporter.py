@@ -39,7 +39,9 @@ class Reporter:
         before, self.status.connection = self.status.connection, state
         if state is before or state.is_starting:
             return
-        if state is not Connection.RECEIVING:
+        if state is Connection.PAUSED:
+            self.event("signal lost", state.value)
+        elif state is not Connection.RECEIVING:
             self.event("signal lost", f"{state.value}; waiting for it")
         elif not before.is_starting:
             self.event("signal back", stamp=stamp)

@@ -1,14 +1,16 @@
 """Carries samples from the source to the runner, through every stall, loss and return."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.io.lsl.inlet import Inlet, SourceLost
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.sinks.base import SOURCE
+from streamecg.io.stream_header import JUMP, NEXT_RECORDING
 from streamecg.live.fast_path import FastPath, Pushed, ReturnLimits, fits
 from streamecg.live.inlet_reader import InletReader
+from streamecg.live.jumps import Jump, JumpReceiver
 from streamecg.live.losses import Losses
 from streamecg.live.membership import Membership
 from streamecg.live.messages import Connection
@@ -23,6 +25,7 @@ from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.scheduler import SEARCH_SECONDS
 from streamecg.pipeline.tracks import CLEAN
 from streamecg.system import garbage_collector
+from streamecg.timing.gaps import SHORTEST_BREAK
 from streamecg.timing.repeats import Repeat
 from streamecg.timing.timeline import Chunk
 
@@ -32,6 +35,8 @@ _LONGEST_WAIT, _MOST_DEFERRED = 0.05, 0.045
 _DRAIN_SECONDS = 2.0
 # The search has listed a new outlet within this many seconds, if it can.
 _FOUND_SECONDS = 6.0
+# A paused replay's last samples have come within this many seconds.
+_LAST_SAMPLES_SECONDS = 0.15
 
 
 class SourceLink:
@@ -54,7 +59,7 @@ class SourceLink:
         self._status = reporter.status
         self._now = pylsl().local_clock
         self._losses = Losses(reporter)
-        self._truth = TruthReceiver(reporter)
+        self._truth, self._jumps = TruthReceiver(reporter), JumpReceiver()
         self.reader: InletReader | None = None
         self._last_id: tuple[str, str] | None = None
         self._warned: set[str] = set()
@@ -73,6 +78,7 @@ class SourceLink:
         if self.reader:
             self._disconnect(Connection.RESTARTED)
         is_first = self._last_id is None
+        self._jumps.follow(inlet.header)
         reader = InletReader(inlet, keeps_stamps=self._truth.follow(inlet.header))
         if fs := self._true_rates.get(inlet.header.info.fs):
             reader.true_rate.expect(fs)
@@ -87,6 +93,11 @@ class SourceLink:
                 self._reporter.say(f"{error} Waiting for it to come back as it was.", is_error=True)
             self._search.note_loss(for_good=isinstance(error, StreamEcgError))
         return True
+
+    @property
+    def may_open(self) -> bool:
+        """Whether no jump of a replay would pass unnoticed."""
+        return self._jumps.is_ready
 
     def open(self) -> None:
         assert self.reader
@@ -103,8 +114,10 @@ class SourceLink:
         reader, runner = self.reader, self._manager.runner
         assert reader
         assert runner
+        self._jumps.pull(reader.inlet.clock.present_offset)
         if (
             reader.is_steady
+            and not self._jumps.is_expecting
             and runner.allows_fast_path
             and (fast_path := self._fast_path_for(reader, runner))
         ):
@@ -133,6 +146,9 @@ class SourceLink:
     def supervise(self) -> None:
         """Looks after an open connection; to be called several times a second."""
         reader, search = self.reader, self._search
+        if self._status.connection is Connection.PAUSED and reader is None:
+            self._jumps.pull(search.clock_offset)  # the replay itself may have ended since
+            self._reporter.connection(self._unless_paused(Connection.GONE))
         if reader is None or not reader.is_open:
             return
         search.last_sample, search.clock_offset = reader.arrived, reader.inlet.clock.measured or 0.0
@@ -141,13 +157,14 @@ class SourceLink:
         self._manager.follow_others(self._origin(reader.inlet), search.run_outlets)
         self._report_faults(reader)
         self._report_unfound_outlets()
-        if not is_stalled:
+        is_silent = self._now() - reader.arrived > _LAST_SAMPLES_SECONDS and not reader.unprocessed
+        if not (is_stalled or (self._jumps.is_paused and is_silent)):
             self._manager.watch_spectra(self._now(), reader.unprocessed / reader.inlet.rate)
             return
         self._deliver(reader, reader.release())
         if self._status.connection is Connection.RECEIVING and self._manager.runner:
             self._manager.runner.run_all()
-            self._reporter.connection(Connection.STALLED)
+            self._reporter.connection(self._unless_paused(Connection.STALLED))
         self.connect()
 
     def close(self) -> None:
@@ -163,6 +180,7 @@ class SourceLink:
             self._manager.close()
         finally:
             self._truth.stop()
+            self._jumps.stop()
             if self.reader:
                 self.reader.close()
 
@@ -193,20 +211,45 @@ class SourceLink:
 
     def _deliver(self, reader: InletReader, parts: Iterable[Chunk | Repeat]) -> int:
         """Gives them to the runner and the sinks; returns the number of samples."""
-        runner, count = self._manager.runner, 0
-        assert runner
-        for part in parts:
+        count, is_after_jump = 0, False
+        for part in self._cut_at_jumps(reader, parts):
+            runner = self._manager.runner
+            assert runner
             if isinstance(part, Repeat):
                 runner.interrupt()
                 self._reporter.event(
                     "repeat", f"{part.length} samples came twice, and are used once"
                 )
-                continue
-            runner.feed(part)
-            self._status.delay = self._now() - runner.last_pushed
-            self._note_chunk(reader, part)
-            count += len(part.stamps)
+            elif isinstance(part, Jump):
+                self._note_jump(part)
+                is_after_jump = True
+            else:
+                least_gap = math.ceil(SHORTEST_BREAK * reader.true_rate.fs) if is_after_jump else 0
+                runner.feed(part._replace(lost=least_gap) if least_gap > part.lost else part)
+                self._status.delay = self._now() - runner.last_pushed
+                self._note_chunk(reader, part)
+                count, is_after_jump = count + len(part.stamps), False
         return count
+
+    def _cut_at_jumps(
+        self, reader: InletReader, parts: Iterable[Chunk | Repeat]
+    ) -> Iterator[Chunk | Repeat | Jump]:
+        self._jumps.pull(reader.inlet.clock.present_offset)
+        for part in parts:
+            if isinstance(part, Repeat):
+                yield part
+            else:
+                yield from self._jumps.cut(part, reader.timeline.rate)
+
+    def _note_jump(self, jump: Jump) -> None:
+        self._losses.excuse()
+        if jump.kind == NEXT_RECORDING:
+            self._manager.start_afresh()
+        if jump.kind in (JUMP, NEXT_RECORDING):
+            self._reporter.event(jump.kind, jump.detail, jump.stamp)
+
+    def _unless_paused(self, state: Connection) -> Connection:
+        return Connection.PAUSED if self._jumps.is_paused else state
 
     def _fast_path_for(self, reader: InletReader, runner: StreamRunner) -> FastPath | None:
         """The fast path, if this runner can use it. It carries doubles, and rounds nothing."""
@@ -286,7 +329,7 @@ class SourceLink:
         self._end(reader, reader.unprocessed)
         self.reader = None
         reader.close()
-        self._reporter.connection(state)
+        self._reporter.connection(self._unless_paused(state))
 
     def _end(self, reader: InletReader, unused: int) -> None:
         if self._manager.runner:

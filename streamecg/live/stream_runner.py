@@ -96,6 +96,11 @@ class StreamRunner:
         return self._log.count / self._fs
 
     @property
+    def last_stamp(self) -> float:
+        """The stamp of the newest sample that has come."""
+        return self._last_stamp
+
+    @property
     def view_index(self) -> int:
         """The index that its next sample would have on the views' time axis."""
         return self._start + self._log.count
@@ -164,6 +169,7 @@ class StreamRunner:
         self._last_stamp = self.last_pushed = float(stamps[-1])
         self._cleaned += len(stamps)
         self._follow_cleaning(pushed.raw, clean)
+        self._publisher.newest[CLEAN] = pushed.given_out, self.last_pushed
         if self._publisher.sinks.queues or CLEAN in self._publisher.listeners:
             self._publisher.push(CLEAN, pushed.given_out, stamps.tolist(), to_outlet=False)
 
@@ -332,6 +338,10 @@ class StreamRunner:
                 to_outlet=not is_stale,
                 is_late=is_late,
             )
+        if out.beats and (listener := self._publisher.beat_listener):
+            stamps, _ = self._log.at_times(np.array([beat.time for beat in out.beats]))
+            for beat, stamp in zip(out.beats, stamps.tolist()):
+                listener(beat._replace(time=stamp))
         for event in out.events:
             self._reporter.say(
                 str(event), is_error=event.kind in (BYPASSED, HEART_CANCELLED, OTHER_HEARTS)

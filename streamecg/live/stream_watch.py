@@ -5,6 +5,7 @@ import queue
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -64,11 +65,11 @@ def _stream(header: StreamHeader, content: Content = Content.EVENTS, key: str = 
     )
 
 
-def own_marker(prefix: str, text: str) -> Markers:
-    """A marker that the user sets now. It is recorded as ``PREFIX-markers``."""
+def own_marker(prefix: str, text: str, stamp: float) -> Markers:
+    """A marker that the user sets. It is recorded as ``PREFIX-markers``."""
     info = SignalInfo(0.0, ("marker",), name=f"{prefix}-markers", kind=Content.EVENTS.value)
     header = StreamHeader(info, "string", OWN_PREFIX + info.name, MARKER_FACTS)
-    return Markers(_stream(header), np.array([[text]], object), [pylsl().local_clock()])
+    return Markers(_stream(header), np.array([[text]], object), [stamp])
 
 
 class StreamWatch:
@@ -76,13 +77,14 @@ class StreamWatch:
 
     One thread finds them, which can take seconds, and another pulls them. The recorder takes from
     ``arrived`` and ``notices``. While it sets ``is_recording``, marker streams are pointed out that are
-    neither wanted nor recorded ``beside`` these.
+    neither wanted nor recorded ``beside`` these. After ``select_all``, they are followed instead.
     """
 
     def __init__(self, wanted: Sequence[str], purpose: Purpose, beside: Sequence[str] = ()) -> None:
         self._wanted, self._now = [*wanted], pylsl().local_clock
         self._purpose, self._beside = purpose, beside
         self.is_recording = False
+        self.sources: set[str] = set()  # the names of the run's own
         self.arrived: deque[Markers] = deque()
         self.notices: deque[str] = deque()
         self._connected: dict[str, str] = {}
@@ -92,6 +94,11 @@ class StreamWatch:
         self._said: set[str] = set()
         self._stopping = threading.Event()
         self._left_out: list[str] = []
+        # The names of the streams that are followed only since all are selected.
+        self._selected: list[str] = []
+        self._selects_all = False
+        self._looks: deque[tuple[float, Future[None]]] = deque()
+        self._wake = threading.Event()
         self._threads = [
             threading.Thread(target=job, name="markers", daemon=True)
             for job in (self._search, self._pull)
@@ -99,9 +106,10 @@ class StreamWatch:
 
     @property
     def streams(self) -> list[MarkerStream]:
-        wanted = [MarkerStream(name, True, name in self._connected) for name in self._wanted]
-        return wanted + [
-            MarkerStream(name, False) for name in self._left_out if name not in self._wanted
+        names = [*dict.fromkeys([*self._wanted, *self._selected])]
+        followed = [MarkerStream(name, True, name in self._connected) for name in names]
+        return followed + [
+            MarkerStream(name, False) for name in self._left_out if name not in names
         ]
 
     def start(self) -> None:
@@ -110,14 +118,30 @@ class StreamWatch:
 
     def follow(self, name: str) -> None:
         """Takes the markers of one more stream."""
-        if not self._wanted:
-            self._threads[1].start()
+        self._start_pulling()
         self._wanted = [*dict.fromkeys([*self._wanted, name])]
+
+    def select_all(self) -> Future[None]:
+        """Takes the markers of every stream from now on. The answer waits for those that are up."""
+        self._start_pulling()
+        self._selects_all = True
+        self._looks.append((self._now() + _SEARCH_SECONDS, answer := Future[None]()))
+        self._wake.set()
+        return answer
+
+    def select_none(self) -> None:
+        """Takes only the markers of the streams that were named."""
+        self._selects_all, self._selected = False, []
 
     def stop(self) -> None:
         self._stopping.set()
+        self._wake.set()
         for thread in filter(threading.Thread.is_alive, self._threads):
             thread.join()
+
+    def _start_pulling(self) -> None:
+        if self._threads[1].ident is None:
+            self._threads[1].start()
 
     def _search(self) -> None:
         """Looks for the streams.
@@ -125,9 +149,12 @@ class StreamWatch:
         A search takes up ports, so with nothing missing it runs only now and then.
         """
         resolver, poll_due = None, -math.inf
-        while not self._stopping.wait(_PAUSE_SECONDS if resolver else _IDLE_SECONDS):
+        while not self._stopping.is_set():
+            self._wake.wait(_PAUSE_SECONDS if resolver else _IDLE_SECONDS)
+            self._wake.clear()
             missing = [name for name in self._wanted if name not in self._connected]
-            if not missing and not (self.is_recording and self._now() > poll_due):
+            is_polling = (self.is_recording or self._selects_all) and self._now() > poll_due
+            if not (missing or is_polling or self._looks):
                 resolver = None
                 continue
             resolver = resolver or Resolver()
@@ -135,6 +162,10 @@ class StreamWatch:
             self._first_seen = {s.uid: self._first_seen.get(s.uid, self._now()) for s in streams}
             for name in missing:
                 self._connect(name, streams, resolver.age)
+            if self._selects_all:
+                self._connect_all(streams)
+            while self._looks and self._now() > self._looks[0][0]:
+                self._looks.popleft()[1].set_result(None)
             if resolver.age > _SEARCH_SECONDS:
                 poll_due = self._now() + _POLL_SECONDS
                 self._point_out(streams)
@@ -155,11 +186,36 @@ class StreamWatch:
         elif (
             matches and waited > _SETTLE_SECONDS and matches[0].uid not in self._connected.values()
         ):
-            with suppress(SourceLost):
-                inlet = self._purpose.open(matches[0])
-                self._connected[name] = matches[0].uid
-                self._new.put((name, inlet))
-                self.notices.append(f"{self._purpose.taking} {matches[0].name}.")
+            self._open(name, matches[0])
+
+    def _connect_all(self, streams: list[ResolvedStream]) -> None:
+        """Takes each marker stream that is not taken yet, and tells of the other streams that are not."""
+        for stream in streams:
+            is_named = any(stream.is_called(name) for name in (*self._wanted, *self._beside))
+            if is_named or stream.uid in self._connected.values():
+                continue
+            if stream.header.holds_markers:
+                name = stream.short_uid if stream.name in self._connected else stream.name
+                if self._open(name, stream):
+                    self._selected = [*dict.fromkeys([*self._selected, name])]
+            elif self.is_recording and self._is_another_program(stream):
+                self._say_once(
+                    f"The stream {stream.name} is not being recorded; to record it, add --also {stream.name}."
+                )
+
+    def _is_another_program(self, stream: ResolvedStream) -> bool:
+        header = stream.header
+        is_of_a_run = header.is_ours or header.is_truth or header.is_jumps
+        return not is_of_a_run and stream.name not in self.sources
+
+    def _open(self, name: str, stream: ResolvedStream) -> bool:
+        with suppress(SourceLost):
+            inlet = self._purpose.open(stream)
+            self._connected[name] = stream.uid
+            self._new.put((name, inlet))
+            self.notices.append(f"{self._purpose.taking} {stream.name}.")
+            return True
+        return False
 
     def _point_out(self, streams: list[ResolvedStream]) -> None:
         """Notes other experiments' streams, and tells of marker streams that are not recorded."""
@@ -171,6 +227,7 @@ class StreamWatch:
                 if is_beside and self._now() - self._first_seen[stream.uid] > _BESIDE_SECONDS:
                     self._other_sources.add(stream.uid)
             is_taken = any(stream.is_called(name) for name in (*self._wanted, *self._beside))
+            is_taken |= self._selects_all
             if self.is_recording and stream.header.holds_markers and not is_taken:
                 left_out.append(stream.name)
                 self._say_once(
@@ -196,7 +253,7 @@ class StreamWatch:
                 rows, stamps = inlet.pull()
                 if stamps:
                     self.arrived.append(Markers(stream, rows, stamps, name))
-                if inlet.is_over or is_last:
+                if inlet.is_over or is_last or not (self._selects_all or name in self._wanted):
                     inlet.close()
                     del inlets[name], self._connected[name]
                 if inlet.is_over:

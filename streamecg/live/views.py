@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Protocol
 
+from streamecg.control.commands import Command
 from streamecg.core.results import Vitals
-from streamecg.live.commands import Command
 from streamecg.live.messages import Connection, Message, Notice, Status
 
 # The seconds between status lines on a terminal, and in a log for its first lines and after them.

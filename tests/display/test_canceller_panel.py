@@ -9,13 +9,13 @@ import pytest
 
 from lsl_helpers import unique
 from streamecg import Settings, synthetic_ecg
+from streamecg.control.commands import Command
 from streamecg.display.live.canceller_history import ERROR, ESTIMATE, INPUT, OUTPUT
-from streamecg.live.commands import Command
 from streamecg.live.messages import Status
 from streamecg.live.session import Session
 from streamecg.live.source import SourceSearch
 from streamecg.simulation.replay.demo import lesson_source
-from streamecg.simulation.replay.player import Player
+from streamecg.simulation.replay.player import player_of
 from window_helpers import Harness, Key, choose, dispose
 
 pytestmark = pytest.mark.usefixtures("qt_errors")
@@ -33,10 +33,8 @@ def harness():
 def lesson(harness):
     """The harness with a running lesson, and its session."""
     recording, playback = lesson_source("canceller")
-    player = Player(
-        recording, replace(playback, name=unique(), replay_speed=6, loop=True, wait=True)
-    )
-    session = Session(SourceSearch(player._playback.name), Settings(reference="REF"), [harness])
+    player = player_of(recording, replace(playback, name=unique(), speed=6, loop=True, wait=True))
+    session = Session(SourceSearch(player.name), Settings(reference="REF"), [harness])
     threads = [threading.Thread(target=job) for job in (player.play, session.run)]
     for thread in threads:
         thread.start()

@@ -7,8 +7,8 @@ import pytest
 from pyqtgraph.Qt import QtGui
 
 from streamecg import Pipeline, SignalInfo, synthetic_ecg
+from streamecg.control.commands import Command
 from streamecg.display.live.overview import OverviewWindow, state_of
-from streamecg.live.commands import Command
 from streamecg.live.messages import Connection, Layout, Samples, Status
 from window_helpers import LEFT_BUTTON, Key, activate, dispose, qtest
 

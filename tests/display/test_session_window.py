@@ -11,6 +11,7 @@ from hearts import steady, with_intervals
 from helpers import until
 from lsl_helpers import outlet, running, send, unique
 from streamecg import synthetic_ecg
+from streamecg.control.commands import Command
 from streamecg.core.results import Vitals
 from streamecg.display.common.annotations import TEXT_ROW
 from streamecg.display.common.traces import TOP
@@ -20,7 +21,6 @@ from streamecg.display.live.window import MonitorWindow
 from streamecg.heart.detection.lead_choice import REASONS
 from streamecg.heart.species_hint import TOO_FAST
 from streamecg.io.files.reading import open_recording
-from streamecg.live.commands import Command
 from streamecg.live.messages import MarkerStream, Status
 from window_helpers import (
     APPLICATION,

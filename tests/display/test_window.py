@@ -13,6 +13,7 @@ from hearts import steady, with_intervals
 from helpers import run, samples_in, until
 from lsl_helpers import Receiver, outlet, running, send, started, unique
 from streamecg import read, synthetic_ecg
+from streamecg.control.commands import Command
 from streamecg.display.common.shown import RecentRows
 from streamecg.display.common.small_plots import PLOTS
 from streamecg.display.common.spectrum_panel import shades
@@ -21,7 +22,6 @@ from streamecg.display.common.viewport import LEFT
 from streamecg.display.live.history import Signal
 from streamecg.display.live.window import MonitorWindow
 from streamecg.io.files.reading import open_recording
-from streamecg.live.commands import Command
 from streamecg.live.messages import Connection, Status
 from streamecg.simulation.replay.demo import bundled_record
 from systems import needs_fonts, needs_signals

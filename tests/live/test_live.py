@@ -19,7 +19,7 @@ from file_makers import write_wfdb
 from helpers import invoke, run, samples_in, until
 from lsl_helpers import Receiver, Strap, outlet, running, send, started, unique
 from streamecg import Settings, SignalInfo, read, synthetic_ecg
-from streamecg.live.commands import Command
+from streamecg.control.commands import Command
 from streamecg.live.messages import Connection
 from streamecg.live.pipeline_build import live_pipeline
 from streamecg.live.pipeline_manager import LoadGuard
@@ -40,7 +40,7 @@ import sys
 from numba.core import event
 from helpers import until
 from lsl_helpers import Recorded, running
-from streamecg.live.commands import Command
+from streamecg.control.commands import Command
 from streamecg.live.messages import Samples
 
 class Counting(Recorded, event.Listener):

@@ -15,11 +15,11 @@ import pyxdf
 from helpers import invoke, until
 from lsl_helpers import Receiver, Run, outlet, send, unique
 from streamecg import Settings, SettingsError, synthetic_ecg
+from streamecg.control.commands import Command
 from streamecg.core.people import Person, parse_people
 from streamecg.io.files.config import load_config
 from streamecg.io.lsl.discovery import SharedResolver
 from streamecg.io.sinks import make_sink
-from streamecg.live.commands import Command
 from streamecg.live.group import Group
 from streamecg.live.messages import Notice, Status
 from streamecg.live.recorder import Recorder

@@ -7,14 +7,15 @@ import pytest
 from helpers import until
 from lsl_helpers import Receiver, running, unique
 from streamecg import SignalInfo, synthetic_ecg
+from streamecg.control.commands import Command
 from streamecg.io.files.recording import Recording
 from streamecg.io.lsl.outlet import Outlet
 from streamecg.io.stream_header import TRUTH_KEY, TRUTH_OF, TRUTH_PREFIX, StreamHeader
-from streamecg.live.commands import Command
 from streamecg.live.messages import Layout, Samples, Truth
 from streamecg.live.truth import TruthMatcher, by_label
 from streamecg.simulation.replay.noise_mixer import Noise
-from streamecg.simulation.replay.player import Playback, Player
+from streamecg.simulation.replay.playback import Playback
+from streamecg.simulation.replay.player import player_of
 
 # The second lead rises steadily, so that no two samples are alike. The noise is far below one step.
 SIGNAL = np.column_stack((synthetic_ecg(20, 250).signal, np.arange(5000) / 1000))
@@ -60,7 +61,7 @@ class Drawing:
 def playing(name, signal=SIGNAL, **options):
     recording = Recording("test", INFO, len(signal), lambda: iter([signal]))
     usual = {"noises": (Noise("white", 100),), "reference": True, "truth": True, "wait": True}
-    player = Player(recording, Playback(name, loop=True, **(usual | options)))
+    player = player_of(recording, Playback(name, loop=True, **(usual | options)))
     thread = threading.Thread(target=player.play)
     thread.start()
     try:
@@ -77,8 +78,8 @@ def is_receiving():
 @pytest.mark.parametrize(
     ("faults", "breaks"),
     [
-        ({"replay_speed": 4, "dropout": (4, 1)}, 2),
-        ({"replay_speed": 2, "disconnect": (3, 1)}, 1),
+        ({"speed": 4, "dropout": (4, 1)}, 2),
+        ({"speed": 2, "disconnect": (3, 1)}, 1),
         ({"burst": 25, "jitter": 0.02, "drift": 3000}, 0),
         ({"jitter": 0.008}, 0),
     ],
@@ -96,7 +97,7 @@ def test_the_truth_lines_up_with_the_raw_signal(faults, breaks):
 
 def test_the_truth_follows_a_change_of_channels():
     name, view = unique(), Drawing()
-    with playing(name, replay_speed=2), running(name, view, **QUIET) as (_, user):
+    with playing(name, speed=2), running(name, view, **QUIET) as (_, user):
         until(lambda: len(view.truth) > 200, 100)
         user.waiting.append(Command("settings", ({"channels": "II"},)))
         until(lambda: view.widths.count((1, 1)) > 10, 100)
@@ -108,9 +109,9 @@ def test_the_truth_follows_a_change_of_channels():
 def test_a_replay_that_is_started_again_brings_its_own_truth():
     name, view = unique(), Drawing()
     with running(name, view, **QUIET):
-        with playing(name, replay_speed=2):
+        with playing(name, speed=2):
             until(lambda: len(view.truth) > 200, 100)
-        with playing(name, SIGNAL + 100, replay_speed=2):
+        with playing(name, SIGNAL + 100, speed=2):
             until(lambda: sum(row[1] >= 100 for row in view.truth.copy().values()) > 200)
     both = view.raw.keys() & view.truth.keys()
     assert max(np.abs(view.raw[index] - view.truth[index]).max() for index in both) < 1e-4
@@ -124,7 +125,7 @@ def test_the_truth_of_another_source_with_the_same_name_and_id_is_left_alone():
         Outlet(StreamHeader(info, "double64", f"{TRUTH_PREFIX}replay:{name}", facts))
         for _ in range(3)
     ]
-    with playing(name, replay_speed=2), running(name, view, **QUIET):
+    with playing(name, speed=2), running(name, view, **QUIET):
         until(lambda: len(view.truth) > 200, 100)
         assert not any(other.has_consumers() for other in others)
     view.check()

@@ -4,10 +4,8 @@ import tomllib
 
 from group_recordings import HEARTS, LABELS, GroupFile, on_one_amplifier, on_straps
 from helpers import invoke
+from streamecg import Player
 from streamecg.core.people import Person, parse_people
-from streamecg.io.files.xdf.streams import XdfStreams
-from streamecg.simulation.replay.player import Playback
-from streamecg.simulation.replay.session import SessionPlayer
 
 
 def said_by_replay(file, *flags):
@@ -30,9 +28,10 @@ def test_straps_of_one_name_are_named_by_their_ids_and_keep_no_fact_of_the_recor
         "run --person bob=replay:h10#1 --person anna=replay:h10#2 --markers task --also beside,log"
         in said
     )
-    headers = [o.header for o in SessionPlayer(XdfStreams(file), Playback(""), 0).outlets.values()]
+    with Player(file, wait=True) as player:
+        headers = [*player._player.outlets.headers.values()]
     assert [header.source_id for header in headers[:2]] == ["replay:h10#1", "replay:h10#2"]
-    assert [[*header.facts] for header in headers[:4]] == [["speed"]] * 4
+    assert {fact for header in headers[:4] for fact in header.facts} == {"speed", "jumps_key"}
 
 
 def test_channels_beside_a_strap_need_a_settings_file(tmp_path):

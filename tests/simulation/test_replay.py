@@ -13,7 +13,8 @@ from streamecg.core.channels import ChannelKind, kinds_of
 from streamecg.io.files.recording import Marker, Recording
 from streamecg.io.lsl.discovery import Resolver, matching
 from streamecg.simulation.replay.noise_mixer import NoiseMixer, parse_noises
-from streamecg.simulation.replay.player import Playback, Player
+from streamecg.simulation.replay.playback import Playback
+from streamecg.simulation.replay.player import player_of
 from streamecg.simulation.synthetic.noise import MODELS
 
 ECG = synthetic_ecg(60, 250)
@@ -62,7 +63,7 @@ def test_noises_combine_and_come_from_records(tmp_path):
 
 def play(count, expected, *, markers=False, **options):
     name = unique()
-    player = Player(recording(count), Playback(name, wait=True, **options))
+    player = player_of(recording(count), Playback(name, wait=True, **options))
     thread = threading.Thread(target=player.play)
     thread.start()
     try:
@@ -78,7 +79,7 @@ def play(count, expected, *, markers=False, **options):
 
 
 def test_samples_and_annotations_loop_at_the_chosen_speed():
-    (marks, marked), (rows, stamps) = play(1000, 2100, markers=True, replay_speed=10, loop=True)
+    (marks, marked), (rows, stamps) = play(1000, 2100, markers=True, speed=10, loop=True)
     np.testing.assert_array_equal(rows[:2000], np.tile(ECG.signal[:1000], (2, 1)))
     np.testing.assert_allclose(np.diff(stamps), 1 / 2500, atol=1e-8)
     np.testing.assert_allclose(
@@ -88,19 +89,19 @@ def test_samples_and_annotations_loop_at_the_chosen_speed():
 
 
 def test_faults_are_acted_out():
-    ((rows, stamps),) = play(1500, 1250, replay_speed=10, chunk=25, dropout=(2, 0.5), drift=1000)
+    ((rows, stamps),) = play(1500, 1250, speed=10, chunk=25, dropout=(2, 0.5), drift=1000)
     np.testing.assert_array_equal(
         rows, np.delete(ECG.signal[:1500], np.r_[500:625, 1000:1125], axis=0)
     )
     assert np.median(np.diff(stamps)) == pytest.approx(1 / 2500 / 1.001)
-    ((_, stamps),) = play(730, 730, replay_speed=10, burst=73, jitter=0.01)
+    ((_, stamps),) = play(730, 730, speed=10, burst=73, jitter=0.01)
     assert np.ptp(stamps.reshape(10, 73), axis=1).max() < 1e-4
     assert 0.001 < np.ptp(np.diff(stamps[::73])) < 0.02
 
 
 def test_a_disconnect_closes_the_outlet_and_opens_another():
     name = unique()
-    player = Player(recording(), Playback(name, wait=True, disconnect=(1.5, 0.3)))
+    player = player_of(recording(), Playback(name, wait=True, disconnect=(1.5, 0.3)))
     thread = threading.Thread(target=player.play)
     thread.start()
     try:
@@ -120,8 +121,10 @@ def test_a_disconnect_closes_the_outlet_and_opens_another():
 )
 def test_the_truth_has_the_signal_before_the_noise_and_the_same_stamps(faults):
     name, noises = unique(), tuple(parse_noises(["white:0"], None))
-    options = {"replay_speed": 10, "loop": True, "reference": True, "truth": True}
-    player = Player(recording(1000), Playback(name, wait=True, noises=noises, **options, **faults))
+    options = {"speed": 10, "loop": True, "reference": True, "truth": True}
+    player = player_of(
+        recording(1000), Playback(name, wait=True, noises=noises, **options, **faults)
+    )
     thread = threading.Thread(target=player.play)
     thread.start()
     try:

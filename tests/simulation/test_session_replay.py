@@ -10,10 +10,7 @@ from file_makers import xdf_bytes, xdf_stream
 from helpers import invoke
 from lsl_helpers import Receiver, started, unique
 from result_tables import saved
-from streamecg import SettingsError, read
-from streamecg.io.files.xdf.streams import XdfStreams
-from streamecg.simulation.replay.player import Playback
-from streamecg.simulation.replay.session import SessionPlayer
+from streamecg import Player, SettingsError, read
 
 STAMPS = np.delete(500 + np.arange(1000) / 250, np.s_[400:500])
 
@@ -109,12 +106,12 @@ def test_a_recorded_truth_stays_tied_to_its_source(tmp_path):
             ),
         )
     )  # fmt: skip
-    (source, truth), (other_source, _) = (
-        [
-            outlet.header
-            for outlet in SessionPlayer(XdfStreams(path), Playback(""), 0).outlets.values()
-        ]
-        for _ in range(2)
-    )
+    with (
+        Player(path, stream="all", wait=True) as one,
+        Player(path, stream="all", wait=True) as other,
+    ):
+        (source, truth), (other_source, _) = (
+            p._player.outlets.headers.values() for p in (one, other)
+        )
     assert truth.is_truth_of(source) and not truth.is_truth_of(other_source)
     assert read(path)[1].name == name

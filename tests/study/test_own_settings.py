@@ -12,7 +12,7 @@ from helpers import samples_in, until
 from lsl_helpers import outlet, pylsl, running, send, unique
 from result_tables import study
 from streamecg import Settings
-from streamecg.live.commands import Command
+from streamecg.control.commands import Command
 from streamecg.study.review.study import ReviewOptions, Study
 
 WITH_REFERENCE = np.column_stack((HEARTS, np.random.default_rng(0).normal(size=len(HEARTS))))

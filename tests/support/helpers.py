@@ -1,3 +1,4 @@
+import socket
 import subprocess
 import sys
 import time
@@ -48,6 +49,11 @@ def run(*arguments, **options):
 def invoke(*arguments):
     """The command in this process, which is quicker. Its errors are raised."""
     return CliRunner().invoke(command_line, list(map(str, arguments)), catch_exceptions=False)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
 
 
 def samples_in(path):

@@ -15,6 +15,7 @@ _RUN = [*STREAMECG, "run", "--stream"]
 _RELAY = [*PEERS, "relay", "{}"]
 _HEADLESS = [*_RUN, "{}", "--headless"]
 _SETTLING_BLOCKS = 300
+_PORT = "22399"
 
 
 class Chain(NamedTuple):
@@ -38,6 +39,8 @@ def chains(commands, channels=12, fs=1000):
             outlet.wait_for_consumers(60)
             if "run" in command and "none" not in command:
                 stack.enter_context(process([*PEERS, "drain", f"{name}-es", f"{name}-bessel"]))
+            if "--control" in command:
+                stack.enter_context(process([*PEERS, "poll", _PORT]))
         time.sleep(2)
         yield made
 
@@ -77,6 +80,7 @@ def latency(seconds=12):
         "`--denoise on`": [*_HEADLESS, "--denoise", "on"],
         "`--reference 11`": [*_HEADLESS, "--reference", "11"],
         "`--at 50`": [*_HEADLESS, "--at", "50"],
+        "`--control`, with 50 `status` a second": [*_HEADLESS, "--control", _PORT],
         "`--spectrum none`": [*_HEADLESS, "--spectrum", "none"],
         "with the window": [*_RUN, "{}"],
     }

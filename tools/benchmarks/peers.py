@@ -54,6 +54,17 @@ def drain(*names):
         time.sleep(0.1)
 
 
+def poll(port):
+    """Asks a run for its status 50 times a second."""
+    import socket
+
+    with socket.create_connection(("127.0.0.1", int(port))) as run, run.makefile("rb") as answers:
+        while True:
+            time.sleep(-time.monotonic() % 0.02003)  # not in step with the blocks
+            run.sendall(b"status\n")
+            assert b'"ok": true' in answers.readline()
+
+
 def neurokit(*records):
     import neurokit2
     import wfdb

@@ -18,10 +18,10 @@ import numpy as np
 import psutil
 
 from streamecg import Settings, SignalInfo, synthetic_ecg
+from streamecg.control.commands import Command
 from streamecg.io.lsl.library import LOCAL_CONFIG, pylsl
 from streamecg.io.lsl.outlet import Outlet
 from streamecg.io.stream_header import StreamHeader
-from streamecg.live.commands import Command
 from streamecg.live.session import Session
 from streamecg.live.source import SourceSearch
 from tools.scoring import print_table

@@ -22,7 +22,7 @@ from streamecg.live.messages import Layout, Samples, Status
 from streamecg.live.session import Session
 from streamecg.live.source import SourceSearch
 from streamecg.simulation.replay.demo import bundled_record, lesson_source
-from streamecg.simulation.replay.player import Player
+from streamecg.simulation.replay.player import player_of
 from tools import datasets
 from tools.evaluations import cleaning_cases as cases
 from tools.evaluations.cleaning import DENOISED, NOISES, PRECISE, ours
@@ -153,7 +153,7 @@ def canceller_lesson():
 
     stay_local()
     recording, playback = lesson_source("canceller")
-    player, inbox, asked = Player(recording, replace(playback, wait=True)), deque(), []
+    player, inbox, asked = player_of(recording, replace(playback, wait=True)), deque(), []
     view = SimpleNamespace(
         draws=True, send=inbox.append, commands=lambda: [asked.pop()] if asked else []
     )

@@ -18,6 +18,7 @@ nav:
       - how-to/monitor.md
       - how-to/windows.md
       - how-to/record.md
+      - how-to/control.md
       - how-to/study.md
       - how-to/review.md
       - how-to/stimuli.md
@@ -27,6 +28,6 @@ nav:
       - how-to/canceller.md
       - how-to/spectra.md
   - Python: [api.md, tutorial.md, reference.md, plugins.md]
-  - Reference: [devices.md, commands.md, windows.md, measures.md, studies.md, outlets-and-files.md]
+  - Reference: [devices.md, commands.md, control.md, windows.md, measures.md, studies.md, outlets-and-files.md]
   - Background: [methods.md, accuracy.md, speed.md, references.md, replay_data/README.md]
   - Development: [contributing.md, architecture.md, training.md]

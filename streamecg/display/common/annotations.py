@@ -1,12 +1,14 @@
 """Draws beat labels, markers, pulses and stretches, in the margins or behind the traces."""
 
 import math
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from pyqtgraph.Qt import QtCore, QtGui
 
 from streamecg.display.common.shown import Shown, ShownBeat
 from streamecg.display.common.viewport import Viewport
+from streamecg.heart.matching import AAMI_CLASSES
 from streamecg.live.messages import Mark
 
 # The rows above the paper: one for markers' texts, and one for beats' labels.
@@ -20,6 +22,8 @@ LABEL_NAMES = {
 }
 # With fewer pixels between two letters, an N is left out, so that the others stand out.
 _LETTER_GAP = 6
+# An annotation is of our beat if they are this near. We find a beat within the second figure.
+_SAME_BEAT_SECONDS, _DETECTION_SECONDS = 0.15, 1.0
 _ALIGN = QtCore.Qt.AlignmentFlag
 
 
@@ -38,7 +42,11 @@ def draw_annotations(
         return round(area.left() + x + min(max(time * view.pixels_per_second, first), end) - first)
 
     written_to = -math.inf
+    annotated = []
     for mark in shown.marks_between(start_time, end_time):
+        if mark.kind == "annotated beat":
+            annotated.append(mark)
+            continue
         left, right = column(mark.time), column(mark.time + mark.duration)
         if mark.kind == "pulse":
             painter.setPen(QtGui.QColor(view.theme.marker))
@@ -69,6 +77,40 @@ def draw_annotations(
                 column(beat.time),
                 area.top(),
             )
+    if annotated:
+        _draw_annotated(painter, view, shown, annotated, column, area.top())
+
+
+def differs(symbol: str, labels: Sequence[str]) -> bool:
+    """Whether a recording's own annotation of a beat differs from the labels of our beats at that place.
+
+    A beat that is not labelled yet differs from nothing.
+    """
+    kind = next((label for label, symbols in AAMI_CLASSES.items() if symbol in symbols), "Q")
+    return not any(label in ("", symbol, kind) for label in labels)
+
+
+def _draw_annotated(
+    painter: QtGui.QPainter,
+    view: Viewport,
+    shown: Shown,
+    marks: Sequence[Mark],
+    column: Callable[[float], int],
+    top: int,
+) -> None:
+    """Draws the recording's own labels in a row under ours. One that differs from ours stands out."""
+    theme = view.theme
+    painter.setPen(QtGui.QColor(theme.faint))
+    painter.drawText(0, top + 3, view.left - 6, TEXT_ROW, _ALIGN.AlignRight, "file")
+    for mark in marks:
+        near = shown.beats_between(mark.time - _SAME_BEAT_SECONDS, mark.time + _SAME_BEAT_SECONDS)
+        labels = [beat.label for beat in near if not beat.is_fetal]
+        is_awaited = not labels and mark.time > shown.newest - _DETECTION_SECONDS
+        box = QtCore.QRect(column(mark.time) - 8, top + 3, 17, TEXT_ROW)
+        is_different = differs(mark.text, labels) and not is_awaited
+        painter.fillRect(box, QtGui.QColor(theme.alarm if is_different else theme.paper))
+        painter.setPen(QtGui.QColor("white" if is_different else theme.faint))
+        painter.drawText(box, _ALIGN.AlignCenter, mark.text)
 
 
 def _draw_stretch(painter: QtGui.QPainter, view: Viewport, mark: Mark, box: QtCore.QRect) -> None:

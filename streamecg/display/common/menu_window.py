@@ -126,7 +126,7 @@ class MenuWindow(QtWidgets.QMainWindow):
             (" or ".join(key.toString() for key in action.shortcuts()), action.text().rstrip("…"))
             for menu in self.menus.values()
             for action in menu.actions()
-            if action.shortcuts()
+            if action.shortcuts() and action.isVisible()
         ]
         table = TextTable(("Key", "Does"))
         table.show_rows([*self.mouse_help, *rows])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from streamecg.control.commands import Command
 from streamecg.core.stage import Array
 from streamecg.display.common.axes import Axes, round_range
 from streamecg.display.common.fields import Box, ViewBox
@@ -22,7 +23,6 @@ from streamecg.display.live.canceller_history import (
     CancellerHistory,
     ChannelSignals,
 )
-from streamecg.live.commands import Command
 from streamecg.live.messages import Layout
 
 _ALIGN = QtCore.Qt.AlignmentFlag

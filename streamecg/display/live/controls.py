@@ -7,6 +7,7 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
+from streamecg.control.commands import Command
 from streamecg.core.errors import SettingsError
 from streamecg.display.common.fields import Box
 from streamecg.display.common.menu_window import MenuWindow
@@ -14,7 +15,6 @@ from streamecg.display.common.recording_names import claim_path
 from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.theme import ignore_width, plain_label
 from streamecg.display.common.viewport import clock_text
-from streamecg.live.commands import Command
 from streamecg.live.messages import Layout, MarkerStream, Notice, Status
 from streamecg.settings import Settings
 from streamecg.spectra import SPECTRA

@@ -173,7 +173,11 @@ class History:
 
 
 def history_for(layout: Layout, old: History | None) -> History:
-    """The history for a new layout: the old one if it has the same channels, or else a new one."""
+    """The history for a new layout: the old one if it has the same channels, or else a new one.
+
+    After a fresh start it keeps nothing, as that may be another person's.
+    """
+    old = old if old and old.layout.fresh_starts == layout.fresh_starts else None
     history = old if old and old.info == layout.info.pick(layout.channels) else History(layout)
     if old and history is not old:
         history.take_over(old)

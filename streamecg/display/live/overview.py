@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from streamecg.control.commands import Command
 from streamecg.core.results import Vitals
 from streamecg.display.common.menu_window import CAUTION, MenuWindow
 from streamecg.display.common.tables import plain_tip
@@ -26,8 +27,8 @@ from streamecg.display.common.viewport import Viewport
 from streamecg.display.live.controls import MarkerBox, RecordingBanner, toggle_recording
 from streamecg.display.live.history import History, history_for
 from streamecg.display.live.panels import GOOD_QUALITY
+from streamecg.display.live.transport import TransportBar
 from streamecg.display.live.window import MonitorWindow, paced_end, silent_status
-from streamecg.live.commands import Command
 from streamecg.live.messages import Connection, Layout, Mark, Message, Notice, Samples, Status
 
 _FRAME_MILLISECONDS = 40
@@ -42,7 +43,7 @@ _HINT = f"Click a row for that person's full view. F1 lists the keys. {CAUTION}"
 def state_of(status: Status) -> tuple[str, bool]:
     """The state of a person's signal in a few words, and whether it is a fault."""
     reason = status.vitals.reason
-    if status.connection.is_starting:
+    if status.connection.is_starting or status.connection is Connection.PAUSED:
         return f"{status.trouble}…", False
     if status.trouble:
         return f"NO SIGNAL: {status.trouble}", True
@@ -206,7 +207,7 @@ class OverviewWindow(MenuWindow):
         recordings: str,
         names: Sequence[str],
     ) -> None:
-        super().__init__(("View", "Session"))
+        super().__init__(("View", "Session", "Replay"))
         self._inbox, self._command, self._recordings = inbox, command, recordings
         self.view = Viewport(pixels_per_mm=self.logicalDpiX() / 25.4)
         apply_theme(self.view.theme)
@@ -217,6 +218,7 @@ class OverviewWindow(MenuWindow):
         self.banner.stop.clicked.connect(self._record)
         self.banner.wanted.connect(lambda name: self._for_all(Command("markers", (name,))))
         self.marker_box = MarkerBox(lambda text: self._for_all(Command("mark", (text,))))
+        self.transport = TransportBar(self, self._for_all)
         self._lay_out()
         self._add_actions()
         self.restore_theme()
@@ -251,7 +253,7 @@ class OverviewWindow(MenuWindow):
         column = QtWidgets.QVBoxLayout(centre := QtWidgets.QWidget())
         column.setContentsMargins(0, 0, 0, 2)
         column.setSpacing(2)
-        for widget in (self.banner, area, self.notice):
+        for widget in (self.banner, area, self.transport, self.notice):
             column.addWidget(widget)
         ignore_width(self.notice)
         self.notice.setIndent(4)
@@ -332,6 +334,7 @@ class OverviewWindow(MenuWindow):
         for row in self.rows.values():
             row.advance()
         self.banner.show_status(status := self.status)
+        self.transport.show_state(status.replay)
         self.actions_by_name["Record"].setText("Stop recording" if status.recording else "Record")
 
     def closeEvent(self, event: Any) -> None:

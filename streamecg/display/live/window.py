@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtWidgets
 
+from streamecg.control.commands import Command
 from streamecg.core.results import Vitals
 from streamecg.core.species import TIME_SCALES
 from streamecg.display.common import interval_plot
@@ -26,8 +27,8 @@ from streamecg.display.live.history import History, history_for
 from streamecg.display.live.lead_grid import GridTraces
 from streamecg.display.live.panels import MeasuresPanel, VitalsPanel, trouble_and_remedy
 from streamecg.display.live.spectra import LiveSpectra
+from streamecg.display.live.transport import TransportBar
 from streamecg.io.files.config import save_settings
-from streamecg.live.commands import Command
 from streamecg.live.messages import (
     Cancelling,
     Connection,
@@ -85,7 +86,7 @@ class MonitorWindow(PaperWindow):
     def __init__(
         self, inbox: deque[Message], command: Callable[[Command], None], recordings: str = ""
     ) -> None:
-        super().__init__(GridTraces, ("Session",))
+        super().__init__(GridTraces, ("Session", "Replay"))
         self._inbox, self._command, self._recordings = inbox, command, recordings
         self.history: History | None = None
         self.status = Status(connection=Connection.STARTING)
@@ -114,9 +115,11 @@ class MonitorWindow(PaperWindow):
         self.scrollbar = QtWidgets.QScrollBar(QtCore.Qt.Orientation.Horizontal)
         self.scrollbar.setEnabled(False)
         self.scrollbar.sliderMoved.connect(lambda value: self.scroll_by(value / 10 - self.view.end))
+        self.transport = TransportBar(self, command)
         self.rows.insertWidget(0, self.banner)
         self.main_column.addWidget(self.canceller, 3)
         self.main_column.addWidget(self.scrollbar)
+        self.main_column.addWidget(self.transport)
         for widget in (self.vitals, self.measures, self.plots, self.controls):
             self.side_column.addWidget(widget, int(widget is self.plots))
         self._add_actions()
@@ -332,6 +335,7 @@ class MonitorWindow(PaperWindow):
         self.vitals.show_status(status)
         self.plots.setHidden(reason == "no ECG")
         self.banner.show_status(status)
+        self.transport.show_state(status.replay)
         self.canceller.show_trouble(status.canceller_trouble)
         if not status.trouble:
             self.show_heart(reason != "no ECG")
@@ -339,7 +343,7 @@ class MonitorWindow(PaperWindow):
         compiling = compiling_text(*status.compiled) if status.compiled else ""
         if compiling and self.history and self.history.is_raw:
             compiling += "; this is the raw signal"
-        if status.connection.is_starting:
+        if status.connection.is_starting or status.connection is Connection.PAUSED:
             self.strip.show_state(f"{compiling or status.trouble.capitalize()}…")
         elif status.hint and not status.trouble and reason in ("", "too fast"):
             self.strip.show_state(status.hint.capitalize(), is_fault=True)

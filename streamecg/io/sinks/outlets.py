@@ -30,7 +30,7 @@ class Outlets:
         """Keeps each outlet whose layout and id still hold, so that its receivers stay connected."""
         wanted = {track: replace(h, source_id=self._id(track, h)) for track, h in headers.items()}
         for track, outlet in list(self.by_track.items()):
-            if track not in wanted or wanted[track].source_id != outlet.header.source_id:
+            if track not in wanted or _identity(wanted[track]) != _identity(outlet.header):
                 del self.by_track[track]
         for track in [track for track in wanted if track not in self.by_track]:
             self.by_track[track] = Outlet(wanted[track])
@@ -63,7 +63,13 @@ class Outlets:
         return f"{OWN_PREFIX}{name}@{self.tag}" if self.tag else OWN_PREFIX + name
 
     def _id(self, track: str, header: StreamHeader) -> str:
-        if self._first_layouts.setdefault(track, header.layout) == header.layout:
+        layout = header.info, header.format
+        if self._first_layouts.setdefault(track, layout) == layout:
             return self._base_id(header.info.name)
-        digest = hashlib.sha256(repr(header.layout).encode()).hexdigest()[:6]
+        digest = hashlib.sha256(repr(layout).encode()).hexdigest()[:6]
         return f"{self._base_id(header.info.name)}#{digest}"
+
+
+def _identity(header: StreamHeader) -> tuple[str, float]:
+    """What an outlet is opened again for. A replay's new speed leaves the id, so that receivers return."""
+    return header.source_id, header.replay_speed

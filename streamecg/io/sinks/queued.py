@@ -1,9 +1,12 @@
 """Runs a sink on a thread of its own, behind a bounded queue, so that it holds up nothing."""
 
+import math
 import threading
 import time
+from bisect import bisect_right
 from collections import deque
 from collections.abc import Sequence
+from concurrent.futures import Future
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +21,8 @@ _MOST_BYTES = 256 << 20
 _ENTRY_BYTES, _STAMP_BYTES = 300, 32
 # A sink that takes nothing for this long has stalled.
 _STALL_SECONDS = 5.0
+# After a stop, the samples and markers from before it get this long to arrive.
+_STRAGGLER_SECONDS = 0.6
 
 
 class News(NamedTuple):
@@ -29,11 +34,16 @@ class News(NamedTuple):
 
 
 class QueuedSink:
-    """A sink behind its queue. If rows were lost, ``failure`` says why, and what was kept."""
+    """A sink behind its queue. If rows were lost, ``failure`` says why, and what was kept.
+
+    ``outcome`` is ready once it is over.
+    """
 
     def __init__(self, sink: Sink, most_bytes: int = _MOST_BYTES) -> None:
         self.sink, self._most_bytes = sink, most_bytes
         self.failure, self.is_ending = "", False
+        self.outcome: Future[None] = Future()
+        self._last_stamp = self._ends_at = math.inf
         self._queue: deque[tuple[Stream, Array, Sequence[float], int]] = deque()
         # Each counter has one writing thread, so that none needs a lock.
         self._bytes_added = self._bytes_done = self._dropped = 0
@@ -48,6 +58,10 @@ class QueuedSink:
         """Queues rows, or drops them if the queue is full. It never waits."""
         if self.is_ending or self._fault or not self.sink.wants(stream.track):
             return
+        if self._last_stamp < math.inf:
+            if not (count := bisect_right(stamps, self._last_stamp)):
+                return
+            rows, stamps = rows[:count], stamps[:count]
         size = rows.nbytes + _STAMP_BYTES * len(stamps) + _ENTRY_BYTES
         if self._bytes_added - self._bytes_done + size > self._most_bytes:
             self._dropped += len(stamps)
@@ -58,6 +72,16 @@ class QueuedSink:
         if not self.sink.interval:
             self._wake.set()
 
+    @property
+    def is_open(self) -> bool:
+        """Whether it takes rows of the present."""
+        return not self.is_ending and self._last_stamp == math.inf
+
+    def end_at(self, stamp: float) -> None:
+        """Ends soon. Until then it takes the rows up to this stamp that are still on their way."""
+        if self.is_open:
+            self._last_stamp, self._ends_at = stamp, time.monotonic() + _STRAGGLER_SECONDS
+
     def end(self) -> None:
         """Takes no more rows. ``news`` tells when it ``is_over``."""
         self.is_ending = True
@@ -65,6 +89,8 @@ class QueuedSink:
 
     def news(self) -> list[News]:
         """What has happened since the last call. It never waits."""
+        if time.monotonic() > self._ends_at:
+            self.end()
         title, is_stalled = self.sink.title, self._is_stalled()
         if not self._thread.is_alive() or (self.is_ending and is_stalled):
             return self._last_news()
@@ -101,9 +127,11 @@ class QueuedSink:
         elif self._dropped and not self._fault:
             self._fault = f"it was too slow, and {self._dropped} rows were dropped"
         if not self._fault:
+            self.outcome.set_result(None)
             return [News("", self._closing_note)] if self._closing_note else []
         detail = f"{self._fault.rstrip('.')}. {self.sink.aftermath()}"
         self.failure = f"{self.sink.title.capitalize()} failed: {detail}"
+        self.outcome.set_exception(StreamEcgError(self.failure))
         return [News(f"{self.sink.title} stopped", detail, True)]
 
     def _run(self) -> None:

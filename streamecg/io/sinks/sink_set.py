@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from concurrent.futures import Future
 
 from streamecg.core.stage import Array
 from streamecg.io.sinks.base import Sink, Stream
@@ -22,7 +23,7 @@ class SinkSet:
     @property
     def recording(self) -> Sink | None:
         """The sink that is writing a file, if any."""
-        return next((q.sink for q in self.queues if q.sink.path and not q.is_ending), None)
+        return next((q.sink for q in self.queues if q.sink.path and q.is_open), None)
 
     def add(self, sink: Sink) -> None:
         """Gives a further sink all rows from now on."""
@@ -39,10 +40,12 @@ class SinkSet:
                 if not (is_late and queue.sink.acts_at_once):
                     queue.add(stream, rows, stamps)
 
-    def stop_recording(self) -> None:
-        for queue in self.queues:
-            if queue.sink.path:
-                queue.end()
+    def stop_recording(self, stamp: float) -> list[Future[None]]:
+        """Ends each recording at this stamp, and returns the outcome of each."""
+        recordings = [queue for queue in self.queues if queue.sink.path]
+        for queue in recordings:
+            queue.end_at(stamp)
+        return [queue.outcome for queue in recordings]
 
     def end(self) -> None:
         """Lets every sink finish. ``news`` tells when each is over."""

@@ -9,7 +9,7 @@ from streamecg.io.files.protection import require_empty_folder
 from streamecg.io.files.reading import open_recording
 from streamecg.io.files.recording import Recording
 from streamecg.simulation.replay.noise_mixer import Noise
-from streamecg.simulation.replay.player import Playback
+from streamecg.simulation.replay.playback import Playback
 from streamecg.simulation.synthetic.built_in import built_in_signal
 from streamecg.simulation.synthetic.scenes import eeg_scene, fetal_scene
 

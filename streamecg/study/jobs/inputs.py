@@ -48,7 +48,7 @@ def gather(names: Sequence[str]) -> tuple[dict[Path, str], dict[str, StreamEcgEr
     errors = {}
     for name in names:
         try:
-            for path, title in _named_by(name):
+            for path, title in named_by(name):
                 found.setdefault(path.resolve(), (path, title))
         except StreamEcgError as error:
             errors[name] = error
@@ -62,7 +62,7 @@ def is_our_table(path: Path) -> bool:
         return file.read(len(_TABLE_START)) == _TABLE_START
 
 
-def _named_by(name: str) -> list[tuple[Path, str]]:
+def named_by(name: str) -> list[tuple[Path, str]]:
     given = typed_path(name)
     if (
         not given.is_dir()

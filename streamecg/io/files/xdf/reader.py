@@ -9,8 +9,8 @@ import numpy as np
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.signal import is_supported_rate
 from streamecg.io.files.checks import EVERY_STREAM, check_rate, choose
-from streamecg.io.files.recording import Marker, ReadOptions, Recording
-from streamecg.io.files.xdf.runs import runs_by_source, stream_names
+from streamecg.io.files.recording import Marker, ReadOptions, Recording, joined
+from streamecg.io.files.xdf.runs import jump_stamps, runs_by_source, stream_names
 from streamecg.io.files.xdf.streams import XdfStreams
 from streamecg.io.stream_header import StreamHeader, is_plausible, marker_text
 from streamecg.timing.gaps import Gaps
@@ -53,7 +53,7 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
             if np.isfinite(sample)
         ]
 
-    return Recording(
+    recording = Recording(
         "XDF",
         replace(header.info, fs=fs),
         rows + gaps.missing,
@@ -64,6 +64,11 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
         stream=stream_names(streams)[chosen],
         runs=runs.get(chosen, []),
     )
+    jumps = np.rint(scan.samples_at(np.array(jump_stamps(streams, chosen)))).tolist()
+    rows_after_jumps = {round(gaps.time_of(sample) * fs) for sample in jumps if np.isfinite(sample)}
+    rows_after_gaps = {round(gaps.time_of_row(row) * fs) for row, _ in scan.places}
+    seams = rows_after_jumps - rows_after_gaps
+    return joined(recording, [row for row in seams if 0 < row < recording.length])
 
 
 def _signal(streams: XdfStreams, number: int) -> StreamHeader | None:

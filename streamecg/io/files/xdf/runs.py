@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from streamecg.core.signal import SignalInfo
 from streamecg.io.files.recording import RecordedRun
 from streamecg.io.files.xdf.streams import XdfStreams
-from streamecg.io.stream_header import ORIGIN_ID, StreamHeader
+from streamecg.io.stream_header import JUMP, JUMPS_KEY, JUMPS_PREFIX, ORIGIN_ID, StreamHeader
 
 # Any of these outlets shows a run. LabRecorder's user may have left the others out.
 _OUTLET = re.compile(r"(.+)-(clean|events|(?<!-fetal-)beats)")
@@ -33,6 +33,29 @@ def stream_names(streams: XdfStreams) -> dict[int, str]:
         seen.append(name := header.info.name)
         names[number] = name + (f"#{seen.count(name)}" if seen.count(name) > 1 else "")
     return names
+
+
+def jump_stamps(streams: XdfStreams, source: int) -> list[float]:
+    """The stamps at which a recorded replay went back to its start or to another place.
+
+    They are on the replay's own outlet for that, or among the events of a run on it.
+    """
+    own = streams.headers[source]
+    if not (key := own.facts.get(JUMPS_KEY)):
+        return []
+    return [
+        float(stamp)
+        for number, header in streams.headers.items()
+        if header.source_id == JUMPS_PREFIX + key
+        or (
+            header.is_ours
+            and header.format == "string"
+            and header.facts.get("source") == own.info.name
+        )
+        for stamps, rows in streams.samples(number)
+        for stamp, row in zip(stamps, rows)
+        if str(row[0]).startswith(f"{JUMP}: ")
+    ]
 
 
 def runs_by_source(streams: XdfStreams) -> dict[int, list[RecordedRun]]:

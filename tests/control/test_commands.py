@@ -8,7 +8,7 @@ import pytest
 from helpers import until
 from lsl_helpers import outlet, running, unique
 from streamecg import SettingsError
-from streamecg.live.commands import Command, CommandTable
+from streamecg.control.commands import Command, CommandTable
 
 
 def seek(path: Path, seconds: float, options: Mapping[str, int]):
