@@ -31,6 +31,7 @@ _CHANNEL_STATE = np.dtype(
         ("rest", "f8"),  # the same while the eyes rest, as are the next two
         ("covariance", "f8"),  # of channel and prediction
         ("variance", "f8"),  # of the prediction
+        ("moved", "f8"),  # the seconds for which the eyes have moved
     ]
 )
 # The activity, as a multiple of the usual power, at which the eyes are as likely moving as not.
@@ -44,6 +45,8 @@ _DEVIATION, _MOST_POWER = 1.3, 200.0
 # While the eyes rest, the prediction is subtracted only if it fits the channels over these seconds: in full
 # if the slopes of the channels on it are off 1 by the first on average, and not at all from the second.
 _JUDGED_SECONDS, _GOOD_FIT, _NO_FIT = 5, 0.15, 0.3
+# Weights that were learnt at rest always fit there, so that is judged only after these seconds of movement.
+_LEAST_MOVEMENT = 1.0
 # A resting level of the prediction follows this much more slowly, and more so by this share in a blink.
 _REST_RATE, _REST_HELD = 0.5, 0.7
 
@@ -105,6 +108,9 @@ def _spare_background(block: Array, activity: Array, fs: float, states: Array, o
             )
         share = min(max((_NO_FIT - misfit / variance) / (_NO_FIT - _GOOD_FIT), 0.0), 1.0)
         learning = (1 - gate) ** 8 / (_JUDGED_SECONDS * fs)
+        states[0].moved += gate / fs
+        if states[0].moved < _LEAST_MOVEMENT:
+            share = learning = 0.0
         for c in range(len(states)):
             state, signal, noise = states[c], block[n, c], block[n, c] - out[n, c]
             if not usable(noise):
