@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any
 
+from streamecg.core.bands import parse_bands
 from streamecg.core.errors import SettingsError
 from streamecg.core.people import person_of
 from streamecg.core.species import TIME_SCALES
@@ -109,6 +110,10 @@ def _person(value: Any) -> str:
     return person_of(value).setting
 
 
+def _bands(value: Any) -> tuple[str, ...] | str:
+    return "auto" if _word(value) == "auto" else tuple(map(str, parse_bands(value)))
+
+
 _CHANNELS = Form("A,B,…", "labels or indices", _names)
 _NAME = Form("NAME", "a name", _text)
 
@@ -188,6 +193,14 @@ class Settings:
         _CHANNELS,
         "References for the canceller, or none. auto,ECG adds a channel to the usual ones.",
     )
+    rereference: Any = _option(
+        (),
+        Form("average|A,B", "average, or labels or indices", _names),
+        "Subtracts the mean of all good EEG channels, or of these.",
+    )
+    rate: Any = _option(
+        "auto", _number(10, 8000, "HZ", "auto"), "A lower sampling rate for the cleaned signal."
+    )
     mains: Any = _option("auto", _choice("auto", "50", "60", "off"), "Hum removal.")
     baseline: Any = _option(
         "auto",
@@ -204,10 +217,27 @@ class Settings:
         _some_of(SPECTRA, "es,bessel,…|none"),
         f"Spectra: {', '.join(SPECTRA)}.",
     )
+    spectrum_channels: Any = _option(
+        (),
+        Form("A,B,…|all", "labels or indices, or all", _names),
+        "Further channels that get spectra of their own.",
+    )
     measure: Any = _option(
         "auto",
         _some_of(MEASURES, "A,B,…|none", "auto"),
         f"Measures: {', '.join(MEASURES)}; auto is those that suit the signal.",
+    )
+    bands: Any = _option(
+        "auto",
+        Form(
+            "NAME=LOW..HIGH,…",
+            "bands with names of their own, as in alpha=8..13,smr=12..15",
+            _bands,
+        ),
+        "Bands of the measure bands, in Hz; delta to gamma by default. To give them turns it on.",
+    )
+    band_window: float = _option(
+        1.0, _number(0.25, 30, "S"), "Seconds over which band power is measured."
     )
     labels: Any = _option("on", _choice("on", "off"), "Beat classification.")
     model: str = _option(

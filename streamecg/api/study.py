@@ -20,7 +20,7 @@ from streamecg.study.design import design_from
 from streamecg.study.jobs.inputs import gather
 from streamecg.study.jobs.planning import Outcome, Planner
 from streamecg.study.jobs.runners import run_all
-from streamecg.study.table import COLUMNS, TEXT_COLUMNS, Entry, table_rows
+from streamecg.study.table import TEXT_COLUMNS, Entry, columns_of, table_rows
 
 PathLike = str | os.PathLike[str]
 
@@ -123,4 +123,5 @@ def table(
             stacklevel=2,
         )
     empty = dict.fromkeys(TEXT_COLUMNS, "")
-    return pd.DataFrame([empty | row for row in table_rows(entries)], columns=COLUMNS)
+    rows = [*table_rows(entries)]
+    return pd.DataFrame([empty | row for row in rows], columns=columns_of(rows))

@@ -26,7 +26,16 @@ if TYPE_CHECKING:
 
 Decorator = Callable[[Any], Any]
 # The settings whose flag may be repeated.
-_LISTS = ("channels", "lead", "reference", "spectrum", "measure")
+_LISTS = (
+    "channels",
+    "lead",
+    "reference",
+    "spectrum",
+    "measure",
+    "rereference",
+    "spectrum_channels",
+    "bands",
+)
 
 
 class Number(click.FloatRange):

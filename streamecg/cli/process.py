@@ -142,7 +142,7 @@ def _say(text: str) -> None:
 
 
 def _tell(job: "Job", outcome: "Outcome | StreamEcgError") -> None:
-    from streamecg.study.summary import canceller_lines
+    from streamecg.study.summary import canceller_lines, channel_lines
 
     if isinstance(outcome, StreamEcgError):
         about = [job.selection.name, "" if str(job.path) in str(outcome) else str(job.path)]
@@ -158,4 +158,6 @@ def _tell(job: "Job", outcome: "Outcome | StreamEcgError") -> None:
             parts.append(f"{count} at {rate:.0f} bpm" if rate else count)
     reused = " (unchanged, so not analysed again)" if outcome.was_reused else ""
     first = f"{job.path} -> {job.out / job.stem}-*: {', '.join(parts)}{reused}"
-    click.echo("\n  ".join([first, *canceller_lines(summary), *summary["notes"]]))
+    click.echo(
+        "\n  ".join([first, *channel_lines(summary), *canceller_lines(summary), *summary["notes"]])
+    )

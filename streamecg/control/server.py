@@ -219,8 +219,13 @@ class ControlServer:
         if len(client.partial) > LONGEST_LINE:
             whole, client.partial, client.is_skipping = [*whole, client.partial], b"", True
         return [
-            _Line(line, stamp, too_long if len(line) > LONGEST_LINE else "")
-            for line in whole
+            # Lines that come together get stamps in their order.
+            _Line(
+                line,
+                stamp + 1e-7 * (place + 1 - len(whole)),
+                too_long if len(line) > LONGEST_LINE else "",
+            )
+            for place, line in enumerate(whole)
             if line.strip()
         ]
 

@@ -38,6 +38,8 @@ def raw_of(
         first_samp = header[1]
     else:
         described, first_samp = _described(info), 0
+    in_mne = dict(zip(info.labels, described["ch_names"]))
+    described["bads"] = [in_mne[label] for label in info.bad if label in in_mne]
     raw = mne.io.RawArray(volts.T, described, first_samp, verbose="error")
     edges = (
         np.flatnonzero(np.diff(np.isnan(samples).any(axis=1), prepend=False, append=False))
@@ -55,6 +57,4 @@ def _described(info: SignalInfo) -> mne.Info:
         "stim" if kind == "stim" else _TYPES.get(role, "misc") if millivolts_per(unit) else "misc"
         for role, unit, kind in zip(kinds_of(info), info.units, info.types)
     ]
-    described = mne.create_info([*info.labels], info.fs, types, verbose="error")
-    described["bads"] = [label for label in info.bad if label in info.labels]
-    return described
+    return mne.create_info([*info.labels], info.fs, types, verbose="error")

@@ -20,6 +20,9 @@ class ChannelKind(Enum):
     NOISE = "noise reference"
 
 
+# The states of a channel, by their number in the track ``channels``.
+STATE_NAMES = ("good", "flat", "clipped", "noisy")
+GOOD, FLAT, CLIPPED, NOISY = range(len(STATE_NAMES))
 # The channel type of a reference that holds noise alone.
 NOISE_REFERENCE = "NoiseReference"
 
@@ -33,6 +36,7 @@ _BOOKKEEPING = _words(
     "n?seq(uence)?", "count(er)?", "index", "idx", "packet", "pkt", "time ?(stamps?)?",
     "trig(ger)?s?", "stim?", "status", "markers?", "events?", "annotations?", "battery", "not used",
     "digital", "ttl", "din", "sync", "quality", "hr", "rr", "bpm", "heart ?rate", "impedance", "lead ?off",
+    "trg", "interpolated?", "valid(ation|ity)?",
 )  # fmt: skip
 _OTHER_SENSORS = _words(
     "acc(el(erometer|eration)?)?[xyz]?", "gyro?(scope)?[xyz]?", "mag(netometer)?[xyz]?", "ppg",
@@ -44,7 +48,7 @@ _OTHER_UNITS = {
     "mmhg", "g", "mg", "m/s^2", "m/s2", "m/s²", "deg/s", "ohm", "%", "bpm", "s", "ms",
     "microsiemens",
 }  # fmt: skip
-_TRIGGER = re.compile(r"(trig(ger)?s?|stim?|status|markers?|events?|digital|ttl|din)(?![a-z])")
+_TRIGGER = re.compile(r"(trig(ger)?s?|trg|stim?|status|markers?|events?|digital|ttl|din)(?![a-z])")
 _EOG = _words("[vhlr]?eog[lrvh]?", "loc", "roc")
 _ABDOMEN = _words("aecg", "abd(omen|ominal)?")
 _ECG = _words(
@@ -52,6 +56,8 @@ _ECG = _words(
     "thora(x|cic)",
 )  # fmt: skip
 _EEG = _words(r"eeg", r"^(fp|af|f|ft|fc|t|c|tp|cp|p|po|o)(z|\d{1,2})(?!\d)")
+# An electrode of a cap that is only numbered, as in A5, E17 or Ch3.
+_NUMBERED = re.compile(r"([a-h]|ch(an(nel)?)?) ?\d+")
 _FOREHEAD = _words(r"fp[z12]", r"af[3478]")
 CHEST = _words("chest", "thora(x|cic)")
 
@@ -96,6 +102,16 @@ def kinds_of(info: SignalInfo) -> list[ChannelKind]:
             ChannelKind.AUXILIARY if label in pins else r for label, r in zip(info.labels, found)
         ]
     return [ChannelKind.AUXILIARY if kind == "digital" else r for kind, r in zip(info.types, found)]
+
+
+def may_be_on_the_scalp(label: str) -> bool:
+    """Whether a label is that of an EEG electrode, and not of a further input such as AUX or EX1."""
+    return kind_of(label) is ChannelKind.EEG or bool(_NUMBERED.fullmatch(normalised(label)))
+
+
+def is_bookkeeping(label: str) -> bool:
+    """Whether a label is that of a counter, a trigger or the like."""
+    return bool(_BOOKKEEPING.search(normalised(label)))
 
 
 def is_trigger(label: str, kind: str = "") -> bool:

@@ -31,3 +31,12 @@ def require_range(name: str, value: float, low: float, high: float, unit: str = 
     if not low <= value <= high:
         span = f"{low:g} to {high:g} {unit}".rstrip()
         raise SettingsError(f"{name} is {value:g}; use a value from {span}.")
+
+
+def as_sentence(text: str) -> str:
+    """An event's detail with a full stop, and with a capital unless it begins with a name like ``ch7``."""
+    first, _, rest = text.partition(" ")
+    return (
+        f"{first.capitalize() if first.isalpha() and first.islower() else first} {rest}".strip()
+        + "."
+    )

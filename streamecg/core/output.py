@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, get_type_hints
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import mne
     import pandas
 
+_BAD_SHARE = 0.2
 _UNDESCRIBED = SignalInfo(math.nan, ())
 
 
@@ -138,6 +139,7 @@ class Output:
         Voltages become volts, and a channel of no known unit keeps its numbers. Missing samples are 0,
         under the annotation ``BAD_missing``. Beats are annotated as ``beat/N`` and so on. If MNE read
         the input, its ``first_samp``, date, montage and bad channels are kept, unless it was resampled.
+        A channel that the track ``channels`` finds bad for a fifth of the time is added to ``bads``.
 
         Examples
         --------
@@ -152,7 +154,12 @@ class Output:
             (time, BEAT_PREFIX + (label or "unlabelled"), 0.0) for time, label in labels.items()
         ]
         notes = [*self.markers, *beats]
-        return raw_of(self.clean, self._described(), self.first, notes, self.mne_header)
+        info = self._described()
+        if states := self.tracks.get("channels"):
+            shares = (states.values > 0).mean(axis=0)
+            bad = [label for label, share in zip(states.fields, shares) if share >= _BAD_SHARE]
+            info = replace(info, bad=tuple(dict.fromkeys([*info.bad, *bad])))
+        return raw_of(self.clean, info, self.first, notes, self.mne_header)
 
     def _described(self) -> SignalInfo:
         if not self.info.fs > 0:

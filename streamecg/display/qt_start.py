@@ -36,6 +36,8 @@ def load_qt() -> None:
     # With no console, Qt would tell the cause of a failure only to a debugger or the system's log.
     os.environ["QT_FORCE_STDERR_LOGGING"] = "1"
     os.environ.pop("QT_LOGGING_RULES", None)  # they can silence it too
+    # Or Qt would name a window after the program's arguments, which PyQt5 5.15.13 has freed by then.
+    os.environ.setdefault("RESOURCE_NAME", "streamecg")
     name = os.environ.get("PYQTGRAPH_QT_LIB") or next(filter(find_spec, _PLUGIN_FOLDERS), "PyQt5")
     binding = import_module(name)
     own_file = binding.__file__ or ""
@@ -50,6 +52,7 @@ def load_qt() -> None:
     finally:
         binding.__file__ = own_file
     import_module(f"{name}.QtWidgets")
+    core.QCoreApplication.setApplicationName("streamecg")
     if plugins:
         for variable in _PLUGIN_VARIABLES:
             os.environ.pop(variable, None)

@@ -1,11 +1,13 @@
 """Runs the beat detector, and turns what it finds into candidate beats and events."""
 
 from collections import deque
+from functools import partial
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
+from streamecg.cleaning.channel_state.check import ChannelCheck
 from streamecg.cleaning.smoothing import moving_average
 from streamecg.core.results import Event
 from streamecg.core.stage import Array
@@ -39,17 +41,25 @@ class Findings(NamedTuple):
     lead_changes: list[LeadChange]
 
 
+def _bad_leads(check: ChannelCheck, leads: list[int], samples: Array) -> Array:
+    return check.bad_at(samples)[:, [*map(check.columns.index, leads)]]
+
+
 class BeatSearch:
     """Finds and times the beats in a set of leads, and reports when the lead or its state changes.
 
     ``leads`` are the labels of the searched input channels, by channel, and the best first.
 
-    With ``blurred``, a fetus's complexes are hidden from the detector.
+    With ``blurred``, a fetus's complexes are hidden from the detector. A lead that the ``check`` finds
+    bad gives way to a good one.
     """
 
-    def __init__(self, fs: float, leads: dict[int, str], *, blurred: bool) -> None:
+    def __init__(
+        self, fs: float, leads: dict[int, str], *, blurred: bool, check: ChannelCheck | None = None
+    ) -> None:
         self._fs, self._labels, self._channels = fs, leads, list(leads)
-        self._detector = BeatDetector(fs, len(leads))
+        bad_leads = partial(_bad_leads, check, self._channels) if check and len(leads) > 1 else None
+        self._detector = BeatDetector(fs, len(leads), bad_leads)
         self._timer = ComplexTimer(fs, len(leads))
         self._miscounts = MiscountGuard()
         self._blur = (

@@ -25,6 +25,10 @@ PAUSED, RESUMED, JUMP, NEXT_RECORDING = "paused", "resumed", "jump", "next recor
 JUMP_NOTICE_SECONDS = 0.4
 # The facts of a recorded stream that the user took in as markers.
 MARKER_FACTS = {"role": "markers"}
+# A further fact of our own markers if a script has set them. They are then the experiment's.
+FROM_A_SCRIPT = {"set_by": "script"}
+# The facts of a replay's annotations if they label beats, and so are no experiment's markers.
+BEAT_LABELS = {"labels": "beats"}
 # The facts of a stream that was recorded with --also. It is nobody's signal, and holds no markers.
 ALSO_FACTS = {"role": "also"}
 # A recorded source's fact with the id that the outlets of its runs have as their fact `source_id`.
@@ -89,6 +93,9 @@ class StreamHeader:
     def is_truth(self) -> bool:
         """Whether it is a replay's signal before noise was added."""
         return self.source_id.startswith(TRUTH_PREFIX)
+
+    def has(self, facts: Mapping[str, str]) -> bool:
+        return facts.items() <= self.facts.items()
 
     @property
     def is_jumps(self) -> bool:

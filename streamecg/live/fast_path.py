@@ -65,7 +65,7 @@ class ReturnLimits(NamedTuple):
 
 def fits(pipeline: Pipeline) -> bool:
     """Whether all of a pipeline's cleaning is in its chain."""
-    return pipeline.steps.cleaner.clean_columns is not None
+    return pipeline.steps.cleaner.clean_columns is not None and not pipeline.steps.output_rate
 
 
 class FastPath:

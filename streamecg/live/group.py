@@ -134,7 +134,13 @@ class Group:
 
     @property
     def failures(self) -> list[str]:
-        return self.recorder.sinks.failures + self._failures
+        absent = [name for name, session in self.sessions.items() if not session.has_connected]
+        missed = [f"Nothing came from {', '.join(absent)}; check the names with 'streamecg list'."]
+        return (
+            self.recorder.sinks.failures
+            + self._failures
+            + (missed if absent and self.has_connected else [])
+        )
 
     def snapshot(self) -> dict[str, Any]:
         """The answer to ``status``. Any thread may call it."""

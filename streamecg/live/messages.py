@@ -16,6 +16,7 @@ from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Track
 from streamecg.measures.variability.method import IntervalSpectrum
+from streamecg.pipeline.channel_table import ChannelTable
 
 
 class Connection(Enum):
@@ -43,26 +44,35 @@ class Connection(Enum):
 class Layout(NamedTuple):
     """Tells a view which signal, settings and outlets a run has.
 
-    ``channels``, ``references`` and ``lead`` are columns of the source; ``settings`` are as asked for.
-    ``title`` tells this run from others.
+    ``settings`` are as asked for. ``title`` tells this run from others.
     """
 
     info: SignalInfo
-    channels: list[int]
+    table: ChannelTable
     settings: dict[str, Any]
-    references: list[int]
-    lead: int
     column_rates: dict[str, float]
     outlets: list[str]
     title: str = ""
     measures: tuple[Track, ...] = ()
     preset: str = "ecg"
-    ecg_beside_eeg: Sequence[int] = ()
-    # The channels that ``Cancelling`` has, and the cancellers' rule once ``auto`` is settled.
-    cancelled: Sequence[int] = ()
-    rule: str = "nlms"
+    rule: str = "nlms"  # of the cancellers, once ``auto`` is settled
     # It rises when the signal may have become another person's, so that views drop what they hold.
     fresh_starts: int = 0
+
+    @property
+    def channels(self) -> list[int]:
+        """The columns of the source that are drawn."""
+        return self.table.drawn
+
+    @property
+    def lead(self) -> int:
+        """The column that gives the spectra until a lead is chosen."""
+        return self.table.shown
+
+    @property
+    def cancelled(self) -> list[int]:
+        """The columns that ``Cancelling`` has."""
+        return self.table.cleaned if self.table.all_references else []
 
 
 class PulseTiming(NamedTuple):
@@ -95,8 +105,9 @@ class Status:
 
     ``delay`` is from a sample's stamp to its push. ``compiled`` is the parts done and their total,
     while some are being compiled. ``rhythm`` names one that was likely in the window of variability,
-    and ``hint`` says which species to try. ``spectrum_channel`` is the column that gives the spectra.
-    ``replay`` is the state of the source, if this process plays it.
+    and ``hint`` says which species or lead to try. ``spectrum_channel`` is the column that gives the spectra.
+    ``replay`` is the state of the source, if this process plays it. ``bad_channels`` has the state
+    of each channel that is not good, by its label.
     """
 
     source: str = ""
@@ -120,6 +131,7 @@ class Status:
     marker_streams: tuple[MarkerStream, ...] = ()
     spectrum_channel: int | None = None
     replay: ReplayState | None = None
+    bad_channels: dict[str, str] = field(default_factory=dict)
 
     @property
     def trouble(self) -> str:

@@ -13,18 +13,19 @@ from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.results import Vitals
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Stage
-from streamecg.live.messages import Layout
 from streamecg.live.pipeline_build import PipelineBuild, live_pipeline
 from streamecg.live.publisher import Publisher
 from streamecg.live.reporter import Reporter
 from streamecg.live.settings_requests import Request, remote_changes
 from streamecg.live.stream_runner import Handover, RunnerState, StreamRunner
 from streamecg.live.streams import Origin, streams_of
+from streamecg.live.view_feed import layout_of
 from streamecg.pipeline.cancellers import references_text
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.plan import make_plan
-from streamecg.pipeline.tracks import EVENTS, measure_tracks
+from streamecg.pipeline.tracks import EVENTS
 from streamecg.settings import Settings
+from streamecg.spectra import drawn_further
 from streamecg.system import garbage_collector
 from streamecg.system.progress import compiling_text
 from streamecg.timing.true_rate import TrueRate
@@ -167,7 +168,7 @@ class PipelineManager:
         while self._first_build and not self._stopping.is_set():
             self._first_build.wait(_WAIT_SECONDS)
             self._follow_first_build()
-        if self._first_build:
+        if self._first_build and self.runner and self.runner.seconds:
             self._reporter.say(
                 "Stopped while compiling, so no beats were found. A recording has the whole signal, "
                 "and 'streamecg process' can analyse it. 'streamecg compile' spares the next run this wait."
@@ -308,7 +309,9 @@ class PipelineManager:
             status.spectrum_channel = pipeline.steps.spectra.channel
             status.canceller_trouble = pipeline.steps.cleaner.cancellers.trouble
             status.rhythm = heart.likely_rhythm if heart else ""
-            status.hint = heart.hint.text if heart and heart.hint else ""
+            status.hint, status.bad_channels = pipeline.hint, pipeline.bad_channels
+            if pipeline.lacks_heart:
+                status.vitals = Vitals(reason="no ECG")
 
     @property
     def _prefix(self) -> str:
@@ -429,32 +432,18 @@ class PipelineManager:
         """Arranges the outlets and the views for the present pipeline; returns the outlets' names."""
         if self.runner is None:
             return []
-        pipeline, plan = self.runner.pipeline, self.runner.pipeline.plan
+        pipeline = self.runner.pipeline
         self._publisher.arrange(streams_of(pipeline, self._origin, self._prefix, self._offsets))
         outlets = [outlet.header.info.name for outlet in self._publisher.outlets.by_track.values()]
-        layout = Layout(
-            pipeline.info,
-            plan.table.drawn,
-            self._settings.as_dict(),
-            plan.table.chosen_references,
-            plan.shown,
-            {name: stage.column_rate for name, stage in pipeline.steps.spectra.stages.items()},
-            outlets,
-            self._name or self._origin.title,
-            tuple(measure_tracks(pipeline)),
-            plan.settings.preset,
-            plan.table.ecg_beside_eeg,
-            plan.channels if plan.table.all_references else (),
-            plan.settings.canceller,
-            self._fresh_starts,
-        )
-        self._reporter.send(layout)
+        title = self._name or self._origin.title
+        self._reporter.send(layout_of(pipeline, self._settings, outlets, title, self._fresh_starts))
         self._choose_spectra(pipeline)
         return outlets
 
     def _choose_spectra(self, pipeline: Pipeline) -> None:
         spectra, is_drawn = pipeline.steps.spectra, self._reporter.is_drawn and self.draws_spectra
-        wanted = list(spectra.stages) if is_drawn else self._publisher.outlets.received()
+        drawn = [*pipeline.settings.spectrum, *drawn_further(spectra.further)] if is_drawn else []
+        wanted = [*drawn, *self._publisher.outlets.received()]
         spectra.watch(() if self.load.shedding else wanted)
 
 

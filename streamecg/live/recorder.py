@@ -2,9 +2,11 @@
 
 import math
 import time
+from bisect import bisect_left
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -20,6 +22,8 @@ from streamecg.live.messages import MarkerStream, Status
 from streamecg.live.stream_watch import ALSO, MARKERS, Markers, StreamWatch, own_marker
 
 _PAUSE_SECONDS = 0.01
+# A marker that a script sends through LSL just after ``start`` may be stamped this long before it arrives.
+_COMMAND_SECONDS = 0.02
 
 
 class Announcer(Protocol):
@@ -70,9 +74,13 @@ class Recorder:
             "update": self._update,
             "select": self._select,
             "filename": self._set_file_name,
-            "start": lambda: self._start(start_afresh),
+            "start": partial(self._start, start_afresh),
             "stop": self._stop,
         }
+
+    def listen_to_all(self) -> None:
+        """Connects to every marker stream now, so that none of its markers is missed if a script selects it."""
+        self._markers.listen_to_all()
 
     def note_source(self, name: str) -> None:
         """Notes the name of a stream that the run reads."""
@@ -142,6 +150,10 @@ class Recorder:
         for watch in (self._markers, self._also):
             while watch.arrived:
                 markers = watch.arrived.popleft()
+                if watch is self._markers:
+                    self._recent.append(markers)
+                if not watch.wants(markers):
+                    continue
                 self.sinks.store(markers.stream, markers.rows, markers.stamps)
                 self._counts[markers.asked_as] += len(markers.stamps)
                 for inbox in self._inboxes if watch is self._markers else ():
@@ -160,13 +172,13 @@ class Recorder:
         self.sinks.add(make_sink(f"xdf:{path}", overwrite=True))
 
     def _mark(self, text: str, *, stamp: float) -> None:
-        """Adds a marker at the moment at which it was asked for."""
+        """Adds a marker at the moment at which it was asked for. Only a script's commands have a stamp."""
         if not self.name:
             raise SettingsError("There is no signal yet to put a marker on; wait until it comes.")
-        text, stamp = plain_text(text), _or_now(stamp)
+        text, by_script, stamp = plain_text(text), not math.isnan(stamp), _or_now(stamp)
         if not text:
             raise SettingsError("The marker has no text; write mark TEXT.")
-        self._markers.arrived.append(own_marker(self.name, text, stamp))
+        self._markers.arrived.append(own_marker(self.name, text, stamp, by_script=by_script))
         self._own.append((text, stamp))
         self._store_arrived()
 
@@ -178,12 +190,8 @@ class Recorder:
         """Chooses whether every marker stream is recorded, or only those that ``--markers`` names."""
         if which not in ("all", "none"):
             raise SettingsError(f"select has {which[:40]!r}; write 'select all' or 'select none'.")
-        self._selects_all = which == "all"
-        if self._selects_all:
-            self._selection = self._markers.select_all()
-        else:
-            self._markers.select_none()
-            self._selection = answered()
+        self._selects_all = self._markers.selects_all = which == "all"
+        self._selection = self._markers.listen_to_all() if self._selects_all else answered()
         return self._selection
 
     def _set_file_name(self, fields: str) -> None:
@@ -191,7 +199,7 @@ class Recorder:
         if self._selects_all is None:  # so that the markers are there when the recording starts
             self._update()
 
-    def _start(self, start_afresh: Callable[[], None]) -> Future[None]:
+    def _start(self, start_afresh: Callable[[], None], *, stamp: float) -> Future[None]:
         """Begins a recording under the name that ``filename`` has set, or a free one beside it."""
         if recording := self.sinks.recording:
             raise SettingsError(f"{recording.path} is being recorded; send stop first.")
@@ -205,9 +213,13 @@ class Recorder:
         self._file_names.note_use()
         self._store_arrived()
         start_afresh()
-        self.sinks.add(sink)
+        selection = self._update() if self._selects_all is None else self._selection
+        queue, since = self.sinks.add(sink), _or_now(stamp) - _COMMAND_SECONDS
+        for stream, rows, stamps, asked_as in filter(self._markers.wants, self._recent):
+            if asked_as and (first := bisect_left(stamps, since)) < len(stamps):
+                queue.add(stream, rows[first:], stamps[first:])
         self.notices.append((f"Recording {path}.", False))
-        return self._update() if self._selects_all is None else self._selection
+        return selection
 
     def _stop(self, *, stamp: float) -> Future[None]:
         """Ends the recording at the moment at which that was asked for. The answer waits for the file."""

@@ -101,6 +101,7 @@ def open_run(
     for sink in sinks:
         run.recorder.sinks.add(sink)
     if listener:
+        run.recorder.listen_to_all()
         server = ControlServer(listener, run)
         cleanup.callback(server.close)
         run.recorder.notices.append((f"Listening for commands on {server.address}.", False))
@@ -147,7 +148,8 @@ def _started_searches(
         cleanup.enter_context(
             bridging(device, fs, [searches[p] for p in people if p.device == device])
         )
-    for search in searches.values():
+    for person, search in searches.items():
+        search.others_wanted = [other.stream for other in people if other.stream != person.stream]
         search.start()
         cleanup.callback(search.stop)
     return searches

@@ -118,6 +118,7 @@ class SourceSearch:
     ) -> None:
         self._make_resolver = make_resolver
         self.wanted = wanted
+        self.others_wanted: Sequence[str] = ()  # by the other people of the run
         self.prefix = prefix
         self._now = pylsl().local_clock
         self.identity: Identity | None = None
@@ -305,7 +306,8 @@ class SourceSearch:
     def _mention(self, others: list[ResolvedStream], streams: list[ResolvedStream]) -> None:
         """Tells the user, once each, of streams of the same name that are not taken."""
         for stream in others:
-            if stream.uid not in self._mentioned and self._has_settled(stream):
+            is_anothers = any(map(stream.is_called, self.others_wanted))
+            if not is_anothers and stream.uid not in self._mentioned and self._has_settled(stream):
                 self._mentioned.add(stream.uid)
                 self.notices.append(
                     f"Another {stream.name} is up, but it may be someone else's, so it is left "

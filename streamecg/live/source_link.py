@@ -63,6 +63,7 @@ class SourceLink:
         self.reader: InletReader | None = None
         self._last_id: tuple[str, str] | None = None
         self._warned: set[str] = set()
+        self._named_in: object = None
         # Since when the search has missed each of our outlets; infinity once that has been said.
         self._unfound_since: dict[str, float] = {}
         # The fast path, if there can be one, and the pipeline that this was decided for.
@@ -247,6 +248,8 @@ class SourceLink:
             self._manager.start_afresh()
         if jump.kind in (JUMP, NEXT_RECORDING):
             self._reporter.event(jump.kind, jump.detail, jump.stamp)
+        if runner := self._manager.runner:
+            runner.next_gap_is = f"{jump.kind} {jump.detail}".strip()
 
     def _unless_paused(self, state: Connection) -> Connection:
         return Connection.PAUSED if self._jumps.is_paused else state
@@ -279,11 +282,22 @@ class SourceLink:
             stamps = reader.own_stamps.take(len(chunk.stamps))
             self._truth.place(runner.view_index - len(stamps), stamps, runner.pipeline.info.fs)
         if self._publisher.sinks.queues:
+            self._name_the_person(float(chunk.stamps[0]))
             first = self._group.first_to_store(chunk.stamps)
             self._publisher.push(SOURCE, chunk.samples[first:], chunk.stamps[first:].tolist())
         self._losses.note_chunk(chunk, reader.timeline.rate, reader.true_rate.fs)
         if self._status.connection is not Connection.RECEIVING:
             self._reporter.connection(Connection.RECEIVING, float(chunk.stamps[0]))
+
+    def _name_the_person(self, stamp: float) -> None:
+        """Gives a new recording one of our streams, since those say whose channels it has.
+
+        While the kernels compile, there would be none.
+        """
+        recording, runner = self._publisher.sinks.recording, self._manager.runner
+        if recording is not self._named_in and runner and not runner.is_analysing:
+            self._named_in = recording
+            self._publisher.push_event("compiling: the results come later", stamp)
 
     def _report_faults(self, reader: InletReader) -> None:
         timeline = reader.timeline

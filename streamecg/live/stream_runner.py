@@ -36,6 +36,7 @@ _LONGEST_BLOCK = 8192
 _DRAWN_SECONDS, _UNDRAWN_SECONDS = 0.05, 0.14
 # Kept chunks are processed again this many at a time.
 _CHUNKS_AT_ONCE = 100
+_GRAVE_EVENTS = BYPASSED, HEART_CANCELLED, OTHER_HEARTS
 
 
 class RunnerState(Enum):
@@ -66,6 +67,7 @@ class StreamRunner:
     Until it analyses, it keeps all its input, so that its numbers are the same as on any other run.
     While it ``withholds``, only the cleaned signal is published, as no other result can be trusted.
     ``last_pushed`` is the stamp of the newest cleaned sample.
+    ``next_gap_is`` names a gap's cause for the views.
     """
 
     def __init__(
@@ -82,7 +84,7 @@ class StreamRunner:
         self.last_pushed, self.withholds = math.nan, False
         # The input so far, with None for each interruption.
         self._kept: list[Chunk | None] = []
-        self._was_away = False
+        self._was_away, self.next_gap_is = False, ""
         self._start_with(pipeline)
 
     @property
@@ -264,10 +266,10 @@ class StreamRunner:
         self._skip(lost - count)
 
     def _mark_outage(self, lost: int) -> None:
-        if self.is_analysing and (seconds := lost / self._fs) > _MARKED_SECONDS:
-            self._reporter.send(
-                Mark("outage", self._view_end, f"no signal for {seconds:.1f} s", seconds)
-            )
+        seconds, cause, self.next_gap_is = lost / self._fs, self.next_gap_is, ""
+        if self.is_analysing and (cause or seconds > _MARKED_SECONDS):
+            text = cause or f"no signal for {seconds:.1f} s"
+            self._reporter.send(Mark("outage", self._view_end, text, seconds))
 
     def _skip(self, count: int) -> None:
         """Moves the views' time axis on by samples that the pipeline is not given."""
@@ -288,8 +290,14 @@ class StreamRunner:
         block = as_block(samples, self.pipeline.info.channels)
         clean = self._scheduler.clean(block, last=last)
         given_out = self._scheduler.given_out(clean, block)
-        # With no look-ahead, the push need wait for nothing.
-        if is_level and len(clean) == len(stamps):
+        if slower := self.pipeline.steps.output_rate:
+            self._log.append(stamps, real=real)
+            # Beside a gap, the filter reaches over samples that are missing.
+            is_whole = np.isfinite(given_out).any(axis=1)
+            if is_whole.any():
+                times = slower.times_of(len(given_out))[is_whole]
+                self._push_clean(given_out[is_whole], self._log.at_times(times)[0])
+        elif is_level and len(clean) == len(stamps):  # with no look-ahead, the push comes first
             if real:
                 self._push_clean(given_out, stamps)
             self._log.append(stamps, real=real)
@@ -343,9 +351,8 @@ class StreamRunner:
             for beat, stamp in zip(out.beats, stamps.tolist()):
                 listener(beat._replace(time=stamp))
         for event in out.events:
-            self._reporter.say(
-                str(event), is_error=event.kind in (BYPASSED, HEART_CANCELLED, OTHER_HEARTS)
-            )
+            if not (event.kind == "signal lost" and self.pipeline.lacks_heart):
+                self._reporter.say(str(event), is_error=event.kind in _GRAVE_EVENTS)
         if self._view:
             self._view.add_output(out)
             if self._scheduler.is_analysed and (message := self._view.take()):

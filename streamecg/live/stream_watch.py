@@ -20,7 +20,13 @@ from streamecg.io.lsl.library import pylsl
 from streamecg.io.lsl.marker_inlet import MarkerInlet
 from streamecg.io.lsl.passive_inlet import PassiveInlet, open_for_recording
 from streamecg.io.sinks.base import Stream
-from streamecg.io.stream_header import MARKER_FACTS, OWN_PREFIX, StreamHeader
+from streamecg.io.stream_header import (
+    BEAT_LABELS,
+    FROM_A_SCRIPT,
+    MARKER_FACTS,
+    OWN_PREFIX,
+    StreamHeader,
+)
 from streamecg.live.messages import MarkerStream
 
 # The pause between two looks during a search, and between two checks of whether one is needed.
@@ -65,11 +71,14 @@ def _stream(header: StreamHeader, content: Content = Content.EVENTS, key: str = 
     )
 
 
-def own_marker(prefix: str, text: str, stamp: float) -> Markers:
+def own_marker(prefix: str, text: str, stamp: float, *, by_script: bool) -> Markers:
     """A marker that the user sets. It is recorded as ``PREFIX-markers``."""
     info = SignalInfo(0.0, ("marker",), name=f"{prefix}-markers", kind=Content.EVENTS.value)
-    header = StreamHeader(info, "string", OWN_PREFIX + info.name, MARKER_FACTS)
-    return Markers(_stream(header), np.array([[text]], object), [stamp])
+    facts = MARKER_FACTS | FROM_A_SCRIPT if by_script else MARKER_FACTS
+    header = StreamHeader(info, "string", OWN_PREFIX + info.name, facts)
+    return Markers(
+        _stream(header, key="script" if by_script else ""), np.array([[text]], object), [stamp]
+    )
 
 
 class StreamWatch:
@@ -77,7 +86,8 @@ class StreamWatch:
 
     One thread finds them, which can take seconds, and another pulls them. The recorder takes from
     ``arrived`` and ``notices``. While it sets ``is_recording``, marker streams are pointed out that are
-    neither wanted nor recorded ``beside`` these. After ``select_all``, they are followed instead.
+    neither wanted nor recorded ``beside`` these. After ``listen_to_all``, they are pulled too, and
+    count as wanted while ``selects_all`` is set.
     """
 
     def __init__(self, wanted: Sequence[str], purpose: Purpose, beside: Sequence[str] = ()) -> None:
@@ -96,7 +106,8 @@ class StreamWatch:
         self._left_out: list[str] = []
         # The names of the streams that are followed only since all are selected.
         self._selected: list[str] = []
-        self._selects_all = False
+        self._listens_to_all = self.selects_all = False
+        self._passed_over: set[str] = set()
         self._looks: deque[tuple[float, Future[None]]] = deque()
         self._wake = threading.Event()
         self._threads = [
@@ -106,7 +117,7 @@ class StreamWatch:
 
     @property
     def streams(self) -> list[MarkerStream]:
-        names = [*dict.fromkeys([*self._wanted, *self._selected])]
+        names = [*dict.fromkeys([*self._wanted, *(self._selected if self.selects_all else ())])]
         followed = [MarkerStream(name, True, name in self._connected) for name in names]
         return followed + [
             MarkerStream(name, False) for name in self._left_out if name not in names
@@ -121,17 +132,16 @@ class StreamWatch:
         self._start_pulling()
         self._wanted = [*dict.fromkeys([*self._wanted, name])]
 
-    def select_all(self) -> Future[None]:
-        """Takes the markers of every stream from now on. The answer waits for those that are up."""
+    def listen_to_all(self) -> Future[None]:
+        """Pulls every marker stream from now on. The answer waits for those that are up."""
         self._start_pulling()
-        self._selects_all = True
+        self._listens_to_all = True
         self._looks.append((self._now() + _SEARCH_SECONDS, answer := Future[None]()))
         self._wake.set()
         return answer
 
-    def select_none(self) -> None:
-        """Takes only the markers of the streams that were named."""
-        self._selects_all, self._selected = False, []
+    def wants(self, markers: Markers) -> bool:
+        return self.selects_all or markers.asked_as in ("", *self._wanted)
 
     def stop(self) -> None:
         self._stopping.set()
@@ -153,7 +163,7 @@ class StreamWatch:
             self._wake.wait(_PAUSE_SECONDS if resolver else _IDLE_SECONDS)
             self._wake.clear()
             missing = [name for name in self._wanted if name not in self._connected]
-            is_polling = (self.is_recording or self._selects_all) and self._now() > poll_due
+            is_polling = (self.is_recording or self._listens_to_all) and self._now() > poll_due
             if not (missing or is_polling or self._looks):
                 resolver = None
                 continue
@@ -162,7 +172,7 @@ class StreamWatch:
             self._first_seen = {s.uid: self._first_seen.get(s.uid, self._now()) for s in streams}
             for name in missing:
                 self._connect(name, streams, resolver.age)
-            if self._selects_all:
+            if self._listens_to_all:
                 self._connect_all(streams)
             while self._looks and self._now() > self._looks[0][0]:
                 self._looks.popleft()[1].set_result(None)
@@ -192,13 +202,16 @@ class StreamWatch:
         """Takes each marker stream that is not taken yet, and tells of the other streams that are not."""
         for stream in streams:
             is_named = any(stream.is_called(name) for name in (*self._wanted, *self._beside))
-            if is_named or stream.uid in self._connected.values():
+            if is_named or stream.uid in (*self._connected.values(), *self._passed_over):
                 continue
             if stream.header.holds_markers:
+                if isinstance(full := stream.full_header(), StreamHeader) and full.has(BEAT_LABELS):
+                    self._passed_over.add(stream.uid)
+                    continue
                 name = stream.short_uid if stream.name in self._connected else stream.name
                 if self._open(name, stream):
                     self._selected = [*dict.fromkeys([*self._selected, name])]
-            elif self.is_recording and self._is_another_program(stream):
+            elif self.is_recording and self.selects_all and self._is_another_program(stream):
                 self._say_once(
                     f"The stream {stream.name} is not being recorded; to record it, add --also {stream.name}."
                 )
@@ -213,7 +226,8 @@ class StreamWatch:
             inlet = self._purpose.open(stream)
             self._connected[name] = stream.uid
             self._new.put((name, inlet))
-            self.notices.append(f"{self._purpose.taking} {stream.name}.")
+            if self.selects_all or name in self._wanted:
+                self.notices.append(f"{self._purpose.taking} {stream.name}.")
             return True
         return False
 
@@ -227,7 +241,7 @@ class StreamWatch:
                 if is_beside and self._now() - self._first_seen[stream.uid] > _BESIDE_SECONDS:
                     self._other_sources.add(stream.uid)
             is_taken = any(stream.is_called(name) for name in (*self._wanted, *self._beside))
-            is_taken |= self._selects_all
+            is_taken |= self.selects_all
             if self.is_recording and stream.header.holds_markers and not is_taken:
                 left_out.append(stream.name)
                 self._say_once(
@@ -253,10 +267,10 @@ class StreamWatch:
                 rows, stamps = inlet.pull()
                 if stamps:
                     self.arrived.append(Markers(stream, rows, stamps, name))
-                if inlet.is_over or is_last or not (self._selects_all or name in self._wanted):
+                if inlet.is_over or is_last:
                     inlet.close()
                     del inlets[name], self._connected[name]
-                if inlet.is_over:
+                if inlet.is_over and (self.selects_all or name in self._wanted):
                     self.notices.append(
                         f"The {self._purpose.noun} {name} has gone; waiting for it."
                     )

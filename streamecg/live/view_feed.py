@@ -8,12 +8,25 @@ import numpy as np
 from streamecg.core.output import Output, join
 from streamecg.core.results import Beat
 from streamecg.core.stage import Array
-from streamecg.live.messages import Cancelling, Samples
+from streamecg.live.messages import Cancelling, Layout, Samples
 from streamecg.measures.variability.method import IntervalSpectrum
 from streamecg.pipeline.pipeline import Pipeline
+from streamecg.pipeline.tracks import measure_tracks
+from streamecg.settings import Settings
 
 # The cancellers' weights are sent this often.
 _WEIGHTS_SECONDS = 0.2
+
+
+def layout_of(
+    pipeline: Pipeline, asked: Settings, outlets: list[str], title: str, fresh_starts: int = 0
+) -> Layout:
+    """Describes a pipeline to the views. ``asked`` are its settings before ``auto`` was settled."""
+    rates = {name: stage.column_rate for name, stage in pipeline.steps.spectra.stages.items()}
+    return Layout(
+        pipeline.info, pipeline.plan.table, asked.as_dict(), rates, outlets, title,
+        tuple(measure_tracks(pipeline)), pipeline.settings.preset, pipeline.settings.canceller, fresh_starts,
+    )  # fmt: skip
 
 
 class ViewFeed:

@@ -5,7 +5,7 @@ import shutil
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Protocol
 
@@ -16,6 +16,7 @@ from streamecg.live.messages import Connection, Message, Notice, Status
 # The seconds between status lines on a terminal, and in a log for its first lines and after them.
 _TERMINAL_SECONDS, _EARLY_LOG_SECONDS, _LOG_SECONDS = 0.25, 2, 60
 _EARLY_LOG_LINES = 100
+_MOST_NAMED = 4
 
 
 class View(Protocol):
@@ -38,6 +39,13 @@ def _rate(vitals: Vitals) -> str:
     return "--" if math.isnan(vitals.heart_rate) else f"{vitals.heart_rate:.0f}"
 
 
+def bad_channels_text(states: Mapping[str, str]) -> str:
+    """Names the first few channels that are not good, as in ``C3 flat, O2 noisy``."""
+    named = [f"{label} {state}" for label, state in states.items()]
+    more = f", and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
+    return ", ".join(named[:_MOST_NAMED]) + more
+
+
 def status_line(status: Status) -> str:
     """The status as one line for a terminal."""
     vitals = status.vitals
@@ -49,6 +57,8 @@ def status_line(status: Status) -> str:
             f"HR {_rate(vitals)} bpm",
             f"quality {vitals.quality:.2f} {vitals.reason}".strip(),
         ]
+    if status.bad_channels:
+        parts.append(bad_channels_text(status.bad_channels))
     if status.rhythm:
         parts.append(f"likely {status.rhythm}")
     if status.fetal:

@@ -28,7 +28,7 @@ class Context(NamedTuple):
     Attributes
     ----------
     info : SignalInfo
-        Describes the cleaned channels.
+        Describes the cleaned channels, and after them any lead that is not among those.
     label_delay : float
         The seconds by which labels and intervals come late.
     channels, clean_delay, leads, lead_unit, hrv_window, true_second, variability : not public
@@ -66,7 +66,7 @@ class Update(NamedTuple):
     clean : array, (samples, channels)
         The cleaned samples, in the input's unit, with NaN in gaps.
     beats : list of Beat
-        Each as soon as it is found.
+        Each as soon as it is found. Its ``lead`` is a column of ``clean``.
     labelled, intervals : list of Beat, list of Interval
         Each beat again when its label is known, and its interval.
     elapsed : float

@@ -9,8 +9,10 @@ from streamecg.core.channels import (
     ChannelKind,
     find_channels,
     forehead,
+    is_bookkeeping,
     kind_of,
     kinds_of,
+    may_be_on_the_scalp,
     normalised,
 )
 from streamecg.core.errors import SettingsError
@@ -55,11 +57,25 @@ class ChannelTable:
     given_out: list[int]  # the cleaned channels, or all of them
     ecg_beside_eeg: list[int]  # are cleaned as an ECG, though the run is of EEG
     shown: int  # gives the spectra until a lead is chosen
+    # These are cleaned for the windows, but are not given out: leads, and the eye channels beside EEG.
+    further_leads: list[int]
+    further_eyes: list[int]
+    new_reference: list[int]  # the EEG channels whose mean is subtracted from all
+    with_spectra: list[int]  # have spectra of their own
+    unsearched: list[int]  # may hold a heart, though nothing says so
 
     @property
     def drawn(self) -> list[int]:
-        """The channels that windows and reports draw: the cleaned ones, and then any ECG beside EEG."""
-        return [*dict.fromkeys(self.cleaned + self.ecg_beside_eeg)]
+        """The channels that windows and reports draw: the cleaned ones, then other leads, then the eyes."""
+        return self.cleaned + self.further_leads + self.further_eyes
+
+    @property
+    def checked(self) -> list[int]:
+        """The signal channels, whose states are judged. A lone channel or a noise reference is not."""
+        kinds = ChannelKind.ECG, ChannelKind.ABDOMEN, ChannelKind.EEG, ChannelKind.EOG
+        others = [c for c in self.leads + self.all_references if self.kinds[c] in kinds]
+        channels = sorted({*self.drawn, *self.new_reference, *others})
+        return channels if len(channels) > 1 else []
 
     @property
     def all_references(self) -> list[int]:
@@ -149,8 +165,16 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
             "--channels and --lead, as --person already says whose each channel is."
         )
     found = [all_kinds[c] if c in references else kind for c, kind in enumerate(found)]
+    # Beside EEG, a further input that is named as the lead is an ECG, whatever else its label says.
+    taken_for_ecg = [
+        c
+        for c in leads
+        if preset == "eeg"
+        and found[c] is not ChannelKind.EOG
+        and not may_be_on_the_scalp(info.labels[c])
+    ]
     # A forehead channel is a reference only during a blink, and an ECG beside EEG is never cancelled.
-    exempt = having(ChannelKind.EEG, ChannelKind.ECG) if preset == "eeg" else []
+    exempt = having(ChannelKind.EEG, ChannelKind.ECG) + taken_for_ecg if preset == "eeg" else []
     if both := set(references) & set(channels) - set(exempt):
         raise SettingsError(
             f"{info.labels[both.pop()]} is both cleaned and a reference, so it would cancel "
@@ -160,6 +184,8 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
     eyes: list[int] = []
     front: list[int] = []
     if preset == "eeg":
+        usual = having(ChannelKind.EEG, ChannelKind.UNKNOWN)
+        found = [ChannelKind.ECG if c in taken_for_ecg else kind for c, kind in enumerate(found)]
         hearts = [c for c in references if found[c] is ChannelKind.ECG]
         front = [c for c in references if found[c] is ChannelKind.EEG]
         eyes = [c for c in references if found[c] in (ChannelKind.EOG, ChannelKind.UNKNOWN)]
@@ -168,7 +194,7 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
             eyes += good([c for c in having(ChannelKind.EOG) if c not in channels + eyes])
         if takes_usual or eyes:  # eye channels alone leave part of a blink
             front = front or good(forehead(info, own))
-        usual = [c for c in having(ChannelKind.EEG, ChannelKind.UNKNOWN) if c not in eyes]
+        usual = [c for c in usual if c not in eyes + hearts]
     elif preset == "fetal":
         chest = [c for c in having(ChannelKind.ECG) if CHEST.search(normalised(info.labels[c]))]
         usual = having(ChannelKind.ABDOMEN) or having(ChannelKind.ECG, ChannelKind.UNKNOWN)
@@ -192,7 +218,8 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
         )
     shown = next((c for c in leads if c in channels), channels[0])
     if preset == "eeg":
-        leads = [c for c in leads if found[c] is ChannelKind.ECG] or good(having(ChannelKind.ECG))
+        named_ecg = [c for c in leads if found[c] is ChannelKind.ECG]
+        leads = named_ecg or good(having(ChannelKind.ECG)) or leads
         # Many programs call every channel EEG. Where there are few, and none has a name, one may be a heart.
         is_unnamed = all(kind_of(info.labels[c]) is ChannelKind.UNKNOWN for c in channels)
         leads = leads or good(channels if is_unnamed and len(channels) <= _FEW_CHANNELS else [])
@@ -212,12 +239,17 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
     used = dict.fromkeys(channels + leads)
     # A channel whose label says nothing is of the preset's kind, once it is used as such.
     assumed = {"ecg": ChannelKind.ECG, "eeg": ChannelKind.EEG, "fetal": ChannelKind.ABDOMEN}[preset]
+    kinds = [
+        assumed if found[c] is ChannelKind.UNKNOWN and c in used else k
+        for c, k in enumerate(all_kinds)
+    ]
+    kinds = [ChannelKind.ECG if c in taken_for_ecg else kind for c, kind in enumerate(kinds)]
+    further_leads = [c for c in leads if c not in channels and preset != "fetal"]
+    further_eyes = having(ChannelKind.EOG) if preset == "eeg" and not settings.channels else []
+    lacks_heart = preset == "eeg" and not leads
     return ChannelTable(
         labels=info.labels,
-        kinds=tuple(
-            assumed if found[c] is ChannelKind.UNKNOWN and c in used else kind
-            for c, kind in enumerate(all_kinds)
-        ),
+        kinds=tuple(kinds),
         people=tuple(person.name if c in own else "" for c in range(info.channels)),
         cleaned=channels,
         leads=leads,
@@ -228,4 +260,50 @@ def make_channel_table(info: SignalInfo, settings: Settings) -> ChannelTable:
         given_out=sorted(own) if settings.others == "keep" else channels,
         ecg_beside_eeg=[c for c in used if preset == "eeg" and found[c] is ChannelKind.ECG],
         shown=shown,
+        further_leads=further_leads,
+        further_eyes=[c for c in further_eyes if c not in used],
+        new_reference=_new_reference(info, settings, kinds, channels, own),
+        with_spectra=_with_spectra(info, settings, channels),
+        unsearched=[c for c in own if lacks_heart and not is_bookkeeping(info.labels[c])],
     )
+
+
+def _new_reference(
+    info: SignalInfo,
+    settings: Settings,
+    kinds: list[ChannelKind],
+    cleaned: list[int],
+    own: list[int],
+) -> list[int]:
+    """The channels that ``--rereference`` names."""
+    if settings.rereference in ((), ("none",)):
+        return []
+    scalp = [c for c in cleaned if kinds[c] is ChannelKind.EEG]
+    if settings.preset != "eeg" or not scalp:
+        raise SettingsError("--rereference is for EEG; leave it out, or give --preset eeg.")
+    if [name.lower() for name in settings.rereference] == ["average"]:
+        if len(members := [c for c in scalp if info.labels[c] not in info.bad]) < 2:
+            raise SettingsError(
+                "--rereference average needs several EEG channels; name a reference."
+            )
+        return members
+    members = find_channels(info, settings.rereference, "rereference")
+    for channel in members:
+        if channel not in own or kinds[channel] not in (ChannelKind.EEG, ChannelKind.UNKNOWN):
+            raise SettingsError(
+                f"--rereference: {info.labels[channel]} is not one of this person's EEG channels; name another."
+            )
+    return members
+
+
+def _with_spectra(info: SignalInfo, settings: Settings, cleaned: list[int]) -> list[int]:
+    """The channels that ``--spectrum-channels`` names."""
+    names = [name.lower() for name in settings.spectrum_channels]
+    if names in (["all"], ["none"]):
+        return cleaned if names == ["all"] else []
+    channels = find_channels(info, settings.spectrum_channels, "spectrum-channels")
+    if others := [c for c in channels if c not in cleaned]:
+        raise SettingsError(
+            f"--spectrum-channels: {info.labels[others[0]]} is not cleaned; add it to --channels."
+        )
+    return channels

@@ -10,6 +10,8 @@ from streamecg.cleaning.baseline import BaselineTracker, HighPass
 from streamecg.cleaning.blinks import BlinkCanceller
 from streamecg.cleaning.canceller import Canceller, heart_tuning
 from streamecg.cleaning.chain import Chain, ChainStage, CompiledStage, MarkMissing
+from streamecg.cleaning.channel_state.check import ChannelCheck
+from streamecg.cleaning.channel_state.references import ReferenceGate, Rereference
 from streamecg.cleaning.ehos import EhosDenoiser
 from streamecg.cleaning.hum.canceller import HumCanceller
 from streamecg.cleaning.live.wiener import CausalWiener
@@ -19,6 +21,7 @@ from streamecg.cleaning.ocular import OcularCanceller
 from streamecg.cleaning.precise.denoiser import Denoiser
 from streamecg.cleaning.smoothing import BandPass, moving_average
 from streamecg.cleaning.trend import PhaseTrueBaseline
+from streamecg.core.errors import SettingsError
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array, Stage
 from streamecg.dsp.ring_buffer import RingBuffer
@@ -49,6 +52,37 @@ class _Branch(NamedTuple):
     ready: RingBuffer
 
 
+class _CheckedStage:
+    """A user's stage, whose output is checked, since a wrong one would put samples out of step in silence."""
+
+    def __init__(self, stage: Any, fs: float) -> None:
+        self._stage, self.needs_beats = stage, needs_beats(stage)
+        self._most_held, self._held, self._channels = (stage.delay + 1) * fs, 0, 0
+
+    def process(self, samples: Array, *beats: FoundAt) -> Array:
+        self._held, self._channels = self._held + len(samples), samples.shape[1]
+        return self._checked(self._stage.process(samples, *beats))
+
+    def flush(self) -> Array:
+        return self._checked(self._stage.flush())
+
+    def _checked(self, given: Any) -> Array:
+        out, name = np.asarray(given, float), type(self._stage).__name__
+        if out.ndim and not out.size:
+            return np.empty((0, self._channels))
+        if out.shape[1:] != (self._channels,):
+            raise SettingsError(
+                f"The stage {name} gave the shape {out.shape}; return (samples, {self._channels})."
+            )
+        self._held -= len(out)
+        if not 0 <= self._held <= self._most_held:
+            raise SettingsError(
+                f"The stage {name} gave too {'many' if self._held < 0 else 'few'} samples; return one "
+                "row for each that it gets, within its delay."
+            )
+        return out
+
+
 class Cleaner:
     """Cleans a signal in two halves, so that beats can be found between them.
 
@@ -57,13 +91,17 @@ class Cleaner:
 
     The search for beats may trail the cleaning by ``beat_lag`` samples. ``clean_columns`` says
     where the chain's table has each cleaned channel, or is None if some stage is outside the chain.
+    ``check`` judges the channels, if there are several.
     """
 
     def __init__(self, info: SignalInfo, plan: Plan, extra: Sequence[Stage] = ()) -> None:
         self.chain, self._fs, self._plan = Chain(info.channels), info.fs, plan
-        self._extra, channels = extra, plan.table
+        self._extra, channels = [_CheckedStage(stage, info.fs) for stage in extra], plan.table
         self.cancellers = Cancellers(info, self.chain)
+        checked = channels.checked
+        self.check = ChannelCheck(info, checked, channels.kinds) if checked else None
         filtered = self._add_filters()
+        self._filters = range(len(self.chain.stages))
         column_of = self._add_cancellers(filtered)
         self._cancelling_columns = columns_of(
             [columns[c] for columns in (filtered, column_of) for c in channels.cleaned]
@@ -74,7 +112,7 @@ class Cleaner:
         self.lead_columns = [
             (column_of if plan.cancels_leads else filtered)[c] for c in channels.leads
         ]
-        self._first_half = range(len(self.chain.stages))
+        self._cancellers = range(self._filters.stop, len(self.chain.stages))
         self._branches: list[_Branch] = []
         self.delay = 0.0
         for cleaning in plan.cleanings:
@@ -121,12 +159,19 @@ class Cleaner:
     def remove_interference(self, block: Array) -> Array:
         """Runs the first half on a block of input, and returns the chain's table for it."""
         table = self.chain.new_table(block)
-        self.chain.run(table, self._first_half)
+        self.chain.run(table, self._filters)
+        self.check_channels(table)
+        self.chain.run(table, self._cancellers)
         return table
+
+    def check_channels(self, table: Array) -> None:
+        """Gives the check of the channels a table that has been through the filters."""
+        if self.check:
+            self.check.process(table, self._without_hum)
 
     def denoise(self, table: Array, last: bool) -> Array:
         """Runs the second half on such a table, and returns the cleaned samples that are ready."""
-        self.chain.run(table, range(self._first_half.stop, len(self.chain.stages)))
+        self.chain.run(table, range(self._cancellers.stop, len(self.chain.stages)))
         beats, self._new_beats = self._new_beats, []
         parts = [_through(b.stages, table[:, b.columns], beats, last) for b in self._branches]
         clean = (parts[0] if len(parts) == 1 else self._in_step(parts))[:, self._order]
@@ -147,7 +192,7 @@ class Cleaner:
     def _add_filters(self) -> dict[int, int]:
         """Adds hum removal and the band-pass. Returns the column that they leave each channel in."""
         table, settings = self._plan.table, self._plan.settings
-        used = [*dict.fromkeys(self._primaries + table.all_references)]
+        used = [*dict.fromkeys(self._primaries + table.all_references + table.further_eyes)]
         filters: list[CompiledStage] = []
         if settings.mains != "off":
             mains = None if settings.mains == "auto" else float(settings.mains)
@@ -155,26 +200,33 @@ class Cleaner:
         if settings.band_pass != "off":
             low, high = settings.band_pass
             filters.append(BandPass(self._fs, len(used), low=low, high=high))
-        columns = used
+        columns = without_hum = used
         for stage in filters or [MarkMissing(len(used))]:
             columns = self.chain.append(stage, columns)
+            without_hum = columns if isinstance(stage, HumCanceller) else without_hum
+        self._without_hum = np.array([without_hum[used.index(c)] for c in table.checked], np.int64)
         return dict(zip(used, columns))
 
     @property
     def _primaries(self) -> list[int]:
         """The channels that the canceller takes noise out of."""
         table = self._plan.table
-        return [c for c in dict.fromkeys(table.cleaned + table.leads) if c not in table.references]
+        wanted = dict.fromkeys(table.cleaned + table.leads + table.new_reference)
+        return [c for c in wanted if c not in table.references]
 
     def _add_cancellers(self, filtered: dict[int, int]) -> dict[int, int]:
         """Adds the adaptive cancellers. Returns the column that they leave each channel in."""
         plan, table, column_of = self._plan, self._plan.table, dict(filtered)
         fs, rule = self._fs, rule_of(plan.settings)
         primaries = [c for c in self._primaries if c not in table.ecg_beside_eeg]
-        count = len(primaries)
+        count, gated = len(primaries), dict(filtered)
+        watched = [c for c in dict.fromkeys(table.all_references) if c in table.checked]
+        if self.check and watched and not plan.removes_fetus:
+            gate = ReferenceGate(self.check, watched, table.forehead)
+            gated.update(zip(watched, self.chain.append(gate, [filtered[c] for c in watched])))
 
         def add(stage: Canceller, references: list[int]) -> None:
-            columns = [column_of[c] for c in primaries] + [filtered[c] for c in references]
+            columns = [column_of[c] for c in primaries] + [gated[c] for c in references]
             column_of.update(zip(primaries, self.chain.append(stage, columns)))
             self.cancellers.add(stage, primaries, references)
 
@@ -196,6 +248,9 @@ class Cleaner:
         stages = _denoising_stages(time_base.stage_rate(self._fs), cleaning, plan, time_base)
         self.delay = max(self.delay, sum(stage.delay for stage in stages) / time_base.scale)
         channels = cleaning.channels
+        if self.check and plan.table.new_reference and cleaning is plan.cleanings[0]:
+            # After the baseline has gone, a channel can leave the mean without a step in all the others.
+            stages.append(Rereference(self.check, channels, plan.table.new_reference))
         if plan.removes_fetus:
             self._fetus = stages[0]
             self.cancellers.add(stages[0].canceller, channels, plan.table.references)

@@ -20,10 +20,11 @@ from streamecg.heart.candidates import Candidate, unlabelled_row
 from streamecg.heart.complex_timer import ComplexTimer
 from streamecg.heart.detection.detector import BeatDetector, Detection
 from streamecg.heart.intervals import NnIntervalFilter
-from streamecg.measures import CANCELLER, MEASURES
+from streamecg.measures import MEASURES
 from streamecg.measures.base import Context, Update
 from streamecg.measures.beat_series import BeatSeries
 from streamecg.pipeline.cleaner import Cleaner, needs_beats
+from streamecg.pipeline.output_rate import OutputRate
 from streamecg.pipeline.plan import Plan
 from streamecg.pipeline.scheduler import Steps
 from streamecg.simulation.synthetic.ecg import synthetic_ecg
@@ -86,6 +87,14 @@ def compile_units(info: SignalInfo, plan: Plan) -> list[CompileUnit]:
         units.append(
             CompileUnit(name, source, variant, _COSTS.get(name, 1), run, is_for_cleaning=True)
         )
+    if cleaner.check:
+        source = Path(inspect.getfile(type(cleaner.check)))
+        units.append(
+            CompileUnit("channel states", source, "", 4, partial(_check, info, plan), True)
+        )
+    if plan.rate != info.fs:
+        source = _PACKAGE / "dsp/resample.py"
+        units.append(CompileUnit("output rate", source, "", 1, _resample, True))
     if plan.leads:
         takes_beats = math.isfinite(cleaner.beat_lag)
         heart = _PACKAGE / "pipeline/heart.py"
@@ -95,8 +104,10 @@ def compile_units(info: SignalInfo, plan: Plan) -> list[CompileUnit]:
             units.append(
                 CompileUnit("labels", _PACKAGE / "heart/labels/labeller.py", "", 9, _label)
             )
-    # A low-latency measure is compiled with the chain, and that of the cancellers has no kernel.
-    for name in (n for n in plan.measures if not MEASURES[n].low_latency and n != CANCELLER):
+    # A low-latency measure is compiled with the chain.
+    for name in (
+        n for n in plan.measures if MEASURES[n].has_kernels and not MEASURES[n].low_latency
+    ):
         units.append(
             CompileUnit(
                 name,
@@ -142,6 +153,15 @@ def _chain(info: SignalInfo, plan: Plan) -> None:
     chain.step(own.empty_links(), 0, 0, np.empty((0, own.width)))
 
 
+def _check(info: SignalInfo, plan: Plan) -> None:
+    cleaner = Steps(info, plan).cleaner
+    cleaner.check_channels(np.zeros((1, cleaner.chain.width)))
+
+
+def _resample() -> None:
+    OutputRate(250, 100, 1).process(np.zeros((1, 1)), last=True)
+
+
 def _cleaning_stage(info: SignalInfo, plan: Plan, place: int) -> None:
     cleaner = Steps(info, plan).cleaner
     stage = cleaner.stages[place]
@@ -150,6 +170,8 @@ def _cleaning_stage(info: SignalInfo, plan: Plan, place: int) -> None:
         address_of(stage.kernel, signal, signal, *stage.arguments)
     if isinstance(stage, CompiledStage) or stage not in cleaner.chain.stages:
         beats = [[beat[:2] for beat in found]] if needs_beats(stage) else []
+        if cleaner.check:  # some stages go by its states
+            cleaner.check_channels(np.zeros((len(signal), cleaner.chain.width)))
         stage.process(signal, *beats)
         stage.flush()
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from streamecg.cleaning.channel_state.check import ChannelCheck
 from streamecg.core.beat_row import intervals_of
 from streamecg.core.results import Beat, Interval, Vitals
 from streamecg.core.signal import SignalInfo
@@ -40,14 +41,19 @@ class Heart:
     """
 
     def __init__(
-        self, info: SignalInfo, plan: Plan, time_base: TimeBase, given: GivenBeats | None
+        self,
+        info: SignalInfo,
+        plan: Plan,
+        time_base: TimeBase,
+        given: GivenBeats | None,
+        check: ChannelCheck | None,
     ) -> None:
         settings, fs = plan.settings, time_base.stage_rate(info.fs)
         leads = {channel: info.labels[channel] for channel in plan.leads}
         self.search = (
             GivenSearch(fs, leads, given, time_base, blurred=plan.blurs_leads)
             if given
-            else BeatSearch(fs, leads, blurred=plan.blurs_leads)
+            else BeatSearch(fs, leads, blurred=plan.blurs_leads, check=check)
         )
         self.hint = (
             SpeciesHint(fs, settings.species, withholds=not given)
@@ -76,6 +82,10 @@ class Heart:
             return Vitals(quality=quality, reason=status.reason)
         (spread,) = self.window.time_domain([max(self._last_labelled, last.time - LABEL_DELAY)])
         return Vitals(last.hr, quality, status.reason, spread.rmssd, spread.sdnn, spread.pnn50)
+
+    @property
+    def has_beaten(self) -> bool:
+        return self._series.last is not None
 
     @property
     def likely_rhythm(self) -> str:

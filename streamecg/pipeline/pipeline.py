@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamecg.core.channels import GOOD, STATE_NAMES
 from streamecg.core.errors import SettingsError, StreamEcgError
 from streamecg.core.output import Output
 from streamecg.core.results import Vitals
@@ -49,7 +50,7 @@ class Pipeline:
     delay : float
         The seconds by which the cleaned signal trails the input.
     info, clean_info : SignalInfo
-        The input, and the channels of the cleaned signal.
+        The input, and the channels and the rate of the cleaned signal.
     settings : Settings
         With the preset's choices filled in.
 
@@ -78,7 +79,7 @@ class Pipeline:
         self._given: GivenBeats | None = None
         self.plan = make_plan(info, (settings or Settings()).changed(options))
         self.settings = self.plan.settings
-        self.clean_info = info.pick(self.plan.given_out)
+        self.clean_info = replace(info.pick(self.plan.given_out), fs=self.plan.rate)
         self.reset()
 
     def reset(self) -> None:
@@ -87,7 +88,8 @@ class Pipeline:
             stage.reset()
         self.steps = Steps(self.info, self.plan, self._extra, self._given)
         self.scheduler = Scheduler(self.steps, self.info, self.plan)
-        self.delay = self.steps.cleaner.delay
+        slower = self.steps.output_rate
+        self.delay = self.steps.cleaner.delay + (slower.delay if slower else 0.0)
         self._given_out = 0
 
     @property
@@ -106,6 +108,27 @@ class Pipeline:
         """The fetus's heart as of now, if it is followed."""
         vitals = getattr(self.steps.measures.get(FETAL_BEATS), "vitals", None)
         return vitals and self.steps.time_base.vitals(vitals)
+
+    @property
+    def hint(self) -> str:
+        """Says which species or lead to try, once it is plain that the present one is not right."""
+        heart, hints = self.steps.heart, self.steps.channel_hint
+        finder = heart.hint if heart else hints
+        return finder.text if finder else ""
+
+    @property
+    def bad_channels(self) -> dict[str, str]:
+        """The present state of each channel that is not good, by its label."""
+        check = self.steps.cleaner.check
+        states = zip(check.labels, check.states.rows[-1].tolist()) if check else ()
+        return {label: STATE_NAMES[state] for label, state in states if state > GOOD}
+
+    @property
+    def lacks_heart(self) -> bool:
+        """Whether the signal is there, but has shown no beat, and nothing says that it is an ECG."""
+        heart = self.steps.heart
+        is_unknown = heart is not None and not self.plan.says_ecg and not heart.has_beaten
+        return is_unknown and self.vitals.reason in ("noisy", "no beats", "pulses")
 
     def process(self, samples: ArrayLike) -> Output:
         """Takes the next block.

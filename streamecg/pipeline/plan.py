@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from streamecg.core.channels import ChannelKind, kinds_of
+from streamecg.core.bands import USUAL_BANDS, parse_bands
+from streamecg.core.bands import Band as NamedBand
+from streamecg.core.channels import ChannelKind, kind_of, kinds_of
 from streamecg.core.errors import SettingsError, require_range
 from streamecg.core.people import person_of
 from streamecg.core.signal import SignalInfo
 from streamecg.core.species import TIME_SCALES
-from streamecg.measures import MEASURES, PLUGINS
+from streamecg.measures import BANDS, MEASURES, PLUGINS
 from streamecg.measures.variability.method import Band, Method
 from streamecg.pipeline.channel_table import ChannelTable, make_channel_table, own_channels
 from streamecg.settings import Settings
@@ -31,9 +33,14 @@ _LOWEST_SCALED_RATE = 70
 # For a human heart, in Hz and seconds: the limits of the intervals' bands, and of their segments.
 _LOWEST_EDGE, _HIGHEST_EDGE, _NARROWEST_BAND = 0.003, 2.0, 0.005
 _SHORTEST_SEGMENT, _LONGEST_SEGMENT = 25.0, 600.0
+# No ECG device has more leads than this with no labels.
+_MOST_UNLABELLED_LEADS = 8
+# Each further spectrum is an outlet, and LSL has only so many ports.
+_MOST_FURTHER_SPECTRA = 256
 _REMEDIES = {
     "heart": "an ECG channel; name it with --lead",
     "references": "a reference channel; name it with --reference",
+    "channels": "several channels; name them with --channels",
     "fetus": "--preset fetal with --keep fetus",
 }
 
@@ -75,18 +82,22 @@ class Plan:
 
     settings: Settings
     table: ChannelTable
-    cleanings: list[Cleaning]  # the preset's own channels first, and then any ECG beside EEG
+    cleanings: list[
+        Cleaning
+    ]  # the preset's own channels first, and then those that are drawn beside them
     references_are_sensors: bool  # such as an accelerometer, which may explain nothing
     cancels_leads: bool  # beats are sought after the canceller, not before it
     blurs_leads: bool  # fetal complexes are hidden from the beat search
     removes_mother: bool  # with her own beats as the reference
     removes_fetus: bool
     heart_is_unsure: bool  # the leads are searched though nothing says that one is an ECG
+    says_ecg: bool  # a label, a type or an option says that the leads are an ECG
     hints_at_species: bool  # a heart that is too fast for its species is pointed out
     measures: tuple[str, ...]
     classifier: str | None  # the model that labels the beats, for the user or for a measure
     variability: Method
     heart_scale: float  # how many times faster than a human's the heart is
+    rate: float  # of the cleaned signal
 
     @property
     def channels(self) -> list[int]:
@@ -147,15 +158,20 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
     asked, settings = settings, settings.changed(defaults | {"preset": preset})
     table, found, is_fetal = make_channel_table(info, settings), kinds_of(info), preset == "fetal"
     own = [channel for channel in table.cleaned if channel not in table.ecg_beside_eeg]
+    own += [channel for channel in table.new_reference if channel not in own]
     cleanings = [_cleaning(own, settings, heart_scale if preset == "ecg" else 1.0)] if own else []
-    if table.ecg_beside_eeg:
+    if leads := [
+        c for c in dict.fromkeys(table.ecg_beside_eeg + table.further_leads) if c not in own
+    ]:
         cutoff = (
             _PRESETS["ecg"]["baseline"] * heart_scale
             if asked.baseline == "auto"
             else asked.baseline
         )
         as_ecg = settings.changed({"preset": "ecg", "baseline": cutoff})
-        cleanings.append(_cleaning(table.ecg_beside_eeg, as_ecg, heart_scale))
+        cleanings.append(_cleaning(leads, as_ecg, heart_scale))
+    if table.further_eyes:
+        cleanings.append(_cleaning(table.further_eyes, settings.changed({"denoise": "off"}), 1.0))
     if cleanings[0].denoising is Denoising.OFF and settings.denoise in ("on", "ehos"):
         need = "another preset than fetal" if is_fetal else "--mode precise"
         warnings.warn(
@@ -175,10 +191,30 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
     present = {
         "signal": True,
         "references": bool(table.all_references),
+        "channels": bool(table.checked),
         "heart": bool(table.leads),
         "fetus": is_fetal and settings.keep == "fetus",
     }
     measures = _measures(settings, present)
+    if BANDS in measures:
+        _check_bands(info, settings)
+    if len(table.with_spectra) * len(settings.spectrum) > _MOST_FURTHER_SPECTRA:
+        raise SettingsError(
+            f"That is over {_MOST_FURTHER_SPECTRA} spectra; name fewer in --spectrum-channels or --spectrum."
+        )
+    if table.with_spectra and not settings.spectrum:
+        warnings.warn("--spectrum-channels does nothing with no --spectrum.", stacklevel=1)
+    says_ecg = (
+        is_fetal
+        or bool(table.ecg_beside_eeg)
+        or (
+            preset == "ecg" and (asked.preset == "ecg" or kind_of("", info.kind) is ChannelKind.ECG)
+        )
+        or any(found[c] in (ChannelKind.ECG, ChannelKind.ABDOMEN) for c in table.leads)
+    )
+    is_of_an_amplifier = preset == "eeg" or (
+        bool(info.kind) and len(table.leads) > _MOST_UNLABELLED_LEADS
+    )
     return Plan(
         settings,
         table,
@@ -189,13 +225,42 @@ def make_plan(info: SignalInfo, settings: Settings) -> Plan:
         blurs_leads=is_fetal,
         removes_mother=is_fetal and not table.references,
         removes_fetus=is_fetal and settings.keep == "mother",
-        heart_is_unsure=preset == "eeg" and ChannelKind.ECG not in kinds_of(own_info),
+        heart_is_unsure=is_of_an_amplifier and not says_ecg,
+        says_ecg=says_ecg,
         hints_at_species=preset == "ecg" and settings.species in ("human", "dog", "rabbit"),
         measures=measures,
         classifier=_classifier(settings, measures),
         variability=variability_method(settings),
         heart_scale=heart_scale,
+        rate=_output_rate(info, settings),
     )
+
+
+def bands_of(settings: Settings) -> list[NamedBand]:
+    """The bands whose power is measured."""
+    return parse_bands(USUAL_BANDS if settings.bands == "auto" else settings.bands)
+
+
+def _check_bands(info: SignalInfo, settings: Settings) -> None:
+    for band in bands_of(settings):
+        if band.high > info.fs / 2:
+            raise SettingsError(
+                f"The band {band} reaches above half the sampling rate; end it at {info.fs / 2:g} Hz or below."
+            )
+
+
+def _output_rate(info: SignalInfo, settings: Settings) -> float:
+    if settings.rate in ("auto", info.fs):
+        return info.fs
+    if settings.rate > info.fs:
+        raise SettingsError(
+            f"--rate is {settings.rate:g}, but {info.name or 'the signal'} has only {info.fs:g} Hz; give less."
+        )
+    if settings.others == "keep":
+        raise SettingsError(
+            "--rate would spoil the triggers and counters that --others keep passes on; leave out one of them."
+        )
+    return float(settings.rate)
 
 
 def variability_method(settings: Settings) -> Method:
@@ -288,6 +353,7 @@ def _measures(settings: Settings, present: dict[str, bool]) -> tuple[str, ...]:
     wanted = ("auto",) if settings.measure == "auto" else settings.measure
     usual = [name for name, kind in MEASURES.items() if kind.by_default and present[kind.needs]]
     names = [name for word in wanted for name in (usual if word == "auto" else [word])]
+    names += [BANDS] if settings.bands != "auto" else []
     for name in names:
         if name not in MEASURES:
             raise SettingsError(f"The plug-in {name} is broken; leave it out of --measure.")

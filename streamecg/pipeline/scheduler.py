@@ -15,23 +15,27 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from streamecg.core.output import Output
-from streamecg.core.results import Interval
+from streamecg.core.results import Beat, Interval
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array, Stage
 from streamecg.core.tracks import Rows, rows_from
 from streamecg.heart.beat_table import GivenBeats
+from streamecg.heart.channel_hint import ChannelHint
 from streamecg.heart.labels.segments import LONGEST_WAIT
 from streamecg.heart.update import HeartUpdate, merged
-from streamecg.measures import CANCELLER, FETAL_BEATS, MEASURES
+from streamecg.measures import BANDS, CANCELLER, CHANNELS, FETAL_BEATS, MEASURES
 from streamecg.measures.base import Context, LowLatencyMeasure, Measure, Update
 from streamecg.pipeline.cleaner import Cleaner, OtherChannels, columns_of
 from streamecg.pipeline.heart import FoundBeats, Heart
-from streamecg.pipeline.plan import Plan
+from streamecg.pipeline.output_rate import OutputRate
+from streamecg.pipeline.plan import Plan, bands_of
 from streamecg.pipeline.spectra import SpectrumBank
 from streamecg.timing.time_base import TimeBase
 
 # A search is worth it once this much signal has gathered, which is one frame of the detector.
 SEARCH_SECONDS = 0.025
+# No stage asks for a channel's state further back than this.
+_STATE_SECONDS = 20
 
 Item = TypeVar("Item")
 
@@ -50,7 +54,11 @@ class Steps:
         self.cleaner = Cleaner(info, plan, extra)
         is_wider = plan.given_out != plan.channels
         self.others = OtherChannels(info.channels, plan.channels) if is_wider else None
-        self.heart = Heart(info, plan, time_base, given) if plan.leads else None
+        check, table = self.cleaner.check, plan.table
+        is_slower = plan.rate != info.fs
+        self.output_rate = OutputRate(info.fs, plan.rate, len(plan.channels)) if is_slower else None
+        self.heart = Heart(info, plan, time_base, given, check) if plan.leads else None
+        self.channel_hint = ChannelHint(info, table.unsearched) if table.unsearched else None
         context = Context(
             info=replace(info.pick(plan.channels), fs=time_base.stage_rate(info.fs)),
             channels=plan.channels,
@@ -61,7 +69,22 @@ class Steps:
             true_second=time_base.to_stage(1.0),
             variability=plan.variability,
         )
-        self.measures = {name: MEASURES[name].build(context) for name in plan.measures}
+        # A plug-in gets the leads after the cleaned channels, and knows each channel by its column there.
+        self.plugin_channels = table.cleaned + table.further_leads
+        for_plugins = context._replace(
+            info=replace(info.pick(self.plugin_channels), fs=context.info.fs),
+            channels=range(len(self.plugin_channels)),
+        )
+        more: dict[str, list[object]] = {
+            CHANNELS: [check],
+            BANDS: [bands_of(plan.settings), plan.settings.band_window, check],
+        }
+        self.measures = {
+            name: MEASURES[name].build(
+                for_plugins if MEASURES[name].plugin else context, *more.get(name, ())
+            )
+            for name in plan.measures
+        }
         self.low_latency: dict[str, LowLatencyMeasure] = {}
         self.batched: dict[str, Measure] = {}
         for name, measure in self.measures.items():
@@ -152,6 +175,8 @@ class Scheduler:
     def given_out(self, clean: Array, block: Array) -> Array:
         """Makes the pipeline's output from what ``clean`` has just returned for this block."""
         clean, others = clean[:, self._cleaned], self._steps.others
+        if self._steps.output_rate:
+            return self._steps.output_rate.process(clean, last=self.has_ended)
         return others.around(clean, block) if others else clean
 
     def prepare_chain(self) -> float:
@@ -162,6 +187,7 @@ class Scheduler:
     def note_cleaned(self, block: Array, table: Array) -> Array:
         """Takes a block that the caller has put through the whole chain, and returns what ``clean`` would."""
         clean = table[:, self._cleaner.clean_columns]
+        self._cleaner.check_channels(table)
         taken = self._take_in(block, table)
         self._blocks_to_analyse.append(
             _CleanedBlock(*taken, clean, self._cleaner.cancelling(table))
@@ -200,8 +226,15 @@ class Scheduler:
         raw, leads, clean, cancelling = map(_joined, zip(*blocks))
         labelled = self._label(leads, found)
         known = merged([*(part.update for part in found), labelled])
-        tracks = self._measure(clean[:, self._cleaned], leads, cancelling, known)
+        tracks = self._measure(clean, leads, cancelling, known)
         faults = HeartUpdate(events=self._cleaner.cancellers.take_events(self._stage_fs))
+        if hint := self._steps.channel_hint:
+            time_base = self._steps.time_base
+            faults.events += [
+                e._replace(time=time_base.to_stage(e.time)) for e in hint.process(raw)
+            ]
+        if self._cleaner.check:
+            self._cleaner.check.forget_before(self.seen / self._fs - _STATE_SECONDS)
         out = self._output(clean, merged([fresh, labelled, faults]), tracks)
         out.cancelling = cancelling
         changes = [change for part in found for change in part.lead_changes]
@@ -250,17 +283,17 @@ class Scheduler:
     ) -> dict[str, Rows]:
         elapsed = self.seen / self._stage_fs
         update = Update(
-            clean, leads, heart.beats, heart.labelled, heart.intervals, heart.rhythms, elapsed, self.has_ended,
-            heart.beat_table,
+            clean[:, self._cleaned], leads, heart.beats, heart.labelled, heart.intervals, heart.rhythms,
+            elapsed, self.has_ended, heart.beat_table,
         )  # fmt: skip
-        tracks = {
-            name: measure.process(
-                update._replace(clean=cancelling) if name == CANCELLER else update
-            )
-            for name, measure in self._steps.batched.items()
-        }
-        for name, measure in self._steps.low_latency.items():
-            tracks[name] = measure.take_rows() or rows_from(measure.track, [], [])
+        tracks = {}
+        for name, measure in self._steps.batched.items():
+            own = update._replace(clean=cancelling) if name == CANCELLER else update
+            if MEASURES[name].plugin:
+                own = _for_plugin(update, clean, self._steps.plugin_channels)
+            tracks[name] = measure.process(own)
+        for name, quick in self._steps.low_latency.items():
+            tracks[name] = quick.take_rows() or rows_from(quick.track, [], [])
         return tracks
 
     def _output(self, clean: Array, heart: HeartUpdate, tracks: dict[str, Rows]) -> Output:
@@ -276,6 +309,17 @@ class Scheduler:
             beat_table=heart.beat_table,
         )
         return self._steps.time_base.output(out)
+
+
+def _for_plugin(update: Update, drawn: Array, channels: list[int]) -> Update:
+    """The update with these channels of the drawn ones, and with each beat's lead as a column of those."""
+
+    def moved(beats: Sequence[Beat]) -> list[Beat]:
+        return [b._replace(lead=channels.index(b.lead) if b.lead in channels else 0) for b in beats]
+
+    return update._replace(
+        clean=drawn[:, : len(channels)], beats=moved(update.beats), labelled=moved(update.labelled)
+    )
 
 
 def _drain(queue: list[Item]) -> list[Item]:

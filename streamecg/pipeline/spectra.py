@@ -1,4 +1,4 @@
-"""Feeds the chosen lead to those spectra that someone wants."""
+"""Feeds the chosen lead, and any further channels, to those spectra that someone wants."""
 
 from collections import deque
 from collections.abc import Collection, Sequence
@@ -11,19 +11,25 @@ from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.heart.search import LeadChange
 from streamecg.pipeline.cleaner import columns_of
 from streamecg.pipeline.plan import Plan
-from streamecg.spectra import SPECTRA
+from streamecg.spectra import SPECTRA, further_spectra
 
 
 class SpectrumBank:
-    """The spectra of one stream, by name in ``stages``. They work in true seconds."""
+    """The spectra of one stream, by name in ``stages``. They work in true seconds.
+
+    Those of ``further`` stay with one channel, and the others follow the lead.
+    """
 
     def __init__(self, fs: float, plan: Plan) -> None:
         self._fs, self._channels = fs, plan.channels
         self._column = plan.channels.index(plan.shown)
         self._position, self._settings = 0, plan.settings
-        self.stages = {
-            name: SPECTRA[name].build(fs, plan.settings) for name in plan.settings.spectrum
-        }
+        self.further = further_spectra(
+            plan.settings.spectrum, plan.table.labels, plan.table.with_spectra
+        )
+        self._kinds = {name: SPECTRA[name] for name in plan.settings.spectrum}
+        self._kinds |= {name: SPECTRA[kind] for name, (kind, _) in self.further.items()}
+        self.stages = {name: kind.build(fs, plan.settings) for name, kind in self._kinds.items()}
         # For each running spectrum: the sample that it began at, and the columns made since.
         self._running = dict.fromkeys(self.stages, (0, 0))
         compares = any(stage.channels == 2 for stage in self.stages.values())
@@ -46,7 +52,8 @@ class SpectrumBank:
         self._received = other._received
         self._running = dict.fromkeys(self.stages, (self._position, 0))
         for name in self.stages.keys() & other._running.keys():
-            if SPECTRA[name].arguments(self._settings) == SPECTRA[name].arguments(other._settings):
+            kind = self._kinds[name]
+            if kind.arguments(self._settings) == kind.arguments(other._settings):
                 self.stages[name], self._running[name] = other.stages[name], other._running[name]
         if self._raw and other._raw:
             self._raw = other._raw
@@ -88,8 +95,11 @@ class SpectrumBank:
         )
         made = {}
         for name, (start, count) in self._running.items():
-            stage = self.stages[name]
-            values = stage.process(leads[:, -stage.channels :])
+            stage, own = self.stages[name], leads
+            if name in self.further:
+                column = self._channels.index(self.further[name][1])
+                own = np.column_stack([source[:, column] for source in sources[::-1]])
+            values = stage.process(own[:, -stage.channels :])
             values = np.concatenate((values, stage.flush())) if last else values
             times = start / self._fs + np.arange(count, count + len(values)) / stage.column_rate
             self._running[name] = (start, count + len(values))

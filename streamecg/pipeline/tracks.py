@@ -34,7 +34,15 @@ def tracks_of(pipeline: Pipeline) -> dict[str, Track]:
         labels = tuple(f"{frequency:.5g}" for frequency in stage.freqs)
         span = -stage.delay, stage.delay
         tracks.append(
-            Track(name, labels, (), stage.column_rate, delay + stage.delay, Content.SPECTRUM, span)
+            Track(
+                name,
+                labels,
+                (),
+                stage.column_rate,
+                pipeline.steps.cleaner.delay + stage.delay,
+                Content.SPECTRUM,
+                span,
+            )
         )
     return {track.name: track for track in tracks}
 

@@ -1,5 +1,7 @@
 """Time-frequency stages. Adding one takes a module and a line in ``SPECTRA``."""
 
+import re
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from streamecg.core.species import TIME_SCALES
@@ -54,7 +56,7 @@ SPECTRA = {
     "coherence": SpectrumKind(".coherence:WaveletCoherence", "Raw to cleaned coherence", 0, {}),
     "stft": SpectrumKind(".spectrogram:Spectrogram", "Spectrogram", 2, {"window": "stft_window"}),
 }
-SPECTRUM_SETTINGS = {"spectrum", "max_frequency"}.union(
+SPECTRUM_SETTINGS = {"spectrum_channels", "spectrum", "max_frequency"}.union(
     *(k.options.values() for k in SPECTRA.values())
 )
 
@@ -73,3 +75,23 @@ def spectrum_warning(settings: Any) -> str:
     """Says which setting of the chosen spectra has no effect; empty if all have one."""
     has_order = any("order" in SPECTRA[name].options for name in settings.spectrum)
     return even_order_warning(settings.es_order) if has_order else ""
+
+
+def further_spectra(
+    kinds: Sequence[str], labels: Sequence[str], channels: Sequence[int]
+) -> dict[str, tuple[str, int]]:
+    """The kind and the channel of each spectrum of these channels, by its name, such as ``es-O1``."""
+    # The name is also that of an outlet and of a file.
+    words = [re.sub(r"[^\w .+-]", "_", label) for label in labels]
+    lowered = [word.lower() for word in words]
+    return {
+        f"{kind}-{words[c]}{f'_{c}' if lowered.count(lowered[c]) > 1 else ''}": (kind, c)
+        for c in channels
+        for kind in kinds
+    }
+
+
+def drawn_further(further: Mapping[str, tuple[str, int]]) -> dict[str, tuple[str, int]]:
+    """Those of the further spectra that a window has room for: the first kind, of the first four channels."""
+    first_kind = next(iter(further.values()), ("", 0))[0]
+    return dict([item for item in further.items() if item[1][0] == first_kind][:4])

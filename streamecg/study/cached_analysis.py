@@ -1,7 +1,6 @@
 """What is kept of a recording's analysis, from which its epochs, trials and report are made."""
 
 import json
-import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -49,6 +48,8 @@ class CachedAnalysis:
     The other arrays have a time and then: ``waves`` the ``WAVE_FIELDS``, ``shapes`` what breathing
     changes in a beat, and the rest one value. ``edits`` are the user's, as (start, end, words),
     and ``named_spans`` the conditions that they marked by hand, as (name, start, end).
+    ``fetal_table`` has a fetus's ``JUDGED`` rows. ``further`` has the rows of band power and of plug-ins,
+    by track, and ``further_columns`` names their fields as the table of epochs does.
     ``warnings`` are the notes that the table repeats. ``made_from`` says whether all this still holds.
     """
 
@@ -69,6 +70,9 @@ class CachedAnalysis:
     vf: Array = field(default_factory=_no_rows(2))
     breathing_rates: Array = field(default_factory=_no_rows(2))
     fetal_rates: Array = field(default_factory=_no_rows(2))
+    fetal_table: Array = field(default_factory=_no_rows(0))
+    further: dict[str, Array] = field(default_factory=dict)
+    further_columns: dict[str, list[str]] = field(default_factory=dict)
     made_from: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -80,6 +84,7 @@ class CachedAnalysis:
         arrays = {
             name: values.pop(name) for name in [*values] if isinstance(values[name], np.ndarray)
         }
+        arrays |= {f"further {name}": rows for name, rows in values.pop("further").items()}
         for number, strip in enumerate(self.strips):
             arrays[f"strip{number}"] = np.array([strip.raw, strip.clean])
         values["strips"] = [strip._replace(raw=None, clean=None) for strip in self.strips]  # type: ignore[arg-type]
@@ -100,7 +105,8 @@ def load_cached_analysis(path: Path) -> CachedAnalysis | None:
         for number, strip in enumerate(values["strips"]):
             raw, clean = arrays.pop(f"strip{number}")
             values["strips"][number] = Strip(*strip)._replace(raw=raw, clean=clean)
+        values["further"] = {n: arrays.pop(f"further {n}") for n in values["further_columns"]}
         del arrays["format_version"]
         return CachedAnalysis(**values, **arrays)
-    except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile):
+    except Exception:  # a damaged archive raises errors of many kinds
         return None

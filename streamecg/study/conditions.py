@@ -148,7 +148,9 @@ def _until_the_next(named: Sequence[tuple[str, Marker]]) -> Iterator[Epoch]:
 def _within(epoch: Epoch, duration: float) -> Epoch | None:
     start, end = max(epoch.start, 0.0), min(epoch.end, duration)
     is_cut = epoch.start < -_SLACK or duration + _SLACK < epoch.end < math.inf
-    return Epoch(epoch.marker, start, end, is_cut) if start < end else None
+    # A marker that comes with the command to stop belongs to no signal.
+    is_too_late = epoch.end == math.inf and start > duration - _SAME_MOMENT
+    return Epoch(epoch.marker, start, end, is_cut) if start < end and not is_too_late else None
 
 
 def _by_every_marker(markers: Sequence[Marker], duration: float) -> tuple[list[Epoch], list[str]]:

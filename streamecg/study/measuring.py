@@ -12,6 +12,7 @@ from streamecg.core.species import TIME_SCALES
 from streamecg.core.stage import Array
 from streamecg.io.files.recording import Marker
 from streamecg.io.files.text.writer import Row, write_rows
+from streamecg.measures import BANDS
 from streamecg.measures.variability.extended import EXTENDED_UNITS, extended_measures
 from streamecg.measures.variability.indices import UNITS
 from streamecg.pipeline.plan import variability_method
@@ -25,6 +26,11 @@ from streamecg.timing.time_base import TimeBase
 
 EPOCH_COLUMNS = ["marker", "start", "end", "beats", *UNITS, "breathing_rate", *WAVE_FIELDS]
 EPOCH_COLUMNS += ["coverage", "ectopic", "corrected", "st_unit", "lead", *EXTENDED_UNITS, "flags"]
+
+# A fetus's are these, after ``fetal_``.
+_OF_THE_FETUS = ("hr", "rmssd", "sdnn")
+# Band power is withheld unless this share of an epoch has it.
+_LEAST_BAND_SHARE = 0.4
 
 _RESPONSE_COLUMNS = ["marker", "onset", "offset", "hr", "change"]
 _TRIAL_COLUMNS = ["marker", "onset", "since_r", "phase", "rr"]
@@ -42,7 +48,7 @@ class EpochMeasures:
         self._is_extended = is_extended
         self._of, settings = analysis, analysis.settings
         self.time_base = TimeBase(TIME_SCALES[settings.species])
-        self._method = variability_method(settings)
+        self._method, self._band_window = variability_method(settings), settings.band_window
         self._edits = np.array([edit[:2] for edit in analysis.edits]).reshape(-1, 2).T
 
     def whole(self) -> Span:
@@ -79,7 +85,38 @@ class EpochMeasures:
             "lead": "" if lead is None else self._of.labels[lead],
             **(self._extended(span) if self._is_extended else {}),
             "flags": " ".join(flags),
+            **self._fetal(epoch),
+            **self._further(epoch),
         }
+
+    @property
+    def further_columns(self) -> list[str]:
+        """The columns that only some recordings have: those of a fetus, of band power and of plug-ins."""
+        nothing = Epoch("", 0.0, 0.0)
+        return [*self._fetal(nothing), *self._further(nothing)]
+
+    def _fetal(self, epoch: Epoch) -> dict[str, float]:
+        if "fetal_beats" not in self._of.summary:
+            return {}
+        times = epoch.start, epoch.end
+        span = span_of(self._of.fetal_table, times, self.time_base, self._method, np.empty(0))
+        values = {"beats": len(span.beats), **{name: span.measures[name] for name in _OF_THE_FETUS}}
+        return {f"fetal_{name}": v for name, v in (values | {"coverage": span.coverage}).items()}
+
+    def _further(self, epoch: Epoch) -> dict[str, float]:
+        """The mean power of the windows that lie wholly in the epoch, and the medians of the plug-ins."""
+        found: dict[str, float] = {}
+        for name, columns in self._of.further_columns.items():
+            if name != BANDS:
+                values = [*map(known_median, _within(self._of.further[name], epoch)[:, 1:].T)]
+            else:
+                start, end = epoch.start + self._band_window - 1e-9, epoch.end + 1e-9
+                rows = rows_between(self._of.further[name], start, end, time_column=0)[:, 1:]
+                known = np.isfinite(rows).sum(axis=0)
+                means = np.nansum(rows, axis=0) / known.clip(1)
+                values = np.where(known > _LEAST_BAND_SHARE * len(rows), means, np.nan).tolist()
+            found.update(zip(columns, values))
+        return found
 
     def _extended(self, span: Span) -> dict[str, float]:
         if span.measured:
@@ -171,7 +208,7 @@ def measure_and_write(analysis: CachedAnalysis, design: Design, base: Path) -> F
     warnings = [*analysis.warnings, *outside, *unmatched, *without_trials]
     measures, table = EpochMeasures(analysis), analysis.table
     rows, whole = [*map(measures.row, epochs)], measures.whole()
-    write_rows(Path(f"{base}-epochs.csv"), EPOCH_COLUMNS, rows)
+    write_rows(Path(f"{base}-epochs.csv"), EPOCH_COLUMNS + measures.further_columns, rows)
     if design.responses:
         responses = _response_rows(table, chosen, design)
         write_rows(Path(f"{base}-responses.csv"), _RESPONSE_COLUMNS, responses)

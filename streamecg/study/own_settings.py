@@ -18,7 +18,7 @@ from streamecg.study.corrections.own import OwnCorrections
 # alike for all of a study's recordings.
 OWN_SETTINGS = (
     "person", "channels", "lead", "species", "preset", "keep", "mains", "reference", "canceller",
-    "taps", "step", "band_pass", "moving_average",
+    "taps", "step", "band_pass", "moving_average", "rereference",
 )  # fmt: skip
 _USUAL = Settings()
 
@@ -113,6 +113,7 @@ def _reviewed(recording: Recording, own: OwnCorrections | None) -> dict[str, Any
 def _without_eeg(taken: dict[str, Any], info: SignalInfo) -> None:
     """Takes out what was meant for EEG. A channel whose label names no site may still be the heart's."""
     taken.pop("reference", None)
+    taken.pop("rereference", None)
     columns = columns_of(info, taken.get("channels", ()))
     if all(kind_of(info.labels[column]) is ChannelKind.EEG for column in columns):
         taken.pop("channels", None)

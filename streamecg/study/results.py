@@ -20,9 +20,9 @@ from streamecg.io.files.formats import Format
 from streamecg.io.files.intervals.reading import read_intervals
 from streamecg.io.files.recording import Marker, ReadOptions, Recording
 from streamecg.io.files.spool import Spool, write_npz
-from streamecg.io.files.text.writer import write_markers
+from streamecg.io.files.text.writer import write_markers, write_rows
 from streamecg.io.files.wfdb.writer import AnnotationFile
-from streamecg.measures import FETAL_BEATS
+from streamecg.measures import BANDS, FETAL_BEATS, MEASURES
 from streamecg.measures.breathing import beat_shape
 from streamecg.measures.breathing.track import Breathing
 from streamecg.measures.heart_rate import HeartRate
@@ -33,7 +33,7 @@ from streamecg.settings import Settings
 from streamecg.study.cached_analysis import WAVE_FIELDS, CachedAnalysis
 from streamecg.study.feeding import outputs
 from streamecg.study.report.strips import StripChoice
-from streamecg.study.spans import JUDGED, as_array
+from streamecg.study.spans import JUDGED, as_array, fetal_table
 from streamecg.study.summary import Summary, summary_of_beats
 
 Progress = Callable[[int, int], None]
@@ -42,7 +42,7 @@ _KEPT = {
     "waves": (*BOUNDARIES, *WAVE_FIELDS),
     "rhythm": ("vf",),
     "breathing": ("rate",),
-    FETAL_BEATS: ("hr",),
+    FETAL_BEATS: ("hr", "rr", "quality"),
 }
 # The breathing rate is estimated for one row in so many.
 _BREATHING_ROWS = 8
@@ -61,7 +61,7 @@ class TableFile:
 
     def __init__(self, base: Path, track: Track) -> None:
         self._path = Path(f"{base}.csv")
-        self._path.write_text(",".join(["time", *track.fields]) + "\n", "utf-8")
+        write_rows(self._path, ["time", *track.fields], [])
 
     def append(self, rows: Rows) -> None:
         with self._path.open("a") as file:
@@ -130,20 +130,28 @@ class Results:
 
     def __init__(self, recording: Recording, pipeline: Pipeline, base: Path) -> None:
         self._recording, self._pipeline, self._base = recording, pipeline, base
-        scratch, info = base.parent.parent, pipeline.clean_info
-        self._clean = Spool(scratch / "clean", info.channels)
+        scratch, fs = base.parent.parent, pipeline.info.fs
+        self._clean, self._samples = Spool(scratch / "clean", pipeline.clean_info.channels), 0
         self._spectra = {
             name: Spool(scratch / name, len(stage.freqs), stage.dtype)
             for name, stage in pipeline.steps.spectra.stages.items()
         }
         self._beats_track = beats_track(pipeline.settings)
         tracks = [self._beats_track, *measure_tracks(pipeline)]
-        self._writers = {t.name: _writer_for(t, self._named(f"-{t.name}"), info.fs) for t in tracks}
+        self._writers = {t.name: _writer_for(t, self._named(f"-{t.name}"), fs) for t in tracks}
         self._beats = BeatMarks(scratch / "beat-marks")
         self._table = TableFiles(base, scratch / "intervals")
         self._kept = {name: Spool(scratch / f"of-{name}", 1 + len(_KEPT[name])) for name in _KEPT}
+        further = [t for t in tracks[1:] if t.name == BANDS or MEASURES[t.name].plugin]
+        self._further = {
+            t.name: Spool(scratch / f"further-{t.name}", 1 + len(t.fields)) for t in further
+        }
+        self._further_columns = {
+            t.name: [field if t.name == BANDS else f"{t.name}:{field}" for field in t.fields]
+            for t in further
+        }
         self._shapes = Spool(scratch / "shapes", beat_shape.COLUMNS)
-        self._strips = StripChoice(pipeline.plan, info.fs, scratch)
+        self._strips = StripChoice(pipeline.plan, fs, scratch)
         self._summary = Summary(pipeline)
 
     def gather(self, progress: Progress | None) -> int:
@@ -151,6 +159,7 @@ class Results:
         for block, out in outputs(self._recording, self._pipeline):
             self._strips.add(block, out.drawn)
             self._clean.append(out.clean)
+            self._samples += len(out.drawn)
             for name, spool in self._spectra.items():
                 spool.append(out.spectra[name].values)
             for rows in (beat_rows(self._beats_track, out.labelled), *out.tracks.values()):
@@ -159,8 +168,8 @@ class Results:
                     self._beats.append(rows)
             self._keep(out)
             if progress:
-                progress(self._clean.rows, self._recording.length)
-        return self._clean.rows
+                progress(self._samples, self._recording.length)
+        return self._samples
 
     def write(self, format: Format, source: Path, markers: Sequence[Marker]) -> CachedAnalysis:
         """Finishes every result file, and returns the cached analysis."""
@@ -194,6 +203,10 @@ class Results:
                 self._kept[name].append(
                     np.column_stack([rows.times, *(rows[f] for f in _KEPT[name])])
                 )
+            if name in self._further:
+                self._further[name].append(
+                    np.column_stack((rows.times, rows.values))[_spaced(rows)]
+                )
             if name == "breathing" and rows.per_beat:
                 self._shapes.append(np.column_stack((rows.per_beat.times, rows.per_beat.values)))
 
@@ -206,21 +219,24 @@ class Results:
         return CachedAnalysis(
             recording.title(source),
             self._summary.result(
-                source.name, self._clean.rows, recording.start, [*recording.notes, *notes]
+                source.name, self._samples, recording.start, [*recording.notes, *notes]
             ),
             table,
-            self._clean.rows / info.fs,
+            self._samples / info.fs,
             participant=recording.participant,
             labels=[*info.labels],
             units=[*info.units],
             markers=[*markers],
-            warnings=self._summary.advice(self._clean.rows / info.fs),
+            warnings=self._summary.advice(self._samples / info.fs),
             strips=self._strips.chosen(table, waves, fetal_times),
             waves=np.delete(waves, slice(1, 1 + len(BOUNDARIES)), axis=1),
             shapes=self._shapes.whole(),
             vf=vf,
             breathing_rates=self._centred(breathing[::_BREATHING_ROWS]),
-            fetal_rates=fetal,
+            fetal_rates=fetal[:, :2],
+            fetal_table=fetal_table(fetal[:, [0, 2, 3]]),
+            further={name: spool.whole() for name, spool in self._further.items()},
+            further_columns=self._further_columns,
         )
 
     def _centred(self, rates: Array) -> Array:
@@ -230,6 +246,14 @@ class Results:
 
     def _named(self, ending: str) -> Path:
         return Path(f"{self._base}{ending}")
+
+
+def _spaced(rows: Rows) -> Array:
+    """Which rows an epoch needs. Windows of band power that overlap by more than half add nothing."""
+    if rows.track.name != BANDS:
+        return np.ones(len(rows), bool)
+    step = max(int(-rows.track.span[0] * rows.track.rate / 2), 1)
+    return np.rint(rows.times * rows.track.rate) % step == 0
 
 
 def interval_results(

@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamecg.core.beat_row import JudgedBeat
+from streamecg.core.beat_row import BeatRow, JudgedBeat, Reason
 from streamecg.core.stage import Array
+from streamecg.heart.beat_table import TRUSTED_QUALITY
+from streamecg.heart.intervals import NnIntervalFilter
 from streamecg.heart.update import LIKELY_RHYTHM
 from streamecg.measures.breathing.rate import rates_within
 from streamecg.measures.variability.indices import Measured, measure
@@ -91,6 +93,18 @@ def as_array(beats: Iterable[JudgedBeat]) -> Array:
         for b in beats
     )
     return np.fromiter(rows, JUDGED)
+
+
+def fetal_table(beats: Array) -> Array:
+    """The ``JUDGED`` rows of a fetus's beats, each given as its time, interval and quality."""
+    rows = (
+        BeatRow(
+            time, "", quality=quality, break_before=Reason.GAP if math.isnan(rr) else Reason.NONE,
+            doubt=Reason.NONE if quality > TRUSTED_QUALITY else Reason.NOISE,
+        )
+        for time, rr, quality in beats.tolist()
+    )  # fmt: skip
+    return as_array(NnIntervalFilter().judge(rows))
 
 
 def rows_between(rows: Array, start: float, end: float, time_column: int | str) -> Array:

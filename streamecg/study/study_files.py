@@ -11,7 +11,7 @@ from streamecg.study.design import Design
 from streamecg.study.jobs.planning import Job, Outcome
 from streamecg.study.jobs.result_names import SUMMARY, owners
 from streamecg.study.report.document import is_our_report, write_report
-from streamecg.study.table import COLUMNS, Entry, table_rows
+from streamecg.study.table import Entry, columns_of, table_rows
 from streamecg.system.atomic_write import replacing
 
 
@@ -83,7 +83,8 @@ class StudyFiles:
                 return
         if self._table:
             with replacing(self._table) as partial:
-                write_rows(partial, COLUMNS, rows := [*table_rows(entries)])
+                rows = [*table_rows(entries)]
+                write_rows(partial, columns_of(rows), rows)
             warned = sum(
                 isinstance(entry.outcome, Outcome) and bool(entry.outcome.warnings)
                 for entry in entries

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
+from streamecg.core.channels import GOOD, STATE_NAMES
+from streamecg.core.errors import as_sentence
 from streamecg.core.output import Output
 from streamecg.core.results import Beat
 from streamecg.core.version import VERSION
 from streamecg.heart.search import OTHER_HEARTS
 from streamecg.io.files.clean_signal import FORMAT_VERSION
-from streamecg.measures import CANCELLER
+from streamecg.measures import CANCELLER, CHANNELS
 from streamecg.measures.canceller import HEART_CANCELLED, decibels
 from streamecg.measures.plugins import FAILED
 from streamecg.pipeline.cancellers import FAULT, references_text
@@ -22,6 +24,8 @@ from streamecg.study.spans import Span, cautions
 
 _SHORTEST_SECONDS = 3.0
 _NOTICEABLE_DB = 0.1
+# A channel is named if it was bad for this share of the time.
+_NAMED_SHARE, _MOST_NAMED = 0.05, 12
 _FAULTS = {
     "flat": "is flat, as when no electrode is attached",
     "missing": "is mostly missing",
@@ -40,7 +44,7 @@ def _why_no_beats(pipeline: Pipeline, seconds: float, fault: str) -> str:
         verb = "found" if plan.leads else "sought"
         return (
             f"No beats were {verb}: the signal is taken for EEG. If a channel is an ECG, give "
-            "--preset ecg --lead NAME."
+            "--lead NAME."
         )
     if seconds < _SHORTEST_SECONDS:
         return (
@@ -107,7 +111,7 @@ class Summary:
             if event.kind in (OTHER_HEARTS, HEART_CANCELLED):
                 self._cautions[event.kind] = f"{event.kind.capitalize()}: {event.detail}."
             if event.kind == "hint":
-                self._hints.append(f"{event.detail.capitalize()}.")
+                self._hints.append(as_sentence(event.detail))
             if event.kind == "signal lost":
                 self.unusable.append(
                     {"start": _known(event.time), "end": None, "reason": event.detail}
@@ -141,6 +145,18 @@ class Summary:
             "faults": self._reference_faults,
         }
 
+    def _bad_channels(self) -> dict[str, dict[str, float]]:
+        """For each channel that was ever bad, the share of the time for which it had each bad state."""
+        if not (measure := self._pipeline.steps.measures.get(CHANNELS)):
+            return {}
+        shares = measure.seconds / measure.seconds.sum(axis=0).clip(1)
+        bad: dict[str, dict[str, float]] = {}
+        for state, column in zip(*shares.nonzero()):
+            if state != GOOD:
+                own = bad.setdefault(measure.track.fields[column], {})
+                own[STATE_NAMES[state]] = round(float(shares[state, column]), 3)
+        return bad
+
     def _close_stretch(self, time: float) -> None:
         if self.unusable and self.unusable[-1]["end"] is None:
             self.unusable[-1]["end"] = _known(time)
@@ -169,6 +185,7 @@ class Summary:
             "hum": _known(pipeline.steps.cleaner.hum or math.nan),
             "references": [info.labels[c] for c in pipeline.plan.table.all_references],
             "canceller": self._canceller(),
+            "bad_channels": self._bad_channels(),
             "beats": self._beats.count,
             "beats_by_class": dict(sorted(self._classes.items())),
             "beats_by_lead": dict(self._leads),
@@ -176,12 +193,27 @@ class Summary:
             "unusable": self.unusable,
             "notes": [*notes],
         }
+        if further := pipeline.steps.spectra.further:
+            result["further_spectra"] = [*further]
         if pipeline.fetal_vitals:
             result |= {
                 "fetal_beats": self._fetal.count,
                 "fetal_heart_rate": self._fetal.heart_rate(),
             }
         return result
+
+
+def channel_lines(summary: dict[str, Any]) -> list[str]:
+    """Names the channels that were bad for a noticeable time, the worst first. It is empty if none was."""
+    bad = summary.get("bad_channels", {})
+    shares = sorted(((sum(bad[label].values()), label) for label in bad), key=lambda pair: -pair[0])
+    named = [
+        f"{label} {' or '.join(bad[label])} for {share:.0%}"
+        for share, label in shares
+        if share >= _NAMED_SHARE
+    ]
+    more = f", and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
+    return [f"Bad channels: {', '.join(named[:_MOST_NAMED])} of the time{more}."] if named else []
 
 
 def canceller_lines(summary: dict[str, Any]) -> list[str]:

@@ -51,6 +51,12 @@ def table_rows(entries: Sequence[Entry]) -> Iterator[Row]:
             yield shared | row
 
 
+def columns_of(rows: Sequence[Row]) -> list[str]:
+    """The usual columns, and after them those that only some recordings have, such as ``O1:alpha``."""
+    further = (name for row in rows for name in row if name.startswith("fetal_") or ":" in name)
+    return [*dict.fromkeys([*COLUMNS, *further])]
+
+
 def entities_of(path: Path) -> dict[str, str]:
     """Reads the BIDS entities in a path such as ``sub-01/ses-2/sub-01_ses-2_task-rest_physio.tsv.gz``.
 

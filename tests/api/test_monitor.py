@@ -8,7 +8,7 @@ import pytest
 
 from helpers import until
 from lsl_helpers import Receiver, Strap, recorded, unique
-from streamecg import Monitor, Player, SettingsError, StreamEcgError
+from streamecg import Monitor, Player, SettingsError, StreamEcgError, process
 
 QUIET = {"spectrum": "none", "measure": "none"}
 
@@ -63,6 +63,16 @@ def test_an_exception_of_the_users_is_raised_once_all_has_stopped(tmp_path, plac
     assert recorded(tmp_path / "a.xdf", name)[0]["footer"]
     until(lambda: set(threading.enumerate()) <= before, 10)
     assert not pylsl.resolve_byprop("name", f"{name}-clean", timeout=0.5)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"), [(lambda x: x[::2], "too few samples"), (lambda x: x[:, 0], "the shape")]
+)
+def test_a_stage_that_breaks_the_contract_is_named(change, cause):
+    stage = Offset()
+    stage.process = change
+    with pytest.raises(SettingsError, match=f"Offset gave {cause}"):
+        process(np.zeros(2500), 250, stages=[stage])
 
 
 def test_wrong_use_is_a_clear_error():

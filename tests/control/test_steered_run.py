@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from helpers import free_port, until
 from line_client import LineClient
 from lsl_helpers import Receiver, Run, Strap, outlet, recorded, unique
-from streamecg import Monitor, Player, Remote, SettingsError, process, synthetic_ecg
+from streamecg import Monitor, Player, Remote, SettingsError, process, synthetic_ecg, table
 
 QUIET = {"spectrum": "none", "measure": "hrv"}
 
@@ -37,9 +37,9 @@ def test_a_labrecorder_script_that_reads_nothing_gets_its_files_and_its_markers(
                 time.sleep(2)
                 task.push_sample([f"end of {participant}"])
                 script.send("stop")
-                time.sleep(0.05)
+                time.sleep(0.3)
                 task.push_sample(["between"])
-                time.sleep(0.4)
+                time.sleep(0.3)
             clean.wait_for(1000)
             script.send("quit")
         assert monitor.wait(60)
@@ -48,6 +48,28 @@ def test_a_labrecorder_script_that_reads_nothing_gets_its_files_and_its_markers(
     for file, participant in (("A.xdf", "A"), ("B-2.xdf", "B")):
         out = process(tmp_path / file)
         assert [m[1] for m in out.markers] == [f"own {participant}", f"end of {participant}"]
+
+
+def test_markers_stay_with_their_recording_when_one_follows_another_at_once(tmp_path):
+    name, port = unique(), free_port()
+    task = outlet(f"{name}-task", 0, ("marker",), kind="Markers", format="string")
+    with Strap(name, name, 1), Monitor(name, control=port, **QUIET) as monitor:
+        until(task.have_consumers)
+        with LineClient(port) as script:
+            for person in "ABC":
+                script.send(
+                    "stop",
+                    f"filename {{root:{tmp_path}}}{{template:%p}}{{participant:{person}}}",
+                    "start",
+                )
+                task.push_sample([f"rest {person}"])
+                time.sleep(1)
+                script.send(f"mark task {person}")
+                time.sleep(1)
+            script.send("quit")
+        assert monitor.wait(60)
+    rows = table(tmp_path, measure="none")
+    assert [*rows.marker] == [f"{what} {person}" for person in "ABC" for what in ("rest", "task")]
 
 
 def test_each_recording_starts_with_nothing_of_the_last_participant(tmp_path):

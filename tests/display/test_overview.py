@@ -9,7 +9,8 @@ from pyqtgraph.Qt import QtGui
 from streamecg import Pipeline, SignalInfo, synthetic_ecg
 from streamecg.control.commands import Command
 from streamecg.display.live.overview import OverviewWindow, state_of
-from streamecg.live.messages import Connection, Layout, Samples, Status
+from streamecg.live.messages import Connection, Samples, Status
+from streamecg.live.view_feed import layout_of
 from window_helpers import LEFT_BUTTON, Key, activate, dispose, qtest
 
 pytestmark = pytest.mark.usefixtures("qt_errors")
@@ -26,7 +27,7 @@ def overview():
     for name, rate in RATES.items():
         pipeline, x = Pipeline(INFO, labels="off"), synthetic_ecg(12, 250, heart_rate=rate).signal
         x[2000:] *= name != "ben"
-        layout = Layout(INFO, [0], pipeline.settings.as_dict(), [], 0, {}, [], name)
+        layout = layout_of(pipeline, pipeline.settings, [], name)
         messages = (
             layout,
             Samples(0, x, 0, pipeline.process(x)),

@@ -9,14 +9,13 @@ import pytest
 from pyqtgraph.Qt import QtCore, QtGui, QtTest, QtWidgets
 
 from helpers import until
-from streamecg import Pipeline, Settings, SignalInfo
+from streamecg import Pipeline, Settings, SignalInfo, Vitals
 from streamecg.display.common.theme import application
 from streamecg.display.common.traces import TOP
 from streamecg.display.common.viewport import RIGHT
 from streamecg.display.live.window import MonitorWindow
-from streamecg.live.messages import Layout, Status
-from streamecg.live.view_feed import ViewFeed
-from streamecg.pipeline.tracks import measure_tracks
+from streamecg.live.messages import Status
+from streamecg.live.view_feed import ViewFeed, layout_of
 from systems import IS_WINDOWS
 
 APPLICATION = application()
@@ -69,31 +68,13 @@ class Harness:
     def commands(self):
         return [self.asked.pop(0) for _ in range(len(self.asked))]
 
-    def start(self, labels=("II",), *, labels_on=False, **options):
+    def start(self, labels=("II",), *, labels_on=False, info=None, **options):
         settings = Settings(labels=labels_on, **options)
         self.pipeline = pipeline = Pipeline(
-            SignalInfo(250, labels, ("mV",) * len(labels), "<b>dev</b>"), settings
+            info or SignalInfo(250, labels, ("mV",) * len(labels), "<b>dev</b>"), settings
         )
         self._feed = ViewFeed(pipeline, 0)
-        rates = {name: stage.column_rate for name, stage in pipeline.steps.spectra.stages.items()}
-        tracks = tuple(measure_tracks(pipeline))
-        preset = pipeline.settings.preset
-        self.send(
-            Layout(
-                pipeline.info,
-                pipeline.plan.table.drawn,
-                settings.as_dict(),
-                [],
-                0,
-                rates,
-                ["dev-clean"],
-                "",
-                tracks,
-                preset,
-                pipeline.plan.table.ecg_beside_eeg,
-                pipeline.plan.channels if pipeline.plan.table.all_references else (),
-            )
-        )
+        self.send(layout_of(pipeline, settings, ["dev-clean"], ""))
 
     def feed(self, samples):
         self._feed.add_input(samples)
@@ -105,7 +86,12 @@ class Harness:
                 "<b>dev</b>",
                 rate=250,
                 delay=0.001,
-                vitals=self.pipeline.vitals,
+                vitals=Vitals(reason="no ECG")
+                if self.pipeline.lacks_heart
+                else self.pipeline.vitals,
+                fetal=self.pipeline.fetal_vitals,
+                hint=self.pipeline.hint,
+                bad_channels=self.pipeline.bad_channels,
                 lead=self.pipeline.plan.leads[0] if self.pipeline.plan.table.ecg_beside_eeg else 0,
             )
         )

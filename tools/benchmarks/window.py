@@ -10,7 +10,8 @@ import pyqtgraph as pg
 from streamecg import Pipeline, Settings, SignalInfo, synthetic_ecg
 from streamecg.display.common.theme import application
 from streamecg.display.live.window import MonitorWindow
-from streamecg.live.messages import Layout, Samples, Status
+from streamecg.live.messages import Samples, Status
+from streamecg.live.view_feed import layout_of
 from tools.scoring import print_table
 
 FRAMES, SIZE = 200, (1920, 1000)
@@ -39,19 +40,7 @@ def window():
     messages = [
         Samples(a, x[a:b], a, pipeline.process(x[a:b])) for a, b in itertools.pairwise(edges)
     ]
-    inbox = deque(
-        [
-            Layout(
-                pipeline.info,
-                list(range(12)),
-                settings.as_dict(),
-                [],
-                0,
-                {"es": 50, "bessel": 50},
-                [],
-            )
-        ]
-    )
+    inbox = deque([layout_of(pipeline, settings, [], "")])
     monitor = MonitorWindow(inbox, lambda _: None)
 
     def ours(frame):

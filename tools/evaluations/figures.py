@@ -18,9 +18,10 @@ from matplotlib.figure import Figure
 
 import streamecg
 from streamecg.io.lsl.library import stay_local
-from streamecg.live.messages import Layout, Samples, Status
+from streamecg.live.messages import Samples, Status
 from streamecg.live.session import Session
 from streamecg.live.source import SourceSearch
+from streamecg.live.view_feed import layout_of
 from streamecg.simulation.replay.demo import bundled_record, lesson_source
 from streamecg.simulation.replay.player import player_of
 from tools import datasets
@@ -110,8 +111,7 @@ def compared_spectra():
     samples, info = streamecg.read(bundled_record())
     samples = samples[: round(75 * info.fs)]
     pipeline = streamecg.Pipeline(info, spectrum="es,bessel,wvd,stft", es_taper="on", denoise="on")
-    rates = {name: stage.column_rate for name, stage in pipeline.steps.spectra.stages.items()}
-    layout = Layout(info, pipeline.plan.table.drawn, pipeline.settings.as_dict(), [], 0, rates, [])
+    layout = layout_of(pipeline, pipeline.settings, [], "")
     message = Samples(0, samples, 0, pipeline.process(samples))
     with tempfile.TemporaryDirectory() as folder:  # so that the user's own layout plays no part
         os.environ["XDG_CONFIG_HOME"] = os.environ["APPDATA"] = folder
@@ -193,7 +193,7 @@ def overview():
             streamecg.synthetic_ecg(20, 250, heart_rate=rate, seed=rate).signal,
         )
         x[4100:] *= name != "ben"
-        layout = Layout(info, [0], pipeline.settings.as_dict(), [], 0, {}, [], name)
+        layout = layout_of(pipeline, pipeline.settings, [], name)
         messages = (
             layout,
             Samples(0, x, 0, pipeline.process(x)),

@@ -75,9 +75,7 @@ class Axes:
         painter, box, height = self.painter, self.box, self.line_height
         grid, faint = QtGui.QColor(self.theme.grid), QtGui.QColor(self.theme.faint)
         painter.setPen(faint)
-        painter.drawText(
-            self._whole.adjusted(4, 1, 0, 0), _ALIGN.AlignTop | _ALIGN.AlignLeft, caption
-        )
+        self._write_caption(caption)
         along = ticks(
             *xs,
             box.width()
@@ -106,6 +104,18 @@ class Axes:
         painter.fillRect(box.left(), box.top(), 1, box.height(), faint)
         painter.fillRect(box.left(), box.bottom(), box.width(), 1, faint)
         painter.setClipRect(box.adjusted(0, -3, 3, 3))
+
+    def _write_caption(self, caption: str) -> None:
+        """Writes it as much smaller as it takes to fit."""
+        painter, usual = self.painter, self.painter.font()
+        font, room = painter.font(), self._whole.width() - 6
+        while QtGui.QFontMetrics(font).horizontalAdvance(caption) > room and font.pixelSize() > 7:
+            font.setPixelSize(font.pixelSize() - 1)
+        painter.setFont(font)
+        painter.drawText(
+            self._whole.adjusted(4, 1, 0, 0), _ALIGN.AlignTop | _ALIGN.AlignLeft, caption
+        )
+        painter.setFont(usual)
 
     def say(self, text: str) -> None:
         """Writes why there is nothing to plot."""

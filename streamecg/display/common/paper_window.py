@@ -12,10 +12,11 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 from streamecg.display.common.annotations import LABEL_NAMES
 from streamecg.display.common.fields import ViewBox
 from streamecg.display.common.interval_plot import IntervalPlot
+from streamecg.display.common.kind_panels import BandPanel, FetalRatePanel, LeadBeatsPanel
 from streamecg.display.common.menu_window import MenuWindow
 from streamecg.display.common.remembered import SavedLayout
-from streamecg.display.common.shown import Shown, SpectrumSource
-from streamecg.display.common.small_plots import SmallPlots
+from streamecg.display.common.shown import Shown, SignalKind, SpectrumSource
+from streamecg.display.common.small_plots import SmallPlots, Subject
 from streamecg.display.common.spectrum_panel import SpectrumPanel
 from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.theme import (
@@ -44,6 +45,8 @@ _EEG_GAINS = {"Fit gain": None} | {
 _SIDE_WIDTH, _SIDE_DIGITS = 256, 29
 # A spectrum is at least this high, or less among several, so that the window fits a small screen.
 _LEAST_PANEL, _SMALL_PANEL = 76, 56
+# The intervals and the spectra give way at first if the rows of EEG or of ECG would be lower than this.
+_ROOMY_EEG_ROW, _ROOMY_ECG_ROW = 18, 34
 # After this long, a notice gives way to the hint.
 _NOTICE_SECONDS = 20
 
@@ -124,6 +127,8 @@ class PaperWindow(MenuWindow):
         self.strip = _StatusStrip(self.view)
         self.plots = SmallPlots(self.view)
         self.intervals = IntervalPlot(self.view)
+        self.lead_beats, self.fetal_rate = LeadBeatsPanel(self.view), FetalRatePanel(self.view)
+        self.bands = BandPanel(self.view)
         self.traces.scrolled.connect(self.scroll_by)
         self.panels: dict[str, SpectrumPanel] = {}
         # The spectrum that has the room of all the others, and the heights to go back to.
@@ -133,6 +138,9 @@ class PaperWindow(MenuWindow):
         self._gains: Mapping[str, float | None] = _ECG_GAINS
         self._notice_time = time.monotonic()
         self._has_heart = True
+        # The panels that have given their room to many channels, until the user asks for them.
+        self._folded: set[str] = set()
+        self._asked_for: set[str] = set()
         self._lay_out()
         self._add_view_actions()
         self.resize(self.screen().availableGeometry().size() * 0.94)
@@ -142,8 +150,8 @@ class PaperWindow(MenuWindow):
 
     def _lay_out(self) -> None:
         self.stack = QtWidgets.QSplitter(QtCore.Qt.Orientation.Vertical)
-        self.stack.addWidget(self.traces)
-        self.stack.addWidget(self.intervals)
+        for widget in (self.traces, self.lead_beats, self.fetal_rate, self.intervals):
+            self.stack.addWidget(widget)
         self.stack.setChildrenCollapsible(False)
         self.main_column = QtWidgets.QVBoxLayout()
         self.main_column.setSpacing(2)
@@ -152,12 +160,19 @@ class PaperWindow(MenuWindow):
         self.main_column.addWidget(self.stack, 1)
         self.side_column = QtWidgets.QVBoxLayout(inner)
         self.side_column.setContentsMargins(0, 0, 0, 0)
-        self.side = QtWidgets.QScrollArea()
-        self.side.setWidget(inner)
-        self.side.setWidgetResizable(True)
-        self.side.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
-        self.side.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
-        self.side.setHorizontalScrollBarPolicy(QtCore.Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scrolled = QtWidgets.QScrollArea()
+        scrolled.setWidget(inner)
+        scrolled.setWidgetResizable(True)
+        scrolled.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
+        scrolled.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
+        scrolled.setHorizontalScrollBarPolicy(QtCore.Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.side = QtWidgets.QWidget()
+        # What stands above the scrolled part is always in view.
+        self.side_top = QtWidgets.QVBoxLayout(self.side)
+        self.side_top.setContentsMargins(0, 0, 0, 0)
+        self.side_top.setSpacing(3)
+        self.side_top.addWidget(scrolled, 1)
+        self.side_column.addWidget(self.bands)
         self.side.setFixedWidth(
             max(self.fontMetrics().horizontalAdvance("0" * _SIDE_DIGITS), _SIDE_WIDTH)
         )
@@ -208,6 +223,8 @@ class PaperWindow(MenuWindow):
             ("Side panel", "H", self.side.setVisible, True),
         ):
             self.add_toggle("View", name, key, run, is_on=is_on)
+        for name in ("Intervals", "Spectra"):
+            self.actions_by_name[name].triggered.connect(partial(self._ask_for, name))
         self.add_theme_toggle("T", self._light)
         self.bar.addActions(
             [self.actions_by_name[name] for name in ("Raw signal", "Intervals", "Spectra")]
@@ -238,21 +255,53 @@ class PaperWindow(MenuWindow):
         run(*arguments)
         self.redraw()
 
+    def _ask_for(self, name: str, *_: object) -> None:
+        """Brings back a panel that has given way to the traces, at the first press of its key."""
+        was_folded = name in self._folded
+        self._asked_for.add(name)
+        if was_folded:
+            self.actions_by_name[name].setChecked(True)
+        self._fold()
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        if self._folded != self._crowded_out():
+            self._fold()
+
+    def _crowded_out(self) -> set[str]:
+        """Which of the intervals and the spectra the traces leave no room for."""
+        shown, kind = self.traces.history, self.traces.kind
+        if not shown or not (kind.is_eeg or kind.twelve_leads or kind.shows_fetus):
+            return set()
+        row = _ROOMY_EEG_ROW if kind.is_eeg else _ROOMY_ECG_ROW
+        own_panel = 0 if kind.is_eeg else 150 if kind.twelve_leads else 260
+        spare = self.height() - 220 - shown.info.channels * row - own_panel
+        spectra = _LEAST_PANEL * len(self.panels)
+        is_crowded = {"Spectra": spare < spectra, "Intervals": spare < spectra + _LEAST_PANEL}
+        return {name for name in is_crowded if is_crowded[name]} - self._asked_for
+
     def _fold(self) -> None:
-        """Shows the intervals and the spectra that are asked for, and gives the traces the rest."""
-        shown, has_spectra = self.traces.history, self.actions_by_name["Spectra"].isChecked()
-        has_spectra = has_spectra and not self._has_only_traces
+        """Shows the panels that are asked for and suit the signal, and gives the traces the rest."""
+        shown, kind, self._folded = self.traces.history, self.traces.kind, self._crowded_out()
+        for name in ("Intervals", "Spectra"):
+            action = self.actions_by_name[name]
+            action.setIconText(f"{name} ▸" if name in self._folded and action.isChecked() else name)
+        has_spectra = self.actions_by_name["Spectra"].isChecked()
+        has_spectra = has_spectra and not (self._has_only_traces or "Spectra" in self._folded)
         if not has_spectra or self.enlarged not in self.panels:
             self.enlarged = None
         has_intervals = self.actions_by_name["Intervals"].isChecked() and self._has_heart
-        self.intervals.setVisible(has_intervals and not (self.enlarged or self._has_only_traces))
+        has_room = not (self.enlarged or self._has_only_traces)
+        self.intervals.setVisible(has_intervals and has_room and "Intervals" not in self._folded)
+        self.lead_beats.setVisible(bool(kind.twelve_leads) and has_room)
+        self.fetal_rate.setVisible(kind.shows_fetus and has_room)
         for name, panel in self.panels.items():
             panel.setMinimumHeight(_SMALL_PANEL if len(self.panels) > 2 else _LEAST_PANEL)
             panel.is_enlarged = name == self.enlarged
             panel.setVisible(has_spectra and self.enlarged in (None, name))
         many_rows = shown and shown.info.channels >= 5
         traces = 300 if self.enlarged else 6000 if many_rows else 2600
-        self.stack.setSizes([traces, 1000, *[1000] * len(self.panels)])
+        self.stack.setSizes([traces, 1600, 3000, 1000, *[1000] * len(self.panels)])
         self._usual_heights = []
 
     def show_only_traces(self, is_so: bool) -> None:
@@ -272,6 +321,7 @@ class PaperWindow(MenuWindow):
 
     def _enlarge_next(self) -> None:
         """Enlarges each spectrum in turn, and after the last one restores them all."""
+        self._asked_for.add("Spectra")
         self.actions_by_name["Spectra"].setChecked(True)
         order = [None, *self.panels, None]
         self.enlarge(order[order.index(self.enlarged) + 1])
@@ -326,40 +376,63 @@ class PaperWindow(MenuWindow):
         ):
             switch.setStyleSheet(switch_style(self.view.theme) if switch.isCheckable() else "")
 
-    def show_signal(
-        self, shown: Shown, title: str, *, is_eeg: bool, ecg_rows: Sequence[int]
-    ) -> None:
-        """Shows this signal's traces, with the gains that suit it. ``ecg_rows`` hold an ECG beside EEG."""
+    def show_signal(self, shown: Shown, title: str, kind: SignalKind) -> None:
+        """Shows this signal's traces, with the gains and the panels that suit its kind."""
         self.setWindowTitle(f"streamecg: {title}")
         # So that two participants' files are not offered the same name.
         self.file_stem = re.sub(r"\W+", "-", title).strip("-") or "streamecg"
-        self.traces.ecg_rows = [*ecg_rows]
+        self.traces.kind, self.fetal_rate.shown = kind, shown
+        self.plots.canvas.hides_heart = kind.shows_fetus
+        self.bands.setVisible(kind.is_eeg)
         if shown is not self.traces.history:
             self.traces.show_history(shown)
             self.actions_by_name["Raw signal"].setChecked(shown.info.channels <= 2)
-        self.strip.legend.setHidden(is_eeg and not ecg_rows)
-        self.show_heart(not is_eeg or bool(ecg_rows))
-        if (gains := _EEG_GAINS if is_eeg else _ECG_GAINS) is not self._gains:
+        self.show_heart(kind.has_leads)
+        self._fold()
+        if (gains := _EEG_GAINS if kind.is_eeg else _ECG_GAINS) is not self._gains:
             self._gains = gains
             self.gain.clear()
             self.gain.addItems(list(gains))
 
     def show_heart(self, has_heart: bool) -> None:
-        """Shows the interval plot if the signal has a heart, and otherwise gives its room to the traces."""
+        """Shows all that is about a heart if the signal has one, and otherwise gives its room to the traces."""
         if has_heart != self._has_heart:
             self._has_heart = has_heart
+            self.strip.legend.setVisible(has_heart)
+            self.plots.setVisible(has_heart)
+            self.actions_by_name["Intervals"].setVisible(has_heart)
             self._fold()
 
-    def show_spectra(self, source: SpectrumSource) -> None:
-        """Shows a panel for each spectrum of the source's settings, and no others."""
+    def show_subject(self, subject: Subject | None) -> None:
+        """Shows the plots of the heart over a span."""
+        self.plots.show_subject(subject)
+        if not self.lead_beats.isHidden():
+            self.lead_beats.show_subject(subject, self.traces.kind)
+        self.fetal_rate.update()
+
+    def show_band_power(self, channel: int) -> None:
+        """Shows the power of the last seconds that are seen, if the signal is an EEG."""
+        if (shown := self.traces.history) and self.traces.kind.is_eeg:
+            self.bands.show_powers(
+                shown, self.traces.kind, channel, min(self.view.end, shown.newest)
+            )
+
+    def show_spectra(
+        self, source: SpectrumSource, further: Mapping[str, tuple[str, SpectrumSource]]
+    ) -> None:
+        """Shows a panel for each spectrum of the source's settings, and for the ``further`` ones."""
         if warning := spectrum_warning(source.settings):
             self.notify(Notice(warning))
-        names, old = source.settings.spectrum, self.panels
-        self.panels = {name: old.get(name) or self._new_panel(source, name) for name in names}
-        is_same_signal = all(panel.source is source for panel in old.values())
-        for panel in self.panels.values():
-            panel.show_source(source)
-        if old and is_same_signal and list(old) == list(names):
+        wanted, old = (
+            {name: (name, source) for name in source.settings.spectrum} | {**further},
+            self.panels,
+        )
+        self._asked_for |= {"Spectra"} if further else set()
+        self.panels = {key: old.get(key) or self._new_panel(key, *wanted[key]) for key in wanted}
+        is_same_signal = all(self.panels[key].source is own for key, (_, own) in wanted.items())
+        for key, (_, own) in wanted.items():
+            self.panels[key].show_source(own)
+        if old and is_same_signal and list(old) == list(wanted):
             return
         for name in old.keys() - self.panels.keys():
             old[name].setParent(None)
@@ -369,10 +442,10 @@ class PaperWindow(MenuWindow):
             self.enlarged = None
         self._fold()
 
-    def _new_panel(self, source: SpectrumSource, name: str) -> SpectrumPanel:
+    def _new_panel(self, key: str, name: str, source: SpectrumSource) -> SpectrumPanel:
         panel = SpectrumPanel(self.view, source, name)
         panel.scrolled.connect(self.scroll_by)
-        panel.enlarge_toggled.connect(lambda: self.enlarge(None if self.enlarged else name))
+        panel.enlarge_toggled.connect(lambda: self.enlarge(None if self.enlarged else key))
         return panel
 
     def notify(self, notice: Notice) -> None:

@@ -1,17 +1,22 @@
 """What the traces and spectra draw from: the last minutes of a stream, or a whole recording."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from streamecg.core.bands import Band
 from streamecg.core.results import Columns
 from streamecg.core.signal import SignalInfo
+from streamecg.core.species import TIME_SCALES
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.live.messages import Mark
+from streamecg.measures.waves.lead_beats import standard_leads
+from streamecg.pipeline.channel_table import ChannelTable
+from streamecg.pipeline.plan import bands_of
 from streamecg.settings import Settings
 
 # A buffer copies its rows now and then. With more values than this, that would hold up a frame.
@@ -79,6 +84,62 @@ class Shown(Protocol):
 
     def rows_between(self, track: str, start: float, end: float) -> Array:
         """Each row's time, and then its fields."""
+
+
+class SignalKind(NamedTuple):
+    """What a window must know of a signal to lay itself out. Rows are those of the drawn channels.
+
+    Each of ``own_gains`` is a group of rows beside EEG, such as the eye channels, that is drawn at a gain
+    of its own. ``state_columns`` gives each row's place among the fields of the track ``channels``.
+    """
+
+    is_eeg: bool = False
+    shows_fetus: bool = False
+    has_leads: bool = True
+    own_gains: Sequence[Sequence[int]] = ()
+    twelve_leads: Sequence[int] = ()
+    state_columns: Sequence[int] = ()
+    bands: Sequence[Band] = ()
+    band_window: float = 1.0
+    scale: float = 1.0
+
+    def eeg_rows(self, count: int) -> list[int]:
+        """Which of so many rows hold EEG."""
+        beside = {row for rows in self.own_gains for row in rows}
+        return [row for row in range(count) if row not in beside] or [*range(count)]
+
+    def states_between(self, shown: Shown, start: float, end: float) -> tuple[Array, Array]:
+        """The times at which the channels were judged, and the state of each row then."""
+        rows = shown.rows_between("channels", start, end)
+        if (
+            len(self.state_columns) != shown.info.channels
+            or rows.shape[1] <= max(self.state_columns) + 1
+        ):
+            return np.empty(0), np.empty((0, shown.info.channels))
+        return rows[:, 0], np.nan_to_num(rows[:, 1:][:, self.state_columns])
+
+    def worst_states(self, shown: Shown, start: float, end: float) -> Array:
+        """The highest state of each row between two times."""
+        return self.states_between(shown, start, end)[1].max(axis=0, initial=0).astype(int)
+
+
+def signal_kind(table: ChannelTable, settings: Settings) -> SignalKind:
+    """Describes a signal from its channel table, and from settings whose preset is settled."""
+    drawn, is_eeg = table.drawn, settings.preset == "eeg"
+    hearts = table.ecg_beside_eeg or (table.leads if len(table.leads) == 1 else [])
+    groups = [*([channel] for channel in hearts), table.further_eyes] if is_eeg else []
+    twelve = standard_leads([table.labels[c] for c in drawn]) if settings.preset == "ecg" else []
+    return SignalKind(
+        is_eeg,
+        settings.preset == "fetal" and settings.keep == "fetus",
+        bool(table.leads),
+        [[*map(drawn.index, group)] for group in groups if group],
+        twelve,
+        [*map(table.checked.index, drawn)] if table.checked else (),
+        bands_of(settings),
+        settings.band_window,
+        TIME_SCALES[settings.species],
+    )
 
 
 class SpectrumSource(Protocol):

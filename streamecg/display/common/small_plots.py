@@ -19,6 +19,8 @@ from streamecg.measures.waves.mean_beat import LONGEST_CYCLE, offsets_around_pea
 _MOST_POINTS, _MOST_BEATS = 1500, 12
 # The mean beat and the breathing show only this many of the last seconds.
 _BEAT_SECONDS, _BREATHING_SECONDS = 15, 40
+# The mean fetal beat is of these seconds, and shows a cycle of this length.
+_FETAL_SECONDS, _FETAL_CYCLE = 30, 0.42
 
 
 class Subject(NamedTuple):
@@ -71,11 +73,35 @@ def last_normal_beats(subject: Subject) -> list[float]:
     return sorted(normal)[-_MOST_BEATS:]
 
 
-def _mean_beat(axes: Axes, subject: Subject) -> bool:
-    shown, rate, (_, lengths, used) = subject.shown, subject.shown.clean.rate, subject.intervals
-    times = last_normal_beats(subject)
+def beat_offsets(subject: Subject) -> Array:
+    """The samples around a peak that a mean beat shows."""
+    _, lengths, used = subject.intervals
     cycle = np.median(lengths[used]) if used.any() else LONGEST_CYCLE
-    offsets = offsets_around_peak(min(float(cycle), LONGEST_CYCLE), rate)
+    return offsets_around_peak(min(float(cycle), LONGEST_CYCLE), subject.shown.clean.rate)
+
+
+def _mean_fetal_beat(axes: Axes, subject: Subject) -> bool:
+    """Plots the mean of the fetus's last beats, in the channel in which that is largest."""
+    shown, rate = subject.shown, subject.shown.clean.rate
+    beats = shown.beats_between(max(subject.start, subject.end - _FETAL_SECONDS), subject.end)
+    offsets = offsets_around_peak(_FETAL_CYCLE, rate)
+    firsts = [round(beat.time * rate) + offsets[0] for beat in beats if beat.is_fetal]
+    pieces = [shown.clean.ring.read(at, at + len(offsets)) for at in firsts]
+    pieces = [piece for piece in pieces if np.isfinite(piece).all()]
+    if len(pieces) < _MOST_BEATS // 2:
+        return False
+    means, ms = np.mean(pieces, axis=0), 1000 * offsets / rate
+    channel = int(np.ptp(means, axis=0).argmax())
+    mean, info = means[:, channel], shown.info
+    caption = f"{info.units[channel]}   {len(pieces)} fetal beats, {info.labels[channel]}".strip()
+    axes.set_up(caption, (ms[0], ms[-1]), (mean.min(), mean.max()), "ms")
+    axes.line(ms, mean, axes.theme.accent)
+    return True
+
+
+def _mean_beat(axes: Axes, subject: Subject) -> bool:
+    shown, rate = subject.shown, subject.shown.clean.rate
+    times, offsets = last_normal_beats(subject), beat_offsets(subject)
     channel = slice(subject.channel, subject.channel + 1)
     firsts = [round(time * rate) + offsets[0] for time in times]
     pieces = [shown.clean.ring.read(at, at + len(offsets), channel)[:, 0] for at in firsts]
@@ -115,7 +141,7 @@ def _breathing(axes: Axes, subject: Subject) -> bool:
 
 # Each draws, and says whether there was anything to draw.
 PLOTS: dict[str, Callable[[Axes, Subject], bool]] = {
-    f"Mean of the last {_MOST_BEATS} beats": _mean_beat, "Poincaré plot": _poincare,
+    "Mean beat": _mean_beat, "Poincaré plot": _poincare,
     "Interval spectrum": _spectrum, "Breathing": _breathing,
 }  # fmt: skip
 
@@ -139,9 +165,8 @@ class _Canvas(QtWidgets.QWidget):
         painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing)
         axes = Axes(painter, self._view, self.rect())
         plot = PLOTS[self._choice.currentText()]
-        if plot is _mean_beat and self.hides_heart:
-            axes.say("The mother is taken out")
-        elif not (self.subject and plot(axes, self.subject)):
+        plot = _mean_fetal_beat if plot is _mean_beat and self.hides_heart else plot
+        if not (self.subject and plot(axes, self.subject)):
             axes.say("Too few used beats in a row")
         painter.end()
 

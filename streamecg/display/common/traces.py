@@ -8,15 +8,18 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from streamecg.core.channels import STATE_NAMES
 from streamecg.core.signal import millivolts_per
 from streamecg.core.stage import Array
 from streamecg.display.common.annotations import LABEL_ROW, TEXT_ROW, draw_annotations
-from streamecg.display.common.shown import Sampled, Shown
+from streamecg.display.common.shown import Sampled, Shown, SignalKind
 from streamecg.display.common.viewport import LEFT, RIGHT, Viewport, clock_text, yield_cpu
 
 _STEPS = np.array([1, 2, 5, 10])
 
 TOP, _BOTTOM, _LEAST_ROW, _WIDEST_NAME = TEXT_ROW + LABEL_ROW, 22, 16, 190
+# Rows of EEG may be this low, with their names in two columns, so that a whole cap is in view.
+_LEAST_EEG_ROW, _SMALL_TEXT = 6, 11
 _ALIGN = QtCore.Qt.AlignmentFlag
 _RESCALE_SECONDS = 0.5
 # The scale is fitted to at least this many seconds, thinned to this many columns a second.
@@ -96,8 +99,10 @@ class Traces(QtWidgets.QWidget):
         self.history: Shown | None = None
         self.lead: int | None = None
         self.only_lead = False
-        # The rows of an ECG beside EEG. Each has a gain of its own, as it is some twenty times larger.
-        self.ecg_rows: list[int] = []
+        self.kind = SignalKind()
+        self.states: Array = np.zeros(
+            0, int
+        )  # the worst of each channel in the last seconds that are seen
         self.first_row = 0
         self.calipers: list[tuple[float, float]] = []
         self.scale = math.nan  # pixels for one unit
@@ -117,8 +122,9 @@ class Traces(QtWidgets.QWidget):
         self._gains = np.ones(len(sizes))
         self._millivolts = sizes[0]
         names = [f"▸{label}" for label in history.info.labels]
-        names += [f"{names[row]} ×0.002" for row in self.ecg_rows]
         widest = max(map(self.fontMetrics().horizontalAdvance, names))
+        widest += self.fontMetrics().horizontalAdvance(" clipped") if self.kind.state_columns else 0
+        self.states = np.zeros(len(sizes), int)
         self.view.left = max(min(widest + 10, _WIDEST_NAME), LEFT)
         self.rescale()
 
@@ -143,7 +149,10 @@ class Traces(QtWidgets.QWidget):
         count = self.history.info.channels
         if self.only_lead:
             return slice(self.lead or 0, (self.lead or 0) + 1)
-        fitting = max((self.height() - TOP - _BOTTOM) // _LEAST_ROW, 1)
+        fitting = max(
+            (self.height() - TOP - _BOTTOM) // (_LEAST_EEG_ROW if self.kind.is_eeg else _LEAST_ROW),
+            1,
+        )
         first = max(min(self.first_row, count - fitting), 0)
         return slice(first, min(first + fitting, count))
 
@@ -165,7 +174,11 @@ class Traces(QtWidgets.QWidget):
         if self._millivolts is None:
             return f"{units:.3g} {self.history.info.units[0] or 'units'}"
         millivolts = units * self._millivolts
-        return f"{millivolts:.3g} mV" if abs(millivolts) >= 0.1 else f"{1000 * millivolts:.3g} µV"
+        return (
+            f"{millivolts:.3g} mV"
+            if abs(millivolts) >= (1 if self.kind.is_eeg else 0.1)
+            else f"{1000 * millivolts:.3g} µV"
+        )
 
     def _fit(self, history: Shown, row_height: float, width: int) -> None:
         """Moves the scale and each row's centre, but only when they are clearly wrong."""
@@ -180,9 +193,12 @@ class Traces(QtWidgets.QWidget):
             for s in (history.clean, history.raw)
         ]
         all_spans = (ranges[0][1] - ranges[0][0]) * self._unit_ratios[rows]
-        has_own_gain = np.isin(np.arange(rows.start, rows.stop), self.ecg_rows)
+        numbers = np.arange(rows.start, rows.stop)
+        has_own_gain = ~np.isin(numbers, self.kind.eeg_rows(history.info.channels))
         has_own_gain &= not has_own_gain.all()
-        spans = all_spans[(all_spans > 0) & ~has_own_gain]
+        is_usual = (all_spans > 0) & ~has_own_gain
+        is_good = is_usual & (self.states[rows] == 0)
+        spans = all_spans[is_good if is_good.any() else is_usual]
         if view.gain and self._millivolts:
             self.scale = view.gain * view.pixels_per_mm * self._millivolts
         elif len(spans):
@@ -194,13 +210,13 @@ class Traces(QtWidgets.QWidget):
                 self.scale = round_down(best) * unit
         elif not self.scale > 0:  # a flat line has no size, but must be seen
             self.scale = 10 * view.pixels_per_mm * (self._millivolts or 1e-6)
-        for row, span, is_own in zip(range(rows.start, rows.stop), all_spans, has_own_gain):
-            if not is_own:
-                self._gains[row] = 1.0
-            elif span > 0:
-                best = row_height / (span * self.scale)
-                if not _SMALLEST_SCALE < self._gains[row] / best < _LARGEST_SCALE:
-                    self._gains[row] = round_down(best)
+        self._gains[numbers[~has_own_gain]] = 1.0
+        for group in self.kind.own_gains:
+            own = np.isin(numbers, group) & has_own_gain & (all_spans > 0)
+            if own.any():
+                best = row_height / (all_spans[own].max() * self.scale)
+                if not _SMALLEST_SCALE < self._gains[numbers[own][0]] / best < 1.0:
+                    self._gains[[*group]] = round_down(best)
         for centres, (low, high) in zip(self._centres, ranges):
             middle = (low + high) / 2
             pixels_off = np.abs(middle - centres[rows]) * self.scale * self._factors[rows]
@@ -217,6 +233,8 @@ class Traces(QtWidgets.QWidget):
         )
         if history:
             stretches = view.stretches(area.width())
+            end = min(view.end, history.newest)
+            self.states = self.kind.worst_states(history, end - 1.5, end + 0.5)
             if time.monotonic() - self._rescaled > _RESCALE_SECONDS and not self.calipers:
                 self._rescaled = time.monotonic()
                 self._fit(history, self.row_height(area), area.width())
@@ -229,7 +247,7 @@ class Traces(QtWidgets.QWidget):
     @property
     def most_fill(self) -> float:
         """The share of its row's height that a usual channel may take."""
-        return 1.3
+        return 1.0 if self.kind.is_eeg else 1.3
 
     def row_height(self, area: QtCore.QRect) -> float:
         return float(area.height() / (self.rows.stop - self.rows.start))
@@ -241,7 +259,7 @@ class Traces(QtWidgets.QWidget):
         self._draw_names(painter, history, middles)
         for stretch in self.view.stretches(area.width()):
             draw_annotations(painter, self.view, history, area, stretch)
-            self.draw_rows(painter, area, stretch, rows, middles)
+            self.draw_rows(painter, area, stretch, rows, middles, self.row_height(area))
 
     def draw_rows(
         self,
@@ -250,14 +268,20 @@ class Traces(QtWidgets.QWidget):
         stretch: tuple[int, int, int],
         rows: slice,
         middles: Array,
+        row_height: float,
     ) -> None:
-        """Draws one stretch of these channels within ``area``: the raw signal, and over it the cleaned."""
+        """Draws one stretch of these channels within ``area``: the raw signal, and over it the cleaned.
+
+        EEG, and any channel that is bad in this stretch, stays within its own row.
+        """
         assert self.history
         (first, end, x), theme = stretch, self.view.theme
         layers = [(0, self.history.clean)]
         if self.view.overlay:
             layers.insert(0, (1, self.history.raw))
         painter.setClipRect(area)
+        is_bad = self._mark_bad(painter, area.left() + x, (first, end), rows, middles, row_height)
+        reach = np.where(is_bad | (self.kind.is_eeg and len(middles) > 1), row_height / 2, np.inf)
         for is_raw, signal in layers:
             columns, values = thin(signal, first, end, self.view.pixels_per_second, rows)
             yield_cpu()
@@ -265,12 +289,46 @@ class Traces(QtWidgets.QWidget):
             painter.setPen(QtGui.QPen(QtGui.QColor(theme.raw if is_raw else theme.trace), 0))
             is_smooth = not is_raw and self.rows.stop - self.rows.start <= _MOST_SMOOTH_ROWS
             painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, is_smooth)
-            for y in np.clip(middles - heights, -10, self.height() + 10).T:
+            for y in np.clip(middles - np.clip(heights, -reach, reach), -10, self.height() + 10).T:
                 draw_line(painter, columns + area.left() + x, y)
                 if is_smooth:
                     draw_line(painter, columns + area.left() + x + 0.5, y + 0.5)
             painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, False)
         painter.setClipping(False)
+
+    def _mark_bad(
+        self, painter: QtGui.QPainter, left: int, columns: tuple[int, int], rows: slice, middles: Array,
+        row_height: float,
+    ) -> Array:  # fmt: skip
+        """Tints the seconds in which each row was bad, and returns which rows had any."""
+        assert self.history
+        (first, end), per_second = columns, self.view.pixels_per_second
+        times, states = self.kind.states_between(
+            self.history, first / per_second - 1, end / per_second + 1
+        )
+        tint = QtGui.QColor(self.view.theme.alarm)
+        tint.setAlpha(60)
+        for second, row in zip(*np.nonzero(states[:, rows])):
+            start, stop = (
+                np.clip((times[second] + np.array([-1, 0])) * per_second, first, end) - first
+            )
+            stop = end - first if second == len(times) - 1 else stop
+            box = QtCore.QRectF(
+                left + round(start),
+                middles[row] - row_height / 2,
+                round(stop) - round(start),
+                row_height,
+            )
+            painter.fillRect(box, tint)
+        return np.asarray(states[:, rows].any(axis=0))
+
+    def name_of(self, row: int) -> str:
+        """A row's label, with its state if that is bad, and else with any gain of its own."""
+        assert self.history
+        gain = "" if self._gains[row] == 1 else f" ×{self._gains[row]:g}"
+        return self.history.info.labels[row] + (
+            f" {STATE_NAMES[self.states[row]]}" if self.states[row] else gain
+        )
 
     def _draw_paper(
         self, painter: QtGui.QPainter, area: QtCore.QRect, stretches: list[tuple[int, int, int]]
@@ -278,9 +336,9 @@ class Traces(QtWidgets.QWidget):
         view, per_second = self.view, self.view.pixels_per_second
         grid, faint = QtGui.QColor(view.theme.grid), QtGui.QColor(view.theme.faint)
         box = 0.5 / self._millivolts if self._millivolts else math.nan
-        if self.scale > 0:
+        if self.scale > 0 and not self.kind.is_eeg:
             largest = max(min(self.row_height(area), area.height() / 3), _USUAL_BOX)
-            if not _SMALLEST_BOX <= box * self.scale <= largest:  # EEG, or no known unit
+            if not _SMALLEST_BOX <= box * self.scale <= largest:  # as with no known unit
                 unit = self._millivolts or 1
                 box = round_down(_USUAL_BOX / self.scale * unit) / unit
             for y in np.arange(area.top(), area.bottom(), box * self.scale):
@@ -290,37 +348,49 @@ class Traces(QtWidgets.QWidget):
         for first, end, x in stretches:
             for tick in range(math.ceil(first / per_second * 5), math.ceil(end / per_second * 5)):
                 at = self.view.left + x + round(tick * per_second / 5) - first
-                painter.fillRect(at, area.top(), 2 if tick % 5 == 0 else 1, area.height(), grid)
+                width = (tick % 5 == 0) + (not self.kind.is_eeg)
+                painter.fillRect(at, area.top(), width, area.height(), grid)
                 if tick % every == 0 and tick >= 0:
                     text = clock_text(tick // 5)
                     painter.drawText(
                         at - 40, area.bottom() + 6, 80, _BOTTOM - 6, _ALIGN.AlignCenter, text
                     )
-        if self.scale > 0:
+        if self.scale > 0 and self.kind.is_eeg:
+            self._draw_scale_bar(painter, area)
+        elif self.scale > 0:
             legend = "box\n0.2 s\n" + self._amount(box).replace(" units", "\nunits")
             painter.drawText(area.right() + 7, area.top(), RIGHT, 80, _ALIGN.AlignLeft, legend)
 
+    def _draw_scale_bar(self, painter: QtGui.QPainter, area: QtCore.QRect) -> None:
+        """Draws a bar of a round voltage, beside the lines that are a second apart."""
+        unit = self._millivolts or 1
+        size = round_down(_USUAL_BOX / self.scale * unit) / unit
+        left, height = area.right() + 7, round(size * self.scale)
+        painter.fillRect(left, area.top(), 2, height, QtGui.QColor(self.view.theme.faint))
+        text = self._amount(size).replace(" units", "\nunits") + "\ngrid 1 s"
+        painter.drawText(left, area.top() + height + 2, RIGHT, 80, _ALIGN.AlignLeft, text)
+
     def _draw_names(self, painter: QtGui.QPainter, history: Shown, middles: Array) -> None:
-        rows = self.rows
+        rows, theme, usual_font = self.rows, self.view.theme, painter.font()
+        height = middles[1] - middles[0] if len(middles) > 1 else math.inf
+        if height < _LEAST_ROW:
+            font = painter.font()
+            font.setPixelSize(_SMALL_TEXT)
+            painter.setFont(font)
+        columns = 2 if height < _SMALL_TEXT else 1
+        width = (self.view.left - 6) // columns
         for row, middle in enumerate(middles, rows.start):
-            is_lead = row == self.lead and history.info.channels > 1
-            painter.setPen(
-                QtGui.QColor(self.view.theme.accent if is_lead else self.view.theme.text)
-            )
-            gain = "" if self._gains[row] == 1 else f" ×{self._gains[row]:g}"
+            is_lead = row == self.lead and history.info.channels > 1 and self.kind.has_leads
+            colour = theme.alarm if self.states[row] else theme.accent if is_lead else theme.text
+            painter.setPen(QtGui.QColor(colour))
             name = painter.fontMetrics().elidedText(
-                ("▸" if is_lead else "") + history.info.labels[row] + gain,
+                ("▸" if is_lead else "") + self.name_of(row),
                 QtCore.Qt.TextElideMode.ElideMiddle,
-                self.view.left - 5,
+                width,
             )
-            painter.drawText(
-                0,
-                int(middle) - 10,
-                self.view.left - 4,
-                20,
-                _ALIGN.AlignRight | _ALIGN.AlignVCenter,
-                name,
-            )
+            box = QtCore.QRect(row % columns * width, round(middle) - 10, width, 20)
+            painter.drawText(box, _ALIGN.AlignRight | _ALIGN.AlignVCenter, name)
+        painter.setFont(usual_font)
         if not self.only_lead and rows.stop - rows.start < history.info.channels:
             painter.setPen(QtGui.QColor(self.view.theme.faint))
             text = f"{rows.start + 1}–{rows.stop}\nof {history.info.channels}\nPgUp\nPgDn"

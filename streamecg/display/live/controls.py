@@ -8,6 +8,7 @@ from typing import Any
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.control.commands import Command
+from streamecg.core.channels import find_channels
 from streamecg.core.errors import SettingsError
 from streamecg.display.common.fields import Box
 from streamecg.display.common.menu_window import MenuWindow
@@ -138,12 +139,13 @@ class Controls(QtWidgets.QWidget):
         lead = self.boxes["lead"]
         lead.clear()
         lead.addItem("auto", [])
-        for channel in layout.channels:
+        for channel in dict.fromkeys(layout.channels + layout.table.unsearched):
             lead.addItem(labels[channel], [labels[channel]])
         for name, box in self.boxes.items():
             box.confirm(_text(settings[name]))
-        lead.confirm(labels[layout.lead] if settings["lead"] else "auto")
-        used = [labels[c] for c in layout.references]
+        named = find_channels(layout.info, settings["lead"], "lead")
+        lead.confirm(labels[named[0]] if named else "auto")
+        used = [labels[c] for c in layout.table.chosen_references]
         self._fill_menu(self.references, "reference", [(label, label) for label in labels], used)
         shown = settings["spectrum"]
         self._fill_menu(self.spectra, "spectrum", [(n, k.title) for n, k in SPECTRA.items()], shown)

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from streamecg.core.beat_row import Reason
 from streamecg.core.results import Beat
 from streamecg.core.stage import Array, mark_missing
-from streamecg.core.tracks import Rows
+from streamecg.core.tracks import Rows, Track
 from streamecg.display.common.shown import Picture, RecentRows, ShownBeat
 from streamecg.live.messages import Layout, Mark, Samples
 from streamecg.measures.variability.method import IntervalSpectrum
@@ -94,6 +94,12 @@ class History:
         for ours, theirs in ((self.raw.ring, old.raw.ring), (self._clean.ring, old._clean.ring)):
             rows = theirs.read(theirs.start, theirs.end)[:, columns]
             ours.write(theirs.start, np.where(np.array(columns) < 0, np.nan, rows))
+
+    def forget_tracks(self, tracks: Iterable[Track]) -> None:
+        """Drops the rows of tracks that have ended, or whose fields are now others."""
+        for track in tracks:
+            self._tracks.pop(track.name, None)
+            self.newest_rows.pop(track.name, None)
 
     def beats_between(self, start: float, end: float) -> Iterator[ShownBeat]:
         for beats, is_fetal in ((self.beats, False), (self.other_beats, True)):
@@ -181,5 +187,8 @@ def history_for(layout: Layout, old: History | None) -> History:
     history = old if old and old.info == layout.info.pick(layout.channels) else History(layout)
     if old and history is not old:
         history.take_over(old)
+    if old:
+        fields = {track.name: track.fields for track in layout.measures}
+        history.forget_tracks(t for t in old.layout.measures if fields.get(t.name) != t.fields)
     history.layout = layout
     return history

@@ -1,6 +1,5 @@
 """Twelve leads in the usual grid of three rows and four columns, over a strip of the beats' lead."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,8 +8,8 @@ from pyqtgraph.Qt import QtCore, QtGui
 from streamecg.display.common.annotations import draw_annotations
 from streamecg.display.common.shown import Shown
 from streamecg.display.common.traces import Traces
+from streamecg.measures.waves.lead_beats import standard_leads
 
-_LEADS = ("I", "II", "III", "AVR", "AVL", "AVF", "V1", "V2", "V3", "V4", "V5", "V6")
 _ROWS, _COLUMNS, _COLUMN_GAP = 3, 4, 6
 
 
@@ -19,10 +18,9 @@ def grid_channels(labels: Sequence[str]) -> list[int]:
 
     Twelve channels that have other names are taken in their own order.
     """
-    names = [re.sub(r"(?i)e[ck]g|lead|[\W_]", "", label).upper() for label in labels]
-    if all(names.count(lead) == 1 for lead in _LEADS):
-        return [names.index(lead) for lead in _LEADS]
-    return [*range(len(labels))] if len(labels) == len(_LEADS) else []
+    return standard_leads(labels) or (
+        [*range(len(labels))] if len(labels) == _ROWS * _COLUMNS else []
+    )
 
 
 class GridTraces(Traces):
@@ -89,13 +87,18 @@ class GridTraces(Traces):
         assert self.history
         for stretch in self.view.stretches(box.width()):
             self.draw_rows(
-                painter, box, stretch, slice(channel, channel + 1), np.array([top + height / 2])
+                painter,
+                box,
+                stretch,
+                slice(channel, channel + 1),
+                np.array([top + height / 2]),
+                height,
             )
         painter.setPen(
             QtGui.QColor(self.view.theme.accent if channel == self.lead else self.view.theme.text)
         )
+        if self.states[channel]:
+            painter.setPen(QtGui.QColor(self.view.theme.alarm))
         painter.drawText(
-            box.left() + 4,
-            round(top) + painter.fontMetrics().height(),
-            self.history.info.labels[channel],
+            box.left() + 4, round(top) + painter.fontMetrics().height(), self.name_of(channel)
         )

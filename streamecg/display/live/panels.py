@@ -15,6 +15,7 @@ from streamecg.display.common.viewport import Viewport, clock_text
 from streamecg.display.live.history import History
 from streamecg.heart.update import LIKELY_RHYTHM
 from streamecg.live.messages import Connection, Layout, Status
+from streamecg.live.views import bad_channels_text
 from streamecg.settings import Settings
 
 # Under this quality, a signal that still gives beats is called poor.
@@ -47,7 +48,7 @@ _ONE_FIELD = {
     "trigger": ("delay", "After the peak", 1000, "ms", "none fired"),
 }
 # These are shown elsewhere in the window.
-_ELSEWHERE = ("hrv", "rhythm", "quality", "canceller")
+_ELSEWHERE = ("hrv", "rhythm", "quality", "canceller", "channels", "bands")
 
 
 def trouble_and_remedy(status: Status) -> str:
@@ -56,13 +57,14 @@ def trouble_and_remedy(status: Status) -> str:
     if status.trouble:
         remedy = "" if status.connection in (Connection.BUSY, Connection.FAILED) else _RECONNECT
         return f"SIGNAL LOST: {status.trouble}. {remedy}".strip()
+    bad = f"BAD CHANNELS: {bad_channels_text(status.bad_channels)}." if status.bad_channels else ""
     if reason in ("starting", "no ECG"):
-        return ""
+        return bad
     if reason:
         return f"{'POOR SIGNAL' if quality else 'SIGNAL LOST'}: {reason}. {_REMEDIES.get(reason, '')}".strip()
     if status.losing_packets:
         return f"POOR SIGNAL: packets are being lost. {_REMEDIES['missing']}"
-    return f"POOR SIGNAL: some noise. {_REMEDIES['noisy']}" if quality <= GOOD_QUALITY else ""
+    return f"POOR SIGNAL: some noise. {_REMEDIES['noisy']}" if quality <= GOOD_QUALITY else bad
 
 
 class RateTrend(QtWidgets.QWidget):
@@ -137,6 +139,8 @@ class VitalsPanel(QtWidgets.QWidget):
         for widget in (self._fetal_title, self.fetal_rate):
             widget.setHidden(status.fetal is None)
         reason = vitals.reason or ("good" if vitals.quality > GOOD_QUALITY else "some noise")
+        if status.bad_channels and not vitals.reason:
+            reason = f"{len(status.bad_channels)} bad channel{'s' * (len(status.bad_channels) > 1)}"
         self.quality.setText(
             "Starting…" if reason == "starting" else f"Quality {vitals.quality:.2f}: {reason}"
         )
@@ -228,8 +232,13 @@ class MeasuresPanel(QtWidgets.QWidget):
             for track in self.tracks
         }
         rows: list[Heading | Value] = []
+        span = min(self._settings.hrv_window, seconds)
+        if status.fetal:
+            fetal = {"rmssd": status.fetal.rmssd, "sdnn": status.fetal.sdnn}
+            rows.append(Heading("Fetal variability", f"last {span:.0f} s"))
+            values = variability_values(fetal, fetal, self._settings, span, status.fetal.reason)
+            rows += [value._replace(name=f"Fetal {value.name}") for value in values]
         if reason != "no ECG":
-            span = min(self._settings.hrv_window, seconds)
             rows.append(
                 Heading(
                     "Mother's variability" if status.fetal else "Variability", f"last {span:.0f} s"
@@ -240,7 +249,9 @@ class MeasuresPanel(QtWidgets.QWidget):
             shown |= {band: newest["hrv"][band] for band in ("lf", "hf") if "hrv" in newest}
             rows += variability_values(shown, shown, self._settings, span, cause)
         for track in self.tracks:
-            if track.name not in _ELSEWHERE:
+            if track.name not in _ELSEWHERE and not (
+                reason == "no ECG" and track.name in _ONE_FIELD
+            ):
                 rows += _rows_of(track, newest[track.name], cause, seconds)
         self.values.show_rows(rows)
         self.rhythm.setText(rhythm_warning(status, newest.get("rhythm", {})))

@@ -87,3 +87,17 @@ class LiveSpectra:
         for name, choices in self._choices.items():
             if choices != before.get(name) and history.newest:
                 self._sent_since[name] = history.newest + REACH_SECONDS
+
+
+class FurtherSpectrum:
+    """One that the session sends of a further channel; it has the form of ``SpectrumSource``."""
+
+    def __init__(self, spectra: LiveSpectra, key: str, channel: int) -> None:
+        self._spectra, self._key, self.channel, self.info = spectra, key, channel, spectra.info
+
+    @property
+    def settings(self) -> Settings:
+        return self._spectra.settings
+
+    def picture(self, name: str, start: float, end: float) -> Picture | None:
+        return self._spectra.history.pictures.get(self._key)

@@ -12,11 +12,13 @@ import numpy as np
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.control.commands import Command
+from streamecg.core.errors import as_sentence
 from streamecg.core.results import Vitals
 from streamecg.core.species import TIME_SCALES
 from streamecg.display.common import interval_plot
 from streamecg.display.common.menu_window import CAUTION
 from streamecg.display.common.paper_window import PaperWindow
+from streamecg.display.common.shown import signal_kind
 from streamecg.display.common.small_plots import Subject
 from streamecg.display.common.tables import plain_tip
 from streamecg.display.common.viewport import clock_text
@@ -26,7 +28,7 @@ from streamecg.display.live.controls import Controls, MarkerBox, RecordingBanner
 from streamecg.display.live.history import History, history_for
 from streamecg.display.live.lead_grid import GridTraces
 from streamecg.display.live.panels import MeasuresPanel, VitalsPanel, trouble_and_remedy
-from streamecg.display.live.spectra import LiveSpectra
+from streamecg.display.live.spectra import FurtherSpectrum, LiveSpectra
 from streamecg.display.live.transport import TransportBar
 from streamecg.io.files.config import save_settings
 from streamecg.live.messages import (
@@ -41,6 +43,7 @@ from streamecg.live.messages import (
     Truth,
 )
 from streamecg.settings import Settings
+from streamecg.spectra import drawn_further, further_spectra
 from streamecg.system.progress import compiling_text
 
 FRAME_MILLISECONDS = 28
@@ -120,8 +123,10 @@ class MonitorWindow(PaperWindow):
         self.main_column.addWidget(self.canceller, 3)
         self.main_column.addWidget(self.scrollbar)
         self.main_column.addWidget(self.transport)
-        for widget in (self.vitals, self.measures, self.plots, self.controls):
+        self.side_top.insertWidget(0, self.vitals)
+        for widget in (self.measures, self.plots, self.controls):
             self.side_column.addWidget(widget, int(widget is self.plots))
+        self.side_column.addStretch()
         self._add_actions()
         toggles = {
             "sweep": self.actions_by_name["Sweep"],
@@ -298,7 +303,8 @@ class MonitorWindow(PaperWindow):
         )
         start = history.newest - settings["hrv_window"]
         times, lengths, reasons = history.intervals_between(start, history.newest)
-        self.plots.show_subject(
+        self.show_band_power(self.spectra.channel)
+        self.show_subject(
             Subject(
                 history,
                 self.traces.lead or 0,
@@ -315,14 +321,23 @@ class MonitorWindow(PaperWindow):
         """Fits the window to a new layout, and to the history that goes with it."""
         old = self.history
         self.history = self.vitals.trend.history = self.biofeedback.history = history
-        ecg_rows = [*map(layout.channels.index, layout.ecg_beside_eeg)]
-        title = layout.title or layout.info.name
-        self.show_signal(history, title, is_eeg=layout.preset == "eeg", ecg_rows=ecg_rows)
+        settings, table = (
+            Settings(**layout.settings).changed({"preset": layout.preset}),
+            layout.table,
+        )
+        self.show_signal(history, layout.title or layout.info.name, signal_kind(table, settings))
+        self.vitals.trend.setHidden(self.traces.kind.shows_fetus)
         self.spectra = self.spectra if history is old else LiveSpectra(self.view, history)
         self.spectra.follow_layout()
-        self.show_spectra(self.spectra)
-        self.plots.canvas.hides_heart = (
-            layout.preset == "fetal" and layout.settings["keep"] == "fetus"
+        further = drawn_further(
+            further_spectra(settings.spectrum, table.labels, table.with_spectra)
+        )
+        self.show_spectra(
+            self.spectra,
+            {
+                key: (name, FurtherSpectrum(self.spectra, key, table.drawn.index(channel)))
+                for key, (name, channel) in further.items()
+            },
         )
         self.actions_by_name["Twelve-lead grid"].setEnabled(bool(self.traces.channels))
         self.measures.show_layout(layout)
@@ -333,7 +348,6 @@ class MonitorWindow(PaperWindow):
     def _show_status(self, status: Status) -> None:
         self.status, reason = status, status.vitals.reason
         self.vitals.show_status(status)
-        self.plots.setHidden(reason == "no ECG")
         self.banner.show_status(status)
         self.transport.show_state(status.replay)
         self.canceller.show_trouble(status.canceller_trouble)
@@ -345,8 +359,8 @@ class MonitorWindow(PaperWindow):
             compiling += "; this is the raw signal"
         if status.connection.is_starting or status.connection is Connection.PAUSED:
             self.strip.show_state(f"{compiling or status.trouble.capitalize()}…")
-        elif status.hint and not status.trouble and reason in ("", "too fast"):
-            self.strip.show_state(status.hint.capitalize(), is_fault=True)
+        elif status.hint and not status.trouble and reason in ("", "too fast", "no ECG"):
+            self.strip.show_state(as_sentence(status.hint), is_fault=reason != "no ECG")
         else:
             trouble = trouble_and_remedy(status)
             self.strip.show_state(trouble or compiling, is_fault=bool(trouble))

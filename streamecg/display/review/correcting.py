@@ -172,14 +172,16 @@ class HeartBoxes(QtWidgets.QWidget):
         plan, labels = analysis.plan, analysis.recording.info.labels
         names = {
             c: labels[c] if labels.count(labels[c]) == 1 else f"{labels[c]} ({c})"
-            for c in plan.table.drawn
+            for c in plan.table.drawn + plan.table.unsearched
             if c not in analysis.recording.others_channels
         }
         self.lead.clear()
         self.lead.addItem("auto", "auto")
         for channel, name in names.items():
             self.lead.addItem(name, f"channel {channel}")
-        self.lead.confirm(names.get(plan.leads[0], "") if len(plan.settings.lead) == 1 else "auto")
+        self.lead.confirm(
+            names.get([*plan.leads, -1][0], "") if len(plan.settings.lead) == 1 else "auto"
+        )
         self.species.confirm(plan.settings.species)
 
 

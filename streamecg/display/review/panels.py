@@ -1,11 +1,11 @@
 """The review window's tables: the variability of a span, the recordings, and their epochs."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from pyqtgraph.Qt import QtWidgets
 
-from streamecg.display.common.small_plots import SmallPlots, Subject
+from streamecg.display.common.small_plots import Subject
 from streamecg.display.common.tables import (
     FIELDS,
     Heading,
@@ -26,9 +26,9 @@ _MEASURES = ("hr", "rmssd", "sdnn", "hf", "coverage")
 
 
 class SpanPanel(QtWidgets.QWidget):
-    def __init__(self, view: Viewport, plots: SmallPlots) -> None:
+    def __init__(self, view: Viewport, show_subject: Callable[[Subject | None], None]) -> None:
         super().__init__()
-        self._plots = plots
+        self._show_subject = show_subject
         self._shown: tuple[object, ...] = ()
         self.values, self.cautions = ValueTable(view), plain_label()
         self.cautions.setWordWrap(True)
@@ -60,7 +60,7 @@ class SpanPanel(QtWidgets.QWidget):
                 ]
             )
             self.cautions.clear()
-            self._plots.show_subject(None)
+            self._show_subject(None)
         if not recording.editor or self._is_shown(start, end, table):
             return
         # This loads numba, which the first picture does not need.
@@ -101,7 +101,7 @@ class SpanPanel(QtWidgets.QWidget):
         self.cautions.setMinimumHeight(0)
         self.cautions.setMinimumHeight(max(self.cautions.heightForWidth(self.values.width()), 0))
         spectrum = found.measured.spectrum(time_base) if found.measured else None
-        self._plots.show_subject(
+        self._show_subject(
             Subject(recording, recording.channel, start, end, found.intervals, spectrum)
         )
 

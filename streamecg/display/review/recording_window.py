@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui
 
-from streamecg.core.errors import StreamEcgError
+from streamecg.core.errors import StreamEcgError, as_sentence
 from streamecg.display.common.annotations import TEXT_ROW
 from streamecg.display.common.paper_window import PaperWindow
+from streamecg.display.common.shown import signal_kind
 from streamecg.display.common.traces import TOP, Traces
 from streamecg.display.common.viewport import Viewport, clock_text
 from streamecg.display.review.overview_bar import OverviewBar
@@ -18,6 +19,7 @@ from streamecg.display.review.panels import EpochsTable, SpanPanel
 from streamecg.display.review.spectra import RecordingSpectra
 from streamecg.display.review.whole_recording import WholeRecording
 from streamecg.live.messages import Notice
+from streamecg.spectra import drawn_further, further_spectra
 from streamecg.study.corrections.store import CorrectionStore
 from streamecg.study.design import Design
 from streamecg.study.review.analysis import Analysis
@@ -125,7 +127,7 @@ class RecordingWindow(PaperWindow):
     def __init__(self) -> None:
         super().__init__(_EditableTraces, ("Go", "Correct", "Study"))
         self.overview, self.epochs = OverviewBar(self.view), EpochsTable()
-        self.span_panel = SpanPanel(self.view, self.plots)
+        self.span_panel = SpanPanel(self.view, self.show_subject)
         self.view.frozen = True
         self._worker = ThreadPoolExecutor(1)
         self._coming: Future[EpochResults] | None = None
@@ -149,13 +151,18 @@ class RecordingWindow(PaperWindow):
         )
         self._shown_progress, self.last_place = (-1, -1), np.nan
         self._coming, self._judged, self.traces.chosen, self.view.end = None, (), None, 0.0
-        self.plots.canvas.hides_heart = settings.preset == "fetal" and settings.keep == "fetus"
         self.epochs.show_epochs([])
         self.overview.show_recording(self.recording)
         table = self.recording.analysis.plan.table
-        ecg_rows = [*map(table.drawn.index, table.ecg_beside_eeg)]
-        self.show_signal(self.recording, title, is_eeg=settings.preset == "eeg", ecg_rows=ecg_rows)
-        self.show_spectra(RecordingSpectra(analysis))
+        self.show_signal(self.recording, title, signal_kind(table, settings))
+        self._spectra = RecordingSpectra(analysis)
+        further = drawn_further(
+            further_spectra(settings.spectrum, table.labels, table.with_spectra)
+        )
+        self.show_spectra(
+            self._spectra,
+            {key: (name, RecordingSpectra(analysis, c)) for key, (name, c) in further.items()},
+        )
         analysis.start()
         self.follow_analysis()
 
@@ -234,7 +241,10 @@ class RecordingWindow(PaperWindow):
             self.recording.editor,
             self.recording.epoch_results,
         )
-        trouble = analysis.trouble or analysis.hint.replace("--species", "the species").capitalize()
+        hint = analysis.hint.replace("--species", "the species").replace(
+            "give --lead", "choose the lead"
+        )
+        trouble = analysis.trouble or (hint and as_sentence(hint))
         if editor and editor.failure:
             trouble = f"NOT SAVED: {editor.failure}"
         elif editor:
@@ -242,10 +252,9 @@ class RecordingWindow(PaperWindow):
                 [*editor.warnings, trouble, *(results.warnings if results else ())]
             ).strip()
         self.strip.show_state(trouble or analysis.progress, is_fault=bool(trouble))
-        facts = [
-            f"{analysis.info.fs:g} Hz, {clock_text(analysis.duration)}",
-            f"{len(self.recording.table.rows)} beats",
-        ]
+        facts = [f"{analysis.info.fs:g} Hz, {clock_text(analysis.duration)}"]
+        if self.recording.has_heart:
+            facts.append(f"{len(self.recording.table.rows)} beats")
         if editor and editor.edits:
             facts.append(f"corrections (*) are in {self.store.target}")
         self.facts.setText("   |   ".join(facts + analysis.recording.notes))
@@ -295,6 +304,10 @@ class RecordingWindow(PaperWindow):
 
     def _show_span(self) -> None:
         self.overview.update()
+        has_heart = self.recording.has_heart
+        self.show_heart(has_heart)
+        self.span_panel.setVisible(has_heart)
+        self.show_band_power(self._spectra.channel)
         self.span_panel.show_span(self.recording, self.overview.span, self.overview.seen[1])
 
     def question_before_closing(self) -> str:

@@ -6,16 +6,21 @@ from streamecg.study.review.analysis import Analysis
 
 
 class RecordingSpectra:
-    """What the review window's spectrum panels draw from; it has the form of ``SpectrumSource``."""
+    """What the review window's spectrum panels draw from; it has the form of ``SpectrumSource``.
 
-    def __init__(self, analysis: Analysis) -> None:
+    It follows the lead, unless it is given a ``channel`` of the input.
+    """
+
+    def __init__(self, analysis: Analysis, channel: int | None = None) -> None:
+        self._own_channel = channel
         self._analysis, self.info, self.settings = analysis, analysis.info, analysis.plan.settings
         self._computed = SpanSpectra()
 
     @property
     def channel(self) -> int:
         """The row of the lead that gives the beats if that is a cleaned channel, as in a pipeline."""
-        lead, plan = self._analysis.lead, self._analysis.plan
+        plan = self._analysis.plan
+        lead = self._analysis.lead if self._own_channel is None else self._own_channel
         return plan.table.drawn.index(lead if lead in plan.channels else plan.shown)
 
     def picture(self, name: str, start: float, end: float) -> Picture | None:

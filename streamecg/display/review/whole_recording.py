@@ -47,6 +47,13 @@ class WholeRecording:
         return self.editor.table if self.editor else self.analysis.table
 
     @property
+    def has_heart(self) -> bool:
+        """Whether it has beats, or is said to be an ECG, or may yet turn out to be one."""
+        plan = self.analysis.plan
+        is_open = bool(plan.leads) and not (self.analysis.is_done or plan.heart_is_unsure)
+        return plan.says_ecg or is_open or len(self.table.rows) > 0
+
+    @property
     def channel(self) -> int:
         """The row of the lead."""
         channels = self.analysis.plan.table.drawn
@@ -107,7 +114,7 @@ class WholeRecording:
         marks += [
             Mark("excluded", start, "excluded", end - start) for start, end in self.table.excluded
         ]
-        for stretch in list(self.analysis.unusable):
+        for stretch in list(self.analysis.unusable) if self.has_heart else ():
             end = analysed if stretch["end"] is None else stretch["end"]
             marks.append(
                 Mark(

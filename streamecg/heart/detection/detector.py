@@ -1,6 +1,7 @@
 """The streaming beat detector."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -60,12 +61,17 @@ Finding = Detection | LeadStatus | Fibrillation
 
 
 class BeatDetector:
-    """Finds R peaks in the best of its leads, which it prefers in the order given."""
+    """Finds R peaks in the best of its leads, which it prefers in the order given.
+
+    ``bad_leads`` says of each of some samples which leads are to be avoided there.
+    """
 
     delay = 2.0
 
-    def __init__(self, fs: float, leads: int = 1) -> None:
-        self.fs, self.channels = float(fs), leads
+    def __init__(
+        self, fs: float, leads: int = 1, bad_leads: Callable[[Array], Array] | None = None
+    ) -> None:
+        self.fs, self.channels, self._bad_leads = float(fs), leads, bad_leads
         self.reset()
 
     def reset(self) -> None:
@@ -107,11 +113,14 @@ class BeatDetector:
         if not scans.shape[1]:
             return []
         step, needed = self.fs / RATE, self._resampler.inputs_needed
-        conditions = np.empty(scans.shape, signal_faults.CONDITION)
+        conditions = np.zeros(scans.shape, signal_faults.CONDITION)
         signal_faults.survey(
             self._raw.rows, self._raw.start, first, step, needed(0), HOP, self.fs,
             self._conditions, conditions,
         )  # fmt: skip
+        if self._bad_leads:
+            ends = (first + np.arange(scans.shape[1])) * HOP * step
+            conditions["is_bad"] = self._bad_leads(ends.astype(int)).T
         self._raw.drop_before(needed((self._scan.frames - 1) * HOP))
         reports = np.empty(2 * scans.shape[1] + 16, lead_choice.REPORT)
         fibrillation = np.empty(scans.shape[1])

@@ -65,6 +65,8 @@ _FAILED, _FAILED_MARGIN = 0.3, 0.35
 _ALONE_FRAMES, _ALONE_QUALITY = 1.2 * FRAME_RATE, 0.8
 # or if its mean quality is better by this margin.
 _MEAN_MARGIN = 0.25
+# A lead that is flat, clipped or noisy ranks as if its quality were this share of what it is.
+_BAD_SCORE = 0.5
 # It then fills the break from this many recent beats, up to this many samples back.
 _RECENT, _OLDEST = 8, 1.8 * RATE
 # Marks fewer samples apart than this are one beat, seen in two leads.
@@ -104,6 +106,7 @@ LEAD_STATE = np.dtype(
         ("unclipped_fibrillation", "f8"),  # the same, but clipped signal cannot raise it
         ("suspicion", "f8"),  # the same, but quick to rise and slow to fall
         ("sure_beats", "f8"),  # a fading count of the beats that the network was sure of
+        ("is_bad", "f8"),  # by the check of all channels
         ("reason", "i8"),
         ("beats", "i8"),
         ("last_beat", "i8"),  # this and the next three are frames
@@ -217,6 +220,7 @@ def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None
         max(condition.pinned, state.most_pinned * _PINNED_DECAY) if is_clipped else 0.0
     )
     _update_means(scan, is_clipped, now, state)
+    state.is_bad = condition.is_bad
     if condition.missing:
         state.last_break = now
         if not scan.quality:  # the gap was too long to bridge
@@ -268,6 +272,7 @@ def _best_lead(states: Array, choice: Record) -> int:
     best, highest = choice.lead, -1.0
     for lead in range(len(states)):
         score = states[lead].mean_quality + states[lead].quality
+        score *= _BAD_SCORE if states[lead].is_bad else 1.0
         if score > highest and may_take_over(states, choice, lead):
             best, highest = lead, score
     return best
@@ -275,10 +280,12 @@ def _best_lead(states: Array, choice: Record) -> int:
 
 @inner_kernel
 def _should_switch(current: Record, rival: Record) -> bool:
-    """Tells whether the chosen lead has failed, fallen silent, or been clearly the worse of late."""
+    """Tells whether the chosen lead has failed, turned bad or silent, or been clearly the worse of late."""
     failed = current.quality < _FAILED and rival.quality > current.quality + _FAILED_MARGIN
     silent = rival.last_beat - current.last_beat > _ALONE_FRAMES and rival.quality > _ALONE_QUALITY
     worse = rival.mean_quality > current.mean_quality + _MEAN_MARGIN
+    if current.is_bad != rival.is_bad:
+        return failed or (current.is_bad > 0 and rival.quality > _CLEAR)
     return failed or silent or (worse and rival.quality > current.quality)
 
 

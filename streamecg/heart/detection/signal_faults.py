@@ -15,7 +15,8 @@ from streamecg.dsp.running_mean import smooth
 
 # Each frame's share of missing samples, seconds without change, recent share of time spent
 # pinned to a rail, and whether the channel is made of straight lines, as counters and triggers are.
-CONDITION = np.dtype([(name, "f8") for name in ("missing", "still", "pinned", "digital")])
+# The last field is the verdict of the check of all channels.
+CONDITION = np.dtype([(name, "f8") for name in ("missing", "still", "pinned", "digital", "is_bad")])
 # The last value and slope; the samples without change; the rails and the middle between them; and
 # running means of the share at a rail, the changes of slope a second, and the share on a ramp.
 _FIELDS = "started", "last", "slope", "still", "top", "bottom", "middle", "pinned", "bends", "ramp"

@@ -25,11 +25,12 @@ class SinkSet:
         """The sink that is writing a file, if any."""
         return next((q.sink for q in self.queues if q.sink.path and q.is_open), None)
 
-    def add(self, sink: Sink) -> None:
+    def add(self, sink: Sink) -> QueuedSink:
         """Gives a further sink all rows from now on."""
         queue = QueuedSink(sink)
         with self._lock:
             self.queues = [*self.queues, queue]
+        return queue
 
     def store(
         self, stream: Stream, rows: Array, stamps: Sequence[float], *, is_late: bool = False

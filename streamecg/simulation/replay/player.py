@@ -60,8 +60,7 @@ class Player:
         self.item, self._number = playlist[0](), 0
         self._faults = Faults(playback.faults, playback.seed)
         self._faults.follow(self.item.signals)
-        signal = next(h for h in self.item.headers.values() if h.is_signal and not h.is_truth)
-        self.name = signal.info.name
+        self.name = self.item.headers[[*self.item.signals, *self.item.headers][0]].info.name
         can_jump = playback.is_steered or playback.loop or len(playlist) > 1
         self.outlets = ReplayOutlets(self.name, can_jump=can_jump)
         self._speed, self._is_paused, self._position = playback.speed, False, self.item.start

@@ -10,12 +10,20 @@ from streamecg.core.signal import SignalInfo, plain_text
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.io.files.recording import Recording, pieces_of
-from streamecg.io.stream_header import EVEN_STAMPS, TRUTH_KEY, TRUTH_OF, TRUTH_PREFIX, StreamHeader
+from streamecg.io.stream_header import (
+    BEAT_LABELS,
+    EVEN_STAMPS,
+    TRUTH_KEY,
+    TRUTH_OF,
+    TRUTH_PREFIX,
+    StreamHeader,
+)
 from streamecg.pipeline.plan import choose_preset
 from streamecg.simulation.replay.item import Part, Push
 from streamecg.simulation.replay.noise_mixer import NoiseMixer
 from streamecg.simulation.replay.playback import Playback
 from streamecg.simulation.replay.reference_mixer import ReferenceMixer
+from streamecg.simulation.synthetic.built_in import SIGNALS as BUILT_IN
 
 SIGNAL, TRUTH, ANNOTATIONS = "signal", "truth", "annotations"
 # About what an amplifier sends at once.
@@ -104,7 +112,14 @@ class SignalItem:
     def _headers(self) -> dict[str, StreamHeader]:
         playback, info = self._playback, self._recording.info
         name = plain_text(playback.name or info.name) or "replay"
-        kind = info.kind or ("EEG" if choose_preset(info) == "eeg" else "ECG")
+        usual = (
+            "Signal"
+            if info.labels[0] in BUILT_IN
+            else "EEG"
+            if choose_preset(info) == "eeg"
+            else "ECG"
+        )
+        kind = info.kind or usual
         source_id, facts, headers = (
             playback.source_id or f"replay:{name}",
             {"recording": info.name},
@@ -124,5 +139,9 @@ class SignalItem:
         headers[SIGNAL] = StreamHeader(signal, "double64", source_id, facts)
         if self._annotations:
             markers = SignalInfo(0, ("annotation",), name=f"{name}-annotations", kind="Markers")
-            headers[ANNOTATIONS] = StreamHeader(markers, "string", f"{source_id}-annotations")
+            has_beats = any(marker.is_beat for marker in self._annotations)
+            facts = dict(BEAT_LABELS) if has_beats else {}
+            headers[ANNOTATIONS] = StreamHeader(
+                markers, "string", f"{source_id}-annotations", facts
+            )
         return headers

@@ -1,6 +1,8 @@
 """Names the result files, and tells whose a file of such a name is."""
 
+import json
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from streamecg.io.files.formats import FORMATS
@@ -58,10 +60,18 @@ def earlier_results(folder: Path, stem: str) -> list[Path]:
     """What an earlier run left for this stem. Its summary is the sign that there was one."""
     if not (folder / (stem + SUMMARY)).exists():
         return []
-    paths = [folder / (stem + ending) for ending in endings()]
+    paths = [folder / (stem + ending) for ending in [*endings(), *_further_spectra(folder, stem)]]
     return [
         p for p in paths if p.exists() and not belongs_to_another(p, stem) and not is_the_users(p)
     ]
+
+
+def _further_spectra(folder: Path, stem: str) -> list[str]:
+    """The endings of the spectra of further channels, as the summary lists them."""
+    with suppress(OSError, ValueError, TypeError, LookupError):
+        names = json.loads((folder / (stem + SUMMARY)).read_text("utf-8"))["further_spectra"]
+        return [f"-{name}.npz" for name in names if name == safe_stem(name)]
+    return []
 
 
 def safe_stem(text: str, format: str = "") -> str:

@@ -14,7 +14,7 @@ from streamecg.study.measuring import Findings
 from streamecg.study.report.drawing import as_svg, clock
 from streamecg.study.report.methods import all_settings, methods_paragraph
 from streamecg.study.report.panels import BLUE, ORANGE, figure, headline, raw_and_clean, tachogram
-from streamecg.study.summary import canceller_lines
+from streamecg.study.summary import canceller_lines, channel_lines
 from streamecg.study.table import Entry
 from streamecg.system.atomic_write import replacing
 
@@ -52,7 +52,7 @@ def section_of(findings: Findings) -> str:
     analysis, summary = findings.analysis, findings.summary
     parts = [
         f"<p>{escape(headline(findings))}</p>",
-        _listing([*canceller_lines(summary), *summary["notes"]]),
+        _listing([*channel_lines(summary), *canceller_lines(summary), *summary["notes"]]),
     ]
     if len(analysis.table):
         parts.append(as_svg([tachogram(findings)], "Beat-by-beat intervals", 1000, 150, "ms"))
@@ -135,7 +135,9 @@ def _rank(number: int, entry: Entry) -> _Ranked:
     if isinstance(outcome := entry.outcome, StreamEcgError):
         return _Ranked(0, 0.0, number, "failed", entry)
     if not outcome.summary["beats"]:
-        return _Ranked(1, 0.0, number, " ".join(outcome.warnings), entry)
+        return _Ranked(
+            1, 0.0, number, " ".join([*outcome.warnings, *channel_lines(outcome.summary)]), entry
+        )
     flags = {
         *outcome.summary["flags"],
         *(flag for row in outcome.epochs for flag in row["flags"].split()),
@@ -144,6 +146,8 @@ def _rank(number: int, entry: Entry) -> _Ranked:
     coverage = min([outcome.summary["coverage"], *(row["coverage"] for row in outcome.epochs)])
     urgency = 2 if outcome.warnings or {"af", "vf"} & flags else 3 if concerns else 4
     why = [f"{', '.join(concerns)}.", *outcome.warnings] if concerns else outcome.warnings
+    if bad := channel_lines(outcome.summary):
+        urgency, why = min(urgency, 3), [*why, *bad]
     return _Ranked(urgency, coverage, number, " ".join(why), entry)
 
 

@@ -17,7 +17,7 @@ from streamecg.core.tracks import Track
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.heart.beat_table import ROW, BeatTable
 from streamecg.io.files.recording import Marker, Recording
-from streamecg.measures import FETAL_BEATS
+from streamecg.measures import CHANNELS, FETAL_BEATS
 from streamecg.pipeline.plan import make_plan
 from streamecg.settings import Settings
 from streamecg.study.conditions import bad_stretches, read_markers
@@ -29,7 +29,7 @@ _BLOCK_SECONDS = 60
 # Of beats, or of a track. Buffers that grew by steps instead would leave as much memory again in holes.
 _MOST_ROWS_A_SECOND = 5
 # Those that review shows, or that its table needs. Variability comes from the edited beats instead.
-_MEASURES = (FETAL_BEATS, "breathing", "rhythm", "waves")
+_MEASURES = (FETAL_BEATS, CHANNELS, "breathing", "rhythm", "waves")
 
 
 class RowsOnDisk:
@@ -69,7 +69,7 @@ class Analysis:
     ``tracks`` have the time and then the fields, and ``shapes`` what breathing changes in each beat.
     ``beats`` has the table's rows. The samples are kept in a new folder within ``scratch``.
     ``unusable`` is as in the summary. ``trouble`` is why the work ended early, if it did.
-    ``hint`` says which species to try, if the heart is too fast for a human.
+    ``hint`` says which species or lead to try, if the present one is plainly not right.
     """
 
     def __init__(self, recording: Recording, settings: Settings, scratch: Path) -> None:
@@ -87,7 +87,12 @@ class Analysis:
         self.shapes = RingBuffer()
         self.markers: list[Marker] = []
         self.unusable: list[dict[str, Any]] = []
-        self.lead, self.trouble, self.is_done, self._compiling = self.plan.shown, "", False, ""
+        self.lead, self.trouble, self.is_done, self._compiling = (
+            [*self.plan.table.ecg_beside_eeg, self.plan.shown][0],
+            "",
+            False,
+            "",
+        )
         self.hint = ""
         self._leads: Counter[int] = Counter()
         self._stopping = threading.Event()
@@ -176,6 +181,9 @@ class Analysis:
             measure=measures,
             labels="on",
             others="drop",
+            rate="auto",
+            bands="auto",
+            spectrum_channels=(),
         )
         summary = Summary(pipeline)
         self.unusable, self.shapes = (

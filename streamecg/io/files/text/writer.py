@@ -25,7 +25,7 @@ def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Row]) -> None:
 
     with path.open("w", encoding="utf-8", newline="", errors="replace") as file:
         table = csv.writer(file, lineterminator="\n")
-        table.writerow(columns)
+        table.writerow(map(as_inert_cell, columns))
         table.writerows([cell(row.get(column, "")) for column in columns] for row in rows)
 
 

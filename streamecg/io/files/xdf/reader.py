@@ -12,7 +12,7 @@ from streamecg.io.files.checks import EVERY_STREAM, check_rate, choose
 from streamecg.io.files.recording import Marker, ReadOptions, Recording, joined
 from streamecg.io.files.xdf.runs import jump_stamps, runs_by_source, stream_names
 from streamecg.io.files.xdf.streams import XdfStreams
-from streamecg.io.stream_header import StreamHeader, is_plausible, marker_text
+from streamecg.io.stream_header import FROM_A_SCRIPT, StreamHeader, is_plausible, marker_text
 from streamecg.timing.gaps import Gaps
 from streamecg.timing.stamp_scan import StampScan
 from streamecg.timing.stamps import neat_rate, typical_step
@@ -45,7 +45,11 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
 
     def annotations() -> list[Marker]:
         return [
-            Marker(gaps.time_of(sample), marker_text(row), is_own=other.is_ours)
+            Marker(
+                gaps.time_of(sample),
+                marker_text(row),
+                is_own=other.is_ours and not other.has(FROM_A_SCRIPT),
+            )
             for number, other in streams.headers.items()
             if other.holds_markers and number not in signals
             for stamps, values in streams.samples(number)
