@@ -60,6 +60,7 @@ class Recorder:
         # Whether a script takes every marker stream; None until it uses LabRecorder's commands.
         self._selects_all: bool | None = False if markers else None
         self._selection = answered()
+        self._recent: deque[Markers] = deque(maxlen=200)
         # The markers of each stream in that recording.
         self._counts: Counter[str] = Counter()
         self._counted: Sink | None = None

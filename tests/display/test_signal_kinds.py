@@ -7,6 +7,7 @@ from pyqtgraph.Qt import QtCore
 from streamecg import SignalInfo, read, synthetic_ecg
 from streamecg.display.common.traces import TOP
 from streamecg.live.messages import Status
+from streamecg.measures.waves.lead_beats import STANDARD_LEADS
 from streamecg.simulation.synthetic.scenes import eeg_scene, fetal_scene
 from window_helpers import APPLICATION, Harness, Key, dispose, pixels, trace_pixels
 
@@ -73,7 +74,7 @@ def test_twelve_leads_have_their_st_levels_and_the_axis(harness):
     x[:, 8] += 0.2 * (since < 0.11)
     info = SignalInfo(
         250,
-        ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"],
+        [*STANDARD_LEADS],
         ("mV",) * 12,
     )
     panel = show(harness, x, info, labels_on=True).lead_beats

@@ -9,12 +9,11 @@ import pytest
 from helpers import invoke, ragged
 from streamecg import Pipeline, SettingsError, SignalInfo, process, synthetic_ecg
 from streamecg.core.output import join
+from streamecg.measures.waves.lead_beats import STANDARD_LEADS
 from streamecg.simulation.synthetic.scenes import eeg_scene
 
 SCENE = eeg_scene(40)
-TWELVE = SignalInfo(
-    250, ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"], ("mV",) * 12
-)
+TWELVE = SignalInfo(250, [*STANDARD_LEADS], ("mV",) * 12)
 QUICK = {"mode": "live", "labels": "off"}
 RNG = np.random.default_rng(0)
 
