@@ -1,5 +1,6 @@
 """Follows each how-to page, with its commands as they are written but for times and addresses."""
 
+import csv
 import os
 import re
 import select
@@ -160,6 +161,24 @@ def test_spectra(page):
 def test_canceller(page):
     exec(re.search(r"```python\n(.*?)```", page.text, re.S)[1], names := {})
     assert names["canceller"].weights[0, 0] == pytest.approx([0.5, -0.3, 0, 0], abs=0.02)
+
+
+def test_eeg(page):
+    exec(re.search(r"```python\n(.*?)```", page.text, re.S)[1], {})
+    source = page.start()
+    with osc_receiver() as (port, messages):
+        monitor = page.start({"osc:127.0.0.1:9000": f"osc:127.0.0.1:{port}"})
+        row = Receiver("cap-bands").wait_for(20)[-1].reshape(-1, 2)
+        until(lambda: any(address == "/streamecg/cap/bands" for address, _ in messages))
+        interrupt(monitor)
+    interrupt(source)
+    assert np.isnan(row[:, 0]).tolist() == [label == 3 for label in range(7)]
+    assert row[5, 0] > 20 * row[0, 0]
+    assert "C4 flat" in page.run()
+    with open("results/table.csv", encoding="utf-8-sig") as file:
+        (epoch,) = csv.DictReader(file)
+    assert float(epoch["O1:alpha"]) / float(epoch["Fz:alpha"]) == pytest.approx(201, rel=0.15)
+    assert streamecg.process("cap_raw.fif").to_mne().info["bads"] == ["C4"]
 
 
 def test_control(page):

@@ -25,6 +25,7 @@ nav:
       - how-to/pipe.md
       - how-to/replay.md
       - how-to/people.md
+      - how-to/eeg.md
       - how-to/canceller.md
       - how-to/spectra.md
   - Python: [api.md, tutorial.md, reference.md, plugins.md]
