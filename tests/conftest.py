@@ -44,6 +44,16 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
     signal.signal(signal.SIGHUP, lambda *_: None)
+_SLOWEST = (
+    "test_session",
+    "test_how_to",
+    "live/",
+    "io/devices/",
+    "simulation/",
+    "control/",
+    "api/",
+    "study/",
+)
 
 
 def pytest_configure():
@@ -58,6 +68,18 @@ def pytest_sessionstart(session):
         subprocess.run(
             [sys.executable, "-m", "streamecg", "compile"], check=True, capture_output=True
         )
+
+
+def pytest_collection_modifyitems(items):
+    """Starts the slow files first, so that no worker is left with one at the end."""
+
+    def rank(item):
+        name = item.path.relative_to(Path(__file__).parent).as_posix()
+        return next(
+            (n for n, start in enumerate(_SLOWEST) if name.startswith(start)), len(_SLOWEST)
+        )
+
+    items.sort(key=rank)
 
 
 def pytest_ignore_collect(collection_path):

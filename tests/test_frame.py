@@ -75,7 +75,7 @@ def test_each_measure_keeps_the_contract(name):
     x, info = synthetic_ecg(64, 250).signal, SignalInfo(250)
     if MEASURES[name].needs == "fetus":
         x, info, *_ = fetal_scene(40, 250)
-    if MEASURES[name].needs == "references":
+    if MEASURES[name].needs in ("references", "channels"):
         x, info, *_ = eeg_scene(40, 250)
     x *= 1 + 0.1 * np.sin(np.arange(len(x)) / 160)[:, None]  # breathing
     x[5000:5010] = np.nan

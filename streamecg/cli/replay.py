@@ -9,7 +9,7 @@ from streamecg.cli import options
 
 
 @click.command("replay")
-@click.argument("files", metavar="FILE…", nargs=-1, required=True, callback=options.input_files)
+@click.argument("file", metavar="FILE…", nargs=-1, required=True, callback=options.input_files)
 @click.option("--name", help="The stream's name; by default the file's stem.")
 @click.option(
     "--speed",
@@ -79,7 +79,7 @@ from streamecg.cli import options
 @options.control
 @options.reading
 @options.local
-def command(files: tuple[str, ...], **given: Any) -> None:
+def command(file: tuple[str, ...], **given: Any) -> None:
     """Play recordings as a device would. FILE may be physionet:mitdb/100.
 
     Several files, or a folder, are played in turn. The built-in signals are test:chirp, test:chirps,
@@ -97,7 +97,7 @@ def command(files: tuple[str, ...], **given: Any) -> None:
 
         terminal = cleanup.enter_context(ReplayTerminal())
         player, notes = open_replay(
-            files, given, terminal.say, cleanup, is_steered=terminal.has_keys
+            file, given, terminal.say, cleanup, is_steered=terminal.has_keys
         )
         stop_on_signals(player.stopping)
         item, state = player.item, "Waiting for a consumer of" if given["wait"] else "Playing"

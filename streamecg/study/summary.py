@@ -44,7 +44,7 @@ def _why_no_beats(pipeline: Pipeline, seconds: float, fault: str) -> str:
         verb = "found" if plan.leads else "sought"
         return (
             f"No beats were {verb}: the signal is taken for EEG. If a channel is an ECG, give "
-            "--lead NAME."
+            "--lead NAME; if all are, give --preset ecg."
         )
     if seconds < _SHORTEST_SECONDS:
         return (
@@ -122,8 +122,9 @@ class Summary:
 
         Call ``result`` first.
         """
-        of_the_heart = self._hints or ([] if self._beats.count else [self._no_beats(seconds)])
-        return [*self._failures, *self._cautions.values(), *of_the_heart]
+        is_explained = self._beats.count or (self._hints and self._pipeline.plan.leads)
+        no_beats = [] if is_explained else [self._no_beats(seconds)]
+        return [*self._failures, *self._cautions.values(), *self._hints, *no_beats]
 
     def _no_beats(self, seconds: float) -> str:
         faults: Counter[str] = Counter()

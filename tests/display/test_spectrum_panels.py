@@ -206,7 +206,7 @@ def test_a_panel_is_enlarged_and_restored_by_mouse_and_key(shown):
         return [name for name, panel in window.panels.items() if panel.isVisible()]
 
     assert visible() == FOUR.split(",") and window.height() == 700
-    window.stack.setSizes([150, 120, 80, 100, 80, 80])
+    window.stack.setSizes([150, 0, 0, 120, 80, 100, 80, 80])
     heights = window.stack.sizes()
     qtest.mouseClick(panel, LEFT_BUTTON, pos=panel.button.center())
     assert visible() == ["bessel"] and panel.height() > 0.6 * window.stack.height()

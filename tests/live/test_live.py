@@ -98,7 +98,17 @@ def test_replay_run_and_a_plain_receiver_get_every_sample(tmp_path, record):
     assert es.info.get_channel_labels()[:3] == ["0", "0.5", "1"]
     assert min(map(len, columns)) > 1000
     streams = {s["info"]["name"][0]: s for s in pyxdf.load_xdf(tmp_path / "r.xdf")[0]}
-    tracks = ("clean", "beats", "events", "hrv", "breathing", "rhythm", "waves", "quality")
+    tracks = (
+        "clean",
+        "beats",
+        "events",
+        "hrv",
+        "breathing",
+        "rhythm",
+        "waves",
+        "quality",
+        "channels",
+    )
     assert set(streams) == {name, *(f"{name}-{track}" for track in tracks)}
     np.testing.assert_array_equal(streams[f"{name}-clean"]["time_series"], rows)
     np.testing.assert_array_equal(read(tmp_path / "r.xdf")[0], read(source)[0])

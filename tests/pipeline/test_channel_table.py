@@ -37,7 +37,9 @@ def test_the_ecg_is_cleaned_as_if_alone_and_so_is_the_eeg(options):
     outputs = [*map(pipeline.process, ragged(X)), pipeline.flush()]
     assert pipeline.clean_info.labels == ("Fp1", "Cz")
     np.testing.assert_array_equal(np.concatenate([out.clean for out in outputs]), eeg)
-    np.testing.assert_array_equal(np.concatenate([out.drawn for out in outputs]), np.c_[eeg, alone])
+    drawn = np.concatenate([out.drawn for out in outputs])
+    assert [INFO.labels[c] for c in pipeline.plan.table.drawn] == ["Fp1", "Cz", "ECG", "EOG"]
+    np.testing.assert_array_equal(drawn[:, :3], np.c_[eeg, alone])
 
 
 def test_a_users_stage_and_kept_channels_are_as_without_the_ecg():

@@ -85,10 +85,8 @@ def test_one_signal_can_start_later_with_its_markers_in_place(tmp_path):
 
 def test_what_cannot_apply_is_refused(tmp_path):
     file = session(tmp_path / "a.xdf", name := unique())
-    assert (
-        "--noise is for one stream"
-        in invoke("replay", file, "--stream", "all", "--noise", "white").output
-    )
+    with pytest.raises(SettingsError, match="--noise is for one stream"):
+        invoke("replay", file, "--stream", "all", "--noise", "white")
     for stream in ("all", name):
         with pytest.raises(SettingsError, match=r"lasts 4\.0 s"):
             invoke("replay", file, "--stream", stream, "--start", 9)

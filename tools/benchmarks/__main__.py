@@ -17,6 +17,7 @@ from streamecg.io.lsl.library import stay_local
 
 PARTS = {
     "latency": "live",
+    "eeg": "live",
     "largest": "live",
     "pulses": "pulses",
     "window": "window",

@@ -8,7 +8,14 @@ import numpy as np
 import psutil
 
 from streamecg.io.lsl.library import pylsl
-from tools.benchmarks.processes import PEERS, STREAMECG, connect, make_source, process
+from tools.benchmarks.processes import (
+    PEERS,
+    STREAMECG,
+    connect,
+    make_eeg_source,
+    make_source,
+    process,
+)
 from tools.scoring import print_table
 
 _RUN = [*STREAMECG, "run", "--stream"]
@@ -16,6 +23,8 @@ _RELAY = [*PEERS, "relay", "{}"]
 _HEADLESS = [*_RUN, "{}", "--headless"]
 _SETTLING_BLOCKS = 300
 _PORT = "22399"
+_MNE_LSL = [*PEERS, "mne_lsl", "{}"]
+_COLUMNS = ["Median, ms", "p99, ms", "CPU, %", "Memory, MB"]
 
 
 class Chain(NamedTuple):
@@ -28,17 +37,19 @@ class Chain(NamedTuple):
 
 
 @contextmanager
-def chains(commands, channels=12, fs=1000):
+def chains(commands, channels=12, fs=1000, make=make_source):
     """In each command, {} stands for its own source's name."""
     with ExitStack() as stack:
         made = []
         for command in commands:
-            name, outlet, x = make_source(channels, fs)
+            name, outlet, x = make(channels, fs)
             child = stack.enter_context(process([word.format(name) for word in command]))
             made.append(Chain(child, outlet, connect(f"{name}-clean"), x))
             outlet.wait_for_consumers(60)
             if "run" in command and "none" not in command:
                 stack.enter_context(process([*PEERS, "drain", f"{name}-es", f"{name}-bessel"]))
+            if "--bands" in command:
+                stack.enter_context(process([*PEERS, "drain", f"{name}-bands"]))
             if "--control" in command:
                 stack.enter_context(process([*PEERS, "poll", _PORT]))
         time.sleep(2)
@@ -61,9 +72,9 @@ def exchange(made, fs, seconds):
         yield results
 
 
-def beside_the_relay(command, seconds, channels=12, fs=1000):
-    """For the relay and the command: the median and p99 in ms, CPU in % of a core, and MB."""
-    with chains([_RELAY, command], channels, fs) as made:
+def beside_the_peer(command, seconds, channels=12, fs=1000, *, peer=_RELAY, make=make_source):
+    """For the peer and the command: the median and p99 in ms, CPU in % of a core, and MB."""
+    with chains([peer, command], channels, fs, make) as made:
         waits = []
         for block, results in enumerate(exchange(made, fs, seconds + 3)):
             waits.append([1000 * wait for wait, _ in results])
@@ -73,9 +84,17 @@ def beside_the_relay(command, seconds, channels=12, fs=1000):
     return np.column_stack((np.percentile(waits[_SETTLING_BLOCKS:], [50, 99], axis=0).T, loads))
 
 
+def _cells(peer, own):
+    ratios = (
+        f"{value:.{digits}f} ({value / floor:.2f}×)"
+        for value, floor, digits in zip(own, peer, (2, 2, 1))
+    )
+    return [*ratios, f"{own[3]:.0f}"]
+
+
 def latency(seconds=12):
     commands = {
-        "MNE-LSL's inlet, two filters": [*PEERS, "mne_lsl", "{}"],
+        "MNE-LSL's inlet, two filters": _MNE_LSL,
         "streamecg": _HEADLESS,
         "`--denoise on`": [*_HEADLESS, "--denoise", "on"],
         "`--reference 11`": [*_HEADLESS, "--reference", "11"],
@@ -86,17 +105,22 @@ def latency(seconds=12):
     }
     rows = []
     for title, command in commands.items():
-        relay, own = beside_the_relay(command, seconds)
-        cells = (
-            f"{value:.{digits}f} ({value / floor:.2f}×)"
-            for value, floor, digits in zip(own, relay, (2, 2, 1))
-        )
-        rows.append([title, *cells, f"{own[3]:.0f}"])
-    print_table(["12 channels, 1 kHz", "Median, ms", "p99, ms", "CPU, %", "Memory, MB"], rows)
+        rows.append([title, *_cells(*beside_the_peer(command, seconds))])
+    print_table(["12 channels, 1 kHz", *_COLUMNS], rows)
+
+
+def eeg(seconds=20):
+    command = [*_HEADLESS, "--bands", "delta,theta,alpha,beta,gamma"]
+    peer, own = beside_the_peer(command, seconds, 66, 500, peer=_MNE_LSL, make=make_eeg_source)
+    rows = [
+        ["MNE-LSL's inlet, two filters", *_cells(peer, peer)],
+        ["streamecg, with band power", *_cells(peer, own)],
+    ]
+    print_table(["64 EEG and 2 EOG channels, 500 Hz", *_COLUMNS], rows)
 
 
 def largest():
-    figures = beside_the_relay(_HEADLESS, 6, 256, 2000)
+    figures = beside_the_peer(_HEADLESS, 6, 256, 2000)
     rows = [
         (name, *(f"{v:.0f}" for v in row[2:]))
         for name, row in zip(("pylsl relay", "streamecg"), figures)

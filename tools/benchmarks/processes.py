@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from scipy import signal as sps
 
 from streamecg import synthetic_ecg
 from streamecg.io.lsl.library import pylsl
@@ -39,6 +40,21 @@ def make_source(channels, fs):
     x += 0.01 * np.random.default_rng(0).standard_normal(x.shape)
     info = lsl.StreamInfo(name, "ECG", channels, fs, "float32", name)
     info.set_channel_labels([f"ECG{c}" for c in range(channels)])
+    return name, lsl.StreamOutlet(info), x.astype("f4")
+
+
+def make_eeg_source(channels, fs):
+    """An outlet, and 10 s of EEG with blinks and hum for it. The last two channels are of the eyes."""
+    name, lsl, rng = f"bench-{uuid.uuid4().hex[:6]}", pylsl(), np.random.default_rng(0)
+    seconds = np.arange(10 * fs)[:, None] / fs
+    brain = sps.lfilter([1], [1, -0.95], rng.standard_normal((len(seconds), 12)), axis=0)
+    x = brain @ rng.uniform(0, 1, (12, channels)) + rng.standard_normal((len(seconds), channels))
+    blinks = 200 * np.exp(-(((seconds % 2.5 - 1) / 0.08) ** 2))
+    x += blinks * np.r_[np.geomspace(1, 0.02, channels - 2), 1.5, -0.5] + 20 * np.sin(
+        100 * np.pi * seconds
+    )
+    info = lsl.StreamInfo(name, "EEG", channels, fs, "float32", name)
+    info.set_channel_labels(["Fp1", "Fp2", *(f"E{c}" for c in range(channels - 4)), "VEOG", "HEOG"])
     return name, lsl.StreamOutlet(info), x.astype("f4")
 
 

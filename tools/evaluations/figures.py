@@ -17,6 +17,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 import streamecg
+from streamecg.core.results import Vitals
 from streamecg.io.lsl.library import stay_local
 from streamecg.live.messages import Samples, Status
 from streamecg.live.session import Session
@@ -24,6 +25,7 @@ from streamecg.live.source import SourceSearch
 from streamecg.live.view_feed import layout_of
 from streamecg.simulation.replay.demo import bundled_record, lesson_source
 from streamecg.simulation.replay.player import player_of
+from streamecg.simulation.synthetic.scenes import eeg_scene
 from tools import datasets
 from tools.evaluations import cleaning_cases as cases
 from tools.evaluations.cleaning import DENOISED, NOISES, PRECISE, ours
@@ -210,6 +212,30 @@ def overview():
         window.grab().save(str(FOLDER / "people.png"))
 
 
+def eeg():
+    """The live window on the synthetic EEG, one of whose electrodes has come off."""
+    from pyqtgraph.Qt import QtTest
+
+    from streamecg.display.common.theme import application
+    from streamecg.display.live.window import MonitorWindow
+
+    x, info, *_ = eeg_scene(30, 250)
+    x[6000:, 3] = x[6000, 3]
+    pipeline = streamecg.Pipeline(info, spectrum="es")
+    layout = layout_of(pipeline, pipeline.settings, [], "cap")
+    out = pipeline.process(x)
+    messages = [layout, Samples(0, x, 0, replace(out, clean=out.drawn))]
+    status = Status("cap", vitals=Vitals(reason="no ECG"), bad_channels=pipeline.bad_channels)
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_CONFIG_HOME"] = os.environ["APPDATA"] = folder
+        application()
+        window = MonitorWindow(deque([*messages, status]), lambda _: None)
+        window.resize(1200, 700)
+        window.show()
+        QtTest.QTest.qWait(1200)
+        window.grab().save(str(FOLDER / "eeg.png"))
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     denoising()
@@ -218,3 +244,4 @@ if __name__ == "__main__":
     compared_spectra()
     canceller_lesson()
     overview()
+    eeg()

@@ -44,6 +44,8 @@ _WHITER_THAN_OTHERS, _WHITER_THAN_USUAL = 2.5, 4.0
 _LOUDER_THAN_USUAL, _LOUDER_THAN_LINKED, _LOUDER_THAN_ANY = 2.5, 1.5, 12.0
 # No neighbour explains this share of such noise, while most channels have one that explains the second.
 _EXPLAINED, _LINKED = 0.45, 0.65
+# The channels of a sparse cap are less alike. It is enough if most are explained better by this share.
+_LINK_MARGIN = 0.3
 # Noise has a kurtosis of 3. Complexes, blinks and spikes raise it above these.
 _NOISE_KURTOSIS, _PEAKED_KURTOSIS = 4.5, 6.0
 # A rhythm, such as alpha, has an autocorrelation under this at half its period.
@@ -183,10 +185,10 @@ def _is_noisy(
         is_odd = is_even and peakedness > _PEAKED_KURTOSIS
     else:
         is_odd = is_even and channel.power > ease * _LOUDER_THAN_ANY * power
-    if (
-        not (is_louder or is_loud or is_odd)
-        or ease**0.5 * _explained(c, channels, slow) > _EXPLAINED
-    ):
+    if not (is_louder or is_loud or is_odd):
+        return False
+    explained = ease**0.5 * _explained(c, channels, slow)
+    if explained > _EXPLAINED:
         return False
     if _is_rhythmic(slow[c]) or (
         channel.kind == HEART and not is_even and _beats_along(c, channels, slow)
@@ -195,7 +197,8 @@ def _is_noisy(
     if channel.kind == BRAIN and (is_odd or (is_louder and is_even)):
         return True
     # With few leads, or none that are alike, a lead may well look like no other.
-    if _usual_link(channel.kind, channels, slow, scratch) > ease * _LINKED:
+    linked = min(_LINKED, explained + _LINK_MARGIN) if channel.kind == BRAIN else _LINKED
+    if _usual_link(channel.kind, channels, slow, scratch) > ease * linked:
         return True
     return is_even and is_louder and is_odd
 

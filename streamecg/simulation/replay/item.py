@@ -1,6 +1,6 @@
 """What the player needs of each recording in its playlist."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from streamecg.core.stage import Array
@@ -32,8 +32,8 @@ class Item(Protocol):
     """One opened recording, of which the seconds from ``start`` to ``end`` are played.
 
     ``headers`` describe its outlets by key, and ``signals`` are those among them that hold an ECG or
-    an EEG. ``summary`` and ``notes`` are for the user. ``grace`` is the seconds that the first consumer
-    gets to connect to the other outlets.
+    an EEG. ``summary`` and ``notes`` are for the user. With ``--wait``, a consumer of one of the
+    ``awaited`` outlets starts it, and gets ``grace`` seconds to connect to the others.
     """
 
     title: str
@@ -43,6 +43,7 @@ class Item(Protocol):
     start: float
     end: float
     grace: float
+    awaited: Collection[str]
     headers: Mapping[str, StreamHeader]
     signals: Mapping[str, Recording]
 

@@ -144,7 +144,7 @@ class Player:
         return wait
 
     def _lacks_consumers(self) -> bool:
-        if self._is_waiting and self.outlets.received:
+        if self._is_waiting and self.outlets.received.intersection(self.item.awaited):
             self._is_waiting, self._not_before = False, self._now() + self.item.grace
         if self._awaited and (
             self._awaited <= self.outlets.received or self._now() > self._awaited_until

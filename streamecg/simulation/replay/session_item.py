@@ -1,7 +1,7 @@
 """A recorded session in a playlist: every stream under its own name, type and timing."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -107,6 +107,7 @@ class SessionItem:
         self.headers: Mapping[str, StreamHeader] = {
             self._keys[n]: h for n, h in self.played.items()
         }
+        self.awaited: Collection[str] = self.headers
         self.signals: Mapping[str, Recording] = {
             self._keys[n]: self._recording(n) for n, h in self.played.items() if is_plausible(h)
         }

@@ -1,7 +1,7 @@
 """One signal in a playlist: its samples with added noise, its truth and its annotations."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -43,6 +43,7 @@ class SignalItem:
     """A recording that is played as one stream. It has the form of ``Item``."""
 
     grace = 0.0
+    awaited: Collection[str] = (SIGNAL,)
 
     def __init__(self, recording: Recording, playback: Playback, title: str = "") -> None:
         self._recording, self._playback, self._fs = recording, playback, recording.info.fs
