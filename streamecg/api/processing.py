@@ -155,6 +155,7 @@ def process(samples: Any, info: SignalInfo | float | None = None, **options: Any
         notes=[*recording.notes, *corrected.notes],
         models=pipeline.models,
         mne_header=recording.mne_header,
+        _is_rereferenced=bool(pipeline.plan.table.new_reference),
     )
 
 

@@ -70,6 +70,7 @@ class Output:
     beat_table: list[JudgedBeat] = field(default_factory=list)
     first: int = 0
     mne_header: tuple[Any, int] | None = None
+    _is_rereferenced: bool = field(default=False, repr=False)
     info: SignalInfo = _UNDESCRIBED
     markers: list[tuple[float, str, float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -159,7 +160,10 @@ class Output:
             shares = (states.values > 0).mean(axis=0)
             bad = [label for label, share in zip(states.fields, shares) if share >= _BAD_SHARE]
             info = replace(info, bad=tuple(dict.fromkeys([*info.bad, *bad])))
-        return raw_of(self.clean, info, self.first, notes, self.mne_header)
+        raw = raw_of(self.clean, info, self.first, notes, self.mne_header)
+        if self._is_rereferenced and "eeg" in raw.get_channel_types():
+            raw.set_eeg_reference([], verbose="error")  # this only notes that there is one
+        return raw
 
     def _described(self) -> SignalInfo:
         if not self.info.fs > 0:

@@ -33,8 +33,17 @@ BEAT_LABELS = {"labels": "beats"}
 ALSO_FACTS = {"role": "also"}
 # A recorded source's fact with the id that the outlets of its runs have as their fact `source_id`.
 ORIGIN_ID = "origin_id"
+# The facts of a recorded signal whose short gaps are filled with rows that stand for the lost samples.
+FILLED_GAPS = {"gaps": "filled"}
 # The facts of a stream whose stamps are even, so that each longer step between them is a loss.
 EVEN_STAMPS = {"stamps": "even"}
+# Control characters, as they are and as liblsl writes them. XML allows neither.
+_NO_XML = re.compile(
+    r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|&#0*(?:[0-8]|1[124-9]|2\d|3[01]);|&#x0*1?[\da-fA-F];"
+)
+# Only a track of up to this many rows a second says that it can drop samples. In MATLAB's reader, that
+# flag costs time with the square of the length, and pyxdf then counts gaps in the rate.
+_SLOW_RATE = 10
 _MARKER_WORDS = re.compile("(?i)mark|event|trig|stim")
 # A header that states a replay speed or a number of channels beyond these is damaged.
 _SLOWEST_REPLAY, _FASTEST_REPLAY, _MOST_CHANNELS = 1e-3, 1e4, 1 << 16
@@ -78,6 +87,17 @@ class StreamHeader:
     def is_signal(self) -> bool:
         """Whether it holds numbers at a steady rate."""
         return self.info.fs > 0 and self.format != "string"
+
+    @property
+    def may_be_signal(self) -> bool:
+        """Whether it is a signal, or holds numbers whose rate may be steady although it declares none."""
+        return self.is_signal or not (self.format == "string" or self.is_ours or self.holds_markers)
+
+    @property
+    def is_biosignal_with_no_rate(self) -> bool:
+        """Whether its type says ECG or EEG, but it declares no rate."""
+        is_of_the_kind = kind_of("", self.info.kind) in (ChannelKind.ECG, ChannelKind.EEG)
+        return is_of_the_kind and self.may_be_signal and not self.is_signal
 
     @property
     def is_ours(self) -> bool:
@@ -139,9 +159,13 @@ class StreamHeader:
         channels.extend([Xml.Element("channel") for _ in range(info.channels - len(channels))])
         for channel, label, unit, kind in zip(channels, info.labels, info.units, info.types):
             _fill(channel, {"label": label, "unit": unit, "type": kind})
-        if info.fs and not self.is_also:
-            # Our stamps are even already. Without this, pyxdf would smooth them across each gap.
+        if self.is_ours and 0 < info.fs <= _SLOW_RATE:
+            # Without this, readers would smooth the stamps across any gap of under 500 rows.
             _child(_child(desc, "synchronization"), "can_drop_samples").text = "true"
+        elif is_supported_rate(info.fs) and not self.is_also:
+            for parent in desc.findall("synchronization"):
+                for flag in parent.findall("can_drop_samples"):
+                    parent.remove(flag)
         if any(self.facts.values()):
             _fill(Xml.SubElement(desc, "streamecg"), self.facts)
         return desc
@@ -185,9 +209,7 @@ def _fill(parent: Xml.Element, values: Mapping[str, str]) -> None:
 def parse_header(xml: str) -> StreamHeader:
     """Reads a stream's XML, in any of the forms that senders use for their channels."""
     try:
-        root = Xml.fromstring(
-            xml.translate(dict.fromkeys([*range(9), 11, 12, *range(14, 32)], " "))
-        )
+        root = Xml.fromstring(_NO_XML.sub(" ", xml))
         count = int(root.findtext("channel_count", ""))
         fs = float(root.findtext("nominal_srate", ""))
         if not 0 <= count <= _MOST_CHANNELS:

@@ -161,7 +161,7 @@ def _loop(
         state.arrived = local_clock()
         has_room = end < len(stamps) and end <= state.room
         if error[0] or not (
-            has_room and stamp_if_steady(steady, stamps[first:end], even[first:end])
+            has_room and stamp_if_steady(steady, stamps[first:end], state.arrived, even[first:end])
         ):
             state.unusual = end - first
             return _UNUSUAL

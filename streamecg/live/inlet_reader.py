@@ -4,24 +4,27 @@ import math
 import pickle
 import tempfile
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Sequence
 from time import sleep
 from typing import IO, NamedTuple
 
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.io.lsl.inlet import Inlet
 from streamecg.io.lsl.library import pylsl
-from streamecg.timing.repeats import RawChunk, Repeat, RepeatFilter
-from streamecg.timing.timeline import STEADY, Chunk, Timeline
+from streamecg.timing.repeats import Repeat
+from streamecg.timing.source_timing import SourceTiming
+from streamecg.timing.stamp_format import SAME_BUNCH_SECONDS
+from streamecg.timing.timeline import Chunk
 from streamecg.timing.true_rate import TrueRate
 
 # A source has stalled once it is silent for this many seconds, and this many of its bursts.
 _STALL_SECONDS, _STALL_BURSTS = 1.5, 3
-# Pulls this close together are parts of one chunk. The usual wait is the median of this many.
-_SAME_CHUNK_SECONDS, _WAITS = 0.002, 15
+# The usual wait between two chunks is the median of this many.
+_WAITS = 15
+# A longer wait is a silence, and no chunk takes longer to arrive.
+_SILENCE_SECONDS = 0.3
 # The first samples are taken this many seconds at a time, so that a wrong rate shows as early in a
 # backlog as in a steady stream.
 _YOUNG_BLOCK_SECONDS = 0.08
@@ -68,6 +71,11 @@ class Backlog:
                 self._read_at = self._write_at = 0
         return self._arrivals[0]
 
+    @property
+    def in_memory(self) -> Sequence[Arrival]:
+        """The oldest arrivals."""
+        return self._arrivals
+
     def append(self, arrival: Arrival) -> None:
         self.samples += len(arrival.stamps)
         if not self._disk_bytes or (self._bytes < self._memory_bytes and not self._write_at):
@@ -109,21 +117,28 @@ class InletReader:
 
     It pulls as soon as they come, however far behind processing is, because liblsl withholds what
     it still has when the source closes. ``arrived`` is when the last came.
-
-    With ``keeps_stamps``, ``own_stamps`` is a queue of the stamps that the source gave to the samples
-    of each chunk. Whoever takes a chunk takes as many from it.
+    ``keeps_stamps`` is as ``SourceTiming`` takes it.
     """
 
     def __init__(self, inlet: Inlet, *, keeps_stamps: bool = False) -> None:
-        self.own_stamps = RingBuffer() if keeps_stamps else None
-        self._offset = 0.0
         self.inlet, self._now = inlet, pylsl().local_clock
-        self.timeline = Timeline(inlet.rate, is_even=inlet.header.has_even_stamps)
+        self.timing = SourceTiming(
+            inlet.rate, is_even=inlet.header.has_even_stamps, keeps_stamps=keeps_stamps
+        )
+        self.timeline = self.timing.timeline
         self.true_rate = TrueRate(inlet.header.info, inlet.header.replay_speed, self.timeline)
-        self._repeats = RepeatFilter(self.timeline)
         self._backlog = Backlog(_REPLAY_DISK_BYTES if inlet.header.replay_speed > 1 else 0)
         self._waits: deque[float] = deque(maxlen=_WAITS)
         self.is_open, self.arrived = False, self._now()
+        # The last silence: its length, its end, and the samples that have come since.
+        self._silence, self._silence_end, self._since_silence = 0.0, -math.inf, 0
+        for samples, stamps, time in inlet.take_first_chunks():
+            self.keep(samples, stamps, time)
+
+    @property
+    def offset(self) -> float:
+        """What moves a stamp in seconds from the source's clock into ours."""
+        return self.inlet.clock.lsl_offset + self.timeline.clock.shift
 
     @property
     def is_over(self) -> bool:
@@ -137,68 +152,69 @@ class InletReader:
 
     @property
     def is_stalled(self) -> bool:
-        timeout = max(_STALL_SECONDS, _STALL_BURSTS * self.timeline.burst_seconds)
+        # A source that has sent a silence's samples at once, and then no more, will do so again.
+        was_one_chunk = self.arrived - self._silence_end < _SILENCE_SECONDS
+        gathered = (
+            min(self._since_silence / self.inlet.rate, self._silence) if was_one_chunk else 0.0
+        )
+        timeout = max(_STALL_SECONDS, _STALL_BURSTS * self.timeline.burst_seconds, 2 * gathered)
         return self._now() - self.arrived > timeout and not self.unprocessed
 
     @property
     def chunk_seconds(self) -> float:
         """How long the source usually gathers samples before it sends them."""
         waits = sorted(self._waits)
-        return waits[len(waits) // 2] if len(waits) > 1 else 0.0
+        return waits[(len(waits) - 1) // 2] if len(waits) > 2 else 0.0
 
     @property
     def is_steady(self) -> bool:
         """Whether nothing waits or is in doubt, so that another may pull and stamp ordinary blocks."""
-        is_idle = not (self._backlog.samples or self.inlet.is_lost)
-        return is_idle and self.timeline.is_steady and self._repeats.is_steady
+        return not (self._backlog.samples or self.inlet.is_lost) and self.timing.is_steady
 
     def steady(self) -> Array:
         """The state with which ``stamp_if_steady`` can stamp the next blocks."""
-        offset = self.inlet.clock.present_offset
-        return np.array([(offset, *self._repeats.steady(), *self.timeline.steady())], STEADY)
+        return self.timing.steady(self.inlet.clock.lsl_offset)
 
     def note_steady(self, steady: Array, samples: Array, stamps: Array, arrival: float) -> None:
         """Takes the blocks that were stamped with that state. ``stamps`` are the source's own."""
-        offset, *_, last_even = steady.item()
-        self._note_arrival(arrival)
-        if self.own_stamps:
-            self.own_stamps.append(stamps)
-        self._repeats.note_steady(samples, stamps := stamps + offset)
-        self.timeline.note_steady(stamps, last_even, arrival)
+        self._note_arrival(arrival, len(stamps))
+        self.timing.note_steady(steady, samples, stamps, arrival)
 
     def open(self) -> None:
         self.inlet.open()
         self.is_open, self.arrived = True, self._now()
 
-    def receive(self, timeout: float) -> list[Chunk | Repeat] | None:
-        """Returns the chunks and repeats of the next block, or None if none came within ``timeout`` seconds."""
-        self._pull(0.0 if self._backlog.samples else timeout)
+    def receive(self, timeout: float, *, is_last: bool = False) -> list[Chunk | Repeat] | None:
+        """Returns the chunks and repeats of the next block, or None if none came within ``timeout`` seconds.
+
+        The first samples wait until their stamps are understood, or until the call that ``is_last``.
+        """
+        self._pull(0.0 if self._backlog.samples and self.timing.format else timeout)
         if not self._backlog.samples:
             return None
-        _, stamps, time = self._backlog.first
-        offset = self.inlet.clock.offset(stamps[-1], time, self._now())
-        if offset is None:
-            sleep(timeout)
+        if not (self.timing.format or self._learn_format(is_last)):
+            if self.inlet.is_lost or self._backlog.is_full:  # so the pull has not waited
+                sleep(timeout)
             return None
-        self._offset = offset
         enough = 1 if self.timeline.is_young else self.inlet.block_size
-        samples, stamps, time = self._backlog.pop(enough)
-        return self._place(
-            self._repeats.process(samples, stamps + offset if offset else stamps), time
-        )
-
-    def release(self) -> list[Chunk | Repeat]:
-        """The samples that were held until later ones would explain their stamps."""
-        parts = [*self._place(self._repeats.release(), self.arrived), *self.timeline.release()]
-        if self.own_stamps:  # the timeline may have dropped the last sample
-            count = sum(len(part.stamps) for part in parts if isinstance(part, Chunk))
-            kept, self.own_stamps = self.own_stamps.take(count), RingBuffer()
-            self.own_stamps.append(kept)
-        return parts
+        if (
+            self.timing.format and self.timing.format.by_arrival
+        ):  # what came together is stamped together
+            last = self._backlog.first.time + SAME_BUNCH_SECONDS
+            enough = sum(len(part.stamps) for part in self._backlog.in_memory if part.time <= last)
+        return self.timing.feed(*self._backlog.pop(enough), self.inlet.clock.lsl_offset)
 
     def close(self) -> None:
         self.inlet.close()
         self._backlog.close()
+
+    def _learn_format(self, is_last: bool) -> bool:
+        clock, (_, stamps, time) = self.inlet.clock, self._backlog.first
+        now = math.inf if is_last or self.inlet.is_lost else self._now()
+        if not clock.is_settled(stamps[-1], time, now):
+            return False
+        _, parts, times = zip(*self._backlog.in_memory)
+        return self.timing.learn(parts, times, now, None if clock.is_guessed else clock.lsl_offset)
 
     def _pull(self, timeout: float) -> None:
         while not self.inlet.is_lost and not self._backlog.is_full:
@@ -208,32 +224,22 @@ class InletReader:
                 return
             timeout = 0.0
 
-    def _note_arrival(self, time: float) -> None:
+    def _note_arrival(self, time: float, count: int) -> None:
         earlier, self.arrived = self.arrived, time
-        if time - earlier > _SAME_CHUNK_SECONDS:
+        if time - earlier > SAME_BUNCH_SECONDS:
             self._waits.append(time - earlier)
+        if time - earlier > _SILENCE_SECONDS:
+            self._silence, self._silence_end, self._since_silence = time - earlier, time, 0
+        self._since_silence += count
 
-    def keep(self, samples: Array, stamps: Array) -> None:
-        """Puts samples that have just been pulled in the backlog."""
+    def keep(self, samples: Array, stamps: Array, time: float | None = None) -> None:
+        """Puts samples in the backlog that came at this ``time``, or just now."""
         if not len(stamps):
             return
-        self._note_arrival(self._now())
+        self._note_arrival(time or self._now(), len(stamps))
         size = len(stamps)
         if self.timeline.is_young:
             size = math.ceil(_YOUNG_BLOCK_SECONDS * self.inlet.rate)
         for first in range(0, len(stamps), size):
             part = slice(first, first + size)
             self._backlog.append(Arrival(samples[part], stamps[part], self.arrived))
-
-    def _place(self, parts: Iterable[RawChunk | Repeat], arrival: float) -> list[Chunk | Repeat]:
-        """Passes chunks through the timeline, and keeps repeats in their place among the chunks."""
-        placed: list[Chunk | Repeat] = []
-        for part in parts:
-            if isinstance(part, Repeat):
-                self.timeline.take_back(part.passed)
-                placed.append(part)
-            else:
-                if self.own_stamps:
-                    self.own_stamps.append(part.stamps - self._offset)
-                placed += self.timeline.feed(*part, arrival)
-        return placed

@@ -93,7 +93,7 @@ class JumpReceiver:
 
     def cut(self, chunk: Chunk, rate: float) -> Iterator[Chunk | Jump]:
         """Yields a chunk's pieces, and the jumps before or between them. ``rate`` is that of the stamps."""
-        samples, stamps, lost = chunk
+        samples, stamps, lost, is_break = chunk
         if stamps[-1] > self._paused_at:
             self._paused_at = -math.inf
         while self._coming:
@@ -102,11 +102,11 @@ class JumpReceiver:
             if (index := int(np.searchsorted(stamps, reach))) == len(stamps):
                 break
             if index:
-                yield Chunk(samples[:index], stamps[:index], lost)
-                samples, stamps, lost = samples[index:], stamps[index:], 0
+                yield Chunk(samples[:index], stamps[:index], lost, is_break)
+                samples, stamps, lost, is_break = samples[index:], stamps[index:], 0, False
             else:
                 yield self._coming.popleft()._replace(stamp=float(stamps[0]))
-        yield Chunk(samples, stamps, lost)
+        yield Chunk(samples, stamps, lost, is_break)
 
     def stop(self) -> None:
         self._stopping.set()
@@ -122,7 +122,7 @@ class JumpReceiver:
             while resolver and not self._stopping.wait(_PAUSE_SECONDS):
                 for stream in (s for s in resolver.streams() if s.source_id == wanted):
                     with suppress(SourceLost):
-                        open_stream(inlet := make_inlet(stream.handle))
+                        open_stream(inlet := make_inlet(stream.handle), stream)
                         self._inlet, self._ready_at = inlet, self._now() + JUMP_NOTICE_SECONDS
                         return
                 resolver = resolver if resolver.age < RESOLVE_SECONDS else None

@@ -20,7 +20,7 @@ class Losses:
         self._last_stamp = self._reported_at = math.nan
         self._rate_before_break: float | None = None
         self._counted_since_last = self._unreported = 0
-        self._is_excused = False
+        self._is_excused, self._seconds = False, 0.0
         self._gap_stamps: deque[float] = deque(maxlen=_MANY_GAPS)
 
     @property
@@ -33,7 +33,7 @@ class Losses:
 
         ``rate`` is samples in a second of stamps, and ``fs`` in a second of signal.
         """
-        lost = chunk.lost
+        lost = 0 if chunk.is_break else chunk.lost
         if self._rate_before_break is not None:
             away = (chunk.stamps[0] - self._last_stamp) * max(rate, self._rate_before_break)
             lost = round(away) - 1 if 0 < away < math.inf else 0
@@ -84,4 +84,11 @@ class Losses:
         if self._unreported:
             detail = f"{self._unreported} samples lost ({self._unreported / fs:.3f} s)"
             self._reporter.event("gap", detail, self._last_stamp)
+            self._seconds += self._unreported / fs
             self._unreported, self._reported_at = 0, self._last_stamp
+
+    def sum_up(self) -> None:
+        """Says what the whole run has lost."""
+        if lost := self._status.lost:
+            text = f"In all, {lost} samples ({self._seconds:.1f} s) of the source were lost."
+            self._reporter.say(text, is_error=True)

@@ -5,6 +5,8 @@ import threading
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 
+from streamecg.core.errors import SettingsError
+from streamecg.core.signal import is_supported_rate
 from streamecg.io.lsl.discovery import (
     RESOLVE_SECONDS,
     Liveness,
@@ -232,7 +234,7 @@ class SourceSearch:
         if self.is_held:
             self._said_waiting = True  # the device says what it is waiting for
             return
-        matches = matching(streams, self.wanted)
+        matches = matching([s for s in streams if s.uid not in self._passed_over], self.wanted)
         if not matches and waited > RESOLVE_SECONDS and not self._said_waiting:
             self._said_waiting = True
             wanted = f"the stream {self.wanted!r}" if self.wanted else "an ECG or EEG stream"
@@ -255,7 +257,7 @@ class SourceSearch:
                 *identity.other_sources,
                 *self._passed_over,
             )
-            if is_known or stream.name != identity.current.name or not stream.header.is_signal:
+            if is_known or stream.name != identity.current.name or not stream.header.may_be_signal:
                 continue
             if not self._was_up_before_last_sample(stream):
                 newcomers.append(stream)
@@ -324,8 +326,16 @@ class SourceSearch:
     def _propose(self, identity: Identity, found: ResolvedStream) -> None:
         """Connects to the stream, and leaves the inlet for ``take``."""
         try:
-            inlet = Inlet(found)
+            inlet = Inlet(found, needs_rate=True)
         except SourceLost:
+            return
+        if not (found.header.is_signal or is_supported_rate(inlet.header.info.fs)):
+            inlet.close()
+            fault = f"{found.describe()} sends only about {inlet.rate:.3g} samples a second"
+            if self.wanted and self.identity is None:
+                raise SettingsError(f"{fault}; choose a sampled signal from 'streamecg list'.")
+            self.notices.append(f"{fault}, so it is left alone.")
+            self._passed_over.add(found.uid)
             return
         self._resolver, self._poll_due = None, self._next_poll()
         self.identity, self._offer = identity, inlet

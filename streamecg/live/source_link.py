@@ -37,6 +37,8 @@ _DRAIN_SECONDS = 2.0
 _FOUND_SECONDS = 6.0
 # A paused replay's last samples have come within this many seconds.
 _LAST_SAMPLES_SECONDS = 0.15
+# The user is told of a source that gathers its samples for longer than this.
+_LONG_CHUNK_SECONDS = 1.0
 
 
 class SourceLink:
@@ -115,7 +117,7 @@ class SourceLink:
         reader, runner = self.reader, self._manager.runner
         assert reader
         assert runner
-        self._jumps.pull(reader.inlet.clock.present_offset)
+        self._jumps.pull(reader.offset)
         if (
             reader.is_steady
             and not self._jumps.is_expecting
@@ -134,7 +136,7 @@ class SourceLink:
             reader.timeline.refit()
             self._manager.follow_rate()
             (self._manager.runner or runner).catch_up()
-            if reader.own_stamps:
+            if reader.timing.own_stamps:
                 self._send_truth()
             is_level = reader.unprocessed <= _MOST_DEFERRED * reader.inlet.rate
             if runner.state is RunnerState.CATCHING_UP and is_level:
@@ -160,9 +162,10 @@ class SourceLink:
         self._report_unfound_outlets()
         is_silent = self._now() - reader.arrived > _LAST_SAMPLES_SECONDS and not reader.unprocessed
         if not (is_stalled or (self._jumps.is_paused and is_silent)):
-            self._manager.watch_spectra(self._now(), reader.unprocessed / reader.inlet.rate)
+            waiting = reader.unprocessed / reader.inlet.rate if reader.timing.format else 0.0
+            self._manager.watch_spectra(self._now(), waiting)
             return
-        self._deliver(reader, reader.release())
+        self._deliver(reader, reader.timing.release())
         if self._status.connection is Connection.RECEIVING and self._manager.runner:
             self._manager.runner.run_all()
             self._reporter.connection(self._unless_paused(Connection.STALLED))
@@ -173,12 +176,15 @@ class SourceLink:
         try:
             waiting = self.reader.unprocessed if self.reader and self.reader.is_open else 0
             while self.reader and waiting > 0 and self._now() < deadline:
-                waiting -= self._deliver(self.reader, self.reader.receive(0) or ()) or 1
+                waiting -= (
+                    self._deliver(self.reader, self.reader.receive(0, is_last=True) or ()) or 1
+                )
                 if self._manager.runner:
                     self._manager.runner.catch_up()
             if self.reader:
                 self._end(self.reader, self.reader.unprocessed if waiting > 0 else 0)
             self._manager.close()
+            self._losses.sum_up()
         finally:
             self._truth.stop()
             self._jumps.stop()
@@ -195,6 +201,10 @@ class SourceLink:
         pipeline = self._manager.prepare(self._origin(reader.inlet), reader.true_rate.fs)
         origin = self._origin(reader.inlet)
         found = reader.inlet.found
+        if not found.header.info.fs:
+            self._reporter.say(
+                f"{found.name} declares no rate, but sends {origin.header.info.fs:g} Hz."
+            )
         self._manager.begin(pipeline, origin, reader.true_rate, self._search.run_outlets)
         self.reader, self._warned = reader, set()
         if is_first:
@@ -217,7 +227,6 @@ class SourceLink:
             runner = self._manager.runner
             assert runner
             if isinstance(part, Repeat):
-                runner.interrupt()
                 self._reporter.event(
                     "repeat", f"{part.length} samples came twice, and are used once"
                 )
@@ -235,7 +244,7 @@ class SourceLink:
     def _cut_at_jumps(
         self, reader: InletReader, parts: Iterable[Chunk | Repeat]
     ) -> Iterator[Chunk | Repeat | Jump]:
-        self._jumps.pull(reader.inlet.clock.present_offset)
+        self._jumps.pull(reader.offset)
         for part in parts:
             if isinstance(part, Repeat):
                 yield part
@@ -278,8 +287,8 @@ class SourceLink:
 
     def _note_chunk(self, reader: InletReader, chunk: Chunk) -> None:
         """Does what is left to do with a chunk that the runner has just taken."""
-        if reader.own_stamps and (runner := self._manager.runner):
-            stamps = reader.own_stamps.take(len(chunk.stamps))
+        if reader.timing.own_stamps and (runner := self._manager.runner):
+            stamps = reader.timing.own_stamps.take(len(chunk.stamps))
             self._truth.place(runner.view_index - len(stamps), stamps, runner.pipeline.info.fs)
         if self._publisher.sinks.queues:
             self._name_the_person(float(chunk.stamps[0]))
@@ -306,6 +315,14 @@ class SourceLink:
             note = self._losses.note_unplaced if timeline.is_lossy else self._losses.note_unused
             note(timeline.unplaced, reader.true_rate.fs)
             timeline.unplaced = 0
+        while timeline.clock.notices:
+            self._reporter.event("clock", timeline.clock.notices.popleft())
+        if reader.chunk_seconds > _LONG_CHUNK_SECONDS and "chunks" not in self._warned:
+            self._warned.add("chunks")
+            self._reporter.say(
+                f"The source sends its samples only every {reader.chunk_seconds:.1f} s, so results come "
+                "that late. For less delay, let it send smaller chunks."
+            )
         for is_so, detail in (
             (
                 reader.inlet.clock.is_guessed,
@@ -347,7 +364,7 @@ class SourceLink:
 
     def _end(self, reader: InletReader, unused: int) -> None:
         if self._manager.runner:
-            self._deliver(reader, reader.release())
+            self._deliver(reader, reader.timing.release())
             self._report_faults(reader)
             self._manager.end()
         self._losses.note_unused(unused, reader.true_rate.fs)

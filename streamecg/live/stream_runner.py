@@ -82,8 +82,7 @@ class StreamRunner:
         self._true_rate, self._publisher, self._reporter = true_rate, publisher, reporter
         self._after, self._inherited, self.state = after, after.intervals, state
         self.last_pushed, self.withholds = math.nan, False
-        # The input so far, with None for each interruption.
-        self._kept: list[Chunk | None] = []
+        self._kept: list[Chunk] = []
         self._was_away, self.next_gap_is = False, ""
         self._start_with(pipeline)
 
@@ -120,10 +119,7 @@ class StreamRunner:
         kept, self._kept, self.state = self._kept, [], state
         self._start_with(pipeline)
         for chunk in _in_fewer_chunks(kept):
-            if chunk:
-                self._feed(chunk)
-            else:
-                self.interrupt()
+            self._feed(chunk)
             self.catch_up()
 
     def resume(self, true_rate: TrueRate) -> None:
@@ -147,7 +143,7 @@ class StreamRunner:
     def _feed(self, chunk: Chunk) -> None:
         if not self.is_analysing:
             self._kept.append(chunk)
-        samples, stamps, lost = chunk
+        samples, stamps, lost, _ = chunk
         if not self._log.count:
             self._begin(float(stamps[0]))
         elif lost:
@@ -174,13 +170,6 @@ class StreamRunner:
         self._publisher.newest[CLEAN] = pushed.given_out, self.last_pushed
         if self._publisher.sinks.queues or CLEAN in self._publisher.listeners:
             self._publisher.push(CLEAN, pushed.given_out, stamps.tolist(), to_outlet=False)
-
-    def interrupt(self) -> None:
-        """Lets no interval span this point."""
-        if not self.is_analysing:
-            self._kept.append(None)
-        if self._log.count:
-            self._fill(np.array([self._last_stamp]))
 
     def catch_up(self) -> None:
         """Does the work that is due. The first results wait until the true rate has been measured."""
@@ -359,17 +348,14 @@ class StreamRunner:
                 self._reporter.send(message)
 
 
-def _in_fewer_chunks(kept: Sequence[Chunk | None]) -> Iterator[Chunk | None]:
-    """The same samples, gaps and interruptions in longer chunks, which are quicker to process."""
-    groups: list[list[Chunk]] = [[]]
+def _in_fewer_chunks(kept: Sequence[Chunk]) -> Iterator[Chunk]:
+    """The same samples and gaps in longer chunks, which are quicker to process."""
+    groups: list[list[Chunk]] = []
     for chunk in kept:
-        if chunk and not chunk.lost and 0 < len(groups[-1]) < _CHUNKS_AT_ONCE:
+        if groups and not chunk.lost and len(groups[-1]) < _CHUNKS_AT_ONCE:
             groups[-1].append(chunk)
         else:
-            groups.append([chunk] if chunk else [])
-    for group in groups[1:]:
-        if group:
-            samples, stamps, lost = zip(*group)
-            yield Chunk(np.concatenate(samples), np.concatenate(stamps), lost[0])
-        else:
-            yield None
+            groups.append([chunk])
+    for group in groups:
+        samples, stamps, lost, _ = zip(*group)
+        yield Chunk(np.concatenate(samples), np.concatenate(stamps), lost[0])

@@ -21,7 +21,7 @@ from streamecg.study.conditions import Epoch, epochs_of, fitting, no_match, of_t
 from streamecg.study.design import RESPONSE_STEP, Design
 from streamecg.study.jobs.result_names import SUMMARY
 from streamecg.study.spans import Span, breathing_rate_of, known_median, rows_between, span_of
-from streamecg.study.summary import with_variability
+from streamecg.study.summary import is_plain_eeg, with_variability
 from streamecg.timing.time_base import TimeBase
 
 EPOCH_COLUMNS = ["marker", "start", "end", "beats", *UNITS, "breathing_rate", *WAVE_FIELDS]
@@ -125,7 +125,8 @@ class EpochMeasures:
 
     def _span(self, epoch: Epoch, breathing_rate: float) -> Span:
         vf, times = _within(self._of.vf, epoch)[:, 1], (epoch.start, epoch.end)
-        return span_of(self._of.table, times, self.time_base, self._method, vf, breathing_rate)
+        span = span_of(self._of.table, times, self.time_base, self._method, vf, breathing_rate)
+        return span._replace(flags=[]) if is_plain_eeg(self._of.summary) else span
 
 
 def _within(rows: Array, epoch: Epoch) -> Array:

@@ -187,6 +187,7 @@ class Summary:
             "references": [info.labels[c] for c in pipeline.plan.table.all_references],
             "canceller": self._canceller(),
             "bad_channels": self._bad_channels(),
+            "has_heart": pipeline.plan.says_ecg or self._beats.count > 0,
             "beats": self._beats.count,
             "beats_by_class": dict(sorted(self._classes.items())),
             "beats_by_lead": dict(self._leads),
@@ -202,6 +203,11 @@ class Summary:
                 "fetal_heart_rate": self._fetal.heart_rate(),
             }
         return result
+
+
+def is_plain_eeg(summary: dict[str, Any]) -> bool:
+    """Whether it is of an EEG with no ECG beside it, in which beats are not missed."""
+    return summary["settings"]["preset"] == "eeg" and not summary.get("has_heart", True)
 
 
 def channel_lines(summary: dict[str, Any]) -> list[str]:

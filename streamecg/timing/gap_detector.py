@@ -1,7 +1,7 @@
-"""Tells a gap from jitter, and from a clock that was set.
+"""Finds the places at which a source's stamps leave the fitted line, and stay away from it.
 
-A long step between stamps is only a suspect. If the source then catches up with the fitted line, it
-was jitter; if it stays behind, samples were lost.
+An unusual stamp is only a suspect. If the source then returns to the line, it was jitter. If it does not,
+the clock model says whether samples were lost or the clock was set.
 """
 
 import math
@@ -10,125 +10,172 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
+from streamecg.timing.clock_model import ClockModel, Verdict
 from streamecg.timing.line_fit import LineFit
 from streamecg.timing.stamps import BURST_STEP
 
 # Stamps that have not moved over this many seconds' worth of samples have stopped.
 FROZEN_SECONDS = 3.0
-# A lag is no gap unless it is over this share of a burst, and this many times the jitter.
+# A single long step is no suspect unless it is over this share of a burst, and this many times the jitter.
 _LEAST_BURSTS, _LEAST_JITTERS = 0.6, 5
+# A smaller lag is one from this many jitters on, and an early stamp from the second number on. The source
+# is back on the line within the third.
+_LATE_JITTERS, _EARLY_JITTERS, _BACK_JITTERS = 2.0, 3.0, 0.8
 # A busy sender can fall this far behind for good without having lost a sample.
 _LEAST_LIVE_GAP = 0.03
-# A source gets this many seconds of signal, chunks and bursts in which to catch up.
-_WAIT_SECONDS, _WAIT_CHUNKS, _WAIT_BURSTS = 0.25, 3, 3
+# A source gets this many seconds of signal, chunks and bursts in which to catch up. A lag within the
+# jitter needs the last number of chunks.
+_WAIT_SECONDS, _WAIT_CHUNKS, _WAIT_BURSTS, _SMALL_LAG_CHUNKS = 0.25, 3, 3, 8
 # For this long after the start, a long step that recurs is the source's way of sending.
 _LEARNING_SECONDS = 3.0
-# A clock was set if it steps back this far, or forward by this much more than the source was silent.
-_STEP_BACK, _STEP_FORWARD = 1.0, 600.0
-# So was one whose stamps were at most this far ahead of their arrival, and now are this far.
-_PRESENT_SECONDS, _FUTURE_SECONDS = 0.5, 10.0
+# A step back of these seconds is a suspect even before the line is known.
+_STEP_BACK = 1.0
 # A radio loses whole packets, so a loss within this share of a burst is rounded to whole ones.
 _WHOLE_BURST_SHARE = 0.3
 # Between even stamps, a step of more periods than this is a gap.
 _LONGEST_EVEN_STEP = 1.5
+_NOTHING = Verdict(0.0)
 
 
 @kernel
-def first_unusual_step(stamps: Array, last: float, shortest: float, longest: float) -> int:
-    """The index of the first stamp whose step is outside the limits, or else the number of stamps."""
+def first_unusual(
+    stamps: Array, last: float, due: float, period: float, limits: tuple[float, float, float, float]
+) -> int:
+    """The index of the first stamp that is outside the limits, or else the number of stamps.
+
+    ``last`` is the stamp before them, and ``due`` is where the line has the first. The ``limits`` are the
+    shortest and the longest step, and the least and the most lag at the end of a burst.
+    """
+    shortest, longest, least_lag, most_lag = limits
+    burst = 0
     for i in range(len(stamps)):
         if not shortest < stamps[i] - last < longest:
             return i
         last = stamps[i]
+        if i + 1 == len(stamps) or not stamps[i + 1] - last <= BURST_STEP * period:
+            lag = last - due - i * period
+            if lag < least_lag or lag > most_lag:
+                return burst
+            burst = i + 1
     return len(stamps)
 
 
 class GapDetector:
-    """Judges long steps between stamps against ``line``.
+    """Judges unusual stamps against ``line``. All stamps have the shift of ``clock`` in them."""
 
-    ``shift`` undoes every setting of the source's clock, and is to be added to its stamps.
-    ``longest_gap`` is the most seconds that can really be missing before the present chunk.
-    """
-
-    def __init__(self, line: LineFit, *, live: bool) -> None:
-        self._line, self._is_live = line, live
+    def __init__(self, line: LineFit, clock: ClockModel, *, live: bool) -> None:
+        self._line, self._clock = line, clock
         self._least_gap = _LEAST_LIVE_GAP if live else _LEAST_BURSTS / line.nominal
-        self.shift, self.longest_gap = 0.0, _STEP_FORWARD
-        self._arrival, self._chunks_waited = 0.0, 0
+        self._chunks_waited, self._least_late, self._waiting_since = 0, math.nan, math.nan
 
-    def note_chunk(self, arrival: float | None, is_waiting: bool) -> None:
-        """Notes that a chunk has come.
-
-        ``is_waiting`` says that a suspect step before it is still unjudged.
-        """
-        if is_waiting:
-            self._chunks_waited += 1
-        else:
-            self._chunks_waited = 0
-            silence = math.inf if arrival is None else arrival - self._arrival
-            self.longest_gap = silence + _STEP_FORWARD
-        self._arrival = arrival or 0.0
+    def note_chunk(self, is_waiting: bool) -> None:
+        """Notes that a chunk has come. ``is_waiting`` says that a suspect before it is still unjudged."""
+        self._chunks_waited = self._chunks_waited + 1 if is_waiting else 0
 
     @property
-    def usual_steps(self) -> tuple[float, float]:
-        """The shortest and the longest step between stamps that is not suspect, in seconds."""
-        return -_STEP_BACK, float(self._line.usual_step + self._tolerance())
+    def limits(self) -> tuple[float, float, float, float]:
+        """The limits of ``first_unusual``, in seconds."""
+        line = self._line
+        steps = -_STEP_BACK, float(line.usual_step + self._tolerance())
+        if math.isnan(line.recent_lag):
+            return (*steps, -math.inf, math.inf)
+        early = max(_LEAST_LIVE_GAP, _EARLY_JITTERS * line.jitter)
+        late = max(_LEAST_LIVE_GAP, _LATE_JITTERS * line.jitter, self._least_of_a_burst)
+        return (*steps, min(line.recent_lag, 0.0) - early, max(line.recent_lag, 0.0) + late)
 
     def first_suspect(self, stamps: Array, skip_first: bool) -> int:
-        """The index of the first stamp that follows an unusual step, or else the number of stamps."""
-        if skip_first:
-            return 1 + first_unusual_step(stamps[1:], float(stamps[0]), *self.usual_steps)
-        return first_unusual_step(stamps, self._line.last_stamp, *self.usual_steps)
+        """The index of the first unusual stamp, or else the number of stamps.
 
-    def lost_before(self, stamps: Array, can_wait: bool) -> int | None:
-        """The samples lost in the suspect step before ``stamps``, or None if it is too early to say."""
-        line, tolerance = self._line, self._tolerance()
-        steps = np.diff(stamps, append=np.inf)
-        ends = np.flatnonzero(~(steps <= BURST_STEP * line.period))
-        lags = stamps[ends] - line.origin - (line.count + ends) * line.period
-        lags = np.nan_to_num(lags, nan=np.inf)
-        if (np.abs(lags) < tolerance).any():
-            return 0
-        if can_wait and not self._has_seen_enough(len(stamps), len(ends)):
-            return None
-        step = float(stamps[0] - line.last_stamp)
-        is_learning = line.seconds < _LEARNING_SECONDS
-        if is_learning and step > 0 and np.sum(np.abs(steps[:-1] - step) < step / 2) >= 2:
-            line.usual_step = step
-            return 0
-        lag = float(lags.min() if lags[0] > 0 else np.median(lags))
-        if not math.isfinite(lag):
-            return 0
-        if self._was_clock_set(lag, stamps[0]):
-            self.shift -= lag
-            return 0
-        if lag < tolerance or not step > line.period:
-            return 0
-        lost = round(min(lag, float(lags[0])) / line.period)
+        With ``skip_first``, the first has been judged, and so has the lag of those that follow it.
+        """
+        line, limits = self._line, self.limits
+        due = line.origin + line.count * line.period
+        if not skip_first:
+            return first_unusual(stamps, line.last_stamp, due, line.period, limits)
+        steps = (*limits[:2], -math.inf, math.inf)
+        return 1 + first_unusual(stamps[1:], float(stamps[0]), due, line.period, steps)
+
+    def judge(self, stamps: Array, can_wait: bool) -> Verdict | None:
+        """What happened before ``stamps``, whose first is a suspect; or None if it is too early to say."""
+        last_due = self._line.origin + (self._line.count + len(stamps) - 1) * self._line.period
+        self._least_late = float(np.fmin(self._least_late, self._clock.lateness(last_due)))
+        self._waiting_since = float(np.fmin(self._waiting_since, self._clock.arrival))
+        verdict = self._judge(stamps, can_wait)
+        if verdict is not None:
+            self._least_late = self._waiting_since = math.nan
+        return verdict
+
+    def samples_in(self, seconds: float) -> int:
+        """The number of samples that a loss of about these seconds has taken."""
+        line = self._line
+        lost = round(seconds / line.period)
         whole = round(lost / line.burst) * line.burst
         return whole if abs(whole - lost) < _WHOLE_BURST_SHARE * line.burst else lost
 
+    def _judge(self, stamps: Array, can_wait: bool) -> Verdict | None:
+        line, tolerance = self._line, self._tolerance()
+        steps, step = np.diff(stamps, append=np.inf), float(stamps[0] - line.last_stamp)
+        ends = np.flatnonzero(~(steps <= BURST_STEP * line.period))
+        lags = stamps[ends] - line.origin - (line.count + ends) * line.period
+        lags = np.nan_to_num(lags, nan=np.inf)
+        low, high = self._on_the_line()
+        if ((low < lags) & (lags < high)).any():
+            return _NOTHING
+        lag = float(lags.min() if lags[0] > 0 else np.median(lags))
+        is_step = self._clock.is_step(lag, self._least_late)
+        if can_wait and not self._has_seen_enough(
+            len(stamps), len(ends), abs(lag) < tolerance, is_step
+        ):
+            return None
+        is_learning = line.seconds < _LEARNING_SECONDS
+        if is_learning and step > 0 and np.sum(np.abs(steps[:-1] - step) < step / 2) >= 2:
+            line.usual_step = step
+            return _NOTHING
+        is_young = math.isnan(line.recent_lag)
+        is_behind = lag >= high and (step > line.period or not is_young)
+        is_ahead = lag <= (-_STEP_BACK if is_young else low)
+        has_stopped = len(ends) == 1 and len(stamps) > 2 * line.burst and not is_behind
+        if has_stopped or not (math.isfinite(lag) and (is_behind or is_ahead)):
+            return _NOTHING
+        # The least lag proves a loss, but under jitter the usual one tells its size better.
+        if is_behind and not is_young:
+            lag = float(np.median(lags[lags < lag + _LEAST_JITTERS * line.jitter + 1e-9]))
+        noise = 0.0 if line.is_exact else line.jitter
+        return self._clock.weigh(lag, self._least_late, line.last_stamp, noise)
+
+    @property
+    def _least_of_a_burst(self) -> float:
+        return _LEAST_BURSTS * self._line.period * self._line.burst
+
     def _tolerance(self) -> float:
-        """The seconds by which stamps may stray from the line with no sample lost."""
-        line = self._line
-        least = _LEAST_BURSTS * line.period * line.burst
+        """The seconds by which one step may be longer than usual with no sample lost."""
+        line, least = self._line, self._least_of_a_burst
         return least if line.is_exact else max(self._least_gap, _LEAST_JITTERS * line.jitter, least)
 
-    def _has_seen_enough(self, samples: int, bursts: int) -> bool:
-        """Whether a source that is still behind after so much will stay behind."""
-        line = self._line
-        seconds = samples * line.period
-        has_waited = self._chunks_waited >= _WAIT_CHUNKS and bursts >= _WAIT_BURSTS
-        return (
-            (line.is_exact and samples > 1)
-            or (has_waited and seconds > _WAIT_SECONDS)
-            or seconds > FROZEN_SECONDS + _WAIT_BURSTS * line.usual_step
+    def _on_the_line(self) -> tuple[float, float]:
+        """The least and the most lag of a source that is back on the line."""
+        line, tolerance = self._line, self._tolerance()
+        if math.isnan(line.recent_lag):
+            return -tolerance, tolerance
+        near = max(_BACK_JITTERS * line.jitter, _LEAST_LIVE_GAP - _LATE_JITTERS * line.jitter)
+        high = max(line.recent_lag, 0.0) + max(near, self._least_of_a_burst)
+        return self.limits[2], tolerance if line.is_exact else min(
+            high, tolerance + abs(line.recent_lag)
         )
 
-    def _was_clock_set(self, lag: float, stamp: float) -> bool:
-        last = self._line.last_stamp
-        leaps_ahead = last - _PRESENT_SECONDS < self._arrival < stamp - _FUTURE_SECONDS
-        return lag < -_STEP_BACK or lag > self.longest_gap or (self._is_live and leaps_ahead)
+    def _has_seen_enough(self, samples: int, bursts: int, is_small: bool, is_step: bool) -> bool:
+        """Whether a source that is still off the line after so much will stay off it."""
+        line = self._line
+        seconds, chunks = samples * line.period, _SMALL_LAG_CHUNKS if is_small else _WAIT_CHUNKS
+        has_waited = self._chunks_waited >= chunks and bursts >= _WAIT_BURSTS
+        if line.is_exact and samples >= max(line.burst, 2) and not is_step:
+            return True
+        # Many chunks at one moment are a backlog, whose end is still to come.
+        is_paced = not math.isnan(self._least_late)
+        if is_paced and self._clock.arrival - self._waiting_since < _WAIT_SECONDS / 2:
+            return False
+        is_overdue = seconds > FROZEN_SECONDS + _WAIT_BURSTS * line.usual_step
+        return is_overdue or (has_waited and seconds > _WAIT_SECONDS)
 
 
 class StepDetector(GapDetector):
@@ -138,9 +185,12 @@ class StepDetector(GapDetector):
     """
 
     @property
-    def usual_steps(self) -> tuple[float, float]:
-        return -math.inf, _LONGEST_EVEN_STEP * self._line.period
+    def limits(self) -> tuple[float, float, float, float]:
+        return -math.inf, _LONGEST_EVEN_STEP * self._line.period, -math.inf, math.inf
 
-    def lost_before(self, stamps: Array, can_wait: bool) -> int | None:
-        steps = float(stamps[0] - self._line.last_stamp) / self._line.period
-        return round(steps) - 1 if math.isfinite(steps) else 0
+    def judge(self, stamps: Array, can_wait: bool) -> Verdict | None:
+        step = float(stamps[0] - self._line.last_stamp)
+        return Verdict(step - self._line.period) if math.isfinite(step) else _NOTHING
+
+    def samples_in(self, seconds: float) -> int:
+        return round(seconds / self._line.period)

@@ -14,7 +14,7 @@ _LONGEST_GAP = 3600.0
 _MOST_SECONDS, _MOST_VALUES, _MOMENT_SECONDS = 24 * 3600.0, 1 << 28, 5.0
 # What stands for a break whose length the file does not give.
 BREAK_SECONDS = 1.0
-# Intervals may span a shorter gap than this many seconds, as its length is taken to be true.
+# A break is given at least this many seconds, so that other programs can see it in the stamps too.
 SHORTEST_BREAK = 0.06
 
 
@@ -22,12 +22,18 @@ class Gaps:
     """The gaps of a recording, and how they move its times.
 
     ``places`` are (row, count): that many samples are missing before that stored row, in order.
-    ``shape`` is the stored (rows, channels).
+    ``shape`` is the stored (rows, channels). ``stored`` has the lengths of further gaps, which the file
+    itself has as missing samples.
     """
 
     def __init__(
-        self, places: Sequence[tuple[int, int]], fs: float, shape: tuple[int, int]
+        self,
+        places: Sequence[tuple[int, int]],
+        fs: float,
+        shape: tuple[int, int],
+        stored: Sequence[int] = (),
     ) -> None:
+        self._stored = stored
         self._fs, self._rows = fs, [row for row, _ in places]
         self._true = [count for _, count in places]
         room = max(min(_MOST_SECONDS * fs, _MOST_VALUES / max(shape[1], 1)), 10 * shape[0])
@@ -43,11 +49,12 @@ class Gaps:
     def notes(self) -> list[str]:
         """The notes that tell the user about the gaps."""
         notes = []
-        if self._true:
-            gaps = f"{len(self._true)} gap{'s' * (len(self._true) > 1)}"
-            notes.append(
-                f"The recording has {gaps}, kept as {self.missing} missing samples in all."
+        if count := len(self._true) + len(self._stored):
+            gaps, missing = (
+                f"{count} gap{'s' if count > 1 else ''}",
+                self.missing + sum(self._stored),
             )
+            notes.append(f"The recording has {gaps}, kept as {missing} missing samples in all.")
         if self._kept != self._true:
             notes.append(
                 f"Gaps are shortened to {max(self._kept) / self._fs:g} s, so later times have moved "

@@ -25,6 +25,8 @@ _PERIOD_RANGE = 1e3
 # The nominal rate is wrong if it is off by this share and this many standard errors, for this long.
 _WRONG_SHARE, _WRONG_ERRORS, _WRONG_SECONDS = 0.04, 6, 1.2
 _YOUNG_SECONDS = 2.0
+# The line can tell a stamp's error once it rests on these seconds and anchors. So many give its recent lag.
+_MATURE_SECONDS, _RECENT_ANCHORS = 1.5, 12
 # The true rate is given once its relative error is this small, as a neat one if that is this near.
 _KNOWN_ERROR, _NEAT_SHARE = 0.03, 0.02
 
@@ -35,12 +37,13 @@ class LineFit:
     ``nominal`` is the expected rate, and ``count`` the samples so far, with the lost ones.
     ``jitter`` is the stamps' spread about the line, and ``is_exact`` says that there is none.
     ``burst`` is the samples that are sent together, and ``usual_step`` the seconds between bursts.
+    ``recent_lag`` is how far the last stamps were behind the line; NaN while it is too short to say.
     """
 
     def __init__(self, rate: float) -> None:
         self.nominal = rate
         self.period = self.usual_step = self._period_error = 1 / rate
-        self.origin = self.last_stamp = math.nan
+        self.origin = self.last_stamp = self.recent_lag = math.nan
         self.count, self.burst = 0, 1
         self.jitter, self.is_exact = 0.0, False
         # Stamps since the last fit, as (count at the first of them, stamps).
@@ -69,7 +72,7 @@ class LineFit:
         self.nominal, self.period = rate, 1 / rate
         self.origin = self.last_stamp - (self.count - 1) * self.period
         self.usual_step = burst * self.period
-        self.jitter, self.is_exact = 0.0, False
+        self.jitter, self.is_exact, self.recent_lag = 0.0, False, math.nan
         self._anchors = np.empty((0, 2))
 
     def add(self, stamps: Array) -> bool:
@@ -136,6 +139,9 @@ class LineFit:
         shortest, longest = 1 / _PERIOD_RANGE / self.nominal, _PERIOD_RANGE / self.nominal
         self.period = min(max(1 / self.nominal + slope, shortest), longest)
         self.origin = float(stamps[-1] + np.mean(y - slope * x) - centre * self.period)
+        if len(counts) >= _RECENT_ANCHORS and self.seconds > _MATURE_SECONDS:
+            lags = sorted((stamps - counts * self.period)[-_RECENT_ANCHORS:].tolist())
+            self.recent_lag = lags[_RECENT_ANCHORS // 2] - self.origin
 
     def _inliers(self, x: Array, y: Array) -> Array:
         """Measures the jitter about a median line, and says which points are near that line."""

@@ -6,11 +6,12 @@ for by the next ones. Lost packets leave steps of whole packets, at random, that
 
 from collections import deque
 from enum import Enum, auto
+from itertools import islice
 
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.timing.gap_detector import GapDetector
+from streamecg.timing.clock_model import ClockModel
 from streamecg.timing.line_fit import LineFit
 from streamecg.timing.stamps import burst_ends
 
@@ -40,6 +41,8 @@ _HEAVY_SHARE, _HORIZON_STEPS, _UNCERTAIN_RATIO, _LOSSY_RATIO = 0.15, 10, 1.1, 1.
 _REVIEWS_TO_OVERRULE = 6
 # Added to a lag in packets before it is rounded down, since jitter only ever makes packets late.
 _ROUNDING = 0.4
+# On a lossy link, only a lag of over these seconds may be a step of the clock.
+_LEAST_CLOCK_STEP = 0.25
 
 
 class Link(Enum):
@@ -79,7 +82,12 @@ class LossDetector:
         if not self._chunks:
             return self.link
         shortfall = self._chunks[-1][-1] - self._chunks[0][0] - self._count * self._period
-        if shortfall > _LEAST_SHORTFALL:
+        known = [lost for lost in islice(self._known_losses, 1, None) if lost]
+        # A few gaps that explain it all are dropouts, however long.
+        is_explained = (
+            len(known) < _FEWEST_STEPS and shortfall - sum(known) * self._period < _LEAST_SHORTFALL
+        )
+        if shortfall > _LEAST_SHORTFALL and not is_explained:
             self.link = self._judge(np.concatenate(self._chunks))
             self.uncounted = max(round(shortfall / self._period) - sum(self._known_losses), 0)
         return self.link
@@ -145,8 +153,8 @@ class LossyLink:
     every lasting lag of a packet is a gap at once.
     """
 
-    def __init__(self, line: LineFit, gaps: GapDetector) -> None:
-        self._line, self._gaps, self._declared = line, gaps, line.nominal
+    def __init__(self, line: LineFit, clock: ClockModel) -> None:
+        self._line, self._clock, self._declared = line, clock, line.nominal
         self.detector = LossDetector(line.nominal)
         self.is_lossy, self._lossy_reviews = False, 0
 
@@ -167,12 +175,14 @@ class LossyLink:
     def find_losses(self, raw: Array) -> tuple[Array, Array]:
         """The stamps with every setting of the clock undone, and the samples lost before each."""
         line, packet = self._line, self.detector.packet
-        stamps = raw + self._gaps.shift
+        stamps, shift = raw + self._clock.shift, self._clock.shift
         lag = (stamps - line.origin) / line.period - line.count - np.arange(len(stamps))
         lasting = np.minimum.accumulate(np.nan_to_num(lag, posinf=0, neginf=0)[::-1])[::-1]
         step = lasting[0] * line.period
-        if not abs(step) < self._gaps.longest_gap:  # the clock was set
-            self._gaps.shift -= step
-            stamps, lasting = stamps - step, lasting - lasting[0]
+        if abs(step) > _LEAST_CLOCK_STEP:
+            late = self._clock.lateness(line.origin + (line.count + len(raw) - 1) * line.period)
+            self._clock.weigh(step, late, line.last_stamp, packet * line.period)
+            undone = self._clock.shift - shift
+            stamps, lasting = stamps + undone, lasting + undone / line.period
         packets = np.maximum(np.floor(lasting / packet + _ROUNDING), 0)
         return stamps, np.diff(packets * packet, prepend=0)

@@ -8,6 +8,7 @@ from collections import deque
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from streamecg.core.stage import Array
 from streamecg.timing.timeline import Timeline, rise_of
@@ -22,6 +23,8 @@ _MOST_LAGS = 8
 _EARLY_BURSTS, _EARLY_SAMPLES = 0.25, 3
 # A repeat is at most this many times as long as the source got ahead; a longer match is a tone.
 _LONGEST_RISES = 4
+# A source that falls behind by these seconds and a burst may have had a gap, which would hide a repeat.
+_GAP_SECONDS = 0.03
 
 
 class RawChunk(NamedTuple):
@@ -50,7 +53,8 @@ class RepeatFilter:
 
     @property
     def is_steady(self) -> bool:
-        return self._held is None
+        """Whether a chunk can pass with no look at its values. A part of a burst needs one."""
+        return self._held is None and self._timeline.burst < _SHORTEST
 
     @property
     def _most_rise(self) -> float:
@@ -71,10 +75,8 @@ class RepeatFilter:
             samples, stamps = (np.concatenate(pair) for pair in zip(self._held, (samples, stamps)))
             self._held = None
         surplus = self._timeline.surplus(stamps)
-        rise = rise_of(surplus, self._surplus)
-        found = (
-            self._find(samples, stamps, rise) if rise > self._most_rise and self._history else None
-        )
+        length = self._likely_length(samples, surplus) if self._history else 0.0
+        found = self._find(samples, stamps, length) if length else None
         if found is None:
             self._surplus = 0.0 if np.isnan(surplus) else surplus
             return self._accept(samples, stamps)
@@ -92,6 +94,31 @@ class RepeatFilter:
         held, self._held = self._held, None
         return self._accept(*held) if held else []
 
+    def _likely_length(self, samples: Array, surplus: float) -> float:
+        """About how many samples may have come twice, or 0 if there is no sign of that."""
+        timeline, burst = self._timeline, self._timeline.burst
+        # While a gap is being judged, the line is of no help.
+        rise = (
+            surplus - self._surplus
+            if timeline.is_holding
+            else rise_of(surplus, self._surplus, len(samples))
+        )
+        if rise > self._most_rise:
+            return rise
+        if surplus < self._surplus - burst - _GAP_SECONDS * timeline.nominal:
+            return 0.0 if self._is_tone() else max(burst, len(self._history[-1]))
+        # The first samples of a burst are far behind the line, unless the burst has come before.
+        is_early_part = burst >= _SHORTEST and len(samples) < burst and rise > -burst / 2
+        return burst if is_early_part and not self._is_tone() else 0.0
+
+    def _is_tone(self) -> bool:
+        """Whether the last samples have come before too, so that equal values prove nothing."""
+        keys = _keys_of(np.concatenate(self._history))
+        if len(keys) <= 2 * _SHORTEST:
+            return True
+        earlier = sliding_window_view(keys[:-1], _SHORTEST)
+        return bool((earlier == keys[-_SHORTEST:]).all(axis=1).any())
+
     def _accept(self, samples: Array, stamps: Array) -> list[RawChunk | Repeat]:
         if not len(stamps):
             return []
@@ -105,7 +132,7 @@ class RepeatFilter:
     def _find(self, samples: Array, stamps: Array, rise: float) -> tuple[int, int, bool] | None:
         """Finds a repeat: its first row in this chunk (negative if earlier), its length, and if it is whole.
 
-        ``rise`` is by how many samples the source has just got ahead.
+        ``rise`` is about how many samples may have come twice.
         """
         if rise > self._remembered + len(samples) + self._timeline.burst:
             return None
@@ -115,7 +142,7 @@ class RepeatFilter:
             if (needed := needed + len(chunk)) > 2 * _LONGEST_RISES * rise + self._timeline.burst:
                 break
         rows = np.concatenate([*reversed(earlier), samples])
-        keys = np.nan_to_num(rows.astype(float)).sum(axis=1)
+        keys = _keys_of(rows)
         offset = len(rows) - len(samples)
         steps_back = np.flatnonzero(np.diff(stamps, prepend=self._last_stamp) < 0)
         starts = {
@@ -135,9 +162,14 @@ class RepeatFilter:
                     # A value before the repeat may match by chance, so count from its end.
                     count = length // lag * lag
                     return end - count - offset, count, True
-                if end == len(keys) and (is_varied or probe in steps_back) and length < lag:
+                is_likely = is_varied or probe in steps_back or lag == self._timeline.burst
+                if end == len(keys) and is_likely and length < lag:
                     return first - offset, length, False
         return None
+
+
+def _keys_of(rows: Array) -> Array:
+    return np.nan_to_num(rows.astype(float)).sum(axis=1)
 
 
 def _matching_run(keys: Array, index: int, lag: int) -> tuple[int, int]:

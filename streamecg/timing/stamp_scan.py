@@ -115,9 +115,12 @@ class StampScan:
 
     def _note(self, pieces: Iterable["Chunk"]) -> None:
         """Records the gaps and anchors of pieces, whose samples are the file's own stamps."""
-        for raw, _, lost in pieces:
+        for raw, _, lost, is_break in pieces:
             # Time that starts again is a new take, which no interval may span.
-            if not lost and max(raw[: len(raw) // 2 + 1][-3:]) < self._last - _RESTART_SECONDS:
+            if (
+                lost == is_break
+                and max(raw[: len(raw) // 2 + 1][-3:]) < self._last - _RESTART_SECONDS
+            ):
                 lost = max(round(BREAK_SECONDS * self._timeline.nominal), 1)
             if lost:
                 self.places.append((self.rows, lost))

@@ -1,7 +1,8 @@
 """A gap-aware clock: even stamps from uneven ones, and the gaps that are really there.
 
 ``LineFit`` says when each sample is due, ``GapDetector`` finds the gaps, or ``LossyLink`` while
-packets keep being lost, and ``StampSmoother`` stamps the samples between them.
+packets keep being lost, and ``StampSmoother`` stamps the samples between them. ``ClockModel`` undoes the
+faults of the source's clock.
 """
 
 import math
@@ -12,11 +13,12 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
+from streamecg.timing.clock_model import ClockModel
 from streamecg.timing.gap_detector import (
     FROZEN_SECONDS,
     GapDetector,
     StepDetector,
-    first_unusual_step,
+    first_unusual,
 )
 from streamecg.timing.line_fit import LineFit
 from streamecg.timing.packet_loss import Link, LossyLink
@@ -34,6 +36,10 @@ _NOISE_SECONDS, _NOISE_JITTERS, _NOISE_BURSTS = 0.01, 3, 0.15
 # Steering, as (largest relative change of the period, seconds in which to reach the line). Noise is
 # steered out gently, so that intervals between beats stay true.
 _GENTLE, _FIRM = (0.003, 3.0), (0.5, 0.2)
+# Late samples get these seconds in which to catch up. A stamp that is as far from its even one is wild.
+_CATCH_UP_SECONDS = _WILD_SECONDS = 1.0
+# Stamps have stood still if they gain on the line by this share of a chunk, and by this many samples.
+_STILL_SHARE, _FEWEST_STILL = 0.8, 7.0
 
 
 class StampSmoother:
@@ -88,20 +94,26 @@ def even_stamps(
 
 
 class Chunk(NamedTuple):
-    """Samples with even stamps, and how many samples were lost just before them."""
+    """Samples with even stamps, and how many samples were lost just before them.
+
+    With ``is_break``, nothing is known to be lost. The stamps skip one sample, so that no interval
+    spans the place.
+    """
 
     samples: Array
     stamps: Array
     lost: int
+    is_break: bool = False
 
 
-# All that ``stamp_if_steady`` needs. The first three fields come from the reader of the inlet.
+# All that ``stamp_if_steady`` needs. The first four fields come from the reader of the inlet.
 STEADY = np.dtype(
     [
         (name, "f8")
         for name in (
-            "offset", "surplus", "most_rise", "shift", "shortest_step", "longest_step", "last_stamp", "origin",
-            "period", "count", "is_exact", "noise", "last_even",
+            "unit", "offset", "surplus", "most_rise", "shift", "latest", "shortest_step", "longest_step",
+            "least_lag", "most_lag", "last_stamp", "origin", "period", "count", "is_exact", "noise",
+            "last_even",
         )
     ]
 )  # fmt: skip
@@ -112,29 +124,36 @@ def surplus_of(count: float, stamp: float, origin: float, period: float) -> floa
     return count - 1 - (stamp - origin) / period
 
 
-def rise_of(surplus: float, earlier: float) -> float:
-    """By how many samples the source has just got ahead, not counting any that it was behind."""
-    return surplus - max(earlier, 0.0)
+def rise_of(surplus: float, earlier: float, count: int) -> float:
+    """By how many samples the source has just got ahead, with a chunk of ``count``.
+
+    Any that it was behind do not count, unless its stamps have stood still.
+    """
+    has_stood_still = surplus - earlier > max(_STILL_SHARE * count, _FEWEST_STILL)
+    return surplus - (earlier if has_stood_still else max(earlier, 0.0))
 
 
 _surplus_of, _rise_of = kernel(surplus_of), kernel(rise_of)
 
 
 @kernel
-def stamp_if_steady(states: Array, stamps: Array, even: Array) -> bool:
+def stamp_if_steady(states: Array, stamps: Array, arrival: float, even: Array) -> bool:
     """Fills ``even`` for a block with no sign of a gap or a repeat, by the kernels that ``Timeline`` uses.
 
     For any other block it returns False, and changes no state.
     """
     state, count = states[0], len(stamps)
     for i in range(count):
-        even[i] = stamps[i] + state.offset + state.shift
-    if first_unusual_step(even, state.last_stamp, state.shortest_step, state.longest_step) < count:
+        even[i] = stamps[i] * state.unit + state.offset + state.shift
+    due = state.origin + (state.count - 1) * state.period
+    limits = state.shortest_step, state.longest_step, state.least_lag, state.most_lag
+    if first_unusual(even, state.last_stamp, due + state.period, state.period, limits) < count:
+        return False
+    if arrival - even[-1] > state.latest:
         return False
     surplus = _surplus_of(state.count + count, even[-1], state.origin, state.period)
-    if _rise_of(surplus, state.surplus) > state.most_rise:
+    if _rise_of(surplus, state.surplus, count) > state.most_rise:
         return False
-    due = state.origin + (state.count - 1) * state.period
     state.last_stamp, state.surplus, state.count = even[-1], surplus, state.count + count
     state.last_even = even_stamps(
         state.last_even, due, state.period, state.noise, state.is_exact > 0, False, even
@@ -148,8 +167,9 @@ def load_kernels() -> None:
 
 
 class Timeline:
-    """Cuts a source's chunks into chunks. ``rate`` is the expected samples in a second of stamps.
+    """Cuts a source's samples at their gaps, and stamps them.
 
+    ``rate`` is the expected samples in a second of stamps.
     With ``is_even``, the source has made its stamps even, so that each longer step is a gap.
 
     Call ``feed`` with each chunk and ``refit`` after it, once the chunks are dealt with.
@@ -158,15 +178,17 @@ class Timeline:
     """
 
     def __init__(self, rate: float, *, live: bool = True, is_even: bool = False) -> None:
-        self._line = LineFit(rate)
-        self._gaps = (StepDetector if is_even else GapDetector)(self._line, live=live)
-        self._link = LossyLink(self._line, self._gaps)
+        self._line, self.clock = LineFit(rate), ClockModel()
+        self._gaps = (StepDetector if is_even else GapDetector)(self._line, self.clock, live=live)
+        self._link = LossyLink(self._line, self.clock)
         self._smoother = StampSmoother(self._line)
         self._watches_link = live and not is_even
         self.unplaced, self.is_frozen = 0, False
         # The samples and stamps after a step that cannot be judged yet.
         self._held: tuple[Array, Array] | None = None
         self._fitted_stamp, self._fitted_count = math.nan, 0
+        # Since when samples have come late. What the next chunk must tell of: a break, and lost samples.
+        self._late_since, self._must_break, self._untold = math.nan, False, 0
 
     @property
     def nominal(self) -> float:
@@ -208,22 +230,30 @@ class Timeline:
         return self._link.is_lossy
 
     @property
+    def is_holding(self) -> bool:
+        """Whether samples wait until later ones explain their stamps."""
+        return self._held is not None
+
+    @property
     def is_steady(self) -> bool:
         """Whether a chunk with no suspect step would be given out at once, as one chunk."""
-        return not (self._held or self._link.is_lossy or self._line.is_young)
+        is_pending = (
+            self._held or self._must_break or self._untold or not math.isnan(self._late_since)
+        )
+        return not (is_pending or self._link.is_lossy or self._line.is_young)
 
     def steady(self) -> tuple[float, ...]:
         """The timeline's fields of ``STEADY``, for a caller that then calls ``note_steady``."""
-        line, gaps, smoother = self._line, self._gaps, self._smoother
+        line, smoother = self._line, self._smoother
         return (
-            gaps.shift, *gaps.usual_steps, line.last_stamp, line.origin, line.period, line.count,
-            line.is_exact, smoother.noise, smoother.last,
+            self.clock.shift, self.clock.most_lag, *self._gaps.limits, line.last_stamp, line.origin,
+            line.period, line.count, line.is_exact, smoother.noise, smoother.last,
         )  # fmt: skip
 
     def note_steady(self, stamps: Array, last_even: float, arrival: float) -> None:
-        self._gaps.note_chunk(arrival, is_waiting=False)
+        self._note_chunk(arrival, is_waiting=False)
         self._smoother.last = last_even
-        self._count_in(stamps + self._gaps.shift, 0)
+        self._count_in(stamps + self.clock.shift, 0)
 
     def expect(self, rate: float) -> None:
         """Starts from another expected rate. No sample may have been fed."""
@@ -237,12 +267,17 @@ class Timeline:
         """The number of samples too many that will have come, once a chunk with these stamps has."""
         line = self._line
         count = line.count + len(stamps) + (len(self._held[1]) if self._held else 0)
-        return surplus_of(count, float(stamps[-1]) + self._gaps.shift, line.origin, line.period)
+        return surplus_of(count, float(stamps[-1]) + self.clock.shift, line.origin, line.period)
 
     def take_back(self, count: int) -> None:
         """Uncounts the last ``count`` samples, which turn out to have been a repeat."""
-        self._line.count -= count
-        self._line.drop_unfitted()
+        if self._held and count <= len(self._held[1]):
+            samples, stamps = (part[: len(part) - count] for part in self._held)
+            self._held = (samples, stamps) if len(stamps) else None
+        elif count:
+            self._line.count -= count
+            self._line.drop_unfitted()
+            self._must_break = True
 
     def feed(self, samples: Array, stamps: Array, arrival: float | None = None) -> list[Chunk]:
         """The chunks that this chunk completes. ``arrival`` is when it came, in our clock."""
@@ -250,13 +285,16 @@ class Timeline:
             stamps, float, ["C", "W"]
         )  # the one type that the kernels are compiled for
         if not math.isfinite(stamps[-1]):  # missing stamps are treated as ones that have stopped
-            stamps = np.where(np.isfinite(stamps), stamps, self._line.last_stamp - self._gaps.shift)
+            stamps = np.where(np.isfinite(stamps), stamps, self._line.last_stamp - self.clock.shift)
         held, self._held = self._held, None
-        self._gaps.note_chunk(arrival, held is not None)
+        self._note_chunk(arrival, held is not None)
         if held:
             samples, stamps = (np.concatenate(pair) for pair in zip(held, (samples, stamps)))
         if self._link.is_lossy:
             return self._cut_at_losses(samples, stamps)
+        if self._may_catch_up(float(stamps[-1])):
+            self._held = samples, stamps
+            return []
         return self._cut_at_gaps(samples, stamps, can_wait=True)
 
     def release(self) -> list[Chunk]:
@@ -281,6 +319,35 @@ class Timeline:
         self.unplaced += self._link.review()
         if self._link.is_lossy or (not line.refit() and is_overdue):
             line.drop_unfitted()
+        if (
+            self._watches_link
+            and not self._held
+            and (lost := round(self.clock.steer() / line.period))
+        ):
+            self._skip(lost)
+
+    def _note_chunk(self, arrival: float | None, is_waiting: bool) -> None:
+        self._gaps.note_chunk(is_waiting)
+        self.clock.note_arrival(arrival, is_waiting)
+
+    def _may_catch_up(self, stamp: float) -> bool:
+        """Whether samples are late, and must wait. If they stay late, stamps that count may hide a loss."""
+        clock = self.clock
+        if not clock.arrival - stamp - clock.shift > clock.most_lag:
+            self._late_since = math.nan
+        elif math.isnan(self._late_since):
+            self._late_since = clock.arrival
+        elif clock.arrival - self._late_since > _CATCH_UP_SECONDS:
+            self._late_since, self._must_break = math.inf, True
+        return math.isfinite(self._late_since)
+
+    def _skip(self, lost: int) -> None:
+        """Leaves a gap for samples whose loss only the arrivals have shown."""
+        line, seconds = self._line, lost * self._line.period
+        self.clock.move(seconds)
+        self._smoother.last += seconds
+        line.count, line.last_stamp = line.count + lost, line.last_stamp + seconds
+        self._untold += lost
 
     def _start(self, stamps: Array, can_wait: bool) -> bool:
         """Starts the line from the first burst. False if that has not ended yet."""
@@ -293,25 +360,26 @@ class Timeline:
         return True
 
     def _cut_at_gaps(self, samples: Array, raw: Array, can_wait: bool) -> list[Chunk]:
-        gaps, lost = self._gaps, 0
+        gaps, clock, lost = self._gaps, self.clock, 0
         skip_first = math.isnan(self._line.origin)
-        if skip_first and not self._start(raw, can_wait):
+        if skip_first and not self._start(raw + clock.shift, can_wait):
             self._held = samples, raw
             return []
         chunks: list[Chunk] = []
         while True:
-            stamps = raw + gaps.shift if gaps.shift else raw
+            stamps = raw + clock.shift if clock.shift else raw
             suspect = gaps.first_suspect(stamps, skip_first)
             if suspect == len(raw):
                 return [*chunks, self._accept(samples, stamps, lost)]
             if suspect:
                 chunks.append(self._accept(samples[:suspect], stamps[:suspect], lost))
                 samples, raw, stamps = samples[suspect:], raw[suspect:], stamps[suspect:]
-            verdict = gaps.lost_before(stamps, can_wait)
+            verdict = gaps.judge(stamps, can_wait)
             if verdict is None:
                 self._held = samples, raw
                 return chunks
-            lost, skip_first = verdict, True
+            lost, skip_first = gaps.samples_in(verdict.lost), True
+            self._must_break |= verdict.is_uncertain
 
     def _cut_at_losses(self, samples: Array, raw: Array) -> list[Chunk]:
         stamps, losses = self._link.find_losses(raw)
@@ -324,10 +392,15 @@ class Timeline:
     def _accept(self, samples: Array, stamps: Array, lost: int) -> Chunk:
         """Counts the samples in, and gives them even stamps."""
         self._line.count += lost
-        even = self._smoother.next_stamps(len(stamps), lost)
+        is_break = self._must_break and not lost + self._untold
+        even = self._smoother.next_stamps(len(stamps), lost + is_break)
         self._count_in(stamps, lost)
-        return Chunk(samples, even, lost)
+        chunk = Chunk(samples, even, lost + self._untold + is_break, is_break)
+        self._must_break, self._untold = False, 0
+        return chunk
 
     def _count_in(self, stamps: Array, lost: int) -> None:
         if self._line.add(stamps) and self._watches_link:
             self._link.detector.add(stamps, lost)
+            if abs(stamps[-1] - self._smoother.last) < _WILD_SECONDS + self._line.usual_step:
+                self.clock.note_stamp(float(stamps[-1]))

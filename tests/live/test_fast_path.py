@@ -105,13 +105,13 @@ def stamped(seed, uses_kernel):
     for samples, stamps in faulty_chunks(seed):
         even, steady = (
             np.empty(len(stamps)),
-            np.array([(0, *repeats.steady(), *timeline.steady())], STEADY),
+            np.array([(1, 0, *repeats.steady(), *timeline.steady())], STEADY),
         )
         if (
             uses_kernel
             and timeline.is_steady
             and repeats.is_steady
-            and stamp_if_steady(steady, stamps, even)
+            and stamp_if_steady(steady, stamps, stamps[-1], even)
         ):
             repeats.note_steady(samples, stamps)
             timeline.note_steady(stamps, steady["last_even"][0], stamps[-1])

@@ -130,7 +130,7 @@ def test_a_backlog_keeps_its_order_on_disk():
     np.testing.assert_array_equal(np.concatenate([a.samples[:, 0] for a in taken]), range(3000))
 
 
-def test_a_burst_that_comes_twice_makes_no_beat_and_no_interval():
+def test_a_burst_that_comes_twice_makes_no_beat_and_leaves_the_interval_whole():
     name, ecg = unique(), synthetic_ecg(20, 130)
     samples = ecg.signal + 0.004 * np.random.default_rng(0).standard_normal(ecg.signal.shape)
     out = outlet(name, 130)
@@ -147,8 +147,7 @@ def test_a_burst_that_comes_twice_makes_no_beat_and_no_interval():
         rows = beats.wait_for(len(true))[: len(true)]
         np.testing.assert_allclose(beats.stamps[: len(true)], start + true, atol=0.02)
         assert not [label for (label,) in events.rows if label in "SVF"]
-    across = np.searchsorted(true, 19 * 73 / 130)
-    assert np.flatnonzero(np.isnan(rows[:, 0])).tolist() == [0, across]
+    np.testing.assert_allclose(rows[1:, 0], np.diff(true), atol=0.004)
     assert monitor.lost == 0
 
 

@@ -166,8 +166,7 @@ def test_a_repeated_burst_is_taken_out(size, burst, delivery):
     if delivery == "with its neighbours":
         chunks[40:43] = [tuple(map(np.concatenate, zip(*chunks[40:43])))]
     kept, (repeat,) = without_repeats(130, values, chunks)
-    assert repeat == Repeat(size, 3 if burst and delivery == "in two parts" else 0)
-    kept = np.delete(kept, range(41 * size, 41 * size + repeat.passed), axis=0)
+    assert repeat == Repeat(size, 0)
     np.testing.assert_array_equal(kept, values[: len(kept)])
 
 

@@ -25,8 +25,9 @@ from streamecg.dsp.ring_buffer import RingBuffer
 _KINDS = {ChannelKind.ECG: HEART, ChannelKind.EOG: EYE, ChannelKind.ABDOMEN: ABDOMEN}
 # In Hz: what lies below the first is baseline, and channels are compared at about the second.
 _BASELINE, _SLOW_RATE = 1.5, 100
-# A rail is met with a step of over this many of the converter's own, unlike a rounded peak.
-_STEEP_STEPS = 3
+# A rail is met with a step of over this many of the converter's own, unlike a rounded peak. It is
+# also steeper than a slope that crosses the signal's range this many times a second, unlike a level baseline.
+_STEEP_STEPS, _STEEP_RANGES = 3, 8.0
 # A state takes effect this many seconds after its second has ended, so that the live loop need not
 # stop for it.
 _LAG_SECONDS = 0.25
@@ -50,6 +51,7 @@ class ChannelCheck:
         self._channels["scale"] = sizes if all(sizes) else 1.0
         self._channels["least_step"] = self._channels["bottom"] = np.inf
         self._channels["top"], self._channels["verdict"] = -np.inf, MISSING
+        self._channels["steep"] = _STEEP_RANGES / info.fs
         self._high_pass = biquad.butterworth(_BASELINE, info.fs, high=True)
         self._stride = max(round(info.fs / _SLOW_RATE), 1)
         self._slow = np.zeros((len(columns), round(2 * info.fs / self._stride)))
@@ -99,7 +101,10 @@ def _note_raw(channel: Record, x: float) -> None:
     if step:
         channel.entry, channel.last_step = max(step, channel.last_step), step
         channel.least_step, channel.last = min(channel.least_step, step), x
-    is_pinned = step == 0 and channel.entry > _STEEP_STEPS * channel.least_step
+    least_entry = max(
+        _STEEP_STEPS * channel.least_step, channel.steep * (channel.top - channel.bottom)
+    )
+    is_pinned = step == 0 and channel.entry > least_entry
     channel.at_top = 0.0 if x > channel.top else channel.at_top + (is_pinned and x == channel.top)
     channel.at_bottom = (
         0.0 if x < channel.bottom else channel.at_bottom + (is_pinned and x == channel.bottom)

@@ -15,7 +15,7 @@ CHANNEL = np.dtype(
     [
         (name, "f8")
         for name in (
-            "kind", "scale",
+            "kind", "scale", "steep",
             # From sample to sample: the last raw value, its steps, and the filter's state.
             "is_running", "last", "last_step", "entry", "least_step", "offset", "old", "older", "first",
             "second", "slow_sum",
@@ -25,7 +25,7 @@ CHANNEL = np.dtype(
             "power", "white", "kurtosis",
             # From second to second.
             "last_power", "usual_power", "usual_white", "good_seconds", "top_rail", "bottom_rail",
-            "rail_age", "clipped_left", "verdict", "streak", "state",
+            "rail_age", "last_top", "last_bottom", "clipped_left", "verdict", "streak", "state",
         )
     ]
 )  # fmt: skip
@@ -144,16 +144,25 @@ def _usual_link(kind: float, channels: Array, slow: Array, scratch: Array) -> fl
 @inner_kernel
 def _is_clipped(channel: Record, samples: int) -> bool:
     """Whether the raw signal keeps running into one value, and stopping there."""
-    least, is_met = max(_PINNED_SHARE * samples, 1.0), False
+    least = max(_PINNED_SHARE * samples, 1.0)
     channel.rail_age += 1
     is_recent = channel.rail_age <= _RAIL_SECONDS
+    # A value that the signal passes is no rail, but a level baseline or a blunt peak.
+    at_top = channel.at_top if channel.top >= channel.last_top else 0.0
+    at_bottom = channel.at_bottom if channel.bottom <= channel.last_bottom else 0.0
+    is_met = is_recent and (
+        (at_top >= least and channel.top == channel.top_rail)
+        or (at_bottom >= least and channel.bottom == channel.bottom_rail)
+    )
     if channel.at_top >= least:
-        is_met |= is_recent and channel.top == channel.top_rail
         channel.top_rail, channel.rail_age = channel.top, 0.0
+    elif channel.top > channel.top_rail:
+        channel.top_rail = np.nan
     if channel.at_bottom >= least:
-        is_met |= is_recent and channel.bottom == channel.bottom_rail
         channel.bottom_rail, channel.rail_age = channel.bottom, 0.0
-    if is_met or channel.at_top + channel.at_bottom > _SATURATED_SHARE * samples:
+    elif channel.bottom < channel.bottom_rail:
+        channel.bottom_rail = np.nan
+    if is_met or at_top + at_bottom > _SATURATED_SHARE * samples:
         channel.clipped_left = _CLIPPED_SECONDS + 1
     channel.clipped_left = max(channel.clipped_left - 1, 0.0)
     return channel.clipped_left > 0
@@ -271,5 +280,6 @@ def judge(channels: Array, slow: Array, samples: int, scratch: Array, states: Ar
             _settle(channel, verdict, _is_alive(channel) and _is_clipped(channel, samples))
             states[c] = channel.state
     for channel in channels:
+        channel.last_top, channel.last_bottom = channel.top, channel.bottom
         channel.last_power, channel.top, channel.bottom = channel.power, -np.inf, np.inf
         channel.count = channel.at_top = channel.at_bottom = channel.bends = channel.squares = 0.0

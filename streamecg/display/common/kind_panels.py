@@ -83,7 +83,7 @@ class LeadBeatsPanel(_Panel):
         self._st_place = (end * fs - offsets[0] + 0.06 / kind.scale * fs) / len(offsets)
         if self.found and math.isfinite(onset + end):
             complexes = self.found.beats[(offsets >= onset * fs) & (offsets <= end * fs)]
-            self.axis = frontal_axis(complexes[:, 0], complexes[:, 1])
+            self.axis = frontal_axis(*complexes.T[:3])
 
     def draw(self, painter: QtGui.QPainter) -> None:
         theme, line = self.view.theme, painter.fontMetrics().height()

@@ -275,10 +275,18 @@ class PaperWindow(MenuWindow):
             return set()
         row = _ROOMY_EEG_ROW if kind.is_eeg else _ROOMY_ECG_ROW
         own_panel = 0 if kind.is_eeg else 150 if kind.twelve_leads else 260
-        spare = self.height() - 220 - shown.info.channels * row - own_panel
-        spectra = _LEAST_PANEL * len(self.panels)
-        is_crowded = {"Spectra": spare < spectra, "Intervals": spare < spectra + _LEAST_PANEL}
+        spare = self.height() - self._height_of_others() - shown.info.channels * row - own_panel
+        has_spectra = self.actions_by_name["Spectra"].isChecked()
+        spectra = _LEAST_PANEL * len(self.panels) if has_spectra else 0
+        is_crowded = {
+            "Spectra": has_spectra and spare < spectra,
+            "Intervals": spare < spectra + _LEAST_PANEL,
+        }
         return {name for name in is_crowded if is_crowded[name]} - self._asked_for
+
+    def _height_of_others(self) -> int:
+        """About the pixels that the menus, the bars and the traces' margins take."""
+        return 220
 
     def _fold(self) -> None:
         """Shows the panels that are asked for and suit the signal, and gives the traces the rest."""

@@ -49,12 +49,8 @@ class TextTable(QtWidgets.QTableWidget):
     """
 
     def __init__(self, titles: Sequence[str], numeric: Collection[int] = ()) -> None:
-        super().__init__(0, len(titles))
-        self._titles, self._numeric = titles, numeric
-        self.rows: list[Sequence[str]] = []
-        self.setHorizontalHeaderLabels(titles)
-        for column in range(len(titles)):
-            self.horizontalHeaderItem(column).setTextAlignment(self._side(column))
+        super().__init__()
+        self.show_columns(titles, numeric)
         self.horizontalHeader().setHighlightSections(False)
         self.verticalHeader().hide()
         self.verticalHeader().setMinimumSectionSize(1)
@@ -64,6 +60,16 @@ class TextTable(QtWidgets.QTableWidget):
         self.setSelectionBehavior(QtWidgets.QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QtWidgets.QAbstractItemView.SelectionMode.SingleSelection)
         self.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
+
+    def show_columns(self, titles: Sequence[str], numeric: Collection[int]) -> None:
+        """Empties the table, and gives it these columns."""
+        self._titles, self._numeric = titles, numeric
+        self.rows: list[Sequence[str]] = []
+        self.setRowCount(0)
+        self.setColumnCount(len(titles))
+        self.setHorizontalHeaderLabels(titles)
+        for column in range(len(titles)):
+            self.horizontalHeaderItem(column).setTextAlignment(self._side(column))
 
     def show_rows(self, rows: Sequence[Sequence[str]]) -> None:
         earlier, self.rows = self.rows, [*rows]

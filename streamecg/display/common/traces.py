@@ -150,7 +150,14 @@ class Traces(QtWidgets.QWidget):
         if self.only_lead:
             return slice(self.lead or 0, (self.lead or 0) + 1)
         fitting = max(
-            (self.height() - TOP - _BOTTOM) // (_LEAST_EEG_ROW if self.kind.is_eeg else _LEAST_ROW),
+            (self.height() - TOP - _BOTTOM)
+            // (
+                _LEAST_EEG_ROW
+                if self.kind.is_eeg
+                else _SMALL_TEXT
+                if self.kind.twelve_leads
+                else _LEAST_ROW
+            ),
             1,
         )
         first = max(min(self.first_row, count - fitting), 0)

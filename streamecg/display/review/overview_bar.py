@@ -13,7 +13,7 @@ from streamecg.display.review.whole_recording import WholeRecording
 from streamecg.heart.update import LIKELY_RHYTHM
 
 _RATE_HEIGHT, _BAND, _AXIS = 32, 12, 15
-_BANDS = ("ectopic", "quality", "rhythm", "markers", "conditions")
+_OF_THE_HEART, _OF_ANY_SIGNAL = ("ectopic", "quality", "rhythm"), ("markers", "conditions")
 _TICKS = (1, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600)
 _ALIGN = QtCore.Qt.AlignmentFlag
 
@@ -33,7 +33,16 @@ class OverviewBar(QtWidgets.QWidget):
         self.seen, self._pressed = (0.0, 0.0), 0
         self.span: tuple[float, float] | None = None
         self._picture: tuple[object, QtGui.QPixmap] | None = None
-        self.setFixedHeight(_RATE_HEIGHT + len(_BANDS) * _BAND + _AXIS)
+        self._rate_height, self._bands = 0, tuple[str, ...]()
+        self.show_heart(True)
+
+    def show_heart(self, has_heart: bool) -> None:
+        """Shows the heart's rate and bands, or leaves them out."""
+        bands = (*_OF_THE_HEART, *_OF_ANY_SIGNAL) if has_heart else _OF_ANY_SIGNAL
+        if bands != self._bands:
+            self._rate_height, self._bands = _RATE_HEIGHT if has_heart else 0, bands
+            self.setFixedHeight(self._rate_height + len(bands) * _BAND + _AXIS)
+            self.outdate()
 
     def show_recording(self, recording: WholeRecording) -> None:
         self._recording, self.span = recording, None
@@ -97,7 +106,8 @@ class OverviewBar(QtWidgets.QWidget):
         font.setPixelSize(11)
         painter.setFont(font)
         self._draw_axes(painter)
-        self._draw_rate(painter)
+        if self._rate_height:
+            self._draw_rate(painter)
         self._draw_bands(painter)
         self._draw_conditions(painter)
         painter.end()
@@ -106,13 +116,14 @@ class OverviewBar(QtWidgets.QWidget):
     def _draw_axes(self, painter: QtGui.QPainter) -> None:
         theme, duration, left = self._view.theme, self._recording.newest, self._view.left
         painter.setPen(QtGui.QColor(theme.faint))
-        for row, name in enumerate(_BANDS):
+        for row, name in enumerate(self._bands):
             painter.drawText(
-                0, _RATE_HEIGHT + row * _BAND, left - 5, _BAND, _ALIGN.AlignRight, name
+                0, self._rate_height + row * _BAND, left - 5, _BAND, _ALIGN.AlignRight, name
             )
-        painter.drawText(
-            0, 0, left - 5, _RATE_HEIGHT, _ALIGN.AlignRight | _ALIGN.AlignVCenter, "heart rate"
-        )
+        if self._rate_height:
+            painter.drawText(
+                0, 0, left - 5, _RATE_HEIGHT, _ALIGN.AlignRight | _ALIGN.AlignVCenter, "heart rate"
+            )
         least = duration * 80 / self._view.paper_width(self.width())
         step = next(
             (tick for tick in _TICKS if tick >= least), 86_400 * max(round_down(least / 43_200), 1)
@@ -149,7 +160,7 @@ class OverviewBar(QtWidgets.QWidget):
 
     def _draw_conditions(self, painter: QtGui.QPainter) -> None:
         top, tint = (
-            _RATE_HEIGHT + _BANDS.index("conditions") * _BAND,
+            self._rate_height + self._bands.index("conditions") * _BAND,
             QtGui.QColor(self._view.theme.marker),
         )
         tint.setAlpha(80)
@@ -165,7 +176,9 @@ class OverviewBar(QtWidgets.QWidget):
         recording, theme, beats = self._recording, self._view.theme, self._recording.table.rows
 
         def fill(band: str, left: float, width: float, share: float, colour: str) -> None:
-            bottom = _RATE_HEIGHT + (_BANDS.index(band) + 1) * _BAND - 1
+            if band not in self._bands:
+                return
+            bottom = self._rate_height + (self._bands.index(band) + 1) * _BAND - 1
             height = share * (_BAND - 2)
             painter.fillRect(
                 QtCore.QRectF(left, bottom - height, max(width, 1), height), QtGui.QColor(colour)

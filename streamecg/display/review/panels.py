@@ -23,6 +23,7 @@ from streamecg.study.review.background_check import CheckStatus
 from streamecg.study.review.study import Item
 
 _MEASURES = ("hr", "rmssd", "sdnn", "hf", "coverage")
+_OF_THE_FETUS = ("hr", "rmssd", "sdnn")
 
 
 class SpanPanel(QtWidgets.QWidget):
@@ -148,18 +149,37 @@ class EpochsTable(TextTable):
     """Shows a recording's epochs, with some columns of the study's table."""
 
     def __init__(self) -> None:
-        titles = [f"{title}\n{unit}" for title, unit, _ in map(FIELDS.get, _MEASURES)]  # type: ignore[misc]
-        super().__init__(("Condition", "From", "To", *titles, "Flags"), range(1, 3 + len(titles)))
+        super().__init__(("Condition",))
+        self._measures: Sequence[str] = ("",)
+        self.show_epochs([])
 
-    def show_epochs(self, rows: Sequence[Row]) -> None:
-        self.show_rows([*map(_epoch_cells, rows)])
+    def show_epochs(self, rows: Sequence[Row], *, has_heart: bool = True) -> None:
+        of_fetus = [f"fetal_{name}" for name in _OF_THE_FETUS if rows and "fetal_hr" in rows[0]]
+        measures = [*of_fetus, *_MEASURES] if has_heart else []
+        if measures != self._measures:
+            self._measures, titles = measures, [*map(_title_of, measures)]
+            self.show_columns(
+                ("Condition", "From", "To", *titles, "Flags"), range(1, 3 + len(titles))
+            )
+        self.show_rows([_epoch_cells(row, measures) for row in rows])
 
 
-def _epoch_cells(row: Row) -> tuple[str, ...]:
+def _title_of(measure: str) -> str:
+    title, unit, _ = FIELDS[measure.removeprefix("fetal_")]
+    return (
+        f"Fetal {title.replace('Heart ', '')}\n{unit}"
+        if measure.startswith("fetal_")
+        else f"{title}\n{unit}"
+    )
+
+
+def _epoch_cells(row: Row, measures: Sequence[str]) -> tuple[str, ...]:
     numbers = [
-        f"{shown_number(row, name):{FIELDS[name][2]}}".replace("nan", "--") for name in _MEASURES
+        f"{shown_number(row, name):{FIELDS[name.removeprefix('fetal_')][2]}}".replace("nan", "--")
+        for name in measures
     ]
-    flags = row["flags"] or ("(short, or too few used beats)" if "--" in numbers else "")
+    flags = " ".join(flag for flag in row["flags"].split() if measures or flag != "low-coverage")
+    flags = flags or ("(short, or too few used beats)" if "--" in numbers else "")
     return (
         row["marker"] or "(no name)",
         clock_text(row["start"]),

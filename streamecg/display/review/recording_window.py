@@ -230,7 +230,9 @@ class RecordingWindow(PaperWindow):
     def _take_epoch_results(self, timeout: float | None) -> None:
         if self._coming and wait([self._coming], timeout).done:
             self.recording.epoch_results, self._coming = self._coming.result(), None
-            self.epochs.show_epochs(self.recording.epoch_results.rows)
+            self.epochs.show_epochs(
+                self.recording.epoch_results.rows, has_heart=self.recording.has_heart
+            )
             self.epochs.setEnabled(True)
             self.overview.outdate()
             self.scroll_by(0)
@@ -306,6 +308,7 @@ class RecordingWindow(PaperWindow):
         self.overview.update()
         has_heart = self.recording.has_heart
         self.show_heart(has_heart)
+        self.overview.show_heart(has_heart)
         self.span_panel.setVisible(has_heart)
         self.show_band_power(self._spectra.channel)
         self.span_panel.show_span(self.recording, self.overview.span, self.overview.seen[1])

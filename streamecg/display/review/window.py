@@ -28,6 +28,10 @@ from streamecg.study.review.editing import Editor
 from streamecg.study.review.study import Export, Item, ReviewOptions, Study
 
 _TICK_MILLISECONDS, _TABLE_ROWS = 300, 4
+# About the pixels that the overview and the tables take from the traces.
+_OVERVIEW_AND_TABLES = 180
+_HINT = f"F1 lists the keys. {CAUTION}"
+_HINT_FOR_BEATS = f"D goes to the worst doubt. N, S, V, F, Q or Delete change a beat. {_HINT}"
 
 
 class ReviewWindow(RecordingWindow):
@@ -36,7 +40,7 @@ class ReviewWindow(RecordingWindow):
     It opens the first recording that can be opened, and raises if none can.
     """
 
-    hint = f"D goes to the worst doubt. N, S, V, F, Q or Delete change a beat. F1 lists the keys. {CAUTION}"
+    hint = _HINT_FOR_BEATS
     mouse_help = (
         ("Click", "Choose a beat; in the overview, the intervals or a table, go there"),
         ("Double click", "Add a beat"),
@@ -103,12 +107,10 @@ class ReviewWindow(RecordingWindow):
     def _lay_out_study(self) -> None:
         for widget in (self.heart_boxes, self.span_panel, self.plots):
             self.side_column.addWidget(widget, int(widget is self.plots))
-        tables = QtWidgets.QSplitter()
+        tables = self._tables = QtWidgets.QSplitter()
         tables.addWidget(self.recordings)
         tables.addWidget(self.epochs)
         tables.setSizes([2000, 3000])
-        row_height = self.epochs.verticalHeader().defaultSectionSize()
-        tables.setMinimumHeight((_TABLE_ROWS + 2) * row_height)
         tables.setSizePolicy(
             QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Ignored
         )
@@ -330,8 +332,29 @@ class ReviewWindow(RecordingWindow):
         self.has_corrections |= bool(self.store.own.notes) or not self.store.own.is_empty
         self.recordings.show_statuses(self.study.items, self.statuses, self.item)
         self.recordings.setVisible(is_study)
+        self._fit_tables()
         for action in self._steps:
             action.setEnabled(is_study)
+
+    def show_heart(self, has_heart: bool) -> None:
+        if has_heart != self._has_heart:
+            earlier, self.hint = self.hint, _HINT_FOR_BEATS if has_heart else _HINT
+            if self.notice.text() == earlier:
+                self.notify(Notice(self.hint))
+        super().show_heart(has_heart)
+        if not (has_heart or self.traces.kind.is_eeg or "Spectra" in self._asked_for):
+            self._asked_for.add("Spectra")  # there is little else to see in such a signal
+            self.actions_by_name["Spectra"].setChecked(True)
+
+    def _fit_tables(self) -> None:
+        """Gives the tables room for a few rows, and no more than they fill."""
+        rows = max(len(self.study.items), len(self.epochs.rows))
+        row_height = self.epochs.verticalHeader().defaultSectionSize()
+        self._tables.setMinimumHeight((min(rows, _TABLE_ROWS) + 2) * row_height + 4)
+        self._tables.setMaximumHeight((rows + 2) * row_height + 4)
+
+    def _height_of_others(self) -> int:
+        return super()._height_of_others() + _OVERVIEW_AND_TABLES
 
     def closeEvent(self, event: Any) -> None:
         super().closeEvent(event)

@@ -87,7 +87,10 @@ class _SourceList(QtWidgets.QListWidget):
             self._runs = self._executor.submit(runs_by_source, streams)
         runs = self._runs.result() if self._runs and self._runs.done() else {}
         sources = [s for s in streams if not (s.header.is_ours or s.header.is_truth)]
-        signals, entries = [s for s in sources if s.header.is_signal], {}
+        signals, entries = (
+            [s for s in sources if s.header.is_signal or s.header.is_biosignal_with_no_rate],
+            {},
+        )
         for stream in signals:
             shares_name = sum(other.name == stream.name for other in signals) > 1
             text = stream.describe() + (

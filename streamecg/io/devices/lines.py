@@ -1,9 +1,11 @@
 """Cuts a serial board's bytes into lines, and gathers the lines into one row for each sample."""
 
+import json
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 # No sketch prints more than this on a line.
@@ -17,6 +19,11 @@ _CELL = re.compile(
     rf">?(?:({_LABEL}) ?[:=]\s{{0,4}})?({_NUMBER}|!|nan|-?inf|ovf)(?: ?([mµμu]?V|[mu]s))?(?:[,;|\s]+|$)",
     re.I,
 )
+# Teleplot's >name:value, or >name:time:value, with a unit after a § and flags after a bar.
+_TELEPLOT = re.compile(rf">({_LABEL}):(?:({_NUMBER}):)?({_NUMBER})(?:§([^|]*))?(?:\|[a-z,]*)?")
+# A tag in a cell of its own, as in ECG,512. A space would make many remarks look like that.
+_TAG = r"(?<![\w.])(?!(?:nan|inf|ovf)\b)[A-Za-z]\w{0,31}"
+_TAGGED = re.compile(rf"(?:{_NUMBER}[,;\t] *)*(?:\$?{_TAG}(?:[,;\t] *{_NUMBER})+(?:[,;\t] *|$))+")
 _LEAD_OFF = re.compile(r"!+|leads?[ _-]?off\W*", re.I)
 _STATED_RATE = re.compile(
     r"(?:fs|rate)\W{0,4}(\d{2,4}(?:\.\d+)?)\b|\b(\d{2,4}(?:\.\d+)?) ?(?:hz|sps)", re.I
@@ -72,16 +79,42 @@ def parse_line(text: str, end: int) -> Line:
     """A line's numbers and their labels; or none, unless the whole line is numbers."""
     if _LEAD_OFF.fullmatch(text):
         return Line(end, (math.nan,), ("",), text)
-    values, labels, at = list[float](), list[str](), 0
-    while at < len(text) and len(values) < _MOST_COLUMNS and (cell := _CELL.match(text, at)):
+    values, labels, at, cells = list[float](), list[str](), 0, _as_cells(text)
+    while at < len(cells) and len(values) < _MOST_COLUMNS and (cell := _CELL.match(cells, at)):
         values.append(float(cell[2]) if cell[2][-1] in "0123456789." else math.nan)
         labels.append((cell[1] or "") + (f" ({cell[3]})" if cell[3] else ""))
         at = cell.end()
     return (
         Line(end, tuple(values), tuple(labels), text)
-        if at == len(text)
+        if at == len(cells)
         else Line(end, (), (), text)
     )
+
+
+def _as_cells(text: str) -> str:
+    """Rewrites a line of JSON, of Teleplot or of tagged numbers as cells such as ``ECG:512``."""
+    if text[:1] in "{[":
+        with suppress(ValueError, RecursionError):
+            return ",".join(_json_cells(json.loads(text), "")) or text
+    if found := _TELEPLOT.fullmatch(text):
+        name, time, value, unit = found.groups("")
+        unit = unit if re.fullmatch("[mµμu]?V", unit) else ""
+        return f"{name}:{value}{unit}" + (f",{name}_time:{time}" if time else "")
+    if _TAGGED.fullmatch(text):
+        return re.sub(rf"\$?({_TAG})[,;\t] *(?={_NUMBER})", r"\1:", text)
+    return text
+
+
+def _json_cells(value: object, name: str) -> Iterator[str]:
+    """The numbers in a JSON value. Text and truth values are left out."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _json_cells(inner, re.sub(r"\W", "_", key))
+    elif isinstance(value, list):
+        for number, inner in enumerate(value):
+            yield from _json_cells(inner, f"{name}_{number}" if name else "")
+    elif value is None or (isinstance(value, int | float) and not isinstance(value, bool)):
+        yield f"{name}{':' if name else ''}{'nan' if value is None else value}"
 
 
 class LineReader:
@@ -187,8 +220,10 @@ class RowReader:
 
     def _was_sample(self, line: Line) -> bool:
         """Whether a line is the remains of a row, as when bytes were lost."""
-        starts = [f"{label}{sign}" for label in self._forms[0] if label for sign in ":="]
-        return line.is_damaged or (not line.values and line.text.lstrip(">").startswith((*starts,)))
+        starts = [f"{label}{sign}" for label in self._forms[0] if label for sign in ":=,"]
+        is_cut_json = line.text[:1] in "{[" and line.text[-1:] not in "}]" and bool(starts)
+        is_cut = is_cut_json or line.text.lstrip(">$").startswith((*starts,))
+        return line.is_damaged or (not line.values and is_cut)
 
     def _add(self, line: Line) -> list[Row]:
         place = self._forms.index(line.labels)

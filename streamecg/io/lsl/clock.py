@@ -17,6 +17,8 @@ _READING_SECONDS = 5.0
 _INLET_SECONDS = 600.0
 # Stamps further than this from the source's LSL clock are in another one, such as Unix time.
 _FOREIGN_SECONDS = 86_400.0
+# Such stamps are in another unit too, or their clock was set, if they get this far ahead of their arrival.
+_LEAP_SECONDS = 10.0
 # A stamp this near to its arrival is in our clock. A host name alone is no proof of that.
 _FRESH_SECONDS = 0.25
 # A smaller offset is only noise in the measurement, from our own host name or from another.
@@ -26,36 +28,48 @@ _OWN_HOST_NOISE, _OTHER_HOST_NOISE = 0.01, 1e-3
 class SourceClock:
     """Measures a source's clock offset on a thread, since liblsl's first measurement takes 0.6 s.
 
-    ``is_guessed`` says that none could be had, so that arrival times had to stand in.
+    ``is_guessed`` says that none could be had, so that arrival times must stand in.
     """
 
     def __init__(self, found: ResolvedStream) -> None:
         self._found, self._same_host = found, found.host == socket.gethostname()
         self.measured: float | None = None
-        self._fixed: float | None = None
+        self._origin: float | None = None
         self._is_settled = self.is_guessed = False
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._measure, name="clock", daemon=True)
         self._thread.start()
 
-    def offset(self, stamp: float, arrival: float, now: float) -> float | None:
-        """What to add to a chunk that ends with ``stamp``; None if it must wait until that is known."""
-        if not self._is_settled:
-            apart = arrival - stamp
-            if self.measured is not None:
-                self._fixed = apart if abs(apart - self.measured) > _FOREIGN_SECONDS else None
-            elif not (self._same_host and abs(apart) < _FRESH_SECONDS):
-                if now - arrival < _TIMEOUT_SECONDS:
-                    return None
-                self._fixed = 0.0 if math.isnan(apart) else apart
-                self.is_guessed = True
-            self._is_settled = True
-        return self.present_offset
+    def is_settled(self, stamp: float, arrival: float, now: float) -> bool:
+        """Whether a first chunk that ends with ``stamp`` need wait no longer for ``lsl_offset``."""
+        is_ours = self._same_host and abs(arrival - stamp) < _FRESH_SECONDS
+        if not (self._is_settled or is_ours or self.measured is not None):
+            if now - arrival < _TIMEOUT_SECONDS:
+                return False
+            self.is_guessed = True
+        self._is_settled = True
+        return True
 
     @property
-    def present_offset(self) -> float:
-        """Returns the present clock offset, once ``offset`` has given one."""
-        return (self.measured or 0.0) if self._fixed is None else self._fixed
+    def lsl_offset(self) -> float:
+        """What moves the source's LSL clock into ours. If it was guessed, it stays 0."""
+        return 0.0 if self.is_guessed else self.measured or 0.0
+
+    def offset(self, stamp: float, arrival: float, now: float) -> float | None:
+        """What to add to the stamps of a stream that is passed on as it is; None if that is not yet known.
+
+        Stamps of another clock are placed by their arrival, and anew whenever they would lie in the future.
+        """
+        is_first = not self._is_settled
+        if not self.is_settled(stamp, arrival, now):
+            return None
+        apart = arrival - stamp
+        is_foreign = is_first and (
+            self.is_guessed or abs(apart - self.lsl_offset) > _FOREIGN_SECONDS
+        )
+        if is_foreign or (self._origin is not None and apart < self._origin - _LEAP_SECONDS):
+            self._origin = 0.0 if math.isnan(apart) else apart
+        return self.lsl_offset if self._origin is None else self._origin
 
     def close(self) -> None:
         self._closed.set()

@@ -56,6 +56,10 @@ class ResolvedStream:
     def short_uid(self) -> str:
         return self.uid[:8]
 
+    @property
+    def data_ports(self) -> list[int]:
+        return [*map(int, re.findall(r"<v[46]data_port>(\d+)", xml_of(self.handle)))]
+
     def describe(self) -> str:
         """One line for the user."""
         info = self.header.info
@@ -178,15 +182,16 @@ def without_stale(matches: Sequence[ResolvedStream]) -> list[ResolvedStream]:
 def matching(streams: Sequence[ResolvedStream], wanted: str | None) -> list[ResolvedStream]:
     """The signals with that name or id; with none given, those that could be an ECG or an EEG."""
     if wanted is None:
-        return [stream for stream in streams if is_plausible(stream.header)]
+        with_no_rate = [stream for stream in streams if stream.header.is_biosignal_with_no_rate]
+        return [stream for stream in streams if is_plausible(stream.header)] or with_no_rate
     matches = [s for s in streams if s.is_called(wanted)]
     matches = matches or [stream for stream in streams if stream.name.lower() == wanted.lower()]
-    if matches and not any(stream.header.is_signal for stream in matches):
+    if matches and not any(stream.header.may_be_signal for stream in matches):
         raise SettingsError(
-            f"{matches[0].describe()} carries markers or irregular samples; "
+            f"{matches[0].describe()} carries markers; "
             "choose a sampled signal from 'streamecg list'."
         )
-    return [stream for stream in matches if stream.header.is_signal]
+    return [stream for stream in matches if stream.header.may_be_signal]
 
 
 def the_only(

@@ -25,7 +25,7 @@ class MarkerInlet:
         self._is_sampled, self.is_lost = header.is_signal, False
         self.header = replace(header, info=replace(header.info, fs=0.0), facts=MARKER_FACTS)
         self._inlet = make_inlet(found.handle)
-        open_stream(self._inlet)
+        open_stream(self._inlet, found)
         self._clock = SourceClock(found)
         self._held: list[tuple[list[Any], float, float]] = []
         self._last: list[Any] = []

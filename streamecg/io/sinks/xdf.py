@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from streamecg.core.tracks import Content, Track
 from streamecg.io.files.xdf.writer import XdfWriter
 from streamecg.io.lsl.library import pylsl
 from streamecg.io.sinks.base import SOURCE, Sink, Stream
+from streamecg.io.stream_header import FILLED_GAPS
 
 
 class XdfSink(Sink):
@@ -48,7 +50,10 @@ class XdfSink(Sink):
             if not self._seconds_taken:
                 self._writer.date_from(time.time() - (pylsl().local_clock() - stamps[0]))
             self._seconds_taken[stream.key] += len(stamps) / stream.track.rate
-        self._writer.write(self._writer.stream(stream.header, stream.key), rows, np.array(stamps))
+        header = stream.header
+        if stream.track.content is Content.SIGNAL and not header.is_also:
+            header = replace(header, facts={**header.facts, **FILLED_GAPS})
+        self._writer.write(self._writer.stream(header, stream.key), rows, np.array(stamps))
 
     def flush(self) -> None:
         if self._writer and self._seconds_taken:

@@ -18,6 +18,8 @@ _FEWEST_BEATS = 3
 _MOST_ERROR = 0.03
 # An axis is withheld unless the complexes' net area is this share of their whole area.
 _LEAST_NET_SHARE = 0.15
+# So it is if the limb leads contradict each other by this share of their size.
+_MOST_MISMATCH = 0.15
 
 
 def standard_leads(labels: Sequence[str]) -> list[int]:
@@ -66,11 +68,16 @@ def lead_beats(
     return LeadBeats(beats, st)
 
 
-def frontal_axis(lead_i: Array, lead_ii: Array) -> float:
-    """The direction of the mean QRS vector in degrees, from the complex of two leads; 0 is to the left.
+def frontal_axis(lead_i: Array, lead_ii: Array, lead_iii: Array) -> float:
+    """The direction of the mean QRS vector in degrees, from the limb leads' complexes; 0 is to the left.
 
-    It is NaN if the complexes are about as positive as negative in every direction.
+    It is NaN if the complexes are about as positive as negative in every direction. It is also NaN
+    if lead III is not II minus I, as when a file gives each lead a wrong gain.
     """
+    if not np.linalg.norm(lead_ii - lead_i - lead_iii) < _MOST_MISMATCH * np.linalg.norm(
+        [lead_i, lead_ii]
+    ):
+        return math.nan
     left, down = lead_i, (2 * lead_ii - lead_i) / math.sqrt(3)
     net, whole = math.hypot(left.sum(), down.sum()), np.hypot(left, down).sum()
     return (

@@ -11,6 +11,7 @@ from streamecg.core.stage import Array
 from streamecg.io.files.recording import Recording
 from streamecg.io.files.xdf.streams import XdfStreams
 from streamecg.io.stream_header import (
+    FILLED_GAPS,
     JUMPS_KEY,
     ORIGIN_ID,
     TRUTH_OF,
@@ -160,8 +161,8 @@ class SessionItem:
         headers = self.streams.headers
         header, source_id, facts = headers[number], self._id_of(number), {**headers[number].facts}
         # These say what the stream was to the run that recorded it, and not what it is now.
-        facts.pop(ORIGIN_ID, None)
-        facts.pop(JUMPS_KEY, None)
+        for of_the_recording in (ORIGIN_ID, JUMPS_KEY, *FILLED_GAPS):
+            facts.pop(of_the_recording, None)
         if header.is_also:
             del facts["role"]
         if header.is_truth:

@@ -1,5 +1,6 @@
 """Writes a study's HTML report as one self-contained file, with the recordings to check first."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
@@ -14,7 +15,7 @@ from streamecg.study.measuring import Findings
 from streamecg.study.report.drawing import as_svg, clock
 from streamecg.study.report.methods import all_settings, methods_paragraph
 from streamecg.study.report.panels import BLUE, ORANGE, figure, headline, raw_and_clean, tachogram
-from streamecg.study.summary import canceller_lines, channel_lines
+from streamecg.study.summary import canceller_lines, channel_lines, is_plain_eeg
 from streamecg.study.table import Entry
 from streamecg.system.atomic_write import replacing
 
@@ -61,6 +62,8 @@ def section_of(findings: Findings) -> str:
         raw, clean = raw_and_clean(strip, findings)
         title, drawing = raw.title, as_svg([raw, clean], raw.title, 490, 75)
         parts.append(f"<figure><figcaption>{escape(title)}</figcaption>{drawing}</figure>")
+    if is_plain_eeg(summary):
+        return "\n".join([*parts, "</div>"])
     reasons = Counter(analysis.table["reason"][1:].tolist())
     unused = {Reason(reason).word: count for reason, count in sorted(reasons.items()) if reason}
     edits = _first([words for *_, words in analysis.edits], _MOST_EDITS)
@@ -135,9 +138,10 @@ def _rank(number: int, entry: Entry) -> _Ranked:
     if isinstance(outcome := entry.outcome, StreamEcgError):
         return _Ranked(0, 0.0, number, "failed", entry)
     if not outcome.summary["beats"]:
-        return _Ranked(
-            1, 0.0, number, " ".join([*outcome.warnings, *channel_lines(outcome.summary)]), entry
-        )
+        said = " ".join([*outcome.warnings, *channel_lines(outcome.summary)])
+        if is_plain_eeg(outcome.summary):
+            return _Ranked(3 if said else 4, math.inf, number, said, entry)
+        return _Ranked(1, 0.0, number, said, entry)
     flags = {
         *outcome.summary["flags"],
         *(flag for row in outcome.epochs for flag in row["flags"].split()),
@@ -176,7 +180,7 @@ def _lines(entries: Sequence[Entry], design: Design) -> Iterator[str]:
         )
         yield (
             f'<tr><td><a href="#r{number}">{_title(entry)}</a></td>'
-            f'<td class="n">{figure(None if corrected is None else coverage, 1)}</td>'
+            f'<td class="n">{figure(None if corrected is None or math.isinf(coverage) else coverage, 1)}</td>'
             f'<td class="n">{figure(corrected)}</td><td class="flags">{escape(why)}</td></tr>'
         )
     yield f"</table>{_KEY}"

@@ -13,6 +13,7 @@ from streamecg.study.conditions import Epoch
 from streamecg.study.measuring import Findings
 from streamecg.study.report.drawing import Band, Panel, Series, clock, thinned
 from streamecg.study.spans import Span
+from streamecg.study.summary import is_plain_eeg
 from streamecg.timing.time_base import TimeBase
 
 BLUE, ORANGE, GREY, _GREEN = "#0072b2", "#d55e00", "#777777", "#009e73"
@@ -32,6 +33,8 @@ def figure(value: float | None, digits: int = 0) -> str:
 def headline(findings: Findings) -> str:
     """Sums up the whole recording in one sentence."""
     summary, figures = findings.summary, findings.summary["variability"]
+    if is_plain_eeg(summary):
+        return f"{len(summary['channels'])} channels of EEG, for {clock(summary['duration'])}."
     if not summary["beats"]:
         return f"No beats in {clock(summary['duration'])}."
     return (

@@ -10,12 +10,13 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.heart.beat_table import BeatTable
 from streamecg.io.files.text.writer import Row
+from streamecg.measures import FETAL_BEATS
 from streamecg.study.cached_analysis import WAVE_FIELDS, CachedAnalysis
 from streamecg.study.conditions import Epoch, epochs_of, of_the_experiment
 from streamecg.study.design import Design
 from streamecg.study.measuring import EpochMeasures
 from streamecg.study.review.analysis import Analysis
-from streamecg.study.spans import as_array
+from streamecg.study.spans import as_array, fetal_table
 
 
 class EpochResults(NamedTuple):
@@ -40,9 +41,14 @@ def measure_epochs(
 ) -> EpochResults:
     """Measures the epochs of a finished analysis, from its edited beat table."""
     info, duration = analysis.recording.info, analysis.clean.end / analysis.info.fs
+    fetal = _columns(analysis, FETAL_BEATS, ["rr", "quality"])
+    summary = {
+        "settings": analysis.plan.settings.as_dict(),
+        "has_heart": analysis.plan.says_ecg or len(table.rows) > 0,
+    }
     cached = CachedAnalysis(
         "",
-        {"settings": analysis.plan.settings.as_dict()},
+        summary | ({"fetal_beats": len(fetal)} if FETAL_BEATS in analysis.tracks else {}),
         as_array(table.judged(-math.inf, math.inf, analysis.time_base.scale)),
         duration,
         labels=[*info.labels],
@@ -50,6 +56,7 @@ def measure_epochs(
         waves=_columns(analysis, "waves", WAVE_FIELDS),
         vf=_columns(analysis, "rhythm", ["vf"]),
         shapes=analysis.shapes.rows,
+        fetal_table=fetal_table(fetal),
     )
     markers, outside = of_the_experiment(analysis.markers, duration)
     epochs, unmatched = epochs_of(markers, duration, design, named_spans)

@@ -10,6 +10,8 @@ MAGIC = b"XDF:"
 # The body of a boundary chunk, which lets a reader find its way again after damage.
 BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, FOOTER = range(1, 7)
+# Our recorder writes a chunk's number of samples in this many bytes if they only fill a gap.
+FILL_MARK = 8
 VALUE_TYPES = {
     "int8": "<i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32": "<f4",
     "double64": "<f8",

@@ -14,6 +14,7 @@ from streamecg.io.files.xdf.runs import jump_stamps, runs_by_source, stream_name
 from streamecg.io.files.xdf.streams import XdfStreams
 from streamecg.io.stream_header import FROM_A_SCRIPT, StreamHeader, is_plausible, marker_text
 from streamecg.timing.gaps import Gaps
+from streamecg.timing.stamp_format import unit_notice
 from streamecg.timing.stamp_scan import StampScan
 from streamecg.timing.stamps import neat_rate, typical_step
 
@@ -33,7 +34,7 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
         check_rate(path, header.info.fs) * header.replay_speed, is_even=header.has_even_stamps
     )
     rows = 0
-    for stamps, _ in streams.samples(chosen):
+    for stamps, _ in streams.samples(chosen, with_fill=True):
         rows += len(stamps)
         scan.scan(stamps)
     scan.finish()
@@ -41,7 +42,9 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
     if not streams.headers[chosen].info.fs:
         fs = neat_rate(check_rate(path, scan.rate / header.replay_speed), _MOST_UNCERTAINTY / 2)
         notes = [f"The stream declares no rate; its stamps show {fs:g} Hz."]
-    gaps = Gaps(scan.places, fs, (rows, header.info.channels))
+    if (unit := streams.units.get(chosen, 1.0)) != 1:
+        notes.append(f"The stream's {unit_notice(unit)}.")
+    gaps = Gaps(scan.places, fs, (rows, header.info.channels), streams.fills[chosen])
 
     def annotations() -> list[Marker]:
         return [
@@ -61,7 +64,7 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
         "XDF",
         replace(header.info, fs=fs),
         rows + gaps.missing,
-        lambda: gaps.opened(values for _, values in streams.samples(chosen)),
+        lambda: gaps.opened(values for _, values in streams.samples(chosen, with_fill=True)),
         annotations,
         [*streams.faults[:5], *notes, *gaps.notes()],
         streams.start,

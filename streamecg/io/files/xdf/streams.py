@@ -19,14 +19,16 @@ from streamecg.core.stage import PIECE_VALUES, Array
 from streamecg.io.files.unpacked import GZIP, gunzip
 from streamecg.io.files.xdf import chunks as xdf
 from streamecg.io.files.xdf.chunks import MAGIC
-from streamecg.io.stream_header import StreamHeader, parse_header
+from streamecg.io.stream_header import FILLED_GAPS, StreamHeader, is_plausible, parse_header
 from streamecg.timing.recorded_offsets import ClockOffsets
-from streamecg.timing.stamps import LARGEST_STAMP
+from streamecg.timing.stamp_format import unit_of
+from streamecg.timing.stamps import LARGEST_STAMP, typical_step
 
 
 class XdfStreams:
     """An opened XDF file. ``headers`` has the streams with samples, by number; ``faults`` tells of
-    damage. ``uids`` are LSL's ids of the outlets, where the recorder has kept them.
+    damage. ``uids`` are LSL's ids of the outlets, where the recorder has kept them. ``fills`` has the
+    length of each filled gap, and ``units`` the seconds of a stamp's unit, once a stream has been read.
     """
 
     def __init__(self, path: Path) -> None:
@@ -34,6 +36,8 @@ class XdfStreams:
         self.start: datetime | None = None
         self.faults: list[str] = []
         self.uids: dict[int, str] = {}
+        self.fills: dict[int, list[int]] = defaultdict(list)
+        self.units: dict[int, float] = {}
         self._offsets: dict[int, list[tuple[float, float]]] = defaultdict(list)
         headers, filled = {}, set()
         for tag, body in self._chunks(self.faults):
@@ -51,25 +55,45 @@ class XdfStreams:
                 self._offsets[stream].append(struct.unpack("<dd", body[4:]))
             elif tag == xdf.SAMPLES and any(body[5 : 5 + body[4:5].ljust(1)[0]]):
                 filled.add(stream)
+                if stream in headers and _is_fill(body, headers[stream]):
+                    self.fills[stream].append(int.from_bytes(body[5:13], "little"))
         self.headers = {
             n: header for n, header in headers.items() if n in filled and header.info.channels
         }
 
-    def samples(self, stream: int) -> Iterator[tuple[Array, Array]]:
-        """Stamps in the recorder's clock, and values, in pieces of a useful size."""
-        clock = ClockOffsets(self._offsets[stream])
+    def samples(self, stream: int, *, with_fill: bool = False) -> Iterator[tuple[Array, Array]]:
+        """Stamps in the recorder's clock, and values, in pieces of a useful size.
+
+        The rows with which our recorder has filled short gaps are left out, or ``with_fill`` are NaN.
+        """
+        clock, header = ClockOffsets(self._offsets[stream]), self.headers[stream]
         parts = list[tuple[Array, Array]]()
         last, size = 0.0, 0
         for tag, body in self._chunks():
             if tag == xdf.SAMPLES and int.from_bytes(body[:4], "little") == stream:
-                parts.append(self._decoded(body[4:], self.headers[stream], last))
-                last = parts[-1][0][-1] if len(parts[-1][0]) else last
-                size += parts[-1][1].size
+                is_fill = _is_fill(body, header)
+                if is_fill and not with_fill:
+                    continue
+                stamps, values = self._decoded(body[4:], header, last)
+                parts.append((stamps, values * np.nan if is_fill else values))
+                last = stamps[-1] if len(stamps) else last
+                size += values.size
             if size > PIECE_VALUES:
-                yield _joined(parts, clock)
+                yield self._joined(stream, parts, clock)
                 parts, size = [], 0
         if size:
-            yield _joined(parts, clock)
+            yield self._joined(stream, parts, clock)
+
+    def _joined(
+        self, stream: int, parts: list[tuple[Array, Array]], clock: ClockOffsets
+    ) -> tuple[Array, Array]:
+        stamps, values = map(np.concatenate, zip(*parts))
+        if stream not in self.units:
+            header = self.headers[stream]
+            ratio = typical_step(stamps) * header.info.fs * header.replay_speed
+            self.units[stream] = unit_of(ratio) if is_plausible(header) else 1.0
+        stamps *= self.units[stream]
+        return clock.corrected(np.where(np.abs(stamps) < LARGEST_STAMP, stamps, np.nan)), values
 
     def _chunks(self, faults: list[str] | None = None) -> Iterator[tuple[int, bytes]]:
         with self._path.open("rb") as file:
@@ -85,9 +109,8 @@ class XdfStreams:
             ) from None
 
 
-def _joined(parts: list[tuple[Array, Array]], clock: ClockOffsets) -> tuple[Array, Array]:
-    stamps, values = map(np.concatenate, zip(*parts))
-    return clock.corrected(np.where(np.abs(stamps) < LARGEST_STAMP, stamps, np.nan)), values
+def _is_fill(body: bytes, header: StreamHeader) -> bool:
+    return header.has(FILLED_GAPS) and body[4:5] == bytes([xdf.FILL_MARK])
 
 
 def _date_in(xml: str) -> datetime | None:

@@ -1,0 +1,117 @@
+"""Takes a live source's chunks through all of the timing: the format of its stamps, repeats and gaps."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.dsp.ring_buffer import RingBuffer
+from streamecg.timing.repeats import RawChunk, Repeat, RepeatFilter
+from streamecg.timing.stamp_format import (
+    FirstSamples,
+    StampFormat,
+    StampRefiner,
+    is_fresh,
+    learn_format,
+)
+from streamecg.timing.timeline import STEADY, Chunk, Timeline
+
+
+class SourceTiming:
+    """Turns samples with a source's own stamps into chunks with even stamps in our clock.
+
+    ``rate`` is the samples that are due in a second. Nothing may be fed until ``learn`` has found the
+    ``format``. An ``offset`` moves the source's LSL clock into ours, and arrivals are in ours.
+
+    With ``keeps_stamps``, ``own_stamps`` is a queue of the stamps that the source gave to the samples
+    of each chunk. Whoever takes a chunk takes as many from it.
+    """
+
+    def __init__(self, rate: float, *, is_even: bool = False, keeps_stamps: bool = False) -> None:
+        self.timeline = Timeline(rate, is_even=is_even)
+        self.own_stamps = RingBuffer() if keeps_stamps else None
+        self.format: StampFormat | None = None
+        self._rate, self._repeats = rate, RepeatFilter(self.timeline)
+        self._refiner: StampRefiner | None = None
+        self._taken, self._offset = 0, 0.0
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether nothing waits or is in doubt, so that ``stamp_if_steady`` may stamp ordinary blocks."""
+        is_plain = self.format is not None and not (self._refiner or self.format.by_arrival)
+        return is_plain and self.timeline.is_steady and self._repeats.is_steady
+
+    def learn(
+        self, stamps: Sequence[Array], arrivals: Sequence[float], now: float, offset: float | None
+    ) -> bool:
+        """Looks at the first chunks, and returns whether they have shown how their stamps are read.
+
+        ``offset`` is None if it could not be measured.
+        """
+        own_arrivals = [arrival - (offset or 0.0) for arrival in arrivals]
+        if is_fresh(stamps[0], own_arrivals[0]):
+            self.format = StampFormat()
+        else:
+            first, waited = FirstSamples(stamps, own_arrivals), now - arrivals[0]
+            self.format = learn_format(first, self._rate, waited, is_clock_known=offset is not None)
+        if format := self.format:
+            self._refiner = (
+                StampRefiner(format.resolution, format.phase) if format.resolution else None
+            )
+            self.timeline.clock.begin(format.origin)
+            self.timeline.clock.notices.extend(format.notices)
+        return format is not None
+
+    def feed(
+        self, samples: Array, stamps: Array, arrival: float, offset: float
+    ) -> list[Chunk | Repeat]:
+        """Returns the chunks and repeats that these samples complete."""
+        assert self.format
+        stamps, self._offset = stamps * self.format.unit, offset
+        if len(mended := self.format.first_stamps[self._taken :][: len(stamps)]):
+            stamps[: len(mended)] = mended
+        if self._refiner:
+            stamps = self._refiner.refined(stamps, 1 / self.timeline.nominal)
+        if self.format.by_arrival:
+            stamps = arrival - offset - np.arange(len(stamps))[::-1] / self.timeline.nominal
+        self._taken += len(stamps)
+        return self._place(self._repeats.process(samples, stamps + offset), arrival)
+
+    def release(self) -> list[Chunk | Repeat]:
+        """The samples that were held until later ones would explain their stamps."""
+        parts = self._place(self._repeats.release(), self.timeline.clock.arrival)
+        parts += self.timeline.release()
+        if self.own_stamps:  # the timeline may have dropped the last sample
+            count = sum(len(part.stamps) for part in parts if isinstance(part, Chunk))
+            kept, self.own_stamps = self.own_stamps.take(count), RingBuffer()
+            self.own_stamps.append(kept)
+        return parts
+
+    def steady(self, offset: float) -> Array:
+        """The state with which ``stamp_if_steady`` can stamp the next blocks."""
+        assert self.format
+        return np.array(
+            [(self.format.unit, offset, *self._repeats.steady(), *self.timeline.steady())], STEADY
+        )
+
+    def note_steady(self, steady: Array, samples: Array, stamps: Array, arrival: float) -> None:
+        """Takes the blocks that were stamped with that state. ``stamps`` are the source's own."""
+        unit, offset, *_, last_even = steady.item()
+        if self.own_stamps:
+            self.own_stamps.append(stamps)
+        self._repeats.note_steady(samples, stamps := stamps * unit + offset)
+        self.timeline.note_steady(stamps, last_even, arrival)
+        self._taken += len(stamps)
+
+    def _place(self, parts: Iterable[RawChunk | Repeat], arrival: float) -> list[Chunk | Repeat]:
+        """Passes chunks through the timeline, and keeps repeats in their place among the chunks."""
+        placed: list[Chunk | Repeat] = []
+        for part in parts:
+            if isinstance(part, Repeat):
+                self.timeline.take_back(part.passed)
+                placed.append(part)
+            else:
+                if self.own_stamps:
+                    self.own_stamps.append(part.stamps - self._offset)
+                placed += self.timeline.feed(*part, arrival)
+        return placed

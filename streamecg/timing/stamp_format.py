@@ -1,0 +1,210 @@
+"""Learns from a source's first samples how to read its stamps: their unit, origin and resolution.
+
+The count of samples and their arrival say how fast the stamps should advance, and where they should be.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.timing.clock_model import MOST_ERROR
+from streamecg.timing.stamps import median_slope, neat_rate, typical_step
+
+# Chunks that arrive within these seconds of each other are one bunch.
+SAME_BUNCH_SECONDS = 0.002
+# A fresh stamp is at most this many seconds old. One that is the second figure away is in another clock.
+_OLDEST, _FOREIGN_SECONDS = 10.0, 86_400.0
+# Unix time is so usual that it needs no notice.
+_UNIX_TIME = 1e9
+# Doubtful stamps are watched for these seconds and bunches. A silent source is waited for this long, and
+# for this many times its first bunch.
+_WATCH_SECONDS, _FEWEST_BUNCHES, _LONGEST_WAIT, _WAITED_BUNCHES = 0.6, 3, 1.5, 2.5
+# A source that is this many seconds of samples ahead of real time is sending a backlog.
+_BACKLOG_SECONDS = 3.0
+# Stamps are in seconds unless they are off by the first factor. Two speeds agree within the second.
+# A declared rate may be wrong by the third.
+_OTHER_UNIT, _AGREEING, _WRONG_RATE = 30.0, 1.3, 2.3
+_UNITS = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+_RESOLUTIONS = 1.0, 0.5, 0.1, 0.05
+# Stamps that step by more than these seconds tell no rate. A measured rate is rounded by up to this share.
+_LONGEST_PERIOD, _RATE_ROUNDING = 0.05, 0.02
+
+
+class StampFormat(NamedTuple):
+    """How to read a source's stamps. ``notices`` say that to the user.
+
+    A stamp times ``unit`` is in seconds, rounded down to ``resolution``; the first sample lies ``phase``
+    seconds after its stamp. ``origin`` is added to stamps that are not in the source's LSL clock.
+    With ``by_arrival``, the stamps are of no use, and samples are stamped as they arrive.
+    ``first_stamps`` are seconds that stand in for some wrong stamps at the start.
+    """
+
+    unit: float = 1.0
+    origin: float | None = None
+    resolution: float = 0.0
+    phase: float = 0.0
+    by_arrival: bool = False
+    first_stamps: Array = np.empty(0)
+    notices: tuple[str, ...] = ()
+
+
+class FirstSamples:
+    """The stamps of a source's first chunks, and the time at which each chunk arrived."""
+
+    def __init__(self, stamps: Sequence[Array], arrivals: Sequence[float]) -> None:
+        self.stamps = np.concatenate(stamps)
+        is_last = np.diff(arrivals, append=np.inf) > SAME_BUNCH_SECONDS
+        # The last sample of each bunch, and when it came.
+        self.ends = np.cumsum([len(part) for part in stamps])[is_last] - 1
+        self.arrivals = np.array(arrivals)[is_last]
+
+    @property
+    def seconds(self) -> float:
+        return float(self.arrivals[-1] - self.arrivals[0])
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether they have come for long enough to show their pace."""
+        return self.seconds >= _WATCH_SECONDS and len(self.ends) >= _FEWEST_BUNCHES
+
+    def is_backlog(self, rate: float) -> bool:
+        return len(self.stamps) / rate > _WRONG_RATE * self.seconds + _BACKLOG_SECONDS
+
+    @property
+    def step(self) -> float:
+        """By how much the stamps advance for each sample."""
+        if len(self.ends) < _FEWEST_BUNCHES:
+            return typical_step(self.stamps)
+        return median_slope(self.ends, self.stamps[self.ends])
+
+    @property
+    def speed(self) -> float:
+        """By how much the stamps advance in a second of arrival; NaN if that is not known."""
+        return median_slope(self.arrivals, self.stamps[self.ends]) if self.is_watched else math.nan
+
+    def rate(self) -> float:
+        """The samples in a second, for a source that declares none. Stamps in seconds tell it best."""
+        is_fine = 0 < self.step < _LONGEST_PERIOD and not _resolution_of(self.stamps)
+        rate = 1 / self.step if is_fine else median_slope(self.arrivals, self.ends)
+        return neat_rate(rate, _RATE_ROUNDING) if rate > 0 else 0.0
+
+
+def is_fresh(stamps: Array, arrival: float) -> bool:
+    """Whether a first chunk's stamps are plainly sound. ``arrival`` is in the source's LSL clock."""
+    is_near = stamps[0] < arrival + MOST_ERROR and stamps[-1] > arrival - _OLDEST
+    return is_near and not _resolution_of(stamps)
+
+
+def unit_of(ratio: float, speed: float = math.nan) -> float:
+    """The seconds of one unit of the stamps.
+
+    They advance by ``ratio`` in a second of samples, and by ``speed`` in a second of arrival.
+    """
+    is_too_slow = 0 < ratio < 1 / _OTHER_UNIT and speed < 1 / _OTHER_UNIT
+    if not (ratio > _OTHER_UNIT or is_too_slow) or _agree(speed, 1.0):
+        return 1.0
+    # A counter of samples, or the ticks of a device's own timer, have no unit that we know.
+    witness = speed if _agree(speed, ratio, _WRONG_RATE) else ratio
+    return next((unit for unit in _UNITS if _agree(witness * unit, 1.0)), 1 / ratio)
+
+
+def unit_notice(unit: float) -> str:
+    return f"stamps are in {_UNITS.get(unit, f'units of {unit:.4g} s')}, and are converted"
+
+
+def learn_format(
+    first: FirstSamples, rate: float, waited: float, *, is_clock_known: bool
+) -> StampFormat | None:
+    """Returns the format of stamps that are not plainly sound, or None if it is too early to say.
+
+    The arrivals are in the source's LSL clock, if that is known. ``waited`` is the seconds since the first.
+    """
+    stamps, ends, arrivals = first.stamps, first.ends, first.arrivals
+    if is_clock_known and len(mended := _mended_start(first, rate)):
+        notice = f"the first {len(mended)} stamps were wrong, and are counted back from the others"
+        return StampFormat(first_stamps=mended, notices=(notice,))
+    unit = unit_of(first.step * rate, first.speed)
+    resolution = _resolution_of(stamps * unit)
+    ticks = np.flatnonzero(np.diff(stamps)) + 1
+    has_shown_all = len(ticks) > 0 and (first.is_watched or first.is_backlog(rate))
+    if not has_shown_all and waited < _LONGEST_WAIT + _WAITED_BUNCHES * (ends[0] + 1) / rate:
+        return None
+    notices = [f"the source's {unit_notice(unit)}"] if unit != 1 else []
+    seconds, speed, phase = stamps * unit, first.speed * unit, 0.0
+    # Equal stamps may also mark one packet. Coarse ones stay the same from one bunch to the next.
+    is_carried_over = np.any(stamps[ends[:-1]] == stamps[ends[:-1] + 1])
+    if resolution and len(ticks) and (is_carried_over or resolution == 1):
+        rounded = f"the source's stamps are rounded to {resolution:g} s"
+        if first.is_watched and _agree(median_slope(arrivals, ends), rate, _WRONG_RATE):
+            return StampFormat(by_arrival=True, notices=(f"{rounded}, so times go by arrival",))
+        phase = max(resolution - ticks[0] / rate, 0.0)
+        seconds, speed = StampRefiner(resolution, phase).refined(seconds, 1 / rate), math.nan
+        notices.append(f"{rounded}, and are refined by the count of samples")
+    else:
+        resolution = 0.0
+    origin = float(np.nan_to_num(_before_step(arrivals - seconds[ends], first, rate).min()))
+    is_off = not -MOST_ERROR < origin < _OLDEST
+    is_foreign = unit != 1 or abs(origin) > _FOREIGN_SECONDS or not is_clock_known
+    if not (is_off and (is_foreign or _agree(speed, 1.0))):
+        return StampFormat(unit, None, resolution, phase, notices=tuple(notices))
+    if is_clock_known and unit == 1 and stamps[0] < _UNIX_TIME:
+        way = "behind" if origin > 0 else "ahead of"
+        notices.append(
+            f"the source's stamps are {abs(origin):.1f} s {way} their arrival, and are moved to it"
+        )
+    return StampFormat(unit, origin, resolution, phase, notices=tuple(notices))
+
+
+class StampRefiner:
+    """Makes fine stamps of ones that are rounded down to ``resolution`` seconds.
+
+    The first sample lies ``phase`` seconds after its stamp.
+    """
+
+    def __init__(self, resolution: float, phase: float) -> None:
+        self._resolution, self._tick, self._since = resolution, math.nan, phase
+
+    def refined(self, stamps: Array, period: float) -> Array:
+        """The earliest time that each sample can have, by counting from the last change of the stamps."""
+        steps = np.diff(stamps, prepend=stamps[0] if math.isnan(self._tick) else self._tick)
+        is_new = np.abs(steps) > self._resolution / 2
+        index = np.arange(len(stamps))
+        starts = np.maximum.accumulate(np.where(is_new, index, -self._since / period))
+        since = (index - starts) * period
+        self._tick, self._since = float(stamps[-1]), float(since[-1] + period)
+        return stamps + np.minimum(since, self._resolution)
+
+
+def _agree(one: float, other: float, factor: float = _AGREEING) -> bool:
+    return other / factor < one < other * factor
+
+
+def _resolution_of(stamps: Array) -> float:
+    """The coarsest step of which all these seconds are multiples, or 0."""
+    rounding = 1e-6 + 4 * np.spacing(abs(stamps[0]))
+    fits = (r for r in _RESOLUTIONS if np.all(np.abs(stamps - r * np.rint(stamps / r)) < rounding))
+    return next(fits, 0.0) if rounding < 1e-3 else 0.0
+
+
+def _before_step(lags: Array, first: FirstSamples, rate: float) -> Array:
+    """The lags up to the first that has moved by more than the count and the arrivals can explain."""
+    allowed = np.diff(first.arrivals) + _WRONG_RATE * np.diff(first.ends) / rate + MOST_ERROR / 4
+    steps = np.flatnonzero(~(np.abs(np.diff(lags)) < allowed))
+    return lags[: steps[0] + 1] if len(steps) else lags
+
+
+def _mended_start(first: FirstSamples, rate: float) -> Array:
+    """Right stamps for a short start that is far from its arrival, if the stamps after it are fresh."""
+    stamps = first.stamps
+    leaps = np.flatnonzero(~(np.abs(np.diff(stamps)) < _OLDEST)) + 1
+    if not len(leaps) or leaps[-1] > _BACKLOG_SECONDS * rate:
+        return np.empty(0)
+    good = int(leaps[-1])
+    if not is_fresh(stamps[good:], first.arrivals[-1]):
+        return np.empty(0)
+    if len(stamps) >= 2 * good:  # so that a burst stays one
+        return stamps[good : 2 * good] - good / rate
+    return stamps[-1] - (len(stamps) - 1 - np.arange(good)) / rate

@@ -1,0 +1,132 @@
+"""Whatever a sender does to its stamps, each sample comes once, near its true time, and no gap is unseen."""
+
+import numpy as np
+import pytest
+
+from faulty_senders import Sender
+from streamecg.timing.repeats import Repeat
+from streamecg.timing.source_timing import SourceTiming
+from streamecg.timing.stamp_scan import StampScan
+from streamecg.timing.timeline import Chunk, stamp_if_steady
+
+START = 5000.25
+
+
+class Received:
+    """A sender's packets after the timing, on a simulated clock. ``errors`` are those of the stamps."""
+
+    def __init__(self, sender, seconds, seed=0, *, pace=1.0):
+        timing, held, parts, self.notices = SourceTiming(sender.fs), [], [], []
+        packets = [*sender.packets(seconds, START, seed)]
+        for index, stamps, arrival in packets:
+            held.append((index[:, None] * 1.0, stamps, now := START + arrival / pace))
+            if timing.format or timing.learn(*[*zip(*held)][1:], now, 0.0):
+                for chunk in held:
+                    parts += self._feed(timing, *chunk)
+                    timing.timeline.refit()
+                held = []
+                self.notices += timing.timeline.clock.notices
+                timing.timeline.clock.notices.clear()
+        self.chunks = [part for part in [*parts, *timing.release()] if not isinstance(part, Repeat)]
+        self.sent = np.unique([packet.index for packet in packets])
+        self.index = np.concatenate([chunk.samples[:, 0] for chunk in self.chunks]).astype(int)
+        self.stamps = np.concatenate([chunk.stamps for chunk in self.chunks])
+        self.errors = self.stamps - START - sender.time_of(self.index)
+        self.gaps = {int(chunk.samples[0, 0]): chunk.lost for chunk in self.chunks if chunk.lost}
+        self.lost = sum(chunk.lost for chunk in self.chunks if not chunk.is_break)
+        self.true_gaps = {
+            int(b): int(b - a - 1) for a, b in zip(self.sent, self.sent[1:]) if b > a + 1
+        }
+
+    @staticmethod
+    def _feed(timing, samples, stamps, arrival):
+        """As in a run, the compiled loop takes the blocks that it can."""
+        if timing.is_steady and stamp_if_steady(
+            steady := timing.steady(0.0), stamps, arrival, even := stamps * 0
+        ):
+            timing.note_steady(steady, samples, stamps, arrival)
+            return [Chunk(samples, even, 0)]
+        return timing.feed(samples, stamps, arrival, 0.0)
+
+
+@pytest.mark.parametrize("seed", range(54))
+def test_random_mixtures_of_faults(seed):
+    sender = Sender.drawn(seed, 80)
+    got = Received(sender, 80, seed)
+    np.testing.assert_array_equal(got.index, got.sent)
+    assert np.diff(got.stamps).min() > 0
+    assert np.abs(got.errors).max() < 0.02 + 6 * sender.jitter
+    assert got.true_gaps.keys() <= got.gaps.keys()
+    slack = len(got.true_gaps) * (1 + 3 * sender.jitter * sender.fs)
+    assert got.lost == pytest.approx(sum(got.true_gaps.values()), abs=slack)
+    assert len(got.gaps) <= len(got.true_gaps) + len(sender.steps)
+    assert sum("stepped" in notice for notice in got.notices) == (
+        0 if sender.resolution else len(sender.steps)
+    )
+
+
+def test_right_stamps_pass_unchanged_through_stalls_losses_and_repeats():
+    sender = Sender(jitter=0.02, losses=[(10, 3)], stalls=[(20, 5), (30, 0.3)], repeats=[13.5, 40])
+    got = Received(sender, 60)
+    assert (got.gaps, got.notices) == (got.true_gaps, [])
+    np.testing.assert_allclose(got.errors, 0, atol=1e-8)
+
+
+@pytest.mark.parametrize("pace", [1.5, 4, 100])
+def test_a_source_that_is_faster_than_real_time_keeps_its_stamps_and_its_gaps(pace):
+    got = Received(Sender(losses=[(10, 3), (30, 0.2)]), 60, pace=pace)
+    assert (got.gaps, got.notices) == (got.true_gaps, [])
+    np.testing.assert_allclose(got.errors, 0, atol=1e-8)
+
+
+@pytest.mark.parametrize("step", [3, -3, 0.3, -0.3, -0.06])
+def test_a_clock_step_loses_nothing_and_breaks_no_interval(step):
+    got = Received(Sender(steps=[(10, step)]), 20)
+    way = "forward" if step > 0 else "back"
+    assert got.notices == [
+        f"the source's stamps stepped {way} by {abs(step):.3f} s, which is undone"
+    ]
+    assert not got.gaps and np.abs(got.errors).max() < 1e-6
+
+
+def test_a_step_within_a_loss_is_told_from_it_by_the_arrivals():
+    got = Received(Sender(losses=[(10, 2)], steps=[(11, 30)]), 20)
+    assert got.gaps == pytest.approx(got.true_gaps, abs=2) and np.abs(got.errors).max() < 0.01
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_two_lost_packets_within_the_jitter_are_a_gap_in_their_place(seed):
+    sender = Sender(500, 17, "arrival", jitter=0.015, losses=[(20, 0.068)])
+    got = Received(sender, 40, seed)
+    ((place, lost),), ((true_place, true_lost),) = got.gaps.items(), got.true_gaps.items()
+    assert abs(place - true_place) <= 17 and lost == pytest.approx(true_lost, abs=10)
+
+
+@pytest.mark.parametrize("origin", [None, 0.004])
+@pytest.mark.parametrize("drift", [-0.015, 0.015])
+def test_stamps_that_count_at_a_wrong_rate_come_to_follow_the_arrivals(origin, drift):
+    got = Received(Sender(stamping="count", drift=drift, origin=origin), 900)
+    assert np.abs(got.errors).max() < 0.6 and np.abs(got.errors[-20_000:]).max() < 0.05
+
+
+def test_a_loss_that_counted_stamps_hide_breaks_the_interval_and_is_made_up():
+    got = Received(Sender(stamping="count", origin=0.004, losses=[(10, 2)]), 90)
+    assert got.true_gaps.keys() < got.gaps.keys() and got.lost == pytest.approx(500, abs=10)
+    assert np.abs(got.errors[-2000:]).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    "sender",
+    [
+        Sender(steps=[(20, -0.3)]),
+        Sender(500, 17, "arrival", jitter=0.015, losses=[(20, 0.068)]),
+    ],
+)
+def test_in_a_file_no_interval_spans_a_step_back_or_a_small_loss(sender):
+    scan = StampScan(sender.fs)
+    scan.scan(np.concatenate([packet.stamps for packet in sender.packets(40, START)]))
+    scan.finish()
+    ((row, _),) = scan.places
+    assert row / sender.fs == pytest.approx(20, abs=0.08) and scan.rate == pytest.approx(
+        sender.fs, rel=1e-3
+    )
