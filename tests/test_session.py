@@ -12,7 +12,7 @@ import pyxdf
 
 import session_checks as checks
 from helpers import invoke, until
-from lsl_helpers import Recorded, outlet, unique
+from lsl_helpers import Recorded, outlet, unique, without_fill
 from simulated_session import simulate
 from streamecg import Settings, read
 from streamecg.io.sinks import make_sink
@@ -47,7 +47,7 @@ class Played:
         self.streams = [
             (stream["info"]["name"][0].removeprefix(self.name), stream) for stream in streams
         ]
-        self.stamps = dict(self.streams)[""]["time_stamps"]
+        self.stamps = without_fill(dict(self.streams)[""])["time_stamps"]
         self.true_times = np.flatnonzero(np.isfinite(self.truth.signal)) / self.truth.device.true_fs
 
     def _play(self, rng):

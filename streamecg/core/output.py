@@ -70,7 +70,7 @@ class Output:
     beat_table: list[JudgedBeat] = field(default_factory=list)
     first: int = 0
     mne_header: tuple[Any, int] | None = None
-    _is_rereferenced: bool = field(default=False, repr=False)
+    _is_rereferenced: bool = field(default=False, repr=False, kw_only=True)
     info: SignalInfo = _UNDESCRIBED
     markers: list[tuple[float, str, float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -22,6 +22,8 @@ _UNIX_TIME = 1e9
 # Doubtful stamps are watched for these seconds and bunches. A silent source is waited for this long, and
 # for this many times its first bunch.
 _WATCH_SECONDS, _FEWEST_BUNCHES, _LONGEST_WAIT, _WAITED_BUNCHES = 0.6, 3, 1.5, 2.5
+# In a steady stream, no wait is over this share of the time that was watched.
+_EVEN_SHARE = 0.6
 # A source that is this many seconds of samples ahead of real time is sending a backlog.
 _BACKLOG_SECONDS = 3.0
 # Stamps are in seconds unless they are off by the first factor. Two speeds agree within the second.
@@ -69,6 +71,11 @@ class FirstSamples:
     def is_watched(self) -> bool:
         """Whether they have come for long enough to show their pace."""
         return self.seconds >= _WATCH_SECONDS and len(self.ends) >= _FEWEST_BUNCHES
+
+    @property
+    def is_even(self) -> bool:
+        """Whether they have come steadily, unlike two backlogs with a pause between them."""
+        return self.is_watched and np.diff(self.arrivals).max() < _EVEN_SHARE * self.seconds
 
     def is_backlog(self, rate: float) -> bool:
         return len(self.stamps) / rate > _WRONG_RATE * self.seconds + _BACKLOG_SECONDS
@@ -129,7 +136,7 @@ def learn_format(
     unit = unit_of(first.step * rate, first.speed)
     resolution = _resolution_of(stamps * unit)
     ticks = np.flatnonzero(np.diff(stamps)) + 1
-    has_shown_all = len(ticks) > 0 and (first.is_watched or first.is_backlog(rate))
+    has_shown_all = len(ticks) > 0 and (first.is_even or first.is_backlog(rate))
     if not has_shown_all and waited < _LONGEST_WAIT + _WAITED_BUNCHES * (ends[0] + 1) / rate:
         return None
     notices = [f"the source's {unit_notice(unit)}"] if unit != 1 else []
@@ -138,7 +145,7 @@ def learn_format(
     is_carried_over = np.any(stamps[ends[:-1]] == stamps[ends[:-1] + 1])
     if resolution and len(ticks) and (is_carried_over or resolution == 1):
         rounded = f"the source's stamps are rounded to {resolution:g} s"
-        if first.is_watched and _agree(median_slope(arrivals, ends), rate, _WRONG_RATE):
+        if first.is_even and _agree(median_slope(arrivals, ends), rate, _WRONG_RATE):
             return StampFormat(by_arrival=True, notices=(f"{rounded}, so times go by arrival",))
         phase = max(resolution - ticks[0] / rate, 0.0)
         seconds, speed = StampRefiner(resolution, phase).refined(seconds, 1 / rate), math.nan
@@ -148,7 +155,7 @@ def learn_format(
     origin = float(np.nan_to_num(_before_step(arrivals - seconds[ends], first, rate).min()))
     is_off = not -MOST_ERROR < origin < _OLDEST
     is_foreign = unit != 1 or abs(origin) > _FOREIGN_SECONDS or not is_clock_known
-    if not (is_off and (is_foreign or _agree(speed, 1.0))):
+    if not (is_off and (is_foreign or (first.is_even and _agree(speed, 1.0)))):
         return StampFormat(unit, None, resolution, phase, notices=tuple(notices))
     if is_clock_known and unit == 1 and stamps[0] < _UNIX_TIME:
         way = "behind" if origin > 0 else "ahead of"

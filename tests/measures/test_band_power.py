@@ -87,7 +87,7 @@ def test_live_outlets_and_osc_have_it_all():
     )
     with (
         osc_receiver() as (port, messages),
-        Player(sines(60), INFO, name=name),
+        Player(sines(60) - 1000, INFO, name=name),
         Monitor(
             name, spectrum="stft", spectrum_channels="O1", send=f"osc:127.0.0.1:{port}", **options
         ),
@@ -102,8 +102,7 @@ def test_live_outlets_and_osc_have_it_all():
         )
         assert bands.rows[-1, 2] == pytest.approx(200, rel=0.1)
         freqs = np.array(spectrum.info.get_channel_labels(), float)
-        column = spectrum.wait_for(30)[-1] * (freqs > 8)  # the offset is left in
-        assert freqs[column.argmax()] == pytest.approx(10.3, abs=1)
+        assert freqs[spectrum.wait_for(30)[-1].argmax()] == pytest.approx(10.3, abs=1)
         until(lambda: any(to.endswith("/bands") and abs(row[2] - 200) < 20 for to, row in messages))
         rows, source = clean.rows[-100:, 2], raw.rows[:, 2]
         assert rows == pytest.approx(np.interp(clean.stamps[-100:], raw.stamps, source), abs=0.2)

@@ -246,6 +246,17 @@ class Strap:
                     self.sent += len(index)
 
 
-def recorded(path, name):
-    """The streams of that name in an XDF file, as pyxdf reads them by default."""
-    return [stream for stream in pyxdf.load_xdf(path)[0] if stream["info"]["name"] == [name]]
+def recorded(path, name, *, with_fill=False):
+    """The streams of that name in an XDF file, as pyxdf reads them by default.
+
+    The rows that fill a signal's short gaps are left out, unless ``with_fill``.
+    """
+    streams = [stream for stream in pyxdf.load_xdf(path)[0] if stream["info"]["name"] == [name]]
+    return streams if with_fill else [*map(without_fill, streams)]
+
+
+def without_fill(stream):
+    if float(stream["info"]["nominal_srate"][0]) > 10:
+        is_real = ~np.isnan(stream["time_series"]).all(axis=1)
+        stream |= {key: stream[key][is_real] for key in ("time_series", "time_stamps")}
+    return stream

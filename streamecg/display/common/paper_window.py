@@ -276,11 +276,11 @@ class PaperWindow(MenuWindow):
         row = _ROOMY_EEG_ROW if kind.is_eeg else _ROOMY_ECG_ROW
         own_panel = 0 if kind.is_eeg else 150 if kind.twelve_leads else 260
         spare = self.height() - self._height_of_others() - shown.info.channels * row - own_panel
-        has_spectra = self.actions_by_name["Spectra"].isChecked()
-        spectra = _LEAST_PANEL * len(self.panels) if has_spectra else 0
+        spectra = _LEAST_PANEL * len(self.panels)
+        taken = spectra if self.actions_by_name["Spectra"].isChecked() else 0
         is_crowded = {
-            "Spectra": has_spectra and spare < spectra,
-            "Intervals": spare < spectra + _LEAST_PANEL,
+            "Spectra": spare < spectra,
+            "Intervals": spare < taken + _LEAST_PANEL,
         }
         return {name for name in is_crowded if is_crowded[name]} - self._asked_for
 
@@ -310,7 +310,8 @@ class PaperWindow(MenuWindow):
         many_rows = shown and shown.info.channels >= 5
         traces = 300 if self.enlarged else 6000 if many_rows else 2600
         self.stack.setSizes([traces, 1600, 3000, 1000, *[1000] * len(self.panels)])
-        self._usual_heights = []
+        if not self.enlarged:
+            self._usual_heights = []
 
     def show_only_traces(self, is_so: bool) -> None:
         """Hides the intervals and the spectra while something else needs their room."""

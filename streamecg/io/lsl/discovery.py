@@ -56,10 +56,6 @@ class ResolvedStream:
     def short_uid(self) -> str:
         return self.uid[:8]
 
-    @property
-    def data_ports(self) -> list[int]:
-        return [*map(int, re.findall(r"<v[46]data_port>(\d+)", xml_of(self.handle)))]
-
     def describe(self) -> str:
         """One line for the user."""
         info = self.header.info
@@ -172,6 +168,11 @@ def xml_of(info: Any) -> str:
         return raw.decode()
     except UnicodeDecodeError:  # a sender that wrote µV in its own code page
         return raw.decode("latin-1")
+
+
+def data_ports_of(info: Any) -> list[int]:
+    """The TCP ports from which an outlet sends its samples."""
+    return [*map(int, re.findall(r"<v[46]data_port>([1-9]\d*)", xml_of(info)))]
 
 
 def without_stale(matches: Sequence[ResolvedStream]) -> list[ResolvedStream]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.io.lsl.clock import SourceClock
-from streamecg.io.lsl.discovery import ResolvedStream
-from streamecg.io.lsl.keep_alive import keep_alive
+from streamecg.io.lsl.discovery import ResolvedStream, data_ports_of
 from streamecg.io.lsl.library import buffer_seconds, make_inlet, pylsl
+from streamecg.io.lsl.sockets import keep_alive
 from streamecg.io.stream_header import StreamHeader
 from streamecg.timing.stamp_format import FirstSamples
 
@@ -49,7 +49,8 @@ def open_stream(inlet: Any, found: ResolvedStream) -> None:
     except (pylsl().util.LostError, pylsl().util.TimeoutError):
         raise SourceLost from None
     keep_alive(
-        found.data_ports, _SIGNAL_PROBE_SECONDS if found.header.is_signal else _MARKER_PROBE_SECONDS
+        data_ports_of(found.handle),
+        _SIGNAL_PROBE_SECONDS if found.header.is_signal else _MARKER_PROBE_SECONDS,
     )
 
 

@@ -1,14 +1,16 @@
 """Publishes a stream."""
 
 import re
+import weakref
 from collections.abc import Sequence
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
-from streamecg.io.lsl.discovery import xml_of
+from streamecg.io.lsl.discovery import data_ports_of, xml_of
 from streamecg.io.lsl.library import buffer_seconds, pylsl
+from streamecg.io.lsl.sockets import hang_up
 from streamecg.io.stream_header import StreamHeader
 
 # An outlet sends nothing more once it is destroyed, so the last samples need this long.
@@ -49,6 +51,8 @@ class Outlet:
         # When its own range is used up, liblsl lets the system choose one.
         self.has_chance_port = bool(port and int(port[1]) >= _FIRST_CHANCE_PORT)
         self.address = int(self._outlet.obj.value)
+        # This runs before the outlet itself is destroyed.
+        weakref.finalize(self, hang_up, data_ports_of(opened))
 
     def push(self, rows: Array | Sequence[Sequence[Any]], stamps: Sequence[float]) -> None:
         if not stamps:

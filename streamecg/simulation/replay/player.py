@@ -29,7 +29,7 @@ _LONGEST_WAIT, _CONSUMER_WAIT = 0.05, 0.005
 # on the clock, and this many times the jitter. So any receiver can see it.
 _GAP_SIGNAL, _GAP_CLOCK, _GAP_JITTERS = 0.25, 0.05, 8
 # An outlet that is opened again waits this long for the consumer that it had.
-_RETURN_SECONDS = 3.0
+_RETURN_SECONDS = 6.0
 # The seconds in which the last samples of an outlet get across, before it is replaced.
 _DRAIN_SECONDS = 0.1
 # With fewer seconds of signal left to play, which is half the longest sample, the duration is over.

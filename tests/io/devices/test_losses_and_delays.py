@@ -109,7 +109,7 @@ def received(device, link, seed=0, drift=1.0):
         pieces += timeline.feed(*block)
         timeline.refit()
         assert timeline.true_rate() is None
-    steps = [np.r_[lost + 1, np.ones(len(stamps) - 1)] for _, stamps, lost in pieces]
+    steps = [np.r_[lost + 1, np.ones(len(stamps) - 1)] for _, stamps, lost, _ in pieces]
     numbers = np.concatenate([piece.samples[:, 0] for piece in pieces]) % 100_000
     return (
         numbers,

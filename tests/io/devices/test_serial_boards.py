@@ -74,6 +74,12 @@ def test_a_timed_board_comes_back_after_it_was_unplugged(tmp_path, record):
         ("ECG Value: 512", (512,), ("ECG Value",)),
         ("Lead II: -0.25 mV | time = 7", (-0.25, 7), ("Lead II (mV)", "time")),
         ("Heart rate: 72 bpm", (), ()),
+        ("ECG,512", (512,), ("ECG",)),
+        ("7;$ECG;512;RESP;3e1", (7, 512, 30), ("", "ECG", "RESP")),
+        ('{"t": 7, "ecg": 0.5, "off": false, "id": "a"}', (7, 0.5), ("t", "ecg")),
+        ('{"leads": [1, null]}', (1, np.nan), ("leads_0", "leads_1")),
+        ('{"status": "ready"}', (), ()),
+        (">ecg:7:0.5§mV|g", (0.5, 7), ("ecg (mV)", "ecg_time")),
         ("12,!", (12, np.nan), ("", "")),
         ("Leads off!", (np.nan,), ("",)),
         ("ready in 3", (), ()),
@@ -112,8 +118,11 @@ def played(line, rate, seconds=20, fs=None):
             ("", ""),
         ),
         (lambda n: b"n:%d,lead:%d\n" % (n % 256, n % 7 + 500), 200, Timebase.COLUMN, ("lead",)),
+        (lambda n: b"ECG,%d\n" % (n % 7 + 500), 250, Timebase.LINES, ("ECG",)),
+        (lambda n: b'{"t":%d,"ecg":%d}\n' % (4 * n, n % 7 + 500), 250, Timebase.COLUMN, ("ecg",)),
+        (lambda n: b">ecg:%d:%d|g\n" % (4 * n, n % 7 + 500), 250, Timebase.COLUMN, ("ecg",)),
     ],
-    ids=["steady", "millis that wrap", "a counter"],
+    ids=["steady", "millis that wrap", "a counter", "a tag", "JSON", "Teleplot"],
 )
 def test_even_samples_pass_unchanged_at_their_true_times(line, rate, pace, labels):
     layout, samples, stamps = played(line, rate)

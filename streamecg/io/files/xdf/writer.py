@@ -43,7 +43,8 @@ def _packed_text(text: str) -> bytes:
 def _fills(stream: _Stream, stamps: Array) -> list[tuple[int, Array]]:
     """Each row that follows a short gap, with the stamps of the samples that it lacks."""
     mean_step = (stamps[-1] - stream.last) / len(stamps)
-    if stream.count and 0 < mean_step < stream.step * (1 + (_GAP_STEPS - 1) / len(stamps)):
+    is_joined = stream.count and stamps[0] - stream.last < _GAP_STEPS * stream.step
+    if is_joined and 0 < mean_step < stream.step * (1 + (_GAP_STEPS - 1) / len(stamps)) < math.inf:
         stream.step = mean_step
         return []
     steps = np.diff(stamps, prepend=stream.last if stream.count else np.nan)
