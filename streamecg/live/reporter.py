@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from streamecg.core.results import Event, Vitals
+from streamecg.io.lsl.library import pylsl
 from streamecg.live.messages import Connection, Message, Notice, Status
 from streamecg.live.publisher import Publisher
 from streamecg.live.views import View
@@ -14,6 +15,7 @@ from streamecg.system.progress import compiling_text
 class Reporter:
     def __init__(self, views: Sequence[View], publisher: Publisher, status: Status) -> None:
         self._views, self._publisher, self.status = views, publisher, status
+        self._lost_at = -math.inf
 
     @property
     def is_drawn(self) -> bool:
@@ -44,7 +46,10 @@ class Reporter:
         elif state is not Connection.RECEIVING:
             self.event("signal lost", f"{state.value}; waiting for it")
         elif not before.is_starting:
-            self.event("signal back", stamp=stamp)
+            # A backlog's first sample is older than the event that said it was lost.
+            self.event("signal back", stamp=stamp if stamp > self._lost_at else math.nan)
+        if state is not Connection.RECEIVING:
+            self._lost_at = pylsl().local_clock()
 
     def compiling(self, done: int, total: int) -> None:
         self.status.compiled = (done, total) if done < total else None

@@ -10,6 +10,7 @@ from statistics import median
 
 # So many spans are kept, which is enough to show drift. It is fitted once there are the second number.
 _SPANS, _FEWEST_DRIFT_SPANS = 60, 5
+_RECENT_SPANS = 8
 # A source sends in real time if its lag spreads by under this share of the time that is known, and by
 # under these seconds. That takes this many spans to see.
 _PACED_SHARE, _PACED_SECONDS, _FEWEST_PACED_SPANS = 0.15, 0.25, 3
@@ -65,6 +66,11 @@ class EarliestArrivals:
     def least_lag(self, time: float, spans: int | None = None) -> float:
         """The lag of a prompt arrival at this time, going by the first ``spans`` or by all."""
         return min(lag + self.drift * (time - at) for at, lag in list(self.points)[:spans])
+
+    def recent_lags(self, time: float) -> tuple[float, float]:
+        """The least and the median lag at this time, going by the last few spans alone."""
+        lags = [lag + self.drift * (time - at) for at, lag in list(self.points)[-_RECENT_SPANS:]]
+        return min(lags), median(lags)
 
     def shift(self, seconds: float) -> None:
         """The lag has stepped. The complete spans move with it, so that they still show the drift."""

@@ -6,7 +6,7 @@ The stamps are believed unless the other two both contradict them.
 | --- | --- |
 | the stamps and the arrivals | samples were lost |
 | the stamps alone, or they are ahead | the source's clock was set |
-| the arrivals alone | samples are late. If the stamps have proved unsound, some may be lost |
+| the arrivals alone | samples are late. If the stamps only count or have proved unsound, some may be lost |
 
 Arrivals are a witness only while the source sends in real time, so not for a backlog or a file.
 """
@@ -34,8 +34,8 @@ _LONGEST_UNSEEN_GAP, _FUTURE_SECONDS = 600.0, 10.0
 # Stamps that follow the arrivals are steered by this share, which is what that may cost an interval.
 # Drift is added once it is known for these seconds. An error under the third figure is left.
 _STEERING, _DRIFT_SECONDS, _LEFT_ERROR = 0.001, 8.0, 0.01
-# An arrival is late if it lags by this many times its error.
-_LATE_ERRORS = 2.5
+# An arrival is late if it lags by this many times its error; with sound stamps, by these seconds.
+_LATE_ERRORS, _SOUND_LATENESS = 2.5, 0.2
 
 
 class Verdict(NamedTuple):
@@ -122,14 +122,22 @@ class ClockModel:
         )
         return verdict
 
-    def steer(self) -> float:
-        """Steers the stamps, a few times a second. Returns the seconds by which they must jump ahead."""
+    def steer(self, may_only_count: bool) -> float:
+        """Steers the stamps, a few times a second. Returns the seconds by which they must jump ahead.
+
+        Stamps that ``may_only_count`` the samples would show no loss, however sound they seem.
+        """
         arrivals, passed, self._steered_at = (
             self._arrivals,
             self.arrival - self._steered_at,
             self.arrival,
         )
-        if not (self._is_in_our_clock and arrivals.is_paced):
+        is_paced = self._is_in_our_clock and arrivals.is_paced
+        if not self._is_following and (is_paced or math.isfinite(self._most_lag)):
+            least, usual = arrivals.recent_lags(self.arrival)
+            margin = _SOUND_LATENESS + _SPREADS * (usual - least)
+            self._most_lag = usual + margin if may_only_count else math.inf
+        if not is_paced:
             return 0.0
         if not self._is_following:
             self._sound_lag = min(self._sound_lag, max(self._prompt_lag, 0.0))

@@ -168,10 +168,11 @@ class GapDetector:
         line = self._line
         seconds, chunks = samples * line.period, _SMALL_LAG_CHUNKS if is_small else _WAIT_CHUNKS
         has_waited = self._chunks_waited >= chunks and bursts >= _WAIT_BURSTS
-        if line.is_exact and samples >= max(line.burst, 2) and not is_step:
-            return True
-        # Many chunks at one moment are a backlog, whose end is still to come.
         is_paced = not math.isnan(self._least_late)
+        # Many chunks at one moment are a backlog, whose end is still to come.
+        is_backlog = is_paced and self._chunks_waited > 0
+        if line.is_exact and samples >= max(line.burst, 2) and not (is_step or is_backlog):
+            return True
         if is_paced and self._clock.arrival - self._waiting_since < _WAIT_SECONDS / 2:
             return False
         is_overdue = seconds > FROZEN_SECONDS + _WAIT_BURSTS * line.usual_step

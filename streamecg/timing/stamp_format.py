@@ -15,7 +15,9 @@ from streamecg.timing.stamps import median_slope, neat_rate, typical_step
 
 # Chunks that arrive within these seconds of each other are one bunch.
 SAME_BUNCH_SECONDS = 0.002
-# A fresh stamp is at most this many seconds old. One that is the second figure away is in another clock.
+# A first stamp that is older than this is watched, as it may be wrong or of a backlog.
+_FRESH_SECONDS = 1.0
+# A sound stamp is at most this many seconds old. One that is the second figure away is in another clock.
 _OLDEST, _FOREIGN_SECONDS = 10.0, 86_400.0
 # Unix time is so usual that it needs no notice.
 _UNIX_TIME = 1e9
@@ -101,7 +103,7 @@ class FirstSamples:
 
 def is_fresh(stamps: Array, arrival: float) -> bool:
     """Whether a first chunk's stamps are plainly sound. ``arrival`` is in the source's LSL clock."""
-    is_near = stamps[0] < arrival + MOST_ERROR and stamps[-1] > arrival - _OLDEST
+    is_near = stamps[0] < arrival + MOST_ERROR and stamps[-1] > arrival - _FRESH_SECONDS
     return is_near and not _resolution_of(stamps)
 
 
@@ -206,7 +208,9 @@ def _before_step(lags: Array, first: FirstSamples, rate: float) -> Array:
 def _mended_start(first: FirstSamples, rate: float) -> Array:
     """Right stamps for a short start that is far from its arrival, if the stamps after it are fresh."""
     stamps = first.stamps
-    leaps = np.flatnonzero(~(np.abs(np.diff(stamps)) < _OLDEST)) + 1
+    # A smaller leap may be a gap in a backlog, unless hardly any samples came before it.
+    limits = np.where(np.arange(1, len(stamps)) <= MOST_ERROR * rate, _FRESH_SECONDS, _OLDEST)
+    leaps = np.flatnonzero(~(np.abs(np.diff(stamps)) < limits)) + 1
     if not len(leaps) or leaps[-1] > _BACKLOG_SECONDS * rate:
         return np.empty(0)
     good = int(leaps[-1])

@@ -292,7 +292,7 @@ class Timeline:
             samples, stamps = (np.concatenate(pair) for pair in zip(held, (samples, stamps)))
         if self._link.is_lossy:
             return self._cut_at_losses(samples, stamps)
-        if self._may_catch_up(float(stamps[-1])):
+        if self._may_catch_up(stamps):
             self._held = samples, stamps
             return []
         return self._cut_at_gaps(samples, stamps, can_wait=True)
@@ -322,7 +322,7 @@ class Timeline:
         if (
             self._watches_link
             and not self._held
-            and (lost := round(self.clock.steer() / line.period))
+            and (lost := round(self.clock.steer(line.is_exact) / line.period))
         ):
             self._skip(lost)
 
@@ -330,15 +330,18 @@ class Timeline:
         self._gaps.note_chunk(is_waiting)
         self.clock.note_arrival(arrival, is_waiting)
 
-    def _may_catch_up(self, stamp: float) -> bool:
+    def _may_catch_up(self, stamps: Array) -> bool:
         """Whether samples are late, and must wait. If they stay late, stamps that count may hide a loss."""
-        clock = self.clock
-        if not clock.arrival - stamp - clock.shift > clock.most_lag:
+        clock, line = self.clock, self._line
+        # They are late only if both their stamps and their count say so.
+        due = line.origin + (line.count + len(stamps) - 1) * line.period
+        if not clock.arrival - max(float(stamps[-1]) + clock.shift, due) > clock.most_lag:
             self._late_since = math.nan
         elif math.isnan(self._late_since):
             self._late_since = clock.arrival
         elif clock.arrival - self._late_since > _CATCH_UP_SECONDS:
             self._late_since, self._must_break = math.inf, True
+            clock.notices.append("samples stay later than before, so some may have been lost here")
         return math.isfinite(self._late_since)
 
     def _skip(self, lost: int) -> None:

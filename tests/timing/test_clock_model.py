@@ -130,3 +130,22 @@ def test_in_a_file_no_interval_spans_a_step_back_or_a_small_loss(sender):
     assert row / sender.fs == pytest.approx(20, abs=0.08) and scan.rate == pytest.approx(
         sender.fs, rel=1e-3
     )
+
+
+@pytest.mark.parametrize("seconds", [0.32, 2])
+def test_counted_stamps_that_seem_sound_break_the_interval_at_each_loss(seconds):
+    got = Received(Sender(stamping="count", losses=[(10, seconds), (20, seconds)]), 30)
+    assert got.gaps.keys() == got.true_gaps.keys() and len(got.gaps) == 2
+    assert sum("may have been lost" in notice for notice in got.notices) == 2
+
+
+@pytest.mark.parametrize("step", [0.3, 0.5, 1, -0.5])
+def test_a_clock_step_within_a_backlog_is_no_loss(step):
+    got = Received(Sender(stalls=[(10, 2)], steps=[(11, step)]), 20)
+    assert got.lost == 0 and np.abs(got.errors).max() < 0.01
+
+
+@pytest.mark.parametrize("early", [2, 5, 20])
+def test_a_first_chunk_that_is_stamped_early_is_no_loss(early):
+    got = Received(Sender(steps=[(0, -early), (0.04, early)]), 10)
+    assert got.lost == 0 and np.abs(got.errors).max() < 0.01
