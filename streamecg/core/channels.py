@@ -55,7 +55,7 @@ _ECG = _words(
     "e[ck]g", "^(lead ?)?(ml)?i{1,3}$", "^av[rlf]$", r"^v\d?$", "^v[xyz]$", r"^mcl\d?$", "chest",
     "thora(x|cic)",
 )  # fmt: skip
-_EEG = _words(r"eeg", r"^(fp|af|f|ft|fc|t|c|tp|cp|p|po|o)(z|\d{1,2})(?!\d)")
+_EEG = _words(r"eeg", r"^(raw )?(fp|af|f|ft|fc|t|c|tp|cp|p|po|o)(z|\d{1,2})(?!\d)")
 # An electrode of a cap that is only numbered, as in A5, E17 or Ch3.
 _NUMBERED = re.compile(r"([a-h]|ch(an(nel)?)?) ?\d+")
 _FOREHEAD = _words(r"fp[z12]", r"af[3478]")

@@ -14,7 +14,7 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo, plain_text, standard_unit
 from streamecg.core.version import VERSION
 from streamecg.io.files.checks import library_faults
-from streamecg.io.files.clean_signal import FORMAT_VERSION, CleanSignal
+from streamecg.io.files.clean_signal import FORMAT_VERSION, CleanSignal, as_inert_cell
 from streamecg.io.files.companions import inherited_files
 from streamecg.io.files.delimited import (
     Dialect,
@@ -111,7 +111,11 @@ def _events(path: Path, stem: str, described: dict[str, Any]) -> list[Marker]:
                 if "onset" in known:
                     time = float(known["onset"]) - float(described.get("StartTime", 0))
                     text = known.get("trial_type") or known.get("value") or "event"
-                    markers.append(Marker(time, text, float(known.get("duration", 0))))
+                    markers.append(
+                        Marker(
+                            time, re.sub(r"^'(?=[=+@-])", "", text), float(known.get("duration", 0))
+                        )
+                    )
     return markers
 
 
@@ -168,4 +172,10 @@ def _write_events(path: Path, clean: CleanSignal, more_columns: dict[str, str]) 
         table.writerow(["onset", "duration", "trial_type", *more_columns])
         for time, text, duration, *_ in clean.markers:
             times = f"{time + clean.task_time:.5f}", f"{duration:.5f}"
-            table.writerow([*times, plain_text(text) or "n/a", *more_columns.values()])
+            table.writerow([*times, _as_event(text), *more_columns.values()])
+
+
+def _as_event(text: str) -> str:
+    """A marker's cell. A signed number stays as it is, since programs take it for a code."""
+    text = plain_text(text) or "n/a"
+    return text if re.fullmatch(r"[+-][\d.]+", text) else as_inert_cell(text)

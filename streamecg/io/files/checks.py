@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -105,10 +106,15 @@ def choose(
     )
 
 
-def missing_package(path: Path, error: ImportError) -> StreamEcgError:
+# MNE names a package that it lacks in an error of another kind.
+_INSTALL = re.compile(r"pip install ([\w.-]+)")
+
+
+def missing_package(path: Path, error: Exception) -> StreamEcgError:
     """The error for a file whose format needs a package that cannot be imported."""
-    if isinstance(error, ModuleNotFoundError) and error.name:
-        package = error.name.partition(".")[0]
+    stated = _INSTALL.search(str(error))
+    name = error.name if isinstance(error, ModuleNotFoundError) else None
+    if package := stated[1] if stated else (name or "").partition(".")[0]:
         return StreamEcgError(
             f"To read {path}, another package is needed: run 'pip install {package}'. If it has no "
             "release for this Python yet, use an older Python, or export the file as EDF or text."
@@ -133,7 +139,11 @@ def library_faults(path: Path, title: str) -> Iterator[None]:
             f"{path} needs {needed}, which is not there; copy the recording's other files beside it."
         ) from None
     except Exception as error:
-        cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+        if _INSTALL.search(str(error)):
+            raise missing_package(path, error) from None
+        # A sentence that ends in a colon leads to a list, and says nothing without it.
+        first_line = str(error).strip().partition("\n")[0]
+        cause = re.sub(r"\. [^.]*:$", "", first_line)[:200] or type(error).__name__
         raise StreamEcgError(
             f"{path} cannot be read as {title} ({cause}); copy it again, or export it as EDF or text."
         ) from None

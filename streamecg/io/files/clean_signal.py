@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -59,7 +59,8 @@ class CleanSignal:
     """A cleaned signal to be written. ``markers`` are the input's, in order, and ``beats`` are ours.
 
     ``kept`` are the columns that were not cleaned, and are to stay as exact as the format allows.
-    ``task_time`` is the recording's.
+    ``task_time`` is the recording's. ``filters`` says for each cleaned column what it went through, as
+    EDF+ words it.
     """
 
     spool: Spool
@@ -69,6 +70,7 @@ class CleanSignal:
     beats: BeatMarks
     kept: Sequence[int] = ()
     task_time: float = 0.0
+    filters: Sequence[str] = ()
 
     @property
     def text_forms(self) -> list[str]:
@@ -77,12 +79,8 @@ class CleanSignal:
 
     @property
     def start_without_zone(self) -> datetime | None:
-        """The start for formats that have no zones: in UTC if the zone is known, as MNE takes it to
-        be.
-        """
-        if self.start and self.start.tzinfo:
-            return self.start.astimezone(UTC).replace(tzinfo=None)
-        return self.start
+        """The start for formats that have no zones, which want the local time of the recording."""
+        return self.start and self.start.replace(tzinfo=None)
 
 
 def as_ascii(text: str) -> str:

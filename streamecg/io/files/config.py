@@ -15,7 +15,7 @@ FORMAT_VERSION = 1
 
 
 # These say how a study is cut up. Only ``process`` reads them.
-STUDY_KEYS = ("condition", "epoch", "response", "response_window")
+STUDY_KEYS = ("condition", "epoch", "response", "response_window", "names")
 
 
 class Config(NamedTuple):

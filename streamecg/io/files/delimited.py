@@ -116,6 +116,11 @@ def split_rows(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list
         yield reader.line_num, cells
 
 
+def _unquoted(cell: str) -> str:
+    """A cell without its quotes. One that stands at its end alone is part of the text."""
+    return cell.strip(_SPACES + "'\"") if cell.startswith(("'", '"')) else cell
+
+
 @dataclass(frozen=True)
 class Dialect:
     """A table's separator, which is None for runs of white space, and its decimal mark."""
@@ -138,7 +143,8 @@ class Dialect:
                 cells = [line]
         else:
             cells = line.split(self.separator)
-        return [cell.strip(_SPACES + "\t\n\f'\"") for cell in cells]
+        cells = [cell.strip(_SPACES + "\t\n\f") for cell in cells]
+        return [*map(_unquoted, cells)] if "'" in line or '"' in line else cells
 
     def number(self, cell: str) -> float | None:
         """A cell's value: NaN if it says that it is missing, and None if it is no number."""
@@ -216,8 +222,12 @@ def _sheet(path: Path, lines: list[str], above: int, separator: str) -> Sheet:
     rows = split_rows(lines[above:], separator)
     columns = [name.strip().lower() for name in next(rows)[1]]
     sheet = Sheet(path, "\n".join(lines[:above]), columns, {})
+    line = above + 1
     for lines_read, row in rows:
-        cells, line = [cell.strip() for cell in row], above + lines_read
+        cells, first, line = [cell.strip() for cell in row], line + 1, above + lines_read
+        with sheet.at_line(first):
+            if _has_swallowed_rows(lines[first - 1 : line], separator, len(columns)):
+                raise ValueError("it opens a quote that it does not close")
         with sheet.at_line(line):
             if any(cells[len(columns) :]):
                 raise ValueError("it has more cells than the heading has names")
@@ -226,6 +236,15 @@ def _sheet(path: Path, lines: list[str], above: int, separator: str) -> Sheet:
         if any(named.values()):
             sheet.rows[line] = named
     return sheet
+
+
+def _has_swallowed_rows(lines: list[str], separator: str, columns: int) -> bool:
+    """Whether a row runs over these lines only because of a stray quote, and not as a remark may."""
+    text = "".join(lines)
+    is_unclosed = text.count('"') % 2 == 1
+    return any(map(str.strip, lines[1:])) and (
+        is_unclosed or text.count(separator) >= 2 * (columns - 1) > 0
+    )
 
 
 def number(cells: Cells, column: str, default: float = math.nan) -> float:

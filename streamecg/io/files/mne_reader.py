@@ -4,6 +4,7 @@ A GDF file is mended first. MNE insists on its suffix, and fails on its optional
 GDF 2.21 on, a record's length is a double, which MNE takes for a fraction, and so gives a wrong rate.
 """
 
+import io
 import shutil
 import struct
 import tempfile
@@ -79,7 +80,11 @@ def open_gdf(path: Path, options: ReadOptions) -> Recording:
 
 def open_other(path: Path, options: ReadOptions) -> Recording:
     """Opens any other file with the reader that MNE chooses by its suffix."""
-    return _open(path, path.suffix[1:].upper(), mne.io.read_raw, "µV")
+    with path.open("rb") if path.is_file() else io.BytesIO() as file:
+        # Two makers use this suffix, and MNE would hide why the right reader failed.
+        is_ant = path.suffix.lower() == ".cnt" and file.read(4) in (b"RIFF", b"RF64")
+    reader = mne.io.read_raw_ant if is_ant else mne.io.read_raw
+    return _open(path, path.suffix[1:].upper(), reader, "µV")
 
 
 def _open(path: Path, title: str, reader: Any, usual_unit: str, **options: Any) -> Recording:

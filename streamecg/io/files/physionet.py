@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from streamecg.core.errors import SettingsError, StreamEcgError
-from streamecg.io.files.wfdb.header import listed_names
+from streamecg.io.files.wfdb.header import ANNOTATORS, listed_names
 from streamecg.system.folders import recordings_cache
 
 _SERVER = "https://physionet.org/files"
@@ -35,7 +35,9 @@ def fetch(record: str) -> Path:
     url = "/".join([os.environ.get("STREAMECG_PHYSIONET_URL", _SERVER).rstrip("/"), *parts[:-1]])
     name = parts[-1]
     if name.lower().endswith(".edf"):
-        return _download(url, folder, name)
+        path = _download(url, folder, name)
+        _download_annotations(url, folder, name)
+        return path
     _download_record(url, folder, name)
     _download_annotations(url, folder, name)
     return folder / f"{name}.hea"
@@ -59,16 +61,22 @@ def _download_annotations(url: str, folder: Path, record: str) -> None:
 
     A mark saves asking again for one that has none.
     """
-    asked = folder / f"{record}.complete"
-    for annotator in ("atr", "fqrs", "qrs"):
-        if asked.exists() and not (folder / f"{record}.{annotator}").exists():
+    mark = folder / f"{record}.complete"
+    # Earlier versions left the mark empty.
+    asked = (mark.read_text().split() or ANNOTATORS[:3]) if mark.exists() else ()
+    for annotator in ANNOTATORS:
+        if annotator in asked and not (folder / f"{record}.{annotator}").exists():
             continue
         try:
             _download(url, folder, f"{record}.{annotator}")
             break
         except _Missing:
             continue
-    asked.touch()
+        except StreamEcgError:
+            if asked:  # a record that is in the cache must open with no network
+                return
+            raise
+    mark.write_text(" ".join(ANNOTATORS))
 
 
 def _download(url: str, folder: Path, name: str) -> Path:

@@ -34,7 +34,8 @@ class Marker(NamedTuple):
     """An annotation at ``time`` seconds of signal. ``is_beat`` sets beat labels apart from events.
 
     One that ``is_own`` was set in our window, and not by the experiment. One that ``is_bad``
-    says that its stretch is not to be used.
+    says that its stretch is not to be used. One that ``is_finding`` describes the signal, as a
+    rhythm's or a wave's does, and starts an epoch only if a condition names it.
     """
 
     time: float
@@ -43,6 +44,7 @@ class Marker(NamedTuple):
     is_beat: bool = False
     is_own: bool = False
     is_bad: bool = False
+    is_finding: bool = False
 
 
 class RecordedRun(NamedTuple):

@@ -16,6 +16,7 @@ from streamecg.io.files.checks import check_rate
 from streamecg.io.files.common_rate import at_common_rate, common_rate, interpolation_notes
 from streamecg.io.files.edf.header import LENGTH_NOTE, Header, Signal, number, read_header
 from streamecg.io.files.recording import Marker, ReadOptions, Recording, joined
+from streamecg.io.files.wfdb.header import ANNOTATORS
 from streamecg.timing.gaps import BREAK_SECONDS, Gaps
 
 _ANNOTATION = re.compile(rb"([+-]\d{1,10}(?:\.\d{0,20})?)(?:\x15([\d.]{0,30}))?\x14([^\x00]*)")
@@ -112,7 +113,7 @@ def open_edf(path: Path, options: ReadOptions) -> Recording:
             done += count * rate
 
     def annotations() -> list[Marker]:
-        return [
+        return _annotated_beside(path, fs) + [
             Marker(
                 round(gaps.time_of((float(onset) - first_onset) * fs), 7),
                 decoded(text),
@@ -135,6 +136,15 @@ def open_edf(path: Path, options: ReadOptions) -> Recording:
         header.start and header.start + timedelta(seconds=first_onset),
     )
     return joined(recording, [round(fs * gaps.time_of_row(row)) for row in records.restarts(rate)])
+
+
+def _annotated_beside(path: Path, fs: float) -> list[Marker]:
+    """The WFDB annotations that PhysioNet keeps beside an EDF file, as in r01.edf.qrs."""
+    if not any(Path(f"{path}.{annotator}").is_file() for annotator in ANNOTATORS):
+        return []
+    from streamecg.io.files.wfdb.reader import annotations_of
+
+    return annotations_of(Path(f"{path}.hea"), fs)
 
 
 def _check(path: Path, header: Header, signals: list[Signal], records: _Records) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime
 from decimal import Decimal
 from functools import cache
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +18,8 @@ from streamecg.io.files.clean_signal import FORMAT_VERSION, BeatMarks, CleanSign
 from streamecg.io.files.edf import header
 from streamecg.io.files.recording import Marker
 
-# What the header's eight digits can count, and a record that readers still accept.
-_MOST_RECORDS, _MOST_RECORD_BYTES = 99_999_999, 8 << 20
+# What the header's eight digits can count, and the largest record that EDF+ allows.
+_MOST_RECORDS, _MOST_RECORD_BYTES = 99_999_999, 61_440
 # Short records can avoid padding, but each has room for annotations. This much of it is let pass.
 _SPARE_BYTES, _SHORTEST_USUAL_SECONDS = 1 << 20, 0.25
 
@@ -51,19 +51,19 @@ def eight_characters(value: float, rounding: Callable[[float], int]) -> str:
     return next(text for text in texts if len(text) <= 8)
 
 
-def record_size(fs: float, length: int, channels: int, text_bytes: int) -> int:
+def record_size(fs: float, length: int, channels: int, text_bytes: int, total: int = 0) -> int:
     """Samples in a record: an exact rate first, then the least padding, then about a second.
 
-    ``text_bytes`` is the least that each record spends on annotations.
+    ``text_bytes`` is the least that each record spends on annotations, and all share ``total`` more.
     """
     shortest = max(
         length / _MOST_RECORDS,
         min(length * text_bytes / _SPARE_BYTES, _SHORTEST_USUAL_SECONDS * fs),
     )
     errors = _rate_errors(fs)
-    sizes = [s for s in errors if s >= shortest and 2 * s * channels <= _MOST_RECORD_BYTES] or [
-        max(errors)
-    ]
+    room = (_MOST_RECORD_BYTES - text_bytes - 2) / (2 * channels + total / length)
+    allowed = [size for size in errors if size <= room] or [min(errors)]
+    sizes = [s for s in allowed if s >= shortest] or [s for s in allowed if 2 * s > allowed[-1]]
     return min(sizes, key=lambda size: (errors[size], -length % size, abs(size - fs)))
 
 
@@ -141,16 +141,17 @@ def write_edf(stem: Path, clean: CleanSignal) -> list[str]:
         if 0 <= marker.time * info.fs <= length and plain_text(marker.text)
     )
     longest, total = _text_sizes(marks, clean.beats, length / info.fs + 1)
-    size = record_size(info.fs, length, info.channels, _CLOCK_BYTES + longest)
+    size = record_size(info.fs, length, info.channels, _CLOCK_BYTES + longest, total)
     records = -(-length // size)
     seconds = eight_characters(size / info.fs, round)
     text_bytes = (_CLOCK_BYTES + longest + total // records + 2) // 2 * 2
     exact = {c: least for c, least in _exact_starts(clean).items() if factors[c] == 1}
     lows, highs = _physical_limits(lowest * factors, highest * factors, exact)
+    filtered = chain(clean.filters, repeat(""))
     signals = [
         {"label": label, "unit": unit, "physical_min": low, "physical_max": high, "count": size,
-         "prefiltering": header.MISSING_NOTE}
-        for label, unit, low, high in zip(info.labels, units, lows, highs)
+         "prefiltering": f"{filters} {header.MISSING_NOTE}".strip()}
+        for label, unit, low, high, filters in zip(info.labels, units, lows, highs, filtered)
     ]  # fmt: skip
     signals.append(
         {

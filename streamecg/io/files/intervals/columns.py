@@ -26,8 +26,8 @@ _ROLES = {
     "interval": r"\b(r ?r|rri|n ?n|nni|ibi)s?\b|interval",
     "time": r"time|onset|peak|sample|^(t|s|sec|seconds|beats?)\b",
     "label": r"label|symbol|annotation|^(type|class)$",
-    "marker": r"mark|event|cond|phase|task|trigger|session|visit|block|trial|^run\b",
-    "other": r"quality|delay|index|reason",
+    "marker": r"(?<!re)mark|event|cond|phase|task|trigger|session|visit|block|trial|^run\b",
+    "other": r"quality|delay|index|reason|remark|comment|note",
 }
 _UNITS = {
     "ms": r"\b(ms|msec|millis\w*)\b", "µs": r"\b([uµμ]s|micros\w*)\b", "ns": r"\bns\b",
@@ -35,6 +35,11 @@ _UNITS = {
 }  # fmt: skip
 # Codes take few values, or keep each for a while. Numbers that do neither are measurements.
 _FEW_VALUES, _CHANGING_SHARE = 12, 0.5
+# A row of a spreadsheet's own statistics, and how near a last value is to the sum if it is that.
+_TOTAL = re.compile(r"(?i)(grand )?(total|sum|summe|gesamt|mean|average|mittelwert|median|sd)\W*")
+_SAME_SUM = 1e-3
+# A number with a word or a sign beside it. A setting has a colon or an equals sign, and a name no space.
+_NEARLY_A_NUMBER = re.compile(r"(?:[^\d:=]*[^\w:=])?(\d+(?:[.,]\d+)?)[^\d:=]*")
 _HEAD_LINES, _LONGEST_UNIT, _DAY_SECONDS = 3000, 4, 86_400
 
 
@@ -92,8 +97,37 @@ def read_columns(path: Path, decimal: str | None) -> list[Column]:
                 raise StreamEcgError(
                     f"{path}, line {line}: cannot read {lines[line - 1][:60]!r}; correct it, or delete it."
                 )
+        if is_series and column.role != "time":
+            _refuse_stray_rows(path, column, [*rows], lines, dialect, c)
         columns.append(column)
     return columns
+
+
+def _refuse_stray_rows(
+    path: Path, column: Column, numbers: list[int], lines: list[str], dialect: Dialect, c: int
+) -> None:
+    """Raises for a total among the rows, and for an interval above them that was taken for a heading."""
+    known = np.flatnonzero(np.isfinite(column.values))
+    if len(known) < 3:
+        return
+    values = column.values[known]
+    totals = [n for n in numbers if any(map(_TOTAL.fullmatch, dialect.split(lines[n - 1])))]
+    if abs(values[-1] / (values[:-1].sum() or math.nan) - 1) < _SAME_SUM and len(known) > 4:
+        totals.append(numbers[known[-1]])
+    if 0 < len(totals) < len(numbers) / 4:
+        raise StreamEcgError(
+            f"{path}, line {totals[0]}: {lines[totals[0] - 1][:60]!r} is a total and no interval; delete it."
+        )
+    above = [n for n in range(1, numbers[0]) if not is_blank(lines[n - 1])]
+    cells = dialect.split(lines[above[-1] - 1]) if above else []
+    text = lines[above[-1] - 1] if above and not dialect.separator else "".join(cells[c : c + 1])
+    if (found := _NEARLY_A_NUMBER.fullmatch(text.strip())) and not _role_of(text):
+        value = float(found[1].replace(",", "."))
+        if np.median(values) / 2 < value < 2 * np.median(values):
+            raise StreamEcgError(
+                f"{path}, line {above[-1]}: cannot read {lines[above[-1] - 1][:60]!r}; correct it, or "
+                "delete it."
+            )
 
 
 def _dialect_of(heading: str, usual: Dialect) -> Dialect:

@@ -20,6 +20,8 @@ _DIALECTS = [
 _PROBE_LINES, _CHECKED_LINES = 90, 400
 # Data starts with this many fitting rows in a row, or with a bad row at most this far above them.
 _FITTING_RUN, _LOOK_BACK = 8, 10
+# A line with no quotes, in which a number follows a semicolon or a tab; and what that costs the comma.
+_NUMBER_IN_A_CELL, _LESSER_SEPARATOR = re.compile(r'[^"]*[;\t] *[-+]?\d[^"]*$'), 0.5
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,15 @@ class Layout:
     """How a table is laid out in a text file.
 
     ``kinds`` has a letter for each column; ``first`` is the index of the first line of data. A row
-    may end early once it has ``needed`` cells; 0 means up to the last number or time.
+    may end early once it has ``needed`` cells; 0 means up to the last number or time. With ``only``,
+    a row is a sample only if that column has that text.
     """
 
     dialect: Dialect
     first: int
     kinds: str
     needed: int = 0
+    only: tuple[int, str] | None = None
 
 
 def is_blank(line: str) -> bool:
@@ -93,8 +97,31 @@ def _score_dialect(lines: list[tuple[int, str]], dialect: Dialect) -> tuple[floa
     read = sum(k in (NUMBER, CLOCK) for kinds in fitting for k in kinds)
     unread = sum(kinds.count(WORDS) for kinds in probe)
     score = len(fitting) / len(probe) + read / (read + unread + 1e-9)
-    first = _first_row(lines, dialect, usual, _shared_width(informative[-100:], dialect))
+    middle = informative[len(informative) // 2 :][:_FITTING_RUN]
+    # In anna;rest;813,9 the comma parts no cells, although it would leave fewer that are words.
+    if dialect.separator == "," and all(map(_NUMBER_IN_A_CELL.match, middle)):
+        score -= _LESSER_SEPARATOR
+    first = _under_wider_heading(lines, dialect, usual) or _first_row(
+        lines, dialect, usual, _shared_width(informative[-100:], dialect)
+    )
     return None if first is None else (score, Layout(dialect, lines[first][0], usual))
+
+
+def _under_wider_heading(lines: list[tuple[int, str]], dialect: Dialect, usual: str) -> int | None:
+    """Finds the data under a heading that names more columns than most rows have.
+
+    The first rows may be just those that have them all.
+    """
+    if not dialect.separator or len(usual) < 2:
+        return None
+    kinds = [_kinds(line, dialect) for _, line in lines[: _PROBE_LINES + _FITTING_RUN]]
+    for position, heading in enumerate((own.rstrip(EMPTY) for own in kinds[:_PROBE_LINES]), 1):
+        rows = kinds[position : position + _FITTING_RUN]
+        if set(heading) == {WORDS} and len(heading) > len(usual) and rows:
+            fits = (len(k) <= len(heading) and _fits(k[: len(usual)], usual) for k in rows)
+            if all(fits) and set(rows[0][: len(usual)]) & {NUMBER, CLOCK}:
+                return position
+    return None
 
 
 def _first_row(
@@ -198,9 +225,9 @@ def with_optional_columns(layout: Layout, head: list[str]) -> Layout:
     while titles and not titles[-1]:
         titles.pop()
     roles = [kind_of(title) for title in titles]
-    if (
-        len(titles) < len(layout.kinds.rstrip(EMPTY))
-        or ChannelKind.ECG not in roles[: len(layout.kinds)]
+    has_more = len(titles) > len(layout.kinds) > 1 and layout.kinds.count(NUMBER) > 0
+    if len(titles) < len(layout.kinds.rstrip(EMPTY)) or not (
+        has_more or ChannelKind.ECG in roles[: len(layout.kinds)]
     ):
         return layout
     signals = [

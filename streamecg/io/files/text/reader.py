@@ -29,15 +29,15 @@ from streamecg.io.files.text.headings import (
 from streamecg.io.files.text.layout import (
     CLOCK,
     NUMBER,
-    WORDS,
     Layout,
     find_layout,
     is_blank,
     is_lead_off,
     with_optional_columns,
 )
+from streamecg.io.files.text.long_format import with_one_signal
 from streamecg.io.files.text.rows import TableRows
-from streamecg.io.files.text.table import Table, table_recording
+from streamecg.io.files.text.table import Table, named_time_columns, table_recording
 from streamecg.io.files.text.vendor_exports import acqknowledge_table, labchart_table
 
 # A line with fewer characters or samples than these is not a whole signal.
@@ -55,8 +55,11 @@ _HEAD_CHARACTERS, _FEWEST_HEAD_LINES = 1 << 22, 40
 _LONGEST_ROW = 64 * MOST_CHANNELS
 _SEPARATORS = {None: "spaces", "\t": "tabs"}
 # The titles of columns of words that are markers, the surer ones first.
-_MARKER_TITLES = ("mark|event|trig|stim|ereignis", "condition|annot", "comment|note|kommentar")
-_CHANNEL_TITLE, _LONG_FORMAT_ROWS = r"(?i)(chan(nel)?|lead|sensor)([ _]?(id|no|nr|number))?", 400
+_MARKER_TITLES = (
+    "mark|event|trig|stim|ereignis",
+    "condition|annot|^elements$",
+    "comment|note|kommentar",
+)
 
 
 def _lengthwise_table(
@@ -192,9 +195,16 @@ def _plain_table(
     headings = read_headings(above, layout)
     if CLOCK in layout.kinds:
         headings.start = date_in(head[layout.first]) or headings.start
-    _refuse_long_format(path, layout, head, headings.labels)
+    layout = with_one_signal(path, layout, head, headings.labels, notes)
     comment_columns = _marker_columns(layout.kinds, headings.labels, notes)
-    rows = TableRows(path, layout, above, comment_columns, skip_bad=options.skip_bad_rows)
+    rows = TableRows(
+        path,
+        layout,
+        above,
+        comment_columns,
+        skip_bad=options.skip_bad_rows,
+        time_columns=named_time_columns(layout.kinds, headings.labels),
+    )
     notes.append(
         f"Encoding {encoding_of(path)}, separated by "
         f"{_SEPARATORS.get(dialect.separator, repr(dialect.separator))}, "
@@ -226,17 +236,3 @@ def _marker_columns(kinds: str, labels: list[str], notes: list[str]) -> list[int
         )
     # A column of codes may have a word now and then.
     return chosen + [c for c, kind in enumerate(kinds) if kind == NUMBER and is_trigger(labels[c])]
-
-
-def _refuse_long_format(path: Path, layout: Layout, head: list[str], labels: list[str]) -> None:
-    """Raises if a column says which channel each row is of, since the rows would pass for one signal."""
-    rows = [layout.dialect.split(line) for line in head[layout.first :][:_LONG_FORMAT_ROWS]]
-    for c, kind in enumerate(layout.kinds):
-        if kind == WORDS or re.fullmatch(_CHANNEL_TITLE, labels[c]):
-            cells = [row[c] for row in rows if c < len(row)]
-            turn = len(set(cells))
-            if 1 < turn < len(cells) / 8 and cells[turn:] == cells[:-turn] and all(cells):
-                raise StreamEcgError(
-                    f"{path} has a row for each of {', '.join(cells[:turn][:12])} in turn; export it "
-                    "with a column for each of them."
-                )

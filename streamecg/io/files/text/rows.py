@@ -56,12 +56,13 @@ class TableRows:
 
     A row that cannot be read is an error, unless only such rows follow it, which are a footer, or
     ``skip_bad`` makes it a missing sample. ``above`` are the lines of the heading, and each change
-    of the text in one of ``comment_columns`` is a comment.
+    of the text in one of ``comment_columns`` is a comment. A row that has only its ``time_columns``
+    and a comment is no sample.
     """
 
     def __init__(
         self, path: Path, layout: Layout, above: Collection[str] = (), comment_columns: Collection[int] = (),
-        *, skip_bad: bool = False,
+        *, skip_bad: bool = False, time_columns: Collection[int] = (),
     ) -> None:  # fmt: skip
         self._path = path
         self._layout = layout
@@ -70,6 +71,8 @@ class TableRows:
         self._needed = (
             layout.needed or max(layout.kinds.rfind(NUMBER), layout.kinds.rfind(CLOCK)) + 1
         )
+        numbers = [c for c, kind in enumerate(layout.kinds) if kind == NUMBER]
+        self._signals = [c for c in numbers if c not in time_columns] if time_columns else []
         self.findings = Findings()
 
     def __iter__(self) -> Iterator[Array]:
@@ -123,6 +126,11 @@ class TableRows:
                 continue
             line, *comments = _COMMENT.split(line)
             cells = self._layout.dialect.split(line)
+            if self._is_of_another_signal(cells):
+                continue
+            if events := self._events_alone(cells):
+                found.comments += [(found.rows + len(rows), text) for text in events]
+                continue
             row = self._row(cells)
             if isinstance(row, str):
                 found.unread.append((number, row))
@@ -141,6 +149,16 @@ class TableRows:
             found.comments += [(found.rows + len(rows), text.strip()) for text in comments]
             rows.append(row)
         return np.array(rows, float).reshape(-1, len(self._layout.kinds))
+
+    def _is_of_another_signal(self, cells: list[str]) -> bool:
+        column, text = self._layout.only or (len(cells), "")
+        return column < len(cells) and cells[column] != text
+
+    def _events_alone(self, cells: list[str]) -> list[str]:
+        """The comments of a row that holds no sample."""
+        if not self._signals or any(cells[c] for c in self._signals if c < len(cells)):
+            return []
+        return [cells[c] for c in self._comment_columns if c < len(cells) and cells[c]]
 
     def _changed_texts(self, cells: list[str], found: Findings) -> list[str]:
         """The comments that begin on this row."""

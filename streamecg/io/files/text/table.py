@@ -69,6 +69,13 @@ class _Course(NamedTuple):
         return float(np.mean(np.minimum(np.abs(self.steps / self.usual - 1), 1)))
 
 
+def named_time_columns(kinds: str, labels: Sequence[str]) -> list[int]:
+    """The columns that hold times of day, or whose titles say that they hold time."""
+    return [
+        c for c, kind in enumerate(kinds) if kind == CLOCK or _TIME.search(normalised(labels[c]))
+    ]
+
+
 def _find_time_columns(
     table: Array, kinds: str, headings: Headings, samples_a_row: int = 1
 ) -> tuple[list[int], _TimeColumn | None]:

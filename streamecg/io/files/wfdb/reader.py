@@ -115,7 +115,7 @@ def open_wfdb(header: Path, options: ReadOptions) -> Recording:
         SignalInfo(fs, tuple(labels), tuple(units), header.stem),
         sum(frames for _, frames in parts) * rate,
         blocks,
-        lambda: _annotations(header, described.fs),
+        lambda: annotations_of(header, described.fs),
         interpolation_notes(counts, fs),
         described.base_datetime,
     )
@@ -168,11 +168,15 @@ def beat_annotations(header: Path) -> tuple[list[Marker], str]:
     return [], ""
 
 
+# The comments by which PhysioNet marks a missed beat, a pause and a slip of the tape.
+_NOTES_ON_BEATS = ("MISSB", "PSE", "TS")
+
+
 def _annotators(header: Path) -> list[str]:
     return [extension for extension in ANNOTATORS if header.with_suffix(f".{extension}").is_file()]
 
 
-def _annotations(header: Path, fs: float) -> list[Marker]:
+def annotations_of(header: Path, fs: float) -> list[Marker]:
     """The markers of the first annotation file that the record has."""
     found = _annotators(header)
     return _markers_in(header, found[0], fs) if found else []
@@ -188,7 +192,9 @@ def _markers_in(header: Path, extension: str, fs: float) -> list[Marker]:
     markers = []
     for sample, symbol, note in zip(found.sample.tolist(), map(str, found.symbol), found.aux_note):
         text = decoded(note.strip("\0 ").encode("latin-1", "replace")) if symbol in '+"~' else ""
+        is_comment = symbol == '"' and text not in _NOTES_ON_BEATS
+        time, is_beat = sample / (found.fs or fs), symbol in BEAT_SYMBOLS
         markers.append(
-            Marker(sample / (found.fs or fs), text or symbol, is_beat=symbol in BEAT_SYMBOLS)
+            Marker(time, text or symbol, is_beat=is_beat, is_finding=not (is_beat or is_comment))
         )
     return markers
