@@ -177,7 +177,9 @@ def test_eeg(page):
     assert "C4 flat" in page.run()
     with open("results/table.csv", encoding="utf-8-sig") as file:
         (epoch,) = csv.DictReader(file)
-    assert [1e12 * float(epoch[f"{c}:alpha"]) for c in ("O1", "Fz")] == pytest.approx([201, 1], rel=0.1)
+    assert [1e12 * float(epoch[f"{c}:alpha"]) for c in ("O1", "Fz")] == pytest.approx(
+        [201, 1], rel=0.1
+    )
     assert streamecg.process("cap_raw.fif").to_mne().info["bads"] == ["C4"]
 
 

@@ -57,8 +57,8 @@ def table(
         The files that are analysed at a time. With more than 1, a script must keep its work under
         ``if __name__ == "__main__":``, because each process imports it again.
     **options
-        ``condition`` (a rule, or a list of them) and ``epoch`` (seconds), as on the command line; any
-        of ``Settings``; and those of ``read``. ``person`` takes a list such as
+        ``condition`` (a rule, or a list of them), ``epoch`` (seconds) and ``names`` (a pattern), as on
+        the command line; any of ``Settings``; and those of ``read``. ``person`` takes a list such as
         ``["anna=ECG1", "bob=ECG2"]``, or a dict of the same.
 
     Returns
@@ -123,5 +123,5 @@ def table(
             stacklevel=2,
         )
     empty = dict.fromkeys(TEXT_COLUMNS, "")
-    rows = [*table_rows(entries)]
+    rows = [*table_rows(entries, design)]
     return pd.DataFrame([empty | row for row in rows], columns=columns_of(rows))

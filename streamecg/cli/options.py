@@ -140,6 +140,10 @@ conditions = _all(
         "--epoch", type=Number(1, 1e7), metavar="S",
         help="Cut the conditions, or else the whole file, into epochs of this length.",
     ),
+    click.option(
+        "--names", metavar="PATTERN",
+        help="Take the participant and condition from each file's name: Subject{participant}_{condition}.",
+    ),
 )  # fmt: skip
 
 

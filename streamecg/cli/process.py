@@ -121,10 +121,13 @@ def command(
     study.check(planner.jobs, planner.inputs.values())
     entries = [Entry(name, Path(name), "", error) for name, error in missing.items()]
     splits = bool(table) or reading.stream == EVERY_STREAM
-    done = []
+    done, has_plugin_failed = [], False
     for job, outcome in run_all(planner, jobs, scheduler, _say, splits=splits):
         _tell(job, outcome)
         study.stems.add(job.stem)
+        has_plugin_failed |= (
+            not isinstance(outcome, StreamEcgError) and "plugin_errors" in outcome.summary
+        )
         done.append(
             (job, outcome if study.is_wanted or isinstance(outcome, StreamEcgError) else None)
         )
@@ -135,6 +138,8 @@ def command(
     gc.freeze()  # or all of numba's objects would be scanned once more at the exit
     if errors := [entry.outcome for entry in entries if isinstance(entry.outcome, StreamEcgError)]:
         sys.exit(2 if all(isinstance(error, SettingsError) for error in errors) else 1)
+    if has_plugin_failed:
+        sys.exit(1)
 
 
 def _say(text: str) -> None:
@@ -142,7 +147,7 @@ def _say(text: str) -> None:
 
 
 def _tell(job: "Job", outcome: "Outcome | StreamEcgError") -> None:
-    from streamecg.study.summary import canceller_lines, channel_lines
+    from streamecg.study.summary import canceller_lines, channel_lines, episode_lines
 
     if isinstance(outcome, StreamEcgError):
         about = [job.selection.name, "" if str(job.path) in str(outcome) else str(job.path)]
@@ -158,6 +163,5 @@ def _tell(job: "Job", outcome: "Outcome | StreamEcgError") -> None:
             parts.append(f"{count} at {rate:.0f} bpm" if rate else count)
     reused = " (unchanged, so not analysed again)" if outcome.was_reused else ""
     first = f"{job.path} -> {job.out / job.stem}-*: {', '.join(parts)}{reused}"
-    click.echo(
-        "\n  ".join([first, *channel_lines(summary), *canceller_lines(summary), *summary["notes"]])
-    )
+    lines = [*episode_lines(summary), *channel_lines(summary), *canceller_lines(summary)]
+    click.echo("\n  ".join([click.format_filename(first), *lines, *summary["notes"]]))

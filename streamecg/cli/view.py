@@ -31,7 +31,7 @@ def command(file: str, out: Path | None, **given: Any) -> None:
     has_config = bool(given["config"])
     config = config_for_files(given, mode="precise", spectrum="es", es_taper="on")
     design = config.study | {
-        key: value for key in ("condition", "epoch") if (value := given.pop(key))
+        key: value for key in ("condition", "epoch", "names") if (value := given.pop(key))
     }
     if not has_screen():
         raise StreamEcgError(

@@ -25,6 +25,8 @@ class Reason(IntEnum):
     RHYTHM = 8
     # The time of a beat at either end is too unsure for this person's variability.
     TIMING = 9
+    # The heart was silent for over 3 s, in good signal. Such an interval is measured.
+    PAUSE = 10
 
     @property
     def word(self) -> str:
@@ -36,7 +38,8 @@ class BeatRow(NamedTuple):
     """What is known of one beat. ``label`` is one of NSVFQ, or empty before it is classified.
 
     ``lead`` is the input channel, and ``quality`` the detector's confidence, from 0 to 1.
-    ``break_before`` is what parts it from the beat before, and ``doubt`` what is wrong with the
+    ``break_before`` is what parts it from the beat before, or PAUSE if that was only silence in
+    good signal, however short. ``doubt`` is what is wrong with the
     beat itself, its label aside. ``timing_error`` is the standard error of ``time``, which was set by
     the ``template`` of that number; 0 if by none. ``af`` is the probability of atrial fibrillation.
     Without ``gives_rate``, the signal is too poor for a heart rate, which starts afresh here.
@@ -60,12 +63,14 @@ class JudgedBeat(NamedTuple):
     """A row with the ``rr`` seconds since the row before, which are NaN for the first.
 
     ``reason`` is why that interval does not count, and ``is_normal`` is about the beat alone.
+    With ``is_rated``, the interval counts towards the mean heart rate.
     """
 
     row: BeatRow
     rr: float
     reason: Reason
     is_normal: bool
+    is_rated: bool = False
 
     @property
     def is_measured(self) -> bool:

@@ -43,6 +43,8 @@ def unlabelled_row(
     break_before = uncertainty = Reason.NONE
     if not detection.joined:
         break_before = Reason.GAP if lead == previous_lead else Reason.LEAD
+    elif detection.ends_silence:
+        break_before = Reason.PAUSE
     if detection.quality <= TRUSTED_QUALITY:
         uncertainty = Reason.NOISE
     elif detection.template_correlation <= _TRUSTED_CORRELATION:

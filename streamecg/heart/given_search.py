@@ -81,12 +81,15 @@ class GivenSearch(BeatSearch):
         break_before = row.break_before or self._gap_before(position)
         self._last_given = position
         if detected and abs(detected.row.quality - row.quality) < _QUALITY_STEP:
-            break_before = break_before and (detected.row.break_before or break_before)
+            if break_before or detected.row.break_before == Reason.PAUSE:
+                break_before = detected.row.break_before or break_before
             return detected._replace(
                 row=detected.row._replace(label=row.label, break_before=break_before)
             )
         lead = self._channels.index(row.lead)
-        detection = Detection(position, known_at, lead, row.quality, 1.0, not break_before)
+        detection = Detection(
+            position, known_at, lead, row.quality, 1.0, break_before in (Reason.NONE, Reason.PAUSE)
+        )
         error = self._time_base.to_stage(row.timing_error)
         row = row._replace(
             time=time, label=row.label or "N", break_before=break_before, timing_error=error

@@ -7,7 +7,7 @@ from typing import Any
 
 from streamecg.core.beat_row import BeatRow, JudgedBeat, Reason
 
-# In seconds, for a human heart. A longer pause cannot be told from a lead that gave no signal.
+# In seconds, for a human heart. A longer interval is a pause if the signal was good, and else a gap.
 LONGEST_INTERVAL = 3.0
 # An interval is compared with the one before it, and with the median of this many.
 _COMPARED = 9
@@ -25,12 +25,18 @@ _STEP_BEATS, _MEDIAN_TO_RMS, _FEWEST_STEPS, _UNKNOWN_RMSSD = 40, 1.4826, 3, 0.03
 # A jump of over this share of an interval tells of a false beat: in signal under each of these
 # qualities, if it is so many times that RMSSD.
 _JUMP_SHARE, _JUMPS_BY_QUALITY = 0.1, {0.7: 3.0, 0.95: 5.0}
+# Where beats are timed unsurely, a used interval's need this quality. It was chosen by leaving out one
+# moving person at a time.
+_LEAST_QUALITY = 0.5
+# From this quality on, no beat is missed or invented, so even an odd interval gives a true rate.
+_SURE_QUALITY = 0.8
 _LABEL_FAULTS = {"S": Reason.ECTOPIC, "V": Reason.ECTOPIC, "F": Reason.ECTOPIC}
 
 
 def is_measured(break_before: Any, rr: Any, time_scale: float) -> Any:
     """Tells whether the time since the last row is one between two heartbeats. It also takes arrays."""
-    return (break_before == Reason.NONE) & (rr * time_scale <= LONGEST_INTERVAL)
+    is_short = rr * time_scale <= LONGEST_INTERVAL
+    return ((break_before == Reason.NONE) & is_short) | ((break_before == Reason.PAUSE) & (rr > 0))
 
 
 class NnIntervalFilter:
@@ -60,14 +66,19 @@ class NnIntervalFilter:
         fault = _LABEL_FAULTS.get(row.label) or row.doubt
         if row.label == "Q" and not fault:
             fault = Reason.SHAPE
-        if is_measured(row.break_before, rr, self._time_scale):
+        was_measured = is_measured(row.break_before, rr, self._time_scale)
+        if was_measured and rr * self._time_scale > LONGEST_INTERVAL:
+            reason = Reason.PAUSE
+        elif was_measured:
             shortest, longest = self._expected_range(rr)
             if not row.label and rr < _EARLY * shortest:
                 fault = Reason.ECTOPIC
             is_plausible = shortest / _IMPLAUSIBLE < rr < _IMPLAUSIBLE * longest
             reason = fault or self._last_fault or (Reason.NONE if is_plausible else Reason.RHYTHM)
         else:
-            reason = row.break_before or Reason.GAP
+            reason = (
+                Reason.GAP if row.break_before in (Reason.NONE, Reason.PAUSE) else row.break_before
+            )
         if not reason and 0 != row.template != self._last.template != 0:
             reason = Reason.SHAPE
         normal_rr = math.nan if reason else rr
@@ -76,12 +87,17 @@ class NnIntervalFilter:
         if not reason and timing_error * self._time_scale > CLEAN_TIMING_ERROR:
             reason = self._fault_in_noise(rr, timing_error, min(row.quality, self._last.quality))
         self._steps.append(abs(normal_rr - self._last_rr))
+        is_sure = row.gives_rate and row.quality > _SURE_QUALITY and reason != Reason.UNTRUSTED
         self._last, self._last_fault, self._last_rr = row, fault, normal_rr
         # To the microsecond, so that an interval is the same from a file's times as it was live.
-        return JudgedBeat(row, round(rr, 6), reason, not fault)
+        return JudgedBeat(
+            row, round(rr, 6), reason, not fault, not reason or (was_measured and is_sure)
+        )
 
     def _fault_in_noise(self, rr: float, timing_error: float, quality: float) -> Reason:
         """Weighs the error of the beats' times, and any jump, against this person's own variability."""
+        if quality < _LEAST_QUALITY:
+            return Reason.NOISE
         steps = sorted(step for step in self._steps if not math.isnan(step))
         is_known = len(steps) >= _FEWEST_STEPS
         rmssd = (

@@ -23,6 +23,8 @@ from streamecg.heart.update import RhythmProbability
 _BLUR_SECONDS = 0.025
 # The kind of the event that names leads which do not beat with the chosen one.
 OTHER_HEARTS = "different hearts"
+# With these reasons a lead gives no heart rate, although nothing is wrong with its signal.
+_NOT_LOST = ("starting", "pause")
 
 
 class LeadChange(NamedTuple):
@@ -112,7 +114,7 @@ class BeatSearch:
     def _candidate(self, detection: Detection, timing: Timing) -> Candidate:
         lead, fault = self._channels[detection.lead], self.status.reason
         miscount = self._miscounts.check(detection, timing)
-        is_joined = detection.joined and not miscount.is_missed
+        is_joined = detection.joined and (detection.ends_silence or not miscount.is_missed)
         timed = detection._replace(position=timing.position, joined=is_joined)
         row = unlabelled_row(timed, self._fs, lead, self._last_beats_lead, timing)
         self._last_beats_lead = lead
@@ -131,9 +133,9 @@ class BeatSearch:
         if not self._blur and not self._named_hearts.issuperset(status.other_hearts):
             self._named_hearts.update(status.other_hearts)
             found.events.append(Event(time, OTHER_HEARTS, self._other_hearts_text()))
-        if not status.usable and status.reason not in (before.reason, "starting"):
+        if not status.usable and status.reason not in (before.reason, *_NOT_LOST):
             found.events.append(Event(time, "signal lost", status.reason))
-        elif status.usable and not before.usable and before.reason != "starting":
+        elif status.usable and not before.usable and before.reason not in _NOT_LOST:
             found.events.append(Event(time, "signal back"))
 
     def _other_hearts_text(self) -> str:

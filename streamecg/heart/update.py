@@ -13,6 +13,8 @@ from streamecg.core.results import Beat, Event, Interval
 
 # Over this probability a rhythm is called likely, in events, flags and windows alike.
 LIKELY_RHYTHM = 0.7
+# Once it has begun, it is over only under this probability.
+UNLIKELY_RHYTHM = 0.3
 
 
 class RhythmProbability(NamedTuple):

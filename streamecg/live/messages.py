@@ -180,7 +180,7 @@ class Truth(NamedTuple):
 class Mark(NamedTuple):
     """A moment to point out on the traces: or a stretch, if it has a ``duration``."""
 
-    kind: Literal["marker", "pulse", "outage", "unusable", "excluded", "annotated beat"]
+    kind: Literal["marker", "pulse", "outage", "unusable", "excluded", "episode", "annotated beat"]
     time: float
     text: str
     duration: float = 0.0

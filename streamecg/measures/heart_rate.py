@@ -1,10 +1,20 @@
-"""The running heart rate that every beat is given."""
+"""The mean heart rate of any span, and the running heart rate that every beat is given."""
 
 import math
 from collections import deque
 
-# It is the mean over this many intervals, or over those in this many seconds if they are fewer.
+from streamecg.core.stage import Array
+
+# The running rate is the mean over this many intervals, or over those in this many seconds if they are fewer.
 _INTERVALS, _SECONDS = 8, 8.0
+
+
+def mean_rate(rr: Array) -> float:
+    """Returns the mean heart rate in bpm of intervals in seconds, or NaN with fewer than two.
+
+    Every mean rate comes from here, and is that of the intervals that ``is_rated`` marks.
+    """
+    return 60 * len(rr) / float(rr.sum()) if len(rr) > 1 else math.nan
 
 
 class HeartRate:

@@ -1,7 +1,9 @@
 """Runs another package's measure, so that its faults cost nothing but its own rows."""
 
+import traceback
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +16,7 @@ FAILED = "plug-in failed"
 
 
 class Guarded:
-    """Wraps a plug-in's measure. Its first fault gives one event, and it is then not called again."""
+    """Wraps a plug-in's measure. Its first fault gives an event and a traceback, and ends its rows."""
 
     def __init__(self, name: str, kind: Callable[[Context], Measure], context: Context) -> None:
         try:
@@ -39,7 +41,12 @@ class Guarded:
                 raise ValueError("each row needs a time, and a value for each field")
         except (Exception, SystemExit) as error:
             self._measure = None
-            detail = f"The plug-in {self.track.name} gives no more rows, after {error!r}. Tell its author."
+            traceback.print_exception(error)
+            where = traceback.extract_tb(error.__traceback__)[-1]
+            detail = (
+                f"The plug-in {self.track.name} gives no more rows, after {error!r} in "
+                f"{Path(where.filename).name}, line {where.lineno}. Tell its author."
+            )
             return replace(
                 rows_from(self.track, [], []), events=[Event(update.elapsed, FAILED, detail)]
             )

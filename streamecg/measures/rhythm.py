@@ -6,17 +6,18 @@ from dataclasses import replace
 
 from streamecg.core.results import Event
 from streamecg.core.tracks import Rows, Track, rows_from
-from streamecg.heart.update import LIKELY_RHYTHM, RhythmProbability
+from streamecg.heart.episodes import TITLES
+from streamecg.heart.update import LIKELY_RHYTHM, UNLIKELY_RHYTHM, RhythmProbability
 from streamecg.measures.base import Context, RowClock, Update
 
-_TITLES = {"af": "atrial fibrillation", "vf": "ventricular flutter or fibrillation"}
+_TITLES = {rhythm: TITLES[rhythm] for rhythm in ("af", "vf")}
 # How far past its own time a row may look. A beat is judged only once the next has come.
 _LOOK_AHEAD = {"af": 0.0, "vf": 1.9}
 _STALE_SECONDS = 5.0
 # About how long the networks take to follow a change of rhythm.
 _MEMORY_SECONDS = 30.0
-# A rhythm is over under this probability. It begins or is over only after this many rows in a row.
-_ENDS, _ROWS = 0.3, {"af": 5, "vf": 2}
+# A rhythm begins or is over only after this many rows in a row.
+_ROWS = {"af": 5, "vf": 2}
 # With `vf` over this there are no true beats, so nothing shows the atria.
 _HIDES_ATRIA = 0.5
 
@@ -39,7 +40,7 @@ class _RhythmTracker:
 
     def changes(self, time: float, probability: float) -> list[Event]:
         """Returns the event, if this row begins or ends the rhythm."""
-        is_against = probability < _ENDS if self._is_on else probability > LIKELY_RHYTHM
+        is_against = probability < UNLIKELY_RHYTHM if self._is_on else probability > LIKELY_RHYTHM
         self._rows_against = self._rows_against + 1 if is_against else 0
         if self._rows_against < _ROWS[self._rhythm]:
             return []

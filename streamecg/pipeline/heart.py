@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from streamecg.cleaning.channel_state.check import ChannelCheck
-from streamecg.core.beat_row import intervals_of
-from streamecg.core.results import Beat, Interval, Vitals
+from streamecg.core.beat_row import JudgedBeat, intervals_of
+from streamecg.core.results import Beat, Event, Interval, Vitals
 from streamecg.core.signal import SignalInfo
 from streamecg.core.stage import Array
 from streamecg.heart.beat_table import GivenBeats
 from streamecg.heart.candidates import Candidate
+from streamecg.heart.episodes import EpisodeFinder
 from streamecg.heart.given_search import GivenSearch
 from streamecg.heart.intervals import NnIntervalFilter
 from streamecg.heart.search import BeatSearch, LeadChange
@@ -65,6 +66,7 @@ class Heart:
         self._series, self.window = BeatSeries(fs, hrv_window), IntervalWindow(hrv_window)
         self._hrv_window = hrv_window
         self._judge, self._last_labelled = NnIntervalFilter(), 0.0
+        self._episodes, self._time_scale = EpisodeFinder(), time_base.scale
         self._shows_labels, self._labels = settings.labels == "on", None
         if plan.classifier:
             from streamecg.heart.labels.labeller import LabelQueue
@@ -128,7 +130,22 @@ class Heart:
             self.window.add(update.intervals)
             self._last_labelled = rows[-1].time
             self.window.forget_before(self._last_labelled)
+        update.events = self._episode_events(update.beat_table, last)
         return self._confirmed(update)
+
+    def _episode_events(self, beats: Sequence[JudgedBeat], last: bool) -> list[Event]:
+        """An event at the end of each episode that these beats complete."""
+        scale, episodes = self._time_scale, self._episodes.add(beats)
+        episodes += self._episodes.flush() if last else []
+        return [
+            Event(
+                e.start + e.duration,
+                "episode",
+                str(e._replace(duration=e.duration / scale, hr=e.hr * scale)),
+            )
+            for e in episodes
+            if self._shows_labels or e.kind == "pause"
+        ]
 
     def _confirmed(self, update: HeartUpdate) -> HeartUpdate:
         return self._confirmation.filter(update) if self._confirmation else update

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.heart.episodes import Episode
 from streamecg.io.files.clean_signal import FORMAT_VERSION
 from streamecg.io.files.recording import Marker
 from streamecg.io.files.spool import write_npz
@@ -17,6 +18,7 @@ from streamecg.settings import Settings
 
 # The fields of the waves track whose medians an epoch has.
 WAVE_FIELDS = ("pr", "qrs", "qt", "qtc", "st")
+_STRIPS = ("strips", "episode_strips")
 
 
 class Strip(NamedTuple):
@@ -65,6 +67,8 @@ class CachedAnalysis:
     edits: list[Any] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     strips: list[Strip] = field(default_factory=list)
+    episodes: list[Episode] = field(default_factory=list)
+    episode_strips: list[Strip] = field(default_factory=list)
     waves: Array = field(default_factory=_no_rows(1 + len(WAVE_FIELDS)))
     shapes: Array = field(default_factory=_no_rows(beat_shape.COLUMNS))
     vf: Array = field(default_factory=_no_rows(2))
@@ -85,9 +89,10 @@ class CachedAnalysis:
             name: values.pop(name) for name in [*values] if isinstance(values[name], np.ndarray)
         }
         arrays |= {f"further {name}": rows for name, rows in values.pop("further").items()}
-        for number, strip in enumerate(self.strips):
-            arrays[f"strip{number}"] = np.array([strip.raw, strip.clean])
-        values["strips"] = [strip._replace(raw=None, clean=None) for strip in self.strips]  # type: ignore[arg-type]
+        for name in _STRIPS:
+            for number, strip in enumerate(values[name]):
+                arrays[f"{name} {number}"] = np.array([strip.raw, strip.clean])
+            values[name] = [strip._replace(raw=None, clean=None) for strip in values[name]]
         text = np.frombuffer(json.dumps(values).encode(), np.uint8)
         write_npz(path, arrays | {"json": text, "format_version": FORMAT_VERSION})
 
@@ -102,9 +107,11 @@ def load_cached_analysis(path: Path) -> CachedAnalysis | None:
             arrays = dict(stored)
         values = json.loads(arrays.pop("json").tobytes())
         values["markers"] = [Marker(*marker) for marker in values["markers"]]
-        for number, strip in enumerate(values["strips"]):
-            raw, clean = arrays.pop(f"strip{number}")
-            values["strips"][number] = Strip(*strip)._replace(raw=raw, clean=clean)
+        values["episodes"] = [Episode(*episode) for episode in values["episodes"]]
+        for name in _STRIPS:
+            for number, strip in enumerate(values[name]):
+                raw, clean = arrays.pop(f"{name} {number}")
+                values[name][number] = Strip(*strip)._replace(raw=raw, clean=clean)
         values["further"] = {n: arrays.pop(f"further {n}") for n in values["further_columns"]}
         del arrays["format_version"]
         return CachedAnalysis(**values, **arrays)

@@ -14,6 +14,7 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.heart.beat_table import Stretches
 from streamecg.io.files.recording import Marker, Recording
 from streamecg.study.design import Cue, Design, Rule
+from streamecg.study.name_pattern import naming_warnings
 
 # The same text within these seconds is one marker that was recorded twice.
 _SAME_MOMENT = 0.02
@@ -31,6 +32,8 @@ _MANY_EPOCHS, _SHORT_SECONDS = 20, 10.0
 _MOST_NAMED = 8
 # In seconds. An epoch may lack this much at the recording's ends, and count as whole.
 _SLACK = 1.0
+# A span that the user named takes the place of the whole recording, if it covers this share of it.
+_WHOLE_SHARE = 0.97
 
 
 def read_markers(recording: Recording) -> tuple[list[Marker], list[str]]:
@@ -99,18 +102,20 @@ def epochs_of(
 
     Each of ``named_spans`` is an epoch too, whatever the design.
     """
-    whole = [Epoch("", 0.0, duration)]
+    whole, named = [Epoch(design.file_condition, 0.0, duration)], [Epoch(*s) for s in named_spans]
+    if any(span.end - span.start > _WHOLE_SHARE * duration for span in named):
+        whole = []
     if design.conditions:
         epochs, warnings = _by_rules(markers, duration, design.conditions)
-    elif design.epoch:
+    elif design.epoch or design.file_condition:
         epochs, warnings = whole, []
     else:
         epochs, warnings = _by_every_marker(markers, duration)
         epochs = epochs or whole
-    epochs = sorted([*epochs, *(Epoch(*span) for span in named_spans)], key=lambda e: e.start)
+    epochs = sorted([*epochs, *named], key=lambda e: e.start)
     if design.epoch:
         epochs = [piece for epoch in epochs for piece in _pieces(epoch, design.epoch, duration)]
-    return epochs, warnings
+    return epochs, [*(naming_warnings(design.names, design.file) if design.file else ()), *warnings]
 
 
 def fitting(markers: Sequence[Marker], cue: Cue) -> list[Marker]:
@@ -155,6 +160,7 @@ def _within(epoch: Epoch, duration: float) -> Epoch | None:
 
 def _by_every_marker(markers: Sequence[Marker], duration: float) -> tuple[list[Epoch], list[str]]:
     """Makes an epoch of each marker. Among an experiment's markers, the user's own are only remarks."""
+    markers = [marker for marker in markers if not marker.is_finding]
     chosen = [marker for marker in markers if not marker.is_own] or markers
     found = (_within(epoch, duration) for epoch in _until_the_next([(m.text, m) for m in chosen]))
     epochs = [epoch for epoch in found if epoch]

@@ -5,9 +5,11 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamecg.core.errors import SettingsError
+from streamecg.study.name_pattern import check_pattern, parts_of
 
 _OFFSET = re.compile(r"(.*\S)\s*([+-])\s*(\d+(?:\.\d*)?|\.\d+)s?", re.S)
 _FORMS = "rest,task or task=task_on..task_off or late=task+60..task+300"
@@ -49,13 +51,24 @@ class Rule(NamedTuple):
 class Design(NamedTuple):
     """A study's conditions and trials.
 
-    ``epoch`` is the seconds into which the conditions, or else the recording, are cut.
+    ``epoch`` is the seconds into which the conditions, or else the recording, are cut. ``names``
+    is the pattern of the recordings' paths, and ``file`` is the recording that the design is applied to.
     """
 
     conditions: tuple[Rule, ...] = ()
     epoch: float | None = None
     responses: tuple[Cue, ...] = ()
     response_window: tuple[float, float] = (-2.0, 8.0)
+    names: str = ""
+    file: Path | None = None
+
+    def for_file(self, path: Path) -> "Design":
+        return self._replace(file=path)
+
+    @property
+    def file_condition(self) -> str:
+        """The condition that the ``file`` has by its name, if any."""
+        return parts_of(self.names, self.file).get("condition", "") if self.file else ""
 
 
 def design_from(values: Mapping[str, Any]) -> Design:
@@ -71,6 +84,13 @@ def design_from(values: Mapping[str, Any]) -> Design:
                 "response-window needs the trials' markers; name them with --response."
             )
         design = design._replace(response_window=_window(values["response_window"]))
+    if values.get("names"):
+        design = design._replace(names=check_pattern(values["names"]))
+        if rules and "{condition}" in design.names:
+            raise SettingsError(
+                "Both the files' names and markers are to give the conditions; leave {condition} "
+                "out of names, or give no condition."
+            )
     return design
 
 
@@ -79,6 +99,8 @@ def as_values(design: Design) -> dict[str, Any]:
     values: dict[str, Any] = {"condition": [*map(_rule_as_value, design.conditions)]}
     if design.epoch:
         values["epoch"] = design.epoch
+    if design.names:
+        values["names"] = design.names
     if design.responses:
         values["response"] = [
             c.text if c.is_pattern else {"marker": c.text} for c in design.responses

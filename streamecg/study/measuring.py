@@ -13,7 +13,7 @@ from streamecg.core.stage import Array
 from streamecg.io.files.recording import Marker
 from streamecg.io.files.text.writer import Row, write_rows
 from streamecg.measures import BANDS
-from streamecg.measures.variability.extended import EXTENDED_UNITS, extended_measures
+from streamecg.measures.variability.extended import EXTENDED_UNITS, extended_measures, mean_nn
 from streamecg.measures.variability.indices import UNITS
 from streamecg.pipeline.plan import variability_method
 from streamecg.study.cached_analysis import WAVE_FIELDS, CachedAnalysis
@@ -121,11 +121,12 @@ class EpochMeasures:
     def _extended(self, span: Span) -> dict[str, float]:
         if span.measured:
             return extended_measures(span.measured, self.time_base)
-        return dict.fromkeys(EXTENDED_UNITS, math.nan) | {"mean_rr": 60_000 / span.measures["hr"]}
+        return dict.fromkeys(EXTENDED_UNITS, math.nan) | {"mean_rr": mean_nn(span.intervals)}
 
     def _span(self, epoch: Epoch, breathing_rate: float) -> Span:
         vf, times = _within(self._of.vf, epoch)[:, 1], (epoch.start, epoch.end)
         span = span_of(self._of.table, times, self.time_base, self._method, vf, breathing_rate)
+        span.flags.extend(["paced"] if self._of.summary.get("paced") else [])
         return span._replace(flags=[]) if is_plain_eeg(self._of.summary) else span
 
 

@@ -31,10 +31,12 @@ from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.tracks import beats_track, measure_tracks
 from streamecg.settings import Settings
 from streamecg.study.cached_analysis import WAVE_FIELDS, CachedAnalysis
+from streamecg.study.episodes import episodes_of, write_episodes
 from streamecg.study.feeding import outputs
+from streamecg.study.jobs.result_names import EPISODES
 from streamecg.study.report.strips import StripChoice
 from streamecg.study.spans import JUDGED, as_array, fetal_table
-from streamecg.study.summary import Summary, summary_of_beats
+from streamecg.study.summary import Summary, episode_counts, summary_of_beats
 
 Progress = Callable[[int, int], None]
 # The fields that are kept, by track.
@@ -46,6 +48,9 @@ _KEPT = {
 }
 # The breathing rate is estimated for one row in so many.
 _BREATHING_ROWS = 8
+
+# The kinds of episode that are given with --labels off.
+_WITHOUT_LABELS = ("pause", "af", "vf")
 
 _NO_SIGNAL = "With no signal, neither noise nor the rhythm is checked"
 
@@ -110,7 +115,7 @@ class TableFiles:
         with self._table.open("a") as file:
             file.writelines(
                 f"{row.time:.5f},{rr:.6f},{not reason:d},{reason.word}\n"
-                for row, rr, reason, _ in beats
+                for row, rr, reason, *_ in beats
                 if not math.isnan(rr)
             )
         with self._listing.open("a") as file:
@@ -185,7 +190,14 @@ class Results:
         notes = format.write(
             self._base,
             CleanSignal(
-                self._clean, info, start, markers, self._beats, kept, self._recording.task_time
+                self._clean,
+                info,
+                start,
+                markers,
+                self._beats,
+                kept,
+                self._recording.task_time,
+                self._filters(),
             ),
         )
         for name, spool in self._spectra.items():
@@ -194,6 +206,16 @@ class Results:
             arrays |= {"freqs": stage.freqs, "format_version": FORMAT_VERSION}
             write_npz(self._named(f"-{name}.npz"), arrays)
         return self._cached_analysis(source, markers, notes)
+
+    def _filters(self) -> list[str]:
+        """For each column of the cleaned signal, its high-pass and its notch."""
+        plan, hum = self._pipeline.plan, self._pipeline.steps.cleaner.hum
+        cutoffs = {c: cleaning.cutoff for cleaning in plan.cleanings for c in cleaning.channels}
+        notch = f" N:{hum:.0f}Hz" if hum else ""
+        return [
+            (f"HP:{cutoffs[c]:g}Hz" if cutoffs[c] else "HP:DC") + notch if c in cutoffs else ""
+            for c in plan.given_out
+        ]
 
     def _keep(self, out: Output) -> None:
         self._table.append(out.beat_table)
@@ -216,11 +238,21 @@ class Results:
         recording, info, table = self._recording, self._pipeline.info, self._table.whole()
         waves, vf, breathing, fetal = (spool.whole() for spool in self._kept.values())
         fetal_times = fetal[:, 0] if self._pipeline.fetal_vitals else None
+        of_fetus, episodes = fetal_table(fetal[:, [0, 2, 3]]), episodes_of(table, vf)
+        if self._pipeline.settings.labels == "off":
+            episodes = [episode for episode in episodes if episode.kind in _WITHOUT_LABELS]
+        write_episodes(self._named(EPISODES), episodes)
+        summary = self._summary.result(
+            source.name,
+            self._samples,
+            recording.start,
+            [*recording.notes, *notes],
+            (table, of_fetus),
+        )
         return CachedAnalysis(
             recording.title(source),
-            self._summary.result(
-                source.name, self._samples, recording.start, [*recording.notes, *notes]
-            ),
+            summary
+            | {"episodes": episode_counts(episodes), "paced": self._strips.shows_pacing(table)},
             table,
             self._samples / info.fs,
             participant=recording.participant,
@@ -234,7 +266,9 @@ class Results:
             vf=vf,
             breathing_rates=self._centred(breathing[::_BREATHING_ROWS]),
             fetal_rates=fetal[:, :2],
-            fetal_table=fetal_table(fetal[:, [0, 2, 3]]),
+            fetal_table=of_fetus,
+            episodes=episodes,
+            episode_strips=self._strips.of_episodes(table, waves, episodes),
             further={name: spool.whole() for name, spool in self._further.items()},
             further_columns=self._further_columns,
         )
@@ -259,7 +293,7 @@ def _spaced(rows: Rows) -> Array:
 def interval_results(
     path: Path, reading: ReadOptions, settings: Settings, base: Path
 ) -> CachedAnalysis:
-    """Analyses a file of intervals, and writes ``base-intervals.csv`` and ``base-rr.txt``."""
+    """Analyses a file of intervals, and writes the result files of its intervals and episodes."""
     scale = TIME_SCALES[settings.species]
     read = read_intervals(path, reading, scale)
     rows = [
@@ -270,11 +304,7 @@ def interval_results(
         )
         for time, label, is_joined in zip(read.times.tolist(), read.labels, read.is_joined)
     ]
-    judged = NnIntervalFilter(scale).judge(rows)
-    judged = [
-        beat if is_trusted or beat.reason else beat._replace(reason=Reason.UNTRUSTED)
-        for beat, is_trusted in zip(judged, read.is_trusted)
-    ]
+    judged = [*map(_without_signal, NnIntervalFilter(scale).judge(rows), read.is_trusted)]
     files = TableFiles(base, base.parent.parent / "intervals")
     files.append(judged)
     heart_rate = HeartRate(scale)
@@ -286,9 +316,25 @@ def interval_results(
     by_timing = "" if any(read.labels) else ", and a beat is ectopic only if it is over 20% early"
     # Just past the last beat, so that the whole recording's epoch has it.
     duration = rows[-1].time + 1e-6
+    table = files.whole()
+    write_episodes(Path(f"{base}{EPISODES}"), episodes := episodes_of(table, np.empty((0, 2))))
     summary = summary_of_beats(
-        path.name, beats, duration, settings, [*read.notes, f"{_NO_SIGNAL}{by_timing}."]
+        path.name, beats, table, duration, settings, [*read.notes, f"{_NO_SIGNAL}{by_timing}."]
     )
+    summary["episodes"] = episode_counts(episodes)
     return CachedAnalysis(
-        path.name, summary, files.whole(), duration, markers=read.markers, warnings=read.warnings
+        path.name,
+        summary,
+        table,
+        duration,
+        markers=read.markers,
+        warnings=read.warnings,
+        episodes=episodes,
     )
+
+
+def _without_signal(beat: JudgedBeat, is_trusted: bool) -> JudgedBeat:
+    """Applies a file's own word on an interval. With no signal, an implausible one may hide a beat."""
+    if not is_trusted:
+        return beat._replace(reason=beat.reason or Reason.UNTRUSTED, is_rated=False)
+    return beat._replace(is_rated=False) if beat.reason == Reason.RHYTHM else beat

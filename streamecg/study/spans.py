@@ -36,6 +36,7 @@ _ALWAYS_GIVEN = ("hr", "excluded")
 _CAUTIONS = {
     "af": "The rhythm is like atrial fibrillation, whose variability is not that of the sinus node.",
     "vf": "Part of the signal is like ventricular flutter or fibrillation, or like movement that mimics it.",
+    "paced": "The beats look paced. Their variability is then the pacemaker's, and QRS and QT are long.",
     "many-ectopic": "Many beats are ectopic, and are left out of variability.",
     "breathing-outside-hf": "Breathing is outside the HF band, so HF power and RSA may miss it. "
     "The setting hf moves the band.",
@@ -47,6 +48,7 @@ JUDGED = np.dtype(
         ("used", "?"),
         ("is_normal", "?"),
         ("is_measured", "?"),
+        ("is_rated", "?"),
         ("reason", "u1"),
         ("label", "U1"),
         ("quality", "f4"),
@@ -84,6 +86,7 @@ def as_array(beats: Iterable[JudgedBeat]) -> Array:
             not b.reason,
             b.is_normal,
             b.is_measured,
+            b.is_rated,
             b.reason,
             b.row.label,
             b.row.quality,
@@ -134,7 +137,8 @@ def span_of(
     coverage = (
         100 * float(intervals.rr[intervals.used].sum()) / (end - start) if end > start else 0.0
     )
-    measured = measure(intervals.in_stage_time(time_base), method)
+    rated = intervals.rr[ends["is_rated"][len(ends) - len(intervals.rr) :]]
+    measured = measure(intervals.in_stage_time(time_base), method, time_base.to_stage(rated))
     measures = measured.fields(time_base)
     if coverage < LEAST_COVERAGE:
         measures = {

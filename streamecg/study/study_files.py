@@ -83,7 +83,7 @@ class StudyFiles:
                 return
         if self._table:
             with replacing(self._table) as partial:
-                rows = [*table_rows(entries)]
+                rows = [*table_rows(entries, design)]
                 write_rows(partial, columns_of(rows), rows)
             warned = sum(
                 isinstance(entry.outcome, Outcome) and bool(entry.outcome.warnings)

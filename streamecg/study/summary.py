@@ -11,11 +11,14 @@ from streamecg.core.channels import GOOD, STATE_NAMES
 from streamecg.core.errors import as_sentence
 from streamecg.core.output import Output
 from streamecg.core.results import Beat
+from streamecg.core.stage import Array
 from streamecg.core.version import VERSION
+from streamecg.heart.episodes import TITLES, Episode
 from streamecg.heart.search import OTHER_HEARTS
 from streamecg.io.files.clean_signal import FORMAT_VERSION
 from streamecg.measures import CANCELLER, CHANNELS
 from streamecg.measures.canceller import HEART_CANCELLED, decibels
+from streamecg.measures.heart_rate import mean_rate
 from streamecg.measures.plugins import FAILED
 from streamecg.pipeline.cancellers import FAULT, references_text
 from streamecg.pipeline.pipeline import Pipeline
@@ -67,21 +70,20 @@ def _known(value: float) -> float | None:
 
 
 class _Tally:
+    """Counts beats, and keeps the lowest and highest running rate."""
+
     def __init__(self) -> None:
-        self.count = self._intervals = 0
-        self._seconds, self._lowest, self._highest = 0.0, math.inf, -math.inf
+        self.count, self._lowest, self._highest = 0, math.inf, -math.inf
 
     def add(self, beats: Sequence[Beat]) -> None:
-        rated = [beat for beat in beats if not math.isnan(beat.hr)]
+        rates = [beat.hr for beat in beats if not math.isnan(beat.hr)]
         self.count += len(beats)
-        self._intervals += len(rated)
-        self._seconds += sum([beat.rr for beat in rated])
-        rates = [beat.hr for beat in rated]
         self._lowest = min([self._lowest, *rates])
         self._highest = max([self._highest, *rates])
 
-    def heart_rate(self) -> dict[str, float | None]:
-        mean = 60 * self._intervals / self._seconds if self._intervals else math.nan
+    def heart_rate(self, table: Array) -> dict[str, float | None]:
+        """The mean is that of the ``JUDGED`` rows, as in the table of epochs."""
+        mean = mean_rate(table["rr"][table["is_rated"]])
         return {"mean": _known(mean), "min": _known(self._lowest), "max": _known(self._highest)}
 
 
@@ -168,8 +170,12 @@ class Summary:
         samples: int,
         start: datetime | None,
         notes: Sequence[str],
+        tables: tuple[Array, Array],
     ) -> dict[str, Any]:
-        """Returns the summary, without what ``with_variability`` adds."""
+        """Returns the summary, without what ``with_variability`` adds.
+
+        ``tables`` have the ``JUDGED`` rows of the heart, and of a fetus.
+        """
         pipeline, info = self._pipeline, self._pipeline.info
         self._close_stretch(samples / info.fs)
         result = {
@@ -191,16 +197,18 @@ class Summary:
             "beats": self._beats.count,
             "beats_by_class": dict(sorted(self._classes.items())),
             "beats_by_lead": dict(self._leads),
-            "heart_rate": self._beats.heart_rate(),
+            "heart_rate": self._beats.heart_rate(tables[0]),
             "unusable": self.unusable,
             "notes": [*notes],
         }
+        if self._failures:
+            result["plugin_errors"] = self._failures
         if further := pipeline.steps.spectra.further:
             result["further_spectra"] = [*further]
         if pipeline.fetal_vitals:
             result |= {
                 "fetal_beats": self._fetal.count,
-                "fetal_heart_rate": self._fetal.heart_rate(),
+                "fetal_heart_rate": self._fetal.heart_rate(tables[1]),
             }
         return result
 
@@ -221,6 +229,17 @@ def channel_lines(summary: dict[str, Any]) -> list[str]:
     ]
     more = f", and {len(named) - _MOST_NAMED} more" if len(named) > _MOST_NAMED else ""
     return [f"Bad channels: {', '.join(named[:_MOST_NAMED])} of the time{more}."] if named else []
+
+
+def episode_counts(episodes: Sequence[Episode]) -> dict[str, int]:
+    counts = Counter(episode.kind for episode in episodes)
+    return {kind: counts[kind] for kind in TITLES if kind in counts}
+
+
+def episode_lines(summary: dict[str, Any]) -> list[str]:
+    """Counts the episodes of each kind. It is empty if there were none."""
+    counts = ", ".join(f"{TITLES[kind]} {n}" for kind, n in summary.get("episodes", {}).items())
+    return [f"Episodes: {counts}."] if counts else []
 
 
 def canceller_lines(summary: dict[str, Any]) -> list[str]:
@@ -244,7 +263,12 @@ def canceller_lines(summary: dict[str, Any]) -> list[str]:
 
 
 def summary_of_beats(
-    source: str, beats: Sequence[Beat], duration: float, settings: Settings, notes: Sequence[str]
+    source: str,
+    beats: Sequence[Beat],
+    table: Array,
+    duration: float,
+    settings: Settings,
+    notes: Sequence[str],
 ) -> dict[str, Any]:
     """Returns the summary of a file that has beats but no signal."""
     tally = _Tally()
@@ -257,7 +281,7 @@ def summary_of_beats(
         "settings": settings.as_dict(),
         "beats": tally.count,
         "beats_by_class": dict(sorted(Counter(beat.label for beat in beats if beat.label).items())),
-        "heart_rate": tally.heart_rate(),
+        "heart_rate": tally.heart_rate(table),
         "unusable": [],
         "notes": [*notes],
     }

@@ -8,8 +8,10 @@ from typing import NamedTuple
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.version import VERSION
 from streamecg.io.files.text.writer import Row
+from streamecg.study.design import Design
 from streamecg.study.jobs.planning import Job, Outcome
 from streamecg.study.measuring import EPOCH_COLUMNS
+from streamecg.study.name_pattern import parts_of
 
 # Each column that a path gives, and its key in BIDS.
 _ENTITIES = {"participant": "sub", "session": "ses", "task": "task", "run": "run"}
@@ -35,14 +37,17 @@ class Entry(NamedTuple):
         return cls(job.name, job.path, job.stream, outcome, job.selection.name)
 
 
-def table_rows(entries: Sequence[Entry]) -> Iterator[Row]:
+def table_rows(entries: Sequence[Entry], design: Design) -> Iterator[Row]:
     for name, path, stream, outcome, person in entries:
         shared = {"file": name, "stream": stream, "version": VERSION} | entities_of(path)
+        shared |= parts_of(design.names, path)
+        condition = shared.pop("condition", "")
         # A path names one participant, who cannot be each of the file's people.
         shared["participant"] = person or shared["participant"]
         if isinstance(outcome, StreamEcgError):
             # By its name in the table, which is the same wherever the job ran.
-            yield shared | {"flags": "failed", "error": str(outcome).replace(str(path), name)}
+            error = str(outcome).replace(str(path), name)
+            yield shared | {"marker": condition, "flags": "failed", "error": error}
             continue
         shared["participant"] = shared["participant"] or outcome.participant
         shared["note"] = " ".join(outcome.warnings)

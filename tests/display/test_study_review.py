@@ -365,3 +365,49 @@ def test_a_spans_caution_about_breathing_is_its_epochs_flag(tmp_path):
             flagged.append("breathing-outside-hf" in row[-1])
             cautioned.append("Breathing" in review.window.span_panel.cautions.text())
         assert cautioned == flagged == 3 * [True] + 3 * [False]
+
+
+def test_the_files_names_give_the_conditions_with_a_preview(tmp_path):
+    for name in ("Subject00_1", "Subject00_2"):
+        saved(tmp_path / "study", ECG[:6000], name=f"{name}.npz")
+    with Reviewer(tmp_path / "study") as review:
+        review.press(Key.Key_D, CONTROL)
+        names = (dialog := review.dialog()).names
+        names.pattern.setText("P{participant}")
+        dialog.accept()
+        assert "No recording fits" in dialog.message.text()
+        names.pattern.setText("Subject{participant}_{condition}")
+        assert [row[1:3] for row in names.preview.rows] == [("00", "1"), ("00", "2")]
+        dialog.accept()
+        review.settle()
+        assert [row[0] for row in review.window.epochs.rows] == ["1"]
+    assert "Subject{participant}" in (tmp_path / "study/streamecg-study.toml").read_text()
+
+
+def test_episodes_are_listed_and_follow_the_corrections(tmp_path):
+    x, beats = with_intervals([*steady(70, 40), 5, *steady(70, 40)])
+    with one_file(tmp_path, x) as review:
+        window = review.window
+        assert [row[1] for row in window.episodes.rows] == ["pause of 5.0 s"]
+        review.press(Key.Key_R)
+        assert window.overview.seen[0] < beats[40] < window.overview.seen[1]
+        for time in beats[60:63]:
+            review.click(time)
+            review.press(Key.Key_V)
+        review.settle()
+        assert window.episodes.rows[1][1] == "ventricular run, 3 beats at 70 bpm"
+        assert review.processed()["episodes"] == {"pause": 1, "v-run": 1}
+
+
+def test_a_span_of_unsurely_timed_beats_can_be_accepted(tmp_path):
+    x = ECG + 0.12 * np.random.default_rng(0).standard_normal(len(ECG))
+    with one_file(tmp_path, x) as review:
+        window = review.window
+        before = window.await_epoch_results().whole["coverage"]
+        review.press(Key.Key_D)
+        chosen = np.flatnonzero(review.beats["time"] == window.traces.chosen)[0]
+        assert review.beats["timing_error"][chosen] > 0.0007
+        window.select((0, 85))
+        review.press(Key.Key_Y)
+        after = window.await_epoch_results().whole["coverage"]
+        assert before + 10 < after == pytest.approx(review.processed()["coverage"], abs=0.01)

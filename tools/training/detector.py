@@ -24,6 +24,8 @@ from tools.training.detector_sources import load_sources
 BATCH, FRAMES = 16, 640
 # A beat that the earlier model found counts so many times more than a frame with none.
 _BEAT_WEIGHT = 7
+# The first 2 s count so many times more, as a strip's first beats have no earlier ones to go by.
+_COLD_FRAMES, _COLD_WEIGHT = 80, 2.5
 
 
 class Network(nn.Module):
@@ -69,6 +71,7 @@ def beat_loss(outputs, offset, known):
     is_beat = (2.25 - offset.abs()).clamp(0, 1)
     # Annotators differ by a frame or so on where a beat is, so its edges count for little.
     weight = known * torch.where((offset.abs() > 1) & (offset.abs() < 2.9), 0.25, 1.0)
+    weight[:, :_COLD_FRAMES] *= _COLD_WEIGHT
     total = 0
     for out in outputs:
         total += fn.binary_cross_entropy_with_logits(
@@ -102,7 +105,9 @@ def drift_from(earlier, outputs, targets):
 
     Without this, learning to refuse new impostors also loses true beats in heavy noise.
     """
-    offset, *_, known = targets[:, : outputs[0].shape[1]].unbind(-1)
+    offset, opposite, *_, known = targets[:, : outputs[0].shape[1]].unbind(-1)
+    # In a smooth tachycardia, the new model is free to choose the other extreme.
+    known = known * (offset == opposite).all(dim=1, keepdim=True)
     total = 0
     for old, new in zip(earlier, outputs):
         chance = old[..., network.BEAT].sigmoid()

@@ -7,6 +7,7 @@ from scipy import signal as sps
 
 from streamecg.heart.detection import network
 from streamecg.simulation.synthetic.ecg import synthetic_ecg
+from tools.training import hard_examples
 from tools.training.detector_sources import plain
 from tools.training.noises import FS, Noises
 from tools.training.tachycardia import tachycardia, ventricular_shapes
@@ -14,10 +15,12 @@ from tools.training.tachycardia import tachycardia, ventricular_shapes
 STRETCHES = np.exp(np.linspace(np.log(0.62), np.log(1.45), 24))
 # Rate tells ventricular rhythms apart, so these are hardly stretched.
 _SLIGHT_STRETCHES = STRETCHES[10:17]
-_SHARES = {"ectopic": 0.25, "holter": 0.19, "synthetic": 0.05, "resting": 0.04, "handheld": 0.09,
-           "bedside": 0.05, "malignant": 0.13, "tachycardia": 0.04, "hard": 0.1, "moving": 0.06}  # fmt: skip
+_SHARES = {"ectopic": 0.21, "holter": 0.19, "synthetic": 0.04, "resting": 0.08, "handheld": 0.08,
+           "bedside": 0.05, "malignant": 0.13, "tachycardia": 0.06, "hard": 0.1, "moving": 0.06}  # fmt: skip
 # These bring their own noise, so less is added.
 _NOISY_KINDS = ("hard", "moving")
+# Of the examples that keep their own rhythm, the shares with small complexes and with huge ectopic ones.
+_SMALL_COMPLEXES, _HUGE_ECTOPICS = 0.25, 0.07
 
 
 @dataclass
@@ -130,6 +133,22 @@ class Examples:
             x = sps.lfilter([1, -1], [1, -pole], x)
         return x
 
+    def _make_hard(self, scene):
+        """Changes a scene with small complexes or huge ectopic beats. Returns whether it was changed."""
+        chance, beats = self.rng.random(), scene.beats
+        if len(beats) < 5 or not scene.known.all() or np.median(np.diff(beats)) < 0.4 * FS:
+            return False
+        if chance < _SMALL_COMPLEXES:
+            scene.signal = hard_examples.with_small_complexes(scene.signal, beats, self.noises)
+        elif chance < _SMALL_COMPLEXES + _HUGE_ECTOPICS and np.median(np.diff(beats)) > 0.6 * FS:
+            scene.signal, scene.beats = hard_examples.with_huge_ventricular_beats(
+                scene.signal, beats, self.shapes, self.noises
+            )
+            scene.opposite = scene.beats
+        else:
+            return False
+        return True
+
     def _flow_waves(self, impulses):
         """The swings after each complex that flowing blood makes in a scanner's magnetic field."""
         rng, length = self.rng, FS // 2
@@ -168,7 +187,7 @@ class Examples:
         fate = (
             "as it is"
             if is_ventricular
-            else rng.choice(fates, p=[0.62, 0.07, 0.08, 0.02, 0.11, 0.1])
+            else rng.choice(fates, p=[0.62, 0.06, 0.09, 0.02, 0.13, 0.08])
         )
         keeps_rate = is_ventricular or fate in ("tachycardia", "fibrillation", "impostor")
         stretches = _SLIGHT_STRETCHES if keeps_rate else STRETCHES
@@ -177,20 +196,26 @@ class Examples:
         fs = FS / rng.choice(stretches) if rng.random() < 0.7 else FS
         count = int((frames / network.FRAME_RATE + 0.2) * fs)
         scene = self._scene(kind, count)
-        if not is_ventricular and kind not in _NOISY_KINDS:
+        is_plain = not is_ventricular and kind not in _NOISY_KINDS
+        is_hard = is_plain and fate == "as it is" and self._make_hard(scene)
+        if is_plain and not is_hard:
             scene.signal = self._reshape(scene.signal, scene.beats)
         slope = np.abs(np.r_[np.zeros(9), scene.signal[9:] - scene.signal[:-9]])
         sizes = [slope[max(int(b) - 15, 0) : int(b) + 24].max() for b in scene.beats]
-        size = (np.median(sizes) if sizes else np.quantile(slope, 0.99)) + 1e-6
+        size = (
+            np.quantile(sizes, 0.25 if is_hard else 0.5) if sizes else np.quantile(slope, 0.99)
+        ) + 1e-6
         span = self._change_rhythm(scene, size, fate)
         gain = np.ones(count)
         if fate == "gain":
             gain[noises.episode(count, 3, 20)] = np.exp(rng.uniform(-2.1, 1.6))
             scene.signal = scene.signal * (1 + sps.lfilter([0.05], [1, -0.95], gain - 1))
         noise = rng.standard_normal(count) * size * np.exp(rng.uniform(-8, -3.5))
-        is_spared = keeps_rate or kind in _NOISY_KINDS
+        is_spared = keeps_rate or is_hard or kind in _NOISY_KINDS
         for _ in range(rng.choice(3, p=[0.6, 0.35, 0.05] if is_spared else [0.2, 0.57, 0.23])):
             noise += noises.noise(count, size) * np.minimum(gain, 1)
+        if rng.random() < 0.04:
+            noise += size * hard_examples.huge_artefact(count, noises)
         x = scene.signal + noise
         if fate == "nothing" and rng.random() < 0.2:
             x[span] = rng.choice([0, x[span][0], 5 * size])

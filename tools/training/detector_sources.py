@@ -13,6 +13,8 @@ from tools.training.noises import FS
 
 _SHORTEST = 24 * FS
 _HARDEST, _MOTION_FS = 2, 500
+# Of tachycardia: the length of a stretch, the shortest period, and the most stretches of a record.
+_STEADY, _FASTEST, _MOST_RUNS = 6 * FS, round(0.215 * FS), 80
 _LUDB_LEADS = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
 
 
@@ -109,21 +111,31 @@ def model_labelled(name):
 
 def steady_tachycardia(source):
     """The stretches of a vfdb record's tachycardia that repeat closely enough to be marked by rule."""
-    x, factor = source.signal, FS / 250
+    x, factor, runs = source.signal, FS / 250, []
+    band = sps.butter(2, (1.5, 12), "band", fs=FS, output="sos")
     for first, last, rhythm in datasets.rhythms(source.name):
-        starts = range(
-            int(first * factor), min(int(last * factor), len(x)) - _SHORTEST, _SHORTEST // 3
-        )
-        for start in starts[:30] if rhythm == "VT" else ():
-            for lead in x[start : start + _SHORTEST].T:
-                wave = sps.sosfiltfilt(sps.butter(2, (1, 12), "band", fs=FS, output="sos"), lead)
+        starts = range(int(first * factor), min(int(last * factor), len(x)) - _STEADY, _STEADY // 2)
+        for start in starts if rhythm == "VT" else ():
+            for lead in x[start : start + _STEADY].T:
+                wave = sps.sosfiltfilt(band, lead)
                 echo = sps.correlate(wave, wave)[len(wave) - 1 :]
-                period = FS // 4 + echo[FS // 4 : 2 * FS // 3].argmax()
+                period = _FASTEST + echo[_FASTEST : 2 * FS // 3].argmax()
                 if echo[period] > 0.72 * echo[0]:
-                    tops, bottoms = (
-                        sps.find_peaks(sign * wave, distance=0.75 * period)[0] for sign in (1, -1)
-                    )
-                    yield plain(source.name, lead[:, None], tops, opposite=bottoms)
+                    runs.append(_looped_cycles(source.name, lead, wave, period))
+    return runs[:: len(runs) // _MOST_RUNS + 1]
+
+
+def _looped_cycles(name, lead, wave, period):
+    """The whole cycles of a stretch, repeated, with marks at the tops and at the bottoms of ``wave``."""
+    tops, bottoms = (sps.find_peaks(sign * wave, distance=0.75 * period)[0] for sign in (1, -1))
+    start, end = tops[1], tops[-2]
+    piece = lead[start:end] - np.linspace(lead[start], lead[end], end - start, endpoint=False)
+    copies = len(piece) * np.arange(_SHORTEST // len(piece) + 1)[:, None]
+    tops, bottoms = (
+        (marks[(marks >= start) & (marks < end)] - start + copies).ravel()
+        for marks in (tops, bottoms)
+    )
+    return plain(name, np.tile(piece, len(copies))[:, None], tops, opposite=bottoms)
 
 
 def load_sources(parts):

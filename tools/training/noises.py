@@ -61,6 +61,7 @@ class Noises:
                 self._twitches,
                 self._hook_up,
                 *[self._strides] * 5,
+                *[self._pulse] * 2,
             )
         signal = makers[self.rng.integers(len(makers))](count)
         return signal / (np.ptp(signal) + 1e-12)
@@ -79,7 +80,11 @@ class Noises:
         fall = np.exp(-rng.uniform(0.3, 3.5) * (cycle - rise)) * (1 - cycle) / (1 - rise)
         wave = np.where(cycle < rise, 0.5 - 0.5 * np.cos(np.pi * cycle / rise), fall)
         if rng.random() < 0.5:  # or a narrower one, as from stiff or constricted vessels
-            rise, order = rng.uniform(0.15, 0.35), rng.uniform(1.5, 4)
+            # A fast one that is nearly symmetric could as well be ventricular tachycardia.
+            rise, order = (
+                rng.uniform(0.15, 0.35 if rate < 2 else 0.2),
+                rng.uniform(1.5, 4 if rate < 2 else 2.5),
+            )
             wave = (cycle / rise) ** order * np.exp(order * (1 - cycle / rise))
             wave -= cycle * np.exp(order * (1 - 1 / rise)) / rise**order
         echo = min(rise + rng.uniform(0.15, 0.32) * rate, 0.75)

@@ -1,4 +1,4 @@
-"""Ventricular tachycardia to train on, made from single ventricular beats or from harmonics."""
+"""Ventricular tachycardia to train on, made from single ventricular beats, harmonics or bumps."""
 
 from typing import NamedTuple
 
@@ -34,17 +34,17 @@ def ventricular_shapes(signal, beats, rng, most=12):
 
 
 def tachycardia(count, shapes, noises):
-    """``count`` samples at 110 to 250 a minute, with a swing of about 1."""
+    """``count`` samples at 110 to 275 a minute, with a swing of about 1."""
     rng = noises.rng
     from_harmonics = rng.random() < 0.55
-    period = FS * 60 / (rng.uniform(130, 225) if from_harmonics else rng.uniform(110, 245))
+    period = FS * 60 / (rng.uniform(120, 240) if from_harmonics else rng.uniform(110, 275))
     steps = period * np.exp(
         rng.uniform(0.003, 0.035) * rng.standard_normal(int(count / period) + 8)
     )
     beats = np.cumsum(steps) - 1.5 * period
     phase = np.interp(np.arange(count), beats, np.arange(len(beats)))
     cycle = (
-        _harmonics(rng)
+        (_harmonics if rng.random() < 0.6 else _bumps)(rng)
         if from_harmonics
         else _folded(shapes[rng.integers(len(shapes))], period, rng)
     )
@@ -71,6 +71,15 @@ def _harmonics(rng):
     )
     bend = np.abs(np.roll(cycle, 12) + np.roll(cycle, -12) - 2 * cycle)
     return np.roll(cycle, -max(cycle.argmax(), cycle.argmin(), key=lambda at: bend[at]))
+
+
+def _bumps(rng):
+    """One cycle, from the peak of a wide complex, with a T wave that points the other way."""
+    phase = np.linspace(0, 1, 128, endpoint=False)
+    places, widths = (0, rng.uniform(0.25, 0.5), rng.uniform(0.55, 0.8)), rng.uniform(0.06, 0.14, 3)
+    heights = 1, -rng.uniform(0.15, 0.7), -rng.uniform(0, 0.4)
+    distances = (phase[:, None] - places + 0.5) % 1 - 0.5
+    return np.exp(-0.5 * (distances / widths) ** 2) @ heights
 
 
 def _folded(shape, period, rng):

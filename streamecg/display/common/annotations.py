@@ -115,11 +115,12 @@ def _draw_annotated(
 
 def _draw_stretch(painter: QtGui.QPainter, view: Viewport, mark: Mark, box: QtCore.QRect) -> None:
     """Draws a mark's start and extent, and leaves the pen in its colour."""
-    colour = QtGui.QColor(view.theme.marker if mark.kind == "marker" else view.theme.faint)
+    of_signal = {"marker": view.theme.marker, "episode": view.theme.accent}
+    colour = QtGui.QColor(of_signal.get(mark.kind, view.theme.faint))
     painter.setPen(colour)
     painter.fillRect(box.left(), 2, 1, box.bottom() - 2, colour)
     painter.fillRect(box.left(), TEXT_ROW - 1, box.width(), 2, colour)
-    if mark.kind != "marker":
+    if mark.kind not in of_signal:
         colour.setAlpha(90)
         painter.fillRect(box, QtGui.QBrush(colour, QtCore.Qt.BrushStyle.BDiagPattern))
 

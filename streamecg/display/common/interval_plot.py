@@ -26,6 +26,7 @@ EXPLANATIONS = {
     Reason.UNTRUSTED: "untrusted: the corrections say so",
     Reason.RHYTHM: "rhythm: a beat may be missed or false",
     Reason.TIMING: "timing: a beat's time is too unsure",
+    Reason.PAUSE: "pause: the heart was silent in good signal",
 }
 # The range reaches at least this share beyond the used intervals' median, and for others at most this.
 _LEAST_REACH, _MOST_REACH = 0.04, 0.6

@@ -60,6 +60,8 @@ def trouble_and_remedy(status: Status) -> str:
     bad = f"BAD CHANNELS: {bad_channels_text(status.bad_channels)}." if status.bad_channels else ""
     if reason in ("starting", "no ECG"):
         return bad
+    if reason == "pause":
+        return "PAUSE: no beat for over 3 s, although the signal seems good."
     if reason:
         return f"{'POOR SIGNAL' if quality else 'SIGNAL LOST'}: {reason}. {_REMEDIES.get(reason, '')}".strip()
     if status.losing_packets:

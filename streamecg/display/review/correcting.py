@@ -211,6 +211,9 @@ class Correcting:
             window.add_action("Correct", name, keys, partial(self._edit_chosen, change))
         window.menus["Correct"].addSeparator()
         window.add_action(
+            "Correct", "Accept the span's normal beats", "Y", partial(window.edit, self._accept)
+        )
+        window.add_action(
             "Correct", "Exclude the span, or take it back", "X", partial(window.edit, self._exclude)
         )
         window.add_action(
@@ -264,6 +267,10 @@ class Correcting:
     def _delete(self, editor: Editor, index: int) -> None:
         self._window.last_place, self._traces.chosen = editor.table.rows["time"][index], None
         editor.delete(index)
+
+    def _accept(self, editor: Editor) -> None:
+        count = editor.accept(*self._window.selected_span())
+        self._window.notify(Notice(f"{count} beats are accepted. Ctrl+Z takes all back."))
 
     def _exclude(self, editor: Editor) -> None:
         editor.exclude(*self._window.selected_span())

@@ -1,4 +1,4 @@
-"""Takes the view to the next beat, marker, unusable stretch or uncertain interval."""
+"""Takes the view to the next beat, episode, marker, unusable stretch or uncertain interval."""
 
 from functools import partial
 
@@ -8,9 +8,9 @@ from streamecg.core.stage import Array
 from streamecg.display.common.interval_plot import EXPLANATIONS
 from streamecg.display.review.recording_window import RecordingWindow
 from streamecg.live.messages import Notice
-from streamecg.study.review.inspection import UncertainInterval, uncertain_intervals
+from streamecg.study.review.inspection import UncertainInterval, doubtful_beat, uncertain_intervals
 
-_KEYS = {"ectopic beat": "E", "marker": "M", "unusable stretch": "U"}
+_KEYS = {"ectopic beat": "E", "episode": "R", "marker": "M", "unusable stretch": "U"}
 # In seconds of a human heart. An edit may move an interval that has been seen by this much.
 _SAME_INTERVAL = 1.5
 
@@ -94,7 +94,7 @@ class Navigation:
             return
         self._at += direction
         interval = self._seen[self._at]
-        window.traces.chosen = interval.time
+        window.traces.chosen = doubtful_beat(window.recording.table.kept(), interval)
         window.go_to(interval.time)
         why = ("not used, for " if interval.reason else "") + EXPLANATIONS[interval.reason]
         window.notify(Notice(
@@ -104,6 +104,8 @@ class Navigation:
 
     def _times_of(self, place: str) -> Array:
         recording = self._window.recording
+        if place == "episode":
+            self._window.await_epoch_results()
         if not place.endswith("beat"):
             return np.array(
                 [mark.time for mark in recording.marks() if place.startswith(mark.kind)]

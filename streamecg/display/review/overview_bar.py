@@ -199,7 +199,7 @@ class OverviewBar(QtWidgets.QWidget):
         for chances, colour in zip(rhythm.T[1:], (theme.accent, theme.alarm)):
             bars("rhythm", rhythm[:, 0], (chances > LIKELY_RHYTHM) * 1.0, colour)
         colours = {"marker": theme.marker, "unusable": theme.alarm, "excluded": theme.faint}
-        for mark in recording.marks():
+        for mark in (mark for mark in recording.marks() if mark.kind in colours):
             left, right = self.column_of(mark.time), self.column_of(mark.time + mark.duration)
             if mark.kind == "marker":
                 fill("markers", left, 2, 1, theme.marker)

@@ -18,6 +18,7 @@ from streamecg.display.common.theme import plain_label, whole
 from streamecg.display.common.viewport import Viewport, clock_text
 from streamecg.display.review.whole_recording import WholeRecording
 from streamecg.heart.beat_table import BeatTable
+from streamecg.heart.episodes import Episode
 from streamecg.io.files.text.writer import Row
 from streamecg.study.review.background_check import CheckStatus
 from streamecg.study.review.study import Item
@@ -162,6 +163,18 @@ class EpochsTable(TextTable):
                 ("Condition", "From", "To", *titles, "Flags"), range(1, 3 + len(titles))
             )
         self.show_rows([_epoch_cells(row, measures) for row in rows])
+
+
+class EpisodesTable(TextTable):
+    """Lists a recording's episodes. It is hidden while there are none."""
+
+    def __init__(self) -> None:
+        super().__init__(("At", "Episode"))
+        self.hide()
+
+    def show_episodes(self, episodes: Sequence[Episode]) -> None:
+        self.show_rows([(clock_text(episode.start), str(episode)) for episode in episodes])
+        self.setVisible(bool(episodes))
 
 
 def _title_of(measure: str) -> str:

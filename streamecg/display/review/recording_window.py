@@ -15,7 +15,7 @@ from streamecg.display.common.shown import signal_kind
 from streamecg.display.common.traces import TOP, Traces
 from streamecg.display.common.viewport import Viewport, clock_text
 from streamecg.display.review.overview_bar import OverviewBar
-from streamecg.display.review.panels import EpochsTable, SpanPanel
+from streamecg.display.review.panels import EpisodesTable, EpochsTable, SpanPanel
 from streamecg.display.review.spectra import RecordingSpectra
 from streamecg.display.review.whole_recording import WholeRecording
 from streamecg.live.messages import Notice
@@ -127,6 +127,7 @@ class RecordingWindow(PaperWindow):
     def __init__(self) -> None:
         super().__init__(_EditableTraces, ("Go", "Correct", "Study"))
         self.overview, self.epochs = OverviewBar(self.view), EpochsTable()
+        self.episodes = EpisodesTable()
         self.span_panel = SpanPanel(self.view, self.show_subject)
         self.view.frozen = True
         self._worker = ThreadPoolExecutor(1)
@@ -139,6 +140,7 @@ class RecordingWindow(PaperWindow):
         self.traces.resized.connect(lambda: self.scroll_by(0))
         self.traces.spanned.connect(self._select_between_calipers)
         self.epochs.cellClicked.connect(lambda row, _: self._select_epoch(row))
+        self.episodes.cellClicked.connect(lambda row, _: self._go_to_episode(row))
 
     def show_recording(self, analysis: Analysis, store: CorrectionStore, title: str) -> None:
         """Shows a recording and starts its analysis, after ending that of the previous one."""
@@ -152,6 +154,7 @@ class RecordingWindow(PaperWindow):
         self._shown_progress, self.last_place = (-1, -1), np.nan
         self._coming, self._judged, self.traces.chosen, self.view.end = None, (), None, 0.0
         self.epochs.show_epochs([])
+        self.episodes.show_episodes([])
         self.overview.show_recording(self.recording)
         table = self.recording.analysis.plan.table
         self.show_signal(self.recording, title, signal_kind(table, settings))
@@ -207,7 +210,7 @@ class RecordingWindow(PaperWindow):
     def refresh(self) -> None:
         """Shows all anew, as the beats or the conditions may have changed."""
         recording, spans = self.recording, self.store.own.named_spans
-        judged = recording.table, self.design, spans
+        judged = recording.table, self.design.for_file(self.store.path), spans
         is_same = self._judged and self._judged[0] is judged[0] and self._judged[1:] == judged[1:]
         if recording.editor and not is_same:
             from streamecg.study.review.epoch_results import measure_epochs
@@ -234,6 +237,7 @@ class RecordingWindow(PaperWindow):
                 self.recording.epoch_results.rows, has_heart=self.recording.has_heart
             )
             self.epochs.setEnabled(True)
+            self.episodes.show_episodes(self.recording.episodes)
             self.overview.outdate()
             self.scroll_by(0)
 
@@ -299,6 +303,12 @@ class RecordingWindow(PaperWindow):
             self.go_to(results.epochs[row].start + 0.4 * self.traces.seconds)
             self.select(results.epochs[row][1:3])
             self.epochs.selectRow(row)
+
+    def _go_to_episode(self, row: int) -> None:
+        """Shows the episode in the middle of the traces, or its start if it is too long for that."""
+        for episode in self.recording.episodes[row : row + 1]:
+            self.go_to(episode.start + min(episode.duration / 2, 0.35 * self.traces.seconds))
+            self.last_place = episode.start
 
     def _select_between_calipers(self) -> None:
         times = sorted(time for time, _ in self.traces.calipers)

@@ -1,14 +1,21 @@
 """The dialogs that define a study's conditions, and that ask where its export goes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from streamecg.core.errors import SettingsError
 from streamecg.display.common.fields import FolderField
+from streamecg.display.common.tables import TextTable
 from streamecg.display.common.theme import plain_label
 from streamecg.study.design import Cue, Design, Rule, as_values, design_from
+from streamecg.study.name_pattern import (
+    check_pattern,
+    naming_warnings,
+    parts_of,
+    refuse_if_none_fits,
+)
 
 _TITLES = ("Name", "From the marker", "plus", "To the marker", "plus")
 _NEXT, _FURTHEST = "(the next condition)", 1e5
@@ -74,10 +81,49 @@ class _RuleFields:
         return Cue(text, offset.value(), [*as_given, is_pattern][0])
 
 
+class _NamesField(QtWidgets.QWidget):
+    """The pattern of the files' names, with a preview of the rows that it gives."""
+
+    def __init__(self, pattern: str, files: Mapping[str, Path]) -> None:
+        super().__init__()
+        self._files = files
+        self.pattern, self.verdict = QtWidgets.QLineEdit(pattern), plain_label()
+        self.pattern.setPlaceholderText("Subject{participant}_{condition}")
+        self.pattern.textChanged.connect(self._show_preview)
+        self.verdict.setWordWrap(True)
+        self.preview = TextTable(("Recording", "Participant", "Condition", "Note"))
+        self.preview.setFixedSize(680, 170)
+        form = QtWidgets.QFormLayout(self)
+        form.setContentsMargins(0, 9, 0, 0)
+        form.addRow("Or one &file for each condition, named like", self.pattern)
+        form.addRow(self.verdict)
+        form.addRow(self.preview)
+        self._show_preview()
+
+    def checked(self) -> str:
+        """Returns the pattern, which may be empty. Raises if it is wrong, or fits no recording."""
+        pattern = check_pattern(text) if (text := self.pattern.text().strip()) else ""
+        refuse_if_none_fits(pattern, self._files.values())
+        return pattern
+
+    def _show_preview(self) -> None:
+        try:
+            pattern, verdict = self.checked(), ""
+        except SettingsError as error:
+            pattern, verdict = "", str(error)
+        rows = []
+        for name, path in self._files.items():
+            parts, note = parts_of(pattern, path), " ".join(naming_warnings(pattern, path))
+            rows.append((name, parts.get("participant", ""), parts.get("condition", ""), note))
+        self.verdict.setText(verdict)
+        self.preview.show_rows(rows)
+
+
 class ConditionsDialog(QtWidgets.QDialog):
     """The dialog that defines a study's conditions.
 
-    ``markers`` are the open recording's marker texts, and ``apply`` is given the new design.
+    ``markers`` are the open recording's marker texts, and ``files`` has each recording's path by its
+    name. ``apply`` is given the new design.
     """
 
     def __init__(
@@ -85,6 +131,7 @@ class ConditionsDialog(QtWidgets.QDialog):
         parent: QtWidgets.QWidget,
         design: Design,
         markers: Sequence[str],
+        files: Mapping[str, Path],
         apply: Callable[[Design], None],
     ) -> None:
         super().__init__(parent)
@@ -100,6 +147,7 @@ class ConditionsDialog(QtWidgets.QDialog):
         self.add.clicked.connect(lambda: self._add_line(Rule("", Cue(""))))
         self.epoch = _seconds_box(design.epoch or 0, 0)
         self.epoch.setSpecialValueText("no pieces")
+        self.names = _NamesField(design.names, files)
         self.message = plain_label()
         self.message.setWordWrap(True)
         buttons = QtWidgets.QDialogButtonBox(_BUTTON.Ok | _BUTTON.Cancel)
@@ -119,6 +167,7 @@ class ConditionsDialog(QtWidgets.QDialog):
         )
         layout.addLayout(self._grid)
         layout.addLayout(row)
+        layout.addWidget(self.names)
         layout.addWidget(self.message)
         layout.addWidget(buttons)
         for rule in design.conditions:
@@ -145,8 +194,9 @@ class ConditionsDialog(QtWidgets.QDialog):
             rules = tuple(line.rule() for line in self.lines)
             if len({rule[1:] for rule in rules}) < len(rules):
                 raise SettingsError("Two conditions have the same markers; change or remove one.")
+            epoch, names = self.epoch.value() or None, self.names.checked()
             design = design_from(
-                as_values(self._design._replace(conditions=rules, epoch=self.epoch.value() or None))
+                as_values(self._design._replace(conditions=rules, epoch=epoch, names=names))
             )
         except SettingsError as error:
             self.message.setText(str(error))

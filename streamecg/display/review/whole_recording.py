@@ -11,6 +11,7 @@ from streamecg.display.common.interval_plot import SECONDS as INTERVAL_SECONDS
 from streamecg.display.common.interval_plot import Tachogram
 from streamecg.display.common.shown import ShownBeat, Store
 from streamecg.heart.beat_table import BeatTable
+from streamecg.heart.episodes import Episode, outside
 from streamecg.live.messages import Mark
 from streamecg.study.review.analysis import Analysis
 from streamecg.study.review.editing import Editor
@@ -68,6 +69,10 @@ class WholeRecording:
             if epoch.marker
         ]
 
+    @property
+    def episodes(self) -> list[Episode]:
+        return self.epoch_results.episodes if self.epoch_results else []
+
     def tachogram(self, seen: tuple[float, float]) -> Tachogram:
         """The intervals around these seconds."""
         scale = self.analysis.time_base.scale
@@ -114,16 +119,12 @@ class WholeRecording:
         marks += [
             Mark("excluded", start, "excluded", end - start) for start, end in self.table.excluded
         ]
+        marks += [Mark("episode", e.start, str(e), e.duration) for e in self.episodes]
+        fibrillation = [(e.start, e.start + e.duration) for e in self.episodes if e.kind == "vf"]
         for stretch in list(self.analysis.unusable) if self.has_heart else ():
-            end = analysed if stretch["end"] is None else stretch["end"]
-            marks.append(
-                Mark(
-                    "unusable",
-                    stretch["start"],
-                    f"unusable: {stretch['reason']}",
-                    end - stretch["start"],
-                )
-            )
+            span = stretch["start"], analysed if stretch["end"] is None else stretch["end"]
+            text = f"unusable: {stretch['reason']}"
+            marks += [Mark("unusable", a, text, b - a) for a, b in outside(span, fibrillation)]
         return sorted(marks, key=lambda mark: mark.time)
 
     def marks_between(self, start: float, end: float) -> list[Mark]:

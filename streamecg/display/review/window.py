@@ -110,7 +110,8 @@ class ReviewWindow(RecordingWindow):
         tables = self._tables = QtWidgets.QSplitter()
         tables.addWidget(self.recordings)
         tables.addWidget(self.epochs)
-        tables.setSizes([2000, 3000])
+        tables.addWidget(self.episodes)
+        tables.setSizes([2000, 3000, 1500])
         tables.setSizePolicy(
             QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Ignored
         )
@@ -197,7 +198,8 @@ class ReviewWindow(RecordingWindow):
         texts = Counter(
             m.text.strip() for m in of_the_experiment(analysis.markers, analysis.duration)[0]
         )
-        ConditionsDialog(self, self.design, [*texts], self._change_design).open()
+        files = {item.name: item.path for item in self.study.items}
+        ConditionsDialog(self, self.design, [*texts], files, self._change_design).open()
 
     def _change_design(self, design: Design) -> None:
         try:
@@ -348,7 +350,7 @@ class ReviewWindow(RecordingWindow):
 
     def _fit_tables(self) -> None:
         """Gives the tables room for a few rows, and no more than they fill."""
-        rows = max(len(self.study.items), len(self.epochs.rows))
+        rows = max(len(self.study.items), len(self.epochs.rows), len(self.episodes.rows))
         row_height = self.epochs.verticalHeader().defaultSectionSize()
         self._tables.setMinimumHeight((min(rows, _TABLE_ROWS) + 2) * row_height + 4)
         self._tables.setMaximumHeight((rows + 2) * row_height + 4)

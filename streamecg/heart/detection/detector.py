@@ -28,6 +28,7 @@ class Detection(NamedTuple):
 
     ``joined`` says that nothing came between it and the previous one: no gap, fault or change of
     lead. ``template_correlation`` is its correlation with the lead's commonest shape.
+    With ``ends_silence``, the signal was good and the heart silent since the previous one.
     """
 
     position: float
@@ -36,6 +37,7 @@ class Detection(NamedTuple):
     quality: float
     template_correlation: float
     joined: bool
+    ends_silence: bool = False
 
 
 class LeadStatus(NamedTuple):
@@ -129,7 +131,8 @@ class BeatDetector:
         )
         found: list[Finding] = []
         end = self._raw.end
-        for frame, lead, reason, peak, quality, match, joined, others in reports[:count].tolist():
+        for report in reports[:count].tolist():
+            frame, lead, reason, peak, quality, match, joined, ends_silence, others = report
             known_at = min(needed(frame * HOP), end)
             if math.isnan(peak):
                 usable = reason <= lead_choice.CLIPPED
@@ -138,7 +141,11 @@ class BeatDetector:
                     LeadStatus(known_at, lead, lead_choice.REASONS[reason], usable, hearts)
                 )
             elif peak >= _RISING_SIDE * RATE:
-                found.append(Detection(peak * step, known_at, lead, quality, match, joined > 0))
+                found.append(
+                    Detection(
+                        peak * step, known_at, lead, quality, match, joined > 0, ends_silence > 0
+                    )
+                )
         for i in range(-first % _REPORT_FRAMES, len(fibrillation), _REPORT_FRAMES):
             found.append(Fibrillation(min(needed((first + i) * HOP), end), float(fibrillation[i])))
         return found

@@ -10,12 +10,13 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import Record, inner_kernel
 from streamecg.dsp.running_mean import smooth
+from streamecg.heart.detection import silence
 from streamecg.heart.detection.coincidence import change_lead, compare_leads, may_take_over
 from streamecg.heart.detection.lead_scan import REFRACTORY
 from streamecg.heart.detection.network import FRAME_RATE, HOP, RATE
 
-REASONS = ("", "clipped", "starting", "missing", "flat", "noisy", "no beats", "pulses")
-GOOD, CLIPPED, STARTING, MISSING, FLAT, NOISY, NO_BEATS, PULSES = range(8)
+REASONS = ("", "clipped", "starting", "missing", "flat", "noisy", "no beats", "pulses", "pause")
+GOOD, CLIPPED, STARTING, MISSING, FLAT, NOISY, NO_BEATS, PULSES, PAUSE = range(9)
 
 # Quality under which a lead is noisy, and that which it needs to stop being so.
 USABLE, _RECOVERED = 0.2, 0.3
@@ -54,6 +55,8 @@ _LIKELY, _CERTAIN = 0.5, 0.85
 _SILENCE, _MISSING_FRAMES = 3 * FRAME_RATE, 20
 # A long silence breaks the run of beats this many frames back, as a beat may still be unsettled.
 _UNSETTLED_FRAMES = 40
+# After this many beats, the size of a complex and the calm between them are known.
+_BEATS_BEFORE_SILENCE = 3
 
 # A frame's weight in each running mean. There are 40 frames a second.
 _QUALITY_WEIGHT, _MEAN_WEIGHT, _ACTIVITY_WEIGHT = 0.05, 0.03, 0.03
@@ -83,6 +86,7 @@ REPORT = np.dtype(
         ("quality", "f8"),
         ("correlation", "f8"),
         ("joined", "i8"),
+        ("ends_silence", "i8"),
         ("other_hearts", "i8"),
     ]
 )
@@ -91,10 +95,8 @@ LEAD_STATE = np.dtype(
         ("quality", "f8"),
         ("network_quality", "f8"),
         ("mean_quality", "f8"),
-        (
-            "coincidence",
-            "f8",
-        ),  # this and the next three are against the chosen lead; see `coincidence`
+        # This and the next three are against the chosen lead; see `coincidence`.
+        ("coincidence", "f8"),
         ("offset", "f8"),
         ("compared", "i8"),
         ("is_other_heart", "i8"),
@@ -113,6 +115,8 @@ LEAD_STATE = np.dtype(
         ("last_break", "i8"),  # no interval spans it
         ("last_missing", "i8"),
         ("last_fault", "i8"),
+        ("silence", silence.SILENCE_STATE),
+        ("silence_end", "f8"),  # the peak of the last beat that ended a silence
         ("recent_peaks", "f8", _RECENT),
         ("recent_confidence", "f8", _RECENT),
         ("recent_correlation", "f8", _RECENT),
@@ -125,10 +129,8 @@ CHOICE_STATE = np.dtype(
         ("reason", "i8"),  # the last that was reported
         ("from_lead", "i8"),  # the lead and the peak of the last reported beat
         ("last", "f8"),
-        (
-            "next_compared",
-            "i8",
-        ),  # the chosen lead's first beat that the others have not been searched for
+        # The chosen lead's first beat that the others have not been searched for.
+        ("next_compared", "i8"),
         ("other_hearts", "i8"),  # a bit for each lead that does not beat with the chosen one
     ]
 )
@@ -139,6 +141,7 @@ def initial_states(leads: int) -> tuple[Array, Array]:
     states, choice = np.zeros(leads, LEAD_STATE), np.zeros(1, CHOICE_STATE)
     states["reason"] = choice["reason"] = STARTING
     states["last_missing"] = states["last_break"] = choice["last"] = _LONG_AGO
+    states["silence"]["start"] = states["silence_end"] = np.nan
     return states, choice
 
 
@@ -177,6 +180,12 @@ def _note_beat(scan: Record, is_clipped: bool, now: int, state: Record) -> None:
         state.twitches += 1
         if state.twitches <= _LONGEST_TWITCHING:
             return
+    if state.last_break < state.last_beat and silence.is_ended_by(
+        scan.peak, scan.confidence, now, state.silence
+    ):
+        # The network cannot tell a silent heart from a lost lead, so its rating fell for nothing.
+        state.network_quality = max(state.network_quality, state.silence.quality)
+        state.silence_end = scan.peak
     sureness = max(scan.confidence - _SURE_FROM, 0.0) / _SURE_SPAN
     if state.most_pinned > _RAIL_TO_RAIL and state.network_quality < _VERY_CLEAR:
         state.sure_beats, state.last_break = 0.0, now
@@ -191,6 +200,8 @@ def _note_beat(scan: Record, is_clipped: bool, now: int, state: Record) -> None:
     state.recent_peaks[slot], state.recent_correlation[slot] = scan.peak, scan.correlation
     state.recent_confidence[slot] = scan.confidence
     state.beats, state.last_beat = state.beats + 1, now
+    is_known = state.beats >= _BEATS_BEFORE_SILENCE and not is_clipped
+    silence.note_beat(scan.peak, is_known * state.network_quality, scan.confidence, state.silence)
 
 
 @inner_kernel
@@ -227,17 +238,21 @@ def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None
             state.last_missing = now
     is_flat = _is_flat(scan, condition, now, state)
     is_missing = now - state.last_missing < _MISSING_FRAMES
+    silence.note_frame(scan.activity, condition.roughness, now, state.silence)
     if not math.isnan(scan.peak) and not is_flat and not condition.digital:
         _note_beat(scan, is_clipped, now, state)
     if is_missing or is_flat:
         reason, quality = MISSING if is_missing else FLAT, 0.0
         state.last_break = state.last_fault = now if is_flat else state.last_missing
+    elif state.last_break < state.last_beat and silence.is_silent(now, state.silence):
+        reason = PAUSE if now - state.last_beat > _SILENCE else GOOD
+        quality = state.silence.quality
     else:
         reason, quality = _diagnose(scan, condition, now, state)
         if now - state.last_beat > 2 * _SILENCE:
             state.last_break = max(state.last_break, now - _UNSETTLED_FRAMES)
     state.reason = NO_BEATS if reason == NOISY and state.suspicion > _SUSPECTED else reason
-    state.quality = quality if state.reason in (GOOD, CLIPPED, NOISY) else 0.0
+    state.quality = quality if state.reason in (GOOD, CLIPPED, NOISY, PAUSE) else 0.0
     start_up = 1 / (now + 1)  # a plain mean, until there are frames enough to forget
     state.mean_quality = smooth(state.mean_quality, state.quality, max(_MEAN_WEIGHT, start_up))
 
@@ -292,7 +307,7 @@ def _should_switch(current: Record, rival: Record) -> bool:
 @inner_kernel
 def _report_status(now: int, lead: int, state: Record, row: Record) -> None:
     row.frame, row.lead, row.reason, row.quality = now, lead, state.reason, state.quality
-    row.peak, row.correlation, row.joined = np.nan, 0.0, 0
+    row.peak, row.correlation, row.joined, row.ends_silence = np.nan, 0.0, 0, 0
 
 
 @inner_kernel
@@ -308,6 +323,7 @@ def _report_beats(now: int, state: Record, choice: Record, out: Array) -> int:
             row.peak, row.correlation = peak, state.recent_correlation[slot]
             row.quality = min(state.quality, state.recent_confidence[slot])
             row.joined = choice.from_lead == choice.lead and choice.last > state.last_break * HOP
+            row.ends_silence = row.joined and peak == state.silence_end
             choice.last, choice.from_lead = peak, choice.lead
             rows += 1
     return rows

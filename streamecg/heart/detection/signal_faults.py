@@ -15,8 +15,10 @@ from streamecg.dsp.running_mean import smooth
 
 # Each frame's share of missing samples, seconds without change, recent share of time spent
 # pinned to a rail, and whether the channel is made of straight lines, as counters and triggers are.
-# The last field is the verdict of the check of all channels.
-CONDITION = np.dtype([(name, "f8") for name in ("missing", "still", "pinned", "digital", "is_bad")])
+# Then its mean step from sample to sample, and the verdict of the check of all channels.
+CONDITION = np.dtype(
+    [(name, "f8") for name in ("missing", "still", "pinned", "digital", "roughness", "is_bad")]
+)
 # The last value and slope; the samples without change; the rails and the middle between them; and
 # running means of the share at a rail, the changes of slope a second, and the share on a ramp.
 _FIELDS = "started", "last", "slope", "still", "top", "bottom", "middle", "pinned", "bends", "ramp"
@@ -45,6 +47,7 @@ def survey(
             low = int((frame - 1) * hop * step) + reach if frame else 0
             high = min(int(frame * hop * step) + reach, start + len(raw))
             missing = pinned = bends = ramp = 0
+            steps = 0.0
             for n in range(low - start, high - start):
                 value = raw[n, lead]
                 if not usable(value):
@@ -55,7 +58,7 @@ def survey(
                 slope = value - state.last
                 bends += slope != state.slope
                 ramp += slope == state.slope != 0
-                state.slope = slope
+                state.slope, steps = slope, steps + abs(slope)
                 if value == state.last:
                     state.still += 1
                     # Each rail is judged from the middle, so a spike one way cannot move the other.
@@ -77,7 +80,7 @@ def survey(
             weight = max(_DIGITAL_WEIGHT, 1 / (frame + 1))
             state.bends = smooth(state.bends, bends * fs / count, weight)
             state.ramp = smooth(state.ramp, ramp / count, weight)
-            result.pinned = state.pinned
+            result.pinned, result.roughness = state.pinned, steps / count
             result.digital = state.bends < _FEWEST_BENDS or state.ramp > _MOST_RAMP
 
 

@@ -94,6 +94,40 @@ class NormalBeatCheck:
         return is_suspect and slow > _ROUNDED and shortest < 2 * _TACHYCARDIA
 
 
+# A beat is the mirror image of the normal one under this concordance, which also weighs their sizes.
+_MIRRORED = -0.85
+# For this many beats after a flip, the network may still take either shape for the odd one.
+_BEATS_TO_RELEARN = 40
+
+
+class MirrorCheck:
+    """Tells a lead that was turned over from a run of ventricular beats.
+
+    No ectopic beat mirrors the normal one in all of its waves, but swapped electrodes do.
+    """
+
+    def __init__(self) -> None:
+        self._normal: Array | None = None
+        self._since_flip = _BEATS_TO_RELEARN
+
+    def checked(self, label: str, segment: Array | None) -> str:
+        """Returns Q for the first mirrored beat, N for its like after it, and any other's own label."""
+        self._since_flip += 1
+        if segment is None:
+            return label
+        own, normal = segment - segment.mean(), self._normal
+        if label in ("N", "S") or normal is None:
+            self._normal = own if label == "N" else normal
+            return label
+        concordance = 2 * own @ normal / (own @ own + normal @ normal)
+        if self._since_flip < _BEATS_TO_RELEARN and abs(concordance) > -_MIRRORED:
+            return "N"
+        if concordance < _MIRRORED:
+            self._since_flip = 0
+            return "Q"
+        return label
+
+
 # In seconds: the complex on either side of its mark, and the signal before it that shows the range.
 _REACH, _RANGE_SECONDS = 0.08, 1.0
 # A true peak does not stay within this share of the range from its top for so long, and so many samples.

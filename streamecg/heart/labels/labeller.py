@@ -12,7 +12,7 @@ from streamecg.core.stage import Array
 from streamecg.heart.beat_table import table_label
 from streamecg.heart.candidates import Candidate
 from streamecg.heart.detection.detector import Detection
-from streamecg.heart.labels.checks import ClippingCheck, NormalBeatCheck
+from streamecg.heart.labels.checks import ClippingCheck, MirrorCheck, NormalBeatCheck
 from streamecg.heart.labels.features import NAMES, VERDICTS, Describer
 from streamecg.heart.labels.model import load_model
 from streamecg.heart.labels.network import CLASSES
@@ -90,6 +90,7 @@ class Labeller:
         self._since_premature = _LONE_AFTER
         self._qualities: deque[float] = deque(maxlen=_MISLED_BEATS)
         self._normal_checks = [NormalBeatCheck() for _ in range(leads)]
+        self._mirror_checks = [MirrorCheck() for _ in range(leads)]
         self.clipping = ClippingCheck(fs, leads)
         self._describer = Describer(leads, list(self._model.features) if self._model else ())
 
@@ -116,6 +117,7 @@ class Labeller:
 
     def _checked(self, label: str, cut: Cut, features: Array) -> str:
         """Returns the network's label, unless something that it cannot see speaks against it."""
+        label = self._mirror_checks[cut.beat.lead].checked(label, cut.segment)
         if label == "S" and not self._may_be_premature(cut):
             label = "N"
         may_be_normal = self._normal_checks[cut.beat.lead].allows(cut, features, label == "N")

@@ -6,10 +6,12 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Track
+from streamecg.measures.heart_rate import mean_rate
 from streamecg.measures.variability import indices
 from streamecg.measures.variability.indices import UNITS, Measured
 from streamecg.measures.variability.method import Band
 from streamecg.measures.variability.spectrum import BIN, FREQS, band_power, detrended
+from streamecg.measures.variability.window import Intervals
 from streamecg.timing.time_base import TimeBase
 
 EXTENDED_UNITS = {
@@ -31,12 +33,17 @@ ENTROPY_TOLERANCE = 0.2
 LARGEST_BOX = 64
 
 
+def mean_nn(intervals: Intervals) -> float:
+    """Returns the mean NN interval in ms, or NaN with fewer than two."""
+    return 60_000 / mean_rate(intervals.rr[intervals.used])
+
+
 def extended_measures(measured: Measured, time_base: TimeBase) -> dict[str, float]:
     """Returns the measures of ``EXTENDED_UNITS`` in true units, or NaN where the intervals do not
     suffice.
     """
     usual = dict(zip(UNITS, measured.values.tolist()))
-    found = {"mean_rr": 60_000 / usual["hr"]}
+    found = {"mean_rr": mean_nn(measured.series)}
     if not math.isnan(usual["rmssd"]):
         found |= _of_spectrum(measured, usual["lf"], usual["hf"])
         found |= _of_histogram(measured) | _of_order(measured)

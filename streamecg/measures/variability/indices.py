@@ -8,6 +8,7 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.core.tracks import Track
 from streamecg.dsp.jit import kernel, vector_kernel
+from streamecg.measures.heart_rate import mean_rate
 from streamecg.measures.variability.method import (
     HIGH_CYCLES,
     LOW_CYCLES,
@@ -54,8 +55,11 @@ class Measured(NamedTuple):
         return IntervalSpectrum(freqs, density, (low[0], low[1]), (high[0], high[1]))
 
 
-def measure(intervals: Intervals, method: Method) -> Measured:
-    """Measures the heart-rate variability of these intervals, which are in species-scaled time."""
+def measure(intervals: Intervals, method: Method, rated: Array | None = None) -> Measured:
+    """Measures the heart-rate variability of these intervals, which are in species-scaled time.
+
+    ``rated`` has the lengths that give the mean heart rate. By default they are the NN intervals'.
+    """
     series = filled(intervals) if method.fills else intervals
     lengths = detrended(series, method.smoothness) if method.smoothness else series.rr
     highest = max(method.low_band[1], method.high_band[1], _WHOLE_BAND[1])
@@ -63,6 +67,7 @@ def measure(intervals: Intervals, method: Method) -> Measured:
     row = values.view(_ROW)
     bands = method.low_band, method.high_band, method.rsa_band
     _measure(*series, lengths, bands, method.boxes, method.segment, density, row)
+    row["hr"] = mean_rate(intervals.rr[intervals.used] if rated is None else rated)
     if len(intervals.rr):
         row["excluded"] = 100 * (1 - np.count_nonzero(intervals.used) / len(intervals.rr))
     return Measured(values, density, series, lengths, method)
@@ -86,14 +91,12 @@ def _measure(
     """Fills in those fields of the one row, and the ``density``, that the intervals suffice for."""
     row, (low, high, breathing) = rows[0], bands
     ends, lengths, values = np.empty(len(rr)), np.empty(len(rr)), np.empty(len(rr))
-    count, total = 0, 0.0
+    count = 0
     for i in range(len(rr)):
         if is_nn[i]:
             ends[count], lengths[count] = times[i], 1000 * rr[i]
             values[count] = 1000 * detrended_rr[i]
-            count, total = count + 1, total + rr[i]
-    if count > 1:
-        row.hr = 60 * count / total
+            count += 1
     row.rmssd, row.sdnn, row.pnn50, row.sd1, row.sd2 = time_domain(detrended_rr, is_nn)
     if math.isnan(row.rmssd):
         return

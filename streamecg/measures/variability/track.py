@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamecg.core.results import Interval
 from streamecg.core.tracks import Rows, Track
 from streamecg.measures.base import Context, RowClock, Update
 from streamecg.measures.variability.indices import UNITS, measure
@@ -26,15 +27,19 @@ class Hrv:
             span=(-context.hrv_window, 0.0),
         )
         self._clock = RowClock(self.track)
+        self._rated = IntervalWindow(context.hrv_window)
         self._window, self._method = IntervalWindow(context.hrv_window), context.variability
 
     def process(self, update: Update) -> Rows:
         self._window.add(update.intervals)
+        self._rated.add([Interval(b.row.time, b.rr, True) for b in update.beat_table if b.is_rated])
         times = self._clock.due(update)
         values = np.full((len(times), len(UNITS)), np.nan)
         if times:
-            for row, time, intervals in zip(values, times, self._window.at(times)):
+            windows = zip(self._window.at(times), self._rated.at(times))
+            for row, time, (intervals, rated) in zip(values, times, windows):
                 if len(intervals.times) and time - intervals.times[-1] < _SILENCE_SECONDS:
-                    row[:] = measure(intervals, self._method).values
+                    row[:] = measure(intervals, self._method, rated.rr).values
             self._window.forget_before(times[-1])
+            self._rated.forget_before(times[-1])
         return Rows(self.track, np.array(times), values)

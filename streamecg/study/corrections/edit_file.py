@@ -58,6 +58,8 @@ class StoredEdit(NamedTuple):
 def read_corrections(path: Path) -> Sheet:
     """Reads a file of corrections of either version, or any list of beats."""
     sheet = read_sheet(path, ("edit", "time"))
+    if not (sheet.columns or sheet.above.strip()):  # all of its edits were deleted
+        return sheet._replace(columns=_COLUMNS)
     if not sheet.columns:
         raise StreamEcgError(
             f"{path} has no column called time; give a file saved by 'streamecg view', or a "

@@ -138,12 +138,13 @@ class EditedBeats:
         longest = _LONGEST_JOINED * np.median(np.diff(near)) if len(near) > 1 else np.inf
         is_joined = index > 0 and time - times[index - 1] < longest
         lead = leads[min(index, len(leads) - 1)] if len(leads) else 0
+        is_in_silence = index < len(times) and breaks[index] == Reason.PAUSE
         if index < len(times):
             is_joined |= not breaks[index]
             # The detector marks a break where it misses a beat, so the beat that fills it mends it.
             if times[index] - time < longest:
                 breaks[index] = Reason.NONE
-        gap = Reason.NONE if is_joined else Reason.GAP
+        gap = Reason.PAUSE if is_in_silence else Reason.NONE if is_joined else Reason.GAP
         row = BeatRow(time, lead=lead, break_before=gap, corrected=edit.is_users)
         self._rows = np.insert(
             self._rows.view(_BYTES), index, np.array(row, ROW).view(_BYTES)
@@ -151,8 +152,9 @@ class EditedBeats:
 
     def _delete(self, index: int) -> None:
         breaks = self._rows["break_before"]
-        if breaks[index]:
-            breaks[index + 1 : index + 2] = breaks[index]
+        later = breaks[index + 1 : index + 2]
+        if breaks[index] and not (breaks[index] == Reason.PAUSE and later.any()):
+            later[:] = breaks[index]
         self._rows = np.delete(self._rows.view(_BYTES), index).view(ROW)
 
     def _change_exclusion(self, edit: Edit) -> None:

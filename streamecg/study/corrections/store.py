@@ -1,5 +1,6 @@
 """Saves a window's edits among any that another window has saved."""
 
+import errno
 import itertools
 import shutil
 import time
@@ -23,24 +24,20 @@ from streamecg.study.corrections.search_path import SearchPath, remember
 from streamecg.study.jobs.result_names import own_stem, safe_stem
 from streamecg.system.atomic_write import replacing
 
-# A lock that is held for this many seconds was left by a process that has died.
-_STALE_SECONDS, _PAUSE_SECONDS = 3.0, 0.01
+# In seconds. The system frees the lock of a process that has died, so a longer wait is for a slow disk.
+_LONGEST_WAIT = 30.0
 
 
 @contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    """Holds a hidden file beside ``path``, which only one process can make."""
-    lock, deadline = path.with_name(f".{path.name}.lock"), time.monotonic() + _STALE_SECONDS
-    while True:
-        try:
-            lock.touch(exist_ok=time.monotonic() > deadline)
-            break
-        except FileExistsError:
-            time.sleep(_PAUSE_SECONDS)
+    """Holds the lock of a hidden file beside ``path``. Raises OSError if another window keeps it."""
+    from filelock import FileLock, Timeout
+
     try:
-        yield
-    finally:
-        lock.unlink(missing_ok=True)
+        with FileLock(path.with_name(f".{path.name}.lock"), _LONGEST_WAIT):
+            yield
+    except Timeout:
+        raise OSError(errno.EBUSY, "another window is still saving it") from None
 
 
 class CorrectionStore:
@@ -52,7 +49,7 @@ class CorrectionStore:
     def __init__(
         self, recording: Recording, path: Path, stream: str, out: Path | None, home: Path
     ) -> None:
-        self._recording, self._path, self._stream, self._out = recording, path, stream, out
+        self._recording, self.path, self._stream, self._out = recording, path, stream, out
         self._folder = (out or home).resolve()
         self._files = self._find()
         self.own = self._read(self._files)
@@ -92,7 +89,7 @@ class CorrectionStore:
                 with replacing(target) as partial:
                     write_edits(partial, [*kept, *(StoredEdit(edit, origin) for edit in new)])
             self.target = target
-            remember(self._path, target)
+            remember(self.path, target)
             return
 
     def note(
@@ -118,15 +115,15 @@ class CorrectionStore:
         return [StoredEdit(edit, origin) for edit in migrated.edits]
 
     def _find(self) -> list[Path]:
-        candidates = SearchPath(self._folder).candidates(self._path)
+        candidates = SearchPath(self._folder).candidates(self.path)
         return candidates.files(self._recording.digest, may_share_name=True)
 
     def _read(self, files: Sequence[Path]) -> OwnCorrections:
-        return OwnCorrections(self._recording, self._path, self._stream, files)
+        return OwnCorrections(self._recording, self.path, self._stream, files)
 
     def _names(self) -> Iterator[Path]:
         """Yields the usual file name, and then others for when a recording of the same name has taken it."""
-        stem, parent = own_stem(self._path), self._path.resolve().parent.name
+        stem, parent = own_stem(self.path), self.path.resolve().parent.name
         other = f"{stem}_{self._stream}" if self._stream else f"{parent}_{stem}"
         if self._recording.participant and (self._recording.others_channels or self._stream):
             stem = f"{stem}_{self._recording.participant}"

@@ -1,6 +1,7 @@
 """Turns the files and folders of a call into recordings."""
 
 import json
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +21,8 @@ _NOT_RECORDINGS = (
     "_events.tsv", "_channels.tsv", "_electrodes.tsv", "_scans.tsv", "_sessions.tsv", "_beh.tsv",
     "participants.tsv", ENDING,
 )  # fmt: skip
+# A file with one of these names is a note, unless it has this many rows of numbers.
+_NOTES, _FEWEST_ROWS = ("readme", "license", "licence", "changes", "notes", "sha256sums"), 50
 _TABLE_START = b"file,marker,start,end,"
 
 
@@ -90,12 +93,19 @@ def _is_beside_the_point(path: Path) -> bool:
         with suppress(OSError, ValueError, TypeError):
             if "format_version" in json.loads(path.with_name(stem + SUMMARY).read_text("utf-8")):
                 return True
-    is_note = path.stem.lower() in (
-        "readme",
-        "license",
-        "licence",
-        "changes",
-        "notes",
-        "sha256sums",
-    )
+    is_note = path.stem.lower() in _NOTES and not _holds_samples(path)
     return is_note or path.name.endswith(_NOT_RECORDINGS) or is_our_table(path)
+
+
+def _holds_samples(path: Path) -> bool:
+    """Whether a file is in a binary format, or has many lines that are mostly numbers."""
+    if path.is_dir() or not FORMATS["csv"].claims(path):
+        return True
+    with path.open("rb") as file:
+        lines = file.read(1 << 16).replace(b"\0", b"").splitlines()
+    numeric = [
+        line
+        for line in lines
+        if 3 * len(re.findall(rb"[A-Za-z]", line)) < len(re.findall(rb"\d", line))
+    ]
+    return len(numeric) > max(_FEWEST_ROWS, len(lines) / 2)

@@ -19,6 +19,7 @@ from streamecg.study.corrections.search_path import Candidates, SearchPath
 from streamecg.study.design import Design
 from streamecg.study.jobs.result_names import endings, safe_stem, unused_stem
 from streamecg.study.jobs.stems import Stem, unique_stems
+from streamecg.study.name_pattern import refuse_if_none_fits
 from streamecg.study.named_people import select_in_each
 from streamecg.study.people import Selection
 
@@ -110,6 +111,7 @@ class Planner:
         arguments: Sequence[str] = (),
         people: Sequence[Person] = (),
     ) -> None:
+        refuse_if_none_fits(shared["design"].names, names)
         model = Path(shared["settings"].model)
         if is_remote:
             names = {path.absolute(): name for path, name in names.items()}

@@ -11,8 +11,10 @@ from streamecg.measures import MEASURES
 from streamecg.spectra import SPECTRA
 
 SUMMARY, CACHED_ANALYSIS, OVERVIEW = "-summary.json", "-analysis.npz", "-overview.png"
+EPISODES = "-episodes.csv"
 # A lab's own files of trials or events may well have these names, so ours are known by how they start.
 _FIRST_BYTES = {
+    EPISODES: b"kind,start,duration,beats,hr",
     "-trials.csv": b"marker,onset,since_r,",
     "-responses.csv": b"marker,onset,offset,hr,",
     "_events.tsv": b"onset\tduration\ttrial_type\tcopied_by",

@@ -169,7 +169,7 @@ def run_job(job: Job, progress: Progress | None = None) -> Outcome:
             analysis.warnings += _differences(job, earlier, analysis, foreign, folder)
         if job.file_stem.folders:
             analysis.summary[NAMED_FOR] = job.file_stem._asdict()
-        findings = measure_and_write(analysis, job.design, folder / job.stem)
+        findings = measure_and_write(analysis, job.design.for_file(job.path), folder / job.stem)
         kept = _unchanged(job, folder, analysis) if analysis is earlier else []
         if job.plot and job.stem + OVERVIEW not in kept:
             from streamecg.study.report.picture import save_overview

@@ -12,10 +12,10 @@ from streamecg.core.errors import StreamEcgError
 from streamecg.io.files.text.writer import Row
 from streamecg.study.design import Design
 from streamecg.study.measuring import Findings
-from streamecg.study.report.drawing import as_svg, clock
+from streamecg.study.report.drawing import Panel, as_svg, clock
 from streamecg.study.report.methods import all_settings, methods_paragraph
 from streamecg.study.report.panels import BLUE, ORANGE, figure, headline, raw_and_clean, tachogram
-from streamecg.study.summary import canceller_lines, channel_lines, is_plain_eeg
+from streamecg.study.summary import canceller_lines, channel_lines, episode_lines, is_plain_eeg
 from streamecg.study.table import Entry
 from streamecg.system.atomic_write import replacing
 
@@ -34,6 +34,7 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _CONCERNS = (
     "vf",
     "af",
+    "paced",
     "low-coverage",
     "cut-short",
     "many-ectopic",
@@ -41,7 +42,8 @@ _CONCERNS = (
     "breathing-outside-hf",
 )
 _KEY = f"""<p>In the plots, <b style="color: {BLUE}">●</b> is an interval that is used,
-<b style="color: {ORANGE}">●</b> one that is not, and ▲ a correction. Colours are epochs, and grey is a gap
+<b style="color: {ORANGE}">●</b> one that is not, and ▲ a correction.
+Red is ventricular flutter or fibrillation, other colours are epochs, and grey is a gap
 or an excluded stretch. A strip has the raw signal above the cleaned one, each at its own scale, with unused
 intervals shaded. A dash is a value that is withheld. No flag does not mean a normal rhythm.
 Research use only; not a medical device.</p>"""
@@ -57,24 +59,42 @@ def section_of(findings: Findings) -> str:
     ]
     if len(analysis.table):
         parts.append(as_svg([tachogram(findings)], "Beat-by-beat intervals", 1000, 150, "ms"))
-    parts.append('<div class="strips">')
-    for strip in analysis.strips[::-1]:
-        raw, clean = raw_and_clean(strip, findings)
-        title, drawing = raw.title, as_svg([raw, clean], raw.title, 490, 75)
-        parts.append(f"<figure><figcaption>{escape(title)}</figcaption>{drawing}</figure>")
+    parts.append(_figures(raw_and_clean(strip, findings) for strip in analysis.strips[::-1]))
     if is_plain_eeg(summary):
-        return "\n".join([*parts, "</div>"])
+        return "\n".join(parts)
     reasons = Counter(analysis.table["reason"][1:].tolist())
     unused = {Reason(reason).word: count for reason, count in sorted(reasons.items()) if reason}
     edits = _first([words for *_, words in analysis.edits], _MOST_EDITS)
     parts += [
-        "</div><dl>",
+        "<dl>",
         f"<dt>Beats by label</dt><dd>{_counts(summary['beats_by_class']) or 'not labelled'}</dd>",
         f"<dt>Unused intervals</dt><dd>{_counts(unused) or 'none'}</dd>",
         f"<dt>Corrected</dt><dd>{escape('; '.join(edits)) or 'nothing'}</dd></dl>",
         _epoch_table(findings.rows),
+        _episodes(findings),
     ]
     return "\n".join(parts)
+
+
+def _figures(strips: Iterable[Sequence[Panel]]) -> str:
+    figures = (
+        f"<figure><figcaption>{escape(panels[0].title)}</figcaption>"
+        f"{as_svg(panels, panels[0].title, 490, 75)}</figure>"
+        for panels in strips
+    )
+    return f'<div class="strips">{"".join(figures)}</div>'
+
+
+def _episodes(findings: Findings) -> str:
+    """The episodes with their cleaned strips, folded away under their counts."""
+    episodes, strips = findings.analysis.episodes, findings.analysis.episode_strips
+    if not episodes:
+        return ""
+    cleaned = ([raw_and_clean(s, findings)[1]._replace(title=s.title)] for s in strips)
+    left = len(episodes) - len(strips)
+    more = f"<p>Its file of episodes has {left} {'more' if strips else 'rows'}.</p>" if left else ""
+    (counts,) = episode_lines(findings.summary)
+    return f"<details><summary>{counts}</summary>{_figures(cleaned)}{more}</details>"
 
 
 def _listing(texts: Iterable[str]) -> str:
@@ -150,6 +170,8 @@ def _rank(number: int, entry: Entry) -> _Ranked:
     coverage = min([outcome.summary["coverage"], *(row["coverage"] for row in outcome.epochs)])
     urgency = 2 if outcome.warnings or {"af", "vf"} & flags else 3 if concerns else 4
     why = [f"{', '.join(concerns)}.", *outcome.warnings] if concerns else outcome.warnings
+    if {"pause", "v-run"} & {*outcome.summary["episodes"]}:
+        urgency, why = min(urgency, 3), [*why, *episode_lines(outcome.summary)]
     if bad := channel_lines(outcome.summary):
         urgency, why = min(urgency, 3), [*why, *bad]
     return _Ranked(urgency, coverage, number, " ".join(why), entry)

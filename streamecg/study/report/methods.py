@@ -110,6 +110,9 @@ def _on_design(design: Design) -> list[str]:
     if design.conditions:
         cut = f", and cut into pieces of {design.epoch:g} s" if design.epoch else ""
         epochs = f"Epochs were set by the markers {', '.join(map(str, design.conditions))}{cut}."
+    elif "{condition}" in design.names:
+        cut = f", and was cut into epochs of {design.epoch:g} s" if design.epoch else ""
+        epochs = f"Each recording held one condition{cut}."
     elif design.epoch:
         epochs = f"Recordings were cut into epochs of {design.epoch:g} s."
     else:

@@ -6,6 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.heart.episodes import TITLES, outside
 from streamecg.measures.waves.mean_beat import LONGEST_CYCLE, offsets_around_peak
 from streamecg.spectra import SPECTRA
 from streamecg.study.cached_analysis import Strip
@@ -23,6 +24,7 @@ _CONDITION_COLOURS = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#9
 _MOST_INTERVALS, _MOST_POINTS, _MOST_EPOCHS = 3000, 5000, 200
 _SPECTRUM_DECIBELS = 45
 _TOO_LITTLE = "Too short or too broken"
+_RED = "#c62828"
 
 
 def figure(value: float | None, digits: int = 0) -> str:
@@ -57,13 +59,14 @@ def tachogram(findings: Findings) -> Panel:
     used = thinned(times[is_used], ms[is_used], _MOST_INTERVALS)
     unused = thinned(times[is_unused], ms[is_unused].clip(*limits), _MOST_INTERVALS)
     epochs = findings.epochs if len(findings.epochs) <= _MOST_EPOCHS else []
+    vf = [(e.start, e.start + e.duration) for e in findings.analysis.episodes if e.kind == "vf"]
     return Panel(
         y_label="Interval (ms)",
         x_range=(0, duration),
         y_range=limits,
         dots=[Series(*used, BLUE, 3, "used"), Series(*unused, ORANGE, 5, "not used")],
-        bands=_epoch_bands(epochs),
-        gaps=_gaps(table, duration),
+        bands=[*_epoch_bands(epochs), *(Band(*span, _RED, 0.3, TITLES["vf"]) for span in vf)],
+        gaps=[part for gap in _gaps(table, duration) for part in outside(gap, vf)],
         edits=[start for start, *_ in findings.analysis.edits[:_MOST_INTERVALS]],
         is_timeline=True,
     )

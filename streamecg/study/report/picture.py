@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from streamecg.core.signal import plain_text
 from streamecg.core.species import TIME_SCALES
 from streamecg.study.measuring import Findings
 from streamecg.study.report import panels
@@ -42,7 +43,7 @@ def save_overview(path: Path, findings: Findings) -> None:
         panels.headline(findings),
         *textwrap.wrap(" ".join(notes), _TITLE_LETTERS, max_lines=4),
     ]
-    figure.suptitle("\n".join(lines), parse_math=False)
+    figure.suptitle("\n".join(map(plain_text, lines)), parse_math=False)
     figure.savefig(path, dpi=100)
 
 

@@ -1,4 +1,4 @@
-"""Chooses the seconds of signal that a report shows: typical ones, and the worst."""
+"""Chooses the seconds of signal that a report shows: typical ones, the worst, and those of episodes."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,15 +6,21 @@ from pathlib import Path
 import numpy as np
 
 from streamecg.core.stage import Array, mark_missing
+from streamecg.heart.episodes import Episode
+from streamecg.heart.pacing import is_paced
 from streamecg.io.files.spool import Spool
 from streamecg.measures.waves.mean_beat import usual_boundaries
 from streamecg.pipeline.plan import Plan
 from streamecg.study.cached_analysis import Strip
+from streamecg.study.episodes import gravest_first
+from streamecg.study.report.drawing import clock
 
 # For a human heart.
 _STRIP_SECONDS = 10.0
 # In seconds, as filters count them: a strip after these is more typical.
 _SETTLING_SECONDS = 20.0
+# So many episodes get a strip. A long one's strip begins this share of a strip before it.
+MOST_EPISODE_STRIPS, _LEAD_IN = 40, 0.2
 
 
 class StripChoice:
@@ -40,7 +46,7 @@ class StripChoice:
 
         ``table`` has ``JUDGED`` rows, ``waves`` those of its track, and ``fetal`` a fetus's beats' times.
         """
-        size = min(round(_STRIP_SECONDS / self._plan.signal_scale * self._fs), self._clean.rows)
+        size = self._size
         firsts = np.arange(0, self._clean.rows - size + 1, size)
         starts, seconds = firsts / self._fs, size / self._fs
         present = self._present(size)[: len(firsts)]
@@ -59,6 +65,28 @@ class StripChoice:
             self._strip(title, int(firsts[at]), size, table, waves, fetal)
             for title, at in choices.items()
         ]
+
+    def of_episodes(self, table: Array, waves: Array, episodes: Sequence[Episode]) -> list[Strip]:
+        """A strip for each of the gravest episodes, in order of time."""
+        size, strips = self._size, []
+        for episode in gravest_first(episodes)[:MOST_EPISODE_STRIPS]:
+            margin = max((size - episode.duration * self._fs) / 2, _LEAD_IN * size)
+            first = min(max(round(episode.start * self._fs - margin), 0), self._clean.rows - size)
+            title = f"{clock(episode.start)}: {episode}."
+            strips.append(self._strip(title, first, size, table, waves, None))
+        return sorted(strips, key=lambda strip: strip.start)
+
+    def shows_pacing(self, table: Array) -> bool:
+        column = self._channels.index(self._channel_of(table["lead"].tolist()))
+
+        def read(first: int, end: int) -> Array:
+            return self._raw.between(first, min(end, self._raw.rows))[:, column]
+
+        return self._plan.heart_scale == 1 and is_paced(read, self._fs, table["time"])
+
+    @property
+    def _size(self) -> int:
+        return min(round(_STRIP_SECONDS / self._plan.signal_scale * self._fs), self._clean.rows)
 
     def _present(self, size: int) -> Array:
         """For each strip, the share of its samples that any lead has."""

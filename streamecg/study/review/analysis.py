@@ -16,6 +16,7 @@ from streamecg.core.stage import Array, mark_missing
 from streamecg.core.tracks import Track
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.heart.beat_table import ROW, BeatTable
+from streamecg.heart.pacing import is_paced
 from streamecg.io.files.recording import Marker, Recording
 from streamecg.measures import CHANNELS, FETAL_BEATS
 from streamecg.pipeline.plan import make_plan
@@ -93,7 +94,7 @@ class Analysis:
             False,
             "",
         )
-        self.hint = ""
+        self.hint, self.is_paced = "", False
         self._leads: Counter[int] = Counter()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self.run, name="analysis", daemon=True)
@@ -199,7 +200,18 @@ class Analysis:
             summary.add(out)
         self._keep(out := pipeline.flush())
         summary.add(out)
+        self.is_paced = self._shows_pacing()
         self.is_done = not self._stopping.is_set()
+
+    def _shows_pacing(self) -> bool:
+        drawn = self.plan.table.drawn
+        if self.plan.heart_scale != 1 or self.lead not in drawn:
+            return False
+
+        def read(first: int, end: int) -> Array:
+            return self.raw.read(first, min(end, self.raw.end))[:, drawn.index(self.lead)]
+
+        return is_paced(read, self.info.fs, self.beats.rows["time"])
 
     def _keep(self, out: Output) -> None:
         self.beats.append(np.array([beat.row for beat in out.beat_table], ROW))

@@ -84,8 +84,9 @@ def _look_at(study: Study, item: Item, scratch: Path) -> CheckStatus:
     if analysis.trouble:
         raise StreamEcgError(analysis.trouble)
     editor = Editor.of(analysis, store)
+    design = study.design.for_file(item.path)
     return check_status(
-        measure_epochs(analysis, editor.table, study.design, store.own.named_spans), editor
+        measure_epochs(analysis, editor.table, design, store.own.named_spans), editor
     )
 
 

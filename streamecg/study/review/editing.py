@@ -7,6 +7,7 @@ import numpy as np
 
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.stage import Array
+from streamecg.heart.intervals import CLEAN_TIMING_ERROR
 from streamecg.study.corrections.edits import CLOSEST, Edit, EditedBeats
 from streamecg.study.corrections.own import Detected
 from streamecg.study.corrections.store import CorrectionStore
@@ -85,6 +86,19 @@ class Editor:
         times = self.table.rows["time"]
         self._redoing.clear()
         self._take([_edit("label", times[index], label=label) for index in indices])
+
+    def accept(self, start: float, end: float) -> int:
+        """Vouches for the normal beats of a span whose time or shape is in doubt; returns their number."""
+        rows = self.table.rows
+        is_doubted = (rows["timing_error"] * self._detected.time_scale > CLEAN_TIMING_ERROR) | (
+            rows["doubt"] > 0
+        )
+        is_within = (rows["time"] >= start) & (rows["time"] <= end)
+        indices = np.flatnonzero(is_doubted & is_within & (rows["label"] == "N"))
+        if not len(indices):
+            raise StreamEcgError("No normal beat of this span is in doubt.")
+        self.relabel_all(indices, "N")
+        return len(indices)
 
     def exclude(self, start: float, end: float) -> None:
         """Excludes a stretch, or takes back the exclusion that it lies within."""

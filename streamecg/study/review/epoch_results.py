@@ -9,11 +9,13 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.heart.beat_table import BeatTable
+from streamecg.heart.episodes import Episode
 from streamecg.io.files.text.writer import Row
 from streamecg.measures import FETAL_BEATS
 from streamecg.study.cached_analysis import WAVE_FIELDS, CachedAnalysis
 from streamecg.study.conditions import Epoch, epochs_of, of_the_experiment
 from streamecg.study.design import Design
+from streamecg.study.episodes import episodes_of
 from streamecg.study.measuring import EpochMeasures
 from streamecg.study.review.analysis import Analysis
 from streamecg.study.spans import as_array, fetal_table
@@ -31,6 +33,7 @@ class EpochResults(NamedTuple):
     rows: list[Row]
     whole: Row
     warnings: list[str]
+    episodes: list[Episode]
 
 
 def measure_epochs(
@@ -44,6 +47,7 @@ def measure_epochs(
     fetal = _columns(analysis, FETAL_BEATS, ["rr", "quality"])
     summary = {
         "settings": analysis.plan.settings.as_dict(),
+        "paced": analysis.is_paced,
         "has_heart": analysis.plan.says_ecg or len(table.rows) > 0,
     }
     cached = CachedAnalysis(
@@ -63,7 +67,8 @@ def measure_epochs(
     # With no conditions, the one epoch is the whole.
     row_of = cache(EpochMeasures(cached, is_extended=False).row)
     *rows, whole = map(row_of, [*epochs, Epoch("", 0.0, duration)])
-    return EpochResults(cached.table, epochs, rows, whole, [*outside, *unmatched])
+    episodes = episodes_of(cached.table, cached.vf)
+    return EpochResults(cached.table, epochs, rows, whole, [*outside, *unmatched], episodes)
 
 
 def _columns(analysis: Analysis, name: str, fields: Sequence[str]) -> Array:

@@ -13,8 +13,15 @@ from streamecg.study.review.analysis import RowsOnDisk
 _NEIGHBOURS = 11
 # A used one is uncertain if it is off by this ratio, and by this many times the person's usual amount.
 _LEAST_RATIO, _USUAL_AMOUNTS = 1.2, 6.0
-# Looking cannot mend these, and ectopic beats have a key of their own.
-_NOT_UNCERTAIN = (Reason.NONE, Reason.GAP, Reason.LEAD, Reason.EXCLUDED, Reason.ECTOPIC)
+# Looking cannot mend these, and ectopic beats and pauses have keys of their own.
+_NOT_UNCERTAIN = (
+    Reason.NONE,
+    Reason.GAP,
+    Reason.LEAD,
+    Reason.EXCLUDED,
+    Reason.ECTOPIC,
+    Reason.PAUSE,
+)
 
 # In seconds of a human heart: the part of a beat that is compared, and how far a mark may be off.
 OFFSETS, _SHIFTS = np.arange(-0.1, 0.25, 0.005), np.arange(-0.02, 0.021, 0.005)
@@ -66,6 +73,18 @@ def uncertain_intervals(beats: Array) -> list[UncertainInterval]:
         )
         for i in worst
     ]
+
+
+def doubtful_beat(rows: Array, interval: UncertainInterval) -> float:
+    """Returns the time of the beat that puts an interval in doubt, given the table's ``ROW`` rows.
+
+    It is the later beat, unless the earlier one is the less sure.
+    """
+    later = int(np.searchsorted(rows["time"], interval.time))
+    pair = rows[max(later - 1, 0) : later + 1][::-1]
+    if interval.reason == Reason.TIMING:
+        return float(pair["time"][pair["timing_error"].argmax()])
+    return float(pair["time"][((pair["doubt"] > 0) | (pair["label"] == "Q")).argmax()])
 
 
 class Shapes(NamedTuple):
