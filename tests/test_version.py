@@ -51,3 +51,8 @@ def test_results_and_the_report_name_their_version_and_models(tmp_path):
     assert files == {path.name for path in FOLDER.glob("*.npz")} - {"live-denoiser.npz"}
     assert summary["version"] == streamecg.__version__
     assert summary["models"]["beats"] in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_the_citation_file_has_the_present_version():
+    citation = (Path(__file__).parents[1] / "docs/CITATION.cff").read_text("utf-8")
+    assert f"\nversion: {streamecg.__version__}\n" in citation

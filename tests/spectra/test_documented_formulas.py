@@ -1,4 +1,4 @@
-"""A reader who computes the spectra from docs/methods.md gets our numbers.
+"""A reader who computes the spectra from docs/ gets our numbers.
 
 The functions here follow that page line by line, and use nothing of the package.
 """
@@ -12,7 +12,8 @@ from scipy import signal as sps
 import streamecg
 
 NOISE = np.random.default_rng(0).standard_normal(3000)
-PAGE = (Path(__file__).parents[2] / "docs/methods.md").read_text("utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = "".join(page.read_text("utf-8") for page in (DOCS / "methods.md", *DOCS.glob("papers/*.md")))
 
 
 def analytic(x, r, hilbert_seconds):

@@ -1,4 +1,4 @@
-"""Draws the pictures in docs/ from the bundled record and MIT-BIH, and measures cross-terms.
+"""Draws the pictures in docs/ from the bundled record and MIT-BIH.
 
 python -m tools.evaluations.figures
 """
@@ -26,10 +26,8 @@ from streamecg.live.view_feed import layout_of
 from streamecg.simulation.replay.demo import bundled_record, lesson_source
 from streamecg.simulation.replay.player import player_of
 from streamecg.simulation.synthetic.scenes import eeg_scene
-from tools import datasets
 from tools.evaluations import cleaning_cases as cases
 from tools.evaluations.cleaning import DENOISED, NOISES, PRECISE, ours
-from tools.scoring import print_table
 
 FOLDER = Path(__file__).parents[2] / "docs" / "images"
 
@@ -54,45 +52,6 @@ def denoising():
         bottom.set_xlabel("s")
     grid[0, 2].legend(loc="upper right")
     figure.savefig(FOLDER / "denoising.png", dpi=80)
-
-
-def cross_terms():
-    figure, rows = Figure(figsize=(12, 6), layout="constrained"), []
-    records = {103: "normal", 233: "ventricular ectopy"}
-    for axes, (record, title) in zip(figure.subplots(3, 2, sharex=True).T, records.items()):
-        x = cases.reference(record, 360)
-        # Lags of 1.2 s reach from one beat to the next, which is what makes cross-terms between them.
-        out = streamecg.process(x, 360, spectrum="bessel,wvd", bessel_window=1.2, denoise="off")
-        beats = datasets.annotations(f"mitdb/{record}")[0] / 360
-        beats = beats[(beats > 2) & (beats < 118)]
-        axes[0].plot(np.arange(1440) / 360 + 20, x[7200:8640], linewidth=0.8)
-        axes[0].set(title=f"MIT-BIH {record}, {title}", ylabel="mV")
-        shares = []
-        for panel, name, label in zip(axes[1:], ("wvd", "bessel"), ("Wigner-Ville", "Bessel")):
-            values, times, freqs = out.spectra[name]
-            energy = np.sum(values[:, (freqs >= 10) & (freqs <= 40)] ** 2, axis=1)
-            middles = (beats[1:] + beats[:-1]) / 2
-            between, on = (
-                energy[np.abs(times[:, None] - at).min(axis=1) <= 0.04].mean()
-                for at in (middles, beats)
-            )
-            shares.append(f"{10 * np.log10(between / on):.1f}")
-            shown = values[1000:1200, freqs <= 40].T
-            top = np.abs(shown).max() * 0.2
-            panel.imshow(
-                shown,
-                origin="lower",
-                aspect="auto",
-                extent=(20, 24, 0, 40),
-                cmap="RdBu_r",
-                vmin=-top,
-                vmax=top,
-            )
-            panel.set_ylabel(f"{label}, Hz")
-        axes[2].set_xlabel("s")
-        rows.append([f"{record}, {title}", *shares])
-    figure.savefig(FOLDER / "cross-terms.png", dpi=85)
-    print_table(["MIT-BIH record", "Wigner-Ville, dB", "Bessel, dB"], rows)
 
 
 def tutorial():
@@ -239,7 +198,6 @@ def eeg():
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     denoising()
-    cross_terms()
     tutorial()
     compared_spectra()
     canceller_lesson()

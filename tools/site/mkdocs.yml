@@ -29,6 +29,7 @@ nav:
       - how-to/canceller.md
       - how-to/spectra.md
   - Python: [api.md, tutorial.md, reference.md, plugins.md]
-  - Reference: [devices.md, commands.md, control.md, windows.md, measures.md, studies.md, outlets-and-files.md]
+  - Reference: [devices.md, commands.md, control.md, windows.md, measures.md, studies.md, outlets-and-files.md, glossary.md, upgrading.md]
+  - Papers: [papers/jani-islam.md, papers/al-shoshan.md, papers/mousa-saleem.md, papers/mihandoost-amirani.md]
   - Background: [methods.md, accuracy.md, speed.md, references.md, replay_data/README.md]
   - Development: [contributing.md, architecture.md, training.md]
