@@ -150,13 +150,16 @@ def test_stored_corrections_give_the_same_beats_and_variability(tmp_path, then, 
     for name, columns in (
         ("beats", ("time", "label")),
         ("intervals", ("time", "used")),
-        ("epochs", ("marker", "beats", "hr", "rmssd", "sdnn", "excluded")),
+        ("epochs", ("marker", "beats", "rmssd", "sdnn", "excluded")),
     ):
         ours, theirs = (
             [[row[column] for column in columns] for row in rows_of(folder / f"study-{name}.csv")]
             for folder in (tmp_path, then)
         )
         assert ours == theirs, name
+    # Those releases gave the rate of the used intervals alone as the mean heart rate.
+    rates = [60_000 / float(row["mean_rr"]) for row in rows_of(tmp_path / "study-epochs.csv")]
+    assert rates == pytest.approx([float(row["hr"]) for row in rows_of(then / "study-epochs.csv")])
 
 
 @every_release

@@ -28,7 +28,8 @@ _JUMP_SHARE, _JUMPS_BY_QUALITY = 0.1, {0.7: 3.0, 0.95: 5.0}
 # Where beats are timed unsurely, a used interval's need this quality. It was chosen by leaving out one
 # moving person at a time.
 _LEAST_QUALITY = 0.5
-# From this quality on, no beat is missed or invented, so even an odd interval gives a true rate.
+# From this quality on, no beat is missed or invented, so an interval gives a true rate if its length is
+# plausible, or is explained by an ectopic beat or a silence.
 _SURE_QUALITY = 0.8
 _LABEL_FAULTS = {"S": Reason.ECTOPIC, "V": Reason.ECTOPIC, "F": Reason.ECTOPIC}
 
@@ -66,7 +67,7 @@ class NnIntervalFilter:
         fault = _LABEL_FAULTS.get(row.label) or row.doubt
         if row.label == "Q" and not fault:
             fault = Reason.SHAPE
-        was_measured = is_measured(row.break_before, rr, self._time_scale)
+        was_measured, is_plausible = is_measured(row.break_before, rr, self._time_scale), False
         if was_measured and rr * self._time_scale > LONGEST_INTERVAL:
             reason = Reason.PAUSE
         elif was_measured:
@@ -87,7 +88,11 @@ class NnIntervalFilter:
         if not reason and timing_error * self._time_scale > CLEAN_TIMING_ERROR:
             reason = self._fault_in_noise(rr, timing_error, min(row.quality, self._last.quality))
         self._steps.append(abs(normal_rr - self._last_rr))
-        is_sure = row.gives_rate and row.quality > _SURE_QUALITY and reason != Reason.UNTRUSTED
+        is_explained = row.break_before == Reason.PAUSE or Reason.ECTOPIC in (
+            fault,
+            self._last_fault,
+        )
+        is_sure = row.gives_rate and row.quality > _SURE_QUALITY and (is_plausible or is_explained)
         self._last, self._last_fault, self._last_rr = row, fault, normal_rr
         # To the microsecond, so that an interval is the same from a file's times as it was live.
         return JudgedBeat(

@@ -304,7 +304,10 @@ def interval_results(
         )
         for time, label, is_joined in zip(read.times.tolist(), read.labels, read.is_joined)
     ]
-    judged = [*map(_without_signal, NnIntervalFilter(scale).judge(rows), read.is_trusted)]
+    judged = [
+        beat if is_trusted or beat.reason else beat._replace(reason=Reason.UNTRUSTED)
+        for beat, is_trusted in zip(NnIntervalFilter(scale).judge(rows), read.is_trusted)
+    ]
     files = TableFiles(base, base.parent.parent / "intervals")
     files.append(judged)
     heart_rate = HeartRate(scale)
@@ -331,10 +334,3 @@ def interval_results(
         warnings=read.warnings,
         episodes=episodes,
     )
-
-
-def _without_signal(beat: JudgedBeat, is_trusted: bool) -> JudgedBeat:
-    """Applies a file's own word on an interval. With no signal, an implausible one may hide a beat."""
-    if not is_trusted:
-        return beat._replace(reason=beat.reason or Reason.UNTRUSTED, is_rated=False)
-    return beat._replace(is_rated=False) if beat.reason == Reason.RHYTHM else beat

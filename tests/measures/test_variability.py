@@ -102,7 +102,9 @@ def test_the_track_the_vitals_and_the_function_agree():
         inside = (times > end - 60) & (times <= end)
         return hrv(rr[inside], used[inside])
 
-    np.testing.assert_allclose(rows.values[-1], list(up_to(rows.times[-1]).values()), rtol=1e-4)
+    rate, *others = up_to(rows.times[-1]).values()
+    np.testing.assert_allclose(rows.values[-1, 1:], others, rtol=1e-4)
+    assert rows["hr"][-1] == pytest.approx(rate, abs=0.1)  # it also has intervals that are not used
     assert 0 < rows["excluded"][-1] < 6
     assert pipeline.vitals[3:] == pytest.approx(
         [up_to(times[-1])[name] for name in ("rmssd", "sdnn", "pnn50")]

@@ -137,6 +137,7 @@ def test_no_stale_result_stays_and_nothing_else_goes(tmp_path):
     assert names(out) == {
         "a-notes.txt",
         "report.html",
+        "a-episodes.csv",
         "a-analysis.npz",
         "a-intervals.csv",
         "a-rr.txt",

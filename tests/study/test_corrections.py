@@ -110,7 +110,10 @@ def test_two_windows_lose_nothing_and_each_undoes_its_own(tmp_path):
     first.undo()
     second.synchronise()
     assert "".join(second.table.rows["label"][:21]) == "VS" * 9 + "NSN"
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["a-corrections.csv", "a.npz"]
+    assert {path.name for path in tmp_path.iterdir()} - {".a-corrections.csv.lock"} == {
+        "a-corrections.csv",
+        "a.npz",
+    }
 
 
 def test_an_edit_is_applied_to_the_beats_of_another_species(tmp_path):

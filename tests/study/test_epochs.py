@@ -97,6 +97,8 @@ def test_the_summary_can_be_recomputed_from_the_intervals(tmp_path, record):
     )
     known = {name: value for name, value in streamecg.hrv(rr, used).items() if value == value}
     assert known.keys() > {"sdnn", "lf", "hf"}
+    # The mean rate also counts the ectopic beats, which are not used.
+    assert summary.pop("hr") == pytest.approx(60 / rr[rr < 1.5].mean(), rel=0.01) != known.pop("hr")
     assert summary == pytest.approx(dict.fromkeys(summary) | known, abs=0.02)
     assert 5 < summary["excluded"] < 60
     listed = np.loadtxt(tmp_path / "a-rr.txt")

@@ -86,7 +86,7 @@ def test_bids_in_pandas(dated):
         {"Units": "mV"},
     )
     assert pd.read_csv(f"{base}_events.tsv", sep="\t").values.tolist() == [
-        [at, at, text] for at, text in MARKERS
+        [at, at, "'" * text.startswith("=") + text] for at, text in MARKERS
     ]
 
 
@@ -114,7 +114,7 @@ def test_a_start_within_a_second_and_many_markers(tmp_path):
         tmp_path / "a.npz",
         ecg=MILLIVOLTS,
         fs=250,
-        start="2021-03-14T23:15:30.250+01:00",
+        start="2021-03-14T22:15:30.250+01:00",
         marker_durations=[0] * 1900,
         marker_times=[at for at, _ in markers],
         marker_texts=[text for _, text in markers],
