@@ -19,7 +19,7 @@ from tools.scoring import print_table
 
 THRESHOLDS = np.arange(0.5, 0.91, 0.05).round(2)
 # In percent of a person's unreadable time. With under these seconds of it, a person has no say.
-_MOST_USED, _FEWEST_SECONDS = 10, 10
+_MOST_USED, _FEWEST_SECONDS = 15, 10
 _CLEAN, _UNREADABLE = (1, 2), (4,)
 
 

@@ -81,7 +81,19 @@ def _without_a_heart(noises):
     count = 30 * _FS
     for _ in range(40):
         yield "pulse waves", noises._pulse(count) + 0.003 * noises.rng.standard_normal(count), _FS
+        yield (
+            "fast pulse waves",
+            noises.fast_pulse(count) + 0.003 * noises.rng.standard_normal(count),
+            _FS,
+        )
         yield "twitches", np.r_[noises._twitches(count) * 0.02, noises._twitches(count)], _FS
+    for rate in (140, 150, 160, 170, 180):  # with a sharper upstroke than any in training
+        cycle = np.arange(count) / _FS * rate / 60 % 1
+        yield (
+            "fast pulse waves",
+            cycle**2 * np.exp(-10 * cycle) + 2e-5 * noises.rng.standard_normal(count),
+            _FS,
+        )
     for x, fs in (*pulse_trains(np.ones), *pulse_trains(lambda width: np.hanning(width + 2))):
         yield "pulses and knocks", x, fs
     motion = datasets.signal("nstdb/em")[0][:, 1]

@@ -25,6 +25,7 @@ _SCAN, _CHOICE = "detection.lead_scan", "detection.lead_choice"
 # For each rule, the constants in streamecg.heart that turn it off, by module.
 RULES = {
     "first beat is a P or T wave": {_SCAN: {"_UNSCALED": -1000}},
+    "fast pulse wave": {"detection.pulses": {"_ENOUGH_BEATS": 0}},
     "bare pulses": {"detection.pulses": {"_LEVEL": -1.0}},
     "wild samples": {"detection.signal_faults": {"_WILD": math.inf}},
     "end of unbroken noise": {"detection.network": {"_QUIET_FRAMES": -1}},

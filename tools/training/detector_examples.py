@@ -174,6 +174,15 @@ class Examples:
         elif fate == "impostor":
             span = slice(0, count if rng.random() < 0.7 else rng.integers(count))
             scene.replace(span, noises.impostor(count) * size * np.exp(rng.uniform(0, 3.5)))
+        elif fate == "twin":  # from a cold start, only their shapes tell these two apart
+            span = slice(0, count)
+            if rng.random() < 0.5:
+                scene.replace(span, size * rng.choice([-1, 1]) * noises.fast_pulse(count))
+            else:
+                run = tachycardia(count, self.shapes, noises, rate=rng.uniform(120, 200))
+                scene.replace(
+                    span, size * rng.choice([-1, 1]) * run.signal, run.beats, run.opposite
+                )
         elif fate == "nothing":
             scene.replace(span, rng.choice([0, 0, 0, 5]) * size)
         return span
@@ -182,14 +191,14 @@ class Examples:
         """Network input, and the targets of each frame."""
         rng, noises = self.rng, self.noises
         kind = rng.choice(list(_SHARES), p=list(_SHARES.values()))
-        fates = ["as it is", "gain", "tachycardia", "fibrillation", "impostor", "nothing"]
+        fates = ["as it is", "gain", "tachycardia", "fibrillation", "impostor", "nothing", "twin"]
         is_ventricular = kind in ("malignant", "tachycardia")
         fate = (
             "as it is"
             if is_ventricular
-            else rng.choice(fates, p=[0.62, 0.06, 0.09, 0.02, 0.13, 0.08])
+            else rng.choice(fates, p=[0.55, 0.05, 0.06, 0.03, 0.1, 0.06, 0.15])
         )
-        keeps_rate = is_ventricular or fate in ("tachycardia", "fibrillation", "impostor")
+        keeps_rate = is_ventricular or fate in ("tachycardia", "fibrillation", "impostor", "twin")
         stretches = _SLIGHT_STRETCHES if keeps_rate else STRETCHES
         if kind in ("resting", "handheld", "hard"):  # too short to be sped up most
             stretches = stretches[stretches > 0.7]

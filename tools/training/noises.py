@@ -72,24 +72,29 @@ class Noises:
         speed = rate * np.exp(self.rng.uniform(0.01, 0.12) * self.wobble(count, rate))
         return (self.rng.random() + np.cumsum(speed) / FS) % 1, rate
 
-    def _pulse(self, count):
+    def fast_pulse(self, count):
+        return self._pulse(count, 145, 195)
+
+    def _pulse(self, count, lowest=None, highest=180):
         """A pulse or pressure wave: a quick rise, a slow fall, and a reflected wave on that."""
         rng = self.rng
-        cycle, rate = self._cycles(count, rng.choice([42, 100]), 180)
+        cycle, rate = self._cycles(count, lowest or rng.choice([42, 100]), highest)
         rise = min(rng.uniform(0.09, 0.22) * rate, 0.42)
         fall = np.exp(-rng.uniform(0.3, 3.5) * (cycle - rise)) * (1 - cycle) / (1 - rise)
         wave = np.where(cycle < rise, 0.5 - 0.5 * np.cos(np.pi * cycle / rise), fall)
-        if rng.random() < 0.5:  # or a narrower one, as from stiff or constricted vessels
+        if rng.random() < (
+            0.7 if lowest else 0.5
+        ):  # or a narrower one, as from stiff or constricted vessels
             # A fast one that is nearly symmetric could as well be ventricular tachycardia.
             rise, order = (
-                rng.uniform(0.15, 0.35 if rate < 2 else 0.2),
+                rng.uniform(0.15, 0.35 if rate < 2 else 0.23),
                 rng.uniform(1.5, 4 if rate < 2 else 2.5),
             )
             wave = (cycle / rise) ** order * np.exp(order * (1 - cycle / rise))
             wave -= cycle * np.exp(order * (1 - 1 / rise)) / rise**order
         echo = min(rise + rng.uniform(0.15, 0.32) * rate, 0.75)
         wave += rng.uniform(0, 0.3) * np.exp(-0.5 * ((cycle - echo) / 0.07) ** 2)
-        wave = sps.sosfilt(sps.butter(2, rng.uniform(4, 16), fs=FS, output="sos"), wave - wave[0])
+        wave = sps.sosfilt(sps.butter(2, rng.uniform(4, 30), fs=FS, output="sos"), wave - wave[0])
         wave *= np.exp(rng.uniform(0, 0.2) * self.wobble(count, 0.6))
         return wave + rng.uniform(0, 0.3) * self._smooth(self.wobble(count, 0.5), 0.5)
 

@@ -33,18 +33,18 @@ def ventricular_shapes(signal, beats, rng, most=12):
     return shapes
 
 
-def tachycardia(count, shapes, noises):
-    """``count`` samples at 110 to 275 a minute, with a swing of about 1."""
+def tachycardia(count, shapes, noises, rate=None):
+    """``count`` samples at 110 to 275 a minute, with a swing of about 1. With a ``rate``, it is smooth."""
     rng = noises.rng
-    from_harmonics = rng.random() < 0.55
-    period = FS * 60 / (rng.uniform(120, 240) if from_harmonics else rng.uniform(110, 275))
+    from_harmonics = rate or rng.random() < 0.55
+    period = FS * 60 / (rate or rng.uniform(*((120, 240) if from_harmonics else (110, 275))))
     steps = period * np.exp(
-        rng.uniform(0.003, 0.035) * rng.standard_normal(int(count / period) + 8)
+        np.exp(rng.uniform(-7, -3.3)) * rng.standard_normal(int(count / period) + 8)
     )
     beats = np.cumsum(steps) - 1.5 * period
     phase = np.interp(np.arange(count), beats, np.arange(len(beats)))
     cycle = (
-        (_harmonics if rng.random() < 0.6 else _bumps)(rng)
+        (_harmonics if rng.random() < 0.4 else _bumps)(rng)
         if from_harmonics
         else _folded(shapes[rng.integers(len(shapes))], period, rng)
     )

@@ -22,7 +22,14 @@ from streamecg.heart.detection.network import (
     WINDOW,
     make_frames,
 )
-from streamecg.heart.detection.pulses import BARE_STATE, is_bare, note_stretch
+from streamecg.heart.detection.pulses import (
+    BARE_STATE,
+    GUARD_STATE,
+    bend,
+    is_bare,
+    may_be_pulse,
+    note_stretch,
+)
 from streamecg.models.model_file import Weights
 
 # The frames whose hidden states and verdicts are kept: more than the last head waits for.
@@ -41,8 +48,6 @@ _FURTHEST_OFFSET, _UNSCALED = 2.0, 80
 _DWARFED, _LONGEST_QT = 0.2, 48
 # or if that complex would lie before the start, and it bends by under this share of its swing.
 _BLUNT = 0.25
-# In samples: the step of that bend, and how far before the peak it is sought.
-_BEND_STEP, _BEND_BEFORE = 2, 24
 # So many samples after a beat its T wave is over.
 _CYCLE_SEEN = LAGS[-1] * HOP
 # And so many after the last bare pulse (3 s), the lead is no longer said to hold them.
@@ -78,6 +83,7 @@ class LeadScan:
         self._memory = np.zeros((leads, _RING + 1, network.HIDDEN), np.float32)
         self._levels = np.zeros(leads, LEVEL_STATE)
         self._shapes = np.zeros(leads, fiducial.SHAPE_STATE)
+        self._guards = np.zeros(leads, GUARD_STATE)
         self.frames = 0
 
     def process(self, samples: Array) -> Array:
@@ -88,23 +94,10 @@ class LeadScan:
             frames, scratch = np.empty((count, FRAME_SIZE), "f4"), np.empty(network.SCRATCH, "f4")
             _scan(
                 signals, self.frames, self._weights, self._states, self._memory, self._levels,
-                self._shapes, frames, scratch, out,
+                self._shapes, self._guards, frames, scratch, out,
             )  # fmt: skip
             self.frames += count
         return out
-
-
-@inner_kernel
-def _bend(signal: Array, peak: int) -> float:
-    """Returns the largest second difference around the peak, as a share of the swing there."""
-    top = bottom = signal[peak]
-    for i in range(peak - _BEND_BEFORE, peak + fiducial.AFTER + 1):
-        top = max(top, signal[i])
-        bottom = min(bottom, signal[i])
-    bend = 0.0
-    for i in range(peak - _BEND_BEFORE + _BEND_STEP, peak + fiducial.AFTER - _BEND_STEP + 1):
-        bend = max(bend, abs(signal[i - _BEND_STEP] - 2 * signal[i] + signal[i + _BEND_STEP]))
-    return bend / (top - bottom) if top > bottom else 0.0
 
 
 @inner_kernel
@@ -113,7 +106,7 @@ def _is_lesser_wave(signal: Array, centre: int, newest: int, age: int, follows_g
 
     Until a complex has set the scale, such a wave can pass for one.
     """
-    if age * HOP < _LONGEST_QT and _bend(signal, centre) < _BLUNT:
+    if age * HOP < _LONGEST_QT and bend(signal, centre) < _BLUNT:
         return True
     own = other = 0.0
     for i in range(max(centre - _LONGEST_QT, 3) if follows_gap else centre - 6, newest + 1):
@@ -154,7 +147,7 @@ def _likeliest_frame(
 @inline_kernel
 def _take_beat(
     signal: Array, origin: int, frame: int, centre: float, now: int, alive: bool, state: Record,
-    shapes: Record, result: Record,
+    shapes: Record, guard: Record, result: Record,
 ) -> bool:  # fmt: skip
     """Places the beat that the network is sure of in ``frame``, unless it must wait or is refused.
 
@@ -184,8 +177,9 @@ def _take_beat(
     peak, fraction, correlation = fiducial.locate(signal, centre - origin, newest, shapes)
     if alive and centre - state.last < _CYCLE_SEEN:
         note_stretch(signal, newest, state.bare)
-    result.peak, result.correlation = (origin + peak) + fraction, correlation
-    result.confidence = state.verdicts[frame % _RING, BEAT]
+    if not may_be_pulse(signal, peak, newest, centre - state.last, guard):
+        result.peak, result.correlation = (origin + peak) + fraction, correlation
+        result.confidence = state.verdicts[frame % _RING, BEAT]
     state.last, state.cursor = centre, frame + 1
     return False
 
@@ -193,7 +187,7 @@ def _take_beat(
 @inline_kernel
 def _settle(
     signal: Array, origin: int, weights: Weights, hidden: Array, scratch: Array, now: int,
-    alive: bool, state: Record, shapes: Record, result: Record,
+    alive: bool, state: Record, shapes: Record, guard: Record, result: Record,
 ) -> None:  # fmt: skip
     """Moves the cursor over the frames that can be decided, as far as one beat."""
     newest = now - LAGS[0] if alive else now - LAGS[0] - 1
@@ -204,7 +198,9 @@ def _settle(
         if verdict[BEAT] < _SURELY_NOT[head] or centre - state.last < REFRACTORY * HOP:
             state.cursor += 1
         elif verdict[BEAT] >= _SURE[head]:
-            if not _take_beat(signal, origin, best, centre, now, alive, state, shapes, result):
+            if not _take_beat(
+                signal, origin, best, centre, now, alive, state, shapes, guard, result
+            ):
                 return
         elif alive and state.heads[state.cursor % _RING] < len(LAGS) - 1:
             return  # a later head will decide
@@ -222,7 +218,7 @@ def _activity(frame: Array) -> float:
 @inner_kernel
 def _scan(
     signals: Array, first: int, weights: Weights, states: Array, memory: Array, levels: Array,
-    shapes: Array, frames: Array, scratch: Array, out: Array,
+    shapes: Array, guards: Array, frames: Array, scratch: Array, out: Array,
 ) -> None:  # fmt: skip
     """Fills ``out`` from frame ``first`` on. After a missing sample the network starts afresh."""
     origin = first * HOP - _HISTORY
@@ -246,7 +242,7 @@ def _scan(
                 result.fibrillating = verdict[FIBRILLATING]
             _settle(
                 signal, origin, weights, hidden, scratch, now, alive, state, shapes[lead],
-                result,
+                guards[lead], result,
             )  # fmt: skip
             if alive and 0 <= now * HOP - state.last - _CYCLE_SEEN < HOP:
                 note_stretch(signal, now * HOP - origin, state.bare)
