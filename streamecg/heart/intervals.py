@@ -96,7 +96,11 @@ class NnIntervalFilter:
         self._last, self._last_fault, self._last_rr = row, fault, normal_rr
         # To the microsecond, so that an interval is the same from a file's times as it was live.
         return JudgedBeat(
-            row, round(rr, 6), reason, not fault, not reason or (was_measured and is_sure)
+            row,
+            round(rr, 6),
+            reason,
+            not fault,
+            reason in (Reason.NONE, Reason.PAUSE) or (was_measured and is_sure),
         )
 
     def _fault_in_noise(self, rr: float, timing_error: float, quality: float) -> Reason:

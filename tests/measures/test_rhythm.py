@@ -23,7 +23,7 @@ def test_ventricular_tachycardia_is_counted_and_labelled(rate, size):
     assert np.nanmean(out.tracks["rhythm"]["vf"][40:]) < 0.5
 
 
-def test_tachycardia_from_the_first_sample_is_counted_if_no_pulse_wave_is_so_fast():
+def test_tachycardia_from_the_first_sample_is_counted():
     rates = [beat.hr for beat in live(tachycardia(200, 30)).beats]
     assert len(rates) > 90
     assert rates[5:] == pytest.approx([200] * len(rates[5:]), abs=8)

@@ -87,13 +87,10 @@ def _without_a_heart(noises):
             _FS,
         )
         yield "twitches", np.r_[noises._twitches(count) * 0.02, noises._twitches(count)], _FS
-    for rate in (140, 150, 160, 170, 180):  # with a sharper upstroke than any in training
+    for rate in (140, 150, 160, 170, 180):  # with a larger second wave than any in training
         cycle = np.arange(count) / _FS * rate / 60 % 1
-        yield (
-            "fast pulse waves",
-            cycle**2 * np.exp(-10 * cycle) + 2e-5 * noises.rng.standard_normal(count),
-            _FS,
-        )
+        wave = 180 * cycle**2 * np.exp(-10 * cycle) + 0.7 * np.exp(-80 * (cycle - 0.55) ** 2)
+        yield "fast pulse waves", wave + 0.01 * noises.rng.standard_normal(count), _FS
     for x, fs in (*pulse_trains(np.ones), *pulse_trains(lambda width: np.hanning(width + 2))):
         yield "pulses and knocks", x, fs
     motion = datasets.signal("nstdb/em")[0][:, 1]

@@ -33,7 +33,6 @@ RULES = {
     "twitches in EEG": {_CHOICE: {"_LONGEST_TWITCHING": 0}},
     "sure beats in noise": {_CHOICE: {"_SURE_FROM": -10.0}},
     "rail to rail": {_CHOICE: {"_RAIL_TO_RAIL": 2.0}},
-    "usual shape when clipped": {_CHOICE: {"_USUAL_SHAPE": -2.0}},
     "miscounted beats": {"search": {"_FEWEST": 1000}},
     "S must be abrupt": {"labels.labeller": {"_ABRUPT": 0.0, "_ABRUPT_RUN": 0.0}},
     "lone S must be sure": {"labels.labeller": {"_SURELY_PREMATURE": 0.0}},

@@ -22,8 +22,9 @@ from tools.training.detector_examples import Examples
 from tools.training.detector_sources import load_sources
 
 BATCH, FRAMES = 16, 640
-# A beat that the earlier model found counts so many times more than a frame with none.
-_BEAT_WEIGHT = 7
+# A beat that the earlier model found counts so many times more than a frame with none. The second
+# figure is the weight of its verdicts in fibrillation.
+_BEAT_WEIGHT, _FIBRILLATION_WEIGHT = 7, 0.5
 # The first 2 s count so many times more, as a strip's first beats have no earlier ones to go by.
 _COLD_FRAMES, _COLD_WEIGHT = 80, 2.5
 
@@ -105,10 +106,15 @@ def drift_from(earlier, outputs, targets):
 
     Without this, learning to refuse new impostors also loses true beats in heavy noise.
     """
-    offset, opposite, *_, known = targets[:, : outputs[0].shape[1]].unbind(-1)
+    offset, opposite, *_, fibrillating, known = targets[:, : outputs[0].shape[1]].unbind(-1)
     # In a smooth tachycardia, the new model is free to choose the other extreme.
     known = known * (offset == opposite).all(dim=1, keepdim=True)
-    total = 0
+    # Learning to count tachycardia must not hide fibrillation.
+    total = _FIBRILLATION_WEIGHT * fn.binary_cross_entropy_with_logits(
+        outputs[0][..., network.FIBRILLATING],
+        earlier[0][..., network.FIBRILLATING].sigmoid(),
+        fibrillating,
+    )
     for old, new in zip(earlier, outputs):
         chance = old[..., network.BEAT].sigmoid()
         was_right = torch.where(chance > 0.5, offset.abs() < 2.9, offset.abs() > 1)

@@ -20,7 +20,7 @@ _SHARES = {"ectopic": 0.21, "holter": 0.19, "synthetic": 0.04, "resting": 0.08, 
 # These bring their own noise, so less is added.
 _NOISY_KINDS = ("hard", "moving")
 # Of the examples that keep their own rhythm, the shares with small complexes and with huge ectopic ones.
-_SMALL_COMPLEXES, _HUGE_ECTOPICS = 0.25, 0.07
+_SMALL_COMPLEXES, _HUGE_ECTOPICS = 0.2, 0.05
 
 
 @dataclass
@@ -196,7 +196,7 @@ class Examples:
         fate = (
             "as it is"
             if is_ventricular
-            else rng.choice(fates, p=[0.55, 0.05, 0.06, 0.03, 0.1, 0.06, 0.15])
+            else rng.choice(fates, p=[0.61, 0.06, 0.06, 0.02, 0.1, 0.07, 0.08])
         )
         keeps_rate = is_ventricular or fate in ("tachycardia", "fibrillation", "impostor", "twin")
         stretches = _SLIGHT_STRETCHES if keeps_rate else STRETCHES

@@ -40,8 +40,6 @@ _SUSPECTED, _FIBRILLATING = 0.04, 0.7
 # Movement that swings from rail to rail looks like fibrillation, which itself is seldom clipped. The
 # probability is withheld while clipped signal accounts for this much of it.
 _FROM_CLIPPING = 0.25
-# In a clipped and unclear lead, a beat is sure only if it correlates this well with the usual one.
-_USUAL_SHAPE = 0.9
 # No complex keeps a lead at a rail for this share of the time, so its beats then need this quality.
 _RAIL_TO_RAIL, _VERY_CLEAR = 0.1, 0.8
 # That share is remembered for about 10 s, as such noise has lulls.
@@ -190,8 +188,6 @@ def _note_beat(scan: Record, is_clipped: bool, now: int, state: Record) -> None:
     if state.most_pinned > _RAIL_TO_RAIL and state.network_quality < _VERY_CLEAR:
         state.sure_beats, state.last_break = 0.0, now
         return
-    if is_clipped and scan.correlation < _USUAL_SHAPE and state.network_quality < _CLEAR:
-        sureness = 0.0
     state.sure_beats = min(state.sure_beats + sureness, _MOST_SURE_BEATS)
     if state.network_quality < _CLEAR and state.sure_beats < 1:
         state.last_break = now

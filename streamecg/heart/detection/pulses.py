@@ -1,7 +1,7 @@
 """Tells two kinds of pulse from QRS complexes: a quick pulse wave, and square pulses or knocks.
 
-Cycle by cycle, a quick pulse wave can look like ventricular tachycardia. But a pulse wave rises much
-faster than it falls, and its lead never shows an ordinary complex.
+Cycle by cycle, a quick pulse wave can look like ventricular tachycardia. The network knows the usual ones by
+their slow fall, but not those with a large second wave. A smooth tachycardia has no such wave.
 
 Square pulses and knocks are called bare: between them the line is level, with no T or P wave.
 """
@@ -13,24 +13,21 @@ from streamecg.dsp.jit import Record, inner_kernel
 from streamecg.heart.detection.fiducial import AFTER
 from streamecg.heart.detection.network import RATE
 
-# The network itself refuses pulse waves under 130 bpm, and hardly any are over 185.
-_SHORTEST, _LONGEST = 60 / 185 * RATE, 60 / 130 * RATE
+# The network itself refuses pulse waves under 110 bpm, and hardly any are over 185.
+_SHORTEST, _LONGEST = 60 / 185 * RATE, 60 / 110 * RATE
 # A complex is sharp if it bends by this share of its swing, between samples _STEP apart.
 _SHARP, _STEP, _BEFORE = 0.45, 2, 24
 # A wide one still stands out: its steepest slope is this many times the mean of a whole cycle.
 _SPIKY = 4.2
-# A pulse wave's steepest slope one way is over this many times that the other way.
-_LOPSIDED = 2.0
+# A cycle has a second wave if its path is this many times that of one rise and one fall.
+_TWO_WAVES = 1.25
 # A longer interval is a break, not a slow heart.
 _SLOWEST_HEART = 2.5 * RATE
 # After this many ordinary complexes in a row, the lead is known to be an ECG.
 _ENOUGH_BEATS = 4
 
 GUARD_STATE = np.dtype(
-    [
-        (name, "f8")
-        for name in ("beats", "bend", "spikiness", "lopsidedness", "interval", "ordinary_run")
-    ]
+    [(name, "f8") for name in ("beats", "bend", "spikiness", "path", "interval", "ordinary_run")]
 )
 
 
@@ -59,14 +56,17 @@ def _spikiness(signal: Array, newest: int) -> float:
 
 
 @inner_kernel
-def _lopsidedness(signal: Array, newest: int) -> float:
-    """Returns the ratio of the last cycle's steepest rise and steepest fall, the larger over the smaller."""
-    rise = fall = 1e-300
-    for i in range(newest - int(_LONGEST), newest):
-        slope = signal[i + 1] - signal[i + 1 - _STEP]
-        if abs(slope) > 0:  # and not missing
-            rise, fall = max(rise, slope), max(fall, -slope)
-    return min(max(rise / fall, fall / rise), 2 * _LOPSIDED)
+def _path(signal: Array, newest: int, length: int) -> float:
+    """Returns how far the last samples go up and down, as a multiple of twice their swing."""
+    top = bottom = signal[newest]
+    total = 0.0
+    for i in range(newest - length, newest):
+        step = abs(signal[i + 1] - signal[i])
+        if step > 0:  # and not missing
+            top = max(top, signal[i])
+            bottom = min(bottom, signal[i])
+            total += step
+    return total / (2 * (top - bottom) + 1e-300)
 
 
 @inner_kernel
@@ -78,14 +78,13 @@ def may_be_pulse(signal: Array, peak: int, newest: int, interval: float, state: 
     smoothing = max(1 / state.beats, 0.2)
     state.bend += smoothing * (bend(signal, peak) - state.bend)
     state.spikiness += smoothing * (_spikiness(signal, newest) - state.spikiness)
-    state.lopsidedness += smoothing * (_lopsidedness(signal, newest) - state.lopsidedness)
+    state.path += smoothing * (_path(signal, newest, int(min(interval, _LONGEST))) - state.path)
     earlier, state.interval = state.interval, interval
     # Two intervals must agree, as the network may take only some of a pulse wave's cycles.
     is_slow = min(earlier, interval) > _LONGEST and max(earlier, interval) < _SLOWEST_HEART
     is_ordinary = state.bend > _SHARP or state.spikiness > _SPIKY or is_slow
     state.ordinary_run = state.ordinary_run + 1 if is_ordinary else 0.0
-    is_lopsided = state.lopsidedness > _LOPSIDED
-    return is_lopsided and not is_ordinary and max(earlier, interval) >= _SHORTEST
+    return state.path > _TWO_WAVES and not is_ordinary and max(earlier, interval) >= _SHORTEST
 
 
 # In samples at the detector's 120 Hz: the stretch that is judged (1 s), the margin that is left

@@ -39,9 +39,10 @@ SILENCE_STATE = np.dtype(
 
 
 @inner_kernel
-def _learn(value: float, level: Record) -> None:
+def _learn(value: float, level: Record, rises: float) -> None:
+    """Follows the usual value. It is the median if it ``rises`` as fast as it falls, and else lower."""
     level.peak = max(value, level.peak * _FADING)
-    step = _MEDIAN_STEP if value > level.median else 1 / _MEDIAN_STEP
+    step = 1 + rises * (_MEDIAN_STEP - 1) if value > level.median else 1 / _MEDIAN_STEP
     level.mean = level.median = max(level.median * step, _LEAST_MEDIAN * level.peak)
 
 
@@ -60,8 +61,8 @@ def note_frame(slope: float, roughness: float, now: int, state: Record) -> None:
     if slope > _ARTEFACT:
         state.start = np.nan
     if not now - state.start > _T_WAVE_OVER:
-        _learn(slope, state.slope)
-        _learn(roughness, state.roughness)
+        _learn(slope, state.slope, 1.0)
+        _learn(roughness, state.roughness, 0.3)  # low, so that the noise sets it and not the waves
         state.calm_until = now
     elif state.calm_until == now - 1 and slope < _WAVE:
         state.calm_until += _stays_calm(slope, state.slope) and _stays_calm(

@@ -181,3 +181,28 @@ def test_wfdb_annotations_beside_an_edf_file_are_read(tmp_path):
     wfdb.wrann("b", "qrs", np.array([500]), ['"'], aux_note=["here"], write_dir=str(tmp_path))
     (tmp_path / "b.qrs").rename(tmp_path / "a-clean.edf.qrs")
     assert (2, "here") in markers_of(tmp_path / "a-clean.edf")
+
+
+@pytest.mark.parametrize(
+    ("heading", "sample", "other"),
+    [
+        ("time,value,unit", "{t},{v},mV", "{t},72,bpm"),
+        ("time,value,type", "{t},{v},E", "{t},72,H"),
+        ("time,value,type", "{t},{v},1", "{t},72,2"),
+        ("time,ecg,hr", "{t},{v},", "{t},,72"),
+    ],
+)
+def test_a_heart_rate_row_for_each_second_is_no_sample(tmp_path, heading, sample, other):
+    rows = [
+        form.format(t=f"{n / 250:.3f}", v=value)
+        for n, value in enumerate(ECG)
+        for form in (sample, other)[: 1 + (n % 250 == 9)]
+    ]
+    np.testing.assert_array_equal(read(written(tmp_path, heading, rows))[0][:, 0], ECG)
+
+
+def test_conditions_in_blocks_are_no_signals(tmp_path):
+    rows = [
+        f"{n / 250:.3f},{v},{'stress' if n > 900 else 'ECG baseline'}" for n, v in enumerate(ECG)
+    ]
+    assert len(read(written(tmp_path, "time,ecg,type", rows))[0]) == len(ECG)

@@ -15,8 +15,12 @@ from streamecg.io.files.text.layout import NUMBER, WORDS, Layout
 
 _CHANNEL_TITLE = re.compile(r"(?i)(chan(nel)?|lead|sensor)([ _]?(id|no|nr|number))?")
 # A column of words with such a title may name the signals too.
-_SIGNAL_TITLE = re.compile(r"(?i)source|stream|signal|metric|variable|modality|(data[ _]?)?type")
+_SIGNAL_TITLE = re.compile(
+    r"(?i)source|stream|signal|metric|variable|modality|units?|(data[ _]?)?type"
+)
 _VALUE_TITLE = re.compile(r"(?i)val(ue)?|data|sample|wert|")
+# One signal's rows are the samples if they are this share of all, and at most so many others are named.
+_MAIN_SHARE, _MOST_NAMES = 0.8, 8
 # The rows that show whether signals take turns, and how often the text changes if they are mixed at all.
 _TURN_ROWS, _FEWEST_CHANGES = 400, 4
 
@@ -31,26 +35,43 @@ def with_one_signal(
     """
     rows = [layout.dialect.split(line) for line in head[layout.first :]]
     for c, kind in enumerate(layout.kinds):
-        if not (kind == WORDS or _CHANNEL_TITLE.fullmatch(labels[c])):
-            continue
-        cells = [row[c] for row in rows if c < len(row)]
-        names = [name for name in Counter(cells) if name]
-        ecg = [name for name in names if kind_of(name) is ChannelKind.ECG]
         is_titled = bool(_CHANNEL_TITLE.fullmatch(labels[c]) or _SIGNAL_TITLE.fullmatch(labels[c]))
+        cells = [row[c] for row in rows if c < len(row)] if kind == WORDS or is_titled else []
+        counts = Counter(cells)
+        names = [name for name in counts if name]
+        # A column of numbers may be the signal itself.
+        is_signal = kind == NUMBER and (len(names) > _MOST_NAMES or labels[c].lower() == "signal")
+        if not names or (is_signal and not _CHANNEL_TITLE.fullmatch(labels[c])):
+            continue
+        kinds = {name: kind_of(name) for name in names}
+        ecg = [name for name in names if kinds[name] is ChannelKind.ECG]
         is_mixed = len(names) > 1 and sum(1 for _ in groupby(cells)) > _FEWEST_CHANGES
-        if len(ecg) == 1 and all(cells) and (is_titled or is_mixed) and not _take_turns(cells):
+        has_signals = kind == WORDS and ChannelKind.UNKNOWN not in kinds.values()
+        main, count = counts.most_common(1)[0]
+        is_ecg = len(ecg) == 1 and (is_mixed or (is_titled and has_signals))
+        is_main = is_titled and is_mixed and not ecg and count > _MAIN_SHARE * len(cells)
+        if (
+            (is_ecg or (is_main and _are_strewn(cells, main)))
+            and all(cells)
+            and not _take_turns(cells)
+        ):
+            kept = ecg[0] if is_ecg else main
             for value, title in enumerate(labels):
-                if layout.kinds[value] == NUMBER and _VALUE_TITLE.fullmatch(title):
-                    labels[value] = ecg[0]
-            notes.append(f"Only the rows whose {labels[c] or 'text'} is {ecg[0]} are read.")
-            return replace(layout, only=(c, ecg[0]))
-        has_signals = kind == WORDS and all(kind_of(n) is not ChannelKind.UNKNOWN for n in names)
+                if is_ecg and layout.kinds[value] == NUMBER and _VALUE_TITLE.fullmatch(title):
+                    labels[value] = kept
+            notes.append(f"Only the rows whose {labels[c] or 'text'} is {kept} are read.")
+            return replace(layout, only=(c, kept))
         if _take_turns(cells) or (is_mixed and all(cells) and (ecg or (is_titled and has_signals))):
             raise StreamEcgError(
                 f"{path} has a row for each of {', '.join(names[:12])} in turn; export it with a "
                 "column for each of them."
             )
     return layout
+
+
+def _are_strewn(cells: list[str], main: str) -> bool:
+    """Whether the other rows come singly or in short runs, and not in blocks as conditions do."""
+    return all(len([*run]) <= _MOST_NAMES for text, run in groupby(cells) if text != main)
 
 
 def _take_turns(cells: list[str]) -> bool:

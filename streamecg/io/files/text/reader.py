@@ -52,6 +52,7 @@ _IN_ITS_PLACE = "\x01"
 _HEAD_LINES, _MOST_HEAD_LINES = 3000, 90_000
 # Of very long lines it takes only this many characters, but at least this many lines.
 _HEAD_CHARACTERS, _FEWEST_HEAD_LINES = 1 << 22, 40
+_SPARSE_ROWS = 1000
 _LONGEST_ROW = 64 * MOST_CHANNELS
 _SEPARATORS = {None: "spaces", "\t": "tabs"}
 # The titles of columns of words that are markers, the surer ones first.
@@ -204,6 +205,7 @@ def _plain_table(
         comment_columns,
         skip_bad=options.skip_bad_rows,
         time_columns=named_time_columns(layout.kinds, headings.labels),
+        sparse_columns=_sparse_columns(layout, head),
     )
     notes.append(
         f"Encoding {encoding_of(path)}, separated by "
@@ -236,3 +238,10 @@ def _marker_columns(kinds: str, labels: list[str], notes: list[str]) -> list[int
         )
     # A column of codes may have a word now and then.
     return chosen + [c for c, kind in enumerate(kinds) if kind == NUMBER and is_trigger(labels[c])]
+
+
+def _sparse_columns(layout: Layout, head: list[str]) -> list[int]:
+    """Returns the columns that most rows leave empty, as one with a heart rate for each second does."""
+    rows = [layout.dialect.split(line) for line in head[layout.first :][:_SPARSE_ROWS]]
+    filled = [sum(c < len(row) and bool(row[c]) for row in rows) for c in range(len(layout.kinds))]
+    return [c for c, count in enumerate(filled) if count < len(rows) / 10]

@@ -57,12 +57,12 @@ class TableRows:
     A row that cannot be read is an error, unless only such rows follow it, which are a footer, or
     ``skip_bad`` makes it a missing sample. ``above`` are the lines of the heading, and each change
     of the text in one of ``comment_columns`` is a comment. A row that has only its ``time_columns``
-    and a comment is no sample.
+    and a comment, or a value in one of the ``sparse_columns``, is no sample.
     """
 
     def __init__(
         self, path: Path, layout: Layout, above: Collection[str] = (), comment_columns: Collection[int] = (),
-        *, skip_bad: bool = False, time_columns: Collection[int] = (),
+        *, skip_bad: bool = False, time_columns: Collection[int] = (), sparse_columns: Collection[int] = (),
     ) -> None:  # fmt: skip
         self._path = path
         self._layout = layout
@@ -72,7 +72,12 @@ class TableRows:
             layout.needed or max(layout.kinds.rfind(NUMBER), layout.kinds.rfind(CLOCK)) + 1
         )
         numbers = [c for c, kind in enumerate(layout.kinds) if kind == NUMBER]
-        self._signals = [c for c in numbers if c not in time_columns] if time_columns else []
+        self._signals = (
+            [c for c in numbers if c not in (*time_columns, *sparse_columns)]
+            if time_columns
+            else []
+        )
+        self._sparse = sparse_columns
         self.findings = Findings()
 
     def __iter__(self) -> Iterator[Array]:
@@ -80,7 +85,9 @@ class TableRows:
         clocks = {c: _WrappingClock() for c, kind in enumerate(self._layout.kinds) if kind == CLOCK}
         for lines in read_lines(self._path):
             skip = max(self._layout.first - number, 0)
-            table = None if found.unread else self._parse_with_numpy(lines[skip:])
+            table = (
+                None if found.unread or self._layout.only else self._parse_with_numpy(lines[skip:])
+            )
             table = (
                 self._parse_line_by_line(lines[skip:], number + skip + 1, found)
                 if table is None
@@ -128,7 +135,8 @@ class TableRows:
             cells = self._layout.dialect.split(line)
             if self._is_of_another_signal(cells):
                 continue
-            if events := self._events_alone(cells):
+            if self._holds_no_sample(cells):
+                events = _filled(cells, self._comment_columns)
                 found.comments += [(found.rows + len(rows), text) for text in events]
                 continue
             row = self._row(cells)
@@ -154,11 +162,10 @@ class TableRows:
         column, text = self._layout.only or (len(cells), "")
         return column < len(cells) and cells[column] != text
 
-    def _events_alone(self, cells: list[str]) -> list[str]:
-        """The comments of a row that holds no sample."""
-        if not self._signals or any(cells[c] for c in self._signals if c < len(cells)):
-            return []
-        return [cells[c] for c in self._comment_columns if c < len(cells) and cells[c]]
+    def _holds_no_sample(self, cells: list[str]) -> bool:
+        if not self._signals or _filled(cells, self._signals):
+            return False
+        return bool(_filled(cells, (*self._comment_columns, *self._sparse)))
 
     def _changed_texts(self, cells: list[str], found: Findings) -> list[str]:
         """The comments that begin on this row."""
@@ -189,6 +196,10 @@ class TableRows:
                     return f"{cell[:40]!r} is not a {'time' if kind == CLOCK else 'number'}"
                 row[c] = math.nan if value is None else value
         return row
+
+
+def _filled(cells: list[str], columns: Collection[int]) -> list[str]:
+    return [cells[c] for c in columns if c < len(cells) and cells[c]]
 
 
 class _WrappingClock:
