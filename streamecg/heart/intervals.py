@@ -27,7 +27,7 @@ _STEP_BEATS, _MEDIAN_TO_RMS, _FEWEST_STEPS, _UNKNOWN_RMSSD = 40, 1.4826, 3, 0.03
 _JUMP_SHARE, _JUMPS_BY_QUALITY = 0.1, {0.7: 3.0, 0.95: 5.0}
 # Where beats are timed unsurely, a used interval's need this quality. It was chosen by leaving out one
 # moving person at a time.
-_LEAST_QUALITY = 0.85
+_LEAST_QUALITY = 0.9
 # From this quality on, no beat is missed or invented, so an interval gives a true rate if its length is
 # plausible, or is explained by an ectopic beat or a silence.
 _SURE_QUALITY = 0.8

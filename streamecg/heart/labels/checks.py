@@ -103,14 +103,14 @@ _BEATS_TO_RELEARN = 40
 class MirrorCheck:
     """Tells a lead that was turned over from a run of ventricular beats.
 
-    No ectopic beat mirrors the normal one in all of its waves, but swapped electrodes do.
+    Swapped electrodes mirror all waves of the normal beat, and the beats still come on time.
     """
 
     def __init__(self) -> None:
         self._normal: Array | None = None
         self._since_flip = _BEATS_TO_RELEARN
 
-    def checked(self, label: str, segment: Array | None) -> str:
+    def checked(self, label: str, segment: Array | None, is_early: bool) -> str:
         """Returns Q for the first mirrored beat, N for its like after it, and any other's own label."""
         self._since_flip += 1
         if segment is None:
@@ -118,6 +118,8 @@ class MirrorCheck:
         own, normal = segment - segment.mean(), self._normal
         if label in ("N", "S") or normal is None:
             self._normal = own if label == "N" else normal
+            return label
+        if is_early:
             return label
         concordance = 2 * own @ normal / (own @ own + normal @ normal)
         if self._since_flip < _BEATS_TO_RELEARN and abs(concordance) > -_MIRRORED:

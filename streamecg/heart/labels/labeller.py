@@ -117,7 +117,8 @@ class Labeller:
 
     def _checked(self, label: str, cut: Cut, features: Array) -> str:
         """Returns the network's label, unless something that it cannot see speaks against it."""
-        label = self._mirror_checks[cut.beat.lead].checked(label, cut.segment)
+        is_early = _ABRUPT_RUN * cut.before < self._normal_interval
+        label = self._mirror_checks[cut.beat.lead].checked(label, cut.segment, is_early)
         if label == "S" and not self._may_be_premature(cut):
             label = "N"
         may_be_normal = self._normal_checks[cut.beat.lead].allows(cut, features, label == "N")
