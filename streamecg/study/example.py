@@ -66,5 +66,6 @@ def _true_values(name: str, person: Participant) -> Iterator[str]:
     for condition, (start, end) in _CONDITIONS.items():
         inside = (person.beats > SCHEDULE[start]) & (person.beats < SCHEDULE[end])
         rr = np.diff(np.where(person.is_ventricular, np.nan, person.beats)[inside])
-        hr, rmssd = 60 / np.nanmean(rr), 1000 * np.sqrt(np.nanmean(np.diff(rr) ** 2))
+        hr = 60 / np.diff(person.beats[inside]).mean()
+        rmssd = 1000 * np.sqrt(np.nanmean(np.diff(rr) ** 2))
         yield f"{name:<13}{condition:<11}{hr:<6.1f}{rmssd:.1f}\n"

@@ -141,7 +141,8 @@ def test_a_measure_that_fails_while_it_runs_costs_only_its_own_rows(installed, t
         "npz",
         env=environment,
     )
-    assert (result.returncode, result.stdout.count("ZeroDivisionError")) == (0, 1)
+    assert (result.returncode, result.stdout.count("ZeroDivisionError")) == (1, 1)
+    assert "Traceback" in result.stderr
     assert len(table(tmp_path / "out/a-beats.csv")) == 31
     assert np.ptp(streamecg.read(tmp_path / "out/a-clean.npz")[0]) > 1
 
@@ -158,7 +159,7 @@ def test_a_measure_is_run_afresh_and_its_transposed_values_are_refused(installed
         ("", "", 30),
     ):
         result = run("process", file, *flags, env=environment | {"FAULT": fault})
-        assert result.returncode == 0 and said in result.stdout
+        assert result.returncode == bool(fault) and said in result.stdout
         assert [row["b"] for row in table(tmp_path / "out/a-fickle.csv")] == ["2"] * rows
 
 

@@ -76,7 +76,7 @@ def measures_of(rr, used, *, of_epoch):
 
 def variability(truth, start, end, *, wholly=False):
     """Of the intervals that end in the span, or that lie ``wholly`` in it."""
-    times, rr, _, used = truth.intervals()
+    times, rr, measured, used = truth.intervals()
     second = 1 / truth.scale  # as a human heart has it
     # A detector needs a moment to start, and an interval on the span's edge may fall either way.
     starts = [0, *(end for _, end in truth.gaps)]
@@ -89,11 +89,13 @@ def variability(truth, start, end, *, wholly=False):
     for first, last in spans:
         chosen = ((times - rr if wholly else times) > first) & (times <= last)
         for settling in np.arange(0, 3.1, 3 if used[chosen].sum() > 2 * FEW_INTERVALS else 0.5):
-            for is_kept in (used, used & ~in_trouble(truth, times - rr, times)):
-                counted = (is_kept & (since_start > settling * second))[chosen]
+            for is_clear in (True, ~in_trouble(truth, times - rr, times)):
+                is_kept = is_clear & (since_start > settling * second)
+                counted, rated = (used & is_kept)[chosen], rr[measured & is_kept & chosen]
                 unknown = dict.fromkeys(fields, np.nan)
                 versions.append(
                     measures_of(rr[chosen] / second, counted, of_epoch=wholly)
+                    | {"hr": 60 * second / rated.mean()}  # ectopic beats count too
                     if counted.sum() > 1
                     else unknown
                 )
@@ -118,7 +120,7 @@ def variability(truth, start, end, *, wholly=False):
         ranges["excluded"] = 0, 100
         if len(few):
             ranges |= {
-                "hr": near(60 / few, HRV["hr"][1]),
+                "hr": near(60 / rr[measured & (times > start) & (times <= end)], HRV["hr"][1]),
                 "mean_rr": near(1000 * few, HRV["hr"][1]),
             }
     return ranges

@@ -61,7 +61,7 @@ def trouble_and_remedy(status: Status) -> str:
     if reason in ("starting", "no ECG"):
         return bad
     if reason == "pause":
-        return "PAUSE: no beat for over 3 s, although the signal seems good."
+        return "NO BEAT: pause. The signal seems good, so look at the person, and then at the electrodes."
     if reason:
         return f"{'POOR SIGNAL' if quality else 'SIGNAL LOST'}: {reason}. {_REMEDIES.get(reason, '')}".strip()
     if status.losing_packets:

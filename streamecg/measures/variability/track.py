@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from streamecg.core.results import Interval
 from streamecg.core.tracks import Rows, Track
 from streamecg.measures.base import Context, RowClock, Update
 from streamecg.measures.variability.indices import UNITS, measure
@@ -32,7 +31,9 @@ class Hrv:
 
     def process(self, update: Update) -> Rows:
         self._window.add(update.intervals)
-        self._rated.add([Interval(b.row.time, b.rr, True) for b in update.beat_table if b.is_rated])
+        # Intervals that are inherited from before a reconnection are in no beat table.
+        rated = {beat.row.time for beat in update.beat_table if beat.is_rated}
+        self._rated.add([i for i in update.intervals if i.used or i.time in rated])
         times = self._clock.due(update)
         values = np.full((len(times), len(UNITS)), np.nan)
         if times:

@@ -85,6 +85,7 @@ def test_a_disk_that_stalls_is_an_error_and_holds_up_no_sample(tmp_path):
         clean = Receiver(f"{name}-clean")
         until(out.have_consumers)
         start = send(out, ECG[:500], 250, 25, start=pylsl.local_clock() - 30)
+        clean.wait_for(500)
         time.sleep(1)
         send(out, ECG[500:5000], 250, 25, start=start + 2)
         monitor.wait_for("recording stalled")
