@@ -108,6 +108,15 @@ def variability(truth, start, end, *, wholly=False):
             ranges[field] = low * second**power + shift, high * second**power + shift
             if not np.isfinite(values[1::2]).all():  # those without the noisy intervals
                 ranges[field] += (OPTIONAL,)
+    if "hr" in ranges:  # an ectopic beat has two intervals, and may be clear enough for only one
+        inside = measured & (times > start) & (times <= end)
+        odd = np.flatnonzero(inside & ~used)
+        rates = [
+            60 * (inside.sum() - 1) / (rr[inside].sum() - rr[i]) for i in odd if inside.sum() > 1
+        ]
+        if rates:
+            low, high = near(np.array(rates), HRV["hr"][1])
+            ranges["hr"] = min(low, ranges["hr"][0]), max(high, ranges["hr"][1]), *ranges["hr"][2:]
     if "lf_peak" in ranges:  # this one is known outright
         ranges["lf_peak"] = (
             *near(SLOW_WAVE / second, absolute=0.01 / second),

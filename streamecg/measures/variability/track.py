@@ -32,8 +32,8 @@ class Hrv:
     def process(self, update: Update) -> Rows:
         self._window.add(update.intervals)
         # Intervals that are inherited from before a reconnection are in no beat table.
-        rated = {beat.row.time for beat in update.beat_table if beat.is_rated}
-        self._rated.add([i for i in update.intervals if i.used or i.time in rated])
+        ends = {beat.row.time for beat in update.beat_table if beat.is_rated}
+        self._rated.add([i for i in update.intervals if i.used or i.time in ends])
         times = self._clock.due(update)
         values = np.full((len(times), len(UNITS)), np.nan)
         if times:
