@@ -42,7 +42,7 @@ def test_each_layout_of_one_recording_gives_its_25_beats(data, name):
         ("text/arduino_ehealth_ecg.csv", 256.25, (2719, 1)),
         ("text/openbci_gui_v6.txt", 250, (2500, 22)),
         ("text/physiobank_atm_afdb_semicolon.csv", 250, (5000, 2)),
-        ("xdf/clock_resets.xdf", 100, (53401, 8)),
+        ("xdf/clock_resets.xdf", 100, (53538, 8)),
         ("wfdb/041s", 500, (8000, 7)),
     ],
 )

@@ -52,7 +52,7 @@ class NnIntervalFilter:
         self._last, self._last_fault = BeatRow(math.nan), Reason.NONE
         # NaN stands where there is none between normal beats.
         self._steps: deque[float] = deque(maxlen=_STEP_BEATS)
-        self._last_rr = math.nan
+        self._last_rr, self._was_rated = math.nan, False
         self._errors: deque[float] = deque(maxlen=_COMPARED)
 
     def judge(self, rows: Iterable[BeatRow]) -> list[JudgedBeat]:
@@ -90,15 +90,13 @@ class NnIntervalFilter:
             self._last_fault,
         )
         is_sure = row.gives_rate and row.quality > _SURE_QUALITY and (is_plausible or is_explained)
+        # The long interval after an ectopic beat must not count without the short one before it.
+        is_paired = self._was_rated or self._last_fault != Reason.ECTOPIC
+        is_rated = reason in (Reason.NONE, Reason.PAUSE) or (was_measured and is_sure and is_paired)
+        self._was_rated = is_rated or (was_measured and is_sure)
         self._last, self._last_fault, self._last_rr = row, fault, normal_rr
         # To the microsecond, so that an interval is the same from a file's times as it was live.
-        return JudgedBeat(
-            row,
-            round(rr, 6),
-            reason,
-            not fault,
-            reason in (Reason.NONE, Reason.PAUSE) or (was_measured and is_sure),
-        )
+        return JudgedBeat(row, round(rr, 6), reason, not fault, is_rated)
 
     def _fault_in_noise(self, rr: float, timing_error: float, quality: float) -> Reason:
         """Weighs the error of the beats' times, and any jump, against this person's own variability."""

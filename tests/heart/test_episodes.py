@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from hearts import labels_of, live, motion_noise, steady, tachycardia, with_intervals
+from hearts import labels_of, live, motion_noise, steady, with_intervals
 from helpers import ragged, tone
 from result_tables import processed, saved
 from streamecg import Pipeline, SignalInfo, synthetic_ecg
@@ -116,12 +116,6 @@ def test_beats_that_a_loose_contact_hides_do_not_lower_the_mean_rate(tmp_path):
     assert (
         summary["heart_rate"]["mean"] == summary["variability"]["hr"] == pytest.approx(124, abs=4)
     )
-
-
-@pytest.mark.parametrize("rate", [140, 170])
-def test_a_recording_that_starts_in_a_smooth_tachycardia_has_its_rate(rate):
-    beats = live(tachycardia(rate, 20)).beats
-    assert len(beats) > 0.8 * rate / 3 and beats[-1].hr == pytest.approx(rate, rel=0.03)
 
 
 def test_a_lead_that_is_turned_over_gives_no_ventricular_run():

@@ -62,10 +62,8 @@ class Desktop:
 
     def click(self, across, down, times=1):
         """At these shares of the active window's width and height."""
-        size = dict(
-            line.split("=")
-            for line in self._do("getactivewindow", "getwindowgeometry", "--shell").split()
-        )
+        geometry = until(lambda: self._do("getactivewindow", "getwindowgeometry", "--shell"))
+        size = dict(line.split("=") for line in geometry.split())
         x, y = round(across * int(size["WIDTH"])), round(down * int(size["HEIGHT"]))
         self._do(
             "mousemove",
