@@ -90,6 +90,7 @@ class NnIntervalFilter:
             self._last_fault,
         )
         is_sure = row.gives_rate and row.quality > _SURE_QUALITY and (is_plausible or is_explained)
+        is_sure = is_sure and Reason.NOISE not in (reason, self._last.doubt)
         # The long interval after an ectopic beat must not count without the short one before it.
         is_paired = self._was_rated or self._last_fault != Reason.ECTOPIC
         is_rated = reason in (Reason.NONE, Reason.PAUSE) or (was_measured and is_sure and is_paired)

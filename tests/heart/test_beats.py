@@ -93,8 +93,9 @@ def test_no_beats_without_a_heart_and_back_within_5_s(record, kind):
     pipeline = Pipeline(SignalInfo(360), labels="off")
     outputs = [pipeline.process(x[: 24 * 360])]
     assert np.isnan(pipeline.vitals.heart_rate)
-    assert pipeline.vitals.quality < 0.2
+    assert (pipeline.vitals.quality < 0.2) == (kind != "asystole")
     reasons = {
+        "asystole": "pause",
         "nan": "missing",
         "rail": "flat",
         "flat": "flat",
