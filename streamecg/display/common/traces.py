@@ -149,17 +149,13 @@ class Traces(QtWidgets.QWidget):
         count = self.history.info.channels
         if self.only_lead:
             return slice(self.lead or 0, (self.lead or 0) + 1)
-        fitting = max(
-            (self.height() - TOP - _BOTTOM)
-            // (
-                _LEAST_EEG_ROW
-                if self.kind.is_eeg
-                else _SMALL_TEXT
-                if self.kind.twelve_leads
-                else _LEAST_ROW
-            ),
-            1,
-        )
+        if self.kind.is_eeg:
+            least_row = _LEAST_EEG_ROW
+        elif self.kind.twelve_leads:
+            least_row = _SMALL_TEXT
+        else:
+            least_row = _LEAST_ROW
+        fitting = max((self.height() - TOP - _BOTTOM) // least_row, 1)
         first = max(min(self.first_row, count - fitting), 0)
         return slice(first, min(first + fitting, count))
 
