@@ -170,9 +170,10 @@ def xml_of(info: Any) -> str:
         return raw.decode("latin-1")
 
 
-def data_ports_of(info: Any) -> list[int]:
-    """The TCP ports from which an outlet sends its samples."""
-    return [*map(int, re.findall(r"<v[46]data_port>([1-9]\d*)", xml_of(info)))]
+def data_ports_of(info: Any) -> dict[int, int]:
+    """The TCP port from which an outlet sends its samples, for each IP version that it serves."""
+    found = re.findall(r"<v([46])data_port>([1-9]\d*)", xml_of(info))
+    return {int(version): int(port) for version, port in found}
 
 
 def without_stale(matches: Sequence[ResolvedStream]) -> list[ResolvedStream]:

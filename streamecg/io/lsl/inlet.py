@@ -49,7 +49,7 @@ def open_stream(inlet: Any, found: ResolvedStream) -> None:
     except (pylsl().util.LostError, pylsl().util.TimeoutError):
         raise SourceLost from None
     keep_alive(
-        data_ports_of(found.handle),
+        data_ports_of(found.handle).values(),
         _SIGNAL_PROBE_SECONDS if found.header.is_signal else _MARKER_PROBE_SECONDS,
     )
 

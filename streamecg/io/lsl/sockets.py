@@ -8,14 +8,16 @@ import os
 import socket
 import sys
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 
 # Linux allows no more probes than this.
 _PROBES = 127
 _MOST_DESCRIPTORS = 4096
-# liblsl's threads get these seconds to notice that a connection has ended, up to this many times.
+# liblsl's sending threads get these seconds to notice that a connection has ended, up to this many times.
 _ENDING_SECONDS, _ENDING_ROUNDS = 0.003, 10
+_SERVER_SECONDS = 2.0
+_LOOPBACK = {4: "127.0.0.1", 6: "::1"}
 
 
 def keep_alive(ports: Collection[int], seconds: int) -> None:
@@ -38,23 +40,41 @@ def keep_alive(ports: Collection[int], seconds: int) -> None:
                     link.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), options[name])
 
 
-def hang_up(ports: Collection[int]) -> None:
-    """Ends the connections to an outlet's ports, and waits until liblsl has noticed.
+def hang_up(ports: Mapping[int, int]) -> None:
+    """Ends the connections to an outlet, and waits until liblsl has noticed.
 
-    liblsl crashes if one of them ends while the outlet is being destroyed. One that is sending or being
-    opened does just that.
+    ``ports`` has the outlet's port for each IP version. liblsl crashes if one of its connections ends
+    while the outlet is being destroyed. One that is sending or being opened does just that.
     """
     ended: set[tuple[str, int]] = set()
     for _ in range(_ENDING_ROUNDS):
+        for version, port in ports.items():
+            _wait_for_server(_LOOPBACK[version], port)
         before = len(ended)
         for link, own_port, peer in _connections():
-            if own_port in ports and peer not in ended:
+            if own_port in ports.values() and peer not in ended:
                 ended.add(peer)
-                with suppress(OSError):
-                    link.shutdown(socket.SHUT_RDWR)
+                _end(link)
         if len(ended) == before:
             return
         time.sleep(_ENDING_SECONDS)
+
+
+def _wait_for_server(host: str, port: int) -> None:
+    """Waits until liblsl has accepted every earlier connection, and has dropped those that have ended.
+
+    One thread serves an outlet's connections in turn. So that work is done once it has closed an empty one.
+    """
+    with suppress(OSError), socket.create_connection((host, port), _SERVER_SECONDS) as link:
+        link.shutdown(socket.SHUT_WR)
+        link.recv(1)
+
+
+def _end(link: socket.socket) -> None:
+    with suppress(OSError):
+        link.shutdown(socket.SHUT_RDWR)
+    if sys.platform == "win32":  # a read that is already waiting outlives the shutdown there
+        ctypes.windll.kernel32.CancelIoEx(ctypes.c_void_p(link.fileno()), None)
 
 
 def _connections() -> Iterator[tuple[socket.socket, int, tuple[str, int]]]:
