@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
+from streamecg.control.arrival import note_arrivals, receive
 from streamecg.control.commands import Command, CommandQueue, CommandTable
 from streamecg.control.protocol import (
     KEY_VARIABLE,
@@ -25,7 +26,6 @@ from streamecg.control.protocol import (
     key_from_environment,
 )
 from streamecg.core.errors import SettingsError, StreamEcgError
-from streamecg.io.lsl.library import pylsl
 
 MOST_CLIENTS = 64
 # A client with this many commands unanswered is not read until there are fewer.
@@ -120,7 +120,8 @@ class ControlServer:
 
     def __init__(self, listener: socket.socket, target: Target) -> None:
         self.address = Address(*listener.getsockname()[:2])
-        self._listener, self._target, self._now = listener, target, pylsl().local_clock
+        self._listener, self._target = listener, target
+        note_arrivals(listener)
         self._table = target.commands.only(REMOTE_COMMANDS)
         self._key = key_from_environment().encode(errors="surrogateescape")
         self._clients: list[_Client] = []
@@ -197,18 +198,18 @@ class ControlServer:
 
     def _receive(self, client: _Client) -> None:
         try:
-            data = client.connection.recv(_RECEIVE_BYTES)
+            data, stamp = receive(client.connection, _RECEIVE_BYTES)
         except BlockingIOError:
             return
         except OSError:
-            data = b""
+            data, stamp = b"", math.nan
         client.has_ended = not data
-        lines = [] if client.is_refused else self._cut_into_lines(client, data)
+        lines = [] if client.is_refused else self._cut_into_lines(client, data, stamp)
         client.unparsed += len(lines)
         self._lines.extend((client, line) for line in lines)
 
-    def _cut_into_lines(self, client: _Client, data: bytes) -> list[_Line]:
-        stamp, too_long = self._now(), f"A line has over {LONGEST_LINE} bytes; send a shorter one."
+    def _cut_into_lines(self, client: _Client, data: bytes, stamp: float) -> list[_Line]:
+        too_long = f"A line has over {LONGEST_LINE} bytes; send a shorter one."
         if not data:
             unfinished = "The last line has no end, so it may be cut short; end it with a newline."
             return [_Line(client.partial, stamp, unfinished)] if client.partial.strip() else []

@@ -67,6 +67,10 @@ def test_a_forgotten_marker_stream_and_named_markers_reach_the_recording(shown, 
         until(source.have_consumers)
         shown.asked.append(Command("record", (str(tmp_path / "r.xdf"),)))
         shown.until(window.banner.add.isVisible)
+        # The outlet of an earlier test that failed may still be up, and be offered first.
+        while f"{name}-task" not in (offer := window.banner.add.text()):
+            window.banner.add.click()
+            shown.until(lambda: window.banner.add.text() != offer and window.banner.add.isVisible())
         window.banner.add.click()
         until(markers.have_consumers)
         send(source, x, 250, 50, start=pylsl.local_clock() - 10)
