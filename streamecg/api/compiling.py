@@ -15,6 +15,7 @@ from streamecg.measures.variability.extended import extended_measures
 from streamecg.measures.variability.indices import measure
 from streamecg.measures.variability.method import Method
 from streamecg.measures.variability.window import Intervals
+from streamecg.pipeline.compile_units import CompileUnit
 from streamecg.pipeline.pipeline import Pipeline
 from streamecg.pipeline.precompile import Report, compile_here, missing_units, precompile
 from streamecg.simulation.synthetic.ecg import synthetic_ecg
@@ -54,10 +55,14 @@ _EXAMPLES: list[tuple[SignalInfo, dict[str, Any]]] = [
 _SECONDS = 70
 
 
+def is_compiled() -> bool:
+    """Whether the cache holds every compile unit."""
+    return not missing_units(_pipelines_and_units()[1])
+
+
 def compile_everything(report: Report) -> None:
     """Fills the cache, and mends whatever is damaged in it."""
-    pipelines = [Pipeline(info, **options) for info, options in _EXAMPLES]
-    units = [*{p.identity: p for pipeline in pipelines for p in live_units(pipeline)}.values()]
+    pipelines, units = _pipelines_and_units()
     # These reach the kernels that belong to no unit.
     examples: list[Callable[[], None]] = [
         *(partial(_run, pipeline) for pipeline in pipelines),
@@ -71,6 +76,12 @@ def compile_everything(report: Report) -> None:
     for done, run in enumerate(examples, compiled + 1):
         run()
         report(done, total)
+
+
+def _pipelines_and_units() -> tuple[list[Pipeline], list[CompileUnit]]:
+    pipelines = [Pipeline(info, **options) for info, options in _EXAMPLES]
+    units = {unit.identity: unit for pipeline in pipelines for unit in live_units(pipeline)}
+    return pipelines, [*units.values()]
 
 
 def _run(pipeline: Pipeline) -> None:

@@ -149,3 +149,11 @@ def test_after_compile_no_command_compiles(tmp_path):
         text=True,
     )
     assert printed.split()[-1] == "0"
+
+
+def test_compile_accepts_a_filled_cache_that_cannot_be_written():
+    """The test session has begun with ``streamecg compile``."""
+    resource = pytest.importorskip("resource", reason="Windows cannot limit the size of files")
+    no_room = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (0, 0))
+    printed = subprocess.check_output([*COMMAND, "compile"], preexec_fn=no_room, text=True)
+    assert "Every kernel is compiled" in printed
