@@ -164,68 +164,78 @@ class Settings:
     preset: str = _option(
         "auto",
         _choice("auto", "ecg", "eeg", "fetal"),
-        "Kind of signal; auto is ecg unless the source says otherwise.",
+        "The kind of signal. auto means ecg, unless the source's type or labels say otherwise.",
     )
     species: str = _option(
-        "human", _choice(*TIME_SCALES), "Scales every time, band and limit to that heart."
+        "human",
+        _choice(*TIME_SCALES),
+        "Scale all times, frequency bands and limits to the heart of this species.",
     )
     mode: str = _option(
         "live",
         _choice("live", "precise"),
-        "live uses no future sample; precise looks up to 1.5 s ahead.",
+        "live uses only past samples. precise looks up to 1.5 s ahead, and cleans better.",
     )
     person: str = _option(
         "",
         Form("NAME=WHAT", "a name, with that person's channels as in anna=I,II", _person),
-        "One of several people, and their channels, stream or device. Repeat it for each.",
+        "A person's name, and their channels, stream or device. Repeat it for each person.",
     )
-    channels: Any = _option((), _CHANNELS, "Channels to clean, by label or index from 0.")
+    channels: Any = _option((), _CHANNELS, "The channels to clean, by label or by index from 0.")
     others: str = _option(
         "drop",
         _choice("drop", "keep"),
-        "keep passes on the channels that are not cleaned, unchanged and in step.",
+        "keep copies the channels that are not cleaned into the output, unchanged.",
     )
     lead: Any = _option(
-        (), _CHANNELS, "Where beats and spectra come from; of several, the best is used."
+        (),
+        _CHANNELS,
+        "The channel for beats and spectra. If you name several, the best one is used.",
     )
     reference: Any = _option(
         (),
         _CHANNELS,
-        "References for the canceller, or none. auto,ECG adds a channel to the usual ones.",
+        "The channels that pick up the noise to cancel, or none. auto,ECG adds the channel "
+        "ECG to the preset's references.",
     )
     rereference: Any = _option(
         (),
         Form("average|A,B", "average, or labels or indices", _names),
-        "Subtracts the mean of all good EEG channels, or of these.",
+        "Subtract the mean of all good EEG channels, or of the named channels.",
     )
     rate: Any = _option(
         "auto", _number(10, 8000, "HZ", "auto"), "A lower sampling rate for the cleaned signal."
     )
-    mains: Any = _option("auto", _choice("auto", "50", "60", "off"), "Hum removal.")
+    mains: Any = _option(
+        "auto",
+        _choice("auto", "50", "60", "off"),
+        "The frequency of the mains hum to remove, in Hz.",
+    )
     baseline: Any = _option(
         "auto",
         _number(0.01, 20, "HZ", "auto", "off"),
-        "Baseline removal; 0.5 for ECG, 0.05 keeps the ST segment.",
+        "Remove baseline wander below this frequency. For an ECG, auto means 0.5 Hz, and "
+        "0.05 Hz keeps the ST segment.",
     )
     denoise: str = _option(
         "auto",
         _choice("auto", "on", "ehos", "off"),
-        "Broadband denoising; auto is on in precise mode and off in live.",
+        "Remove white, muscle and motion noise. auto means on in precise mode, and off in live mode.",
     )
     spectrum: Any = _option(
         (),
         _some_of(SPECTRA, "es,bessel,…|none"),
-        f"Spectra: {', '.join(SPECTRA)}.",
+        f"The spectra to compute: {', '.join(SPECTRA)}.",
     )
     spectrum_channels: Any = _option(
         (),
         Form("A,B,…|all", "labels or indices, or all", _names),
-        "Further channels that get spectra of their own.",
+        "Also compute the spectra of these channels.",
     )
     measure: Any = _option(
         "auto",
         _some_of(MEASURES, "A,B,…|none", "auto"),
-        f"Measures: {', '.join(MEASURES)}; auto is those that suit the signal.",
+        f"The measures to compute: {', '.join(MEASURES)}. auto chooses those that suit the signal.",
     )
     bands: Any = _option(
         "auto",
@@ -234,68 +244,108 @@ class Settings:
             "bands with names of their own, as in alpha=8..13,smr=12..15",
             _bands,
         ),
-        "Bands of the measure bands, in Hz; delta to gamma by default. To give them turns it on.",
+        "Measure the power in these frequency bands, in Hz, as in alpha,smr=12..15.",
     )
     band_window: float = _option(
-        1.0, _number(0.25, 30, "S"), "Seconds over which band power is measured."
+        1.0, _number(0.25, 30, "S"), "The seconds over which band power is measured."
     )
-    labels: Any = _option("on", _choice("on", "off"), "Beat classification.")
+    labels: Any = _option("on", _choice("on", "off"), "Label each beat as N, S, V, F or Q.")
     model: str = _option(
-        "default", _NAME, "Beat classifier: default, paper, or a file from 'streamecg train'."
+        "default",
+        _NAME,
+        "The model that labels beats: default, paper, or a file from 'streamecg train'.",
     )
     canceller: str = _option(
         "auto",
         _choice("auto", "nlms", "lms", "rls"),
-        "Adaptive filter; auto is nlms for ECG and rls otherwise.",
+        "The canceller's learning rule. auto means nlms for the ecg preset, and rls otherwise.",
     )
     taps: int = _option(
-        4, _number(1, 256, "N", whole=True), "Canceller weights for each reference."
+        4, _number(1, 256, "N", whole=True), "The number of canceller weights for each reference."
     )
-    step: Any = _option("auto", _number(1e-15, 1e15, "MU", "auto"), "Fixed step for lms or nlms.")
+    step: Any = _option(
+        "auto",
+        _number(1e-15, 1e15, "MU", "auto"),
+        "A fixed step size for the lms or nlms canceller.",
+    )
     keep: str = _option("fetus", _choice("fetus", "mother"), "Whose ECG the fetal preset keeps.")
     band_pass: Any = _option(
         "off",
         _band("off"),
-        "Band-pass before the canceller, in Hz.",
+        "The edges of a band-pass filter before the canceller, in Hz.",
     )
     moving_average: Any = _option(
-        "off", _number(0.001, 0.2, "S", "off"), "Moving average after the canceller, in seconds."
+        "off",
+        _number(0.001, 0.2, "S", "off"),
+        "The length of a moving average after the canceller, in seconds.",
     )
     hrv_window: float = _option(
-        60.0, _number(10, 3600, "S"), "Seconds over which variability is measured."
+        60.0,
+        _number(10, 3600, "S"),
+        "The seconds over which heart-rate variability (HRV) is measured.",
     )
     lf: Any = _option(
-        "auto", _band("auto"), "Low band of variability, in Hz; 0.04,0.15 for a human."
+        "auto",
+        _band("auto"),
+        "The low-frequency band of HRV, in Hz. For a human, auto means 0.04,0.15.",
     )
-    hf: Any = _option("auto", _band("auto"), "High band, and that of rsa; 0.15,0.4 for a human.")
+    hf: Any = _option(
+        "auto",
+        _band("auto"),
+        "The high-frequency band of HRV and of rsa, in Hz. For a human, auto means 0.15,0.4.",
+    )
     dfa: Any = _option(
         (4, 16),
         Form("LOW,HIGH", "two rising whole numbers from 3 to 48", _boxes),
-        "Intervals in the smallest and largest box of dfa1.",
+        "The number of intervals in the smallest and the largest box of dfa1.",
     )
     detrend: Any = _option(
         "off",
         _number(1, 1e5, "LAMBDA", "off"),
-        "Takes the intervals' trend out, by smoothness priors.",
+        "Remove the trend of the intervals by smoothness priors, with this lambda.",
     )
-    fill: Any = _option("off", _choice("on", "off"), "Interpolates over unused intervals.")
+    fill: Any = _option(
+        "off", _choice("on", "off"), "Interpolate across the intervals that HRV does not use."
+    )
     segment: Any = _option(
-        "auto", _number(1, 600, "S", "auto"), "Exact length of the segments of Welch's method."
+        "auto",
+        _number(1, 600, "S", "auto"),
+        "The length of each Welch segment of the HRV spectrum, in seconds.",
     )
-    max_frequency: float = _scaled(60.0, 10, 500, "HZ", "Top of the spectra.")
-    es_window: float = _scaled(0.5, 0.1, 10, "S", "Window of es and ehos.")
+    max_frequency: float = _scaled(60.0, 10, 500, "HZ", "The highest frequency of the spectra.")
+    es_window: float = _scaled(
+        0.5, 0.1, 10, "S", "The window length of the spectra es and ehos, in seconds."
+    )
     es_order: int = _option(
-        3, _number(1, 16, "N", whole=True), "Polynomials of es and ehos; use an odd number."
+        3,
+        _number(1, 16, "N", whole=True),
+        "The number of polynomials in es and ehos. Use an odd number.",
     )
-    es_taper: Any = _option("off", _choice("on", "off"), "Tapers that window, against ghost lines.")
-    ehos_slice: float = _scaled(10.0, 0, 500, "HZ", "Second frequency of the ehos slice.")
-    bessel_window: float = _scaled(0.42, 0.1, 4, "S", "Span of lags of bessel and wvd.")
-    bessel_alpha: float = _option(0.5, _number(0.01, 4, "X"), "Width of the Bessel kernel.")
+    es_taper: Any = _option(
+        "off",
+        _choice("on", "off"),
+        "Taper the window of es and ehos, which removes false lines beside each beat.",
+    )
+    ehos_slice: float = _scaled(
+        10.0, 0, 500, "HZ", "The fixed second frequency at which ehos slices the bispectrum."
+    )
+    bessel_window: float = _scaled(
+        0.42, 0.1, 4, "S", "The span of lags of the spectra bessel and wvd, in seconds."
+    )
+    bessel_alpha: float = _option(
+        0.5, _number(0.01, 4, "X"), "The width of the Bessel kernel. A larger value smooths more."
+    )
     wavelet: str = _option(
-        "auto", _NAME, "Wavelet of cwt: mexh (ECG), meyer (EEG), morl, sym4, sym8, db8, …"
+        "auto",
+        _NAME,
+        "The wavelet of cwt, such as morl or sym4. auto means mexh for ECG, and meyer for EEG.",
     )
-    csd_window: float = _scaled(1.7, 0.5, 10, "S", "Window of csd.")
-    stft_window: float = _scaled(0.5, 0.1, 10, "S", "Hann window of stft.")
+    csd_window: float = _scaled(
+        1.7, 0.5, 10, "S", "The window length of the spectrum csd, in seconds."
+    )
+    stft_window: float = _scaled(
+        0.5, 0.1, 10, "S", "The window length of the spectrum stft, in seconds."
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):

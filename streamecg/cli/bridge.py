@@ -15,14 +15,14 @@ from streamecg.io.devices import device_forms, make_device
     "--name",
     metavar="NAME",
     callback=options.plain_name,
-    help="The stream's name; by default the device's.",
+    help="The name of the stream. Default: the device's name.",
 )
 @options.device_rate
 @click.option(
     "--duration",
     type=options.Number(0, 1e6, min_open=True),
     metavar="S",
-    help="Stop this long after connecting.",
+    help="Stop this many seconds after the device connects.",
 )
 @options.local
 def command(device: str, name: str | None, fs: float | None, duration: float | None) -> None:

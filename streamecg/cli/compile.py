@@ -8,11 +8,11 @@ from streamecg.system.progress import print_compiling
 
 @click.command("compile")
 def command() -> None:
-    """Compile every kernel now, so that no run has to wait for that."""
+    """Compile the numerical kernels now, so that runs start quickly."""
     from streamecg.api.compiling import compile_everything
     from streamecg.dsp.kernel_cache import KernelCache, cache_folder, why_not_writable
 
-    remedy = "Mend that, or set NUMBA_CACHE_DIR to another folder."
+    remedy = "Make that folder writable, or set NUMBA_CACHE_DIR to another folder."
     if cause := why_not_writable():
         raise StreamEcgError(f"Kernels cannot be kept in {cache_folder()}: {cause}. {remedy}")
     compile_everything(print_compiling)

@@ -12,8 +12,9 @@ from streamecg.control.protocol import parse_address
 @click.argument("address", metavar="[HOST:]PORT")
 @click.argument("words", metavar="COMMAND…", nargs=-1, required=True)
 def command(address: str, words: tuple[str, ...]) -> None:
-    """Send one command to a run or a replay that has --control, and print its answer.
+    """Send one command to a run or a replay, and print the answer.
 
+    The run or the replay must have been started with --control.
     For example: streamecg control 22345 mark rest
     """
     with closing(Connection(parse_address(address), None, ANSWER_SECONDS)) as connection:

@@ -22,7 +22,11 @@ _LESSON_DEFAULTS = {
 
 
 @click.command("demo")
-@click.option("--file", metavar="FILE", help="Play this recording instead, with no added noise.")
+@click.option(
+    "--file",
+    metavar="FILE",
+    help="Play this recording in place of the bundled one, and add no noise.",
+)
 @click.option(
     "--lesson", type=click.Choice(list(_LESSON_DEFAULTS)),
     help="Show the adaptive canceller on a noisy ECG, or the spectra of two chirps that cross.",
@@ -32,13 +36,18 @@ _LESSON_DEFAULTS = {
 @options.local
 @options.pipeline
 def command(file: str | None, lesson: str | None, **given: Any) -> None:
-    """Replay a bundled record with added noise into the window, on this machine only."""
+    """Show a bundled ECG with added noise in the window.
+
+    Its LSL streams stay on this machine.
+    """
     if file and lesson:
         raise SettingsError("A lesson plays its own signal; give --lesson or --file, but not both.")
     defaults = _LESSON_DEFAULTS[lesson] if lesson else {} if file else _DEMO_DEFAULTS
     settings, *_, named = options.config_from(given, **(LIVE_DEFAULTS | defaults))
     if named and not file:
-        raise SettingsError("The demo has one person; give --person with a --file of several.")
+        raise SettingsError(
+            "The demo has only one person; leave out --person, or give a --file with several people."
+        )
     with suppress(KeyboardInterrupt):
         from streamecg.io.files.reading import open_for_processing
         from streamecg.io.lsl.library import stay_local

@@ -7,9 +7,13 @@ import click
 
 @click.command("example")
 @click.argument("folder", type=click.Path(path_type=Path))
-@click.option("--records", is_flag=True, help="Copy the two bundled records there instead.")
+@click.option(
+    "--records",
+    is_flag=True,
+    help="Copy the two bundled recordings into the folder, and write no study.",
+)
 def command(folder: Path, records: bool) -> None:
-    """Write a small synthetic study with known effects into a new folder."""
+    """Write a small synthetic study into a new folder."""
     from streamecg.simulation.replay.demo import copy_bundled_records
     from streamecg.study.example import write_example
 

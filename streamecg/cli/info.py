@@ -18,7 +18,7 @@ _MOST_MARKERS = 100
 @click.argument("file", callback=options.input_files)
 @options.reading
 def command(file: str, **given: Any) -> None:
-    """Show what is understood of a file."""
+    """Show a file's sampling rate, channels and markers."""
     import numpy as np
 
     from streamecg.cli.table import echo_table
@@ -39,7 +39,9 @@ def command(file: str, **given: Any) -> None:
             where = f", in the stream {one.stream}" if one.stream else ""
             plans.append(f"{one.title}{where}. {_plan_of(theirs)}")
         if any(one.stream for one in error.selections):
-            click.echo("\n".join([*plans, "For the channels of one, give --stream NAME."]))
+            click.echo(
+                "\n".join([*plans, "To see the channels of one stream, give --stream NAME."])
+            )
             return
         recording = open_for_processing(path, reading)
     info = recording.info
@@ -54,7 +56,7 @@ def command(file: str, **given: Any) -> None:
         f"({recording.duration:.1f} s), {len(recording.annotations())} annotations"
     )
     if recording.start:
-        click.echo(f"It starts at {recording.start.isoformat(sep=' ')}.")
+        click.echo(f"The recording starts at {recording.start.isoformat(sep=' ')}.")
     rows = [
         (
             str(c),
@@ -85,7 +87,7 @@ def _plan_of(recording: "Recording") -> str:
     try:
         plan = make_plan(recording.info, settings_for(recording, Settings(), (), None))
     except StreamEcgError as error:
-        return f"It cannot be processed as it is: {error}"
+        return f"The file cannot be processed with the default options: {error}"
     cleaned = ", ".join(recording.info.labels[c] for c in plan.channels)
     return f"With no options: preset {plan.settings.preset}, cleaning {cleaned}."
 
@@ -98,7 +100,7 @@ def _marker_rows(markers: Sequence["Marker"]) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = [
         (text, str(len(own)), f"{own[0]:.1f} s", f"{own[-1]:.1f} s") for text, own in times.items()
     ]
-    others = [(f"and {len(rows) - _MOST_MARKERS} other texts", "", "", "")] * (
+    others = [(f"and {len(rows) - _MOST_MARKERS} other markers", "", "", "")] * (
         len(rows) > _MOST_MARKERS
     )
     return [*rows[:_MOST_MARKERS], *others]

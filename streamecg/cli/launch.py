@@ -55,7 +55,7 @@ def run_to_its_end(command: list[str]) -> str:
     if signals:
         raise KeyboardInterrupt
     return (
-        (error or "It ended unexpectedly; what was recorded until then is kept.")
+        (error or "streamecg stopped unexpectedly. Everything that it recorded until then is kept.")
         if child.returncode
         else ""
     )

@@ -8,10 +8,12 @@ from streamecg.cli import options
 
 
 @click.command("list")
-@click.option("--devices", is_flag=True, help="Show serial ports and Bluetooth straps instead.")
+@click.option(
+    "--devices", is_flag=True, help="List serial ports and Bluetooth straps in place of streams."
+)
 @options.local
 def command(devices: bool) -> None:
-    """Show the visible LSL streams."""
+    """List the visible LSL streams."""
     if devices:
         _list_devices()
     else:
@@ -27,7 +29,7 @@ def _list_devices() -> None:
     if rows:
         echo_table([["DEVICE", "WHAT IT IS"], *rows])
     else:
-        click.echo("No serial port or strap is there. Plug the board in, or put the strap on.")
+        click.echo("No serial port or strap was found. Plug the board in, or put the strap on.")
     for error in (item for item in found if isinstance(item, Exception)):
         click.echo(error, err=True)
 
@@ -42,7 +44,7 @@ def _list_streams() -> None:
     streams = resolver.streams()
     if not streams:
         click.echo(
-            "No LSL streams are visible. Start the device's LSL program, or 'streamecg replay FILE'."
+            "No LSL streams are visible. Start the device's LSL program, or run 'streamecg replay FILE'."
         )
         return
     runs = runs_by_source(streams)

@@ -38,10 +38,10 @@ from streamecg.system.plain_warnings import say_warnings_plainly
 @click.option("--local", is_flag=True, help="Keep LSL traffic on this machine.")
 @click.pass_context
 def streamecg(context: click.Context, local: bool) -> None:
-    """Real-time ECG and EEG cleaning, beats and spectra over Lab Streaming Layer.
+    """Clean a live ECG or EEG from Lab Streaming Layer (LSL), and find its beats and spectra.
 
-    With no command, opens a window to choose a stream, a file or the demo.
-    A research tool, not a medical device.
+    With no command, streamecg opens a window in which you choose a stream, a file or the demo.
+    It is a research tool, not a medical device.
     """
     for fault in (*MEASURE_PLUGINS.new_faults(), *DEVICE_PLUGINS.new_faults()):
         click.echo(f"Warning: {fault}", err=True)

@@ -101,11 +101,11 @@ device_rate = click.option(
     "--fs",
     type=Number(1, 1e5),
     metavar="HZ",
-    help="The device's sampling rate, in place of the measured one.",
+    help="The sampling rate of the device. Default: the measured rate.",
 )
 control = click.option(
     "--control", metavar="[HOST:]PORT",
-    help="Take commands from scripts on this port; LabRecorder's is 22345.",
+    help="Accept commands from scripts on this TCP port. LabRecorder uses port 22345.",
 )  # fmt: skip
 local = click.option(
     "--local", is_flag=True, expose_value=False, callback=_stay_local,
@@ -116,33 +116,39 @@ reading = _all(
         "--fs",
         type=Number(0, 1e6, min_open=True),
         metavar="HZ",
-        help="Sampling rate, where the file gives none.",
+        help="The sampling rate, if the file states no rate or a wrong rate.",
     ),
     click.option(
-        "--decimal", type=click.Choice(["point", "comma"]), help="Decimal mark of a text file."
+        "--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark of a text file."
     ),
     click.option(
         "--stream",
         metavar="NAME",
-        help="Which stream, array, sheet or block of a file; for process and replay, all gives each.",
+        help="The stream, array, sheet or block to read from the file. With process and replay, "
+        "'all' reads every one.",
     ),
     click.option(
-        "--skip-bad-rows", is_flag=True, help="Take text rows that cannot be read as missing."
+        "--skip-bad-rows",
+        is_flag=True,
+        help="Treat unreadable rows of a text file as missing samples.",
     ),
 )
 
 conditions = _all(
     click.option(
         "--condition", multiple=True, metavar="RULE",
-        help="Which markers make epochs: rest,task or task=on..off or late=task+60..task+300.",
+        help="The markers that start and end a condition, as in rest,task or task=on..off or "
+        "late=task+60..task+300. May be repeated.",
     ),
     click.option(
         "--epoch", type=Number(1, 1e7), metavar="S",
-        help="Cut the conditions, or else the whole file, into epochs of this length.",
+        help="Cut each condition into epochs of this many seconds. With no --condition, cut the "
+        "whole file.",
     ),
     click.option(
         "--names", metavar="PATTERN",
-        help="Take the participant and condition from each file's name: Subject{participant}_{condition}.",
+        help="Read the participant and the condition from each file's name, as in "
+        "Subject{participant}_{condition}.",
     ),
 )  # fmt: skip
 
@@ -166,35 +172,46 @@ monitoring = _all(
         multiple=True,
         metavar="NAME,…",
         callback=_names,
-        help="Draw and record these marker streams.",
+        help="Show and record these marker streams.",
     ),
     click.option(
         "--also",
         multiple=True,
         metavar="STREAM,…",
         callback=_names,
-        help="Record these other streams too, as they are.",
+        help="Also record these streams, without processing them.",
     ),
     click.option(
         "--at",
         multiple=True,
         metavar="MS,…",
         callback=_offsets,
-        help="Fire a pulse this long after each R peak; if negative, before the next.",
+        help="Send a pulse this many milliseconds after each R peak. A negative offset counts "
+        "back from the predicted next R peak.",
     ),
-    click.option("--headless", is_flag=True, help="A status line in place of the window."),
-    click.option("--duration", type=POSITIVE, metavar="S", help="Stop after this long."),
+    click.option("--headless", is_flag=True, help="Show a status line, and open no window."),
+    click.option(
+        "--duration",
+        type=POSITIVE,
+        metavar="S",
+        help="Stop this many seconds after the source connects.",
+    ),
     click.option(
         "--record",
         type=click.Path(dir_okay=False, path_type=Path),
         metavar="F.xdf",
-        help="Record raw and cleaned signals, beats and events.",
+        help="Record the raw signal, the markers and all outlets except the spectra.",
     ),
     click.option(
-        "--send", multiple=True, metavar="TARGET", help=f"A further sink: {sink_forms()}."
+        "--send",
+        multiple=True,
+        metavar="TARGET",
+        help=f"Also send the results to one of: {sink_forms()}.",
     ),
     click.option("--overwrite", is_flag=True, help="Replace an existing recording."),
-    click.option("--wait", is_flag=True, help="Start when the cleaned signal has a consumer."),
+    click.option(
+        "--wait", is_flag=True, help="Take no samples until a program receives the cleaned signal."
+    ),
     control,
 )
 pipeline = _all(
@@ -202,7 +219,7 @@ pipeline = _all(
         "--config",
         type=click.Path(path_type=Path),
         metavar="F.toml",
-        help="Read the options below from a file.",
+        help="Read the options below from a settings file. The command line overrides the file.",
     ),
     *(
         click.option(

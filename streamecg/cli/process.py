@@ -31,47 +31,62 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     required=True,
     type=click.Path(file_okay=False, path_type=Path),
     metavar="DIR",
-    help="Folder for the results.",
+    help="The folder for the results.",
 )
 @click.option(
     "--format",
     type=click.Choice([name for name, format in FORMATS.items() if format.writer]),
     default="edf",
     show_default=True,
-    help="Of the cleaned signal.",
+    help="The file format of the cleaned signal.",
 )
 @click.option(
     "--jobs",
     type=click.IntRange(1, 512),
     metavar="N",
-    help="Files at a time, in local processes; by default one for each core.",
+    help="The number of files to process at once. Default: up to one for each core.",
 )
-@click.option("--scheduler", metavar="ADDRESS", help="Hand the files to this Dask scheduler.")
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Process the files on the Dask cluster with this scheduler.",
+)
 @click.option("--plot", is_flag=True, help="Write the report, and a picture of each file.")
 @click.option(
     "--table",
     type=_FILE,
     metavar="F.csv",
-    help="One row for each file and epoch, and the report beside it.",
+    help="Write a table with one row for each recording and epoch, and the report beside it.",
 )
 @click.option(
     "--report", type=_FILE, metavar="F.html", help="Write the report for quality control here."
 )
 @options.conditions
-@click.option("--response", multiple=True, metavar="A,B", help="Heart rate around these markers.")
-@click.option("--response-window", metavar="FROM,TO", help="Seconds around each; -2,8 by default.")
+@click.option(
+    "--response",
+    multiple=True,
+    metavar="A,B",
+    help="Measure the heart rate around each of these markers.",
+)
+@click.option(
+    "--response-window",
+    metavar="FROM,TO",
+    help="The seconds around each --response marker. Default: -2,8.",
+)
 @click.option(
     "--intervals", is_flag=True, help="The files hold intervals or beat times, not a signal."
 )
 @click.option(
     "--corrections", type=click.Choice(["auto", "off"]), default="auto", show_default=True,
-    help="Whether each recording's own are used.",
+    help="auto applies the corrections that you saved with 'streamecg view', and off ignores them.",
 )  # fmt: skip
 @click.option(
-    "--beats", type=_FILE, metavar="F.csv", help="These beats, in place of detected ones."
+    "--beats", type=_FILE, metavar="F.csv", help="Read the beats from this file, and detect none."
 )
 @click.option(
-    "--overwrite", is_flag=True, help="Replace existing results; only what has changed is redone."
+    "--overwrite",
+    is_flag=True,
+    help="Replace existing results. Unchanged recordings are not analysed again.",
 )
 @options.reading
 @options.pipeline
@@ -84,7 +99,7 @@ def command(
     corrections: str,
     **given: Any,
 ) -> None:
-    """Run the same engine over files or folders, at full speed."""
+    """Analyse recordings, and write their results to files."""
     settings, named, in_file, people = config_for_files(given, mode="precise")
     typed = {key: value for key in STUDY_KEYS if (value := given.pop(key))}
     design, reading = design_from(in_file | typed), options.reading_from(given)
@@ -104,7 +119,8 @@ def command(
     is_several = len(names) > 1 or len(people) > 1 or reading.stream == EVERY_STREAM
     if given["beats"] and (is_several or given["intervals"]):
         raise SettingsError(
-            "--beats belongs to one recording of one person's signal; process each with its own."
+            "--beats works with only one recording of one person, and not with --intervals; "
+            "process each recording separately, with its own file of beats."
         )
     study = StudyFiles(
         table, report, given["out"], plot=given["plot"], overwrite=given["overwrite"]

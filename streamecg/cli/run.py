@@ -17,33 +17,41 @@ from streamecg.settings import Settings
 
 @click.command("run")
 @click.option(
-    "--stream", metavar="NAME", help="The source's name or id; by default the only plausible one."
+    "--stream",
+    metavar="NAME",
+    help="The name or id of the source. Default: the only stream that could be an ECG or an EEG.",
 )
 @click.option(
     "--name", metavar="NAME", callback=options.plain_name,
-    help="Names the outlets and the window, in place of the source's name.",
+    help="The name of the outlets and the window. Default: the source's name.",
 )  # fmt: skip
 @click.option(
-    "--device", metavar="DEVICE", help=f"Take the signal from hardware: {device_forms()}."
+    "--device",
+    metavar="DEVICE",
+    help=f"Read the signal from one of these devices: {device_forms()}.",
 )
 @click.option(
     "--recordings", metavar="PATTERN", default="",
-    help="Where the window's Record key puts its files, such as study/p01-{run}.",
+    help="The file names for the window's Record key, such as study/p01-{run}.",
 )  # fmt: skip
 @options.device_rate
 @options.monitoring
 @options.local
 @options.pipeline
 def command(stream: str | None, **given: Any) -> None:
-    """Process a live stream."""
+    """Process a live stream, show it, and publish the results."""
     config = options.config_from(given, **LIVE_DEFAULTS)
     if stream and given["device"]:
         raise SettingsError("Give --stream or --device, but not both.")
     people = [with_source(person, stream or "", given["device"] or "") for person in config.people]
     if people and given["name"]:
-        raise SettingsError("--person names everyone's outlets, so leave out --name.")
+        raise SettingsError(
+            "With --person, each person's outlets have that person's name; leave out --name."
+        )
     if given["fs"] and not (given["device"] or any(person.device for person in people)):
-        raise SettingsError("--fs goes with --device; a stream's true rate is measured.")
+        raise SettingsError(
+            "--fs works only with --device, because a stream's rate is measured; leave out --fs."
+        )
     with suppress(KeyboardInterrupt):
         monitor(stream, config.settings, people=people, **given)
 
@@ -59,7 +67,7 @@ def with_source(person: Person, stream: str, device: str) -> Person:
         return person.with_channels()._replace(stream=stream, device=device)
     if person.channels:
         raise SettingsError(
-            f"{person.name} has channels but no source; name it with --stream or --device."
+            f"{person.name} has channels but no source; name the source with --stream or --device."
         )
     if person.what.partition(":")[0].lower() in DEVICES:
         return Person(person.name, device=person.what)
@@ -104,7 +112,9 @@ def _views(names: Sequence[str], headless: bool, recordings: str, cleanup: ExitS
 
     views: list[Any] = [GroupTerminal(names) if names else TerminalView()]
     if not headless and not has_screen():
-        click.echo("There is no screen, so a status line takes the window's place.", err=True)
+        click.echo(
+            "There is no screen, so a status line is shown in place of the window.", err=True
+        )
     elif not headless:
         views.append(WindowLink(recordings, names))
     for view in views:

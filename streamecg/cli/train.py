@@ -16,29 +16,38 @@ from streamecg.core.errors import StreamEcgError
     required=True,
     type=click.Path(dir_okay=False, path_type=Path),
     metavar="F.npz",
-    help="The model, for --model.",
+    help="The file for the trained model. Give it to --model later.",
 )
 @click.option(
     "--recipe",
     type=click.Choice(["default", "paper"]),
     default="default",
-    help="Classes and features.",
+    help="Use our labels and features, or those of Mihandoost and Amirani's paper.",
 )
-@click.option("--lead", metavar="A,B,…", help="Leads to learn from; by default the first two.")
+@click.option(
+    "--lead",
+    metavar="A,B,…",
+    help="The leads to learn from. Default: the corrected lead, or else the first two leads.",
+)
 @click.option(
     "--until", type=options.POSITIVE, metavar="S",
-    help="Learn only the beats before this; with corrections, by default those up to the last.",
+    help="Learn only from the beats before this second. With corrections, the default is the "
+    "time of the last correction.",
 )  # fmt: skip
 @click.option(
     "--corrections", type=click.Choice(["auto", "off"]), default="auto", show_default=True,
-    help="Whether a recording's own are used, in place of its annotations.",
+    help="auto learns from a recording's corrections if it has any. off always learns from "
+    "its annotations.",
 )  # fmt: skip
 @click.option("--overwrite", is_flag=True, help="Replace an existing model.")
 @options.reading
 def command(
     files: tuple[str, ...], out: Path, recipe: str, corrections: str, overwrite: bool, **given: Any
 ) -> None:
-    """Train a beat classifier on recordings that are corrected with view, or annotated."""
+    """Train a model that labels beats.
+
+    It learns from the corrections that you made with 'streamecg view', or from WFDB annotations.
+    """
     if out.exists() and not overwrite:
         raise StreamEcgError(f"{out} exists; choose another name, or add --overwrite.")
     from tqdm import tqdm
@@ -62,4 +71,6 @@ def command(
     model.save(out)
     click.echo(f"{out}: classes {', '.join(model.classes)}, {len(model.support)} support vectors.")
     if unseen := [name for name in RECIPES[recipe].classes if name not in model.classes]:
-        click.echo(f"It has seen no {' or '.join(unseen)}, and will give such beats another label.")
+        click.echo(
+            f"The model has seen no {' or '.join(unseen)} beats, and will give such beats another label."
+        )

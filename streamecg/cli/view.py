@@ -18,13 +18,13 @@ from streamecg.core.errors import StreamEcgError
 @click.argument("file", metavar="FILE|FOLDER", callback=options.input_files)
 @click.option(
     "--out", type=click.Path(file_okay=False, path_type=Path), metavar="DIR",
-    help="Folder for the corrections; by default each recording's.",
+    help="The folder for the corrections. Default: the folder of each recording.",
 )  # fmt: skip
 @options.conditions
 @options.reading
 @options.pipeline
 def command(file: str, out: Path | None, **given: Any) -> None:
-    """Review a recording or a study's folder: correct beats, and export the table."""
+    """Review a recording or a study, and correct its beats."""
     from streamecg.display.link import has_screen, review
     from streamecg.study.review.study import ReviewOptions, Study
 
@@ -35,7 +35,8 @@ def command(file: str, out: Path | None, **given: Any) -> None:
     }
     if not has_screen():
         raise StreamEcgError(
-            "There is no screen for the window; 'streamecg process --plot' needs none."
+            "There is no screen for the window; to get a picture without one, use 'streamecg "
+            "process --plot'."
         )
     asked = ReviewOptions(
         file, options.reading_from(given), config.settings, out, config.named, design, config.people

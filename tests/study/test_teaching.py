@@ -20,7 +20,7 @@ def test_the_users_labels_of_the_first_minutes_carry_over(tmp_path, recipe, taug
     for index in np.flatnonzero((beats["label"] == "V") & (beats["time"] < 240)):
         editor.relabel(index, "S")
     said = invoke("train", file, "--out", tmp_path / "own.npz", "--recipe", recipe).output
-    assert "are taken as checked" in said and "It has seen no" in said
+    assert "are taken as checked" in said and "The model has seen no" in said
     labels = labels_of(live(ECG.signal, model=tmp_path / "own.npz"))
     assert labels[-80:] == "".join(ECG.labels[-80:]).replace("V", taught)
     with pytest.raises(StreamEcgError, match="no beat annotations"):
