@@ -46,15 +46,22 @@ MEMBERS = {
     "EvolutionarySpectrum": (*_OF_A_SPECTRUM, "column_rate"),
     "Device": ("connect", "find"),
 }  # fmt: skip
+# These only repeat a command of docs/control.md, so the page gives just their signatures.
+_NAMED_ONLY = {"Monitor": MEMBERS["Monitor"][2:], "Player": MEMBERS["Player"][1:]}
+# A parameter of the other spectra is left out if it is described as the first spectrum's is.
+_FIRST_SPECTRUM, _OTHER_SPECTRA = GROUPS["Spectra"][0], GROUPS["Spectra"][1:5]
+# The other names have an example on another page, or are results and errors, which no user makes.
+_WITH_EXAMPLE = (
+    "process", "table", "read", "Settings", "SignalInfo", "Stage", "Remote", "HumCanceller",
+    "EvolutionarySpectrum", "WignerVille", "wavelet_coherence", "hrv", "synthetic_ecg",
+)  # fmt: skip
 _OPENING = """# Python reference
 
 <!-- Made by python -m tools.reference; change the docstrings, not this page. -->
 
-For a first try, see [Using Python](api.md). The examples run in a clone,
-after `import numpy as np` and `import streamecg.plugins`.
-[Commands and settings](commands.md#settings) lists the options.
-The five spectra have the methods that are given for the first,
-and [their defaults follow the sampling rate](methods.md#other-sampling-rates).
+Start with [Using Python](api.md). `help()` shows an example for every name.
+The examples here run in a clone, after `import numpy as np` and `import streamecg`.
+The five spectrum classes share the methods and the common parameters of `EvolutionarySpectrum`.
 """
 
 
@@ -74,33 +81,64 @@ def signature(name, value):
     return f"{name}{inspect.Signature(bare)}"
 
 
-def section(title, body):
-    if title == "Examples":
-        return f"```pycon\n{body}\n```"
-    rows = []
-    for head, text in re.findall(r"^(\S.*)((?:\n .*)*)", body, re.M):
-        name, colon, kind = head.partition(" : ")
-        name, kind = (f"`{name}`", kind) if colon or name.startswith("*") else ("", name)
-        rows.append(f"| {name} | {kind} | {' '.join(text.split())} |")
-    return "\n".join([f"| {title} | Type | Meaning |", "| --- | --- | --- |", *rows])
-
-
-def entry(name, value, level):
+def parts_of(value):
+    """A docstring's text, and the body of each of its sections by title."""
     text, *rest = re.split(r"\n+(\w+)\n-+\n", inspect.getdoc(value).replace("``", "`"))
-    call = [f"`{signature(name, value)}`"] if signature(name, value) else []
-    return "\n\n".join([f"{'#' * level} {name}", *call, text, *map(section, rest[::2], rest[1::2])])
+    return text, dict(zip(rest[::2], rest[1::2]))
+
+
+def items(body):
+    """A line for each public parameter, attribute or result in a section."""
+    lines = []
+    for head, text in re.findall(r"^(\S.*)((?:\n .*)*)", body, re.M):
+        name, _, kind = head.partition(" : ")
+        if kind != "not public":
+            head = f"`{name}` ({kind})" if kind else f"`{name}`"
+            lines.append(": ".join(filter(None, [head, " ".join(text.split())])))
+    return lines
+
+
+def section(title, lines):
+    if len(lines) == 1 and title == "Returns":
+        return f"Returns {lines[0]}"
+    return "\n".join([f"{title}:\n", *(f"- {line}" for line in lines)])
+
+
+def member_entry(owner, name):
+    """A method or a property, as one item of a list."""
+    value = getattr(public(owner), name)
+    text, sections = parts_of(value)
+    lines = [f"- **`{signature(name, value) or name}`**: {' '.join(text.split())}"]
+    lines += [f"    - {line}" for line in items(sections.get("Parameters", ""))]
+    lines += [f"    - Returns {line}" for line in items(sections.get("Returns", ""))]
+    return "\n".join(lines)
+
+
+def entry(name):
+    value = public(name)
+    text, sections = parts_of(value)
+    call, example = signature(name, value), sections.pop("Examples")
+    parts = [f"### {name}", f"`{call}`" if call else "", text]
+    shared = (
+        items(parts_of(public(_FIRST_SPECTRUM))[1]["Parameters"]) if name in _OTHER_SPECTRA else []
+    )
+    for title, body in sections.items():
+        parts.append(section(title, [line for line in items(body) if line not in shared]))
+    named_only = _NAMED_ONLY.get(name, ())
+    if members := [member_entry(name, m) for m in MEMBERS.get(name, ()) if m not in named_only]:
+        parts += ["Members:", "\n".join(members)]
+    if named_only:
+        calls = ", ".join(f"`{signature(m, getattr(value, m))}`" for m in named_only)
+        parts.append(f"These methods send the [commands](control.md) of the same names: {calls}.")
+    if name in _WITH_EXAMPLE:
+        parts.append(f"```pycon\n{example}\n```")
+    return "\n\n".join(filter(None, parts))
 
 
 def page():
     parts = [_OPENING.strip()]
     for group, names in GROUPS.items():
-        parts.append(f"## {group}")
-        for name in names:
-            parts.append(entry(name, value := public(name), 3))
-            parts += [
-                entry(f"{name}.{member}", getattr(value, member), 4)
-                for member in MEMBERS.get(name, ())
-            ]
+        parts += [f"## {group}", *map(entry, names)]
     return "\n\n".join(parts) + "\n"
 
 

@@ -23,19 +23,20 @@ class Canceller:
 
     It uses no future sample, and its results do not depend on how the signal is cut into blocks.
 
-    It guards the signal against a reference that is knocked or comes loose. With a textbook rule it does
-    not, and follows that rule exactly: with ``"lms"``, with a ``step``, or with ``high_pass=0``.
+    It guards the signal against a reference that is knocked or comes loose. With ``"lms"``, a ``step`` or
+    ``high_pass=0``, it has no such guard, and follows the textbook rule exactly.
 
     Parameters
     ----------
     fs : float
-        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies follow it.
+        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies scale with it.
     method : str
         ``"nlms"`` (normalised least mean squares), ``"lms"`` (the paper's) or ``"rls"``.
     taps : int
         The weights for each reference.
     memory : float
-        The seconds over which the weights are averaged. A shorter one follows changes sooner, and is noisier.
+        The seconds over which the weights are averaged. A shorter memory follows changes sooner, and is
+        noisier.
     step : float or None
         A fixed step in place of ``memory``. With ``"lms"`` it is Widrow's μ, as in ``w += 2 μ e x``,
         and depends on the references' unit. ``"rls"`` has no step.

@@ -55,16 +55,16 @@ class Monitor(BackgroundJob, RunSteering):
     """A live run with no window, for the length of a ``with`` block.
 
     It has the outlets, the recording and the reconnection of ``streamecg run``, and its messages go to
-    the logger ``streamecg``. To enter the block waits until samples come, or for 5 s if the source is
-    not there yet. An exception in your stage or in an ``on_beat`` function ends the run and completes its
-    recording. It is raised again by the next method that you call, or at the end of the block.
+    the logger ``streamecg``. The block starts when samples arrive, or after 5 s with no source. An
+    exception in your stage or in an ``on_beat`` function ends the run and completes its recording. The
+    exception is raised again by the next method that you call, or at the end of the block.
 
     Parameters
     ----------
     stream : str or None
         The source's name or id; by default the only plausible stream.
     stages : list of Stage
-        Your own. They run on the cleaned channels, and their output goes to ``NAME-clean``.
+        Your own cleaning stages. Their output goes to ``NAME-clean``.
     **settings
         Any of ``Settings``, and these options of ``streamecg run``: ``name``, ``device``, ``fs``,
         ``duration``, ``record``, ``overwrite``, ``markers``, ``also``, ``send``, ``at``, ``wait``

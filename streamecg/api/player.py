@@ -29,8 +29,8 @@ class Player(BackgroundJob, ReplaySteering):
     info : SignalInfo, float or None
         For an array: its description, or its sampling rate, which may also be given as ``fs``.
     **options
-        Those of ``streamecg replay``, such as ``name``, ``speed``, ``start``, ``end``, ``loop``, ``wait``,
-        ``noise`` and ``fault``. One that may be repeated takes a list.
+        The options of ``streamecg replay``, such as ``name``, ``speed`` and ``noise``. An option that may
+        be repeated takes a list.
 
     Attributes
     ----------

@@ -85,21 +85,21 @@ def _recording_of_array(samples: Any, info: SignalInfo | float | None) -> Record
 def process(samples: Any, info: SignalInfo | float | None = None, **options: Any) -> Output:
     """Cleans a whole recording, finds and labels its beats, and measures them.
 
-    It gives the numbers of the command ``streamecg process``. So it works in precise mode unless told
-    otherwise, resamples a signal that is faster than 8 kHz, leaves out stretches that are marked BAD, and
-    uses a file's own corrections, and the channels and settings that it was recorded with.
+    It gives the same results as the command ``streamecg process``. So it uses precise mode by default,
+    resamples a signal above 8 kHz, and excludes stretches that are marked BAD. For a file, it also uses the
+    saved corrections and the recorded settings.
 
     Parameters
     ----------
     samples : array, path, mne.io.Raw or pandas.DataFrame
-        An array is (samples,) or (samples, channels), in any unit, with NaN for what is missing. A
-        DataFrame's titles give labels and units, as in ``"II (mV)"``, and any times in it give its gaps.
+        An array is (samples,) or (samples, channels), in any unit, with NaN for missing samples. A
+        DataFrame's column names give labels and units, as in ``"II (mV)"``, and its times show the gaps.
     info : SignalInfo, float or None
         An array's description, or just its rate in Hz. A DataFrame needs a rate unless it has times.
     **options
-        Any of ``Settings``, or a whole one as ``settings``; and ``stages``, as for ``Pipeline``. A path
-        also takes those of ``read``, and ``corrections="off"``. ``person`` is one person, as in
-        ``"anna=ECG1"``; for a recording of several, their name is enough.
+        Any setting, and ``settings`` and ``stages`` as for ``Pipeline``. A path also takes the options of
+        ``read``, and ``corrections="off"``. ``person`` chooses one person, as in ``"anna=ECG1"``, or
+        ``"anna"`` if the recording names her.
 
     Returns
     -------

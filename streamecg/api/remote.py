@@ -10,18 +10,17 @@ from streamecg.control.protocol import parse_address
 class Remote(RunSteering, ReplaySteering):
     """A connection to a run or a replay that was started with ``--control``.
 
-    It has the methods of ``Monitor`` and of ``Player`` that give a command. Each waits for its answer,
-    and raises ``SettingsError`` if the command is refused. To leave its ``with`` block closes the
-    connection, and ends nothing.
+    It has the command methods of ``Monitor`` and ``Player``. Each method waits for its answer, and raises
+    ``SettingsError`` if the command is refused. Leaving the ``with`` block closes only the connection.
 
     Parameters
     ----------
     port : int or str
         The port, or ``"HOST:PORT"``.
     key : str or None
-        By default that in the environment variable ``STREAMECG_CONTROL_KEY``, if there is one.
+        The default is the environment variable ``STREAMECG_CONTROL_KEY``.
     timeout : float
-        The most seconds to wait for an answer.
+        The longest wait for an answer, in seconds.
 
     Examples
     --------

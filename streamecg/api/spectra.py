@@ -42,7 +42,7 @@ class _TimedSpectrum:
 
     @property
     def delay(self) -> float:
-        """The seconds of signal after its own time that a column waits for."""
+        """The look-ahead of each column, in seconds."""
         return float(self._stage.delay)
 
     def process(self, signal: ArrayLike) -> Columns:
@@ -56,7 +56,7 @@ class _TimedSpectrum:
         Returns
         -------
         Columns
-            Those that became ready. The last ``delay`` seconds come from ``flush``.
+            The columns that became ready. The last ``delay`` seconds come from ``flush``.
         """
         self._check_is_open()
         return self._timed(self._stage.process(as_block(signal, 1)))
@@ -89,7 +89,7 @@ class EvolutionarySpectrum(_TimedSpectrum):
     Parameters
     ----------
     fs : float
-        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies follow it.
+        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies scale with it.
     window : float
         The length of the sliding window, in seconds.
     order : int
@@ -100,7 +100,7 @@ class EvolutionarySpectrum(_TimedSpectrum):
     max_frequency : float
         The highest frequency, in Hz.
     column_rate : float
-        Columns a second, roughly. A warning says so if the nearest possible rate is over 10% off.
+        The columns per second. You get a warning if the nearest possible rate differs by over 10%.
     resolution : float
         The spacing of the frequencies, in Hz, roughly.
 
@@ -142,13 +142,13 @@ class Spectrogram(_TimedSpectrum):
     Parameters
     ----------
     fs : float
-        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies follow it.
+        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies scale with it.
     window : float
         The length of the sliding window, in seconds. A longer one separates closer frequencies.
     max_frequency : float
         The highest frequency, in Hz.
     column_rate : float
-        Columns a second, roughly. A warning says so if the nearest possible rate is over 10% off.
+        The columns per second. You get a warning if the nearest possible rate differs by over 10%.
     resolution : float
         The spacing of the frequencies, in Hz, roughly.
 
@@ -178,14 +178,14 @@ class Spectrogram(_TimedSpectrum):
 class BesselDistribution(_TimedSpectrum):
     """The short-window Bessel distribution (Mousa and Saleem), in the signal's unit² per Hz.
 
-    It is real, and negative in places. Give it a signal with no baseline: it is true above about 2 Hz,
-    and outside 100 to 8000 Hz that limit follows the rate, as the defaults do.
-    It is that of the analytic signal, so it sums over frequency to twice the signal's power.
+    The values are real, and can be negative. They are accurate above about 2 Hz, so remove the baseline
+    first. That limit scales with ``fs`` as the defaults do. The distribution uses the analytic signal, so
+    its sum over frequency is twice the signal's power.
 
     Parameters
     ----------
     fs : float
-        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies follow it.
+        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies scale with it.
     window : float
         The span of lags, in seconds. A longer one separates closer frequencies.
     alpha : float
@@ -195,7 +195,7 @@ class BesselDistribution(_TimedSpectrum):
     max_frequency : float
         The highest frequency, in Hz.
     column_rate : float
-        Columns a second, roughly. A warning says so if the nearest possible rate is over 10% off.
+        The columns per second. You get a warning if the nearest possible rate differs by over 10%.
     resolution : float
         The spacing of the frequencies, in Hz, roughly.
 
@@ -234,13 +234,13 @@ class WignerVille(_TimedSpectrum):
     Parameters
     ----------
     fs : float
-        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies follow it.
+        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies scale with it.
     window : float
         The span of lags, in seconds. A longer one separates closer frequencies.
     max_frequency : float
         The highest frequency, in Hz.
     column_rate : float
-        Columns a second, roughly. A warning says so if the nearest possible rate is over 10% off.
+        The columns per second. You get a warning if the nearest possible rate differs by over 10%.
     resolution : float
         The spacing of the frequencies, in Hz, roughly.
 
@@ -273,7 +273,7 @@ class Scalogram(_TimedSpectrum):
     Parameters
     ----------
     fs : float
-        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies follow it.
+        Any sampling rate, in Hz. Outside 100 to 8000 Hz, the default times and frequencies scale with it.
     wavelet : str
         ``"mexh"``, ``"morl"``, ``"meyer"``, ``"cmor"``, or an orthogonal one of PyWavelets such as ``"sym4"``.
     min_frequency : float
@@ -281,7 +281,7 @@ class Scalogram(_TimedSpectrum):
     max_frequency : float
         The highest frequency, in Hz.
     column_rate : float
-        Columns a second, roughly. A warning says so if the nearest possible rate is over 10% off.
+        The columns per second. You get a warning if the nearest possible rate differs by over 10%.
     rows : int
         The number of frequencies, which are evenly spaced in octaves.
 

@@ -37,28 +37,28 @@ def table(
 ) -> pd.DataFrame:
     """The table that ``streamecg process --table`` writes: a row for each recording, person and epoch.
 
-    A file that fails has one row, with the reason under ``error``. That gives a warning, as does
-    anything under ``note``, such as a condition whose marker is missing.
+    A file that fails gets one row, with the reason in the column ``error``. Any text in ``error`` or
+    ``note`` also causes a warning.
 
     Parameters
     ----------
     paths : path or list of paths
         Recordings, or folders of them.
     out : path or None
-        A folder for each recording's result files, which replace earlier ones there. With it, a second
-        call analyses only what has changed. By default nothing is kept.
+        The folder for the result files, which replace earlier ones. A second call then analyses only the
+        changed recordings. By default no files are kept.
     config : path or None
-        A settings file, such as the ``streamecg-study.toml`` that review saves. ``options`` outrank it.
+        A settings file, such as the ``streamecg-study.toml`` that review saves. ``options`` override it.
     corrections : str
-        ``"auto"`` uses each recording's own, and ``"off"`` none.
+        ``"auto"`` applies the saved corrections, and ``"off"`` ignores them.
     intervals : bool
         Whether the files hold intervals or beat times, and no signal.
     jobs : int
-        The files that are analysed at a time. With more than 1, a script must keep its work under
+        The number of files to analyse at once. With more than 1, a script must keep its work under
         ``if __name__ == "__main__":``, because each process imports it again.
     **options
         ``condition`` (a rule, or a list of them), ``epoch`` (seconds) and ``names`` (a pattern), as on
-        the command line; any of ``Settings``; and those of ``read``. ``person`` takes a list such as
+        the command line; any setting; and the options of ``read``. ``person`` takes a list such as
         ``["anna=ECG1", "bob=ECG2"]``, or a dict of the same.
 
     Returns

@@ -25,16 +25,16 @@ _UNDESCRIBED = SignalInfo(math.nan, ())
 
 @dataclass(slots=True, repr=False)
 class Output:
-    """What became ready in one call. Times are in seconds since the stream's first sample.
+    """The results of one call. Times are in seconds since the stream's first sample.
 
     Attributes
     ----------
     clean : array, (samples, channels)
         The next cleaned samples, in the input's unit; with ``others="keep"``, among the other channels.
     beats, fetal_beats : list of Beat
-        Each as soon as it is found, with no label.
+        Each beat as soon as it is found, with no label.
     labelled : list of Beat
-        Each of ``beats`` once more, when its label is known.
+        Each beat again, when its label is known.
     intervals : list of Interval
         They come with the labels.
     events : list of Event
@@ -45,7 +45,7 @@ class Output:
     info : SignalInfo
         The rate, labels and units of ``clean``.
     markers : list of (time, text, duration)
-        The recording's own. Only ``process`` fills in this and the next two.
+        The recording's markers. Only ``streamecg.process`` fills in ``markers``, ``notes`` and ``models``.
     notes : list of str
         What was assumed, and which corrections were used.
     models : dict of str

@@ -19,7 +19,7 @@ class Beat(NamedTuple):
     sample : int
         The index of its R peak in the input; or in ``clean``, if the input was over 8 kHz and so resampled.
     time : float
-        The same in seconds, finer than a sample.
+        The time of the R peak in seconds, more precise than one sample.
     rr : float
         The seconds since the beat before.
     hr : float
@@ -59,7 +59,7 @@ class Interval(NamedTuple):
     Attributes
     ----------
     time : float
-        That of the later beat, in seconds.
+        The time of the later beat, in seconds.
     rr : float
         Its length, in seconds.
     used : bool
@@ -84,14 +84,14 @@ class Interval(NamedTuple):
 
 
 class Event(NamedTuple):
-    """A change worth telling, such as a lost signal.
+    """A message from streamecg, such as that the signal was lost.
 
     Attributes
     ----------
     time : float
         In seconds.
     kind, detail : str
-        The first is for programs, and the second for people.
+        ``kind`` is a fixed name for programs, and ``detail`` is a text for people.
 
     Examples
     --------
@@ -134,14 +134,14 @@ class Columns(NamedTuple):
 
 
 class Vitals(NamedTuple):
-    """The heart as of now. A value that is not known is NaN.
+    """The current heart rate, signal quality and variability. A value that is not known is NaN.
 
     Attributes
     ----------
     heart_rate : float
         In bpm.
     quality : float
-        Of the signal, from 0 to 1.
+        The signal quality, from 0 to 1.
     reason : str
         What is wrong with the signal, such as ``"flat"``; empty if nothing is.
     rmssd, sdnn, pnn50 : float

@@ -37,11 +37,11 @@ class SignalInfo:
     units : tuple of str
         One for each channel, such as ``"mV"``. Empty means unknown.
     name : str
-        Of the source, for messages.
+        The source's name, for messages.
     kind : str
-        What the source calls itself, such as ``"ECG"`` or ``"EEG"``.
+        The source's type, such as ``"ECG"`` or ``"EEG"``.
     types : tuple of str
-        The same for each channel.
+        The type of each channel.
     bad : tuple of str
         The labels of faulty channels. They are cleaned, but serve as a lead or a reference only if named.
 

@@ -18,7 +18,7 @@ _TRANSPOSED = " It looks transposed: samples go down and channels across, so pas
 
 
 class Stage(Protocol):
-    """What a cleaning stage of your own must offer. It turns (samples, channels) into (samples, channels).
+    """The interface of your own cleaning stage. It turns (samples, channels) into (samples, channels).
 
     Output row ``i``, counted over the whole stream, describes input row ``i``. A stage that
     looks ahead returns fewer rows at first, and the rest from ``flush``. How the input is cut
@@ -38,7 +38,7 @@ class Stage(Protocol):
 
     @property
     def delay(self) -> float:
-        """The longest that an output waits for later input, in seconds."""
+        """The longest look-ahead, in seconds."""
 
     def process(self, samples: Array) -> Array:
         """Takes the next block, and returns the rows that are ready."""

@@ -33,11 +33,11 @@ class Track:
     units : tuple of str
         One for each field. ``s``, ``ms``, ``ms²``, ``Hz``, ``bpm`` and ``/min`` are converted for the species.
     rate : float
-        Rows a second, or 0 if they come irregularly, as one a beat does.
+        The rows per second, or 0 for irregular rows, such as one row per beat.
     delay : float
         A row is ready at most this many seconds after its time.
     span : (float, float)
-        A row describes the signal from the first to the second of these seconds after its time.
+        The start and the end of the signal that a row describes, in seconds after the row's time.
     content, time_powers : not public
         What the rows are; and how the fields depend on time whose unit does not say it.
 

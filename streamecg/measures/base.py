@@ -66,11 +66,11 @@ class Update(NamedTuple):
     clean : array, (samples, channels)
         The cleaned samples, in the input's unit, with NaN in gaps.
     beats : list of Beat
-        Each as soon as it is found. Its ``lead`` is a column of ``clean``.
+        Each beat as soon as it is found. Its ``lead`` is a column of ``clean``.
     labelled, intervals : list of Beat, list of Interval
         Each beat again when its label is known, and its interval.
     elapsed : float
-        The seconds of signal so far. Every label that is ``label_delay`` older has been given.
+        The seconds of signal so far. All beats before ``elapsed - label_delay`` have their labels.
     last : bool
         Whether the stream ends here.
     leads, rhythms, beat_table : not public

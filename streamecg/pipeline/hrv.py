@@ -31,9 +31,9 @@ def hrv(
     Parameters
     ----------
     intervals : array, (intervals,)
-        Successive ones, in seconds. A NaN is a break.
+        Successive intervals, in seconds. A NaN is a gap.
     used : array of bool, or None
-        Which lie between normal beats; by default all do.
+        Which intervals lie between normal beats. By default all do.
     species : str
         It scales the bands to that heart.
     lf, hf : (float, float)
@@ -51,7 +51,7 @@ def hrv(
     -------
     dict of float
         The fields of the ``hrv`` track: ``hr`` in bpm, ``rmssd`` and ``sdnn`` in ms, ``lf`` and ``hf``
-        in ms², and others. One that the intervals are too few for is NaN.
+        in ms², and others. A field is NaN if there are too few intervals for it.
 
     Examples
     --------

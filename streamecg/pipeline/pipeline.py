@@ -31,19 +31,19 @@ _DENOISERS = {Denoising.LIVE: "live-denoiser", Denoising.PRECISE: "denoiser"}
 class Pipeline:
     """Cleans a signal, finds and labels its beats, and computes its spectra, block by block.
 
-    However the input is cut, the results are the same: exactly for signals and beats, and to float32
-    rounding for spectra. A pipeline pickles in mid-stream, for the same version of streamecg.
+    The block size does not change the results, apart from float32 rounding in the spectra. You can pickle a
+    running pipeline, and load it in the same version of streamecg.
 
     Parameters
     ----------
     info : SignalInfo
         The input's rate and channels.
     settings : Settings or None
-        By default those of a live run, which use no future sample.
+        The default is live mode, which uses only past samples.
     stages : list of Stage
-        Your own. They run on the cleaned channels after the built-in ones, and the spectra see their output.
+        Your own cleaning stages. They run after the built-in stages, and before the spectra.
     **options
-        Any of ``Settings``, which outrank ``settings``.
+        Single settings, which override ``settings``.
 
     Attributes
     ----------
@@ -99,13 +99,13 @@ class Pipeline:
 
     @property
     def vitals(self) -> Vitals:
-        """The heart as of now."""
+        """The current heart rate, signal quality and variability."""
         heart = self.steps.heart
         return self.steps.time_base.vitals(heart.vitals) if heart else Vitals(reason="no ECG")
 
     @property
     def fetal_vitals(self) -> Vitals | None:
-        """The fetus's heart as of now, if it is followed."""
+        """The ``Vitals`` of the fetus, with the fetal preset."""
         vitals = getattr(self.steps.measures.get(FETAL_BEATS), "vitals", None)
         return vitals and self.steps.time_base.vitals(vitals)
 
@@ -141,7 +141,7 @@ class Pipeline:
         Returns
         -------
         Output
-            What became ready.
+            The results that became ready.
         """
         return self._run(as_block(samples, self.info.channels), last=False)
 

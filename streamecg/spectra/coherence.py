@@ -68,7 +68,7 @@ class WaveletCoherence(Spectrum):
 
 
 def wavelet_coherence(a: ArrayLike, b: ArrayLike, fs: float, **options: float) -> Columns:
-    """How closely two whole signals go together, at each time and frequency.
+    """The wavelet coherence of two whole signals: their correlation at each time and frequency.
 
     Parameters
     ----------

@@ -10,7 +10,7 @@ from streamecg.core.stage import Array
 
 
 class DeviceError(StreamEcgError):
-    """The device cannot be reached. Once it has been, the bridge waits for it to come back.
+    """The device cannot be reached. If it was connected before, streamecg waits for it.
 
     Examples
     --------
@@ -39,7 +39,7 @@ class Description(NamedTuple):
     info : SignalInfo
         Its ``name`` is the stream's; by default, the plug-in's.
     id : str
-        The same each time that this device connects, and another for any other device.
+        It must stay the same for this device, and differ between devices.
 
     Examples
     --------
@@ -123,7 +123,7 @@ class Device:
 
     @staticmethod
     def find() -> list[DiscoveredDevice]:
-        """A ``DiscoveredDevice`` for each one in reach, for ``list --devices`` and the start window."""
+        """A ``DiscoveredDevice`` for each available device, for ``list --devices`` and the start window."""
         return []
 
     def connect(self) -> Connection:

@@ -41,7 +41,7 @@ def synthetic_ecg(
     width: float = 1.0,
     seed: int = 0,
 ) -> SyntheticEcg:
-    """Makes an ECG that no person produced, with its true beats.
+    """Makes a synthetic ECG, with its true beats.
 
     Parameters
     ----------
