@@ -68,7 +68,7 @@ class Canceller:
             raise SettingsError("Give a memory over 0 s, and a high_pass from 0 to half the rate.")
         if step == 0:
             warnings.warn(
-                "A step of 0 is taken for none; give None, or a step above 0.", stacklevel=2
+                "A step of 0 is read as None; give None, or a step above 0.", stacklevel=2
             )
         if method == "rls" and step is not None:
             warnings.warn("step is ignored, as rls has no step; give memory instead.", stacklevel=2)

@@ -47,9 +47,7 @@ def recording_of(source: Any, info: SignalInfo | float | None) -> Recording:
 
         recording = recording_of_raw(source)
         if info is not None and info != recording.info.fs:
-            raise SettingsError(
-                "A Raw has its own rate and channels; give process nothing beside it."
-            )
+            raise SettingsError("A Raw has its own rate and channels; leave out info.")
     elif type(source).__name__ in ("DataFrame", "Series") and not isinstance(info, SignalInfo):
         from streamecg.io.files.data_frame import recording_of_frame
 

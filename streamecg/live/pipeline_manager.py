@@ -163,7 +163,7 @@ class PipelineManager:
         self._follow_first_build()
         if self._first_build and not self._stopping.is_set():
             self._reporter.say(
-                "What has come is analysed as soon as compiling is done. Ctrl-C stops without that."
+                "The samples so far will be analysed when compiling ends. Ctrl-C stops without analysing them."
             )
         while self._first_build and not self._stopping.is_set():
             self._first_build.wait(_WAIT_SECONDS)
@@ -358,7 +358,9 @@ class PipelineManager:
             self._accept(settings, request.changes)
             return True
         elif time.monotonic() > request.until:
-            raise SettingsError("There is no source yet to check that against; start the device.")
+            raise SettingsError(
+                "The setting cannot be checked until a source is connected; start the device."
+            )
         return False
 
     def _switch(self, rebuild: PipelineBuild, pipeline: Pipeline) -> None:

@@ -125,10 +125,10 @@ def _prepared_sinks(options: RunOptions, model: Path, people: int) -> list["Sink
             refuse_to_replace_inputs([sink.path], [*options.inputs, model])
         sink.prepare()
         if sink.needs_pulses and not options.at:
-            raise SettingsError("A trigger box is sent only pulses; add --at MS, such as --at 50.")
+            raise SettingsError("A trigger box receives only pulses; add --at MS, such as --at 50.")
         if sink.needs_pulses and people > 1:
             raise SettingsError(
-                "A trigger box cannot tell whose pulse it gets; run that person alone."
+                "A trigger box works with only one person; start a separate run for that person."
             )
     return sinks
 

@@ -93,7 +93,10 @@ class SourceLink:
                 if is_first:
                     raise
                 self._reporter.connection(Connection.UNUSABLE)
-                self._reporter.say(f"{error} Waiting for it to come back as it was.", is_error=True)
+                self._reporter.say(
+                    f"{error} Waiting for the source to return with its earlier rate and channels.",
+                    is_error=True,
+                )
             self._search.note_loss(for_good=isinstance(error, StreamEcgError))
         return True
 

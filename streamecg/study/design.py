@@ -88,8 +88,8 @@ def design_from(values: Mapping[str, Any]) -> Design:
         design = design._replace(names=check_pattern(values["names"]))
         if rules and "{condition}" in design.names:
             raise SettingsError(
-                "Both the files' names and markers are to give the conditions; leave {condition} "
-                "out of names, or give no condition."
+                "Both --names and --condition define the conditions; remove {condition} from --names, "
+                "or leave out --condition."
             )
     return design
 

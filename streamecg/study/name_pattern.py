@@ -24,8 +24,8 @@ def check_pattern(pattern: object) -> str:
         raise SettingsError(f"names has {{{unknown[0]}}}; use any of {', '.join(FIELDS)}.")
     if re.search(r"[}*][{*]", pattern):
         raise SettingsError(
-            f"names is {pattern!r}, which does not say where one part ends; put the text that "
-            "parts them in between, such as _."
+            f"names is {pattern!r}, which has two fields with nothing between them; add their "
+            "separator, such as _."
         )
     return pattern.strip().replace("\\", "/").removeprefix("./")
 

@@ -180,7 +180,7 @@ def _give_to(recording: Recording, selection: Selection, settings: Settings) -> 
     if selection.is_given:
         if name and name != selection.name:
             recording.notes.append(
-                f"It is given as {selection.name}'s, but was recorded as {name}'s."
+                f"You named this signal as {selection.name}'s, but it was recorded as {name}'s."
             )
         name, channels = selection.name, selection.channels or person.channels
         person, own = Person(name, channels=channels), _within(own, info, selection.channels)

@@ -215,7 +215,7 @@ def test_a_table_of_the_users_own_is_never_exported_over(tmp_path):
     (tmp_path / "table.csv").write_text("mine")
     with one_file(tmp_path, ECG) as review:
         review.window.export_to(tmp_path)
-        assert "none of our tables" in review.window.notice.text()
+        assert "was not written by streamecg" in review.window.notice.text()
     assert (tmp_path / "table.csv").read_text("utf-8") == "mine"
 
 

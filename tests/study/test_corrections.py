@@ -256,7 +256,7 @@ def test_a_version_1_file_of_another_person_is_neither_used_nor_replaced(tmp_pat
     bobs = saved(tmp_path / "study/sub-02", BOB)
     assert counts(tmp_path / "study", out) == [(39, 1), (62, 0)]
     refused = invoke("process", bobs, "--out", tmp_path, "--beats", out / "a-corrections.csv")
-    assert "do not lie on this signal's" in refused.output
+    assert "do not match this signal" in refused.output
     editor_of(bobs, out).delete(3)
     assert counts(tmp_path / "study", out) == [(39, 1), (61, 1)]
     assert (out / "a-corrections.csv").read_text("utf-8") == text

@@ -41,7 +41,7 @@ def test_a_name_that_can_be_read_in_two_ways_is_said():
         ({"names": "Subject01"}, "write it like"),
         ({"names": "{participant}_{condition"}, "write it like"),
         ({"names": "{person}"}, "use any of participant"),
-        ({"names": "{participant}{condition}"}, "where one part ends"),
+        ({"names": "{participant}{condition}"}, "nothing between them"),
         ({"names": PATTERN, "condition": "rest"}, "Both"),
     ],
 )

@@ -57,7 +57,9 @@ def test_a_labs_own_file_of_trials_is_neither_replaced_nor_removed(tmp_path):
     for _ in range(2):
         assert invoke("process", source, "--out", tmp_path, "--overwrite").exit_code == 0
     result = invoke("process", source, "--out", tmp_path, "--overwrite", "--response", "a")
-    assert "none of our results" in result.output and own.read_text("utf-8").startswith("trial,")
+    assert "was not written by streamecg" in result.output and own.read_text("utf-8").startswith(
+        "trial,"
+    )
 
 
 @pytest.mark.parametrize("window", ["8,-2", "1", "a,b", "0,1e9", "0,nan"])

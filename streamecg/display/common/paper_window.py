@@ -115,7 +115,7 @@ class PaperWindow(MenuWindow):
     hint = ""
     mouse_help: Sequence[tuple[str, str]] = (
         ("Point at a spectrum", "Its time, frequency and value there"),
-        ("Click on a spectrum", "Instantaneous frequency, or phase"),
+        ("Click on a spectrum", "Show the instantaneous frequency; on a coherence, the phase"),
         ("Double click on a spectrum", "Enlarge it, or restore it"),
     )
 

@@ -19,7 +19,7 @@ def own_pattern(folder: str, pattern: str, participant: str) -> str:
     if not folder.strip():
         raise SettingsError("Choose a folder for the recordings.")
     if "{participant}" in pattern and not participant:
-        raise SettingsError("Name the participant, as the file's name has that in it.")
+        raise SettingsError("Name the participant, because the file name contains the participant.")
     if "sub-{participant}" in pattern and not participant.isalnum():
         # A table takes the participant from there, and would take only the part before the sign.
         raise SettingsError(

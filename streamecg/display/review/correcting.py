@@ -258,7 +258,7 @@ class Correcting:
             # By their times, since another window may have added beats meanwhile.
             indices = np.flatnonzero(np.isin(editor.table.rows["time"], times))
             self._window.notify(
-                Notice(f"{len(indices)} beats are now {label}. Ctrl+Z takes all back.")
+                Notice(f"{len(indices)} beats are now {label}. Ctrl+Z undoes this.")
             )
             self._window.edit(lambda editor: editor.relabel_all(indices, label))
 
@@ -270,7 +270,7 @@ class Correcting:
 
     def _accept(self, editor: Editor) -> None:
         count = editor.accept(*self._window.selected_span())
-        self._window.notify(Notice(f"{count} beats are accepted. Ctrl+Z takes all back."))
+        self._window.notify(Notice(f"{count} beats are accepted. Ctrl+Z undoes this."))
 
     def _exclude(self, editor: Editor) -> None:
         editor.exclude(*self._window.selected_span())

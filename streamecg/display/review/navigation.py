@@ -98,7 +98,7 @@ class Navigation:
         window.go_to(interval.time)
         why = ("not used, for " if interval.reason else "") + EXPLANATIONS[interval.reason]
         window.notify(Notice(
-            f"Doubt {self._at + 1} of {len(self._seen) + len(left)}: {1000 * interval.rr:.0f} ms, "
+            f"Doubtful interval {self._at + 1} of {len(self._seen) + len(left)}: {1000 * interval.rr:.0f} ms, "
             f"{interval.ratio:.2f} times its neighbours; {why}."
         ))  # fmt: skip
 

@@ -201,7 +201,8 @@ class RecordingWindow(PaperWindow):
             self.changes += editor.fingerprint != before
             if editor.failure:
                 raise StreamEcgError(
-                    f"Cannot write {self.store.target}; make that possible and correct again, or use --out."
+                    f"Cannot write {self.store.target}; make its folder writable and correct again, "
+                    "or use --out."
                 )
         except StreamEcgError as error:
             self.notify(Notice(str(error), True))

@@ -71,7 +71,7 @@ class _RuleFields:
         if stop.text not in ("", _NEXT):
             return Rule(self.name.text().strip(), start, stop)
         if start.offset or stop.offset:
-            raise SettingsError("With seconds added, choose the marker to end at too.")
+            raise SettingsError("A condition with an offset needs an end marker; choose one.")
         return Rule(self.name.text().strip(), start)
 
     def _cue(self, box: QtWidgets.QComboBox, offset: QtWidgets.QDoubleSpinBox) -> Cue:

@@ -207,7 +207,8 @@ class ReviewWindow(RecordingWindow):
         except OSError as error:
             self.notify(
                 Notice(
-                    f"The conditions hold, but cannot be saved in {self.study.design_file}: {error.strerror}.",
+                    f"The conditions are in use, but cannot be saved in {self.study.design_file}: "
+                    f"{error.strerror}.",
                     True,
                 )
             )

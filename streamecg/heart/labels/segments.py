@@ -22,7 +22,7 @@ _LINE = np.linspace(0, 1, LENGTH)
 class Cut(NamedTuple):
     """A beat that is cut out of its lead, with the intervals around it.
 
-    ``segment`` is the beat without its trend, or None if part of it is missing. ``long_segment``
+    ``segment`` is the beat, levelled, or None if part of it is missing. ``long_segment``
     ends with it, and begins a second before the R peak.
 
     ``before`` and ``after`` are the intervals around the beat in seconds, or NaN. ``next_correlation``
@@ -89,6 +89,7 @@ class BeatCutter:
         long_segment = self._samples(beat.lead, beat.position * RATE / self._fs - BEFORE)
         segment = long_segment[-LENGTH:]
         start, end = segment[:12].sum() / 12, segment[-12:].sum() / 12
+        # The models were trained with half of the slope taken out.
         segment = segment - start - 0.5 * (end - start) * _LINE
         is_usable = 0 < float(segment @ segment) < math.inf
         return Cut(

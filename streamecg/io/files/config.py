@@ -14,7 +14,7 @@ from streamecg.system.atomic_write import replacing
 FORMAT_VERSION = 1
 
 
-# These say how a study is cut up. Only ``process`` reads them.
+# These say how a study is cut up. ``process`` and ``view`` read them.
 STUDY_KEYS = ("condition", "epoch", "response", "response_window", "names")
 
 

@@ -48,7 +48,7 @@ def parse_noises(texts: Sequence[str], snr: float | None) -> list[Noise]:
             f"A signal-to-noise ratio is out of range; use {_LOWEST_SNR} to {_HIGHEST_SNR} dB."
         )
     if snr is not None and not noises:
-        raise SettingsError("--snr needs something to add; name it with --noise.")
+        raise SettingsError("--snr needs a noise; add --noise, as in --noise white.")
     sharing = sum(noise.snr is None for noise in noises)
     if snr is None or not sharing:
         return noises

@@ -32,9 +32,7 @@ class ReferenceMixer:
     def __init__(self, recording: Recording, noises: Sequence[Noise], seed: int) -> None:
         info, self._columns = recording.info, noisy_columns(recording.info)
         if not noises:
-            raise SettingsError(
-                "--reference needs a noise to carry; name it with --noise, as in --noise white:0."
-            )
+            raise SettingsError("--reference needs a noise; add --noise, as in --noise white:0.")
         if LABEL in map(str.upper, info.labels):
             raise SettingsError(
                 f"The recording has a channel {LABEL} already; leave out --reference, or rename "

@@ -97,8 +97,8 @@ def with_listed_beats(
         (detected, _, scale), _ = detect(recording, settings, ())
         if not lies_on(given.table, detected, scale):
             raise StreamEcgError(
-                f"The beats of {file} do not lie on this signal's; give the corrections that belong to "
-                "it, and the --stream, --lead and --species that they were made with."
+                f"The beats in {file} do not match this signal; give the signal's own corrections, "
+                "and the --stream, --lead and --species that they were made with."
             )
         edits = [edit for edit in as_edits(given.table, detected, scale) if edit.is_users]
     table = BeatTable(given.table.rows, (*given.table.excluded, *bad))

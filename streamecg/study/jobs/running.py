@@ -238,7 +238,7 @@ def _check_targets(job: Job, names: Sequence[str]) -> None:
             raise StreamEcgError(f"{target} is another input's result; choose another --out.")
         if is_the_users(target):
             raise StreamEcgError(
-                f"{target} is none of our results, and stays; choose another --out."
+                f"{target} was not written by streamecg, so it is not replaced; choose another --out."
             )
         if not job.overwrite:
             raise StreamEcgError(f"{target} exists; add --overwrite, or choose another --out.")

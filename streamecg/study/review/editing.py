@@ -129,7 +129,7 @@ class Editor:
             self._store.note(new, outdated, self._detected, self._lead[0])
         except OSError as error:
             raise StreamEcgError(
-                f"Cannot write {self._store.target}: {error.strerror}. Make that possible, or use --out."
+                f"Cannot write {self._store.target}: {error.strerror}. Make its folder writable, or use --out."
             ) from None
         self.synchronise()
 

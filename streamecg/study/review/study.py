@@ -165,7 +165,7 @@ class Export:
             named["model"] = str(Path(options.settings.model).absolute())
         if self.table.exists() and not is_our_table(self.table):
             raise StreamEcgError(
-                f"{self.table} is none of our tables, and stays; choose another folder."
+                f"{self.table} was not written by streamecg, so it is not replaced; choose another folder."
             )
         folder.mkdir(parents=True, exist_ok=True)
         stated = {person.name: _as_value(person) for person in options.people}

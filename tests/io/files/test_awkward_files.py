@@ -236,7 +236,7 @@ def test_an_experiments_own_events_are_never_replaced_or_removed(tmp_path, saved
     for _ in range(2):
         invoke("process", source, "--out", tmp_path, "--overwrite")
     result = invoke("process", source, "--out", tmp_path, "--overwrite", "--format", "bids-physio")
-    assert (result.exit_code, "none of our results" in result.output) == (1, True)
+    assert (result.exit_code, "was not written by streamecg" in result.output) == (1, True)
     assert "theirs" in events.read_text("utf-8")
 
 

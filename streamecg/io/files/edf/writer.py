@@ -301,7 +301,7 @@ def _notes(clean: CleanSignal, flawed: list[Marker], levels: Array) -> list[str]
         label for label, count in zip(clean.info.labels, levels) if count < _FEWEST_LEVELS
     ]:
         notes.append(
-            f"Large swings leave EDF's 16 bits coarse for {coarse[0]}; --format npz is exact."
+            f"Large swings reduce the EDF's resolution for {coarse[0]}; --format npz is exact."
         )
     if not any(clean.info.units):
         notes.append(

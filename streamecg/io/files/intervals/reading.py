@@ -80,8 +80,9 @@ def _unit_of(
         if is_heartlike(usual * seconds, time_scale):
             return seconds, name
     raise StreamEcgError(
-        f"The usual interval in {path} is {usual:g}, which in {' or '.join([*units][:2])} is not that of "
-        "this heart. If it counts samples, give their rate with --fs; if it is an animal's, give --species."
+        f"The usual interval in {path} is {usual:g}, which gives no possible heart rate in "
+        f"{' or '.join([*units][:2])}. If it counts samples, give their rate with --fs; "
+        "if it is an animal's, give --species."
     )
 
 
