@@ -43,7 +43,10 @@ class Findings(NamedTuple):
     lead_changes: list[LeadChange]
 
 
-def _bad_leads(check: ChannelCheck, leads: list[int], samples: Array) -> Array:
+def _bad_leads(check: ChannelCheck, leads: list[int], ends: range, step: float) -> Array | None:
+    if check.is_all_good_from(int(ends.start * step)):
+        return None
+    samples = (np.array(ends) * step).astype(int)
     return check.bad_at(samples)[:, [*map(check.columns.index, leads)]]
 
 

@@ -56,7 +56,9 @@ class ChannelCheck:
         self._stride = max(round(info.fs / _SLOW_RATE), 1)
         self._slow = np.zeros((len(columns), round(2 * info.fs / self._stride)))
         self._scratch = np.zeros((3, len(columns))), np.zeros_like(self._slow)
-        self._count = 0
+        self._raw_columns = np.array(self.columns)
+        # The last row of ``states`` that has a bad channel.
+        self._count, self._last_bad_row = 0, -1
         self.states = RingBuffer(len(columns), dtype=np.int8)
         self.states.append(np.full((1, len(columns)), GOOD))
 
@@ -67,12 +69,19 @@ class ChannelCheck:
             (self._seconds_in(end) - self._seconds_in(self._count), len(self.columns)), np.int8
         )
         _follow(
-            table, np.array(self.columns), filtered, self._count, self._fs, self._high_pass, self._stride,
+            table, self._raw_columns, filtered, self._count, self._fs, self._high_pass, self._stride,
             self._channels, self._slow, *self._scratch, states,
         )  # fmt: skip
         self._count = end
         if len(states):
             self.states.append(states)
+            if (states > GOOD).any():
+                self._last_bad_row = self.states.end - 1
+
+    def is_all_good_from(self, sample: int) -> bool:
+        """Whether no channel has counted as bad from this sample on. It is much quicker than ``bad_at``."""
+        row = max(self._seconds_in(sample - self.lag), 0)
+        return self._last_bad_row < min(row, self.states.end - 1)
 
     def bad_at(self, samples: Array | int) -> Array:
         """Whether each channel counts as bad at each of these samples, as (samples, channels)."""

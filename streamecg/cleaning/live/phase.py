@@ -76,17 +76,20 @@ def observe(
     ``agility`` is the share of an innovation that the slow noise is taken to have moved by.
     """
     total, places, variance = 1e-250, belief.shape[2], noise * noise + 1e-100
+    deviation = math.sqrt(variance)
     for k in range(SHAPES):
         probabilities, levels = belief[k, PROBABILITY], belief[k, LEVEL]
         mean, mismatch = beats[k, MEAN], beats[k, MISMATCH]
         for i in range(places):
-            innovation, precision = value - mean[i] - levels[i], variance / (variance + mismatch[i])
-            likelihood = 7 * variance / (7 * variance + innovation * innovation * precision) + 1e-12
-            probabilities[i] *= (
-                likelihood * likelihood * likelihood * likelihood * math.sqrt(precision)
-            )
-            levels[i] += agility * (0.5 + 0.5 * precision) * innovation
+            innovation, spread = value - mean[i] - levels[i], variance + mismatch[i]
+            width, tail = math.sqrt(spread), 7 * spread + innovation * innovation
+            # Divisions take most of this loop's time, so one gives both 1 / width and 1 / tail.
+            inverse = 1 / (width * tail)
+            sharpness, likelihood = deviation * inverse * tail, 7 * spread * inverse * width + 1e-12
+            probabilities[i] *= likelihood * likelihood * likelihood * likelihood * sharpness
+            levels[i] += agility * (0.5 + 0.5 * sharpness * sharpness) * innovation
             total += probabilities[i]
+    scale = 1 / total
     for j in range(ESTIMATES):
         out[j] = 0.0
     for k in range(SHAPES):
@@ -95,7 +98,7 @@ def observe(
         later, latest = mean[1:], mean[2:]
         now = following = after = square = drifted = residual = whole = 0.0
         for i in range(places):
-            probabilities[i] = probability = probabilities[i] / total + 1e-60
+            probabilities[i] = probability = probabilities[i] * scale + 1e-60
             now, following = now + probability * mean[i], following + probability * later[i]
             after, square = (
                 after + probability * latest[i],
@@ -108,8 +111,18 @@ def observe(
         out[DRIFTED] += drifted
         out[INNOVATION] += residual / (1 - agility)
         out[RARER] += whole * (shares[k] < shares[1 - k])
-        for zone in range(len(zones)):
-            inside = 0.0
-            for i in range(places):
-                inside += probabilities[i] * zones[zone, i]
-            out[ZONES + zone] += inside
+    _share_among_zones(belief, zones, out)
+
+
+@inner_kernel
+def _share_among_zones(belief: Array, zones: Array, out: Array) -> None:
+    """Fills in the probability of each zone. One pass over the places serves all four."""
+    first, second = belief[0, PROBABILITY], belief[1, PROBABILITY]
+    p_wave = early_qrs = late_qrs = t_wave = 0.0
+    for i in range(len(first)):
+        probability = first[i] + second[i]
+        p_wave += probability * zones[0, i]
+        early_qrs += probability * zones[1, i]
+        late_qrs += probability * zones[2, i]
+        t_wave += probability * zones[3, i]
+    out[ZONES], out[ZONES + 1], out[ZONES + 2], out[ZONES + 3] = p_wave, early_qrs, late_qrs, t_wave

@@ -65,13 +65,17 @@ Finding = Detection | LeadStatus | Fibrillation
 class BeatDetector:
     """Finds R peaks in the best of its leads, which it prefers in the order given.
 
-    ``bad_leads`` says of each of some samples which leads are to be avoided there.
+    ``bad_leads`` is given the ends of some frames at the network's rate, and the factor that turns them into
+    input samples. It says which leads are to be avoided in each frame, or None if no lead is.
     """
 
     delay = 2.0
 
     def __init__(
-        self, fs: float, leads: int = 1, bad_leads: Callable[[Array], Array] | None = None
+        self,
+        fs: float,
+        leads: int = 1,
+        bad_leads: Callable[[range, float], Array | None] | None = None,
     ) -> None:
         self.fs, self.channels, self._bad_leads = float(fs), leads, bad_leads
         self.reset()
@@ -120,9 +124,9 @@ class BeatDetector:
             self._raw.rows, self._raw.start, first, step, needed(0), HOP, self.fs,
             self._conditions, conditions,
         )  # fmt: skip
-        if self._bad_leads:
-            ends = (first + np.arange(scans.shape[1])) * HOP * step
-            conditions["is_bad"] = self._bad_leads(ends.astype(int)).T
+        ends = range(first * HOP, self._scan.frames * HOP, HOP)
+        if self._bad_leads and (are_bad := self._bad_leads(ends, step)) is not None:
+            conditions["is_bad"] = are_bad.T
         self._raw.drop_before(needed((self._scan.frames - 1) * HOP))
         reports = np.empty(2 * scans.shape[1] + 16, lead_choice.REPORT)
         fibrillation = np.empty(scans.shape[1])
