@@ -8,6 +8,7 @@ the validation records out.
 
 import argparse
 import copy
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,10 @@ BATCH, FRAMES = 16, 640
 _BEAT_WEIGHT, _FIBRILLATION_WEIGHT = 7, 0.5
 # The first 2 s count so many times more, as a strip's first beats have no earlier ones to go by.
 _COLD_FRAMES, _COLD_WEIGHT = 80, 2.5
+# A beat or a good quality in fibrillation costs this much more, as it would show a rate that is not there.
+_FALSE_RATE_WEIGHT = 3.0
+# Making an example costs as much as learning from it, so each is used about this many times.
+_USES, _POOL = 4, 3008
 
 
 class Network(nn.Module):
@@ -91,6 +96,7 @@ def loss_of(outputs, targets):
     offset, opposite, quality, beating, fibrillating, known = targets[
         :, : outputs[0].shape[1]
     ].unbind(-1)
+    known = known * (1 + _FALSE_RATE_WEIGHT * fibrillating)
     # Where either extreme may be marked, the network chooses, but must keep to its choice.
     total = torch.minimum(
         beat_loss(outputs, offset, known), beat_loss(outputs, opposite, known)
@@ -160,24 +166,31 @@ def load(model, file):
     model.load_state_dict({name: torch.from_numpy(value.copy()) for name, value in state.items()})
 
 
+def new_examples(examples, earlier):
+    """A batch of examples, each as its frames, its targets, and the outputs of the earlier model's heads."""
+    frames, targets = (
+        torch.from_numpy(np.stack(part))
+        for part in zip(*(examples.one(FRAMES) for _ in range(BATCH)))
+    )
+    with torch.no_grad():
+        return [*zip(frames, targets, *(earlier(frames) if earlier else ()))]
+
+
 def fit(model, examples, steps, rate, earlier=None):
     descent = Descent(
         model, steps, rate, decay=0.02, warm_up=0.03, longest_gradient=0.3, is_steady=True
     )
-    # Making an example costs as much as learning from it, so each is used about four times.
-    pool = [examples.one(FRAMES) for _ in range(3000)]
-    for step in range(1, steps + 1):
-        for slot in range(step * BATCH // 4, (step + 1) * BATCH // 4):
-            pool[slot % len(pool)] = examples.one(FRAMES)
+    pool = deque(maxlen=_POOL)
+    for step in range(steps):
+        while len(pool) < _POOL:
+            pool += new_examples(examples, earlier)
+        if step % _USES == 0:
+            pool += new_examples(examples, earlier)
         batch = [pool[i] for i in examples.rng.integers(len(pool), size=BATCH)]
-        frames, targets = (torch.from_numpy(np.stack(part)) for part in zip(*batch))
+        frames, targets, *before = map(torch.stack, zip(*batch))
         outputs = model(frames)
         loss = loss_of(outputs, targets)
-        if earlier:
-            with torch.no_grad():
-                before = earlier(frames)
-            loss += drift_from(before, outputs, targets)
-        descent.step(loss)
+        descent.step(loss + drift_from(before, outputs, targets) if earlier else loss)
 
 
 def main():
