@@ -51,6 +51,7 @@ class ChannelCheck:
         self._channels["scale"] = sizes if all(sizes) else 1.0
         self._channels["least_step"] = self._channels["bottom"] = np.inf
         self._channels["top"], self._channels["verdict"] = -np.inf, MISSING
+        self._channels["top_rail"] = self._channels["bottom_rail"] = np.nan
         self._channels["steep"] = _STEEP_RANGES / info.fs
         self._high_pass = biquad.butterworth(_BASELINE, info.fs, high=True)
         self._stride = max(round(info.fs / _SLOW_RATE), 1)

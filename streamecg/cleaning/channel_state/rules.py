@@ -41,16 +41,17 @@ _WHITE_SHARE = 0.4
 _WHITER_THAN_OTHERS, _WHITER_THAN_USUAL = 2.5, 4.0
 # Any other noise is stronger than usual by this factor in power; or than the neighbours by the second,
 # if those are correlated with each other, and by the third if they are not.
-_LOUDER_THAN_USUAL, _LOUDER_THAN_LINKED, _LOUDER_THAN_ANY = 2.5, 1.5, 12.0
+_LOUDER_THAN_USUAL, _LOUDER_THAN_LINKED, _LOUDER_THAN_ANY = 2.0, 1.5, 12.0
 # No neighbour explains this share of such noise, while most channels have one that explains the second.
 _EXPLAINED, _LINKED = 0.45, 0.65
-# The channels of a sparse cap are less alike. It is enough if most are explained better by this share.
+# The channels of a sparse cap explain less of each other. There, a channel stands out if neighbours explain
+# this much more of a usual channel than of that one.
 _LINK_MARGIN = 0.3
 # Noise has a kurtosis of 3. Complexes, blinks and spikes raise it above these.
 _NOISE_KURTOSIS, _PEAKED_KURTOSIS = 4.5, 6.0
 # A rhythm, such as alpha, has an autocorrelation under this at half its period.
 _RHYTHMIC = -0.6
-# The limits are eased by this factor for a channel that is noisy already, so that it does not flicker.
+# The limits are eased by this factor once a second has been noisy, since noise varies in strength.
 _EASED = 0.6
 # Noise has lulls, so it is over only after this many good verdicts.
 _CALM_VERDICTS = 3
@@ -142,26 +143,41 @@ def _usual_link(kind: float, channels: Array, slow: Array, scratch: Array) -> fl
 
 
 @inner_kernel
+def _follow_rail(
+    top: float, pinned: float, last_top: float, rail: float, least: float, has_like_peaks: bool
+) -> tuple[bool, float, float]:
+    """Follows one rail through a second whose highest value is ``top``, with ``pinned`` samples there.
+
+    Returns whether the known rail was met again, the samples that may lie on a rail, and the rail from now on.
+    One sample on the known rail meets it, unless the signal ``has_like_peaks``, as an ECG does.
+    """
+    # A value that the signal passes is no rail, but a level baseline or a blunt peak.
+    on_rail = pinned if top >= last_top else 0.0
+    is_met = top == rail and top >= last_top and (pinned >= least or not has_like_peaks)
+    return is_met, on_rail, top if pinned >= least else np.nan if top > rail else rail
+
+
+@inner_kernel
 def _is_clipped(channel: Record, samples: int) -> bool:
     """Whether the raw signal keeps running into one value, and stopping there."""
     least = max(_PINNED_SHARE * samples, 1.0)
-    channel.rail_age += 1
-    is_recent = channel.rail_age <= _RAIL_SECONDS
-    # A value that the signal passes is no rail, but a level baseline or a blunt peak.
-    at_top = channel.at_top if channel.top >= channel.last_top else 0.0
-    at_bottom = channel.at_bottom if channel.bottom <= channel.last_bottom else 0.0
-    is_met = is_recent and (
-        (at_top >= least and channel.top == channel.top_rail)
-        or (at_bottom >= least and channel.bottom == channel.bottom_rail)
+    has_like_peaks = _family(channel) != BRAIN
+    meets_top, at_top, channel.top_rail = _follow_rail(
+        channel.top, channel.at_top, channel.last_top, channel.top_rail, least, has_like_peaks
     )
-    if channel.at_top >= least:
-        channel.top_rail, channel.rail_age = channel.top, 0.0
-    elif channel.top > channel.top_rail:
-        channel.top_rail = np.nan
-    if channel.at_bottom >= least:
-        channel.bottom_rail, channel.rail_age = channel.bottom, 0.0
-    elif channel.bottom < channel.bottom_rail:
-        channel.bottom_rail = np.nan
+    # The bottom rail is kept as the top one of the inverted signal.
+    meets_bottom, at_bottom, channel.bottom_rail = _follow_rail(
+        -channel.bottom,
+        channel.at_bottom,
+        -channel.last_bottom,
+        channel.bottom_rail,
+        least,
+        has_like_peaks,
+    )
+    is_met = channel.rail_age < _RAIL_SECONDS and (meets_top or meets_bottom)
+    channel.rail_age = (
+        0.0 if max(channel.at_top, channel.at_bottom) >= least else channel.rail_age + 1
+    )
     if is_met or at_top + at_bottom > _SATURATED_SHARE * samples:
         channel.clipped_left = _CLIPPED_SECONDS + 1
     channel.clipped_left = max(channel.clipped_left - 1, 0.0)
@@ -174,7 +190,7 @@ def _is_noisy(
 ) -> bool:
     """``others`` has the median power, white noise and rise of power, and the highest kurtosis, of its kind."""
     channel, (power, white, rise, peakedness) = channels[c], others
-    ease = _EASED if channel.state == NOISY else 1.0
+    ease = _EASED if channel.state == NOISY or channel.verdict == NOISY else 1.0
     is_known = channel.good_seconds >= _KNOWN_SECONDS
     # A second of a slow heart may have no complex.
     whole = max(channel.power, channel.last_power) if channel.kind == HEART else channel.power
