@@ -172,3 +172,22 @@ def test_a_refusal_names_an_option_that_works(tmp_path, text, flags, advice):
 )
 def test_what_is_not_a_series_of_beats_is_refused(tmp_path, text, cause):
     assert cause in rows_of(tmp_path, text)[0]["error"]
+
+
+@pytest.mark.parametrize(
+    "statistics",
+    [
+        [MS.sum()],
+        [f"{MS.mean():.2f}"],
+        [round(MS.mean()), round(MS.std(ddof=1))],
+        [f"{MS.mean():.1f}", np.median(MS), f"{MS.std():.1f}"],
+    ],
+)
+def test_untitled_statistics_under_the_intervals_are_refused_with_their_line(tmp_path, statistics):
+    (tmp_path / "rr.txt").write_text(lines("", "{}", [*MS, *statistics]))
+    result = invoke("process", tmp_path / "rr.txt", "--intervals", "--out", tmp_path)
+    assert result.exit_code == 1 and "line 101" in result.output
+
+
+def test_a_last_interval_that_equals_the_mean_is_read(tmp_path):
+    assert int(rows_of(tmp_path, lines("", "{}", [*MS, round(MS.mean())]))[0]["beats"]) == 102

@@ -35,9 +35,9 @@ _UNITS = {
 }  # fmt: skip
 # Codes take few values, or keep each for a while. Numbers that do neither are measurements.
 _FEW_VALUES, _CHANGING_SHARE = 12, 0.5
-# A row of a spreadsheet's own statistics, and how near a last value is to the sum if it is that.
+# A row of a spreadsheet's own statistics, and how near an untitled one is to its exact value.
 _TOTAL = re.compile(r"(?i)(grand )?(total|sum|summe|gesamt|mean|average|mittelwert|median|sd)\W*")
-_SAME_SUM = 1e-3
+_SAME_VALUE, _MOST_STATISTICS = 1e-3, 4
 # A number with a word or a sign beside it. A setting has a colon or an equals sign, and a name no space.
 _NEARLY_A_NUMBER = re.compile(r"(?:[^\d:=]*[^\w:=])?(\d+(?:[.,]\d+)?)[^\d:=]*")
 _HEAD_LINES, _LONGEST_UNIT, _DAY_SECONDS = 3000, 4, 86_400
@@ -112,11 +112,12 @@ def _refuse_stray_rows(
         return
     values = column.values[known]
     totals = [n for n in numbers if any(map(_TOTAL.fullmatch, dialect.split(lines[n - 1])))]
-    if abs(values[-1] / (values[:-1].sum() or math.nan) - 1) < _SAME_SUM and len(known) > 4:
-        totals.append(numbers[known[-1]])
+    if count := _untitled_statistics(values, column.cells[known]):
+        totals.append(numbers[known[-count]])
     if 0 < len(totals) < len(numbers) / 4:
         raise StreamEcgError(
-            f"{path}, line {totals[0]}: {lines[totals[0] - 1][:60]!r} is a total and no interval; delete it."
+            f"{path}, line {totals[0]}: {lines[totals[0] - 1][:60]!r} is a total or a mean, "
+            "and no interval; delete it."
         )
     above = [n for n in range(1, numbers[0]) if not is_blank(lines[n - 1])]
     cells = dialect.split(lines[above[-1] - 1]) if above else []
@@ -128,6 +129,31 @@ def _refuse_stray_rows(
                 f"{path}, line {above[-1]}: cannot read {lines[above[-1] - 1][:60]!r}; correct it, or "
                 "delete it."
             )
+
+
+def _untitled_statistics(values: Array, cells: Array) -> int:
+    """Counts the last rows that are the sum, mean, median or standard deviation of those above them.
+
+    A true interval can equal the mean. So the mean alone counts only if it has more decimals than the rest.
+    """
+    for count in range(min(_MOST_STATISTICS, len(values) - 4), 0, -1):
+        above, last = values[:-count], values[-count:]
+        decimals = np.array([_decimals(cell) for cell in cells[-count:]])
+        usual = [above.mean(), np.median(above)]
+        unusual = [above.sum(), above.std(), above.std(ddof=1)]
+        tolerance = np.maximum(0.5 * 10.0**-decimals, _SAME_VALUE * last)[:, None]
+        is_usual, is_unusual = (
+            (np.abs(last[:, None] - statistics) <= tolerance).any(axis=1)
+            for statistics in (usual, unusual)
+        )
+        is_finer = decimals[0] > max(map(_decimals, cells[:-count]))
+        if (is_usual | is_unusual).all() and (is_unusual[-1] or is_unusual[0] or is_finer):
+            return count
+    return 0
+
+
+def _decimals(cell: str) -> int:
+    return len(found[1]) if (found := re.search(r"[.,](\d+)\D*$", cell)) else 0
 
 
 def _dialect_of(heading: str, usual: Dialect) -> Dialect:

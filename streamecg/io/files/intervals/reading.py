@@ -276,8 +276,8 @@ def _from_intervals(
         r"[.,]\d{3}$", cell := rr.cells[rows[tiny[0]]]
     ):
         raise StreamEcgError(
-            f"{path} has an interval of {cell} among those of {usual:g}; save it with no "
-            "separator of thousands."
+            f"{path} has an interval of {cell} among those of {usual:g}. Save the file with no "
+            "separator of thousands, and with all intervals in one unit."
         )
     stamps = _in_seconds(path, time.values[rows], values * seconds, options.fs) if time else None
     times, is_joined, ends = _chained(values * seconds, stamps)
