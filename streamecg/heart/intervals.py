@@ -25,6 +25,9 @@ _STEP_BEATS, _MEDIAN_TO_RMS, _FEWEST_STEPS, _UNKNOWN_RMSSD = 40, 1.4826, 3, 0.03
 # A jump of over this share of an interval tells of a false beat: in signal under each of these
 # qualities, if it is so many times that RMSSD.
 _JUMP_SHARE, _JUMPS_BY_QUALITY = 0.1, {0.7: 3.0, 0.95: 5.0}
+# Where beats are timed unsurely, a used interval's need this quality. It was chosen by leaving out one
+# moving person at a time.
+_LEAST_QUALITY = 0.8
 # From this quality on, no beat is missed or invented, so an interval gives a true rate if its length is
 # plausible, or is explained by an ectopic beat or a silence.
 _SURE_QUALITY = 0.8
@@ -101,6 +104,8 @@ class NnIntervalFilter:
 
     def _fault_in_noise(self, rr: float, timing_error: float, quality: float) -> Reason:
         """Weighs the error of the beats' times, and any jump, against this person's own variability."""
+        if quality < _LEAST_QUALITY:
+            return Reason.NOISE
         steps = sorted(step for step in self._steps if not math.isnan(step))
         is_known = len(steps) >= _FEWEST_STEPS
         rmssd = (

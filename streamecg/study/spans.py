@@ -18,7 +18,7 @@ from streamecg.heart.intervals import NnIntervalFilter
 from streamecg.heart.update import LIKELY_RHYTHM
 from streamecg.measures.breathing.rate import rates_within
 from streamecg.measures.variability.indices import Measured, measure
-from streamecg.measures.variability.method import Method
+from streamecg.measures.variability.method import HIGH_CYCLES, Method
 from streamecg.measures.variability.window import Intervals
 from streamecg.timing.time_base import TimeBase
 
@@ -38,6 +38,7 @@ _CAUTIONS = {
     "vf": "Part of the signal is like ventricular flutter or fibrillation, or like movement that mimics it.",
     "paced": "The beats look paced. Their variability is then the pacemaker's, and QRS and QT are long.",
     "many-ectopic": "Many beats are ectopic, and are left out of variability.",
+    "long-gap": "A long stretch has no used intervals, so the spectral measures are withheld.",
     "breathing-outside-hf": "Breathing is outside the HF band, so HF power and RSA may miss it. "
     "The setting hf moves the band.",
 }
@@ -148,9 +149,9 @@ def span_of(
     ectopic = 100 * float(is_ectopic.mean()) if len(beats) else math.nan
     has_spectrum, (slowest, fastest) = measures["hf"] >= 0, method.high_band
     breathing = time_base.stage_rate(breathing_rate / 60)
-    seconds = (
-        time_base.to_stage(np.ptp(intervals.times[intervals.used])) if has_spectrum else math.inf
-    )
+    used_times = intervals.times[intervals.used]
+    seconds = time_base.to_stage(np.ptp(used_times)) if len(used_times) else 0.0
+    is_long_enough = min(seconds, method.segment or seconds) * slowest >= HIGH_CYCLES
     leads, like_af = np.bincount(beats["lead"]), np.sum(beats["af"] > LIKELY_RHYTHM)
     holds = {
         "low-coverage": coverage < GOOD_COVERAGE,
@@ -160,7 +161,8 @@ def span_of(
         "lead-changed": np.count_nonzero(leads) > 1,
         "breathing-outside-hf": has_spectrum and (breathing < slowest or breathing > fastest),
         "filled": measured.series.used.sum() > intervals.used.sum(),
-        "short-segment": seconds < method.segment,
+        "short-segment": has_spectrum and seconds < method.segment,
+        "long-gap": is_long_enough and coverage >= GOOD_COVERAGE and not has_spectrum,
     }
     lead = int(leads.argmax()) if len(beats) else None
     flags = [flag for flag in holds if holds[flag]]

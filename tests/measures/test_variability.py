@@ -114,3 +114,14 @@ def test_the_track_the_vitals_and_the_function_agree():
 def test_with_no_beats_the_old_values_do_not_linger():
     rows = live(np.r_[with_intervals(steady(70, 40))[0], np.zeros(5000)]).tracks["hrv"]
     assert np.isfinite(rows["rmssd"][30]) and np.isnan(rows.values[42:]).all()
+
+
+@pytest.mark.parametrize(
+    ("start", "seconds", "is_given"), [(28, 2, True), (27, 6, False), (4, 6, True), (50, 6, True)]
+)
+def test_a_long_hole_in_the_middle_of_a_minute_withholds_the_spectrum(start, seconds, is_given):
+    rr = WANDERING[:72]
+    times, density = np.cumsum(rr), np.zeros(240)
+    kept = (times < start) | (times > start + seconds)
+    spectrum.welch(times[kept], 1000 * rr[kept], 1000 * rr[kept], 0.0, density)
+    assert np.isfinite(density).all() == is_given

@@ -58,3 +58,12 @@ def test_a_change_of_lead_is_flagged_and_the_main_one_named(tmp_path):
         "V5",
         "uV",
     )
+
+
+def test_a_spectrum_that_is_withheld_for_a_long_gap_is_flagged(tmp_path):
+    x = with_intervals(steady(70, 150))[0][: 120 * 250]
+    x[87 * 250 : 92 * 250] = np.nan
+    epochs = processed(saved(tmp_path, x), tmp_path / "out", "--epoch", 60)["epochs"]
+    assert [row["flags"] for row in epochs] == ["", "long-gap"]
+    assert np.isfinite(column(epochs, "hf")).tolist() == [True, False]
+    assert np.isfinite(column(epochs, "rmssd")).all()

@@ -69,6 +69,8 @@ def main():
     print(f"With nobody left out, the threshold is {THRESHOLDS[loosest([*shares.values()])]}.")
     rows = [[person, *(f"{share:.0f}" for share in own[:, 1])] for person, own in shares.items()]
     print_table(["Unreadable time used, %", *THRESHOLDS], rows)
+    rows = [[person, *(f"{share:.1f}" for share in own[:, 0])] for person, own in shares.items()]
+    print_table(["Clean or mild time used, %", *THRESHOLDS], rows)
 
 
 if __name__ == "__main__":

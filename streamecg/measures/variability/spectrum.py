@@ -19,6 +19,11 @@ FREQS = (np.arange(1200) + 0.5) * BIN
 LONGEST_SEGMENT = 300.0
 # A segment counts if NN intervals fill this share of it.
 _COVERED = 0.8
+# Nor may any one long hole take this share of the power that the window lets through. Whatever bridges such
+# a hole can halve or double the low band.
+_LARGEST_HOLE = 0.13
+# In seconds: the spline bridges a shorter gap between two points well, such as that of an ectopic beat.
+_LONG_GAP = 3.0
 
 
 @kernel
@@ -44,7 +49,7 @@ def spline(times: Array, values: Array, first: float, out: Array) -> None:
         width = times[i + 1] - times[i]
         late = (time - times[i]) / width
         out[k] = values[i] + late * (values[i + 1] - values[i])
-        if width < 3:
+        if width < _LONG_GAP:
             curve = (2 - late) * bends[i] + (1 + late) * bends[i + 1]
             out[k] -= width * width / 6 * late * (1 - late) * curve
 
@@ -75,6 +80,13 @@ def _add_periodogram(series: Array, density: Array) -> None:
 
 
 @kernel
+def _power_until(place: float) -> float:
+    """The share of a Hann window's power that lies before this share of its length."""
+    angle = 2 * math.pi * min(max(place, 0.0), 1.0)
+    return (angle - 4 / 3 * math.sin(angle) + math.sin(2 * angle) / 6) / (2 * math.pi)
+
+
+@kernel
 def welch(times: Array, lengths: Array, values: Array, exact: float, density: Array) -> None:
     """Fills ``density`` at the first FREQS, in ms²/Hz, from NN intervals and the times of their ends.
 
@@ -98,10 +110,14 @@ def welch(times: Array, lengths: Array, values: Array, exact: float, density: Ar
             low += 1
         while high < len(times) - 1 and times[high] < first + length:
             high += 1
-        covered = 0.0
+        covered = largest_hole = 0.0
         for i in range(low + 1, high + 1):
             covered += lengths[i] / 1000
-        if covered >= _COVERED * length:
+            if times[i] - times[i - 1] >= _LONG_GAP:
+                start, end = times[i - 1] - first, times[i] - lengths[i] / 1000 - first
+                share = _power_until(end / length) - _power_until(start / length)
+                largest_hole = max(largest_hole, share)
+        if covered >= _COVERED * length and largest_hole < _LARGEST_HOLE:
             spline(times[low : high + 1], values[low : high + 1], first, series)
             _add_periodogram(series, density)
             done += 1
