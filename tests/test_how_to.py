@@ -23,6 +23,7 @@ from reviewing import editor_of
 from streamecg import read
 from systems import send_signal
 
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parent.parent
 
 

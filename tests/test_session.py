@@ -107,7 +107,9 @@ class Played:
             time.sleep(0.0002)
 
 
-@pytest.fixture(scope="module", params=range(6))
+@pytest.fixture(
+    scope="module", params=[3, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 1, 2, 4, 5))]
+)
 def played(request, tmp_path_factory):
     return Played(request.param, tmp_path_factory.mktemp("session"))
 

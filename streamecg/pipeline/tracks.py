@@ -1,4 +1,4 @@
-"""Everything that a pipeline gives out, as tracks. Nothing after this names a particular one."""
+"""Everything that a pipeline gives out, as tracks."""
 
 from collections.abc import Iterator, Mapping
 

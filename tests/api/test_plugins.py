@@ -113,6 +113,7 @@ def test_its_device_is_recorded_with_the_measure_and_the_models_are_named(instal
     ],
     ids=["no import", "no class", "a taken name"],
 )
+@pytest.mark.slow
 def test_a_broken_one_gives_one_warning_however_many_processes_run(
     installed, tmp_path, code, entry
 ):

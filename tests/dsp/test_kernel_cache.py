@@ -113,6 +113,7 @@ def test_a_cache_is_dropped_when_a_module_that_it_imports_changes(
 
 
 @needs_sudden_kills
+@pytest.mark.slow
 def test_a_first_run_counts_to_its_total_even_if_a_helper_is_killed(tmp_path, cache):
     np.savez(
         tmp_path / "a.npz", x=np.random.default_rng(0).normal(size=(500, 1)), fs=250, labels=["Cz"]
@@ -151,9 +152,12 @@ def test_after_compile_no_command_compiles(tmp_path):
     assert printed.split()[-1] == "0"
 
 
+@pytest.mark.slow
 def test_compile_accepts_a_filled_cache_that_cannot_be_written():
     """The test session has begun with ``streamecg compile``."""
     resource = pytest.importorskip("resource", reason="Windows cannot limit the size of files")
     no_room = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (0, 0))
-    printed = subprocess.check_output([*COMMAND, "compile"], preexec_fn=no_room, text=True)
+    printed = subprocess.check_output(
+        [*COMMAND, "compile"], preexec_fn=no_room, stderr=subprocess.STDOUT, text=True
+    )
     assert "Every kernel is compiled" in printed

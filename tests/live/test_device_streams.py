@@ -94,6 +94,7 @@ def met():
 
 
 @pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.slow
 def test_the_true_beats_with_no_options(met, device):
     truth, rows, stamps, _, lost, view = met[device].result()
     nearest = np.abs(stamps[:, None] - truth).argmin(axis=1)

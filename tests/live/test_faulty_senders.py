@@ -59,6 +59,7 @@ def played(tmp_path_factory):
 
 
 @pytest.mark.parametrize("title", SENDERS)
+@pytest.mark.slow
 def test_each_sample_comes_once_and_each_beat_is_true_live_and_from_the_recording(played, title):
     start, truth, sent, streams, path, _ = played[title].result()
     counter = streams[""]["time_series"][:, 1]

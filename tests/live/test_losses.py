@@ -171,6 +171,7 @@ def test_packets_lost_at_random_with_arrival_stamps_give_no_false_interval():
     assert "wrong rate" not in monitor.text
 
 
+@pytest.mark.slow
 def test_stamps_that_stop_are_said_and_memory_stays_flat():
     name = unique()
     out, block = outlet(name, 8000, speed=10), np.zeros((20_000, 1), "f4")

@@ -83,6 +83,7 @@ def hearts(rates, seconds):
     ).astype("f4")
 
 
+@pytest.mark.slow
 def test_sixteen_straps_of_one_name_drop_out_and_return_and_each_rate_stays_their_own(tmp_path):
     name, rates = unique("strap"), [round(46 * 1.085**n) for n in range(16)]
     x, ids = hearts(rates, 90), [f"{name}-{n}" for n in range(16)]

@@ -141,6 +141,7 @@ def misbehave(strap, monitor, seed):
     return monitor.stop()
 
 
+@pytest.mark.slow
 def test_two_namesakes_through_random_stalls_restarts_and_rate_changes(tmp_path):
     name = unique()
     with (

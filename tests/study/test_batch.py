@@ -58,6 +58,7 @@ def test_ctrl_c_ends_every_worker_and_leaves_nothing(tmp_path):
     assert names(tmp_path / "out") == set()
 
 
+@pytest.mark.slow
 def test_a_killed_worker_fails_only_its_own_file(tmp_path):
     arguments = ("process", *long_and_short(tmp_path, 3), "--out", tmp_path / "out", "--jobs", 2)
     with started(*arguments) as process:
@@ -72,6 +73,7 @@ def test_a_killed_worker_fails_only_its_own_file(tmp_path):
     assert not [name for name in names(tmp_path / "out") if not name.startswith("short")]
 
 
+@pytest.mark.slow
 def test_a_scheduler_with_no_workers_is_said_and_waited_on(tmp_path):
     from distributed import LocalCluster
 

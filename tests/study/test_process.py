@@ -112,6 +112,7 @@ def test_an_interrupted_run_leaves_nothing(tmp_path):
     assert list((tmp_path / "out").iterdir()) == []
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_length(tmp_path):
     peaks = []
     for name, repeats in (("short", 60), ("long", 200)):
@@ -166,6 +167,7 @@ def test_file_commands_work_without_liblsl_and_qt(tmp_path, source):
         )
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_results_and_table(tmp_path, source, monkeypatch):
     from distributed import LocalCluster
 

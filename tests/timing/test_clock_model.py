@@ -104,6 +104,7 @@ def test_two_lost_packets_within_the_jitter_are_a_gap_in_their_place(seed):
 
 @pytest.mark.parametrize("origin", [None, 0.004])
 @pytest.mark.parametrize("drift", [-0.015, 0.015])
+@pytest.mark.slow
 def test_stamps_that_count_at_a_wrong_rate_come_to_follow_the_arrivals(origin, drift):
     got = Received(Sender(stamping="count", drift=drift, origin=origin), 900)
     assert np.abs(got.errors).max() < 0.6 and np.abs(got.errors[-20_000:]).max() < 0.05

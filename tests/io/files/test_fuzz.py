@@ -73,6 +73,7 @@ SAMPLES = {
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("kind", SAMPLES)
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused(tmp_path, kind):
     def attempt(seed, rng):
         data = damaged(SAMPLES[kind][seed % len(SAMPLES[kind])], rng, kind != "text")
