@@ -35,6 +35,24 @@ def test_a_pause_is_measured_and_is_no_lost_signal(seconds, fs):
     assert len(out.beats) == 42 and sum(not i.used for i in out.intervals) <= 2
 
 
+@pytest.mark.parametrize(("seconds", "fs"), [(4.5, 250), (7, 500), (10, 130)])
+def test_p_waves_in_a_pause_are_no_beats(seconds, fs):
+    x, start = with_pause(seconds, fs)
+    time = np.arange(len(x)) / fs
+    for at in np.arange(start + 0.7, start + seconds - 0.6, 0.86):
+        x += 0.13 * np.exp(-0.5 * ((time - at) / 0.022) ** 2)
+    out = live(x, fs)
+    assert len(out.beats) == 42 and pauses(out) == pytest.approx([seconds], abs=0.01)
+
+
+@pytest.mark.parametrize("gain", [0.2, 0.1, 0.05])
+def test_a_lead_that_weakens_is_no_pause(gain):
+    x, beats = with_intervals(steady(70, 50))
+    x[round((beats[20] + 0.5) * 250) :] *= gain
+    out = live(x)
+    assert not pauses(out) and len(out.beats) >= 46
+
+
 def test_a_pause_is_the_same_in_any_blocks_and_is_said_while_it_lasts():
     x, start = with_pause(6)
     pipeline, middle = Pipeline(SignalInfo(250)), round((start + 4.5) * 250)

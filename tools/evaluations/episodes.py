@@ -5,6 +5,7 @@ python -m tools.evaluations.episodes
 People who move have no annotations, and are healthy, so any episode of theirs counts as false.
 """
 
+import itertools
 from collections import defaultdict
 
 import numpy as np
@@ -14,6 +15,7 @@ from streamecg.core.beat_row import BeatRow, Reason
 from streamecg.heart.episodes import EpisodeFinder
 from streamecg.heart.intervals import NnIntervalFilter
 from tools import datasets
+from tools.evaluations.movement import SINUS_DS2
 from tools.scoring import print_table
 
 KINDS = ("pause", "couplet", "v-run", "s-run", "bigeminy")
@@ -44,6 +46,42 @@ def overlaps(episode, spans):
     )
 
 
+def with_standstill(x, fs, marks, start, seconds, rng):
+    """The lead with only its P waves for about these seconds, and the marks of the beats that are left.
+
+    Each complex and its T wave give way to a straight line with a little noise.
+    """
+    x, gone = (
+        x.copy(),
+        np.flatnonzero((marks > start * fs) & (marks < (start + seconds - 0.8) * fs)),
+    )
+    for mark, following in zip(marks[gone], marks[gone + 1]):
+        first, end = (
+            mark - round(0.06 * fs),
+            following - int(min(0.27 * fs, 0.36 * (following - mark))),
+        )
+        line = np.linspace(x[first - 3 : first].mean(), x[end : end + 3].mean(), end - first)
+        x[first:end] = line + 0.008 * rng.standard_normal(end - first)
+    return x, np.delete(marks, gone)
+
+
+def standstills():
+    """Makes heart blocks from records in sinus rhythm."""
+    rng, rows = np.random.default_rng(0), []
+    for seconds in (4, 6, 10):
+        counts = np.zeros(3, int)
+        for number, start in itertools.product(SINUS_DS2, (40, 70, 100)):
+            x, fs = datasets.signal(f"mitdb/{number}", start + 20)
+            marks = datasets.annotations(f"mitdb/{number}")[0]
+            x, left = with_standstill(x[:, 0], fs, marks, start, seconds, rng)
+            first, last = left[np.searchsorted(left, start * fs, "right") + np.array([-1, 0])] / fs
+            table = streamecg.process(x, fs, mode="live", measure="none").beat_table
+            is_false = any(first + 0.2 < beat.row.time < last - 0.1 for beat in table)
+            counts += 1, any(e.kind == "pause" for e in episodes_in(table)), is_false
+        rows.append([f"{seconds} s", *counts])
+    print_table(["Standstill with P waves", "Made", "Found as a pause", "With a false beat"], rows)
+
+
 def main():
     totals = defaultdict(lambda: np.zeros(3, int))
     for title, names in (
@@ -67,6 +105,7 @@ def main():
                 )
     rows = [[f"`{kind}`", *totals[kind, "DS2"], totals[kind, "motion"][2]] for kind in KINDS]
     print_table(["Episodes", "Annotated in DS2", "Found", "False", "False in motion"], rows)
+    standstills()
 
 
 if __name__ == "__main__":

@@ -39,7 +39,8 @@ def _cut(case, start, seconds):
 
 
 def _spoilt(holter, rng):
-    """The same hearts in noise, after loud noise, clipped, with wild samples, and turned over."""
+    """The same hearts in noise, after loud noise, clipped, with wild samples, turned over, and standing still."""
+    from tools.evaluations.episodes import with_standstill
     from tools.evaluations.movement import with_noise
 
     for index, case in enumerate(holter):
@@ -56,6 +57,8 @@ def _spoilt(holter, rng):
             "turned over",
             ((x - np.median(x)) * np.where(np.arange(len(x)) / fs % 60 < 30, 1, -1), fs, *truth),
         )
+        blocked, left = with_standstill(x, fs, np.round(truth[0] * fs).astype(int), 60, 10, rng)
+        yield "standstills", (blocked, fs, left / fs, None)
         for start in rng.uniform(0, 800, 12):
             yield "cold starts", _cut(case, start, 5)
 

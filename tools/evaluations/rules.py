@@ -27,6 +27,7 @@ RULES = {
     "first beat is a P or T wave": {_SCAN: {"_UNSCALED": -1000}},
     "fast pulse wave": {"detection.pulses": {"_ENOUGH_BEATS": 0}},
     "bare pulses": {"detection.pulses": {"_LEVEL": -1.0}},
+    "P waves in a standstill": {"detection.standstill": {"_SMALL": 0.0}},
     "wild samples": {"detection.signal_faults": {"_WILD": math.inf}},
     "end of unbroken noise": {"detection.network": {"_QUIET_FRAMES": -1}},
     "no beats in fibrillation": {_CHOICE: {"_FIBRILLATING": 2.0}},

@@ -30,6 +30,7 @@ from streamecg.heart.detection.pulses import (
     may_be_pulse,
     note_stretch,
 )
+from streamecg.heart.detection.standstill import STANDSTILL_STATE, is_lone_p_wave
 from streamecg.models.model_file import Weights
 
 # The frames whose hidden states and verdicts are kept: more than the last head waits for.
@@ -64,6 +65,7 @@ _STATE = np.dtype(
         ("follows_gap", "?"),  # it did so after missing samples, and not after noise
         ("last", "f8"),  # the last beat, in samples
         ("bare", BARE_STATE),
+        ("standstill", STANDSTILL_STATE),
         ("heads", "i8", _RING),  # the head that gave each verdict
         ("verdicts", "f4", (_RING, network.OUTPUTS)),
     ],
@@ -174,6 +176,9 @@ def _take_beat(
     newest = (now if alive else now - 1) * HOP - origin
     if alive and fiducial.is_unfinished(signal, centre - origin, newest):
         return False
+    if alive and is_lone_p_wave(signal, at, centre - state.last, state.standstill):
+        state.cursor = frame + 1
+        return True
     peak, fraction, correlation = fiducial.locate(signal, centre - origin, newest, shapes)
     if alive and centre - state.last < _CYCLE_SEEN:
         note_stretch(signal, newest, state.bare)
@@ -249,6 +254,7 @@ def _scan(
             result.bare = is_bare(state.bare) and now * HOP - state.last < _PULSES_GONE
             if not alive:
                 state.bare.stretches = state.bare.bare_share = state.bare.run_with_waves = 0.0
+                state.standstill.beats = 0.0
                 state.cursor = state.born = now + 1
                 state.follows_gap = frames[i, AGE] == MISSING
                 hidden[now % _RING, :] = 0.0

@@ -39,7 +39,7 @@ _MATURE = 40
 # Scaled samples are clipped to this, so that an artefact cannot swamp the network.
 _LIMIT = 8.0
 # The weight of each step in the slow means of the scale and the polarity.
-_SLOW_WEIGHT = 0.002
+SLOW_WEIGHT = 0.002
 # A span is loud if its steepest slope is this share of the typical one.
 _LOUD = 0.2
 # Unbroken noise has ended once slopes have stayed under this share of it for so many frames.
@@ -133,14 +133,14 @@ def make_frames(signal: Array, states: Array, lead: int, frames: Array) -> None:
             state.scale = scale
         if span < _SECOND_FROM:
             state.slow = scale
-        state.slow *= 1 + _SLOW_WEIGHT * (scale - state.slow) / (scale + state.slow)
+        state.slow *= 1 + SLOW_WEIGHT * (scale - state.slow) / (scale + state.slow)
         gain = 1 / scale
         for j in range(WINDOW):
             frames[i, j] = min(max((x[j] - mean) * gain, -_LIMIT), _LIMIT)
         for j in range(WINDOW - 5 - HOP, WINDOW - 5):
             bump = min(max((x[j] - 0.5 * (x[j - 5] + x[j + 5])) * gain, -2.0), 2.0) ** 3
-            state.skew += _SLOW_WEIGHT * (bump - state.skew)
-            state.size += _SLOW_WEIGHT * (abs(bump) - state.size)
+            state.skew += SLOW_WEIGHT * (bump - state.skew)
+            state.size += SLOW_WEIGHT * (abs(bump) - state.size)
         frames[i, POLARITY] = min(max(3 * state.skew / (state.size + 1e-12), -1.0), 1.0)
         frames[i, DROP] = (scale - state.slow) / (scale + state.slow)
         frames[i, JUMP] = (scale - state.scale) / (scale + state.scale)

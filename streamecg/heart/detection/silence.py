@@ -7,7 +7,7 @@ stand at both ends. A lead that comes off jumps, drifts, hums or goes flat.
 import numpy as np
 
 from streamecg.dsp.jit import Record, inner_kernel
-from streamecg.heart.detection.network import FRAME_RATE, HOP, LAGS
+from streamecg.heart.detection.network import FRAME_RATE, HOP, LAGS, SLOW_WEIGHT
 
 # In frames: a beat's T wave is over, and the next one's P wave may have begun.
 _T_WAVE_OVER, _BEFORE_BEAT = 0.65 * FRAME_RATE, 0.3 * FRAME_RATE
@@ -65,6 +65,8 @@ def note_frame(slope: float, roughness: float, now: int, state: Record) -> None:
         _learn(roughness, state.roughness, 0.3)  # low, so that the noise sets it and not the waves
         state.calm_until = now
     elif state.calm_until == now - 1 and slope < _WAVE:
+        # With no complex, the usual one that slopes are measured by fades at up to this pace.
+        state.slope.median *= 1 + SLOW_WEIGHT
         state.calm_until += _stays_calm(slope, state.slope) and _stays_calm(
             roughness, state.roughness
         )

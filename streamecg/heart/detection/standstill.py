@@ -1,0 +1,60 @@
+"""Keeps P waves from passing for beats while the ventricles stand still, as in a heart block.
+
+The network sees the signal scaled by its last 4 s. After so long without a complex, a P wave fills that scale.
+But it keeps its true size, and so does the noise. When a lead only becomes weaker, both shrink.
+"""
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.dsp.jit import Record, inner_kernel
+from streamecg.heart.detection.network import RATE
+
+# In samples from a beat's mark: where its P wave begins, and where its complex begins and ends.
+_P_WAVE, _ONSET, _END = -36, -8, 6
+# The noise is the steepest slope in the calmest stretch of this many samples before a wave.
+_CALM = 7
+# In samples since the last beat: a standstill begins to count, and is too long to be told from a weak lead.
+_SHORTEST, _LONGEST = 1.5 * RATE, 30 * RATE
+# A P wave is under this share of a complex, and within this factor of the earlier P waves.
+_SMALL, _SAME_SIZE = 0.35, 2.5
+# Noise that is over this share of the earlier noise has not shrunk. A lead that weakens less loses no beat.
+_NOISE_KEPT = 0.1
+_KNOWN_BEATS, _LEAST_WEIGHT = 3, 0.2
+
+# The means are of the steepest slopes, in the signal's own unit.
+STANDSTILL_STATE = np.dtype([(name, "f8") for name in ("beats", "complex", "p_wave", "noise")])
+
+
+@inner_kernel
+def _steepest(signal: Array, first: int, end: int) -> float:
+    """The largest change over 25 ms among these samples. Missing samples are passed over."""
+    steepest = 0.0
+    for i in range(first, end):
+        if abs(signal[i] - signal[i - 3]) > steepest:
+            steepest = abs(signal[i] - signal[i - 3])
+    return steepest
+
+
+@inner_kernel
+def is_lone_p_wave(signal: Array, mark: int, interval: float, state: Record) -> bool:
+    """Tells whether the wave at ``mark``, ``interval`` samples after the last beat, is only a P wave.
+
+    If it is not, it is noted as a beat.
+    """
+    own, noise = _steepest(signal, mark + _ONSET, mark + _END), np.inf
+    for first in range(mark + _P_WAVE, mark + _ONSET, _CALM):
+        noise = min(noise, _steepest(signal, first, first + _CALM))
+    if (
+        state.beats >= _KNOWN_BEATS
+        and _SHORTEST < interval < _LONGEST
+        and state.p_wave / _SAME_SIZE < own < min(_SAME_SIZE * state.p_wave, _SMALL * state.complex)
+        and noise > _NOISE_KEPT * state.noise
+    ):
+        return True
+    state.beats += 1
+    weight = max(1 / state.beats, _LEAST_WEIGHT)
+    state.complex += weight * (own - state.complex)
+    state.p_wave += weight * (_steepest(signal, mark + _P_WAVE, mark + _ONSET) - state.p_wave)
+    state.noise += weight * (noise - state.noise)
+    return False
