@@ -39,7 +39,7 @@ def _cut(case, start, seconds):
 
 
 def _spoilt(holter, rng):
-    """The same hearts in noise, after loud noise, clipped, with wild samples, turned over, and standing still."""
+    """The same hearts in noise, with faults of the signal, and with a standstill."""
     from tools.evaluations.episodes import with_standstill
     from tools.evaluations.movement import with_noise
 
