@@ -195,7 +195,7 @@ class Settings:
     reference: Any = _option(
         (),
         _CHANNELS,
-        "The channels that pick up the noise to cancel, or none. auto,ECG adds the channel "
+        "The channels that pick up only the noise; none turns the canceller off. auto,ECG adds the channel "
         "ECG to the preset's references.",
     )
     rereference: Any = _option(
@@ -297,7 +297,7 @@ class Settings:
     dfa: Any = _option(
         (4, 16),
         Form("LOW,HIGH", "two rising whole numbers from 3 to 48", _boxes),
-        "The number of intervals in the smallest and the largest box of dfa1.",
+        "The number of intervals in the smallest and the largest box of detrended fluctuation analysis (dfa1).",
     )
     detrend: Any = _option(
         "off",

@@ -60,7 +60,7 @@ class BackgroundJob(Steering):
             LOG.error("%s", self._error)
 
     def wait(self, timeout: float | None = None) -> bool:
-        """Waits up to ``timeout`` seconds for the end, and returns whether the end has come."""
+        """Waits up to ``timeout`` seconds for the end, and returns whether it has ended."""
         self._require_block()
         has_ended = self._join(math.inf if timeout is None else timeout)
         self._raise_error()

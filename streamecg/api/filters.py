@@ -41,7 +41,7 @@ class Canceller:
         A fixed step in place of ``memory``. With ``"lms"`` it is Widrow's μ, as in ``w += 2 μ e x``,
         and depends on the references' unit. ``"rls"`` has no step.
     high_pass : float
-        The weights learn only from above this many Hz. 0 gives the textbook filter.
+        The weights learn only from frequencies above this, in Hz. 0 gives the textbook filter.
 
     Examples
     --------

@@ -96,7 +96,7 @@ class EvolutionarySpectrum(_TimedSpectrum):
         The number of polynomials. More follow faster changes, and 1 gives the periodogram.
         Use an odd number: an even one gives the same values as the one below it, and a warning.
     taper : bool or str
-        If true or ``"on"``, the window falls to zero at its ends. That removes ghost lines beside each beat.
+        If true or ``"on"``, the window falls to zero at its ends. That removes false lines beside each beat.
     max_frequency : float
         The highest frequency, in Hz.
     column_rate : float

@@ -35,7 +35,9 @@ from streamecg.system.plain_warnings import say_warnings_plainly
 
 @click.group(invoke_without_command=True, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(VERSION, prog_name="streamecg")
-@click.option("--local", is_flag=True, help="Keep LSL traffic on this machine.")
+@click.option(
+    "--local", is_flag=True, help="Hide the streams from other machines. LSL's ports stay open."
+)
 @click.pass_context
 def streamecg(context: click.Context, local: bool) -> None:
     """Clean a live ECG or EEG from Lab Streaming Layer (LSL), and find its beats and spectra.

@@ -109,7 +109,7 @@ control = click.option(
 )  # fmt: skip
 local = click.option(
     "--local", is_flag=True, expose_value=False, callback=_stay_local,
-    help="Keep LSL traffic on this machine.",
+    help="Hide the streams from other machines. LSL's ports stay open.",
 )  # fmt: skip
 reading = _all(
     click.option(
@@ -124,7 +124,7 @@ reading = _all(
     click.option(
         "--stream",
         metavar="NAME",
-        help="The stream, array, sheet or block to read from the file. With process and replay, "
+        help="The stream, array, sheet or part to read from the file. With process and replay, "
         "'all' reads every one.",
     ),
     click.option(

@@ -58,9 +58,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     metavar="F.csv",
     help="Write a table with one row for each recording and epoch, and the report beside it.",
 )
-@click.option(
-    "--report", type=_FILE, metavar="F.html", help="Write the report for quality control here."
-)
+@click.option("--report", type=_FILE, metavar="F.html", help="The file for the quality report.")
 @options.conditions
 @click.option(
     "--response",

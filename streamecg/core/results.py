@@ -21,7 +21,7 @@ class Beat(NamedTuple):
     time : float
         The time of the R peak in seconds, more precise than one sample.
     rr : float
-        The seconds since the beat before.
+        The seconds since the previous beat.
     hr : float
         The heart rate over the last few beats, in bpm.
     quality : float

@@ -47,7 +47,7 @@ class Stage(Protocol):
         """Ends the stream and returns what was held back."""
 
     def reset(self) -> None:
-        """Forgets the stream."""
+        """Clears the state, for a new signal."""
 
 
 class CausalStage:

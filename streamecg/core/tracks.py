@@ -37,7 +37,7 @@ class Track:
     delay : float
         A row is ready at most this many seconds after its time.
     span : (float, float)
-        The start and the end of the signal that a row describes, in seconds after the row's time.
+        The start and the end of the signal that a row describes, in seconds relative to the row's time.
     content, time_powers : not public
         What the rows are; and how the fields depend on time whose unit does not say it.
 

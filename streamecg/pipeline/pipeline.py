@@ -83,7 +83,7 @@ class Pipeline:
         self.reset()
 
     def reset(self) -> None:
-        """Forgets the stream."""
+        """Clears the state, for a new signal."""
         for stage in self._extra:
             stage.reset()
         self.steps = Steps(self.info, self.plan, self._extra, self._given)

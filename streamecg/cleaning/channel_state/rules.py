@@ -41,7 +41,7 @@ _WHITE_SHARE = 0.4
 _WHITER_THAN_OTHERS, _WHITER_THAN_USUAL = 2.5, 4.0
 # Any other noise is stronger than usual by this factor in power; or than the neighbours by the second,
 # if those are correlated with each other, and by the third if they are not.
-_LOUDER_THAN_USUAL, _LOUDER_THAN_LINKED, _LOUDER_THAN_ANY = 2.0, 1.5, 12.0
+_LOUDER_THAN_USUAL, _LOUDER_THAN_LINKED, _LOUDER_THAN_ANY = 2.5, 1.5, 12.0
 # No neighbour explains this share of such noise, while most channels have one that explains the second.
 _EXPLAINED, _LINKED = 0.45, 0.65
 # The channels of a sparse cap explain less of each other. There, a channel stands out if neighbours explain
