@@ -31,7 +31,9 @@ _TICK_MILLISECONDS, _TABLE_ROWS = 300, 4
 # About the pixels that the overview and the tables take from the traces.
 _OVERVIEW_AND_TABLES = 180
 _HINT = f"F1 lists the keys. {CAUTION}"
-_HINT_FOR_BEATS = f"D goes to the worst doubt. N, S, V, F, Q or Delete change a beat. {_HINT}"
+_HINT_FOR_BEATS = (
+    f"D goes to the most doubtful interval. N, S, V, F, Q or Delete change a beat. {_HINT}"
+)
 
 
 class ReviewWindow(RecordingWindow):
