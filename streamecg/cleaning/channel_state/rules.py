@@ -51,8 +51,9 @@ _LINK_MARGIN = 0.3
 _NOISE_KURTOSIS, _PEAKED_KURTOSIS = 4.5, 6.0
 # A rhythm, such as alpha, has an autocorrelation under this at half its period.
 _RHYTHMIC = -0.6
-# The limits are eased by this factor once a second has been noisy, since noise varies in strength.
-_EASED = 0.6
+# Noise varies in strength. So the limits are eased by the first factor for a channel that is noisy, and
+# by the second after one noisy second.
+_EASED, _EASED_ONCE = 0.6, 0.9
 # Noise has lulls, so it is over only after this many good verdicts.
 _CALM_VERDICTS = 3
 # The usual power is known after the first of these seconds, taken to be sound after the second, and
@@ -190,7 +191,7 @@ def _is_noisy(
 ) -> bool:
     """``others`` has the median power, white noise and rise of power, and the highest kurtosis, of its kind."""
     channel, (power, white, rise, peakedness) = channels[c], others
-    ease = _EASED if channel.state == NOISY or channel.verdict == NOISY else 1.0
+    ease = _EASED if channel.state == NOISY else _EASED_ONCE if channel.verdict == NOISY else 1.0
     is_known = channel.good_seconds >= _KNOWN_SECONDS
     # A second of a slow heart may have no complex.
     whole = max(channel.power, channel.last_power) if channel.kind == HEART else channel.power

@@ -30,7 +30,7 @@ from streamecg.heart.detection.pulses import (
     may_be_pulse,
     note_stretch,
 )
-from streamecg.heart.detection.standstill import STANDSTILL_STATE, is_lone_p_wave
+from streamecg.heart.detection.standstill import STANDSTILL_STATE, is_lone_p_wave, note_level
 from streamecg.models.model_file import Weights
 
 # The frames whose hidden states and verdicts are kept: more than the last head waits for.
@@ -57,7 +57,7 @@ _PULSES_GONE = 360
 # What is known of a lead after each frame. `peak` is NaN unless a beat was settled just then;
 # it counts samples at the network's rate.
 _SCAN_FIELDS = "quality", "beating", "fibrillating", "activity", "peak", "confidence", "correlation"
-SCAN = np.dtype([(name, "f8") for name in (*_SCAN_FIELDS, "bare")])
+SCAN = np.dtype([(name, "f8") for name in (*_SCAN_FIELDS, "bare", "displaced")])
 _STATE = np.dtype(
     [
         ("cursor", "i8"),  # the oldest frame that is not settled
@@ -245,6 +245,8 @@ def _scan(
                 network.judge(weights, hidden, newest, state.heads[at], scratch, verdict)
                 result.quality, result.beating = verdict[QUALITY], verdict[BEATING]
                 result.fibrillating = verdict[FIBRILLATING]
+            note_level(signal[now * HOP - origin], now * HOP - state.last, state.standstill)
+            result.displaced = state.standstill.is_displaced
             _settle(
                 signal, origin, weights, hidden, scratch, now, alive, state, shapes[lead],
                 guards[lead], result,

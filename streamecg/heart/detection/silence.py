@@ -53,12 +53,13 @@ def _stays_calm(value: float, level: Record) -> bool:
 
 
 @inner_kernel
-def note_frame(slope: float, roughness: float, now: int, state: Record) -> None:
+def note_frame(slope: float, roughness: float, is_displaced: bool, now: int, state: Record) -> None:
     """Follows the line after a beat. ``slope`` is the frame's, as a share of a usual complex's.
 
     ``roughness`` is the raw lead's mean step, which shows the hum and noise that the network is spared.
+    With ``is_displaced``, the baseline has moved too far for a sound lead.
     """
-    if slope > _ARTEFACT:
+    if slope > _ARTEFACT or is_displaced:
         state.start = np.nan
     if not now - state.start > _T_WAVE_OVER:
         _learn(slope, state.slope, 1.0)

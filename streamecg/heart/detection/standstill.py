@@ -14,16 +14,39 @@ from streamecg.heart.detection.network import RATE
 _P_WAVE, _ONSET, _END = -36, -8, 6
 # The noise is the steepest slope in the calmest stretch of this many samples before a wave.
 _CALM = 7
-# In samples since the last beat: a standstill begins to count, and is too long to be told from a weak lead.
-_SHORTEST, _LONGEST = 1.5 * RATE, 30 * RATE
+# In samples since the last beat. Before the first, the network itself refuses P waves. After the second,
+# a standstill is too long to be told from a weak lead.
+_SHORTEST, _LONGEST = 2.8 * RATE, 30 * RATE
 # A P wave is under this share of a complex, and within this factor of the earlier P waves.
 _SMALL, _SAME_SIZE = 0.35, 2.5
 # Noise that is over this share of the earlier noise has not shrunk. A lead that weakens less loses no beat.
 _NOISE_KEPT = 0.1
 _KNOWN_BEATS, _LEAST_WEIGHT = 3, 0.2
 
-# The means are of the steepest slopes, in the signal's own unit.
-STANDSTILL_STATE = np.dtype([(name, "f8") for name in ("beats", "complex", "p_wave", "noise")])
+# From this many samples after a beat, a baseline that has moved by a whole complex tells of a lost lead,
+# if it stays there for more frames than a complex lasts.
+_T_WAVE_OVER, _COMPLEX_FRAMES = 0.65 * RATE, 8
+
+# ``complex``, ``p_wave`` and ``noise`` are means of the steepest slopes, in the signal's own unit.
+# ``baseline`` is the level before the last beat, and ``is_displaced`` says that the signal has left it since.
+# ``away`` counts the frames in a row that were far from it.
+STANDSTILL_STATE = np.dtype(
+    [
+        (name, "f8")
+        for name in ("beats", "complex", "p_wave", "noise", "baseline", "away", "is_displaced")
+    ]
+)
+
+
+@inner_kernel
+def note_level(value: float, interval: float, state: Record) -> None:
+    """Follows the baseline, ``interval`` samples after the last beat. An amplifier that saturates moves it."""
+    is_away = (
+        state.beats > 0 and interval > _T_WAVE_OVER and abs(value - state.baseline) > state.complex
+    )
+    state.away = state.away + 1 if is_away else 0.0
+    if state.away > _COMPLEX_FRAMES:
+        state.is_displaced = 1.0
 
 
 @inner_kernel
@@ -47,12 +70,13 @@ def is_lone_p_wave(signal: Array, mark: int, interval: float, state: Record) -> 
         noise = min(noise, _steepest(signal, first, first + _CALM))
     if (
         state.beats >= _KNOWN_BEATS
+        and not state.is_displaced
         and _SHORTEST < interval < _LONGEST
         and state.p_wave / _SAME_SIZE < own < min(_SAME_SIZE * state.p_wave, _SMALL * state.complex)
         and noise > _NOISE_KEPT * state.noise
     ):
         return True
-    state.beats += 1
+    state.beats, state.baseline, state.is_displaced = state.beats + 1, signal[mark + _ONSET], 0.0
     weight = max(1 / state.beats, _LEAST_WEIGHT)
     state.complex += weight * (own - state.complex)
     state.p_wave += weight * (_steepest(signal, mark + _P_WAVE, mark + _ONSET) - state.p_wave)
