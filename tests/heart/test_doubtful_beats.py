@@ -33,6 +33,12 @@ def test_a_tachycardia_from_the_start_is_n_only_if_it_is_narrow(rate):
     assert narrow.count("N") > 48
 
 
+@pytest.mark.parametrize("rate", [125, 140, 170, 200])
+def test_a_smooth_tachycardia_from_the_start_has_its_rate(rate):
+    beats = live(tachycardia(rate, 20)).beats
+    assert len(beats) > 0.8 * rate / 3 and beats[-1].hr == pytest.approx(rate, rel=0.03)
+
+
 def test_fibrillation_is_never_n():
     x = with_intervals(steady(70, 20))[0]
     out = live(np.r_[x, hearts.fibrillation(40)])

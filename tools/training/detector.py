@@ -25,7 +25,10 @@ from tools.training.detector_sources import load_sources
 BATCH, FRAMES = 16, 640
 # A beat that the earlier model found counts so many times more than a frame with none. The second
 # figure is the weight of its verdicts in fibrillation.
-_BEAT_WEIGHT, _FIBRILLATION_WEIGHT = 7, 0.5
+_BEAT_WEIGHT, _FIBRILLATION_WEIGHT = 7, 1.5
+# All of that counts so many times as much as the new examples, and the earlier weights have this share in
+# the result. With less of either, the model loses beats in noise, and finds some in fibrillation.
+_DRIFT_WEIGHT, _EARLIER_SHARE = 2.5, 0.25
 # The first 2 s count so many times more, as a strip's first beats have no earlier ones to go by.
 _COLD_FRAMES, _COLD_WEIGHT = 80, 2.5
 # A beat or a good quality in fibrillation costs this much more, as it would show a rate that is not there.
@@ -190,7 +193,9 @@ def fit(model, examples, steps, rate, earlier=None):
         frames, targets, *before = map(torch.stack, zip(*batch))
         outputs = model(frames)
         loss = loss_of(outputs, targets)
-        descent.step(loss + drift_from(before, outputs, targets) if earlier else loss)
+        descent.step(
+            loss + _DRIFT_WEIGHT * drift_from(before, outputs, targets) if earlier else loss
+        )
 
 
 def main():
@@ -204,7 +209,11 @@ def main():
     model = Network()
     if args.resume:
         load(model, network.MODEL.path)
-        fit(model, Examples(sources, args.resume), args.resume, 1e-3, copy.deepcopy(model))
+        earlier = copy.deepcopy(model)
+        fit(model, Examples(sources, args.resume), args.resume, 5e-4, earlier)
+        with torch.no_grad():
+            for new, old in zip(model.parameters(), earlier.parameters()):
+                new.lerp_(old, _EARLIER_SHARE)
     else:
         fit(model, Examples(sources, 0), 30_000, 6e-3)
         fit(model, Examples(sources, 1), 30_000, 2.5e-3)

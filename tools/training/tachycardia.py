@@ -34,10 +34,13 @@ def ventricular_shapes(signal, beats, rng, most=12):
 
 
 def tachycardia(count, shapes, noises, rate=None):
-    """``count`` samples at 110 to 275 a minute, with a swing of about 1. With a ``rate``, it is smooth."""
+    """``count`` samples at 110 to 210 a minute, with a swing of about 1. With a ``rate``, it is smooth.
+
+    A faster one would teach the network to count flutter.
+    """
     rng = noises.rng
     from_harmonics = rate or rng.random() < 0.55
-    period = FS * 60 / (rate or rng.uniform(*((120, 240) if from_harmonics else (110, 275))))
+    period = FS * 60 / (rate or rng.uniform(110, 210))
     steps = period * np.exp(
         np.exp(rng.uniform(-7, -3.3)) * rng.standard_normal(int(count / period) + 8)
     )
