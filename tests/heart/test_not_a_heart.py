@@ -80,17 +80,15 @@ def test_a_quick_run_of_blinks_in_eeg_is_no_heart():
     assert not len(times(0.02 * noise(7500) + 0.05 * tone(60, 30, 250) - blinks, 250))
 
 
-@pytest.mark.parametrize(("seconds", "counts"), [(5, False), (15, True)])
-def test_in_a_lead_that_never_beat_only_a_lasting_run_of_complexes_counts(seconds, counts):
-    run = synthetic_ecg(seconds, 250, heart_rate=72).signal[:, 0]
-    x = np.r_[np.zeros(5000), run, np.zeros(500)]
-    found = len(times(x + 0.02 * noise(len(x)), 250))
-    assert found >= 10 if counts else not found
+def test_a_heart_that_appears_after_a_long_time_is_found_at_once():
+    run = synthetic_ecg(5, 250, heart_rate=72)
+    x = np.r_[np.zeros(5000), run.signal[:, 0], np.zeros(500)]
+    assert len(times(x + 0.02 * noise(len(x)), 250)) >= len(run.beats) - 1
 
 
 def test_bare_pulses_are_named():
     pipeline = Pipeline(SignalInfo(250), labels="off")
-    knocks = np.convolve(np.arange(2500) % 190 == 100, np.hanning(12), "same")
+    knocks = np.convolve(np.arange(2500) % 190 == 100, np.hanning(15), "same")
     pipeline.process(knocks + 0.002 * noise(2500))
     assert pipeline.vitals.reason == "pulses"
 

@@ -127,7 +127,7 @@ def save_cases(path):
         cases[kind].append(case)
     for kind, x, fs in _without_a_heart(noises):
         cases[kind].append((x, fs, *_NO_BEATS))
-    for name in datasets.records("motion", "validation"):
+    for name in datasets.records("motion", "training", "validation"):
         x, fs = datasets.signal(name)
         cases["moving"].append((x[:, 0], fs, None, None))
     rhythms = []
@@ -158,6 +158,9 @@ def _tally(case, has_labels):
         for beat in (beat for beat in beats if beat.hr > 0):
             recent = truth[: np.searchsorted(truth, beat.time + 0.1)][-9:]
             tally["rate"] += len(recent) == 9 and abs(beat.hr * np.ptp(recent) / 480 - 1) > 0.2
+    if has_labels:
+        unmatched = np.delete(np.arange(len(beats)), pairs[:, 1])
+        tally["false beats as N"] = sum(beats[index].label == "N" for index in unmatched)
     for own, found in pairs.tolist() if has_labels and classes is not None else ():
         true, label = classes[own], beats[found].label
         tally["false ectopic"] += label in ("S", "V", "F") and true == "N"
@@ -188,7 +191,10 @@ def scores(path, module=""):
         if kind == "in noise":
             found["rates 20% out, in noise"] = int(total["rate"])
         if of_labels and has_classes:
-            found |= {f"{n}, {kind}": int(total[n]) for n in ("false ectopic", "ectopic as N", "Q")}
+            found |= {
+                f"{n}, {kind}": int(total[n])
+                for n in ("false ectopic", "ectopic as N", "false beats as N", "Q")
+            }
     return found | _in_ventricular_rhythms(rhythms, of_labels)
 
 

@@ -44,9 +44,6 @@ _FROM_CLIPPING = 0.25
 _RAIL_TO_RAIL, _VERY_CLEAR = 0.1, 0.8
 # That share is remembered for about 10 s, as such noise has lulls.
 _PINNED_DECAY = 1 - 1 / (10 * FRAME_RATE)
-# Blinks and twitches in EEG come in short runs, and dwarf all before them. So in a lead that has had
-# a signal but no beat for so many frames (10 s), this many beats of a surge of this size are refused.
-_HEARTLESS_FRAMES, _LONGEST_TWITCHING, _SURGE, _SURGE_DECAY = 10 * FRAME_RATE, 6, 3.0, 0.99
 # In a lead that has shown no beat, a probability of fibrillation between these is withheld.
 _LIKELY, _CERTAIN = 0.5, 0.85
 # In frames: the time with no beat that is a fault (3 s), and how long a gap is reported (0.5 s).
@@ -100,8 +97,6 @@ LEAD_STATE = np.dtype(
         ("is_other_heart", "i8"),
         ("activity", "f8"),
         ("most_pinned", "f8"),  # the highest share of time at a rail, while clipping goes on
-        ("surge", "f8"),  # the steepest slope of late, over the usual steepest one
-        ("twitches", "i8"),  # the beats that were refused in this surge
         ("fibrillation", "f8"),  # the probability of ventricular flutter or fibrillation
         ("unclipped_fibrillation", "f8"),  # the same, but clipped signal cannot raise it
         ("suspicion", "f8"),  # the same, but quick to rise and slow to fall
@@ -149,9 +144,7 @@ def _update_means(scan: Record, is_clipped: bool, now: int, state: Record) -> No
     weight = max(_QUALITY_WEIGHT, 3 / (now + 3))  # more at first, for a quick start
     state.network_quality = smooth(state.network_quality, scan.quality, weight)
     state.activity = smooth(state.activity, min(scan.activity, 1.0), _ACTIVITY_WEIGHT)
-    state.surge = max(scan.activity, state.surge * _SURGE_DECAY, 1.0)
     state.fibrillation = smooth(state.fibrillation, scan.fibrillating, _FIBRILLATION_WEIGHT)
-    state.twitches = state.twitches if state.surge > _SURGE else 0
     before = state.unclipped_fibrillation
     evidence = min(scan.fibrillating, before) if is_clipped else scan.fibrillating
     state.unclipped_fibrillation = smooth(before, evidence, _FIBRILLATION_WEIGHT)
@@ -174,10 +167,6 @@ def _note_beat(scan: Record, is_clipped: bool, now: int, state: Record) -> None:
     if min(state.fibrillation, scan.fibrillating) > _FIBRILLATING:
         state.last_break = now
         return
-    if not state.beats and now - state.last_fault > _HEARTLESS_FRAMES and state.surge > _SURGE:
-        state.twitches += 1
-        if state.twitches <= _LONGEST_TWITCHING:
-            return
     if state.last_break < state.last_beat and silence.is_ended_by(
         scan.peak, scan.confidence, now, state.silence
     ):

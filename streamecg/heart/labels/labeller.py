@@ -38,9 +38,7 @@ _STEEPEST_TREND = 0.9
 _OWN_SWING, _SURELY_PREMATURE, _LONE_AFTER = -math.asinh(2.6), 0.6, 100
 # Beats go missing while most of this many are under this quality, and then the others seem early.
 _MISLED_BEATS, _MISSES_BEATS = 7, 0.7
-# A fusion beat is wider than the normal one. One that is narrower by this has lost samples.
-_NARROWER = -0.1
-_SURPRISE, _WIDER = NAMES.index("surprise"), NAMES.index("wider")
+_SURPRISE = NAMES.index("surprise")
 
 
 class Verdict(NamedTuple):
@@ -128,8 +126,7 @@ class Labeller:
             has_no_normal = not may_be_normal and math.isnan(self._normal_interval)
             is_uncertain = has_no_normal or median(self._qualities) < _MISSES_BEATS
         else:
-            is_too_narrow = label == "F" and features[_WIDER] < _NARROWER
-            is_uncertain = is_too_narrow or self.clipping.cuts_off(cut.beat)
+            is_uncertain = self.clipping.cuts_off(cut.beat)
         return UNKNOWN if is_uncertain else label
 
     def _judge(self, cut: Cut) -> Verdict:
