@@ -38,7 +38,7 @@ _CAUTIONS = {
     "vf": "Part of the signal is like ventricular flutter or fibrillation, or like movement that mimics it.",
     "paced": "The beats look paced. Their variability is then the pacemaker's, and QRS and QT are long.",
     "many-ectopic": "Many beats are ectopic, and are left out of variability.",
-    "long-gap": "A long stretch has no used intervals, so the spectral measures are withheld.",
+    "long-gap": "The holes between used intervals are too long for a spectrum, so its measures are withheld.",
     "breathing-outside-hf": "Breathing is outside the HF band, so HF power and RSA may miss it. "
     "The setting hf moves the band.",
 }

@@ -86,6 +86,11 @@ def test_a_heart_that_appears_after_a_long_time_is_found_at_once():
     assert len(times(x + 0.02 * noise(len(x)), 250)) >= len(run.beats) - 1
 
 
+@pytest.mark.parametrize("hertz", [1.2, 1.8, 2.0, 2.5, 2.9])
+def test_a_sine_is_no_tachycardia(hertz):
+    assert not len(times(tone(hertz, 30, 250) + 0.005 * noise(7500), 250))
+
+
 def test_bare_pulses_are_named():
     pipeline = Pipeline(SignalInfo(250), labels="off")
     knocks = np.convolve(np.arange(2500) % 190 == 100, np.hanning(15), "same")

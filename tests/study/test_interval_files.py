@@ -178,6 +178,8 @@ def test_what_is_not_a_series_of_beats_is_refused(tmp_path, text, cause):
     "statistics",
     [
         [MS.sum()],
+        [MS.sum(), len(MS)],
+        [round(MS.mean()), round(MS.std()), MS.min(), MS.max()],
         [f"{MS.mean():.2f}"],
         [round(MS.mean()), round(MS.std(ddof=1))],
         [f"{MS.mean():.1f}", np.median(MS), f"{MS.std():.1f}"],
@@ -191,3 +193,15 @@ def test_untitled_statistics_under_the_intervals_are_refused_with_their_line(tmp
 
 def test_a_last_interval_that_equals_the_mean_is_read(tmp_path):
     assert int(rows_of(tmp_path, lines("", "{}", [*MS, round(MS.mean())]))[0]["beats"]) == 102
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines("rr,artifact\n", "{},{}", MS, 1 * (np.arange(100) == 7)),
+        lines("rr,rating\n", "{},{}", MS, [*np.arange(99) % 3 + 1, 1]),
+        lines("", "{}", [*MS / 1000, 0]),
+    ],
+)
+def test_codes_and_a_last_gap_are_no_statistics(tmp_path, text):
+    assert int(rows_of(tmp_path, text)[0]["beats"]) >= 101

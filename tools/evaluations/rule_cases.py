@@ -94,6 +94,8 @@ def _without_a_heart(noises):
         cycle = np.arange(count) / _FS * rate / 60 % 1
         wave = 180 * cycle**2 * np.exp(-10 * cycle) + 0.7 * np.exp(-80 * (cycle - 0.55) ** 2)
         yield "fast pulse waves", wave + 0.01 * noises.rng.standard_normal(count), _FS
+    for hertz in np.arange(1, 3.1, 0.25):
+        yield "sines", np.sin(2 * np.pi * hertz * np.arange(count) / _FS), _FS
     for x, fs in (*pulse_trains(np.ones), *pulse_trains(lambda width: np.hanning(width + 2))):
         yield "pulses and knocks", x, fs
     motion = datasets.signal("nstdb/em")[0][:, 1]

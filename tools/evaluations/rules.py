@@ -26,6 +26,7 @@ _SCAN, _CHOICE = "detection.lead_scan", "detection.lead_choice"
 RULES = {
     "first beat is a P or T wave": {_SCAN: {"_UNSCALED": -1000}},
     "fast pulse wave": {"detection.pulses": {"_ENOUGH_BEATS": 0}},
+    "sine": {"detection.pulses": {"_MIRRORED": 0.0}},
     "bare pulses": {"detection.pulses": {"_LEVEL": -1.0}},
     "P waves in a standstill": {"detection.standstill": {"_SMALL": 0.0}},
     "wild samples": {"detection.signal_faults": {"_WILD": math.inf}},

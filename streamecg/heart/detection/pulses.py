@@ -1,4 +1,4 @@
-"""Tells two kinds of pulse from QRS complexes: a quick pulse wave, and square pulses or knocks.
+"""Tells regular waves from QRS complexes: a quick pulse wave, a sine, and square pulses or knocks.
 
 Cycle by cycle, a quick pulse wave can look like ventricular tachycardia. The network knows the usual ones by
 their slow fall, but not those with a large second wave. A smooth tachycardia has no such wave.
@@ -21,13 +21,18 @@ _SHARP, _STEP, _BEFORE = 0.45, 2, 24
 _SPIKY = 4.2
 # A cycle has a second wave if its path is this many times that of one rise and one fall.
 _TWO_WAVES = 1.25
+# No tachycardia is as even as a sine, whose half cycles cancel to within this share of its swing.
+_MIRRORED, _SLOWEST_SINE = 0.12, 60 / 80 * RATE
 # A longer interval is a break, not a slow heart.
 _SLOWEST_HEART = 2.5 * RATE
 # After this many ordinary complexes in a row, the lead is known to be an ECG.
 _ENOUGH_BEATS = 4
 
 GUARD_STATE = np.dtype(
-    [(name, "f8") for name in ("beats", "bend", "spikiness", "path", "interval", "ordinary_run")]
+    [
+        (name, "f8")
+        for name in ("beats", "bend", "spikiness", "path", "interval", "ordinary_run", "is_sine")
+    ]
 )
 
 
@@ -70,10 +75,30 @@ def _path(signal: Array, newest: int, length: int) -> float:
 
 
 @inner_kernel
+def _is_sine(signal: Array, newest: int) -> bool:
+    """Tells whether the last half cycle is the mirror image of the one before, at 80 to 185 a minute."""
+    for half in range(int(_SHORTEST / 2), int(_SLOWEST_SINE / 2) + 1):
+        top = highest_sum = -np.inf
+        bottom = lowest_sum = np.inf
+        for i in range(newest - half, newest + 1):
+            total = signal[i] + signal[i - half]
+            top = max(top, max(signal[i], signal[i - half]))
+            bottom = min(bottom, min(signal[i], signal[i - half]))
+            highest_sum, lowest_sum = max(highest_sum, total), min(lowest_sum, total)
+        if highest_sum - lowest_sum < _MIRRORED * (top - bottom):
+            return True
+    return False
+
+
+@inner_kernel
 def may_be_pulse(signal: Array, peak: int, newest: int, interval: float, state: Record) -> bool:
     """Tells whether the beat at ``peak``, ``interval`` samples after the last, may be a pulse wave."""
     if state.ordinary_run >= _ENOUGH_BEATS:
         return False
+    # The cycle in which a sine stops is no beat either.
+    was_sine, state.is_sine = state.is_sine, _is_sine(signal, newest)
+    if was_sine or state.is_sine:
+        return True
     state.beats += 1
     smoothing = max(1 / state.beats, 0.2)
     state.bend += smoothing * (bend(signal, peak) - state.bend)

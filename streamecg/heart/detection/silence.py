@@ -18,15 +18,17 @@ _SETTLING = _BEFORE_BEAT + LAGS[-1] + 3
 # Slopes are shares of the steepest one of a usual complex. One over the first ends the calm, and one over
 # the second, even within a beat, is an artefact.
 _WAVE, _ARTEFACT = 0.3, 3.0
-# On a calm line the mean slope and roughness are at most this many times their medians between the
+# On a calm line the slope and roughness are at most this many times their medians between the
 # earlier beats. A median is at least this share of a complex's value.
 _RISE, _LEAST_MEDIAN = 2.5, 0.007
+# The roughness keeps at least this share, and the slope's median moves by this factor in a silence.
+_FALL, _SILENT_STEP = 0.25, 1.05
 # With each frame a median moves by this factor, a mean by this weight, and a complex's value fades by this.
 _MEDIAN_STEP, _MEAN_WEIGHT, _FADING = 1.03, 0.05, 0.995
 # Only a beat of this quality and confidence can begin or end a silence.
 _CLEAR = 0.7
 
-_LEVEL = np.dtype([("median", "f8"), ("mean", "f8"), ("peak", "f8")])
+_LEVEL = np.dtype([("median", "f8"), ("now", "f8"), ("peak", "f8")])
 SILENCE_STATE = np.dtype(
     [
         ("start", "f8"),  # the frame of the beat that began it; NaN if that was not a clear one
@@ -43,13 +45,21 @@ def _learn(value: float, level: Record, rises: float) -> None:
     """Follows the usual value. It is the median if it ``rises`` as fast as it falls, and else lower."""
     level.peak = max(value, level.peak * _FADING)
     step = 1 + rises * (_MEDIAN_STEP - 1) if value > level.median else 1 / _MEDIAN_STEP
-    level.mean = level.median = max(level.median * step, _LEAST_MEDIAN * level.peak)
+    level.now = level.median = max(level.median * step, _LEAST_MEDIAN * level.peak)
 
 
 @inner_kernel
-def _stays_calm(value: float, level: Record) -> bool:
-    level.mean += _MEAN_WEIGHT * (value - level.mean)
-    return level.mean <= _RISE * level.median
+def _slope_stays_calm(value: float, level: Record) -> bool:
+    """Follows the median in the silence, which P waves do not raise."""
+    level.now *= _SILENT_STEP if value > level.now else 1 / _SILENT_STEP
+    return level.now <= _RISE * level.median
+
+
+@inner_kernel
+def _roughness_stays(value: float, level: Record) -> bool:
+    """Follows the mean in the silence. A lead that comes off has more noise than before, or hardly any."""
+    level.now += _MEAN_WEIGHT * (value - level.now)
+    return _FALL * level.median <= level.now <= _RISE * level.median
 
 
 @inner_kernel
@@ -68,9 +78,10 @@ def note_frame(slope: float, roughness: float, is_displaced: bool, now: int, sta
     elif state.calm_until == now - 1 and slope < _WAVE:
         # With no complex, the usual one that slopes are measured by fades at up to this pace.
         state.slope.median *= 1 + SLOW_WEIGHT
-        state.calm_until += _stays_calm(slope, state.slope) and _stays_calm(
+        is_calm = _slope_stays_calm(slope, state.slope) and _roughness_stays(
             roughness, state.roughness
         )
+        state.calm_until += is_calm
 
 
 @inner_kernel

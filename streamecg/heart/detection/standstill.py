@@ -29,11 +29,20 @@ _T_WAVE_OVER, _COMPLEX_FRAMES = 0.65 * RATE, 8
 
 # ``complex``, ``p_wave`` and ``noise`` are means of the steepest slopes, in the signal's own unit.
 # ``baseline`` is the level before the last beat, and ``is_displaced`` says that the signal has left it since.
-# ``away`` counts the frames in a row that were far from it.
+# ``away`` counts the frames in a row that were far from it. ``has_begun`` says that a P wave was refused since.
 STANDSTILL_STATE = np.dtype(
     [
         (name, "f8")
-        for name in ("beats", "complex", "p_wave", "noise", "baseline", "away", "is_displaced")
+        for name in (
+            "beats",
+            "complex",
+            "p_wave",
+            "noise",
+            "baseline",
+            "away",
+            "is_displaced",
+            "has_begun",
+        )
     ]
 )
 
@@ -68,15 +77,19 @@ def is_lone_p_wave(signal: Array, mark: int, interval: float, state: Record) -> 
     own, noise = _steepest(signal, mark + _ONSET, mark + _END), np.inf
     for first in range(mark + _P_WAVE, mark + _ONSET, _CALM):
         noise = min(noise, _steepest(signal, first, first + _CALM))
+    is_small = own < min(_SAME_SIZE * state.p_wave, _SMALL * state.complex)
+    is_unshrunk = own > state.p_wave / _SAME_SIZE and noise > _NOISE_KEPT * state.noise
+    may_be_standstill = state.beats >= _KNOWN_BEATS and _SHORTEST < interval < _LONGEST
     if (
-        state.beats >= _KNOWN_BEATS
+        may_be_standstill
         and not state.is_displaced
-        and _SHORTEST < interval < _LONGEST
-        and state.p_wave / _SAME_SIZE < own < min(_SAME_SIZE * state.p_wave, _SMALL * state.complex)
-        and noise > _NOISE_KEPT * state.noise
+        and is_small
+        and (state.has_begun > 0 or is_unshrunk)
     ):
+        state.has_begun = 1.0
         return True
-    state.beats, state.baseline, state.is_displaced = state.beats + 1, signal[mark + _ONSET], 0.0
+    state.beats, state.baseline = state.beats + 1, signal[mark + _ONSET]
+    state.is_displaced = state.has_begun = 0.0
     weight = max(1 / state.beats, _LEAST_WEIGHT)
     state.complex += weight * (own - state.complex)
     state.p_wave += weight * (_steepest(signal, mark + _P_WAVE, mark + _ONSET) - state.p_wave)

@@ -37,7 +37,7 @@ _UNITS = {
 _FEW_VALUES, _CHANGING_SHARE = 12, 0.5
 # A row of a spreadsheet's own statistics, and how near an untitled one is to its exact value.
 _TOTAL = re.compile(r"(?i)(grand )?(total|sum|summe|gesamt|mean|average|mittelwert|median|sd)\W*")
-_SAME_VALUE, _MOST_STATISTICS = 1e-3, 4
+_SAME_VALUE, _ROUGHEST, _MOST_STATISTICS = 1e-3, 0.1, 7
 # A number with a word or a sign beside it. A setting has a colon or an equals sign, and a name no space.
 _NEARLY_A_NUMBER = re.compile(r"(?:[^\d:=]*[^\w:=])?(\d+(?:[.,]\d+)?)[^\d:=]*")
 _HEAD_LINES, _LONGEST_UNIT, _DAY_SECONDS = 3000, 4, 86_400
@@ -132,22 +132,27 @@ def _refuse_stray_rows(
 
 
 def _untitled_statistics(values: Array, cells: Array) -> int:
-    """Counts the last rows that are the sum, mean, median or standard deviation of those above them.
+    """Counts the last rows that are statistics of those above them, such as the sum or the mean.
 
-    A true interval can equal the mean. So the mean alone counts only if it has more decimals than the rest.
+    A true interval can equal the mean or the count. So such a value alone counts only if it has more
+    decimals than the rest.
     """
     for count in range(min(_MOST_STATISTICS, len(values) - 4), 0, -1):
         above, last = values[:-count], values[-count:]
+        if not (last.min() > 0 and 2 * above.std() < above.mean()):  # a gap, or a column of codes
+            continue
         decimals = np.array([_decimals(cell) for cell in cells[-count:]])
-        usual = [above.mean(), np.median(above)]
-        unusual = [above.sum(), above.std(), above.std(ddof=1)]
-        tolerance = np.maximum(0.5 * 10.0**-decimals, _SAME_VALUE * last)[:, None]
+        usual = [above.mean(), np.median(above), above.min(), above.max(), len(above)]
+        rmssd = np.sqrt(np.mean(np.diff(above) ** 2))
+        unusual = [above.sum(), above.std(), above.std(ddof=1), rmssd]
+        tolerance = np.clip(0.5 * 10.0**-decimals, _SAME_VALUE * last, _ROUGHEST * last)[:, None]
         is_usual, is_unusual = (
             (np.abs(last[:, None] - statistics) <= tolerance).any(axis=1)
             for statistics in (usual, unusual)
         )
         is_finer = decimals[0] > max(map(_decimals, cells[:-count]))
-        if (is_usual | is_unusual).all() and (is_unusual[-1] or is_unusual[0] or is_finer):
+        is_apart = is_unusual & ((last < above.min()) | (last > above.max()))
+        if (is_usual | is_unusual).all() and (is_apart.any() or is_finer):
             return count
     return 0
 
