@@ -113,7 +113,7 @@ def compared_spectra():
             window.actions_by_name[name].setChecked(False)
         window.paper_speed.setCurrentText("50 mm/s")
         window.panels["bessel"].show_line = False
-        window.stack.setSizes([1100, 0, *[1000] * 4])
+        window.stack.setSizes([1000] * window.stack.count())
         window.scroll_by(-14)
         QtTest.QTest.qWait(1200)
         QtTest.QTest.mouseMove(window.panels["wvd"], QtCore.QPoint(500, 100))
