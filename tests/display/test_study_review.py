@@ -37,6 +37,7 @@ def epochs_in(window):
     return [(row[0], *row[3:7]) for row in window.epochs.rows]
 
 
+@pytest.mark.slow
 def test_a_folder_is_listed_checked_and_exported(tmp_path):
     noisy = ECG.copy()
     noisy[4000:12_000] += 3 * motion_noise(32, 250, seed=1)

@@ -343,6 +343,7 @@ def test_a_measure_and_the_participants_name_are_in_the_window(shown, toys):
         shown.until(lambda: f"{name}-Ann, from {name}" in window.facts.text())
 
 
+@pytest.mark.slow
 def test_nothing_is_imported_from_the_current_folder(tmp_path):
     for module in ("random", "pickle", "click", "numpy"):
         (tmp_path / f"{module}.py").write_text("open('imported', 'w'); raise SystemExit(9)")

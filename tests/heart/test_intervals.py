@@ -99,7 +99,7 @@ def test_after_a_gap_another_heart_rate_is_used_within_a_few_beats(before, after
     assert "S" not in labels_of(out)
 
 
-@pytest.mark.parametrize("noise", [0.0, 0.1])
+@pytest.mark.parametrize("noise", [0.0, 0.15])
 def test_a_long_interval_in_noise_is_a_break_and_in_clean_signal_a_pause(noise):
     x, beats = with_intervals([*steady(70, 20), 1.7, *steady(70, 10)])
     near = slice(round(250 * beats[19]), round(250 * beats[22]))

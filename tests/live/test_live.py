@@ -159,6 +159,7 @@ def test_stall_death_and_return():
         until(out.have_consumers)
 
 
+@pytest.mark.slow
 def test_100_reconnections_leak_nothing():
     name, process, usage = unique(), psutil.Process(), []
     with running(name, labels="off") as (session, _):
@@ -322,6 +323,7 @@ def test_choosing_among_streams():
 
 
 @pytest.mark.parametrize("preset", ["ecg", "fetal", "eeg"])
+@pytest.mark.slow
 def test_the_demo_runs_with_no_screen(preset, tmp_path):
     environment = {
         k: v

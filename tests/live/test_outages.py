@@ -14,6 +14,7 @@ SLOW, FAST = (with_intervals(steady(rate, rate // 2))[0][:, None] for rate in (6
 
 @pytest.mark.parametrize("reconnects", [False, True], ids=["silent", "reconnected"])
 @pytest.mark.parametrize("outage", [10, 70, 500])
+@pytest.mark.slow
 def test_the_window_holds_what_is_truly_in_it(outage, reconnects):
     name = unique()
     source = outlet(name, 250)
@@ -40,6 +41,7 @@ def test_the_window_holds_what_is_truly_in_it(outage, reconnects):
 @pytest.mark.parametrize(
     ("declared", "true", "species"), [(250, 60, "human"), (1000, 400, "mouse")]
 )
+@pytest.mark.slow
 def test_a_rate_that_cannot_be_used_is_said_and_the_recording_goes_on(
     tmp_path, declared, true, species
 ):

@@ -75,6 +75,7 @@ def test_pulses_reach_the_outlet_the_recording_osc_a_trigger_box_and_the_example
     assert "systole" in trials and "diastole" in trials
 
 
+@pytest.mark.slow
 def test_late_pulses_are_skipped_long_bursts_are_said_and_lost_receivers_hold_up_nothing():
     name = unique()
     out = outlet(name, 250)

@@ -68,6 +68,7 @@ def test_a_source_chosen_by_name_takes_a_new_id_only_once_its_outlet_is_gone(tmp
 
 
 @pytest.mark.parametrize("ids", [("a", "b"), ("myuid", "myuid"), ("", "")])
+@pytest.mark.slow
 def test_a_namesake_that_sent_at_the_same_time_is_never_taken(tmp_path, ids):
     name, path = unique(), tmp_path / "r.xdf"
     with Strap(name, ids[0], 1) as a, Run("--stream", name, "--record", path) as monitor:

@@ -85,6 +85,7 @@ def is_receiving():
     ],
     ids=["dropout", "disconnect", "bursts", "jitter"],
 )
+@pytest.mark.slow
 def test_the_truth_lines_up_with_the_raw_signal(faults, breaks):
     name, view = unique(), Drawing()
     with playing(name, **faults), running(name, view, reference="REF", **QUIET):

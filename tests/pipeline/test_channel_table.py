@@ -27,6 +27,7 @@ MODES = [{"mode": "live"}, {"mode": "live", "denoise": "on"}, {"mode": "precise"
 
 
 @pytest.mark.parametrize("options", MODES, ids=str)
+@pytest.mark.slow
 def test_the_ecg_is_cleaned_as_if_alone_and_so_is_the_eeg(options):
     options = options | {"mains": "off", "measure": "none"}
     alone = streamecg.process(X[:, 3], SignalInfo(250, ("ECG",), ("uV",)), **options).clean

@@ -89,7 +89,7 @@ def test_the_reference_is_only_ever_a_reference():
 @pytest.mark.parametrize(
     ("text", "given", "message"),
     [
-        ("", {}, "name it with --noise"),
+        ("", {}, "add --noise"),
         ("white", {"info": SignalInfo(250, ("I", "II", "V1", "Ref"))}, "REF already"),
         ("white", {"signal": 0 * SIGNAL}, "no ECG or EEG that varies"),
         ("white", {"info": SignalInfo(250, ("x", "y", "z", "Resp"))}, "no ECG or EEG"),

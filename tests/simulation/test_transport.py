@@ -118,6 +118,7 @@ def test_faults_come_at_their_second_or_now(playing):
 
 
 @pytest.mark.parametrize("device", [{}, {"burst": 25, "jitter": 0.004}])
+@pytest.mark.slow
 def test_a_run_measures_no_interval_across_a_jump_nor_does_its_recording(tmp_path, device):
     ecg, beats, rng = synthetic_ecg(60, FS, heart_rate=60), [], np.random.default_rng(0)
     stretch = {"start": ecg.beats[3] - 0.2, "end": ecg.beats[9] + 0.3, "loop": True}

@@ -50,6 +50,7 @@ class Received:
 
 
 @pytest.mark.parametrize("seed", range(54))
+@pytest.mark.slow
 def test_random_mixtures_of_faults(seed):
     sender = Sender.drawn(seed, 80)
     got = Received(sender, 80, seed)

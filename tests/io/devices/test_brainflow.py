@@ -18,6 +18,7 @@ brainflow = pytest.importorskip("brainflow")
 
 
 @pytest.mark.parametrize(("board", "fs"), [("cyton", 250), ("cyton_daisy", 125)])
+@pytest.mark.slow
 def test_a_cytons_losses_are_gaps_in_the_right_place(board, fs):
     """The heart is a metronome, so that any interval but 0.8 s is false."""
     time = np.arange(60 * 250) / 250 % 0.8

@@ -39,6 +39,7 @@ def test_a_board_with_no_clock_works_with_one_command(tmp_path, record):
     assert "9600 baud" in monitor.text and "the board has no clock" in monitor.text
 
 
+@pytest.mark.slow
 def test_a_timed_board_comes_back_after_it_was_unplugged(tmp_path, record):
     def line(time, value):
         return b"%d,%.3f\n" % ((round(time * 1e6) - 9_000_000) % 2**32, value)
@@ -160,6 +161,7 @@ REMARKS += [b"ECG peak detected\n", b"B72\n", "♥ 72\n".encode()]
         (b">Threshold:600\n>ECG:%d\n>Mean:3\n", ("ECG", "Mean", "Threshold")),
     ],
 )
+@pytest.mark.slow
 def test_each_label_is_a_channel_and_remarks_take_no_samples_place(lines, labels, remark):
     layout, samples, stamps = played(lambda n: lines % (n % 7) + remark * (n % 160 == 9), 200, 8)
     assert (layout.labels, layout.fs) == (labels, 200)

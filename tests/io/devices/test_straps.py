@@ -29,6 +29,7 @@ def straps(monkeypatch):
     return in_range
 
 
+@pytest.mark.slow
 def test_a_strap_with_every_fault_gives_true_intervals_and_is_the_only_one_ever_taken(
     straps, record
 ):

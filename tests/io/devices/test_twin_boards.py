@@ -82,6 +82,7 @@ def run_on(board, name):
             thread.join()
 
 
+@pytest.mark.slow
 def test_each_run_has_its_own_person_also_after_an_unplug(tmp_path, usb):
     def board_of(person, heart_rate):
         (tmp_path / person).mkdir()

@@ -53,6 +53,7 @@ def counted_back(true):
     return true[-1] + (true - true[-1]) / 2
 
 
+@pytest.mark.slow
 def test_a_new_layout_has_a_new_id():
     name = unique()
     out = outlet(name, 250)
