@@ -1,6 +1,5 @@
 """Senders with faulty stamps, in real time: the run and its recording both give the true beats."""
 
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -26,7 +25,7 @@ SENDERS = {
 }
 
 
-def play(title, folder, all_connected):
+def play(title, folder):
     sender, name, path = SENDERS[title], unique(), folder / f"{title}.xdf"
     ecg, seconds = (
         synthetic_ecg(SECONDS, sender.fs),
@@ -40,9 +39,6 @@ def play(title, folder, all_connected):
     with running(name, labels="off", measure="none") as (session, view):
         session.recorder.sinks.add(make_sink(f"xdf:{path}"))
         until(source.have_consumers)
-        # Some stamps are placed by their first arrivals, which the start of another run would delay.
-        all_connected.wait(120)
-        time.sleep(0.3 * [*SENDERS].index(title))
         start, sent = pylsl.local_clock(), set()
         for index, stamps, arrival in sender.packets(SECONDS, start):
             time.sleep(max(start + arrival - pylsl.local_clock(), 0))
@@ -58,9 +54,8 @@ def play(title, folder, all_connected):
 def played(tmp_path_factory):
     folder = tmp_path_factory.mktemp("senders")
     live_pipeline(SignalInfo(250), Settings(), print)
-    all_connected = threading.Barrier(len(SENDERS))
     with ThreadPoolExecutor(len(SENDERS)) as pool:
-        return {title: pool.submit(play, title, folder, all_connected) for title in SENDERS}
+        return {title: pool.submit(play, title, folder) for title in SENDERS}
 
 
 @pytest.mark.parametrize("title", SENDERS)
