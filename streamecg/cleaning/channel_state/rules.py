@@ -145,26 +145,30 @@ def _usual_link(kind: float, channels: Array, slow: Array, scratch: Array) -> fl
 
 @inner_kernel
 def _follow_rail(
-    top: float, pinned: float, last_top: float, rail: float, least: float, has_like_peaks: bool
+    top: float, pinned: float, last_top: float, rail: float, least: float, has_equal_peaks: bool
 ) -> tuple[bool, float, float]:
     """Follows one rail through a second whose highest value is ``top``, with ``pinned`` samples there.
 
     Returns whether the known rail was met again, the samples that may lie on a rail, and the rail from now on.
-    One sample on the known rail meets it, unless the signal ``has_like_peaks``, as an ECG does.
+    One sample on the known rail meets it, unless the signal ``has_equal_peaks``, as an ECG does.
     """
     # A value that the signal passes is no rail, but a level baseline or a blunt peak.
     on_rail = pinned if top >= last_top else 0.0
-    is_met = top == rail and top >= last_top and (pinned >= least or not has_like_peaks)
-    return is_met, on_rail, top if pinned >= least else np.nan if top > rail else rail
+    is_met = top == rail and top >= last_top and (pinned >= least or not has_equal_peaks)
+    if pinned >= least:
+        rail = top
+    elif top > rail:
+        rail = np.nan
+    return is_met, on_rail, rail
 
 
 @inner_kernel
 def _is_clipped(channel: Record, samples: int) -> bool:
     """Whether the raw signal keeps running into one value, and stopping there."""
     least = max(_PINNED_SHARE * samples, 1.0)
-    has_like_peaks = _family(channel) != BRAIN
+    has_equal_peaks = _family(channel) != BRAIN
     meets_top, at_top, channel.top_rail = _follow_rail(
-        channel.top, channel.at_top, channel.last_top, channel.top_rail, least, has_like_peaks
+        channel.top, channel.at_top, channel.last_top, channel.top_rail, least, has_equal_peaks
     )
     # The bottom rail is kept as the top one of the inverted signal.
     meets_bottom, at_bottom, channel.bottom_rail = _follow_rail(
@@ -173,7 +177,7 @@ def _is_clipped(channel: Record, samples: int) -> bool:
         -channel.last_bottom,
         channel.bottom_rail,
         least,
-        has_like_peaks,
+        has_equal_peaks,
     )
     is_met = channel.rail_age < _RAIL_SECONDS and (meets_top or meets_bottom)
     channel.rail_age = (
@@ -191,7 +195,11 @@ def _is_noisy(
 ) -> bool:
     """``others`` has the median power, white noise and rise of power, and the highest kurtosis, of its kind."""
     channel, (power, white, rise, peakedness) = channels[c], others
-    ease = _EASED if channel.state == NOISY else _EASED_ONCE if channel.verdict == NOISY else 1.0
+    ease = 1.0
+    if channel.state == NOISY:
+        ease = _EASED
+    elif channel.verdict == NOISY:
+        ease = _EASED_ONCE
     is_known = channel.good_seconds >= _KNOWN_SECONDS
     # A second of a slow heart may have no complex.
     whole = max(channel.power, channel.last_power) if channel.kind == HEART else channel.power

@@ -19,7 +19,8 @@ _CALM = 7
 _SHORTEST, _LONGEST = 2.8 * RATE, 30 * RATE
 # A P wave is under this share of a complex, and within this factor of the earlier P waves.
 _SMALL, _SAME_SIZE = 0.35, 2.5
-# Noise that is over this share of the earlier noise has not shrunk. A lead that weakens less loses no beat.
+# Noise under this share of the earlier noise has shrunk, so the lead has become weaker. After a smaller
+# fall in size, the network still finds the beats at once.
 _NOISE_KEPT = 0.1
 _KNOWN_BEATS, _LEAST_WEIGHT = 3, 0.2
 
@@ -29,7 +30,8 @@ _T_WAVE_OVER, _COMPLEX_FRAMES = 0.65 * RATE, 8
 
 # ``complex``, ``p_wave`` and ``noise`` are means of the steepest slopes, in the signal's own unit.
 # ``baseline`` is the level before the last beat, and ``is_displaced`` says that the signal has left it since.
-# ``away`` counts the frames in a row that were far from it. ``has_begun`` says that a P wave was refused since.
+# ``away`` counts the frames in a row that were far from it. ``has_begun`` says that a P wave was refused
+# after the last beat.
 STANDSTILL_STATE = np.dtype(
     [
         (name, "f8")

@@ -16,6 +16,7 @@ _PROBES = 127
 _MOST_DESCRIPTORS = 4096
 # liblsl's sending threads get these seconds to notice that a connection has ended, up to this many times.
 _ENDING_SECONDS, _ENDING_ROUNDS = 0.003, 10
+# The longest wait for an outlet's server to answer.
 _SERVER_SECONDS = 2.0
 _LOOPBACK = {4: "127.0.0.1", 6: "::1"}
 
@@ -63,7 +64,8 @@ def hang_up(ports: Mapping[int, int]) -> None:
 def _wait_for_server(host: str, port: int) -> None:
     """Waits until liblsl has accepted every earlier connection, and has dropped those that have ended.
 
-    One thread serves an outlet's connections in turn. So that work is done once it has closed an empty one.
+    One thread serves an outlet's connections in turn. So we open an empty connection, and wait until
+    that thread closes it.
     """
     with suppress(OSError), socket.create_connection((host, port), _SERVER_SECONDS) as link:
         link.shutdown(socket.SHUT_WR)

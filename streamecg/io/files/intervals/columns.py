@@ -35,8 +35,10 @@ _UNITS = {
 }  # fmt: skip
 # Codes take few values, or keep each for a while. Numbers that do neither are measurements.
 _FEW_VALUES, _CHANGING_SHARE = 12, 0.5
-# A row of a spreadsheet's own statistics, and how near an untitled one is to its exact value.
+# The title of a row that holds a spreadsheet's own statistic.
 _TOTAL = re.compile(r"(?i)(grand )?(total|sum|summe|gesamt|mean|average|mittelwert|median|sd)\W*")
+# An untitled statistic may differ from its exact value by its rounding, kept between these two shares of
+# the value. A file has at most this many such rows.
 _SAME_VALUE, _ROUGHEST, _MOST_STATISTICS = 1e-3, 0.1, 7
 # A number with a word or a sign beside it. A setting has a colon or an equals sign, and a name no space.
 _NEARLY_A_NUMBER = re.compile(r"(?:[^\d:=]*[^\w:=])?(\d+(?:[.,]\d+)?)[^\d:=]*")
