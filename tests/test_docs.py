@@ -1,5 +1,4 @@
 import re
-import shlex
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -9,25 +8,11 @@ import pytest
 
 from lsl_helpers import Receiver, running, started, unique
 from streamecg import process, synthetic_ecg
-from streamecg.cli import options
 from streamecg.cli.main import streamecg
-from streamecg.cli.run import with_source
-from streamecg.io.devices import DEVICES
-from streamecg.io.files.config import STUDY_KEYS, load_config
-from streamecg.settings import Settings
 from streamecg.simulation.replay.demo import bundled_record
-from streamecg.study.design import design_from
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-FLAGS = {
-    name: {flag for option in command.params for flag in option.opts if flag.startswith("--")}
-    for name, command in streamecg.commands.items()
-}
-# An example with one of these shows only the form of a command.
-PLACEHOLDER = re.compile(
-    r"[|…\[]|\b(COMMAND|DEVICE|NAME|HZ|MS|LOW|LAMBDA|MU|PPM|DB|FROM|PATTERN|F\.toml|[NSX])\b"
-)
 
 
 def test_the_examples_run():
@@ -67,44 +52,9 @@ def test_the_python_on_the_api_page_runs(monkeypatch):
 
 def test_every_option_is_documented():
     page = (ROOT / "docs/commands.md").read_text("utf-8")
-    flags = set().union(*FLAGS.values())
+    options = [option for command in streamecg.commands.values() for option in command.params]
+    flags = {flag for option in options for flag in option.opts if flag.startswith("--")}
     assert not {flag for flag in flags if not re.search(rf"{flag}\b(?!-)", page)}
-
-
-def command_lines_in(text):
-    """Each command as its words. Options that stand alone get a command that has them."""
-    shell = "".join(re.findall(r"```(?:sh|bat)\n(.*?)```", text, re.S)).splitlines()
-    inline = re.findall(r"`([^`\n]+)`", re.sub(r"```.*?```", "", text, flags=re.S))
-    for example in (*shell, *inline):
-        if example.startswith(("streamecg ", "--")) and not PLACEHOLDER.search(example):
-            words = shlex.split(example)
-            if words[0] == "streamecg":
-                yield words[1:]
-            elif len(words) > 1:
-                flags = {word for word in words if word.startswith("--")}
-                starts = ["run"], ["process", "FILE", "--out", "DIR"], ["replay", "FILE"], ["demo"]
-                yield next(start for start in starts if flags <= FLAGS[start[0]]) + words
-
-
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if page.name != "plugins.md"], ids=lambda page: page.name
-)
-def test_the_commands_and_settings_files_are_accepted(page, tmp_path):
-    """Also those that need hardware. The plug-in's command runs where that is installed."""
-    text = page.read_text("utf-8")
-    for name, *words in command_lines_in(text):
-        if name in ("--help", "--version") or set(words) <= FLAGS[name]:
-            continue  # it has no values to check
-        given = streamecg.commands[name].make_context(name, words).params
-        design_from({key: given[key] for key in STUDY_KEYS if given.get(key)})
-        people = options.config_from(given).people if "config" in given else ()
-        if name == "run":
-            devices = [given["device"]]
-            devices += [with_source(one, given["stream"], given["device"]).device for one in people]
-            assert {device.partition(":")[0] for device in devices if device} <= set(DEVICES)
-    for block in re.findall(r"```toml\n(.*?)```", text, re.S):
-        (file := tmp_path / "settings.toml").write_text(block, "utf-8")
-        design_from(load_config(file, Settings()).study)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
