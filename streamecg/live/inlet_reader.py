@@ -197,11 +197,6 @@ class InletReader:
                 sleep(timeout)
             return None
         enough = 1 if self.timeline.is_young else self.inlet.block_size
-        if (
-            self.timing.format and self.timing.format.by_arrival
-        ):  # what came together is stamped together
-            last = self._backlog.first.time + SAME_BUNCH_SECONDS
-            enough = sum(len(part.stamps) for part in self._backlog.in_memory if part.time <= last)
         return self.timing.feed(*self._backlog.pop(enough), self.inlet.clock.lsl_offset)
 
     def close(self) -> None:

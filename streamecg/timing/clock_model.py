@@ -49,11 +49,11 @@ class ClockModel:
     """Keeps ``shift``, which is added to a source's stamps to undo each fault of its clock.
 
     Once they have proved unsound, the stamps are steered to follow the earliest arrivals. ``notices``
-    says what was found, for the user.
+    says what was found, for the user. ``is_by_arrival`` says that the stamps are only the times of arrival.
     """
 
     def __init__(self) -> None:
-        self.shift = 0.0
+        self.shift, self.is_by_arrival = 0.0, False
         self.notices: deque[str] = deque(maxlen=8)
         # When the newest chunk came, and for how long the source had been silent before the last step.
         self.arrival, self._silence = math.nan, math.inf
@@ -68,9 +68,9 @@ class ClockModel:
         """The seconds from a stamp to its arrival beyond which samples may have been lost unseen."""
         return self._most_lag
 
-    def begin(self, origin: float | None) -> None:
+    def begin(self, origin: float | None, *, is_by_arrival: bool) -> None:
         """Starts on a live source. ``origin`` moves its stamps into our clock, if they are not in it."""
-        self._is_in_our_clock = True
+        self._is_in_our_clock, self.is_by_arrival = True, is_by_arrival
         if origin is not None:
             self.shift, self._is_following, self._sound_lag = origin, True, 0.0
 

@@ -24,8 +24,10 @@ _LATE_JITTERS, _EARLY_JITTERS, _BACK_JITTERS = 2.0, 3.0, 0.8
 # A busy sender can fall this far behind for good without having lost a sample.
 _LEAST_LIVE_GAP = 0.03
 # A source gets this many seconds of signal, chunks and bursts in which to catch up. A lag within the
-# jitter needs the last number of chunks.
-_WAIT_SECONDS, _WAIT_CHUNKS, _WAIT_BURSTS, _SMALL_LAG_CHUNKS = 0.25, 3, 3, 8
+# jitter, or one that only arrivals show, needs the last number of chunks.
+_WAIT_SECONDS, _WAIT_CHUNKS, _WAIT_BURSTS, _DOUBTFUL_CHUNKS = 0.25, 3, 3, 8
+# Arrivals that never settle are judged once there are so many seconds of signal.
+_LONGEST_WAIT = 10.0
 # For this long after the start, a long step that recurs is the source's way of sending.
 _LEARNING_SECONDS = 3.0
 # A step back of these seconds is a suspect even before the line is known.
@@ -67,6 +69,8 @@ class GapDetector:
         self._line, self._clock = line, clock
         self._least_gap = _LEAST_LIVE_GAP if live else _LEAST_BURSTS / line.nominal
         self._chunks_waited, self._least_late, self._waiting_since = 0, math.nan, math.nan
+        # The count of samples before the suspect that is waited for, and the lag when that wait began.
+        self._suspect_at, self._settled_lag = -1, math.nan
 
     def note_chunk(self, is_waiting: bool) -> None:
         """Notes that a chunk has come. ``is_waiting`` says that a suspect before it is still unjudged."""
@@ -97,20 +101,28 @@ class GapDetector:
 
     def judge(self, stamps: Array, can_wait: bool) -> Verdict | None:
         """What happened before ``stamps``, whose first is a suspect; or None if it is too early to say."""
-        last_due = self._line.origin + (self._line.count + len(stamps) - 1) * self._line.period
+        line = self._line
+        if line.count != self._suspect_at:  # a new fit can clear a suspect without a verdict
+            self._suspect_at = line.count
+            self._least_late = self._waiting_since = self._settled_lag = math.nan
+        last_due = line.origin + (line.count + len(stamps) - 1) * line.period
+        # Where arrivals are the only witness, the wait starts again for as long as their lag moves.
+        # At first, a rising lag may just be a rate that is lower than the declared one.
+        moved = (lag := self._clock.arrival - last_due) - self._settled_lag
+        is_settled = moved > -_LEAST_LIVE_GAP and (moved < _LEAST_LIVE_GAP or line.is_young)
+        if self._clock.is_by_arrival and not is_settled:
+            self._settled_lag, self._waiting_since = lag, math.nan
         self._least_late = float(np.fmin(self._least_late, self._clock.lateness(last_due)))
         self._waiting_since = float(np.fmin(self._waiting_since, self._clock.arrival))
-        verdict = self._judge(stamps, can_wait)
-        if verdict is not None:
-            self._least_late = self._waiting_since = math.nan
-        return verdict
+        return self._judge(stamps, can_wait)
 
     def samples_in(self, seconds: float) -> int:
         """The number of samples that a loss of about these seconds has taken."""
         line = self._line
         lost = round(seconds / line.period)
         whole = round(lost / line.burst) * line.burst
-        return whole if abs(whole - lost) < _WHOLE_BURST_SHARE * line.burst else lost
+        is_whole = line.is_burst_fixed and abs(whole - lost) < _WHOLE_BURST_SHARE * line.burst
+        return whole if is_whole else lost
 
     def _judge(self, stamps: Array, can_wait: bool) -> Verdict | None:
         line, tolerance = self._line, self._tolerance()
@@ -123,9 +135,8 @@ class GapDetector:
             return _NOTHING
         lag = float(lags.min() if lags[0] > 0 else np.median(lags))
         is_step = self._clock.is_step(lag, self._least_late)
-        if can_wait and not self._has_seen_enough(
-            len(stamps), len(ends), abs(lag) < tolerance, is_step
-        ):
+        is_doubtful = abs(lag) < tolerance or self._clock.is_by_arrival
+        if can_wait and not self._has_seen_enough(len(stamps), len(ends), is_doubtful, is_step):
             return None
         is_learning = line.seconds < _LEARNING_SECONDS
         if is_learning and step > 0 and np.sum(np.abs(steps[:-1] - step) < step / 2) >= 2:
@@ -163,17 +174,20 @@ class GapDetector:
             high, tolerance + abs(line.recent_lag)
         )
 
-    def _has_seen_enough(self, samples: int, bursts: int, is_small: bool, is_step: bool) -> bool:
+    def _has_seen_enough(self, samples: int, bursts: int, is_doubtful: bool, is_step: bool) -> bool:
         """Whether a source that is still off the line after so much will stay off it."""
         line = self._line
-        seconds, chunks = samples * line.period, _SMALL_LAG_CHUNKS if is_small else _WAIT_CHUNKS
+        seconds, chunks = samples * line.period, _DOUBTFUL_CHUNKS if is_doubtful else _WAIT_CHUNKS
         has_waited = self._chunks_waited >= chunks and bursts >= _WAIT_BURSTS
         is_paced = not math.isnan(self._least_late)
         # Many chunks at one moment are a backlog, whose end is still to come.
         is_backlog = is_paced and self._chunks_waited > 0
+        is_settling = self._clock.arrival - self._waiting_since < _WAIT_SECONDS / 2
+        if is_settling and self._clock.is_by_arrival:
+            return seconds > _LONGEST_WAIT
         if line.is_exact and samples >= max(line.burst, 2) and not (is_step or is_backlog):
             return True
-        if is_paced and self._clock.arrival - self._waiting_since < _WAIT_SECONDS / 2:
+        if is_settling and is_paced:
             return False
         is_overdue = seconds > FROZEN_SECONDS + _WAIT_BURSTS * line.usual_step
         return is_overdue or (has_waited and seconds > _WAIT_SECONDS)

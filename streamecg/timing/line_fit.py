@@ -37,6 +37,7 @@ class LineFit:
     ``nominal`` is the expected rate, and ``count`` the samples so far, with the lost ones.
     ``jitter`` is the stamps' spread about the line, and ``is_exact`` says that there is none.
     ``burst`` is the samples that are sent together, and ``usual_step`` the seconds between bursts.
+    ``is_burst_fixed`` says that the last two fits found the same ``burst``.
     ``recent_lag`` is how far the last stamps were behind the line; NaN while it is too short to say.
     """
 
@@ -44,7 +45,7 @@ class LineFit:
         self.nominal = rate
         self.period = self.usual_step = self._period_error = 1 / rate
         self.origin = self.last_stamp = self.recent_lag = math.nan
-        self.count, self.burst = 0, 1
+        self.count, self.burst, self.is_burst_fixed = 0, 1, True
         self.jitter, self.is_exact = 0.0, False
         # Stamps since the last fit, as (count at the first of them, stamps).
         self._unfitted: list[tuple[int, Array]] = []
@@ -99,7 +100,8 @@ class LineFit:
         if not len(ends):
             return False
         self._unfitted = [(int(counts[ends[-1] + 1]), stamps[ends[-1] + 1 :])]
-        self.burst = int(np.median(np.diff(ends, prepend=-1)))
+        burst = int(np.median(np.diff(ends, prepend=-1)))
+        self.burst, self.is_burst_fixed = burst, burst == self.burst
         steps = np.diff(stamps)[np.diff(counts) == 1]
         if len(steps):
             longest = min(float(steps.max()), 2 * self.burst * self.period + self.usual_step)

@@ -5,6 +5,7 @@ samples than the clock allows.
 """
 
 from collections import deque
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,8 @@ _EARLY_BURSTS, _EARLY_SAMPLES = 0.25, 3
 _LONGEST_RISES = 4
 # A source that falls behind by these seconds and a burst may have had a gap, which would hide a repeat.
 _GAP_SECONDS = 0.03
+# A packet is pulled in at most this many chunks.
+_RECENT_CHUNKS = 6
 
 
 class RawChunk(NamedTuple):
@@ -76,7 +79,13 @@ class RepeatFilter:
             self._held = None
         surplus = self._timeline.surplus(stamps)
         length = self._likely_length(samples, surplus) if self._history else 0.0
+        # Any delay can hide a short repeat from stamps that go by arrival.
+        may_be_hidden = self._timeline.clock.is_by_arrival and bool(self._history)
+        if may_be_hidden and len(samples) >= _SHORTEST and not self._is_tone():
+            length = max(length, _GAP_SECONDS * self._timeline.nominal)
         found = self._find(samples, stamps, length) if length else None
+        if found is None and may_be_hidden and (count := self._familiar_end(samples)):
+            found = len(samples) - count, count, False
         if found is None:
             self._surplus = 0.0 if np.isnan(surplus) else surplus
             return self._accept(samples, stamps)
@@ -110,6 +119,15 @@ class RepeatFilter:
         # The first samples of a burst are far behind the line, unless the burst has come before.
         is_early_part = burst >= _SHORTEST and len(samples) < burst and rise > -burst / 2
         return burst if is_early_part and not self._is_tone() else 0.0
+
+    def _familiar_end(self, samples: Array) -> int:
+        """The number of last rows that have just come before, if they are too few to prove a repeat."""
+        recent = [*islice(reversed(self._history), _RECENT_CHUNKS), samples]
+        keys = _keys_of(np.concatenate(recent))
+        for count in range(min(len(samples) + 1, _SHORTEST)):
+            if count == len(samples) or keys[-1 - count] not in keys[: -1 - count]:
+                return count
+        return 0
 
     def _is_tone(self) -> bool:
         """Whether the last samples have come before too, so that equal values prove nothing."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
+from streamecg.timing.burst_joiner import BurstJoiner
 from streamecg.timing.repeats import RawChunk, Repeat, RepeatFilter
 from streamecg.timing.stamp_format import (
     FirstSamples,
@@ -33,13 +34,15 @@ class SourceTiming:
         self.format: StampFormat | None = None
         self._rate, self._repeats = rate, RepeatFilter(self.timeline)
         self._refiner: StampRefiner | None = None
-        self._taken, self._offset = 0, 0.0
+        self._joiner = BurstJoiner()
+        self._taken, self._offset, self._arrival = 0, 0.0, 0.0
 
     @property
     def is_steady(self) -> bool:
         """Whether nothing waits or is in doubt, so that ``stamp_if_steady`` may stamp ordinary blocks."""
         is_plain = self.format is not None and not (self._refiner or self.format.by_arrival)
-        return is_plain and self.timeline.is_steady and self._repeats.is_steady
+        is_waiting = self._joiner.is_holding or not self._repeats.is_steady
+        return is_plain and not is_waiting and self.timeline.is_steady
 
     def learn(
         self, stamps: Sequence[Array], arrivals: Sequence[float], now: float, offset: float | None
@@ -58,7 +61,7 @@ class SourceTiming:
             self._refiner = (
                 StampRefiner(format.resolution, format.phase) if format.resolution else None
             )
-            self.timeline.clock.begin(format.origin)
+            self.timeline.clock.begin(format.origin, is_by_arrival=format.by_arrival)
             self.timeline.clock.notices.extend(format.notices)
         return format is not None
 
@@ -67,19 +70,21 @@ class SourceTiming:
     ) -> list[Chunk | Repeat]:
         """Returns the chunks and repeats that these samples complete."""
         assert self.format
-        stamps, self._offset = stamps * self.format.unit, offset
+        stamps, self._offset, self._arrival = stamps * self.format.unit, offset, arrival
+        period = 1 / self.timeline.nominal
+        if self.format.by_arrival:
+            stamps = arrival - offset - np.arange(len(stamps))[::-1] * period
         if len(mended := self.format.first_stamps[self._taken :][: len(stamps)]):
             stamps[: len(mended)] = mended
         if self._refiner:
-            stamps = self._refiner.refined(stamps, 1 / self.timeline.nominal)
-        if self.format.by_arrival:
-            stamps = arrival - offset - np.arange(len(stamps))[::-1] / self.timeline.nominal
+            stamps = self._refiner.refined(stamps, period)
         self._taken += len(stamps)
-        return self._place(self._repeats.process(samples, stamps + offset), arrival)
+        return self._take(self._joiner.process(samples, stamps + offset, period))
 
     def release(self) -> list[Chunk | Repeat]:
         """The samples that were held until later ones would explain their stamps."""
-        parts = self._place(self._repeats.release(), self.timeline.clock.arrival)
+        parts = self._take(self._joiner.release())
+        parts += self._place(self._repeats.release(), self.timeline.clock.arrival)
         parts += self.timeline.release()
         if self.own_stamps:  # the timeline may have dropped the last sample
             count = sum(len(part.stamps) for part in parts if isinstance(part, Chunk))
@@ -102,6 +107,9 @@ class SourceTiming:
         self._repeats.note_steady(samples, stamps := stamps * unit + offset)
         self.timeline.note_steady(stamps, last_even, arrival)
         self._taken += len(stamps)
+
+    def _take(self, chunk: RawChunk | None) -> list[Chunk | Repeat]:
+        return self._place(self._repeats.process(*chunk), self._arrival) if chunk else []
 
     def _place(self, parts: Iterable[RawChunk | Repeat], arrival: float) -> list[Chunk | Repeat]:
         """Passes chunks through the timeline, and keeps repeats in their place among the chunks."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.timing.clock_model import MOST_ERROR
-from streamecg.timing.stamps import median_slope, neat_rate, typical_step
+from streamecg.timing.stamps import burst_ends, latest_times, median_slope, neat_rate, typical_step
 
 # Chunks that arrive within these seconds of each other are one bunch.
 SAME_BUNCH_SECONDS = 0.002
@@ -29,8 +29,8 @@ _EVEN_SHARE = 0.6
 # A source that is this many seconds of samples ahead of real time is sending a backlog.
 _BACKLOG_SECONDS = 3.0
 # Stamps are in seconds unless they are off by the first factor. Two speeds agree within the second.
-# A declared rate may be wrong by the third.
-_OTHER_UNIT, _AGREEING, _WRONG_RATE = 30.0, 1.3, 2.3
+# A declared rate may be wrong by the third. A source is faster than that rate from the last on.
+_OTHER_UNIT, _AGREEING, _WRONG_RATE, _FASTER = 30.0, 1.3, 2.3, 1.03
 _UNITS = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _RESOLUTIONS = 1.0, 0.5, 0.1, 0.05
 # Stamps that step by more than these seconds tell no rate. A measured rate is rounded by up to this share.
@@ -132,14 +132,19 @@ def learn_format(
     The arrivals are in the source's LSL clock, if that is known. ``waited`` is the seconds since the first.
     """
     stamps, ends, arrivals = first.stamps, first.ends, first.arrivals
-    if is_clock_known and len(mended := _mended_start(first, rate)):
-        notice = f"the first {len(mended)} stamps were wrong, and are counted back from the others"
-        return StampFormat(first_stamps=mended, notices=(notice,))
+    may_wait = waited < _LONGEST_WAIT + _WAITED_BUNCHES * (ends[0] + 1) / rate
+    if is_clock_known and (wrong := _wrong_start(first, rate)):
+        right = stamps[wrong:]
+        may_be_unfinished = len(right) < wrong and not len(burst_ends(right, 1 / rate))
+        if may_be_unfinished and may_wait:
+            return None
+        notice = f"the first {wrong} stamps were wrong, and are counted back from the others"
+        return StampFormat(first_stamps=_counted_back(right, wrong, rate), notices=(notice,))
     unit = unit_of(first.step * rate, first.speed)
     resolution = _resolution_of(stamps * unit)
     ticks = np.flatnonzero(np.diff(stamps)) + 1
     has_shown_all = len(ticks) > 0 and (first.is_even or first.is_backlog(rate))
-    if not has_shown_all and waited < _LONGEST_WAIT + _WAITED_BUNCHES * (ends[0] + 1) / rate:
+    if not has_shown_all and may_wait:
         return None
     notices = [f"the source's {unit_notice(unit)}"] if unit != 1 else []
     seconds, speed, phase = stamps * unit, first.speed * unit, 0.0
@@ -147,8 +152,12 @@ def learn_format(
     is_carried_over = np.any(stamps[ends[:-1]] == stamps[ends[:-1] + 1])
     if resolution and len(ticks) and (is_carried_over or resolution == 1):
         rounded = f"the source's stamps are rounded to {resolution:g} s"
-        if first.is_even and _agree(median_slope(arrivals, ends), rate, _WRONG_RATE):
-            return StampFormat(by_arrival=True, notices=(f"{rounded}, so times go by arrival",))
+        if first.is_even and _agree(shown := median_slope(arrivals, ends), rate, _WRONG_RATE):
+            times = latest_times(np.repeat(arrivals, np.diff(ends, prepend=-1)), 1 / rate)
+            # A source that is faster than it declares would look like one that is catching up.
+            times = times if shown < _FASTER * rate else np.empty(0)
+            notice = f"{rounded}, so times go by arrival"
+            return StampFormat(by_arrival=True, first_stamps=times, notices=(notice,))
         phase = max(resolution - ticks[0] / rate, 0.0)
         seconds, speed = StampRefiner(resolution, phase).refined(seconds, 1 / rate), math.nan
         notices.append(f"{rounded}, and are refined by the count of samples")
@@ -158,6 +167,9 @@ def learn_format(
     is_off = not -MOST_ERROR < origin < _OLDEST
     is_foreign = unit != 1 or abs(origin) > _FOREIGN_SECONDS or not is_clock_known
     if not (is_off and (is_foreign or (first.is_even and _agree(speed, 1.0)))):
+        # One late arrival can hide the speed of the stamps for a moment.
+        if is_off and may_wait and not first.is_backlog(rate):
+            return None
         return StampFormat(unit, None, resolution, phase, notices=tuple(notices))
     if is_clock_known and unit == 1 and stamps[0] < _UNIX_TIME:
         way = "behind" if origin > 0 else "ahead of"
@@ -205,17 +217,19 @@ def _before_step(lags: Array, first: FirstSamples, rate: float) -> Array:
     return lags[: steps[0] + 1] if len(steps) else lags
 
 
-def _mended_start(first: FirstSamples, rate: float) -> Array:
-    """Right stamps for a short start that is far from its arrival, if the stamps after it are fresh."""
+def _wrong_start(first: FirstSamples, rate: float) -> int:
+    """The length of a short start that is far from its arrival, if the stamps after it are fresh; or 0."""
     stamps = first.stamps
     # A smaller leap may be a gap in a backlog, unless hardly any samples came before it.
     limits = np.where(np.arange(1, len(stamps)) <= MOST_ERROR * rate, _FRESH_SECONDS, _OLDEST)
     leaps = np.flatnonzero(~(np.abs(np.diff(stamps)) < limits)) + 1
     if not len(leaps) or leaps[-1] > _BACKLOG_SECONDS * rate:
-        return np.empty(0)
-    good = int(leaps[-1])
-    if not is_fresh(stamps[good:], first.arrivals[-1]):
-        return np.empty(0)
-    if len(stamps) >= 2 * good:  # so that a burst stays one
-        return stamps[good : 2 * good] - good / rate
-    return stamps[-1] - (len(stamps) - 1 - np.arange(good)) / rate
+        return 0
+    return int(leaps[-1]) if is_fresh(stamps[leaps[-1] :], first.arrivals[-1]) else 0
+
+
+def _counted_back(right: Array, count: int, rate: float) -> Array:
+    """The stamps of the ``count`` samples before those with the ``right`` ones."""
+    if len(right) >= count:  # so that a burst stays one
+        return right[:count] - count / rate
+    return right[-1] - (count + len(right) - 1 - np.arange(count)) / rate

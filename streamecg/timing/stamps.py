@@ -30,6 +30,12 @@ def burst_ends(stamps: Array, period: float) -> Array:
     return np.flatnonzero(np.diff(stamps) > BURST_STEP * period)
 
 
+def latest_times(arrivals: Array, period: float) -> Array:
+    """The latest time at which each sample can have been taken, going by its arrival and all later ones."""
+    counted = np.arange(len(arrivals)) * period
+    return counted + np.minimum.accumulate((arrivals - counted)[::-1])[::-1]
+
+
 def typical_step(stamps: Array) -> float:
     """The mean step, over spans long enough for bursts and rounding, and robust to gaps."""
     stamps = stamps[np.isfinite(stamps)]

@@ -22,7 +22,7 @@ from streamecg.timing.gap_detector import (
 )
 from streamecg.timing.line_fit import LineFit
 from streamecg.timing.packet_loss import Link, LossyLink
-from streamecg.timing.stamps import burst_ends
+from streamecg.timing.stamps import burst_ends, latest_times
 
 # A fit costs as much as dozens of blocks, and the line changes slowly.
 _REFIT_SECONDS = 0.4
@@ -290,6 +290,8 @@ class Timeline:
         self._note_chunk(arrival, held is not None)
         if held:
             samples, stamps = (np.concatenate(pair) for pair in zip(held, (samples, stamps)))
+            if self.clock.is_by_arrival:  # a prompt chunk shows that those before it were only late
+                stamps = latest_times(stamps, self._line.period)
         if self._link.is_lossy:
             return self._cut_at_losses(samples, stamps)
         if self._may_catch_up(stamps):

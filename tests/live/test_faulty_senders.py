@@ -42,7 +42,10 @@ def play(title, folder):
         start, sent = pylsl.local_clock(), set()
         for index, stamps, arrival in sender.packets(SECONDS, start):
             time.sleep(max(start + arrival - pylsl.local_clock(), 0))
-            source.push_chunk(rows[index], stamps.tolist())
+            # In two parts, so that the run pulls many packets in pieces.
+            for part in np.split(np.arange(len(index)), [index[0] % 7 + 1]):
+                source.push_chunk(rows[index[part]], stamps[part].tolist())
+                time.sleep(0.001)
             sent.update(index.tolist())
         time.sleep(0.3)
     streams = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
@@ -66,7 +69,8 @@ def test_each_sample_comes_once_and_each_beat_is_true_live_and_from_the_recordin
     assert counter[np.isfinite(counter)].tolist() == sent
     stamps, rr = streams["-beats"]["time_stamps"] - start, streams["-beats"]["time_series"][:, 0]
     nearest = np.abs(stamps[:, None] - truth).argmin(axis=1)
-    assert np.abs(stamps - truth[nearest]).max() < 0.1 and np.isfinite(rr).sum() > 14
+    np.testing.assert_allclose(stamps, truth[nearest], rtol=0, atol=0.1)
+    assert np.isfinite(rr).sum() > 14
     is_given = np.isfinite(rr)
     np.testing.assert_allclose(
         rr[is_given], np.diff(truth, prepend=np.nan)[nearest][is_given], atol=0.015

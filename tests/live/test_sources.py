@@ -176,7 +176,8 @@ def test_two_namesakes_through_random_stalls_restarts_and_rate_changes(tmp_path)
     for strap, monitor in ((a, first), (b, second)):
         path = tmp_path / f"{strap.mark}.xdf"
         assert marks_in(path, name) == marks_in(path, f"{name}-clean") == {strap.mark}
-        streams = recorded(path, name)
+        # A restarted source is off its earlier grid, so smoothing moves stamps by up to half a period.
+        streams = recorded(path, name, dejitter_timestamps=False)
         assert len(streams) > 1
         counts = np.concatenate([stream["time_series"][:, 2] for stream in streams]).astype(int)
         stamps = np.concatenate([stream["time_stamps"] for stream in streams])

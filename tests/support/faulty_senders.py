@@ -102,3 +102,20 @@ class Sender:
             if repeats and times[-1] > repeats[0]:
                 yield Packet(index, stamps * UNITS[self.unit], last_arrival + 1e-4)
                 repeats.pop(0)
+
+
+def as_pulled(packets, seed, busy=0.0):
+    """The packets as a receiver gets them: many in pieces, and a share ``busy`` of them late.
+
+    Pieces that have come while the receiver was busy are pulled as one.
+    """
+    rng, now, pulls = np.random.default_rng([seed, 7]), 0.0, []
+    for index, stamps, arrival in packets:
+        cuts = np.unique(rng.integers(1, len(index), rng.geometric(0.7) - 1))
+        now = max(now, arrival) + (rng.exponential(0.04) if rng.random() < busy else 0.0)
+        for piece in zip(np.split(index, cuts), np.split(stamps, cuts)):
+            if pulls and pulls[-1].arrival == now:
+                piece = map(np.concatenate, zip(pulls.pop(), piece))
+            pulls.append(Packet(*piece, now))
+            now += rng.choice([0, 2e-4, 1e-3, 5e-3])
+    return pulls

@@ -246,12 +246,12 @@ class Strap:
                     self.sent += len(index)
 
 
-def recorded(path, name, *, with_fill=False):
-    """The streams of that name in an XDF file, as pyxdf reads them by default.
+def recorded(path, name, *, with_fill=False, **options):
+    """The streams of that name in an XDF file, as pyxdf reads them with these ``options``.
 
     The rows that fill a signal's short gaps are left out, unless ``with_fill``.
     """
-    streams = [stream for stream in pyxdf.load_xdf(path)[0] if stream["info"]["name"] == [name]]
+    streams = [one for one in pyxdf.load_xdf(path, **options)[0] if one["info"]["name"] == [name]]
     return streams if with_fill else [*map(without_fill, streams)]
 
 

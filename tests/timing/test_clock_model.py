@@ -3,22 +3,25 @@
 import numpy as np
 import pytest
 
-from faulty_senders import Sender
+from faulty_senders import Packet, Sender, as_pulled
 from streamecg.timing.repeats import Repeat
 from streamecg.timing.source_timing import SourceTiming
 from streamecg.timing.stamp_scan import StampScan
-from streamecg.timing.timeline import Chunk, stamp_if_steady
+from streamecg.timing.timeline import Chunk, Timeline, stamp_if_steady
 
 START = 5000.25
 
 
 class Received:
-    """A sender's packets after the timing, on a simulated clock. ``errors`` are those of the stamps."""
+    """A sender's packets after the timing, on a simulated clock. ``errors`` are those of the stamps.
 
-    def __init__(self, sender, seconds, seed=0, *, pace=1.0):
+    If ``busy`` is given, the packets come as ``as_pulled`` has them.
+    """
+
+    def __init__(self, sender, seconds, seed=0, *, pace=1.0, busy=None):
         timing, held, parts, self.notices = SourceTiming(sender.fs), [], [], []
         packets = [*sender.packets(seconds, START, seed)]
-        for index, stamps, arrival in packets:
+        for index, stamps, arrival in packets if busy is None else as_pulled(packets, seed, busy):
             held.append((index[:, None] * 1.0, stamps, now := START + arrival / pace))
             if timing.format or timing.learn(*[*zip(*held)][1:], now, 0.0):
                 for chunk in held:
@@ -28,7 +31,7 @@ class Received:
                 self.notices += timing.timeline.clock.notices
                 timing.timeline.clock.notices.clear()
         self.chunks = [part for part in [*parts, *timing.release()] if not isinstance(part, Repeat)]
-        self.sent = np.unique([packet.index for packet in packets])
+        self.sent = np.unique(np.concatenate([packet.index for packet in packets]))
         self.index = np.concatenate([chunk.samples[:, 0] for chunk in self.chunks]).astype(int)
         self.stamps = np.concatenate([chunk.stamps for chunk in self.chunks])
         self.errors = self.stamps - START - sender.time_of(self.index)
@@ -50,10 +53,11 @@ class Received:
 
 
 @pytest.mark.parametrize("seed", range(54))
+@pytest.mark.parametrize("busy", [None, 0.0], ids=["whole", "in pieces"])
 @pytest.mark.slow
-def test_random_mixtures_of_faults(seed):
+def test_random_mixtures_of_faults(seed, busy):
     sender = Sender.drawn(seed, 80)
-    got = Received(sender, 80, seed)
+    got = Received(sender, 80, seed, busy=busy)
     np.testing.assert_array_equal(got.index, got.sent)
     assert np.diff(got.stamps).min() > 0
     assert np.abs(got.errors).max() < 0.02 + 6 * sender.jitter
@@ -64,6 +68,69 @@ def test_random_mixtures_of_faults(seed):
     assert sum("stepped" in notice for notice in got.notices) == (
         0 if sender.resolution else len(sender.steps)
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("mixture", [5, 7, 8, 11, 14])
+def test_a_busy_receiver_that_pulls_bursts_in_pieces_gets_the_same_times(mixture, seed):
+    sender = Sender.drawn(mixture, 22)
+    whole, pieces = (Received(sender, 22, seed, busy=busy) for busy in (None, 0.1))
+    np.testing.assert_array_equal(pieces.index, pieces.sent)
+    assert pieces.true_gaps.keys() <= pieces.gaps.keys() and pieces.lost == whole.lost
+    np.testing.assert_allclose(pieces.errors, whole.errors, atol=0.05)
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("size", [10, 250])
+def test_stamps_in_whole_seconds_outlast_a_stall_and_a_repeat_on_a_busy_receiver(size, seed):
+    sender = Sender(500, size, origin=1.7e9, resolution=1.0, stalls=[(8, 0.8)], repeats=[12])
+    got = Received(sender, 16, seed, busy=0.05)
+    np.testing.assert_array_equal(got.index, got.sent)
+    # The very last packets have no later ones to show that they were only late.
+    assert min(got.gaps, default=7500) >= 7500 and np.abs(got.errors[:7500]).max() < 0.05
+
+
+@pytest.mark.parametrize("drift", [-0.5, -0.1, 0.05, 0.2, 1.0])
+def test_stamps_in_whole_seconds_follow_a_rate_that_is_not_the_declared_one(drift):
+    got = Received(Sender(origin=1.7e9, resolution=1.0, drift=drift), 20)
+    assert not got.gaps and np.abs(got.errors[2500:]).max() < 0.03
+
+
+class UnevenSender(Sender):
+    """Sends bursts of random sizes, as a program does that polls its device."""
+
+    def packets(self, seconds, start, seed=0):
+        ends = np.cumsum(np.random.default_rng(seed).integers(45, 100, 2 * seconds))
+        for index in np.split(np.arange(ends[-1]), ends[:-1]):
+            arrival = self.time_of(index[-1]) + self.jitter
+            if not any(at <= arrival < at + length for at, length in self.losses):
+                yield Packet(index, start + arrival + 1e-5 * np.arange(len(index)), arrival)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_loss_is_not_rounded_to_whole_bursts_if_their_sizes_vary(seed):
+    got = Received(UnevenSender(130, losses=[(15, 1.3)]), 25, seed, busy=0.0)
+    assert got.gaps == pytest.approx(got.true_gaps, abs=1) and np.abs(got.errors).max() < 0.02
+
+
+def test_a_suspect_that_needs_no_verdict_does_not_make_a_later_loss_a_clock_step():
+    """A late packet is held, and then turns out to be a repeat."""
+    timeline, chunks = Timeline(250), []
+
+    def feed(first, late):
+        times = START + (first + np.arange(10)) / 250 + late
+        chunks.extend(timeline.feed(np.zeros((10, 1)), times, times[-1] + 0.002))
+        timeline.refit()
+
+    for first, late in zip(range(0, 1500, 10), np.random.default_rng(0).uniform(0, 0.002, 150)):
+        feed(first, late)
+    feed(1500, 0.04)
+    assert timeline.is_holding
+    timeline.take_back(10)
+    for first in (1500, 1510, *range(2020, 2300, 10)):
+        feed(first, 0.001)
+    assert sum(chunk.lost for chunk in chunks) == pytest.approx(500, abs=3)
+    assert not timeline.clock.notices
 
 
 def test_right_stamps_pass_unchanged_through_stalls_losses_and_repeats():
