@@ -26,8 +26,9 @@ _LEAST_LIVE_GAP = 0.03
 # A source gets this many seconds of signal, chunks and bursts in which to catch up. A lag within the
 # jitter, or one that only arrivals show, needs the last number of chunks.
 _WAIT_SECONDS, _WAIT_CHUNKS, _WAIT_BURSTS, _DOUBTFUL_CHUNKS = 0.25, 3, 3, 8
-# Arrivals that never settle are judged once there are so many seconds of signal.
-_LONGEST_WAIT = 10.0
+# With stamps that go by arrival, the wait lasts to the next tick of the source's own, which may show that
+# nothing is lost. It ends after the second number of seconds, even if the arrivals have not settled.
+_TICK_SECONDS, _LONGEST_WAIT = 1.1, 10.0
 # For this long after the start, a long step that recurs is the source's way of sending.
 _LEARNING_SECONDS = 3.0
 # A step back of these seconds is a suspect even before the line is known.
@@ -183,7 +184,7 @@ class GapDetector:
         # Many chunks at one moment are a backlog, whose end is still to come.
         is_backlog = is_paced and self._chunks_waited > 0
         is_settling = self._clock.arrival - self._waiting_since < _WAIT_SECONDS / 2
-        if is_settling and self._clock.is_by_arrival:
+        if self._clock.is_by_arrival and (is_settling or seconds < _TICK_SECONDS):
             return seconds > _LONGEST_WAIT
         if line.is_exact and samples >= max(line.burst, 2) and not (is_step or is_backlog):
             return True

@@ -6,6 +6,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
+from streamecg.timing.arrival_stamps import ArrivalStamps
 from streamecg.timing.burst_joiner import BurstJoiner
 from streamecg.timing.repeats import RawChunk, Repeat, RepeatFilter
 from streamecg.timing.stamp_format import (
@@ -34,7 +35,7 @@ class SourceTiming:
         self.format: StampFormat | None = None
         self._rate, self._repeats = rate, RepeatFilter(self.timeline)
         self._refiner: StampRefiner | None = None
-        self._joiner = BurstJoiner()
+        self._joiner, self._by_arrival = BurstJoiner(), ArrivalStamps()
         self._taken, self._offset, self._arrival = 0, 0.0, 0.0
 
     @property
@@ -73,7 +74,7 @@ class SourceTiming:
         stamps, self._offset, self._arrival = stamps * self.format.unit, offset, arrival
         period = 1 / self.timeline.nominal
         if self.format.by_arrival:
-            stamps = arrival - offset - np.arange(len(stamps))[::-1] * period
+            stamps = self._by_arrival.times(stamps, arrival - offset, period)
         if len(mended := self.format.first_stamps[self._taken :][: len(stamps)]):
             stamps[: len(mended)] = mended
         if self._refiner:

@@ -42,7 +42,7 @@ class StampFormat(NamedTuple):
 
     A stamp times ``unit`` is in seconds, rounded down to ``resolution``; the first sample lies ``phase``
     seconds after its stamp. ``origin`` is added to stamps that are not in the source's LSL clock.
-    With ``by_arrival``, the stamps are of no use, and samples are stamped as they arrive.
+    With ``by_arrival``, the stamps are too coarse, and samples are stamped as they arrive.
     ``first_stamps`` are seconds that stand in for some wrong stamps at the start.
     """
 
@@ -157,7 +157,7 @@ def learn_format(
             # A source that is faster than it declares would look like one that is catching up.
             times = times if shown < _FASTER * rate else np.empty(0)
             notice = f"{rounded}, so times go by arrival"
-            return StampFormat(by_arrival=True, first_stamps=times, notices=(notice,))
+            return StampFormat(unit, by_arrival=True, first_stamps=times, notices=(notice,))
         phase = max(resolution - ticks[0] / rate, 0.0)
         seconds, speed = StampRefiner(resolution, phase).refined(seconds, 1 / rate), math.nan
         notices.append(f"{rounded}, and are refined by the count of samples")

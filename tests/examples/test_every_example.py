@@ -14,10 +14,9 @@ NOT_RUN = {
     r"py -m venv \.venv|\.venv\\Scripts\\activate|pip install \.": "It needs Windows itself.",
     r"muselsl stream|brainflow:muse_2:Muse-1A2B": "It needs a Muse, which we cannot simulate.",
     r"export STREAMECG_DATA=\S+|python -m tools\.data\.fetch": "It downloads the public recordings.",
-    r"python -m tools\.(evaluations\.\w+( --studies)?|benchmarks|releases\.compare)": (
+    r"python -m tools\.(evaluations\.\w+( --studies)?|benchmarks)": (
         "It needs the public recordings, and takes minutes to hours."
     ),
-    r"python -m tools\.releases\.pin": "It is for a release, and must never be repeated.",
     r'source \.venv/bin/activate|.*pip install -e "\.\[dev\]"|.* -m pytest -q tests/\w+|.*/ruff .*': (
         "It sets up or starts the checks themselves. CI runs a variant of it."
     ),

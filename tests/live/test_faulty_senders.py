@@ -1,5 +1,6 @@
 """Senders with faulty stamps, in real time: the run and its recording both give the true beats."""
 
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -25,7 +26,7 @@ SENDERS = {
 }
 
 
-def play(title, folder):
+def play(title, folder, all_connected):
     sender, name, path = SENDERS[title], unique(), folder / f"{title}.xdf"
     ecg, seconds = (
         synthetic_ecg(SECONDS, sender.fs),
@@ -39,13 +40,19 @@ def play(title, folder):
     with running(name, labels="off", measure="none") as (session, view):
         session.recorder.sinks.add(make_sink(f"xdf:{path}"))
         until(source.have_consumers)
+        # Some stamps are placed by their first arrivals, which the start of another run would delay.
+        all_connected.wait(120)
+        time.sleep(0.3 * [*SENDERS].index(title))
         start, sent = pylsl.local_clock(), set()
         for index, stamps, arrival in sender.packets(SECONDS, start):
             time.sleep(max(start + arrival - pylsl.local_clock(), 0))
-            # In two parts, so that the run pulls many packets in pieces.
-            for part in np.split(np.arange(len(index)), [index[0] % 7 + 1]):
-                source.push_chunk(rows[index[part]], stamps[part].tolist())
-                time.sleep(0.001)
+            if sender.stamping == "burst":  # in two parts, so that the run pulls it in pieces
+                first = index[0] % 7 + 1
+                source.push_chunk(rows[index[:first]], stamps[:first].tolist())
+                time.sleep(0.005)
+            else:
+                first = 0
+            source.push_chunk(rows[index[first:]], stamps[first:].tolist())
             sent.update(index.tolist())
         time.sleep(0.3)
     streams = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
@@ -57,8 +64,9 @@ def play(title, folder):
 def played(tmp_path_factory):
     folder = tmp_path_factory.mktemp("senders")
     live_pipeline(SignalInfo(250), Settings(), print)
+    all_connected = threading.Barrier(len(SENDERS))
     with ThreadPoolExecutor(len(SENDERS)) as pool:
-        return {title: pool.submit(play, title, folder) for title in SENDERS}
+        return {title: pool.submit(play, title, folder, all_connected) for title in SENDERS}
 
 
 @pytest.mark.parametrize("title", SENDERS)

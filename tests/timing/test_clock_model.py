@@ -84,10 +84,25 @@ def test_a_busy_receiver_that_pulls_bursts_in_pieces_gets_the_same_times(mixture
 @pytest.mark.parametrize("size", [10, 250])
 def test_stamps_in_whole_seconds_outlast_a_stall_and_a_repeat_on_a_busy_receiver(size, seed):
     sender = Sender(500, size, origin=1.7e9, resolution=1.0, stalls=[(8, 0.8)], repeats=[12])
-    got = Received(sender, 16, seed, busy=0.05)
+    got = Received(sender, 16, seed, busy=0.1)
     np.testing.assert_array_equal(got.index, got.sent)
     # The very last packets have no later ones to show that they were only late.
     assert min(got.gaps, default=7500) >= 7500 and np.abs(got.errors[:7500]).max() < 0.05
+
+
+class DelayedSender(Sender):
+    """Its link is 0.2 s slower for five seconds."""
+
+    def packets(self, seconds, start, seed=0):
+        for index, stamps, arrival in super().packets(seconds, start, seed):
+            yield Packet(
+                index, stamps, arrival + np.interp(arrival, [6, 6.01, 11, 11.3], [0, 0.2, 0.2, 0])
+            )
+
+
+def test_stamps_in_whole_seconds_tell_a_lasting_delay_from_a_loss():
+    got = Received(DelayedSender(origin=1.7e9, resolution=1.0, losses=[(15, 0.2)]), 20)
+    assert got.gaps == pytest.approx(got.true_gaps, abs=2) and np.abs(got.errors).max() < 0.02
 
 
 @pytest.mark.parametrize("drift", [-0.5, -0.1, 0.05, 0.2, 1.0])
