@@ -17,10 +17,13 @@ from streamecg.spectra import SPECTRA
 
 @dataclass(frozen=True)
 class Form:
-    """The values that an option takes. ``parse`` accepts text too, and raises ValueError."""
+    """The values that an option takes. ``parse`` accepts text too, and raises ValueError.
+
+    ``expected`` says in words what is allowed. It is a function where plug-ins can change that.
+    """
 
     metavar: str
-    expected: str
+    expected: str | Callable[[], str]
     parse: Callable[[Any], Any]
     choices: tuple[str, ...] = ()
 
@@ -73,7 +76,9 @@ def _some_of(registry: Mapping[str, Any], metavar: str, *words: str) -> Form:
             raise ValueError
         return () if names == ("none",) else names
 
-    return Form(metavar, " or ".join([f"some of {', '.join(registry)},", *words, "none"]), parse)
+    return Form(
+        metavar, lambda: " or ".join([f"some of {', '.join(registry)},", *words, "none"]), parse
+    )
 
 
 def _rising_pair(value: Any) -> tuple[float, float]:
@@ -354,7 +359,8 @@ class Settings:
                 object.__setattr__(self, option.name, form.parse(value))
             except (ValueError, TypeError, OverflowError):
                 name = option.name.replace("_", "-")
-                raise SettingsError(f"{name} is {value!r}; use {form.expected}.") from None
+                expected = form.expected() if callable(form.expected) else form.expected
+                raise SettingsError(f"{name} is {value!r}; use {expected}.") from None
 
     def changed(self, changes: Mapping[str, Any]) -> "Settings":
         """A copy with these options, whose names may be spelt with dashes."""

@@ -33,7 +33,7 @@ _FEWEST_AF, _FEWEST_VF = 8, 2
 _LEAST_KNOWN = 0.25
 # What needs only a few beats.
 _ALWAYS_GIVEN = ("hr", "excluded")
-_CAUTIONS = {
+CAUTIONS = {
     "af": "The rhythm is like atrial fibrillation, whose variability is not that of the sinus node.",
     "vf": "Part of the signal is like ventricular flutter or fibrillation, or like movement that mimics it.",
     "paced": "The beats look paced. Their variability is then the pacemaker's, and QRS and QT are long.",
@@ -185,7 +185,7 @@ def known_median(values: Array) -> float:
 
 def cautions(span: Span) -> list[str]:
     """What a reader of this span's variability must know, as short sentences."""
-    said = [_CAUTIONS[flag] for flag in span.flags if flag in _CAUTIONS]
+    said = [CAUTIONS[flag] for flag in span.flags if flag in CAUTIONS]
     if "low-coverage" in span.flags:
         result = ", so variability is withheld" if span.coverage < LEAST_COVERAGE else ""
         said.append(

@@ -2,11 +2,13 @@
 
 import os
 import sys
+from functools import cache
 from pathlib import Path
 
 PACKAGE_PARENT = Path(__file__).resolve().parents[2]
 
 
+@cache  # A second call would take the same folder out of the user's PYTHONPATH too.
 def keep_current_folder_out() -> None:
     """Takes the current folder off the import path, for this process and all that it starts."""
     os.environ["PYTHONSAFEPATH"] = "1"

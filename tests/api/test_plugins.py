@@ -126,6 +126,25 @@ def test_a_broken_one_gives_one_warning_however_many_processes_run(
     assert (tmp_path / "out/b-hrv.csv").exists()
 
 
+def test_a_broken_one_is_not_offered_in_place_of_itself(installed, tmp_path):
+    entry = "[streamecg.measures]\nodd = shaky:Odd"
+    environment = with_package(installed, tmp_path, "import not_installed", entry)
+    result = run("process", "a.edf", "--out", tmp_path, "--measure", "odd", env=environment)
+    offered = result.stderr.partition("measure is 'odd'; use some of")[2]
+    assert "steps" in offered and "odd" not in offered
+
+
+def test_one_is_found_in_the_current_folder_if_pythonpath_names_that(installed, tmp_path):
+    environment = with_package(
+        installed, tmp_path, FRAGILE, "[streamecg.measures]\nodd = shaky:Fragile"
+    )
+    environment.pop("PYTHONSAFEPATH", None)
+    result = run(
+        "process", "a.edf", "--out", "out", "--measure", "odd", env=environment, cwd=tmp_path
+    )
+    assert "left out" not in result.stderr and "a.edf" in result.stderr
+
+
 def test_a_measure_that_fails_while_it_runs_costs_only_its_own_rows(installed, tmp_path):
     file = saved(tmp_path, with_intervals(LENGTHS)[0])
     environment = with_package(

@@ -51,6 +51,14 @@ def test_the_doubtful_come_first_and_it_ends_with_the_methods(tmp_path):
         assert fact in page.texts["p"][-1]
 
 
+def test_the_flag_of_one_epoch_is_explained(tmp_path):
+    x = with_intervals(steady(70, 370))[0][: 300 * 250]
+    x[87 * 250 : 92 * 250] = np.nan
+    study(saved(tmp_path, x), tmp_path / "out", "--epoch", 60)
+    page = Page(tmp_path / "out/table-report.html")
+    assert any(text.startswith("long-gap: The holes between") for text in page.texts["li"])
+
+
 def test_names_and_markers_stay_text_and_nothing_is_fetched(tmp_path):
     source = saved(tmp_path, ECG, markers=[(5, HOSTILE)], name="<b>&.npz", labels=[HOSTILE])
     study(source, tmp_path / "out", "--response", HOSTILE)

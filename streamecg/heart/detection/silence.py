@@ -9,8 +9,10 @@ import numpy as np
 from streamecg.dsp.jit import Record, inner_kernel
 from streamecg.heart.detection.network import FRAME_RATE, HOP, LAGS, SLOW_WEIGHT
 
+# These seconds after a beat, its T wave is over.
+T_WAVE_SECONDS = 0.65
 # In frames: a beat's T wave is over, and the next one's P wave may have begun.
-_T_WAVE_OVER, _BEFORE_BEAT = 0.65 * FRAME_RATE, 0.3 * FRAME_RATE
+_T_WAVE_OVER, _BEFORE_BEAT = T_WAVE_SECONDS * FRAME_RATE, 0.3 * FRAME_RATE
 # In frames: a silence begins to count, and is too long to be told from a lost lead.
 _SHORTEST, LONGEST = 1.5 * FRAME_RATE, 20 * FRAME_RATE
 # A beat is settled at most this many frames after the calm has ended.

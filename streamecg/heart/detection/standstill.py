@@ -9,6 +9,7 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import Record, inner_kernel
 from streamecg.heart.detection.network import RATE
+from streamecg.heart.detection.silence import T_WAVE_SECONDS
 
 # In samples from a beat's mark: where its P wave begins, and where its complex begins and ends.
 _P_WAVE, _ONSET, _END = -36, -8, 6
@@ -26,7 +27,7 @@ _KNOWN_BEATS, _LEAST_WEIGHT = 3, 0.2
 
 # From this many samples after a beat, a baseline that has moved by a whole complex tells of a lost lead,
 # if it stays there for more frames than a complex lasts.
-_T_WAVE_OVER, _COMPLEX_FRAMES = 0.65 * RATE, 8
+_T_WAVE_OVER, _COMPLEX_FRAMES = T_WAVE_SECONDS * RATE, 8
 
 # ``complex``, ``p_wave`` and ``noise`` are means of the steepest slopes, in the signal's own unit.
 # ``baseline`` is the level before the last beat, and ``is_displaced`` says that the signal has left it since.

@@ -15,6 +15,7 @@ from streamecg.study.measuring import Findings
 from streamecg.study.report.drawing import Panel, as_svg, clock
 from streamecg.study.report.methods import all_settings, methods_paragraph
 from streamecg.study.report.panels import BLUE, ORANGE, figure, headline, raw_and_clean, tachogram
+from streamecg.study.spans import CAUTIONS
 from streamecg.study.summary import canceller_lines, channel_lines, episode_lines, is_plain_eeg
 from streamecg.study.table import Entry
 from streamecg.system.atomic_write import replacing
@@ -37,6 +38,7 @@ _CONCERNS = (
     "paced",
     "low-coverage",
     "cut-short",
+    "long-gap",
     "many-ectopic",
     "lead-changed",
     "breathing-outside-hf",
@@ -125,6 +127,9 @@ def _epoch_table(rows: Sequence[Row]) -> str:
     lines.append("</table>")
     if len(rows) > _MOST_EPOCHS:
         lines.append(f"<p>Its file of epochs has {len(rows) - _MOST_EPOCHS} more.</p>")
+    flags = {flag for row in rows[:_MOST_EPOCHS] for flag in row["flags"].split()}
+    if explained := [f"{flag}: {text}" for flag, text in CAUTIONS.items() if flag in flags]:
+        lines.append(_listing(explained))
     return "".join(lines)
 
 

@@ -152,9 +152,10 @@ def _untitled_statistics(values: Array, cells: Array) -> int:
             (np.abs(last[:, None] - statistics) <= tolerance).any(axis=1)
             for statistics in (usual, unusual)
         )
-        is_finer = decimals[0] > max(map(_decimals, cells[:-count]))
         is_apart = is_unusual & ((last < above.min()) | (last > above.max()))
-        if (is_usual | is_unusual).all() and (is_apart.any() or is_finer):
+        if not (is_usual | is_unusual).all():
+            continue
+        if is_apart.any() or decimals[0] > max(map(_decimals, cells[:-count])):
             return count
     return 0
 
