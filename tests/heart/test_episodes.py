@@ -53,6 +53,25 @@ def test_a_lead_that_weakens_is_no_pause(gain):
     assert not pauses(out) and len(out.beats) >= 46
 
 
+@pytest.mark.parametrize(("gain", "quiet"), [(0.2, 3), (0.1, 3), (0.06, 0)])
+def test_a_lead_that_comes_back_weak_in_the_same_noise_has_its_beats_and_no_pause(gain, quiet):
+    x, beats = with_intervals(steady(70, 50))
+    time, change = np.arange(len(x)) / 250, beats[20] + 0.5
+    x *= np.select([time < change, time < change + quiet], [1, 0], gain)
+    out = live(x + 0.005 * np.random.default_rng(0).standard_normal(len(x)))
+    assert not pauses(out)
+    assert sum(beat.time > change + 5 for beat in out.beats) == np.sum(beats > change + 5)
+
+
+def test_a_short_dropout_in_a_heart_block_makes_no_beats_of_its_p_waves():
+    x, start = with_pause(10)
+    time = np.arange(len(x)) / 250
+    for at in np.arange(start + 0.7, start + 9.4, 0.86):
+        x += 0.13 * np.exp(-0.5 * ((time - at) / 0.022) ** 2)
+    x[(time > start + 3) & (time < start + 3.1)] = np.nan
+    assert not [beat for beat in live(x).beats if start + 0.2 < beat.time < start + 9.8]
+
+
 def test_a_pause_is_the_same_in_any_blocks_and_is_said_while_it_lasts():
     x, start = with_pause(6)
     pipeline, middle = Pipeline(SignalInfo(250)), round((start + 4.5) * 250)

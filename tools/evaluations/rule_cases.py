@@ -59,6 +59,11 @@ def _spoilt(holter, rng):
         )
         blocked, left = with_standstill(x, fs, np.round(truth[0] * fs).astype(int), 60, 10, rng)
         yield "standstills", (blocked, fs, left / fs, None)
+        weak = (x - np.median(x)) * np.where(np.arange(len(x)) / fs < 60, 1, 0.06)
+        yield (
+            "weakened",
+            (weak + 0.005 * np.random.default_rng(index).standard_normal(len(x)), fs, *truth),
+        )
         for start in rng.uniform(0, 800, 12):
             yield "cold starts", _cut(case, start, 5)
 

@@ -223,7 +223,7 @@ def _rate_lead(scan: Record, condition: Record, now: int, state: Record) -> None
             state.last_missing = now
     is_flat = _is_flat(scan, condition, now, state)
     is_missing = now - state.last_missing < _MISSING_FRAMES
-    silence.note_frame(scan.activity, condition.roughness, scan.displaced > 0, now, state.silence)
+    silence.note_frame(scan.activity, condition.roughness, scan.changed > 0, now, state.silence)
     if not math.isnan(scan.peak) and not is_flat and not condition.digital:
         _note_beat(scan, is_clipped, now, state)
     if is_missing or is_flat:

@@ -5,7 +5,7 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.dsp.buffers import SlidingWindows
 from streamecg.dsp.jit import Record, inline_kernel, inner_kernel
-from streamecg.heart.detection import fiducial, network
+from streamecg.heart.detection import fiducial, network, standstill
 from streamecg.heart.detection.network import (
     AGE,
     BEAT,
@@ -30,7 +30,6 @@ from streamecg.heart.detection.pulses import (
     may_be_pulse,
     note_stretch,
 )
-from streamecg.heart.detection.standstill import STANDSTILL_STATE, is_lone_p_wave, note_level
 from streamecg.models.model_file import Weights
 
 # The frames whose hidden states and verdicts are kept: more than the last head waits for.
@@ -57,7 +56,7 @@ _PULSES_GONE = 360
 # What is known of a lead after each frame. `peak` is NaN unless a beat was settled just then;
 # it counts samples at the network's rate.
 _SCAN_FIELDS = "quality", "beating", "fibrillating", "activity", "peak", "confidence", "correlation"
-SCAN = np.dtype([(name, "f8") for name in (*_SCAN_FIELDS, "bare", "displaced")])
+SCAN = np.dtype([(name, "f8") for name in (*_SCAN_FIELDS, "bare", "changed")])
 _STATE = np.dtype(
     [
         ("cursor", "i8"),  # the oldest frame that is not settled
@@ -65,7 +64,7 @@ _STATE = np.dtype(
         ("follows_gap", "?"),  # it did so after missing samples, and not after noise
         ("last", "f8"),  # the last beat, in samples
         ("bare", BARE_STATE),
-        ("standstill", STANDSTILL_STATE),
+        ("standstill", standstill.STANDSTILL_STATE),
         ("heads", "i8", _RING),  # the head that gave each verdict
         ("verdicts", "f4", (_RING, network.OUTPUTS)),
     ],
@@ -176,10 +175,15 @@ def _take_beat(
     newest = (now if alive else now - 1) * HOP - origin
     if alive and fiducial.is_unfinished(signal, centre - origin, newest):
         return False
-    if alive and is_lone_p_wave(signal, at, centre - state.last, state.standstill):
+    if alive and standstill.is_lone_p_wave(
+        signal, at, newest, centre - state.last, state.standstill
+    ):
         state.cursor = frame + 1
         return True
     peak, fraction, correlation = fiducial.locate(signal, centre - origin, newest, shapes)
+    result.changed = state.standstill.is_changed
+    if alive:
+        standstill.note_beat(signal, peak, state.standstill)
     if alive and centre - state.last < _CYCLE_SEEN:
         note_stretch(signal, newest, state.bare)
     if not may_be_pulse(signal, peak, newest, centre - state.last, guard):
@@ -245,8 +249,10 @@ def _scan(
                 network.judge(weights, hidden, newest, state.heads[at], scratch, verdict)
                 result.quality, result.beating = verdict[QUALITY], verdict[BEATING]
                 result.fibrillating = verdict[FIBRILLATING]
-            note_level(signal[now * HOP - origin], now * HOP - state.last, state.standstill)
-            result.displaced = state.standstill.is_displaced
+            standstill.note_level(
+                signal[now * HOP - origin], now * HOP - state.last, state.standstill
+            )
+            result.changed = state.standstill.is_changed
             _settle(
                 signal, origin, weights, hidden, scratch, now, alive, state, shapes[lead],
                 guards[lead], result,
@@ -256,7 +262,6 @@ def _scan(
             result.bare = is_bare(state.bare) and now * HOP - state.last < _PULSES_GONE
             if not alive:
                 state.bare.stretches = state.bare.bare_share = state.bare.run_with_waves = 0.0
-                state.standstill.beats = 0.0
                 state.cursor = state.born = now + 1
                 state.follows_gap = frames[i, AGE] == MISSING
                 hidden[now % _RING, :] = 0.0

@@ -22,7 +22,7 @@ _SPIKY = 4.2
 # A cycle has a second wave if its path is this many times that of one rise and one fall.
 _TWO_WAVES = 1.25
 # No tachycardia is as even as a sine, whose half cycles cancel to within this share of its swing.
-_MIRRORED, _SLOWEST_SINE = 0.12, 60 / 80 * RATE
+_MIRRORED, _SLOWEST_SINE = 0.12, 60 / 60 * RATE
 # A longer interval is a break, not a slow heart.
 _SLOWEST_HEART = 2.5 * RATE
 # After this many ordinary complexes in a row, the lead is known to be an ECG.
@@ -76,7 +76,7 @@ def _path(signal: Array, newest: int, length: int) -> float:
 
 @inner_kernel
 def _is_sine(signal: Array, newest: int) -> bool:
-    """Tells whether the last half cycle is the mirror image of the one before, at 80 to 185 a minute."""
+    """Tells whether the last half cycle is the mirror image of the one before, at 60 to 185 a minute."""
     for half in range(int(_SHORTEST / 2), int(_SLOWEST_SINE / 2) + 1):
         top = highest_sum = -np.inf
         bottom = lowest_sum = np.inf

@@ -65,13 +65,13 @@ def _roughness_stays(value: float, level: Record) -> bool:
 
 
 @inner_kernel
-def note_frame(slope: float, roughness: float, is_displaced: bool, now: int, state: Record) -> None:
+def note_frame(slope: float, roughness: float, has_changed: bool, now: int, state: Record) -> None:
     """Follows the line after a beat. ``slope`` is the frame's, as a share of a usual complex's.
 
     ``roughness`` is the raw lead's mean step, which shows the hum and noise that the network is spared.
-    With ``is_displaced``, the baseline has moved too far for a sound lead.
+    With ``has_changed``, the lead has left its baseline, or its complexes have become small.
     """
-    if slope > _ARTEFACT or is_displaced:
+    if slope > _ARTEFACT or has_changed:
         state.start = np.nan
     if not now - state.start > _T_WAVE_OVER:
         _learn(slope, state.slope, 1.0)
