@@ -29,6 +29,8 @@ _WAIT_SECONDS, _WAIT_CHUNKS, _WAIT_BURSTS, _DOUBTFUL_CHUNKS = 0.25, 3, 3, 8
 # With stamps that go by arrival, the wait lasts to the next tick of the source's own, which may show that
 # nothing is lost. It ends after the second number of seconds, even if the arrivals have not settled.
 _TICK_SECONDS, _LONGEST_WAIT = 1.1, 10.0
+# An arrival that is early by less than these seconds only shows that the line must move.
+_LEAST_EARLY_ARRIVAL = 0.25
 # For this long after the start, a long step that recurs is the source's way of sending.
 _LEARNING_SECONDS = 3.0
 # A step back of these seconds is a suspect even before the line is known.
@@ -84,7 +86,8 @@ class GapDetector:
         steps = -_STEP_BACK, float(line.usual_step + self._tolerance())
         if math.isnan(line.recent_lag):
             return (*steps, -math.inf, math.inf)
-        early = max(_LEAST_LIVE_GAP, _EARLY_JITTERS * line.jitter)
+        least_early = _LEAST_EARLY_ARRIVAL if self._clock.is_by_arrival else _LEAST_LIVE_GAP
+        early = max(least_early, _EARLY_JITTERS * line.jitter)
         late = max(_LEAST_LIVE_GAP, _LATE_JITTERS * line.jitter, self._least_of_a_burst)
         return (*steps, min(line.recent_lag, 0.0) - early, max(line.recent_lag, 0.0) + late)
 

@@ -36,14 +36,17 @@ class SourceTiming:
         self._rate, self._repeats = rate, RepeatFilter(self.timeline)
         self._refiner: StampRefiner | None = None
         self._joiner, self._by_arrival = BurstJoiner(), ArrivalStamps()
+        # The source's own stamps of the samples that the joiner holds, if times go by arrival.
+        self._coarse_stamps = RingBuffer()
         self._taken, self._offset, self._arrival = 0, 0.0, 0.0
 
     @property
     def is_steady(self) -> bool:
         """Whether nothing waits or is in doubt, so that ``stamp_if_steady`` may stamp ordinary blocks."""
         is_plain = self.format is not None and not (self._refiner or self.format.by_arrival)
-        is_waiting = self._joiner.is_holding or not self._repeats.is_steady
-        return is_plain and not is_waiting and self.timeline.is_steady
+        return is_plain and all(
+            part.is_steady for part in (self._joiner, self._repeats, self.timeline)
+        )
 
     def learn(
         self, stamps: Sequence[Array], arrivals: Sequence[float], now: float, offset: float | None
@@ -73,13 +76,14 @@ class SourceTiming:
         assert self.format
         stamps, self._offset, self._arrival = stamps * self.format.unit, offset, arrival
         period = 1 / self.timeline.nominal
-        if self.format.by_arrival:
-            stamps = self._by_arrival.times(stamps, arrival - offset, period)
-        if len(mended := self.format.first_stamps[self._taken :][: len(stamps)]):
-            stamps[: len(mended)] = mended
+        if (
+            self.format.by_arrival
+        ):  # so that the pieces of a packet are joined before they are stamped
+            self._coarse_stamps.append(stamps)
+            return self._take(self._joiner.process(samples, np.full(len(stamps), arrival), period))
+        stamps = self._with_first_stamps(stamps)
         if self._refiner:
             stamps = self._refiner.refined(stamps, period)
-        self._taken += len(stamps)
         return self._take(self._joiner.process(samples, stamps + offset, period))
 
     def release(self) -> list[Chunk | Repeat]:
@@ -109,8 +113,23 @@ class SourceTiming:
         self.timeline.note_steady(stamps, last_even, arrival)
         self._taken += len(stamps)
 
+    def _with_first_stamps(self, stamps: Array) -> Array:
+        """The next stamps, with those that the format has in place of the first."""
+        assert self.format
+        if len(mended := self.format.first_stamps[self._taken :][: len(stamps)]):
+            stamps[: len(mended)] = mended
+        self._taken += len(stamps)
+        return stamps
+
     def _take(self, chunk: RawChunk | None) -> list[Chunk | Repeat]:
-        return self._place(self._repeats.process(*chunk), self._arrival) if chunk else []
+        if chunk is None:
+            return []
+        samples, stamps = chunk
+        if self.format and self.format.by_arrival:
+            coarse, period = self._coarse_stamps.take(len(stamps)), 1 / self.timeline.nominal
+            times = self._by_arrival.times(coarse, stamps[-1] - self._offset, period)
+            stamps = self._with_first_stamps(times) + self._offset
+        return self._place(self._repeats.process(samples, stamps), self._arrival)
 
     def _place(self, parts: Iterable[RawChunk | Repeat], arrival: float) -> list[Chunk | Repeat]:
         """Passes chunks through the timeline, and keeps repeats in their place among the chunks."""

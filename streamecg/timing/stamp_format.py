@@ -11,10 +11,19 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.timing.clock_model import MOST_ERROR
-from streamecg.timing.stamps import burst_ends, latest_times, median_slope, neat_rate, typical_step
+from streamecg.timing.stamps import (
+    SENDING_SHARE,
+    latest_times,
+    median_slope,
+    neat_rate,
+    typical_step,
+)
 
 # Chunks that arrive within these seconds of each other are one bunch.
 SAME_BUNCH_SECONDS = 0.002
+# So are those within this share of a wait that recurs. A last bunch under the second share of the usual
+# size is unfinished.
+_SAME_PACKET_SHARE, _WHOLE_SHARE = 0.25, 0.95
 # A first stamp that is older than this is watched, as it may be wrong or of a backlog.
 _FRESH_SECONDS = 1.0
 # A sound stamp is at most this many seconds old. One that is the second figure away is in another clock.
@@ -24,6 +33,8 @@ _UNIX_TIME = 1e9
 # Doubtful stamps are watched for these seconds and bunches. A silent source is waited for this long, and
 # for this many times its first bunch.
 _WATCH_SECONDS, _FEWEST_BUNCHES, _LONGEST_WAIT, _WAITED_BUNCHES = 0.6, 3, 1.5, 2.5
+# Stamps that are far from their arrival are watched for at most these seconds.
+_LONGEST_DOUBT = 3.0
 # In a steady stream, no wait is over this share of the time that was watched.
 _EVEN_SHARE = 0.6
 # A source that is this many seconds of samples ahead of real time is sending a backlog.
@@ -60,10 +71,17 @@ class FirstSamples:
 
     def __init__(self, stamps: Sequence[Array], arrivals: Sequence[float]) -> None:
         self.stamps = np.concatenate(stamps)
-        is_last = np.diff(arrivals, append=np.inf) > SAME_BUNCH_SECONDS
-        # The last sample of each bunch, and when it came.
-        self.ends = np.cumsum([len(part) for part in stamps])[is_last] - 1
-        self.arrivals = np.array(arrivals)[is_last]
+        self.newest = arrivals[-1]
+        # A packet may come in many chunks, with waits that are short beside those between packets.
+        waits = np.diff(arrivals, append=np.inf)
+        recurring = np.sort(waits)[-3] if len(waits) > 2 else 0.0
+        is_last = waits > max(SAME_BUNCH_SECONDS, _SAME_PACKET_SHARE * recurring)
+        ends = np.cumsum([len(part) for part in stamps])[is_last] - 1
+        sizes = np.diff(ends, prepend=-1)
+        is_unfinished = len(ends) > 2 and sizes[-1] < _WHOLE_SHARE * np.median(sizes[1:-1])
+        # The last sample of each whole bunch, and when it came.
+        self.ends = ends[: len(ends) - is_unfinished]
+        self.arrivals = np.array(arrivals)[is_last][: len(self.ends)]
 
     @property
     def seconds(self) -> float:
@@ -135,7 +153,7 @@ def learn_format(
     may_wait = waited < _LONGEST_WAIT + _WAITED_BUNCHES * (ends[0] + 1) / rate
     if is_clock_known and (wrong := _wrong_start(first, rate)):
         right = stamps[wrong:]
-        may_be_unfinished = len(right) < wrong and not len(burst_ends(right, 1 / rate))
+        may_be_unfinished = len(right) < wrong and np.ptp(right) < SENDING_SHARE * wrong / rate
         if may_be_unfinished and may_wait:
             return None
         notice = f"the first {wrong} stamps were wrong, and are counted back from the others"
@@ -153,9 +171,9 @@ def learn_format(
     if resolution and len(ticks) and (is_carried_over or resolution == 1):
         rounded = f"the source's stamps are rounded to {resolution:g} s"
         if first.is_even and _agree(shown := median_slope(arrivals, ends), rate, _WRONG_RATE):
-            times = latest_times(np.repeat(arrivals, np.diff(ends, prepend=-1)), 1 / rate)
-            # A source that is faster than it declares would look like one that is catching up.
-            times = times if shown < _FASTER * rate else np.empty(0)
+            # At the declared rate, a source that is faster would look like one that is catching up.
+            period = 1 / (shown if shown > _FASTER * rate else rate)
+            times = latest_times(np.repeat(arrivals, np.diff(ends, prepend=-1)), period)
             notice = f"{rounded}, so times go by arrival"
             return StampFormat(unit, by_arrival=True, first_stamps=times, notices=(notice,))
         phase = max(resolution - ticks[0] / rate, 0.0)
@@ -167,8 +185,8 @@ def learn_format(
     is_off = not -MOST_ERROR < origin < _OLDEST
     is_foreign = unit != 1 or abs(origin) > _FOREIGN_SECONDS or not is_clock_known
     if not (is_off and (is_foreign or (first.is_even and _agree(speed, 1.0)))):
-        # One late arrival can hide the speed of the stamps for a moment.
-        if is_off and may_wait and not first.is_backlog(rate):
+        # A backlog or a late arrival hides the speed of the stamps for a moment.
+        if is_off and may_wait and waited < _LONGEST_DOUBT:
             return None
         return StampFormat(unit, None, resolution, phase, notices=tuple(notices))
     if is_clock_known and unit == 1 and stamps[0] < _UNIX_TIME:
@@ -225,7 +243,7 @@ def _wrong_start(first: FirstSamples, rate: float) -> int:
     leaps = np.flatnonzero(~(np.abs(np.diff(stamps)) < limits)) + 1
     if not len(leaps) or leaps[-1] > _BACKLOG_SECONDS * rate:
         return 0
-    return int(leaps[-1]) if is_fresh(stamps[leaps[-1] :], first.arrivals[-1]) else 0
+    return int(leaps[-1]) if is_fresh(stamps[leaps[-1] :], first.newest) else 0
 
 
 def _counted_back(right: Array, count: int, rate: float) -> Array:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.timing.bursts import BurstFinder
 from streamecg.timing.gaps import BREAK_SECONDS
 from streamecg.timing.stamps import LARGEST_STAMP, NEIGHBOURS, burst_ends, without_wild
 
@@ -35,6 +36,7 @@ class StampScan:
     def __init__(self, rate: float, *, is_even: bool = False) -> None:
         self._first_guess, self._is_even = rate, is_even
         self._step = max(round(rate * _STEP_SECONDS), _FEWEST_ROWS)
+        self._bursts = BurstFinder()
         self.places: list[tuple[int, int]] = []
         self.rows = self._lost = self._stretch = 0
         self._last, self._waiting, self._fed = np.nan, np.empty(0), 0
@@ -68,7 +70,9 @@ class StampScan:
         self._waiting = self._waiting[end - self._fed :]
         while first < len(stamps):
             size = self._step * (1 if self.rows < _SETTLING_STEPS * self._step else _STEPS_AT_ONCE)
-            chunk = stamps[first : first + size]
+            chunk = self._bursts.without_pauses(
+                stamps[first : first + size], 1 / self._timeline.rate
+            )
             self._note(self._timeline.feed(chunk, chunk))
             self._timeline.refit()
             first += size

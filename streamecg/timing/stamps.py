@@ -8,8 +8,8 @@ from streamecg.core.stage import Array
 LARGEST_STAMP = 1e11
 # Stamps less than this many sample periods apart were sent in one burst.
 BURST_STEP = 0.5
-# Sending one burst takes less than this many seconds.
-_LONGEST_BURST = 0.25
+# Sending one burst takes less than this many seconds, and this share of the time that it stands for.
+LONGEST_BURST, SENDING_SHARE = 0.25, 0.4
 # Stamps come in bursts, unless this share of their steps is over this share of the mean one. They
 # are then measured over these rows.
 _SMOOTH_SHARE, _LEAST_SMOOTH_STEP, _SMOOTH_ROWS = 0.9, 0.01, 40
@@ -25,7 +25,7 @@ def burst_ends(stamps: Array, period: float) -> Array:
     Of a burst's stamps, only the last is near the time at which its sample was taken.
     """
     span = stamps[-1] - stamps[0] if len(stamps) else 0.0
-    if span > _LONGEST_BURST:  # the source may send much faster than it declares
+    if span > LONGEST_BURST:  # the source may send much faster than it declares
         period = min(period, span / (len(stamps) - 1))
     return np.flatnonzero(np.diff(stamps) > BURST_STEP * period)
 

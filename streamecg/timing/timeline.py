@@ -291,7 +291,7 @@ class Timeline:
         if held:
             samples, stamps = (np.concatenate(pair) for pair in zip(held, (samples, stamps)))
             if self.clock.is_by_arrival:  # a prompt chunk shows that those before it were only late
-                stamps = latest_times(stamps, self._line.period)
+                stamps = latest_times(stamps, min(self._line.period, 1 / self.nominal))
         if self._link.is_lossy:
             return self._cut_at_losses(samples, stamps)
         if self._may_catch_up(stamps):

@@ -21,7 +21,8 @@ class Sender:
     """``stamping`` is by the device's ``clock``, by its ``count``, on ``arrival``, or in a ``burst``.
 
     ``origin`` is the stamp of the first sample, in seconds; None means the right one. ``steps``,
-    ``losses`` and ``stalls`` are (time, seconds), and ``repeats`` are times.
+    ``losses`` and ``stalls`` are (time, seconds), and ``repeats`` are times. A burst is sent at
+    ``pace`` seconds a sample, and a share ``interrupted`` of its samples waits 5 ms more.
     """
 
     fs: float = 250.0
@@ -33,6 +34,8 @@ class Sender:
     origin: float | None = None
     resolution: float = 0.0
     wrong_start: bool = False
+    pace: float = 1e-5
+    interrupted: float = 0.0
     steps: list = field(default_factory=list)
     losses: list = field(default_factory=list)
     stalls: list = field(default_factory=list)
@@ -74,6 +77,11 @@ class Sender:
     def time_of(self, index):
         return index / self.fs / (1 + self.drift)
 
+    def _sending(self, seed):
+        """The seconds after which each sample of a packet is sent."""
+        waits = np.random.default_rng(seed).random(self.size) < self.interrupted
+        return self.pace * np.arange(self.size) + 0.005 * np.cumsum(waits)
+
     def packets(self, seconds, start, seed=0):
         """What arrives, if the first sample is taken at ``start`` on the receiver's clock."""
         rng, last_arrival, sent = np.random.default_rng([seed, 42]), 0.0, 0
@@ -86,7 +94,7 @@ class Sender:
             if self.stamping == "count":
                 stamps = (sent + np.arange(self.size)) / self.fs
             elif self.stamping == "burst":
-                stamps = times[-1] + late + 1e-5 * np.arange(self.size)
+                stamps = times[-1] + late + self._sending([seed, first, 43])
             else:
                 stamps = times + (late if self.stamping == "arrival" else 0.0)
             sent += self.size

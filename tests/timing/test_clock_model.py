@@ -90,6 +90,52 @@ def test_stamps_in_whole_seconds_outlast_a_stall_and_a_repeat_on_a_busy_receiver
     assert min(got.gaps, default=7500) >= 7500 and np.abs(got.errors[:7500]).max() < 0.05
 
 
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("wrong_start", [False, True])
+def test_a_sender_that_is_interrupted_within_its_bursts_gets_the_right_times(wrong_start, seed):
+    faults = {"wrong_start": wrong_start, "losses": [(8, 1.1)], "repeats": [12]}
+    sender = Sender(130, 73, "burst", pace=3e-4, interrupted=0.02, **faults)
+    got = Received(sender, 16, seed, busy=0.0)
+    np.testing.assert_array_equal(got.index, got.sent)
+    assert got.gaps == got.true_gaps and np.abs(got.errors).max() < 0.05
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_file_of_interrupted_bursts_has_their_gap_and_their_rate(seed):
+    sender, scan = (
+        Sender(130, 73, "burst", pace=3e-4, interrupted=0.02, losses=[(20, 1.1)]),
+        StampScan(130),
+    )
+    scan.scan(np.concatenate([packet.stamps for packet in sender.packets(60, START, seed)]))
+    scan.finish()
+    assert scan.places == [(35 * 73, 146)] and scan.rate == pytest.approx(130, rel=1e-3)
+
+
+class SampleBySample(Sender):
+    """Each sample arrives by itself, with the stamp of the device's clock."""
+
+    def packets(self, seconds, start, seed=0):
+        for index, stamps, arrival in super().packets(seconds, start, seed):
+            for row, wait in enumerate(self._sending([seed, index[0]])):
+                yield Packet(index[row : row + 1], stamps[row : row + 1], arrival + wait)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("resolution", "unit"), [(1.0, "s"), (0.1, "ms")])
+def test_coarse_stamps_on_large_packets_that_trickle_in_keep_their_unit_and_rate(
+    resolution, unit, seed
+):
+    options = {"resolution": resolution, "unit": unit, "pace": 3e-4, "interrupted": 0.03}
+    got = Received(SampleBySample(130, 73, origin=1.7e9 + seed / 4, **options), 12, seed)
+    assert not got.gaps and np.abs(got.errors).max() < 0.06
+
+
+@pytest.mark.parametrize("backlog", [2, 5, 20])
+def test_stamps_from_zero_are_moved_to_their_arrival_after_a_backlog_too(backlog):
+    got = Received(Sender(origin=0.004, stalls=[(0, backlog)]), backlog + 5)
+    assert not got.gaps and np.abs(got.errors).max() < 0.02
+
+
 class DelayedSender(Sender):
     """Its link is 0.2 s slower for five seconds."""
 
