@@ -3,29 +3,32 @@
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.timing.bursts import BurstFinder
+from streamecg.timing.bursts import BurstFinder, first_burst
 from streamecg.timing.repeats import RawChunk
 
 
 class BurstJoiner:
-    """Takes the pauses out of bursts. If their size is fixed, it holds one back until all of it has come."""
+    """Gives each burst one stamp. If their size is fixed, it holds one back until all of it has come."""
 
     def __init__(self) -> None:
-        self._bursts = BurstFinder()
+        self._bursts: BurstFinder | None = None
         self._held: RawChunk | None = None
 
     @property
     def is_steady(self) -> bool:
         """Whether chunks pass unchanged, as the source sends no bursts."""
-        return self._held is None and not self._bursts.size
+        return self._held is None and self._bursts is not None and not self._bursts.size
 
     def process(self, samples: Array, stamps: Array, period: float) -> RawChunk | None:
         """The samples that can be given out now, if any."""
+        if self._bursts is None:
+            samples, stamps = self._after_held(samples, stamps)
+            if (size := first_burst(stamps, period)) is None:
+                self._held = RawChunk(samples, stamps)
+                return None
+            self._bursts = BurstFinder(size)
         bursts = self._bursts
-        stamps = bursts.without_pauses(stamps, period)
-        if self._held:
-            samples, stamps = (np.concatenate(pair) for pair in zip(self._held, (samples, stamps)))
-        self._held = None
+        samples, stamps = self._after_held(samples, bursts.as_if_sent_at_once(stamps, period))
         # A long pause makes two bursts of one, which add up to the usual size.
         if not (bursts.is_size_fixed and bursts.count % bursts.size and len(stamps) % bursts.size):
             return RawChunk(samples, stamps)
@@ -37,3 +40,7 @@ class BurstJoiner:
         """The samples that are held, without waiting for more."""
         held, self._held = self._held, None
         return held
+
+    def _after_held(self, samples: Array, stamps: Array) -> RawChunk:
+        chunk, held = RawChunk(samples, stamps), self.release()
+        return RawChunk(*map(np.concatenate, zip(held, chunk))) if held else chunk

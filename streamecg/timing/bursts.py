@@ -1,7 +1,7 @@
 """Finds the bursts of a source that stamps each sample of a packet as it sends it.
 
-Only the last stamp of a burst is near the time of its sample. So if the sender is interrupted within a
-burst, the part before the pause looks like a burst that is late.
+The packet was complete when its first sample was sent. A sender that is slow or interrupted makes the
+other stamps later, and the part before a pause would look like a burst of its own.
 """
 
 import math
@@ -17,17 +17,39 @@ from streamecg.timing.stamps import BURST_STEP, LONGEST_BURST, SENDING_SHARE
 _FIXED_SHARE, _RECENT_BURSTS = 0.7, 8
 # The parts of a smaller burst do no harm.
 _SMALLEST_BURST = 8
+# The first burst has ended once its stamps span this share of its time, and these seconds more.
+_ENDED_SHARE, _ENDED_SECONDS = 0.6, 0.05
+# No packet holds more seconds of signal.
+_LONGEST_PACKET = 3.0
+# A source that begins with this many long steps sends no bursts.
+_LONG_STEPS = 3
+
+
+def first_burst(stamps: Array, period: float) -> int | None:
+    """The size of a long burst with which a source begins, or 0; None if it is too early to say."""
+    steps, spans = np.diff(stamps), stamps[1:] - stamps[0]
+    if len(steps) and not (steps[:_LONG_STEPS] <= BURST_STEP * period).any():
+        return 0 if len(steps) >= _LONG_STEPS else None
+    limits = _ENDED_SHARE * period * np.arange(1, len(stamps)) + _ENDED_SECONDS
+    if not len(ends := np.flatnonzero(~(spans < np.minimum(limits, LONGEST_BURST)))):
+        return None if len(stamps) * period < _LONGEST_PACKET else 0
+    count = int(ends[0]) + 1
+    is_silence = steps[count - 1] > _ENDED_SHARE * spans[count - 1]
+    return count if is_silence and count >= _SMALLEST_BURST else 0
 
 
 class BurstFinder:
-    """Follows a source's bursts. ``count`` is the samples that the newest has so far."""
+    """Follows a source's bursts. ``count`` is the samples that the newest has so far.
 
-    def __init__(self) -> None:
+    ``first_size`` is what ``first_burst`` has found.
+    """
+
+    def __init__(self, first_size: int) -> None:
         # The size of each recent burst, or 0 if it was too small or no silence followed it.
-        self._sizes: deque[int] = deque(maxlen=_RECENT_BURSTS)
+        self._sizes: deque[int] = deque([first_size] if first_size else [], _RECENT_BURSTS)
         self.count = 0
-        # Of the newest burst: its first stamp, the seconds of its pauses, and its count at the last pause.
-        self._began, self._paused, self._count_at_pause = math.nan, 0.0, 0
+        # Of the newest burst: its first stamp, and the seconds that are taken off its later ones.
+        self._began, self._sending = math.nan, 0.0
         self._last_stamp = math.nan
 
     @property
@@ -39,21 +61,23 @@ class BurstFinder:
     def is_size_fixed(self) -> bool:
         return self.size > 0 and self._sizes.count(self.size) > _FIXED_SHARE * len(self._sizes)
 
-    def without_pauses(self, stamps: Array, period: float) -> Array:
-        """The next stamps as they would be if the sender had never been interrupted within a burst."""
+    def as_if_sent_at_once(self, stamps: Array, period: float) -> Array:
+        """The next stamps, with the first stamp of each burst in place of its others."""
         steps = np.diff(stamps, prepend=self._last_stamp)
-        rows = np.flatnonzero(~(steps <= BURST_STEP * period))
+        rows = np.flatnonzero(~((steps > -LONGEST_BURST) & (steps <= BURST_STEP * period)))
         self._last_stamp = stamps[-1]
-        if len(rows) > max(
-            2 * len(stamps) / _SMALLEST_BURST, _RECENT_BURSTS
-        ):  # these are no bursts
-            self._sizes.extend([0] * _RECENT_BURSTS)
+        if not self.size and len(rows) > max(2 * len(stamps) / _SMALLEST_BURST, _RECENT_BURSTS):
+            self._sizes.extend([0] * _RECENT_BURSTS)  # these are no bursts, and need no loop
             self._begin(stamps[rows[-1]])
             self.count = len(stamps) - int(rows[-1])
             return stamps
         mended, done = stamps.copy(), 0
         for row in [*rows.tolist(), len(stamps)]:
-            mended[done:row] -= self._paused
+            # Samples beyond the usual size may belong to the next packet, and keep their distance.
+            end = min(done + max(self.size - self.count, 0), row)
+            if end > done:
+                mended[done:end], self._sending = self._began, stamps[end - 1] - self._began
+            mended[end:row] -= self._sending
             self.count, done = self.count + row - done, row
             if row < len(stamps):
                 self._note_step(stamps[row], steps[row], period)
@@ -61,22 +85,13 @@ class BurstFinder:
 
     def _note_step(self, stamp: float, step: float, period: float) -> None:
         """Takes a long step for a pause within the burst, or for the start of the next."""
-        size = self.size
-        # With no size to go by, a step is a pause only if the one before it was short.
-        follows_short_step = self.count > self._count_at_pause + 1
-        may_be_burst = self.count >= _SMALLEST_BURST or not self._sizes
-        if not size and may_be_burst and (follows_short_step or self.count == 1):
-            size = self.count + 1
-        longest = min(SENDING_SHARE * size * period, LONGEST_BURST)
-        if self.count < size and stamp - self._began < longest:
-            self._paused, self._count_at_pause = self._paused + step, self.count
+        longest = min(SENDING_SHARE * self.size * period, LONGEST_BURST)
+        if self.count < self.size and abs(stamp - self._began) < longest:
             return
         if self.count:
-            is_burst = (
-                self.count >= _SMALLEST_BURST and step > SENDING_SHARE * self.count * period / 2
-            )
-            self._sizes.append(self.count if is_burst else 0)
+            is_silence = abs(step) > SENDING_SHARE * self.count * period / 2
+            self._sizes.append(self.count if is_silence and self.count >= _SMALLEST_BURST else 0)
         self._begin(stamp)
 
     def _begin(self, stamp: float) -> None:
-        self.count, self._began, self._paused, self._count_at_pause = 0, stamp, 0.0, 0
+        self.count, self._began, self._sending = 0, stamp, 0.0

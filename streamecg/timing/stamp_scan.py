@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.timing.bursts import BurstFinder
+from streamecg.timing.bursts import BurstFinder, first_burst
 from streamecg.timing.gaps import BREAK_SECONDS
 from streamecg.timing.stamps import LARGEST_STAMP, NEIGHBOURS, burst_ends, without_wild
 
@@ -36,7 +36,7 @@ class StampScan:
     def __init__(self, rate: float, *, is_even: bool = False) -> None:
         self._first_guess, self._is_even = rate, is_even
         self._step = max(round(rate * _STEP_SECONDS), _FEWEST_ROWS)
-        self._bursts = BurstFinder()
+        self._bursts: BurstFinder | None = None
         self.places: list[tuple[int, int]] = []
         self.rows = self._lost = self._stretch = 0
         self._last, self._waiting, self._fed = np.nan, np.empty(0), 0
@@ -68,11 +68,11 @@ class StampScan:
         stamps, first = self._mended(without_wild(self._waiting)[self._fed : end]), 0
         self._fed = min(end, 2 * NEIGHBOURS)
         self._waiting = self._waiting[end - self._fed :]
+        period = 1 / self._timeline.rate
+        self._bursts = self._bursts or BurstFinder(first_burst(stamps, period) or 0)
         while first < len(stamps):
             size = self._step * (1 if self.rows < _SETTLING_STEPS * self._step else _STEPS_AT_ONCE)
-            chunk = self._bursts.without_pauses(
-                stamps[first : first + size], 1 / self._timeline.rate
-            )
+            chunk = self._bursts.as_if_sent_at_once(stamps[first : first + size], period)
             self._note(self._timeline.feed(chunk, chunk))
             self._timeline.refit()
             first += size

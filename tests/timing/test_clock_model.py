@@ -92,12 +92,15 @@ def test_stamps_in_whole_seconds_outlast_a_stall_and_a_repeat_on_a_busy_receiver
 
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("wrong_start", [False, True])
-def test_a_sender_that_is_interrupted_within_its_bursts_gets_the_right_times(wrong_start, seed):
+@pytest.mark.parametrize(("pace", "interrupted"), [(3e-4, 0.02), (1e-3, 0.15)])
+def test_a_sender_that_is_interrupted_within_its_bursts_gets_the_right_times(
+    pace, interrupted, wrong_start, seed
+):
     faults = {"wrong_start": wrong_start, "losses": [(8, 1.1)], "repeats": [12]}
-    sender = Sender(130, 73, "burst", pace=3e-4, interrupted=0.02, **faults)
+    sender = Sender(130, 73, "burst", pace=pace, interrupted=interrupted, **faults)
     got = Received(sender, 16, seed, busy=0.0)
     np.testing.assert_array_equal(got.index, got.sent)
-    assert got.gaps == got.true_gaps and np.abs(got.errors).max() < 0.05
+    assert got.gaps == got.true_gaps and np.abs(got.errors).max() < 0.02
 
 
 @pytest.mark.parametrize("seed", range(6))
