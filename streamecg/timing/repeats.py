@@ -164,7 +164,8 @@ class RepeatFilter:
         offset = len(rows) - len(samples)
         steps_back = np.flatnonzero(np.diff(stamps, prepend=self._last_stamp) < 0)
         starts = {
-            *range(0, len(samples), max(self._timeline.burst, _SHORTEST)),
+            *range(0, len(samples), max(self._timeline.burst // 2, _SHORTEST)),
+            len(samples) - 1,
             *steps_back.tolist(),
         }
         for probe in sorted(starts):

@@ -31,6 +31,7 @@ class Received:
                 self.notices += timing.timeline.clock.notices
                 timing.timeline.clock.notices.clear()
         self.chunks = [part for part in [*parts, *timing.release()] if not isinstance(part, Repeat)]
+        self.repeats = [part for part in parts if isinstance(part, Repeat)]
         self.sent = np.unique(np.concatenate([packet.index for packet in packets]))
         self.index = np.concatenate([chunk.samples[:, 0] for chunk in self.chunks]).astype(int)
         self.stamps = np.concatenate([chunk.stamps for chunk in self.chunks])
@@ -167,14 +168,32 @@ class UnevenSender(Sender):
         ends = np.cumsum(np.random.default_rng(seed).integers(45, 100, 2 * seconds))
         for index in np.split(np.arange(ends[-1]), ends[:-1]):
             arrival = self.time_of(index[-1]) + self.jitter
+            stamps = start + arrival + self.pace * np.arange(len(index))
             if not any(at <= arrival < at + length for at, length in self.losses):
-                yield Packet(index, start + arrival + 1e-5 * np.arange(len(index)), arrival)
+                yield Packet(index, stamps, arrival)
+            if any(
+                self.time_of(index[0]) <= at < self.time_of(index[-1] + 1) for at in self.repeats
+            ):
+                yield Packet(index, stamps + self.pace * len(index), arrival)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_loss_is_not_rounded_to_whole_bursts_if_their_sizes_vary(seed):
     got = Received(UnevenSender(130, losses=[(15, 1.3)]), 25, seed, busy=0.0)
     assert got.gaps == pytest.approx(got.true_gaps, abs=1) and np.abs(got.errors).max() < 0.02
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_repeat_is_found_among_bursts_of_any_size_however_they_are_pulled(seed):
+    got = Received(UnevenSender(130, pace=1e-4, repeats=[6, 10, 14]), 18, seed, busy=0.0)
+    index, firsts = np.unique(got.index, return_index=True)
+    np.testing.assert_array_equal(index, got.sent)
+    assert (
+        len(got.repeats) == 3 and got.lost == 0 and np.abs(got.errors[firsts][-200:]).max() < 0.03
+    )
+    # The start of a repeat may be passed on before it can be known. No interval spans it then.
+    assert len(got.index) - len(index) == sum(repeat.passed for repeat in got.repeats) < 8
+    assert len(got.gaps) == sum(repeat.passed > 0 for repeat in got.repeats)
 
 
 def test_a_suspect_that_needs_no_verdict_does_not_make_a_later_loss_a_clock_step():
