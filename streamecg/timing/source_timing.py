@@ -38,6 +38,8 @@ class SourceTiming:
         self._joiner, self._by_arrival = BurstJoiner(), ArrivalStamps()
         # The source's own stamps of the samples that the joiner holds, if times go by arrival.
         self._coarse_stamps = RingBuffer()
+        # And those of the samples that have not reached the timeline, for ``own_stamps``.
+        self._unplaced_stamps = RingBuffer()
         self._taken, self._offset, self._arrival = 0, 0.0, 0.0
 
     @property
@@ -76,14 +78,16 @@ class SourceTiming:
         assert self.format
         stamps, self._offset, self._arrival = stamps * self.format.unit, offset, arrival
         period = 1 / self.timeline.nominal
-        if (
-            self.format.by_arrival
-        ):  # so that the pieces of a packet are joined before they are stamped
-            self._coarse_stamps.append(stamps)
-            return self._take(self._joiner.process(samples, np.full(len(stamps), arrival), period))
-        stamps = self._with_first_stamps(stamps)
+        if not self.format.by_arrival:
+            stamps = self._with_first_stamps(stamps)
         if self._refiner:
             stamps = self._refiner.refined(stamps, period)
+        if self.own_stamps:
+            self._unplaced_stamps.append(stamps)
+        if self.format.by_arrival:
+            # The pieces of a packet are joined by their arrival, before they are stamped.
+            self._coarse_stamps.append(stamps)
+            return self._take(self._joiner.process(samples, np.full(len(stamps), arrival), period))
         return self._take(self._joiner.process(samples, stamps + offset, period))
 
     def release(self) -> list[Chunk | Repeat]:
@@ -136,10 +140,12 @@ class SourceTiming:
         placed: list[Chunk | Repeat] = []
         for part in parts:
             if isinstance(part, Repeat):
+                if self.own_stamps:
+                    self._unplaced_stamps.take(part.length - part.passed)
                 self.timeline.take_back(part.passed)
                 placed.append(part)
             else:
                 if self.own_stamps:
-                    self.own_stamps.append(part.stamps - self._offset)
+                    self.own_stamps.append(self._unplaced_stamps.take(len(part.stamps)))
                 placed += self.timeline.feed(*part, arrival)
         return placed

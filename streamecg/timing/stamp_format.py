@@ -71,7 +71,7 @@ class FirstSamples:
 
     def __init__(self, stamps: Sequence[Array], arrivals: Sequence[float]) -> None:
         self.stamps = np.concatenate(stamps)
-        self.newest = arrivals[-1]
+        self.oldest, self.newest = arrivals[0], arrivals[-1]
         # A packet may come in many chunks, with waits that are short beside those between packets.
         waits = np.diff(arrivals, append=np.inf)
         recurring = np.sort(waits)[-3] if len(waits) > 2 else 0.0
@@ -186,7 +186,8 @@ def learn_format(
     is_foreign = unit != 1 or abs(origin) > _FOREIGN_SECONDS or not is_clock_known
     if not (is_off and (is_foreign or (first.is_even and _agree(speed, 1.0)))):
         # A backlog or a late arrival hides the speed of the stamps for a moment.
-        if is_off and may_wait and waited < _LONGEST_DOUBT:
+        is_sending = first.oldest + waited - first.newest < _WATCH_SECONDS
+        if is_off and is_sending and waited < _LONGEST_DOUBT:
             return None
         return StampFormat(unit, None, resolution, phase, notices=tuple(notices))
     if is_clock_known and unit == 1 and stamps[0] < _UNIX_TIME:

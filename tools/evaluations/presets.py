@@ -27,7 +27,7 @@ def fetal():
         )
         delays += [beat.delay for beat in out.fetal_beats]
     path = datasets.path("fetal/r01.edf")
-    truth = [marker.time for marker in open_recording(path).annotations()]
+    truth = [marker.time for marker in open_recording(path).annotations() if marker.is_beat]
     r01 = counts(truth, fetal_times(*streamecg.read(path), channels="1,2,3,4")[0], 0.05)
     worst = min(results, key=lambda name: f1(results[name]))
     totals = {
