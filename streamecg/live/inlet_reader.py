@@ -130,6 +130,8 @@ class InletReader:
         self._backlog = Backlog(_REPLAY_DISK_BYTES if inlet.header.replay_speed > 1 else 0)
         self._waits: deque[float] = deque(maxlen=_WAITS)
         self.is_open, self.arrived = False, self._now()
+        # The first samples may wait while their stamps are watched, which is no silence of the source.
+        self._watched_until = -math.inf
         # The last silence: its length, its end, and the samples that have come since.
         self._silence, self._silence_end, self._since_silence = 0.0, -math.inf, 0
         for samples, stamps, time in inlet.take_first_chunks():
@@ -158,7 +160,9 @@ class InletReader:
             min(self._since_silence / self.inlet.rate, self._silence) if was_one_chunk else 0.0
         )
         timeout = max(_STALL_SECONDS, _STALL_BURSTS * self.timeline.burst_seconds, 2 * gathered)
-        return self._now() - self.arrived > timeout and not self.unprocessed
+        return (
+            self._now() - max(self.arrived, self._watched_until) > timeout and not self.unprocessed
+        )
 
     @property
     def chunk_seconds(self) -> float:
@@ -208,6 +212,7 @@ class InletReader:
         now = math.inf if is_last or self.inlet.is_lost else self._now()
         if not clock.is_settled(stamps[-1], time, now):
             return False
+        self._watched_until = self._now()
         _, parts, times = zip(*self._backlog.in_memory)
         return self.timing.learn(parts, times, now, None if clock.is_guessed else clock.lsl_offset)
 
