@@ -1,7 +1,7 @@
 """Stamps samples by their arrival, where the source's own stamps are too coarse to use.
 
-The coarse stamps remain a witness. If all the samples have come that are due between two of their ticks,
-then none was lost, however late they are.
+The coarse stamps remain a witness. A tick is a change of those stamps. If the count of samples between two
+ticks is complete, no sample was lost, however late they came.
 """
 
 import math
@@ -22,7 +22,7 @@ class ArrivalStamps:
     """Gives each sample the latest time that its arrival and the ticks of its own stamps allow."""
 
     def __init__(self) -> None:
-        # The source's newest stamp, the time of the first sample that had it, and the samples from there.
+        # The source's newest stamp, the time of the first sample that had it, and the count since then.
         self._tick, self._tick_time, self._count = math.nan, math.nan, 0
         self._last_arrival = math.nan
 

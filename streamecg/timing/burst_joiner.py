@@ -8,7 +8,7 @@ from streamecg.timing.repeats import RawChunk
 
 
 class BurstJoiner:
-    """Gives each burst one stamp. If their size is fixed, it holds one back until all of it has come."""
+    """Gives each burst one stamp. If bursts have a fixed size, an unfinished one waits for its rest."""
 
     def __init__(self) -> None:
         self._bursts: BurstFinder | None = None

@@ -15,7 +15,7 @@ from streamecg.timing.stamps import BURST_STEP, LONGEST_BURST, SENDING_SHARE
 
 # A source has a fixed size of burst if this share of so many recent bursts have it.
 _FIXED_SHARE, _RECENT_BURSTS = 0.7, 8
-# The parts of a smaller burst do no harm.
+# A burst of fewer samples need not be joined, since its parts are hardly late.
 _SMALLEST_BURST = 8
 # The first burst has ended once its stamps span this share of its time, and these seconds more.
 _ENDED_SHARE, _ENDED_SECONDS = 0.6, 0.05

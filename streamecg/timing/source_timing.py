@@ -38,7 +38,7 @@ class SourceTiming:
         self._joiner, self._by_arrival = BurstJoiner(), ArrivalStamps()
         # The source's own stamps of the samples that the joiner holds, if times go by arrival.
         self._coarse_stamps = RingBuffer()
-        # And those of the samples that have not reached the timeline, for ``own_stamps``.
+        # The source's own stamps of the samples that have not reached the timeline, for ``own_stamps``.
         self._unplaced_stamps = RingBuffer()
         self._taken, self._offset, self._arrival = 0, 0.0, 0.0
 

@@ -16,8 +16,8 @@ from streamecg.heart.detection.silence import T_WAVE_SECONDS
 
 # A slope is the change over this many samples, which is 25 ms.
 _SLOPE = 3
-# The usual beat is kept as its slopes: this many for its P wave, and then this many for its complex.
-# The second number of those lie before the peak.
+# The usual beat is kept as its slopes: this many for its P wave, and then those of its complex, which begins
+# this many samples before the peak.
 _P_WAVE, _BEFORE_PEAK = 28, 8
 _COMPLEX = _BEFORE_PEAK + AFTER + 1
 # A wave is compared with the usual complex at shifts of up to this many samples.
@@ -29,7 +29,7 @@ _STANDSTILL, _LONGEST = 2.8 * RATE, 30 * RATE
 _SMALL, _SAME_SIZE = 0.35, 2.5
 # A fit is close if it leaves under the first share of a wave's energy, and poor over the second.
 _CLOSE_FIT, _POOR_FIT = 0.35, 0.8
-# The complex is fitted with any size, and so leaves less by up to this factor even of a P wave.
+# The complex may be scaled to fit, so even on a P wave its misfit can be smaller by up to this factor.
 _FREE_FIT = 2.0
 # Small waves are beats once their evidence, which is the logarithm of a ratio of misfits, adds up to this.
 _ENOUGH_EVIDENCE = 1.0
@@ -42,12 +42,12 @@ STANDSTILL_STATE = np.dtype(
     [
         ("beats", "f8"),
         ("usual", "f8", _P_WAVE + _COMPLEX),  # the mean slopes, in the signal's own unit
-        ("p_wave", "f8"),  # the mean of the steepest slope in that part of a beat
-        ("complex", "f8"),  # and in that part
+        ("p_wave", "f8"),  # the mean of the steepest slope in the P waves
+        ("complex", "f8"),  # the mean of the steepest slope in the complexes
         ("baseline", "f8"),  # the level before the last beat
         ("away", "f8"),  # the frames in a row that were far from it
         ("is_changed", "f8"),  # since the last beat, the lead has left its baseline or become weak
-        ("evidence", "f8"),  # that the small waves since then are complexes
+        ("evidence", "f8"),  # the evidence that the small waves since the last beat are complexes
     ]
 )
 
@@ -55,7 +55,7 @@ STANDSTILL_STATE = np.dtype(
 @inner_kernel
 def note_level(value: float, interval: float, state: Record) -> None:
     """Follows the baseline, ``interval`` samples after the last beat. An amplifier that saturates moves it."""
-    is_near = abs(value - state.baseline) <= state.complex  # and not missing
+    is_near = abs(value - state.baseline) <= state.complex  # false for a missing sample
     is_away = state.beats > 0 and interval > _T_WAVE_OVER and not is_near
     state.away = state.away + 1 if is_away else 0.0
     if state.away > _COMPLEX_FRAMES:
@@ -91,7 +91,7 @@ def _unexplained(signal: Array, first: int, usual: Array, start: int, is_scaled:
 
 @inner_kernel
 def _misfits(signal: Array, first: int, newest: int, usual: Array) -> tuple[float, float]:
-    """The least share of the wave from ``first`` on that the usual P wave leaves, and the usual complex."""
+    """How badly the wave at ``first`` fits the usual P wave and the usual complex, each at its best shift."""
     as_p_wave = as_complex = np.inf
     for start in range(_P_WAVE - _COMPLEX + 1):
         as_p_wave = min(as_p_wave, _unexplained(signal, first, usual, start, False))
