@@ -9,6 +9,7 @@ from xml.etree import ElementTree as Xml
 from streamecg.core.channels import ChannelKind, kind_of
 from streamecg.core.errors import StreamEcgError
 from streamecg.core.signal import SignalInfo, is_supported_rate, plain_text
+from streamecg.timing.stamps import Spacing
 
 OWN_PREFIX = "streamecg:"
 # The id of a truth outlet is its source's id after this. A search sees ids, but no facts.
@@ -75,8 +76,11 @@ class StreamHeader:
         return factor if _SLOWEST_REPLAY < factor < _FASTEST_REPLAY else 1.0
 
     @property
-    def has_even_stamps(self) -> bool:
-        return self.facts.get("stamps") == EVEN_STAMPS["stamps"]
+    def spacing(self) -> Spacing:
+        """What is known of the steps between its stamps."""
+        if self.has(FILLED_GAPS):
+            return Spacing.STEERED
+        return Spacing.EVEN if self.has(EVEN_STAMPS) else Spacing.UNKNOWN
 
     @property
     def layout(self) -> tuple[SignalInfo, str, float]:

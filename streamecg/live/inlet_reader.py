@@ -123,7 +123,7 @@ class InletReader:
     def __init__(self, inlet: Inlet, *, keeps_stamps: bool = False) -> None:
         self.inlet, self._now = inlet, pylsl().local_clock
         self.timing = SourceTiming(
-            inlet.rate, is_even=inlet.header.has_even_stamps, keeps_stamps=keeps_stamps
+            inlet.rate, spacing=inlet.header.spacing, keeps_stamps=keeps_stamps
         )
         self.timeline = self.timing.timeline
         self.true_rate = TrueRate(inlet.header.info, inlet.header.replay_speed, self.timeline)
@@ -200,7 +200,10 @@ class InletReader:
             if self.inlet.is_lost or self._backlog.is_full:  # so the pull has not waited
                 sleep(timeout)
             return None
-        enough = 1 if self.timeline.is_young else self.inlet.block_size
+        enough = self.inlet.block_size
+        if self.timeline.is_young:  # the line must follow a backlog from its start
+            enough = 1
+            self.timeline.refit()
         return self.timing.feed(*self._backlog.pop(enough), self.inlet.clock.lsl_offset)
 
     def close(self) -> None:

@@ -1,10 +1,8 @@
 """Joins the pieces of a burst, so that its times do not depend on when the receiver happened to pull."""
 
-import numpy as np
-
 from streamecg.core.stage import Array
 from streamecg.timing.bursts import BurstFinder, first_burst
-from streamecg.timing.repeats import RawChunk
+from streamecg.timing.raw_chunk import RawChunk, after_held
 
 
 class BurstJoiner:
@@ -22,13 +20,15 @@ class BurstJoiner:
     def process(self, samples: Array, stamps: Array, period: float) -> RawChunk | None:
         """The samples that can be given out now, if any."""
         if self._bursts is None:
-            samples, stamps = self._after_held(samples, stamps)
+            samples, stamps = after_held(self.release(), samples, stamps)
             if (size := first_burst(stamps, period)) is None:
                 self._held = RawChunk(samples, stamps)
                 return None
             self._bursts = BurstFinder(size)
         bursts = self._bursts
-        samples, stamps = self._after_held(samples, bursts.as_if_sent_at_once(stamps, period))
+        samples, stamps = after_held(
+            self.release(), samples, bursts.as_if_sent_at_once(stamps, period)
+        )
         # A long pause makes two bursts of one, which add up to the usual size.
         if not (bursts.is_size_fixed and bursts.count % bursts.size and len(stamps) % bursts.size):
             return RawChunk(samples, stamps)
@@ -40,7 +40,3 @@ class BurstJoiner:
         """The samples that are held, without waiting for more."""
         held, self._held = self._held, None
         return held
-
-    def _after_held(self, samples: Array, stamps: Array) -> RawChunk:
-        chunk, held = RawChunk(samples, stamps), self.release()
-        return RawChunk(*map(np.concatenate, zip(held, chunk))) if held else chunk

@@ -12,7 +12,7 @@ from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
 from streamecg.timing.clock_model import ClockModel, Verdict
 from streamecg.timing.line_fit import LineFit
-from streamecg.timing.stamps import BURST_STEP
+from streamecg.timing.stamps import BURST_STEP, Spacing
 
 # Stamps that have not moved over this many seconds' worth of samples have stopped.
 FROZEN_SECONDS = 3.0
@@ -21,6 +21,10 @@ _LEAST_BURSTS, _LEAST_JITTERS = 0.6, 5
 # A smaller lag is one from this many jitters on, and an early stamp from the second number on. The source
 # is back on the line within the third.
 _LATE_JITTERS, _EARLY_JITTERS, _BACK_JITTERS = 2.0, 3.0, 0.8
+# The line itself may be off by this many standard errors.
+_LINE_ERRORS = 2.0
+# If a source falls silent, its last uneven stamps may lag by these seconds with no sample lost.
+_LAST_LAG = 0.15
 # A busy sender can fall this far behind for good without having lost a sample.
 _LEAST_LIVE_GAP = 0.03
 # A source gets this many seconds of signal, chunks and bursts in which to catch up. A lag within the
@@ -39,6 +43,8 @@ _STEP_BACK = 1.0
 _WHOLE_BURST_SHARE = 0.3
 # Between even stamps, a step of more periods than this is a gap.
 _LONGEST_EVEN_STEP = 1.5
+# So many long steps in a row come from steering.
+_STEERED_STEPS = 3
 _NOTHING = Verdict(0.0)
 
 
@@ -134,18 +140,21 @@ class GapDetector:
         ends = np.flatnonzero(~(steps <= BURST_STEP * line.period))
         lags = stamps[ends] - line.origin - (line.count + ends) * line.period
         lags = np.nan_to_num(lags, nan=np.inf)
-        low, high = self._on_the_line()
+        low, high = self._on_the_line(len(stamps))
         if ((low < lags) & (lags < high)).any():
             return _NOTHING
-        lag = float(lags.min() if lags[0] > 0 else np.median(lags))
-        is_step = self._clock.is_step(lag, self._least_late)
-        is_doubtful = abs(lag) < tolerance or self._clock.is_by_arrival
-        if can_wait and not self._has_seen_enough(len(stamps), len(ends), is_doubtful, is_step):
-            return None
         is_learning = line.seconds < _LEARNING_SECONDS
         if is_learning and step > 0 and np.sum(np.abs(steps[:-1] - step) < step / 2) >= 2:
             line.usual_step = step
             return _NOTHING
+        lag = float(lags.min() if lags[0] > 0 else np.median(lags))
+        is_step = self._clock.is_step(lag, self._least_late)
+        is_doubtful = abs(lag) < tolerance or self._clock.is_by_arrival
+        if not self._has_seen_enough(len(stamps), len(ends), is_doubtful, is_step):
+            if can_wait:
+                return None
+            if abs(lag) < _LAST_LAG and not line.is_exact:
+                return _NOTHING
         is_young = math.isnan(line.recent_lag)
         is_behind = lag >= high and (step > line.period or not is_young)
         is_ahead = lag <= (-_STEP_BACK if is_young else low)
@@ -167,16 +176,17 @@ class GapDetector:
         line, least = self._line, self._least_of_a_burst
         return least if line.is_exact else max(self._least_gap, _LEAST_JITTERS * line.jitter, least)
 
-    def _on_the_line(self) -> tuple[float, float]:
-        """The least and the most lag of a source that is back on the line."""
+    def _on_the_line(self, samples: int) -> tuple[float, float]:
+        """The least and the most lag of a source that is back on the line within the next samples."""
         line, tolerance = self._line, self._tolerance()
         if math.isnan(line.recent_lag):
             return -tolerance, tolerance
+        if line.is_exact:
+            return self.limits[2], tolerance
         near = max(_BACK_JITTERS * line.jitter, _LEAST_LIVE_GAP - _LATE_JITTERS * line.jitter)
         high = max(line.recent_lag, 0.0) + max(near, self._least_of_a_burst)
-        return self.limits[2], tolerance if line.is_exact else min(
-            high, tolerance + abs(line.recent_lag)
-        )
+        doubt = _LINE_ERRORS * line.error_at(line.count + samples)
+        return self.limits[2] - doubt, min(high, tolerance + abs(line.recent_lag)) + doubt
 
     def _has_seen_enough(self, samples: int, bursts: int, is_doubtful: bool, is_step: bool) -> bool:
         """Whether a source that is still off the line after so much will stay off it."""
@@ -213,3 +223,29 @@ class StepDetector(GapDetector):
 
     def samples_in(self, seconds: float) -> int:
         return round(seconds / self._line.period)
+
+
+class SteeredStepDetector(StepDetector):
+    """Finds gaps in stamps that a timeline has made. A step is a loss if those beside it are shorter."""
+
+    # The count of samples before the last long step that was no loss, and its seconds.
+    _steered = -1, 0.0
+
+    def judge(self, stamps: Array, can_wait: bool) -> Verdict | None:
+        if can_wait and len(stamps) <= _STEERED_STEPS:
+            return None
+        line, (count, before) = self._line, self._steered
+        step, following = float(stamps[0] - line.last_stamp), np.diff(stamps[: _STEERED_STEPS + 1])
+        beside = max(before if count == line.count - 1 else 0.0, min(following, default=0.0))
+        if step < _LONGEST_EVEN_STEP * beside:
+            self._steered = line.count, step
+            line.restart(line.nominal, burst=1)  # the earlier stamps had a wrong rate
+            return _NOTHING
+        return super().judge(stamps, can_wait)
+
+
+DETECTORS = {
+    Spacing.UNKNOWN: GapDetector,
+    Spacing.EVEN: StepDetector,
+    Spacing.STEERED: SteeredStepDetector,
+}

@@ -18,8 +18,15 @@ _OUTLIER_JITTERS = 4
 _EXACT_RESIDUAL, _EXACT_QUANTILE, _EXACT_SECONDS = 5e-6, 0.9, 1.0
 # However well a few bursts line up, their stamps may be off by this share of a burst.
 _BURST_ERROR = 0.1
-# The relative error that a device's rate is expected to have before any stamp is seen.
-_USUAL_RATE_ERROR = 0.005
+# A few stamps can line up by chance. So their spread starts at these seconds, with the weight of so many.
+_PRIOR_JITTER, _PRIOR_ANCHORS = 0.015, 2
+# Stamps whose lag differs by less than these seconds were counted back from one reading of the clock.
+_SAME_READING = 1e-6
+# Two readings cannot tell a wrong rate from one late packet.
+_FEWEST_READINGS = 3
+# The relative error of the nominal rate with a crystal, a cheap oscillator and a wrong header, and how
+# likely each is before any stamp is seen.
+_RATE_ERRORS, _RATE_PRIORS = np.array([0.001, 0.015, 0.3]), np.array([0.85, 0.13, 0.02])
 # Wild stamps cannot take the period further than this factor from the nominal one.
 _PERIOD_RANGE = 1e3
 # The nominal rate is wrong if it is off by this share and this many standard errors, for this long.
@@ -29,6 +36,26 @@ _YOUNG_SECONDS = 2.0
 _MATURE_SECONDS, _RECENT_ANCHORS = 1.5, 12
 # The true rate is given once its relative error is this small, as a neat one if that is this near.
 _KNOWN_ERROR, _NEAT_SHARE = 0.03, 0.02
+
+
+def _packet_ends(stamps: Array, rows: Array) -> Array:
+    """The last row of the packet of each of these rows, if a packet's stamps are counted back from it.
+
+    The others are wrong if the sender counts at a wrong rate.
+    """
+    steps = np.diff(stamps)
+    ends = np.flatnonzero(np.abs(steps - np.median(steps)) > _SAME_READING)
+    if not 0 < 2 * len(ends) <= len(steps):
+        return rows
+    return np.append(ends, len(steps))[np.searchsorted(ends, rows)]
+
+
+def _believed_share(miss: float, error: float) -> float:
+    """The posterior mean of a rate's relative error, as a share of the ``miss`` that was measured."""
+    variances = _RATE_ERRORS**2 + error**2
+    evidence = np.log(_RATE_PRIORS) - (np.log(variances) + miss**2 / variances) / 2
+    weights = np.exp(evidence - evidence.max())
+    return float(weights @ (_RATE_ERRORS**2 / variances) / weights.sum())
 
 
 class LineFit:
@@ -51,6 +78,8 @@ class LineFit:
         self._unfitted: list[tuple[int, Array]] = []
         # The points that the line goes through, as rows of (count, stamp).
         self._anchors = np.empty((0, 2))
+        # Their mean count, how many were read off a clock independently, and whether they lie on one line.
+        self._centre, self._readings, self._is_straight = 0.0, 0, False
 
     @property
     def seconds(self) -> float:
@@ -61,6 +90,16 @@ class LineFit:
     def is_young(self) -> bool:
         """Whether so few samples have come that the rate may still be far out."""
         return self.count * self.period <= _YOUNG_SECONDS
+
+    @property
+    def is_rate_measured(self) -> bool:
+        """Whether enough stamps have come to show a nominal rate that is far out."""
+        is_known = self._period_error < _KNOWN_ERROR * max(self.period, 1 / self.nominal)
+        return self.is_exact or (is_known and self._readings >= _FEWEST_READINGS)
+
+    def error_at(self, count: int) -> float:
+        """The standard error of the time at which a later sample is due; 0 until the rate is measured."""
+        return self._period_error * (count - self._centre) if self.is_rate_measured else 0.0
 
     def start(self, burst: Array) -> None:
         """Draws the first line, at the nominal rate, from the stamps of the first burst."""
@@ -74,7 +113,7 @@ class LineFit:
         self.origin = self.last_stamp - (self.count - 1) * self.period
         self.usual_step = burst * self.period
         self.jitter, self.is_exact, self.recent_lag = 0.0, False, math.nan
-        self._anchors = np.empty((0, 2))
+        self._anchors, self._readings = np.empty((0, 2)), 0
 
     def add(self, stamps: Array) -> bool:
         """Counts samples in, and keeps their stamps for the next fit. False if those are unusable."""
@@ -107,6 +146,8 @@ class LineFit:
             longest = min(float(steps.max()), 2 * self.burst * self.period + self.usual_step)
             self.usual_step += _STEP_SMOOTHING * (longest - self.usual_step)
         chosen = ends[:: -max(len(ends) // _ANCHORS_PER_FIT, 1)][::-1]
+        if burst == 1:
+            chosen = _packet_ends(stamps, chosen)
         fresh = np.column_stack((counts[chosen], stamps[chosen]))
         self._anchors = np.concatenate((self._anchors, fresh))[-_ANCHORS:]
         self._fit_anchors()
@@ -124,26 +165,35 @@ class LineFit:
     def _fit_anchors(self) -> None:
         """Least squares without the outliers, on what the nominal rate leaves unexplained."""
         counts, stamps = self._anchors.T
-        centre = counts.mean()
+        centre = self._centre = float(counts.mean())
         x = counts - centre
         y = stamps - stamps[-1] - x / self.nominal
         slope = 0.0
+        self._readings = 1 + int(np.sum(np.abs(np.diff(y)) > _SAME_READING))
         if len(x) > 2:
             kept = self._inliers(x, y)
             x, y = x[kept], y[kept]
             spread = float(np.sum((x - x.mean()) ** 2)) + 1e-9
-            noise = max(self.jitter, _BURST_ERROR * (self.burst - 1) / self.nominal / len(x))
-            self._period_error = noise / math.sqrt(spread)
-            slope = float((x - x.mean()) @ y) / spread
-            # Until the stamps say otherwise, the nominal rate is the better guess.
-            plausible = (_USUAL_RATE_ERROR / self.nominal) ** 2 + slope**2
-            slope *= plausible / (plausible + self._period_error**2)
+            self._period_error = self._noise(len(y)) / math.sqrt(spread)
+            measured = float((x - x.mean()) @ y) / spread
+            slope = measured * _believed_share(
+                measured * self.nominal, self._period_error * self.nominal
+            )
         shortest, longest = 1 / _PERIOD_RANGE / self.nominal, _PERIOD_RANGE / self.nominal
         self.period = min(max(1 / self.nominal + slope, shortest), longest)
         self.origin = float(stamps[-1] + np.mean(y - slope * x) - centre * self.period)
         if len(counts) >= _RECENT_ANCHORS and self.seconds > _MATURE_SECONDS:
             lags = sorted((stamps - counts * self.period)[-_RECENT_ANCHORS:].tolist())
             self.recent_lag = lags[_RECENT_ANCHORS // 2] - self.origin
+
+    def _noise(self, anchors: int) -> float:
+        """The seconds by which each of so many anchors would be off, if they were independent."""
+        noise = max(self.jitter, _BURST_ERROR * (self.burst - 1) / self.nominal / anchors)
+        if self._is_straight and self._readings != 2:  # any two lie on a line
+            return noise
+        readings = min(self._readings, anchors)
+        variance = noise**2 + _PRIOR_ANCHORS * _PRIOR_JITTER**2 / readings
+        return math.sqrt(variance * anchors / readings)
 
     def _inliers(self, x: Array, y: Array) -> Array:
         """Measures the jitter about a median line, and says which points are near that line."""
@@ -152,5 +202,6 @@ class LineFit:
         residuals = np.abs(level - np.median(level))
         usual, high = np.quantile(residuals, (_JITTER_QUANTILE, _EXACT_QUANTILE)).tolist()
         self.jitter = _JITTER_SCALE * usual
-        self.is_exact = self.seconds > _EXACT_SECONDS and high < _EXACT_RESIDUAL
+        self._is_straight = high < _EXACT_RESIDUAL
+        self.is_exact = self._is_straight and self.seconds > _EXACT_SECONDS
         return residuals <= _OUTLIER_JITTERS * self.jitter + 1e-9

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamecg.core.stage import Array
+from streamecg.timing.raw_chunk import RawChunk, after_held
 from streamecg.timing.timeline import Timeline, rise_of
 
 # No source sends a longer burst than this.
@@ -28,13 +29,6 @@ _LONGEST_RISES = 4
 _GAP_SECONDS = 0.03
 # A packet is pulled in at most this many chunks.
 _RECENT_CHUNKS = 6
-
-
-class RawChunk(NamedTuple):
-    """Samples with the source's own stamps."""
-
-    samples: Array
-    stamps: Array
 
 
 class Repeat(NamedTuple):
@@ -74,9 +68,7 @@ class RepeatFilter:
 
     def process(self, samples: Array, stamps: Array) -> list[RawChunk | Repeat]:
         """The chunk without repeats. What may be the start of one is held until the next chunk."""
-        if self._held:
-            samples, stamps = (np.concatenate(pair) for pair in zip(self._held, (samples, stamps)))
-            self._held = None
+        (samples, stamps), self._held = after_held(self._held, samples, stamps), None
         surplus = self._timeline.surplus(stamps)
         length = self._likely_length(samples, surplus) if self._history else 0.0
         # Any delay can hide a short repeat from stamps that go by arrival.

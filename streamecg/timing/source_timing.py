@@ -8,14 +8,16 @@ from streamecg.core.stage import Array
 from streamecg.dsp.ring_buffer import RingBuffer
 from streamecg.timing.arrival_stamps import ArrivalStamps
 from streamecg.timing.burst_joiner import BurstJoiner
-from streamecg.timing.repeats import RawChunk, Repeat, RepeatFilter
+from streamecg.timing.raw_chunk import RawChunk
+from streamecg.timing.repeats import Repeat, RepeatFilter
 from streamecg.timing.stamp_format import (
     FirstSamples,
     StampFormat,
     StampRefiner,
-    is_fresh,
+    is_plainly_sound,
     learn_format,
 )
+from streamecg.timing.stamps import Spacing, latest_times
 from streamecg.timing.timeline import STEADY, Chunk, Timeline
 
 
@@ -29,23 +31,24 @@ class SourceTiming:
     of each chunk. Whoever takes a chunk takes as many from it.
     """
 
-    def __init__(self, rate: float, *, is_even: bool = False, keeps_stamps: bool = False) -> None:
-        self.timeline = Timeline(rate, is_even=is_even)
+    def __init__(
+        self, rate: float, *, spacing: Spacing = Spacing.UNKNOWN, keeps_stamps: bool = False
+    ) -> None:
+        self.timeline = Timeline(rate, spacing=spacing)
         self.own_stamps = RingBuffer() if keeps_stamps else None
         self.format: StampFormat | None = None
         self._rate, self._repeats = rate, RepeatFilter(self.timeline)
         self._refiner: StampRefiner | None = None
-        self._joiner, self._by_arrival = BurstJoiner(), ArrivalStamps()
-        # The source's own stamps of the samples that the joiner holds, if times go by arrival.
-        self._coarse_stamps = RingBuffer()
-        # The source's own stamps of the samples that have not reached the timeline, for ``own_stamps``.
-        self._unplaced_stamps = RingBuffer()
+        self._joiner = BurstJoiner()
+        self._by_arrival: ArrivalStamps | None = None
+        # The source's own stamps of the samples that have not reached the timeline, if they are needed there.
+        self._unplaced_stamps = RingBuffer() if keeps_stamps else None
         self._taken, self._offset, self._arrival = 0, 0.0, 0.0
 
     @property
     def is_steady(self) -> bool:
         """Whether nothing waits or is in doubt, so that ``stamp_if_steady`` may stamp ordinary blocks."""
-        is_plain = self.format is not None and not (self._refiner or self.format.by_arrival)
+        is_plain = self.format is not None and not self.format.resolution
         return is_plain and all(
             part.is_steady for part in (self._joiner, self._repeats, self.timeline)
         )
@@ -58,15 +61,17 @@ class SourceTiming:
         ``offset`` is None if it could not be measured.
         """
         own_arrivals = [arrival - (offset or 0.0) for arrival in arrivals]
-        if is_fresh(stamps[0], own_arrivals[0]):
+        if is_plainly_sound(stamps, own_arrivals, self._rate):
             self.format = StampFormat()
         else:
             first, waited = FirstSamples(stamps, own_arrivals), now - arrivals[0]
             self.format = learn_format(first, self._rate, waited, is_clock_known=offset is not None)
         if format := self.format:
-            self._refiner = (
-                StampRefiner(format.resolution, format.phase) if format.resolution else None
-            )
+            if format.by_arrival:
+                self._by_arrival = ArrivalStamps(format.resolution)
+                self._unplaced_stamps = RingBuffer()
+            elif format.resolution:
+                self._refiner = StampRefiner(format.resolution, format.phase)
             self.timeline.clock.begin(format.origin, is_by_arrival=format.by_arrival)
             self.timeline.clock.notices.extend(format.notices)
         return format is not None
@@ -77,18 +82,15 @@ class SourceTiming:
         """Returns the chunks and repeats that these samples complete."""
         assert self.format
         stamps, self._offset, self._arrival = stamps * self.format.unit, offset, arrival
-        period = 1 / self.timeline.nominal
-        if not self.format.by_arrival:
+        if not self._by_arrival:
             stamps = self._with_first_stamps(stamps)
         if self._refiner:
-            stamps = self._refiner.refined(stamps, period)
-        if self.own_stamps:
+            stamps = self._refiner.refined(stamps, self._period)
+        if self._unplaced_stamps:
             self._unplaced_stamps.append(stamps)
-        if self.format.by_arrival:
-            # The pieces of a packet are joined by their arrival, before they are stamped.
-            self._coarse_stamps.append(stamps)
-            return self._take(self._joiner.process(samples, np.full(len(stamps), arrival), period))
-        return self._take(self._joiner.process(samples, stamps + offset, period))
+        # If times go by arrival, so does the joining of a packet's pieces.
+        times = np.full(len(stamps), arrival) if self._by_arrival else stamps + offset
+        return self._take(self._joiner.process(samples, times, self._period))
 
     def release(self) -> list[Chunk | Repeat]:
         """The samples that were held until later ones would explain their stamps."""
@@ -117,6 +119,10 @@ class SourceTiming:
         self.timeline.note_steady(stamps, last_even, arrival)
         self._taken += len(stamps)
 
+    @property
+    def _period(self) -> float:
+        return 1 / self.timeline.nominal
+
     def _with_first_stamps(self, stamps: Array) -> Array:
         """The next stamps, with those that the format has in place of the first."""
         assert self.format
@@ -129,10 +135,9 @@ class SourceTiming:
         if chunk is None:
             return []
         samples, stamps = chunk
-        if self.format and self.format.by_arrival:
-            coarse, period = self._coarse_stamps.take(len(stamps)), 1 / self.timeline.nominal
-            times = self._by_arrival.times(coarse, stamps[-1] - self._offset, period)
-            stamps = self._with_first_stamps(times) + self._offset
+        if self._by_arrival:
+            own = latest_times(np.full(len(stamps), stamps[-1] - self._offset), self._period)
+            stamps = self._with_first_stamps(own) + self._offset
         return self._place(self._repeats.process(samples, stamps), self._arrival)
 
     def _place(self, parts: Iterable[RawChunk | Repeat], arrival: float) -> list[Chunk | Repeat]:
@@ -140,12 +145,19 @@ class SourceTiming:
         placed: list[Chunk | Repeat] = []
         for part in parts:
             if isinstance(part, Repeat):
-                if self.own_stamps:
+                if self._unplaced_stamps:
                     self._unplaced_stamps.take(part.length - part.passed)
+                if self._by_arrival:
+                    self._by_arrival.take_back(part.passed)
                 self.timeline.take_back(part.passed)
                 placed.append(part)
-            else:
+                continue
+            samples, stamps = part
+            if self._unplaced_stamps:
+                own = self._unplaced_stamps.take(len(stamps))
                 if self.own_stamps:
-                    self.own_stamps.append(self._unplaced_stamps.take(len(part.stamps)))
-                placed += self.timeline.feed(*part, arrival)
+                    self.own_stamps.append(own)
+                if self._by_arrival:
+                    stamps = self._by_arrival.without_delay(stamps, own, self._period)
+            placed += self.timeline.feed(samples, stamps, arrival)
         return placed

@@ -5,6 +5,7 @@ The count of samples and their arrival say how fast the stamps should advance, a
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.timing.clock_model import MOST_ERROR
 from streamecg.timing.stamps import (
+    LONGEST_BURST,
     SENDING_SHARE,
     latest_times,
     median_slope,
@@ -24,8 +26,12 @@ SAME_BUNCH_SECONDS = 0.002
 # So are those within this share of a wait that recurs. A last bunch under the second share of the usual
 # size is unfinished.
 _SAME_PACKET_SHARE, _WHOLE_SHARE = 0.25, 0.95
-# A first stamp that is older than this is watched, as it may be wrong or of a backlog.
-_FRESH_SECONDS = 1.0
+# A first stamp that is further than this from its arrival is watched, as it may be wrong or of a backlog.
+_FRESH_SECONDS = 0.15
+# Stamps that leap by these seconds just after the start were wrong, if those that follow are no older.
+_LEAP_SECONDS = 1.0
+# A first bunch is misplaced if its age differs by these seconds from that of the others.
+_LEAST_MISPLACED = 0.1
 # A sound stamp is at most this many seconds old. One that is the second figure away is in another clock.
 _OLDEST, _FOREIGN_SECONDS = 10.0, 86_400.0
 # Unix time is so usual that it needs no notice.
@@ -44,6 +50,8 @@ _BACKLOG_SECONDS = 3.0
 _OTHER_UNIT, _AGREEING, _WRONG_RATE, _FASTER = 30.0, 1.3, 2.3, 1.03
 _UNITS = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _RESOLUTIONS = 1.0, 0.5, 0.1, 0.05
+# Coarse stamps have leapt if they step by over this many times their resolution.
+_LEAP_TICKS = 1.5
 # Stamps that step by more than these seconds tell no rate. A measured rate is rounded by up to this share.
 _LONGEST_PERIOD, _RATE_ROUNDING = 0.05, 0.02
 
@@ -72,6 +80,10 @@ class FirstSamples:
     def __init__(self, stamps: Sequence[Array], arrivals: Sequence[float]) -> None:
         self.stamps = np.concatenate(stamps)
         self.oldest, self.newest = arrivals[0], arrivals[-1]
+        # The samples that came at once at the start.
+        self.opening = sum(
+            len(part) for part, at in zip(stamps, arrivals) if at < self.oldest + LONGEST_BURST
+        )
         # A packet may come in many chunks, with waits that are short beside those between packets.
         waits = np.diff(arrivals, append=np.inf)
         recurring = np.sort(waits)[-3] if len(waits) > 2 else 0.0
@@ -119,10 +131,11 @@ class FirstSamples:
         return neat_rate(rate, _RATE_ROUNDING) if rate > 0 else 0.0
 
 
-def is_fresh(stamps: Array, arrival: float) -> bool:
-    """Whether a first chunk's stamps are plainly sound. ``arrival`` is in the source's LSL clock."""
-    is_near = stamps[0] < arrival + MOST_ERROR and stamps[-1] > arrival - _FRESH_SECONDS
-    return is_near and not _resolution_of(stamps)
+def is_plainly_sound(stamps: Sequence[Array], arrivals: Sequence[float], rate: float) -> bool:
+    """Whether the first chunks' stamps need no watching. ``arrivals`` are in the source's LSL clock."""
+    # The first chunk of a packet is older by the samples that have come with it.
+    ahead = sum(map(len, stamps[1:])) / rate - (arrivals[-1] - arrivals[0])
+    return _is_fresh(stamps[0], arrivals[0], min(_FRESH_SECONDS + max(ahead, 0.0), _LEAP_SECONDS))
 
 
 def unit_of(ratio: float, speed: float = math.nan) -> float:
@@ -150,8 +163,8 @@ def learn_format(
     The arrivals are in the source's LSL clock, if that is known. ``waited`` is the seconds since the first.
     """
     stamps, ends, arrivals = first.stamps, first.ends, first.arrivals
-    may_wait = waited < _LONGEST_WAIT + _WAITED_BUNCHES * (ends[0] + 1) / rate
-    if is_clock_known and (wrong := _wrong_start(first, rate)):
+    may_wait = waited < _LONGEST_WAIT + _WAITED_BUNCHES * first.opening / rate
+    if is_clock_known and (wrong := _wrong_start(first, rate) or _misplaced_bunch(first, rate)):
         right = stamps[wrong:]
         may_be_unfinished = len(right) < wrong and np.ptp(right) < SENDING_SHARE * wrong / rate
         if may_be_unfinished and may_wait:
@@ -161,7 +174,9 @@ def learn_format(
     unit = unit_of(first.step * rate, first.speed)
     resolution = _resolution_of(stamps * unit)
     ticks = np.flatnonzero(np.diff(stamps)) + 1
-    has_shown_all = len(ticks) > 0 and (first.is_even or first.is_backlog(rate))
+    # Coarse stamps need the arrivals, so they are watched beyond a backlog.
+    is_ahead = first.is_backlog(rate) and (not resolution or waited > _LONGEST_DOUBT)
+    has_shown_all = len(ticks) > 0 and (first.is_even or is_ahead)
     if not has_shown_all and may_wait:
         return None
     notices = [f"the source's {unit_notice(unit)}"] if unit != 1 else []
@@ -175,7 +190,9 @@ def learn_format(
             period = 1 / (shown if shown > _FASTER * rate else rate)
             times = latest_times(np.repeat(arrivals, np.diff(ends, prepend=-1)), period)
             notice = f"{rounded}, so times go by arrival"
-            return StampFormat(unit, by_arrival=True, first_stamps=times, notices=(notice,))
+            return StampFormat(
+                unit, resolution=resolution, by_arrival=True, first_stamps=times, notices=(notice,)
+            )
         phase = max(resolution - ticks[0] / rate, 0.0)
         seconds, speed = StampRefiner(resolution, phase).refined(seconds, 1 / rate), math.nan
         notices.append(f"{rounded}, and are refined by the count of samples")
@@ -208,18 +225,30 @@ class StampRefiner:
         self._resolution, self._tick, self._since = resolution, math.nan, phase
 
     def refined(self, stamps: Array, period: float) -> Array:
-        """The earliest time that each sample can have, by counting from the last change of the stamps."""
+        """The earliest time that each sample can have, by counting from the last change of the stamps.
+
+        After a leap of the stamps, the count goes back from their next change, if these stamps have it.
+        """
         steps = np.diff(stamps, prepend=stamps[0] if math.isnan(self._tick) else self._tick)
         is_new = np.abs(steps) > self._resolution / 2
         index = np.arange(len(stamps))
         starts = np.maximum.accumulate(np.where(is_new, index, -self._since / period))
         since = (index - starts) * period
+        for first, end in pairwise(np.flatnonzero(is_new).tolist()):
+            if abs(steps[first]) > _LEAP_TICKS * self._resolution > steps[end] > 0:
+                since[first:end] += max(self._resolution - (end - first) * period, 0.0)
         self._tick, self._since = float(stamps[-1]), float(since[-1] + period)
         return stamps + np.minimum(since, self._resolution)
 
 
 def _agree(one: float, other: float, factor: float = _AGREEING) -> bool:
     return other / factor < one < other * factor
+
+
+def _is_fresh(stamps: Array, arrival: float, oldest: float) -> bool:
+    """Whether a chunk's stamps are fine, not in the future, and at most ``oldest`` seconds old."""
+    is_near = stamps[0] < arrival + _FRESH_SECONDS and stamps[-1] > arrival - oldest
+    return is_near and not _resolution_of(stamps)
 
 
 def _resolution_of(stamps: Array) -> float:
@@ -240,11 +269,23 @@ def _wrong_start(first: FirstSamples, rate: float) -> int:
     """The length of a short start that is far from its arrival, if the stamps after it are fresh; or 0."""
     stamps = first.stamps
     # A smaller leap may be a gap in a backlog, unless hardly any samples came before it.
-    limits = np.where(np.arange(1, len(stamps)) <= MOST_ERROR * rate, _FRESH_SECONDS, _OLDEST)
+    limits = np.where(np.arange(1, len(stamps)) <= MOST_ERROR * rate, _LEAP_SECONDS, _OLDEST)
     leaps = np.flatnonzero(~(np.abs(np.diff(stamps)) < limits)) + 1
     if not len(leaps) or leaps[-1] > _BACKLOG_SECONDS * rate:
         return 0
-    return int(leaps[-1]) if is_fresh(stamps[leaps[-1] :], first.newest) else 0
+    return int(leaps[-1]) if _is_fresh(stamps[leaps[-1] :], first.newest, _LEAP_SECONDS) else 0
+
+
+def _misplaced_bunch(first: FirstSamples, rate: float) -> int:
+    """The length of a first bunch whose stamps leap, although the count and the arrivals run on; or 0."""
+    if not first.is_even or _resolution_of(first.stamps):
+        return 0
+    ends, arrivals = first.ends, first.arrivals
+    ages = arrivals - first.stamps[ends]
+    usual, lateness = float(np.median(ages[1:])), arrivals - ends / rate
+    is_on_time = abs(lateness[0] - np.median(lateness[1:])) < abs(ages[0] - usual) / 2
+    is_misplaced = abs(ages[0] - usual) > _LEAST_MISPLACED and abs(usual) < MOST_ERROR
+    return int(ends[0]) + 1 if is_on_time and is_misplaced else 0
 
 
 def _counted_back(right: Array, count: int, rate: float) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.timing.bursts import BurstFinder, first_burst
 from streamecg.timing.gaps import BREAK_SECONDS
-from streamecg.timing.stamps import LARGEST_STAMP, NEIGHBOURS, burst_ends, without_wild
+from streamecg.timing.stamps import LARGEST_STAMP, NEIGHBOURS, Spacing, burst_ends, without_wild
 
 if TYPE_CHECKING:
     from streamecg.timing.timeline import Chunk, Timeline
@@ -33,8 +33,8 @@ class StampScan:
     After ``finish``, ``places`` has each gap as (row, samples lost before it).
     """
 
-    def __init__(self, rate: float, *, is_even: bool = False) -> None:
-        self._first_guess, self._is_even = rate, is_even
+    def __init__(self, rate: float, *, spacing: Spacing = Spacing.UNKNOWN) -> None:
+        self._first_guess, self._spacing = rate, spacing
         self._step = max(round(rate * _STEP_SECONDS), _FEWEST_ROWS)
         self._bursts: BurstFinder | None = None
         self.places: list[tuple[int, int]] = []
@@ -48,7 +48,7 @@ class StampScan:
         # It loads numba, which a file with no stamps does without.
         from streamecg.timing.timeline import Timeline
 
-        return Timeline(self._first_guess, live=False, is_even=self._is_even)
+        return Timeline(self._first_guess, live=False, spacing=self._spacing)
 
     def scan(self, stamps: Array) -> None:
         """Takes the next stamps of the file."""

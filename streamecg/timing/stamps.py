@@ -1,5 +1,7 @@
 """Arithmetic on time stamps that streams, devices and files share."""
 
+from enum import Enum, auto
+
 import numpy as np
 
 from streamecg.core.stage import Array
@@ -17,6 +19,16 @@ _SMOOTH_SHARE, _LEAST_SMOOTH_STEP, _SMOOTH_ROWS = 0.9, 0.01, 40
 _WILD_SECONDS, NEIGHBOURS = 0.5, 3
 _COMMON_RATES = (100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000, 2048,
                  4000, 4096, 5000, 8000)  # fmt: skip
+
+
+class Spacing(Enum):
+    """What is known of the steps between a source's stamps."""
+
+    UNKNOWN = auto()
+    # The source has made them even, so each longer one is a loss.
+    EVEN = auto()
+    # A timeline has made them even. They may still be longer for a while, where it has steered them.
+    STEERED = auto()
 
 
 def burst_ends(stamps: Array, period: float) -> Array:

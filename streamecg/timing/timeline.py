@@ -15,19 +15,19 @@ from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
 from streamecg.timing.clock_model import ClockModel
 from streamecg.timing.gap_detector import (
+    DETECTORS,
     FROZEN_SECONDS,
-    GapDetector,
-    StepDetector,
     first_unusual,
 )
 from streamecg.timing.line_fit import LineFit
 from streamecg.timing.packet_loss import Link, LossyLink
-from streamecg.timing.stamps import burst_ends, latest_times
+from streamecg.timing.raw_chunk import RawChunk, after_held
+from streamecg.timing.stamps import Spacing, burst_ends, latest_times
 
 # A fit costs as much as dozens of blocks, and the line changes slowly.
 _REFIT_SECONDS = 0.4
 # Stamps that are this many seconds behind the line jump to it, as steering would take too long.
-# They do not while the line is young, when a wrong rate is the cause and a jump would be a false gap.
+# They do not at the start, when a wrong rate is the cause and a jump would be a false gap.
 _JUMP_SECONDS = 0.25
 # So do those within this share of a period of an exact line, so that exact stamps pass unchanged.
 _SNAP_PERIODS = 0.25
@@ -43,10 +43,13 @@ _STILL_SHARE, _FEWEST_STILL = 0.8, 7.0
 
 
 class StampSmoother:
-    """Stamps each block from where the last one ended, at a period that steers towards ``line``."""
+    """Stamps each block from where the last one ended, at a period that steers towards ``line``.
+
+    ``is_settling`` holds until the line has its rate, and the stamps have come near it.
+    """
 
     def __init__(self, line: LineFit) -> None:
-        self._line, self.last = line, math.nan
+        self._line, self.last, self.is_settling = line, math.nan, True
 
     def start(self) -> None:
         """Begins on the line, once there is one."""
@@ -60,8 +63,10 @@ class StampSmoother:
         line, even = self._line, np.empty(count)
         due = line.origin + (line.count - 1) * line.period
         last = self.last + lost * line.period
+        if line.is_rate_measured and not line.is_young and due - last < _JUMP_SECONDS:
+            self.is_settling = False
         self.last = even_stamps(
-            last, due, line.period, self.noise, line.is_exact, line.is_young, even
+            last, due, line.period, self.noise, line.is_exact, not self.is_settling, even
         )
         return even
 
@@ -75,16 +80,14 @@ class StampSmoother:
 
 @kernel
 def even_stamps(
-    last: float, due: float, period: float, noise: float, is_exact: bool, is_young: bool, out: Array
+    last: float, due: float, period: float, noise: float, is_exact: bool, may_jump: bool, out: Array
 ) -> float:
     """Fills ``out`` with even stamps that steer towards the line, and returns the last of them.
 
     ``last`` is the stamp before them, and ``due`` is where the line has that one.
     """
     error = due - last
-    if (error > _JUMP_SECONDS and not is_young) or (
-        is_exact and abs(error) < _SNAP_PERIODS * period
-    ):
+    if (error > _JUMP_SECONDS and may_jump) or (is_exact and abs(error) < _SNAP_PERIODS * period):
         last, error = last + error, 0.0
     limit, seconds = _GENTLE if abs(error) < noise else _FIRM
     period *= 1 + min(max(error / max(seconds, len(out) * period), -limit), limit)
@@ -156,7 +159,7 @@ def stamp_if_steady(states: Array, stamps: Array, arrival: float, even: Array) -
         return False
     state.last_stamp, state.surplus, state.count = even[-1], surplus, state.count + count
     state.last_even = even_stamps(
-        state.last_even, due, state.period, state.noise, state.is_exact > 0, False, even
+        state.last_even, due, state.period, state.noise, state.is_exact > 0, True, even
     )
     return True
 
@@ -170,22 +173,23 @@ class Timeline:
     """Cuts a source's samples at their gaps, and stamps them.
 
     ``rate`` is the expected samples in a second of stamps.
-    With ``is_even``, the source has made its stamps even, so that each longer step is a gap.
 
     Call ``feed`` with each chunk and ``refit`` after it, once the chunks are dealt with.
     ``unplaced`` counts lost samples that no chunk tells of, as their place is not known.
     ``is_frozen`` says that the source's stamps have stopped.
     """
 
-    def __init__(self, rate: float, *, live: bool = True, is_even: bool = False) -> None:
+    def __init__(
+        self, rate: float, *, live: bool = True, spacing: Spacing = Spacing.UNKNOWN
+    ) -> None:
         self._line, self.clock = LineFit(rate), ClockModel()
-        self._gaps = (StepDetector if is_even else GapDetector)(self._line, self.clock, live=live)
+        self._gaps = DETECTORS[spacing](self._line, self.clock, live=live)
         self._link = LossyLink(self._line, self.clock)
         self._smoother = StampSmoother(self._line)
-        self._watches_link = live and not is_even
+        self._watches_link = live and spacing is Spacing.UNKNOWN
         self.unplaced, self.is_frozen = 0, False
         # The samples and stamps after a step that cannot be judged yet.
-        self._held: tuple[Array, Array] | None = None
+        self._held: RawChunk | None = None
         self._fitted_stamp, self._fitted_count = math.nan, 0
         # Since when samples have come late. What the next chunk must tell of: a break, and lost samples.
         self._late_since, self._must_break, self._untold = math.nan, False, 0
@@ -215,9 +219,9 @@ class Timeline:
         return self._line.usual_step
 
     @property
-    def is_fitted(self) -> bool:
-        """Whether the stamps have been looked at yet. Until then, ``rate`` is only the declared one."""
-        return self._fitted_count > 0
+    def is_rate_measured(self) -> bool:
+        """Whether the stamps have shown their rate yet. Until then, ``rate`` is only the declared one."""
+        return self._line.is_rate_measured
 
     @property
     def is_young(self) -> bool:
@@ -240,7 +244,7 @@ class Timeline:
         is_pending = (
             self._held or self._must_break or self._untold or not math.isnan(self._late_since)
         )
-        return not (is_pending or self._link.is_lossy or self._line.is_young)
+        return not (is_pending or self._link.is_lossy or self._smoother.is_settling)
 
     def steady(self) -> tuple[float, ...]:
         """The timeline's fields of ``STEADY``, for a caller that then calls ``note_steady``."""
@@ -266,14 +270,14 @@ class Timeline:
     def surplus(self, stamps: Array) -> float:
         """The number of samples too many that will have come, once a chunk with these stamps has."""
         line = self._line
-        count = line.count + len(stamps) + (len(self._held[1]) if self._held else 0)
+        count = line.count + len(stamps) + (len(self._held.stamps) if self._held else 0)
         return surplus_of(count, float(stamps[-1]) + self.clock.shift, line.origin, line.period)
 
     def take_back(self, count: int) -> None:
         """Uncounts the last ``count`` samples, which turn out to have been a repeat."""
-        if self._held and count <= len(self._held[1]):
+        if self._held and count <= len(self._held.stamps):
             samples, stamps = (part[: len(part) - count] for part in self._held)
-            self._held = (samples, stamps) if len(stamps) else None
+            self._held = RawChunk(samples, stamps) if len(stamps) else None
         elif count:
             self._line.count -= count
             self._line.drop_unfitted()
@@ -288,14 +292,14 @@ class Timeline:
             stamps = np.where(np.isfinite(stamps), stamps, self._line.last_stamp - self.clock.shift)
         held, self._held = self._held, None
         self._note_chunk(arrival, held is not None)
-        if held:
-            samples, stamps = (np.concatenate(pair) for pair in zip(held, (samples, stamps)))
-            if self.clock.is_by_arrival:  # a prompt chunk shows that those before it were only late
-                stamps = latest_times(stamps, min(self._line.period, 1 / self.nominal))
+        samples, stamps = after_held(held, samples, stamps)
+        # A prompt chunk shows that those before it were only late.
+        if held and self.clock.is_by_arrival:
+            stamps = latest_times(stamps, min(self._line.period, 1 / self.nominal))
         if self._link.is_lossy:
             return self._cut_at_losses(samples, stamps)
         if self._may_catch_up(stamps):
-            self._held = samples, stamps
+            self._held = RawChunk(samples, stamps)
             return []
         return self._cut_at_gaps(samples, stamps, can_wait=True)
 
@@ -304,7 +308,9 @@ class Timeline:
         held, self._held = self._held, None
         if held is None:
             return []
-        if len(held[1]) == 1 and self._line.count:  # some senders add a junk sample as they close
+        if (
+            len(held.stamps) == 1 and self._line.count
+        ):  # some senders add a junk sample as they close
             self.unplaced += 1
             return []
         return self._cut_at_gaps(*held, can_wait=False)
@@ -368,7 +374,7 @@ class Timeline:
         gaps, clock, lost = self._gaps, self.clock, 0
         skip_first = math.isnan(self._line.origin)
         if skip_first and not self._start(raw + clock.shift, can_wait):
-            self._held = samples, raw
+            self._held = RawChunk(samples, raw)
             return []
         chunks: list[Chunk] = []
         while True:
@@ -381,7 +387,7 @@ class Timeline:
                 samples, raw, stamps = samples[suspect:], raw[suspect:], stamps[suspect:]
             verdict = gaps.judge(stamps, can_wait)
             if verdict is None:
-                self._held = samples, raw
+                self._held = RawChunk(samples, raw)
                 return chunks
             lost, skip_first = gaps.samples_in(verdict.lost), True
             self._must_break |= verdict.is_uncertain

@@ -29,7 +29,7 @@ class TrueRate:
 
     @property
     def is_measured(self) -> bool:
-        return self._timeline.is_fitted
+        return self._timeline.is_rate_measured
 
     @property
     def stretch(self) -> float:

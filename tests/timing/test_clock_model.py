@@ -1,5 +1,8 @@
 """Whatever a sender does to its stamps, each sample comes once, near its true time, and no gap is unseen."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 
@@ -7,6 +10,7 @@ from faulty_senders import Packet, Sender, as_pulled
 from streamecg.timing.repeats import Repeat
 from streamecg.timing.source_timing import SourceTiming
 from streamecg.timing.stamp_scan import StampScan
+from streamecg.timing.stamps import Spacing
 from streamecg.timing.timeline import Chunk, Timeline, stamp_if_steady
 
 START = 5000.25
@@ -15,11 +19,13 @@ START = 5000.25
 class Received:
     """A sender's packets after the timing, on a simulated clock. ``errors`` are those of the stamps.
 
+    ``rates`` are the fitted ones, from when results may be given.
     If ``busy`` is given, the packets come as ``as_pulled`` has them.
     """
 
     def __init__(self, sender, seconds, seed=0, *, pace=1.0, busy=None):
         timing, held, parts, self.notices = SourceTiming(sender.fs), [], [], []
+        self.rates = []
         packets = [*sender.packets(seconds, START, seed)]
         for index, stamps, arrival in packets if busy is None else as_pulled(packets, seed, busy):
             held.append((index[:, None] * 1.0, stamps, now := START + arrival / pace))
@@ -28,6 +34,8 @@ class Received:
                     parts += self._feed(timing, *chunk)
                     timing.timeline.refit()
                 held = []
+                if timing.timeline.is_rate_measured:
+                    self.rates.append(timing.timeline.rate)
                 self.notices += timing.timeline.clock.notices
                 timing.timeline.clock.notices.clear()
         self.chunks = [part for part in [*parts, *timing.release()] if not isinstance(part, Repeat)]
@@ -140,19 +148,84 @@ def test_stamps_from_zero_are_moved_to_their_arrival_after_a_backlog_too(backlog
     assert not got.gaps and np.abs(got.errors).max() < 0.02
 
 
+@dataclass
 class DelayedSender(Sender):
-    """Its link is 0.2 s slower for five seconds."""
+    """Its link is 0.2 s slower from the sixth second until ``until``."""
+
+    until: float = math.inf
 
     def packets(self, seconds, start, seed=0):
         for index, stamps, arrival in super().packets(seconds, start, seed):
-            yield Packet(
-                index, stamps, arrival + np.interp(arrival, [6, 6.01, 11, 11.3], [0, 0.2, 0.2, 0])
-            )
+            delay = np.clip(self.until + 0.3 - arrival, 0, 0.3) / 1.5 if arrival > 6 else 0.0
+            yield Packet(index, stamps, arrival + delay)
 
 
 def test_stamps_in_whole_seconds_tell_a_lasting_delay_from_a_loss():
-    got = Received(DelayedSender(origin=1.7e9, resolution=1.0, losses=[(15, 0.2)]), 20)
+    got = Received(DelayedSender(origin=1.7e9, resolution=1.0, losses=[(15, 0.2)], until=11), 20)
     assert got.gaps == pytest.approx(got.true_gaps, abs=2) and np.abs(got.errors).max() < 0.02
+
+
+@pytest.mark.parametrize("phase", [0.0, 0.437])
+@pytest.mark.parametrize("resolution", [0.1, 1.0])
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"losses": [(10, 0.12)]},
+        {"losses": [(10.3, 2.3)]},
+        {"repeats": [10]},
+        {"steps": [(10.3, 3)]},
+        {"steps": [(10.3, -3)]},
+    ],
+    ids=str,
+)
+def test_coarse_stamps_keep_a_lasting_delay_apart_from_a_later_fault(fault, resolution, phase):
+    got = Received(DelayedSender(origin=1.7e9 + phase, resolution=resolution, **fault), 16)
+    np.testing.assert_array_equal(got.index, got.sent)
+    assert got.gaps == pytest.approx(got.true_gaps, abs=3) and np.abs(got.errors).max() < 0.03
+
+
+@pytest.mark.parametrize("backlog", [4, 20])
+def test_whole_seconds_that_begin_with_a_backlog_have_a_later_loss_in_its_place(backlog):
+    faults = {"stalls": [(0, backlog)], "losses": [(backlog + 5.3, 0.2)]}
+    got = Received(Sender(origin=1.7e9 + 0.21, resolution=1.0, **faults), backlog + 9)
+    assert got.gaps == pytest.approx(got.true_gaps, abs=2) and np.abs(got.errors).max() < 0.02
+
+
+def test_whole_seconds_that_come_faster_than_real_time_have_one_gap_for_a_loss():
+    got = Received(
+        Sender(250, 500, origin=1.7e9 + 0.3, resolution=1.0, losses=[(12, 2)]), 30, pace=8
+    )
+    assert got.gaps == pytest.approx(got.true_gaps, abs=1) and np.ptp(got.errors) < 0.01
+
+
+@pytest.mark.parametrize(
+    ("fs", "size", "stamping"), [(130, 73, "burst"), (130, 73, "arrival"), (250, 25, "arrival")]
+)
+def test_jitter_in_the_first_seconds_is_neither_a_wrong_rate_nor_a_loss(fs, size, stamping):
+    runs = [Received(Sender(fs, size, stamping, jitter=0.015), 8, seed) for seed in range(20)]
+    assert not any(got.gaps for got in runs)
+    misses = [np.abs(np.array(got.rates) / fs - 1).max() for got in runs]
+    assert np.median(misses) < 0.003 and max(misses) < 0.03
+
+
+@pytest.mark.parametrize("drift", [-0.22, 0.25])
+@pytest.mark.parametrize("stamping", ["burst", "arrival"])
+def test_results_wait_until_large_packets_have_shown_a_wrong_rate(stamping, drift):
+    got = Received(Sender(130, 73, stamping, drift), 6)
+    assert len(got.rates) > 4 and got.rates == pytest.approx(
+        [130 * (1 + drift)] * len(got.rates), rel=0.03
+    )
+
+
+@pytest.mark.parametrize("drift", [-0.5, -0.22, 0.25])
+@pytest.mark.parametrize(("size", "resolution"), [(50, 0.1), (10, 1.0), (128, 0.0)])
+def test_our_recording_of_a_source_with_a_wrong_rate_has_only_the_true_gap(size, resolution, drift):
+    sender = Sender(256, size, drift=drift, resolution=resolution, losses=[(15, 3)])
+    got, scan = Received(sender, 40), StampScan(256, spacing=Spacing.STEERED)
+    scan.scan(got.stamps)
+    scan.finish()
+    ((row, lost),), ((place, true_lost),) = scan.places, got.true_gaps.items()
+    assert got.index[row] == place and lost == pytest.approx(true_lost, rel=0.03)
 
 
 @pytest.mark.parametrize("drift", [-0.5, -0.1, 0.05, 0.2, 1.0])
@@ -297,7 +370,14 @@ def test_a_clock_step_within_a_backlog_is_no_loss(step):
     assert got.lost == 0 and np.abs(got.errors).max() < 0.01
 
 
-@pytest.mark.parametrize("early", [2, 5, 20])
-def test_a_first_chunk_that_is_stamped_early_is_no_loss(early):
-    got = Received(Sender(steps=[(0, -early), (0.04, early)]), 10)
+@pytest.mark.parametrize("early", [-0.3, 0.2, 0.7, 2, 5, 20])
+@pytest.mark.parametrize(("fs", "size", "stamping"), [(250, 10, "clock"), (130, 73, "burst")])
+def test_a_first_chunk_with_misplaced_stamps_is_no_loss(fs, size, stamping, early):
+    got = Received(Sender(fs, size, stamping, steps=[(0, -early), (size / fs, early)]), 10)
     assert got.lost == 0 and np.abs(got.errors).max() < 0.01
+
+
+@pytest.mark.parametrize("late", [0.2, 0.7])
+def test_first_chunks_that_only_come_late_keep_their_stamps(late):
+    got = Received(Sender(stalls=[(0, late)]), 5)
+    assert (got.gaps, got.notices) == ({}, []) and np.abs(got.errors).max() < 1e-8

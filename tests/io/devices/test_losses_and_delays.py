@@ -16,6 +16,7 @@ from streamecg.io.devices.lines import LineReader
 from streamecg.io.devices.polar import FrameTimes, parse_frame
 from streamecg.io.devices.stamping import Stamper
 from streamecg.timing.late_or_lost import Counted
+from streamecg.timing.stamps import Spacing
 from streamecg.timing.timeline import Timeline
 
 SECONDS, ROUNDS = 60, int(os.environ.get("STREAMECG_LINK_ROUNDS", 2))
@@ -104,7 +105,7 @@ SILENT = {
 def received(device, link, seed=0, drift=1.0):
     """Each sample's own number and its stamp, and its place as a run counts it, with the gaps."""
     fs, play = device
-    timeline, pieces = Timeline(fs, is_even=True), []
+    timeline, pieces = Timeline(fs, spacing=Spacing.EVEN), []
     for block in play(link, np.random.default_rng(seed), drift):
         pieces += timeline.feed(*block)
         timeline.refit()

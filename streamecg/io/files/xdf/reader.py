@@ -30,9 +30,7 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
     runs = runs_by_source(streams)
     chosen = _choose(path, signals, streams, runs, options.stream)
     header = signals[chosen]
-    scan = StampScan(
-        check_rate(path, header.info.fs) * header.replay_speed, is_even=header.has_even_stamps
-    )
+    scan = StampScan(check_rate(path, header.info.fs) * header.replay_speed, spacing=header.spacing)
     rows = 0
     for stamps, _ in streams.samples(chosen, with_fill=True):
         rows += len(stamps)
