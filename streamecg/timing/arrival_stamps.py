@@ -18,7 +18,7 @@ _COUNT_SAMPLES, _RATE_SHARE = 1.5, 0.02
 _DRIFT = 1e-3
 # A tick that would come this many seconds after its own arrival shows that the clock was set.
 _LEAST_STEP = 0.2
-# A delay lasts if the ticks of these seconds all have it. One under the second figure is jitter.
+# A delay lasts if the samples of these seconds all have it. One under the second figure is jitter.
 _LASTING_SECONDS, _LEAST_DELAY = 1.0, 0.015
 # So many chunks with a tick show whether the source stamps whole packets.
 _RECENT_CHUNKS = 7
@@ -33,8 +33,8 @@ class ArrivalStamps:
         self._tick, self._tick_time, self._count = math.nan, math.nan, 0
         # Whether the stamps last changed because the clock was set, which says nothing of the next tick.
         self._was_set = False
-        # The (arrival, delay) of recent ticks.
-        self._delays: deque[tuple[float, float]] = deque()
+        # The least delay after each recent tick.
+        self._delays = deque([0.0], maxlen=1 + math.ceil(_LASTING_SECONDS / resolution))
         # The seconds of each recent chunk, or 0 if its tick was that of one sample and not of a packet.
         self._packets: deque[float] = deque(maxlen=_RECENT_CHUNKS)
 
@@ -66,7 +66,7 @@ class ArrivalStamps:
     @property
     def _delay(self) -> float:
         """The seconds by which all samples have lately been delayed."""
-        delay = min((delay for _, delay in self._delays), default=0.0)
+        delay = min(self._delays)
         return delay if delay > _LEAST_DELAY else 0.0
 
     def _fits(self, seconds: float, period: float) -> bool:
@@ -78,6 +78,8 @@ class ArrivalStamps:
         """Counts in samples that have the newest stamp, and returns their times."""
         counted = self._tick_time + (self._count + np.arange(len(arrivals))) * period
         self._count += len(arrivals)
+        if len(arrivals):
+            self._delays[-1] = min(self._delays[-1], arrivals[-1] - counted[-1] - self._spread)
         times = arrivals - self._delay
         if self._fits(self._resolution, period):  # or else the stamps have stopped
             times = np.fmin(times, self._tick_time + self._resolution - period + self._spread)
@@ -91,7 +93,4 @@ class ArrivalStamps:
             time = max(self._tick_time + self._count * period, arrival - self._delay)
         self._tick, self._tick_time = stamp, float(np.fmin(time, arrival))
         self._count, self._was_set = 0, is_set
-        delays = self._delays
-        delays.append((arrival, arrival - self._tick_time - self._spread))
-        while len(delays) > 2 and delays[1][0] < arrival - _LASTING_SECONDS:
-            delays.popleft()
+        self._delays.append(arrival - self._tick_time - self._spread)

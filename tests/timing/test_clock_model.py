@@ -184,6 +184,14 @@ def test_coarse_stamps_keep_a_lasting_delay_apart_from_a_later_fault(fault, reso
     assert got.gaps == pytest.approx(got.true_gaps, abs=3) and np.abs(got.errors).max() < 0.03
 
 
+def test_one_late_tick_before_a_long_loss_is_no_lasting_delay():
+    sender = Sender(
+        origin=1.7e9 + 0.02, resolution=1.0, stalls=[(9.95, 0.25)], losses=[(10.7, 2.1)]
+    )
+    got = Received(sender, 17)
+    assert got.gaps == pytest.approx(got.true_gaps, abs=2) and np.abs(got.errors).max() < 0.02
+
+
 @pytest.mark.parametrize("backlog", [4, 20])
 def test_whole_seconds_that_begin_with_a_backlog_have_a_later_loss_in_its_place(backlog):
     faults = {"stalls": [(0, backlog)], "losses": [(backlog + 5.3, 0.2)]}
