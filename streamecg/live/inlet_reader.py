@@ -153,6 +153,13 @@ class InletReader:
         return self._backlog.samples + self.inlet.available
 
     @property
+    def seconds_behind(self) -> float:
+        """The seconds of samples that wait for us, and not because their stamps were being watched."""
+        if not self.timing.format:
+            return 0.0
+        return min(self.unprocessed / self.inlet.rate, self._now() - self._watched_until)
+
+    @property
     def is_stalled(self) -> bool:
         # A source that has sent a silence's samples at once, and then no more, will do so again.
         was_one_chunk = self.arrived - self._silence_end < _SILENCE_SECONDS

@@ -165,8 +165,7 @@ class SourceLink:
         self._report_unfound_outlets()
         is_silent = self._now() - reader.arrived > _LAST_SAMPLES_SECONDS and not reader.unprocessed
         if not (is_stalled or (self._jumps.is_paused and is_silent)):
-            waiting = reader.unprocessed / reader.inlet.rate if reader.timing.format else 0.0
-            self._manager.watch_spectra(self._now(), waiting)
+            self._manager.watch_spectra(self._now(), reader.seconds_behind)
             return
         self._deliver(reader, reader.timing.release())
         if self._status.connection is Connection.RECEIVING and self._manager.runner:

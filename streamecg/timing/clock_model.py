@@ -5,9 +5,10 @@ The stamps are believed unless the other two both contradict them.
 | Behind the count are | So |
 | --- | --- |
 | the stamps and the arrivals | samples were lost |
-| the stamps alone, or they are ahead | the source's clock was set |
+| the stamps alone, or they alone are ahead | the source's clock was set |
 | the arrivals alone | samples are late. If the stamps only count or have proved unsound, some may be lost |
 
+If the stamps and the arrivals are both ahead of the count, samples came twice.
 Arrivals are a witness only while the source sends in real time, so not for a backlog or a file.
 """
 
@@ -39,7 +40,10 @@ _LATE_ERRORS, _SOUND_LATENESS = 2.5, 0.2
 
 
 class Verdict(NamedTuple):
-    """The seconds that were ``lost`` at a step. If it ``is_uncertain``, no interval may span it."""
+    """The seconds that were ``lost`` at a step. If it ``is_uncertain``, no interval may span it.
+
+    They are negative if samples came twice.
+    """
 
     lost: float
     is_uncertain: bool = False
@@ -108,6 +112,11 @@ class ClockModel:
             if not (leaps or behind < 0 or behind > self._silence + _LONGEST_UNSEEN_GAP):
                 return Verdict(behind)
             verdict = Verdict(0.0, is_uncertain=True)
+        elif max(behind, late) < -self._error and abs(behind - late) < self._error:
+            self.notices.append(
+                f"{-behind:.3f} s of samples came too many, so some may have come twice here"
+            )
+            return Verdict(behind, is_uncertain=True)
         elif not self.is_step(behind, late):
             return Verdict(behind)
         else:

@@ -27,6 +27,8 @@ _EARLY_BURSTS, _EARLY_SAMPLES = 0.25, 3
 _LONGEST_RISES = 4
 # A source that falls behind by these seconds and a burst may have had a gap, which would hide a repeat.
 _GAP_SECONDS = 0.03
+# Stamps that step by this share of a burst begin the next.
+_SILENT_BURSTS = 0.2
 # A packet is pulled in at most this many chunks.
 _RECENT_CHUNKS = 6
 
@@ -47,6 +49,8 @@ class RepeatFilter:
         self._remembered = 0
         self._held: RawChunk | None = None
         self._surplus, self._last_stamp = 0.0, -np.inf
+        # The samples of the newest burst so far, and the surplus before it.
+        self._burst_count, self._surplus_before = 0, 0.0
 
     @property
     def is_steady(self) -> bool:
@@ -79,8 +83,9 @@ class RepeatFilter:
         if found is None and may_be_hidden and (count := self._familiar_end(samples)):
             found = len(samples) - count, count, False
         if found is None:
+            accepted = self._accept(samples, stamps)
             self._surplus = 0.0 if np.isnan(surplus) else surplus
-            return self._accept(samples, stamps)
+            return accepted
         first, count, is_whole = found
         start = max(first, 0)
         before = self._accept(samples[:start], stamps[:start])
@@ -110,7 +115,11 @@ class RepeatFilter:
             return 0.0 if self._is_tone() else max(burst, len(self._history[-1]))
         # The first samples of a burst are far behind the line, unless the burst has come before.
         is_early_part = burst >= _SHORTEST and len(samples) < burst and rise > -burst / 2
-        return burst if is_early_part and not self._is_tone() else 0.0
+        if is_early_part and not self._is_tone():
+            return burst
+        # A repeat may come in pieces, each of which is too small to show it.
+        whole_rise = surplus - max(self._surplus_before, 0.0)
+        return whole_rise if burst >= _SHORTEST and whole_rise > _EARLY_SAMPLES else 0.0
 
     def _familiar_end(self, samples: Array) -> int:
         """The number of last rows that have just come before, if they are too few to prove a repeat."""
@@ -134,10 +143,19 @@ class RepeatFilter:
             return []
         self._history.append(samples)
         self._remembered += len(samples)
+        if self._timeline.burst >= _SHORTEST:
+            self._follow_bursts(stamps)
         self._last_stamp = stamps[-1]
         while self._remembered - len(self._history[0]) > _HISTORY_SECONDS * self._timeline.nominal:
             self._remembered -= len(self._history.popleft())
         return [RawChunk(samples, stamps)]
+
+    def _follow_bursts(self, stamps: Array) -> None:
+        silence = _SILENT_BURSTS * self._timeline.burst / self._timeline.rate
+        starts = np.flatnonzero(np.diff(stamps, prepend=self._last_stamp) > silence)
+        if len(starts):
+            self._burst_count, self._surplus_before = -int(starts[-1]), self._surplus
+        self._burst_count = min(self._burst_count + len(stamps), self._remembered)
 
     def _find(self, samples: Array, stamps: Array, rise: float) -> tuple[int, int, bool] | None:
         """Finds a repeat: its first row in this chunk (negative if earlier), its length, and if it is whole.
@@ -146,10 +164,10 @@ class RepeatFilter:
         """
         if rise > self._remembered + len(samples) + self._timeline.burst:
             return None
-        earlier, needed = [], 0
+        earlier, needed, burst = [], 0, max(self._timeline.burst, self._burst_count)
         for chunk in reversed(self._history):
             earlier.append(chunk)
-            if (needed := needed + len(chunk)) > 2 * _LONGEST_RISES * rise + self._timeline.burst:
+            if (needed := needed + len(chunk)) > 2 * _LONGEST_RISES * rise + burst:
                 break
         rows = np.concatenate([*reversed(earlier), samples])
         keys = _keys_of(rows)
@@ -161,9 +179,7 @@ class RepeatFilter:
             *steps_back.tolist(),
         }
         for probe in sorted(starts):
-            lags = offset + probe - np.flatnonzero(keys[: offset + probe] == keys[offset + probe])
-            lags = lags[lags >= _SHORTEST]
-            for lag in lags[np.argsort(np.abs(lags - rise))][:_MOST_LAGS].tolist():
+            for lag in _likeliest_lags(keys, offset + probe, rise):
                 first, end = _matching_run(keys, offset + probe, lag)
                 length = end - first
                 if length > _LONGEST_RISES * rise:
@@ -173,7 +189,9 @@ class RepeatFilter:
                     # A value before the repeat may match by chance, so count from its end.
                     count = length // lag * lag
                     return end - count - offset, count, True
-                is_likely = is_varied or probe in steps_back or lag == self._timeline.burst
+                # The burst itself may come again, from the start of this chunk or of the match.
+                bursts = self._timeline.burst, self._burst_count, self._burst_count + first - offset
+                is_likely = is_varied or probe in steps_back or lag in bursts
                 if end == len(keys) and is_likely and length < lag:
                     return first - offset, length, False
         return None
@@ -181,6 +199,19 @@ class RepeatFilter:
 
 def _keys_of(rows: Array) -> Array:
     return np.nan_to_num(rows.astype(float)).sum(axis=1)
+
+
+def _likeliest_lags(keys: Array, index: int, expected: float) -> list[int]:
+    """The distances back to rows that equal this one. Those whose neighbours are equal too come first."""
+    lags = index - np.flatnonzero(keys[:index] == keys[index])
+    lags = lags[lags >= _SHORTEST]
+    near = np.arange(index - _SHORTEST, min(index + _SHORTEST, len(keys)))
+    earlier = near - lags[:, None]
+    is_equal = (keys[near.clip(0)] == keys[earlier.clip(0)]) & (earlier >= 0)
+    # The row may be the first or the last of a repeat, so one side is enough.
+    matches = np.maximum(is_equal[:, :_SHORTEST].sum(axis=1), is_equal[:, _SHORTEST:].sum(axis=1))
+    order = np.lexsort((np.abs(lags - expected), -matches))
+    return lags[order][:_MOST_LAGS].tolist()
 
 
 def _matching_run(keys: Array, index: int, lag: int) -> tuple[int, int]:

@@ -23,6 +23,8 @@ _END_SHARE = 1 / 8
 # In our own recording of a source with a wrong rate, the stamps of the first seconds were still
 # settling. They are left out if they stray this far from the rate of the rest.
 _SETTLING_SECONDS, _UNSETTLED_SECONDS = 2.0, 0.05
+# Where the period of our own stamps is off by this share, they were steered, and tell no rate.
+_STEERED_SHARE = 0.02
 # Time that goes back by this many seconds has started again.
 _RESTART_SECONDS = 1.0
 
@@ -81,6 +83,10 @@ class StampScan:
     def rate(self) -> float:
         """Samples in a second of stamps, over the stretches between gaps."""
         anchors = np.concatenate(self._anchors)
+        if self._spacing is Spacing.STEERED and len(anchors) > 2:
+            periods = np.diff(anchors[:, 2]) / np.diff(anchors[:, 1])
+            is_steered = np.abs(periods / np.median(periods) - 1) > _STEERED_SHARE
+            anchors[1:, 0] += np.cumsum(is_steered)
         is_late = anchors[:, 2] > anchors[:1, 2] + _SETTLING_SECONDS
         if 2 * is_late.sum() > len(anchors):
             late, (_, samples, times) = self._rate_of(anchors[is_late]), anchors[~is_late].T

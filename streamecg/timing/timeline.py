@@ -391,6 +391,9 @@ class Timeline:
                 return chunks
             lost, skip_first = gaps.samples_in(verdict.lost), True
             self._must_break |= verdict.is_uncertain
+            if lost < 0:
+                self.take_back(-lost)
+                lost = 0
 
     def _cut_at_losses(self, samples: Array, raw: Array) -> list[Chunk]:
         stamps, losses = self._link.find_losses(raw)

@@ -1,12 +1,13 @@
 """Whatever a sender does to its stamps, each sample comes once, near its true time, and no gap is unseen."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 
 from faulty_senders import Packet, Sender, as_pulled
+from streamecg import synthetic_ecg
 from streamecg.timing.repeats import Repeat
 from streamecg.timing.source_timing import SourceTiming
 from streamecg.timing.stamp_scan import StampScan
@@ -20,15 +21,18 @@ class Received:
     """A sender's packets after the timing, on a simulated clock. ``errors`` are those of the stamps.
 
     ``rates`` are the fitted ones, from when results may be given.
-    If ``busy`` is given, the packets come as ``as_pulled`` has them.
+    If ``busy`` is given, the packets come as ``as_pulled`` has them. A sample is its own index, unless
+    ``values`` are given.
     """
 
-    def __init__(self, sender, seconds, seed=0, *, pace=1.0, busy=None):
+    def __init__(self, sender, seconds, seed=0, *, pace=1.0, busy=None, values=None):
         timing, held, parts, self.notices = SourceTiming(sender.fs), [], [], []
         self.rates = []
         packets = [*sender.packets(seconds, START, seed)]
         for index, stamps, arrival in packets if busy is None else as_pulled(packets, seed, busy):
-            held.append((index[:, None] * 1.0, stamps, now := START + arrival / pace))
+            # Repeats are found by a row's sum, in which the index then cancels.
+            rows = index[:, None] * 1.0 if values is None else np.c_[index, values[index] - index]
+            held.append((rows, stamps, now := START + arrival / pace))
             if timing.format or timing.learn(*[*zip(*held)][1:], now, 0.0):
                 for chunk in held:
                     parts += self._feed(timing, *chunk)
@@ -275,6 +279,36 @@ def test_a_repeat_is_found_among_bursts_of_any_size_however_they_are_pulled(seed
     # The start of a repeat may be passed on before it can be known. No interval spans it then.
     assert len(got.index) - len(index) == sum(repeat.passed for repeat in got.repeats) < 8
     assert len(got.gaps) == sum(repeat.passed > 0 for repeat in got.repeats)
+
+
+class InSmallPieces(UnevenSender):
+    def packets(self, seconds, start, seed=0):
+        for index, stamps, arrival in super().packets(seconds, start, seed):
+            for first in range(0, len(index), 9):
+                yield Packet(index[first : first + 9], stamps[first : first + 9], arrival)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_repeat_of_a_coarse_signal_is_found_in_small_pieces(seed):
+    values = np.round(
+        60 * synthetic_ecg(20, 130).signal[:, 0] + np.random.default_rng(seed).random(2600)
+    )
+    got = Received(InSmallPieces(130, pace=1e-4, repeats=[5, 9]), 13, seed, values=values)
+    np.testing.assert_array_equal(got.index, got.sent)
+    assert not got.gaps and np.abs(got.errors).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    "sender", [Sender(250, 25), Sender(130, 73, "burst")], ids=["true", "bursts"]
+)
+def test_a_repeat_that_its_values_do_not_show_is_no_clock_step_and_no_wrong_rate(sender):
+    got = Received(replace(sender, repeats=[10]), 30, values=np.zeros(8000))
+    assert len(got.gaps) == 1 and got.lost == 0 and "came too many" in got.notices[0]
+    assert np.abs(got.errors[round(15 * sender.fs) :]).max() < 0.02
+    scan = StampScan(sender.fs, spacing=Spacing.STEERED)
+    scan.scan(got.stamps)
+    scan.finish()
+    assert scan.rate == pytest.approx(sender.fs, rel=1e-3)
 
 
 def test_a_suspect_that_needs_no_verdict_does_not_make_a_later_loss_a_clock_step():
