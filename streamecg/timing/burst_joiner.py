@@ -11,6 +11,8 @@ class BurstJoiner:
     def __init__(self) -> None:
         self._bursts: BurstFinder | None = None
         self._held: RawChunk | None = None
+        # The samples of the first burst, or 0 if the source began with none.
+        self.first_size = 0
 
     @property
     def is_steady(self) -> bool:
@@ -24,7 +26,7 @@ class BurstJoiner:
             if (size := first_burst(stamps, period)) is None:
                 self._held = RawChunk(samples, stamps)
                 return None
-            self._bursts = BurstFinder(size)
+            self._bursts, self.first_size = BurstFinder(size), size
         bursts = self._bursts
         samples, stamps = after_held(
             self.release(), samples, bursts.as_if_sent_at_once(stamps, period)

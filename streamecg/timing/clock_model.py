@@ -14,7 +14,10 @@ Arrivals are a witness only while the source sends in real time, so not for a ba
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from streamecg.timing.arrivals import EarliestArrivals
 
@@ -27,6 +30,8 @@ _MOST_DRIFT, _DRIFT_ERROR, _WRONG_DRIFT = 0.03, 3e-4, 0.002
 # Arrivals are trusted to within these seconds and this many times their spread. For the first seconds,
 # in which every program is busy, the last figure holds instead.
 _ARRIVAL_ERROR, _SPREADS, _YOUNG_SECONDS, _YOUNG_ERROR = 0.04, 3, 2.0, 0.2
+# Stamps keep pace with their arrivals if their age falls by under this share of the time.
+_PACED_SHARE = 0.25
 # A step is known well enough to measure an interval across it, if the noise is under these seconds.
 _SURE_NOISE = 0.01
 # With no arrivals to go by, a clock was set if it leaps this much further than the source was silent,
@@ -35,6 +40,8 @@ _LONGEST_UNSEEN_GAP, _FUTURE_SECONDS = 600.0, 10.0
 # Stamps that follow the arrivals are steered by this share, which is what that may cost an interval.
 # Drift is added once it is known for these seconds. An error under the third figure is left.
 _STEERING, _DRIFT_SECONDS, _LEFT_ERROR = 0.001, 8.0, 0.01
+# A drift is steady once it has added up to this many times the spread of the arrivals about it.
+_DRIFT_SPREADS = 10
 # An arrival is late if it lags by this many times its error; with sound stamps, by these seconds.
 _LATE_ERRORS, _SOUND_LATENESS = 2.5, 0.2
 
@@ -65,15 +72,19 @@ class ClockModel:
         self._is_following = self._is_in_our_clock = False
         # The lag that sound stamps have, the part of the shift that steering has made, and its last time.
         self._sound_lag, self._steered, self._steered_at = math.inf, 0.0, math.nan
-        self._most_lag = math.inf
+        self._most_lag = self._first_age = math.inf
 
     @property
     def most_lag(self) -> float:
         """The seconds from a stamp to its arrival beyond which samples may have been lost unseen."""
         return self._most_lag
 
-    def begin(self, origin: float | None, *, is_by_arrival: bool) -> None:
-        """Starts on a live source. ``origin`` moves its stamps into our clock, if they are not in it."""
+    def begin(self, origin: float | None, first_age: float, *, is_by_arrival: bool) -> None:
+        """Starts on a live source. ``origin`` moves its stamps into our clock, if they are not in it.
+
+        ``first_age`` is the seconds from its first packet's stamp to the arrival, or infinity.
+        """
+        self._first_age = first_age
         self._is_in_our_clock, self.is_by_arrival = True, is_by_arrival
         if origin is not None:
             self.shift, self._is_following, self._sound_lag = origin, True, 0.0
@@ -95,6 +106,21 @@ class ClockModel:
         if not self._arrivals.is_paced:
             return math.nan
         return self.arrival - due - self._prompt_lag
+
+    def ageing(self, chunks: Sequence[tuple[float, float]]) -> float:
+        """By how many seconds these chunks, as (arrival, last stamp), are older than the earlier ones.
+
+        It is NaN unless the earlier ones were fresh, and these come in real time.
+        """
+        if not (self._arrivals.points and abs(self._opening_lag) < _YOUNG_ERROR):
+            return math.nan
+        arrivals, stamps = np.transpose(chunks)
+        ages, middle = arrivals - stamps, (arrivals[0] + arrivals[-1]) / 2
+        early, late = (
+            ages[part].min(initial=np.inf) for part in (arrivals < middle, arrivals >= middle)
+        )
+        is_paced = math.isfinite(early) and early - late < _PACED_SHARE * (arrivals[-1] - middle)
+        return float(ages.min()) - self._opening_lag if is_paced else math.nan
 
     def is_step(self, behind: float, late: float) -> bool:
         """Whether stamps that are so far ``behind`` the count, and arrivals so ``late``, show a clock step."""
@@ -130,6 +156,26 @@ class ClockModel:
             f"the source's stamps stepped {way} by {abs(step):.3f} s, which is undone"
         )
         return verdict
+
+    def follow_drift(self) -> float:
+        """Looks for counted stamps that drift steadily from their arrivals, and moves them back.
+
+        Returns the seconds of that move, or 0. From then on the stamps are steered.
+        """
+        arrivals = self._arrivals
+        if self._is_following or not (self._is_in_our_clock and arrivals.seconds > _DRIFT_SECONDS):
+            return 0.0
+        drifted = arrivals.drift * arrivals.seconds
+        least = _ARRIVAL_ERROR + _DRIFT_SPREADS * arrivals.spread
+        if abs(arrivals.drift) < _WRONG_DRIFT or abs(drifted) < least:
+            return 0.0
+        self.notices.append(
+            f"the source's stamps drift by {abs(arrivals.drift):.1%} from their arrival, "
+            "so they are steered by that"
+        )
+        self._is_following, self._sound_lag = True, self._prompt_lag - drifted
+        self.move(drifted)
+        return drifted
 
     def steer(self, may_only_count: bool) -> float:
         """Steers the stamps, a few times a second. Returns the seconds by which they must jump ahead.
@@ -181,6 +227,11 @@ class ClockModel:
         return self._arrivals.least_lag(self.arrival) - self._steered
 
     @property
+    def _opening_lag(self) -> float:
+        """The prompt lag at the start, when the first packet may have waited for the second."""
+        return min(self._prompt_lag, self._first_age)
+
+    @property
     def _error(self) -> float:
         """The seconds by which the arrivals may be wrong."""
         arrivals = self._arrivals
@@ -192,4 +243,5 @@ class ClockModel:
 
     def _follow(self) -> None:
         if not self._is_following:
-            self._is_following, self._sound_lag = True, self._prompt_lag
+            self._is_following = True
+            self._sound_lag = self._prompt_lag if self._arrivals.is_paced else self._opening_lag

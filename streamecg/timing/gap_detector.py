@@ -12,7 +12,8 @@ from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
 from streamecg.timing.clock_model import ClockModel, Verdict
 from streamecg.timing.line_fit import LineFit
-from streamecg.timing.stamps import BURST_STEP, Spacing
+from streamecg.timing.opening import read_opening
+from streamecg.timing.stamps import BURST_STEP, LONGEST_BURST, Spacing
 
 # Stamps that have not moved over this many seconds' worth of samples have stopped.
 FROZEN_SECONDS = 3.0
@@ -35,8 +36,13 @@ _WAIT_SECONDS, _WAIT_CHUNKS, _WAIT_BURSTS, _DOUBTFUL_CHUNKS = 0.25, 3, 3, 8
 _TICK_SECONDS, _LONGEST_WAIT = 1.1, 10.0
 # An arrival that is early by less than these seconds only shows that the line must move.
 _LEAST_EARLY_ARRIVAL = 0.25
-# For this long after the start, a long step that recurs is the source's way of sending.
-_LEARNING_SECONDS = 3.0
+# A line that cannot yet tell a stamp's error is in its opening for up to these seconds. A lag of the
+# second figure is then a suspect, and the third figure of later stamps explains it.
+_OPENING_SECONDS, _OPENING_LAG, _OPENING_WAIT = 10.0, 0.06, 1.1
+# A step of the clock can be told from these seconds on.
+_LEAST_OPENING_STEP = 0.2
+# Their spread explains a lag of this many times its size.
+_OPENING_SPREADS = 4
 # A step back of these seconds is a suspect even before the line is known.
 _STEP_BACK = 1.0
 # A radio loses whole packets, so a loss within this share of a burst is rounded to whole ones.
@@ -80,6 +86,8 @@ class GapDetector:
         self._chunks_waited, self._least_late, self._waiting_since = 0, math.nan, math.nan
         # The count of samples before the suspect that is waited for, and the lag when that wait began.
         self._suspect_at, self._settled_lag = -1, math.nan
+        # In the opening: the (arrival, last stamp) of each chunk since the suspect.
+        self._arrived: list[tuple[float, float]] = []
 
     def note_chunk(self, is_waiting: bool) -> None:
         """Notes that a chunk has come. ``is_waiting`` says that a suspect before it is still unjudged."""
@@ -90,6 +98,11 @@ class GapDetector:
         """The limits of ``first_unusual``, in seconds."""
         line = self._line
         steps = -_STEP_BACK, float(line.usual_step + self._tolerance())
+        if self._is_opening:
+            near = max(_OPENING_LAG, _EARLY_JITTERS * line.jitter)
+            # Arrivals that are held are counted back from the last, which would hide a higher rate.
+            early = math.inf if self._clock.is_by_arrival else near
+            return (*steps, -early, max(near, self._tolerance()))
         if math.isnan(line.recent_lag):
             return (*steps, -math.inf, math.inf)
         least_early = _LEAST_EARLY_ARRIVAL if self._clock.is_by_arrival else _LEAST_LIVE_GAP
@@ -115,6 +128,9 @@ class GapDetector:
         if line.count != self._suspect_at:  # a new fit can clear a suspect without a verdict
             self._suspect_at = line.count
             self._least_late = self._waiting_since = self._settled_lag = math.nan
+            self._arrived = []
+        if self._is_opening:
+            self._arrived.append((self._clock.arrival, float(stamps[-1])))
         last_due = line.origin + (line.count + len(stamps) - 1) * line.period
         # Where arrivals are the only witness, the wait starts again for as long as their lag moves.
         # At first, a rising lag may just be a rate that is lower than the declared one.
@@ -141,12 +157,12 @@ class GapDetector:
         lags = stamps[ends] - line.origin - (line.count + ends) * line.period
         lags = np.nan_to_num(lags, nan=np.inf)
         low, high = self._on_the_line(len(stamps))
-        if ((low < lags) & (lags < high)).any():
+        if (is_on_the_line := (low < lags) & (lags < high)).any():
+            if self._is_opening and not is_on_the_line.all():
+                line.leave_out(len(stamps))
             return _NOTHING
-        is_learning = line.seconds < _LEARNING_SECONDS
-        if is_learning and step > 0 and np.sum(np.abs(steps[:-1] - step) < step / 2) >= 2:
-            line.usual_step = step
-            return _NOTHING
+        if self._is_opening and np.isfinite(lags).all():
+            return self._judge_opening(stamps, can_wait)
         lag = float(lags.min() if lags[0] > 0 else np.median(lags))
         is_step = self._clock.is_step(lag, self._least_late)
         is_doubtful = abs(lag) < tolerance or self._clock.is_by_arrival
@@ -167,6 +183,38 @@ class GapDetector:
         noise = 0.0 if line.is_exact else line.jitter
         return self._clock.weigh(lag, self._least_late, line.last_stamp, noise)
 
+    def _judge_opening(self, stamps: Array, can_wait: bool) -> Verdict | None:
+        line, clock = self._line, self._clock
+        later, seconds = read_opening(stamps, line.period), len(stamps) * line.period
+        is_other_rate = later.period != line.period
+        due = line.origin + line.count * line.period
+        lag = later.start - (line.last_stamp + later.period if is_other_rate else due)
+        noise = _OPENING_SPREADS * later.spread
+        least = max(self._tolerance(), _LEAST_BURSTS * later.packet, noise)
+        # A backlog that drains looks like a higher rate after a loss, until it has ended.
+        is_explained = later.is_clear and not (is_other_rate and abs(lag) > least + _OPENING_LAG)
+        has_seen_enough = is_explained and np.ptp(stamps) > _OPENING_WAIT
+        if not (has_seen_enough or seconds > FROZEN_SECONDS + _WAIT_BURSTS * later.packet):
+            if can_wait:
+                return None
+            least = max(least, 0.0 if line.is_exact else _LAST_LAG)
+        if not np.ptp(stamps) > LONGEST_BURST and len(stamps) > 2 * line.burst and lag < 0:
+            return _NOTHING  # the stamps have stopped
+        late, verdict = lag + clock.ageing(self._arrived), _NOTHING
+        is_set = abs(lag) > _LEAST_OPENING_STEP and abs(lag - late) > _LEAST_OPENING_STEP
+        if is_set or lag > least or (lag < -_STEP_BACK and math.isnan(late)):
+            verdict = clock.weigh(lag, late, line.last_stamp, max(later.spread, line.jitter))
+            later = later._replace(start=later.start - lag)
+        if is_other_rate or (verdict is _NOTHING and abs(lag) > _OPENING_LAG + noise):
+            line.redraw(later.period, later.start)
+        line.leave_out(self.samples_in(verdict.lost) + later.first_prompt)
+        return verdict
+
+    @property
+    def _is_opening(self) -> bool:
+        line = self._line
+        return math.isnan(line.recent_lag) and line.count < _OPENING_SECONDS * line.nominal
+
     @property
     def _least_of_a_burst(self) -> float:
         return _LEAST_BURSTS * self._line.period * self._line.burst
@@ -180,7 +228,7 @@ class GapDetector:
         """The least and the most lag of a source that is back on the line within the next samples."""
         line, tolerance = self._line, self._tolerance()
         if math.isnan(line.recent_lag):
-            return -tolerance, tolerance
+            return max(self.limits[2], -max(tolerance, _OPENING_LAG)), tolerance
         if line.is_exact:
             return self.limits[2], tolerance
         near = max(_BACK_JITTERS * line.jitter, _LEAST_LIVE_GAP - _LATE_JITTERS * line.jitter)

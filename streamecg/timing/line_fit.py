@@ -5,7 +5,13 @@ import math
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.timing.stamps import burst_ends, median_slope, neat_rate
+from streamecg.timing.stamps import (
+    SAME_READING,
+    burst_ends,
+    counted_packet_ends,
+    median_slope,
+    neat_rate,
+)
 
 # The line goes through this many burst ends: a few from each fit, so most of the last minute.
 _ANCHORS, _ANCHORS_PER_FIT = 480, 4
@@ -20,13 +26,11 @@ _EXACT_RESIDUAL, _EXACT_QUANTILE, _EXACT_SECONDS = 5e-6, 0.9, 1.0
 _BURST_ERROR = 0.1
 # A few stamps can line up by chance. So their spread starts at these seconds, with the weight of so many.
 _PRIOR_JITTER, _PRIOR_ANCHORS = 0.015, 2
-# Stamps whose lag differs by less than these seconds were counted back from one reading of the clock.
-_SAME_READING = 1e-6
 # Two readings cannot tell a wrong rate from one late packet.
 _FEWEST_READINGS = 3
 # The relative error of the nominal rate with a crystal, a cheap oscillator and a wrong header, and how
 # likely each is before any stamp is seen.
-_RATE_ERRORS, _RATE_PRIORS = np.array([0.001, 0.015, 0.3]), np.array([0.85, 0.13, 0.02])
+_RATE_ERRORS, _RATE_PRIORS = np.array([0.001, 0.01, 0.3]), np.array([0.5, 0.48, 0.02])
 # Wild stamps cannot take the period further than this factor from the nominal one.
 _PERIOD_RANGE = 1e3
 # The nominal rate is wrong if it is off by this share and this many standard errors, for this long.
@@ -36,18 +40,6 @@ _YOUNG_SECONDS = 2.0
 _MATURE_SECONDS, _RECENT_ANCHORS = 1.5, 12
 # The true rate is given once its relative error is this small, as a neat one if that is this near.
 _KNOWN_ERROR, _NEAT_SHARE = 0.03, 0.02
-
-
-def _packet_ends(stamps: Array, rows: Array) -> Array:
-    """The last row of the packet of each of these rows, if a packet's stamps are counted back from it.
-
-    The others are wrong if the sender counts at a wrong rate.
-    """
-    steps = np.diff(stamps)
-    ends = np.flatnonzero(np.abs(steps - np.median(steps)) > _SAME_READING)
-    if not 0 < 2 * len(ends) <= len(steps):
-        return rows
-    return np.append(ends, len(steps))[np.searchsorted(ends, rows)]
 
 
 def _believed_share(miss: float, error: float) -> float:
@@ -72,10 +64,12 @@ class LineFit:
         self.nominal = rate
         self.period = self.usual_step = self._period_error = 1 / rate
         self.origin = self.last_stamp = self.recent_lag = math.nan
-        self.count, self.burst, self.is_burst_fixed = 0, 1, True
+        self.count, self.burst, self.is_burst_fixed = 0, 1, False
         self.jitter, self.is_exact = 0.0, False
         # Stamps since the last fit, as (count at the first of them, stamps).
         self._unfitted: list[tuple[int, Array]] = []
+        # The counts of samples that came too late to be fitted.
+        self._late = range(0)
         # The points that the line goes through, as rows of (count, stamp).
         self._anchors = np.empty((0, 2))
         # Their mean count, how many were read off a clock independently, and whether they lie on one line.
@@ -115,6 +109,16 @@ class LineFit:
         self.jitter, self.is_exact, self.recent_lag = 0.0, False, math.nan
         self._anchors, self._readings = np.empty((0, 2)), 0
 
+    def redraw(self, period: float, next_due: float) -> None:
+        """Forgets the stamps so far, and draws a line on which the next sample is due at this time."""
+        self.period, self.origin = period, next_due - self.count * period
+        self._anchors, self._readings, self.is_exact = np.empty((0, 2)), 0, False
+        self.drop_unfitted()
+
+    def leave_out(self, count: int) -> None:
+        """Keeps the stamps of the next ``count`` samples out of the fit."""
+        self._late = range(self.count, self.count + count)
+
     def add(self, stamps: Array) -> bool:
         """Counts samples in, and keeps their stamps for the next fit. False if those are unusable."""
         last = float(stamps[-1])
@@ -140,14 +144,17 @@ class LineFit:
             return False
         self._unfitted = [(int(counts[ends[-1] + 1]), stamps[ends[-1] + 1 :])]
         burst = int(np.median(np.diff(ends, prepend=-1)))
-        self.burst, self.is_burst_fixed = burst, burst == self.burst
+        self.burst, self.is_burst_fixed = burst, burst == self.burst and len(self._anchors) > 0
         steps = np.diff(stamps)[np.diff(counts) == 1]
         if len(steps):
             longest = min(float(steps.max()), 2 * self.burst * self.period + self.usual_step)
             self.usual_step += _STEP_SMOOTHING * (longest - self.usual_step)
         chosen = ends[:: -max(len(ends) // _ANCHORS_PER_FIT, 1)][::-1]
-        if burst == 1:
-            chosen = _packet_ends(stamps, chosen)
+        if burst == 1 and len(counted := counted_packet_ends(stamps)):
+            chosen = counted[np.searchsorted(counted, chosen)]
+        chosen = chosen[(counts[chosen] < self._late.start) | (counts[chosen] >= self._late.stop)]
+        if not len(chosen):
+            return True
         fresh = np.column_stack((counts[chosen], stamps[chosen]))
         self._anchors = np.concatenate((self._anchors, fresh))[-_ANCHORS:]
         self._fit_anchors()
@@ -168,8 +175,8 @@ class LineFit:
         centre = self._centre = float(counts.mean())
         x = counts - centre
         y = stamps - stamps[-1] - x / self.nominal
-        slope = 0.0
-        self._readings = 1 + int(np.sum(np.abs(np.diff(y)) > _SAME_READING))
+        slope = self.period - 1 / self.nominal
+        self._readings = 1 + int(np.sum(np.abs(np.diff(y)) > SAME_READING))
         if len(x) > 2:
             kept = self._inliers(x, y)
             x, y = x[kept], y[kept]
@@ -182,7 +189,9 @@ class LineFit:
         shortest, longest = 1 / _PERIOD_RANGE / self.nominal, _PERIOD_RANGE / self.nominal
         self.period = min(max(1 / self.nominal + slope, shortest), longest)
         self.origin = float(stamps[-1] + np.mean(y - slope * x) - centre * self.period)
-        if len(counts) >= _RECENT_ANCHORS and self.seconds > _MATURE_SECONDS:
+        known = len(counts) if self.is_exact else self._readings
+        is_mature = known >= _RECENT_ANCHORS and self.seconds > _MATURE_SECONDS
+        if is_mature or math.isfinite(self.recent_lag):
             lags = sorted((stamps - counts * self.period)[-_RECENT_ANCHORS:].tolist())
             self.recent_lag = lags[_RECENT_ANCHORS // 2] - self.origin
 

@@ -79,7 +79,7 @@ class RepeatFilter:
         may_be_hidden = self._timeline.clock.is_by_arrival and bool(self._history)
         if may_be_hidden and len(samples) >= _SHORTEST and not self._is_tone():
             length = max(length, _GAP_SECONDS * self._timeline.nominal)
-        found = self._find(samples, stamps, length) if length else None
+        found = self._find(samples, stamps, length, surplus) if length else None
         if found is None and may_be_hidden and (count := self._familiar_end(samples)):
             found = len(samples) - count, count, False
         if found is None:
@@ -157,7 +157,9 @@ class RepeatFilter:
             self._burst_count, self._surplus_before = -int(starts[-1]), self._surplus
         self._burst_count = min(self._burst_count + len(stamps), self._remembered)
 
-    def _find(self, samples: Array, stamps: Array, rise: float) -> tuple[int, int, bool] | None:
+    def _find(
+        self, samples: Array, stamps: Array, rise: float, surplus: float
+    ) -> tuple[int, int, bool] | None:
         """Finds a repeat: its first row in this chunk (negative if earlier), its length, and if it is whole.
 
         ``rise`` is about how many samples may have come twice.
@@ -182,7 +184,8 @@ class RepeatFilter:
             for lag in _likeliest_lags(keys, offset + probe, rise):
                 first, end = _matching_run(keys, offset + probe, lag)
                 length = end - first
-                if length > _LONGEST_RISES * rise:
+                # A match with no start in sight is a periodic signal, unless the count says otherwise.
+                if length > _LONGEST_RISES * rise or (first == lag and not surplus > lag / 2):
                     continue
                 is_varied = len(np.unique(keys[first:end])) >= _FEWEST_VALUES
                 if length >= lag and is_varied:

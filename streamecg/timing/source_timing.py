@@ -14,11 +14,14 @@ from streamecg.timing.stamp_format import (
     FirstSamples,
     StampFormat,
     StampRefiner,
-    is_plainly_sound,
     learn_format,
+    plain_format,
 )
 from streamecg.timing.stamps import Spacing, latest_times
 from streamecg.timing.timeline import STEADY, Chunk, Timeline
+
+# A sender that starts by emptying its buffer has done so within these seconds.
+_FIRST_BUNCH_SECONDS = 0.03
 
 
 class SourceTiming:
@@ -40,7 +43,7 @@ class SourceTiming:
         self._rate, self._repeats = rate, RepeatFilter(self.timeline)
         self._refiner: StampRefiner | None = None
         self._joiner = BurstJoiner()
-        self._by_arrival: ArrivalStamps | None = None
+        self._ticks: ArrivalStamps | None = None
         # The source's own stamps of the samples that have not reached the timeline, if they are needed there.
         self._unplaced_stamps = RingBuffer() if keeps_stamps else None
         self._taken, self._offset, self._arrival = 0, 0.0, 0.0
@@ -48,7 +51,9 @@ class SourceTiming:
     @property
     def is_steady(self) -> bool:
         """Whether nothing waits or is in doubt, so that ``stamp_if_steady`` may stamp ordinary blocks."""
-        is_plain = self.format is not None and not self.format.resolution
+        is_plain = self.format is not None and not (
+            self.format.resolution or self.format.by_arrival
+        )
         return is_plain and all(
             part.is_steady for part in (self._joiner, self._repeats, self.timeline)
         )
@@ -61,18 +66,23 @@ class SourceTiming:
         ``offset`` is None if it could not be measured.
         """
         own_arrivals = [arrival - (offset or 0.0) for arrival in arrivals]
-        if is_plainly_sound(stamps, own_arrivals, self._rate):
-            self.format = StampFormat()
-        else:
+        if now - arrivals[0] < _FIRST_BUNCH_SECONDS:
+            return False
+        self.format = plain_format(stamps, own_arrivals, self._rate)
+        if not self.format:
             first, waited = FirstSamples(stamps, own_arrivals), now - arrivals[0]
             self.format = learn_format(first, self._rate, waited, is_clock_known=offset is not None)
         if format := self.format:
-            if format.by_arrival:
-                self._by_arrival = ArrivalStamps(format.resolution)
+            if format.by_arrival and format.resolution:
+                self._ticks = ArrivalStamps(format.resolution)
                 self._unplaced_stamps = RingBuffer()
             elif format.resolution:
                 self._refiner = StampRefiner(format.resolution, format.phase)
-            self.timeline.clock.begin(format.origin, is_by_arrival=format.by_arrival)
+            self.timeline.clock.begin(
+                format.origin, format.first_age, is_by_arrival=format.by_arrival
+            )
+            if not format.by_arrival:  # stamps that were made up say nothing of the jitter
+                self.timeline.leave_out(len(format.first_stamps))
             self.timeline.clock.notices.extend(format.notices)
         return format is not None
 
@@ -82,14 +92,14 @@ class SourceTiming:
         """Returns the chunks and repeats that these samples complete."""
         assert self.format
         stamps, self._offset, self._arrival = stamps * self.format.unit, offset, arrival
-        if not self._by_arrival:
+        if not self.format.by_arrival:
             stamps = self._with_first_stamps(stamps)
         if self._refiner:
             stamps = self._refiner.refined(stamps, self._period)
         if self._unplaced_stamps:
             self._unplaced_stamps.append(stamps)
         # If times go by arrival, so does the joining of a packet's pieces.
-        times = np.full(len(stamps), arrival) if self._by_arrival else stamps + offset
+        times = np.full(len(stamps), arrival) if self.format.by_arrival else stamps + offset
         return self._take(self._joiner.process(samples, times, self._period))
 
     def release(self) -> list[Chunk | Repeat]:
@@ -135,10 +145,18 @@ class SourceTiming:
         if chunk is None:
             return []
         samples, stamps = chunk
-        if self._by_arrival:
+        if self.format and self.format.by_arrival:
             own = latest_times(np.full(len(stamps), stamps[-1] - self._offset), self._period)
             stamps = self._with_first_stamps(own) + self._offset
-        return self._place(self._repeats.process(samples, stamps), self._arrival)
+        parts: list[Chunk | Repeat] = []
+        if not self.timeline.has_started and 0 < (size := self._joiner.first_size) <= len(stamps):
+            # The first burst starts the line, so that a repeat of the second is found.
+            parts = self._place(self._repeats.process(samples[:size], stamps[:size]), self._arrival)
+            parts += self.timeline.release()
+            samples, stamps = samples[size:], stamps[size:]
+        if len(stamps):
+            parts += self._place(self._repeats.process(samples, stamps), self._arrival)
+        return parts
 
     def _place(self, parts: Iterable[RawChunk | Repeat], arrival: float) -> list[Chunk | Repeat]:
         """Passes chunks through the timeline, and keeps repeats in their place among the chunks."""
@@ -147,8 +165,8 @@ class SourceTiming:
             if isinstance(part, Repeat):
                 if self._unplaced_stamps:
                     self._unplaced_stamps.take(part.length - part.passed)
-                if self._by_arrival:
-                    self._by_arrival.take_back(part.passed)
+                if self._ticks:
+                    self._ticks.take_back(part.passed)
                 self.timeline.take_back(part.passed)
                 placed.append(part)
                 continue
@@ -157,7 +175,7 @@ class SourceTiming:
                 own = self._unplaced_stamps.take(len(stamps))
                 if self.own_stamps:
                     self.own_stamps.append(own)
-                if self._by_arrival:
-                    stamps = self._by_arrival.without_delay(stamps, own, self._period)
+                if self._ticks:
+                    stamps = self._ticks.without_delay(stamps, own, self._period)
             placed += self.timeline.feed(samples, stamps, arrival)
         return placed

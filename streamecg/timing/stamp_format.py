@@ -50,6 +50,8 @@ _BACKLOG_SECONDS = 3.0
 _OTHER_UNIT, _AGREEING, _WRONG_RATE, _FASTER = 30.0, 1.3, 2.3, 1.03
 _UNITS = {1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _RESOLUTIONS = 1.0, 0.5, 0.1, 0.05
+# Stamps that are counted from another have this many seconds of rounding error.
+_COUNTED_ERROR = 1e-4
 # Coarse stamps have leapt if they step by over this many times their resolution.
 _LEAP_TICKS = 1.5
 # Stamps that step by more than these seconds tell no rate. A measured rate is rounded by up to this share.
@@ -61,8 +63,10 @@ class StampFormat(NamedTuple):
 
     A stamp times ``unit`` is in seconds, rounded down to ``resolution``; the first sample lies ``phase``
     seconds after its stamp. ``origin`` is added to stamps that are not in the source's LSL clock.
-    With ``by_arrival``, the stamps are too coarse, and samples are stamped as they arrive.
-    ``first_stamps`` are seconds that stand in for some wrong stamps at the start.
+    With ``by_arrival``, the stamps are too coarse, and samples are stamped as they arrive. The
+    ``resolution`` is then 0 if only each packet's last stamp is rounded.
+    ``first_stamps`` are seconds that stand in for some wrong stamps at the start. ``first_age`` is
+    the seconds from the first packet's stamp to its arrival, if that stamp was plainly sound.
     """
 
     unit: float = 1.0
@@ -72,6 +76,7 @@ class StampFormat(NamedTuple):
     by_arrival: bool = False
     first_stamps: Array = np.empty(0)
     notices: tuple[str, ...] = ()
+    first_age: float = math.inf
 
 
 class FirstSamples:
@@ -131,11 +136,27 @@ class FirstSamples:
         return neat_rate(rate, _RATE_ROUNDING) if rate > 0 else 0.0
 
 
-def is_plainly_sound(stamps: Sequence[Array], arrivals: Sequence[float], rate: float) -> bool:
-    """Whether the first chunks' stamps need no watching. ``arrivals`` are in the source's LSL clock."""
-    # The first chunk of a packet is older by the samples that have come with it.
-    ahead = sum(map(len, stamps[1:])) / rate - (arrivals[-1] - arrivals[0])
-    return _is_fresh(stamps[0], arrivals[0], min(_FRESH_SECONDS + max(ahead, 0.0), _LEAP_SECONDS))
+def plain_format(
+    stamps: Sequence[Array], arrivals: Sequence[float], rate: float
+) -> StampFormat | None:
+    """The format of first chunks whose stamps need no watching, or else None.
+
+    ``arrivals`` are in the source's LSL clock.
+    """
+    count = int(np.searchsorted(arrivals, arrivals[0] + LONGEST_BURST))
+    opening, last_arrival = np.concatenate(stamps[:count]), arrivals[count - 1]
+    # The first stamp of a packet is older by the samples that have come with it.
+    ahead = max(len(opening) / rate - (last_arrival - arrivals[0]), 0.0)
+    age, last_age = arrivals[0] - opening[0], last_arrival - opening[-1]
+    # A source that is faster than real time is soon ahead, so only its first stamps tell.
+    newest = stamps[int(np.searchsorted(arrivals, arrivals[0], "right")) - 1][-1]
+    is_near = max(age - ahead, last_age, newest - arrivals[0]) < _FRESH_SECONDS
+    if not is_near or _resolution_of(opening[-1:], _COUNTED_ERROR):
+        return None
+    # A sender that empties its buffer may stamp each packet as if it were new.
+    if np.sum(np.diff(opening) < -1 / rate) > 1 and ahead - age > _FRESH_SECONDS:
+        return StampFormat(first_stamps=latest_times(opening, 1 / rate), first_age=last_age)
+    return StampFormat(first_age=last_age)
 
 
 def unit_of(ratio: float, speed: float = math.nan) -> float:
@@ -164,13 +185,16 @@ def learn_format(
     """
     stamps, ends, arrivals = first.stamps, first.ends, first.arrivals
     may_wait = waited < _LONGEST_WAIT + _WAITED_BUNCHES * first.opening / rate
-    if is_clock_known and (wrong := _wrong_start(first, rate) or _misplaced_bunch(first, rate)):
+    mended = _moved_bunch(first, rate) if is_clock_known else np.empty(0)
+    if is_clock_known and (wrong := _wrong_start(first, rate)):
         right = stamps[wrong:]
         may_be_unfinished = len(right) < wrong and np.ptp(right) < SENDING_SHARE * wrong / rate
         if may_be_unfinished and may_wait:
             return None
-        notice = f"the first {wrong} stamps were wrong, and are counted back from the others"
-        return StampFormat(first_stamps=_counted_back(right, wrong, rate), notices=(notice,))
+        mended = _counted_back(right, wrong, rate)
+    if len(mended):
+        notice = f"the first {len(mended)} stamps were wrong, and are counted back from the others"
+        return StampFormat(first_stamps=mended, notices=(notice,))
     unit = unit_of(first.step * rate, first.speed)
     resolution = _resolution_of(stamps * unit)
     ticks = np.flatnonzero(np.diff(stamps)) + 1
@@ -183,16 +207,19 @@ def learn_format(
     seconds, speed, phase = stamps * unit, first.speed * unit, 0.0
     # Equal stamps may also mark one packet. Coarse ones stay the same from one bunch to the next.
     is_carried_over = np.any(stamps[ends[:-1]] == stamps[ends[:-1] + 1])
-    if resolution and len(ticks) and (is_carried_over or resolution == 1):
-        rounded = f"the source's stamps are rounded to {resolution:g} s"
-        if first.is_even and _agree(shown := median_slope(arrivals, ends), rate, _WRONG_RATE):
-            # At the declared rate, a source that is faster would look like one that is catching up.
-            period = 1 / (shown if shown > _FASTER * rate else rate)
-            times = latest_times(np.repeat(arrivals, np.diff(ends, prepend=-1)), period)
-            notice = f"{rounded}, so times go by arrival"
-            return StampFormat(
-                unit, resolution=resolution, by_arrival=True, first_stamps=times, notices=(notice,)
-            )
+    is_coarse = bool(resolution and len(ticks) and (is_carried_over or resolution == 1))
+    coarsest = resolution * is_coarse if resolution else _resolution_of_packets(seconds, first)
+    rounded = f"the source's stamps are rounded to {coarsest:g} s"
+    shown = median_slope(arrivals, ends)
+    if coarsest and first.is_even and _agree(shown, rate, _WRONG_RATE):
+        # At the declared rate, a source that is faster would look like one that is catching up.
+        period = 1 / (shown if shown > _FASTER * rate else rate)
+        times = latest_times(np.repeat(arrivals, np.diff(ends, prepend=-1)), period)
+        notice = f"{rounded}, so times go by arrival"
+        return StampFormat(
+            unit, resolution=resolution, by_arrival=True, first_stamps=times, notices=(notice,)
+        )
+    if is_coarse:
         phase = max(resolution - ticks[0] / rate, 0.0)
         seconds, speed = StampRefiner(resolution, phase).refined(seconds, 1 / rate), math.nan
         notices.append(f"{rounded}, and are refined by the count of samples")
@@ -245,17 +272,17 @@ def _agree(one: float, other: float, factor: float = _AGREEING) -> bool:
     return other / factor < one < other * factor
 
 
-def _is_fresh(stamps: Array, arrival: float, oldest: float) -> bool:
-    """Whether a chunk's stamps are fine, not in the future, and at most ``oldest`` seconds old."""
-    is_near = stamps[0] < arrival + _FRESH_SECONDS and stamps[-1] > arrival - oldest
-    return is_near and not _resolution_of(stamps)
-
-
-def _resolution_of(stamps: Array) -> float:
-    """The coarsest step of which all these seconds are multiples, or 0."""
-    rounding = 1e-6 + 4 * np.spacing(abs(stamps[0]))
+def _resolution_of(stamps: Array, error: float = 1e-6) -> float:
+    """The coarsest step of which all these seconds are multiples, to within ``error``; or 0."""
+    rounding = error + 4 * np.spacing(abs(stamps[0]))
     fits = (r for r in _RESOLUTIONS if np.all(np.abs(stamps - r * np.rint(stamps / r)) < rounding))
     return next(fits, 0.0) if rounding < 1e-3 else 0.0
+
+
+def _resolution_of_packets(seconds: Array, first: FirstSamples) -> float:
+    """The resolution of each packet's last stamp, if the others are counted back from that; or 0."""
+    is_uneven = first.is_even and np.ptp(np.diff(seconds)) > min(_RESOLUTIONS) / 2
+    return _resolution_of(seconds[first.ends], _COUNTED_ERROR) if is_uneven else 0.0
 
 
 def _before_step(lags: Array, first: FirstSamples, rate: float) -> Array:
@@ -273,19 +300,22 @@ def _wrong_start(first: FirstSamples, rate: float) -> int:
     leaps = np.flatnonzero(~(np.abs(np.diff(stamps)) < limits)) + 1
     if not len(leaps) or leaps[-1] > _BACKLOG_SECONDS * rate:
         return 0
-    return int(leaps[-1]) if _is_fresh(stamps[leaps[-1] :], first.newest, _LEAP_SECONDS) else 0
+    right = stamps[leaps[-1] :]
+    is_near = right[0] < first.newest + MOST_ERROR and right[-1] > first.newest - _LEAP_SECONDS
+    return int(leaps[-1]) if is_near and not _resolution_of(right[-1:], _COUNTED_ERROR) else 0
 
 
-def _misplaced_bunch(first: FirstSamples, rate: float) -> int:
-    """The length of a first bunch whose stamps leap, although the count and the arrivals run on; or 0."""
-    if not first.is_even or _resolution_of(first.stamps):
-        return 0
+def _moved_bunch(first: FirstSamples, rate: float) -> Array:
+    """The right stamps of a first bunch whose own leap, although the count and the arrivals run on."""
     ends, arrivals = first.ends, first.arrivals
-    ages = arrivals - first.stamps[ends]
-    usual, lateness = float(np.median(ages[1:])), arrivals - ends / rate
-    is_on_time = abs(lateness[0] - np.median(lateness[1:])) < abs(ages[0] - usual) / 2
-    is_misplaced = abs(ages[0] - usual) > _LEAST_MISPLACED and abs(usual) < MOST_ERROR
-    return int(ends[0]) + 1 if is_on_time and is_misplaced else 0
+    if not first.is_even or _resolution_of(first.stamps[ends], _COUNTED_ERROR):
+        return np.empty(0)
+    ages, lateness = arrivals - first.stamps[ends], arrivals - ends / rate
+    usual = float(np.median(ages[1:]))
+    leap = ages[0] - usual
+    is_on_time = abs(lateness[0] - np.median(lateness[1:])) < abs(leap) / 2
+    is_misplaced = is_on_time and abs(leap) > _LEAST_MISPLACED and abs(usual) < MOST_ERROR
+    return first.stamps[: ends[0] + 1] + leap if is_misplaced else np.empty(0)
 
 
 def _counted_back(right: Array, count: int, rate: float) -> Array:

@@ -10,6 +10,8 @@ from streamecg.core.stage import Array
 LARGEST_STAMP = 1e11
 # Stamps less than this many sample periods apart were sent in one burst.
 BURST_STEP = 0.5
+# Stamps whose steps differ by less than these seconds were counted from one reading of a clock.
+SAME_READING = 1e-6
 # Sending one burst takes less than this many seconds, and this share of the time that it stands for.
 LONGEST_BURST, SENDING_SHARE = 0.25, 0.4
 # Stamps come in bursts, unless this share of their steps is over this share of the mean one. They
@@ -40,6 +42,24 @@ def burst_ends(stamps: Array, period: float) -> Array:
     if span > LONGEST_BURST:  # the source may send much faster than it declares
         period = min(period, span / (len(stamps) - 1))
     return np.flatnonzero(np.diff(stamps) > BURST_STEP * period)
+
+
+def counted_packet_ends(stamps: Array) -> Array:
+    """The last row of each packet whose stamps are counted back from that row; none if they are not.
+
+    The other stamps of such a packet are wrong if the sender counts at a wrong rate.
+    """
+    steps = np.diff(stamps)
+    ends = np.flatnonzero(np.abs(steps - np.median(steps)) > SAME_READING) if len(steps) else steps
+    return np.append(ends, len(steps)) if 0 < 2 * len(ends) <= len(steps) else np.empty(0, int)
+
+
+def packet_ends(stamps: Array, period: float) -> Array:
+    """The rows whose stamps were read off a clock: the last of each packet, or else all."""
+    ends = np.append(burst_ends(stamps, period), len(stamps) - 1)
+    if 2 * len(ends) > len(stamps) and len(counted := counted_packet_ends(stamps)):
+        return counted
+    return ends
 
 
 def latest_times(arrivals: Array, period: float) -> Array:

@@ -219,6 +219,11 @@ class Timeline:
         return self._line.usual_step
 
     @property
+    def has_started(self) -> bool:
+        """Whether there is a line yet."""
+        return not math.isnan(self._line.origin)
+
+    @property
     def is_rate_measured(self) -> bool:
         """Whether the stamps have shown their rate yet. Until then, ``rate`` is only the declared one."""
         return self._line.is_rate_measured
@@ -262,6 +267,10 @@ class Timeline:
     def expect(self, rate: float) -> None:
         """Starts from another expected rate. No sample may have been fed."""
         self._line.restart(rate, burst=1)
+
+    def leave_out(self, count: int) -> None:
+        """Keeps the stamps of the next ``count`` samples out of the fit."""
+        self._line.leave_out(count)
 
     def true_rate(self) -> float | None:
         """The rate that the stamps show, if it clearly is not the nominal one."""
@@ -327,12 +336,8 @@ class Timeline:
         self.unplaced += self._link.review()
         if self._link.is_lossy or (not line.refit() and is_overdue):
             line.drop_unfitted()
-        if (
-            self._watches_link
-            and not self._held
-            and (lost := round(self.clock.steer(line.is_exact) / line.period))
-        ):
-            self._skip(lost)
+        if self._watches_link and not self._held:
+            self._steer()
 
     def _note_chunk(self, arrival: float | None, is_waiting: bool) -> None:
         self._gaps.note_chunk(is_waiting)
@@ -351,6 +356,16 @@ class Timeline:
             self._late_since, self._must_break = math.inf, True
             clock.notices.append("samples stay later than before, so some may have been lost here")
         return math.isfinite(self._late_since)
+
+    def _steer(self) -> None:
+        """Lets the arrivals correct stamps that may only count the samples."""
+        line = self._line
+        if line.is_exact and (moved := self.clock.follow_drift()):
+            line.last_stamp += moved
+            line.restart(line.nominal, line.burst)
+            self._smoother.is_settling = True
+        elif lost := round(self.clock.steer(line.is_exact) / line.period):
+            self._skip(lost)
 
     def _skip(self, lost: int) -> None:
         """Leaves a gap for samples whose loss only the arrivals have shown."""
@@ -372,7 +387,7 @@ class Timeline:
 
     def _cut_at_gaps(self, samples: Array, raw: Array, can_wait: bool) -> list[Chunk]:
         gaps, clock, lost = self._gaps, self.clock, 0
-        skip_first = math.isnan(self._line.origin)
+        skip_first = not self.has_started
         if skip_first and not self._start(raw + clock.shift, can_wait):
             self._held = RawChunk(samples, raw)
             return []

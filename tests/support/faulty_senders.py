@@ -20,6 +20,9 @@ class Packet(NamedTuple):
 class Sender:
     """``stamping`` is by the device's ``clock``, by its ``count``, on ``arrival``, or in a ``burst``.
 
+    With ``push``, a packet gets the time at which it is sent, after any stall and with any rounding, and
+    its other stamps are counted back at the declared rate. LSL's ``push_chunk`` does that.
+
     ``origin`` is the stamp of the first sample, in seconds; None means the right one. ``steps``,
     ``losses`` and ``stalls`` are (time, seconds), and ``repeats`` are times. A burst is sent at
     ``pace`` seconds a sample, and a share ``interrupted`` of its samples waits 5 ms more.
@@ -91,7 +94,11 @@ class Sender:
             times, late = self.time_of(index), abs(self.jitter * (2 + rng.standard_normal()))
             if any(at <= times[-1] < at + length for at, length in self.losses):
                 continue
-            if self.stamping == "count":
+            ends = [at + length for at, length in self.stalls if at <= times[-1] < at + length]
+            last_arrival = max(last_arrival, times[-1] + late, *ends)
+            if self.stamping == "push":
+                stamps = np.full(self.size, last_arrival)
+            elif self.stamping == "count":
                 stamps = (sent + np.arange(self.size)) / self.fs
             elif self.stamping == "burst":
                 stamps = times[-1] + late + self._sending([seed, first, 43])
@@ -104,8 +111,8 @@ class Sender:
             stamps = (
                 np.floor(stamps / self.resolution) * self.resolution if self.resolution else stamps
             )
-            ends = [at + length for at, length in self.stalls if at <= times[-1] < at + length]
-            last_arrival = max(last_arrival, times[-1] + late, *ends)
+            if self.stamping == "push":
+                stamps -= np.arange(self.size)[::-1] / self.fs
             yield Packet(index, stamps * UNITS[self.unit], last_arrival)
             if repeats and times[-1] > repeats[0]:
                 yield Packet(index, stamps * UNITS[self.unit], last_arrival + 1e-4)

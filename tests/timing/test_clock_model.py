@@ -223,7 +223,7 @@ def test_jitter_in_the_first_seconds_is_neither_a_wrong_rate_nor_a_loss(fs, size
 @pytest.mark.parametrize("drift", [-0.22, 0.25])
 @pytest.mark.parametrize("stamping", ["burst", "arrival"])
 def test_results_wait_until_large_packets_have_shown_a_wrong_rate(stamping, drift):
-    got = Received(Sender(130, 73, stamping, drift), 6)
+    got = Received(Sender(130, 73, stamping, drift), 8)
     assert len(got.rates) > 4 and got.rates == pytest.approx(
         [130 * (1 + drift)] * len(got.rates), rel=0.03
     )
@@ -423,3 +423,66 @@ def test_a_first_chunk_with_misplaced_stamps_is_no_loss(fs, size, stamping, earl
 def test_first_chunks_that_only_come_late_keep_their_stamps(late):
     got = Received(Sender(stalls=[(0, late)]), 5)
     assert (got.gaps, got.notices) == ({}, []) and np.abs(got.errors).max() < 1e-8
+
+
+FIRST_FAULTS = {
+    "a loss": {"losses": [(1.5, 0.56)]},
+    "a stall": {"stalls": [(1, 1)]},
+    "a step forward": {"steps": [(1.5, 2)]},
+    "a step back": {"steps": [(1.5, -0.5)]},
+    "a step after one packet": {"steps": [(0.9, 2)]},
+    "a repeat": {"repeats": [1.0]},
+    "a first packet in the future": None,
+}
+
+
+@pytest.mark.parametrize("fault", FIRST_FAULTS)
+@pytest.mark.parametrize(
+    "kind", [(130, 73, "burst"), (130, 73, "push"), (256, 12, "push"), (250, 10, "clock")], ids=str
+)
+def test_a_fault_in_the_first_seconds_is_judged_like_a_later_one(kind, fault):
+    fs, size, _ = kind
+    sender = Sender(*kind, **FIRST_FAULTS[fault] or {"steps": [(0, 0.4), (size / fs, -0.4)]})
+    for seed in range(3):
+        got = Received(sender, 9, seed)
+        np.testing.assert_array_equal(got.index, got.sent)
+        assert got.lost == pytest.approx(sum(got.true_gaps.values()), abs=2)
+        assert got.true_gaps.keys() <= got.gaps.keys() and np.abs(got.errors).max() < 0.03
+        assert got.rates == pytest.approx([fs] * len(got.rates), rel=0.01)
+
+
+def test_a_sender_that_begins_by_emptying_its_buffer_gets_the_right_times():
+    got = Received(Sender(256, 12, "push", stalls=[(0, 1.5)]), 6)
+    assert not got.gaps and np.abs(got.errors).max() < 0.03
+
+
+@pytest.mark.parametrize(("fs", "size"), [(130, 73), (250, 10)])
+@pytest.mark.parametrize("origin", [None, 1.7e9 + 0.3])
+def test_packets_that_are_counted_back_from_a_whole_second_go_by_arrival(fs, size, origin):
+    got = Received(Sender(fs, size, "push", origin=origin, resolution=1.0, losses=[(8, 1.1)]), 16)
+    assert got.notices == ["the source's stamps are rounded to 1 s, so times go by arrival"]
+    assert got.gaps == pytest.approx(got.true_gaps, abs=2) and np.abs(got.errors).max() < 0.03
+
+
+@pytest.mark.parametrize("stall", [0.9, 1.5, 4])
+@pytest.mark.parametrize("beat", [100, 208, 250])
+def test_a_periodic_signal_that_catches_up_after_a_stall_is_no_repeat(beat, stall):
+    values = np.resize(np.random.default_rng(0).integers(-99, 99, beat), 4000)
+    got = Received(Sender(250, 25, "push", stalls=[(7, stall)]), 16, values=values)
+    np.testing.assert_array_equal(got.index, got.sent)
+    assert not got.gaps and np.abs(got.errors).max() < 0.02
+
+
+@pytest.mark.parametrize("drift", [-0.023, -0.01, 0.01])
+def test_counted_stamps_that_drift_are_soon_steered_and_leave_no_gap(drift):
+    got = Received(Sender(stamping="count", drift=drift), 60)
+    assert not got.gaps and np.abs(got.errors).max() < 0.25
+    assert np.abs(got.errors[5000:]).max() < 0.04
+    assert got.rates[len(got.rates) // 3] == pytest.approx(250 * (1 + drift), rel=0.002)
+
+
+@pytest.mark.parametrize("until", [9, 12, math.inf])
+def test_a_lasting_delay_is_no_drift_of_right_stamps(until):
+    got = Received(DelayedSender(until=until), 28)
+    assert not any("drift" in notice for notice in got.notices)
+    assert got.lost == 0 and np.abs(got.errors[-250:]).max() < 1e-6

@@ -9,6 +9,11 @@ from streamecg.timing.timeline import Timeline
 RNG = np.random.default_rng(0)
 
 
+@pytest.fixture(autouse=True)
+def same_draws_in_any_order():
+    RNG.bit_generator.state = np.random.default_rng(0).bit_generator.state
+
+
 def play(declared, chunks):
     """Feeds (indices, stamps); returns the indices, their even stamps, the gaps and the clock."""
     timeline, pieces = Timeline(declared), []
