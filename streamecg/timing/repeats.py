@@ -25,6 +25,8 @@ _MOST_LAGS = 8
 _EARLY_BURSTS, _EARLY_SAMPLES = 0.25, 3
 # A repeat is at most this many times as long as the source got ahead; a longer match is a tone.
 _LONGEST_RISES = 4
+# The count alone proves a repeat if the source is ahead by this share of it.
+_SURE_SHARE = 0.9
 # A source that falls behind by these seconds and a burst may have had a gap, which would hide a repeat.
 _GAP_SECONDS = 0.03
 # Stamps that step by this share of a burst begin the next.
@@ -184,8 +186,11 @@ class RepeatFilter:
             for lag in _likeliest_lags(keys, offset + probe, rise):
                 first, end = _matching_run(keys, offset + probe, lag)
                 length = end - first
-                # A match with no start in sight is a periodic signal, unless the count says otherwise.
-                if length > _LONGEST_RISES * rise or (first == lag and not surplus > lag / 2):
+                # A match with no start in sight is a periodic signal, unless the first packet came twice.
+                is_periodic = first == lag and not (
+                    length <= lag and surplus > _SURE_SHARE * length
+                )
+                if length > _LONGEST_RISES * rise or is_periodic:
                     continue
                 is_varied = len(np.unique(keys[first:end])) >= _FEWEST_VALUES
                 if length >= lag and is_varied:

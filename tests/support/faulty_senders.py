@@ -97,7 +97,7 @@ class Sender:
             ends = [at + length for at, length in self.stalls if at <= times[-1] < at + length]
             last_arrival = max(last_arrival, times[-1] + late, *ends)
             if self.stamping == "push":
-                stamps = np.full(self.size, last_arrival)
+                stamps = np.full(self.size, last_arrival, float)
             elif self.stamping == "count":
                 stamps = (sent + np.arange(self.size)) / self.fs
             elif self.stamping == "burst":

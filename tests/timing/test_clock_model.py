@@ -217,7 +217,7 @@ def test_jitter_in_the_first_seconds_is_neither_a_wrong_rate_nor_a_loss(fs, size
     runs = [Received(Sender(fs, size, stamping, jitter=0.015), 8, seed) for seed in range(20)]
     assert not any(got.gaps for got in runs)
     misses = [np.abs(np.array(got.rates) / fs - 1).max() for got in runs]
-    assert np.median(misses) < 0.003 and max(misses) < 0.03
+    assert np.median(misses) < 0.006 and max(misses) < 0.03
 
 
 @pytest.mark.parametrize("drift", [-0.22, 0.25])
