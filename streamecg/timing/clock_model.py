@@ -14,11 +14,11 @@ Arrivals are a witness only while the source sends in real time, so not for a ba
 
 import math
 from collections import deque
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from streamecg.core.stage import Array
 from streamecg.timing.arrivals import EarliestArrivals
 
 # A stamp is never further ahead of its arrival than this, and a lag that is sound never grows by more.
@@ -107,14 +107,13 @@ class ClockModel:
             return math.nan
         return self.arrival - due - self._prompt_lag
 
-    def ageing(self, chunks: Sequence[tuple[float, float]]) -> float:
-        """By how many seconds these chunks, as (arrival, last stamp), are older than the earlier ones.
+    def ageing(self, arrivals: Array, stamps: Array) -> float:
+        """By how many seconds chunks with these arrivals and last stamps are older than the earlier ones.
 
         It is NaN unless the earlier ones were fresh, and these come in real time.
         """
         if not (self._arrivals.points and abs(self._opening_lag) < _YOUNG_ERROR):
             return math.nan
-        arrivals, stamps = np.transpose(chunks)
         ages, middle = arrivals - stamps, (arrivals[0] + arrivals[-1]) / 2
         early, late = (
             ages[part].min(initial=np.inf) for part in (arrivals < middle, arrivals >= middle)

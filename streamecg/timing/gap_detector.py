@@ -39,6 +39,8 @@ _LEAST_EARLY_ARRIVAL = 0.25
 # A line that cannot yet tell a stamp's error is in its opening for up to these seconds. A lag of the
 # second figure is then a suspect, and the third figure of later stamps explains it.
 _OPENING_SECONDS, _OPENING_LAG, _OPENING_WAIT = 10.0, 0.06, 1.1
+# A pause of these seconds between two arrivals ends a packet.
+_PACKET_PAUSE = 0.006
 # A step of the clock can be told from these seconds on.
 _LEAST_OPENING_STEP = 0.2
 # Their spread explains a lag of this many times its size.
@@ -86,8 +88,8 @@ class GapDetector:
         self._chunks_waited, self._least_late, self._waiting_since = 0, math.nan, math.nan
         # The count of samples before the suspect that is waited for, and the lag when that wait began.
         self._suspect_at, self._settled_lag = -1, math.nan
-        # In the opening: the (arrival, last stamp) of each chunk since the suspect.
-        self._arrived: list[tuple[float, float]] = []
+        # In the opening: the (arrival, last stamp, last row) of each chunk since the suspect.
+        self._arrived: list[tuple[float, float, int]] = []
 
     def note_chunk(self, is_waiting: bool) -> None:
         """Notes that a chunk has come. ``is_waiting`` says that a suspect before it is still unjudged."""
@@ -130,7 +132,7 @@ class GapDetector:
             self._least_late = self._waiting_since = self._settled_lag = math.nan
             self._arrived = []
         if self._is_opening:
-            self._arrived.append((self._clock.arrival, float(stamps[-1])))
+            self._arrived.append((self._clock.arrival, float(stamps[-1]), len(stamps) - 1))
         last_due = line.origin + (line.count + len(stamps) - 1) * line.period
         # Where arrivals are the only witness, the wait starts again for as long as their lag moves.
         # At first, a rising lag may just be a rate that is lower than the declared one.
@@ -185,22 +187,26 @@ class GapDetector:
 
     def _judge_opening(self, stamps: Array, can_wait: bool) -> Verdict | None:
         line, clock = self._line, self._clock
-        later, seconds = read_opening(stamps, line.period), len(stamps) * line.period
+        arrivals, last_stamps, rows = map(np.array, zip(*self._arrived))
+        pauses = rows[:-1][(np.diff(arrivals) > _PACKET_PAUSE) & (rows[:-1] < len(stamps))]
+        known_ends = np.arange(len(stamps)) if line.is_exact else pauses
+        later, seconds = read_opening(stamps, line.period, known_ends), len(stamps) * line.period
         is_other_rate = later.period != line.period
         due = line.origin + line.count * line.period
         lag = later.start - (line.last_stamp + later.period if is_other_rate else due)
+        if lag < 0 and np.ptp(stamps) < LONGEST_BURST and seconds > FROZEN_SECONDS:
+            return _NOTHING  # the stamps have stopped
         noise = _OPENING_SPREADS * later.spread
         least = max(self._tolerance(), _LEAST_BURSTS * later.packet, noise)
         # A backlog that drains looks like a higher rate after a loss, until it has ended.
         is_explained = later.is_clear and not (is_other_rate and abs(lag) > least + _OPENING_LAG)
         has_seen_enough = is_explained and np.ptp(stamps) > _OPENING_WAIT
-        if not (has_seen_enough or seconds > FROZEN_SECONDS + _WAIT_BURSTS * later.packet):
+        longest = FROZEN_SECONDS + _WAIT_BURSTS * max(later.packet, line.usual_step)
+        if not (has_seen_enough or seconds > longest):
             if can_wait:
                 return None
             least = max(least, 0.0 if line.is_exact else _LAST_LAG)
-        if not np.ptp(stamps) > LONGEST_BURST and len(stamps) > 2 * line.burst and lag < 0:
-            return _NOTHING  # the stamps have stopped
-        late, verdict = lag + clock.ageing(self._arrived), _NOTHING
+        late, verdict = lag + clock.ageing(arrivals, last_stamps), _NOTHING
         is_set = abs(lag) > _LEAST_OPENING_STEP and abs(lag - late) > _LEAST_OPENING_STEP
         if is_set or lag > least or (lag < -_STEP_BACK and math.isnan(late)):
             verdict = clock.weigh(lag, late, line.last_stamp, max(later.spread, line.jitter))

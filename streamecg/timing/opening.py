@@ -24,7 +24,7 @@ _STEADY_SHARE = 1 / 3
 class Opening(NamedTuple):
     """A line through the prompt packets, which puts row ``i`` at ``start + i * period``.
 
-    ``spread`` is their usual distance from it, and ``packet`` the seconds of signal in one.
+    ``spread`` is their usual distance from it, and ``packet`` the seconds of signal in one, or 0.
     ``is_clear`` says that enough of them have come. Those before row ``first_prompt`` were late.
     """
 
@@ -36,9 +36,13 @@ class Opening(NamedTuple):
     first_prompt: int
 
 
-def read_opening(stamps: Array, period: float) -> Opening:
-    """Draws a line through these stamps, with this ``period`` unless they clearly show another."""
-    ends = packet_ends(stamps, period)
+def read_opening(stamps: Array, period: float, known_ends: Array) -> Opening:
+    """Draws a line through these stamps, with this ``period`` unless they clearly show another.
+
+    ``known_ends`` are rows that are known to end a packet. Without them, even stamps between regular
+    losses look like long packets of a slower source.
+    """
+    ends = np.union1d(packet_ends(stamps, period), known_ends)
     rows = _promptest(ends, stamps[ends], period)
     times, shown = stamps[rows], _period_of(rows, stamps[rows])
     levels = times - rows * (shown or period)
@@ -54,7 +58,7 @@ def read_opening(stamps: Array, period: float) -> Opening:
     # The later packets may follow another fault.
     start = float((times - rows * period)[:_FEWEST_PACKETS].min())
     is_prompt = stamps[ends] - ends * period < start + _LEAST_DRIFT + _DRIFT_SPREADS * spread
-    packet = float(np.median(np.diff(ends, prepend=-1))) * period
+    packet = float(np.median(np.diff(ends))) * period if len(ends) > 1 else 0.0
     return Opening(start, period, spread, packet, is_clear, int(ends[is_prompt.argmax()]))
 
 

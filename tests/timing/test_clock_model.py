@@ -486,3 +486,11 @@ def test_a_lasting_delay_is_no_drift_of_right_stamps(until):
     got = Received(DelayedSender(until=until), 28)
     assert not any("drift" in notice for notice in got.notices)
     assert got.lost == 0 and np.abs(got.errors[-250:]).max() < 1e-6
+
+
+@pytest.mark.parametrize("stamping", ["clock", "push", "burst"])
+@pytest.mark.parametrize("every", [0.8, 1.2])
+def test_regular_losses_from_the_start_are_no_lower_rate(every, stamping):
+    losses = [(at, 0.24) for at in np.arange(every, 6, every)]
+    got = Received(Sender(stamping=stamping, losses=losses), 8)
+    assert got.gaps == pytest.approx(got.true_gaps, abs=3) and np.abs(got.errors).max() < 0.03

@@ -195,3 +195,11 @@ def test_even_stamps_at_over_twice_the_declared_rate_are_kept(declared):
     index, stamps, gaps, timeline = play(declared, source(360, 10, 30))
     assert timeline.true_rate() == 360 and not gaps
     np.testing.assert_allclose(stamps[3600:], 1000 + index[3600:] / 360, atol=0.01)
+
+
+def test_stamps_that_never_move_hold_no_more_than_a_few_seconds_back():
+    timeline, passed = Timeline(250), 0
+    for index, _ in source(250, 10, 30):
+        passed += sum(len(chunk.stamps) for chunk in timeline.feed(index, np.full(10, 1e3), 1e3))
+        timeline.refit()
+        assert index[-1] - passed < 250 * 6
