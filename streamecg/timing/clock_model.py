@@ -56,6 +56,9 @@ class Verdict(NamedTuple):
     is_uncertain: bool = False
 
 
+NOTHING = Verdict(0.0)
+
+
 class ClockModel:
     """Keeps ``shift``, which is added to a source's stamps to undo each fault of its clock.
 

@@ -10,15 +10,13 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
-from streamecg.timing.clock_model import ClockModel, Verdict
+from streamecg.timing.clock_model import NOTHING, ClockModel, Verdict
 from streamecg.timing.line_fit import LineFit
-from streamecg.timing.opening import read_opening
-from streamecg.timing.stamps import BURST_STEP, LONGEST_BURST, Spacing
+from streamecg.timing.opening import OPENING_LAG, OpeningJudge
+from streamecg.timing.stamps import BURST_STEP, FROZEN_SECONDS, LEAST_LOST_SHARE, STEP_BACK, Spacing
 
-# Stamps that have not moved over this many seconds' worth of samples have stopped.
-FROZEN_SECONDS = 3.0
-# A single long step is no suspect unless it is over this share of a burst, and this many times the jitter.
-_LEAST_BURSTS, _LEAST_JITTERS = 0.6, 5
+# A single long step is no suspect unless it is over this many times the jitter.
+_LEAST_JITTERS = 5
 # A smaller lag is one from this many jitters on, and an early stamp from the second number on. The source
 # is back on the line within the third.
 _LATE_JITTERS, _EARLY_JITTERS, _BACK_JITTERS = 2.0, 3.0, 0.8
@@ -36,24 +34,12 @@ _WAIT_SECONDS, _WAIT_CHUNKS, _WAIT_BURSTS, _DOUBTFUL_CHUNKS = 0.25, 3, 3, 8
 _TICK_SECONDS, _LONGEST_WAIT = 1.1, 10.0
 # An arrival that is early by less than these seconds only shows that the line must move.
 _LEAST_EARLY_ARRIVAL = 0.25
-# A line that cannot yet tell a stamp's error is in its opening for up to these seconds. A lag of the
-# second figure is then a suspect, and the third figure of later stamps explains it.
-_OPENING_SECONDS, _OPENING_LAG, _OPENING_WAIT = 10.0, 0.06, 1.1
-# A pause of these seconds between two arrivals ends a packet.
-_PACKET_PAUSE = 0.006
-# A step of the clock can be told from these seconds on.
-_LEAST_OPENING_STEP = 0.2
-# Their spread explains a lag of this many times its size.
-_OPENING_SPREADS = 4
-# A step back of these seconds is a suspect even before the line is known.
-_STEP_BACK = 1.0
 # A radio loses whole packets, so a loss within this share of a burst is rounded to whole ones.
 _WHOLE_BURST_SHARE = 0.3
 # Between even stamps, a step of more periods than this is a gap.
 _LONGEST_EVEN_STEP = 1.5
 # So many long steps in a row come from steering.
 _STEERED_STEPS = 3
-_NOTHING = Verdict(0.0)
 
 
 @kernel
@@ -84,12 +70,11 @@ class GapDetector:
 
     def __init__(self, line: LineFit, clock: ClockModel, *, live: bool) -> None:
         self._line, self._clock = line, clock
-        self._least_gap = _LEAST_LIVE_GAP if live else _LEAST_BURSTS / line.nominal
+        self._least_gap = _LEAST_LIVE_GAP if live else LEAST_LOST_SHARE / line.nominal
         self._chunks_waited, self._least_late, self._waiting_since = 0, math.nan, math.nan
         # The count of samples before the suspect that is waited for, and the lag when that wait began.
         self._suspect_at, self._settled_lag = -1, math.nan
-        # In the opening: the (arrival, last stamp, last row) of each chunk since the suspect.
-        self._arrived: list[tuple[float, float, int]] = []
+        self._opening = OpeningJudge(line, clock)
 
     def note_chunk(self, is_waiting: bool) -> None:
         """Notes that a chunk has come. ``is_waiting`` says that a suspect before it is still unjudged."""
@@ -99,9 +84,9 @@ class GapDetector:
     def limits(self) -> tuple[float, float, float, float]:
         """The limits of ``first_unusual``, in seconds."""
         line = self._line
-        steps = -_STEP_BACK, float(line.usual_step + self._tolerance())
-        if self._is_opening:
-            near = max(_OPENING_LAG, _EARLY_JITTERS * line.jitter)
+        steps = -STEP_BACK, float(line.usual_step + self._tolerance())
+        if self._opening.is_needed:
+            near = max(OPENING_LAG, _EARLY_JITTERS * line.jitter)
             # Arrivals that are held are counted back from the last, which would hide a higher rate.
             early = math.inf if self._clock.is_by_arrival else near
             return (*steps, -early, max(near, self._tolerance()))
@@ -130,9 +115,7 @@ class GapDetector:
         if line.count != self._suspect_at:  # a new fit can clear a suspect without a verdict
             self._suspect_at = line.count
             self._least_late = self._waiting_since = self._settled_lag = math.nan
-            self._arrived = []
-        if self._is_opening:
-            self._arrived.append((self._clock.arrival, float(stamps[-1]), len(stamps) - 1))
+            self._opening.forget()
         last_due = line.origin + (line.count + len(stamps) - 1) * line.period
         # Where arrivals are the only witness, the wait starts again for as long as their lag moves.
         # At first, a rising lag may just be a rate that is lower than the declared one.
@@ -160,11 +143,12 @@ class GapDetector:
         lags = np.nan_to_num(lags, nan=np.inf)
         low, high = self._on_the_line(len(stamps))
         if (is_on_the_line := (low < lags) & (lags < high)).any():
-            if self._is_opening and not is_on_the_line.all():
+            if self._opening.is_needed and not is_on_the_line.all():
                 line.leave_out(len(stamps))
-            return _NOTHING
-        if self._is_opening and np.isfinite(lags).all():
-            return self._judge_opening(stamps, can_wait)
+            return NOTHING
+        if self._opening.is_needed and np.isfinite(lags).all():
+            is_cut_short = not (can_wait or line.is_exact)
+            return self._opening.judge(stamps, max(tolerance, _LAST_LAG * is_cut_short), can_wait)
         lag = float(lags.min() if lags[0] > 0 else np.median(lags))
         is_step = self._clock.is_step(lag, self._least_late)
         is_doubtful = abs(lag) < tolerance or self._clock.is_by_arrival
@@ -172,58 +156,22 @@ class GapDetector:
             if can_wait:
                 return None
             if abs(lag) < _LAST_LAG and not line.is_exact:
-                return _NOTHING
+                return NOTHING
         is_young = math.isnan(line.recent_lag)
         is_behind = lag >= high and (step > line.period or not is_young)
-        is_ahead = lag <= (-_STEP_BACK if is_young else low)
+        is_ahead = lag <= (-STEP_BACK if is_young else low)
         has_stopped = len(ends) == 1 and len(stamps) > 2 * line.burst and not is_behind
         if has_stopped or not (math.isfinite(lag) and (is_behind or is_ahead)):
-            return _NOTHING
+            return NOTHING
         # The least lag proves a loss, but under jitter the usual one tells its size better.
         if is_behind and not is_young:
             lag = float(np.median(lags[lags < lag + _LEAST_JITTERS * line.jitter + 1e-9]))
         noise = 0.0 if line.is_exact else line.jitter
         return self._clock.weigh(lag, self._least_late, line.last_stamp, noise)
 
-    def _judge_opening(self, stamps: Array, can_wait: bool) -> Verdict | None:
-        line, clock = self._line, self._clock
-        arrivals, last_stamps, rows = map(np.array, zip(*self._arrived))
-        pauses = rows[:-1][(np.diff(arrivals) > _PACKET_PAUSE) & (rows[:-1] < len(stamps))]
-        known_ends = np.arange(len(stamps)) if line.is_exact else pauses
-        later, seconds = read_opening(stamps, line.period, known_ends), len(stamps) * line.period
-        is_other_rate = later.period != line.period
-        due = line.origin + line.count * line.period
-        lag = later.start - (line.last_stamp + later.period if is_other_rate else due)
-        if lag < 0 and np.ptp(stamps) < LONGEST_BURST and seconds > FROZEN_SECONDS:
-            return _NOTHING  # the stamps have stopped
-        noise = _OPENING_SPREADS * later.spread
-        least = max(self._tolerance(), _LEAST_BURSTS * later.packet, noise)
-        # A backlog that drains looks like a higher rate after a loss, until it has ended.
-        is_explained = later.is_clear and not (is_other_rate and abs(lag) > least + _OPENING_LAG)
-        has_seen_enough = is_explained and np.ptp(stamps) > _OPENING_WAIT
-        longest = FROZEN_SECONDS + _WAIT_BURSTS * max(later.packet, line.usual_step)
-        if not (has_seen_enough or seconds > longest):
-            if can_wait:
-                return None
-            least = max(least, 0.0 if line.is_exact else _LAST_LAG)
-        late, verdict = lag + clock.ageing(arrivals, last_stamps), _NOTHING
-        is_set = abs(lag) > _LEAST_OPENING_STEP and abs(lag - late) > _LEAST_OPENING_STEP
-        if is_set or lag > least or (lag < -_STEP_BACK and math.isnan(late)):
-            verdict = clock.weigh(lag, late, line.last_stamp, max(later.spread, line.jitter))
-            later = later._replace(start=later.start - lag)
-        if is_other_rate or (verdict is _NOTHING and abs(lag) > _OPENING_LAG + noise):
-            line.redraw(later.period, later.start)
-        line.leave_out(self.samples_in(verdict.lost) + later.first_prompt)
-        return verdict
-
-    @property
-    def _is_opening(self) -> bool:
-        line = self._line
-        return math.isnan(line.recent_lag) and line.count < _OPENING_SECONDS * line.nominal
-
     @property
     def _least_of_a_burst(self) -> float:
-        return _LEAST_BURSTS * self._line.period * self._line.burst
+        return LEAST_LOST_SHARE * self._line.period * self._line.burst
 
     def _tolerance(self) -> float:
         """The seconds by which one step may be longer than usual with no sample lost."""
@@ -234,7 +182,7 @@ class GapDetector:
         """The least and the most lag of a source that is back on the line within the next samples."""
         line, tolerance = self._line, self._tolerance()
         if math.isnan(line.recent_lag):
-            return max(self.limits[2], -max(tolerance, _OPENING_LAG)), tolerance
+            return max(self.limits[2], -max(tolerance, OPENING_LAG)), tolerance
         if line.is_exact:
             return self.limits[2], tolerance
         near = max(_BACK_JITTERS * line.jitter, _LEAST_LIVE_GAP - _LATE_JITTERS * line.jitter)
@@ -273,7 +221,7 @@ class StepDetector(GapDetector):
 
     def judge(self, stamps: Array, can_wait: bool) -> Verdict | None:
         step = float(stamps[0] - self._line.last_stamp)
-        return Verdict(step - self._line.period) if math.isfinite(step) else _NOTHING
+        return Verdict(step - self._line.period) if math.isfinite(step) else NOTHING
 
     def samples_in(self, seconds: float) -> int:
         return round(seconds / self._line.period)
@@ -294,7 +242,7 @@ class SteeredStepDetector(StepDetector):
         if step < _LONGEST_EVEN_STEP * beside:
             self._steered = line.count, step
             line.restart(line.nominal, burst=1)  # the earlier stamps had a wrong rate
-            return _NOTHING
+            return NOTHING
         return super().judge(stamps, can_wait)
 
 

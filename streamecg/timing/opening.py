@@ -1,78 +1,89 @@
-"""Reads the stamps that follow a suspect in a source's first seconds, when the line cannot judge it.
+"""Judges a suspect stamp in a source's first seconds, when the fitted line cannot.
 
 A line through a few packets may have a wrong rate, or rest on a late one. So the later packets get a line
 of their own. Its slope shows a wrong rate, and its distance from the first line shows a loss or a step.
 """
 
-from typing import NamedTuple
+import math
 
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.timing.stamps import packet_ends
+from streamecg.timing.clock_model import NOTHING, ClockModel, Verdict
+from streamecg.timing.line_fit import LineFit
+from streamecg.timing.packet_line import PacketLine, fit_packets
+from streamecg.timing.stamps import FROZEN_SECONDS, LEAST_LOST_SHARE, LONGEST_BURST, STEP_BACK
 
-# The promptest packet is taken from each span of these seconds, and from at least so many spans.
-_SPAN_SECONDS, _FEWEST_SPANS = 0.15, 8
-# Three packets show a line if they keep within these seconds of it. Otherwise that takes five.
-_FEWEST_PACKETS, _STRAIGHT_SECONDS, _ENOUGH_PACKETS = 3, 0.015, 5
-# The rate is another if the lag drifts by these seconds and this many times its spread.
-_LEAST_DRIFT, _DRIFT_SPREADS = 0.06, 3
-# A drift is steady if the usual wait between two packets shows this share of it. A loss does not.
-_STEADY_SHARE = 1 / 3
-
-
-class Opening(NamedTuple):
-    """A line through the prompt packets, which puts row ``i`` at ``start + i * period``.
-
-    ``spread`` is their usual distance from it, and ``packet`` the seconds of signal in one, or 0.
-    ``is_clear`` says that enough of them have come. Those before row ``first_prompt`` were late.
-    """
-
-    start: float
-    period: float
-    spread: float
-    packet: float
-    is_clear: bool
-    first_prompt: int
+# The opening ends after these seconds at the latest.
+_LONGEST_OPENING = 10.0
+# In the opening, a lag of these seconds is a suspect.
+OPENING_LAG = 0.06
+# It is explained by these seconds of later stamps. Unclear ones are waited for this many packets longer
+# than stamps that have stopped.
+_WAIT_SECONDS, _WAIT_PACKETS = 1.1, 3
+# The spread of the later stamps explains a lag of this many times its size.
+_SPREADS = 4
+# A step of the clock can be told from these seconds on.
+_LEAST_STEP = 0.2
+# A pause of these seconds between two arrivals ends a packet.
+_PACKET_PAUSE = 0.006
 
 
-def read_opening(stamps: Array, period: float, known_ends: Array) -> Opening:
-    """Draws a line through these stamps, with this ``period`` unless they clearly show another.
+class OpeningJudge:
+    """Waits for the packets after a suspect, and then corrects ``line`` or asks ``clock`` for a verdict."""
 
-    ``known_ends`` are rows that are known to end a packet. Without them, even stamps between regular
-    losses look like long packets of a slower source.
-    """
-    ends = np.union1d(packet_ends(stamps, period), known_ends)
-    rows = _promptest(ends, stamps[ends], period)
-    times, shown = stamps[rows], _period_of(rows, stamps[rows])
-    levels = times - rows * (shown or period)
-    misses = np.abs(levels - np.median(levels))
-    spread = float(np.median(misses))
-    is_clear = len(rows) >= (
-        _FEWEST_PACKETS if misses.max() < _STRAIGHT_SECONDS else _ENOUGH_PACKETS
-    )
-    drift, usual = shown - period, np.median(np.diff(times) / np.diff(rows)) if shown else period
-    is_steady = (usual - period) * drift > _STEADY_SHARE * drift**2
-    if shown and is_steady and abs(drift) * np.ptp(rows) > _LEAST_DRIFT + _DRIFT_SPREADS * spread:
-        period = shown
-    # The later packets may follow another fault.
-    start = float((times - rows * period)[:_FEWEST_PACKETS].min())
-    is_prompt = stamps[ends] - ends * period < start + _LEAST_DRIFT + _DRIFT_SPREADS * spread
-    packet = float(np.median(np.diff(ends))) * period if len(ends) > 1 else 0.0
-    return Opening(start, period, spread, packet, is_clear, int(ends[is_prompt.argmax()]))
+    def __init__(self, line: LineFit, clock: ClockModel) -> None:
+        self._line, self._clock = line, clock
+        # The (arrival, last stamp, last row) of each chunk since the suspect.
+        self._chunks: list[tuple[float, float, int]] = []
 
+    @property
+    def is_needed(self) -> bool:
+        """Whether the source is still in its opening."""
+        line = self._line
+        return math.isnan(line.recent_lag) and line.count < _LONGEST_OPENING * line.nominal
 
-def _promptest(rows: Array, times: Array, period: float) -> Array:
-    """The row that lags least in each span of time. Of a backlog that comes at once, that is the last."""
-    width = min(_SPAN_SECONDS, float(np.ptp(times)) / _FEWEST_SPANS) or _SPAN_SECONDS
-    order = np.argsort(times - rows * period)
-    return np.sort(rows[order][np.unique((times[order] - times[0]) // width, return_index=True)[1]])
+    def forget(self) -> None:
+        """Turns to a new suspect."""
+        self._chunks = []
 
+    def judge(self, stamps: Array, tolerance: float, can_wait: bool) -> Verdict | None:
+        """What happened before ``stamps``, or None if it is too early to say.
 
-def _period_of(rows: Array, times: Array) -> float:
-    """The median slope over all pairs of packets, or 0 if they show none."""
-    if len(rows) < _FEWEST_PACKETS:
-        return 0.0
-    first, second = np.triu_indices(len(rows), 1)
-    slopes = (times[second] - times[first]) / (rows[second] - rows[first])
-    return max(float(np.median(slopes)), 0.0)
+        A lag under ``tolerance`` seconds is no loss.
+        """
+        line, clock = self._line, self._clock
+        self._chunks.append((clock.arrival, float(stamps[-1]), len(stamps) - 1))
+        arrivals, last_stamps, rows = map(np.array, zip(*self._chunks))
+        pauses = rows[:-1][(np.diff(arrivals) > _PACKET_PAUSE) & (rows[:-1] < len(stamps))]
+        later = fit_packets(
+            stamps, line.period, np.arange(len(stamps)) if line.is_exact else pauses
+        )
+        is_other_rate, seconds = later.period != line.period, len(stamps) * line.period
+        due = line.origin + line.count * line.period
+        lag = later.start - (line.last_stamp + later.period if is_other_rate else due)
+        if lag < 0 and np.ptp(stamps) < LONGEST_BURST and seconds > FROZEN_SECONDS:
+            return NOTHING  # the stamps have stopped
+        least_loss = max(tolerance, LEAST_LOST_SHARE * later.packet, _SPREADS * later.spread)
+        # A backlog that drains looks like a higher rate after a loss, until it has ended.
+        is_clear = later.is_clear and not (is_other_rate and abs(lag) > least_loss + OPENING_LAG)
+        is_explained = is_clear and np.ptp(stamps) > _WAIT_SECONDS
+        if can_wait and not (is_explained or self._is_overdue(seconds, later, arrivals)):
+            return None
+        late = lag + clock.ageing(arrivals, last_stamps)
+        is_set = abs(lag) > _LEAST_STEP and abs(lag - late) > _LEAST_STEP
+        if is_set or lag > least_loss or (lag < -STEP_BACK and math.isnan(late)):
+            verdict = clock.weigh(lag, late, line.last_stamp, max(later.spread, line.jitter))
+            if is_other_rate:
+                line.redraw(later.period, later.start - lag)
+        else:
+            verdict = NOTHING
+            if is_other_rate or abs(lag) > OPENING_LAG + _SPREADS * later.spread:
+                line.redraw(later.period, later.start)
+        line.leave_out(round(verdict.lost / line.period) + later.first_prompt)
+        return verdict
+
+    def _is_overdue(self, seconds: float, later: PacketLine, arrivals: Array) -> bool:
+        """Whether these seconds of samples must be given out. A backlog's end is always waited for."""
+        longest = FROZEN_SECONDS + _WAIT_PACKETS * max(later.packet, self._line.usual_step)
+        return seconds > longest and not np.ptp(arrivals) < LONGEST_BURST

@@ -10,6 +10,12 @@ from streamecg.core.stage import Array
 LARGEST_STAMP = 1e11
 # Stamps less than this many sample periods apart were sent in one burst.
 BURST_STEP = 0.5
+# A loss takes at least this share of a burst.
+LEAST_LOST_SHARE = 0.6
+# Stamps that have not moved over this many seconds' worth of samples have stopped.
+FROZEN_SECONDS = 3.0
+# A step back of these seconds is a fault even before the source's jitter is known.
+STEP_BACK = 1.0
 # Stamps whose steps differ by less than these seconds were counted from one reading of a clock.
 SAME_READING = 1e-6
 # Sending one burst takes less than this many seconds, and this share of the time that it stands for.

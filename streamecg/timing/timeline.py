@@ -16,13 +16,12 @@ from streamecg.dsp.jit import kernel
 from streamecg.timing.clock_model import ClockModel
 from streamecg.timing.gap_detector import (
     DETECTORS,
-    FROZEN_SECONDS,
     first_unusual,
 )
 from streamecg.timing.line_fit import LineFit
 from streamecg.timing.packet_loss import Link, LossyLink
 from streamecg.timing.raw_chunk import RawChunk, after_held
-from streamecg.timing.stamps import Spacing, burst_ends, latest_times
+from streamecg.timing.stamps import FROZEN_SECONDS, Spacing, burst_ends, latest_times
 
 # A fit costs as much as dozens of blocks, and the line changes slowly.
 _REFIT_SECONDS = 0.4

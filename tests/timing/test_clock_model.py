@@ -428,6 +428,7 @@ def test_first_chunks_that_only_come_late_keep_their_stamps(late):
 FIRST_FAULTS = {
     "a loss": {"losses": [(1.5, 0.56)]},
     "a stall": {"stalls": [(1, 1)]},
+    "a long stall": {"stalls": [(1, 6)]},
     "a step forward": {"steps": [(1.5, 2)]},
     "a step back": {"steps": [(1.5, -0.5)]},
     "a step after one packet": {"steps": [(0.9, 2)]},
