@@ -11,6 +11,8 @@ from statistics import median
 # So many spans are kept, which is enough to show drift. It is fitted once there are the second number.
 _SPANS, _FEWEST_DRIFT_SPANS = 60, 5
 _RECENT_SPANS = 8
+# A bend is sought among so many parts of the spans.
+_PARTS = 8
 # A source sends in real time if its lag spreads by under this share of the time that is known, and by
 # under these seconds. That takes this many spans to see.
 _PACED_SHARE, _PACED_SECONDS, _FEWEST_PACED_SPANS = 0.15, 0.25, 3
@@ -47,6 +49,14 @@ class EarliestArrivals:
         """By how many seconds the earliest arrival of a usual span is later than the very earliest."""
         lags = [lag - self.drift * time for time, lag in self.points]
         return median(lags) - min(lags)
+
+    @property
+    def bend(self) -> float:
+        """By how many seconds the earliest arrivals leave the line of their drift, at any time."""
+        lags = [lag - self.drift * time for time, lag in self.points]
+        size = max(len(lags) // _PARTS, 1)
+        least = [min(lags[first : first + size]) for first in range(0, len(lags) - size + 1, size)]
+        return max(least) - min(least)
 
     @property
     def is_paced(self) -> bool:

@@ -40,8 +40,9 @@ _LONGEST_UNSEEN_GAP, _FUTURE_SECONDS = 600.0, 10.0
 # Stamps that follow the arrivals are steered by this share, which is what that may cost an interval.
 # Drift is added once it is known for these seconds. An error under the third figure is left.
 _STEERING, _DRIFT_SECONDS, _LEFT_ERROR = 0.001, 8.0, 0.01
-# A drift is steady once it has added up to this many times the spread of the arrivals about it.
-_DRIFT_SPREADS = 10
+# A drift is steady once it has added up to this many times its bend. Stamps that fall behind may be right
+# ones on a congested link, so they are watched for these seconds.
+_DRIFT_BENDS, _CONGESTION_SECONDS = 20, 20.0
 # An arrival is late if it lags by this many times its error; with sound stamps, by these seconds.
 _LATE_ERRORS, _SOUND_LATENESS = 2.5, 0.2
 
@@ -159,25 +160,26 @@ class ClockModel:
         )
         return verdict
 
-    def follow_drift(self) -> float:
+    def follow_drift(self) -> tuple[float, float] | None:
         """Looks for counted stamps that drift steadily from their arrivals, and moves them back.
 
-        Returns the seconds of that move, or 0. From then on the stamps are steered.
+        Returns the seconds of that move and the drift, if there is one. The stamps are then steered.
         """
         arrivals = self._arrivals
-        if self._is_following or not (self._is_in_our_clock and arrivals.seconds > _DRIFT_SECONDS):
-            return 0.0
+        needed = _CONGESTION_SECONDS if arrivals.drift > 0 else _DRIFT_SECONDS
+        if self._is_following or not (self._is_in_our_clock and arrivals.seconds > needed):
+            return None
         drifted = arrivals.drift * arrivals.seconds
-        least = _ARRIVAL_ERROR + _DRIFT_SPREADS * arrivals.spread
+        least = _ARRIVAL_ERROR + _DRIFT_BENDS * arrivals.bend
         if abs(arrivals.drift) < _WRONG_DRIFT or abs(drifted) < least:
-            return 0.0
+            return None
         self.notices.append(
             f"the source's stamps drift by {abs(arrivals.drift):.1%} from their arrival, "
             "so they are steered by that"
         )
         self._is_following, self._sound_lag = True, self._prompt_lag - drifted
         self.move(drifted)
-        return drifted
+        return drifted, arrivals.drift
 
     def steer(self, may_only_count: bool) -> float:
         """Steers the stamps, a few times a second. Returns the seconds by which they must jump ahead.

@@ -68,6 +68,8 @@ class LineFit:
         self.jitter, self.is_exact = 0.0, False
         # Stamps since the last fit, as (count at the first of them, stamps).
         self._unfitted: list[tuple[int, Array]] = []
+        # Steering makes small steps, which between exact stamps would be losses.
+        self._is_steered = False
         # The counts of samples that came too late to be fitted.
         self._late = range(0)
         # The points that the line goes through, as rows of (count, stamp).
@@ -114,6 +116,14 @@ class LineFit:
         self.period, self.origin = period, next_due - self.count * period
         self._anchors, self._readings, self.is_exact = np.empty((0, 2)), 0, False
         self.drop_unfitted()
+
+    def tilt(self, seconds: float, drift: float) -> None:
+        """Refits as if the stamps had always been steered by this share, and so moved by these seconds."""
+        stamps = self._anchors[:, 1]
+        stamps += seconds + drift * (stamps - self.last_stamp)
+        self.last_stamp, self._is_steered = self.last_stamp + seconds, True
+        self.drop_unfitted()
+        self._fit_anchors()
 
     def leave_out(self, count: int) -> None:
         """Keeps the stamps of the next ``count`` samples out of the fit."""
@@ -211,6 +221,6 @@ class LineFit:
         residuals = np.abs(level - np.median(level))
         usual, high = np.quantile(residuals, (_JITTER_QUANTILE, _EXACT_QUANTILE)).tolist()
         self.jitter = _JITTER_SCALE * usual
-        self._is_straight = high < _EXACT_RESIDUAL
+        self._is_straight = high < _EXACT_RESIDUAL and not self._is_steered
         self.is_exact = self._is_straight and self.seconds > _EXACT_SECONDS
         return residuals <= _OUTLIER_JITTERS * self.jitter + 1e-9

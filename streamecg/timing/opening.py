@@ -72,7 +72,9 @@ class OpeningJudge:
             return None
         late = lag + clock.ageing(arrivals, last_stamps)
         is_set = abs(lag) > _LEAST_STEP and abs(lag - late) > _LEAST_STEP
-        if is_set or lag > least_loss or (lag < -STEP_BACK and math.isnan(late)):
+        # Stamps that get ahead show late first packets. In a file, a packet may as well have come twice.
+        most_ahead = least_loss + OPENING_LAG if math.isnan(clock.arrival) else STEP_BACK
+        if is_set or lag > least_loss or (lag < -most_ahead and math.isnan(late)):
             verdict = clock.weigh(lag, late, line.last_stamp, max(later.spread, line.jitter))
             if is_other_rate:
                 line.redraw(later.period, later.start - lag)

@@ -359,9 +359,8 @@ class Timeline:
     def _steer(self) -> None:
         """Lets the arrivals correct stamps that may only count the samples."""
         line = self._line
-        if line.is_exact and (moved := self.clock.follow_drift()):
-            line.last_stamp += moved
-            line.restart(line.nominal, line.burst)
+        if line.is_exact and (correction := self.clock.follow_drift()):
+            line.tilt(*correction)
             self._smoother.is_settling = True
         elif lost := round(self.clock.steer(line.is_exact) / line.period):
             self._skip(lost)

@@ -474,12 +474,44 @@ def test_a_periodic_signal_that_catches_up_after_a_stall_is_no_repeat(beat, stal
     assert not got.gaps and np.abs(got.errors).max() < 0.02
 
 
+@pytest.mark.parametrize(("fs", "size"), [(250, 10), (130, 73)])
 @pytest.mark.parametrize("drift", [-0.023, -0.01, 0.01])
-def test_counted_stamps_that_drift_are_soon_steered_and_leave_no_gap(drift):
-    got = Received(Sender(stamping="count", drift=drift), 60)
-    assert not got.gaps and np.abs(got.errors).max() < 0.25
-    assert np.abs(got.errors[5000:]).max() < 0.04
-    assert got.rates[len(got.rates) // 3] == pytest.approx(250 * (1 + drift), rel=0.002)
+def test_counted_stamps_that_drift_are_steered_and_leave_no_gap(drift, fs, size):
+    got = Received(Sender(fs, size, "count", drift), 60)
+    assert not got.gaps and np.abs(got.errors).max() < 0.5
+    # Steering is a packet behind the drift.
+    assert np.abs(got.errors[25 * fs :]).max() < 0.04 + abs(drift) * size / fs
+    assert np.abs(np.array(got.rates) / fs - 1 - drift / 2).max() < abs(drift) / 2 + 0.003
+    assert got.rates[len(got.rates) // 2] == pytest.approx(fs * (1 + drift), rel=0.002)
+
+
+@dataclass
+class CongestedSender(Sender):
+    """Its link's delay grows by 20 ms a second during ``ramp``, and then stays."""
+
+    ramp: tuple = (0, 0)
+
+    def packets(self, seconds, start, seed=0):
+        for index, stamps, arrival in super().packets(seconds, start, seed):
+            yield Packet(
+                index, stamps, arrival + 0.02 * (np.clip(arrival, *self.ramp) - self.ramp[0])
+            )
+
+
+@pytest.mark.parametrize(("fs", "size"), [(250, 10), (130, 73)])
+@pytest.mark.parametrize("ramp", [(3, 9), (0, 12), (4, 20), (25, 40)])
+def test_right_stamps_pass_unchanged_over_a_link_that_congests(ramp, fs, size):
+    got = Received(CongestedSender(fs, size, ramp=ramp), 60)
+    assert not got.gaps and np.abs(got.errors).max() < 1e-6
+
+
+@pytest.mark.parametrize("stamping", ["push", "burst"])
+def test_in_a_file_no_interval_spans_a_repeat_in_the_first_seconds(stamping):
+    packets, scan = Sender(130, 73, stamping, repeats=[1]).packets(20, START), StampScan(130)
+    scan.scan(np.concatenate([packet.stamps for packet in packets]))
+    scan.finish()
+    ((row, _),) = scan.places
+    assert 73 <= row <= 3 * 73 and scan.rate == pytest.approx(130, rel=2e-3)
 
 
 @pytest.mark.parametrize("until", [9, 12, math.inf])
