@@ -148,6 +148,8 @@ class StreamRunner:
             self._begin(float(stamps[0]))
         elif lost:
             self._pass_gap(lost, float(stamps[0]))
+        # Samples that were held may have shown another rate, and triggers are given out at once.
+        self._time_base.stretch = self._true_rate.stretch
         for first in range(0, len(stamps), _LONGEST_BLOCK):
             if first:
                 self.catch_up()
