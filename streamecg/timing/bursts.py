@@ -11,7 +11,7 @@ from statistics import median_high
 import numpy as np
 
 from streamecg.core.stage import Array
-from streamecg.timing.stamps import BURST_STEP, LONGEST_BURST, SENDING_SHARE
+from streamecg.timing.stamps import BURST_STEP, LONGEST_BURST, LONGEST_PACKET, SENDING_SHARE
 
 # A source has a fixed size of burst if this share of so many recent bursts have it.
 _FIXED_SHARE, _RECENT_BURSTS = 0.7, 8
@@ -19,8 +19,6 @@ _FIXED_SHARE, _RECENT_BURSTS = 0.7, 8
 _SMALLEST_BURST = 8
 # The first burst has ended once its stamps span this share of its time, and these seconds more.
 _ENDED_SHARE, _ENDED_SECONDS = 0.6, 0.05
-# No packet holds more seconds of signal.
-_LONGEST_PACKET = 3.0
 # A source that begins with this many long steps sends no bursts.
 _LONG_STEPS = 3
 
@@ -32,7 +30,7 @@ def first_burst(stamps: Array, period: float) -> int | None:
         return 0 if len(steps) >= _LONG_STEPS else None
     limits = _ENDED_SHARE * period * np.arange(1, len(stamps)) + _ENDED_SECONDS
     if not len(ends := np.flatnonzero(~(spans < np.minimum(limits, LONGEST_BURST)))):
-        return None if len(stamps) * period < _LONGEST_PACKET else 0
+        return None if len(stamps) * period < LONGEST_PACKET else 0
     count = int(ends[0]) + 1
     is_silence = steps[count - 1] > _ENDED_SHARE * spans[count - 1]
     return count if is_silence and count >= _SMALLEST_BURST else 0

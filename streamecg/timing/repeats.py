@@ -12,19 +12,21 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamecg.core.stage import Array
+from streamecg.timing.equal_rows import (
+    LONGEST_RISES,
+    SHORTEST_REPEAT,
+    is_varied,
+    keys_of,
+    matching_run,
+)
 from streamecg.timing.raw_chunk import RawChunk, after_held
+from streamecg.timing.stamps import LONGEST_PACKET
 from streamecg.timing.timeline import Timeline, rise_of
 
-# No source sends a longer burst than this.
-_HISTORY_SECONDS = 3.0
-# Fewer samples, or fewer different values among them, could be the same by chance.
-_SHORTEST, _FEWEST_VALUES = 8, 6
 # Only this many of the likeliest distances to an earlier copy are tried, which bounds the cost.
 _MOST_LAGS = 8
 # A repeat is sought when the source gets ahead by this share of a burst, and this many samples.
 _EARLY_BURSTS, _EARLY_SAMPLES = 0.25, 3
-# A repeat is at most this many times as long as the source got ahead; a longer match is a tone.
-_LONGEST_RISES = 4
 # The count alone proves a repeat if the source is ahead by this share of it.
 _SURE_SHARE = 0.9
 # A source that falls behind by these seconds and a burst may have had a gap, which would hide a repeat.
@@ -57,7 +59,7 @@ class RepeatFilter:
     @property
     def is_steady(self) -> bool:
         """Whether a chunk can pass with no look at its values. A part of a burst needs one."""
-        return self._held is None and self._timeline.burst < _SHORTEST
+        return self._held is None and self._timeline.burst < SHORTEST_REPEAT
 
     @property
     def _most_rise(self) -> float:
@@ -79,7 +81,7 @@ class RepeatFilter:
         length = self._likely_length(samples, surplus) if self._history else 0.0
         # Any delay can hide a short repeat from stamps that go by arrival.
         may_be_hidden = self._timeline.clock.is_by_arrival and bool(self._history)
-        if may_be_hidden and len(samples) >= _SHORTEST and not self._is_tone():
+        if may_be_hidden and len(samples) >= SHORTEST_REPEAT and not self._is_tone():
             length = max(length, _GAP_SECONDS * self._timeline.nominal)
         found = self._find(samples, stamps, length, surplus) if length else None
         if found is None and may_be_hidden and (count := self._familiar_end(samples)):
@@ -116,39 +118,39 @@ class RepeatFilter:
         if surplus < self._surplus - burst - _GAP_SECONDS * timeline.nominal:
             return 0.0 if self._is_tone() else max(burst, len(self._history[-1]))
         # The first samples of a burst are far behind the line, unless the burst has come before.
-        is_early_part = burst >= _SHORTEST and len(samples) < burst and rise > -burst / 2
+        is_early_part = burst >= SHORTEST_REPEAT and len(samples) < burst and rise > -burst / 2
         if is_early_part and not self._is_tone():
             return burst
         # A repeat may come in pieces, each of which is too small to show it.
         whole_rise = surplus - max(self._surplus_before, 0.0)
-        return whole_rise if burst >= _SHORTEST and whole_rise > _EARLY_SAMPLES else 0.0
+        return whole_rise if burst >= SHORTEST_REPEAT and whole_rise > _EARLY_SAMPLES else 0.0
 
     def _familiar_end(self, samples: Array) -> int:
         """The number of last rows that have just come before, if they are too few to prove a repeat."""
         recent = [*islice(reversed(self._history), _RECENT_CHUNKS), samples]
-        keys = _keys_of(np.concatenate(recent))
-        for count in range(min(len(samples) + 1, _SHORTEST)):
+        keys = keys_of(np.concatenate(recent))
+        for count in range(min(len(samples) + 1, SHORTEST_REPEAT)):
             if count == len(samples) or keys[-1 - count] not in keys[: -1 - count]:
                 return count
         return 0
 
     def _is_tone(self) -> bool:
         """Whether the last samples have come before too, so that equal values prove nothing."""
-        keys = _keys_of(np.concatenate(self._history))
-        if len(keys) <= 2 * _SHORTEST:
+        keys = keys_of(np.concatenate(self._history))
+        if len(keys) <= 2 * SHORTEST_REPEAT:
             return True
-        earlier = sliding_window_view(keys[:-1], _SHORTEST)
-        return bool((earlier == keys[-_SHORTEST:]).all(axis=1).any())
+        earlier = sliding_window_view(keys[:-1], SHORTEST_REPEAT)
+        return bool((earlier == keys[-SHORTEST_REPEAT:]).all(axis=1).any())
 
     def _accept(self, samples: Array, stamps: Array) -> list[RawChunk | Repeat]:
         if not len(stamps):
             return []
         self._history.append(samples)
         self._remembered += len(samples)
-        if self._timeline.burst >= _SHORTEST:
+        if self._timeline.burst >= SHORTEST_REPEAT:
             self._follow_bursts(stamps)
         self._last_stamp = stamps[-1]
-        while self._remembered - len(self._history[0]) > _HISTORY_SECONDS * self._timeline.nominal:
+        while self._remembered - len(self._history[0]) > LONGEST_PACKET * self._timeline.nominal:
             self._remembered -= len(self._history.popleft())
         return [RawChunk(samples, stamps)]
 
@@ -171,60 +173,50 @@ class RepeatFilter:
         earlier, needed, burst = [], 0, max(self._timeline.burst, self._burst_count)
         for chunk in reversed(self._history):
             earlier.append(chunk)
-            if (needed := needed + len(chunk)) > 2 * _LONGEST_RISES * rise + burst:
+            if (needed := needed + len(chunk)) > 2 * LONGEST_RISES * rise + burst:
                 break
         rows = np.concatenate([*reversed(earlier), samples])
-        keys = _keys_of(rows)
+        keys = keys_of(rows)
         offset = len(rows) - len(samples)
         steps_back = np.flatnonzero(np.diff(stamps, prepend=self._last_stamp) < 0)
         starts = {
-            *range(0, len(samples), max(self._timeline.burst // 2, _SHORTEST)),
+            *range(0, len(samples), max(self._timeline.burst // 2, SHORTEST_REPEAT)),
             len(samples) - 1,
             *steps_back.tolist(),
         }
         for probe in sorted(starts):
             for lag in _likeliest_lags(keys, offset + probe, rise):
-                first, end = _matching_run(keys, offset + probe, lag)
+                first, end = matching_run(keys, offset + probe, lag)
                 length = end - first
                 # A match with no start in sight is a periodic signal, unless the first packet came twice.
                 is_periodic = first == lag and not (
                     length <= lag and surplus > _SURE_SHARE * length
                 )
-                if length > _LONGEST_RISES * rise or is_periodic:
+                if length > LONGEST_RISES * rise or is_periodic:
                     continue
-                is_varied = len(np.unique(keys[first:end])) >= _FEWEST_VALUES
-                if length >= lag and is_varied:
+                is_no_chance = is_varied(keys[first:end])
+                if length >= lag and is_no_chance:
                     # A value before the repeat may match by chance, so count from its end.
                     count = length // lag * lag
                     return end - count - offset, count, True
                 # The burst itself may come again, from the start of this chunk or of the match.
                 bursts = self._timeline.burst, self._burst_count, self._burst_count + first - offset
-                is_likely = is_varied or probe in steps_back or lag in bursts
+                is_likely = is_no_chance or probe in steps_back or lag in bursts
                 if end == len(keys) and is_likely and length < lag:
                     return first - offset, length, False
         return None
 
 
-def _keys_of(rows: Array) -> Array:
-    return np.nan_to_num(rows.astype(float)).sum(axis=1)
-
-
 def _likeliest_lags(keys: Array, index: int, expected: float) -> list[int]:
     """The distances back to rows that equal this one. Those whose neighbours are equal too come first."""
     lags = index - np.flatnonzero(keys[:index] == keys[index])
-    lags = lags[lags >= _SHORTEST]
-    near = np.arange(index - _SHORTEST, min(index + _SHORTEST, len(keys)))
+    lags = lags[lags >= SHORTEST_REPEAT]
+    near = np.arange(index - SHORTEST_REPEAT, min(index + SHORTEST_REPEAT, len(keys)))
     earlier = near - lags[:, None]
     is_equal = (keys[near.clip(0)] == keys[earlier.clip(0)]) & (earlier >= 0)
     # The row may be the first or the last of a repeat, so one side is enough.
-    matches = np.maximum(is_equal[:, :_SHORTEST].sum(axis=1), is_equal[:, _SHORTEST:].sum(axis=1))
+    matches = np.maximum(
+        is_equal[:, :SHORTEST_REPEAT].sum(axis=1), is_equal[:, SHORTEST_REPEAT:].sum(axis=1)
+    )
     order = np.lexsort((np.abs(lags - expected), -matches))
     return lags[order][:_MOST_LAGS].tolist()
-
-
-def _matching_run(keys: Array, index: int, lag: int) -> tuple[int, int]:
-    """The first and the end of the rows around ``index`` that equal those ``lag`` rows before."""
-    differing = lag + np.flatnonzero(keys[lag:] != keys[:-lag])
-    place = np.searchsorted(differing, index)
-    first = int(differing[place - 1]) + 1 if place else lag
-    return first, int(differing[place]) if place < len(differing) else len(keys)

@@ -1,4 +1,4 @@
-"""Reads a file's time stamps for its gaps, its true rate, and the sample at any given time."""
+"""Reads a file's time stamps for its gaps and repeats, its true rate, and the sample at any given time."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -10,6 +10,7 @@ from streamecg.core.stage import Array
 from streamecg.timing.bursts import BurstFinder, first_burst
 from streamecg.timing.gaps import BREAK_SECONDS
 from streamecg.timing.stamps import LARGEST_STAMP, NEIGHBOURS, Spacing, burst_ends, without_wild
+from streamecg.timing.stored_repeats import StoredRepeats
 
 if TYPE_CHECKING:
     from streamecg.timing.timeline import Chunk, Timeline
@@ -32,13 +33,15 @@ _RESTART_SECONDS = 1.0
 class StampScan:
     """Runs a file's stamps through a timeline. ``rate`` is a first guess at their rate.
 
-    After ``finish``, ``places`` has each gap as (row, samples lost before it).
+    After ``finish``, ``places`` has each gap as (row, samples lost before it). They and ``rows`` count
+    the rows that remain without the ``repeats``.
     """
 
     def __init__(self, rate: float, *, spacing: Spacing = Spacing.UNKNOWN) -> None:
         self._first_guess, self._spacing = rate, spacing
         self._step = max(round(rate * _STEP_SECONDS), _FEWEST_ROWS)
         self._bursts: BurstFinder | None = None
+        self.repeats = StoredRepeats(rate)
         self.places: list[tuple[int, int]] = []
         self.rows = self._lost = self._stretch = 0
         self._last, self._waiting, self._fed = np.nan, np.empty(0), 0
@@ -52,13 +55,16 @@ class StampScan:
 
         return Timeline(self._first_guess, live=False, spacing=self._spacing)
 
-    def scan(self, stamps: Array) -> None:
-        """Takes the next stamps of the file."""
+    def scan(self, stamps: Array, values: Array | None = None) -> None:
+        """Takes the next stamps of the file. With the ``values`` of every row, repeats are left out."""
+        if values is not None and self._spacing is Spacing.UNKNOWN:
+            stamps = self.repeats.kept_stamps(stamps, values)
         self._waiting = np.concatenate((self._waiting, stamps))
         if len(self._waiting) > 2 * NEIGHBOURS + self._fed:
             self._feed(len(self._waiting) - NEIGHBOURS)
 
     def finish(self) -> None:
+        self.scan(self.repeats.finish())
         self._feed(len(self._waiting))
         if self._fed:
             self._note(self._timeline.release())

@@ -20,6 +20,8 @@ STEP_BACK = 1.0
 SAME_READING = 1e-6
 # Sending one burst takes less than this many seconds, and this share of the time that it stands for.
 LONGEST_BURST, SENDING_SHARE = 0.25, 0.4
+# No packet holds more seconds of signal.
+LONGEST_PACKET = 3.0
 # Stamps come in bursts, unless this share of their steps is over this share of the mean one. They
 # are then measured over these rows.
 _SMOOTH_SHARE, _LEAST_SMOOTH_STEP, _SMOOTH_ROWS = 0.9, 0.01, 40

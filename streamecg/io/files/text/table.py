@@ -196,8 +196,10 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
     for piece in table.pieces():
         length += len(piece)
         if time:
-            scan.scan((piece[:, time.column] - origin) * time.seconds)
+            scan.scan((piece[:, time.column] - origin) * time.seconds, piece[:, columns])
     scan.finish()
+    repeats = scan.repeats
+    length = repeats.kept_row(length)
     found = table.findings()
     fs, source = _rate(path, options, headings, time, scan)
     notes = [f"The rate is from {source}."]
@@ -205,6 +207,7 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
     if options.fs and abs(own_rate / fs - 1) > _AGREEING:
         notes = [replaced_rate_note(own_rate, fs)]
     breaks = table.breaks(found) if table.breaks else dict.fromkeys(found.headings, BREAK_SECONDS)
+    breaks = {repeats.kept_row(row): seconds for row, seconds in breaks.items()}
     places = {
         row: max(round(seconds * fs), 1) for row, seconds in breaks.items() if 0 < row < length
     }
@@ -218,9 +221,11 @@ def table_recording(path: Path, table: Table, options: ReadOptions) -> Recording
         "text",
         SignalInfo(fs, labels, units, path.stem, types=types if set(types) != {"digital"} else ()),
         length + gaps.missing,
-        lambda: gaps.opened(piece[:, columns] for piece in table.pieces()),
-        lambda: [Marker(gaps.time_of_row(row), text) for row, text in found.comments],
-        [*notes, *found.notes(), *gaps.notes()],
+        lambda: gaps.opened(repeats.without(piece[:, columns] for piece in table.pieces())),
+        lambda: [
+            Marker(gaps.time_of_row(repeats.kept_row(row)), text) for row, text in found.comments
+        ],
+        [*notes, *found.notes(), *repeats.notes(), *gaps.notes()],
         headings.start or (unix_date(origin * time.seconds) if time else None),
     )
 

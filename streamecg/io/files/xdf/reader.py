@@ -31,11 +31,12 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
     chosen = _choose(path, signals, streams, runs, options.stream)
     header = signals[chosen]
     scan = StampScan(check_rate(path, header.info.fs) * header.replay_speed, spacing=header.spacing)
-    rows = 0
-    for stamps, _ in streams.samples(chosen, with_fill=True):
-        rows += len(stamps)
-        scan.scan(stamps)
+    stored = 0
+    for stamps, values in streams.samples(chosen, with_fill=True):
+        stored += len(stamps)
+        scan.scan(stamps, values)
     scan.finish()
+    rows, repeats = scan.repeats.kept_row(stored), scan.repeats
     fs, notes = _true_rate(header.info.fs, scan.rate / header.replay_speed, rows)
     if not streams.headers[chosen].info.fs:
         fs = neat_rate(check_rate(path, scan.rate / header.replay_speed), _MOST_UNCERTAINTY / 2)
@@ -62,9 +63,11 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
         "XDF",
         replace(header.info, fs=fs),
         rows + gaps.missing,
-        lambda: gaps.opened(values for _, values in streams.samples(chosen, with_fill=True)),
+        lambda: gaps.opened(
+            repeats.without(values for _, values in streams.samples(chosen, with_fill=True))
+        ),
         annotations,
-        [*streams.faults[:5], *notes, *gaps.notes()],
+        [*streams.faults[:5], *notes, *repeats.notes(), *gaps.notes()],
         streams.start,
         stream=stream_names(streams)[chosen],
         runs=runs.get(chosen, []),

@@ -1,0 +1,171 @@
+"""Takes out the packets that a file holds twice, because its source sent them twice.
+
+As in a live run, a repeat needs two signs: the same values again, and more samples than the stamps allow.
+A file does not say where its packets end, so the values are searched first.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.timing.equal_rows import (
+    LONGEST_RISES,
+    SHORTEST_REPEAT,
+    is_varied,
+    keys_of,
+    matching_run,
+)
+from streamecg.timing.stamps import BURST_STEP, LONGEST_PACKET, burst_ends, typical_step
+
+# The stamps must make up for this share of a repeat's time.
+_LEAST_GAIN = 0.6
+# Their lag on each side is the least of at least these seconds, so that jitter does not count.
+_LEVEL_SECONDS = 0.5
+# A rise of the lag by these seconds is a gap.
+_GAP_SECONDS = 0.06
+# A match may be chance if others nearby reach this share of its length.
+_CHANCE_SHARE = 0.5
+# A repeat is judged with so many of its lengths on each side.
+_REACH = LONGEST_RISES + 2
+
+
+class StoredRepeats:
+    """Finds the repeats among a file's rows. ``rate`` is a first guess at the rate of their stamps.
+
+    Give ``kept_stamps`` all rows in order, and then call ``finish``.
+    """
+
+    def __init__(self, rate: float) -> None:
+        self._longest = max(round(LONGEST_PACKET * rate), SHORTEST_REPEAT)
+        self._margin = _REACH * self._longest
+        # The newest rows that are kept. The first ``_passed`` have been given out, and ``_before`` are gone.
+        self._stamps, self._keys = np.empty(0), np.empty(0)
+        self._passed = self._before = 0
+        # Each repeat's first stored row and its end, and the rows that are dropped before each and in all.
+        self._firsts: list[int] = []
+        self._ends: list[int] = []
+        self._dropped = [0]
+
+    def kept_stamps(self, stamps: Array, values: Array) -> Array:
+        """The next stamps that belong to no repeat. The last ones wait for later rows."""
+        self._stamps = np.concatenate((self._stamps, stamps))
+        self._keys = np.concatenate((self._keys, keys_of(values)))
+        is_enough = len(self._stamps) > self._passed + 2 * self._margin
+        return self._pass_on(waiting=self._margin) if is_enough else np.empty(0)
+
+    def finish(self) -> Array:
+        """The stamps that were still waiting."""
+        return self._pass_on(waiting=0)
+
+    def notes(self) -> list[str]:
+        """The notes that tell the user about the repeats."""
+        if not (count := len(self._firsts)):
+            return []
+        places = f"{count} place{'s' if count > 1 else ''}"
+        return [
+            f"The source sent {self._dropped[-1]} samples twice, in {places}. Each is used once."
+        ]
+
+    def kept_row(self, row: int) -> int:
+        """The number of rows that are kept before this stored one."""
+        passed = bisect_right(self._firsts, row)
+        return row - self._dropped[passed] + (max(self._ends[passed - 1] - row, 0) if passed else 0)
+
+    def without(self, blocks: Iterable[Array]) -> Iterator[Array]:
+        """The stored rows without the repeats."""
+        start = 0
+        for block in blocks:
+            end = start + len(block)
+            near = range(bisect_right(self._ends, start), bisect_right(self._firsts, end - 1))
+            if near:
+                rows = np.concatenate([np.arange(self._firsts[i], self._ends[i]) for i in near])
+                block = np.delete(block, rows[(rows >= start) & (rows < end)] - start, axis=0)
+            start = end
+            yield block
+
+    def _pass_on(self, waiting: int) -> Array:
+        """Drops the repeats, and returns the new stamps but for the last ``waiting``."""
+        stamps, keys, period = self._stamps, self._keys, typical_step(self._stamps)
+        is_kept, done = np.ones(len(stamps), bool), self._passed
+        # Stamps cannot make up for any time without short steps.
+        may_repeat = period > 0 and bool((np.diff(stamps) < BURST_STEP * period).any())
+        for row, lag in _matches(keys, self._longest) if may_repeat else []:
+            if not done <= row < len(stamps) - waiting:
+                continue
+            start = max(row - _REACH * lag, 0)
+            first, end = matching_run(keys[start : row + _REACH * lag], row - start, lag)
+            first, end = max(start + first, done), start + end
+            if not (lag <= end - first <= LONGEST_RISES * lag and is_varied(keys[first:end])):
+                continue
+            if _is_familiar(keys[max(first - self._longest, 0) : end + self._longest], lag):
+                continue
+            count = (end - first) // lag * lag
+            first = _likeliest_start(stamps, np.arange(first, end - count + 1), count)
+            if self._do_stamps_agree(is_kept, first, count, lag, period):
+                is_kept[first : first + count], done = False, first + count
+                self._note(self._before + int(is_kept[:first].sum()), count)
+        end = int(is_kept[: max(len(stamps) - waiting, done)].sum())
+        stamps, keys, gone = stamps[is_kept], keys[is_kept], max(end - self._margin, 0)
+        passed = stamps[self._passed : end]
+        self._stamps, self._keys = stamps[gone:], keys[gone:]
+        self._passed, self._before = end - gone, self._before + gone
+        return passed
+
+    def _do_stamps_agree(
+        self, is_kept: Array, first: int, count: int, lag: int, period: float
+    ) -> bool:
+        """Whether the stamps leave no time for these ``count`` rows, which copy the ``lag`` before them."""
+        earlier = slice(max(first - 2 * self._longest, 0), first)
+        before = self._stamps[earlier][is_kept[earlier]]
+        stamps = np.concatenate((before, self._stamps[first : first + count + self._longest]))
+        ends, first = burst_ends(stamps, period), len(before)
+        lags = np.nan_to_num(stamps - np.arange(len(stamps)) * period, nan=np.inf)
+        # Only the last row of a burst has a true stamp, so each side must hold a whole burst.
+        rows = max(round(_LEVEL_SECONDS / period), lag, int(np.diff(ends).max(initial=0)))
+        levels = [lags[max(first - rows, 0) : first].min()]
+        # Rows before a gap lag less, so the original alone must tell if it is a packet after one.
+        own = lags[max(first - lag, 0) : first].min()
+        if first - lag - 1 in ends and own - levels[0] > _GAP_SECONDS:
+            levels.append(own)
+        after = lags[first + count - 1 :][:rows].min()
+        return any(
+            _LEAST_GAIN < (level - after) / (count * period) < LONGEST_RISES for level in levels
+        )
+
+    def _note(self, kept_before: int, count: int) -> None:
+        self._firsts.append(first := kept_before + self._dropped[-1])
+        self._ends.append(first + count)
+        self._dropped.append(self._dropped[-1] + count)
+
+
+def _matches(keys: Array, longest: int) -> list[list[int]]:
+    """The (row, lag) at which a long stretch may begin to equal the one up to ``longest`` rows before."""
+    count = max(len(keys) - SHORTEST_REPEAT + 1, 0)
+    hashes = sum((keys[i : i + count] * np.pi**-i for i in range(SHORTEST_REPEAT)), np.zeros(count))
+    order, lags = np.argsort(hashes, kind="stable"), np.zeros(count, int)
+    lags[order[1:]] = np.diff(order) * (hashes[order[1:]] == hashes[order[:-1]])
+    is_new = np.diff(lags, prepend=0) != 0
+    rows = np.flatnonzero(is_new & (lags >= SHORTEST_REPEAT) & (lags <= longest))
+    lags = lags[rows]
+    # A match that is as long as its lag reaches half that far, to one side at least.
+    far = np.clip(rows + np.array([[-1], [1]]) * (lags // 2), lags, len(keys) - 1)
+    is_long = (keys[far] == keys[far - lags]).any(axis=0)
+    return np.column_stack((rows, lags))[is_long].tolist()
+
+
+def _likeliest_start(stamps: Array, starts: Array, count: int) -> int:
+    """Chooses where a repeat starts, if values beside it match by chance.
+
+    A copy begins with a short or backward step of the stamps, and a longer one follows it.
+    """
+    ends = np.minimum(starts + count, len(stamps) - 1)
+    scores = (stamps[ends] - stamps[ends - 1]) - (stamps[starts] - stamps[starts - 1])
+    return int(starts[np.argmax(np.nan_to_num(scores, nan=-np.inf))])
+
+
+def _is_familiar(keys: Array, lag: int) -> bool:
+    """Whether these rows often equal those ``lag`` before for a while, as hum in a coarse signal does."""
+    runs = np.diff(np.flatnonzero(keys[lag:] != keys[:-lag])) - 1
+    return bool(((runs >= _CHANCE_SHARE * lag) & (runs < lag)).any())
