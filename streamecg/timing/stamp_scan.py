@@ -9,7 +9,15 @@ import numpy as np
 from streamecg.core.stage import Array
 from streamecg.timing.bursts import BurstFinder, first_burst
 from streamecg.timing.gaps import BREAK_SECONDS
-from streamecg.timing.stamps import LARGEST_STAMP, NEIGHBOURS, Spacing, burst_ends, without_wild
+from streamecg.timing.stamps import (
+    LARGEST_STAMP,
+    LONGEST_PACKET,
+    NEIGHBOURS,
+    Spacing,
+    burst_ends,
+    packet_ends,
+    without_wild,
+)
 from streamecg.timing.stored_repeats import StoredRepeats
 
 if TYPE_CHECKING:
@@ -78,10 +86,18 @@ class StampScan:
         self._waiting = self._waiting[end - self._fed :]
         period = 1 / self._timeline.rate
         self._bursts = self._bursts or BurstFinder(first_burst(stamps, period) or 0)
+        stamps = self._bursts.as_if_sent_at_once(stamps, period)
+        ends = _sure_ends(stamps, period)
+        rows = np.column_stack((stamps, np.bincount(ends, minlength=len(stamps))))
         while first < len(stamps):
             size = self._step * (1 if self.rows < _SETTLING_STEPS * self._step else _STEPS_AT_ONCE)
-            chunk = self._bursts.as_if_sent_at_once(stamps[first : first + size], period)
-            self._note(self._timeline.feed(chunk, chunk))
+            # A stream comes in whole packets.
+            last = ends[np.searchsorted(ends, first + size - 1) :][:1]
+            if len(last) and last[0] < first + size + LONGEST_PACKET / period:
+                size = int(last[0]) + 1 - first
+            self._note(
+                self._timeline.feed(rows[first : first + size], stamps[first : first + size])
+            )
             self._timeline.refit()
             first += size
 
@@ -130,8 +146,12 @@ class StampScan:
         return line + np.interp(np.arange(len(stamps)), known, (stamps - line)[known])
 
     def _note(self, pieces: Iterable["Chunk"]) -> None:
-        """Records the gaps and anchors of pieces, whose samples are the file's own stamps."""
-        for raw, _, lost, is_break in pieces:
+        """Records the gaps and anchors of pieces.
+
+        Each of their samples is the file's own stamp, and whether that ends a packet.
+        """
+        for rows, _, lost, is_break in pieces:
+            raw, ends = rows[:, 0], np.flatnonzero(rows[:, 1])
             # Time that starts again is a new take, which no interval may span.
             if (
                 lost == is_break
@@ -141,8 +161,6 @@ class StampScan:
             if lost:
                 self.places.append((self.rows, lost))
                 self._lost, self._stretch = self._lost + lost, self._stretch + 1
-            ends = burst_ends(raw, 1 / self._timeline.rate)
-            ends = np.arange(len(raw)) if len(ends) == len(raw) - 1 > 0 else ends
             chosen = np.union1d(ends[:: max(len(ends) * self._step // len(raw), 1)], ends[-1:])
             stretch = np.full(len(chosen), self._stretch)
             self._anchors.append(
@@ -150,3 +168,12 @@ class StampScan:
             )
             self.rows += len(raw)
             self._last = float(np.median(raw[-3:]))
+
+
+def _sure_ends(stamps: Array, period: float) -> Array:
+    """The rows that end a packet. Only their stamps are sure to be near the time of their samples."""
+    ends = packet_ends(stamps, period)
+    if np.diff(ends, prepend=-1).max() * period > LONGEST_PACKET:  # even stamps with a few gaps
+        ends = np.append(burst_ends(stamps, period), len(stamps) - 1)
+    # The last row may be in the middle of a packet, unless each sample is one.
+    return ends if len(ends) > 1 and ends[-2] == ends[-1] - 1 else ends[:-1]

@@ -527,3 +527,12 @@ def test_regular_losses_from_the_start_are_no_lower_rate(every, stamping):
     losses = [(at, 0.24) for at in np.arange(every, 6, every)]
     got = Received(Sender(stamping=stamping, losses=losses), 8)
     assert got.gaps == pytest.approx(got.true_gaps, abs=3) and np.abs(got.errors).max() < 0.03
+
+
+@pytest.mark.parametrize("drift", [-0.5, -0.2, 0.1, 1.0])
+@pytest.mark.parametrize("stamping", ["push", "burst"])
+def test_a_file_of_large_packets_at_a_wrong_rate_has_that_rate_and_no_gap(stamping, drift):
+    packets, scan = Sender(130, 73, stamping, drift).packets(60, START), StampScan(130)
+    scan.scan(np.concatenate([packet.stamps for packet in packets]))
+    scan.finish()
+    assert scan.places == [] and scan.rate == pytest.approx(130 * (1 + drift), rel=2e-3)
