@@ -11,6 +11,7 @@ from streamecg.timing.bursts import BurstFinder, first_burst
 from streamecg.timing.gaps import BREAK_SECONDS
 from streamecg.timing.stamps import (
     LARGEST_STAMP,
+    LONGEST_BURST,
     LONGEST_PACKET,
     NEIGHBOURS,
     Spacing,
@@ -19,6 +20,7 @@ from streamecg.timing.stamps import (
     without_wild,
 )
 from streamecg.timing.stored_repeats import StoredRepeats
+from streamecg.timing.whole_seconds import WholeSeconds, are_whole_seconds
 
 if TYPE_CHECKING:
     from streamecg.timing.timeline import Chunk, Timeline
@@ -55,6 +57,8 @@ class StampScan:
         self._last, self._waiting, self._fed = np.nan, np.empty(0), 0
         # Trusted stamps, as rows of (unbroken stretch, sample counted with the gaps, stamp).
         self._anchors = [np.empty((0, 3))]
+        # If the stamps are in whole seconds, the (row, stamp) of each packet's end.
+        self._whole_seconds: list[Array] = []
 
     @cached_property
     def _timeline(self) -> "Timeline":
@@ -74,26 +78,38 @@ class StampScan:
     def finish(self) -> None:
         self.scan(self.repeats.finish())
         self._feed(len(self._waiting))
-        if self._fed:
+        if self._whole_seconds:
+            ends = np.concatenate([*self._whole_seconds, [(self.rows - 1, self._last)]])
+            found = WholeSeconds(*ends.T)
+            self.places, self._anchors = found.places, [found.anchors]
+        elif self._fed:
             self._note(self._timeline.release())
 
     def _feed(self, end: int) -> None:
         """Passes on the waiting stamps up to ``end``. Some stay, as neighbours for the next."""
         if end <= self._fed:
             return
-        stamps, first = self._mended(without_wild(self._waiting)[self._fed : end]), 0
+        is_first = not self._fed and self._spacing is Spacing.UNKNOWN
+        stamps = self._mended(without_wild(self._waiting)[self._fed : end])
         self._fed = min(end, 2 * NEIGHBOURS)
         self._waiting = self._waiting[end - self._fed :]
         period = 1 / self._timeline.rate
         self._bursts = self._bursts or BurstFinder(first_burst(stamps, period) or 0)
         stamps = self._bursts.as_if_sent_at_once(stamps, period)
         ends = _sure_ends(stamps, period)
-        rows = np.column_stack((stamps, np.bincount(ends, minlength=len(stamps))))
+        if self._whole_seconds or (is_first and are_whole_seconds(stamps[ends])):
+            self._whole_seconds.append(np.column_stack((self.rows + ends, stamps[ends])))
+            self.rows, self._last = self.rows + len(stamps), float(stamps[-1])
+        else:
+            self._feed_packets(stamps, ends)
+
+    def _feed_packets(self, stamps: Array, ends: Array) -> None:
+        """Gives the timeline these stamps in whole packets, as a stream would come."""
+        rows, first = np.column_stack((stamps, np.bincount(ends, minlength=len(stamps)))), 0
         while first < len(stamps):
             size = self._step * (1 if self.rows < _SETTLING_STEPS * self._step else _STEPS_AT_ONCE)
-            # A stream comes in whole packets.
             last = ends[np.searchsorted(ends, first + size - 1) :][:1]
-            if len(last) and last[0] < first + size + LONGEST_PACKET / period:
+            if len(last) and last[0] < first + size + LONGEST_PACKET * self._timeline.rate:
                 size = int(last[0]) + 1 - first
             self._note(
                 self._timeline.feed(rows[first : first + size], stamps[first : first + size])
@@ -175,5 +191,6 @@ def _sure_ends(stamps: Array, period: float) -> Array:
     ends = packet_ends(stamps, period)
     if np.diff(ends, prepend=-1).max() * period > LONGEST_PACKET:  # even stamps with a few gaps
         ends = np.append(burst_ends(stamps, period), len(stamps) - 1)
+    ends = np.union1d(ends, np.flatnonzero(np.diff(stamps) < -LONGEST_BURST))
     # The last row may be in the middle of a packet, unless each sample is one.
     return ends if len(ends) > 1 and ends[-2] == ends[-1] - 1 else ends[:-1]

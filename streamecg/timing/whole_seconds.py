@@ -1,0 +1,148 @@
+"""Finds the gaps and the rate of a file whose stamps are rounded down to whole seconds.
+
+A live run would go by arrival, which a file does not keep. All that such stamps say is that the last row of
+each second was taken before that second ended. A loss shows as a lasting rise in the lag of those rows.
+"""
+
+from collections import Counter
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+
+from streamecg.core.stage import Array
+from streamecg.timing.gaps import BREAK_SECONDS
+from streamecg.timing.stamps import SAME_READING
+
+# A recorder converts whole seconds to its own clock, in which they may be off by this share. They still
+# agree to within the second share, unlike the stamps of a sender that wakes once a second.
+_CLOCK_SHARE, _AGREEING_SHARE = 1e-3, 1e-5
+# Stamps are in whole seconds if so many have passed, and this share of their steps agrees.
+_FEWEST_SECONDS, _WHOLE_SHARE = 4, 0.6
+# The lag on each side of a loss is taken from so many seconds.
+_LEVEL_SECONDS = 8
+# A smaller rise of the lag is no loss. Nor is one by this share of the spread that large packets cause.
+_LEAST_LOSS, _SPREAD_SHARE = 0.06, 0.4
+# Losses only take rows from a second, so the spread of their number is judged from this upper quantile.
+_SPREAD_QUANTILE = 0.9
+# A second with a loss at an unknown place is cut this often, so that no interval lies within it.
+_CUT_SECONDS = 0.3
+# Stamps that step by more than these seconds have skipped one.
+_LEAP = 1.5
+
+
+def are_whole_seconds(stamps: Array) -> bool:
+    """Whether these stamps, each of which ends a packet, advance only by whole seconds."""
+    steps = np.diff(stamps)
+    seconds, ticks = np.rint(steps), steps[np.abs(steps - 1) < _CLOCK_SHARE]
+    if len(ticks) < _FEWEST_SECONDS:
+        return False
+    misses = np.abs(steps - seconds * np.median(ticks))
+    return bool(np.mean(misses < _AGREEING_SHARE * np.abs(seconds) + SAME_READING) > _WHOLE_SHARE)
+
+
+class WholeSeconds:
+    """Judges a whole file. ``rows`` end its packets, and have these ``stamps``; the last ends the file.
+
+    ``places`` has each gap as (row, samples lost before it). ``anchors`` are rows of (unbroken stretch,
+    sample counted with the gaps, time).
+    """
+
+    def __init__(self, rows: Array, stamps: Array) -> None:
+        is_last = np.abs(np.diff(stamps, append=np.inf)) > 0.5
+        # The rows up to the end of each second, and the time of that end.
+        self._counts, self._times = rows[is_last] + 1.0, stamps[is_last] + 1
+        self._rows = int(self._counts[-1])
+        sizes = np.diff(self._counts)[np.abs(np.diff(self._times) - 1) < 0.5][:-1]
+        usual = np.median(sizes)
+        spread = float(max(_packet_size(sizes), 2 * (np.quantile(sizes, _SPREAD_QUANTILE) - usual)))
+        self._period = 1 / float(sizes[np.abs(sizes - usual) <= spread + 1].mean())
+        self._spread = spread * self._period
+        # The file ends within its last second, which loses nothing.
+        self._counts[-1] = max(self._counts[-1], self._counts[-2] + 1 / self._period)
+        self._period = self._fit_period(self._stretches())
+        stretches = self._stretches()
+        self.places = self._places(stretches)
+        self.anchors = self._anchors(stretches)
+
+    @property
+    def _lags(self) -> Array:
+        return self._times - self._counts * self._period
+
+    def _fit_period(self, stretches: list[slice]) -> float:
+        """The slope that all stretches share, without the seconds that a stall has made late.
+
+        The last second of a stretch may hold the start of a loss.
+        """
+        squares = products = 0.0
+        for stretch in stretches:
+            counts, lags = self._counts[stretch][:-1], self._lags[stretch][:-1]
+            if len(counts) > 1:
+                is_prompt = lags < _running_least(lags) + self._spread + _LEAST_LOSS
+                counts, lags = counts[is_prompt] - counts[is_prompt].mean(), lags[is_prompt]
+                squares, products = squares + counts @ counts, products + counts @ (lags - lags[0])
+        return self._period + (products / squares if squares else 0.0)
+
+    def _stretches(self) -> list[slice]:
+        """Splits the seconds wherever their lag moves for good."""
+        lags, starts = self._lags.tolist(), [0]
+        for second in range(1, len(lags)):
+            before = lags[max(second - _LEVEL_SECONDS, starts[-1]) : second]
+            after = lags[second : second + _LEVEL_SECONDS]
+            doubt = self._spread * (_SPREAD_SHARE + 0.5 / len(before) + 0.5 / len(after))
+            rise = min(min(after) - min(before), median(after) - median(before))
+            # A lag falls if the clock was set back, or samples came twice.
+            fall = min(before) - max(after[0], median(after)) - self._spread
+            if max(rise, fall) > _LEAST_LOSS + doubt:
+                starts.append(second)
+        return [slice(*ends) for ends in pairwise([*starts, len(lags)])]
+
+    def _places(self, stretches: list[slice]) -> list[tuple[int, int]]:
+        lags, places = self._lags, Counter[int]()
+        steps = np.diff(self._times, prepend=-np.inf, append=self._times[-1])
+        for before, after in pairwise(stretches):
+            rise = np.median(lags[after][:_LEVEL_SECONDS]) - np.median(
+                lags[before][-_LEVEL_SECONDS:]
+            )
+            second = after.start
+            first, end = (min(int(self._counts[i]), self._rows - 1) for i in (second - 1, second))
+            if steps[second] < 0:  # time starts again
+                rows, rise = [first], BREAK_SECONDS
+            elif abs(rise) < _LEAST_LOSS:  # the next loss made the lag seem to rise
+                continue
+            elif max(steps[second : second + 2]) > _LEAP:
+                rows = [first if steps[second] > _LEAP else end]
+            else:
+                cuts = int((end - first) * self._period / _CUT_SECONDS) + 2
+                rows = np.linspace(first, end, cuts).astype(int).tolist()
+            shares = np.diff(np.rint(np.linspace(0, rise / self._period, len(rows) + 1)))
+            for row, lost in zip(rows, shares):
+                places[row] += max(int(lost), 1)
+        return sorted(places.items())
+
+    def _anchors(self, stretches: list[slice]) -> Array:
+        """The sample at the end of each second, with the time at which it was due."""
+        rows = np.array([row for row, _ in self.places])
+        lost = np.cumsum([0, *(count for _, count in self.places)])
+        anchors = []
+        for number, stretch in enumerate(stretches):
+            counts, lags = self._counts[stretch], self._lags[stretch]
+            samples = counts + lost[np.searchsorted(rows, counts, "right")]
+            times = counts * self._period + _running_least(lags)
+            # The last second of a stretch may end at the gap, or have a share of it.
+            kept = slice(max(len(counts) - 1, 1))
+            anchors.append(np.column_stack((np.full(len(counts), number), samples, times))[kept])
+        return np.concatenate(anchors)
+
+
+def _packet_size(sizes: Array) -> int:
+    """The rows in a packet, if the two commonest numbers of rows in a second are one packet apart; or 0."""
+    commonest = [size for size, _ in Counter(sizes.tolist()).most_common(2)]
+    step = int(np.ptp(commonest))
+    return step if step and not commonest[0] % step else 0
+
+
+def _running_least(lags: Array) -> Array:
+    """The least lag among the seconds around each. It is that of a packet which ended with its second."""
+    padded = np.pad(lags, _LEVEL_SECONDS, mode="reflect")
+    return np.lib.stride_tricks.sliding_window_view(padded, 2 * _LEVEL_SECONDS + 1).min(axis=1)
