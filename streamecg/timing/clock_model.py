@@ -14,6 +14,7 @@ Arrivals are a witness only while the source sends in real time, so not for a ba
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,8 @@ _STEERING, _DRIFT_SECONDS, _LEFT_ERROR = 0.001, 8.0, 0.01
 # A drift is steady once it has added up to this many times its bend. Stamps that fall behind may be right
 # ones on a congested link, so they are watched for these seconds.
 _DRIFT_BENDS, _CONGESTION_SECONDS = 20, 20.0
+# Counted stamps that are rounded to milliseconds have less jitter than these seconds.
+_ROUNDING_JITTER = 6e-4
 # An arrival is late if it lags by this many times its error; with sound stamps, by these seconds.
 _LATE_ERRORS, _SOUND_LATENESS = 2.5, 0.2
 
@@ -50,11 +53,12 @@ _LATE_ERRORS, _SOUND_LATENESS = 2.5, 0.2
 class Verdict(NamedTuple):
     """The seconds that were ``lost`` at a step. If it ``is_uncertain``, no interval may span it.
 
-    They are negative if samples came twice.
+    They are negative if samples came twice. The loss may as well lie at any of the later rows in ``cuts``.
     """
 
     lost: float
     is_uncertain: bool = False
+    cuts: Sequence[int] = ()
 
 
 NOTHING = Verdict(0.0)
@@ -181,10 +185,11 @@ class ClockModel:
         self.move(drifted)
         return drifted, arrivals.drift
 
-    def steer(self, may_only_count: bool) -> float:
+    def steer(self, may_only_count: bool, jitter: float) -> float:
         """Steers the stamps, a few times a second. Returns the seconds by which they must jump ahead.
 
         Stamps that ``may_only_count`` the samples would show no loss, however sound they seem.
+        Stamps with ``jitter`` were read off a clock, so for them a sudden rise of the lag is a delay.
         """
         arrivals, passed, self._steered_at = (
             self._arrivals,
@@ -200,6 +205,8 @@ class ClockModel:
             return 0.0
         if not self._is_following:
             self._sound_lag = min(self._sound_lag, max(self._prompt_lag, 0.0))
+            if jitter > _ROUNDING_JITTER and arrivals.bend > _ARRIVAL_ERROR:
+                self._sound_lag = max(self._prompt_lag, 0.0)
         error = self._prompt_lag - self._sound_lag
         is_lastingly_late = error > MOST_ERROR and arrivals.is_full
         is_gaining = arrivals.seconds > _DRIFT_SECONDS and arrivals.drift < -_WRONG_DRIFT

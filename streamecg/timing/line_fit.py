@@ -168,6 +168,8 @@ class LineFit:
         fresh = np.column_stack((counts[chosen], stamps[chosen]))
         self._anchors = np.concatenate((self._anchors, fresh))[-_ANCHORS:]
         self._fit_anchors()
+        # The stamps of one long packet are even, whether or not the packets come evenly.
+        self.is_exact &= len(self._anchors) > len(fresh)
         return True
 
     def true_rate(self) -> float | None:

@@ -7,18 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from streamecg.core.stage import Array
+from streamecg.timing import anchors
 from streamecg.timing.bursts import BurstFinder, first_burst
 from streamecg.timing.gaps import BREAK_SECONDS
-from streamecg.timing.stamps import (
-    LARGEST_STAMP,
-    LONGEST_BURST,
-    LONGEST_PACKET,
-    NEIGHBOURS,
-    Spacing,
-    burst_ends,
-    packet_ends,
-    without_wild,
-)
+from streamecg.timing.stamps import LARGEST_STAMP, LONGEST_PACKET, NEIGHBOURS, Spacing, without_wild
+from streamecg.timing.stored_packets import as_bursts, counted_packets, sure_ends
 from streamecg.timing.stored_repeats import StoredRepeats
 from streamecg.timing.whole_seconds import WholeSeconds, are_whole_seconds
 
@@ -29,13 +22,8 @@ if TYPE_CHECKING:
 _STEP_SECONDS, _FEWEST_ROWS = 0.5, 50
 # After this many steps the line has settled, and this many at once are quicker.
 _SETTLING_STEPS, _STEPS_AT_ONCE = 40, 8
-# The rate is measured between this share of the anchors at each end of a stretch.
-_END_SHARE = 1 / 8
-# In our own recording of a source with a wrong rate, the stamps of the first seconds were still
-# settling. They are left out if they stray this far from the rate of the rest.
-_SETTLING_SECONDS, _UNSETTLED_SECONDS = 2.0, 0.05
-# Where the period of our own stamps is off by this share, they were steered, and tell no rate.
-_STEERED_SHARE = 0.02
+# Large packets show another rate than the first guess, if it is off by this share.
+_OTHER_RATE = 0.01
 # Time that goes back by this many seconds has started again.
 _RESTART_SECONDS = 1.0
 
@@ -43,15 +31,17 @@ _RESTART_SECONDS = 1.0
 class StampScan:
     """Runs a file's stamps through a timeline. ``rate`` is a first guess at their rate.
 
-    After ``finish``, ``places`` has each gap as (row, samples lost before it). They and ``rows`` count
-    the rows that remain without the ``repeats``.
+    After ``finish``, ``rate`` is the samples in a second of stamps, and ``places`` has each gap as (row,
+    samples lost before it). They and ``rows`` count the rows that remain without the ``repeats``.
     """
 
     def __init__(self, rate: float, *, spacing: Spacing = Spacing.UNKNOWN) -> None:
-        self._first_guess, self._spacing = rate, spacing
+        self.rate, self._spacing = rate, spacing
         self._step = max(round(rate * _STEP_SECONDS), _FEWEST_ROWS)
         self._bursts: BurstFinder | None = None
         self.repeats = StoredRepeats(rate)
+        # The length of large packets whose stamps are counted back from their last, or 0.
+        self._packet_seconds = 0.0
         self.places: list[tuple[int, int]] = []
         self.rows = self._lost = self._stretch = 0
         self._last, self._waiting, self._fed = np.nan, np.empty(0), 0
@@ -65,7 +55,7 @@ class StampScan:
         # It loads numba, which a file with no stamps does without.
         from streamecg.timing.timeline import Timeline
 
-        return Timeline(self._first_guess, live=False, spacing=self._spacing)
+        return Timeline(self.rate, live=False, spacing=self._spacing)
 
     def scan(self, stamps: Array, values: Array | None = None) -> None:
         """Takes the next stamps of the file. With the ``values`` of every row, repeats are left out."""
@@ -78,12 +68,19 @@ class StampScan:
     def finish(self) -> None:
         self.scan(self.repeats.finish())
         self._feed(len(self._waiting))
+        if not self._fed:
+            return
         if self._whole_seconds:
-            ends = np.concatenate([*self._whole_seconds, [(self.rows - 1, self._last)]])
-            found = WholeSeconds(*ends.T)
-            self.places, self._anchors = found.places, [found.anchors]
-        elif self._fed:
+            rows, stamps = np.concatenate([*self._whole_seconds, [(self.rows - 1, self._last)]]).T
+            found = WholeSeconds(rows, stamps, self.rate)
+            self.places, trusted = found.places, found.anchors
+        else:
             self._note(self._timeline.release())
+            trusted = np.concatenate(self._anchors)
+            if self._spacing is Spacing.UNKNOWN:
+                trusted = anchors.without_delays(trusted, self._timeline.rate)
+        rate_of = anchors.steered_rate_of if self._spacing is Spacing.STEERED else anchors.rate_of
+        self._anchors, self.rate = [trusted], rate_of(trusted, self._timeline.rate)
 
     def _feed(self, end: int) -> None:
         """Passes on the waiting stamps up to ``end``. Some stay, as neighbours for the next."""
@@ -93,10 +90,16 @@ class StampScan:
         stamps = self._mended(without_wild(self._waiting)[self._fed : end])
         self._fed = min(end, 2 * NEIGHBOURS)
         self._waiting = self._waiting[end - self._fed :]
+        if is_first and (packets := counted_packets(stamps)):
+            size, self._packet_seconds = packets
+            if abs(size / self._packet_seconds / self.rate - 1) > _OTHER_RATE:
+                self._timeline.expect(size / self._packet_seconds)
+        if self._packet_seconds:
+            stamps = as_bursts(stamps, self._packet_seconds)
         period = 1 / self._timeline.rate
         self._bursts = self._bursts or BurstFinder(first_burst(stamps, period) or 0)
         stamps = self._bursts.as_if_sent_at_once(stamps, period)
-        ends = _sure_ends(stamps, period)
+        ends = sure_ends(stamps, period)
         if self._whole_seconds or (is_first and are_whole_seconds(stamps[ends])):
             self._whole_seconds.append(np.column_stack((self.rows + ends, stamps[ends])))
             self.rows, self._last = self.rows + len(stamps), float(stamps[-1])
@@ -108,48 +111,18 @@ class StampScan:
         rows, first = np.column_stack((stamps, np.bincount(ends, minlength=len(stamps)))), 0
         while first < len(stamps):
             size = self._step * (1 if self.rows < _SETTLING_STEPS * self._step else _STEPS_AT_ONCE)
-            last = ends[np.searchsorted(ends, first + size - 1) :][:1]
-            if len(last) and last[0] < first + size + LONGEST_PACKET * self._timeline.rate:
-                size = int(last[0]) + 1 - first
+            end = int(np.searchsorted(ends, first + size - 1))
+            if end < len(ends) and ends[end] < first + size + LONGEST_PACKET * self._timeline.rate:
+                size = int(ends[end]) + 1 - first
             self._note(
                 self._timeline.feed(rows[first : first + size], stamps[first : first + size])
             )
             self._timeline.refit()
             first += size
 
-    @property
-    def rate(self) -> float:
-        """Samples in a second of stamps, over the stretches between gaps."""
-        anchors = np.concatenate(self._anchors)
-        if self._spacing is Spacing.STEERED and len(anchors) > 2:
-            periods = np.diff(anchors[:, 2]) / np.diff(anchors[:, 1])
-            is_steered = np.abs(periods / np.median(periods) - 1) > _STEERED_SHARE
-            anchors[1:, 0] += np.cumsum(is_steered)
-        is_late = anchors[:, 2] > anchors[:1, 2] + _SETTLING_SECONDS
-        if 2 * is_late.sum() > len(anchors):
-            late, (_, samples, times) = self._rate_of(anchors[is_late]), anchors[~is_late].T
-            if np.ptp(times - samples / late) > _UNSETTLED_SECONDS:
-                return late
-        return self._rate_of(anchors)
-
-    def _rate_of(self, anchors: Array) -> float:
-        samples = seconds = 0.0
-        for part in np.split(anchors, np.flatnonzero(np.diff(anchors[:, 0])) + 1):
-            # The first anchors against the last: as exact as the two ends, but safe from one wild stamp.
-            ends = min(len(part) // 2, max(int(len(part) * _END_SHARE), 1))
-            if ends:
-                spans = part[-ends:, 1:] - part[:ends, 1:]
-                middle = spans[np.argsort(spans[:, 1] / spans[:, 0])[ends // 2]]
-                samples, seconds = samples + middle[0], seconds + middle[1]
-        return samples / seconds if seconds > 0 else self._timeline.rate
-
     def samples_at(self, stamps: Array) -> Array:
         """The samples, counted with the gaps, that were taken at these times."""
-        anchors = np.concatenate(self._anchors)
-        _, samples, times = (anchors if len(anchors) else np.zeros((1, 3))).T
-        times = np.maximum.accumulate(times)
-        beyond = np.minimum(stamps - times[0], 0) + np.maximum(stamps - times[-1], 0)
-        return np.interp(stamps, times, samples) + beyond * self.rate
+        return anchors.samples_at(self._anchors[0], self.rate, stamps)
 
     def _mended(self, stamps: Array) -> Array:
         """Gives each row that has no usable stamp the stamp at which it was due."""
@@ -184,13 +157,3 @@ class StampScan:
             )
             self.rows += len(raw)
             self._last = float(np.median(raw[-3:]))
-
-
-def _sure_ends(stamps: Array, period: float) -> Array:
-    """The rows that end a packet. Only their stamps are sure to be near the time of their samples."""
-    ends = packet_ends(stamps, period)
-    if np.diff(ends, prepend=-1).max() * period > LONGEST_PACKET:  # even stamps with a few gaps
-        ends = np.append(burst_ends(stamps, period), len(stamps) - 1)
-    ends = np.union1d(ends, np.flatnonzero(np.diff(stamps) < -LONGEST_BURST))
-    # The last row may be in the middle of a packet, unless each sample is one.
-    return ends if len(ends) > 1 and ends[-2] == ends[-1] - 1 else ends[:-1]

@@ -22,13 +22,17 @@ SAME_READING = 1e-6
 LONGEST_BURST, SENDING_SHARE = 0.25, 0.4
 # No packet holds more seconds of signal.
 LONGEST_PACKET = 3.0
+# A backlog that is stamped as it is sent loses at least this much lag in a second of samples.
+LEAST_DRAINING = 0.1
+# Samples with a loss at an unknown place are cut this often, so that no interval lies within them.
+_CUT_SECONDS = 0.3
 # Stamps come in bursts, unless this share of their steps is over this share of the mean one. They
 # are then measured over these rows.
 _SMOOTH_SHARE, _LEAST_SMOOTH_STEP, _SMOOTH_ROWS = 0.9, 0.01, 40
 # A stamp is wild if it is this many seconds from the median of so many neighbours on each side.
 _WILD_SECONDS, NEIGHBOURS = 0.5, 3
-_COMMON_RATES = (100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000, 2048,
-                 4000, 4096, 5000, 8000)  # fmt: skip
+COMMON_RATES = (100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000, 2048,
+                4000, 4096, 5000, 8000)  # fmt: skip
 
 
 class Spacing(Enum):
@@ -76,6 +80,18 @@ def latest_times(arrivals: Array, period: float) -> Array:
     return counted + np.minimum.accumulate((arrivals - counted)[::-1])[::-1]
 
 
+def running_least(values: Array, reach: int) -> Array:
+    """The least of each value and the ``reach`` values on each side of it."""
+    padded = np.pad(values, reach, mode="edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1).min(axis=1)
+
+
+def cuts_between(first: int, end: int, period: float) -> list[int]:
+    """The rows at which to break the samples from ``first`` to ``end``, if a loss may lie anywhere there."""
+    count = int((end - first) * period / _CUT_SECONDS) + 2
+    return sorted(set(np.linspace(first, end, count).astype(int).tolist()))
+
+
 def typical_step(stamps: Array) -> float:
     """The mean step, over spans long enough for bursts and rounding, and robust to gaps."""
     stamps = stamps[np.isfinite(stamps)]
@@ -102,7 +118,7 @@ def median_slope(x: Array, y: Array) -> float:
 
 def neat_rate(rate: float, tolerance: float) -> float:
     """The common or whole rate within a relative ``tolerance`` of this one, or else this one."""
-    for neat in (min(_COMMON_RATES, key=lambda common: abs(common / rate - 1)), round(rate)):
+    for neat in (min(COMMON_RATES, key=lambda common: abs(common / rate - 1)), round(rate)):
         if abs(neat / rate - 1) <= tolerance:
             return float(neat)
     return float(f"{rate:.6g}")

@@ -39,6 +39,7 @@ class StoredRepeats:
 
     def __init__(self, rate: float) -> None:
         self._longest = max(round(LONGEST_PACKET * rate), SHORTEST_REPEAT)
+        self._period = 1 / rate
         self._margin = _REACH * self._longest
         # The newest rows that are kept. The first ``_passed`` have been given out, and ``_before`` are gone.
         self._stamps, self._keys = np.empty(0), np.empty(0)
@@ -91,6 +92,8 @@ class StoredRepeats:
         is_kept, done = np.ones(len(stamps), bool), self._passed
         # Stamps cannot make up for any time without short steps.
         may_repeat = period > 0 and bool((np.diff(stamps) < BURST_STEP * period).any())
+        # Frequent repeats make the period look shorter than it is.
+        periods = {period, max(period, self._period)}
         for row, lag in _matches(keys, self._longest) if may_repeat else []:
             if not done <= row < len(stamps) - waiting:
                 continue
@@ -103,7 +106,7 @@ class StoredRepeats:
                 continue
             count = (end - first) // lag * lag
             first = _likeliest_start(stamps, np.arange(first, end - count + 1), count)
-            if self._do_stamps_agree(is_kept, first, count, lag, period):
+            if any(self._do_stamps_agree(is_kept, first, count, lag, one) for one in periods):
                 is_kept[first : first + count], done = False, first + count
                 self._note(self._before + int(is_kept[:first].sum()), count)
         end = int(is_kept[: max(len(stamps) - waiting, done)].sum())
@@ -129,10 +132,11 @@ class StoredRepeats:
         own = lags[max(first - lag, 0) : first].min()
         if first - lag - 1 in ends and own - levels[0] > _GAP_SECONDS:
             levels.append(own)
-        after = lags[first + count - 1 :][:rows].min()
-        return any(
-            _LEAST_GAIN < (level - after) / (count * period) < LONGEST_RISES for level in levels
-        )
+        # Further repeats lower the lag more, so the copy alone must tell if it ends a packet.
+        last = first + count - 1
+        afters = [lags[last:][:rows].min()] + [lags[last]] * (last in ends)
+        gains = np.subtract.outer(levels, afters) / (count * period)
+        return bool(((gains > _LEAST_GAIN) & (gains < LONGEST_RISES)).any())
 
     def _note(self, kept_before: int, count: int) -> None:
         self._firsts.append(first := kept_before + self._dropped[-1])

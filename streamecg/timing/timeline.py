@@ -362,7 +362,7 @@ class Timeline:
         if line.is_exact and (correction := self.clock.follow_drift()):
             line.tilt(*correction)
             self._smoother.is_settling = True
-        elif lost := round(self.clock.steer(line.is_exact) / line.period):
+        elif lost := round(self.clock.steer(line.is_exact, line.jitter) / line.period):
             self._skip(lost)
 
     def _skip(self, lost: int) -> None:
@@ -407,6 +407,13 @@ class Timeline:
             if lost < 0:
                 self.take_back(-lost)
                 lost = 0
+            for first, end in pairwise([0, *verdict.cuts]):
+                chunks.append(self._accept(samples[first:end], raw[first:end] + clock.shift, lost))
+                lost, self._must_break = 0, True
+            if verdict.cuts:
+                samples, raw = samples[end:], raw[end:]
+                if not len(raw):
+                    return chunks
 
     def _cut_at_losses(self, samples: Array, raw: Array) -> list[Chunk]:
         stamps, losses = self._link.find_losses(raw)

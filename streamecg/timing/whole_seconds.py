@@ -12,7 +12,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.timing.gaps import BREAK_SECONDS
-from streamecg.timing.stamps import SAME_READING
+from streamecg.timing.stamps import COMMON_RATES, SAME_READING, cuts_between, running_least
 
 # A recorder converts whole seconds to its own clock, in which they may be off by this share. They still
 # agree to within the second share, unlike the stamps of a sender that wakes once a second.
@@ -25,8 +25,8 @@ _LEVEL_SECONDS = 8
 _LEAST_LOSS, _SPREAD_SHARE = 0.06, 0.4
 # Losses only take rows from a second, so the spread of their number is judged from this upper quantile.
 _SPREAD_QUANTILE = 0.9
-# A second with a loss at an unknown place is cut this often, so that no interval lies within it.
-_CUT_SECONDS = 0.3
+# With packets of over these seconds, the declared rate is tried first, if it is at most this much higher.
+_LARGE_PACKET, _MOST_SHORTFALL = 0.25, 1.15
 # Stamps that step by more than these seconds have skipped one.
 _LEAP = 1.5
 
@@ -44,20 +44,27 @@ def are_whole_seconds(stamps: Array) -> bool:
 class WholeSeconds:
     """Judges a whole file. ``rows`` end its packets, and have these ``stamps``; the last ends the file.
 
-    ``places`` has each gap as (row, samples lost before it). ``anchors`` are rows of (unbroken stretch,
-    sample counted with the gaps, time).
+    ``declared`` is the rate that the file claims. ``places`` has each gap as (row, samples lost before it),
+    and ``anchors`` are as the module of that name has them.
     """
 
-    def __init__(self, rows: Array, stamps: Array) -> None:
+    def __init__(self, rows: Array, stamps: Array, declared: float) -> None:
         is_last = np.abs(np.diff(stamps, append=np.inf)) > 0.5
         # The rows up to the end of each second, and the time of that end.
         self._counts, self._times = rows[is_last] + 1.0, stamps[is_last] + 1
         self._rows = int(self._counts[-1])
-        sizes = np.diff(self._counts)[np.abs(np.diff(self._times) - 1) < 0.5][:-1]
+        steps, sizes = np.rint(np.diff(self._times))[:-1], np.diff(self._counts)[:-1]
+        # A second is empty if its one large packet came a moment too late, with the next.
+        is_doubled = (steps == 2) & (sizes > _LEAP * np.median(sizes))
+        sizes = np.append(sizes[(steps == 1) | is_doubled], np.zeros(is_doubled.sum()))
         usual = np.median(sizes)
         spread = float(max(_packet_size(sizes), 2 * (np.quantile(sizes, _SPREAD_QUANTILE) - usual)))
-        self._period = 1 / float(sizes[np.abs(sizes - usual) <= spread + 1].mean())
-        self._spread = spread * self._period
+        rate = float(sizes[np.abs(sizes - usual) <= spread + 1].mean())
+        # Large packets leave a second as short as a loss does, so the mean may be too low.
+        is_likely = declared in COMMON_RATES and rate < declared < _MOST_SHORTFALL * rate
+        if is_likely and spread > _LARGE_PACKET * rate:
+            rate = declared
+        self._period, self._spread = 1 / rate, spread / rate
         # The file ends within its last second, which loses nothing.
         self._counts[-1] = max(self._counts[-1], self._counts[-2] + 1 / self._period)
         self._period = self._fit_period(self._stretches())
@@ -78,7 +85,7 @@ class WholeSeconds:
         for stretch in stretches:
             counts, lags = self._counts[stretch][:-1], self._lags[stretch][:-1]
             if len(counts) > 1:
-                is_prompt = lags < _running_least(lags) + self._spread + _LEAST_LOSS
+                is_prompt = lags < running_least(lags, _LEVEL_SECONDS) + self._spread + _LEAST_LOSS
                 counts, lags = counts[is_prompt] - counts[is_prompt].mean(), lags[is_prompt]
                 squares, products = squares + counts @ counts, products + counts @ (lags - lags[0])
         return self._period + (products / squares if squares else 0.0)
@@ -106,15 +113,16 @@ class WholeSeconds:
             )
             second = after.start
             first, end = (min(int(self._counts[i]), self._rows - 1) for i in (second - 1, second))
+            # After a stall, the loss may lie at either end of the backlog.
+            has_backlog = (end - first) * self._period > 1 + self._spread + _LEAST_LOSS
             if steps[second] < 0:  # time starts again
                 rows, rise = [first], BREAK_SECONDS
             elif abs(rise) < _LEAST_LOSS:  # the next loss made the lag seem to rise
                 continue
-            elif max(steps[second : second + 2]) > _LEAP:
+            elif max(steps[second : second + 2]) > _LEAP and not has_backlog:
                 rows = [first if steps[second] > _LEAP else end]
             else:
-                cuts = int((end - first) * self._period / _CUT_SECONDS) + 2
-                rows = np.linspace(first, end, cuts).astype(int).tolist()
+                rows = cuts_between(first, end, self._period)
             shares = np.diff(np.rint(np.linspace(0, rise / self._period, len(rows) + 1)))
             for row, lost in zip(rows, shares):
                 places[row] += max(int(lost), 1)
@@ -128,7 +136,7 @@ class WholeSeconds:
         for number, stretch in enumerate(stretches):
             counts, lags = self._counts[stretch], self._lags[stretch]
             samples = counts + lost[np.searchsorted(rows, counts, "right")]
-            times = counts * self._period + _running_least(lags)
+            times = counts * self._period + running_least(lags, _LEVEL_SECONDS)
             # The last second of a stretch may end at the gap, or have a share of it.
             kept = slice(max(len(counts) - 1, 1))
             anchors.append(np.column_stack((np.full(len(counts), number), samples, times))[kept])
@@ -139,10 +147,6 @@ def _packet_size(sizes: Array) -> int:
     """The rows in a packet, if the two commonest numbers of rows in a second are one packet apart; or 0."""
     commonest = [size for size, _ in Counter(sizes.tolist()).most_common(2)]
     step = int(np.ptp(commonest))
-    return step if step and not commonest[0] % step else 0
-
-
-def _running_least(lags: Array) -> Array:
-    """The least lag among the seconds around each. It is that of a packet which ended with its second."""
-    padded = np.pad(lags, _LEVEL_SECONDS, mode="reflect")
-    return np.lib.stride_tricks.sliding_window_view(padded, 2 * _LEVEL_SECONDS + 1).min(axis=1)
+    # A source with a usual rate fills each second, unless it loses samples.
+    is_loss = commonest[0] in COMMON_RATES and commonest[0] > commonest[-1] > 0
+    return step if step and not (commonest[0] % step or is_loss) else 0

@@ -536,3 +536,82 @@ def test_a_file_of_large_packets_at_a_wrong_rate_has_that_rate_and_no_gap(stampi
     scan.scan(np.concatenate([packet.stamps for packet in packets]))
     scan.finish()
     assert scan.places == [] and scan.rate == pytest.approx(130 * (1 + drift), rel=2e-3)
+
+
+@pytest.mark.parametrize("drift", [-0.024, 0.0, 1.0])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_file_of_two_second_packets_has_their_rate_and_no_gap(drift, seed):
+    packets, scan = Sender(250, 500, "push", drift, 0.005).packets(60, START, seed), StampScan(250)
+    scan.scan(np.concatenate([packet.stamps for packet in packets]))
+    scan.finish()
+    assert scan.places == [] and scan.rate == pytest.approx(250 * (1 + drift), rel=1e-3)
+
+
+@dataclass
+class DrainingSender(Sender):
+    """After its one stall it sends its backlog at ``speed`` times real time, and stamps it then."""
+
+    speed: float = math.inf
+
+    def packets(self, seconds, start, seed=0):
+        ((began, length),), done = self.stalls, 0.0
+        for index, _, arrival in Sender(self.fs, self.size, losses=self.losses).packets(
+            seconds, start, seed
+        ):
+            if arrival > began:
+                arrival = done = max(
+                    arrival, began + length, done + self.size / self.fs / self.speed
+                )
+            yield Packet(index, start + arrival - np.arange(self.size)[::-1] / self.fs, arrival)
+
+
+@pytest.mark.parametrize("speed", [2, 1e4])
+@pytest.mark.parametrize("stall", [0.6, 3, 10])
+@pytest.mark.parametrize(("fs", "size"), [(250, 25), (130, 73), (250, 1)])
+def test_a_backlog_that_is_stamped_as_it_is_sent_is_no_loss_and_moves_no_marker(
+    fs, size, stall, speed
+):
+    sender, scan = DrainingSender(fs, size, stalls=[(13, stall)], speed=speed), StampScan(fs)
+    got = Received(sender, 40)
+    assert not got.gaps and np.abs(got.errors).max() < 0.03
+    scan.scan(np.concatenate([packet.stamps for packet in sender.packets(40, START)]))
+    scan.finish()
+    assert scan.places == [] and scan.rate == pytest.approx(fs, rel=5e-4)
+    times = np.arange(1, 39, 0.3)
+    np.testing.assert_allclose(scan.samples_at(START + times) / fs, times, atol=0.02)
+
+
+@pytest.mark.parametrize("loss", [(13, 2), (14, 2)], ids=["oldest dropped", "newest dropped"])
+@pytest.mark.parametrize("speed", [3, 1e4])
+@pytest.mark.parametrize(("fs", "size"), [(250, 25), (130, 36)])
+def test_no_interval_spans_a_loss_at_either_end_of_a_backlog(fs, size, speed, loss):
+    sender = DrainingSender(fs, size, stalls=[(13, 3)], losses=[loss], speed=speed)
+    got, scan = Received(sender, 25), StampScan(fs)
+    scan.scan(np.concatenate([packet.stamps for packet in sender.packets(25, START)]))
+    scan.finish()
+    ((place, lost),) = got.true_gaps.items()
+    for rows in (np.searchsorted(got.sent, [*got.gaps]), np.array(scan.places)[:, 0]):
+        assert np.abs(rows - np.searchsorted(got.sent, place)).min() < 0.16 * fs
+    assert got.lost == pytest.approx(lost, abs=2) and np.abs(got.errors[-5 * fs :]).max() < 0.03
+
+
+def test_stamps_that_are_read_off_a_clock_outlast_a_long_delay():
+    got = Received(CongestedSender(stamping="arrival", ramp=(10, 38)), 120)
+    assert (got.gaps, got.notices) == ({}, []) and np.abs(got.errors).max() < 0.02
+
+
+@pytest.mark.parametrize("seconds", [26, 32, 45])
+@pytest.mark.parametrize("drift", [-0.025, -0.01, 0.01])
+def test_our_short_recording_of_stamps_that_were_steered_has_the_true_rate(drift, seconds):
+    got = Received(Sender(360, 72, "count", drift), seconds)
+    scan = StampScan(360, spacing=Spacing.STEERED)
+    scan.scan(got.stamps)
+    scan.finish()
+    assert scan.places == [] and scan.rate == pytest.approx(360 * (1 + drift), rel=0.004)
+
+
+def test_stamps_that_are_rounded_to_milliseconds_are_not_taken_for_large_packets():
+    scan = StampScan(250)
+    scan.scan(np.round(np.delete(np.arange(15_000), np.s_[9000:9025]) / 250.25, 3))
+    scan.finish()
+    assert scan.places == [(9000, 25)]

@@ -63,6 +63,15 @@ def test_hum_in_a_coarse_signal_and_a_periodic_signal_are_no_repeats(sender):
         np.testing.assert_array_equal(scanned(index, stamps, values, 250, 20_000)[1], index)
 
 
+@pytest.mark.parametrize("every", [0.1, 1.3])
+@pytest.mark.parametrize("stamping", ["clock", "push", "burst"])
+def test_frequent_repeats_are_all_left_out(stamping, every):
+    index, stamps = stored(Sender(250, 25, stamping, repeats=[*np.arange(0, 40, every)]), 40)
+    scan, kept = scanned(index, stamps, values := noisy_ecg(40, 250), 250, 20_000)
+    np.testing.assert_array_equal(values[kept], values[np.unique(index)])
+    assert scan.places == [] and scan.rate == pytest.approx(250, rel=1e-3)
+
+
 def test_equal_samples_for_which_the_stamps_have_time_are_kept():
     index, stamps = stored(Sender(130, 73, "burst"), 20)
     values = noisy_ecg(20, 130)

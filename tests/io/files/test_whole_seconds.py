@@ -47,6 +47,21 @@ def test_each_loss_has_a_gap_at_its_place(kind, phase):
     assert lost.sum() / sender.fs == pytest.approx(2.95, abs=0.15)
 
 
+@pytest.mark.parametrize("phase", [0.0, 0.26, 0.55])
+def test_a_loss_after_a_backlog_has_a_gap_at_its_place(phase):
+    sender = Sender(250, 1, "push", resolution=1.0, stalls=[(20, 3)], losses=[(21, 2)])
+    scan, (row,) = scanned(sender, 5000 + phase)
+    assert min(abs(place - row) for place, _ in scan.places) < 0.16 * 250
+
+
+def test_small_losses_in_many_seconds_are_no_lower_rate():
+    scan, rows = scanned(
+        Sender(250, 1, resolution=1.0, losses=[(at, 0.1) for at in range(3, 58, 5)]), 5000.3
+    )
+    assert np.abs(np.array(scan.places)[:, :1] - rows).min(axis=0).max() < 0.16 * 250
+    assert scan.rate == pytest.approx(250, rel=1e-3)
+
+
 def test_time_that_starts_again_is_a_break():
     scan, _ = scanned(Sender(250, 1, resolution=1.0, steps=[(20, -30)]), 5000.25)
     assert scan.places == [(5000, 250)] and scan.rate == pytest.approx(250)
