@@ -40,8 +40,8 @@ class StampScan:
         self._step = max(round(rate * _STEP_SECONDS), _FEWEST_ROWS)
         self._bursts: BurstFinder | None = None
         self.repeats = StoredRepeats(rate)
-        # The length of large packets whose stamps are counted back from their last, or 0.
-        self._packet_seconds = 0.0
+        # The rows in large packets whose stamps are counted back from their last, or 0.
+        self._packet_size = 0
         self.places: list[tuple[int, int]] = []
         self.rows = self._lost = self._stretch = 0
         self._last, self._waiting, self._fed = np.nan, np.empty(0), 0
@@ -91,16 +91,16 @@ class StampScan:
         self._fed = min(end, 2 * NEIGHBOURS)
         self._waiting = self._waiting[end - self._fed :]
         if is_first and (packets := counted_packets(stamps)):
-            size, self._packet_seconds = packets
-            if abs(size / self._packet_seconds / self.rate - 1) > _OTHER_RATE:
-                self._timeline.expect(size / self._packet_seconds)
-        if self._packet_seconds:
-            stamps = as_bursts(stamps, self._packet_seconds)
+            self._packet_size, rate = packets
+            if abs(rate / self.rate - 1) > _OTHER_RATE:
+                self._timeline.expect(rate)
+        if self._packet_size:
+            stamps = as_bursts(stamps, self._packet_size)
         period = 1 / self._timeline.rate
         self._bursts = self._bursts or BurstFinder(first_burst(stamps, period) or 0)
         stamps = self._bursts.as_if_sent_at_once(stamps, period)
         ends = sure_ends(stamps, period)
-        if self._whole_seconds or (is_first and are_whole_seconds(stamps[ends])):
+        if self._whole_seconds or (is_first and are_whole_seconds(stamps, ends)):
             self._whole_seconds.append(np.column_stack((self.rows + ends, stamps[ends])))
             self.rows, self._last = self.rows + len(stamps), float(stamps[-1])
         else:

@@ -30,11 +30,11 @@ def sure_ends(stamps: Array, period: float) -> Array:
     return ends if len(ends) > 1 and ends[-2] == ends[-1] - 1 else ends[:-1]
 
 
-def counted_packets(stamps: Array) -> tuple[float, float] | None:
-    """The rows and seconds of large, regular packets whose stamps are counted back from their last."""
+def counted_packets(stamps: Array) -> tuple[int, float] | None:
+    """The size and the rate of large, regular packets whose stamps are counted back from their last."""
     ends = counted_packet_ends(stamps)[:-1]
     sizes, steps = np.diff(ends), np.diff(stamps[ends])
-    if len(sizes) < _FEWEST_PACKETS or are_whole_seconds(stamps[ends]):
+    if len(sizes) < _FEWEST_PACKETS or are_whole_seconds(stamps, ends):
         return None
     size, seconds = np.median(sizes), np.median(steps)
     is_regular = (sizes == size) & (np.abs(steps - seconds) < _REGULAR_SECONDS)
@@ -43,15 +43,16 @@ def counted_packets(stamps: Array) -> tuple[float, float] | None:
     between = stamps[ends + 1] - stamps[ends]
     has_jitter = np.median(np.abs(between - np.median(between))) > _LEAST_JITTER
     if is_counted and is_large and has_jitter and is_regular.mean() > _REGULAR_SHARE:
-        return float(size), float(steps[is_regular].mean())
+        return int(size), float(size / steps[is_regular].mean())
     return None
 
 
-def as_bursts(stamps: Array, packet_seconds: float) -> Array:
+def as_bursts(stamps: Array, size: int) -> Array:
     """Gives each row the last stamp of its packet, since the others may be counted at a wrong rate.
 
-    The last packet may be unfinished, so it gets the stamp at which it is due.
+    The last packet may be unfinished, so its stamps are counted on until it has ``size`` rows.
     """
-    ends = counted_packet_ends(stamps)[:-1]
-    last = stamps[ends[-1]] + packet_seconds if len(ends) else stamps[-1]
+    ends, last = counted_packet_ends(stamps)[:-1], stamps[-1]
+    if len(ends):
+        last += max(size - (len(stamps) - 1 - ends[-1]), 0) * np.median(np.diff(stamps))
     return np.append(stamps[ends], last)[np.searchsorted(ends, np.arange(len(stamps)))]

@@ -19,6 +19,8 @@ from streamecg.timing.stamps import COMMON_RATES, SAME_READING, cuts_between, ru
 _CLOCK_SHARE, _AGREEING_SHARE = 1e-3, 1e-5
 # Stamps are in whole seconds if so many have passed, and this share of their steps agrees.
 _FEWEST_SECONDS, _WHOLE_SHARE = 4, 0.6
+# From one second to the next, they step by at least these seconds.
+_LEAST_LEAP = 0.1
 # The lag on each side of a loss is taken from so many seconds.
 _LEVEL_SECONDS = 8
 # A smaller rise of the lag is no loss. Nor is one by this share of the spread that large packets cause.
@@ -31,11 +33,15 @@ _LARGE_PACKET, _MOST_SHORTFALL = 0.25, 1.15
 _LEAP = 1.5
 
 
-def are_whole_seconds(stamps: Array) -> bool:
-    """Whether these stamps, each of which ends a packet, advance only by whole seconds."""
-    steps = np.diff(stamps)
-    seconds, ticks = np.rint(steps), steps[np.abs(steps - 1) < _CLOCK_SHARE]
-    if len(ticks) < _FEWEST_SECONDS:
+def are_whole_seconds(stamps: Array, ends: Array) -> bool:
+    """Whether the stamps of the rows ``ends``, each of which ends a packet, advance only by whole seconds."""
+    steps = np.diff(stamps[ends])
+    seconds, is_tick = np.rint(steps), np.abs(steps - 1) < _CLOCK_SHARE
+    if is_tick.sum() < _FEWEST_SECONDS:
+        return False
+    # Fine stamps may be corrected a little once a second, but rounded ones leap.
+    last_rows, ticks = ends[:-1][is_tick], steps[is_tick]
+    if np.median(stamps[last_rows + 1] - stamps[last_rows]) < _LEAST_LEAP:
         return False
     misses = np.abs(steps - seconds * np.median(ticks))
     return bool(np.mean(misses < _AGREEING_SHARE * np.abs(seconds) + SAME_READING) > _WHOLE_SHARE)
