@@ -16,19 +16,22 @@ _SETTLING_SECONDS, _UNSETTLED_SECONDS = 2.0, 0.05
 # Where the period of our own stamps is off by this share, they were steered. These last seconds of them
 # show whether the rate has changed.
 _STEERED_SHARE, _LAST_SECONDS = 0.02, 2.0
-# A stamp belongs to a backlog if later ones show that it is late by these seconds.
-_BACKLOG_SECONDS = 0.03
+# A stamp belongs to a backlog if earlier and later ones show that it is late by these seconds. In the
+# first seconds, the later ones are enough. A clock wanders from its mean rate by up to the last share.
+_BACKLOG_SECONDS, _OPENING_SECONDS, _WANDER = 0.03, 10.0, 1e-3
 # The promptest stamp is sought among so many anchors on each side.
 _NEIGHBOURS = 4
 
 
 def without_delays(anchors: Array, rate: float) -> Array:
     """The anchors of a source that may stamp a packet when it sends it, with the times of their samples."""
-    parts = []
-    for part in _stretches(anchors):
-        lags = part[:, 2] - part[:, 1] * (1 - LEAST_DRAINING) / rate
-        parts.append(part[lags - np.minimum.accumulate(lags[::-1])[::-1] < _BACKLOG_SECONDS])
-    prompt = np.concatenate(parts)
+    _, samples, times = anchors.T
+    # A rate that rises in mid-file gains on the line too, but was never behind it.
+    lags = times - samples * (1 + _WANDER) / rate
+    is_late = lags - np.minimum.accumulate(lags) > _BACKLOG_SECONDS
+    is_late |= times < times[:1] + _OPENING_SECONDS
+    is_draining = np.concatenate([_is_draining(part, rate) for part in _stretches(anchors)])
+    prompt = anchors[~(is_late & is_draining)]
     rate = rate_of(prompt, rate)
     for part in _stretches(prompt):
         if len(part):
@@ -72,6 +75,12 @@ def samples_at(anchors: Array, rate: float, stamps: Array) -> Array:
     times = np.maximum.accumulate(times)
     beyond = np.minimum(stamps - times[0], 0) + np.maximum(stamps - times[-1], 0)
     return np.interp(stamps, times, samples) + beyond * rate
+
+
+def _is_draining(stretch: Array, rate: float) -> Array:
+    """Whether later stamps come too soon after each of these for it to be on time."""
+    lags = stretch[:, 2] - stretch[:, 1] * (1 - LEAST_DRAINING) / rate
+    return lags - np.minimum.accumulate(lags[::-1])[::-1] > _BACKLOG_SECONDS
 
 
 def _stretches(anchors: Array) -> list[Array]:

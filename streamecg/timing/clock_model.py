@@ -186,7 +186,7 @@ class ClockModel:
         return drifted, arrivals.drift
 
     def steer(self, may_only_count: bool, jitter: float) -> float:
-        """Steers the stamps, a few times a second. Returns the seconds by which they must jump ahead.
+        """Steers the stamps, a few times a second. Returns the seconds by which they must move at once.
 
         Stamps that ``may_only_count`` the samples would show no loss, however sound they seem.
         Stamps with ``jitter`` were read off a clock, so for them a sudden rise of the lag is a delay.
@@ -220,7 +220,7 @@ class ClockModel:
         if not self._is_following:
             return 0.0
         self._most_lag = self._prompt_lag + _LATE_ERRORS * self._error
-        if is_lastingly_late:
+        if is_lastingly_late or error < -MOST_ERROR:
             return error
         limit = _STEERING + (abs(arrivals.drift) if arrivals.seconds > _DRIFT_SECONDS else 0.0)
         if passed > 0 and (excess := abs(error) - _LEFT_ERROR) > 0:

@@ -18,6 +18,7 @@ from streamecg.timing.stamps import (
     FROZEN_SECONDS,
     LEAST_DRAINING,
     LEAST_LOST_SHARE,
+    LONGEST_BURST,
     STEP_BACK,
     Spacing,
     cuts_between,
@@ -163,8 +164,12 @@ class GapDetector:
             if self._opening.is_needed and not is_on_the_line.all():
                 line.leave_out(len(stamps))
             return NOTHING
-        if can_wait and lags.min() > high and self._is_draining(stamps, ends, lags):
-            return None
+        if lags.min() > high and self._is_draining(stamps, ends, lags):
+            if can_wait:
+                return None
+            if np.ptp(stamps[ends]) > LONGEST_BURST:  # the rest of the backlog has not come
+                line.leave_out(len(stamps))
+                return Verdict(0.0, is_uncertain=True)
         if self._opening.is_needed and np.isfinite(lags).all():
             is_cut_short = not (can_wait or line.is_exact)
             return self._opening.judge(stamps, max(tolerance, _LAST_LAG * is_cut_short), can_wait)
@@ -197,13 +202,10 @@ class GapDetector:
         seconds, waited = count * line.period, self._clock.arrival - self._waiting_since
         # Stamps that have stopped lose their lag too, but their samples come in real time.
         is_in_real_time = waited > (1 - LEAST_DRAINING) * seconds
-        has_stopped = lags[-1] > _LONGEST_BACKLOG and not np.ptp(stamps)
-        if (
-            self._clock.is_by_arrival
-            or is_in_real_time
-            or has_stopped
-            or seconds > _LONGEST_BACKLOG
-        ):
+        has_stopped = np.ptp(stamps) < LONGEST_BURST and (
+            is_in_real_time or lags[-1] > _LONGEST_BACKLOG
+        )
+        if self._clock.is_by_arrival or has_stopped or seconds > _LONGEST_BACKLOG:
             return False
         rows = min(count // 2, max(round(_DRAIN_SECONDS / line.period), 2 * line.burst))
         is_recent = ends >= count - rows
@@ -211,7 +213,11 @@ class GapDetector:
             return count > 2 * line.burst
         share = _OPENING_DRAINING if self._opening.is_needed else LEAST_DRAINING
         least = share * rows * line.period + _LATE_JITTERS * line.jitter
-        return bool(lags[~is_recent].min() - lags[is_recent].min() > least)
+        earlier, recent = lags[~is_recent], lags[is_recent]
+        fall = earlier.min() - recent.min()
+        if np.ptp(lags) > LONGEST_BURST:  # a backlog may go on after a pause
+            fall = max(fall, 0.0) + (np.maximum.accumulate(recent) - recent).max()
+        return bool(fall > least)
 
     def _backlog_cuts(self, stamps: Array, lag: float) -> list[int]:
         """The rows after a backlog at which a loss of ``lag`` seconds may lie instead of before it.

@@ -10,6 +10,7 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.timing.clock_model import NOTHING, ClockModel, Verdict
+from streamecg.timing.equal_rows import SHORTEST_REPEAT
 from streamecg.timing.line_fit import LineFit
 from streamecg.timing.packet_line import PacketLine, fit_packets
 from streamecg.timing.stamps import FROZEN_SECONDS, LEAST_LOST_SHARE, LONGEST_BURST, STEP_BACK
@@ -74,7 +75,8 @@ class OpeningJudge:
         is_set = abs(lag) > _LEAST_STEP and abs(lag - late) > _LEAST_STEP
         # Stamps that get ahead show late first packets. In a file, a packet may as well have come twice.
         most_ahead = least_loss + OPENING_LAG if math.isnan(clock.arrival) else STEP_BACK
-        if is_set or lag > least_loss or (lag < -most_ahead and math.isnan(late)):
+        may_be_repeat = lag < -most_ahead and math.isnan(late) and line.count >= SHORTEST_REPEAT
+        if is_set or lag > least_loss or may_be_repeat:
             verdict = clock.weigh(lag, late, line.last_stamp, max(later.spread, line.jitter))
             if is_other_rate:
                 line.redraw(later.period, later.start - lag)

@@ -31,12 +31,15 @@ _RESTART_SECONDS = 1.0
 class StampScan:
     """Runs a file's stamps through a timeline. ``rate`` is a first guess at their rate.
 
+    Unless they ``may_be_rounded``, equal stamps that step by a second are the times of packets.
     After ``finish``, ``rate`` is the samples in a second of stamps, and ``places`` has each gap as (row,
     samples lost before it). They and ``rows`` count the rows that remain without the ``repeats``.
     """
 
-    def __init__(self, rate: float, *, spacing: Spacing = Spacing.UNKNOWN) -> None:
-        self.rate, self._spacing = rate, spacing
+    def __init__(
+        self, rate: float, *, spacing: Spacing = Spacing.UNKNOWN, may_be_rounded: bool = True
+    ) -> None:
+        self.rate, self._spacing, self._may_be_rounded = rate, spacing, may_be_rounded
         self._step = max(round(rate * _STEP_SECONDS), _FEWEST_ROWS)
         self._bursts: BurstFinder | None = None
         self.repeats = StoredRepeats(rate)
@@ -100,7 +103,9 @@ class StampScan:
         self._bursts = self._bursts or BurstFinder(first_burst(stamps, period) or 0)
         stamps = self._bursts.as_if_sent_at_once(stamps, period)
         ends = sure_ends(stamps, period)
-        if self._whole_seconds or (is_first and are_whole_seconds(stamps, ends)):
+        if self._whole_seconds or (
+            is_first and self._may_be_rounded and are_whole_seconds(stamps, ends)
+        ):
             self._whole_seconds.append(np.column_stack((self.rows + ends, stamps[ends])))
             self.rows, self._last = self.rows + len(stamps), float(stamps[-1])
         else:

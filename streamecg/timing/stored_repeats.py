@@ -27,6 +27,10 @@ _LEVEL_SECONDS = 0.5
 _GAP_SECONDS = 0.06
 # A match may be chance if others nearby reach this share of its length.
 _CHANCE_SHARE = 0.5
+# A match is first tried at so many rows on each side, which rules out most at little cost.
+_PROBES = 8
+# It begins with at least so many changes of value.
+_FEWEST_CHANGES = 3
 # A repeat is judged with so many of its lengths on each side.
 _REACH = LONGEST_RISES + 2
 
@@ -150,12 +154,16 @@ def _matches(keys: Array, longest: int) -> list[list[int]]:
     hashes = sum((keys[i : i + count] * np.pi**-i for i in range(SHORTEST_REPEAT)), np.zeros(count))
     order, lags = np.argsort(hashes, kind="stable"), np.zeros(count, int)
     lags[order[1:]] = np.diff(order) * (hashes[order[1:]] == hashes[order[:-1]])
+    # Rows that hardly change match all the time, and a repeat has others that show it.
+    changes = np.cumsum(np.diff(keys, prepend=np.nan) != 0)
+    lags[changes[SHORTEST_REPEAT - 1 :] - changes[:count] < _FEWEST_CHANGES] = 0
     is_new = np.diff(lags, prepend=0) != 0
     rows = np.flatnonzero(is_new & (lags >= SHORTEST_REPEAT) & (lags <= longest))
     lags = lags[rows]
     # A match that is as long as its lag reaches half that far, to one side at least.
-    far = np.clip(rows + np.array([[-1], [1]]) * (lags // 2), lags, len(keys) - 1)
-    is_long = (keys[far] == keys[far - lags]).any(axis=0)
+    reach = np.multiply.outer([-1, 1], np.linspace(0, lags // 2, _PROBES + 1)[1:]).astype(int)
+    far = np.clip(rows + reach, lags, len(keys) - 1)
+    is_long = (keys[far] == keys[far - lags]).all(axis=1).any(axis=0)
     return np.column_stack((rows, lags))[is_long].tolist()
 
 

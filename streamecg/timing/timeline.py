@@ -360,10 +360,17 @@ class Timeline:
         """Lets the arrivals correct stamps that may only count the samples."""
         line = self._line
         if line.is_exact and (correction := self.clock.follow_drift()):
-            line.tilt(*correction)
-            self._smoother.is_settling = True
-        elif lost := round(self.clock.steer(line.is_exact, line.jitter) / line.period):
+            self._tilt(*correction)
+        elif (seconds := self.clock.steer(line.is_exact, line.jitter)) < 0:
+            self.clock.move(seconds)
+            self._tilt(seconds, 0.0)
+        elif lost := round(seconds / line.period):
             self._skip(lost)
+
+    def _tilt(self, seconds: float, drift: float) -> None:
+        """Moves the line as the clock has moved the stamps. The even stamps follow it with no jump."""
+        self._line.tilt(seconds, drift)
+        self._smoother.is_settling = True
 
     def _skip(self, lost: int) -> None:
         """Leaves a gap for samples whose loss only the arrivals have shown."""

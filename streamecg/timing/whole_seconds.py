@@ -6,7 +6,7 @@ each second was taken before that second ended. A loss shows as a lasting rise i
 
 from collections import Counter
 from itertools import pairwise
-from statistics import median
+from statistics import median, median_high
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from streamecg.timing.stamps import COMMON_RATES, SAME_READING, cuts_between, ru
 # agree to within the second share, unlike the stamps of a sender that wakes once a second.
 _CLOCK_SHARE, _AGREEING_SHARE = 1e-3, 1e-5
 # Stamps are in whole seconds if so many have passed, and this share of their steps agrees.
-_FEWEST_SECONDS, _WHOLE_SHARE = 4, 0.6
+_FEWEST_SECONDS, _WHOLE_SHARE = 2, 0.6
 # From one second to the next, they step by at least these seconds.
 _LEAST_LEAP = 0.1
 # The lag on each side of a loss is taken from so many seconds.
@@ -29,6 +29,10 @@ _LEAST_LOSS, _SPREAD_SHARE = 0.06, 0.4
 _SPREAD_QUANTILE = 0.9
 # With packets of over these seconds, the declared rate is tried first, if it is at most this much higher.
 _LARGE_PACKET, _MOST_SHORTFALL = 0.25, 1.15
+# At least so many steps of the lag are regular, if this share of the waits between them agree this well.
+_FEWEST_STEPS, _REGULAR_SHARE, _REGULAR_WITHIN = 4, 0.75, 0.15
+# A source fills each second if this share of them have the same number of rows.
+_FULL_SHARE = 0.75
 # Stamps that step by more than these seconds have skipped one.
 _LEAP = 1.5
 
@@ -36,11 +40,12 @@ _LEAP = 1.5
 def are_whole_seconds(stamps: Array, ends: Array) -> bool:
     """Whether the stamps of the rows ``ends``, each of which ends a packet, advance only by whole seconds."""
     steps = np.diff(stamps[ends])
-    seconds, is_tick = np.rint(steps), np.abs(steps - 1) < _CLOCK_SHARE
+    seconds = np.rint(steps)
+    is_tick = np.abs(steps - seconds) < _CLOCK_SHARE * seconds
     if is_tick.sum() < _FEWEST_SECONDS:
         return False
     # Fine stamps may be corrected a little once a second, but rounded ones leap.
-    last_rows, ticks = ends[:-1][is_tick], steps[is_tick]
+    last_rows, ticks = ends[:-1][is_tick], steps[is_tick] / seconds[is_tick]
     if np.median(stamps[last_rows + 1] - stamps[last_rows]) < _LEAST_LEAP:
         return False
     misses = np.abs(steps - seconds * np.median(ticks))
@@ -60,12 +65,7 @@ class WholeSeconds:
         self._counts, self._times = rows[is_last] + 1.0, stamps[is_last] + 1
         self._rows = int(self._counts[-1])
         steps, sizes = np.rint(np.diff(self._times))[:-1], np.diff(self._counts)[:-1]
-        # A second is empty if its one large packet came a moment too late, with the next.
-        is_doubled = (steps == 2) & (sizes > _LEAP * np.median(sizes))
-        sizes = np.append(sizes[(steps == 1) | is_doubled], np.zeros(is_doubled.sum()))
-        usual = np.median(sizes)
-        spread = float(max(_packet_size(sizes), 2 * (np.quantile(sizes, _SPREAD_QUANTILE) - usual)))
-        rate = float(sizes[np.abs(sizes - usual) <= spread + 1].mean())
+        rate, spread = _first_guess(steps, sizes)
         # Large packets leave a second as short as a loss does, so the mean may be too low.
         is_likely = declared in COMMON_RATES and rate < declared < _MOST_SHORTFALL * rate
         if is_likely and spread > _LARGE_PACKET * rate:
@@ -73,6 +73,7 @@ class WholeSeconds:
         self._period, self._spread = 1 / rate, spread / rate
         # The file ends within its last second, which loses nothing.
         self._counts[-1] = max(self._counts[-1], self._counts[-2] + 1 / self._period)
+        self._allow_for_regular_steps(self._stretches())
         self._period = self._fit_period(self._stretches())
         stretches = self._stretches()
         self.places = self._places(stretches)
@@ -81,6 +82,22 @@ class WholeSeconds:
     @property
     def _lags(self) -> Array:
         return self._times - self._counts * self._period
+
+    def _allow_for_regular_steps(self, stretches: list[slice]) -> None:
+        """Takes steps of the lag that come regularly for the packets of a slower source.
+
+        Losses come at random.
+        """
+        starts = np.array([stretch.start for stretch in stretches[1:]], int)
+        if len(starts) < _FEWEST_STEPS:
+            return
+        seconds, rows = np.diff(self._times[starts]), np.diff(self._counts[starts])
+        steps = np.diff(self._lags[starts])
+        wait, step = np.median(seconds), float(np.median(steps))
+        is_regular = np.abs(seconds - wait) < _LEAP + _REGULAR_WITHIN * wait
+        if np.mean(is_regular & (np.abs(steps - step) < step / 2)) > _REGULAR_SHARE:
+            self._period = float(seconds[is_regular].sum() / rows[is_regular].sum())
+            self._spread = max(self._spread, step)
 
     def _fit_period(self, stretches: list[slice]) -> float:
         """The slope that all stretches share, without the seconds that a stall has made late.
@@ -149,10 +166,23 @@ class WholeSeconds:
         return np.concatenate(anchors)
 
 
+def _first_guess(steps: Array, sizes: Array) -> tuple[float, float]:
+    """The rows in a second and their spread, from the ``sizes`` that follow these ``steps`` of the stamps."""
+    if np.mean(steps == 1) < _FULL_SHARE:  # packets are so large that many seconds have none
+        is_usual = (steps > 0) & (np.abs(steps - median_high(steps[steps > 0])) <= 1)
+        rate = float(sizes[is_usual].sum() / steps[is_usual].sum())
+        return rate, rate
+    sizes = sizes[steps == 1]
+    usual = np.median(sizes)
+    spread = float(max(_packet_size(sizes), 2 * (np.quantile(sizes, _SPREAD_QUANTILE) - usual)))
+    return float(sizes[np.abs(sizes - usual) <= spread + 1].mean()), spread
+
+
 def _packet_size(sizes: Array) -> int:
     """The rows in a packet, if the two commonest numbers of rows in a second are one packet apart; or 0."""
-    commonest = [size for size, _ in Counter(sizes.tolist()).most_common(2)]
+    commonest, counts = zip(*Counter(sizes.tolist()).most_common(2))
     step = int(np.ptp(commonest))
     # A source with a usual rate fills each second, unless it loses samples.
-    is_loss = commonest[0] in COMMON_RATES and commonest[0] > commonest[-1] > 0
+    is_full = commonest[0] in COMMON_RATES and counts[0] > _FULL_SHARE * len(sizes)
+    is_loss = is_full and commonest[0] > commonest[-1]
     return step if step and not (commonest[0] % step or is_loss) else 0

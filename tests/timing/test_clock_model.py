@@ -549,20 +549,35 @@ def test_a_file_of_two_second_packets_has_their_rate_and_no_gap(drift, seed):
 
 @dataclass
 class DrainingSender(Sender):
-    """After its one stall it sends its backlog at ``speed`` times real time, and stamps it then."""
+    """After a stall it sends its backlog at ``speed`` times real time, and stamps it then."""
 
     speed: float = math.inf
 
     def packets(self, seconds, start, seed=0):
-        ((began, length),), done = self.stalls, 0.0
-        for index, _, arrival in Sender(self.fs, self.size, losses=self.losses).packets(
+        sent = -math.inf
+        for index, _, ready in Sender(self.fs, self.size, losses=self.losses).packets(
             seconds, start, seed
         ):
-            if arrival > began:
-                arrival = done = max(
-                    arrival, began + length, done + self.size / self.fs / self.speed
-                )
-            yield Packet(index, start + arrival - np.arange(self.size)[::-1] / self.fs, arrival)
+            sent = max(ready, sent + self.size / self.fs / self.speed)
+            sent = max([sent, *(at + length for at, length in self.stalls if sent > at)])
+            yield Packet(index, start + sent - np.arange(self.size)[::-1] / self.fs, sent)
+
+
+@pytest.mark.parametrize("speed", [1.3, 2, 5])
+@pytest.mark.parametrize("pause", [(20, 0.75), (19.5, 3)])
+def test_a_backlog_that_pauses_is_no_loss(pause, speed):
+    got = Received(DrainingSender(360, 36, stalls=[(15, 4), pause], speed=speed), 60)
+    assert got.lost == 0 and np.abs(got.errors).max() < 0.03
+
+
+def test_a_run_that_ends_within_a_backlog_has_a_break_and_no_loss():
+    got = Received(DrainingSender(stalls=[(15, 6)], speed=1.3), 25)
+    assert len(got.gaps) == 1 and got.lost == 0 and np.abs(got.errors).max() < 0.03
+
+
+def test_stamps_come_back_from_the_future_after_a_backlog_that_was_too_slow_to_be_known():
+    got = Received(DrainingSender(stalls=[(15, 2)], speed=1.07), 110)
+    assert np.abs(got.errors[-2500:]).max() < 0.5
 
 
 @pytest.mark.parametrize("speed", [2, 1e4])
@@ -615,3 +630,10 @@ def test_stamps_that_are_rounded_to_milliseconds_are_not_taken_for_large_packets
     scan.scan(np.round(np.delete(np.arange(15_000), np.s_[9000:9025]) / 250.25, 3))
     scan.finish()
     assert scan.places == [(9000, 25)]
+
+
+def test_a_rate_that_doubles_in_mid_file_is_not_taken_for_a_backlog():
+    scan = StampScan(250)
+    scan.scan(np.r_[np.arange(15_000) / 250, 60 + np.arange(15_000) / 500])
+    scan.finish()
+    assert scan.rate > 300

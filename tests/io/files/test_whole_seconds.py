@@ -11,9 +11,9 @@ from streamecg.timing.stamp_scan import StampScan
 KINDS = [(360, 1, "clock"), (256, 12, "push"), (250, 10, "burst"), (130, 73, "burst")]
 
 
-def scanned(sender, start):
-    """The scan of a minute of this sender, and the rows that follow its losses."""
-    index, stamps, _ = zip(*sender.packets(60, start))
+def scanned(sender, start, seconds=60):
+    """The scan of this sender, and the rows that follow its losses."""
+    index, stamps, _ = zip(*sender.packets(seconds, start))
     scan = StampScan(sender.fs)
     for piece in np.array_split(np.concatenate(stamps), 3):
         scan.scan(piece)
@@ -56,7 +56,13 @@ def test_a_loss_after_a_backlog_has_a_gap_at_its_place(phase):
 
 def test_small_losses_in_many_seconds_are_no_lower_rate():
     scan, rows = scanned(
-        Sender(250, 1, resolution=1.0, losses=[(at, 0.1) for at in range(3, 58, 5)]), 5000.3
+        Sender(
+            250,
+            1,
+            resolution=1.0,
+            losses=[(at, 0.1) for at in (3, 5, 12, 16, 18, 27, 33, 36, 47, 49, 57)],
+        ),
+        5000.3,
     )
     assert np.abs(np.array(scan.places)[:, :1] - rows).min(axis=0).max() < 0.16 * 250
     assert scan.rate == pytest.approx(250, rel=1e-3)
@@ -92,3 +98,35 @@ def test_every_interval_that_is_measured_is_a_true_one(tmp_path, suffix):
         nearest = np.abs(ecg.beats - beat.time).argmin()
         assert beat.rr == pytest.approx(ecg.beats[nearest] - ecg.beats[nearest - 1], abs=0.01)
     assert len(measured) > 50
+
+
+@pytest.mark.parametrize(
+    ("fs", "size", "drift"),
+    [
+        (240, 32, 0),
+        (245, 50, 0),
+        (180, 100, 0),
+        (250, 25, -0.005),
+        (130, 250, -0.001),
+        (250, 275, 0),
+    ],
+)
+def test_seconds_that_are_regularly_one_packet_short_have_lost_nothing(fs, size, drift):
+    scan, _ = scanned(Sender(fs, size, "burst", drift, 0.005, resolution=1.0), 5000.37, seconds=300)
+    assert scan.places == [] and scan.rate == pytest.approx(fs * (1 + drift), rel=2e-3)
+
+
+def test_a_file_of_four_seconds_has_its_rate(tmp_path):
+    values = synthetic_ecg(4, 250).signal[:, 0]
+    rows = [f"{int(1.7e9 + 0.37 + i / 250)},{value:.4f}" for i, value in enumerate(values)]
+    (tmp_path / "a.csv").write_text("\n".join(["timestamp,ecg", *rows]))
+    signal, info = read(tmp_path / "a.csv")
+    assert (info.fs, len(signal)) == (250, 1000)
+
+
+def test_one_stamp_for_the_packet_of_each_second_is_the_time_of_its_end(tmp_path):
+    stamps = 5000.366 + 1 + np.arange(5000) // 250
+    markers = xdf_stream(2, ["go"], [5010.37], kind="Markers", fs=0, format="string")
+    signal = xdf_stream(1, synthetic_ecg(20, 250).signal, stamps)
+    (tmp_path / "a.xdf").write_bytes(xdf_bytes(signal, markers))
+    assert markers_of(opened(tmp_path / "a.xdf")[0]) == [(10, "go")]

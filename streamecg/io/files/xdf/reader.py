@@ -30,7 +30,11 @@ def open_xdf(path: Path, options: ReadOptions) -> Recording:
     runs = runs_by_source(streams)
     chosen = _choose(path, signals, streams, runs, options.stream)
     header = signals[chosen]
-    scan = StampScan(check_rate(path, header.info.fs) * header.replay_speed, spacing=header.spacing)
+    scan = StampScan(
+        check_rate(path, header.info.fs) * header.replay_speed,
+        spacing=header.spacing,
+        may_be_rounded=streams.has_whole_seconds(chosen),
+    )
     stored = 0
     for stamps, values in streams.samples(chosen, with_fill=True):
         stored += len(stamps)

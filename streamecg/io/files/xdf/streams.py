@@ -1,6 +1,7 @@
 """Reads the streams of an XDF file and their samples, also if the file is gzipped."""
 
 import gzip
+import math
 import re
 import struct
 import tempfile
@@ -23,6 +24,9 @@ from streamecg.io.stream_header import FILLED_GAPS, StreamHeader, is_plausible, 
 from streamecg.timing.recorded_offsets import ClockOffsets
 from streamecg.timing.stamp_format import unit_of
 from streamecg.timing.stamps import LARGEST_STAMP, typical_step
+
+# A stream shows within these seconds whether its stamps are rounded.
+_FIRST_SECONDS = 5
 
 
 class XdfStreams:
@@ -83,6 +87,22 @@ class XdfStreams:
                 parts, size = [], 0
         if size:
             yield self._joined(stream, parts, clock)
+
+    def has_whole_seconds(self, stream: int) -> bool:
+        """Whether some of the stream's first stamps are whole numbers, in its own clock."""
+        bodies = (
+            body
+            for tag, body in self._chunks()
+            if tag == xdf.SAMPLES and int.from_bytes(body[:4], "little") == stream
+        )
+        header, seen = self.headers[stream], 0
+        for body in bodies:
+            stamps, _ = self._decoded(body[4:], header, math.nan)
+            if np.any(stamps == np.rint(stamps)):
+                return True
+            if (seen := seen + len(stamps)) > _FIRST_SECONDS * header.info.fs:
+                break
+        return False
 
     def _joined(
         self, stream: int, parts: list[tuple[Array, Array]], clock: ClockOffsets
