@@ -36,7 +36,9 @@ def without_delays(anchors: Array, rate: float) -> Array:
     for part in _stretches(prompt):
         if len(part):
             counted = part[:, 1] / rate
-            part[:, 2] = counted + running_least(part[:, 2] - counted, _NEIGHBOURS)
+            # A morphological opening takes out short delays, and keeps a slow wander of the clock.
+            least = running_least(part[:, 2] - counted, _NEIGHBOURS)
+            part[:, 2] = counted - running_least(-least, _NEIGHBOURS)
     return prompt
 
 

@@ -29,8 +29,8 @@ _LEAST_LOSS, _SPREAD_SHARE = 0.06, 0.4
 _SPREAD_QUANTILE = 0.9
 # With packets of over these seconds, the declared rate is tried first, if it is at most this much higher.
 _LARGE_PACKET, _MOST_SHORTFALL = 0.25, 1.15
-# At least so many steps of the lag are regular, if this share of the waits between them agree this well.
-_FEWEST_STEPS, _REGULAR_SHARE, _REGULAR_WITHIN = 4, 0.75, 0.15
+# At least so many steps of the lag are regular, if these quantiles of it keep within so many packets of a line.
+_FEWEST_STEPS, _BAND_QUANTILES, _BAND_PACKETS = 2.5, (0.02, 0.98), 1.4
 # A source fills each second if this share of them have the same number of rows.
 _FULL_SHARE = 0.75
 # Stamps that step by more than these seconds have skipped one.
@@ -73,7 +73,9 @@ class WholeSeconds:
         self._period, self._spread = 1 / rate, spread / rate
         # The file ends within its last second, which loses nothing.
         self._counts[-1] = max(self._counts[-1], self._counts[-2] + 1 / self._period)
-        self._allow_for_regular_steps(self._stretches())
+        self._least_loss = _LEAST_LOSS
+        if packet := _packet_size(sizes):
+            self._allow_for_regular_steps(packet / rate)
         self._period = self._fit_period(self._stretches())
         stretches = self._stretches()
         self.places = self._places(stretches)
@@ -83,21 +85,23 @@ class WholeSeconds:
     def _lags(self) -> Array:
         return self._times - self._counts * self._period
 
-    def _allow_for_regular_steps(self, stretches: list[slice]) -> None:
+    def _allow_for_regular_steps(self, packet: float) -> None:
         """Takes steps of the lag that come regularly for the packets of a slower source.
 
-        Losses come at random.
+        The lag then keeps within one ``packet``, in seconds, of a straight line. Losses come at random.
         """
-        starts = np.array([stretch.start for stretch in stretches[1:]], int)
-        if len(starts) < _FEWEST_STEPS:
-            return
-        seconds, rows = np.diff(self._times[starts]), np.diff(self._counts[starts])
-        steps = np.diff(self._lags[starts])
-        wait, step = np.median(seconds), float(np.median(steps))
-        is_regular = np.abs(seconds - wait) < _LEAP + _REGULAR_WITHIN * wait
-        if np.mean(is_regular & (np.abs(steps - step) < step / 2)) > _REGULAR_SHARE:
-            self._period = float(seconds[is_regular].sum() / rows[is_regular].sum())
-            self._spread = max(self._spread, step)
+        seconds = np.arange(len(self._times) - 1)
+        leaps = np.flatnonzero(np.abs(np.diff(self._times[:-1]) - 1) > 0.5) + 1
+        for run in (seconds, max(np.split(seconds, leaps), key=len)):
+            if len(run) < _LEVEL_SECONDS:
+                continue
+            counts, lags = self._counts[run], self._lags[run]
+            slope = np.polyfit(counts - counts[0], lags - lags[0], 1)[0]
+            band = np.ptp(np.quantile(lags - slope * counts, _BAND_QUANTILES))
+            if band < _BAND_PACKETS * packet and slope * np.ptp(counts) > _FEWEST_STEPS * packet:
+                self._period, self._spread = self._period + slope, max(self._spread, packet)
+                self._least_loss = max(_LEAST_LOSS, packet)
+                return
 
     def _fit_period(self, stretches: list[slice]) -> float:
         """The slope that all stretches share, without the seconds that a stall has made late.
@@ -123,7 +127,7 @@ class WholeSeconds:
             rise = min(min(after) - min(before), median(after) - median(before))
             # A lag falls if the clock was set back, or samples came twice.
             fall = min(before) - max(after[0], median(after)) - self._spread
-            if max(rise, fall) > _LEAST_LOSS + doubt:
+            if max(rise, fall) > self._least_loss + doubt:
                 starts.append(second)
         return [slice(*ends) for ends in pairwise([*starts, len(lags)])]
 
@@ -174,15 +178,23 @@ def _first_guess(steps: Array, sizes: Array) -> tuple[float, float]:
         return rate, rate
     sizes = sizes[steps == 1]
     usual = np.median(sizes)
-    spread = float(max(_packet_size(sizes), 2 * (np.quantile(sizes, _SPREAD_QUANTILE) - usual)))
+    # A source with a usual rate fills each second, unless it loses samples.
+    is_full = usual in COMMON_RATES and np.mean(sizes == usual) > _FULL_SHARE
+    is_uneven = np.ptp(sizes) > 0 and not (
+        is_full and np.sum(sizes < usual) >= np.sum(sizes > usual)
+    )
+    packet = _packet_size(sizes) if is_uneven else 0
+    spread = float(max(packet, 2 * (np.quantile(sizes, _SPREAD_QUANTILE) - usual)))
     return float(sizes[np.abs(sizes - usual) <= spread + 1].mean()), spread
 
 
 def _packet_size(sizes: Array) -> int:
-    """The rows in a packet, if the two commonest numbers of rows in a second are one packet apart; or 0."""
-    commonest, counts = zip(*Counter(sizes.tolist()).most_common(2))
-    step = int(np.ptp(commonest))
-    # A source with a usual rate fills each second, unless it loses samples.
-    is_full = commonest[0] in COMMON_RATES and counts[0] > _FULL_SHARE * len(sizes)
-    is_loss = is_full and commonest[0] > commonest[-1]
-    return step if step and not (commonest[0] % step or is_loss) else 0
+    """The rows in a packet, if the two commonest numbers of rows in a second are one packet apart; or 0.
+
+    Where all seconds have the same number, that is the largest that a packet can be.
+    """
+    (usual, _), *others = Counter(sizes.astype(int).tolist()).most_common(2)
+    if not others:
+        return usual
+    step = abs(usual - others[0][0])
+    return 0 if usual % step else step

@@ -107,6 +107,7 @@ def test_every_interval_that_is_measured_is_a_true_one(tmp_path, suffix):
         (245, 50, 0),
         (180, 100, 0),
         (250, 25, -0.005),
+        (250, 125, -0.01),
         (130, 250, -0.001),
         (250, 275, 0),
     ],
