@@ -64,7 +64,7 @@ def steered_rate_of(anchors: Array, guess: float) -> float:
     periods = np.diff(anchors[:, 2]) / counts
     usual = np.quantile(periods, 0.5, weights=counts, method="inverted_cdf")
     apart = anchors.copy()
-    apart[1:, 0] += np.cumsum(np.abs(periods / usual - 1) > _STEERED_SHARE)
+    apart[1:, 0] += np.cumsum(np.abs(periods - usual) > _STEERED_SHARE * usual)
     _, samples, seconds = np.sum([part[-1] - part[0] for part in _stretches(anchors)], axis=0)
     rates = rate_of(apart, guess), samples / seconds if seconds > 0 else guess
     last = _mean_rate(anchors[anchors[:, 2] > anchors[-1, 2] - _LAST_SECONDS], rates[0])

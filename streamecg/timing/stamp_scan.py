@@ -62,6 +62,7 @@ class StampScan:
 
     def scan(self, stamps: Array, values: Array | None = None) -> None:
         """Takes the next stamps of the file. With the ``values`` of every row, repeats are left out."""
+        stamps = np.where(np.abs(stamps) < LARGEST_STAMP, stamps, np.nan)
         if values is not None and self._spacing is Spacing.UNKNOWN:
             stamps = self.repeats.kept_stamps(stamps, values)
         self._waiting = np.concatenate((self._waiting, stamps))
@@ -131,7 +132,7 @@ class StampScan:
 
     def _mended(self, stamps: Array) -> Array:
         """Gives each row that has no usable stamp the stamp at which it was due."""
-        known = np.flatnonzero(np.abs(stamps) < LARGEST_STAMP)
+        known = np.flatnonzero(~np.isnan(stamps))
         if len(known) == len(stamps):
             return stamps
         line = np.arange(len(stamps)) / self._timeline.rate

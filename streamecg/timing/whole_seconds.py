@@ -29,7 +29,8 @@ _LEAST_LOSS, _SPREAD_SHARE = 0.06, 0.4
 _SPREAD_QUANTILE = 0.9
 # With packets of over these seconds, the declared rate is tried first, if it is at most this much higher.
 _LARGE_PACKET, _MOST_SHORTFALL = 0.25, 1.15
-# At least so many steps of the lag are regular, if these quantiles of it keep within so many packets of a line.
+# A lag rises regularly if it does so by this many packets, and these quantiles of it keep within so many
+# packets of a line.
 _FEWEST_STEPS, _BAND_QUANTILES, _BAND_PACKETS = 2.5, (0.02, 0.98), 1.4
 # A source fills each second if this share of them have the same number of rows.
 _FULL_SHARE = 0.75
@@ -56,7 +57,7 @@ class WholeSeconds:
     """Judges a whole file. ``rows`` end its packets, and have these ``stamps``; the last ends the file.
 
     ``declared`` is the rate that the file claims. ``places`` has each gap as (row, samples lost before it),
-    and ``anchors`` are as the module of that name has them.
+    and ``anchors`` has rows of (unbroken stretch, sample counted with the gaps, time).
     """
 
     def __init__(self, rows: Array, stamps: Array, declared: float) -> None:
@@ -115,7 +116,8 @@ class WholeSeconds:
                 is_prompt = lags < running_least(lags, _LEVEL_SECONDS) + self._spread + _LEAST_LOSS
                 counts, lags = counts[is_prompt] - counts[is_prompt].mean(), lags[is_prompt]
                 squares, products = squares + counts @ counts, products + counts @ (lags - lags[0])
-        return self._period + (products / squares if squares else 0.0)
+        period = self._period + (products / squares if squares else 0.0)
+        return period if period > self._period / 2 else self._period  # stamps that stop tell none
 
     def _stretches(self) -> list[slice]:
         """Splits the seconds wherever their lag moves for good."""
@@ -135,9 +137,8 @@ class WholeSeconds:
         lags, places = self._lags, Counter[int]()
         steps = np.diff(self._times, prepend=-np.inf, append=self._times[-1])
         for before, after in pairwise(stretches):
-            rise = np.median(lags[after][:_LEVEL_SECONDS]) - np.median(
-                lags[before][-_LEVEL_SECONDS:]
-            )
+            earlier, later = lags[before][-_LEVEL_SECONDS:], lags[after][:_LEVEL_SECONDS]
+            rise = np.median(later) - np.median(earlier)
             second = after.start
             first, end = (min(int(self._counts[i]), self._rows - 1) for i in (second - 1, second))
             # After a stall, the loss may lie at either end of the backlog.
@@ -180,10 +181,8 @@ def _first_guess(steps: Array, sizes: Array) -> tuple[float, float]:
     usual = np.median(sizes)
     # A source with a usual rate fills each second, unless it loses samples.
     is_full = usual in COMMON_RATES and np.mean(sizes == usual) > _FULL_SHARE
-    is_uneven = np.ptp(sizes) > 0 and not (
-        is_full and np.sum(sizes < usual) >= np.sum(sizes > usual)
-    )
-    packet = _packet_size(sizes) if is_uneven else 0
+    has_losses = is_full and np.sum(sizes < usual) >= np.sum(sizes > usual)
+    packet = _packet_size(sizes) if np.ptp(sizes) and not has_losses else 0
     spread = float(max(packet, 2 * (np.quantile(sizes, _SPREAD_QUANTILE) - usual)))
     return float(sizes[np.abs(sizes - usual) <= spread + 1].mean()), spread
 
