@@ -15,6 +15,8 @@ _MOST_PACKETS = 40
 _FEWEST_PACKETS, _STRAIGHT_SECONDS, _ENOUGH_PACKETS = 3, 0.015, 5
 # The rate is another if the lag drifts by these seconds and this many times its spread.
 _LEAST_DRIFT, _DRIFT_SPREADS = 0.06, 3
+# Packets that seem this many times too fast are a backlog, and show no rate.
+_FASTEST = 200
 # A drift is steady if the usual wait between two packets shows this share of it. A loss does not.
 _STEADY_SHARE = 1 / 3
 
@@ -43,6 +45,8 @@ def fit_packets(stamps: Array, period: float, known_ends: Array) -> PacketLine:
     ends = np.union1d(packet_ends(stamps, period), known_ends)
     rows = _promptest(ends, stamps[ends], period)[:_MOST_PACKETS]
     times, shown = stamps[rows], _period_of(rows, stamps[rows])
+    if shown < period / _FASTEST:
+        shown = 0.0
     levels = times - rows * (shown or period)
     misses = np.abs(levels - np.median(levels))
     spread = float(np.median(misses))
@@ -68,9 +72,9 @@ def _promptest(rows: Array, times: Array, period: float) -> Array:
 
 
 def _period_of(rows: Array, times: Array) -> float:
-    """The median slope over all pairs of packets, or 0 if they show none."""
+    """The median slope over all pairs of packets, or 0 if there are too few."""
     if len(rows) < _FEWEST_PACKETS:
         return 0.0
     first, second = np.triu_indices(len(rows), 1)
     slopes = (times[second] - times[first]) / (rows[second] - rows[first])
-    return max(float(np.median(slopes)), 0.0)
+    return float(np.median(slopes))
