@@ -10,19 +10,17 @@ import numpy as np
 
 from streamecg.core.stage import Array
 from streamecg.dsp.jit import kernel
+from streamecg.timing.backlogs import backlog_cuts, is_draining, is_too_long
 from streamecg.timing.clock_model import NOTHING, ClockModel, Verdict
 from streamecg.timing.line_fit import LineFit
 from streamecg.timing.opening import OPENING_LAG, OpeningJudge
 from streamecg.timing.stamps import (
     BURST_STEP,
     FROZEN_SECONDS,
-    LEAST_DRAINING,
     LEAST_LOST_SHARE,
     LONGEST_BURST,
     STEP_BACK,
     Spacing,
-    cuts_between,
-    packet_ends,
 )
 
 # A single long step is no suspect unless it is over this many times the jitter.
@@ -42,14 +40,6 @@ _WAIT_SECONDS, _WAIT_CHUNKS, _WAIT_BURSTS, _DOUBTFUL_CHUNKS = 0.25, 3, 3, 8
 # With stamps that go by arrival, the wait lasts to the next tick of the source's own, which may show that
 # nothing is lost. It ends after the second number of seconds, even if the arrivals have not settled.
 _TICK_SECONDS, _LONGEST_WAIT = 1.1, 10.0
-# A backlog is waited for while its lag has fallen within the last seconds, up to so many seconds of samples.
-_DRAIN_SECONDS, _LONGEST_BACKLOG = 1.0, 120.0
-# At the start, the lag must fall by this much in a second, since a wrong rate explains less.
-_OPENING_DRAINING = 0.6
-# The first packet of a backlog is late by this many packets at least. A longer burst explains less.
-_LEAST_BACKLOG = 0.9
-# Packets whose stamps are within these seconds of each other were sent together.
-_BUNCH_SECONDS = 0.002
 # An arrival that is early by less than these seconds only shows that the line must move.
 _LEAST_EARLY_ARRIVAL = 0.25
 # A radio loses whole packets, so a loss within this share of a burst is rounded to whole ones.
@@ -164,7 +154,7 @@ class GapDetector:
             if self._opening.is_needed and not is_on_the_line.all():
                 line.leave_out(len(stamps))
             return NOTHING
-        if lags.min() > high and self._is_draining(stamps, ends, lags):
+        if lags.min() > high and self._may_be_backlog(stamps, ends, lags):
             if can_wait:
                 return None
             if np.ptp(stamps[ends]) > LONGEST_BURST:  # the rest of the backlog has not come
@@ -193,50 +183,16 @@ class GapDetector:
         noise = 0.0 if line.is_exact else line.jitter
         verdict = self._clock.weigh(lag, self._least_late, line.last_stamp, noise)
         if verdict.lost > 0 and not self._clock.is_by_arrival:
-            return verdict._replace(cuts=self._backlog_cuts(stamps, lag))
+            return verdict._replace(
+                cuts=backlog_cuts(line, stamps, lag, max(tolerance, OPENING_LAG))
+            )
         return verdict
 
-    def _is_draining(self, stamps: Array, ends: Array, lags: Array) -> bool:
-        """Whether the ``lags`` of the rows ``ends`` still fall, as a backlog is stamped while it is sent."""
-        line, count = self._line, len(stamps)
-        seconds, waited = count * line.period, self._clock.arrival - self._waiting_since
-        # Stamps that have stopped lose their lag too, but their samples come in real time.
-        is_in_real_time = waited > (1 - LEAST_DRAINING) * seconds
-        has_stopped = np.ptp(stamps) < LONGEST_BURST and (
-            is_in_real_time or lags[-1] > _LONGEST_BACKLOG
-        )
-        if self._clock.is_by_arrival or has_stopped or seconds > _LONGEST_BACKLOG:
+    def _may_be_backlog(self, stamps: Array, ends: Array, lags: Array) -> bool:
+        waited = self._clock.arrival - self._waiting_since
+        if self._clock.is_by_arrival or is_too_long(self._line, stamps, lags, waited):
             return False
-        rows = min(count // 2, max(round(_DRAIN_SECONDS / line.period), 2 * line.burst))
-        is_recent = ends >= count - rows
-        if is_recent.all() or not is_recent.any():  # one burst, which may go on
-            return count > 2 * line.burst
-        share = _OPENING_DRAINING if self._opening.is_needed else LEAST_DRAINING
-        least = share * rows * line.period + _LATE_JITTERS * line.jitter
-        earlier, recent = lags[~is_recent], lags[is_recent]
-        fall = earlier.min() - recent.min()
-        if np.ptp(lags) > LONGEST_BURST:  # a backlog may go on after a pause
-            fall = max(fall, 0.0) + (np.maximum.accumulate(recent) - recent).max()
-        return bool(fall > least)
-
-    def _backlog_cuts(self, stamps: Array, lag: float) -> list[int]:
-        """The rows after a backlog at which a loss of ``lag`` seconds may lie instead of before it.
-
-        A full buffer drops either its oldest samples or the new ones, and the stamps do not say which.
-        """
-        line = self._line
-        late = stamps - line.origin - (line.count + np.arange(len(stamps))) * line.period - lag
-        ends, tolerance = packet_ends(stamps, line.period), max(self._tolerance(), OPENING_LAG)
-        packet = line.burst if line.burst > 1 else int(np.diff(ends, prepend=-1).min())
-        is_prompt = late[ends] < tolerance
-        least_late = max(tolerance, _LEAST_BACKLOG * packet * line.period)
-        if not (is_prompt.any() and late[min(packet, len(late)) - 1] > least_late):
-            return []
-        # The first bunch was in the buffer, but its last packet may be a new one.
-        bunch = ends[np.argmax(np.diff(stamps[ends], append=np.inf) > _BUNCH_SECONDS)]
-        prompt = ends[is_prompt.argmax()]
-        end = max(prompt, bunch) + 1
-        return cuts_between(max(min(prompt, bunch) + 1 - packet, 1), end, line.period)
+        return is_draining(self._line, ends, lags, is_opening=self._opening.is_needed)
 
     @property
     def _least_of_a_burst(self) -> float:
