@@ -55,8 +55,8 @@ def rate_of(anchors: Array, guess: float) -> float:
 def steered_rate_of(anchors: Array, guess: float) -> float:
     """The rate of stamps that a timeline has made, and may have steered for a while.
 
-    If the steering made up for a wrong rate, it counts, and the last stamps have the right rate.
-    If it made up for samples that came twice, it tells no rate.
+    Steered stamps belong in the rate if they made up for a wrong one, but not if they made up for samples
+    that came twice. So the rate is measured both ways, and the one nearer to that of the last stamps is used.
     """
     if len(anchors) < 3:
         return rate_of(anchors, guess)

@@ -1,6 +1,6 @@
-"""Knows a backlog that its sender stamps while it sends it, as LSL's ``push_chunk`` does by default.
+"""Recognises a backlog that its sender stamps while it sends it, as LSL's ``push_chunk`` does by default.
 
-Its first stamps are late by the whole stall, as after a loss. The later ones gain on the line again.
+Its first stamps are late by the whole stall, as after a loss. The later ones are less and less late.
 """
 
 import numpy as np

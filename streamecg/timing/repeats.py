@@ -194,14 +194,14 @@ class RepeatFilter:
                 )
                 if length > LONGEST_RISES * rise or is_periodic:
                     continue
-                is_no_chance = is_varied(keys[first:end])
-                if length >= lag and is_no_chance:
+                has_variety = is_varied(keys[first:end])
+                if length >= lag and has_variety:
                     # A value before the repeat may match by chance, so count from its end.
                     count = length // lag * lag
                     return end - count - offset, count, True
                 # The burst itself may come again, from the start of this chunk or of the match.
                 bursts = self._timeline.burst, self._burst_count, self._burst_count + first - offset
-                is_likely = is_no_chance or probe in steps_back or lag in bursts
+                is_likely = has_variety or probe in steps_back or lag in bursts
                 if end == len(keys) and is_likely and length < lag:
                     return first - offset, length, False
         return None

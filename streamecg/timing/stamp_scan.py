@@ -11,7 +11,7 @@ from streamecg.timing import anchors
 from streamecg.timing.bursts import BurstFinder, first_burst
 from streamecg.timing.gaps import BREAK_SECONDS
 from streamecg.timing.stamps import LARGEST_STAMP, LONGEST_PACKET, NEIGHBOURS, Spacing, without_wild
-from streamecg.timing.stored_packets import as_bursts, counted_packets, sure_ends
+from streamecg.timing.stored_packets import as_bursts, counted_packets, known_packet_ends
 from streamecg.timing.stored_repeats import StoredRepeats
 from streamecg.timing.whole_seconds import WholeSeconds, are_whole_seconds
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _STEP_SECONDS, _FEWEST_ROWS = 0.5, 50
 # After this many steps the line has settled, and this many at once are quicker.
 _SETTLING_STEPS, _STEPS_AT_ONCE = 40, 8
-# Large packets show another rate than the first guess, if it is off by this share.
+# The rate of large packets replaces the first guess, if the two differ by this share.
 _OTHER_RATE = 0.01
 # Time that goes back by this many seconds has started again.
 _RESTART_SECONDS = 1.0
@@ -31,9 +31,10 @@ _RESTART_SECONDS = 1.0
 class StampScan:
     """Runs a file's stamps through a timeline. ``rate`` is a first guess at their rate.
 
-    Unless they ``may_be_rounded``, equal stamps that step by a second are the times of packets.
+    Stamps that step only by whole seconds count as rounded down if ``may_be_rounded`` is true.
+    Otherwise each is the time at which a packet was sent.
     After ``finish``, ``rate`` is the samples in a second of stamps, and ``places`` has each gap as (row,
-    samples lost before it). They and ``rows`` count the rows that remain without the ``repeats``.
+    samples lost before it). Rows are counted without those that ``repeats`` has dropped.
     """
 
     def __init__(
@@ -103,10 +104,9 @@ class StampScan:
         period = 1 / self._timeline.rate
         self._bursts = self._bursts or BurstFinder(first_burst(stamps, period) or 0)
         stamps = self._bursts.as_if_sent_at_once(stamps, period)
-        ends = sure_ends(stamps, period)
-        if self._whole_seconds or (
-            is_first and self._may_be_rounded and are_whole_seconds(stamps, ends)
-        ):
+        ends = known_packet_ends(stamps, period)
+        starts_rounded = is_first and self._may_be_rounded and are_whole_seconds(stamps, ends)
+        if starts_rounded or self._whole_seconds:
             self._whole_seconds.append(np.column_stack((self.rows + ends, stamps[ends])))
             self.rows, self._last = self.rows + len(stamps), float(stamps[-1])
         else:

@@ -20,7 +20,7 @@ _LARGE_SECONDS, _LEAST_COUNTED = 0.5, 0.2
 _LEAST_JITTER = 5e-5
 
 
-def sure_ends(stamps: Array, period: float) -> Array:
+def known_packet_ends(stamps: Array, period: float) -> Array:
     """The rows that end a packet. Only their stamps are sure to be near the time of their samples."""
     ends = packet_ends(stamps, period)
     if np.diff(ends, prepend=-1).max() * period > LONGEST_PACKET:  # even stamps with a few gaps

@@ -21,7 +21,7 @@ from streamecg.timing.stamps import BURST_STEP, LONGEST_PACKET, burst_ends, typi
 
 # The stamps must make up for this share of a repeat's time.
 _LEAST_GAIN = 0.6
-# Their lag on each side is the least of at least these seconds, so that jitter does not count.
+# The lag on each side of a repeat is the least within these seconds or more, so that jitter does not count.
 _LEVEL_SECONDS = 0.5
 # A rise of the lag by these seconds is a gap.
 _GAP_SECONDS = 0.06
@@ -29,7 +29,7 @@ _GAP_SECONDS = 0.06
 _CHANCE_SHARE = 0.5
 # A match is first tried at so many rows on each side, which rules out most at little cost.
 _PROBES = 8
-# It begins with at least so many changes of value.
+# A match begins with at least so many changes of value.
 _FEWEST_CHANGES = 3
 # A repeat is judged with so many of its lengths on each side.
 _REACH = LONGEST_RISES + 2
@@ -48,9 +48,10 @@ class StoredRepeats:
         # The newest rows that are kept. The first ``_passed`` have been given out, and ``_before`` are gone.
         self._stamps, self._keys = np.empty(0), np.empty(0)
         self._passed = self._before = 0
-        # Each repeat's first stored row and its end, and the rows that are dropped before each and in all.
+        # Each repeat's first stored row and its end.
         self._firsts: list[int] = []
         self._ends: list[int] = []
+        # The running total of dropped rows, before the first repeat and after each.
         self._dropped = [0]
 
     def kept_stamps(self, stamps: Array, values: Array) -> Array:
@@ -106,7 +107,7 @@ class StoredRepeats:
             first, end = max(start + first, done), start + end
             if not (lag <= end - first <= LONGEST_RISES * lag and is_varied(keys[first:end])):
                 continue
-            if _is_familiar(keys[max(first - self._longest, 0) : end + self._longest], lag):
+            if _often_matches(keys[max(first - self._longest, 0) : end + self._longest], lag):
                 continue
             count = (end - first) // lag * lag
             first = _likeliest_start(stamps, np.arange(first, end - count + 1), count)
@@ -121,25 +122,32 @@ class StoredRepeats:
         return passed
 
     def _do_stamps_agree(
-        self, is_kept: Array, first: int, count: int, lag: int, period: float
+        self, is_kept: Array, first: int, count: int, packet: int, period: float
     ) -> bool:
-        """Whether the stamps leave no time for these ``count`` rows, which copy the ``lag`` before them."""
-        earlier = slice(max(first - 2 * self._longest, 0), first)
-        before = self._stamps[earlier][is_kept[earlier]]
-        stamps = np.concatenate((before, self._stamps[first : first + count + self._longest]))
-        ends, first = burst_ends(stamps, period), len(before)
+        """Whether the stamps leave no time for ``count`` rows, which copy the ``packet`` rows before them.
+
+        If so, the stamps lag less after the copy than before it, by about its length.
+        """
+        near = slice(max(first - 2 * self._longest, 0), first)
+        earlier = self._stamps[near][is_kept[near]]
+        stamps = np.concatenate((earlier, self._stamps[first : first + count + self._longest]))
+        ends, first = burst_ends(stamps, period), len(earlier)
         lags = np.nan_to_num(stamps - np.arange(len(stamps)) * period, nan=np.inf)
         # Only the last row of a burst has a true stamp, so each side must hold a whole burst.
-        rows = max(round(_LEVEL_SECONDS / period), lag, int(np.diff(ends).max(initial=0)))
-        levels = [lags[max(first - rows, 0) : first].min()]
-        # Rows before a gap lag less, so the original alone must tell if it is a packet after one.
-        own = lags[max(first - lag, 0) : first].min()
-        if first - lag - 1 in ends and own - levels[0] > _GAP_SECONDS:
-            levels.append(own)
-        # Further repeats lower the lag more, so the copy alone must tell if it ends a packet.
+        rows = max(round(_LEVEL_SECONDS / period), packet, int(np.diff(ends).max(initial=0)))
         last = first + count - 1
-        afters = [lags[last:][:rows].min()] + [lags[last]] * (last in ends)
-        gains = np.subtract.outer(levels, afters) / (count * period)
+        lags_before, lags_after = (
+            [lags[max(first - rows, 0) : first].min()],
+            [lags[last:][:rows].min()],
+        )
+        # Rows before a gap lag less, so an original that follows a gap is judged by its own lag.
+        original = lags[max(first - packet, 0) : first].min()
+        if first - packet - 1 in ends and original - lags_before[0] > _GAP_SECONDS:
+            lags_before.append(original)
+        # Further repeats lower the lag more, so a copy that ends a packet is judged by its own lag too.
+        if last in ends:
+            lags_after.append(lags[last])
+        gains = np.subtract.outer(lags_before, lags_after) / (count * period)
         return bool(((gains > _LEAST_GAIN) & (gains < LONGEST_RISES)).any())
 
     def _note(self, kept_before: int, count: int) -> None:
@@ -177,7 +185,7 @@ def _likeliest_start(stamps: Array, starts: Array, count: int) -> int:
     return int(starts[np.argmax(np.nan_to_num(scores, nan=-np.inf))])
 
 
-def _is_familiar(keys: Array, lag: int) -> bool:
+def _often_matches(keys: Array, lag: int) -> bool:
     """Whether these rows often equal those ``lag`` before for a while, as hum in a coarse signal does."""
     runs = np.diff(np.flatnonzero(keys[lag:] != keys[:-lag])) - 1
     return bool(((runs >= _CHANCE_SHARE * lag) & (runs < lag)).any())

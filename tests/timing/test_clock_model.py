@@ -65,6 +65,20 @@ class Received:
         return timing.feed(samples, stamps, arrival, 0.0)
 
 
+def scanned(stamps, fs, spacing=Spacing.UNKNOWN):
+    """The finished scan of a file with these stamps."""
+    scan = StampScan(fs, spacing=spacing)
+    scan.scan(stamps)
+    scan.finish()
+    return scan
+
+
+def recorded(sender, seconds, seed=0):
+    """The scan of the file that another recorder makes of this sender."""
+    packets = sender.packets(seconds, START, seed)
+    return scanned(np.concatenate([packet.stamps for packet in packets]), sender.fs)
+
+
 @pytest.mark.parametrize("seed", range(54))
 @pytest.mark.parametrize("busy", [None, 0.0], ids=["whole", "in pieces"])
 @pytest.mark.slow
@@ -118,12 +132,8 @@ def test_a_sender_that_is_interrupted_within_its_bursts_gets_the_right_times(
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_file_of_interrupted_bursts_has_their_gap_and_their_rate(seed):
-    sender, scan = (
-        Sender(130, 73, "burst", pace=3e-4, interrupted=0.02, losses=[(20, 1.1)]),
-        StampScan(130),
-    )
-    scan.scan(np.concatenate([packet.stamps for packet in sender.packets(60, START, seed)]))
-    scan.finish()
+    sender = Sender(130, 73, "burst", pace=3e-4, interrupted=0.02, losses=[(20, 1.1)])
+    scan = recorded(sender, 60, seed)
     assert scan.places == [(35 * 73, 146)] and scan.rate == pytest.approx(130, rel=1e-3)
 
 
@@ -233,9 +243,8 @@ def test_results_wait_until_large_packets_have_shown_a_wrong_rate(stamping, drif
 @pytest.mark.parametrize(("size", "resolution"), [(50, 0.1), (10, 1.0), (128, 0.0)])
 def test_our_recording_of_a_source_with_a_wrong_rate_has_only_the_true_gap(size, resolution, drift):
     sender = Sender(256, size, drift=drift, resolution=resolution, losses=[(15, 3)])
-    got, scan = Received(sender, 40), StampScan(256, spacing=Spacing.STEERED)
-    scan.scan(got.stamps)
-    scan.finish()
+    got = Received(sender, 40)
+    scan = scanned(got.stamps, 256, Spacing.STEERED)
     ((row, lost),), ((place, true_lost),) = scan.places, got.true_gaps.items()
     assert got.index[row] == place and lost == pytest.approx(true_lost, rel=0.03)
 
@@ -305,9 +314,7 @@ def test_a_repeat_that_its_values_do_not_show_is_no_clock_step_and_no_wrong_rate
     got = Received(replace(sender, repeats=[10]), 30, values=np.zeros(8000))
     assert len(got.gaps) == 1 and got.lost == 0 and "came too many" in got.notices[0]
     assert np.abs(got.errors[round(15 * sender.fs) :]).max() < 0.02
-    scan = StampScan(sender.fs, spacing=Spacing.STEERED)
-    scan.scan(got.stamps)
-    scan.finish()
+    scan = scanned(got.stamps, sender.fs, Spacing.STEERED)
     assert scan.rate == pytest.approx(sender.fs, rel=1e-3)
 
 
@@ -390,9 +397,7 @@ def test_a_loss_that_counted_stamps_hide_breaks_the_interval_and_is_made_up():
     ],
 )
 def test_in_a_file_no_interval_spans_a_step_back_or_a_small_loss(sender):
-    scan = StampScan(sender.fs)
-    scan.scan(np.concatenate([packet.stamps for packet in sender.packets(40, START)]))
-    scan.finish()
+    scan = recorded(sender, 40)
     ((row, _),) = scan.places
     assert row / sender.fs == pytest.approx(20, abs=0.08) and scan.rate == pytest.approx(
         sender.fs, rel=1e-3
@@ -507,9 +512,7 @@ def test_right_stamps_pass_unchanged_over_a_link_that_congests(ramp, fs, size):
 
 @pytest.mark.parametrize("stamping", ["push", "burst"])
 def test_in_a_file_no_interval_spans_a_repeat_in_the_first_seconds(stamping):
-    packets, scan = Sender(130, 73, stamping, repeats=[1]).packets(20, START), StampScan(130)
-    scan.scan(np.concatenate([packet.stamps for packet in packets]))
-    scan.finish()
+    scan = recorded(Sender(130, 73, stamping, repeats=[1]), 20)
     ((row, _),) = scan.places
     assert 73 <= row <= 3 * 73 and scan.rate == pytest.approx(130, rel=2e-3)
 
@@ -532,18 +535,14 @@ def test_regular_losses_from_the_start_are_no_lower_rate(every, stamping):
 @pytest.mark.parametrize("drift", [-0.5, -0.2, 0.1, 1.0])
 @pytest.mark.parametrize("stamping", ["push", "burst"])
 def test_a_file_of_large_packets_at_a_wrong_rate_has_that_rate_and_no_gap(stamping, drift):
-    packets, scan = Sender(130, 73, stamping, drift).packets(60, START), StampScan(130)
-    scan.scan(np.concatenate([packet.stamps for packet in packets]))
-    scan.finish()
+    scan = recorded(Sender(130, 73, stamping, drift), 60)
     assert scan.places == [] and scan.rate == pytest.approx(130 * (1 + drift), rel=2e-3)
 
 
 @pytest.mark.parametrize("drift", [-0.024, 0.0, 1.0])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_file_of_two_second_packets_has_their_rate_and_no_gap(drift, seed):
-    packets, scan = Sender(250, 500, "push", drift, 0.005).packets(60, START, seed), StampScan(250)
-    scan.scan(np.concatenate([packet.stamps for packet in packets]))
-    scan.finish()
+    scan = recorded(Sender(250, 500, "push", drift, 0.005), 60, seed)
     assert scan.places == [] and scan.rate == pytest.approx(250 * (1 + drift), rel=1e-3)
 
 
@@ -586,11 +585,10 @@ def test_stamps_come_back_from_the_future_after_a_backlog_that_was_too_slow_to_b
 def test_a_backlog_that_is_stamped_as_it_is_sent_is_no_loss_and_moves_no_marker(
     fs, size, stall, speed
 ):
-    sender, scan = DrainingSender(fs, size, stalls=[(13, stall)], speed=speed), StampScan(fs)
+    sender = DrainingSender(fs, size, stalls=[(13, stall)], speed=speed)
     got = Received(sender, 40)
     assert not got.gaps and np.abs(got.errors).max() < 0.03
-    scan.scan(np.concatenate([packet.stamps for packet in sender.packets(40, START)]))
-    scan.finish()
+    scan = recorded(sender, 40)
     assert scan.places == [] and scan.rate == pytest.approx(fs, rel=5e-4)
     times = np.arange(1, 39, 0.3)
     np.testing.assert_allclose(scan.samples_at(START + times) / fs, times, atol=0.02)
@@ -601,9 +599,8 @@ def test_a_backlog_that_is_stamped_as_it_is_sent_is_no_loss_and_moves_no_marker(
 @pytest.mark.parametrize(("fs", "size"), [(250, 25), (130, 36)])
 def test_no_interval_spans_a_loss_at_either_end_of_a_backlog(fs, size, speed, loss):
     sender = DrainingSender(fs, size, stalls=[(13, 3)], losses=[loss], speed=speed)
-    got, scan = Received(sender, 25), StampScan(fs)
-    scan.scan(np.concatenate([packet.stamps for packet in sender.packets(25, START)]))
-    scan.finish()
+    got = Received(sender, 25)
+    scan = recorded(sender, 25)
     ((place, lost),) = got.true_gaps.items()
     for rows in (np.searchsorted(got.sent, [*got.gaps]), np.array(scan.places)[:, 0]):
         assert np.abs(rows - np.searchsorted(got.sent, place)).min() < 0.16 * fs
@@ -619,21 +616,15 @@ def test_stamps_that_are_read_off_a_clock_outlast_a_long_delay():
 @pytest.mark.parametrize("drift", [-0.025, -0.01, 0.01])
 def test_our_short_recording_of_stamps_that_were_steered_has_the_true_rate(drift, seconds):
     got = Received(Sender(360, 72, "count", drift), seconds)
-    scan = StampScan(360, spacing=Spacing.STEERED)
-    scan.scan(got.stamps)
-    scan.finish()
+    scan = scanned(got.stamps, 360, Spacing.STEERED)
     assert scan.places == [] and scan.rate == pytest.approx(360 * (1 + drift), rel=0.004)
 
 
 def test_stamps_that_are_rounded_to_milliseconds_are_not_taken_for_large_packets():
-    scan = StampScan(250)
-    scan.scan(np.round(np.delete(np.arange(15_000), np.s_[9000:9025]) / 250.25, 3))
-    scan.finish()
+    scan = scanned(np.round(np.delete(np.arange(15_000), np.s_[9000:9025]) / 250.25, 3), 250)
     assert scan.places == [(9000, 25)]
 
 
 def test_a_rate_that_doubles_in_mid_file_is_not_taken_for_a_backlog():
-    scan = StampScan(250)
-    scan.scan(np.r_[np.arange(15_000) / 250, 60 + np.arange(15_000) / 500])
-    scan.finish()
+    scan = scanned(np.r_[np.arange(15_000) / 250, 60 + np.arange(15_000) / 500], 250)
     assert scan.rate > 300

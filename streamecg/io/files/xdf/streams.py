@@ -73,15 +73,14 @@ class XdfStreams:
         clock, header = ClockOffsets(self._offsets[stream]), self.headers[stream]
         parts = list[tuple[Array, Array]]()
         last, size = 0.0, 0
-        for tag, body in self._chunks():
-            if tag == xdf.SAMPLES and int.from_bytes(body[:4], "little") == stream:
-                is_fill = _is_fill(body, header)
-                if is_fill and not with_fill:
-                    continue
-                stamps, values = self._decoded(body[4:], header, last)
-                parts.append((stamps, values * np.nan if is_fill else values))
-                last = stamps[-1] if len(stamps) else last
-                size += values.size
+        for body in self._sample_chunks(stream):
+            is_fill = _is_fill(body, header)
+            if is_fill and not with_fill:
+                continue
+            stamps, values = self._decoded(body[4:], header, last)
+            parts.append((stamps, values * np.nan if is_fill else values))
+            last = stamps[-1] if len(stamps) else last
+            size += values.size
             if size > PIECE_VALUES:
                 yield self._joined(stream, parts, clock)
                 parts, size = [], 0
@@ -90,13 +89,8 @@ class XdfStreams:
 
     def has_whole_seconds(self, stream: int) -> bool:
         """Whether some of the stream's first stamps are whole numbers, in its own clock."""
-        bodies = (
-            body
-            for tag, body in self._chunks()
-            if tag == xdf.SAMPLES and int.from_bytes(body[:4], "little") == stream
-        )
         header, seen = self.headers[stream], 0
-        for body in bodies:
+        for body in self._sample_chunks(stream):
             stamps, _ = self._decoded(body[4:], header, math.nan)
             if np.any(stamps == np.rint(stamps)):
                 return True
@@ -118,6 +112,11 @@ class XdfStreams:
     def _chunks(self, faults: list[str] | None = None) -> Iterator[tuple[int, bytes]]:
         with self._path.open("rb") as file:
             yield from xdf.read_chunks(file, self._path.stat().st_size, faults)
+
+    def _sample_chunks(self, stream: int) -> Iterator[bytes]:
+        for tag, body in self._chunks():
+            if tag == xdf.SAMPLES and int.from_bytes(body[:4], "little") == stream:
+                yield body
 
     def _decoded(self, body: bytes, header: StreamHeader, last: float) -> tuple[Array, Array]:
         try:
