@@ -55,13 +55,19 @@ class OpeningJudge:
         """
         line, clock = self._line, self._clock
         self._chunks.append((clock.arrival, float(stamps[-1]), len(stamps) - 1))
+        seconds, due = len(stamps) * line.period, line.origin + line.count * line.period
+        if np.ptp(stamps) < LONGEST_BURST:
+            has_moved = abs(stamps[-1] - line.last_stamp) > LONGEST_BURST
+            if not has_moved and due - stamps[-1] > FROZEN_SECONDS:
+                return NOTHING  # the stamps stopped before these
+            if can_wait and seconds <= FROZEN_SECONDS:
+                return None  # one burst shows no line
         arrivals, last_stamps, rows = map(np.array, zip(*self._chunks))
         pauses = rows[:-1][(np.diff(arrivals) > _PACKET_PAUSE) & (rows[:-1] < len(stamps))]
         later = fit_packets(
             stamps, line.period, np.arange(len(stamps)) if line.is_exact else pauses
         )
-        is_other_rate, seconds = later.period != line.period, len(stamps) * line.period
-        due = line.origin + line.count * line.period
+        is_other_rate = later.period != line.period
         lag = later.start - (line.last_stamp + later.period if is_other_rate else due)
         if lag < 0 and np.ptp(stamps) < LONGEST_BURST and seconds > FROZEN_SECONDS:
             return NOTHING  # the stamps have stopped

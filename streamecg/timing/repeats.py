@@ -25,6 +25,8 @@ from streamecg.timing.timeline import Timeline, rise_of
 
 # Only this many of the likeliest distances to an earlier copy are tried, which bounds the cost.
 _MOST_LAGS = 8
+# In a flat signal every row is equal, so only this many near the expected distance are compared.
+_MOST_EQUAL_ROWS = 2048
 # A repeat is sought when the source gets ahead by this share of a burst, and this many samples.
 _EARLY_BURSTS, _EARLY_SAMPLES = 0.25, 3
 # The count alone proves a repeat if the source is ahead by this share of it.
@@ -136,11 +138,12 @@ class RepeatFilter:
 
     def _is_tone(self) -> bool:
         """Whether the last samples have come before too, so that equal values prove nothing."""
-        keys = keys_of(np.concatenate(self._history))
-        if len(keys) <= 2 * SHORTEST_REPEAT:
+        if self._remembered <= 2 * SHORTEST_REPEAT:
             return True
-        earlier = sliding_window_view(keys[:-1], SHORTEST_REPEAT)
-        return bool((earlier == keys[-SHORTEST_REPEAT:]).all(axis=1).any())
+        # A flat signal shows itself in the last rows, so the whole history need not be searched.
+        return _ends_as_before(self._history[-1][-2 * SHORTEST_REPEAT :]) or _ends_as_before(
+            np.concatenate(self._history)
+        )
 
     def _accept(self, samples: Array, stamps: Array) -> list[RawChunk | Repeat]:
         if not len(stamps):
@@ -207,10 +210,21 @@ class RepeatFilter:
         return None
 
 
+def _ends_as_before(rows: Array) -> bool:
+    """Whether the last few rows equal some earlier ones."""
+    keys = keys_of(rows)
+    if len(keys) <= SHORTEST_REPEAT:
+        return False
+    earlier = sliding_window_view(keys[:-1], SHORTEST_REPEAT)
+    return bool((earlier == keys[-SHORTEST_REPEAT:]).all(axis=1).any())
+
+
 def _likeliest_lags(keys: Array, index: int, expected: float) -> list[int]:
     """The distances back to rows that equal this one. Those whose neighbours are equal too come first."""
     lags = index - np.flatnonzero(keys[:index] == keys[index])
     lags = lags[lags >= SHORTEST_REPEAT]
+    if len(lags) > _MOST_EQUAL_ROWS:
+        lags = lags[np.argpartition(np.abs(lags - expected), _MOST_EQUAL_ROWS)[:_MOST_EQUAL_ROWS]]
     near = np.arange(index - SHORTEST_REPEAT, min(index + SHORTEST_REPEAT, len(keys)))
     earlier = near - lags[:, None]
     is_equal = (keys[near.clip(0)] == keys[earlier.clip(0)]) & (earlier >= 0)

@@ -200,7 +200,7 @@ def learn_format(
     ticks = np.flatnonzero(np.diff(stamps)) + 1
     # Coarse stamps need the arrivals, so they are watched beyond a backlog.
     is_ahead = first.is_backlog(rate) and (not resolution or waited > _LONGEST_DOUBT)
-    has_shown_all = len(ticks) > 0 and (first.is_even or is_ahead)
+    has_shown_all = is_ahead or (len(ticks) > 0 and first.is_even)
     if not has_shown_all and may_wait:
         return None
     notices = [f"the source's {unit_notice(unit)}"] if unit != 1 else []

@@ -628,3 +628,17 @@ def test_stamps_that_are_rounded_to_milliseconds_are_not_taken_for_large_packets
 def test_a_rate_that_doubles_in_mid_file_is_not_taken_for_a_backlog():
     scan = scanned(np.r_[np.arange(15_000) / 250, 60 + np.arange(15_000) / 500], 250)
     assert scan.rate > 300
+
+
+def test_stamps_that_stop_from_the_start_hold_samples_back_only_once():
+    timeline, counts = Timeline(250), []
+    for packet in range(100):
+        chunks = timeline.feed(np.zeros((25, 1)), np.full(25, START), START + packet / 10)
+        timeline.refit()
+        counts.append(sum(len(chunk.stamps) for chunk in chunks))
+    assert counts[65:] == [25] * 35
+
+
+def test_a_fast_source_whose_stamps_have_stopped_is_not_watched_for_long():
+    stamps, arrivals = [np.full(100, START + 0.123)] * 20, START + 0.6 + np.arange(20) / 20
+    assert SourceTiming(250).learn(stamps, arrivals.tolist(), arrivals[-1], 0.0)
